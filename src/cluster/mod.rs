@@ -1,0 +1,210 @@
+//! The three modes behind one handle: faults in, events out.
+
+mod child;
+mod keys;
+mod processes;
+mod sabotage;
+mod scratch;
+pub(crate) mod sim;
+mod tasks;
+mod tcp;
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+pub use child::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
+pub use sabotage::Sabotage;
+
+use crate::InputError;
+use crate::consensus::{Report, Round, Time};
+use crate::crypto::{PublicKey, Scheme};
+use crate::event::{Event, What};
+use crate::fault::{Action, Conditions, Fault, Schedule};
+use crate::topology::Topology;
+
+/// Where the replicas run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// Tasks in this process, joined by loopback TCP.
+    #[default]
+    InProcess,
+    /// One child process each, joined by loopback TCP.
+    MultiProcess,
+    /// In virtual time; the same seed gives the same run.
+    Sim,
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::InProcess => "in-process",
+            Self::MultiProcess => "multi-process",
+            Self::Sim => "sim",
+        })
+    }
+}
+
+/// Whether replicas in one process may share signature checks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verify {
+    /// A signature that one replica has checked is not checked again.
+    #[default]
+    Shared,
+    /// Each replica checks for itself, as on separate machines.
+    Each,
+}
+
+/// How to run a topology.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where the replicas run.
+    pub mode: Mode,
+    /// Decides jitter, loss and payloads, and in `sim` the keys too.
+    pub seed: u64,
+    /// Whether signature checks are shared.
+    pub verify: Verify,
+    /// A rule broken on purpose. Only the search for violations sets it.
+    pub(crate) sabotage: Option<Sabotage>,
+    /// The program for replica processes, by default this one. When its only argument is
+    /// [`REPLICA_PROCESS_ARGUMENT`] it must call [`run_replica_process`].
+    #[serde(skip)]
+    pub executable: Option<PathBuf>,
+}
+
+impl Options {
+    /// Seed 1 and shared checks.
+    pub fn new(mode: Mode) -> Self {
+        Self { mode, seed: 1, verify: Verify::default(), sabotage: None, executable: None }
+    }
+
+    /// The same options with another seed.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+}
+
+/// All that is known of a run before its first event.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Run {
+    /// What is run.
+    pub topology: Topology,
+    /// How.
+    pub options: Options,
+    /// Each replica's public key.
+    pub keys: Vec<PublicKey>,
+}
+
+/// Why a cluster did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The topology and the options do not go together.
+    #[error(transparent)]
+    Input(#[from] InputError),
+    /// The machine would not do it.
+    #[error("the cluster could not start: {0}")]
+    System(#[from] std::io::Error),
+}
+
+trait Backend: Send {
+    fn now(&self) -> Time;
+
+    /// Runs for a while but not past `until`, and stops soon after a replica enters `round`.
+    fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>);
+
+    /// Carries out `action`, which `conditions` already include, and adds its event.
+    fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>);
+}
+
+/// A running cluster. Dropping it stops every replica and removes their stores.
+pub struct Cluster {
+    run: Run,
+    backend: Box<dyn Backend>,
+    schedule: Schedule,
+    highest_round: Round,
+}
+
+impl Cluster {
+    /// Starts the replicas and returns when all are connected. The clock starts with the first
+    /// [`advance`](Self::advance).
+    pub fn start(topology: Topology, options: Options) -> Result<Self, StartError> {
+        if options.mode == Mode::Sim {
+            let simulator = sim::Simulator::new(&topology, &options)?;
+            return Ok(Self::simulating(topology, options, simulator));
+        }
+        if topology.signatures == Scheme::Simulated {
+            return Err(InputError::new("`signatures: simulated` needs `--mode sim`").into());
+        }
+        assert!(options.sabotage.is_none(), "sabotage exists only in the simulator");
+        let (backend, keys) = tcp::start(&topology, &options)?;
+        Ok(Self::new(Run { topology, options, keys }, backend))
+    }
+
+    pub(crate) fn simulating(
+        topology: Topology,
+        options: Options,
+        simulator: sim::Simulator,
+    ) -> Self {
+        Self::new(Run { topology, options, keys: simulator.public_keys() }, Box::new(simulator))
+    }
+
+    fn new(run: Run, backend: Box<dyn Backend>) -> Self {
+        let Topology { params, regions, faults, .. } = &run.topology;
+        let schedule = Schedule::new(*params, regions.clone(), faults.clone());
+        Self { run, backend, schedule, highest_round: 0 }
+    }
+
+    /// What is being run.
+    pub fn run(&self) -> &Run {
+        &self.run
+    }
+
+    /// The time up to which events have been returned.
+    pub fn now(&self) -> Time {
+        self.backend.now()
+    }
+
+    /// Schedules a fault; one without a trigger strikes in the next [`advance`](Self::advance).
+    pub fn inject(&mut self, fault: Fault) -> Result<(), InputError> {
+        self.schedule.add(fault)
+    }
+
+    /// Applies the faults that are due, runs a little way towards `until`, and returns what
+    /// happened. Over TCP that takes a few milliseconds of real time; call it again promptly.
+    pub fn advance(&mut self, until: Time) -> Vec<Event> {
+        let mut events = Vec::new();
+        let mut seen = 0;
+        while let Some(action) = self.schedule.pop(self.backend.now(), self.highest_round) {
+            self.backend.apply(&action, self.schedule.conditions(), &mut events);
+            self.follow(&events[std::mem::replace(&mut seen, events.len())..]);
+        }
+        let until = self.schedule.next_time().map_or(until, |next| next.min(until));
+        self.backend.run(until, self.schedule.next_round(), &mut events);
+        self.follow(&events[seen..]);
+        events
+    }
+
+    fn follow(&mut self, events: &[Event]) {
+        for event in events {
+            match &event.what {
+                What::Report(_, Report::Entered { parent }) => {
+                    self.highest_round = self.highest_round.max(parent.round + 1);
+                }
+                What::Halted { replica, .. } => self.schedule.note_halted(*replica),
+                _ => {}
+            }
+        }
+    }
+
+    /// Stops the cluster and returns the run's last event.
+    pub fn stop(self) -> Event {
+        Event::new(self.now(), What::End)
+    }
+}

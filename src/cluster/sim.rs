@@ -1,0 +1,356 @@
+//! The cluster in virtual time.
+//!
+//! Everything happens on whole microseconds, and faults strike only between two instants. So the
+//! seed and the times of the faults decide a run, however it was stepped through.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Backend, Options, Sabotage, StartError, keys};
+use crate::InputError;
+use crate::consensus::{Message, Report, Round, Signer, Time};
+use crate::crypto::{PublicKey, ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
+use crate::fault::{Action, Conditions, Network, State, queue_bytes};
+use crate::node::{Member, Parcel};
+use crate::store::{Memory, Retention, Store};
+use crate::topology::Topology;
+
+/// About how many events one call returns.
+const EVENTS_PER_RUN: usize = 2048;
+
+/// A running instance of a replica. Seat `i < n` is replica `i`; any further ones are twins.
+pub type Seat = usize;
+
+/// An adversary with control of the network.
+pub trait Meddler: Send {
+    /// Sees each message as it is sent, and may answer with moves of its own.
+    fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move>;
+
+    /// Changes when a message arrives, or drops it.
+    fn route(
+        &mut self,
+        now: Time,
+        from: Seat,
+        to: Seat,
+        message: &Message,
+        arrival: Time,
+    ) -> Option<Time>;
+}
+
+pub enum Move {
+    Send {
+        from: ReplicaId,
+        to: ReplicaId,
+        message: Arc<Message>,
+        arrival: Time,
+    },
+    /// Kills a replica and brings it straight back from its store.
+    Reboot {
+        replica: ReplicaId,
+        at: Time,
+    },
+}
+
+struct Letter {
+    from: ReplicaId,
+    message: Arc<Message>,
+    /// How much of its link's queue it takes up.
+    bytes: usize,
+}
+
+enum Work {
+    /// Letters are addressed to one life of a replica, as a connection is.
+    Deliver {
+        to: Seat,
+        life: u64,
+        letter: Letter,
+    },
+    Wake(Seat),
+    Reboot(ReplicaId),
+}
+
+struct Instance {
+    signer: Signer,
+    member: Option<Member>,
+    disk: Memory,
+    life: u64,
+    /// When its pending `Wake` is.
+    alarm: Option<u64>,
+    /// What arrived while it was frozen.
+    held: VecDeque<Letter>,
+}
+
+pub struct Simulator {
+    n: usize,
+    network: Arc<Network>,
+    payload_len: u32,
+    retention: Retention,
+    seed: u64,
+    sabotage: Option<Sabotage>,
+    instances: Vec<Instance>,
+    conditions: Conditions,
+    /// Bytes that may still be put on each link: `room[to * n + from]`.
+    room: Vec<usize>,
+    now: u64,
+    /// Work by microsecond, in the order in which it was added.
+    agenda: BTreeMap<u64, Vec<Work>>,
+    meddler: Option<Box<dyn Meddler>>,
+    opening: Vec<Event>,
+}
+
+fn micros(time: Time) -> u64 {
+    time.as_secs()
+        .saturating_mul(1_000_000)
+        .saturating_add(time.subsec_nanos().div_ceil(1000).into())
+}
+
+impl Simulator {
+    pub fn new(topology: &Topology, options: &Options) -> Result<Self, StartError> {
+        if topology.network.longest_delay().is_zero() {
+            let message = "with no delay on any link virtual time would stand still; \
+                           set `network: {delay: 1ms}` or use a TCP mode";
+            return Err(InputError::new(message).into());
+        }
+        let n = topology.params.n();
+        let seeds: Vec<_> =
+            (0..n).map(|id| keys::derive_seed(options.seed, "key", id, 0)).collect();
+        let mut simulator = Self {
+            n,
+            network: Arc::new(topology.network.clone()),
+            payload_len: topology.payload,
+            retention: topology.retention,
+            seed: options.seed,
+            sabotage: options.sabotage,
+            instances: Vec::new(),
+            conditions: Conditions::default(),
+            room: vec![queue_bytes(&topology.config()); n * n],
+            now: 0,
+            agenda: BTreeMap::new(),
+            meddler: None,
+            opening: Vec::new(),
+        };
+        keys::signers(topology, options, &seeds)?
+            .into_iter()
+            .for_each(|signer| simulator.add(signer));
+        Ok(simulator)
+    }
+
+    pub fn public_keys(&self) -> Vec<PublicKey> {
+        self.instances[0].signer.committee().keys().public_keys().to_vec()
+    }
+
+    pub fn signer(&self, replica: ReplicaId) -> Signer {
+        self.instances[usize::from(replica)].signer.clone()
+    }
+
+    /// Hands the network and the `compromised` keys to `meddler`, and runs each of `twins` twice.
+    pub fn meddle(
+        &mut self,
+        meddler: Box<dyn Meddler>,
+        compromised: ReplicaSet,
+        twins: ReplicaSet,
+    ) {
+        self.meddler = Some(meddler);
+        self.opening.push(Event::new(Time::ZERO, What::Compromised(compromised)));
+        twins.iter().for_each(|replica| self.add(self.signer(replica)));
+    }
+
+    fn add(&mut self, signer: Signer) {
+        let (disk, held) = Default::default();
+        self.instances.push(Instance { signer, member: None, disk, life: 0, alarm: None, held });
+        self.boot(self.instances.len() - 1);
+    }
+
+    fn seats(&self, replica: ReplicaId) -> impl Iterator<Item = Seat> + use<'_> {
+        let twins = (self.n..self.instances.len())
+            .filter(move |&c| self.instances[c].signer.id() == replica);
+        std::iter::once(usize::from(replica)).chain(twins)
+    }
+
+    fn boot(&mut self, seat: Seat) {
+        let instance = &mut self.instances[seat];
+        let mut store = Store::open(instance.disk.clone(), &instance.signer, self.retention)
+            .expect("a store in memory has only what this process wrote");
+        if let Some(sabotage) = self.sabotage {
+            sabotage.tamper(store.saved_mut());
+        }
+        let seed = keys::derive_seed(self.seed, "member", seat, instance.life);
+        let (signer, network, now) =
+            (instance.signer.clone(), self.network.clone(), Duration::from_micros(self.now));
+        instance.member = Some(Member::new(signer, store, network, self.payload_len, seed, now));
+        self.wake_at(seat, self.now);
+    }
+
+    fn kill(&mut self, seat: Seat) {
+        let instance = &mut self.instances[seat];
+        (instance.member, instance.alarm) = (None, None);
+        instance.life += 1;
+        for letter in std::mem::take(&mut instance.held) {
+            self.release(seat, &letter);
+        }
+    }
+
+    fn release(&mut self, to: Seat, letter: &Letter) {
+        if letter.bytes > 0 {
+            self.room[to * self.n + usize::from(letter.from)] += letter.bytes;
+        }
+    }
+
+    fn wake_at(&mut self, seat: Seat, time: u64) {
+        let alarm = &mut self.instances[seat].alarm;
+        if alarm.is_none_or(|alarm| time < alarm) {
+            *alarm = Some(time);
+            self.agenda.entry(time).or_default().push(Work::Wake(seat));
+        }
+    }
+
+    /// No message arrives in the instant in which it was sent.
+    fn plan(&mut self, time: Time, work: Work) {
+        self.agenda.entry(micros(time).max(self.now + 1)).or_default().push(work);
+    }
+
+    fn is_frozen(&self, seat: Seat) -> bool {
+        self.conditions.frozen.contains(self.instances[seat].signer.id())
+    }
+
+    fn perform(&mut self, work: Work, events: &mut Vec<Event>) {
+        match work {
+            Work::Deliver { to, life, letter } if life != self.instances[to].life => {
+                self.release(to, &letter)
+            }
+            Work::Deliver { to, letter, .. }
+                if self.is_frozen(to) || !self.instances[to].held.is_empty() =>
+            {
+                self.instances[to].held.push_back(letter);
+            }
+            Work::Deliver { to, letter, .. } => self.step(to, Some(letter), events),
+            Work::Wake(seat) if self.instances[seat].alarm == Some(self.now) => {
+                self.instances[seat].alarm = None;
+                if !self.is_frozen(seat) {
+                    self.step(seat, None, events);
+                    for letter in std::mem::take(&mut self.instances[seat].held) {
+                        self.step(seat, Some(letter), events);
+                    }
+                }
+            }
+            Work::Reboot(replica) if self.conditions.state(replica) == State::Up => {
+                self.apply(
+                    &Action::Restart(ReplicaSet::only(replica)),
+                    &self.conditions.clone(),
+                    events,
+                );
+            }
+            Work::Wake(_) | Work::Reboot(_) => {}
+        }
+    }
+
+    fn step(&mut self, seat: Seat, letter: Option<Letter>, events: &mut Vec<Event>) {
+        letter.iter().for_each(|letter| self.release(seat, letter));
+        let (n, now, instance) =
+            (self.n, Duration::from_micros(self.now), &mut self.instances[seat]);
+        let (from, Some(member)) = (instance.signer.id(), &mut instance.member) else { return };
+        let reserve = |to: ReplicaId, bytes| {
+            let room = &mut self.room[usize::from(to) * n + usize::from(from)];
+            room.checked_sub(bytes).map(|left| *room = left).is_some()
+        };
+        let received = letter.as_ref().map(|letter| (letter.from, &*letter.message));
+        let before = events.len();
+        let parcels = member
+            .step(now, received, &self.conditions, events, reserve)
+            .expect("a store in memory does not fail");
+        // Events name replicas, so only one of two twins can be watched.
+        if seat >= n {
+            events.truncate(before);
+        }
+        let deadline = micros(member.deadline()).max(self.now);
+        self.wake_at(seat, deadline);
+        parcels.into_iter().for_each(|parcel| self.post(seat, parcel));
+    }
+
+    fn post(&mut self, sender: Seat, parcel: Parcel) {
+        let Parcel { message, bytes, sent, arrivals } = parcel;
+        let (from, message) = (self.instances[sender].signer.id(), Arc::new(message));
+        let Some(mut meddler) = self.meddler.take() else {
+            for (to, arrival) in arrivals {
+                self.send(to.into(), arrival, Letter { from, message: message.clone(), bytes });
+            }
+            return;
+        };
+        for (replica, arrival) in arrivals {
+            // The adversary's network has no queues to fill.
+            self.room[usize::from(replica) * self.n + usize::from(from)] += bytes;
+            for to in self.seats(replica).collect::<Vec<_>>() {
+                if let Some(arrival) = meddler.route(sent, sender, to, &message, arrival) {
+                    self.send(to, arrival, Letter { from, message: message.clone(), bytes: 0 });
+                }
+            }
+        }
+        for chosen in meddler.overhear(sent, sender, &message) {
+            match chosen {
+                Move::Send { from, to, message, arrival } => {
+                    self.send(to.into(), arrival, Letter { from, message, bytes: 0 });
+                }
+                Move::Reboot { replica, at } => self.plan(at, Work::Reboot(replica)),
+            }
+        }
+        self.meddler = Some(meddler);
+    }
+
+    fn send(&mut self, to: Seat, arrival: Time, letter: Letter) {
+        self.plan(arrival, Work::Deliver { to, life: self.instances[to].life, letter });
+    }
+}
+
+impl Backend for Simulator {
+    fn now(&self) -> Time {
+        Duration::from_micros(self.now)
+    }
+
+    fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>) {
+        events.append(&mut self.opening);
+        let until = micros(until).max(self.now);
+        let has_entered = |event: &Event| matches!(event.what, What::Report(_, Report::Entered { parent }) if Some(parent.round + 1) >= round);
+        let mut seen = events.len();
+        while let Some(instant) = self.agenda.first_entry().filter(|instant| *instant.key() < until)
+        {
+            self.now = *instant.key();
+            instant.remove().into_iter().for_each(|work| self.perform(work, events));
+            if self.agenda.contains_key(&self.now) {
+                continue;
+            }
+            let fresh = &events[std::mem::replace(&mut seen, events.len())..];
+            if events.len() >= EVENTS_PER_RUN || (round.is_some() && fresh.iter().any(has_entered))
+            {
+                self.now += 1;
+                return;
+            }
+        }
+        self.now = until;
+    }
+
+    fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>) {
+        events.append(&mut self.opening);
+        events.push(Event::new(self.now(), What::Fault(action.clone())));
+        self.conditions = conditions.clone();
+        let (Action::Crash(who) | Action::Restart(who) | Action::Amnesia(who) | Action::Thaw(who)) =
+            action
+        else {
+            return;
+        };
+        for seat in who.iter().flat_map(|replica| self.seats(replica)).collect::<Vec<_>>() {
+            match action {
+                Action::Thaw(_) => self.wake_at(seat, self.now),
+                Action::Crash(_) => self.kill(seat),
+                _ => {
+                    self.kill(seat);
+                    if matches!(action, Action::Amnesia(_)) {
+                        self.instances[seat].disk = Memory::default();
+                    }
+                    self.boot(seat);
+                }
+            }
+        }
+    }
+}

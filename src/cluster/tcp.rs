@@ -1,0 +1,236 @@
+//! The launcher of both TCP modes: addresses, the clock, faults, and one ordered stream of events.
+
+use std::io;
+use std::sync::Arc;
+use std::thread::sleep;
+use std::time::Duration;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use super::processes::Processes;
+use super::scratch::Scratch;
+use super::tasks::Tasks;
+use super::{Backend, Mode, Options, keys};
+use crate::consensus::{Round, Time};
+use crate::crypto::{PublicKey, ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
+use crate::fault::{Action, Conditions};
+use crate::node::{LinkKeys, Notice, Orders, Setup, monotonic};
+use crate::topology::Topology;
+
+/// How often notices are collected, and so how late a fault `at round K` can be.
+const TICK: Duration = Duration::from_millis(5);
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// What differs between tasks and processes.
+pub trait Host: Send {
+    fn spawn(&mut self, replica: ReplicaId, setup: Setup, orders: &Orders) -> io::Result<()>;
+    /// Returns once the replica has stopped for good.
+    fn kill(&mut self, replica: ReplicaId);
+    fn tell(&mut self, orders: &Orders);
+    /// Every notice that was sent before this call. A replica that died counts as `Failed`.
+    fn collect(&mut self) -> Vec<(ReplicaId, Notice)>;
+}
+
+struct Launcher {
+    /// Declared before the directory, so that the replicas stop before their stores go.
+    host: Box<dyn Host>,
+    scratch: Scratch,
+    setups: Vec<Setup>,
+    orders: Orders,
+    seed: u64,
+    spawned: u64,
+    now: Time,
+    /// Collected, but stamped after `now`.
+    early: Vec<Event>,
+}
+
+pub fn start(
+    topology: &Topology,
+    options: &Options,
+) -> io::Result<(Box<dyn Backend>, Vec<PublicKey>)> {
+    let n = topology.params.n();
+    // Two sockets a link, and a few files a replica.
+    let per_replica = 2 * n as u64 + 8;
+    ensure_open_files(
+        n,
+        64 + if options.mode == Mode::InProcess { n as u64 * per_replica } else { per_replica },
+    )?;
+
+    let key_seeds = keys::random_seeds(n)?;
+    let signers = keys::signers(topology, options, &key_seeds)?;
+    let public_keys = signers[0].committee().keys().public_keys().to_vec();
+    let host: Box<dyn Host> = match options.mode {
+        Mode::MultiProcess => {
+            Box::new(Processes::new(options, topology.config(), &public_keys, key_seeds)?)
+        }
+        _ => Box::new(Tasks::new(signers)?),
+    };
+    let scratch = Scratch::new()?;
+    let network = Arc::new(topology.network.clone());
+    let setup = |(replica, link_keys)| Setup {
+        link_keys,
+        network: network.clone(),
+        payload_len: topology.payload,
+        seed: Default::default(),
+        store: scratch.store(replica),
+        durability: topology.durability,
+        retention: topology.retention,
+    };
+    let setups = (0..).zip(LinkKeys::generate(n)?).map(setup).collect();
+    let orders = Orders { addresses: vec![None; n], ..Orders::default() };
+    let mut launcher = Launcher {
+        host,
+        scratch,
+        setups,
+        orders,
+        seed: options.seed,
+        spawned: 0,
+        now: Time::ZERO,
+        early: Vec::new(),
+    };
+    launcher.connect(topology.params.replicas())?;
+    Ok((Box::new(launcher), public_keys))
+}
+
+fn ensure_open_files(n: usize, needed: u64) -> io::Result<()> {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let allowed = maximum.unwrap_or(u64::MAX);
+    // Twice the need leaves room for reconnections and strangers.
+    let wanted = Rlimit { current: Some(allowed.min(2 * needed)), maximum };
+    let Some(current) = current.filter(|&current| current < 2 * needed) else { return Ok(()) };
+    if allowed >= needed && (setrlimit(Resource::Nofile, wanted).is_ok() || current >= needed) {
+        return Ok(());
+    }
+    Err(io::Error::other(format!(
+        "{n} replicas need {needed} open files in this mode, and the limit is {current}; \
+         raise it with `ulimit -n`, or use `--mode multi-process` or `--mode sim`"
+    )))
+}
+
+impl Launcher {
+    fn connect(&mut self, mut waiting: ReplicaSet) -> io::Result<()> {
+        waiting.iter().try_for_each(|replica| self.spawn(replica))?;
+        let deadline = monotonic() + START_TIMEOUT;
+        while !waiting.is_empty() {
+            if monotonic() > deadline {
+                return Err(io::Error::other(format!(
+                    "replicas {waiting} did not connect in time"
+                )));
+            }
+            sleep(TICK);
+            for (replica, notice) in self.host.collect() {
+                match notice {
+                    Notice::Listening(address) => {
+                        self.orders.addresses[usize::from(replica)] = Some(address);
+                        if self.orders.addresses.iter().all(Option::is_some) {
+                            self.host.tell(&self.orders);
+                        }
+                    }
+                    Notice::Connected => waiting = waiting.without(replica),
+                    Notice::Failed(reason) => {
+                        return Err(io::Error::other(format!("replica {replica}: {reason}")));
+                    }
+                    Notice::Events(_) => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn spawn(&mut self, replica: ReplicaId) -> io::Result<()> {
+        self.spawned += 1;
+        let seed = keys::derive_seed(self.seed, "member", replica.into(), self.spawned);
+        self.host.spawn(
+            replica,
+            Setup { seed, ..self.setups[usize::from(replica)].clone() },
+            &self.orders,
+        )
+    }
+
+    fn kill(&mut self, replica: ReplicaId) {
+        self.host.kill(replica);
+        self.orders.addresses[usize::from(replica)] = None;
+    }
+
+    fn elapsed(&self) -> Time {
+        self.orders.epoch.map_or(Time::ZERO, |epoch| monotonic().saturating_sub(epoch))
+    }
+
+    fn halt(&mut self, replica: ReplicaId, reason: String) {
+        self.kill(replica);
+        Arc::make_mut(&mut self.orders.conditions).apply(&Action::Crash(ReplicaSet::only(replica)));
+        self.host.tell(&self.orders);
+        self.early.push(Event::new(self.elapsed(), What::Halted { replica, reason }));
+    }
+
+    /// Hands out the events up to `horizon`, which must have passed.
+    ///
+    /// A node writes an event before it sends the messages that follow from it. So the causes of
+    /// every event stamped before `horizon` can be collected now, and sorting puts them first.
+    fn release(&mut self, horizon: Time, dead: ReplicaSet, events: &mut Vec<Event>) {
+        for (replica, notice) in self.host.collect() {
+            match notice {
+                Notice::Events(batch) => self.early.extend(batch),
+                _ if dead.contains(replica) => {}
+                Notice::Listening(address) => {
+                    self.orders.addresses[usize::from(replica)] = Some(address);
+                    self.host.tell(&self.orders);
+                }
+                Notice::Failed(reason) => self.halt(replica, reason),
+                Notice::Connected => {}
+            }
+        }
+        self.early.sort_by_key(|event| event.at);
+        let ripe = self.early.partition_point(|event| event.at <= horizon);
+        // An event that was written late is moved up to keep time from running backwards.
+        events.extend(
+            self.early.drain(..ripe).map(|event| Event::new(event.at.max(self.now), event.what)),
+        );
+        self.now = self.now.max(horizon);
+    }
+}
+
+impl Backend for Launcher {
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn run(&mut self, until: Time, _: Option<Round>, events: &mut Vec<Event>) {
+        if self.orders.epoch.is_none() {
+            self.orders.epoch = Some(monotonic());
+            self.host.tell(&self.orders);
+        }
+        sleep(until.min(self.now + TICK).saturating_sub(self.elapsed()));
+        self.release(self.elapsed().min(until), ReplicaSet::EMPTY, events);
+    }
+
+    fn apply(&mut self, action: &Action, _: &Conditions, events: &mut Vec<Event>) {
+        let (killed, reborn) = match *action {
+            Action::Crash(who) => (who, ReplicaSet::EMPTY),
+            Action::Restart(who) | Action::Amnesia(who) => (who, who),
+            _ => (ReplicaSet::EMPTY, ReplicaSet::EMPTY),
+        };
+        // A replica's last words come before the fault, and whatever the fault causes comes after.
+        killed.iter().for_each(|replica| self.kill(replica));
+        self.release(self.elapsed(), killed, events);
+        self.early.retain(
+            |e| !matches!(e.what, What::Halted { replica, .. } if killed.contains(replica)),
+        );
+        events.push(Event::new(self.now, What::Fault(action.clone())));
+
+        Arc::make_mut(&mut self.orders.conditions).apply(action);
+        self.host.tell(&self.orders);
+        for replica in reborn.iter() {
+            let wiped = match action {
+                Action::Amnesia(_) => std::fs::remove_dir_all(self.scratch.store(replica)),
+                _ => Ok(()),
+            };
+            let wiped = wiped
+                .or_else(|e| if e.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(e) });
+            if let Err(error) = wiped.and_then(|()| self.spawn(replica)) {
+                self.halt(replica, format!("it could not be restarted: {error}"));
+            }
+        }
+    }
+}

@@ -1,0 +1,212 @@
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::crypto::{Hash, ReplicaId, Signature};
+
+/// A round, which is also the height of its blocks. Genesis is round 0.
+pub type Round = u64;
+
+/// A replica's place in a round's order of proposers; the leader has rank 0.
+pub type Rank = u16;
+
+/// What a signature names, so that certificates can be checked without the block.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct BlockId {
+    /// The block's round.
+    pub round: Round,
+    /// Its proposer's rank in that round.
+    pub rank: Rank,
+    /// The hash of its header.
+    pub hash: Hash,
+}
+
+impl BlockId {
+    /// The root of every block-tree.
+    pub const GENESIS: Self = Self { round: 0, rank: 0, hash: Hash([0; 32]) };
+
+    pub(super) fn canonical(&self) -> [u8; 42] {
+        let mut bytes = [0; 42];
+        bytes[..8].copy_from_slice(&self.round.to_be_bytes());
+        bytes[8..10].copy_from_slice(&self.rank.to_be_bytes());
+        bytes[10..].copy_from_slice(&self.hash.0);
+        bytes
+    }
+}
+
+impl fmt::Debug for BlockId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}:{:?}", self.round, self.rank, self.hash)
+    }
+}
+
+/// The caller's bytes in a block. They are hashed once, however often they are cloned.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Bytes", into = "Bytes")]
+pub struct Payload {
+    bytes: Bytes,
+    hash: Hash,
+}
+
+static EMPTY: LazyLock<Payload> = LazyLock::new(|| Bytes::new().into());
+
+impl Payload {
+    /// The bytes.
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    /// Their SHA-256 hash.
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+}
+
+impl Default for Payload {
+    fn default() -> Self {
+        EMPTY.clone()
+    }
+}
+
+impl From<Bytes> for Payload {
+    fn from(bytes: Bytes) -> Self {
+        Self { hash: Hash::of(&[&bytes]), bytes }
+    }
+}
+
+impl From<Vec<u8>> for Payload {
+    fn from(bytes: Vec<u8>) -> Self {
+        Bytes::from(bytes).into()
+    }
+}
+
+impl From<Payload> for Bytes {
+    fn from(payload: Payload) -> Self {
+        payload.bytes
+    }
+}
+
+impl PartialEq for Payload {
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash
+    }
+}
+
+impl Eq for Payload {}
+
+impl std::hash::Hash for Payload {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.hash.hash(state);
+    }
+}
+
+impl fmt::Debug for Payload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} bytes {:?}", self.bytes.len(), self.hash)
+    }
+}
+
+/// A block without its payload. Its id is computed here and never taken from a peer.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(from = "Fields", into = "Fields")]
+pub struct Header(Arc<(BlockId, Fields)>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+struct Fields {
+    parent: BlockId,
+    proposer: ReplicaId,
+    rank: Rank,
+    payload_hash: Hash,
+    payload_len: u32,
+}
+
+impl Header {
+    /// The header of a block that extends `parent`, in the round after it.
+    pub fn new(parent: BlockId, proposer: ReplicaId, rank: Rank, payload: &Payload) -> Self {
+        let payload_len = u32::try_from(payload.bytes.len()).unwrap_or(u32::MAX);
+        Fields { parent, proposer, rank, payload_hash: payload.hash, payload_len }.into()
+    }
+
+    /// The block's round, rank and hash.
+    pub fn id(&self) -> BlockId {
+        self.0.0
+    }
+
+    /// The block it extends.
+    pub fn parent(&self) -> BlockId {
+        self.0.1.parent
+    }
+
+    /// The replica that proposed it.
+    pub fn proposer(&self) -> ReplicaId {
+        self.0.1.proposer
+    }
+
+    /// The length of its payload in bytes.
+    pub fn payload_len(&self) -> u32 {
+        self.0.1.payload_len
+    }
+
+    /// Whether `payload` is the one this header commits to.
+    pub fn matches(&self, payload: &Payload) -> bool {
+        self.0.1.payload_hash == payload.hash && self.payload_len() as usize == payload.bytes.len()
+    }
+
+    /// An empty payload is known from the header alone.
+    pub(super) fn implied_payload(&self) -> Option<Payload> {
+        self.matches(&EMPTY).then(Payload::default)
+    }
+}
+
+impl From<Fields> for Header {
+    fn from(fields: Fields) -> Self {
+        // Fixed-width fields rather than the wire encoding, which is not canonical.
+        let hash = Hash::of(&[
+            b"banyan block",
+            &fields.parent.canonical(),
+            &fields.proposer.to_be_bytes(),
+            &fields.rank.to_be_bytes(),
+            &fields.payload_hash.0,
+            &fields.payload_len.to_be_bytes(),
+        ]);
+        let id = BlockId { round: fields.parent.round.saturating_add(1), rank: fields.rank, hash };
+        Self(Arc::new((id, fields)))
+    }
+}
+
+impl From<Header> for Fields {
+    fn from(header: Header) -> Self {
+        header.0.1
+    }
+}
+
+/// The proposer's signatures on a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Seal {
+    /// Its signature on the block.
+    pub signature: Signature,
+    /// Its fast vote, which Banyan requires of a rank-0 block and of no other.
+    pub fast_vote: Option<Signature>,
+}
+
+/// A header as its proposer signed it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct SignedHeader {
+    /// The header.
+    pub header: Header,
+    /// The signatures on it.
+    pub seal: Seal,
+}
+
+/// A whole block.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Block {
+    /// Its header.
+    pub header: Header,
+    /// Absent if the block came by catch-up, where the chain of hashes vouches for it instead.
+    pub seal: Option<Seal>,
+    /// Its payload.
+    pub payload: Payload,
+}

@@ -1,0 +1,101 @@
+use serde::{Deserialize, Serialize};
+
+use super::{BlockId, Committee, Condition, Path, Rejection, VoteKind, limits};
+use crate::crypto::{Aggregate, ReplicaSet};
+
+/// Votes of one kind for one block, as a multi-signature.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Votes {
+    /// Their kind.
+    pub kind: VoteKind,
+    /// The block they are for.
+    pub block: BlockId,
+    /// Who signed, and the sum of the signatures.
+    pub aggregate: Aggregate,
+}
+
+/// Votes of one round that prove a block may be extended.
+///
+/// It is a notarization with its unlock proof, or a finalization. In a quiet round one aggregate of
+/// fast votes is all of these at once, and is sent once.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Certificate {
+    /// The block it speaks for.
+    pub block: BlockId,
+    /// Votes for that block, and fast votes for its rivals where the unlock proof needs them.
+    pub votes: Vec<Votes>,
+}
+
+/// What a certificate proves beyond notarization.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Standing {
+    /// Why the block is unlocked; `None` in ICC, which has no locks.
+    pub unlocked: Option<Condition>,
+    /// The path by which it is finalized, if it is.
+    pub finalized: Option<Path>,
+}
+
+impl Certificate {
+    /// Checks the counts and then the signatures.
+    pub fn verify(&self, committee: &Committee) -> Result<Standing, Rejection> {
+        let standing = self.claim(committee)?;
+        self.check_signatures(committee)?;
+        Ok(standing)
+    }
+
+    /// What it would prove if its signatures were valid.
+    pub(crate) fn claim(&self, committee: &Committee) -> Result<Standing, Rejection> {
+        let config = committee.config();
+        let params = config.params;
+        let has_fast_path = config.protocol.has_fast_path();
+        let is_well_formed = |votes: &Votes| match votes.kind {
+            VoteKind::Fast => has_fast_path && votes.block.round == self.block.round,
+            VoteKind::Notarize | VoteKind::Finalize => votes.block == self.block,
+        };
+        if !(1..=limits::LAST_ROUND).contains(&self.block.round)
+            || usize::from(self.block.rank) >= params.n()
+            || self.votes.len() > limits::aggregates_per_certificate(params)
+            || !self.votes.iter().all(is_well_formed)
+        {
+            return Err(Rejection::Malformed);
+        }
+        if !self.votes.iter().all(|votes| votes.aggregate.signers.is_subset(params.replicas())) {
+            return Err(Rejection::UnknownSigner);
+        }
+
+        let [fast, notarize, finalize] = VoteKind::ALL.map(|kind| self.signers(kind));
+        let finalized = if self.block.rank == 0 && fast.len() >= committee.rules.fast_quorum {
+            Some(Path::Fast)
+        } else {
+            (finalize.len() >= params.quorum()).then_some(Path::Slow)
+        };
+        if finalized.is_none() && (fast | notarize).len() < params.quorum() {
+            return Err(Rejection::TooFewVotes);
+        }
+        if !has_fast_path {
+            return Ok(Standing { unlocked: None, finalized });
+        }
+        let fast_votes = self.votes.iter().filter(|votes| votes.kind == VoteKind::Fast);
+        let support: Vec<_> =
+            fast_votes.map(|votes| (votes.block, votes.aggregate.signers)).collect();
+        let condition = (committee.rules.unlock)(&support, self.block, params.unlock_quorum())
+            .or(finalized.map(|_| Condition::Finalized))
+            .ok_or(Rejection::Locked)?;
+        Ok(Standing { unlocked: Some(condition), finalized })
+    }
+
+    pub(super) fn check_signatures(&self, committee: &Committee) -> Result<(), Rejection> {
+        let is_valid = |votes: &Votes| {
+            let statement = committee.statement(Some(votes.kind), votes.block);
+            committee.keys().verify(&statement, &votes.aggregate)
+        };
+        self.votes.iter().all(is_valid).then_some(()).ok_or(Rejection::BadSignature)
+    }
+
+    /// Who cast a vote of `kind` for the certified block, each counted once.
+    pub fn signers(&self, kind: VoteKind) -> ReplicaSet {
+        let own = self.votes.iter().filter(|votes| votes.kind == kind && votes.block == self.block);
+        own.fold(ReplicaSet::EMPTY, |all, votes| all | votes.aggregate.signers)
+    }
+}

@@ -1,0 +1,225 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::unlock::{self, UnlockRule};
+use super::{BlockId, Header, Params, Seal, SignedHeader, Vote, VoteKind};
+use crate::crypto::{Aggregate, Hash, Keyring, ReplicaId, SecretKey, Signature};
+
+/// Which protocol the replicas run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Protocol {
+    /// ICC with a fast path that finalizes in one round trip.
+    #[default]
+    Banyan,
+    /// Internet Computer Consensus: no fast votes and no unlocking.
+    Icc,
+}
+
+impl Protocol {
+    /// Whether replicas send fast votes and must unlock what they extend.
+    pub fn has_fast_path(self) -> bool {
+        self == Self::Banyan
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Banyan => "Banyan",
+            Self::Icc => "ICC",
+        })
+    }
+}
+
+/// What a replica forwards when it votes for a block.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Relay {
+    /// The signed header; a replica that lacks the payload fetches it.
+    #[default]
+    Header,
+    /// The whole block, as the paper's experiments did.
+    Block,
+}
+
+/// The settings that all replicas of a cluster share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Config {
+    /// The protocol.
+    pub protocol: Protocol,
+    /// The cluster's size and fault tolerance.
+    pub params: Params,
+    /// The assumed bound on message delay. Rank `r` proposes and is voted for after `2 * delta * r`.
+    pub delta: Duration,
+    /// What voters forward.
+    pub relay: Relay,
+    /// The largest valid payload in bytes.
+    pub max_payload: u32,
+}
+
+impl Config {
+    /// Banyan with header relays and payloads of up to 1 MiB.
+    pub fn new(params: Params, delta: Duration) -> Self {
+        let (protocol, relay) = Default::default();
+        Self { protocol, params, delta, relay, max_payload: 1 << 20 }
+    }
+}
+
+/// The two rules that safety on the fast path rests on. They are data so that the simulator can
+/// swap in broken ones and show that its search finds the fork.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rules {
+    pub fast_quorum: usize,
+    pub unlock: UnlockRule,
+}
+
+/// Why a configuration and a keyring do not make a committee.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum CommitteeError {
+    #[error("{n} replicas need {n} public keys, not {keys}")]
+    KeyCount { n: usize, keys: usize },
+    #[error("delta must be more than zero and at most an hour")]
+    Delta,
+    #[error("the secret key is not that of replica {0}")]
+    WrongKey(ReplicaId),
+}
+
+/// A cluster's settings and public keys: all that is needed to check its messages.
+#[derive(Debug)]
+pub struct Committee {
+    config: Config,
+    keys: Keyring,
+    identity: Hash,
+    pub(crate) rules: Rules,
+}
+
+/// Which kind of message a signature is for: blocks take 0 and votes follow.
+fn tag(kind: Option<VoteKind>) -> u8 {
+    kind.map_or(0, |kind| 1 + kind as u8)
+}
+
+impl Committee {
+    /// Joins settings and keys.
+    pub fn new(config: Config, keys: Keyring) -> Result<Self, CommitteeError> {
+        let params = config.params;
+        if keys.public_keys().len() != params.n() {
+            return Err(CommitteeError::KeyCount { n: params.n(), keys: keys.public_keys().len() });
+        }
+        if config.delta.is_zero() || config.delta > Duration::from_secs(3600) {
+            return Err(CommitteeError::Delta);
+        }
+        let sizes = <[usize; 3]>::from(params).map(|size| (size as u16).to_be_bytes());
+        let protocol = [config.protocol as u8];
+        let mut parts: Vec<&[u8]> = vec![b"banyan cluster", &protocol, sizes.as_flattened()];
+        parts.extend(keys.public_keys().iter().map(|public| &public.key[..]));
+        let identity = Hash::of(&parts);
+        let rules = Rules { fast_quorum: params.fast_quorum(), unlock: unlock::condition };
+        Ok(Self { config, keys, identity, rules })
+    }
+
+    /// The shared settings.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The public keys.
+    pub fn keys(&self) -> &Keyring {
+        &self.keys
+    }
+
+    /// A hash of the protocol, the thresholds and the keys, which every signature covers.
+    pub fn identity(&self) -> Hash {
+        self.identity
+    }
+
+    /// The bytes that are signed to vote for a block, or with no `kind` to propose it.
+    pub(super) fn statement(&self, kind: Option<VoteKind>, block: BlockId) -> [u8; 75] {
+        let mut bytes = [tag(kind); 75];
+        bytes[1..33].copy_from_slice(&self.identity.0);
+        bytes[33..].copy_from_slice(&block.canonical());
+        bytes
+    }
+
+    pub(super) fn is_signed(
+        &self,
+        signer: ReplicaId,
+        kind: Option<VoteKind>,
+        block: BlockId,
+        signature: Signature,
+    ) -> bool {
+        self.config.params.replicas().contains(signer)
+            && self.keys.verify(&self.statement(kind, block), &Aggregate::single(signer, signature))
+    }
+
+    pub(super) fn needs_leader_vote(&self, block: BlockId) -> bool {
+        block.rank == 0 && self.config.protocol.has_fast_path()
+    }
+}
+
+/// A member of a committee with its secret key. It signs whatever it is asked to.
+#[derive(Clone, Debug)]
+pub struct Signer {
+    committee: Arc<Committee>,
+    id: ReplicaId,
+    key: SecretKey,
+}
+
+impl Signer {
+    /// Checks that `key` belongs to replica `id`.
+    pub fn new(
+        committee: Arc<Committee>,
+        id: ReplicaId,
+        key: SecretKey,
+    ) -> Result<Self, CommitteeError> {
+        if committee.keys.public_keys().get(usize::from(id)) != Some(&key.public()) {
+            return Err(CommitteeError::WrongKey(id));
+        }
+        Ok(Self { committee, id, key })
+    }
+
+    /// The replica's number.
+    pub fn id(&self) -> ReplicaId {
+        self.id
+    }
+
+    /// Its committee.
+    pub fn committee(&self) -> &Arc<Committee> {
+        &self.committee
+    }
+
+    /// Signs a vote.
+    pub fn vote(&self, kind: VoteKind, block: BlockId) -> Vote {
+        Vote { kind, block, signature: self.key.sign(&self.committee.statement(Some(kind), block)) }
+    }
+
+    /// Signs a block, with the fast vote that a leader's block must carry.
+    pub fn seal(&self, header: Header) -> SignedHeader {
+        let id = header.id();
+        let fast_vote =
+            self.committee.needs_leader_vote(id).then(|| self.vote(VoteKind::Fast, id).signature);
+        let signature = self.key.sign(&self.committee.statement(None, id));
+        SignedHeader { header, seal: Seal { signature, fast_vote } }
+    }
+}
+
+impl PartialEq for Signer {
+    fn eq(&self, other: &Self) -> bool {
+        (self.id, self.committee.identity) == (other.id, other.committee.identity)
+    }
+}
+
+impl Eq for Signer {}
+
+impl std::hash::Hash for Signer {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.id.hash(state);
+    }
+}

@@ -1,0 +1,72 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{BlockId, Certificate, Header, Payload, Round, SignedHeader, Vote};
+
+/// What replicas send each other, over links that authenticate the sender.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Message {
+    /// A proposal or a relay.
+    Block(SignedHeader, Option<Payload>),
+    /// The sender's own vote.
+    Vote(Vote),
+    /// A notarization with its unlock proof, or a finalization.
+    Certificate(Arc<Certificate>),
+    /// The sender has restarted and asks for this round's messages again.
+    Restarted,
+    /// A question for the receiver's store.
+    Query(Query),
+    /// The answer to [`Query::Block`].
+    Fetched(SignedHeader, Payload),
+    /// The answer to [`Query::Headers`]: a block's header, then its parent's, and so on.
+    Headers(Vec<Header>),
+    /// The answer to [`Query::Payloads`], for as many blocks from the front of the list as fit.
+    Payloads(Vec<Payload>),
+    /// The answer to a catch-up query for blocks that the sender no longer keeps.
+    Pruned {
+        /// The oldest round it keeps.
+        floor: Round,
+    },
+}
+
+/// A request for stored blocks.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Query {
+    /// One signed block of a round in progress.
+    Block(BlockId),
+    /// The headers from `tip` down to round `above + 1`.
+    Headers {
+        /// The newest block wanted.
+        tip: BlockId,
+        /// The asker's finalized height.
+        above: Round,
+    },
+    /// The payloads of these blocks, oldest first.
+    Payloads(Vec<BlockId>),
+}
+
+/// Why a peer's message was refused. No honest peer causes any of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum Rejection {
+    #[error("it is malformed")]
+    Malformed,
+    #[error("a signature is wrong")]
+    BadSignature,
+    #[error("a signer is not a member")]
+    UnknownSigner,
+    #[error("it has too few votes")]
+    TooFewVotes,
+    #[error("its fast votes do not unlock the block")]
+    Locked,
+    #[error("the proposer does not have that rank")]
+    WrongProposer,
+    #[error("the payload is too large or not the header's")]
+    BadPayload,
+    #[error("the peer has used up its share of the round")]
+    OverQuota,
+}

@@ -1,0 +1,41 @@
+//! Banyan and Internet Computer Consensus as one pure state machine, [`Replica`].
+//!
+//! Nothing here reads a clock, a socket or a file. `docs/protocol.md` gives the protocol as built.
+
+mod block;
+mod certificate;
+mod committee;
+mod evidence;
+mod limits;
+mod message;
+mod output;
+mod params;
+mod pool;
+mod replica;
+mod report;
+mod saved;
+#[cfg(test)]
+mod scenarios;
+mod tally;
+pub(crate) mod unlock;
+mod vote;
+
+pub use block::{Block, BlockId, Header, Payload, Rank, Round, Seal, SignedHeader};
+pub use certificate::{Certificate, Standing, Votes};
+pub(crate) use committee::Rules;
+pub use committee::{Committee, CommitteeError, Config, Protocol, Relay, Signer};
+pub use evidence::{Evidence, Offence};
+pub(crate) use limits::{
+    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
+};
+pub use message::{Message, Query, Rejection};
+pub use output::{Delivery, Output};
+pub use params::{Params, ParamsError};
+pub use replica::Replica;
+pub use report::{Path, Report};
+pub use saved::{Record, Saved};
+pub use unlock::Condition;
+pub use vote::{Vote, VoteKind};
+
+/// A point in time: the duration since an origin of the caller's choice.
+pub type Time = std::time::Duration;

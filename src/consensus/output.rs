@@ -1,0 +1,27 @@
+use super::{Block, BlockId, Message, Query, Record, Report};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+/// What a [`Replica`](super::Replica) needs done. **Store `records` before acting on the rest.**
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Output {
+    /// To be stored in this order. If that fails, drop the replica and send nothing.
+    pub records: Vec<Record>,
+    /// To be sent in this order, each to a set of peers.
+    pub sends: Vec<(ReplicaSet, Message)>,
+    /// To be answered from the store. The asker may be this replica itself; then hand it the answer.
+    pub lookups: Vec<(ReplicaId, Query)>,
+    /// The finalized chain, in order.
+    pub deliveries: Vec<Delivery>,
+    /// For observers.
+    pub reports: Vec<Report>,
+}
+
+/// The next step of the finalized chain.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Delivery {
+    /// The child of the block delivered last.
+    Block(Block),
+    /// No peer keeps the blocks up to and including this one any more; the chain goes on after it.
+    Checkpoint(BlockId),
+}

@@ -1,0 +1,122 @@
+//! What a replica knows of one round.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::tally::Tally;
+use super::{
+    Block, BlockId, Certificate, Offence, Path, Payload, Rank, SignedHeader, Time, Vote, VoteKind,
+    Votes,
+};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+/// A block that a header, a vote or a certificate has named.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Candidate {
+    pub id: BlockId,
+    /// Present once the block is admitted.
+    pub signed: Option<SignedHeader>,
+    pub payload: Option<Payload>,
+    pub stored: bool,
+    pub notarized: bool,
+    /// Present once the block is notarized and unlocked.
+    pub certificate: Option<Arc<Certificate>>,
+    pub finalized: Option<Path>,
+    /// Peers that relayed it or signed its certificate.
+    pub vouchers: ReplicaSet,
+    /// When to ask for the block next, and who was asked last.
+    pub fetch: Option<(Time, ReplicaId)>,
+    tallies: [Tally; 3],
+}
+
+impl Candidate {
+    pub fn tally(&mut self, kind: VoteKind) -> &mut Tally {
+        &mut self.tallies[kind as usize]
+    }
+
+    pub fn heard(&self, kind: VoteKind) -> ReplicaSet {
+        self.tallies[kind as usize].heard()
+    }
+
+    /// A fast vote is its sender's notarization vote too.
+    pub fn notarizers(&self) -> ReplicaSet {
+        self.heard(VoteKind::Fast) | self.heard(VoteKind::Notarize)
+    }
+
+    pub fn checked_votes(&self, kind: VoteKind) -> Option<Votes> {
+        let aggregate = self.tallies[kind as usize].aggregate()?;
+        Some(Votes { kind, block: self.id, aggregate })
+    }
+
+    pub fn block(&self) -> Option<Block> {
+        let SignedHeader { header, seal } = self.signed.clone()?;
+        Some(Block { header, seal: Some(seal), payload: self.payload.clone()? })
+    }
+}
+
+/// What became of a vote that was offered to a [`Pool`].
+pub enum Cast {
+    Counted,
+    Repeated,
+    OverQuota,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Pool {
+    /// Sorted by id, and so by rank.
+    pub candidates: Vec<Candidate>,
+    /// Each signer's votes, indexed by signer.
+    ballots: Vec<Vec<Vote>>,
+    /// Each peer may bring in one block per rank.
+    introduced: BTreeSet<(ReplicaId, Rank)>,
+    /// Evidence is checked once per round, culprit and offence.
+    pub accused: BTreeSet<(ReplicaId, Offence)>,
+}
+
+impl Pool {
+    pub fn get(&self, id: BlockId) -> Option<&Candidate> {
+        self.candidates.iter().find(|candidate| candidate.id == id)
+    }
+
+    pub fn candidate(&mut self, id: BlockId) -> &mut Candidate {
+        let found = self.candidates.binary_search_by(|candidate| candidate.id.cmp(&id));
+        let index = found.unwrap_or_else(|index| {
+            self.candidates.insert(index, Candidate { id, ..Candidate::default() });
+            index
+        });
+        &mut self.candidates[index]
+    }
+
+    /// Uses up `peer`'s one introduction at `rank`, and says whether it still had it.
+    pub fn introduce(&mut self, peer: ReplicaId, rank: Rank) -> bool {
+        self.introduced.insert((peer, rank))
+    }
+
+    pub fn ballot(&self, signer: ReplicaId) -> &[Vote] {
+        self.ballots.get(usize::from(signer)).map_or(&[], Vec::as_slice)
+    }
+
+    /// Enters a vote on its signer's ballot, which takes `quota` votes of that kind.
+    pub fn cast(&mut self, signer: ReplicaId, vote: Vote, quota: usize) -> Cast {
+        let of_its_kind = || self.ballot(signer).iter().filter(|other| other.kind == vote.kind);
+        if of_its_kind().any(|other| other.block == vote.block) {
+            return Cast::Repeated;
+        }
+        if of_its_kind().count() >= quota {
+            return Cast::OverQuota;
+        }
+        let signer = usize::from(signer);
+        if self.ballots.len() <= signer {
+            self.ballots.resize_with(signer + 1, Vec::new);
+        }
+        let ballot = &mut self.ballots[signer];
+        let place =
+            ballot.partition_point(|other| (other.kind, other.block) < (vote.kind, vote.block));
+        ballot.insert(place, vote);
+        Cast::Counted
+    }
+
+    pub fn support(&self) -> Vec<(BlockId, ReplicaSet)> {
+        self.candidates.iter().map(|c| (c.id, c.heard(VoteKind::Fast))).collect()
+    }
+}

@@ -1,0 +1,194 @@
+//! The gate for peers' messages: what is checked, what is let in, and how much of it.
+
+use std::sync::Arc;
+
+use super::Replica;
+use crate::consensus::pool::Cast;
+use crate::consensus::{
+    Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report, SignedHeader,
+    Vote, VoteKind, limits,
+};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+impl Replica {
+    pub(super) fn receive(&mut self, from: ReplicaId, message: &Message) -> Result<(), Rejection> {
+        match message {
+            Message::Block(signed, payload) => {
+                return self.admit_block(from, signed, payload.as_ref());
+            }
+            Message::Vote(vote) => return self.admit_vote(from, *vote),
+            Message::Certificate(certificate) => return self.admit_certificate(from, certificate),
+            // An answer may be stale, and must not use up the introduction that a relay needs.
+            Message::Fetched(signed, payload) => {
+                if self.candidate(signed.header.id()).is_some_and(|block| block.fetch.is_some()) {
+                    return self.admit_block(from, signed, Some(payload));
+                }
+            }
+            Message::Restarted => self.answer_restarted(from),
+            Message::Query(query) => self.answer_query(from, query),
+            Message::Headers(headers) => self.receive_headers(headers),
+            Message::Payloads(payloads) => self.receive_payloads(payloads),
+            Message::Pruned { floor } => self.receive_pruned(from, *floor),
+        }
+        Ok(())
+    }
+
+    fn admit_block(
+        &mut self,
+        from: ReplicaId,
+        signed: &SignedHeader,
+        payload: Option<&Payload>,
+    ) -> Result<(), Rejection> {
+        let header = &signed.header;
+        let block = header.id();
+        if payload.is_some_and(|payload| !header.matches(payload)) {
+            return Err(Rejection::BadPayload);
+        }
+        if self.pool(block.round).is_none() {
+            return Ok(());
+        }
+        let is_new = self.candidate(block).is_none_or(|candidate| candidate.signed.is_none());
+        if is_new {
+            self.check_header(from, signed)?;
+            self.add_header(from, signed);
+        }
+        let candidate = self.candidate_mut(block);
+        candidate.vouchers.insert(from);
+        if candidate.payload.is_none() {
+            candidate.payload = payload.cloned().or_else(|| header.implied_payload());
+        }
+        self.want(block);
+        if is_new {
+            self.settle(block);
+        }
+        Ok(())
+    }
+
+    fn check_header(&mut self, from: ReplicaId, signed: &SignedHeader) -> Result<(), Rejection> {
+        let SignedHeader { header, seal } = signed;
+        let (block, proposer) = (header.id(), header.proposer());
+        let committee = self.committee().clone();
+        let params = committee.config().params;
+        if usize::from(block.rank) >= params.n()
+            || params.proposer(block.round, block.rank) != proposer
+        {
+            return Err(Rejection::WrongProposer);
+        }
+        if header.payload_len() > committee.config().max_payload {
+            return Err(Rejection::BadPayload);
+        }
+        if seal.fast_vote.is_some() != committee.needs_leader_vote(block) {
+            return Err(Rejection::Malformed);
+        }
+
+        // The quota comes before the signatures, so that it bounds the checking too.
+        let pool = self.pools.entry(block.round).or_default();
+        let is_certified = pool.get(block).is_some_and(|candidate| candidate.notarized);
+        let has_forged = self.current.rejected.contains(&(from, Rejection::BadSignature));
+        let may_enter = if is_certified { !has_forged } else { pool.introduce(from, block.rank) };
+        let rivals = pool.candidates.iter().filter(|other| other.id.rank == block.rank);
+        let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
+
+        let is_signed = |kind, signature| committee.is_signed(proposer, kind, block, signature);
+        if may_enter
+            && !(is_signed(None, seal.signature)
+                && seal.fast_vote.is_none_or(|vote| is_signed(Some(VoteKind::Fast), vote)))
+        {
+            return Err(Rejection::BadSignature);
+        }
+        if let Some(rival) = rival {
+            self.accuse(Evidence::of_blocks(proposer, [rival, (block, seal.signature)]));
+        }
+        may_enter.then_some(()).ok_or(Rejection::OverQuota)
+    }
+
+    fn add_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
+        let header = &signed.header;
+        let (block, proposer) = (header.id(), header.proposer());
+        self.candidate_mut(block).signed = Some(signed.clone());
+        self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
+        // Outside the quota of one fast vote a signer: liveness counts the leader once per block.
+        if let Some(signature) = signed.seal.fast_vote {
+            let (kind, voters) = (VoteKind::Fast, ReplicaSet::only(proposer));
+            self.candidate_mut(block).tally(kind).add_checked(proposer, signature);
+            self.report(Report::Heard { block, kind, voters, from });
+        }
+    }
+
+    fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
+        let Vote { kind, block, signature } = vote;
+        let config = *self.config();
+        if usize::from(block.rank) >= config.params.n()
+            || (kind == VoteKind::Fast && !config.protocol.has_fast_path())
+        {
+            return Err(Rejection::Malformed);
+        }
+        let quota = match kind {
+            VoteKind::Fast | VoteKind::Finalize => 1,
+            VoteKind::Notarize => limits::notarization_votes_per_signer(config.params),
+        };
+        let Some(pool) = self.pool(block.round) else {
+            return Ok(());
+        };
+        let conflict = pool.ballot(from).iter().copied().find(|earlier| {
+            Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block)).is_some()
+        });
+        let cast = pool.cast(from, vote, quota);
+        if matches!(cast, Cast::Counted)
+            && pool.candidate(block).tally(kind).add_unchecked(from, signature)
+        {
+            self.report(Report::Heard { block, kind, voters: ReplicaSet::only(from), from });
+            self.settle(block);
+        }
+        if let Some(earlier) = conflict {
+            self.accuse(Evidence::of_votes(from, [earlier, vote]));
+        }
+        match cast {
+            Cast::Counted | Cast::Repeated => Ok(()),
+            Cast::OverQuota => Err(Rejection::OverQuota),
+        }
+    }
+
+    fn admit_certificate(
+        &mut self,
+        from: ReplicaId,
+        certificate: &Arc<Certificate>,
+    ) -> Result<(), Rejection> {
+        let block = certificate.block;
+        if block.round <= self.chain.highest_round() {
+            return Ok(());
+        }
+        let standing = certificate.claim(self.committee())?;
+        let is_known = self.candidate(block).is_some_and(|known| known.certificate.is_some());
+        let teaches_nothing =
+            standing.finalized.is_none() && (is_known || block.round < self.oldest_round());
+        // A peer that has forged once gets no more of this round's processor time.
+        if teaches_nothing || self.current.rejected.contains(&(from, Rejection::BadSignature)) {
+            return Ok(());
+        }
+        certificate.check_signatures(self.committee())?;
+        for votes in &certificate.votes {
+            let (kind, voters) = (votes.kind, votes.aggregate.signers);
+            self.report(Report::Heard { block: votes.block, kind, voters, from });
+        }
+        self.learn(certificate.clone(), standing);
+        Ok(())
+    }
+
+    fn accuse(&mut self, evidence: Evidence) {
+        let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
+        let Some(offence) = evidence.offence().filter(|_| culprit != self.me()) else {
+            return;
+        };
+        let is_first = self.pool(round).is_some_and(|pool| pool.accused.insert((culprit, offence)));
+        if !is_first || !evidence.verify(self.committee()) {
+            return;
+        }
+        let evidence = Arc::new(evidence);
+        if !self.evidence.iter().any(|e| e.culprit() == culprit && e.offence() == Some(offence)) {
+            self.evidence.push(evidence.clone());
+            self.store(Record::Caught(evidence.clone()));
+        }
+        self.report(Report::Caught { evidence });
+    }
+}

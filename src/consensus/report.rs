@@ -1,0 +1,83 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{BlockId, Certificate, Condition, Evidence, Rejection, Round, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+/// How a replica first came to finalize a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Path {
+    /// By `n - p` fast votes for a leader's block.
+    Fast,
+    /// By a quorum of finalization votes.
+    Slow,
+    /// As the ancestor of a finalized block.
+    Implicit,
+}
+
+impl Path {
+    /// Every path, in the order of `path as usize`.
+    pub const ALL: [Self; 3] = [Self::Fast, Self::Slow, Self::Implicit];
+}
+
+impl fmt::Display for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Fast => "fast",
+            Self::Slow => "slow",
+            Self::Implicit => "implicit",
+        })
+    }
+}
+
+/// Something a replica did or learned. Reports are for observers; ignoring them is safe.
+// Recordings store these by position: add variants at the end and change none.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's line names its fields")]
+pub enum Report {
+    /// It started from its store, at the finalized block `tip`.
+    Started { tip: BlockId },
+    /// It entered the round after `parent`'s.
+    Entered { parent: BlockId },
+    /// It proposed a block.
+    Proposed { block: BlockId, parent: BlockId },
+    /// It admitted another replica's block, which came `from` that replica or a relay.
+    Admitted { block: BlockId, parent: BlockId, proposer: ReplicaId, from: ReplicaId },
+    /// It signed a vote.
+    Voted { block: BlockId, kind: VoteKind },
+    /// It counted the votes of `voters`, which came `from` a voter or in that peer's certificate.
+    Heard { block: BlockId, kind: VoteKind, voters: ReplicaSet, from: ReplicaId },
+    /// It verified a notarization.
+    Notarized { block: BlockId },
+    /// The block it just saw notarized is not unlocked.
+    Locked { block: BlockId },
+    /// It verified that a notarized block is unlocked.
+    Unlocked { block: BlockId, condition: Condition },
+    /// It verified a finalization, the highest so far.
+    Certified { certificate: Arc<Certificate> },
+    /// It finalized and delivered a block. The proposer adds the time since it proposed, unless it
+    /// has restarted since.
+    Finalized {
+        block: BlockId,
+        parent: BlockId,
+        proposer: ReplicaId,
+        path: Path,
+        payload_len: u32,
+        latency: Option<Duration>,
+    },
+    /// Its peers no longer keep the blocks after round `from`, so it resumed at `block`.
+    Checkpoint { from: Round, block: BlockId },
+    /// It holds a finalization that contradicts its chain, which takes more than `f` Byzantine
+    /// replicas. It delivers nothing further.
+    Conflict { finalized: BlockId, rival: BlockId },
+    /// It caught a replica signing conflicting messages.
+    Caught { evidence: Arc<Evidence> },
+    /// It refused a message. Each peer and reason is reported once a round.
+    Rejected { from: ReplicaId, reason: Rejection },
+    /// It made no progress and sent its messages of the round again.
+    Resent { round: Round },
+}

@@ -1,0 +1,86 @@
+use std::sync::Arc;
+
+use super::{Block, BlockId, Certificate, Evidence, Round, Vote, VoteKind};
+
+/// One thing that must outlive a crash.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Record {
+    /// The replica left this certificate's round and will sign nothing new in it.
+    Entered(Arc<Certificate>),
+    /// It vouches for a child of this certificate's block, which is not the block it entered on.
+    Parent(Arc<Certificate>),
+    /// It proposed, votes for or finalized this block, and will serve it to peers.
+    Block(Block),
+    /// It signed this vote.
+    Voted(Vote),
+    /// Its finalized chain now ends at this block.
+    Finalized(BlockId),
+    /// It keeps this evidence.
+    Caught(Arc<Evidence>),
+}
+
+/// What a replica restarts from: its [`Record`]s, folded in order. The default is a new replica.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Saved {
+    pub(super) entry: Option<Arc<Certificate>>,
+    pub(super) parents: Vec<Arc<Certificate>>,
+    pub(crate) blocks: Vec<Block>,
+    /// Those of the current round, and the finalization vote with which it left the one before.
+    pub(crate) votes: Vec<Vote>,
+    pub(super) tip: BlockId,
+    pub(super) evidence: Vec<Arc<Evidence>>,
+}
+
+impl Saved {
+    /// Folds in one more record. Applying [`Saved::summary`] again changes nothing.
+    pub fn apply(&mut self, record: &Record) {
+        match record {
+            Record::Entered(certificate) if certificate.block.round >= self.round() => {
+                self.entry = Some(certificate.clone());
+                self.parents.clear();
+                self.blocks.clear();
+                self.votes.clear();
+            }
+            Record::Parent(certificate) => push_new(&mut self.parents, certificate),
+            Record::Block(block) if block.header.id().round == self.round() => {
+                push_new(&mut self.blocks, block);
+            }
+            Record::Voted(vote) => push_new(&mut self.votes, vote),
+            Record::Finalized(block) => self.tip = *block,
+            Record::Caught(evidence) => push_new(&mut self.evidence, evidence),
+            Record::Entered(_) | Record::Block(_) => {}
+        }
+    }
+
+    /// Records that can replace all earlier ones, blocks aside.
+    pub fn summary(&self) -> Vec<Record> {
+        let entry = self.entry.iter().cloned().map(Record::Entered);
+        entry
+            .chain(self.parents.iter().cloned().map(Record::Parent))
+            .chain(self.votes.iter().copied().map(Record::Voted))
+            .chain([Record::Finalized(self.tip)])
+            .chain(self.evidence.iter().cloned().map(Record::Caught))
+            .collect()
+    }
+
+    /// The round the replica was in.
+    pub fn round(&self) -> Round {
+        self.entry.as_ref().map_or(1, |entry| entry.block.round.saturating_add(1))
+    }
+
+    /// The end of its finalized chain.
+    pub fn tip(&self) -> BlockId {
+        self.tip
+    }
+
+    pub(super) fn finalization_vote(&self) -> Option<Vote> {
+        self.votes.iter().copied().find(|vote| vote.kind == VoteKind::Finalize)
+    }
+}
+
+fn push_new<T: PartialEq + Clone>(list: &mut Vec<T>, item: &T) {
+    if !list.contains(item) {
+        list.push(item.clone());
+    }
+}

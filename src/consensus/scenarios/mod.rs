@@ -1,0 +1,209 @@
+//! One real replica against scripted peers. Each test reads as a transcript: what the replica is
+//! given, and what it sends.
+
+mod hostile;
+mod recovery;
+mod rules;
+mod unlocking;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::VoteKind::{Fast, Finalize, Notarize};
+use super::*;
+use crate::crypto::{Aggregate, ReplicaId, Scheme};
+use crate::testkit::{self, DELTA};
+
+struct Scene {
+    signers: Vec<Signer>,
+    me: ReplicaId,
+    replica: Replica,
+    saved: Saved,
+    now: Time,
+    blocks: BTreeMap<&'static str, (SignedHeader, Payload)>,
+    sent: Vec<String>,
+    reports: Vec<Report>,
+    delivered: Vec<Delivery>,
+}
+
+impl Scene {
+    fn banyan(size: [usize; 3], me: ReplicaId) -> Self {
+        Self::with(testkit::config(size, Protocol::Banyan), me)
+    }
+
+    fn with(config: Config, me: ReplicaId) -> Self {
+        Self::among(testkit::signers(config, Scheme::Simulated, |_| {}), me)
+    }
+
+    fn among(signers: Vec<Signer>, me: ReplicaId) -> Self {
+        let replica = Replica::new(signers[usize::from(me)].clone(), &Saved::default(), Time::ZERO);
+        let (saved, now, blocks, sent, reports, delivered) = Default::default();
+        Self { signers, me, replica, saved, now, blocks, sent, reports, delivered }
+    }
+
+    fn id(&self, name: &str) -> BlockId {
+        if name == "genesis" { BlockId::GENESIS } else { self.blocks[name].0.header.id() }
+    }
+
+    fn name(&self, block: BlockId) -> &'static str {
+        self.blocks.keys().find(|name| self.id(name) == block).unwrap_or(&"?")
+    }
+
+    /// Has the replica with `rank` sign a block whose payload is its name.
+    fn block(&mut self, name: &'static str, parent: &str, rank: Rank) {
+        let (parent, payload) = (self.id(parent), Payload::from(name.as_bytes().to_vec()));
+        let proposer = self.signers[0].committee().config().params.proposer(parent.round + 1, rank);
+        let signed =
+            self.signers[usize::from(proposer)].seal(Header::new(parent, proposer, rank, &payload));
+        self.blocks.insert(name, (signed, payload));
+    }
+
+    fn receive(&mut self, from: ReplicaId, message: Message) {
+        self.replica.handle_message(self.now, from, &message);
+        self.drain();
+    }
+
+    fn whole(&mut self, from: ReplicaId, name: &str) {
+        let (signed, payload) = self.blocks[name].clone();
+        self.receive(from, Message::Block(signed, Some(payload)));
+    }
+
+    fn header(&mut self, from: ReplicaId, name: &str) {
+        self.receive(from, Message::Block(self.blocks[name].0.clone(), None));
+    }
+
+    fn vote(&self, voter: ReplicaId, kind: VoteKind, name: &str) -> Vote {
+        self.signers[usize::from(voter)].vote(kind, self.id(name))
+    }
+
+    fn votes(&mut self, kind: VoteKind, name: &str, voters: &[ReplicaId]) {
+        for &voter in voters {
+            self.receive(voter, Message::Vote(self.vote(voter, kind, name)));
+        }
+    }
+
+    fn certificate(&self, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) -> Certificate {
+        let aggregate = |&(kind, name, voters): &(VoteKind, &str, &[ReplicaId])| {
+            let single = |&voter| Aggregate::single(voter, self.vote(voter, kind, name).signature);
+            let parts: Vec<_> = voters.iter().map(single).collect();
+            let aggregate = self.signers[0].committee().keys().combine(&parts).unwrap();
+            Votes { kind, block: self.id(name), aggregate }
+        };
+        Certificate { block: self.id(name), votes: votes.iter().map(aggregate).collect() }
+    }
+
+    fn certify(&mut self, from: ReplicaId, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) {
+        self.receive(from, Message::Certificate(Arc::new(self.certificate(name, votes))));
+    }
+
+    fn propose(&mut self, name: &'static str, parent: &str, rank: Rank) {
+        self.block(name, parent, rank);
+        self.replica.handle_payload(self.now, self.blocks[name].1.clone()).unwrap();
+        self.drain();
+    }
+
+    /// Lets time pass, waking the replica only when it asks to be woken.
+    fn wait(&mut self, duration: Duration) {
+        let until = self.now + duration;
+        while self.replica.deadline() <= until {
+            self.now = self.now.max(self.replica.deadline());
+            self.replica.handle_timeout(self.now);
+            self.drain();
+        }
+        self.now = until;
+    }
+
+    fn restart(&mut self) {
+        self.replica =
+            Replica::new(self.signers[usize::from(self.me)].clone(), &self.saved, self.now);
+        self.sent.clear();
+        self.drain();
+    }
+
+    fn drain(&mut self) {
+        let output = self.replica.poll_output();
+        output.records.iter().for_each(|record| self.saved.apply(record));
+        for (to, message) in &output.sends {
+            let text = self.describe(message);
+            self.sent.push(if to.len() == 1 { format!("{text} to r{to}") } else { text });
+        }
+        self.reports.extend(output.reports);
+        self.delivered.extend(output.deliveries);
+    }
+
+    fn describe(&self, message: &Message) -> String {
+        match message {
+            Message::Block(signed, Some(_)) => format!("block {}", self.name(signed.header.id())),
+            Message::Block(signed, None) => format!("header {}", self.name(signed.header.id())),
+            Message::Vote(vote) => format!("{} {}", vote.kind, self.name(vote.block)),
+            Message::Certificate(certificate) => {
+                let standing = certificate
+                    .verify(self.signers[0].committee())
+                    .expect("it sends only valid ones");
+                let kind = standing
+                    .finalized
+                    .map_or("notarization".into(), |path| format!("{path} finalization"));
+                format!("{kind} of {}", self.name(certificate.block))
+            }
+            Message::Query(Query::Block(block)) => format!("fetch {}", self.name(*block)),
+            Message::Query(Query::Headers { tip, .. }) => {
+                format!("headers from {}", self.name(*tip))
+            }
+            Message::Query(Query::Payloads(blocks)) => format!("{} payloads", blocks.len()),
+            other => format!("{other:?}").to_lowercase(),
+        }
+    }
+
+    /// Asserts all that was sent since the last call.
+    #[track_caller]
+    fn sends(&mut self, expected: &[&str]) {
+        assert_eq!(std::mem::take(&mut self.sent), expected);
+    }
+
+    fn finalized(&self) -> Vec<(&'static str, Path)> {
+        let finalized = self.reports.iter().filter_map(|report| match report {
+            Report::Finalized { block, path, .. } => Some((self.name(*block), *path)),
+            _ => None,
+        });
+        finalized.collect()
+    }
+
+    fn rejections(&self) -> Vec<(ReplicaId, Rejection)> {
+        let rejections = self.reports.iter().filter_map(|report| match report {
+            Report::Rejected { from, reason } => Some((*from, *reason)),
+            _ => None,
+        });
+        rejections.collect()
+    }
+
+    fn offences(&self) -> Vec<(ReplicaId, Offence)> {
+        assert!(
+            self.replica
+                .evidence()
+                .iter()
+                .all(|evidence| evidence.verify(self.signers[0].committee()))
+        );
+        self.replica
+            .evidence()
+            .iter()
+            .map(|evidence| (evidence.culprit(), evidence.offence().unwrap()))
+            .collect()
+    }
+}
+
+/// Replica 0 of seven, in round 1, which replica 1 leads. It knows of blocks A and B of rank 0 by name only.
+fn seven() -> Scene {
+    let mut scene = Scene::banyan([7, 2, 1], 0);
+    scene.block("A", "genesis", 0);
+    scene.block("B", "genesis", 0);
+    scene
+}
+
+/// The same after it has received A and voted for it.
+fn seven_after_a() -> Scene {
+    let mut scene = seven();
+    scene.whole(1, "A");
+    scene.sends(&["header A", "fast A"]);
+    scene
+}

@@ -1,0 +1,127 @@
+//! Restarts, lost messages and catching up.
+
+use super::*;
+
+#[test]
+fn a_restarted_replica_repeats_its_fast_vote_and_signs_no_second() {
+    let mut s = seven_after_a();
+    s.restart();
+    s.sends(&["header A", "fast A", "restarted"]);
+    s.whole(2, "B");
+    s.sends(&["notarize B"]);
+    s.votes(Fast, "B", &[2, 3, 4]);
+    s.sends(&["notarization of B"]);
+}
+
+#[test]
+fn a_restarted_replica_signs_nothing_new_in_a_round_it_has_left() {
+    let mut s = seven_after_a();
+    s.votes(Fast, "A", &[2, 3, 4]);
+    s.restart();
+    s.sends(&["notarization of A", "finalize A", "restarted"]);
+    s.whole(2, "B");
+    s.sends(&[]);
+}
+
+#[test]
+fn a_restarted_leader_does_not_propose_again_wherever_the_write_was_cut() {
+    for records_stored in [1, 2] {
+        let mut s = Scene::banyan([7, 2, 1], 1);
+        s.block("A", "genesis", 0);
+        s.replica.handle_payload(s.now, s.blocks["A"].1.clone()).unwrap();
+        s.replica.poll_output().records[..records_stored]
+            .iter()
+            .for_each(|record| s.saved.apply(record));
+        s.restart();
+        s.sends(&["header A", "fast A", "restarted"]);
+        assert!(!s.replica.wants_payload());
+    }
+}
+
+#[test]
+fn evidence_survives_a_restart() {
+    let mut s = seven_after_a();
+    s.whole(2, "B");
+    s.restart();
+    assert_eq!(s.offences(), [(1, Offence::TwoBlocks)]);
+}
+
+#[test]
+fn a_stuck_replica_resends_with_back_off() {
+    let mut s = seven_after_a();
+    let mut resent_at = Vec::new();
+    for quarter in 1..=4 * 31 {
+        s.wait(DELTA / 4);
+        if !s.sent.is_empty() {
+            s.sends(&["header A", "fast A"]);
+            resent_at.push(f64::from(quarter) / 4.0);
+        }
+    }
+    assert_eq!(resent_at, [3.0, 7.5, 14.25, 22.25, 30.25]);
+    s.receive(5, Message::Restarted);
+    s.sends(&["header A to r5", "fast A to r5"]);
+}
+
+/// A replica in round 1 that has just learned that C, of round 3, is finalized.
+fn far_behind() -> Scene {
+    let mut s = seven();
+    s.block("A2", "A", 0);
+    s.block("C", "A2", 0);
+    s.certify(3, "C", &[(Finalize, "C", &[1, 2, 3, 4, 5])]);
+    s.wait(Duration::ZERO);
+    s.sends(&["slow finalization of C", "headers from C to r1"]);
+    assert_eq!(s.replica.round(), 4);
+    s
+}
+
+#[test]
+fn catch_up_asks_another_peer_when_the_first_is_silent_or_lies() {
+    let mut s = far_behind();
+    let headers = |s: &Scene, names: &[&str]| {
+        Message::Headers(names.iter().map(|name| s.blocks[name].0.header.clone()).collect())
+    };
+    let payloads = |s: &Scene, names: &[&str]| {
+        Message::Payloads(names.iter().map(|n| s.blocks[n].1.clone()).collect())
+    };
+    s.receive(1, headers(&s, &["B"]));
+    s.wait(2 * DELTA);
+    s.sends(&["headers from C to r2"]);
+    s.receive(2, headers(&s, &["C", "A2", "A"]));
+    s.sends(&["3 payloads to r2"]);
+    s.receive(2, payloads(&s, &["B"]));
+    assert_eq!(s.finalized(), []);
+    s.receive(2, payloads(&s, &["A", "A2", "C"]));
+    assert_eq!(s.finalized(), [("A", Path::Implicit), ("A2", Path::Implicit), ("C", Path::Slow)]);
+}
+
+#[test]
+fn a_checkpoint_takes_more_than_f_peers_that_have_pruned() {
+    let mut s = far_behind();
+    for liar in [1, 2] {
+        s.receive(liar, Message::Pruned { floor: 3 });
+    }
+    s.wait(50 * DELTA);
+    assert_eq!(s.delivered, []);
+    s.receive(3, Message::Pruned { floor: 3 });
+    s.wait(2 * DELTA);
+    assert_eq!(s.delivered, [Delivery::Checkpoint(s.id("C"))]);
+}
+
+#[test]
+fn a_replica_jumps_to_a_later_round_without_sitting_out_timers() {
+    let mut s = seven();
+    s.block("C", "A", 1);
+    s.certify(3, "C", &[(Fast, "C", &[1, 2, 3, 4, 5])]);
+    s.sends(&["notarization of C"]);
+    assert_eq!(s.replica.round(), 3);
+}
+
+#[test]
+fn state_below_the_finalized_height_is_pruned() {
+    let mut s = seven_after_a();
+    s.block("C", "A", 0);
+    s.whole(2, "C");
+    s.certify(2, "C", &[(Finalize, "C", &[1, 2, 3, 4, 5])]);
+    s.votes(Fast, "B", &[4]);
+    assert_eq!(s.replica.footprint(), [1, 1, 0]);
+}

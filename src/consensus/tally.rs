@@ -1,0 +1,58 @@
+use super::{BlockId, Committee, VoteKind};
+use crate::crypto::{Aggregate, ReplicaId, ReplicaSet, Signature};
+
+/// Votes of one kind for one block. Signatures are checked together, and only once they would
+/// decide something.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Tally {
+    heard: ReplicaSet,
+    /// Sorted by signer, so that equal tallies are equal values.
+    unchecked: Vec<(ReplicaId, Signature)>,
+    /// Valid signatures or sums of them, with no signer in two.
+    checked: Vec<Aggregate>,
+}
+
+impl Tally {
+    /// Every voter not known to have signed wrongly.
+    pub fn heard(&self) -> ReplicaSet {
+        self.heard
+    }
+
+    /// Says whether the voter is new.
+    pub fn add_unchecked(&mut self, signer: ReplicaId, signature: Signature) -> bool {
+        let new = self.heard.insert(signer);
+        if new {
+            let place = self.unchecked.partition_point(|(other, _)| *other < signer);
+            self.unchecked.insert(place, (signer, signature));
+        }
+        new
+    }
+
+    /// Adds a signature known to be valid, in place of an unchecked one from the same signer.
+    pub fn add_checked(&mut self, signer: ReplicaId, signature: Signature) {
+        self.unchecked.retain(|(other, _)| *other != signer);
+        self.heard.insert(signer);
+        if !self.checked.iter().any(|part| part.signers.contains(signer)) {
+            self.checked.push(Aggregate::single(signer, signature));
+        }
+    }
+
+    /// Checks what is unchecked and returns the voters it had to strike out.
+    pub fn check(&mut self, committee: &Committee, kind: VoteKind, block: BlockId) -> ReplicaSet {
+        let parts: Vec<_> =
+            self.unchecked.drain(..).map(|(signer, sig)| Aggregate::single(signer, sig)).collect();
+        self.checked.extend(committee.keys().sift(&committee.statement(Some(kind), block), &parts));
+        if self.checked.len() > 1 {
+            let sum = committee.keys().combine(&self.checked);
+            self.checked = vec![sum.expect("checked signatures are points with distinct signers")];
+        }
+        let valid = self.checked.first().map_or(ReplicaSet::EMPTY, |sum| sum.signers);
+        std::mem::replace(&mut self.heard, valid) - valid
+    }
+
+    /// The sum of all votes. Call [`Tally::check`] first.
+    pub fn aggregate(&self) -> Option<Aggregate> {
+        assert!(self.unchecked.is_empty() && self.checked.len() <= 1, "the tally was not checked");
+        self.checked.first().copied()
+    }
+}

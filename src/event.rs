@@ -1,0 +1,47 @@
+//! What a cluster reports. Dashboards, reports and recordings know nothing else.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::consensus::{Report, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::Action;
+
+/// Something that happened, and when. In a stream of events time never runs backwards, and no
+/// effect comes before its cause.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Event {
+    /// Since the cluster was connected, in whole microseconds.
+    pub at: Time,
+    /// What happened.
+    pub what: What,
+}
+
+impl Event {
+    pub(crate) fn new(at: Time, what: What) -> Self {
+        Self { at: Time::new(at.as_secs(), at.subsec_micros() * 1000), what }
+    }
+}
+
+/// The kinds of [`Event`].
+// Recordings store these by position: add variants at the end and change none.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's line names its fields")]
+pub enum What {
+    /// A replica did or learned something.
+    Report(ReplicaId, Report),
+    /// A message of `bytes` was sent `to` some peers; those in `lost` will never get it.
+    Sent { from: ReplicaId, to: ReplicaSet, lost: ReplicaSet, bytes: u32 },
+    /// Over TCP, how long a replica's last `messages` waited for it after they were due.
+    Lag { replica: ReplicaId, messages: u32, total: Duration },
+    /// A fault was injected or lifted.
+    Fault(Action),
+    /// A replica stopped without being told to.
+    Halted { replica: ReplicaId, reason: String },
+    /// The search for violations holds these replicas' keys, for the whole run.
+    Compromised(ReplicaSet),
+    /// The run ended.
+    End,
+}

@@ -1,0 +1,210 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::consensus::{Params, Protocol};
+use crate::testkit;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+fn regions() -> Vec<Option<String>> {
+    ["us", "us", "eu", "eu"].map(|region| Some(region.to_owned())).into()
+}
+
+#[test]
+fn the_language_reads_and_writes_back() {
+    let canonical = [
+        "at 5s crash 3",
+        "at round 80 equivocate leader for 10s",
+        "restart 1,2 amnesia",
+        "freeze eu-west-1 for 1.5s",
+        "delay 1->2 200ms",
+        "delay all 0ms",
+        "loss 3 12.5% for 2s",
+        "partition 0,1,2|3,4,5,6",
+        "double-vote 0",
+        "honest 0 withhold",
+        "rejoin",
+        "heal",
+    ];
+    for text in canonical {
+        assert_eq!(text.parse::<Fault>().unwrap().to_string(), text);
+    }
+    let loose = [
+        ("  At 1 m 30 s  Crash r3 ", "at 90s crash 3"),
+        ("delay 1 -> 2 200 ms for 2 s", "delay 1->2 200ms for 2s"),
+        ("partition 0, 1 | 2, 3", "partition 0,1|2,3"),
+        ("loss 1 10 %", "loss 1 10%"),
+        ("double_vote 1", "double-vote 1"),
+    ];
+    for (text, canonical) in loose {
+        assert_eq!(text.parse::<Fault>().unwrap().to_string(), canonical);
+    }
+}
+
+#[test]
+fn mistakes_are_named() {
+    let cases = [
+        ("", "a fault needs an action, as in `at 5s crash 3`"),
+        ("crsh 3", "unknown action `crsh`; did you mean `crash`?"),
+        ("at 5 crash 3", "`5` needs a unit, as in 5ms or 5s"),
+        ("at round x crash 3", "`x` is not a round number"),
+        ("crash", "`crash` is not understood; write crash 3"),
+        ("crash 4", "there is no replica 4; they are 0 to 3"),
+        ("crash 99999", "`99999` is not a replica's number, a region, `leader` or `all`"),
+        ("crash asia", "unknown replica or region `asia`; the choices are us, eu, leader, all"),
+        ("delay 1 200", "`200` needs a unit, as in 200ms or 200s"),
+        ("delay 1->1 5ms", "a replica has no link to itself"),
+        ("loss 1 200%", "`200%` is not a percentage from 0% to 100%"),
+        ("partition 0,2|eu", "replica 2 is in two groups"),
+        ("heal for 5s", "`heal` happens once, so it takes no `for`"),
+    ];
+    for (text, message) in cases {
+        let outcome = text.parse::<Fault>().and_then(|fault| fault.check(&regions()));
+        assert_eq!(outcome.unwrap_err().to_string(), message);
+    }
+}
+
+const WORDS: &[&str] = &[
+    "at",
+    "round",
+    "for",
+    "5s",
+    "0",
+    "1",
+    "r2",
+    "300",
+    "eu",
+    "leader",
+    ",",
+    "|",
+    "->",
+    "10%",
+    "200ms",
+    "amnesia",
+    "crash",
+    "restart",
+    "delay",
+    "loss",
+    "partition",
+    "heal",
+    "honest",
+    "silent",
+    "rejoin",
+    "é",
+    "\x1b",
+    "-",
+    ">",
+    "9999999999999y",
+];
+
+proptest! {
+    #![proptest_config(testkit::seeded(20_000))]
+
+    #[test]
+    fn whatever_parses_reads_back_the_same(words in prop::collection::vec((prop::sample::select(WORDS), any::<u8>()), 0..7)) {
+        let text: String = words.iter().map(|(word, gap)| format!("{word}{}", if *gap < 220 { " " } else { "" })).collect();
+        match text.parse::<Fault>() {
+            Ok(fault) => prop_assert_eq!(fault.to_string().parse::<Fault>(), Ok(fault)),
+            Err(error) => prop_assert!(!error.to_string().contains('\x1b')),
+        }
+    }
+}
+
+/// Each action with its time in seconds, in a cluster that enters a round a second.
+fn played(faults: &[&str]) -> Vec<String> {
+    let faults = faults.iter().map(|text| text.parse().unwrap()).collect();
+    let mut schedule = Schedule::new(Params::new(4, 1, 1).unwrap(), regions(), faults);
+    let mut actions = Vec::new();
+    for second in 0..20 {
+        while let Some(action) = schedule.pop(Duration::from_secs(second), second) {
+            actions.push(format!("{second}: {action}"));
+        }
+    }
+    actions
+}
+
+#[test]
+fn names_are_resolved_when_the_fault_strikes() {
+    let actions =
+        played(&["at round 5 silent leader for 2s", "at 8s crash eu", "at 9s freeze leader"]);
+    assert_eq!(actions, ["5: silent 2", "7: honest 2 silent", "8: crash 2,3", "9: freeze 0"]);
+}
+
+#[test]
+fn a_duration_undoes_only_its_own_fault() {
+    let actions =
+        played(&["delay 1 50ms", "at 1s delay 1 500ms for 2s", "at 2s partition 0|1 for 3s"]);
+    assert_eq!(
+        actions,
+        ["0: delay 1 50ms", "1: delay 1 500ms", "2: partition 0|1", "3: delay 1 50ms", "5: rejoin"]
+    );
+    assert_eq!(
+        played(&["crash 1 for 4s", "at 2s crash 1 for 4s"]),
+        ["0: crash 1", "2: crash 1", "6: restart 1"]
+    );
+    assert_eq!(played(&["crash 1 for 4s", "at 2s crash 1"]), ["0: crash 1", "2: crash 1"]);
+    assert_eq!(
+        played(&["delay 1 5ms", "delay 1 9ms for 4s", "at 2s heal"]).last().unwrap(),
+        "2: heal"
+    );
+}
+
+fn uplink(network: Network) -> Uplink {
+    Uplink::new(Arc::new(network), &testkit::config([4, 1, 1], Protocol::Banyan), 0, [0; 32])
+}
+
+fn under(faults: &[&str]) -> Conditions {
+    let mut conditions = Conditions::default();
+    for text in faults {
+        conditions
+            .apply(&text.parse::<Fault>().unwrap().action.resolve(&regions(), [].into()).unwrap());
+    }
+    conditions
+}
+
+#[test]
+fn an_uplink_sends_one_message_at_a_time() {
+    let mut link = uplink(Network { bandwidth: Some(8_000_000), ..Network::uniform(4, ms(50)) });
+    let faults = under(&["delay 0 100ms", "delay 0->3 7ms"]);
+    let arrivals = [1, 2, 3].map(|to| link.send(ms(0), to, 10_000, &faults));
+    assert_eq!(arrivals, [Some(ms(160)), Some(ms(170)), Some(ms(187))]);
+    let accepted = (0..100).filter_map(|_| link.send(ms(0), 1, 1 << 20, &faults)).count();
+    assert_eq!(accepted, 34, "the backlog is bounded");
+}
+
+#[test]
+fn jitter_keeps_a_link_in_order() {
+    let mut link = uplink(Network { jitter: ms(20), ..Network::uniform(4, ms(50)) });
+    let arrivals: Vec<_> =
+        (0..1000).map(|sent| link.send(ms(sent), 1, 1, &under(&[])).unwrap()).collect();
+    assert!(arrivals.is_sorted());
+    let delays: Vec<_> = (0..).zip(&arrivals).map(|(sent, arrival)| *arrival - ms(sent)).collect();
+    assert!(
+        delays.iter().all(|delay| (ms(50)..=ms(70)).contains(delay))
+            && delays.iter().any(|d| *d > ms(69))
+    );
+}
+
+#[test]
+fn cuts_and_losses_drop_messages() {
+    let mut link = uplink(Network::uniform(4, ms(1)));
+    let mut delivered = |faults: &[&str]| {
+        let faults = under(faults);
+        [1, 2, 3].map(|to| {
+            (0..10_000)
+                .filter_map(|_| link.send(ms(0), to, 1, &faults))
+                .count()
+                .div_euclid(50)
+                .div_ceil(10)
+        })
+    };
+    assert_eq!(delivered(&["partition 0,1|2"]), [20, 0, 20]);
+    assert_eq!(delivered(&["isolate 3", "loss 0->1 100%", "loss 2->0 100%"]), [0, 20, 0]);
+    assert_eq!(delivered(&["loss 0 52%", "loss 0->1 52%"]), [5, 10, 10]);
+    assert_eq!(delivered(&["isolate 0", "loss 0 50%", "heal"]), [20, 20, 20]);
+}

@@ -1,0 +1,74 @@
+//! Files and quantities as people write them. Every file a user edits is read through here.
+
+pub mod text;
+pub mod units;
+pub mod yaml;
+
+use std::fmt;
+
+/// What is wrong with a user's input, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct InputError {
+    /// The file, if it came from one.
+    pub file: Option<String>,
+    /// The line, counted from 1.
+    pub line: Option<usize>,
+    /// The cause.
+    pub message: String,
+}
+
+impl InputError {
+    pub(crate) fn new(message: impl fmt::Display) -> Self {
+        Self { file: None, line: None, message: message.to_string() }
+    }
+
+    pub(crate) fn at_line(line: usize, message: impl fmt::Display) -> Self {
+        Self { line: Some(line), ..Self::new(message) }
+    }
+
+    /// Names the file, unless the error is about another that this one refers to.
+    pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
+        self.file.get_or_insert_with(|| file.to_string());
+        self
+    }
+}
+
+impl fmt::Display for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = match (&self.file, self.line) {
+            (Some(file), Some(line)) => format!("{file}, line {line}: "),
+            (Some(file), None) => format!("{file}: "),
+            (None, Some(line)) => format!("line {line}: "),
+            (None, None) => String::new(),
+        };
+        write!(f, "{}{}", text::printable(&place), text::printable(&self.message))
+    }
+}
+
+impl std::error::Error for InputError {}
+
+/// "unknown `kind` `word`", with the nearest known word or else all of them.
+pub fn unknown<'a>(kind: &str, word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let word = text::excerpt(word);
+    let known: Vec<_> = known.into_iter().collect();
+    let distance = |other: &&str| strsim::damerau_levenshtein(&word.to_lowercase(), other);
+    let is_near =
+        |other: &&str| distance(other) <= (other.len() / 3).max(1) || other.starts_with(&word);
+    match known.iter().copied().filter(is_near).min_by_key(distance) {
+        Some(nearest) => format!("unknown {kind} `{word}`; did you mean `{nearest}`?"),
+        None if known.is_empty() => format!("unknown {kind} `{word}`"),
+        None => format!("unknown {kind} `{word}`; the choices are {}", known.join(", ")),
+    }
+}
+
+/// Looks `word` up in a table, whatever its case and whether it has `-` or `_`.
+pub fn choose<T: Copy>(kind: &str, word: &str, table: &[(&str, T)]) -> Result<T, String> {
+    let found = table.iter().find(|(name, _)| is_same_word(name, word));
+    found.map(|(_, value)| *value).ok_or_else(|| unknown(kind, word, table.iter().map(|row| row.0)))
+}
+
+pub fn is_same_word(a: &str, b: &str) -> bool {
+    let fold = |word: &str| word.trim().to_lowercase().replace(['_', ' '], "-");
+    fold(a) == fold(b)
+}

@@ -1,0 +1,124 @@
+//! Durations, sizes, rates and percentages, read and written.
+
+use std::time::Duration;
+
+use super::text::excerpt;
+
+const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+
+/// `50ms`, `1.5 s`, `1m30s`. It is kept to whole microseconds, as events are.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    let word = text.trim().to_lowercase().replace(['µ', 'μ'], "u");
+    let shown = excerpt(text.trim());
+    if word.starts_with('-') {
+        return Err(format!("`{shown}` is negative, which a duration cannot be"));
+    }
+    if word.parse::<f64>().is_ok_and(|number| number != 0.0 && number.is_finite()) {
+        return Err(format!("`{shown}` needs a unit, as in {shown}ms or {shown}s"));
+    }
+    match humantime::parse_duration(&word) {
+        Ok(duration) if duration <= LONGEST => {
+            Ok(Duration::from_micros(duration.as_micros() as u64))
+        }
+        Ok(_) => Err(format!("`{shown}` is longer than the limit of a year")),
+        Err(_) => Err(format!("`{shown}` is not a duration such as 50ms, 1.5s or 2m")),
+    }
+}
+
+/// Exact, so that [`duration`] reads the same value back.
+pub fn format_duration(duration: Duration) -> String {
+    let micros = duration.as_micros();
+    let (unit, per_unit, digits) =
+        if micros >= 1_000_000 { ("s", 1_000_000, 6) } else { ("ms", 1000, 3) };
+    let number = format!("{}.{:0digits$}", micros / per_unit, micros % per_unit);
+    format!("{}{unit}", number.trim_end_matches('0').trim_end_matches('.'))
+}
+
+pub fn millis(duration: Duration) -> f64 {
+    duration.as_micros() as f64 / 1000.0
+}
+
+/// `400`, `10KB`, `1 MiB`.
+pub fn size(text: &str) -> Result<u64, String> {
+    let size = text.trim().parse::<bytesize::ByteSize>().map(|size| size.as_u64());
+    size.map_err(|_| format!("`{}` is not a size such as 500B, 10KB or 1MiB", excerpt(text)))
+}
+
+pub fn format_size(bytes: u64) -> String {
+    bytesize::ByteSize(bytes).display().si().to_string()
+}
+
+/// Bits a second from `1Gbps`, `100 Mbit/s` or `12.5MB/s`. A capital `B` means bytes.
+pub fn bandwidth(text: &str) -> Result<u64, String> {
+    let refusal = || format!("`{}` is not a rate such as 100Mbps, 1Gbps or 10MB/s", excerpt(text));
+    let compact = text.replace(' ', "");
+    let units =
+        [("B/s", 8), ("bit/s", 1), ("b/s", 1), ("bit", 1), ("bps", 1), ("BPS", 1), ("Bps", 8)];
+    let (amount, bits_per_unit) = units
+        .iter()
+        .find_map(|(unit, bits)| Some((compact.strip_suffix(unit)?, *bits)))
+        .ok_or_else(refusal)?;
+    let bits = size(amount).map_err(|_| refusal())?.saturating_mul(bits_per_unit);
+    if bits < 1000 {
+        return Err(format!("`{}` is below the lowest rate, 1kbps", excerpt(text)));
+    }
+    Ok(bits)
+}
+
+pub const MILLION: u32 = 1_000_000;
+
+/// Parts per million from `10%`.
+pub fn percentage(text: &str) -> Result<u32, String> {
+    let percent =
+        text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+    match percent.or((text.trim() == "0").then_some(0.0)) {
+        Some(percent @ 0.0..=100.0) => Ok((percent * 10_000.0).round() as u32),
+        _ => Err(format!("`{}` is not a percentage from 0% to 100%", excerpt(text))),
+    }
+}
+
+pub fn format_percentage(parts_per_million: u32) -> String {
+    format!("{}%", f64::from(parts_per_million) / 10_000.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations() {
+        for text in ["1500ms", "1500 ms", "1.5s", "1.5 S", "1s 500ms", "1500000µs", "1.5 seconds"]
+        {
+            assert_eq!(duration(text), Ok(Duration::from_millis(1500)), "{text}");
+        }
+        assert_eq!(duration("0"), Ok(Duration::ZERO));
+        assert_eq!(duration("50").unwrap_err(), "`50` needs a unit, as in 50ms or 50s");
+        for text in ["", "-5ms", "1,5s", "fast", "99999999999999999999s", "2years", "NaN"] {
+            assert!(duration(text).is_err(), "{text}");
+        }
+        for micros in [0, 1, 999, 50_000, 1_000_000, 10_000_000, 1_234_567] {
+            let value = Duration::from_micros(micros);
+            assert_eq!(duration(&format_duration(value)), Ok(value));
+        }
+    }
+
+    #[test]
+    fn sizes_and_rates() {
+        assert_eq!(
+            [size("10KB"), size("1 MB"), size("1MiB")],
+            [Ok(10_000), Ok(1_000_000), Ok(1 << 20)]
+        );
+        for text in ["1Gbps", "1 Gbit/s", "1000 Mbps", "125MB/s", "1gbps", "1000000000bps"] {
+            assert_eq!(bandwidth(text), Ok(1_000_000_000), "{text}");
+        }
+        for text in ["1000", "1GB", "0bps", "fastbps"] {
+            assert!(bandwidth(text).is_err(), "{text}");
+        }
+        assert_eq!(percentage("12.5%"), Ok(125_000));
+        assert!(
+            percentage("101%").is_err()
+                && percentage("0.1").is_err()
+                && percentage("NaN%").is_err()
+        );
+    }
+}

@@ -1,0 +1,285 @@
+//! YAML as a bounded tree whose errors know their line. The only module that uses serde_yaml.
+
+use std::cell::Cell;
+use std::fmt;
+use std::str::FromStr;
+
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+
+use super::InputError;
+use super::text::excerpt;
+
+/// These hold after aliases are expanded, so a small file cannot become a huge tree.
+const MAX_NODES: usize = 100_000;
+const MAX_TEXT_BYTES: usize = 4_000_000;
+const MAX_DEPTH: usize = 16;
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    /// The node's place in reading order, which is how its line is found again.
+    ordinal: usize,
+    value: Value,
+}
+
+#[derive(Clone, Debug)]
+enum Value {
+    Empty,
+    Scalar(String),
+    List(Vec<Node>),
+    Map(Vec<(Node, Node)>),
+}
+
+/// A complaint about one node, or about something that the node refers to.
+#[derive(Debug)]
+pub struct Problem {
+    ordinal: Option<usize>,
+    error: InputError,
+}
+
+impl From<InputError> for Problem {
+    fn from(error: InputError) -> Self {
+        Self { ordinal: None, error }
+    }
+}
+
+/// Parses `text`, hands its root to `interpret`, and gives any problem its line.
+pub fn read<T>(
+    text: &str,
+    interpret: impl FnOnce(&Node) -> Result<T, Problem>,
+) -> Result<T, InputError> {
+    check_nesting(text)?;
+    let root = parse(text, MAX_NODES).map_err(|error| syntax_error(text, &error))?;
+    interpret(&root).map_err(|Problem { ordinal, mut error }| {
+        // serde_yaml gives positions only with errors, so parse again and fail at that node.
+        let location = ordinal.and_then(|ordinal| parse(text, ordinal).err()?.location());
+        error.line = error.line.or(location.map(|location| location.line()));
+        error
+    })
+}
+
+/// The scanner takes quadratic time in the depth of brackets, before any visitor can object.
+fn check_nesting(text: &str) -> Result<(), InputError> {
+    let mut depth = 0usize;
+    for (number, line) in (1..).zip(text.lines()) {
+        for c in line.chars() {
+            depth = (depth + usize::from("[{".contains(c)))
+                .saturating_sub(usize::from("]}".contains(c)));
+            if depth > 16 * MAX_DEPTH {
+                return Err(InputError::at_line(number, too_deep()));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn too_deep() -> String {
+    format!("the nesting is deeper than the limit of {MAX_DEPTH}")
+}
+
+fn too_large() -> String {
+    format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
+}
+
+fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
+    let line = error.location().map(|location| location.line());
+    let source_line = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
+    let cause = error.to_string();
+    let message = if source_line.trim_start_matches(' ').starts_with('\t') {
+        "YAML cannot be indented with tabs; use spaces".to_owned()
+    } else if cause.contains("repetition limit") || cause.contains(&too_large()) {
+        too_large()
+    } else if cause.contains(&too_deep()) {
+        too_deep()
+    } else {
+        format!("not valid YAML: {cause}")
+    };
+    InputError { file: None, line, message }
+}
+
+fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
+    let (nodes, text_bytes) = (&Cell::new(0), &Cell::new(0));
+    Builder { nodes, text_bytes, max_nodes, depth: 0 }
+        .deserialize(serde_yaml::Deserializer::from_str(text))
+}
+
+/// A string as YAML that reads back as that string, whatever it holds.
+pub fn quote(text: &str) -> String {
+    let escape = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        ' '..='~' => c.to_string(),
+        _ => format!("\\U{:08x}", u32::from(c)),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+impl Node {
+    pub fn problem(&self, message: impl fmt::Display) -> Problem {
+        Problem { ordinal: Some(self.ordinal), error: InputError::new(message) }
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.value, Value::List(_))
+    }
+
+    pub fn is_map(&self) -> bool {
+        matches!(self.value, Value::Map(_))
+    }
+
+    fn expected(&self, wanted: &str) -> Problem {
+        let found = match &self.value {
+            Value::Empty => "nothing".to_owned(),
+            Value::Scalar(text) if text.contains(':') && !text.contains(": ") => {
+                format!("`{}` (a colon needs a space after it)", excerpt(text))
+            }
+            Value::Scalar(text) => format!("`{}`", excerpt(text)),
+            Value::List(_) => "a list".to_owned(),
+            Value::Map(_) => "keys and values".to_owned(),
+        };
+        self.problem(format!("expected {wanted}, but found {found}"))
+    }
+
+    pub fn text(&self) -> Result<&str, Problem> {
+        match &self.value {
+            Value::Scalar(text) => Ok(text.trim()),
+            _ => Err(self.expected("a single value")),
+        }
+    }
+
+    pub fn parse<T, E: fmt::Display>(
+        &self,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<T, Problem> {
+        parse(self.text()?).map_err(|message| self.problem(message))
+    }
+
+    pub fn whole_number<T: FromStr>(&self) -> Result<T, Problem> {
+        self.text()?.parse().map_err(|_| self.expected("a whole number, 0 or more"))
+    }
+
+    pub fn number(&self) -> Result<f64, Problem> {
+        let number = self.text()?.parse().ok().filter(|number: &f64| number.is_finite());
+        number.ok_or_else(|| self.expected("a number"))
+    }
+
+    pub fn list(&self) -> Result<&[Node], Problem> {
+        match &self.value {
+            Value::List(items) => Ok(items),
+            _ => Err(self.expected("a list, each item after `- `")),
+        }
+    }
+
+    /// The entries of a map, in order.
+    pub fn entries(&self) -> Result<&[(Node, Node)], Problem> {
+        match &self.value {
+            Value::Map(entries) => Ok(entries),
+            _ => Err(self.expected("`key: value` lines")),
+        }
+    }
+
+    /// The value of each of `keys`, in their order. Any other key is an error; an empty value is absent.
+    pub fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Node>; N], Problem> {
+        let (mut values, mut seen) = ([None; N], [false; N]);
+        for (key, value) in self.entries()? {
+            let name = key.text()?;
+            let index = keys.iter().position(|known| super::is_same_word(known, name));
+            let index = index.ok_or_else(|| key.problem(super::unknown("key", name, keys)))?;
+            if std::mem::replace(&mut seen[index], true) {
+                return Err(key.problem(format!("`{}` is given twice", keys[index])));
+            }
+            values[index] = Some(value).filter(|value| !matches!(value.value, Value::Empty));
+        }
+        Ok(values)
+    }
+}
+
+/// Reads an optional field with `parse`.
+pub fn optional<T, E: fmt::Display>(
+    node: Option<&Node>,
+    parse: impl FnOnce(&str) -> Result<T, E>,
+) -> Result<Option<T>, Problem> {
+    node.map(|node| node.parse(parse)).transpose()
+}
+
+/// Reads each item of an optional list with `read`.
+pub fn each<T>(
+    node: Option<&Node>,
+    read: impl FnMut(&Node) -> Result<T, Problem>,
+) -> Result<Vec<T>, Problem> {
+    node.map_or(Ok(&[][..]), Node::list)?.iter().map(read).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Builder<'a> {
+    nodes: &'a Cell<usize>,
+    text_bytes: &'a Cell<usize>,
+    max_nodes: usize,
+    depth: usize,
+}
+
+impl Builder<'_> {
+    fn node<E: de::Error>(self, value: impl FnOnce(Self) -> Result<Value, E>) -> Result<Node, E> {
+        let ordinal = self.nodes.replace(self.nodes.get() + 1);
+        if ordinal >= self.max_nodes || self.text_bytes.get() > MAX_TEXT_BYTES {
+            return Err(E::custom(too_large()));
+        }
+        if self.depth > MAX_DEPTH {
+            return Err(E::custom(too_deep()));
+        }
+        Ok(Node { ordinal, value: value(Self { depth: self.depth + 1, ..self })? })
+    }
+
+    fn scalar<E: de::Error>(self, value: impl ToString) -> Result<Node, E> {
+        let text = value.to_string();
+        self.text_bytes.set(self.text_bytes.get() + text.len());
+        self.node(|_| Ok(Value::Scalar(text)))
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Builder<'_> {
+    type Value = Node;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+macro_rules! visit_scalars {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E: de::Error>(self, value: $type) -> Result<Node, E> {
+            self.scalar(value)
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for Builder<'_> {
+    type Value = Node;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("plain YAML without tags")
+    }
+
+    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_i128: i128, visit_u128: u128);
+    visit_scalars!(visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E: de::Error>(self) -> Result<Node, E> {
+        self.node(|_| Ok(Value::Empty))
+    }
+
+    fn visit_none<E: de::Error>(self) -> Result<Node, E> {
+        self.visit_unit()
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        self.node(|inner| {
+            let items = std::iter::from_fn(|| items.next_element_seed(inner).transpose());
+            items.collect::<Result<_, _>>().map(Value::List)
+        })
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+        self.node(|inner| {
+            let entries = std::iter::from_fn(|| entries.next_entry_seed(inner, inner).transpose());
+            entries.collect::<Result<_, _>>().map(Value::Map)
+        })
+    }
+}

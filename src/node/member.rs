@@ -1,0 +1,99 @@
+//! A replica with all that an experiment puts around it: made-up payloads, Byzantine behaviour and
+//! the link model. It does no IO but the store's, so the simulator runs it too.
+
+use std::sync::Arc;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::codec;
+use crate::consensus::{Message, Signer, Time};
+use crate::crypto::{Hash, ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
+use crate::fault::{Byzantine, Conditions, Network, Uplink};
+use crate::runner::Runner;
+use crate::store::{Store, StoreError};
+
+/// A message's length and due time on the wire.
+pub const FRAME_OVERHEAD: usize = 12;
+
+/// A message on its way.
+pub struct Parcel {
+    pub message: Message,
+    pub bytes: usize,
+    pub sent: Time,
+    pub arrivals: Vec<(ReplicaId, Time)>,
+}
+
+pub struct Member {
+    id: ReplicaId,
+    runner: Runner,
+    byzantine: Byzantine,
+    uplink: Uplink,
+    payload_len: usize,
+    payload_rng: ChaCha8Rng,
+}
+
+impl Member {
+    pub fn new(
+        signer: Signer,
+        store: Store,
+        network: Arc<Network>,
+        payload_len: u32,
+        seed: Hash,
+        now: Time,
+    ) -> Self {
+        let id = signer.id();
+        Self {
+            id,
+            uplink: Uplink::new(network, signer.committee().config(), id, seed.0),
+            byzantine: Byzantine::new(signer.clone()),
+            runner: Runner::new(signer, store, now),
+            payload_len: payload_len as usize,
+            payload_rng: ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0),
+        }
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.runner.replica().deadline()
+    }
+
+    /// Handles a message or the time. `reserve` claims room in a link's queue, if there is any.
+    pub fn step(
+        &mut self,
+        now: Time,
+        received: Option<(ReplicaId, &Message)>,
+        faults: &Conditions,
+        events: &mut Vec<Event>,
+        mut reserve: impl FnMut(ReplicaId, usize) -> bool,
+    ) -> Result<Vec<Parcel>, StoreError> {
+        let mut effects = self.runner.step(now, received, |_| {
+            self.byzantine.payload(faults, || {
+                // Nothing compresses payloads, so a random start makes them distinct enough.
+                let mut bytes = vec![0; self.payload_len];
+                self.payload_rng.fill_bytes(&mut bytes[..self.payload_len.min(16)]);
+                bytes.into()
+            })
+        })?;
+        self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
+        let from = self.id;
+        events.extend(effects.reports.into_iter().map(|r| Event::new(now, What::Report(from, r))));
+
+        let mut parcels = Vec::with_capacity(effects.sends.len());
+        for (to, message) in effects.sends.into_iter().filter(|(to, _)| !to.is_empty()) {
+            let bytes = codec::encoded_len(&message) + FRAME_OVERHEAD;
+            let (mut arrivals, mut lost) = (Vec::with_capacity(to.len()), ReplicaSet::EMPTY);
+            // The next leaders first, and so that no replica is always served last.
+            let earlier = to & ReplicaSet::all(from.into());
+            for peer in (to - earlier).iter().chain(earlier.iter()) {
+                match self.uplink.send(now, peer, bytes, faults).filter(|_| reserve(peer, bytes)) {
+                    Some(arrival) => arrivals.push((peer, arrival)),
+                    None => lost.set(peer, true),
+                }
+            }
+            events.push(Event::new(now, What::Sent { from, to, lost, bytes: bytes as u32 }));
+            parcels.push(Parcel { message, bytes, sent: now, arrivals });
+        }
+        Ok(parcels)
+    }
+}

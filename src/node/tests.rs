@@ -1,0 +1,166 @@
+//! Links over real loopback sockets.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{mpsc, watch};
+
+use super::inbound::{Arrival, listen};
+use super::member::FRAME_OVERHEAD;
+use super::outbound::{Dialer, Queue};
+use super::secure::Channel;
+use super::{LinkKeys, Orders};
+use crate::codec;
+use crate::consensus::{Message, Payload};
+use crate::crypto::Hash;
+
+const CLUSTER: Hash = Hash([1; 32]);
+const MAX_LEN: usize = 1 << 20;
+
+async fn bind() -> (TcpListener, SocketAddr) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    (listener, address)
+}
+
+fn receive_on(listener: TcpListener, keys: &LinkKeys) -> mpsc::Receiver<Arrival> {
+    let (sender, inbox) = mpsc::channel(4);
+    tokio::spawn(listen(listener, Arc::new(keys.clone()), CLUSTER, MAX_LEN, sender));
+    inbox
+}
+
+/// Replica 1's link to replica 0.
+fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) {
+    let (orders, receiver) =
+        watch::channel(Orders { addresses: vec![Some(address)], ..Orders::default() });
+    let dialer =
+        Dialer { peer: 0, keys: Arc::new(keys.clone()), cluster: CLUSTER, orders: receiver };
+    let (queue, _, task) = dialer.open(2 * MAX_LEN);
+    tokio::spawn(task);
+    (queue, orders)
+}
+
+fn send(queue: &Queue, message: &Message) -> bool {
+    let bytes = Bytes::from(codec::encode(message));
+    let has_room = queue.reserve(bytes.len() + FRAME_OVERHEAD);
+    has_room.then(|| queue.push(Duration::ZERO, bytes)).is_some()
+}
+
+fn of_size(len: usize) -> Message {
+    Message::Payloads(vec![Payload::from(vec![b'x'; len])])
+}
+
+async fn assert_dropped(mut stream: TcpStream) {
+    assert!(matches!(stream.read(&mut [0; 64]).await, Ok(0) | Err(_)));
+}
+
+#[tokio::test]
+async fn messages_of_any_size_arrive_in_order_from_their_sender() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let mut inbox = receive_on(listener, &keys[0]);
+    let (queue, _orders) = dial(&keys[1], address);
+    let messages = [0, 65_500, 65_519, 1, 1_000_000, 3].map(of_size);
+    assert!(messages.iter().all(|message| send(&queue, message)));
+    for message in messages {
+        let arrival = inbox.recv().await.unwrap();
+        assert_eq!((arrival.from, arrival.message), (1, message));
+    }
+}
+
+#[tokio::test]
+async fn a_queue_is_bounded_and_its_link_retries_until_the_peer_answers() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (queue, _orders) = dial(&keys[1], address);
+    assert_eq!((0..100).filter(|_| send(&queue, &of_size(500_000))).count(), 4);
+    for _ in 0..3 {
+        drop(listener.accept().await.unwrap());
+    }
+    let mut inbox = receive_on(listener, &keys[0]);
+    assert_eq!(inbox.recv().await.unwrap().message, of_size(500_000));
+}
+
+#[tokio::test]
+async fn a_link_follows_its_peer_to_a_new_port_while_a_squatter_holds_the_old_one() {
+    let (keys, (squatter, old)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (queue, orders) = dial(&keys[1], old);
+    let _silent = squatter.accept().await.unwrap();
+    let (listener, new) = bind().await;
+    let mut inbox = receive_on(listener, &keys[0]);
+    orders.send_modify(|orders| orders.addresses[0] = Some(new));
+    send(&queue, &Message::Restarted);
+    assert_eq!(inbox.recv().await.unwrap().message, Message::Restarted);
+}
+
+#[tokio::test]
+async fn strangers_are_dropped_and_members_do_not_notice() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let mut inbox = receive_on(listener, &keys[0]);
+    let connect = async || TcpStream::connect(address).await.unwrap();
+
+    for garbage in [&b"GET / HTTP/1.1\r\n\r\n"[..], &[0xff; 8], &[0, 2, 7, 7]] {
+        let mut stranger = connect().await;
+        stranger.write_all(garbage).await.unwrap();
+        assert_dropped(stranger).await;
+    }
+    let mut silent = Vec::new();
+    for _ in 0..100 {
+        silent.push(connect().await);
+    }
+    assert_dropped(silent.remove(0)).await;
+
+    let outsider = LinkKeys { secret: [9; 32], ..keys[1].clone() };
+    let mut channel = Channel::dial(connect().await, &outsider, CLUSTER, 0).await.unwrap();
+    let _ = channel.send(&[(0, codec::encode(&of_size(1)).into())]).await;
+    channel.closed().await;
+    assert!(Channel::dial(connect().await, &keys[1], Hash([2; 32]), 0).await.is_err());
+
+    let (queue, _orders) = dial(&keys[1], address);
+    send(&queue, &Message::Restarted);
+    assert_eq!(inbox.recv().await.unwrap().message, Message::Restarted);
+}
+
+#[tokio::test]
+async fn a_member_that_sends_too_much_or_nonsense_loses_its_connection() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let mut inbox = receive_on(listener, &keys[0]);
+    for bytes in [codec::encode(&of_size(MAX_LEN)), vec![0xff; 9]] {
+        let stream = TcpStream::connect(address).await.unwrap();
+        let mut channel = Channel::dial(stream, &keys[1], CLUSTER, 0).await.unwrap();
+        let _ = channel.send(&[(0, bytes.into())]).await;
+        channel.closed().await;
+    }
+    assert!(inbox.try_recv().is_err());
+}
+
+#[tokio::test]
+async fn an_eavesdropper_sees_no_plaintext() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let mut inbox = receive_on(listener, &keys[0]);
+    let (tap, tap_address) = bind().await;
+    let (queue, _orders) = dial(&keys[1], tap_address);
+    send(&queue, &of_size(1000));
+
+    let (mut from_sender, mut to_sender) = tap.accept().await.unwrap().0.into_split();
+    let (mut from_receiver, mut to_receiver) =
+        TcpStream::connect(address).await.unwrap().into_split();
+    tokio::spawn(async move { tokio::io::copy(&mut from_receiver, &mut to_sender).await });
+    let mut seen = Vec::new();
+    let forward = async {
+        let mut forwarded = 0;
+        while from_sender.read_buf(&mut seen).await.unwrap() > 0 {
+            to_receiver
+                .write_all(&seen[std::mem::replace(&mut forwarded, seen.len())..])
+                .await
+                .unwrap();
+        }
+    };
+    tokio::select! {
+        arrival = inbox.recv() => assert_eq!(arrival.unwrap().message, of_size(1000)),
+        () = forward => panic!("the link closed"),
+    }
+    assert!(seen.len() > 1000 && !seen.windows(8).any(|window| window == b"xxxxxxxx"));
+}

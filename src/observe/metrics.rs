@@ -1,0 +1,214 @@
+//! The run's numbers.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::Latencies;
+use crate::consensus::{Condition, Path, Report, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::Action;
+
+/// Enough points for the widest chart.
+const SAMPLES_KEPT: usize = 512;
+const MARKS_KEPT: usize = 128;
+
+/// A finalized block at its proposer.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Sample {
+    pub at: Time,
+    pub round: Round,
+    pub path: Path,
+    pub latency: Duration,
+}
+
+/// Blocks by [`Path`].
+pub type Counts = [u64; 3];
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct ReplicaMetrics {
+    /// Every block it finalized.
+    pub blocks: Counts,
+    /// Its own proposals among them.
+    pub own_blocks: Counts,
+    pub latency: Latencies,
+    /// So that blocks fetched again after amnesia do not count twice.
+    counted_height: Round,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Traffic {
+    pub messages: u64,
+    pub bytes: u64,
+    pub lost: u64,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Lag {
+    messages: u64,
+    total: Duration,
+    /// A moving mean of the latest reports.
+    pub recent: Duration,
+}
+
+impl Lag {
+    pub fn mean(&self) -> Option<Duration> {
+        let micros = self.total.as_micros().checked_div(self.messages.into())?;
+        Some(Duration::from_micros(micros as u64))
+    }
+}
+
+/// How often honest replicas took the protocol's less-travelled branches.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Rare {
+    pub condition_two: u64,
+    pub notarized_but_locked: u64,
+    pub implicit: u64,
+    pub checkpoints: u64,
+    pub evidence: u64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Metrics {
+    /// The highest round finalized by an honest replica.
+    pub height: Round,
+    /// When the first block was finalized, and when `height` last grew.
+    pub span: Option<(Time, Time)>,
+    /// When each recent height was first finalized, and its payload's length.
+    pub growth: VecDeque<(Time, u32)>,
+    pub payload_bytes: u64,
+    pub latency: Latencies,
+    pub latency_by_path: [Latencies; 3],
+    pub samples: VecDeque<Sample>,
+    pub marks: VecDeque<(Time, Action)>,
+    pub replicas: Vec<ReplicaMetrics>,
+    /// `links[from][to]`.
+    pub links: Vec<Vec<Traffic>>,
+    pub lag: Lag,
+    pub rare: Rare,
+}
+
+pub(super) fn push_bounded<T>(list: &mut VecDeque<T>, item: T, limit: usize) {
+    if list.len() >= limit {
+        list.pop_front();
+    }
+    list.push_back(item);
+}
+
+impl Metrics {
+    pub(super) fn new(n: usize) -> Self {
+        let (replicas, links) = (vec![Default::default(); n], vec![vec![Traffic::default(); n]; n]);
+        Self { replicas, links, ..Self::default() }
+    }
+
+    pub(super) fn apply(
+        &mut self,
+        now: Time,
+        replica: ReplicaId,
+        is_honest: bool,
+        report: &Report,
+    ) {
+        if let Report::Finalized { block, proposer, path, payload_len, latency, .. } = *report {
+            if is_honest && block.round > self.height {
+                self.height = block.round;
+                self.span = Some((self.span.map_or(now, |(first, _)| first), now));
+                self.payload_bytes += u64::from(payload_len);
+                push_bounded(&mut self.growth, (now, payload_len), SAMPLES_KEPT);
+            }
+            let own = &mut self.replicas[usize::from(replica)];
+            if block.round > own.counted_height {
+                own.counted_height = block.round;
+                own.blocks[path as usize] += 1;
+                own.own_blocks[path as usize] += u64::from(proposer == replica);
+                if let Some(latency) = latency {
+                    for latencies in [
+                        &mut own.latency,
+                        &mut self.latency,
+                        &mut self.latency_by_path[path as usize],
+                    ] {
+                        latencies.record(latency);
+                    }
+                    push_bounded(
+                        &mut self.samples,
+                        Sample { at: now, round: block.round, path, latency },
+                        SAMPLES_KEPT,
+                    );
+                }
+            }
+        }
+        let rare = &mut self.rare;
+        match report {
+            _ if !is_honest => {}
+            Report::Unlocked { condition: Condition::Two, .. } => rare.condition_two += 1,
+            Report::Locked { .. } => rare.notarized_but_locked += 1,
+            Report::Finalized { path: Path::Implicit, .. } => rare.implicit += 1,
+            Report::Checkpoint { .. } => rare.checkpoints += 1,
+            Report::Caught { .. } => rare.evidence += 1,
+            _ => {}
+        }
+    }
+
+    pub(super) fn count_sent(
+        &mut self,
+        from: ReplicaId,
+        to: ReplicaSet,
+        lost: ReplicaSet,
+        bytes: u32,
+    ) {
+        for peer in to.iter() {
+            let link = &mut self.links[usize::from(from)][usize::from(peer)];
+            link.messages += 1;
+            link.bytes += u64::from(bytes);
+            link.lost += u64::from(lost.contains(peer));
+        }
+    }
+
+    pub(super) fn count_lag(&mut self, messages: u32, total: Duration) {
+        if let Some(mean) = total.checked_div(messages) {
+            self.lag.messages += u64::from(messages);
+            self.lag.total = self.lag.total.saturating_add(total);
+            self.lag.recent = self.lag.recent / 16 * 15 + mean / 16;
+        }
+    }
+
+    pub(super) fn mark(&mut self, now: Time, action: &Action) {
+        push_bounded(&mut self.marks, (now, action.clone()), MARKS_KEPT);
+    }
+
+    /// Each block once, by the path it took at its proposer.
+    pub fn blocks(&self) -> Counts {
+        std::array::from_fn(|path| {
+            self.replicas.iter().map(|replica| replica.own_blocks[path]).sum()
+        })
+    }
+
+    pub fn fast_share(&self) -> Option<f64> {
+        let blocks = self.blocks();
+        let total: u64 = blocks.iter().sum();
+        (total > 0).then(|| blocks[Path::Fast as usize] as f64 / total as f64)
+    }
+
+    /// The mean time between the first finalizations of successive heights.
+    pub fn block_interval(&self) -> Option<Duration> {
+        let (first, last) = self.span?;
+        let micros = last
+            .saturating_sub(first)
+            .as_micros()
+            .checked_div(u128::from(self.height.checked_sub(1)?))?;
+        Some(Duration::from_micros(micros as u64))
+    }
+
+    /// Finalized payload bytes a second.
+    pub fn throughput(&self, elapsed: Time) -> Option<f64> {
+        (!elapsed.is_zero()).then(|| self.payload_bytes as f64 / elapsed.as_secs_f64())
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.links.iter().flatten().fold(Traffic::default(), |sum, link| Traffic {
+            messages: sum.messages + link.messages,
+            bytes: sum.bytes + link.bytes,
+            lost: sum.lost + link.lost,
+        })
+    }
+}

@@ -1,0 +1,210 @@
+//! Events folded into trees, metrics, verdicts and explanations.
+//!
+//! This is all that a dashboard or a report sees, live or in replay. It trusts no event: a recording
+//! can hold anything.
+
+pub(crate) mod explain;
+mod latency;
+pub(crate) mod liveness;
+pub(crate) mod log;
+pub(crate) mod metrics;
+mod report;
+pub(crate) mod safety;
+#[cfg(test)]
+mod tests;
+pub(crate) mod tree;
+pub(crate) mod trouble;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use latency::Latencies;
+pub use report::Outcome;
+
+use crate::cluster::Run;
+use crate::consensus::{Params, Report, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
+use crate::fault::{Action, Conditions};
+use liveness::Liveness;
+use log::Log;
+use metrics::Metrics;
+use safety::Safety;
+use tree::Tree;
+use trouble::Trouble;
+
+/// How many rounds of each tree are kept: more than the widest screen shows.
+pub(crate) const ROUNDS_KEPT: usize = 48;
+
+/// The state of a run after the events so far. Its size does not grow with the run's length.
+#[derive(Clone)]
+pub struct Observed {
+    pub(crate) run: Arc<Run>,
+    pub(crate) state: Folded,
+}
+
+/// The part that events change, which is what a recording's keyframes hold.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Folded {
+    pub now: Time,
+    pub ended: bool,
+    pub highest_round: Round,
+    pub conditions: Conditions,
+    pub compromised: ReplicaSet,
+    /// Replicas that lost their store or were Byzantine, and the last round they may have spoiled.
+    pub tainted: BTreeMap<ReplicaId, Round>,
+    pub ever_beyond_f: bool,
+    pub trees: Vec<Tree>,
+    /// What ailed whom while each recent round was open.
+    pub troubles: BTreeMap<Round, Vec<(ReplicaId, Trouble)>>,
+    pub metrics: Metrics,
+    pub safety: Safety,
+    pub liveness: Liveness,
+    pub log: Log,
+}
+
+impl Observed {
+    /// The state before the first event.
+    pub fn new(run: Run) -> Self {
+        let n = run.topology.params.n();
+        let state = Folded {
+            now: Time::ZERO,
+            ended: false,
+            highest_round: 0,
+            conditions: Conditions::default(),
+            compromised: ReplicaSet::EMPTY,
+            tainted: BTreeMap::new(),
+            ever_beyond_f: false,
+            trees: vec![Tree::default(); n],
+            troubles: BTreeMap::new(),
+            metrics: Metrics::new(n),
+            safety: Safety::new(n),
+            liveness: Liveness::default(),
+            log: Log::default(),
+        };
+        Self { run: Arc::new(run), state }
+    }
+
+    /// Takes the next event into account.
+    pub fn apply(&mut self, event: &Event) {
+        let now = self.state.now.max(event.at);
+        self.state.now = now;
+        let members = self.params().replicas();
+        match &event.what {
+            What::Report(replica, report) if members.contains(*replica) => {
+                self.apply_report(*replica, report)
+            }
+            What::Sent { from, to, lost, bytes } if members.contains(*from) => {
+                self.state.metrics.count_sent(*from, *to & members, *lost, *bytes);
+            }
+            What::Lag { replica, messages, total } if members.contains(*replica) => {
+                let is_waking = self.tree(*replica).is_waking(now, self.run.topology.delta);
+                self.state.metrics.count_lag(if is_waking { 0 } else { *messages }, *total);
+            }
+            What::Fault(action) => {
+                let Ok(action) =
+                    action.try_map(|who| Ok::<_, std::convert::Infallible>(*who & members));
+                self.state.log.fault(now, &action);
+                self.apply_action(&action);
+            }
+            What::Halted { replica, reason } if members.contains(*replica) => {
+                self.state.log.halted(now, *replica, reason);
+                self.apply_action(&Action::Crash(ReplicaSet::only(*replica)));
+            }
+            What::Compromised(keys) => self.state.compromised = *keys & members,
+            What::End => self.state.ended = true,
+            _ => {}
+        }
+        if self.state.ended || self.state.liveness.is_due(now) {
+            self.check_liveness();
+        }
+    }
+
+    fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
+        let state = &mut self.state;
+        let (now, tree) = (state.now, &mut state.trees[usize::from(replica)]);
+        tree.apply(now, replica, self.run.topology.params, report);
+        if matches!(report, Report::Heard { .. }) {
+            return;
+        }
+        let is_honest = !self.byzantine().contains(replica);
+        let state = &mut self.state;
+        let (was_safe, height) = (state.safety.is_safe(), state.metrics.height);
+        let is_excused = |culprit: ReplicaId, round: Round| {
+            (state.conditions.byzantine() | state.compromised).contains(culprit)
+                || state.tainted.get(&culprit).is_some_and(|&until| round <= until)
+        };
+        state.safety.apply(now, replica, report, is_excused);
+        state.metrics.apply(now, replica, is_honest, report);
+        state.log.report(now, replica, report, height);
+        if was_safe && let Some(violation) = state.safety.violation() {
+            state.log.violation(now, violation);
+        }
+        if let Report::Entered { parent } = report
+            && parent.round >= state.highest_round
+        {
+            state.highest_round = parent.round.saturating_add(1);
+            self.note_troubles();
+        }
+    }
+
+    fn apply_action(&mut self, action: &Action) {
+        let state = &mut self.state;
+        let was_byzantine = state.conditions.byzantine();
+        state.liveness.disturb(state.now, &state.conditions, &self.run);
+        state.metrics.mark(state.now, action);
+        state.conditions.apply(action);
+        let forgetful = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };
+        for replica in (forgetful | (was_byzantine - state.conditions.byzantine())).iter() {
+            state.tainted.insert(replica, state.highest_round.saturating_add(1));
+        }
+        if let Action::Thaw(who) | Action::Restart(who) | Action::Amnesia(who) = action {
+            who.iter()
+                .for_each(|replica| state.trees[usize::from(replica)].woke_at = Some(state.now));
+        }
+        self.state.ever_beyond_f |= self.faulty().len() > self.params().f();
+        self.note_troubles();
+    }
+
+    pub(crate) fn params(&self) -> Params {
+        self.run.topology.params
+    }
+
+    pub(crate) fn tree(&self, replica: ReplicaId) -> &Tree {
+        &self.state.trees[usize::from(replica)]
+    }
+
+    pub(crate) fn byzantine(&self) -> ReplicaSet {
+        self.state.conditions.byzantine() | self.state.compromised
+    }
+
+    /// Replicas that have not yet finalized their way past rounds in which they may sign twice.
+    pub(crate) fn still_tainted(&self) -> ReplicaSet {
+        let tainted =
+            self.state.tainted.iter().filter(|&(&id, &until)| self.tree(id).tip.round < until);
+        tainted.map(|(&id, _)| id).collect()
+    }
+
+    /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their store.
+    pub fn faulty(&self) -> ReplicaSet {
+        let conditions = &self.state.conditions;
+        conditions.crashed | conditions.frozen | self.byzantine() | self.still_tainted()
+    }
+
+    /// The time of the last event.
+    pub fn now(&self) -> Time {
+        self.state.now
+    }
+
+    /// The highest round that an honest replica has finalized.
+    pub fn finalized_height(&self) -> Round {
+        self.state.metrics.height
+    }
+
+    /// Whether all replicas agree on the chain, and no honest one has signed conflicting messages.
+    pub fn is_safe(&self) -> bool {
+        self.state.safety.is_safe()
+    }
+}

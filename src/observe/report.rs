@@ -1,0 +1,229 @@
+//! A run's result, as JSON and as a few lines of text. docs/reports.md defines the figures.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::explain::rounded;
+use super::liveness::Prospect;
+use super::log::Topic;
+use super::metrics::Counts;
+use super::{Latencies, Observed};
+use crate::cluster::Mode;
+use crate::crypto::Scheme;
+use crate::input::units::{format_size, millis};
+use crate::topology::Topology;
+
+/// How a run ended, worst last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// Safe, live where that was promised, and as expected.
+    Passed,
+    /// An expectation or the liveness check failed.
+    Failed,
+    /// Safety was violated.
+    Unsafe,
+}
+
+fn blocks([fast, slow, implicit]: Counts) -> Value {
+    json!({"fast": fast, "slow": slow, "implicit": implicit})
+}
+
+fn latency(latencies: &Latencies) -> Value {
+    json!({
+        "count": latencies.count(),
+        "mean": latencies.mean().map(millis),
+        "min": latencies.min().map(millis),
+        "p50": latencies.quantile(0.5).map(millis),
+        "p99": latencies.quantile(0.99).map(millis),
+        "max": latencies.max().map(millis),
+    })
+}
+
+impl Observed {
+    /// The report of the run so far.
+    pub fn report(&self) -> Value {
+        let (topology, options, state) = (&self.run.topology, &self.run.options, &self.state);
+        let (metrics, traffic) = (&state.metrics, state.metrics.traffic());
+        let replica = |id| {
+            let (tree, own) = (self.tree(id), &metrics.replicas[usize::from(id)]);
+            json!({
+                "id": id,
+                "state": state.conditions.state(id),
+                "byzantine": self.byzantine().contains(id),
+                "round": tree.round,
+                "finalized_height": tree.tip.round,
+                "blocks": blocks(own.blocks),
+                "latency_ms": latency(&own.latency),
+            })
+        };
+        let mut report = json!({
+            "version": 1,
+            "name": topology.name,
+            "protocol": topology.protocol,
+            "mode": options.mode,
+            "n": topology.params.n(),
+            "f": topology.params.f(),
+            "p": topology.params.p(),
+            "seed": options.seed,
+            "delta_ms": millis(topology.delta),
+            "signatures": topology.signatures,
+            "verify": options.verify,
+            "sabotage": options.sabotage,
+            "elapsed_ms": state.now.as_millis() as u64,
+            "safety": if self.is_safe() { "ok" } else { "violated" },
+            "violation": state.safety.violation().map(|violation| violation.to_string()),
+            "liveness": self.liveness_verdict(),
+            "beyond_f": state.ever_beyond_f,
+            "finalized_height": metrics.height,
+            "blocks": blocks(metrics.blocks()),
+            "fast_share": metrics.fast_share(),
+            "latency_ms": latency(&metrics.latency),
+            "limit_ms": millis(self.limit()),
+            "processing_lag_ms": metrics.lag.mean().map(millis),
+            "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
+            "block_interval_ms": metrics.block_interval().map(millis),
+            "throughput_bytes_per_s": metrics.throughput(state.now).map(|rate| rate.round() as u64),
+            "messages": traffic.messages,
+            "bytes": traffic.bytes,
+            "checkpoints": metrics.rare.checkpoints,
+            "evidence": metrics.rare.evidence,
+            "replicas": topology.params.replicas().iter().map(replica).collect::<Vec<_>>(),
+        });
+        let judged = topology.expect.iter().map(|expectation| {
+            let (actual, met) = expectation.judge(&report);
+            json!({"expect": expectation.to_string(), "actual": actual, "met": met})
+        });
+        report["expectations"] = judged.collect();
+        report
+    }
+
+    fn liveness_verdict(&self) -> &'static str {
+        match (self.state.liveness.failure, self.stalled_for(), self.prospect()) {
+            (Some(_), ..) => "failed",
+            (_, None, _) | (_, _, Prospect::Promised(_)) => "ok",
+            _ => "expected-stall",
+        }
+    }
+
+    /// The mean latency that the network allows without faults.
+    fn limit(&self) -> Duration {
+        let topology = &self.run.topology;
+        let has_fast_path = topology.protocol.has_fast_path();
+        Topology::mean_limit(&topology.limits(), |limit| {
+            if has_fast_path { limit.banyan() } else { limit.slow }
+        })
+    }
+
+    /// Whether waiting `lag` for a processor is a sizeable part of a message's journey.
+    pub(crate) fn is_cpu_bound(&self, lag: Duration) -> bool {
+        let network = &self.run.topology.network;
+        let n = network.delays.len() as u32;
+        lag > network.delays.iter().flatten().sum::<Duration>() / (n * (n - 1)) / 10
+    }
+
+    /// The verdict on the run so far.
+    pub fn outcome(&self) -> Outcome {
+        if !self.is_safe() {
+            Outcome::Unsafe
+        } else if self.state.liveness.failure.is_some() || !self.unmet_expectations().is_empty() {
+            Outcome::Failed
+        } else {
+            Outcome::Passed
+        }
+    }
+
+    fn unmet_expectations(&self) -> Vec<String> {
+        let report = self.report();
+        let unmet = self.run.topology.expect.iter().filter_map(|expectation| {
+            match expectation.judge(&report) {
+                (_, true) => None,
+                (actual, false) => Some(format!("expected {expectation}, but it is {actual}")),
+            }
+        });
+        unmet.collect()
+    }
+
+    /// Name, protocol, sizes and mode, and anything that makes the run less than real.
+    pub(crate) fn title_parts(&self) -> Vec<String> {
+        let (topology, options) = (&self.run.topology, &self.run.options);
+        let mode = match options.mode {
+            Mode::Sim => format!("sim, seed {}", options.seed),
+            tcp => format!("{tcp} TCP"),
+        };
+        let mut parts =
+            vec![topology.name.clone(), format!("{} {}", topology.protocol, topology.params), mode];
+        parts.extend(
+            (topology.signatures == Scheme::Simulated).then(|| "simulated signatures".to_owned()),
+        );
+        parts.extend(options.sabotage.map(|sabotage| format!("SABOTAGE {sabotage}")));
+        parts
+    }
+
+    /// The report in a few lines for people.
+    pub fn summary(&self) -> String {
+        let (state, metrics) = (&self.state, &self.state.metrics);
+        let [fast, slow, implicit] = metrics.blocks();
+        let mut lines = vec![
+            format!("{}, {:.1} s", self.title_parts().join(", "), state.now.as_secs_f64()),
+            format!(
+                "  finalized  {} rounds; at their proposers {fast} fast, {slow} slow, {implicit} implicit",
+                metrics.height
+            ),
+        ];
+        if let [Some(median), Some(tail)] =
+            [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
+        {
+            let [median, tail, limit] = [median, tail, self.limit()].map(rounded);
+            lines.push(format!("  latency    p50 {median}, p99 {tail}; the network's limit without faults is {limit}"));
+        }
+        if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
+        {
+            lines.push(format!(
+                "  blocks     one every {}, {}/s of payload",
+                rounded(interval),
+                format_size(rate as u64)
+            ));
+        }
+        lines.push(match state.safety.violation() {
+            None => "  safety     ok: all replicas agree on the chain".to_owned(),
+            Some(violation) => format!("  safety     VIOLATED: {violation}"),
+        });
+        lines.extend(match state.liveness.failure {
+            Some(failure) => Some(format!("  liveness   FAILED: {failure}")),
+            None => self.explain_stall().map(|cause| format!("  stalled    {cause}")),
+        });
+        lines.extend(self.unmet_expectations().iter().map(|unmet| format!("  FAILED     {unmet}")));
+        lines.extend(self.notes().iter().map(|note| format!("  note       {note}")));
+        lines.join("\n")
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let state = &self.state;
+        let halts = state
+            .log
+            .of(Topic::Alarm)
+            .filter_map(|line| Some(format!("r{} {}", line.replica?, line.text())));
+        let mut notes: Vec<_> = halts.rev().take(3).collect();
+        if state.ever_beyond_f {
+            notes.push(format!(
+                "more than f={} replicas were faulty at once: beyond what the protocol promises",
+                self.params().f()
+            ));
+        }
+        if state.metrics.rare.checkpoints > 0 {
+            notes.push(
+                "a replica fell behind its peers' retention and resumed from a checkpoint"
+                    .to_owned(),
+            );
+        }
+        if let Some(lag) = state.metrics.lag.mean().filter(|&lag| self.is_cpu_bound(lag)) {
+            notes.push(format!(
+                "the latencies are CPU-bound: messages waited {} on average to be handled",
+                rounded(lag)
+            ));
+        }
+        notes
+    }
+}

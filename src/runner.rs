@@ -1,0 +1,95 @@
+//! A replica joined to its store. The simulator, the TCP node and embedders all drive this.
+
+use crate::consensus::{Delivery, Message, Output, Payload, Replica, Report, Round, Signer, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::store::{Store, StoreError};
+
+/// What is left for the caller to do after a step. All that it depends on is already stored.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Effects {
+    /// To be sent in this order, each to a set of peers.
+    pub sends: Vec<(ReplicaSet, Message)>,
+    /// The finalized chain, in order. A crash before the caller has used these loses them.
+    pub deliveries: Vec<Delivery>,
+    /// For observers.
+    pub reports: Vec<Report>,
+}
+
+/// A [`Replica`] that stores before it sends, and answers its peers' queries.
+pub struct Runner {
+    id: ReplicaId,
+    replica: Replica,
+    /// Gone after an error: the replica may then have signed things that the store lacks.
+    store: Option<Store>,
+}
+
+impl Runner {
+    /// Starts or restarts a replica from `store`. Call [`step`](Self::step) next, with no message.
+    pub fn new(signer: Signer, store: Store, now: Time) -> Self {
+        Self {
+            id: signer.id(),
+            replica: Replica::new(signer, store.saved(), now),
+            store: Some(store),
+        }
+    }
+
+    /// The replica, for its [`deadline`](Replica::deadline) and its progress.
+    pub fn replica(&self) -> &Replica {
+        &self.replica
+    }
+
+    /// Handles a message from a peer, or with `None` the passing of time.
+    ///
+    /// `payload` is called with the round when it is this replica's turn to propose. If it gives
+    /// `None` or more than the configured limit, nothing is proposed and the next step asks again.
+    ///
+    /// After an error every later step fails too.
+    pub fn step(
+        &mut self,
+        now: Time,
+        message: Option<(ReplicaId, &Message)>,
+        mut payload: impl FnMut(Round) -> Option<Payload>,
+    ) -> Result<Effects, StoreError> {
+        let mut store = self.store.take().ok_or(StoreError::Failed)?;
+        match message {
+            Some((from, message)) => self.replica.handle_message(now, from, message),
+            None => self.replica.handle_timeout(now),
+        }
+        let mut effects = Effects::default();
+        loop {
+            while self.replica.wants_payload()
+                && let Some(payload) = payload(self.replica.round())
+                && self.replica.handle_payload(now, payload).is_ok()
+            {}
+            let Output { records, sends, lookups, deliveries, reports } =
+                self.replica.poll_output();
+            store.append(&records)?;
+            join(&mut effects.sends, sends);
+            join(&mut effects.deliveries, deliveries);
+            join(&mut effects.reports, reports);
+            if lookups.is_empty() {
+                self.store = Some(store);
+                return Ok(effects);
+            }
+            for (asker, query) in lookups {
+                match store.answer(&query)? {
+                    Some(answer) if asker == self.id => {
+                        self.replica.handle_message(now, asker, &answer)
+                    }
+                    Some(answer) => effects.sends.push((ReplicaSet::only(asker), answer)),
+                    None => {}
+                }
+            }
+        }
+    }
+}
+
+/// Like `extend`, but without a copy in the usual case of an empty list.
+fn join<T>(list: &mut Vec<T>, more: Vec<T>) {
+    if list.is_empty() {
+        *list = more;
+    } else {
+        list.extend(more);
+    }
+}

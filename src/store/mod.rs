@@ -1,0 +1,239 @@
+//! A replica's durable memory: what it signed, and the blocks it keeps for its peers.
+//!
+//! The store is an append-only log in numbered segments. Each segment opens with a summary of the
+//! replica's state, so a segment whose blocks are all past retention is simply deleted.
+
+mod disk;
+mod format;
+mod index;
+mod memory;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+pub use disk::{Disk, Durability};
+use format::{Entry, Owner};
+use index::{Index, Place};
+pub use memory::Memory;
+
+use crate::consensus::{
+    BATCH_BYTES, BATCH_LEN, Block, BlockId, Message, Payload, Query, Record, Saved, SignedHeader,
+    Signer,
+};
+
+/// A segment is closed when it reaches either size, which bounds what retention cannot yet delete.
+const SEGMENT_BYTES: u64 = 8 << 20;
+const SEGMENT_RECORDS: usize = 4096;
+
+/// Where a store's segments live.
+pub trait Medium: Send {
+    /// The number and length of each segment, oldest first.
+    fn segments(&mut self) -> io::Result<Vec<(u64, u64)>>;
+    /// Appends to a segment, creating it if need be. The bytes are durable on return.
+    fn append(&mut self, segment: u64, chunks: &[Bytes]) -> io::Result<()>;
+    /// Reads exactly `len` bytes.
+    fn read(&mut self, segment: u64, offset: u64, len: usize) -> io::Result<Bytes>;
+    /// Cuts a segment to `len` bytes; at 0 it is removed.
+    fn truncate(&mut self, segment: u64, len: u64) -> io::Result<()>;
+}
+
+/// How much of the finalized chain is kept for peers that fall behind. The tighter limit holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Retention {
+    /// The number of blocks.
+    pub blocks: u64,
+    /// The sum of their payloads.
+    pub bytes: u64,
+}
+
+impl Default for Retention {
+    fn default() -> Self {
+        Self { blocks: 4096, bytes: 64_000_000 }
+    }
+}
+
+/// Why a store cannot be used. A replica must stop when it meets one.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum StoreError {
+    #[error("the store cannot be read or written: {0}")]
+    Io(#[from] io::Error),
+    #[error("segment {segment} of the store is damaged at byte {offset}")]
+    Damaged { segment: u64, offset: u64 },
+    #[error("segment {0} is not part of a banyan store")]
+    Foreign(u64),
+    #[error("the store has format version {0}, which needs a newer banyan")]
+    Newer(u8),
+    #[error("the store belongs to another replica or cluster")]
+    WrongOwner,
+    #[error("the store failed earlier")]
+    Failed,
+}
+
+/// The log of one replica.
+pub struct Store {
+    medium: Box<dyn Medium>,
+    owner: Owner,
+    saved: Saved,
+    index: Index,
+    /// The segments that exist, oldest first; the last is being written.
+    segments: Vec<u64>,
+    written_bytes: u64,
+    written_records: usize,
+}
+
+impl Store {
+    /// Replays whatever `medium` holds. A write that a crash cut short is discarded, since nothing
+    /// was sent on the strength of it. Any other damage is an error, and nothing is changed.
+    pub fn open(
+        medium: impl Medium + 'static,
+        signer: &Signer,
+        retention: Retention,
+    ) -> Result<Self, StoreError> {
+        let mut store = Self {
+            medium: Box::new(medium),
+            owner: Owner { cluster: signer.committee().identity(), replica: signer.id() },
+            saved: Saved::default(),
+            index: Index::new(retention),
+            segments: Vec::new(),
+            written_bytes: 0,
+            written_records: 0,
+        };
+        let segments = store.medium.segments()?;
+        for (position, &(segment, len)) in segments.iter().enumerate() {
+            let whole = store.replay(segment, len)?;
+            if whole < len && position + 1 < segments.len() {
+                return Err(StoreError::Damaged { segment, offset: whole });
+            }
+            if whole < len || len == 0 {
+                store.medium.truncate(segment, whole)?;
+            }
+            store.segments.extend((whole > 0).then_some(segment));
+        }
+        for id in store.index.blocks_of(store.saved.round()) {
+            if let Some(block) = store.block(id)? {
+                store.saved.apply(&Record::Block(block));
+            }
+        }
+        store.start_segment()?;
+        Ok(store)
+    }
+
+    /// Returns how many bytes of the segment are whole entries.
+    fn replay(&mut self, segment: u64, len: u64) -> Result<u64, StoreError> {
+        let mut reader = format::Reader::new(self.medium.as_mut(), segment, len);
+        if !reader.check_opening(self.owner)? {
+            return Ok(0);
+        }
+        while let Some((entry, place)) = reader.next_entry()? {
+            self.index.apply(&entry, place);
+            if let Some(record) = entry.into_record() {
+                self.saved.apply(&record);
+            }
+        }
+        Ok(reader.offset())
+    }
+
+    /// What the replica restarts from.
+    pub fn saved(&self) -> &Saved {
+        &self.saved
+    }
+
+    pub(crate) fn saved_mut(&mut self) -> &mut Saved {
+        &mut self.saved
+    }
+
+    /// Makes `records` durable, in one write.
+    pub fn append(&mut self, records: &[Record]) -> Result<(), StoreError> {
+        if records.is_empty() {
+            return Ok(());
+        }
+        self.write(Vec::new(), records)?;
+        if self.written_bytes >= SEGMENT_BYTES || self.written_records >= SEGMENT_RECORDS {
+            self.start_segment()?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, opening: Vec<u8>, records: &[Record]) -> Result<(), StoreError> {
+        let segment = *self.segments.last().expect("an open store has a segment");
+        let mut writer = format::Writer::new(opening, self.written_bytes);
+        for record in records {
+            let (entry, payload) = Entry::of(record);
+            let offset = writer.push(&entry, payload);
+            self.index.apply(&entry, Place { segment, offset });
+            self.saved.apply(record);
+        }
+        self.written_bytes = writer.offset();
+        self.written_records += records.len();
+        Ok(self.medium.append(segment, &writer.finish())?)
+    }
+
+    fn start_segment(&mut self) -> Result<(), StoreError> {
+        let newest = self.segments.last().map_or(0, |last| last.saturating_add(1));
+        self.segments.push(newest);
+        (self.written_bytes, self.written_records) = (0, 0);
+        self.write(format::opening(self.owner), &self.saved.summary())?;
+        let needed = self.index.oldest_segment().unwrap_or(newest);
+        while self.segments[0] < needed {
+            self.medium.truncate(self.segments.remove(0), 0)?;
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
+        let Some(kept) = self.index.get(id) else { return Ok(None) };
+        let (header, Place { segment, offset }) = (kept.header.clone(), kept.payload);
+        let payload =
+            Payload::from(self.medium.read(segment, offset, header.payload_len() as usize)?);
+        if !header.matches(&payload) {
+            return Err(StoreError::Damaged { segment, offset });
+        }
+        Ok(Some(Block { header, seal: kept.seal, payload }))
+    }
+
+    /// The reply to a peer's query, if the store has anything to say.
+    pub fn answer(&mut self, query: &Query) -> Result<Option<Message>, StoreError> {
+        let floor = self.index.floor();
+        Ok(match query {
+            Query::Block(id) => self.block(*id)?.and_then(|Block { header, seal, payload }| {
+                Some(Message::Fetched(SignedHeader { header, seal: seal? }, payload))
+            }),
+            Query::Headers { above, .. } if *above < floor - 1 => Some(Message::Pruned { floor }),
+            Query::Headers { tip, above } => {
+                let header = |id| self.index.get(id).map(|kept| kept.header.clone());
+                let ancestry = std::iter::successors(header(*tip), |child| header(child.parent()));
+                let headers: Vec<_> = ancestry
+                    .take_while(|header| header.id().round > *above)
+                    .take(BATCH_LEN)
+                    .collect();
+                (!headers.is_empty()).then_some(Message::Headers(headers))
+            }
+            Query::Payloads(ids) if ids.first().is_some_and(|id| id.round < floor) => {
+                Some(Message::Pruned { floor })
+            }
+            Query::Payloads(ids) => {
+                let payloads = self.payloads(ids)?;
+                (!payloads.is_empty()).then_some(Message::Payloads(payloads))
+            }
+        })
+    }
+
+    fn payloads(&mut self, ids: &[BlockId]) -> Result<Vec<Payload>, StoreError> {
+        let (mut payloads, mut bytes) = (Vec::new(), 0);
+        for &id in ids.iter().take(BATCH_LEN) {
+            let Some(kept) = self.index.get(id) else { break };
+            bytes += kept.header.payload_len() as usize;
+            if bytes > BATCH_BYTES && !payloads.is_empty() {
+                break;
+            }
+            payloads.extend(self.block(id)?.map(|block| block.payload));
+        }
+        Ok(payloads)
+    }
+}

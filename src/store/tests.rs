@@ -1,0 +1,175 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::*;
+use crate::consensus::{Header, Time, VoteKind};
+use crate::runner::Runner;
+use crate::testkit::four_signers;
+
+fn open(medium: impl Medium + 'static, retention: Retention) -> Result<Store, StoreError> {
+    Store::open(medium, &four_signers()[0], retention)
+}
+
+fn child(parent: BlockId, payload_len: usize) -> Block {
+    let payload = Payload::from(vec![parent.round as u8; payload_len]);
+    let signed = four_signers()[1].seal(Header::new(parent, 1, 0, &payload));
+    Block { header: signed.header, seal: Some(signed.seal), payload }
+}
+
+fn finalize_chain(store: &mut Store, length: usize, payload_len: usize) -> Vec<BlockId> {
+    let mut ids = vec![store.saved().tip()];
+    for _ in 0..length {
+        let block = child(*ids.last().unwrap(), payload_len);
+        ids.push(block.header.id());
+        store
+            .append(&[Record::Block(block.clone()), Record::Finalized(block.header.id())])
+            .unwrap();
+    }
+    ids
+}
+
+/// The bytes of a segment with a block and a vote for it, and the state after each of the two.
+fn small_segment() -> (Bytes, [Saved; 3]) {
+    let mut memory = Memory::default();
+    let mut store = open(memory.clone(), Retention::default()).unwrap();
+    let block = child(BlockId::GENESIS, 5);
+    let vote = four_signers()[0].vote(VoteKind::Fast, block.header.id());
+    let states = [None, Some(Record::Block(block)), Some(Record::Voted(vote))].map(|record| {
+        store.append(record.as_slice()).unwrap();
+        store.saved().clone()
+    });
+    let len = memory.segments().unwrap()[0].1;
+    (memory.read(0, 0, len as usize).unwrap(), states)
+}
+
+fn holding(bytes: impl Into<Bytes>) -> Memory {
+    let mut memory = Memory::default();
+    memory.append(0, &[bytes.into()]).unwrap();
+    memory
+}
+
+#[test]
+fn a_write_cut_at_any_byte_loses_only_that_write() {
+    let (bytes, states) = small_segment();
+    let mut reached = Vec::new();
+    for len in 0..=bytes.len() {
+        let memory = holding(bytes.slice(..len));
+        let saved = open(memory.clone(), Retention::default()).unwrap().saved().clone();
+        assert_eq!(open(memory, Retention::default()).unwrap().saved(), &saved);
+        reached.push(states.iter().position(|state| *state == saved).unwrap());
+    }
+    assert!(reached.is_sorted() && reached[bytes.len() - 1..] == [1, 2]);
+    let padded = holding([&bytes[..], &[0; 100]].concat());
+    assert_eq!(open(padded, Retention::default()).unwrap().saved(), &states[2]);
+}
+
+#[test]
+fn a_flipped_byte_is_never_misread_and_changes_nothing() {
+    let (bytes, _) = small_segment();
+    for at in 0..bytes.len() {
+        let mut damaged = bytes.to_vec();
+        damaged[at] ^= 0x10;
+        let mut memory = holding(damaged);
+        let error = open(memory.clone(), Retention::default()).err().unwrap().to_string();
+        let expected = match at {
+            0..12 => "not part of a banyan store",
+            12 => "needs a newer banyan",
+            13..47 => "another replica or cluster",
+            _ => "damaged at byte",
+        };
+        assert!(error.contains(expected), "byte {at}: {error}");
+        assert_eq!(memory.segments().unwrap(), [(0, bytes.len() as u64)]);
+    }
+}
+
+#[test]
+fn retention_bounds_the_blocks_served_and_the_files_kept() {
+    for (retention, payload_len) in [
+        (Retention { blocks: 100, bytes: u64::MAX }, 10),
+        (Retention { blocks: 4096, bytes: 1000 }, 10),
+    ] {
+        let directory = tempfile::tempdir().unwrap();
+        let disk = || Disk::open(directory.path(), Durability::Process).unwrap();
+        let ids = finalize_chain(&mut open(disk(), retention).unwrap(), 10_000, payload_len);
+        assert!(disk().segments().unwrap().len() <= 2);
+
+        let mut store = open(disk(), retention).unwrap();
+        assert_eq!(store.saved().tip(), ids[10_000]);
+        let pruned = Some(Message::Pruned { floor: 9901 });
+        assert_eq!(
+            store.answer(&Query::Headers { tip: ids[10_000], above: 9899 }).unwrap(),
+            pruned
+        );
+        assert_eq!(store.answer(&Query::Payloads(ids[9900..].to_vec())).unwrap(), pruned);
+        let headers = store.answer(&Query::Headers { tip: ids[10_000], above: 9900 }).unwrap();
+        assert!(matches!(headers, Some(Message::Headers(headers)) if headers.len() == 100));
+        let payloads = store.answer(&Query::Payloads(ids[9901..].to_vec())).unwrap();
+        assert!(matches!(payloads, Some(Message::Payloads(payloads)) if payloads.len() == 100));
+    }
+}
+
+#[test]
+fn answers_fit_in_a_message() {
+    let mut store = open(Memory::default(), Retention::default()).unwrap();
+    let small = finalize_chain(&mut store, 2000, 200);
+    let large = finalize_chain(&mut store, 6, 1 << 20);
+    let limit = crate::consensus::max_message_len(four_signers()[0].committee().config());
+    for query in [
+        Query::Headers { tip: large[6], above: 0 },
+        Query::Payloads(small[1..].into()),
+        Query::Payloads(large[1..].into()),
+    ] {
+        let answer = store.answer(&query).unwrap().unwrap();
+        assert!((50_000..limit).contains(&crate::codec::encoded_len(&answer)));
+    }
+}
+
+#[test]
+fn a_directory_serves_one_replica_at_a_time() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut first =
+        open(Disk::open(directory.path(), Durability::PowerLoss).unwrap(), Retention::default())
+            .unwrap();
+    let ids = finalize_chain(&mut first, 2, 1);
+    let disk = || Disk::open(directory.path(), Durability::PowerLoss);
+    assert_eq!(disk().unwrap_err().to_string(), "another replica is using it");
+    drop(first);
+    assert_eq!(open(disk().unwrap(), Retention::default()).unwrap().saved().tip(), ids[2]);
+}
+
+struct Filling(Memory, Arc<AtomicBool>);
+
+impl Medium for Filling {
+    fn segments(&mut self) -> io::Result<Vec<(u64, u64)>> {
+        self.0.segments()
+    }
+    fn append(&mut self, segment: u64, chunks: &[Bytes]) -> io::Result<()> {
+        if self.1.load(Ordering::Relaxed) {
+            Err(io::ErrorKind::StorageFull.into())
+        } else {
+            self.0.append(segment, chunks)
+        }
+    }
+    fn read(&mut self, segment: u64, offset: u64, len: usize) -> io::Result<Bytes> {
+        self.0.read(segment, offset, len)
+    }
+    fn truncate(&mut self, segment: u64, len: u64) -> io::Result<()> {
+        self.0.truncate(segment, len)
+    }
+}
+
+#[test]
+fn a_replica_whose_store_fails_never_sends_the_vote() {
+    let is_full = Arc::new(AtomicBool::new(false));
+    let store = open(Filling(Memory::default(), is_full.clone()), Retention::default()).unwrap();
+    let mut runner = Runner::new(four_signers()[0].clone(), store, Time::ZERO);
+    let Block { header, seal, payload } = child(BlockId::GENESIS, 1);
+    let proposal = Message::Block(SignedHeader { header, seal: seal.unwrap() }, Some(payload));
+
+    is_full.store(true, Ordering::Relaxed);
+    let error = runner.step(Time::ZERO, Some((1, &proposal)), |_| None).unwrap_err();
+    assert_eq!(error.to_string(), "the store cannot be read or written: no storage space");
+    is_full.store(false, Ordering::Relaxed);
+    let resend_time = runner.replica().deadline();
+    assert!(matches!(runner.step(resend_time, None, |_| None), Err(StoreError::Failed)));
+}

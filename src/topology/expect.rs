@@ -1,0 +1,104 @@
+//! `expect:` lines: claims about a run's report.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde_json::Value;
+
+use crate::input::{self, InputError, text, units};
+
+/// The report's figures, each with a JSON pointer's slashes as dots.
+const FIGURES: [&str; 17] = [
+    "safety",
+    "finalized_height",
+    "blocks.fast",
+    "blocks.slow",
+    "blocks.implicit",
+    "fast_share",
+    "latency_ms.count",
+    "latency_ms.mean",
+    "latency_ms.min",
+    "latency_ms.p50",
+    "latency_ms.p99",
+    "latency_ms.max",
+    "block_interval_ms",
+    "throughput_bytes_per_s",
+    "messages",
+    "bytes",
+    "elapsed_ms",
+];
+
+/// Longer ones first, so that `<=` is not read as `<`.
+const COMPARISONS: [&str; 7] = ["<=", ">=", "==", "!=", "<", ">", "="];
+
+/// A figure of the report, a comparison and a value, such as `fast_share >= 0.5`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expectation {
+    figure: &'static str,
+    comparison: &'static str,
+    value: Value,
+}
+
+impl Expectation {
+    /// The figure's value in `report`, and whether it meets the claim. One with no samples does not.
+    pub(crate) fn judge(&self, report: &Value) -> (Value, bool) {
+        let actual = self.figure.split('.').fold(report, |value, key| &value[key]).clone();
+        let order = match (&actual, &self.value) {
+            (Value::String(actual), Value::String(wanted)) => Some(actual.cmp(wanted)),
+            (actual, wanted) => actual.as_f64().zip(wanted.as_f64()).map(|(a, w)| a.total_cmp(&w)),
+        };
+        let is_met = order.is_some_and(|order| match self.comparison {
+            "<" => order.is_lt(),
+            "<=" => order.is_le(),
+            ">" => order.is_gt(),
+            ">=" => order.is_ge(),
+            "!=" => order.is_ne(),
+            _ => order.is_eq(),
+        });
+        (actual, is_met)
+    }
+}
+
+impl FromStr for Expectation {
+    type Err = InputError;
+
+    fn from_str(line: &str) -> Result<Self, InputError> {
+        let line = line.replace('≥', ">=").replace('≤', "<=");
+        let split = COMPARISONS.iter().find_map(|&sign| Some((sign, line.split_once(sign)?)));
+        let (comparison, (figure, value)) = split.ok_or_else(|| {
+            InputError::new(format!(
+                "`{}` is not a claim such as `fast_share >= 0.5`",
+                text::excerpt(&line)
+            ))
+        })?;
+        let figure =
+            input::choose("figure", figure.trim(), &FIGURES.map(|figure| (figure, figure)));
+        let figure = figure.map_err(InputError::new)?;
+        let value = self::value(figure, value.trim()).map_err(InputError::new)?;
+        Ok(Self { figure, comparison, value })
+    }
+}
+
+fn value(figure: &str, text: &str) -> Result<Value, String> {
+    match text.parse::<f64>() {
+        _ if figure == "safety" => {
+            input::choose("verdict", text, &[("ok", "ok"), ("violated", "violated")])
+                .map(Value::from)
+        }
+        Ok(number) if number.is_finite() => Ok((number + 0.0).into()),
+        _ if figure == "fast_share" => {
+            units::percentage(text).map(|ppm| (f64::from(ppm) / 1e6).into())
+        }
+        _ if figure.contains("_ms") => units::duration(text).map(|time| units::millis(time).into()),
+        _ if figure.contains("bytes") => units::size(text).map(Value::from),
+        _ => Err(format!("`{}` is not a number", text::excerpt(text))),
+    }
+}
+
+impl fmt::Display for Expectation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let value = self.value.as_f64().map(|number| number.to_string());
+        let value = value.as_deref().or(self.value.as_str()).unwrap_or_default();
+        write!(f, "{} {} {value}", self.figure, self.comparison)
+    }
+}

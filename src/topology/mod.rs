@@ -1,0 +1,118 @@
+//! A cluster's description, read from YAML and validated. `docs/topologies.md` lists the keys.
+
+mod expect;
+mod latency_file;
+mod network;
+mod predict;
+mod read;
+mod regions;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::path::Path;
+use std::time::Duration;
+
+pub use expect::Expectation;
+pub use predict::Limit;
+
+use crate::consensus::{Config, Params, Protocol, Relay};
+use crate::crypto::Scheme;
+use crate::fault::{Fault, Network};
+use crate::input::{self, InputError, text, yaml};
+use crate::store::{Durability, Retention};
+
+macro_rules! built_in {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../topologies/", $name, ".yaml")))),*]
+    };
+}
+
+const BUILT_IN: &[(&str, &str)] = built_in!("demo", "minimal", "chaos", "worldwide");
+
+/// A validated cluster description.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Topology {
+    pub(crate) name: String,
+    pub(crate) description: String,
+    pub(crate) protocol: Protocol,
+    pub(crate) params: Params,
+    pub(crate) delta: Duration,
+    pub(crate) payload: u32,
+    pub(crate) relay: Relay,
+    pub(crate) signatures: Scheme,
+    /// One entry for each replica.
+    pub(crate) regions: Vec<Option<String>>,
+    pub(crate) network: Network,
+    pub(crate) durability: Durability,
+    pub(crate) retention: Retention,
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) expect: Vec<Expectation>,
+}
+
+impl Topology {
+    /// Reads YAML text. A `latency_file` in it is relative to the working directory.
+    pub fn from_yaml(text: &str) -> Result<Self, InputError> {
+        yaml::read(text, |root| read::topology(root, "unnamed", Some(Path::new(""))))
+    }
+
+    /// Reads YAML that may not refer to any file.
+    pub(crate) fn from_self_contained_yaml(text: &str) -> Result<Self, InputError> {
+        yaml::read(text, |root| read::topology(root, "unnamed", None))
+    }
+
+    /// Reads a file, or if there is none of that name, a built-in topology.
+    pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let path = name_or_path.as_ref();
+        let name = path.to_string_lossy();
+        let looks_like_a_path = path.extension().is_some() || path.components().count() > 1;
+        if !looks_like_a_path && !path.is_file() {
+            let text = input::choose("topology", &name, BUILT_IN).map_err(InputError::new)?;
+            return Self::from_self_contained_yaml(text);
+        }
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        yaml::read(&text::read(path)?, |root| read::topology(root, &stem, path.parent()))
+            .map_err(|error| error.in_file(name))
+    }
+
+    /// The topologies that are built into the binary.
+    pub fn built_in() -> impl Iterator<Item = Self> {
+        BUILT_IN
+            .iter()
+            .map(|(_, text)| Self::from_yaml(text).expect("built-in topologies are valid"))
+    }
+
+    /// Its name, with anything that a terminal would act on replaced.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The settings that the replicas share.
+    pub fn config(&self) -> Config {
+        let Self { protocol, params, delta, relay, payload, .. } = *self;
+        // An equivocator needs a byte to tell its two blocks apart.
+        Config { protocol, params, delta, relay, max_payload: payload.max(1) }
+    }
+
+    /// The network without faults.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// Runs another protocol on the same cluster.
+    pub fn set_protocol(&mut self, protocol: Protocol) {
+        self.protocol = protocol;
+    }
+
+    /// Adds a fault to the schedule, if the replicas it names exist.
+    pub fn add_fault(&mut self, fault: Fault) -> Result<(), InputError> {
+        fault.check(&self.regions)?;
+        self.faults.push(fault);
+        Ok(())
+    }
+
+    /// How long a proposer's uplink is busy with one block for all its peers.
+    pub(crate) fn broadcast_time(&self) -> Duration {
+        self.network.transmission(self.payload as usize * (self.params.n() - 1))
+    }
+}

@@ -1,0 +1,212 @@
+use std::io::Write;
+
+use super::latency_file::RoundTrips;
+use super::*;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+const FULL: &str = "\
+name: example
+protocol: icc
+replicas:
+  - {region: us-east-1, count: 4}
+  - {region: eu-west-1, count: 3}
+delta: 500ms
+payload: 1MB
+leaders: round-robin
+network:
+  delay: 50ms
+  bandwidth: 1Gbps
+store: {durability: power-loss, retain_blocks: 10}
+faults:
+  - at 5s crash eu-west-1
+expect:
+  - fast_share >= 0.5
+";
+
+#[test]
+fn defaults() {
+    let sizes = |yaml| <[usize; 3]>::from(Topology::from_yaml(yaml).unwrap().params);
+    assert_eq!(sizes("replicas: 4"), [4, 1, 1]);
+    assert_eq!(sizes("replicas: 3"), [3, 0, 0]);
+    assert_eq!(sizes("replicas: 19"), [19, 6, 1]);
+    assert_eq!(sizes("replicas: 19\np: 4"), [19, 4, 4]);
+    assert_eq!(sizes("replicas: 7\nf: 0"), [7, 0, 0]);
+    let minimal = Topology::from_yaml("replicas: 4").unwrap();
+    assert_eq!((minimal.network.delay(0, 1), minimal.delta, minimal.payload), (ms(50), ms(140), 0));
+}
+
+#[test]
+fn loose_spelling_gives_the_same_topology() {
+    let loose = FULL
+        .replace("protocol: icc", "Protocol: ICC")
+        .replace("50ms", "50 ms")
+        .replace("1MB", "1 MB")
+        .replace("power-loss", "Power_Loss")
+        .replace("us-east-1", "US-EAST-1")
+        .replace(">= 0.5", ">=50%")
+        .replace("count: 4", "count: '4'");
+    assert_eq!(Topology::from_yaml(&loose), Topology::from_yaml(FULL));
+}
+
+#[test]
+fn a_topology_reads_back_from_its_own_yaml() {
+    let hostile = "name: \"=1+1 <b>\\\" #x: \\e[31m é\"\nreplicas: [{lat: 1, lon: 2}, us-east-1]";
+    let extra = [FULL, hostile].map(|yaml| Topology::from_yaml(yaml).unwrap());
+    assert_eq!(extra[1].name, "=1+1 <b>\" #x: ?[31m é");
+    for topology in Topology::built_in().chain(extra) {
+        assert_eq!(Topology::from_yaml(&topology.to_yaml()).unwrap(), topology);
+    }
+}
+
+#[test]
+fn every_shipped_file_is_built_in_under_its_own_name() {
+    let mut files: Vec<_> =
+        std::fs::read_dir("topologies").unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.retain(|path| path.extension().is_some_and(|extension| extension == "yaml"));
+    assert_eq!(files.len(), BUILT_IN.len());
+    for path in files {
+        let topology = Topology::load(&path).unwrap();
+        assert_eq!(Topology::load(&topology.name), Ok(topology));
+    }
+}
+
+#[test]
+fn errors_give_the_line_and_the_cause() {
+    let cases = [
+        (
+            "replicas: 4\nnetwork:\n  jitter: 1ms\n  dealy: 50ms",
+            "line 4: unknown key `dealy`; did you mean `delay`?",
+        ),
+        ("replicas: 4\nnetwork:\n  delay: 50", "line 3: `50` needs a unit, as in 50ms or 50s"),
+        ("replicas: 6\n\nf: 2", "line 3: f=2 and p=1 need 7 replicas, but there are 6"),
+        ("replicas: 7\np: 2", "line 2: f=2 and p=2 need 9 replicas, but there are 7"),
+        ("replicas: 1", "line 1: a cluster has from 2 to 256 replicas, not 1"),
+        ("replicas: 1000000", "line 1: that is more replicas than the limit of 256"),
+        ("replicas: -4", "line 1: expected a whole number, 0 or more, but found `-4`"),
+        ("replicas: 4\npayload: 100GB", "line 2: a payload of 100GB is above the limit of 32MB"),
+        ("replicas: 4\nreplicas: 7", "line 2: `replicas` is given twice"),
+        (
+            "replicas: 4\nprotocol: banyon",
+            "line 2: unknown protocol `banyon`; did you mean `banyan`?",
+        ),
+        (
+            "replicas: 4\nfaults:\n  - crash 1\n  - crash 9",
+            "line 4: there is no replica 9; they are 0 to 3",
+        ),
+        (
+            "replicas: 4\nexpect:\n  - fast_shar > 1",
+            "line 3: unknown figure `fast_shar`; did you mean `fast_share`?",
+        ),
+        (
+            "replicas: 2\nnetwork:\n  matrix:\n    - [0, 1]\n    - [1]",
+            "line 5: 2 replicas need 2 delays in each row, not 1",
+        ),
+        (
+            "replicas: 4\nnetwork:\n\tdelay: 5ms",
+            "line 3: YAML cannot be indented with tabs; use spaces",
+        ),
+        (
+            "replicas:4",
+            "line 1: expected `key: value` lines, but found `replicas:4` (a colon needs a space after it)",
+        ),
+        ("name: x", "line 1: `replicas` is missing; `replicas: 4` is enough"),
+        ("replicas: 4\ndelta: 0ms", "line 2: delta may be from 1ms to 1h"),
+    ];
+    for (yaml, message) in cases {
+        assert_eq!(Topology::from_yaml(yaml).unwrap_err().to_string(), message);
+    }
+    assert!(Topology::from_yaml("").unwrap_err().message.contains("found nothing"));
+}
+
+#[test]
+fn bombs_are_refused_with_the_limit() {
+    let layers = (1..30).map(|i| format!("k{i}: &k{i} [{}]\n", format!("*k{},", i - 1).repeat(9)));
+    let nested = format!("k0: &k0 x\n{}", layers.collect::<String>());
+    let wide = format!("a: &a {}\nb: [{}]", "x".repeat(500_000), "*a,".repeat(100_000));
+    for bomb in [nested, wide] {
+        assert!(
+            Topology::from_yaml(&bomb)
+                .unwrap_err()
+                .message
+                .contains("limit of 100000 values or 4 MB")
+        );
+    }
+    for deep in ["[".repeat(1_000_000), "- ".repeat(1000), "a: &a [*a]".to_owned()] {
+        assert!(
+            Topology::from_yaml(&deep).unwrap_err().message.contains("deeper than the limit of 16")
+        );
+    }
+}
+
+#[test]
+fn the_limit_on_uniform_links_is_two_and_three_delays() {
+    let limits = Topology::from_yaml("replicas: 7").unwrap().limits();
+    assert_eq!(limits, [Limit { fast: ms(100), slow: ms(150) }; 7]);
+}
+
+#[test]
+fn latency_files_come_in_many_shapes() {
+    let clean =
+        RoundTrips::parse(r#"{"data": {"a": {"a": 2, "b": 80.5}, "b": {"a": 81, "b": 3}}}"#)
+            .unwrap();
+    let shapes = [
+        "from,a,b\na,2,80.5\nb,81,3\n",
+        "Round trips\n\n;A;B\nA;2;80,5\n;;\nB;81;3\n",
+        "sep=,\n,,a,b\n,a,2,80.5 ms\n,b,81,3\n",
+        "from\tto\tms\na\ta\t2\na\tb\t80.5\nb\ta\t81\nb\tb\t3\n",
+        "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
+    ];
+    for text in shapes {
+        assert_eq!(RoundTrips::parse(text).as_ref(), Ok(&clean), "{text}");
+    }
+    let refusal = |text| RoundTrips::parse(text).unwrap_err().to_string();
+    assert!(
+        refusal(",a,b\na,2,80,5\n").starts_with("line 2: this row has the wrong number of cells")
+    );
+    assert!(refusal(";a;b\na;2;1,234\n").starts_with("line 2: the comma in `1,234` could mark"));
+    assert_eq!(refusal(",a,b\na,2,far\n"), "line 2: `far` is not a time in milliseconds");
+}
+
+#[test]
+fn a_latency_file_is_found_beside_its_topology_and_halved() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("rtt.csv"), ",a,b\na,2,80\n").unwrap();
+    let path = folder.path().join("mine.yaml");
+    std::fs::write(&path, "replicas: [a, a, b]\nnetwork: {latency_file: rtt.csv}").unwrap();
+    let topology = Topology::load(&path).unwrap();
+    assert_eq!(
+        (topology.name(), &topology.network.delays[0][..]),
+        ("mine", &[ms(0), ms(1), ms(40)][..])
+    );
+    assert_eq!(topology.network.delay(2, 0), ms(40));
+}
+
+#[test]
+fn the_distance_model_is_as_close_to_measured_round_trips_as_the_docs_say() {
+    let Ok(text) = std::fs::read_to_string("../shared/data/aws-rtt/p50.json") else {
+        return writeln!(std::io::stderr(), "skipped: the measured round trips are absent")
+            .unwrap();
+    };
+    let measured = RoundTrips::parse(&text).unwrap();
+    let mut errors = Vec::new();
+    for (from, to) in regions::names().flat_map(|from| regions::names().map(move |to| (from, to))) {
+        if let Ok(actual) = measured.between(from, to)
+            && from != to
+        {
+            let model = regions::round_trip_ms(
+                regions::locate(from).unwrap(),
+                regions::locate(to).unwrap(),
+            );
+            errors.push((model - actual).abs() / actual * 100.0);
+        }
+    }
+    errors.sort_by(f64::total_cmp);
+    assert_eq!(errors.len(), 33 * 32);
+    assert_eq!(
+        [errors.len() / 2, errors.len() * 9 / 10].map(|rank| errors[rank].round()),
+        [14.0, 35.0]
+    );
+}

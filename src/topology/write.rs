@@ -1,0 +1,77 @@
+//! A topology back to YAML.
+
+use super::Topology;
+use super::read::{DURABILITIES, PROTOCOLS, RELAYS, SCHEMES};
+use crate::fault::Network;
+use crate::input::units::{format_duration, millis};
+use crate::input::yaml::quote;
+
+fn word<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
+    table.iter().find(|(_, listed)| *listed == value).expect("the tables name every value").0
+}
+
+impl Topology {
+    /// YAML that reads back as this topology, with every default written out and no file named.
+    pub fn to_yaml(&self) -> String {
+        let mut lines = vec![format!("name: {}", quote(&self.name))];
+        if !self.description.is_empty() {
+            lines.push(format!("description: {}", quote(&self.description)));
+        }
+        lines.push(format!("protocol: {}", word(&PROTOCOLS, self.protocol)));
+        lines.extend(self.replica_lines());
+        lines.extend([
+            format!("f: {}", self.params.f()),
+            format!("p: {}", self.params.p()),
+            format!("delta: {}", format_duration(self.delta)),
+            format!("payload: {}B", self.payload),
+            format!("relay: {}", word(&RELAYS, self.relay)),
+            format!("signatures: {}", word(&SCHEMES, self.signatures)),
+        ]);
+        lines.extend(self.network_lines());
+        lines.extend([
+            "store:".to_owned(),
+            format!("  durability: {}", word(&DURABILITIES, self.durability)),
+            format!("  retain_blocks: {}", self.retention.blocks),
+            format!("  retain_bytes: {}", self.retention.bytes),
+        ]);
+        lines.extend(list("faults", &self.faults));
+        lines.extend(list("expect", &self.expect));
+        lines.join("\n") + "\n"
+    }
+
+    fn replica_lines(&self) -> Vec<String> {
+        if self.regions.iter().all(Option::is_none) {
+            return vec![format!("replicas: {}", self.params.n())];
+        }
+        let groups = self.regions.chunk_by(PartialEq::eq).map(|group| match &group[0] {
+            Some(region) => format!("  - {{region: {}, count: {}}}", quote(region), group.len()),
+            None => format!("  - {{count: {}}}", group.len()),
+        });
+        ["replicas:".to_owned()].into_iter().chain(groups).collect()
+    }
+
+    fn network_lines(&self) -> Vec<String> {
+        let Network { delays, jitter, bandwidth } = &self.network;
+        let mut lines = vec!["network:".to_owned()];
+        if *delays == Network::uniform(delays.len(), delays[0][1]).delays {
+            lines.push(format!("  delay: {}", format_duration(delays[0][1])));
+        } else {
+            lines.push("  matrix:".to_owned());
+            lines.extend(delays.iter().map(|row| {
+                let cells: Vec<_> = row.iter().map(|&delay| millis(delay).to_string()).collect();
+                format!("    - [{}]", cells.join(", "))
+            }));
+        }
+        lines.push(format!("  jitter: {}", format_duration(*jitter)));
+        lines.extend(bandwidth.map(|bits| format!("  bandwidth: {bits}bps")));
+        lines
+    }
+}
+
+fn list(key: &str, items: &[impl ToString]) -> Vec<String> {
+    let heading = (!items.is_empty()).then(|| format!("{key}:"));
+    heading
+        .into_iter()
+        .chain(items.iter().map(|item| format!("  - {}", quote(&item.to_string()))))
+        .collect()
+}
