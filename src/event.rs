@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::consensus::{Report, Time};
+use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Action;
 
@@ -44,4 +44,18 @@ pub enum What {
     Compromised(ReplicaSet),
     /// The run ended.
     End,
+    /// The first event of a recording whose start was dropped.
+    Resumed(Box<Resumption>),
+    /// The launcher is about to stand still for a while, as after Ctrl-Z. Replicas stop or wait with it.
+    Suspended(Duration),
+}
+
+/// As much of a run's past as it takes to follow the rest.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Resumption {
+    pub(crate) round: Round,
+    pub(crate) height: Round,
+    pub(crate) tips: Vec<BlockId>,
+    pub(crate) faults: Vec<Action>,
+    pub(crate) tainted: Vec<(ReplicaId, Round)>,
 }

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `banyan` command.
+
+fn main() -> std::process::ExitCode {
+    banyan_bft::cli::main()
+}

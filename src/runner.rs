@@ -1,6 +1,11 @@
 //! A replica joined to its store. The simulator, the TCP node and embedders all drive this.
 
-use crate::consensus::{Delivery, Message, Output, Payload, Replica, Report, Round, Signer, Time};
+use std::time::Duration;
+
+use crate::codec;
+use crate::consensus::{
+    BATCH_BYTES, Delivery, Message, Output, Payload, Replica, Report, Round, Signer, Time,
+};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::store::{Store, StoreError};
 
@@ -22,16 +27,50 @@ pub struct Runner {
     replica: Replica,
     /// Gone after an error: the replica may then have signed things that the store lacks.
     store: Option<Store>,
+    ration: Ration,
+}
+
+/// Keeps answers to queries from crowding votes out of the uplink.
+struct Ration {
+    delta: Duration,
+    bytes_per_delta: usize,
+    /// When each asker will have paid off the answers it got.
+    paid_at: Vec<Time>,
+}
+
+impl Ration {
+    fn allows(&self, asker: ReplicaId, now: Time) -> bool {
+        self.paid_at[usize::from(asker)] <= now + self.delta
+    }
+
+    /// Those who ask at the same time share the budget.
+    fn charge(&mut self, asker: ReplicaId, now: Time, bytes: usize) {
+        let start = std::mem::take(&mut self.paid_at[usize::from(asker)]).max(now);
+        let askers = 1 + self.paid_at.iter().filter(|&&paid_at| paid_at > now).count();
+        let deltas = (bytes * askers) as f64 / self.bytes_per_delta as f64;
+        self.paid_at[usize::from(asker)] = start + self.delta.mul_f64(deltas);
+    }
 }
 
 impl Runner {
     /// Starts or restarts a replica from `store`. Call [`step`](Self::step) next, with no message.
     pub fn new(signer: Signer, store: Store, now: Time) -> Self {
+        let config = signer.committee().config();
+        let paid_at = vec![Time::ZERO; config.params.n()];
+        let ration = Ration { delta: config.delta, bytes_per_delta: 2 * BATCH_BYTES, paid_at };
         Self {
             id: signer.id(),
             replica: Replica::new(signer, store.saved(), now),
             store: Some(store),
+            ration,
         }
+    }
+
+    /// Sets how many bytes of stored blocks it serves in each `delta`, to all peers together. The
+    /// default is 8 MiB; on a slow uplink, half of what that carries leaves room for the protocol.
+    pub fn with_answer_budget(mut self, bytes_per_delta: usize) -> Self {
+        self.ration.bytes_per_delta = bytes_per_delta.max(1);
+        self
     }
 
     /// The replica, for its [`deadline`](Replica::deadline) and its progress.
@@ -73,12 +112,16 @@ impl Runner {
                 return Ok(effects);
             }
             for (asker, query) in lookups {
-                match store.answer(&query)? {
-                    Some(answer) if asker == self.id => {
-                        self.replica.handle_message(now, asker, &answer)
-                    }
-                    Some(answer) => effects.sends.push((ReplicaSet::only(asker), answer)),
-                    None => {}
+                if asker == self.id {
+                    let answer = store.answer(&query, BATCH_BYTES)?;
+                    answer
+                        .iter()
+                        .for_each(|answer| self.replica.handle_message(now, asker, answer));
+                } else if self.ration.allows(asker, now)
+                    && let Some(answer) = store.answer(&query, self.ration.bytes_per_delta)?
+                {
+                    self.ration.charge(asker, now, codec::encoded_len(&answer));
+                    effects.sends.push((ReplicaSet::only(asker), answer));
                 }
             }
         }

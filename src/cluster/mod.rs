@@ -1,7 +1,7 @@
 //! The three modes behind one handle: faults in, events out.
 
 mod child;
-mod keys;
+pub(crate) mod keys;
 mod processes;
 mod sabotage;
 mod scratch;
@@ -116,6 +116,11 @@ pub enum StartError {
 trait Backend: Send {
     fn now(&self) -> Time;
 
+    /// When something next happens, if that can be known.
+    fn next_instant(&self) -> Option<Time> {
+        None
+    }
+
     /// Runs for a while but not past `until`, and stops soon after a replica enters `round`.
     fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>);
 
@@ -169,6 +174,13 @@ impl Cluster {
     /// The time up to which events have been returned.
     pub fn now(&self) -> Time {
         self.backend.now()
+    }
+
+    /// In `sim`, the `until` that takes in the next instant at which anything happens, and no more.
+    pub(crate) fn after_next_instant(&self) -> Time {
+        let next =
+            [self.backend.next_instant(), self.schedule.next_time()].into_iter().flatten().min();
+        next.map_or(Time::MAX, |next| next.max(self.now()) + Time::from_micros(1))
     }
 
     /// Schedules a fault; one without a trigger strikes in the next [`advance`](Self::advance).

@@ -39,7 +39,7 @@ impl Sabotage {
         }
     }
 
-    pub(super) fn tamper(self, saved: &mut Saved) {
+    pub(crate) fn tamper(self, saved: &mut Saved) {
         if self == Self::ForgetVotes {
             saved.votes.clear();
             saved.blocks.clear();

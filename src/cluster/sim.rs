@@ -25,6 +25,15 @@ pub type Seat = usize;
 
 /// An adversary with control of the network.
 pub trait Meddler: Send {
+    /// The times at which it wants to act unprompted.
+    fn cues(&self) -> Vec<Time> {
+        Vec::new()
+    }
+
+    fn on_cue(&mut self, _now: Time) -> Vec<Move> {
+        Vec::new()
+    }
+
     /// Sees each message as it is sent, and may answer with moves of its own.
     fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move>;
 
@@ -68,6 +77,7 @@ enum Work {
         letter: Letter,
     },
     Wake(Seat),
+    Cue,
     Reboot(ReplicaId),
 }
 
@@ -152,6 +162,10 @@ impl Simulator {
         compromised: ReplicaSet,
         twins: ReplicaSet,
     ) {
+        meddler
+            .cues()
+            .into_iter()
+            .for_each(|cue| self.agenda.entry(micros(cue)).or_default().push(Work::Cue));
         self.meddler = Some(meddler);
         self.opening.push(Event::new(Time::ZERO, What::Compromised(compromised)));
         twins.iter().for_each(|replica| self.add(self.signer(replica)));
@@ -242,6 +256,11 @@ impl Simulator {
                     events,
                 );
             }
+            Work::Cue => {
+                let now = self.now();
+                let moves = self.meddler.as_mut().map(|meddler| meddler.on_cue(now));
+                self.make_moves(moves.unwrap_or_default());
+            }
             Work::Wake(_) | Work::Reboot(_) => {}
         }
     }
@@ -287,7 +306,12 @@ impl Simulator {
                 }
             }
         }
-        for chosen in meddler.overhear(sent, sender, &message) {
+        self.make_moves(meddler.overhear(sent, sender, &message));
+        self.meddler = Some(meddler);
+    }
+
+    fn make_moves(&mut self, moves: Vec<Move>) {
+        for chosen in moves {
             match chosen {
                 Move::Send { from, to, message, arrival } => {
                     self.send(to.into(), arrival, Letter { from, message, bytes: 0 });
@@ -295,7 +319,6 @@ impl Simulator {
                 Move::Reboot { replica, at } => self.plan(at, Work::Reboot(replica)),
             }
         }
-        self.meddler = Some(meddler);
     }
 
     fn send(&mut self, to: Seat, arrival: Time, letter: Letter) {
@@ -306,6 +329,10 @@ impl Simulator {
 impl Backend for Simulator {
     fn now(&self) -> Time {
         Duration::from_micros(self.now)
+    }
+
+    fn next_instant(&self) -> Option<Time> {
+        self.agenda.keys().next().copied().map(Duration::from_micros)
     }
 
     fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>) {

@@ -20,6 +20,8 @@ use crate::topology::Topology;
 
 /// How often notices are collected, and so how late a fault `at round K` can be.
 const TICK: Duration = Duration::from_millis(5);
+/// A tick this long was no tick.
+const SUSPENSION: Duration = Duration::from_secs(5);
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// What differs between tasks and processes.
@@ -202,7 +204,11 @@ impl Backend for Launcher {
             self.host.tell(&self.orders);
         }
         sleep(until.min(self.now + TICK).saturating_sub(self.elapsed()));
-        self.release(self.elapsed().min(until), ReplicaSet::EMPTY, events);
+        let horizon = self.elapsed().min(until);
+        if let Some(gap) = horizon.checked_sub(self.now).filter(|gap| *gap > SUSPENSION) {
+            events.push(Event::new(self.now, What::Suspended(gap)));
+        }
+        self.release(horizon, ReplicaSet::EMPTY, events);
     }
 
     fn apply(&mut self, action: &Action, _: &Conditions, events: &mut Vec<Event>) {

@@ -25,9 +25,6 @@ pub const BATCH_LEN: usize = 1024;
 /// Payload bytes in one catch-up message, unless a single payload is larger.
 pub const BATCH_BYTES: usize = 4 << 20;
 
-/// What a replica asks for before it knows what the link can carry.
-pub const FIRST_BATCH_BYTES: usize = 128 << 10;
-
 /// Queries answered for one peer in each `delta`.
 pub const QUERIES_PER_DELTA: u8 = 16;
 

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::de::{Error, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{BlockId, Certificate, Header, Payload, Round, SignedHeader, Vote};
+use super::{BATCH_LEN, BlockId, Certificate, Header, Payload, Round, SignedHeader, Vote};
 
 /// What replicas send each other, over links that authenticate the sender.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -23,12 +24,47 @@ pub enum Message {
     /// The answer to [`Query::Headers`]: a block's header, then its parent's, and so on.
     Headers(Vec<Header>),
     /// The answer to [`Query::Payloads`], for as many blocks from the front of the list as fit.
-    Payloads(Vec<Payload>),
+    Payloads(#[serde(deserialize_with = "one_batch")] Vec<Payload>),
     /// The answer to a catch-up query for blocks that the sender no longer keeps.
     Pruned {
         /// The oldest round it keeps.
         floor: Round,
     },
+}
+
+/// An empty payload is one byte on the wire and far more in memory, so the count is checked as it grows.
+fn one_batch<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Payload>, D::Error> {
+    struct Batch;
+    impl<'de> Visitor<'de> for Batch {
+        type Value = Vec<Payload>;
+
+        fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            write!(f, "at most {BATCH_LEN} payloads")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+            let payloads =
+                std::iter::from_fn(|| items.next_element().transpose()).take(BATCH_LEN + 1);
+            let payloads: Vec<_> = payloads.collect::<Result<_, _>>()?;
+            if payloads.len() > BATCH_LEN {
+                return Err(Error::invalid_length(payloads.len(), &self));
+            }
+            Ok(payloads)
+        }
+    }
+    deserializer.deserialize_seq(Batch)
+}
+
+impl Message {
+    /// The bytes for a link.
+    pub fn encode(&self) -> Vec<u8> {
+        crate::codec::encode(self)
+    }
+
+    /// Reads exactly one message. It allocates in proportion to `bytes`, whatever they claim.
+    pub fn decode(bytes: &[u8]) -> Result<Self, Rejection> {
+        crate::codec::decode(bytes).map_err(|_| Rejection::Malformed)
+    }
 }
 
 /// A request for stored blocks.

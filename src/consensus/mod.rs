@@ -22,12 +22,9 @@ mod vote;
 
 pub use block::{Block, BlockId, Header, Payload, Rank, Round, Seal, SignedHeader};
 pub use certificate::{Certificate, Standing, Votes};
-pub(crate) use committee::Rules;
 pub use committee::{Committee, CommitteeError, Config, Protocol, Relay, Signer};
 pub use evidence::{Evidence, Offence};
-pub(crate) use limits::{
-    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
-};
+pub(crate) use limits::{BATCH_BYTES, BATCH_LEN, CHAIN_GAP, longest_resend_pause, max_message_len};
 pub use message::{Message, Query, Rejection};
 pub use output::{Delivery, Output};
 pub use params::{Params, ParamsError};

@@ -69,13 +69,16 @@ pub struct Pool {
     ballots: Vec<Vec<Vote>>,
     /// Each peer may bring in one block per rank.
     introduced: BTreeSet<(ReplicaId, Rank)>,
-    /// Evidence is checked once per round, culprit and offence.
+    /// Evidence is reported once per round, culprit and offence.
     pub accused: BTreeSet<(ReplicaId, Offence)>,
 }
 
 impl Pool {
     pub fn get(&self, id: BlockId) -> Option<&Candidate> {
-        self.candidates.iter().find(|candidate| candidate.id == id)
+        self.candidates
+            .binary_search_by(|candidate| candidate.id.cmp(&id))
+            .ok()
+            .map(|index| &self.candidates[index])
     }
 
     pub fn candidate(&mut self, id: BlockId) -> &mut Candidate {

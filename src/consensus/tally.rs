@@ -46,6 +46,9 @@ impl Tally {
             let sum = committee.keys().combine(&self.checked);
             self.checked = vec![sum.expect("checked signatures are points with distinct signers")];
         }
+        // Colluders can pick keys that cancel out. Each of their votes is valid, but no peer would
+        // accept the sum.
+        self.checked.retain(|sum| !sum.signature.is_identity());
         let valid = self.checked.first().map_or(ReplicaSet::EMPTY, |sum| sum.signers);
         std::mem::replace(&mut self.heard, valid) - valid
     }

@@ -19,6 +19,13 @@ pub enum Scheme {
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Signature(#[serde(with = "super::fixed_bytes")] pub [u8; 48]);
 
+impl Signature {
+    /// Whether it is the point at infinity, which verifies under no key.
+    pub(crate) fn is_identity(&self) -> bool {
+        self.0[0] == 0xc0 && self.0[1..] == [0; 47]
+    }
+}
+
 impl fmt::Debug for Signature {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "sig:{}", hex::encode(&self.0[..4]))
@@ -52,6 +59,13 @@ impl SecretKey {
             Scheme::Bls => Secret::Bls(bls::derive_key(seed)),
             Scheme::Simulated => Secret::Simulated(leading_word(&Hash::of(&[seed]).0)),
         })
+    }
+
+    /// The key whose signatures cancel this one's.
+    #[cfg(test)]
+    pub(crate) fn negated(&self) -> Self {
+        let Secret::Bls(key) = &self.0 else { panic!("only BLS keys are negated") };
+        Self(Secret::Bls(super::vectors::negate(key)))
     }
 
     /// The matching public key.

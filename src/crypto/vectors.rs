@@ -37,7 +37,14 @@ fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     hkdf::Hkdf::<sha2::Sha256>::new(Some(b"BLS-SIG-KEYGEN-SALT-"), &[seed, &[0]].concat())
         .expand(&[0, 48], &mut material)
         .unwrap();
-    let scalar = BigUint::from_bytes_be(&material) % BigUint::parse_bytes(GROUP_ORDER, 16).unwrap();
+    key_of(BigUint::from_bytes_be(&material) % BigUint::parse_bytes(GROUP_ORDER, 16).unwrap())
+}
+
+pub fn negate(key: &bls::SecretKey) -> bls::SecretKey {
+    key_of(BigUint::parse_bytes(GROUP_ORDER, 16).unwrap() - BigUint::from_bytes_be(&key.to_bytes()))
+}
+
+fn key_of(scalar: BigUint) -> bls::SecretKey {
     bls::SecretKey::from_bytes(&hex::decode(format!("{scalar:064x}")).unwrap()).unwrap()
 }
 

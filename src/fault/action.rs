@@ -146,6 +146,14 @@ impl<W> Action<W> {
     }
 }
 
+impl Action {
+    /// The action without any replica that is not among `members`.
+    pub(crate) fn within(&self, members: ReplicaSet) -> Self {
+        let Ok(action) = self.try_map(|who| Ok::<_, std::convert::Infallible>(*who & members));
+        action
+    }
+}
+
 impl Who {
     /// `regions` has an entry for each replica.
     fn resolve(

@@ -101,6 +101,16 @@ impl Conditions {
         }
     }
 
+    /// Whether it names only `members`.
+    pub(crate) fn is_within(&self, members: ReplicaSet) -> bool {
+        let mut links = self.delays.keys().chain(self.losses.keys());
+        let sets = [self.crashed, self.frozen, self.isolated, self.byzantine()];
+        sets.iter().chain(&self.partition).all(|set| set.is_subset(members))
+            && links.all(|&(from, to)| {
+                members.contains(from) && to.is_none_or(|to| members.contains(to))
+            })
+    }
+
     /// Whether `action` would change anything.
     pub(crate) fn is_changed_by(&self, action: &Action) -> bool {
         let mut after = self.clone();

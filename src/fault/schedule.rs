@@ -178,6 +178,23 @@ impl Schedule {
 }
 
 impl Conditions {
+    /// Actions that bring a healthy cluster to these conditions.
+    pub(crate) fn as_actions(&self) -> Vec<Action> {
+        let whole = [
+            Action::Crash(self.crashed),
+            Action::Freeze(self.frozen),
+            Action::Isolate(self.isolated),
+        ];
+        let behaviours = Behaviour::NAMED.map(|(_, b)| Action::Misbehave(self.behaving(b), b));
+        let delays = self.delays.keys().copied().map(Setting::Delay);
+        let links = delays
+            .chain(self.losses.keys().copied().map(Setting::Loss))
+            .chain([Setting::Partition]);
+        let actions =
+            whole.into_iter().chain(behaviours).chain(links.map(|setting| setting.as_it_is(self)));
+        actions.filter(|action| Self::default().is_changed_by(action)).collect()
+    }
+
     /// The first round after `round` whose leader has not crashed, and that leader.
     pub(crate) fn next_leader(&self, params: Params, round: Round) -> (Round, ReplicaId) {
         let led = |ahead: u64| (round + ahead, params.proposer(round + ahead, 0));

@@ -72,3 +72,8 @@ pub fn is_same_word(a: &str, b: &str) -> bool {
     let fold = |word: &str| word.trim().to_lowercase().replace(['_', ' '], "-");
     fold(a) == fold(b)
 }
+
+/// Whether `path` should be looked up among the built-in names rather than opened.
+pub fn is_bare_name(path: &std::path::Path) -> bool {
+    path.extension().is_none() && path.components().count() <= 1 && !path.is_file()
+}

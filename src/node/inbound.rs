@@ -15,7 +15,6 @@ use tokio::time::{sleep, timeout};
 use super::outbound::HANDSHAKE_TIMEOUT;
 use super::secure::Channel;
 use super::{LinkKeys, clock};
-use crate::codec;
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
 
@@ -83,7 +82,7 @@ pub async fn listen(
 /// Anything undecodable ends the connection. While this waits, TCP holds the sender back.
 async fn read(from: ReplicaId, mut channel: Channel, inbox: mpsc::Sender<Arrival>) {
     while let Ok((due, frame)) = channel.receive().await
-        && let Ok(message) = codec::decode(&frame)
+        && let Ok(message) = Message::decode(&frame)
     {
         drop(frame);
         let due = Duration::from_micros(due);

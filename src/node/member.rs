@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::codec;
-use crate::consensus::{Message, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Message, Signer, Time};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions, Network, Uplink};
@@ -43,12 +43,17 @@ impl Member {
         seed: Hash,
         now: Time,
     ) -> Self {
-        let id = signer.id();
+        let (id, config) = (signer.id(), *signer.committee().config());
+        let mut runner = Runner::new(signer.clone(), store, now);
+        if let Some(bits_per_second) = network.bandwidth {
+            let half_the_uplink = bits_per_second as f64 / 16.0 * config.delta.as_secs_f64();
+            runner = runner.with_answer_budget((half_the_uplink as usize).min(2 * BATCH_BYTES));
+        }
         Self {
             id,
-            uplink: Uplink::new(network, signer.committee().config(), id, seed.0),
-            byzantine: Byzantine::new(signer.clone()),
-            runner: Runner::new(signer, store, now),
+            uplink: Uplink::new(network, &config, id, seed.0),
+            byzantine: Byzantine::new(signer),
+            runner,
             payload_len: payload_len as usize,
             payload_rng: ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0),
         }

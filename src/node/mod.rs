@@ -11,5 +11,5 @@ mod tests;
 
 pub use clock::monotonic;
 pub use member::{Member, Parcel};
-pub use secure::{LinkKey, LinkKeys};
+pub use secure::LinkKeys;
 pub use serve::{Notice, Orders, Outlet, Setup, serve};

@@ -126,11 +126,18 @@ async fn live(
         }
     }
 
-    // A restarted node does not wait, since some peers may be down.
-    if orders.borrow().epoch.is_none() {
+    // Once the run has begun nobody waits for connections, since some peers may be down.
+    let connect = async {
         for connection in connections {
             connection.await.map_err(|_| launcher_gone())?;
         }
+        Ok::<_, io::Error>(())
+    };
+    let is_connected = tokio::select! {
+        connected = connect => connected.map(|()| true)?,
+        _ = orders.wait_for(|orders| orders.epoch.is_some()) => false,
+    };
+    if is_connected {
         outlet.send(Notice::Connected).await?;
     }
     let started = orders.wait_for(|orders| orders.epoch.is_some()).await;
@@ -211,7 +218,7 @@ impl Running {
     /// A message leaves when its step ends, so the time spent signing and checking is not hidden
     /// inside the link's delay.
     fn dispatch(&self, parcel: Parcel) {
-        let message = Bytes::from(codec::encode(&parcel.message));
+        let message = Bytes::from(parcel.message.encode());
         let departure = clock::monotonic();
         for (peer, arrival) in parcel.arrivals {
             let due = departure + arrival.saturating_sub(parcel.sent);

@@ -30,6 +30,7 @@ fn list(mut parts: Vec<String>) -> String {
 /// A duration to about three digits: `0.42 ms`, `301 ms`, `12.3 s`.
 pub fn rounded(duration: Duration) -> String {
     match duration.as_secs_f64() * 1000.0 {
+        0.0 => "0 ms".to_owned(),
         millis @ ..0.995 => format!("{millis:.2} ms"),
         millis @ ..9.95 => format!("{millis:.1} ms"),
         millis @ ..9999.5 => format!("{millis:.0} ms"),

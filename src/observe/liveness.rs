@@ -138,7 +138,7 @@ impl Observed {
 
     /// For how long nothing has been finalized, once that is longer than a round with a dead leader.
     pub(crate) fn stalled_for(&self) -> Option<Duration> {
-        let last = self.state.metrics.span.map_or(Time::ZERO, |(_, last)| last);
+        let last = self.state.metrics.span.map_or(self.state.metrics.origin.0, |(_, last)| last);
         let delta = self.run.topology.delta;
         let bound = if matches!(self.prospect(), Prospect::Promised(_)) {
             delta * (2 * self.params().f() as u32 + 6)

@@ -71,6 +71,8 @@ pub struct Rare {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Metrics {
+    /// The time and the height from which the figures count: zero, unless the start was dropped.
+    pub origin: (Time, Round),
     /// The highest round finalized by an honest replica.
     pub height: Round,
     /// When the first block was finalized, and when `height` last grew.
@@ -195,12 +197,13 @@ impl Metrics {
         let micros = last
             .saturating_sub(first)
             .as_micros()
-            .checked_div(u128::from(self.height.checked_sub(1)?))?;
+            .checked_div(u128::from(self.height.checked_sub(self.origin.1)?.checked_sub(1)?))?;
         Some(Duration::from_micros(micros as u64))
     }
 
     /// Finalized payload bytes a second.
-    pub fn throughput(&self, elapsed: Time) -> Option<f64> {
+    pub fn throughput(&self, now: Time) -> Option<f64> {
+        let elapsed = now.saturating_sub(self.origin.0);
         (!elapsed.is_zero()).then(|| self.payload_bytes as f64 / elapsed.as_secs_f64())
     }
 

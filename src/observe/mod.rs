@@ -9,6 +9,7 @@ pub(crate) mod liveness;
 pub(crate) mod log;
 pub(crate) mod metrics;
 mod report;
+mod restore;
 pub(crate) mod safety;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use latency::Latencies;
 pub use report::Outcome;
+pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
 
 use crate::cluster::Run;
 use crate::consensus::{Params, Report, Round, Time};
@@ -104,8 +106,7 @@ impl Observed {
                 self.state.metrics.count_lag(if is_waking { 0 } else { *messages }, *total);
             }
             What::Fault(action) => {
-                let Ok(action) =
-                    action.try_map(|who| Ok::<_, std::convert::Infallible>(*who & members));
+                let action = action.within(members);
                 self.state.log.fault(now, &action);
                 self.apply_action(&action);
             }
@@ -115,6 +116,14 @@ impl Observed {
             }
             What::Compromised(keys) => self.state.compromised = *keys & members,
             What::End => self.state.ended = true,
+            What::Suspended(gap) => {
+                self.state.liveness.disturb(
+                    now.saturating_add(*gap),
+                    &self.state.conditions,
+                    &self.run,
+                );
+            }
+            What::Resumed(resumption) => self.resume(resumption),
             _ => {}
         }
         if self.state.ended || self.state.liveness.is_due(now) {

@@ -71,7 +71,8 @@ impl Observed {
             "signatures": topology.signatures,
             "verify": options.verify,
             "sabotage": options.sabotage,
-            "elapsed_ms": state.now.as_millis() as u64,
+            "start_ms": metrics.origin.0.as_millis() as u64,
+            "elapsed_ms": state.now.saturating_sub(metrics.origin.0).as_millis() as u64,
             "safety": if self.is_safe() { "ok" } else { "violated" },
             "violation": state.safety.violation().map(|violation| violation.to_string()),
             "liveness": self.liveness_verdict(),
@@ -176,7 +177,7 @@ impl Observed {
             [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
         {
             let [median, tail, limit] = [median, tail, self.limit()].map(rounded);
-            lines.push(format!("  latency    p50 {median}, p99 {tail}; the network's limit without faults is {limit}"));
+            lines.push(format!("  latency    p50 {median}, p99 {tail}; without faults the network allows a mean of {limit}"));
         }
         if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
         {
@@ -206,6 +207,14 @@ impl Observed {
             .of(Topic::Alarm)
             .filter_map(|line| Some(format!("r{} {}", line.replica?, line.text())));
         let mut notes: Vec<_> = halts.rev().take(3).collect();
+        if let (start, _) = state.metrics.origin
+            && !start.is_zero()
+        {
+            notes.push(format!(
+                "the first {} of the run were dropped, and no figure covers them",
+                rounded(start)
+            ));
+        }
         if state.ever_beyond_f {
             notes.push(format!(
                 "more than f={} replicas were faulty at once: beyond what the protocol promises",

@@ -12,7 +12,7 @@ use crate::crypto::ReplicaId;
 
 /// Heights remembered for replicas that lag. A block finalized further back than this is covered
 /// by its descendants' hashes.
-const HEIGHTS_KEPT: usize = 1 << 14;
+const HEIGHTS_KEPT: usize = 4096;
 /// Signatures remembered per replica; an honest one makes about three a round.
 const SIGNATURES_KEPT: usize = 32;
 

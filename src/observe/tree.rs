@@ -126,6 +126,11 @@ impl RoundView {
         self.support(|other| other == block || other.rank != 0)
     }
 
+    pub fn meets_condition_two(&self, unlock_quorum: usize) -> bool {
+        let others = self.condition_two().into_iter().map(|(_, others)| others.len());
+        others.min().is_some_and(|fewest| fewest >= unlock_quorum)
+    }
+
     /// For each rank-0 block with a fast vote, the replicas that support some other block.
     pub fn condition_two(&self) -> Vec<(BlockId, ReplicaSet)> {
         let named =

@@ -16,6 +16,7 @@ const VERSION: u8 = 1;
 /// The entry's length, its checksum, and a checksum of those two. Without the last, a damaged
 /// length would look like a write that was cut short, and later votes would be forgotten.
 const PREFIX_LEN: usize = 12;
+const SECTOR_LEN: u64 = 512;
 
 #[derive(Clone, Copy)]
 pub struct Owner {
@@ -134,11 +135,19 @@ impl<'a> Reader<'a> {
         Ok(fits.then(|| self.medium.read(self.segment, offset, len)).transpose()?)
     }
 
-    /// After a power loss a file can be longer than what reached it, and ends in zeros.
-    fn rest_is_unwritten(&mut self) -> Result<bool, StoreError> {
+    /// After a power loss a file can be longer than what reached it, and is then all zeros from its
+    /// old end or from the start of a sector. Says whether that holds of a point before `end`.
+    fn is_unwritten_before(&mut self, end: u64) -> Result<bool, StoreError> {
         let rest =
             self.medium.read(self.segment, self.offset, (self.len - self.offset) as usize)?;
-        Ok(rest.iter().all(|&byte| byte == 0))
+        let last_written = rest.iter().rposition(|&byte| byte != 0);
+        Ok(last_written
+            .is_none_or(|last| (self.offset + last as u64 + 1).next_multiple_of(SECTOR_LEN) < end))
+    }
+
+    fn torn_or_damaged<T>(&mut self, end: u64) -> Result<Option<T>, StoreError> {
+        let damaged = StoreError::Damaged { segment: self.segment, offset: self.offset };
+        if self.is_unwritten_before(end)? { Ok(None) } else { Err(damaged) }
     }
 
     /// `false` if the segment was cut short before its opening was whole.
@@ -149,7 +158,7 @@ impl<'a> Reader<'a> {
             self.offset = found.len() as u64;
             return Ok(true);
         }
-        if expected.starts_with(&found) || self.rest_is_unwritten()? {
+        if expected.starts_with(&found) || self.is_unwritten_before(0)? {
             return Ok(false);
         }
         Err(match found.strip_prefix(MAGIC) {
@@ -161,26 +170,34 @@ impl<'a> Reader<'a> {
 
     /// The next entry and the place of its payload, or `None` where the whole entries end.
     pub fn next_entry(&mut self) -> Result<Option<(Entry, Place)>, StoreError> {
-        let damaged = StoreError::Damaged { segment: self.segment, offset: self.offset };
         let Some(prefix) = self.read(self.offset, PREFIX_LEN)? else { return Ok(None) };
         let [body_len, body_checksum, checksum] =
             [0, 4, 8].map(|at| u32::from_le_bytes(std::array::from_fn(|byte| prefix[at + byte])));
-        if crc32fast::hash(&prefix[..8]) != checksum {
-            return if self.rest_is_unwritten()? { Ok(None) } else { Err(damaged) };
-        }
         let body_offset = self.offset + PREFIX_LEN as u64;
+        if crc32fast::hash(&prefix[..8]) != checksum {
+            return self.torn_or_damaged(body_offset);
+        }
         let Some(body) = self.read(body_offset, body_len as usize)? else { return Ok(None) };
-        let intact = crc32fast::hash(&body) == body_checksum;
-        let entry: Entry =
-            intact.then(|| crate::codec::decode(&body).ok()).flatten().ok_or(damaged)?;
-
         let place = Place { segment: self.segment, offset: body_offset + u64::from(body_len) };
-        let end = match &entry {
-            Entry::Block(header, _) => place.offset + u64::from(header.payload_len()),
-            _ => place.offset,
+        let intact = crc32fast::hash(&body) == body_checksum;
+        let Some(entry) = intact.then(|| crate::codec::decode(&body).ok()).flatten() else {
+            return self.torn_or_damaged(place.offset);
         };
-        if end > self.len {
-            return Ok(None);
+
+        let mut end = place.offset;
+        if let Entry::Block(header, _) = &entry {
+            end += u64::from(header.payload_len());
+            // Only the last payload can be torn; the others are checked when they are read.
+            let is_last =
+                self.read(end, PREFIX_LEN)?.is_none_or(|next| next[..] == [0; PREFIX_LEN]);
+            if is_last {
+                let Some(payload) = self.read(place.offset, header.payload_len() as usize)? else {
+                    return Ok(None);
+                };
+                if !header.matches(&payload.into()) {
+                    return self.torn_or_damaged(end);
+                }
+            }
         }
         self.offset = end;
         Ok(Some((entry, place)))

@@ -29,6 +29,9 @@ use crate::consensus::{
 const SEGMENT_BYTES: u64 = 8 << 20;
 const SEGMENT_RECORDS: usize = 4096;
 
+/// About how long a header is on the wire.
+const HEADER_LEN: usize = 80;
+
 /// Where a store's segments live.
 pub trait Medium: Send {
     /// The number and length of each segment, oldest first.
@@ -197,8 +200,9 @@ impl Store {
         Ok(Some(Block { header, seal: kept.seal, payload }))
     }
 
-    /// The reply to a peer's query, if the store has anything to say.
-    pub fn answer(&mut self, query: &Query) -> Result<Option<Message>, StoreError> {
+    /// The reply to a peer's query, if the store has anything to say. It holds about `bytes` at
+    /// most, unless a single block is larger.
+    pub fn answer(&mut self, query: &Query, bytes: usize) -> Result<Option<Message>, StoreError> {
         let floor = self.index.floor();
         Ok(match query {
             Query::Block(id) => self.block(*id)?.and_then(|Block { header, seal, payload }| {
@@ -210,7 +214,7 @@ impl Store {
                 let ancestry = std::iter::successors(header(*tip), |child| header(child.parent()));
                 let headers: Vec<_> = ancestry
                     .take_while(|header| header.id().round > *above)
-                    .take(BATCH_LEN)
+                    .take((bytes / HEADER_LEN).clamp(1, BATCH_LEN))
                     .collect();
                 (!headers.is_empty()).then_some(Message::Headers(headers))
             }
@@ -218,18 +222,18 @@ impl Store {
                 Some(Message::Pruned { floor })
             }
             Query::Payloads(ids) => {
-                let payloads = self.payloads(ids)?;
+                let payloads = self.payloads(ids, bytes.min(BATCH_BYTES))?;
                 (!payloads.is_empty()).then_some(Message::Payloads(payloads))
             }
         })
     }
 
-    fn payloads(&mut self, ids: &[BlockId]) -> Result<Vec<Payload>, StoreError> {
+    fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
         let (mut payloads, mut bytes) = (Vec::new(), 0);
         for &id in ids.iter().take(BATCH_LEN) {
             let Some(kept) = self.index.get(id) else { break };
             bytes += kept.header.payload_len() as usize;
-            if bytes > BATCH_BYTES && !payloads.is_empty() {
+            if bytes > limit && !payloads.is_empty() {
                 break;
             }
             payloads.extend(self.block(id)?.map(|block| block.payload));

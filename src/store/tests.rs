@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::*;
 use crate::consensus::{Header, Time, VoteKind};
 use crate::runner::Runner;
-use crate::testkit::four_signers;
+use crate::testkit::{DELTA, four_signers};
 
 fn open(medium: impl Medium + 'static, retention: Retention) -> Result<Store, StoreError> {
     Store::open(medium, &four_signers()[0], retention)
@@ -97,13 +97,17 @@ fn retention_bounds_the_blocks_served_and_the_files_kept() {
         assert_eq!(store.saved().tip(), ids[10_000]);
         let pruned = Some(Message::Pruned { floor: 9901 });
         assert_eq!(
-            store.answer(&Query::Headers { tip: ids[10_000], above: 9899 }).unwrap(),
+            store.answer(&Query::Headers { tip: ids[10_000], above: 9899 }, usize::MAX).unwrap(),
             pruned
         );
-        assert_eq!(store.answer(&Query::Payloads(ids[9900..].to_vec())).unwrap(), pruned);
-        let headers = store.answer(&Query::Headers { tip: ids[10_000], above: 9900 }).unwrap();
+        assert_eq!(
+            store.answer(&Query::Payloads(ids[9900..].to_vec()), usize::MAX).unwrap(),
+            pruned
+        );
+        let headers =
+            store.answer(&Query::Headers { tip: ids[10_000], above: 9900 }, usize::MAX).unwrap();
         assert!(matches!(headers, Some(Message::Headers(headers)) if headers.len() == 100));
-        let payloads = store.answer(&Query::Payloads(ids[9901..].to_vec())).unwrap();
+        let payloads = store.answer(&Query::Payloads(ids[9901..].to_vec()), usize::MAX).unwrap();
         assert!(matches!(payloads, Some(Message::Payloads(payloads)) if payloads.len() == 100));
     }
 }
@@ -119,7 +123,7 @@ fn answers_fit_in_a_message() {
         Query::Payloads(small[1..].into()),
         Query::Payloads(large[1..].into()),
     ] {
-        let answer = store.answer(&query).unwrap().unwrap();
+        let answer = store.answer(&query, usize::MAX).unwrap().unwrap();
         assert!((50_000..limit).contains(&crate::codec::encoded_len(&answer)));
     }
 }
@@ -172,4 +176,36 @@ fn a_replica_whose_store_fails_never_sends_the_vote() {
     is_full.store(false, Ordering::Relaxed);
     let resend_time = runner.replica().deadline();
     assert!(matches!(runner.step(resend_time, None, |_| None), Err(StoreError::Failed)));
+}
+
+#[test]
+fn a_power_loss_that_leaves_zeros_from_any_sector_on_loses_only_what_follows() {
+    let mut memory = Memory::default();
+    finalize_chain(&mut open(memory.clone(), Retention::default()).unwrap(), 40, 700);
+    let len = memory.segments().unwrap()[0].1 as usize;
+    let bytes = memory.read(0, 0, len).unwrap();
+    for written in (0..len).step_by(512) {
+        let [cut, zeroed] = [written, len].map(|size| {
+            let mut bytes = bytes[..written].to_vec();
+            bytes.resize(size, 0);
+            open(holding(bytes), Retention::default()).unwrap().saved().tip()
+        });
+        assert_eq!(cut, zeroed);
+    }
+}
+
+#[test]
+fn a_greedy_peer_gets_its_share_of_the_answers_and_no_more() {
+    let mut store = open(Memory::default(), Retention::default()).unwrap();
+    let query = Message::Query(Query::Payloads(finalize_chain(&mut store, 50, 10_000)[1..].into()));
+    let mut runner =
+        Runner::new(four_signers()[0].clone(), store, Time::ZERO).with_answer_budget(100_000);
+    let mut bytes_for = |peer, now| {
+        let sends = runner.step(now, Some((peer, &query)), |_| None).unwrap().sends;
+        let answers = sends.iter().filter(|(_, message)| matches!(message, Message::Payloads(_)));
+        answers.map(|(_, message)| crate::codec::encoded_len(message)).sum::<usize>()
+    };
+    let greedy: usize = (0..1000).map(|tick| bytes_for(1, DELTA / 100 * tick)).sum();
+    assert!((1_000_000..1_250_000).contains(&greedy), "{greedy} bytes in ten deltas");
+    assert!(bytes_for(2, 10 * DELTA) > 0);
 }

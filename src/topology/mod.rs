@@ -58,15 +58,19 @@ impl Topology {
 
     /// Reads YAML that may not refer to any file.
     pub(crate) fn from_self_contained_yaml(text: &str) -> Result<Self, InputError> {
-        yaml::read(text, |root| read::topology(root, "unnamed", None))
+        yaml::read(text, Self::from_node)
+    }
+
+    /// Reads a topology that is part of another YAML file.
+    pub(crate) fn from_node(node: &yaml::Node) -> Result<Self, yaml::Problem> {
+        read::topology(node, "unnamed", None)
     }
 
     /// Reads a file, or if there is none of that name, a built-in topology.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self, InputError> {
         let path = name_or_path.as_ref();
         let name = path.to_string_lossy();
-        let looks_like_a_path = path.extension().is_some() || path.components().count() > 1;
-        if !looks_like_a_path && !path.is_file() {
+        if input::is_bare_name(path) {
             let text = input::choose("topology", &name, BUILT_IN).map_err(InputError::new)?;
             return Self::from_self_contained_yaml(text);
         }
@@ -109,6 +113,12 @@ impl Topology {
         fault.check(&self.regions)?;
         self.faults.push(fault);
         Ok(())
+    }
+
+    /// Reads a fault and checks that the replicas it names exist.
+    pub(crate) fn parse_fault(&self, text: &str) -> Result<Fault, InputError> {
+        let fault: Fault = text.parse()?;
+        fault.check(&self.regions).map(|()| fault)
     }
 
     /// How long a proposer's uplink is busy with one block for all its peers.

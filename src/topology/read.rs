@@ -7,7 +7,6 @@ use super::Topology;
 use super::network::{self, Site};
 use crate::consensus::{CHAIN_GAP, Params, Protocol, Relay};
 use crate::crypto::{MAX_REPLICAS, Scheme};
-use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
 use crate::store::{Durability, Retention};
@@ -46,9 +45,6 @@ pub fn topology(
     {
         return Err(faults.problem(format!("there are more faults than the limit of {MAX_FAULTS}")));
     }
-    let fault =
-        |text: &str| text.parse().and_then(|fault: Fault| fault.check(&regions).map(|()| fault));
-
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),
@@ -63,10 +59,11 @@ pub fn topology(
         network: network::read(network, &sites, folder)?,
         durability,
         retention,
-        faults: each(faults, |item| item.parse(fault))?,
+        faults: Vec::new(),
         expect: each(expect, |item| item.parse(str::parse))?,
         regions,
     };
+    topology.faults = each(faults, |item| item.parse(|text| topology.parse_fault(text)))?;
     topology.delta = optional(delta, delay_bound)?.unwrap_or_else(|| default_delta(&topology));
     Ok(topology)
 }

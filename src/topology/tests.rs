@@ -206,7 +206,7 @@ fn the_distance_model_is_as_close_to_measured_round_trips_as_the_docs_say() {
     errors.sort_by(f64::total_cmp);
     assert_eq!(errors.len(), 33 * 32);
     assert_eq!(
-        [errors.len() / 2, errors.len() * 9 / 10].map(|rank| errors[rank].round()),
-        [14.0, 35.0]
+        [errors.len() / 2, errors.len() * 9 / 10].map(|rank| (errors[rank] * 10.0).round() / 10.0),
+        [14.5, 35.0]
     );
 }

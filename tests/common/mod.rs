@@ -1,6 +1,8 @@
 //! Helpers shared by the integration tests.
 #![allow(dead_code, reason = "each test binary uses some of them")]
 
+pub mod terminal;
+
 use std::time::Duration;
 
 use banyan_bft::cluster::{Cluster, Mode, Options};

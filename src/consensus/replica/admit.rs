@@ -26,8 +26,8 @@ impl Replica {
             }
             Message::Restarted => self.answer_restarted(from),
             Message::Query(query) => self.answer_query(from, query),
-            Message::Headers(headers) => self.receive_headers(headers),
-            Message::Payloads(payloads) => self.receive_payloads(payloads),
+            Message::Headers(headers) => self.receive_headers(from, headers),
+            Message::Payloads(payloads) => self.receive_payloads(from, payloads),
             Message::Pruned { floor } => self.receive_pruned(from, *floor),
         }
         Ok(())
@@ -82,9 +82,10 @@ impl Replica {
         }
 
         // The quota comes before the signatures, so that it bounds the checking too.
+        let has_forged = self.has_forged(from);
         let pool = self.pools.entry(block.round).or_default();
         let is_certified = pool.get(block).is_some_and(|candidate| candidate.notarized);
-        let has_forged = self.current.rejected.contains(&(from, Rejection::BadSignature));
+
         let may_enter = if is_certified { !has_forged } else { pool.introduce(from, block.rank) };
         let rivals = pool.candidates.iter().filter(|other| other.id.rank == block.rank);
         let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
@@ -96,8 +97,8 @@ impl Replica {
         {
             return Err(Rejection::BadSignature);
         }
-        if let Some(rival) = rival {
-            self.accuse(Evidence::of_blocks(proposer, [rival, (block, seal.signature)]));
+        if let Some(rival) = rival.filter(|_| may_enter || !has_forged) {
+            self.accuse(Evidence::of_blocks(proposer, [rival, (block, seal.signature)]))?;
         }
         may_enter.then_some(()).ok_or(Rejection::OverQuota)
     }
@@ -107,6 +108,14 @@ impl Replica {
         let (block, proposer) = (header.id(), header.proposer());
         self.candidate_mut(block).signed = Some(signed.clone());
         self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
+        for voter in self.peers().iter() {
+            let ballot = self.pools.entry(block.round).or_default().ballot(voter);
+            if let Some(&early) =
+                ballot.iter().find(|vote| (vote.kind, vote.block) == (VoteKind::Notarize, block))
+            {
+                self.count(voter, early);
+            }
+        }
         // Outside the quota of one fast vote a signer: liveness counts the leader once per block.
         if let Some(signature) = signed.seal.fast_vote {
             let (kind, voters) = (VoteKind::Fast, ReplicaSet::only(proposer));
@@ -116,7 +125,7 @@ impl Replica {
     }
 
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
-        let Vote { kind, block, signature } = vote;
+        let Vote { kind, block, .. } = vote;
         let config = *self.config();
         if usize::from(block.rank) >= config.params.n()
             || (kind == VoteKind::Fast && !config.protocol.has_fast_path())
@@ -134,19 +143,33 @@ impl Replica {
             Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block)).is_some()
         });
         let cast = pool.cast(from, vote, quota);
-        if matches!(cast, Cast::Counted)
-            && pool.candidate(block).tally(kind).add_unchecked(from, signature)
-        {
-            self.report(Report::Heard { block, kind, voters: ReplicaSet::only(from), from });
+        // A peer may cast many notarization votes, so they wait on its ballot until their block is
+        // known. Otherwise made-up blocks would swell every scan of the round.
+        let is_countable = kind != VoteKind::Notarize || pool.get(block).is_some();
+        if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.settle(block);
         }
-        if let Some(earlier) = conflict {
-            self.accuse(Evidence::of_votes(from, [earlier, vote]));
+        if let Some(earlier) = conflict.filter(|_| !self.has_forged(from)) {
+            self.accuse(Evidence::of_votes(from, [earlier, vote]))?;
         }
         match cast {
             Cast::Counted | Cast::Repeated => Ok(()),
             Cast::OverQuota => Err(Rejection::OverQuota),
         }
+    }
+
+    /// Says whether the vote is new to its tally.
+    fn count(&mut self, from: ReplicaId, Vote { kind, block, signature }: Vote) -> bool {
+        let is_new = self.candidate_mut(block).tally(kind).add_unchecked(from, signature);
+        if is_new {
+            self.report(Report::Heard { block, kind, voters: ReplicaSet::only(from), from });
+        }
+        is_new
+    }
+
+    /// A peer that has forged once gets no more of this round's processor time than its quota.
+    fn has_forged(&self, peer: ReplicaId) -> bool {
+        self.current.rejected.contains(&(peer, Rejection::BadSignature))
     }
 
     fn admit_certificate(
@@ -162,8 +185,7 @@ impl Replica {
         let is_known = self.candidate(block).is_some_and(|known| known.certificate.is_some());
         let teaches_nothing =
             standing.finalized.is_none() && (is_known || block.round < self.oldest_round());
-        // A peer that has forged once gets no more of this round's processor time.
-        if teaches_nothing || self.current.rejected.contains(&(from, Rejection::BadSignature)) {
+        if teaches_nothing || self.has_forged(from) {
             return Ok(());
         }
         certificate.check_signatures(self.committee())?;
@@ -175,20 +197,26 @@ impl Replica {
         Ok(())
     }
 
-    fn accuse(&mut self, evidence: Evidence) {
+    fn accuse(&mut self, evidence: Evidence) -> Result<(), Rejection> {
         let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
-        let Some(offence) = evidence.offence().filter(|_| culprit != self.me()) else {
-            return;
+        let is_known = |offence| {
+            self.pools.get(&round).is_some_and(|pool| pool.accused.contains(&(culprit, offence)))
         };
-        let is_first = self.pool(round).is_some_and(|pool| pool.accused.insert((culprit, offence)));
-        if !is_first || !evidence.verify(self.committee()) {
-            return;
+        let Some(offence) =
+            evidence.offence().filter(|&offence| culprit != self.me() && !is_known(offence))
+        else {
+            return Ok(());
+        };
+        if !evidence.verify(self.committee()) {
+            return Err(Rejection::BadSignature);
         }
+        self.pools.entry(round).or_default().accused.insert((culprit, offence));
         let evidence = Arc::new(evidence);
         if !self.evidence.iter().any(|e| e.culprit() == culprit && e.offence() == Some(offence)) {
             self.evidence.push(evidence.clone());
             self.store(Record::Caught(evidence.clone()));
         }
         self.report(Report::Caught { evidence });
+        Ok(())
     }
 }

@@ -4,7 +4,7 @@
 //! one certificate vouches for every header on the way. Then it delivers forwards, fetching payloads
 //! in batches.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::Replica;
@@ -23,21 +23,21 @@ pub struct Chain {
     /// Finalized but undelivered headers, oldest first and linked by their hashes.
     pending: VecDeque<Header>,
     search: Option<Search>,
-    /// The replica asked last. One that answers is asked again.
+    /// The replica asked last. All take turns, so that none can set the pace by answering slowly.
     source: ReplicaId,
-    /// Payload bytes to ask for at once. It grows with each answer and shrinks with each silence,
-    /// since one answer too large for a slow uplink would hold up that peer's votes.
-    batch_bytes: usize,
     in_conflict: bool,
 }
 
-/// The hunt for the next missing piece.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// The hunt for what is missing, from falling behind to having caught up.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Search {
     due: Time,
     attempts: usize,
-    /// Peers that say they no longer keep it.
-    pruned: ReplicaSet,
+    is_awaiting_answer: bool,
+    /// Peers that let their turn pass. They are skipped for a few rounds of asking.
+    silent: ReplicaSet,
+    /// The oldest round kept by each peer that has said it lacks ours.
+    floors: BTreeMap<ReplicaId, Round>,
 }
 
 impl Chain {
@@ -48,7 +48,7 @@ impl Chain {
             pending: VecDeque::new(),
             search: None,
             source: me,
-            batch_bytes: limits::FIRST_BATCH_BYTES,
+
             in_conflict: false,
         }
     }
@@ -67,8 +67,13 @@ impl Chain {
         self.pending.front().map_or(highest, Header::parent)
     }
 
-    fn search_at(&mut self, due: Time) {
-        self.search = Some(Search { due, attempts: 0, pruned: ReplicaSet::EMPTY });
+    /// Lets the next peer be asked at once, if `from` is the one that was asked.
+    fn note_answer(&mut self, from: ReplicaId, now: Time) {
+        if let Some(search) =
+            self.search.as_mut().filter(|search| search.is_awaiting_answer && from == self.source)
+        {
+            (search.due, search.is_awaiting_answer) = (now, false);
+        }
     }
 }
 
@@ -80,13 +85,13 @@ impl Replica {
             self.chain.search = None;
             return;
         }
-        if self.chain.search.is_none() || self.chain.tip != before {
-            // The newest blocks are likely still on their way from their proposers.
-            let is_recent = self.chain.highest_round() - self.chain.tip.round <= 2;
-            let grace = limits::payload_grace(self.config().delta);
-            self.chain.search_at(if is_recent { self.now + grace } else { self.now });
+        // The newest blocks are likely still on their way from their proposers.
+        let is_recent = self.chain.highest_round() - self.chain.tip.round <= 2;
+        if is_recent && (self.chain.search.is_none() || self.chain.tip != before) {
+            let due = self.now + limits::payload_grace(self.config().delta);
+            self.chain.search = Some(Search { due, ..Search::default() });
         }
-        if self.chain.next_query().is_some_and(|due| due <= self.now) {
+        if self.chain.search.get_or_insert_default().due <= self.now {
             self.query_next_source();
         }
     }
@@ -161,34 +166,32 @@ impl Replica {
     }
 
     fn query_next_source(&mut self) {
-        let Some(search) = self.chain.search.clone() else { return };
-        let params = self.config().params;
+        let Some(mut search) = self.chain.search.take() else { return };
+        let (params, height) = (self.config().params, self.chain.tip.round);
         // Among f + 1 such peers one is honest. Asking on a little keeps a lone honest peer with a
         // short memory from costing blocks that the others still have.
-        let is_past_retention = search.pruned.len() > params.f()
-            && search.attempts >= (2 * params.f() + 2).min(params.n());
-        if is_past_retention
-            || self.chain.highest_round() - self.chain.tip.round > limits::CHAIN_GAP
-        {
+        let pruned = search.floors.values().filter(|&&floor| floor > height + 1).count();
+        let is_past_retention =
+            pruned > params.f() && search.attempts >= (2 * params.f() + 2).min(params.n());
+        if is_past_retention || self.chain.highest_round() - height > limits::CHAIN_GAP {
             return self.resume_from_checkpoint();
         }
 
-        // This replica's own store takes a turn too: it may be the last to hold a block.
-        if search.attempts > 0 {
-            self.chain.batch_bytes = (self.chain.batch_bytes / 4).max(limits::FIRST_BATCH_BYTES);
-            self.chain.source =
-                params.replicas().next_after(self.chain.source).unwrap_or(self.me());
+        search.silent.set(self.chain.source, search.is_awaiting_answer);
+        if self.peers().is_subset(search.silent) || search.attempts % (4 * params.n()) == 0 {
+            search.silent = ReplicaSet::EMPTY;
         }
-        let is_own_store = self.chain.source == self.me();
-        let timeout = limits::query_timeout(self.config().delta);
-        let due = if is_own_store { self.now } else { self.now + timeout };
-        self.chain.search = Some(Search { due, attempts: search.attempts + 1, ..search });
+        let source = (self.peers() - search.silent).next_after(self.chain.source);
+        self.chain.source = source.expect("some peer is not silent");
         let query = self.next_chain_query();
-        if is_own_store {
-            self.out.lookups.push((self.me(), query));
-        } else {
-            self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
+        // Its own store may be the last to hold a block.
+        if search.attempts == 0 || search.is_awaiting_answer {
+            self.out.lookups.push((self.me(), query.clone()));
         }
+        self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
+        let due = self.now + limits::query_timeout(self.config().delta);
+        self.chain.search =
+            Some(Search { due, attempts: search.attempts + 1, is_awaiting_answer: true, ..search });
     }
 
     fn next_chain_query(&self) -> Query {
@@ -197,13 +200,7 @@ impl Replica {
             return Query::Headers { tip: frontier, above: self.chain.tip.round };
         }
         let missing = self.chain.pending.iter().filter(|h| self.payload_at_hand(h).is_none());
-        let mut bytes = 0;
-        let batch = missing.take(limits::BATCH_LEN).take_while(|header| {
-            let has_room = bytes < self.chain.batch_bytes;
-            bytes += header.payload_len() as usize;
-            has_room
-        });
-        Query::Payloads(batch.map(Header::id).collect())
+        Query::Payloads(missing.map(Header::id).take(limits::BATCH_LEN).collect())
     }
 
     fn resume_from_checkpoint(&mut self) {
@@ -214,35 +211,32 @@ impl Replica {
         self.out.deliveries.push(Delivery::Checkpoint(block));
         self.move_tip(block);
         self.chain.pending.clear();
-        self.chain.search = None;
     }
 
-    pub(super) fn receive_headers(&mut self, headers: &[Header]) {
-        if self.chain.search.is_none() {
-            return;
-        }
+    pub(super) fn receive_headers(&mut self, from: ReplicaId, headers: &[Header]) {
+        self.chain.note_answer(from, self.now);
         for header in headers {
-            if header.id() == self.chain.frontier() && header.id().round > self.chain.tip.round {
+            let id = header.id();
+            if self.chain.search.is_some()
+                && id == self.chain.frontier()
+                && id.round > self.chain.tip.round
+            {
                 self.chain.pending.push_front(header.clone());
-                self.chain.search_at(self.now);
             }
         }
     }
 
-    pub(super) fn receive_payloads(&mut self, payloads: &[Payload]) {
-        if self.link_back() && self.deliver(payloads) {
-            self.chain.batch_bytes = (self.chain.batch_bytes * 2).min(limits::BATCH_BYTES);
-            self.chain.search = None;
+    pub(super) fn receive_payloads(&mut self, from: ReplicaId, payloads: &[Payload]) {
+        self.chain.note_answer(from, self.now);
+        if self.link_back() {
+            self.deliver(payloads);
         }
     }
 
     pub(super) fn receive_pruned(&mut self, from: ReplicaId, floor: Round) {
-        if let Some(search) = &mut self.chain.search
-            && floor > self.chain.tip.round + 1
-            && search.pruned.insert(from)
-            && from == self.chain.source
-        {
-            search.due = self.now;
+        self.chain.note_answer(from, self.now);
+        if let Some(search) = &mut self.chain.search {
+            search.floors.insert(from, floor);
         }
     }
 }

@@ -22,7 +22,7 @@ fn votes_for_future_rounds_take_bounded_memory() {
         let block = BlockId { round, ..s.id("A") };
         s.receive(3, Message::Vote(s.signers[3].vote(Notarize, block)));
     }
-    assert_eq!(s.replica.footprint(), [5, 5, 5]);
+    assert_eq!(s.replica.footprint(), [5, 0, 5]);
 
     let last = BlockId { round: u64::MAX, ..s.id("A") };
     let signed = s.signers[1].seal(Header::new(last, 1, 0, &Payload::default()));
@@ -41,7 +41,7 @@ fn votes_for_made_up_blocks_take_bounded_memory() {
             s.receive(3, Message::Vote(s.signers[3].vote(kind, block)));
         }
     }
-    assert_eq!(s.replica.footprint(), [1, 28, 30]);
+    assert_eq!(s.replica.footprint(), [1, 1, 30]);
     assert_eq!(s.offences(), [(3, Offence::TwoFastVotes), (3, Offence::VoteAgainstFinalization)]);
     assert!(s.reports.len() < 40);
 }
@@ -175,6 +175,32 @@ fn a_forged_signature_is_no_evidence() {
     signed.seal.signature = Signature([7; 48]);
     s.receive(1, Message::Block(signed, None));
     assert_eq!(s.offences(), []);
+    s.header(2, "B");
+    assert_eq!(s.offences(), [(1, Offence::TwoBlocks)], "nor does it hide the real one");
+}
+
+#[test]
+fn keys_that_cancel_out_cannot_spoil_a_certificate() {
+    use crate::crypto::{Keyring, SecretKey};
+    let mut keys: Vec<_> = (0..7).map(|id| SecretKey::from_seed(Scheme::Bls, &[id; 32])).collect();
+    keys[6] = keys[5].negated();
+    let keyring = Keyring::new(Scheme::Bls, keys.iter().map(SecretKey::public).collect()).unwrap();
+    let committee =
+        Arc::new(Committee::new(testkit::config([7, 2, 1], Protocol::Banyan), keyring).unwrap());
+    let signers = (0..).zip(keys).map(|(id, key)| Signer::new(committee.clone(), id, key).unwrap());
+    let mut s = Scene::among(signers.collect(), 0);
+    s.block("A", "genesis", 0);
+    s.whole(1, "A");
+    s.votes(Notarize, "A", &[5, 6]);
+    s.votes(Fast, "A", &[2, 3, 4]);
+    s.sends(&["header A", "fast A", "notarization of A", "finalize A"]);
+}
+
+#[test]
+fn a_message_cannot_decode_to_far_more_than_its_size() {
+    let batch = |len| Message::Payloads(vec![Payload::default(); len]).encode();
+    assert!(Message::decode(&batch(BATCH_LEN)).is_ok());
+    assert_eq!(Message::decode(&batch(BATCH_LEN + 1)), Err(Rejection::Malformed));
 }
 
 #[test]

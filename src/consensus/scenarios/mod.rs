@@ -2,6 +2,7 @@
 //! given, and what it sends.
 
 mod hostile;
+mod model;
 mod recovery;
 mod rules;
 mod unlocking;

@@ -75,7 +75,7 @@ fn far_behind() -> Scene {
 }
 
 #[test]
-fn catch_up_asks_another_peer_when_the_first_is_silent_or_lies() {
+fn catch_up_asks_another_peer_when_one_is_silent_lies_or_drips() {
     let mut s = far_behind();
     let headers = |s: &Scene, names: &[&str]| {
         Message::Headers(names.iter().map(|name| s.blocks[name].0.header.clone()).collect())
@@ -83,14 +83,17 @@ fn catch_up_asks_another_peer_when_the_first_is_silent_or_lies() {
     let payloads = |s: &Scene, names: &[&str]| {
         Message::Payloads(names.iter().map(|n| s.blocks[n].1.clone()).collect())
     };
-    s.receive(1, headers(&s, &["B"]));
     s.wait(2 * DELTA);
     s.sends(&["headers from C to r2"]);
-    s.receive(2, headers(&s, &["C", "A2", "A"]));
-    s.sends(&["3 payloads to r2"]);
-    s.receive(2, payloads(&s, &["B"]));
+    s.receive(2, headers(&s, &["B"]));
+    s.sends(&["headers from C to r3"]);
+    s.receive(3, headers(&s, &["C"]));
+    s.sends(&["headers from A2 to r4"]);
+    s.receive(4, headers(&s, &["A2", "A"]));
+    s.sends(&["3 payloads to r5"]);
+    s.receive(5, payloads(&s, &["B"]));
     assert_eq!(s.finalized(), []);
-    s.receive(2, payloads(&s, &["A", "A2", "C"]));
+    s.receive(6, payloads(&s, &["A", "A2", "C"]));
     assert_eq!(s.finalized(), [("A", Path::Implicit), ("A2", Path::Implicit), ("C", Path::Slow)]);
 }
 

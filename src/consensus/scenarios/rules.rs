@@ -158,6 +158,15 @@ fn an_early_block_gets_its_vote_once_its_round_begins() {
 }
 
 #[test]
+fn notarization_votes_that_come_before_their_block_count() {
+    let mut s = seven();
+    s.votes(Notarize, "A", &[4]);
+    s.whole(1, "A");
+    s.votes(Fast, "A", &[2, 3]);
+    s.sends(&["header A", "fast A", "notarization of A", "finalize A"]);
+}
+
+#[test]
 fn a_child_of_another_parent_is_valid_once_that_parent_is_proved_and_the_proof_is_passed_on() {
     let mut s = seven_after_a();
     s.votes(Fast, "A", &[2, 3, 4]);

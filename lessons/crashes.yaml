@@ -1,0 +1,44 @@
+title: Losing the fast path costs nothing
+steps:
+  - scene:
+      topology: {name: crashes, replicas: 7, delta: 200ms, network: {delay: 100ms}}
+    speed: 0.5
+    until: r0 round 7 finalized
+    replica: 6
+    check: [fast_share == 1]
+    say: >
+      Seven replicas tolerate f=2 faults. The fast path needs the first votes of all but p=1 of them, so
+      six; the slow path needs five. So far every block was fast. Crash r6.
+    press: {key: c, fault: crash 6}
+  - until: r0 round 10 finalized
+    replica: 0
+    round: 10
+    check: [r0 round 10 fast, r3 round 10 latency 200ms]
+    say: >
+      Six replicas are left, just enough: blocks are still fast, at 200 ms. With a second crash the fast
+      path cannot complete. How long will a block take then?
+    choices: ["300 ms, as in ICC", "a timeout, then 300 ms", for ever]
+    answer: a
+  - replica: 5
+    say: See for yourself. Crash r5.
+    press: {key: c, fault: crash 5}
+  - until: r0 round 16 finalized
+    replica: 0
+    round: 16
+    check: [r0 round 16 slow, r2 round 16 latency 300ms]
+    say: >
+      The fast gauge stops at five of six. Nobody waits for it: the slow path was running alongside all
+      the time, and finishes exactly when ICC would. (The gaps in the chart are the rounds that a
+      crashed replica should have led; the next lesson is about those.)
+  - replica: 4
+    say: Two replicas are down, which is all that f=2 allows. Crash r4 as well.
+    press: {key: c, fault: crash 4}
+  - until: stalled
+    check: [safe]
+    say: >
+      Four votes notarize nothing, so the chain stops. It stops safely: nobody finalizes anything
+      doubtful. Restart r4, which comes back from its store.
+    press: {key: r, fault: restart 4}
+  - until: r4 round 22 finalized
+    check: [safe, r4 round 22 slow]
+    say: Five replicas again, and the chain grows. Restart r5 to get the fast path back.

@@ -1,0 +1,35 @@
+title: Partition, healing and catch-up
+steps:
+  - scene:
+      topology: {name: partition, replicas: 7, delta: 200ms, payload: 1KB, network: {delay: 100ms}}
+    speed: 0.5
+    until: r0 round 3 finalized
+    say: Cut the network in two, with three replicas on one side and four on the other.
+    press: {key: p, fault: "partition 0,1,2|3,4,5,6"}
+  - say: No message crosses the cut any more. Which side goes on finalizing?
+    choices: [the larger, both, neither]
+    answer: c
+  - until: stalled
+    check: [safe, finalized_height <= 4]
+    say: >
+      A quorum is five, so that any two quorums share an honest replica. Neither side has one. Rank after
+      rank proposes, and the replicas resend what they have said, in case it was lost. Heal the network.
+    press: {key: h, fault: heal}
+  - until: r0 round 7 finalized
+    replica: 6
+    check: [safe, r0 round 7 fast]
+    say: The next resend got through, and the round went on where it had stopped. Now isolate r6 alone.
+    press: {key: i, fault: isolate 6}
+  - speed: 1
+    until: r0 round 18 finalized
+    check: [r6 behind, r0 round 18 fast]
+    say: >
+      The other six carry on, even fast, and r6 is left behind. Heal the network, and watch how r6 gets
+      back.
+    press: {key: h, fault: heal}
+  - speed: 0.2
+    until: r6 round 18 finalized
+    check: [r6 round 15 implicit, safe]
+    say: >
+      r6 did not sit through the rounds it missed. One certificate let it jump to the present; then it
+      fetched the chain behind that block and checked it by its hashes. To r6 those blocks are implicit.

@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Makes the shipped recordings from the topologies beside them, and the README's picture from one.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+for topology in recordings/*.yaml; do
+  cargo run --quiet -- run "$topology" --mode sim --headless --duration 25s --record "${topology%.yaml}.new" --force
+done
+# Replacing them one by one would rebuild the binary, which holds them, each time.
+for fresh in recordings/*.new; do
+  mv "$fresh" "${fresh%.new}.banyan"
+done
+cargo run --quiet -- export recordings/equivocation.banyan --to svg --at 11.2s --size 120x34 --force -o docs/dashboard.svg

@@ -1,0 +1,88 @@
+//! The files that commands read and create.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use super::{Failure, complain};
+use crate::input;
+use crate::observe::explain::rounded;
+use crate::recording::{Recording, RecordingError, SHIPPED};
+
+/// Creates `path`. A file that already holds something is replaced only with `force`.
+pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
+    let holds_data = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
+    if holds_data && !force {
+        return Err(Failure::BadInput(format!(
+            "{} exists already; choose another name or pass --force",
+            path.display()
+        )));
+    }
+    File::create(path).map_err(|error| Failure::system(path.display(), error))
+}
+
+/// Opens `path` for a report without emptying it yet, so that a run which fails loses no earlier one.
+/// Scripts repeat their runs, so an earlier report may be replaced; any other file needs `force`.
+pub fn reserve_report(path: &Path, force: bool) -> Result<File, Failure> {
+    let mut start = Vec::new();
+    let is_report = path.is_file()
+        && File::open(path).and_then(|file| file.take(32).read_to_end(&mut start)).is_ok()
+        && start.starts_with(b"{\n  \"version\": ");
+    if !is_report {
+        return create(path, force);
+    }
+    OpenOptions::new()
+        .write(true)
+        .open(path)
+        .map_err(|error| Failure::system(path.display(), error))
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let identity = |path: &Path| {
+        path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()))
+    };
+    a == b || identity(a).is_some_and(|first| Some(first) == identity(b))
+}
+
+/// A recording named on the command line.
+#[derive(clap::Args)]
+pub struct RecordingName {
+    /// A file, or a built-in name from `banyan list`
+    pub recording: PathBuf,
+}
+
+impl RecordingName {
+    pub fn open(&self) -> Result<Recording, Failure> {
+        let path = &self.recording;
+        let recording = if input::is_bare_name(path) {
+            Recording::from_bytes(
+                input::choose("recording", &path.to_string_lossy(), SHIPPED)
+                    .map_err(Failure::BadInput)?,
+            )
+        } else {
+            Recording::open(path)
+        };
+        let recording = recording.map_err(|error| self.blame(error))?;
+        if recording.is_cut() {
+            complain(
+                "warning",
+                format!(
+                    "{} is cut short; it is whole up to {}",
+                    path.display(),
+                    rounded(recording.end())
+                ),
+            );
+        }
+        Ok(recording)
+    }
+
+    pub fn blame(&self, error: RecordingError) -> Failure {
+        match error {
+            RecordingError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                Failure::OutputClosed
+            }
+            error => Failure::BadInput(format!("{}: {error}", self.recording.display())),
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! `banyan learn`
+
+use std::path::PathBuf;
+
+use super::output::{print, print_verdict};
+use super::{Failure, complain, list, stop_signal};
+use crate::lab::lesson::{BUILT_IN, Lesson};
+use crate::observe::Outcome;
+use crate::tui;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A lesson's number or name, or a YAML file; without one, the list
+    lesson: Option<PathBuf>,
+    /// No dashboard: run the lesson and check that all it claims does happen
+    #[arg(long, requires = "lesson")]
+    headless: bool,
+    /// Print a built-in lesson's YAML, to copy and change
+    #[arg(long, requires = "lesson", conflicts_with = "headless")]
+    print: bool,
+    #[command(flatten)]
+    look: tui::Look,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let Some(name) = &arguments.lesson else {
+        print(list::lessons()?.join("\n"))?;
+        return Ok(Outcome::Passed);
+    };
+    if arguments.print {
+        print(Lesson::source(&name.to_string_lossy())?.trim_end())?;
+        return Ok(Outcome::Passed);
+    }
+    let lesson = Lesson::load(name)?;
+    if arguments.headless {
+        let broken = lesson.rehearse()?;
+        broken.iter().try_for_each(|(step, claim)| {
+            print_verdict(format!("step {step}: `{claim}` did not happen"))
+        })?;
+        print_verdict(format!(
+            "{}: {} steps, {} broken claims",
+            lesson.title,
+            lesson.steps.len(),
+            broken.len()
+        ))?;
+        return Ok(if broken.is_empty() { Outcome::Passed } else { Outcome::Failed });
+    }
+    tui::require_terminal()?;
+    let is_this = |(_, text): &(&str, &str)| {
+        Lesson::from_yaml(text).is_ok_and(|built_in| built_in.title == lesson.title)
+    };
+    let next = BUILT_IN
+        .iter()
+        .position(is_this)
+        .map(|index| index + 2)
+        .filter(|&number| number <= BUILT_IN.len());
+    let ending = tui::run_lesson(lesson, arguments.look, &*stop_signal()?)?;
+    ending.notes.iter().for_each(|note| complain("note", note));
+    next.map_or(Ok(()), |number| print(format!("Next: banyan learn {number}")))?;
+    // A fork that a lesson sets out to show is no failure.
+    ending.error.map_or(Ok(Outcome::Passed), |error| Err(error.into()))
+}

@@ -1,0 +1,35 @@
+//! `banyan list`
+
+use super::Failure;
+use super::output::print;
+use crate::lab::lesson::{BUILT_IN, Lesson};
+use crate::observe::Outcome;
+use crate::recording::{Recording, SHIPPED};
+use crate::topology::Topology;
+
+fn row(topology: &Topology) -> String {
+    format!("  {:<14} {:<14} {}", topology.name, topology.params.to_string(), topology.description)
+}
+
+pub fn lessons() -> Result<Vec<String>, Failure> {
+    let mut lines = vec!["Lessons (banyan learn NUMBER)".to_owned()];
+    for (number, (name, text)) in (1..).zip(BUILT_IN) {
+        lines.push(format!("  {number}  {name:<14} {}", Lesson::from_yaml(text)?.title));
+    }
+    Ok(lines)
+}
+
+pub fn run() -> Result<Outcome, Failure> {
+    let mut lines = vec!["Topologies (banyan run NAME)".to_owned()];
+    lines.extend(Topology::built_in().map(|topology| row(&topology)));
+    lines.push("\nRecordings (banyan replay NAME)".to_owned());
+    for (name, bytes) in SHIPPED {
+        let recording =
+            Recording::from_bytes(*bytes).map_err(|error| Failure::system(name, error))?;
+        lines.push(row(&recording.run().topology));
+    }
+    lines.push(String::new());
+    lines.extend(lessons()?);
+    print(lines.join("\n"))?;
+    Ok(Outcome::Passed)
+}

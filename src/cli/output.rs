@@ -1,0 +1,98 @@
+//! Reports, summaries and progress.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::{Failure, files};
+use crate::observe::{Observed, Outcome};
+
+pub fn print(text: impl Display) -> Result<(), Failure> {
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+/// Prints what goes with a verdict. A reader that has gone away must not change the exit status.
+pub fn print_verdict(text: impl Display) -> Result<(), Failure> {
+    match print(text) {
+        Err(Failure::OutputClosed) => Ok(()),
+        printed => printed,
+    }
+}
+
+/// Drawn on standard error, and only if that is a terminal.
+pub fn progress_bar(length: u64, unit: &str) -> ProgressBar {
+    let template = format!("{{bar:40}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
+    ProgressBar::new(length)
+        .with_style(ProgressStyle::with_template(&template).expect("the template is valid"))
+}
+
+#[derive(clap::Args)]
+pub struct ReportFlags {
+    /// No dashboard: run to the end and print a summary
+    #[arg(long)]
+    headless: bool,
+    /// Write the report as JSON; `-` is standard output and implies --headless
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Overwrite files that exist
+    #[arg(long)]
+    pub force: bool,
+}
+
+/// Where the result goes. It is opened before the run, so that a bad path costs no run.
+pub enum Destination {
+    Summary,
+    Stdout,
+    File(PathBuf, File),
+}
+
+impl ReportFlags {
+    fn is_to_stdout(&self) -> bool {
+        self.report.as_deref() == Some(Path::new("-"))
+    }
+
+    pub fn is_headless(&self) -> bool {
+        self.headless || self.is_to_stdout()
+    }
+
+    /// `in_use` are the command's other files.
+    pub fn open(&self, in_use: &[&Path]) -> Result<Destination, Failure> {
+        match &self.report {
+            None => Ok(Destination::Summary),
+            Some(_) if self.is_to_stdout() => Ok(Destination::Stdout),
+            Some(path) if in_use.iter().any(|other| files::is_same_file(path, other)) => {
+                Err(Failure::BadInput(format!(
+                    "the report needs a file of its own, not {}",
+                    path.display()
+                )))
+            }
+            Some(path) => {
+                Ok(Destination::File(path.clone(), files::reserve_report(path, self.force)?))
+            }
+        }
+    }
+}
+
+impl Destination {
+    pub fn conclude(self, observed: &Observed) -> Result<Outcome, Failure> {
+        let json = format!("{:#}", observed.report());
+        match self {
+            Self::Summary => print_verdict(observed.summary())?,
+            Self::Stdout => {
+                let _ = writeln!(io::stderr(), "{}", observed.summary());
+                print_verdict(json)?;
+            }
+            Self::File(path, mut file) => {
+                // Not everything that can be written to can be truncated.
+                let emptied = if path.is_file() { file.set_len(0) } else { Ok(()) };
+                let written = emptied.and_then(|()| writeln!(file, "{json}"));
+                print_verdict(observed.summary())?;
+                written.map_err(|error| Failure::system(path.display(), error))?;
+            }
+        }
+        Ok(observed.outcome())
+    }
+}

@@ -1,0 +1,44 @@
+//! `banyan replay`
+
+use super::files::RecordingName;
+use super::output::ReportFlags;
+use super::{Failure, complain, stop_signal};
+use crate::observe::Outcome;
+use crate::recording::Player;
+use crate::tui;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    name: RecordingName,
+    /// Start paused at a time such as 12.5s, or at 'round 40'
+    #[arg(long, value_name = "MOMENT")]
+    at: Option<tui::Moment>,
+    #[command(flatten)]
+    report: ReportFlags,
+    #[command(flatten)]
+    look: tui::Look,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let Arguments { name, at, report, look } = arguments;
+    let recording = name.open()?;
+    if !report.is_headless() {
+        tui::require_terminal()?;
+    }
+    let destination = report.open(&[&name.recording])?;
+    let mut player = Player::new(recording.clone()).map_err(|error| name.blame(error))?;
+    if let Some(moment) = at {
+        moment.seek(&mut player).map_err(Failure::BadInput)?;
+    }
+    if report.is_headless() {
+        let observed =
+            if at.is_some() { Ok(player.observed().clone()) } else { recording.observe() };
+        return destination.conclude(&observed.map_err(|error| name.blame(error))?);
+    }
+    let stop = stop_signal()?;
+    let ending = tui::run_replay(player, at.is_some(), *look, &stop);
+    ending.notes.iter().for_each(|note| complain("note", note));
+    let outcome = destination.conclude(&ending.witness.observed)?;
+    ending.error.map_or(Ok(outcome), |error| Err(error.into()))
+}

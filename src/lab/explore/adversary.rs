@@ -1,0 +1,142 @@
+//! The adversary's hold on the network. Its keys are the forger's business.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::Case;
+use super::case::{rng, some_of, up_to};
+use super::forger::Forger;
+use crate::cluster::sim::{Meddler, Move, Seat};
+use crate::consensus::{Committee, Message, Round, Signer, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::input::units::MILLION;
+
+/// Each round has dice of its own, so that simplifying one round leaves the others much as they were.
+struct Weather {
+    dice: ChaCha8Rng,
+    /// One half of a split round, and how much later the other half hears from it.
+    split: Option<(ReplicaSet, Time)>,
+    hides_finalization: bool,
+}
+
+pub struct Adversary {
+    case: Case,
+    committee: Arc<Committee>,
+    /// What a replica resends on waking must not kill it again.
+    rebooted_at: Vec<Option<Time>>,
+    forger: Forger,
+    weather: BTreeMap<Round, Weather>,
+}
+
+/// Catch-up traffic belongs to no round.
+fn round_of(message: &Message) -> Round {
+    match message {
+        Message::Block(signed, _) | Message::Fetched(signed, _) => signed.header.id().round,
+        Message::Vote(vote) => vote.block.round,
+        Message::Certificate(certificate) => certificate.block.round,
+        _ => 0,
+    }
+}
+
+impl Adversary {
+    /// It is handed every signer and keeps only those of the case's keys.
+    pub fn new(case: Case, signers: Vec<Signer>) -> Self {
+        let committee = signers[0].committee().clone();
+        let held = signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
+        let (forger, rebooted_at) =
+            (Forger::new(&case, committee.clone(), held), vec![None; case.topology.params.n()]);
+        Self { forger, rebooted_at, committee, case, weather: BTreeMap::new() }
+    }
+
+    fn weather(&mut self, round: Round) -> &mut Weather {
+        let case = &self.case;
+        self.weather.entry(round).or_insert_with(|| {
+            let mut dice = rng(case.seed, "weather", round);
+            let split = (
+                some_of(&mut dice, case.topology.params.replicas(), 0.5),
+                up_to(&mut dice, 6 * case.topology.delta),
+            );
+            let hides_finalization = dice.random_ratio(case.chances[2], MILLION);
+            Weather {
+                dice,
+                split: case.split_rounds.contains(&round).then_some(split),
+                hides_finalization,
+            }
+        })
+    }
+
+    /// The replica in a seat, and whether it is the second of two twins.
+    fn occupant(&self, seat: Seat) -> (ReplicaId, bool) {
+        let twin = seat
+            .checked_sub(self.case.topology.params.n())
+            .and_then(|nth| self.case.twins.iter().nth(nth));
+        (twin.unwrap_or(seat as ReplicaId), twin.is_some())
+    }
+}
+
+impl Meddler for Adversary {
+    fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move> {
+        if now >= self.case.hostile_for {
+            return Vec::new();
+        }
+        let (replica, _) = self.occupant(from);
+        let mut moves = self.forger.overhear(now, replica, message);
+        let (chance, soon) = (self.case.chances[3], self.case.topology.delta / 50);
+        let is_own_word = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
+        if is_own_word && !self.case.keys.contains(replica) {
+            let has_just_rebooted =
+                self.rebooted_at[usize::from(replica)].is_some_and(|at| now <= at);
+            let dice = &mut self.weather(round_of(message)).dice;
+            if !has_just_rebooted && dice.random_ratio(chance, MILLION) {
+                let at = now + Time::from_micros(1) + up_to(dice, soon);
+                self.rebooted_at[usize::from(replica)] = Some(at);
+                moves.push(Move::Reboot { replica, at });
+            }
+        }
+        moves
+    }
+
+    fn route(
+        &mut self,
+        now: Time,
+        from: Seat,
+        to: Seat,
+        message: &Message,
+        mut arrival: Time,
+    ) -> Option<Time> {
+        let (sender, receiver) = (self.occupant(from), self.occupant(to));
+        // These stay silent after the healing too, so the honest replicas must recover alone.
+        if self.case.muted.contains(sender.0) || self.case.muted.contains(receiver.0) {
+            return None;
+        }
+        let (healing, delta, [reorder, drop, ..]) =
+            (self.case.hostile_for, self.case.topology.delta, self.case.chances);
+        if now >= healing {
+            return Some(arrival);
+        }
+        let is_finalization = matches!(message, Message::Certificate(certificate)
+            if certificate.claim(&self.committee).is_ok_and(|standing| standing.finalized.is_some()));
+        let latest = arrival.max(healing);
+        let weather = self.weather(round_of(message));
+        if weather.dice.random_ratio(drop, MILLION) {
+            return None;
+        }
+        if weather.dice.random_ratio(reorder, MILLION) {
+            arrival += up_to(&mut weather.dice, 4 * delta);
+        }
+        // Twins are always on opposite sides.
+        if let Some((half, delay)) = weather.split
+            && (half.contains(sender.0) != sender.1) != (half.contains(receiver.0) != receiver.1)
+        {
+            arrival += delay;
+        }
+        Some(if is_finalization && weather.hides_finalization {
+            latest
+        } else {
+            arrival.min(latest)
+        })
+    }
+}

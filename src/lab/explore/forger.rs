@@ -1,0 +1,296 @@
+//! The adversary's keys. It sees every message at once, signs any block or vote, and assembles
+//! certificates from any genuine votes. It knows no attack: it tries things at random, and shows
+//! what the replicas would accept to some of them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use super::Case;
+use super::case::{pick, rng, some_of, up_to};
+use crate::cluster::sim::Move;
+use crate::consensus::{
+    BlockId, Certificate, Committee, Header, Message, Payload, Round, Signer, Time, Vote, VoteKind,
+    Votes,
+};
+use crate::crypto::{Aggregate, Hash, ReplicaId, ReplicaSet, Signature};
+
+/// Random unlock proofs tried for a block each time a vote is overheard.
+const PROOF_ATTEMPTS: usize = 3;
+
+/// What it knows and intends in one round.
+struct Plot {
+    dice: ChaCha8Rng,
+    /// The chance that a given vote of its own is sent to a given replica.
+    generosity: f64,
+    blocks: Vec<BlockId>,
+    overheard: BTreeMap<(BlockId, VoteKind), BTreeMap<ReplicaId, Signature>>,
+    /// Blocks for which it has shown a certificate, and whether that was a finalization.
+    shown: Vec<(BlockId, bool)>,
+    parents: Vec<BlockId>,
+}
+
+pub struct Forger {
+    committee: Arc<Committee>,
+    signers: Vec<Signer>,
+    keys: ReplicaSet,
+    honest: ReplicaSet,
+    plots: BTreeMap<Round, Plot>,
+    now: Time,
+    moves: Vec<Move>,
+}
+
+impl Forger {
+    pub fn new(case: &Case, committee: Arc<Committee>, signers: Vec<Signer>) -> Self {
+        let plot = |&round: &Round| {
+            let mut dice = rng(case.seed, "plot", round);
+            let (blocks, overheard, shown, parents) = Default::default();
+            (
+                round,
+                Plot {
+                    generosity: pick(&mut dice, &[0.0, 0.0, 0.3, 1.0]),
+                    dice,
+                    blocks,
+                    overheard,
+                    shown,
+                    parents,
+                },
+            )
+        };
+        let plots = case.forged_rounds.iter().filter(|_| !signers.is_empty()).map(plot).collect();
+        let honest = case.topology.params.replicas() - case.keys;
+        let mut forger = Self {
+            committee,
+            signers,
+            keys: case.keys,
+            honest,
+            plots,
+            now: Time::ZERO,
+            moves: Vec::new(),
+        };
+        forger.extend(BlockId::GENESIS, None);
+        forger
+    }
+
+    pub fn overhear(&mut self, now: Time, from: ReplicaId, message: &Message) -> Vec<Move> {
+        self.now = now;
+        match message {
+            Message::Block(signed, _) => {
+                let block = signed.header.id();
+                self.in_round(block.round, |forger, plot| forger.back(plot, block));
+                if let Some(signature) = signed.seal.fast_vote {
+                    self.note(
+                        signed.header.proposer(),
+                        Vote { kind: VoteKind::Fast, block, signature },
+                    );
+                }
+            }
+            Message::Vote(vote) => self.note(from, *vote),
+            Message::Certificate(certificate) => {
+                self.extend(certificate.block, Some(certificate.clone()))
+            }
+            _ => {}
+        }
+        std::mem::take(&mut self.moves)
+    }
+
+    fn in_round(&mut self, round: Round, act: impl FnOnce(&mut Self, &mut Plot)) {
+        if let Some(mut plot) = self.plots.remove(&round) {
+            act(self, &mut plot);
+            self.plots.insert(round, plot);
+        }
+    }
+
+    fn note(&mut self, voter: ReplicaId, vote: Vote) {
+        if self.keys.contains(voter) {
+            return;
+        }
+        self.in_round(vote.block.round, |forger, plot| {
+            if plot
+                .overheard
+                .entry((vote.block, vote.kind))
+                .or_default()
+                .insert(voter, vote.signature)
+                .is_none()
+            {
+                plot.blocks.clone().into_iter().for_each(|block| forger.assemble(plot, block));
+            }
+        });
+    }
+
+    /// Mostly at once, sometimes much later.
+    fn soon(&self, dice: &mut ChaCha8Rng) -> Time {
+        let delta = self.committee.config().delta;
+        let longest = pick(dice, &[delta / 20, delta / 20, delta / 2, 4 * delta]);
+        self.now + up_to(dice, longest)
+    }
+
+    fn send(&mut self, from: ReplicaId, to: ReplicaId, message: Message, arrival: Time) {
+        self.moves.push(Move::Send { from, to, message: Arc::new(message), arrival });
+    }
+
+    /// Signs up to three children of `parent` with each key whose rank has a chance.
+    fn extend(&mut self, parent: BlockId, proof: Option<Arc<Certificate>>) {
+        let round = parent.round + 1;
+        self.in_round(round, |forger, plot| {
+            if plot.parents.contains(&parent) {
+                return;
+            }
+            plot.parents.push(parent);
+            for signer in forger.signers.clone() {
+                let rank = forger.committee.config().params.rank(round, signer.id());
+                let count = if rank <= 1 { pick(&mut plot.dice, &[0, 1, 2, 2, 2, 3]) } else { 0 };
+                let block = |index: u8| {
+                    let payload = Payload::from(vec![index]);
+                    (signer.seal(Header::new(parent, signer.id(), rank, &payload)), payload)
+                };
+                let blocks: Vec<_> = (0..count).map(block).collect();
+                let messages: Vec<_> = blocks
+                    .iter()
+                    .cloned()
+                    .map(|(signed, p)| Message::Block(signed, Some(p)))
+                    .collect();
+                forger.deal(&mut plot.dice, &messages, proof.as_ref());
+                blocks.iter().for_each(|(signed, _)| forger.back(plot, signed.header.id()));
+            }
+        });
+    }
+
+    /// Gives each honest replica one of `blocks` first, and perhaps the others through other keys.
+    fn deal(
+        &mut self,
+        dice: &mut ChaCha8Rng,
+        blocks: &[Message],
+        proof: Option<&Arc<Certificate>>,
+    ) {
+        let (favouritism, spread) = (pick(dice, &[0.0, 0.6]), pick(dice, &[0.0, 0.5, 1.0, 1.0]));
+        let (start, delta) = (self.soon(dice), self.committee.config().delta);
+        for to in self.honest.iter() {
+            let mut hand = blocks.to_vec();
+            if !dice.random_bool(favouritism) {
+                hand.shuffle(dice);
+            }
+            let mut arrival = start;
+            for (from, block) in self.keys.iter().zip(hand) {
+                if arrival == start
+                    && let Some(proof) = proof
+                {
+                    self.send(from, to, Message::Certificate(proof.clone()), arrival);
+                }
+                if arrival == start || dice.random_bool(spread) {
+                    self.send(from, to, block, arrival);
+                }
+                arrival += Duration::from_micros(1) + up_to(dice, delta / 4);
+            }
+        }
+    }
+
+    /// Sends some of its votes for a block that is new to it.
+    fn back(&mut self, plot: &mut Plot, block: BlockId) {
+        if plot.blocks.contains(&block) {
+            return;
+        }
+        plot.blocks.push(block);
+        for (signer, kind) in
+            self.signers.clone().iter().flat_map(|signer| VoteKind::ALL.map(|kind| (signer, kind)))
+        {
+            for to in some_of(&mut plot.dice, self.honest, plot.generosity).iter() {
+                let arrival = self.soon(&mut plot.dice);
+                self.send(signer.id(), to, Message::Vote(signer.vote(kind, block)), arrival);
+            }
+        }
+    }
+
+    /// Tries for a finalization of `block`, and for a notarization with any unlock proof at all.
+    fn assemble(&mut self, plot: &mut Plot, block: BlockId) {
+        let all = |plot: &Plot, block, kind| {
+            let overheard = plot
+                .overheard
+                .get(&(block, kind))
+                .into_iter()
+                .flat_map(|votes| votes.keys().copied());
+            (kind, block, overheard.collect::<ReplicaSet>() | self.keys)
+        };
+        let [fast, notarize, finalize] = VoteKind::ALL.map(|kind| all(plot, block, kind));
+        let has_fast_path = self.committee.config().protocol.has_fast_path();
+        let mut drafts = vec![vec![finalize]];
+        drafts.extend(has_fast_path.then(|| vec![fast]));
+
+        let is_notarizable = (fast.2 | notarize.2).len() >= self.committee.config().params.quorum();
+        if is_notarizable && !plot.shown.contains(&(block, false)) {
+            let invented = BlockId { rank: 0, hash: Hash([0xff; 32]), ..block };
+            let rivals =
+                plot.blocks.iter().copied().filter(|&rival| rival != block).chain([invented]);
+            let rivals: Vec<_> = rivals.map(|rival| all(plot, rival, VoteKind::Fast)).collect();
+            for _ in 0..PROOF_ATTEMPTS {
+                let share = pick(&mut plot.dice, &[0.5, 1.0]);
+                let mut draft = vec![notarize];
+                if has_fast_path {
+                    draft.push((fast.0, block, fast.2 - some_of(&mut plot.dice, self.keys, 0.2)));
+                    for &(kind, rival, voters) in &rivals {
+                        let share = if voters == self.keys { 0.8 } else { share };
+                        draft.push((kind, rival, some_of(&mut plot.dice, voters, share)));
+                    }
+                }
+                draft.shuffle(&mut plot.dice);
+                drafts.push(draft);
+            }
+        }
+        drafts.into_iter().for_each(|draft| self.show(plot, block, &draft));
+    }
+
+    fn show(&mut self, plot: &mut Plot, block: BlockId, draft: &[(VoteKind, BlockId, ReplicaSet)]) {
+        let unsigned = |&(kind, block, signers): &(_, _, ReplicaSet)| {
+            (!signers.is_empty()).then_some(Votes {
+                kind,
+                block,
+                aggregate: Aggregate { signers, signature: Signature([0; 48]) },
+            })
+        };
+        let mut certificate =
+            Certificate { block, votes: draft.iter().filter_map(unsigned).collect() };
+        let claim = certificate
+            .claim(&self.committee)
+            .map(|standing| (block, standing.finalized.is_some()));
+        match claim {
+            Ok(kind) if !plot.shown.contains(&kind) => plot.shown.push(kind),
+            // Now and then one that should be refused, in case a replica does not look.
+            Err(_) if plot.dice.random_bool(0.01) => {}
+            _ => return,
+        }
+        for votes in &mut certificate.votes {
+            let signature =
+                |voter: ReplicaId| match self.signers.iter().find(|signer| signer.id() == voter) {
+                    Some(signer) => signer.vote(votes.kind, votes.block).signature,
+                    None => plot.overheard[&(votes.block, votes.kind)][&voter],
+                };
+            let parts: Vec<_> = votes
+                .aggregate
+                .signers
+                .iter()
+                .map(|v| Aggregate::single(v, signature(v)))
+                .collect();
+            votes.aggregate =
+                self.committee.keys().combine(&parts).expect("the signers are distinct");
+        }
+        let certificate = Arc::new(certificate);
+        let honest: Vec<_> = self.honest.iter().collect();
+        let Some(from) = self.keys.iter().next().filter(|_| !honest.is_empty()) else { return };
+        let audiences = [
+            ReplicaSet::only(pick(&mut plot.dice, &honest)),
+            some_of(&mut plot.dice, self.honest, 0.5),
+            self.honest,
+        ];
+        let arrival = self.soon(&mut plot.dice);
+        for to in pick(&mut plot.dice, &audiences).iter() {
+            self.send(from, to, Message::Certificate(certificate.clone()), arrival);
+        }
+        if claim.is_ok() {
+            self.extend(block, Some(certificate));
+        }
+    }
+}

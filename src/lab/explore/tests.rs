@@ -1,0 +1,73 @@
+use super::*;
+use crate::input::yaml;
+
+fn search(
+    yaml: &str,
+    sabotage: Option<Sabotage>,
+    seeds: u64,
+) -> (Coverage, Option<(Case, Finding)>) {
+    let topology = Topology::from_yaml(yaml).unwrap();
+    Search { topology: &topology, sabotage, seeds: 1..seeds + 1 }.run(|| ()).unwrap()
+}
+
+#[test]
+fn the_protocol_survives_a_slice_of_the_search_which_reaches_every_rare_branch() {
+    for yaml in ["replicas: 4", "replicas: 7", "replicas: 9\np: 2", "replicas: 10"] {
+        let (coverage, failure) = search(yaml, None, 250);
+        assert_eq!(failure.map(|(case, finding)| (case.seed, finding)), None, "{yaml}");
+        let Rare { condition_two, notarized_but_locked, implicit, checkpoints, evidence } =
+            coverage.reached;
+        assert_eq!(coverage.runs, 250);
+        assert!(
+            [condition_two, notarized_but_locked, implicit, checkpoints, evidence]
+                .iter()
+                .all(|&runs| runs > 0),
+            "{yaml}: {coverage:?}"
+        );
+    }
+}
+
+#[test]
+fn icc_and_clusters_without_fault_tolerance_survive_too() {
+    for yaml in ["replicas: 7\nprotocol: icc", "replicas: 3", "replicas: 4\np: 0\nrelay: block"] {
+        assert_eq!(
+            search(yaml, None, 150).1.map(|(case, finding)| (case.seed, finding)),
+            None,
+            "{yaml}"
+        );
+    }
+}
+
+#[test]
+fn each_sabotage_ends_in_a_fork_that_is_shrunk_saved_and_found_again() {
+    for (_, sabotage) in Sabotage::NAMED {
+        let (case, finding) = search("replicas: 7", Some(sabotage), 20_000)
+            .1
+            .unwrap_or_else(|| panic!("{sabotage} was missed"));
+        let shrunk = case.clone().shrink(&finding);
+        assert!(shrunk.to_yaml().len() < case.to_yaml().len());
+        assert!(shrunk.keys.len() <= 2);
+
+        let saved = yaml::read(&shrunk.to_yaml(), Case::read).unwrap();
+        assert_eq!(saved, shrunk);
+        assert!(matches!(saved.finding(), Some(Finding::Unsafe(Violation::Fork(_)))), "{sabotage}");
+        assert_eq!(
+            Case { sabotage: None, ..saved }.finding(),
+            None,
+            "the honest rules withstand the same case"
+        );
+    }
+}
+
+#[test]
+fn a_cluster_that_does_not_recover_is_a_finding() {
+    // Three replicas are cut off without the monitor being told of any fault.
+    let topology = Topology::from_yaml("replicas: 7").unwrap();
+    let case = Case {
+        keys: [].into(),
+        muted: [0, 1, 2].into(),
+        twins: [].into(),
+        ..Case::generate(&topology, None, 1)
+    };
+    assert!(matches!(case.finding(), Some(Finding::Stalled(_))));
+}

@@ -1,0 +1,55 @@
+use super::*;
+
+#[test]
+fn what_each_lesson_claims_does_happen() {
+    assert_eq!(std::fs::read_dir("lessons").unwrap().count(), BUILT_IN.len());
+    for (name, text) in BUILT_IN {
+        let lesson = Lesson::from_yaml(text).unwrap_or_else(|error| panic!("{name}: {error}"));
+        assert_eq!(lesson.rehearse().unwrap(), [], "{name}");
+        assert!(
+            lesson.steps.iter().map(|step| step.checks.len()).sum::<usize>() >= 3,
+            "{name} claims too little"
+        );
+        assert!(
+            lesson.steps.iter().any(|step| step.question.is_some() || step.press.is_some()),
+            "{name} asks nothing"
+        );
+    }
+}
+
+const SCENE: &str = "title: t\nsteps:\n  - scene: {topology: {replicas: 4, signatures: simulated}}\n    say: hello\n";
+
+#[test]
+fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
+    let text = format!(
+        "{SCENE}    until: r0 round 1 finalized\n    check: [r0 round 1 fast, r0 round 1 slow]\n  - {{until: forked, say: x}}"
+    );
+    let broken = Lesson::from_yaml(&text).unwrap().rehearse().unwrap();
+    assert_eq!(broken, [(1, "r0 round 1 slow".to_owned()), (2, "forked".to_owned())]);
+}
+
+#[test]
+fn mistakes_in_a_lesson_have_their_line() {
+    let cases = [
+        ("    until: r9 round 1 fast", "line 5: `r9` is not a replica from r0 to r3"),
+        ("    view: rounds", "line 5: unknown view `rounds`; did you mean `round`?"),
+        (
+            "    choices: [x, y]\n    answer: c",
+            "line 6: the answer is the letter of a choice, from a",
+        ),
+        ("    press: {key: c, fault: crash 7}", "line 5: there is no replica 7; they are 0 to 3"),
+        (
+            "  - scene: {topology: {replicas: 4}, script: [at 0ms r1 votes fast A to 0]}",
+            "line 5: no earlier line proposes a block `a`",
+        ),
+    ];
+    for (line, message) in cases {
+        assert_eq!(Lesson::from_yaml(&format!("{SCENE}{line}")).unwrap_err().to_string(), message);
+    }
+    assert!(
+        Lesson::from_yaml("title: t\nsteps: [{say: x}]")
+            .unwrap_err()
+            .message
+            .contains("needs a `scene`")
+    );
+}

@@ -1,0 +1,4 @@
+//! Work that takes many runs.
+
+pub mod explore;
+pub mod lesson;

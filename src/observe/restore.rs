@@ -1,0 +1,80 @@
+//! Starting to observe in the middle of a run: from a keyframe, or where a recording's start was dropped.
+
+use super::{Folded, Observed};
+use crate::codec;
+use crate::consensus::{Report, Round, Time};
+use crate::crypto::ReplicaId;
+use crate::event::{Event, Resumption, What};
+
+/// Raise this whenever [`Folded`] or the way it is folded changes. Keyframes of another layout are
+/// ignored, which makes seeking in older recordings slower and loses nothing.
+pub const KEYFRAME_LAYOUT: u8 = 1;
+
+/// No run gets this far, and sums of such values cannot overflow.
+pub const LATEST_TIME: Time = Time::from_secs(1 << 32);
+const HIGHEST_ROUND: Round = 1 << 62;
+
+impl Observed {
+    pub(crate) fn keyframe(&self) -> Vec<u8> {
+        codec::encode(&self.state)
+    }
+
+    /// Takes on a keyframe's state, if it is one that this run could have had.
+    pub(crate) fn restore(&mut self, keyframe: &[u8]) -> bool {
+        let state = codec::decode(keyframe).ok().filter(|state| self.could_have(state));
+        state.map(|state| self.state = state).is_some()
+    }
+
+    fn could_have(&self, state: &Folded) -> bool {
+        let (n, members) = (self.params().n(), self.params().replicas());
+        let metrics = &state.metrics;
+        let blocks = state
+            .trees
+            .iter()
+            .flat_map(|tree| tree.rounds.values())
+            .flat_map(|round| &round.blocks);
+        let mut named = (blocks.clone().map(|block| block.proposer))
+            .chain(state.tainted.keys().copied())
+            .chain(
+                state.safety.fork.iter().flat_map(|fork| fork.sides.map(|(replica, _)| replica)),
+            );
+        let mut sets = blocks.flat_map(|block| block.voters).chain([state.compromised]);
+        [state.trees.len(), metrics.replicas.len(), metrics.links.len()] == [n; 3]
+            && metrics.links.iter().all(|row| row.len() == n)
+            && state.safety.has_replicas(n)
+            && state.conditions.is_within(members)
+            && named.all(|replica: ReplicaId| members.contains(replica))
+            && sets.all(|set| set.is_subset(members))
+            && state.now <= LATEST_TIME
+            && state.highest_round <= HIGHEST_ROUND
+    }
+
+    /// The event with which a recording can begin here.
+    pub(crate) fn resumption(&self) -> Event {
+        let state = &self.state;
+        let resumption = Resumption {
+            round: state.highest_round,
+            height: state.metrics.height,
+            tips: state.trees.iter().map(|tree| tree.tip).collect(),
+            faults: state.conditions.as_actions(),
+            tainted: state.tainted.iter().map(|(&replica, &until)| (replica, until)).collect(),
+        };
+        Event::new(state.now, What::Resumed(Box::new(resumption)))
+    }
+
+    pub(super) fn resume(&mut self, resumption: &Resumption) {
+        let members = self.params().replicas();
+        for (replica, &tip) in members.iter().zip(&resumption.tips) {
+            self.apply_report(replica, &Report::Started { tip });
+        }
+        resumption.faults.iter().for_each(|action| self.apply_action(&action.within(members)));
+        let state = &mut self.state;
+        state.log = Default::default();
+        state.liveness.disturb(state.now, &state.conditions, &self.run);
+        state.highest_round = resumption.round;
+        (state.metrics.origin, state.metrics.height) =
+            ((state.now, resumption.height), resumption.height);
+        state.tainted =
+            resumption.tainted.iter().copied().filter(|(id, _)| members.contains(*id)).collect();
+    }
+}

@@ -1,0 +1,53 @@
+//! Recordings: a run's events in a compressed, checksummed, seekable file. `docs/formats.md` gives
+//! the layout.
+
+mod frame;
+mod player;
+mod recorder;
+mod spool;
+mod tape;
+#[cfg(test)]
+mod tests;
+mod verify;
+
+use std::io;
+
+pub(crate) use frame::Mark;
+pub use player::Player;
+pub use recorder::Recorder;
+pub use tape::Recording;
+pub use verify::Verified;
+
+use crate::InputError;
+use crate::consensus::Round;
+
+macro_rules! shipped {
+    ($($name:literal),*) => {
+        &[$(($name, include_bytes!(concat!("../../recordings/", $name, ".banyan")))),*]
+    };
+}
+
+/// The recordings that are built into the binary, by name.
+pub(crate) const SHIPPED: &[(&str, &[u8])] =
+    shipped!("fast-path", "slow-path", "equivocation", "partition");
+
+/// Why a recording cannot be read.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum RecordingError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("this is not a banyan recording")]
+    Foreign,
+    #[error("this recording has format version {0}, which needs a newer banyan")]
+    Newer(u16),
+    #[error("the recording is cut off before the end of its header, so there is nothing to play")]
+    CutInHeader,
+    #[error("the recording is damaged in the frame at byte {0}")]
+    Damaged(u64),
+    #[error("the recording's header is damaged or needs a newer banyan: {0}")]
+    Header(InputError),
+    #[error("the recording is not genuine: in round {0}, {1}")]
+    Forged(Round, String),
+}

@@ -1,0 +1,354 @@
+use std::io::Write;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use proptest::prelude::*;
+
+use super::frame::{self, Chain, Kind, Prefix};
+use super::*;
+use crate::consensus::{Path, Report};
+use crate::event::{Event, What};
+use crate::observe::Observed;
+use crate::session::Witness;
+use crate::testkit;
+
+/// Bytes in memory, with room for so many.
+#[derive(Clone)]
+struct Tape(Arc<Mutex<Vec<u8>>>, usize);
+
+impl Tape {
+    fn new() -> Self {
+        Self(Arc::default(), usize::MAX)
+    }
+
+    fn bytes(&self) -> Vec<u8> {
+        self.0.lock().unwrap().clone()
+    }
+}
+
+impl Write for Tape {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut held = self.0.lock().unwrap();
+        let fitting = &bytes[..bytes.len().min(self.1 - held.len())];
+        held.extend(fitting);
+        if fitting.is_empty() { Err(io::ErrorKind::StorageFull.into()) } else { Ok(fitting.len()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+const BUSY: &str = "replicas: 7\npayload: 100B\nnetwork: {jitter: 10ms}";
+const FAULTS: [&str; 3] = [
+    "at 1s equivocate 2 for 3s",
+    "at 2s crash 3 for 50s",
+    "at round 700 partition 0,1,2|3,4,5,6 for 2s",
+];
+
+fn record_to(tape: Tape, yaml: &str, faults: &[&str], seconds: f64, spool: u64) -> Witness {
+    let cluster = testkit::cluster(yaml, faults);
+    let recorder = Recorder::new(cluster.run(), tape).unwrap().with_spool(spool);
+    let mut witness =
+        Witness { observed: Observed::new(cluster.run().clone()), recorder: Some(recorder) };
+    witness.watch(cluster, Duration::from_secs_f64(seconds), &AtomicBool::new(false), |_| ());
+    witness
+}
+
+fn record(yaml: &str, faults: &[&str], seconds: f64) -> (Vec<u8>, Observed) {
+    let tape = Tape::new();
+    let witness = record_to(tape.clone(), yaml, faults, seconds, u64::MAX);
+    (tape.bytes(), witness.observed)
+}
+
+fn small() -> Vec<u8> {
+    record("replicas: 4", &["at 100ms crash 3"], 0.3).0
+}
+
+#[test]
+fn a_replay_gives_the_live_figures_and_the_same_seed_the_same_bytes() {
+    let (bytes, live) = record(BUSY, &FAULTS, 100.0);
+    assert!(bytes == record(BUSY, &FAULTS, 100.0).0);
+    let recording = Recording::from_bytes(bytes).unwrap();
+    assert_eq!(recording.observe().unwrap().report(), live.report());
+    assert_eq!(recording.verify(|_| ()).unwrap().observed.report(), live.report());
+    assert!(!recording.is_cut());
+}
+
+#[test]
+fn seeking_through_keyframes_gives_the_state_that_playing_does() {
+    let recording = Recording::from_bytes(record(BUSY, &FAULTS, 200.0).0).unwrap();
+    assert!(
+        recording
+            .frames
+            .iter()
+            .filter(|frame| matches!(frame.prefix.kind, Kind::Keyframe(_)))
+            .count()
+            >= 2
+    );
+    let mut player = Player::new(recording.clone()).unwrap();
+    for seconds in [199.0, 3.3, 150.0, 150.01, 0.0, 90.0, 200.0] {
+        let time = Duration::from_secs_f64(seconds);
+        player.seek(time).unwrap();
+        let mut played = Observed::new(recording.run().clone());
+        recording
+            .for_each_event(|event| {
+                if event.at <= time {
+                    played.apply(event);
+                }
+                Ok::<_, RecordingError>(())
+            })
+            .unwrap();
+        played.state.now = time;
+        assert!(player.observed().keyframe() == played.keyframe(), "at {seconds} s");
+    }
+    let time = player.time_of_round(700).unwrap().unwrap();
+    player.seek(time).unwrap();
+    assert_eq!(player.observed().state.highest_round, 700);
+    assert_eq!(player.time_of_round(1 << 40).unwrap(), None);
+
+    let marks: Vec<_> =
+        recording.marks().map(|(_, mark)| mark).filter(|mark| *mark != Mark::Fork).collect();
+    assert_eq!(
+        marks,
+        [Mark::Fault, Mark::Fault, Mark::Remedy, Mark::Remedy, Mark::Fault, Mark::Remedy]
+    );
+    assert!(recording.marks().any(|(_, mark)| mark == Mark::Fork));
+}
+
+#[test]
+fn the_recorded_faults_run_the_same_run_again() {
+    let (bytes, live) = record(BUSY, &FAULTS, 100.0);
+    let faults = Recording::from_bytes(bytes).unwrap().faults().unwrap();
+    let faults: Vec<_> = faults.iter().map(ToString::to_string).collect();
+    assert_eq!(faults[..3], ["at 1s equivocate 2", "at 2s crash 3", "at 4s honest 2 equivocate"]);
+    assert_eq!(
+        testkit::simulate(BUSY, &faults.iter().map(String::as_str).collect::<Vec<_>>(), 100.0)
+            .report(),
+        live.report()
+    );
+}
+
+#[test]
+fn a_recording_cut_at_any_byte_plays_as_far_as_it_is_whole() {
+    let bytes = small();
+    let mut ends = Vec::new();
+    for len in 1..bytes.len() {
+        match Recording::from_bytes(bytes[..len].to_vec()) {
+            Ok(recording) => {
+                assert!(recording.is_cut());
+                assert_eq!(Player::new(recording.clone()).unwrap().start(), Duration::ZERO);
+                ends.push(recording.observe().unwrap().now());
+            }
+            Err(error) => assert!(
+                matches!(error, RecordingError::CutInHeader) && ends.is_empty(),
+                "{len}: {error}"
+            ),
+        }
+    }
+    assert!(ends.is_sorted());
+    assert_eq!(ends.last(), Some(&Duration::from_millis(100)));
+}
+
+#[test]
+fn a_flipped_byte_anywhere_is_named_as_damage() {
+    let bytes = small();
+    for at in 0..bytes.len() {
+        let mut damaged = bytes.clone();
+        damaged[at] ^= 0x04;
+        assert!(
+            matches!(Recording::from_bytes(damaged), Err(RecordingError::Damaged(_))),
+            "byte {at}"
+        );
+    }
+    assert!(matches!(
+        Recording::from_bytes([&bytes[..], b"x"].concat()),
+        Err(RecordingError::Damaged(_))
+    ));
+}
+
+#[test]
+fn foreign_and_newer_files_are_named() {
+    for foreign in [&b""[..], b"replicas: 4\n# a topology, not a recording"] {
+        assert!(matches!(Recording::from_bytes(foreign), Err(RecordingError::Foreign)));
+    }
+    let mut newer = small();
+    newer[12..16].copy_from_slice(&[2, 0, !2, !0]);
+    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(2))));
+}
+
+/// Rewrites each frame's contents and seals it with valid checksums, as a forger would.
+fn resealed(bytes: &[u8], mut change: impl FnMut(Kind, &mut Vec<u8>)) -> Vec<u8> {
+    let recording = Recording::from_bytes(bytes.to_vec()).unwrap();
+    let header = (Kind::Header, Duration::ZERO, 0, frame::encode_header(recording.run()));
+    let frames = recording
+        .frames
+        .iter()
+        .map(|f| (f.prefix.kind, f.prefix.time, f.prefix.round, f.decompress().unwrap()));
+    let (mut forged, mut chain) = (frame::opening(), Chain::default());
+    for (kind, time, round, mut raw) in [header].into_iter().chain(frames) {
+        change(kind, &mut raw);
+        let body = zstd::bulk::compress(&raw, 1).unwrap();
+        forged.extend(
+            Prefix::new(kind, time, round, &raw[..raw.len().min(1 << 20)], &body)
+                .encode(&mut chain),
+        );
+        forged.extend(body);
+    }
+    forged
+}
+
+#[test]
+fn a_frame_cannot_decompress_to_more_than_it_declares() {
+    let bomb = resealed(&small(), |kind, raw| {
+        raw.resize(if kind == Kind::Header { raw.len() } else { 200 << 20 }, 0)
+    });
+    assert!(bomb.len() < 100_000);
+    assert!(matches!(
+        Recording::from_bytes(bomb).unwrap().observe(),
+        Err(RecordingError::Damaged(_))
+    ));
+}
+
+#[test]
+fn verify_catches_forgeries_that_the_checksums_do_not() {
+    let genuine = Recording::from_bytes(SHIPPED[0].1).unwrap();
+    let verdict = |change: &dyn Fn(&mut Event) -> bool| {
+        let (tape, mut observed) = (Tape::new(), Observed::new(genuine.run().clone()));
+        let mut recorder = Recorder::new(genuine.run(), tape.clone()).unwrap();
+        let copy = |event: &Event| {
+            let mut event = event.clone();
+            if change(&mut event) {
+                observed.apply(&event);
+                recorder.push(&event, &observed);
+            }
+            Ok::<_, RecordingError>(())
+        };
+        genuine.for_each_event(copy).unwrap();
+        let verified = Recording::from_bytes(tape.bytes()).unwrap().verify(|_| ());
+        verified.map(|verified| verified.observed.is_safe()).map_err(|error| error.to_string())
+    };
+    assert_eq!(verdict(&|_| true), Ok(true));
+    let uncertified =
+        verdict(&|event| !matches!(event.what, What::Report(_, Report::Certified { .. })));
+    assert!(uncertified.unwrap_err().ends_with("finalizes a block without a certificate"));
+    let padded = verdict(&|event| {
+        if let What::Report(_, Report::Certified { certificate }) = &mut event.what {
+            Arc::make_mut(certificate).votes[0].aggregate.signers =
+                crate::crypto::ReplicaSet::all(7);
+        }
+        true
+    });
+    assert!(padded.unwrap_err().ends_with("a certificate is invalid: a signature is wrong"));
+    let disagreeing = verdict(&|event| {
+        if let What::Report(3, Report::Finalized { block, path, .. }) = &mut event.what {
+            (block.hash.0[0], *path) = (!block.hash.0[0], Path::Implicit);
+        }
+        true
+    });
+    assert_eq!(disagreeing, Ok(false));
+
+    let long = record(BUSY, &[], 80.0).0;
+    let doctored =
+        resealed(&long, |kind, raw| raw[0] ^= u8::from(matches!(kind, Kind::Keyframe(_))));
+    let error = Recording::from_bytes(doctored).unwrap().verify(|_| ()).err().unwrap();
+    assert!(error.to_string().ends_with("a keyframe contradicts the events before it"));
+}
+
+#[test]
+fn a_failed_write_is_reported_and_what_was_written_plays() {
+    let tape = Tape(Arc::default(), 10_000);
+    let witness = record_to(tape.clone(), BUSY, &[], 10.0, u64::MAX);
+    assert_eq!(witness.observed.now(), Duration::from_secs(10));
+    assert_eq!(witness.recorder.unwrap().finish().unwrap_err().kind(), io::ErrorKind::StorageFull);
+    assert!(Recording::from_bytes(tape.bytes()).unwrap().is_cut());
+}
+
+#[test]
+fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
+    let saved = |capacity| {
+        let (direct, copy) = (Tape::new(), Tape::new());
+        let mut witness = record_to(direct.clone(), BUSY, &["at 1s crash 3"], 400.0, capacity);
+        witness
+            .recorder
+            .as_mut()
+            .unwrap()
+            .spooled(&witness.observed.run)
+            .unwrap()
+            .save(copy.clone())
+            .unwrap();
+        (direct.bytes(), copy.bytes(), witness.observed)
+    };
+    let (direct, whole, _) = saved(u64::MAX);
+    assert!(direct == whole);
+
+    let (direct, tail, live) = saved(1_500_000);
+    assert!(tail.len() < 1_500_000 && tail.len() < direct.len());
+    let recording = Recording::from_bytes(tail).unwrap();
+    let observed = recording.verify(|_| ()).unwrap().observed;
+    let (report, live) = (observed.report(), live.report());
+    assert_eq!(Player::new(recording).unwrap().start().as_millis() as u64, report["start_ms"]);
+    assert!(
+        report["start_ms"].as_u64().unwrap() > 50_000
+            && observed.summary().contains("of the run were dropped")
+    );
+    for key in ["finalized_height", "safety", "liveness"] {
+        assert_eq!(report[key], live[key]);
+    }
+    assert_eq!(report["replicas"][3]["state"], "crashed");
+    assert_eq!(
+        report["block_interval_ms"].as_f64().unwrap().round(),
+        live["block_interval_ms"].as_f64().unwrap().round()
+    );
+}
+
+#[test]
+fn the_shipped_recordings_are_genuine_and_show_what_they_say() {
+    for (name, bytes) in SHIPPED {
+        let recording = Recording::from_bytes(*bytes).unwrap();
+        let topology = crate::topology::Topology::load(format!("recordings/{name}.yaml")).unwrap();
+        assert_eq!(recording.run().topology, topology, "run recordings/make.sh");
+        assert!(!topology.expect.is_empty() && !recording.is_cut());
+        assert_eq!(
+            recording.verify(|_| ()).unwrap().observed.outcome(),
+            crate::observe::Outcome::Passed,
+            "{name}"
+        );
+    }
+}
+
+/// If this fails, the state's layout or meaning has changed: raise `KEYFRAME_LAYOUT` and the digest.
+#[test]
+fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
+    let observed =
+        Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
+    let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (1, "0000"));
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(300))]
+
+    #[test]
+    fn no_forged_content_makes_a_reader_panic(edits in prop::collection::vec(any::<(usize, u8, bool)>(), 1..6)) {
+        let mut edits = edits.iter().cycle();
+        let forged = resealed(SHIPPED[2].1, |kind, raw| {
+            let (&(at, byte, is_extreme), len) = (edits.next().unwrap(), raw.len());
+            if kind != Kind::Header && at % 5 == 0 {
+                // As a varint this is the largest number there is.
+                let new = if is_extreme { [&[0xff; 9][..], &[1]].concat() } else { vec![byte] };
+                raw.splice(at % len..=at % len, new);
+            }
+        });
+        let recording = Recording::from_bytes(forged).unwrap();
+        let mut player = Player::new(recording.clone());
+        if let Ok(player) = &mut player {
+            for seconds in [6, 12, 25] {
+                let reached = player.seek(Duration::from_secs(seconds));
+                prop_assert!(reached.is_ok() || matches!(reached, Err(RecordingError::Damaged(_))));
+                crate::tui::screen::draw_every_view(player.observed());
+            }
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Checking a recording against its own public keys.
+
+use std::collections::BTreeSet;
+
+use super::frame::Kind;
+use super::{Recording, RecordingError};
+use crate::cluster::{Verify, keys};
+use crate::consensus::{BlockId, Committee, Path, Report, Round, Time};
+use crate::event::What;
+use crate::input::InputError;
+use crate::observe::{KEYFRAME_LAYOUT, Observed};
+
+/// Certified blocks remembered for replicas that finalize them late.
+const CERTIFIED_KEPT: usize = 1 << 18;
+
+/// What a recording was found to hold.
+#[non_exhaustive]
+pub struct Verified {
+    /// Its events.
+    pub events: u64,
+    /// Its finalization certificates, all valid.
+    pub certificates: u64,
+    /// The state at its end, with the verdict on agreement.
+    pub observed: Observed,
+}
+
+struct Auditor {
+    committee: Committee,
+    certified: BTreeSet<BlockId>,
+    /// Certificates up to this round were dropped with the start, or are no longer remembered.
+    excused: Round,
+    certificates: u64,
+}
+
+impl Auditor {
+    fn check(&mut self, what: &What) -> Result<(), RecordingError> {
+        let forged = |round, why: &str| Err(RecordingError::Forged(round, why.to_owned()));
+        match what {
+            What::Report(_, Report::Certified { certificate }) => {
+                let block = certificate.block;
+                match certificate.verify(&self.committee) {
+                    Ok(standing) if standing.finalized.is_some() => self.certificates += 1,
+                    Ok(_) => {
+                        return forged(block.round, "a certificate does not finalize its block");
+                    }
+                    Err(reason) => {
+                        return forged(block.round, &format!("a certificate is invalid: {reason}"));
+                    }
+                }
+                self.certified.insert(block);
+                if self.certified.len() > CERTIFIED_KEPT
+                    && let Some(oldest) = self.certified.pop_first()
+                {
+                    self.excused = self.excused.max(oldest.round);
+                }
+            }
+            What::Report(replica, Report::Finalized { block, path, .. })
+                if block.round > self.excused =>
+            {
+                let is_proved = match path {
+                    Path::Fast | Path::Slow => self.certified.contains(block),
+                    Path::Implicit => {
+                        self.certified.last().is_some_and(|highest| highest.round >= block.round)
+                    }
+                };
+                if !is_proved {
+                    return forged(
+                        block.round,
+                        &format!("r{replica} finalizes a block without a certificate"),
+                    );
+                }
+            }
+            What::Report(replica, Report::Caught { evidence })
+                if !evidence.verify(&self.committee) =>
+            {
+                return forged(
+                    evidence.blocks()[0].round,
+                    &format!("r{replica} holds false evidence"),
+                );
+            }
+            What::Resumed(resumption) => self.excused = resumption.round,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Recording {
+    /// Checks every certificate and piece of evidence against the public keys, that each finalized
+    /// block has a certificate at or above it, and that the keyframes agree with the events.
+    /// `progress` is told how far it has come.
+    pub fn verify(&self, mut progress: impl FnMut(Time)) -> Result<Verified, RecordingError> {
+        let run = self.run();
+        // Replicas that caught the same culprit hold the same signatures.
+        let mut committee = keys::committee(
+            run.topology.config(),
+            run.topology.signatures,
+            run.keys.clone(),
+            Verify::Shared,
+        )
+        .map_err(|error| RecordingError::Header(InputError::new(error)))?;
+        run.options.sabotage.iter().for_each(|sabotage| sabotage.weaken(&mut committee));
+        let mut auditor =
+            Auditor { committee, certified: BTreeSet::new(), excused: 0, certificates: 0 };
+        let (mut observed, mut events) = (Observed::new(run.clone()), 0);
+        for frame in self.frames.iter() {
+            if frame.prefix.kind == Kind::Keyframe(KEYFRAME_LAYOUT)
+                && frame.decompress()? != observed.keyframe()
+            {
+                let why = "a keyframe contradicts the events before it".to_owned();
+                return Err(RecordingError::Forged(frame.prefix.round, why));
+            }
+            for event in frame.events()? {
+                auditor.check(&event.what)?;
+                observed.apply(&event);
+                events += 1;
+            }
+            progress(frame.prefix.time);
+        }
+        Ok(Verified { events, certificates: auditor.certificates, observed })
+    }
+}

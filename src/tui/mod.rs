@@ -1,0 +1,137 @@
+//! The dashboard: observed state to screen, keys to actions.
+
+mod app;
+mod deck;
+mod fault_keys;
+mod keys;
+mod live;
+mod prompt;
+pub mod screen;
+mod terminal;
+#[cfg(test)]
+mod tests;
+mod tutor;
+pub mod ui;
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::RecvTimeoutError;
+use std::time::{Duration, Instant};
+
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
+
+pub use deck::Moment;
+pub use screen::theme::Look;
+
+use crate::cluster::{Cluster, StartError};
+use crate::consensus::Time;
+use crate::lab::lesson::Lesson;
+use crate::recording::Player;
+use crate::session::Witness;
+use app::App;
+use deck::Deck;
+use terminal::Terminal;
+
+const FRAME: Duration = Duration::from_millis(40);
+/// While nothing moves, only signals and a closed terminal need looking for.
+const IDLE_CHECK: Duration = Duration::from_millis(200);
+
+/// What is left when the dashboard closes.
+pub struct Ending {
+    pub witness: Witness,
+    pub notes: Vec<String>,
+    pub error: Option<io::Error>,
+}
+
+pub fn require_terminal() -> io::Result<()> {
+    terminal::is_available().then_some(()).ok_or_else(|| {
+        io::Error::other("the dashboard needs a terminal; pass --headless to do without one")
+    })
+}
+
+pub fn run_live(
+    cluster: Cluster,
+    witness: Witness,
+    until: Option<Time>,
+    look: Look,
+    stop: &AtomicBool,
+) -> io::Result<Ending> {
+    Ok(run(App::new(Deck::live(cluster, None, witness, until, true)?), look, stop))
+}
+
+pub fn run_replay(player: Player, is_paused: bool, look: Look, stop: &AtomicBool) -> Ending {
+    run(App::new(Deck::replay(player, !is_paused)), look, stop)
+}
+
+pub fn run_lesson(lesson: Lesson, look: Look, stop: &AtomicBool) -> Result<Ending, StartError> {
+    Ok(run(tutor::open(lesson)?, look, stop))
+}
+
+fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
+    // The cluster must be stopped even after a panic, or its stores would stay behind.
+    let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        show(&mut app, look.with_environment(), stop)
+    }));
+    let (witness, saved) = app.deck.finish();
+    let error = shown.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err();
+    app.notes.extend(saved.map(|answer| answer.unwrap_or_else(|refusal| refusal)));
+    let failed_save = app
+        .notes
+        .iter()
+        .any(|note| note.starts_with("Could not"))
+        .then(|| io::Error::other("a recording could not be saved"));
+    // A closed terminal is a way of quitting.
+    Ending {
+        witness,
+        notes: app.notes,
+        error: error.filter(|_| terminal::is_available()).or(failed_save),
+    }
+}
+
+fn show(app: &mut App, look: Look, stop: &AtomicBool) -> io::Result<()> {
+    let mut terminal = Terminal::open()?;
+    let mut is_stale = true;
+    while !app.should_quit && !stop.load(Ordering::Relaxed) && terminal.is_ours() {
+        let was_busy = app.deck.is_busy();
+        is_stale |= terminal.follow_job_control()? | app.tick();
+        if is_stale {
+            terminal.draw(|buffer| app.draw(look, buffer))?;
+        }
+        // One more frame after it comes to rest, since it may have moved while this one was drawn.
+        is_stale = was_busy;
+        let deadline = Instant::now() + if was_busy { FRAME } else { IDLE_CHECK };
+        let mut has_input = false;
+        loop {
+            let wait = if has_input {
+                Duration::ZERO
+            } else {
+                deadline.saturating_duration_since(Instant::now())
+            };
+            match terminal.input.recv_timeout(wait) {
+                Ok(event) => has_input |= handle(app, &terminal, &event),
+                Err(RecvTimeoutError::Timeout) => break,
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(io::Error::other("the keyboard can no longer be read"));
+                }
+            }
+            if app.should_quit || Instant::now() >= deadline {
+                break;
+            }
+        }
+        is_stale |= has_input;
+    }
+    Ok(())
+}
+
+/// Says whether the screen must be drawn again.
+fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
+    match *event {
+        Event::Key(key) if key == KeyEvent::new(KeyCode::Char('z'), KeyModifiers::CONTROL) => {
+            terminal.request_stop()
+        }
+        Event::Key(key) => app.press(key),
+        Event::Mouse(mouse) => return app.click(mouse),
+        _ => {}
+    }
+    true
+}

@@ -1,0 +1,157 @@
+//! Latency over time, with the network's limits and the faults.
+
+use std::time::Duration;
+
+use ratatui::text::Span;
+
+use super::Scene;
+use super::canvas::{Canvas, fitting, span};
+use super::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
+use crate::consensus::Time;
+use crate::fault::Action;
+use crate::observe::explain::rounded;
+use crate::observe::metrics::Sample;
+
+const AXIS_WIDTH: i32 = 8;
+
+/// A column is about one block, and the newest is on the right once the chart is full.
+struct TimeAxis {
+    step: Duration,
+    first: u128,
+}
+
+impl TimeAxis {
+    fn new(scene: Scene<'_>, columns: i32) -> Self {
+        // Powers of two, so that the scale seldom changes where the machine sets the pace.
+        let measured = scene.observed.state.metrics.latency.quantile(0.5).unwrap_or_default();
+        let paced = Duration::from_micros((measured.as_micros() as u64 / 4).next_power_of_two());
+        let step =
+            scene.mean_limit(|limit| limit.banyan()).max(paced).max(Duration::from_micros(500));
+        let newest = scene.observed.now().as_micros() / step.as_micros();
+        Self { step, first: newest.saturating_sub(columns.max(1) as u128 - 1) }
+    }
+
+    fn column(&self, time: Time) -> Option<i32> {
+        let column = (time.as_micros() / self.step.as_micros()).checked_sub(self.first)?;
+        Some(column.min(10_000) as i32)
+    }
+}
+
+pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let label_width = if canvas.width() >= 56 { 11 } else { 0 };
+    let columns = canvas.width() - 4 - AXIS_WIDTH - label_width;
+    let axis = TimeAxis::new(scene, columns);
+    let title = match label_width {
+        0 => "Latency".to_owned(),
+        _ => {
+            format!("Latency at the proposer, last {}", rounded(axis.step * columns.max(1) as u32))
+        }
+    };
+    let mut canvas = canvas.panel(&title, &figures(scene));
+    let rows = canvas.height() - 1;
+    let metrics = &scene.observed.state.metrics;
+    let samples: Vec<(i32, &Sample)> =
+        metrics.samples.iter().filter_map(|s| Some((axis.column(s.at)?, s))).collect();
+    let fast =
+        scene.has_locks().then(|| ("fast limit", scene.mean_limit(|limit| limit.fast), FAST));
+    let limits: Vec<_> = [("slow limit", scene.mean_limit(|limit| limit.slow), SLOW)]
+        .into_iter()
+        .chain(fast)
+        .collect();
+
+    let (low, high) = range(scene, &samples);
+    let row = |latency: Duration| {
+        ((high - latency.as_secs_f64()) / (high - low) * f64::from(rows - 1)).round() as i32
+    };
+    let mut plot = canvas.rows(0, rows);
+    let taken: Vec<_> = limits.iter().map(|(_, limit, _)| row(*limit)).collect();
+    for y in [0, rows - 1].into_iter().filter(|y| taken.iter().all(|other| other != y)) {
+        plot.right(
+            AXIS_WIDTH - 1,
+            y,
+            &rounded(Duration::from_secs_f64(if y == 0 { high } else { low })),
+            DIM,
+        );
+    }
+    for &(name, limit, style) in &limits {
+        plot.repeat(0, row(limit), plot.width(), " ", PLAIN);
+        plot.right(AXIS_WIDTH - 1, row(limit), &rounded(limit), style);
+        plot.repeat(AXIS_WIDTH, row(limit), columns, "┄", FRAME);
+        plot.text(
+            AXIS_WIDTH + columns + 1,
+            row(limit),
+            if label_width > 0 { name } else { "" },
+            style,
+        );
+    }
+    for (x, sample) in samples {
+        let (glyph, style) = theme::path(sample.path);
+        let y = row(sample.latency);
+        plot.text(AXIS_WIDTH + x, y.max(0), glyph, style);
+        if y < 0 {
+            plot.text(AXIS_WIDTH + x + 1, 0, &format!("↑{}", rounded(sample.latency)), style);
+        }
+    }
+    faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
+}
+
+/// In seconds. It covers both limits and all samples but the far outliers, in steps so that it holds still.
+fn range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
+    let [fast, slow] = [scene.mean_limit(|l| l.banyan()), scene.mean_limit(|l| l.slow.max(l.fast))]
+        .map(|l| l.as_secs_f64());
+    let mut values: Vec<f64> =
+        samples.iter().map(|(_, sample)| sample.latency.as_secs_f64()).collect();
+    values.sort_by(f64::total_cmp);
+    let typical = values.get(values.len() / 2).map_or(slow, |median| median.max(slow)).max(1e-4);
+    let highest =
+        values.iter().rfind(|&&value| value <= 2.0 * typical).map_or(slow, |value| value.max(slow));
+    let step = if slow > 0.0 { slow / 6.0 } else { 2f64.powf(typical.log2().floor()) };
+    let lowest = values.first().map_or(fast, |value| value.min(fast));
+    let low = ((lowest / step + 1e-6).floor() * step).max(0.0);
+    (low, ((highest.max(slow * 1.1) / step).ceil() * step).max(low + step))
+}
+
+/// Each with as much of its text as fits before the next.
+fn faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
+    let mut columns: std::collections::BTreeMap<i32, Vec<&Action>> = Default::default();
+    for (time, action) in &scene.observed.state.metrics.marks {
+        if let Some(x) = axis.column(*time) {
+            columns.entry(x).or_default().push(action);
+        }
+    }
+    let mut end = canvas.width();
+    for (&x, actions) in columns.iter().rev() {
+        let (glyph, style) = if actions.iter().all(|action| action.is_remedy()) {
+            ("▼", FAST)
+        } else {
+            ("▲", DANGER)
+        };
+        let texts: Vec<_> = actions.iter().map(ToString::to_string).collect();
+        let verb = texts[0].split(' ').next().unwrap_or_default();
+        canvas.text(x, 0, glyph, style);
+        canvas.text(x + 2, 0, &fitting(end - x - 3, [&texts.join(", "), verb, ""]), DIM);
+        end = x;
+    }
+}
+
+fn figures(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
+    let metrics = &scene.observed.state.metrics;
+    let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
+    let quantile = |name, quantile| {
+        metrics.latency.quantile(quantile).map(|value| figure(name, rounded(value)))
+    };
+    let share = metrics
+        .fast_share()
+        .filter(|_| scene.has_locks())
+        .map(|share| figure("fast ", format!("{:.0}%", share * 100.0)));
+    let key = vec![span("▲", DANGER), span(" fault ", DIM), span("▼", FAST), span(" lifted", DIM)];
+    [
+        quantile("p50 ", 0.5),
+        share,
+        quantile("p99 ", 0.99),
+        Some(key).filter(|_| !metrics.marks.is_empty()),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}

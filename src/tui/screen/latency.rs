@@ -1,0 +1,188 @@
+//! The Latency view: over time, as a histogram, by path and by proposer.
+
+use std::time::Duration;
+
+use super::canvas::Canvas;
+use super::table::Table;
+use super::theme::{self, BOLD, DIM, FAST, FRAME, PLAIN, SLOW};
+use super::{Scene, chart, count, legend_entry};
+use crate::consensus::Path;
+use crate::input::units::format_size;
+use crate::observe::explain::rounded;
+
+pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let (width, height) = (canvas.width(), canvas.height());
+    let right = if width >= 110 { (width / 3).min(56) } else { 33 };
+    let (left, table_height) = (width - right, 8.min(height / 2));
+    let (top, list_height) = (height - table_height, (scene.n() + 3).max(table_height));
+    if list_height + 8 <= height || width < 110 {
+        let list_height = list_height.min(height - 8).max(table_height);
+        chart::draw(&mut canvas.part(0, 0, left, top), scene);
+        histogram(&mut canvas.part(left, 0, right, height - list_height), scene);
+        by_proposer(&mut canvas.part(left, height - list_height, right, list_height), scene);
+    } else {
+        let chart_height = top / 2 + 2;
+        chart::draw(&mut canvas.part(0, 0, left, chart_height), scene);
+        histogram(&mut canvas.part(0, chart_height, left, top - chart_height), scene);
+        by_proposer(&mut canvas.part(left, 0, right, height), scene);
+    }
+    by_path(&mut canvas.part(0, height - table_height, left, table_height), scene);
+}
+
+fn shown(duration: Option<Duration>) -> String {
+    duration.map_or("-".to_owned(), rounded)
+}
+
+fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    const TABLE: Table<'_> = Table(&[
+        ("path", 10),
+        ("blocks", -6),
+        ("p50", -7),
+        ("limit", -7),
+        ("p99", -7),
+        ("mean", -7),
+        ("max", -7),
+    ]);
+    let (observed, metrics) = (scene.observed, &scene.observed.state.metrics);
+    let mut canvas = canvas.panel("By path, over the whole run", &[]);
+    TABLE.heading(&mut canvas, 0);
+    let limits = [
+        scene.has_locks().then(|| scene.mean_limit(|l| l.fast)),
+        Some(scene.mean_limit(|l| l.slow)),
+        None,
+    ];
+    for (y, path) in (1..).zip(Path::ALL) {
+        let (latencies, (glyph, style)) =
+            (&metrics.latency_by_path[path as usize], theme::path(path));
+        let figures = [
+            latencies.quantile(0.5),
+            limits[path as usize],
+            latencies.quantile(0.99),
+            latencies.mean(),
+            latencies.max(),
+        ];
+        let figures = figures
+            .into_iter()
+            .zip([BOLD, DIM, PLAIN, PLAIN, PLAIN])
+            .map(|(figure, style)| (shown(figure), style));
+        let lead =
+            [(format!("{glyph} {path}"), style), (count(metrics.blocks()[path as usize]), PLAIN)];
+        TABLE.row(&mut canvas, y, lead.into_iter().chain(figures));
+    }
+    let rate = metrics
+        .throughput(observed.now())
+        .map_or("-".to_owned(), |rate| format!("{}/s", format_size(rate as u64)));
+    let lag = metrics.lag.mean().map(|lag| ("processing lag ", rounded(lag)));
+    let figures = [("a block every ", shown(metrics.block_interval())), ("payload ", rate)]
+        .into_iter()
+        .chain(lag);
+    let groups: Vec<_> = figures
+        .map(|(name, value)| vec![super::span(name, DIM), super::span(value, BOLD)])
+        .collect();
+    canvas.groups(0, (canvas.height() - 1).max(4), 3, &groups);
+}
+
+fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let room = canvas.height() - 3;
+    let pitch = (room / scene.n()).clamp(1, 3);
+    let (replicas, note) = scene.visible_replicas(room / pitch);
+    let legend = [
+        legend_entry(("━", FAST), "mostly fast"),
+        legend_entry(("═", SLOW), "not"),
+        legend_entry(("│", PLAIN), "limit"),
+    ];
+    let has_bars = canvas.width() >= 38;
+    let mut canvas =
+        canvas.panel(&format!("By proposer{note}"), if has_bars { &legend } else { &[] });
+    let metrics = &scene.observed.state.metrics.replicas;
+    let limit_of = |id: usize| {
+        scene.ui.limits.get(id).map(|l| if scene.has_locks() { l.banyan() } else { l.slow })
+    };
+    let medians: Vec<_> = metrics.iter().map(|own| own.latency.quantile(0.5)).collect();
+    let longest = medians
+        .iter()
+        .flatten()
+        .copied()
+        .fold(scene.mean_limit(|l| l.slow) * 11 / 10, Duration::max);
+
+    let (left, width) = (scene.name_width(), canvas.width());
+    let table = Table(if has_bars {
+        &[("p50", -7), ("fast", -4)]
+    } else {
+        &[("p50", -7), ("fast", -4), ("limit", -7)]
+    });
+    table.heading(&mut canvas.part(left, 0, width, 1), 0);
+    for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
+        let id = usize::from(replica);
+        scene.name(&mut canvas, y, replica);
+        let (fast, all) = (metrics[id].own_blocks[0], metrics[id].own_blocks.iter().sum::<u64>());
+        let share =
+            (fast * 100).checked_div(all).map_or("-".to_owned(), |share| format!("{share}%"));
+        let mut row = canvas.part(left, y, width, 1);
+        let x = table.row(
+            &mut row,
+            0,
+            [(shown(medians[id]), BOLD), (share, PLAIN), (shown(limit_of(id)), DIM)],
+        );
+        if has_bars {
+            let room = f64::from(row.width() - x - 1);
+            let len = |value: Duration| {
+                (value.div_duration_f64(longest.max(Duration::from_micros(1))).min(1.0) * room)
+                    as i32
+            };
+            let (line, style) = if fast * 2 > all { ("━", FAST) } else { ("═", SLOW) };
+            row.repeat(x, 0, medians[id].map_or(0, len), line, style);
+            limit_of(id).map(|limit| row.text(x + len(limit), 0, "│", PLAIN));
+        }
+    }
+}
+
+/// Bars are stacked by path; each path has a fill of its own.
+fn histogram(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    const FILLS: [&str; 3] = ["█", "▒", "┊"];
+    let metrics = &scene.observed.state.metrics;
+    let legend: Vec<_> = Path::ALL
+        .iter()
+        .zip(FILLS)
+        .zip(["fast", "slow", "implicit"])
+        .map(|((&path, fill), word)| legend_entry((fill, theme::path(path).1), word))
+        .collect();
+    let mut canvas = canvas.panel("Distribution", &legend);
+    let (columns, rows) = (canvas.width(), canvas.height() - 1);
+    let Some((least, median)) = metrics
+        .latency
+        .min()
+        .zip(metrics.latency.quantile(0.5))
+        .filter(|_| columns > 1 && rows > 0)
+    else {
+        canvas.label(0, 0, "No block is finalized yet.", DIM);
+        return;
+    };
+    let low = least.min(scene.mean_limit(|l| l.banyan())).mul_f64(0.9);
+    let tail = metrics.latency.quantile(0.99).unwrap_or(median).min(median.saturating_mul(3));
+    let high = tail.max(scene.mean_limit(|l| l.slow)).mul_f64(1.1) + Duration::from_micros(10);
+    let column = |latency: Duration| {
+        (latency.saturating_sub(low).div_duration_f64(high - low) * f64::from(columns))
+            .min(f64::from(columns - 1)) as usize
+    };
+    let mut bins = vec![[0u64; 3]; columns as usize];
+    for (path, latencies) in metrics.latency_by_path.iter().enumerate() {
+        latencies.buckets().for_each(|(latency, count)| bins[column(latency)][path] += count);
+    }
+    let tallest = bins.iter().map(|bin| bin.iter().sum::<u64>()).max().unwrap_or(0).max(1);
+    for (x, bin) in (0..).zip(&bins) {
+        let mut y = rows;
+        for (path, &blocks) in Path::ALL.into_iter().zip(bin) {
+            for _ in 0..(blocks * rows as u64).div_ceil(tallest) {
+                y -= 1;
+                canvas.text(x, y, FILLS[path as usize], theme::path(path).1);
+            }
+        }
+    }
+    canvas.repeat(0, rows, columns, "─", FRAME);
+    canvas.text(0, rows, &format!("{} ", rounded(low)), DIM);
+    canvas.right(columns, rows, &format!(" {} and up", rounded(high)), DIM);
+    if columns >= 50 {
+        canvas.text(columns / 2, rows, &format!("┴{} ", rounded((low + high) / 2)), DIM);
+    }
+}

@@ -1,0 +1,127 @@
+//! Taking the terminal over, and giving it back however the program ends.
+
+use std::io::{self, BufWriter, IsTerminal, Stdout};
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Once, mpsc};
+
+use crossterm::event::{self, DisableMouseCapture, EnableMouseCapture, Event};
+use crossterm::terminal::{
+    self, BeginSynchronizedUpdate, Clear, ClearType, EndSynchronizedUpdate, EnterAlternateScreen,
+    LeaveAlternateScreen,
+};
+use crossterm::{cursor, execute, queue};
+use ratatui::backend::CrosstermBackend;
+use ratatui::buffer::Buffer;
+use signal_hook::consts::{SIGCONT, SIGTSTP};
+
+static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+/// Keys typed ahead while the dashboard is busy.
+const INPUT_BACKLOG: usize = 256;
+
+pub fn is_available() -> bool {
+    io::stdin().is_terminal() && io::stdout().is_terminal()
+}
+
+fn take_over() -> io::Result<()> {
+    IS_TAKEN.store(true, Ordering::SeqCst);
+    // A shell resets the modes while we are stopped, so do not trust crossterm's memory of them.
+    terminal::disable_raw_mode()?;
+    terminal::enable_raw_mode()?;
+    execute!(
+        io::stdout(),
+        EnterAlternateScreen,
+        EnableMouseCapture,
+        cursor::Hide,
+        Clear(ClearType::All)
+    )
+}
+
+/// Errors are ignored: the terminal may be gone.
+fn give_back() {
+    if IS_TAKEN.swap(false, Ordering::SeqCst) {
+        let _ = execute!(
+            io::stdout(),
+            EndSynchronizedUpdate,
+            DisableMouseCapture,
+            LeaveAlternateScreen,
+            cursor::Show
+        );
+        let _ = terminal::disable_raw_mode();
+    }
+}
+
+pub struct Terminal {
+    /// Dropping ratatui's terminal prints its errors, and so panics when the terminal is gone.
+    screen: ManuallyDrop<ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
+    pub input: mpsc::Receiver<Event>,
+    stop_requested: Arc<AtomicBool>,
+    continued: Arc<AtomicBool>,
+}
+
+impl Terminal {
+    pub fn open() -> io::Result<Self> {
+        static PANIC_HOOK: Once = Once::new();
+        PANIC_HOOK.call_once(|| {
+            let report = std::panic::take_hook();
+            std::panic::set_hook(Box::new(move |panic| {
+                give_back();
+                report(panic);
+            }));
+        });
+        let (stop_requested, continued) = <(Arc<AtomicBool>, Arc<AtomicBool>)>::default();
+        signal_hook::flag::register(SIGTSTP, stop_requested.clone())?;
+        signal_hook::flag::register(SIGCONT, continued.clone())?;
+        let backend = CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout()));
+        let (sender, input) = mpsc::sync_channel(INPUT_BACKLOG);
+        let terminal = Self {
+            screen: ManuallyDrop::new(ratatui::Terminal::new(backend)?),
+            input,
+            stop_requested,
+            continued,
+        };
+        take_over()?;
+        // Never joined: on a closed terminal `read` may not return.
+        std::thread::spawn(
+            move || while event::read().is_ok_and(|event| sender.send(event).is_ok()) {},
+        );
+        Ok(terminal)
+    }
+
+    /// False once the terminal has been closed, or a panic on another thread has given it back.
+    pub fn is_ours(&self) -> bool {
+        is_available() && IS_TAKEN.load(Ordering::SeqCst)
+    }
+
+    pub fn request_stop(&self) {
+        self.stop_requested.store(true, Ordering::SeqCst);
+    }
+
+    /// Carries out Ctrl-Z and `fg`. Says whether the screen must be drawn afresh.
+    pub fn follow_job_control(&mut self) -> io::Result<bool> {
+        let stops = self.stop_requested.swap(false, Ordering::SeqCst);
+        if stops {
+            give_back();
+            signal_hook::low_level::emulate_default_handler(SIGTSTP)?;
+        }
+        if !self.continued.swap(false, Ordering::SeqCst) && !stops {
+            return Ok(false);
+        }
+        take_over()?;
+        // Forgets what it believes to be on screen.
+        self.screen.swap_buffers();
+        Ok(true)
+    }
+
+    pub fn draw(&mut self, paint: impl FnOnce(&mut Buffer)) -> io::Result<()> {
+        queue!(self.screen.backend_mut(), BeginSynchronizedUpdate)?;
+        self.screen.draw(|frame| paint(frame.buffer_mut()))?;
+        execute!(self.screen.backend_mut(), EndSynchronizedUpdate)
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        give_back();
+    }
+}

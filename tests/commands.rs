@@ -1,0 +1,359 @@
+//! The command line as scripts use it.
+
+mod common;
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+struct Shell(tempfile::TempDir);
+
+struct Ran {
+    code: i32,
+    out: String,
+    err: String,
+}
+
+impl Shell {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn run(&self, script: &str) -> Ran {
+        let folder = Path::new(common::BINARY).parent().unwrap().display();
+        let mut command = Command::new("sh");
+        command
+            .args(["-c", script])
+            .current_dir(&self.0)
+            .env("PATH", format!("{folder}:{}", std::env::var("PATH").unwrap()));
+        let output = command
+            .env("FIXTURES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"))
+            .output()
+            .unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Ran {
+            code: output.status.code().unwrap(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
+    }
+
+    #[track_caller]
+    fn ok(&self, script: &str) -> String {
+        let Ran { code, out, err } = self.run(script);
+        assert_eq!(code, 0, "{script}\n{out}{err}");
+        out
+    }
+
+    #[track_caller]
+    fn json(&self, script: &str) -> Value {
+        serde_json::from_str(&self.ok(script)).unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&self, script: &str, expected_code: i32, words: &str) {
+        let Ran { code, out, err } = self.run(script);
+        assert!(
+            code == expected_code && (out.clone() + &err).contains(words),
+            "{script} gave {code}:\n{out}{err}"
+        );
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+}
+
+const SIM: &str = "banyan run minimal --mode sim --headless --duration 1s";
+
+#[test]
+fn the_report_has_the_documented_keys_and_is_all_that_goes_to_standard_output() {
+    let report = Shell::new().json(&format!("{SIM} --seed 7 --fault 'at 0s crash 0' --report -"));
+    let expected = json!({
+        "version": 1, "protocol": "banyan", "mode": "sim", "n": 4, "f": 1, "p": 1, "seed": 7, "elapsed_ms": 1000, "safety": "ok",
+        "finalized_height": 6, "blocks": {"fast": 5, "slow": 1, "implicit": 0}, "throughput_bytes_per_s": 0,
+        "latency_ms": {"count": 6, "mean": 108.333, "min": 100.0, "p50": 100.031, "p99": 150.0, "max": 150.0},
+    });
+    expected
+        .as_object()
+        .unwrap()
+        .iter()
+        .for_each(|(key, value)| assert_eq!(&report[key], value, "{key}"));
+    let crashed = &report["replicas"][0];
+    assert_eq!(
+        [&crashed["state"], &crashed["latency_ms"]["mean"], &report["replicas"][1]["state"]],
+        [&json!("crashed"), &Value::Null, &json!("up")]
+    );
+    assert!(
+        ["fast_share", "block_interval_ms", "messages", "bytes"]
+            .iter()
+            .all(|key| report[key].as_f64() > Some(0.0))
+    );
+}
+
+#[test]
+fn exit_statuses_tell_the_outcomes_apart() {
+    let shell = Shell::new();
+    shell.write("bad.yaml", "replicas: 4\nnetwork:\n  dealy: 50ms\n");
+    shell.write("hopeful.yaml", "replicas: 4\nexpect: [latency_ms.p50 < 99ms]\n");
+    shell.write("fake.yaml", "replicas: 4\nsignatures: simulated\n");
+    shell.fails("banyan", 1, "pass --headless");
+    shell.fails(&format!("{SIM} --report missing/r.json"), 1, "missing/r.json: No such file");
+    shell.fails(
+        "banyan check bad.yaml",
+        2,
+        "bad.yaml, line 3: unknown key `dealy`; did you mean `delay`?",
+    );
+    shell.fails("banyan run minmal", 2, "did you mean `minimal`?");
+    shell.fails("banyan run absent.yaml", 2, "absent.yaml: No such file");
+    shell.fails(&format!("{SIM} --fault 'crash 4'"), 2, "--fault 'crash 4': there is no replica 4");
+    shell.fails("banyan run --duration 5", 2, "needs a unit");
+    shell.fails("banyan run fake.yaml --headless", 2, "needs `--mode sim`");
+    shell.fails(&format!("{SIM} --fault 'equivocate 0,1'"), 3, "VIOLATED");
+    shell.fails(
+        "banyan run hopeful.yaml --mode sim --headless --duration 1s",
+        4,
+        "expected latency_ms.p50 < 99, but it is 100",
+    );
+    assert!(
+        shell.ok("banyan run fake.yaml --mode sim --headless").contains("simulated signatures")
+    );
+}
+
+#[test]
+fn check_and_list_describe_what_is_built_in() {
+    let shell = Shell::new();
+    let check = shell.ok("banyan check demo");
+    assert!(
+        check.contains("fast finalization                6 votes")
+            && check.contains("500.0 ms         750.0 ms  fast")
+    );
+    let list = shell.ok("banyan list");
+    assert!(
+        ["demo", "minimal", "equivocation", "why-unlock"].iter().all(|name| list.contains(name))
+    );
+}
+
+#[test]
+fn a_closed_pipe_is_no_error_and_hides_no_verdict() {
+    let shell = Shell::new();
+    let piped = shell.run("(banyan export fast-path --to jsonl; echo $? >&2) | head -1");
+    assert_eq!((piped.err.as_str(), piped.out.lines().count()), ("0\n", 1));
+    assert_eq!(
+        shell.run(&format!("({SIM} --fault 'equivocate 0,1'; echo $? >&2) | true")).err,
+        "3\n"
+    );
+}
+
+#[test]
+fn a_replay_reports_exactly_what_the_live_run_did_in_every_mode() {
+    for mode in ["sim", "in-process", "multi-process"] {
+        let shell = Shell::new();
+        let live = shell.ok(&format!("banyan run minimal --mode {mode} --duration 2s --fault 'at 500ms crash 1 for 500ms' --record r.banyan --report -"));
+        assert_eq!(shell.ok("banyan replay r.banyan --headless --report -"), live);
+        assert!(
+            shell
+                .ok("cat r.banyan | banyan verify /dev/stdin")
+                .contains("valid under the recorded public keys")
+        );
+        assert!(
+            shell
+                .ok("banyan export r.banyan --to topology -o again.yaml && banyan check again.yaml")
+                .contains("restart 1")
+        );
+    }
+}
+
+#[test]
+fn nothing_is_overwritten_unasked() {
+    let shell = Shell::new();
+    shell.write("mine.txt", "precious");
+    for command in [
+        format!("{SIM} --record"),
+        format!("{SIM} --report"),
+        "banyan export fast-path --to csv -o".to_owned(),
+    ] {
+        shell.fails(&format!("{command} mine.txt"), 2, "mine.txt exists already");
+    }
+    assert_eq!(shell.ok("cat mine.txt"), "precious");
+    shell.ok(&format!("{SIM} --record mine.txt --force --report r.json && {SIM} --report r.json"));
+    assert_eq!(shell.json("cat r.json")["finalized_height"], 9);
+    shell.fails(
+        "banyan export mine.txt --to csv -o mine.txt --force",
+        2,
+        "would overwrite the recording",
+    );
+    shell.fails(
+        "banyan replay mine.txt --report ./mine.txt --headless --force",
+        2,
+        "a file of its own",
+    );
+}
+
+#[test]
+fn bad_recordings_are_named_and_a_violation_shows_in_verify() {
+    let shell = Shell::new();
+    shell.run(&format!("{SIM} --fault 'equivocate 0,1' --record fork.banyan; echo hello > foreign.banyan; head -c 30 fork.banyan > stub.banyan"));
+    shell.fails("banyan verify fork.banyan", 3, "VIOLATED");
+    shell.fails("banyan verify foreign.banyan", 2, "not a banyan recording");
+    shell.fails("banyan replay stub.banyan --headless", 2, "cut off before the end of its header");
+    shell.fails(
+        "cat fork.banyan foreign.banyan > long.banyan; banyan export long.banyan --to csv",
+        2,
+        "damaged",
+    );
+}
+
+#[test]
+fn the_event_export_has_the_documented_fields() {
+    let lines = Shell::new().ok("banyan export equivocation --to jsonl");
+    let events: Vec<Value> =
+        lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(events.is_sorted_by_key(|event| event["t_us"].as_u64().unwrap()));
+    let fields = [
+        ("proposed", &["replica", "round", "rank", "block", "parent"][..]),
+        ("voted", &["replica", "round", "block", "kind"]),
+        ("notarized", &["replica", "round", "block"]),
+        ("unlocked", &["replica", "round", "block", "condition"]),
+        ("finalized", &["replica", "round", "block", "parent", "path"]),
+        ("fault", &["action"]),
+    ];
+    for (name, keys) in fields {
+        let of_name: Vec<_> = events.iter().filter(|event| event["event"] == name).collect();
+        assert!(
+            !of_name.is_empty()
+                && of_name.iter().all(|event| keys.iter().all(|key| !event[key].is_null())),
+            "{name}"
+        );
+    }
+    assert!(
+        events.iter().any(|event| event["action"] == "equivocate 1" && event["t_us"] == 3_000_000)
+    );
+    assert_eq!(
+        events.iter().find(|event| event["event"] == "proposed").unwrap()["block"]
+            .as_str()
+            .unwrap()
+            .len(),
+        64
+    );
+}
+
+#[test]
+fn the_block_table_agrees_with_the_report() {
+    let shell = Shell::new();
+    let (table, report) = (
+        shell.ok("banyan export equivocation --to csv"),
+        shell.json("banyan replay equivocation --report -"),
+    );
+    let rows: Vec<_> =
+        csv::Reader::from_reader(table.as_bytes()).into_records().map(Result::unwrap).collect();
+    let count =
+        |column: usize, value: &str| rows.iter().filter(|row| &row[column] == value).count();
+    assert_eq!(count(6, "finalized"), report["finalized_height"]);
+    assert!(count(6, "abandoned") > 0);
+    ["fast", "slow", "implicit"]
+        .iter()
+        .for_each(|path| assert_eq!(count(7, path), report["blocks"][path]));
+}
+
+#[test]
+fn a_cast_plays_back_as_the_dashboard_and_a_trace_has_a_track_for_each_replica() {
+    let shell = Shell::new();
+    let cast = shell.ok("banyan export slow-path --to cast --size 100x30 --at 20s");
+    let mut lines = cast.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let header = lines.next().unwrap();
+    assert_eq!([&header["version"], &header["width"], &header["height"]], [2, 100, 30]);
+    let (mut terminal, frames) = (common::terminal::emulator(100, 30), lines.collect::<Vec<_>>());
+    assert!(frames.iter().all(|frame| frame[1] == "o") && frames.last().unwrap()[0] == 5.0);
+    frames[..50].iter().for_each(|frame| terminal.process(frame[2].as_str().unwrap().as_bytes()));
+    assert!(
+        ["00:24.9", "Block trees", "q quit"]
+            .iter()
+            .all(|text| terminal.screen().contents().contains(text))
+    );
+
+    let trace = shell.json("banyan export slow-path --to perfetto");
+    let named = |name: &str| {
+        trace["traceEvents"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|event| event["name"] == name)
+            .count()
+    };
+    assert_eq!([named("thread_name"), named("round 1"), named("crash 3")], [7, 7, 1]);
+}
+
+#[test]
+fn a_hostile_name_stays_text_in_every_export() {
+    let shell = Shell::new();
+    shell.write("t.yaml", "name: \"=1 <a>&\\e[0m: #\"\nreplicas: 4\n");
+    assert!(
+        shell
+            .ok("banyan run t.yaml --mode sim --headless --duration 1s --record r.banyan")
+            .starts_with("=1 <a>&?[0m: #,")
+    );
+    let svg = shell.ok("banyan export r.banyan --to svg");
+    assert!(svg.contains("=1 &lt;a&gt;&amp;?[0m: #") && !svg.contains("<a>"));
+    assert!(shell.ok("banyan export r.banyan --to csv").contains(",'=1 <a>&?[0m: #,"));
+    assert!(
+        shell
+            .ok("banyan export r.banyan --to topology > again.yaml; banyan check again.yaml")
+            .starts_with("=1 <a>&?[0m: # is valid")
+    );
+}
+
+#[test]
+fn explore_is_clean_and_with_sabotage_saves_a_fork_that_one_command_shows_again() {
+    let shell = Shell::new();
+    let clean = shell.ok("banyan explore minimal --seeds 50");
+    assert!(
+        clean.contains("50 runs")
+            && clean.contains("notarized but locked")
+            && clean.contains("clean")
+    );
+
+    let found = shell.run("banyan explore --sabotage no-unlock --seeds 20000 --out found");
+    assert!(found.code == 3 && found.out.contains("SABOTAGE no-unlock"), "{}", found.out);
+    let command = |label: &str| {
+        found
+            .out
+            .lines()
+            .find_map(|line| line.trim().strip_prefix(label))
+            .unwrap()
+            .trim()
+            .to_owned()
+    };
+    shell.fails(&command("run it again:"), 3, "SABOTAGE no-unlock");
+    shell.fails(&(command("watch it:") + " --report -"), 3, "\"sabotage\": \"no-unlock\"");
+    shell.fails(&command("watch it:").replace("replay", "verify"), 3, "SABOTAGE no-unlock");
+    shell.fails("banyan run --sabotage no-unlock", 2, "unexpected argument");
+}
+
+#[test]
+fn a_teacher_can_copy_a_lesson_change_it_and_check_it() {
+    let shell = Shell::new();
+    assert!(
+        shell
+            .ok("banyan learn crashes --print > mine.yaml; banyan learn mine.yaml --headless")
+            .contains("0 broken claims")
+    );
+    shell.fails(
+        "sed s/'fault: crash 5'/'fault: heal'/ mine.yaml > b.yaml; banyan learn b.yaml --headless",
+        4,
+        "`r0 round 16 slow` did not happen",
+    );
+}
+
+/// Never regenerate these fixtures: they stand for the files that users have.
+#[test]
+fn a_version_1_recording_opens_whole() {
+    let shell = Shell::new();
+    let (then, now) = (
+        shell.json("cat $FIXTURES/recording-v1.json"),
+        shell.json("banyan replay $FIXTURES/recording-v1.banyan --report -"),
+    );
+    then.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&now[key], value, "{key}"));
+    shell.ok("banyan verify $FIXTURES/recording-v1.banyan && banyan export $FIXTURES/recording-v1.banyan --to svg");
+}

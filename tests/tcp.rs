@@ -1,0 +1,127 @@
+//! Real clusters on loopback TCP, in both modes.
+
+mod common;
+
+use std::collections::HashSet;
+
+use banyan_bft::cluster::Mode;
+use banyan_bft::consensus::{Report, VoteKind};
+use banyan_bft::event::What;
+use banyan_bft::observe::Outcome;
+use common::{Watched, number};
+
+/// A bound that a busy test machine does not break, on links short enough to be quick.
+const FOUR: &str = "replicas: 4\ndelta: 400ms\npayload: 100KB\nnetwork: {delay: 5ms}";
+
+/// Time runs forwards, and nothing is heard before it was signed or proposed.
+fn assert_causal(watched: &Watched) {
+    assert!(watched.events.is_sorted_by_key(|event| event.at));
+    let mut signed = HashSet::new();
+    for event in &watched.events {
+        match event.what {
+            What::Report(voter, Report::Voted { block, kind }) => {
+                _ = signed.insert((voter, Some(kind), block))
+            }
+            What::Report(proposer, Report::Proposed { block, .. }) => {
+                _ = signed.insert((proposer, None::<VoteKind>, block))
+            }
+            What::Report(me, Report::Admitted { block, proposer, .. }) if me != proposer => {
+                assert!(signed.contains(&(proposer, None, block)), "{event:?}");
+            }
+            What::Report(_, Report::Heard { block, kind, voters, .. }) => {
+                assert!(
+                    voters.iter().all(|voter| signed.contains(&(voter, Some(kind), block))),
+                    "{event:?}"
+                );
+            }
+            _ => {}
+        }
+    }
+}
+
+fn survives_every_kind_of_fault(mode: Mode) {
+    let mut watched = Watched::start(mode, FOUR);
+    assert!(number(&watched.finalize(8)["blocks"]["fast"]) > 0);
+
+    watched.inject("equivocate 2");
+    watched.until(|report| number(&report["evidence"]) > 0);
+    watched.inject("honest 2");
+    watched.finalize(4);
+    assert_causal(&watched);
+
+    for (fault, remedy) in [("crash 3", "restart 3"), ("freeze 1", "thaw 1"), ("isolate 0", "heal")]
+    {
+        watched.inject(fault);
+        let height = watched.observed.finalized_height();
+        watched.until(|report| number(&report["finalized_height"]) > height + 4);
+        watched.inject(remedy);
+        watched.finalize(2);
+    }
+    watched.inject("partition 0,1|2,3");
+    watched.until(|report| report["liveness"] == "expected-stall");
+    watched.inject("heal");
+    watched.finalize(2);
+
+    watched.inject("restart 1 amnesia");
+    watched.finalize(4);
+    watched.inject("restart all");
+    let report = watched.finalize(4);
+    assert!(report["checkpoints"] == 0 && report["liveness"] == "ok");
+
+    watched.inject("delay all 100ms");
+    watched.finalize(3);
+    let last_latency = watched.events.iter().rev().find_map(|event| match event.what {
+        What::Report(_, Report::Finalized { latency, .. }) => latency,
+        _ => None,
+    });
+    assert!(last_latency.unwrap().as_millis() >= 210);
+}
+
+#[test]
+fn tasks_survive_every_kind_of_fault() {
+    survives_every_kind_of_fault(Mode::InProcess);
+}
+
+#[test]
+fn processes_survive_every_kind_of_fault() {
+    survives_every_kind_of_fault(Mode::MultiProcess);
+}
+
+#[test]
+fn more_than_f_accomplices_fork_a_real_cluster() {
+    for mode in [Mode::InProcess, Mode::MultiProcess] {
+        let mut watched =
+            Watched::start(mode, "replicas: 4\ndelta: 1s\nfaults: ['equivocate 1,2']");
+        watched.until(|report| report["safety"] == "violated");
+        assert_eq!(watched.observed.outcome(), Outcome::Unsafe);
+    }
+}
+
+#[test]
+fn faults_at_the_very_start_hold_nobody_up() {
+    for mode in [Mode::InProcess, Mode::MultiProcess] {
+        let yaml = format!(
+            "{FOUR}\nprotocol: icc\nstore: {{durability: power-loss}}\nfaults: [crash 3, restart 2]"
+        );
+        assert_eq!(Watched::start(mode, &yaml).finalize(2)["blocks"]["fast"], 0);
+    }
+}
+
+#[test]
+fn a_frozen_replica_does_not_hold_up_large_blocks_and_catches_up_after() {
+    let mut watched = Watched::start(
+        Mode::MultiProcess,
+        "replicas: 4\ndelta: 250ms\npayload: 2MB\nrelay: block\nnetwork: {delay: 1ms}",
+    );
+    watched.inject("freeze 3");
+    // Its links fill up and then drop, rather than grow.
+    let is_dropping = |watched: &Watched| {
+        watched.events.iter().any(|e| matches!(e.what, What::Sent { lost, .. } if lost.contains(3)))
+    };
+    while !is_dropping(&watched) {
+        assert!(number(&watched.finalize(1)["finalized_height"]) < 100);
+    }
+    watched.finalize(2);
+    watched.inject("thaw 3");
+    watched.finalize(2);
+}
