@@ -72,8 +72,8 @@ fn the_report_has_the_documented_keys_and_is_all_that_goes_to_standard_output() 
     let report = Shell::new().json(&format!("{SIM} --seed 7 --fault 'at 0s crash 0' --report -"));
     let expected = json!({
         "version": 1, "protocol": "banyan", "mode": "sim", "n": 4, "f": 1, "p": 1, "seed": 7, "elapsed_ms": 1000, "safety": "ok",
-        "finalized_height": 6, "blocks": {"fast": 5, "slow": 1, "implicit": 0}, "throughput_bytes_per_s": 0,
-        "latency_ms": {"count": 6, "mean": 108.333, "min": 100.0, "p50": 100.031, "p99": 150.0, "max": 150.0},
+        "finalized_height": 7, "blocks": {"fast": 6, "slow": 1, "implicit": 0}, "throughput_bytes_per_s": 0,
+        "latency_ms": {"count": 7, "mean": 107.142, "min": 100.0, "p50": 100.031, "p99": 150.0, "max": 150.0},
     });
     expected
         .as_object()

@@ -33,7 +33,8 @@ pub fn rounded(duration: Duration) -> String {
         0.0 => "0 ms".to_owned(),
         millis @ ..0.995 => format!("{millis:.2} ms"),
         millis @ ..9.95 => format!("{millis:.1} ms"),
-        millis @ ..9999.5 => format!("{millis:.0} ms"),
+        millis @ ..1999.5 => format!("{millis:.0} ms"),
+        millis @ ..9995.0 => format!("{:.2} s", millis / 1000.0),
         millis @ ..999_500.0 => format!("{:.1} s", millis / 1000.0),
         millis => format!("{:.0} s", millis / 1000.0),
     }

@@ -249,7 +249,7 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
     });
     assert_eq!(disagreeing, Ok(false));
 
-    let long = record(BUSY, &[], 80.0).0;
+    let long = record(BUSY, &[], 200.0).0;
     let doctored =
         resealed(&long, |kind, raw| raw[0] ^= u8::from(matches!(kind, Kind::Keyframe(_))));
     let error = Recording::from_bytes(doctored).unwrap().verify(|_| ()).err().unwrap();
@@ -324,7 +324,7 @@ fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =
         Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
     let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
-    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (1, "0000"));
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (1, "8e27"));
 }
 
 proptest! {

@@ -272,8 +272,12 @@ impl App {
             return Ok(String::new());
         }
         let (focus, oldest, newest): (Round, Round, Round) = self.deck.view(|observed, _| {
-            let oldest =
-                observed.tree(ui.replica).rounds.keys().next().map_or(1, |&round| round.max(1));
+            let oldest = observed
+                .tree(ui.viewer(observed))
+                .rounds
+                .keys()
+                .next()
+                .map_or(1, |&round| round.max(1));
             (ui.focus(observed), oldest, observed.state.highest_round)
         });
         match focus.saturating_add_signed(columns) {

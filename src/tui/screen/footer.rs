@@ -27,7 +27,7 @@ pub fn sentence(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         let block = scene.tree().rounds.get(&round).and_then(|view| view.main_block());
         let style =
             block.and_then(|block| block.finalized).map_or(ACCENT, |(path, _)| theme::path(path).1);
-        (style, observed.explain_round(scene.ui.replica, round))
+        (style, observed.explain_round(scene.viewer(), round))
     };
     for y in 0..canvas.paragraph(2, 0, &text, PLAIN) {
         canvas.text(0, y, "▌", style);

@@ -21,7 +21,7 @@ struct Gauge {
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (round, viewer) = (scene.focus(), scene.ui.replica);
+    let (round, viewer) = (scene.focus(), scene.viewer());
     let mut canvas = canvas.panel(&format!("Round {round} as r{viewer} sees it"), &[]);
     let view = scene.tree().rounds.get(&round);
     let Some((view, block)) = view.and_then(|view| Some((view, view.main_block()?))) else {

@@ -40,9 +40,6 @@ pub use lesson::Card;
 pub use tests::{draw_every_view, text_of};
 use theme::{DIM, Look};
 
-/// How long the sentence stays with a round that was not fast, so that it can be read.
-const NOTABLE_FOR: Duration = Duration::from_millis(3500);
-
 /// Where the picture comes from, and how it is moving.
 #[derive(Clone, Debug, Default)]
 pub struct Transport {
@@ -146,36 +143,13 @@ fn legend_entry(
     vec![span(glyph, style), span(" ", DIM), span(meaning, DIM)]
 }
 
-impl Ui {
-    /// The round that the panels and the sentence are about.
-    pub fn focus(&self, observed: &Observed) -> Round {
-        let tree = observed.tree(self.replica);
-        let (tip, now) = (tree.tip.round, observed.now());
-        let open = tip.saturating_add(1);
-        if let Some(round) = self.round {
-            return round;
-        }
-        if self.is_stepping {
-            return if tip > 0 && tree.progressed_at == now { tip } else { open };
-        }
-        if tip == 0 || observed.stalled_for().is_some() {
-            return tree.round.max(1);
-        }
-        let recent = tree.rounds.range(tip.saturating_sub(8)..=tip).filter_map(|(&round, view)| {
-            let block = view.main_block()?;
-            let (path, at) = block.finalized?;
-            let was_contested =
-                view.real_blocks().filter(|other| !other.notarizers().is_empty()).count() > 1;
-            (now.saturating_sub(at) < NOTABLE_FOR)
-                .then_some(((was_contested, path != Path::Fast), round))
-        });
-        recent.max().map_or(tip, |(_, round)| round)
-    }
-}
-
 impl<'a> Scene<'a> {
     fn tree(&self) -> &'a Tree {
-        self.observed.tree(self.ui.replica)
+        self.observed.tree(self.viewer())
+    }
+
+    fn viewer(&self) -> ReplicaId {
+        self.ui.viewer(self.observed)
     }
 
     fn focus(&self) -> Round {

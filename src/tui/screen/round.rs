@@ -98,7 +98,7 @@ impl Race<'_> {
 }
 
 fn race(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
-    let (observed, round, viewer) = (scene.observed, scene.focus(), scene.ui.replica);
+    let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
     let first_vote = if scene.has_locks() { "fast vote" } else { "notarize" };
     let legend = [

@@ -119,7 +119,9 @@ fn nothing_panics_at_any_size() {
             };
             let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
             draw(scene, Look::default(), &mut buffer);
-            assert!(width < 60 || text_of(&buffer).contains("banyan"));
+            let heading = if variant == 1 { "Keys" } else { "banyan" };
+            let text = text_of(&buffer);
+assert!(width < 60 || text.contains(heading), "{text}");
         }
     }
 }
