@@ -78,28 +78,38 @@ impl Runner {
         &self.replica
     }
 
-    /// Handles a message from a peer, or with `None` the passing of time.
+    /// Handles the messages at hand, each with its sender, and the passing of time. `None` is no message.
     ///
     /// `payload` is called with the round when it is this replica's turn to propose. If it gives
     /// `None` or more than the configured limit, nothing is proposed and the next step asks again.
     ///
     /// After an error every later step fails too.
-    pub fn step(
+    pub fn step<'a>(
         &mut self,
         now: Time,
-        message: Option<(ReplicaId, &Message)>,
+        messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
+        payload: impl FnMut(Round) -> Option<Payload>,
+    ) -> Result<Effects, StoreError> {
+        self.step_by_clock(now, || now, messages, payload)
+    }
+
+    /// Like [`step`](Self::step), but reads `clock` again after the work, so that a block's latency runs
+    /// from just before it is signed until its last signature has been checked.
+    pub(crate) fn step_by_clock<'a>(
+        &mut self,
+        now: Time,
+        clock: impl Fn() -> Time,
+        messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
         mut payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
         let mut store = self.store.take().ok_or(StoreError::Failed)?;
-        match message {
-            Some((from, message)) => self.replica.handle_message(now, from, message),
-            None => self.replica.handle_timeout(now),
-        }
+        self.replica.handle_messages(now, messages);
+        let work = clock().saturating_sub(now);
         let mut effects = Effects::default();
         loop {
             while self.replica.wants_payload()
                 && let Some(payload) = payload(self.replica.round())
-                && self.replica.handle_payload(now, payload).is_ok()
+                && self.replica.handle_payload(clock(), payload).is_ok()
             {}
             let Output { records, sends, lookups, deliveries, reports } =
                 self.replica.poll_output();
@@ -109,6 +119,11 @@ impl Runner {
             join(&mut effects.reports, reports);
             if lookups.is_empty() {
                 self.store = Some(store);
+                for report in &mut effects.reports {
+                    if let Report::Finalized { latency: Some(latency), .. } = report {
+                        *latency += work;
+                    }
+                }
                 return Ok(effects);
             }
             for (asker, query) in lookups {

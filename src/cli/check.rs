@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::Failure;
 use super::output::print;
-use crate::consensus::{Params, Path};
+use crate::consensus::{Params, Path, Protocol};
 use crate::crypto::Scheme;
-use crate::input::units::{format_duration, format_size, millis};
+use crate::input::units::{format_size, millis};
 use crate::observe::Outcome;
 use crate::topology::{Limit, Topology};
 
@@ -19,8 +19,14 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let topology = Topology::load(&arguments.topology)?;
-    let sections =
-        [overview(&topology), by_leader(&topology), choices(&topology), schedule(&topology)];
+    let ranked = Topology { protocol: Protocol::Banyan, ..topology.clone() };
+    let sections = [
+        overview(&topology),
+        by_leader(&ranked),
+        choices(&ranked),
+        baselines(&topology),
+        schedule(&topology),
+    ];
     let sections: Vec<_> =
         sections.iter().filter(|lines| !lines.is_empty()).map(|lines| lines.join("\n")).collect();
     print(sections.join("\n\n"))?;
@@ -42,7 +48,11 @@ fn overview(topology: &Topology) -> Vec<String> {
         format!("  notarization, slow finalization  {} votes", params.quorum()),
         format!("  fast finalization                {} votes", params.fast_quorum()),
         format!("  unlock                           {} supporters", params.unlock_quorum()),
-        format!("  delta                            {}", format_duration(topology.delta)),
+        format!("  delta                            {}", topology.delta_text()),
+        format!(
+            "  leaders                          {}",
+            if topology.has_beacon { "drawn by the beacon" } else { "in rotation" }
+        ),
         format!("  payload                          {}", format_size(topology.payload.into())),
         format!(
             "  links                            up to {} one way, jitter {}, uplink {uplink}",
@@ -56,7 +66,7 @@ fn overview(topology: &Topology) -> Vec<String> {
         ),
     ];
     let delivery = network.longest_delay() + network.jitter + topology.broadcast_time();
-    if delivery > topology.delta {
+    if delivery > topology.delta && !topology.adapts_delta {
         lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", ms(delivery)));
     }
     lines
@@ -87,29 +97,37 @@ fn by_leader(topology: &Topology) -> Vec<String> {
     lines
 }
 
-/// For each `p`, the largest `f` that goes with it; then the topology's own choice if it is another.
+/// Every `p` with the largest `f` that goes with it, and in a small cluster every smaller `f` too.
 fn choices(topology: &Topology) -> Vec<String> {
     let n = topology.params.n();
-    let mut choices: Vec<_> =
-        (1..n).map_while(|p| Params::new(n, Params::largest_f(n, p), p).ok()).collect();
+    let tolerances = |p| {
+        let most = Params::largest_f(n, p);
+        (if n <= 32 { p } else { most }..=most).rev().filter_map(move |f| Params::new(n, f, p).ok())
+    };
+    let mut choices: Vec<_> = (1..n).flat_map(tolerances).collect();
     choices.extend((!choices.contains(&topology.params)).then_some(topology.params));
     let row = |&params: &Params| {
         let limits = Topology { params, ..topology.clone() }.limits();
         let [banyan, icc] = [Limit::banyan, |limit: &Limit| limit.slow]
             .map(|figure| ms(Topology::mean_limit(&limits, figure)));
-        let fast = limits.iter().filter(|limit| limit.winner() == Path::Fast).count();
+        let winners: String = limits
+            .iter()
+            .map(|limit| if limit.winner() == Path::Fast { 'F' } else { 's' })
+            .collect();
         let mark = if params == topology.params { "  (this topology)" } else { "" };
-        format!(
-            "  {:>2} {:>2} {banyan:>11} {icc:>11}  {fast} of {n} leaders{mark}",
-            params.f(),
-            params.p()
-        )
+        format!("  {:>2} {:>2} {banyan:>11} {icc:>11}  {winners}{mark}", params.f(), params.p())
     };
     let heading = [
         format!("Mean over leaders for the choices that {n} replicas allow:"),
-        "   f  p      Banyan         ICC  fast path wins for".to_owned(),
+        "   f  p      Banyan         ICC  F where the fast path wins and s where the slow one does, for r0, r1, ...".to_owned(),
     ];
     heading.into_iter().chain(choices.iter().map(row)).collect()
+}
+
+fn baselines(topology: &Topology) -> Vec<String> {
+    let [hotstuff, streamlet] = [Protocol::HotStuff, Protocol::Streamlet]
+        .map(|protocol| ms(Topology { protocol, ..topology.clone() }.own_limit()));
+    vec![format!("With leaders in rotation, HotStuff takes {hotstuff} and Streamlet {streamlet}.")]
 }
 
 fn schedule(topology: &Topology) -> Vec<String> {

@@ -12,8 +12,8 @@ use tokio_util::codec::{FramedRead, FramedWrite, LengthDelimitedCodec};
 
 use super::{Verify, keys};
 use crate::codec;
-use crate::consensus::{Config, Signer};
-use crate::crypto::{Hash, PublicKey, ReplicaId, Scheme, SecretKey};
+use crate::consensus::Config;
+use crate::crypto::{BeaconKeys, PublicKey, ReplicaId, Scheme};
 use crate::node::{Orders, Outlet, Setup, serve};
 
 /// The one argument with which a launcher starts its replica processes.
@@ -23,9 +23,10 @@ pub const REPLICA_PROCESS_ARGUMENT: &str = "replica-process";
 #[derive(Serialize, Deserialize)]
 pub(super) struct Birth {
     pub replica: ReplicaId,
-    pub key_seed: Hash,
+    pub secrets: keys::Secrets,
     pub config: Config,
     pub public_keys: Vec<PublicKey>,
+    pub beacon: Option<BeaconKeys>,
     pub setup: Setup,
     pub orders: Orders,
 }
@@ -52,11 +53,15 @@ pub fn run_replica_process() -> io::Result<()> {
         let Some(first) = frames.next().await else { return Ok(()) };
         let birth: Birth = codec::decode(&first?).map_err(io::Error::other)?;
 
-        let committee =
-            keys::committee(birth.config, Scheme::Bls, birth.public_keys, Verify::Each)?;
-        let key = SecretKey::from_seed(Scheme::Bls, &birth.key_seed.0);
-        let signer =
-            Signer::new(Arc::new(committee), birth.replica, key).map_err(io::Error::other)?;
+        let committee = keys::committee(
+            birth.config,
+            Scheme::Bls,
+            birth.public_keys,
+            birth.beacon,
+            Verify::Each,
+        )?;
+        let signer = birth.secrets.signer(Arc::new(committee), Scheme::Bls, birth.replica)?;
+
         let (orders, orders_receiver) = watch::channel(birth.orders);
         let outlet = Outlet::Socket(FramedWrite::new(writer, framing()));
         let obey = async {

@@ -3,9 +3,11 @@
 use std::io;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Options, Verify};
 use crate::consensus::{Committee, Config, Signer};
-use crate::crypto::{Hash, Keyring, PublicKey, ReplicaId, Scheme, SecretKey};
+use crate::crypto::{Beacon, BeaconKeys, Hash, Keyring, PublicKey, ReplicaId, Scheme, SecretKey};
 use crate::topology::Topology;
 
 /// A separate seed for each purpose, replica and restart.
@@ -15,35 +17,101 @@ pub fn derive_seed(seed: u64, purpose: &str, index: usize, life: u64) -> Hash {
 }
 
 /// For replicas on real sockets, whose keys nobody may be able to work out.
-pub fn random_seeds(n: usize) -> io::Result<Vec<Hash>> {
-    let mut seeds = vec![Hash::default(); n];
-    seeds.iter_mut().try_for_each(|seed| getrandom::fill(&mut seed.0)).map_err(io::Error::other)?;
-    Ok(seeds)
+pub fn random_seed(_index: usize) -> io::Result<Hash> {
+    let mut seed = Hash::default();
+    getrandom::fill(&mut seed.0).map(|()| seed).map_err(io::Error::other)
 }
 
 pub fn committee(
     config: Config,
     scheme: Scheme,
     keys: Vec<PublicKey>,
+    beacon: Option<BeaconKeys>,
     verify: Verify,
 ) -> io::Result<Committee> {
+    let shares = verify == Verify::Shared;
     let keyring = Keyring::new(scheme, keys).map_err(io::Error::other)?;
-    let keyring = if verify == Verify::Shared { keyring.sharing_checks() } else { keyring };
-    Committee::new(config, keyring).map_err(io::Error::other)
+    let keyring = if shares { keyring.sharing_checks() } else { keyring };
+    let committee = Committee::new(config, keyring).map_err(io::Error::other)?;
+    let Some(beacon) = beacon else { return Ok(committee) };
+    let beacon = Beacon::new(scheme, beacon).map_err(io::Error::other)?;
+    committee
+        .with_beacon(if shares { beacon.sharing_checks() } else { beacon })
+        .map_err(io::Error::other)
 }
 
-/// One signer for each seed, all in one committee.
-pub fn signers(topology: &Topology, options: &Options, seeds: &[Hash]) -> io::Result<Vec<Signer>> {
-    let scheme = topology.signatures;
-    let keys: Vec<_> = seeds.iter().map(|seed| SecretKey::from_seed(scheme, &seed.0)).collect();
-    let public = keys.iter().map(SecretKey::public).collect();
-    let mut committee = committee(topology.config(), scheme, public, options.verify)?;
-    if let Some(sabotage) = options.sabotage {
-        sabotage.weaken(&mut committee);
+/// What one replica alone knows.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Secrets {
+    pub key_seed: Hash,
+    pub beacon_key: Option<Hash>,
+}
+
+impl Secrets {
+    pub fn signer(
+        &self,
+        committee: Arc<Committee>,
+        scheme: Scheme,
+        id: ReplicaId,
+    ) -> io::Result<Signer> {
+        let signer = Signer::new(committee, id, SecretKey::from_seed(scheme, &self.key_seed.0))
+            .map_err(io::Error::other)?;
+        let Some(bytes) = self.beacon_key else { return Ok(signer) };
+        let key = SecretKey::from_bytes(scheme, &bytes.0)
+            .ok_or_else(|| io::Error::other("the beacon key is no key"))?;
+        signer.with_beacon_key(key).map_err(io::Error::other)
     }
-    let committee = Arc::new(committee);
-    let signer = |(id, key): (ReplicaId, _)| {
-        Signer::new(committee.clone(), id, key).map_err(io::Error::other)
-    };
-    (0..).zip(keys).map(signer).collect()
+}
+
+/// Every key of a run.
+#[derive(Clone)]
+pub struct Deal {
+    pub committee: Arc<Committee>,
+    pub secrets: Vec<Secrets>,
+    pub group_key: Option<SecretKey>,
+    scheme: Scheme,
+}
+
+impl Deal {
+    /// Asks `seed` once for each replica, and once more for the beacon.
+    pub fn new(
+        topology: &Topology,
+        options: &Options,
+        seed: impl Fn(usize) -> io::Result<Hash>,
+    ) -> io::Result<Self> {
+        let (scheme, params) = (topology.signatures, topology.params);
+        let beacon_seed = topology.has_beacon.then(|| seed(params.n())).transpose()?;
+        let dealt =
+            beacon_seed.map(|seed| Beacon::deal(scheme, &seed.0, params.n(), params.f() + 1));
+        let secrets = |id| {
+            Ok(Secrets {
+                key_seed: seed(id)?,
+                beacon_key: dealt.as_ref().map(|dealt| Hash(dealt.shares[id].to_bytes())),
+            })
+        };
+        let secrets: Vec<_> = (0..params.n()).map(secrets).collect::<io::Result<_>>()?;
+
+        let public =
+            secrets.iter().map(|own| SecretKey::from_seed(scheme, &own.key_seed.0).public());
+        let (beacon, group_key) = dealt.map(|dealt| (dealt.keys, dealt.group)).unzip();
+        let mut committee =
+            committee(topology.config(), scheme, public.collect(), beacon, options.verify)?;
+        options.sabotage.iter().for_each(|sabotage| sabotage.weaken(&mut committee));
+        Ok(Self { committee: Arc::new(committee), secrets, group_key, scheme })
+    }
+
+    pub fn signers(&self) -> io::Result<Vec<Signer>> {
+        (0..)
+            .zip(&self.secrets)
+            .map(|(id, own)| own.signer(self.committee.clone(), self.scheme, id))
+            .collect()
+    }
+
+    pub fn public_keys(&self) -> Vec<PublicKey> {
+        self.committee.keys().public_keys().to_vec()
+    }
+
+    pub fn beacon_keys(&self) -> Option<BeaconKeys> {
+        self.committee.beacon().map(|beacon| beacon.keys().clone())
+    }
 }

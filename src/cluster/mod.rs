@@ -19,7 +19,7 @@ pub use sabotage::Sabotage;
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
-use crate::crypto::{PublicKey, Scheme};
+use crate::crypto::{BeaconKeys, PublicKey, Scheme};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::topology::Topology;
@@ -99,6 +99,8 @@ pub struct Run {
     pub options: Options,
     /// Each replica's public key.
     pub keys: Vec<PublicKey>,
+    /// The beacon's keys, if it has one.
+    pub beacon: Option<BeaconKeys>,
 }
 
 /// Why a cluster did not start.
@@ -148,8 +150,8 @@ impl Cluster {
             return Err(InputError::new("`signatures: simulated` needs `--mode sim`").into());
         }
         assert!(options.sabotage.is_none(), "sabotage exists only in the simulator");
-        let (backend, keys) = tcp::start(&topology, &options)?;
-        Ok(Self::new(Run { topology, options, keys }, backend))
+        let (backend, deal) = tcp::start(&topology, &options)?;
+        Ok(Self::new(topology, options, deal, backend))
     }
 
     pub(crate) fn simulating(
@@ -157,12 +159,21 @@ impl Cluster {
         options: Options,
         simulator: sim::Simulator,
     ) -> Self {
-        Self::new(Run { topology, options, keys: simulator.public_keys() }, Box::new(simulator))
+        Self::new(topology, options, simulator.deal.clone(), Box::new(simulator))
     }
 
-    fn new(run: Run, backend: Box<dyn Backend>) -> Self {
-        let Topology { params, regions, faults, .. } = &run.topology;
-        let schedule = Schedule::new(*params, regions.clone(), faults.clone());
+    fn new(
+        topology: Topology,
+        options: Options,
+        deal: keys::Deal,
+        backend: Box<dyn Backend>,
+    ) -> Self {
+        let mut schedule =
+            Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone());
+        let run = Run { topology, options, keys: deal.public_keys(), beacon: deal.beacon_keys() };
+        if let Some(group_key) = deal.group_key {
+            schedule.foresee(deal.committee, group_key);
+        }
         Self { run, backend, schedule, highest_round: 0 }
     }
 

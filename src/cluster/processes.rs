@@ -15,17 +15,15 @@ use tokio_util::codec::{Decoder, Encoder, LengthDelimitedCodec};
 
 use super::Options;
 use super::child::{Birth, REPLICA_PROCESS_ARGUMENT, framing};
+use super::keys::Deal;
 use super::tcp::Host;
 use crate::codec;
-use crate::consensus::Config;
-use crate::crypto::{Hash, PublicKey, ReplicaId};
+use crate::crypto::ReplicaId;
 use crate::node::{Notice, Orders, Setup};
 
 pub struct Processes {
     executable: PathBuf,
-    config: Config,
-    public_keys: Vec<PublicKey>,
-    key_seeds: Vec<Hash>,
+    deal: Deal,
     children: Vec<Option<Process>>,
     /// What killed replicas said before they died.
     last_words: Vec<(ReplicaId, Notice)>,
@@ -49,12 +47,7 @@ struct Process {
 }
 
 impl Processes {
-    pub fn new(
-        options: &Options,
-        config: Config,
-        public_keys: &[PublicKey],
-        key_seeds: Vec<Hash>,
-    ) -> io::Result<Self> {
+    pub fn new(options: &Options, deal: Deal) -> io::Result<Self> {
         let (spawner, commands) = mpsc::channel::<Command>();
         let (results, spawned) = mpsc::channel();
         std::thread::Builder::new().name("spawner".into()).spawn(move || {
@@ -62,10 +55,8 @@ impl Processes {
         })?;
         Ok(Self {
             executable: options.executable.clone().map_or_else(std::env::current_exe, Ok)?,
-            config,
-            public_keys: public_keys.to_vec(),
-            children: key_seeds.iter().map(|_| None).collect(),
-            key_seeds,
+            children: deal.secrets.iter().map(|_| None).collect(),
+            deal,
             last_words: Vec::new(),
             spawner,
             spawned,
@@ -100,9 +91,10 @@ impl Host for Processes {
         // Keys go over the socket, where other users cannot read them as they could arguments.
         process.enqueue(&Birth {
             replica,
-            key_seed: self.key_seeds[usize::from(replica)],
-            config: self.config,
-            public_keys: self.public_keys.clone(),
+            secrets: self.deal.secrets[usize::from(replica)],
+            config: *self.deal.committee.config(),
+            public_keys: self.deal.public_keys(),
+            beacon: self.deal.beacon_keys(),
             setup,
             orders: orders.clone(),
         })?;

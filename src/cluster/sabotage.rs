@@ -14,7 +14,7 @@ use crate::consensus::{BlockId, Committee, Condition, Saved};
 pub enum Sabotage {
     /// Condition 2 as the paper prints it.
     PrintedUnlock,
-    /// Every notarized block counts as unlocked.
+    /// Every notarized block counts as unlocked; HotStuff and Streamlet ignore their lock.
     NoUnlock,
     /// One fast vote fewer than `n - p` finalizes.
     SmallFastQuorum,
@@ -33,7 +33,10 @@ impl Sabotage {
     pub(crate) fn weaken(self, committee: &mut Committee) {
         match self {
             Self::PrintedUnlock => committee.rules.unlock = printed_unlock,
-            Self::NoUnlock => committee.rules.unlock = |_, _, _| Some(Condition::One),
+            Self::NoUnlock => {
+                committee.rules.unlock = |_, _, _| Some(Condition::One);
+                committee.rules.anchor = |_, _, _| true;
+            }
             Self::SmallFastQuorum => committee.rules.fast_quorum -= 1,
             Self::ForgetVotes => {}
         }

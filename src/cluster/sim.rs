@@ -3,14 +3,14 @@
 //! Everything happens on whole microseconds, and faults strike only between two instants. So the
 //! seed and the times of the faults decide a run, however it was stepped through.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Backend, Options, Sabotage, StartError, keys};
 use crate::InputError;
 use crate::consensus::{Message, Report, Round, Signer, Time};
-use crate::crypto::{PublicKey, ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Network, State, queue_bytes};
 use crate::node::{Member, Parcel};
@@ -88,11 +88,13 @@ struct Instance {
     life: u64,
     /// When its pending `Wake` is.
     alarm: Option<u64>,
-    /// What arrived while it was frozen.
-    held: VecDeque<Letter>,
+    /// What arrived in this instant, or while it was frozen.
+    held: Vec<Letter>,
+    is_ready: bool,
 }
 
 pub struct Simulator {
+    pub(super) deal: keys::Deal,
     n: usize,
     network: Arc<Network>,
     payload_len: u32,
@@ -106,6 +108,8 @@ pub struct Simulator {
     now: u64,
     /// Work by microsecond, in the order in which it was added.
     agenda: BTreeMap<u64, Vec<Work>>,
+    /// Those who step at the end of this instant, with all that it brought them.
+    ready: Vec<Seat>,
     meddler: Option<Box<dyn Meddler>>,
     opening: Vec<Event>,
 }
@@ -124,10 +128,13 @@ impl Simulator {
             return Err(InputError::new(message).into());
         }
         let n = topology.params.n();
-        let seeds: Vec<_> =
-            (0..n).map(|id| keys::derive_seed(options.seed, "key", id, 0)).collect();
+        let deal = keys::Deal::new(topology, options, |id| {
+            Ok(keys::derive_seed(options.seed, "key", id, 0))
+        })?;
         let mut simulator = Self {
+            deal,
             n,
+            ready: Vec::new(),
             network: Arc::new(topology.network.clone()),
             payload_len: topology.payload,
             retention: topology.retention,
@@ -141,14 +148,8 @@ impl Simulator {
             meddler: None,
             opening: Vec::new(),
         };
-        keys::signers(topology, options, &seeds)?
-            .into_iter()
-            .for_each(|signer| simulator.add(signer));
+        simulator.deal.signers()?.into_iter().for_each(|signer| simulator.add(signer));
         Ok(simulator)
-    }
-
-    pub fn public_keys(&self) -> Vec<PublicKey> {
-        self.instances[0].signer.committee().keys().public_keys().to_vec()
     }
 
     pub fn signer(&self, replica: ReplicaId) -> Signer {
@@ -173,7 +174,15 @@ impl Simulator {
 
     fn add(&mut self, signer: Signer) {
         let (disk, held) = Default::default();
-        self.instances.push(Instance { signer, member: None, disk, life: 0, alarm: None, held });
+        self.instances.push(Instance {
+            signer,
+            member: None,
+            disk,
+            life: 0,
+            alarm: None,
+            held,
+            is_ready: false,
+        });
         self.boot(self.instances.len() - 1);
     }
 
@@ -193,7 +202,10 @@ impl Simulator {
         let seed = keys::derive_seed(self.seed, "member", seat, instance.life);
         let (signer, network, now) =
             (instance.signer.clone(), self.network.clone(), Duration::from_micros(self.now));
-        instance.member = Some(Member::new(signer, store, network, self.payload_len, seed, now));
+        instance.member = Some(
+            Member::new(signer, store, network, self.payload_len, seed, now)
+                .repeating_its_payload(),
+        );
         self.wake_at(seat, self.now);
     }
 
@@ -234,20 +246,13 @@ impl Simulator {
             Work::Deliver { to, life, letter } if life != self.instances[to].life => {
                 self.release(to, &letter)
             }
-            Work::Deliver { to, letter, .. }
-                if self.is_frozen(to) || !self.instances[to].held.is_empty() =>
-            {
-                self.instances[to].held.push_back(letter);
+            Work::Deliver { to, letter, .. } => {
+                self.instances[to].held.push(letter);
+                self.rouse(to);
             }
-            Work::Deliver { to, letter, .. } => self.step(to, Some(letter), events),
             Work::Wake(seat) if self.instances[seat].alarm == Some(self.now) => {
                 self.instances[seat].alarm = None;
-                if !self.is_frozen(seat) {
-                    self.step(seat, None, events);
-                    for letter in std::mem::take(&mut self.instances[seat].held) {
-                        self.step(seat, Some(letter), events);
-                    }
-                }
+                self.rouse(seat);
             }
             Work::Reboot(replica) if self.conditions.state(replica) == State::Up => {
                 self.apply(
@@ -265,8 +270,16 @@ impl Simulator {
         }
     }
 
-    fn step(&mut self, seat: Seat, letter: Option<Letter>, events: &mut Vec<Event>) {
-        letter.iter().for_each(|letter| self.release(seat, letter));
+    fn rouse(&mut self, seat: Seat) {
+        if !self.is_frozen(seat) && !std::mem::replace(&mut self.instances[seat].is_ready, true) {
+            self.ready.push(seat);
+        }
+    }
+
+    fn step(&mut self, seat: Seat, events: &mut Vec<Event>) {
+        self.instances[seat].is_ready = false;
+        let mut letters = std::mem::take(&mut self.instances[seat].held);
+        letters.iter().for_each(|letter| self.release(seat, letter));
         let (n, now, instance) =
             (self.n, Duration::from_micros(self.now), &mut self.instances[seat]);
         let (from, Some(member)) = (instance.signer.id(), &mut instance.member) else { return };
@@ -274,16 +287,18 @@ impl Simulator {
             let room = &mut self.room[usize::from(to) * n + usize::from(from)];
             room.checked_sub(bytes).map(|left| *room = left).is_some()
         };
-        let received = letter.as_ref().map(|letter| (letter.from, &*letter.message));
+        let received = letters.iter().map(|letter| (letter.from, &*letter.message));
         let before = events.len();
         let parcels = member
-            .step(now, received, &self.conditions, events, reserve)
+            .step(|| now, received, &self.conditions, events, reserve)
             .expect("a store in memory does not fail");
         // Events name replicas, so only one of two twins can be watched.
         if seat >= n {
             events.truncate(before);
         }
         let deadline = micros(member.deadline()).max(self.now);
+        letters.clear();
+        instance.held = letters;
         self.wake_at(seat, deadline);
         parcels.into_iter().for_each(|parcel| self.post(seat, parcel));
     }
@@ -344,6 +359,7 @@ impl Backend for Simulator {
         {
             self.now = *instant.key();
             instant.remove().into_iter().for_each(|work| self.perform(work, events));
+            std::mem::take(&mut self.ready).into_iter().for_each(|seat| self.step(seat, events));
             if self.agenda.contains_key(&self.now) {
                 continue;
             }

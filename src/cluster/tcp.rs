@@ -12,7 +12,7 @@ use super::scratch::Scratch;
 use super::tasks::Tasks;
 use super::{Backend, Mode, Options, keys};
 use crate::consensus::{Round, Time};
-use crate::crypto::{PublicKey, ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
 use crate::node::{LinkKeys, Notice, Orders, Setup, monotonic};
@@ -47,10 +47,7 @@ struct Launcher {
     early: Vec<Event>,
 }
 
-pub fn start(
-    topology: &Topology,
-    options: &Options,
-) -> io::Result<(Box<dyn Backend>, Vec<PublicKey>)> {
+pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Backend>, keys::Deal)> {
     let n = topology.params.n();
     // Two sockets a link, and a few files a replica.
     let per_replica = 2 * n as u64 + 8;
@@ -59,14 +56,10 @@ pub fn start(
         64 + if options.mode == Mode::InProcess { n as u64 * per_replica } else { per_replica },
     )?;
 
-    let key_seeds = keys::random_seeds(n)?;
-    let signers = keys::signers(topology, options, &key_seeds)?;
-    let public_keys = signers[0].committee().keys().public_keys().to_vec();
+    let deal = keys::Deal::new(topology, options, keys::random_seed)?;
     let host: Box<dyn Host> = match options.mode {
-        Mode::MultiProcess => {
-            Box::new(Processes::new(options, topology.config(), &public_keys, key_seeds)?)
-        }
-        _ => Box::new(Tasks::new(signers)?),
+        Mode::MultiProcess => Box::new(Processes::new(options, deal.clone())?),
+        _ => Box::new(Tasks::new(deal.signers()?)?),
     };
     let scratch = Scratch::new()?;
     let network = Arc::new(topology.network.clone());
@@ -92,7 +85,7 @@ pub fn start(
         early: Vec::new(),
     };
     launcher.connect(topology.params.replicas())?;
-    Ok((Box::new(launcher), public_keys))
+    Ok((Box::new(launcher), deal))
 }
 
 fn ensure_open_files(n: usize, needed: u64) -> io::Result<()> {

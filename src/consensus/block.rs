@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::crypto::{Hash, ReplicaId, Signature};
 
-/// A round, which is also the height of its blocks. Genesis is round 0.
+/// A round. Genesis is round 0. In Banyan and ICC it is also the height of its blocks.
 pub type Round = u64;
 
 /// A replica's place in a round's order of proposers; the leader has rank 0.
@@ -26,6 +26,16 @@ pub struct BlockId {
 impl BlockId {
     /// The root of every block-tree.
     pub const GENESIS: Self = Self { round: 0, rank: 0, hash: Hash([0; 32]) };
+
+    /// What HotStuff and Streamlet replicas vote for to give up on `round`. It has no header.
+    pub fn nil(round: Round) -> Self {
+        Self { round, ..Self::GENESIS }
+    }
+
+    /// Whether it is some round's [`nil`](Self::nil).
+    pub fn is_nil(&self) -> bool {
+        self.round > 0 && self.hash == Self::GENESIS.hash
+    }
 
     pub(super) fn canonical(&self) -> [u8; 42] {
         let mut bytes = [0; 42];
@@ -61,6 +71,10 @@ impl Payload {
     /// Their SHA-256 hash.
     pub fn hash(&self) -> Hash {
         self.hash
+    }
+
+    fn claimed_len(&self) -> u32 {
+        u32::try_from(self.bytes.len()).unwrap_or(u32::MAX)
     }
 }
 
@@ -116,6 +130,8 @@ pub struct Header(Arc<(BlockId, Fields)>);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Fields {
     parent: BlockId,
+    round: Round,
+    height: u64,
     proposer: ReplicaId,
     rank: Rank,
     payload_hash: Hash,
@@ -125,8 +141,38 @@ struct Fields {
 impl Header {
     /// The header of a block that extends `parent`, in the round after it.
     pub fn new(parent: BlockId, proposer: ReplicaId, rank: Rank, payload: &Payload) -> Self {
-        let payload_len = u32::try_from(payload.bytes.len()).unwrap_or(u32::MAX);
-        Fields { parent, proposer, rank, payload_hash: payload.hash, payload_len }.into()
+        let round = parent.round.saturating_add(1);
+        Self::skipping(parent, round, round, proposer, payload).changed(|fields| fields.rank = rank)
+    }
+
+    /// The header of a leader's block in a protocol whose rounds may end without one.
+    pub fn skipping(
+        parent: BlockId,
+        round: Round,
+        height: u64,
+        proposer: ReplicaId,
+        payload: &Payload,
+    ) -> Self {
+        let (payload_hash, payload_len) = (payload.hash, payload.claimed_len());
+        Fields { parent, round, height, proposer, rank: 0, payload_hash, payload_len }.into()
+    }
+
+    /// The same header for another payload.
+    pub(crate) fn with_payload(&self, payload: &Payload) -> Self {
+        self.changed(|fields| {
+            (fields.payload_hash, fields.payload_len) = (payload.hash, payload.claimed_len())
+        })
+    }
+
+    fn changed(&self, change: impl FnOnce(&mut Fields)) -> Self {
+        let mut fields = self.0.1;
+        change(&mut fields);
+        if fields == self.0.1 { self.clone() } else { fields.into() }
+    }
+
+    /// How many blocks lead up to it, itself included and genesis not.
+    pub fn height(&self) -> u64 {
+        self.0.1.height
     }
 
     /// The block's round, rank and hash.
@@ -166,12 +212,14 @@ impl From<Fields> for Header {
         let hash = Hash::of(&[
             b"banyan block",
             &fields.parent.canonical(),
+            &fields.round.to_be_bytes(),
+            &fields.height.to_be_bytes(),
             &fields.proposer.to_be_bytes(),
             &fields.rank.to_be_bytes(),
             &fields.payload_hash.0,
             &fields.payload_len.to_be_bytes(),
         ]);
-        let id = BlockId { round: fields.parent.round.saturating_add(1), rank: fields.rank, hash };
+        let id = BlockId { round: fields.round, rank: fields.rank, hash };
         Self(Arc::new((id, fields)))
     }
 }
@@ -189,6 +237,8 @@ pub struct Seal {
     pub signature: Signature,
     /// Its fast vote, which Banyan requires of a rank-0 block and of no other.
     pub fast_vote: Option<Signature>,
+    /// Where a beacon gives the ranks, its value for the round, so that the block proves its own rank.
+    pub beacon: Option<Signature>,
 }
 
 /// A header as its proposer signed it.

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::{BlockId, Committee, Condition, Path, Rejection, VoteKind, limits};
+use super::{BlockId, Committee, Condition, Header, Path, Protocol, Rejection, VoteKind, limits};
 use crate::crypto::{Aggregate, ReplicaSet};
 
 /// Votes of one kind for one block, as a multi-signature.
@@ -24,6 +24,8 @@ pub struct Certificate {
     pub block: BlockId,
     /// Votes for that block, and fast votes for its rivals where the unlock proof needs them.
     pub votes: Vec<Votes>,
+    /// In HotStuff and Streamlet, the headers of the block and of its parent, as far as they have any.
+    pub ancestry: Vec<Header>,
 }
 
 /// What a certificate proves beyond notarization.
@@ -32,11 +34,26 @@ pub struct Certificate {
 pub struct Standing {
     /// Why the block is unlocked; `None` in ICC, which has no locks.
     pub unlocked: Option<Condition>,
-    /// The path by which it is finalized, if it is.
+    /// The path by which [`Certificate::finalized_block`] is finalized, if it is.
     pub finalized: Option<Path>,
 }
 
 impl Certificate {
+    /// One without an ancestry, as Banyan and ICC have them.
+    pub fn new(block: BlockId, votes: Vec<Votes>) -> Self {
+        Self { block, votes, ancestry: Vec::new() }
+    }
+
+    /// The block that it finalizes if it is a finalization: its own, in Streamlet the parent, and in
+    /// HotStuff the grandparent.
+    pub fn finalized_block(&self, protocol: Protocol) -> BlockId {
+        match (protocol, self.ancestry.get(1)) {
+            (Protocol::HotStuff, Some(parent)) => parent.parent(),
+            (Protocol::Streamlet, Some(parent)) => parent.id(),
+            _ => self.block,
+        }
+    }
+
     /// Checks the counts and then the signatures.
     pub fn verify(&self, committee: &Committee) -> Result<Standing, Rejection> {
         let standing = self.claim(committee)?;
@@ -51,12 +68,14 @@ impl Certificate {
         let has_fast_path = config.protocol.has_fast_path();
         let is_well_formed = |votes: &Votes| match votes.kind {
             VoteKind::Fast => has_fast_path && votes.block.round == self.block.round,
-            VoteKind::Notarize | VoteKind::Finalize => votes.block == self.block,
+            VoteKind::Notarize => votes.block == self.block,
+            VoteKind::Finalize => votes.block == self.block && !config.protocol.is_chained(),
         };
         if !(1..=limits::LAST_ROUND).contains(&self.block.round)
             || usize::from(self.block.rank) >= params.n()
             || self.votes.len() > limits::aggregates_per_certificate(params)
             || !self.votes.iter().all(is_well_formed)
+            || !self.has_its_ancestry(config.protocol)
         {
             return Err(Rejection::Malformed);
         }
@@ -74,6 +93,8 @@ impl Certificate {
             return Err(Rejection::TooFewVotes);
         }
         if !has_fast_path {
+            let finalized =
+                finalized.or(self.ends_three_chain(config.protocol).then_some(Path::Slow));
             return Ok(Standing { unlocked: None, finalized });
         }
         let fast_votes = self.votes.iter().filter(|votes| votes.kind == VoteKind::Fast);
@@ -85,12 +106,36 @@ impl Certificate {
         Ok(Standing { unlocked: Some(condition), finalized })
     }
 
+    fn has_its_ancestry(&self, protocol: Protocol) -> bool {
+        match &self.ancestry[..] {
+            ancestry if !protocol.is_chained() => ancestry.is_empty(),
+            [] => self.block == BlockId::nil(self.block.round),
+            [own] => own.id() == self.block && own.parent() == BlockId::GENESIS,
+            [own, parent] => own.id() == self.block && own.parent() == parent.id(),
+            _ => false,
+        }
+    }
+
+    /// Whether its block, the parent and the grandparent are of consecutive rounds. Honest voters have
+    /// checked that the other two are notarized.
+    fn ends_three_chain(&self, protocol: Protocol) -> bool {
+        let follows_on =
+            |header: &Header| header.parent().round.checked_add(1) == Some(header.id().round);
+        self.ancestry.len() == 2
+            && self.ancestry.iter().all(follows_on)
+            && self.finalized_block(protocol) != BlockId::GENESIS
+    }
+
     pub(super) fn check_signatures(&self, committee: &Committee) -> Result<(), Rejection> {
-        let is_valid = |votes: &Votes| {
-            let statement = committee.statement(Some(votes.kind), votes.block);
-            committee.keys().verify(&statement, &votes.aggregate)
-        };
-        self.votes.iter().all(is_valid).then_some(()).ok_or(Rejection::BadSignature)
+        let statement = |votes: &Votes| committee.statement(Some(votes.kind), votes.block);
+        let statements: Vec<_> = self.votes.iter().map(statement).collect();
+        let claims =
+            statements.iter().zip(&self.votes).map(|(bytes, votes)| (&bytes[..], votes.aggregate));
+        committee
+            .keys()
+            .verify_all(&claims.collect::<Vec<_>>())
+            .then_some(())
+            .ok_or(Rejection::BadSignature)
     }
 
     /// Who cast a vote of `kind` for the certified block, each counted once.

@@ -1,40 +1,11 @@
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::unlock::{self, UnlockRule};
-use super::{BlockId, Header, Params, Seal, SignedHeader, Vote, VoteKind};
-use crate::crypto::{Aggregate, Hash, Keyring, ReplicaId, SecretKey, Signature};
-
-/// Which protocol the replicas run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Protocol {
-    /// ICC with a fast path that finalizes in one round trip.
-    #[default]
-    Banyan,
-    /// Internet Computer Consensus: no fast votes and no unlocking.
-    Icc,
-}
-
-impl Protocol {
-    /// Whether replicas send fast votes and must unlock what they extend.
-    pub fn has_fast_path(self) -> bool {
-        self == Self::Banyan
-    }
-}
-
-impl fmt::Display for Protocol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Banyan => "Banyan",
-            Self::Icc => "ICC",
-        })
-    }
-}
+use super::{Anchor, BlockId, Header, Params, Protocol, Round, Seal, SignedHeader, Vote, VoteKind};
+use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, SecretKey, Signature};
 
 /// What a replica forwards when it votes for a block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,6 +28,8 @@ pub struct Config {
     pub params: Params,
     /// The assumed bound on message delay. Rank `r` proposes and is voted for after `2 * delta * r`.
     pub delta: Duration,
+    /// Whether each replica raises its bound above `delta` while rounds fail to finalize.
+    pub adapts_delta: bool,
     /// What voters forward.
     pub relay: Relay,
     /// The largest valid payload in bytes.
@@ -67,16 +40,17 @@ impl Config {
     /// Banyan with header relays and payloads of up to 1 MiB.
     pub fn new(params: Params, delta: Duration) -> Self {
         let (protocol, relay) = Default::default();
-        Self { protocol, params, delta, relay, max_payload: 1 << 20 }
+        Self { protocol, params, delta, adapts_delta: false, relay, max_payload: 1 << 20 }
     }
 }
 
-/// The two rules that safety on the fast path rests on. They are data so that the simulator can
+/// The rules that safety rests on. They are data so that the simulator can
 /// swap in broken ones and show that its search finds the fork.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
     pub fast_quorum: usize,
     pub unlock: UnlockRule,
+    pub anchor: fn(&Anchor, Protocol, Option<&Header>) -> bool,
 }
 
 /// Why a configuration and a keyring do not make a committee.
@@ -90,6 +64,10 @@ pub enum CommitteeError {
     Delta,
     #[error("the secret key is not that of replica {0}")]
     WrongKey(ReplicaId),
+    #[error(
+        "the beacon needs a share for each replica, and a threshold above f and within a quorum"
+    )]
+    Beacon,
 }
 
 /// A cluster's settings and public keys: all that is needed to check its messages.
@@ -97,11 +75,14 @@ pub enum CommitteeError {
 pub struct Committee {
     config: Config,
     keys: Keyring,
+    beacon: Option<Beacon>,
     identity: Hash,
     pub(crate) rules: Rules,
 }
 
-/// Which kind of message a signature is for: blocks take 0 and votes follow.
+const BEACON_TAG: u8 = 4;
+
+/// Which kind of message a signature is for: blocks take 0, and votes and the beacon follow.
 fn tag(kind: Option<VoteKind>) -> u8 {
     kind.map_or(0, |kind| 1 + kind as u8)
 }
@@ -121,8 +102,40 @@ impl Committee {
         let mut parts: Vec<&[u8]> = vec![b"banyan cluster", &protocol, sizes.as_flattened()];
         parts.extend(keys.public_keys().iter().map(|public| &public.key[..]));
         let identity = Hash::of(&parts);
-        let rules = Rules { fast_quorum: params.fast_quorum(), unlock: unlock::condition };
-        Ok(Self { config, keys, identity, rules })
+        let rules = Rules {
+            fast_quorum: params.fast_quorum(),
+            unlock: unlock::condition,
+            anchor: Anchor::allows,
+        };
+        Ok(Self { config, keys, beacon: None, identity, rules })
+    }
+
+    /// Has `beacon` draw each round's ranks, which otherwise rotate.
+    pub fn with_beacon(self, beacon: Beacon) -> Result<Self, CommitteeError> {
+        let (keys, params) = (beacon.keys(), self.config.params);
+        if keys.shares.len() != params.n()
+            || !(params.f() + 1..=params.quorum()).contains(&keys.threshold)
+        {
+            return Err(CommitteeError::Beacon);
+        }
+        let identity = Hash::of(&[&self.identity.0, &keys.group.key]);
+        Ok(Self { beacon: Some(beacon), identity, ..self })
+    }
+
+    /// The beacon, if it has one.
+    pub fn beacon(&self) -> Option<&Beacon> {
+        self.beacon.as_ref()
+    }
+
+    /// The bytes whose threshold signature is the beacon's value for `round`.
+    pub(crate) fn beacon_statement(&self, round: Round) -> [u8; 75] {
+        let mut bytes = self.statement(None, BlockId::nil(round));
+        bytes[0] = BEACON_TAG;
+        bytes
+    }
+
+    pub(crate) fn is_beacon_value(&self, round: Round, value: Signature) -> bool {
+        self.beacon().is_some_and(|beacon| beacon.verify(&self.beacon_statement(round), value))
     }
 
     /// The shared settings.
@@ -159,6 +172,19 @@ impl Committee {
             && self.keys.verify(&self.statement(kind, block), &Aggregate::single(signer, signature))
     }
 
+    /// Both signatures, in one check. The proposer must be a member.
+    pub(super) fn is_sealed(&self, SignedHeader { header, seal }: &SignedHeader) -> bool {
+        let [block, vote] =
+            [None, Some(VoteKind::Fast)].map(|kind| self.statement(kind, header.id()));
+        let claim = |signature| Aggregate::single(header.proposer(), signature);
+        match seal.fast_vote {
+            Some(fast) => {
+                self.keys.verify_all(&[(&block, claim(seal.signature)), (&vote, claim(fast))])
+            }
+            None => self.keys.verify(&block, &claim(seal.signature)),
+        }
+    }
+
     pub(super) fn needs_leader_vote(&self, block: BlockId) -> bool {
         block.rank == 0 && self.config.protocol.has_fast_path()
     }
@@ -170,6 +196,7 @@ pub struct Signer {
     committee: Arc<Committee>,
     id: ReplicaId,
     key: SecretKey,
+    beacon_key: Option<SecretKey>,
 }
 
 impl Signer {
@@ -182,7 +209,22 @@ impl Signer {
         if committee.keys.public_keys().get(usize::from(id)) != Some(&key.public()) {
             return Err(CommitteeError::WrongKey(id));
         }
-        Ok(Self { committee, id, key })
+        Ok(Self { committee, id, key, beacon_key: None })
+    }
+
+    /// Adds its share of the committee's beacon.
+    pub fn with_beacon_key(self, key: SecretKey) -> Result<Self, CommitteeError> {
+        let dealt =
+            self.committee.beacon().map(|beacon| beacon.keys().shares[usize::from(self.id)]);
+        if dealt != Some(key.public()) {
+            return Err(CommitteeError::WrongKey(self.id));
+        }
+        Ok(Self { beacon_key: Some(key), ..self })
+    }
+
+    /// Its share of the beacon's value for `round`.
+    pub fn beacon_share(&self, round: Round) -> Option<Signature> {
+        Some(self.beacon_key.as_ref()?.sign(&self.committee.beacon_statement(round)))
     }
 
     /// The replica's number.
@@ -202,11 +244,16 @@ impl Signer {
 
     /// Signs a block, with the fast vote that a leader's block must carry.
     pub fn seal(&self, header: Header) -> SignedHeader {
+        self.seal_drawn(header, None)
+    }
+
+    /// The same, with the beacon's value for the block's round.
+    pub fn seal_drawn(&self, header: Header, beacon: Option<Signature>) -> SignedHeader {
         let id = header.id();
         let fast_vote =
             self.committee.needs_leader_vote(id).then(|| self.vote(VoteKind::Fast, id).signature);
         let signature = self.key.sign(&self.committee.statement(None, id));
-        SignedHeader { header, seal: Seal { signature, fast_vote } }
+        SignedHeader { header, seal: Seal { signature, fast_vote, beacon } }
     }
 }
 

@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BlockId, Committee, Vote, VoteKind};
+use super::{BlockId, Committee, Protocol, Vote, VoteKind};
 use crate::crypto::{ReplicaId, Signature};
 
 /// A pair of messages that no honest replica signs both of.
@@ -15,20 +15,27 @@ pub enum Offence {
     TwoFastVotes,
     /// A finalization vote for one block and any vote for another of its round.
     VoteAgainstFinalization,
+    /// Votes for two blocks of one round, which only HotStuff and Streamlet forbid.
+    TwoVotes,
 }
 
 impl Offence {
+    pub(super) fn exists_in(self, protocol: Protocol) -> bool {
+        self != Self::TwoVotes || protocol.is_chained()
+    }
+
     /// The offence, if any, in signing both. A kind of `None` stands for proposing the block.
     pub(crate) fn between(
         (first_kind, first): (Option<VoteKind>, BlockId),
         (second_kind, second): (Option<VoteKind>, BlockId),
     ) -> Option<Self> {
-        if first == second || first.round != second.round {
+        if first == second || first.round != second.round || first.is_nil() || second.is_nil() {
             return None;
         }
         match (first_kind, second_kind) {
             (None, None) => Some(Self::TwoBlocks),
             (Some(VoteKind::Fast), Some(VoteKind::Fast)) => Some(Self::TwoFastVotes),
+            (Some(VoteKind::Notarize), Some(VoteKind::Notarize)) => Some(Self::TwoVotes),
             (Some(VoteKind::Finalize), Some(_)) | (Some(_), Some(VoteKind::Finalize)) => {
                 Some(Self::VoteAgainstFinalization)
             }
@@ -42,6 +49,7 @@ impl fmt::Display for Offence {
         f.pad(match self {
             Self::TwoBlocks => "two blocks",
             Self::TwoFastVotes => "two fast votes",
+            Self::TwoVotes => "two votes",
             Self::VoteAgainstFinalization => "a finalization vote and a rival vote",
         })
     }
@@ -82,6 +90,7 @@ impl Evidence {
     /// Whether the messages conflict and the culprit signed both.
     pub fn verify(&self, committee: &Committee) -> bool {
         let is_signed = |(kind, block, sig)| committee.is_signed(self.culprit, kind, block, sig);
-        self.offence().is_some() && self.signed.into_iter().all(is_signed)
+        self.offence().is_some_and(|offence| offence.exists_in(committee.config().protocol))
+            && self.signed.into_iter().all(is_signed)
     }
 }

@@ -64,3 +64,6 @@ pub fn first_resend_pause(delta: Duration) -> Duration {
 pub fn longest_resend_pause(delta: Duration) -> Duration {
     8 * delta
 }
+
+/// An adaptive bound grows no further.
+pub const LONGEST_ADAPTED_DELTA: Duration = Duration::from_secs(60);

@@ -4,6 +4,7 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{BATCH_LEN, BlockId, Certificate, Header, Payload, Round, SignedHeader, Vote};
+use crate::crypto::Signature;
 
 /// What replicas send each other, over links that authenticate the sender.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -30,6 +31,8 @@ pub enum Message {
         /// The oldest round it keeps.
         floor: Round,
     },
+    /// The sender's share of the beacon's value for a round.
+    Share(Round, Signature),
 }
 
 /// An empty payload is one byte on the wire and far more in memory, so the count is checked as it grows.

@@ -1,8 +1,10 @@
-//! Banyan and Internet Computer Consensus as one pure state machine, [`Replica`].
+//! Banyan, Internet Computer Consensus, HotStuff and Streamlet as one pure state machine, [`Replica`].
 //!
 //! Nothing here reads a clock, a socket or a file. `docs/protocol.md` gives the protocol as built.
 
+mod anchor;
 mod block;
+mod bound;
 mod certificate;
 mod committee;
 mod evidence;
@@ -11,6 +13,8 @@ mod message;
 mod output;
 mod params;
 mod pool;
+mod protocol;
+mod ranking;
 mod replica;
 mod report;
 mod saved;
@@ -20,14 +24,19 @@ mod tally;
 pub(crate) mod unlock;
 mod vote;
 
+pub use anchor::Anchor;
 pub use block::{Block, BlockId, Header, Payload, Rank, Round, Seal, SignedHeader};
 pub use certificate::{Certificate, Standing, Votes};
-pub use committee::{Committee, CommitteeError, Config, Protocol, Relay, Signer};
+pub use committee::{Committee, CommitteeError, Config, Relay, Signer};
 pub use evidence::{Evidence, Offence};
-pub(crate) use limits::{BATCH_BYTES, BATCH_LEN, CHAIN_GAP, longest_resend_pause, max_message_len};
+pub(crate) use limits::{
+    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LONGEST_ADAPTED_DELTA, longest_resend_pause, max_message_len,
+};
 pub use message::{Message, Query, Rejection};
 pub use output::{Delivery, Output};
 pub use params::{Params, ParamsError};
+pub use protocol::Protocol;
+pub(crate) use ranking::Ranking;
 pub use replica::Replica;
 pub use report::{Path, Report};
 pub use saved::{Record, Saved};

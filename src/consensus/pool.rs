@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::tally::Tally;
 use super::{
-    Block, BlockId, Certificate, Offence, Path, Payload, Rank, SignedHeader, Time, Vote, VoteKind,
-    Votes,
+    Block, BlockId, Certificate, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time, Vote,
+    VoteKind, Votes,
 };
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
 /// A block that a header, a vote or a certificate has named.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -71,6 +71,16 @@ pub struct Pool {
     introduced: BTreeSet<(ReplicaId, Rank)>,
     /// Evidence is reported once per round, culprit and offence.
     pub accused: BTreeSet<(ReplicaId, Offence)>,
+    pub draw: Draw,
+}
+
+/// The round's beacon value, or the shares of it so far.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Draw {
+    /// Each replica gets one try.
+    pub heard: ReplicaSet,
+    pub shares: Vec<(ReplicaId, Signature)>,
+    pub outcome: Option<(Signature, Ranking)>,
 }
 
 impl Pool {
@@ -101,7 +111,11 @@ impl Pool {
 
     /// Enters a vote on its signer's ballot, which takes `quota` votes of that kind.
     pub fn cast(&mut self, signer: ReplicaId, vote: Vote, quota: usize) -> Cast {
-        let of_its_kind = || self.ballot(signer).iter().filter(|other| other.kind == vote.kind);
+        let of_its_kind = || {
+            self.ballot(signer).iter().filter(|other| {
+                (other.kind, other.block.is_nil()) == (vote.kind, vote.block.is_nil())
+            })
+        };
         if of_its_kind().any(|other| other.block == vote.block) {
             return Cast::Repeated;
         }

@@ -5,14 +5,14 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{BlockId, Certificate, Condition, Evidence, Rejection, Round, VoteKind};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
 /// How a replica first came to finalize a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Path {
     /// By `n - p` fast votes for a leader's block.
     Fast,
-    /// By a quorum of finalization votes.
+    /// By a quorum of finalization votes, or in HotStuff and Streamlet by a three-chain.
     Slow,
     /// As the ancestor of a finalized block.
     Implicit,
@@ -41,7 +41,7 @@ impl fmt::Display for Path {
 pub enum Report {
     /// It started from its store, at the finalized block `tip`.
     Started { tip: BlockId },
-    /// It entered the round after `parent`'s.
+    /// It entered the round after `parent`'s, which is nil if that round timed out.
     Entered { parent: BlockId },
     /// It proposed a block.
     Proposed { block: BlockId, parent: BlockId },
@@ -80,4 +80,8 @@ pub enum Report {
     Rejected { from: ReplicaId, reason: Rejection },
     /// It made no progress and sent its messages of the round again.
     Resent { round: Round },
+    /// It verified the beacon's value for a round.
+    Drew { round: Round, value: Signature },
+    /// It changed its adaptive delay bound.
+    Adapted { delta: Duration },
 }

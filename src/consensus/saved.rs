@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::{Block, BlockId, Certificate, Evidence, Round, Vote, VoteKind};
+use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote, VoteKind};
 
 /// One thing that must outlive a crash.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +18,8 @@ pub enum Record {
     Finalized(BlockId),
     /// It keeps this evidence.
     Caught(Arc<Evidence>),
+    /// Its lock, or the block it would extend, has moved.
+    Anchored(Anchor),
 }
 
 /// What a replica restarts from: its [`Record`]s, folded in order. The default is a new replica.
@@ -28,6 +30,7 @@ pub struct Saved {
     pub(crate) blocks: Vec<Block>,
     /// Those of the current round, and the finalization vote with which it left the one before.
     pub(crate) votes: Vec<Vote>,
+    pub(super) anchor: Anchor,
     pub(super) tip: BlockId,
     pub(super) evidence: Vec<Arc<Evidence>>,
 }
@@ -49,6 +52,7 @@ impl Saved {
             Record::Voted(vote) => push_new(&mut self.votes, vote),
             Record::Finalized(block) => self.tip = *block,
             Record::Caught(evidence) => push_new(&mut self.evidence, evidence),
+            Record::Anchored(anchor) => self.anchor = anchor.clone(),
             Record::Entered(_) | Record::Block(_) => {}
         }
     }
@@ -59,6 +63,7 @@ impl Saved {
         entry
             .chain(self.parents.iter().cloned().map(Record::Parent))
             .chain(self.votes.iter().copied().map(Record::Voted))
+            .chain(self.anchor.best.as_ref().map(|_| Record::Anchored(self.anchor.clone())))
             .chain([Record::Finalized(self.tip)])
             .chain(self.evidence.iter().cloned().map(Record::Caught))
             .collect()

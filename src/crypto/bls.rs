@@ -1,11 +1,12 @@
 //! The only module that calls blst.
 
 use blst::BLST_ERROR::BLST_SUCCESS;
-use blst::min_sig;
+use blst::{MultiPoint, blst_scalar, min_sig};
+use num_bigint::BigUint;
 
 use super::Signature;
 
-pub use min_sig::{PublicKey, SecretKey};
+pub use min_sig::{PublicKey, SecretKey, Signature as Point};
 
 pub const SIGNATURE_TAG: &[u8] = b"BLS_SIG_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
 const POSSESSION_TAG: &[u8] = b"BLS_POP_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
@@ -28,24 +29,100 @@ pub fn parse_key(bytes: &[u8]) -> Option<PublicKey> {
 }
 
 pub fn is_possessed(key: &PublicKey, proof: &Signature) -> bool {
-    verify(&[key], POSSESSION_TAG, &key.compress(), proof)
+    verify(key, POSSESSION_TAG, &key.compress(), proof)
 }
 
 /// The subgroup check is left to [`verify`], which then pays for it once per aggregate.
-fn point(signature: &Signature) -> Option<min_sig::Signature> {
-    min_sig::Signature::uncompress(&signature.0).ok()
+pub fn point(signature: &Signature) -> Option<Point> {
+    Point::uncompress(&signature.0).ok()
 }
 
-pub fn sum<'a>(mut signatures: impl Iterator<Item = &'a Signature>) -> Option<Signature> {
-    let mut sum = min_sig::AggregateSignature::from_signature(&point(signatures.next()?)?);
-    for signature in signatures {
-        sum.add_signature(&point(signature)?, false).ok()?;
-    }
-    Some(Signature(sum.to_signature().compress()))
+fn compress(sum: &min_sig::AggregateSignature) -> Signature {
+    Signature(sum.to_signature().compress())
+}
+
+pub fn sum(points: &[Point]) -> Option<Signature> {
+    (!points.is_empty()).then(|| compress(&points.add()))
 }
 
 /// Sound only for keys whose possession has been proved.
-pub fn verify(keys: &[&PublicKey], tag: &[u8], message: &[u8], signature: &Signature) -> bool {
-    point(signature)
-        .is_some_and(|point| point.fast_aggregate_verify(true, message, tag, keys) == BLST_SUCCESS)
+pub fn sum_of_keys(keys: &[PublicKey]) -> PublicKey {
+    keys.add().to_public_key()
+}
+
+pub fn verify(key: &PublicKey, tag: &[u8], message: &[u8], signature: &Signature) -> bool {
+    point(signature).is_some_and(|point| verify_point(key, tag, message, &point))
+}
+
+fn verify_point(key: &PublicKey, tag: &[u8], message: &[u8], point: &Point) -> bool {
+    point.verify(true, message, tag, &[], key, false) == BLST_SUCCESS
+}
+
+/// Errors in a batch cancel out only by guessing these, a chance of one in 2^63.
+fn weights(count: usize) -> Option<Vec<[u8; 8]>> {
+    let mut weights = vec![[0; 8]; count];
+    getrandom::fill(weights.as_flattened_mut()).ok()?;
+    weights.iter_mut().for_each(|weight| weight[0] |= 1);
+    Some(weights)
+}
+
+/// Whether every one of these is valid, for one final exponentiation.
+pub fn verify_all(claims: &[(PublicKey, &[u8], Signature)]) -> bool {
+    let Some(weights) = (claims.len() > 1).then(|| weights(claims.len())).flatten() else {
+        return claims.iter().all(|(key, message, sum)| verify(key, SIGNATURE_TAG, message, sum));
+    };
+    let points: Option<Vec<_>> = claims.iter().map(|(.., signature)| point(signature)).collect();
+    let Some(points) = points else { return false };
+    let (keys, messages): (Vec<_>, Vec<_>) = claims.iter().map(|c| (&c.0, c.1)).unzip();
+    let scalar = |weight: &[u8; 8]| {
+        let mut scalar = blst_scalar::default();
+        scalar.b[..8].copy_from_slice(weight);
+        scalar
+    };
+    let (points, weights): (Vec<_>, Vec<_>) = points.iter().zip(weights.iter().map(scalar)).unzip();
+    Point::verify_multiple_aggregate_signatures(
+        &messages,
+        SIGNATURE_TAG,
+        &keys,
+        false,
+        &points,
+        true,
+        &weights,
+        64,
+    ) == BLST_SUCCESS
+}
+
+/// Whether each point is its key's signature on `message`, for one pairing check. A plain sum
+/// would prove only the sum.
+pub fn verify_each(keys: &[PublicKey], message: &[u8], points: &[Point]) -> bool {
+    let Some(weights) = weights(points.len()) else { return false };
+    let weights = weights.as_flattened();
+    points.validate().is_ok() && {
+        let (key, sum) = (keys.mult(weights, 64), points.mult(weights, 64));
+        verify_point(&key.to_public_key(), SIGNATURE_TAG, message, &sum.to_signature())
+    }
+}
+
+/// The order of the groups, and so the modulus of secret keys.
+pub fn order() -> BigUint {
+    let digits = b"73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001";
+    BigUint::parse_bytes(digits, 16).expect("these are hex digits")
+}
+
+fn little_endian(scalar: &BigUint) -> [u8; 32] {
+    let mut bytes = scalar.to_bytes_le();
+    bytes.resize(32, 0);
+    bytes.try_into().expect("the length is 32")
+}
+
+/// `None` for zero.
+pub fn key_of(scalar: &BigUint) -> Option<SecretKey> {
+    let mut bytes = little_endian(scalar);
+    bytes.reverse();
+    SecretKey::from_bytes(&bytes).ok()
+}
+
+pub fn weighted_sum(points: &[Point], weights: &[BigUint]) -> Signature {
+    let weights: Vec<_> = weights.iter().map(little_endian).collect();
+    compress(&points.mult(weights.as_flattened(), 255))
 }

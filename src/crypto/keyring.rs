@@ -1,9 +1,7 @@
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-
 use serde::{Deserialize, Serialize};
 
 use super::keys::leading_word;
+use super::verdicts::{Case, Verdicts};
 use super::{MAX_REPLICAS, PublicKey, ReplicaId, ReplicaSet, Scheme, Signature, bls, simulated};
 
 /// The sum of several replicas' signatures on one message.
@@ -19,6 +17,10 @@ impl Aggregate {
     /// One replica's signature as an aggregate.
     pub fn single(signer: ReplicaId, signature: Signature) -> Self {
         Self { signers: ReplicaSet::only(signer), signature }
+    }
+
+    pub(super) fn sole_signer(&self) -> Option<ReplicaId> {
+        self.signers.iter().next().filter(|_| self.signers.len() == 1)
     }
 }
 
@@ -45,7 +47,7 @@ pub enum KeyError {
 pub struct Keyring {
     published: Vec<PublicKey>,
     keys: Keys,
-    verdicts: Option<Mutex<Verdicts>>,
+    verdicts: Option<Verdicts>,
 }
 
 #[derive(Debug)]
@@ -81,7 +83,7 @@ impl Keyring {
 
     /// Remembers recent verdicts, so that replicas which share this keyring check a signature once.
     pub fn sharing_checks(self) -> Self {
-        Self { verdicts: Some(Mutex::default()), ..self }
+        Self { verdicts: Some(Verdicts::default()), ..self }
     }
 
     /// The keys as they were published.
@@ -91,20 +93,58 @@ impl Keyring {
 
     /// Whether exactly the claimed signers, all of them members, signed `message`.
     pub fn verify(&self, message: &[u8], aggregate: &Aggregate) -> bool {
-        let Aggregate { signers, signature } = aggregate;
-        if signers.is_empty() || !signers.is_subset(ReplicaSet::all(self.published.len())) {
+        self.verify_all(&[(message, *aggregate)])
+    }
+
+    /// Whether [`verify`](Self::verify) holds for each of `claims`, at less cost than one by one.
+    pub fn verify_all(&self, claims: &[(&[u8], Aggregate)]) -> bool {
+        let members = ReplicaSet::all(self.published.len());
+        if claims.iter().any(|(_, sum)| sum.signers.is_empty() || !sum.signers.is_subset(members)) {
             return false;
         }
-        let ids = || signers.iter().map(usize::from);
-        match &self.keys {
+        let keys = match &self.keys {
+            Keys::Bls(keys) => keys,
             Keys::Simulated(keys) => {
-                simulated::verify(ids().map(|id| keys[id]), message, signature)
+                return claims.iter().all(|(message, Aggregate { signers, signature })| {
+                    simulated::verify(
+                        signers.iter().map(|id| keys[usize::from(id)]),
+                        message,
+                        signature,
+                    )
+                });
             }
-            Keys::Bls(keys) => self.once(message, aggregate, || {
-                let keys: Vec<_> = ids().map(|id| &keys[id]).collect();
-                bls::verify(&keys, bls::SIGNATURE_TAG, message, signature)
-            }),
+        };
+        let check = |claims: &[(&[u8], Aggregate)]| {
+            let key = |signers: ReplicaSet| {
+                bls::sum_of_keys(
+                    &signers.iter().map(|id| keys[usize::from(id)]).collect::<Vec<_>>(),
+                )
+            };
+            let keyed =
+                claims.iter().map(|(message, sum)| (key(sum.signers), *message, sum.signature));
+            bls::verify_all(&keyed.collect::<Vec<_>>())
+        };
+        let Some(verdicts) = &self.verdicts else { return check(claims) };
+
+        let cases: Vec<_> = claims.iter().map(|(message, _)| verdicts.case(message)).collect();
+        let _turn = cases.first().map(|case| case.take_turn());
+        let (mut open, mut open_cases) = (Vec::new(), Vec::new());
+        for (claim, case) in claims.iter().zip(&cases) {
+            match case.verdict(&claim.1) {
+                Some(true) => {}
+                Some(false) => return false,
+                None => {
+                    open.push(*claim);
+                    open_cases.push(case);
+                }
+            }
         }
+        let is_valid = check(&open);
+        // A batch that fails does not say which claim did.
+        if is_valid || open.len() == 1 {
+            open.iter().zip(open_cases).for_each(|(claim, case)| case.record(claim.1, is_valid));
+        }
+        is_valid
     }
 
     /// Adds aggregates without checking them. `None` if there are none, if they share a signer, or
@@ -120,7 +160,7 @@ impl Keyring {
         }
         let signatures = parts.iter().map(|part| &part.signature);
         let signature = match self.keys {
-            Keys::Bls(_) => bls::sum(signatures),
+            Keys::Bls(_) => bls::sum(&signatures.map(bls::point).collect::<Option<Vec<_>>>()?),
             Keys::Simulated(_) => simulated::sum(signatures),
         }?;
         Some(Aggregate { signers, signature })
@@ -129,7 +169,12 @@ impl Keyring {
     /// The verified sum of those `parts` that are valid. It costs one check unless some are not;
     /// then it halves the list until they are singled out.
     pub fn sift(&self, message: &[u8], parts: &[Aggregate]) -> Option<Aggregate> {
-        let whole = self.combine(parts).filter(|sum| self.verify(message, sum));
+        let shared = self.verdicts.as_ref().zip(self.bls_keys());
+        let whole = match shared.filter(|_| parts.len() > 1) {
+            Some((verdicts, keys)) => sum_of_singles(&verdicts.case(message), keys, message, parts),
+            None => None,
+        };
+        let whole = whole.or_else(|| self.combine(parts).filter(|sum| self.verify(message, sum)));
         if whole.is_some() || parts.len() <= 1 {
             return whole;
         }
@@ -139,36 +184,41 @@ impl Keyring {
         self.combine(&good)
     }
 
-    fn once(&self, message: &[u8], aggregate: &Aggregate, check: impl FnOnce() -> bool) -> bool {
-        let Some(verdicts) = &self.verdicts else {
-            return check();
-        };
-        let verdict =
-            verdicts.lock().unwrap_or_else(PoisonError::into_inner).slot(message, aggregate);
-        *verdict.get_or_init(check)
+    fn bls_keys(&self) -> Option<&[bls::PublicKey]> {
+        if let Keys::Bls(keys) = &self.keys { Some(keys) } else { None }
     }
 }
 
-/// A bounded cache: when the newer half is full, the older half is forgotten.
-#[derive(Debug, Default)]
-struct Verdicts {
-    newer: HashMap<(Vec<u8>, Aggregate), Verdict>,
-    older: HashMap<(Vec<u8>, Aggregate), Verdict>,
-}
-
-type Verdict = Arc<OnceLock<bool>>;
-
-impl Verdicts {
-    /// Several rounds of the largest cluster, at four checks per replica and round.
-    const HALF: usize = 16 * MAX_REPLICAS;
-
-    fn slot(&mut self, message: &[u8], aggregate: &Aggregate) -> Verdict {
-        if self.newer.len() >= Self::HALF {
-            self.older = std::mem::take(&mut self.newer);
+/// Replicas hear different subsets of a round's votes. Proving the signatures one by one, though in a
+/// single check, lets every later subset be summed with no check at all.
+fn sum_of_singles(
+    case: &Case,
+    keys: &[bls::PublicKey],
+    message: &[u8],
+    parts: &[Aggregate],
+) -> Option<Aggregate> {
+    let _turn = case.take_turn();
+    let (mut signers, mut unknown, mut their_keys, mut points) =
+        (ReplicaSet::EMPTY, Vec::new(), Vec::new(), Vec::new());
+    for part in parts {
+        let signer = part.sole_signer().filter(|&signer| signers.insert(signer))?;
+        match case.verdict(part) {
+            Some(true) => {}
+            Some(false) => return None,
+            None => {
+                unknown.push((signer, part.signature));
+                their_keys.push(*keys.get(usize::from(signer))?);
+                points.push(bls::point(&part.signature)?);
+            }
         }
-        let key = (message.to_vec(), *aggregate);
-        self.older.get(&key).unwrap_or_else(|| self.newer.entry(key).or_default()).clone()
     }
+    if !points.is_empty() && !bls::verify_each(&their_keys, message, &points) {
+        return None;
+    }
+    for ((signer, signature), point) in unknown.into_iter().zip(points) {
+        case.record_valid(signer, signature, point);
+    }
+    Some(Aggregate { signers, signature: case.sum(signers)? })
 }
 
 #[cfg(test)]
@@ -236,11 +286,24 @@ mod tests {
     }
 
     #[test]
-    fn the_verdict_cache_is_bounded() {
-        let mut verdicts = Verdicts::default();
-        for index in 0..3 * Verdicts::HALF {
-            verdicts.slot(&index.to_le_bytes(), &Aggregate::single(0, Signature([0; 48])));
+    fn errors_that_cancel_in_a_sum_do_not_pass_for_valid_signatures() {
+        let (keys, shared) = cluster(Scheme::Bls);
+        let alone = Keyring::new(Scheme::Bls, shared.published.clone()).unwrap();
+        let [a, b] = [b"a", b"b"].map(|message| signed(&keys, message));
+        for ring in [&shared, &alone] {
+            assert!(!ring.verify_all(&[(b"a", b[0]), (b"b", a[0])]));
+            assert!(ring.verify_all(&[(b"a", a[0]), (b"b", b[0])]));
+
+            // Swapped signatures have a valid sum, and that is all they may prove.
+            let swapped =
+                [Aggregate::single(1, a[2].signature), Aggregate::single(2, a[1].signature)];
+            assert_eq!(ring.sift(b"a", &swapped), ring.combine(&a[1..3]));
+            assert_eq!(ring.sift(b"a", &[swapped[0], a[3]]), Some(a[3]));
+            assert_eq!(ring.sift(b"a", &a), ring.combine(&a));
+            assert!(
+                !ring.verify(b"a", &swapped[0])
+                    && ring.verify(b"a", &ring.combine(&a[2..]).unwrap())
+            );
         }
-        assert_eq!(verdicts.newer.len() + verdicts.older.len(), 2 * Verdicts::HALF);
     }
 }

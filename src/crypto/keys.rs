@@ -44,10 +44,10 @@ pub struct PublicKey {
 
 /// A replica's signing key.
 #[derive(Clone)]
-pub struct SecretKey(Secret);
+pub struct SecretKey(pub(super) Secret);
 
 #[derive(Clone)]
-enum Secret {
+pub(super) enum Secret {
     Bls(bls::SecretKey),
     Simulated(u64),
 }
@@ -59,6 +59,22 @@ impl SecretKey {
             Scheme::Bls => Secret::Bls(bls::derive_key(seed)),
             Scheme::Simulated => Secret::Simulated(leading_word(&Hash::of(&[seed]).0)),
         })
+    }
+
+    /// The key itself, for a share of the beacon, which has no seed.
+    pub fn to_bytes(&self) -> [u8; 32] {
+        match &self.0 {
+            Secret::Bls(key) => key.to_bytes(),
+            Secret::Simulated(word) => std::array::from_fn(|index| word.to_le_bytes()[index % 8]),
+        }
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) gave. `None` if it is no key.
+    pub fn from_bytes(scheme: Scheme, bytes: &[u8; 32]) -> Option<Self> {
+        Some(Self(match scheme {
+            Scheme::Bls => Secret::Bls(bls::SecretKey::from_bytes(bytes).ok()?),
+            Scheme::Simulated => Secret::Simulated(leading_word(bytes)),
+        }))
     }
 
     /// The key whose signatures cancel this one's.

@@ -1,9 +1,10 @@
-//! Hashes, keys and BLS multi-signatures.
+//! Hashes, keys, BLS multi-signatures and the random beacon.
 //!
 //! Signatures are BLS12-381 points in G1 (48 bytes) under the proof-of-possession suite of
 //! draft-irtf-cfrg-bls-signature. A [`Keyring`] is the only way to check one, and it holds no
 //! key that came without a valid proof of possession.
 
+mod beacon;
 mod bls;
 pub(crate) mod fixed_bytes;
 mod hash;
@@ -13,7 +14,9 @@ mod replica_set;
 mod simulated;
 #[cfg(test)]
 mod vectors;
+mod verdicts;
 
+pub use beacon::{Beacon, BeaconKeys, Dealt};
 pub use hash::Hash;
 pub use keyring::{Aggregate, KeyError, Keyring};
 pub use keys::{PublicKey, Scheme, SecretKey, Signature};

@@ -8,8 +8,6 @@ use num_bigint::BigUint;
 
 use super::{Signature, bls};
 
-const GROUP_ORDER: &[u8] = b"73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001";
-
 fn locate(name: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/bls").join(name);
     if !path.exists() {
@@ -37,22 +35,18 @@ fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     hkdf::Hkdf::<sha2::Sha256>::new(Some(b"BLS-SIG-KEYGEN-SALT-"), &[seed, &[0]].concat())
         .expand(&[0, 48], &mut material)
         .unwrap();
-    key_of(BigUint::from_bytes_be(&material) % BigUint::parse_bytes(GROUP_ORDER, 16).unwrap())
+    bls::key_of(&(BigUint::from_bytes_be(&material) % bls::order())).unwrap()
 }
 
 pub fn negate(key: &bls::SecretKey) -> bls::SecretKey {
-    key_of(BigUint::parse_bytes(GROUP_ORDER, 16).unwrap() - BigUint::from_bytes_be(&key.to_bytes()))
-}
-
-fn key_of(scalar: BigUint) -> bls::SecretKey {
-    bls::SecretKey::from_bytes(&hex::decode(format!("{scalar:064x}")).unwrap()).unwrap()
+    bls::key_of(&(bls::order() - BigUint::from_bytes_be(&key.to_bytes()))).unwrap()
 }
 
 fn assert_signs(key: &bls::SecretKey, tag: &[u8], message: &[u8], expected: &[u8]) {
     let signature = bls::sign(key, tag, message);
     assert_eq!(signature.0, expected);
-    assert!(bls::verify(&[&key.sk_to_pk()], tag, message, &signature));
-    assert!(!bls::verify(&[&key.sk_to_pk()], tag, b"another message", &signature));
+    assert!(bls::verify(&key.sk_to_pk(), tag, message, &signature));
+    assert!(!bls::verify(&key.sk_to_pk(), tag, b"another message", &signature));
 }
 
 #[test]

@@ -71,6 +71,21 @@ fn line(event: &Event) -> Value {
 
 fn of_report(report: &Report) -> (&'static str, Option<BlockId>, Value) {
     match *report {
+        Report::Voted { block, .. } if block.is_nil() => {
+            ("timed_out", None, json!({"round": block.round}))
+        }
+        Report::Notarized { block } if block.is_nil() => {
+            ("skipped", None, json!({"round": block.round}))
+        }
+        Report::Heard { block, voters, from, .. } if block.is_nil() => (
+            "heard_timeout",
+            None,
+            json!({"round": block.round, "voters": ids(voters), "from": from}),
+        ),
+        Report::Drew { round, value } => ("beacon", None, json!({"round": round, "value": value})),
+        Report::Adapted { delta } => {
+            ("adapted", None, json!({"delta_us": delta.as_micros() as u64}))
+        }
         Report::Started { tip } => ("started", None, json!({"finalized_height": tip.round})),
         Report::Entered { parent } => (
             "entered",

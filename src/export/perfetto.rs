@@ -74,6 +74,12 @@ impl Trace<'_> {
             Report::Entered { parent } => {
                 self.switch_round(replica, Some(parent.round.saturating_add(1)), now)
             }
+            Report::Voted { block, .. } if block.is_nil() => {
+                self.instant(replica, "timed out", block, now)
+            }
+            Report::Notarized { block } if block.is_nil() => {
+                self.instant(replica, "skipped", block, now)
+            }
             Report::Proposed { block, .. } => self.instant(replica, "proposed", block, now),
             Report::Voted { block, kind } => {
                 self.instant(replica, &format!("voted {kind}"), block, now)

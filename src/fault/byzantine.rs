@@ -42,7 +42,7 @@ fn twin_of(header: &Header, payload: &Payload) -> (Header, Payload) {
         None => bytes.push(1),
     }
     let payload = bytes.into();
-    (Header::new(header.parent(), header.proposer(), header.id().rank, &payload), payload)
+    (header.with_payload(&payload), payload)
 }
 
 impl Byzantine {
@@ -70,17 +70,18 @@ impl Byzantine {
     }
 
     /// Rewrites the effects of a step in which the replica handled `received`.
-    pub fn rewrite(
+    pub fn rewrite<'a>(
         &mut self,
         faults: &Conditions,
-        received: Option<&Message>,
+        received: impl Iterator<Item = &'a Message>,
         effects: &mut Effects,
     ) {
         if !faults.byzantine().contains(self.signer.id()) {
             return;
         }
         let sends = std::mem::take(&mut effects.sends);
-        if let Some(Message::Block(SignedHeader { header, .. }, payload)) = received {
+        for message in received {
+            let Message::Block(SignedHeader { header, .. }, payload) = message else { continue };
             remember(&mut self.seen, header.id());
             let is_split = faults.behaving(Behaviour::Equivocate).contains(header.proposer());
             if is_split && let Some(payload) = payload {
@@ -97,7 +98,9 @@ impl Byzantine {
                 }
                 Message::Block(SignedHeader { header, .. }, _) if self.is_plotted(header.id()) => {}
                 Message::Vote(vote) if self.is_plotted(vote.block) => {}
-                Message::Vote(vote) => self.send_vote(faults, to, vote, effects),
+                Message::Vote(vote) if !vote.block.is_nil() => {
+                    self.send_vote(faults, to, vote, effects)
+                }
                 Message::Certificate(certificate)
                     if self.does(Behaviour::Withhold, faults)
                         && self.leaks_fast_vote(&certificate) => {}
@@ -128,7 +131,7 @@ impl Byzantine {
         let (twin, twin_payload) = twin_of(&first.header, &payload);
         let blocks = [first.header.id(), twin.id()];
         effects.reports.push(Report::Proposed { block: twin.id(), parent: twin.parent() });
-        let second = self.signer.seal(twin);
+        let second = self.signer.seal_drawn(twin, first.seal.beacon);
         if second.seal.fast_vote.is_some() {
             effects.reports.push(Report::Voted { block: blocks[1], kind: VoteKind::Fast });
         }
@@ -147,12 +150,15 @@ impl Byzantine {
         {
             return;
         }
-        let has_fast_path = self.signer.committee().config().protocol.has_fast_path();
-        let sends_fast_votes = has_fast_path && !self.does(Behaviour::Withhold, faults);
+        let protocol = self.signer.committee().config().protocol;
+        let sends_fast_votes = protocol.has_fast_path() && !self.does(Behaviour::Withhold, faults);
         let first_kind = if sends_fast_votes { VoteKind::Fast } else { VoteKind::Notarize };
         for (side, block) in self.sides(faults).into_iter().zip(blocks) {
             remember(&mut self.plotted, block);
-            for kind in [first_kind, VoteKind::Finalize] {
+            for kind in [first_kind]
+                .into_iter()
+                .chain((!protocol.is_chained()).then_some(VoteKind::Finalize))
+            {
                 let vote = self.sign(kind, block, effects);
                 effects.sends.push((side, Message::Vote(vote)));
             }

@@ -1,9 +1,11 @@
 //! Turns faults into actions as their times and rounds come, and undoes those with a duration.
 
+use std::sync::Arc;
+
 use super::conditions::LinkKey;
 use super::{Action, Behaviour, Conditions, Fault, Links, Trigger};
-use crate::consensus::{Params, Round, Time};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::consensus::{Committee, Params, Ranking, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 
 /// One thing that an action can set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,6 +81,8 @@ struct Undo {
 #[derive(Clone, Debug)]
 pub struct Schedule {
     params: Params,
+    /// The launcher dealt the beacon, so it can name a leader before the replicas can.
+    beacon: Option<(Arc<Committee>, SecretKey)>,
     regions: Vec<Option<String>>,
     waiting: Vec<Fault>,
     /// In the order in which their faults struck.
@@ -91,11 +95,24 @@ impl Schedule {
     pub fn new(params: Params, regions: Vec<Option<String>>, faults: Vec<Fault>) -> Self {
         Self {
             params,
+            beacon: None,
             regions,
             waiting: faults,
             undos: Vec::new(),
             conditions: Conditions::default(),
         }
+    }
+
+    pub fn foresee(&mut self, committee: Arc<Committee>, group_key: SecretKey) {
+        self.beacon = Some((committee, group_key));
+    }
+
+    fn leader(&self, round: Round) -> Option<ReplicaId> {
+        let Some((committee, key)) = &self.beacon else {
+            return Some(self.params.proposer(round, 0));
+        };
+        Ranking::drawn(&key.sign(&committee.beacon_statement(round)), self.params.replicas())
+            .proposer(0)
     }
 
     pub fn add(&mut self, fault: Fault) -> Result<(), crate::InputError> {
@@ -159,7 +176,8 @@ impl Schedule {
                 None => Some((now, index)),
             });
         let fault = self.waiting.remove(due.min()?.1);
-        let leader = ReplicaSet::only(self.conditions.next_leader(self.params, round).1);
+        let next = self.conditions.next_leader(self.params, round, |round| self.leader(round));
+        let leader = ReplicaSet::only(next.map_or(0, |(_, leader)| leader));
         let action =
             fault.action.resolve(&self.regions, leader).expect("faults are checked when added");
 
@@ -195,12 +213,16 @@ impl Conditions {
         actions.filter(|action| Self::default().is_changed_by(action)).collect()
     }
 
-    /// The first round after `round` whose leader has not crashed, and that leader.
-    pub(crate) fn next_leader(&self, params: Params, round: Round) -> (Round, ReplicaId) {
-        let led = |ahead: u64| (round + ahead, params.proposer(round + ahead, 0));
-        (1..=params.n() as u64)
-            .map(led)
+    /// The first round after `round` whose leader has not crashed, and that leader, as far as `leader_of` knows.
+    pub(crate) fn next_leader(
+        &self,
+        params: Params,
+        round: Round,
+        leader_of: impl Fn(Round) -> Option<ReplicaId>,
+    ) -> Option<(Round, ReplicaId)> {
+        let rounds = (1..=8 * params.n() as Round).map(|ahead| round.saturating_add(ahead));
+        rounds
+            .map_while(|round| Some((round, leader_of(round)?)))
             .find(|(_, id)| !self.crashed.contains(*id))
-            .unwrap_or(led(1))
     }
 }

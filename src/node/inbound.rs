@@ -1,6 +1,6 @@
-//! The receiving half of each link: accept, authenticate, and hold each message until it is due.
+//! The receiving half of each link: accept, authenticate and decode.
 //!
-//! The sender's link model names the due time, and the wait happens here, so a message in flight
+//! The sender's link model names the due time, and the receiver waits for it, so a message in flight
 //! outlives its sender as it would on a real network.
 
 use std::collections::VecDeque;
@@ -8,13 +8,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
+use super::LinkKeys;
 use super::outbound::HANDSHAKE_TIMEOUT;
 use super::secure::Channel;
-use super::{LinkKeys, clock};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
 
@@ -23,11 +23,16 @@ const SPARE_HANDSHAKES: usize = 64;
 /// A restarted peer's old connection may still hold messages in flight.
 const CONNECTIONS_PER_PEER: usize = 2;
 
+/// What a waiting message is charged beyond its length, so that short ones are bounded too.
+const BYTES_PER_ARRIVAL: usize = 512;
+
 pub struct Arrival {
     pub from: ReplicaId,
     /// On the monotonic clock.
     pub due: Duration,
     pub message: Message,
+    /// Its share of what one connection may have waiting.
+    _room: OwnedSemaphorePermit,
 }
 
 /// Tasks of which only the newest few may live.
@@ -70,7 +75,7 @@ pub async fn listen(
             }
             Some(handshake) = handshakes.join_next() => {
                 if let Ok(Ok(Ok((peer, channel)))) = handshake {
-                    let reader = readers.spawn(read(peer, channel, inbox.clone()));
+                    let reader = readers.spawn(read(peer, channel, max_message_len, inbox.clone()));
                     connections[usize::from(peer)].admit(reader, CONNECTIONS_PER_PEER);
                 }
             }
@@ -80,14 +85,23 @@ pub async fn listen(
 }
 
 /// Anything undecodable ends the connection. While this waits, TCP holds the sender back.
-async fn read(from: ReplicaId, mut channel: Channel, inbox: mpsc::Sender<Arrival>) {
-    while let Ok((due, frame)) = channel.receive().await
+async fn read(
+    from: ReplicaId,
+    mut channel: Channel,
+    max_message_len: usize,
+    inbox: mpsc::Sender<Arrival>,
+) {
+    let room = Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL));
+    let mut due = Duration::ZERO;
+    while let Ok((stamp, frame)) = channel.receive().await
+        && let Ok(_room) =
+            room.clone().acquire_many_owned((frame.len() + BYTES_PER_ARRIVAL) as u32).await
         && let Ok(message) = Message::decode(&frame)
     {
         drop(frame);
-        let due = Duration::from_micros(due);
-        clock::sleep_until(due).await;
-        if inbox.send(Arrival { from, due, message }).await.is_err() {
+        // No message overtakes another.
+        due = due.max(Duration::from_micros(stamp));
+        if inbox.send(Arrival { from, due, message, _room }).await.is_err() {
             return;
         }
     }

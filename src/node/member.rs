@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Message, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Message, Payload, Signer, Time};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions, Network, Uplink};
@@ -32,6 +32,14 @@ pub struct Member {
     uplink: Uplink,
     payload_len: usize,
     payload_rng: ChaCha8Rng,
+    repeated_payload: Option<Payload>,
+}
+
+/// Nothing compresses payloads, so a random start makes them distinct enough.
+fn made_up_payload(rng: &mut ChaCha8Rng, len: usize) -> Payload {
+    let mut bytes = vec![0; len];
+    rng.fill_bytes(&mut bytes[..len.min(16)]);
+    bytes.into()
 }
 
 impl Member {
@@ -56,31 +64,40 @@ impl Member {
             runner,
             payload_len: payload_len as usize,
             payload_rng: ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0),
+            repeated_payload: None,
         }
+    }
+
+    /// In virtual time hashing takes none, so there is no point in doing it for each block.
+    pub fn repeating_its_payload(mut self) -> Self {
+        self.repeated_payload = Some(made_up_payload(&mut self.payload_rng, self.payload_len));
+        self
     }
 
     pub fn deadline(&self) -> Time {
         self.runner.replica().deadline()
     }
 
-    /// Handles a message or the time. `reserve` claims room in a link's queue, if there is any.
-    pub fn step(
+    /// Handles messages and the time. `reserve` claims room in a link's queue, if there is any.
+    pub fn step<'a>(
         &mut self,
-        now: Time,
-        received: Option<(ReplicaId, &Message)>,
+        clock: impl Fn() -> Time,
+        received: impl Iterator<Item = (ReplicaId, &'a Message)> + Clone,
         faults: &Conditions,
         events: &mut Vec<Event>,
         mut reserve: impl FnMut(ReplicaId, usize) -> bool,
     ) -> Result<Vec<Parcel>, StoreError> {
-        let mut effects = self.runner.step(now, received, |_| {
+        let mut effects = self.runner.step_by_clock(clock(), &clock, received.clone(), |_| {
             self.byzantine.payload(faults, || {
-                // Nothing compresses payloads, so a random start makes them distinct enough.
-                let mut bytes = vec![0; self.payload_len];
-                self.payload_rng.fill_bytes(&mut bytes[..self.payload_len.min(16)]);
-                bytes.into()
+                self.repeated_payload
+                    .clone()
+                    .unwrap_or_else(|| made_up_payload(&mut self.payload_rng, self.payload_len))
             })
         })?;
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
+
+        // Messages leave when the step ends, so signing and checking do not hide inside the link's delay.
+        let now = clock();
         let from = self.id;
         events.extend(effects.reports.into_iter().map(|r| Event::new(now, What::Report(from, r))));
 

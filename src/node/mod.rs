@@ -4,6 +4,7 @@ mod clock;
 mod inbound;
 mod member;
 mod outbound;
+mod running;
 mod secure;
 mod serve;
 #[cfg(test)]

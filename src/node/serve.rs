@@ -15,19 +15,17 @@ use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio_util::codec::{FramedWrite, LengthDelimitedCodec};
 
-use super::inbound::{self, Arrival};
+use super::inbound;
 use super::member::FRAME_OVERHEAD;
-use super::outbound::{Dialer, Queue};
-use super::{LinkKeys, Member, Parcel, clock};
+use super::outbound::Dialer;
+use super::running::{MESSAGES_PER_STEP, Running};
+use super::{LinkKeys, Member, clock};
 use crate::codec;
-use crate::consensus::{Signer, Time, max_message_len};
+use crate::consensus::{Signer, max_message_len};
 use crate::crypto::{Hash, ReplicaId};
-use crate::event::{Event, What};
-use crate::fault::{Conditions, Network, State, queue_bytes};
+use crate::event::Event;
+use crate::fault::{Conditions, Network, queue_bytes};
 use crate::store::{Disk, Durability, Retention, Store, StoreError};
-
-const LAG_REPORT_INTERVAL: Duration = Duration::from_millis(250);
-const EVENTS_PER_NOTICE: usize = 256;
 
 /// All that a node is given at birth, its signing key aside.
 #[derive(Clone, Serialize, Deserialize)]
@@ -68,7 +66,7 @@ pub enum Outlet {
 }
 
 impl Outlet {
-    async fn send(&mut self, notice: Notice) -> io::Result<()> {
+    pub(super) async fn send(&mut self, notice: Notice) -> io::Result<()> {
         match self {
             Self::Channel(id, channel) => {
                 channel.send((*id, notice)).await.map_err(|_| launcher_gone())
@@ -78,7 +76,7 @@ impl Outlet {
     }
 }
 
-fn launcher_gone() -> io::Error {
+pub(super) fn launcher_gone() -> io::Error {
     io::Error::other("the launcher is gone")
 }
 
@@ -112,7 +110,7 @@ async fn live(
     let (id, config, cluster) =
         (signer.id(), *signer.committee().config(), signer.committee().identity());
     let keys = Arc::new(setup.link_keys);
-    let (inbox_sender, inbox) = mpsc::channel(2 * config.params.n());
+    let (inbox_sender, inbox) = mpsc::channel(MESSAGES_PER_STEP);
     let longest = max_message_len(&config) + FRAME_OVERHEAD;
     tasks.spawn(inbound::listen(listener, keys.clone(), cluster, longest, inbox_sender));
     let (mut queues, mut connections) = (Vec::new(), Vec::new());
@@ -144,85 +142,5 @@ async fn live(
     let epoch = started.ok().and_then(|orders| orders.epoch).ok_or_else(launcher_gone)?;
     let now = clock::monotonic().saturating_sub(epoch);
     let member = Member::new(signer, store, setup.network, setup.payload_len, setup.seed, now);
-    Running { id, member, epoch, orders, inbox, queues, events: Vec::new(), lag: Lag::default() }
-        .run(outlet)
-        .await
-}
-
-#[derive(Default)]
-struct Lag {
-    since: Time,
-    messages: u32,
-    total: Duration,
-}
-
-struct Running {
-    id: ReplicaId,
-    member: Member,
-    epoch: Duration,
-    orders: watch::Receiver<Orders>,
-    inbox: mpsc::Receiver<Arrival>,
-    queues: Vec<Queue>,
-    events: Vec<Event>,
-    lag: Lag,
-}
-
-impl Running {
-    async fn run(mut self, outlet: &mut Outlet) -> io::Result<std::convert::Infallible> {
-        let mut arrival = None;
-        loop {
-            let is_up = |orders: &Orders| orders.conditions.state(self.id) == State::Up;
-            let faults =
-                self.orders.wait_for(is_up).await.map_err(|_| launcher_gone())?.conditions.clone();
-            let parcels = self.step(arrival, &faults).map_err(io::Error::other)?;
-            let is_due = !parcels.is_empty()
-                || self.inbox.is_empty()
-                || self.events.len() >= EVENTS_PER_NOTICE;
-            if is_due && !self.events.is_empty() {
-                outlet.send(Notice::Events(std::mem::take(&mut self.events))).await?;
-            }
-            if !parcels.is_empty() {
-                parcels.into_iter().for_each(|parcel| self.dispatch(parcel));
-                // Let the links write before the next signature check takes the thread.
-                tokio::task::yield_now().await;
-            }
-            arrival = tokio::select! {
-                biased;
-                () = clock::sleep_until(self.epoch + self.member.deadline()) => None,
-                Some(arrival) = self.inbox.recv() => Some(arrival),
-            };
-        }
-    }
-
-    fn step(
-        &mut self,
-        arrival: Option<Arrival>,
-        faults: &Conditions,
-    ) -> Result<Vec<Parcel>, StoreError> {
-        let reading = clock::monotonic();
-        let now = reading.saturating_sub(self.epoch);
-        if let Some(arrival) = &arrival {
-            self.lag.messages += 1;
-            self.lag.total += reading.saturating_sub(arrival.due.max(self.epoch));
-        }
-        if now >= self.lag.since + LAG_REPORT_INTERVAL && self.lag.messages > 0 {
-            let Lag { messages, total, .. } =
-                std::mem::replace(&mut self.lag, Lag { since: now, ..Lag::default() });
-            self.events.push(Event::new(now, What::Lag { replica: self.id, messages, total }));
-        }
-        let received = arrival.as_ref().map(|arrival| (arrival.from, &arrival.message));
-        let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);
-        self.member.step(now, received, faults, &mut self.events, reserve)
-    }
-
-    /// A message leaves when its step ends, so the time spent signing and checking is not hidden
-    /// inside the link's delay.
-    fn dispatch(&self, parcel: Parcel) {
-        let message = Bytes::from(parcel.message.encode());
-        let departure = clock::monotonic();
-        for (peer, arrival) in parcel.arrivals {
-            let due = departure + arrival.saturating_sub(parcel.sent);
-            self.queues[usize::from(peer)].push(due, message.clone());
-        }
-    }
+    Running::new(id, member, epoch, orders, inbox, queues).run(outlet).await
 }

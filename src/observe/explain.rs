@@ -60,12 +60,12 @@ fn grouped(
 }
 
 /// One round from one replica's point of view.
-struct Story<'a> {
-    observed: &'a Observed,
-    viewer: ReplicaId,
-    round: Round,
-    view: &'a RoundView,
-    block: &'a BlockView,
+pub(super) struct Story<'a> {
+    pub observed: &'a Observed,
+    pub viewer: ReplicaId,
+    pub round: Round,
+    pub view: &'a RoundView,
+    pub block: &'a BlockView,
 }
 
 impl Observed {
@@ -73,22 +73,38 @@ impl Observed {
     pub(crate) fn explain_round(&self, viewer: ReplicaId, round: Round) -> String {
         let tree = self.tree(viewer);
         let view = tree.rounds.get(&round);
+        if let Some(view) = view.filter(|view| {
+            view.has_timed_out() && view.real_blocks().all(|b| b.notarized_at.is_none())
+        }) {
+            return self.explain_timeout(round, view);
+        }
         let Some((view, block)) = view.and_then(|view| Some((view, view.main_block()?))) else {
-            let leader = self.params().proposer(round, 0);
-            return match self.troubles(leader).first() {
+            return match self
+                .proposer(round, 0)
+                .map(|leader| (leader, self.troubles(leader).first().copied()))
+            {
                 _ if round != tree.round => format!("r{viewer} knows no block of round {round}."),
-                Some(trouble) => format!(
-                    "Round {round}: r{viewer} waits for a block. The leader r{leader} is {}; each next rank may propose {} later.",
+                None => {
+                    format!("Round {round}: r{viewer} waits for the beacon to draw the leader.")
+                }
+                Some((leader, Some(trouble))) => format!(
+                    "Round {round}: r{viewer} waits for a block. The leader r{leader} is {}; {} {}.",
                     trouble.word(),
-                    rounded(2 * self.run.topology.delta)
+                    if self.protocol().is_chained() {
+                        "the round times out after"
+                    } else {
+                        "the next rank may propose after"
+                    },
+                    rounded(2 * self.delta())
                 ),
-                None => format!(
+                Some((leader, None)) => format!(
                     "Round {round}: r{viewer} waits for the block of the leader, r{leader}."
                 ),
             };
         };
         let story = Story { observed: self, viewer, round, view, block };
         match block.finalized {
+            _ if self.protocol().is_chained() => story.chained(),
             Some((Path::Fast, _)) => story.fast(),
             Some((Path::Slow, _)) => story.slow(),
             Some((Path::Implicit, _)) => story.implicit(),
@@ -133,7 +149,7 @@ impl Story<'_> {
         self.observed.run.topology.protocol.has_fast_path()
     }
 
-    fn took(&self) -> String {
+    pub(super) fn took(&self) -> String {
         let at_proposer = self.observed.tree(self.block.proposer).block(self.block.id);
         at_proposer
             .and_then(|block| block.latency)
@@ -221,7 +237,7 @@ impl Story<'_> {
     fn passed_over(&self) -> String {
         let params = self.observed.params();
         let ranks = 0..self.block.id.rank.min(params.n() as u16);
-        let lower = ranks.map(|rank| params.proposer(self.round, rank)).collect();
+        let lower = ranks.filter_map(|rank| self.observed.proposer(self.round, rank)).collect();
         let explains = |trouble| {
             !matches!(trouble, Trouble::Behaving(Behaviour::Withhold | Behaviour::DoubleVote))
         };

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Observed;
 use crate::cluster::{Mode, Run};
-use crate::consensus::{Round, Time, longest_resend_pause};
+use crate::consensus::{LONGEST_ADAPTED_DELTA, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Conditions;
 use crate::input::units::{MILLION, format_duration};
@@ -69,13 +69,23 @@ impl Liveness {
     }
 }
 
-/// Two resend pauses, `f + 2` rounds of the slowest kind, and asking every peer for a block twice.
-pub fn patience(run: &Run) -> Duration {
-    let (params, delta) = (run.topology.params, run.topology.delta);
-    let (n, f) = (params.n() as u32, params.f() as u32);
-    let bad_rounds = delta * (f + 2) * (2 * f + 10);
+/// Two resend pauses, the longest run of rounds that faulty leaders can spoil, and asking every peer
+/// for a block twice.
+pub fn patience(observed: &Observed) -> Duration {
+    let (run, topology) = (&observed.run, &observed.run.topology);
+    // An adaptive bound must get as far as the links need.
+    let needed = topology.network.longest_delay()
+        + topology.broadcast_time()
+        + observed.state.conditions.longest_delay();
+    let delta =
+        if topology.adapts_delta { observed.delta().max(2 * needed) } else { topology.delta };
+    let (n, f) = (topology.params.n() as u32, topology.params.f() as u32);
+    let bad_rounds =
+        if topology.protocol.is_chained() { 8 * (n + 6) } else { (f + 2) * (2 * f + 10) };
+    // A beacon promises honest leaders only by chance, and adapting takes rounds of its own.
+    let luck = if topology.has_beacon || topology.adapts_delta { 8 } else { 1 };
     let allowance = if run.options.mode == Mode::Sim { Duration::ZERO } else { TCP_ALLOWANCE };
-    2 * longest_resend_pause(delta) + bad_rounds + delta * 4 * n + allowance
+    2 * longest_resend_pause(delta) + delta * (luck * bad_rounds + 4 * n) + allowance
 }
 
 /// A large set in which all are `joined` both ways. Dropping the worst-connected replica first may
@@ -103,7 +113,13 @@ impl Observed {
         let slack = topology.network.jitter + topology.broadcast_time();
         let timely = core(correct, |a, b| {
             let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
-            faults.loss(a, b) == 0 && delay <= topology.delta
+            faults.loss(a, b) == 0
+                && delay
+                    <= if topology.adapts_delta {
+                        LONGEST_ADAPTED_DELTA.max(topology.delta)
+                    } else {
+                        topology.delta
+                    }
         });
         if timely.len() >= needed {
             return Prospect::Promised(timely);
@@ -115,7 +131,7 @@ impl Observed {
     }
 
     pub(super) fn check_liveness(&mut self) {
-        let (now, patience) = (self.state.now, patience(&self.run));
+        let (now, patience) = (self.state.now, patience(self));
         self.state.liveness.next_check = now.saturating_add(self.run.topology.delta);
         let calm_from = self.state.liveness.calm_from;
         let overdue = |replica: ReplicaId| {
@@ -138,8 +154,8 @@ impl Observed {
 
     /// For how long nothing has been finalized, once that is longer than a round with a dead leader.
     pub(crate) fn stalled_for(&self) -> Option<Duration> {
-        let last = self.state.metrics.span.map_or(self.state.metrics.origin.0, |(_, last)| last);
-        let delta = self.run.topology.delta;
+        let last = self.state.metrics.span.map_or(self.state.metrics.origin, |(_, last)| last);
+        let delta = self.delta() * if self.protocol().is_chained() { 4 } else { 1 };
         let bound = if matches!(self.prospect(), Prospect::Promised(_)) {
             delta * (2 * self.params().f() as u32 + 6)
         } else {

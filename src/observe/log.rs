@@ -156,6 +156,10 @@ impl Log {
                     block.round
                 ),
             ),
+            Report::Adapted { delta } => (
+                Topic::Recovery,
+                format!("sets its delay bound to {}", super::explain::rounded(*delta)),
+            ),
             Report::Resent { round } => {
                 (Topic::Recovery, format!("is stuck in round {round} and resends"))
             }

@@ -71,10 +71,12 @@ pub struct Rare {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Metrics {
-    /// The time and the height from which the figures count: zero, unless the start was dropped.
-    pub origin: (Time, Round),
+    /// The time from which the figures count: zero, unless the start was dropped.
+    pub origin: Time,
     /// The highest round finalized by an honest replica.
     pub height: Round,
+    /// Fewer than the rounds, where rounds can time out.
+    pub finalized_blocks: u64,
     /// When the first block was finalized, and when `height` last grew.
     pub span: Option<(Time, Time)>,
     /// When each recent height was first finalized, and its payload's length.
@@ -114,6 +116,7 @@ impl Metrics {
         if let Report::Finalized { block, proposer, path, payload_len, latency, .. } = *report {
             if is_honest && block.round > self.height {
                 self.height = block.round;
+                self.finalized_blocks += 1;
                 self.span = Some((self.span.map_or(now, |(first, _)| first), now));
                 self.payload_bytes += u64::from(payload_len);
                 push_bounded(&mut self.growth, (now, payload_len), SAMPLES_KEPT);
@@ -197,13 +200,13 @@ impl Metrics {
         let micros = last
             .saturating_sub(first)
             .as_micros()
-            .checked_div(u128::from(self.height.checked_sub(self.origin.1)?.checked_sub(1)?))?;
+            .checked_div(u128::from(self.finalized_blocks.checked_sub(1)?))?;
         Some(Duration::from_micros(micros as u64))
     }
 
     /// Finalized payload bytes a second.
     pub fn throughput(&self, now: Time) -> Option<f64> {
-        let elapsed = now.saturating_sub(self.origin.0);
+        let elapsed = now.saturating_sub(self.origin);
         (!elapsed.is_zero()).then(|| self.payload_bytes as f64 / elapsed.as_secs_f64())
     }
 

@@ -4,10 +4,12 @@
 //! can hold anything.
 
 pub(crate) mod explain;
+mod explain_chained;
 mod latency;
 pub(crate) mod liveness;
 pub(crate) mod log;
 pub(crate) mod metrics;
+mod ranks;
 mod report;
 mod restore;
 pub(crate) mod safety;
@@ -18,6 +20,7 @@ pub(crate) mod trouble;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +29,7 @@ pub use report::Outcome;
 pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
 
 use crate::cluster::Run;
-use crate::consensus::{Params, Report, Round, Time};
+use crate::consensus::{BlockId, Params, Protocol, Ranking, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
@@ -58,6 +61,8 @@ pub(crate) struct Folded {
     /// Replicas that lost their store or were Byzantine, and the last round they may have spoiled.
     pub tainted: BTreeMap<ReplicaId, Round>,
     pub ever_beyond_f: bool,
+    /// The beacon's draws for recent rounds.
+    pub rankings: BTreeMap<Round, Ranking>,
     pub trees: Vec<Tree>,
     /// What ailed whom while each recent round was open.
     pub troubles: BTreeMap<Round, Vec<(ReplicaId, Trouble)>>,
@@ -79,10 +84,11 @@ impl Observed {
             compromised: ReplicaSet::EMPTY,
             tainted: BTreeMap::new(),
             ever_beyond_f: false,
+            rankings: BTreeMap::new(),
             trees: vec![Tree::default(); n],
             troubles: BTreeMap::new(),
             metrics: Metrics::new(n),
-            safety: Safety::new(n),
+            safety: Safety::new(n, run.topology.protocol.is_chained()),
             liveness: Liveness::default(),
             log: Log::default(),
         };
@@ -132,11 +138,16 @@ impl Observed {
     }
 
     fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
-        let state = &mut self.state;
+        let (state, topology) = (&mut self.state, &self.run.topology);
         let (now, tree) = (state.now, &mut state.trees[usize::from(replica)]);
-        tree.apply(now, replica, self.run.topology.params, report);
+        let proposer =
+            |block: BlockId| ranks::proposer(topology, &state.rankings, block.round, block.rank);
+        tree.apply(now, replica, topology.params, &proposer, report);
         if matches!(report, Report::Heard { .. }) {
             return;
+        }
+        if let Report::Drew { round, value } = report {
+            self.note_draw(*round, value);
         }
         let is_honest = !self.byzantine().contains(replica);
         let state = &mut self.state;
@@ -179,6 +190,19 @@ impl Observed {
 
     pub(crate) fn params(&self) -> Params {
         self.run.topology.params
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
+        self.run.topology.protocol
+    }
+
+    /// The largest delay bound that any replica now works with.
+    pub(crate) fn delta(&self) -> Duration {
+        self.state
+            .trees
+            .iter()
+            .filter_map(|tree| tree.adapted_delta)
+            .fold(self.run.topology.delta, Duration::max)
     }
 
     pub(crate) fn tree(&self, replica: ReplicaId) -> &Tree {

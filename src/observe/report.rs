@@ -12,7 +12,6 @@ use super::{Latencies, Observed};
 use crate::cluster::Mode;
 use crate::crypto::Scheme;
 use crate::input::units::{format_size, millis};
-use crate::topology::Topology;
 
 /// How a run ended, worst last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -68,11 +67,13 @@ impl Observed {
             "p": topology.params.p(),
             "seed": options.seed,
             "delta_ms": millis(topology.delta),
+            "adapted_delta_ms": topology.adapts_delta.then(|| millis(self.delta())),
+            "leaders": if topology.has_beacon { "beacon" } else { "round-robin" },
             "signatures": topology.signatures,
             "verify": options.verify,
             "sabotage": options.sabotage,
-            "start_ms": metrics.origin.0.as_millis() as u64,
-            "elapsed_ms": state.now.saturating_sub(metrics.origin.0).as_millis() as u64,
+            "start_ms": metrics.origin.as_millis() as u64,
+            "elapsed_ms": state.now.saturating_sub(metrics.origin).as_millis() as u64,
             "safety": if self.is_safe() { "ok" } else { "violated" },
             "violation": state.safety.violation().map(|violation| violation.to_string()),
             "liveness": self.liveness_verdict(),
@@ -81,7 +82,7 @@ impl Observed {
             "blocks": blocks(metrics.blocks()),
             "fast_share": metrics.fast_share(),
             "latency_ms": latency(&metrics.latency),
-            "limit_ms": millis(self.limit()),
+            "limit_ms": millis(self.run.topology.own_limit()),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
             "block_interval_ms": metrics.block_interval().map(millis),
@@ -106,15 +107,6 @@ impl Observed {
             (_, None, _) | (_, _, Prospect::Promised(_)) => "ok",
             _ => "expected-stall",
         }
-    }
-
-    /// The mean latency that the network allows without faults.
-    fn limit(&self) -> Duration {
-        let topology = &self.run.topology;
-        let has_fast_path = topology.protocol.has_fast_path();
-        Topology::mean_limit(&topology.limits(), |limit| {
-            if has_fast_path { limit.banyan() } else { limit.slow }
-        })
     }
 
     /// Whether waiting `lag` for a processor is a sizeable part of a message's journey.
@@ -176,7 +168,7 @@ impl Observed {
         if let [Some(median), Some(tail)] =
             [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
         {
-            let [median, tail, limit] = [median, tail, self.limit()].map(rounded);
+            let [median, tail, limit] = [median, tail, self.run.topology.own_limit()].map(rounded);
             lines.push(format!("  latency    p50 {median}, p99 {tail}; without faults the network allows a mean of {limit}"));
         }
         if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
@@ -207,9 +199,8 @@ impl Observed {
             .of(Topic::Alarm)
             .filter_map(|line| Some(format!("r{} {}", line.replica?, line.text())));
         let mut notes: Vec<_> = halts.rev().take(3).collect();
-        if let (start, _) = state.metrics.origin
-            && !start.is_zero()
-        {
+        let start = state.metrics.origin;
+        if !start.is_zero() {
             notes.push(format!(
                 "the first {} of the run were dropped, and no figure covers them",
                 rounded(start)

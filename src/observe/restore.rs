@@ -2,7 +2,7 @@
 
 use super::{Folded, Observed};
 use crate::codec;
-use crate::consensus::{Report, Round, Time};
+use crate::consensus::{LONGEST_ADAPTED_DELTA, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, Resumption, What};
 
@@ -42,6 +42,8 @@ impl Observed {
         [state.trees.len(), metrics.replicas.len(), metrics.links.len()] == [n; 3]
             && metrics.links.iter().all(|row| row.len() == n)
             && state.safety.has_replicas(n)
+            && state.rankings.values().all(|ranking| ranking.is_within(members))
+            && state.trees.iter().all(|tree| tree.adapted_delta <= Some(LONGEST_ADAPTED_DELTA))
             && state.conditions.is_within(members)
             && named.all(|replica: ReplicaId| members.contains(replica))
             && sets.all(|set| set.is_subset(members))
@@ -72,8 +74,7 @@ impl Observed {
         state.log = Default::default();
         state.liveness.disturb(state.now, &state.conditions, &self.run);
         state.highest_round = resumption.round;
-        (state.metrics.origin, state.metrics.height) =
-            ((state.now, resumption.height), resumption.height);
+        (state.metrics.origin, state.metrics.height) = (state.now, resumption.height);
         state.tainted =
             resumption.tainted.iter().copied().filter(|(id, _)| members.contains(*id)).collect();
     }

@@ -55,14 +55,22 @@ pub struct Safety {
     tips: Vec<BlockId>,
     /// Recent signatures of each replica; no kind means a proposal.
     signed: Vec<VecDeque<(Option<VoteKind>, BlockId)>>,
+    has_one_vote_a_round: bool,
     pub fork: Option<Fork>,
     double_signing: Option<(ReplicaId, Round)>,
 }
 
 impl Safety {
-    pub(super) fn new(n: usize) -> Self {
+    pub(super) fn new(n: usize, has_one_vote_a_round: bool) -> Self {
         let (tips, signed) = (vec![BlockId::GENESIS; n], vec![VecDeque::new(); n]);
-        Self { chain: BTreeMap::new(), tips, signed, fork: None, double_signing: None }
+        Self {
+            chain: BTreeMap::new(),
+            tips,
+            signed,
+            has_one_vote_a_round,
+            fork: None,
+            double_signing: None,
+        }
     }
 
     pub(super) fn has_replicas(&self, n: usize) -> bool {
@@ -95,6 +103,11 @@ impl Safety {
                         sides: [(replica, tip), (replica, parent)],
                     });
                 }
+                // A block also decides the rounds that it skips.
+                for round in (parent.round.saturating_add(1)..block.round).rev().take(HEIGHTS_KEPT)
+                {
+                    self.decide(now, replica, round, block);
+                }
                 return self.compare(now, replica, block);
             }
             Report::Started { tip: block } | Report::Checkpoint { block, .. } => {
@@ -108,7 +121,9 @@ impl Safety {
                 return;
             }
             Report::Proposed { block, .. } => self.sign(replica, None, block),
-            Report::Voted { block, kind } => self.sign(replica, Some(kind), block),
+            Report::Voted { block, kind } if !block.is_nil() => {
+                self.sign(replica, Some(kind), block)
+            }
             Report::Caught { ref evidence } => {
                 Some((evidence.culprit(), evidence.blocks()[0].round))
             }
@@ -118,12 +133,16 @@ impl Safety {
             self.double_signing.or(offender.filter(|&(id, round)| !is_excused(id, round)));
     }
 
-    fn compare(&mut self, now: Time, replica: ReplicaId, block: BlockId) {
-        self.tips[usize::from(replica)] = block;
-        let first = *self.chain.entry(block.round).or_insert((replica, block));
+    fn decide(&mut self, now: Time, replica: ReplicaId, round: Round, block: BlockId) {
+        let first = *self.chain.entry(round).or_insert((replica, block));
         if first.1 != block {
             self.fork.get_or_insert(Fork { at: now, sides: [first, (replica, block)] });
         }
+    }
+
+    fn compare(&mut self, now: Time, replica: ReplicaId, block: BlockId) {
+        self.tips[usize::from(replica)] = block;
+        self.decide(now, replica, block.round, block);
         let lowest = self.tips.iter().map(|tip| tip.round).min().unwrap_or(0);
         while self.chain.len() > HEIGHTS_KEPT
             || self.chain.first_key_value().is_some_and(|(&r, _)| r < lowest)
@@ -144,7 +163,12 @@ impl Safety {
         let mut rivals =
             signed.iter().filter(|(_, other)| other.round == block.round && *other != block);
         let conflicts = rivals.any(|&(earlier, _)| match (earlier, kind) {
-            (Some(a), Some(b)) => a == Finalize || b == Finalize || (a == Fast && b == Fast),
+            (Some(a), Some(b)) => {
+                self.has_one_vote_a_round
+                    || a == Finalize
+                    || b == Finalize
+                    || (a == Fast && b == Fast)
+            }
             (a, b) => a.is_none() && b.is_none(),
         });
         push_bounded(signed, (kind, block), SIGNATURES_KEPT);

@@ -6,7 +6,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::ROUNDS_KEPT;
-use crate::consensus::{BlockId, Condition, Params, Path, Report, Round, Time, VoteKind};
+use crate::consensus::{
+    BlockId, Condition, LONGEST_ADAPTED_DELTA, Params, Path, Report, Round, Time, VoteKind,
+};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// Blocks kept for one round, per replica of the cluster. Only a flood has more.
@@ -20,6 +22,7 @@ pub struct Tree {
     pub progressed_at: Time,
     /// When it was last restarted or thawed.
     pub woke_at: Option<Time>,
+    pub adapted_delta: Option<Duration>,
     pub rounds: BTreeMap<Round, RoundView>,
 }
 
@@ -82,7 +85,8 @@ impl BlockView {
 
     /// Whether it is more than a name in somebody's vote.
     pub fn is_real(&self) -> bool {
-        self.parent.is_some() || self.notarized_at.is_some() || self.finalized.is_some()
+        !self.id.is_nil()
+            && (self.parent.is_some() || self.notarized_at.is_some() || self.finalized.is_some())
     }
 
     fn count(&mut self, now: Time, kind: VoteKind, voters: ReplicaSet) {
@@ -97,6 +101,18 @@ impl BlockView {
 impl RoundView {
     pub fn block(&self, id: BlockId) -> Option<&BlockView> {
         self.blocks.iter().find(|block| block.id == id)
+    }
+
+    /// Who gave up on the round.
+    pub fn timeouts(&self) -> ReplicaSet {
+        self.blocks
+            .iter()
+            .find(|block| block.id.is_nil())
+            .map_or(ReplicaSet::EMPTY, BlockView::notarizers)
+    }
+
+    pub fn has_timed_out(&self) -> bool {
+        self.left_on.is_some_and(|block| block.is_nil())
     }
 
     pub fn real_blocks(&self) -> impl Iterator<Item = &BlockView> {
@@ -160,11 +176,27 @@ impl Tree {
             .is_some_and(|woke_at| now.saturating_sub(woke_at) < 2 * delta + Duration::from_secs(1))
     }
 
-    pub(super) fn apply(&mut self, now: Time, me: ReplicaId, params: Params, report: &Report) {
+    pub(super) fn apply(
+        &mut self,
+        now: Time,
+        me: ReplicaId,
+        params: Params,
+        proposer: &dyn Fn(BlockId) -> Option<ReplicaId>,
+        report: &Report,
+    ) {
+        let draft = |id| BlockView {
+            id,
+            proposer: proposer(id).unwrap_or(me),
+            named_at: now,
+            ..BlockView::default()
+        };
         match *report {
             Report::Started { tip } => {
                 self.rounds.retain(|&round, _| round <= tip.round);
-                self.tip = tip;
+                (self.tip, self.adapted_delta) = (tip, None);
+            }
+            Report::Adapted { delta } => {
+                self.adapted_delta = Some(delta.min(LONGEST_ADAPTED_DELTA))
             }
             Report::Entered { parent } => {
                 self.round = parent.round.saturating_add(1);
@@ -174,35 +206,41 @@ impl Tree {
                 }
             }
             Report::Proposed { block, parent } | Report::Admitted { block, parent, .. } => {
-                self.update(now, params, block, |view| {
-                    (view.parent, view.seen_at) = (Some(parent), Some(now))
+                self.update(params, block, draft, |view| {
+                    (view.parent, view.seen_at) = (Some(parent), Some(now));
+                    view.proposer = proposer(block).unwrap_or(view.proposer);
                 });
             }
             Report::Voted { block, kind } => {
-                self.update(now, params, block, |view| view.count(now, kind, ReplicaSet::only(me)));
+                self.update(params, block, draft, |view| {
+                    view.count(now, kind, ReplicaSet::only(me))
+                });
             }
             Report::Heard { block, kind, voters, .. } => {
-                self.update(now, params, block, |view| {
+                self.update(params, block, draft, |view| {
                     view.count(now, kind, voters & params.replicas())
                 });
             }
             Report::Notarized { block } => {
-                self.update(now, params, block, |view| view.notarized_at = Some(now))
+                self.update(params, block, draft, |view| view.notarized_at = Some(now))
             }
             Report::Unlocked { block, condition } => {
-                self.update(now, params, block, |view| view.unlocked = Some((condition, now)));
+                self.update(params, block, draft, |view| view.unlocked = Some((condition, now)));
             }
-            Report::Finalized { block, parent, path, latency, .. } => {
+            Report::Finalized { block, parent, proposer, path, latency, .. } => {
                 (self.tip, self.progressed_at) = (block, now);
-                self.update(now, params, block, |view| {
+                self.update(params, block, draft, |view| {
                     (view.parent, view.finalized, view.latency) =
                         (Some(parent), Some((path, now)), latency);
+                    if params.replicas().contains(proposer) {
+                        view.proposer = proposer;
+                    }
                 });
             }
             Report::Checkpoint { from, block } => {
                 (self.tip, self.progressed_at) = (block, now);
                 self.rounds.retain(|&round, _| round <= from || round >= block.round);
-                self.update(now, params, block, |view| {
+                self.update(params, block, draft, |view| {
                     view.finalized = Some((Path::Implicit, now))
                 });
             }
@@ -219,17 +257,16 @@ impl Tree {
 
     fn update(
         &mut self,
-        now: Time,
         params: Params,
         id: BlockId,
+        draft: impl FnOnce(BlockId) -> BlockView,
         change: impl FnOnce(&mut BlockView),
     ) {
         let blocks = &mut self.round_view(id.round).blocks;
         if let Some(known) = blocks.iter_mut().find(|block| block.id == id) {
             return change(known);
         }
-        let proposer = params.proposer(id.round, id.rank);
-        let mut block = BlockView { id, proposer, named_at: now, ..BlockView::default() };
+        let mut block = draft(id);
         change(&mut block);
         let room = BLOCKS_PER_REPLICA * params.n()
             + if block.notarized_at.is_some() || block.finalized.is_some() {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::RecordingError;
 use crate::cluster::{Options, Run};
 use crate::consensus::{Round, Time};
-use crate::crypto::PublicKey;
+use crate::crypto::{BeaconKeys, PublicKey};
 use crate::event::{Event, What};
 use crate::input::InputError;
 use crate::observe::LATEST_TIME;
@@ -214,6 +214,8 @@ struct Header {
     topology: String,
     options: Options,
     keys: Vec<PublicKey>,
+    #[serde(default)]
+    beacon: Option<BeaconKeys>,
 }
 
 pub fn encode_header(run: &Run) -> Vec<u8> {
@@ -221,12 +223,13 @@ pub fn encode_header(run: &Run) -> Vec<u8> {
         topology: run.topology.to_yaml(),
         options: run.options.clone(),
         keys: run.keys.clone(),
+        beacon: run.beacon.clone(),
     };
     serde_json::to_vec(&header).expect("a header is plain data")
 }
 
 pub fn decode_header(raw: &[u8]) -> Result<Run, InputError> {
-    let Header { topology, options, keys } =
+    let Header { topology, options, keys, beacon } =
         serde_json::from_slice(raw).map_err(InputError::new)?;
-    Ok(Run { topology: Topology::from_self_contained_yaml(&topology)?, options, keys })
+    Ok(Run { topology: Topology::from_self_contained_yaml(&topology)?, options, keys, beacon })
 }

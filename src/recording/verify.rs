@@ -37,7 +37,7 @@ impl Auditor {
         let forged = |round, why: &str| Err(RecordingError::Forged(round, why.to_owned()));
         match what {
             What::Report(_, Report::Certified { certificate }) => {
-                let block = certificate.block;
+                let block = certificate.finalized_block(self.committee.config().protocol);
                 match certificate.verify(&self.committee) {
                     Ok(standing) if standing.finalized.is_some() => self.certificates += 1,
                     Ok(_) => {
@@ -78,6 +78,11 @@ impl Auditor {
                     &format!("r{replica} holds false evidence"),
                 );
             }
+            What::Report(replica, Report::Drew { round, value })
+                if !self.committee.is_beacon_value(*round, *value) =>
+            {
+                return forged(*round, &format!("r{replica} holds a false beacon value"));
+            }
             What::Resumed(resumption) => self.excused = resumption.round,
             _ => {}
         }
@@ -86,7 +91,7 @@ impl Auditor {
 }
 
 impl Recording {
-    /// Checks every certificate and piece of evidence against the public keys, that each finalized
+    /// Checks every certificate, beacon value and piece of evidence against the public keys, that each finalized
     /// block has a certificate at or above it, and that the keyframes agree with the events.
     /// `progress` is told how far it has come.
     pub fn verify(&self, mut progress: impl FnMut(Time)) -> Result<Verified, RecordingError> {
@@ -96,6 +101,7 @@ impl Recording {
             run.topology.config(),
             run.topology.signatures,
             run.keys.clone(),
+            run.beacon.clone(),
             Verify::Shared,
         )
         .map_err(|error| RecordingError::Header(InputError::new(error)))?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::index::Place;
 use super::{Medium, StoreError};
-use crate::consensus::{BlockId, Certificate, Evidence, Header, Record, Seal, Vote};
+use crate::consensus::{Anchor, BlockId, Certificate, Evidence, Header, Record, Seal, Vote};
 use crate::crypto::{Hash, ReplicaId};
 
 const MAGIC: &[u8] = b"banyan store";
@@ -38,6 +38,7 @@ pub enum Entry {
     Voted(Vote),
     Finalized(BlockId),
     Caught(Arc<Evidence>),
+    Anchored(Anchor),
 }
 
 impl Entry {
@@ -54,6 +55,7 @@ impl Entry {
             Record::Voted(vote) => Self::Voted(*vote),
             Record::Finalized(block) => Self::Finalized(*block),
             Record::Caught(evidence) => Self::Caught(evidence.clone()),
+            Record::Anchored(anchor) => Self::Anchored(anchor.clone()),
         };
         (entry, None)
     }
@@ -67,6 +69,7 @@ impl Entry {
             Self::Voted(vote) => Record::Voted(vote),
             Self::Finalized(block) => Record::Finalized(block),
             Self::Caught(evidence) => Record::Caught(evidence),
+            Self::Anchored(anchor) => Record::Anchored(anchor),
         })
     }
 }

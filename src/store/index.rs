@@ -47,7 +47,7 @@ impl Index {
 
     fn finalize(&mut self, id: BlockId) {
         let block = self.undecided.remove(&id);
-        if block.is_none() || id.round - 1 != self.height {
+        if block.as_ref().is_none_or(|block| block.header.parent().round != self.height) {
             self.finalized.clear();
             self.finalized_bytes = 0;
         }
@@ -77,7 +77,8 @@ impl Index {
 
     /// The oldest round that has not been pruned.
     pub fn floor(&self) -> Round {
-        self.finalized.first_key_value().map_or(self.height.saturating_add(1), |(id, _)| id.round)
+        let oldest = self.finalized.values().next();
+        oldest.map_or(self.height, |kept| kept.header.parent().round).saturating_add(1)
     }
 
     pub fn oldest_segment(&self) -> Option<u64> {

@@ -38,6 +38,8 @@ pub struct Topology {
     pub(crate) protocol: Protocol,
     pub(crate) params: Params,
     pub(crate) delta: Duration,
+    pub(crate) adapts_delta: bool,
+    pub(crate) has_beacon: bool,
     pub(crate) payload: u32,
     pub(crate) relay: Relay,
     pub(crate) signatures: Scheme,
@@ -93,9 +95,9 @@ impl Topology {
 
     /// The settings that the replicas share.
     pub fn config(&self) -> Config {
-        let Self { protocol, params, delta, relay, payload, .. } = *self;
+        let Self { protocol, params, delta, adapts_delta, relay, payload, .. } = *self;
         // An equivocator needs a byte to tell its two blocks apart.
-        Config { protocol, params, delta, relay, max_payload: payload.max(1) }
+        Config { protocol, params, delta, adapts_delta, relay, max_payload: payload.max(1) }
     }
 
     /// The network without faults.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Topology;
-use crate::consensus::Path;
+use crate::consensus::{Path, Protocol};
 use crate::crypto::ReplicaId;
 
 /// From a leader's proposal to its finalization at that leader, with no faults, jitter or processing.
@@ -15,7 +15,7 @@ use crate::crypto::ReplicaId;
 pub struct Limit {
     /// By the fast path.
     pub fast: Duration,
-    /// By the slow path, which is ICC's only one.
+    /// By the slow path, which is ICC's only one. For HotStuff and Streamlet both figures are their only path's.
     pub slow: Duration,
 }
 
@@ -37,6 +37,15 @@ impl Topology {
         self.params.replicas().iter().map(|leader| self.limit(leader)).collect()
     }
 
+    /// The mean latency that the network allows this topology's protocol.
+    pub(crate) fn own_limit(&self) -> Duration {
+        let has_fast_path = self.protocol.has_fast_path();
+        Self::mean_limit(
+            &self.limits(),
+            |limit| if has_fast_path { limit.banyan() } else { limit.slow },
+        )
+    }
+
     /// The mean over all leaders of one figure of their limits.
     pub(crate) fn mean_limit(limits: &[Limit], figure: impl Fn(&Limit) -> Duration) -> Duration {
         limits.iter().map(figure).sum::<Duration>() / limits.len().max(1) as u32
@@ -50,12 +59,27 @@ impl Topology {
         };
         // The uplink serves the peers one after another, starting after the sender.
         let copy = network.transmission(self.payload as usize);
-        let has_block = |i| copy * params.rank(leader.into(), i).into() + network.delay(leader, i);
-        let notarized =
-            |j| kth(params.quorum(), &|i| has_block(i) + network.delay(i, j)).max(has_block(j));
-        Limit {
-            fast: kth(params.fast_quorum(), &|i| has_block(i) + network.delay(i, leader)),
-            slow: kth(params.quorum(), &|j| notarized(j) + network.delay(j, leader)),
-        }
+        let has_block =
+            |from: ReplicaId, i| copy * params.rank(from.into(), i).into() + network.delay(from, i);
+        let has_quorum =
+            |from, j| kth(params.quorum(), &|i| has_block(from, i) + network.delay(i, j));
+        let later = |rounds| params.proposer(leader.into(), rounds);
+        let handover = |round| has_quorum(later(round), later(round + 1));
+        let chained = match self.protocol {
+            Protocol::HotStuff => {
+                handover(0) + handover(1) + handover(2) + network.delay(later(3), leader)
+            }
+            Protocol::Streamlet => handover(0) + has_quorum(later(1), leader),
+            Protocol::Banyan | Protocol::Icc => {
+                let notarized = |j| has_quorum(leader, j).max(has_block(leader, j));
+                return Limit {
+                    fast: kth(params.fast_quorum(), &|i| {
+                        has_block(leader, i) + network.delay(i, leader)
+                    }),
+                    slow: kth(params.quorum(), &|j| notarized(j) + network.delay(j, leader)),
+                };
+            }
+        };
+        Limit { fast: chained, slow: chained }
     }
 }

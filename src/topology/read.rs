@@ -14,8 +14,7 @@ use crate::store::{Durability, Retention};
 const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
 
-pub(super) const PROTOCOLS: [(&str, Protocol); 2] =
-    [("banyan", Protocol::Banyan), ("icc", Protocol::Icc)];
+pub(super) const LEADERS: [(&str, bool); 2] = [("round-robin", false), ("beacon", true)];
 pub(super) const RELAYS: [(&str, Relay); 2] = [("header", Relay::Header), ("block", Relay::Block)];
 pub(super) const SCHEMES: [(&str, Scheme); 2] =
     [("bls", Scheme::Bls), ("simulated", Scheme::Simulated)];
@@ -38,7 +37,7 @@ pub fn topology(
         replicas.ok_or_else(|| root.problem("`replicas` is missing; `replicas: 4` is enough"))?;
     let sites = sites(replicas)?;
     let regions: Vec<_> = sites.iter().map(|site| site.region.clone()).collect();
-    optional(leaders, |word| choose("leader order", word, &[("round-robin", ())]))?;
+    let (given_delta, adapts_delta) = optional(delta, delay_bound)?.unwrap_or_default();
     let (durability, retention) = store.map(self::store).transpose()?.unwrap_or_default();
     if let Some(faults) =
         faults.filter(|faults| faults.list().is_ok_and(|all| all.len() > MAX_FAULTS))
@@ -48,10 +47,13 @@ pub fn topology(
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),
-        protocol: optional(protocol, |word| choose("protocol", word, &PROTOCOLS))?
+        protocol: optional(protocol, |word| choose("protocol", word, &Protocol::NAMED))?
             .unwrap_or_default(),
         params: params(sites.len(), replicas, f, p)?,
         delta: Duration::ZERO,
+        adapts_delta,
+        has_beacon: optional(leaders, |word| choose("leader order", word, &LEADERS))?
+            .unwrap_or(false),
         payload: optional(payload, payload_size)?.unwrap_or(0),
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
         signatures: optional(signatures, |word| choose("scheme", word, &SCHEMES))?
@@ -64,7 +66,7 @@ pub fn topology(
         regions,
     };
     topology.faults = each(faults, |item| item.parse(|text| topology.parse_fault(text)))?;
-    topology.delta = optional(delta, delay_bound)?.unwrap_or_else(|| default_delta(&topology));
+    topology.delta = given_delta.unwrap_or_else(|| default_delta(&topology));
     Ok(topology)
 }
 
@@ -108,13 +110,22 @@ fn payload_size(text: &str) -> Result<u32, String> {
     }
 }
 
-fn delay_bound(text: &str) -> Result<Duration, String> {
-    let delta = units::duration(text)?;
+/// `500ms`, `adaptive` or `adaptive from 500ms`: the bound if one is given, and whether it adapts.
+fn delay_bound(text: &str) -> Result<(Option<Duration>, bool), String> {
+    let lower = text.to_lowercase();
+    let (bound, adapts) = match lower.strip_prefix("adaptive").map(str::trim) {
+        Some("") => return Ok((None, true)),
+        Some(rest) => (
+            rest.strip_prefix("from").ok_or("write `adaptive`, or as in `adaptive from 10ms`")?,
+            true,
+        ),
+        None => (text, false),
+    };
     let allowed = Duration::from_millis(1)..=network::LONGEST_DELAY;
-    allowed
-        .contains(&delta)
-        .then_some(delta)
-        .ok_or_else(|| "delta may be from 1ms to 1h".to_owned())
+    match units::duration(bound)? {
+        delta if allowed.contains(&delta) => Ok((Some(delta), adapts)),
+        _ => Err("delta may be from 1ms to 1h".to_owned()),
+    }
 }
 
 /// Twice the slowest delivery of a block, plus time for one machine to do every replica's checking

@@ -1,7 +1,8 @@
 //! A topology back to YAML.
 
 use super::Topology;
-use super::read::{DURABILITIES, PROTOCOLS, RELAYS, SCHEMES};
+use super::read::{DURABILITIES, LEADERS, RELAYS, SCHEMES};
+use crate::consensus::Protocol;
 use crate::fault::Network;
 use crate::input::units::{format_duration, millis};
 use crate::input::yaml::quote;
@@ -17,12 +18,13 @@ impl Topology {
         if !self.description.is_empty() {
             lines.push(format!("description: {}", quote(&self.description)));
         }
-        lines.push(format!("protocol: {}", word(&PROTOCOLS, self.protocol)));
+        lines.push(format!("protocol: {}", word(&Protocol::NAMED, self.protocol)));
         lines.extend(self.replica_lines());
         lines.extend([
             format!("f: {}", self.params.f()),
             format!("p: {}", self.params.p()),
-            format!("delta: {}", format_duration(self.delta)),
+            format!("delta: {}", self.delta_text()),
+            format!("leaders: {}", word(&LEADERS, self.has_beacon)),
             format!("payload: {}B", self.payload),
             format!("relay: {}", word(&RELAYS, self.relay)),
             format!("signatures: {}", word(&SCHEMES, self.signatures)),
@@ -37,6 +39,14 @@ impl Topology {
         lines.extend(list("faults", &self.faults));
         lines.extend(list("expect", &self.expect));
         lines.join("\n") + "\n"
+    }
+
+    pub(crate) fn delta_text(&self) -> String {
+        format!(
+            "{}{}",
+            if self.adapts_delta { "adaptive from " } else { "" },
+            format_duration(self.delta)
+        )
     }
 
     fn replica_lines(&self) -> Vec<String> {

@@ -346,6 +346,6 @@ impl App {
 
 fn strike(key: FaultKey, deck: &mut Deck, ui: &Ui) -> Answer {
     deck.prepare_for_fault()?;
-    let (action, words) = deck.view(|observed, _| fault_keys::interpret(key, ui, observed))?;
-    deck.inject(action.into()).map(|()| words)
+    let (fault, words) = deck.view(|observed, _| fault_keys::interpret(key, ui, observed))?;
+    deck.inject(fault).map(|()| words)
 }

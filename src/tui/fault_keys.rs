@@ -5,17 +5,42 @@ use std::time::Duration;
 use super::keys::FaultKey;
 use super::ui::Ui;
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::fault::{Action, Behaviour, Links, State};
+use crate::fault::{Action, Behaviour, Fault, Links, State};
 use crate::input::units::{MILLION, format_duration, format_percentage};
 use crate::observe::Observed;
 
 const LOSS_STEP: u32 = MILLION / 10;
 
-/// The action and what to say of it, or why the key can do nothing.
-pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, String), String> {
+/// The fault and what to say of it, or why the key can do nothing.
+pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Fault, String), String> {
+    let has_survivors = observed.state.conditions.crashed != observed.params().replicas();
+    let (fault, words) = match (key, observed.next_leader()) {
+        (FaultKey::CrashLeader | FaultKey::EquivocateLeader, _) if !has_survivors => {
+            return Err("Every replica has crashed.".into());
+        }
+        (FaultKey::CrashLeader, Some((round, leader))) => (
+            Action::Crash([leader].into()),
+            format!("r{leader} crashed; it was to lead round {round}."),
+        ),
+        (FaultKey::EquivocateLeader, Some((_, leader))) => equivocate(leader, observed),
+        (FaultKey::CrashLeader | FaultKey::EquivocateLeader, None) => {
+            let (verb, outcome) = if key == FaultKey::CrashLeader {
+                ("crash", "crashed")
+            } else {
+                ("equivocate", "will sign two blocks")
+            };
+            let fault = format!("{verb} leader").parse().expect("this is a fault");
+            return Ok((fault, format!("The replica that the beacon draws next {outcome}.")));
+        }
+        _ => on_selection(key, ui, observed)?,
+    };
+    Ok((fault.into(), words))
+}
+
+fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, String), String> {
     let (faults, params, id) = (&observed.state.conditions, observed.params(), ui.replica);
     let (me, state) = (ReplicaSet::only(id), faults.state(id));
-    let (led_round, leader) = faults.next_leader(params, observed.state.highest_round);
+
     let link = Links { from: me, to: Some(ReplicaSet::only(ui.link_to)) };
     let link_name = format!("the link from r{id} to r{}", ui.link_to);
     let loss = faults.added_loss(id, Some(ui.link_to));
@@ -30,13 +55,9 @@ pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action,
             return Err(format!("r{id} has crashed already; r restarts it."));
         }
         FaultKey::Crash => (Action::Crash(me), format!("r{id} crashed.")),
-        FaultKey::CrashLeader if faults.crashed.contains(leader) => {
-            return Err("Every replica has crashed.".into());
+        FaultKey::CrashLeader | FaultKey::EquivocateLeader => {
+            unreachable!("they take no selection")
         }
-        FaultKey::CrashLeader => (
-            Action::Crash([leader].into()),
-            format!("r{leader} crashed; it was to lead round {led_round}."),
-        ),
         FaultKey::Restart if state == State::Up => {
             return Err(format!("r{id} is running; c crashes it."));
         }
@@ -50,7 +71,7 @@ pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action,
             (Action::Honest(me, Some(Behaviour::Equivocate)), format!("r{id} stops equivocating."))
         }
         FaultKey::Equivocate => return Ok(equivocate(id, observed)),
-        FaultKey::EquivocateLeader => return Ok(equivocate(leader, observed)),
+
         FaultKey::Isolate if faults.isolated.contains(id) => {
             (Action::Rejoin(Some(me)), format!("r{id} is no longer isolated."))
         }
@@ -104,10 +125,15 @@ pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action,
 
 fn equivocate(replica: ReplicaId, observed: &Observed) -> (Action, String) {
     let next = observed.state.highest_round + 1;
-    let round = next + u64::from(observed.params().rank(next, replica));
-    let when = match observed.state.conditions.state(replica) {
-        State::Up => format!("when it leads round {round}, and whenever it proposes"),
-        state => format!("whenever it proposes, but it is {state} now"),
+    let led = (next..)
+        .take(observed.params().n())
+        .find(|&round| observed.proposer(round, 0) == Some(replica));
+    let when = match (observed.state.conditions.state(replica), led) {
+        (State::Up, Some(round)) => {
+            format!("when it leads round {round}, and whenever it proposes")
+        }
+        (State::Up, None) => "whenever the beacon has it propose".to_owned(),
+        (state, _) => format!("whenever it proposes, but it is {state} now"),
     };
     (
         Action::Misbehave([replica].into(), Behaviour::Equivocate),

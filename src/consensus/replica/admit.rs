@@ -6,7 +6,7 @@ use super::Replica;
 use crate::consensus::pool::Cast;
 use crate::consensus::{
     Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report, SignedHeader,
-    Vote, VoteKind, limits,
+    Vote, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -24,6 +24,7 @@ impl Replica {
                     return self.admit_block(from, signed, Some(payload));
                 }
             }
+            Message::Share(round, share) => return self.admit_share(from, *round, *share),
             Message::Restarted => self.answer_restarted(from),
             Message::Query(query) => self.answer_query(from, query),
             Message::Headers(headers) => self.receive_headers(from, headers),
@@ -59,7 +60,7 @@ impl Replica {
         }
         self.want(block);
         if is_new {
-            self.settle(block);
+            self.unsettle(block);
         }
         Ok(())
     }
@@ -68,21 +69,24 @@ impl Replica {
         let SignedHeader { header, seal } = signed;
         let (block, proposer) = (header.id(), header.proposer());
         let committee = self.committee().clone();
-        let params = committee.config().params;
-        if usize::from(block.rank) >= params.n()
-            || params.proposer(block.round, block.rank) != proposer
-        {
+        let has_forged = self.has_forged(from);
+        if has_forged && seal.beacon != self.beacon_value(block.round) {
+            return Err(Rejection::OverQuota);
+        }
+        self.admit_value(block.round, seal.beacon)?;
+        if self.proposer(block.round, block.rank) != Some(proposer) {
             return Err(Rejection::WrongProposer);
         }
         if header.payload_len() > committee.config().max_payload {
             return Err(Rejection::BadPayload);
         }
-        if seal.fast_vote.is_some() != committee.needs_leader_vote(block) {
+        if seal.fast_vote.is_some() != committee.needs_leader_vote(block)
+            || !self.engine().is_well_placed(header)
+        {
             return Err(Rejection::Malformed);
         }
 
         // The quota comes before the signatures, so that it bounds the checking too.
-        let has_forged = self.has_forged(from);
         let pool = self.pools.entry(block.round).or_default();
         let is_certified = pool.get(block).is_some_and(|candidate| candidate.notarized);
 
@@ -90,11 +94,7 @@ impl Replica {
         let rivals = pool.candidates.iter().filter(|other| other.id.rank == block.rank);
         let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
 
-        let is_signed = |kind, signature| committee.is_signed(proposer, kind, block, signature);
-        if may_enter
-            && !(is_signed(None, seal.signature)
-                && seal.fast_vote.is_none_or(|vote| is_signed(Some(VoteKind::Fast), vote)))
-        {
+        if may_enter && !committee.is_sealed(signed) {
             return Err(Rejection::BadSignature);
         }
         if let Some(rival) = rival.filter(|_| may_enter || !has_forged) {
@@ -126,28 +126,24 @@ impl Replica {
 
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
         let Vote { kind, block, .. } = vote;
-        let config = *self.config();
-        if usize::from(block.rank) >= config.params.n()
-            || (kind == VoteKind::Fast && !config.protocol.has_fast_path())
-        {
+        let (protocol, quota) =
+            (self.config().protocol, self.engine().vote_quota(self.config(), &vote));
+        if quota == 0 {
             return Err(Rejection::Malformed);
         }
-        let quota = match kind {
-            VoteKind::Fast | VoteKind::Finalize => 1,
-            VoteKind::Notarize => limits::notarization_votes_per_signer(config.params),
-        };
         let Some(pool) = self.pool(block.round) else {
             return Ok(());
         };
         let conflict = pool.ballot(from).iter().copied().find(|earlier| {
-            Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block)).is_some()
+            Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block))
+                .is_some_and(|offence| offence.exists_in(protocol))
         });
         let cast = pool.cast(from, vote, quota);
         // A peer may cast many notarization votes, so they wait on its ballot until their block is
         // known. Otherwise made-up blocks would swell every scan of the round.
-        let is_countable = kind != VoteKind::Notarize || pool.get(block).is_some();
+        let is_countable = quota == 1 || pool.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
-            self.settle(block);
+            self.unsettle(block);
         }
         if let Some(earlier) = conflict.filter(|_| !self.has_forged(from)) {
             self.accuse(Evidence::of_votes(from, [earlier, vote]))?;
@@ -183,8 +179,12 @@ impl Replica {
         }
         let standing = certificate.claim(self.committee())?;
         let is_known = self.candidate(block).is_some_and(|known| known.certificate.is_some());
-        let teaches_nothing =
-            standing.finalized.is_none() && (is_known || block.round < self.oldest_round());
+        let protocol = self.config().protocol;
+        let finalizes_more = standing.finalized.is_some()
+            && certificate.finalized_block(protocol).round > self.chain.highest_round();
+        let is_stale = block.round < self.oldest_round()
+            && self.anchor.raised_by(protocol, certificate).is_none();
+        let teaches_nothing = !finalizes_more && (is_known || is_stale);
         if teaches_nothing || self.has_forged(from) {
             return Ok(());
         }

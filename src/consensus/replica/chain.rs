@@ -18,8 +18,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 pub struct Chain {
     /// The last block delivered.
     pub tip: BlockId,
-    /// The highest finalization verified.
-    pub highest: Option<Arc<Certificate>>,
+    /// The highest block known to be finalized, and the proof.
+    pub highest: Option<(BlockId, Arc<Certificate>)>,
     /// Finalized but undelivered headers, oldest first and linked by their hashes.
     pending: VecDeque<Header>,
     search: Option<Search>,
@@ -54,7 +54,15 @@ impl Chain {
     }
 
     pub fn highest_round(&self) -> Round {
-        self.highest.as_ref().map_or(self.tip.round, |certificate| certificate.block.round)
+        self.highest_block().round
+    }
+
+    fn highest_block(&self) -> BlockId {
+        self.highest.as_ref().map_or(self.tip, |(block, _)| *block)
+    }
+
+    pub fn proof(&self) -> Option<&Arc<Certificate>> {
+        self.highest.as_ref().map(|(_, proof)| proof)
     }
 
     pub fn next_query(&self) -> Option<Time> {
@@ -63,8 +71,7 @@ impl Chain {
 
     /// The newest finalized block that is not in `pending`: the tip, once the walk back is done.
     fn frontier(&self) -> BlockId {
-        let highest = self.highest.as_ref().map_or(self.tip, |certificate| certificate.block);
-        self.pending.front().map_or(highest, Header::parent)
+        self.pending.front().map_or(self.highest_block(), Header::parent)
     }
 
     /// Lets the next peer be asked at once, if `from` is the one that was asked.
@@ -88,7 +95,7 @@ impl Replica {
         // The newest blocks are likely still on their way from their proposers.
         let is_recent = self.chain.highest_round() - self.chain.tip.round <= 2;
         if is_recent && (self.chain.search.is_none() || self.chain.tip != before) {
-            let due = self.now + limits::payload_grace(self.config().delta);
+            let due = self.now + limits::payload_grace(self.delta());
             self.chain.search = Some(Search { due, ..Search::default() });
         }
         if self.chain.search.get_or_insert_default().due <= self.now {
@@ -189,7 +196,7 @@ impl Replica {
             self.out.lookups.push((self.me(), query.clone()));
         }
         self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
-        let due = self.now + limits::query_timeout(self.config().delta);
+        let due = self.now + limits::query_timeout(self.delta());
         self.chain.search =
             Some(Search { due, attempts: search.attempts + 1, is_awaiting_answer: true, ..search });
     }
@@ -204,9 +211,7 @@ impl Replica {
     }
 
     fn resume_from_checkpoint(&mut self) {
-        let Some(block) = self.chain.highest.as_ref().map(|certificate| certificate.block) else {
-            return;
-        };
+        let block = self.chain.highest_block();
         self.report(Report::Checkpoint { from: self.chain.tip.round, block });
         self.out.deliveries.push(Delivery::Checkpoint(block));
         self.move_tip(block);

@@ -14,7 +14,7 @@ pub struct Allowance {
 impl Replica {
     /// Starts or stops the wait for a block that is admitted or notarized.
     pub(super) fn want(&mut self, block: BlockId) {
-        let first_attempt = (self.now + limits::payload_grace(self.config().delta), self.me());
+        let first_attempt = (self.now + limits::payload_grace(self.delta()), self.me());
         let candidate = self.candidate_mut(block);
         candidate.fetch =
             candidate.payload.is_none().then(|| candidate.fetch.unwrap_or(first_attempt));
@@ -26,7 +26,7 @@ impl Replica {
 
     pub(super) fn fetch_missing_blocks(&mut self) {
         let (now, peers) = (self.now, self.peers());
-        let retry = now + limits::query_timeout(self.config().delta);
+        let retry = now + limits::query_timeout(self.delta());
         let round = self.round();
         for candidate in
             self.pools.get_mut(&round).into_iter().flat_map(|pool| &mut pool.candidates)

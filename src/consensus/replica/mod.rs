@@ -1,31 +1,38 @@
 //! One replica.
 //!
-//! Safety duties: at most one fast vote a round; a finalization vote only on leaving a round in
-//! which it voted for no other block; nothing signed for a round it has left; votes only for children
-//! of notarized and unlocked blocks; nothing done on a quorum whose signatures are unchecked.
+//! This module is what all protocols share; an [`engine::Engine`] has the rules of one.
+//!
+//! Safety duties: nothing signed for a round it has left; nothing done on a quorum whose signatures
+//! are unchecked.
 //!
 //! Liveness duties: relay the first block voted for at each rank; announce the certificate on which
 //! each round is left; keep and serve every block voted for; resend while stuck.
 
 mod admit;
 mod chain;
+mod chained;
+mod draw;
+mod engine;
 mod fetch;
 mod quorums;
+mod ranked;
 mod recover;
 mod resend;
-mod rules;
+mod round;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::bound::Bound;
 use super::pool::{Candidate, Pool};
 use super::{
-    BlockId, Certificate, Committee, Config, Evidence, Message, Output, Payload, Record, Rejection,
-    Report, Round, Saved, Signer, Time, Vote, limits,
+    Anchor, BlockId, Certificate, Committee, Config, Evidence, Message, Output, Payload, Record,
+    Rejection, Report, Round, Saved, Signer, Time, Vote, limits,
 };
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
-/// A Banyan or ICC replica as a pure state machine.
+/// A replica of any [`Protocol`](super::Protocol) as a pure state machine.
 ///
 /// # Calling contract
 ///
@@ -43,6 +50,10 @@ pub struct Replica {
     now: Time,
     current: Current,
     pools: BTreeMap<Round, Pool>,
+    /// Blocks with new votes, whose consequences are drawn once all messages at hand are in.
+    unsettled: Vec<BlockId>,
+    anchor: Anchor,
+    bound: Bound,
     chain: chain::Chain,
     /// When it proposed in each round that is not finalized yet, however long ago.
     proposals: BTreeMap<Round, Time>,
@@ -66,12 +77,18 @@ struct Current {
     parting_vote: Option<Vote>,
     /// Certificates of the other parents whose children it voted for.
     parents: Vec<Arc<Certificate>>,
+    /// Its shares of the beacon for this round and the next.
+    shares: Vec<(Round, Signature)>,
     rejected: Vec<(ReplicaId, Rejection)>,
 }
 
 impl Current {
     fn parent(&self) -> BlockId {
         self.entry.as_ref().map_or(BlockId::GENESIS, |entry| entry.block)
+    }
+
+    fn blocks_voted_for(&self) -> impl Iterator<Item = BlockId> {
+        self.votes.iter().map(|vote| vote.block).filter(|block| !block.is_nil())
     }
 
     fn has_voted_for(&self, block: BlockId) -> bool {
@@ -85,6 +102,9 @@ impl Replica {
         let mut replica = Self {
             resend: resend::Timer::new(now, signer.committee().config().delta),
             chain: chain::Chain::new(saved.tip, signer.id()),
+            bound: Bound::new(signer.committee().config().delta),
+            anchor: saved.anchor.clone(),
+            unsettled: Vec::new(),
             signer,
             now,
             current: Current::default(),
@@ -101,22 +121,30 @@ impl Replica {
 
     /// Takes a message from the authenticated peer `from`. Bad input is reported, never fatal.
     pub fn handle_message(&mut self, now: Time, from: ReplicaId, message: &Message) {
+        self.handle_messages(now, [(from, message)]);
+    }
+
+    /// Takes all messages that are at hand, and then the time. Votes that come together cost one check.
+    pub fn handle_messages<'a>(
+        &mut self,
+        now: Time,
+        messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
+    ) {
         self.now = self.now.max(now);
-        if !self.config().params.replicas().contains(from) {
-            return;
-        }
-        if let Err(reason) = self.receive(from, message) {
-            self.reject(from, reason);
+        let members = self.config().params.replicas();
+        for (from, message) in messages.into_iter().filter(|(from, _)| members.contains(*from)) {
+            if let Err(reason) = self.receive(from, message) {
+                self.reject(from, reason);
+            }
         }
         self.advance();
+        self.fetch_missing_blocks();
+        self.resend_if_stuck();
     }
 
     /// Tells it the time. Calling this early does no harm.
     pub fn handle_timeout(&mut self, now: Time) {
-        self.now = self.now.max(now);
-        self.advance();
-        self.fetch_missing_blocks();
-        self.resend_if_stuck();
+        self.handle_messages(now, []);
     }
 
     /// Whether it is this replica's turn to propose. A caller with nothing to say may pass an empty
@@ -132,7 +160,7 @@ impl Replica {
         if !self.wants_payload() || payload.bytes().len() > self.config().max_payload as usize {
             return Err(payload);
         }
-        self.propose(payload);
+        self.engine().propose(self, payload);
         self.advance();
         Ok(())
     }
@@ -145,8 +173,7 @@ impl Replica {
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     pub fn deadline(&self) -> Time {
         let proposal = self.proposal_time().filter(|&time| time > self.now);
-        let vote = self.next_vote().map(|(time, _)| time);
-        [proposal, vote, self.next_fetch(), self.chain.next_query()]
+        [proposal, self.engine().deadline(self), self.next_fetch(), self.chain.next_query()]
             .into_iter()
             .flatten()
             .fold(self.resend.due, Time::min)
@@ -169,13 +196,34 @@ impl Replica {
 
     /// Applies the rules until none is enabled.
     fn advance(&mut self) {
-        while self.leave_round() || self.vote() || self.skip_finalized_round() {}
+        let engine = self.engine();
+        loop {
+            for block in std::mem::take(&mut self.unsettled) {
+                if block.round > self.chain.highest_round() {
+                    engine.settle(self, block);
+                }
+            }
+            if self.unsettled.is_empty() && !engine.step(self) && !self.skip_finalized_round() {
+                break;
+            }
+        }
         // After the rules, so that the store never has a tip beyond the round it entered.
         self.extend_chain();
         let oldest = self.oldest_round();
         while self.pools.first_key_value().is_some_and(|(&round, _)| round < oldest) {
             self.pools.pop_first();
         }
+    }
+
+    fn unsettle(&mut self, block: BlockId) {
+        if !self.unsettled.contains(&block) {
+            self.unsettled.push(block);
+        }
+    }
+
+    /// The delay bound as it stands.
+    fn delta(&self) -> Duration {
+        self.bound.delta
     }
 
     fn oldest_round(&self) -> Round {

@@ -5,75 +5,13 @@ use std::sync::Arc;
 use super::Replica;
 use crate::consensus::Message;
 use crate::consensus::pool::Candidate;
-use crate::consensus::{BlockId, Certificate, Rejection, Report, Standing, VoteKind, Votes};
+use crate::consensus::{
+    BlockId, Certificate, Record, Rejection, Report, Standing, VoteKind, Votes,
+};
 
 impl Replica {
-    /// Draws the conclusions from a new vote for `block`. Rounds that were left still count.
-    pub(super) fn settle(&mut self, block: BlockId) {
-        if block.round <= self.chain.highest_round() {
-            return;
-        }
-        if self.finalize(block) {
-            return;
-        }
-        let is_newly_notarized = self.notarize(block);
-        // A fast vote for one block can unlock its rivals.
-        let candidates = self.pools.get(&block.round).map_or(&[][..], |pool| &pool.candidates);
-        let locked = candidates.iter().filter(|c| c.notarized && c.certificate.is_none());
-        for block in locked.map(|candidate| candidate.id).collect::<Vec<_>>() {
-            self.unlock(block);
-        }
-        if is_newly_notarized && self.candidate(block).is_some_and(|c| c.certificate.is_none()) {
-            self.report(Report::Locked { block });
-        }
-    }
-
-    fn finalize(&mut self, block: BlockId) -> bool {
-        let fast =
-            (block.rank == 0).then_some((VoteKind::Fast, self.committee().rules.fast_quorum));
-        let slow = (VoteKind::Finalize, self.config().params.quorum());
-        for (kind, quorum) in fast.into_iter().chain([slow]) {
-            if self.holds_once_checked(block, &[kind], |c| c.heard(kind).len() >= quorum) {
-                let votes = self.checked_votes(block, &[kind]);
-                return self.certify(Certificate { block, votes });
-            }
-        }
-        false
-    }
-
-    fn notarize(&mut self, block: BlockId) -> bool {
-        let quorum = self.config().params.quorum();
-        let is_due = |c: &Candidate| !c.notarized && c.notarizers().len() >= quorum;
-        let is_notarized =
-            self.holds_once_checked(block, &[VoteKind::Fast, VoteKind::Notarize], is_due);
-        if is_notarized {
-            self.mark_notarized(block);
-        }
-        is_notarized
-    }
-
-    /// Builds the smallest handy proof: the block's own votes, and its rivals' only if needed.
-    fn unlock(&mut self, block: BlockId) {
-        let config = *self.config();
-        let support = self.pools.entry(block.round).or_default().support();
-        let rule = self.committee().rules.unlock;
-        if config.protocol.has_fast_path()
-            && rule(&support, block, config.params.unlock_quorum()).is_none()
-        {
-            return;
-        }
-        let mut votes = self.checked_votes(block, &[VoteKind::Fast, VoteKind::Notarize]);
-        if self.certify(Certificate { block, votes: votes.clone() }) {
-            return;
-        }
-        for (rival, _) in support.into_iter().filter(|(rival, _)| *rival != block) {
-            votes.extend(self.checked_votes(rival, &[VoteKind::Fast]));
-        }
-        self.certify(Certificate { block, votes });
-    }
-
     /// Whether `test` holds on the votes heard, and still does once forged ones are struck out.
-    fn holds_once_checked(
+    pub(super) fn holds_once_checked(
         &mut self,
         block: BlockId,
         kinds: &[VoteKind],
@@ -85,7 +23,7 @@ impl Replica {
         }
     }
 
-    fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
+    pub(super) fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
         let committee = self.committee().clone();
         let mut checked = Vec::new();
         for &kind in kinds {
@@ -100,15 +38,17 @@ impl Replica {
     }
 
     /// Adopts a certificate of checked votes, if they suffice by the test that peers will apply.
-    fn certify(&mut self, certificate: Certificate) -> bool {
+    pub(super) fn certify(&mut self, certificate: Certificate) -> bool {
         let standing = certificate.claim(self.committee());
         standing.map(|standing| self.learn(Arc::new(certificate), standing)).is_ok()
     }
 
-    fn mark_notarized(&mut self, block: BlockId) {
+    pub(super) fn mark_notarized(&mut self, block: BlockId) {
         if !std::mem::replace(&mut self.candidate_mut(block).notarized, true) {
             self.report(Report::Notarized { block });
-            self.want(block);
+            if !block.is_nil() {
+                self.want(block);
+            }
         }
     }
 
@@ -117,7 +57,7 @@ impl Replica {
         let block = certificate.block;
         self.mark_notarized(block);
         let candidate = self.candidate_mut(block);
-        candidate.finalized = candidate.finalized.or(standing.finalized);
+
         for kind in VoteKind::ALL {
             candidate.vouchers |= certificate.signers(kind);
         }
@@ -127,10 +67,28 @@ impl Replica {
                 self.report(Report::Unlocked { block, condition });
             }
         }
-        if standing.finalized.is_some() && block.round > self.chain.highest_round() {
-            self.chain.highest = Some(certificate.clone());
-            self.broadcast(Message::Certificate(certificate.clone()));
-            self.report(Report::Certified { certificate: certificate.clone() });
+        let protocol = self.config().protocol;
+        if let Some(anchor) = self.anchor.raised_by(protocol, &certificate) {
+            self.store(Record::Anchored(anchor.clone()));
+            self.anchor = anchor;
+        }
+        if let Some(path) = standing.finalized {
+            let finalized = certificate.finalized_block(protocol);
+            self.candidate_mut(finalized).finalized.get_or_insert(path);
+            if finalized.round > self.chain.highest_round() {
+                self.chain.highest = Some((finalized, certificate.clone()));
+                self.broadcast(Message::Certificate(certificate.clone()));
+                self.report(Report::Certified { certificate: certificate.clone() });
+            }
+        }
+        // A child's certificate includes this block's header, and may have been waiting for it.
+        if protocol.is_chained() {
+            let candidates =
+                self.pools.range(block.round + 1..).flat_map(|(_, pool)| &pool.candidates);
+            let is_child =
+                |c: &&Candidate| c.signed.as_ref().is_some_and(|s| s.header.parent() == block);
+            let children: Vec<_> = candidates.filter(is_child).map(|child| child.id).collect();
+            children.into_iter().for_each(|child| self.unsettle(child));
         }
         // The others have moved on, so the rounds in between need nothing from this replica.
         if block.round > self.round() {

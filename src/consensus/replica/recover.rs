@@ -15,7 +15,7 @@ impl Replica {
         self.report(Report::Started { tip: saved.tip });
         self.report(Report::Entered { parent: self.current.parent() });
 
-        for certificate in saved.entry.iter().chain(&saved.parents) {
+        for certificate in saved.entry.iter().chain(&saved.parents).chain(&saved.anchor.best) {
             if let Ok(standing) = certificate.claim(self.committee()) {
                 self.learn(certificate.clone(), standing);
             }
@@ -47,6 +47,7 @@ impl Replica {
             self.resend_to(self.peers());
             self.broadcast(Message::Restarted);
         }
+        self.release_shares();
     }
 
     fn restore_vote(&mut self, vote: Vote) {

@@ -24,8 +24,7 @@ impl Replica {
         if self.now < self.resend.due {
             return;
         }
-        let pause =
-            (self.resend.pause * 3 / 2).min(limits::longest_resend_pause(self.config().delta));
+        let pause = (self.resend.pause * 3 / 2).min(limits::longest_resend_pause(self.delta()));
         self.resend = Timer { due: self.now + pause, pause };
         self.report(Report::Resent { round: self.round() });
         self.resend_to(self.peers());
@@ -40,14 +39,17 @@ impl Replica {
     /// The certificates that let this replica into the round, then all it has said in it.
     pub(super) fn resend_to(&mut self, peers: ReplicaSet) {
         let current = &self.current;
-        let finalization = self.chain.highest.iter().filter(|c| current.entry.as_ref() != Some(c));
-        let certificates = finalization.chain(&current.entry).chain(&current.parents);
-        let mut messages: Vec<_> = certificates.cloned().map(Message::Certificate).collect();
-
+        let mut messages = Vec::new();
+        let entry = current.entry.iter().chain(&current.parents);
+        let others = self.chain.proof().into_iter().chain(&self.anchor.best);
+        let others = others.filter(|other| entry.clone().all(|certificate| certificate != *other));
+        messages.extend(others.chain(entry.clone()).cloned().map(Message::Certificate));
+        messages.dedup();
+        messages.extend(current.shares.iter().map(|&(round, share)| Message::Share(round, share)));
         let mut blocks = Vec::from_iter(current.proposal);
-        for vote in &current.votes {
-            if blocks.iter().all(|block| block.rank != vote.block.rank) {
-                blocks.push(vote.block);
+        for voted in current.blocks_voted_for() {
+            if blocks.iter().all(|block| block.rank != voted.rank) {
+                blocks.push(voted);
             }
         }
         let headers = blocks.into_iter().filter_map(|block| self.candidate(block)?.signed.clone());

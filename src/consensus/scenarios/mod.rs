@@ -1,6 +1,8 @@
 //! One real replica against scripted peers. Each test reads as a transcript: what the replica is
 //! given, and what it sends.
 
+mod beacon;
+mod chained;
 mod hostile;
 mod model;
 mod recovery;
@@ -44,11 +46,19 @@ impl Scene {
     }
 
     fn id(&self, name: &str) -> BlockId {
-        if name == "genesis" { BlockId::GENESIS } else { self.blocks[name].0.header.id() }
+        match name.strip_prefix("nil ") {
+            Some(round) => BlockId::nil(round.parse().unwrap()),
+            None if name == "genesis" => BlockId::GENESIS,
+            None => self.blocks[name].0.header.id(),
+        }
     }
 
     fn name(&self, block: BlockId) -> &'static str {
-        self.blocks.keys().find(|name| self.id(name) == block).unwrap_or(&"?")
+        self.blocks.keys().find(|name| self.id(name) == block).unwrap_or(if block.is_nil() {
+            &"nil"
+        } else {
+            &"?"
+        })
     }
 
     /// Has the replica with `rank` sign a block whose payload is its name.
@@ -91,7 +101,14 @@ impl Scene {
             let aggregate = self.signers[0].committee().keys().combine(&parts).unwrap();
             Votes { kind, block: self.id(name), aggregate }
         };
-        Certificate { block: self.id(name), votes: votes.iter().map(aggregate).collect() }
+        let header = |id| {
+            self.blocks.values().map(|(signed, _)| &signed.header).find(|header| header.id() == id)
+        };
+        let own = header(self.id(name))
+            .filter(|_| self.signers[0].committee().config().protocol.is_chained());
+        let ancestry =
+            std::iter::successors(own, |child| header(child.parent())).take(2).cloned().collect();
+        Certificate { block: self.id(name), votes: votes.iter().map(aggregate).collect(), ancestry }
     }
 
     fn certify(&mut self, from: ReplicaId, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) {
@@ -147,6 +164,7 @@ impl Scene {
                     .map_or("notarization".into(), |path| format!("{path} finalization"));
                 format!("{kind} of {}", self.name(certificate.block))
             }
+            Message::Share(round, _) => format!("share {round}"),
             Message::Query(Query::Block(block)) => format!("fetch {}", self.name(*block)),
             Message::Query(Query::Headers { tip, .. }) => {
                 format!("headers from {}", self.name(*tip))

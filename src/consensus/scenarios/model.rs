@@ -186,7 +186,7 @@ impl Round1 {
             let mut entry = self.votes(world, block, &[Fast, Notarize]);
             entry.extend(rivals.flat_map(|rival| self.votes(world, rival, &[Fast])));
             for votes in [entry, self.votes(world, block, &[Finalize])] {
-                let certificate = Certificate { block, votes };
+                let certificate = Certificate::new(block, votes);
                 if let Ok(standing) = certificate.verify(self.signers[1].committee()) {
                     certificates.push((certificate, standing.finalized.is_some()));
                 }

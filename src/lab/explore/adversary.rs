@@ -37,6 +37,7 @@ fn round_of(message: &Message) -> Round {
         Message::Block(signed, _) | Message::Fetched(signed, _) => signed.header.id().round,
         Message::Vote(vote) => vote.block.round,
         Message::Certificate(certificate) => certificate.block.round,
+        Message::Share(round, _) => *round,
         _ => 0,
     }
 }

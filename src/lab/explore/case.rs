@@ -83,7 +83,9 @@ impl Case {
             [&[0, 0, 5, 30], &[0, 0, 0, 2, 15], &[0, 80, 100], &[0, 0, 3, 25]];
         let chances = percentages.map(|choices| pick(rng, choices) * 10_000);
 
-        let hostile_for = delta * rng.random_range(8..=30);
+        // Finalizing takes three rounds in a chained protocol, and a fork twice that.
+        let pace = if base.protocol.is_chained() { 2 } else { 1 };
+        let hostile_for = delta * pace * rng.random_range(8..=30);
         let mut topology = Topology {
             signatures: Scheme::Simulated,
             payload: 8,

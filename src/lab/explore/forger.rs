@@ -14,8 +14,8 @@ use super::Case;
 use super::case::{pick, rng, some_of, up_to};
 use crate::cluster::sim::Move;
 use crate::consensus::{
-    BlockId, Certificate, Committee, Header, Message, Payload, Round, Signer, Time, Vote, VoteKind,
-    Votes,
+    BlockId, Certificate, Committee, Header, Message, Payload, Rank, Ranking, Round, Signer, Time,
+    Vote, VoteKind, Votes,
 };
 use crate::crypto::{Aggregate, Hash, ReplicaId, ReplicaSet, Signature};
 
@@ -31,7 +31,12 @@ struct Plot {
     overheard: BTreeMap<(BlockId, VoteKind), BTreeMap<ReplicaId, Signature>>,
     /// Blocks for which it has shown a certificate, and whether that was a finalization.
     shown: Vec<(BlockId, bool)>,
-    parents: Vec<BlockId>,
+    /// Its own shares of the beacon come first, so one honest share gives it the value.
+    shares: Vec<(ReplicaId, Signature)>,
+    beacon: Option<Signature>,
+    /// The ways into the round that it knows of, and how many of them it has used.
+    entries: Vec<Option<Arc<Certificate>>>,
+    used: usize,
 }
 
 pub struct Forger {
@@ -40,6 +45,9 @@ pub struct Forger {
     keys: ReplicaSet,
     honest: ReplicaSet,
     plots: BTreeMap<Round, Plot>,
+    headers: BTreeMap<BlockId, Header>,
+    /// In HotStuff and Streamlet any of these may be extended.
+    notarized: Vec<Arc<Certificate>>,
     now: Time,
     moves: Vec<Move>,
 }
@@ -48,7 +56,8 @@ impl Forger {
     pub fn new(case: &Case, committee: Arc<Committee>, signers: Vec<Signer>) -> Self {
         let plot = |&round: &Round| {
             let mut dice = rng(case.seed, "plot", round);
-            let (blocks, overheard, shown, parents) = Default::default();
+            let (blocks, overheard, shown, entries) = Default::default();
+            let share = |signer: &Signer| Some((signer.id(), signer.beacon_share(round)?));
             (
                 round,
                 Plot {
@@ -57,7 +66,10 @@ impl Forger {
                     blocks,
                     overheard,
                     shown,
-                    parents,
+                    entries,
+                    used: 0,
+                    shares: signers.iter().filter_map(share).collect(),
+                    beacon: None,
                 },
             )
         };
@@ -69,10 +81,12 @@ impl Forger {
             keys: case.keys,
             honest,
             plots,
+            headers: BTreeMap::new(),
+            notarized: Vec::new(),
             now: Time::ZERO,
             moves: Vec::new(),
         };
-        forger.extend(BlockId::GENESIS, None);
+        forger.enter(None);
         forger
     }
 
@@ -81,6 +95,7 @@ impl Forger {
         match message {
             Message::Block(signed, _) => {
                 let block = signed.header.id();
+                self.headers.insert(block, signed.header.clone());
                 self.in_round(block.round, |forger, plot| forger.back(plot, block));
                 if let Some(signature) = signed.seal.fast_vote {
                     self.note(
@@ -90,9 +105,18 @@ impl Forger {
                 }
             }
             Message::Vote(vote) => self.note(from, *vote),
-            Message::Certificate(certificate) => {
-                self.extend(certificate.block, Some(certificate.clone()))
-            }
+            Message::Certificate(certificate) => self.enter(Some(certificate.clone())),
+            &Message::Share(round, share) => self.in_round(round, |forger, plot| {
+                if plot.beacon.is_none() && plot.shares.iter().all(|(id, _)| *id != from) {
+                    plot.shares.push((from, share));
+                    let statement = forger.committee.beacon_statement(round);
+                    plot.beacon = forger
+                        .committee
+                        .beacon()
+                        .and_then(|beacon| beacon.combine(&statement, &plot.shares).ok());
+                    forger.extend(round, plot);
+                }
+            }),
             _ => {}
         }
         std::mem::take(&mut self.moves)
@@ -133,40 +157,99 @@ impl Forger {
         self.moves.push(Move::Send { from, to, message: Arc::new(message), arrival });
     }
 
-    /// Signs up to three children of `parent` with each key whose rank has a chance.
-    fn extend(&mut self, parent: BlockId, proof: Option<Arc<Certificate>>) {
-        let round = parent.round + 1;
+    /// Learns of a way into the round after `entry`'s.
+    fn enter(&mut self, entry: Option<Arc<Certificate>>) {
+        let block = |entry: &Option<Arc<Certificate>>| {
+            entry.as_ref().map_or(BlockId::GENESIS, |entry| entry.block)
+        };
+        let (parent, round) = (block(&entry), block(&entry).round + 1);
+        let is_new = |entry: &Arc<Certificate>| {
+            self.notarized.iter().all(|known| known.block != entry.block)
+        };
+        self.notarized
+            .extend(entry.clone().filter(|entry| !entry.ancestry.is_empty() && is_new(entry)));
         self.in_round(round, |forger, plot| {
-            if plot.parents.contains(&parent) {
-                return;
-            }
-            plot.parents.push(parent);
-            for signer in forger.signers.clone() {
-                let rank = forger.committee.config().params.rank(round, signer.id());
-                let count = if rank <= 1 { pick(&mut plot.dice, &[0, 1, 2, 2, 2, 3]) } else { 0 };
-                let block = |index: u8| {
-                    let payload = Payload::from(vec![index]);
-                    (signer.seal(Header::new(parent, signer.id(), rank, &payload)), payload)
-                };
-                let blocks: Vec<_> = (0..count).map(block).collect();
-                let messages: Vec<_> = blocks
-                    .iter()
-                    .cloned()
-                    .map(|(signed, p)| Message::Block(signed, Some(p)))
-                    .collect();
-                forger.deal(&mut plot.dice, &messages, proof.as_ref());
-                blocks.iter().for_each(|(signed, _)| forger.back(plot, signed.header.id()));
+            if plot.entries.iter().all(|known| block(known) != parent) {
+                plot.entries.push(entry);
+                forger.extend(round, plot);
             }
         });
     }
 
+    fn rank(&self, round: Round, plot: &Plot, replica: ReplicaId) -> Option<Rank> {
+        let params = self.committee.config().params;
+        match self.committee.beacon() {
+            Some(_) => Ranking::drawn(&plot.beacon?, params.replicas()).rank(replica),
+            None => Some(params.rank(round, replica)),
+        }
+    }
+
+    /// For each new way into the round, signs up to three blocks with each key whose rank has a chance.
+    fn extend(&mut self, round: Round, plot: &mut Plot) {
+        if self.committee.beacon().is_some() && plot.beacon.is_none() {
+            return;
+        }
+        let is_chained = self.committee.config().protocol.is_chained();
+        if is_chained {
+            self.back(plot, BlockId::nil(round));
+        }
+        for entry in &plot.entries.clone()[std::mem::replace(&mut plot.used, plot.entries.len())..]
+        {
+            for signer in self.signers.clone() {
+                let Some(rank) = self
+                    .rank(round, plot, signer.id())
+                    .filter(|&rank| rank <= u16::from(!is_chained))
+                else {
+                    continue;
+                };
+                let parent =
+                    if is_chained { self.any_parent(&mut plot.dice, round) } else { entry.clone() };
+                let parent_id = parent.as_ref().map_or(BlockId::GENESIS, |parent| parent.block);
+                let height = parent
+                    .as_ref()
+                    .and_then(|parent| parent.ancestry.first())
+                    .map_or(0, Header::height)
+                    + 1;
+                let mut blocks = Vec::new();
+                for index in 0..pick(&mut plot.dice, &[0, 1, 2, 2, 2, 3]) {
+                    let payload = Payload::from(vec![index]);
+                    let header = match is_chained {
+                        true => Header::skipping(parent_id, round, height, signer.id(), &payload),
+                        false => Header::new(parent_id, signer.id(), rank, &payload),
+                    };
+                    self.headers.insert(header.id(), header.clone());
+                    blocks.push((
+                        header.id(),
+                        Message::Block(signer.seal_drawn(header, plot.beacon), Some(payload)),
+                    ));
+                }
+                let (ids, messages): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
+                let proofs: Vec<_> =
+                    entry.iter().chain(parent.iter().filter(|_| is_chained)).cloned().collect();
+                self.deal(&mut plot.dice, &messages, &proofs);
+                ids.into_iter().for_each(|block| self.back(plot, block));
+            }
+        }
+    }
+
+    /// Mostly a recent block, and now and then genesis.
+    fn any_parent(&self, dice: &mut ChaCha8Rng, round: Round) -> Option<Arc<Certificate>> {
+        let mut older = self.notarized.iter().rev().filter(|parent| parent.block.round < round);
+        older.nth(pick(dice, &[0, 0, 1, 1, 2, 3, 4])).cloned()
+    }
+
+    /// The headers that a certificate for `block` needs, as far as it knows them.
+    fn ancestry(&self, block: BlockId) -> Vec<Header> {
+        let own =
+            self.headers.get(&block).filter(|_| self.committee.config().protocol.is_chained());
+        std::iter::successors(own, |child| self.headers.get(&child.parent()))
+            .take(2)
+            .cloned()
+            .collect()
+    }
+
     /// Gives each honest replica one of `blocks` first, and perhaps the others through other keys.
-    fn deal(
-        &mut self,
-        dice: &mut ChaCha8Rng,
-        blocks: &[Message],
-        proof: Option<&Arc<Certificate>>,
-    ) {
+    fn deal(&mut self, dice: &mut ChaCha8Rng, blocks: &[Message], proofs: &[Arc<Certificate>]) {
         let (favouritism, spread) = (pick(dice, &[0.0, 0.6]), pick(dice, &[0.0, 0.5, 1.0, 1.0]));
         let (start, delta) = (self.soon(dice), self.committee.config().delta);
         for to in self.honest.iter() {
@@ -176,9 +259,7 @@ impl Forger {
             }
             let mut arrival = start;
             for (from, block) in self.keys.iter().zip(hand) {
-                if arrival == start
-                    && let Some(proof) = proof
-                {
+                for proof in proofs.iter().filter(|_| arrival == start) {
                     self.send(from, to, Message::Certificate(proof.clone()), arrival);
                 }
                 if arrival == start || dice.random_bool(spread) {
@@ -251,8 +332,11 @@ impl Forger {
                 aggregate: Aggregate { signers, signature: Signature([0; 48]) },
             })
         };
-        let mut certificate =
-            Certificate { block, votes: draft.iter().filter_map(unsigned).collect() };
+        let mut certificate = Certificate {
+            block,
+            votes: draft.iter().filter_map(unsigned).collect(),
+            ancestry: self.ancestry(block),
+        };
         let claim = certificate
             .claim(&self.committee)
             .map(|standing| (block, standing.finalized.is_some()));
@@ -290,7 +374,7 @@ impl Forger {
             self.send(from, to, Message::Certificate(certificate.clone()), arrival);
         }
         if claim.is_ok() {
-            self.extend(block, Some(certificate));
+            self.enter(Some(certificate));
         }
     }
 }

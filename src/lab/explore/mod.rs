@@ -131,7 +131,7 @@ impl Case {
         let goal = *goal.get_or_insert(observed.state.highest_round + ROUNDS_OF_PROGRESS);
         let honest = self.topology.params.replicas() - self.keys;
         honest.iter().all(|replica| observed.tree(replica).tip.round >= goal)
-            || now > self.hostile_for + 2 * liveness::patience(&observed.run)
+            || now > self.hostile_for + 2 * liveness::patience(observed)
                 && (self.sabotage.is_some()
                     || !matches!(observed.prospect(), Prospect::Promised(_)))
     }

@@ -39,6 +39,33 @@ fn icc_and_clusters_without_fault_tolerance_survive_too() {
 }
 
 #[test]
+fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
+    for (protocol, _) in crate::consensus::Protocol::NAMED {
+        for keys in [
+            "replicas: 4",
+            "replicas: 7\nleaders: beacon",
+            "replicas: 4\ndelta: adaptive from 20ms",
+        ] {
+            let yaml = format!("protocol: {protocol}\n{keys}");
+            assert_eq!(
+                search(&yaml, None, 100).1.map(|(case, finding)| (case.seed, finding)),
+                None,
+                "{yaml}"
+            );
+        }
+    }
+}
+
+#[test]
+fn without_their_lock_the_baselines_fork() {
+    for protocol in ["hotstuff", "streamlet"] {
+        let found =
+            search(&format!("replicas: 4\nprotocol: {protocol}"), Some(Sabotage::NoUnlock), 5000).1;
+        assert!(matches!(found, Some((_, Finding::Unsafe(Violation::Fork(_))))), "{protocol}");
+    }
+}
+
+#[test]
 fn each_sabotage_ends_in_a_fork_that_is_shrunk_saved_and_found_again() {
     for (_, sabotage) in Sabotage::NAMED {
         let (case, finding) = search("replicas: 7", Some(sabotage), 20_000)

@@ -8,8 +8,6 @@ mod tests;
 
 use std::path::Path;
 
-use clap::ValueEnum;
-
 pub use claim::Claim;
 
 use crate::cluster::sim::Simulator;
@@ -92,11 +90,13 @@ impl Scene {
         let topology = Topology::from_node(
             topology.ok_or_else(|| node.problem("a scene needs a `topology`"))?,
         )?;
+        if let Some(script) =
+            script.filter(|_| topology.has_beacon || topology.protocol.is_chained())
+        {
+            return Err(script.problem("a script needs Banyan or ICC, with leaders in rotation"));
+        }
         Ok(Self {
-            beside: optional(beside, |word| {
-                Protocol::from_str(word, true)
-                    .map_err(|_| input::unknown("protocol", word, ["banyan", "icc"]))
-            })?,
+            beside: optional(beside, |word| input::choose("protocol", word, &Protocol::NAMED))?,
             sabotage: optional(sabotage, |word| input::choose("sabotage", word, &Sabotage::NAMED))?,
             script: Script::read(script, topology.params)?,
             topology,

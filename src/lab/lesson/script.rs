@@ -163,10 +163,10 @@ impl Actors {
                     let parts: Vec<_> = voters.iter().map(single).collect::<Option<_>>()?;
                     Some(Votes { kind, block, aggregate: own.committee().keys().combine(&parts)? })
                 };
-                Message::Certificate(Arc::new(Certificate {
-                    block: *block,
-                    votes: votes.iter().map(aggregate).collect::<Option<_>>()?,
-                }))
+                Message::Certificate(Arc::new(Certificate::new(
+                    *block,
+                    votes.iter().map(aggregate).collect::<Option<_>>()?,
+                )))
             }
         })
     }

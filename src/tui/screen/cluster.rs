@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::canvas::{Canvas, fitting};
-use super::edges::{Edges, lanes, parent_lane};
+use super::edges::{Edges, lanes, parent_place};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, badge};
 use super::{Scene, chart, count, gauges, legend_entry};
 use crate::consensus::{Path, Round};
@@ -103,7 +103,7 @@ fn trees(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, lanes: i32) {
 fn headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, grid: &Grid) {
     let (observed, focus) = (scene.observed, scene.focus());
     for round in grid.rounds.clone() {
-        let (x, leader) = (grid.x(round), observed.params().proposer(round, 0));
+        let (x, leader) = (grid.x(round), observed.proposer(round, 0));
         let is_ahead = round > observed.state.highest_round;
         let style = if round == focus {
             badge(ACCENT)
@@ -112,13 +112,16 @@ fn headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, grid: &Grid) {
         } else {
             PLAIN
         };
-        let trouble = if is_ahead {
-            observed.troubles(leader).first().copied()
-        } else {
-            observed.troubles_in(round, leader).next()
+        let trouble = |leader| {
+            if is_ahead {
+                observed.troubles(leader).first().copied()
+            } else {
+                observed.troubles_in(round, leader).next()
+            }
         };
         canvas.text(x, 0, &round.to_string(), style);
-        canvas.text(x, 1, &format!("r{leader}"), trouble.map_or(DIM, theme::trouble));
+        let name = leader.map_or("-".to_owned(), |leader| format!("r{leader}"));
+        canvas.text(x, 1, &name, leader.and_then(trouble).map_or(DIM, theme::trouble));
         canvas.on_click(x - 1, 0, grid.pitch, canvas.height(), Command::Focus(round));
     }
 }
@@ -156,17 +159,25 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId, grid: &Gr
     let layout = lanes(tree, &grid.rounds);
     let mut edges = Edges::default();
     for (&round, blocks) in layout.range(grid.rounds.clone()) {
-        for (lane, block) in (0..lane_count).zip(blocks) {
-            let Some(parent_lane) = parent_lane(&layout, block, lane_count) else { continue };
+        for &(lane, block) in blocks.iter().filter(|(lane, _)| *lane < lane_count) {
+            let Some((parent, parent_lane)) = parent_place(&layout, block, lane_count) else {
+                continue;
+            };
             let x = grid.x(round);
-            edges.connect((x - grid.pitch + 1, parent_lane), x - 2, (x - 1, lane));
+            edges.connect((grid.x(parent) + 1, parent_lane), x - 2, (x - 1, lane));
         }
     }
     edges.draw(canvas);
     for (&round, blocks) in layout.range(grid.rounds.clone()) {
-        let places = (0..lane_count).map(|lane| (0, lane)).chain([(1, lane_count - 1)]);
+        let places = (0..lane_count)
+            .map(|lane| (0, lane))
+            .chain([(1, lane_count - 1)])
+            .skip(blocks.first().map_or(0, |first| first.0 as usize));
         let (mut drawn, mut last) = (0, (0, 0));
-        for ((offset, lane), block) in places.zip(blocks) {
+        if blocks.first().is_none_or(|first| first.0 > 0) && tree.rounds[&round].has_timed_out() {
+            canvas.text(grid.x(round), 0, theme::TIMED_OUT.0, theme::TIMED_OUT.1);
+        }
+        for ((offset, lane), (_, block)) in places.zip(blocks) {
             let (glyph, style) = theme::status(tree.status(block, scene.has_locks()));
             (drawn, last) =
                 (drawn + 1, (canvas.text(grid.x(round) + offset, lane, glyph, style), lane));

@@ -8,39 +8,42 @@ use super::theme::FRAME;
 use crate::consensus::{BlockId, Round};
 use crate::observe::tree::{BlockView, Tree};
 
-/// The blocks of each round in lane order. The chain that the replica is building on keeps to lane 0.
-pub fn lanes<'a>(
-    tree: &'a Tree,
-    rounds: &RangeInclusive<Round>,
-) -> BTreeMap<Round, Vec<&'a BlockView>> {
+/// Each round's blocks with their lanes.
+pub type Layout<'a> = BTreeMap<Round, Vec<(i32, &'a BlockView)>>;
+
+/// How many timed-out rounds an edge that comes in from the left may cross.
+const LOOK_BACK: Round = 8;
+
+/// The chain that the replica is building on keeps to lane 0, also through rounds that it skips.
+pub fn lanes<'a>(tree: &'a Tree, rounds: &RangeInclusive<Round>) -> Layout<'a> {
     let mut layout = BTreeMap::new();
     let mut trunk: Option<BlockId> = None;
-    for (&round, view) in tree.rounds.range(rounds.start().saturating_sub(1)..).rev() {
+    for (&round, view) in tree.rounds.range(rounds.start().saturating_sub(LOOK_BACK)..).rev() {
         let built_on = trunk
             .and_then(|id| view.block(id))
             .filter(|block| block.is_real() && round > tree.tip.round);
         let main = built_on.or(view.main_block());
-        trunk = main.and_then(|block| block.parent);
+        let is_skipped = trunk.is_some_and(|id| id.round < round)
+            && main.is_none_or(|block| block.finalized.is_none());
+        if !is_skipped {
+            trunk = main.and_then(|block| block.parent);
+        }
         let mut blocks: Vec<_> = view.real_blocks().collect();
         blocks.sort_by_key(|block| {
             (Some(block.id) != main.map(|main| main.id), block.notarized_at.is_none(), block.id)
         });
         if round <= *rounds.end() {
-            layout.insert(round, blocks);
+            layout.insert(round, (i32::from(is_skipped)..).zip(blocks).collect());
         }
     }
     layout
 }
 
-/// The lane of `block`'s parent, if it is among the first `count`.
-pub fn parent_lane(
-    layout: &BTreeMap<Round, Vec<&BlockView>>,
-    block: &BlockView,
-    count: i32,
-) -> Option<i32> {
+/// The round and the lane of `block`'s parent, if that lane is among the first `count`.
+pub fn parent_place(layout: &Layout<'_>, block: &BlockView, count: i32) -> Option<(Round, i32)> {
     let parent = block.parent?;
-    let lane = layout.get(&parent.round)?.iter().position(|other| other.id == parent)?;
-    Some(lane as i32).filter(|&lane| lane < count)
+    let (lane, _) = layout.get(&parent.round)?.iter().find(|(_, other)| other.id == parent)?;
+    (*lane < count).then_some((parent.round, *lane))
 }
 
 const UP: u8 = 1;

@@ -5,7 +5,7 @@ use ratatui::style::Style;
 use super::Scene;
 use super::canvas::{Canvas, fitting, span, width_of};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold};
-use crate::consensus::{Path, Time, VoteKind};
+use crate::consensus::{Path, Protocol, Time, VoteKind};
 use crate::crypto::ReplicaSet;
 use crate::observe::explain::{names, rounded};
 use crate::observe::tree::{BlockView, RoundView};
@@ -98,7 +98,17 @@ fn gauges(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Vec<Gauge> {
         _ => {}
     }
     let notarize = gauge("notarize", block.notarizers(), params.quorum(), ACCENT);
-    if scene.has_locks() { vec![unlock, notarize, fast, slow] } else { vec![notarize, slow] }
+    match scene.observed.protocol() {
+        Protocol::Banyan => vec![unlock, notarize, fast, slow],
+        Protocol::Icc => vec![notarize, slow],
+        _ => vec![
+            notarize,
+            Gauge {
+                remarks: Vec::new(),
+                ..gauge("time out", view.timeouts(), params.quorum(), DANGER)
+            },
+        ],
+    }
 }
 
 /// One cell or more for each replica where there is room, with a tick at the threshold.

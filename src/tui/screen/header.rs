@@ -111,6 +111,11 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
         observed
             .is_cpu_bound(lag)
             .then(|| span(format!("CPU-bound: lag {}", rounded(lag)), bold(SLOW))),
+        observed
+            .run
+            .topology
+            .adapts_delta
+            .then(|| span(format!("delta {}", rounded(observed.delta())), bold(ACCENT))),
         (transport.speed != 1.0).then(|| span(format!("speed {}x", transport.speed), bold(ACCENT))),
         is_looking_back.then(|| span("looking back", bold(ACCENT))),
         transport.is_replay.then(|| span("replay", bold(ACCENT))),

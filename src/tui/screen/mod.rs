@@ -224,6 +224,14 @@ impl<'a> Scene<'a> {
             (Status::Abandoned, ("abandoned", true)),
         ];
         let shown = entries.into_iter().filter(|(_, (_, is_shown))| *is_shown);
-        shown.map(|(status, (word, _))| legend_entry(theme::status(status), word)).collect()
+        let timed_out = self
+            .observed
+            .protocol()
+            .is_chained()
+            .then(|| legend_entry(theme::TIMED_OUT, "timed out"));
+        shown
+            .map(|(status, (word, _))| legend_entry(theme::status(status), word))
+            .chain(timed_out)
+            .collect()
     }
 }

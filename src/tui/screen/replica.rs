@@ -2,7 +2,7 @@
 
 use super::Scene;
 use super::canvas::{Canvas, fitting};
-use super::edges::{Edges, lanes, parent_lane};
+use super::edges::{Edges, lanes, parent_place};
 use super::table::Table;
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
 use crate::consensus::{Time, VoteKind};
@@ -69,14 +69,30 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             &format!("round {round}"),
             if round == focus { badge(ACCENT) } else { DIM },
         );
-        if blocks.len() as i32 > lane_count {
-            canvas.text(end + 1, 0, &format!("+{}", blocks.len() as i32 - lane_count), DANGER);
+        let hidden = blocks.iter().filter(|(lane, _)| *lane >= lane_count).count();
+        if hidden > 0 {
+            canvas.text(end + 1, 0, &format!("+{hidden}"), DANGER);
+        }
+        if blocks.first().is_none_or(|first| first.0 > 0)
+            && tree.rounds.get(&round).is_some_and(|view| view.has_timed_out())
+        {
+            canvas.text(
+                x + 1,
+                top(0) + 1,
+                &format!("{} timed out", theme::TIMED_OUT.0),
+                theme::TIMED_OUT.1,
+            );
         }
         canvas.on_click(x, 0, CARD_WIDTH, canvas.height(), Command::Focus(round));
-        for (lane, block) in (0..lane_count).zip(blocks) {
+        for &(lane, block) in blocks.iter().filter(|(lane, _)| *lane < lane_count) {
             card(&mut canvas.part(x, top(lane), CARD_WIDTH, CARD_HEIGHT), scene, block);
-            if let Some(parent_lane) = parent_lane(&layout, block, lane_count) {
-                edges.connect((x - 3, top(parent_lane) + 2), x - 2, (x - 1, top(lane) + 2));
+            if let Some((parent, parent_lane)) = parent_place(&layout, block, lane_count) {
+                let skipped = round.saturating_sub(parent).clamp(1, 64) as i32 - 1;
+                edges.connect(
+                    (x - 3 - skipped * PITCH, top(parent_lane) + 2),
+                    x - 2,
+                    (x - 1, top(lane) + 2),
+                );
             }
         }
     }

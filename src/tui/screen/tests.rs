@@ -121,7 +121,7 @@ fn nothing_panics_at_any_size() {
             draw(scene, Look::default(), &mut buffer);
             let heading = if variant == 1 { "Keys" } else { "banyan" };
             let text = text_of(&buffer);
-assert!(width < 60 || text.contains(heading), "{text}");
+            assert!(width < 60 || text.contains(heading), "{text}");
         }
     }
 }

@@ -31,6 +31,9 @@ pub const fn badge(style: Style) -> Style {
     bold(style).add_modifier(Modifier::REVERSED)
 }
 
+/// A round that ended without a block.
+pub const TIMED_OUT: (&str, Style) = ("~", DANGER);
+
 pub fn path(path: Path) -> (&'static str, Style) {
     match path {
         Path::Fast => ("◆", FAST),

@@ -1,0 +1,60 @@
+//! Ranks from the beacon.
+
+use super::*;
+use crate::cluster::keys::{Deal, derive_seed};
+use crate::cluster::{Mode, Options};
+use crate::crypto::Signature;
+use crate::topology::Topology;
+
+/// The last in rank of seven, with round 1's value and order.
+fn scene() -> (Scene, Signature, Ranking) {
+    let topology = Topology::from_yaml("replicas: 7\nleaders: beacon\npayload: 1KB").unwrap();
+    let deal =
+        Deal::new(&topology, &Options::new(Mode::Sim), |id| Ok(derive_seed(1, "key", id, 0)))
+            .unwrap();
+    let value = deal.group_key.as_ref().unwrap().sign(&deal.committee.beacon_statement(1));
+    let ranking = Ranking::drawn(&value, topology.params.replicas());
+    let mut scene = Scene::among(deal.signers().unwrap(), ranking.proposer(6).unwrap());
+    scene.drain();
+    (scene, value, ranking)
+}
+
+#[test]
+fn f_plus_one_good_shares_draw_the_round() {
+    let (mut s, value, ranking) = scene();
+    s.sends(&["share 1", "share 2"]);
+    let [a, b, c] = [0, 1, 2].map(|rank| ranking.proposer(rank).unwrap());
+    let share = |id: ReplicaId, round| {
+        Message::Share(1, s.signers[usize::from(id)].beacon_share(round).unwrap())
+    };
+    let (forged, good, last) = (share(a, 2), share(b, 1), share(c, 1));
+    s.receive(a, forged);
+    s.receive(b, good.clone());
+    s.receive(b, good);
+    assert_eq!(s.rejections(), [(a, Rejection::BadSignature)]);
+    assert!(!s.reports.contains(&Report::Drew { round: 1, value }));
+    s.receive(c, last);
+    assert!(s.reports.contains(&Report::Drew { round: 1, value }));
+}
+
+#[test]
+fn a_block_proves_its_own_rank() {
+    let (_, value, ranking) = scene();
+    let [leader, second] = [0, 1].map(|rank| ranking.proposer(rank).unwrap());
+    let wrong = scene().0.signers[0].beacon_share(1);
+    for (proposer, beacon, refusal) in [
+        (leader, Some(value), None),
+        (second, Some(value), Some(Rejection::WrongProposer)),
+        (leader, wrong, Some(Rejection::BadSignature)),
+        (leader, None, Some(Rejection::Malformed)),
+    ] {
+        let mut s = scene().0;
+        let header = Header::new(BlockId::GENESIS, proposer, 0, &Payload::default());
+        s.receive(
+            proposer,
+            Message::Block(s.signers[usize::from(proposer)].seal_drawn(header, beacon), None),
+        );
+        assert_eq!(s.rejections().first().map(|(_, reason)| *reason), refusal);
+        assert_eq!(s.sent.contains(&"fast ?".to_owned()), refusal.is_none());
+    }
+}

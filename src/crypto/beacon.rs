@@ -1,0 +1,174 @@
+//! Threshold BLS: any `threshold` shares on a message give the one signature of the group's key, and
+//! fewer tell nothing about it.
+
+use num_bigint::BigUint;
+use serde::{Deserialize, Serialize};
+
+use super::keys::{Secret, leading_word};
+use super::{
+    Aggregate, Hash, KeyError, Keyring, PublicKey, ReplicaId, ReplicaSet, Scheme, SecretKey,
+    Signature, bls, simulated,
+};
+
+/// The public half of a dealt beacon.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BeaconKeys {
+    /// How many shares make a value.
+    pub threshold: usize,
+    /// The key under which values verify.
+    pub group: PublicKey,
+    /// The key under which each replica's shares verify.
+    pub shares: Vec<PublicKey>,
+}
+
+/// What a dealer makes.
+#[non_exhaustive]
+pub struct Dealt {
+    /// For everyone.
+    pub keys: BeaconKeys,
+    /// One for each replica.
+    pub shares: Vec<SecretKey>,
+    /// Whoever keeps this knows every value in advance.
+    pub group: SecretKey,
+}
+
+/// Validated [`BeaconKeys`].
+#[derive(Debug)]
+pub struct Beacon {
+    scheme: Scheme,
+    published: BeaconKeys,
+    group: Keyring,
+    shares: Keyring,
+}
+
+/// Replica `i` holds the polynomial's value at `i + 1`; the group's key is that at 0.
+fn abscissa(replica: ReplicaId) -> BigUint {
+    BigUint::from(replica) + 1u8
+}
+
+impl Beacon {
+    /// Deals `n` shares from `seed`, which is as secret as the group's key. The threshold is at
+    /// least 2, or all shares would be the same key.
+    pub fn deal(scheme: Scheme, seed: &[u8; 32], n: usize, threshold: usize) -> Dealt {
+        let threshold = threshold.max(2);
+        let derive = |index: usize| {
+            SecretKey::from_seed(scheme, &Hash::of(&[seed, &(index as u64).to_le_bytes()]).0)
+        };
+        let coefficients: Vec<_> =
+            (0..threshold).map(|index| BigUint::from_bytes_be(&derive(index).to_bytes())).collect();
+        let order = bls::order();
+        let share = |replica: ReplicaId| {
+            if scheme == Scheme::Simulated {
+                return derive(usize::from(replica) + 1);
+            }
+            let horner = |sum: BigUint, coefficient: &BigUint| {
+                (sum * abscissa(replica) + coefficient) % &order
+            };
+            let value = coefficients.iter().rev().fold(BigUint::ZERO, horner);
+            SecretKey(Secret::Bls(bls::key_of(&value).expect("a random scalar is not zero")))
+        };
+        let (group, shares): (_, Vec<_>) =
+            (derive(0), ReplicaSet::all(n).iter().map(share).collect());
+        let public = shares.iter().map(SecretKey::public).collect();
+        Dealt {
+            keys: BeaconKeys { threshold, group: group.public(), shares: public },
+            shares,
+            group,
+        }
+    }
+
+    /// Validates each key.
+    pub fn new(scheme: Scheme, published: BeaconKeys) -> Result<Self, KeyError> {
+        let group = Keyring::new(scheme, vec![published.group])?;
+        Ok(Self {
+            scheme,
+            group,
+            shares: Keyring::new(scheme, published.shares.clone())?,
+            published,
+        })
+    }
+
+    /// As [`Keyring::sharing_checks`].
+    pub fn sharing_checks(self) -> Self {
+        Self { group: self.group.sharing_checks(), ..self }
+    }
+
+    /// The keys as they were published.
+    pub fn keys(&self) -> &BeaconKeys {
+        &self.published
+    }
+
+    /// Whether `value` is the group's signature on `message`.
+    pub fn verify(&self, message: &[u8], value: Signature) -> bool {
+        self.group.verify(message, &Aggregate::single(0, value))
+    }
+
+    /// The verified value from shares by distinct replicas. Failing that, the replicas whose shares
+    /// are wrong; with too few shares, none are looked at.
+    pub fn combine(
+        &self,
+        message: &[u8],
+        shares: &[(ReplicaId, Signature)],
+    ) -> Result<Signature, ReplicaSet> {
+        let shares = shares.get(..self.published.threshold.max(1)).ok_or(ReplicaSet::EMPTY)?;
+        let forgers = || -> ReplicaSet {
+            let is_wrong =
+                |&&(id, share): &&_| !self.shares.verify(message, &Aggregate::single(id, share));
+            shares.iter().filter(is_wrong).map(|(id, _)| *id).collect()
+        };
+        let value = match self.scheme {
+            Scheme::Bls => interpolate(shares).filter(|&value| self.verify(message, value)),
+            Scheme::Simulated => forgers()
+                .is_empty()
+                .then(|| simulated::sign(leading_word(&self.published.group.key), message)),
+        };
+        value.ok_or_else(forgers)
+    }
+}
+
+/// Lagrange's formula at 0.
+fn interpolate(shares: &[(ReplicaId, Signature)]) -> Option<Signature> {
+    let order = bls::order();
+    let weight = |&(own, _): &(ReplicaId, _)| {
+        let (mut above, mut below) = (BigUint::from(1u8), BigUint::from(1u8));
+        for &(other, _) in shares.iter().filter(|(other, _)| *other != own) {
+            above *= abscissa(other);
+            below = below * (&order + abscissa(other) - abscissa(own)) % &order;
+        }
+        Some(above * below.modinv(&order)? % &order)
+    };
+    let weights: Vec<_> = shares.iter().map(weight).collect::<Option<_>>()?;
+    let points: Vec<_> =
+        shares.iter().map(|(_, share)| bls::point(share)).collect::<Option<_>>()?;
+    Some(bls::weighted_sum(&points, &weights))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_threshold_of_shares_gives_the_one_value_and_a_wrong_share_is_singled_out() {
+        for scheme in [Scheme::Bls, Scheme::Simulated] {
+            let dealt = Beacon::deal(scheme, &[7; 32], 7, 3);
+            let beacon = Beacon::new(scheme, dealt.keys).unwrap();
+            let share = |id: ReplicaId| (id, dealt.shares[usize::from(id)].sign(b"1"));
+            let value = dealt.group.sign(b"1");
+            for ids in [[0, 1, 2], [6, 3, 0], [4, 5, 6]] {
+                assert_eq!(beacon.combine(b"1", &ids.map(share)), Ok(value));
+            }
+            assert!(
+                beacon.verify(b"1", value)
+                    && !beacon.verify(b"2", value)
+                    && !beacon.verify(b"1", share(0).1)
+            );
+            assert_eq!(beacon.combine(b"1", &[0, 1].map(share)), Err([].into()));
+            assert_eq!(
+                beacon.combine(b"1", &[share(0), (1, share(2).1), share(3)]),
+                Err([1].into())
+            );
+            assert_ne!(interpolate(&[0, 1].map(share)), Some(value));
+        }
+    }
+}

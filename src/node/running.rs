@@ -1,0 +1,142 @@
+//! A connected replica's loop: wait for what is due, step, report, send.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::io;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::sync::{mpsc, watch};
+
+use super::clock::{self, Alarm};
+use super::inbound::Arrival;
+use super::outbound::Queue;
+use super::serve::launcher_gone;
+use super::{Member, Notice, Orders, Outlet, Parcel};
+use crate::consensus::Time;
+use crate::crypto::ReplicaId;
+use crate::event::{Event, What};
+use crate::fault::{Conditions, State};
+use crate::store::StoreError;
+
+const LAG_REPORT_INTERVAL: Duration = Duration::from_millis(250);
+pub const MESSAGES_PER_STEP: usize = 256;
+
+#[derive(Default)]
+struct Lag {
+    since: Time,
+    messages: u32,
+    total: Duration,
+}
+
+pub struct Running {
+    id: ReplicaId,
+    member: Member,
+    epoch: Duration,
+    orders: watch::Receiver<Orders>,
+    inbox: mpsc::Receiver<Arrival>,
+    /// By due time, and then in the order received.
+    waiting: BTreeMap<(Duration, u64), Arrival>,
+    received: u64,
+    queues: Vec<Queue>,
+    lag: Lag,
+}
+
+impl Running {
+    pub fn new(
+        id: ReplicaId,
+        member: Member,
+        epoch: Duration,
+        orders: watch::Receiver<Orders>,
+        inbox: mpsc::Receiver<Arrival>,
+        queues: Vec<Queue>,
+    ) -> Self {
+        Self {
+            id,
+            member,
+            epoch,
+            orders,
+            inbox,
+            waiting: BTreeMap::new(),
+            received: 0,
+            queues,
+            lag: Lag::default(),
+        }
+    }
+
+    pub async fn run(mut self, outlet: &mut Outlet) -> io::Result<Infallible> {
+        let mut alarm = Alarm::new()?;
+        loop {
+            let is_up = |orders: &Orders| orders.conditions.state(self.id) == State::Up;
+            let faults =
+                self.orders.wait_for(is_up).await.map_err(|_| launcher_gone())?.conditions.clone();
+            let mut events = Vec::new();
+            let parcels = self.step(&faults, &mut events).map_err(io::Error::other)?;
+            if !events.is_empty() {
+                outlet.send(Notice::Events(events)).await?;
+            }
+            if !parcels.is_empty() {
+                parcels.into_iter().for_each(|parcel| self.dispatch(parcel));
+                // Let the links write before the next signature check takes the thread.
+                tokio::task::yield_now().await;
+            }
+            self.wait(&mut alarm).await?;
+        }
+    }
+
+    /// Returns once a message or the replica's deadline is due.
+    async fn wait(&mut self, alarm: &mut Alarm) -> io::Result<()> {
+        let (deadline, mut arrivals) = (self.epoch + self.member.deadline(), Vec::new());
+        loop {
+            arrivals
+                .extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(MESSAGES_PER_STEP));
+            for arrival in arrivals.drain(..) {
+                self.received += 1;
+                self.waiting.insert((arrival.due, self.received), arrival);
+            }
+            let next = self.waiting.keys().next().map_or(deadline, |(due, _)| deadline.min(*due));
+            tokio::select! {
+                biased;
+                rang = alarm.sleep_until(next) => return rang,
+                Some(arrival) = self.inbox.recv() => arrivals.push(arrival),
+            }
+        }
+    }
+
+    fn step(
+        &mut self,
+        faults: &Conditions,
+        events: &mut Vec<Event>,
+    ) -> Result<Vec<Parcel>, StoreError> {
+        let (epoch, reading) = (self.epoch, clock::monotonic());
+        let next_due =
+            || Some(self.waiting.first_entry().filter(|first| first.key().0 <= reading)?.remove());
+        let arrivals: Vec<_> = std::iter::from_fn(next_due).take(MESSAGES_PER_STEP).collect();
+        for arrival in &arrivals {
+            self.lag.messages += 1;
+            self.lag.total += reading.saturating_sub(arrival.due.max(epoch));
+        }
+        let now = reading.saturating_sub(epoch);
+        if now >= self.lag.since + LAG_REPORT_INTERVAL && self.lag.messages > 0 {
+            let Lag { messages, total, .. } =
+                std::mem::replace(&mut self.lag, Lag { since: now, ..Lag::default() });
+            events.push(Event::new(now, What::Lag { replica: self.id, messages, total }));
+        }
+        let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
+        let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);
+        self.member.step(
+            || clock::monotonic().saturating_sub(epoch),
+            received,
+            faults,
+            events,
+            reserve,
+        )
+    }
+
+    fn dispatch(&self, parcel: Parcel) {
+        let message = Bytes::from(parcel.message.encode());
+        for (peer, arrival) in parcel.arrivals {
+            self.queues[usize::from(peer)].push(self.epoch + arrival, message.clone());
+        }
+    }
+}

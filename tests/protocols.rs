@@ -1,0 +1,184 @@
+//! The baselines, the beacon and the adaptive bound, as whole clusters.
+
+mod common;
+
+use std::time::Duration;
+
+use banyan_bft::cluster::Mode;
+use banyan_bft::consensus::Report;
+use banyan_bft::event::What;
+use banyan_bft::observe::Outcome;
+use common::{Watched, number};
+use serde_json::Value;
+
+const PROTOCOLS: [&str; 4] = ["banyan", "icc", "streamlet", "hotstuff"];
+
+fn start(protocol: &str, yaml: &str) -> Watched {
+    Watched::start(Mode::Sim, &format!("signatures: simulated\nprotocol: {protocol}\n{yaml}"))
+}
+
+fn figure(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+#[test]
+fn on_uniform_links_they_take_two_three_four_and_seven_delays_with_or_without_the_beacon() {
+    for (protocol, delays) in PROTOCOLS.into_iter().zip([2.0, 3.0, 4.0, 7.0]) {
+        let rotating = start(protocol, "replicas: 7").finalize(30);
+        let [least, most, limit] =
+            [&rotating["latency_ms"]["min"], &rotating["latency_ms"]["max"], &rotating["limit_ms"]];
+        assert_eq!([least, most, limit], [50.0 * delays; 3], "{protocol}");
+        assert_eq!(rotating["block_interval_ms"], 100.0);
+
+        let drawn = start(protocol, "replicas: 7\nleaders: beacon").finalize(200);
+        assert_eq!(drawn["latency_ms"]["max"], 50.0 * delays, "{protocol}");
+        assert!(
+            (figure(&drawn["block_interval_ms"]) - 100.0).abs() < 0.5,
+            "the beacon adds no delay"
+        );
+    }
+}
+
+#[test]
+fn the_beacon_draws_every_replica_in_an_order_that_depends_on_the_keys() {
+    let leaders = |seed| {
+        let mut watched = Watched::seeded(Mode::Sim, "replicas: 4\nleaders: beacon", seed);
+        watched.finalize(24);
+        let proposer = |event: &banyan_bft::event::Event| match event.what {
+            What::Report(0, Report::Finalized { proposer, .. }) => Some(proposer),
+            _ => None,
+        };
+        watched.events.iter().filter_map(proposer).take(24).collect::<Vec<_>>()
+    };
+    let first = leaders(1);
+    assert!(
+        (0..4).all(|id| first.contains(&id)) && first[..12] != first[12..] && first != leaders(2)
+    );
+}
+
+#[test]
+fn crash_leader_strikes_the_replica_that_the_beacon_draws() {
+    let mut watched =
+        start("banyan", "replicas: 7\nleaders: beacon\nfaults: [at round 9 crash leader]");
+    watched.finalize(12);
+    let rank = watched.events.iter().find_map(|event| match event.what {
+        What::Report(_, Report::Finalized { block, .. }) if block.round == 10 => Some(block.rank),
+        _ => None,
+    });
+    assert_eq!(rank, Some(1));
+}
+
+#[test]
+fn every_protocol_comes_through_every_fault() {
+    let faults = [
+        "crash 1,4",
+        "freeze 0,1,2",
+        "equivocate 2,5",
+        "double-vote 1",
+        "silent 3",
+        "partition 0,1,2|3,4,5,6",
+        "loss all 30%",
+        "crash all",
+    ];
+    for protocol in PROTOCOLS {
+        for (leaders, fault) in ["round-robin", "beacon"]
+            .into_iter()
+            .flat_map(|leaders| faults.map(|fault| (leaders, fault)))
+        {
+            let mut watched = start(
+                protocol,
+                &format!(
+                    "replicas: 7\npayload: 1KB\nleaders: {leaders}\nfaults: ['at 1s {fault} for 20s']"
+                ),
+            );
+            watched.run_for(Duration::from_secs(22));
+            assert_eq!(watched.finalize(10)["checkpoints"], 0);
+            assert_eq!(
+                watched.observed.outcome(),
+                Outcome::Passed,
+                "{protocol}, {leaders}, {fault}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_baselines_keep_finalizing_with_every_fourth_leader_dead() {
+    for protocol in ["hotstuff", "streamlet"] {
+        let report = start(protocol, "replicas: 4\nfaults: [crash 2]").finalize(40);
+        let blocks = number(&report["latency_ms"]["count"]);
+        assert!(
+            (28..=33).contains(&blocks),
+            "{protocol}: three rounds in four have a block, not {blocks}"
+        );
+    }
+}
+
+#[test]
+fn under_crashes_banyan_is_no_slower_than_icc() {
+    for crashed in ["3", "3,9", "0,1,2", "1,4,7,10,13,16"] {
+        let yaml = format!(
+            "replicas: [{{region: us-east-1, count: 10}}, {{region: us-west-2, count: 9}}]\nfaults: ['crash {crashed}']"
+        );
+        let [banyan, icc] = ["banyan", "icc"]
+            .map(|protocol| start(protocol, &yaml).run_for(Duration::from_secs(20)));
+        assert!(figure(&banyan["latency_ms"]["mean"]) <= figure(&icc["latency_ms"]["mean"]));
+        assert!(number(&banyan["finalized_height"]) >= number(&icc["finalized_height"]));
+    }
+}
+
+#[test]
+fn too_small_a_bound_stalls_a_cluster_unless_it_adapts() {
+    for protocol in ["icc", "hotstuff", "streamlet"] {
+        let fixed = start(protocol, "replicas: 7\ndelta: 2ms").run_for(Duration::from_secs(10));
+        assert_eq!(fixed["finalized_height"], 0, "{protocol}");
+    }
+    for protocol in PROTOCOLS {
+        let mut watched = start(protocol, "replicas: 7\ndelta: adaptive from 2ms");
+        let report = watched.run_for(Duration::from_secs(60));
+        assert!(
+            number(&report["latency_ms"]["count"]) > 400,
+            "{protocol}: {}",
+            report["latency_ms"]
+        );
+    }
+}
+
+#[test]
+fn an_adaptive_bound_grows_with_the_delay_shrinks_after_it_and_ignores_f_crashes() {
+    for protocol in PROTOCOLS {
+        let mut watched = start(
+            protocol,
+            "replicas: 7\ndelta: adaptive from 100ms\nfaults: ['crash 2,5 for 30s']",
+        );
+        watched.run_for(Duration::from_secs(31));
+        assert!(
+            !watched
+                .events
+                .iter()
+                .any(|event| matches!(event.what, What::Report(_, Report::Adapted { .. })))
+        );
+        watched.inject("delay all 1s");
+        watched.run_for(Duration::from_secs(60));
+        assert!(figure(&watched.finalize(5)["adapted_delta_ms"]) >= 400.0, "{protocol}");
+        watched.inject("heal");
+        watched.until(|report| report["adapted_delta_ms"] == 100.0);
+    }
+}
+
+#[test]
+fn the_baselines_and_the_beacon_run_over_tcp() {
+    for (mode, protocol) in [
+        (Mode::InProcess, "hotstuff"),
+        (Mode::MultiProcess, "streamlet"),
+        (Mode::MultiProcess, "banyan"),
+    ] {
+        let yaml = format!(
+            "replicas: 4\nprotocol: {protocol}\nleaders: beacon\ndelta: 400ms\nnetwork: {{delay: 5ms}}"
+        );
+        let mut watched = Watched::start(mode, &yaml);
+        watched.finalize(5);
+        watched.inject("restart all");
+        watched.finalize(5);
+    }
+}
