@@ -2,68 +2,8 @@
 
 mod common;
 
-use std::path::Path;
-use std::process::Command;
-
+use common::shell::Shell;
 use serde_json::{Value, json};
-
-struct Shell(tempfile::TempDir);
-
-struct Ran {
-    code: i32,
-    out: String,
-    err: String,
-}
-
-impl Shell {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn run(&self, script: &str) -> Ran {
-        let folder = Path::new(common::BINARY).parent().unwrap().display();
-        let mut command = Command::new("sh");
-        command
-            .args(["-c", script])
-            .current_dir(&self.0)
-            .env("PATH", format!("{folder}:{}", std::env::var("PATH").unwrap()));
-        let output = command
-            .env("FIXTURES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"))
-            .output()
-            .unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Ran {
-            code: output.status.code().unwrap(),
-            out: text(output.stdout),
-            err: text(output.stderr),
-        }
-    }
-
-    #[track_caller]
-    fn ok(&self, script: &str) -> String {
-        let Ran { code, out, err } = self.run(script);
-        assert_eq!(code, 0, "{script}\n{out}{err}");
-        out
-    }
-
-    #[track_caller]
-    fn json(&self, script: &str) -> Value {
-        serde_json::from_str(&self.ok(script)).unwrap()
-    }
-
-    #[track_caller]
-    fn fails(&self, script: &str, expected_code: i32, words: &str) {
-        let Ran { code, out, err } = self.run(script);
-        assert!(
-            code == expected_code && (out.clone() + &err).contains(words),
-            "{script} gave {code}:\n{out}{err}"
-        );
-    }
-
-    fn write(&self, name: &str, text: &str) {
-        std::fs::write(self.0.path().join(name), text).unwrap();
-    }
-}
 
 const SIM: &str = "banyan run minimal --mode sim --headless --duration 1s";
 
@@ -356,4 +296,71 @@ fn a_version_1_recording_opens_whole() {
     );
     then.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&now[key], value, "{key}"));
     shell.ok("banyan verify $FIXTURES/recording-v1.banyan && banyan export $FIXTURES/recording-v1.banyan --to svg");
+}
+
+#[test]
+fn compare_runs_each_protocol_on_the_same_network_and_faults() {
+    let shell = Shell::new();
+    let table = shell.ok("banyan compare minimal --duration 2s");
+    let row = |name: &str| {
+        table
+            .lines()
+            .find(|line| line.starts_with(name))
+            .unwrap()
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    assert!(row("Banyan").starts_with("Banyan 100 ms 100 ms 33% 100% 100 ms"), "{table}");
+    assert!(row("HotStuff").starts_with("HotStuff 350 ms 350 ms -133% - 100 ms"), "{table}");
+
+    let both = shell.json(
+        "banyan compare minimal --duration 2s --protocol icc,banyan --fault 'crash 3' --json",
+    );
+    let runs = both["runs"].as_array().unwrap();
+    assert_eq!([&runs[0]["protocol"], &runs[1]["protocol"]], ["icc", "banyan"]);
+    assert!(
+        runs.iter().all(|run| run["replicas"][3]["state"] == "crashed")
+            && runs[1]["gain_over_icc"].as_f64() > Some(0.2)
+    );
+    shell.fails(
+        "banyan compare minimal --duration 2s --fault 'equivocate 0,1'",
+        3,
+        "Banyan: safety     VIOLATED",
+    );
+}
+
+#[test]
+fn an_experiment_writes_its_tables_and_plots_and_keeps_names_as_text() {
+    let shell = Shell::new();
+    shell.write("e.yaml", "name: ../<b>\ntopology: {replicas: 4, signatures: simulated}\nduration: 2s\nseeds: 2\nsweep:\n  network.delay: [10ms, 20ms]\n  kind: {'=a|<i>': {}, ICC: {protocol: icc}}\nplots: [latency, distribution]\n");
+    assert!(shell.ok("banyan experiment e.yaml --out r").contains("8 runs"));
+    let points = &shell.json("cat r/summary.json")["studies"][0]["points"];
+    assert_eq!(points[3]["point"], json!({"network.delay": "20ms", "kind": "ICC"}));
+    assert_eq!(points[3]["latency_mean_ms"], json!({"mean": 60.0, "ci95": 0.0, "runs": 2}));
+    let [table, lines, markdown, svg] = ["runs.csv", "runs.jsonl", "summary.md", "*.svg"]
+        .map(|name| shell.ok(&format!("cat r/{name}")));
+    assert_eq!([table.lines().count(), lines.lines().count()], [9, 8]);
+    assert!(
+        table.contains(",10ms,'=a|<i>,banyan,sim,simulated,")
+            && markdown.contains("| 10ms | =a\\|\\<i\\> | 20.0 ± 0.0 |"),
+        "{markdown}"
+    );
+    assert!(
+        svg.contains("=a|&lt;i&gt;")
+            && svg.contains("simulated signatures")
+            && !svg.contains("<b>")
+    );
+    shell.fails("banyan experiment e.yaml --out r", 2, "exists already");
+    shell.fails("echo 'set: {expect: [fast_share > 0]}' >> e.yaml; banyan experiment e.yaml --out r --force", 4, "20ms, ICC, seed 2: FAILED expected fast_share > 0");
+    shell.ok("banyan experiment e.yaml --out none --duration 0s; test -s none/summary.md");
+}
+
+#[test]
+fn completions_and_manual_pages_cover_the_commands() {
+    let shell = Shell::new();
+    assert!(shell.ok("banyan completions zsh").contains("--allow-faults"));
+    shell.ok("banyan completions bash | bash -n && banyan man --out man && grep -q sabotage man/banyan-explore.1");
+    assert!(shell.ok("banyan man").contains(".TH banyan 1"));
+    assert_eq!(shell.json("banyan schema")["required"], json!(["replicas"]));
 }

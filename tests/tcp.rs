@@ -125,3 +125,33 @@ fn a_frozen_replica_does_not_hold_up_large_blocks_and_catches_up_after() {
     watched.inject("thaw 3");
     watched.finalize(2);
 }
+
+#[test]
+#[ignore = "takes ten minutes"]
+fn ten_minutes_of_random_kills_restarts_and_partitions_leave_one_chain() {
+    use rand::seq::SliceRandom;
+    use rand::{RngExt, SeedableRng};
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let yaml = "replicas: 7\ndelta: 100ms\npayload: 10KB\nnetwork: {delay: 10ms, jitter: 5ms}";
+    let (mut watched, mut faults) = (Watched::start(Mode::MultiProcess, yaml), 0);
+    while watched.cluster.now().as_secs() < 600 {
+        let mut ids = ["0", "1", "2", "3", "4", "5", "6"];
+        ids.shuffle(&mut rng);
+        let (some, others) = ids.split_at(rng.random_range(1..=3));
+        let (some, others, lasting) = (some.join(","), others.join(","), rng.random_range(1..1500));
+        watched.inject(&match rng.random_range(0..10) {
+            0 => "restart all".to_owned(),
+            1..=3 => format!("restart {some}"),
+            4..=7 => format!("crash {some} for {lasting}ms"),
+            _ => format!("partition {some}|{others} for {lasting}ms"),
+        });
+        watched.run_for(std::time::Duration::from_millis(rng.random_range(50..2000)));
+        watched.events.clear();
+        faults += 1;
+    }
+    watched.inject("heal");
+    watched.inject("restart all");
+    let report = watched.finalize(10);
+    println!("{faults} faults\n{}", watched.observed.summary());
+    assert!(report["evidence"] == 0 && report["liveness"] == "ok");
+}

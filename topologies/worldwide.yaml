@@ -7,4 +7,5 @@ replicas: [
 ]
 payload: 100KB
 network:
+  jitter: 1ms
   bandwidth: 1Gbps

@@ -1,6 +1,5 @@
 //! `banyan explore`
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::output::{print_verdict, progress_bar};
@@ -114,8 +113,8 @@ fn save(case: &Case, folder: &Path) -> Result<(), Failure> {
     let is_free = |paths: &[PathBuf; 2]| !paths.iter().any(|path| path.exists());
     let [case_path, recording_path] = (1..).map(names).find(is_free).expect("some name is free");
 
-    let written = files::create(&case_path, false)?.write_all(case.to_yaml().as_bytes());
-    written.map_err(|error| Failure::system(case_path.display(), error))?;
+    files::write(&case_path, &case.to_yaml(), false)?;
+
     let cluster = case.start()?;
     let blame = |error| Failure::system(recording_path.display(), error);
     let recorder =

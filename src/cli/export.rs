@@ -62,12 +62,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let Arguments { name, to, replica, .. } = arguments;
     let recording = name.open()?;
     let topology = &recording.run().topology;
-    if !topology.params.replicas().contains(*replica) {
-        return Err(Failure::BadInput(format!(
-            "there is no replica {replica}; they are 0 to {}",
-            topology.params.n() - 1
-        )));
-    }
+    super::ensure_replica(*replica, topology.params)?;
     if arguments.at.is_some() && !matches!(to, Format::Svg | Format::Cast) {
         return Err(Failure::BadInput("--at applies only to svg and cast".to_owned()));
     }

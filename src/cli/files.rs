@@ -9,8 +9,8 @@ use crate::input;
 use crate::observe::explain::rounded;
 use crate::recording::{Recording, RecordingError, SHIPPED};
 
-/// Creates `path`. A file that already holds something is replaced only with `force`.
-pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
+/// A file that already holds something is replaced only with `force`.
+pub fn ensure_free(path: &Path, force: bool) -> Result<(), Failure> {
     let holds_data = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
     if holds_data && !force {
         return Err(Failure::BadInput(format!(
@@ -18,7 +18,17 @@ pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
             path.display()
         )));
     }
+    Ok(())
+}
+
+pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
+    ensure_free(path, force)?;
     File::create(path).map_err(|error| Failure::system(path.display(), error))
+}
+
+pub fn write(path: &Path, text: &str, force: bool) -> Result<(), Failure> {
+    io::Write::write_all(&mut create(path, force)?, text.as_bytes())
+        .map_err(|error| Failure::system(path.display(), error))
 }
 
 /// Opens `path` for a report without emptying it yet, so that a run which fails loses no earlier one.

@@ -2,13 +2,14 @@
 
 use super::Failure;
 use super::output::print;
+use crate::lab::experiment::{self, Experiment};
 use crate::lab::lesson::{BUILT_IN, Lesson};
 use crate::observe::Outcome;
 use crate::recording::{Recording, SHIPPED};
 use crate::topology::Topology;
 
 fn row(topology: &Topology) -> String {
-    format!("  {:<14} {:<14} {}", topology.name, topology.params.to_string(), topology.description)
+    format!("  {:<17} {:<14} {}", topology.name, topology.params.to_string(), topology.description)
 }
 
 pub fn lessons() -> Result<Vec<String>, Failure> {
@@ -30,6 +31,10 @@ pub fn run() -> Result<Outcome, Failure> {
     }
     lines.push(String::new());
     lines.extend(lessons()?);
+    lines.push("\nExperiments (banyan experiment NAME)".to_owned());
+    for (name, _) in experiment::BUILT_IN {
+        lines.push(format!("  {name:<17} {}", Experiment::load(name.as_ref())?.description));
+    }
     print(lines.join("\n"))?;
     Ok(Outcome::Passed)
 }

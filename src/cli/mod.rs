@@ -1,15 +1,25 @@
 //! The command line: one file a command.
 
+mod access;
+mod attach;
 mod check;
+mod compare;
+mod deploy;
+mod experiment;
 mod explore;
 mod export;
 mod files;
 mod learn;
 mod list;
+mod log;
+mod node;
 mod output;
+mod reference;
 mod replay;
 mod run;
+mod submit;
 mod verify;
+mod watch;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -50,23 +60,66 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a cluster, on the dashboard or headless
+    #[command(after_help = examples(&["run minimal --mode multi-process", "run --mode sim --headless --fault 'at 5s crash 3' --report -"]))]
     Run(run::Arguments),
     /// Validate a topology and print its thresholds and predicted latencies
+    #[command(after_help = examples(&["check worldwide"]))]
     Check(check::Arguments),
     /// List what is built in
     List,
     /// Play a recording on the dashboard, or report on it
+    #[command(after_help = examples(&["replay equivocation --at 'round 8'", "replay run-1.banyan --report -"]))]
     Replay(replay::Arguments),
     /// Check a recording's integrity, certificates and safety
+    #[command(after_help = examples(&["verify run-1.banyan"]))]
     Verify(verify::Arguments),
     /// Convert a recording to events, a table, a trace, a screencast or a picture
+    #[command(after_help = examples(&["export slow-path --to csv", "export equivocation --to svg --at 11s -o fork.svg"]))]
     Export(export::Arguments),
     /// Take a guided lesson
+    #[command(after_help = examples(&["learn 1", "learn crashes --print > mine.yaml"]))]
     Learn(learn::Arguments),
+    /// Run several protocols under the same network and faults
+    #[command(after_help = examples(&["compare four-replicas", "compare minimal --protocol banyan,icc --fault 'crash 3' --json"]))]
+    Compare(compare::Arguments),
+    /// Sweep topology keys and seeds, into tables and plots
+    #[command(after_help = examples(&["experiment paper --out paper", "experiment slow-replica --print > mine.yaml"]))]
+    Experiment(experiment::Arguments),
     /// Search hostile schedules for violations
+    #[command(after_help = examples(&["explore minimal --seeds 2000", "explore --sabotage printed-unlock --seeds 20000"]))]
     Explore(explore::Arguments),
+    /// Write the keys and files for a cluster on hosts, Compose or Kubernetes
+    #[command(after_help = examples(&["deploy minimal --to compose --out cluster --allow-faults", "deploy minimal --to hosts --hosts a.lan,b.lan,c.lan,d.lan --out cluster"]))]
+    Deploy(deploy::Arguments),
+    /// Run one replica of a deployed cluster
+    #[command(after_help = examples(&["node --config cluster/replica-0/node.yaml"]))]
+    Node(node::Arguments),
+    /// Watch a deployed cluster, on the dashboard or headless
+    #[command(after_help = examples(&["attach cluster", "attach cluster --headless --fault 'at 5s crash 3 for 5s' --record run.banyan"]))]
+    Attach(attach::Arguments),
+    /// Hand transactions to a cluster and wait until they are finalized
+    #[command(after_help = examples(&["submit local hello world", "submit cluster < lines.txt"]))]
+    Submit(submit::Arguments),
+    /// Print a cluster's finalized transactions in order
+    #[command(after_help = examples(&["log --follow", "log cluster --replica 2 --json"]))]
+    Log(log::Arguments),
+    /// Print the completion script for a shell
+    #[command(after_help = examples(&["completions bash > ~/.local/share/bash-completion/completions/banyan"]))]
+    Completions(reference::Completions),
+    /// Print the manual page
+    #[command(after_help = examples(&["man --out ~/.local/share/man/man1"]))]
+    Man(reference::Man),
+    /// Print the JSON Schema of topologies, for editors
+    #[command(after_help = examples(&["schema > topology.schema.json"]))]
+    Schema,
     #[command(name = cluster::REPLICA_PROCESS_ARGUMENT, hide = true)]
     ReplicaProcess,
+}
+
+fn examples(commands: &[&str]) -> String {
+    commands
+        .iter()
+        .fold("Examples:".to_owned(), |text, command| format!("{text}\n  banyan {command}"))
 }
 
 /// Why a command could not do its job.
@@ -78,6 +131,14 @@ enum Failure {
 }
 
 impl Failure {
+    /// For a series of runs that a signal may have cut short. A failure among them is the greater news.
+    fn unless_complete(outcome: Outcome, done: usize, planned: usize) -> Result<Outcome, Self> {
+        if done < planned && outcome == Outcome::Passed {
+            return Err(Self::CouldNotRun(format!("stopped after {done} of {planned} runs")));
+        }
+        Ok(outcome)
+    }
+
     fn system(subject: impl Display, error: impl Display) -> Self {
         Self::CouldNotRun(format!("{subject}: {error}"))
     }
@@ -93,7 +154,9 @@ impl From<StartError> for Failure {
     fn from(error: StartError) -> Self {
         match error {
             StartError::Input(error) => error.into(),
-            StartError::System(_) => Self::CouldNotRun(error.to_string()),
+            StartError::System(_) | StartError::Unreachable(_) => {
+                Self::CouldNotRun(error.to_string())
+            }
         }
     }
 }
@@ -105,6 +168,19 @@ impl From<io::Error> for Failure {
             _ => Self::CouldNotRun(error.to_string()),
         }
     }
+}
+
+fn ensure_replica(
+    replica: crate::crypto::ReplicaId,
+    params: crate::consensus::Params,
+) -> Result<(), Failure> {
+    let refusal = || {
+        Failure::BadInput(format!(
+            "there is no replica {replica}; they are 0 to {}",
+            params.n() - 1
+        ))
+    };
+    params.replicas().contains(replica).then_some(()).ok_or_else(refusal)
 }
 
 /// Prints to standard error, which may be closed.
@@ -133,6 +209,16 @@ pub fn main() -> ExitCode {
         Command::Export(arguments) => export::run(&arguments),
         Command::Learn(arguments) => learn::run(&arguments),
         Command::Explore(arguments) => explore::run(&arguments),
+        Command::Compare(arguments) => compare::run(&arguments),
+        Command::Experiment(arguments) => experiment::run(&arguments),
+        Command::Deploy(arguments) => deploy::run(arguments),
+        Command::Node(arguments) => node::run(arguments),
+        Command::Attach(arguments) => attach::run(&arguments),
+        Command::Submit(arguments) => submit::run(arguments),
+        Command::Log(arguments) => log::run(&arguments),
+        Command::Completions(arguments) => reference::completions(&arguments),
+        Command::Man(arguments) => reference::man(&arguments),
+        Command::Schema => reference::schema(),
         Command::ReplicaProcess => {
             cluster::run_replica_process().map(|()| Outcome::Passed).map_err(Failure::from)
         }

@@ -50,49 +50,50 @@ pub enum Destination {
 }
 
 impl ReportFlags {
-    fn is_to_stdout(&self) -> bool {
-        self.report.as_deref() == Some(Path::new("-"))
-    }
-
     pub fn is_headless(&self) -> bool {
-        self.headless || self.is_to_stdout()
+        self.headless || self.report.as_deref() == Some(Path::new("-"))
     }
 
-    /// `in_use` are the command's other files.
     pub fn open(&self, in_use: &[&Path]) -> Result<Destination, Failure> {
-        match &self.report {
-            None => Ok(Destination::Summary),
-            Some(_) if self.is_to_stdout() => Ok(Destination::Stdout),
+        Destination::open(self.report.as_deref(), self.force, in_use)
+    }
+}
+
+impl Destination {
+    /// `in_use` are the command's other files.
+    pub fn open(report: Option<&Path>, force: bool, in_use: &[&Path]) -> Result<Self, Failure> {
+        match report {
+            None => Ok(Self::Summary),
+            Some(path) if path == Path::new("-") => Ok(Self::Stdout),
             Some(path) if in_use.iter().any(|other| files::is_same_file(path, other)) => {
                 Err(Failure::BadInput(format!(
                     "the report needs a file of its own, not {}",
                     path.display()
                 )))
             }
-            Some(path) => {
-                Ok(Destination::File(path.clone(), files::reserve_report(path, self.force)?))
-            }
+            Some(path) => Ok(Self::File(path.into(), files::reserve_report(path, force)?)),
         }
     }
-}
 
-impl Destination {
     pub fn conclude(self, observed: &Observed) -> Result<Outcome, Failure> {
-        let json = format!("{:#}", observed.report());
+        self.deliver(&observed.summary(), &observed.report()).map(|()| observed.outcome())
+    }
+
+    pub fn deliver(self, summary: &str, report: &serde_json::Value) -> Result<(), Failure> {
         match self {
-            Self::Summary => print_verdict(observed.summary())?,
+            Self::Summary => print_verdict(summary),
             Self::Stdout => {
-                let _ = writeln!(io::stderr(), "{}", observed.summary());
-                print_verdict(json)?;
+                let _ = writeln!(io::stderr(), "{summary}");
+                print_verdict(format_args!("{report:#}"))
             }
             Self::File(path, mut file) => {
                 // Not everything that can be written to can be truncated.
                 let emptied = if path.is_file() { file.set_len(0) } else { Ok(()) };
-                let written = emptied.and_then(|()| writeln!(file, "{json}"));
-                print_verdict(observed.summary())?;
-                written.map_err(|error| Failure::system(path.display(), error))?;
+                let written =
+                    emptied.and_then(|()| file.write_all(format!("{report:#}\n").as_bytes()));
+                print_verdict(summary)?;
+                written.map_err(|error| Failure::system(path.display(), error))
             }
         }
-        Ok(observed.outcome())
     }
 }

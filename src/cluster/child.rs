@@ -71,7 +71,7 @@ pub fn run_replica_process() -> io::Result<()> {
             Ok(())
         };
         // A task of its own, so that it takes fair turns with its links.
-        let node = tokio::spawn(serve(signer, birth.setup, orders_receiver, outlet));
+        let node = tokio::spawn(serve(signer, birth.setup, orders_receiver, None, outlet));
         tokio::select! {
             ended = node => ended.map_err(io::Error::other),
             ended = obey => ended,

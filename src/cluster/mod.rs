@@ -1,7 +1,11 @@
-//! The three modes behind one handle: faults in, events out.
+//! The three modes and deployed clusters behind one handle: faults in, events out.
 
+pub(crate) mod access;
+mod attached;
 mod child;
 pub(crate) mod keys;
+mod lookout;
+pub(crate) mod manifest;
 mod processes;
 mod sabotage;
 mod scratch;
@@ -36,6 +40,17 @@ pub enum Mode {
     MultiProcess,
     /// In virtual time; the same seed gives the same run.
     Sim,
+    /// On hosts of their own, watched by `banyan attach`. No cluster is started in this mode.
+    #[value(skip)]
+    Deployed,
+}
+
+impl Mode {
+    pub(crate) const NAMED: [(&str, Self); 3] = [
+        ("in-process", Self::InProcess),
+        ("multi-process", Self::MultiProcess),
+        ("sim", Self::Sim),
+    ];
 }
 
 impl fmt::Display for Mode {
@@ -44,6 +59,7 @@ impl fmt::Display for Mode {
             Self::InProcess => "in-process",
             Self::MultiProcess => "multi-process",
             Self::Sim => "sim",
+            Self::Deployed => "deployed",
         })
     }
 }
@@ -59,6 +75,10 @@ pub enum Verify {
     Each,
 }
 
+impl Verify {
+    pub(crate) const NAMED: [(&str, Self); 2] = [("shared", Self::Shared), ("each", Self::Each)];
+}
+
 /// How to run a topology.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -71,6 +91,9 @@ pub struct Options {
     pub verify: Verify,
     /// A rule broken on purpose. Only the search for violations sets it.
     pub(crate) sabotage: Option<Sabotage>,
+    /// Set for a cluster that was deployed without faults.
+    #[serde(skip)]
+    pub(crate) refuses_faults: bool,
     /// The program for replica processes, by default this one. When its only argument is
     /// [`REPLICA_PROCESS_ARGUMENT`] it must call [`run_replica_process`].
     #[serde(skip)]
@@ -80,7 +103,33 @@ pub struct Options {
 impl Options {
     /// Seed 1 and shared checks.
     pub fn new(mode: Mode) -> Self {
-        Self { mode, seed: 1, verify: Verify::default(), sabotage: None, executable: None }
+        Self {
+            mode,
+            seed: 1,
+            verify: Verify::default(),
+            sabotage: None,
+            refuses_faults: false,
+            executable: None,
+        }
+    }
+
+    /// Whether `topology` can be started with these options.
+    pub(crate) fn suit(&self, topology: &Topology) -> Result<(), InputError> {
+        let objection = match self.mode {
+            Mode::Sim if topology.network.longest_delay().is_zero() => {
+                "with no delay on any link virtual time would stand still; \
+             set `network: {delay: 1ms}` or use a TCP mode"
+            }
+            Mode::Sim => return Ok(()),
+            Mode::Deployed => {
+                "a deployed cluster is started by `banyan node`, and watched with `banyan attach`"
+            }
+            _ if topology.signatures == Scheme::Simulated => {
+                "`signatures: simulated` needs `--mode sim`"
+            }
+            _ => return Ok(()),
+        };
+        Err(InputError::new(objection))
     }
 
     /// The same options with another seed.
@@ -103,6 +152,24 @@ pub struct Run {
     pub beacon: Option<BeaconKeys>,
 }
 
+impl Run {
+    /// Whether `fault` can be injected.
+    pub(crate) fn admits(&self, fault: &Fault) -> Result<(), InputError> {
+        if self.options.refuses_faults {
+            return Err(InputError::new("this cluster was deployed without --allow-faults"));
+        }
+        if self.options.mode == Mode::Deployed
+            && self.topology.has_beacon
+            && fault.names_the_leader()
+        {
+            return Err(InputError::new(
+                "nobody can foresee a deployed beacon's leader; name a replica",
+            ));
+        }
+        fault.check(&self.topology.regions)
+    }
+}
+
 /// Why a cluster did not start.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -113,6 +180,9 @@ pub enum StartError {
     /// The machine would not do it.
     #[error("the cluster could not start: {0}")]
     System(#[from] std::io::Error),
+    /// No replica of a deployed cluster let the operator in.
+    #[error(transparent)]
+    Unreachable(std::io::Error),
 }
 
 trait Backend: Send {
@@ -130,6 +200,20 @@ trait Backend: Send {
     fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>);
 }
 
+/// Moves `now` to `horizon`, and the `early` events up to there into `events`.
+fn release_in_order(
+    early: &mut Vec<Event>,
+    now: &mut Time,
+    horizon: Time,
+    events: &mut Vec<Event>,
+) {
+    early.sort_by_key(|event| event.at);
+    let ripe = early.partition_point(|event| event.at <= horizon);
+    // An event that came late is moved up to keep time from running backwards.
+    events.extend(early.drain(..ripe).map(|event| Event::new(event.at.max(*now), event.what)));
+    *now = horizon.max(*now);
+}
+
 /// A running cluster. Dropping it stops every replica and removes their stores.
 pub struct Cluster {
     run: Run,
@@ -141,17 +225,33 @@ pub struct Cluster {
 impl Cluster {
     /// Starts the replicas and returns when all are connected. The clock starts with the first
     /// [`advance`](Self::advance).
-    pub fn start(topology: Topology, options: Options) -> Result<Self, StartError> {
+    pub fn start(topology: Topology, mut options: Options) -> Result<Self, StartError> {
+        if options.mode == Mode::MultiProcess {
+            options.verify = Verify::Each;
+        }
         if options.mode == Mode::Sim {
             let simulator = sim::Simulator::new(&topology, &options)?;
             return Ok(Self::simulating(topology, options, simulator));
         }
-        if topology.signatures == Scheme::Simulated {
-            return Err(InputError::new("`signatures: simulated` needs `--mode sim`").into());
-        }
+        options.suit(&topology)?;
         assert!(options.sabotage.is_none(), "sabotage exists only in the simulator");
         let (backend, deal) = tcp::start(&topology, &options)?;
         Ok(Self::new(topology, options, deal, backend))
+    }
+
+    /// Joins a deployed cluster, which runs on when this is dropped.
+    pub(crate) fn attach(access: access::Access, faults: Vec<Fault>) -> Result<Self, StartError> {
+        let manifest::Manifest { topology, keys, beacon, .. } = access.manifest.clone();
+        let backend = attached::Attached::connect(access).map_err(StartError::Unreachable)?;
+        let options = Options {
+            verify: Verify::Each,
+            refuses_faults: !backend.accepts_faults,
+            ..Options::new(Mode::Deployed)
+        };
+        let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone());
+        let run = Run { topology: Topology { faults, ..topology }, options, keys, beacon };
+        run.topology.faults.iter().try_for_each(|fault| run.admits(fault))?;
+        Ok(Self { run, backend: Box::new(backend), schedule, highest_round: 0 })
     }
 
     pub(crate) fn simulating(
@@ -196,7 +296,9 @@ impl Cluster {
 
     /// Schedules a fault; one without a trigger strikes in the next [`advance`](Self::advance).
     pub fn inject(&mut self, fault: Fault) -> Result<(), InputError> {
-        self.schedule.add(fault)
+        self.run.admits(&fault)?;
+        self.schedule.add(fault);
+        Ok(())
     }
 
     /// Applies the faults that are due, runs a little way towards `until`, and returns what
@@ -220,7 +322,14 @@ impl Cluster {
                 What::Report(_, Report::Entered { parent }) => {
                     self.highest_round = self.highest_round.max(parent.round + 1);
                 }
-                What::Halted { replica, .. } => self.schedule.note_halted(*replica),
+                What::Halted { replica, .. } => {
+                    self.schedule.note(&Action::Crash([*replica].into()))
+                }
+                What::Fault(back @ (Action::Restart(_) | Action::Amnesia(_)))
+                    if self.run.options.mode == Mode::Deployed =>
+                {
+                    self.schedule.note(back)
+                }
                 _ => {}
             }
         }

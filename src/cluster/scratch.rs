@@ -20,29 +20,36 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn new() -> io::Result<Self> {
-        let parent = std::env::temp_dir();
-        let directory = tempfile::Builder::new().prefix(PREFIX).tempdir_in(&parent)?;
+        let directory = tempfile::Builder::new().prefix(PREFIX).tempdir()?;
         // Locked before it gets its name, or another launcher could take this run for abandoned.
         let lock = tempfile::NamedTempFile::new_in(&directory)?;
         lock.as_file().lock()?;
         let lock = lock.persist(directory.path().join(LOCK))?;
-        let owner = lock.metadata()?.uid();
-        for entry in fs::read_dir(parent).into_iter().flatten().flatten() {
-            let is_ours = entry.file_name().to_string_lossy().starts_with(PREFIX)
-                && entry.metadata().is_ok_and(|found| found.is_dir() && found.uid() == owner);
-            if is_ours && is_abandoned(&entry.path()) {
-                // Tidying up for others is no reason to fail.
-                let _ = fs::remove_dir_all(entry.path());
-            }
+        for (abandoned, _) in own_directories().filter(|(_, is_in_use)| !is_in_use) {
+            // Tidying up for others is no reason to fail.
+            let _ = fs::remove_dir_all(abandoned);
         }
         Ok(Self { directory, _lock: lock })
     }
 
+    pub fn path(&self) -> &Path {
+        self.directory.path()
+    }
+
     pub fn store(&self, replica: ReplicaId) -> PathBuf {
-        self.directory.path().join(format!("replica-{replica}"))
+        self.path().join(format!("replica-{replica}"))
     }
 }
 
-fn is_abandoned(directory: &Path) -> bool {
-    File::open(directory.join(LOCK)).is_ok_and(|lock| lock.try_lock().is_ok())
+/// The directories of this user's runs, and whether each one's launcher is alive.
+pub fn own_directories() -> impl Iterator<Item = (PathBuf, bool)> {
+    let owner = rustix::process::geteuid().as_raw();
+    let entries = fs::read_dir(std::env::temp_dir()).into_iter().flatten().flatten();
+    let own = entries.filter(move |entry| {
+        entry.file_name().to_string_lossy().starts_with(PREFIX)
+            && entry.metadata().is_ok_and(|found| found.is_dir() && found.uid() == owner)
+    });
+    own.filter_map(|entry| {
+        Some((entry.path(), File::open(entry.path().join(LOCK)).ok()?.try_lock().is_err()))
+    })
 }

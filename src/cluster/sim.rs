@@ -8,12 +8,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Backend, Options, Sabotage, StartError, keys};
-use crate::InputError;
 use crate::consensus::{Message, Report, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Network, State, queue_bytes};
-use crate::node::{Member, Parcel};
+use crate::node::{Member, Parcel, Supply};
 use crate::store::{Memory, Retention, Store};
 use crate::topology::Topology;
 
@@ -122,11 +121,7 @@ fn micros(time: Time) -> u64 {
 
 impl Simulator {
     pub fn new(topology: &Topology, options: &Options) -> Result<Self, StartError> {
-        if topology.network.longest_delay().is_zero() {
-            let message = "with no delay on any link virtual time would stand still; \
-                           set `network: {delay: 1ms}` or use a TCP mode";
-            return Err(InputError::new(message).into());
-        }
+        options.suit(topology)?;
         let n = topology.params.n();
         let deal = keys::Deal::new(topology, options, |id| {
             Ok(keys::derive_seed(options.seed, "key", id, 0))
@@ -202,10 +197,8 @@ impl Simulator {
         let seed = keys::derive_seed(self.seed, "member", seat, instance.life);
         let (signer, network, now) =
             (instance.signer.clone(), self.network.clone(), Duration::from_micros(self.now));
-        instance.member = Some(
-            Member::new(signer, store, network, self.payload_len, seed, now)
-                .repeating_its_payload(),
-        );
+        let supply = Supply::repeating(self.payload_len, seed);
+        instance.member = Some(Member::new(signer, store, network, supply, seed, now));
         self.wake_at(seat, self.now);
     }
 

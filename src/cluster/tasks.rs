@@ -43,6 +43,7 @@ impl Host for Tasks {
             signer,
             setup,
             self.orders.subscribe(),
+            None,
             Outlet::Channel(replica, self.outlet.clone()),
         );
         self.nodes[usize::from(replica)] = Some(self.runtime.spawn(node));

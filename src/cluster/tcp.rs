@@ -1,12 +1,14 @@
 //! The launcher of both TCP modes: addresses, the clock, faults, and one ordered stream of events.
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::thread::sleep;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::manifest::{self, Manifest};
 use super::processes::Processes;
 use super::scratch::Scratch;
 use super::tasks::Tasks;
@@ -19,7 +21,7 @@ use crate::node::{LinkKeys, Notice, Orders, Setup, monotonic};
 use crate::topology::Topology;
 
 /// How often notices are collected, and so how late a fault `at round K` can be.
-const TICK: Duration = Duration::from_millis(5);
+pub const TICK: Duration = Duration::from_millis(5);
 /// A tick this long was no tick.
 const SUSPENSION: Duration = Duration::from_secs(5);
 const START_TIMEOUT: Duration = Duration::from_secs(120);
@@ -38,6 +40,7 @@ struct Launcher {
     /// Declared before the directory, so that the replicas stop before their stores go.
     host: Box<dyn Host>,
     scratch: Scratch,
+    manifest: Manifest,
     setups: Vec<Setup>,
     orders: Orders,
     seed: u64,
@@ -65,6 +68,7 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
     let network = Arc::new(topology.network.clone());
     let setup = |(replica, link_keys)| Setup {
         link_keys,
+        listen: (Ipv4Addr::LOCALHOST, 0).into(),
         network: network.clone(),
         payload_len: topology.payload,
         seed: Default::default(),
@@ -72,11 +76,19 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
         durability: topology.durability,
         retention: topology.retention,
     };
-    let setups = (0..).zip(LinkKeys::generate(n)?).map(setup).collect();
+    let mut link_keys = LinkKeys::generate(n)?;
+    let operator = link_keys.pop().expect("the operator's keys come last");
+    manifest::write_private(
+        &scratch.path().join(manifest::OPERATOR_KEY),
+        manifest::operator_key_file(&operator.secret).as_bytes(),
+    )?;
+    let manifest = Manifest::new(topology, &deal, operator.members);
+    let setups = (0..).zip(link_keys).map(setup).collect();
     let orders = Orders { addresses: vec![None; n], ..Orders::default() };
     let mut launcher = Launcher {
         host,
         scratch,
+        manifest,
         setups,
         orders,
         seed: options.seed,
@@ -117,7 +129,7 @@ impl Launcher {
             for (replica, notice) in self.host.collect() {
                 match notice {
                     Notice::Listening(address) => {
-                        self.orders.addresses[usize::from(replica)] = Some(address);
+                        self.orders.addresses[usize::from(replica)] = Some(address.to_string());
                         if self.orders.addresses.iter().all(Option::is_some) {
                             self.host.tell(&self.orders);
                         }
@@ -130,7 +142,15 @@ impl Launcher {
                 }
             }
         }
-        Ok(())
+        self.publish()
+    }
+
+    /// Tells `banyan submit` and `banyan log` where the replicas listen.
+    fn publish(&mut self) -> io::Result<()> {
+        self.manifest.addresses.clone_from(&self.orders.addresses);
+        let mut file = tempfile::NamedTempFile::new_in(self.scratch.path())?;
+        io::Write::write_all(&mut file, self.manifest.to_yaml().as_bytes())?;
+        Ok(file.persist(self.scratch.path().join(manifest::FILE)).map(drop)?)
     }
 
     fn spawn(&mut self, replica: ReplicaId) -> io::Result<()> {
@@ -169,20 +189,16 @@ impl Launcher {
                 Notice::Events(batch) => self.early.extend(batch),
                 _ if dead.contains(replica) => {}
                 Notice::Listening(address) => {
-                    self.orders.addresses[usize::from(replica)] = Some(address);
+                    self.orders.addresses[usize::from(replica)] = Some(address.to_string());
                     self.host.tell(&self.orders);
+                    // Clients then do without this replica, and a full disk shows in its store anyway.
+                    let _ = self.publish();
                 }
                 Notice::Failed(reason) => self.halt(replica, reason),
                 Notice::Connected => {}
             }
         }
-        self.early.sort_by_key(|event| event.at);
-        let ripe = self.early.partition_point(|event| event.at <= horizon);
-        // An event that was written late is moved up to keep time from running backwards.
-        events.extend(
-            self.early.drain(..ripe).map(|event| Event::new(event.at.max(self.now), event.what)),
-        );
-        self.now = self.now.max(horizon);
+        super::release_in_order(&mut self.early, &mut self.now, horizon, events);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::limits;
+use super::{Round, limits};
 
 /// Finalizing rounds before it tries a smaller bound. Each try that fails doubles the wait, so that a
 /// bound which is just right is seldom disturbed.
@@ -13,6 +13,10 @@ const LONGEST_TRIAL: u32 = 1024;
 pub struct Bound {
     pub delta: Duration,
     least: Duration,
+    /// The highest finalized round, and how many rounds this replica has left since. Rounds that it
+    /// jumped over say nothing about the bound.
+    finalized: Round,
+    dry_rounds: Round,
     calm_rounds: u32,
     trial: u32,
     has_just_shrunk: bool,
@@ -20,11 +24,22 @@ pub struct Bound {
 
 impl Bound {
     pub fn new(least: Duration) -> Self {
-        Self { delta: least, least, calm_rounds: 0, trial: SHORTEST_TRIAL, has_just_shrunk: false }
+        Self {
+            delta: least,
+            least,
+            finalized: 0,
+            dry_rounds: 0,
+            calm_rounds: 0,
+            trial: SHORTEST_TRIAL,
+            has_just_shrunk: false,
+        }
     }
 
     /// Takes the end of a round into account, and says whether the bound changed.
-    pub fn adapt(&mut self, is_overdue: bool) -> bool {
+    pub fn adapt(&mut self, finalized: Round, longest_dry_spell: Round) -> bool {
+        let has_grown = finalized > std::mem::replace(&mut self.finalized, finalized);
+        self.dry_rounds = if has_grown { 0 } else { self.dry_rounds + 1 };
+        let is_overdue = self.dry_rounds > longest_dry_spell;
         let before = self.delta;
         self.calm_rounds = if is_overdue { 0 } else { self.calm_rounds + 1 };
         if is_overdue {

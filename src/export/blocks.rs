@@ -9,6 +9,7 @@ use crate::cluster::Run;
 use crate::consensus::{BlockId, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::event::What;
+use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::recording::Recording;
 
@@ -43,15 +44,6 @@ struct Row {
     /// At the proposer.
     path: Option<Path>,
     latency: Option<Duration>,
-}
-
-/// Spreadsheets run a cell that starts like a formula.
-fn as_text(text: &str) -> String {
-    if text.trim_start().starts_with(['=', '+', '-', '@']) {
-        format!("'{text}")
-    } else {
-        text.to_owned()
-    }
 }
 
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
@@ -121,14 +113,14 @@ fn cells(run: &Run, height: Round, (block, row): (BlockId, Row)) -> [String; 15]
         block.hash.to_string(),
         row.parent.hash.to_string(),
         row.proposer.to_string(),
-        cell(region.map(as_text)),
+        cell(region.map(as_cell)),
         status.to_owned(),
         cell(row.path),
         cell(row.proposed.map(millis)),
         cell(row.finalized.map(|(at, _)| millis(at))),
         cell(row.latency.map(millis)),
         cell(row.finalized.map(|(_, len)| len)),
-        as_text(&run.topology.name),
+        as_cell(&run.topology.name),
         format!("{:?}", run.topology.signatures).to_lowercase(),
         cell(run.options.sabotage),
     ]

@@ -222,6 +222,14 @@ impl Fault {
         Ok(())
     }
 
+    pub(crate) fn names_the_leader(&self) -> bool {
+        self.action
+            .try_map(
+                |who| if who.names.iter().any(|name| name == "leader") { Err(()) } else { Ok(()) },
+            )
+            .is_err()
+    }
+
     /// `action` at a given time.
     pub(crate) fn at(time: Time, action: Action) -> Self {
         Self { trigger: Some(Trigger::Time(time)), ..action.into() }

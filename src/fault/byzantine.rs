@@ -58,12 +58,12 @@ impl Byzantine {
     pub fn payload(
         &self,
         faults: &Conditions,
-        honest: impl FnOnce() -> Payload,
+        honest: impl FnOnce() -> Option<Payload>,
     ) -> Option<Payload> {
         if self.does(Behaviour::Silent, faults) {
             return None;
         }
-        let payload = honest();
+        let payload = honest()?;
         // An empty block is whole as soon as its header is relayed, which would spoil the split.
         let needs_a_byte = payload.bytes().is_empty() && self.does(Behaviour::Equivocate, faults);
         Some(if needs_a_byte { vec![0].into() } else { payload })

@@ -115,19 +115,18 @@ impl Schedule {
             .proposer(0)
     }
 
-    pub fn add(&mut self, fault: Fault) -> Result<(), crate::InputError> {
-        fault.check(&self.regions)?;
+    /// `fault` must have passed [`Fault::check`].
+    pub fn add(&mut self, fault: Fault) {
         self.waiting.push(fault);
-        Ok(())
     }
 
     pub fn conditions(&self) -> &Conditions {
         &self.conditions
     }
 
-    /// Notes a crash that no fault asked for.
-    pub fn note_halted(&mut self, replica: ReplicaId) {
-        self.conditions.apply(&Action::Crash(ReplicaSet::only(replica)));
+    /// Notes a crash or a return that no fault asked for.
+    pub fn note(&mut self, action: &Action) {
+        self.conditions.apply(action);
     }
 
     pub fn next_time(&self) -> Option<Time> {

@@ -77,3 +77,41 @@ pub fn is_same_word(a: &str, b: &str) -> bool {
 pub fn is_bare_name(path: &std::path::Path) -> bool {
     path.extension().is_none() && path.components().count() <= 1 && !path.is_file()
 }
+
+/// The text of a YAML file that the user named, or of the built-in one of that name.
+pub struct Source {
+    pub text: String,
+    /// What it is called unless it says otherwise.
+    pub name: String,
+    /// What the paths in it are relative to. A built-in one has none.
+    pub folder: Option<std::path::PathBuf>,
+    shown: String,
+}
+
+impl Source {
+    pub fn load(
+        kind: &str,
+        path: &std::path::Path,
+        built_in: &[(&str, &str)],
+    ) -> Result<Self, InputError> {
+        let shown = path.to_string_lossy().into_owned();
+        let (text, folder) = if is_bare_name(path) {
+            (choose(kind, &shown, built_in).map_err(InputError::new)?.to_owned(), None)
+        } else {
+            (text::read(path)?, path.parent().map(Into::into))
+        };
+        Ok(Self {
+            text,
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
+            folder,
+            shown,
+        })
+    }
+
+    pub fn read<T>(
+        &self,
+        interpret: impl FnOnce(&yaml::Node) -> Result<T, yaml::Problem>,
+    ) -> Result<T, InputError> {
+        yaml::read(&self.text, interpret).map_err(|error| error.in_file(&self.shown))
+    }
+}

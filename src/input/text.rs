@@ -51,6 +51,15 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if is_active(c) { '?' } else { c }).collect()
 }
 
+/// Spreadsheets run a cell that starts like a formula.
+pub fn as_cell(text: &str) -> String {
+    if text.trim_start().starts_with(['=', '+', '-', '@']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
+}
+
 /// The start of a user's text, short enough to quote in a message.
 pub fn excerpt(text: &str) -> String {
     excerpt_of(text, 60)

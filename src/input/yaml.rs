@@ -36,6 +36,14 @@ pub struct Problem {
     error: InputError,
 }
 
+impl Problem {
+    /// Says under what circumstances it arose.
+    pub fn when(mut self, circumstances: impl fmt::Display) -> Self {
+        self.error.message = format!("{} (with {circumstances})", self.error.message);
+        self
+    }
+}
+
 impl From<InputError> for Problem {
     fn from(error: InputError) -> Self {
         Self { ordinal: None, error }
@@ -55,6 +63,13 @@ pub fn read<T>(
         error.line = error.line.or(location.map(|location| location.line()));
         error
     })
+}
+
+pub fn read_file<T>(
+    path: &std::path::Path,
+    interpret: impl FnOnce(&Node) -> Result<T, Problem>,
+) -> Result<T, InputError> {
+    read(&super::text::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
 }
 
 /// The scanner takes quadratic time in the depth of brackets, before any visitor can object.
@@ -117,8 +132,75 @@ impl Node {
         Problem { ordinal: Some(self.ordinal), error: InputError::new(message) }
     }
 
+    /// The tree of another file, whose problems are all laid at this node's door.
+    pub fn include(&self, text: &str) -> Result<Self, InputError> {
+        fn relocate(node: &mut Node, ordinal: usize) {
+            node.ordinal = ordinal;
+            match &mut node.value {
+                Value::List(items) => items.iter_mut().for_each(|item| relocate(item, ordinal)),
+                Value::Map(entries) => entries
+                    .iter_mut()
+                    .flat_map(|(key, value)| [key, value])
+                    .for_each(|node| relocate(node, ordinal)),
+                Value::Empty | Value::Scalar(_) => {}
+            }
+        }
+        let mut root = read(text, |root| Ok(root.clone()))?;
+        relocate(&mut root, self.ordinal);
+        Ok(root)
+    }
+
+    /// Puts `value` under `key`, in which a dot goes one level down. Two maps are merged.
+    pub fn set(&mut self, key: &Self, value: &Self) -> Result<(), Problem> {
+        let mut place = self;
+        for name in key.text()?.splitn(MAX_DEPTH, '.') {
+            if matches!(place.value, Value::Empty) {
+                place.value = Value::Map(Vec::new());
+            }
+            let Value::Map(entries) = &mut place.value else {
+                return Err(key.problem(format!("there is no key `{}`", excerpt(key.text()?))));
+            };
+            let is_named = |(known, _): &(Self, Self)| {
+                known.text().is_ok_and(|known| super::is_same_word(known, name))
+            };
+            let index = entries.iter().position(is_named).unwrap_or_else(|| {
+                let at_key = |value| Self { ordinal: key.ordinal, value };
+                entries.push((at_key(Value::Scalar(name.to_owned())), at_key(Value::Empty)));
+                entries.len() - 1
+            });
+            place = &mut entries[index].1;
+        }
+        match &value.value {
+            Value::Map(entries) if place.is_map() => {
+                entries.iter().try_for_each(|(key, value)| place.set(key, value))?
+            }
+            _ => *place = value.clone(),
+        }
+        Ok(())
+    }
+
+    /// The node on one line, to name it by.
+    pub fn outline(&self) -> String {
+        match &self.value {
+            Value::Scalar(text) => text.trim().to_owned(),
+            Value::List(items) if !items.is_empty() => {
+                items.iter().map(Self::outline).collect::<Vec<_>>().join("; ")
+            }
+            Value::Map(entries) if !entries.is_empty() => {
+                let entry =
+                    |(key, value): &(Self, Self)| format!("{}={}", key.outline(), value.outline());
+                entries.iter().map(entry).collect::<Vec<_>>().join(" ")
+            }
+            _ => "none".to_owned(),
+        }
+    }
+
     pub fn is_list(&self) -> bool {
         matches!(self.value, Value::List(_))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self.value, Value::Empty)
     }
 
     pub fn is_map(&self) -> bool {
@@ -186,10 +268,19 @@ impl Node {
             if std::mem::replace(&mut seen[index], true) {
                 return Err(key.problem(format!("`{}` is given twice", keys[index])));
             }
-            values[index] = Some(value).filter(|value| !matches!(value.value, Value::Empty));
+            values[index] = Some(value).filter(|value| !value.is_empty());
         }
         Ok(values)
     }
+}
+
+/// The value of a key that `parent` must have.
+pub fn required<'a>(
+    parent: &Node,
+    key: &str,
+    value: Option<&'a Node>,
+) -> Result<&'a Node, Problem> {
+    value.ok_or_else(|| parent.problem(format!("`{key}` is missing")))
 }
 
 /// Reads an optional field with `parse`.

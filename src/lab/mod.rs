@@ -1,4 +1,21 @@
 //! Work that takes many runs.
 
+pub mod compare;
+pub mod experiment;
 pub mod explore;
 pub mod lesson;
+pub mod trial;
+
+/// Runs `work` once on each of `threads` threads, and gives the first error.
+fn in_parallel<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sync) -> Result<(), E> {
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(&work)).collect();
+        workers.into_iter().try_for_each(|worker| {
+            worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    })
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -26,8 +26,8 @@ impl Alarm {
             TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC,
         )?;
         // A timer reads like a pipe, and this is tokio's safe way to wait on one.
-let timer = tokio::net::unix::pipe::Receiver::from_owned_fd_unchecked(timer)?;
-Ok(Self { timer, set_for: None })
+        let timer = tokio::net::unix::pipe::Receiver::from_owned_fd_unchecked(timer)?;
+        Ok(Self { timer, set_for: None })
     }
 
     pub async fn sleep_until(&mut self, reading: Duration) -> io::Result<()> {
@@ -44,8 +44,8 @@ Ok(Self { timer, set_for: None })
                 self.set_for = Some(reading);
             }
             self.timer.readable().await?;
-// Setting the timer again resets it, so only tokio's note that it rang is cleared.
-let _ = self.timer.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+            // Setting the timer again resets it, so only tokio's note that it rang is cleared.
+            let _ = self.timer.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into()));
             self.set_for = self.set_for.filter(|&set_for| monotonic() < set_for);
         }
         Ok(())

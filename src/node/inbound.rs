@@ -4,17 +4,20 @@
 //! outlives its sender as it would on a real network.
 
 use std::collections::VecDeque;
+use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
-use super::LinkKeys;
+use super::desk::Desk;
 use super::outbound::HANDSHAKE_TIMEOUT;
 use super::secure::Channel;
+use super::{LinkKeys, monotonic};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
 
@@ -23,6 +26,7 @@ const SPARE_HANDSHAKES: usize = 64;
 /// A restarted peer's old connection may still hold messages in flight.
 const CONNECTIONS_PER_PEER: usize = 2;
 
+const OPERATOR_SESSIONS: usize = 32;
 /// What a waiting message is charged beyond its length, so that short ones are bounded too.
 const BYTES_PER_ARRIVAL: usize = 512;
 
@@ -51,34 +55,53 @@ impl Newest {
     }
 }
 
-pub async fn listen(
-    listener: TcpListener,
-    keys: Arc<LinkKeys>,
-    cluster: Hash,
-    max_message_len: usize,
-    inbox: mpsc::Sender<Arrival>,
-) {
-    let n = keys.members.len();
+pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+    loop {
+        match listener.accept().await {
+            Ok(accepted) => return accepted,
+            // Most likely out of descriptors, which trying again at once would not cure.
+            Err(_) => sleep(Duration::from_millis(50)).await,
+        }
+    }
+}
+
+/// Where authenticated connections lead.
+pub struct Reception {
+    pub keys: Arc<LinkKeys>,
+    pub cluster: Hash,
+    pub max_message_len: usize,
+    pub shares_clock: bool,
+    pub inbox: mpsc::Sender<Arrival>,
+    pub desk: Desk,
+}
+
+pub async fn listen(listener: TcpListener, reception: Reception) {
+    let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk } = reception;
+    let n = keys.members.len() - 1;
+    let mut sessions = Newest::default();
     let (mut handshakes, mut unproven) = (JoinSet::new(), Newest::default());
     let (mut readers, mut connections) = (JoinSet::new(), vec![Newest::default(); n]);
     loop {
         tokio::select! {
-            accepted = listener.accept() => {
-                let Ok((stream, _)) = accepted else {
-                    // Most likely out of descriptors, which trying again at once would not cure.
-                    sleep(Duration::from_millis(50)).await;
-                    continue;
-                };
+            (stream, address) = accept(&listener) => {
                 let keys = keys.clone();
-                let handshake = async move { Channel::accept(stream, &keys, cluster, max_message_len).await };
+                let handshake = async move {
+                    let accepted = Channel::accept(stream, &keys, cluster, max_message_len).await;
+                    accepted.inspect_err(|error| match error.kind() {
+                        io::ErrorKind::PermissionDenied => tracing::warn!(%address, "refused a connection: {error}"),
+                        _ => tracing::debug!(%address, "a handshake failed: {error}"),
+                    })
+                };
                 unproven.admit(handshakes.spawn(timeout(HANDSHAKE_TIMEOUT, handshake)), n + SPARE_HANDSHAKES);
             }
-            Some(handshake) = handshakes.join_next() => {
-                if let Ok(Ok(Ok((peer, channel)))) = handshake {
-                    let reader = readers.spawn(read(peer, channel, max_message_len, inbox.clone()));
-                    connections[usize::from(peer)].admit(reader, CONNECTIONS_PER_PEER);
+            Some(handshake) = handshakes.join_next() => match handshake {
+                Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n => {
+                    let reading = read(peer, channel, max_message_len, shares_clock, inbox.clone());
+                    connections[usize::from(peer)].admit(readers.spawn(reading), CONNECTIONS_PER_PEER);
                 }
-            }
+                Ok(Ok(Ok((_, channel)))) => sessions.admit(readers.spawn(desk.clone().attend(channel)), OPERATOR_SESSIONS),
+                _ => {}
+            },
             Some(_) = readers.join_next() => {}
         }
     }
@@ -89,6 +112,7 @@ async fn read(
     from: ReplicaId,
     mut channel: Channel,
     max_message_len: usize,
+    shares_clock: bool,
     inbox: mpsc::Sender<Arrival>,
 ) {
     let room = Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL));
@@ -99,8 +123,10 @@ async fn read(
         && let Ok(message) = Message::decode(&frame)
     {
         drop(frame);
+        // Another host's clock means nothing here, so its stamp is how much longer the message takes.
+        let origin = if shares_clock { Duration::ZERO } else { monotonic() };
         // No message overtakes another.
-        due = due.max(Duration::from_micros(stamp));
+        due = due.max(origin + Duration::from_micros(stamp));
         if inbox.send(Arrival { from, due, message, _room }).await.is_err() {
             return;
         }

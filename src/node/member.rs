@@ -1,13 +1,11 @@
-//! A replica with all that an experiment puts around it: made-up payloads, Byzantine behaviour and
+//! A replica with all that an experiment puts around it: payloads, Byzantine behaviour and
 //! the link model. It does no IO but the store's, so the simulator runs it too.
 
 use std::sync::Arc;
 
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-
+use super::Supply;
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Message, Payload, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Message, Signer, Time};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions, Network, Uplink};
@@ -30,16 +28,8 @@ pub struct Member {
     runner: Runner,
     byzantine: Byzantine,
     uplink: Uplink,
-    payload_len: usize,
-    payload_rng: ChaCha8Rng,
-    repeated_payload: Option<Payload>,
-}
-
-/// Nothing compresses payloads, so a random start makes them distinct enough.
-fn made_up_payload(rng: &mut ChaCha8Rng, len: usize) -> Payload {
-    let mut bytes = vec![0; len];
-    rng.fill_bytes(&mut bytes[..len.min(16)]);
-    bytes.into()
+    supply: Supply,
+    paused_until: Option<Time>,
 }
 
 impl Member {
@@ -47,7 +37,7 @@ impl Member {
         signer: Signer,
         store: Store,
         network: Arc<Network>,
-        payload_len: u32,
+        supply: Supply,
         seed: Hash,
         now: Time,
     ) -> Self {
@@ -62,20 +52,13 @@ impl Member {
             uplink: Uplink::new(network, &config, id, seed.0),
             byzantine: Byzantine::new(signer),
             runner,
-            payload_len: payload_len as usize,
-            payload_rng: ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0),
-            repeated_payload: None,
+            supply,
+            paused_until: None,
         }
     }
 
-    /// In virtual time hashing takes none, so there is no point in doing it for each block.
-    pub fn repeating_its_payload(mut self) -> Self {
-        self.repeated_payload = Some(made_up_payload(&mut self.payload_rng, self.payload_len));
-        self
-    }
-
     pub fn deadline(&self) -> Time {
-        self.runner.replica().deadline()
+        self.runner.replica().deadline().min(self.paused_until.unwrap_or(Time::MAX))
     }
 
     /// Handles messages and the time. `reserve` claims room in a link's queue, if there is any.
@@ -87,13 +70,24 @@ impl Member {
         events: &mut Vec<Event>,
         mut reserve: impl FnMut(ReplicaId, usize) -> bool,
     ) -> Result<Vec<Parcel>, StoreError> {
-        let mut effects = self.runner.step_by_clock(clock(), &clock, received.clone(), |_| {
-            self.byzantine.payload(faults, || {
-                self.repeated_payload
-                    .clone()
-                    .unwrap_or_else(|| made_up_payload(&mut self.payload_rng, self.payload_len))
-            })
-        })?;
+        if let Some(ledger) = &self.supply.ledger {
+            for (_, message) in received.clone() {
+                if let Message::Block(signed, Some(payload)) = message {
+                    ledger.overhear(
+                        signed.header.id().round.min(self.runner.replica().round() + 1),
+                        payload,
+                    );
+                }
+            }
+        }
+        let mut effects =
+            self.runner.step_by_clock(clock(), &clock, received.clone(), |round| {
+                self.byzantine.payload(faults, || self.supply.next(round, clock()))
+            })?;
+        self.paused_until = self.supply.take_pause();
+        if let Some(ledger) = &self.supply.ledger {
+            ledger.deliver(&effects.deliveries, &effects.reports)?;
+        }
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
 
         // Messages leave when the step ends, so signing and checking do not hide inside the link's delay.

@@ -1,7 +1,6 @@
 //! The sending half of each link: a bounded queue, and a task that keeps a connection up.
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -13,7 +12,7 @@ use tokio::time::{sleep, timeout};
 
 use super::member::FRAME_OVERHEAD;
 use super::secure::Channel;
-use super::{LinkKeys, Orders};
+use super::{LinkKeys, Orders, monotonic};
 use crate::crypto::{Hash, ReplicaId};
 
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
@@ -68,17 +67,33 @@ impl Dialer {
     ) {
         let (peer, mut connected, mut pause) =
             (usize::from(self.peer), Some(connected), FIRST_PAUSE);
-        let address_in = move |orders: &Orders| orders.addresses.get(peer).copied().flatten();
+        let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
         let mut moves = self.orders.clone();
         loop {
             let known = self.orders.wait_for(|orders| address_in(orders).is_some()).await;
             let Some(address) = known.ok().and_then(|orders| address_in(&orders)) else { return };
             let attempt = async {
-                if let Ok(Ok(mut channel)) = timeout(HANDSHAKE_TIMEOUT, self.connect(address)).await
-                {
-                    connected.take().map(|connected| connected.send(()));
-                    pause = FIRST_PAUSE;
-                    pump(&mut channel, &mut queue, &room).await;
+                let dialled = timeout(HANDSHAKE_TIMEOUT, self.connect(&address)).await;
+                match dialled.unwrap_or_else(|late| Err(late.into())) {
+                    Ok(mut channel) => {
+                        tracing::info!(peer, address, "connected");
+                        connected.take().map(|connected| connected.send(()));
+                        let since = monotonic();
+                        pump(&mut channel, &mut queue, &room).await;
+                        tracing::info!(peer, address, "disconnected");
+                        // A peer that hangs up at once is backed off from like one that does not answer.
+                        if monotonic() > since + LONGEST_PAUSE {
+                            pause = FIRST_PAUSE;
+                        }
+                    }
+                    Err(error) if (LONGEST_PAUSE / 2..LONGEST_PAUSE).contains(&pause) => {
+                        tracing::warn!(
+                            peer,
+                            address,
+                            "cannot connect, and will keep trying: {error}"
+                        );
+                    }
+                    Err(_) => {}
                 }
                 sleep(pause).await;
                 pause = (pause * 2).min(LONGEST_PAUSE);
@@ -86,12 +101,12 @@ impl Dialer {
             // A restarted peer has a new port, and the old one may belong to anyone by now.
             tokio::select! {
                 () = attempt => {}
-                _ = moves.wait_for(|orders| address_in(orders) != Some(address)) => {}
+                _ = moves.wait_for(|orders| address_in(orders).as_ref() != Some(&address)) => {}
             }
         }
     }
 
-    async fn connect(&self, address: SocketAddr) -> io::Result<Channel> {
+    async fn connect(&self, address: &str) -> io::Result<Channel> {
         Channel::dial(TcpStream::connect(address).await?, &self.keys, self.cluster, self.peer).await
     }
 }

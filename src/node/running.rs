@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -17,6 +18,7 @@ use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::{Conditions, State};
+use crate::ledger::Ledger;
 use crate::store::StoreError;
 
 const LAG_REPORT_INTERVAL: Duration = Duration::from_millis(250);
@@ -39,28 +41,40 @@ pub struct Running {
     waiting: BTreeMap<(Duration, u64), Arrival>,
     received: u64,
     queues: Vec<Queue>,
+    shares_clock: bool,
+    ledger: Arc<Ledger>,
     lag: Lag,
+}
+
+/// A replica's ends of its links.
+pub struct Links {
+    pub inbox: mpsc::Receiver<Arrival>,
+    pub queues: Vec<Queue>,
+    pub shares_clock: bool,
 }
 
 impl Running {
     pub fn new(
         id: ReplicaId,
         member: Member,
+        ledger: Arc<Ledger>,
         epoch: Duration,
         orders: watch::Receiver<Orders>,
-        inbox: mpsc::Receiver<Arrival>,
-        queues: Vec<Queue>,
+        links: Links,
     ) -> Self {
+        let (Links { inbox, queues, shares_clock }, (waiting, lag)) = (links, Default::default());
         Self {
             id,
             member,
             epoch,
             orders,
             inbox,
-            waiting: BTreeMap::new(),
+            waiting,
             received: 0,
             queues,
-            lag: Lag::default(),
+            shares_clock,
+            ledger,
+            lag,
         }
     }
 
@@ -84,7 +98,7 @@ impl Running {
         }
     }
 
-    /// Returns once a message or the replica's deadline is due.
+    /// Returns once a message or the replica's deadline is due, or a transaction has come.
     async fn wait(&mut self, alarm: &mut Alarm) -> io::Result<()> {
         let (deadline, mut arrivals) = (self.epoch + self.member.deadline(), Vec::new());
         loop {
@@ -99,6 +113,7 @@ impl Running {
                 biased;
                 rang = alarm.sleep_until(next) => return rang,
                 Some(arrival) = self.inbox.recv() => arrivals.push(arrival),
+                () = self.ledger.submitted.notified() => return Ok(()),
             }
         }
     }
@@ -136,7 +151,9 @@ impl Running {
     fn dispatch(&self, parcel: Parcel) {
         let message = Bytes::from(parcel.message.encode());
         for (peer, arrival) in parcel.arrivals {
-            self.queues[usize::from(peer)].push(self.epoch + arrival, message.clone());
+            let stamp =
+                if self.shares_clock { self.epoch + arrival } else { arrival - parcel.sent };
+            self.queues[usize::from(peer)].push(stamp, message.clone());
         }
     }
 }

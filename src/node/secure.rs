@@ -1,4 +1,4 @@
-//! One direction of a link: a TCP stream under Noise XK.
+//! One direction of a link, or an operator's connection: a TCP stream under Noise XK.
 //!
 //! The sender dials and knows whose key it expects; the receiver learns the sender's key and looks it
 //! up among the members. Noise messages are at most 64 KB, so ours are a stream cut into such chunks.
@@ -7,11 +7,13 @@ use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{SinkExt, StreamExt};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use snow::{Builder, HandshakeState, TransportState};
 use tokio::net::TcpStream;
 use tokio_util::codec::{Decoder, Framed, LengthDelimitedCodec};
 
+use crate::codec;
 use crate::crypto::{Hash, ReplicaId};
 
 const PATTERN: &str = "Noise_XK_25519_AESGCM_SHA256";
@@ -27,6 +29,7 @@ pub type LinkKey = [u8; 32];
 #[derive(Clone, Serialize, Deserialize)]
 pub struct LinkKeys {
     pub secret: LinkKey,
+    /// Each replica's, and last the operator's.
     pub members: Vec<LinkKey>,
 }
 
@@ -35,14 +38,14 @@ fn builder() -> Builder<'static> {
 }
 
 impl LinkKeys {
-    /// Fresh keys for each of `n` replicas, from the operating system's randomness.
+    /// Fresh keys for each of `n` replicas and then the operator, from the operating system's randomness.
     pub fn generate(n: usize) -> io::Result<Vec<Self>> {
         let pair = |_| {
             let pair = builder().generate_keypair().map_err(io::Error::other)?;
             let key = |bytes: &[u8]| LinkKey::try_from(bytes).map_err(io::Error::other);
             Ok((key(&pair.private)?, key(&pair.public)?))
         };
-        let (secrets, members): (Vec<_>, Vec<_>) = (0..n).map(pair).collect::<io::Result<_>>()?;
+        let (secrets, members): (Vec<_>, Vec<_>) = (0..=n).map(pair).collect::<io::Result<_>>()?;
         Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
     }
 
@@ -88,7 +91,12 @@ impl Channel {
         let mut channel = Self::establish(stream, state).await?;
         let theirs = channel.cipher.get_remote_static();
         let member = keys.members.iter().position(|key| Some(&key[..]) == theirs);
-        let member = member.ok_or_else(|| io::Error::other("the key is not a member's"))?;
+        let member = member.ok_or_else(|| {
+            io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "its key is neither a member's nor the operator's",
+            )
+        })?;
         channel.chunks.codec_mut().set_max_frame_length(MAX_CHUNK_LEN);
         channel.messages.set_max_frame_length(max_message_len);
         Ok((member as ReplicaId, channel))
@@ -96,6 +104,12 @@ impl Channel {
 
     async fn establish(stream: TcpStream, mut state: HandshakeState) -> io::Result<Self> {
         stream.set_nodelay(true)?;
+        // A host that vanishes sends no reset, and TCP alone would try for a quarter of an hour.
+        #[cfg(target_os = "linux")]
+        if !stream.peer_addr()?.ip().is_loopback() {
+            socket2::SockRef::from(&stream)
+                .set_tcp_user_timeout(Some(std::time::Duration::from_secs(10)))?;
+        }
         let mut codec = LengthDelimitedCodec::builder();
         let codec =
             codec.length_field_type::<u16>().max_frame_length(MAX_HANDSHAKE_LEN).new_codec();
@@ -152,6 +166,16 @@ impl Channel {
         self.chunks.next().await;
     }
 
+    /// Sends one value, as operators and the replicas that answer them do.
+    pub async fn tell(&mut self, value: &impl Serialize) -> io::Result<()> {
+        self.send(&[(0, codec::encode(value).into())]).await
+    }
+
+    pub async fn hear<T: DeserializeOwned>(&mut self) -> io::Result<T> {
+        codec::decode(&self.receive().await?.1).map_err(io::Error::other)
+    }
+
+    /// It may be cancelled and called again without loss.
     pub async fn receive(&mut self) -> io::Result<(u64, BytesMut)> {
         loop {
             if let Some(mut frame) = self.messages.decode(&mut self.plain)? {

@@ -9,7 +9,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 
-use super::inbound::{Arrival, listen};
+use super::desk::Desk;
+use super::inbound::{Arrival, Reception, listen};
 use super::member::FRAME_OVERHEAD;
 use super::outbound::{Dialer, Queue};
 use super::secure::Channel;
@@ -28,15 +29,32 @@ async fn bind() -> (TcpListener, SocketAddr) {
 }
 
 fn receive_on(listener: TcpListener, keys: &LinkKeys) -> mpsc::Receiver<Arrival> {
+    receive_by_clock(listener, keys, true)
+}
+
+fn receive_by_clock(
+    listener: TcpListener,
+    keys: &LinkKeys,
+    shares_clock: bool,
+) -> mpsc::Receiver<Arrival> {
     let (sender, inbox) = mpsc::channel(4);
-    tokio::spawn(listen(listener, Arc::new(keys.clone()), CLUSTER, MAX_LEN, sender));
+    let (keys, desk) = (Arc::new(keys.clone()), Desk { ledger: None, controls: None });
+    let reception = Reception {
+        keys,
+        cluster: CLUSTER,
+        max_message_len: MAX_LEN,
+        shares_clock,
+        inbox: sender,
+        desk,
+    };
+    tokio::spawn(listen(listener, reception));
     inbox
 }
 
 /// Replica 1's link to replica 0.
 fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) {
     let (orders, receiver) =
-        watch::channel(Orders { addresses: vec![Some(address)], ..Orders::default() });
+        watch::channel(Orders { addresses: vec![Some(address.to_string())], ..Orders::default() });
     let dialer =
         Dialer { peer: 0, keys: Arc::new(keys.clone()), cluster: CLUSTER, orders: receiver };
     let (queue, _, task) = dialer.open(2 * MAX_LEN);
@@ -90,7 +108,7 @@ async fn a_link_follows_its_peer_to_a_new_port_while_a_squatter_holds_the_old_on
     let _silent = squatter.accept().await.unwrap();
     let (listener, new) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
-    orders.send_modify(|orders| orders.addresses[0] = Some(new));
+    orders.send_modify(|orders| orders.addresses[0] = Some(new.to_string()));
     send(&queue, &Message::Restarted);
     assert_eq!(inbox.recv().await.unwrap().message, Message::Restarted);
 }
@@ -163,4 +181,17 @@ async fn an_eavesdropper_sees_no_plaintext() {
         () = forward => panic!("the link closed"),
     }
     assert!(seen.len() > 1000 && !seen.windows(8).any(|window| window == b"xxxxxxxx"));
+}
+
+#[tokio::test]
+async fn between_hosts_a_delay_counts_from_the_receivers_own_clock() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let mut inbox = receive_by_clock(listener, &keys[0], false);
+    let ((queue, _orders), before, delay) =
+        (dial(&keys[1], address), super::monotonic(), Duration::from_secs(7));
+    let bytes = Bytes::from(Message::Restarted.encode());
+    assert!(queue.reserve(bytes.len() + FRAME_OVERHEAD));
+    queue.push(delay, bytes);
+    let due = inbox.recv().await.unwrap().due;
+    assert!((before..=super::monotonic()).contains(&(due - delay)));
 }

@@ -82,7 +82,7 @@ impl Observed {
             "blocks": blocks(metrics.blocks()),
             "fast_share": metrics.fast_share(),
             "latency_ms": latency(&metrics.latency),
-            "limit_ms": millis(self.run.topology.own_limit()),
+            "limit_ms": self.knows_the_limit().then(|| millis(topology.own_limit())),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
             "block_interval_ms": metrics.block_interval().map(millis),
@@ -113,7 +113,16 @@ impl Observed {
     pub(crate) fn is_cpu_bound(&self, lag: Duration) -> bool {
         let network = &self.run.topology.network;
         let n = network.delays.len() as u32;
-        lag > network.delays.iter().flatten().sum::<Duration>() / (n * (n - 1)) / 10
+        let modelled = network.delays.iter().flatten().sum::<Duration>() / (n * (n - 1));
+        let measured =
+            self.state.metrics.latency.mean().map_or(Duration::MAX, |latency| latency / 2);
+        lag > if self.knows_the_limit() { modelled } else { measured } / 10
+    }
+
+    /// The delays between real hosts are not known, unless the model stands in for them.
+    pub(crate) fn knows_the_limit(&self) -> bool {
+        self.run.options.mode != Mode::Deployed
+            || !self.run.topology.network.longest_delay().is_zero()
     }
 
     /// The verdict on the run so far.
@@ -143,6 +152,7 @@ impl Observed {
         let (topology, options) = (&self.run.topology, &self.run.options);
         let mode = match options.mode {
             Mode::Sim => format!("sim, seed {}", options.seed),
+            Mode::Deployed => "deployed".to_owned(),
             tcp => format!("{tcp} TCP"),
         };
         let mut parts =
@@ -161,7 +171,7 @@ impl Observed {
         let mut lines = vec![
             format!("{}, {:.1} s", self.title_parts().join(", "), state.now.as_secs_f64()),
             format!(
-                "  finalized  {} rounds; at their proposers {fast} fast, {slow} slow, {implicit} implicit",
+                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, {implicit} implicit",
                 metrics.height
             ),
         ];
@@ -169,7 +179,12 @@ impl Observed {
             [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
         {
             let [median, tail, limit] = [median, tail, self.run.topology.own_limit()].map(rounded);
-            lines.push(format!("  latency    p50 {median}, p99 {tail}; without faults the network allows a mean of {limit}"));
+            let bound = if self.knows_the_limit() {
+                format!("; without faults the network allows a mean of {limit}")
+            } else {
+                String::new()
+            };
+            lines.push(format!("  latency    p50 {median}, p99 {tail}{bound}"));
         }
         if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
         {
@@ -179,17 +194,26 @@ impl Observed {
                 format_size(rate as u64)
             ));
         }
-        lines.push(match state.safety.violation() {
-            None => "  safety     ok: all replicas agree on the chain".to_owned(),
-            Some(violation) => format!("  safety     VIOLATED: {violation}"),
-        });
+        if self.is_safe() {
+            lines.push("  safety     ok: all replicas agree on the chain".to_owned());
+        }
+        lines.extend(self.remarks());
+        lines.join("\n")
+    }
+
+    /// The summary's lines about all that went wrong or bears on the figures.
+    pub(crate) fn remarks(&self) -> Vec<String> {
+        let state = &self.state;
+        let mut lines = Vec::from_iter(
+            state.safety.violation().map(|violation| format!("  safety     VIOLATED: {violation}")),
+        );
         lines.extend(match state.liveness.failure {
             Some(failure) => Some(format!("  liveness   FAILED: {failure}")),
             None => self.explain_stall().map(|cause| format!("  stalled    {cause}")),
         });
         lines.extend(self.unmet_expectations().iter().map(|unmet| format!("  FAILED     {unmet}")));
         lines.extend(self.notes().iter().map(|note| format!("  note       {note}")));
-        lines.join("\n")
+        lines
     }
 
     fn notes(&self) -> Vec<String> {

@@ -71,6 +71,10 @@ impl Index {
         self.undecided.get(&id).or_else(|| self.finalized.get(&id))
     }
 
+    pub fn finalized(&self) -> impl Iterator<Item = BlockId> {
+        self.finalized.keys().copied()
+    }
+
     pub fn blocks_of(&self, round: Round) -> Vec<BlockId> {
         self.undecided.keys().copied().filter(|id| id.round == round).collect()
     }

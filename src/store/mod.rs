@@ -21,8 +21,8 @@ use index::{Index, Place};
 pub use memory::Memory;
 
 use crate::consensus::{
-    BATCH_BYTES, BATCH_LEN, Block, BlockId, Message, Payload, Query, Record, Saved, SignedHeader,
-    Signer,
+    BATCH_BYTES, BATCH_LEN, Block, BlockId, Message, Payload, Query, Record, Round, Saved,
+    SignedHeader, Signer,
 };
 
 /// A segment is closed when it reaches either size, which bounds what retention cannot yet delete.
@@ -189,7 +189,12 @@ impl Store {
         Ok(())
     }
 
-    fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
+    /// The last round whose block is no longer kept, and the kept finalized blocks above `round`.
+    pub(crate) fn finalized_above(&self, round: Round) -> (Round, Vec<BlockId>) {
+        (self.index.floor() - 1, self.index.finalized().filter(|id| id.round > round).collect())
+    }
+
+    pub(crate) fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
         let Some(kept) = self.index.get(id) else { return Ok(None) };
         let (header, Place { segment, offset }) = (kept.header.clone(), kept.payload);
         let payload =

@@ -15,11 +15,12 @@ use std::time::Duration;
 
 pub use expect::Expectation;
 pub use predict::Limit;
+pub(crate) use read::topology as read_topology;
 
 use crate::consensus::{Config, Params, Protocol, Relay};
 use crate::crypto::Scheme;
-use crate::fault::{Fault, Network};
-use crate::input::{self, InputError, text, yaml};
+use crate::fault::{Fault, Network, Trigger};
+use crate::input::{self, InputError, Source, yaml};
 use crate::store::{Durability, Retention};
 
 macro_rules! built_in {
@@ -28,7 +29,17 @@ macro_rules! built_in {
     };
 }
 
-const BUILT_IN: &[(&str, &str)] = built_in!("demo", "minimal", "chaos", "worldwide");
+const BUILT_IN: &[(&str, &str)] = built_in!(
+    "demo",
+    "minimal",
+    "chaos",
+    "worldwide",
+    "four-datacenters",
+    "four-replicas",
+    "us-datacenters"
+);
+
+pub(crate) const SCHEMA: &str = include_str!("../../topologies/schema.json");
 
 /// A validated cluster description.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,15 +81,25 @@ impl Topology {
 
     /// Reads a file, or if there is none of that name, a built-in topology.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self, InputError> {
-        let path = name_or_path.as_ref();
-        let name = path.to_string_lossy();
-        if input::is_bare_name(path) {
-            let text = input::choose("topology", &name, BUILT_IN).map_err(InputError::new)?;
-            return Self::from_self_contained_yaml(text);
-        }
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        yaml::read(&text::read(path)?, |root| read::topology(root, &stem, path.parent()))
-            .map_err(|error| error.in_file(name))
+        Self::from_source(&Source::load("topology", name_or_path.as_ref(), BUILT_IN)?)
+    }
+
+    /// The topology that a file in `folder` names. Its own mistakes are reported with its own lines.
+    pub(crate) fn named_by(
+        node: &yaml::Node,
+        folder: Option<&Path>,
+    ) -> Result<(Self, Source), yaml::Problem> {
+        let named = Path::new(node.text()?);
+        let beside = folder
+            .map(|folder| folder.join(named))
+            .filter(|path| path.is_file() || !input::is_bare_name(named));
+        let source = Source::load("topology", beside.as_deref().unwrap_or(named), BUILT_IN)
+            .map_err(|error| node.problem(error))?;
+        Ok((Self::from_source(&source)?, source))
+    }
+
+    fn from_source(source: &Source) -> Result<Self, InputError> {
+        source.read(|root| read::topology(root, &source.name, source.folder.as_deref()))
     }
 
     /// The topologies that are built into the binary.
@@ -96,8 +117,8 @@ impl Topology {
     /// The settings that the replicas share.
     pub fn config(&self) -> Config {
         let Self { protocol, params, delta, adapts_delta, relay, payload, .. } = *self;
-        // An equivocator needs a byte to tell its two blocks apart.
-        Config { protocol, params, delta, adapts_delta, relay, max_payload: payload.max(1) }
+        let max_payload = payload.max(crate::ledger::BATCH_BYTES as u32);
+        Config { protocol, params, delta, adapts_delta, relay, max_payload }
     }
 
     /// The network without faults.
@@ -115,6 +136,16 @@ impl Topology {
         fault.check(&self.regions)?;
         self.faults.push(fault);
         Ok(())
+    }
+
+    /// Long enough to see the cluster come through its schedule.
+    pub(crate) fn default_duration(&self) -> Duration {
+        let ends = self.faults.iter().map(|fault| {
+            let start =
+                if let Some(Trigger::Time(time)) = fault.trigger { time } else { Duration::ZERO };
+            start + fault.duration.unwrap_or_default() + Duration::from_secs(10)
+        });
+        ends.fold(Duration::from_secs(30), Duration::max)
     }
 
     /// Reads a fault and checks that the replicas it names exist.

@@ -210,3 +210,38 @@ fn the_distance_model_is_as_close_to_measured_round_trips_as_the_docs_say() {
         [14.5, 35.0]
     );
 }
+
+#[test]
+fn the_schema_offers_exactly_what_the_reader_takes() {
+    let schema: serde_json::Value = serde_json::from_str(SCHEMA).unwrap();
+    let keys = &schema["properties"];
+    let assert_offers = |yaml: &str, offered: &serde_json::Value| {
+        let words: Vec<_> = match offered.get("properties") {
+            Some(properties) => {
+                properties.as_object().unwrap().keys().map(String::as_str).collect()
+            }
+            None => offered.as_array().unwrap().iter().map(|word| word.as_str().unwrap()).collect(),
+        };
+        let refusal =
+            Topology::from_yaml(&yaml.replace('%', "zzzzzzzzzzzzzzzzzzzz")).unwrap_err().message;
+        assert!(refusal.contains(&format!("the choices are {}", words.join(", "))), "{refusal}");
+        assert_eq!(
+            refusal.split(" (").next().unwrap().matches(", ").count() + 1,
+            words.len(),
+            "{refusal}"
+        );
+    };
+    assert_offers("%: 1", &schema);
+    assert_offers("replicas: [{%: 1}]", &keys["replicas"]["oneOf"][1]["items"]["oneOf"][1]);
+    assert_offers("replicas: [%, %]", &schema["definitions"]["region"]["examples"]);
+    assert_offers(
+        "replicas: 4\nstore: {durability: %}",
+        &keys["store"]["properties"]["durability"]["enum"],
+    );
+    for key in ["network", "store"] {
+        assert_offers(&format!("replicas: 4\n{key}: {{%: 1}}"), &keys[key]);
+    }
+    for key in ["protocol", "leaders", "relay", "signatures"] {
+        assert_offers(&format!("replicas: 4\n{key}: %"), &keys[key]["enum"]);
+    }
+}

@@ -399,7 +399,7 @@ impl Deck {
 
     /// Call [`prepare_for_fault`](Self::prepare_for_fault) first. In a replay this starts a branch.
     pub fn inject(&mut self, mut fault: Fault) -> Result<(), String> {
-        self.view(|observed, _| fault.check(&observed.run.topology.regions)).map_err(refusal)?;
+        self.view(|observed, _| observed.run.admits(&fault)).map_err(refusal)?;
         let Some(player) = self.player.as_ref().filter(|_| self.live.is_none()) else {
             self.live.iter().for_each(|live| live.inject(fault.clone()));
             return Ok(());

@@ -125,3 +125,40 @@ impl Drop for Terminal {
         give_back();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use portable_pty::{CommandBuilder, PtySize, native_pty_system};
+
+    /// The test runs itself again in a pseudo-terminal, and there panics without unwinding the terminal.
+    #[test]
+    fn a_panic_gives_the_terminal_back_before_its_message() {
+        if std::env::var_os("BANYAN_PANIC").is_some() {
+            std::mem::forget(super::Terminal::open().unwrap());
+            panic!("on purpose");
+        }
+        let pair = native_pty_system().openpty(PtySize::default()).unwrap();
+        let mut command = CommandBuilder::new(std::env::current_exe().unwrap());
+        command.args(["a_panic_gives_the_terminal_back", "--nocapture"]);
+        command.env("BANYAN_PANIC", "1");
+        command.env("RUST_BACKTRACE", "0");
+        let mut child = pair.slave.spawn_command(command).unwrap();
+        let (mut reader, mut parser, mut bytes) =
+            (pair.master.try_clone_reader().unwrap(), vt100::Parser::default(), [0]);
+        let mut was_taken = false;
+        while !parser.screen().contents().contains("test result") {
+            reader.read_exact(&mut bytes).unwrap();
+            parser.process(&bytes);
+            was_taken |= parser.screen().alternate_screen();
+        }
+        let screen = parser.screen();
+        assert!(
+            was_taken
+                && !screen.alternate_screen()
+                && !screen.hide_cursor()
+                && screen.contents().contains("on purpose")
+        );
+        assert!(format!("{:?}", pair.master.get_termios().unwrap().local_flags).contains("ICANON"));
+        assert!(!child.wait().unwrap().success());
+    }
+}

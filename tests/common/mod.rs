@@ -1,6 +1,7 @@
 //! Helpers shared by the integration tests.
 #![allow(dead_code, reason = "each test binary uses some of them")]
 
+pub mod shell;
 pub mod terminal;
 
 use std::time::Duration;

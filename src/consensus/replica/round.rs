@@ -114,9 +114,10 @@ impl Replica {
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));
         }
-        let unfinalized = certificate.block.round.saturating_sub(self.chain.highest_round());
-        let is_overdue = unfinalized > self.engine().longest_dry_spell(self.config().params);
-        if self.config().adapts_delta && self.bound.adapt(is_overdue) {
+        let longest_dry_spell = self.engine().longest_dry_spell(self.config().params);
+        if self.config().adapts_delta
+            && self.bound.adapt(self.chain.highest_round(), longest_dry_spell)
+        {
             self.report(Report::Adapted { delta: self.delta() });
         }
         let shares = std::mem::take(&mut self.current.shares);

@@ -116,7 +116,7 @@ struct World {
 
 #[derive(Clone, Debug, PartialEq)]
 enum Move {
-    Deliver(ReplicaId, Message),
+    Deliver(ReplicaId, Box<Message>),
     Certify(Arc<Certificate>),
     FireTimer,
     Restart,
@@ -276,7 +276,7 @@ impl Model for Round1 {
             let is_new = |(_, block): &(_, BlockId)| !local.known.contains(block);
             let moves = blocks
                 .filter(is_new)
-                .map(|(from, block)| Move::Deliver(from, whole(block)))
+                .map(|(from, block)| Move::Deliver(from, Box::new(whole(block))))
                 .chain(certificates.iter().cloned().map(Move::Certify))
                 .chain((self.timers && local.now.is_zero()).then_some(Move::FireTimer))
                 .chain((world.restarts_left > 0).then_some(Move::Restart));

@@ -182,13 +182,7 @@ impl Search<'_> {
             }
             on_seed();
         };
-        std::thread::scope(|scope| {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            let workers: Vec<_> = (0..cores).map(|_| scope.spawn(work)).collect();
-            workers
-                .into_iter()
-                .try_for_each(|worker| worker.join().expect("panics are caught in each run"))
-        })?;
+        super::in_parallel(super::cores(), work)?;
         let (coverage, failures) = results.into_inner().expect("no thread panics while it counts");
         Ok((coverage, failures.into_iter().min_by_key(|(case, _)| case.seed)))
     }

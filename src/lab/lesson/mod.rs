@@ -18,7 +18,7 @@ use crate::fault::Fault;
 use crate::input::yaml::{self, Node, Problem, each, optional};
 use crate::input::{self, InputError, text};
 use crate::observe::Observed;
-use crate::topology::Topology;
+use crate::topology::{Topology, read_topology};
 use script::Script;
 
 macro_rules! built_in {
@@ -84,12 +84,13 @@ pub struct Scene {
 }
 
 impl Scene {
-    fn read(node: &Node) -> Result<Self, Problem> {
+    fn read(node: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
         let [topology, beside, sabotage, script] =
             node.fields(["topology", "beside", "sabotage", "script"])?;
-        let topology = Topology::from_node(
-            topology.ok_or_else(|| node.problem("a scene needs a `topology`"))?,
-        )?;
+        let topology = match yaml::required(node, "topology", topology)? {
+            keys if keys.is_map() => read_topology(keys, "unnamed", folder)?,
+            name => Topology::named_by(name, folder)?.0,
+        };
         if let Some(script) =
             script.filter(|_| topology.has_beacon || topology.protocol.is_chained())
         {
@@ -118,12 +119,16 @@ impl Scene {
 
 impl Step {
     /// `topology` is that of the scene so far, and is replaced by this step's.
-    fn read(node: &Node, topology: &mut Option<Topology>) -> Result<Self, Problem> {
+    fn read(
+        node: &Node,
+        topology: &mut Option<Topology>,
+        folder: Option<&Path>,
+    ) -> Result<Self, Problem> {
         #[rustfmt::skip]
         let [scene, faults, speed, until, view, replica, round, check, say, choices, answer, press] = node.fields([
             "scene", "faults", "speed", "until", "view", "replica", "round", "check", "say", "choices", "answer", "press",
         ])?;
-        let scene = scene.map(Scene::read).transpose()?;
+        let scene = scene.map(|scene| Scene::read(scene, folder)).transpose()?;
         *topology = scene.as_ref().map(|scene| scene.topology.clone()).or(topology.take());
         let topology =
             topology.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
@@ -202,8 +207,7 @@ impl Lesson {
     /// A file, or a built-in lesson by name or number.
     pub fn load(path: &Path) -> Result<Self, InputError> {
         if !input::is_bare_name(path) {
-            return Self::from_yaml(&text::read(path)?)
-                .map_err(|error| error.in_file(path.display()));
+            return yaml::read_file(path, |root| Self::read(root, path.parent()));
         }
         Self::from_yaml(Self::source(&path.to_string_lossy())?)
     }
@@ -217,16 +221,18 @@ impl Lesson {
     }
 
     pub fn from_yaml(text: &str) -> Result<Self, InputError> {
-        yaml::read(text, |root| {
-            let [title, steps] = root.fields(["title", "steps"])?;
-            let mut topology = None;
-            match (title, each(steps, |step| Step::read(step, &mut topology))?) {
-                (Some(title), steps) if !steps.is_empty() => {
-                    Ok(Self { title: text::printable(title.text()?), steps })
-                }
-                _ => Err(root.problem("a lesson needs a `title` and `steps`")),
+        yaml::read(text, |root| Self::read(root, None))
+    }
+
+    fn read(root: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
+        let [title, steps] = root.fields(["title", "steps"])?;
+        let mut topology = None;
+        match (title, each(steps, |step| Step::read(step, &mut topology, folder))?) {
+            (Some(title), steps) if !steps.is_empty() => {
+                Ok(Self { title: text::printable(title.text()?), steps })
             }
-        })
+            _ => Err(root.problem("a lesson needs a `title` and `steps`")),
+        }
     }
 
     /// Runs the lesson with no screen, as a learner who presses what is asked, and returns each

@@ -53,3 +53,23 @@ fn mistakes_in_a_lesson_have_their_line() {
             .contains("needs a `scene`")
     );
 }
+
+#[test]
+fn a_scene_may_name_a_topology_beside_the_lesson_or_a_built_in_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = [
+        ("five.yaml", "replicas: 5"),
+        ("rtt.csv", "from,to,ms\na,b,20"),
+        (
+            "lesson.yaml",
+            "title: t\nsteps:\n- {say: a, scene: {topology: five.yaml}}\n- {say: b, scene: {topology: demo}}\n\
+          - {say: c, scene: {topology: {replicas: [a, b], network: {latency_file: rtt.csv}}}}",
+        ),
+    ];
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    let steps = Lesson::load(&folder.path().join("lesson.yaml")).unwrap().steps;
+    assert_eq!(
+        steps.into_iter().map(|step| step.scene.unwrap().topology.params.n()).collect::<Vec<_>>(),
+        [5, 7, 2]
+    );
+}

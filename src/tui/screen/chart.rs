@@ -57,6 +57,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let limits: Vec<_> = [("slow limit", scene.mean_limit(|limit| limit.slow), SLOW)]
         .into_iter()
         .chain(fast)
+        .filter(|_| scene.observed.knows_the_limit())
         .collect();
 
     let (low, high) = range(scene, &samples);

@@ -56,7 +56,7 @@ fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             (&metrics.latency_by_path[path as usize], theme::path(path));
         let figures = [
             latencies.quantile(0.5),
-            limits[path as usize],
+            limits[path as usize].filter(|_| observed.knows_the_limit()),
             latencies.quantile(0.99),
             latencies.mean(),
             latencies.max(),

@@ -83,9 +83,9 @@ pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Hits {
         );
     } else {
         let timeline_rows = i32::from(scene.transport.timeline.is_some());
-        let words_rows = scene
-            .lesson
-            .map_or(if width < 110 { 3 } else { 2 }, |card| lesson::height(card, width));
+        let words_rows = scene.lesson.map_or(if width < 110 { 3 } else { 2 }, |card| {
+            lesson::height(card, width).min(height - 3 - timeline_rows)
+        });
         let body_rows = height - 3 - timeline_rows - words_rows;
         header::draw(&mut canvas.rows(0, 2), scene);
         let mut body = canvas.rows(2, body_rows);

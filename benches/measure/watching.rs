@@ -1,0 +1,79 @@
+//! What recording, seeking and drawing cost.
+
+use std::path::Path;
+use std::time::Instant;
+
+use banyan_bft::recording::{Player, Recording};
+use rand::{RngExt, SeedableRng};
+
+use crate::harness::{BINARY, Measured, in_turns, measure, run, scratch};
+
+pub fn recording_cost() {
+    for n in [4, 19] {
+        let topology = format!("replicas: {n}\ndelta: 1s\nnetwork: {{delay: 0ms}}");
+        let [plain, recorded] = in_turns(|| {
+            ["--duration 4s", "--duration 4s --record r.banyan"]
+                .map(|flags| run(&topology, flags).blocks_per_second())
+        });
+        println!(
+            "  n={n} in-process: {plain:.1} blocks/s, recording {recorded:.1} ({:+.1}%)",
+            100.0 * (recorded / plain - 1.0)
+        );
+    }
+}
+
+fn record_nineteen(folder: &Path, duration: &str) -> Measured {
+    let topology = "replicas: 19\nsignatures: simulated\nnetwork: {jitter: 5ms}\nfaults: [at 5s equivocate 3 for 20s]";
+    std::fs::write(folder.join("t.yaml"), topology).expect("the topology is written");
+    measure(
+        BINARY,
+        &format!(
+            "run t.yaml --mode sim --duration {duration} --record r.banyan --force --report -"
+        ),
+        folder,
+    )
+}
+
+pub fn seeking() {
+    let folder = tempfile::tempdir().expect("a temporary directory");
+    for duration in ["6m", "1h"] {
+        let measured = record_nineteen(folder.path(), duration);
+        println!(
+            "  recording {duration} of n=19, {} rounds: peak {:.0} MB",
+            measured.figure("/finalized_height"),
+            measured.peak_mb
+        );
+    }
+    let (path, started) = (folder.path().join("r.banyan"), Instant::now());
+    let mut player = Recording::open(&path).and_then(Player::new).expect("it opens");
+    let (opening, end, mut rng) =
+        (started.elapsed(), player.recording().end(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let mut seeks = [(); 200].map(|()| {
+        let started = Instant::now();
+        player.seek(end.mul_f64(rng.random())).expect("it seeks");
+        started.elapsed()
+    });
+    seeks.sort();
+    let megabytes = path.metadata().map_or(0, |file| file.len()) / 1_000_000;
+    let replaying =
+        measure(BINARY, "export r.banyan --to cast --at 3540s -o /dev/null", folder.path());
+    println!(
+        "  {megabytes} MB opens in {opening:.0?}; 200 seeks: median {:.0?}, worst {:.0?}",
+        seeks[100], seeks[199]
+    );
+    println!("  playing its last minute: peak {:.0} MB", replaying.peak_mb);
+}
+
+/// A cast is ten frames a second, each drawn, compared with the last and encoded as for a terminal.
+pub fn frame() {
+    let folder = scratch();
+    record_nineteen(folder.path(), "60s");
+    let seconds =
+        |arguments: &str| in_turns(|| [measure(BINARY, arguments, folder.path()).seconds])[0];
+    let folding = seconds("replay r.banyan --report -");
+    for view in ["cluster", "replica", "round", "latency", "network", "log"] {
+        let all =
+            seconds(&format!("export r.banyan --to cast --size 200x50 --view {view} -o /dev/null"));
+        println!("  n=19 at 200x50, {view}: {:.2} ms a frame", (all - folding) / 600.0 * 1000.0);
+    }
+}

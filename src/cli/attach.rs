@@ -1,0 +1,26 @@
+//! `banyan attach`
+
+use super::access::ClusterName;
+use super::watch::{Faults, WatchFlags};
+use super::{Failure, stop_signal};
+use crate::cluster::Cluster;
+use crate::observe::Outcome;
+
+#[derive(clap::Args)]
+#[command(mut_arg("cluster", |folder| folder.required(true).default_value(None).help("A folder that `banyan deploy` wrote")))]
+pub struct Arguments {
+    #[command(flatten)]
+    cluster: ClusterName,
+    #[command(flatten)]
+    faults: Faults,
+    #[command(flatten)]
+    watch: WatchFlags,
+}
+
+pub fn run(Arguments { cluster, faults, watch }: &Arguments) -> Result<Outcome, Failure> {
+    let access = cluster.open()?;
+    let (mut topology, path) = (access.manifest.topology.clone(), access.manifest_path.clone());
+    faults.add_to(&mut topology)?;
+    watch.check(&path)?;
+    watch.watch(Cluster::attach(access, topology.faults)?, &path, &*stop_signal()?)
+}

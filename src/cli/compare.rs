@@ -1,0 +1,83 @@
+//! `banyan compare`
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::output::{Destination, progress_bar};
+use super::run::Tuning;
+use super::watch::Faults;
+use super::{Failure, stop_signal};
+use crate::cluster::Mode;
+use crate::consensus::Protocol;
+use crate::input::units;
+use crate::lab::compare::Comparison;
+use crate::lab::trial::{Trial, run_all};
+use crate::observe::Outcome;
+use crate::topology::Topology;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A YAML file, or a built-in name from `banyan list`
+    #[arg(default_value = "demo")]
+    topology: PathBuf,
+    /// The protocols, with commas between them
+    #[arg(
+        long = "protocol",
+        alias = "protocols",
+        value_enum,
+        ignore_case = true,
+        value_delimiter = ',',
+        default_value = "banyan,icc,hotstuff,streamlet"
+    )]
+    protocols: Vec<Protocol>,
+    /// Where the replicas run
+    #[arg(long, value_enum, default_value_t = Mode::Sim, ignore_case = true)]
+    mode: Mode,
+    /// How long each runs [default: 30s, or 10s after the last timed fault]
+    #[arg(long, value_parser = units::duration, value_name = "TIME")]
+    duration: Option<Duration>,
+    #[command(flatten)]
+    tuning: Tuning,
+    #[command(flatten)]
+    faults: Faults,
+    /// Write every run's report as JSON; `-` is standard output
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// The same as --report -
+    #[arg(long, conflicts_with = "report")]
+    json: bool,
+    /// Overwrite files that exist
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    // Its expectations are about its own protocol.
+    let mut topology = Topology { expect: Vec::new(), ..Topology::load(&arguments.topology)? };
+    arguments.faults.add_to(&mut topology)?;
+    let report = arguments.report.as_deref().or(arguments.json.then_some(Path::new("-")));
+    let destination = Destination::open(report, arguments.force, &[&arguments.topology])?;
+
+    let duration = arguments.duration.unwrap_or_else(|| topology.default_duration());
+    let topologies: Vec<_> = arguments
+        .protocols
+        .iter()
+        .map(|&protocol| Topology { protocol, ..topology.clone() })
+        .collect();
+    let trial =
+        |topology| Trial { topology, options: arguments.tuning.options(arguments.mode), duration };
+    let trials: Vec<_> = topologies.iter().map(trial).collect();
+
+    let (bar, mut runs) = (progress_bar(trials.len() as u64, "runs"), BTreeMap::new());
+    let ran = run_all(&trials, &*stop_signal()?, |index, observed| {
+        runs.insert(index, observed);
+        bar.inc(1);
+        Ok::<_, Failure>(())
+    });
+    bar.finish_and_clear();
+    ran?;
+    let comparison = Comparison(runs.into_values().collect());
+    destination.deliver(&comparison.table(), &comparison.json())?;
+    Failure::unless_complete(comparison.outcome(), comparison.0.len(), trials.len())
+}

@@ -1,0 +1,107 @@
+//! `banyan deploy`
+
+use std::path::PathBuf;
+
+use super::output::print;
+use super::{Failure, complain};
+use crate::deployment::plan::{Choices, Plan, Target};
+use crate::input::text::printable;
+use crate::observe::Outcome;
+use crate::topology::Topology;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A YAML file, or a built-in name from `banyan list`
+    topology: PathBuf,
+    /// What will run the replicas
+    #[arg(long, value_enum, ignore_case = true, value_name = "TARGET")]
+    to: Target,
+    /// A new or empty folder for the files
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// For hosts: each replica's HOST or HOST:PORT, with commas between them [default: all on 127.0.0.1]
+    #[arg(long, value_delimiter = ',', value_name = "HOSTS")]
+    hosts: Vec<String>,
+    /// Replica 0 listens on this port, and the others on those after it
+    #[arg(long, default_value_t = 7100, value_parser = clap::value_parser!(u16).range(1..))]
+    port: u16,
+    /// Let the operator inject faults, crashes and wiped stores among them
+    #[arg(long)]
+    allow_faults: bool,
+    /// Add the topology's delays, jitter and bandwidth to the real network's
+    #[arg(long)]
+    model_network: bool,
+    /// The container image's name
+    #[arg(long, default_value = concat!("banyan:", env!("CARGO_PKG_VERSION")), value_parser = image, value_name = "NAME")]
+    image: String,
+    /// The Linux build of banyan to put in the image [default: this program]
+    #[arg(long, value_name = "FILE")]
+    binary: Option<PathBuf>,
+}
+
+fn image(text: &str) -> Result<String, &'static str> {
+    let is_name = text.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
+    is_name.then(|| text.to_owned()).ok_or("an image's name has only letters, digits and ._-/:@")
+}
+
+pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
+    let (topology, folder) = (Topology::load(&arguments.topology)?, &arguments.out);
+    if folder.is_file() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
+        return Err(Failure::BadInput(format!(
+            "{} is not an empty folder, and keys are never overwritten; choose another",
+            folder.display()
+        )));
+    }
+    if arguments.to != Target::Hosts && !arguments.hosts.is_empty() {
+        return Err(Failure::BadInput("--hosts goes with --to hosts".to_owned()));
+    }
+    let choices = Choices {
+        target: arguments.to,
+        hosts: arguments.hosts,
+        first_port: arguments.port,
+        allows_faults: arguments.allow_faults,
+        models_network: arguments.model_network,
+        image: arguments.image,
+        binary: arguments.binary.map_or_else(std::env::current_exe, Ok)?,
+    };
+    Plan::new::<Failure>(topology.clone(), &choices)?
+        .write(folder)
+        .map_err(|error| Failure::system(folder.display(), error))?;
+    if !topology.faults.is_empty() || !topology.expect.is_empty() {
+        complain(
+            "note",
+            "the topology's faults and expectations are not deployed; `banyan attach` takes --fault",
+        );
+    }
+    print(next_steps(&topology, &choices, &printable(&folder.to_string_lossy())))?;
+    Ok(Outcome::Passed)
+}
+
+fn next_steps(
+    topology: &Topology,
+    Choices { target, image, hosts, .. }: &Choices,
+    folder: &str,
+) -> String {
+    let is_plain = folder.chars().all(|c| c.is_alphanumeric() || "._-/".contains(c));
+    let folder =
+        if is_plain { folder.to_owned() } else { format!("'{}'", folder.replace('\'', r"'\''")) };
+    let start = match target {
+        Target::Hosts if hosts.is_empty() => format!(
+            "for node in {folder}/replica-*/node.yaml; do banyan node --config \"$node\" & done"
+        ),
+        Target::Hosts => format!(
+            "# on host N, with banyan in /usr/local/bin and {folder}/replica-N copied to /etc/banyan/replica-N:\n  \
+             systemctl enable --now /etc/banyan/replica-N/banyan-N.service"
+        ),
+        Target::Compose => format!("docker-compose -f {folder}/docker-compose.yml up --build -d"),
+        Target::Kubernetes => format!(
+            "docker build -t {image} {folder}/image    # and push it to where the cluster pulls from\n  \
+             kubectl apply -f {folder}/kubernetes\n  sh {folder}/forward.sh    # in another terminal"
+        ),
+    };
+    format!(
+        "Wrote {} {} to {folder}. Next:\n  {start}\n  banyan attach {folder}",
+        topology.protocol, topology.params
+    )
+}

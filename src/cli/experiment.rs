@@ -1,0 +1,116 @@
+//! `banyan experiment`
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::output::{print, print_verdict, progress_bar};
+use super::{Failure, files, stop_signal};
+use crate::cluster::Mode;
+use crate::input::{self, text::printable, units};
+use crate::lab::experiment::{BUILT_IN, Experiment, Results};
+use crate::lab::trial::run_all;
+use crate::observe::Outcome;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A YAML file, or a built-in name from `banyan list`
+    experiment: PathBuf,
+    /// The folder for the tables and plots [default: NAME-results]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Run only this study; repeatable
+    #[arg(long = "study", value_name = "NAME")]
+    studies: Vec<String>,
+    /// Run in this mode instead of the file's
+    #[arg(long, value_enum, ignore_case = true)]
+    mode: Option<Mode>,
+    /// Run each point for this long instead
+    #[arg(long, value_parser = units::duration, value_name = "TIME")]
+    duration: Option<Duration>,
+    /// Run seeds 1 to N instead
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=100))]
+    seeds: Option<u64>,
+    /// Overwrite earlier results
+    #[arg(long)]
+    force: bool,
+    /// Print a built-in experiment's YAML, to copy and change
+    #[arg(long)]
+    print: bool,
+}
+
+const TABLES: [&str; 4] = ["runs.csv", "runs.jsonl", "summary.json", "summary.md"];
+
+impl Arguments {
+    fn plan(&self) -> Result<Experiment, Failure> {
+        let mut experiment = Experiment::load(&self.experiment)?;
+        let names: Vec<_> =
+            experiment.studies.iter().map(|study| (&*study.name, &study.name)).collect();
+        let chosen = self.studies.iter().map(|word| input::choose("study", word, &names).cloned());
+        let chosen = chosen.collect::<Result<Vec<_>, _>>().map_err(Failure::BadInput)?;
+        experiment.studies.retain(|study| chosen.is_empty() || chosen.contains(&study.name));
+        for study in &mut experiment.studies {
+            self.mode.into_iter().for_each(|mode| study.move_to(mode));
+            study.duration = self.duration.unwrap_or(study.duration);
+            self.seeds.into_iter().for_each(|last| study.seeds = (1..=last).collect());
+        }
+        Ok(experiment)
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    if arguments.print {
+        let text = input::choose("experiment", &arguments.experiment.to_string_lossy(), BUILT_IN);
+        return print(text.map_err(Failure::BadInput)?.trim_end()).map(|()| Outcome::Passed);
+    }
+    let experiment = arguments.plan()?;
+    let (places, trials) = experiment.trials();
+    trials.iter().try_for_each(|trial| trial.options.suit(trial.topology))?;
+
+    let stem = arguments.experiment.file_stem().unwrap_or_default().to_string_lossy();
+    let folder = arguments.out.clone().unwrap_or_else(|| format!("{stem}-results").into());
+    let pictures: Vec<_> =
+        experiment.studies.iter().map(|study| folder.join(format!("{}.svg", study.name))).collect();
+    let [csv_path, lines_path, json_path, markdown_path] = TABLES.map(|name| folder.join(name));
+    let paths = [&csv_path, &lines_path, &json_path, &markdown_path].into_iter().chain(&pictures);
+    paths.into_iter().try_for_each(|path| files::ensure_free(path, arguments.force))?;
+    std::fs::create_dir_all(&folder).map_err(|error| Failure::system(folder.display(), error))?;
+
+    let mut results = Results::new(&experiment);
+    let (mut table, mut lines) = (
+        csv::Writer::from_writer(files::create(&csv_path, true)?),
+        files::create(&lines_path, true)?,
+    );
+    let mut write_row = |row: Vec<String>| {
+        let written = table.write_record(row).and_then(|()| Ok(table.flush()?));
+        written.map_err(|error| Failure::system(csv_path.display(), error))
+    };
+    write_row(results.csv_heading())?;
+    let (bar, mut done) = (progress_bar(trials.len() as u64, "runs"), 0);
+    let ran = run_all(&trials, &*stop_signal()?, |index, observed| {
+        let (row, line) = results.add(places[index], &observed);
+        done += 1;
+        bar.inc(1);
+        write_row(row)?;
+        lines
+            .write_all(format!("{line}\n").as_bytes())
+            .map_err(|error| Failure::system(lines_path.display(), error))
+    });
+    bar.finish_and_clear();
+
+    // Whatever ended the experiment, the runs that finished are summed up.
+    files::write(&json_path, &format!("{:#}\n", results.json()), true)?;
+    files::write(&markdown_path, &results.markdown(), true)?;
+    for (index, path) in pictures.iter().enumerate() {
+        files::write(path, &results.svg(index), true)?;
+        results.remarks(index).iter().try_for_each(|remark| {
+            print_verdict(format!("{}, {remark}", experiment.studies[index].name))
+        })?;
+    }
+    ran?;
+    print_verdict(format!(
+        "{done} runs; the tables and plots are in {}",
+        printable(&markdown_path.to_string_lossy())
+    ))?;
+    Failure::unless_complete(results.outcome, done, trials.len())
+}

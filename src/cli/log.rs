@@ -1,0 +1,77 @@
+//! `banyan log`
+
+use serde_json::{Value, json};
+
+use super::access::ClusterName;
+use super::output::print;
+use super::{Failure, complain};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::deployment::read_log::{Read, read};
+use crate::input::text::printable;
+use crate::ledger::Entry;
+use crate::observe::Outcome;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    cluster: ClusterName,
+    /// Go on printing transactions as they are finalized
+    #[arg(short, long)]
+    follow: bool,
+    /// Read this replica's log [default: the one that is furthest]
+    #[arg(long, value_name = "N")]
+    replica: Option<ReplicaId>,
+    /// Start at this round
+    #[arg(long, default_value_t = 1, value_name = "ROUND")]
+    from: u64,
+    /// Print a JSON object for each, with its exact bytes
+    #[arg(long)]
+    json: bool,
+}
+
+/// Adds `text`, or `hex` if the body is not UTF-8.
+pub fn body_as_json(body: &[u8], object: &mut Value) {
+    match str::from_utf8(body) {
+        Ok(text) => object["text"] = text.into(),
+        Err(_) => object["hex"] = hex::encode(body).into(),
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let access = arguments.cluster.open()?;
+    let params = access.manifest.topology.params;
+    arguments.replica.map_or(Ok(()), |replica| super::ensure_replica(replica, params))?;
+    let replicas = arguments.replica.map_or(params.replicas(), ReplicaSet::only);
+    let mut is_whole = true;
+    read(&access, replicas, arguments.from.saturating_sub(1), arguments.follow, |read| {
+        match read {
+            Read::Entry(Entry::Block(round, transactions)) => {
+                for transaction in transactions {
+                    let mut object = json!({"round": round});
+                    body_as_json(&transaction.body, &mut object);
+                    let text = printable(&String::from_utf8_lossy(&transaction.body));
+                    print(if arguments.json {
+                        object.to_string()
+                    } else {
+                        format!("{round}\t{text}")
+                    })?;
+                }
+            }
+            Read::Entry(Entry::Gap(after, last)) => {
+                is_whole = false;
+                let first = after.saturating_add(1);
+                complain(
+                    "warning",
+                    format!(
+                        "this replica never had rounds {first} to {last}; transactions submitted by then may be missing"
+                    ),
+                );
+            }
+            Read::Interrupted(error) => {
+                complain("note", format!("the connection was lost ({error}); trying again"))
+            }
+        }
+        Ok::<_, Failure>(())
+    })?;
+    is_whole.then_some(Outcome::Passed).ok_or(Failure::CouldNotRun("the log has a gap".to_owned()))
+}

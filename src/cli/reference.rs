@@ -1,0 +1,49 @@
+//! `banyan completions`, `banyan man` and `banyan schema`: what shells, `man` and editors read.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::CommandFactory;
+
+use super::{Cli, Failure};
+use crate::observe::Outcome;
+
+#[derive(clap::Args)]
+pub struct Completions {
+    #[arg(value_enum, ignore_case = true)]
+    shell: clap_complete::Shell,
+}
+
+#[derive(clap::Args)]
+pub struct Man {
+    /// Write banyan.1 and a page for each command into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+fn put(bytes: &[u8]) -> Result<Outcome, Failure> {
+    io::stdout().write_all(bytes)?;
+    Ok(Outcome::Passed)
+}
+
+pub fn completions(Completions { shell }: &Completions) -> Result<Outcome, Failure> {
+    // The generator panics on a closed pipe, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(*shell, &mut Cli::command(), "banyan", &mut script);
+    put(&script)
+}
+
+pub fn man(Man { out }: &Man) -> Result<Outcome, Failure> {
+    let Some(folder) = out else {
+        let mut page = Vec::new();
+        clap_mangen::Man::new(Cli::command()).render(&mut page)?;
+        return put(&page);
+    };
+    let written = std::fs::create_dir_all(folder)
+        .and_then(|()| clap_mangen::generate_to(Cli::command(), folder));
+    written.map(|()| Outcome::Passed).map_err(|error| Failure::system(folder.display(), error))
+}
+
+pub fn schema() -> Result<Outcome, Failure> {
+    put(crate::topology::SCHEMA.as_bytes())
+}

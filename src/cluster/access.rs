@@ -1,0 +1,88 @@
+//! An operator's way into a cluster: its manifest and the operator key.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::manifest::{self, Manifest};
+use super::scratch;
+use crate::crypto::{Hash, ReplicaId};
+use crate::input::InputError;
+use crate::node::LinkKeys;
+use crate::node::operator::Connection;
+
+pub struct Access {
+    pub manifest_path: PathBuf,
+    pub manifest: Manifest,
+    keys: LinkKeys,
+    identity: Hash,
+}
+
+/// The folder of the one cluster that this user is running with `banyan run`.
+fn local_run() -> Result<PathBuf, InputError> {
+    let running = scratch::own_directories()
+        .filter(|(path, is_in_use)| *is_in_use && path.join(manifest::FILE).exists());
+    let mut folders: Vec<_> = running.map(|(path, _)| path).collect();
+    match folders.len() {
+        0 => Err(InputError::new(
+            "no `banyan run` is going on over TCP; start one, or name a deployed cluster's folder",
+        )),
+        1 => Ok(folders.remove(0)),
+        _ => {
+            let names: Vec<_> = folders.iter().map(|path| path.to_string_lossy()).collect();
+            Err(InputError::new(format!(
+                "several runs are going on; name one of {}",
+                names.join(", ")
+            )))
+        }
+    }
+}
+
+impl Access {
+    /// `cluster` is a folder that `banyan deploy` wrote, or `local`.
+    pub fn open(cluster: &Path, key: Option<&Path>) -> Result<Self, InputError> {
+        let folder = if cluster == Path::new("local") && !cluster.join(manifest::FILE).exists() {
+            local_run()?
+        } else {
+            cluster.into()
+        };
+        let manifest_path = folder.join(manifest::FILE);
+        if !manifest_path.exists() {
+            return Err(InputError::new(format!(
+                "it has no {}; name a folder that `banyan deploy` wrote, or `local`",
+                manifest::FILE
+            ))
+            .in_file(folder.display()));
+        }
+        let manifest = Manifest::load(&manifest_path)?;
+        let committee = manifest
+            .committee()
+            .map_err(|error| InputError::new(error).in_file(manifest_path.display()))?;
+        let (secret, _) =
+            manifest::read_key_file(key.unwrap_or(&folder.join(manifest::OPERATOR_KEY)))?;
+        let keys = LinkKeys { secret, members: manifest.link_keys.clone() };
+        Ok(Self { manifest_path, manifest, keys, identity: committee.identity() })
+    }
+
+    pub async fn connect(&self, replica: ReplicaId) -> io::Result<Connection> {
+        let address_in = |manifest: &Manifest| {
+            let own = |addresses: &[Option<String>]| {
+                addresses.get(usize::from(replica)).cloned().flatten()
+            };
+            own(&manifest.operator_addresses).or_else(|| own(&manifest.addresses))
+        };
+        // A local replica has a new port after each restart.
+        let fresh = Manifest::load(&self.manifest_path).ok();
+        let address = address_in(fresh.as_ref().unwrap_or(&self.manifest))
+            .ok_or_else(|| io::Error::other("it has no address"))?;
+        let opened = Connection::open(&address, &self.keys, self.identity, replica).await;
+        opened.map_err(|error| io::Error::new(error.kind(), format!("{error} ({address})")))
+    }
+}
+
+/// Says why too few replicas were reached, given the reason for each.
+pub fn unreachable(mut reasons: Vec<(ReplicaId, String)>) -> io::Error {
+    reasons.sort();
+    let some: Vec<_> =
+        reasons.iter().take(4).map(|(replica, reason)| format!("r{replica}: {reason}")).collect();
+    io::Error::other(format!("the cluster cannot be reached; {}", some.join("; ")))
+}

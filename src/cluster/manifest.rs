@@ -1,0 +1,219 @@
+//! `cluster.yaml`, which is all that is public about a cluster, and the files of secret keys.
+
+use std::fs::OpenOptions;
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::Path;
+
+use super::Verify;
+use super::keys::{self, Deal, Secrets};
+use crate::consensus::Committee;
+use crate::crypto::{BeaconKeys, Hash, PublicKey, Scheme, Signature};
+use crate::input::yaml::{self, Node, Problem, optional, quote, required};
+use crate::input::{InputError, text};
+use crate::node::LinkKey;
+use crate::topology::Topology;
+
+pub const FILE: &str = "cluster.yaml";
+pub const OPERATOR_KEY: &str = "operator.key";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Manifest {
+    pub topology: Topology,
+    /// Where its peers reach each replica.
+    pub addresses: Vec<Option<String>>,
+    /// Where the operator does, if that differs.
+    pub operator_addresses: Vec<Option<String>>,
+    /// Each replica's, and last the operator's.
+    pub link_keys: Vec<LinkKey>,
+    pub keys: Vec<PublicKey>,
+    pub beacon: Option<BeaconKeys>,
+}
+
+/// `host:port`, with nothing in it that a file or a shell would act on.
+pub fn address(text: &str) -> Result<String, String> {
+    let is_host = |host: &str| match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'))
+    {
+        Some(literal) => literal.parse::<std::net::Ipv6Addr>().is_ok(),
+        None => {
+            (1..=253).contains(&host.len())
+                && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+        }
+    };
+    match text.rsplit_once(':') {
+        Some((host, port)) if is_host(host) && port.parse().is_ok_and(|port: u16| port > 0) => {
+            Ok(text.to_owned())
+        }
+        _ => Err(format!(
+            "`{}` is not an address such as node1.example.org:7100 or [::1]:7100",
+            text::excerpt(text)
+        )),
+    }
+}
+
+/// The error does not quote the text, which may be most of a secret.
+fn bytes<const N: usize>(text: &str) -> Result<[u8; N], String> {
+    let mut bytes = [0; N];
+    hex::decode_to_slice(text, &mut bytes)
+        .map(|()| bytes)
+        .map_err(|_| format!("this key must be {} hex digits", 2 * N))
+}
+
+fn public_key(text: &str) -> Result<PublicKey, String> {
+    let both: [u8; 144] = bytes(text)?;
+    Ok(PublicKey {
+        key: std::array::from_fn(|i| both[i]),
+        proof: Signature(std::array::from_fn(|i| both[96 + i])),
+    })
+}
+
+fn quoted(key: &[u8]) -> String {
+    quote(&hex::encode(key))
+}
+
+fn quoted_public(public: &PublicKey) -> String {
+    quoted(&[&public.key[..], &public.proof.0].concat())
+}
+
+impl Manifest {
+    /// With no addresses yet.
+    pub fn new(topology: &Topology, deal: &Deal, link_keys: Vec<LinkKey>) -> Self {
+        let nowhere = vec![None; topology.params.n()];
+        let topology = Topology { faults: Vec::new(), expect: Vec::new(), ..topology.clone() };
+        Self {
+            topology,
+            addresses: nowhere.clone(),
+            operator_addresses: nowhere,
+            link_keys,
+            keys: deal.public_keys(),
+            beacon: deal.beacon_keys(),
+        }
+    }
+
+    pub fn committee(&self) -> io::Result<Committee> {
+        keys::committee(
+            self.topology.config(),
+            Scheme::Bls,
+            self.keys.clone(),
+            self.beacon.clone(),
+            Verify::Each,
+        )
+    }
+
+    pub fn to_yaml(&self) -> String {
+        let mut lines = vec![format!("version: {VERSION}"), "topology:".to_owned()];
+        lines.extend(self.topology.to_yaml().lines().map(|line| format!("  {line}")));
+        lines.push(format!("operator_key: {}", quoted(&self.link_keys[self.keys.len()])));
+        lines.extend(
+            self.beacon
+                .iter()
+                .map(|beacon| format!("beacon_key: {}", quoted_public(&beacon.group))),
+        );
+        lines.push("members:".to_owned());
+        for (id, key) in self.keys.iter().enumerate() {
+            let fields = [
+                ("address", self.addresses[id].as_deref().map(quote)),
+                ("operator_address", self.operator_addresses[id].as_deref().map(quote)),
+                ("link_key", Some(quoted(&self.link_keys[id]))),
+                ("signing_key", Some(quoted_public(key))),
+                (
+                    "beacon_key",
+                    self.beacon.as_ref().map(|beacon| quoted_public(&beacon.shares[id])),
+                ),
+            ];
+            let given =
+                fields.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}", value?)));
+            lines.push(format!("  - {}", given.collect::<Vec<_>>().join("\n    ")));
+        }
+        lines.join("\n") + "\n"
+    }
+
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        yaml::read_file(path, Self::read)
+    }
+
+    fn read(root: &Node) -> Result<Self, Problem> {
+        let is_version = |(key, _): &&(Node, Node)| key.text().is_ok_and(|key| key == "version");
+        if let Some((_, version)) = root.entries()?.iter().find(is_version)
+            && version.whole_number::<u32>()? > VERSION
+        {
+            return Err(version.problem("this version needs a newer banyan"));
+        }
+        let [_, topology, operator, group, members] =
+            root.fields(["version", "topology", "operator_key", "beacon_key", "members"])?;
+        let topology = Topology::from_node(required(root, "topology", topology)?)?;
+        let (members, n) = (required(root, "members", members)?, topology.params.n());
+        if members.list()?.len() != n {
+            return Err(members
+                .problem(format!("the topology has {n} replicas, so there must be {n} members")));
+        }
+        let (addresses, operator_addresses, link_keys, keys) = Default::default();
+        let mut manifest =
+            Self { topology, addresses, operator_addresses, link_keys, keys, beacon: None };
+        let mut shares = Vec::new();
+        for member in members.list()? {
+            let [for_peers, for_operator, link, signing, share] = member.fields([
+                "address",
+                "operator_address",
+                "link_key",
+                "signing_key",
+                "beacon_key",
+            ])?;
+            manifest.addresses.push(optional(for_peers, address)?);
+            manifest.operator_addresses.push(optional(for_operator, address)?);
+            manifest.link_keys.push(required(member, "link_key", link)?.parse(bytes)?);
+            manifest.keys.push(required(member, "signing_key", signing)?.parse(public_key)?);
+            if manifest.topology.has_beacon {
+                shares.push(required(member, "beacon_key", share)?.parse(public_key)?);
+            }
+        }
+        manifest.link_keys.push(required(root, "operator_key", operator)?.parse(bytes)?);
+        if manifest.topology.has_beacon {
+            let group = required(root, "beacon_key", group)?.parse(public_key)?;
+            manifest.beacon =
+                Some(BeaconKeys { threshold: manifest.topology.params.f() + 1, group, shares });
+        }
+        Ok(manifest)
+    }
+}
+
+pub fn operator_key_file(link: &LinkKey) -> String {
+    format!("link_secret: {}\n", quoted(link))
+}
+
+pub fn replica_key_file(link: &LinkKey, secrets: &Secrets) -> String {
+    let beacon = secrets
+        .beacon_key
+        .map_or(String::new(), |key| format!("beacon_secret: {}\n", quoted(&key.0)));
+    format!("{}signing_seed: {}\n{beacon}", operator_key_file(link), quoted(&secrets.key_seed.0))
+}
+
+/// The link's secret, and the rest if the file is a replica's.
+pub fn read_key_file(path: &Path) -> Result<(LinkKey, Option<Secrets>), InputError> {
+    // As with ssh, a file of another user's is theirs to guard; a swarm mounts its secrets so.
+    let is_own = |found: &std::fs::Metadata| {
+        found.is_file() && found.uid() == rustix::process::geteuid().as_raw()
+    };
+    if path.metadata().is_ok_and(|found| is_own(&found) && found.mode() & 0o006 != 0) {
+        return Err(InputError::new(
+            "any user of this machine can get at this key; run `chmod 600` on it",
+        )
+        .in_file(path.display()));
+    }
+    yaml::read_file(path, |root| {
+        if !root.is_map() {
+            return Err(root.problem("this is not a key file that `banyan deploy` wrote"));
+        }
+        let [link, seed, beacon] = root.fields(["link_secret", "signing_seed", "beacon_secret"])?;
+        let beacon_key = optional(beacon, bytes)?.map(Hash);
+        let secrets =
+            optional(seed, bytes)?.map(|seed| Secrets { key_seed: Hash(seed), beacon_key });
+        Ok((required(root, "link_secret", link)?.parse(bytes)?, secrets))
+    })
+}
+
+/// Creates a file that nobody but its owner can ever have opened.
+pub fn write_private(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    OpenOptions::new().write(true).create_new(true).mode(0o600).open(path)?.write_all(bytes)
+}

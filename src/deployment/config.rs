@@ -1,0 +1,99 @@
+//! `node.yaml`: what one deployed replica needs to know.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::cluster::manifest::{self, Manifest};
+use crate::consensus::Signer;
+use crate::crypto::{ReplicaId, Scheme};
+use crate::input::yaml::{self, Node, optional, required};
+use crate::input::{InputError, choose, text};
+use crate::node::LinkKeys;
+
+pub const FILE: &str = "node.yaml";
+pub const KEY_FILE: &str = "replica.key";
+
+pub struct NodeConfig {
+    pub manifest: Manifest,
+    pub signer: Signer,
+    pub link_keys: LinkKeys,
+    pub store: PathBuf,
+    pub listen: SocketAddr,
+    pub metrics: Option<SocketAddr>,
+    pub accepts_faults: bool,
+}
+
+pub fn to_yaml(
+    replica: ReplicaId,
+    store: &str,
+    listen: SocketAddr,
+    metrics: SocketAddr,
+    accepts_faults: bool,
+) -> String {
+    let cluster = manifest::FILE;
+    format!(
+        "replica: {replica}\ncluster: {cluster}\nkey: {KEY_FILE}\nstore: {store}\n\
+         listen: \"{listen}\"\nmetrics: \"{metrics}\"\nallow_faults: {accepts_faults}\n"
+    )
+}
+
+fn socket(text: &str) -> Result<SocketAddr, String> {
+    text.parse().map_err(|_| {
+        format!("`{}` is not an IP address and a port, such as 0.0.0.0:7100", text::excerpt(text))
+    })
+}
+
+const SWITCH: [(&str, bool); 6] =
+    [("true", true), ("false", false), ("yes", true), ("no", false), ("on", true), ("off", false)];
+
+impl NodeConfig {
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        yaml::read_file(path, |root| {
+            let [replica, cluster, key, store, listen, metrics, faults] = root.fields([
+                "replica",
+                "cluster",
+                "key",
+                "store",
+                "listen",
+                "metrics",
+                "allow_faults",
+            ])?;
+            let beside = |node: Option<&Node>, default: &str| {
+                node.map_or(Ok(default), Node::text).map(|name| folder.join(name))
+            };
+            let (manifest_path, key_path) =
+                (beside(cluster, manifest::FILE)?, beside(key, KEY_FILE)?);
+            let manifest = Manifest::load(&manifest_path)?;
+            let committee = manifest
+                .committee()
+                .map_err(|error| InputError::new(error).in_file(manifest_path.display()))?;
+            let id = required(root, "replica", replica)?.whole_number()?;
+            let (secret, secrets) = manifest::read_key_file(&key_path)?;
+            let is_whole = |secrets: &crate::cluster::keys::Secrets| {
+                secrets.beacon_key.is_some() == manifest.beacon.is_some()
+            };
+            let signer = secrets
+                .filter(is_whole)
+                .and_then(|secrets| secrets.signer(Arc::new(committee), Scheme::Bls, id).ok());
+            let refusal = || {
+                InputError::new(format!(
+                    "this is not the key of replica {id} of {}",
+                    manifest_path.display()
+                ))
+                .in_file(key_path.display())
+            };
+            Ok(Self {
+                signer: signer.ok_or_else(refusal)?,
+                link_keys: LinkKeys { secret, members: manifest.link_keys.clone() },
+                store: beside(store, "store")?,
+                listen: required(root, "listen", listen)?.parse(socket)?,
+                metrics: optional(metrics, socket)?,
+                accepts_faults: optional(faults, |word| choose("setting", word, &SWITCH))?
+                    .unwrap_or(false),
+                manifest,
+            })
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! A deployed replica's figures, for Prometheus.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus::core::Collector;
+use prometheus::{
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder,
+};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+
+use crate::consensus::{Path, Report};
+use crate::event::What;
+use crate::node::Controls;
+
+const SCRAPERS: usize = 16;
+const SCRAPE_TIMEOUT: Duration = Duration::from_secs(5);
+const MAX_REQUEST_LEN: usize = 8192;
+
+#[derive(Clone)]
+pub struct Metrics {
+    registry: Registry,
+    controls: Arc<Controls>,
+    round: IntGauge,
+    height: IntGauge,
+    waiting: IntGauge,
+    logged: IntGauge,
+    blocks: IntCounterVec,
+    latency: Histogram,
+    messages: IntCounter,
+    bytes: IntCounter,
+    rejected: IntCounter,
+    evidence: IntCounter,
+    checkpoints: IntCounter,
+}
+
+fn added<M: Collector + Clone + 'static>(registry: &Registry, metric: M) -> prometheus::Result<M> {
+    registry.register(Box::new(metric.clone())).map(|()| metric)
+}
+
+impl Metrics {
+    pub fn new(controls: Arc<Controls>) -> prometheus::Result<Self> {
+        let registry = Registry::new_custom(Some("banyan".to_owned()), None)?;
+        let gauge = |name, help| added(&registry, IntGauge::new(name, help)?);
+        let counter = |name, help| added(&registry, IntCounter::new(name, help)?);
+        let blocks = IntCounterVec::new(
+            Opts::new("blocks_finalized_total", "Blocks finalized, by path."),
+            &["path"],
+        )?;
+        Path::ALL.iter().for_each(|path| blocks.with_label_values(&[path.to_string()]).reset());
+        let latency =
+            HistogramOpts::new("latency_seconds", "From proposing a block to finalizing it.");
+        let latency = Histogram::with_opts(
+            latency.buckets(prometheus::exponential_buckets(0.001, 2.0, 15)?),
+        )?;
+        Ok(Self {
+            round: gauge("round", "The round that the replica is in.")?,
+            height: gauge("finalized_height", "The last round that it finalized.")?,
+            waiting: gauge("pool_transactions", "Transactions that wait to be finalized.")?,
+            logged: gauge("log_transactions", "Transactions in its log.")?,
+            blocks: added(&registry, blocks)?,
+            latency: added(&registry, latency)?,
+            messages: counter("messages_sent_total", "Messages sent to peers.")?,
+            bytes: counter("sent_bytes_total", "Bytes sent to peers, before encryption.")?,
+            rejected: counter(
+                "rejections_total",
+                "Peers' messages refused, once for each peer, reason and round.",
+            )?,
+            evidence: counter(
+                "evidence_total",
+                "Times that it caught a peer signing conflicting messages.",
+            )?,
+            checkpoints: counter(
+                "checkpoints_total",
+                "Times that it skipped rounds which its peers no longer keep.",
+            )?,
+            registry,
+            controls,
+        })
+    }
+
+    pub fn count(&self, what: &What) {
+        match what {
+            What::Sent { to, bytes, .. } => {
+                self.messages.inc_by(to.len() as u64);
+                self.bytes.inc_by(to.len() as u64 * u64::from(*bytes));
+            }
+            What::Report(_, Report::Entered { parent }) => self.round.set(parent.round as i64 + 1),
+            What::Report(_, Report::Finalized { path, latency, .. }) => {
+                self.blocks.with_label_values(&[path.to_string()]).inc();
+                latency.iter().for_each(|latency| self.latency.observe(latency.as_secs_f64()));
+            }
+            What::Report(_, Report::Rejected { .. }) => self.rejected.inc(),
+            What::Report(_, Report::Caught { .. }) => self.evidence.inc(),
+            What::Report(_, Report::Checkpoint { .. }) => self.checkpoints.inc(),
+            _ => {}
+        }
+    }
+
+    fn text(&self) -> io::Result<String> {
+        if let Some(ledger) = self.controls.ledger.get() {
+            let progress = *ledger.progress.borrow();
+            self.height.set(progress.height as i64);
+            self.logged.set(progress.transactions as i64);
+            self.waiting.set(ledger.waiting() as i64);
+        }
+        TextEncoder::new().encode_to_string(&self.registry.gather()).map_err(io::Error::other)
+    }
+
+    /// Serves `/metrics` for as long as the runtime lives.
+    pub async fn publish(&self, address: SocketAddr) -> io::Result<()> {
+        let bound = TcpListener::bind(address).await;
+        let listener = bound.map_err(|error| {
+            io::Error::other(format!("cannot serve metrics on {address}: {error}"))
+        })?;
+        tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
+        let (metrics, turns) = (self.clone(), Arc::new(Semaphore::new(SCRAPERS)));
+        tokio::spawn(async move {
+            while let Ok(turn) = turns.clone().acquire_owned().await {
+                let (stream, metrics) = (crate::node::accept(&listener).await.0, metrics.clone());
+                tokio::spawn(async move {
+                    (tokio::time::timeout(SCRAPE_TIMEOUT, metrics.answer(stream)).await, drop(turn))
+                });
+            }
+        });
+        Ok(())
+    }
+
+    async fn answer(&self, mut stream: TcpStream) -> io::Result<()> {
+        let mut bytes = Vec::new();
+        let (status, body) = loop {
+            if bytes.len() > MAX_REQUEST_LEN || stream.read_buf(&mut bytes).await? == 0 {
+                return Ok(());
+            }
+            let mut headers = [httparse::EMPTY_HEADER; 64];
+            let mut request = httparse::Request::new(&mut headers);
+            match (
+                request.parse(&bytes),
+                request.method,
+                request.path.and_then(|path| path.split('?').next()),
+            ) {
+                (Ok(httparse::Status::Partial), ..) => {}
+                (Ok(_), Some("GET"), Some("/metrics")) => break ("200 OK", self.text()?),
+                (Ok(_), ..) => break ("404 Not Found", "There is only GET /metrics.\n".to_owned()),
+                (Err(_), ..) => break ("400 Bad Request", String::new()),
+            }
+        };
+        let (format, len) = (prometheus::TEXT_FORMAT, body.len());
+        let response = format!(
+            "HTTP/1.1 {status}\r\nContent-Type: {format}\r\nContent-Length: {len}\r\nConnection: close\r\n\r\n{body}"
+        );
+        stream.write_all(response.as_bytes()).await
+    }
+}

@@ -1,0 +1,82 @@
+//! Several protocols' runs of one topology, side by side.
+
+use serde_json::{Value, json};
+
+use crate::consensus::Protocol;
+use crate::input::units::format_size;
+use crate::observe::explain::rounded;
+use crate::observe::{Observed, Outcome};
+
+pub struct Comparison(pub Vec<Observed>);
+
+impl Comparison {
+    /// The share of ICC's mean latency that `run` saves.
+    fn gain(&self, run: &Observed) -> Option<f64> {
+        let mean = |run: &Observed| run.state.metrics.latency.mean();
+        let icc = mean(self.0.iter().find(|other| other.protocol() == Protocol::Icc)?)?;
+        Some(1.0 - mean(run)?.div_duration_f64(icc)).filter(|gain| gain.is_finite())
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        self.0.iter().map(Observed::outcome).max().unwrap_or(Outcome::Passed)
+    }
+
+    pub fn json(&self) -> Value {
+        let report = |run: &Observed| {
+            let mut report = run.report();
+            report["gain_over_icc"] = self.gain(run).into();
+            report
+        };
+        json!({"version": 1, "runs": self.0.iter().map(report).collect::<Vec<_>>()})
+    }
+
+    pub fn table(&self) -> String {
+        let Some(first) = self.0.first() else { return "no run finished".to_owned() };
+        let mut title = first.title_parts();
+        title[1] = first.params().to_string();
+        let columns = [
+            "protocol",
+            "latency",
+            "p99",
+            "gain",
+            "fast",
+            "interval",
+            "throughput",
+            "messages",
+            "bytes",
+        ];
+        let rows =
+            [columns.map(str::to_owned)].into_iter().chain(self.0.iter().map(|run| self.row(run)));
+        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, rate, messages, bytes]| {
+            format!("{name:<9}{mean:>9}{tail:>8}{gain:>7}{fast:>6}{interval:>9}{rate:>12}{messages:>10}{bytes:>10}")
+        });
+        let remarks = self.0.iter().flat_map(|run| {
+            run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
+        });
+        let mut lines = vec![title.join(", ")];
+        lines.extend(aligned);
+        lines.push(
+            "Latency is the mean at the proposer, and gain the share of ICC's that is saved."
+                .to_owned(),
+        );
+        lines.extend(remarks);
+        lines.join("\n")
+    }
+
+    fn row(&self, run: &Observed) -> [String; 9] {
+        let (metrics, traffic) = (&run.state.metrics, run.state.metrics.traffic());
+        let percent = |share: f64| format!("{:.0}%", (100.0 * share).round() + 0.0);
+        [
+            Some(run.protocol().to_string()),
+            metrics.latency.mean().map(rounded),
+            metrics.latency.quantile(0.99).map(rounded),
+            self.gain(run).map(percent),
+            metrics.fast_share().filter(|_| run.protocol().has_fast_path()).map(percent),
+            metrics.block_interval().map(rounded),
+            metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),
+            Some(traffic.messages.to_string()),
+            Some(format_size(traffic.bytes)),
+        ]
+        .map(|cell| cell.unwrap_or_else(|| "-".to_owned()))
+    }
+}

@@ -1,0 +1,81 @@
+//! The figures that an experiment tabulates, and their confidence intervals.
+
+use serde::Serialize;
+use serde_json::Value;
+
+#[derive(Clone, Copy)]
+pub struct Figure {
+    /// In `plots:`.
+    pub word: &'static str,
+    /// In CSV and JSON.
+    pub key: &'static str,
+    pointer: &'static str,
+    pub heading: &'static str,
+    /// From the report's unit to the heading's.
+    pub scale: f64,
+}
+
+const fn figure(
+    word: &'static str,
+    key: &'static str,
+    pointer: &'static str,
+    heading: &'static str,
+    scale: f64,
+) -> Figure {
+    Figure { word, key, pointer, heading, scale }
+}
+
+pub const LATENCY: Figure =
+    figure("latency", "latency_mean_ms", "/latency_ms/mean", "mean latency (ms)", 1.0);
+
+#[rustfmt::skip]
+pub const FIGURES: [Figure; 9] = [
+    LATENCY,
+    figure("limit", "limit_ms", "/limit_ms", "network's limit (ms)", 1.0),
+    figure("p50", "latency_p50_ms", "/latency_ms/p50", "median latency (ms)", 1.0),
+    figure("p99", "latency_p99_ms", "/latency_ms/p99", "p99 latency (ms)", 1.0),
+    figure("fast_share", "fast_share", "/fast_share", "fast blocks (%)", 100.0),
+    figure("block_interval", "block_interval_ms", "/block_interval_ms", "block interval (ms)", 1.0),
+    figure("throughput", "throughput_bytes_per_s", "/throughput_bytes_per_s", "throughput (MB/s)", 1e-6),
+    figure("messages", "messages", "/messages", "messages (1000s)", 1e-3),
+    figure("bytes", "bytes", "/bytes", "sent (MB)", 1e-6),
+];
+
+impl Figure {
+    pub fn of<'a>(&self, report: &'a Value) -> &'a Value {
+        report.pointer(self.pointer).unwrap_or(&Value::Null)
+    }
+}
+
+/// A mean over seeds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Estimate {
+    pub mean: f64,
+    /// Half the width of the 95% interval. One run gives none.
+    pub ci95: Option<f64>,
+    pub runs: usize,
+}
+
+/// Student's t at 97.5%. Beyond the table, the first term of its expansion is within 0.5%.
+fn student_t(degrees: usize) -> f64 {
+    const FEW: [f64; 15] = [
+        12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160,
+        2.145, 2.131,
+    ];
+    FEW.get(degrees - 1).copied().unwrap_or(1.96 + 2.5 / degrees as f64)
+}
+
+impl Estimate {
+    pub fn of(samples: &[f64]) -> Option<Self> {
+        let (runs, count) = (samples.len(), samples.len() as f64);
+        let mean = samples.iter().sum::<f64>() / count;
+        let squares: f64 = samples.iter().map(|sample| (sample - mean).powi(2)).sum();
+        let ci95 =
+            (runs > 1).then(|| student_t(runs - 1) * (squares / (count - 1.0) / count).sqrt());
+        (runs > 0).then_some(Self { mean, ci95, runs })
+    }
+
+    pub fn scaled(self, scale: f64) -> Self {
+        Self { mean: self.mean * scale, ci95: self.ci95.map(|half| half * scale), ..self }
+    }
+}

@@ -1,0 +1,266 @@
+//! Deployed replicas as processes on loopback, their operator, and transactions.
+
+mod common;
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use common::shell::{Background, Shell};
+use common::terminal::{Terminal, eventually};
+
+/// Below the ports that the system hands out, so that no other test's connection takes one meanwhile.
+fn free_port() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let next =
+        || 10_000 + (std::process::id() % 200) as u16 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed);
+    std::iter::repeat_with(next)
+        .find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+        .unwrap()
+}
+
+/// Four replicas in the folder `c`, not yet running.
+fn deployed(keys: &str, flags: &str) -> Shell {
+    let (shell, hosts) =
+        (Shell::new(), [(); 4].map(|()| format!("localhost:{}", free_port())).join(","));
+    shell.write("t.yaml", &format!("replicas: 4\ndelta: 200ms\n{keys}"));
+    shell.ok(&format!("banyan deploy t.yaml --to hosts --hosts {hosts} --out c {flags}"));
+    for node in (0..4).map(|id| format!("c/replica-{id}/node.yaml")) {
+        let text = shell.read(&node);
+        shell.write(
+            &node,
+            &text.replace(
+                text.lines().find(|line| line.starts_with("metrics")).unwrap(),
+                "metrics: 127.0.0.1:0",
+            ),
+        );
+    }
+    shell
+}
+
+fn start(shell: &Shell, id: usize, first_words: &str) -> Background {
+    shell.write(&format!("{id}.txt"), "");
+    let node = shell.spawn(&format!("banyan node --config c/replica-{id}/node.yaml 2> {id}.txt"));
+    shell.awaits(&format!("{id}.txt"), first_words);
+    node
+}
+
+fn start_all(shell: &Shell) -> Vec<Background> {
+    (0..4).map(|id| start(shell, id, "read the store")).collect()
+}
+
+#[track_caller]
+fn all_have_one_log(shell: &Shell, cluster: &str, len: usize) -> String {
+    eventually("the same log everywhere", || {
+        let logs =
+            [0, 1, 2, 3].map(|id| shell.run(&format!("banyan log {cluster} --replica {id}")).out);
+        assert!(logs.iter().all(|log| log.lines().count() <= len), "{logs:?}");
+        logs.iter()
+            .all(|log| *log == logs[0] && log.lines().count() == len)
+            .then(|| logs[0].clone())
+    })
+}
+
+#[test]
+fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
+    let shell = deployed("protocol: hotstuff\nleaders: beacon", "");
+    let mut nodes = start_all(&shell);
+    let _follower = shell.spawn("banyan log c --follow --json > followed.txt");
+    let receipt = shell.json(r#"banyan submit c --json "$(printf 'a\033[2J\nb')""#);
+    assert!(
+        receipt["status"] == "finalized"
+            && receipt["path"].is_string()
+            && receipt["time_ms"].as_f64() > Some(0.0)
+    );
+
+    drop(nodes.remove(3));
+    assert_eq!(shell.ok("seq 600 | banyan submit c --timeout 2m").lines().count(), 600);
+    assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c last");
+    let log = all_have_one_log(&shell, "c", 602);
+    assert_eq!(log.lines().next().unwrap(), format!("{}\ta?[2J?b", receipt["round"]));
+    assert_eq!(log.lines().collect::<std::collections::BTreeSet<_>>().len(), 602);
+
+    shell.awaits("followed.txt", "last");
+    assert_eq!(shell.read("followed.txt"), shell.ok("banyan log c --json"));
+    assert!(shell.read("followed.txt").contains(r#""text":"a\u001b[2J\nb""#));
+}
+
+#[test]
+fn a_local_run_takes_transactions_while_a_leader_equivocates() {
+    for mode in ["in-process", "multi-process"] {
+        let shell = Shell::new();
+        shell.fails("banyan submit local early", 2, "no `banyan run` is going on");
+        let mut run = shell.spawn(&format!("banyan run minimal --mode {mode} --duration 5m --fault 'equivocate 1' --fault 'at 500ms restart 2' --report - > report.json 2> summary.txt"));
+        eventually("the run", || (shell.run("banyan log").code == 0).then_some(()));
+        for round in 0..4 {
+            shell.ok(&format!("banyan submit local same same {round}"));
+        }
+        shell.fails(
+            "(head -c 70000 /dev/zero | tr '\\0' x; echo; echo small) | banyan submit",
+            2,
+            "larger than the limit of 64000 bytes",
+        );
+        assert_eq!(all_have_one_log(&shell, "local", 13).matches("same").count(), 8);
+        assert_eq!(run.terminate(), Some(0));
+    }
+}
+
+#[test]
+fn a_stalled_cluster_leaves_transactions_unconfirmed_until_its_pool_is_full() {
+    let shell = deployed("", "");
+    let _two_of_four = [0, 1].map(|id| start(&shell, id, "read the store"));
+    shell.fails("banyan submit c --timeout 100ms one", 1, "may yet be finalized");
+    let refused = || {
+        shell
+            .run("seq 500 | banyan submit c --timeout 300ms")
+            .out
+            .contains("refused: the pool is full")
+    };
+    eventually("a full pool", || refused().then_some(()));
+}
+
+#[test]
+fn only_the_operator_and_members_get_in_and_faults_only_if_allowed() {
+    let shell = deployed("", "");
+    shell.fails("banyan attach c --headless", 1, "cannot be reached; r0: Connection refused");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan deploy minimal --to hosts --out other");
+    for command in ["attach c --headless", "submit c x", "log c"] {
+        shell.fails(
+            &format!("banyan {command} --key other/operator.key"),
+            1,
+            "it refused the operator key",
+        );
+    }
+    shell.awaits("0.txt", "its key is neither a member's nor the operator's");
+    shell.fails("banyan attach c --headless --key c/replica-1/replica.key", 1, "cannot be reached");
+    shell.fails(
+        "banyan attach c --headless --fault 'crash 1'",
+        2,
+        "deployed without --allow-faults",
+    );
+    shell.fails("cp c/replica-0/node.yaml other/replica-0/; cp c/cluster.yaml other/replica-0/; banyan node --config other/replica-0/node.yaml", 2, "not the key of replica 0");
+    shell.fails("banyan node --config c/replica-0/node.yaml", 1, "another replica is using it");
+    shell.fails("chmod 644 c/operator.key; banyan log c", 2, "chmod 600");
+}
+
+#[test]
+fn an_attached_run_is_recorded_and_detaching_lifts_its_faults() {
+    let shell = deployed("", "--allow-faults");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c before");
+    let mut attached = shell.spawn("banyan attach c --duration 5m --fault 'equivocate 1' --record r.banyan --report - > live.json 2> summary.txt");
+    eventually("evidence", || {
+        shell.run("banyan export r.banyan --to jsonl").out.contains("caught").then_some(())
+    });
+    assert_eq!(attached.terminate(), Some(0), "{}", shell.read("summary.txt"));
+    let live = shell.json("cat live.json");
+    assert!(live["mode"] == "deployed" && live["limit_ms"].is_null());
+    assert_eq!(shell.json("banyan replay r.banyan --report -"), live);
+    shell.ok("banyan verify r.banyan");
+
+    let stalled = shell.json("banyan attach c --duration 1s --fault 'freeze all' --report -");
+    assert_eq!(stalled["replicas"][0]["state"], "frozen");
+    shell.ok("banyan submit c after");
+}
+
+#[test]
+fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let_back() {
+    let shell = deployed("", "--allow-faults");
+    let mut nodes = start_all(&shell);
+    shell.ok("banyan submit c kept");
+    let mut terminal = Terminal::banyan(&["attach", shell.0.path().join("c").to_str().unwrap()]);
+    terminal.sees("deployed").sees("faulty 0 of 1").press("c").sees("faulty 1 of 1");
+    assert_eq!(nodes[0].exit_code(), Some(1));
+    nodes[0] = start(&shell, 0, "staying down");
+    shell.awaits("0.txt", "faults=\"crash 0\"");
+    shell.fails("banyan log c --replica 0", 1, "an operator holds it down");
+    terminal.press(":restart 0 amnesia\r").sees("faulty 0 of 1");
+    shell.awaits("0.txt", "wiping the store");
+
+    drop(nodes.remove(2));
+    terminal.sees("faulty 1 of 1");
+    nodes.push(start(&shell, 2, "read the store"));
+    terminal.sees("faulty 0 of 1").press("q");
+    assert_eq!(terminal.exit_code(), 0);
+    all_have_one_log(&shell, "c", 1);
+}
+
+#[test]
+fn the_metrics_endpoint_counts_and_survives_nonsense() {
+    let shell = deployed("", "");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c a b c");
+    let log = shell.read("0.txt");
+    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
+    let get = |request: &str| {
+        let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+        stream
+            .write_all(request.as_bytes())
+            .and_then(|()| stream.read_to_string(&mut response))
+            .unwrap();
+        response
+    };
+    assert!(
+        get("\0\0\r\n\r\n").starts_with("HTTP/1.1 400")
+            && get("GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404")
+    );
+    let lines = [
+        "\nbanyan_log_transactions 3\n",
+        "# TYPE banyan_latency_seconds histogram",
+        "banyan_blocks_finalized_total{path=\"fast\"}",
+    ];
+    eventually("the figures", || {
+        Some(get("GET /metrics HTTP/1.1\r\n\r\n"))
+            .filter(|text| lines.iter().all(|line| text.contains(line)))
+    });
+}
+
+#[test]
+fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
+    let shell = Shell::new();
+    for target in ["hosts", "compose", "kubernetes"] {
+        shell.ok(&format!("banyan deploy minimal --to {target} --out {target} --binary /bin/sh || [ {target} != hosts -a $(uname) != Linux ]"));
+        shell.fails(
+            &format!("banyan deploy minimal --to hosts --out {target}/.."),
+            2,
+            "keys are never overwritten",
+        );
+    }
+    let secrets = shell.ok("grep -rhE '(_secret|_seed):' . | tr -d ' '");
+    assert_eq!(
+        secrets.lines().collect::<std::collections::BTreeSet<_>>().len(),
+        secrets.lines().count()
+    );
+    assert_eq!(shell.ok("find $(grep -rl link_secret .) ! -perm 600"), "");
+    assert_eq!(
+        shell.ok("grep -rl signing_seed hosts | sort").lines().collect::<Vec<_>>(),
+        [0, 1, 2, 3].map(|id| format!("hosts/replica-{id}/replica.key"))
+    );
+    shell.fails(
+        "banyan deploy minimal --to hosts --hosts a,b --out x",
+        2,
+        "4 replicas need 4 hosts",
+    );
+    shell.fails(
+        "banyan deploy minimal --to hosts --hosts 'a,b,c,d\"e' --out x",
+        2,
+        "is not an address",
+    );
+}
+
+/// Never regenerate these fixtures: they stand for the files that users have.
+#[test]
+fn a_version_1_store_and_its_configuration_open_whole() {
+    let (shell, port) = (Shell::new(), free_port());
+    // Its peers are not there, and no port but the test's own may be dialled.
+    shell.ok(&format!(
+        "cp -R $FIXTURES/deployment-v1 c && chmod 600 c/operator.key c/replica-0/replica.key && ln -s ../cluster.yaml c/replica-0/ && \
+         sed -i.old -e s/:7100/:{port}/ -e 's/:8100/:0/' -e 's/address: .*:710[123].$/address:/' c/cluster.yaml c/replica-0/node.yaml"
+    ));
+    let _node = start(&shell, 0, "read the store");
+    assert!(shell.read("0.txt").contains(shell.read("c/started.txt").trim()));
+    assert_eq!(shell.ok("banyan log c --replica 0 --json"), shell.read("c/log.jsonl"));
+}

@@ -1,0 +1,120 @@
+//! The manual's commands, typed into a terminal in their order, and every shipped file.
+
+mod common;
+
+use std::path::{Path, PathBuf};
+
+use common::shell::Shell;
+use common::terminal::Terminal;
+
+fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+    let paths: Vec<_> = entries
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|own| own == extension))
+        .collect();
+    assert!(!paths.is_empty(), "{folder}");
+    paths
+}
+
+fn pages() -> impl Iterator<Item = (PathBuf, String)> {
+    [files("", "md"), files("docs", "md")]
+        .concat()
+        .into_iter()
+        .map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
+}
+
+/// The contents of the fenced blocks that are marked `language`.
+fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
+}
+
+/// Blocks marked `bash` instead take minutes, or need other tools or a second terminal.
+#[test]
+fn every_sh_block_runs_as_it_is_written() {
+    let binaries = Path::new(common::BINARY).parent().unwrap().display();
+    let mut count = 0;
+    for (path, page) in pages() {
+        let shell = Shell::new();
+        // A YAML block that names itself in its first line is a file that the page's commands may use.
+        for (name, text) in
+            blocks(&page, "yaml").filter_map(|block| block.strip_prefix("# ")?.split_once('\n'))
+        {
+            shell.write(name, text);
+        }
+        for line in blocks(&page, "sh").flat_map(str::lines) {
+            let status = line.split("# exits ").nth(1).map_or("0", |rest| &rest[..1]);
+            let script = format!(
+                "cd '{}'; PATH='{binaries}':$PATH; {line}\necho \"[status $?]\"",
+                shell.0.path().display()
+            );
+            let mut terminal = Terminal::start("sh", &["-c", &script]);
+            let has_ended = |screen: &vt100::Screen| screen.contents().contains("[status ");
+            terminal.wait(|screen| has_ended(screen) || screen.contents().contains("q quit"));
+            if !terminal.raw().contains("[status ") {
+                terminal.press("q").wait(has_ended);
+            }
+            let shown = terminal.raw();
+            assert!(
+                shown.contains(&format!("[status {status}]")),
+                "{}: {line}\n{shown}",
+                path.display()
+            );
+            count += 1;
+        }
+    }
+    assert!(count > 20);
+}
+
+#[test]
+fn every_link_leads_somewhere() {
+    for (path, page) in pages() {
+        for target in page
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|target| !target.contains("://"))
+        {
+            let (file, anchor) = target.split_once('#').unwrap_or((target, ""));
+            let linked = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let text = std::fs::read_to_string(linked)
+                .unwrap_or_else(|_| panic!("{}: {target}", path.display()));
+            let is_heading = |line: &str| {
+                line.starts_with('#')
+                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-")
+                        == anchor
+            };
+            assert!(
+                anchor.is_empty() || text.lines().any(is_heading),
+                "{}: {target}",
+                path.display()
+            );
+        }
+    }
+}
+
+#[test]
+fn every_shipped_file_runs_and_is_built_in() {
+    let shell = Shell::new();
+    let listed = shell.ok("banyan list");
+    let uses = [
+        ("topologies", "yaml", "run --mode sim --headless --duration 1s"),
+        ("recordings", "yaml", "check"),
+        ("recordings", "banyan", "verify"),
+        ("lessons", "yaml", "learn --headless"),
+        ("experiments", "yaml", "experiment --duration 500ms --seeds 1 --force"),
+    ];
+    for (folder, extension, command) in uses {
+        for path in files(folder, extension) {
+            shell.ok(&format!("banyan {command} '{}'", path.display()));
+            assert!(
+                listed.contains(&format!(" {} ", path.file_stem().unwrap().display())),
+                "{}",
+                path.display()
+            );
+        }
+    }
+}
