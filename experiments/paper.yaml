@@ -13,10 +13,10 @@ studies:
       payload: [100KB, 200KB, 400KB, 800KB]
       protocol: &nineteen
         Banyan p=1: {protocol: banyan}
-        Banyan f=p=4: {protocol: banyan, f: 4, p: 4}
         ICC: {protocol: icc}
         HotStuff: {protocol: hotstuff}
         Streamlet: {protocol: streamlet}
+        Banyan f=p=4: {protocol: banyan, f: 4, p: 4}
     plots: [latency against throughput]
     published: {"400KB, ICC": 239ms, "400KB, Banyan p=1": 216ms, "400KB, Banyan f=p=4": 179ms}
 

@@ -100,7 +100,7 @@ fn an_error_exit_restores_the_terminal() {
 fn ctrl_z_gives_the_terminal_back_and_fg_takes_it_again() {
     let mut terminal = Terminal::start("sh", &["-i"]);
     terminal
-        .press("\"$BANYAN\" run minimal --mode sim\n")
+        .press("sh -c '\"$BANYAN\" run minimal --mode sim; exit $?'\n")
         .sees("Block trees")
         .press("\x1a")
         .sees("Stopped");
@@ -179,4 +179,15 @@ fn a_lesson_asks_and_answers() {
         .press("q")
         .sees("Next: banyan learn 2");
     assert_eq!(terminal.exit_code(), 0);
+}
+
+#[test]
+fn pasted_text_goes_only_to_the_prompt_and_ctrl_z_needs_a_shell() {
+    let mut terminal = Terminal::banyan(&["run", "minimal", "--mode", "sim"]);
+    terminal.sees("Block trees").wait(|screen| screen.bracketed_paste());
+    terminal
+        .press("\x1a\x1b[200~cq\x1b[201~:\x1b[200~freeze 2\n\x1b[201~\r")
+        .sees("frozen")
+        .sees("faulty 1 of 1");
+    assert_eq!(terminal.press("q").wait(|screen| !screen.bracketed_paste()).exit_code(), 0);
 }

@@ -223,11 +223,7 @@ fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
     let shell = Shell::new();
     for target in ["hosts", "compose", "kubernetes"] {
         shell.ok(&format!("banyan deploy minimal --to {target} --out {target} --binary /bin/sh || [ {target} != hosts -a $(uname) != Linux ]"));
-        shell.fails(
-            &format!("banyan deploy minimal --to hosts --out {target}/.."),
-            2,
-            "keys are never overwritten",
-        );
+        shell.fails("banyan deploy minimal --to hosts --out .", 2, "keys are never overwritten");
     }
     let secrets = shell.ok("grep -rhE '(_secret|_seed):' . | tr -d ' '");
     assert_eq!(

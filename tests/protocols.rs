@@ -182,3 +182,15 @@ fn the_baselines_and_the_beacon_run_over_tcp() {
         watched.finalize(5);
     }
 }
+
+#[test]
+fn a_dead_leader_drawn_by_the_beacon_does_not_run_the_bound_up() {
+    for protocol in PROTOCOLS {
+        let yaml = "replicas: 4\nleaders: beacon\ndelta: adaptive from 100ms\nfaults: [crash 2]";
+        assert_eq!(
+            start(protocol, yaml).run_for(Duration::from_secs(120))["adapted_delta_ms"],
+            100.0,
+            "{protocol}"
+        );
+    }
+}

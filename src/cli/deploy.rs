@@ -94,7 +94,9 @@ fn next_steps(
             "# on host N, with banyan in /usr/local/bin and {folder}/replica-N copied to /etc/banyan/replica-N:\n  \
              systemctl enable --now /etc/banyan/replica-N/banyan-N.service"
         ),
-        Target::Compose => format!("docker-compose -f {folder}/docker-compose.yml up --build -d"),
+        Target::Compose => format!(
+            "docker build -t {image} {folder}/image\n  docker-compose -f {folder}/docker-compose.yml up -d"
+        ),
         Target::Kubernetes => format!(
             "docker build -t {image} {folder}/image    # and push it to where the cluster pulls from\n  \
              kubectl apply -f {folder}/kubernetes\n  sh {folder}/forward.sh    # in another terminal"

@@ -96,13 +96,10 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
                         format!("refused: {why}: {shown}"),
                     )
                 }
-                Receipt::Unconfirmed => {
-                    let timeout = units::format_duration(arguments.timeout);
-                    (
-                        json!({"status": "unconfirmed"}),
-                        format!("unconfirmed after {timeout}, but may yet be finalized: {shown}"),
-                    )
-                }
+                Receipt::Unconfirmed => (
+                    json!({"status": "unconfirmed"}),
+                    format!("unconfirmed, and may yet be finalized or have been: {shown}"),
+                ),
             };
             count += 1;
             failed += u64::from(object["status"] != "finalized");

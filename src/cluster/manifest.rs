@@ -8,7 +8,7 @@ use std::path::Path;
 use super::Verify;
 use super::keys::{self, Deal, Secrets};
 use crate::consensus::Committee;
-use crate::crypto::{BeaconKeys, Hash, PublicKey, Scheme, Signature};
+use crate::crypto::{Beacon, BeaconKeys, Hash, PublicKey, Scheme, Signature};
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::input::{InputError, text};
 use crate::node::LinkKey;
@@ -171,8 +171,11 @@ impl Manifest {
         manifest.link_keys.push(required(root, "operator_key", operator)?.parse(bytes)?);
         if manifest.topology.has_beacon {
             let group = required(root, "beacon_key", group)?.parse(public_key)?;
-            manifest.beacon =
-                Some(BeaconKeys { threshold: manifest.topology.params.f() + 1, group, shares });
+            manifest.beacon = Some(BeaconKeys {
+                threshold: Beacon::threshold(manifest.topology.params.f() + 1),
+                group,
+                shares,
+            });
         }
         Ok(manifest)
     }
@@ -216,4 +219,27 @@ pub fn read_key_file(path: &Path) -> Result<(LinkKey, Option<Secrets>), InputErr
 /// Creates a file that nobody but its owner can ever have opened.
 pub fn write_private(path: &Path, bytes: &[u8]) -> io::Result<()> {
     OpenOptions::new().write(true).create_new(true).mode(0o600).open(path)?.write_all(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cluster::{Mode, Options};
+
+    #[test]
+    fn a_manifest_reads_back_as_it_was_dealt() {
+        for yaml in [
+            "replicas: 2\nleaders: beacon",
+            "replicas: 7\nleaders: beacon",
+            "name: \"a: #\\n\"\nreplicas: 4",
+        ] {
+            let (topology, seed) =
+                (Topology::from_yaml(yaml).unwrap(), |id| Ok(keys::derive_seed(1, "key", id, 0)));
+            let deal = Deal::new(&topology, &Options::new(Mode::Deployed), seed).unwrap();
+            let mut manifest =
+                Manifest::new(&topology, &deal, vec![[0; 32]; topology.params.n() + 1]);
+            manifest.addresses[1] = Some("[::1]:7".to_owned());
+            assert_eq!(yaml::read(&manifest.to_yaml(), Manifest::read), Ok(manifest));
+        }
+    }
 }

@@ -19,7 +19,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 pub use child::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
-pub use sabotage::Sabotage;
+pub(crate) use sabotage::Sabotage;
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};

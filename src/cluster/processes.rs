@@ -21,6 +21,8 @@ use crate::codec;
 use crate::crypto::ReplicaId;
 use crate::node::{Notice, Orders, Setup};
 
+const SOCKET_BUFFER: usize = 1 << 20;
+
 pub struct Processes {
     executable: PathBuf,
     deal: Deal,
@@ -68,6 +70,9 @@ impl Host for Processes {
     fn spawn(&mut self, replica: ReplicaId, setup: Setup, orders: &Orders) -> io::Result<()> {
         let (socket, theirs) = UnixStream::pair()?;
         socket.set_nonblocking(true)?;
+        // A child waits on a full socket, and macOS starts with a few kilobytes. A refusal leaves the default.
+        let _ = socket2::SockRef::from(&theirs).set_send_buffer_size(SOCKET_BUFFER);
+        let _ = socket2::SockRef::from(&socket).set_recv_buffer_size(SOCKET_BUFFER);
         let error_log = setup.store.with_extension("stderr");
         let mut command = Command::new(&self.executable);
         command.arg(REPLICA_PROCESS_ARGUMENT).stdin(OwnedFd::from(theirs)).stdout(Stdio::null());

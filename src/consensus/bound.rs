@@ -43,6 +43,7 @@ impl Bound {
         let before = self.delta;
         self.calm_rounds = if is_overdue { 0 } else { self.calm_rounds + 1 };
         if is_overdue {
+            self.dry_rounds = 0;
             if std::mem::take(&mut self.has_just_shrunk) {
                 self.trial = (2 * self.trial).min(LONGEST_TRIAL);
             }

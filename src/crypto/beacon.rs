@@ -48,10 +48,15 @@ fn abscissa(replica: ReplicaId) -> BigUint {
 }
 
 impl Beacon {
+    /// With a threshold of one, every share would be the same key.
+    pub(crate) fn threshold(wanted: usize) -> usize {
+        wanted.max(2)
+    }
+
     /// Deals `n` shares from `seed`, which is as secret as the group's key. The threshold is at
     /// least 2, or all shares would be the same key.
     pub fn deal(scheme: Scheme, seed: &[u8; 32], n: usize, threshold: usize) -> Dealt {
-        let threshold = threshold.max(2);
+        let threshold = Self::threshold(threshold);
         let derive = |index: usize| {
             SecretKey::from_seed(scheme, &Hash::of(&[seed, &(index as u64).to_le_bytes()]).0)
         };

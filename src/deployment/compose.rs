@@ -19,7 +19,6 @@ pub fn files(seats: &[Seat], image: &str) -> Vec<(PathBuf, Content)> {
         services += &format!(
             "  {name}:
     image: \"{image}\"
-    build: image
     command: [node, --config, /run/secrets/{node}]
     restart: unless-stopped
     read_only: true

@@ -136,7 +136,7 @@ fn wipe(setup: &Setup) -> io::Result<()> {
     use crate::store::Medium;
     let mut disk = Disk::open(&setup.store, setup.durability)?;
     disk.segments()?.into_iter().try_for_each(|(segment, _)| disk.truncate(segment, 0))?;
-    fs::write(setup.store.join(crate::ledger::FILE), "")?;
+    fs::File::create(setup.store.join(crate::ledger::FILE))?.sync_all()?;
     fs::remove_file(setup.store.join(AMNESIA))
 }
 
@@ -156,7 +156,7 @@ async fn follow(
                     log(&event.what);
                     metrics.count(&event.what);
                 }
-                controls.publish(events);
+                controls.publish(&events);
             }
         }
     }

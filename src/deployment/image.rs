@@ -58,7 +58,7 @@ pub fn files(binary: &Path) -> io::Result<Vec<(PathBuf, Content)>> {
     let dockerfile = format!(
         "\
 FROM scratch
-COPY root/ /
+COPY --chown={user}:{user} root/ /
 COPY --chown={user}:{user} store/ {CONTAINER_STORE}/
 USER {user}:{user}
 ENTRYPOINT [\"/banyan\"]

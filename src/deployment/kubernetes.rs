@@ -110,7 +110,7 @@ spec:
       spec:
         accessModes: [ReadWriteOnce]
         resources:
-          requests: {{storage: 2Gi}}
+          requests: {{storage: 10Gi}}
 "
     )
 }

@@ -20,6 +20,7 @@ use crate::topology::Topology;
 
 /// A replica's metrics are on its own port plus this.
 const METRICS_OFFSET: u16 = 1000;
+const RETAINED_BYTES: u64 = 4_000_000_000;
 pub(super) const CONTAINER_STORE: &str = "/var/lib/banyan";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -120,6 +121,9 @@ impl Choices {
         if topology.retention.blocks == Retention::default().blocks {
             topology.retention.blocks = CHAIN_GAP;
         }
+        if topology.retention.bytes == Retention::default().bytes {
+            topology.retention.bytes = RETAINED_BYTES;
+        }
         Topology { durability: Durability::PowerLoss, signatures: Scheme::Bls, ..topology }
     }
 }
@@ -197,8 +201,12 @@ impl Plan {
             let path = folder.join(name);
             fs::create_dir_all(path.parent().unwrap_or(folder))?;
             match content {
-                Content::Public(text) => fs::write(&path, text)?,
-                Content::CopyOf(source) => _ = fs::copy(source, &path)?,
+                Content::Public(text) => {
+                    io::Write::write_all(&mut fs::File::create_new(&path)?, text.as_bytes())?
+                }
+                Content::CopyOf(source) => {
+                    _ = fs::File::create_new(&path).and_then(|_| fs::copy(source, &path))?
+                }
                 Content::Secret(text) => manifest::write_private(&path, text.as_bytes())?,
                 Content::SecretOf(user, text) => {
                     manifest::write_private(&path, text.as_bytes())?;

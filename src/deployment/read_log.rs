@@ -53,7 +53,7 @@ pub fn read<E: From<io::Error>>(
             let error = loop {
                 match next {
                     Ok(Some(Reply::Entry(entry))) => {
-                        above = entry.round();
+                        above = above.max(entry.round());
                         take(Read::Entry(entry))?;
                     }
                     Ok(Some(Reply::UpToDate)) if !follows => return Ok(()),

@@ -26,7 +26,7 @@ pub enum Receipt {
         took: Duration,
     },
     Refused(Refusal),
-    /// It may yet be finalized.
+    /// It may have been finalized, or may yet be.
     Unconfirmed,
 }
 
@@ -76,17 +76,19 @@ pub fn submit<E: From<io::Error>>(
                 sender.clone(),
             ));
         }
-        let mut has_more = true;
+        // An error ends the input, but those under way still get their receipts.
+        let (mut has_more, mut ending) = (true, Ok(()));
         while has_more || !client.open.is_empty() {
             let may_issue = client.has_heard_enough() && has_more && client.open.len() < WINDOW;
             let deadline = client.open.values().next().map(|oldest| oldest.since + patience);
             tokio::select! {
                 biased;
                 Some((replica, word)) = words.recv() => client.hear(replica, word),
-                body = bodies.recv(), if may_issue => match body {
-                    Some(body) => client.issue(body?)?,
-                    None => has_more = false,
-                },
+                body = bodies.recv(), if may_issue => {
+                    has_more = body.is_some();
+                    ending = body.map_or(Ok(()), |body| client.issue(body?));
+                    has_more &= ending.is_ok();
+                }
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
                     client.open.values_mut().take(1).for_each(|oldest| oldest.receipt = Some(Receipt::Unconfirmed));
                 }
@@ -99,7 +101,7 @@ pub fn submit<E: From<io::Error>>(
                 receipt.map_or(Ok(()), |receipt| report(&body, receipt))?;
             }
         }
-        Ok(())
+        Ok(ending?)
     })
 }
 
@@ -179,8 +181,13 @@ impl Open {
                 let refuses = |replica| {
                     self.fates.iter().any(|(other, fate)| other == replica && fate.is_err())
                 };
-                (self.fates.len() > f && reached.iter().all(refuses))
-                    .then_some(Receipt::Refused(refusal))
+                let is_in_doubt =
+                    self.fates.iter().any(|(_, fate)| *fate == Err(Refusal::Unknowable));
+                (self.fates.len() > f && reached.iter().all(refuses)).then_some(if is_in_doubt {
+                    Receipt::Unconfirmed
+                } else {
+                    Receipt::Refused(refusal)
+                })
             }
         }
     }

@@ -30,7 +30,7 @@ pub fn write(
         CrosstermBackend::new(&mut text).draw(previous.diff(&frame).into_iter())?;
         let is_last = player.position() >= end;
         if is_last {
-            write!(text, "\x1b[{};1H\r\n\x1b[?25h", picture.rows)?;
+            write!(text, "\x1b[{};1H\x1b[?25h", picture.rows)?;
         }
         writeln!(
             out,

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::InputError;
 
@@ -25,13 +25,16 @@ pub fn decode(bytes: &[u8]) -> Result<String, InputError> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(InputError::new("the file is larger than the limit of 2 MB"));
     }
-    let (encoding, mark_len) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+    let (encoding, mark_len) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, ..] => (UTF_16BE, 0),
-        _ if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
+        _ => (UTF_8, 0),
     });
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_len..]);
+    let bytes = &bytes[mark_len..];
+    let text = match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        None if encoding == UTF_8 && !bytes.contains(&0) => Some(decode_legacy(bytes)?.into()),
+        decoded => decoded,
+    };
     let text = text.filter(|text| !text.contains('\0')).ok_or_else(|| {
         InputError::new(
             "this is not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8",
@@ -40,6 +43,33 @@ pub fn decode(bytes: &[u8]) -> Result<String, InputError> {
     // Text pasted from a web page is indented with no-break spaces; DOS tools end a file with Ctrl-Z.
     let text = text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n");
     Ok(text.replace(['\u{a0}', '\u{202f}'], " "))
+}
+
+/// Nothing in a file names its code page. Windows-1252 is assumed in comments, where a wrong guess does no
+/// harm, and where it gives single accented letters, as western languages have them.
+fn decode_legacy(bytes: &[u8]) -> Result<String, InputError> {
+    let mut text = String::new();
+    for (number, line) in (1..).zip(bytes.split_inclusive(|&byte| byte == b'\n')) {
+        let starts_comment =
+            |&at: &usize| line[at] == b'#' && (at == 0 || line[at - 1].is_ascii_whitespace());
+        let (content, comment) =
+            line.split_at((0..line.len()).find(starts_comment).unwrap_or(line.len()));
+        let is_western = !content.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+            && !content.iter().any(|byte| matches!(byte, 0x81..=0x83 | 0x8d | 0x8f | 0x90 | 0x9d))
+            && content.utf8_chunks().all(|chunk| chunk.valid().is_ascii());
+        match str::from_utf8(content) {
+            Ok(content) => text += content,
+            Err(_) if is_western => text += &WINDOWS_1252.decode_without_bom_handling(content).0,
+            Err(_) => {
+                return Err(InputError::at_line(
+                    number,
+                    "this line is in neither UTF-8 nor Windows-1252; save the file as UTF-8",
+                ));
+            }
+        }
+        text += &WINDOWS_1252.decode_without_bom_handling(comment).0;
+    }
+    Ok(text)
 }
 
 /// Replaces whatever could move a terminal's cursor or reorder its text.
@@ -95,6 +125,22 @@ mod tests {
         for bytes in variants {
             assert_eq!(decode(&bytes).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn another_code_page_is_refused_unless_it_is_only_in_a_comment() {
+        for encoding in [encoding_rs::WINDOWS_1251, encoding_rs::GBK, encoding_rs::SHIFT_JIS] {
+            let word = encoding.encode("Тест").0;
+            let refusal = decode(&[b"a: 1\nname: ", &word[..]].concat()).unwrap_err();
+            assert!(refusal.line == Some(2) && refusal.message.contains("save the file as UTF-8"));
+            assert!(
+                decode(&["name: é # ".as_bytes(), &word].concat())
+                    .unwrap()
+                    .starts_with("name: é #")
+            );
+        }
+        assert_eq!(decode(b"name: Gr\xfc\xdfe").unwrap(), "name: Grüße");
+        assert!(decode(b"name: \xc3\xa9 \xe9").is_err());
     }
 
     #[test]

@@ -101,6 +101,8 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
     let cause = error.to_string();
     let message = if source_line.trim_start_matches(' ').starts_with('\t') {
         "YAML cannot be indented with tabs; use spaces".to_owned()
+    } else if source_line.starts_with("```") {
+        "this line is a Markdown fence, which is no part of the YAML; remove it".to_owned()
     } else if cause.contains("repetition limit") || cause.contains(&too_large()) {
         too_large()
     } else if cause.contains(&too_deep()) {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::transaction::{BATCH_BYTES, Transaction};
+use super::transaction::{BATCH_BYTES, LIFETIME, Transaction};
 use crate::codec;
 use crate::consensus::Round;
 use crate::store::Durability;
@@ -30,6 +30,12 @@ impl Entry {
     pub fn round(&self) -> Round {
         let (Self::Block(round, _) | Self::Gap(_, round)) = self;
         *round
+    }
+
+    /// Transactions issued before a gap's end are left out for as long as they live.
+    pub fn bears_on_rounds_above(&self, round: Round) -> bool {
+        self.round().saturating_add(if matches!(self, Self::Gap(..)) { LIFETIME } else { 0 })
+            > round
     }
 }
 
@@ -71,14 +77,24 @@ impl Cursor {
         Ok(Some(entry))
     }
 
-    /// Whether the rest is a write that a power cut left as zeros, from its start or from a sector on.
+    fn is_zero(&self, from: u64, end: u64) -> io::Result<bool> {
+        Ok(self.read(from, end - from)?.iter().all(|&byte| byte == 0))
+    }
+
+    /// Whether the rest is one write that a power cut left as zeros, from its start or from a sector on.
     fn is_at_torn_write(&self, end: u64) -> io::Result<bool> {
         const SECTOR: u64 = 512;
         if end - self.offset > PREFIX_LEN + BATCH_BYTES as u64 {
             return Ok(false);
         }
-        let from = ((end - 1) / SECTOR * SECTOR).max(self.offset);
-        Ok(self.read(from, end - from)?.iter().all(|&byte| byte == 0))
+        let len = self.read(self.offset, 4)?.try_into().map_or(0, u32::from_le_bytes);
+        let is_last = self.offset + PREFIX_LEN + u64::from(len) == end;
+        let last_sector = if is_last {
+            (end - 1) / SECTOR * SECTOR
+        } else {
+            (self.offset + PREFIX_LEN - 1) / SECTOR * SECTOR
+        };
+        self.is_zero(last_sector.max(self.offset), end)
     }
 }
 
@@ -101,13 +117,16 @@ impl LedgerFile {
         );
         let end = file.metadata()?.len();
         let mut ledger = Self { file, durability, len: OPENING_LEN };
-        if end < OPENING_LEN {
+        let mut cursor = ledger.cursor();
+        if end < OPENING_LEN || (end == OPENING_LEN && cursor.is_zero(0, end)?) {
             ledger.file.write_all_at(MAGIC, 0)?;
             ledger.mark(0)?;
             ledger.sync()?;
+            if let Some(folder) = path.parent().filter(|_| durability == Durability::PowerLoss) {
+                File::open(folder)?.sync_all()?;
+            }
             return Ok((ledger, 0));
         }
-        let mut cursor = ledger.cursor();
         let opening = cursor.read(0, OPENING_LEN)?;
         let Some(mark) = opening.strip_prefix(MAGIC) else {
             return Err(io::Error::other(
@@ -126,6 +145,7 @@ impl LedgerFile {
         }
         ledger.len = cursor.offset;
         ledger.file.set_len(ledger.len)?;
+        ledger.sync()?;
         let is_marked = check == !(round ^ marked_len) && marked_len <= ledger.len;
         Ok((ledger, if is_marked { round } else { 0 }))
     }

@@ -17,14 +17,19 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
 pub use file::{Cursor, Entry};
+pub use pool::POOL_LEN;
 pub use transaction::{BATCH_BYTES, MAX_BODY_BYTES, Transaction};
 
 use crate::consensus::{Delivery, Path, Payload, Report, Round};
 use crate::crypto::Hash;
 use crate::store::{Durability, Store, StoreError};
 use file::LedgerFile;
-use pool::{POOL_BYTES, POOL_LEN, Pool};
+use pool::{POOL_BYTES, Pool};
 use transaction::LIFETIME;
+
+/// Rounds for which a finalized transaction is remembered. Past its lifetime that tells a late asker
+/// whether it expired.
+const MEMORY: Round = 2 * LIFETIME;
 
 /// In the folder of the store.
 pub const FILE: &str = "ledger";
@@ -37,7 +42,7 @@ pub enum Refusal {
     PoolFull,
     #[error("it was not finalized within its lifetime of {LIFETIME} rounds")]
     Expired,
-    #[error("the replica has missed blocks that may hold it")]
+    #[error("the replica has missed or forgotten the blocks that may hold it")]
     Unknowable,
 }
 
@@ -68,7 +73,9 @@ impl Decided {
     fn fate(&self, id: &Hash, issued: Round) -> Option<Fate> {
         match self.recent.get(id) {
             Some(&finalized) => Some(Ok(finalized)),
-            None if issued < self.complete_from => Some(Err(Refusal::Unknowable)),
+            None if issued < self.complete_from || issued.saturating_add(MEMORY) < self.height => {
+                Some(Err(Refusal::Unknowable))
+            }
             None => {
                 (issued.saturating_add(LIFETIME) <= self.height).then_some(Err(Refusal::Expired))
             }
@@ -90,7 +97,7 @@ impl Decided {
     fn reach(&mut self, height: Round) {
         self.height = self.height.max(height);
         while let Some((_, id)) =
-            self.order.pop_front_if(|(round, _)| round.saturating_add(LIFETIME) < height)
+            self.order.pop_front_if(|(round, _)| round.saturating_add(MEMORY) < height)
         {
             self.recent.remove(&id);
         }

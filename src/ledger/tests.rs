@@ -64,6 +64,7 @@ fn a_transaction_counts_once_however_often_it_is_proposed_and_across_restarts() 
     home.deliver(&ledger, 3 * LIFETIME + 1, &[&a, &issued(Round::MAX, "early")]);
     assert_eq!(entries(&ledger), [Entry::Block(1, vec![a]), Entry::Block(2, vec![b])]);
     assert!(ledger.lock().decided.recent.is_empty());
+    assert_eq!(ledger.submit(issued(0, "a")), Some(Err(Refusal::Unknowable)), "it did not expire");
 }
 
 #[test]
@@ -119,6 +120,10 @@ fn after_a_checkpoint_the_gap_is_named_and_a_possible_repeat_left_out() {
     home.deliver(&ledger, 10, &[&old, &new]);
     assert_eq!(entries(&ledger), [Entry::Gap(0, 9), Entry::Block(10, vec![new])]);
     assert_eq!(ledger.submit(old), Some(Err(Refusal::Unknowable)));
+    assert!(
+        entries(&ledger)[0].bears_on_rounds_above(10)
+            && !entries(&ledger)[1].bears_on_rounds_above(10)
+    );
 }
 
 #[test]
@@ -127,7 +132,7 @@ fn a_cut_ledger_is_completed_and_a_damaged_one_is_refused_unchanged() {
     let (ledger, path) = (home.open().unwrap(), home.folder.path().join("ledger"));
     home.deliver(&ledger, 1, &[&issued(0, "a")]);
     let first_end = ledger.progress.borrow().end as usize;
-    home.deliver(&ledger, 2, &[&issued(0, "b")]);
+    home.deliver(&ledger, 2, &[&issued(0, vec![0; 600])]);
     let (whole, bytes) = (entries(&ledger), std::fs::read(&path).unwrap());
     let zeroed = [&bytes[..first_end], &[0; 40]].concat();
     for torn in (0..bytes.len()).map(|len| &bytes[..len]).chain([&zeroed[..]]) {
@@ -139,7 +144,13 @@ fn a_cut_ledger_is_completed_and_a_damaged_one_is_refused_unchanged() {
         flipped[index] ^= 4;
         std::fs::write(&path, &flipped).unwrap();
         match home.open() {
-            Ok(ledger) => assert_eq!(entries(&ledger), whole),
+            Ok(ledger) => {
+                assert!(
+                    !(first_end - 30..first_end).contains(&index),
+                    "damage at {index} passed for a torn write"
+                );
+                assert_eq!(entries(&ledger), whole);
+            }
             Err(error) => assert!(
                 error.to_string().contains("damaged") && std::fs::read(&path).unwrap() == flipped
             ),

@@ -16,6 +16,8 @@ use crate::ledger::Ledger;
 
 /// A watcher that is more steps behind is cut off, so that it never holds the replica up.
 const STEPS_BUFFERED: usize = 4096;
+/// Catching up can report more in one step than a message may hold.
+const EVENTS_PER_REPLY: usize = 1024;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Standing {
@@ -87,11 +89,12 @@ impl Controls {
         monotonic().saturating_sub(self.epoch)
     }
 
-    pub fn publish(&self, events: Vec<Event>) {
+    pub fn publish(&self, events: &[Event]) {
         let mut standing = self.standing.lock().unwrap_or_else(PoisonError::into_inner);
         events.iter().for_each(|event| standing.follow(&event.what));
-        // Most of the time nobody is watching.
-        let _ = self.events.send(events);
+        if self.events.receiver_count() > 0 {
+            events.chunks(EVENTS_PER_REPLY).for_each(|chunk| _ = self.events.send(chunk.to_vec()));
+        }
     }
 
     pub(super) fn watch(&self) -> (Standing, broadcast::Receiver<Vec<Event>>) {

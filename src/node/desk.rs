@@ -15,7 +15,10 @@ use super::secure::Channel;
 use crate::consensus::Round;
 use crate::crypto::Hash;
 use crate::event::Event;
-use crate::ledger::{Cursor, Ledger, Progress};
+use crate::ledger::{Cursor, Ledger, Progress, Refusal};
+
+/// A full pool, and as many again that it refused.
+const AWAITED: usize = 2 * crate::ledger::POOL_LEN;
 
 /// What there is to ask for.
 #[derive(Clone)]
@@ -61,8 +64,10 @@ impl Desk {
         };
         let Err(error) = session.run().await;
         tracing::debug!("an operator's connection ended: {error}");
-        // It may well be gone already.
-        let _ = session.reply(Reply::Refused(error.to_string())).await;
+        // A send that timed out may have left half a message behind.
+        if error.kind() != io::ErrorKind::TimedOut {
+            let _ = session.reply(Reply::Refused(error.to_string())).await;
+        }
     }
 
     fn ledger(&self) -> io::Result<&Ledger> {
@@ -144,9 +149,15 @@ impl Session {
             }
             Request::Submit(transaction) => {
                 let (id, issued) = (transaction.id(), transaction.issued);
-                match self.desk.ledger()?.submit(transaction) {
-                    Some(fate) => self.reply(Reply::Fate(id, fate)).await?,
-                    None => _ = self.awaited.insert(id, issued),
+                let fate = self.desk.ledger()?.submit(transaction);
+                // Another replica may have had room for it.
+                if matches!(fate, None | Some(Err(Refusal::PoolFull)))
+                    && self.awaited.len() < AWAITED
+                {
+                    self.awaited.insert(id, issued);
+                }
+                if let Some(fate) = fate {
+                    self.reply(Reply::Fate(id, fate)).await?;
                 }
             }
             Request::Read(above) => {
@@ -183,7 +194,9 @@ impl Session {
         let entry = reader.cursor.next(end)?;
         reader.is_at_end = entry.is_none();
         match entry {
-            Some(entry) if entry.round() > reader.above => self.reply(Reply::Entry(entry)).await,
+            Some(entry) if entry.bears_on_rounds_above(reader.above) => {
+                self.reply(Reply::Entry(entry)).await
+            }
             None if !std::mem::replace(&mut reader.has_been_at_end, true) => {
                 self.reply(Reply::UpToDate).await
             }

@@ -35,7 +35,7 @@ pub struct Arrival {
     /// On the monotonic clock.
     pub due: Duration,
     pub message: Message,
-    /// Its share of what one connection may have waiting.
+    /// Its share of what one peer may have waiting.
     _room: OwnedSemaphorePermit,
 }
 
@@ -79,6 +79,9 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
     let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk } = reception;
     let n = keys.members.len() - 1;
     let mut sessions = Newest::default();
+    // For each peer and not each connection, since a waiting message outlives its connection.
+    let rooms: Vec<_> =
+        (0..n).map(|_| Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL))).collect();
     let (mut handshakes, mut unproven) = (JoinSet::new(), Newest::default());
     let (mut readers, mut connections) = (JoinSet::new(), vec![Newest::default(); n]);
     loop {
@@ -96,7 +99,7 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
             }
             Some(handshake) = handshakes.join_next() => match handshake {
                 Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n => {
-                    let reading = read(peer, channel, max_message_len, shares_clock, inbox.clone());
+                    let reading = read(peer, channel, rooms[usize::from(peer)].clone(), shares_clock, inbox.clone());
                     connections[usize::from(peer)].admit(readers.spawn(reading), CONNECTIONS_PER_PEER);
                 }
                 Ok(Ok(Ok((_, channel)))) => sessions.admit(readers.spawn(desk.clone().attend(channel)), OPERATOR_SESSIONS),
@@ -111,11 +114,10 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
 async fn read(
     from: ReplicaId,
     mut channel: Channel,
-    max_message_len: usize,
+    room: Arc<Semaphore>,
     shares_clock: bool,
     inbox: mpsc::Sender<Arrival>,
 ) {
-    let room = Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL));
     let mut due = Duration::ZERO;
     while let Ok((stamp, frame)) = channel.receive().await
         && let Ok(_room) =

@@ -132,6 +132,7 @@ impl Channel {
     }
 
     /// Sends messages, each with the time in microseconds at which it is due, in as few writes as fit.
+    /// If it is cancelled while the peer is not reading, the channel is spoilt and the peer will hang up.
     pub async fn send(&mut self, messages: &[(u64, Bytes)]) -> io::Result<()> {
         const ROOM: usize = MAX_CHUNK_LEN - TAG_LEN;
         let mut chunk = Vec::new();

@@ -195,3 +195,24 @@ async fn between_hosts_a_delay_counts_from_the_receivers_own_clock() {
     let due = inbox.recv().await.unwrap().due;
     assert!((before..=super::monotonic()).contains(&(due - delay)));
 }
+
+#[tokio::test]
+async fn reconnecting_gives_a_peer_no_more_room_for_waiting_messages() {
+    let (keys, (listener, address)) = (LinkKeys::generate(3).unwrap(), bind().await);
+    let mut inbox = receive_on(listener, &keys[0]);
+    let send_anew = async |from: usize, len| {
+        let mut channel =
+            Channel::dial(TcpStream::connect(address).await.unwrap(), &keys[from], CLUSTER, 0)
+                .await
+                .unwrap();
+        channel.send(&[(u64::MAX, of_size(len).encode().into())]).await.unwrap();
+        channel
+    };
+    drop(send_anew(1, MAX_LEN - 100).await);
+    let waiting = inbox.recv().await.unwrap();
+    let _channels = (send_anew(1, 1000).await, send_anew(2, 500_000).await);
+    assert_eq!(inbox.recv().await.unwrap().from, 2);
+    assert!(inbox.is_empty());
+    drop(waiting);
+    assert_eq!(inbox.recv().await.unwrap().from, 1);
+}

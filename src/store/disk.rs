@@ -33,6 +33,8 @@ pub struct Disk {
 impl Disk {
     /// Creates the directory if need be, and locks it for as long as this value lives.
     pub fn open(directory: &Path, durability: Durability) -> io::Result<Self> {
+        let directory = &std::path::absolute(directory)?;
+        let missing: Vec<_> = directory.ancestors().take_while(|folder| !folder.exists()).collect();
         fs::create_dir_all(directory)?;
         let lock = File::create(directory.join("lock"))?;
         lock.try_lock().map_err(|error| match error {
@@ -46,7 +48,10 @@ impl Disk {
             reading: None,
             _lock: lock,
         };
-        disk.sync_path(&directory.join(".."))?;
+        missing
+            .iter()
+            .filter_map(|made| made.parent())
+            .try_for_each(|parent| disk.sync_path(parent))?;
         Ok(disk)
     }
 

@@ -113,7 +113,8 @@ impl Store {
             if whole < len && position + 1 < segments.len() {
                 return Err(StoreError::Damaged { segment, offset: whole });
             }
-            if whole < len || len == 0 {
+            // This also syncs the last segment, whose end a killed process may have left in the cache alone.
+            if position + 1 == segments.len() || len == 0 {
                 store.medium.truncate(segment, whole)?;
             }
             store.segments.extend((whole > 0).then_some(segment));

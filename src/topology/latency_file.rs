@@ -17,6 +17,49 @@ fn region(name: &str) -> String {
     name.trim().to_lowercase().replace([' ', '_'], "-")
 }
 
+const WRONG_CELLS: &str = "this row has the wrong number of cells (a decimal comma needs quotes)";
+
+/// Where a list's header puts things.
+struct Columns {
+    from: usize,
+    to: usize,
+    time: usize,
+}
+
+impl Columns {
+    const FROM: [&str; 4] = ["from", "source", "src", "origin"];
+    const TO: [&str; 4] = ["to", "destination", "dst", "target"];
+    const TIME: [&str; 5] = ["ms", "rtt", "latency", "ping", "trip"];
+
+    fn called(header: &[String], words: &[&str]) -> Vec<usize> {
+        let has_word = |cell: &str| {
+            cell.to_lowercase()
+                .split(|c: char| !c.is_alphanumeric())
+                .any(|word| words.contains(&word))
+        };
+        (0..header.len()).filter(|&column| has_word(&header[column])).collect()
+    }
+
+    /// A table's corner may say "from / to" in one cell.
+    fn ends(header: &[String]) -> Option<(usize, usize)> {
+        let [from, to] =
+            [Self::FROM, Self::TO].map(|words| Self::called(header, &words).first().copied());
+        from.zip(to).filter(|(from, to)| from != to)
+    }
+
+    fn are_named_in(header: &[String]) -> bool {
+        Self::ends(header).is_some()
+    }
+
+    fn of(header: &[String]) -> Option<Self> {
+        let (from, to) = Self::ends(header)?;
+        let mut others =
+            if header.len() == 3 { vec![0, 1, 2] } else { Self::called(header, &Self::TIME) };
+        others.retain(|column| ![from, to].contains(column));
+        (others.len() == 1).then(|| Self { from, to, time: others[0] })
+    }
+}
+
 impl RoundTrips {
     pub fn read(path: &Path) -> Result<Self, InputError> {
         Self::parse(&text::read(path)?).map_err(|error| error.in_file(path.display()))
@@ -119,7 +162,42 @@ impl RoundTrips {
         {
             rows.iter_mut().for_each(|(_, cells)| drop(cells.remove(0)));
         }
-        Self::from_rows(&rows)
+        rows.iter().position(|(_, cells)| Columns::are_named_in(cells)).map_or_else(
+            || Self::from_rows(&rows),
+            |header| Self::from_named_columns(&rows[header..]),
+        )
+    }
+
+    /// `rows` begin with the header.
+    fn from_named_columns(rows: &[Row]) -> Result<Self, InputError> {
+        let (line, header) = &rows[0];
+        let Columns { from, to, time } = Columns::of(header).ok_or_else(|| {
+            InputError::at_line(*line, "exactly one column must hold the round trips; call it `ms`")
+        })?;
+        let has_points = rows[1..]
+            .iter()
+            .any(|(_, cells)| cells.get(time).is_some_and(|cell| cell.contains('.')));
+        let mut table = Self::default();
+        for (line, cells) in rows.iter().filter(|(_, cells)| cells != header) {
+            let cell = |column: usize| cells.get(column).map_or("", String::as_str);
+            let added = if cells.len() > header.len() {
+                Err(WRONG_CELLS.to_owned())
+            } else {
+                table.add(cell(from), cell(to), cell(time), has_points)
+            };
+            added.map_err(|message| InputError::at_line(*line, message))?;
+        }
+        Ok(table)
+    }
+
+    fn add(&mut self, from: &str, to: &str, cell: &str, has_points: bool) -> Result<(), String> {
+        match milliseconds(cell, has_points)? {
+            Some(_) if from.is_empty() || to.is_empty() => {
+                Err("a round trip lacks one of its regions".to_owned())
+            }
+            Some(millis) => self.insert(from, to, millis),
+            None => Ok(()),
+        }
     }
 
     fn from_rows(rows: &[Row]) -> Result<Self, InputError> {
@@ -128,9 +206,12 @@ impl RoundTrips {
         else {
             return Ok(Self::default());
         };
-        let is_list = matches!(&rows[first].1[..], [_, to, _, ..] if to.starts_with(char::is_alphabetic))
-            && is_number(&rows[first].1[2]);
         let header = first.checked_sub(1).map(|above| &rows[above].1);
+        let heads_a_row = |name: &String| {
+            rows[first..].iter().any(|(_, cells)| region(&cells[0]) == region(name))
+        };
+        let is_list = matches!(&rows[first].1[..], [_, to, cell, ..] if to.starts_with(char::is_alphabetic) && is_number(cell))
+            && !header.is_some_and(|header| header[1..].iter().any(heads_a_row));
         let has_points = rows[first..]
             .iter()
             .flat_map(|(_, cells)| cells)
@@ -145,17 +226,11 @@ impl RoundTrips {
                 (false, None, _) => {
                     return Err(InputError::at_line(*line, "a row of regions must come first"));
                 }
-                _ => {
-                    let message =
-                        "this row has the wrong number of cells (a decimal comma needs quotes)";
-                    return Err(InputError::at_line(*line, message));
-                }
+                _ => return Err(InputError::at_line(*line, WRONG_CELLS)),
             };
             for (to, cell) in entries {
-                milliseconds(cell, has_points)
-                    .and_then(|millis| {
-                        millis.map_or(Ok(()), |millis| table.insert(&cells[0], to, millis))
-                    })
+                table
+                    .add(&cells[0], to, cell, has_points)
                     .map_err(|message| InputError::at_line(*line, message))?;
             }
         }

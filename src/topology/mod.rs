@@ -13,7 +13,7 @@ mod write;
 use std::path::Path;
 use std::time::Duration;
 
-pub use expect::Expectation;
+pub(crate) use expect::Expectation;
 pub use predict::Limit;
 pub(crate) use read::topology as read_topology;
 

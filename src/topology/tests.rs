@@ -158,6 +158,8 @@ fn latency_files_come_in_many_shapes() {
         "sep=,\n,,a,b\n,a,2,80.5 ms\n,b,81,3\n",
         "from\tto\tms\na\ta\t2\na\tb\t80.5\nb\ta\t81\nb\tb\t3\n",
         "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
+        "RTT (ms),note,To,From\n2,,a,a\n80.5,checked,b,a\n81,,a,b\n3,,b,b\n",
+        "from/to,a,b\na,2,80.5\nb,81,3\n",
     ];
     for text in shapes {
         assert_eq!(RoundTrips::parse(text).as_ref(), Ok(&clean), "{text}");
@@ -168,6 +170,12 @@ fn latency_files_come_in_many_shapes() {
     );
     assert!(refusal(";a;b\na;2;1,234\n").starts_with("line 2: the comma in `1,234` could mark"));
     assert_eq!(refusal(",a,b\na,2,far\n"), "line 2: `far` is not a time in milliseconds");
+    assert_eq!(
+        refusal("from,to,ms\na,b,far\nb,a,3"),
+        "line 2: `far` is not a time in milliseconds"
+    );
+    assert_eq!(refusal(",a,b\na,far,80\n"), "line 2: `far` is not a time in milliseconds");
+    assert!(refusal("from,to,p50 ms,p90 ms\na,b,1,2").contains("exactly one column"));
 }
 
 #[test]

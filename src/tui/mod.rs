@@ -130,6 +130,13 @@ fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
             terminal.request_stop()
         }
         Event::Key(key) => app.press(key),
+        // Anywhere else, pasted text would be a burst of fault keys.
+        Event::Paste(ref text) if app.ui.prompt.is_some() => {
+            text.chars()
+                .filter(|c| !c.is_control())
+                .take(1000)
+                .for_each(|c| app.press(KeyCode::Char(c).into()));
+        }
         Event::Mouse(mouse) => return app.click(mouse),
         _ => {}
     }

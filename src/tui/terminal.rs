@@ -13,6 +13,7 @@ use crossterm::terminal::{
 use crossterm::{cursor, execute, queue};
 use ratatui::backend::CrosstermBackend;
 use ratatui::buffer::Buffer;
+use rustix::process::{Signal, getpgrp, getsid, kill_current_process_group};
 use signal_hook::consts::{SIGCONT, SIGTSTP};
 
 static IS_TAKEN: AtomicBool = AtomicBool::new(false);
@@ -32,6 +33,7 @@ fn take_over() -> io::Result<()> {
         io::stdout(),
         EnterAlternateScreen,
         EnableMouseCapture,
+        event::EnableBracketedPaste,
         cursor::Hide,
         Clear(ClearType::All)
     )
@@ -44,6 +46,7 @@ fn give_back() {
             io::stdout(),
             EndSynchronizedUpdate,
             DisableMouseCapture,
+            event::DisableBracketedPaste,
             LeaveAlternateScreen,
             cursor::Show
         );
@@ -90,11 +93,18 @@ impl Terminal {
 
     /// False once the terminal has been closed, or a panic on another thread has given it back.
     pub fn is_ours(&self) -> bool {
-        is_available() && IS_TAKEN.load(Ordering::SeqCst)
+        is_available()
+            && (IS_TAKEN.load(Ordering::SeqCst) || self.stop_requested.load(Ordering::SeqCst))
     }
 
+    /// Signals the whole group, as the terminal would, or a script around us would keep the shell waiting.
+    /// A group that leads its session has no shell above it in which to type `fg`.
     pub fn request_stop(&self) {
-        self.stop_requested.store(true, Ordering::SeqCst);
+        if getsid(None) != Ok(getpgrp()) {
+            give_back();
+            self.stop_requested.store(true, Ordering::SeqCst);
+            let _ = kill_current_process_group(Signal::TSTP);
+        }
     }
 
     /// Carries out Ctrl-Z and `fg`. Says whether the screen must be drawn afresh.

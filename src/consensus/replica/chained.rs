@@ -10,7 +10,7 @@ use super::Replica;
 use super::engine::Engine;
 use crate::consensus::pool::Candidate;
 use crate::consensus::{
-    BlockId, Certificate, Config, Header, Message, Params, Payload, Protocol, Round, Time, Vote,
+    BlockId, Certificate, Committee, Config, Header, Message, Payload, Protocol, Round, Time, Vote,
     VoteKind,
 };
 use crate::crypto::ReplicaSet;
@@ -68,9 +68,9 @@ impl Engine for Chained {
         (!has_timed_out).then(|| current.started + replica.delta() * deltas)
     }
 
-    /// Each turn of the rotation has three honest leaders in a row.
-    fn longest_dry_spell(&self, params: Params) -> Round {
-        params.n() as Round + 3
+    /// Each turn of the rotation has three honest leaders in a row. A beacon nearly always draws three in 48.
+    fn longest_dry_spell(&self, committee: &Committee) -> Round {
+        committee.beacon().map_or(committee.config().params.n() as Round + 3, |_| 48)
     }
 }
 

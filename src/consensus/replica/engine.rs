@@ -3,7 +3,7 @@
 use super::Replica;
 use super::chained::Chained;
 use super::ranked::Ranked;
-use crate::consensus::{BlockId, Config, Header, Params, Payload, Protocol, Round, Time, Vote};
+use crate::consensus::{BlockId, Committee, Config, Header, Payload, Protocol, Round, Time, Vote};
 
 /// When to propose, vote and leave a round. Admitting, relaying, storing, resending, fetching and
 /// delivering are the [`Replica`]'s, and so the same for every protocol.
@@ -29,7 +29,7 @@ pub trait Engine {
     fn deadline(&self, replica: &Replica) -> Option<Time>;
 
     /// The most rounds that `f` faulty leaders can keep from being finalized while `delta` holds.
-    fn longest_dry_spell(&self, params: Params) -> Round;
+    fn longest_dry_spell(&self, committee: &Committee) -> Round;
 }
 
 impl Replica {

@@ -7,7 +7,7 @@ use super::Replica;
 use super::engine::Engine;
 use crate::consensus::pool::Candidate;
 use crate::consensus::{
-    BlockId, Certificate, Config, Header, Message, Params, Payload, Rank, Report, Round, Time,
+    BlockId, Certificate, Committee, Config, Header, Message, Payload, Rank, Report, Round, Time,
     Vote, VoteKind, limits,
 };
 
@@ -52,8 +52,8 @@ impl Engine for Ranked {
         replica.next_vote().map(|(time, _)| time)
     }
 
-    fn longest_dry_spell(&self, params: Params) -> Round {
-        params.f() as Round + 2
+    fn longest_dry_spell(&self, committee: &Committee) -> Round {
+        committee.config().params.f() as Round + 2
     }
 }
 

@@ -114,7 +114,7 @@ impl Replica {
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));
         }
-        let longest_dry_spell = self.engine().longest_dry_spell(self.config().params);
+        let longest_dry_spell = self.engine().longest_dry_spell(self.committee());
         if self.config().adapts_delta
             && self.bound.adapt(self.chain.highest_round(), longest_dry_spell)
         {

@@ -23,8 +23,12 @@ struct TimeAxis {
 impl TimeAxis {
     fn new(scene: Scene<'_>, columns: i32) -> Self {
         // Powers of two, so that the scale seldom changes where the machine sets the pace.
-        let measured = scene.observed.state.metrics.latency.quantile(0.5).unwrap_or_default();
-        let paced = Duration::from_micros((measured.as_micros() as u64 / 4).next_power_of_two());
+        let metrics = &scene.observed.state.metrics;
+        // On a real network there is no limit to go by, and idle leaders set the pace.
+        let interval = metrics.block_interval().filter(|_| !scene.observed.knows_the_limit());
+        let measured = (metrics.latency.quantile(0.5).unwrap_or_default() / 4)
+            .max(interval.unwrap_or_default());
+        let paced = Duration::from_micros((measured.as_micros() as u64).next_power_of_two());
         let step =
             scene.mean_limit(|limit| limit.banyan()).max(paced).max(Duration::from_micros(500));
         let newest = scene.observed.now().as_micros() / step.as_micros();
