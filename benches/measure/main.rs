@@ -6,6 +6,10 @@ mod consensus;
 mod harness;
 mod watching;
 
+// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const SECTIONS: [(&str, fn()); 10] = [
     ("latency", consensus::latency),
     ("rate", consensus::rate_over_tcp),

@@ -230,13 +230,11 @@ impl From<Header> for Fields {
     }
 }
 
-/// The proposer's signatures on a block.
+/// What makes a header its proposer's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Seal {
-    /// Its signature on the block.
+    /// Its signature on the block. A Banyan leader's is its fast vote, which saves every replica a pairing.
     pub signature: Signature,
-    /// Its fast vote, which Banyan requires of a rank-0 block and of no other.
-    pub fast_vote: Option<Signature>,
     /// Where a beacon gives the ranks, its value for the round, so that the block proves its own rank.
     pub beacon: Option<Signature>,
 }

@@ -155,6 +155,7 @@ impl Committee {
 
     /// The bytes that are signed to vote for a block, or with no `kind` to propose it.
     pub(super) fn statement(&self, kind: Option<VoteKind>, block: BlockId) -> [u8; 75] {
+        let kind = kind.or(self.is_sealed_by_vote(block).then_some(VoteKind::Fast));
         let mut bytes = [tag(kind); 75];
         bytes[1..33].copy_from_slice(&self.identity.0);
         bytes[33..].copy_from_slice(&block.canonical());
@@ -172,21 +173,21 @@ impl Committee {
             && self.keys.verify(&self.statement(kind, block), &Aggregate::single(signer, signature))
     }
 
-    /// Both signatures, in one check. The proposer must be a member.
     pub(super) fn is_sealed(&self, SignedHeader { header, seal }: &SignedHeader) -> bool {
-        let [block, vote] =
-            [None, Some(VoteKind::Fast)].map(|kind| self.statement(kind, header.id()));
-        let claim = |signature| Aggregate::single(header.proposer(), signature);
-        match seal.fast_vote {
-            Some(fast) => {
-                self.keys.verify_all(&[(&block, claim(seal.signature)), (&vote, claim(fast))])
-            }
-            None => self.keys.verify(&block, &claim(seal.signature)),
-        }
+        self.is_signed(header.proposer(), None, header.id(), seal.signature)
     }
 
-    pub(super) fn needs_leader_vote(&self, block: BlockId) -> bool {
+    fn is_sealed_by_vote(&self, block: BlockId) -> bool {
         block.rank == 0 && self.config.protocol.has_fast_path()
+    }
+
+    /// The fast vote that `seal` is, if `block` is a Banyan leader's.
+    pub(crate) fn leader_vote(&self, block: BlockId, seal: Seal) -> Option<Vote> {
+        self.is_sealed_by_vote(block).then_some(Vote {
+            kind: VoteKind::Fast,
+            block,
+            signature: seal.signature,
+        })
     }
 }
 
@@ -242,18 +243,15 @@ impl Signer {
         Vote { kind, block, signature: self.key.sign(&self.committee.statement(Some(kind), block)) }
     }
 
-    /// Signs a block, with the fast vote that a leader's block must carry.
+    /// Signs a block.
     pub fn seal(&self, header: Header) -> SignedHeader {
         self.seal_drawn(header, None)
     }
 
     /// The same, with the beacon's value for the block's round.
     pub fn seal_drawn(&self, header: Header, beacon: Option<Signature>) -> SignedHeader {
-        let id = header.id();
-        let fast_vote =
-            self.committee.needs_leader_vote(id).then(|| self.vote(VoteKind::Fast, id).signature);
-        let signature = self.key.sign(&self.committee.statement(None, id));
-        SignedHeader { header, seal: Seal { signature, fast_vote, beacon } }
+        let signature = self.key.sign(&self.committee.statement(None, header.id()));
+        SignedHeader { header, seal: Seal { signature, beacon } }
     }
 }
 

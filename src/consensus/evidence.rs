@@ -33,7 +33,8 @@ impl Offence {
             return None;
         }
         match (first_kind, second_kind) {
-            (None, None) => Some(Self::TwoBlocks),
+            // Anyone's fast vote passes for the seal of a rank-0 block, so it must not count against another rank.
+            (None, None) => (first.rank == second.rank).then_some(Self::TwoBlocks),
             (Some(VoteKind::Fast), Some(VoteKind::Fast)) => Some(Self::TwoFastVotes),
             (Some(VoteKind::Notarize), Some(VoteKind::Notarize)) => Some(Self::TwoVotes),
             (Some(VoteKind::Finalize), Some(_)) | (Some(_), Some(VoteKind::Finalize)) => {

@@ -1,7 +1,9 @@
 //! The only module that calls blst.
 
+use std::sync::LazyLock;
+
 use blst::BLST_ERROR::BLST_SUCCESS;
-use blst::{MultiPoint, blst_scalar, min_sig};
+use blst::{MultiPoint, Pairing, blst_p2_affine, blst_scalar, min_sig};
 use num_bigint::BigUint;
 
 use super::Signature;
@@ -54,8 +56,22 @@ pub fn verify(key: &PublicKey, tag: &[u8], message: &[u8], signature: &Signature
     point(signature).is_some_and(|point| verify_point(key, tag, message, &point))
 }
 
+/// The negated generator of G2.
+static MINUS_ONE: LazyLock<blst_p2_affine> =
+    LazyLock::new(|| key_of(&(order() - 1u8)).expect("it is not zero").sk_to_pk().into());
+
+/// Whether e(H(message), key) * e(point, -g) = 1. blst's own `verify` runs these two Miller loops apart;
+/// together they share their squarings.
 fn verify_point(key: &PublicKey, tag: &[u8], message: &[u8], point: &Point) -> bool {
-    point.verify(true, message, tag, &[], key, false) == BLST_SUCCESS
+    let (mut pairing, no_signature) = (Pairing::new(true, tag), ());
+    let is_hashed =
+        pairing.aggregate(<&blst_p2_affine>::from(key), false, &no_signature, false, message, &[])
+            == BLST_SUCCESS;
+    is_hashed && point.validate(true).is_ok() && {
+        pairing.raw_aggregate(&MINUS_ONE, point.into());
+        pairing.commit();
+        pairing.finalverify(None)
+    }
 }
 
 /// Errors in a batch cancel out only by guessing these, a chance of one in 2^63.
@@ -95,6 +111,9 @@ pub fn verify_all(claims: &[(PublicKey, &[u8], Signature)]) -> bool {
 /// Whether each point is its key's signature on `message`, for one pairing check. A plain sum
 /// would prove only the sum.
 pub fn verify_each(keys: &[PublicKey], message: &[u8], points: &[Point]) -> bool {
+    if let ([key], [point]) = (keys, points) {
+        return verify_point(key, SIGNATURE_TAG, message, point);
+    }
     let Some(weights) = weights(points.len()) else { return false };
     let weights = weights.as_flattened();
     points.validate().is_ok() && {

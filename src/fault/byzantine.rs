@@ -132,7 +132,7 @@ impl Byzantine {
         let blocks = [first.header.id(), twin.id()];
         effects.reports.push(Report::Proposed { block: twin.id(), parent: twin.parent() });
         let second = self.signer.seal_drawn(twin, first.seal.beacon);
-        if second.seal.fast_vote.is_some() {
+        if self.signer.committee().leader_vote(blocks[1], second.seal).is_some() {
             effects.reports.push(Report::Voted { block: blocks[1], kind: VoteKind::Fast });
         }
         let proposals =

@@ -80,9 +80,7 @@ impl Replica {
         if header.payload_len() > committee.config().max_payload {
             return Err(Rejection::BadPayload);
         }
-        if seal.fast_vote.is_some() != committee.needs_leader_vote(block)
-            || !self.engine().is_well_placed(header)
-        {
+        if !self.engine().is_well_placed(header) {
             return Err(Rejection::Malformed);
         }
 
@@ -117,8 +115,9 @@ impl Replica {
             }
         }
         // Outside the quota of one fast vote a signer: liveness counts the leader once per block.
-        if let Some(signature) = signed.seal.fast_vote {
-            let (kind, voters) = (VoteKind::Fast, ReplicaSet::only(proposer));
+        if let Some(Vote { kind, signature, .. }) = self.committee().leader_vote(block, signed.seal)
+        {
+            let voters = ReplicaSet::only(proposer);
             self.candidate_mut(block).tally(kind).add_checked(proposer, signature);
             self.report(Report::Heard { block, kind, voters, from });
         }

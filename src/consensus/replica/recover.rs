@@ -28,18 +28,19 @@ impl Replica {
             let (header, block) = (stored.header.clone(), stored.header.id());
             let (parent, proposer, me) = (header.parent(), header.proposer(), self.me());
             self.report(Report::Admitted { block, parent, proposer, from: me });
+            let fast_vote = self.committee().leader_vote(block, seal);
             let candidate = self.candidate_mut(block);
             candidate.signed = Some(SignedHeader { header, seal });
             candidate.payload = Some(stored.payload.clone());
             candidate.stored = true;
-            if let Some(signature) = seal.fast_vote {
-                candidate.tally(VoteKind::Fast).add_checked(proposer, signature);
+            if let Some(vote) = fast_vote {
+                candidate.tally(vote.kind).add_checked(proposer, vote.signature);
             }
             if proposer == me && self.current.proposal.is_none() {
                 self.current.proposal = Some(block);
                 // The crash may have come between storing a leader's block and the vote inside it.
-                if let Some(signature) = seal.fast_vote.filter(|_| self.current.votes.is_empty()) {
-                    self.commit_to(Vote { kind: VoteKind::Fast, block, signature });
+                if let Some(vote) = fast_vote.filter(|_| self.current.votes.is_empty()) {
+                    self.commit_to(vote);
                 }
             }
         }

@@ -29,10 +29,10 @@ impl Replica {
         (candidate.signed, candidate.payload) = (Some(signed.clone()), Some(payload.clone()));
         self.store_block(block);
         self.report(Report::Proposed { block, parent });
-        let fast_vote = signed.seal.fast_vote;
+        let fast_vote = self.committee().leader_vote(block, signed.seal);
         self.broadcast(Message::Block(signed, Some(payload)));
-        if let Some(signature) = fast_vote {
-            self.commit_to(Vote { kind: VoteKind::Fast, block, signature });
+        if let Some(vote) = fast_vote {
+            self.commit_to(vote);
         }
     }
 

@@ -151,9 +151,16 @@ fn a_block_must_be_its_proposers_and_whole() {
             None,
             Rejection::WrongProposer,
         ),
-        (sealed(Seal { fast_vote: None, ..good.seal }), None, Rejection::Malformed),
+        (sealed(Seal { beacon: Some(forged), ..good.seal }), None, Rejection::Malformed),
         (sealed(Seal { signature: forged, ..good.seal }), None, Rejection::BadSignature),
-        (sealed(Seal { fast_vote: Some(forged), ..good.seal }), None, Rejection::BadSignature),
+        (
+            sealed(Seal {
+                signature: s.signers[1].vote(VoteKind::Notarize, good.header.id()).signature,
+                ..good.seal
+            }),
+            None,
+            Rejection::BadSignature,
+        ),
         (good.clone(), Some(Payload::default()), Rejection::BadPayload),
         (
             s.signers[1].seal(Header::new(BlockId::GENESIS, 1, 0, &huge)),
@@ -271,4 +278,16 @@ proptest! {
         s.wait(10 * DELTA);
         prop_assert_eq!(s.finalized(), []);
     }
+}
+
+#[test]
+fn an_honest_fast_vote_and_an_honest_proposal_are_no_evidence() {
+    let (signers, payload) = (crate::testkit::four_signers(), Payload::default());
+    let leaders = Header::new(BlockId::GENESIS, 1, 0, &payload).id();
+    let own = signers[2].seal(Header::new(BlockId::GENESIS, 2, 1, &payload));
+    let signed = [
+        (leaders, signers[2].vote(VoteKind::Fast, leaders).signature),
+        (own.header.id(), own.seal.signature),
+    ];
+    assert!(!Evidence::of_blocks(2, signed).verify(signers[0].committee()));
 }

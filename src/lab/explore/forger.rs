@@ -97,11 +97,8 @@ impl Forger {
                 let block = signed.header.id();
                 self.headers.insert(block, signed.header.clone());
                 self.in_round(block.round, |forger, plot| forger.back(plot, block));
-                if let Some(signature) = signed.seal.fast_vote {
-                    self.note(
-                        signed.header.proposer(),
-                        Vote { kind: VoteKind::Fast, block, signature },
-                    );
+                if let Some(vote) = self.committee.leader_vote(block, signed.seal) {
+                    self.note(signed.header.proposer(), vote);
                 }
             }
             Message::Vote(vote) => self.note(from, *vote),
