@@ -257,3 +257,14 @@ fn a_long_stretch_without_finalization_is_finalized_whole() {
     };
     assert!(watched.events.iter().filter(implicit).count() > 64);
 }
+
+#[test]
+fn those_who_got_the_losing_block_of_an_equivocator_fetch_the_winner_at_once() {
+    let yaml = "replicas: 32\nsignatures: simulated\ndelta: 740ms\nfaults: [equivocate 5, crash 3]";
+    let report = Watched::start(Mode::Sim, yaml).run_for(Duration::from_secs(6));
+    for replica in
+        report["replicas"].as_array().unwrap().iter().filter(|replica| replica["state"] == "up")
+    {
+        assert_eq!(replica["finalized_height"], 34);
+    }
+}

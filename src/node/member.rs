@@ -57,6 +57,10 @@ impl Member {
         }
     }
 
+    pub fn prepare_payload(&mut self) {
+        self.supply.prepare();
+    }
+
     pub fn deadline(&self) -> Time {
         self.runner.replica().deadline().min(self.paused_until.unwrap_or(Time::MAX))
     }

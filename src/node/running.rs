@@ -94,6 +94,7 @@ impl Running {
                 // Let the links write before the next signature check takes the thread.
                 tokio::task::yield_now().await;
             }
+            self.member.prepare_payload();
             self.wait(&mut alarm).await?;
         }
     }

@@ -13,7 +13,9 @@ use crate::ledger::Ledger;
 pub struct Supply {
     len: usize,
     rng: ChaCha8Rng,
-    repeated: Option<Payload>,
+    /// The next made-up payload, hashed already.
+    ready: Option<Payload>,
+    repeats: bool,
     pub(super) ledger: Option<Arc<Ledger>>,
     idle_pause: Duration,
     /// The last round in which it waited for a transaction, and until when.
@@ -27,7 +29,8 @@ impl Supply {
         Self {
             len: len as usize,
             rng,
-            repeated: None,
+            ready: None,
+            repeats: false,
             ledger: None,
             idle_pause: Duration::ZERO,
             pause: (0, Time::ZERO),
@@ -37,9 +40,7 @@ impl Supply {
 
     /// In virtual time hashing takes none, so there is no point in doing it for each block.
     pub fn repeating(len: u32, seed: Hash) -> Self {
-        let mut supply = Self::new(len, seed);
-        supply.repeated = Some(supply.made_up());
-        supply
+        Self { repeats: true, ..Self::new(len, seed) }
     }
 
     /// With nothing at all to propose, it waits up to `idle_pause` for a transaction.
@@ -47,11 +48,20 @@ impl Supply {
         Self { ledger: Some(ledger), idle_pause, ..Self::new(len, seed) }
     }
 
-    /// Nothing compresses payloads, so a random start makes them distinct enough.
+    /// Makes the next payload ahead of its turn, so that hashing it does not hold up a round's votes.
+    pub(super) fn prepare(&mut self) -> &Payload {
+        self.ready.get_or_insert_with(|| {
+            // Nothing compresses payloads, so a random start makes them distinct enough.
+            let mut bytes = vec![0; self.len];
+            self.rng.fill_bytes(&mut bytes[..self.len.min(16)]);
+            bytes.into()
+        })
+    }
+
     fn made_up(&mut self) -> Payload {
-        let mut bytes = vec![0; self.len];
-        self.rng.fill_bytes(&mut bytes[..self.len.min(16)]);
-        bytes.into()
+        let payload = self.prepare().clone();
+        self.ready.take_if(|_| !self.repeats);
+        payload
     }
 
     pub(super) fn next(&mut self, round: Round, now: Time) -> Option<Payload> {
@@ -65,7 +75,7 @@ impl Supply {
             // Transactions in earlier blocks may need this one to be finalized.
             self.is_pausing = self.len == 0 && now < self.pause.1 && ledger.waiting() == 0;
         }
-        (!self.is_pausing).then(|| self.repeated.clone().unwrap_or_else(|| self.made_up()))
+        (!self.is_pausing).then(|| self.made_up())
     }
 
     /// When to ask again, if it has held a block back since this was last called.

@@ -14,6 +14,8 @@ use crate::consensus::{
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
+const ATTEMPTS_AT_VOTERS: usize = 3;
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Chain {
     /// The last block delivered.
@@ -188,9 +190,14 @@ impl Replica {
         if self.peers().is_subset(search.silent) || search.attempts % (4 * params.n()) == 0 {
             search.silent = ReplicaSet::EMPTY;
         }
-        let source = (self.peers() - search.silent).next_after(self.chain.source);
-        self.chain.source = source.expect("some peer is not silent");
         let query = self.next_chain_query();
+        let willing = self.peers() - search.silent;
+        // Those who voted for the block have stored it, where neighbours tend to lack what this replica lacks.
+        // Votes can be lies, so after a few attempts it is everyone's turn.
+        let voters = self.voters_for(&query).filter(|_| search.attempts < ATTEMPTS_AT_VOTERS);
+        let source = voters.and_then(|voters| (voters & willing).next_after(self.chain.source));
+        self.chain.source =
+            source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
         // Its own store may be the last to hold a block.
         if search.attempts == 0 || search.is_awaiting_answer {
             self.out.lookups.push((self.me(), query.clone()));
@@ -199,6 +206,14 @@ impl Replica {
         let due = self.now + limits::query_timeout(self.delta());
         self.chain.search =
             Some(Search { due, attempts: search.attempts + 1, is_awaiting_answer: true, ..search });
+    }
+
+    fn voters_for(&self, query: &Query) -> Option<ReplicaSet> {
+        let block = match query {
+            Query::Block(block) | Query::Headers { tip: block, .. } => block,
+            Query::Payloads(blocks) => blocks.first()?,
+        };
+        self.candidate(*block).map(|candidate| candidate.vouchers | candidate.notarizers())
     }
 
     fn next_chain_query(&self) -> Query {

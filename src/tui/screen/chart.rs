@@ -89,12 +89,24 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             style,
         );
     }
-    for (x, sample) in samples {
+    // From the right, so that a figure is left out where it would run into the next one.
+    let mut free_until = i32::MAX;
+    for (x, sample) in samples.into_iter().rev() {
         let (glyph, style) = theme::path(sample.path);
         let y = row(sample.latency);
         plot.text(AXIS_WIDTH + x, y.max(0), glyph, style);
         if y < 0 {
-            plot.text(AXIS_WIDTH + x + 1, 0, &format!("↑{}", rounded(sample.latency)), style);
+            let figure = format!("↑{}", rounded(sample.latency));
+            let fits = x + 1 + (figure.chars().count() as i32) < free_until;
+            let shown = if fits {
+                &figure
+            } else if x + 1 < free_until {
+                "↑"
+            } else {
+                ""
+            };
+            plot.text(AXIS_WIDTH + x + 1, 0, shown, style);
+            free_until = x;
         }
     }
     faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
