@@ -51,3 +51,6 @@ pub mod topology;
 mod tui;
 
 pub use input::InputError;
+
+#[doc(hidden)]
+pub use tui::views_for_benchmarks;

@@ -1,9 +1,9 @@
-//! Running the real binary and timing it.
+//! Running the real binary.
 
 use std::io::Read;
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -11,7 +11,7 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_banyan");
 
 pub struct Measured {
     pub json: Value,
-    pub seconds: f64,
+
     /// Zero where there is no /proc.
     pub peak_mb: f64,
 }
@@ -44,7 +44,7 @@ fn peak_mb(pid: u32) -> Option<f64> {
 }
 
 pub fn measure(program: &str, arguments: &str, folder: &Path) -> Measured {
-    let (mut command, started) = (Command::new(program), Instant::now());
+    let mut command = Command::new(program);
     command.args(arguments.split(' ')).current_dir(folder).env("TMPDIR", folder);
     let mut child =
         command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().expect("the program starts");
@@ -52,7 +52,7 @@ pub fn measure(program: &str, arguments: &str, folder: &Path) -> Measured {
     let reader = std::thread::spawn(move || {
         let mut text = String::new();
         stdout.read_to_string(&mut text).expect("its output is text");
-        (text, started.elapsed())
+        text
     });
     let mut peak = 0.0f64;
     while !reader.is_finished() {
@@ -60,12 +60,8 @@ pub fn measure(program: &str, arguments: &str, folder: &Path) -> Measured {
         std::thread::sleep(Duration::from_millis(20));
     }
     assert!(child.wait().is_ok_and(|status| status.success()), "{program} {arguments} failed");
-    let (text, elapsed) = reader.join().expect("the reader ends");
-    Measured {
-        json: serde_json::from_str(&text).unwrap_or_default(),
-        seconds: elapsed.as_secs_f64(),
-        peak_mb: peak,
-    }
+    let text = reader.join().expect("the reader ends");
+    Measured { json: serde_json::from_str(&text).unwrap_or_default(), peak_mb: peak }
 }
 
 pub fn run(topology: &str, flags: &str) -> Measured {

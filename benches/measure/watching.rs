@@ -1,10 +1,12 @@
 //! What recording, seeking and drawing cost.
 
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use banyan_bft::recording::{Player, Recording};
 use rand::{RngExt, SeedableRng};
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
 
 use crate::harness::{BINARY, Measured, in_turns, measure, run, scratch};
 
@@ -36,7 +38,7 @@ fn record_nineteen(folder: &Path, duration: &str) -> Measured {
 
 pub fn seeking() {
     let folder = tempfile::tempdir().expect("a temporary directory");
-    for duration in ["6m", "1h"] {
+    for duration in ["20m", "1h"] {
         let measured = record_nineteen(folder.path(), duration);
         println!(
             "  recording {duration} of n=19, {} rounds: peak {:.0} MB",
@@ -64,16 +66,24 @@ pub fn seeking() {
     println!("  playing its last minute: peak {:.0} MB", replaying.peak_mb);
 }
 
-/// A cast is ten frames a second, each drawn, compared with the last and encoded as for a terminal.
+/// Ten frames a second of a minute's run; the terminal's own work is left out.
 pub fn frame() {
     let folder = scratch();
     record_nineteen(folder.path(), "60s");
-    let seconds =
-        |arguments: &str| in_turns(|| [measure(BINARY, arguments, folder.path()).seconds])[0];
-    let folding = seconds("replay r.banyan --report -");
-    for view in ["cluster", "replica", "round", "latency", "network", "log"] {
-        let all =
-            seconds(&format!("export r.banyan --to cast --size 200x50 --view {view} -o /dev/null"));
-        println!("  n=19 at 200x50, {view}: {:.2} ms a frame", (all - folding) / 600.0 * 1000.0);
+    let recording = Recording::open(folder.path().join("r.banyan")).expect("it opens");
+    let mut buffer = Buffer::empty(Rect::new(0, 0, 200, 50));
+    for (view, draw) in banyan_bft::views_for_benchmarks(&recording.run().topology) {
+        let mut player = Player::new(recording.clone()).expect("it plays");
+        let mut times: Vec<_> = (1..=600)
+            .map(|frame| {
+                player.seek(Duration::from_millis(100) * frame).expect("it seeks");
+                let started = Instant::now();
+                buffer.reset();
+                draw(player.observed(), &mut buffer);
+                started.elapsed()
+            })
+            .collect();
+        times.sort();
+        println!("  n=19 at 200x50, {view}: median {:.2?}, p99 {:.2?}", times[300], times[594]);
     }
 }

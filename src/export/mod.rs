@@ -13,7 +13,7 @@ use ratatui::layout::Rect;
 
 use crate::recording::{Player, Recording, RecordingError};
 use crate::tui::Look;
-use crate::tui::screen::{self, Scene, Transport};
+use crate::tui::screen;
 use crate::tui::ui::Ui;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -44,15 +44,7 @@ pub struct Picture {
 impl Picture {
     fn of(&self, player: &Player) -> Buffer {
         let mut buffer = Buffer::empty(Rect::new(0, 0, self.columns, self.rows));
-        let transport = Transport { speed: 1.0, ..Transport::default() };
-        let scene = Scene {
-            observed: player.observed(),
-            companion: None,
-            ui: &self.ui,
-            transport: &transport,
-            lesson: None,
-        };
-        screen::draw(scene, self.look, &mut buffer);
+        screen::draw_still(player.observed(), &self.ui, self.look, &mut buffer);
         buffer
     }
 }

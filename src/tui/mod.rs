@@ -19,6 +19,7 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
+use ratatui::buffer::Buffer;
 
 pub use deck::Moment;
 pub use screen::theme::Look;
@@ -26,8 +27,10 @@ pub use screen::theme::Look;
 use crate::cluster::{Cluster, StartError};
 use crate::consensus::Time;
 use crate::lab::lesson::Lesson;
+use crate::observe::Observed;
 use crate::recording::Player;
 use crate::session::Witness;
+use crate::topology::Topology;
 use app::App;
 use deck::Deck;
 use terminal::Terminal;
@@ -141,4 +144,17 @@ fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
         _ => {}
     }
     true
+}
+
+/// Each view's name and a way to draw it. It is no part of the library's interface.
+pub fn views_for_benchmarks(
+    topology: &Topology,
+) -> [(String, impl Fn(&Observed, &mut Buffer) + use<>); 6] {
+    ui::View::ALL.map(|view| {
+        let ui = ui::Ui { view, ..ui::Ui::new(topology) };
+        let draw = move |observed: &Observed, buffer: &mut Buffer| {
+            screen::draw_still(observed, &ui, Look::default(), buffer)
+        };
+        (format!("{view:?}"), draw)
+    })
 }

@@ -70,6 +70,16 @@ pub struct Scene<'a> {
     pub lesson: Option<&'a Card>,
 }
 
+/// The dashboard as a picture, with no timeline and no lesson.
+pub fn draw_still(observed: &Observed, ui: &Ui, look: Look, buffer: &mut Buffer) {
+    let transport = Transport { speed: 1.0, ..Transport::default() };
+    draw(
+        Scene { observed, companion: None, ui, transport: &transport, lesson: None },
+        look,
+        buffer,
+    );
+}
+
 pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Hits {
     let hits = Hits::default();
     let mut canvas = Canvas::new(buffer, &hits);

@@ -19,12 +19,7 @@ fn troubled() -> Observed {
 
 fn picture(observed: &Observed, ui: &Ui, look: Look, (width, height): (u16, u16)) -> Buffer {
     let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
-    let transport = Transport { speed: 1.0, ..Transport::default() };
-    draw(
-        Scene { observed, companion: None, ui, transport: &transport, lesson: None },
-        look,
-        &mut buffer,
-    );
+    draw_still(observed, ui, look, &mut buffer);
     buffer
 }
 
