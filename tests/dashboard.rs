@@ -106,12 +106,13 @@ fn ctrl_z_gives_the_terminal_back_and_fg_takes_it_again() {
         .sees("Stopped");
     terminal.wait(|screen| !screen.alternate_screen() && !screen.hide_cursor());
     terminal
-        .press("fg\n")
+        .press("fg; echo status $?\n")
         .sees("Block trees")
         .press("c")
         .sees("r0 crashed")
         .press("q")
-        .sees("safety     ok");
+        .sees("safety     ok")
+        .sees("status 0");
     assert_eq!(terminal.press("exit\n").exit_code(), 0);
 }
 
