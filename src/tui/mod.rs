@@ -130,7 +130,7 @@ fn show(app: &mut App, look: Look, stop: &AtomicBool) -> io::Result<()> {
 fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
     match *event {
         Event::Key(key) if key == KeyEvent::new(KeyCode::Char('z'), KeyModifiers::CONTROL) => {
-            terminal.request_stop()
+            terminal.suspend()
         }
         Event::Key(key) => app.press(key),
         // Anywhere else, pasted text would be a burst of fault keys.

@@ -93,21 +93,20 @@ impl Terminal {
 
     /// False once the terminal has been closed, or a panic on another thread has given it back.
     pub fn is_ours(&self) -> bool {
-        is_available()
-            && (IS_TAKEN.load(Ordering::SeqCst) || self.stop_requested.load(Ordering::SeqCst))
+        is_available() && (IS_TAKEN.load(Ordering::SeqCst) || self.continued.load(Ordering::SeqCst))
     }
 
-    /// Signals the whole group, as the terminal would, or a script around us would keep the shell waiting.
-    /// A group that leads its session has no shell above it in which to type `fg`.
-    pub fn request_stop(&self) {
+    /// Stops the whole group in one stroke, as the terminal would, or a script around us would keep the
+    /// shell waiting. A group that leads its session has no shell above it in which to type `fg`.
+    pub fn suspend(&self) {
         if getsid(None) != Ok(getpgrp()) {
             give_back();
-            self.stop_requested.store(true, Ordering::SeqCst);
-            let _ = kill_current_process_group(Signal::TSTP);
+            let _ = kill_current_process_group(Signal::STOP);
+            self.continued.store(true, Ordering::SeqCst);
         }
     }
 
-    /// Carries out Ctrl-Z and `fg`. Says whether the screen must be drawn afresh.
+    /// Carries out SIGTSTP and `fg`. Says whether the screen must be drawn afresh.
     pub fn follow_job_control(&mut self) -> io::Result<bool> {
         let stops = self.stop_requested.swap(false, Ordering::SeqCst);
         if stops {
