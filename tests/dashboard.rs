@@ -60,6 +60,17 @@ fn the_bare_command_shows_the_demo_through_any_resize_and_ctrl_c_quits() {
 }
 
 #[test]
+fn a_key_that_arrives_with_a_resize_is_not_left_waiting_for_the_next() {
+    let mut terminal = Terminal::banyan(&["replay", "slow-path", "--at", "1s"]);
+    terminal.sees("Block trees");
+    for _ in 0..50 {
+        terminal.resize(119, 36).resize(120, 36).press("6").sees("Log:");
+        terminal.resize(119, 36).resize(120, 36).press("1").sees("Block trees");
+    }
+    assert_eq!(terminal.press("q").exit_code(), 0);
+}
+
+#[test]
 fn keys_answer_while_the_cluster_runs_flat_out() {
     let script =
         "echo 'replicas: 7\nnetwork: {delay: 0ms}' > flat.yaml; exec \"$BANYAN\" run flat.yaml";
