@@ -49,6 +49,7 @@ pub mod store;
 mod testkit;
 pub mod topology;
 mod tui;
+mod view;
 
 pub use input::InputError;
 

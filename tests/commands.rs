@@ -364,3 +364,29 @@ fn completions_and_manual_pages_cover_the_commands() {
     assert!(shell.ok("banyan man").contains(".TH banyan 1"));
     assert_eq!(shell.json("banyan schema")["required"], json!(["replicas"]));
 }
+
+#[test]
+fn a_name_that_is_nearly_a_file_or_a_built_in_one_is_completed() {
+    let shell = Shell::new();
+    shell.ok("banyan run minimal --print > mine.yaml");
+    assert_eq!(shell.ok("banyan check mine.yaml"), shell.ok("banyan check minimal"));
+    shell.ok("banyan run mine.yaml --mode sim --headless --duration 1s --record run-1.banyan");
+    shell.fails("banyan check mine", 2, "did you mean `mine.yaml`?");
+    shell.fails("banyan check mine.yml", 2, "did you mean `mine.yaml`?");
+    shell.fails("banyan verify run-1", 2, "did you mean `run-1.banyan`?");
+    shell.fails("banyan check demo.yaml", 2, "the built-in topology is called `demo`");
+    shell.fails(
+        "banyan verify partition.banyan",
+        2,
+        "the built-in recording is called `partition`",
+    );
+    shell.fails("banyan check absent.yaml", 2, "absent.yaml: No such file");
+}
+
+#[test]
+fn a_suggested_command_runs_whatever_is_in_its_path() {
+    let shell = Shell::new();
+    let found = shell.run("banyan explore --sabotage forget-votes --out \"it's here\"");
+    let command = found.out.lines().find_map(|line| line.strip_prefix("  run it again:")).unwrap();
+    shell.fails(command, 3, "safety violated");
+}

@@ -7,7 +7,7 @@ use super::Failure;
 use super::output::print;
 use crate::consensus::{Params, Path, Protocol};
 use crate::crypto::Scheme;
-use crate::input::units::{format_size, millis};
+use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::observe::Outcome;
 use crate::topology::{Limit, Topology};
 
@@ -39,9 +39,7 @@ fn ms(duration: Duration) -> String {
 
 fn overview(topology: &Topology) -> Vec<String> {
     let (params, network) = (topology.params, &topology.network);
-    let uplink = network
-        .bandwidth
-        .map_or("unlimited".to_owned(), |bits| format!("{} Mbps", bits as f64 / 1e6));
+    let uplink = format_bandwidth(network.bandwidth);
     let scheme = if topology.signatures == Scheme::Bls { "BLS" } else { "simulated" };
     let mut lines = vec![
         format!("{} is valid: {} {params}, {scheme} signatures", topology.name, topology.protocol),

@@ -25,14 +25,14 @@ pub struct Arguments {
     #[arg(
         long = "protocol",
         alias = "protocols",
-        value_enum,
+        value_parser = super::words::protocol(),
         ignore_case = true,
         value_delimiter = ',',
         default_value = "banyan,icc,hotstuff,streamlet"
     )]
     protocols: Vec<Protocol>,
     /// Where the replicas run
-    #[arg(long, value_enum, default_value_t = Mode::Sim, ignore_case = true)]
+    #[arg(long, value_parser = super::words::mode(), default_value_t = Mode::Sim, ignore_case = true)]
     mode: Mode,
     /// How long each runs [default: 30s, or 10s after the last timed fault]
     #[arg(long, value_parser = units::duration, value_name = "TIME")]

@@ -1,11 +1,10 @@
 //! `banyan deploy`
 
+use super::output::{for_shell, print};
 use std::path::PathBuf;
 
-use super::output::print;
 use super::{Failure, complain};
 use crate::deployment::plan::{Choices, Plan, Target};
-use crate::input::text::printable;
 use crate::observe::Outcome;
 use crate::topology::Topology;
 
@@ -74,7 +73,7 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
             "the topology's faults and expectations are not deployed; `banyan attach` takes --fault",
         );
     }
-    print(next_steps(&topology, &choices, &printable(&folder.to_string_lossy())))?;
+    print(next_steps(&topology, &choices, &for_shell(folder)))?;
     Ok(Outcome::Passed)
 }
 
@@ -83,9 +82,6 @@ fn next_steps(
     Choices { target, image, hosts, .. }: &Choices,
     folder: &str,
 ) -> String {
-    let is_plain = folder.chars().all(|c| c.is_alphanumeric() || "._-/".contains(c));
-    let folder =
-        if is_plain { folder.to_owned() } else { format!("'{}'", folder.replace('\'', r"'\''")) };
     let start = match target {
         Target::Hosts if hosts.is_empty() => format!(
             "for node in {folder}/replica-*/node.yaml; do banyan node --config \"$node\" & done"

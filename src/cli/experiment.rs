@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::output::{print, print_verdict, progress_bar};
+use super::output::{print_built_in, print_verdict, progress_bar};
 use super::{Failure, files, stop_signal};
 use crate::cluster::Mode;
 use crate::input::{self, text::printable, units};
@@ -23,7 +23,7 @@ pub struct Arguments {
     #[arg(long = "study", value_name = "NAME")]
     studies: Vec<String>,
     /// Run in this mode instead of the file's
-    #[arg(long, value_enum, ignore_case = true)]
+    #[arg(long, value_parser = super::words::mode(), ignore_case = true)]
     mode: Option<Mode>,
     /// Run each point for this long instead
     #[arg(long, value_parser = units::duration, value_name = "TIME")]
@@ -60,8 +60,7 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     if arguments.print {
-        let text = input::choose("experiment", &arguments.experiment.to_string_lossy(), BUILT_IN);
-        return print(text.map_err(Failure::BadInput)?.trim_end()).map(|()| Outcome::Passed);
+        return print_built_in("experiment", &arguments.experiment.to_string_lossy(), BUILT_IN);
     }
     let experiment = arguments.plan()?;
     let (places, trials) = experiment.trials();

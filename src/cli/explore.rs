@@ -1,12 +1,11 @@
 //! `banyan explore`
 
+use super::output::{for_shell, print_verdict, progress_bar};
 use std::path::{Path, PathBuf};
 
-use super::output::{print_verdict, progress_bar};
 use super::{Failure, files};
 use crate::cluster::Sabotage;
 use crate::consensus::Protocol;
-use crate::input::text::printable;
 use crate::lab::explore::{Case, Coverage, Finding, Search};
 use crate::observe::Outcome;
 use crate::recording::Recorder;
@@ -24,7 +23,7 @@ pub struct Arguments {
     #[arg(long, default_value_t = 1, value_name = "N", value_parser = clap::value_parser!(u64).range(..1 << 62))]
     seed: u64,
     /// Search this protocol instead of the topology's
-    #[arg(long, value_enum, ignore_case = true)]
+    #[arg(long, value_parser = super::words::protocol(), ignore_case = true)]
     protocol: Option<Protocol>,
     /// Break a rule on purpose, to see the search find the fork
     #[arg(long, value_enum, value_name = "RULE")]
@@ -122,8 +121,7 @@ fn save(case: &Case, folder: &Path) -> Result<(), Failure> {
     let (finding, witness) = case.play(cluster, Some(recorder));
     witness.recorder.map_or(Ok(()), Recorder::finish).map_err(blame)?;
 
-    let [case_path, recording_path] =
-        [case_path, recording_path].map(|path| printable(&path.to_string_lossy()));
+    let [case_path, recording_path] = [case_path, recording_path].map(|path| for_shell(&path));
     finding.iter().try_for_each(|finding| print_verdict(format!("shrunk to: {finding}")))?;
     print_verdict(format!(
         "  watch it:      banyan replay {recording_path}\n  run it again:  banyan explore --case {case_path}"

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Failure, complain};
 use crate::input;
-use crate::observe::explain::rounded;
+use crate::input::units::rounded;
 use crate::recording::{Recording, RecordingError, SHIPPED};
 
 /// A file that already holds something is replaced only with `force`.
@@ -65,14 +65,8 @@ pub struct RecordingName {
 impl RecordingName {
     pub fn open(&self) -> Result<Recording, Failure> {
         let path = &self.recording;
-        let recording = if input::is_bare_name(path) {
-            Recording::from_bytes(
-                input::choose("recording", &path.to_string_lossy(), SHIPPED)
-                    .map_err(Failure::BadInput)?,
-            )
-        } else {
-            Recording::open(path)
-        };
+        let recording = input::built_in_or_file("recording", path, "banyan", SHIPPED)?
+            .map_or_else(|| Recording::open(path), Recording::from_bytes);
         let recording = recording.map_err(|error| self.blame(error))?;
         if recording.is_cut() {
             complain(

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::output::{print, print_verdict};
+use super::output::{print, print_built_in, print_verdict};
 use super::{Failure, complain, list, stop_signal};
-use crate::lab::lesson::{BUILT_IN, Lesson};
+use crate::lab::lesson::{BUILT_IN, Lesson, numbered};
 use crate::observe::Outcome;
 use crate::tui;
 
@@ -28,8 +28,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         return Ok(Outcome::Passed);
     };
     if arguments.print {
-        print(Lesson::source(&name.to_string_lossy())?.trim_end())?;
-        return Ok(Outcome::Passed);
+        let name = name.to_string_lossy();
+        return print_built_in("lesson", numbered(&name).unwrap_or(&name), BUILT_IN);
     }
     let lesson = Lesson::load(name)?;
     if arguments.headless {

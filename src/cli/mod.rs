@@ -8,6 +8,7 @@ mod deploy;
 mod experiment;
 mod explore;
 mod export;
+mod failure;
 mod files;
 mod learn;
 mod list;
@@ -20,6 +21,7 @@ mod run;
 mod submit;
 mod verify;
 mod watch;
+mod words;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -30,10 +32,10 @@ use std::sync::atomic::AtomicBool;
 use clap::{Parser, Subcommand};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::InputError;
-use crate::cluster::{self, StartError};
+use crate::cluster;
 use crate::input::text::printable;
 use crate::observe::Outcome;
+use failure::Failure;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -60,7 +62,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a cluster, on the dashboard or headless
-    #[command(after_help = examples(&["run minimal --mode multi-process", "run --mode sim --headless --fault 'at 5s crash 3' --report -"]))]
+    #[command(after_help = examples(&["run minimal --mode multi-process", "run demo --print > mine.yaml", "run --mode sim --headless --fault 'at 5s crash 3' --report -"]))]
     Run(run::Arguments),
     /// Validate a topology and print its thresholds and predicted latencies
     #[command(after_help = examples(&["check worldwide"]))]
@@ -122,54 +124,6 @@ fn examples(commands: &[&str]) -> String {
         .fold("Examples:".to_owned(), |text, command| format!("{text}\n  banyan {command}"))
 }
 
-/// Why a command could not do its job.
-enum Failure {
-    CouldNotRun(String),
-    BadInput(String),
-    /// Whoever reads our output has seen enough.
-    OutputClosed,
-}
-
-impl Failure {
-    /// For a series of runs that a signal may have cut short. A failure among them is the greater news.
-    fn unless_complete(outcome: Outcome, done: usize, planned: usize) -> Result<Outcome, Self> {
-        if done < planned && outcome == Outcome::Passed {
-            return Err(Self::CouldNotRun(format!("stopped after {done} of {planned} runs")));
-        }
-        Ok(outcome)
-    }
-
-    fn system(subject: impl Display, error: impl Display) -> Self {
-        Self::CouldNotRun(format!("{subject}: {error}"))
-    }
-}
-
-impl From<InputError> for Failure {
-    fn from(error: InputError) -> Self {
-        Self::BadInput(error.to_string())
-    }
-}
-
-impl From<StartError> for Failure {
-    fn from(error: StartError) -> Self {
-        match error {
-            StartError::Input(error) => error.into(),
-            StartError::System(_) | StartError::Unreachable(_) => {
-                Self::CouldNotRun(error.to_string())
-            }
-        }
-    }
-}
-
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::BrokenPipe => Self::OutputClosed,
-            _ => Self::CouldNotRun(error.to_string()),
-        }
-    }
-}
-
 fn ensure_replica(
     replica: crate::crypto::ReplicaId,
     params: crate::consensus::Params,
@@ -223,17 +177,5 @@ pub fn main() -> ExitCode {
             cluster::run_replica_process().map(|()| Outcome::Passed).map_err(Failure::from)
         }
     };
-    ExitCode::from(match outcome {
-        Ok(Outcome::Passed) | Err(Failure::OutputClosed) => 0,
-        Ok(Outcome::Unsafe) => 3,
-        Ok(Outcome::Failed) => 4,
-        Err(Failure::CouldNotRun(message)) => {
-            complain("error", message);
-            1
-        }
-        Err(Failure::BadInput(message)) => {
-            complain("error", message);
-            2
-        }
-    })
+    failure::exit_status(outcome)
 }

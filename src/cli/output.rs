@@ -8,10 +8,17 @@ use std::path::{Path, PathBuf};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{Failure, files};
+use crate::input::choose;
+use crate::input::text::printable;
 use crate::observe::{Observed, Outcome};
 
 pub fn print(text: impl Display) -> Result<(), Failure> {
     Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+pub fn print_built_in(kind: &str, name: &str, table: &[(&str, &str)]) -> Result<Outcome, Failure> {
+    print(choose(kind, name, table).map_err(Failure::BadInput)?.trim_end())
+        .map(|()| Outcome::Passed)
 }
 
 /// Prints what goes with a verdict. A reader that has gone away must not change the exit status.
@@ -20,6 +27,11 @@ pub fn print_verdict(text: impl Display) -> Result<(), Failure> {
         Err(Failure::OutputClosed) => Ok(()),
         printed => printed,
     }
+}
+
+/// A path as it must be typed in a command that we suggest.
+pub fn for_shell(path: &Path) -> String {
+    shell_words::quote(&printable(&path.to_string_lossy())).into_owned()
 }
 
 /// Drawn on standard error, and only if that is a terminal.

@@ -2,18 +2,22 @@
 
 use std::path::PathBuf;
 
+use super::output::print_built_in;
 use super::watch::{Faults, WatchFlags};
 use super::{Failure, stop_signal};
 use crate::cluster::{Cluster, Mode, Options, Verify};
 use crate::consensus::Protocol;
 use crate::observe::Outcome;
-use crate::topology::Topology;
+use crate::topology::{self, Topology};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A YAML file, or a built-in name from `banyan list`
     #[arg(default_value = "demo")]
     topology: PathBuf,
+    /// Print a built-in topology's YAML, to copy and change
+    #[arg(long)]
+    print: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -21,10 +25,10 @@ pub struct Arguments {
 #[derive(clap::Args)]
 pub struct Flags {
     /// Where the replicas run
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    #[arg(long, value_parser = super::words::mode(), default_value_t, ignore_case = true)]
     mode: Mode,
     /// Run this protocol instead of the topology's
-    #[arg(long, value_enum, ignore_case = true)]
+    #[arg(long, value_parser = super::words::protocol(), ignore_case = true)]
     protocol: Option<Protocol>,
     #[command(flatten)]
     tuning: Tuning,
@@ -41,7 +45,7 @@ pub struct Tuning {
     #[arg(long, default_value_t = 1, value_name = "N")]
     seed: u64,
     /// Whether replicas in one process may share signature checks
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    #[arg(long, value_parser = super::words::verify(), default_value = "shared", ignore_case = true)]
     verify: Verify,
 }
 
@@ -53,11 +57,14 @@ impl Tuning {
 
 impl Arguments {
     pub fn demo(flags: Flags) -> Self {
-        Self { topology: "demo".into(), flags }
+        Self { topology: "demo".into(), print: false, flags }
     }
 }
 
-pub fn run(Arguments { topology: path, flags }: Arguments) -> Result<Outcome, Failure> {
+pub fn run(Arguments { topology: path, print, flags }: Arguments) -> Result<Outcome, Failure> {
+    if print {
+        return print_built_in("topology", &path.to_string_lossy(), topology::BUILT_IN);
+    }
     let mut topology = Topology::load(&path)?;
     flags.protocol.iter().for_each(|&protocol| topology.set_protocol(protocol));
     flags.faults.add_to(&mut topology)?;

@@ -16,9 +16,9 @@ use super::{Failure, complain};
 use crate::deployment::submit::{Receipt, submit};
 use crate::input::text::{excerpt, printable};
 use crate::input::units;
+use crate::input::units::rounded;
 use crate::ledger::{MAX_BODY_BYTES, Refusal};
 use crate::observe::Outcome;
-use crate::observe::explain::rounded;
 
 #[derive(clap::Args)]
 pub struct Arguments {

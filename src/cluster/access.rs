@@ -2,13 +2,17 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::manifest::{self, Manifest};
-use super::scratch;
+use super::{key_file, scratch};
 use crate::crypto::{Hash, ReplicaId};
 use crate::input::InputError;
 use crate::node::LinkKeys;
 use crate::node::operator::Connection;
+
+/// Between attempts to reach a replica.
+pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Access {
     pub manifest_path: PathBuf,
@@ -57,8 +61,7 @@ impl Access {
         let committee = manifest
             .committee()
             .map_err(|error| InputError::new(error).in_file(manifest_path.display()))?;
-        let (secret, _) =
-            manifest::read_key_file(key.unwrap_or(&folder.join(manifest::OPERATOR_KEY)))?;
+        let (secret, _) = key_file::read(key.unwrap_or(&folder.join(key_file::OPERATOR)))?;
         let keys = LinkKeys { secret, members: manifest.link_keys.clone() };
         Ok(Self { manifest_path, manifest, keys, identity: committee.identity() })
     }
@@ -76,6 +79,12 @@ impl Access {
             .ok_or_else(|| io::Error::other("it has no address"))?;
         let opened = Connection::open(&address, &self.keys, self.identity, replica).await;
         opened.map_err(|error| io::Error::new(error.kind(), format!("{error} ({address})")))
+    }
+
+    /// For clients, to whom a replica that is held down is no use.
+    pub async fn connect_running(&self, replica: ReplicaId) -> io::Result<Connection> {
+        let connection = self.connect(replica).await?;
+        connection.hello.ensure_running().map(|()| connection)
     }
 }
 

@@ -6,14 +6,12 @@ use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 
-use super::access::Access;
+use super::access::{self, Access};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
 use crate::node::operator::{Connection, Reply, Request, Restart};
 use crate::node::{Standing, monotonic};
-
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 /// All that the operator has asked for. There are none until the first fault.
 #[derive(Clone, Default)]
@@ -66,7 +64,7 @@ impl Lookout {
                 error.to_string()
             };
             self.pass_on(&mut memory, [(monotonic(), Sighting::Lost(reason))]).await;
-            tokio::time::sleep(RETRY_PAUSE).await;
+            tokio::time::sleep(access::RETRY_PAUSE).await;
         }
     }
 
@@ -108,12 +106,8 @@ impl Lookout {
         self.impose(&mut connection, memory).await?;
         // Events cannot be dated before the first ping is answered.
         let mut is_to_watch = connection.hello.is_running && memory.restart_sent.is_none();
-        if !connection.hello.is_running {
-            self.pass_on(
-                memory,
-                [(monotonic(), Sighting::Lost("an operator holds it down".to_owned()))],
-            )
-            .await;
+        if let Err(held) = connection.hello.ensure_running() {
+            self.pass_on(memory, [(monotonic(), Sighting::Lost(held.to_string()))]).await;
         }
         loop {
             let reply = tokio::select! {

@@ -12,7 +12,7 @@ use super::manifest::{self, Manifest};
 use super::processes::Processes;
 use super::scratch::Scratch;
 use super::tasks::Tasks;
-use super::{Backend, Mode, Options, keys};
+use super::{Backend, Mode, Options, key_file, keys};
 use crate::consensus::{Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
@@ -78,9 +78,9 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
     };
     let mut link_keys = LinkKeys::generate(n)?;
     let operator = link_keys.pop().expect("the operator's keys come last");
-    manifest::write_private(
-        &scratch.path().join(manifest::OPERATOR_KEY),
-        manifest::operator_key_file(&operator.secret).as_bytes(),
+    key_file::write_private(
+        &scratch.path().join(key_file::OPERATOR),
+        key_file::of_operator(&operator.secret).as_bytes(),
     )?;
     let manifest = Manifest::new(topology, &deal, operator.members);
     let setups = (0..).zip(link_keys).map(setup).collect();

@@ -1,48 +1,6 @@
-use std::sync::Arc;
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
-
 use super::unlock::{self, UnlockRule};
-use super::{Anchor, BlockId, Header, Params, Protocol, Round, Seal, SignedHeader, Vote, VoteKind};
-use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, SecretKey, Signature};
-
-/// What a replica forwards when it votes for a block.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Relay {
-    /// The signed header; a replica that lacks the payload fetches it.
-    #[default]
-    Header,
-    /// The whole block, as the paper's experiments did.
-    Block,
-}
-
-/// The settings that all replicas of a cluster share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Config {
-    /// The protocol.
-    pub protocol: Protocol,
-    /// The cluster's size and fault tolerance.
-    pub params: Params,
-    /// The assumed bound on message delay. Rank `r` proposes and is voted for after `2 * delta * r`.
-    pub delta: Duration,
-    /// Whether each replica raises its bound above `delta` while rounds fail to finalize.
-    pub adapts_delta: bool,
-    /// What voters forward.
-    pub relay: Relay,
-    /// The largest valid payload in bytes.
-    pub max_payload: u32,
-}
-
-impl Config {
-    /// Banyan with header relays and payloads of up to 1 MiB.
-    pub fn new(params: Params, delta: Duration) -> Self {
-        let (protocol, relay) = Default::default();
-        Self { protocol, params, delta, adapts_delta: false, relay, max_payload: 1 << 20 }
-    }
-}
+use super::{Anchor, BlockId, Config, Header, Protocol, Round, Seal, SignedHeader, Vote, VoteKind};
+use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, Signature};
 
 /// The rules that safety rests on. They are data so that the simulator can
 /// swap in broken ones and show that its search finds the fork.
@@ -94,7 +52,7 @@ impl Committee {
         if keys.public_keys().len() != params.n() {
             return Err(CommitteeError::KeyCount { n: params.n(), keys: keys.public_keys().len() });
         }
-        if config.delta.is_zero() || config.delta > Duration::from_secs(3600) {
+        if config.delta.is_zero() || config.delta > super::LONGEST_DELAY {
             return Err(CommitteeError::Delta);
         }
         let sizes = <[usize; 3]>::from(params).map(|size| (size as u16).to_be_bytes());
@@ -188,83 +146,5 @@ impl Committee {
             block,
             signature: seal.signature,
         })
-    }
-}
-
-/// A member of a committee with its secret key. It signs whatever it is asked to.
-#[derive(Clone, Debug)]
-pub struct Signer {
-    committee: Arc<Committee>,
-    id: ReplicaId,
-    key: SecretKey,
-    beacon_key: Option<SecretKey>,
-}
-
-impl Signer {
-    /// Checks that `key` belongs to replica `id`.
-    pub fn new(
-        committee: Arc<Committee>,
-        id: ReplicaId,
-        key: SecretKey,
-    ) -> Result<Self, CommitteeError> {
-        if committee.keys.public_keys().get(usize::from(id)) != Some(&key.public()) {
-            return Err(CommitteeError::WrongKey(id));
-        }
-        Ok(Self { committee, id, key, beacon_key: None })
-    }
-
-    /// Adds its share of the committee's beacon.
-    pub fn with_beacon_key(self, key: SecretKey) -> Result<Self, CommitteeError> {
-        let dealt =
-            self.committee.beacon().map(|beacon| beacon.keys().shares[usize::from(self.id)]);
-        if dealt != Some(key.public()) {
-            return Err(CommitteeError::WrongKey(self.id));
-        }
-        Ok(Self { beacon_key: Some(key), ..self })
-    }
-
-    /// Its share of the beacon's value for `round`.
-    pub fn beacon_share(&self, round: Round) -> Option<Signature> {
-        Some(self.beacon_key.as_ref()?.sign(&self.committee.beacon_statement(round)))
-    }
-
-    /// The replica's number.
-    pub fn id(&self) -> ReplicaId {
-        self.id
-    }
-
-    /// Its committee.
-    pub fn committee(&self) -> &Arc<Committee> {
-        &self.committee
-    }
-
-    /// Signs a vote.
-    pub fn vote(&self, kind: VoteKind, block: BlockId) -> Vote {
-        Vote { kind, block, signature: self.key.sign(&self.committee.statement(Some(kind), block)) }
-    }
-
-    /// Signs a block.
-    pub fn seal(&self, header: Header) -> SignedHeader {
-        self.seal_drawn(header, None)
-    }
-
-    /// The same, with the beacon's value for the block's round.
-    pub fn seal_drawn(&self, header: Header, beacon: Option<Signature>) -> SignedHeader {
-        let signature = self.key.sign(&self.committee.statement(None, header.id()));
-        SignedHeader { header, seal: Seal { signature, beacon } }
-    }
-}
-
-impl PartialEq for Signer {
-    fn eq(&self, other: &Self) -> bool {
-        (self.id, self.committee.identity) == (other.id, other.committee.identity)
-    }
-}
-
-impl Eq for Signer {}
-
-impl std::hash::Hash for Signer {
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        self.id.hash(state);
     }
 }

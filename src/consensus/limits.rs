@@ -65,5 +65,8 @@ pub fn longest_resend_pause(delta: Duration) -> Duration {
     8 * delta
 }
 
+/// The most that `delta` may be, and with it any delay that a user sets.
+pub const LONGEST_DELAY: Duration = Duration::from_secs(3600);
+
 /// An adaptive bound grows no further.
 pub const LONGEST_ADAPTED_DELTA: Duration = Duration::from_secs(60);

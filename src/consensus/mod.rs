@@ -7,6 +7,7 @@ mod block;
 mod bound;
 mod certificate;
 mod committee;
+mod config;
 mod evidence;
 mod limits;
 mod message;
@@ -20,6 +21,7 @@ mod report;
 mod saved;
 #[cfg(test)]
 mod scenarios;
+mod signer;
 mod tally;
 pub(crate) mod unlock;
 mod vote;
@@ -27,10 +29,12 @@ mod vote;
 pub use anchor::Anchor;
 pub use block::{Block, BlockId, Header, Payload, Rank, Round, Seal, SignedHeader};
 pub use certificate::{Certificate, Standing, Votes};
-pub use committee::{Committee, CommitteeError, Config, Relay, Signer};
+pub use committee::{Committee, CommitteeError};
+pub use config::{Config, Relay};
 pub use evidence::{Evidence, Offence};
 pub(crate) use limits::{
-    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LONGEST_ADAPTED_DELTA, longest_resend_pause, max_message_len,
+    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_DELAY,
+    longest_resend_pause, max_message_len,
 };
 pub use message::{Message, Query, Rejection};
 pub use output::{Delivery, Output};
@@ -40,6 +44,7 @@ pub(crate) use ranking::Ranking;
 pub use replica::Replica;
 pub use report::{Path, Report};
 pub use saved::{Record, Saved};
+pub use signer::Signer;
 pub use unlock::Condition;
 pub use vote::{Vote, VoteKind};
 

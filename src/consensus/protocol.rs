@@ -3,7 +3,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 /// Which protocol the replicas run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Protocol {
@@ -13,7 +13,6 @@ pub enum Protocol {
     /// Internet Computer Consensus: no fast votes and no unlocking.
     Icc,
     /// Chained HotStuff, with a three-chain commit.
-    #[value(name = "hotstuff")]
     HotStuff,
     /// Streamlet, with rounds that end as soon as their block is notarized.
     Streamlet,

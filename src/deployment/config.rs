@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::cluster::key_file;
 use crate::cluster::manifest::{self, Manifest};
 use crate::consensus::Signer;
 use crate::crypto::{ReplicaId, Scheme};
@@ -70,7 +71,7 @@ impl NodeConfig {
                 .committee()
                 .map_err(|error| InputError::new(error).in_file(manifest_path.display()))?;
             let id = required(root, "replica", replica)?.whole_number()?;
-            let (secret, secrets) = manifest::read_key_file(&key_path)?;
+            let (secret, secrets) = key_file::read(&key_path)?;
             let is_whole = |secrets: &crate::cluster::keys::Secrets| {
                 secrets.beacon_key.is_some() == manifest.beacon.is_some()
             };

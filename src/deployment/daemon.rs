@@ -1,10 +1,9 @@
 //! One replica for good: it runs until a signal, an operator's fault or a failure ends the process.
 
-use std::fs;
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fs, io};
 
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;

@@ -1,15 +1,14 @@
 //! The files of a deployment, from a topology.
 
-use std::fs;
-use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use std::{fs, io};
 
 use super::{compose, config, hosts, image, kubernetes};
 use crate::cluster::keys::{Deal, random_seed};
 use crate::cluster::manifest::{self, Manifest};
-use crate::cluster::{Mode, Options};
+use crate::cluster::{Mode, Options, key_file};
 use crate::consensus::CHAIN_GAP;
 use crate::crypto::{ReplicaId, Scheme};
 use crate::fault::Network;
@@ -166,7 +165,7 @@ impl Plan {
                 (metrics_ip, metrics_port).into(),
                 choices.allows_faults,
             );
-            let key = manifest::replica_key_file(&link_keys[index].secret, &deal.secrets[index]);
+            let key = key_file::of_replica(&link_keys[index].secret, &deal.secrets[index]);
             Seat {
                 id,
                 port,
@@ -190,8 +189,8 @@ impl Plan {
         }
         files.push((manifest::FILE.into(), Content::Public(manifest)));
         files.push((
-            manifest::OPERATOR_KEY.into(),
-            Content::Secret(manifest::operator_key_file(&link_keys[n].secret)),
+            key_file::OPERATOR.into(),
+            Content::Secret(key_file::of_operator(&link_keys[n].secret)),
         ));
         Ok(Self { files })
     }
@@ -207,9 +206,9 @@ impl Plan {
                 Content::CopyOf(source) => {
                     _ = fs::File::create_new(&path).and_then(|_| fs::copy(source, &path))?
                 }
-                Content::Secret(text) => manifest::write_private(&path, text.as_bytes())?,
+                Content::Secret(text) => key_file::write_private(&path, text.as_bytes())?,
                 Content::SecretOf(user, text) => {
-                    manifest::write_private(&path, text.as_bytes())?;
+                    key_file::write_private(&path, text.as_bytes())?;
                     std::os::unix::fs::chown(&path, Some(*user), None)?;
                 }
             }

@@ -1,7 +1,6 @@
 //! Reads one replica's log, and goes on at another if that one is lost.
 
 use std::io;
-use std::time::Duration;
 
 use futures_util::future::join_all;
 
@@ -10,8 +9,6 @@ use crate::consensus::Round;
 use crate::crypto::ReplicaSet;
 use crate::ledger::Entry;
 use crate::node::operator::{Connection, Reply, Request};
-
-const RETRY_PAUSE: Duration = Duration::from_millis(500);
 
 pub enum Read {
     Entry(Entry),
@@ -22,12 +19,12 @@ pub enum Read {
 /// The one among `replicas` with the most to tell.
 async fn best_source(access: &Access, replicas: ReplicaSet) -> io::Result<Connection> {
     let (mut reached, mut reasons) = (Vec::new(), Vec::new());
-    for (replica, opened) in
-        replicas.iter().zip(join_all(replicas.iter().map(|replica| access.connect(replica))).await)
+    for (replica, opened) in replicas
+        .iter()
+        .zip(join_all(replicas.iter().map(|replica| access.connect_running(replica))).await)
     {
         match opened {
-            Ok(connection) if connection.hello.is_running => reached.push(connection),
-            Ok(_) => reasons.push((replica, "an operator holds it down".to_owned())),
+            Ok(connection) => reached.push(connection),
             Err(error) => reasons.push((replica, error.to_string())),
         }
     }
@@ -64,7 +61,7 @@ pub fn read<E: From<io::Error>>(
             };
             take(Read::Interrupted(error))?;
             connection = loop {
-                tokio::time::sleep(RETRY_PAUSE).await;
+                tokio::time::sleep(access::RETRY_PAUSE).await;
                 match best_source(access, replicas).await {
                     Ok(connection) => break connection,
                     Err(_) if follows && !access.manifest_path.exists() => return Ok(()),

@@ -17,7 +17,6 @@ use crate::node::operator::{Reply, Request};
 
 /// Transactions under way at once: one block's worth, and well within a pool.
 const WINDOW: usize = 256;
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub enum Receipt {
     Finalized {
@@ -205,7 +204,7 @@ async fn keep_handing(
         if words.send((replica, Word::Lost(error.to_string()))).await.is_err() {
             return;
         }
-        sleep(RETRY_PAUSE).await;
+        sleep(access::RETRY_PAUSE).await;
     }
 }
 
@@ -215,10 +214,7 @@ async fn hand(
     under_way: &mut watch::Receiver<UnderWay>,
     words: &mpsc::Sender<(ReplicaId, Word)>,
 ) -> io::Result<std::convert::Infallible> {
-    let (mut connection, mut sent) = (access.connect(replica).await?, 0);
-    if !connection.hello.is_running {
-        return Err(io::Error::other("an operator holds it down"));
-    }
+    let (mut connection, mut sent) = (access.connect_running(replica).await?, 0);
     loop {
         let fresh: Vec<_> = under_way
             .borrow_and_update()

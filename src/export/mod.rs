@@ -11,10 +11,10 @@ use std::io::Write;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
+use crate::cluster::Mode;
 use crate::recording::{Player, Recording, RecordingError};
-use crate::tui::Look;
-use crate::tui::screen;
 use crate::tui::ui::Ui;
+use crate::tui::{Look, screen};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -85,10 +85,11 @@ fn topology(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErro
     topology.faults = recording.faults()?;
     let (options, duration) =
         (&recording.run().options, crate::input::units::format_duration(recording.end()));
+    let mode = if options.mode == Mode::Deployed { Mode::default() } else { options.mode };
     writeln!(
         out,
-        "# Run it again with: banyan run FILE --mode {} --seed {} --duration {duration}",
-        options.mode, options.seed
+        "# Run it again with: banyan run FILE --mode {mode} --seed {} --duration {duration}",
+        options.seed
     )?;
     Ok(out.write_all(topology.to_yaml().as_bytes())?)
 }

@@ -1,9 +1,9 @@
 //! Text to [`Fault`].
 
 use std::str::FromStr;
-use std::time::Duration;
 
 use super::{Action, Behaviour, Fault, Links, Trigger, Who};
+use crate::consensus::LONGEST_DELAY;
 use crate::crypto::{MAX_REPLICAS, ReplicaId};
 use crate::input::text::excerpt;
 use crate::input::{self, InputError, units};
@@ -26,8 +26,6 @@ pub const VERBS: [(&str, &str); 15] = [
     ("double-vote", "double-vote 3"),
     ("honest", "honest 3"),
 ];
-
-const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 
 impl FromStr for Fault {
     type Err = InputError;

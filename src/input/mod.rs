@@ -5,6 +5,7 @@ pub mod units;
 pub mod yaml;
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 /// What is wrong with a user's input, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,14 +69,56 @@ pub fn choose<T: Copy>(kind: &str, word: &str, table: &[(&str, T)]) -> Result<T,
     found.map(|(_, value)| *value).ok_or_else(|| unknown(kind, word, table.iter().map(|row| row.0)))
 }
 
+/// The reverse of [`choose`], for a table that names every value.
+pub fn word_for<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
+    table.iter().find(|(_, listed)| *listed == value).expect("the table names every value").0
+}
+
 pub fn is_same_word(a: &str, b: &str) -> bool {
     let fold = |word: &str| word.trim().to_lowercase().replace(['_', ' '], "-");
     fold(a) == fold(b)
 }
 
+/// A table of names and the contents of this package's files of those names.
+macro_rules! built_in {
+    ($include:ident, $folder:literal, $extension:literal: $($name:literal),*) => {
+        &[$((
+            $name,
+            $include!(concat!(env!("CARGO_MANIFEST_DIR"), "/", $folder, "/", $name, ".", $extension)),
+        )),*]
+    };
+}
+pub(crate) use built_in;
+
 /// Whether `path` should be looked up among the built-in names rather than opened.
-pub fn is_bare_name(path: &std::path::Path) -> bool {
+pub fn is_bare_name(path: &Path) -> bool {
     path.extension().is_none() && path.components().count() <= 1 && !path.is_file()
+}
+
+/// What is built in under the name `path`; `None` if a file is meant. Files of this `kind` end in `extension`.
+pub fn built_in_or_file<T: Copy>(
+    kind: &str,
+    path: &Path,
+    extension: &str,
+    built_in: &[(&str, T)],
+) -> Result<Option<T>, InputError> {
+    let named = |name: &Path| choose(kind, &name.to_string_lossy(), built_in);
+    let (stem, completed) = (path.with_extension(""), path.with_extension(extension));
+    let is_missing = path.try_exists().is_ok_and(|exists| !exists);
+    let hint = if is_bare_name(path) {
+        match named(path) {
+            Ok(found) => return Ok(Some(found)),
+            Err(unknown) if !completed.is_file() => return Err(InputError::new(unknown)),
+            Err(_) => format!("did you mean `{}`?", completed.display()),
+        }
+    } else if is_missing && completed.is_file() {
+        format!("did you mean `{}`?", completed.display())
+    } else if is_missing && named(&stem).is_ok() {
+        format!("the built-in {kind} is called `{}`", stem.display())
+    } else {
+        return Ok(None);
+    };
+    Err(InputError::new(format!("there is no such file; {hint}")).in_file(path.display()))
 }
 
 /// The text of a YAML file that the user named, or of the built-in one of that name.
@@ -84,21 +127,16 @@ pub struct Source {
     /// What it is called unless it says otherwise.
     pub name: String,
     /// What the paths in it are relative to. A built-in one has none.
-    pub folder: Option<std::path::PathBuf>,
+    pub folder: Option<PathBuf>,
     shown: String,
 }
 
 impl Source {
-    pub fn load(
-        kind: &str,
-        path: &std::path::Path,
-        built_in: &[(&str, &str)],
-    ) -> Result<Self, InputError> {
+    pub fn load(kind: &str, path: &Path, built_in: &[(&str, &str)]) -> Result<Self, InputError> {
         let shown = path.to_string_lossy().into_owned();
-        let (text, folder) = if is_bare_name(path) {
-            (choose(kind, &shown, built_in).map_err(InputError::new)?.to_owned(), None)
-        } else {
-            (text::read(path)?, path.parent().map(Into::into))
+        let (text, folder) = match built_in_or_file(kind, path, "yaml", built_in)? {
+            Some(text) => (text.to_owned(), None),
+            None => (text::read(path)?, path.parent().map(Into::into)),
         };
         Ok(Self {
             text,

@@ -34,6 +34,19 @@ pub fn format_duration(duration: Duration) -> String {
     format!("{}{unit}", number.trim_end_matches('0').trim_end_matches('.'))
 }
 
+/// A duration to about three digits: `0.42 ms`, `301 ms`, `12.3 s`.
+pub fn rounded(duration: Duration) -> String {
+    match duration.as_secs_f64() * 1000.0 {
+        0.0 => "0 ms".to_owned(),
+        millis @ ..0.995 => format!("{millis:.2} ms"),
+        millis @ ..9.95 => format!("{millis:.1} ms"),
+        millis @ ..1999.5 => format!("{millis:.0} ms"),
+        millis @ ..9995.0 => format!("{:.2} s", millis / 1000.0),
+        millis @ ..999_500.0 => format!("{:.1} s", millis / 1000.0),
+        millis => format!("{:.0} s", millis / 1000.0),
+    }
+}
+
 pub fn millis(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1000.0
 }
@@ -63,6 +76,10 @@ pub fn bandwidth(text: &str) -> Result<u64, String> {
         return Err(format!("`{}` is below the lowest rate, 1kbps", excerpt(text)));
     }
     Ok(bits)
+}
+
+pub fn format_bandwidth(bits_per_second: Option<u64>) -> String {
+    bits_per_second.map_or("unlimited".to_owned(), |bits| format!("{} Mbps", bits as f64 / 1e6))
 }
 
 pub const MILLION: u32 = 1_000_000;

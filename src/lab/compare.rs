@@ -3,8 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::consensus::Protocol;
-use crate::input::units::format_size;
-use crate::observe::explain::rounded;
+use crate::input::units::{format_size, rounded};
 use crate::observe::{Observed, Outcome};
 
 pub struct Comparison(pub Vec<Observed>);

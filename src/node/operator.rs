@@ -70,6 +70,12 @@ pub struct Hello {
     pub has_gap: bool,
 }
 
+impl Hello {
+    pub fn ensure_running(&self) -> io::Result<()> {
+        self.is_running.then_some(()).ok_or_else(|| io::Error::other("an operator holds it down"))
+    }
+}
+
 /// One ping: when it was sent and answered on the operator's clock, and the replica's time between.
 #[derive(Clone, Copy)]
 pub struct Sounding {

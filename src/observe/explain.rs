@@ -1,7 +1,5 @@
 //! Sentences that say why a round went as it did, derived from its events.
 
-use std::time::Duration;
-
 use super::Observed;
 use super::liveness::Prospect;
 use super::tree::{BlockView, RoundView};
@@ -9,6 +7,7 @@ use super::trouble::Trouble;
 use crate::consensus::{Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
+use crate::input::units::rounded;
 
 /// `r1`, `r1 and r3`, `r1, r2, r3 and 4 more`.
 pub fn names(replicas: ReplicaSet) -> String {
@@ -24,19 +23,6 @@ fn list(mut parts: Vec<String>) -> String {
     match parts.pop() {
         Some(last) if !parts.is_empty() => format!("{} and {last}", parts.join(", ")),
         last => last.unwrap_or_default(),
-    }
-}
-
-/// A duration to about three digits: `0.42 ms`, `301 ms`, `12.3 s`.
-pub fn rounded(duration: Duration) -> String {
-    match duration.as_secs_f64() * 1000.0 {
-        0.0 => "0 ms".to_owned(),
-        millis @ ..0.995 => format!("{millis:.2} ms"),
-        millis @ ..9.95 => format!("{millis:.1} ms"),
-        millis @ ..1999.5 => format!("{millis:.0} ms"),
-        millis @ ..9995.0 => format!("{:.2} s", millis / 1000.0),
-        millis @ ..999_500.0 => format!("{:.1} s", millis / 1000.0),
-        millis => format!("{:.0} s", millis / 1000.0),
     }
 }
 

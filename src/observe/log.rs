@@ -11,6 +11,7 @@ use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::Action;
 use crate::input::text::{excerpt_of, printable};
+use crate::input::units::rounded;
 
 /// Lines kept of each topic, so that a flood of blocks does not push out the faults.
 pub const LINES_KEPT: usize = 256;
@@ -156,10 +157,9 @@ impl Log {
                     block.round
                 ),
             ),
-            Report::Adapted { delta } => (
-                Topic::Recovery,
-                format!("sets its delay bound to {}", super::explain::rounded(*delta)),
-            ),
+            Report::Adapted { delta } => {
+                (Topic::Recovery, format!("sets its delay bound to {}", rounded(*delta)))
+            }
             Report::Resent { round } => {
                 (Topic::Recovery, format!("is stuck in round {round} and resends"))
             }

@@ -13,6 +13,7 @@ mod ranks;
 mod report;
 mod restore;
 pub(crate) mod safety;
+mod summary;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tree;

@@ -1,17 +1,14 @@
-//! A run's result, as JSON and as a few lines of text. docs/reports.md defines the figures.
+//! A run's result as JSON, and the verdict on it. docs/reports.md defines the figures.
 
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::explain::rounded;
 use super::liveness::Prospect;
-use super::log::Topic;
 use super::metrics::Counts;
 use super::{Latencies, Observed};
 use crate::cluster::Mode;
-use crate::crypto::Scheme;
-use crate::input::units::{format_size, millis};
+use crate::input::units::millis;
 
 /// How a run ended, worst last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -136,7 +133,7 @@ impl Observed {
         }
     }
 
-    fn unmet_expectations(&self) -> Vec<String> {
+    pub(super) fn unmet_expectations(&self) -> Vec<String> {
         let report = self.report();
         let unmet = self.run.topology.expect.iter().filter_map(|expectation| {
             match expectation.judge(&report) {
@@ -145,109 +142,5 @@ impl Observed {
             }
         });
         unmet.collect()
-    }
-
-    /// Name, protocol, sizes and mode, and anything that makes the run less than real.
-    pub(crate) fn title_parts(&self) -> Vec<String> {
-        let (topology, options) = (&self.run.topology, &self.run.options);
-        let mode = match options.mode {
-            Mode::Sim => format!("sim, seed {}", options.seed),
-            Mode::Deployed => "deployed".to_owned(),
-            tcp => format!("{tcp} TCP"),
-        };
-        let mut parts =
-            vec![topology.name.clone(), format!("{} {}", topology.protocol, topology.params), mode];
-        parts.extend(
-            (topology.signatures == Scheme::Simulated).then(|| "simulated signatures".to_owned()),
-        );
-        parts.extend(options.sabotage.map(|sabotage| format!("SABOTAGE {sabotage}")));
-        parts
-    }
-
-    /// The report in a few lines for people.
-    pub fn summary(&self) -> String {
-        let (state, metrics) = (&self.state, &self.state.metrics);
-        let [fast, slow, implicit] = metrics.blocks();
-        let mut lines = vec![
-            format!("{}, {:.1} s", self.title_parts().join(", "), state.now.as_secs_f64()),
-            format!(
-                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, {implicit} implicit",
-                metrics.height
-            ),
-        ];
-        if let [Some(median), Some(tail)] =
-            [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
-        {
-            let [median, tail, limit] = [median, tail, self.run.topology.own_limit()].map(rounded);
-            let bound = if self.knows_the_limit() {
-                format!("; without faults the network allows a mean of {limit}")
-            } else {
-                String::new()
-            };
-            lines.push(format!("  latency    p50 {median}, p99 {tail}{bound}"));
-        }
-        if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
-        {
-            lines.push(format!(
-                "  blocks     one every {}, {}/s of payload",
-                rounded(interval),
-                format_size(rate as u64)
-            ));
-        }
-        if self.is_safe() {
-            lines.push("  safety     ok: all replicas agree on the chain".to_owned());
-        }
-        lines.extend(self.remarks());
-        lines.join("\n")
-    }
-
-    /// The summary's lines about all that went wrong or bears on the figures.
-    pub(crate) fn remarks(&self) -> Vec<String> {
-        let state = &self.state;
-        let mut lines = Vec::from_iter(
-            state.safety.violation().map(|violation| format!("  safety     VIOLATED: {violation}")),
-        );
-        lines.extend(match state.liveness.failure {
-            Some(failure) => Some(format!("  liveness   FAILED: {failure}")),
-            None => self.explain_stall().map(|cause| format!("  stalled    {cause}")),
-        });
-        lines.extend(self.unmet_expectations().iter().map(|unmet| format!("  FAILED     {unmet}")));
-        lines.extend(self.notes().iter().map(|note| format!("  note       {note}")));
-        lines
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let state = &self.state;
-        let halts = state
-            .log
-            .of(Topic::Alarm)
-            .filter_map(|line| Some(format!("r{} {}", line.replica?, line.text())));
-        let mut notes: Vec<_> = halts.rev().take(3).collect();
-        let start = state.metrics.origin;
-        if !start.is_zero() {
-            notes.push(format!(
-                "the first {} of the run were dropped, and no figure covers them",
-                rounded(start)
-            ));
-        }
-        if state.ever_beyond_f {
-            notes.push(format!(
-                "more than f={} replicas were faulty at once: beyond what the protocol promises",
-                self.params().f()
-            ));
-        }
-        if state.metrics.rare.checkpoints > 0 {
-            notes.push(
-                "a replica fell behind its peers' retention and resumed from a checkpoint"
-                    .to_owned(),
-            );
-        }
-        if let Some(lag) = state.metrics.lag.mean().filter(|&lag| self.is_cpu_bound(lag)) {
-            notes.push(format!(
-                "the latencies are CPU-bound: messages waited {} on average to be handled",
-                rounded(lag)
-            ));
-        }
-        notes
     }
 }

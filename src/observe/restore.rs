@@ -2,7 +2,7 @@
 
 use super::{Folded, Observed};
 use crate::codec;
-use crate::consensus::{LONGEST_ADAPTED_DELTA, Report, Round, Time};
+use crate::consensus::{LAST_ROUND, LONGEST_ADAPTED_DELTA, Report, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, Resumption, What};
 
@@ -12,7 +12,6 @@ pub const KEYFRAME_LAYOUT: u8 = 1;
 
 /// No run gets this far, and sums of such values cannot overflow.
 pub const LATEST_TIME: Time = Time::from_secs(1 << 32);
-const HIGHEST_ROUND: Round = 1 << 62;
 
 impl Observed {
     pub(crate) fn keyframe(&self) -> Vec<u8> {
@@ -48,7 +47,7 @@ impl Observed {
             && named.all(|replica: ReplicaId| members.contains(replica))
             && sets.all(|set| set.is_subset(members))
             && state.now <= LATEST_TIME
-            && state.highest_round <= HIGHEST_ROUND
+            && state.highest_round <= LAST_ROUND
     }
 
     /// The event with which a recording can begin here.

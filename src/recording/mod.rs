@@ -20,16 +20,10 @@ pub use verify::Verified;
 
 use crate::InputError;
 use crate::consensus::Round;
-
-macro_rules! shipped {
-    ($($name:literal),*) => {
-        &[$(($name, include_bytes!(concat!("../../recordings/", $name, ".banyan")))),*]
-    };
-}
+use crate::input::built_in;
 
 /// The recordings that are built into the binary, by name.
-pub(crate) const SHIPPED: &[(&str, &[u8])] =
-    shipped!("fast-path", "slow-path", "equivocation", "partition");
+pub(crate) const SHIPPED: &[(&str, &[u8])] = built_in!(include_bytes, "recordings", "banyan": "fast-path", "slow-path", "equivocation", "partition");
 
 /// Why a recording cannot be read.
 #[derive(Debug, thiserror::Error)]

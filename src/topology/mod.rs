@@ -20,16 +20,10 @@ pub(crate) use read::topology as read_topology;
 use crate::consensus::{Config, Params, Protocol, Relay};
 use crate::crypto::Scheme;
 use crate::fault::{Fault, Network, Trigger};
-use crate::input::{self, InputError, Source, yaml};
+use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::store::{Durability, Retention};
 
-macro_rules! built_in {
-    ($($name:literal),*) => {
-        &[$(($name, include_str!(concat!("../../topologies/", $name, ".yaml")))),*]
-    };
-}
-
-const BUILT_IN: &[(&str, &str)] = built_in!(
+pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "topologies", "yaml":
     "demo",
     "minimal",
     "chaos",

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::latency_file::RoundTrips;
 use super::regions::{self, Coordinates};
+use crate::consensus::LONGEST_DELAY;
 use crate::fault::{Network, Who};
 use crate::input::yaml::{Node, Problem, optional};
 use crate::input::{self, text, units};
 
-pub const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 const DEFAULT_DELAY: Duration = Duration::from_millis(50);
 
 /// Where one replica is.

@@ -25,6 +25,10 @@ impl Limit {
         self.fast.min(self.slow)
     }
 
+    pub(crate) fn of(&self, protocol: Protocol) -> Duration {
+        if protocol.has_fast_path() { self.banyan() } else { self.slow }
+    }
+
     /// The path that wins in Banyan.
     pub fn winner(&self) -> Path {
         if self.fast <= self.slow { Path::Fast } else { Path::Slow }
@@ -39,11 +43,7 @@ impl Topology {
 
     /// The mean latency that the network allows this topology's protocol.
     pub(crate) fn own_limit(&self) -> Duration {
-        let has_fast_path = self.protocol.has_fast_path();
-        Self::mean_limit(
-            &self.limits(),
-            |limit| if has_fast_path { limit.banyan() } else { limit.slow },
-        )
+        Self::mean_limit(&self.limits(), |limit| limit.of(self.protocol))
     }
 
     /// The mean over all leaders of one figure of their limits.

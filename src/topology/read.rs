@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Topology;
 use super::network::{self, Site};
-use crate::consensus::{CHAIN_GAP, Params, Protocol, Relay};
+use crate::consensus::{CHAIN_GAP, LONGEST_DELAY, Params, Protocol, Relay};
 use crate::crypto::{MAX_REPLICAS, Scheme};
 use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
@@ -121,7 +121,7 @@ fn delay_bound(text: &str) -> Result<(Option<Duration>, bool), String> {
         ),
         None => (text, false),
     };
-    let allowed = Duration::from_millis(1)..=network::LONGEST_DELAY;
+    let allowed = Duration::from_millis(1)..=LONGEST_DELAY;
     match units::duration(bound)? {
         delta if allowed.contains(&delta) => Ok((Some(delta), adapts)),
         _ => Err("delta may be from 1ms to 1h".to_owned()),
@@ -135,8 +135,7 @@ fn default_delta(topology: &Topology) -> Duration {
     let delivery = network.longest_delay() + network.jitter + topology.broadcast_time();
     let processing = Duration::from_millis(10) + Duration::from_nanos(5) * topology.payload;
     let delta = 2 * delivery + processing * topology.params.n() as u32;
-    Duration::from_millis((delta.as_micros() as u64).div_ceil(10_000) * 10)
-        .min(network::LONGEST_DELAY)
+    Duration::from_millis((delta.as_micros() as u64).div_ceil(10_000) * 10).min(LONGEST_DELAY)
 }
 
 fn store(node: &Node) -> Result<(Durability, Retention), Problem> {

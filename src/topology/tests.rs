@@ -160,6 +160,9 @@ fn latency_files_come_in_many_shapes() {
         "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
         "RTT (ms),note,To,From\n2,,a,a\n80.5,checked,b,a\n81,,a,b\n3,,b,b\n",
         "from/to,a,b\na,2,80.5\nb,81,3\n",
+        "a,b,\n2,80.5,a\n81,3,b\n",
+        "b,region,a\n80.5,a,2\n3,b,81\n",
+        ",a,b,Notes\na,2,80.5,3 samples\nb,81,3\n",
     ];
     for text in shapes {
         assert_eq!(RoundTrips::parse(text).as_ref(), Ok(&clean), "{text}");

@@ -5,11 +5,8 @@ use super::read::{DURABILITIES, LEADERS, RELAYS, SCHEMES};
 use crate::consensus::Protocol;
 use crate::fault::Network;
 use crate::input::units::{format_duration, millis};
+use crate::input::word_for;
 use crate::input::yaml::quote;
-
-fn word<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
-    table.iter().find(|(_, listed)| *listed == value).expect("the tables name every value").0
-}
 
 impl Topology {
     /// YAML that reads back as this topology, with every default written out and no file named.
@@ -18,21 +15,21 @@ impl Topology {
         if !self.description.is_empty() {
             lines.push(format!("description: {}", quote(&self.description)));
         }
-        lines.push(format!("protocol: {}", word(&Protocol::NAMED, self.protocol)));
+        lines.push(format!("protocol: {}", word_for(&Protocol::NAMED, self.protocol)));
         lines.extend(self.replica_lines());
         lines.extend([
             format!("f: {}", self.params.f()),
             format!("p: {}", self.params.p()),
             format!("delta: {}", self.delta_text()),
-            format!("leaders: {}", word(&LEADERS, self.has_beacon)),
+            format!("leaders: {}", word_for(&LEADERS, self.has_beacon)),
             format!("payload: {}B", self.payload),
-            format!("relay: {}", word(&RELAYS, self.relay)),
-            format!("signatures: {}", word(&SCHEMES, self.signatures)),
+            format!("relay: {}", word_for(&RELAYS, self.relay)),
+            format!("signatures: {}", word_for(&SCHEMES, self.signatures)),
         ]);
         lines.extend(self.network_lines());
         lines.extend([
             "store:".to_owned(),
-            format!("  durability: {}", word(&DURABILITIES, self.durability)),
+            format!("  durability: {}", word_for(&DURABILITIES, self.durability)),
             format!("  retain_blocks: {}", self.retention.blocks),
             format!("  retain_bytes: {}", self.retention.bytes),
         ]);

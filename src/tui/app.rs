@@ -7,8 +7,7 @@ use crossterm::event::{
 };
 use ratatui::buffer::Buffer;
 
-use super::deck::{Answer, Deck, Moment};
-use super::fault_keys;
+use super::deck::{Answer, Deck};
 use super::keys::{self, Command, FaultKey};
 use super::prompt::{Edit, Prompt};
 use super::screen::canvas::Hits;
@@ -16,6 +15,7 @@ use super::screen::theme::Look;
 use super::screen::{self, Scene};
 use super::tutor::Tutor;
 use super::ui::{Notice, Popup, Ui, View};
+use super::{Moment, fault_keys};
 use crate::consensus::Round;
 use crate::fault::Fault;
 use crate::input::text::printable;
@@ -31,8 +31,6 @@ pub struct App {
     pub ui: Ui,
     pub tutor: Option<Tutor>,
     pub should_quit: bool,
-    /// What is worth repeating once the screen is gone.
-    pub notes: Vec<String>,
     history: Vec<String>,
     hits: Hits,
     has_shown_violation: bool,
@@ -41,13 +39,12 @@ pub struct App {
 impl App {
     pub fn new(deck: Deck) -> Self {
         let ui = deck.view(|observed, _| Ui::new(&observed.run.topology));
-        let (notes, history, hits) = Default::default();
+        let (history, hits) = Default::default();
         Self {
             deck,
             ui,
             tutor: None,
             should_quit: false,
-            notes,
             history,
             hits,
             has_shown_violation: false,
@@ -75,8 +72,6 @@ impl App {
     pub fn tick(&mut self) -> bool {
         let mut has_changed = self.deck.is_busy();
         if let Some(news) = self.deck.tick() {
-            let about_a_file = news.as_ref().unwrap_or_else(|refusal| refusal);
-            self.notes.extend(about_a_file.contains(".banyan").then(|| about_a_file.clone()));
             self.answer(news);
         }
         has_changed |=
@@ -211,9 +206,7 @@ impl App {
                 return Err(format!("This is the {view:?} view."));
             }
             Command::Show(view) => ui.view = view,
-            Command::NextView(step) => {
-                ui.view = View::ALL[(ui.view as i8 + step).rem_euclid(6) as usize]
-            }
+            Command::NextView(step) => ui.view = ui.view.beside(step),
             Command::Open => {
                 ui.view = match ui.view {
                     View::Cluster if ui.round.is_some() => View::Round,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::keys::FaultKey;
 use super::ui::Ui;
+use crate::consensus::LONGEST_DELAY;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Fault, Links, State};
 use crate::input::units::{MILLION, format_duration, format_percentage};
@@ -159,7 +160,7 @@ fn delay(
             return Err(format!("No delay is added to {subject}; d adds some."));
         }
         ..0 => current.saturating_sub(step),
-        _ => (current + step).min(Duration::from_secs(3600)),
+        _ => (current + step).min(LONGEST_DELAY),
     };
     Ok((
         Action::Delay(links, delay),

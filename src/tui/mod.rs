@@ -5,6 +5,7 @@ mod deck;
 mod fault_keys;
 mod keys;
 mod live;
+mod moment;
 mod prompt;
 pub mod screen;
 mod terminal;
@@ -21,7 +22,7 @@ use std::time::{Duration, Instant};
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::buffer::Buffer;
 
-pub use deck::Moment;
+pub use moment::Moment;
 pub use screen::theme::Look;
 
 use crate::cluster::{Cluster, StartError};
@@ -75,20 +76,15 @@ fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
     let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         show(&mut app, look.with_environment(), stop)
     }));
-    let (witness, saved) = app.deck.finish();
+    let (witness, saves) = app.deck.finish();
     let error = shown.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err();
-    app.notes.extend(saved.map(|answer| answer.unwrap_or_else(|refusal| refusal)));
-    let failed_save = app
-        .notes
+    let failed_save = saves
         .iter()
-        .any(|note| note.starts_with("Could not"))
+        .any(Result::is_err)
         .then(|| io::Error::other("a recording could not be saved"));
+    let notes = saves.into_iter().map(|(Ok(words) | Err(words))| words).collect();
     // A closed terminal is a way of quitting.
-    Ending {
-        witness,
-        notes: app.notes,
-        error: error.filter(|_| terminal::is_available()).or(failed_save),
-    }
+    Ending { witness, notes, error: error.filter(|_| terminal::is_available()).or(failed_save) }
 }
 
 fn show(app: &mut App, look: Look, stop: &AtomicBool) -> io::Result<()> {
@@ -149,8 +145,8 @@ fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
 /// Each view's name and a way to draw it. It is no part of the library's interface.
 pub fn views_for_benchmarks(
     topology: &Topology,
-) -> [(String, impl Fn(&Observed, &mut Buffer) + use<>); 6] {
-    ui::View::ALL.map(|view| {
+) -> impl Iterator<Item = (String, impl Fn(&Observed, &mut Buffer) + use<>)> {
+    ui::View::all().map(|view| {
         let ui = ui::Ui { view, ..ui::Ui::new(topology) };
         let draw = move |observed: &Observed, buffer: &mut Buffer| {
             screen::draw_still(observed, &ui, Look::default(), buffer)

@@ -151,7 +151,7 @@ fn every_key_answers_on_screen_even_when_it_can_do_nothing() {
         KeyCode::End,
         KeyCode::F(5),
     ];
-    for view in View::ALL {
+    for view in View::all() {
         let mut user = User::of_replay(1);
         for code in (' '..='~').filter(|key| *key != 'q').map(KeyCode::Char).chain(special) {
             if matches!(keys::command(code, view), Some(Command::Fault(_))) && view != View::Network

@@ -4,7 +4,7 @@ use super::app::App;
 use super::deck::{Answer, Deck};
 use super::keys::Command;
 use super::screen::Card;
-use super::ui::{Ui, View};
+use super::ui::Ui;
 use crate::cluster::StartError;
 use crate::lab::lesson::{Lesson, Scene, Step};
 use crate::observe::Observed;
@@ -82,8 +82,7 @@ impl Tutor {
     fn begin(&mut self, deck: &mut Deck, ui: &mut Ui) {
         let step = &self.lesson.steps[self.index];
         step.speed.iter().for_each(|&speed| deck.set_speed(speed));
-        (ui.view, ui.replica) =
-            (step.view.map_or(ui.view, |view| View::ALL[view]), step.replica.unwrap_or(ui.replica));
+        (ui.view, ui.replica) = (step.view.unwrap_or(ui.view), step.replica.unwrap_or(ui.replica));
         (ui.round, ui.popup) = (step.round, None);
         self.phase = Phase::Running;
         let Some(live) = &deck.live else { return };

@@ -9,25 +9,10 @@ use crate::fault::State;
 use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
 use crate::topology::{Limit, Topology};
+pub use crate::view::View;
 
 /// How long the sentence stays with a round that was not fast, so that it can be read.
 const NOTABLE_FOR: Duration = Duration::from_millis(3500);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum View {
-    #[default]
-    Cluster,
-    Replica,
-    Round,
-    Latency,
-    Network,
-    Log,
-}
-
-impl View {
-    pub const ALL: [Self; 6] =
-        [Self::Cluster, Self::Replica, Self::Round, Self::Latency, Self::Network, Self::Log];
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Popup {

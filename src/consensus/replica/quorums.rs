@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::Replica;
-use crate::consensus::Message;
 use crate::consensus::pool::Candidate;
 use crate::consensus::{
-    BlockId, Certificate, Record, Rejection, Report, Standing, VoteKind, Votes,
+    BlockId, Certificate, Message, Record, Rejection, Report, Standing, VoteKind, Votes,
 };
 
 impl Replica {

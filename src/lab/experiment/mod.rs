@@ -16,14 +16,12 @@ pub use results::Results;
 use super::trial::Trial;
 use crate::cluster::{Mode, Options};
 use crate::crypto::Scheme;
-use crate::input::{InputError, Source, units};
+use crate::input::{InputError, Source, built_in, units};
 use crate::topology::Topology;
 use figure::Figure;
 
-pub const BUILT_IN: &[(&str, &str)] = &[
-    ("paper", include_str!("../../../experiments/paper.yaml")),
-    ("slow-replica", include_str!("../../../experiments/slow-replica.yaml")),
-];
+pub const BUILT_IN: &[(&str, &str)] =
+    built_in!(include_str, "experiments", "yaml": "paper", "slow-replica");
 
 pub struct Experiment {
     pub name: String,

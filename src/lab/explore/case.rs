@@ -12,7 +12,7 @@ use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Action, Behaviour, Fault, Links};
 use crate::input::yaml::{self, Node, Problem, each, optional};
-use crate::input::{self, InputError, text, units};
+use crate::input::{self, InputError, units};
 use crate::topology::Topology;
 
 /// A hostile phase is too short to get further.
@@ -155,7 +155,7 @@ impl Case {
     }
 
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        yaml::read(&text::read(path)?, Self::read).map_err(|error| error.in_file(path.display()))
+        yaml::read_file(path, Self::read)
     }
 
     pub(super) fn read(root: &Node) -> Result<Self, Problem> {

@@ -65,18 +65,15 @@ pub fn shorten(text: &str, width: i32) -> String {
     text.chars().take_while(fits).chain((width > 0).then_some('…')).collect()
 }
 
-/// Breaks `text` between words.
+/// Breaks `text` between words, or inside one that is longer than a line.
 pub fn wrap(text: &str, width: i32) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split_whitespace() {
-        match lines.last_mut() {
-            Some(line) if (line.width() + 1 + word.width()) as i32 <= width => {
-                line.extend([" ", word])
-            }
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    lines
+    let options = textwrap::Options::new(width.max(1) as usize)
+        .word_splitter(textwrap::WordSplitter::NoHyphenation);
+    textwrap::wrap(text, options)
+        .into_iter()
+        .filter(|line| !line.is_empty())
+        .map(Into::into)
+        .collect()
 }
 
 /// The first of `total` items to show in `room` places so that `chosen` is among them.
@@ -214,5 +211,17 @@ impl<'a> Canvas<'a> {
 
     pub fn on_click(&mut self, x: i32, y: i32, width: i32, height: i32, command: Command) {
         self.hits.0.borrow_mut().push((self.rect(x, y, width, height), command));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::wrap;
+
+    #[test]
+    fn text_is_wrapped_whole_in_any_script() {
+        assert_eq!(wrap("a fast-path block", 9), ["a", "fast-path", "block"]);
+        assert_eq!(wrap("一二三四五", 4), ["一二", "三四", "五"]);
+        assert!(wrap("", 10).is_empty());
     }
 }

@@ -9,7 +9,7 @@ use super::canvas::{Canvas, fitting, span};
 use super::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 use crate::consensus::Time;
 use crate::fault::Action;
-use crate::observe::explain::rounded;
+use crate::input::units::rounded;
 use crate::observe::metrics::Sample;
 
 const AXIS_WIDTH: i32 = 8;

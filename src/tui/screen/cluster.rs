@@ -8,8 +8,7 @@ use super::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, badge};
 use super::{Scene, chart, count, gauges, legend_entry};
 use crate::consensus::{Path, Round};
 use crate::crypto::ReplicaId;
-use crate::input::units::format_duration;
-use crate::observe::explain::rounded;
+use crate::input::units::{format_duration, rounded};
 use crate::observe::trouble::Trouble;
 use crate::tui::keys::Command;
 

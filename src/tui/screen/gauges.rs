@@ -7,7 +7,8 @@ use super::canvas::{Canvas, fitting, span, width_of};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold};
 use crate::consensus::{Path, Protocol, Time, VoteKind};
 use crate::crypto::ReplicaSet;
-use crate::observe::explain::{names, rounded};
+use crate::input::units::rounded;
+use crate::observe::explain::names;
 use crate::observe::tree::{BlockView, RoundView};
 
 struct Gauge {

@@ -6,7 +6,7 @@ use super::canvas::{Canvas, shorten, span, width_of};
 use super::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
 use super::{Scene, clock};
 use crate::cluster::Mode;
-use crate::observe::explain::rounded;
+use crate::input::units::rounded;
 use crate::tui::keys::Command;
 use crate::tui::ui::View;
 
@@ -19,7 +19,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     title(canvas, scene, x, start - 2 - x);
 
     let mut x = 0;
-    for (number, view) in (1..).zip(View::ALL) {
+    for (number, view) in (1..).zip(View::all()) {
         let is_open = view == scene.ui.view;
         let gap = if width >= 100 { " " } else { "" };
         let end = if is_open {

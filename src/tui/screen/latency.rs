@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use super::canvas::Canvas;
 use super::table::Table;
-use super::theme::{self, BOLD, DIM, FAST, FRAME, PLAIN, SLOW};
-use super::{Scene, chart, count, legend_entry};
+use super::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
+use super::{Scene, chart, count, histogram, legend_entry};
 use crate::consensus::Path;
-use crate::input::units::format_size;
-use crate::observe::explain::rounded;
+use crate::input::units::{format_size, rounded};
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (width, height) = (canvas.width(), canvas.height());
@@ -18,12 +17,12 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     if list_height + 8 <= height || width < 110 {
         let list_height = list_height.min(height - 8).max(table_height);
         chart::draw(&mut canvas.part(0, 0, left, top), scene);
-        histogram(&mut canvas.part(left, 0, right, height - list_height), scene);
+        histogram::draw(&mut canvas.part(left, 0, right, height - list_height), scene);
         by_proposer(&mut canvas.part(left, height - list_height, right, list_height), scene);
     } else {
         let chart_height = top / 2 + 2;
         chart::draw(&mut canvas.part(0, 0, left, chart_height), scene);
-        histogram(&mut canvas.part(0, chart_height, left, top - chart_height), scene);
+        histogram::draw(&mut canvas.part(0, chart_height, left, top - chart_height), scene);
         by_proposer(&mut canvas.part(left, 0, right, height), scene);
     }
     by_path(&mut canvas.part(0, height - table_height, left, table_height), scene);
@@ -95,9 +94,8 @@ fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let mut canvas =
         canvas.panel(&format!("By proposer{note}"), if has_bars { &legend } else { &[] });
     let metrics = &scene.observed.state.metrics.replicas;
-    let limit_of = |id: usize| {
-        scene.ui.limits.get(id).map(|l| if scene.has_locks() { l.banyan() } else { l.slow })
-    };
+    let limit_of =
+        |id: usize| scene.ui.limits.get(id).map(|limit| limit.of(scene.observed.protocol()));
     let medians: Vec<_> = metrics.iter().map(|own| own.latency.quantile(0.5)).collect();
     let longest = medians
         .iter()
@@ -134,55 +132,5 @@ fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             row.repeat(x, 0, medians[id].map_or(0, len), line, style);
             limit_of(id).map(|limit| row.text(x + len(limit), 0, "│", PLAIN));
         }
-    }
-}
-
-/// Bars are stacked by path; each path has a fill of its own.
-fn histogram(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    const FILLS: [&str; 3] = ["█", "▒", "┊"];
-    let metrics = &scene.observed.state.metrics;
-    let legend: Vec<_> = Path::ALL
-        .iter()
-        .zip(FILLS)
-        .zip(["fast", "slow", "implicit"])
-        .map(|((&path, fill), word)| legend_entry((fill, theme::path(path).1), word))
-        .collect();
-    let mut canvas = canvas.panel("Distribution", &legend);
-    let (columns, rows) = (canvas.width(), canvas.height() - 1);
-    let Some((least, median)) = metrics
-        .latency
-        .min()
-        .zip(metrics.latency.quantile(0.5))
-        .filter(|_| columns > 1 && rows > 0)
-    else {
-        canvas.label(0, 0, "No block is finalized yet.", DIM);
-        return;
-    };
-    let low = least.min(scene.mean_limit(|l| l.banyan())).mul_f64(0.9);
-    let tail = metrics.latency.quantile(0.99).unwrap_or(median).min(median.saturating_mul(3));
-    let high = tail.max(scene.mean_limit(|l| l.slow)).mul_f64(1.1) + Duration::from_micros(10);
-    let column = |latency: Duration| {
-        (latency.saturating_sub(low).div_duration_f64(high - low) * f64::from(columns))
-            .min(f64::from(columns - 1)) as usize
-    };
-    let mut bins = vec![[0u64; 3]; columns as usize];
-    for (path, latencies) in metrics.latency_by_path.iter().enumerate() {
-        latencies.buckets().for_each(|(latency, count)| bins[column(latency)][path] += count);
-    }
-    let tallest = bins.iter().map(|bin| bin.iter().sum::<u64>()).max().unwrap_or(0).max(1);
-    for (x, bin) in (0..).zip(&bins) {
-        let mut y = rows;
-        for (path, &blocks) in Path::ALL.into_iter().zip(bin) {
-            for _ in 0..(blocks * rows as u64).div_ceil(tallest) {
-                y -= 1;
-                canvas.text(x, y, FILLS[path as usize], theme::path(path).1);
-            }
-        }
-    }
-    canvas.repeat(0, rows, columns, "─", FRAME);
-    canvas.text(0, rows, &format!("{} ", rounded(low)), DIM);
-    canvas.right(columns, rows, &format!(" {} and up", rounded(high)), DIM);
-    if columns >= 50 {
-        canvas.text(columns / 2, rows, &format!("┴{} ", rounded((low + high) / 2)), DIM);
     }
 }

@@ -3,15 +3,18 @@
 pub mod canvas;
 mod chart;
 mod cluster;
+mod conditions;
 mod edges;
 mod footer;
 mod gauges;
 mod header;
+mod histogram;
 mod latency;
 mod lesson;
 mod log;
 mod network;
 mod popups;
+mod race;
 mod replica;
 mod round;
 mod table;

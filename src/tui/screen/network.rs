@@ -8,8 +8,9 @@ use super::canvas::{Canvas, scroll_to, span};
 use super::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, SLOW, badge, bold};
 use super::{Scene, count, legend_entry};
 use crate::crypto::ReplicaId;
-use crate::input::units::{MILLION, format_percentage, format_size, millis};
-use crate::observe::explain::rounded;
+use crate::input::units::{
+    MILLION, format_bandwidth, format_percentage, format_size, millis, rounded,
+};
 use crate::observe::metrics::Traffic;
 use crate::tui::keys::Command;
 
@@ -132,10 +133,7 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     }
     let link = link(scene, from, to);
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
-    let uplink = topology
-        .network
-        .bandwidth
-        .map_or("unlimited".to_owned(), |bits| format!("{} Mbps", bits as f64 / 1e6));
+    let uplink = format_bandwidth(topology.network.bandwidth);
     let setting = [
         figure("delay ", rounded(link.base)),
         figure("added ", rounded(link.added)),

@@ -6,7 +6,7 @@ use super::edges::{Edges, lanes, parent_place};
 use super::table::Table;
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
 use crate::consensus::{Time, VoteKind};
-use crate::observe::explain::rounded;
+use crate::input::units::rounded;
 use crate::observe::tree::{BlockView, Status};
 use crate::tui::keys::Command;
 

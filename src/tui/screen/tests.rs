@@ -35,7 +35,7 @@ pub fn text_of(buffer: &Buffer) -> String {
 }
 
 pub fn draw_every_view(observed: &Observed) {
-    for view in View::ALL {
+    for view in View::all() {
         let ui = Ui {
             popup: (view == View::Log).then_some(Popup::Violation),
             ..looking_at(observed, view)
@@ -50,7 +50,7 @@ fn each_view_healthy_and_in_trouble() {
     for (state, observed, size) in
         [("healthy", simulate(DEMO, &[], 6.1), (80, 24)), ("troubled", troubled(), (120, 36))]
     {
-        for view in View::ALL {
+        for view in View::all() {
             let text =
                 text_of(&picture(&observed, &looking_at(&observed, view), Look::default(), size));
             insta::assert_snapshot!(format!("{view:?}-{state}").to_lowercase(), text);
@@ -97,7 +97,7 @@ fn nothing_panics_at_any_size() {
         Card { text: "word ".repeat(500), choices: vec!["x".repeat(200); 6], ..Card::default() };
     let sizes = [(0, 0), (1, 1), (10, 3), (60, 14), (61, 15), (80, 24), (111, 17), (300, 100)];
     for (observed, view) in
-        states.iter().flat_map(|observed| View::ALL.map(|view| (observed, view)))
+        states.iter().flat_map(|observed| View::all().map(move |view| (observed, view)))
     {
         let mut ui = looking_at(observed, view);
         for (index, (width, height)) in sizes.into_iter().cycle().take(4 * sizes.len()).enumerate()
@@ -124,7 +124,7 @@ fn nothing_panics_at_any_size() {
 #[test]
 fn without_colour_or_unicode_the_paths_still_differ() {
     let observed = troubled();
-    for view in View::ALL {
+    for view in View::all() {
         let ui = looking_at(&observed, view);
         let coloured = picture(&observed, &ui, Look::default(), (120, 36));
         assert!(coloured.content.iter().all(|cell| matches!(

@@ -1,21 +1,21 @@
 //! Where the picture comes from: a live cluster, a recording, or a live cluster's own past.
 
-use std::fs::File;
-use std::path::PathBuf;
-use std::thread::JoinHandle;
+mod branch;
+mod saves;
+
 use std::time::{Duration, Instant};
 
+use super::Moment;
 use super::live::Live;
 use super::screen::{Timeline, Transport, clock};
-use crate::cluster::{Cluster, Mode};
-use crate::consensus::{Round, Time};
+use crate::cluster::Cluster;
+use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
-use crate::fault::{Fault, Trigger};
-use crate::input::units;
 use crate::observe::Observed;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Witness;
+use saves::Saves;
 
 /// The most that a live run keeps on disk for looking back and for saving.
 pub const SPOOL_BYTES: u64 = 256_000_000;
@@ -29,54 +29,6 @@ fn refusal(error: impl std::fmt::Display) -> String {
     format!("Cannot do that: {error}.")
 }
 
-/// A point in a run, as users name it.
-#[derive(Clone, Copy, Debug)]
-pub enum Moment {
-    Time(Time),
-    Round(Round),
-}
-
-impl std::str::FromStr for Moment {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let text = text.trim().to_lowercase();
-        // As the dashboard's clock writes it.
-        if let Some((minutes, seconds)) = text.split_once(':') {
-            return units::duration(&format!("{minutes}m {seconds}s")).map(Self::Time);
-        }
-        match text.strip_prefix("round") {
-            Some(round) => round
-                .trim()
-                .parse()
-                .map(Self::Round)
-                .map_err(|_| "write a round as in `round 40`".to_owned()),
-            None => units::duration(&text).map(Self::Time),
-        }
-    }
-}
-
-impl Moment {
-    pub fn seek(self, player: &mut Player) -> Result<(), String> {
-        let (start, end) = (player.start(), player.recording().end());
-        let time = match self {
-            Self::Time(time) if (start..=end).contains(&time) => time,
-            Self::Time(_) => {
-                return Err(format!(
-                    "the recording runs from {} to {}",
-                    clock(start, true),
-                    clock(end, true)
-                ));
-            }
-            Self::Round(round) => {
-                let time = player.time_of_round(round).map_err(|error| error.to_string())?;
-                time.ok_or_else(|| format!("no replica has entered round {round}"))?
-            }
-        };
-        player.seek(time).map_err(|error| error.to_string())
-    }
-}
-
 pub struct Deck {
     pub live: Option<Live>,
     /// While this is present, it is what the screen shows.
@@ -86,7 +38,7 @@ pub struct Deck {
     last_tick: Instant,
     /// Set while `live` re-runs a recording up to the player's position.
     is_branching: bool,
-    saving: Option<JoinHandle<Answer>>,
+    saves: Saves,
 }
 
 impl Deck {
@@ -98,7 +50,7 @@ impl Deck {
             speed: 1.0,
             last_tick: Instant::now(),
             is_branching: false,
-            saving: None,
+            saves: Saves::default(),
         };
         deck.play(is_playing);
         deck
@@ -143,7 +95,7 @@ impl Deck {
     /// Whether the picture can change without a key.
     pub fn is_busy(&self) -> bool {
         let is_rushing = self.simulation().is_some_and(|live| live.lock().rush_until.is_some());
-        self.is_playing() || is_rushing || self.is_branching || self.saving.is_some()
+        self.is_playing() || is_rushing || self.is_branching || self.saves.is_writing()
     }
 
     pub fn transport(&self) -> Transport {
@@ -213,8 +165,8 @@ impl Deck {
         let elapsed = std::mem::replace(&mut self.last_tick, Instant::now())
             .elapsed()
             .min(Duration::from_millis(200));
-        if let Some(saving) = self.saving.take_if(|saving| saving.is_finished()) {
-            return saving.join().ok();
+        if let Some(saved) = self.saves.poll() {
+            return Some(saved);
         }
         if self.is_branching {
             return Some(self.follow_branch());
@@ -376,116 +328,14 @@ impl Deck {
         Ok("Back to now.".to_owned())
     }
 
-    /// Says why no fault can be injected, or else leaves the screen on the state that one would meet.
-    pub fn prepare_for_fault(&mut self) -> Result<(), String> {
-        if self.live.is_some() && !self.is_branching {
-            if self.player.is_some() {
-                self.return_to_now(self.is_playing);
-            }
-            return Ok(());
-        }
-        let player = self.player()?;
-        let state = &player.observed().state;
-        let why_not = match player.recording().run().options.mode {
-            Mode::Sim if !state.compromised.is_empty() => "its adversary is not in the recording",
-            Mode::Sim if !player.start().is_zero() => "its start was dropped",
-            Mode::Sim => return Ok(()),
-            _ => {
-                "it ran over TCP, whose timing cannot be repeated. `banyan export --to topology` runs its faults again"
-            }
-        };
-        Err(format!("This recording cannot branch: {why_not}."))
-    }
-
-    /// Call [`prepare_for_fault`](Self::prepare_for_fault) first. In a replay this starts a branch.
-    pub fn inject(&mut self, mut fault: Fault) -> Result<(), String> {
-        self.view(|observed, _| observed.run.admits(&fault)).map_err(refusal)?;
-        let Some(player) = self.player.as_ref().filter(|_| self.live.is_none()) else {
-            self.live.iter().for_each(|live| live.inject(fault.clone()));
-            return Ok(());
-        };
-        // The same seed and the same faults give the same run, so run it again up to here.
-        let (run, here) = (player.recording().run(), player.position() + INSTANT);
-        fault.trigger = match fault.trigger {
-            Some(Trigger::Round(round)) if round > player.observed().state.highest_round => {
-                fault.trigger
-            }
-            Some(Trigger::Time(time)) if time > here => fault.trigger,
-            _ => Some(Trigger::Time(here)),
-        };
-        let mut topology = run.topology.clone();
-        topology.faults = player.recording().faults().map_err(refusal)?;
-        topology.faults.push(fault);
-        let cluster = Cluster::start(topology, run.options.clone()).map_err(refusal)?;
-        let recorder = Recorder::unattached().map_err(refusal)?.with_spool(SPOOL_BYTES);
-        let witness =
-            Witness { observed: Observed::new(cluster.run().clone()), recorder: Some(recorder) };
-        let live = Live::spawn(cluster, None, witness, None);
-        live.steer(|shared| shared.rush_until = Some(here));
-        (self.live, self.is_branching) = (Some(live), true);
-        Ok(())
-    }
-
-    fn follow_branch(&mut self) -> Answer {
-        let (Some(live), Some(player)) = (&self.live, &self.player) else {
-            unreachable!("a branch has both")
-        };
-        let shared = live.lock();
-        let here = clock(player.position(), true);
-        if shared.rush_until.is_some() {
-            return Ok(format!(
-                "Running the recording again up to {here}: {}",
-                clock(shared.witness.observed.now(), false)
-            ));
-        }
-        let outline =
-            |observed: &Observed| (observed.state.metrics.traffic().bytes, observed.tree(0).tip);
-        let is_faithful = outline(&shared.witness.observed) == outline(player.observed());
-        drop(shared);
-        self.is_branching = false;
-        self.return_to_now(true);
-        if !is_faithful {
-            return Err(format!(
-                "Branched at {here}, but this version of banyan ran the past differently from the one that recorded it."
-            ));
-        }
-        Ok(format!(
-            "Branched at {here} into a live run with your fault. The recording's later faults still strike."
-        ))
-    }
-
-    /// Starts writing all so far to a new file in the working directory.
     pub fn save(&mut self) -> Answer {
-        if self.saving.is_some() {
-            return Err("The last save is still being written.".to_owned());
-        }
         let recording =
             self.spooled()?.ok_or("This is a recording already; `banyan export` converts it.")?;
-        let attempts = (1..)
-            .map(|number| PathBuf::from(format!("run-{number}.banyan")))
-            .map(|path| (File::create_new(&path), path));
-        let is_taken = |(file, _): &(std::io::Result<File>, _)| {
-            file.as_ref().is_err_and(|e| e.kind() == std::io::ErrorKind::AlreadyExists)
-        };
-        let (file, path) =
-            attempts.into_iter().find(|attempt| !is_taken(attempt)).expect("some name is free");
-        let name = path.display().to_string();
-        let file = file.map_err(|error| format!("Could not create {name}: {error}."))?;
-        let answer = format!("Saving {name}.");
-        self.saving = Some(std::thread::spawn(move || {
-            recording.save(file).map_err(|error| format!("Could not save {name}: {error}."))?;
-            let dropped = if recording.starts_late() {
-                ", without the start of the run, which had been dropped"
-            } else {
-                ""
-            };
-            Ok(format!("Saved {name}{dropped}. Watch it with: banyan replay {name}"))
-        }));
-        Ok(answer)
+        self.saves.start(recording)
     }
 
-    /// Stops everything. Returns the final state, and the outcome of a save that was still under way.
-    pub fn finish(self) -> (Witness, Option<Answer>) {
+    /// Stops everything. Returns the final state, and how each save ended.
+    pub fn finish(self) -> (Witness, Vec<Answer>) {
         let witness = match (self.live, self.player) {
             (Some(live), _) => live.stop(),
             (None, Some(mut player)) => {
@@ -495,6 +345,6 @@ impl Deck {
             }
             (None, None) => unreachable!("a deck has a player or a cluster"),
         };
-        (witness, self.saving.and_then(|saving| saving.join().ok()))
+        (witness, self.saves.finish())
     }
 }

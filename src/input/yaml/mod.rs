@@ -1,18 +1,12 @@
-//! YAML as a bounded tree whose errors know their line. The only module that uses serde_yaml.
+//! YAML as a tree whose errors know their line.
 
-use std::cell::Cell;
+mod parse;
+
 use std::fmt;
 use std::str::FromStr;
 
-use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
-
 use super::InputError;
 use super::text::excerpt;
-
-/// These hold after aliases are expanded, so a small file cannot become a huge tree.
-const MAX_NODES: usize = 100_000;
-const MAX_TEXT_BYTES: usize = 4_000_000;
-const MAX_DEPTH: usize = 16;
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -55,12 +49,8 @@ pub fn read<T>(
     text: &str,
     interpret: impl FnOnce(&Node) -> Result<T, Problem>,
 ) -> Result<T, InputError> {
-    check_nesting(text)?;
-    let root = parse(text, MAX_NODES).map_err(|error| syntax_error(text, &error))?;
-    interpret(&root).map_err(|Problem { ordinal, mut error }| {
-        // serde_yaml gives positions only with errors, so parse again and fail at that node.
-        let location = ordinal.and_then(|ordinal| parse(text, ordinal).err()?.location());
-        error.line = error.line.or(location.map(|location| location.line()));
+    interpret(&parse::tree(text)?).map_err(|Problem { ordinal, mut error }| {
+        error.line = error.line.or_else(|| parse::line_of(text, ordinal?));
         error
     })
 }
@@ -70,53 +60,6 @@ pub fn read_file<T>(
     interpret: impl FnOnce(&Node) -> Result<T, Problem>,
 ) -> Result<T, InputError> {
     read(&super::text::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
-}
-
-/// The scanner takes quadratic time in the depth of brackets, before any visitor can object.
-fn check_nesting(text: &str) -> Result<(), InputError> {
-    let mut depth = 0usize;
-    for (number, line) in (1..).zip(text.lines()) {
-        for c in line.chars() {
-            depth = (depth + usize::from("[{".contains(c)))
-                .saturating_sub(usize::from("]}".contains(c)));
-            if depth > 16 * MAX_DEPTH {
-                return Err(InputError::at_line(number, too_deep()));
-            }
-        }
-    }
-    Ok(())
-}
-
-fn too_deep() -> String {
-    format!("the nesting is deeper than the limit of {MAX_DEPTH}")
-}
-
-fn too_large() -> String {
-    format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
-}
-
-fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
-    let line = error.location().map(|location| location.line());
-    let source_line = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
-    let cause = error.to_string();
-    let message = if source_line.trim_start_matches(' ').starts_with('\t') {
-        "YAML cannot be indented with tabs; use spaces".to_owned()
-    } else if source_line.starts_with("```") {
-        "this line is a Markdown fence, which is no part of the YAML; remove it".to_owned()
-    } else if cause.contains("repetition limit") || cause.contains(&too_large()) {
-        too_large()
-    } else if cause.contains(&too_deep()) {
-        too_deep()
-    } else {
-        format!("not valid YAML: {cause}")
-    };
-    InputError { file: None, line, message }
-}
-
-fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
-    let (nodes, text_bytes) = (&Cell::new(0), &Cell::new(0));
-    Builder { nodes, text_bytes, max_nodes, depth: 0 }
-        .deserialize(serde_yaml::Deserializer::from_str(text))
 }
 
 /// A string as YAML that reads back as that string, whatever it holds.
@@ -147,7 +90,7 @@ impl Node {
                 Value::Empty | Value::Scalar(_) => {}
             }
         }
-        let mut root = read(text, |root| Ok(root.clone()))?;
+        let mut root = parse::tree(text)?;
         relocate(&mut root, self.ordinal);
         Ok(root)
     }
@@ -155,7 +98,7 @@ impl Node {
     /// Puts `value` under `key`, in which a dot goes one level down. Two maps are merged.
     pub fn set(&mut self, key: &Self, value: &Self) -> Result<(), Problem> {
         let mut place = self;
-        for name in key.text()?.splitn(MAX_DEPTH, '.') {
+        for name in key.text()?.splitn(parse::MAX_DEPTH, '.') {
             if matches!(place.value, Value::Empty) {
                 place.value = Value::Map(Vec::new());
             }
@@ -299,80 +242,4 @@ pub fn each<T>(
     read: impl FnMut(&Node) -> Result<T, Problem>,
 ) -> Result<Vec<T>, Problem> {
     node.map_or(Ok(&[][..]), Node::list)?.iter().map(read).collect()
-}
-
-#[derive(Clone, Copy)]
-struct Builder<'a> {
-    nodes: &'a Cell<usize>,
-    text_bytes: &'a Cell<usize>,
-    max_nodes: usize,
-    depth: usize,
-}
-
-impl Builder<'_> {
-    fn node<E: de::Error>(self, value: impl FnOnce(Self) -> Result<Value, E>) -> Result<Node, E> {
-        let ordinal = self.nodes.replace(self.nodes.get() + 1);
-        if ordinal >= self.max_nodes || self.text_bytes.get() > MAX_TEXT_BYTES {
-            return Err(E::custom(too_large()));
-        }
-        if self.depth > MAX_DEPTH {
-            return Err(E::custom(too_deep()));
-        }
-        Ok(Node { ordinal, value: value(Self { depth: self.depth + 1, ..self })? })
-    }
-
-    fn scalar<E: de::Error>(self, value: impl ToString) -> Result<Node, E> {
-        let text = value.to_string();
-        self.text_bytes.set(self.text_bytes.get() + text.len());
-        self.node(|_| Ok(Value::Scalar(text)))
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for Builder<'_> {
-    type Value = Node;
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-macro_rules! visit_scalars {
-    ($($method:ident: $type:ty),*) => {$(
-        fn $method<E: de::Error>(self, value: $type) -> Result<Node, E> {
-            self.scalar(value)
-        }
-    )*};
-}
-
-impl<'de> Visitor<'de> for Builder<'_> {
-    type Value = Node;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("plain YAML without tags")
-    }
-
-    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_i128: i128, visit_u128: u128);
-    visit_scalars!(visit_f64: f64, visit_str: &str);
-
-    fn visit_unit<E: de::Error>(self) -> Result<Node, E> {
-        self.node(|_| Ok(Value::Empty))
-    }
-
-    fn visit_none<E: de::Error>(self) -> Result<Node, E> {
-        self.visit_unit()
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
-        self.node(|inner| {
-            let items = std::iter::from_fn(|| items.next_element_seed(inner).transpose());
-            items.collect::<Result<_, _>>().map(Value::List)
-        })
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
-        self.node(|inner| {
-            let entries = std::iter::from_fn(|| entries.next_entry_seed(inner, inner).transpose());
-            entries.collect::<Result<_, _>>().map(Value::Map)
-        })
-    }
 }

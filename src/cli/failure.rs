@@ -1,0 +1,75 @@
+//! How a command ends, and its exit status.
+
+use std::fmt::Display;
+use std::io;
+use std::process::ExitCode;
+
+use super::complain;
+use crate::InputError;
+use crate::cluster::StartError;
+use crate::observe::Outcome;
+
+/// Why a command could not do its job.
+pub enum Failure {
+    CouldNotRun(String),
+    BadInput(String),
+    /// Whoever reads our output has seen enough.
+    OutputClosed,
+}
+
+impl Failure {
+    /// For a series of runs that a signal may have cut short. A failure among them is the greater news.
+    pub fn unless_complete(outcome: Outcome, done: usize, planned: usize) -> Result<Outcome, Self> {
+        if done < planned && outcome == Outcome::Passed {
+            return Err(Self::CouldNotRun(format!("stopped after {done} of {planned} runs")));
+        }
+        Ok(outcome)
+    }
+
+    pub fn system(subject: impl Display, error: impl Display) -> Self {
+        Self::CouldNotRun(format!("{subject}: {error}"))
+    }
+}
+
+impl From<InputError> for Failure {
+    fn from(error: InputError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<StartError> for Failure {
+    fn from(error: StartError) -> Self {
+        match error {
+            StartError::Input(error) => error.into(),
+            StartError::System(_) | StartError::Unreachable(_) => {
+                Self::CouldNotRun(error.to_string())
+            }
+        }
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::OutputClosed,
+            _ => Self::CouldNotRun(error.to_string()),
+        }
+    }
+}
+
+/// Also prints a failure's message.
+pub fn exit_status(outcome: Result<Outcome, Failure>) -> ExitCode {
+    ExitCode::from(match outcome {
+        Ok(Outcome::Passed) | Err(Failure::OutputClosed) => 0,
+        Ok(Outcome::Unsafe) => 3,
+        Ok(Outcome::Failed) => 4,
+        Err(Failure::CouldNotRun(message)) => {
+            complain("error", message);
+            1
+        }
+        Err(Failure::BadInput(message)) => {
+            complain("error", message);
+            2
+        }
+    })
+}

@@ -1,0 +1,148 @@
+//! Text to a bounded tree. The only module that uses serde_yaml.
+
+use std::cell::Cell;
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+
+use super::{Node, Value};
+use crate::input::InputError;
+
+/// These hold after aliases are expanded, so a small file cannot become a huge tree.
+const MAX_NODES: usize = 100_000;
+const MAX_TEXT_BYTES: usize = 4_000_000;
+pub const MAX_DEPTH: usize = 16;
+
+/// The tree of `text`.
+pub fn tree(text: &str) -> Result<Node, InputError> {
+    check_nesting(text)?;
+    parse(text, MAX_NODES).map_err(|error| syntax_error(text, &error))
+}
+
+/// serde_yaml gives positions only with errors, so this parses again and fails at that node.
+pub fn line_of(text: &str, ordinal: usize) -> Option<usize> {
+    Some(parse(text, ordinal).err()?.location()?.line())
+}
+
+/// The scanner takes quadratic time in the depth of brackets, before any visitor can object.
+fn check_nesting(text: &str) -> Result<(), InputError> {
+    let mut depth = 0usize;
+    for (number, line) in (1..).zip(text.lines()) {
+        for c in line.chars() {
+            depth = (depth + usize::from("[{".contains(c)))
+                .saturating_sub(usize::from("]}".contains(c)));
+            if depth > 16 * MAX_DEPTH {
+                return Err(InputError::at_line(number, too_deep()));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn too_deep() -> String {
+    format!("the nesting is deeper than the limit of {MAX_DEPTH}")
+}
+
+fn too_large() -> String {
+    format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
+}
+
+fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
+    let line = error.location().map(|location| location.line());
+    let source_line = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
+    let cause = error.to_string();
+    let message = if source_line.trim_start_matches(' ').starts_with('\t') {
+        "YAML cannot be indented with tabs; use spaces".to_owned()
+    } else if source_line.starts_with("```") {
+        "this line is a Markdown fence, which is no part of the YAML; remove it".to_owned()
+    } else if cause.contains("repetition limit") || cause.contains(&too_large()) {
+        too_large()
+    } else if cause.contains(&too_deep()) {
+        too_deep()
+    } else {
+        format!("not valid YAML: {cause}")
+    };
+    InputError { file: None, line, message }
+}
+
+fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
+    let (nodes, text_bytes) = (&Cell::new(0), &Cell::new(0));
+    Builder { nodes, text_bytes, max_nodes, depth: 0 }
+        .deserialize(serde_yaml::Deserializer::from_str(text))
+}
+
+#[derive(Clone, Copy)]
+struct Builder<'a> {
+    nodes: &'a Cell<usize>,
+    text_bytes: &'a Cell<usize>,
+    max_nodes: usize,
+    depth: usize,
+}
+
+impl Builder<'_> {
+    fn node<E: de::Error>(self, value: impl FnOnce(Self) -> Result<Value, E>) -> Result<Node, E> {
+        let ordinal = self.nodes.replace(self.nodes.get() + 1);
+        if ordinal >= self.max_nodes || self.text_bytes.get() > MAX_TEXT_BYTES {
+            return Err(E::custom(too_large()));
+        }
+        if self.depth > MAX_DEPTH {
+            return Err(E::custom(too_deep()));
+        }
+        Ok(Node { ordinal, value: value(Self { depth: self.depth + 1, ..self })? })
+    }
+
+    fn scalar<E: de::Error>(self, value: impl ToString) -> Result<Node, E> {
+        let text = value.to_string();
+        self.text_bytes.set(self.text_bytes.get() + text.len());
+        self.node(|_| Ok(Value::Scalar(text)))
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Builder<'_> {
+    type Value = Node;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+macro_rules! visit_scalars {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E: de::Error>(self, value: $type) -> Result<Node, E> {
+            self.scalar(value)
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for Builder<'_> {
+    type Value = Node;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("plain YAML without tags")
+    }
+
+    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_i128: i128, visit_u128: u128);
+    visit_scalars!(visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E: de::Error>(self) -> Result<Node, E> {
+        self.node(|_| Ok(Value::Empty))
+    }
+
+    fn visit_none<E: de::Error>(self) -> Result<Node, E> {
+        self.visit_unit()
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        self.node(|inner| {
+            let items = std::iter::from_fn(|| items.next_element_seed(inner).transpose());
+            items.collect::<Result<_, _>>().map(Value::List)
+        })
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+        self.node(|inner| {
+            let entries = std::iter::from_fn(|| entries.next_entry_seed(inner, inner).transpose());
+            entries.collect::<Result<_, _>>().map(Value::Map)
+        })
+    }
+}

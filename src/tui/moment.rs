@@ -1,0 +1,52 @@
+use super::screen::clock;
+use crate::consensus::{Round, Time};
+use crate::input::units;
+use crate::recording::Player;
+
+/// A point in a run, as users name it.
+#[derive(Clone, Copy, Debug)]
+pub enum Moment {
+    Time(Time),
+    Round(Round),
+}
+
+impl std::str::FromStr for Moment {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim().to_lowercase();
+        // As the dashboard's clock writes it.
+        if let Some((minutes, seconds)) = text.split_once(':') {
+            return units::duration(&format!("{minutes}m {seconds}s")).map(Self::Time);
+        }
+        match text.strip_prefix("round") {
+            Some(round) => round
+                .trim()
+                .parse()
+                .map(Self::Round)
+                .map_err(|_| "write a round as in `round 40`".to_owned()),
+            None => units::duration(&text).map(Self::Time),
+        }
+    }
+}
+
+impl Moment {
+    pub fn seek(self, player: &mut Player) -> Result<(), String> {
+        let (start, end) = (player.start(), player.recording().end());
+        let time = match self {
+            Self::Time(time) if (start..=end).contains(&time) => time,
+            Self::Time(_) => {
+                return Err(format!(
+                    "the recording runs from {} to {}",
+                    clock(start, true),
+                    clock(end, true)
+                ));
+            }
+            Self::Round(round) => {
+                let time = player.time_of_round(round).map_err(|error| error.to_string())?;
+                time.ok_or_else(|| format!("no replica has entered round {round}"))?
+            }
+        };
+        player.seek(time).map_err(|error| error.to_string())
+    }
+}
