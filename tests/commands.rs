@@ -390,3 +390,48 @@ fn a_suggested_command_runs_whatever_is_in_its_path() {
     let command = found.out.lines().find_map(|line| line.strip_prefix("  run it again:")).unwrap();
     shell.fails(command, 3, "safety violated");
 }
+
+#[test]
+fn the_report_shows_what_the_latency_hides() {
+    let shell = Shell::new();
+    let run = "banyan run --mode sim --headless --duration 60s --fault 'at 1s delay 3 3s' --fault 'at 40s crash 0,1,2' \
+               --fault 'at 60s heal' --fault 'at round 900 heal' --record r.banyan --report r.json";
+    assert!(shell.ok(run).contains("the run ended before `at 60s heal` and 1 more could strike"));
+    let report = shell.json("cat r.json");
+    assert_eq!(
+        report["faults_not_struck"],
+        serde_json::json!(["at 60s heal", "at round 900 heal"])
+    );
+    let table = shell.ok("banyan export r.banyan --to csv");
+    let abandoned = table.matches(",abandoned,").count();
+    assert!(abandoned > 0 && report["abandoned_blocks"] == abandoned);
+    let last =
+        table.lines().filter_map(|row| row.split(',').nth(9)?.parse().ok()).fold(0.0, f64::max);
+    assert!((report["longest_gap_ms"].as_f64().unwrap() - (60_000.0 - last)).abs() < 1e-6);
+}
+
+#[test]
+fn a_picture_of_a_round_is_taken_while_the_trees_still_have_it() {
+    let shell = Shell::new();
+    shell.ok("banyan run minimal --mode sim --headless --duration 10s --record r.banyan");
+    assert!(shell.ok("banyan export r.banyan --to svg --round 5").contains("Round 5 went fast"));
+    shell.fails(
+        "banyan export r.banyan --to svg --round 500",
+        2,
+        "no replica has entered round 500",
+    );
+    shell.fails("banyan run r.banyan --headless", 2, "`banyan replay`");
+}
+
+#[test]
+fn no_distribution_mixes_two_points() {
+    let shell = Shell::new();
+    shell.write("e.yaml", "topology: minimal\nset: {signatures: simulated}\nduration: 1s\nsweep: {network.delay: [10ms, 20ms]}\nplots: [latency, distribution]");
+    shell.ok("banyan experiment e.yaml");
+    let picture = shell.read("e-results/e.svg");
+    assert!(
+        ["10ms", "20ms"]
+            .iter()
+            .all(|delay| picture.contains(&format!("with network.delay: {delay}")))
+    );
+}

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::Failure;
 use super::files::{self, RecordingName};
+use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::export::{ExportError, Format, Picture, export};
 use crate::observe::Outcome;
@@ -25,7 +26,7 @@ pub struct Arguments {
     /// Overwrite the output if it exists
     #[arg(long)]
     force: bool,
-    /// The moment that svg shows (default: the end) or at which cast starts, such as 12.5s or 'round 40'
+    /// The moment that svg shows (default: soon after --round, or the end) or at which cast starts, such as 12.5s or 'round 40'
     #[arg(long, value_name = "MOMENT", help_heading = PICTURE)]
     at: Option<Moment>,
     /// The terminal's size
@@ -75,8 +76,13 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         look: arguments.look,
         ui,
     };
-    let moment = arguments.at.or((*to == Format::Svg).then_some(Moment::Time(recording.end())));
     let mut player = Player::new(recording).map_err(|error| name.blame(error))?;
+    let moment = match (arguments.at, to) {
+        (None, Format::Svg) => {
+            Some(Moment::Time(time_to_show(arguments.round, &mut player, name)?))
+        }
+        (at, _) => at,
+    };
     moment.map_or(Ok(()), |moment| moment.seek(&mut player)).map_err(Failure::BadInput)?;
 
     let path = arguments.output.as_ref().filter(|path| path.as_os_str() != "-");
@@ -93,4 +99,18 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         (Err(ExportError::Write(error)), Some(path)) => Err(Failure::system(path.display(), error)),
         (Err(ExportError::Write(error)), None) => Err(error.into()),
     }
+}
+
+/// The end; but a tree keeps only its recent rounds, so for a chosen one soon after it.
+fn time_to_show(
+    round: Option<u64>,
+    player: &mut Player,
+    name: &RecordingName,
+) -> Result<Time, Failure> {
+    const ROUNDS_TO_SETTLE: u64 = 4;
+    let end = player.recording().end();
+    let Some(round) = round else { return Ok(end) };
+    Moment::Round(round).seek(player).map_err(Failure::BadInput)?;
+    let settled = player.time_of_round(round.saturating_add(ROUNDS_TO_SETTLE));
+    Ok(settled.map_err(|error| name.blame(error))?.unwrap_or(end))
 }

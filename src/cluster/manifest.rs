@@ -120,8 +120,7 @@ impl Manifest {
     }
 
     fn read(root: &Node) -> Result<Self, Problem> {
-        let is_version = |(key, _): &&(Node, Node)| key.text().is_ok_and(|key| key == "version");
-        if let Some((_, version)) = root.entries()?.iter().find(is_version)
+        if let Some(version) = root.get("version")
             && version.whole_number::<u32>()? > VERSION
         {
             return Err(version.problem("this version needs a newer banyan"));

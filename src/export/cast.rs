@@ -30,7 +30,8 @@ pub fn write(
         CrosstermBackend::new(&mut text).draw(previous.diff(&frame).into_iter())?;
         let is_last = player.position() >= end;
         if is_last {
-            write!(text, "\x1b[{};1H\x1b[?25h", picture.rows)?;
+            // The shell's prompt takes the place of the key hints.
+            write!(text, "\x1b[{};1H\x1b[2K\x1b[?25h", picture.rows)?;
         }
         writeln!(
             out,

@@ -16,7 +16,7 @@ pub const VERBS: [(&str, &str); 15] = [
     ("thaw", "thaw 3"),
     ("delay", "delay 3 200ms, or delay 1->2 200ms"),
     ("loss", "loss 3 10%, or loss 1->2 100%"),
-    ("partition", "partition 0,1,2|3,4,5,6"),
+    ("partition", "partition 0,1|2,3"),
     ("isolate", "isolate 3"),
     ("rejoin", "rejoin 3, or rejoin alone to end a partition"),
     ("heal", "heal"),
@@ -37,12 +37,18 @@ impl FromStr for Fault {
 
 fn fault(text: &str) -> Result<Fault, String> {
     let text = close_gaps(text);
-    let words: Vec<&str> = text.split(' ').filter(|word| !word.is_empty()).collect();
+    let mut words: Vec<&str> = text.split(' ').filter(|word| !word.is_empty()).collect();
+    put_trigger_first(&mut words);
     let (trigger, words) = trigger(&words)?;
     let (words, duration) = match words.iter().position(|&word| word == "for") {
         Some(at) => (&words[..at], Some(units::duration(&words[at + 1..].join(" "))?)),
         None => (words, None),
     };
+    if words.contains(&"until") {
+        return Err(
+            "say for how long instead of until when, as in `at 2s crash 3 for 5s`".to_owned()
+        );
+    }
     let action = action(words)?;
     let cannot_be_undone = matches!(action, Action::Amnesia(_))
         || action.is_remedy() && !matches!(action, Action::Delay(..) | Action::Loss(..));
@@ -60,6 +66,15 @@ fn close_gaps(text: &str) -> String {
         text = text.replace(&format!(" {joint}"), joint).replace(&format!("{joint} "), joint);
     }
     text
+}
+
+/// People also write `crash 3 at 5s for 2s` and `crash 3 for 2s at 5s`.
+fn put_trigger_first(words: &mut [&str]) {
+    let at = words.iter().position(|&word| word == "at");
+    if let Some(at) = at.filter(|&at| at > 0 && at + 1 < words.len()) {
+        let len = words[at..].iter().take_while(|&&word| word != "for").count();
+        words[..at + len].rotate_right(len);
+    }
 }
 
 fn trigger<'a>(words: &'a [&'a str]) -> Result<(Option<Trigger>, &'a [&'a str]), String> {

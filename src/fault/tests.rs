@@ -53,6 +53,10 @@ fn mistakes_are_named() {
         ("crsh 3", "unknown action `crsh`; did you mean `crash`?"),
         ("at 5 crash 3", "`5` needs a unit, as in 5ms or 5s"),
         ("at round x crash 3", "`x` is not a round number"),
+        (
+            "at 2s crash 3 until 4s",
+            "say for how long instead of until when, as in `at 2s crash 3 for 5s`",
+        ),
         ("crash", "`crash` is not understood; write crash 3"),
         ("crash 4", "there is no replica 4; they are 0 to 3"),
         ("crash 99999", "`99999` is not a replica's number, a region, `leader` or `all`"),
@@ -207,4 +211,15 @@ fn cuts_and_losses_drop_messages() {
     assert_eq!(delivered(&["isolate 3", "loss 0->1 100%", "loss 2->0 100%"]), [0, 20, 0]);
     assert_eq!(delivered(&["loss 0 52%", "loss 0->1 52%"]), [5, 10, 10]);
     assert_eq!(delivered(&["isolate 0", "loss 0 50%", "heal"]), [20, 20, 20]);
+}
+
+#[test]
+fn the_time_may_follow_the_action() {
+    for (text, meant) in [
+        ("crash 3 at 5s", "at 5s crash 3"),
+        ("delay 3 50 ms at 5 s for 2s", "at 5s delay 3 50ms for 2s"),
+        ("crash 3 for 2s at round 9", "at round 9 crash 3 for 2s"),
+    ] {
+        assert_eq!(text.parse::<Fault>().unwrap().to_string(), meant);
+    }
 }

@@ -54,9 +54,11 @@ pub fn unknown<'a>(kind: &str, word: &str, known: impl IntoIterator<Item = &'a s
     let word = text::excerpt(word);
     let known: Vec<_> = known.into_iter().collect();
     let distance = |other: &&str| strsim::damerau_levenshtein(&word.to_lowercase(), other);
-    let is_near =
-        |other: &&str| distance(other) <= (other.len() / 3).max(1) || other.starts_with(&word);
-    match known.iter().copied().filter(is_near).min_by_key(distance) {
+    let is_typo = |other: &&str| {
+        distance(other) <= (other.len() / 3).max(1).min(other.len().saturating_sub(1))
+    };
+    let typo = known.iter().copied().filter(is_typo).min_by_key(distance);
+    match typo.or_else(|| known.iter().copied().find(|other| other.starts_with(&word))) {
         Some(nearest) => format!("unknown {kind} `{word}`; did you mean `{nearest}`?"),
         None if known.is_empty() => format!("unknown {kind} `{word}`"),
         None => format!("unknown {kind} `{word}`; the choices are {}", known.join(", ")),

@@ -12,6 +12,10 @@ use super::InputError;
 pub const MAX_FILE_BYTES: u64 = 2_000_000;
 
 pub fn read(path: &Path) -> Result<String, InputError> {
+    if path.extension().is_some_and(|extension| extension == "banyan") {
+        return Err(InputError::new("this is a recording, which `banyan replay` takes")
+            .in_file(path.display()));
+    }
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))

@@ -40,14 +40,15 @@ impl Comparison {
             "gain",
             "fast",
             "interval",
+            "gap",
             "throughput",
             "messages",
             "bytes",
         ];
         let rows =
             [columns.map(str::to_owned)].into_iter().chain(self.0.iter().map(|run| self.row(run)));
-        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, rate, messages, bytes]| {
-            format!("{name:<9}{mean:>9}{tail:>8}{gain:>7}{fast:>6}{interval:>9}{rate:>12}{messages:>10}{bytes:>10}")
+        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, gap, rate, messages, bytes]| {
+            format!("{name:<9}{mean:>8}{tail:>8}{gain:>6}{fast:>5}{interval:>9}{gap:>8}{rate:>12}{messages:>9}{bytes:>10}")
         });
         let remarks = self.0.iter().flat_map(|run| {
             run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
@@ -55,14 +56,14 @@ impl Comparison {
         let mut lines = vec![title.join(", ")];
         lines.extend(aligned);
         lines.push(
-            "Latency is the mean at the proposer, and gain the share of ICC's that is saved."
+            "Latency is the mean at the proposer, and gain the share of ICC's that is saved.\nThe gap is the longest wait for a block."
                 .to_owned(),
         );
         lines.extend(remarks);
         lines.join("\n")
     }
 
-    fn row(&self, run: &Observed) -> [String; 9] {
+    fn row(&self, run: &Observed) -> [String; 10] {
         let (metrics, traffic) = (&run.state.metrics, run.state.metrics.traffic());
         let percent = |share: f64| format!("{:.0}%", (100.0 * share).round() + 0.0);
         [
@@ -72,6 +73,7 @@ impl Comparison {
             self.gain(run).map(percent),
             metrics.fast_share().filter(|_| run.protocol().has_fast_path()).map(percent),
             metrics.block_interval().map(rounded),
+            Some(rounded(metrics.longest_gap(run.now()))),
             metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),
             Some(traffic.messages.to_string()),
             Some(format_size(traffic.bytes)),

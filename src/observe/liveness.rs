@@ -154,13 +154,12 @@ impl Observed {
 
     /// For how long nothing has been finalized, once that is longer than a round with a dead leader.
     pub(crate) fn stalled_for(&self) -> Option<Duration> {
-        let last = self.state.metrics.span.map_or(self.state.metrics.origin, |(_, last)| last);
         let delta = self.delta() * if self.protocol().is_chained() { 4 } else { 1 };
         let bound = if matches!(self.prospect(), Prospect::Promised(_)) {
             delta * (2 * self.params().f() as u32 + 6)
         } else {
             delta * 4
         };
-        Some(self.state.now.saturating_sub(last)).filter(|waited| *waited > bound)
+        Some(self.state.metrics.waiting_for(self.state.now)).filter(|waited| *waited > bound)
     }
 }

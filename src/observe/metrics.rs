@@ -1,18 +1,20 @@
 //! The run's numbers.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::Latencies;
-use crate::consensus::{Condition, Path, Report, Round, Time};
+use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Action;
 
 /// Enough points for the widest chart.
 const SAMPLES_KEPT: usize = 512;
 const MARKS_KEPT: usize = 128;
+/// Only a flood of proposals leaves more undecided.
+const UNDECIDED_KEPT: usize = 4096;
 
 /// A finalized block at its proposer.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -79,6 +81,11 @@ pub struct Metrics {
     pub finalized_blocks: u64,
     /// When the first block was finalized, and when `height` last grew.
     pub span: Option<(Time, Time)>,
+    /// The longest that `height` has stood still before it grew.
+    longest_gap: Duration,
+    /// Blocks proposed above `height`, and how many of the others are not in the chain.
+    undecided: BTreeSet<BlockId>,
+    pub abandoned: u64,
     /// When each recent height was first finalized, and its payload's length.
     pub growth: VecDeque<(Time, u32)>,
     pub payload_bytes: u64,
@@ -113,8 +120,22 @@ impl Metrics {
         is_honest: bool,
         report: &Report,
     ) {
+        match *report {
+            Report::Proposed { block, .. } if block.round <= self.height => self.abandoned += 1,
+            Report::Proposed { block, .. } if self.undecided.len() < UNDECIDED_KEPT => {
+                _ = self.undecided.insert(block)
+            }
+            _ => {}
+        }
         if let Report::Finalized { block, proposer, path, payload_len, latency, .. } = *report {
             if is_honest && block.round > self.height {
+                self.longest_gap = self.longest_gap(now);
+                while let Some(&decided) =
+                    self.undecided.first().filter(|first| first.round <= block.round)
+                {
+                    self.undecided.pop_first();
+                    self.abandoned += u64::from(decided != block);
+                }
                 self.height = block.round;
                 self.finalized_blocks += 1;
                 self.span = Some((self.span.map_or(now, |(first, _)| first), now));
@@ -202,6 +223,16 @@ impl Metrics {
             .as_micros()
             .checked_div(u128::from(self.finalized_blocks.checked_sub(1)?))?;
         Some(Duration::from_micros(micros as u64))
+    }
+
+    /// For how long no new height has been finalized.
+    pub fn waiting_for(&self, now: Time) -> Duration {
+        now.saturating_sub(self.span.map_or(self.origin, |(_, last)| last))
+    }
+
+    /// The longest such wait, the one that is still going on included.
+    pub fn longest_gap(&self, now: Time) -> Duration {
+        self.longest_gap.max(self.waiting_for(now))
     }
 
     /// Finalized payload bytes a second.

@@ -8,6 +8,7 @@ use super::liveness::Prospect;
 use super::metrics::Counts;
 use super::{Latencies, Observed};
 use crate::cluster::Mode;
+use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
 
 /// How a run ended, worst last.
@@ -77,17 +78,20 @@ impl Observed {
             "beyond_f": state.ever_beyond_f,
             "finalized_height": metrics.height,
             "blocks": blocks(metrics.blocks()),
+            "abandoned_blocks": metrics.abandoned,
             "fast_share": metrics.fast_share(),
             "latency_ms": latency(&metrics.latency),
             "limit_ms": self.knows_the_limit().then(|| millis(topology.own_limit())),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
             "block_interval_ms": metrics.block_interval().map(millis),
+            "longest_gap_ms": millis(metrics.longest_gap(state.now)),
             "throughput_bytes_per_s": metrics.throughput(state.now).map(|rate| rate.round() as u64),
             "messages": traffic.messages,
             "bytes": traffic.bytes,
             "checkpoints": metrics.rare.checkpoints,
             "evidence": metrics.rare.evidence,
+            "faults_not_struck": self.faults_not_struck().map(ToString::to_string).collect::<Vec<_>>(),
             "replicas": topology.params.replicas().iter().map(replica).collect::<Vec<_>>(),
         });
         let judged = topology.expect.iter().map(|expectation| {
@@ -96,6 +100,15 @@ impl Observed {
         });
         report["expectations"] = judged.collect();
         report
+    }
+
+    /// The scheduled faults whose time or round has not come.
+    pub(super) fn faults_not_struck(&self) -> impl Iterator<Item = &Fault> {
+        self.run.topology.faults.iter().filter(|fault| match fault.trigger {
+            Some(Trigger::Time(time)) => time >= self.state.now,
+            Some(Trigger::Round(round)) => round > self.state.highest_round,
+            None => false,
+        })
     }
 
     fn liveness_verdict(&self) -> &'static str {

@@ -28,10 +28,14 @@ impl Observed {
     pub fn summary(&self) -> String {
         let (state, metrics) = (&self.state, &self.state.metrics);
         let [fast, slow, implicit] = metrics.blocks();
+        let abandoned = match metrics.abandoned {
+            0 => String::new(),
+            count => format!("; {count} abandoned"),
+        };
         let mut lines = vec![
             format!("{}, {:.1} s", self.title_parts().join(", "), state.now.as_secs_f64()),
             format!(
-                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, {implicit} implicit",
+                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, {implicit} implicit{abandoned}",
                 metrics.height
             ),
         ];
@@ -49,8 +53,9 @@ impl Observed {
         if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
         {
             lines.push(format!(
-                "  blocks     one every {}, {}/s of payload",
+                "  blocks     one every {}, longest gap {}, {}/s of payload",
                 rounded(interval),
+                rounded(metrics.longest_gap(state.now)),
                 format_size(rate as u64)
             ));
         }
@@ -89,6 +94,14 @@ impl Observed {
                 "the first {} of the run were dropped, and no figure covers them",
                 rounded(start)
             ));
+        }
+        let mut unstruck = self.faults_not_struck().filter(|_| state.ended && self.is_safe());
+        if let Some(first) = unstruck.next() {
+            let others = match unstruck.count() {
+                0 => String::new(),
+                count => format!(" and {count} more"),
+            };
+            notes.push(format!("the run ended before `{first}`{others} could strike"));
         }
         if state.ever_beyond_f {
             notes.push(format!(

@@ -8,20 +8,22 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The report's figures, each with a JSON pointer's slashes as dots.
-const FIGURES: [&str; 17] = [
+const FIGURES: [&str; 19] = [
     "safety",
     "finalized_height",
     "blocks.fast",
     "blocks.slow",
     "blocks.implicit",
+    "abandoned_blocks",
     "fast_share",
-    "latency_ms.count",
     "latency_ms.mean",
+    "latency_ms.count",
     "latency_ms.min",
     "latency_ms.p50",
     "latency_ms.p99",
     "latency_ms.max",
     "block_interval_ms",
+    "longest_gap_ms",
     "throughput_bytes_per_s",
     "messages",
     "bytes",
@@ -84,6 +86,9 @@ fn value(figure: &str, text: &str) -> Result<Value, String> {
         _ if figure == "safety" => {
             input::choose("verdict", text, &[("ok", "ok"), ("violated", "violated")])
                 .map(Value::from)
+        }
+        Ok(number) if figure == "fast_share" && number > 1.0 => {
+            Err(format!("a share runs from 0 to 1; for a percentage write {number}%"))
         }
         Ok(number) if number.is_finite() => Ok((number + 0.0).into()),
         _ if figure == "fast_share" => {

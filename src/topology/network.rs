@@ -10,6 +10,11 @@ use crate::fault::{Network, Who};
 use crate::input::yaml::{Node, Problem, optional};
 use crate::input::{self, text, units};
 
+pub const KEYS: [&str; 5] = ["delay", "matrix", "latency_file", "jitter", "bandwidth"];
+const MISPLACED: [(&[&str], &str); 2] = [
+    (&["latency", "rtt"], "did you mean `delay`, which is one way?"),
+    (&["loss"], "that is a fault, as in `faults: [loss all 1%]`"),
+];
 const DEFAULT_DELAY: Duration = Duration::from_millis(50);
 
 /// Where one replica is.
@@ -76,9 +81,9 @@ pub fn read(
     sites: &[Site<'_>],
     folder: Option<&Path>,
 ) -> Result<Network, Problem> {
-    let keys = ["delay", "matrix", "latency_file", "jitter", "bandwidth"];
+    node.map_or(Ok(()), |node| node.redirect(&MISPLACED))?;
     let [delay, matrix, file, jitter, bandwidth] =
-        node.map_or(Ok([None; 5]), |node| node.fields(keys))?;
+        node.map_or(Ok([None; 5]), |node| node.fields(KEYS))?;
     let n = sites.len();
     let delays = match (delay, matrix, file) {
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::Topology;
 use super::network::{self, Site};
-use crate::consensus::{CHAIN_GAP, LONGEST_DELAY, Params, Protocol, Relay};
+use crate::consensus::{CHAIN_GAP, LONGEST_DELAY, Params, ParamsError, Protocol, Relay};
 use crate::crypto::{MAX_REPLICAS, Scheme};
+use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
 use crate::store::{Durability, Retention};
@@ -21,12 +22,31 @@ pub(super) const SCHEMES: [(&str, Scheme); 2] =
 pub(super) const DURABILITIES: [(&str, Durability); 2] =
     [("process", Durability::Process), ("power-loss", Durability::PowerLoss)];
 
+const MISPLACED: [(&[&str], &str); 8] = [
+    (&["steps"], "this looks like a lesson, which `banyan learn` takes"),
+    (&["hostile_for"], "this looks like a saved failure, which `banyan explore --case` takes"),
+    (
+        &["sweep", "studies", "plots"],
+        "this looks like an experiment, which `banyan experiment` takes",
+    ),
+    (&["n", "nodes", "size"], "did you mean `replicas`?"),
+    (&network::KEYS, "it belongs under `network`, and in a sweep after `network.`"),
+    (&["latency"], "did you mean `delay`, under `network`?"),
+    (&STORE_KEYS, "it belongs under `store`, and in a sweep after `store.`"),
+    (
+        &["mode", "seed", "duration", "verify"],
+        "that is a flag of `banyan run`, or a key of an experiment",
+    ),
+];
+const STORE_KEYS: [&str; 3] = ["durability", "retain_blocks", "retain_bytes"];
+
 /// `folder` is where the files it names are; `None` forbids naming any.
 pub fn topology(
     root: &Node,
     default_name: &str,
     folder: Option<&Path>,
 ) -> Result<Topology, Problem> {
+    root.redirect(&MISPLACED)?;
     #[rustfmt::skip]
     let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, signatures, network, store, faults, expect] =
         root.fields([
@@ -65,7 +85,7 @@ pub fn topology(
         expect: each(expect, |item| item.parse(str::parse))?,
         regions,
     };
-    topology.faults = each(faults, |item| item.parse(|text| topology.parse_fault(text)))?;
+    topology.faults = topology.read_faults(faults)?;
     topology.delta = given_delta.unwrap_or_else(|| default_delta(&topology));
     Ok(topology)
 }
@@ -99,8 +119,14 @@ fn params(
     // With only `p` given, an `f` of at least `p` lets the error say how many replicas would do.
     let most = Params::largest_f(n, given_p.unwrap_or(1)).max(given_p.unwrap_or(0));
     let tolerated = given_f.unwrap_or(most);
-    Params::new(n, tolerated, given_p.unwrap_or(tolerated.min(1)))
-        .map_err(|error| f.or(p).filter(|_| n >= 2).unwrap_or(replicas).problem(error))
+    Params::new(n, tolerated, given_p.unwrap_or(tolerated.min(1))).map_err(|error| {
+        let culprit = match error {
+            ParamsError::Size(_) => None,
+            ParamsError::PAboveF { .. } => p,
+            ParamsError::TooFew { .. } => f.or(p),
+        };
+        culprit.unwrap_or(replicas).problem(error)
+    })
 }
 
 fn payload_size(text: &str) -> Result<u32, String> {
@@ -139,8 +165,7 @@ fn default_delta(topology: &Topology) -> Duration {
 }
 
 fn store(node: &Node) -> Result<(Durability, Retention), Problem> {
-    let [durability, blocks, bytes] =
-        node.fields(["durability", "retain_blocks", "retain_bytes"])?;
+    let [durability, blocks, bytes] = node.fields(STORE_KEYS)?;
     let mut retention = Retention::default();
     if let Some(blocks) = blocks {
         retention.blocks = blocks.whole_number()?;
@@ -151,4 +176,22 @@ fn store(node: &Node) -> Result<(Durability, Retention), Problem> {
     retention.bytes = optional(bytes, units::size)?.unwrap_or(retention.bytes);
     let durability = optional(durability, |word| choose("durability", word, &DURABILITIES))?;
     Ok((durability.unwrap_or_default(), retention))
+}
+
+impl Topology {
+    /// A list of faults for this cluster.
+    pub(crate) fn read_faults(&self, list: Option<&Node>) -> Result<Vec<Fault>, Problem> {
+        let is_rest_of_another = |item: &&Node| {
+            item.text().is_ok_and(|text| {
+                text.trim_start_matches('r').starts_with(|c: char| c.is_ascii_digit())
+            })
+        };
+        match list.map_or(Ok(&[][..]), Node::list)?.iter().skip(1).find(is_rest_of_another) {
+            Some(item) => Err(item.problem(format!(
+                "`{}` is not a fault. In brackets YAML splits at every comma, so use quotes, as in [\"crash 1,2\"]",
+                text::excerpt(item.text()?)
+            ))),
+            None => each(list, |item| item.parse(|text| self.parse_fault(text))),
+        }
+    }
 }

@@ -256,3 +256,22 @@ fn the_schema_offers_exactly_what_the_reader_takes() {
         assert_offers(&format!("replicas: 4\n{key}: %"), &keys[key]["enum"]);
     }
 }
+
+#[test]
+fn habitual_mistakes_get_advice_that_works() {
+    let cases = [
+        ("n: 7", "did you mean `replicas`?"),
+        ("q: 1", "the choices are"),
+        ("delay: 5ms", "it belongs under `network`"),
+        ("network: {latency: 5ms}", "did you mean `delay`"),
+        ("topology: demo\nsweep: {}", "`banyan experiment`"),
+        ("faults: [crash 1,2]", "use quotes"),
+        ("faults: [\"heal\", partition r0,r1|r2,r3]", "use quotes"),
+        ("expect: [latency < 200ms]", "did you mean `latency_ms.mean`?"),
+        ("expect: [fast_share > 90]", "write 90%"),
+    ];
+    for (keys, advice) in cases {
+        let error = Topology::from_yaml(&format!("replicas: 4\n{keys}")).unwrap_err().to_string();
+        assert!(error.contains(advice), "{error}");
+    }
+}

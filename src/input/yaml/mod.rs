@@ -124,6 +124,20 @@ impl Node {
         Ok(())
     }
 
+    /// The value of `key`, if this is a map that has it.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let is_named =
+            |known: &Self| known.text().is_ok_and(|known| super::is_same_word(known, key));
+        self.entries().ok()?.iter().find(|(known, _)| is_named(known)).map(|(_, value)| value)
+    }
+
+    /// This list with the items of `earlier` in front.
+    pub fn after(&self, earlier: Option<&Self>) -> Result<Self, Problem> {
+        let lists = earlier.into_iter().chain([self]).filter(|list| !list.is_empty());
+        let items = lists.map(Self::list).collect::<Result<Vec<_>, _>>()?.concat();
+        Ok(Self { ordinal: self.ordinal, value: Value::List(items) })
+    }
+
     /// The node on one line, to name it by.
     pub fn outline(&self) -> String {
         match &self.value {
@@ -201,6 +215,19 @@ impl Node {
             Value::Map(entries) => Ok(entries),
             _ => Err(self.expected("`key: value` lines")),
         }
+    }
+
+    /// Refuses keys that people write here but that belong elsewhere, each kind with its own advice.
+    pub fn redirect(&self, misplaced: &[(&[&str], &str)]) -> Result<(), Problem> {
+        for (names, advice) in misplaced {
+            for (key, _) in self.entries()? {
+                let name = key.text()?;
+                if names.iter().any(|known| super::is_same_word(known, name)) {
+                    return Err(key.problem(format!("unknown key `{name}`; {advice}")));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The value of each of `keys`, in their order. Any other key is an error; an empty value is absent.

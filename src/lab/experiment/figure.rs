@@ -29,13 +29,15 @@ pub const LATENCY: Figure =
     figure("latency", "latency_mean_ms", "/latency_ms/mean", "mean latency (ms)", 1.0);
 
 #[rustfmt::skip]
-pub const FIGURES: [Figure; 9] = [
+pub const FIGURES: [Figure; 11] = [
     LATENCY,
     figure("limit", "limit_ms", "/limit_ms", "network's limit (ms)", 1.0),
     figure("p50", "latency_p50_ms", "/latency_ms/p50", "median latency (ms)", 1.0),
     figure("p99", "latency_p99_ms", "/latency_ms/p99", "p99 latency (ms)", 1.0),
     figure("fast_share", "fast_share", "/fast_share", "fast blocks (%)", 100.0),
     figure("block_interval", "block_interval_ms", "/block_interval_ms", "block interval (ms)", 1.0),
+    figure("longest_gap", "longest_gap_ms", "/longest_gap_ms", "longest gap (ms)", 1.0),
+    figure("abandoned", "abandoned_blocks", "/abandoned_blocks", "abandoned blocks", 1.0),
     figure("throughput", "throughput_bytes_per_s", "/throughput_bytes_per_s", "throughput (MB/s)", 1e-6),
     figure("messages", "messages", "/messages", "messages (1000s)", 1e-3),
     figure("bytes", "bytes", "/bytes", "sent (MB)", 1e-6),

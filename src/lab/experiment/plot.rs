@@ -24,6 +24,7 @@ const COLOURS: [RGBColor; 7] = [
 const FONT: &str = "sans-serif";
 const PANEL_HEIGHT: u32 = 380;
 const PANELS_ACROSS: usize = 3;
+const MOST_DISTRIBUTIONS: usize = 6;
 const LEGEND_ROW: u32 = 22;
 const LEGEND_COLUMN: u32 = 150;
 
@@ -40,6 +41,8 @@ struct Panel {
     categories: Vec<String>,
     lines: Vec<Vec<Dot>>,
     has_markers: bool,
+    /// How far the x axis runs at least, so that panels can be compared.
+    least_extent: f64,
 }
 
 impl Results<'_> {
@@ -63,8 +66,13 @@ impl Results<'_> {
 }
 
 fn draw(study: &Study, series: &[Series<'_>], svg: &mut String) -> Drawn {
-    let across = study.plots.len().min(PANELS_ACROSS);
-    let (width, down) = ((across as u32 * 440).max(780), study.plots.len().div_ceil(across));
+    let panels_of = |plot: &Plot| match *plot {
+        Plot::Curve(y, x) => vec![curves(study, series, y, x)],
+        Plot::Distribution => distributions(study, series),
+    };
+    let panels: Vec<_> = study.plots.iter().flat_map(panels_of).collect();
+    let across = panels.len().min(PANELS_ACROSS);
+    let (width, down) = ((across as u32 * 440).max(780), panels.len().div_ceil(across));
     let longest = series.iter().map(|(name, _)| name.chars().count() as u32).max().unwrap_or(0);
     let column = LEGEND_COLUMN.max(50 + 8 * longest);
     let per_row = ((width - 24) / column).max(1);
@@ -87,14 +95,10 @@ fn draw(study: &Study, series: &[Series<'_>], svg: &mut String) -> Drawn {
         marker(&root, (x + 12, y), position as usize)?;
         root.draw(&Text::new(&**name, (x + 30, y - 6), (FONT, 16)))?;
     }
-    for (plot, area) in
-        study.plots.iter().zip(root.split_vertically(top).1.split_evenly((down, across)))
+    for (panel, area) in
+        panels.iter().zip(root.split_vertically(top).1.split_evenly((down, across)))
     {
-        let panel = match *plot {
-            Plot::Curve(y, x) => curves(study, series, y, x),
-            Plot::Distribution => distributions(series),
-        };
-        draw_panel(&root, &area, &panel)?;
+        draw_panel(&root, &area, panel)?;
     }
     root.present()
 }
@@ -127,10 +131,16 @@ fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
         })
 }
 
-fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>) -> Panel {
+/// The values of the first axis.
+fn first_labels(study: &Study) -> Vec<&str> {
     let mut labels: Vec<_> =
         study.points.iter().map(|point| point.labels.first().map_or("", String::as_str)).collect();
     labels.dedup();
+    labels
+}
+
+fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>) -> Panel {
+    let labels = first_labels(study);
     let quantities = quantities(&labels);
     let dot = |&(label, tally): &(&str, &Tally)| {
         let position = labels.iter().position(|known| *known == label)?;
@@ -150,13 +160,52 @@ fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>) ->
     };
     let lines =
         series.iter().map(|(_, members)| members.iter().filter_map(dot).collect()).collect();
-    Panel { x_heading, y_heading: y.heading, categories, lines, has_markers: true }
+    Panel {
+        x_heading,
+        y_heading: y.heading,
+        categories,
+        lines,
+        has_markers: true,
+        least_extent: 0.0,
+    }
 }
 
-fn distributions(series: &[Series<'_>]) -> Panel {
+/// Where the first axis runs along the curves, a panel for each of its values: no line mixes two points.
+fn distributions(study: &Study, series: &[Series<'_>]) -> Vec<Panel> {
+    let longest = series
+        .iter()
+        .flat_map(|(_, members)| members)
+        .filter_map(|(_, tally)| tally.latencies.keys().next_back())
+        .max();
+    let least_extent = longest.map_or(0.0, |&micros| micros as f64 / 1e3);
+    let Some(axis) =
+        study.axes.first().filter(|_| series.iter().any(|(_, members)| members.len() > 1))
+    else {
+        return vec![distribution(series, None, "latency (ms)".to_owned(), least_extent)];
+    };
+    let labels = first_labels(study);
+    let shown = labels.iter().step_by(labels.len().div_ceil(MOST_DISTRIBUTIONS));
+    shown
+        .map(|label| {
+            distribution(
+                series,
+                Some(label),
+                format!("latency (ms) with {axis}: {label}"),
+                least_extent,
+            )
+        })
+        .collect()
+}
+
+fn distribution(
+    series: &[Series<'_>],
+    label: Option<&str>,
+    x_heading: String,
+    least_extent: f64,
+) -> Panel {
     let line = |(_, members): &Series<'_>| {
-        let mut buckets: Vec<_> = members.iter().flat_map(|(_, tally)| &tally.latencies).collect();
-        buckets.sort();
+        let member = members.iter().find(|(own, _)| label.is_none_or(|label| label == *own));
+        let buckets: Vec<_> = member.iter().flat_map(|(_, tally)| &tally.latencies).collect();
         let (total, mut below) = (buckets.iter().map(|(_, count)| **count).sum::<u64>() as f64, 0);
         let step = |(&micros, &count): (&u64, &u64)| {
             below += count;
@@ -165,13 +214,14 @@ fn distributions(series: &[Series<'_>]) -> Panel {
         };
         buckets.into_iter().flat_map(step).collect()
     };
-    let (x_heading, lines) = ("latency (ms)".to_owned(), series.iter().map(line).collect());
+    let lines = series.iter().map(line).collect();
     Panel {
         x_heading,
         y_heading: "blocks finalized within it (%)",
         categories: Vec::new(),
         lines,
         has_markers: false,
+        least_extent,
     }
 }
 
@@ -186,7 +236,11 @@ fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn {
         if most > 0.0 { 1.05 * most } else { 1.0 }
     };
     let count = panel.categories.len();
-    let across = if count == 0 { 0.0..extent(|dot| dot.0) } else { -0.5..count as f64 - 0.5 };
+    let across = if count == 0 {
+        0.0..extent(|dot| dot.0).max(1.05 * panel.least_extent)
+    } else {
+        -0.5..count as f64 - 0.5
+    };
     let mut chart = ChartBuilder::on(area)
         .margin(16)
         .x_label_area_size(46)

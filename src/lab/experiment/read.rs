@@ -30,6 +30,10 @@ struct Spent {
 }
 
 pub fn experiment(root: &Node, source: &Source) -> Result<Experiment, Problem> {
+    root.redirect(&[(
+        &["replicas", "network", "faults"],
+        "a topology's keys belong under `topology` or `set`",
+    )])?;
     let shared = root.fields(KEYS)?;
     let [name, description, listed, ..] = shared;
     let name = printable(name.map_or(Ok(&*source.name), Node::text)?);
@@ -145,6 +149,14 @@ impl Draft {
         }
         self.root.set(key, value)
     }
+
+    /// Faults add up, or a case with one of its own would silently lose the others.
+    fn vary(&mut self, key: &Node, value: &Node, experiment: &Source) -> Result<(), Problem> {
+        if input::is_same_word(key.text()?, "faults") {
+            return self.set(key, &value.after(self.root.get("faults"))?, experiment);
+        }
+        self.set(key, value, experiment)
+    }
 }
 
 /// One value of an axis: its label, and the keys that it sets.
@@ -196,11 +208,18 @@ fn points(
         for cases in &all {
             stride /= cases.len();
             let (label, keys) = &cases[index / stride % cases.len()];
-            keys.iter().try_for_each(|(key, value)| draft.set(key, value, source))?;
+            keys.iter().try_for_each(|(key, value)| draft.vary(key, value, source))?;
             labels.push(label.clone());
         }
         let topology = read_topology(&draft.root, &draft.name, draft.folder.as_deref()).map_err(
-            |problem| if labels.is_empty() { problem } else { problem.when(labels.join(", ")) },
+            |problem| {
+                let settings: Vec<_> = axes
+                    .iter()
+                    .zip(&labels)
+                    .map(|((key, _), value)| format!("{}: {value}", label(key)))
+                    .collect();
+                if settings.is_empty() { problem } else { problem.when(settings.join(", ")) }
+            },
         )?;
         spent.links_and_faults += topology.params.n().pow(2) + 10 * topology.faults.len();
         if spent.links_and_faults > MAX_LINKS_AND_FAULTS {

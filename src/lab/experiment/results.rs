@@ -10,8 +10,8 @@ use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::observe::{Observed, Outcome};
 
-const DESCRIBING: [&str; 8] =
-    ["protocol", "mode", "signatures", "n", "f", "p", "seed", "elapsed_ms"];
+const DESCRIBING: [&str; 9] =
+    ["protocol", "mode", "signatures", "n", "f", "p", "delta_ms", "seed", "elapsed_ms"];
 const JUDGING: [&str; 4] = ["finalized_height", "safety", "liveness", "cpu_bound"];
 
 pub struct Results<'a> {

@@ -65,6 +65,10 @@ impl Results<'_> {
     fn table(&self, index: usize, study: &Study) -> String {
         let has_published = study.points.iter().any(|point| point.published.is_some());
         let mut headings: Vec<_> = study.axes.iter().map(|axis| escaped(axis)).collect();
+        // The default follows the network and the payload, so it can vary without being swept.
+        let delta_varies =
+            study.points.windows(2).any(|pair| pair[0].topology.delta != pair[1].topology.delta);
+        headings.extend(delta_varies.then(|| "delta (ms)".to_owned()));
         headings.extend(has_published.then(|| "published latency (ms)".to_owned()));
         headings
             .extend(FIGURES.iter().map(|figure| figure.heading).chain(["runs"]).map(str::to_owned));
@@ -80,6 +84,7 @@ impl Results<'_> {
                 .labels
                 .iter()
                 .map(|label| escaped(label))
+                .chain(delta_varies.then(|| millis(point.topology.delta).to_string()))
                 .chain(published)
                 .chain(figures)
                 .chain([tally.runs().to_string()]))

@@ -51,7 +51,9 @@ fn mistakes_are_named_with_their_line_before_anything_runs() {
     let cases = [
         ("sweep:\n  network.dealy: [1ms]", "line 3: unknown key `dealy`; did you mean `delay`?"),
         ("sweep:\n  payload:\n   - 1KB\n   - much", "line 5: `much` is not a size"),
-        ("sweep:\n  f: [1, 2]", "f=2 and p=1 need 7 replicas, but there are 4 (with 2)"),
+        ("sweep:\n  f: [1, 2]", "f=2 and p=1 need 7 replicas, but there are 4 (with f: 2)"),
+        ("set: {f: 1}\nsweep:\n  p: [1, 2]", "line 4: p=2 is more than f=1"),
+        ("sweep:\n  delay: [1ms]", "in a sweep after `network.`"),
         ("sweep:\n  replicas.f: [1]", "there is no key `replicas.f`"),
         ("sweep:\n  p: [1, 1]", "`1` is given twice"),
         ("sweep:\n  p: []", "no value to sweep"),
@@ -89,4 +91,19 @@ fn the_paper_has_five_figures_and_its_eight_published_latencies() {
         .flat_map(|study| &study.points)
         .filter(|point| point.published.is_some());
     assert_eq!((paper.studies.len(), published.count()), (5, 8));
+}
+
+#[test]
+fn swept_faults_add_up_and_set_replaces_them() {
+    let faults = |keys: &str| {
+        let yaml = format!("topology: {{replicas: 4, faults: [crash 0]}}\n{keys}");
+        let experiment = load(&[("e.yaml", &yaml)]).unwrap();
+        let faults = &experiment.studies[0].points[0].topology.faults;
+        faults.iter().map(ToString::to_string).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        faults("sweep:\n  faults: [[silent 1]]\n  kind: {a: {faults: [freeze 2]}}"),
+        ["crash 0", "silent 1", "freeze 2"]
+    );
+    assert_eq!(faults("set: {faults: [silent 1]}"), ["silent 1"]);
 }

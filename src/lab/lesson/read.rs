@@ -13,6 +13,7 @@ use crate::view::View;
 
 impl Lesson {
     pub(super) fn read(root: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
+        root.redirect(&[(&["replicas"], "this looks like a topology, which `banyan run` takes")])?;
         let [title, steps] = root.fields(["title", "steps"])?;
         let mut topology = None;
         match (title, each(steps, |step| Step::read(step, &mut topology, folder))?) {
@@ -84,7 +85,7 @@ impl Step {
 
         Ok(Self {
             scene,
-            faults: each(faults, fault)?,
+            faults: topology.read_faults(faults)?,
             speed: optional(speed, pace)?,
             until: until.map(claim).transpose()?,
             view: optional(view, View::named)?,

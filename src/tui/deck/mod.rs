@@ -111,6 +111,8 @@ impl Deck {
         let recording = self.live.as_ref().and_then(status);
         Transport {
             is_replay: self.live.is_none(),
+            is_cut: self.live.is_none()
+                && self.player.as_ref().is_some_and(|player| player.recording().is_cut()),
             is_paused: !self.is_playing(),
             speed: self.speed,
             recording,

@@ -117,6 +117,7 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
             .adapts_delta
             .then(|| span(format!("delta {}", rounded(observed.delta())), bold(ACCENT))),
         (transport.speed != 1.0).then(|| span(format!("speed {}x", transport.speed), bold(ACCENT))),
+        transport.is_cut.then(|| span("cut short", bold(SLOW))),
         is_looking_back.then(|| span("looking back", bold(ACCENT))),
         transport.is_replay.then(|| span("replay", bold(ACCENT))),
         (transport.recording == Some(true)).then(|| span("REC", bold(DANGER))),

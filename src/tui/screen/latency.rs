@@ -88,7 +88,7 @@ fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let legend = [
         legend_entry(("━", FAST), "mostly fast"),
         legend_entry(("═", SLOW), "not"),
-        legend_entry(("│", PLAIN), "limit"),
+        legend_entry(("┿", PLAIN), "limit"),
     ];
     let has_bars = canvas.width() >= 38;
     let mut canvas =
@@ -128,9 +128,13 @@ fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
                 (value.div_duration_f64(longest.max(Duration::from_micros(1))).min(1.0) * room)
                     as i32
             };
-            let (line, style) = if fast * 2 > all { ("━", FAST) } else { ("═", SLOW) };
-            row.repeat(x, 0, medians[id].map_or(0, len), line, style);
-            limit_of(id).map(|limit| row.text(x + len(limit), 0, "│", PLAIN));
+            let (line, crossing, style) =
+                if fast * 2 > all { ("━", "┿", FAST) } else { ("═", "╪", SLOW) };
+            let cells = medians[id].map_or(0, |median| len(median) + 1);
+            row.repeat(x, 0, cells, line, style);
+            if let Some(limit) = limit_of(id).map(len) {
+                row.text(x + limit, 0, if limit < cells { crossing } else { "│" }, PLAIN);
+            }
         }
     }
 }

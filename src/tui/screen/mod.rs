@@ -47,6 +47,8 @@ use theme::{DIM, Look};
 #[derive(Clone, Debug, Default)]
 pub struct Transport {
     pub is_replay: bool,
+    /// Whether the recording stops before its run did.
+    pub is_cut: bool,
     pub is_paused: bool,
     pub speed: f64,
     /// Whether a file is being recorded, or `Some(false)` once that has failed.
