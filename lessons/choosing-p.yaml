@@ -4,14 +4,15 @@ steps:
       topology:
         name: p-is-1
         replicas: &sites
-          - {region: us-east-1, count: 4}
-          - {region: us-east-2, count: 4}
+          - {region: us-east-1, count: 2}
           - {region: ap-southeast-2, count: 2}
+          - {region: us-east-1, count: 2}
+          - {region: us-east-2, count: 4}
         p: 1
     speed: 0.05
     view: network
     say: >
-      Ten replicas: eight in two nearby American datacenters, and r8 and r9 in Sydney. With p=1 they
+      Ten replicas: eight in two nearby American datacenters, and r2 and r3 in Sydney. With p=1 they
       tolerate f=3. The fast path needs nine first votes; the slow path needs seven votes, twice. Nothing
       is faulty. Which path wins for an American leader?
     choices: [the fast path, the slow path]

@@ -40,5 +40,6 @@ steps:
       doubtful. Restart r4, which comes back from its store.
     press: {key: r, fault: restart 4}
   - until: r4 round 22 finalized
+    replica: 5
     check: [safe, r4 round 22 slow]
-    say: Five replicas again, and the chain grows. Restart r5 to get the fast path back.
+    say: Five replicas again, and the chain grows. Press r to restart r5, and get the fast path back.

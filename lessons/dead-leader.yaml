@@ -21,8 +21,9 @@ steps:
     replica: 4
     check: [time 1s, r4 round 3 rank 1]
     say: >
-      Rank r may propose 2 x delta x r after the round began: 600 ms for r4. There is no view change and no
-      message about r3. All six running replicas will give this block their first vote. Will it be fast?
+      Replicas assume that a message takes at most delta, here 300 ms, and each rank waits 2 x delta longer
+      than the one before: 600 ms for r4. There is no view change and no message about r3.
+      All six running replicas will give this block their first vote. Will it be fast?
     choices: ["yes, six is enough", "no, it is not the leader's"]
     answer: b
   - until: r0 round 3 finalized
@@ -32,8 +33,11 @@ steps:
     say: >
       Only a rank-0 block can be fast. That is what lets votes for higher ranks count as support for
       every block when a round has to be unlocked. This one took the slow path.
-  - until: r0 round 5 finalized
+  - faults: [restart 3]
+    until: r0 round 5 finalized
+    round: 5
     check: [r0 round 4 fast, r0 round 5 fast]
     say: >
       The next leader is alive, and the fast path is back at once. A dead leader costs one wait of
-      2 x delta each time its turn comes. C crashes whoever leads next: try two in a row.
+      2 x delta each time its turn comes. r3 has been restarted, and C crashes
+      whoever leads next: try two in a row.

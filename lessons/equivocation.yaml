@@ -3,17 +3,17 @@ steps:
   - scene:
       topology: {name: equivocation, replicas: 7, delta: 300ms, relay: block, network: {delay: 100ms}}
       script:
-        - at 0ms r1 proposes B to 5,6
-        - at 90ms r1 proposes A to 0,2,3,4
+        - at 0ms r1 proposes B to 2,3
+        - at 90ms r1 proposes A to 0,4,5,6
     speed: 0.05
+    view: round
     until: r0 round 1 blocks 1
     round: 1
-    check: [r5 round 1 blocks 1]
+    check: [r2 round 1 blocks 1]
     say: >
-      The leader r1 is Byzantine and has signed two blocks. r5 and r6 got one; r0, r2, r3 and r4 have just
+      The leader r1 is Byzantine and has signed two blocks. r2 and r3 got one; r0, r4, r5 and r6 have just
       got the other. Each gives its first vote to the block it has, and passes that block on.
   - until: r0 round 1 blocks 2
-    view: round
     round: 1
     check: [evidence two blocks]
     say: >

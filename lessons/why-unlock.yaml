@@ -47,9 +47,9 @@ steps:
     until: r3 round 1 notarized 2
     check: [r3 round 1 unlocked by condition 2, r0 round 1 fast]
     say: >
-      The same attack on condition 2 as the paper prints it, which leaves out only the best-supported block.
-      r1 has picked genuine votes to suit: {1,3,4} for r0's block, {1,2,6} for the rival, {1,2} for a third.
-      The rival looks best, the rest have four supporters, and r3 unlocks it.
+      The same attack on the paper's condition 2, which leaves out only the best-supported block. All the
+      votes that r3 knows, above, do not unlock the rival. But a proof is judged alone, and r1's has {1,3,4}
+      for r0's block, {1,2,6} for the rival and {1,2} for a third. Leave out the rival, and four remain.
   - view: cluster
     until: forked
     check: [r3 round 1 implicit]

@@ -18,6 +18,11 @@ pub struct Witness {
 }
 
 impl Witness {
+    /// Before the cluster's first event.
+    pub fn of(cluster: &Cluster, recorder: Option<Recorder>) -> Self {
+        Self { observed: Observed::new(cluster.run().clone()), recorder }
+    }
+
     pub fn take(&mut self, event: &Event) {
         self.observed.apply(event);
         if let Some(recorder) = &mut self.recorder {

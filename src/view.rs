@@ -25,9 +25,12 @@ impl View {
         all[(self as isize + isize::from(steps)).rem_euclid(all.len() as isize) as usize]
     }
 
+    /// By its name or its tab's number.
     pub fn named(word: &str) -> Result<Self, String> {
         let words: Vec<_> = Self::all().map(|view| format!("{view:?}").to_lowercase()).collect();
         let table: Vec<_> = words.iter().map(String::as_str).zip(Self::all()).collect();
-        crate::input::choose("view", word, &table)
+        let numbered =
+            word.parse().ok().and_then(|tab: usize| Self::all().nth(tab.checked_sub(1)?));
+        numbered.map_or_else(|| crate::input::choose("view", word, &table), Ok)
     }
 }

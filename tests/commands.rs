@@ -343,7 +343,7 @@ fn an_experiment_writes_its_tables_and_plots_and_keeps_names_as_text() {
     assert_eq!([table.lines().count(), lines.lines().count()], [9, 8]);
     assert!(
         table.contains(",10ms,'=a|<i>,banyan,sim,simulated,")
-            && markdown.contains("| 10ms | =a\\|\\<i\\> | 20.0 ± 0.0 |"),
+            && markdown.contains("| 10ms | =a\\|\\<i\\> | 60 | 20.0 ± 0.0 |"),
         "{markdown}"
     );
     assert!(

@@ -189,8 +189,10 @@ fn a_lesson_asks_and_answers() {
         .press("a")
         .sees("It turned out otherwise: in Banyan only.")
         .press("q")
-        .sees("Next: banyan learn 2");
+        .sees("Go on with: banyan learn 1 --step 3");
     assert_eq!(terminal.exit_code(), 0);
+    let mut terminal = Terminal::banyan(&["learn", "1", "--step", "5"]);
+    terminal.sees("Enter hands you the controls").press("q").sees("Next: banyan learn 2");
 }
 
 #[test]

@@ -11,7 +11,6 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_banyan");
 
 pub struct Measured {
     pub json: Value,
-
     /// Zero where there is no /proc.
     pub peak_mb: f64,
 }

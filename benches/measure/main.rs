@@ -4,13 +4,14 @@
 
 mod consensus;
 mod harness;
+mod store;
 mod watching;
 
 // As in the binary.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 10] = [
+const SECTIONS: [(&str, fn()); 11] = [
     ("latency", consensus::latency),
     ("rate", consensus::rate_over_tcp),
     ("sim", consensus::rate_in_sim),
@@ -18,6 +19,7 @@ const SECTIONS: [(&str, fn()); 10] = [
     ("memory", consensus::memory),
     ("start", consensus::start),
     ("bytes", consensus::bytes),
+    ("store", store::writes),
     ("recording", watching::recording_cost),
     ("seeking", watching::seeking),
     ("frame", watching::frame),

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::output::{print, print_built_in, print_verdict};
+use super::output::{for_shell, print, print_built_in, print_verdict};
 use super::{Failure, complain, list, stop_signal};
-use crate::lab::lesson::{BUILT_IN, Lesson, numbered};
+use crate::lab::lesson::{BUILT_IN, Broken, Lesson, numbered};
 use crate::observe::Outcome;
 use crate::tui;
 
@@ -18,6 +18,9 @@ pub struct Arguments {
     /// Print a built-in lesson's YAML, to copy and change
     #[arg(long, requires = "lesson", conflicts_with = "headless")]
     print: bool,
+    /// Begin at this step
+    #[arg(long, default_value_t = 1, value_name = "N", requires = "lesson", conflicts_with_all = ["headless", "print"])]
+    step: usize,
     #[command(flatten)]
     look: tui::Look,
 }
@@ -34,8 +37,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let lesson = Lesson::load(name)?;
     if arguments.headless {
         let broken = lesson.rehearse()?;
-        broken.iter().try_for_each(|(step, claim)| {
-            print_verdict(format!("step {step}: `{claim}` did not happen"))
+        broken.iter().try_for_each(|Broken { step, claim, actual }| {
+            print_verdict(format!("step {step}: `{claim}` did not happen. {actual}"))
         })?;
         print_verdict(format!(
             "{}: {} steps, {} broken claims",
@@ -44,6 +47,12 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             broken.len()
         ))?;
         return Ok(if broken.is_empty() { Outcome::Passed } else { Outcome::Failed });
+    }
+    if !(1..=lesson.steps.len()).contains(&arguments.step) {
+        return Err(Failure::BadInput(format!(
+            "this lesson has steps 1 to {}",
+            lesson.steps.len()
+        )));
     }
     tui::require_terminal()?;
     let is_this = |(_, text): &(&str, &str)| {
@@ -54,9 +63,15 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         .position(is_this)
         .map(|index| index + 2)
         .filter(|&number| number <= BUILT_IN.len());
-    let ending = tui::run_lesson(lesson, arguments.look, &*stop_signal()?)?;
+    let ending = tui::run_lesson(lesson, arguments.step - 1, arguments.look, &*stop_signal()?)?;
     ending.notes.iter().for_each(|note| complain("note", note));
-    next.map_or(Ok(()), |number| print(format!("Next: banyan learn {number}")))?;
+    let advice = match ending.unfinished {
+        Some(index) => {
+            Some(format!("Go on with: banyan learn {} --step {}", for_shell(name), index + 1))
+        }
+        None => next.map(|number| format!("Next: banyan learn {number}")),
+    };
+    advice.map_or(Ok(()), print)?;
     // A fork that a lesson sets out to show is no failure.
     ending.error.map_or(Ok(Outcome::Passed), |error| Err(error.into()))
 }

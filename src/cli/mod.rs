@@ -79,7 +79,7 @@ enum Command {
     #[command(after_help = examples(&["export slow-path --to csv", "export equivocation --to svg --at 11s -o fork.svg"]))]
     Export(export::Arguments),
     /// Take a guided lesson
-    #[command(after_help = examples(&["learn 1", "learn crashes --print > mine.yaml"]))]
+    #[command(after_help = examples(&["learn 1", "learn 4 --step 3", "learn crashes --print > mine.yaml"]))]
     Learn(learn::Arguments),
     /// Run several protocols under the same network and faults
     #[command(after_help = examples(&["compare four-replicas", "compare minimal --protocol banyan,icc --fault 'crash 3' --json"]))]

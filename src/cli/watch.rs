@@ -8,7 +8,7 @@ use super::output::{ReportFlags, progress_bar};
 use super::{Failure, complain, files};
 use crate::cluster::Cluster;
 use crate::input::{InputError, text, units};
-use crate::observe::{Observed, Outcome};
+use crate::observe::Outcome;
 use crate::recording::Recorder;
 use crate::session::Witness;
 use crate::topology::Topology;
@@ -72,10 +72,7 @@ impl WatchFlags {
             Recorder::new(cluster.run(), files::create(path, self.report.force)?)
                 .map_err(|e| Failure::system(path.display(), e))
         });
-        let mut witness = Witness {
-            observed: Observed::new(cluster.run().clone()),
-            recorder: recorder.transpose()?,
-        };
+        let mut witness = Witness::of(&cluster, recorder.transpose()?);
 
         let mut trouble = None;
         if self.report.is_headless() {

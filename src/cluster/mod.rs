@@ -7,6 +7,7 @@ pub(crate) mod key_file;
 pub(crate) mod keys;
 mod lookout;
 pub(crate) mod manifest;
+pub(crate) mod meddler;
 mod options;
 mod processes;
 mod sabotage;

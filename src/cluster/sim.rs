@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::meddler::{Meddler, Move, Seat};
 use super::{Backend, Options, Sabotage, StartError, keys};
 use crate::consensus::{Message, Report, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -18,48 +19,6 @@ use crate::topology::Topology;
 
 /// About how many events one call returns.
 const EVENTS_PER_RUN: usize = 2048;
-
-/// A running instance of a replica. Seat `i < n` is replica `i`; any further ones are twins.
-pub type Seat = usize;
-
-/// An adversary with control of the network.
-pub trait Meddler: Send {
-    /// The times at which it wants to act unprompted.
-    fn cues(&self) -> Vec<Time> {
-        Vec::new()
-    }
-
-    fn on_cue(&mut self, _now: Time) -> Vec<Move> {
-        Vec::new()
-    }
-
-    /// Sees each message as it is sent, and may answer with moves of its own.
-    fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move>;
-
-    /// Changes when a message arrives, or drops it.
-    fn route(
-        &mut self,
-        now: Time,
-        from: Seat,
-        to: Seat,
-        message: &Message,
-        arrival: Time,
-    ) -> Option<Time>;
-}
-
-pub enum Move {
-    Send {
-        from: ReplicaId,
-        to: ReplicaId,
-        message: Arc<Message>,
-        arrival: Time,
-    },
-    /// Kills a replica and brings it straight back from its store.
-    Reboot {
-        replica: ReplicaId,
-        at: Time,
-    },
-}
 
 struct Letter {
     from: ReplicaId,
@@ -256,7 +215,7 @@ impl Simulator {
             }
             Work::Cue => {
                 let now = self.now();
-                let moves = self.meddler.as_mut().map(|meddler| meddler.on_cue(now));
+                let moves = self.meddler.as_mut().map(|meddler| meddler.on_cue(now, events));
                 self.make_moves(moves.unwrap_or_default());
             }
             Work::Wake(_) | Work::Reboot(_) => {}
@@ -288,6 +247,8 @@ impl Simulator {
         // Events name replicas, so only one of two twins can be watched.
         if seat >= n {
             events.truncate(before);
+        } else if let Some(meddler) = &self.meddler {
+            events.extract_if(before.., |event| meddler.hides(&event.what)).for_each(drop);
         }
         let deadline = micros(member.deadline()).max(self.now);
         letters.clear();

@@ -26,8 +26,7 @@ pub fn run_all<E: From<StartError> + Send>(
     let run = |index: usize| {
         let Trial { topology, options, duration } = &trials[index];
         let cluster = Cluster::start((*topology).clone(), options.clone())?;
-        let mut witness =
-            Witness { observed: Observed::new(cluster.run().clone()), recorder: None };
+        let mut witness = Witness::of(&cluster, None);
         witness.watch(cluster, *duration, stop, |_| {});
         if stop.load(Ordering::Relaxed) {
             return Ok(());

@@ -69,6 +69,7 @@ impl Observed {
                 .proposer(round, 0)
                 .map(|leader| (leader, self.troubles(leader).first().copied()))
             {
+                _ if round > tree.round => format!("r{viewer} has not entered round {round} yet."),
                 _ if round != tree.round => format!("r{viewer} knows no block of round {round}."),
                 None => {
                     format!("Round {round}: r{viewer} waits for the beacon to draw the leader.")
@@ -187,10 +188,9 @@ impl Story<'_> {
             who => format!(" {who}, which p={} allows.", params.p()),
         };
         format!(
-            "Round {round} went fast{}: {} of {} replicas gave r{proposer}'s block their first vote, so one round trip was enough.{despite}",
+            "Round {round} went fast{}: r{proposer}'s block got the {} first votes that it needs, so one round trip was enough.{despite}",
             self.took(),
-            params.fast_quorum(),
-            params.n()
+            params.fast_quorum()
         )
     }
 
@@ -207,6 +207,12 @@ impl Story<'_> {
         } else if !self.has_fast_path() {
             "ICC has no fast path, so every block is proposed, notarized and then finalized"
                 .to_owned()
+        } else if self.missing_fast_votes().len() <= params.p() {
+            format!(
+                "the slow path finished before r{} had got to the last of {} first votes",
+                self.viewer,
+                params.fast_quorum()
+            )
         } else {
             let missing = self.missing_fast_votes();
             format!(
@@ -237,8 +243,13 @@ impl Story<'_> {
         let cause = if self.view.entered_at.is_none() || self.block.notarizers().is_empty() {
             format!("r{viewer} missed the round and fetched its block while catching up")
         } else if siblings > 1 {
+            let also = if self.view.real_blocks().count() > siblings {
+                ", another rank proposed too,"
+            } else {
+                ","
+            };
             format!(
-                "r{proposer} signed {siblings} blocks, and who votes for two may not vote to finalize either"
+                "r{proposer} signed {siblings} blocks{also} and who votes for two may not vote to finalize either"
             )
         } else if blocks > 1 {
             format!(

@@ -23,6 +23,12 @@ pub struct Fork {
     pub sides: [(ReplicaId, BlockId); 2],
 }
 
+impl Fork {
+    pub fn round(&self) -> Round {
+        self.sides[0].1.round
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Violation {
     Fork(Fork),

@@ -92,7 +92,7 @@ fn each_round_is_explained_from_its_events() {
     let sentence = |faults: &[&str], round| simulate(SEVEN, faults, 3.0).explain_round(0, round);
     assert_eq!(
         sentence(&["crash 3"], 1),
-        "Round 1 went fast (100 ms): 6 of 7 replicas gave r1's block their first vote, so one round trip was enough. \
+        "Round 1 went fast (100 ms): r1's block got the 6 first votes that it needs, so one round trip was enough. \
          r3 was down, which p=1 allows."
     );
     assert_eq!(

@@ -207,7 +207,7 @@ impl Tree {
             }
             Report::Proposed { block, parent } | Report::Admitted { block, parent, .. } => {
                 self.update(params, block, draft, |view| {
-                    (view.parent, view.seen_at) = (Some(parent), Some(now));
+                    (view.parent, view.seen_at) = (Some(parent), view.seen_at.or(Some(now)));
                     view.proposer = proposer(block).unwrap_or(view.proposer);
                 });
             }

@@ -50,8 +50,7 @@ const FAULTS: [&str; 3] = [
 fn record_to(tape: Tape, yaml: &str, faults: &[&str], seconds: f64, spool: u64) -> Witness {
     let cluster = testkit::cluster(yaml, faults);
     let recorder = Recorder::new(cluster.run(), tape).unwrap().with_spool(spool);
-    let mut witness =
-        Witness { observed: Observed::new(cluster.run().clone()), recorder: Some(recorder) };
+    let mut witness = Witness::of(&cluster, Some(recorder));
     witness.watch(cluster, Duration::from_secs_f64(seconds), &AtomicBool::new(false), |_| ());
     witness
 }

@@ -92,8 +92,7 @@ pub fn topology(
 
 fn sites(replicas: &Node) -> Result<Vec<Site<'_>>, Problem> {
     let mut sites = Vec::new();
-    let groups = if replicas.is_list() { replicas.list()? } else { std::slice::from_ref(replicas) };
-    for group in groups {
+    for group in replicas.list()? {
         let (site, count) = match replicas.is_list() {
             true => Site::read(group)?,
             false => (Site::nowhere(group), group.whole_number()?),

@@ -160,6 +160,7 @@ fn latency_files_come_in_many_shapes() {
         "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
         "RTT (ms),note,To,From\n2,,a,a\n80.5,checked,b,a\n81,,a,b\n3,,b,b\n",
         "from/to,a,b\na,2,80.5\nb,81,3\n",
+        "region,a,b\n,(ms),-\na,2,80.5\nb,81,3\n",
         "a,b,\n2,80.5,a\n81,3,b\n",
         "b,region,a\n80.5,a,2\n3,b,81\n",
         ",a,b,Notes\na,2,80.5,3 samples\nb,81,3\n",
@@ -178,6 +179,7 @@ fn latency_files_come_in_many_shapes() {
         "line 2: `far` is not a time in milliseconds"
     );
     assert_eq!(refusal(",a,b\na,far,80\n"), "line 2: `far` is not a time in milliseconds");
+    assert!(refusal("// measured\n{}").starts_with("line 1: not valid JSON"));
     assert!(refusal("from,to,p50 ms,p90 ms\na,b,1,2").contains("exactly one column"));
 }
 
@@ -261,6 +263,7 @@ fn the_schema_offers_exactly_what_the_reader_takes() {
 fn habitual_mistakes_get_advice_that_works() {
     let cases = [
         ("n: 7", "did you mean `replicas`?"),
+        ("\nname: a\x07", "line 3: this line has a control character"),
         ("q: 1", "the choices are"),
         ("delay: 5ms", "it belongs under `network`"),
         ("network: {latency: 5ms}", "did you mean `delay`"),

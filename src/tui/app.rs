@@ -76,7 +76,8 @@ impl App {
         }
         has_changed |=
             self.ui.notice.take_if(|notice| notice.shown_at.elapsed() > NOTICE_FOR).is_some();
-        has_changed |= self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.deck));
+        has_changed |=
+            self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.deck, &mut self.ui));
         let fork = self
             .deck
             .view(|observed, _| (!observed.is_safe()).then_some(observed.state.safety.fork));
@@ -191,6 +192,7 @@ impl App {
             Command::Now => {
                 return deck.seek_now().inspect(|_| (ui.round, ui.log_anchor) = (None, None));
             }
+            Command::StepBefore => return Err("That key goes back a step in a lesson.".to_owned()),
             Command::Save => return deck.save(),
             Command::Row(rows) => return self.move_row(rows.into()),
             Command::Column(columns) => return self.move_column(columns.into()),

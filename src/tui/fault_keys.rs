@@ -60,7 +60,12 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
             unreachable!("they take no selection")
         }
         FaultKey::Restart if state == State::Up => {
-            return Err(format!("r{id} is running; c crashes it."));
+            return Err(match faults.crashed.iter().next() {
+                Some(down) => {
+                    format!("r{id} is running. Select r{down}, which has crashed, with j or k.")
+                }
+                None => format!("r{id} is running; c crashes it."),
+            });
         }
         FaultKey::Restart => (Action::Restart(me), format!("r{id} restarts from its store.")),
         FaultKey::Freeze => match state {

@@ -1,7 +1,8 @@
 //! The one table of keys. Dispatch, the hints and the help all come from it.
 
 use crossterm::event::KeyCode::{
-    self, BackTab, Char, Down, End, Enter, Esc, Home, Left, PageDown, PageUp, Right, Tab, Up,
+    self, BackTab, Backspace, Char, Down, End, Enter, Esc, Home, Left, PageDown, PageUp, Right,
+    Tab, Up,
 };
 
 use super::ui::View;
@@ -32,6 +33,8 @@ pub enum Command {
     Speed(i8),
     Start,
     Now,
+    /// Of a lesson.
+    StepBefore,
     Save,
     ToggleTraffic,
     NextTopic,
@@ -127,6 +130,7 @@ const SECTIONS: [(&str, &[Binding]); 3] = [
         key("- +", &[(Char('-'), Speed(-1)), (Char('+'), Speed(1)), (Char('='), Speed(1))], "slower, faster"),
         key("g", &[(Char('g'), Goto)], "go to a time or round"),
         key("Home End", &[(Home, Start), (End, Now)], "to the start, back to now"),
+        key("Backspace", &[(Backspace, StepBefore)], "lesson: the step before"),
         key("w", &[(Char('w'), Save)], "save the run as a recording"),
     ]),
 ];
@@ -151,6 +155,15 @@ pub fn help() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
     };
     SECTIONS.iter().map(|(title, bindings)| (*title, entries(bindings))).collect()
 }
+
+/// While a lesson has the controls.
+pub const LESSON_HINTS: [(&str, &str, Command); 5] = [
+    ("enter", "go on", Open),
+    ("backspace", "step before", StepBefore),
+    ("home", "again", Start),
+    ("?", "help", Help),
+    ("q", "quit", Quit),
+];
 
 /// The keys worth showing at the foot, most useful first, ending in help and quit.
 pub fn hints(view: View, has_timeline: bool) -> Vec<(&'static str, &'static str, Command)> {

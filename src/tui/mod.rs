@@ -44,6 +44,8 @@ const IDLE_CHECK: Duration = Duration::from_millis(200);
 pub struct Ending {
     pub witness: Witness,
     pub notes: Vec<String>,
+    /// The index of the step at which a lesson was left.
+    pub unfinished: Option<usize>,
     pub error: Option<io::Error>,
 }
 
@@ -67,8 +69,14 @@ pub fn run_replay(player: Player, is_paused: bool, look: Look, stop: &AtomicBool
     run(App::new(Deck::replay(player, !is_paused)), look, stop)
 }
 
-pub fn run_lesson(lesson: Lesson, look: Look, stop: &AtomicBool) -> Result<Ending, StartError> {
-    Ok(run(tutor::open(lesson)?, look, stop))
+/// Begins at the step with the index `first`.
+pub fn run_lesson(
+    lesson: Lesson,
+    first: usize,
+    look: Look,
+    stop: &AtomicBool,
+) -> Result<Ending, StartError> {
+    Ok(run(tutor::open(lesson, first)?, look, stop))
 }
 
 fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
@@ -84,7 +92,12 @@ fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
         .then(|| io::Error::other("a recording could not be saved"));
     let notes = saves.into_iter().map(|(Ok(words) | Err(words))| words).collect();
     // A closed terminal is a way of quitting.
-    Ending { witness, notes, error: error.filter(|_| terminal::is_available()).or(failed_save) }
+    Ending {
+        witness,
+        notes,
+        unfinished: app.tutor.and_then(|tutor| tutor.unfinished()),
+        error: error.filter(|_| terminal::is_available()).or(failed_save),
+    }
 }
 
 fn show(app: &mut App, look: Look, stop: &AtomicBool) -> io::Result<()> {

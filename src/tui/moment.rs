@@ -19,6 +19,9 @@ impl std::str::FromStr for Moment {
         if let Some((minutes, seconds)) = text.split_once(':') {
             return units::duration(&format!("{minutes}m {seconds}s")).map(Self::Time);
         }
+        if text.parse::<u64>().is_ok_and(|number| number > 0) {
+            return Err(format!("write `{text}s` for a time, or `round {text}`"));
+        }
         match text.strip_prefix("round") {
             Some(round) => round
                 .trim()

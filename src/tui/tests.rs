@@ -12,7 +12,6 @@ use super::keys::{self, Command};
 use super::ui::View;
 use super::*;
 use crate::lab::lesson::BUILT_IN;
-use crate::observe::Observed;
 use crate::recording::{Recording, SHIPPED};
 use crate::testkit;
 
@@ -21,7 +20,7 @@ struct User(App);
 impl User {
     fn of_simulation() -> Self {
         let cluster = testkit::cluster("replicas: 7", &[]);
-        let witness = Witness { observed: Observed::new(cluster.run().clone()), recorder: None };
+        let witness = Witness::of(&cluster, None);
         let mut user = Self(App::new(Deck::live(cluster, None, witness, None, false).unwrap()));
         user.run_to(Duration::from_secs(1));
         user
@@ -285,7 +284,7 @@ fn a_violation_stops_the_screen_and_shows_both_chains() {
 fn a_learner_gets_through_each_lesson_with_the_dashboards_own_keys() {
     for (name, text) in BUILT_IN {
         let lesson = Lesson::from_yaml(text).unwrap();
-        let mut user = User(tutor::open(lesson.clone()).unwrap());
+        let mut user = User(tutor::open(lesson.clone(), 0).unwrap());
         for step in &lesson.steps {
             let is_waiting = |app: &App| {
                 app.tutor
@@ -321,4 +320,33 @@ fn a_learner_gets_through_each_lesson_with_the_dashboards_own_keys() {
         }
         assert!(user.screen().contains("The controls are yours"), "{name}");
     }
+}
+
+#[test]
+fn a_lessons_step_is_the_same_however_it_is_reached() {
+    let lesson = Lesson::load("crashes".as_ref()).unwrap();
+    let moment = |user: &mut User, step: usize| {
+        let says =
+            |app: &App| app.tutor.as_ref().and_then(|tutor| tutor.card()).map(|card| card.text);
+        user.wait(|app| {
+            says(app).as_ref() == Some(&lesson.steps[step].say) || {
+                app.deck.live.iter().for_each(|live| live.steer(|shared| shared.speed = 100.0));
+                false
+            }
+        });
+        (user.now(), user.faults())
+    };
+    let mut user = User(tutor::open(lesson.clone(), 3).unwrap());
+    let fourth = moment(&mut user, 3);
+    assert_eq!(fourth.1, ["crash 6", "crash 5"]);
+    user.press(KeyCode::Backspace);
+    assert_eq!(moment(&mut user, 2).1, ["crash 6"]);
+    user.types("c");
+    assert_eq!(moment(&mut user, 3), fourth);
+    user.press(KeyCode::Home);
+    assert_eq!(moment(&mut user, 3), fourth);
+
+    let mut user = User(tutor::open(lesson.clone(), 6).unwrap());
+    moment(&mut user, 6);
+    assert!(user.types("r").contains("r5 restarts from its store"));
 }

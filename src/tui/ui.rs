@@ -76,6 +76,11 @@ impl Ui {
         if let Some(round) = self.round {
             return round;
         }
+        if let Some(fork) =
+            observed.state.safety.fork.filter(|fork| now.saturating_sub(fork.at) < NOTABLE_FOR)
+        {
+            return fork.round();
+        }
         if self.is_stepping {
             return if tip > 0 && tree.progressed_at == now { tip } else { tip.saturating_add(1) };
         }

@@ -202,9 +202,11 @@ impl Node {
         number.ok_or_else(|| self.expected("a number"))
     }
 
+    /// A single value stands for a list of one.
     pub fn list(&self) -> Result<&[Node], Problem> {
         match &self.value {
             Value::List(items) => Ok(items),
+            Value::Scalar(_) => Ok(std::slice::from_ref(self)),
             _ => Err(self.expected("a list, each item after `- `")),
         }
     }

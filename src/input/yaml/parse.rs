@@ -48,6 +48,14 @@ fn too_large() -> String {
 }
 
 fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
+    // The library gives no line for these.
+    let is_forbidden = |c: char| c.is_control() && !matches!(c, '\t' | '\r' | '\u{85}');
+    if let Some(index) = text.lines().position(|line| line.contains(is_forbidden)) {
+        return InputError::at_line(
+            index + 1,
+            "this line has a control character; remove it, or save the file as UTF-8",
+        );
+    }
     let line = error.location().map(|location| location.line());
     let source_line = line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
     let cause = error.to_string();
@@ -55,6 +63,8 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
         "YAML cannot be indented with tabs; use spaces".to_owned()
     } else if source_line.starts_with("```") {
         "this line is a Markdown fence, which is no part of the YAML; remove it".to_owned()
+    } else if cause.contains("mapping values are not allowed") {
+        "YAML takes `: ` for the end of a key; put text that has it in quotes, or check the indentation".to_owned()
     } else if cause.contains("repetition limit") || cause.contains(&too_large()) {
         too_large()
     } else if cause.contains(&too_deep()) {

@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Case;
 use super::case::{rng, some_of, up_to};
 use super::forger::Forger;
-use crate::cluster::sim::{Meddler, Move, Seat};
+use crate::cluster::meddler::{Meddler, Move, Seat};
 use crate::consensus::{Committee, Message, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::MILLION;

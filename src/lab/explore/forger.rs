@@ -12,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::Case;
 use super::case::{pick, rng, some_of, up_to};
-use crate::cluster::sim::Move;
+use crate::cluster::meddler::Move;
 use crate::consensus::{
     BlockId, Certificate, Committee, Header, Message, Payload, Rank, Ranking, Round, Signer, Time,
     Vote, VoteKind, Votes,

@@ -84,7 +84,7 @@ impl Case {
         mut cluster: Cluster,
         recorder: Option<Recorder>,
     ) -> (Option<Finding>, Witness) {
-        let mut witness = Witness { observed: Observed::new(cluster.run().clone()), recorder };
+        let mut witness = Witness::of(&cluster, recorder);
         let mut goal = None;
         let played = catch_unwind(AssertUnwindSafe(|| {
             loop {

@@ -82,10 +82,15 @@ fn round_fact(words: &[&str]) -> Option<RoundFact> {
 }
 
 impl Claim {
-    pub fn parse(text: &str, params: Params) -> Result<Self, String> {
-        let lower = text.to_lowercase();
+    pub fn parse(text: &str, params: Params, has_beside: bool) -> Result<Self, String> {
+        let lower = text.to_lowercase().replace("ised", "ized");
         let words: Vec<_> = lower.split_whitespace().collect();
         let is_beside = words.first() == Some(&"beside");
+        if is_beside && !has_beside {
+            return Err(
+                "this claim is about a second cluster, but the scene has no `beside`".to_owned()
+            );
+        }
         let words = &words[usize::from(is_beside)..];
         let unknown = || {
             format!(
@@ -114,10 +119,28 @@ impl Claim {
         Ok(Self { text: printable(text), is_beside, fact })
     }
 
+    fn subject<'a>(&self, observed: &'a Observed, beside: Option<&'a Observed>) -> &'a Observed {
+        beside.filter(|_| self.is_beside).unwrap_or(observed)
+    }
+
+    /// What is the case instead, for the lesson's author.
+    pub fn actual(&self, observed: &Observed, beside: Option<&Observed>) -> String {
+        let observed = self.subject(observed, beside);
+        match &self.fact {
+            Fact::Report(expectation) => {
+                format!("It is {}.", expectation.judge(&observed.report()).0)
+            }
+            Fact::InRound(replica, round, _) => observed.explain_round(*replica, *round),
+            _ => format!(
+                "By {}, {} rounds are finalized.",
+                units::rounded(observed.now()),
+                observed.finalized_height()
+            ),
+        }
+    }
+
     pub fn holds(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
-        let Some(observed) = (if self.is_beside { beside } else { Some(observed) }) else {
-            return false;
-        };
+        let observed = self.subject(observed, beside);
         match &self.fact {
             Fact::Stalled => observed.stalled_for().is_some(),
             Fact::Safe(is_safe) => observed.is_safe() == *is_safe,

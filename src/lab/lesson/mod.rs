@@ -11,6 +11,7 @@ mod tests;
 use std::path::Path;
 
 pub use claim::Claim;
+pub use rehearse::Broken;
 
 use crate::cluster::sim::Simulator;
 use crate::cluster::{Cluster, Mode, Options, Sabotage, StartError};
@@ -98,10 +99,12 @@ impl Step {
     }
 
     /// The claims of this step that do not hold, its moment among them.
-    pub fn broken_claims(&self, observed: &Observed, beside: Option<&Observed>) -> Vec<String> {
-        let broken =
-            self.until.iter().chain(&self.checks).filter(|claim| !claim.holds(observed, beside));
-        broken.map(|claim| claim.text.clone()).collect()
+    pub fn broken_claims(&self, observed: &Observed, beside: Option<&Observed>) -> Vec<&Claim> {
+        self.until
+            .iter()
+            .chain(&self.checks)
+            .filter(|claim| !claim.holds(observed, beside))
+            .collect()
     }
 }
 

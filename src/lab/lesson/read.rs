@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::script::Script;
 use super::{Claim, Lesson, Question, Scene, Step, claim};
 use crate::cluster::Sabotage;
@@ -11,12 +13,15 @@ use crate::input::{self, text};
 use crate::topology::{Topology, read_topology};
 use crate::view::View;
 
+/// Seven rows of an 80-column terminal.
+const LONGEST_TEXT: usize = 500;
+
 impl Lesson {
     pub(super) fn read(root: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
         root.redirect(&[(&["replicas"], "this looks like a topology, which `banyan run` takes")])?;
         let [title, steps] = root.fields(["title", "steps"])?;
-        let mut topology = None;
-        match (title, each(steps, |step| Step::read(step, &mut topology, folder))?) {
+        let mut stage = None;
+        match (title, each(steps, |step| Step::read(step, &mut stage, folder))?) {
             (Some(title), steps) if !steps.is_empty() => {
                 Ok(Self { title: text::printable(title.text()?), steps })
             }
@@ -26,10 +31,10 @@ impl Lesson {
 }
 
 impl Step {
-    /// `topology` is that of the scene so far, and is replaced by this step's.
+    /// `stage` is the scene so far, and is replaced by this step's.
     fn read(
         node: &Node,
-        topology: &mut Option<Topology>,
+        stage: &mut Option<Scene>,
         folder: Option<&Path>,
     ) -> Result<Self, Problem> {
         #[rustfmt::skip]
@@ -37,16 +42,26 @@ impl Step {
             "scene", "faults", "speed", "until", "view", "replica", "round", "check", "say", "choices", "answer", "press",
         ])?;
         let scene = scene.map(|scene| Scene::read(scene, folder)).transpose()?;
-        *topology = scene.as_ref().map(|scene| scene.topology.clone()).or(topology.take());
-        let topology =
-            topology.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
+        *stage = scene.clone().or(stage.take());
+        let Scene { topology, beside, .. } =
+            stage.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
         let fault = |node: &Node| node.parse(|text| topology.parse_fault(text));
-        let claim = |node: &Node| node.parse(|text| Claim::parse(text, topology.params));
+        let claim =
+            |node: &Node| node.parse(|text| Claim::parse(text, topology.params, beside.is_some()));
         let words = |node: &Node| {
-            Ok(text::printable(&node.text()?.split_whitespace().collect::<Vec<_>>().join(" ")))
+            let words =
+                text::printable(&node.text()?.split_whitespace().collect::<Vec<_>>().join(" "));
+            if words.width() > LONGEST_TEXT {
+                return Err(node.problem(format!(
+                    "a card has room for {LONGEST_TEXT} characters; split this into steps"
+                )));
+            }
+            Ok(words)
         };
         let pace = |text: &str| {
-            text.parse()
+            text.trim_end_matches(['x', 'X'])
+                .trim()
+                .parse()
                 .ok()
                 .filter(|speed| (0.01..=100.0).contains(speed))
                 .ok_or("a speed is from 0.01 to 100")
@@ -75,8 +90,8 @@ impl Step {
                 key.parse(|key| {
                     key.parse::<char>()
                         .ok()
-                        .filter(char::is_ascii_alphabetic)
-                        .ok_or("a key is one letter")
+                        .filter(|key| key.is_ascii_alphabetic() && *key != 'q')
+                        .ok_or("a key is one letter, and not q, which quits")
                 })?,
                 fault(effect)?,
             )),

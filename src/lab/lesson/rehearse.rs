@@ -2,47 +2,88 @@
 
 use super::{Lesson, Step};
 use crate::cluster::{Cluster, StartError};
+use crate::consensus::Time;
 use crate::observe::Observed;
 
+/// A claim that did not come true.
+#[derive(Debug, PartialEq)]
+pub struct Broken {
+    /// From 1.
+    pub step: usize,
+    pub claim: String,
+    pub actual: String,
+}
+
+struct Stage {
+    cluster: Cluster,
+    observed: Observed,
+}
+
+impl Stage {
+    fn new(cluster: Cluster) -> Self {
+        Self { observed: Observed::new(cluster.run().clone()), cluster }
+    }
+
+    fn run_to(&mut self, until: Time) {
+        loop {
+            self.cluster.advance(until).iter().for_each(|event| self.observed.apply(event));
+            if self.cluster.now() >= until {
+                return;
+            }
+        }
+    }
+}
+
+/// The main cluster's state, and that of the one beside it.
+fn states(stages: &[Stage]) -> (&Observed, Option<&Observed>) {
+    (&stages[0].observed, stages.get(1).map(|stage| &stage.observed))
+}
+
+/// Says whether the step's moment came.
+fn await_moment(step: &Step, stages: &mut [Stage]) -> bool {
+    let (deadline, mut until) = (Step::deadline(&stages[0].observed), stages[0].cluster.now());
+    loop {
+        stages.iter_mut().for_each(|stage| stage.run_to(until));
+        let (observed, beside) = states(stages);
+        let has_come = step.until.as_ref().is_none_or(|claim| claim.holds(observed, beside));
+        if has_come || until >= deadline {
+            return has_come;
+        }
+        until = stages[0].cluster.after_next_instant().min(deadline);
+    }
+}
+
 impl Lesson {
-    /// Runs the lesson with no screen, as a learner who presses what is asked, and returns each
-    /// step's number with each claim that did not come true.
-    pub fn rehearse(&self) -> Result<Vec<(usize, String)>, StartError> {
-        let mut stages: Vec<(Cluster, Observed)> = Vec::new();
-        let (mut broken, mut pressed) = (Vec::new(), None);
+    /// Runs the lesson with no screen, as a learner who presses what is asked. A moment that never
+    /// comes ends its scene, since the steps after it would all fail for that one reason.
+    pub fn rehearse(&self) -> Result<Vec<Broken>, StartError> {
+        let (mut stages, mut broken, mut pressed) = (Vec::new(), Vec::new(), None);
         for (number, step) in (1..).zip(&self.steps) {
             if let Some(scene) = &step.scene {
                 let (cluster, beside) = scene.start()?;
-                let observe = |cluster: Cluster| {
-                    let observed = Observed::new(cluster.run().clone());
-                    (cluster, observed)
-                };
-                stages = [cluster].into_iter().chain(beside).map(observe).collect();
+                stages = [cluster].into_iter().chain(beside).map(Stage::new).collect();
                 pressed = None;
             }
-            for fault in pressed.into_iter().chain(&step.faults) {
-                stages.iter_mut().try_for_each(|(cluster, _)| cluster.inject(fault.clone()))?;
+            if stages.is_empty() {
+                continue;
             }
-            let (deadline, mut until) = (Step::deadline(&stages[0].1), stages[0].0.now());
-            loop {
-                for (cluster, observed) in &mut stages {
-                    while {
-                        cluster.advance(until).iter().for_each(|event| observed.apply(event));
-                        cluster.now() < until
-                    } {}
-                }
-                let (observed, beside) = (&stages[0].1, stages.get(1).map(|stage| &stage.1));
-                if until >= deadline
-                    || step.until.as_ref().is_none_or(|claim| claim.holds(observed, beside))
-                {
-                    broken.extend(
-                        step.broken_claims(observed, beside)
-                            .into_iter()
-                            .map(|claim| (number, claim)),
-                    );
-                    break;
-                }
-                until = stages[0].0.after_next_instant().min(deadline);
+            for fault in pressed.into_iter().chain(&step.faults) {
+                stages.iter_mut().try_for_each(|stage| stage.cluster.inject(fault.clone()))?;
+            }
+            let has_come = await_moment(step, &mut stages);
+            let (observed, beside) = states(&stages);
+            let claims = step.broken_claims(observed, beside).into_iter().take(if has_come {
+                usize::MAX
+            } else {
+                1
+            });
+            broken.extend(claims.map(|claim| Broken {
+                step: number,
+                claim: claim.text.clone(),
+                actual: claim.actual(observed, beside),
+            }));
+            if !has_come {
+                stages.clear();
             }
             pressed = step.press.as_ref().map(|(_, fault)| fault);
         }

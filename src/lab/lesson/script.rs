@@ -1,15 +1,18 @@
 //! Byzantine replicas that follow a teacher's script. They hold real keys, and the certificates they
 //! show hold only their own votes and votes that honest replicas really sent.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::claim::replica;
-use crate::cluster::sim::{Meddler, Move, Seat, Simulator};
+use crate::cluster::meddler::{Meddler, Move, Seat};
+use crate::cluster::sim::Simulator;
 use crate::consensus::{
-    BlockId, Certificate, Header, Message, Params, Payload, Signer, Time, VoteKind, Votes,
+    BlockId, Certificate, Header, Message, Params, Payload, Report, SignedHeader, Signer, Time,
+    Vote, VoteKind, Votes,
 };
 use crate::crypto::{Aggregate, ReplicaId, ReplicaSet, Signature};
+use crate::event::{Event, What};
 use crate::fault::Network;
 use crate::input::text::excerpt;
 use crate::input::units;
@@ -125,6 +128,7 @@ impl Script {
                 signers,
                 network: topology.network.clone(),
                 overheard: BTreeMap::new(),
+                proposed: BTreeSet::new(),
             };
             simulator.meddle(Box::new(actors), self.actors, ReplicaSet::EMPTY);
         }
@@ -136,9 +140,28 @@ struct Actors {
     signers: BTreeMap<ReplicaId, Signer>,
     network: Network,
     overheard: BTreeMap<(ReplicaId, VoteKind, BlockId), Signature>,
+    proposed: BTreeSet<BlockId>,
 }
 
 impl Actors {
+    /// What `actor` has newly signed in `message`.
+    fn reports(&mut self, actor: ReplicaId, message: &Message) -> Vec<Report> {
+        let voted = |vote: Vote| Report::Voted { block: vote.block, kind: vote.kind };
+        match message {
+            Message::Block(SignedHeader { header, seal }, _)
+                if header.proposer() == actor && self.proposed.insert(header.id()) =>
+            {
+                let vote = self.signers[&actor].committee().leader_vote(header.id(), *seal);
+                [Report::Proposed { block: header.id(), parent: header.parent() }]
+                    .into_iter()
+                    .chain(vote.map(voted))
+                    .collect()
+            }
+            Message::Vote(vote) => vec![voted(*vote)],
+            _ => Vec::new(),
+        }
+    }
+
     /// `None` if the line needs a vote that nobody has cast.
     fn message(&self, line: &Line) -> Option<Message> {
         let own = &self.signers[&line.from];
@@ -177,10 +200,24 @@ impl Meddler for Actors {
         self.lines.iter().map(|line| line.at).collect()
     }
 
-    fn on_cue(&mut self, now: Time) -> Vec<Move> {
+    /// What the actors' own protocol code signs goes nowhere, and its start would erase a first line.
+    fn hides(&self, what: &What) -> bool {
+        match what {
+            What::Report(
+                id,
+                Report::Started { .. } | Report::Proposed { .. } | Report::Voted { .. },
+            )
+            | What::Sent { from: id, .. } => self.signers.contains_key(id),
+            _ => false,
+        }
+    }
+
+    fn on_cue(&mut self, now: Time, events: &mut Vec<Event>) -> Vec<Move> {
         let mut moves = Vec::new();
         for line in self.lines.extract_if(.., |line| line.at <= now).collect::<Vec<_>>() {
             let Some(message) = self.message(&line).map(Arc::new) else { continue };
+            let reports = self.reports(line.from, &message).into_iter();
+            events.extend(reports.map(|report| Event::new(now, What::Report(line.from, report))));
             let send = |to| Move::Send {
                 from: line.from,
                 to,

@@ -22,16 +22,23 @@ const SCENE: &str = "title: t\nsteps:\n  - scene: {topology: {replicas: 4, signa
 #[test]
 fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
     let text = format!(
-        "{SCENE}    until: r0 round 1 finalized\n    check: [r0 round 1 fast, r0 round 1 slow]\n  - {{until: forked, say: x}}"
+        "{SCENE}    until: r0 round 1 finalized\n    check: [r0 round 1 fast, r0 round 1 slow]\n  - {{until: forked, check: stalled, say: x}}\n  - {{check: stalled, say: x}}"
     );
     let broken = Lesson::from_yaml(&text).unwrap().rehearse().unwrap();
-    assert_eq!(broken, [(1, "r0 round 1 slow".to_owned()), (2, "forked".to_owned())]);
+    let claims: Vec<_> = broken.iter().map(|broken| (broken.step, &*broken.claim)).collect();
+    assert_eq!(claims, [(1, "r0 round 1 slow"), (2, "forked")]);
+    assert!(broken[0].actual.starts_with("Round 1 went fast (100 ms)"));
 }
 
 #[test]
 fn mistakes_in_a_lesson_have_their_line() {
     let cases = [
         ("    until: r9 round 1 fast", "line 5: `r9` is not a replica from r0 to r3"),
+        (
+            "    check: beside safe",
+            "line 5: this claim is about a second cluster, but the scene has no `beside`",
+        ),
+        ("    press: {key: q, fault: heal}", "line 5: a key is one letter, and not q, which quits"),
         ("    view: rounds", "line 5: unknown view `rounds`; did you mean `round`?"),
         (
             "    choices: [x, y]\n    answer: c",
@@ -72,4 +79,24 @@ fn a_scene_may_name_a_topology_beside_the_lesson_or_a_built_in_one() {
         steps.into_iter().map(|step| step.scene.unwrap().topology.params.n()).collect::<Vec<_>>(),
         [5, 7, 2]
     );
+}
+
+#[test]
+fn what_the_screen_writes_is_read_too() {
+    let text = format!("{SCENE}    view: 3\n    speed: 0.5x\n    check: r0 round 1 finalised");
+    let step = &Lesson::from_yaml(&text).unwrap().steps[0];
+    assert_eq!((step.view, step.speed, step.checks.len()), (Some(View::Round), Some(0.5), 1));
+    let long = SCENE.replace("hello", &"word ".repeat(101));
+    assert!(Lesson::from_yaml(&long).unwrap_err().message.contains("room for 500 characters"));
+}
+
+#[test]
+fn a_scripted_replica_is_seen_to_sign_only_what_the_script_says() {
+    let lesson = Lesson::load(Path::new("equivocation")).unwrap();
+    let (mut cluster, _) = lesson.steps[0].scene.as_ref().unwrap().start().unwrap();
+    let mut observed = Observed::new(cluster.run().clone());
+    cluster.advance(Time::from_millis(150)).iter().for_each(|event| observed.apply(event));
+    let blocks = observed.tree(1).rounds[&1].real_blocks();
+    let signed: Vec<_> = blocks.map(|block| block.seen_at.unwrap().as_millis()).collect();
+    assert_eq!(signed, [0, 90]);
 }

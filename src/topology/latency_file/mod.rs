@@ -22,8 +22,11 @@ impl RoundTrips {
     }
 
     pub fn parse(text: &str) -> Result<Self, InputError> {
-        let table =
-            if text.trim_start().starts_with('{') { Self::json(text) } else { Self::csv(text) }?;
+        let table = if text.lines().any(|line| line.trim_start().starts_with('{')) {
+            Self::json(text)
+        } else {
+            Self::csv(text)
+        }?;
         if table.0.is_empty() {
             return Err(InputError::new(
                 "no round trips found: expected a table with regions across and down, or rows of from,to,ms",

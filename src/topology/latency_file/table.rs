@@ -70,8 +70,15 @@ impl RoundTrips {
             let unquoted = |cell: &str| cell.trim_matches('"').trim().to_owned();
             let mut cells: Vec<_> = record.iter().map(unquoted).collect();
             while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-            // Titles, comments and empty rows.
-            if cells.len() >= 2 && !cells[0].starts_with('#') && !cells[0].starts_with("sep=") {
+            let is_units = cells
+                .iter()
+                .all(|cell| ["", "-", "ms"].contains(&cell.trim_matches(['(', ')', '[', ']'])));
+            // Titles, comments, empty rows and a row of units.
+            if cells.len() >= 2
+                && !is_units
+                && !cells[0].starts_with('#')
+                && !cells[0].starts_with("sep=")
+            {
                 rows.push((
                     record.position().map_or(0, |position| position.line() as usize),
                     cells,

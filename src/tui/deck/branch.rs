@@ -52,8 +52,7 @@ impl Deck {
         topology.faults.push(fault);
         let cluster = Cluster::start(topology, run.options.clone()).map_err(refusal)?;
         let recorder = Recorder::unattached().map_err(refusal)?.with_spool(SPOOL_BYTES);
-        let witness =
-            Witness { observed: Observed::new(cluster.run().clone()), recorder: Some(recorder) };
+        let witness = Witness::of(&cluster, Some(recorder));
         let live = Live::spawn(cluster, None, witness, None);
         live.steer(|shared| shared.rush_until = Some(here));
         (self.live, self.is_branching) = (Some(live), true);

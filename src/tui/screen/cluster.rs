@@ -184,6 +184,17 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId, grid: &Gr
         if blocks.len() > drawn {
             canvas.text(last.0, last.1, "+", DIM);
         }
+        // Each tree has its own chain on top, so trees that disagree would look alike.
+        if scene.observed.state.safety.fork.is_some_and(|fork| fork.round() == round)
+            && let Some((0, block)) = blocks.first().filter(|(_, block)| block.finalized.is_some())
+        {
+            canvas.part(grid.x(round) + 1, 0, grid.pitch - 2, 1).text(
+                0,
+                0,
+                &block.id.hash.short(),
+                theme::bold(DANGER),
+            );
+        }
     }
     if tree.round < *grid.rounds.start() && tree.round > 0 {
         canvas.label(0, 0, &format!("◂ in round {}", tree.round), DANGER);

@@ -41,10 +41,11 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let hint = |(key, word, command): (&'static str, &'static str, Command)| {
         ([span(key, bold(ACCENT)), span(" ", DIM), span(word, DIM)], command)
     };
-    let mut hints: Vec<_> = keys::hints(scene.ui.view, scene.transport.timeline.is_some())
-        .into_iter()
-        .map(hint)
-        .collect();
+    let hints = match scene.lesson {
+        Some(_) => keys::LESSON_HINTS.to_vec(),
+        None => keys::hints(scene.ui.view, scene.transport.timeline.is_some()),
+    };
+    let mut hints: Vec<_> = hints.into_iter().map(hint).collect();
     // Help and quit, the last two, always stay.
     while hints.len() > 2
         && hints.iter().map(|(spans, _)| width_of(spans) + 2).sum::<i32>() - 2 > canvas.width()
@@ -81,6 +82,8 @@ pub fn notice(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let lines = wrap(&notice.text, canvas.width() - 2);
     let width =
         lines.iter().map(|line| line.width() as i32 + 2).max().unwrap_or(0).min(canvas.width());
+    // Or the end of a legend would be left over, and read as part of the notice.
+    canvas.repeat(0, canvas.height() - 1, canvas.width(), "─", theme::FRAME);
     for (y, line) in (canvas.height() - lines.len() as i32..).zip(&lines) {
         canvas.repeat(0, y, width, " ", style);
         canvas.label(1, y, line, style);

@@ -25,7 +25,7 @@ fn choice_rows(card: &Card, width: i32) -> i32 {
 pub fn height(card: &Card, width: i32) -> i32 {
     let verdict = card.verdict.iter().map(|(_, text)| wrap(text, width - 4).len()).sum::<usize>();
     let rows = (verdict + wrap(&card.text, width - 4).len()) as i32 + choice_rows(card, width - 4);
-    2 + rows.clamp(4, 12)
+    2 + rows.clamp(4, 15)
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, card: &Card) {
@@ -34,7 +34,9 @@ pub fn draw(canvas: &mut Canvas<'_>, card: &Card) {
     let mut y = card.verdict.as_ref().map_or(0, |(is_right, text)| {
         canvas.paragraph(0, 0, text, bold(if *is_right { FAST } else { SLOW }))
     });
-    y = canvas.paragraph(0, y, &card.text, PLAIN);
+    // The text gives way to the choices, without which the lesson cannot go on.
+    let room = canvas.height() - choice_rows(card, canvas.width());
+    y = canvas.rows(0, room).paragraph(0, y, &card.text, PLAIN).min(room.max(0));
     let (on_one_row, mut x) = (choice_rows(card, canvas.width()) == 1, 0);
     for (letter, choice) in ('a'..).zip(&card.choices) {
         let end = canvas.spans(

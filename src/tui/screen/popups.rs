@@ -97,7 +97,7 @@ fn chains(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) -> i32 {
         )
     };
     let sides = fork.sides.map(ancestry);
-    let first: Round = fork.sides[0].1.round.saturating_sub(count as u64 - 1).max(1);
+    let first: Round = fork.round().saturating_sub(count as u64 - 1).max(1);
     canvas.text(0, 0, "round", DIM);
     for (y, side) in [(1, 0), (3, 1)] {
         let (replica, chain) = &sides[side];
