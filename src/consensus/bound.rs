@@ -41,7 +41,7 @@ impl Bound {
         self.dry_rounds = if has_grown { 0 } else { self.dry_rounds + 1 };
         let is_overdue = self.dry_rounds > longest_dry_spell;
         let before = self.delta;
-        self.calm_rounds = if is_overdue { 0 } else { self.calm_rounds + 1 };
+        self.calm_rounds = if is_overdue { 0 } else { self.calm_rounds + u32::from(has_grown) };
         if is_overdue {
             self.dry_rounds = 0;
             if std::mem::take(&mut self.has_just_shrunk) {
@@ -55,5 +55,25 @@ impl Bound {
             (self.delta, self.calm_rounds) = ((self.delta / 2).max(self.least), 0);
         }
         self.delta != before
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_keeps_doubling_however_long_a_dry_spell_may_be() {
+        let least = Duration::from_millis(10);
+        for longest_dry_spell in [3, 16, 48, 64, 203] {
+            let mut bound = Bound::new(least);
+            for doublings in 1..=6 {
+                let changes = (0..=longest_dry_spell).filter(|_| bound.adapt(0, longest_dry_spell));
+                assert_eq!(changes.count(), 1);
+                assert_eq!(bound.delta, least * (1 << doublings));
+            }
+            let first_change = (1..).find(|&finalized| bound.adapt(finalized, longest_dry_spell));
+            assert_eq!((first_change, bound.delta), (Some(16), least * 32));
+        }
     }
 }

@@ -24,9 +24,18 @@ pub struct Candidate {
     pub finalized: Option<Path>,
     /// Peers that relayed it or signed its certificate.
     pub vouchers: ReplicaSet,
-    /// When to ask for the block next, and who was asked last.
-    pub fetch: Option<(Time, ReplicaId)>,
+    /// Present while the payload is wanted.
+    pub fetch: Option<Fetch>,
     tallies: [Tally; 3],
+}
+
+/// The wait for a block's payload.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Fetch {
+    pub since: Time,
+    /// When to ask next.
+    pub due: Time,
+    pub last_asked: ReplicaId,
 }
 
 impl Candidate {

@@ -16,6 +16,8 @@ pub struct Kept {
     pub header: Header,
     pub seal: Option<Seal>,
     pub payload: Place,
+    /// Its payload and, once it is finalized, those of its rivals, which lie in the same segments.
+    bytes: u64,
 }
 
 pub struct Index {
@@ -37,7 +39,8 @@ impl Index {
     pub fn apply(&mut self, entry: &Entry, payload: Place) {
         match entry {
             Entry::Block(header, seal) => {
-                let kept = Kept { header: header.clone(), seal: *seal, payload };
+                let bytes = header.payload_len().into();
+                let kept = Kept { header: header.clone(), seal: *seal, payload, bytes };
                 self.undecided.entry(header.id()).or_insert(kept);
             }
             Entry::Finalized(id) if id.round > self.height => self.finalize(*id),
@@ -52,18 +55,22 @@ impl Index {
             self.finalized_bytes = 0;
         }
         self.height = id.round;
-        while self.undecided.first_key_value().is_some_and(|(rival, _)| rival.round <= id.round) {
-            self.undecided.pop_first();
+        let mut rival_bytes = 0;
+        while let Some(rival) =
+            self.undecided.first_entry().filter(|rival| rival.key().round <= id.round)
+        {
+            rival_bytes += rival.remove().bytes;
         }
-        if let Some(block) = block {
-            self.finalized_bytes += u64::from(block.header.payload_len());
+        if let Some(mut block) = block {
+            block.bytes += rival_bytes;
+            self.finalized_bytes += block.bytes;
             self.finalized.insert(id, block);
         }
         while (self.finalized.len() as u64 > self.retention.blocks
             || self.finalized_bytes > self.retention.bytes)
             && let Some((_, oldest)) = self.finalized.pop_first()
         {
-            self.finalized_bytes -= u64::from(oldest.header.payload_len());
+            self.finalized_bytes -= oldest.bytes;
         }
     }
 

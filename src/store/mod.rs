@@ -49,7 +49,7 @@ pub trait Medium: Send {
 pub struct Retention {
     /// The number of blocks.
     pub blocks: u64,
-    /// The sum of their payloads.
+    /// The sum of their payloads, and of those of their rivals that were stored.
     pub bytes: u64,
 }
 
@@ -108,8 +108,10 @@ impl Store {
             written_records: 0,
         };
         let segments = store.medium.segments()?;
+        let mut redundant = Vec::new();
         for (position, &(segment, len)) in segments.iter().enumerate() {
-            let whole = store.replay(segment, len)?;
+            let (whole, has_news) = store.replay(segment, len)?;
+            redundant.extend((whole > 0 && !has_news).then_some(segment));
             if whole < len && position + 1 < segments.len() {
                 return Err(StoreError::Damaged { segment, offset: whole });
             }
@@ -125,22 +127,28 @@ impl Store {
             }
         }
         store.start_segment()?;
+        // Each start opens a segment, so a replica that fails at every start would pile them up.
+        for segment in store.segments.extract_if(.., |segment| redundant.contains(segment)) {
+            store.medium.truncate(segment, 0)?;
+        }
         Ok(store)
     }
 
-    /// Returns how many bytes of the segment are whole entries.
-    fn replay(&mut self, segment: u64, len: u64) -> Result<u64, StoreError> {
+    /// Returns how many bytes of the segment are whole entries, and whether they add to the earlier ones.
+    fn replay(&mut self, segment: u64, len: u64) -> Result<(u64, bool), StoreError> {
         let mut reader = format::Reader::new(self.medium.as_mut(), segment, len);
         if !reader.check_opening(self.owner)? {
-            return Ok(0);
+            return Ok((0, false));
         }
+        let (before, mut has_blocks) = (self.saved.clone(), false);
         while let Some((entry, place)) = reader.next_entry()? {
+            has_blocks |= matches!(entry, Entry::Block(..));
             self.index.apply(&entry, place);
             if let Some(record) = entry.into_record() {
                 self.saved.apply(&record);
             }
         }
-        Ok(reader.offset())
+        Ok((reader.offset(), has_blocks || self.saved != before))
     }
 
     /// What the replica restarts from.

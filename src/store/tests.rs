@@ -2,7 +2,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
-use crate::consensus::{Header, Time, VoteKind};
+use crate::consensus::{Certificate, Delivery, Header, Time, VoteKind, Votes};
+use crate::crypto::Aggregate;
 use crate::runner::Runner;
 use crate::testkit::{DELTA, four_signers};
 
@@ -110,6 +111,57 @@ fn retention_bounds_the_blocks_served_and_the_files_kept() {
         let payloads = store.answer(&Query::Payloads(ids[9901..].to_vec()), usize::MAX).unwrap();
         assert!(matches!(payloads, Some(Message::Payloads(payloads)) if payloads.len() == 100));
     }
+}
+
+#[test]
+fn rivals_of_finalized_blocks_count_against_the_retention() {
+    let (mut memory, bytes) = (Memory::default(), 4 * SEGMENT_BYTES);
+    let mut store = open(memory.clone(), Retention { blocks: 4096, bytes }).unwrap();
+    for _ in 0..100 {
+        store.append(&[Record::Block(child(store.saved().tip(), 1 << 20))]).unwrap();
+        finalize_chain(&mut store, 1, 1);
+    }
+    let kept: u64 = memory.segments().unwrap().iter().map(|(_, len)| len).sum();
+    assert!((bytes - (1 << 20)..bytes + 2 * SEGMENT_BYTES).contains(&kept), "{kept}");
+}
+
+#[test]
+fn starting_again_and_again_adds_no_files() {
+    let mut memory = Memory::default();
+    let ids = finalize_chain(&mut open(memory.clone(), Retention::default()).unwrap(), 3, 5);
+    for _ in 0..10 {
+        let store = open(memory.clone(), Retention::default()).unwrap();
+        assert_eq!(store.finalized_above(0), (0, ids[1..].to_vec()));
+        assert_eq!(memory.segments().unwrap().len(), 2);
+    }
+}
+
+#[test]
+fn a_replica_takes_a_backlog_from_its_own_store_though_its_peers_have_pruned_it() {
+    let (signers, mut store) =
+        (four_signers(), open(Memory::default(), Retention::default()).unwrap());
+    let mut tip = BlockId::GENESIS;
+    for _ in 0..40 {
+        let block = child(tip, 1 << 20);
+        tip = block.header.id();
+        store.append(&[Record::Block(block)]).unwrap();
+    }
+    let kind = VoteKind::Finalize;
+    let vote = |signer: &Signer| Aggregate::single(signer.id(), signer.vote(kind, tip).signature);
+    let votes: Vec<_> = signers[1..].iter().map(vote).collect();
+    let aggregate = signers[0].committee().keys().combine(&votes).unwrap();
+    let certificate = Certificate::new(tip, vec![Votes { kind, block: tip, aggregate }]);
+
+    let mut runner = Runner::new(signers[0].clone(), store, Time::ZERO);
+    let (mut next, mut blocks) = (Some((1, Message::Certificate(Arc::new(certificate)))), 0);
+    while let Some((from, message)) = next {
+        let effects = runner.step(Time::ZERO, Some((from, &message)), |_| None).unwrap();
+        blocks += effects.deliveries.iter().filter(|d| matches!(d, Delivery::Block(_))).count();
+        let query = effects.sends.iter().find(|(_, message)| matches!(message, Message::Query(_)));
+        next =
+            query.map(|(asked, _)| (asked.iter().next().unwrap(), Message::Pruned { floor: 40 }));
+    }
+    assert_eq!((runner.replica().tip(), blocks), (tip, 40));
 }
 
 #[test]

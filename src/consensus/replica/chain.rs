@@ -36,6 +36,8 @@ struct Search {
     due: Time,
     attempts: usize,
     is_awaiting_answer: bool,
+    /// The tip's round and the number of pending headers at the last attempt.
+    reached: (Round, usize),
     /// Peers that let their turn pass. They are skipped for a few rounds of asking.
     silent: ReplicaSet,
     /// The oldest round kept by each peer that has said it lacks ours.
@@ -50,7 +52,6 @@ impl Chain {
             pending: VecDeque::new(),
             search: None,
             source: me,
-
             in_conflict: false,
         }
     }
@@ -167,6 +168,7 @@ impl Replica {
     }
 
     fn move_tip(&mut self, tip: BlockId) {
+        assert!(tip.round < self.round(), "restarted in a finalized round, it could never leave");
         self.chain.tip = tip;
         self.store(Record::Finalized(tip));
         while self.proposals.first_key_value().is_some_and(|(&round, _)| round <= tip.round) {
@@ -180,8 +182,11 @@ impl Replica {
         // Among f + 1 such peers one is honest. Asking on a little keeps a lone honest peer with a
         // short memory from costing blocks that the others still have.
         let pruned = search.floors.values().filter(|&&floor| floor > height + 1).count();
-        let is_past_retention =
-            pruned > params.f() && search.attempts >= (2 * params.f() + 2).min(params.n());
+        let reached = (height, self.chain.pending.len());
+        let has_advanced = std::mem::replace(&mut search.reached, reached) != reached;
+        let is_past_retention = !has_advanced
+            && pruned > params.f()
+            && search.attempts >= (2 * params.f() + 2).min(params.n());
         if is_past_retention || self.chain.highest_round() - height > limits::CHAIN_GAP {
             return self.resume_from_checkpoint();
         }
@@ -199,7 +204,7 @@ impl Replica {
         self.chain.source =
             source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
         // Its own store may be the last to hold a block.
-        if search.attempts == 0 || search.is_awaiting_answer {
+        if search.attempts == 0 || search.is_awaiting_answer || has_advanced {
             self.out.lookups.push((self.me(), query.clone()));
         }
         self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
@@ -248,6 +253,7 @@ impl Replica {
 
     pub(super) fn receive_payloads(&mut self, from: ReplicaId, payloads: &[Payload]) {
         self.chain.note_answer(from, self.now);
+        self.skip_finalized_round();
         if self.link_back() {
             self.deliver(payloads);
         }

@@ -1,6 +1,7 @@
 //! Asking for missing blocks of the current round, and answering such questions.
 
 use super::Replica;
+use crate::consensus::pool::Fetch;
 use crate::consensus::{BlockId, Message, Query, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -14,14 +15,15 @@ pub struct Allowance {
 impl Replica {
     /// Starts or stops the wait for a block that is admitted or notarized.
     pub(super) fn want(&mut self, block: BlockId) {
-        let first_attempt = (self.now + limits::payload_grace(self.delta()), self.me());
+        let due = self.now + limits::payload_grace(self.delta());
+        let first_attempt = Fetch { since: self.now, due, last_asked: self.me() };
         let candidate = self.candidate_mut(block);
         candidate.fetch =
             candidate.payload.is_none().then(|| candidate.fetch.unwrap_or(first_attempt));
     }
 
     pub(super) fn next_fetch(&self) -> Option<Time> {
-        self.current_candidates().iter().filter_map(|candidate| Some(candidate.fetch?.0)).min()
+        self.current_candidates().iter().filter_map(|candidate| Some(candidate.fetch?.due)).min()
     }
 
     pub(super) fn fetch_missing_blocks(&mut self) {
@@ -31,13 +33,15 @@ impl Replica {
         for candidate in
             self.pools.get_mut(&round).into_iter().flat_map(|pool| &mut pool.candidates)
         {
-            let Some((_, last_asked)) = candidate.fetch.filter(|(due, _)| *due <= now) else {
+            let Some(Fetch { since, last_asked, .. }) =
+                candidate.fetch.filter(|fetch| fetch.due <= now)
+            else {
                 continue;
             };
             // Each takes its turn after its own id, which spreads the askers over the holders.
             let holders = (candidate.vouchers | candidate.notarizers()) & peers;
             let holder = holders.next_after(last_asked).or(peers.next_after(last_asked));
-            candidate.fetch = holder.map(|holder| (retry, holder));
+            candidate.fetch = holder.map(|last_asked| Fetch { since, due: retry, last_asked });
             let query = Message::Query(Query::Block(candidate.id));
             self.out.sends.extend(holder.map(|holder| (ReplicaSet::only(holder), query)));
         }

@@ -3,6 +3,8 @@
 //! Safety duties: at most one fast vote a round; a finalization vote only on leaving a round in
 //! which it voted for no other block; votes only for children of notarized and unlocked blocks.
 
+use std::sync::Arc;
+
 use super::Replica;
 use super::engine::Engine;
 use crate::consensus::pool::Candidate;
@@ -45,11 +47,12 @@ impl Engine for Ranked {
     }
 
     fn step(&self, replica: &mut Replica) -> bool {
-        replica.leave_round() || replica.vote()
+        replica.leave_round() || replica.vote() || replica.leave_without_payload()
     }
 
     fn deadline(&self, replica: &Replica) -> Option<Time> {
-        replica.next_vote().map(|(time, _)| time)
+        let giving_up = replica.withheld_block().map(|(time, _)| time);
+        replica.next_vote().map(|(time, _)| time).into_iter().chain(giving_up).min()
     }
 
     fn longest_dry_spell(&self, committee: &Committee) -> Round {
@@ -118,6 +121,21 @@ impl Replica {
             self.commit_to(vote);
         }
         true
+    }
+
+    /// A notarized and unlocked block whose payload is missing, and when an honest proposer's has come.
+    fn withheld_block(&self) -> Option<(Time, &Arc<Certificate>)> {
+        let withheld = self.current_candidates().iter().filter_map(|candidate| {
+            Some((candidate.fetch?.since + self.delta(), candidate.certificate.as_ref()?))
+        });
+        withheld.min_by_key(|(due, _)| *due)
+    }
+
+    /// Otherwise a proposer could cost the next leader its turn. Honest voters have the payload.
+    fn leave_without_payload(&mut self) -> bool {
+        let withheld = self.withheld_block().filter(|(due, _)| *due <= self.now);
+        let certificate = withheld.map(|(_, certificate)| certificate.clone());
+        certificate.map(|certificate| self.enter_after(certificate)).is_some()
     }
 
     fn count_quorums(&mut self, block: BlockId) {

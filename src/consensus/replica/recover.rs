@@ -1,7 +1,9 @@
 //! Picking up where the store says this replica was.
 
+use std::sync::Arc;
+
 use super::{Current, Replica};
-use crate::consensus::{Message, Report, Saved, SignedHeader, Vote, VoteKind};
+use crate::consensus::{Certificate, Message, Report, Saved, SignedHeader, Vote, VoteKind};
 
 impl Replica {
     pub(super) fn recover(&mut self, saved: &Saved) {
@@ -15,11 +17,12 @@ impl Replica {
         self.report(Report::Started { tip: saved.tip });
         self.report(Report::Entered { parent: self.current.parent() });
 
-        for certificate in saved.entry.iter().chain(&saved.parents).chain(&saved.anchor.best) {
-            if let Ok(standing) = certificate.claim(self.committee()) {
-                self.learn(certificate.clone(), standing);
-            }
-        }
+        // The crash may have come between storing the anchor and leaving the round for it.
+        let round = self.round();
+        let certificates = saved.entry.iter().chain(&saved.parents).chain(&saved.anchor.best);
+        let (earlier, later): (Vec<_>, Vec<_>) =
+            certificates.partition(|certificate| certificate.block.round <= round);
+        earlier.into_iter().for_each(|certificate| self.relearn(certificate));
         for vote in &saved.votes {
             self.restore_vote(*vote);
         }
@@ -44,11 +47,18 @@ impl Replica {
                 }
             }
         }
+        later.into_iter().for_each(|certificate| self.relearn(certificate));
         if *saved != Saved::default() {
             self.resend_to(self.peers());
             self.broadcast(Message::Restarted);
         }
         self.release_shares();
+    }
+
+    fn relearn(&mut self, certificate: &Arc<Certificate>) {
+        if let Ok(standing) = certificate.claim(self.committee()) {
+            self.learn(certificate.clone(), standing);
+        }
     }
 
     fn restore_vote(&mut self, vote: Vote) {

@@ -144,3 +144,17 @@ fn a_certificate_with_another_blocks_ancestry_or_finalization_votes_is_refused()
     );
     assert_eq!(genuine.verify(committee).unwrap().finalized, Some(Path::Slow));
 }
+
+#[test]
+fn a_replica_that_crashed_between_its_anchor_and_the_round_after_it_still_votes_there() {
+    let mut s = scene(Protocol::Streamlet);
+    assert!(s.offer("A", "genesis", 1));
+    s.sign_in_round("B", "genesis", 2, 1);
+    let certificate = Arc::new(s.certificate("B", &[(Notarize, "B", QUORUM)]));
+    s.replica.handle_message(s.now, 1, &Message::Certificate(certificate));
+    let first = s.replica.poll_output().records.remove(0);
+    assert!(matches!(first, Record::Anchored(_)));
+    s.saved.apply(&first);
+    s.restart();
+    assert!(s.offer("C", "B", 3));
+}

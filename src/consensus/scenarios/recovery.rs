@@ -39,6 +39,34 @@ fn a_restarted_leader_does_not_propose_again_wherever_the_write_was_cut() {
 }
 
 #[test]
+fn a_replica_restarts_beyond_its_tip_wherever_the_write_was_cut() {
+    let mut s = seven_after_a();
+    let finalization = Arc::new(s.certificate("A", &[(Finalize, "A", &[1, 2, 3, 4, 5])]));
+    let batch = [Message::Certificate(finalization), Message::Payloads(Vec::new())];
+    s.replica.handle_messages(s.now, batch.iter().map(|message| (2, message)));
+    for record in s.replica.poll_output().records {
+        s.saved.apply(&record);
+        assert!(s.saved.round() > s.saved.tip().round);
+    }
+    assert_eq!(s.saved.tip(), s.id("A"));
+}
+
+#[test]
+fn a_withheld_payload_does_not_cost_the_next_leader_its_turn() {
+    let mut s = Scene::banyan([7, 2, 1], 2);
+    s.block("A", "genesis", 0);
+    s.header(3, "A");
+    s.votes(Fast, "A", &[3, 4, 5, 6]);
+    s.wait(DELTA / 2);
+    s.sends(&["fetch A to r3"]);
+    s.wait(DELTA / 2 - Duration::from_micros(1));
+    assert!(!s.replica.wants_payload());
+    s.wait(Duration::from_micros(1));
+    s.sends(&["notarization of A"]);
+    assert!(s.replica.round() == 2 && s.replica.wants_payload());
+}
+
+#[test]
 fn evidence_survives_a_restart() {
     let mut s = seven_after_a();
     s.whole(2, "B");
