@@ -14,16 +14,11 @@ fn the_keys_work(mode: &str) {
     terminal.sees("went fast").press("?").sees("equivocate (again: stop)").press("?");
     terminal.press("jc").sees("r1 crashed").sees("r1 was down");
     terminal.press("r").sees("r1 up").press("d").sees("r1 delay 50ms").press("D").sees("r1 up");
-    terminal.press("e").sees("r1 equivocating").sees("╰─×").press("e").sees("r1 up");
+    terminal.press("e").sees("r1 equivocating").sees("╰─×");
+    terminal.press("6/caught r1\r").sees("signing two blocks").press("1e").sees("r1 up");
     terminal.press("i").sees("r1 isolated").press("h").sees("r1 up");
-    terminal
-        .press(" ")
-        .sees("paused")
-        .press("[")
-        .sees("looking back")
-        .press("w")
-        .sees("Saved run-1.banyan");
-    terminal.press("q").is_restored().sees("safety     ok");
+    terminal.press(" ").sees("paused").press("[").sees("looking back").press("w");
+    terminal.press("q").is_restored().sees("safety     ok").sees("run-1.banyan");
     assert_eq!(terminal.exit_code(), 0);
     assert_eq!(stores_in(terminal.home.path()), Vec::<std::path::PathBuf>::new());
     assert!(terminal.raw().contains("38;5;") && !terminal.raw().contains("38;2;"));
@@ -171,13 +166,9 @@ fn a_child_killed_from_outside_shows_as_crashed_and_r_brings_it_back() {
     let mut terminal = Terminal::banyan(&["run", "minimal", "--mode", "multi-process"]);
     let children = children_of(terminal.sees("went fast").pid());
     signal(children[0], Signal::KILL);
-    terminal.sees("halted: its process ended (signal: 9");
-    terminal
-        .press("rjrjrjr")
-        .sees("faulty 0 of 1")
-        .press("6")
-        .sees("is back from its store")
-        .press("q");
+    terminal.press("6/halted\r").sees("halted: its process ended (signal: 9");
+    terminal.press("1rjrjrjr").sees("faulty 0 of 1");
+    terminal.press("6/is back\r").sees("is back from its store").press("q");
     assert_eq!(terminal.exit_code(), 0);
 }
 

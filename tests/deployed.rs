@@ -4,6 +4,7 @@ mod common;
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU16, Ordering};
 
 use common::shell::{Background, Shell};
@@ -25,6 +26,8 @@ fn deployed(keys: &str, flags: &str) -> Shell {
         (Shell::new(), [(); 4].map(|()| format!("localhost:{}", free_port())).join(","));
     shell.write("t.yaml", &format!("replicas: 4\ndelta: 200ms\n{keys}"));
     shell.ok(&format!("banyan deploy t.yaml --to hosts --hosts {hosts} --out c {flags}"));
+    // A sync that stalls on a shared disk would outlast the commands' patience. The containers sync.
+    shell.ok("sed -i.old 's/durability: power-loss/durability: process/' c/cluster.yaml c/*/cluster.yaml");
     for node in (0..4).map(|id| format!("c/replica-{id}/node.yaml")) {
         let text = shell.read(&node);
         shell.write(
@@ -66,7 +69,7 @@ fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
     let shell = deployed("protocol: hotstuff\nleaders: beacon", "");
     let mut nodes = start_all(&shell);
     let _follower = shell.spawn("banyan log c --follow --json > followed.txt");
-    let receipt = shell.json(r#"banyan submit c --json "$(printf 'a\033[2J\nb')""#);
+    let receipt = shell.json(r#"banyan submit c --timeout 2m --json "$(printf 'a\033[2J\nb')""#);
     assert!(
         receipt["status"] == "finalized"
             && receipt["path"].is_string()
@@ -77,10 +80,11 @@ fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
     assert_eq!(shell.ok("seq 600 | banyan submit c --timeout 2m").lines().count(), 600);
     assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
     let _nodes = start_all(&shell);
-    shell.ok("banyan submit c last");
+    shell.ok("banyan submit c --timeout 2m last");
     let log = all_have_one_log(&shell, "c", 602);
     assert_eq!(log.lines().next().unwrap(), format!("{}\ta?[2J?b", receipt["round"]));
-    assert_eq!(log.lines().collect::<std::collections::BTreeSet<_>>().len(), 602);
+    let texts = log.lines().map(|line| line.split_once('\t').unwrap().1);
+    assert_eq!(texts.collect::<std::collections::BTreeSet<_>>().len(), 602);
 
     shell.awaits("followed.txt", "last");
     assert_eq!(shell.read("followed.txt"), shell.ok("banyan log c --json"));
@@ -95,7 +99,7 @@ fn a_local_run_takes_transactions_while_a_leader_equivocates() {
         let mut run = shell.spawn(&format!("banyan run minimal --mode {mode} --duration 5m --fault 'equivocate 1' --fault 'at 500ms restart 2' --report - > report.json 2> summary.txt"));
         eventually("the run", || (shell.run("banyan log").code == 0).then_some(()));
         for round in 0..4 {
-            shell.ok(&format!("banyan submit local same same {round}"));
+            shell.ok(&format!("banyan submit local --timeout 2m same same {round}"));
         }
         shell.fails(
             "(head -c 70000 /dev/zero | tr '\\0' x; echo; echo small) | banyan submit",
@@ -119,6 +123,22 @@ fn a_stalled_cluster_leaves_transactions_unconfirmed_until_its_pool_is_full() {
             .contains("refused: the pool is full")
     };
     eventually("a full pool", || refused().then_some(()));
+}
+
+#[test]
+fn a_log_that_is_damaged_under_its_replica_is_read_elsewhere_or_named() {
+    let shell = deployed("", "");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m precious");
+    let log = all_have_one_log(&shell, "c", 1);
+    for id in 1..4 {
+        let path = shell.0.path().join(format!("c/replica-{id}/store/ledger"));
+        let at = std::fs::read(&path).unwrap().windows(8).position(|bytes| bytes == b"precious");
+        let file = std::fs::OpenOptions::new().write(true).open(path).unwrap();
+        file.write_all_at(b"x", at.unwrap() as u64).unwrap();
+    }
+    shell.fails("banyan log c --replica 3", 1, "r3 cannot give its log");
+    assert_eq!(shell.ok("banyan log c"), log);
 }
 
 #[test]
@@ -150,27 +170,33 @@ fn only_the_operator_and_members_get_in_and_faults_only_if_allowed() {
 fn an_attached_run_is_recorded_and_detaching_lifts_its_faults() {
     let shell = deployed("", "--allow-faults");
     let _nodes = start_all(&shell);
-    shell.ok("banyan submit c before");
+    shell.ok("banyan submit c --timeout 2m before");
     let mut attached = shell.spawn("banyan attach c --duration 5m --fault 'equivocate 1' --record r.banyan --report - > live.json 2> summary.txt");
     eventually("evidence", || {
         shell.run("banyan export r.banyan --to jsonl").out.contains("caught").then_some(())
     });
+    let mut onlooker = shell.spawn("banyan attach c --duration 5m --record o.banyan --report - > onlooker.json 2> onlooker.txt");
+    eventually("evidence before a second operator", || {
+        shell.run("banyan export o.banyan --to jsonl").out.contains("caught").then_some(())
+    });
+    assert_eq!(onlooker.terminate(), Some(0), "{}", shell.read("onlooker.txt"));
     assert_eq!(attached.terminate(), Some(0), "{}", shell.read("summary.txt"));
     let live = shell.json("cat live.json");
     assert!(live["mode"] == "deployed" && live["limit_ms"].is_null());
     assert_eq!(shell.json("banyan replay r.banyan --report -"), live);
-    shell.ok("banyan verify r.banyan");
+    assert!(shell.ok("banyan verify r.banyan").contains("it begins late"));
+    shell.fails("banyan attach c --headless --fault 'delay all 11s'", 2, "up to 10s");
 
     let stalled = shell.json("banyan attach c --duration 1s --fault 'freeze all' --report -");
     assert_eq!(stalled["replicas"][0]["state"], "frozen");
-    shell.ok("banyan submit c after");
+    shell.ok("banyan submit c --timeout 2m after");
 }
 
 #[test]
 fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let_back() {
     let shell = deployed("", "--allow-faults");
     let mut nodes = start_all(&shell);
-    shell.ok("banyan submit c kept");
+    shell.ok("banyan submit c --timeout 2m kept");
     let mut terminal = Terminal::banyan(&["attach", shell.0.path().join("c").to_str().unwrap()]);
     terminal.sees("deployed").sees("faulty 0 of 1").press("c").sees("faulty 1 of 1");
     assert_eq!(nodes[0].exit_code(), Some(1));
@@ -192,7 +218,7 @@ fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let
 fn the_metrics_endpoint_counts_and_survives_nonsense() {
     let shell = deployed("", "");
     let _nodes = start_all(&shell);
-    shell.ok("banyan submit c a b c");
+    shell.ok("banyan submit c --timeout 2m a b c");
     let log = shell.read("0.txt");
     let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
     let get = |request: &str| {
@@ -207,14 +233,14 @@ fn the_metrics_endpoint_counts_and_survives_nonsense() {
         get("\0\0\r\n\r\n").starts_with("HTTP/1.1 400")
             && get("GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404")
     );
-    let lines = [
-        "\nbanyan_log_transactions 3\n",
-        "# TYPE banyan_latency_seconds histogram",
-        "banyan_blocks_finalized_total{path=\"fast\"}",
-    ];
+    let lines = ["\nbanyan_log_transactions 3\n", "# TYPE banyan_latency_seconds histogram"];
+    let counts_blocks = |line: &str| {
+        line.starts_with("banyan_blocks_finalized_total{path=") && !line.ends_with(" 0")
+    };
     eventually("the figures", || {
         Some(get("GET /metrics HTTP/1.1\r\n\r\n"))
             .filter(|text| lines.iter().all(|line| text.contains(line)))
+            .filter(|text| text.lines().any(counts_blocks))
     });
 }
 

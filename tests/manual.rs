@@ -52,11 +52,14 @@ fn every_sh_block_runs_as_it_is_written() {
                 shell.0.path().display()
             );
             let mut terminal = Terminal::start("sh", &["-c", &script]);
-            let has_ended = |screen: &vt100::Screen| screen.contents().contains("[status ");
+            let has_ended = |screen: &vt100::Screen| {
+                screen.contents().split("[status ").nth(1).is_some_and(|rest| rest.contains(']'))
+            };
             terminal.wait(|screen| has_ended(screen) || screen.contents().contains("q quit"));
             if !terminal.raw().contains("[status ") {
-                terminal.press("q").wait(has_ended);
+                terminal.press("q");
             }
+            terminal.wait(has_ended);
             let shown = terminal.raw();
             assert!(
                 shown.contains(&format!("[status {status}]")),

@@ -3,6 +3,7 @@
 mod common;
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use banyan_bft::cluster::Mode;
 use banyan_bft::consensus::{Report, VoteKind};
@@ -69,7 +70,9 @@ fn survives_every_kind_of_fault(mode: Mode) {
     assert!(report["checkpoints"] == 0 && report["liveness"] == "ok");
 
     watched.inject("delay all 100ms");
-    watched.finalize(3);
+    // The replicas have the order by the time this returns, whatever they finalized meanwhile.
+    watched.run_for(Duration::from_millis(100));
+    watched.finalize(4);
     let last_latency = watched.events.iter().rev().find_map(|event| match event.what {
         What::Report(_, Report::Finalized { latency, .. }) => latency,
         _ => None,

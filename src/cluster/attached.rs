@@ -34,8 +34,10 @@ pub struct Attached {
     restarts_ordered: u64,
     pub accepts_faults: bool,
     round_trips: Vec<Duration>,
-    /// Those shown as crashed.
-    down: ReplicaSet,
+    /// The faults that its events add up to.
+    shown: Conditions,
+    /// Nothing heard since is dated before it, however wrong the estimate of a replica's clock.
+    last_fault: Time,
     epoch: Duration,
     now: Time,
     early: Vec<Event>,
@@ -66,7 +68,8 @@ impl Attached {
             restarts_ordered: 0,
             accepts_faults: true,
             round_trips: vec![Duration::ZERO; replicas.len()],
-            down: ReplicaSet::EMPTY,
+            shown: Conditions::default(),
+            last_fault: Time::ZERO,
             epoch: Duration::MAX,
             now: Time::ZERO,
             early: Vec::new(),
@@ -77,14 +80,19 @@ impl Attached {
     /// Waits for a first word on each replica. The run begins with where they stand by then.
     fn open(&mut self, replicas: ReplicaSet) -> io::Result<()> {
         let mut states: Vec<Option<Result<Standing, String>>> = vec![None; replicas.len()];
+        let mut faults = vec![Box::<Conditions>::default(); replicas.len()];
         let deadline = monotonic() + FIRST_ANSWER;
         while states.iter().any(Option::is_none) && monotonic() < deadline {
             sleep(TICK);
             for (_, replica, sighting) in self.collect() {
                 match (sighting, &mut states[usize::from(replica)]) {
-                    (Sighting::Found { standing, accepts_faults, .. }, state) => {
+                    (Sighting::Found { standing, conditions, accepts_faults, .. }, state) => {
+                        faults[usize::from(replica)] = conditions;
                         self.accepts_faults &= accepts_faults;
                         *state = Some(Ok(standing));
+                    }
+                    (Sighting::Event(What::Fault(action)), _) => {
+                        faults[usize::from(replica)].apply(&action)
                     }
                     (Sighting::Event(what), Some(Ok(standing))) => standing.follow(&what),
                     (Sighting::Lost(reason), state) => *state = Some(Err(reason)),
@@ -113,12 +121,15 @@ impl Attached {
             tainted: Vec::new(),
         };
         self.early.push(Event::new(Time::ZERO, What::Resumed(Box::new(resumption))));
-        for (replica, state) in (0..).zip(states) {
-            let found =
-                |standing| Sighting::Found { standing, accepts_faults: true, restarted: None };
+        for ((replica, state), conditions) in (0..).zip(states).zip(faults) {
+            let found = |standing| Sighting::Found {
+                standing,
+                conditions,
+                accepts_faults: true,
+                restarted: None,
+            };
             self.take(Time::ZERO, replica, state.map_or_else(Sighting::Lost, found));
         }
-        self.epoch = monotonic();
         Ok(())
     }
 
@@ -127,39 +138,53 @@ impl Attached {
         std::iter::from_fn(|| self.seen.try_recv().ok()).take(waiting).flatten().collect()
     }
 
+    fn note(&mut self, at: Time, what: What) {
+        let at = at.max(self.last_fault);
+        match &what {
+            What::Fault(action) => {
+                self.shown.apply(action);
+                self.last_fault = at;
+            }
+            What::Halted { replica, .. } => self.shown.apply(&Action::Crash([*replica].into())),
+            _ => {}
+        }
+        self.early.push(Event::new(at, what));
+    }
+
     fn take(&mut self, at: Time, replica: ReplicaId, sighting: Sighting) {
-        let mut note = |what| self.early.push(Event::new(at, what));
+        let is_down = self.shown.crashed.contains(replica);
         match sighting {
-            Sighting::Event(what) => note(what),
+            // A replica reports this operator's faults too, which are shown already.
+            Sighting::Event(What::Fault(action)) if !self.shown.is_changed_by(&action) => {}
+            Sighting::Event(what) => self.note(at, what),
             Sighting::RoundTrip(time) => {
                 self.round_trips[usize::from(replica)] = time.min(LONGEST_ROUND_TRIP)
             }
+            Sighting::Lost(_) if is_down => {}
             Sighting::Lost(reason) => {
-                if self.down.insert(replica) {
-                    note(What::Halted {
-                        replica,
-                        reason: format!("out of reach: {}", excerpt_of(&reason, 200)),
-                    });
-                }
+                let reason = format!("out of reach: {}", excerpt_of(&reason, 200));
+                self.note(at, What::Halted { replica, reason });
             }
-            Sighting::Found { standing, restarted, .. } => {
-                let who = ReplicaSet::only(replica);
-                if self.down.contains(replica) {
-                    note(What::Fault(if restarted == Some(Restart::WithAmnesia) {
-                        Action::Amnesia(who)
-                    } else {
-                        Action::Restart(who)
-                    }));
+            Sighting::Found { standing, conditions, restarted, .. } => {
+                if is_down {
+                    let is_wiped = restarted == Some(Restart::WithAmnesia);
+                    let comeback = if is_wiped { Action::Amnesia } else { Action::Restart };
+                    self.note(at, What::Fault(comeback(ReplicaSet::only(replica))));
                 }
-                self.down.set(replica, false);
-                note(What::Report(replica, Report::Started { tip: standing.tip }));
-                note(What::Report(replica, Report::Entered { parent: standing.parent }));
+                for step in self.shown.steps_towards(&conditions, replica) {
+                    self.note(at, What::Fault(step));
+                }
+                self.note(at, What::Report(replica, Report::Started { tip: standing.tip }));
+                self.note(at, What::Report(replica, Report::Entered { parent: standing.parent }));
             }
         }
     }
 
-    fn elapsed(&self) -> Time {
-        monotonic().saturating_sub(self.epoch)
+    /// The clock starts when it is first read.
+    fn elapsed(&mut self) -> Time {
+        let now = monotonic();
+        self.epoch = self.epoch.min(now);
+        now - self.epoch
     }
 }
 
@@ -170,11 +195,12 @@ impl Backend for Attached {
 
     fn run(&mut self, until: Time, _: Option<Round>, events: &mut Vec<Event>) {
         sleep(TICK);
+        let elapsed = self.elapsed();
         for (time, replica, sighting) in self.collect() {
             self.take(time.saturating_sub(self.epoch), replica, sighting);
         }
         let window = SORTING_WINDOW + self.round_trips.iter().copied().max().unwrap_or_default();
-        let horizon = self.elapsed().saturating_sub(window).min(until);
+        let horizon = elapsed.saturating_sub(window).min(until);
         super::release_in_order(&mut self.early, &mut self.now, horizon, events);
     }
 
@@ -185,12 +211,11 @@ impl Backend for Attached {
             Action::Amnesia(who) => Some((who, Restart::WithAmnesia)),
             _ => None,
         };
-        let shown = restart.map_or(action.clone(), |(who, _)| Action::Crash(who - self.down));
+        let shown =
+            restart.map_or(action.clone(), |(who, _)| Action::Crash(who - self.shown.crashed));
         if shown != Action::Crash(ReplicaSet::EMPTY) {
-            self.early.push(Event::new(self.elapsed(), What::Fault(shown.clone())));
-        }
-        if let Action::Crash(who) = shown {
-            self.down |= who;
+            let now = self.elapsed();
+            self.note(now, What::Fault(shown));
         }
         self.restarts_ordered += 1;
         self.wishes.send_modify(|wishes| {

@@ -7,11 +7,15 @@ use std::time::Duration;
 use tokio::sync::{mpsc, watch};
 
 use super::access::{self, Access};
-use crate::crypto::ReplicaId;
+use crate::codec;
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
-use crate::fault::Conditions;
+use crate::fault::{Action, Conditions};
 use crate::node::operator::{Connection, Reply, Request, Restart};
 use crate::node::{Standing, monotonic};
+
+/// No honest event comes near this, and one of twice the size would not fit in a recording's frame.
+const LONGEST_EVENT: usize = 1 << 20;
 
 /// All that the operator has asked for. There are none until the first fault.
 #[derive(Clone, Default)]
@@ -25,6 +29,7 @@ pub enum Sighting {
     /// With the order to restart that it has carried out since it was last seen, if any.
     Found {
         standing: Standing,
+        conditions: Box<Conditions>,
         accepts_faults: bool,
         restarted: Option<Restart>,
     },
@@ -128,9 +133,10 @@ impl Lookout {
                         connection.send(&Request::Watch).await?;
                     }
                 }
-                (Reply::Standing(standing), _) => {
+                (Reply::Standing(standing, conditions), _) => {
                     let found = Sighting::Found {
                         standing,
+                        conditions,
                         accepts_faults: connection.hello.accepts_faults,
                         restarted: memory.restarted.take(),
                     };
@@ -140,6 +146,7 @@ impl Lookout {
                     let own: Vec<_> = events
                         .into_iter()
                         .filter(|event| speaks_for_itself(self.replica, event))
+                        .filter(|event| codec::encoded_len(event) <= LONGEST_EVENT)
                         .collect();
                     self.pass_on(
                         memory,
@@ -162,5 +169,16 @@ impl Lookout {
 
 /// A host that has been taken over can lie about itself, but not in another's name.
 fn speaks_for_itself(replica: ReplicaId, event: &Event) -> bool {
-    matches!(event.what, What::Report(id, _) | What::Sent { from: id, .. } | What::Lag { replica: id, .. } if id == replica)
+    match event.what {
+        What::Report(id, _) | What::Sent { from: id, .. } | What::Lag { replica: id, .. } => {
+            id == replica
+        }
+        What::Fault(
+            Action::Misbehave(who, _)
+            | Action::Honest(who, _)
+            | Action::Freeze(who)
+            | Action::Thaw(who),
+        ) => who == ReplicaSet::only(replica),
+        _ => false,
+    }
 }

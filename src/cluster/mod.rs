@@ -27,6 +27,9 @@ use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::topology::Topology;
 
+/// Messages in flight hold up all later ones, also once the operator has gone.
+const LONGEST_DEPLOYED_DELAY: Time = Time::from_secs(10);
+
 /// All that is known of a run before its first event.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -53,6 +56,13 @@ impl Run {
         {
             return Err(InputError::new(
                 "nobody can foresee a deployed beacon's leader; name a replica",
+            ));
+        }
+        if self.options.mode == Mode::Deployed
+            && matches!(fault.action, Action::Delay(_, delay) if delay > LONGEST_DEPLOYED_DELAY)
+        {
+            return Err(InputError::new(
+                "a deployed cluster takes delays of up to 10s, since they outlast your detaching",
             ));
         }
         fault.check(&self.topology.regions)
@@ -209,7 +219,7 @@ impl Cluster {
         for event in events {
             match &event.what {
                 What::Report(_, Report::Entered { parent }) => {
-                    self.highest_round = self.highest_round.max(parent.round + 1);
+                    self.highest_round = self.highest_round.max(parent.round.saturating_add(1));
                 }
                 What::Halted { replica, .. } => {
                     self.schedule.note(&Action::Crash([*replica].into()))

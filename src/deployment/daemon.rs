@@ -63,7 +63,8 @@ async fn live(config: NodeConfig) -> io::Result<()> {
         durability: topology.durability,
         retention: topology.retention,
     };
-    let controls = || Arc::new(Controls::new(manifest.addresses.clone(), accepts_faults));
+    let controls =
+        || Arc::new(Controls::new(signer.id(), manifest.addresses.clone(), accepts_faults));
     let in_store = |error: io::Error| io::Error::other(format!("{}: {error}", store.display()));
     if accepts_faults && store.join(CRASHED).exists() {
         let restart = stay_down(&signer, &setup, controls()).await?;

@@ -35,8 +35,14 @@ enum Word {
     Lost(String),
 }
 
-/// By the order of their submission.
-type UnderWay = BTreeMap<u64, Transaction>;
+/// Transactions without a receipt, by the order of their submission.
+type UnderWay = BTreeMap<u64, Handed>;
+
+struct Handed {
+    transaction: Transaction,
+    /// A replica for each time it was handed over and not turned down for want of room.
+    holders: Vec<ReplicaId>,
+}
 
 struct Open {
     id: Hash,
@@ -71,7 +77,7 @@ pub fn submit<E: From<io::Error>>(
             tokio::spawn(keep_handing(
                 access.clone(),
                 replica,
-                client.under_way.subscribe(),
+                client.under_way.clone(),
                 sender.clone(),
             ));
         }
@@ -132,8 +138,9 @@ impl Client {
         let id = transaction.id();
         self.submitted += 1;
         if receipt.is_none() {
-            self.under_way
-                .send_modify(|under_way| _ = under_way.insert(self.submitted, transaction));
+            self.under_way.send_modify(|under_way| {
+                _ = under_way.insert(self.submitted, Handed { transaction, holders: Vec::new() })
+            });
         }
         self.open.insert(
             self.submitted,
@@ -146,17 +153,30 @@ impl Client {
         match word {
             Word::Height(height) => _ = self.heights.insert(replica, Ok(height)),
             Word::Lost(reason) => _ = self.heights.insert(replica, Err(reason)),
-            Word::Fate(id, fate) => {
-                let reached: Vec<_> = self.reached().map(|(replica, _)| replica).collect();
-                if let Some(open) =
-                    self.open.values_mut().find(|open| open.id == id && open.receipt.is_none())
-                {
-                    open.fates.retain(|(other, _)| *other != replica);
-                    open.fates.push((replica, fate));
-                    open.receipt = open.verdict(fate, self.params.f(), &reached);
-                }
-            }
+            Word::Fate(id, fate) => self.hear_fate(replica, id, fate),
         }
+    }
+
+    fn hear_fate(&mut self, replica: ReplicaId, id: Hash, fate: Fate) {
+        let reached: Vec<_> = self.reached().map(|(replica, _)| replica).collect();
+        let Some((number, open)) = self.open.iter_mut().find(|(_, open)| open.id == id) else {
+            return;
+        };
+        self.under_way.send_if_modified(|under_way| {
+            let Some(Handed { holders, .. }) = under_way.get_mut(number) else { return false };
+            open.fates.retain(|(other, _)| *other != replica);
+            open.fates.push((replica, fate));
+            let is_full = fate == Err(Refusal::PoolFull);
+            if is_full && let Some(place) = holders.iter().position(|&holder| holder == replica) {
+                holders.swap_remove(place);
+            }
+            // A replica that has it and is out of reach may still propose it.
+            if !is_full || holders.is_empty() {
+                open.receipt = open.verdict(fate, self.params.f(), &reached);
+            }
+            // Handed on to a replica with room, a refused transaction would be finalized after all.
+            open.receipt.is_some() && under_way.remove(number).is_some()
+        });
     }
 }
 
@@ -196,11 +216,11 @@ impl Open {
 async fn keep_handing(
     access: Arc<Access>,
     replica: ReplicaId,
-    mut under_way: watch::Receiver<UnderWay>,
+    under_way: watch::Sender<UnderWay>,
     words: mpsc::Sender<(ReplicaId, Word)>,
 ) {
     loop {
-        let Err(error) = hand(&access, replica, &mut under_way, &words).await;
+        let Err(error) = hand(&access, replica, &under_way, &words).await;
         if words.send((replica, Word::Lost(error.to_string()))).await.is_err() {
             return;
         }
@@ -211,22 +231,26 @@ async fn keep_handing(
 async fn hand(
     access: &Access,
     replica: ReplicaId,
-    under_way: &mut watch::Receiver<UnderWay>,
+    under_way: &watch::Sender<UnderWay>,
     words: &mpsc::Sender<(ReplicaId, Word)>,
 ) -> io::Result<std::convert::Infallible> {
     let (mut connection, mut sent) = (access.connect_running(replica).await?, 0);
+    let mut changes = under_way.subscribe();
     loop {
-        let fresh: Vec<_> = under_way
-            .borrow_and_update()
-            .range(sent + 1..)
-            .map(|(&number, transaction)| (number, transaction.clone()))
-            .collect();
+        let mut fresh = Vec::new();
+        under_way.send_if_modified(|under_way| {
+            for (&number, handed) in under_way.range_mut(sent + 1..) {
+                handed.holders.push(replica);
+                fresh.push((number, handed.transaction.clone()));
+            }
+            false
+        });
         for (number, transaction) in fresh {
             connection.send(&Request::Submit(transaction)).await?;
             sent = number;
         }
         let word = tokio::select! {
-            Ok(()) = under_way.changed() => continue,
+            Ok(()) = changes.changed() => continue,
             reply = connection.next() => match reply? {
                 Reply::Pong { height, .. } => Word::Height(height),
                 Reply::Fate(id, fate) => Word::Fate(id, fate),
@@ -234,5 +258,37 @@ async fn hand(
             },
         };
         words.send((replica, word)).await.map_err(io::Error::other)?;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no room.
+    fn turned_down_by_two(holders: &[ReplicaId]) -> Client {
+        let (heights, (open, under_way)) = ([(0, Ok(0)), (1, Ok(0))].into(), Default::default());
+        let params = crate::testkit::four_signers()[0].committee().config().params;
+        let mut client = Client { params, heights, open, under_way, submitted: 0 };
+        client.issue(Bytes::new()).unwrap();
+        client.under_way.send_modify(|all| all.get_mut(&1).unwrap().holders = holders.to_vec());
+        for replica in [0, 1] {
+            client.hear_fate(replica, client.open[&1].id, Err(Refusal::PoolFull));
+        }
+        client
+    }
+
+    #[test]
+    fn a_refused_transaction_is_handed_to_nobody_else() {
+        let client = turned_down_by_two(&[0, 1]);
+        assert!(matches!(client.open[&1].receipt, Some(Receipt::Refused(Refusal::PoolFull))));
+        assert!(client.under_way.borrow().is_empty());
+    }
+
+    #[test]
+    fn a_transaction_that_some_replica_may_hold_is_not_called_refused() {
+        for holders in [[0, 1, 2], [0, 1, 1]] {
+            assert!(turned_down_by_two(&holders).open[&1].receipt.is_none());
+        }
     }
 }

@@ -118,6 +118,21 @@ impl Conditions {
         after != *self
     }
 
+    /// The actions that have `replica` itself behave, and be frozen or not, as it is under `other`.
+    pub(crate) fn steps_towards(&self, other: &Self, replica: ReplicaId) -> Vec<Action> {
+        let who = ReplicaSet::only(replica);
+        let behaviours = Behaviour::NAMED.map(|(_, behaviour)| {
+            if other.behaving(behaviour).contains(replica) {
+                Action::Misbehave(who, behaviour)
+            } else {
+                Action::Honest(who, Some(behaviour))
+            }
+        });
+        let frost =
+            if other.frozen.contains(replica) { Action::Freeze(who) } else { Action::Thaw(who) };
+        behaviours.into_iter().chain([frost]).filter(|step| self.is_changed_by(step)).collect()
+    }
+
     /// Whether `replica` is running.
     pub fn state(&self, replica: ReplicaId) -> State {
         match (self.crashed.contains(replica), self.frozen.contains(replica)) {

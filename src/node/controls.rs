@@ -10,6 +10,7 @@ use tokio::sync::{broadcast, watch};
 use super::operator::Restart;
 use super::{Orders, monotonic};
 use crate::consensus::{BlockId, Report, Time};
+use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
 use crate::ledger::Ledger;
@@ -42,6 +43,7 @@ impl Standing {
 }
 
 pub struct Controls {
+    id: ReplicaId,
     pub accepts_faults: bool,
     pub orders: watch::Sender<Orders>,
     pub restart: watch::Sender<Option<Restart>>,
@@ -60,15 +62,16 @@ impl Drop for Imposition {
     fn drop(&mut self) {
         if self.0.impositions.load(Ordering::Relaxed) == self.1 {
             tracing::warn!("the operator has gone, and so have the faults");
-            self.0.orders.send_modify(|orders| orders.conditions = Arc::default());
+            self.0.set_conditions(Conditions::default());
         }
     }
 }
 
 impl Controls {
-    pub fn new(addresses: Vec<Option<String>>, accepts_faults: bool) -> Self {
+    pub fn new(id: ReplicaId, addresses: Vec<Option<String>>, accepts_faults: bool) -> Self {
         let epoch = monotonic();
         Self {
+            id,
             accepts_faults,
             orders: watch::Sender::new(Orders {
                 addresses,
@@ -111,7 +114,15 @@ impl Controls {
         tracing::warn!(faults = faults.join("; "), "the operator sets the faults");
         let number = self.impositions.fetch_add(1, Ordering::Relaxed) + 1;
         self.restart.send_modify(|ordered| *ordered = restart.or(*ordered));
-        self.orders.send_modify(|orders| orders.conditions = Arc::new(conditions));
+        self.set_conditions(conditions);
         Imposition(self.clone(), number)
+    }
+
+    /// Watchers are told what this replica is made to do, or they would take it for a bug.
+    fn set_conditions(&self, conditions: Conditions) {
+        let steps = self.orders.borrow().conditions.steps_towards(&conditions, self.id);
+        self.orders.send_modify(|orders| orders.conditions = Arc::new(conditions));
+        let events = steps.into_iter().map(|step| Event::new(self.now(), What::Fault(step)));
+        self.publish(&events.collect::<Vec<_>>());
     }
 }

@@ -5,7 +5,7 @@ use std::future::pending;
 use std::io;
 use std::sync::Arc;
 
-use tokio::sync::{broadcast, watch};
+use tokio::sync::{OwnedSemaphorePermit, broadcast, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Controls;
@@ -15,8 +15,11 @@ use super::secure::Channel;
 use crate::consensus::Round;
 use crate::crypto::Hash;
 use crate::event::Event;
+use crate::fault::Conditions;
 use crate::ledger::{Cursor, Ledger, Progress, Refusal};
 
+/// Operators' connections at once.
+pub const SEATS: usize = 32;
 /// A full pool, and as many again that it refused.
 const AWAITED: usize = 2 * crate::ledger::POOL_LEN;
 
@@ -48,7 +51,14 @@ struct Session {
 }
 
 impl Desk {
-    pub async fn attend(self, channel: Channel) {
+    /// Without a `seat` the newcomer is turned away, so that it never ends an `attach` and its faults.
+    pub async fn attend(self, mut channel: Channel, seat: Option<OwnedSemaphorePermit>) {
+        if seat.is_none() {
+            let refusal =
+                Reply::Refused(format!("it serves {SEATS} commands at once, and is full"));
+            let _ = timeout(SILENCE, channel.tell(&refusal)).await;
+            return;
+        }
         let progress = self.ledger.as_ref().map_or_else(
             || watch::channel(Progress::default()).1,
             |ledger| ledger.progress.subscribe(),
@@ -132,9 +142,11 @@ impl Session {
                 self.reply(Reply::Pong { sent, now, height }).await?;
             }
             Request::Watch => {
-                let (standing, events) = self.desk.controls()?.watch();
+                let controls = self.desk.controls()?;
+                let (standing, events) = controls.watch();
+                let conditions = Conditions::clone(&controls.orders.borrow().conditions);
                 self.events = Some(events);
-                self.reply(Reply::Standing(standing)).await?;
+                self.reply(Reply::Standing(standing, Box::new(conditions))).await?;
             }
             Request::Impose(conditions, restart) => {
                 let controls = self.desk.controls()?.clone();

@@ -14,7 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
-use super::desk::Desk;
+use super::desk::{Desk, SEATS};
 use super::outbound::HANDSHAKE_TIMEOUT;
 use super::secure::Channel;
 use super::{LinkKeys, monotonic};
@@ -25,8 +25,6 @@ use crate::crypto::{Hash, ReplicaId};
 const SPARE_HANDSHAKES: usize = 64;
 /// A restarted peer's old connection may still hold messages in flight.
 const CONNECTIONS_PER_PEER: usize = 2;
-
-const OPERATOR_SESSIONS: usize = 32;
 /// What a waiting message is charged beyond its length, so that short ones are bounded too.
 const BYTES_PER_ARRIVAL: usize = 512;
 
@@ -78,7 +76,7 @@ pub struct Reception {
 pub async fn listen(listener: TcpListener, reception: Reception) {
     let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk } = reception;
     let n = keys.members.len() - 1;
-    let mut sessions = Newest::default();
+    let seats = Arc::new(Semaphore::new(SEATS));
     // For each peer and not each connection, since a waiting message outlives its connection.
     let rooms: Vec<_> =
         (0..n).map(|_| Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL))).collect();
@@ -102,7 +100,7 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
                     let reading = read(peer, channel, rooms[usize::from(peer)].clone(), shares_clock, inbox.clone());
                     connections[usize::from(peer)].admit(readers.spawn(reading), CONNECTIONS_PER_PEER);
                 }
-                Ok(Ok(Ok((_, channel)))) => sessions.admit(readers.spawn(desk.clone().attend(channel)), OPERATOR_SESSIONS),
+                Ok(Ok(Ok((_, channel)))) => _ = readers.spawn(desk.clone().attend(channel, seats.clone().try_acquire_owned().ok())),
                 _ => {}
             },
             Some(_) = readers.join_next() => {}

@@ -50,8 +50,8 @@ pub enum Reply {
         now: Time,
         height: Round,
     },
-    /// Where the replica stands before the first of its events.
-    Standing(Standing),
+    /// Where the replica stands before the first of its events, and the faults in force on it.
+    Standing(Standing, Box<Conditions>),
     Events(Vec<Event>),
     Restarting,
     Fate(Hash, Fate),
@@ -115,11 +115,13 @@ impl Connection {
             let dialled = Channel::dial(stream, keys, cluster, replica).await;
             let mut channel = dialled
                 .map_err(|_| io::Error::other("it did not answer as this cluster's replica"))?;
-            let Ok(Reply::Hello(hello)) = channel.hear().await else {
-                return Err(io::Error::new(
-                    io::ErrorKind::PermissionDenied,
-                    "it refused the operator key",
-                ));
+            let hello = match channel.hear().await {
+                Ok(Reply::Hello(hello)) => hello,
+                Ok(Reply::Refused(reason)) => return Err(io::Error::other(reason)),
+                _ => {
+                    let reason = "it refused the operator key";
+                    return Err(io::Error::new(io::ErrorKind::PermissionDenied, reason));
+                }
             };
             let now = Instant::now();
             Ok(Self { channel, hello, soundings: VecDeque::new(), next_ping: now, last_heard: now })

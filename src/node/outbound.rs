@@ -15,7 +15,8 @@ use super::secure::Channel;
 use super::{LinkKeys, Orders, monotonic};
 use crate::crypto::{Hash, ReplicaId};
 
-pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
+/// In unit tests it must not stand in for the guard that is being tested.
+pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600 } else { 20 });
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const MESSAGES_PER_WRITE: usize = 64;

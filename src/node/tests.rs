@@ -9,9 +9,10 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 
-use super::desk::Desk;
+use super::desk::{Desk, SEATS};
 use super::inbound::{Arrival, Reception, listen};
 use super::member::FRAME_OVERHEAD;
+use super::operator::Connection;
 use super::outbound::{Dialer, Queue};
 use super::secure::Channel;
 use super::{LinkKeys, Orders};
@@ -72,8 +73,12 @@ fn of_size(len: usize) -> Message {
     Message::Payloads(vec![Payload::from(vec![b'x'; len])])
 }
 
+async fn in_time<T>(work: impl Future<Output = T>) -> T {
+    tokio::time::timeout(Duration::from_secs(120), work).await.expect("gave up waiting")
+}
+
 async fn assert_dropped(mut stream: TcpStream) {
-    assert!(matches!(stream.read(&mut [0; 64]).await, Ok(0) | Err(_)));
+    assert!(matches!(in_time(stream.read(&mut [0; 64])).await, Ok(0) | Err(_)));
 }
 
 #[tokio::test]
@@ -84,7 +89,7 @@ async fn messages_of_any_size_arrive_in_order_from_their_sender() {
     let messages = [0, 65_500, 65_519, 1, 1_000_000, 3].map(of_size);
     assert!(messages.iter().all(|message| send(&queue, message)));
     for message in messages {
-        let arrival = inbox.recv().await.unwrap();
+        let arrival = in_time(inbox.recv()).await.unwrap();
         assert_eq!((arrival.from, arrival.message), (1, message));
     }
 }
@@ -98,7 +103,7 @@ async fn a_queue_is_bounded_and_its_link_retries_until_the_peer_answers() {
         drop(listener.accept().await.unwrap());
     }
     let mut inbox = receive_on(listener, &keys[0]);
-    assert_eq!(inbox.recv().await.unwrap().message, of_size(500_000));
+    assert_eq!(in_time(inbox.recv()).await.unwrap().message, of_size(500_000));
 }
 
 #[tokio::test]
@@ -110,7 +115,7 @@ async fn a_link_follows_its_peer_to_a_new_port_while_a_squatter_holds_the_old_on
     let mut inbox = receive_on(listener, &keys[0]);
     orders.send_modify(|orders| orders.addresses[0] = Some(new.to_string()));
     send(&queue, &Message::Restarted);
-    assert_eq!(inbox.recv().await.unwrap().message, Message::Restarted);
+    assert_eq!(in_time(inbox.recv()).await.unwrap().message, Message::Restarted);
 }
 
 #[tokio::test]
@@ -133,12 +138,12 @@ async fn strangers_are_dropped_and_members_do_not_notice() {
     let outsider = LinkKeys { secret: [9; 32], ..keys[1].clone() };
     let mut channel = Channel::dial(connect().await, &outsider, CLUSTER, 0).await.unwrap();
     let _ = channel.send(&[(0, codec::encode(&of_size(1)).into())]).await;
-    channel.closed().await;
+    in_time(channel.closed()).await;
     assert!(Channel::dial(connect().await, &keys[1], Hash([2; 32]), 0).await.is_err());
 
     let (queue, _orders) = dial(&keys[1], address);
     send(&queue, &Message::Restarted);
-    assert_eq!(inbox.recv().await.unwrap().message, Message::Restarted);
+    assert_eq!(in_time(inbox.recv()).await.unwrap().message, Message::Restarted);
 }
 
 #[tokio::test]
@@ -149,7 +154,7 @@ async fn a_member_that_sends_too_much_or_nonsense_loses_its_connection() {
         let stream = TcpStream::connect(address).await.unwrap();
         let mut channel = Channel::dial(stream, &keys[1], CLUSTER, 0).await.unwrap();
         let _ = channel.send(&[(0, bytes.into())]).await;
-        channel.closed().await;
+        in_time(channel.closed()).await;
     }
     assert!(inbox.try_recv().is_err());
 }
@@ -192,7 +197,7 @@ async fn between_hosts_a_delay_counts_from_the_receivers_own_clock() {
     let bytes = Bytes::from(Message::Restarted.encode());
     assert!(queue.reserve(bytes.len() + FRAME_OVERHEAD));
     queue.push(delay, bytes);
-    let due = inbox.recv().await.unwrap().due;
+    let due = in_time(inbox.recv()).await.unwrap().due;
     assert!((before..=super::monotonic()).contains(&(due - delay)));
 }
 
@@ -209,10 +214,28 @@ async fn reconnecting_gives_a_peer_no_more_room_for_waiting_messages() {
         channel
     };
     drop(send_anew(1, MAX_LEN - 100).await);
-    let waiting = inbox.recv().await.unwrap();
+    let waiting = in_time(inbox.recv()).await.unwrap();
     let _channels = (send_anew(1, 1000).await, send_anew(2, 500_000).await);
-    assert_eq!(inbox.recv().await.unwrap().from, 2);
+    assert_eq!(in_time(inbox.recv()).await.unwrap().from, 2);
     assert!(inbox.is_empty());
     drop(waiting);
-    assert_eq!(inbox.recv().await.unwrap().from, 1);
+    assert_eq!(in_time(inbox.recv()).await.unwrap().from, 1);
+}
+
+#[tokio::test]
+async fn one_operator_too_many_is_told_so_and_displaces_none() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (_inbox, address) = (receive_on(listener, &keys[0]), address.to_string());
+    let open = async || Connection::open(&address, &keys[2], CLUSTER, 0).await;
+    let mut seated = Vec::new();
+    for _ in 0..SEATS {
+        seated.push(open().await.unwrap());
+    }
+    assert_eq!(
+        open().await.err().unwrap().to_string(),
+        "it serves 32 commands at once, and is full"
+    );
+    assert!(seated[0].next().await.is_ok());
+    drop(seated.pop());
+    in_time(async { while open().await.is_err() {} }).await;
 }

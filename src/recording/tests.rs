@@ -232,6 +232,13 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
     let uncertified =
         verdict(&|event| !matches!(event.what, What::Report(_, Report::Certified { .. })));
     assert!(uncertified.unwrap_err().ends_with("finalizes a block without a certificate"));
+    let resumed = verdict(&|event| {
+        if matches!(event.what, What::Report(_, Report::Certified { .. })) {
+            event.what = Observed::new(genuine.run().clone()).resumption().what;
+        }
+        true
+    });
+    assert!(resumed.unwrap_err().ends_with("the recording begins a second time"));
     let padded = verdict(&|event| {
         if let What::Report(_, Report::Certified { certificate }) = &mut event.what {
             Arc::make_mut(certificate).votes[0].aggregate.signers =

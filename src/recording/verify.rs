@@ -20,6 +20,8 @@ pub struct Verified {
     pub events: u64,
     /// Its finalization certificates, all valid.
     pub certificates: u64,
+    /// If it begins in the middle of a run, the round up to which blocks need no certificate in it.
+    pub begins_after: Option<Round>,
     /// The state at its end, with the verdict on agreement.
     pub observed: Observed,
 }
@@ -29,6 +31,8 @@ struct Auditor {
     certified: BTreeSet<BlockId>,
     /// Certificates up to this round were dropped with the start, or are no longer remembered.
     excused: Round,
+    begins_after: Option<Round>,
+    events: u64,
     certificates: u64,
 }
 
@@ -83,9 +87,15 @@ impl Auditor {
             {
                 return forged(*round, &format!("r{replica} holds a false beacon value"));
             }
-            What::Resumed(resumption) => self.excused = resumption.round,
+            What::Resumed(resumption) if self.events > 0 => {
+                return forged(resumption.round, "the recording begins a second time");
+            }
+            What::Resumed(resumption) => {
+                (self.excused, self.begins_after) = (resumption.round, Some(resumption.round));
+            }
             _ => {}
         }
+        self.events += 1;
         Ok(())
     }
 }
@@ -106,9 +116,15 @@ impl Recording {
         )
         .map_err(|error| RecordingError::Header(InputError::new(error)))?;
         run.options.sabotage.iter().for_each(|sabotage| sabotage.weaken(&mut committee));
-        let mut auditor =
-            Auditor { committee, certified: BTreeSet::new(), excused: 0, certificates: 0 };
-        let (mut observed, mut events) = (Observed::new(run.clone()), 0);
+        let mut auditor = Auditor {
+            committee,
+            certified: BTreeSet::new(),
+            excused: 0,
+            begins_after: None,
+            events: 0,
+            certificates: 0,
+        };
+        let mut observed = Observed::new(run.clone());
         for frame in self.frames.iter() {
             if frame.prefix.kind == Kind::Keyframe(KEYFRAME_LAYOUT)
                 && frame.decompress()? != observed.keyframe()
@@ -119,10 +135,10 @@ impl Recording {
             for event in frame.events()? {
                 auditor.check(&event.what)?;
                 observed.apply(&event);
-                events += 1;
             }
             progress(frame.prefix.time);
         }
-        Ok(Verified { events, certificates: auditor.certificates, observed })
+        let Auditor { events, certificates, begins_after, .. } = auditor;
+        Ok(Verified { events, certificates, begins_after, observed })
     }
 }

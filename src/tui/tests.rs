@@ -334,6 +334,7 @@ fn a_lessons_step_is_the_same_however_it_is_reached() {
                 false
             }
         });
+        user.0.deck.live.iter().for_each(|live| live.settle());
         (user.now(), user.faults())
     };
     let mut user = User(tutor::open(lesson.clone(), 3).unwrap());

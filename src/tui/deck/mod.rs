@@ -246,7 +246,8 @@ impl Deck {
 
     pub fn set_speed(&mut self, speed: f64) {
         self.speed = speed;
-        self.play(self.is_playing());
+        // Only the speed, since the simulation may be pausing itself at this very moment.
+        self.live.iter().for_each(|live| live.steer(|shared| shared.speed = speed));
     }
 
     /// To the next or last thing that `replica` did, or that anyone did if it has fallen silent.
