@@ -79,10 +79,14 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
 
 fn next_steps(
     topology: &Topology,
-    Choices { target, image, hosts, .. }: &Choices,
+    Choices { target, image, hosts, allows_faults, .. }: &Choices,
     folder: &str,
 ) -> String {
     let start = match target {
+        // A crash ends the process, and the loop is the supervisor that brings it back.
+        Target::Hosts if hosts.is_empty() && *allows_faults => format!(
+            "for node in {folder}/replica-*/node.yaml; do until banyan node --config \"$node\"; do sleep 1; done & done"
+        ),
         Target::Hosts if hosts.is_empty() => format!(
             "for node in {folder}/replica-*/node.yaml; do banyan node --config \"$node\" & done"
         ),

@@ -128,25 +128,32 @@ impl Running {
         let next_due =
             || Some(self.waiting.first_entry().filter(|first| first.key().0 <= reading)?.remove());
         let arrivals: Vec<_> = std::iter::from_fn(next_due).take(MESSAGES_PER_STEP).collect();
-        for arrival in &arrivals {
-            self.lag.messages += 1;
-            self.lag.total += reading.saturating_sub(arrival.due.max(epoch));
-        }
-        let now = reading.saturating_sub(epoch);
-        if now >= self.lag.since + LAG_REPORT_INTERVAL && self.lag.messages > 0 {
-            let Lag { messages, total, .. } =
-                std::mem::replace(&mut self.lag, Lag { since: now, ..Lag::default() });
-            events.push(Event::new(now, What::Lag { replica: self.id, messages, total }));
-        }
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
         let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);
-        self.member.step(
+        let parcels = self.member.step(
             || clock::monotonic().saturating_sub(epoch),
             received,
             faults,
             events,
             reserve,
-        )
+        );
+        self.count_lag(&arrivals, events);
+        parcels
+    }
+
+    /// Until the step is done, since a replica also loses the processor in the middle of a check.
+    fn count_lag(&mut self, handled: &[Arrival], events: &mut Vec<Event>) {
+        let reading = clock::monotonic();
+        for arrival in handled {
+            self.lag.messages += 1;
+            self.lag.total += reading.saturating_sub(arrival.due.max(self.epoch));
+        }
+        let now = reading.saturating_sub(self.epoch);
+        if now >= self.lag.since + LAG_REPORT_INTERVAL && self.lag.messages > 0 {
+            let Lag { messages, total, .. } =
+                std::mem::replace(&mut self.lag, Lag { since: now, ..Lag::default() });
+            events.push(Event::new(now, What::Lag { replica: self.id, messages, total }));
+        }
     }
 
     fn dispatch(&self, parcel: Parcel) {

@@ -4,6 +4,7 @@ use super::Observed;
 use super::liveness::Prospect;
 use super::tree::{BlockView, RoundView};
 use super::trouble::Trouble;
+use crate::cluster::Mode;
 use crate::consensus::{Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
@@ -119,6 +120,9 @@ impl Observed {
             Prospect::Untimely => format!(
                 "links lose messages or take longer than delta ({}), and then no progress is promised",
                 rounded(self.run.topology.delta)
+            ),
+            Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
+                "the known faults are within f={f}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
             ),
             Prospect::Promised(_) => match self.state.liveness.failure {
                 Some(failure) => format!("{failure}. This is a bug"),

@@ -1,6 +1,7 @@
 //! A run's result as a few lines for people.
 
 use super::Observed;
+use super::explain::names;
 use super::log::Topic;
 use crate::cluster::Mode;
 use crate::crypto::Scheme;
@@ -83,11 +84,23 @@ impl Observed {
 
     fn notes(&self) -> Vec<String> {
         let state = &self.state;
-        let halts = state
-            .log
-            .of(Topic::Alarm)
-            .filter_map(|line| Some(format!("r{} {}", line.replica?, line.text())));
+        let halts = state.log.of(Topic::Alarm).filter_map(|line| {
+            let is_back = !state.conditions.crashed.contains(line.replica?);
+            let sequel = if is_back { ", and came back" } else { "" };
+            Some(format!(
+                "r{} {}; that was at {}{sequel}",
+                line.replica?,
+                line.text(),
+                rounded(line.at)
+            ))
+        });
         let mut notes: Vec<_> = halts.rev().take(3).collect();
+        if self.run.options.mode == Mode::Deployed && !state.conditions.crashed.is_empty() {
+            notes.push(format!(
+                "the run ended without {}; a deployed replica restarts only under a supervisor",
+                names(state.conditions.crashed)
+            ));
+        }
         let start = state.metrics.origin;
         if !start.is_zero() {
             notes.push(format!(
@@ -117,7 +130,7 @@ impl Observed {
         }
         if let Some(lag) = state.metrics.lag.mean().filter(|&lag| self.is_cpu_bound(lag)) {
             notes.push(format!(
-                "the latencies are CPU-bound: messages waited {} on average to be handled",
+                "the latencies are CPU-bound: messages took {} on average to be handled",
                 rounded(lag)
             ));
         }

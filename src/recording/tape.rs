@@ -165,8 +165,12 @@ impl Recording {
         Ok(faults)
     }
 
-    /// Writes a spool out as a recording that stands alone.
-    pub(crate) fn save(&self, file: impl Write + Send + 'static) -> Result<(), RecordingError> {
+    /// Writes a spool out as a recording that stands alone. It ends `now`, since a stall has no events.
+    pub(crate) fn save(
+        &self,
+        file: impl Write + Send + 'static,
+        now: Time,
+    ) -> Result<(), RecordingError> {
         let mut observed = Observed::new(self.run().clone());
         let mut recorder = Recorder::new(self.run(), file)?;
         let mut take = |event: &Event| {
@@ -179,7 +183,7 @@ impl Recording {
         }
         self.for_each_event(&mut take)?;
         if self.is_cut() {
-            take(&Event::new(self.end(), What::End))?;
+            take(&Event::new(self.end().max(now), What::End))?;
         }
         Ok(recorder.finish()?)
     }

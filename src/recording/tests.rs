@@ -282,7 +282,7 @@ fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
             .unwrap()
             .spooled(&witness.observed.run)
             .unwrap()
-            .save(copy.clone())
+            .save(copy.clone(), Duration::ZERO)
             .unwrap();
         (direct.bytes(), copy.bytes(), witness.observed)
     };
@@ -307,6 +307,24 @@ fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
         report["block_interval_ms"].as_f64().unwrap().round(),
         live["block_interval_ms"].as_f64().unwrap().round()
     );
+}
+
+#[test]
+fn a_run_saved_in_a_stall_keeps_the_stall() {
+    let topology = crate::topology::Topology::from_yaml("replicas: 4\nfaults: [at 1s crash all]");
+    let options = crate::cluster::Options::new(crate::cluster::Mode::Sim);
+    let mut cluster = crate::cluster::Cluster::start(topology.unwrap(), options).unwrap();
+    let mut witness =
+        Witness::of(&cluster, Some(Recorder::unattached().unwrap().with_spool(u64::MAX)));
+    let (now, tape) = (Duration::from_secs(7), Tape::new());
+    while cluster.now() < now {
+        cluster.advance(now).iter().for_each(|event| witness.take(event));
+    }
+    witness.recorder.unwrap().spooled(cluster.run()).unwrap().save(tape.clone(), now).unwrap();
+    witness.observed.apply(&cluster.stop());
+    let report = Recording::from_bytes(tape.bytes()).unwrap().observe().unwrap().report();
+    assert_eq!(report, witness.observed.report());
+    assert_eq!(report["liveness"], "expected-stall");
 }
 
 #[test]

@@ -8,8 +8,11 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The report's figures, each with a JSON pointer's slashes as dots.
-const FIGURES: [&str; 19] = [
+const FIGURES: [&str; 25] = [
     "safety",
+    "liveness",
+    "beyond_f",
+    "cpu_bound",
     "finalized_height",
     "blocks.fast",
     "blocks.slow",
@@ -28,6 +31,9 @@ const FIGURES: [&str; 19] = [
     "messages",
     "bytes",
     "elapsed_ms",
+    "processing_lag_ms",
+    "checkpoints",
+    "evidence",
 ];
 
 /// Longer ones first, so that `<=` is not read as `<`.
@@ -47,6 +53,7 @@ impl Expectation {
         let actual = self.figure.split('.').fold(report, |value, key| &value[key]).clone();
         let order = match (&actual, &self.value) {
             (Value::String(actual), Value::String(wanted)) => Some(actual.cmp(wanted)),
+            (Value::Bool(actual), Value::Bool(wanted)) => Some(actual.cmp(wanted)),
             (actual, wanted) => actual.as_f64().zip(wanted.as_f64()).map(|(a, w)| a.total_cmp(&w)),
         };
         let is_met = order.is_some_and(|order| match self.comparison {
@@ -82,10 +89,15 @@ impl FromStr for Expectation {
 }
 
 fn value(figure: &str, text: &str) -> Result<Value, String> {
+    let verdict = |words: &[&'static str]| {
+        let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();
+        input::choose("verdict", text, &choices).map(Value::from)
+    };
     match text.parse::<f64>() {
-        _ if figure == "safety" => {
-            input::choose("verdict", text, &[("ok", "ok"), ("violated", "violated")])
-                .map(Value::from)
+        _ if figure == "safety" => verdict(&["ok", "violated"]),
+        _ if figure == "liveness" => verdict(&["ok", "expected-stall", "failed"]),
+        _ if matches!(figure, "beyond_f" | "cpu_bound") => {
+            input::choose("answer", text, &[("true", true), ("false", false)]).map(Value::from)
         }
         Ok(number) if figure == "fast_share" && number > 1.0 => {
             Err(format!("a share runs from 0 to 1; for a percentage write {number}%"))
@@ -102,8 +114,35 @@ fn value(figure: &str, text: &str) -> Result<Value, String> {
 
 impl fmt::Display for Expectation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = self.value.as_f64().map(|number| number.to_string());
-        let value = value.as_deref().or(self.value.as_str()).unwrap_or_default();
+        let value = match (self.value.as_f64(), self.value.as_str()) {
+            (Some(number), _) => number.to_string(),
+            (_, Some(word)) => word.to_owned(),
+            _ => self.value.to_string(),
+        };
         write!(f, "{} {} {value}", self.figure, self.comparison)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_and_flags_are_judged_and_written_back() {
+        let report =
+            serde_json::json!({"liveness": "expected-stall", "beyond_f": true, "evidence": 2});
+        for (line, is_met) in [
+            ("liveness == ok", false),
+            ("liveness != failed", true),
+            ("beyond_f == false", false),
+            ("beyond_f == true", true),
+            ("evidence > 0", true),
+        ] {
+            let expectation: Expectation = line.parse().unwrap();
+            assert_eq!(
+                (expectation.to_string().as_str(), expectation.judge(&report).1),
+                (line, is_met)
+            );
+        }
     }
 }

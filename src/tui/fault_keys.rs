@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::keys::FaultKey;
 use super::ui::Ui;
+use crate::cluster::Mode;
 use crate::consensus::LONGEST_DELAY;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Fault, Links, State};
@@ -67,6 +68,10 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
                 None => format!("r{id} is running; c crashes it."),
             });
         }
+        FaultKey::Restart if observed.run.options.mode == Mode::Deployed => (
+            Action::Restart(me),
+            format!("r{id} is back once its supervisor has started it again."),
+        ),
         FaultKey::Restart => (Action::Restart(me), format!("r{id} restarts from its store.")),
         FaultKey::Freeze => match state {
             State::Crashed => return Err(format!("r{id} has crashed; r restarts it.")),

@@ -332,9 +332,11 @@ impl Deck {
     }
 
     pub fn save(&mut self) -> Answer {
+        // Read first, so that the spool has every event up to then.
+        let now = self.live.as_ref().map_or(Time::ZERO, |live| live.lock().witness.observed.now());
         let recording =
             self.spooled()?.ok_or("This is a recording already; `banyan export` converts it.")?;
-        self.saves.start(recording)
+        self.saves.start(recording, now)
     }
 
     /// Stops everything. Returns the final state, and how each save ended.

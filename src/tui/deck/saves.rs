@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::thread::JoinHandle;
 
 use super::Answer;
+use crate::consensus::Time;
 use crate::recording::Recording;
 
 #[derive(Default)]
@@ -14,7 +15,7 @@ pub struct Saves {
 }
 
 impl Saves {
-    pub fn start(&mut self, recording: Recording) -> Answer {
+    pub fn start(&mut self, recording: Recording, now: Time) -> Answer {
         if self.is_writing() {
             return Err("The last save is still being written.".to_owned());
         }
@@ -28,7 +29,7 @@ impl Saves {
         let (file, name) = (1..).find_map(attempt).expect("some name is free");
         let answer = format!("Saving {name}.");
         self.writing = Some(std::thread::spawn(move || {
-            let saved = file.map_err(Into::into).and_then(|file| recording.save(file));
+            let saved = file.map_err(Into::into).and_then(|file| recording.save(file, now));
             saved.map_err(|error| format!("Could not save {name}: {error}."))?;
             let dropped = if recording.starts_late() {
                 ", without the start of the run, which had been dropped"

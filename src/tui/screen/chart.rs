@@ -118,6 +118,11 @@ fn range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
         .map(|l| l.as_secs_f64());
     let mut values: Vec<f64> =
         samples.iter().map(|(_, sample)| sample.latency.as_secs_f64()).collect();
+    // In a stall on a real network, nothing else gives the axis a scale.
+    let usual = scene.observed.state.metrics.latency.quantile(0.5);
+    values.extend(
+        usual.filter(|_| samples.is_empty() && slow == 0.0).map(|usual| usual.as_secs_f64()),
+    );
     values.sort_by(f64::total_cmp);
     let typical = values.get(values.len() / 2).map_or(slow, |median| median.max(slow)).max(1e-4);
     let highest =

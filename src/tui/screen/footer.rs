@@ -39,6 +39,7 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         return self::prompt(canvas, prompt);
     }
     let hint = |(key, word, command): (&'static str, &'static str, Command)| {
+        let word = if word == "pause" && scene.transport.is_paused { "play" } else { word };
         ([span(key, bold(ACCENT)), span(" ", DIM), span(word, DIM)], command)
     };
     let hints = match scene.lesson {
