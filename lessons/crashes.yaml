@@ -27,17 +27,18 @@ steps:
     round: 16
     check: [r0 round 16 slow, r2 round 16 latency 300ms]
     say: >
-      The fast gauge stops at five of six. Nobody waits for it: the slow path was running alongside all
-      the time, and finishes exactly when ICC would. (The gaps in the chart are the rounds that a
-      crashed replica should have led; the next lesson is about those.)
+      Five first votes come, and the fast path needs six. Nobody waits for it: the slow path was running
+      alongside all the time, and finishes exactly when ICC would. (A round whose leader has crashed starts
+      late; the next lesson is about that.)
   - replica: 4
     say: Two replicas are down, which is all that f=2 allows. Crash r4 as well.
     press: {key: c, fault: crash 4}
-  - until: stalled
-    check: [safe]
+  - until: r0 round 18 supporters 4
+    round: 18
+    check: [safe, stalled, r0 round 18 notarized 0]
     say: >
-      Four votes notarize nothing, so the chain stops. It stops safely: nobody finalizes anything
-      doubtful. Restart r4, which comes back from its store.
+      Round 18's block gets four votes, and four notarize nothing, so the chain stops. It stops safely: nobody
+      finalizes anything doubtful. Restart r4, which comes back from its store.
     press: {key: r, fault: restart 4}
   - until: r4 round 22 finalized
     replica: 5

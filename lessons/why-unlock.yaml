@@ -69,8 +69,8 @@ steps:
       the proof is refused, and r2's block on the rival is not valid.
   - view: cluster
     speed: 0.5
-    until: r3 round 3 finalized
-    check: [safe, r3 round 1 finalized, r3 round 2 rank 1]
+    until: r6 round 2 finalized
+    check: [safe, r0 round 2 finalized, r3 round 1 finalized, r3 round 2 rank 1]
     say: >
-      Round 2 goes to the next rank, r0 is reconnected, and all agree on its block. `banyan explore
-      --sabotage printed-unlock --seeds 20000` finds such an attack with no script.
+      Round 2 goes to the next rank, r0 is reconnected, and the honest replicas agree on one chain. `banyan
+      explore --sabotage printed-unlock --seeds 20000` finds such an attack with no script.

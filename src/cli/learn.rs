@@ -40,12 +40,10 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         broken.iter().try_for_each(|Broken { step, claim, actual }| {
             print_verdict(format!("step {step}: `{claim}` did not happen. {actual}"))
         })?;
-        print_verdict(format!(
-            "{}: {} steps, {} broken claims",
-            lesson.title,
-            lesson.steps.len(),
-            broken.len()
-        ))?;
+        let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        let (steps, claims) =
+            (counted(lesson.steps.len(), "step"), counted(broken.len(), "broken claim"));
+        print_verdict(format!("{}: {steps}, {claims}", lesson.title))?;
         return Ok(if broken.is_empty() { Outcome::Passed } else { Outcome::Failed });
     }
     if !(1..=lesson.steps.len()).contains(&arguments.step) {

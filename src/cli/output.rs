@@ -17,6 +17,11 @@ pub fn print(text: impl Display) -> Result<(), Failure> {
 }
 
 pub fn print_built_in(kind: &str, name: &str, table: &[(&str, &str)]) -> Result<Outcome, Failure> {
+    if Path::new(name).is_file() && choose(kind, name, table).is_err() {
+        return Err(Failure::BadInput(format!(
+            "--print copies a built-in {kind}, and {name} is a file already"
+        )));
+    }
     print(choose(kind, name, table).map_err(Failure::BadInput)?.trim_end())
         .map(|()| Outcome::Passed)
 }

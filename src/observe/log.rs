@@ -110,10 +110,21 @@ impl Log {
         self.push(at, Topic::Alarm, None, Words::Text(format!("liveness failed: {failure}")));
     }
 
+    /// The cluster's height does not say, since a Byzantine replica may have been first.
+    fn has_finalized(&self, round: Round) -> bool {
+        let newest = self.of(Topic::Block).rev().find_map(|line| match line.words {
+            Words::Finalized(block, ..) => Some(block.round),
+            Words::Text(_) => None,
+        });
+        newest >= Some(round)
+    }
+
     /// `height` is what the cluster had finalized before this report.
     pub(super) fn report(&mut self, at: Time, replica: ReplicaId, report: &Report, height: Round) {
         let (topic, text) = match report {
-            Report::Finalized { block, proposer, path, .. } if block.round > height => {
+            Report::Finalized { block, proposer, path, .. }
+                if block.round > height && !self.has_finalized(block.round) =>
+            {
                 return self.push(
                     at,
                     Topic::Block,

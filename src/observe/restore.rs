@@ -8,7 +8,7 @@ use crate::event::{Event, Resumption, What};
 
 /// Raise this whenever [`Folded`] or the way it is folded changes. Keyframes of another layout are
 /// ignored, which makes seeking in older recordings slower and loses nothing.
-pub const KEYFRAME_LAYOUT: u8 = 2;
+pub const KEYFRAME_LAYOUT: u8 = 3;
 
 /// No run gets this far, and sums of such values cannot overflow.
 pub const LATEST_TIME: Time = Time::from_secs(1 << 32);

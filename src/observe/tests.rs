@@ -153,3 +153,12 @@ fn observed_state_does_not_grow_with_the_run() {
         |seconds| crate::codec::encoded_len(&simulate("replicas: 4", &[], seconds).state) as f64;
     assert!(size(600.0) < 1.1 * size(60.0));
 }
+
+#[test]
+fn one_replica_is_first_to_finalize_a_round_also_if_it_is_byzantine() {
+    let reports = [1, 2, 3].map(|id| (id, finalized(block(1, 1), BlockId::GENESIS)));
+    let observed = after(&["equivocate 1"], reports.into());
+    let firsts: Vec<_> =
+        observed.state.log.of(log::Topic::Block).map(|line| line.replica).collect();
+    assert_eq!(firsts, [Some(1)]);
+}

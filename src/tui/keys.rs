@@ -157,6 +157,7 @@ pub fn help() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
 }
 
 /// While a lesson has the controls.
+/// The first is left out where a step asks for another key.
 pub const LESSON_HINTS: [(&str, &str, Command); 5] = [
     ("enter", "go on", Open),
     ("backspace", "step before", StepBefore),

@@ -91,7 +91,15 @@ impl Tutor {
         };
         let choices =
             step.question.as_ref().map_or(Vec::new(), |question| question.choices.clone());
-        Some(Card { title, verdict: self.verdict.clone(), text: step.say.clone(), choices, cue })
+        let asks = step.question.is_some() || step.press.is_some();
+        Some(Card {
+            title,
+            verdict: self.verdict.clone(),
+            text: step.say.clone(),
+            choices,
+            asks,
+            cue,
+        })
     }
 
     fn begin(&mut self, deck: &mut Deck, ui: &mut Ui) {

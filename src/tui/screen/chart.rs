@@ -90,7 +90,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         );
     }
     // From the right, so that a figure is left out where it would run into the next one.
-    let mut free_until = i32::MAX;
+    let mut free_until = plot.width() - AXIS_WIDTH + 1;
     for (x, sample) in samples.into_iter().rev() {
         let (glyph, style) = theme::path(sample.path);
         let y = row(sample.latency);

@@ -67,6 +67,12 @@ fn trees(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, lanes: i32) {
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / lanes);
     let mut legend = scene.status_legend(canvas.width());
     legend.push(legend_entry(("+", DIM), "more"));
+    // Two narrow panels share one legend, and the left one has the ways of being finalized.
+    if canvas.width() < 56
+        && scene.companion.is_some_and(|right| std::ptr::eq(right, scene.observed))
+    {
+        legend.drain(..2 + usize::from(scene.has_locks()));
+    }
     let mut canvas = canvas.panel(&format!("{title}{note}"), &legend);
     let width = canvas.width();
     let left = scene.name_width() + if width >= 56 { STATE_WIDTH } else { 2 };
@@ -152,10 +158,12 @@ fn state(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId) {
     }
 }
 
-/// A rival for which there is no lane stands right beside its sibling.
+/// A rival for which there is no lane stands right beside its sibling: on a single lane to the left,
+/// where it is not taken for the parent of the next block.
 fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId, grid: &Grid) {
     let (tree, lane_count) = (scene.observed.tree(replica), canvas.height());
     let layout = lanes(tree, &grid.rounds);
+    let side = if lane_count == 1 { -1 } else { 1 };
     let mut edges = Edges::default();
     for (&round, blocks) in layout.range(grid.rounds.clone()) {
         for &(lane, block) in blocks.iter().filter(|(lane, _)| *lane < lane_count) {
@@ -170,19 +178,19 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId, grid: &Gr
     for (&round, blocks) in layout.range(grid.rounds.clone()) {
         let places = (0..lane_count)
             .map(|lane| (0, lane))
-            .chain([(1, lane_count - 1)])
+            .chain([(side, lane_count - 1)])
             .skip(blocks.first().map_or(0, |first| first.0 as usize));
-        let (mut drawn, mut last) = (0, (0, 0));
+        let mut drawn = 0;
         if blocks.first().is_none_or(|first| first.0 > 0) && tree.rounds[&round].has_timed_out() {
             canvas.text(grid.x(round), 0, theme::TIMED_OUT.0, theme::TIMED_OUT.1);
         }
         for ((offset, lane), (_, block)) in places.zip(blocks) {
             let (glyph, style) = theme::status(tree.status(block, scene.has_locks()));
-            (drawn, last) =
-                (drawn + 1, (canvas.text(grid.x(round) + offset, lane, glyph, style), lane));
+            canvas.text(grid.x(round) + offset, lane, glyph, style);
+            drawn += 1;
         }
         if blocks.len() > drawn {
-            canvas.text(last.0, last.1, "+", DIM);
+            canvas.text(grid.x(round) + 2 * side, lane_count - 1, "+", DIM);
         }
         // Each tree has its own chain on top, so trees that disagree would look alike.
         if scene.observed.state.safety.fork.is_some_and(|fork| fork.round() == round)
@@ -196,7 +204,11 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId, grid: &Gr
             );
         }
     }
-    if tree.round < *grid.rounds.start() && tree.round > 0 {
+    let is_blank = layout.range(grid.rounds.clone()).all(|(_, blocks)| blocks.is_empty());
+    let has_left_off = tree.round == *grid.rounds.start()
+        && is_blank
+        && tree.round < scene.observed.state.highest_round;
+    if (1..*grid.rounds.start()).contains(&tree.round) || has_left_off {
         canvas.label(0, 0, &format!("◂ in round {}", tree.round), DANGER);
     }
 }

@@ -43,7 +43,7 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ([span(key, bold(ACCENT)), span(" ", DIM), span(word, DIM)], command)
     };
     let hints = match scene.lesson {
-        Some(_) => keys::LESSON_HINTS.to_vec(),
+        Some(card) => keys::LESSON_HINTS[usize::from(card.asks)..].to_vec(),
         None => keys::hints(scene.ui.view, scene.transport.timeline.is_some()),
     };
     let mut hints: Vec<_> = hints.into_iter().map(hint).collect();

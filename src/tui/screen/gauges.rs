@@ -5,6 +5,7 @@ use ratatui::style::Style;
 use super::Scene;
 use super::canvas::{Canvas, fitting, span, width_of};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold};
+use crate::cluster::Sabotage;
 use crate::consensus::{Path, Protocol, Time, VoteKind};
 use crate::crypto::ReplicaSet;
 use crate::input::units::rounded;
@@ -81,6 +82,9 @@ fn gauges(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Vec<Gauge> {
             true,
             vec![condition.to_string(), condition.to_string().replace("condition", "cond.")],
         );
+    }
+    if unlock.is_met && scene.observed.run.options.sabotage == Some(Sabotage::NoUnlock) {
+        unlock.remarks = vec!["rule is off".into()];
     }
     let mut fast = gauge("fast", block.voters(VoteKind::Fast), params.fast_quorum(), FAST);
     let mut slow = gauge("finalize", block.voters(VoteKind::Finalize), params.quorum(), SLOW);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::canvas::Canvas;
+use super::canvas::{Canvas, span};
 use super::table::Table;
 use super::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
 use super::{Scene, chart, count, histogram, legend_entry};
@@ -43,7 +43,9 @@ fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ("max", -7),
     ]);
     let (observed, metrics) = (scene.observed, &scene.observed.state.metrics);
-    let mut canvas = canvas.panel("By path, over the whole run", &[]);
+    let note =
+        observed.knows_the_limit().then(|| vec![span("a limit is the mean over all leaders", DIM)]);
+    let mut canvas = canvas.panel("By path, over the whole run", note.as_slice());
     TABLE.heading(&mut canvas, 0);
     let limits = [
         scene.has_locks().then(|| scene.mean_limit(|l| l.fast)),

@@ -11,6 +11,8 @@ pub struct Card {
     pub verdict: Option<(bool, String)>,
     pub text: String,
     pub choices: Vec<String>,
+    /// Whether it waits for a prediction or a fault key, and so not for Enter.
+    pub asks: bool,
     /// What to do next.
     pub cue: String,
 }

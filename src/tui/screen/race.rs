@@ -55,7 +55,8 @@ impl Race<'_> {
                 is_for_rival: id != main,
             })
         };
-        flight(main).or_else(|| here.real_blocks().find_map(|rival| flight(rival.id)))
+        let rivals = here.real_blocks().chain(own.into_iter().flat_map(RoundView::real_blocks));
+        flight(main).or_else(|| rivals.map(|rival| rival.id).find_map(flight))
     }
 
     /// When the viewer had counted `needed` votes of `kind`.
@@ -82,14 +83,16 @@ impl Race<'_> {
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
-    let first_vote = if scene.has_locks() { "fast vote" } else { "notarize" };
+    let words = |long, short| if canvas.width() >= 100 { long } else { short };
+    let first_vote = if scene.has_locks() { words("fast vote", "fast") } else { "notarize" };
     let legend = [
         legend_entry(("──○", DIM), "block"),
         legend_entry(("━━▸", FAST), first_vote),
         legend_entry(("══▸", SLOW), "finalize"),
-        legend_entry(("──▸", ACCENT), "later vote"),
-        legend_entry(("×", DANGER), "for a rival"),
+        legend_entry(("──▸", ACCENT), words("later vote", "later")),
+        legend_entry(("×", DANGER), words("for a rival", "rival")),
         legend_entry(("···", DIM), "not counted"),
+        legend_entry(("+", DANGER), "more"),
     ];
     let mut canvas = canvas.panel(
         &format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
@@ -147,21 +150,25 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         if let Some(got) = got {
             row.repeat(0, 0, race.x(got), "─", FRAME);
         }
-        race.fly(&mut row, race.vote(replica, race.first_kind()), "━", FAST);
+        let later = race.vote(replica, VoteKind::Notarize).filter(|_| scene.has_locks());
+        let second_row = i32::from(pitch > 1);
+        let mut flights = [
+            (0, race.vote(replica, race.first_kind()), "━", FAST),
+            (second_row, later, "─", ACCENT),
+            (second_row, race.vote(replica, VoteKind::Finalize), "═", SLOW),
+        ];
+        // Where they share a row, a vote that was counted is not hidden by one that was not.
+        flights.sort_by_key(|(_, flight, ..)| flight.as_ref().and_then(|f| f.arrived).is_some());
+        for (below, flight, line, style) in flights {
+            race.fly(&mut canvas.part(left, y + below, race.columns, 1), flight, line, style);
+        }
+        let mut row = canvas.part(left, y, race.columns, 1);
         got.map(|got| row.text(race.x(got), 0, "○", PLAIN));
         if got.is_none()
             && let Some(trouble) = observed.troubles_in(round, replica).next()
         {
             row.text(0, 0, trouble.word(), theme::trouble(trouble));
         }
-        let mut row = canvas.part(left, y + i32::from(pitch > 1), race.columns, 1);
-        race.fly(
-            &mut row,
-            race.vote(replica, VoteKind::Notarize).filter(|_| scene.has_locks()),
-            "─",
-            ACCENT,
-        );
-        race.fly(&mut row, race.vote(replica, VoteKind::Finalize), "═", SLOW);
     }
 }
 
@@ -176,14 +183,18 @@ fn finish_lines(canvas: &mut Canvas<'_>, race: &Race<'_>, fast: Option<Time>, sl
     let mut finishes: Vec<_> =
         finishes.into_iter().filter_map(|(name, look, time)| Some((time?, name, look))).collect();
     finishes.sort_by_key(|(time, ..)| std::cmp::Reverse(*time));
-    // Each flag flies to the left of its line, the later first so that the winner is drawn on top.
+    // Each flag flies to the left of its line if there is room, the later first so that the winner is drawn on top.
     let mut free_until = canvas.width();
     for (time, name, (glyph, style)) in finishes {
         let x = race.x(time);
         (1..canvas.height()).for_each(|y| canvas.repeat(x, y, 1, "┊", style));
         let flag = format!("{name} {} ", rounded(time.saturating_sub(race.start)));
         let end = x.min(free_until);
-        canvas.right(end, 0, &flag, bold(style));
+        if end >= flag.len() as i32 {
+            canvas.right(end, 0, &flag, bold(style));
+        } else if free_until == canvas.width() {
+            canvas.text(end + 2, 0, &flag, bold(style));
+        }
         canvas.text(end, 0, glyph, style);
         free_until = end - flag.len() as i32 - 2;
     }
