@@ -34,7 +34,7 @@ pub enum What {
     Report(ReplicaId, Report),
     /// A message of `bytes` was sent `to` some peers; those in `lost` will never get it.
     Sent { from: ReplicaId, to: ReplicaSet, lost: ReplicaSet, bytes: u32 },
-    /// Over TCP, how long after they were due a replica had handled its last `messages`.
+    /// Over TCP, how long after they were due a replica had acted on the last `messages` that made it send.
     Lag { replica: ReplicaId, messages: u32, total: Duration },
     /// A fault was injected or lifted.
     Fault(Action),

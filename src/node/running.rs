@@ -136,9 +136,12 @@ impl Running {
             faults,
             events,
             reserve,
-        );
-        self.count_lag(&arrivals, events);
-        parcels
+        )?;
+        // Most messages cost nothing and lead to nothing, and would hide those that latency waits for.
+        if !parcels.is_empty() {
+            self.count_lag(&arrivals, events);
+        }
+        Ok(parcels)
     }
 
     /// Until the step is done, since a replica also loses the processor in the middle of a check.

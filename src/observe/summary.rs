@@ -130,7 +130,7 @@ impl Observed {
         }
         if let Some(lag) = state.metrics.lag.mean().filter(|&lag| self.is_cpu_bound(lag)) {
             notes.push(format!(
-                "the latencies are CPU-bound: messages took {} on average to be handled",
+                "the latencies are CPU-bound: replicas took {} on average to respond to a message",
                 rounded(lag)
             ));
         }
