@@ -249,6 +249,10 @@ impl Tree {
     }
 
     fn round_view(&mut self, round: Round) -> &mut RoundView {
+        // Nearly every report is about the newest round, which takes no search.
+        if self.rounds.last_key_value().is_some_and(|(&newest, _)| newest == round) {
+            return self.rounds.last_entry().expect("it was just seen").into_mut();
+        }
         if self.rounds.len() >= ROUNDS_KEPT && !self.rounds.contains_key(&round) {
             self.rounds.pop_first();
         }
