@@ -48,6 +48,12 @@ pub enum What {
     Resumed(Box<Resumption>),
     /// The launcher is about to stand still for a while, as after Ctrl-Z. Replicas stop or wait with it.
     Suspended(Duration),
+    /// A replica's own process has just stood still for `length`, as under SIGSTOP.
+    Paused { replica: ReplicaId, length: Duration },
+    /// The run is about to end before its time. The `cause` fits after "by", as `SIGTERM` does.
+    Interrupted { cause: String },
+    /// The search for violations holds the network until this time, so no progress is promised before.
+    Hostile { until: Time },
 }
 
 /// As much of a run's past as it takes to follow the rest.

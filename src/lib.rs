@@ -44,6 +44,7 @@ pub mod observe;
 pub mod recording;
 pub mod runner;
 mod session;
+mod stop;
 pub mod store;
 #[cfg(test)]
 mod testkit;

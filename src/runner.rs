@@ -78,6 +78,10 @@ impl Runner {
         &self.replica
     }
 
+    pub(crate) fn is_store_crowded(&self) -> bool {
+        self.store.as_ref().is_some_and(Store::is_crowded)
+    }
+
     /// Handles the messages at hand, each with its sender, and the passing of time. `None` is no message.
     ///
     /// `payload` is called with the round when it is this replica's turn to propose. If it gives

@@ -3,66 +3,11 @@
 mod common;
 
 use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::os::unix::fs::FileExt;
-use std::sync::atomic::{AtomicU16, Ordering};
+use std::net::TcpStream;
 
-use common::shell::{Background, Shell};
+use common::deployment::{all_have_one_log, deployed, free_port, start, start_all};
+use common::shell::Shell;
 use common::terminal::{Terminal, eventually};
-
-/// Below the ports that the system hands out, so that no other test's connection takes one meanwhile.
-fn free_port() -> u16 {
-    static TAKEN: AtomicU16 = AtomicU16::new(0);
-    let next =
-        || 10_000 + (std::process::id() % 200) as u16 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed);
-    std::iter::repeat_with(next)
-        .find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok())
-        .unwrap()
-}
-
-/// Four replicas in the folder `c`, not yet running.
-fn deployed(keys: &str, flags: &str) -> Shell {
-    let (shell, hosts) =
-        (Shell::new(), [(); 4].map(|()| format!("localhost:{}", free_port())).join(","));
-    shell.write("t.yaml", &format!("replicas: 4\ndelta: 200ms\n{keys}"));
-    shell.ok(&format!("banyan deploy t.yaml --to hosts --hosts {hosts} --out c {flags}"));
-    // A sync that stalls on a shared disk would outlast the commands' patience. The containers sync.
-    shell.ok("sed -i.old 's/durability: power-loss/durability: process/' c/cluster.yaml c/*/cluster.yaml");
-    for node in (0..4).map(|id| format!("c/replica-{id}/node.yaml")) {
-        let text = shell.read(&node);
-        shell.write(
-            &node,
-            &text.replace(
-                text.lines().find(|line| line.starts_with("metrics")).unwrap(),
-                "metrics: 127.0.0.1:0",
-            ),
-        );
-    }
-    shell
-}
-
-fn start(shell: &Shell, id: usize, first_words: &str) -> Background {
-    shell.write(&format!("{id}.txt"), "");
-    let node = shell.spawn(&format!("banyan node --config c/replica-{id}/node.yaml 2> {id}.txt"));
-    shell.awaits(&format!("{id}.txt"), first_words);
-    node
-}
-
-fn start_all(shell: &Shell) -> Vec<Background> {
-    (0..4).map(|id| start(shell, id, "read the store")).collect()
-}
-
-#[track_caller]
-fn all_have_one_log(shell: &Shell, cluster: &str, len: usize) -> String {
-    eventually("the same log everywhere", || {
-        let logs =
-            [0, 1, 2, 3].map(|id| shell.run(&format!("banyan log {cluster} --replica {id}")).out);
-        assert!(logs.iter().all(|log| log.lines().count() <= len), "{logs:?}");
-        logs.iter()
-            .all(|log| *log == logs[0] && log.lines().count() == len)
-            .then(|| logs[0].clone())
-    })
-}
 
 #[test]
 fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
@@ -123,22 +68,6 @@ fn a_stalled_cluster_leaves_transactions_unconfirmed_until_its_pool_is_full() {
             .contains("refused: the pool is full")
     };
     eventually("a full pool", || refused().then_some(()));
-}
-
-#[test]
-fn a_log_that_is_damaged_under_its_replica_is_read_elsewhere_or_named() {
-    let shell = deployed("", "");
-    let _nodes = start_all(&shell);
-    shell.ok("banyan submit c --timeout 2m precious");
-    let log = all_have_one_log(&shell, "c", 1);
-    for id in 1..4 {
-        let path = shell.0.path().join(format!("c/replica-{id}/store/ledger"));
-        let at = std::fs::read(&path).unwrap().windows(8).position(|bytes| bytes == b"precious");
-        let file = std::fs::OpenOptions::new().write(true).open(path).unwrap();
-        file.write_all_at(b"x", at.unwrap() as u64).unwrap();
-    }
-    shell.fails("banyan log c --replica 3", 1, "r3 cannot give its log");
-    assert_eq!(shell.ok("banyan log c"), log);
 }
 
 #[test]
@@ -282,7 +211,10 @@ fn a_version_1_store_and_its_configuration_open_whole() {
         "cp -R $FIXTURES/deployment-v1 c && chmod 600 c/operator.key c/replica-0/replica.key && ln -s ../cluster.yaml c/replica-0/ && \
          sed -i.old -e s/:7100/:{port}/ -e 's/:8100/:0/' -e 's/address: .*:710[123].$/address:/' c/cluster.yaml c/replica-0/node.yaml"
     ));
-    let _node = start(&shell, 0, "read the store");
-    assert!(shell.read("0.txt").contains(shell.read("c/started.txt").trim()));
-    assert_eq!(shell.ok("banyan log c --replica 0 --json"), shell.read("c/log.jsonl"));
+    // The first start upgrades the ledger, and the second reads what that left.
+    for _ in 0..2 {
+        let _node = start(&shell, 0, "read the store");
+        assert!(shell.read("0.txt").contains(shell.read("c/started.txt").trim()));
+        assert_eq!(shell.ok("banyan log c --replica 0 --json"), shell.read("c/log.jsonl"));
+    }
 }

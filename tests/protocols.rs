@@ -194,3 +194,56 @@ fn a_dead_leader_drawn_by_the_beacon_does_not_run_the_bound_up() {
         );
     }
 }
+
+/// The latencies of the blocks that are finalized in the second of two minutes, and how many there
+/// are in all.
+fn two_minutes(protocol: &str, yaml: &str) -> (f64, u64) {
+    let mut watched = start(protocol, yaml);
+    let [first, both] =
+        [60, 60].map(|seconds| watched.run_for(Duration::from_secs(seconds))["latency_ms"].clone());
+    let sum = |latency: &Value| latency["mean"].as_f64().unwrap_or(0.0) * figure(&latency["count"]);
+    (
+        (sum(&both) - sum(&first)) / (figure(&both["count"]) - figure(&first["count"])),
+        number(&both["count"]),
+    )
+}
+
+#[test]
+fn an_adaptive_bound_that_starts_far_too_small_gets_near_a_fixed_one_on_thin_or_lossy_links() {
+    for (protocol, yaml) in PROTOCOLS.into_iter().flat_map(|protocol| {
+        [
+            "replicas: 7\nnetwork: {delay: 50ms, bandwidth: 300kbps}",
+            "replicas: 7\npayload: 1MB\nnetwork: {delay: 50ms, bandwidth: 100Mbps}",
+            "replicas: 7\nfaults: [loss all 20%]",
+        ]
+        .map(|yaml| (protocol, yaml))
+    }) {
+        let fixed = two_minutes(protocol, yaml);
+        let adaptive = two_minutes(protocol, &format!("{yaml}\ndelta: adaptive from 10ms"));
+        assert!(
+            adaptive.0 <= 1.25 * fixed.0 && 4 * adaptive.1 >= 3 * fixed.1,
+            "{protocol}, {yaml}: {adaptive:?}, {fixed:?}"
+        );
+    }
+    let nineteen =
+        "replicas: 19\ndelta: adaptive from 10ms\nnetwork: {delay: 20ms, bandwidth: 100kbps}";
+    assert!(two_minutes("banyan", nineteen).1 > 80);
+}
+
+#[test]
+fn an_adaptive_bound_comes_out_of_a_long_partition_at_once() {
+    let yaml =
+        "replicas: 4\ndelta: adaptive from 100ms\nfaults: ['at 1s partition 0,1|2,3 for 300s']";
+    let report = start("banyan", yaml).run_for(Duration::from_secs(303));
+    assert!(report["liveness"] == "ok" && report["adapted_delta_ms"] == 100.0, "{report}");
+}
+
+#[test]
+fn an_outage_in_one_direction_does_not_run_the_bound_up() {
+    let yaml = "replicas: 4\ndelta: adaptive from 100ms\nfaults: [crash 0, at 5s loss 2 100% for 30s, at 50s loss 2 100% for 100s]";
+    let report = start("banyan", yaml).run_for(Duration::from_secs(180));
+    assert!(
+        report["adapted_delta_ms"] == 100.0 && number(&report["finalized_height"]) > 100,
+        "{report}"
+    );
+}

@@ -268,3 +268,18 @@ fn those_who_got_the_losing_block_of_an_equivocator_fetch_the_winner_at_once() {
         assert_eq!(replica["finalized_height"], 34);
     }
 }
+
+#[test]
+fn proposers_hold_payloads_back_rather_than_push_undecided_blocks_out_of_the_stores() {
+    let yaml = "replicas: 4\npayload: 1MB\ndelta: 30ms\nnetwork: {delay: 20ms}";
+    let (before, mut watched) = run(yaml, &["crash 0", "at 1s delay all 200ms for 60s"], 60);
+    assert!(number(&before["replicas"][1]["round"]) > number(&before["finalized_height"]) + 100);
+    assert_eq!(watched.finalize(200)["checkpoints"], 0);
+    let lengths = watched.events.iter().filter_map(|event| match event.what {
+        What::Report(1, Report::Finalized { payload_len, .. }) => Some(payload_len),
+        _ => None,
+    });
+    let mut lengths: Vec<_> = lengths.collect();
+    lengths.dedup();
+    assert_eq!(lengths, [1_000_000, 0, 1_000_000]);
+}

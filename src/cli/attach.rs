@@ -1,10 +1,11 @@
 //! `banyan attach`
 
+use super::Failure;
 use super::access::ClusterName;
 use super::watch::{Faults, WatchFlags};
-use super::{Failure, stop_signal};
 use crate::cluster::Cluster;
 use crate::observe::Outcome;
+use crate::stop::Stop;
 
 #[derive(clap::Args)]
 #[command(mut_arg("cluster", |folder| folder.required(true).default_value(None).help("A folder that `banyan deploy` wrote")))]
@@ -22,5 +23,5 @@ pub fn run(Arguments { cluster, faults, watch }: &Arguments) -> Result<Outcome, 
     let (mut topology, path) = (access.manifest.topology.clone(), access.manifest_path.clone());
     faults.add_to(&mut topology)?;
     watch.check(&path)?;
-    watch.watch(Cluster::attach(access, topology.faults)?, &path, &*stop_signal()?)
+    watch.watch(Cluster::attach(access, topology.faults)?, &path, &Stop::on_signals()?)
 }

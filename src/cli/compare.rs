@@ -4,16 +4,17 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::Failure;
 use super::output::{Destination, progress_bar};
 use super::run::Tuning;
 use super::watch::Faults;
-use super::{Failure, stop_signal};
 use crate::cluster::Mode;
 use crate::consensus::Protocol;
 use crate::input::units;
 use crate::lab::compare::Comparison;
 use crate::lab::trial::{Trial, run_all};
 use crate::observe::Outcome;
+use crate::stop::Stop;
 use crate::topology::Topology;
 
 #[derive(clap::Args)]
@@ -70,14 +71,17 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let trials: Vec<_> = topologies.iter().map(trial).collect();
 
     let (bar, mut runs) = (progress_bar(trials.len() as u64, "runs"), BTreeMap::new());
-    let ran = run_all(&trials, &*stop_signal()?, |index, observed| {
+    let stop = Stop::on_signals()?;
+    let ran = run_all(&trials, &stop, |index, observed| {
         runs.insert(index, observed);
         bar.inc(1);
         Ok::<_, Failure>(())
     });
     bar.finish_and_clear();
     ran?;
-    let comparison = Comparison(runs.into_values().collect());
+    let ended_by = stop.signal().filter(|_| runs.len() < trials.len());
+    let comparison = Comparison { runs: runs.into_values().collect(), ended_by };
     destination.deliver(&comparison.table(), &comparison.json())?;
-    Failure::unless_complete(comparison.outcome(), comparison.0.len(), trials.len())
+    let outcome = Failure::unless_halted(comparison.outcome(), comparison.breakdown())?;
+    Failure::unless_complete(outcome, comparison.runs.len(), trials.len())
 }

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::output::{print_built_in, print_verdict, progress_bar};
-use super::{Failure, files, stop_signal};
+use super::{Failure, files};
 use crate::cluster::Mode;
 use crate::input::{self, text::printable, units};
 use crate::lab::experiment::{BUILT_IN, Experiment, Results};
 use crate::lab::trial::run_all;
 use crate::observe::Outcome;
+use crate::stop::Stop;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -86,7 +87,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     };
     write_row(results.csv_heading())?;
     let (bar, mut done) = (progress_bar(trials.len() as u64, "runs"), 0);
-    let ran = run_all(&trials, &*stop_signal()?, |index, observed| {
+    let stop = Stop::on_signals()?;
+    let ran = run_all(&trials, &stop, |index, observed| {
         let (row, line) = results.add(places[index], &observed);
         done += 1;
         bar.inc(1);
@@ -98,6 +100,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     bar.finish_and_clear();
 
     // Whatever ended the experiment, the runs that finished are summed up.
+    results.ended_by = (done < trials.len()).then(|| stop.signal().unwrap_or("an error"));
     files::write(&json_path, &format!("{:#}\n", results.json()), true)?;
     files::write(&markdown_path, &results.markdown(), true)?;
     for (index, path) in pictures.iter().enumerate() {
@@ -111,5 +114,6 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         "{done} runs; the tables and plots are in {}",
         printable(&markdown_path.to_string_lossy())
     ))?;
-    Failure::unless_complete(results.outcome, done, trials.len())
+    let outcome = Failure::unless_halted(results.outcome, results.breakdown)?;
+    Failure::unless_complete(outcome, done, trials.len())
 }

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use super::{Failure, files};
 use crate::cluster::Sabotage;
 use crate::consensus::Protocol;
-use crate::lab::explore::{Case, Coverage, Finding, Search};
+use crate::lab::explore::{Case, Coverage, Finding, Played, Search};
 use crate::observe::Outcome;
 use crate::recording::Recorder;
 use crate::topology::Topology;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A YAML file or a built-in name; its faults, payload and signatures are replaced
+    /// A YAML file or a built-in name; the search brings its own faults, and varies the payload, retention, bandwidth and bound
     #[arg(default_value = "demo")]
     topology: PathBuf,
     /// How many seeds to try
@@ -25,7 +25,7 @@ pub struct Arguments {
     /// Search this protocol instead of the topology's
     #[arg(long, value_parser = super::words::protocol(), ignore_case = true)]
     protocol: Option<Protocol>,
-    /// Break a rule on purpose, to see the search find the fork
+    /// Break a rule on purpose, to see the search find what follows
     #[arg(long, value_enum, value_name = "RULE")]
     sabotage: Option<Sabotage>,
     /// Where a failure is saved
@@ -43,9 +43,15 @@ fn outcome(finding: &Finding) -> Outcome {
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     if let Some(path) = &arguments.case {
         let case = Case::load(path)?;
-        let (finding, witness) = case.play(case.start()?, None);
+        let Played { finding, has_recovered, witness } = case.play(case.start()?, None);
         print_verdict(witness.observed.summary())?;
-        finding.iter().try_for_each(print_verdict)?;
+        match &finding {
+            Some(finding) => print_verdict(finding)?,
+            None if has_recovered => {}
+            None => print_verdict(
+                "liveness went unchecked: not every honest replica finalized after the healing",
+            )?,
+        }
         return Ok(finding.as_ref().map_or(Outcome::Passed, outcome));
     }
     let mut topology = Topology::load(&arguments.topology)?;
@@ -68,12 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let (coverage, failure) = searched?;
     print_verdict(describe(&coverage))?;
     let Some((case, finding)) = failure else {
-        print_verdict(match arguments.sabotage {
-            None => "clean: no violation, and progress after every healing",
-            Some(_) => {
-                "no fork found; more seeds may find one, unless the rule does not matter in this cluster"
-            }
-        })?;
+        print_verdict(conclusion(&coverage, arguments.sabotage))?;
         return Ok(Outcome::Passed);
     };
     print_verdict(format!("seed {} failed: {finding}", case.seed))?;
@@ -81,7 +82,31 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     Ok(outcome(&finding))
 }
 
-fn describe(Coverage { runs, rounds, reached }: &Coverage) -> String {
+/// What a search without a finding has shown.
+fn conclusion(coverage: &Coverage, sabotage: Option<Sabotage>) -> String {
+    let Coverage { runs, liveness_unchecked, safety_undecided, .. } = *coverage;
+    if let Some(rule) = sabotage {
+        let harm = rule.harm();
+        return format!(
+            "no {harm} found; more seeds may find one, unless the rule does not matter in this cluster"
+        );
+    }
+    if (liveness_unchecked, safety_undecided) == (0, 0) {
+        return "clean: no violation, and progress after every healing".to_owned();
+    }
+    let mut lines = vec!["no violation was seen, but not all was checked:".to_owned()];
+    if liveness_unchecked > 0 {
+        lines.push(format!(
+            "  liveness went unchecked in {liveness_unchecked} of {runs} runs, which saw no progress and were promised none: links are slower than delta"
+        ));
+    }
+    if safety_undecided > 0 {
+        lines.push(format!("  safety is undecided in {safety_undecided} of {runs} runs, whose chains were not seen whole"));
+    }
+    lines.join("\n")
+}
+
+fn describe(Coverage { runs, rounds, reached, .. }: &Coverage) -> String {
     let branches = [
         ("unlocked by condition 2", reached.condition_two),
         ("notarized but locked", reached.notarized_but_locked),
@@ -118,7 +143,7 @@ fn save(case: &Case, folder: &Path) -> Result<(), Failure> {
     let blame = |error| Failure::system(recording_path.display(), error);
     let recorder =
         Recorder::new(cluster.run(), files::create(&recording_path, false)?).map_err(blame)?;
-    let (finding, witness) = case.play(cluster, Some(recorder));
+    let Played { finding, witness, .. } = case.play(cluster, Some(recorder));
     witness.recorder.map_or(Ok(()), Recorder::finish).map_err(blame)?;
 
     let [case_path, recording_path] = [case_path, recording_path].map(|path| for_shell(&path));

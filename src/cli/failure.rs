@@ -26,6 +26,14 @@ impl Failure {
         Ok(outcome)
     }
 
+    /// Replicas that halted are the cause of whatever else failed, though a violation is the greater news.
+    pub fn unless_halted(outcome: Outcome, breakdown: Option<String>) -> Result<Outcome, Self> {
+        match breakdown {
+            Some(why) if outcome != Outcome::Unsafe => Err(Self::CouldNotRun(why)),
+            _ => Ok(outcome),
+        }
+    }
+
     pub fn system(subject: impl Display, error: impl Display) -> Self {
         Self::CouldNotRun(format!("{subject}: {error}"))
     }

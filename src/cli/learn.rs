@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::output::{for_shell, print, print_built_in, print_verdict};
-use super::{Failure, complain, list, stop_signal};
+use super::{Failure, complain, list};
 use crate::lab::lesson::{BUILT_IN, Broken, Lesson, numbered};
 use crate::observe::Outcome;
+use crate::stop::Stop;
 use crate::tui;
 
 #[derive(clap::Args)]
@@ -61,7 +62,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         .position(is_this)
         .map(|index| index + 2)
         .filter(|&number| number <= BUILT_IN.len());
-    let ending = tui::run_lesson(lesson, arguments.step - 1, arguments.look, &*stop_signal()?)?;
+    let ending = tui::run_lesson(lesson, arguments.step - 1, arguments.look, &Stop::on_signals()?)?;
     ending.notes.iter().for_each(|note| complain("note", note));
     let advice = match ending.unfinished {
         Some(index) => {

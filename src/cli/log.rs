@@ -5,10 +5,9 @@ use serde_json::{Value, json};
 use super::access::ClusterName;
 use super::output::print;
 use super::{Failure, complain};
-use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::deployment::read_log::{Read, read};
+use crate::crypto::ReplicaId;
+use crate::deployment::read_log::{Read, Wanted, read};
 use crate::input::text::printable;
-use crate::ledger::Entry;
 use crate::observe::Outcome;
 
 #[derive(clap::Args)]
@@ -18,7 +17,7 @@ pub struct Arguments {
     /// Go on printing transactions as they are finalized
     #[arg(short, long)]
     follow: bool,
-    /// Read this replica's log [default: the one that is furthest]
+    /// Take this one replica's word [default: what f+1 replicas agree on]
     #[arg(long, value_name = "N")]
     replica: Option<ReplicaId>,
     /// Start at this round
@@ -41,11 +40,15 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let access = arguments.cluster.open()?;
     let params = access.manifest.topology.params;
     arguments.replica.map_or(Ok(()), |replica| super::ensure_replica(replica, params))?;
-    let replicas = arguments.replica.map_or(params.replicas(), ReplicaSet::only);
+    let wanted = Wanted {
+        replica: arguments.replica,
+        above: arguments.from.saturating_sub(1),
+        follows: arguments.follow,
+    };
     let mut is_whole = true;
-    read(&access, replicas, arguments.from.saturating_sub(1), arguments.follow, |read| {
+    read(access, &wanted, |read| {
         match read {
-            Read::Entry(Entry::Block(round, transactions)) => {
+            Read::Block(round, transactions) => {
                 for transaction in transactions {
                     let mut object = json!({"round": round});
                     body_as_json(&transaction.body, &mut object);
@@ -57,19 +60,18 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                     })?;
                 }
             }
-            Read::Entry(Entry::Gap(after, last)) => {
+            Read::Gap(first, last) => {
                 is_whole = false;
-                let first = after.saturating_add(1);
+                let cause = match arguments.replica {
+                    Some(_) => "this replica never had the whole of".to_owned(),
+                    None => format!("fewer than {} replicas have and agree on", params.f() + 1),
+                };
                 complain(
                     "warning",
-                    format!(
-                        "this replica never had rounds {first} to {last}; transactions submitted by then may be missing"
-                    ),
+                    format!("{cause} rounds {first} to {last}; transactions may be missing"),
                 );
             }
-            Read::Interrupted(error) => {
-                complain("note", format!("the connection was lost ({error}); trying again"))
-            }
+            Read::Note(note) => complain("note", note),
         }
         Ok::<_, Failure>(())
     })?;

@@ -26,11 +26,8 @@ mod words;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use clap::{Parser, Subcommand};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::cluster;
 use crate::input::text::printable;
@@ -46,8 +43,8 @@ Examples:
   banyan replay equivocation                 a recording that is built in
   banyan explore --sabotage printed-unlock --seeds 20000
 
-Exit status: 0 done, 1 could not run, 2 bad usage or input, 3 safety violated,
-4 an expectation or the liveness check failed.";
+Exit status: 0 done, 1 could not run or a replica halted, 2 bad usage or input,
+3 safety violated, 4 an expectation or the liveness check failed.";
 
 /// Watch, break and measure the Banyan BFT consensus protocol.
 #[derive(Parser)]
@@ -140,15 +137,6 @@ fn ensure_replica(
 /// Prints to standard error, which may be closed.
 fn complain(label: &str, message: impl Display) {
     let _ = writeln!(io::stderr(), "{label}: {}", printable(&message.to_string()));
-}
-
-/// A flag that is set when the process is asked to end, so that it can tidy up and report.
-fn stop_signal() -> io::Result<Arc<AtomicBool>> {
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
-        signal_hook::flag::register(signal, stop.clone())?;
-    }
-    Ok(stop)
 }
 
 /// Runs the command given by the process's arguments.

@@ -92,8 +92,13 @@ impl Destination {
         }
     }
 
-    pub fn conclude(self, observed: &Observed) -> Result<Outcome, Failure> {
-        self.deliver(&observed.summary(), &observed.report()).map(|()| observed.outcome())
+    /// A halt fails only a headless run, since the dashboard shows it and can restart the replica.
+    pub fn conclude(self, observed: &Observed, is_headless: bool) -> Result<Outcome, Failure> {
+        self.deliver(&observed.summary(), &observed.report())?;
+        Failure::unless_halted(
+            observed.outcome_of_checks(),
+            observed.breakdown().filter(|_| is_headless),
+        )
     }
 
     pub fn deliver(self, summary: &str, report: &serde_json::Value) -> Result<(), Failure> {

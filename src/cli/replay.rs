@@ -2,9 +2,10 @@
 
 use super::files::RecordingName;
 use super::output::ReportFlags;
-use super::{Failure, complain, stop_signal};
+use super::{Failure, complain};
 use crate::observe::Outcome;
 use crate::recording::Player;
+use crate::stop::Stop;
 use crate::tui;
 
 #[derive(clap::Args)]
@@ -32,13 +33,13 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         moment.seek(&mut player).map_err(Failure::BadInput)?;
     }
     if report.is_headless() {
-        let observed =
-            if at.is_some() { Ok(player.observed().clone()) } else { recording.observe() };
-        return destination.conclude(&observed.map_err(|error| name.blame(error))?);
+        let is_part = at.is_some() && player.position() < recording.end();
+        let observed = if is_part { Ok(player.observed().clone()) } else { recording.observe() };
+        return destination.conclude(&observed.map_err(|error| name.blame(error))?, true);
     }
-    let stop = stop_signal()?;
+    let stop = Stop::on_signals()?;
     let ending = tui::run_replay(player, at.is_some(), *look, &stop);
     ending.notes.iter().for_each(|note| complain("note", note));
-    let outcome = destination.conclude(&ending.witness.observed)?;
+    let outcome = destination.conclude(&ending.witness.observed, false)?;
     ending.error.map_or(Ok(outcome), |error| Err(error.into()))
 }

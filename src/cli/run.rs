@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use super::Failure;
 use super::output::print_built_in;
 use super::watch::{Faults, WatchFlags};
-use super::{Failure, stop_signal};
 use crate::cluster::{Cluster, Mode, Options, Verify};
 use crate::consensus::Protocol;
 use crate::observe::Outcome;
+use crate::stop::Stop;
 use crate::topology::{self, Topology};
 
 #[derive(clap::Args)]
@@ -71,6 +72,6 @@ pub fn run(Arguments { topology: path, print, flags }: Arguments) -> Result<Outc
     flags.watch.check(&path)?;
 
     // From here on there are stores and children to clean up.
-    let stop = stop_signal()?;
+    let stop = Stop::on_signals()?;
     flags.watch.watch(Cluster::start(topology, flags.tuning.options(flags.mode))?, &path, &stop)
 }

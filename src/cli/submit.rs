@@ -27,7 +27,7 @@ pub struct Arguments {
     /// The transactions; without any, each line of standard input is one
     #[arg(value_name = "TEXT")]
     transactions: Vec<OsString>,
-    /// How long to wait for each
+    /// How long to try to reach the cluster, and then to wait for each transaction
     #[arg(long, default_value = "30s", value_parser = units::duration, value_name = "TIME")]
     timeout: Duration,
     /// Print a JSON object for each
@@ -70,12 +70,16 @@ fn bodies(given: Vec<OsString>) -> mpsc::Receiver<io::Result<Bytes>> {
 
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let (mut count, mut failed, mut is_bad_input) = (0, 0, false);
+    let mut cause = String::new();
     submit(
         arguments.cluster.open()?,
         bodies(arguments.transactions),
         arguments.timeout,
         |body, receipt| {
             let shown = printable(&excerpt(&String::from_utf8_lossy(body)));
+            if let Receipt::Unsent(why) = &receipt {
+                cause = format!("; {why}");
+            }
             let (mut object, line) = match receipt {
                 Receipt::Finalized { round, path, took } => {
                     let path = path.map(|path| path.to_string());
@@ -96,6 +100,10 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
                         format!("refused: {why}: {shown}"),
                     )
                 }
+                Receipt::Unsent(why) => (
+                    json!({"status": "unconfirmed", "reason": format!("it was never handed over: {why}")}),
+                    format!("unconfirmed, and never handed over: {shown}"),
+                ),
                 Receipt::Unconfirmed => (
                     json!({"status": "unconfirmed"}),
                     format!("unconfirmed, and may yet be finalized or have been: {shown}"),
@@ -107,7 +115,7 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
             print_verdict(if arguments.json { object.to_string() } else { line })
         },
     )?;
-    let message = format!("{failed} of {count} transactions are not known to be finalized");
+    let message = format!("{failed} of {count} transactions are not known to be finalized{cause}");
     match failed {
         0 => Ok(Outcome::Passed),
         _ if is_bad_input => Err(Failure::BadInput(message)),

@@ -4,7 +4,7 @@ use super::Failure;
 use super::files::RecordingName;
 use super::output::{print_verdict, progress_bar};
 use crate::crypto::Scheme;
-use crate::observe::Outcome;
+use crate::observe::{Outcome, SafetyVerdict};
 use crate::recording::Verified;
 
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub fn run(Arguments { name }: &Arguments) -> Result<Outcome, Failure> {
     let bar = progress_bar(recording.end().as_secs(), "s");
     let verified = recording.verify(|time| bar.set_position(time.as_secs()));
     bar.finish_and_clear();
-    let Verified { events, certificates, begins_after, observed } =
+    let Verified { events, certificates, begins_after, observed, unproved } =
         verified.map_err(|error| name.blame(error))?;
 
     let extent = if recording.is_cut() { ", but it is cut short" } else { "" };
@@ -26,16 +26,28 @@ pub fn run(Arguments { name }: &Arguments) -> Result<Outcome, Failure> {
         Scheme::Bls => "valid under the recorded public keys",
         Scheme::Simulated => "consistent, but simulated signatures prove nothing",
     };
-    let unproved = begins_after.map_or(String::new(), |round| {
+    let rule = recording.run().options.sabotage;
+    let rule = rule.map_or(String::new(), |rule| format!("; counted under the broken rule {rule}"));
+    let late = begins_after.map_or(String::new(), |round| {
         format!("; it begins late, so rounds up to {round} are not proved")
     });
-    let agreement = match observed.state.safety.violation() {
-        None => format!("ok: all replicas agree on {} rounds", observed.finalized_height()),
-        Some(violation) => format!("VIOLATED: {violation}"),
+    let is_whole =
+        observed.safety_verdict() == SafetyVerdict::Ok && observed.unchecked_safety().is_empty();
+    let agreement = match observed.finalized_height() {
+        rounds @ 1.. if is_whole => format!("ok: all replicas agree on {rounds} rounds"),
+        _ => observed.safety_in_words(),
     };
-    print_verdict(format!(
-        "{}\n  checksums     ok: {events} events{extent}\n  certificates  {certificates} {worth}{unproved}\n  safety        {agreement}",
-        observed.title_parts().join(", ")
-    ))?;
+    let mut lines = vec![
+        observed.title_parts().join(", "),
+        format!("  checksums     ok: {events} events{extent}"),
+        format!("  certificates  {certificates} {worth}{rule}{late}"),
+        format!("  safety        {agreement}"),
+    ];
+    let forgotten = (unproved > 0).then(|| {
+        format!("the certificates of {unproved} blocks, finalized after those had been forgotten")
+    });
+    let unchecked = observed.unchecked_safety().into_iter().chain(forgotten);
+    lines.extend(unchecked.map(|what| format!("  unchecked     {what}")));
+    print_verdict(lines.join("\n"))?;
     Ok(if observed.is_safe() { Outcome::Passed } else { Outcome::Unsafe })
 }

@@ -1,7 +1,6 @@
 //! What `run` and `attach` do with a cluster: show it or wait for it, record it, and report.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::output::{ReportFlags, progress_bar};
@@ -11,6 +10,7 @@ use crate::input::{InputError, text, units};
 use crate::observe::Outcome;
 use crate::recording::Recorder;
 use crate::session::Witness;
+use crate::stop::Stop;
 use crate::topology::Topology;
 use crate::tui;
 
@@ -60,12 +60,7 @@ impl WatchFlags {
         Ok(())
     }
 
-    pub fn watch(
-        &self,
-        cluster: Cluster,
-        input: &Path,
-        stop: &AtomicBool,
-    ) -> Result<Outcome, Failure> {
+    pub fn watch(&self, cluster: Cluster, input: &Path, stop: &Stop) -> Result<Outcome, Failure> {
         let in_use: Vec<&Path> = self.record.iter().map(PathBuf::as_path).chain([input]).collect();
         let destination = self.report.open(&in_use)?;
         let recorder = self.record.as_ref().map(|path| {
@@ -93,13 +88,13 @@ impl WatchFlags {
                 error,
             ));
         }
-        match (destination.conclude(&witness.observed)?, trouble) {
-            // A violation is the greater news.
-            (Outcome::Unsafe, Some(Failure::CouldNotRun(message))) => {
+        match (destination.conclude(&witness.observed, self.report.is_headless()), trouble) {
+            // A violation or a halt is the greater news.
+            (ended @ (Ok(Outcome::Unsafe) | Err(_)), Some(Failure::CouldNotRun(message))) => {
                 complain("error", message);
-                Ok(Outcome::Unsafe)
+                ended
             }
-            (outcome, trouble) => trouble.map_or(Ok(outcome), Err),
+            (ended, trouble) => trouble.map_or(ended, Err),
         }
     }
 }

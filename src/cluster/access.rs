@@ -2,7 +2,6 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use super::manifest::{self, Manifest};
 use super::{key_file, scratch};
@@ -10,9 +9,6 @@ use crate::crypto::{Hash, ReplicaId};
 use crate::input::InputError;
 use crate::node::LinkKeys;
 use crate::node::operator::Connection;
-
-/// Between attempts to reach a replica.
-pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Access {
     pub manifest_path: PathBuf,

@@ -18,7 +18,7 @@ use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions};
 use crate::input::text::excerpt_of;
 use crate::node::operator::Restart;
-use crate::node::{Standing, monotonic};
+use crate::node::{PauseDetector, Standing, monotonic};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
 const SORTING_WINDOW: Duration = Duration::from_millis(60);
@@ -41,6 +41,7 @@ pub struct Attached {
     epoch: Duration,
     now: Time,
     early: Vec<Event>,
+    pauses: PauseDetector,
 }
 
 impl Attached {
@@ -73,6 +74,7 @@ impl Attached {
             epoch: Duration::MAX,
             now: Time::ZERO,
             early: Vec::new(),
+            pauses: PauseDetector::start()?,
         };
         attached.open(replicas).map(|()| attached)
     }
@@ -196,6 +198,10 @@ impl Backend for Attached {
     fn run(&mut self, until: Time, _: Option<Round>, events: &mut Vec<Event>) {
         sleep(TICK);
         let elapsed = self.elapsed();
+        if let Some(pause) = self.pauses.take().filter(|pause| pause.end > self.epoch) {
+            let start = pause.start.saturating_sub(self.epoch);
+            self.note(start, What::Suspended(pause.end - self.epoch - start));
+        }
         for (time, replica, sighting) in self.collect() {
             self.take(time.saturating_sub(self.epoch), replica, sighting);
         }

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 
-use super::access::{self, Access};
+use super::access::Access;
 use crate::codec;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
-use crate::node::operator::{Connection, Reply, Request, Restart};
+use crate::node::operator::{Connection, RETRY_PAUSE, Reply, Request, Restart};
 use crate::node::{Standing, monotonic};
 
 /// No honest event comes near this, and one of twice the size would not fit in a recording's frame.
@@ -69,7 +69,7 @@ impl Lookout {
                 error.to_string()
             };
             self.pass_on(&mut memory, [(monotonic(), Sighting::Lost(reason))]).await;
-            tokio::time::sleep(access::RETRY_PAUSE).await;
+            tokio::time::sleep(RETRY_PAUSE).await;
         }
     }
 
@@ -170,9 +170,10 @@ impl Lookout {
 /// A host that has been taken over can lie about itself, but not in another's name.
 fn speaks_for_itself(replica: ReplicaId, event: &Event) -> bool {
     match event.what {
-        What::Report(id, _) | What::Sent { from: id, .. } | What::Lag { replica: id, .. } => {
-            id == replica
-        }
+        What::Report(id, _)
+        | What::Sent { from: id, .. }
+        | What::Lag { replica: id, .. }
+        | What::Paused { replica: id, .. } => id == replica,
         What::Fault(
             Action::Misbehave(who, _)
             | Action::Honest(who, _)

@@ -16,6 +16,11 @@ pub trait Meddler: Send {
         Vec::new()
     }
 
+    /// When it stops holding back honest replicas' messages, if the liveness monitor should know.
+    fn heals_at(&self) -> Option<Time> {
+        None
+    }
+
     /// It may also report what it does in a replica's name.
     fn on_cue(&mut self, _now: Time, _events: &mut Vec<Event>) -> Vec<Move> {
         Vec::new()
@@ -28,6 +33,12 @@ pub trait Meddler: Send {
 
     /// Sees each message as it is sent, and may answer with moves of its own.
     fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move>;
+
+    /// Is told that a replica's step has `written` bytes to its store. It may kill the replica in the
+    /// middle of that, by saying how many of them got there.
+    fn tear(&mut self, _now: Time, _seat: Seat, _written: u64) -> Option<u64> {
+        None
+    }
 
     /// Changes when a message arrives, or drops it.
     fn route(

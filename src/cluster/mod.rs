@@ -18,7 +18,7 @@ mod tcp;
 
 pub use child::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 pub use options::{Mode, Options, Verify};
-pub(crate) use sabotage::Sabotage;
+pub(crate) use sabotage::{Harm, Sabotage};
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -38,6 +38,14 @@ impl Scratch {
 
     pub fn store(&self, replica: ReplicaId) -> PathBuf {
         self.path().join(format!("replica-{replica}"))
+    }
+
+    /// Leaves an empty folder for a replica's store, also if the whole directory has vanished.
+    pub fn wipe(&self, replica: ReplicaId) -> io::Result<()> {
+        match fs::remove_dir_all(self.store(replica)) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => fs::DirBuilder::new().recursive(true).mode(0o700).create(self.store(replica)),
+        }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Network, State, queue_bytes};
 use crate::node::{Member, Parcel, Supply};
-use crate::store::{Memory, Retention, Store};
+use crate::store::{Medium, Memory, Retention, Store};
 use crate::topology::Topology;
 
 /// About how many events one call returns.
@@ -121,8 +121,11 @@ impl Simulator {
             .cues()
             .into_iter()
             .for_each(|cue| self.agenda.entry(micros(cue)).or_default().push(Work::Cue));
-        self.meddler = Some(meddler);
         self.opening.push(Event::new(Time::ZERO, What::Compromised(compromised)));
+        self.opening.extend(
+            meddler.heals_at().map(|until| Event::new(Time::ZERO, What::Hostile { until })),
+        );
+        self.meddler = Some(meddler);
         twins.iter().for_each(|replica| self.add(self.signer(replica)));
     }
 
@@ -240,7 +243,8 @@ impl Simulator {
             room.checked_sub(bytes).map(|left| *room = left).is_some()
         };
         let received = letters.iter().map(|letter| (letter.from, &*letter.message));
-        let before = events.len();
+        let (before, disk_before) =
+            (events.len(), self.meddler.as_ref().and_then(|_| instance.disk.end()));
         let parcels = member
             .step(|| now, received, &self.conditions, events, reserve)
             .expect("a store in memory does not fail");
@@ -254,12 +258,44 @@ impl Simulator {
         letters.clear();
         instance.held = letters;
         self.wake_at(seat, deadline);
-        parcels.into_iter().for_each(|parcel| self.post(seat, parcel));
+        let is_torn = disk_before.is_some_and(|end| self.tear_write(seat, end));
+        if is_torn && self.sabotage != Some(Sabotage::SendBeforeStore) {
+            events.truncate(before);
+            parcels.iter().for_each(|parcel| self.free_room(from, parcel));
+        } else {
+            parcels.into_iter().for_each(|parcel| self.post(seat, parcel));
+        }
+        if is_torn {
+            self.perform(Work::Reboot(from), events);
+        }
+    }
+
+    /// Lets the adversary cut what a step has added to the store's `end`, and says whether it did.
+    fn tear_write(&mut self, seat: Seat, (segment, len): (u64, u64)) -> bool {
+        let (now, disk) = (self.now(), &mut self.instances[seat].disk);
+        let written = disk
+            .end()
+            .filter(|&(last, end)| last == segment && end > len)
+            .map(|(_, end)| end - len);
+        let kept = written.and_then(|written| self.meddler.as_mut()?.tear(now, seat, written));
+        kept.is_some_and(|kept| disk.truncate(segment, len + kept).is_ok())
+    }
+
+    /// Gives back what a parcel has claimed in its links' queues.
+    fn free_room(&mut self, from: ReplicaId, parcel: &Parcel) {
+        for &(to, _) in &parcel.arrivals {
+            self.room[usize::from(to) * self.n + usize::from(from)] += parcel.bytes;
+        }
     }
 
     fn post(&mut self, sender: Seat, parcel: Parcel) {
+        let from = self.instances[sender].signer.id();
+        // The adversary's network has no queues to fill.
+        if self.meddler.is_some() {
+            self.free_room(from, &parcel);
+        }
         let Parcel { message, bytes, sent, arrivals } = parcel;
-        let (from, message) = (self.instances[sender].signer.id(), Arc::new(message));
+        let message = Arc::new(message);
         let Some(mut meddler) = self.meddler.take() else {
             for (to, arrival) in arrivals {
                 self.send(to.into(), arrival, Letter { from, message: message.clone(), bytes });
@@ -267,8 +303,6 @@ impl Simulator {
             return;
         };
         for (replica, arrival) in arrivals {
-            // The adversary's network has no queues to fill.
-            self.room[usize::from(replica) * self.n + usize::from(from)] += bytes;
             for to in self.seats(replica).collect::<Vec<_>>() {
                 if let Some(arrival) = meddler.route(sent, sender, to, &message, arrival) {
                     self.send(to, arrival, Letter { from, message: message.clone(), bytes: 0 });

@@ -17,12 +17,13 @@ use crate::consensus::{Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
-use crate::node::{LinkKeys, Notice, Orders, Setup, monotonic};
+use crate::node::{LinkKeys, Notice, Orders, PauseDetector, Setup, monotonic};
+use crate::store::Disk;
 use crate::topology::Topology;
 
 /// How often notices are collected, and so how late a fault `at round K` can be.
 pub const TICK: Duration = Duration::from_millis(5);
-/// A tick this long was no tick.
+/// A launcher that is held up for this long holds up the replicas too, whatever the cause.
 const SUSPENSION: Duration = Duration::from_secs(5);
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -48,6 +49,9 @@ struct Launcher {
     now: Time,
     /// Collected, but stamped after `now`.
     early: Vec<Event>,
+    pauses: PauseDetector,
+    /// The end of the last pause that it has told of.
+    announced_until: Time,
 }
 
 pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Backend>, keys::Deal)> {
@@ -95,6 +99,8 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
         spawned: 0,
         now: Time::ZERO,
         early: Vec::new(),
+        pauses: PauseDetector::start()?,
+        announced_until: Time::ZERO,
     };
     launcher.connect(topology.params.replicas())?;
     Ok((Box::new(launcher), deal))
@@ -179,11 +185,25 @@ impl Launcher {
         self.early.push(Event::new(self.elapsed(), What::Halted { replica, reason }));
     }
 
+    /// Tells of a pause before the events that it held up.
+    fn announce_pause(&mut self, horizon: Time, events: &mut Vec<Event>) {
+        let epoch = self.orders.epoch.unwrap_or(Duration::MAX);
+        let paused_until = self.pauses.take().map(|pause| pause.end.saturating_sub(epoch));
+        let held_up_until = (horizon > self.now + SUSPENSION).then_some(horizon);
+        if let Some(end) =
+            paused_until.max(held_up_until).filter(|&end| end > self.announced_until.max(self.now))
+        {
+            events.push(Event::new(self.now, What::Suspended(end - self.now)));
+            self.announced_until = end;
+        }
+    }
+
     /// Hands out the events up to `horizon`, which must have passed.
     ///
     /// A node writes an event before it sends the messages that follow from it. So the causes of
     /// every event stamped before `horizon` can be collected now, and sorting puts them first.
     fn release(&mut self, horizon: Time, dead: ReplicaSet, events: &mut Vec<Event>) {
+        self.announce_pause(horizon, events);
         for (replica, notice) in self.host.collect() {
             match notice {
                 Notice::Events(batch) => self.early.extend(batch),
@@ -209,14 +229,12 @@ impl Backend for Launcher {
 
     fn run(&mut self, until: Time, _: Option<Round>, events: &mut Vec<Event>) {
         if self.orders.epoch.is_none() {
+            self.pauses.take();
             self.orders.epoch = Some(monotonic());
             self.host.tell(&self.orders);
         }
         sleep(until.min(self.now + TICK).saturating_sub(self.elapsed()));
         let horizon = self.elapsed().min(until);
-        if let Some(gap) = horizon.checked_sub(self.now).filter(|gap| *gap > SUSPENSION) {
-            events.push(Event::new(self.now, What::Suspended(gap)));
-        }
         self.release(horizon, ReplicaSet::EMPTY, events);
     }
 
@@ -232,17 +250,31 @@ impl Backend for Launcher {
         self.early.retain(
             |e| !matches!(e.what, What::Halted { replica, .. } if killed.contains(replica)),
         );
-        events.push(Event::new(self.now, What::Fault(action.clone())));
+        // A replica whose store has vanished has lost its memory, whatever was ordered.
+        let forgetful = match action {
+            Action::Amnesia(_) => reborn,
+            _ => {
+                reborn.iter().filter(|&id| !Disk::holds_segments(&self.scratch.store(id))).collect()
+            }
+        };
+        let happened = match action {
+            Action::Restart(who) if !forgetful.is_empty() => {
+                let restarted = Some(*who - forgetful).filter(|others| !others.is_empty());
+                restarted
+                    .map(Action::Restart)
+                    .into_iter()
+                    .chain([Action::Amnesia(forgetful)])
+                    .collect()
+            }
+            _ => vec![action.clone()],
+        };
+        events.extend(happened.into_iter().map(|action| Event::new(self.now, What::Fault(action))));
 
         Arc::make_mut(&mut self.orders.conditions).apply(action);
         self.host.tell(&self.orders);
         for replica in reborn.iter() {
-            let wiped = match action {
-                Action::Amnesia(_) => std::fs::remove_dir_all(self.scratch.store(replica)),
-                _ => Ok(()),
-            };
-            let wiped = wiped
-                .or_else(|e| if e.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(e) });
+            let wiped =
+                if forgetful.contains(replica) { self.scratch.wipe(replica) } else { Ok(()) };
             if let Err(error) = wiped.and_then(|()| self.spawn(replica)) {
                 self.halt(replica, format!("it could not be restarted: {error}"));
             }

@@ -84,11 +84,13 @@ impl Certificate {
         }
 
         let [fast, notarize, finalize] = VoteKind::ALL.map(|kind| self.signers(kind));
-        let finalized = if self.block.rank == 0 && fast.len() >= committee.rules.fast_quorum {
-            Some(Path::Fast)
-        } else {
-            (finalize.len() >= params.quorum()).then_some(Path::Slow)
-        };
+        let rules = &committee.rules;
+        let finalized =
+            if self.block.rank <= rules.highest_fast_rank && fast.len() >= rules.fast_quorum {
+                Some(Path::Fast)
+            } else {
+                (finalize.len() >= params.quorum()).then_some(Path::Slow)
+            };
         if finalized.is_none() && (fast | notarize).len() < params.quorum() {
             return Err(Rejection::TooFewVotes);
         }
@@ -100,10 +102,36 @@ impl Certificate {
         let fast_votes = self.votes.iter().filter(|votes| votes.kind == VoteKind::Fast);
         let support: Vec<_> =
             fast_votes.map(|votes| (votes.block, votes.aggregate.signers)).collect();
-        let condition = (committee.rules.unlock)(&support, self.block, params.unlock_quorum())
+        let condition = (rules.unlock)(&support, self.block, params.unlock_quorum())
             .or(finalized.map(|_| Condition::Finalized))
             .ok_or(Rejection::Locked)?;
         Ok(Standing { unlocked: Some(condition), finalized })
+    }
+
+    /// The certificate without the aggregates that `standing` does not need, if it has any such.
+    /// Otherwise a peer could pad a genuine certificate, and have everyone check, store and forward it.
+    ///
+    /// At most `2 * (f + p + 1) + 4` remain: each that an unlock proof needs has a signer who is in at
+    /// most one other, and without two of them the signers are no more than `f + p`.
+    pub(super) fn trimmed(&self, committee: &Committee, standing: Standing) -> Option<Self> {
+        if self.votes.len() == 1 {
+            return None;
+        }
+        let mut trimmed = self.clone();
+        for index in (0..self.votes.len()).rev() {
+            let votes = trimmed.votes.remove(index);
+            if trimmed.claim(committee) != Ok(standing) {
+                trimmed.votes.insert(index, votes);
+            }
+        }
+        (trimmed.votes.len() < self.votes.len()).then_some(trimmed)
+    }
+
+    /// Whether votes of one kind for one block are split over several aggregates, which an honest
+    /// replica would have summed.
+    pub(super) fn has_split_votes(&self) -> bool {
+        let mut seen = std::collections::BTreeSet::new();
+        !self.votes.iter().all(|votes| seen.insert((votes.kind, votes.block)))
     }
 
     fn has_its_ancestry(&self, protocol: Protocol) -> bool {

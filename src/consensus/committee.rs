@@ -1,15 +1,6 @@
-use super::unlock::{self, UnlockRule};
-use super::{Anchor, BlockId, Config, Header, Protocol, Round, Seal, SignedHeader, Vote, VoteKind};
+use super::rules::Rules;
+use super::{BlockId, Config, Round, Seal, SignedHeader, Vote, VoteKind};
 use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, Signature};
-
-/// The rules that safety rests on. They are data so that the simulator can
-/// swap in broken ones and show that its search finds the fork.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Rules {
-    pub fast_quorum: usize,
-    pub unlock: UnlockRule,
-    pub anchor: fn(&Anchor, Protocol, Option<&Header>) -> bool,
-}
 
 /// Why a configuration and a keyring do not make a committee.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -60,12 +51,7 @@ impl Committee {
         let mut parts: Vec<&[u8]> = vec![b"banyan cluster", &protocol, sizes.as_flattened()];
         parts.extend(keys.public_keys().iter().map(|public| &public.key[..]));
         let identity = Hash::of(&parts);
-        let rules = Rules {
-            fast_quorum: params.fast_quorum(),
-            unlock: unlock::condition,
-            anchor: Anchor::allows,
-        };
-        Ok(Self { config, keys, beacon: None, identity, rules })
+        Ok(Self { config, keys, beacon: None, identity, rules: Rules::new(params) })
     }
 
     /// Has `beacon` draw each round's ranks, which otherwise rotate.

@@ -65,6 +65,15 @@ pub fn longest_resend_pause(delta: Duration) -> Duration {
     8 * delta
 }
 
+/// The longest pause between resends under an adaptive bound, while too few peers are heard. It is
+/// short, since the cause may be a partition that heals at any moment.
+pub fn longest_unheard_pause(delta: Duration) -> Duration {
+    longest_resend_pause(delta).max(Duration::from_secs(1))
+}
+
+/// The longest such pause while a quorum is heard, unless the bound itself asks for more.
+pub const LONGEST_BACK_OFF: Duration = Duration::from_secs(16);
+
 /// The most that `delta` may be, and with it any delay that a user sets.
 pub const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 

@@ -59,6 +59,18 @@ fn one_batch<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Payload>,
 }
 
 impl Message {
+    /// Whether it bears signatures, which cost its receiver time to check.
+    pub(super) fn is_signed(&self) -> bool {
+        matches!(
+            self,
+            Self::Block(..)
+                | Self::Vote(_)
+                | Self::Certificate(_)
+                | Self::Fetched(..)
+                | Self::Share(..)
+        )
+    }
+
     /// The bytes for a link.
     pub fn encode(&self) -> Vec<u8> {
         crate::codec::encode(self)

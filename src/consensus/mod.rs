@@ -18,6 +18,7 @@ mod protocol;
 mod ranking;
 mod replica;
 mod report;
+mod rules;
 mod saved;
 #[cfg(test)]
 mod scenarios;
@@ -33,8 +34,8 @@ pub use committee::{Committee, CommitteeError};
 pub use config::{Config, Relay};
 pub use evidence::{Evidence, Offence};
 pub(crate) use limits::{
-    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_DELAY,
-    longest_resend_pause, max_message_len,
+    BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_BACK_OFF,
+    LONGEST_DELAY, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
 };
 pub use message::{Message, Query, Rejection};
 pub use output::{Delivery, Output};

@@ -42,6 +42,17 @@ pub enum KeyError {
     TooMany(usize),
 }
 
+#[cfg(test)]
+thread_local! {
+    static CHECKS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
+}
+
+/// How many signatures or aggregates this thread has asked to have checked.
+#[cfg(test)]
+pub fn checks_so_far() -> u64 {
+    CHECKS.get()
+}
+
 /// The validated public keys of a cluster.
 #[derive(Debug)]
 pub struct Keyring {
@@ -98,6 +109,8 @@ impl Keyring {
 
     /// Whether [`verify`](Self::verify) holds for each of `claims`, at less cost than one by one.
     pub fn verify_all(&self, claims: &[(&[u8], Aggregate)]) -> bool {
+        #[cfg(test)]
+        CHECKS.set(CHECKS.get() + claims.len() as u64);
         let members = ReplicaSet::all(self.published.len());
         if claims.iter().any(|(_, sum)| sum.signers.is_empty() || !sum.signers.is_subset(members)) {
             return false;

@@ -18,6 +18,8 @@ mod verdicts;
 
 pub use beacon::{Beacon, BeaconKeys, Dealt};
 pub use hash::Hash;
+#[cfg(test)]
+pub(crate) use keyring::checks_so_far;
 pub use keyring::{Aggregate, KeyError, Keyring};
 pub use keys::{PublicKey, Scheme, SecretKey, Signature};
 pub use replica_set::{MAX_REPLICAS, ReplicaId, ReplicaSet};

@@ -181,7 +181,7 @@ fn log(what: &What) {
         Report::Checkpoint { from, block } => warn!(
             from,
             to = block.round,
-            "the peers no longer keep these rounds; the log has a gap"
+            "the peers no longer keep these blocks; the log has a gap until it is filled from theirs"
         ),
         Report::Conflict { finalized, rival } => {
             error!(?finalized, ?rival, "two finalized blocks conflict; nothing more is delivered")

@@ -1,85 +1,260 @@
-//! Reads one replica's log, and goes on at another if that one is lost.
+//! Reads a cluster's log: what `f + 1` replicas agree on, or the word of one.
 
 use std::io;
+use std::sync::Arc;
+use std::time::Duration;
 
-use futures_util::future::join_all;
+use tokio::time::Instant;
 
 use crate::cluster::access::{self, Access};
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::ledger::Entry;
-use crate::node::operator::{Connection, Reply, Request};
+use crate::ledger::{Agreement, Settled, Transaction};
+use crate::node::log_reader::{Dial, LogReader};
+
+/// How often the waits below are looked at.
+const TICK: Duration = Duration::from_millis(100);
+/// How long the last `f` replicas have to answer once the others have.
+const STRAGGLER_WAIT: Duration = Duration::from_millis(500);
+/// How long replicas have to catch up or fill a gap before rounds are given up.
+const PATIENCE: Duration = Duration::from_secs(5);
+/// The same while some replica that has the rounds is still looking for them in a long log.
+const SEARCH_PATIENCE: Duration = Duration::from_secs(60);
 
 pub enum Read {
-    Entry(Entry),
-    /// Reading goes on where it stopped, at whichever replica answers.
-    Interrupted(io::Error),
+    Block(Round, Vec<Transaction>),
+    /// Transactions may be missing from the first of these rounds to the second.
+    Gap(Round, Round),
+    /// Something that the user should know, and that does not make the log wrong.
+    Note(String),
 }
 
-/// The one among `replicas` with the most to tell.
-async fn best_source(access: &Access, replicas: ReplicaSet) -> io::Result<(ReplicaId, Connection)> {
-    let (mut reached, mut reasons) = (Vec::new(), Vec::new());
-    for (replica, opened) in replicas
-        .iter()
-        .zip(join_all(replicas.iter().map(|replica| access.connect_running(replica))).await)
-    {
-        match opened {
-            Ok(connection) => reached.push((replica, connection)),
-            Err(error) => reasons.push((replica, error.to_string())),
-        }
-    }
-    let best = reached
-        .into_iter()
-        .max_by_key(|(_, connection)| (!connection.hello.has_gap, connection.hello.height));
-    best.ok_or_else(|| access::unreachable(reasons))
+pub struct Wanted {
+    /// The one replica to believe, instead of `f + 1` that agree.
+    pub replica: Option<ReplicaId>,
+    pub above: Round,
+    pub follows: bool,
 }
 
-/// Hands `take` every entry above round `above`. With `follows` it ends only when `take` fails, when
-/// a local run ends, or when no replica's log can be read any further.
+/// How far a reading must get.
+struct Goal {
+    /// Enough replicas have reported this height.
+    reported: Round,
+    /// Enough may have this height if those that did not answer are counted, so `submit` may have
+    /// confirmed transactions up to here.
+    possible: Round,
+}
+
+struct Reading<'a, E> {
+    reader: LogReader,
+    needed: usize,
+    take: &'a mut dyn FnMut(Read) -> Result<(), E>,
+    advanced_at: Instant,
+    has_asked_again: bool,
+    /// The rounds that have been given up since the last that was agreed.
+    gap: Option<(Round, Round)>,
+}
+
+/// Hands `take` the log in order. With `follows` it ends only when `take` fails, when a local run
+/// ends, or when too few replicas' logs can be read any further.
 pub fn read<E: From<io::Error>>(
-    access: &Access,
-    mut replicas: ReplicaSet,
-    mut above: Round,
-    follows: bool,
+    access: Access,
+    wanted: &Wanted,
     mut take: impl FnMut(Read) -> Result<(), E>,
 ) -> Result<(), E> {
+    let (params, access) = (access.manifest.topology.params, Arc::new(access));
+    let replicas = wanted.replica.map_or(params.replicas(), ReplicaSet::only);
+    let needed = if wanted.replica.is_some() { 1 } else { params.f() + 1 };
+    let shared = access.clone();
+    let dial: Dial = Arc::new(move |replica| {
+        let access = shared.clone();
+        Box::pin(async move { access.connect_running(replica).await })
+    });
     super::block_on(async {
-        let (mut source, mut connection) = best_source(access, replicas).await?;
-        // Those whose last connection ended with nothing read.
-        let mut fruitless = ReplicaSet::EMPTY;
-        loop {
-            let is_last_chance = !fruitless.insert(source);
-            let mut next = connection.send(&Request::Read(above)).await.map(|()| None);
-            let error = loop {
-                match next {
-                    Ok(Some(Reply::Entry(entry))) => {
-                        above = above.max(entry.round());
-                        fruitless.set(source, false);
-                        take(Read::Entry(entry))?;
-                    }
-                    Ok(Some(Reply::UpToDate)) if !follows => return Ok(()),
-                    Ok(Some(Reply::UpToDate)) => fruitless.set(source, false),
-                    Ok(_) => {}
-                    Err(error) => break error,
-                }
-                next = connection.next().await.map(Some);
-            };
-            replicas.set(source, !(is_last_chance && fruitless.contains(source)));
-            if replicas.is_empty() {
-                return Err(
-                    io::Error::other(format!("r{source} cannot give its log: {error}")).into()
-                );
-            }
-            take(Read::Interrupted(error))?;
-            (source, connection) = loop {
-                tokio::time::sleep(access::RETRY_PAUSE).await;
-                match best_source(access, replicas).await {
-                    Ok(found) => break found,
-                    Err(_) if follows && !access.manifest_path.exists() => return Ok(()),
-                    Err(_) if follows => {}
-                    Err(error) => return Err(error.into()),
-                }
-            };
-        }
+        let reader = LogReader::start(dial, replicas, Agreement::new(needed, wanted.above));
+        let mut reading = Reading {
+            reader,
+            needed,
+            take: &mut take,
+            advanced_at: Instant::now(),
+            has_asked_again: false,
+            gap: None,
+        };
+        let goal = reading.find_goal(replicas).await?;
+        let ended = match wanted.follows {
+            true => reading.follow(|| !access.manifest_path.exists()).await,
+            false => reading.read_to(&goal).await,
+        };
+        reading.close_gap().and(ended)
     })
+}
+
+impl<E: From<io::Error>> Reading<'_, E> {
+    /// Waits for the replicas to give their heights.
+    async fn find_goal(&mut self, replicas: ReplicaSet) -> Result<Goal, E> {
+        let mut deadline = None;
+        while self.reader.those(|source| source.height.is_some() || source.last_error.is_some())
+            != replicas
+            && deadline.is_none_or(|deadline| Instant::now() < deadline)
+        {
+            self.reader.listen(TICK).await;
+            let unheard = self.reader.those(|source| source.height.is_none());
+            if unheard.len() < self.needed {
+                deadline.get_or_insert(Instant::now() + STRAGGLER_WAIT);
+            }
+        }
+        let mut heights: Vec<_> =
+            self.reader.sources().filter_map(|(_, source)| source.height).collect();
+        heights.sort_unstable_by(|a, b| b.cmp(a));
+        let Some(&reported) = heights.get(self.needed - 1) else {
+            return Err(self.too_few(self.reader.those(|source| source.height.is_none())).into());
+        };
+        let unheard = replicas.len() - heights.len();
+        if unheard >= self.needed {
+            let note = format!(
+                "{unheard} replicas did not answer; they may have finalized more than the others"
+            );
+            (self.take)(Read::Note(note))?;
+        }
+        self.advanced_at = Instant::now();
+        Ok(Goal { reported, possible: heights[(self.needed - 1).saturating_sub(unheard)] })
+    }
+
+    async fn read_to(&mut self, goal: &Goal) -> Result<(), E> {
+        loop {
+            let settled = self.reader.agreement.settled();
+            let ahead = self.reader.sources().find(|&(replica, source)| {
+                let end = source.height.unwrap_or(0).min(goal.possible);
+                end > settled && !self.reader.agreement.has_nothing_up_to(replica, end)
+            });
+            let ahead = ahead.map(|(replica, _)| replica);
+            if settled >= goal.reported && ahead.is_none() {
+                return Ok(());
+            }
+            if self.advance()? {
+                continue;
+            }
+            let failing = self.reader.those(|source| source.is_failing());
+            if self.reader.sources().count() - failing.len() < self.needed {
+                return Err(self.too_few(failing).into());
+            }
+            let patience = if self.is_anyone_searching() { SEARCH_PATIENCE } else { PATIENCE };
+            if self.advanced_at.elapsed() > patience {
+                let holder = ahead.map_or("a replica".to_owned(), |replica| format!("r{replica}"));
+                return Err(io::Error::other(format!(
+                    "the log may go on after round {settled}: {holder} has more, but {} replicas must agree on it",
+                    self.needed
+                ))
+                .into());
+            }
+            self.reader.listen(TICK).await;
+        }
+    }
+
+    async fn follow(&mut self, has_run_ended: impl Fn() -> bool) -> Result<(), E> {
+        let mut was_interrupted = false;
+        loop {
+            if self.advance()? {
+                continue;
+            }
+            let (count, broken) =
+                (self.reader.sources().count(), self.reader.those(|source| source.is_broken()));
+            if count - broken.len() < self.needed {
+                return Err(self.too_few(broken).into());
+            }
+            let lost =
+                self.reader.those(|source| !source.is_connected && source.last_error.is_some());
+            let is_interrupted = count - lost.len() < self.needed;
+            if is_interrupted && has_run_ended() {
+                return Ok(());
+            }
+            if is_interrupted && !was_interrupted {
+                let note =
+                    format!("the connection was lost ({}); trying again", self.too_few(lost));
+                (self.take)(Read::Note(note))?;
+            }
+            was_interrupted = is_interrupted;
+            // Patience is for replicas that disagree, and not for a cluster that has nothing new.
+            if self.reader.agreement.spoken().len() < self.needed && !self.has_asked_again {
+                self.advanced_at = Instant::now();
+            }
+            self.reader.listen(TICK).await;
+        }
+    }
+
+    /// Whether a replica that has the next round has yet to tell of it.
+    fn is_anyone_searching(&self) -> bool {
+        let settled = self.reader.agreement.settled();
+        let able =
+            self.reader.those(|source| !source.is_failing() && source.height > Some(settled));
+        !able.is_subset(self.reader.agreement.spoken())
+    }
+
+    /// Passes on the next rounds if they are agreed or hopeless, and says whether it did.
+    fn advance(&mut self) -> Result<bool, E> {
+        if let Some(settled) = self.reader.agreement.step() {
+            self.close_gap()?;
+            self.has_asked_again = false;
+            return self.pass_on(settled).map(|()| true);
+        }
+        let (waited, is_alone) = (self.advanced_at.elapsed(), self.reader.sources().count() == 1);
+        // They may have filled their gaps meanwhile.
+        let doubters = self.reader.agreement.doubters();
+        if waited > PATIENCE / 2 && !doubters.is_empty() && !self.has_asked_again && !is_alone {
+            self.has_asked_again = true;
+            doubters.iter().for_each(|replica| self.reader.ask(replica));
+        }
+        let usable = self.reader.those(|source| !source.is_failing());
+        let have_all_spoken = usable.is_subset(self.reader.agreement.spoken());
+        if (have_all_spoken || (self.has_asked_again && !self.is_anyone_searching()))
+            && let Some(settled) = self.reader.agreement.step_on_trust()
+        {
+            self.close_gap()?;
+            return self.pass_on(settled).map(|()| true);
+        }
+        let is_hopeless = match self.is_anyone_searching() {
+            true => waited > SEARCH_PATIENCE,
+            false => waited > PATIENCE - TICK || is_alone || self.gap.is_some(),
+        };
+        let Some(settled) = is_hopeless.then(|| self.reader.agreement.give_up()).flatten() else {
+            return Ok(false);
+        };
+        self.gap = Some((self.gap.map_or(settled.first, |(first, _)| first), settled.last));
+        self.pass_on(settled).map(|()| true)
+    }
+
+    fn pass_on(&mut self, Settled { last, transactions, .. }: Settled) -> Result<(), E> {
+        if !transactions.is_empty() {
+            (self.take)(Read::Block(last, transactions))?;
+        }
+        self.advanced_at = Instant::now();
+        Ok(())
+    }
+
+    fn close_gap(&mut self) -> Result<(), E> {
+        self.gap.take().map_or(Ok(()), |(first, last)| (self.take)(Read::Gap(first, last)))
+    }
+
+    /// Says why the log cannot be read without the replicas that are `lost`.
+    fn too_few(&self, lost: ReplicaSet) -> io::Error {
+        let lost = self.reader.sources().filter(|(replica, _)| lost.contains(*replica));
+        let (mut reasons, mut damaged) = (Vec::new(), None);
+        for (replica, source) in lost {
+            let reason =
+                source.last_error.clone().unwrap_or_else(|| "it did not answer".to_owned());
+            damaged = damaged.or(source
+                .is_broken()
+                .then(|| format!("r{replica} cannot give its log: {reason}")));
+            reasons.push((replica, reason));
+        }
+        let are_some_left = reasons.len() < self.reader.sources().count();
+        let cause = damaged.unwrap_or_else(|| access::unreachable(reasons).to_string());
+        io::Error::other(match are_some_left {
+            true => format!(
+                "{cause}; {} replicas must agree, and --replica N takes the word of one",
+                self.needed
+            ),
+            false => cause,
+        })
+    }
 }

@@ -1,6 +1,6 @@
 //! Hands transactions to every replica, and believes an answer that `f + 1` of them give.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,11 +12,13 @@ use tokio::time::{Instant, sleep, sleep_until};
 use crate::cluster::access::{self, Access};
 use crate::consensus::{Params, Path, Round};
 use crate::crypto::{Hash, ReplicaId};
-use crate::ledger::{Fate, MAX_BODY_BYTES, Refusal, Transaction};
-use crate::node::operator::{Reply, Request};
+use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
+use crate::node::operator::{RETRY_PAUSE, Reply, Request};
 
 /// Transactions under way at once: one block's worth, and well within a pool.
 const WINDOW: usize = 256;
+/// Their bytes: two blocks' worth, so that each is finalized within a few rounds of being handed over.
+const WINDOW_BYTES: usize = 2 * BATCH_BYTES;
 
 pub enum Receipt {
     Finalized {
@@ -27,12 +29,14 @@ pub enum Receipt {
     Refused(Refusal),
     /// It may have been finalized, or may yet be.
     Unconfirmed,
+    /// It was never handed over, for this reason.
+    Unsent(String),
 }
 
 enum Word {
     Height(Round),
     Fate(Hash, Fate),
-    Lost(String),
+    Lost(io::Error),
 }
 
 /// Transactions without a receipt, by the order of their submission.
@@ -55,13 +59,17 @@ struct Open {
 struct Client {
     params: Params,
     /// Each replica's finalized height, or why it is out of reach.
-    heights: BTreeMap<ReplicaId, Result<Round, String>>,
+    heights: BTreeMap<ReplicaId, io::Result<Round>>,
+    /// Bodies that are not handed over yet, each with when it was taken in hand.
+    in_hand: VecDeque<(Bytes, Instant)>,
     open: BTreeMap<u64, Open>,
     under_way: watch::Sender<UnderWay>,
     submitted: u64,
+    confirmed_at: Option<Instant>,
 }
 
-/// Calls `report` for each of `bodies`, in their order, once its fate is known or `patience` has passed.
+/// Calls `report` for each of `bodies`, in their order, once its fate is known. It waits up to `patience`
+/// for the cluster to answer, and as long again for the fate.
 pub fn submit<E: From<io::Error>>(
     access: Access,
     mut bodies: mpsc::Receiver<io::Result<Bytes>>,
@@ -69,8 +77,7 @@ pub fn submit<E: From<io::Error>>(
     mut report: impl FnMut(&[u8], Receipt) -> Result<(), E>,
 ) -> Result<(), E> {
     let (params, access) = (access.manifest.topology.params, Arc::new(access));
-    let (heights, open, under_way) = Default::default();
-    let mut client = Client { params, heights, open, under_way, submitted: 0 };
+    let mut client = Client::new(params);
     super::block_on(async {
         let (sender, mut words) = mpsc::channel(WINDOW);
         for replica in params.replicas().iter() {
@@ -83,21 +90,20 @@ pub fn submit<E: From<io::Error>>(
         }
         // An error ends the input, but those under way still get their receipts.
         let (mut has_more, mut ending) = (true, Ok(()));
-        while has_more || !client.open.is_empty() {
-            let may_issue = client.has_heard_enough() && has_more && client.open.len() < WINDOW;
-            let deadline = client.open.values().next().map(|oldest| oldest.since + patience);
+        while has_more || !client.open.is_empty() || !client.in_hand.is_empty() {
+            let has_room = has_more && client.open.len() + client.in_hand.len() < WINDOW;
+            let deadline = client.waiting_since().map(|since| since + patience);
             tokio::select! {
                 biased;
+                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => client.time_out(),
+                body = bodies.recv(), if has_room => match body {
+                    Some(Ok(body)) => client.in_hand.push_back((body, Instant::now())),
+                    Some(Err(error)) => (has_more, ending) = (false, Err(error)),
+                    None => has_more = false,
+                },
                 Some((replica, word)) = words.recv() => client.hear(replica, word),
-                body = bodies.recv(), if may_issue => {
-                    has_more = body.is_some();
-                    ending = body.map_or(Ok(()), |body| client.issue(body?));
-                    has_more &= ending.is_ok();
-                }
-                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
-                    client.open.values_mut().take(1).for_each(|oldest| oldest.receipt = Some(Receipt::Unconfirmed));
-                }
             }
+            client.hand_over()?;
             while let Some(oldest) =
                 client.open.first_entry().filter(|oldest| oldest.get().receipt.is_some())
             {
@@ -111,41 +117,107 @@ pub fn submit<E: From<io::Error>>(
 }
 
 impl Client {
+    fn new(params: Params) -> Self {
+        let (heights, in_hand, open, under_way) = Default::default();
+        Self { params, heights, in_hand, open, under_way, submitted: 0, confirmed_at: None }
+    }
+
     fn reached(&self) -> impl Iterator<Item = (ReplicaId, Round)> {
         self.heights.iter().filter_map(|(&replica, height)| Some((replica, *height.as_ref().ok()?)))
     }
 
-    fn has_heard_enough(&self) -> bool {
-        self.heights.len() == self.params.n()
-            || self.reached().count() >= self.params.n() - self.params.f()
-    }
-
-    fn issue(&mut self, body: Bytes) -> io::Result<()> {
+    /// The round at which to issue a transaction, if enough replicas answer. Some honest one has got
+    /// at least that far.
+    fn issue_round(&self) -> Option<Round> {
         let mut heights: Vec<_> = self.reached().map(|(_, height)| height).collect();
         heights.sort_unstable();
-        // Some honest replica has got at least this far.
-        let Some(&issued) = heights.iter().rev().nth(self.params.f()) else {
-            return Err(access::unreachable(
-                self.heights
-                    .iter()
-                    .filter_map(|(&replica, height)| Some((replica, height.clone().err()?)))
-                    .collect(),
-            ));
+        let (n, f) = (self.params.n(), self.params.f());
+        let has_heard_enough = self.heights.len() == n || heights.len() >= n - f;
+        heights.iter().rev().nth(f).copied().filter(|_| has_heard_enough)
+    }
+
+    /// Whether too many replicas refuse the operator's key, which waiting does not cure.
+    fn is_shut_out(&self) -> bool {
+        let errors = self.heights.values().filter_map(|height| height.as_ref().err());
+        let refusals = errors.filter(|error| error.kind() == io::ErrorKind::PermissionDenied);
+        refusals.count() >= self.params.n() - self.params.f()
+    }
+
+    /// Since when the oldest transaction has waited for the cluster, rather than for room in the window.
+    fn waiting_since(&self) -> Option<Instant> {
+        // Each replica gets one whole attempt, however short the timeout.
+        let has_tried_all = self.heights.len() == self.params.n();
+        let unsent = self.in_hand.front().filter(|_| has_tried_all).map(|(_, since)| *since);
+        // A wait for room in a window that moves does not count.
+        let unsent = unsent.map(|since| self.confirmed_at.map_or(since, |at| at.max(since)));
+        self.open.values().next().map(|oldest| oldest.since).or(unsent)
+    }
+
+    fn time_out(&mut self) {
+        let Some(oldest) = self.open.values_mut().next() else {
+            return self.give_back(self.unsent());
         };
-        let mut transaction = Transaction { issued, nonce: [0; 16], body: body.clone() };
-        getrandom::fill(&mut transaction.nonce).map_err(io::Error::other)?;
-        let receipt = (body.len() > MAX_BODY_BYTES).then_some(Receipt::Refused(Refusal::TooLarge));
-        let id = transaction.id();
-        self.submitted += 1;
-        if receipt.is_none() {
-            self.under_way.send_modify(|under_way| {
-                _ = under_way.insert(self.submitted, Handed { transaction, holders: Vec::new() })
-            });
+        oldest.receipt = Some(Receipt::Unconfirmed);
+        // Those behind it have waited as long, and would otherwise each wait again.
+        let is_stalled = self.confirmed_at < Some(oldest.since);
+        while is_stalled && !self.in_hand.is_empty() {
+            self.give_back(Receipt::Unsent("the cluster confirms nothing".to_owned()));
         }
+    }
+
+    fn unsent(&self) -> Receipt {
+        let reason = |replica| match self.heights.get(&replica) {
+            Some(Ok(_)) => None,
+            Some(Err(error)) => Some((replica, error.to_string())),
+            None => Some((replica, "it did not answer".to_owned())),
+        };
+        Receipt::Unsent(
+            access::unreachable(self.params.replicas().iter().filter_map(reason).collect())
+                .to_string(),
+        )
+    }
+
+    /// Gives the oldest body in hand its `receipt`, without handing it over.
+    fn give_back(&mut self, receipt: Receipt) {
+        if let Some((body, _)) = self.in_hand.pop_front() {
+            self.add_open(Hash::default(), body, Some(receipt));
+        }
+    }
+
+    fn add_open(&mut self, id: Hash, body: Bytes, receipt: Option<Receipt>) {
+        self.submitted += 1;
         self.open.insert(
             self.submitted,
             Open { id, body, since: Instant::now(), fates: Vec::new(), receipt },
         );
+    }
+
+    /// Hands over the bodies in hand, as far as the cluster answers and the window has room.
+    fn hand_over(&mut self) -> io::Result<()> {
+        while let Some((body, _)) = self.in_hand.front() {
+            let undecided = self.open.values().filter(|open| open.receipt.is_none());
+            let fits =
+                undecided.map(|open| open.body.len()).sum::<usize>() + body.len() <= WINDOW_BYTES;
+            match self.issue_round() {
+                _ if body.len() > MAX_BODY_BYTES => {
+                    self.give_back(Receipt::Refused(Refusal::TooLarge))
+                }
+                _ if self.is_shut_out() => self.give_back(self.unsent()),
+                Some(round) if fits => self.issue(round)?,
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn issue(&mut self, issued: Round) -> io::Result<()> {
+        let Some((body, _)) = self.in_hand.pop_front() else { return Ok(()) };
+        let mut transaction = Transaction { issued, nonce: [0; 16], body: body.clone() };
+        getrandom::fill(&mut transaction.nonce).map_err(io::Error::other)?;
+        self.add_open(transaction.id(), body, None);
+        self.under_way.send_modify(|under_way| {
+            under_way.insert(self.submitted, Handed { transaction, holders: Vec::new() });
+        });
         Ok(())
     }
 
@@ -173,6 +245,9 @@ impl Client {
             // A replica that has it and is out of reach may still propose it.
             if !is_full || holders.is_empty() {
                 open.receipt = open.verdict(fate, self.params.f(), &reached);
+            }
+            if matches!(open.receipt, Some(Receipt::Finalized { .. })) {
+                self.confirmed_at = Some(Instant::now());
             }
             // Handed on to a replica with room, a refused transaction would be finalized after all.
             open.receipt.is_some() && under_way.remove(number).is_some()
@@ -221,10 +296,10 @@ async fn keep_handing(
 ) {
     loop {
         let Err(error) = hand(&access, replica, &under_way, &words).await;
-        if words.send((replica, Word::Lost(error.to_string()))).await.is_err() {
+        if words.send((replica, Word::Lost(error))).await.is_err() {
             return;
         }
-        sleep(access::RETRY_PAUSE).await;
+        sleep(RETRY_PAUSE).await;
     }
 }
 
@@ -265,12 +340,41 @@ async fn hand(
 mod tests {
     use super::*;
 
+    fn with_in_hand(count: usize, len: usize) -> Client {
+        let mut client = Client::new(Params::new(4, 1, 1).unwrap());
+        client.in_hand.extend((0..count).map(|_| (vec![0; len].into(), Instant::now())));
+        client
+    }
+
+    #[test]
+    fn the_window_holds_two_blocks_of_bytes_and_moves_on_with_each_receipt() {
+        let mut client = with_in_hand(256, MAX_BODY_BYTES);
+        client.hand_over().unwrap();
+        assert!(client.open.is_empty(), "no replica has answered");
+        (0..3).for_each(|replica| client.hear(replica, Word::Height(5)));
+        client.hand_over().unwrap();
+        assert_eq!(client.under_way.borrow().len(), 8);
+        (0..2).for_each(|replica| client.hear_fate(replica, client.open[&1].id, Ok((6, None))));
+        client.hand_over().unwrap();
+        assert_eq!((client.under_way.borrow().len(), client.in_hand.len()), (8, 247));
+
+        client.open.remove(&1);
+        while !client.open.is_empty() {
+            client.time_out();
+            client.hand_over().unwrap();
+            client.open.retain(|_, open| open.receipt.is_none());
+        }
+        assert!(
+            client.in_hand.is_empty() && client.under_way.borrow().len() < 20,
+            "one timeout ends all"
+        );
+    }
+
     /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no room.
     fn turned_down_by_two(holders: &[ReplicaId]) -> Client {
-        let (heights, (open, under_way)) = ([(0, Ok(0)), (1, Ok(0))].into(), Default::default());
-        let params = crate::testkit::four_signers()[0].committee().config().params;
-        let mut client = Client { params, heights, open, under_way, submitted: 0 };
-        client.issue(Bytes::new()).unwrap();
+        let mut client = with_in_hand(1, 0);
+        client.heights = [(0, Ok(0)), (1, Ok(0))].into();
+        client.issue(0).unwrap();
         client.under_way.send_modify(|all| all.get_mut(&1).unwrap().holders = holders.to_vec());
         for replica in [0, 1] {
             client.hear_fate(replica, client.open[&1].id, Err(Refusal::PoolFull));

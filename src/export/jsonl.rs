@@ -53,6 +53,13 @@ fn line(event: &Event) -> Value {
         What::Suspended(gap) => {
             ("suspended", None, None, json!({"for_us": gap.as_micros() as u64}))
         }
+        What::Paused { replica, length } => {
+            ("paused", Some(*replica), None, json!({"for_us": length.as_micros() as u64}))
+        }
+        What::Interrupted { cause } => ("interrupted", None, None, json!({"cause": cause})),
+        What::Hostile { until } => {
+            ("hostile", None, None, json!({"until_us": until.as_micros() as u64}))
+        }
         What::End => ("end", None, None, Value::Null),
     };
     let mut line = json!({"t_us": event.at.as_micros() as u64, "event": name});

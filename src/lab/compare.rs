@@ -6,18 +6,26 @@ use crate::consensus::Protocol;
 use crate::input::units::{format_size, rounded};
 use crate::observe::{Observed, Outcome};
 
-pub struct Comparison(pub Vec<Observed>);
+pub struct Comparison {
+    pub runs: Vec<Observed>,
+    /// The signal that kept some protocols from being run to the end.
+    pub ended_by: Option<&'static str>,
+}
 
 impl Comparison {
     /// The share of ICC's mean latency that `run` saves.
     fn gain(&self, run: &Observed) -> Option<f64> {
         let mean = |run: &Observed| run.state.metrics.latency.mean();
-        let icc = mean(self.0.iter().find(|other| other.protocol() == Protocol::Icc)?)?;
+        let icc = mean(self.runs.iter().find(|other| other.protocol() == Protocol::Icc)?)?;
         Some(1.0 - mean(run)?.div_duration_f64(icc)).filter(|gain| gain.is_finite())
     }
 
     pub fn outcome(&self) -> Outcome {
-        self.0.iter().map(Observed::outcome).max().unwrap_or(Outcome::Passed)
+        self.runs.iter().map(Observed::outcome).max().unwrap_or(Outcome::Passed)
+    }
+
+    pub fn breakdown(&self) -> Option<String> {
+        self.runs.iter().find_map(|run| Some(format!("{}: {}", run.protocol(), run.breakdown()?)))
     }
 
     pub fn json(&self) -> Value {
@@ -26,11 +34,12 @@ impl Comparison {
             report["gain_over_icc"] = self.gain(run).into();
             report
         };
-        json!({"version": 1, "runs": self.0.iter().map(report).collect::<Vec<_>>()})
+        let runs: Vec<_> = self.runs.iter().map(report).collect();
+        json!({"version": 1, "runs": runs, "ended_early": self.ended_by.is_some(), "ended_by": self.ended_by})
     }
 
     pub fn table(&self) -> String {
-        let Some(first) = self.0.first() else { return "no run finished".to_owned() };
+        let Some(first) = self.runs.first() else { return "no run finished".to_owned() };
         let mut title = first.title_parts();
         title[1] = first.params().to_string();
         let columns = [
@@ -45,12 +54,13 @@ impl Comparison {
             "messages",
             "bytes",
         ];
-        let rows =
-            [columns.map(str::to_owned)].into_iter().chain(self.0.iter().map(|run| self.row(run)));
+        let rows = [columns.map(str::to_owned)]
+            .into_iter()
+            .chain(self.runs.iter().map(|run| self.row(run)));
         let aligned = rows.map(|[name, mean, tail, gain, fast, interval, gap, rate, messages, bytes]| {
             format!("{name:<9}{mean:>8}{tail:>8}{gain:>6}{fast:>5}{interval:>9}{gap:>8}{rate:>12}{messages:>9}{bytes:>10}")
         });
-        let remarks = self.0.iter().flat_map(|run| {
+        let remarks = self.runs.iter().flat_map(|run| {
             run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
         });
         let mut lines = vec![title.join(", ")];
@@ -60,6 +70,10 @@ impl Comparison {
                 .to_owned(),
         );
         lines.extend(remarks);
+        lines.extend(
+            self.ended_by
+                .map(|signal| format!("Cut short by {signal}: the other protocols are missing.")),
+        );
         lines.join("\n")
     }
 

@@ -1,12 +1,13 @@
 //! Many headless runs, as many at once as does not distort them.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::observe::Observed;
 use crate::session::Witness;
+use crate::stop::Stop;
 use crate::topology::Topology;
 
 pub struct Trial<'a> {
@@ -19,7 +20,7 @@ pub struct Trial<'a> {
 /// are dropped and no more are begun.
 pub fn run_all<E: From<StartError> + Send>(
     trials: &[Trial<'_>],
-    stop: &AtomicBool,
+    stop: &Stop,
     take: impl FnMut(usize, Observed) -> Result<(), E> + Send,
 ) -> Result<(), E> {
     let (next, take) = (AtomicUsize::new(0), Mutex::new(take));
@@ -28,7 +29,7 @@ pub fn run_all<E: From<StartError> + Send>(
         let cluster = Cluster::start((*topology).clone(), options.clone())?;
         let mut witness = Witness::of(&cluster, None);
         witness.watch(cluster, *duration, stop, |_| {});
-        if stop.load(Ordering::Relaxed) {
+        if stop.is_requested() {
             return Ok(());
         }
         take.lock().expect("no thread panics with a result in hand")(index, witness.observed)
@@ -38,7 +39,7 @@ pub fn run_all<E: From<StartError> + Send>(
     super::in_parallel(if is_virtual { super::cores() } else { 1 }, || {
         loop {
             let index = next.fetch_add(1, Ordering::Relaxed);
-            if index >= trials.len() || stop.load(Ordering::Relaxed) {
+            if index >= trials.len() || stop.is_requested() {
                 return Ok(());
             }
             run(index).inspect_err(|_| next.store(trials.len(), Ordering::Relaxed))?;

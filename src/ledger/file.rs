@@ -1,9 +1,9 @@
 //! The finalized transactions on disk. `docs/formats.md` gives the layout.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -11,10 +11,18 @@ use serde::{Deserialize, Serialize};
 use super::transaction::{BATCH_BYTES, LIFETIME, Transaction};
 use crate::codec;
 use crate::consensus::Round;
-use crate::store::Durability;
+use crate::crypto::Hash;
+use crate::store::{Durability, ensure_in_place};
 
-const MAGIC: &[u8; 15] = b"banyan ledger\n\x01";
-const OPENING_LEN: u64 = MAGIC.len() as u64 + 24;
+const MAGIC: &[u8] = b"banyan ledger\n";
+const VERSION: u8 = 2;
+const MARK_LEN: u64 = 24;
+/// Where the entries begin: after the magic, the version, the cluster's identity and the mark.
+const OPENING_LEN: u64 = OLD_OPENING_LEN + 32;
+/// Version 1 has no identity.
+const OLD_OPENING_LEN: u64 = MAGIC.len() as u64 + 1 + MARK_LEN;
+/// How the names of files that are still being written begin.
+const DRAFT_PREFIX: &str = "ledger.draft-";
 const PREFIX_LEN: u64 = 12;
 
 // Ledgers store these by position: add variants at the end and change none.
@@ -24,15 +32,19 @@ pub enum Entry {
     Block(Round, Vec<Transaction>),
     /// The replica never had the blocks after the first round, up to and including the second.
     Gap(Round, Round),
+    /// The entries that follow for such rounds may lack transactions that were issued before a gap,
+    /// since those could not be told from repeats.
+    Partial(Round, Round),
 }
 
 impl Entry {
     pub fn round(&self) -> Round {
-        let (Self::Block(round, _) | Self::Gap(_, round)) = self;
+        let (Self::Block(round, _) | Self::Gap(_, round) | Self::Partial(_, round)) = self;
         *round
     }
 
-    /// Transactions issued before a gap's end are left out for as long as they live.
+    /// For readers that know no partial rounds: transactions issued before a gap's end can be left out
+    /// for as long as they live.
     pub fn bears_on_rounds_above(&self, round: Round) -> bool {
         self.round().saturating_add(if matches!(self, Self::Gap(..)) { LIFETIME } else { 0 })
             > round
@@ -41,6 +53,12 @@ impl Entry {
 
 fn damaged(offset: u64) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("the ledger is damaged at byte {offset}"))
+}
+
+pub fn foreign() -> io::Error {
+    io::Error::other(
+        "the ledger belongs to another cluster, or to a longer chain than the store has",
+    )
 }
 
 /// Reads entries while more are being written.
@@ -100,41 +118,53 @@ impl Cursor {
 
 pub struct LedgerFile {
     file: Arc<File>,
+    path: PathBuf,
+    cluster: Hash,
     durability: Durability,
+    /// Where the entries begin, which tells the version.
+    start: u64,
     pub len: u64,
 }
 
 impl LedgerFile {
     /// Hands each entry to `take`, and gives the round up to which the file is known to be complete.
-    /// A last write that was cut short is discarded; the store still has its block.
+    /// A last write that was cut short is discarded; the store still has its block. A file of version 1
+    /// is left as it is, and only good for reading.
     pub fn open(
         path: &Path,
+        cluster: Hash,
         durability: Durability,
         mut take: impl FnMut(Entry),
     ) -> io::Result<(Self, Round)> {
-        let file = Arc::new(
-            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?,
-        );
+        let file =
+            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
         let end = file.metadata()?.len();
-        let mut ledger = Self { file, durability, len: OPENING_LEN };
-        let mut cursor = ledger.cursor();
-        if end < OPENING_LEN || (end == OPENING_LEN && cursor.is_zero(0, end)?) {
-            ledger.file.write_all_at(MAGIC, 0)?;
-            ledger.mark(0)?;
-            ledger.sync()?;
-            if let Some(folder) = path.parent().filter(|_| durability == Durability::PowerLoss) {
-                File::open(folder)?.sync_all()?;
+        let mut ledger = Self::empty(file, path, cluster, durability);
+        let opening = ledger.cursor().read(0, end.min(OPENING_LEN))?;
+        match opening.strip_prefix(MAGIC) {
+            Some([1, ..]) if end >= OLD_OPENING_LEN => ledger.start = OLD_OPENING_LEN,
+            Some([VERSION, rest @ ..]) if end >= OPENING_LEN => {
+                if !rest.starts_with(&cluster.0) {
+                    return Err(foreign());
+                }
             }
-            return Ok((ledger, 0));
+            _ if end < OPENING_LEN
+                || (end == OPENING_LEN && opening.iter().all(|&byte| byte == 0)) =>
+            {
+                ledger.write_opening()?;
+                ledger.sync_folder()?;
+                return Ok((ledger, 0));
+            }
+            _ => {
+                return Err(io::Error::other(
+                    "the ledger is damaged at its start, or needs a newer banyan",
+                ));
+            }
         }
-        let opening = cursor.read(0, OPENING_LEN)?;
-        let Some(mark) = opening.strip_prefix(MAGIC) else {
-            return Err(io::Error::other(
-                "the ledger is damaged at its start, or needs a newer banyan",
-            ));
-        };
+        let mark = &opening[(ledger.start - MARK_LEN) as usize..];
         let [round, marked_len, check] =
             [0, 8, 16].map(|at| u64::from_le_bytes(std::array::from_fn(|i| mark[at + i])));
+        let mut cursor = ledger.cursor();
         loop {
             match cursor.next(end) {
                 Ok(Some(entry)) => take(entry),
@@ -144,14 +174,43 @@ impl LedgerFile {
             }
         }
         ledger.len = cursor.offset;
-        ledger.file.set_len(ledger.len)?;
-        ledger.sync()?;
+        if !ledger.is_version_1() {
+            ledger.file.set_len(ledger.len)?;
+            ledger.sync()?;
+        }
         let is_marked = check == !(round ^ marked_len) && marked_len <= ledger.len;
         Ok((ledger, if is_marked { round } else { 0 }))
     }
 
+    fn empty(file: File, path: &Path, cluster: Hash, durability: Durability) -> Self {
+        Self {
+            file: Arc::new(file),
+            path: path.into(),
+            cluster,
+            durability,
+            start: OPENING_LEN,
+            len: OPENING_LEN,
+        }
+    }
+
+    fn write_opening(&self) -> io::Result<()> {
+        self.file.write_all_at(
+            &[MAGIC, &[VERSION], &self.cluster.0, &self.encode_mark(0)].concat(),
+            0,
+        )?;
+        self.sync()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == self.start
+    }
+
+    pub fn is_version_1(&self) -> bool {
+        self.start == OLD_OPENING_LEN
+    }
+
     pub fn cursor(&self) -> Cursor {
-        Cursor { file: self.file.clone(), offset: OPENING_LEN }
+        Cursor { file: self.file.clone(), offset: self.start }
     }
 
     pub fn append(&mut self, entry: &Entry) -> io::Result<()> {
@@ -164,15 +223,81 @@ impl LedgerFile {
         Ok(())
     }
 
+    fn encode_mark(&self, round: Round) -> Vec<u8> {
+        [round, self.len, !(round ^ self.len)].map(u64::to_le_bytes).concat()
+    }
+
     /// Notes that no entry up to `round` is missing. A mark that is lost only means more to replay.
     pub fn mark(&self, round: Round) -> io::Result<()> {
-        self.file.write_all_at(
-            [round, self.len, !(round ^ self.len)].map(u64::to_le_bytes).as_flattened(),
-            MAGIC.len() as u64,
-        )
+        self.file.write_all_at(&self.encode_mark(round), OPENING_LEN - MARK_LEN)
+    }
+
+    pub fn ensure_in_place(&self) -> io::Result<()> {
+        ensure_in_place(&self.file, &self.path, self.len)
     }
 
     fn sync(&self) -> io::Result<()> {
         if self.durability == Durability::PowerLoss { self.file.sync_data() } else { Ok(()) }
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    }
+
+    fn sync_folder(&self) -> io::Result<()> {
+        if self.durability == Durability::PowerLoss {
+            File::open(self.folder())?.sync_all()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Removes the drafts that a killed replica has left behind.
+    pub fn remove_drafts(&self) -> io::Result<()> {
+        for entry in fs::read_dir(self.folder())? {
+            let entry = entry?;
+            if entry.file_name().to_string_lossy().starts_with(DRAFT_PREFIX) {
+                fs::remove_file(entry.path())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A ledger under a temporary name, which is removed unless it replaces the real one.
+pub struct Draft {
+    ledger: LedgerFile,
+    name: tempfile::TempPath,
+}
+
+impl Draft {
+    pub fn beside(real: &LedgerFile) -> io::Result<Self> {
+        let (file, name) =
+            tempfile::Builder::new().prefix(DRAFT_PREFIX).tempfile_in(real.folder())?.into_parts();
+        file.set_permissions(real.file.metadata()?.permissions())?;
+        let ledger = LedgerFile::empty(file, &real.path, real.cluster, Durability::Process);
+        ledger.write_opening().map(|()| Self { ledger, name })
+    }
+
+    pub fn append(&mut self, entry: &Entry) -> io::Result<()> {
+        self.ledger.append(entry)
+    }
+
+    /// A cursor at its first entry, and where its entries end.
+    pub fn contents(&self) -> (Cursor, u64) {
+        (self.ledger.cursor(), self.ledger.len)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.ledger.file.sync_data()
+    }
+
+    /// Takes the place of `real` in one step, so that a crash leaves one of the two whole.
+    pub fn replace(self, real: &LedgerFile, mark: Round) -> io::Result<LedgerFile> {
+        self.ledger.mark(mark)?;
+        self.sync()?;
+        self.name.persist(&real.path)?;
+        real.sync_folder()?;
+        Ok(LedgerFile { durability: real.durability, ..self.ledger })
     }
 }

@@ -3,33 +3,35 @@
 //! A transaction counts in the first finalized block that holds it within its lifetime. That depends
 //! on the chain alone, so every replica writes the same log however often a transaction is proposed.
 
+mod agreement;
+mod decided;
 mod file;
 mod pool;
+mod repair;
 #[cfg(test)]
 mod tests;
 mod transaction;
+mod upgrade;
 
-use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
+pub use agreement::{Agreement, Settled};
+pub use decided::Gap;
 pub use file::{Cursor, Entry};
 pub use pool::POOL_LEN;
-pub use transaction::{BATCH_BYTES, MAX_BODY_BYTES, Transaction};
+pub use repair::Patch;
+pub use transaction::{BATCH_BYTES, LIFETIME, MAX_BODY_BYTES, Transaction};
 
 use crate::consensus::{Delivery, Path, Payload, Report, Round};
 use crate::crypto::Hash;
 use crate::store::{Durability, Store, StoreError};
+use decided::Decided;
 use file::LedgerFile;
 use pool::{POOL_BYTES, Pool};
-use transaction::LIFETIME;
-
-/// Rounds for which a finalized transaction is remembered. Past its lifetime that tells a late asker
-/// whether it expired.
-const MEMORY: Round = 2 * LIFETIME;
 
 /// In the folder of the store.
 pub const FILE: &str = "ledger";
@@ -56,58 +58,15 @@ pub struct Progress {
     pub end: u64,
     pub transactions: u64,
     pub has_gap: bool,
-}
-
-/// What the chain so far has decided.
-#[derive(Default)]
-struct Decided {
-    height: Round,
-    /// Whether a transaction issued before this round is a repeat cannot be told.
-    complete_from: Round,
-    transactions: u64,
-    recent: HashMap<Hash, (Round, Option<Path>)>,
-    order: VecDeque<(Round, Hash)>,
-}
-
-impl Decided {
-    fn fate(&self, id: &Hash, issued: Round) -> Option<Fate> {
-        match self.recent.get(id) {
-            Some(&finalized) => Some(Ok(finalized)),
-            None if issued < self.complete_from || issued.saturating_add(MEMORY) < self.height => {
-                Some(Err(Refusal::Unknowable))
-            }
-            None => {
-                (issued.saturating_add(LIFETIME) <= self.height).then_some(Err(Refusal::Expired))
-            }
-        }
-    }
-
-    /// Says whether the transaction counts in `round`.
-    fn admit(&mut self, round: Round, path: Option<Path>, transaction: &Transaction) -> bool {
-        let id = transaction.id();
-        let counts = transaction.fits_round(round) && self.fate(&id, transaction.issued).is_none();
-        if counts {
-            self.recent.insert(id, (round, path));
-            self.order.push_back((round, id));
-            self.transactions += 1;
-        }
-        counts
-    }
-
-    fn reach(&mut self, height: Round) {
-        self.height = self.height.max(height);
-        while let Some((_, id)) =
-            self.order.pop_front_if(|(round, _)| round.saturating_add(MEMORY) < height)
-        {
-            self.recent.remove(&id);
-        }
-    }
+    /// How often the file has been written anew, which makes its cursors useless.
+    pub repairs: u64,
 }
 
 struct State {
     file: LedgerFile,
     decided: Decided,
     pool: Pool,
+    repairs: u64,
 }
 
 impl State {
@@ -115,20 +74,36 @@ impl State {
         if round <= self.decided.height {
             return Ok(());
         }
-        let mut fresh = transaction::unpack(payload);
-        fresh.retain(|transaction| self.decided.admit(round, path, transaction));
-        self.decided.reach(round);
-        if fresh.is_empty() { Ok(()) } else { self.file.append(&Entry::Block(round, fresh)) }
+        let entries = self.decided.decide(round, path, transaction::unpack(payload));
+        entries.iter().try_for_each(|entry| self.file.append(entry))
     }
 
     fn skip_to(&mut self, round: Round) -> io::Result<()> {
         if round > self.decided.height {
-            self.file.append(&Entry::Gap(self.decided.height, round))?;
-            self.decided.complete_from = round;
-            self.decided.reach(round);
+            let gap = Entry::Gap(self.decided.height, round);
+            self.file.append(&gap)?;
+            self.decided.replay(&gap);
         }
         Ok(())
     }
+}
+
+/// Reads the file at `path`, which is brought up to date if it is of version 1.
+fn load(
+    path: &std::path::Path,
+    durability: Durability,
+    store: &mut Store,
+) -> Result<(LedgerFile, Decided), StoreError> {
+    let mut decided = Decided::default();
+    let (file, mark) =
+        LedgerFile::open(path, store.cluster(), durability, |entry| decided.replay(&entry))?;
+    file.remove_drafts()?;
+    if file.is_version_1() {
+        upgrade::upgrade(&file, mark, store)?;
+        return load(path, durability, store);
+    }
+    decided.reach(mark);
+    Ok((file, decided))
 }
 
 /// One replica's pool and log, shared between the replica and those who ask it things.
@@ -145,18 +120,17 @@ impl Ledger {
         durability: Durability,
         store: &mut Store,
     ) -> Result<Self, StoreError> {
-        let mut decided = Decided::default();
-        let (file, mark) = LedgerFile::open(&directory.join(FILE), durability, |entry| {
-            match &entry {
-                Entry::Block(round, transactions) => {
-                    transactions.iter().for_each(|known| _ = decided.admit(*round, None, known))
-                }
-                Entry::Gap(_, round) => decided.complete_from = *round,
-            }
-            decided.reach(entry.round());
+        let path = directory.join(FILE);
+        let (file, decided) = load(&path, durability, store).map_err(|error| match error {
+            // The system's own errors have no such remedy.
+            StoreError::Io(error) if error.raw_os_error().is_none() => io::Error::other(format!(
+                "{}: {error}. Move that file away, and the replica rebuilds its log from its store and its peers",
+                path.display()
+            ))
+            .into(),
+            error => error,
         })?;
-        decided.reach(mark);
-        let mut state = State { file, decided, pool: Pool::default() };
+        let mut state = State { file, decided, pool: Pool::default(), repairs: 0 };
         let (dropped, kept) = store.finalized_above(state.decided.height);
         state.skip_to(dropped)?;
         for id in kept {
@@ -175,13 +149,13 @@ impl Ledger {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn publish(&self, State { file, decided, .. }: &State) {
-        let Decided { height, transactions, complete_from, .. } = *decided;
+    fn publish(&self, State { file, decided, repairs, .. }: &State) {
         self.progress.send_replace(Progress {
-            height,
+            height: decided.height,
             end: file.len,
-            transactions,
-            has_gap: complete_from > 0,
+            transactions: decided.transactions,
+            has_gap: !decided.gaps.is_empty(),
+            repairs: *repairs,
         });
     }
 
@@ -204,8 +178,10 @@ impl Ledger {
         self.lock().pool.len()
     }
 
-    pub fn cursor(&self) -> Cursor {
-        self.lock().file.cursor()
+    /// A cursor at the first entry, and the number of repairs for which it holds.
+    pub fn cursor(&self) -> (Cursor, u64) {
+        let state = self.lock();
+        (state.file.cursor(), state.repairs)
     }
 
     pub fn propose(&self, round: Round, padded_len: usize) -> Option<Payload> {
@@ -236,6 +212,7 @@ impl Ledger {
             }
         }
         state.file.mark(state.decided.height)?;
+        state.file.ensure_in_place()?;
         state.pool.retain(|id, issued| state.decided.fate(id, issued).is_none());
         self.publish(state);
         Ok(())

@@ -1,4 +1,4 @@
-//! A replica's end of an operator's connection.
+//! A replica's end of an operator's connection, or of that of a peer which reads its log.
 
 use std::collections::HashMap;
 use std::future::pending;
@@ -16,7 +16,7 @@ use crate::consensus::Round;
 use crate::crypto::Hash;
 use crate::event::Event;
 use crate::fault::Conditions;
-use crate::ledger::{Cursor, Ledger, Progress, Refusal};
+use crate::ledger::{Cursor, Entry, Ledger, Progress, Refusal};
 
 /// Operators' connections at once.
 pub const SEATS: usize = 32;
@@ -34,7 +34,11 @@ pub struct Desk {
 
 struct Reader {
     cursor: Cursor,
+    /// The ledger's repairs when the cursor was made.
+    repairs: u64,
     above: Round,
+    /// Whether it asked with [`Request::Follow`] rather than [`Request::Read`].
+    follows: bool,
     is_at_end: bool,
     has_been_at_end: bool,
 }
@@ -42,6 +46,7 @@ struct Reader {
 struct Session {
     desk: Desk,
     channel: Channel,
+    is_operator: bool,
     progress: watch::Receiver<Progress>,
     events: Option<broadcast::Receiver<Vec<Event>>>,
     imposition: Option<Imposition>,
@@ -59,6 +64,14 @@ impl Desk {
             let _ = timeout(SILENCE, channel.tell(&refusal)).await;
             return;
         }
+        self.serve(channel, true).await;
+    }
+
+    pub async fn attend_peer(self, channel: Channel) {
+        self.serve(channel, false).await;
+    }
+
+    async fn serve(self, channel: Channel, is_operator: bool) {
         let progress = self.ledger.as_ref().map_or_else(
             || watch::channel(Progress::default()).1,
             |ledger| ledger.progress.subscribe(),
@@ -66,6 +79,7 @@ impl Desk {
         let mut session = Session {
             desk: self,
             channel,
+            is_operator,
             progress,
             events: None,
             imposition: None,
@@ -134,6 +148,9 @@ impl Session {
     }
 
     async fn handle(&mut self, request: Request) -> io::Result<()> {
+        if !self.is_operator && !matches!(request, Request::Ping(_) | Request::Follow(_)) {
+            return Err(io::Error::other("a peer may only read the log"));
+        }
         match request {
             Request::Ping(sent) => {
                 let now =
@@ -172,10 +189,13 @@ impl Session {
                     self.reply(Reply::Fate(id, fate)).await?;
                 }
             }
-            Request::Read(above) => {
+            Request::Read(above) | Request::Follow(above) => {
+                let (cursor, repairs) = self.desk.ledger()?.cursor();
                 self.reader = Some(Reader {
-                    cursor: self.desk.ledger()?.cursor(),
+                    cursor,
+                    repairs,
                     above,
+                    follows: matches!(request, Request::Follow(_)),
                     is_at_end: false,
                     has_been_at_end: false,
                 });
@@ -200,19 +220,27 @@ impl Session {
 
     /// One entry at a time, so that a long ledger keeps neither pings nor the replica waiting.
     async fn read_on(&mut self) -> io::Result<()> {
-        let (end, Some(reader)) = (self.progress.borrow().end, &mut self.reader) else {
+        let (progress, Some(reader)) = (*self.progress.borrow(), &mut self.reader) else {
             return Ok(());
         };
-        let entry = reader.cursor.next(end)?;
-        reader.is_at_end = entry.is_none();
-        match entry {
-            Some(entry) if entry.bears_on_rounds_above(reader.above) => {
-                self.reply(Reply::Entry(entry)).await
-            }
-            None if !std::mem::replace(&mut reader.has_been_at_end, true) => {
-                self.reply(Reply::UpToDate).await
-            }
-            _ => Ok(()),
+        if progress.repairs != reader.repairs {
+            return Err(io::Error::other("it has filled a gap in its log"));
         }
+        let entry = reader.cursor.next(progress.end)?;
+        reader.is_at_end = entry.is_none();
+        let reply = match (entry, reader.follows) {
+            (Some(entry), true) if entry.round() > reader.above => Reply::Entry(entry),
+            (None, true) => Reply::Through(progress.height),
+            (Some(entry), false) if entry.bears_on_rounds_above(reader.above) => match entry {
+                Entry::Partial(after, last) => Reply::Entry(Entry::Gap(after, last)),
+                entry => Reply::Entry(entry),
+            },
+            (None, false) if !reader.has_been_at_end => {
+                reader.has_been_at_end = true;
+                Reply::UpToDate
+            }
+            _ => return Ok(()),
+        };
+        self.reply(reply).await
     }
 }

@@ -10,13 +10,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 use super::desk::{Desk, SEATS};
 use super::outbound::HANDSHAKE_TIMEOUT;
-use super::secure::Channel;
+use super::secure::{Channel, Purpose};
 use super::{LinkKeys, monotonic};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
@@ -71,10 +71,13 @@ pub struct Reception {
     pub shares_clock: bool,
     pub inbox: mpsc::Sender<Arrival>,
     pub desk: Desk,
+    /// Rung when a peer connects, so that the link back to it is tried at once.
+    pub doorbells: Vec<Arc<Notify>>,
 }
 
 pub async fn listen(listener: TcpListener, reception: Reception) {
-    let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk } = reception;
+    let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk, doorbells } =
+        reception;
     let n = keys.members.len() - 1;
     let seats = Arc::new(Semaphore::new(SEATS));
     // For each peer and not each connection, since a waiting message outlives its connection.
@@ -82,6 +85,7 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
         (0..n).map(|_| Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL))).collect();
     let (mut handshakes, mut unproven) = (JoinSet::new(), Newest::default());
     let (mut readers, mut connections) = (JoinSet::new(), vec![Newest::default(); n]);
+    let mut log_readers = vec![Newest::default(); n];
     loop {
         tokio::select! {
             (stream, address) = accept(&listener) => {
@@ -96,7 +100,11 @@ pub async fn listen(listener: TcpListener, reception: Reception) {
                 unproven.admit(handshakes.spawn(timeout(HANDSHAKE_TIMEOUT, handshake)), n + SPARE_HANDSHAKES);
             }
             Some(handshake) = handshakes.join_next() => match handshake {
+                Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n && channel.purpose == Purpose::ReadLog => {
+                    log_readers[usize::from(peer)].admit(readers.spawn(desk.clone().attend_peer(channel)), 1);
+                }
                 Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n => {
+                    doorbells[usize::from(peer)].notify_one();
                     let reading = read(peer, channel, rooms[usize::from(peer)].clone(), shares_clock, inbox.clone());
                     connections[usize::from(peer)].admit(readers.spawn(reading), CONNECTIONS_PER_PEER);
                 }

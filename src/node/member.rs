@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Supply;
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Message, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Message, Payload, Signer, Time};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions, Network, Uplink};
@@ -84,9 +84,12 @@ impl Member {
                 }
             }
         }
+        // While nothing is finalized, more payloads would only push earlier ones out of every store.
+        let empty = self.runner.is_store_crowded().then(Payload::default);
         let mut effects =
             self.runner.step_by_clock(clock(), &clock, received.clone(), |round| {
-                self.byzantine.payload(faults, || self.supply.next(round, clock()))
+                self.byzantine
+                    .payload(faults, || empty.clone().or_else(|| self.supply.next(round, clock())))
             })?;
         self.paused_until = self.supply.take_pause();
         if let Some(ledger) = &self.supply.ledger {

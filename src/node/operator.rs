@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::secure::Channel;
+use super::secure::{Channel, Purpose};
 use super::{LinkKeys, Standing, monotonic};
 use crate::consensus::{Round, Time};
 use crate::crypto::{Hash, ReplicaId};
@@ -16,6 +16,8 @@ use crate::event::Event;
 use crate::fault::Conditions;
 use crate::ledger::{Entry, Fate, Transaction};
 
+/// Between attempts to reach a replica.
+pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const PING_INTERVAL: Duration = Duration::from_millis(500);
 /// Either end gives up on the other after this long without a word.
@@ -34,6 +36,8 @@ pub enum Request {
     Submit(Transaction),
     /// The ledger above a round, and then all that is added to it.
     Read(Round),
+    /// The same with the partial rounds named, and with word of how far the entries are complete.
+    Follow(Round),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,6 +63,8 @@ pub enum Reply {
     /// The ledger has been read to its end for the first time.
     UpToDate,
     Refused(String),
+    /// Every entry up to this round has been sent.
+    Through(Round),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -110,9 +116,29 @@ impl Connection {
         cluster: Hash,
         replica: ReplicaId,
     ) -> io::Result<Self> {
+        Self::open_for(Purpose::Usual, address, keys, cluster, replica).await
+    }
+
+    /// With a replica's keys, which allow only reading the log.
+    pub async fn open_as_peer(
+        address: &str,
+        keys: &LinkKeys,
+        cluster: Hash,
+        replica: ReplicaId,
+    ) -> io::Result<Self> {
+        Self::open_for(Purpose::ReadLog, address, keys, cluster, replica).await
+    }
+
+    async fn open_for(
+        purpose: Purpose,
+        address: &str,
+        keys: &LinkKeys,
+        cluster: Hash,
+        replica: ReplicaId,
+    ) -> io::Result<Self> {
         let greet = async {
             let stream = TcpStream::connect(address).await?;
-            let dialled = Channel::dial(stream, keys, cluster, replica).await;
+            let dialled = Channel::dial_for(purpose, stream, keys, cluster, replica).await;
             let mut channel = dialled
                 .map_err(|_| io::Error::other("it did not answer as this cluster's replica"))?;
             let hello = match channel.hear().await {

@@ -1,5 +1,7 @@
 //! The sending half of each link: a bounded queue, and a task that keeps a connection up.
 
+use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -7,7 +9,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::net::TcpStream;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use super::member::FRAME_OVERHEAD;
@@ -20,6 +22,8 @@ pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const MESSAGES_PER_WRITE: usize = 64;
+/// Messages kept for a peer that is not connected. Older ones would only take it through rounds that are over.
+const KEPT_WHILE_DOWN: usize = 32;
 
 /// Bounded in bytes: nothing is pushed without a reservation.
 pub struct Queue {
@@ -45,6 +49,8 @@ pub struct Dialer {
     pub keys: Arc<LinkKeys>,
     pub cluster: Hash,
     pub orders: watch::Receiver<Orders>,
+    /// Rings when the peer has connected to this replica, which shows that it is back.
+    pub doorbell: Arc<Notify>,
 }
 
 impl Dialer {
@@ -56,31 +62,30 @@ impl Dialer {
         (
             Queue { sender, room: room.clone() },
             first_connection,
-            self.run(receiver, room, connected),
+            self.run(Backlog { receiver, taken: VecDeque::new(), room, capacity }, connected),
         )
     }
 
-    async fn run(
-        mut self,
-        mut queue: mpsc::UnboundedReceiver<(u64, Bytes)>,
-        room: Arc<AtomicUsize>,
-        connected: oneshot::Sender<()>,
-    ) {
+    async fn run(mut self, mut backlog: Backlog, connected: oneshot::Sender<()>) {
         let (peer, mut connected, mut pause) =
             (usize::from(self.peer), Some(connected), FIRST_PAUSE);
         let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
         let mut moves = self.orders.clone();
         loop {
-            let known = self.orders.wait_for(|orders| address_in(orders).is_some()).await;
-            let Some(address) = known.ok().and_then(|orders| address_in(&orders)) else { return };
+            let known = async {
+                let orders = self.orders.wait_for(|orders| address_in(orders).is_some()).await;
+                orders.ok().and_then(|orders| address_in(&orders))
+            };
+            let Some(address) = backlog.keep_newest_during(known).await else { return };
             let attempt = async {
-                let dialled = timeout(HANDSHAKE_TIMEOUT, self.connect(&address)).await;
+                let dialling = timeout(HANDSHAKE_TIMEOUT, self.connect(&address));
+                let dialled = backlog.keep_newest_during(dialling).await;
                 match dialled.unwrap_or_else(|late| Err(late.into())) {
                     Ok(mut channel) => {
                         tracing::info!(peer, address, "connected");
                         connected.take().map(|connected| connected.send(()));
                         let since = monotonic();
-                        pump(&mut channel, &mut queue, &room).await;
+                        backlog.pump(&mut channel).await;
                         tracing::info!(peer, address, "disconnected");
                         // A peer that hangs up at once is backed off from like one that does not answer.
                         if monotonic() > since + LONGEST_PAUSE {
@@ -96,7 +101,7 @@ impl Dialer {
                     }
                     Err(_) => {}
                 }
-                sleep(pause).await;
+                let _ = backlog.keep_newest_during(timeout(pause, self.doorbell.notified())).await;
                 pause = (pause * 2).min(LONGEST_PAUSE);
             };
             // A restarted peer has a new port, and the old one may belong to anyone by now.
@@ -108,7 +113,16 @@ impl Dialer {
     }
 
     async fn connect(&self, address: &str) -> io::Result<Channel> {
-        Channel::dial(TcpStream::connect(address).await?, &self.keys, self.cluster, self.peer).await
+        // The system's retries to a host that was down grow far apart, so a fresh attempt is quicker.
+        let is_back = async {
+            sleep(LONGEST_PAUSE).await;
+            self.doorbell.notified().await;
+        };
+        let stream = tokio::select! {
+            stream = TcpStream::connect(address) => stream?,
+            () = is_back => TcpStream::connect(address).await?,
+        };
+        Channel::dial(stream, &self.keys, self.cluster, self.peer).await
     }
 }
 
@@ -125,20 +139,54 @@ impl Drop for Batch<'_> {
     }
 }
 
-/// Returns when the connection is lost.
-async fn pump(
-    channel: &mut Channel,
-    queue: &mut mpsc::UnboundedReceiver<(u64, Bytes)>,
-    room: &AtomicUsize,
-) {
-    loop {
-        let mut batch = Batch { messages: Vec::new(), room };
-        let received = tokio::select! {
-            received = queue.recv_many(&mut batch.messages, MESSAGES_PER_WRITE) => received,
-            () = channel.closed() => 0,
-        };
-        if received == 0 || channel.send(&batch.messages).await.is_err() {
-            return;
+/// The dialer's end of a link's queue.
+struct Backlog {
+    receiver: mpsc::UnboundedReceiver<(u64, Bytes)>,
+    /// What came while there was no connection, oldest first.
+    taken: VecDeque<(u64, Bytes)>,
+    room: Arc<AtomicUsize>,
+    capacity: usize,
+}
+
+impl Backlog {
+    /// Drops all but the newest messages for as long as `work` takes.
+    async fn keep_newest_during<T>(&mut self, work: impl Future<Output = T>) -> T {
+        tokio::select! {
+            biased;
+            never = self.keep_newest() => match never {},
+            done = work => done,
+        }
+    }
+
+    async fn keep_newest(&mut self) -> Infallible {
+        while let Some(message) = self.receiver.recv().await {
+            self.taken.push_back(message);
+            // Half the room stays free, or the newest message would be the one that is refused.
+            while self.taken.len() > KEPT_WHILE_DOWN
+                || (self.taken.len() > 1 && self.room.load(Ordering::Relaxed) < self.capacity / 2)
+            {
+                drop(Batch {
+                    messages: self.taken.pop_front().into_iter().collect(),
+                    room: &self.room,
+                });
+            }
+        }
+        std::future::pending().await
+    }
+
+    /// Sends messages as they come, and returns when the connection is lost.
+    async fn pump(&mut self, channel: &mut Channel) {
+        loop {
+            let mut batch = Batch { messages: self.taken.drain(..).collect(), room: &self.room };
+            if batch.messages.is_empty() {
+                tokio::select! {
+                    _ = self.receiver.recv_many(&mut batch.messages, MESSAGES_PER_WRITE) => {}
+                    () = channel.closed() => {}
+                }
+            }
+            if batch.messages.is_empty() || channel.send(&batch.messages).await.is_err() {
+                return;
+            }
         }
     }
 }

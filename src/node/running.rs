@@ -1,6 +1,5 @@
 //! A connected replica's loop: wait for what is due, step, report, send.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
@@ -11,9 +10,10 @@ use tokio::sync::{mpsc, watch};
 
 use super::clock::{self, Alarm};
 use super::inbound::Arrival;
+use super::inbox::Inbox;
 use super::outbound::Queue;
 use super::serve::launcher_gone;
-use super::{Member, Notice, Orders, Outlet, Parcel};
+use super::{Member, Notice, Orders, Outlet, Parcel, PauseDetector};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
@@ -22,7 +22,6 @@ use crate::ledger::Ledger;
 use crate::store::StoreError;
 
 const LAG_REPORT_INTERVAL: Duration = Duration::from_millis(250);
-pub const MESSAGES_PER_STEP: usize = 256;
 
 #[derive(Default)]
 struct Lag {
@@ -36,10 +35,7 @@ pub struct Running {
     member: Member,
     epoch: Duration,
     orders: watch::Receiver<Orders>,
-    inbox: mpsc::Receiver<Arrival>,
-    /// By due time, and then in the order received.
-    waiting: BTreeMap<(Duration, u64), Arrival>,
-    received: u64,
+    inbox: Inbox,
     queues: Vec<Queue>,
     shares_clock: bool,
     ledger: Arc<Ledger>,
@@ -62,30 +58,44 @@ impl Running {
         orders: watch::Receiver<Orders>,
         links: Links,
     ) -> Self {
-        let (Links { inbox, queues, shares_clock }, (waiting, lag)) = (links, Default::default());
+        let Links { inbox, queues, shares_clock } = links;
         Self {
             id,
             member,
             epoch,
             orders,
-            inbox,
-            waiting,
-            received: 0,
+            inbox: Inbox::new(inbox),
             queues,
             shares_clock,
             ledger,
-            lag,
+            lag: Lag::default(),
         }
     }
 
     pub async fn run(mut self, outlet: &mut Outlet) -> io::Result<Infallible> {
         let mut alarm = Alarm::new()?;
+        // A replica in the launcher's process is paused with it, and the launcher tells of that.
+        let has_own_process = !self.shares_clock || matches!(outlet, Outlet::Socket(_));
+        let pauses = has_own_process.then(PauseDetector::start).transpose()?;
         loop {
             let is_up = |orders: &Orders| orders.conditions.state(self.id) == State::Up;
             let faults =
                 self.orders.wait_for(is_up).await.map_err(|_| launcher_gone())?.conditions.clone();
+            self.inbox.take_in().await;
             let mut events = Vec::new();
             let parcels = self.step(&faults, &mut events).map_err(io::Error::other)?;
+            if let Some(pause) = pauses.as_ref().and_then(PauseDetector::take) {
+                let at = events
+                    .first()
+                    .map_or(pause.end.saturating_sub(self.epoch), |first: &Event| first.at);
+                events.insert(
+                    0,
+                    Event::new(
+                        at,
+                        What::Paused { replica: self.id, length: pause.end - pause.start },
+                    ),
+                );
+            }
             if !events.is_empty() {
                 outlet.send(Notice::Events(events)).await?;
             }
@@ -101,19 +111,14 @@ impl Running {
 
     /// Returns once a message or the replica's deadline is due, or a transaction has come.
     async fn wait(&mut self, alarm: &mut Alarm) -> io::Result<()> {
-        let (deadline, mut arrivals) = (self.epoch + self.member.deadline(), Vec::new());
+        let deadline = self.epoch + self.member.deadline();
         loop {
-            arrivals
-                .extend(std::iter::from_fn(|| self.inbox.try_recv().ok()).take(MESSAGES_PER_STEP));
-            for arrival in arrivals.drain(..) {
-                self.received += 1;
-                self.waiting.insert((arrival.due, self.received), arrival);
-            }
-            let next = self.waiting.keys().next().map_or(deadline, |(due, _)| deadline.min(*due));
+            self.inbox.take_in().await;
+            let next = self.inbox.next_due().map_or(deadline, |due| deadline.min(due));
             tokio::select! {
                 biased;
                 rang = alarm.sleep_until(next) => return rang,
-                Some(arrival) = self.inbox.recv() => arrivals.push(arrival),
+                () = self.inbox.receive() => {}
                 () = self.ledger.submitted.notified() => return Ok(()),
             }
         }
@@ -124,10 +129,7 @@ impl Running {
         faults: &Conditions,
         events: &mut Vec<Event>,
     ) -> Result<Vec<Parcel>, StoreError> {
-        let (epoch, reading) = (self.epoch, clock::monotonic());
-        let next_due =
-            || Some(self.waiting.first_entry().filter(|first| first.key().0 <= reading)?.remove());
-        let arrivals: Vec<_> = std::iter::from_fn(next_due).take(MESSAGES_PER_STEP).collect();
+        let (epoch, arrivals) = (self.epoch, self.inbox.take_due(clock::monotonic()));
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
         let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);
         let parcels = self.member.step(

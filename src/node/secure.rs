@@ -62,7 +62,17 @@ impl LinkKeys {
     }
 }
 
+/// What a member wants of a connection. It says so in the handshake, where earlier releases say nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// A replica sends its messages, and the operator gives commands.
+    Usual,
+    /// A replica reads the log, to fill a gap in its own.
+    ReadLog,
+}
+
 pub struct Channel {
+    pub purpose: Purpose,
     chunks: Framed<TcpStream, LengthDelimitedCodec>,
     cipher: TransportState,
     plain: BytesMut,
@@ -76,8 +86,18 @@ impl Channel {
         cluster: Hash,
         peer: ReplicaId,
     ) -> io::Result<Self> {
+        Self::dial_for(Purpose::Usual, stream, keys, cluster, peer).await
+    }
+
+    pub async fn dial_for(
+        purpose: Purpose,
+        stream: TcpStream,
+        keys: &LinkKeys,
+        cluster: Hash,
+        peer: ReplicaId,
+    ) -> io::Result<Self> {
         let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
-        Self::establish(stream, state.map_err(io::Error::other)?).await
+        Self::establish(stream, state.map_err(io::Error::other)?, purpose).await
     }
 
     /// Also says which member is on the other end.
@@ -88,7 +108,7 @@ impl Channel {
         max_message_len: usize,
     ) -> io::Result<(ReplicaId, Self)> {
         let state = keys.handshake(&cluster, None).map_err(io::Error::other)?;
-        let mut channel = Self::establish(stream, state).await?;
+        let mut channel = Self::establish(stream, state, Purpose::Usual).await?;
         let theirs = channel.cipher.get_remote_static();
         let member = keys.members.iter().position(|key| Some(&key[..]) == theirs);
         let member = member.ok_or_else(|| {
@@ -102,7 +122,11 @@ impl Channel {
         Ok((member as ReplicaId, channel))
     }
 
-    async fn establish(stream: TcpStream, mut state: HandshakeState) -> io::Result<Self> {
+    async fn establish(
+        stream: TcpStream,
+        mut state: HandshakeState,
+        mut purpose: Purpose,
+    ) -> io::Result<Self> {
         stream.set_nodelay(true)?;
         // A host that vanishes sends no reset, and TCP alone would try for a quarter of an hour.
         #[cfg(target_os = "linux")]
@@ -117,18 +141,29 @@ impl Channel {
         let mut buffer = [0; MAX_HANDSHAKE_LEN];
         while !state.is_handshake_finished() {
             if state.is_my_turn() {
-                let len = state.write_message(&[], &mut buffer).map_err(io::Error::other)?;
+                let says_purpose = state.is_initiator() && purpose == Purpose::ReadLog;
+                let payload: &[u8] = if says_purpose { &[1] } else { &[] };
+                let len = state.write_message(payload, &mut buffer).map_err(io::Error::other)?;
                 chunks.send(Bytes::copy_from_slice(&buffer[..len])).await?;
             } else {
                 let chunk = chunks.next().await.ok_or(io::ErrorKind::UnexpectedEof)??;
-                state.read_message(&chunk, &mut buffer).map_err(io::Error::other)?;
+                let len = state.read_message(&chunk, &mut buffer).map_err(io::Error::other)?;
+                if buffer[..len] == [1] {
+                    purpose = Purpose::ReadLog;
+                }
             }
         }
         if state.is_initiator() {
             chunks.codec_mut().set_max_frame_length(MAX_CHUNK_LEN);
         }
         let cipher = state.into_transport_mode().map_err(io::Error::other)?;
-        Ok(Self { chunks, cipher, plain: BytesMut::new(), messages: LengthDelimitedCodec::new() })
+        Ok(Self {
+            purpose,
+            chunks,
+            cipher,
+            plain: BytesMut::new(),
+            messages: LengthDelimitedCodec::new(),
+        })
     }
 
     /// Sends messages, each with the time in microseconds at which it is due, in as few writes as fit.

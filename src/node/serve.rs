@@ -16,10 +16,12 @@ use tokio::task::JoinSet;
 use tokio_util::codec::{FramedWrite, LengthDelimitedCodec};
 
 use super::desk::Desk;
+use super::gap_filler::GapFiller;
 use super::inbound::{self, Arrival, Reception};
+use super::inbox::MESSAGES_PER_STEP;
 use super::member::FRAME_OVERHEAD;
 use super::outbound::Dialer;
-use super::running::{Links, MESSAGES_PER_STEP, Running};
+use super::running::{Links, Running};
 use super::{Controls, LinkKeys, Member, Supply, clock};
 use crate::codec;
 use crate::consensus::{Signer, max_message_len};
@@ -120,6 +122,7 @@ fn reception(signer: &Signer, setup: &Setup, desk: Desk) -> (Reception, mpsc::Re
         shares_clock: desk.controls.is_none(),
         inbox,
         desk,
+        doorbells: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
     };
     (reception, arrivals)
 }
@@ -153,11 +156,12 @@ async fn live(
         reception(&signer, &setup, Desk { ledger: Some(ledger.clone()), controls });
     let (keys, cluster, shares_clock) =
         (reception.keys.clone(), reception.cluster, reception.shares_clock);
+    let doorbells = reception.doorbells.clone();
     tasks.spawn(inbound::listen(listener, reception));
 
     let (mut queues, mut connections) = (Vec::new(), Vec::new());
-    for peer in config.params.replicas().iter() {
-        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone() };
+    for (peer, doorbell) in config.params.replicas().iter().zip(doorbells) {
+        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), doorbell };
         let (queue, connection, task) = dialer.open(queue_bytes(&config));
         queues.push(queue);
         if peer != id {
@@ -185,7 +189,18 @@ async fn live(
     let now = clock::monotonic().saturating_sub(epoch);
     let supply = Supply::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause);
     let member = Member::new(signer, store, setup.network, supply, setup.seed, now);
-    Running::new(id, member, ledger, epoch, orders, Links { inbox, queues, shares_clock })
-        .run(outlet)
-        .await
+    let filler = GapFiller {
+        id,
+        params: config.params,
+        keys,
+        cluster,
+        orders: orders.clone(),
+        ledger: ledger.clone(),
+    };
+    let running =
+        Running::new(id, member, ledger, epoch, orders, Links { inbox, queues, shares_clock });
+    tokio::select! {
+        failed = running.run(outlet) => failed,
+        never = filler.run() => match never {},
+    }
 }

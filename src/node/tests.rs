@@ -12,7 +12,7 @@ use tokio::sync::{mpsc, watch};
 use super::desk::{Desk, SEATS};
 use super::inbound::{Arrival, Reception, listen};
 use super::member::FRAME_OVERHEAD;
-use super::operator::Connection;
+use super::operator::{Connection, Request};
 use super::outbound::{Dialer, Queue};
 use super::secure::Channel;
 use super::{LinkKeys, Orders};
@@ -47,6 +47,7 @@ fn receive_by_clock(
         shares_clock,
         inbox: sender,
         desk,
+        doorbells: vec![Arc::default(); 3],
     };
     tokio::spawn(listen(listener, reception));
     inbox
@@ -56,8 +57,13 @@ fn receive_by_clock(
 fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) {
     let (orders, receiver) =
         watch::channel(Orders { addresses: vec![Some(address.to_string())], ..Orders::default() });
-    let dialer =
-        Dialer { peer: 0, keys: Arc::new(keys.clone()), cluster: CLUSTER, orders: receiver };
+    let dialer = Dialer {
+        peer: 0,
+        keys: Arc::new(keys.clone()),
+        cluster: CLUSTER,
+        orders: receiver,
+        doorbell: Arc::default(),
+    };
     let (queue, _, task) = dialer.open(2 * MAX_LEN);
     tokio::spawn(task);
     (queue, orders)
@@ -86,6 +92,8 @@ async fn messages_of_any_size_arrive_in_order_from_their_sender() {
     let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
     let mut inbox = receive_on(listener, &keys[0]);
     let (queue, _orders) = dial(&keys[1], address);
+    send(&queue, &Message::Restarted);
+    in_time(inbox.recv()).await.unwrap();
     let messages = [0, 65_500, 65_519, 1, 1_000_000, 3].map(of_size);
     assert!(messages.iter().all(|message| send(&queue, message)));
     for message in messages {
@@ -238,4 +246,53 @@ async fn one_operator_too_many_is_told_so_and_displaces_none() {
     assert!(seated[0].next().await.is_ok());
     drop(seated.pop());
     in_time(async { while open().await.is_err() {} }).await;
+}
+
+#[tokio::test]
+async fn a_peer_that_was_down_gets_the_newest_messages_and_not_the_oldest() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (queue, _orders) = dial(&keys[1], address);
+    // Far more than the queue holds, so room must be made as they come.
+    for floor in 0..100_000 {
+        assert!(send(&queue, &Message::Pruned { floor }) && send(&queue, &of_size(100)));
+        if floor % 50 == 0 {
+            tokio::task::yield_now().await;
+        }
+    }
+    drop(listener.accept().await.unwrap());
+    let mut inbox = receive_on(listener, &keys[0]);
+    assert_eq!(
+        in_time(inbox.recv()).await.unwrap().message,
+        Message::Pruned { floor: 100_000 - 16 }
+    );
+}
+
+#[tokio::test]
+async fn a_replica_that_was_stopped_skips_to_the_newest_of_what_has_piled_up() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (sender, arrivals) = mpsc::channel(1000);
+    let (mut links, (queue, _orders)) = (receive_on(listener, &keys[0]), dial(&keys[1], address));
+    for floor in 0..200 {
+        send(&queue, &Message::Pruned { floor });
+        sender.try_send(in_time(links.recv()).await.unwrap()).unwrap();
+    }
+    let mut inbox = super::inbox::Inbox::new(arrivals);
+    inbox.take_in().await;
+    let due = inbox.take_due(super::monotonic());
+    assert_eq!((due.len(), &due[0].message), (128, &Message::Pruned { floor: 72 }));
+}
+
+#[tokio::test]
+async fn a_peer_may_read_the_log_and_give_no_other_command() {
+    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let (_inbox, address) = (receive_on(listener, &keys[0]), address.to_string());
+    for (request, refusal) in [
+        (Request::Watch, "a peer may only read the log"),
+        (Request::Follow(0), "an operator holds it down"),
+    ] {
+        let mut connection =
+            Connection::open_as_peer(&address, &keys[1], CLUSTER, 0).await.unwrap();
+        connection.send(&request).await.unwrap();
+        assert_eq!(in_time(connection.next()).await.err().unwrap().to_string(), refusal);
+    }
 }

@@ -1,10 +1,8 @@
 //! Sentences that say why a round went as it did, derived from its events.
 
 use super::Observed;
-use super::liveness::Prospect;
 use super::tree::{BlockView, RoundView};
 use super::trouble::Trouble;
-use crate::cluster::Mode;
 use crate::consensus::{Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
@@ -28,7 +26,7 @@ fn list(mut parts: Vec<String>) -> String {
 }
 
 /// `r1 and r3 were down and r4 was late`, from a word for each replica.
-fn grouped(
+pub(super) fn grouped(
     replicas: ReplicaSet,
     [one, many]: [&str; 2],
     word: impl Fn(ReplicaId) -> &'static str,
@@ -98,40 +96,6 @@ impl Observed {
             Some((Path::Implicit, _)) => story.implicit(),
             None => story.open(),
         }
-    }
-
-    /// What a stalled cluster is waiting for; `None` while it makes progress.
-    pub(crate) fn explain_stall(&self) -> Option<String> {
-        let waited = self.stalled_for()?;
-        let (params, faulty) = (self.params(), self.faulty());
-        let word = |id| self.troubles(id).first().map_or("faulty", |trouble| trouble.word());
-        let who = grouped(faulty, ["is", "are"], word);
-        let (quorum, f) = (params.quorum(), params.f());
-        let cause = match self.prospect() {
-            Prospect::TooManyFaulty => {
-                let count = faulty.len();
-                format!(
-                    "{who}. That is {count} faulty, more than f={f}, and a block needs {quorum} votes"
-                )
-            }
-            Prospect::Divided(connected) => format!(
-                "a block needs {quorum} votes, but at most {connected} correct replicas can reach each other. Healing resumes it"
-            ),
-            Prospect::Untimely => format!(
-                "links lose messages or take longer than delta ({}), and then no progress is promised",
-                rounded(self.run.topology.delta)
-            ),
-            Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
-                "the known faults are within f={f}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
-            ),
-            Prospect::Promised(_) => match self.state.liveness.failure {
-                Some(failure) => format!("{failure}. This is a bug"),
-                None => format!(
-                    "the faults are within f={f}, so it should resume as replicas resend and time out"
-                ),
-            },
-        };
-        Some(format!("Nothing finalized for {:.0} s: {cause}.", waited.as_secs_f64()))
     }
 }
 

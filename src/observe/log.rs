@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::liveness::Failure;
 use super::metrics::push_bounded;
-use super::safety::Violation;
+use super::mishaps::Pause;
+use super::violation::Violation;
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::Action;
@@ -100,6 +101,12 @@ impl Log {
             Some(replica),
             Words::Text(format!("halted: {}", excerpt_of(reason, 400))),
         );
+    }
+
+    pub(super) fn paused(&mut self, at: Time, pause: Pause) {
+        let who = if pause.replica.is_some() { "" } else { "banyan itself " };
+        let text = format!("{who}was paused for {}", rounded(pause.length));
+        self.push(at, Topic::Recovery, pause.replica, Words::Text(text));
     }
 
     pub(super) fn violation(&mut self, at: Time, violation: Violation) {

@@ -82,7 +82,7 @@ pub struct Metrics {
     /// When the first block was finalized, and when `height` last grew.
     pub span: Option<(Time, Time)>,
     /// The longest that `height` has stood still before it grew.
-    longest_gap: Duration,
+    pub longest_past_gap: Duration,
     /// Blocks proposed above `height`, and how many of the others are not in the chain.
     undecided: BTreeSet<BlockId>,
     pub abandoned: u64,
@@ -118,6 +118,7 @@ impl Metrics {
         now: Time,
         replica: ReplicaId,
         is_honest: bool,
+        counts_latency: bool,
         report: &Report,
     ) {
         match *report {
@@ -129,7 +130,7 @@ impl Metrics {
         }
         if let Report::Finalized { block, proposer, path, payload_len, latency, .. } = *report {
             if is_honest && block.round > self.height {
-                self.longest_gap = self.longest_gap(now);
+                self.longest_past_gap = self.longest_gap(now);
                 while let Some(&decided) =
                     self.undecided.first().filter(|first| first.round <= block.round)
                 {
@@ -147,7 +148,7 @@ impl Metrics {
                 own.counted_height = block.round;
                 own.blocks[path as usize] += 1;
                 own.own_blocks[path as usize] += u64::from(proposer == replica);
-                if let Some(latency) = latency {
+                if let Some(latency) = latency.filter(|_| counts_latency) {
                     for latencies in [
                         &mut own.latency,
                         &mut self.latency,
@@ -232,7 +233,7 @@ impl Metrics {
 
     /// The longest such wait, the one that is still going on included.
     pub fn longest_gap(&self, now: Time) -> Duration {
-        self.longest_gap.max(self.waiting_for(now))
+        self.longest_past_gap.max(self.waiting_for(now))
     }
 
     /// Finalized payload bytes a second.

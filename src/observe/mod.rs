@@ -5,19 +5,30 @@
 
 pub(crate) mod explain;
 mod explain_chained;
+mod explain_stall;
+mod final_chain;
 mod latency;
 pub(crate) mod liveness;
 pub(crate) mod log;
 pub(crate) mod metrics;
+mod mishaps;
+pub(crate) mod prospect;
 mod ranks;
 mod report;
 mod restore;
-pub(crate) mod safety;
+mod safety;
+#[cfg(test)]
+mod second_opinion;
+mod signatures;
 mod summary;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tree;
 pub(crate) mod trouble;
+mod verdict;
+#[cfg(test)]
+mod verdict_tests;
+pub(crate) mod violation;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -26,8 +37,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use latency::Latencies;
-pub use report::Outcome;
 pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
+pub use verdict::Outcome;
+pub(crate) use verdict::SafetyVerdict;
 
 use crate::cluster::Run;
 use crate::consensus::{BlockId, Params, Protocol, Ranking, Report, Round, Time};
@@ -37,6 +49,7 @@ use crate::fault::{Action, Conditions};
 use liveness::Liveness;
 use log::Log;
 use metrics::Metrics;
+use mishaps::{Mishaps, Pause};
 use safety::Safety;
 use tree::Tree;
 use trouble::Trouble;
@@ -44,7 +57,7 @@ use trouble::Trouble;
 /// How many rounds of each tree are kept: more than the widest screen shows.
 pub(crate) const ROUNDS_KEPT: usize = 48;
 
-/// The state of a run after the events so far. Its size does not grow with the run's length.
+/// The state of a run after the events so far. It grows by 16 bytes with each finalized block, up to 64 MiB.
 #[derive(Clone)]
 pub struct Observed {
     pub(crate) run: Arc<Run>,
@@ -56,6 +69,8 @@ pub struct Observed {
 pub(crate) struct Folded {
     pub now: Time,
     pub ended: bool,
+    /// If the events begin in the middle of a run, the round that it had reached.
+    pub begins_after: Option<Round>,
     pub highest_round: Round,
     pub conditions: Conditions,
     pub compromised: ReplicaSet,
@@ -70,6 +85,7 @@ pub(crate) struct Folded {
     pub metrics: Metrics,
     pub safety: Safety,
     pub liveness: Liveness,
+    pub mishaps: Mishaps,
     pub log: Log,
 }
 
@@ -80,6 +96,7 @@ impl Observed {
         let state = Folded {
             now: Time::ZERO,
             ended: false,
+            begins_after: None,
             highest_round: 0,
             conditions: Conditions::default(),
             compromised: ReplicaSet::EMPTY,
@@ -89,8 +106,9 @@ impl Observed {
             trees: vec![Tree::default(); n],
             troubles: BTreeMap::new(),
             metrics: Metrics::new(n),
-            safety: Safety::new(n, run.topology.protocol.is_chained()),
-            liveness: Liveness::default(),
+            safety: Safety::new(n, run.topology.protocol, Default::default()),
+            liveness: Liveness::new(n),
+            mishaps: Mishaps::default(),
             log: Log::default(),
         };
         Self { run: Arc::new(run), state }
@@ -109,7 +127,7 @@ impl Observed {
                 self.state.metrics.count_sent(*from, *to & members, *lost, *bytes);
             }
             What::Lag { replica, messages, total } if members.contains(*replica) => {
-                let is_waking = self.tree(*replica).is_waking(now, self.run.topology.delta);
+                let is_waking = self.is_waking(*replica);
                 self.state.metrics.count_lag(if is_waking { 0 } else { *messages }, *total);
             }
             What::Fault(action) => {
@@ -119,16 +137,22 @@ impl Observed {
             }
             What::Halted { replica, reason } if members.contains(*replica) => {
                 self.state.log.halted(now, *replica, reason);
+                self.state.mishaps.note_halt(now, *replica, reason);
                 self.apply_action(&Action::Crash(ReplicaSet::only(*replica)));
             }
             What::Compromised(keys) => self.state.compromised = *keys & members,
+            What::Hostile { until } => self.excuse_until(*until),
             What::End => self.state.ended = true,
-            What::Suspended(gap) => {
-                self.state.liveness.disturb(
-                    now.saturating_add(*gap),
-                    &self.state.conditions,
-                    &self.run,
-                );
+            What::Interrupted { cause } => self.state.mishaps.note_early_end(cause),
+            What::Suspended(length) => {
+                self.apply_pause(Pause { at: now, length: *length, replica: None })
+            }
+            // One that was frozen on purpose, or paused along with the launcher, is no news.
+            What::Paused { replica, length }
+                if members.contains(*replica) && !self.is_waking(*replica) =>
+            {
+                let at = now.saturating_sub(*length);
+                self.apply_pause(Pause { at, length: now - at, replica: Some(*replica) });
             }
             What::Resumed(resumption) => self.resume(resumption),
             _ => {}
@@ -152,15 +176,18 @@ impl Observed {
         }
         let is_honest = !self.byzantine().contains(replica);
         let state = &mut self.state;
-        let (was_safe, height) = (state.safety.is_safe(), state.metrics.height);
+        let (known, height) = (state.safety.violation(), state.metrics.height);
         let is_excused = |culprit: ReplicaId, round: Round| {
             (state.conditions.byzantine() | state.compromised).contains(culprit)
                 || state.tainted.get(&culprit).is_some_and(|&until| round <= until)
         };
-        state.safety.apply(now, replica, report, is_excused);
-        state.metrics.apply(now, replica, is_honest, report);
+        state.safety.apply(now, replica, report, &is_excused);
+        let spans_pause = matches!(*report, Report::Finalized { latency: Some(latency), .. }
+            if state.mishaps.was_paused_since(replica, now.saturating_sub(latency)));
+        state.mishaps.samples_left_out += u64::from(spans_pause);
+        state.metrics.apply(now, replica, is_honest, !spans_pause, report);
         state.log.report(now, replica, report, height);
-        if was_safe && let Some(violation) = state.safety.violation() {
+        if let Some(violation) = state.safety.violation().filter(|&found| Some(found) != known) {
             state.log.violation(now, violation);
         }
         if let Report::Entered { parent } = report
@@ -172,21 +199,44 @@ impl Observed {
     }
 
     fn apply_action(&mut self, action: &Action) {
+        let restarted = match action {
+            Action::Restart(who) | Action::Amnesia(who) => *who,
+            _ => ReplicaSet::EMPTY,
+        };
+        if !restarted.is_empty() || self.state.conditions.is_changed_by(action) {
+            self.restart_liveness_clock(self.state.now);
+        }
         let state = &mut self.state;
-        let was_byzantine = state.conditions.byzantine();
-        state.liveness.disturb(state.now, &state.conditions, &self.run);
+        let (was_byzantine, was_frozen) = (state.conditions.byzantine(), state.conditions.frozen);
+        state.mishaps.halted = state.mishaps.halted - restarted;
         state.metrics.mark(state.now, action);
         state.conditions.apply(action);
         let forgetful = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };
         for replica in (forgetful | (was_byzantine - state.conditions.byzantine())).iter() {
             state.tainted.insert(replica, state.highest_round.saturating_add(1));
         }
-        if let Action::Thaw(who) | Action::Restart(who) | Action::Amnesia(who) = action {
-            who.iter()
-                .for_each(|replica| state.trees[usize::from(replica)].woke_at = Some(state.now));
+        for replica in (restarted | (was_frozen - state.conditions.frozen)).iter() {
+            state.trees[usize::from(replica)].woke_at = Some(state.now);
         }
         self.state.ever_beyond_f |= self.faulty().len() > self.params().f();
         self.note_troubles();
+    }
+
+    fn apply_pause(&mut self, pause: Pause) {
+        let affected = pause.replica.map_or(self.params().replicas(), ReplicaSet::only);
+        self.excuse_until(pause.end());
+        let state = &mut self.state;
+        // A replica can tell of its pause only afterwards, when the monitor may have given up on it.
+        state.liveness.failure.take_if(|failure| failure.at > pause.at);
+        state.log.paused(state.now, pause);
+        state.mishaps.note_pause(pause, affected);
+        for replica in affected.iter() {
+            state.trees[usize::from(replica)].woke_at = Some(pause.end());
+        }
+    }
+
+    fn is_waking(&self, replica: ReplicaId) -> bool {
+        self.tree(replica).is_waking(self.state.now, self.run.topology.delta)
     }
 
     pub(crate) fn params(&self) -> Params {
@@ -237,7 +287,7 @@ impl Observed {
         self.state.metrics.height
     }
 
-    /// Whether all replicas agree on the chain, and no honest one has signed conflicting messages.
+    /// Whether no violation has been seen: no fork, and no conflicting messages by an honest replica.
     pub fn is_safe(&self) -> bool {
         self.state.safety.is_safe()
     }

@@ -1,27 +1,15 @@
-//! A run's result as JSON, and the verdict on it. docs/reports.md defines the figures.
+//! A run's result as JSON. docs/reports.md defines the figures.
 
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::liveness::Prospect;
 use super::metrics::Counts;
+use super::mishaps::{Halt, Pause};
 use super::{Latencies, Observed};
 use crate::cluster::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
-
-/// How a run ended, worst last.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// Safe, live where that was promised, and as expected.
-    Passed,
-    /// An expectation or the liveness check failed.
-    Failed,
-    /// Safety was violated.
-    Unsafe,
-}
 
 fn blocks([fast, slow, implicit]: Counts) -> Value {
     json!({"fast": fast, "slow": slow, "implicit": implicit})
@@ -72,9 +60,9 @@ impl Observed {
             "sabotage": options.sabotage,
             "start_ms": metrics.origin.as_millis() as u64,
             "elapsed_ms": state.now.saturating_sub(metrics.origin).as_millis() as u64,
-            "safety": if self.is_safe() { "ok" } else { "violated" },
+            "safety": self.safety_verdict().to_string(),
             "violation": state.safety.violation().map(|violation| violation.to_string()),
-            "liveness": self.liveness_verdict(),
+            "liveness": self.liveness_verdict().to_string(),
             "beyond_f": state.ever_beyond_f,
             "finalized_height": metrics.height,
             "blocks": blocks(metrics.blocks()),
@@ -94,6 +82,14 @@ impl Observed {
             "faults_not_struck": self.faults_not_struck().map(ToString::to_string).collect::<Vec<_>>(),
             "replicas": topology.params.replicas().iter().map(replica).collect::<Vec<_>>(),
         });
+        let mishaps = &state.mishaps;
+        let halt = |halt: &Halt| json!({"replica": halt.replica, "reason": halt.reason, "at_ms": millis(halt.at)});
+        let pause = |pause: &Pause| json!({"replica": pause.replica, "at_ms": millis(pause.at), "for_ms": millis(pause.length)});
+        report["unchecked"] = self.unchecked().into();
+        report["halts"] = mishaps.halts.iter().map(halt).collect();
+        report["pauses"] = mishaps.pauses.iter().map(pause).collect();
+        report["ended_early"] = mishaps.ended_by.is_some().into();
+        report["ended_by"] = mishaps.ended_by.clone().into();
         let judged = topology.expect.iter().map(|expectation| {
             let (actual, met) = expectation.judge(&report);
             json!({"expect": expectation.to_string(), "actual": actual, "met": met})
@@ -111,14 +107,6 @@ impl Observed {
         })
     }
 
-    fn liveness_verdict(&self) -> &'static str {
-        match (self.state.liveness.failure, self.stalled_for(), self.prospect()) {
-            (Some(_), ..) => "failed",
-            (_, None, _) | (_, _, Prospect::Promised(_)) => "ok",
-            _ => "expected-stall",
-        }
-    }
-
     /// Whether waiting `lag` for a processor is a sizeable part of a message's journey.
     pub(crate) fn is_cpu_bound(&self, lag: Duration) -> bool {
         let network = &self.run.topology.network;
@@ -133,17 +121,6 @@ impl Observed {
     pub(crate) fn knows_the_limit(&self) -> bool {
         self.run.options.mode != Mode::Deployed
             || !self.run.topology.network.longest_delay().is_zero()
-    }
-
-    /// The verdict on the run so far.
-    pub fn outcome(&self) -> Outcome {
-        if !self.is_safe() {
-            Outcome::Unsafe
-        } else if self.state.liveness.failure.is_some() || !self.unmet_expectations().is_empty() {
-            Outcome::Failed
-        } else {
-            Outcome::Passed
-        }
     }
 
     pub(super) fn unmet_expectations(&self) -> Vec<String> {

@@ -8,7 +8,7 @@ use crate::event::{Event, Resumption, What};
 
 /// Raise this whenever [`Folded`] or the way it is folded changes. Keyframes of another layout are
 /// ignored, which makes seeking in older recordings slower and loses nothing.
-pub const KEYFRAME_LAYOUT: u8 = 3;
+pub const KEYFRAME_LAYOUT: u8 = 4;
 
 /// No run gets this far, and sums of such values cannot overflow.
 pub const LATEST_TIME: Time = Time::from_secs(1 << 32);
@@ -34,13 +34,13 @@ impl Observed {
             .flat_map(|round| &round.blocks);
         let mut named = (blocks.clone().map(|block| block.proposer))
             .chain(state.tainted.keys().copied())
-            .chain(
-                state.safety.fork.iter().flat_map(|fork| fork.sides.map(|(replica, _)| replica)),
-            );
+            .chain(state.mishaps.halts.iter().map(|halt| halt.replica));
         let mut sets = blocks.flat_map(|block| block.voters).chain([state.compromised]);
         [state.trees.len(), metrics.replicas.len(), metrics.links.len()] == [n; 3]
             && metrics.links.iter().all(|row| row.len() == n)
             && state.safety.has_replicas(n)
+            && state.liveness.has_replicas(n)
+            && state.begins_after <= Some(LAST_ROUND)
             && state.rankings.values().all(|ranking| ranking.is_within(members))
             && state.trees.iter().all(|tree| tree.adapted_delta <= Some(LONGEST_ADAPTED_DELTA))
             && state.conditions.is_within(members)
@@ -69,9 +69,10 @@ impl Observed {
             self.apply_report(replica, &Report::Started { tip });
         }
         resumption.faults.iter().for_each(|action| self.apply_action(&action.within(members)));
+        self.restart_liveness_clock(self.state.now);
         let state = &mut self.state;
         state.log = Default::default();
-        state.liveness.disturb(state.now, &state.conditions, &self.run);
+        state.begins_after = Some(resumption.round.min(LAST_ROUND));
         state.highest_round = resumption.round;
         (state.metrics.origin, state.metrics.height) = (state.now, resumption.height);
         state.tainted =

@@ -1,183 +1,239 @@
 //! The safety monitor. It stands outside the replicas and shares none of their rules: it compares
-//! what they say they finalized, and what each says it signed.
-
-use std::collections::{BTreeMap, VecDeque};
-use std::fmt;
+//! what they say is finalized, and what each says it signed.
+//!
+//! Until there is a fork, every replica's blocks and certificates go into one chain. After that the
+//! chain takes only what honest replicas finalize, so that the fork can be named between two of them.
 
 use serde::{Deserialize, Serialize};
 
-use super::metrics::push_bounded;
-use crate::consensus::{BlockId, Report, Round, Time, VoteKind};
-use crate::crypto::ReplicaId;
+use super::final_chain::{Capacity, Clash, FinalChain};
+use super::signatures::Signatures;
+use super::violation::{Fork, Side, Violation};
+use crate::consensus::{BlockId, Protocol, Report, Round, Time, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
 
-/// Heights remembered for replicas that lag. A block finalized further back than this is covered
-/// by its descendants' hashes.
-const HEIGHTS_KEPT: usize = 4096;
-/// Signatures remembered per replica; an honest one makes about three a round.
-const SIGNATURES_KEPT: usize = 32;
+/// Whether a fault lets a replica sign what it likes in a round.
+pub type Excuses<'a> = &'a dyn Fn(ReplicaId, Round) -> bool;
 
-/// Two finalized blocks that are not on one chain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Fork {
-    pub at: Time,
-    pub sides: [(ReplicaId, BlockId); 2],
-}
-
-impl Fork {
-    pub fn round(&self) -> Round {
-        self.sides[0].1.round
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Violation {
-    Fork(Fork),
-    /// A replica with no fault to excuse it signed conflicting messages.
-    DoubleSigning(ReplicaId, Round),
-}
-
-impl fmt::Display for Violation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Fork(Fork { sides: [(first, a), (second, b)], .. }) => write!(
-                f,
-                "r{first} finalized {:?} in round {}, but r{second} {} {:?}",
-                a.hash,
-                a.round,
-                if first == second { "also holds a finalization of" } else { "finalized" },
-                b.hash
-            ),
-            Self::DoubleSigning(replica, round) => {
-                write!(f, "honest r{replica} signed conflicting messages in round {round}")
-            }
-        }
-    }
+/// A replica's word that a block is final.
+#[derive(Clone, Copy)]
+struct Claim {
+    at: Time,
+    replica: ReplicaId,
+    block: BlockId,
+    parent: Option<BlockId>,
+    /// False if it only holds a certificate.
+    has_finalized: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Safety {
-    /// The first replica to finalize each height, and what.
-    chain: BTreeMap<Round, (ReplicaId, BlockId)>,
+    protocol: Protocol,
+    pub(super) chain: FinalChain,
+    pub(super) signatures: Signatures,
+    /// The block that each replica finalized last.
     tips: Vec<BlockId>,
-    /// Recent signatures of each replica; no kind means a proposal.
-    signed: Vec<VecDeque<(Option<VoteKind>, BlockId)>>,
-    has_one_vote_a_round: bool,
+    /// The highest block of `chain` that each has ever finalized, which amnesia does not lower.
+    peaks: Vec<BlockId>,
     pub fork: Option<Fork>,
-    double_signing: Option<(ReplicaId, Round)>,
+    /// After a fork, the replicas whose blocks `chain` still takes.
+    honest: ReplicaSet,
+    /// The first violation that is no fork.
+    misconduct: Option<Violation>,
 }
 
 impl Safety {
-    pub(super) fn new(n: usize, has_one_vote_a_round: bool) -> Self {
-        let (tips, signed) = (vec![BlockId::GENESIS; n], vec![VecDeque::new(); n]);
+    pub(super) fn new(n: usize, protocol: Protocol, capacity: Capacity) -> Self {
         Self {
-            chain: BTreeMap::new(),
-            tips,
-            signed,
-            has_one_vote_a_round,
+            protocol,
+            chain: FinalChain::new(capacity),
+            signatures: Signatures::new(n, protocol.is_chained()),
+            tips: vec![BlockId::GENESIS; n],
+            peaks: vec![BlockId::GENESIS; n],
             fork: None,
-            double_signing: None,
+            honest: ReplicaSet::EMPTY,
+            misconduct: None,
         }
     }
 
+    /// Whether a monitor that was read from a keyframe fits a cluster of `n`.
     pub(super) fn has_replicas(&self, n: usize) -> bool {
-        self.tips.len() == n && self.signed.len() == n
+        let members = ReplicaSet::all(n);
+        let mut sides = self.fork.iter().flat_map(|fork| fork.sides);
+        [self.tips.len(), self.peaks.len()] == [n; 2]
+            && self.signatures.has_replicas(n)
+            && self.chain.is_sound(n)
+            && self.honest.is_subset(members)
+            && sides.all(|side| members.contains(side.replica))
     }
 
     pub fn is_safe(&self) -> bool {
-        self.violation().is_none()
+        self.fork.is_none() && self.misconduct.is_none()
     }
 
     pub fn violation(&self) -> Option<Violation> {
-        let double_signing =
-            self.double_signing.map(|(id, round)| Violation::DoubleSigning(id, round));
-        self.fork.map(Violation::Fork).or(double_signing)
+        self.fork.map(Violation::Fork).or(self.misconduct)
+    }
+
+    /// The fork, if it is not between two honest replicas yet but may come to be.
+    pub(super) fn unfolding_fork(&self) -> Option<Fork> {
+        self.fork.filter(|fork| !fork.divides_the_honest() && self.honest.len() >= 2)
+    }
+
+    /// The highest round that any replica has finalized on the chain.
+    pub(super) fn peak(&self) -> Round {
+        self.peaks.iter().map(|peak| peak.round).max().unwrap_or(0)
     }
 
     pub(super) fn apply(
         &mut self,
-        now: Time,
+        at: Time,
         replica: ReplicaId,
         report: &Report,
-        is_excused: impl Fn(ReplicaId, Round) -> bool,
+        excuses: Excuses<'_>,
     ) {
-        let offender = match *report {
+        let certified = |block| Claim { at, replica, block, parent: None, has_finalized: false };
+        let finalized = |block, parent| Claim { at, replica, block, parent, has_finalized: true };
+        match *report {
             Report::Finalized { block, parent, .. } => {
                 let tip = self.tips[usize::from(replica)];
-                if parent != tip {
-                    self.fork.get_or_insert(Fork {
-                        at: now,
-                        sides: [(replica, tip), (replica, parent)],
-                    });
+                if parent != tip || block.round <= tip.round {
+                    self.misconduct.get_or_insert(Violation::BrokenChain(replica, block.round));
                 }
-                // A block also decides the rounds that it skips.
-                for round in (parent.round.saturating_add(1)..block.round).rev().take(HEIGHTS_KEPT)
-                {
-                    self.decide(now, replica, round, block);
-                }
-                return self.compare(now, replica, block);
+                self.take(finalized(block, Some(parent)), excuses);
             }
             Report::Started { tip: block } | Report::Checkpoint { block, .. } => {
-                return self.compare(now, replica, block);
+                self.take(finalized(block, None), excuses);
             }
-            Report::Conflict { finalized, rival } => {
-                self.fork.get_or_insert(Fork {
-                    at: now,
-                    sides: [(replica, finalized), (replica, rival)],
-                });
-                return;
+            Report::Certified { ref certificate } => {
+                self.take(certified(certificate.finalized_block(self.protocol)), excuses);
             }
-            Report::Proposed { block, .. } => self.sign(replica, None, block),
+            Report::Conflict { finalized: own, rival } => {
+                self.take(certified(rival), excuses);
+                // The replica knows of the conflict even where the chain has a hole.
+                let clash = Clash { held: own, shown_by: Some(replica), rival };
+                if self.fork.is_none() {
+                    self.open_fork(certified(rival), clash, excuses);
+                }
+            }
+            Report::Proposed { block, parent } => {
+                self.note_parent(at, block, parent, excuses);
+                self.note_signature(replica, None, block, excuses);
+            }
+            Report::Admitted { block, parent, .. } => self.note_parent(at, block, parent, excuses),
             Report::Voted { block, kind } if !block.is_nil() => {
-                self.sign(replica, Some(kind), block)
+                self.note_signature(replica, Some(kind), block, excuses);
             }
             Report::Caught { ref evidence } => {
-                Some((evidence.culprit(), evidence.blocks()[0].round))
+                let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
+                if !excuses(culprit, round) {
+                    self.misconduct.get_or_insert(Violation::DoubleSigning(culprit, round));
+                }
             }
-            _ => None,
-        };
-        self.double_signing =
-            self.double_signing.or(offender.filter(|&(id, round)| !is_excused(id, round)));
-    }
-
-    fn decide(&mut self, now: Time, replica: ReplicaId, round: Round, block: BlockId) {
-        let first = *self.chain.entry(round).or_insert((replica, block));
-        if first.1 != block {
-            self.fork.get_or_insert(Fork { at: now, sides: [first, (replica, block)] });
+            _ => {}
         }
     }
 
-    fn compare(&mut self, now: Time, replica: ReplicaId, block: BlockId) {
-        self.tips[usize::from(replica)] = block;
-        self.decide(now, replica, block.round, block);
-        let lowest = self.tips.iter().map(|tip| tip.round).min().unwrap_or(0);
-        while self.chain.len() > HEIGHTS_KEPT
-            || self.chain.first_key_value().is_some_and(|(&r, _)| r < lowest)
-        {
-            self.chain.pop_first();
-        }
-    }
-
-    /// Returns the signer and round if this signature conflicts with an earlier one.
-    fn sign(
+    fn note_signature(
         &mut self,
-        replica: ReplicaId,
+        signer: ReplicaId,
         kind: Option<VoteKind>,
         block: BlockId,
-    ) -> Option<(ReplicaId, Round)> {
-        use VoteKind::{Fast, Finalize};
-        let signed = &mut self.signed[usize::from(replica)];
-        let mut rivals =
-            signed.iter().filter(|(_, other)| other.round == block.round && *other != block);
-        let conflicts = rivals.any(|&(earlier, _)| match (earlier, kind) {
-            (Some(a), Some(b)) => {
-                self.has_one_vote_a_round
-                    || a == Finalize
-                    || b == Finalize
-                    || (a == Fast && b == Fast)
+        excuses: Excuses<'_>,
+    ) {
+        if !excuses(signer, block.round) && self.signatures.conflicts(signer, kind, block) {
+            self.misconduct.get_or_insert(Violation::DoubleSigning(signer, block.round));
+        }
+    }
+
+    fn note_parent(&mut self, at: Time, block: BlockId, parent: BlockId, excuses: Excuses<'_>) {
+        if let Some((replica, clash)) = self.chain.note_parent(block, parent)
+            && self.fork.is_none()
+        {
+            let claim = Claim { at, replica, block, parent: Some(parent), has_finalized: false };
+            self.open_fork(claim, clash, excuses);
+        }
+    }
+
+    fn take(&mut self, claim: Claim, excuses: Excuses<'_>) {
+        if claim.has_finalized {
+            self.tips[usize::from(claim.replica)] = claim.block;
+        }
+        if self.fork.is_none() {
+            let Err(clash) = self.add_to_chain(claim) else { return };
+            self.open_fork(claim, clash, excuses);
+        }
+        if claim.has_finalized {
+            self.sharpen_fork(claim, excuses);
+        }
+    }
+
+    fn add_to_chain(&mut self, claim: Claim) -> Result<(), Clash> {
+        self.chain.add(claim.replica, claim.block, claim.parent)?;
+        let peak = &mut self.peaks[usize::from(claim.replica)];
+        if claim.has_finalized {
+            *peak = claim.block.max(*peak);
+        }
+        Ok(())
+    }
+
+    fn open_fork(&mut self, claim: Claim, clash: Clash, excuses: Excuses<'_>) {
+        let everyone = ReplicaSet::all(self.tips.len());
+        let fork = self.fork_of(claim, clash, everyone, excuses);
+        self.honest = everyone.iter().filter(|&id| !excuses(id, fork.round())).collect();
+        self.fork = Some(fork);
+        if let Some(highest) = self.honest.iter().max_by_key(|&id| self.peaks[usize::from(id)]) {
+            self.chain.cut_back_to(highest, self.peaks[usize::from(highest)]);
+        }
+    }
+
+    /// Sets `claim` against the best of the `candidates` that have finalized the chain's side: an
+    /// honest one if there is any, and another than the claimant.
+    fn fork_of(
+        &self,
+        claim: Claim,
+        clash: Clash,
+        candidates: ReplicaSet,
+        excuses: Excuses<'_>,
+    ) -> Fork {
+        let Clash { held, shown_by, rival } = clash;
+        let round = held.round.min(rival.round);
+        let side = |replica, block, has_finalized| Side {
+            replica,
+            block,
+            has_finalized,
+            is_honest: !excuses(replica, round),
+        };
+        let finalizers =
+            candidates.iter().filter(|&id| self.peaks[usize::from(id)].round >= held.round);
+        let finalizer = finalizers.min_by_key(|&id| (id == claim.replica, excuses(id, round)));
+        let holder = finalizer.or(shown_by).unwrap_or(claim.replica);
+        let mut sides = [
+            side(holder, held, finalizer.is_some()),
+            side(claim.replica, rival, claim.has_finalized),
+        ];
+        sides.sort_by_key(|side| side.block.round);
+        Fork { at: claim.at, sides }
+    }
+
+    /// Names the fork better if a block that is finalized after it allows that.
+    fn sharpen_fork(&mut self, claim: Claim, excuses: Excuses<'_>) {
+        let Some(mut fork) = self.fork.filter(|fork| !fork.divides_the_honest()) else { return };
+        let is_honest = !excuses(claim.replica, fork.round());
+        for side in fork.sides.iter_mut().filter(|side| side.block == claim.block) {
+            let is_better = is_honest && !(side.is_honest && side.has_finalized);
+            if is_better || side.replica == claim.replica {
+                *side = Side { replica: claim.replica, has_finalized: true, is_honest, ..*side };
             }
-            (a, b) => a.is_none() && b.is_none(),
-        });
-        push_bounded(signed, (kind, block), SIGNATURES_KEPT);
-        conflicts.then_some((replica, block.round))
+        }
+        if self.honest.contains(claim.replica)
+            && let Err(clash) = self.add_to_chain(claim)
+        {
+            let among_honest = self.fork_of(claim, clash, self.honest, excuses);
+            if among_honest.divides_the_honest() {
+                fork = among_honest;
+            }
+        }
+        self.fork = Some(fork);
     }
 }

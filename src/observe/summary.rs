@@ -2,7 +2,8 @@
 
 use super::Observed;
 use super::explain::names;
-use super::log::Topic;
+use super::mishaps::Halt;
+use super::verdict::{LivenessVerdict, SafetyVerdict};
 use crate::cluster::Mode;
 use crate::crypto::Scheme;
 use crate::input::units::{format_size, rounded};
@@ -60,8 +61,8 @@ impl Observed {
                 format_size(rate as u64)
             ));
         }
-        if self.is_safe() {
-            lines.push("  safety     ok: all replicas agree on the chain".to_owned());
+        if self.safety_verdict() == SafetyVerdict::Ok {
+            lines.push(format!("  safety     {}", self.safety_in_words()));
         }
         lines.extend(self.remarks());
         lines.join("\n")
@@ -70,31 +71,65 @@ impl Observed {
     /// The summary's lines about all that went wrong or bears on the figures.
     pub(crate) fn remarks(&self) -> Vec<String> {
         let state = &self.state;
-        let mut lines = Vec::from_iter(
-            state.safety.violation().map(|violation| format!("  safety     VIOLATED: {violation}")),
-        );
-        lines.extend(match state.liveness.failure {
-            Some(failure) => Some(format!("  liveness   FAILED: {failure}")),
-            None => self.explain_stall().map(|cause| format!("  stalled    {cause}")),
-        });
+        let mut lines = Vec::new();
+        if let Some(cause) = &state.mishaps.ended_by {
+            lines.push(format!(
+                "  cut short  by {cause}, so the figures cover only the time until then"
+            ));
+        }
+        if self.safety_verdict() != SafetyVerdict::Ok {
+            lines.push(format!("  safety     {}", self.safety_in_words()));
+        }
+        let unchecked = self.unchecked_safety().into_iter().chain(self.unchecked_replicas());
+        lines.extend(unchecked.map(|what| format!("  unchecked  {what}")));
+        lines.extend(self.unchecked_liveness().map(|why| format!("  liveness   undecided: {why}")));
+        if let Some(failure) = state.liveness.failure {
+            lines.push(format!("  liveness   FAILED: {failure}"));
+        }
+        let cause = match self.liveness_verdict() {
+            LivenessVerdict::ExpectedStall => Some(self.stall_in_words()),
+            LivenessVerdict::Ok => None,
+            LivenessVerdict::Undecided | LivenessVerdict::Failed => self.explain_stall(),
+        };
+        lines.extend(cause.map(|cause| format!("  stalled    {cause}")));
         lines.extend(self.unmet_expectations().iter().map(|unmet| format!("  FAILED     {unmet}")));
         lines.extend(self.notes().iter().map(|note| format!("  note       {note}")));
         lines
     }
 
+    fn notes_on_mishaps(&self) -> Vec<String> {
+        /// Halts and pauses that get a line each; the report lists them all.
+        const NAMED: usize = 3;
+        let mishaps = &self.state.mishaps;
+        let halt = |Halt { at, replica, reason }: &Halt| {
+            let sequel = if mishaps.halted.contains(*replica) { "" } else { ", and came back" };
+            format!("r{replica} halted: {reason}; that was at {}{sequel}", rounded(*at))
+        };
+        let mut notes: Vec<_> = mishaps.halts.iter().rev().take(NAMED).map(halt).collect();
+        if mishaps.halts.len() > NAMED {
+            notes.push(format!("there were {} halts in all", mishaps.halts.len()));
+        }
+        for pause in mishaps.pauses.iter().take(NAMED) {
+            let who = pause.replica.map_or("banyan itself".to_owned(), |id| format!("r{id}"));
+            let (length, at) = (rounded(pause.length), rounded(pause.at));
+            notes.push(format!("{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z"));
+        }
+        if mishaps.pauses.len() > NAMED {
+            notes.push(format!("there were {} pauses in all", mishaps.pauses.len()));
+        }
+        match mishaps.samples_left_out {
+            0 => {}
+            1 => notes.push("the latency leaves out one block that a pause held up".to_owned()),
+            count => {
+                notes.push(format!("the latency leaves out {count} blocks that a pause held up"))
+            }
+        }
+        notes
+    }
+
     fn notes(&self) -> Vec<String> {
         let state = &self.state;
-        let halts = state.log.of(Topic::Alarm).filter_map(|line| {
-            let is_back = !state.conditions.crashed.contains(line.replica?);
-            let sequel = if is_back { ", and came back" } else { "" };
-            Some(format!(
-                "r{} {}; that was at {}{sequel}",
-                line.replica?,
-                line.text(),
-                rounded(line.at)
-            ))
-        });
-        let mut notes: Vec<_> = halts.rev().take(3).collect();
+        let mut notes = self.notes_on_mishaps();
         if self.run.options.mode == Mode::Deployed && !state.conditions.crashed.is_empty() {
             notes.push(format!(
                 "the run ended without {}; a deployed replica restarts only under a supervisor",
@@ -124,7 +159,7 @@ impl Observed {
         }
         if state.metrics.rare.checkpoints > 0 {
             notes.push(
-                "a replica fell behind its peers' retention and resumed from a checkpoint"
+                "a replica resumed from a checkpoint, since its peers no longer kept the blocks that it lacked"
                     .to_owned(),
             );
         }

@@ -9,11 +9,11 @@ use crate::testkit::simulate;
 
 const SEVEN: &str = "replicas: 7\ndelta: 100ms";
 
-fn block(round: Round, tag: u8) -> BlockId {
+pub(super) fn block(round: Round, tag: u8) -> BlockId {
     BlockId { round, rank: 0, hash: Hash([tag; 32]) }
 }
 
-fn finalized(block: BlockId, parent: BlockId) -> Report {
+pub(super) fn finalized(block: BlockId, parent: BlockId) -> Report {
     Report::Finalized {
         block,
         parent,
@@ -24,8 +24,9 @@ fn finalized(block: BlockId, parent: BlockId) -> Report {
     }
 }
 
-fn after(faults: &[&str], reports: Vec<(ReplicaId, Report)>) -> Observed {
+pub(super) fn after(faults: &[&str], reports: Vec<(ReplicaId, Report)>) -> Observed {
     let mut observed = simulate(SEVEN, faults, 0.001);
+    observed.state.ended = false;
     for (replica, report) in reports {
         observed.apply(&Event::new(Time::ZERO, What::Report(replica, report)));
     }
@@ -148,7 +149,7 @@ fn percentiles_come_from_the_histogram_and_survive_storage() {
 }
 
 #[test]
-fn observed_state_does_not_grow_with_the_run() {
+fn a_keyframe_does_not_grow_with_the_run() {
     let size =
         |seconds| crate::codec::encoded_len(&simulate("replicas: 4", &[], seconds).state) as f64;
     assert!(size(600.0) < 1.1 * size(60.0));

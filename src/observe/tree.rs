@@ -20,7 +20,7 @@ pub struct Tree {
     pub tip: BlockId,
     /// When its finalized chain last grew.
     pub progressed_at: Time,
-    /// When it was last restarted or thawed.
+    /// When it was last restarted or thawed, or came out of a pause.
     pub woke_at: Option<Time>,
     pub adapted_delta: Option<Duration>,
     pub rounds: BTreeMap<Round, RoundView>,

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::frame::{Frame, Kind};
+use super::frame::{Frame, Kind, Mark};
 use super::{Recording, RecordingError};
 use crate::consensus::{Round, Time};
 use crate::event::{Event, What};
@@ -76,7 +76,15 @@ impl Player {
         let passed = frames.partition_point(|frame| frame.prefix.time <= time);
         let keyframe = frames[..passed].iter().rposition(is_usable_keyframe);
         // Reading a keyframe costs more than folding the few frames that playing on needs.
-        if time < self.position || keyframe.is_some_and(|index| index > self.next_frame + 2) {
+        let is_far = |index| index > self.next_frame + 2;
+        // Only the recorder is sure to have had all that it takes to see a violation.
+        let follows_violation = |index| {
+            let unplayed = frames.get(self.next_frame.saturating_sub(1)..index).unwrap_or_default();
+            unplayed.iter().any(|frame| frame.prefix.kind == Kind::Events(Some(Mark::Violation)))
+        };
+        if time < self.position
+            || keyframe.is_some_and(|index| is_far(index) || follows_violation(index))
+        {
             self.rewind(keyframe)?;
         }
         loop {

@@ -13,6 +13,7 @@ use super::spool::Spool;
 use crate::cluster::Run;
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::event::{Event, What};
+use crate::observe::violation::Violation;
 use crate::observe::{KEYFRAME_LAYOUT, Observed};
 
 /// A frame ends at either size. The second is about how much a killed launcher loses.
@@ -36,7 +37,7 @@ pub struct Recorder {
     now: Time,
     round: Round,
     since_keyframe: usize,
-    was_safe: bool,
+    violation: Option<Violation>,
     certified: VecDeque<BlockId>,
     proposed_in: VecDeque<Round>,
 }
@@ -71,7 +72,7 @@ impl Recorder {
             now: Time::ZERO,
             round: 0,
             since_keyframe: 0,
-            was_safe: true,
+            violation: None,
             certified: VecDeque::new(),
             proposed_in: VecDeque::new(),
         })
@@ -97,15 +98,16 @@ impl Recorder {
 
     /// Takes the next event. `observed` must have applied it already.
     pub fn push(&mut self, event: &Event, observed: &Observed) {
+        let violation = observed.state.safety.violation();
         let mark = match &event.what {
+            What::End => Some(Mark::End),
+            _ if violation != self.violation => Some(Mark::Violation),
             // Every replica reports one for each round, and one is proof enough.
             What::Report(_, Report::Certified { certificate })
                 if count_recent(&mut self.certified, certificate.block) > 0 =>
             {
                 return;
             }
-            What::End => Some(Mark::End),
-            _ if self.was_safe && !observed.is_safe() => Some(Mark::Violation),
             What::Report(_, Report::Proposed { block, .. }) => {
                 (count_recent(&mut self.proposed_in, block.round) == 1).then_some(Mark::Fork)
             }
@@ -117,8 +119,8 @@ impl Recorder {
             self.opened_at = event.at;
         }
         frame::append_event(&mut self.raw, self.now, event);
-        (self.now, self.round, self.was_safe) =
-            (event.at, observed.state.highest_round, observed.is_safe());
+        (self.now, self.round, self.violation) =
+            (event.at, observed.state.highest_round, violation);
         self.since_keyframe += 1;
         if mark.is_none() && self.raw.len() < FRAME_BYTES && self.now < self.opened_at + FRAME_SPAN
         {
@@ -128,7 +130,9 @@ impl Recorder {
         self.write(Kind::Events(mark), &raw);
         self.raw.reserve(raw.len());
         let spacing = EVENTS_PER_KEYFRAME.max(100 * observed.params().n().pow(2));
-        if self.since_keyframe >= spacing && mark != Some(Mark::End) {
+        // A player that has sought by an earlier keyframe lacks the old blocks that show a violation.
+        let is_due = self.since_keyframe >= spacing || mark == Some(Mark::Violation);
+        if is_due && mark != Some(Mark::End) {
             self.since_keyframe = 0;
             let keyframe = observed.keyframe();
             if keyframe.len() <= MAX_KEYFRAME_LEN {

@@ -138,7 +138,16 @@ impl Recording {
             observed.apply(event);
             Ok::<_, RecordingError>(())
         })?;
+        self.note_cut(&mut observed);
         Ok(observed)
+    }
+
+    /// Tells the state at the end of a recording that is cut short that the run did not end there.
+    pub(crate) fn note_cut(&self, observed: &mut Observed) {
+        if self.is_cut() {
+            let cause = "the loss of its recording's end".to_owned();
+            observed.apply(&Event::new(observed.now(), What::Interrupted { cause }));
+        }
     }
 
     /// Its faults and unasked-for halts with their times. Each ends a frame, so few frames are read.

@@ -1,5 +1,4 @@
 use std::io::Write;
-use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -11,6 +10,7 @@ use crate::consensus::{Path, Report};
 use crate::event::{Event, What};
 use crate::observe::Observed;
 use crate::session::Witness;
+use crate::stop::Stop;
 use crate::testkit;
 
 /// Bytes in memory, with room for so many.
@@ -51,7 +51,7 @@ fn record_to(tape: Tape, yaml: &str, faults: &[&str], seconds: f64, spool: u64) 
     let cluster = testkit::cluster(yaml, faults);
     let recorder = Recorder::new(cluster.run(), tape).unwrap().with_spool(spool);
     let mut witness = Witness::of(&cluster, Some(recorder));
-    witness.watch(cluster, Duration::from_secs_f64(seconds), &AtomicBool::new(false), |_| ());
+    witness.watch(cluster, Duration::from_secs_f64(seconds), &Stop::default(), |_| ());
     witness
 }
 
@@ -348,7 +348,7 @@ fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =
         Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
     let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
-    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (3, "75e2"));
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (4, "e452"));
 }
 
 proptest! {

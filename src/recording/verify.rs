@@ -6,6 +6,7 @@ use super::frame::Kind;
 use super::{Recording, RecordingError};
 use crate::cluster::{Verify, keys};
 use crate::consensus::{BlockId, Committee, Path, Report, Round, Time};
+use crate::crypto::ReplicaId;
 use crate::event::What;
 use crate::input::InputError;
 use crate::observe::{KEYFRAME_LAYOUT, Observed};
@@ -24,19 +25,46 @@ pub struct Verified {
     pub begins_after: Option<Round>,
     /// The state at its end, with the verdict on agreement.
     pub observed: Observed,
+    /// Blocks that were finalized so late that their certificates were no longer remembered.
+    pub(crate) unproved: u64,
 }
 
 struct Auditor {
     committee: Committee,
     certified: BTreeSet<BlockId>,
-    /// Certificates up to this round were dropped with the start, or are no longer remembered.
-    excused: Round,
+    /// Certificates up to this round are no longer remembered.
+    forgotten_to: Round,
     begins_after: Option<Round>,
     events: u64,
     certificates: u64,
+    unproved: u64,
 }
 
 impl Auditor {
+    /// An implicit block needs only a later certificate, since the safety monitor ties the two together.
+    fn check_finalized(
+        &mut self,
+        replica: ReplicaId,
+        block: BlockId,
+        path: Path,
+    ) -> Result<(), RecordingError> {
+        let is_proved = match path {
+            Path::Fast | Path::Slow => self.certified.contains(&block),
+            Path::Implicit => {
+                self.certified.last().is_some_and(|highest| highest.round >= block.round)
+            }
+        };
+        if is_proved || Some(block.round) <= self.begins_after {
+            return Ok(());
+        }
+        if block.round <= self.forgotten_to {
+            self.unproved += 1;
+            return Ok(());
+        }
+        let why = format!("r{replica} finalizes a block without a certificate");
+        Err(RecordingError::Forged(block.round, why))
+    }
+
     fn check(&mut self, what: &What) -> Result<(), RecordingError> {
         let forged = |round, why: &str| Err(RecordingError::Forged(round, why.to_owned()));
         match what {
@@ -55,24 +83,14 @@ impl Auditor {
                 if self.certified.len() > CERTIFIED_KEPT
                     && let Some(oldest) = self.certified.pop_first()
                 {
-                    self.excused = self.excused.max(oldest.round);
+                    self.forgotten_to = self.forgotten_to.max(oldest.round);
                 }
             }
-            What::Report(replica, Report::Finalized { block, path, .. })
-                if block.round > self.excused =>
-            {
-                let is_proved = match path {
-                    Path::Fast | Path::Slow => self.certified.contains(block),
-                    Path::Implicit => {
-                        self.certified.last().is_some_and(|highest| highest.round >= block.round)
-                    }
-                };
-                if !is_proved {
-                    return forged(
-                        block.round,
-                        &format!("r{replica} finalizes a block without a certificate"),
-                    );
-                }
+            What::Report(replica, Report::Finalized { block, path, .. }) => {
+                self.check_finalized(*replica, *block, *path)?;
+            }
+            What::Report(replica, Report::Checkpoint { block, .. }) => {
+                self.check_finalized(*replica, *block, Path::Implicit)?;
             }
             What::Report(replica, Report::Caught { evidence })
                 if !evidence.verify(&self.committee) =>
@@ -90,9 +108,7 @@ impl Auditor {
             What::Resumed(resumption) if self.events > 0 => {
                 return forged(resumption.round, "the recording begins a second time");
             }
-            What::Resumed(resumption) => {
-                (self.excused, self.begins_after) = (resumption.round, Some(resumption.round));
-            }
+            What::Resumed(resumption) => self.begins_after = Some(resumption.round),
             _ => {}
         }
         self.events += 1;
@@ -119,7 +135,8 @@ impl Recording {
         let mut auditor = Auditor {
             committee,
             certified: BTreeSet::new(),
-            excused: 0,
+            forgotten_to: 0,
+            unproved: 0,
             begins_after: None,
             events: 0,
             certificates: 0,
@@ -138,7 +155,8 @@ impl Recording {
             }
             progress(frame.prefix.time);
         }
-        let Auditor { events, certificates, begins_after, .. } = auditor;
-        Ok(Verified { events, certificates, begins_after, observed })
+        self.note_cut(&mut observed);
+        let Auditor { events, certificates, begins_after, unproved, .. } = auditor;
+        Ok(Verified { events, certificates, begins_after, observed, unproved })
     }
 }

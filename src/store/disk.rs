@@ -1,6 +1,6 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, IoSlice, Write};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -24,10 +24,29 @@ pub enum Durability {
 pub struct Disk {
     directory: PathBuf,
     durability: Durability,
-    writing: Option<(u64, File)>,
+    /// The segment that was appended to last, and its length.
+    writing: Option<(u64, File, u64)>,
     reading: Option<(u64, File)>,
     /// Two replicas on one store would each sign without the other's knowledge.
     _lock: File,
+}
+
+/// Checks that `path` still leads to `file`, and that it is `len` bytes long. Writes to a file that
+/// has been deleted succeed, and would be lost with the process.
+pub fn ensure_in_place(file: &File, path: &Path, len: u64) -> io::Result<()> {
+    let open = file.metadata()?;
+    let is_in_place = match path.metadata() {
+        Ok(named) => (named.dev(), named.ino(), named.len()) == (open.dev(), open.ino(), len),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => false,
+        Err(error) => return Err(error),
+    };
+    if is_in_place {
+        return Ok(());
+    }
+    Err(io::Error::other(format!(
+        "{} was deleted, moved or overwritten while the replica ran",
+        path.display()
+    )))
 }
 
 impl Disk {
@@ -55,6 +74,11 @@ impl Disk {
         Ok(disk)
     }
 
+    /// Whether a replica has stored anything in `directory`.
+    pub(crate) fn holds_segments(directory: &Path) -> bool {
+        segments_in(directory).is_ok_and(|segments| !segments.is_empty())
+    }
+
     fn path(&self, segment: u64) -> PathBuf {
         self.directory.join(format!("{segment:010}.log"))
     }
@@ -74,29 +98,39 @@ impl Drop for Disk {
     }
 }
 
+fn segments_in(directory: &Path) -> io::Result<Vec<(u64, u64)>> {
+    let mut segments = Vec::new();
+    for entry in fs::read_dir(directory)? {
+        let entry = entry?;
+        let name = entry.file_name();
+        if let Some(Ok(number)) = name.to_string_lossy().strip_suffix(".log").map(str::parse) {
+            segments.push((number, entry.metadata()?.len()));
+        }
+    }
+    segments.sort_unstable();
+    Ok(segments)
+}
+
 impl Medium for Disk {
     fn segments(&mut self) -> io::Result<Vec<(u64, u64)>> {
-        let mut segments = Vec::new();
-        for entry in fs::read_dir(&self.directory)? {
-            let entry = entry?;
-            let name = entry.file_name();
-            if let Some(Ok(number)) = name.to_string_lossy().strip_suffix(".log").map(str::parse) {
-                segments.push((number, entry.metadata()?.len()));
-            }
-        }
-        segments.sort_unstable();
-        Ok(segments)
+        segments_in(&self.directory)
     }
 
     fn append(&mut self, segment: u64, chunks: &[Bytes]) -> io::Result<()> {
-        let mut file = match self.writing.take() {
-            Some((open, file)) if open == segment => file,
-            _ => {
+        let (mut file, mut len) = match self.writing.take() {
+            Some((open, file, len)) if open == segment => (file, len),
+            previous => {
+                // A new segment in an emptied folder would hide that the others are gone.
+                if let Some((open, file, len)) = previous {
+                    ensure_in_place(&file, &self.path(open), len)?;
+                }
                 let file = OpenOptions::new().append(true).create(true).open(self.path(segment))?;
                 self.sync_path(&self.directory)?;
-                file
+                let len = file.metadata()?.len();
+                (file, len)
             }
         };
+        len += chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>();
         let mut slices: Vec<_> = chunks.iter().map(|chunk| IoSlice::new(chunk)).collect();
         let mut rest = &mut slices[..];
         while !rest.is_empty() {
@@ -110,7 +144,8 @@ impl Medium for Disk {
         if self.durability == Durability::PowerLoss {
             file.sync_data()?;
         }
-        self.writing = Some((segment, file));
+        ensure_in_place(&file, &self.path(segment), len)?;
+        self.writing = Some((segment, file, len));
         Ok(())
     }
 
@@ -127,6 +162,7 @@ impl Medium for Disk {
 
     fn truncate(&mut self, segment: u64, len: u64) -> io::Result<()> {
         self.reading = None;
+        self.writing.take_if(|(open, ..)| *open == segment);
         let path = self.path(segment);
         if len == 0 {
             fs::remove_file(path)?;

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::index::Place;
 use super::{Medium, StoreError};
-use crate::consensus::{Anchor, BlockId, Certificate, Evidence, Header, Record, Seal, Vote};
+use crate::consensus::{Anchor, BlockId, Certificate, Evidence, Header, Record, Round, Seal, Vote};
 use crate::crypto::{Hash, ReplicaId};
 
 const MAGIC: &[u8] = b"banyan store";
@@ -17,6 +16,13 @@ const VERSION: u8 = 1;
 /// length would look like a write that was cut short, and later votes would be forgotten.
 const PREFIX_LEN: usize = 12;
 const SECTOR_LEN: u64 = 512;
+
+/// Where a payload lies.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    pub segment: u64,
+    pub offset: u64,
+}
 
 #[derive(Clone, Copy)]
 pub struct Owner {
@@ -39,6 +45,8 @@ pub enum Entry {
     Finalized(BlockId),
     Caught(Arc<Evidence>),
     Anchored(Anchor),
+    /// Blocks up to this round were given up before they were finalized.
+    GaveUp(Round),
 }
 
 impl Entry {
@@ -60,10 +68,10 @@ impl Entry {
         (entry, None)
     }
 
-    /// `None` for a block, whose payload is read only when it is needed.
+    /// `None` for a block, whose payload is read only when it is needed, and for the store's own notes.
     pub fn into_record(self) -> Option<Record> {
         Some(match self {
-            Self::Block(..) => return None,
+            Self::Block(..) | Self::GaveUp(_) => return None,
             Self::Entered(certificate) => Record::Entered(certificate),
             Self::Parent(certificate) => Record::Parent(certificate),
             Self::Voted(vote) => Record::Voted(vote),
@@ -190,16 +198,11 @@ impl<'a> Reader<'a> {
         let mut end = place.offset;
         if let Entry::Block(header, _) = &entry {
             end += u64::from(header.payload_len());
-            // Only the last payload can be torn; the others are checked when they are read.
-            let is_last =
-                self.read(end, PREFIX_LEN)?.is_none_or(|next| next[..] == [0; PREFIX_LEN]);
-            if is_last {
-                let Some(payload) = self.read(place.offset, header.payload_len() as usize)? else {
-                    return Ok(None);
-                };
-                if !header.matches(&payload.into()) {
-                    return self.torn_or_damaged(end);
-                }
+            let Some(payload) = self.read(place.offset, header.payload_len() as usize)? else {
+                return Ok(None);
+            };
+            if !header.matches(&payload.into()) {
+                return self.torn_or_damaged(end);
             }
         }
         self.offset = end;

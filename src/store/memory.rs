@@ -18,6 +18,11 @@ fn length(segment: &Segment) -> u64 {
 }
 
 impl Memory {
+    /// The newest segment's number and length.
+    pub(crate) fn end(&self) -> Option<(u64, u64)> {
+        self.lock().last_key_value().map(|(&number, segment)| (number, length(segment)))
+    }
+
     fn lock(&self) -> MutexGuard<'_, BTreeMap<u64, Segment>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -1,7 +1,7 @@
 //! A replica's durable memory: what it signed, and the blocks it keeps for its peers.
 //!
 //! The store is an append-only log in numbered segments. Each segment opens with a summary of the
-//! replica's state, so a segment whose blocks are all past retention is simply deleted.
+//! replica's state, so a segment whose blocks are no longer kept is simply deleted.
 
 mod disk;
 mod format;
@@ -15,9 +15,10 @@ use std::io;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use disk::ensure_in_place;
 pub use disk::{Disk, Durability};
-use format::{Entry, Owner};
-use index::{Index, Place};
+use format::{Entry, Owner, Place};
+use index::Index;
 pub use memory::Memory;
 
 use crate::consensus::{
@@ -45,6 +46,9 @@ pub trait Medium: Send {
 }
 
 /// How much of the finalized chain is kept for peers that fall behind. The tighter limit holds.
+///
+/// Blocks that are not finalized yet may take up as much again, plus 16 rounds of full blocks from every
+/// replica. At least 16,384 are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Retention {
     /// The number of blocks.
@@ -98,20 +102,20 @@ impl Store {
         signer: &Signer,
         retention: Retention,
     ) -> Result<Self, StoreError> {
+        let config = signer.committee().config();
+        let bytes_per_round = config.params.n() as u64 * u64::from(config.max_payload);
         let mut store = Self {
             medium: Box::new(medium),
             owner: Owner { cluster: signer.committee().identity(), replica: signer.id() },
             saved: Saved::default(),
-            index: Index::new(retention),
+            index: Index::new(retention, bytes_per_round),
             segments: Vec::new(),
             written_bytes: 0,
             written_records: 0,
         };
         let segments = store.medium.segments()?;
-        let mut redundant = Vec::new();
         for (position, &(segment, len)) in segments.iter().enumerate() {
-            let (whole, has_news) = store.replay(segment, len)?;
-            redundant.extend((whole > 0 && !has_news).then_some(segment));
+            let whole = store.replay(segment, len)?;
             if whole < len && position + 1 < segments.len() {
                 return Err(StoreError::Damaged { segment, offset: whole });
             }
@@ -127,33 +131,37 @@ impl Store {
             }
         }
         store.start_segment()?;
-        // Each start opens a segment, so a replica that fails at every start would pile them up.
-        for segment in store.segments.extract_if(.., |segment| redundant.contains(segment)) {
-            store.medium.truncate(segment, 0)?;
-        }
         Ok(store)
     }
 
-    /// Returns how many bytes of the segment are whole entries, and whether they add to the earlier ones.
-    fn replay(&mut self, segment: u64, len: u64) -> Result<(u64, bool), StoreError> {
+    /// Returns how many bytes of the segment are whole entries.
+    fn replay(&mut self, segment: u64, len: u64) -> Result<u64, StoreError> {
         let mut reader = format::Reader::new(self.medium.as_mut(), segment, len);
         if !reader.check_opening(self.owner)? {
-            return Ok((0, false));
+            return Ok(0);
         }
-        let (before, mut has_blocks) = (self.saved.clone(), false);
         while let Some((entry, place)) = reader.next_entry()? {
-            has_blocks |= matches!(entry, Entry::Block(..));
             self.index.apply(&entry, place);
             if let Some(record) = entry.into_record() {
                 self.saved.apply(&record);
             }
         }
-        Ok((reader.offset(), has_blocks || self.saved != before))
+        Ok(reader.offset())
     }
 
     /// What the replica restarts from.
     pub fn saved(&self) -> &Saved {
         &self.saved
+    }
+
+    /// The identity of the cluster that it belongs to.
+    pub(crate) fn cluster(&self) -> crate::crypto::Hash {
+        self.owner.cluster
+    }
+
+    /// Whether so much waits to be finalized that new blocks should be empty.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.index.is_crowded()
     }
 
     pub(crate) fn saved_mut(&mut self) -> &mut Saved {
@@ -165,16 +173,15 @@ impl Store {
         if records.is_empty() {
             return Ok(());
         }
-        self.write(Vec::new(), records)?;
+        self.write(format::Writer::new(Vec::new(), self.written_bytes), records)?;
         if self.written_bytes >= SEGMENT_BYTES || self.written_records >= SEGMENT_RECORDS {
             self.start_segment()?;
         }
         Ok(())
     }
 
-    fn write(&mut self, opening: Vec<u8>, records: &[Record]) -> Result<(), StoreError> {
+    fn write(&mut self, mut writer: format::Writer, records: &[Record]) -> Result<(), StoreError> {
         let segment = *self.segments.last().expect("an open store has a segment");
-        let mut writer = format::Writer::new(opening, self.written_bytes);
         for record in records {
             let (entry, payload) = Entry::of(record);
             let offset = writer.push(&entry, payload);
@@ -190,10 +197,14 @@ impl Store {
         let newest = self.segments.last().map_or(0, |last| last.saturating_add(1));
         self.segments.push(newest);
         (self.written_bytes, self.written_records) = (0, 0);
-        self.write(format::opening(self.owner), &self.saved.summary())?;
-        let needed = self.index.oldest_segment().unwrap_or(newest);
-        while self.segments[0] < needed {
-            self.medium.truncate(self.segments.remove(0), 0)?;
+        let mut writer = format::Writer::new(format::opening(self.owner), 0);
+        if let Some(round) = self.index.given_up() {
+            writer.push(&Entry::GaveUp(round), None);
+        }
+        self.write(writer, &self.saved.summary())?;
+        let needed = self.index.needed_segments();
+        for spare in self.segments.extract_if(.., |old| *old != newest && !needed.contains(old)) {
+            self.medium.truncate(spare, 0)?;
         }
         Ok(())
     }
@@ -218,6 +229,17 @@ impl Store {
     /// most, unless a single block is larger.
     pub fn answer(&mut self, query: &Query, bytes: usize) -> Result<Option<Message>, StoreError> {
         let floor = self.index.floor();
+        let first_wanted = match query {
+            Query::Block(_) => None,
+            Query::Headers { tip, .. } => Some(tip),
+            Query::Payloads(ids) => ids.first(),
+        };
+        if let Some((&wanted, given_up)) = first_wanted.zip(self.index.given_up())
+            && wanted.round <= given_up
+            && self.index.get(wanted).is_none()
+        {
+            return Ok(Some(Message::Pruned { floor: given_up + 1 }));
+        }
         Ok(match query {
             Query::Block(id) => self.block(*id)?.and_then(|Block { header, seal, payload }| {
                 Some(Message::Fetched(SignedHeader { header, seal: seal? }, payload))

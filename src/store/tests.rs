@@ -261,3 +261,80 @@ fn a_greedy_peer_gets_its_share_of_the_answers_and_no_more() {
     assert!((1_000_000..1_250_000).contains(&greedy), "{greedy} bytes in ten deltas");
     assert!(bytes_for(2, 10 * DELTA) > 0);
 }
+
+#[test]
+fn a_changed_byte_in_any_payload_is_found_on_opening() {
+    let mut memory = Memory::default();
+    finalize_chain(&mut open(memory.clone(), Retention::default()).unwrap(), 5, 100);
+    let len = memory.segments().unwrap()[0].1 as usize;
+    let bytes = memory.read(0, 0, len).unwrap();
+    for filling in 1..5 {
+        let mut damaged = bytes.to_vec();
+        damaged[50 + bytes.windows(100).position(|payload| payload == [filling; 100]).unwrap()] ^=
+            1;
+        let error = open(holding(damaged), Retention::default()).err().unwrap();
+        assert!(matches!(error, StoreError::Damaged { segment: 0, .. }), "{error}");
+    }
+}
+
+#[test]
+fn a_store_that_is_deleted_moved_or_emptied_takes_no_more_writes() {
+    let losses: [fn(&std::path::Path) -> io::Result<()>; 4] = [
+        |store| std::fs::remove_dir_all(store),
+        |store| std::fs::rename(store, store.with_extension("old")),
+        |store| std::fs::remove_file(store.join("0000000000.log")),
+        |store| std::fs::write(store.join("0000000000.log"), ""),
+    ];
+    for lose in losses {
+        let home = tempfile::tempdir().unwrap();
+        let path = home.path().join("store");
+        let mut store =
+            open(Disk::open(&path, Durability::Process).unwrap(), Retention::default()).unwrap();
+        let tip = finalize_chain(&mut store, 2, 1)[2];
+        lose(&path).unwrap();
+        let error = store.append(&[Record::Block(child(tip, 1))]).unwrap_err().to_string();
+        assert!(
+            error.contains("store/0000000000.log was deleted, moved or overwritten"),
+            "{error}"
+        );
+    }
+}
+
+/// Goes through rounds that each have a block and none of which is finalized.
+fn leave_undecided(store: &mut Store, rounds: usize, payload_len: usize) -> Vec<BlockId> {
+    let mut ids = vec![store.saved().tip()];
+    for _ in 0..rounds {
+        let block = child(*ids.last().unwrap(), payload_len);
+        ids.push(block.header.id());
+        let entered = Record::Entered(Arc::new(Certificate::new(block.header.id(), Vec::new())));
+        store.append(&[Record::Block(block), entered]).unwrap();
+    }
+    ids
+}
+
+#[test]
+fn blocks_that_are_not_finalized_have_a_ceiling_and_peers_are_told_what_is_gone() {
+    let retention = Retention { blocks: 8, bytes: 10_000_000 };
+    // Sixteen rounds of four blocks of 1 MiB come on top of the bytes.
+    for (rounds, payload_len, kept) in
+        [(150, 1_000_000, 77), (30_000, 1, 16_384), (40, 3_000_000, 33)]
+    {
+        let mut memory = Memory::default();
+        let mut store = open(memory.clone(), retention).unwrap();
+        let finalized = finalize_chain(&mut store, 3, 1);
+        let ids = leave_undecided(&mut store, rounds, payload_len);
+        let bytes: u64 = memory.segments().unwrap().iter().map(|(_, len)| len).sum();
+        assert!(bytes < (kept * (payload_len + 500)) as u64 + 3 * SEGMENT_BYTES, "{bytes}");
+        assert!(memory.segments().unwrap().len() <= 14);
+
+        for mut store in [store, open(memory.clone(), retention).unwrap()] {
+            let (gone, oldest) = (ids[rounds - kept], ids[rounds - kept + 1]);
+            let mut answer = |query| store.answer(&query, usize::MAX).unwrap().unwrap();
+            let pruned = Message::Pruned { floor: oldest.round };
+            assert_eq!(answer(Query::Headers { tip: gone, above: 3 }), pruned);
+            assert_eq!(answer(Query::Payloads(vec![gone])), pruned);
+            assert!(matches!(answer(Query::Payloads(vec![oldest])), Message::Payloads(_)));
+            assert!(matches!(answer(Query::Payloads(vec![finalized[1]])), Message::Payloads(_)));
+        }
+    }
+}

@@ -8,11 +8,12 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The report's figures, each with a JSON pointer's slashes as dots.
-const FIGURES: [&str; 25] = [
+const FIGURES: [&str; 26] = [
     "safety",
     "liveness",
     "beyond_f",
     "cpu_bound",
+    "ended_early",
     "finalized_height",
     "blocks.fast",
     "blocks.slow",
@@ -94,9 +95,9 @@ fn value(figure: &str, text: &str) -> Result<Value, String> {
         input::choose("verdict", text, &choices).map(Value::from)
     };
     match text.parse::<f64>() {
-        _ if figure == "safety" => verdict(&["ok", "violated"]),
-        _ if figure == "liveness" => verdict(&["ok", "expected-stall", "failed"]),
-        _ if matches!(figure, "beyond_f" | "cpu_bound") => {
+        _ if figure == "safety" => verdict(&["ok", "undecided", "violated"]),
+        _ if figure == "liveness" => verdict(&["ok", "expected-stall", "undecided", "failed"]),
+        _ if matches!(figure, "beyond_f" | "cpu_bound" | "ended_early") => {
             input::choose("answer", text, &[("true", true), ("false", false)]).map(Value::from)
         }
         Ok(number) if figure == "fast_share" && number > 1.0 => {

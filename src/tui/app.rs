@@ -78,10 +78,10 @@ impl App {
             self.ui.notice.take_if(|notice| notice.shown_at.elapsed() > NOTICE_FOR).is_some();
         has_changed |=
             self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.deck, &mut self.ui));
-        let fork = self
-            .deck
-            .view(|observed, _| (!observed.is_safe()).then_some(observed.state.safety.fork));
-        if let Some(fork) = fork.filter(|_| !self.has_shown_violation) {
+        let (is_safe, is_settled, fork) = self.deck.view(|observed, _| {
+            (observed.is_safe(), observed.has_settled_violation(), observed.state.safety.fork)
+        });
+        if is_settled && !self.has_shown_violation {
             // Over TCP the cluster has run on, so go back to the moment.
             if self.deck.is_playing() {
                 let stopped = self.deck.toggle_pause().and_then(|_| {
@@ -93,7 +93,7 @@ impl App {
             }
             (self.ui.popup, has_changed) = (Some(Popup::Violation), true);
         }
-        self.has_shown_violation = fork.is_some();
+        self.has_shown_violation = is_settled || (self.has_shown_violation && !is_safe);
         self.should_quit |= self.deck.live.as_ref().is_some_and(|live| live.is_finished());
         has_changed
     }

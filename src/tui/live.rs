@@ -10,7 +10,7 @@ use crate::consensus::Time;
 use crate::event::Event;
 use crate::fault::Fault;
 use crate::observe::Observed;
-use crate::session::Witness;
+use crate::session::{Witness, ending};
 
 /// How often a paced simulation moves on.
 const TICK: Duration = Duration::from_millis(10);
@@ -31,6 +31,8 @@ pub struct Shared {
     pub goal: Option<Goal>,
     /// Runs flat out up to this time or its goal, and pauses there.
     pub rush_until: Option<Time>,
+    /// The signal that ends the run, if one does.
+    signal: Option<&'static str>,
 }
 
 enum Request {
@@ -65,6 +67,7 @@ impl Live {
             speed: 1.0,
             goal: None,
             rush_until: None,
+            signal: None,
         }));
         let (requests, received) = mpsc::channel();
         let until = until.unwrap_or(crate::observe::LATEST_TIME);
@@ -109,7 +112,8 @@ impl Live {
     }
 
     /// Stops the cluster and waits until it is gone.
-    pub fn stop(self) -> Witness {
+    pub fn stop(self, signal: Option<&'static str>) -> Witness {
+        self.lock().signal = signal;
         drop(self.requests);
         if let Err(panic) = self.thread.join() {
             std::panic::resume_unwind(panic);
@@ -157,8 +161,12 @@ impl Driver {
                 Duration::ZERO
             };
         }
-        let end = self.cluster.stop();
-        lock(&self.shared).witness.take(&end);
+        let (end, mut shared) = (self.cluster.stop(), lock(&self.shared));
+        // Quitting is the usual end of a run that was given no duration.
+        let quitting =
+            (self.until < crate::observe::LATEST_TIME).then_some("quitting the dashboard");
+        let cause = shared.signal.or(quitting).filter(|_| end.at < self.until);
+        ending(end, cause).iter().for_each(|event| shared.witness.take(event));
     }
 
     /// Moves virtual time on for one tick, and says how long to wait before the next.
@@ -198,7 +206,7 @@ impl Driver {
             }
         }
         let shared = &mut *lock(&self.shared);
-        let was_safe = shared.witness.observed.is_safe();
+        let was_settled = shared.witness.observed.has_settled_violation();
         events.iter().for_each(|event| shared.witness.take(event));
         if let Some(companion) = &mut shared.companion {
             alongside.iter().for_each(|event| companion.apply(event));
@@ -216,7 +224,10 @@ impl Driver {
             observed.state.now = now;
         }
         let pauses = self.is_simulated
-            && (has_arrived || (was_safe && !observed.is_safe() && shared.rush_until.is_none()));
+            && (has_arrived
+                || (!was_settled
+                    && observed.has_settled_violation()
+                    && shared.rush_until.is_none()));
         if pauses {
             (shared.is_playing, shared.rush_until) = (false, None);
         }

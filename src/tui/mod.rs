@@ -15,7 +15,6 @@ mod tutor;
 pub mod ui;
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
@@ -31,6 +30,7 @@ use crate::lab::lesson::Lesson;
 use crate::observe::Observed;
 use crate::recording::Player;
 use crate::session::Witness;
+use crate::stop::Stop;
 use crate::topology::Topology;
 use app::App;
 use deck::Deck;
@@ -60,12 +60,12 @@ pub fn run_live(
     witness: Witness,
     until: Option<Time>,
     look: Look,
-    stop: &AtomicBool,
+    stop: &Stop,
 ) -> io::Result<Ending> {
     Ok(run(App::new(Deck::live(cluster, None, witness, until, true)?), look, stop))
 }
 
-pub fn run_replay(player: Player, is_paused: bool, look: Look, stop: &AtomicBool) -> Ending {
+pub fn run_replay(player: Player, is_paused: bool, look: Look, stop: &Stop) -> Ending {
     run(App::new(Deck::replay(player, !is_paused)), look, stop)
 }
 
@@ -74,17 +74,17 @@ pub fn run_lesson(
     lesson: Lesson,
     first: usize,
     look: Look,
-    stop: &AtomicBool,
+    stop: &Stop,
 ) -> Result<Ending, StartError> {
     Ok(run(tutor::open(lesson, first)?, look, stop))
 }
 
-fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
+fn run(mut app: App, look: Look, stop: &Stop) -> Ending {
     // The cluster must be stopped even after a panic, or its stores would stay behind.
     let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         show(&mut app, look.with_environment(), stop)
     }));
-    let (witness, saves) = app.deck.finish();
+    let (witness, saves) = app.deck.finish(stop.signal());
     let error = shown.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err();
     let failed_save = saves
         .iter()
@@ -100,10 +100,10 @@ fn run(mut app: App, look: Look, stop: &AtomicBool) -> Ending {
     }
 }
 
-fn show(app: &mut App, look: Look, stop: &AtomicBool) -> io::Result<()> {
+fn show(app: &mut App, look: Look, stop: &Stop) -> io::Result<()> {
     let mut terminal = Terminal::open()?;
     let mut is_stale = true;
-    while !app.should_quit && !stop.load(Ordering::Relaxed) && terminal.is_ours() {
+    while !app.should_quit && !stop.is_requested() && terminal.is_ours() {
         let was_busy = app.deck.is_busy();
         is_stale |= terminal.follow_job_control()? | app.tick();
         if is_stale {

@@ -241,7 +241,7 @@ impl Tutor {
     /// A simulation repeats itself, so any step is reached by running its scene from the start.
     fn go_to(&mut self, target: usize, deck: &mut Deck, ui: &mut Ui) -> Answer {
         let (index, fresh) = stage_for(&self.lesson, target).map_err(|error| error.to_string())?;
-        std::mem::replace(deck, fresh).finish();
+        std::mem::replace(deck, fresh).finish(None);
         *ui = deck.view(|observed, _| Ui::new(&observed.run.topology));
         (self.index, self.target, self.verdict) = (index, target, None);
         self.begin(deck, ui);

@@ -1,6 +1,7 @@
 //! Helpers shared by the integration tests.
 #![allow(dead_code, reason = "each test binary uses some of them")]
 
+pub mod deployment;
 pub mod shell;
 pub mod terminal;
 

@@ -12,6 +12,10 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 
 impl Replica {
     pub(super) fn receive(&mut self, from: ReplicaId, message: &Message) -> Result<(), Rejection> {
+        // A forger is one of the `f` faulty replicas, so the protocol can do without it.
+        if self.forgers.contains(from) && message.is_signed() {
+            return Ok(());
+        }
         match message {
             Message::Block(signed, payload) => {
                 return self.admit_block(from, signed, payload.as_ref());
@@ -69,10 +73,6 @@ impl Replica {
         let SignedHeader { header, seal } = signed;
         let (block, proposer) = (header.id(), header.proposer());
         let committee = self.committee().clone();
-        let has_forged = self.has_forged(from);
-        if has_forged && seal.beacon != self.beacon_value(block.round) {
-            return Err(Rejection::OverQuota);
-        }
         self.admit_value(block.round, seal.beacon)?;
         if self.proposer(block.round, block.rank) != Some(proposer) {
             return Err(Rejection::WrongProposer);
@@ -87,15 +87,14 @@ impl Replica {
         // The quota comes before the signatures, so that it bounds the checking too.
         let pool = self.pools.entry(block.round).or_default();
         let is_certified = pool.get(block).is_some_and(|candidate| candidate.notarized);
-
-        let may_enter = if is_certified { !has_forged } else { pool.introduce(from, block.rank) };
+        let may_enter = is_certified || pool.introduce(from, block.rank);
         let rivals = pool.candidates.iter().filter(|other| other.id.rank == block.rank);
         let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
 
         if may_enter && !committee.is_sealed(signed) {
             return Err(Rejection::BadSignature);
         }
-        if let Some(rival) = rival.filter(|_| may_enter || !has_forged) {
+        if let Some(rival) = rival {
             self.accuse(Evidence::of_blocks(proposer, [rival, (block, seal.signature)]))?;
         }
         may_enter.then_some(()).ok_or(Rejection::OverQuota)
@@ -144,7 +143,7 @@ impl Replica {
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.unsettle(block);
         }
-        if let Some(earlier) = conflict.filter(|_| !self.has_forged(from)) {
+        if let Some(earlier) = conflict {
             self.accuse(Evidence::of_votes(from, [earlier, vote]))?;
         }
         match cast {
@@ -160,11 +159,6 @@ impl Replica {
             self.report(Report::Heard { block, kind, voters: ReplicaSet::only(from), from });
         }
         is_new
-    }
-
-    /// A peer that has forged once gets no more of this round's processor time than its quota.
-    fn has_forged(&self, peer: ReplicaId) -> bool {
-        self.current.rejected.contains(&(peer, Rejection::BadSignature))
     }
 
     fn admit_certificate(
@@ -184,15 +178,22 @@ impl Replica {
         let is_stale = block.round < self.oldest_round()
             && self.anchor.raised_by(protocol, certificate).is_none();
         let teaches_nothing = !finalizes_more && (is_known || is_stale);
-        if teaches_nothing || self.has_forged(from) {
+        if teaches_nothing {
             return Ok(());
         }
-        certificate.check_signatures(self.committee())?;
+        if certificate.has_split_votes() {
+            return Err(Rejection::Malformed);
+        }
+        let trimmed = certificate.trimmed(self.committee(), standing);
+        let certificate = trimmed.map_or_else(|| certificate.clone(), Arc::new);
+        if self.committee().rules.checks_signatures {
+            certificate.check_signatures(self.committee())?;
+        }
         for votes in &certificate.votes {
             let (kind, voters) = (votes.kind, votes.aggregate.signers);
             self.report(Report::Heard { block: votes.block, kind, voters, from });
         }
-        self.learn(certificate.clone(), standing);
+        self.learn(certificate, standing);
         Ok(())
     }
 

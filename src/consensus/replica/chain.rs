@@ -184,9 +184,12 @@ impl Replica {
         let pruned = search.floors.values().filter(|&&floor| floor > height + 1).count();
         let reached = (height, self.chain.pending.len());
         let has_advanced = std::mem::replace(&mut search.reached, reached) != reached;
-        let is_past_retention = !has_advanced
-            && pruned > params.f()
-            && search.attempts >= (2 * params.f() + 2).min(params.n());
+        let rules = self.committee().rules;
+        let is_believed = match rules.doubts_pruning {
+            true => pruned > params.f() && search.attempts >= (2 * params.f() + 2).min(params.n()),
+            false => pruned > 0,
+        };
+        let is_past_retention = !has_advanced && is_believed;
         if is_past_retention || self.chain.highest_round() - height > limits::CHAIN_GAP {
             return self.resume_from_checkpoint();
         }
@@ -201,8 +204,10 @@ impl Replica {
         // Votes can be lies, so after a few attempts it is everyone's turn.
         let voters = self.voters_for(&query).filter(|_| search.attempts < ATTEMPTS_AT_VOTERS);
         let source = voters.and_then(|voters| (voters & willing).next_after(self.chain.source));
-        self.chain.source =
-            source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
+        if rules.changes_source || self.chain.source == self.me() {
+            self.chain.source =
+                source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
+        }
         // Its own store may be the last to hold a block.
         if search.attempts == 0 || search.is_awaiting_answer || has_advanced {
             self.out.lookups.push((self.me(), query.clone()));
@@ -241,11 +246,12 @@ impl Replica {
     pub(super) fn receive_headers(&mut self, from: ReplicaId, headers: &[Header]) {
         self.chain.note_answer(from, self.now);
         for header in headers {
-            let id = header.id();
-            if self.chain.search.is_some()
-                && id == self.chain.frontier()
-                && id.round > self.chain.tip.round
-            {
+            let (id, wanted) = (header.id(), self.chain.frontier());
+            let is_wanted = match self.committee().rules.checks_headers {
+                true => id == wanted,
+                false => id.round == wanted.round,
+            };
+            if self.chain.search.is_some() && is_wanted && id.round > self.chain.tip.round {
                 self.chain.pending.push_front(header.clone());
             }
         }

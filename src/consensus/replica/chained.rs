@@ -13,7 +13,7 @@ use crate::consensus::{
     BlockId, Certificate, Committee, Config, Header, Message, Payload, Protocol, Round, Time, Vote,
     VoteKind,
 };
-use crate::crypto::ReplicaSet;
+use crate::crypto::{ReplicaId, ReplicaSet};
 
 pub struct Chained;
 
@@ -68,6 +68,11 @@ impl Engine for Chained {
         (!has_timed_out).then(|| current.started + replica.delta() * deltas)
     }
 
+    fn vote_collector(&self, replica: &Replica) -> Option<ReplicaId> {
+        let next_leader = replica.proposer(replica.round() + 1, 0);
+        next_leader.filter(|_| replica.config().protocol == Protocol::HotStuff)
+    }
+
     /// Each turn of the rotation has three honest leaders in a row. A beacon nearly always draws three in 48.
     fn longest_dry_spell(&self, committee: &Committee) -> Round {
         committee.beacon().map_or(committee.config().params.n() as Round + 3, |_| 48)
@@ -80,7 +85,11 @@ impl Replica {
         if block == BlockId::GENESIS {
             return Some(None);
         }
-        self.certificate_of(block)?.ancestry.first().map(Some)
+        match self.certificate_of(block) {
+            Some(certificate) => certificate.ancestry.first().map(Some),
+            None if self.committee().rules.checks_parent => None,
+            None => Some(Some(&self.candidate(block)?.signed.as_ref()?.header)),
+        }
     }
 
     fn ancestry(&self, block: BlockId) -> Option<Vec<Header>> {
@@ -92,9 +101,9 @@ impl Replica {
     }
 
     fn deserves_vote(&self, candidate: &Candidate) -> bool {
-        let (Some(signed), Some(_)) = (&candidate.signed, &candidate.payload) else { return false };
-        self.notarized_header(signed.header.parent()).is_some_and(|parent| {
-            parent.map_or(0, Header::height).checked_add(1) == Some(signed.header.height())
+        let Some(header) = self.whole_header(candidate) else { return false };
+        self.notarized_header(header.parent()).is_some_and(|parent| {
+            parent.map_or(0, Header::height).checked_add(1) == Some(header.height())
                 && (self.committee().rules.anchor)(&self.anchor, self.config().protocol, parent)
         })
     }
@@ -106,9 +115,7 @@ impl Replica {
         let Some(block) = self.current_candidates().iter().find(|c| self.deserves_vote(c)) else {
             return false;
         };
-        let collector = self
-            .proposer(self.round() + 1, 0)
-            .filter(|_| self.config().protocol == Protocol::HotStuff);
+        let collector = Chained.vote_collector(self);
         let audience =
             collector.map_or(self.peers(), |leader| ReplicaSet::only(leader) & self.peers());
         self.vote_for(block.id, VoteKind::Notarize, audience);

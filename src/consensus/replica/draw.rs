@@ -57,7 +57,8 @@ impl Replica {
             return Ok(());
         }
         draw.shares.push((from, share));
-        match beacon.combine(&committee.beacon_statement(round), &draw.shares) {
+        let statement = committee.beacon_statement(round);
+        match (committee.rules.combine_shares)(beacon, &statement, &draw.shares) {
             Ok(value) => self.adopt_value(round, value),
             Err(forgers) => {
                 draw.shares.retain(|(id, _)| !forgers.contains(*id));

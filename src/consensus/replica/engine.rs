@@ -4,6 +4,7 @@ use super::Replica;
 use super::chained::Chained;
 use super::ranked::Ranked;
 use crate::consensus::{BlockId, Committee, Config, Header, Payload, Protocol, Round, Time, Vote};
+use crate::crypto::ReplicaId;
 
 /// When to propose, vote and leave a round. Admitting, relaying, storing, resending, fetching and
 /// delivering are the [`Replica`]'s, and so the same for every protocol.
@@ -28,15 +29,24 @@ pub trait Engine {
     /// When the passing of time next enables a rule.
     fn deadline(&self, replica: &Replica) -> Option<Time>;
 
+    /// The one replica to which this round's votes go, if they do not go to all.
+    fn vote_collector(&self, _replica: &Replica) -> Option<ReplicaId> {
+        None
+    }
+
     /// The most rounds that `f` faulty leaders can keep from being finalized while `delta` holds.
     fn longest_dry_spell(&self, committee: &Committee) -> Round;
 }
 
+pub fn of(protocol: Protocol) -> &'static dyn Engine {
+    match protocol {
+        Protocol::Banyan | Protocol::Icc => &Ranked,
+        Protocol::HotStuff | Protocol::Streamlet => &Chained,
+    }
+}
+
 impl Replica {
     pub(super) fn engine(&self) -> &'static dyn Engine {
-        match self.config().protocol {
-            Protocol::Banyan | Protocol::Icc => &Ranked,
-            Protocol::HotStuff | Protocol::Streamlet => &Chained,
-        }
+        of(self.config().protocol)
     }
 }

@@ -59,6 +59,8 @@ pub struct Replica {
     proposals: BTreeMap<Round, Time>,
     resend: resend::Timer,
     allowance: fetch::Allowance,
+    /// Peers that have sent a wrong signature. None of theirs is checked again.
+    forgers: ReplicaSet,
     /// The first evidence of each offence by each culprit.
     evidence: Vec<Arc<Evidence>>,
     out: Output,
@@ -99,10 +101,12 @@ impl Current {
 impl Replica {
     /// Starts a replica from what it stored, or from `Saved::default()` the first time.
     pub fn new(signer: Signer, saved: &Saved, now: Time) -> Self {
+        let config = *signer.committee().config();
+        let longest_dry_spell = engine::of(config.protocol).longest_dry_spell(signer.committee());
         let mut replica = Self {
-            resend: resend::Timer::new(now, signer.committee().config().delta),
+            resend: resend::Timer::new(now, config.delta),
             chain: chain::Chain::new(saved.tip, signer.id()),
-            bound: Bound::new(signer.committee().config().delta),
+            bound: Bound::new(config.delta, config.params.f(), longest_dry_spell),
             anchor: saved.anchor.clone(),
             unsettled: Vec::new(),
             signer,
@@ -111,6 +115,7 @@ impl Replica {
             pools: BTreeMap::new(),
             proposals: BTreeMap::new(),
             allowance: fetch::Allowance::default(),
+            forgers: ReplicaSet::EMPTY,
             evidence: saved.evidence.clone(),
             out: Output::default(),
         };
@@ -133,6 +138,7 @@ impl Replica {
         self.now = self.now.max(now);
         let members = self.config().params.replicas();
         for (from, message) in messages.into_iter().filter(|(from, _)| members.contains(*from)) {
+            self.note_heard(from);
             if let Err(reason) = self.receive(from, message) {
                 self.reject(from, reason);
             }
@@ -278,6 +284,9 @@ impl Replica {
     }
 
     fn reject(&mut self, from: ReplicaId, reason: Rejection) {
+        if reason == Rejection::BadSignature {
+            self.forgers.insert(from);
+        }
         if !self.current.rejected.contains(&(from, reason)) {
             self.current.rejected.push((from, reason));
             self.report(Report::Rejected { from, reason });

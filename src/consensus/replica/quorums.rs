@@ -38,8 +38,10 @@ impl Replica {
 
     /// Adopts a certificate of checked votes, if they suffice by the test that peers will apply.
     pub(super) fn certify(&mut self, certificate: Certificate) -> bool {
-        let standing = certificate.claim(self.committee());
-        standing.map(|standing| self.learn(Arc::new(certificate), standing)).is_ok()
+        let Ok(standing) = certificate.claim(self.committee()) else { return false };
+        let certificate = certificate.trimmed(self.committee(), standing).unwrap_or(certificate);
+        self.learn(Arc::new(certificate), standing);
+        true
     }
 
     pub(super) fn mark_notarized(&mut self, block: BlockId) {

@@ -62,20 +62,19 @@ impl Engine for Ranked {
 
 impl Replica {
     /// The proposal delay and the notarization delay are the same.
-    fn turn_of(&self, rank: Rank) -> Time {
+    pub(super) fn turn_of(&self, rank: Rank) -> Time {
         self.current.started + self.delta() * 2 * u32::from(rank)
     }
 
     /// A block is valid if it is whole and extends a notarized and unlocked block. A notarization
     /// implies the latter, since honest replicas are among its signers.
     fn is_valid(&self, candidate: &Candidate) -> bool {
-        let (Some(signed), Some(_)) = (&candidate.signed, &candidate.payload) else {
-            return false;
-        };
-        let parent = signed.header.parent();
+        let Some(header) = self.whole_header(candidate) else { return false };
+        let parent = header.parent();
         parent == self.current.parent()
             || candidate.notarized
             || self.certificate_of(parent).is_some()
+            || !self.committee().rules.checks_parent
     }
 
     /// A valid block of the lowest rank that still lacks this replica's vote, and when that is due.
@@ -155,8 +154,9 @@ impl Replica {
     }
 
     fn finalize(&mut self, block: BlockId) -> bool {
+        let rules = &self.committee().rules;
         let fast =
-            (block.rank == 0).then_some((VoteKind::Fast, self.committee().rules.fast_quorum));
+            (block.rank <= rules.highest_fast_rank).then_some((VoteKind::Fast, rules.fast_quorum));
         let slow = (VoteKind::Finalize, self.config().params.quorum());
         for (kind, quorum) in fast.into_iter().chain([slow]) {
             if self.holds_once_checked(block, &[kind], |c| c.heard(kind).len() >= quorum) {

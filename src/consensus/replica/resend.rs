@@ -10,12 +10,20 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 pub struct Timer {
     pub due: Time,
     pause: Duration,
+    /// Under an adaptive bound, the peers that have been heard since the pause last doubled.
+    heard: ReplicaSet,
+    doublings: u32,
 }
 
 impl Timer {
     pub fn new(now: Time, delta: Duration) -> Self {
         let pause = limits::first_resend_pause(delta);
-        Self { due: now + pause, pause }
+        Self { due: now + pause, pause, heard: ReplicaSet::EMPTY, doublings: 0 }
+    }
+
+    /// Lost messages hardly ever take so many resends among replicas that hear each other.
+    pub fn is_congested(&self) -> bool {
+        self.doublings >= 4
     }
 }
 
@@ -24,10 +32,33 @@ impl Replica {
         if self.now < self.resend.due {
             return;
         }
-        let pause = (self.resend.pause * 3 / 2).min(limits::longest_resend_pause(self.delta()));
-        self.resend = Timer { due: self.now + pause, pause };
+        self.lengthen_pause();
+        self.resend.due = self.now + self.resend.pause;
         self.report(Report::Resent { round: self.round() });
         self.resend_to(self.peers());
+    }
+
+    pub(super) fn note_heard(&mut self, peer: ReplicaId) {
+        if self.config().adapts_delta {
+            self.resend.heard.insert(peer);
+        }
+    }
+
+    /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink so
+    /// that the round never ends. A replica that is stuck although it hears a quorum suspects that.
+    fn lengthen_pause(&mut self) {
+        let (pause, delta) = (self.resend.pause, self.delta());
+        let hears_quorum =
+            (self.resend.heard & self.peers()).len() + 1 >= self.config().params.quorum();
+        if !(self.config().adapts_delta && self.committee().rules.backs_off) {
+            self.resend.pause = (pause * 3 / 2).min(limits::longest_resend_pause(delta));
+        } else if hears_quorum {
+            let longest = limits::longest_resend_pause(delta).max(limits::LONGEST_BACK_OFF);
+            (self.resend.pause, self.resend.heard) = ((2 * pause).min(longest), ReplicaSet::EMPTY);
+            self.resend.doublings = self.resend.doublings.saturating_add(1);
+        } else {
+            self.resend.pause = (pause * 3 / 2).min(limits::longest_unheard_pause(delta));
+        }
     }
 
     pub(super) fn answer_restarted(&mut self, peer: ReplicaId) {

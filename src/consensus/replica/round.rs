@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::{Current, Replica, resend};
+use crate::consensus::bound::Pace;
+use crate::consensus::pool::Candidate;
 use crate::consensus::{
     BlockId, Certificate, Header, Message, Payload, Record, Relay, Report, Time, Vote, VoteKind,
     limits,
@@ -34,6 +36,12 @@ impl Replica {
         if let Some(vote) = fast_vote {
             self.commit_to(vote);
         }
+    }
+
+    /// The header of a block that is admitted and has its payload.
+    pub(super) fn whole_header<'a>(&self, candidate: &'a Candidate) -> Option<&'a Header> {
+        let is_whole = candidate.payload.is_some() || !self.committee().rules.checks_payload;
+        candidate.signed.as_ref().filter(|_| is_whole).map(|signed| &signed.header)
     }
 
     pub(super) fn certificate_of(&self, block: BlockId) -> Option<&Arc<Certificate>> {
@@ -106,6 +114,19 @@ impl Replica {
         finalization.cloned().map(|certificate| self.enter_after(certificate)).is_some()
     }
 
+    /// How long the round has taken since the turn of the lowest rank that proposed in it, if it is
+    /// this round that ends on `block`.
+    fn pace(&self, block: BlockId) -> Option<Pace> {
+        let first = self.current_candidates().iter().find_map(|c| c.signed.as_ref())?;
+        let turn = self.turn_of(first.header.id().rank);
+        let collector = self.engine().vote_collector(self);
+        (block.round == self.round()).then_some(Pace {
+            suspects: collector.into_iter().chain([first.header.proposer()]).collect(),
+            took: self.now.saturating_sub(turn),
+            is_congested: self.resend.is_congested(),
+        })
+    }
+
     pub(super) fn enter_after(&mut self, certificate: Arc<Certificate>) {
         assert!(certificate.block.round >= self.round(), "a replica never returns to a round");
         self.store(Record::Entered(certificate.clone()));
@@ -114,9 +135,8 @@ impl Replica {
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));
         }
-        let longest_dry_spell = self.engine().longest_dry_spell(self.committee());
         if self.config().adapts_delta
-            && self.bound.adapt(self.chain.highest_round(), longest_dry_spell)
+            && self.bound.adapt(self.chain.highest_round(), self.pace(certificate.block))
         {
             self.report(Report::Adapted { delta: self.delta() });
         }

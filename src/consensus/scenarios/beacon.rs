@@ -1,20 +1,22 @@
 //! Ranks from the beacon.
 
 use super::*;
-use crate::cluster::keys::{Deal, derive_seed};
-use crate::cluster::{Mode, Options};
-use crate::crypto::Signature;
-use crate::topology::Topology;
+use crate::crypto::{Beacon, Keyring, SecretKey, Signature};
 
 /// The last in rank of seven, with round 1's value and order.
 fn scene() -> (Scene, Signature, Ranking) {
-    let topology = Topology::from_yaml("replicas: 7\nleaders: beacon\npayload: 1KB").unwrap();
-    let deal =
-        Deal::new(&topology, &Options::new(Mode::Sim), |id| Ok(derive_seed(1, "key", id, 0)))
-            .unwrap();
-    let value = deal.group_key.as_ref().unwrap().sign(&deal.committee.beacon_statement(1));
-    let ranking = Ranking::drawn(&value, topology.params.replicas());
-    let mut scene = Scene::among(deal.signers().unwrap(), ranking.proposer(6).unwrap());
+    let (config, scheme) = (testkit::config([7, 2, 1], Protocol::Banyan), Scheme::Bls);
+    let key = |id| SecretKey::from_seed(scheme, &[id as u8; 32]);
+    let keyring = Keyring::new(scheme, (0..7).map(|id| key(id).public()).collect()).unwrap();
+    let dealt = Beacon::deal(scheme, &[7; 32], 7, 3);
+    let beacon = Beacon::new(scheme, dealt.keys).unwrap();
+    let committee = Arc::new(Committee::new(config, keyring).unwrap().with_beacon(beacon).unwrap());
+    let value = dealt.group.sign(&committee.beacon_statement(1));
+    let ranking = Ranking::drawn(&value, config.params.replicas());
+    let signers = (0..).zip(dealt.shares).map(|(id, share)| {
+        Signer::new(committee.clone(), id, key(id)).unwrap().with_beacon_key(share).unwrap()
+    });
+    let mut scene = Scene::among(signers.collect(), ranking.proposer(6).unwrap());
     scene.drain();
     (scene, value, ranking)
 }

@@ -8,6 +8,7 @@ mod model;
 mod recovery;
 mod rules;
 mod unlocking;
+mod work;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -18,6 +18,10 @@ pub struct Results<'a> {
     pub(super) experiment: &'a Experiment,
     tallies: BTreeMap<Place, Tally>,
     pub outcome: Outcome,
+    /// The first run in which replicas halted, and which did.
+    pub breakdown: Option<String>,
+    /// What kept some runs from being made, in words that fit after "by".
+    pub ended_by: Option<&'static str>,
 }
 
 /// The runs of one point.
@@ -58,7 +62,13 @@ fn point_json(study: &Study, point: &Point) -> Value {
 
 impl<'a> Results<'a> {
     pub fn new(experiment: &'a Experiment) -> Self {
-        Self { experiment, tallies: BTreeMap::new(), outcome: Outcome::Passed }
+        Self {
+            experiment,
+            tallies: BTreeMap::new(),
+            outcome: Outcome::Passed,
+            breakdown: None,
+            ended_by: None,
+        }
     }
 
     /// Every study's axes, each once.
@@ -93,6 +103,9 @@ impl<'a> Results<'a> {
         }
 
         let study = &self.experiment.studies[place.0];
+        if let Some(why) = observed.breakdown() {
+            self.breakdown.get_or_insert(format!("{}, seed {seed}: {why}", study.name));
+        }
         let (name, passed) = (Value::from(&*study.name), Value::from(outcome == Outcome::Passed));
         let point = point_json(study, &study.points[place.1]);
         let cells = [&name]
@@ -129,6 +142,10 @@ impl<'a> Results<'a> {
             };
             json!({"name": study.name, "title": study.title, "method": study.method(), "points": self.of_study(index).map(point).collect::<Vec<_>>()})
         };
-        json!({"version": 1, "name": self.experiment.name, "studies": self.experiment.studies.iter().enumerate().map(study).collect::<Vec<_>>()})
+        let studies: Vec<_> = self.experiment.studies.iter().enumerate().map(study).collect();
+        json!({
+            "version": 1, "name": self.experiment.name, "studies": studies,
+            "ended_early": self.ended_by.is_some(), "ended_by": self.ended_by,
+        })
     }
 }

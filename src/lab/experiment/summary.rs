@@ -38,6 +38,9 @@ impl Results<'_> {
             format!("# {}", escaped(&self.experiment.name)),
             escaped(&self.experiment.description),
         ];
+        parts.extend(
+            self.ended_by.map(|cause| format!("**Cut short by {cause}: some runs are missing.**")),
+        );
         parts.push(
             "Each figure is a mean over seeds, with its 95% confidence interval (Student's t). The interval covers \
              only what varies between runs, and not the error of the network model. The network's limit is for \

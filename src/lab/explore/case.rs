@@ -1,22 +1,16 @@
-//! One hostile run's ingredients: drawn from a seed, simplified, saved and read back.
+//! One hostile run's ingredients: simplified, saved and read back.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use rand::seq::{IndexedRandom, SliceRandom};
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-
-use crate::cluster::{Sabotage, keys};
+use super::attack::Attack;
+use crate::cluster::Sabotage;
 use crate::consensus::Round;
-use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
-use crate::fault::{Action, Behaviour, Fault, Links};
+use crate::crypto::ReplicaSet;
 use crate::input::yaml::{self, Node, Problem, each, optional};
 use crate::input::{self, InputError, units};
 use crate::topology::Topology;
-
-/// A hostile phase is too short to get further.
-const LAST_HOSTILE_ROUND: Round = 24;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Case {
@@ -38,77 +32,14 @@ pub struct Case {
     /// Chances in parts per million: that a message is delayed, or dropped; that a finalization is
     /// kept from spreading; that a replica is killed and restarted just after it voted.
     pub chances: [u32; 4],
+    pub attacks: Vec<Attack>,
 }
 
 const CHANCES: [&str; 4] = ["reorder", "drop", "hide_finalization", "reboot"];
 
-pub(super) fn rng(seed: u64, purpose: &str, round: Round) -> ChaCha8Rng {
-    ChaCha8Rng::from_seed(keys::derive_seed(seed, purpose, 0, round).0)
-}
-
-pub(super) fn pick<T: Copy>(rng: &mut ChaCha8Rng, choices: &[T]) -> T {
-    *choices.choose(rng).expect("there is a choice")
-}
-
-pub(super) fn some_of(rng: &mut ChaCha8Rng, set: ReplicaSet, chance: f64) -> ReplicaSet {
-    set.iter().filter(|_| rng.random_bool(chance)).collect()
-}
-
-pub(super) fn up_to(rng: &mut ChaCha8Rng, longest: Duration) -> Duration {
-    Duration::from_micros(rng.random_range(0..=longest.as_micros() as u64))
-}
-
 impl Case {
-    /// Each ingredient is left out of some runs altogether, since one can mask another's bugs.
-    pub fn generate(base: &Topology, sabotage: Option<Sabotage>, seed: u64) -> Self {
-        let rng = &mut rng(seed, "case", 0);
-        let (params, delta) = (base.params, base.delta);
-        let mut ids: Vec<ReplicaId> = params.replicas().iter().collect();
-        ids.shuffle(rng);
-        let held =
-            if rng.random_bool(0.85) { params.f() } else { rng.random_range(0..=params.f()) };
-        let keys: ReplicaSet = ids[..held].iter().copied().collect();
-        let [muted, twins] = match pick(rng, &[0, 0, 1, 2]) {
-            0 => [keys, ReplicaSet::EMPTY],
-            1 => [ReplicaSet::EMPTY, keys],
-            _ => [some_of(rng, keys, 0.5), some_of(rng, keys, 0.5)],
-        };
-        let mut rounds = |shares: &[f64]| {
-            let share = pick(rng, shares);
-            (1..=LAST_HOSTILE_ROUND).filter(|_| rng.random_bool(share)).collect()
-        };
-        let (forged_rounds, split_rounds) =
-            (rounds(&[0.0, 0.5, 1.0, 1.0, 1.0]), rounds(&[0.0, 0.0, 0.3, 0.8]));
-        let percentages: [&[u32]; 4] =
-            [&[0, 0, 5, 30], &[0, 0, 0, 2, 15], &[0, 80, 100], &[0, 0, 3, 25]];
-        let chances = percentages.map(|choices| pick(rng, choices) * 10_000);
-
-        // Finalizing takes three rounds in a chained protocol, and a fork twice that.
-        let pace = if base.protocol.is_chained() { 2 } else { 1 };
-        let hostile_for = delta * pace * rng.random_range(8..=30);
-        let mut topology = Topology {
-            signatures: Scheme::Simulated,
-            payload: 8,
-            expect: Vec::new(),
-            ..base.clone()
-        };
-        topology.retention.blocks = pick(rng, &[2, base.retention.blocks]);
-        topology.faults = (0..pick(rng, &[0, 0, 1, 2, 5]))
-            .map(|_| random_fault(rng, base, keys, hostile_for))
-            .collect();
-        let twins = twins - muted;
-        Self {
-            seed,
-            sabotage,
-            topology,
-            hostile_for,
-            keys,
-            twins,
-            muted,
-            forged_rounds,
-            split_rounds,
-            chances,
-        }
+    pub(super) fn has(&self, attack: Attack) -> bool {
+        self.attacks.contains(&attack)
     }
 
     /// This case with one ingredient less, in every way.
@@ -127,7 +58,19 @@ impl Case {
         (0..CHANCES.len()).for_each(|index| add(&|case| case.chances[index] = 0));
         (0..self.topology.faults.len())
             .for_each(|index| add(&|case| drop(case.topology.faults.remove(index))));
-        for round in (1..=LAST_HOSTILE_ROUND).rev() {
+        for &attack in &self.attacks {
+            add(&|case| case.attacks.retain(|&other| other != attack));
+        }
+        let rounds: BTreeSet<_> =
+            self.forged_rounds.iter().chain(&self.split_rounds).copied().collect();
+        // Dropping the later half at once saves many runs, since a failure has no cause after it.
+        if let Some(&middle) = rounds.iter().nth(rounds.len() / 2) {
+            add(&|case| {
+                case.forged_rounds.retain(|&round| round < middle);
+                case.split_rounds.retain(|&round| round < middle);
+            });
+        }
+        for round in rounds.into_iter().rev() {
             add(&|case| case.forged_rounds.retain(|&other| other != round));
             add(&|case| case.split_rounds.retain(|&other| other != round));
         }
@@ -149,6 +92,9 @@ impl Case {
         lines.extend(
             chances.map(|(name, chance)| format!("{name}: {}", units::format_percentage(chance))),
         );
+        let attacks: Vec<_> =
+            self.attacks.iter().map(|&attack| input::word_for(&Attack::NAMED, attack)).collect();
+        lines.extend((!attacks.is_empty()).then(|| format!("attacks: [{}]", attacks.join(", "))));
         lines.push("topology:".to_owned());
         lines.extend(self.topology.to_yaml().lines().map(|line| format!("  {line}")));
         lines.join("\n") + "\n"
@@ -161,9 +107,9 @@ impl Case {
     pub(super) fn read(root: &Node) -> Result<Self, Problem> {
         let [a, b, c, d] = CHANCES;
         #[rustfmt::skip]
-        let [seed, sabotage, hostile_for, keys, twins, muted, forged, split, topology, given_chances @ ..] = root.fields([
-            "seed", "sabotage", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "topology",
-            a, b, c, d,
+        let [seed, sabotage, hostile_for, keys, twins, muted, forged, split, attacks, topology, given_chances @ ..] = root.fields([
+            "seed", "sabotage", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "attacks",
+            "topology", a, b, c, d,
         ])?;
         let (Some(seed), Some(hostile_for), Some(topology)) = (seed, hostile_for, topology) else {
             return Err(root.problem("a case needs `seed`, `hostile_for` and `topology`"));
@@ -191,36 +137,10 @@ impl Case {
             forged_rounds: each(forged, Node::whole_number)?,
             split_rounds: each(split, Node::whole_number)?,
             chances,
+            attacks: each(attacks, |node| {
+                node.parse(|word| input::choose("attack", word, &Attack::NAMED))
+            })?,
             topology,
         })
     }
-}
-
-/// Any number of replicas may crash: safety must hold regardless, and they come back.
-fn random_fault(
-    rng: &mut ChaCha8Rng,
-    base: &Topology,
-    keys: ReplicaSet,
-    hostile_for: Duration,
-) -> Fault {
-    let everyone = base.params.replicas();
-    let one = ReplicaSet::only(rng.random_range(0..base.params.n()) as ReplicaId);
-    let several = some_of(rng, everyone, 0.5) | one;
-    let who = pick(rng, &[one, one, several]);
-    let links = Links { from: who, to: None };
-    let start = up_to(rng, hostile_for);
-    let action = match rng.random_range(0..10) {
-        0 if several != everyone => Action::Partition(vec![several, everyone - several]),
-        1 => Action::Isolate(one),
-        2 => Action::Freeze(who),
-        3 => Action::Delay(links, up_to(rng, 3 * base.delta)),
-        4 => Action::Loss(links, 300_000),
-        5 if !keys.is_empty() => Action::Misbehave(keys, pick(rng, &Behaviour::NAMED).1),
-        6 if !keys.is_empty() => return Fault::at(start, Action::Amnesia(keys)),
-        7 => return Fault::at(start, Action::Restart(everyone)),
-        _ => Action::Crash(who),
-    };
-    let mut fault = Fault::at(start, action);
-    fault.duration = Some(up_to(rng, hostile_for - start));
-    fault
 }

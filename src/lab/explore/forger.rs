@@ -11,7 +11,8 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::Case;
-use super::case::{pick, rng, some_of, up_to};
+use super::attack::Attack;
+use super::dice::{pick, rng, some_of, up_to};
 use crate::cluster::meddler::Move;
 use crate::consensus::{
     BlockId, Certificate, Committee, Header, Message, Payload, Rank, Ranking, Round, Signer, Time,
@@ -42,6 +43,7 @@ struct Plot {
 pub struct Forger {
     committee: Arc<Committee>,
     signers: Vec<Signer>,
+    attacks: Vec<Attack>,
     keys: ReplicaSet,
     honest: ReplicaSet,
     plots: BTreeMap<Round, Plot>,
@@ -78,6 +80,7 @@ impl Forger {
         let mut forger = Self {
             committee,
             signers,
+            attacks: case.attacks.clone(),
             keys: case.keys,
             honest,
             plots,
@@ -190,12 +193,16 @@ impl Forger {
         if is_chained {
             self.back(plot, BlockId::nil(round));
         }
+        let highest_rank = match self.attacks.contains(&Attack::HighRanks) {
+            _ if is_chained => 0,
+            true => Rank::MAX,
+            false => 1,
+        };
         for entry in &plot.entries.clone()[std::mem::replace(&mut plot.used, plot.entries.len())..]
         {
             for signer in self.signers.clone() {
-                let Some(rank) = self
-                    .rank(round, plot, signer.id())
-                    .filter(|&rank| rank <= u16::from(!is_chained))
+                let Some(rank) =
+                    self.rank(round, plot, signer.id()).filter(|&rank| rank <= highest_rank)
                 else {
                     continue;
                 };
@@ -207,6 +214,12 @@ impl Forger {
                     .and_then(|parent| parent.ancestry.first())
                     .map_or(0, Header::height)
                     + 1;
+                let (parent_id, height) =
+                    match round > 1 && self.tries(Attack::BadParents, &mut plot.dice) {
+                        true => self.bad_parent(&mut plot.dice, round, parent_id),
+                        false => (parent_id, height),
+                    };
+                let is_bare = self.tries(Attack::BareHeaders, &mut plot.dice);
                 let mut blocks = Vec::new();
                 for index in 0..pick(&mut plot.dice, &[0, 1, 2, 2, 2, 3]) {
                     let payload = Payload::from(vec![index]);
@@ -217,7 +230,10 @@ impl Forger {
                     self.headers.insert(header.id(), header.clone());
                     blocks.push((
                         header.id(),
-                        Message::Block(signer.seal_drawn(header, plot.beacon), Some(payload)),
+                        Message::Block(
+                            signer.seal_drawn(header, plot.beacon),
+                            (!is_bare).then_some(payload),
+                        ),
                     ));
                 }
                 let (ids, messages): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
@@ -227,6 +243,25 @@ impl Forger {
                 ids.into_iter().for_each(|block| self.back(plot, block));
             }
         }
+    }
+
+    /// Half the time, if the case has that attack.
+    fn tries(&self, attack: Attack, dice: &mut ChaCha8Rng) -> bool {
+        self.attacks.contains(&attack) && dice.random_bool(0.5)
+    }
+
+    /// A block of the round before that is not the `proper` parent, and the height of its children.
+    fn bad_parent(&self, dice: &mut ChaCha8Rng, round: Round, proper: BlockId) -> (BlockId, u64) {
+        let made_up = BlockId { round: round - 1, rank: 0, hash: Hash([0xee; 32]) };
+        let rivals = self
+            .headers
+            .values()
+            .filter(|header| header.id().round == round - 1 && header.id() != proper);
+        let mut choices: Vec<_> = rivals.map(|header| (header.id(), header.height() + 1)).collect();
+        if choices.is_empty() || dice.random_bool(0.2) {
+            choices.push((made_up, round));
+        }
+        pick(dice, &choices)
     }
 
     /// Mostly a recent block, and now and then genesis.

@@ -1,5 +1,7 @@
 use super::*;
+use crate::cluster::Harm;
 use crate::input::yaml;
+use crate::observe::violation::Violation;
 
 fn search(
     yaml: &str,
@@ -10,6 +12,17 @@ fn search(
     Search { topology: &topology, sabotage, seeds: 1..seeds + 1 }.run(|| ()).unwrap()
 }
 
+fn harm_of(finding: &Finding) -> Option<Harm> {
+    match finding {
+        Finding::Unsafe(violation) => {
+            matches!(**violation, Violation::Fork(_)).then_some(Harm::Fork)
+        }
+        Finding::Stalled(_) => Some(Harm::Stall),
+        Finding::LostBlocks => Some(Harm::LostBlocks),
+        Finding::Panicked(_) => None,
+    }
+}
+
 #[test]
 fn the_protocol_survives_a_slice_of_the_search_which_reaches_every_rare_branch() {
     for yaml in ["replicas: 4", "replicas: 7", "replicas: 9\np: 2", "replicas: 10"] {
@@ -17,7 +30,10 @@ fn the_protocol_survives_a_slice_of_the_search_which_reaches_every_rare_branch()
         assert_eq!(failure.map(|(case, finding)| (case.seed, finding)), None, "{yaml}");
         let Rare { condition_two, notarized_but_locked, implicit, checkpoints, evidence } =
             coverage.reached;
-        assert_eq!(coverage.runs, 250);
+        assert_eq!(
+            [coverage.runs, coverage.liveness_unchecked, coverage.safety_undecided],
+            [250, 0, 0]
+        );
         assert!(
             [condition_two, notarized_but_locked, implicit, checkpoints, evidence]
                 .iter()
@@ -61,12 +77,15 @@ fn without_their_lock_the_baselines_fork() {
     for protocol in ["hotstuff", "streamlet"] {
         let found =
             search(&format!("replicas: 4\nprotocol: {protocol}"), Some(Sabotage::NoUnlock), 5000).1;
-        assert!(matches!(found, Some((_, Finding::Unsafe(Violation::Fork(_))))), "{protocol}");
+        assert!(
+            found.is_some_and(|(_, finding)| harm_of(&finding) == Some(Harm::Fork)),
+            "{protocol}"
+        );
     }
 }
 
 #[test]
-fn each_sabotage_ends_in_a_fork_that_is_shrunk_saved_and_found_again() {
+fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
     for (_, sabotage) in Sabotage::NAMED {
         let (case, finding) = search("replicas: 7", Some(sabotage), 20_000)
             .1
@@ -77,7 +96,7 @@ fn each_sabotage_ends_in_a_fork_that_is_shrunk_saved_and_found_again() {
 
         let saved = yaml::read(&shrunk.to_yaml(), Case::read).unwrap();
         assert_eq!(saved, shrunk);
-        assert!(matches!(saved.finding(), Some(Finding::Unsafe(Violation::Fork(_)))), "{sabotage}");
+        assert_eq!(saved.finding().as_ref().and_then(harm_of), Some(sabotage.harm()), "{sabotage}");
         assert_eq!(
             Case { sabotage: None, ..saved }.finding(),
             None,
@@ -97,4 +116,34 @@ fn a_cluster_that_does_not_recover_is_a_finding() {
         ..Case::generate(&topology, None, 1)
     };
     assert!(matches!(case.finding(), Some(Finding::Stalled(_))));
+}
+
+#[test]
+fn runs_that_saw_no_progress_are_counted_and_not_called_live() {
+    let (coverage, failure) = search("replicas: 4\ndelta: 10ms\nnetwork: {delay: 50ms}", None, 12);
+    assert!(failure.is_none() && coverage.liveness_unchecked > 0, "{coverage:?}");
+}
+
+#[test]
+fn the_search_varies_every_setting_and_tries_every_attack() {
+    let base = Topology::from_yaml("replicas: 7").unwrap();
+    let cases: Vec<_> = (1..=300).map(|seed| Case::generate(&base, None, seed)).collect();
+    let traits: [fn(&Case) -> bool; 7] = [
+        |case| case.topology.network.bandwidth.is_some(),
+        |case| case.topology.adapts_delta,
+        |case| case.topology.has_beacon,
+        |case| case.topology.payload > 1000,
+        |case| case.topology.retention.blocks == 1,
+        |case| case.topology.retention.bytes < 100,
+        |case| case.forged_rounds.last() > Some(&64),
+    ];
+    for (index, has) in traits.into_iter().enumerate() {
+        assert!((1..200).contains(&cases.iter().filter(|case| has(case)).count()), "{index}");
+    }
+    assert!(
+        attack::Attack::NAMED.iter().all(|&(_, attack)| cases.iter().any(|case| case.has(attack)))
+    );
+    for case in cases {
+        assert_eq!(yaml::read(&case.to_yaml(), Case::read).unwrap(), case);
+    }
 }

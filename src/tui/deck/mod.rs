@@ -340,13 +340,15 @@ impl Deck {
     }
 
     /// Stops everything. Returns the final state, and how each save ended.
-    pub fn finish(self) -> (Witness, Vec<Answer>) {
+    pub fn finish(self, signal: Option<&'static str>) -> (Witness, Vec<Answer>) {
         let witness = match (self.live, self.player) {
-            (Some(live), _) => live.stop(),
+            (Some(live), _) => live.stop(signal),
             (None, Some(mut player)) => {
                 // Damage has been reported on screen; the summary then covers what was reached.
                 let _ = player.seek(player.recording().end());
-                Witness { observed: player.observed().clone(), recorder: None }
+                let mut observed = player.observed().clone();
+                player.recording().note_cut(&mut observed);
+                Witness { observed, recorder: None }
             }
             (None, None) => unreachable!("a deck has a player or a cluster"),
         };

@@ -7,6 +7,8 @@ use super::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
 use super::{Scene, clock};
 use crate::cluster::Mode;
 use crate::input::units::rounded;
+use crate::observe::SafetyVerdict;
+use crate::observe::explain::names;
 use crate::tui::keys::Command;
 use crate::tui::ui::View;
 
@@ -84,10 +86,10 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
     if is_wide {
         spans.extend([span("round ", DIM), span(round, BOLD), span("  ", PLAIN)]);
     }
-    spans.push(if observed.is_safe() {
-        span("✔ safe", bold(FAST))
-    } else {
-        span(" ✖ UNSAFE ", badge(DANGER))
+    spans.push(match observed.safety_verdict() {
+        SafetyVerdict::Ok => span("✔ safe", bold(FAST)),
+        SafetyVerdict::Undecided => span("? safety undecided", bold(SLOW)),
+        SafetyVerdict::Violated => span(" ✖ UNSAFE ", badge(DANGER)),
     });
     spans.push(gap);
     spans.push(match faulty {
@@ -103,11 +105,15 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
     let (observed, transport) = (scene.observed, scene.transport);
     let lag = observed.state.metrics.lag.recent;
     let is_looking_back = transport.timeline.is_some() && !transport.is_replay;
+    let stall = match (observed.stalled_for(), observed.stuck_replicas()) {
+        (Some(_), _) => Some(" stalled ".to_owned()),
+        (None, stuck) => (!stuck.is_empty()).then(|| format!(" {} stuck ", names(stuck))),
+    };
     let flags = [
         observed.state.liveness.failure.map(|_| span(" liveness failed ", badge(DANGER))),
         (transport.recording == Some(false)).then(|| span(" recording failed ", badge(DANGER))),
         transport.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
-        observed.stalled_for().map(|_| span(" stalled ", badge(DANGER))),
+        stall.map(|words| span(words, badge(DANGER))),
         observed
             .is_cpu_bound(lag)
             .then(|| span(format!("CPU-bound: lag {}", rounded(lag)), bold(SLOW))),

@@ -4,8 +4,7 @@ use super::Scene;
 use super::canvas::{Canvas, span};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
 use crate::consensus::{BlockId, Round};
-use crate::crypto::ReplicaId;
-use crate::observe::safety::Fork;
+use crate::observe::violation::{Fork, Side};
 use crate::tui::keys;
 
 const PRIMER: &str = "Each round a leader proposes a block. If all but p replicas give it their first vote, it is final \
@@ -84,7 +83,7 @@ pub fn violation(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 fn chains(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) -> i32 {
     const PITCH: i32 = 10;
     let count = ((canvas.width() - 6) / PITCH).max(1) as usize;
-    let ancestry = |(replica, block): (ReplicaId, BlockId)| {
+    let ancestry = |Side { replica, block, .. }| {
         let parent = |id: &BlockId| {
             scene.observed.state.trees.iter().find_map(|tree| tree.block(*id)?.parent)
         };

@@ -1,0 +1,127 @@
+//! Fills the gaps in a replica's log with the entries that `f + 1` of its peers agree on.
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep};
+
+use super::log_reader::{Dial, LogReader};
+use super::operator::{Connection, RETRY_PAUSE};
+use super::{LinkKeys, Orders};
+use crate::consensus::Params;
+use crate::crypto::{Hash, ReplicaId};
+use crate::fault::State;
+use crate::input::units::MILLION;
+use crate::ledger::{Agreement, Gap, Ledger, Patch};
+
+const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(10);
+/// A peer reads its whole log to find a gap's place, which can take long.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+pub struct GapFiller {
+    pub id: ReplicaId,
+    pub params: Params,
+    pub keys: Arc<LinkKeys>,
+    pub cluster: Hash,
+    pub orders: watch::Receiver<Orders>,
+    pub ledger: Arc<Ledger>,
+}
+
+impl GapFiller {
+    pub async fn run(self) -> Infallible {
+        let (mut progress, mut pause) = (self.ledger.progress.subscribe(), RETRY_PAUSE);
+        loop {
+            // The sender lives in the ledger, and so as long as this does.
+            let _ = progress.wait_for(|progress| progress.has_gap).await;
+            // A repair can join or shorten the later gaps, so the list is taken anew for each.
+            let mut tried_to = 0;
+            while let Some(gap) = self.ledger.gaps().into_iter().find(|gap| gap.last > tried_to) {
+                tried_to = gap.last;
+                match self.fill(gap).await {
+                    Ok(None) => {}
+                    Ok(Some(Gap { after, last })) => {
+                        let part = if last < gap.last { "part of " } else { "" };
+                        tracing::info!(
+                            from = after + 1,
+                            to = last,
+                            "filled {part}a gap in the log"
+                        );
+                        pause = RETRY_PAUSE;
+                    }
+                    // A full disk, say, is no reason to stop voting.
+                    Err(error) => {
+                        tracing::warn!("cannot fill a gap in the log, and will try again: {error}")
+                    }
+                }
+            }
+            sleep(pause).await;
+            let is_whole = self.ledger.gaps().is_empty();
+            pause = if is_whole { RETRY_PAUSE } else { (2 * pause).min(LONGEST_RETRY_PAUSE) };
+        }
+    }
+
+    /// Fills as much of `gap` as the peers can vouch for just now, and says which rounds that was.
+    async fn fill(&self, gap: Gap) -> io::Result<Option<Gap>> {
+        let patch = self.fetch(gap).await?;
+        let filled = patch.filled();
+        if filled.is_some() {
+            self.repair(patch).await?;
+        }
+        Ok(filled)
+    }
+
+    async fn fetch(&self, gap: Gap) -> io::Result<Patch> {
+        let peers = self.params.replicas().without(self.id);
+        let agreement = Agreement::new(self.params.f() + 1, gap.after);
+        let mut reader = LogReader::start(self.dial(), peers, agreement);
+        let (mut patch, mut advanced_at) = (self.ledger.patch(gap)?, Instant::now());
+        while reader.agreement.settled() < gap.last && advanced_at.elapsed() < PATIENCE {
+            let round = reader.agreement.settled() + 1;
+            let lagging = reader.those(|peer| peer.height.is_some_and(|height| height < round));
+            let unable = lagging | reader.those(|peer| peer.is_failing());
+            let have_all_spoken = peers.is_subset(reader.agreement.spoken() | unable);
+            let mut settled = reader.agreement.step();
+            if settled.is_none() && have_all_spoken && lagging.is_subset(reader.agreement.spoken())
+            {
+                settled = reader.agreement.step_on_trust();
+            }
+            match settled {
+                Some(settled) => {
+                    patch.add(settled.last, settled.transactions)?;
+                    advanced_at = Instant::now();
+                }
+                None if have_all_spoken => break,
+                None => reader.listen(RETRY_PAUSE).await,
+            }
+        }
+        Ok(patch)
+    }
+
+    /// The file is moved into place on this task, so that a replica that has been killed never does it.
+    async fn repair(&self, patch: Patch) -> io::Result<()> {
+        let mut repair = self.ledger.begin_repair(patch)?;
+        let copying = tokio::task::spawn_blocking(move || repair.copy().map(|()| repair));
+        self.ledger.finish_repair(copying.await??)
+    }
+
+    /// Connects to a peer, unless a fault stands between the two.
+    fn dial(&self) -> Dial {
+        let (id, keys, cluster, orders) =
+            (self.id, self.keys.clone(), self.cluster, self.orders.clone());
+        Arc::new(move |peer| {
+            let (keys, Orders { addresses, conditions: faults, .. }) =
+                (keys.clone(), orders.borrow().clone());
+            let is_open =
+                |from, to| faults.state(from) == State::Up && faults.loss(from, to) < MILLION;
+            let address = addresses.get(usize::from(peer)).cloned().flatten();
+            let address = address.filter(|_| is_open(id, peer) && is_open(peer, id));
+            Box::pin(async move {
+                let address = address.ok_or_else(|| io::Error::other("it is out of reach"))?;
+                Connection::open_as_peer(&address, &keys, cluster, peer).await
+            })
+        })
+    }
+}

@@ -1,0 +1,268 @@
+//! The one chain on which every finalized block must lie, as far as the events have shown it.
+//!
+//! The newest blocks are kept whole. Older ones shrink to 16 bytes each in an archive, so that a
+//! replica is compared with the others however late it comes.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Bound::Excluded;
+
+use serde::{Deserialize, Serialize};
+
+use crate::consensus::{BlockId, Round};
+use crate::crypto::{Hash, ReplicaId};
+
+/// Beyond this many, unlinked stretches are named as one.
+const HOLES_KEPT: usize = 16;
+
+/// How much the chain remembers. Tests make it tiny, to see that what it forgets is owned up to.
+#[derive(Clone, Copy, Debug)]
+pub struct Capacity {
+    /// Blocks kept whole.
+    pub recent: usize,
+    /// Blocks kept whole while there is a hole below them, which a late event may still close.
+    pub above_a_hole: usize,
+    pub archived: usize,
+    /// Blocks that are not finalized, whose parents link a certificate to the chain.
+    pub undecided: usize,
+}
+
+impl Default for Capacity {
+    fn default() -> Self {
+        Self { recent: 64, above_a_hole: 4096, archived: 1 << 22, undecided: 1 << 16 }
+    }
+}
+
+/// Rounds from `first` to `last`, both included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stretch {
+    pub first: Round,
+    pub last: Round,
+}
+
+impl Stretch {
+    /// The stretch that covers `known` and `round`.
+    pub fn around(known: Option<Self>, round: Round) -> Self {
+        let Self { first, last } = known.unwrap_or(Self { first: round, last: round });
+        Self { first: first.min(round), last: last.max(round) }
+    }
+}
+
+impl std::fmt::Display for Stretch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.first == self.last {
+            true => write!(f, "round {}", self.first),
+            false => write!(f, "rounds {} to {}", self.first, self.last),
+        }
+    }
+}
+
+/// A block of the chain, and a finalized `rival` that cannot be on the same one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Clash {
+    /// Of an archived block, only the round and the first eight bytes of the hash are right.
+    pub held: BlockId,
+    /// Who first showed that `held` is final, unless it is archived.
+    pub shown_by: Option<ReplicaId>,
+    pub rival: BlockId,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Link {
+    block: BlockId,
+    /// Unknown at the top of a hole.
+    parent: Option<BlockId>,
+    shown_by: ReplicaId,
+}
+
+impl Link {
+    fn against(&self, rival: BlockId) -> Clash {
+        Clash { held: self.block, shown_by: Some(self.shown_by), rival }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Archived {
+    round: Round,
+    hash_start: [u8; 8],
+}
+
+impl Archived {
+    fn of(block: BlockId) -> Self {
+        Self { round: block.round, hash_start: std::array::from_fn(|byte| block.hash.0[byte]) }
+    }
+
+    fn against(&self, rival: BlockId) -> Clash {
+        let mut hash = Hash::default();
+        hash.0[..8].copy_from_slice(&self.hash_start);
+        Clash { held: BlockId { round: self.round, rank: 0, hash }, shown_by: None, rival }
+    }
+}
+
+/// Keyframes leave out the fields that grow. That loses no verdict, because the recorder had them and
+/// writes a keyframe wherever it finds a violation.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct FinalChain {
+    /// Never empty: it begins with genesis.
+    recent: BTreeMap<Round, Link>,
+    archived_holes: Vec<Stretch>,
+    /// Blocks up to this round have dropped out of the archive.
+    forgotten_to: Round,
+    /// Where replicas finalized blocks that could no longer be compared.
+    pub uncompared: Option<Stretch>,
+    #[serde(skip)]
+    archive: VecDeque<Archived>,
+    #[serde(skip)]
+    parents: BTreeMap<BlockId, BlockId>,
+    #[serde(skip)]
+    capacity: Capacity,
+}
+
+impl FinalChain {
+    pub fn new(capacity: Capacity) -> Self {
+        let genesis = Link { block: BlockId::GENESIS, parent: None, shown_by: 0 };
+        Self {
+            recent: [(0, genesis)].into(),
+            archived_holes: Vec::new(),
+            forgotten_to: 0,
+            uncompared: None,
+            archive: VecDeque::new(),
+            parents: BTreeMap::new(),
+            capacity,
+        }
+    }
+
+    /// Whether a chain that was read from a keyframe can be used.
+    pub fn is_sound(&self, n: usize) -> bool {
+        let fits = |(round, link): (&Round, &Link)| {
+            link.block.round == *round && usize::from(link.shown_by) < n
+        };
+        !self.recent.is_empty() && self.recent.iter().all(fits)
+    }
+
+    /// The oldest block that is kept whole.
+    fn base(&self) -> &Link {
+        self.recent.values().next().expect("the chain is never empty")
+    }
+
+    /// Notes a proposed block's parent, which may close a hole.
+    pub fn note_parent(&mut self, block: BlockId, parent: BlockId) -> Option<(ReplicaId, Clash)> {
+        if block.round <= self.base().block.round || self.parents.insert(block, parent).is_some() {
+            return None;
+        }
+        if self.parents.len() > self.capacity.undecided {
+            self.parents.pop_first();
+        }
+        let shown_by = self.recent.get(&block.round).filter(|link| link.block == block)?.shown_by;
+        self.add(shown_by, block, Some(parent)).err().map(|clash| (shown_by, clash))
+    }
+
+    /// Adds a finalized block with all its known ancestors, or changes nothing if one of them clashes.
+    pub fn add(
+        &mut self,
+        shown_by: ReplicaId,
+        block: BlockId,
+        parent: Option<BlockId>,
+    ) -> Result<(), Clash> {
+        let (mut links, mut next, mut given_parent) = (Vec::new(), Some(block), parent);
+        while let Some(block) = next {
+            if block.round < self.base().block.round {
+                self.compare_archived(block)?;
+                break;
+            }
+            let known = self.place_for(block)?;
+            if known.is_some_and(|link| link.parent.is_some()) {
+                break;
+            }
+            let parent = given_parent.take().or_else(|| self.parents.get(&block).copied());
+            next = parent.filter(|parent| parent.round < block.round);
+            if let Some(parent) = next {
+                let between = (Excluded(parent.round), Excluded(block.round));
+                if let Some((_, passed_over)) = self.recent.range(between).next() {
+                    return Err(passed_over.against(block));
+                }
+            }
+            let shown_by = known.map_or(shown_by, |link| link.shown_by);
+            links.push((block.round, Link { block, parent: next, shown_by }));
+        }
+        self.recent.extend(links);
+        self.archive_oldest();
+        Ok(())
+    }
+
+    /// The chain's link for `block`, or `None` if it has room for one.
+    fn place_for(&self, block: BlockId) -> Result<Option<Link>, Clash> {
+        match self.recent.range(block.round..).next() {
+            Some((_, link)) if link.block == block => Ok(Some(*link)),
+            // A later block whose parent is known passes over this round.
+            Some((&round, link)) if round == block.round || link.parent.is_some() => {
+                Err(link.against(block))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn compare_archived(&mut self, block: BlockId) -> Result<(), Clash> {
+        if block == BlockId::GENESIS {
+            return Ok(());
+        }
+        if block.round <= self.forgotten_to {
+            self.uncompared = Some(Stretch::around(self.uncompared, block.round));
+            return Ok(());
+        }
+        let is_before_keyframe = self.archive.front().is_none_or(|first| block.round < first.round);
+        if is_before_keyframe && self.forgotten_to == 0 {
+            return Ok(());
+        }
+        let place = self.archive.partition_point(|held| held.round < block.round);
+        let held = self.archive.get(place).copied().unwrap_or(Archived::of(self.base().block));
+        let is_in_hole = |hole: &Stretch| (hole.first..=hole.last).contains(&block.round);
+        let fits = match held.round == block.round {
+            true => held.hash_start == Archived::of(block).hash_start,
+            false => is_before_keyframe || self.archived_holes.iter().any(is_in_hole),
+        };
+        if fits { Ok(()) } else { Err(held.against(block)) }
+    }
+
+    fn archive_oldest(&mut self) {
+        while self.recent.len() > self.capacity.recent.max(1) {
+            let (oldest, next) = (self.base().block, self.recent.values().nth(1).copied());
+            if let Some(next) = next.filter(|next| next.parent.is_none()) {
+                if self.recent.len() <= self.capacity.above_a_hole {
+                    break;
+                }
+                let is_full = self.archived_holes.len() >= HOLES_KEPT;
+                let merged = self.archived_holes.pop_if(|_| is_full);
+                let first = merged.map_or(oldest.round + 1, |hole| hole.first);
+                self.archived_holes.push(Stretch { first, last: next.block.round });
+            }
+            self.recent.pop_first();
+            self.archive.push_back(Archived::of(oldest));
+            let is_full = self.archive.len() > self.capacity.archived;
+            if let Some(forgotten) = self.archive.pop_front_if(|_| is_full) {
+                self.forgotten_to = forgotten.round;
+            }
+        }
+        let base = self.base().block.round;
+        while self.parents.first_key_value().is_some_and(|(block, _)| block.round <= base) {
+            self.parents.pop_first();
+        }
+    }
+
+    /// Drops everything above `block`, which is on the chain.
+    pub fn cut_back_to(&mut self, shown_by: ReplicaId, block: BlockId) {
+        self.recent.retain(|&round, _| round <= block.round);
+        if self.recent.is_empty() {
+            self.recent.insert(block.round, Link { block, parent: None, shown_by });
+            self.archive.retain(|held| held.round < block.round);
+        }
+    }
+
+    /// The stretches whose last block was not seen to descend from the block before them.
+    pub fn holes(&self) -> impl Iterator<Item = Stretch> {
+        let neighbours = self.recent.values().zip(self.recent.values().skip(1));
+        let open = neighbours.filter(|(_, above)| above.parent.is_none()).map(|(below, above)| {
+            Stretch { first: below.block.round + 1, last: above.block.round }
+        });
+        self.archived_holes.iter().copied().chain(open)
+    }
+}

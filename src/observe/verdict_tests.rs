@@ -1,0 +1,394 @@
+//! Verdicts on runs that once got an "ok" which they had not earned, and on their kin.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::final_chain::{Capacity, FinalChain, Stretch};
+use super::prospect::Prospect;
+use super::tests::{after, block, finalized};
+use super::*;
+use crate::consensus::{Certificate, VoteKind};
+use crate::testkit::simulate;
+
+fn feed(observed: &mut Observed, millis: u64, what: What) {
+    observed.apply(&Event::new(Duration::from_millis(millis), what));
+}
+
+fn certified(block: BlockId) -> Report {
+    Report::Certified { certificate: Arc::new(Certificate::new(block, Vec::new())) }
+}
+
+/// The chain's block of `round`.
+fn main(round: Round) -> BlockId {
+    if round == 0 { BlockId::GENESIS } else { block(round, 0xaa) }
+}
+
+fn chain(replica: ReplicaId, rounds: std::ops::RangeInclusive<Round>) -> Vec<(ReplicaId, Report)> {
+    rounds.map(|round| (replica, finalized(main(round), main(round - 1)))).collect()
+}
+
+fn violation(faults: &[&str], reports: &[&[(ReplicaId, Report)]]) -> String {
+    let report = after(faults, reports.concat()).report();
+    report["violation"].as_str().unwrap_or(report["safety"].as_str().unwrap()).to_owned()
+}
+
+#[test]
+fn a_fork_is_found_however_late_its_other_side_comes() {
+    let long = chain(0, 1..=10_000);
+    for round in [1, 2, 5000, 9936, 9937, 10_000] {
+        let (caught_up, rival) = (chain(3, 1..=round - 1), block(round, 0xbb));
+        let late = |report| violation(&[], &[&long, &caught_up, &[(3, report)]]);
+        assert_eq!(late(finalized(main(round), main(round - 1))), "ok");
+        for report in [finalized(rival, main(round - 1)), Report::Started { tip: rival }] {
+            assert_eq!(
+                late(report),
+                format!("r0 finalized aaaa in round {round}, but r3 finalized bbbb")
+            );
+        }
+        assert_eq!(
+            late(certified(rival)),
+            format!("r0 finalized aaaa in round {round}, but r3 holds a finalization of bbbb")
+        );
+    }
+}
+
+#[test]
+fn certificates_conflict_although_nobody_finalizes_their_blocks() {
+    let (a, b, child) = (main(1), block(1, 0xbb), block(2, 0xcc));
+    assert_eq!(
+        violation(&[], &[&[(0, certified(a)), (1, certified(b))]]),
+        "r0 holds a finalization of aaaa in round 1, but r1 holds a finalization of bbbb"
+    );
+    // The child's parent may become known before its certificate or after it.
+    let parent = [(2, Report::Admitted { block: child, parent: b, proposer: 2, from: 2 })];
+    let (first, second) = ([(0, certified(a))], [(1, certified(child))]);
+    for order in
+        [[&first[..], &parent, &second], [&first, &second, &parent], [&parent, &second, &first]]
+    {
+        assert!(violation(&[], &order).contains("in round 1, but"));
+    }
+}
+
+#[test]
+fn a_block_conflicts_with_one_that_passes_over_its_round() {
+    let (skipping, skipped) =
+        ([(0, finalized(main(3), main(0)))], [(1, finalized(block(2, 0xbb), main(0)))]);
+    let words =
+        "r1 finalized bbbb in round 2, but r0 finalized aaaa in round 3, which passes over it";
+    assert_eq!(violation(&[], &[&skipping, &skipped]), words);
+    assert_eq!(violation(&[], &[&skipped, &skipping]), words);
+    assert_eq!(violation(&[], &[&skipping, &chain(0, 4..=500), &skipped]), words);
+}
+
+#[test]
+fn a_chain_that_skips_or_repeats_a_block_is_broken() {
+    for round in [2, 4] {
+        let words =
+            format!("r1 finalized a block in round {round} that does not follow its last one");
+        assert_eq!(
+            violation(&[], &[&chain(0, 1..=5), &chain(1, 1..=2), &chain(1, round..=round)]),
+            words
+        );
+    }
+    assert!(violation(&[], &[&[(0, finalized(main(0), main(0)))]]).contains("does not follow"));
+}
+
+#[test]
+fn a_cluster_that_forgets_and_finalizes_anew_has_forked() {
+    let observed = simulate("replicas: 4\npayload: 8", &["at 20s restart all amnesia"], 21.0);
+    assert!(observed.report()["violation"].as_str().unwrap().contains("in round 1, but"));
+}
+
+#[test]
+fn a_fork_is_named_between_honest_replicas_as_soon_as_two_differ() {
+    let says = |replica, tag| [(replica, finalized(block(1, tag), main(0)))];
+    let named = |reports: &[&[_]]| violation(&["equivocate 1,2"], reports);
+    let (liars, far_ahead) = ([says(1, 0xaa), says(2, 0xbb)].concat(), chain(1, 2..=200));
+    assert_eq!(
+        named(&[&liars]),
+        "faulty r1 finalized aaaa in round 1, but faulty r2 finalized bbbb"
+    );
+    assert_eq!(
+        named(&[&liars, &says(4, 0xbb)]),
+        "faulty r1 finalized aaaa in round 1, but r4 finalized bbbb"
+    );
+    assert_eq!(
+        named(&[&liars, &says(4, 0xbb), &says(5, 0xaa)]),
+        "r4 finalized bbbb in round 1, but r5 finalized aaaa"
+    );
+    assert_eq!(
+        named(&[&says(1, 0xaa), &says(5, 0xaa), &says(4, 0xbb)]),
+        "r5 finalized aaaa in round 1, but r4 finalized bbbb"
+    );
+    assert_eq!(
+        named(&[&says(1, 0xaa), &far_ahead, &says(4, 0xbb), &says(5, 0xcc)]),
+        "r4 finalized bbbb in round 1, but r5 finalized cccc"
+    );
+    assert_eq!(
+        named(&[&[(4, certified(main(1))), (4, certified(block(1, 0xbb)))], &says(4, 0xaa)]),
+        "r4 finalized aaaa in round 1, but r4 also holds a finalization of bbbb"
+    );
+
+    let mut observed = after(&["equivocate 1,2"], liars);
+    for (millis, is_settled) in [(1600, false), (1601, true)] {
+        feed(&mut observed, millis, What::Compromised(ReplicaSet::EMPTY));
+        assert_eq!(observed.has_settled_violation(), is_settled);
+    }
+}
+
+#[test]
+fn a_checkpoint_that_cannot_be_tied_to_the_chain_leaves_safety_undecided() {
+    let jump = [(3, Report::Checkpoint { from: 0, block: main(9) })];
+    let report = after(&[], [&chain(0, 1..=4)[..], &jump].concat()).report();
+    assert_eq!(report["safety"], "undecided");
+    assert_eq!(
+        report["unchecked"][0],
+        "safety in rounds 5 to 9, where the chain was not seen to link up"
+    );
+    assert_eq!(
+        violation(&[], &[&chain(0, 1..=4), &jump, &chain(3, 10..=300), &chain(0, 5..=9)]),
+        "ok"
+    );
+
+    let mut observed = after(&[], vec![(0, certified(main(2)))]);
+    assert_eq!(observed.report()["safety"], "ok", "its block may still come");
+    feed(&mut observed, 2, What::End);
+    assert!(observed.summary().contains("safety     undecided"));
+}
+
+#[test]
+fn what_the_chain_forgets_is_owned_up_to() {
+    let mut chain =
+        FinalChain::new(Capacity { recent: 2, above_a_hole: 3, archived: 4, undecided: 1 });
+    let grow = |chain: &mut FinalChain, rounds: std::ops::RangeInclusive<Round>| {
+        rounds.for_each(|round| chain.add(0, main(round), Some(main(round - 1))).unwrap());
+    };
+    grow(&mut chain, 1..=10);
+    assert!(chain.add(1, block(5, 0xbb), None).is_err() && chain.uncompared.is_none());
+    assert!([4, 2].iter().all(|&round| chain.add(1, block(round, 0xbb), None).is_ok()));
+    assert_eq!(chain.uncompared, Some(Stretch { first: 2, last: 4 }));
+
+    chain.add(0, main(20), None).unwrap();
+    grow(&mut chain, 21..=24);
+    assert_eq!(chain.add(1, block(15, 0xbb), None), Ok(()));
+    assert_eq!(chain.holes().collect::<Vec<_>>(), [Stretch { first: 11, last: 20 }]);
+}
+
+#[test]
+fn no_flood_of_votes_hides_a_second_fast_vote_and_a_very_late_one_is_undecided() {
+    let vote = |kind, block| (2, Report::Voted { block, kind });
+    let [first, second] = [0xaa, 0xbb].map(|tag| [vote(VoteKind::Fast, block(1, tag))]);
+    let flood: Vec<_> = (1..100).map(|tag| vote(VoteKind::Notarize, block(1, tag))).collect();
+    let words = "honest r2 signed conflicting messages in round 1";
+    assert_eq!(violation(&[], &[&first, &flood, &second]), words);
+    let later =
+        |last| (2..=last).map(|round| vote(VoteKind::Fast, main(round))).collect::<Vec<_>>();
+    assert_eq!(violation(&[], &[&first, &later(8), &second]), words);
+    assert_eq!(violation(&[], &[&first, &later(9), &second]), "undecided");
+    let proposal = |tag| (2, Report::Proposed { block: block(1, tag), parent: main(0) });
+    assert_eq!(violation(&[], &[&[proposal(1), proposal(1), proposal(2)]]), words);
+}
+
+fn liveness(observed: &Observed) -> String {
+    observed.liveness_verdict().to_string()
+}
+
+#[test]
+fn a_stall_is_undecided_until_the_patience_runs_out_and_only_a_real_change_restarts_that() {
+    // Seven replicas with delta 100 ms get 2 * 8 + 4 * 14 + 4 * 7 deltas, after 50 ms in flight.
+    let at_end = |action: Action, millis| {
+        let mut observed = after(&[], vec![]);
+        feed(&mut observed, 5000, What::Fault(action));
+        feed(&mut observed, millis, What::End);
+        liveness(&observed)
+    };
+    for idle in [
+        Action::Heal,
+        Action::Thaw([1].into()),
+        Action::Rejoin(None),
+        Action::Honest([1].into(), None),
+    ] {
+        assert_eq!([at_end(idle.clone(), 10_000), at_end(idle, 10_001)], ["undecided", "failed"]);
+    }
+    for real in [Action::Crash([1].into()), Action::Restart([1].into())] {
+        assert_eq!([at_end(real.clone(), 15_050), at_end(real, 15_051)], ["undecided", "failed"]);
+    }
+}
+
+#[test]
+fn the_patience_is_what_the_manual_says() {
+    for (keys, millis) in [
+        ("protocol: hotstuff\ndelta: 100ms", 100 * (16 + 8 * 13 + 28)),
+        ("leaders: beacon\ndelta: 100ms", 100 * (16 + 8 * 56 + 28)),
+        ("delta: adaptive from 10ms\nfaults: [delay 1 25ms]", 200 * (16 + 8 * 56 + 28) + 32_000),
+        (
+            "delta: adaptive from 10ms\npayload: 1KB\nnetwork: {bandwidth: 1Mbps}",
+            196 * (16 + 8 * 56 + 28) + 32_000,
+        ),
+    ] {
+        assert_eq!(
+            simulate(&format!("replicas: 7\n{keys}"), &[], 0.001).patience().as_millis(),
+            millis,
+            "{keys}"
+        );
+    }
+}
+
+#[test]
+fn a_large_bound_does_not_make_a_dead_cluster_look_live() {
+    let verdict =
+        |faults: &[&str], seconds| liveness(&simulate("replicas: 4\ndelta: 60s", faults, seconds));
+    assert_eq!(verdict(&[], 0.05), "undecided");
+    assert_eq!(verdict(&[], 3.0), "ok");
+    assert_eq!(verdict(&["at 1s crash leader"], 3.0), "undecided");
+    assert_eq!(verdict(&["at 2.9s crash 1,2"], 3.0), "expected-stall");
+    assert_eq!(verdict(&["at 2.5s partition 0,1|2,3"], 3.0), "expected-stall");
+    assert_eq!(verdict(&["at 2.5s loss 0,1->2,3 1%"], 3.0), "ok");
+}
+
+#[test]
+fn a_replica_that_never_catches_up_is_not_excused_by_its_amnesia_or_by_the_others_progress() {
+    for fault in ["restart 3 amnesia", "restart 3", "isolate 3"] {
+        let mut observed = after(&[fault], vec![]);
+        let mut verdicts = Vec::new();
+        for round in 1..=110 {
+            for replica in [0, 1, 2, 4, 5, 6] {
+                feed(
+                    &mut observed,
+                    100 * round,
+                    What::Report(replica, finalized(main(round), main(round - 1))),
+                );
+            }
+            if [10, 11, 110].contains(&round) {
+                verdicts.push(liveness(&observed));
+            }
+            if round == 20 && fault != "isolate 3" {
+                assert!(
+                    observed
+                        .summary()
+                        .contains("undecided: r3 finalized nothing in the last 2.00 s"),
+                    "{}",
+                    observed.summary()
+                );
+            }
+        }
+        assert_eq!(
+            verdicts,
+            if fault == "isolate 3" { ["ok"; 3] } else { ["ok", "undecided", "failed"] },
+            "{fault}"
+        );
+    }
+}
+
+#[test]
+fn progress_is_promised_wherever_some_n_minus_f_replicas_are_joined() {
+    // Dropping the worst-connected r0 first leaves too few; it is its three strangers that must go.
+    let cuts = ["loss 0->1,2,3 100%", "loss 1->4 100%", "loss 2->5 100%", "loss 3->6 100%"];
+    let prospect = |faults: &[&str]| simulate("replicas: 10", faults, 0.001).prospect();
+    assert_eq!(prospect(&cuts), Prospect::Promised([0, 4, 5, 6, 7, 8, 9].into()));
+    assert_eq!(prospect(&[&cuts[..], &["loss 7->8 100%"]].concat()), Prospect::Divided(6));
+    assert_eq!(prospect(&[&cuts[..], &["loss 7->8 99%"]].concat()), Prospect::Untimely);
+
+    let pairs: Vec<_> =
+        (0..22).map(|pair| format!("loss {}->{} 1%", 2 * pair, 2 * pair + 1)).collect();
+    let tangled =
+        simulate("replicas: 64", &pairs.iter().map(String::as_str).collect::<Vec<_>>(), 0.001);
+    assert_eq!((tangled.prospect(), liveness(&tangled).as_str()), (Prospect::Unclear, "undecided"));
+}
+
+#[test]
+fn a_pause_is_named_and_is_blamed_on_neither_the_processor_nor_the_protocol() {
+    let length = Duration::from_secs(40);
+    let held_up = |round, millis| Report::Finalized {
+        block: main(round),
+        parent: main(round - 1),
+        proposer: 1,
+        path: crate::consensus::Path::Fast,
+        payload_len: 0,
+        latency: Some(Duration::from_millis(millis)),
+    };
+    for (millis, pause, who) in [
+        (10, What::Suspended(length), "banyan itself"),
+        (40_010, What::Paused { replica: 1, length }, "r1"),
+    ] {
+        let mut observed = after(&[], vec![]);
+        feed(&mut observed, millis - 1, What::Compromised(ReplicaSet::EMPTY));
+        feed(&mut observed, millis, pause);
+        feed(&mut observed, 40_020, What::Paused { replica: 1, length });
+        feed(&mut observed, 40_050, What::Report(1, held_up(1, 40_045)));
+        feed(&mut observed, 40_050, What::Lag { replica: 1, messages: 1, total: length });
+        feed(&mut observed, 40_200, What::Report(1, held_up(2, 100)));
+        let (report, summary) = (observed.report(), observed.summary());
+        assert!(
+            report["cpu_bound"] == false
+                && report["latency_ms"]["max"] == 100.0
+                && report["liveness"] != "failed"
+        );
+        assert_eq!(report["pauses"].as_array().unwrap().len(), 1);
+        assert!(summary.contains(&format!("{who} was paused for 40.0 s at 10 ms")), "{summary}");
+        assert!(summary.contains("leaves out one block"));
+    }
+}
+
+#[test]
+fn a_halt_fails_a_run_even_if_the_replica_comes_back() {
+    let mut observed = simulate("replicas: 4", &[], 1.0);
+    assert_eq!(observed.outcome(), Outcome::Passed);
+    feed(&mut observed, 1000, What::Halted { replica: 2, reason: "disk \x1b[2J full".to_owned() });
+    feed(&mut observed, 1001, What::Fault(Action::Restart([2].into())));
+    assert_eq!(
+        observed.report()["halts"],
+        serde_json::json!([{"replica": 2, "reason": "disk ?[2J full", "at_ms": 1000.0}])
+    );
+    assert_eq!(
+        (observed.outcome(), observed.outcome_of_checks()),
+        (Outcome::Failed, Outcome::Passed)
+    );
+    assert!(observed.summary().contains("and came back"));
+}
+
+#[test]
+fn a_cluster_in_which_too_few_finalize_is_stalled_and_those_left_behind_are_named() {
+    let yaml = "replicas: 4\nnetwork: {delay: 20ms}\nstore: {retain_blocks: 8}";
+    let named =
+        |who| format!("liveness of {who}, standing still under faults that promise no progress");
+    let observed = simulate(yaml, &["at 2s restart 0,1,2 amnesia"], 5.0);
+    assert_eq!(
+        (liveness(&observed), observed.unchecked()),
+        ("expected-stall".to_owned(), vec![named("r0, r1 and r2")])
+    );
+    assert!(
+        observed
+            .summary()
+            .contains("Nothing is being finalized at r0, r1 and r2: r0, r1 and r2 are recovering")
+    );
+    let observed = simulate(yaml, &["at 2s isolate 3"], 5.0);
+    assert_eq!((liveness(&observed), observed.unchecked()), ("ok".to_owned(), vec![named("r3")]));
+    assert!(simulate(yaml, &["at 1s crash 3 for 3.9s"], 5.0).unchecked().is_empty());
+    assert!(simulate(yaml, &["at 1s partition 0,1|2,3"], 5.0).unchecked().is_empty());
+}
+
+#[test]
+fn a_lifted_delay_that_still_holds_messages_up_leaves_liveness_undecided() {
+    let yaml = "replicas: 4\ndelta: 60ms\nnetwork: {delay: 20ms}";
+    assert_eq!(liveness(&simulate(yaml, &["at 1s delay 0,1,2->3 1h for 100ms"], 5.0)), "undecided");
+    let summary = simulate(yaml, &["at 2s delay all 10s for 1s"], 9.0).summary();
+    assert!(
+        summary.contains("a failure only at 27.1 s") && summary.contains("a lifted delay"),
+        "{summary}"
+    );
+    let generous = "replicas: 4\ndelta: 2s\nnetwork: {delay: 20ms}";
+    let verdict =
+        |seconds| liveness(&simulate(generous, &["at 3s delay all 1h for 100ms"], seconds));
+    assert_eq!([verdict(3.7), verdict(3.9)], ["ok", "undecided"]);
+}
+
+#[test]
+fn a_cluster_that_has_given_up_undecided_blocks_goes_on_from_a_checkpoint_that_is_checked() {
+    let yaml = "replicas: 4\nprotocol: icc\ndelta: 10ms\nnetwork: {delay: 5ms}";
+    let report = simulate(yaml, &["delay all 40ms for 400s"], 402.0).report();
+    assert!(
+        report["checkpoints"] == 4 && report["liveness"] == "ok" && report["safety"] == "ok",
+        "{report}"
+    );
+}

@@ -1,0 +1,33 @@
+//! A signal that asks the process to end, so that it can tidy up and report first.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+/// Holds the number of the signal, or 0 until one has come. The default never gets one.
+#[derive(Default)]
+pub struct Stop(Arc<AtomicUsize>);
+
+impl Stop {
+    pub fn on_signals() -> io::Result<Self> {
+        let stop = Self::default();
+        for signal in [SIGINT, SIGTERM, SIGHUP] {
+            signal_hook::flag::register_usize(signal, stop.0.clone(), signal as usize)?;
+        }
+        Ok(stop)
+    }
+
+    /// The name of the signal that has come, if any.
+    pub fn signal(&self) -> Option<&'static str> {
+        match self.0.load(Ordering::Relaxed) {
+            0 => None,
+            number => signal_hook::low_level::signal_name(number as i32),
+        }
+    }
+
+    pub fn is_requested(&self) -> bool {
+        self.signal().is_some()
+    }
+}
