@@ -251,6 +251,16 @@ mod tests {
     }
 
     #[test]
+    fn it_tries_half_if_a_quarter_of_the_rounds_would_fit() {
+        for (tight, delta) in [(12, 40), (13, 80)] {
+            let mut rounds = Rounds::new();
+            rounds.pass(0..4, 80);
+            rounds.pass(0..tight, 41);
+            assert_eq!(rounds.pass(tight..16, 40), delta);
+        }
+    }
+
+    #[test]
     fn a_raise_is_limited_and_goes_on_while_rounds_grow_only_a_little() {
         let mut rounds = Rounds::new();
         assert_eq!([rounds.pass(0..4, 400), rounds.pass(0..4, 600)], [160, 640]);

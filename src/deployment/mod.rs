@@ -9,6 +9,7 @@ mod kubernetes;
 mod metrics;
 pub mod plan;
 pub mod read_log;
+pub mod receipts;
 pub mod submit;
 
 /// Runs `work` on this thread. A name lookup that hangs does not hold up its end.

@@ -7,6 +7,7 @@ use super::final_chain::{Capacity, FinalChain, Stretch};
 use super::prospect::Prospect;
 use super::tests::{after, block, finalized};
 use super::*;
+use crate::cluster::Mode;
 use crate::consensus::{Certificate, VoteKind};
 use crate::testkit::simulate;
 
@@ -390,5 +391,79 @@ fn a_cluster_that_has_given_up_undecided_blocks_goes_on_from_a_checkpoint_that_i
     assert!(
         report["checkpoints"] == 4 && report["liveness"] == "ok" && report["safety"] == "ok",
         "{report}"
+    );
+}
+
+#[test]
+fn a_stall_begins_after_ten_deltas_with_a_promise_and_four_without() {
+    for (fault, mode, millis, stall) in [
+        ("heal", Mode::Sim, 1000, "undecided"),
+        ("heal", Mode::InProcess, 2000, "undecided"),
+        ("loss all 1%", Mode::Sim, 400, "expected-stall"),
+    ] {
+        let mut observed = after(&[fault], vec![]);
+        Arc::make_mut(&mut observed.run).options.mode = mode;
+        for (round, replica) in
+            (1..=30).flat_map(|round| (0..7).map(move |replica| (round, replica)))
+        {
+            feed(
+                &mut observed,
+                100 * round,
+                What::Report(replica, finalized(main(round), main(round - 1))),
+            );
+        }
+        let verdicts = [0, 1].map(|more| {
+            feed(&mut observed, 3000 + millis + more, What::End);
+            liveness(&observed)
+        });
+        assert_eq!(verdicts, ["ok", stall]);
+        assert_eq!(observed.patience().as_secs(), if mode == Mode::Sim { 10 } else { 30 });
+        assert!(!observed.summary().contains("lifted delay"));
+    }
+}
+
+#[test]
+fn evidence_against_a_replica_without_an_excuse_is_a_violation() {
+    let mut cluster = crate::testkit::cluster("replicas: 7\ndelta: 100ms", &["double-vote 2"]);
+    let mut events =
+        std::iter::repeat_with(|| cluster.advance(Duration::from_secs(1))).take(100).flatten();
+    let caught = events.find_map(|event| match event.what {
+        What::Report(replica, report @ Report::Caught { .. }) => Some([(replica, report)]),
+        _ => None,
+    });
+    assert_eq!(violation(&["double-vote 2"], &[caught.as_ref().unwrap()]), "ok");
+    assert!(violation(&[], &[&caught.unwrap()]).starts_with("honest r2 signed conflicting"));
+}
+
+#[test]
+fn a_keyframe_is_taken_only_if_its_monitors_fit_the_cluster() {
+    let genuine = after(&[], chain(0, 1..=3));
+    let is_taken = |change: fn(&mut Folded)| {
+        let mut forged = genuine.clone();
+        change(&mut forged.state);
+        genuine.clone().restore(&forged.keyframe())
+    };
+    assert!(is_taken(|_| {}));
+    assert!(!is_taken(|state| state.safety.chain.add(7, main(4), Some(main(3))).unwrap()));
+    assert!(
+        !is_taken(|state| state.safety = Safety::new(6, Protocol::Banyan, Capacity::default()))
+    );
+    assert!(!is_taken(|state| state.liveness = Liveness::new(6)));
+}
+
+#[test]
+fn a_verdict_on_a_run_that_was_joined_late_names_the_rounds_that_it_covers() {
+    let earlier = simulate("replicas: 4", &[], 1.05);
+    let mut observed = Observed::new(Run::clone(&earlier.run));
+    observed.apply(&earlier.resumption());
+    assert!(observed.safety_in_words().ends_with("there were no blocks to compare"));
+    for round in 11..=13 {
+        let parent = observed.tree(0).tip;
+        feed(&mut observed, 1100, What::Report(0, finalized(main(round), parent)));
+    }
+    assert_eq!(observed.safety_in_words(), "ok: all replicas agree on rounds 12 to 13");
+    assert_eq!(
+        observed.unchecked_safety(),
+        ["safety up to round 11, which began before the watching did"]
     );
 }

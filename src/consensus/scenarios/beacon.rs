@@ -60,3 +60,24 @@ fn a_block_proves_its_own_rank() {
         assert_eq!(s.sent.contains(&"fast ?".to_owned()), refusal.is_none());
     }
 }
+
+#[test]
+fn a_draw_gives_each_replica_the_rank_at_which_it_proposes() {
+    let (_, _, ranking) = scene();
+    for rank in 0..7 {
+        assert_eq!(ranking.rank(ranking.proposer(rank).unwrap()), Some(rank));
+    }
+}
+
+#[test]
+fn a_proposer_seals_the_beacons_value_into_its_block() {
+    let (s, value, ranking) = scene();
+    let leader = ranking.proposer(0).unwrap();
+    let mut s = Scene::among(s.signers, leader);
+    for rank in [1, 2] {
+        let peer = ranking.proposer(rank).unwrap();
+        s.receive(peer, Message::Share(1, s.signers[usize::from(peer)].beacon_share(1).unwrap()));
+    }
+    s.propose("A", "genesis", 0);
+    assert_eq!(s.saved.blocks[0].seal.unwrap().beacon, Some(value));
+}

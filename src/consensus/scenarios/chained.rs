@@ -79,12 +79,13 @@ fn the_lock_outlives_a_restart_and_hotstuffs_is_one_block_behind_streamlets() {
     {
         let votes = ["genesis", "A", "B"].map(|parent| {
             let mut s = scene(protocol);
-            s.notarize("nil 1");
-            s.grow(&[("A", "genesis", 2), ("B", "A", 3)]);
-            s.notarize("nil 4");
+            // Rounds and heights differ, since HotStuff locks by one and Streamlet by the other.
+            s.notarize("nil 2");
+            s.grow(&[("A", "genesis", 3), ("B", "A", 4)]);
+            s.notarize("nil 5");
             s.restart();
             s.notarize("A");
-            s.offer("C", parent, 5)
+            s.offer("C", parent, 6)
         });
         assert_eq!(votes, votes_for_children_of, "{protocol}");
     }
@@ -157,4 +158,34 @@ fn a_replica_that_crashed_between_its_anchor_and_the_round_after_it_still_votes_
     s.saved.apply(&first);
     s.restart();
     assert!(s.offer("C", "B", 3));
+}
+
+#[test]
+fn a_certificate_moves_the_anchor_only_once() {
+    let mut s = scene(Protocol::HotStuff);
+    s.grow(&[("A", "genesis", 1)]);
+    let again = Arc::new(s.certificate("A", &[(Notarize, "A", QUORUM)]));
+    assert_eq!(s.saved.anchor.raised_by(Protocol::HotStuff, &again), None);
+}
+
+#[test]
+fn a_block_needs_rank_0_and_a_parent_from_an_earlier_round() {
+    let mut s = scene(Protocol::HotStuff);
+    s.block("second", "genesis", 1);
+    s.sign_in_round("A", "genesis", 1, 1);
+    s.sign_in_round("sibling", "A", 1, 2);
+    s.whole(2, "second");
+    s.whole(1, "sibling");
+    assert_eq!(s.rejections(), [(2, Rejection::Malformed), (1, Rejection::Malformed)]);
+}
+
+#[test]
+fn an_adaptive_bound_doubles_after_more_than_n_plus_three_empty_rounds() {
+    let config = Config { adapts_delta: true, ..testkit::config([7, 2, 1], Protocol::HotStuff) };
+    let mut s = Scene::with(config, 0);
+    let doubled = (1..20).find(|round| {
+        s.notarize(&format!("nil {round}"));
+        s.reports.contains(&Report::Adapted { delta: 2 * DELTA })
+    });
+    assert_eq!(doubled, Some(11));
 }

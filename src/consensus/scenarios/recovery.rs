@@ -72,6 +72,7 @@ fn evidence_survives_a_restart() {
     s.whole(2, "B");
     s.restart();
     assert_eq!(s.offences(), [(1, Offence::TwoBlocks)]);
+    assert_eq!(s.offences()[0].1.to_string(), "two blocks");
 }
 
 #[test]
@@ -155,4 +156,37 @@ fn state_below_the_finalized_height_is_pruned() {
     s.certify(2, "C", &[(Finalize, "C", &[1, 2, 3, 4, 5])]);
     s.votes(Fast, "B", &[4]);
     assert_eq!(s.replica.footprint(), [1, 1, 0]);
+}
+
+#[test]
+fn replaying_the_entry_into_its_round_again_forgets_no_vote() {
+    let mut s = seven_after_a();
+    s.votes(Fast, "A", &[2, 3, 4]);
+    let before = s.saved.clone();
+    s.saved.apply(&before.summary()[0]);
+    assert!(s.saved == before && !before.votes.is_empty());
+}
+
+#[test]
+fn before_a_checkpoint_it_asks_twice_f_plus_one_peers_and_counts_only_those_that_lack_its_block() {
+    for (floor, checkpoints) in [(1, 0), (2, 1)] {
+        let mut s = far_behind();
+        for peer in 1..=6 {
+            assert_eq!(s.delivered, []);
+            s.receive(peer, Message::Pruned { floor });
+        }
+        assert_eq!(s.delivered.len(), checkpoints);
+    }
+}
+
+#[test]
+fn catch_up_asks_its_own_store_and_the_blocks_voters_first() {
+    let mut s = seven();
+    s.block("A2", "A", 0);
+    s.block("C", "A2", 0);
+    let finalization = Arc::new(s.certificate("C", &[(Finalize, "C", &[2, 3, 4, 5, 6])]));
+    s.replica.handle_message(s.now, 3, &Message::Certificate(finalization));
+    let (output, query) = (s.replica.poll_output(), Query::Headers { tip: s.id("C"), above: 0 });
+    assert_eq!(output.lookups, [(0, query.clone())]);
+    assert_eq!(output.sends.last(), Some(&([2].into(), Message::Query(query))));
 }
