@@ -190,3 +190,16 @@ fn catch_up_asks_its_own_store_and_the_blocks_voters_first() {
     assert_eq!(output.lookups, [(0, query.clone())]);
     assert_eq!(output.sends.last(), Some(&([2].into(), Message::Query(query))));
 }
+
+#[test]
+fn a_resend_carries_the_last_finalization_also_after_later_rounds() {
+    let mut s = seven_after_a();
+    s.certify(6, "A", &[(Finalize, "A", &[1, 2, 3, 4, 5])]);
+    s.block("C", "A", 0);
+    s.whole(2, "C");
+    s.votes(Fast, "C", &[3, 4, 5]);
+    assert_eq!(s.replica.round(), 3);
+    s.sent.clear();
+    s.wait(limits::first_resend_pause(DELTA));
+    assert_eq!(s.sent[..2], ["slow finalization of A", "notarization of C"]);
+}

@@ -286,3 +286,38 @@ fn four_late_rounds_by_different_leaders_raise_an_adaptive_bound() {
     }
     assert!(s.reports.contains(&Report::Adapted { delta: 4 * DELTA }));
 }
+
+#[test]
+fn a_notarized_block_that_never_came_is_fetched() {
+    let mut s = seven();
+    s.votes(Fast, "A", &[1, 2, 3, 4, 5]);
+    s.wait(2 * DELTA);
+    s.sends(&["fetch A to r1", "notarization of A"]);
+}
+
+#[test]
+fn an_adaptive_bound_doubles_after_more_than_f_plus_two_rounds_that_finalize_nothing() {
+    let config = Config { adapts_delta: true, ..testkit::config([7, 2, 1], Protocol::Icc) };
+    let mut s = Scene::with(config, 0);
+    let doubled = ["genesis", "A", "B", "C", "D", "E", "F"].windows(2).position(|pair| {
+        s.block(pair[1], pair[0], 0);
+        s.whole(6, pair[1]);
+        s.certify(6, pair[1], &[(Notarize, pair[1], &[1, 2, 3, 4, 5])]);
+        s.reports.contains(&Report::Adapted { delta: 2 * DELTA })
+    });
+    assert_eq!(doubled.map(|index| index + 1), Some(5));
+}
+
+#[test]
+fn a_round_cannot_be_skipped_by_a_block_or_by_nil_votes() {
+    let mut s = seven();
+    let payload = Payload::from(Vec::new());
+    for (round, height) in [(2, 2), (1, 2)] {
+        let leader = round as ReplicaId;
+        let header = Header::skipping(BlockId::GENESIS, round, height, leader, &payload);
+        let signed = s.signers[usize::from(leader)].seal(header);
+        s.receive(leader, Message::Block(signed, Some(payload.clone())));
+    }
+    s.votes(Notarize, "nil 1", &[3]);
+    assert_eq!(s.rejections(), [2, 1, 3].map(|from| (from, Rejection::Malformed)));
+}
