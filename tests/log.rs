@@ -151,9 +151,13 @@ fn a_log_that_too_few_replicas_can_vouch_for_is_not_called_whole() {
     nodes.truncate(1);
     shell.fails("banyan log c", 1, "2 replicas must agree, and --replica N takes the word of one");
 
-    // It comes back from its store, and nobody can reach it to tell it more.
-    shell.ok("sed -i.old -E 's/^( *- address: \"localhost):[0-9]+\"/  - address:/' c/replica-3/cluster.yaml");
-    let _stale = start(&shell, 3, "read the store");
+    // Both come back from their stores without their peers' addresses, so r3 stays behind r0.
+    nodes[0].terminate();
+    let _apart = [0, 3].map(|id| {
+        let file = format!("c/replica-{id}/cluster.yaml");
+        shell.ok(&format!("sed -i.old -E 's/- address: .*/- address:/' {file}"));
+        start(&shell, id, "read the store")
+    });
     let ran = shell.run("banyan log c");
     assert!(
         ran.code == 1 && ran.out == first && ran.err.contains("r0 has more"),

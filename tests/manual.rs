@@ -87,7 +87,11 @@ fn every_link_leads_somewhere() {
                 .unwrap_or_else(|_| panic!("{}: {target}", path.display()));
             let is_heading = |line: &str| {
                 line.starts_with('#')
-                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-")
+                    && line
+                        .trim_start_matches(['#', ' '])
+                        .to_lowercase()
+                        .replace(',', "")
+                        .replace(' ', "-")
                         == anchor
             };
             assert!(

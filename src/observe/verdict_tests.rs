@@ -385,13 +385,14 @@ fn a_lifted_delay_that_still_holds_messages_up_leaves_liveness_undecided() {
 }
 
 #[test]
-fn a_cluster_that_has_given_up_undecided_blocks_goes_on_from_a_checkpoint_that_is_checked() {
+fn a_cluster_that_has_given_up_undecided_blocks_goes_on_and_those_rounds_are_called_unchecked() {
     let yaml = "replicas: 4\nprotocol: icc\ndelta: 10ms\nnetwork: {delay: 5ms}";
-    let report = simulate(yaml, &["delay all 40ms for 400s"], 402.0).report();
-    assert!(
-        report["checkpoints"] == 4 && report["liveness"] == "ok" && report["safety"] == "ok",
-        "{report}"
-    );
+    for (seconds, checkpoints, safety) in [(400, 0, "ok"), (1500, 4, "undecided")] {
+        let fault = format!("delay all 40ms for {seconds}s");
+        let report = simulate(yaml, &[&fault], f64::from(seconds + 2)).report();
+        assert!(report["checkpoints"] == checkpoints && report["liveness"] == "ok", "{report}");
+        assert_eq!(report["safety"], safety);
+    }
 }
 
 #[test]

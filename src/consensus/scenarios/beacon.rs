@@ -81,3 +81,15 @@ fn a_proposer_seals_the_beacons_value_into_its_block() {
     s.propose("A", "genesis", 0);
     assert_eq!(s.saved.blocks[0].seal.unwrap().beacon, Some(value));
 }
+
+#[test]
+fn committees_that_differ_only_in_their_beacon_sign_different_statements() {
+    let (config, scheme) = (testkit::config([4, 1, 1], Protocol::Banyan), Scheme::Bls);
+    let [first, second] = [1, 2].map(|seed| {
+        let keys = (0..4).map(|id| SecretKey::from_seed(scheme, &[id; 32]).public()).collect();
+        let beacon = Beacon::new(scheme, Beacon::deal(scheme, &[seed; 32], 4, 2).keys).unwrap();
+        let committee = Committee::new(config, Keyring::new(scheme, keys).unwrap()).unwrap();
+        committee.with_beacon(beacon).unwrap().identity()
+    });
+    assert_ne!(first, second);
+}

@@ -203,3 +203,13 @@ fn a_resend_carries_the_last_finalization_also_after_later_rounds() {
     s.wait(limits::first_resend_pause(DELTA));
     assert_eq!(s.sent[..2], ["slow finalization of A", "notarization of C"]);
 }
+
+#[test]
+fn a_block_that_was_just_finalized_gets_time_to_come_before_peers_are_asked() {
+    let mut s = seven();
+    s.certify(3, "A", &[(Finalize, "A", &[1, 2, 3, 4, 5])]);
+    s.wait(DELTA / 4);
+    s.sends(&["slow finalization of A"]);
+    s.wait(DELTA / 4);
+    s.sends(&["headers from A to r1"]);
+}
