@@ -194,10 +194,10 @@ fn an_adaptive_bound_doubles_after_more_than_n_plus_three_empty_rounds() {
 fn votes_for_a_child_count_once_the_parents_certificate_brings_its_header() {
     let mut s = scene(Protocol::Streamlet);
     s.sign_in_round("A", "genesis", 1, 1);
-    s.sign_in_round("B", "A", 2, 2);
-    s.whole(2, "B");
+    s.sign_in_round("B", "A", 3, 2);
+    s.whole(3, "B");
     s.votes(Notarize, "B", QUORUM);
     assert_eq!(s.replica.round(), 1);
     s.notarize("A");
-    assert_eq!(s.replica.round(), 3);
+    assert_eq!(s.replica.round(), 4);
 }
