@@ -3,46 +3,52 @@ steps:
   - scene:
       topology:
         name: p-is-1
-        replicas: &sites
-          - {region: us-east-1, count: 2}
-          - {region: ap-southeast-2, count: 2}
-          - {region: us-east-1, count: 2}
-          - {region: us-east-2, count: 4}
+        replicas: 10
         p: 1
-    speed: 0.05
+        network: &two-far-away
+          matrix:
+            - [ 0, 50, 50, 50, 50, 50, 50, 50, 95, 95]
+            - [50,  0, 50, 50, 50, 50, 50, 50, 95, 95]
+            - [50, 50,  0, 50, 50, 50, 50, 50, 95, 95]
+            - [50, 50, 50,  0, 50, 50, 50, 50, 95, 95]
+            - [50, 50, 50, 50,  0, 50, 50, 50, 95, 95]
+            - [50, 50, 50, 50, 50,  0, 50, 50, 95, 95]
+            - [50, 50, 50, 50, 50, 50,  0, 50, 95, 95]
+            - [50, 50, 50, 50, 50, 50, 50,  0, 95, 95]
+            - [95, 95, 95, 95, 95, 95, 95, 95,  0, 95]
+            - [95, 95, 95, 95, 95, 95, 95, 95, 95,  0]
+    speed: 0.1
     view: network
     say: >
-      Ten replicas: eight in two nearby American datacenters, and r2 and r3 in Sydney. With p=1 they
-      tolerate f=3. The fast path needs nine first votes; the slow path needs seven votes, twice. Nothing
-      is faulty. Which path wins for an American leader?
+      Ten replicas. Eight are 50 ms apart, and r8 and r9 are 95 ms from everyone. With p=1 the fast path takes nine
+      fast votes; the slow path takes seven votes, twice. Which wins for the leader r1?
     choices: [the fast path, the slow path]
     answer: b
-  - view: round
+  - view: messages
     replica: 1
     round: 1
-    until: r1 round 1 finalized
-    check: [r1 round 1 slow, r1 round 1 supporters 8]
+    until: time 190ms
+    check: [r1 round 1 slow, r1 round 1 latency 150ms]
     say: >
-      The ninth vote has to come from Sydney. Three short hops are over long before one round trip
-      across the Pacific, so the slow path wins. That is a result, not a fault.
-  - scene:
-      topology: {name: p-is-2, replicas: *sites, p: 2}
-    speed: 0.05
-    view: round
-    replica: 1
-    round: 1
-    until: r1 round 1 finalized
-    check: [r1 round 1 fast, r1 round 1 supporters 8]
-    say: >
-      The same replicas with p=2. Now the eight American votes are enough, and the fast path wins. What did
-      that cost?
+      The ninth fast vote has to come from r8 or r9. Three short steps end at 150 ms, before one long round trip does, so at r1 the slow
+      path wins. With p=2, eight fast votes would do. What would that cost?
     choices: [nothing, more messages, tolerating one fault fewer]
     answer: c
-  - view: latency
+  - scene:
+      topology: {name: p-is-2, replicas: 10, p: 2, network: *two-far-away}
+    speed: 0.1
+    view: messages
+    replica: 1
+    round: 1
+    until: time 150ms
+    check: [r1 round 1 fast, r1 round 1 latency 100ms]
+    say: >
+      With p=2 the eight near fast votes are enough, and r1's block is final at 100 ms, a third sooner. But a cluster needs
+      n >= 3f+2p-1, so the header now says f=2, where it said f=3.
+  - view: cluster
     speed: 0.5
-    until: r1 round 21 finalized
+    until: r1 round 7 finalized
     check: [fast_share == 1]
     say: >
-      A cluster needs n >= 3f + 2p - 1, so ten replicas with p=2 tolerate f=2, as the header shows. Choose p
-      to cover the replicas that are far away. `banyan check` predicts the latency of each choice for your
-      own topology.
+      Every near leader's block now takes 100 ms. Choose p to cover the replicas that are far away, if you can spare the fault.
+      `banyan check` predicts the latency of each choice for your own topology.

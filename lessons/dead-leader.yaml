@@ -13,31 +13,31 @@ steps:
     replica: 0
     round: 3
     check: [r0 round 3 blocks 0]
-    say: Round 3 has begun, and no block will come from its leader. What happens next?
+    say: Round 3 has begun, and no block will come from r3. What happens next?
     choices: [they vote to replace r3, r4 proposes after a wait, round 3 is skipped]
     answer: b
   - until: r4 round 3 blocks 1
-    round: 3
+    view: messages
     replica: 4
     check: [time 1s, r4 round 3 rank 1]
     say: >
-      Replicas assume that a message takes at most delta, here 300 ms, and each rank waits 2 x delta longer
-      than the one before: 600 ms for r4. There is no view change and no message about r3.
-      All six running replicas will give this block their first vote. Will it be fast?
-    choices: ["yes, six is enough", "no, it is not the leader's"]
+      For a while nothing is sent: there is no election, as there would be in Raft. Each rank waits 2 x delta longer than
+      the one before, and then r4 proposes at rank 1. All six running replicas will cast their fast vote for its block. Will it be fast?
+    choices: ["yes, six is enough", "no"]
     answer: b
   - until: r0 round 3 finalized
+    view: votes
     round: 3
     replica: 0
-    check: [r0 round 3 slow, r0 round 3 supporters 6, r4 round 3 latency 300ms]
+    check: [r0 round 3 slow, r0 round 3 fast votes 6, r4 round 3 latency 300ms]
     say: >
-      Only a rank-0 block can be fast. That is what lets votes for higher ranks count as support for
-      every block when a round has to be unlocked. This one took the slow path.
+      Block A has six fast votes, yet it was finalized by finalization votes. The fast path is only for a leader's block, and r3
+      was the leader.
   - faults: [restart 3]
-    until: r0 round 5 finalized
-    round: 5
+    view: cluster
+    until: r3 round 5 finalized
+    round: 3
     check: [r0 round 4 fast, r0 round 5 fast]
     say: >
-      The next leader is alive, and the fast path is back at once. A dead leader costs one wait of
-      2 x delta each time its turn comes. r3 has been restarted, and C crashes
-      whoever leads next: try two in a row.
+      Round 3 was slow, and from round 4 on the fast path is back. A dead leader costs one wait of 2 x delta each time that its turn
+      comes. r3 has been restarted. The key C crashes whoever leads next: try two in a row.

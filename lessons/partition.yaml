@@ -4,21 +4,23 @@ steps:
       topology: {name: partition, replicas: 7, delta: 200ms, payload: 1KB, network: {delay: 100ms}}
     speed: 0.5
     until: r0 round 3 finalized
-    say: Cut the network in two, with three replicas on one side and four on the other.
+    say: Cut the network in two, with r0, r1 and r2 on one side and the other four on the other.
     press: {key: p, fault: "partition 0,1,2|3,4,5,6"}
-  - say: No message crosses the cut any more. Which side goes on finalizing?
+  - say: No message crosses the cut any more. In Raft the larger side would go on. Which side goes on finalizing here?
     choices: [the larger, both, neither]
     answer: c
   - until: stalled
+    view: votes
     check: [safe, finalized_height <= 4]
     say: >
-      A quorum is five, so that any two quorums share an honest replica. Neither side has one. Rank after
-      rank proposes, and the replicas resend what they have said, in case it was lost. Heal the network.
+      A quorum is five of the seven, so that any two quorums share an honest replica. Neither side has five votes, even for a
+      block that crossed before the cut. The replicas resend what they have said, in case it was lost. Heal the network.
     press: {key: h, fault: heal}
   - until: r0 round 7 finalized
+    view: cluster
     replica: 6
     check: [safe, r0 round 7 fast]
-    say: The next resend got through, and the round went on where it had stopped. Now isolate r6 alone.
+    say: The next resend got through, and the chain went on where it had stopped. The other blocks of that round were abandoned. Now isolate r6 alone.
     press: {key: i, fault: isolate 6}
   - speed: 1
     until: r0 round 18 finalized
@@ -31,5 +33,5 @@ steps:
     until: r6 round 18 finalized
     check: [r6 round 15 implicit, safe]
     say: >
-      r6 did not sit through the rounds it missed. One certificate let it jump to the present; then it
+      r6 did not sit through the rounds that it missed. One certificate let it jump to the present; then it
       fetched the chain behind that block and checked it by its hashes. To r6 those blocks are implicit.

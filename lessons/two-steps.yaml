@@ -1,40 +1,53 @@
 title: Two steps instead of three
 steps:
   - scene:
-      topology: {name: two-steps, replicas: 4, delta: 300ms, network: {delay: 100ms}}
-      beside: icc
+      topology: {name: three-steps, protocol: icc, replicas: 7, delta: 300ms, network: {delay: 100ms}}
     speed: 0.1
-    until: r1 round 1 blocks 1
+    view: messages
+    replica: 1
     round: 1
+    until: r1 round 1 finalized
+    check: [r1 round 1 slow, r1 round 1 latency 300ms]
     say: >
-      Two clusters on the same network, where every message takes 100 ms. Each row is one replica's
-      own copy of the chain. In both, r1 leads round 1 and has just proposed a block: the open circle.
-  - until: r0 round 1 blocks 1
+      This is ICC, the protocol that Banyan speeds up. Time runs right, and every message takes 100 ms. The leader r1 sends out its
+      block A, a quorum of 5 notarization votes comes back, and then 5 finalization votes. A is final after three steps.
+  - scene:
+      topology: &seven {name: two-steps, replicas: 7, delta: 300ms, network: {delay: 100ms}}
+    speed: 0.1
+    view: messages
+    replica: 1
     round: 1
-    check: [time 100ms, beside r0 round 1 blocks 1]
+    until: r0 round 1 blocks 1
+    check: [time 100ms, finalized_height == 0]
     say: >
-      One step: the block has reached everyone, and each replica sends its vote to all the others.
-      The votes arrive 100 ms from now. Where is the block final then?
+      Now Banyan. Block A has reached everyone, and each replica answers with a fast vote: the vote that it casts first in a round,
+      of which it has only one. ICC sends its votes now too, and both arrive 100 ms later. Where is the block final then?
     choices: [in both, in Banyan only, in neither]
     answer: b
-  - until: r1 round 1 finalized
-    round: 1
-    check: [r1 round 1 fast, r1 round 1 latency 200ms, beside r1 round 1 notarized 1, beside finalized_height == 0]
+  - round: 1
+    until: r1 round 1 finalized
+    check: [r1 round 1 fast, r1 round 1 latency 200ms]
     say: >
-      Two steps. In ICC these votes only notarize the block: it may be built on, but a rival could still
-      win. Banyan marks each replica's first vote of a round, and when nearly all first votes agree, no
-      rival can. So the block is final.
-  - until: beside r1 round 1 finalized
+      After two steps, at 200 ms. When nearly all fast votes are for A, too few are left for any rival to win, so r1 need not wait
+      for finalization votes. This is the fast path.
+  - scene:
+      topology: {name: nearly-all, replicas: 7, delta: 300ms, network: {delay: 100ms}, faults: ["delay all->5,6 150ms"]}
+    speed: 0.1
+    view: votes
+    replica: 1
     round: 1
-    check: [beside r1 round 1 slow, beside r1 round 1 latency 300ms]
+    until: r1 round 1 notarized 1
+    check: [r1 round 1 fast votes 5, finalized_height == 0]
     say: >
-      Three steps. ICC needed a second round of votes and finalizes at 300 ms, against Banyan's 200 ms.
-      Does Banyan also make blocks more often?
+      "Nearly all" is more than a quorum. Here A reaches r5 and r6 late, so they have not voted. The 5 votes that r1 has notarize A, but the fast path takes all
+      except p=1 of the replicas, so 6. Does Banyan also make blocks more often than ICC?
     choices: ["yes, half as many again", "no, the same number"]
     answer: b
-  - speed: 0.5
-    until: beside r0 round 12 finalized
-    check: [block_interval_ms == 200, beside block_interval_ms == 200, latency_ms.p50 == 200, beside latency_ms.p50 == 300]
+  - scene: {topology: *seven, beside: icc}
+    speed: 0.5
+    view: cluster
+    until: r0 round 12 finalized
+    check: [beside finalized_height == 11, block_interval_ms == 200, beside block_interval_ms == 200, latency_ms.p50 == 200, beside latency_ms.p50 == 300]
     say: >
-      Both start the next round as soon as a block is notarized, so both make a block every 200 ms. The
-      fast path shortens the wait for each block, by a third. A fault key now strikes both clusters.
+      Each row is one replica's chain. Both protocols start the next round as soon as a block is notarized, so they keep level.
+      But round 12 is final in Banyan already, and only notarized in ICC. A fault key now strikes both clusters.

@@ -10,4 +10,4 @@ done
 for fresh in recordings/*.new; do
   mv "$fresh" "${fresh%.new}.banyan"
 done
-cargo run --quiet -- export recordings/equivocation.banyan --to svg --at 11.2s --size 120x34 --force -o docs/dashboard.svg
+cargo run --quiet -- export recordings/dropped-votes.banyan --to svg --view messages --round 5 --size 120x36 --force -o docs/dashboard.svg

@@ -1,8 +1,10 @@
-//! The binary encoding of links, stores and recordings: postcard, without its leniency.
+//! The binary encoding of links, stores and recordings. It is postcard, except that bytes left over
+//! after a value are an error.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+/// Why some bytes are not the encoding of a value.
 #[derive(Debug, thiserror::Error)]
 pub enum DecodeError {
     #[error("malformed data: {0}")]
@@ -17,15 +19,18 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
+/// Encodes `value` at the end of `bytes`.
 pub fn append(value: &impl Serialize, bytes: &mut Vec<u8>) {
     postcard::to_io(value, bytes).expect("our types encode into memory");
 }
 
+/// The length of `value`'s encoding, worked out without allocating it.
 pub fn encoded_len(value: &impl Serialize) -> usize {
     postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default())
         .expect("our types encode")
 }
 
+/// Decodes a value that takes up all of `bytes`.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
     match postcard::take_from_bytes(bytes)? {
         (value, []) => Ok(value),

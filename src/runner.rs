@@ -4,20 +4,23 @@ use std::time::Duration;
 
 use crate::codec;
 use crate::consensus::{
-    BATCH_BYTES, Delivery, Message, Output, Payload, Replica, Report, Round, Signer, Time,
+    BATCH_BYTES, Delivery, Message, Output, Payload, Replica, Report, Round, RuleAct, Signer, Time,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::store::{Store, StoreError};
+
+/// The bytes of stored blocks served in each `delta` by default: two full catch-up messages.
+const DEFAULT_ANSWER_BUDGET: usize = 2 * BATCH_BYTES;
 
 /// What is left for the caller to do after a step. All that it depends on is already stored.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Effects {
-    /// To be sent in this order, each to a set of peers.
+    /// The messages to send in this order, each to a set of peers.
     pub sends: Vec<(ReplicaSet, Message)>,
     /// The finalized chain, in order. A crash before the caller has used these loses them.
     pub deliveries: Vec<Delivery>,
-    /// For observers.
+    /// What the replica did, for observers.
     pub reports: Vec<Report>,
 }
 
@@ -25,30 +28,40 @@ pub struct Effects {
 pub struct Runner {
     id: ReplicaId,
     replica: Replica,
-    /// Gone after an error: the replica may then have signed things that the store lacks.
-    store: Option<Store>,
-    ration: Ration,
+    /// The store, or `None` after an error, since the replica may then have signed things that the
+    /// store lacks. It is boxed because every step takes it out.
+    store: Option<Box<Store>>,
+    answer_budget: AnswerBudget,
 }
 
-/// Keeps answers to queries from crowding votes out of the uplink.
-struct Ration {
+/// A limit on the rate of answers to peers' queries, which keeps them from crowding votes out of
+/// the uplink. Each answer puts its asker in debt for the time that its bytes take at that rate.
+struct AnswerBudget {
     delta: Duration,
     bytes_per_delta: usize,
     /// When each asker will have paid off the answers it got.
     paid_at: Vec<Time>,
 }
 
-impl Ration {
+impl AnswerBudget {
+    /// Whether `asker` may get an answer, which it may while its debt is at most one `delta`.
     fn allows(&self, asker: ReplicaId, now: Time) -> bool {
         self.paid_at[usize::from(asker)] <= now + self.delta
     }
 
-    /// Those who ask at the same time share the budget.
+    /// Adds an answer of `bytes` to the debt of `asker`. All who are in debt share the budget, so
+    /// the cost grows with their number.
     fn charge(&mut self, asker: ReplicaId, now: Time, bytes: usize) {
-        let start = std::mem::take(&mut self.paid_at[usize::from(asker)]).max(now);
-        let askers = 1 + self.paid_at.iter().filter(|&&paid_at| paid_at > now).count();
+        let index = usize::from(asker);
+        let start = self.paid_at[index].max(now);
+        let others_in_debt = self
+            .paid_at
+            .iter()
+            .enumerate()
+            .filter(|&(other, &paid_at)| other != index && paid_at > now);
+        let askers = 1 + others_in_debt.count();
         let deltas = (bytes * askers) as f64 / self.bytes_per_delta as f64;
-        self.paid_at[usize::from(asker)] = start + self.delta.mul_f64(deltas);
+        self.paid_at[index] = start + self.delta.mul_f64(deltas);
     }
 }
 
@@ -57,19 +70,20 @@ impl Runner {
     pub fn new(signer: Signer, store: Store, now: Time) -> Self {
         let config = signer.committee().config();
         let paid_at = vec![Time::ZERO; config.params.n()];
-        let ration = Ration { delta: config.delta, bytes_per_delta: 2 * BATCH_BYTES, paid_at };
+        let answer_budget =
+            AnswerBudget { delta: config.delta, bytes_per_delta: DEFAULT_ANSWER_BUDGET, paid_at };
         Self {
             id: signer.id(),
             replica: Replica::new(signer, store.saved(), now),
-            store: Some(store),
-            ration,
+            store: Some(Box::new(store)),
+            answer_budget,
         }
     }
 
     /// Sets how many bytes of stored blocks it serves in each `delta`, to all peers together. The
     /// default is 8 MiB; on a slow uplink, half of what that carries leaves room for the protocol.
     pub fn with_answer_budget(mut self, bytes_per_delta: usize) -> Self {
-        self.ration.bytes_per_delta = bytes_per_delta.max(1);
+        self.answer_budget.bytes_per_delta = bytes_per_delta.max(1);
         self
     }
 
@@ -78,8 +92,9 @@ impl Runner {
         &self.replica
     }
 
+    /// Whether so many bytes wait to be finalized that new blocks should be empty.
     pub(crate) fn is_store_crowded(&self) -> bool {
-        self.store.as_ref().is_some_and(Store::is_crowded)
+        self.store.as_deref().is_some_and(Store::is_crowded)
     }
 
     /// Handles the messages at hand, each with its sender, and the passing of time. `None` is no message.
@@ -106,40 +121,51 @@ impl Runner {
         messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
         mut payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
+        // The store is put back only on success, so that every step after an error fails.
         let mut store = self.store.take().ok_or(StoreError::Failed)?;
         self.replica.handle_messages(now, messages);
-        let work = clock().saturating_sub(now);
+        if self.replica.is_idle() {
+            self.store = Some(store);
+            return Ok(Effects::default());
+        }
+        let work_time = clock().saturating_sub(now);
         let mut effects = Effects::default();
+        // An answer to the replica's own query can make it do more, so repeat until no query is left.
         loop {
-            while self.replica.wants_payload()
-                && let Some(payload) = payload(self.replica.round())
-                && self.replica.handle_payload(clock(), payload).is_ok()
-            {}
-            let Output { records, sends, lookups, deliveries, reports } =
+            while self.replica.wants_payload() {
+                let Some(payload) = payload(self.replica.round()) else { break };
+                if self.replica.handle_payload(clock(), payload).is_err() {
+                    break;
+                }
+            }
+            let Output { records, sends, lookups, deliveries, reports, acts } =
                 self.replica.poll_output();
+            for RuleAct { rule, act } in acts {
+                tracing::trace!(rule, ?act, "a rule fired");
+            }
             store.append(&records)?;
-            join(&mut effects.sends, sends);
-            join(&mut effects.deliveries, deliveries);
-            join(&mut effects.reports, reports);
+            append_all(&mut effects.sends, sends);
+            append_all(&mut effects.deliveries, deliveries);
+            append_all(&mut effects.reports, reports);
             if lookups.is_empty() {
                 self.store = Some(store);
                 for report in &mut effects.reports {
                     if let Report::Finalized { latency: Some(latency), .. } = report {
-                        *latency += work;
+                        *latency += work_time;
                     }
                 }
                 return Ok(effects);
             }
             for (asker, query) in lookups {
                 if asker == self.id {
-                    let answer = store.answer(&query, BATCH_BYTES)?;
-                    answer
-                        .iter()
-                        .for_each(|answer| self.replica.handle_message(now, asker, answer));
-                } else if self.ration.allows(asker, now)
-                    && let Some(answer) = store.answer(&query, self.ration.bytes_per_delta)?
+                    if let Some(answer) = store.answer(&query, BATCH_BYTES)? {
+                        self.replica.handle_message(now, asker, &answer);
+                    }
+                } else if self.answer_budget.allows(asker, now)
+                    && let Some(answer) =
+                        store.answer(&query, self.answer_budget.bytes_per_delta)?
                 {
-                    self.ration.charge(asker, now, codec::encoded_len(&answer));
+                    self.answer_budget.charge(asker, now, codec::encoded_len(&answer));
                     effects.sends.push((ReplicaSet::only(asker), answer));
                 }
             }
@@ -148,7 +174,7 @@ impl Runner {
 }
 
 /// Like `extend`, but without a copy in the usual case of an empty list.
-fn join<T>(list: &mut Vec<T>, more: Vec<T>) {
+fn append_all<T>(list: &mut Vec<T>, more: Vec<T>) {
     if list.is_empty() {
         *list = more;
     } else {

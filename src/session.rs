@@ -1,4 +1,5 @@
-//! Events from a cluster into the observed state and a recording.
+//! A session takes a cluster's events, applies them to the observed state, and records them if it
+//! has a recorder.
 
 use std::sync::mpsc;
 
@@ -9,36 +10,40 @@ use crate::observe::Observed;
 use crate::recording::Recorder;
 use crate::stop::Stop;
 
-/// Batches of events that may wait between the cluster and its witness.
+/// How many batches of events may be queued between the cluster and its session.
 const BACKLOG: usize = 32;
 
-/// A run's last events: what ended it before its time, if anything did, and its `end`.
-pub fn ending(end: Event, cause: Option<&str>) -> Vec<Event> {
-    let early =
-        cause.map(|cause| Event::new(end.at, What::Interrupted { cause: cause.to_owned() }));
-    early.into_iter().chain([end]).collect()
+/// Returns the events that close a run: the `interruption` that ended it early, if there was one,
+/// and then `end`.
+pub fn last_events(end: Event, interruption: Option<&str>) -> Vec<Event> {
+    match interruption {
+        Some(cause) => vec![Event::new(end.at, What::Interrupted { cause: cause.to_owned() }), end],
+        None => vec![end],
+    }
 }
 
-pub struct Witness {
+/// What is known of one run so far, and the recorder that its events go to.
+pub struct Session {
     pub observed: Observed,
     pub recorder: Option<Recorder>,
 }
 
-impl Witness {
-    /// Before the cluster's first event.
-    pub fn of(cluster: &Cluster, recorder: Option<Recorder>) -> Self {
+impl Session {
+    /// Starts a session for `cluster`, which must not have produced any events yet.
+    pub fn new(cluster: &Cluster, recorder: Option<Recorder>) -> Self {
         Self { observed: Observed::new(cluster.run().clone()), recorder }
     }
 
-    pub fn take(&mut self, event: &Event) {
+    /// Applies the run's next event to the observed state, and records it.
+    pub fn apply(&mut self, event: &Event) {
         self.observed.apply(event);
         if let Some(recorder) = &mut self.recorder {
             recorder.push(event, &self.observed);
         }
     }
 
-    /// Runs `cluster` to `until`, until a safety violation has played out, or until `stop` is requested.
-    /// `progress` is told the time now and then.
+    /// Runs `cluster` until the time `until`, until a safety violation has played out, or until
+    /// `stop` is requested. `progress` is called with the run's time after each batch of events.
     pub fn watch(
         &mut self,
         mut cluster: Cluster,
@@ -47,24 +52,28 @@ impl Witness {
         mut progress: impl FnMut(Time),
     ) {
         let (batches, received) = mpsc::sync_channel(BACKLOG);
-        // Two threads, so that folding and compressing take nothing from the cluster.
+        // The cluster gets its own thread, so that applying and compressing events do not slow it.
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 while cluster.now() < until && !stop.is_requested() {
                     batches.send(cluster.advance(until))?;
                 }
                 let signal = stop.signal().filter(|_| cluster.now() < until);
-                batches.send(ending(cluster.stop(), signal))
+                batches.send(last_events(cluster.stop(), signal))
             });
             for batch in received {
                 for event in &batch {
-                    // The rest of the instant is kept: it shows what else the fork touched.
+                    // After a violation the run ends with the current instant, not at once, since
+                    // the rest of that instant shows what else the fork touched.
                     if event.at > self.observed.now() && self.observed.has_settled_violation() {
                         let end = Event::new(self.observed.now(), What::End);
-                        let last_events = ending(end, Some("the violation of safety"));
-                        return last_events.iter().for_each(|event| self.take(event));
+                        for event in last_events(end, Some("the violation of safety")) {
+                            self.apply(&event);
+                        }
+                        // Returning closes the channel, which stops the cluster's thread.
+                        return;
                     }
-                    self.take(event);
+                    self.apply(event);
                 }
                 progress(self.observed.now());
             }

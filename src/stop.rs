@@ -1,4 +1,4 @@
-//! A signal that asks the process to end, so that it can tidy up and report first.
+//! Catches the signals that ask the process to end, so that it can tidy up and report first.
 
 use std::io;
 use std::sync::Arc;
@@ -6,11 +6,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-/// Holds the number of the signal, or 0 until one has come. The default never gets one.
+/// A request to stop, which a signal makes. It holds the number of the signal, or 0 until one has come.
+/// `Stop::default()` listens to no signal, and so is never requested.
 #[derive(Default)]
 pub struct Stop(Arc<AtomicUsize>);
 
 impl Stop {
+    /// Catches SIGINT, SIGTERM and SIGHUP, which then no longer end the process by themselves.
     pub fn on_signals() -> io::Result<Self> {
         let stop = Self::default();
         for signal in [SIGINT, SIGTERM, SIGHUP] {

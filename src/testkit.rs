@@ -6,7 +6,11 @@ use std::time::Duration;
 use crate::cluster::{Cluster, Mode, Options};
 use crate::consensus::{Committee, Config, Params, Protocol, Signer};
 use crate::crypto::{Keyring, Scheme, SecretKey};
+use crate::lab::explore::Case;
 use crate::observe::Observed;
+use crate::protocols::Sabotage;
+use crate::recording::{Recorder, Recording};
+use crate::session::Session;
 use crate::topology::Topology;
 
 pub const DELTA: Duration = Duration::from_millis(100);
@@ -28,6 +32,28 @@ pub fn signers(config: Config, scheme: Scheme, adjust: impl FnOnce(&mut Committe
 /// Four Banyan replicas with simulated signatures.
 pub fn four_signers() -> Vec<Signer> {
     signers(config([4, 1, 1], Protocol::Banyan), Scheme::Simulated, |_| {})
+}
+
+pub fn sabotage(name: &str) -> Sabotage {
+    Sabotage::parse(name).unwrap()
+}
+
+/// A topology of the first protocol that has the rule which `sabotage` breaks. It has at most seven
+/// replicas, and none to spare for its `f`.
+pub fn cluster_for(sabotage: Sabotage) -> String {
+    let protocol =
+        Protocol::all().find(|&protocol| sabotage.check_applies_to(protocol).is_ok()).unwrap();
+    let n = if tolerates_one_of_four(&protocol) { 7 } else { 6 };
+    format!("replicas: {n}\nprotocol: {}", protocol.word())
+}
+
+pub fn tolerates_one_of_four(protocol: &Protocol) -> bool {
+    protocol.definition().check_f(4, 1, 1).is_ok()
+}
+
+/// The protocols that are meant to be safe: all but the manual's example.
+pub fn shipped_protocols() -> impl Iterator<Item = Protocol> {
+    Protocol::all().filter(|&protocol| protocol != Protocol::Hasty)
 }
 
 /// Proptest with a fixed seed, so that a failure repeats.
@@ -58,3 +84,27 @@ pub fn simulate(yaml: &str, faults: &[&str], seconds: f64) -> Observed {
     observed.apply(&cluster.stop());
     observed
 }
+
+/// The recording of such a simulation.
+pub fn record(yaml: &str, faults: &[&str], seconds: f64) -> Recording {
+    let mut cluster = cluster(yaml, faults);
+    let recorder = Recorder::without_file().unwrap().with_spool(u64::MAX);
+    let (mut session, until) =
+        (Session::new(&cluster, Some(recorder)), Duration::from_secs_f64(seconds));
+    while cluster.now() < until {
+        cluster.advance(until).iter().for_each(|event| session.apply(event));
+    }
+    session.apply(&cluster.stop());
+    session.recorder.unwrap().spooled(&session.observed.run).unwrap()
+}
+
+/// The recording of one hostile run of the search.
+pub fn recording_of(case: &Case) -> Recording {
+    let recorder = Recorder::without_file().unwrap().with_spool(u64::MAX);
+    let session = case.play(case.start().unwrap(), Some(recorder)).session;
+    session.recorder.unwrap().spooled(&session.observed.run).unwrap()
+}
+
+// As in the binary. The searches among the tests spend much of their time allocating.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -49,7 +49,7 @@ fn exit_statuses_tell_the_outcomes_apart() {
     shell.fails("banyan run absent.yaml", 2, "absent.yaml: No such file");
     shell.fails(&format!("{SIM} --fault 'crash 4'"), 2, "--fault 'crash 4': there is no replica 4");
     shell.fails("banyan run --duration 5", 2, "needs a unit");
-    shell.fails("banyan run fake.yaml --headless", 2, "needs `--mode sim`");
+    shell.fails("banyan run fake.yaml --headless --sabotage no-unlock", 2, "needs `--mode sim`");
     shell.fails(&format!("{SIM} --fault 'equivocate 0,1'"), 3, "VIOLATED");
     shell.fails(
         "banyan run hopeful.yaml --mode sim --headless --duration 1s",
@@ -268,7 +268,7 @@ fn explore_is_clean_and_with_sabotage_saves_a_fork_that_one_command_shows_again(
     shell.fails(&command("run it again:"), 3, "SABOTAGE no-unlock");
     shell.fails(&(command("watch it:") + " --report -"), 3, "\"sabotage\": \"no-unlock\"");
     shell.fails(&command("watch it:").replace("replay", "verify"), 3, "SABOTAGE no-unlock");
-    shell.fails("banyan run --sabotage no-unlock", 2, "unexpected argument");
+    shell.fails("banyan run --headless --sabotage no-unlock", 2, "needs `--mode sim`");
 }
 
 #[test]
@@ -286,6 +286,75 @@ fn a_teacher_can_copy_a_lesson_change_it_and_check_it() {
     );
 }
 
+#[test]
+fn an_answer_is_marked_by_the_exit_status() {
+    let shell = Shell::new();
+    shell.ok("banyan learn slow-round --print > mine.yaml");
+    assert!(shell.ok("banyan learn mine.yaml --headless --answer 'crash 3'").contains("is met at"));
+    for (answer, status, words) in [
+        ("--answer 'crash 5'", 4, "`r0 round 3 slow` never held"),
+        ("", 4, "no --answer was given"),
+        ("--answer 'equivocate 3'", 2, "not `equivocate`"),
+        ("--answer 'crash 5' 'crash 6'", 2, "allows 1 fault, not 2"),
+        ("--answer 'crash 5' --answer 'crash 6'", 2, "allows 1 fault, not 2"),
+        ("--answer 'crash 9'", 2, "there is no replica 9"),
+    ] {
+        shell.fails(&format!("banyan learn mine.yaml --headless {answer}"), status, words);
+    }
+    shell.fails("banyan learn 1 --headless --answer heal", 2, "no exercise");
+}
+
+#[test]
+fn a_fork_that_the_search_saves_is_explained_and_survived() {
+    let shell = Shell::new();
+    shell.fails(
+        "banyan explore --sabotage printed-unlock --seeds 20000 --out . --true-rule",
+        3,
+        "under the true rule: safety ok",
+    );
+    let told = shell.json("banyan explain printed-unlock-seed-44.banyan --json");
+    let events = shell.ok("banyan export printed-unlock-seed-44.banyan --to jsonl");
+    let sides = told["fork"]["sides"].as_array().unwrap();
+    assert!(sides.iter().all(|side| events.contains(&format!("\"block\":{}", side["block"]))));
+    assert!(sides[0]["replica"] != sides[1]["replica"] && sides[0]["block"] != sides[1]["block"]);
+    assert_eq!(
+        [&told["fork"]["round"], &told["fork"]["culprits"]],
+        [&serde_json::json!(6), &serde_json::json!([0, 6])]
+    );
+    let is_whole = |step: &serde_json::Value| {
+        step["t_us"].is_u64() && step["replica"].is_u64() && step["text"].is_string()
+    };
+    assert!(told["steps"].as_array().unwrap().iter().all(is_whole));
+
+    let survived = "banyan explain printed-unlock-seed-44-true-rule.banyan --round 6";
+    assert!(
+        shell.ok(survived).contains("refuses a message")
+            && shell.json(&format!("{survived} --json"))["fork"].is_null()
+    );
+    shell.fails("banyan explain fast-path --round 9999", 2, "has rounds 1 to");
+    shell.fails("banyan explain fast-path --replica 7", 2, "no replica 7");
+    shell.fails("banyan explore --true-rule", 2, "there is none");
+}
+
+#[test]
+fn a_sweep_names_its_keys_and_marks_what_is_not_like_for_like() {
+    let shell = Shell::new();
+    let sweep = "sweep:\n  crashes: {'0': , '4': {faults: ['crash 0,1,2,3']}}\n  p: [1, 2]\nplots: [latency, fast_share]";
+    shell.write(
+        "e.yaml",
+        &format!(
+            "topology: {{replicas: 13, signatures: simulated}}\nduration: 3s\nseeds: 1\n{sweep}"
+        ),
+    );
+    shell.ok("banyan experiment e.yaml --out .");
+    let first = shell.ok("cat e.1.svg");
+    for words in ["p: 1 (f=4)", "p: 2 (f=3)", "beyond f=3", "mean latency"] {
+        assert!(first.contains(words), "{words}");
+    }
+    assert!(!first.contains("fast blocks") && shell.ok("cat e.2.svg").contains("fast blocks"));
+    assert_eq!(shell.ok("cat summary.md").matches("f=3, **beyond f**").count(), 1);
+}
+
 /// Never regenerate these fixtures: they stand for the files that users have.
 #[test]
 fn a_version_1_recording_opens_whole() {
@@ -296,6 +365,23 @@ fn a_version_1_recording_opens_whole() {
     );
     then.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&now[key], value, "{key}"));
     shell.ok("banyan verify $FIXTURES/recording-v1.banyan && banyan export $FIXTURES/recording-v1.banyan --to svg");
+}
+
+#[test]
+fn a_version_2_recording_gives_the_events_that_it_gave_when_it_was_made() {
+    let shell = Shell::new();
+    shell.ok("banyan verify $FIXTURES/recording-v2.banyan");
+    let events = shell.ok("banyan export $FIXTURES/recording-v2.banyan --to jsonl");
+    let events: Vec<serde_json::Value> =
+        events.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let sum = |numbers: Vec<&serde_json::Value>| {
+        numbers.into_iter().filter_map(serde_json::Value::as_u64).sum::<u64>()
+    };
+    let times = sum(events.iter().map(|event| &event["t_us"]).collect());
+    let senders = sum(events.iter().map(|event| &event["from"]).collect());
+    let arrivals =
+        sum(events.iter().filter_map(|event| event["arrives_us"].as_array()).flatten().collect());
+    assert_eq!((events.len(), times, senders, arrivals), (998, 1_162_413_055, 490, 847_087_833));
 }
 
 #[test]
@@ -434,4 +520,37 @@ fn no_distribution_mixes_two_points() {
             .iter()
             .all(|delay| picture.contains(&format!("with network.delay: {delay}")))
     );
+}
+
+#[test]
+fn a_run_takes_a_sabotage_in_the_simulator_and_every_output_names_it() {
+    let shell = Shell::new();
+    let run = "banyan run minimal --mode sim --headless --duration 3s --fault 'equivocate 1'";
+    shell.ok(run);
+    let broken = format!("{run} --sabotage small-fast-quorum --record r.banyan --report r.json");
+    shell.fails(&broken, 3, "SABOTAGE small-fast-quorum");
+    assert_eq!(shell.json("cat r.json")["sabotage"], "small-fast-quorum");
+    shell.fails("banyan verify r.banyan", 3, "SABOTAGE small-fast-quorum");
+    for format in ["jsonl", "csv", "perfetto", "svg", "cast", "topology"] {
+        let text = shell.ok(&format!("banyan export r.banyan --to {format}"));
+        assert!(text.contains("small-fast-quorum"), "{format}");
+    }
+
+    let topology = shell.ok("banyan export r.banyan --to topology | tee again.yaml");
+    let again = topology.lines().next().unwrap().split_once("with: ").unwrap().1;
+    shell.fails(&format!("{} --headless", again.replace("FILE", "again.yaml")), 3, "SABOTAGE");
+
+    shell.fails("banyan run --headless --sabotage no-unlock", 2, "`--sabotage` needs `--mode sim`");
+    shell.fails(&format!("{run} --protocol icc --sabotage no-unlock"), 2, "breaks no rule of ICC");
+    let search = shell.run("banyan explore minimal --protocol icc --sabotage no-unlock --seeds 2");
+    assert!(search.code == 0 && search.err.contains("breaks no rule of ICC"), "{}", search.err);
+}
+
+#[test]
+fn under_a_sabotage_the_screen_shows_the_threshold_that_the_replicas_used() {
+    let shell = Shell::new();
+    let flags = "--sabotage small-fast-quorum --fault 'crash 5,6' --duration 9s --record r.banyan";
+    shell.ok(&format!("banyan run demo --mode sim --headless {flags}"));
+    let picture = shell.ok("banyan export r.banyan --to svg --view round --round 7");
+    assert!(picture.contains("got the 5 fast votes") && picture.contains("5/5"), "{picture}");
 }

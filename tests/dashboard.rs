@@ -157,7 +157,7 @@ fn no_color_and_ascii_are_obeyed() {
         "sh",
         &["-c", "NO_COLOR=1 exec \"$BANYAN\" replay slow-path --at 14s --ascii"],
     );
-    terminal.sees("F fast  S slow").sees("S-----S").press("q").is_restored();
+    terminal.sees("F fast  S slow").sees("SA----SA").press("q").is_restored();
     assert!(terminal.raw().is_ascii() && !terminal.raw().contains("38;"));
 }
 
@@ -175,7 +175,7 @@ fn a_child_killed_from_outside_shows_as_crashed_and_r_brings_it_back() {
 #[test]
 fn a_lesson_asks_and_answers() {
     let mut terminal = Terminal::banyan(&["learn", "1"]);
-    terminal.sees("Enter goes on").press("\r").sees("Where is the block final then?");
+    terminal.sees("Enter goes on").press("\r").sees("in Banyan only");
     terminal
         .press("a")
         .sees("It turned out otherwise: in Banyan only.")

@@ -37,6 +37,19 @@ fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
 }
 
 #[test]
+fn deployed_successors_keep_one_log_through_a_restart() {
+    for protocol in ["simplex", "minimmit", "votor"] {
+        let shell = deployed(&format!("protocol: {protocol}"), "");
+        for total in [20, 40] {
+            let mut nodes = start_all(&shell);
+            shell.ok("seq 20 | banyan submit c --timeout 2m");
+            all_have_one_log(&shell, "c", total);
+            assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
+        }
+    }
+}
+
+#[test]
 fn a_local_run_takes_transactions_while_a_leader_equivocates() {
     for mode in ["in-process", "multi-process"] {
         let shell = Shell::new();
@@ -217,4 +230,35 @@ fn a_version_1_store_and_its_configuration_open_whole() {
         assert!(shell.read("0.txt").contains(shell.read("c/started.txt").trim()));
         assert_eq!(shell.ok("banyan log c --replica 0 --json"), shell.read("c/log.jsonl"));
     }
+}
+
+#[test]
+fn deployed_replicas_drop_and_delay_messages_and_report_them_without_arrivals() {
+    let shell = deployed("", "--allow-faults");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m before");
+    let faults = "--fault 'drop all->0 fast,certificate' --fault 'delay 1->2 30ms relay'";
+    let mut attached = shell.spawn(&format!("banyan attach c --duration 5m {faults} --record r.banyan --report - > live.json 2> summary.txt"));
+    let events = eventually("a dropped vote, and relays before and after it", || {
+        let text = shell.run("banyan export r.banyan --to jsonl").out;
+        let events: Vec<serde_json::Value> =
+            text.lines().filter_map(|line| serde_json::from_str(line).ok()).collect();
+        let dropped = events.iter().filter(|event| {
+            event["kind"] == "fast"
+                && event["replica"] == 1
+                && event["lost"] == serde_json::json!([0])
+        });
+        (dropped.count() > 3).then_some(events)
+    });
+    assert_eq!(attached.terminate(), Some(0), "{}", shell.read("summary.txt"));
+    assert_eq!(shell.json("cat live.json")["faults_not_matched"], serde_json::json!([]));
+    let mut arrivals = events
+        .iter()
+        .filter(|event| event["event"] == "sent")
+        .flat_map(|event| event["arrives_us"].as_array().unwrap());
+    assert!(arrivals.all(|arrival| arrival.is_null()));
+
+    shell.fails("banyan attach c --headless --fault 'delay all 11s fast'", 2, "up to 10s");
+    shell.fails("banyan attach c --headless --fault 'twin 0'", 2, "needs `--mode sim`");
+    shell.ok("banyan submit c --timeout 2m after");
 }

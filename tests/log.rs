@@ -250,3 +250,26 @@ fn submit_waits_for_a_cluster_to_come_up_and_gives_every_line_a_receipt_if_none_
     assert_eq!(early.exit_code(), Some(2));
     assert!(shell.ok("banyan log c").ends_with("\tearly\n"));
 }
+
+#[test]
+fn a_backlog_travels_in_bundles_and_is_logged_once_and_a_gap_in_it_is_filled() {
+    let shell = deployed(SHORT_MEMORY, "");
+    let mut nodes = start_all(&shell);
+    signal(nodes[3].0.id(), Signal::KILL);
+    nodes[3].exit_code();
+    let receipts = shell.ok("seq 5000 | banyan submit c --timeout 2m --json");
+    let mut confirmed = Vec::new();
+    for (line, receipt) in (1..).zip(receipts.lines()) {
+        let receipt: Value = serde_json::from_str(receipt).unwrap();
+        assert_eq!(receipt["text"], line.to_string(), "receipts keep the order of the input");
+        confirmed.push(format!("{}\t{line}", receipt["round"]));
+    }
+    let rounds: BTreeSet<_> = confirmed.iter().map(|line| line.split('\t').next()).collect();
+    assert!(confirmed.len() == 5000 && rounds.len() < 5000 / 256, "blocks held more than 256 each");
+
+    let fillers = grow(&shell, 16);
+    nodes[3] = start(&shell, 3, "filled a gap in the log");
+    let log = all_have_one_log(&shell, "c", 5000 + fillers);
+    let logged: BTreeSet<_> = log.lines().filter(|line| !line.contains("filler")).collect();
+    assert_eq!(logged, confirmed.iter().map(String::as_str).collect());
+}

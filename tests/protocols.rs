@@ -11,7 +11,13 @@ use banyan_bft::observe::Outcome;
 use common::{Watched, number};
 use serde_json::Value;
 
-const PROTOCOLS: [&str; 4] = ["banyan", "icc", "streamlet", "hotstuff"];
+const PROTOCOLS: [&str; 7] =
+    ["banyan", "icc", "streamlet", "hotstuff", "simplex", "minimmit", "votor"];
+
+/// The fewest replicas with which `protocol` tolerates `f` faults.
+fn replicas_for(protocol: &str, f: usize) -> usize {
+    if matches!(protocol, "minimmit" | "votor") { 5 * f + 1 } else { 3 * f + 1 }
+}
 
 fn start(protocol: &str, yaml: &str) -> Watched {
     Watched::start(Mode::Sim, &format!("signatures: simulated\nprotocol: {protocol}\n{yaml}"))
@@ -23,7 +29,7 @@ fn figure(value: &Value) -> f64 {
 
 #[test]
 fn on_uniform_links_they_take_two_three_four_and_seven_delays_with_or_without_the_beacon() {
-    for (protocol, delays) in PROTOCOLS.into_iter().zip([2.0, 3.0, 4.0, 7.0]) {
+    for (protocol, delays) in PROTOCOLS.into_iter().zip([2.0, 3.0, 4.0, 7.0, 3.0, 2.0, 2.0]) {
         let rotating = start(protocol, "replicas: 7").finalize(30);
         let [least, most, limit] =
             [&rotating["latency_ms"]["min"], &rotating["latency_ms"]["max"], &rotating["limit_ms"]];
@@ -88,7 +94,8 @@ fn every_protocol_comes_through_every_fault() {
             let mut watched = start(
                 protocol,
                 &format!(
-                    "replicas: 7\npayload: 1KB\nleaders: {leaders}\nfaults: ['at 1s {fault} for 20s']"
+                    "replicas: {}\npayload: 1KB\nleaders: {leaders}\nfaults: ['at 1s {fault} for 20s']",
+                    replicas_for(protocol, 2)
                 ),
             );
             watched.run_for(Duration::from_secs(22));
@@ -149,7 +156,10 @@ fn an_adaptive_bound_grows_with_the_delay_shrinks_after_it_and_ignores_f_crashes
     for protocol in PROTOCOLS {
         let mut watched = start(
             protocol,
-            "replicas: 7\ndelta: adaptive from 100ms\nfaults: ['crash 2,5 for 30s']",
+            &format!(
+                "replicas: {}\ndelta: adaptive from 100ms\nfaults: ['crash 2,5 for 30s']",
+                replicas_for(protocol, 2)
+            ),
         );
         watched.run_for(Duration::from_secs(31));
         assert!(
@@ -167,11 +177,14 @@ fn an_adaptive_bound_grows_with_the_delay_shrinks_after_it_and_ignores_f_crashes
 }
 
 #[test]
-fn the_baselines_and_the_beacon_run_over_tcp() {
+fn the_other_protocols_and_the_beacon_run_over_tcp() {
     for (mode, protocol) in [
         (Mode::InProcess, "hotstuff"),
         (Mode::MultiProcess, "streamlet"),
         (Mode::MultiProcess, "banyan"),
+        (Mode::MultiProcess, "simplex"),
+        (Mode::InProcess, "minimmit"),
+        (Mode::MultiProcess, "votor"),
     ] {
         let yaml = format!(
             "replicas: 4\nprotocol: {protocol}\nleaders: beacon\ndelta: 400ms\nnetwork: {{delay: 5ms}}"
@@ -186,7 +199,10 @@ fn the_baselines_and_the_beacon_run_over_tcp() {
 #[test]
 fn a_dead_leader_drawn_by_the_beacon_does_not_run_the_bound_up() {
     for protocol in PROTOCOLS {
-        let yaml = "replicas: 4\nleaders: beacon\ndelta: adaptive from 100ms\nfaults: [crash 2]";
+        let yaml = &format!(
+            "replicas: {}\nleaders: beacon\ndelta: adaptive from 100ms\nfaults: [crash 2]",
+            replicas_for(protocol, 1)
+        );
         assert_eq!(
             start(protocol, yaml).run_for(Duration::from_secs(120))["adapted_delta_ms"],
             100.0,

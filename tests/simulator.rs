@@ -8,8 +8,9 @@ use banyan_bft::cluster::Mode;
 use banyan_bft::consensus::{Path, Report};
 use banyan_bft::event::What;
 use banyan_bft::observe::Outcome;
+use common::distances::{network, random_distances, twice, votes};
 use common::{Watched, number};
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
@@ -25,29 +26,6 @@ fn run(yaml: &str, faults: &[&str], seconds: u64) -> (Value, Watched) {
 
 const SEVEN: &str = "replicas: 7\ndelta: 100ms\npayload: 1KB";
 
-/// Manhattan distances in microseconds between random points, so the triangle inequality is exact.
-fn random_distances(n: usize, rng: &mut ChaCha8Rng) -> Vec<Vec<u64>> {
-    let spread = [2_000, 80_000, 80_000][rng.random_range(0..3)];
-    let mut points: Vec<[u64; 2]> =
-        (0..n).map(|_| [0, 0].map(|_| rng.random_range(0..spread))).collect();
-    // Distant stragglers let the slow path win.
-    points.iter_mut().take(rng.random_range(0..4)).for_each(|point| point[0] += 200_000);
-    let distance = |a: &[u64; 2], b: &[u64; 2]| a[0].abs_diff(b[0]) + a[1].abs_diff(b[1]);
-    points.iter().map(|a| points.iter().map(|b| distance(a, b)).collect()).collect()
-}
-
-/// The fast and the slow limit, written out here so as not to test the product against itself.
-fn closed_form(d: &[Vec<u64>], f: usize, p: usize, l: usize) -> (u64, u64) {
-    let n = d.len();
-    let q = (n + f + 1).div_ceil(2);
-    let kth = |k: usize, time: &dyn Fn(usize) -> u64| {
-        let mut times: Vec<_> = (0..n).map(time).collect();
-        times.sort();
-        times[k - 1]
-    };
-    (kth(n - p, &|i| d[l][i] + d[i][l]), kth(q, &|j| kth(q, &|i| d[l][i] + d[i][j]) + d[j][l]))
-}
-
 #[test]
 fn every_proposers_latency_equals_the_closed_form() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
@@ -57,15 +35,15 @@ fn every_proposers_latency_equals_the_closed_form() {
         .flat_map(|size| [size; 8])
     {
         let d = random_distances(n, &mut rng);
-        let matrix: Vec<Vec<f64>> =
-            d.iter().map(|row| row.iter().map(|&us| us as f64 / 1000.0).collect()).collect();
+        let network = network(&d);
         for protocol in ["banyan", "icc"] {
             let mut watched = start(&format!(
-                "protocol: {protocol}\nreplicas: {n}\nf: {f}\np: {p}\nnetwork: {{matrix: {matrix:?}}}"
+                "protocol: {protocol}\nreplicas: {n}\nf: {f}\np: {p}\nnetwork: {network}"
             ));
             let report = watched.finalize(2 * n as u64);
             for (leader, limit) in watched.cluster.run().topology.limits().iter().enumerate() {
-                let (fast, slow) = closed_form(&d, f, p, leader);
+                let (fast, slow) =
+                    (votes(&d, n - p, leader, leader), twice(&d, (n + f + 1).div_ceil(2), leader));
                 assert_eq!([limit.fast, limit.slow], [fast, slow].map(Duration::from_micros));
                 let expected =
                     if protocol == "icc" { slow } else { fast.min(slow) } as f64 / 1000.0;

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use banyan_bft::cluster::Mode;
-use banyan_bft::consensus::{Report, VoteKind};
+use banyan_bft::consensus::{Path, Report, VoteKind};
 use banyan_bft::event::What;
 use banyan_bft::observe::Outcome;
 use common::{Watched, number};
@@ -157,4 +157,37 @@ fn ten_minutes_of_random_kills_restarts_and_partitions_leave_one_chain() {
     let report = watched.finalize(10);
     println!("{faults} faults\n{}", watched.observed.summary());
     assert!(report["evidence"] == 0 && report["liveness"] == "ok");
+}
+
+#[test]
+fn dropped_votes_and_certificates_slow_one_round_at_its_leader_in_every_mode() {
+    // The links are long, so that even on a busy machine the fast path is ahead in the other rounds.
+    let yaml = "replicas: 7\ndelta: 2s\nnetwork: {delay: 400ms}\nfaults: ['drop 1,2->3 fast in round 3', 'drop all->3 certificate in round 3', 'delay 0->1 1500ms relay in round 2']";
+    for mode in [Mode::InProcess, Mode::MultiProcess, Mode::Sim] {
+        let mut watched = Watched::start(mode, yaml);
+        let report = watched.finalize(5);
+        let mut slow = Vec::new();
+        let (mut voted_at, mut heard_behind_the_relay) = (None, None);
+        for event in &watched.events {
+            match event.what {
+                What::Report(id, Report::Finalized { block, path, .. }) if path != Path::Fast => {
+                    slow.push((id, block.round, path))
+                }
+                What::Report(0, Report::Voted { block, .. }) if block.round == 2 => {
+                    voted_at = voted_at.or(Some(event.at))
+                }
+                What::Report(1, Report::Heard { block, from: 0, .. }) if block.round == 2 => {
+                    heard_behind_the_relay = heard_behind_the_relay.or(Some(event.at))
+                }
+                _ => {}
+            }
+        }
+        assert_eq!(slow, [(3, 3, Path::Slow)], "{mode}");
+        assert_eq!(report["faults_not_matched"], serde_json::json!([]), "{mode}");
+        // The vote that follows the delayed relay on its link overtakes it.
+        assert!(
+            heard_behind_the_relay.unwrap() - voted_at.unwrap() < Duration::from_millis(1900),
+            "{mode}"
+        );
+    }
 }

@@ -1,8 +1,7 @@
 name: demo
 description: "Seven replicas, paced for the eye: one crash stays fast, two go slow, three halt"
 replicas: 7
-f: 2
-p: 1
+
 delta: 500ms
 payload: 10KB
 network:

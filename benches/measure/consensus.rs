@@ -6,7 +6,7 @@ use banyan_bft::cluster::{Cluster, Mode, Options, Verify};
 use banyan_bft::observe::Observed;
 use banyan_bft::topology::Topology;
 
-use crate::harness::{BINARY, in_turns, peer, run};
+use crate::harness::{BINARY, in_turns, of_release, peer, run, run_by};
 
 const TCP_MODES: [&str; 2] = ["in-process", "multi-process"];
 
@@ -101,6 +101,25 @@ pub fn rate_in_sim() {
         let [even, jittered] = in_turns(|| ["0ms", "1ms"].map(rate));
         println!(
             "  n={n}, simulated signatures: {even:.1} rounds/s; with 1 ms of jitter {jittered:.1}"
+        );
+    }
+}
+
+/// The whole program's rounds a second in `sim`, with simulated signatures and jitter.
+pub fn jittered_against_release() {
+    for (n, seconds) in [(19, 100), (50, 15)] {
+        let rate = |program: &str| {
+            let (started, topology) = (
+                Instant::now(),
+                format!("{{replicas: {n}, signatures: simulated, network: {{jitter: 5ms}}}}"),
+            );
+            let measured = run_by(program, &topology, &format!("--mode sim --duration {seconds}s"));
+            measured.figure("/finalized_height") / started.elapsed().as_secs_f64()
+        };
+        let [release, today] = in_turns(|| [of_release(rate), rate(BINARY)]);
+        println!(
+            "  n={n}: {today:.1} rounds/s, the release {release:.1} ({:.2}x)",
+            today / release
         );
     }
 }

@@ -64,9 +64,18 @@ pub fn measure(program: &str, arguments: &str, folder: &Path) -> Measured {
 }
 
 pub fn run(topology: &str, flags: &str) -> Measured {
+    run_by(BINARY, topology, flags)
+}
+
+/// What `measure` gives for the earlier release's binary, or NaN without one.
+pub fn of_release(measure: impl Fn(&str) -> f64) -> f64 {
+    std::env::var("RELEASE").map_or(f64::NAN, |program| measure(&program))
+}
+
+pub fn run_by(program: &str, topology: &str, flags: &str) -> Measured {
     let folder = scratch();
     std::fs::write(folder.path().join("t.yaml"), topology).expect("the topology is written");
-    measure(BINARY, &format!("run t.yaml --report - {flags}"), folder.path())
+    measure(program, &format!("run t.yaml --report - {flags}"), folder.path())
 }
 
 /// The peer's blocks a second, or NaN without one.

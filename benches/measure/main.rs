@@ -1,20 +1,28 @@
 //! Every figure of docs/performance.md: `cargo bench`, or `cargo bench -- latency rate` for some.
 //!
-//! With `PEER` set to a program that benchmarks another implementation, the two take turns.
+//! `PEER` names a program that benchmarks another implementation, and `RELEASE` the binary of an earlier
+//! release. Each takes turns with today's. Without them, their figures are NaN.
 
+mod building;
 mod consensus;
 mod harness;
+mod processing;
 mod store;
+mod transactions;
 mod watching;
 
 // As in the binary.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 11] = [
+const SECTIONS: [(&str, fn()); 16] = [
     ("latency", consensus::latency),
+    ("simulated", processing::simulated_signatures),
+    ("model", processing::model),
     ("rate", consensus::rate_over_tcp),
     ("sim", consensus::rate_in_sim),
+    ("jitter", consensus::jittered_against_release),
+    ("submit", transactions::submit),
     ("large", consensus::large_blocks),
     ("memory", consensus::memory),
     ("start", consensus::start),
@@ -23,6 +31,7 @@ const SECTIONS: [(&str, fn()); 11] = [
     ("recording", watching::recording_cost),
     ("seeking", watching::seeking),
     ("frame", watching::frame),
+    ("build", building::cold_builds),
 ];
 
 fn main() {

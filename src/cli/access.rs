@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::InputError;
 use crate::cluster::access::Access;
 
+// The arguments that name a cluster and its operator key. A doc comment here would become help text.
 #[derive(clap::Args)]
 pub struct ClusterName {
     /// A folder that `banyan deploy` wrote, or `local` for the `banyan run` on this machine
@@ -16,6 +17,7 @@ pub struct ClusterName {
 }
 
 impl ClusterName {
+    /// Reads the named cluster's manifest and the operator key.
     pub fn open(&self) -> Result<Access, InputError> {
         Access::open(&self.cluster, self.key.as_deref())
     }

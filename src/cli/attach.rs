@@ -1,4 +1,4 @@
-//! `banyan attach`
+//! `banyan attach`: watches a deployed cluster and injects faults into it.
 
 use super::Failure;
 use super::access::ClusterName;
@@ -18,6 +18,7 @@ pub struct Arguments {
     watch: WatchFlags,
 }
 
+/// Attaches to the cluster and watches it like a local run.
 pub fn run(Arguments { cluster, faults, watch }: &Arguments) -> Result<Outcome, Failure> {
     let access = cluster.open()?;
     let (mut topology, path) = (access.manifest.topology.clone(), access.manifest_path.clone());

@@ -1,15 +1,23 @@
-//! `banyan check`
+//! `banyan check`: validates a topology, and prints its settings and the latencies predicted for
+//! it.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Failure;
 use super::output::print;
+use crate::cluster::Cluster;
+use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Params, Path, Protocol};
 use crate::crypto::Scheme;
 use crate::input::units::{format_bandwidth, format_size, millis};
+use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
+use crate::observe::phrases::list;
 use crate::topology::{Limit, Topology};
+
+/// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the largest.
+const LARGEST_SMALL_CLUSTER: usize = 32;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,13 +26,26 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    let topology = Topology::load(&arguments.topology)?;
-    let ranked = Topology { protocol: Protocol::Banyan, ..topology.clone() };
+    let mut topology = Topology::load(&arguments.topology)?;
+    Cluster::measure_costs(&mut topology)?;
+    // The tables compare the fast path with the slow one, so they use the default protocol if the
+    // topology's has no fast path. One that has no `p` has no such choices, and gets a table of its own.
+    let has_p = topology.protocol.definition().size_rule.is_none();
+    let protocol =
+        Some(topology.protocol).filter(|own| own.has_fast_path() || !has_p).unwrap_or_default();
+    let with_fast_path = Topology { protocol, ..topology.clone() };
+    let [by_leader, by_choice, others] = match has_p {
+        true => [latency_by_leader, latency_by_choice, other_protocols]
+            .map(|table| table(&with_fast_path)),
+        false => [own_latency_by_leader(&topology), Vec::new(), Vec::new()],
+    };
     let sections = [
-        overview(&topology),
-        by_leader(&ranked),
-        choices(&ranked),
-        baselines(&topology),
+        overview(&topology, protocol),
+        by_leader,
+        by_choice,
+        others,
+        every_protocol(&topology),
+        with_processing(&topology),
         schedule(&topology),
     ];
     let sections: Vec<_> =
@@ -33,44 +54,85 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     Ok(Outcome::Passed)
 }
 
-fn ms(duration: Duration) -> String {
+fn format_ms(duration: Duration) -> String {
     format!("{:.1} ms", millis(duration))
 }
 
-fn overview(topology: &Topology) -> Vec<String> {
+/// The thresholds of `protocol`, each with its label.
+fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
+    let tables = protocol.tables();
+    if protocol.definition().size_rule.is_some() {
+        let line =
+            |row: &CertificateRow| format!("  {:<33}{} votes", row.name, (row.threshold)(params));
+        return tables.certificates.iter().map(line).collect();
+    }
+    let (quorum, slow) = (tables.quorum(params), tables.threshold(Proves::SLOW, params));
+    let is_shared = slow == Some(quorum);
+    let rows = [
+        (
+            if is_shared { "notarization, slow finalization" } else { "notarization" },
+            Some(quorum),
+            "votes",
+        ),
+        ("slow finalization", slow.filter(|_| !is_shared), "votes"),
+        ("fast finalization", tables.threshold(Proves::FAST, params), "votes"),
+        ("unlock", tables.lock.map(|lock| (lock.threshold)(params)), "fast votes"),
+    ];
+    let line = |(label, count, unit): (&str, Option<usize>, &str)| {
+        Some(format!("  {label:<33}{} {unit}", count?))
+    };
+    rows.into_iter().filter_map(line).collect()
+}
+
+/// The settings of `topology`, with the thresholds of the protocol that the tables are `about`.
+fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
     let (params, network) = (topology.params, &topology.network);
     let uplink = format_bandwidth(network.bandwidth);
     let scheme = if topology.signatures == Scheme::Bls { "BLS" } else { "simulated" };
-    let mut lines = vec![
-        format!("{} is valid: {} {params}, {scheme} signatures", topology.name, topology.protocol),
-        format!("  notarization, slow finalization  {} votes", params.quorum()),
-        format!("  fast finalization                {} votes", params.fast_quorum()),
-        format!("  unlock                           {} supporters", params.unlock_quorum()),
+    let mut lines = vec![format!(
+        "{} is valid: {} {}, {scheme} signatures",
+        topology.name,
+        topology.protocol,
+        topology.sizes_text()
+    )];
+    lines.extend(thresholds(about, params));
+    lines.extend([
         format!("  delta                            {}", topology.delta_text()),
         format!(
             "  leaders                          {}",
-            if topology.has_beacon { "drawn by the beacon" } else { "in rotation" }
+            match (topology.has_beacon, topology.leader_schedule.is_empty()) {
+                (true, _) => "drawn by the beacon".to_owned(),
+                (false, true) => "in rotation".to_owned(),
+                (false, false) => format!("{}, repeating", topology.leaders_text()),
+            }
         ),
         format!("  payload                          {}", format_size(topology.payload.into())),
         format!(
             "  links                            up to {} one way, jitter {}, uplink {uplink}",
-            ms(network.longest_delay()),
-            ms(network.jitter)
+            format_ms(network.longest_delay()),
+            format_ms(network.jitter)
         ),
         format!(
             "  store                            keeps {} blocks or {}",
             topology.retention.blocks,
             format_size(topology.retention.bytes)
         ),
-    ];
-    let delivery = network.longest_delay() + network.jitter + topology.broadcast_time();
+    ]);
+    let delivery = network.longest_delay()
+        + network.jitter
+        + topology.broadcast_time()
+        + topology.processing_time();
+    if let Some(model) = topology.processing {
+        lines.push(format!("  processing                       {model}"));
+    }
     if delivery > topology.delta && !topology.adapts_delta {
-        lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", ms(delivery)));
+        lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", format_ms(delivery)));
     }
     lines
 }
 
-fn by_leader(topology: &Topology) -> Vec<String> {
+/// A table of each leader's predicted latency on both paths.
+fn latency_by_leader(topology: &Topology) -> Vec<String> {
     let width =
         topology.regions.iter().flatten().map(|region| region.chars().count()).max().unwrap_or(0);
     let row = |[leader, region, fast, slow, winner]: [&str; 5]| {
@@ -80,54 +142,134 @@ fn by_leader(topology: &Topology) -> Vec<String> {
     };
     let mut lines = vec![
         "Predicted latency at the leader, without faults, jitter or processing:".to_owned(),
-        row(["leader", "", "fast path", "slow path (ICC)", "Banyan takes"]),
+        row([
+            "leader",
+            "",
+            "fast path",
+            &format!("slow path ({})", Protocol::BASELINE),
+            &format!("{} takes", topology.protocol),
+        ]),
     ];
     for (leader, (limit, region)) in topology.limits().iter().zip(&topology.regions).enumerate() {
         let region = region.as_deref().unwrap_or_default();
         lines.push(row([
             &format!("r{leader}"),
             region,
-            &ms(limit.fast),
-            &ms(limit.slow),
+            &format_ms(limit.fast),
+            &format_ms(limit.slow),
             &limit.winner().to_string(),
         ]));
     }
     lines
 }
 
-/// Every `p` with the largest `f` that goes with it, and in a small cluster every smaller `f` too.
-fn choices(topology: &Topology) -> Vec<String> {
+/// A table of the mean latency for each choice of `f` and `p`. It has every `p` with the largest
+/// `f` that goes with it, and in a small cluster every smaller `f` too.
+fn latency_by_choice(topology: &Topology) -> Vec<String> {
     let n = topology.params.n();
     let tolerances = |p| {
-        let most = Params::largest_f(n, p);
-        (if n <= 32 { p } else { most }..=most).rev().filter_map(move |f| Params::new(n, f, p).ok())
+        let most = (topology.protocol.definition().largest_f)(n, p);
+        let least = if n <= LARGEST_SMALL_CLUSTER { p } else { most };
+        (least..=most).rev().filter_map(move |f| Params::new(n, f, p).ok())
     };
     let mut choices: Vec<_> = (1..n).flat_map(tolerances).collect();
-    choices.extend((!choices.contains(&topology.params)).then_some(topology.params));
+    if !choices.contains(&topology.params) {
+        choices.push(topology.params);
+    }
     let row = |&params: &Params| {
         let limits = Topology { params, ..topology.clone() }.limits();
-        let [banyan, icc] = [Limit::banyan, |limit: &Limit| limit.slow]
-            .map(|figure| ms(Topology::mean_limit(&limits, figure)));
+        let [sooner, slow] = [Limit::sooner, |limit: &Limit| limit.slow]
+            .map(|figure| format_ms(topology.mean_limit(&limits, figure)));
         let winners: String = limits
             .iter()
             .map(|limit| if limit.winner() == Path::Fast { 'F' } else { 's' })
             .collect();
         let mark = if params == topology.params { "  (this topology)" } else { "" };
-        format!("  {:>2} {:>2} {banyan:>11} {icc:>11}  {winners}{mark}", params.f(), params.p())
+        format!("  {:>2} {:>2} {sooner:>11} {slow:>11}  {winners}{mark}", params.f(), params.p())
     };
     let heading = [
         format!("Mean over leaders for the choices that {n} replicas allow:"),
-        "   f  p      Banyan         ICC  F where the fast path wins and s where the slow one does, for r0, r1, ...".to_owned(),
+        format!(
+            "   f  p {:>11} {:>11}  F where the fast path wins and s where the slow one does, for r0, r1, ...",
+            topology.protocol,
+            Protocol::BASELINE
+        ),
     ];
     heading.into_iter().chain(choices.iter().map(row)).collect()
 }
 
-fn baselines(topology: &Topology) -> Vec<String> {
-    let [hotstuff, streamlet] = [Protocol::HotStuff, Protocol::Streamlet]
-        .map(|protocol| ms(Topology { protocol, ..topology.clone() }.own_limit()));
-    vec![format!("With leaders in rotation, HotStuff takes {hotstuff} and Streamlet {streamlet}.")]
+/// A table of each leader's predicted latency, for a protocol that has no `p` to choose.
+fn own_latency_by_leader(topology: &Topology) -> Vec<String> {
+    let row = |(leader, (limit, region)): (usize, (&Limit, &Option<String>))| {
+        let path = match topology.protocol.tables().has_two_paths() {
+            true => format!("  {}", limit.winner()),
+            false => String::new(),
+        };
+        let latency = format_ms(limit.of(topology.protocol));
+        let region = region.as_deref().unwrap_or_default();
+        format!("  r{leader:<5} {latency:>11}{path}  {region}").trim_end().to_owned()
+    };
+    let heading =
+        "Predicted latency at the leader, without faults, jitter or processing:".to_owned();
+    [heading]
+        .into_iter()
+        .chain(topology.limits().iter().zip(&topology.regions).enumerate().map(row))
+        .collect()
 }
 
+/// A table of each protocol's mean latency on this network, beside the faults that it tolerates.
+fn every_protocol(topology: &Topology) -> Vec<String> {
+    let row = |protocol| {
+        let topology = topology.under(protocol);
+        format!(
+            "  {protocol:<10} f={:<3} {:>11}",
+            topology.params.f(),
+            format_ms(topology.own_limit())
+        )
+    };
+    let heading =
+        "Mean over leaders for each protocol, with the faults that it tolerates:".to_owned();
+    [heading].into_iter().chain(Protocol::all().map(row)).collect()
+}
+
+/// A table of each protocol's latency and block interval under the processing model, the topology's own
+/// first. In a large cluster it has only that one, since each takes a simulation.
+fn with_processing(topology: &Topology) -> Vec<String> {
+    if topology.processing.is_none() {
+        return Vec::new();
+    }
+    let row = |protocol: Protocol| {
+        let figures = match forecast(&topology.under(protocol)) {
+            Ok(Some(Forecast { latency, block_interval })) => {
+                format!("{:>11}, a block every {}", format_ms(latency), format_ms(block_interval))
+            }
+            Ok(None) => "stalls, since the work takes too long for delta".to_owned(),
+            Err(error) => format!("cannot be simulated: {error}"),
+        };
+        format!("  {protocol:<10} {figures}")
+    };
+    let others = Protocol::all().filter(|&other| {
+        other != topology.protocol && topology.params.n() <= LARGEST_SMALL_CLUSTER
+    });
+    let heading =
+        "Predicted mean latency with processing, from a short simulation without faults or jitter:"
+            .to_owned();
+    [heading, row(topology.protocol)].into_iter().chain(others.map(row)).collect()
+}
+
+/// The mean latency of the protocols of a default comparison that the tables leave out.
+fn other_protocols(topology: &Topology) -> Vec<String> {
+    let others = Protocol::COMPARED_BY_DEFAULT
+        .into_iter()
+        .filter(|other| ![topology.protocol, Protocol::BASELINE].contains(other));
+    let phrase = |(index, protocol): (usize, Protocol)| {
+        let latency = format_ms(Topology { protocol, ..topology.clone() }.own_limit());
+        format!("{protocol} {}{latency}", if index == 0 { "takes " } else { "" })
+    };
+    vec![format!("With leaders in rotation, {}.", list(others.enumerate().map(phrase).collect()))]
+}
+
+/// A line for each of the topology's faults and expectations.
 fn schedule(topology: &Topology) -> Vec<String> {
     let faults = topology.faults.iter().map(|fault| format!("fault   {fault}"));
     faults

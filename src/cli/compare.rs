@@ -1,7 +1,9 @@
-//! `banyan compare`
+//! `banyan compare`: runs one topology under several protocols and prints their figures side by
+//! side.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use super::Failure;
@@ -17,6 +19,13 @@ use crate::observe::Outcome;
 use crate::stop::Stop;
 use crate::topology::Topology;
 
+/// The default of `--protocol`, as it would be typed.
+static DEFAULT_PROTOCOLS: LazyLock<String> =
+    LazyLock::new(|| Protocol::COMPARED_BY_DEFAULT.map(Protocol::word).join(","));
+
+/// A protocol, or `None` for all of them.
+type Choice = Option<Protocol>;
+
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A YAML file, or a built-in name from `banyan list`
@@ -26,12 +35,12 @@ pub struct Arguments {
     #[arg(
         long = "protocol",
         alias = "protocols",
-        value_parser = super::words::protocol(),
+        value_parser = super::words::protocol_or_all(),
         ignore_case = true,
         value_delimiter = ',',
-        default_value = "banyan,icc,hotstuff,streamlet"
+        default_value = DEFAULT_PROTOCOLS.as_str()
     )]
-    protocols: Vec<Protocol>,
+    protocols: Vec<Choice>,
     /// Where the replicas run
     #[arg(long, value_parser = super::words::mode(), default_value_t = Mode::Sim, ignore_case = true)]
     mode: Mode,
@@ -54,31 +63,30 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    // Its expectations are about its own protocol.
+    // The topology's expectations are dropped, since they are about its own protocol only.
     let mut topology = Topology { expect: Vec::new(), ..Topology::load(&arguments.topology)? };
     arguments.faults.add_to(&mut topology)?;
     let report = arguments.report.as_deref().or(arguments.json.then_some(Path::new("-")));
     let destination = Destination::open(report, arguments.force, &[&arguments.topology])?;
 
     let duration = arguments.duration.unwrap_or_else(|| topology.default_duration());
-    let topologies: Vec<_> = arguments
-        .protocols
-        .iter()
-        .map(|&protocol| Topology { protocol, ..topology.clone() })
-        .collect();
+    let chosen =
+        |&choice: &Choice| Protocol::all().filter(move |&one| choice.is_none_or(|it| it == one));
+    let protocols = arguments.protocols.iter().flat_map(chosen);
+    let topologies: Vec<_> = protocols.map(|protocol| topology.under(protocol)).collect();
     let trial =
         |topology| Trial { topology, options: arguments.tuning.options(arguments.mode), duration };
     let trials: Vec<_> = topologies.iter().map(trial).collect();
 
     let (bar, mut runs) = (progress_bar(trials.len() as u64, "runs"), BTreeMap::new());
     let stop = Stop::on_signals()?;
-    let ran = run_all(&trials, &stop, |index, observed| {
+    let result = run_all(&trials, &stop, |index, observed| {
         runs.insert(index, observed);
         bar.inc(1);
         Ok::<_, Failure>(())
     });
     bar.finish_and_clear();
-    ran?;
+    result?;
     let ended_by = stop.signal().filter(|_| runs.len() < trials.len());
     let comparison = Comparison { runs: runs.into_values().collect(), ended_by };
     destination.deliver(&comparison.table(), &comparison.json())?;

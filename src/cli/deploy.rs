@@ -1,10 +1,11 @@
-//! `banyan deploy`
+//! `banyan deploy`: writes the keys and files that run a topology on hosts or in containers.
 
-use super::output::{for_shell, print};
 use std::path::PathBuf;
 
+use super::output::{for_shell, print};
 use super::{Failure, complain};
-use crate::deployment::plan::{Choices, Plan, Target};
+use crate::crypto::Scheme;
+use crate::deployment::plan::{DeployOptions, Plan, Target};
 use crate::observe::Outcome;
 use crate::topology::Topology;
 
@@ -31,19 +32,21 @@ pub struct Arguments {
     #[arg(long)]
     model_network: bool,
     /// The container image's name
-    #[arg(long, default_value = concat!("banyan:", env!("CARGO_PKG_VERSION")), value_parser = image, value_name = "NAME")]
+    #[arg(long, default_value = concat!("banyan:", env!("CARGO_PKG_VERSION")), value_parser = parse_image_name, value_name = "NAME")]
     image: String,
     /// The Linux build of banyan to put in the image [default: this program]
     #[arg(long, value_name = "FILE")]
     binary: Option<PathBuf>,
 }
 
-fn image(text: &str) -> Result<String, &'static str> {
+/// Accepts only a name that is safe to put in YAML and in shell commands.
+fn parse_image_name(text: &str) -> Result<String, &'static str> {
     let is_name = text.starts_with(|c: char| c.is_ascii_alphanumeric())
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
     is_name.then(|| text.to_owned()).ok_or("an image's name has only letters, digits and ._-/:@")
 }
 
+/// Writes the deployment into an empty folder, and prints how to start it.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let (topology, folder) = (Topology::load(&arguments.topology)?, &arguments.out);
     if folder.is_file() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
@@ -55,7 +58,7 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     if arguments.to != Target::Hosts && !arguments.hosts.is_empty() {
         return Err(Failure::BadInput("--hosts goes with --to hosts".to_owned()));
     }
-    let choices = Choices {
+    let options = DeployOptions {
         target: arguments.to,
         hosts: arguments.hosts,
         first_port: arguments.port,
@@ -64,7 +67,7 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
         image: arguments.image,
         binary: arguments.binary.map_or_else(std::env::current_exe, Ok)?,
     };
-    Plan::new::<Failure>(topology.clone(), &choices)?
+    Plan::new::<Failure>(topology.clone(), &options)?
         .write(folder)
         .map_err(|error| Failure::system(folder.display(), error))?;
     if !topology.faults.is_empty() || !topology.expect.is_empty() {
@@ -73,13 +76,23 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
             "the topology's faults and expectations are not deployed; `banyan attach` takes --fault",
         );
     }
-    print(next_steps(&topology, &choices, &for_shell(folder)))?;
+    if topology.signatures == Scheme::Simulated {
+        complain(
+            "note",
+            "`signatures: simulated` is refused, since anyone can forge them; the replicas got BLS keys",
+        );
+    }
+    if topology.processing.is_some() {
+        complain("note", "`processing` is not deployed, since a deployed replica's work is real");
+    }
+    print(next_steps(&topology, &options, &for_shell(folder)))?;
     Ok(Outcome::Passed)
 }
 
+/// The closing message, with the commands that start the cluster and attach to it.
 fn next_steps(
     topology: &Topology,
-    Choices { target, image, hosts, allows_faults, .. }: &Choices,
+    DeployOptions { target, image, hosts, allows_faults, .. }: &DeployOptions,
     folder: &str,
 ) -> String {
     let start = match target {

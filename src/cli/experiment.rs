@@ -1,4 +1,4 @@
-//! `banyan experiment`
+//! `banyan experiment`: runs a sweep, and writes its tables and plots to a folder.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use super::output::{print_built_in, print_verdict, progress_bar};
 use super::{Failure, files};
 use crate::cluster::Mode;
 use crate::input::{self, text::printable, units};
-use crate::lab::experiment::{BUILT_IN, Experiment, Results};
+use crate::lab::experiment::{BUILT_IN, Experiment, Results, Study};
 use crate::lab::trial::run_all;
 use crate::observe::Outcome;
 use crate::stop::Stop;
@@ -40,9 +40,11 @@ pub struct Arguments {
     print: bool,
 }
 
-const TABLES: [&str; 4] = ["runs.csv", "runs.jsonl", "summary.json", "summary.md"];
+/// The files that every experiment writes, besides the pictures of each study.
+const TABLES: [&str; 5] = ["runs.csv", "runs.jsonl", "summary.json", "summary.md", "index.html"];
 
 impl Arguments {
+    /// Loads the experiment, and changes it as the flags say.
     fn plan(&self) -> Result<Experiment, Failure> {
         let mut experiment = Experiment::load(&self.experiment)?;
         let names: Vec<_> =
@@ -51,9 +53,13 @@ impl Arguments {
         let chosen = chosen.collect::<Result<Vec<_>, _>>().map_err(Failure::BadInput)?;
         experiment.studies.retain(|study| chosen.is_empty() || chosen.contains(&study.name));
         for study in &mut experiment.studies {
-            self.mode.into_iter().for_each(|mode| study.move_to(mode));
+            if let Some(mode) = self.mode {
+                study.set_mode(mode);
+            }
             study.duration = self.duration.unwrap_or(study.duration);
-            self.seeds.into_iter().for_each(|last| study.seeds = (1..=last).collect());
+            if let Some(last) = self.seeds {
+                study.seeds = (1..=last).collect();
+            }
         }
         Ok(experiment)
     }
@@ -64,23 +70,29 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         return print_built_in("experiment", &arguments.experiment.to_string_lossy(), BUILT_IN);
     }
     let experiment = arguments.plan()?;
-    let (places, trials) = experiment.trials();
-    trials.iter().try_for_each(|trial| trial.options.suit(trial.topology))?;
+    let (point_ids, trials) = experiment.trials();
+    for trial in &trials {
+        trial.options.suit(trial.topology)?;
+    }
 
     let stem = arguments.experiment.file_stem().unwrap_or_default().to_string_lossy();
     let folder = arguments.out.clone().unwrap_or_else(|| format!("{stem}-results").into());
-    let pictures: Vec<_> =
-        experiment.studies.iter().map(|study| folder.join(format!("{}.svg", study.name))).collect();
-    let [csv_path, lines_path, json_path, markdown_path] = TABLES.map(|name| folder.join(name));
-    let paths = [&csv_path, &lines_path, &json_path, &markdown_path].into_iter().chain(&pictures);
-    paths.into_iter().try_for_each(|path| files::ensure_free(path, arguments.force))?;
+    let paths_of =
+        |study: &Study| study.picture_names().iter().map(|name| folder.join(name)).collect();
+    let pictures: Vec<Vec<PathBuf>> = experiment.studies.iter().map(paths_of).collect();
+    let [csv_path, lines_path, json_path, markdown_path, page_path] =
+        TABLES.map(|name| folder.join(name));
+    for path in [&csv_path, &lines_path, &json_path, &markdown_path, &page_path]
+        .into_iter()
+        .chain(pictures.iter().flatten())
+    {
+        files::ensure_free(path, arguments.force)?;
+    }
     std::fs::create_dir_all(&folder).map_err(|error| Failure::system(folder.display(), error))?;
 
     let mut results = Results::new(&experiment);
-    let (mut table, mut lines) = (
-        csv::Writer::from_writer(files::create(&csv_path, true)?),
-        files::create(&lines_path, true)?,
-    );
+    let mut table = csv::Writer::from_writer(files::create(&csv_path, true)?);
+    let mut lines = files::create(&lines_path, true)?;
     let mut write_row = |row: Vec<String>| {
         let written = table.write_record(row).and_then(|()| Ok(table.flush()?));
         written.map_err(|error| Failure::system(csv_path.display(), error))
@@ -89,7 +101,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let (bar, mut done) = (progress_bar(trials.len() as u64, "runs"), 0);
     let stop = Stop::on_signals()?;
     let ran = run_all(&trials, &stop, |index, observed| {
-        let (row, line) = results.add(places[index], &observed);
+        let (row, line) = results.add(point_ids[index], &observed);
         done += 1;
         bar.inc(1);
         write_row(row)?;
@@ -103,16 +115,23 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     results.ended_by = (done < trials.len()).then(|| stop.signal().unwrap_or("an error"));
     files::write(&json_path, &format!("{:#}\n", results.json()), true)?;
     files::write(&markdown_path, &results.markdown(), true)?;
-    for (index, path) in pictures.iter().enumerate() {
-        files::write(path, &results.svg(index), true)?;
-        results.remarks(index).iter().try_for_each(|remark| {
-            print_verdict(format!("{}, {remark}", experiment.studies[index].name))
-        })?;
+    files::write(&page_path, &results.html(), true)?;
+    for (index, paths) in pictures.iter().enumerate() {
+        for (path, svg) in paths.iter().zip(results.pictures(index)) {
+            files::write(path, &svg, true)?;
+        }
+        for remark in results.remarks(index) {
+            print_verdict(format!("{}, {remark}", experiment.studies[index].name))?;
+        }
     }
     ran?;
     print_verdict(format!(
         "{done} runs; the tables and plots are in {}",
         printable(&markdown_path.to_string_lossy())
+    ))?;
+    print_verdict(format!(
+        "To see them in a browser, open {}",
+        printable(&page_path.to_string_lossy())
     ))?;
     let outcome = Failure::unless_halted(results.outcome, results.breakdown)?;
     Failure::unless_complete(outcome, done, trials.len())

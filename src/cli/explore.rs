@@ -1,13 +1,16 @@
-//! `banyan explore`
+//! `banyan explore`: searches seeded simulations for violations and saves the first failure, or
+//! runs a saved failure again.
 
-use super::output::{for_shell, print_verdict, progress_bar};
 use std::path::{Path, PathBuf};
 
-use super::{Failure, files};
-use crate::cluster::Sabotage;
+use super::output::{for_shell, print_verdict, progress_bar};
+use super::{Failure, complain, files};
+use crate::cluster::Cluster;
 use crate::consensus::Protocol;
 use crate::lab::explore::{Case, Coverage, Finding, Played, Search};
 use crate::observe::Outcome;
+use crate::observe::violation::Violation;
+use crate::protocols::Sabotage;
 use crate::recording::Recorder;
 use crate::topology::Topology;
 
@@ -26,43 +29,49 @@ pub struct Arguments {
     #[arg(long, value_parser = super::words::protocol(), ignore_case = true)]
     protocol: Option<Protocol>,
     /// Break a rule on purpose, to see the search find what follows
-    #[arg(long, value_enum, value_name = "RULE")]
+    #[arg(long, value_parser = super::words::sabotage(), ignore_case = true, value_name = "RULE")]
     sabotage: Option<Sabotage>,
     /// Where a failure is saved
     #[arg(long, default_value = "banyan-failures", value_name = "DIR")]
     out: PathBuf,
     /// Run one saved failure again instead of searching
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["topology", "seeds", "seed", "protocol", "sabotage", "out"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["topology", "seeds", "seed", "protocol", "sabotage"])]
     case: Option<PathBuf>,
+    /// Also record the same attack with the sabotaged rule mended, to watch the protocol survive it
+    #[arg(long)]
+    true_rule: bool,
 }
 
-fn outcome(finding: &Finding) -> Outcome {
+fn outcome_of(finding: &Finding) -> Outcome {
     if matches!(finding, Finding::Unsafe(_)) { Outcome::Unsafe } else { Outcome::Failed }
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     if let Some(path) = &arguments.case {
-        let case = Case::load(path)?;
-        let Played { finding, has_recovered, witness } = case.play(case.start()?, None);
-        print_verdict(witness.observed.summary())?;
-        match &finding {
-            Some(finding) => print_verdict(finding)?,
-            None if has_recovered => {}
-            None => print_verdict(
-                "liveness went unchecked: not every honest replica finalized after the healing",
-            )?,
-        }
-        return Ok(finding.as_ref().map_or(Outcome::Passed, outcome));
+        return run_saved_case(path, arguments);
     }
+    ensure_sabotaged(arguments, arguments.sabotage)?;
     let mut topology = Topology::load(&arguments.topology)?;
-    arguments.protocol.iter().for_each(|&protocol| topology.set_protocol(protocol));
+    if let Some(protocol) = arguments.protocol {
+        topology.set_protocol(protocol);
+        protocol
+            .definition()
+            .check_sizes(topology.params)
+            .map_err(crate::input::InputError::new)?;
+    }
+    if let Some(Err(reason)) =
+        arguments.sabotage.map(|rule| rule.check_applies_to(topology.protocol))
+    {
+        complain("note", reason);
+    }
+    crate::cluster::Cluster::measure_costs(&mut topology)?;
     let seeds = arguments.seed..arguments.seed + arguments.seeds;
     let sabotage = arguments.sabotage.map_or(String::new(), |rule| format!(", SABOTAGE {rule}"));
     print_verdict(format!(
         "{}, {} {}, simulated signatures, seeds {} to {}{sabotage}",
         topology.name,
         topology.protocol,
-        topology.params,
+        topology.sizes_text(),
         seeds.start,
         seeds.end - 1
     ))?;
@@ -72,14 +81,44 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         Search { topology: &topology, sabotage: arguments.sabotage, seeds }.run(|| bar.inc(1));
     bar.finish_and_clear();
     let (coverage, failure) = searched?;
-    print_verdict(describe(&coverage))?;
+    print_verdict(describe_coverage(&coverage))?;
     let Some((case, finding)) = failure else {
         print_verdict(conclusion(&coverage, arguments.sabotage))?;
         return Ok(Outcome::Passed);
     };
     print_verdict(format!("seed {} failed: {finding}", case.seed))?;
-    save(&case.shrink(&finding), &arguments.out)?;
-    Ok(outcome(&finding))
+    let case = case.shrink(&finding);
+    save(&case, arguments)?;
+    Ok(outcome_of(&finding))
+}
+
+/// Refuses `--true-rule` where no rule is broken.
+fn ensure_sabotaged(arguments: &Arguments, sabotage: Option<Sabotage>) -> Result<(), Failure> {
+    if arguments.true_rule && sabotage.is_none() {
+        return Err(Failure::BadInput(
+            "--true-rule mends a sabotage, and there is none".to_owned(),
+        ));
+    }
+    Ok(())
+}
+
+/// Runs the failure that is saved at `path` again, and prints what it finds.
+fn run_saved_case(path: &Path, arguments: &Arguments) -> Result<Outcome, Failure> {
+    let case = Case::load(path)?;
+    ensure_sabotaged(arguments, case.sabotage)?;
+    let Played { finding, has_recovered, session } = case.play(case.start()?, None);
+    print_verdict(session.observed.summary())?;
+    match &finding {
+        Some(finding) => print_verdict(finding)?,
+        None if has_recovered => {}
+        None => print_verdict(
+            "liveness went unchecked: not every honest replica finalized after the healing",
+        )?,
+    }
+    if arguments.true_rule {
+        record_under_true_rule(&case, finding.as_ref(), &arguments.out)?;
+    }
+    Ok(finding.as_ref().map_or(Outcome::Passed, outcome_of))
 }
 
 /// What a search without a finding has shown.
@@ -106,7 +145,8 @@ fn conclusion(coverage: &Coverage, sabotage: Option<Sabotage>) -> String {
     lines.join("\n")
 }
 
-fn describe(Coverage { runs, rounds, reached, .. }: &Coverage) -> String {
+/// A table of how many runs reached each of the protocol's rare branches.
+fn describe_coverage(Coverage { runs, rounds, reached, .. }: &Coverage) -> String {
     let branches = [
         ("unlocked by condition 2", reached.condition_two),
         ("notarized but locked", reached.notarized_but_locked),
@@ -123,7 +163,12 @@ fn describe(Coverage { runs, rounds, reached, .. }: &Coverage) -> String {
     )
 }
 
-fn save(case: &Case, folder: &Path) -> Result<(), Failure> {
+/// Paths in `folder` with these `endings` that are all free, and are named after `case`.
+fn free_paths<const N: usize>(
+    case: &Case,
+    folder: &Path,
+    endings: [&str; N],
+) -> Result<[PathBuf; N], Failure> {
     std::fs::create_dir_all(folder).map_err(|error| Failure::system(folder.display(), error))?;
     let stem = format!(
         "{}seed-{}",
@@ -132,23 +177,77 @@ fn save(case: &Case, folder: &Path) -> Result<(), Failure> {
     );
     let names = |attempt: u32| {
         let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
-        ["yaml", "banyan"].map(|extension| folder.join(format!("{stem}{suffix}.{extension}")))
+        endings.map(|ending| folder.join(format!("{stem}{suffix}{ending}")))
     };
-    let is_free = |paths: &[PathBuf; 2]| !paths.iter().any(|path| path.exists());
-    let [case_path, recording_path] = (1..).map(names).find(is_free).expect("some name is free");
+    let is_free = |paths: &[PathBuf; N]| !paths.iter().any(|path| path.exists());
+    Ok((1..).map(names).find(is_free).expect("some name is free"))
+}
 
+/// Plays `case` on `cluster`, and records that at `path`.
+fn record(case: &Case, cluster: Cluster, path: &Path) -> Result<Played, Failure> {
+    let failure = |error| Failure::system(path.display(), error);
+    let recorder = Recorder::new(cluster.run(), files::create(path, false)?).map_err(failure)?;
+    let mut played = case.play(cluster, Some(recorder));
+    if let Some(recorder) = played.session.recorder.take() {
+        recorder.finish().map_err(failure)?;
+    }
+    Ok(played)
+}
+
+/// Writes `case` and a recording of it under a name that is free, and prints how to use them.
+fn save(case: &Case, arguments: &Arguments) -> Result<(), Failure> {
+    let [case_path, recording_path] = free_paths(case, &arguments.out, [".yaml", ".banyan"])?;
     files::write(&case_path, &case.to_yaml(), false)?;
-
-    let cluster = case.start()?;
-    let blame = |error| Failure::system(recording_path.display(), error);
-    let recorder =
-        Recorder::new(cluster.run(), files::create(&recording_path, false)?).map_err(blame)?;
-    let Played { finding, witness, .. } = case.play(cluster, Some(recorder));
-    witness.recorder.map_or(Ok(()), Recorder::finish).map_err(blame)?;
+    let Played { finding, .. } = record(case, case.start()?, &recording_path)?;
 
     let [case_path, recording_path] = [case_path, recording_path].map(|path| for_shell(&path));
-    finding.iter().try_for_each(|finding| print_verdict(format!("shrunk to: {finding}")))?;
+    if let Some(finding) = &finding {
+        print_verdict(format!("shrunk to: {finding}"))?;
+    }
+    print_verdict(format!("  watch it:      banyan replay {recording_path}"))?;
+    print_verdict(format!("  read why:      banyan explain {recording_path}"))?;
+    print_verdict(format!("  run it again:  banyan explore --case {case_path}"))?;
+    match (arguments.true_rule, case.sabotage) {
+        (true, _) => record_under_true_rule(case, finding.as_ref(), &arguments.out),
+        (false, Some(_)) => {
+            print_verdict("  add --true-rule to record the same attack with the rule mended")
+        }
+        (false, None) => Ok(()),
+    }
+}
+
+/// Records the attack of `case` against the unbroken rules, and prints how that ends. `harm` is what it
+/// did under the sabotage.
+fn record_under_true_rule(
+    case: &Case,
+    harm: Option<&Finding>,
+    folder: &Path,
+) -> Result<(), Failure> {
+    let [path] = free_paths(case, folder, ["-true-rule.banyan"])?;
+    let (mended, cluster) = case.start_under_true_rule()?;
+    let Played { finding, has_recovered, session } = record(&mended, cluster, &path)?;
+    let observed = &session.observed;
+    let ending = match (finding, has_recovered) {
+        (Some(finding), _) => finding.to_string(),
+        (None, true) => format!(
+            "safety {}, and every honest replica finalized again",
+            observed.safety_verdict()
+        ),
+        (None, false) => {
+            format!("safety {}, but liveness went unchecked", observed.safety_verdict())
+        }
+    };
+    let forked_round = match harm {
+        Some(Finding::Unsafe(violation)) if let Violation::Fork(fork) = **violation => {
+            Some(fork.round())
+        }
+        _ => None,
+    };
+    let moment = forked_round
+        .filter(|round| (1..=observed.state.highest_round).contains(round))
+        .map_or(String::new(), |round| format!(" --at 'round {round}'"));
     print_verdict(format!(
-        "  watch it:      banyan replay {recording_path}\n  run it again:  banyan explore --case {case_path}"
+        "under the true rule: {ending}\n  watch it:      banyan replay {}{moment}",
+        for_shell(&path)
     ))
 }

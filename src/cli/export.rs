@@ -1,13 +1,14 @@
-//! `banyan export`
+//! `banyan export` converts a recording to another format.
 
 use std::io::{self, BufWriter, Write};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use super::Failure;
 use super::files::{self, RecordingName};
-use crate::consensus::Time;
+use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
-use crate::export::{ExportError, Format, Picture, export};
+use crate::export::{ExportError, Format, PictureOptions, export};
 use crate::observe::Outcome;
 use crate::recording::Player;
 use crate::tui::ui::{Ui, View};
@@ -27,89 +28,194 @@ pub struct Arguments {
     #[arg(long)]
     force: bool,
     /// The moment that svg shows (default: soon after --round, or the end) or at which cast starts, such as 12.5s or 'round 40'
-    #[arg(long, value_name = "MOMENT", help_heading = PICTURE)]
+    #[arg(long, value_name = "MOMENT", help_heading = PICTURE_HEADING)]
     at: Option<Moment>,
+    /// The moment at which html starts (default: the recording's start)
+    #[arg(long, value_name = "MOMENT", help_heading = PICTURE_HEADING)]
+    from: Option<Moment>,
+    /// The moment at which html ends (default: the recording's end)
+    #[arg(long, value_name = "MOMENT", help_heading = PICTURE_HEADING)]
+    until: Option<Moment>,
     /// The terminal's size
-    #[arg(long, default_value = "120x36", value_parser = size, value_name = "COLUMNSxROWS", help_heading = PICTURE)]
-    size: (u16, u16),
+    #[arg(long, default_value = "120x36", value_parser = parse_size, value_name = "COLUMNSxROWS", help_heading = PICTURE_HEADING)]
+    size: Size,
     /// The view
-    #[arg(long, value_enum, default_value_t, ignore_case = true, help_heading = PICTURE)]
+    #[arg(long, value_enum, default_value_t, ignore_case = true, help_heading = PICTURE_HEADING)]
     view: View,
-    /// The selected replica
-    #[arg(long, default_value_t = 0, value_name = "N", help_heading = PICTURE)]
-    replica: ReplicaId,
+    /// The selected replica (default: 0)
+    #[arg(long, value_name = "N", help_heading = PICTURE_HEADING)]
+    replica: Option<ReplicaId>,
     /// The selected round
-    #[arg(long, value_name = "K", help_heading = PICTURE)]
+    #[arg(long, value_name = "K", help_heading = PICTURE_HEADING)]
     round: Option<u64>,
+    /// The rounds of a diagram, such as 5-7
+    #[arg(long, value_name = "K-L", value_parser = parse_rounds, conflicts_with = "round", help_heading = PICTURE_HEADING)]
+    rounds: Option<RangeInclusive<Round>>,
+    /// A diagram in grey, for print; --no-color does the same
+    #[arg(long, alias = "gray", help_heading = PICTURE_HEADING)]
+    grey: bool,
     /// A light background for svg
-    #[arg(long, help_heading = PICTURE)]
+    #[arg(long, help_heading = PICTURE_HEADING)]
     light: bool,
-    #[command(flatten, next_help_heading = PICTURE)]
+    #[command(flatten, next_help_heading = PICTURE_HEADING)]
     look: Look,
 }
 
-const PICTURE: &str = "For svg and cast";
+/// The heading in the help for the flags that affect only pictures.
+const PICTURE_HEADING: &str = "For svg, cast, html and diagram";
 
-fn size(text: &str) -> Result<(u16, u16), &'static str> {
-    let parsed = text
-        .split_once(['x', 'X'])
-        .and_then(|(columns, rows)| columns.parse().ok().zip(rows.parse().ok()));
-    parsed
-        .filter(|size| matches!(size, (60..=500, 14..=200)))
-        .ok_or("a size is from 60x14 to 500x200")
+/// The size of the terminal in a picture.
+#[derive(Clone, Copy)]
+struct Size {
+    columns: u16,
+    rows: u16,
+}
+
+/// Reads a size such as `120x36`. The smallest allowed is the least that the dashboard needs.
+fn parse_size(text: &str) -> Result<Size, &'static str> {
+    if let Some((columns, rows)) = text.split_once(['x', 'X'])
+        && let Ok(columns @ 60..=500) = columns.parse::<u16>()
+        && let Ok(rows @ 14..=200) = rows.parse::<u16>()
+    {
+        Ok(Size { columns, rows })
+    } else {
+        Err("a size is from 60x14 to 500x200")
+    }
+}
+
+/// Reads rounds such as `5-7`, or a single one.
+fn parse_rounds(text: &str) -> Result<RangeInclusive<Round>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err("write the first round and the last, as in 5-7"),
+    }
+}
+
+impl Arguments {
+    /// Fails if a flag would be ignored in the chosen format.
+    fn check_flags(&self) -> Result<(), Failure> {
+        let flags = [
+            (
+                self.at.is_some(),
+                "--at applies only to svg and cast",
+                &[Format::Svg, Format::Cast][..],
+            ),
+            (
+                self.from.or(self.until).is_some(),
+                "--from and --until apply only to html",
+                &[Format::Html],
+            ),
+            (
+                self.rounds.is_some() || self.grey,
+                "--rounds and --grey apply only to diagram",
+                &[Format::Diagram],
+            ),
+        ];
+        let misplaced = flags
+            .into_iter()
+            .find(|(is_given, _, formats)| *is_given && !formats.contains(&self.to));
+        misplaced.map_or(Ok(()), |(_, complaint, _)| Err(Failure::BadInput(complaint.to_owned())))
+    }
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let Arguments { name, to, replica, .. } = arguments;
     let recording = name.open()?;
     let topology = &recording.run().topology;
-    super::ensure_replica(*replica, topology.params)?;
-    if arguments.at.is_some() && !matches!(to, Format::Svg | Format::Cast) {
-        return Err(Failure::BadInput("--at applies only to svg and cast".to_owned()));
-    }
-    let ui =
-        Ui { view: arguments.view, replica: *replica, round: arguments.round, ..Ui::new(topology) };
-    let picture = Picture {
-        columns: arguments.size.0,
-        rows: arguments.size.1,
-        is_light: arguments.light,
-        look: arguments.look,
-        ui,
+    super::ensure_replica(replica.unwrap_or(0), topology.params)?;
+    arguments.check_flags()?;
+    let ui = Ui {
+        view: arguments.view,
+        replica: replica.unwrap_or(0),
+        is_replica_chosen: replica.is_some(),
+        // A cast plays on, so it follows the run.
+        round: arguments
+            .round
+            .or(arguments.rounds.as_ref().map(|rounds| *rounds.start()))
+            .or(arguments.at.and_then(Moment::round).filter(|_| matches!(to, Format::Svg))),
+        ..Ui::new(topology)
     };
     let mut player = Player::new(recording).map_err(|error| name.blame(error))?;
+    let until = match arguments.until {
+        Some(moment) => time_within(moment, &mut player)?,
+        None => player.recording().end().max(player.start()),
+    };
+    let picture = PictureOptions {
+        columns: arguments.size.columns,
+        rows: arguments.size.rows,
+        is_light: arguments.light,
+        look: Look { no_color: arguments.look.no_color || arguments.grey, ..arguments.look },
+        ui,
+        last_round: arguments.rounds.as_ref().map(|rounds| *rounds.end()),
+        until,
+    };
     let moment = match (arguments.at, to) {
         (None, Format::Svg) => {
             Some(Moment::Time(time_to_show(arguments.round, &mut player, name)?))
         }
+        (None, Format::Html) => Some(arguments.from.unwrap_or(Moment::Time(player.start()))),
         (at, _) => at,
     };
-    moment.map_or(Ok(()), |moment| moment.seek(&mut player)).map_err(Failure::BadInput)?;
+    if let Some(moment) = moment {
+        moment.seek(&mut player).map_err(Failure::BadInput)?;
+    }
+
+    if arguments.from.or(arguments.until).is_some() && player.position() >= until {
+        return Err(Failure::BadInput("the stretch from --from to --until is empty".to_owned()));
+    }
 
     let path = arguments.output.as_ref().filter(|path| path.as_os_str() != "-");
-    let out: Box<dyn Write> = match path {
-        Some(path) if files::is_same_file(path, &name.recording) && path.exists() => {
+    if let Some(path) = path {
+        if files::is_same_file(path, &name.recording) && path.exists() {
             return Err(Failure::BadInput("the output would overwrite the recording".to_owned()));
         }
-        Some(path) => Box::new(files::create(path, arguments.force)?),
-        None => Box::new(io::stdout().lock()),
+        files::ensure_free(path, arguments.force)?;
+    }
+    let failure = |error| match (error, path) {
+        (ExportError::Read(error), _) => name.blame(error),
+        (ExportError::Refused(why), _) => Failure::BadInput(why),
+        (ExportError::Write(error), Some(path)) => Failure::system(path.display(), error),
+        (ExportError::Write(error), None) => error.into(),
     };
-    match (export(*to, player, &picture, &mut BufWriter::new(out)), path) {
-        (Ok(()), _) => Ok(Outcome::Passed),
-        (Err(ExportError::Read(error)), _) => Err(name.blame(error)),
-        (Err(ExportError::Write(error)), Some(path)) => Err(Failure::system(path.display(), error)),
-        (Err(ExportError::Write(error)), None) => Err(error.into()),
+    let open = || -> Result<Box<dyn Write>, Failure> {
+        Ok(match path {
+            Some(path) => Box::new(files::create(path, arguments.force)?),
+            None => Box::new(io::stdout().lock()),
+        })
+    };
+    if matches!(to, Format::Html | Format::Diagram) {
+        // These can be refused, and that must not cost the user an earlier file.
+        let mut whole = Vec::new();
+        export(*to, player, &picture, &mut whole).map_err(failure)?;
+        let mut out = open()?;
+        out.write_all(&whole).and_then(|()| out.flush()).map_err(|error| failure(error.into()))?;
+    } else {
+        export(*to, player, &picture, &mut BufWriter::new(open()?)).map_err(failure)?;
+    }
+    Ok(Outcome::Passed)
+}
+
+/// The time of `moment`. A time after the recording's end stands for that end.
+fn time_within(moment: Moment, player: &mut Player) -> Result<Time, Failure> {
+    match moment {
+        Moment::Time(time) if time >= player.start() => Ok(time.min(player.recording().end())),
+        _ => moment.seek(player).map(|()| player.position()).map_err(Failure::BadInput),
     }
 }
 
-/// The end; but a tree keeps only its recent rounds, so for a chosen one soon after it.
+/// Returns the time that an SVG shows without `--at`. That is the end of the recording, or a few
+/// rounds after `round` if one is chosen, because the observed state keeps only recent rounds.
 fn time_to_show(
     round: Option<u64>,
     player: &mut Player,
     name: &RecordingName,
 ) -> Result<Time, Failure> {
+    /// A round is usually finalized by the time that this many more have begun.
     const ROUNDS_TO_SETTLE: u64 = 4;
     let end = player.recording().end();
     let Some(round) = round else { return Ok(end) };
+    // Seeking fails with a message for the user if the recording does not reach the round.
     Moment::Round(round).seek(player).map_err(Failure::BadInput)?;
     let settled = player.time_of_round(round.saturating_add(ROUNDS_TO_SETTLE));
     Ok(settled.map_err(|error| name.blame(error))?.unwrap_or(end))

@@ -11,14 +11,17 @@ use crate::observe::Outcome;
 
 /// Why a command could not do its job.
 pub enum Failure {
+    /// Something other than the input kept the command from working.
     CouldNotRun(String),
+    /// The user's arguments or files are at fault.
     BadInput(String),
-    /// Whoever reads our output has seen enough.
+    /// The reader of standard output has closed it, as `head` does. This counts as success.
     OutputClosed,
 }
 
 impl Failure {
-    /// For a series of runs that a signal may have cut short. A failure among them is the greater news.
+    /// Turns the outcome of a series of runs into an error if a signal cut the series short. An outcome
+    /// that is not a pass is kept, since it matters more.
     pub fn unless_complete(outcome: Outcome, done: usize, planned: usize) -> Result<Outcome, Self> {
         if done < planned && outcome == Outcome::Passed {
             return Err(Self::CouldNotRun(format!("stopped after {done} of {planned} runs")));
@@ -26,7 +29,8 @@ impl Failure {
         Ok(outcome)
     }
 
-    /// Replicas that halted are the cause of whatever else failed, though a violation is the greater news.
+    /// Turns an outcome into an error if replicas halted, as `breakdown` describes, since that is the
+    /// cause of whatever else failed. A safety violation is kept, since it matters more.
     pub fn unless_halted(outcome: Outcome, breakdown: Option<String>) -> Result<Outcome, Self> {
         match breakdown {
             Some(why) if outcome != Outcome::Unsafe => Err(Self::CouldNotRun(why)),
@@ -34,6 +38,7 @@ impl Failure {
         }
     }
 
+    /// An error of the system about `subject`, which is usually a path.
     pub fn system(subject: impl Display, error: impl Display) -> Self {
         Self::CouldNotRun(format!("{subject}: {error}"))
     }
@@ -65,7 +70,7 @@ impl From<io::Error> for Failure {
     }
 }
 
-/// Also prints a failure's message.
+/// The exit status for how a command ended. Also prints a failure's message.
 pub fn exit_status(outcome: Result<Outcome, Failure>) -> ExitCode {
     ExitCode::from(match outcome {
         Ok(Outcome::Passed) | Err(Failure::OutputClosed) => 0,

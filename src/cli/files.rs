@@ -1,4 +1,5 @@
-//! The files that commands read and create.
+//! Opens the files that commands read, and creates those that they write without overwriting any by
+//! accident.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read};
@@ -9,7 +10,10 @@ use crate::input;
 use crate::input::units::rounded;
 use crate::recording::{Recording, RecordingError, SHIPPED};
 
-/// A file that already holds something is replaced only with `force`.
+/// How every JSON report begins.
+const REPORT_START: &[u8] = b"{\n  \"version\": ";
+
+/// Fails if `path` is a file that already holds something, unless `force` allows replacing it.
 pub fn ensure_free(path: &Path, force: bool) -> Result<(), Failure> {
     let holds_data = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
     if holds_data && !force {
@@ -21,11 +25,13 @@ pub fn ensure_free(path: &Path, force: bool) -> Result<(), Failure> {
     Ok(())
 }
 
+/// Creates or empties a file, if [`ensure_free`] allows it.
 pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
     ensure_free(path, force)?;
     File::create(path).map_err(|error| Failure::system(path.display(), error))
 }
 
+/// Writes `text` as a whole file, if [`ensure_free`] allows it.
 pub fn write(path: &Path, text: &str, force: bool) -> Result<(), Failure> {
     io::Write::write_all(&mut create(path, force)?, text.as_bytes())
         .map_err(|error| Failure::system(path.display(), error))
@@ -34,11 +40,7 @@ pub fn write(path: &Path, text: &str, force: bool) -> Result<(), Failure> {
 /// Opens `path` for a report without emptying it yet, so that a run which fails loses no earlier one.
 /// Scripts repeat their runs, so an earlier report may be replaced; any other file needs `force`.
 pub fn reserve_report(path: &Path, force: bool) -> Result<File, Failure> {
-    let mut start = Vec::new();
-    let is_report = path.is_file()
-        && File::open(path).and_then(|file| file.take(32).read_to_end(&mut start)).is_ok()
-        && start.starts_with(b"{\n  \"version\": ");
-    if !is_report {
+    if !is_report(path) {
         return create(path, force);
     }
     OpenOptions::new()
@@ -47,6 +49,17 @@ pub fn reserve_report(path: &Path, force: bool) -> Result<File, Failure> {
         .map_err(|error| Failure::system(path.display(), error))
 }
 
+/// Whether `path` is a file that begins as a report does.
+fn is_report(path: &Path) -> bool {
+    if !path.is_file() {
+        return false;
+    }
+    let mut start = [0; REPORT_START.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == REPORT_START
+}
+
+/// Whether two paths are equal, or lead to the same existing file.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
     let identity = |path: &Path| {
@@ -63,6 +76,7 @@ pub struct RecordingName {
 }
 
 impl RecordingName {
+    /// Opens the recording, and warns if it is cut short.
     pub fn open(&self) -> Result<Recording, Failure> {
         let path = &self.recording;
         let recording = input::built_in_or_file("recording", path, "banyan", SHIPPED)?
@@ -81,6 +95,8 @@ impl RecordingName {
         Ok(recording)
     }
 
+    /// Turns an error met while using the recording into a failure that names it. A broken pipe comes
+    /// from the output instead, and is passed on as that.
     pub fn blame(&self, error: RecordingError) -> Failure {
         match error {
             RecordingError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => {

@@ -1,17 +1,22 @@
-//! `banyan learn`
+//! `banyan learn` lists the lessons, or leads the user through one, or checks, marks, prints or exports it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::output::{for_shell, print, print_built_in, print_verdict};
-use super::{Failure, complain, list};
-use crate::lab::lesson::{BUILT_IN, Broken, Lesson, numbered};
+use super::{Failure, complain, files, list};
+use crate::export::page;
+use crate::input::units::rounded;
+use crate::lab::lesson::{
+    BUILT_IN, BrokenClaim, Lesson, MAX_WAIT_DELTAS, Mark, all_built_in, numbered,
+};
 use crate::observe::Outcome;
+use crate::observe::phrases::counted;
 use crate::stop::Stop;
 use crate::tui;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A lesson's number or name, or a YAML file; without one, the list
+    /// A lesson's number or name, an exercise's name, or a YAML file; without one, the list
     lesson: Option<PathBuf>,
     /// No dashboard: run the lesson and check that all it claims does happen
     #[arg(long, requires = "lesson")]
@@ -19,9 +24,18 @@ pub struct Arguments {
     /// Print a built-in lesson's YAML, to copy and change
     #[arg(long, requires = "lesson", conflicts_with = "headless")]
     print: bool,
-    /// Begin at this step
-    #[arg(long, default_value_t = 1, value_name = "N", requires = "lesson", conflicts_with_all = ["headless", "print"])]
-    step: usize,
+    /// Mark these faults as the answer to an exercise: exit 0 if they meet its goal, 4 if not, 2 if one is not allowed
+    #[arg(long, value_name = "FAULT", num_args = 0.., requires = "headless")]
+    answer: Option<Vec<String>>,
+    /// Begin at this step; with --answer, mark this one instead of the first exercise
+    #[arg(long, value_name = "N", requires = "lesson", conflicts_with = "print")]
+    step: Option<usize>,
+    /// Write the lesson as one page that plays in a browser, with no network; `-` is standard output
+    #[arg(long, value_name = "FILE", requires = "lesson", conflicts_with_all = ["headless", "print"])]
+    html: Option<PathBuf>,
+    /// Overwrite the page if it exists
+    #[arg(long, requires = "html")]
+    force: bool,
     #[command(flatten)]
     look: tui::Look,
 }
@@ -33,44 +47,130 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     };
     if arguments.print {
         let name = name.to_string_lossy();
-        return print_built_in("lesson", numbered(&name).unwrap_or(&name), BUILT_IN);
+        return print_built_in("lesson", numbered(&name).unwrap_or(&name), &all_built_in());
     }
     let lesson = Lesson::load(name)?;
-    if arguments.headless {
-        let broken = lesson.rehearse()?;
-        broken.iter().try_for_each(|Broken { step, claim, actual }| {
-            print_verdict(format!("step {step}: `{claim}` did not happen. {actual}"))
-        })?;
-        let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-        let (steps, claims) =
-            (counted(lesson.steps.len(), "step"), counted(broken.len(), "broken claim"));
-        print_verdict(format!("{}: {steps}, {claims}", lesson.title))?;
-        return Ok(if broken.is_empty() { Outcome::Passed } else { Outcome::Failed });
-    }
-    if !(1..=lesson.steps.len()).contains(&arguments.step) {
+    if arguments.step.is_some_and(|step| !(1..=lesson.steps.len()).contains(&step)) {
         return Err(Failure::BadInput(format!(
             "this lesson has steps 1 to {}",
             lesson.steps.len()
         )));
     }
+    let chosen_step = arguments.step.map(|number| number - 1);
+    if let Some(path) = &arguments.html {
+        return write_page(&lesson, name, path, arguments);
+    }
+    if arguments.headless {
+        let exercise = chosen_step.or(lesson.exercises().next());
+        return match (&arguments.answer, exercise) {
+            (Some(answer), Some(index)) => mark(&lesson, index, answer),
+            (Some(_), None) => {
+                Err(Failure::BadInput("this lesson has no exercise to answer".to_owned()))
+            }
+            (None, _) if chosen_step.is_some() => {
+                Err(Failure::BadInput("with --headless, --step needs an --answer".to_owned()))
+            }
+            (None, Some(index)) => Ok(rehearse(&lesson)?.max(mark(&lesson, index, &[])?)),
+            (None, None) => rehearse(&lesson),
+        };
+    }
     tui::require_terminal()?;
-    let is_this = |(_, text): &(&str, &str)| {
+    let next_lesson = name_of_next(&lesson);
+    let closed =
+        tui::run_lesson(lesson, chosen_step.unwrap_or(0), arguments.look, &Stop::on_signals()?)?;
+    for note in &closed.notes {
+        complain("note", note);
+    }
+    if let Some(index) = closed.unfinished_step {
+        print(format!("Go on with: banyan learn {} --step {}", for_shell(name), index + 1))?;
+    } else if let Some(next) = next_lesson {
+        print(format!("Next: banyan learn {next}"))?;
+    }
+    // The run's verdict is ignored, because a lesson may set out to show a violation.
+    match closed.error {
+        Some(error) => Err(error.into()),
+        None => Ok(Outcome::Passed),
+    }
+}
+
+/// Writes the page of the lesson that the user has called `name`, unless one of its claims does not come true.
+fn write_page(
+    lesson: &Lesson,
+    name: &Path,
+    path: &Path,
+    arguments: &Arguments,
+) -> Result<Outcome, Failure> {
+    if files::is_same_file(path, name) && path.exists() {
+        return Err(Failure::BadInput("the page would overwrite the lesson".to_owned()));
+    }
+    files::ensure_free(path, arguments.force)?;
+    // The page is handed out, so it names the lesson's file without the author's folders.
+    let command = format!("banyan learn {}", for_shell(name.file_name().map_or(name, Path::new)));
+    let first_step = arguments.step.map_or(0, |number| number - 1);
+    match page::of_lesson(lesson, &command, first_step, arguments.look)? {
+        Ok(page) if path.as_os_str() == "-" => print(page.trim_end())?,
+        Ok(page) => files::write(path, &page, arguments.force)?,
+        Err(broken) => {
+            print_claims(&broken, "did not happen")?;
+            print_verdict("No page was written, since it would not show what its cards say.")?;
+            return Ok(Outcome::Failed);
+        }
+    }
+    Ok(Outcome::Passed)
+}
+
+/// Runs `lesson` without the dashboard, and prints each of its claims that does not come true.
+fn rehearse(lesson: &Lesson) -> Result<Outcome, Failure> {
+    let broken = lesson.rehearse()?;
+    print_claims(&broken, "did not happen")?;
+    let steps = counted(lesson.steps.len(), "step");
+    let claims = counted(broken.len(), "broken claim");
+    print_verdict(format!("{}: {steps}, {claims}", lesson.title))?;
+    Ok(if broken.is_empty() { Outcome::Passed } else { Outcome::Failed })
+}
+
+fn print_claims(claims: &[BrokenClaim], complaint: &str) -> Result<(), Failure> {
+    claims.iter().try_for_each(|BrokenClaim { step, claim, actual }| {
+        print_verdict(format!("step {step}: `{claim}` {complaint}. {actual}"))
+    })
+}
+
+/// Marks `answer` to the exercise at `index`, and prints how it fares.
+fn mark(lesson: &Lesson, index: usize, answer: &[String]) -> Result<Outcome, Failure> {
+    let (outcome, verdict) = match lesson.mark(index, answer)? {
+        Mark::Refused(why) => return Err(Failure::BadInput(why)),
+        Mark::Met(at) => (Outcome::Passed, format!("is met at {}", rounded(at))),
+        Mark::Missed { deadline, never_held } => {
+            print_claims(&never_held, "never held")?;
+            let remark = match (answer.is_empty(), never_held.is_empty()) {
+                (true, _) => "; no --answer was given",
+                (false, true) => "; its claims never held at the same moment",
+                (false, false) => "",
+            };
+            (
+                Outcome::Failed,
+                format!(
+                    "is not met within {MAX_WAIT_DELTAS} delta, by {}{remark}",
+                    rounded(deadline)
+                ),
+            )
+        }
+        Mark::Unreachable(broken) => {
+            print_claims(&broken, "did not happen")?;
+            (Outcome::Failed, "cannot be tried, since the lesson does not get that far".to_owned())
+        }
+    };
+    print_verdict(format!("{}: the goal of step {} {verdict}", lesson.title, index + 1))?;
+    Ok(outcome)
+}
+
+/// The number or name of what is built in after the lesson with the title of `lesson`, if anything is.
+fn name_of_next(lesson: &Lesson) -> Option<String> {
+    let all = all_built_in();
+    let has_title = |(_, text): &(&str, &str)| {
         Lesson::from_yaml(text).is_ok_and(|built_in| built_in.title == lesson.title)
     };
-    let next = BUILT_IN
-        .iter()
-        .position(is_this)
-        .map(|index| index + 2)
-        .filter(|&number| number <= BUILT_IN.len());
-    let ending = tui::run_lesson(lesson, arguments.step - 1, arguments.look, &Stop::on_signals()?)?;
-    ending.notes.iter().for_each(|note| complain("note", note));
-    let advice = match ending.unfinished {
-        Some(index) => {
-            Some(format!("Go on with: banyan learn {} --step {}", for_shell(name), index + 1))
-        }
-        None => next.map(|number| format!("Next: banyan learn {number}")),
-    };
-    advice.map_or(Ok(()), print)?;
-    // A fork that a lesson sets out to show is no failure.
-    ending.error.map_or(Ok(Outcome::Passed), |error| Err(error.into()))
+    let next = all.iter().position(has_title)? + 1;
+    let (name, _) = all.get(next)?;
+    Some(if next < BUILT_IN.len() { next.to_string() } else { (*name).to_owned() })
 }

@@ -1,21 +1,27 @@
-//! `banyan list`
+//! `banyan list`: prints the built-in topologies, recordings, lessons and experiments.
 
 use super::Failure;
 use super::output::print;
 use crate::lab::experiment::{self, Experiment};
-use crate::lab::lesson::{BUILT_IN, Lesson};
+use crate::lab::lesson::{BUILT_IN, EXERCISES, Lesson};
 use crate::observe::Outcome;
 use crate::recording::{Recording, SHIPPED};
 use crate::topology::Topology;
 
+/// The line that describes a topology, or a recording of it.
 fn row(topology: &Topology) -> String {
     format!("  {:<17} {:<14} {}", topology.name, topology.params.to_string(), topology.description)
 }
 
+/// The headings and lines for the lessons and exercises, which `banyan learn` prints too.
 pub fn lessons() -> Result<Vec<String>, Failure> {
     let mut lines = vec!["Lessons (banyan learn NUMBER)".to_owned()];
-    for (number, (name, text)) in (1..).zip(BUILT_IN) {
+    for (number, (name, text)) in (0..).zip(BUILT_IN) {
         lines.push(format!("  {number}  {name:<14} {}", Lesson::from_yaml(text)?.title));
+    }
+    lines.push("\nExercises (banyan learn NAME)".to_owned());
+    for (name, text) in EXERCISES {
+        lines.push(format!("  {name:<17} {}", Lesson::from_yaml(text)?.title));
     }
     Ok(lines)
 }

@@ -1,4 +1,4 @@
-//! `banyan log`
+//! `banyan log`: prints a running cluster's finalized transactions.
 
 use serde_json::{Value, json};
 
@@ -6,7 +6,7 @@ use super::access::ClusterName;
 use super::output::print;
 use super::{Failure, complain};
 use crate::crypto::ReplicaId;
-use crate::deployment::read_log::{Read, Wanted, read};
+use crate::deployment::read_log::{LogItem, ReadOptions, read};
 use crate::input::text::printable;
 use crate::observe::Outcome;
 
@@ -28,30 +28,33 @@ pub struct Arguments {
     json: bool,
 }
 
-/// Adds `text`, or `hex` if the body is not UTF-8.
-pub fn body_as_json(body: &[u8], object: &mut Value) {
+/// Adds a transaction's `body` to `object`, as `text`, or as `hex` if it is not UTF-8.
+pub fn add_body_to_json(body: &[u8], object: &mut Value) {
     match str::from_utf8(body) {
         Ok(text) => object["text"] = text.into(),
         Err(_) => object["hex"] = hex::encode(body).into(),
     }
 }
 
+/// Prints the log, and fails at the end if it had a gap.
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let access = arguments.cluster.open()?;
     let params = access.manifest.topology.params;
-    arguments.replica.map_or(Ok(()), |replica| super::ensure_replica(replica, params))?;
-    let wanted = Wanted {
+    if let Some(replica) = arguments.replica {
+        super::ensure_replica(replica, params)?;
+    }
+    let options = ReadOptions {
         replica: arguments.replica,
         above: arguments.from.saturating_sub(1),
         follows: arguments.follow,
     };
     let mut is_whole = true;
-    read(access, &wanted, |read| {
-        match read {
-            Read::Block(round, transactions) => {
+    read(access, &options, |item| {
+        match item {
+            LogItem::Block(round, transactions) => {
                 for transaction in transactions {
                     let mut object = json!({"round": round});
-                    body_as_json(&transaction.body, &mut object);
+                    add_body_to_json(&transaction.body, &mut object);
                     let text = printable(&String::from_utf8_lossy(&transaction.body));
                     print(if arguments.json {
                         object.to_string()
@@ -60,7 +63,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                     })?;
                 }
             }
-            Read::Gap(first, last) => {
+            LogItem::Gap(first, last) => {
                 is_whole = false;
                 let cause = match arguments.replica {
                     Some(_) => "this replica never had the whole of".to_owned(),
@@ -71,9 +74,13 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                     format!("{cause} rounds {first} to {last}; transactions may be missing"),
                 );
             }
-            Read::Note(note) => complain("note", note),
+            LogItem::Note(note) => complain("note", note),
         }
         Ok::<_, Failure>(())
     })?;
-    is_whole.then_some(Outcome::Passed).ok_or(Failure::CouldNotRun("the log has a gap".to_owned()))
+    if is_whole {
+        Ok(Outcome::Passed)
+    } else {
+        Err(Failure::CouldNotRun("the log has a gap".to_owned()))
+    }
 }

@@ -6,6 +6,7 @@ mod check;
 mod compare;
 mod deploy;
 mod experiment;
+mod explain;
 mod explore;
 mod export;
 mod failure;
@@ -30,6 +31,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::cluster;
+use crate::consensus::Protocol;
 use crate::input::text::printable;
 use crate::observe::Outcome;
 use failure::Failure;
@@ -59,7 +61,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a cluster, on the dashboard or headless
-    #[command(after_help = examples(&["run minimal --mode multi-process", "run demo --print > mine.yaml", "run --mode sim --headless --fault 'at 5s crash 3' --report -"]))]
+    #[command(after_help = examples(&["run minimal --mode multi-process", "run demo --print > mine.yaml", "run --mode sim --headless --fault 'at 5s crash 3' --report -", "run --mode sim --sabotage small-fast-quorum --fault 'equivocate 1,2'"]))]
     Run(run::Arguments),
     /// Validate a topology and print its thresholds and predicted latencies
     #[command(after_help = examples(&["check worldwide"]))]
@@ -69,17 +71,20 @@ enum Command {
     /// Play a recording on the dashboard, or report on it
     #[command(after_help = examples(&["replay equivocation --at 'round 8'", "replay run-1.banyan --report -"]))]
     Replay(replay::Arguments),
+    /// Tell why a recorded round went as it did, or how a fork or a stall came about
+    #[command(after_help = examples(&["explain dropped-votes --round 5", "explain partition", "explain equivocation --replica 2 --json"]))]
+    Explain(explain::Arguments),
     /// Check a recording's integrity, certificates and safety
     #[command(after_help = examples(&["verify run-1.banyan"]))]
     Verify(verify::Arguments),
     /// Convert a recording to events, a table, a trace, a screencast or a picture
     #[command(after_help = examples(&["export slow-path --to csv", "export equivocation --to svg --at 11s -o fork.svg"]))]
     Export(export::Arguments),
-    /// Take a guided lesson
-    #[command(after_help = examples(&["learn 1", "learn 4 --step 3", "learn crashes --print > mine.yaml"]))]
+    /// Take a guided lesson, or try an exercise
+    #[command(after_help = examples(&["learn 1", "learn 4 --step 3", "learn crashes --print > mine.yaml", "learn slow-round --headless --answer 'crash 5'"]))]
     Learn(learn::Arguments),
     /// Run several protocols under the same network and faults
-    #[command(after_help = examples(&["compare four-replicas", "compare minimal --protocol banyan,icc --fault 'crash 3' --json"]))]
+    #[command(after_help = examples(&["compare four-replicas", &format!("compare minimal --protocol {},{} --fault 'crash 3' --json", Protocol::default().word(), Protocol::BASELINE.word())]))]
     Compare(compare::Arguments),
     /// Sweep topology keys and seeds, into tables and plots
     #[command(after_help = examples(&["experiment paper --out paper", "experiment slow-replica --print > mine.yaml"]))]
@@ -147,6 +152,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::List => list::run(),
         Command::Replay(arguments) => replay::run(&arguments),
+        Command::Explain(arguments) => explain::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Learn(arguments) => learn::run(&arguments),

@@ -1,4 +1,4 @@
-//! `banyan node`
+//! `banyan node`: runs one replica of a deployed cluster.
 
 use std::path::PathBuf;
 
@@ -22,10 +22,11 @@ pub struct Arguments {
     log_level: LevelFilter,
 }
 
+/// Sets up logging to standard error, and runs the replica until it is stopped.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let mut config = NodeConfig::load(&arguments.config)?;
     config.store = arguments.store.unwrap_or(config.store);
-    // A log that cannot be written is no reason for a replica to stop.
+    // Errors in writing the log are ignored, since they are no reason for a replica to stop.
     let logger = tracing_subscriber::fmt().with_max_level(arguments.log_level).with_target(false);
     logger.with_writer(std::io::stderr).log_internal_errors(false).init();
     daemon::run(config).map_err(|error| Failure::CouldNotRun(error.to_string()))?;

@@ -1,4 +1,4 @@
-//! Reports, summaries and progress.
+//! What commands print and write: reports, summaries and progress bars.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -12,21 +12,25 @@ use crate::input::choose;
 use crate::input::text::printable;
 use crate::observe::{Observed, Outcome};
 
+/// Prints a line to standard output. Unlike `println!`, it does not panic if that is closed.
 pub fn print(text: impl Display) -> Result<(), Failure> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
+/// Prints the text that `table` has under `name`, for `--print`.
 pub fn print_built_in(kind: &str, name: &str, table: &[(&str, &str)]) -> Result<Outcome, Failure> {
     if Path::new(name).is_file() && choose(kind, name, table).is_err() {
         return Err(Failure::BadInput(format!(
             "--print copies a built-in {kind}, and {name} is a file already"
         )));
     }
-    print(choose(kind, name, table).map_err(Failure::BadInput)?.trim_end())
-        .map(|()| Outcome::Passed)
+    let text = choose(kind, name, table).map_err(Failure::BadInput)?;
+    print(text.trim_end())?;
+    Ok(Outcome::Passed)
 }
 
-/// Prints what goes with a verdict. A reader that has gone away must not change the exit status.
+/// Prints text that goes with a verdict. It ignores a closed output, so that the exit status still
+/// gives the verdict.
 pub fn print_verdict(text: impl Display) -> Result<(), Failure> {
     match print(text) {
         Err(Failure::OutputClosed) => Ok(()),
@@ -39,13 +43,14 @@ pub fn for_shell(path: &Path) -> String {
     shell_words::quote(&printable(&path.to_string_lossy())).into_owned()
 }
 
-/// Drawn on standard error, and only if that is a terminal.
+/// A bar that counts up to `length`. It is drawn on standard error, and only if that is a terminal.
 pub fn progress_bar(length: u64, unit: &str) -> ProgressBar {
     let template = format!("{{bar:40}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
     ProgressBar::new(length)
         .with_style(ProgressStyle::with_template(&template).expect("the template is valid"))
 }
 
+// The flags that say how a run's result is given. A doc comment here could become help text.
 #[derive(clap::Args)]
 pub struct ReportFlags {
     /// No dashboard: run to the end and print a summary
@@ -59,10 +64,14 @@ pub struct ReportFlags {
     pub force: bool,
 }
 
-/// Where the result goes. It is opened before the run, so that a bad path costs no run.
+/// Where a run's result goes. It is opened before the run, so that a bad path is found before any time
+/// is spent.
 pub enum Destination {
+    /// Only the summary is printed.
     Summary,
+    /// The report goes to standard output, and the summary to standard error.
     Stdout,
+    /// The report goes to this file, and the summary is printed.
     File(PathBuf, File),
 }
 
@@ -77,7 +86,8 @@ impl ReportFlags {
 }
 
 impl Destination {
-    /// `in_use` are the command's other files.
+    /// Opens the destination that `--report` names. It refuses any of `in_use`, which are the command's
+    /// other files.
     pub fn open(report: Option<&Path>, force: bool, in_use: &[&Path]) -> Result<Self, Failure> {
         match report {
             None => Ok(Self::Summary),
@@ -92,7 +102,8 @@ impl Destination {
         }
     }
 
-    /// A halt fails only a headless run, since the dashboard shows it and can restart the replica.
+    /// Delivers a run's result and returns its outcome. A halted replica fails only a headless run,
+    /// since the dashboard shows the halt and can restart the replica.
     pub fn conclude(self, observed: &Observed, is_headless: bool) -> Result<Outcome, Failure> {
         self.deliver(&observed.summary(), &observed.report())?;
         Failure::unless_halted(
@@ -101,6 +112,7 @@ impl Destination {
         )
     }
 
+    /// Prints the summary, and writes the report if one was asked for.
     pub fn deliver(self, summary: &str, report: &serde_json::Value) -> Result<(), Failure> {
         match self {
             Self::Summary => print_verdict(summary),
@@ -109,7 +121,7 @@ impl Destination {
                 print_verdict(format_args!("{report:#}"))
             }
             Self::File(path, mut file) => {
-                // Not everything that can be written to can be truncated.
+                // Only a regular file is emptied first, since a pipe or a device cannot be.
                 let emptied = if path.is_file() { file.set_len(0) } else { Ok(()) };
                 let written =
                     emptied.and_then(|()| file.write_all(format!("{report:#}\n").as_bytes()));

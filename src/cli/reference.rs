@@ -21,29 +21,33 @@ pub struct Man {
     out: Option<PathBuf>,
 }
 
-fn put(bytes: &[u8]) -> Result<Outcome, Failure> {
+fn print_bytes(bytes: &[u8]) -> Result<Outcome, Failure> {
     io::stdout().write_all(bytes)?;
     Ok(Outcome::Passed)
 }
 
+/// Prints the completion script for a shell.
 pub fn completions(Completions { shell }: &Completions) -> Result<Outcome, Failure> {
     // The generator panics on a closed pipe, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(*shell, &mut Cli::command(), "banyan", &mut script);
-    put(&script)
+    print_bytes(&script)
 }
 
+/// Prints the manual page, or with `--out` writes a page for each command.
 pub fn man(Man { out }: &Man) -> Result<Outcome, Failure> {
     let Some(folder) = out else {
         let mut page = Vec::new();
         clap_mangen::Man::new(Cli::command()).render(&mut page)?;
-        return put(&page);
+        return print_bytes(&page);
     };
-    let written = std::fs::create_dir_all(folder)
-        .and_then(|()| clap_mangen::generate_to(Cli::command(), folder));
-    written.map(|()| Outcome::Passed).map_err(|error| Failure::system(folder.display(), error))
+    let folder_failure = |error| Failure::system(folder.display(), error);
+    std::fs::create_dir_all(folder).map_err(folder_failure)?;
+    clap_mangen::generate_to(Cli::command(), folder).map_err(folder_failure)?;
+    Ok(Outcome::Passed)
 }
 
+/// Prints the JSON Schema of topology files.
 pub fn schema() -> Result<Outcome, Failure> {
-    put(crate::topology::SCHEMA.as_bytes())
+    print_bytes(format!("{:#}\n", crate::topology::schema()).as_bytes())
 }

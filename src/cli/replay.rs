@@ -1,4 +1,4 @@
-//! `banyan replay`
+//! `banyan replay` plays a recording on the dashboard, or reports on it without one.
 
 use super::files::RecordingName;
 use super::output::ReportFlags;
@@ -33,13 +33,19 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         moment.seek(&mut player).map_err(Failure::BadInput)?;
     }
     if report.is_headless() {
-        let is_part = at.is_some() && player.position() < recording.end();
-        let observed = if is_part { Ok(player.observed().clone()) } else { recording.observe() };
+        let stops_early = at.is_some() && player.position() < recording.end();
+        let observed =
+            if stops_early { Ok(player.observed().clone()) } else { recording.observe() };
         return destination.conclude(&observed.map_err(|error| name.blame(error))?, true);
     }
     let stop = Stop::on_signals()?;
-    let ending = tui::run_replay(player, at.is_some(), *look, &stop);
-    ending.notes.iter().for_each(|note| complain("note", note));
-    let outcome = destination.conclude(&ending.witness.observed, false)?;
-    ending.error.map_or(Ok(outcome), |error| Err(error.into()))
+    let closed = tui::run_replay(player, *at, *look, &stop);
+    for note in &closed.notes {
+        complain("note", note);
+    }
+    let outcome = destination.conclude(&closed.session.observed, false)?;
+    match closed.error {
+        Some(error) => Err(error.into()),
+        None => Ok(outcome),
+    }
 }

@@ -1,4 +1,4 @@
-//! `banyan run`
+//! `banyan run`: starts a cluster and watches it, on the dashboard or headless.
 
 use std::path::PathBuf;
 
@@ -8,6 +8,7 @@ use super::watch::{Faults, WatchFlags};
 use crate::cluster::{Cluster, Mode, Options, Verify};
 use crate::consensus::Protocol;
 use crate::observe::Outcome;
+use crate::protocols::Sabotage;
 use crate::stop::Stop;
 use crate::topology::{self, Topology};
 
@@ -31,6 +32,9 @@ pub struct Flags {
     /// Run this protocol instead of the topology's
     #[arg(long, value_parser = super::words::protocol(), ignore_case = true)]
     protocol: Option<Protocol>,
+    /// Break a rule on purpose, to watch what follows; needs --mode sim
+    #[arg(long, value_parser = super::words::sabotage(), ignore_case = true, value_name = "RULE")]
+    sabotage: Option<Sabotage>,
     #[command(flatten)]
     tuning: Tuning,
     #[command(flatten)]
@@ -51,12 +55,14 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// The options for a cluster in `mode`, without a sabotage.
     pub fn options(&self, mode: Mode) -> Options {
         Options { verify: self.verify, ..Options::new(mode).with_seed(self.seed) }
     }
 }
 
 impl Arguments {
+    /// The arguments that `banyan` runs with when it is given no command.
     pub fn demo(flags: Flags) -> Self {
         Self { topology: "demo".into(), print: false, flags }
     }
@@ -67,11 +73,17 @@ pub fn run(Arguments { topology: path, print, flags }: Arguments) -> Result<Outc
         return print_built_in("topology", &path.to_string_lossy(), topology::BUILT_IN);
     }
     let mut topology = Topology::load(&path)?;
-    flags.protocol.iter().for_each(|&protocol| topology.set_protocol(protocol));
+    if let Some(protocol) = flags.protocol {
+        topology.set_protocol(protocol);
+    }
+    if let Some(rule) = flags.sabotage {
+        rule.check_applies_to(topology.protocol).map_err(Failure::BadInput)?;
+    }
+    let options = Options { sabotage: flags.sabotage, ..flags.tuning.options(flags.mode) };
     flags.faults.add_to(&mut topology)?;
     flags.watch.check(&path)?;
 
-    // From here on there are stores and children to clean up.
+    // Signals are caught from here on, since there will be stores and child processes to clean up.
     let stop = Stop::on_signals()?;
-    flags.watch.watch(Cluster::start(topology, flags.tuning.options(flags.mode))?, &path, &stop)
+    flags.watch.watch(Cluster::start(topology, options)?, &path, &stop)
 }

@@ -1,4 +1,4 @@
-//! `banyan verify`
+//! `banyan verify`: checks a recording's checksums and certificates, and that its replicas agree.
 
 use super::Failure;
 use super::files::RecordingName;
@@ -21,26 +21,27 @@ pub fn run(Arguments { name }: &Arguments) -> Result<Outcome, Failure> {
     let Verified { events, certificates, begins_after, observed, unproved } =
         verified.map_err(|error| name.blame(error))?;
 
-    let extent = if recording.is_cut() { ", but it is cut short" } else { "" };
-    let worth = match recording.run().topology.signatures {
+    let cut_note = if recording.is_cut() { ", but it is cut short" } else { "" };
+    let validity = match recording.run().topology.signatures {
         Scheme::Bls => "valid under the recorded public keys",
         Scheme::Simulated => "consistent, but simulated signatures prove nothing",
     };
-    let rule = recording.run().options.sabotage;
-    let rule = rule.map_or(String::new(), |rule| format!("; counted under the broken rule {rule}"));
-    let late = begins_after.map_or(String::new(), |round| {
+    let sabotage = recording.run().options.sabotage;
+    let sabotage_note =
+        sabotage.map_or(String::new(), |rule| format!("; counted under the broken rule {rule}"));
+    let late_note = begins_after.map_or(String::new(), |round| {
         format!("; it begins late, so rounds up to {round} are not proved")
     });
-    let is_whole =
+    let is_fully_checked =
         observed.safety_verdict() == SafetyVerdict::Ok && observed.unchecked_safety().is_empty();
     let agreement = match observed.finalized_height() {
-        rounds @ 1.. if is_whole => format!("ok: all replicas agree on {rounds} rounds"),
+        rounds @ 1.. if is_fully_checked => format!("ok: all replicas agree on {rounds} rounds"),
         _ => observed.safety_in_words(),
     };
     let mut lines = vec![
         observed.title_parts().join(", "),
-        format!("  checksums     ok: {events} events{extent}"),
-        format!("  certificates  {certificates} {worth}{rule}{late}"),
+        format!("  checksums     ok: {events} events{cut_note}"),
+        format!("  certificates  {certificates} {validity}{sabotage_note}{late_note}"),
         format!("  safety        {agreement}"),
     ];
     let forgotten = (unproved > 0).then(|| {

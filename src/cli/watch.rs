@@ -1,4 +1,5 @@
-//! What `run` and `attach` do with a cluster: show it or wait for it, record it, and report.
+//! The part that `run` and `attach` share: showing a cluster or waiting for it, recording it, and
+//! reporting on it.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -9,11 +10,12 @@ use crate::cluster::Cluster;
 use crate::input::{InputError, text, units};
 use crate::observe::Outcome;
 use crate::recording::Recorder;
-use crate::session::Witness;
+use crate::session::Session;
 use crate::stop::Stop;
 use crate::topology::Topology;
 use crate::tui;
 
+// The `--fault` flags. Clap could show a doc comment here as help, so this is a plain one.
 #[derive(clap::Args)]
 pub struct Faults {
     /// Inject a fault, such as 'at 5s crash 3'; repeatable
@@ -22,14 +24,19 @@ pub struct Faults {
 }
 
 impl Faults {
+    /// Adds the faults to the schedule of `topology`. An error names the flag that caused it.
     pub fn add_to(&self, topology: &mut Topology) -> Result<(), InputError> {
-        self.faults.iter().try_for_each(|fault| {
-            let added = fault.parse().and_then(|fault| topology.add_fault(fault));
-            added.map_err(|error| error.in_file(format!("--fault '{}'", text::excerpt(fault))))
-        })
+        for written in &self.faults {
+            let blame =
+                |error: InputError| error.in_file(format!("--fault '{}'", text::excerpt(written)));
+            let fault = written.parse().map_err(blame)?;
+            topology.add_fault(fault).map_err(blame)?;
+        }
+        Ok(())
     }
 }
 
+// The flags that say how long to watch a cluster, and what to show, record and report.
 #[derive(clap::Args)]
 pub struct WatchFlags {
     /// Stop after this long, in virtual time in sim [default when headless: 30s, or 10s after the last timed fault]
@@ -45,56 +52,67 @@ pub struct WatchFlags {
 }
 
 impl WatchFlags {
-    /// What can be refused before there is a cluster. `input` is the file that describes it.
+    /// Makes the checks that need no cluster, so that none is started in vain. `input` is the file
+    /// that describes the cluster.
     pub fn check(&self, input: &Path) -> Result<(), Failure> {
         if !self.report.is_headless() {
             tui::require_terminal()?;
         }
-        if self
-            .record
-            .as_ref()
-            .is_some_and(|record| files::is_same_file(record, input) && record.exists())
+        if let Some(record) = &self.record
+            && files::is_same_file(record, input)
+            && record.exists()
         {
             return Err(Failure::BadInput("the recording would overwrite the topology".to_owned()));
         }
         Ok(())
     }
 
+    /// Runs `cluster` to its end, with or without the dashboard, and delivers the report.
     pub fn watch(&self, cluster: Cluster, input: &Path, stop: &Stop) -> Result<Outcome, Failure> {
         let in_use: Vec<&Path> = self.record.iter().map(PathBuf::as_path).chain([input]).collect();
         let destination = self.report.open(&in_use)?;
-        let recorder = self.record.as_ref().map(|path| {
-            Recorder::new(cluster.run(), files::create(path, self.report.force)?)
-                .map_err(|e| Failure::system(path.display(), e))
-        });
-        let mut witness = Witness::of(&cluster, recorder.transpose()?);
+        let mut recorder = None;
+        if let Some(path) = &self.record {
+            let file = files::create(path, self.report.force)?;
+            let started = Recorder::new(cluster.run(), file);
+            recorder = Some(started.map_err(|error| Failure::system(path.display(), error))?);
+        }
+        let mut session = Session::new(&cluster, recorder);
 
-        let mut trouble = None;
+        // A failure of the dashboard or of the recording waits until the report has been delivered.
+        let mut output_failure = None;
         if self.report.is_headless() {
             let until = self.duration.unwrap_or_else(|| cluster.run().topology.default_duration());
             let bar = progress_bar(until.as_secs(), "s");
-            witness.watch(cluster, until, stop, |now| bar.set_position(now.as_secs()));
+            session.watch(cluster, until, stop, |now| bar.set_position(now.as_secs()));
             bar.finish_and_clear();
         } else {
-            let ending = tui::run_live(cluster, witness, self.duration, self.look, stop)?;
-            (witness, trouble) = (ending.witness, ending.error.map(Failure::from));
-            ending.notes.iter().for_each(|note| complain("note", note));
+            let closed = tui::run_live(cluster, session, self.duration, self.look, stop)?;
+            session = closed.session;
+            output_failure = closed.error.map(Failure::from);
+            for note in &closed.notes {
+                complain("note", note);
+            }
         }
-        if let Some((path, Err(error))) =
-            self.record.as_ref().zip(witness.recorder.map(Recorder::finish))
+        if let Some(path) = &self.record
+            && let Some(recorder) = session.recorder
+            && let Err(error) = recorder.finish()
         {
-            trouble = Some(Failure::system(
+            output_failure = Some(Failure::system(
                 format!("the recording {} is incomplete", path.display()),
                 error,
             ));
         }
-        match (destination.conclude(&witness.observed, self.report.is_headless()), trouble) {
-            // A violation or a halt is the greater news.
-            (ended @ (Ok(Outcome::Unsafe) | Err(_)), Some(Failure::CouldNotRun(message))) => {
+        let verdict = destination.conclude(&session.observed, self.report.is_headless());
+        match (verdict, output_failure) {
+            // A violation or a halt matters more, so it decides the exit status, and the other
+            // failure is only printed.
+            (verdict @ (Ok(Outcome::Unsafe) | Err(_)), Some(Failure::CouldNotRun(message))) => {
                 complain("error", message);
-                ended
+                verdict
             }
-            (ended, trouble) => trouble.map_or(ended, Err),
+            (_, Some(failure)) => Err(failure),
+            (verdict, None) => verdict,
         }
     }
 }

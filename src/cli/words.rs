@@ -1,49 +1,50 @@
-//! The library's enums as flag values. Deriving this would make clap part of the library's interface.
+//! Parsers for the flags whose values are the library's enums. They are written out because
+//! deriving them would make clap part of the library's interface.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::cluster::{Mode, Verify};
 use crate::consensus::Protocol;
 use crate::input::choose;
+use crate::protocols::Sabotage;
 
-fn one_of<T: Copy + Send + Sync, const N: usize>(
-    table: &'static [(&'static str, T); N],
-    helps: [&'static str; N],
+/// A parser that takes the words of `table`, and shows each in `--help` with the `help` for its value.
+fn one_of<T: Copy + Send + Sync + 'static>(
+    table: Vec<(&'static str, T)>,
+    help: impl Fn(T) -> &'static str,
 ) -> impl TypedValueParser<Value = T> {
-    let values =
-        table.iter().zip(helps).map(|((word, _), help)| PossibleValue::new(word).help(help));
-    PossibleValuesParser::new(values).try_map(move |word| choose("value", &word, table))
+    let values = table.iter().map(|&(word, value)| PossibleValue::new(word).help(help(value)));
+    PossibleValuesParser::new(values).try_map(move |word| choose("value", &word, &table))
 }
 
 pub fn mode() -> impl TypedValueParser<Value = Mode> {
-    one_of(
-        &Mode::NAMED,
-        [
-            "Tasks in this process, joined by loopback TCP",
-            "One child process each, joined by loopback TCP",
-            "In virtual time; the same seed gives the same run",
-        ],
-    )
+    one_of(Mode::NAMED.to_vec(), |mode| match mode {
+        Mode::InProcess => "Tasks in this process, joined by loopback TCP",
+        Mode::MultiProcess => "One child process each, joined by loopback TCP",
+        Mode::Sim => "In virtual time; the same seed gives the same run",
+        Mode::Deployed => "On hosts of their own",
+    })
 }
 
 pub fn verify() -> impl TypedValueParser<Value = Verify> {
-    one_of(
-        &Verify::NAMED,
-        [
-            "A signature that one replica has checked is not checked again",
-            "Each replica checks for itself, as on separate machines",
-        ],
-    )
+    one_of(Verify::NAMED.to_vec(), |verify| match verify {
+        Verify::Shared => "A signature that one replica has checked is not checked again",
+        Verify::Each => "Each replica checks for itself, as on separate machines",
+    })
 }
 
 pub fn protocol() -> impl TypedValueParser<Value = Protocol> {
-    one_of(
-        &Protocol::NAMED,
-        [
-            "ICC with a fast path that finalizes in one round trip",
-            "Internet Computer Consensus: no fast votes and no unlocking",
-            "Chained HotStuff, with a three-chain commit",
-            "Streamlet, with rounds that end as soon as their block is notarized",
-        ],
-    )
+    one_of(Protocol::named(), |protocol| protocol.definition().summary)
+}
+
+/// One protocol, or with the word `all`, `None`.
+pub fn protocol_or_all() -> impl TypedValueParser<Value = Option<Protocol>> {
+    let named = Protocol::named().into_iter().map(|(word, protocol)| (word, Some(protocol)));
+    one_of(named.chain([("all", None)]).collect(), |protocol| {
+        protocol.map_or("Each of these", |protocol| protocol.definition().summary)
+    })
+}
+
+pub fn sabotage() -> impl TypedValueParser<Value = Sabotage> {
+    one_of(Sabotage::named(), Sabotage::summary)
 }

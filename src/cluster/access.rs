@@ -4,24 +4,29 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::manifest::{self, Manifest};
-use super::{key_file, scratch};
+use super::{key_file, run_directory};
 use crate::crypto::{Hash, ReplicaId};
 use crate::input::InputError;
 use crate::node::LinkKeys;
-use crate::node::operator::Connection;
+use crate::node::operator_connection::Connection;
 
+/// The most replicas whose reasons an error quotes.
+const QUOTED_REASONS: usize = 4;
+
+/// All that an operator needs to connect to a cluster's replicas.
 pub struct Access {
     pub manifest_path: PathBuf,
     pub manifest: Manifest,
     keys: LinkKeys,
+    /// The cluster's identity, which the handshake checks.
     identity: Hash,
 }
 
 /// The folder of the one cluster that this user is running with `banyan run`.
 fn local_run() -> Result<PathBuf, InputError> {
-    let running = scratch::own_directories()
-        .filter(|(path, is_in_use)| *is_in_use && path.join(manifest::FILE).exists());
-    let mut folders: Vec<_> = running.map(|(path, _)| path).collect();
+    let running = run_directory::own_directories()
+        .filter(|found| found.is_in_use && found.path.join(manifest::FILE).exists());
+    let mut folders: Vec<_> = running.map(|found| found.path).collect();
     match folders.len() {
         0 => Err(InputError::new(
             "no `banyan run` is going on over TCP; start one, or name a deployed cluster's folder",
@@ -38,7 +43,8 @@ fn local_run() -> Result<PathBuf, InputError> {
 }
 
 impl Access {
-    /// `cluster` is a folder that `banyan deploy` wrote, or `local`.
+    /// Reads the manifest and the operator key. `cluster` is a folder that `banyan deploy` wrote,
+    /// or `local`; `key` names a key file other than the one in that folder.
     pub fn open(cluster: &Path, key: Option<&Path>) -> Result<Self, InputError> {
         let folder = if cluster == Path::new("local") && !cluster.join(manifest::FILE).exists() {
             local_run()?
@@ -62,6 +68,7 @@ impl Access {
         Ok(Self { manifest_path, manifest, keys, identity: committee.identity() })
     }
 
+    /// Connects to `replica`, at its address for operators if it has one.
     pub async fn connect(&self, replica: ReplicaId) -> io::Result<Connection> {
         let address_in = |manifest: &Manifest| {
             let own = |addresses: &[Option<String>]| {
@@ -69,7 +76,7 @@ impl Access {
             };
             own(&manifest.operator_addresses).or_else(|| own(&manifest.addresses))
         };
-        // A local replica has a new port after each restart.
+        // Read the manifest again, since a local replica has a new port after each restart.
         let fresh = Manifest::load(&self.manifest_path).ok();
         let address = address_in(fresh.as_ref().unwrap_or(&self.manifest))
             .ok_or_else(|| io::Error::other("it has no address"))?;
@@ -77,17 +84,22 @@ impl Access {
         opened.map_err(|error| io::Error::new(error.kind(), format!("{error} ({address})")))
     }
 
-    /// For clients, to whom a replica that is held down is no use.
+    /// Like [`connect`](Self::connect), but fails if the replica is held down, since it can then
+    /// neither take transactions nor give its log.
     pub async fn connect_running(&self, replica: ReplicaId) -> io::Result<Connection> {
         let connection = self.connect(replica).await?;
-        connection.hello.ensure_running().map(|()| connection)
+        connection.hello.ensure_running()?;
+        Ok(connection)
     }
 }
 
 /// Says why too few replicas were reached, given the reason for each.
 pub fn unreachable(mut reasons: Vec<(ReplicaId, String)>) -> io::Error {
     reasons.sort();
-    let some: Vec<_> =
-        reasons.iter().take(4).map(|(replica, reason)| format!("r{replica}: {reason}")).collect();
+    let some: Vec<_> = reasons
+        .iter()
+        .take(QUOTED_REASONS)
+        .map(|(replica, reason)| format!("r{replica}: {reason}"))
+        .collect();
     io::Error::other(format!("the cluster cannot be reached; {}", some.join("; ")))
 }

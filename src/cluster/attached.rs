@@ -1,4 +1,4 @@
-//! A deployed cluster as a backend: its replicas' events merged onto this machine's clock.
+//! The backend for a deployed cluster, which merges its replicas' events onto this machine's clock.
 
 use std::io;
 use std::sync::Arc;
@@ -10,137 +10,189 @@ use tokio::sync::{mpsc, watch};
 
 use super::Backend;
 use super::access::{self, Access};
-use super::lookout::{Lookout, Seen, Sighting, Wishes};
-use super::tcp::TICK;
+use super::real_time::{TICK, release_in_order};
+use super::replica_watcher::{
+    Observation, OrderedFaults, ReplicaWatcher, RestartOrder, TimedObservation,
+};
 use crate::consensus::{Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions};
 use crate::input::text::excerpt_of;
-use crate::node::operator::Restart;
-use crate::node::{PauseDetector, Standing, monotonic};
+use crate::node::operator_messages::Restart;
+use crate::node::{ChainPosition, PauseDetector, monotonic};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
 const SORTING_WINDOW: Duration = Duration::from_millis(60);
+/// A longer round trip counts as this, so that one slow replica cannot hold all events back.
 const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(1);
+/// How many batches of observations may wait for each replica.
 const BATCHES_PER_REPLICA: usize = 1024;
-/// Replicas that have not answered by then are shown as down until they do.
-const FIRST_ANSWER: Duration = Duration::from_secs(7);
+/// How long attaching waits for the replicas. Those that have not answered by then are shown as
+/// down until they do.
+const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(7);
 
+/// The most of a reason for losing a replica that is shown, since the replica may have written it.
+const LONGEST_REASON: usize = 200;
+
+/// What is known of a replica while attaching.
+#[derive(Clone)]
+enum FirstAnswer {
+    Awaited,
+    Found(ChainPosition),
+    Lost(String),
+}
+
+impl FirstAnswer {
+    /// The replica's position, or why there is none.
+    fn into_result(self) -> Result<ChainPosition, String> {
+        match self {
+            Self::Awaited => Err("it did not answer".to_owned()),
+            Self::Found(position) => Ok(position),
+            Self::Lost(reason) => Err(reason),
+        }
+    }
+}
+
+/// The connections to a deployed cluster, with one [`ReplicaWatcher`] for each replica.
 pub struct Attached {
+    /// The runtime of the watchers. It is `None` only while this is being dropped.
     runtime: Option<Runtime>,
-    seen: mpsc::Receiver<Vec<Seen>>,
-    wishes: watch::Sender<Option<Wishes>>,
-    restarts_ordered: u64,
+    observations: mpsc::Receiver<Vec<TimedObservation>>,
+    ordered_faults: watch::Sender<Option<OrderedFaults>>,
+    /// How many actions the operator has ordered, which numbers the orders to restart.
+    actions_ordered: u64,
+    /// Whether every replica that answered while attaching accepts faults.
     pub accepts_faults: bool,
+    /// Whether all of them run a release that takes faults on messages.
+    pub knows_messages: bool,
+    /// The latest estimate of the round trip to each replica.
     round_trips: Vec<Duration>,
-    /// The faults that its events add up to.
+    /// The faults that the events so far add up to.
     shown: Conditions,
-    /// Nothing heard since is dated before it, however wrong the estimate of a replica's clock.
+    /// The time of the last fault. Nothing that is heard afterwards is dated before it, however
+    /// wrong the estimate of a replica's clock.
     last_fault: Time,
-    epoch: Duration,
+    /// The reading of the monotonic clock at which the run's time is zero, once the clock has started.
+    epoch: Option<Duration>,
     now: Time,
-    early: Vec<Event>,
+    /// Events that have not been returned yet, because earlier ones may still come.
+    pending: Vec<Event>,
     pauses: PauseDetector,
 }
 
 impl Attached {
+    /// Starts watching every replica, and fails if none can be reached.
     pub fn connect(access: Access) -> io::Result<Self> {
         let (replicas, access) = (access.manifest.topology.params.replicas(), Arc::new(access));
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let ((sender, seen), wishes) =
-            (mpsc::channel(BATCHES_PER_REPLICA * replicas.len()), watch::Sender::new(None));
+        let (sender, observations) = mpsc::channel(BATCHES_PER_REPLICA * replicas.len());
+        let ordered_faults = watch::Sender::new(None);
         for replica in replicas.iter() {
-            runtime.spawn(
-                Lookout {
-                    replica,
-                    access: access.clone(),
-                    wishes: wishes.subscribe(),
-                    seen: sender.clone(),
-                }
-                .run(),
-            );
+            let watcher = ReplicaWatcher {
+                replica,
+                access: access.clone(),
+                ordered_faults: ordered_faults.subscribe(),
+                sender: sender.clone(),
+            };
+            runtime.spawn(watcher.run());
         }
         let mut attached = Self {
             runtime: Some(runtime),
-            seen,
-            wishes,
-            restarts_ordered: 0,
+            observations,
+            ordered_faults,
+            actions_ordered: 0,
             accepts_faults: true,
+            knows_messages: true,
             round_trips: vec![Duration::ZERO; replicas.len()],
             shown: Conditions::default(),
             last_fault: Time::ZERO,
-            epoch: Duration::MAX,
+            epoch: None,
             now: Time::ZERO,
-            early: Vec::new(),
+            pending: Vec::new(),
             pauses: PauseDetector::start()?,
         };
-        attached.open(replicas).map(|()| attached)
+        attached.await_first_answers(replicas)?;
+        Ok(attached)
     }
 
-    /// Waits for a first word on each replica. The run begins with where they stand by then.
-    fn open(&mut self, replicas: ReplicaSet) -> io::Result<()> {
-        let mut states: Vec<Option<Result<Standing, String>>> = vec![None; replicas.len()];
+    /// Waits until each replica has been found or lost, and begins the run with events that say
+    /// where they all are.
+    fn await_first_answers(&mut self, replicas: ReplicaSet) -> io::Result<()> {
+        let mut answers = vec![FirstAnswer::Awaited; replicas.len()];
         let mut faults = vec![Box::<Conditions>::default(); replicas.len()];
-        let deadline = monotonic() + FIRST_ANSWER;
-        while states.iter().any(Option::is_none) && monotonic() < deadline {
+        let deadline = monotonic() + FIRST_ANSWER_TIMEOUT;
+        let is_awaited = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Awaited);
+        while answers.iter().any(is_awaited) && monotonic() < deadline {
             sleep(TICK);
-            for (_, replica, sighting) in self.collect() {
-                match (sighting, &mut states[usize::from(replica)]) {
-                    (Sighting::Found { standing, conditions, accepts_faults, .. }, state) => {
+            for TimedObservation { replica, observation, .. } in self.collect_observations() {
+                match (observation, &mut answers[usize::from(replica)]) {
+                    (
+                        Observation::Found {
+                            position,
+                            conditions,
+                            accepts_faults,
+                            knows_messages,
+                            ..
+                        },
+                        state,
+                    ) => {
                         faults[usize::from(replica)] = conditions;
                         self.accepts_faults &= accepts_faults;
-                        *state = Some(Ok(standing));
+                        self.knows_messages &= knows_messages;
+                        *state = FirstAnswer::Found(position);
                     }
-                    (Sighting::Event(What::Fault(action)), _) => {
+                    (Observation::Event(What::Fault(action)), _) => {
                         faults[usize::from(replica)].apply(&action)
                     }
-                    (Sighting::Event(what), Some(Ok(standing))) => standing.follow(&what),
-                    (Sighting::Lost(reason), state) => *state = Some(Err(reason)),
+                    (Observation::Event(what), FirstAnswer::Found(position)) => {
+                        position.update(&what)
+                    }
+                    (Observation::Lost(reason), state) => *state = FirstAnswer::Lost(reason),
                     _ => {}
                 }
             }
         }
-        let states: Vec<_> = states
-            .into_iter()
-            .map(|state| state.unwrap_or(Err("it did not answer".to_owned())))
-            .collect();
+        let states: Vec<_> = answers.into_iter().map(FirstAnswer::into_result).collect();
         if states.iter().all(Result::is_err) {
             return Err(access::unreachable(
                 (0..).zip(states.into_iter().filter_map(Result::err)).collect(),
             ));
         }
-        let standings: Vec<_> =
+        let positions: Vec<_> =
             states.iter().map(|state| state.clone().unwrap_or_default()).collect();
         let highest =
-            |round: fn(&Standing) -> Round| standings.iter().map(round).max().unwrap_or(0);
+            |round: fn(&ChainPosition) -> Round| positions.iter().map(round).max().unwrap_or(0);
         let resumption = Resumption {
-            round: highest(|standing| standing.parent.round.saturating_add(1)),
-            height: highest(|standing| standing.tip.round),
-            tips: standings.iter().map(|standing| standing.tip).collect(),
+            round: highest(|position| position.parent.round.saturating_add(1)),
+            height: highest(|position| position.tip.round),
+            tips: positions.iter().map(|position| position.tip).collect(),
             faults: Vec::new(),
             tainted: Vec::new(),
         };
-        self.early.push(Event::new(Time::ZERO, What::Resumed(Box::new(resumption))));
+        self.pending.push(Event::new(Time::ZERO, What::Resumed(Box::new(resumption))));
         for ((replica, state), conditions) in (0..).zip(states).zip(faults) {
-            let found = |standing| Sighting::Found {
-                standing,
+            let found = |position| Observation::Found {
+                position,
                 conditions,
                 accepts_faults: true,
+                knows_messages: true,
                 restarted: None,
             };
-            self.take(Time::ZERO, replica, state.map_or_else(Sighting::Lost, found));
+            self.add_observation(Time::ZERO, replica, state.map_or_else(Observation::Lost, found));
         }
         Ok(())
     }
 
-    fn collect(&mut self) -> Vec<Seen> {
-        let waiting = self.seen.len();
-        std::iter::from_fn(|| self.seen.try_recv().ok()).take(waiting).flatten().collect()
+    /// Takes the observations that are waiting, and none that come meanwhile.
+    fn collect_observations(&mut self) -> Vec<TimedObservation> {
+        let waiting = self.observations.len();
+        std::iter::from_fn(|| self.observations.try_recv().ok()).take(waiting).flatten().collect()
     }
 
-    fn note(&mut self, at: Time, what: What) {
+    /// Adds a pending event, and keeps `shown` in step with it.
+    fn add_event(&mut self, at: Time, what: What) {
         let at = at.max(self.last_fault);
         match &what {
             What::Fault(action) => {
@@ -150,43 +202,52 @@ impl Attached {
             What::Halted { replica, .. } => self.shown.apply(&Action::Crash([*replica].into())),
             _ => {}
         }
-        self.early.push(Event::new(at, what));
+        self.pending.push(Event::new(at, what));
     }
 
-    fn take(&mut self, at: Time, replica: ReplicaId, sighting: Sighting) {
+    /// Turns an observation of `replica` into events, leaving out what is shown already.
+    fn add_observation(&mut self, at: Time, replica: ReplicaId, observation: Observation) {
         let is_down = self.shown.crashed.contains(replica);
-        match sighting {
+        match observation {
             // A replica reports this operator's faults too, which are shown already.
-            Sighting::Event(What::Fault(action)) if !self.shown.is_changed_by(&action) => {}
-            Sighting::Event(what) => self.note(at, what),
-            Sighting::RoundTrip(time) => {
+            Observation::Event(What::Fault(action)) if !self.shown.is_changed_by(&action) => {}
+            Observation::Event(what) => self.add_event(at, what),
+            Observation::RoundTrip(time) => {
                 self.round_trips[usize::from(replica)] = time.min(LONGEST_ROUND_TRIP)
             }
-            Sighting::Lost(_) if is_down => {}
-            Sighting::Lost(reason) => {
-                let reason = format!("out of reach: {}", excerpt_of(&reason, 200));
-                self.note(at, What::Halted { replica, reason });
+            Observation::Lost(_) if is_down => {}
+            Observation::Lost(reason) => {
+                let reason = format!("out of reach: {}", excerpt_of(&reason, LONGEST_REASON));
+                self.add_event(at, What::Halted { replica, reason });
             }
-            Sighting::Found { standing, conditions, restarted, .. } => {
+            Observation::Found { position, conditions, restarted, .. } => {
                 if is_down {
                     let is_wiped = restarted == Some(Restart::WithAmnesia);
                     let comeback = if is_wiped { Action::Amnesia } else { Action::Restart };
-                    self.note(at, What::Fault(comeback(ReplicaSet::only(replica))));
+                    self.add_event(at, What::Fault(comeback(ReplicaSet::only(replica))));
                 }
                 for step in self.shown.steps_towards(&conditions, replica) {
-                    self.note(at, What::Fault(step));
+                    self.add_event(at, What::Fault(step));
                 }
-                self.note(at, What::Report(replica, Report::Started { tip: standing.tip }));
-                self.note(at, What::Report(replica, Report::Entered { parent: standing.parent }));
+                self.add_event(at, What::Report(replica, Report::Started { tip: position.tip }));
+                self.add_event(
+                    at,
+                    What::Report(replica, Report::Entered { parent: position.parent }),
+                );
             }
         }
     }
 
-    /// The clock starts when it is first read.
+    /// The reading of the monotonic clock at which the run's time is zero. The first call sets it.
+    fn epoch(&mut self) -> Duration {
+        *self.epoch.get_or_insert_with(monotonic)
+    }
+
+    /// The real time since the run's clock started, which it does at the first call.
     fn elapsed(&mut self) -> Time {
         let now = monotonic();
-        self.epoch = self.epoch.min(now);
-        now - self.epoch
+        let epoch = self.epoch.get_or_insert(now);
+        now - *epoch
     }
 }
 
@@ -198,19 +259,21 @@ impl Backend for Attached {
     fn run(&mut self, until: Time, _: Option<Round>, events: &mut Vec<Event>) {
         sleep(TICK);
         let elapsed = self.elapsed();
-        if let Some(pause) = self.pauses.take().filter(|pause| pause.end > self.epoch) {
-            let start = pause.start.saturating_sub(self.epoch);
-            self.note(start, What::Suspended(pause.end - self.epoch - start));
+        let epoch = self.epoch();
+        if let Some(pause) = self.pauses.take().filter(|pause| pause.end > epoch) {
+            let start = pause.start.saturating_sub(epoch);
+            self.add_event(start, What::Suspended(pause.end - epoch - start));
         }
-        for (time, replica, sighting) in self.collect() {
-            self.take(time.saturating_sub(self.epoch), replica, sighting);
+        for TimedObservation { time, replica, observation } in self.collect_observations() {
+            self.add_observation(time.saturating_sub(epoch), replica, observation);
         }
         let window = SORTING_WINDOW + self.round_trips.iter().copied().max().unwrap_or_default();
         let horizon = elapsed.saturating_sub(window).min(until);
-        super::release_in_order(&mut self.early, &mut self.now, horizon, events);
+        release_in_order(&mut self.pending, &mut self.now, horizon, events);
     }
 
-    /// A restart is shown when the replica is back, since that takes a supervisor which there may not be.
+    /// Passes `action` to the watchers. A restart is shown as a crash until the replica is back,
+    /// since coming back takes a supervisor, and there may be none.
     fn apply(&mut self, action: &Action, _: &Conditions, _: &mut Vec<Event>) {
         let restart = match *action {
             Action::Restart(who) => Some((who, Restart::FromStore)),
@@ -221,24 +284,26 @@ impl Backend for Attached {
             restart.map_or(action.clone(), |(who, _)| Action::Crash(who - self.shown.crashed));
         if shown != Action::Crash(ReplicaSet::EMPTY) {
             let now = self.elapsed();
-            self.note(now, What::Fault(shown));
+            self.add_event(now, What::Fault(shown));
         }
-        self.restarts_ordered += 1;
-        self.wishes.send_modify(|wishes| {
-            let wishes = wishes.get_or_insert_default();
-            wishes.conditions.apply(action);
+        self.actions_ordered += 1;
+        self.ordered_faults.send_modify(|ordered_faults| {
+            let ordered_faults = ordered_faults.get_or_insert_default();
+            ordered_faults.conditions.apply(action);
             if let Some((who, how)) = restart {
-                wishes
-                    .restarts
-                    .extend(who.iter().map(|replica| (replica, (self.restarts_ordered, how))));
+                let order = RestartOrder { number: self.actions_ordered, how };
+                ordered_faults.restarts.extend(who.iter().map(|replica| (replica, order)));
             }
         });
     }
 }
 
 impl Drop for Attached {
-    /// A name lookup that hangs must not keep the program from ending.
+    /// Shuts the runtime down without waiting, so that a name lookup that hangs cannot keep the
+    /// program from ending.
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }

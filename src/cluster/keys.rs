@@ -1,4 +1,5 @@
-//! The launcher as dealer of keys and seeds.
+//! Makes the keys and seeds of a run. The launcher makes all of them, and gives each replica its
+//! own.
 
 use std::io;
 use std::sync::Arc;
@@ -10,44 +11,51 @@ use crate::consensus::{Committee, Config, Signer};
 use crate::crypto::{Beacon, BeaconKeys, Hash, Keyring, PublicKey, ReplicaId, Scheme, SecretKey};
 use crate::topology::Topology;
 
-/// A separate seed for each purpose, replica and restart.
+/// Derives a separate seed from the run's `seed` for each purpose, replica and restart.
 pub fn derive_seed(seed: u64, purpose: &str, index: usize, life: u64) -> Hash {
     let numbers = [seed, index as u64, life].map(u64::to_le_bytes);
     Hash::of(&[purpose.as_bytes(), numbers.as_flattened()])
 }
 
-/// For replicas on real sockets, whose keys nobody may be able to work out.
+/// Draws a seed from the operating system. Replicas on real sockets use it, since nobody must be
+/// able to work out their keys.
 pub fn random_seed(_index: usize) -> io::Result<Hash> {
     let mut seed = Hash::default();
     getrandom::fill(&mut seed.0).map(|()| seed).map_err(io::Error::other)
 }
 
+/// Builds the committee from the replicas' public keys and the beacon's, if there is a beacon.
+/// `schedule` lists the leaders, unless they rotate or are drawn.
 pub fn committee(
     config: Config,
+    schedule: &[ReplicaId],
     scheme: Scheme,
     keys: Vec<PublicKey>,
     beacon: Option<BeaconKeys>,
     verify: Verify,
 ) -> io::Result<Committee> {
-    let shares = verify == Verify::Shared;
+    let shares_checks = verify == Verify::Shared;
     let keyring = Keyring::new(scheme, keys).map_err(io::Error::other)?;
-    let keyring = if shares { keyring.sharing_checks() } else { keyring };
-    let committee = Committee::new(config, keyring).map_err(io::Error::other)?;
+    let keyring = if shares_checks { keyring.sharing_checks() } else { keyring };
+    let committee =
+        Committee::new(config, keyring).map_err(io::Error::other)?.with_schedule(schedule);
     let Some(beacon) = beacon else { return Ok(committee) };
     let beacon = Beacon::new(scheme, beacon).map_err(io::Error::other)?;
     committee
-        .with_beacon(if shares { beacon.sharing_checks() } else { beacon })
+        .with_beacon(if shares_checks { beacon.sharing_checks() } else { beacon })
         .map_err(io::Error::other)
 }
 
-/// What one replica alone knows.
+/// The secret keys of one replica.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Secrets {
     pub key_seed: Hash,
+    /// The bytes of its share of the beacon's key, if there is a beacon.
     pub beacon_key: Option<Hash>,
 }
 
 impl Secrets {
+    /// Builds the signer of replica `id` from these keys.
     pub fn signer(
         &self,
         committee: Arc<Committee>,
@@ -68,12 +76,14 @@ impl Secrets {
 pub struct Deal {
     pub committee: Arc<Committee>,
     pub secrets: Vec<Secrets>,
+    /// The beacon's whole secret key, with which the leader of any round can be worked out in
+    /// advance.
     pub group_key: Option<SecretKey>,
-    scheme: Scheme,
+    pub scheme: Scheme,
 }
 
 impl Deal {
-    /// Asks `seed` once for each replica, and once more for the beacon.
+    /// Makes all keys. It calls `seed` with each replica's index, and with `n` for the beacon.
     pub fn new(
         topology: &Topology,
         options: &Options,
@@ -94,9 +104,17 @@ impl Deal {
         let public =
             secrets.iter().map(|own| SecretKey::from_seed(scheme, &own.key_seed.0).public());
         let (beacon, group_key) = dealt.map(|dealt| (dealt.keys, dealt.group)).unzip();
-        let mut committee =
-            committee(topology.config(), scheme, public.collect(), beacon, options.verify)?;
-        options.sabotage.iter().for_each(|sabotage| sabotage.weaken(&mut committee));
+        let mut committee = committee(
+            topology.config(),
+            &topology.leader_schedule,
+            scheme,
+            public.collect(),
+            beacon,
+            options.verify,
+        )?;
+        if let Some(sabotage) = options.sabotage {
+            sabotage.weaken(&mut committee);
+        }
         Ok(Self { committee: Arc::new(committee), secrets, group_key, scheme })
     }
 

@@ -4,38 +4,47 @@ use std::io;
 use std::path::Path;
 
 use super::Verify;
-use super::key_file::{bytes, quoted};
+use super::key_file::{parse_hex, quoted_hex};
 use super::keys::{self, Deal};
 use crate::consensus::Committee;
-use crate::crypto::{Beacon, BeaconKeys, PublicKey, Scheme, Signature};
+use crate::crypto::{Beacon, BeaconKeys, PublicKey, Signature};
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::input::{InputError, text};
 use crate::node::LinkKey;
 use crate::topology::Topology;
 
 pub const FILE: &str = "cluster.yaml";
+/// The version of the format that is written, and the newest that is read.
 const VERSION: u32 = 1;
+/// The longest name that DNS allows.
+const MAX_HOST_LEN: usize = 253;
+/// The bytes of a compressed BLS public key.
+const PUBLIC_KEY_LEN: usize = 96;
+/// The bytes of the signature that proves possession of a key.
+const PROOF_LEN: usize = 48;
 
+/// A cluster's topology, with its replicas' addresses and public keys.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Manifest {
     pub topology: Topology,
     /// Where its peers reach each replica.
     pub addresses: Vec<Option<String>>,
-    /// Where the operator does, if that differs.
+    /// Where the operator reaches each replica, if that differs.
     pub operator_addresses: Vec<Option<String>>,
-    /// Each replica's, and last the operator's.
+    /// The public link key of each replica, and last that of the operator.
     pub link_keys: Vec<LinkKey>,
+    /// Each replica's public signing key.
     pub keys: Vec<PublicKey>,
     pub beacon: Option<BeaconKeys>,
 }
 
-/// `host:port`, with nothing in it that a file or a shell would act on.
+/// Checks that `text` is `host:port`, with nothing in it that a file or a shell would act on.
 pub fn address(text: &str) -> Result<String, String> {
     let is_host = |host: &str| match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'))
     {
         Some(literal) => literal.parse::<std::net::Ipv6Addr>().is_ok(),
         None => {
-            (1..=253).contains(&host.len())
+            (1..=MAX_HOST_LEN).contains(&host.len())
                 && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
         }
     };
@@ -50,23 +59,30 @@ pub fn address(text: &str) -> Result<String, String> {
     }
 }
 
-fn public_key(text: &str) -> Result<PublicKey, String> {
-    let both: [u8; 144] = bytes(text)?;
+/// Parses the hex digits of a public key followed by its proof of possession.
+fn parse_public_key(text: &str) -> Result<PublicKey, String> {
+    let both: [u8; PUBLIC_KEY_LEN + PROOF_LEN] = parse_hex(text)?;
     Ok(PublicKey {
         key: std::array::from_fn(|i| both[i]),
-        proof: Signature(std::array::from_fn(|i| both[96 + i])),
+        proof: Signature(std::array::from_fn(|i| both[PUBLIC_KEY_LEN + i])),
     })
 }
 
+/// Writes a public key as [`parse_public_key`] reads it, in quotes.
 fn quoted_public(public: &PublicKey) -> String {
-    quoted(&[&public.key[..], &public.proof.0].concat())
+    quoted_hex(&[&public.key[..], &public.proof.0].concat())
 }
 
 impl Manifest {
-    /// With no addresses yet.
+    /// A manifest with no addresses yet, and without the topology's faults, expectations and processing model.
     pub fn new(topology: &Topology, deal: &Deal, link_keys: Vec<LinkKey>) -> Self {
         let nowhere = vec![None; topology.params.n()];
-        let topology = Topology { faults: Vec::new(), expect: Vec::new(), ..topology.clone() };
+        let topology = Topology {
+            faults: Vec::new(),
+            expect: Vec::new(),
+            processing: None,
+            ..topology.clone()
+        };
         Self {
             topology,
             addresses: nowhere.clone(),
@@ -77,10 +93,12 @@ impl Manifest {
         }
     }
 
+    /// Builds the committee from the public keys, and fails if they are not valid.
     pub fn committee(&self) -> io::Result<Committee> {
         keys::committee(
             self.topology.config(),
-            Scheme::Bls,
+            &self.topology.leader_schedule,
+            self.topology.signatures,
             self.keys.clone(),
             self.beacon.clone(),
             Verify::Each,
@@ -90,18 +108,16 @@ impl Manifest {
     pub fn to_yaml(&self) -> String {
         let mut lines = vec![format!("version: {VERSION}"), "topology:".to_owned()];
         lines.extend(self.topology.to_yaml().lines().map(|line| format!("  {line}")));
-        lines.push(format!("operator_key: {}", quoted(&self.link_keys[self.keys.len()])));
-        lines.extend(
-            self.beacon
-                .iter()
-                .map(|beacon| format!("beacon_key: {}", quoted_public(&beacon.group))),
-        );
+        lines.push(format!("operator_key: {}", quoted_hex(&self.link_keys[self.keys.len()])));
+        if let Some(beacon) = &self.beacon {
+            lines.push(format!("beacon_key: {}", quoted_public(&beacon.group)));
+        }
         lines.push("members:".to_owned());
         for (id, key) in self.keys.iter().enumerate() {
             let fields = [
                 ("address", self.addresses[id].as_deref().map(quote)),
                 ("operator_address", self.operator_addresses[id].as_deref().map(quote)),
-                ("link_key", Some(quoted(&self.link_keys[id]))),
+                ("link_key", Some(quoted_hex(&self.link_keys[id]))),
                 ("signing_key", Some(quoted_public(key))),
                 (
                     "beacon_key",
@@ -147,15 +163,15 @@ impl Manifest {
             ])?;
             manifest.addresses.push(optional(for_peers, address)?);
             manifest.operator_addresses.push(optional(for_operator, address)?);
-            manifest.link_keys.push(required(member, "link_key", link)?.parse(bytes)?);
-            manifest.keys.push(required(member, "signing_key", signing)?.parse(public_key)?);
+            manifest.link_keys.push(required(member, "link_key", link)?.parse(parse_hex)?);
+            manifest.keys.push(required(member, "signing_key", signing)?.parse(parse_public_key)?);
             if manifest.topology.has_beacon {
-                shares.push(required(member, "beacon_key", share)?.parse(public_key)?);
+                shares.push(required(member, "beacon_key", share)?.parse(parse_public_key)?);
             }
         }
-        manifest.link_keys.push(required(root, "operator_key", operator)?.parse(bytes)?);
+        manifest.link_keys.push(required(root, "operator_key", operator)?.parse(parse_hex)?);
         if manifest.topology.has_beacon {
-            let group = required(root, "beacon_key", group)?.parse(public_key)?;
+            let group = required(root, "beacon_key", group)?.parse(parse_public_key)?;
             manifest.beacon = Some(BeaconKeys {
                 threshold: Beacon::threshold(manifest.topology.params.f() + 1),
                 group,

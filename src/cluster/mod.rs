@@ -1,24 +1,26 @@
-//! The three modes and deployed clusters behind one handle: faults in, events out.
+//! One handle for a running cluster, whether it is simulated, local or deployed. Faults go in, and
+//! events come out.
 
 pub(crate) mod access;
+pub(crate) mod adversary;
 mod attached;
-mod child;
+mod host;
 pub(crate) mod key_file;
 pub(crate) mod keys;
-mod lookout;
+mod launcher;
 pub(crate) mod manifest;
-pub(crate) mod meddler;
 mod options;
+mod own_costs;
 mod processes;
-mod sabotage;
-mod scratch;
+mod real_time;
+mod replica_process;
+mod replica_watcher;
+mod run_directory;
 pub(crate) mod sim;
 mod tasks;
-mod tcp;
 
-pub use child::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 pub use options::{Mode, Options, Verify};
-pub(crate) use sabotage::{Harm, Sabotage};
+pub use replica_process::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
@@ -27,16 +29,17 @@ use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::topology::Topology;
 
-/// Messages in flight hold up all later ones, also once the operator has gone.
+/// The longest delay that a fault may set in a deployed cluster. A delayed message holds up all
+/// later ones on its link, even after the operator has detached.
 const LONGEST_DEPLOYED_DELAY: Time = Time::from_secs(10);
 
 /// All that is known of a run before its first event.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Run {
-    /// What is run.
+    /// The replicas, network and faults that are run.
     pub topology: Topology,
-    /// How.
+    /// How they are run.
     pub options: Options,
     /// Each replica's public key.
     pub keys: Vec<PublicKey>,
@@ -45,7 +48,7 @@ pub struct Run {
 }
 
 impl Run {
-    /// Whether `fault` can be injected.
+    /// Checks that `fault` can be injected into this run.
     pub(crate) fn admits(&self, fault: &Fault) -> Result<(), InputError> {
         if self.options.refuses_faults {
             return Err(InputError::new("this cluster was deployed without --allow-faults"));
@@ -59,12 +62,18 @@ impl Run {
             ));
         }
         if self.options.mode == Mode::Deployed
-            && matches!(fault.action, Action::Delay(_, delay) if delay > LONGEST_DEPLOYED_DELAY)
+            && fault.action.delay() > Some(LONGEST_DEPLOYED_DELAY)
         {
             return Err(InputError::new(
                 "a deployed cluster takes delays of up to 10s, since they outlast your detaching",
             ));
         }
+        if self.options.refuses_message_faults && matches!(fault.action, Action::OnMessages(_)) {
+            return Err(InputError::new(
+                "some replica runs a release without faults on messages; upgrade it first",
+            ));
+        }
+        self.options.can_carry_out(fault)?;
         fault.check(&self.topology.regions)
     }
 }
@@ -76,7 +85,7 @@ pub enum StartError {
     /// The topology and the options do not go together.
     #[error(transparent)]
     Input(#[from] InputError),
-    /// The machine would not do it.
+    /// The operating system refused something, or a replica failed while starting.
     #[error("the cluster could not start: {0}")]
     System(#[from] std::io::Error),
     /// No replica of a deployed cluster let the operator in.
@@ -84,7 +93,10 @@ pub enum StartError {
     Unreachable(std::io::Error),
 }
 
+/// What runs the replicas of a [`Cluster`]: the simulator, the launcher, or the connections to a
+/// deployed cluster.
 trait Backend: Send {
+    /// The time up to which events have been returned.
     fn now(&self) -> Time;
 
     /// When something next happens, if that can be known.
@@ -99,42 +111,32 @@ trait Backend: Send {
     fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>);
 }
 
-/// Moves `now` to `horizon`, and the `early` events up to there into `events`.
-fn release_in_order(
-    early: &mut Vec<Event>,
-    now: &mut Time,
-    horizon: Time,
-    events: &mut Vec<Event>,
-) {
-    early.sort_by_key(|event| event.at);
-    let ripe = early.partition_point(|event| event.at <= horizon);
-    // An event that came late is moved up to keep time from running backwards.
-    events.extend(early.drain(..ripe).map(|event| Event::new(event.at.max(*now), event.what)));
-    *now = horizon.max(*now);
-}
-
 /// A running cluster. Dropping it stops every replica and removes their stores.
 pub struct Cluster {
     run: Run,
     backend: Box<dyn Backend>,
     schedule: Schedule,
+    /// The highest round that any replica has entered, which triggers faults `at round K`.
     highest_round: Round,
 }
 
 impl Cluster {
     /// Starts the replicas and returns when all are connected. The clock starts with the first
     /// [`advance`](Self::advance).
-    pub fn start(topology: Topology, mut options: Options) -> Result<Self, StartError> {
+    pub fn start(mut topology: Topology, mut options: Options) -> Result<Self, StartError> {
         if options.mode == Mode::MultiProcess {
             options.verify = Verify::Each;
+        }
+        if options.processing_of(&topology).is_some() {
+            options.suit(&topology)?;
+            Self::measure_costs(&mut topology)?;
         }
         if options.mode == Mode::Sim {
             let simulator = sim::Simulator::new(&topology, &options)?;
             return Ok(Self::simulating(topology, options, simulator));
         }
         options.suit(&topology)?;
-        assert!(options.sabotage.is_none(), "sabotage exists only in the simulator");
-        let (backend, deal) = tcp::start(&topology, &options)?;
+        let (backend, deal) = launcher::start(&topology, &options)?;
         Ok(Self::new(topology, options, deal, backend))
     }
 
@@ -145,14 +147,19 @@ impl Cluster {
         let options = Options {
             verify: Verify::Each,
             refuses_faults: !backend.accepts_faults,
+            refuses_message_faults: !backend.knows_messages,
             ..Options::new(Mode::Deployed)
         };
-        let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone());
+        let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())
+            .with_leaders(&topology.leader_schedule);
         let run = Run { topology: Topology { faults, ..topology }, options, keys, beacon };
-        run.topology.faults.iter().try_for_each(|fault| run.admits(fault))?;
+        for fault in &run.topology.faults {
+            run.admits(fault)?;
+        }
         Ok(Self { run, backend: Box::new(backend), schedule, highest_round: 0 })
     }
 
+    /// Wraps a `simulator` that the caller has set up.
     pub(crate) fn simulating(
         topology: Topology,
         options: Options,
@@ -168,7 +175,8 @@ impl Cluster {
         backend: Box<dyn Backend>,
     ) -> Self {
         let mut schedule =
-            Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone());
+            Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone())
+                .with_leaders(&topology.leader_schedule);
         let run = Run { topology, options, keys: deal.public_keys(), beacon: deal.beacon_keys() };
         if let Some(group_key) = deal.group_key {
             schedule.foresee(deal.committee, group_key);
@@ -204,18 +212,21 @@ impl Cluster {
     /// happened. Over TCP that takes a few milliseconds of real time; call it again promptly.
     pub fn advance(&mut self, until: Time) -> Vec<Event> {
         let mut events = Vec::new();
-        let mut seen = 0;
         while let Some(action) = self.schedule.pop(self.backend.now(), self.highest_round) {
+            let first_new = events.len();
             self.backend.apply(&action, self.schedule.conditions(), &mut events);
-            self.follow(&events[std::mem::replace(&mut seen, events.len())..]);
+            self.track(&events[first_new..]);
         }
         let until = self.schedule.next_time().map_or(until, |next| next.min(until));
+        let first_new = events.len();
         self.backend.run(until, self.schedule.next_round(), &mut events);
-        self.follow(&events[seen..]);
+        self.track(&events[first_new..]);
         events
     }
 
-    fn follow(&mut self, events: &[Event]) {
+    /// Updates the highest round, and tells the schedule of replicas that have stopped or come back
+    /// without its doing.
+    fn track(&mut self, events: &[Event]) {
         for event in events {
             match &event.what {
                 What::Report(_, Report::Entered { parent }) => {

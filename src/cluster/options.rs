@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::Sabotage;
 use crate::crypto::Scheme;
+use crate::fault::Fault;
 use crate::input::{InputError, word_for};
-use crate::topology::Topology;
+use crate::protocols::Sabotage;
+use crate::topology::{Processing, Topology};
 
 /// Where the replicas run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +28,7 @@ pub enum Mode {
 }
 
 impl Mode {
+    /// The modes that a cluster can be started in, with their words on the command line.
     pub(crate) const NAMED: [(&str, Self); 3] = [
         ("in-process", Self::InProcess),
         ("multi-process", Self::MultiProcess),
@@ -55,6 +57,7 @@ pub enum Verify {
 }
 
 impl Verify {
+    /// Each choice with its word on the command line.
     pub(crate) const NAMED: [(&str, Self); 2] = [("shared", Self::Shared), ("each", Self::Each)];
 }
 
@@ -68,11 +71,14 @@ pub struct Options {
     pub seed: u64,
     /// Whether signature checks are shared.
     pub verify: Verify,
-    /// A rule broken on purpose. Only the search for violations sets it.
+    /// A rule broken on purpose, which only the simulator accepts.
     pub(crate) sabotage: Option<Sabotage>,
     /// Set for a cluster that was deployed without faults.
     #[serde(skip)]
     pub(crate) refuses_faults: bool,
+    /// Set for a deployed cluster in which some replica is too old to take faults on messages.
+    #[serde(skip)]
+    pub(crate) refuses_message_faults: bool,
     /// The program for replica processes, by default this one. When its only argument is
     /// [`REPLICA_PROCESS_ARGUMENT`](super::REPLICA_PROCESS_ARGUMENT) it must call
     /// [`run_replica_process`](super::run_replica_process).
@@ -81,7 +87,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Seed 1 and shared checks.
+    /// Options for `mode`, with seed 1 and shared signature checks.
     pub fn new(mode: Mode) -> Self {
         Self {
             mode,
@@ -89,12 +95,19 @@ impl Options {
             verify: Verify::default(),
             sabotage: None,
             refuses_faults: false,
+            refuses_message_faults: false,
             executable: None,
         }
     }
 
-    /// Whether `topology` can be started with these options.
+    /// Checks that `topology` can be started with these options, and says why if it cannot.
     pub(crate) fn suit(&self, topology: &Topology) -> Result<(), InputError> {
+        topology.protocol.definition().check_sizes(topology.params).map_err(InputError::new)?;
+        let twinned = topology.scheduled_twins();
+        for fault in &topology.faults {
+            self.can_carry_out(fault)?;
+            fault.check_twins(twinned)?;
+        }
         let objection = match self.mode {
             Mode::Sim if topology.network.longest_delay().is_zero() => {
                 "with no delay on any link virtual time would stand still; \
@@ -104,12 +117,28 @@ impl Options {
             Mode::Deployed => {
                 "a deployed cluster is started by `banyan node`, and watched with `banyan attach`"
             }
-            _ if topology.signatures == Scheme::Simulated => {
-                "`signatures: simulated` needs `--mode sim`"
+            _ if self.sabotage.is_some() => "`--sabotage` needs `--mode sim`",
+            _ if self.processing_of(topology).is_some_and(|model| model.cores.is_some()) => {
+                "`processing.cores` needs `--mode sim`; over TCP each replica waits out its own work"
             }
             _ => return Ok(()),
         };
         Err(InputError::new(objection))
+    }
+
+    /// The processing model that applies. With BLS over TCP there is none, since the work is real.
+    pub(crate) fn processing_of(&self, topology: &Topology) -> Option<Processing> {
+        topology
+            .processing
+            .filter(|_| self.mode == Mode::Sim || topology.signatures == Scheme::Simulated)
+    }
+
+    /// Checks that a cluster in this mode can carry out `fault`.
+    pub(crate) fn can_carry_out(&self, fault: &Fault) -> Result<(), InputError> {
+        if fault.needs_simulator() && self.mode != Mode::Sim {
+            return Err(InputError::new(format!("`{}` needs `--mode sim`", fault.action)));
+        }
+        Ok(())
     }
 
     /// The same options with another seed.

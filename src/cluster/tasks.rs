@@ -7,20 +7,23 @@ use tokio::runtime::Runtime;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 
-use super::tcp::Host;
+use super::host::ReplicaHost;
 use crate::consensus::Signer;
 use crate::crypto::ReplicaId;
-use crate::node::{Notice, Orders, Outlet, Setup, serve};
+use crate::node::{Notice, NoticeSender, Orders, Setup, serve};
 
-/// Many collections' worth. If the launcher falls further behind, replicas wait rather than drop events.
+/// How many notices may wait for each replica, which is enough for many ticks. If the launcher
+/// falls further behind, replicas wait rather than drop events.
 const NOTICES_PER_REPLICA: usize = 1024;
 
+/// The host of the in-process mode.
 pub struct Tasks {
     runtime: Runtime,
     signers: Vec<Signer>,
+    /// Each replica's task, while it runs.
     nodes: Vec<Option<JoinHandle<()>>>,
     orders: watch::Sender<Orders>,
-    outlet: mpsc::Sender<(ReplicaId, Notice)>,
+    notice_sender: mpsc::Sender<(ReplicaId, Notice)>,
     notices: mpsc::Receiver<(ReplicaId, Notice)>,
 }
 
@@ -30,13 +33,20 @@ impl Tasks {
             .enable_all()
             .thread_name("replicas")
             .build()?;
-        let (outlet, notices) = mpsc::channel(NOTICES_PER_REPLICA * signers.len());
+        let (notice_sender, notices) = mpsc::channel(NOTICES_PER_REPLICA * signers.len());
         let nodes = signers.iter().map(|_| None).collect();
-        Ok(Self { runtime, signers, nodes, orders: watch::Sender::default(), outlet, notices })
+        Ok(Self {
+            runtime,
+            signers,
+            nodes,
+            orders: watch::Sender::default(),
+            notice_sender,
+            notices,
+        })
     }
 }
 
-impl Host for Tasks {
+impl ReplicaHost for Tasks {
     fn spawn(&mut self, replica: ReplicaId, setup: Setup, _: &Orders) -> io::Result<()> {
         let signer = self.signers[usize::from(replica)].clone();
         let node = serve(
@@ -44,7 +54,7 @@ impl Host for Tasks {
             setup,
             self.orders.subscribe(),
             None,
-            Outlet::Channel(replica, self.outlet.clone()),
+            NoticeSender::Channel(replica, self.notice_sender.clone()),
         );
         self.nodes[usize::from(replica)] = Some(self.runtime.spawn(node));
         Ok(())
@@ -53,23 +63,22 @@ impl Host for Tasks {
     fn kill(&mut self, replica: ReplicaId) {
         if let Some(node) = self.nodes[usize::from(replica)].take() {
             node.abort();
-            // It ends cancelled, which is the point.
+            // Wait for the task to end. The error only says that it was cancelled.
             let _ = self.runtime.block_on(node);
         }
     }
 
-    fn tell(&mut self, orders: &Orders) {
+    fn send_orders(&mut self, orders: &Orders) {
         self.orders.send_replace(orders.clone());
     }
 
-    fn collect(&mut self) -> Vec<(ReplicaId, Notice)> {
+    fn collect_notices(&mut self) -> Vec<(ReplicaId, Notice)> {
         let waiting = self.notices.len();
         let mut notices: Vec<_> =
             std::iter::from_fn(|| self.notices.try_recv().ok()).take(waiting).collect();
         for (replica, node) in (0..).zip(&mut self.nodes) {
-            if let Some(Err(panic)) =
-                node.take_if(|node| node.is_finished()).and_then(FutureExt::now_or_never)
-            {
+            let Some(finished) = node.take_if(|node| node.is_finished()) else { continue };
+            if let Some(Err(panic)) = finished.now_or_never() {
                 notices.push((replica, Notice::Failed(panic.to_string())));
             }
         }

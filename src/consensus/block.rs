@@ -1,3 +1,5 @@
+//! Blocks, their headers, and the ids by which votes name them.
+
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
@@ -6,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::crypto::{Hash, ReplicaId, Signature};
 
-/// A round. Genesis is round 0. In Banyan and ICC it is also the height of its blocks.
+/// A round. Genesis is round 0. In protocols that never skip a round, it is also the height of its blocks.
 pub type Round = u64;
 
 /// A replica's place in a round's order of proposers; the leader has rank 0.
@@ -24,10 +26,13 @@ pub struct BlockId {
 }
 
 impl BlockId {
+    /// Eight bytes of round, two of rank and 32 of hash.
+    pub(super) const CANONICAL_LEN: usize = 8 + 2 + 32;
+
     /// The root of every block-tree.
     pub const GENESIS: Self = Self { round: 0, rank: 0, hash: Hash([0; 32]) };
 
-    /// What HotStuff and Streamlet replicas vote for to give up on `round`. It has no header.
+    /// What replicas vote for to give up on `round`, where the protocol allows that. It has no header.
     pub fn nil(round: Round) -> Self {
         Self { round, ..Self::GENESIS }
     }
@@ -37,8 +42,9 @@ impl BlockId {
         self.round > 0 && self.hash == Self::GENESIS.hash
     }
 
-    pub(super) fn canonical(&self) -> [u8; 42] {
-        let mut bytes = [0; 42];
+    /// The round, the rank and the hash as fixed-width bytes, for hashing and signing.
+    pub(super) fn canonical(&self) -> [u8; Self::CANONICAL_LEN] {
+        let mut bytes = [0; Self::CANONICAL_LEN];
         bytes[..8].copy_from_slice(&self.round.to_be_bytes());
         bytes[8..10].copy_from_slice(&self.rank.to_be_bytes());
         bytes[10..].copy_from_slice(&self.hash.0);
@@ -73,6 +79,7 @@ impl Payload {
         self.hash
     }
 
+    /// The length that a header gives for it. One too long for that matches no header.
     fn claimed_len(&self) -> u32 {
         u32::try_from(self.bytes.len()).unwrap_or(u32::MAX)
     }
@@ -125,8 +132,16 @@ impl fmt::Debug for Payload {
 /// A block without its payload. Its id is computed here and never taken from a peer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(from = "Fields", into = "Fields")]
-pub struct Header(Arc<(BlockId, Fields)>);
+pub struct Header(Arc<HashedFields>);
 
+/// A header's fields with the id that follows from them, so that they are hashed only once.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct HashedFields {
+    id: BlockId,
+    fields: Fields,
+}
+
+/// What a header holds on the wire and in the store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Fields {
     parent: BlockId,
@@ -142,7 +157,7 @@ impl Header {
     /// The header of a block that extends `parent`, in the round after it.
     pub fn new(parent: BlockId, proposer: ReplicaId, rank: Rank, payload: &Payload) -> Self {
         let round = parent.round.saturating_add(1);
-        Self::skipping(parent, round, round, proposer, payload).changed(|fields| fields.rank = rank)
+        Self::placed(parent, round, round, proposer, rank, payload)
     }
 
     /// The header of a leader's block in a protocol whose rounds may end without one.
@@ -153,54 +168,60 @@ impl Header {
         proposer: ReplicaId,
         payload: &Payload,
     ) -> Self {
+        Self::placed(parent, round, height, proposer, 0, payload)
+    }
+
+    /// The header of a block with any round, height and rank.
+    pub(crate) fn placed(
+        parent: BlockId,
+        round: Round,
+        height: u64,
+        proposer: ReplicaId,
+        rank: Rank,
+        payload: &Payload,
+    ) -> Self {
         let (payload_hash, payload_len) = (payload.hash, payload.claimed_len());
-        Fields { parent, round, height, proposer, rank: 0, payload_hash, payload_len }.into()
+        Fields { parent, round, height, proposer, rank, payload_hash, payload_len }.into()
     }
 
     /// The same header for another payload.
     pub(crate) fn with_payload(&self, payload: &Payload) -> Self {
-        self.changed(|fields| {
-            (fields.payload_hash, fields.payload_len) = (payload.hash, payload.claimed_len())
-        })
-    }
-
-    fn changed(&self, change: impl FnOnce(&mut Fields)) -> Self {
-        let mut fields = self.0.1;
-        change(&mut fields);
-        if fields == self.0.1 { self.clone() } else { fields.into() }
+        let (payload_hash, payload_len) = (payload.hash, payload.claimed_len());
+        Fields { payload_hash, payload_len, ..self.0.fields }.into()
     }
 
     /// How many blocks lead up to it, itself included and genesis not.
     pub fn height(&self) -> u64 {
-        self.0.1.height
+        self.0.fields.height
     }
 
     /// The block's round, rank and hash.
     pub fn id(&self) -> BlockId {
-        self.0.0
+        self.0.id
     }
 
     /// The block it extends.
     pub fn parent(&self) -> BlockId {
-        self.0.1.parent
+        self.0.fields.parent
     }
 
     /// The replica that proposed it.
     pub fn proposer(&self) -> ReplicaId {
-        self.0.1.proposer
+        self.0.fields.proposer
     }
 
     /// The length of its payload in bytes.
     pub fn payload_len(&self) -> u32 {
-        self.0.1.payload_len
+        self.0.fields.payload_len
     }
 
     /// Whether `payload` is the one this header commits to.
     pub fn matches(&self, payload: &Payload) -> bool {
-        self.0.1.payload_hash == payload.hash && self.payload_len() as usize == payload.bytes.len()
+        self.0.fields.payload_hash == payload.hash
+            && self.payload_len() as usize == payload.bytes.len()
     }
 
-    /// An empty payload is known from the header alone.
+    /// The payload if it is empty, since that is known from the header alone.
     pub(super) fn implied_payload(&self) -> Option<Payload> {
         self.matches(&EMPTY).then(Payload::default)
     }
@@ -220,20 +241,20 @@ impl From<Fields> for Header {
             &fields.payload_len.to_be_bytes(),
         ]);
         let id = BlockId { round: fields.round, rank: fields.rank, hash };
-        Self(Arc::new((id, fields)))
+        Self(Arc::new(HashedFields { id, fields }))
     }
 }
 
 impl From<Header> for Fields {
     fn from(header: Header) -> Self {
-        header.0.1
+        header.0.fields
     }
 }
 
 /// What makes a header its proposer's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Seal {
-    /// Its signature on the block. A Banyan leader's is its fast vote, which saves every replica a pairing.
+    /// Its signature on the block. In some protocols a leader's is also its first vote, which saves every replica a check.
     pub signature: Signature,
     /// Where a beacon gives the ranks, its value for the round, so that the block proves its own rank.
     pub beacon: Option<Signature>,

@@ -6,16 +6,19 @@ use std::time::Duration;
 use super::{Round, limits};
 use crate::crypto::ReplicaSet;
 
-/// Finalizing rounds before it tries a smaller bound. Each try that fails doubles the wait, so that a
-/// bound which is just right is seldom disturbed.
+/// How many rounds must finalize before it tries a smaller bound. Each try that fails doubles that, up
+/// to [`LONGEST_TRIAL`], so that a bound which is just right is seldom disturbed.
 const SHORTEST_TRIAL: u32 = 16;
 const LONGEST_TRIAL: u32 = 1024;
 
-/// Fewer late rounds in a row than this happen by chance.
+/// How many late rounds in a row it takes to raise the bound. Fewer happen by chance.
 const SHORTEST_STREAK: u32 = 4;
 
 /// One raise for late rounds multiplies the bound by at most this, since a backlog overstates the need.
 const LARGEST_RAISE: u32 = 16;
+
+/// For how many rounds lateness is ignored, once it has turned out to come from lost messages.
+const LOSSY_ROUNDS: u32 = 4 * SHORTEST_TRIAL;
 
 /// How long a round took once its first proposer's turn had come.
 #[derive(Clone, Copy, Debug)]
@@ -44,9 +47,11 @@ struct Raise {
     shortest_round: Duration,
 }
 
+/// One replica's delay bound, and what it has seen of recent rounds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Bound {
     pub delta: Duration,
+    /// The bound that it started with, below which it never goes.
     least: Duration,
     /// The most faulty proposers, and the most rounds in a row that they can keep from finalizing.
     f: usize,
@@ -58,7 +63,9 @@ pub struct Bound {
     /// Rounds that finalized since the bound last changed, and how many of them took over half of it.
     calm_rounds: u32,
     tight_rounds: u32,
+    /// How many calm rounds it waits before it tries half.
     trial: u32,
+    /// Whether the last change was such a try.
     has_just_shrunk: bool,
     streak: Option<Streak>,
     last_raise: Option<Raise>,
@@ -128,6 +135,7 @@ impl Bound {
         self.delta != before
     }
 
+    /// Lengthens the streak of late rounds by this one, or ends it if this one was on time.
     fn time_round(&mut self, Pace { suspects, took, .. }: Pace) {
         if took <= 2 * self.delta {
             self.streak = None;
@@ -148,14 +156,15 @@ impl Bound {
     fn answer_lateness(&mut self, shortest_round: Duration) {
         let has_hurt = |raise: &Raise| shortest_round > raise.shortest_round * 3 / 2;
         if let Some(raise) = self.last_raise.take().filter(has_hurt) {
-            self.lossy_rounds = 4 * SHORTEST_TRIAL;
+            self.lossy_rounds = LOSSY_ROUNDS;
             return self.set(raise.delta_before);
         }
         self.last_raise = Some(Raise { delta_before: self.delta, shortest_round });
         self.raise_to_cover(shortest_round);
     }
 
-    /// A bound that covers a whole round also leaves its last payload time to come before it is fetched.
+    /// Doubles the bound until a whole `round` fits in it. That also leaves the last copy of a payload time
+    /// to come before it is fetched.
     fn raise_to_cover(&mut self, round: Duration) {
         let mut delta = self.delta;
         while delta < round.min(LARGEST_RAISE * self.delta) {
@@ -164,6 +173,7 @@ impl Bound {
         self.raise_to(delta);
     }
 
+    /// Raises the bound. If it had just been halved, that try has failed, and the next one waits longer.
     fn raise_to(&mut self, delta: Duration) {
         if self.has_just_shrunk {
             self.trial = (2 * self.trial).min(LONGEST_TRIAL);
@@ -172,7 +182,8 @@ impl Bound {
         self.set(delta);
     }
 
-    /// It stays if three rounds in four would not fit in half, unless that is where the user started it.
+    /// Halves the bound, unless three rounds in four would not fit in that. The bound that the user
+    /// started it with is tried regardless.
     fn try_half(&mut self) {
         if self.delta / 2 > self.least && 4 * self.tight_rounds > 3 * self.calm_rounds {
             return self.set(self.delta);

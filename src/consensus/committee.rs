@@ -1,5 +1,7 @@
+//! A cluster's settings and public keys, and the bytes that its members sign.
+
 use super::rules::Rules;
-use super::{BlockId, Config, Round, Seal, SignedHeader, Vote, VoteKind};
+use super::{BlockId, Config, Leaders, Round, Seal, SignedHeader, Vote, VoteKind};
 use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, Signature};
 
 /// Why a configuration and a keyring do not make a committee.
@@ -25,13 +27,22 @@ pub struct Committee {
     config: Config,
     keys: Keyring,
     beacon: Option<Beacon>,
+    /// The leaders that repeat from round 1, or none if they rotate or are drawn.
+    schedule: Vec<ReplicaId>,
     identity: Hash,
+    /// Its own copy of the protocol's rules, which a sabotage may weaken.
     pub(crate) rules: Rules,
 }
 
+/// The bytes that a signature covers: a tag for its purpose, the cluster's identity and a block's id.
+pub type Statement = [u8; 1 + IDENTITY_LEN + BlockId::CANONICAL_LEN];
+
+const IDENTITY_LEN: usize = 32;
+
+/// The tag of a share of the beacon. It follows those of blocks and of the three kinds of vote.
 const BEACON_TAG: u8 = 4;
 
-/// Which kind of message a signature is for: blocks take 0, and votes and the beacon follow.
+/// The tag of a vote of `kind`, or with no `kind` of a block. It keeps one from passing as another.
 fn tag(kind: Option<VoteKind>) -> u8 {
     kind.map_or(0, |kind| 1 + kind as u8)
 }
@@ -51,14 +62,16 @@ impl Committee {
         let mut parts: Vec<&[u8]> = vec![b"banyan cluster", &protocol, sizes.as_flattened()];
         parts.extend(keys.public_keys().iter().map(|public| &public.key[..]));
         let identity = Hash::of(&parts);
-        Ok(Self { config, keys, beacon: None, identity, rules: Rules::new(params) })
+        let rules = config.protocol.definition().rules.clone();
+        Ok(Self { config, keys, beacon: None, schedule: Vec::new(), identity, rules })
     }
 
     /// Has `beacon` draw each round's ranks, which otherwise rotate.
     pub fn with_beacon(self, beacon: Beacon) -> Result<Self, CommitteeError> {
         let (keys, params) = (beacon.keys(), self.config.params);
-        if keys.shares.len() != params.n()
-            || !(params.f() + 1..=params.quorum()).contains(&keys.threshold)
+        // A quorum can be a single replica, and no beacon's threshold is that low.
+        let highest = Beacon::threshold(self.rules.tables.quorum(params));
+        if keys.shares.len() != params.n() || !(params.f() + 1..=highest).contains(&keys.threshold)
         {
             return Err(CommitteeError::Beacon);
         }
@@ -66,18 +79,38 @@ impl Committee {
         Ok(Self { beacon: Some(beacon), identity, ..self })
     }
 
+    /// Has the members in `schedule` lead in that order, again and again. An empty one changes nothing.
+    pub(crate) fn with_schedule(self, schedule: &[ReplicaId]) -> Self {
+        if schedule.is_empty() {
+            return self;
+        }
+        let leaders: Vec<_> = schedule.iter().flat_map(|leader| leader.to_be_bytes()).collect();
+        let identity = Hash::of(&[&self.identity.0, b"leaders", &leaders]);
+        Self { schedule: schedule.to_vec(), identity, ..self }
+    }
+
     /// The beacon, if it has one.
     pub fn beacon(&self) -> Option<&Beacon> {
         self.beacon.as_ref()
     }
 
+    /// How it orders its proposers.
+    pub(crate) fn leaders(&self) -> Leaders<'_> {
+        Leaders {
+            params: self.config.params,
+            has_beacon: self.beacon.is_some(),
+            schedule: &self.schedule,
+        }
+    }
+
     /// The bytes whose threshold signature is the beacon's value for `round`.
-    pub(crate) fn beacon_statement(&self, round: Round) -> [u8; 75] {
+    pub(crate) fn beacon_statement(&self, round: Round) -> Statement {
         let mut bytes = self.statement(None, BlockId::nil(round));
         bytes[0] = BEACON_TAG;
         bytes
     }
 
+    /// Whether `value` is the beacon's for `round`.
     pub(crate) fn is_beacon_value(&self, round: Round, value: Signature) -> bool {
         self.beacon().is_some_and(|beacon| beacon.verify(&self.beacon_statement(round), value))
     }
@@ -98,14 +131,16 @@ impl Committee {
     }
 
     /// The bytes that are signed to vote for a block, or with no `kind` to propose it.
-    pub(super) fn statement(&self, kind: Option<VoteKind>, block: BlockId) -> [u8; 75] {
-        let kind = kind.or(self.is_sealed_by_vote(block).then_some(VoteKind::Fast));
-        let mut bytes = [tag(kind); 75];
-        bytes[1..33].copy_from_slice(&self.identity.0);
-        bytes[33..].copy_from_slice(&block.canonical());
+    pub(super) fn statement(&self, kind: Option<VoteKind>, block: BlockId) -> Statement {
+        let kind = kind.or(self.kind_of_seal(block));
+        let mut bytes = [tag(kind); size_of::<Statement>()];
+        let (identity, id) = bytes[1..].split_at_mut(IDENTITY_LEN);
+        identity.copy_from_slice(&self.identity.0);
+        id.copy_from_slice(&block.canonical());
         bytes
     }
 
+    /// Whether `signature` is a member's vote of `kind` for `block`, or with no `kind` its proposal.
     pub(super) fn is_signed(
         &self,
         signer: ReplicaId,
@@ -117,20 +152,18 @@ impl Committee {
             && self.keys.verify(&self.statement(kind, block), &Aggregate::single(signer, signature))
     }
 
+    /// Whether the proposer that the header names has signed it.
     pub(super) fn is_sealed(&self, SignedHeader { header, seal }: &SignedHeader) -> bool {
         self.is_signed(header.proposer(), None, header.id(), seal.signature)
     }
 
-    fn is_sealed_by_vote(&self, block: BlockId) -> bool {
-        block.rank == 0 && self.config.protocol.has_fast_path()
+    /// The kind of vote that the proposer's signature on `block` counts as, if any.
+    fn kind_of_seal(&self, block: BlockId) -> Option<VoteKind> {
+        self.rules.tables.leaders_vote.filter(|_| block.rank == 0)
     }
 
-    /// The fast vote that `seal` is, if `block` is a Banyan leader's.
+    /// The vote that `seal` is, if `block` is a leader's and the protocol counts its signature as a vote.
     pub(crate) fn leader_vote(&self, block: BlockId, seal: Seal) -> Option<Vote> {
-        self.is_sealed_by_vote(block).then_some(Vote {
-            kind: VoteKind::Fast,
-            block,
-            signature: seal.signature,
-        })
+        Some(Vote { kind: self.kind_of_seal(block)?, block, signature: seal.signature })
     }
 }

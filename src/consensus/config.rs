@@ -1,3 +1,5 @@
+//! The settings that all replicas of a cluster share.
+
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -34,7 +36,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// Banyan with header relays and payloads of up to 1 MiB.
+    /// The default protocol, with header relays and payloads of up to 1 MiB.
     pub fn new(params: Params, delta: Duration) -> Self {
         let (protocol, relay) = Default::default();
         Self { protocol, params, delta, adapts_delta: false, relay, max_payload: 1 << 20 }

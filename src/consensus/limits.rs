@@ -1,40 +1,37 @@
 //! Every ceiling and pause of the core, derived in one place.
 //!
 //! A replica holds pools for at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can put one
-//! block per rank and `2 + notarization_votes_per_signer` votes into a pool, whatever it sends.
+//! block per rank and as many votes as its protocol's table allows into a pool, whatever it sends.
 
 use std::time::Duration;
 
 use super::{Config, Params, Round};
 
-/// Senders announce a round before they speak in it, so only loss and reordering make messages early.
+/// How many rounds ahead of its own a replica keeps messages for. A few suffice: senders announce a
+/// round before they speak in it, so only loss and reordering make messages early.
 pub const ROUNDS_AHEAD: Round = 4;
 
-/// Blocks of older rounds that are still not finalized live on in their voters' stores.
+/// How many rounds behind its own a replica keeps in memory. Older blocks that are still not finalized
+/// live on in their voters' stores.
 pub const ROUNDS_BEHIND: Round = 32;
 
-/// No cluster gets here, and round arithmetic below it cannot overflow.
+/// The highest round that a message may name. No cluster gets there, and sums below it cannot overflow.
 pub const LAST_ROUND: Round = 1 << 62;
 
 /// The most headers held while catching up. A wider gap is crossed by checkpoint.
 pub const CHAIN_GAP: Round = 1 << 18;
 
-/// Headers or payloads in one catch-up message.
+/// The most headers or payloads in one catch-up message.
 pub const BATCH_LEN: usize = 1024;
 
-/// Payload bytes in one catch-up message, unless a single payload is larger.
+/// The most payload bytes in one catch-up message, unless a single payload is larger.
 pub const BATCH_BYTES: usize = 4 << 20;
 
-/// Queries answered for one peer in each `delta`.
+/// The most queries answered for one peer in each `delta`.
 pub const QUERIES_PER_DELTA: u8 = 16;
 
-/// An honest rank has one block; a Byzantine one has at most one from each peer, and those that
-/// certificates name.
-pub fn notarization_votes_per_signer(params: Params) -> usize {
-    params.n() * (params.f() + 2)
-}
-
-/// A fast vote from each replica, one inside each admitted leader's block, and room for the rest.
+/// The most aggregates in a certificate: `n` for the replicas' fast votes, `n` for the votes inside
+/// admitted leaders' blocks, and `n + 2` to spare for the rest.
 pub fn aggregates_per_certificate(params: Params) -> usize {
     3 * params.n() + 2
 }
@@ -56,11 +53,12 @@ pub fn query_timeout(delta: Duration) -> Duration {
     2 * delta
 }
 
-/// A round with an honest leader ends within `3 * delta`.
+/// How long a replica stays in a round before it first resends. A round with an honest leader ends sooner.
 pub fn first_resend_pause(delta: Duration) -> Duration {
     3 * delta
 }
 
+/// The longest pause between resends under a fixed bound.
 pub fn longest_resend_pause(delta: Duration) -> Duration {
     8 * delta
 }
@@ -77,5 +75,20 @@ pub const LONGEST_BACK_OFF: Duration = Duration::from_secs(16);
 /// The most that `delta` may be, and with it any delay that a user sets.
 pub const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 
-/// An adaptive bound grows no further.
+/// The most that an adaptive bound grows to.
 pub const LONGEST_ADAPTED_DELTA: Duration = Duration::from_secs(60);
+
+/// How many rounds after leaving a round a replica may still vote in it, where its protocol has late votes.
+pub const LATE_VOTE_ROUNDS: Round = 4;
+
+/// The most votes of one kind and round from one peer that are counted before their block is known.
+pub const VOTES_BEFORE_BLOCK: usize = 3;
+
+/// The most certificates of past rounds that a replica keeps.
+pub const CERTIFICATES_KEPT: usize = 1 << 15;
+
+/// How many rounds below its highest notarized block a replica keeps certificates for.
+pub const ROUNDS_KEPT_BELOW_BLOCK: Round = 64;
+
+/// How many rounds' certificates one query asks for.
+pub const ROUNDS_PER_ANSWER: Round = 16;

@@ -1,3 +1,5 @@
+//! What replicas send each other, and why a message can be refused.
+
 use std::sync::Arc;
 
 use serde::de::{Error, SeqAccess, Visitor};
@@ -35,7 +37,8 @@ pub enum Message {
     Share(Round, Signature),
 }
 
-/// An empty payload is one byte on the wire and far more in memory, so the count is checked as it grows.
+/// Reads a list of at most [`BATCH_LEN`] payloads. It counts them as they come, since an empty payload
+/// takes one byte on the wire and far more in memory.
 fn one_batch<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Payload>, D::Error> {
     struct Batch;
     impl<'de> Visitor<'de> for Batch {
@@ -97,6 +100,11 @@ pub enum Query {
     },
     /// The payloads of these blocks, oldest first.
     Payloads(Vec<BlockId>),
+    /// The certificates of a few rounds, in a protocol that keeps them. The replica answers this itself.
+    Certificates {
+        /// The highest round wanted.
+        up_to: Round,
+    },
 }
 
 /// Why a peer's message was refused. No honest peer causes any of these.

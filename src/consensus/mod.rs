@@ -1,53 +1,72 @@
-//! Banyan, Internet Computer Consensus, HotStuff and Streamlet as one pure state machine, [`Replica`].
+//! One replica of any [`Protocol`] as a pure state machine, [`Replica`].
 //!
-//! Nothing here reads a clock, a socket or a file. `docs/protocol.md` gives the protocol as built.
+//! Nothing here reads a clock, a socket or a file, and nothing here knows one protocol from another:
+//! the replica runs the rules that its protocol's definition gives it. `docs/protocol.md` says how.
 
+mod act;
+mod adoption;
 mod anchor;
 mod block;
 mod bound;
 mod certificate;
 mod committee;
+mod condition;
 mod config;
+mod current;
+mod envelope;
 mod evidence;
+mod kept;
+mod knowledge;
 mod limits;
 mod message;
+mod offence;
 mod output;
 mod params;
+mod path;
 mod pool;
-mod protocol;
+mod proof;
 mod ranking;
 mod replica;
 mod report;
-mod rules;
+pub(crate) mod rules;
+mod safeguards;
 mod saved;
 #[cfg(test)]
-mod scenarios;
+pub(crate) mod scenarios;
 mod signer;
+pub(crate) mod tables;
 mod tally;
-pub(crate) mod unlock;
 mod vote;
 
+pub(crate) use act::{Act, Audience, RuleAct, Step};
+pub(crate) use adoption::{Adoption, Signers};
 pub use anchor::Anchor;
 pub use block::{Block, BlockId, Header, Payload, Rank, Round, Seal, SignedHeader};
 pub use certificate::{Certificate, Standing, Votes};
 pub use committee::{Committee, CommitteeError};
+pub use condition::Condition;
 pub use config::{Config, Relay};
-pub use evidence::{Evidence, Offence};
+pub(crate) use envelope::{Envelope, MessageKind};
+pub use evidence::Evidence;
+pub(crate) use knowledge::Knowledge;
 pub(crate) use limits::{
     BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_BACK_OFF,
     LONGEST_DELAY, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
 };
 pub use message::{Message, Query, Rejection};
+pub use offence::Offence;
 pub use output::{Delivery, Output};
 pub use params::{Params, ParamsError};
-pub use protocol::Protocol;
-pub(crate) use ranking::Ranking;
+pub use path::Path;
+pub(crate) use pool::Candidate;
+pub(crate) use ranking::{Leaders, Ranking};
 pub use replica::Replica;
-pub use report::{Path, Report};
+pub use report::Report;
 pub use saved::{Record, Saved};
 pub use signer::Signer;
-pub use unlock::Condition;
 pub use vote::{Vote, VoteKind};
+
+pub use crate::protocols::Protocol;
 
 /// A point in time: the duration since an origin of the caller's choice.
 pub type Time = std::time::Duration;

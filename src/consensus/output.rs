@@ -1,3 +1,6 @@
+//! What a replica hands back to its caller.
+
+use super::act::RuleAct;
 use super::{Block, BlockId, Message, Query, Record, Report};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -15,6 +18,8 @@ pub struct Output {
     pub deliveries: Vec<Delivery>,
     /// For observers.
     pub reports: Vec<Report>,
+    /// What the protocol's rules made the replica do, in order.
+    pub(crate) acts: Vec<RuleAct>,
 }
 
 /// The next step of the finalized chain.
@@ -24,4 +29,17 @@ pub enum Delivery {
     Block(Block),
     /// No peer keeps the blocks up to and including this one any more; the chain goes on after it.
     Checkpoint(BlockId),
+}
+
+impl Output {
+    /// Whether there is nothing to store, send, look up, deliver or report.
+    pub(super) fn is_empty(&self) -> bool {
+        let Self { records, sends, lookups, deliveries, reports, acts } = self;
+        reports.is_empty()
+            && records.is_empty()
+            && sends.is_empty()
+            && lookups.is_empty()
+            && deliveries.is_empty()
+            && acts.is_empty()
+    }
 }

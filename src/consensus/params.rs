@@ -1,3 +1,5 @@
+//! A cluster's size and fault tolerance, and the thresholds that follow from them.
+
 use serde::{Deserialize, Serialize};
 
 use super::{Rank, Round};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::tally::Tally;
 use super::{
-    Block, BlockId, Certificate, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time, Vote,
-    VoteKind, Votes,
+    Block, BlockId, Certificate, Header, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time,
+    Vote, VoteKind, Votes,
 };
 use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
@@ -17,15 +17,18 @@ pub struct Candidate {
     /// Present once the block is admitted.
     pub signed: Option<SignedHeader>,
     pub payload: Option<Payload>,
+    /// Whether the replica has written the block to its store.
     pub stored: bool,
     pub notarized: bool,
     /// Present once the block is notarized and unlocked.
     pub certificate: Option<Arc<Certificate>>,
+    /// The path of the first certificate that finalized it.
     pub finalized: Option<Path>,
     /// Peers that relayed it or signed its certificate.
     pub vouchers: ReplicaSet,
     /// Present while the payload is wanted.
     pub fetch: Option<Fetch>,
+    /// Its votes, indexed by kind.
     tallies: [Tally; 3],
 }
 
@@ -39,24 +42,37 @@ pub struct Fetch {
 }
 
 impl Candidate {
+    /// Its header, once the block is admitted.
+    pub fn header(&self) -> Option<&Header> {
+        self.signed.as_ref().map(|signed| &signed.header)
+    }
+
+    /// Whether it is notarized, but may not be extended yet.
+    pub fn is_locked(&self) -> bool {
+        self.notarized && self.certificate.is_none()
+    }
+
     pub fn tally(&mut self, kind: VoteKind) -> &mut Tally {
         &mut self.tallies[kind as usize]
     }
 
+    /// Who has cast a vote of `kind` for it, whether or not the signature is checked yet.
     pub fn heard(&self, kind: VoteKind) -> ReplicaSet {
         self.tallies[kind as usize].heard()
     }
 
-    /// A fast vote is its sender's notarization vote too.
+    /// Who has voted to notarize it. A fast vote counts as such a vote too.
     pub fn notarizers(&self) -> ReplicaSet {
         self.heard(VoteKind::Fast) | self.heard(VoteKind::Notarize)
     }
 
+    /// The sum of its votes of `kind`, if there are any. Their tally must have been checked.
     pub fn checked_votes(&self, kind: VoteKind) -> Option<Votes> {
         let aggregate = self.tallies[kind as usize].aggregate()?;
         Some(Votes { kind, block: self.id, aggregate })
     }
 
+    /// The whole block, once both its header and its payload are here.
     pub fn block(&self) -> Option<Block> {
         let SignedHeader { header, seal } = self.signed.clone()?;
         Some(Block { header, seal: Some(seal), payload: self.payload.clone()? })
@@ -70,15 +86,16 @@ pub enum Cast {
     OverQuota,
 }
 
+/// The blocks and votes of one round, with what each peer has used of its quotas.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Pool {
     /// Sorted by id, and so by rank.
     pub candidates: Vec<Candidate>,
     /// Each signer's votes, indexed by signer.
     ballots: Vec<Vec<Vote>>,
-    /// Each peer may bring in one block per rank.
+    /// The ranks at which each peer has brought in a block. It may bring in one at each.
     introduced: BTreeSet<(ReplicaId, Rank)>,
-    /// Evidence is reported once per round, culprit and offence.
+    /// The culprits and offences that have been reported in this round, so that each is reported once.
     pub accused: BTreeSet<(ReplicaId, Offence)>,
     pub draw: Draw,
 }
@@ -86,10 +103,17 @@ pub struct Pool {
 /// The round's beacon value, or the shares of it so far.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Draw {
-    /// Each replica gets one try.
+    /// Who has sent a share. A second one from the same replica is ignored.
     pub heard: ReplicaSet,
     pub shares: Vec<(ReplicaId, Signature)>,
-    pub outcome: Option<(Signature, Ranking)>,
+    pub outcome: Option<Drawn>,
+}
+
+/// The beacon's value for a round, and the order of proposers that follows from it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Drawn {
+    pub value: Signature,
+    pub ranking: Ranking,
 }
 
 impl Pool {
@@ -100,6 +124,7 @@ impl Pool {
             .map(|index| &self.candidates[index])
     }
 
+    /// The candidate for `id`, which is added if it is new.
     pub fn candidate(&mut self, id: BlockId) -> &mut Candidate {
         let found = self.candidates.binary_search_by(|candidate| candidate.id.cmp(&id));
         let index = found.unwrap_or_else(|index| {
@@ -114,6 +139,7 @@ impl Pool {
         self.introduced.insert((peer, rank))
     }
 
+    /// The votes that `signer` has cast in this round.
     pub fn ballot(&self, signer: ReplicaId) -> &[Vote] {
         self.ballots.get(usize::from(signer)).map_or(&[], Vec::as_slice)
     }
@@ -140,9 +166,5 @@ impl Pool {
             ballot.partition_point(|other| (other.kind, other.block) < (vote.kind, vote.block));
         ballot.insert(place, vote);
         Cast::Counted
-    }
-
-    pub fn support(&self) -> Vec<(BlockId, ReplicaSet)> {
-        self.candidates.iter().map(|c| (c.id, c.heard(VoteKind::Fast))).collect()
     }
 }

@@ -1,7 +1,61 @@
+//! Who has which rank in a round: by rotation, by a schedule, or as the beacon draws it.
+
+use std::borrow::Borrow;
+
 use serde::{Deserialize, Serialize};
 
-use super::Rank;
+use super::block::{Rank, Round};
+use super::params::Params;
 use crate::crypto::{Hash, ReplicaId, ReplicaSet, Signature};
+
+/// How a cluster orders its proposers. Replicas, monitors, faults and adversaries all ask this.
+///
+/// Each question takes a `draw`, which gives the round's [`Ranking`] if the asker knows it. It is called
+/// only if there is a beacon.
+#[derive(Clone, Copy, Debug)]
+pub struct Leaders<'a> {
+    pub params: Params,
+    pub has_beacon: bool,
+    /// The leaders of rounds 1, 2 and so on, which repeat. If it is empty, each replica leads in turn.
+    pub schedule: &'a [ReplicaId],
+}
+
+impl Leaders<'_> {
+    /// The leader of `round` where there is no beacon. The other ranks follow it in rotation.
+    pub fn planned_leader(self, round: Round) -> ReplicaId {
+        match round.saturating_sub(1).checked_rem(self.schedule.len() as Round) {
+            Some(place) => self.schedule[place as usize],
+            None => self.params.proposer(round, 0),
+        }
+    }
+
+    /// The replica with `rank` in `round`, or `None` if the draw is unknown or there is no such rank.
+    pub fn proposer<Drawn: Borrow<Ranking>>(
+        self,
+        round: Round,
+        rank: Rank,
+        draw: impl FnOnce() -> Option<Drawn>,
+    ) -> Option<ReplicaId> {
+        if self.has_beacon {
+            return draw()?.borrow().proposer(rank);
+        }
+        let leader = self.planned_leader(round);
+        (usize::from(rank) < self.params.n()).then(|| self.params.proposer(leader.into(), rank))
+    }
+
+    /// The rank of `replica` in `round`, or `None` if the draw is unknown.
+    pub fn rank<Drawn: Borrow<Ranking>>(
+        self,
+        round: Round,
+        replica: ReplicaId,
+        draw: impl FnOnce() -> Option<Drawn>,
+    ) -> Option<Rank> {
+        if self.has_beacon {
+            return draw()?.borrow().rank(replica);
+        }
+        Some(self.params.rank(self.planned_leader(round).into(), replica))
+    }
+}
 
 /// One round's order of proposers, as a beacon drew it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -15,15 +69,18 @@ impl Ranking {
         Self(order)
     }
 
+    /// The replica with `rank`, if there is such a rank.
     pub fn proposer(&self, rank: Rank) -> Option<ReplicaId> {
         self.0.get(usize::from(rank)).copied()
     }
 
-    pub fn is_within(&self, members: ReplicaSet) -> bool {
-        self.0.iter().all(|&id| members.contains(id))
-    }
-
+    /// The rank of `replica`, if it is a member.
     pub fn rank(&self, replica: ReplicaId) -> Option<Rank> {
         self.0.iter().position(|&id| id == replica).map(|rank| rank as Rank)
+    }
+
+    /// Whether it names only `members`. One that was read from a recording may name anyone.
+    pub fn is_within(&self, members: ReplicaSet) -> bool {
+        self.0.iter().all(|&id| members.contains(id))
     }
 }

@@ -1,37 +1,13 @@
-use std::fmt;
+//! What a replica tells observers.
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BlockId, Certificate, Condition, Evidence, Rejection, Round, VoteKind};
+use super::Adoption;
+use super::{BlockId, Certificate, Condition, Evidence, Path, Rejection, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet, Signature};
-
-/// How a replica first came to finalize a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Path {
-    /// By `n - p` fast votes for a leader's block.
-    Fast,
-    /// By a quorum of finalization votes, or in HotStuff and Streamlet by a three-chain.
-    Slow,
-    /// As the ancestor of a finalized block.
-    Implicit,
-}
-
-impl Path {
-    /// Every path, in the order of `path as usize`.
-    pub const ALL: [Self; 3] = [Self::Fast, Self::Slow, Self::Implicit];
-}
-
-impl fmt::Display for Path {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Fast => "fast",
-            Self::Slow => "slow",
-            Self::Implicit => "implicit",
-        })
-    }
-}
 
 /// Something a replica did or learned. Reports are for observers; ignoring them is safe.
 // Recordings store these by position: add variants at the end and change none.
@@ -84,4 +60,6 @@ pub enum Report {
     Drew { round: Round, value: Signature },
     /// It changed its adaptive delay bound.
     Adapted { delta: Duration },
+    /// It acts on a certificate, which it made from votes or took from a peer.
+    Adopted(Arc<Adoption>),
 }

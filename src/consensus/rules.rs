@@ -1,53 +1,110 @@
-//! The rules that safety and liveness rest on, as data. The simulator can swap in a broken one, to
-//! show that the search for violations finds what follows from it.
+//! A protocol's rules, in the form in which a replica runs them.
+//!
+//! A rule is a named function with no state of its own. It reads the replica's [`Knowledge`] and
+//! answers with [`Act`]s. So restarting, cloning and model checking need nothing from a protocol, and
+//! a variant or a sabotage can swap one rule and keep the rest.
 
-use super::unlock::{self, UnlockRule};
-use super::{Anchor, Header, Params, Protocol, Rank};
-use crate::crypto::{Beacon, ReplicaId, ReplicaSet, Signature};
+use std::sync::Arc;
 
-/// Makes the beacon's value for a statement from shares, or names those whose shares are wrong.
-pub type ShareRule = fn(&Beacon, &[u8], &[(ReplicaId, Signature)]) -> Result<Signature, ReplicaSet>;
+use super::Time;
+use super::act::{Act, Step};
+use super::anchor::Anchor;
+use super::block::{BlockId, Header, Rank, Round};
+use super::certificate::Certificate;
+use super::knowledge::Knowledge;
+use super::params::Params;
+use super::safeguards::Safeguards;
+use super::tables::Tables;
+use crate::crypto::ReplicaId;
 
+/// A function with the name under which its acts are noted.
 #[derive(Clone, Copy, Debug)]
+pub struct Rule<Function> {
+    pub name: &'static str,
+    pub fire: Function,
+}
+
+/// Says when the replica is to propose in its round and what it is to extend, if it is to propose at all.
+pub type ProposalRule = Rule<fn(&Knowledge<'_>) -> Option<Proposal>>;
+
+/// A rule about the round that the replica is in. Its acts must make its own condition false, since
+/// it is tried again until it no longer fires.
+pub type RoundRule = Rule<fn(&Knowledge<'_>) -> Option<Step>>;
+
+/// A rule about a block that has new votes. With no acts, it has not fired.
+pub type VoteRule = Rule<fn(&Knowledge<'_>, BlockId) -> Vec<Act>>;
+
+/// A rule about a certificate that the replica has just made or verified. With no acts, it has not fired.
+pub type LearningRule = Rule<fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>>;
+
+/// When and where a replica's own block goes. The caller of the replica supplies the payload.
+#[derive(Clone, Copy, Debug)]
+pub struct Proposal {
+    pub due: Time,
+    pub parent: BlockId,
+    pub height: u64,
+    pub rank: Rank,
+}
+
+/// All that a replica needs to know of a protocol.
+#[derive(Clone, Debug)]
 pub struct Rules {
-    pub fast_quorum: usize,
-    /// The highest rank whose blocks fast votes can finalize.
-    pub highest_fast_rank: Rank,
-    pub unlock: UnlockRule,
-    pub anchor: fn(&Anchor, Protocol, Option<&Header>) -> bool,
-    pub combine_shares: ShareRule,
-    /// A block gets a vote only if its parent is notarized and unlocked.
-    pub checks_parent: bool,
-    /// A block gets a vote only once its payload is here.
-    pub checks_payload: bool,
-    /// A peer's certificate counts only if its signatures are valid.
-    pub checks_signatures: bool,
-    /// A fetched header counts only if its hash is the one asked for.
-    pub checks_headers: bool,
-    /// Blocks are given up only if more than `f` peers say that they are gone.
-    pub doubts_pruning: bool,
-    /// A question that goes unanswered is put to another peer.
-    pub changes_source: bool,
-    /// Under an adaptive bound, the pauses between resends can outgrow the bound.
-    pub backs_off: bool,
+    /// Its votes and certificates.
+    pub tables: Tables,
+    /// The checks that all protocols share.
+    pub safeguards: Safeguards,
+    /// Whether a header's round, height and parent fit together. A peer's block is refused otherwise.
+    pub is_well_placed: fn(&Header) -> bool,
+    /// The rule for proposing, which is asked until the replica has proposed in its round.
+    pub propose: ProposalRule,
+    /// Tried in this order whenever anything has changed. After one has fired, the first is tried again.
+    pub in_round: Vec<RoundRule>,
+    /// Each tried once, in this order, on a block with new votes. That includes rounds that the
+    /// replica has left, until they are finalized.
+    pub on_votes: Vec<VoteRule>,
+    /// Each tried once, in this order, on every certificate that the replica adopts.
+    pub on_certificate: Vec<LearningRule>,
+    /// The anchor after a certificate, if that changes it.
+    pub raise_anchor: fn(&Anchor, &Arc<Certificate>) -> Option<Anchor>,
+    /// The highest round whose certificate the rules are waiting for. Only a protocol that has this
+    /// function keeps the certificates of past rounds, and fetches those that it lacks.
+    pub wanted_certificate: Option<fn(&Knowledge<'_>) -> Option<Round>>,
+    /// The one replica that collects this round's votes, if they do not go to all. It could hold the
+    /// round up on purpose, which the adaptive bound must know.
+    pub vote_collector: fn(&Knowledge<'_>) -> Option<ReplicaId>,
+    /// The most rounds in a row that `f` faulty leaders can keep from being finalized while `delta`
+    /// holds, given whether a beacon draws the leaders. The adaptive bound doubles after more.
+    pub longest_dry_spell: fn(Params, bool) -> Round,
 }
 
 impl Rules {
-    /// The true rules.
-    pub fn new(params: Params) -> Self {
-        Self {
-            fast_quorum: params.fast_quorum(),
-            highest_fast_rank: 0,
-            unlock: unlock::condition,
-            anchor: Anchor::allows,
-            combine_shares: Beacon::combine,
-            checks_parent: true,
-            checks_payload: true,
-            checks_signatures: true,
-            checks_headers: true,
-            doubts_pruning: true,
-            changes_source: true,
-            backs_off: true,
-        }
+    /// Swaps the function of the round's rule that has this `name`.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such rule, which is a mistake in a protocol's definition.
+    pub fn replace(&mut self, name: &str, fire: fn(&Knowledge<'_>) -> Option<Step>) {
+        let rule = self.in_round.iter_mut().find(|rule| rule.name == name);
+        rule.expect("the protocol has the rule that is to be replaced").fire = fire;
+    }
+
+    /// The same for a rule about certificates.
+    pub fn replace_on_certificate(
+        &mut self,
+        name: &str,
+        fire: fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>,
+    ) {
+        let rule = self.on_certificate.iter_mut().find(|rule| rule.name == name);
+        rule.expect("the protocol has the rule that is to be replaced").fire = fire;
     }
 }
+
+/// A certificate for a later round lets the replica skip ahead. Its peers have moved on, so the rounds
+/// in between need nothing from it. Most protocols list this among their rules.
+pub const JUMP_AHEAD: LearningRule = Rule {
+    name: "jump ahead",
+    fire: |known, certificate| match certificate.block.round > known.round() {
+        true => vec![Act::Enter(certificate.clone())],
+        false => Vec::new(),
+    },
+};

@@ -1,6 +1,9 @@
+//! What a replica stores, and what it restarts from.
+
 use std::sync::Arc;
 
-use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote, VoteKind};
+use super::kept::KeptCertificates;
+use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote};
 
 /// One thing that must outlive a crash.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -20,17 +23,28 @@ pub enum Record {
     Caught(Arc<Evidence>),
     /// Its lock, or the block it would extend, has moved.
     Anchored(Anchor),
+    /// It keeps a certificate, since later blocks can rest on it.
+    Kept {
+        /// The certificate.
+        certificate: Arc<Certificate>,
+        /// Whether it is a finalization, after which those of earlier rounds are dropped.
+        finalizes: bool,
+    },
 }
 
 /// What a replica restarts from: its [`Record`]s, folded in order. The default is a new replica.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Saved {
-    pub(super) entry: Option<Arc<Certificate>>,
+    /// The certificate on which it entered its round.
+    pub(crate) entry: Option<Arc<Certificate>>,
+    /// The certificates of other parents whose children it voted for in that round.
     pub(super) parents: Vec<Arc<Certificate>>,
+    /// The blocks of that round which it proposed or voted for.
     pub(crate) blocks: Vec<Block>,
-    /// Those of the current round, and the finalization vote with which it left the one before.
+    /// Its votes in that round, and the one with which it left the round before.
     pub(crate) votes: Vec<Vote>,
-    pub(super) anchor: Anchor,
+    pub(crate) anchor: Anchor,
+    pub(crate) kept: KeptCertificates,
     pub(super) tip: BlockId,
     pub(super) evidence: Vec<Arc<Evidence>>,
 }
@@ -53,6 +67,7 @@ impl Saved {
             Record::Finalized(block) => self.tip = *block,
             Record::Caught(evidence) => push_new(&mut self.evidence, evidence),
             Record::Anchored(anchor) => self.anchor = anchor.clone(),
+            Record::Kept { certificate, finalizes } => self.kept.keep(certificate, *finalizes),
             Record::Entered(_) | Record::Block(_) => {}
         }
     }
@@ -60,7 +75,10 @@ impl Saved {
     /// Records that can replace all earlier ones, blocks aside.
     pub fn summary(&self) -> Vec<Record> {
         let entry = self.entry.iter().cloned().map(Record::Entered);
+        let kept = |finalizes| move |certificate| Record::Kept { certificate, finalizes };
         entry
+            .chain(self.kept.finalization().cloned().map(kept(true)))
+            .chain(self.kept.of_rounds(0..=Round::MAX).cloned().map(kept(false)))
             .chain(self.parents.iter().cloned().map(Record::Parent))
             .chain(self.votes.iter().copied().map(Record::Voted))
             .chain(self.anchor.best.as_ref().map(|_| Record::Anchored(self.anchor.clone())))
@@ -79,11 +97,14 @@ impl Saved {
         self.tip
     }
 
-    pub(super) fn finalization_vote(&self) -> Option<Vote> {
-        self.votes.iter().copied().find(|vote| vote.kind == VoteKind::Finalize)
+    /// Drops what it signed in its round, as a store that lost its last writes would. This is for sabotage.
+    pub(crate) fn forget_signatures(&mut self) {
+        self.votes.clear();
+        self.blocks.clear();
     }
 }
 
+/// Adds `item` unless the list has it.
 fn push_new<T: PartialEq + Clone>(list: &mut Vec<T>, item: &T) {
     if !list.contains(item) {
         list.push(item.clone());

@@ -1,3 +1,5 @@
+//! Signing blocks, votes and shares of the beacon.
+
 use std::sync::Arc;
 
 use super::{

@@ -1,12 +1,13 @@
-use super::{BlockId, Committee, VoteKind};
-use crate::crypto::{Aggregate, ReplicaId, ReplicaSet, Signature};
+//! The votes of one kind for one block.
+
+use crate::crypto::{Aggregate, Keyring, ReplicaId, ReplicaSet, Signature};
 
 /// Votes of one kind for one block. Signatures are checked together, and only once they would
 /// decide something.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Tally {
     heard: ReplicaSet,
-    /// Sorted by signer, so that equal tallies are equal values.
+    /// Signatures that are not checked yet. They are sorted by signer, so that equal tallies are equal values.
     unchecked: Vec<(ReplicaId, Signature)>,
     /// Valid signatures or sums of them, with no signer in two.
     checked: Vec<Aggregate>,
@@ -18,7 +19,7 @@ impl Tally {
         self.heard
     }
 
-    /// Says whether the voter is new.
+    /// Adds a vote without checking its signature, and says whether the voter is new.
     pub fn add_unchecked(&mut self, signer: ReplicaId, signature: Signature) -> bool {
         let new = self.heard.insert(signer);
         if new {
@@ -37,20 +38,22 @@ impl Tally {
         }
     }
 
-    /// Checks what is unchecked and returns the voters it had to strike out.
-    pub fn check(&mut self, committee: &Committee, kind: VoteKind, block: BlockId) -> ReplicaSet {
+    /// Checks the unchecked signatures on `statement`, and returns the voters it had to strike out.
+    pub fn check(&mut self, keys: &Keyring, statement: &[u8]) -> ReplicaSet {
         let parts: Vec<_> =
             self.unchecked.drain(..).map(|(signer, sig)| Aggregate::single(signer, sig)).collect();
-        self.checked.extend(committee.keys().sift(&committee.statement(Some(kind), block), &parts));
+        self.checked.extend(keys.sift(statement, &parts));
         if self.checked.len() > 1 {
-            let sum = committee.keys().combine(&self.checked);
+            let sum = keys.combine(&self.checked);
             self.checked = vec![sum.expect("checked signatures are points with distinct signers")];
         }
         // Colluders can pick keys that cancel out. Each of their votes is valid, but no peer would
         // accept the sum.
         self.checked.retain(|sum| !sum.signature.is_identity());
         let valid = self.checked.first().map_or(ReplicaSet::EMPTY, |sum| sum.signers);
-        std::mem::replace(&mut self.heard, valid) - valid
+        let struck_out = self.heard - valid;
+        self.heard = valid;
+        struck_out
     }
 
     /// The sum of all votes. Call [`Tally::check`] first.

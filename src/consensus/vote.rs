@@ -1,3 +1,5 @@
+//! Votes and their kinds.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};

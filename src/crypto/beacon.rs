@@ -1,5 +1,5 @@
-//! Threshold BLS: any `threshold` shares on a message give the one signature of the group's key, and
-//! fewer tell nothing about it.
+//! The random beacon, which is a threshold BLS signature: any `threshold` shares on a message give the
+//! one signature of the group's key, and fewer tell nothing about it.
 
 use num_bigint::BigUint;
 use serde::{Deserialize, Serialize};
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::keys::{Secret, leading_word};
 use super::{
     Aggregate, Hash, KeyError, Keyring, PublicKey, ReplicaId, ReplicaSet, Scheme, SecretKey,
-    Signature, bls, simulated,
+    Signature, SignatureWork, bls, simulated,
 };
 
 /// The public half of a dealt beacon.
@@ -22,18 +22,18 @@ pub struct BeaconKeys {
     pub shares: Vec<PublicKey>,
 }
 
-/// What a dealer makes.
+/// The keys that a dealer makes for a beacon.
 #[non_exhaustive]
 pub struct Dealt {
-    /// For everyone.
+    /// The public keys, which everyone gets.
     pub keys: BeaconKeys,
-    /// One for each replica.
+    /// Each replica's secret share.
     pub shares: Vec<SecretKey>,
-    /// Whoever keeps this knows every value in advance.
+    /// The group's secret key. Whoever keeps it knows every value in advance.
     pub group: SecretKey,
 }
 
-/// Validated [`BeaconKeys`].
+/// Combines shares into values and checks them, under [`BeaconKeys`] that have been validated.
 #[derive(Debug)]
 pub struct Beacon {
     scheme: Scheme,
@@ -42,13 +42,15 @@ pub struct Beacon {
     shares: Keyring,
 }
 
-/// Replica `i` holds the polynomial's value at `i + 1`; the group's key is that at 0.
+/// Where a replica's share lies on the secret polynomial: replica `i` holds its value at `i + 1`, and
+/// the group's key is its value at 0.
 fn abscissa(replica: ReplicaId) -> BigUint {
     BigUint::from(replica) + 1u8
 }
 
 impl Beacon {
-    /// With a threshold of one, every share would be the same key.
+    /// The threshold that is used when `wanted` is asked for. It is at least 2, since with 1 every
+    /// share would be the same key.
     pub(crate) fn threshold(wanted: usize) -> usize {
         wanted.max(2)
     }
@@ -83,7 +85,7 @@ impl Beacon {
         }
     }
 
-    /// Validates each key.
+    /// Makes a beacon from published keys, and validates each of them.
     pub fn new(scheme: Scheme, published: BeaconKeys) -> Result<Self, KeyError> {
         let group = Keyring::new(scheme, vec![published.group])?;
         Ok(Self {
@@ -94,7 +96,7 @@ impl Beacon {
         })
     }
 
-    /// As [`Keyring::sharing_checks`].
+    /// Makes the beacon remember which values it has checked, as [`Keyring::sharing_checks`] does.
     pub fn sharing_checks(self) -> Self {
         Self { group: self.group.sharing_checks(), ..self }
     }
@@ -109,8 +111,9 @@ impl Beacon {
         self.group.verify(message, &Aggregate::single(0, value))
     }
 
-    /// The verified value from shares by distinct replicas. Failing that, the replicas whose shares
-    /// are wrong; with too few shares, none are looked at.
+    /// Combines the first `threshold` of `shares`, which are by distinct replicas, into the verified
+    /// value. The error is the replicas whose shares are wrong, and is empty if there are too few
+    /// shares.
     pub fn combine(
         &self,
         message: &[u8],
@@ -122,26 +125,29 @@ impl Beacon {
                 |&&(id, share): &&_| !self.shares.verify(message, &Aggregate::single(id, share));
             shares.iter().filter(is_wrong).map(|(id, _)| *id).collect()
         };
-        let value = match self.scheme {
+        // Weighting a share is a multiplication, as signing is.
+        SignatureWork { signings: shares.len() as u64, checks: 1, additions: 0 }.count();
+        let value = SignatureWork::uncounted(|| match self.scheme {
             Scheme::Bls => interpolate(shares).filter(|&value| self.verify(message, value)),
             Scheme::Simulated => forgers()
                 .is_empty()
                 .then(|| simulated::sign(leading_word(&self.published.group.key), message)),
-        };
+        });
         value.ok_or_else(forgers)
     }
 }
 
-/// Lagrange's formula at 0.
+/// The group's signature from shares, by Lagrange interpolation at 0. Returns `None` if a share is not
+/// a point.
 fn interpolate(shares: &[(ReplicaId, Signature)]) -> Option<Signature> {
     let order = bls::order();
     let weight = |&(own, _): &(ReplicaId, _)| {
-        let (mut above, mut below) = (BigUint::from(1u8), BigUint::from(1u8));
+        let (mut numerator, mut denominator) = (BigUint::from(1u8), BigUint::from(1u8));
         for &(other, _) in shares.iter().filter(|(other, _)| *other != own) {
-            above *= abscissa(other);
-            below = below * (&order + abscissa(other) - abscissa(own)) % &order;
+            numerator *= abscissa(other);
+            denominator = denominator * (&order + abscissa(other) - abscissa(own)) % &order;
         }
-        Some(above * below.modinv(&order)? % &order)
+        Some(numerator * denominator.modinv(&order)? % &order)
     };
     let weights: Vec<_> = shares.iter().map(weight).collect::<Option<_>>()?;
     let points: Vec<_> =

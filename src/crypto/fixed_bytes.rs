@@ -17,15 +17,16 @@ pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(
     deserializer: D,
 ) -> Result<[u8; N], D::Error> {
     if deserializer.is_human_readable() {
-        deserializer.deserialize_str(Exactly)
+        deserializer.deserialize_str(ArrayVisitor)
     } else {
-        deserializer.deserialize_bytes(Exactly)
+        deserializer.deserialize_bytes(ArrayVisitor)
     }
 }
 
-struct Exactly<const N: usize>;
+/// Accepts exactly `N` bytes, raw or as hex.
+struct ArrayVisitor<const N: usize>;
 
-impl<const N: usize> Visitor<'_> for Exactly<N> {
+impl<const N: usize> Visitor<'_> for ArrayVisitor<N> {
     type Value = [u8; N];
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,3 +1,5 @@
+//! SHA-256 hashes, which identify blocks, transactions and clusters.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};

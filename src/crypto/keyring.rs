@@ -1,28 +1,10 @@
-use serde::{Deserialize, Serialize};
+//! Checks and adds up signatures under the public keys of a cluster.
 
+use super::check_cache::{CheckCache, MessageChecks};
 use super::keys::leading_word;
-use super::verdicts::{Case, Verdicts};
-use super::{MAX_REPLICAS, PublicKey, ReplicaId, ReplicaSet, Scheme, Signature, bls, simulated};
-
-/// The sum of several replicas' signatures on one message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Aggregate {
-    /// Who is claimed to have signed.
-    pub signers: ReplicaSet,
-    /// The sum of their signatures.
-    pub signature: Signature,
-}
-
-impl Aggregate {
-    /// One replica's signature as an aggregate.
-    pub fn single(signer: ReplicaId, signature: Signature) -> Self {
-        Self { signers: ReplicaSet::only(signer), signature }
-    }
-
-    pub(super) fn sole_signer(&self) -> Option<ReplicaId> {
-        self.signers.iter().next().filter(|_| self.signers.len() == 1)
-    }
-}
+use super::{
+    Aggregate, MAX_REPLICAS, PublicKey, ReplicaSet, Scheme, SignatureWork, bls, simulated,
+};
 
 /// Why a list of public keys was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -42,25 +24,16 @@ pub enum KeyError {
     TooMany(usize),
 }
 
-#[cfg(test)]
-thread_local! {
-    static CHECKS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
-}
-
-/// How many signatures or aggregates this thread has asked to have checked.
-#[cfg(test)]
-pub fn checks_so_far() -> u64 {
-    CHECKS.get()
-}
-
 /// The validated public keys of a cluster.
 #[derive(Debug)]
 pub struct Keyring {
     published: Vec<PublicKey>,
     keys: Keys,
-    verdicts: Option<Verdicts>,
+    /// The results of recent checks, if several replicas share this keyring.
+    cache: Option<CheckCache>,
 }
 
+/// Each replica's public key, in the form that its scheme computes with.
 #[derive(Debug)]
 enum Keys {
     Bls(Vec<bls::PublicKey>),
@@ -89,12 +62,13 @@ impl Keyring {
                 Keys::Simulated(published.iter().map(|public| leading_word(&public.key)).collect())
             }
         };
-        Ok(Self { published, keys, verdicts: None })
+        Ok(Self { published, keys, cache: None })
     }
 
-    /// Remembers recent verdicts, so that replicas which share this keyring check a signature once.
+    /// Makes the keyring remember the results of recent checks, so that replicas which share it check a
+    /// signature only once.
     pub fn sharing_checks(self) -> Self {
-        Self { verdicts: Some(Verdicts::default()), ..self }
+        Self { cache: Some(CheckCache::default()), ..self }
     }
 
     /// The keys as they were published.
@@ -109,55 +83,19 @@ impl Keyring {
 
     /// Whether [`verify`](Self::verify) holds for each of `claims`, at less cost than one by one.
     pub fn verify_all(&self, claims: &[(&[u8], Aggregate)]) -> bool {
-        #[cfg(test)]
-        CHECKS.set(CHECKS.get() + claims.len() as u64);
+        SignatureWork { checks: claims.len() as u64, ..SignatureWork::NONE }.count();
         let members = ReplicaSet::all(self.published.len());
         if claims.iter().any(|(_, sum)| sum.signers.is_empty() || !sum.signers.is_subset(members)) {
             return false;
         }
-        let keys = match &self.keys {
-            Keys::Bls(keys) => keys,
-            Keys::Simulated(keys) => {
-                return claims.iter().all(|(message, Aggregate { signers, signature })| {
-                    simulated::verify(
-                        signers.iter().map(|id| keys[usize::from(id)]),
-                        message,
-                        signature,
-                    )
-                });
-            }
-        };
-        let check = |claims: &[(&[u8], Aggregate)]| {
-            let key = |signers: ReplicaSet| {
-                bls::sum_of_keys(
-                    &signers.iter().map(|id| keys[usize::from(id)]).collect::<Vec<_>>(),
-                )
-            };
-            let keyed =
-                claims.iter().map(|(message, sum)| (key(sum.signers), *message, sum.signature));
-            bls::verify_all(&keyed.collect::<Vec<_>>())
-        };
-        let Some(verdicts) = &self.verdicts else { return check(claims) };
-
-        let cases: Vec<_> = claims.iter().map(|(message, _)| verdicts.case(message)).collect();
-        let _turn = cases.first().map(|case| case.take_turn());
-        let (mut open, mut open_cases) = (Vec::new(), Vec::new());
-        for (claim, case) in claims.iter().zip(&cases) {
-            match case.verdict(&claim.1) {
-                Some(true) => {}
-                Some(false) => return false,
-                None => {
-                    open.push(*claim);
-                    open_cases.push(case);
-                }
-            }
+        match (&self.keys, &self.cache) {
+            (Keys::Bls(keys), Some(cache)) => verify_with_cache(cache, keys, claims),
+            (Keys::Bls(keys), None) => verify_bls(keys, claims),
+            (Keys::Simulated(keys), _) => claims.iter().all(|(message, aggregate)| {
+                let signer_keys = aggregate.signers.iter().map(|id| keys[usize::from(id)]);
+                simulated::verify(signer_keys, message, &aggregate.signature)
+            }),
         }
-        let is_valid = check(&open);
-        // A batch that fails does not say which claim did.
-        if is_valid || open.len() == 1 {
-            open.iter().zip(open_cases).for_each(|(claim, case)| case.record(claim.1, is_valid));
-        }
-        is_valid
     }
 
     /// Adds aggregates without checking them. `None` if there are none, if they share a signer, or
@@ -171,6 +109,7 @@ impl Keyring {
         if signers.is_empty() || claimed != signers.len() {
             return None;
         }
+        SignatureWork { additions: parts.len() as u64, ..SignatureWork::NONE }.count();
         let signatures = parts.iter().map(|part| &part.signature);
         let signature = match self.keys {
             Keys::Bls(_) => bls::sum(&signatures.map(bls::point).collect::<Option<Vec<_>>>()?),
@@ -182,10 +121,13 @@ impl Keyring {
     /// The verified sum of those `parts` that are valid. It costs one check unless some are not;
     /// then it halves the list until they are singled out.
     pub fn sift(&self, message: &[u8], parts: &[Aggregate]) -> Option<Aggregate> {
-        let shared = self.verdicts.as_ref().zip(self.bls_keys());
-        let whole = match shared.filter(|_| parts.len() > 1) {
-            Some((verdicts, keys)) => sum_of_singles(&verdicts.case(message), keys, message, parts),
-            None => None,
+        let whole = match (&self.keys, &self.cache) {
+            (Keys::Bls(keys), Some(cache)) if parts.len() > 1 => {
+                let work = SignatureWork { checks: 1, additions: parts.len() as u64, signings: 0 };
+                sum_of_singles(&cache.for_message(message), keys, message, parts)
+                    .inspect(|_| work.count())
+            }
+            _ => None,
         };
         let whole = whole.or_else(|| self.combine(parts).filter(|sum| self.verify(message, sum)));
         if whole.is_some() || parts.len() <= 1 {
@@ -196,26 +138,67 @@ impl Keyring {
             [left, right].iter().filter_map(|half| self.sift(message, half)).collect();
         self.combine(&good)
     }
-
-    fn bls_keys(&self) -> Option<&[bls::PublicKey]> {
-        if let Keys::Bls(keys) = &self.keys { Some(keys) } else { None }
-    }
 }
 
-/// Replicas hear different subsets of a round's votes. Proving the signatures one by one, though in a
-/// single check, lets every later subset be summed with no check at all.
+/// Whether each aggregate is its signers' signature on its message. All signers must have a key.
+fn verify_bls(keys: &[bls::PublicKey], claims: &[(&[u8], Aggregate)]) -> bool {
+    let mut batch = Vec::with_capacity(claims.len());
+    for &(message, Aggregate { signers, signature }) in claims {
+        let signer_keys: Vec<_> = signers.iter().map(|id| keys[usize::from(id)]).collect();
+        batch.push(bls::SignedMessage { key: bls::sum_of_keys(&signer_keys), message, signature });
+    }
+    bls::verify_all(&batch)
+}
+
+/// As [`verify_bls`], but checks only the claims that `cache` cannot answer, and records the result.
+fn verify_with_cache(
+    cache: &CheckCache,
+    keys: &[bls::PublicKey],
+    claims: &[(&[u8], Aggregate)],
+) -> bool {
+    let checks: Vec<_> = claims.iter().map(|(message, _)| cache.for_message(message)).collect();
+    // Only the first message's turn is taken, since threads that each took several could deadlock.
+    let _turn = checks.first().map(|first| first.take_turn());
+    let (mut unknown, mut their_checks) = (Vec::new(), Vec::new());
+    for (&(message, aggregate), checks) in claims.iter().zip(&checks) {
+        match checks.known_result(&aggregate) {
+            Some(true) => {}
+            Some(false) => return false,
+            None => {
+                unknown.push((message, aggregate));
+                their_checks.push(checks);
+            }
+        }
+    }
+    let is_valid = verify_bls(keys, &unknown);
+    // A failure is recorded only for a single claim, since a batch does not say which claim failed.
+    if is_valid || unknown.len() == 1 {
+        for ((_, aggregate), checks) in unknown.into_iter().zip(their_checks) {
+            checks.record(aggregate, is_valid);
+        }
+    }
+    is_valid
+}
+
+/// The sum of `parts`, if each is a valid signature by a different single replica.
+///
+/// It proves each new signature valid by itself, though in one check for all, and records it. Replicas
+/// hear different subsets of a round's votes, and any subset of these can then be summed with no check.
 fn sum_of_singles(
-    case: &Case,
+    checks: &MessageChecks,
     keys: &[bls::PublicKey],
     message: &[u8],
     parts: &[Aggregate],
 ) -> Option<Aggregate> {
-    let _turn = case.take_turn();
-    let (mut signers, mut unknown, mut their_keys, mut points) =
-        (ReplicaSet::EMPTY, Vec::new(), Vec::new(), Vec::new());
+    let _turn = checks.take_turn();
+    let mut signers = ReplicaSet::EMPTY;
+    let (mut unknown, mut their_keys, mut points) = (Vec::new(), Vec::new(), Vec::new());
     for part in parts {
-        let signer = part.sole_signer().filter(|&signer| signers.insert(signer))?;
-        match case.verdict(part) {
+        let signer = part.sole_signer()?;
+        if !signers.insert(signer) {
+            return None;
+        }
+        match checks.known_result(part) {
             Some(true) => {}
             Some(false) => return None,
             None => {
@@ -229,15 +212,15 @@ fn sum_of_singles(
         return None;
     }
     for ((signer, signature), point) in unknown.into_iter().zip(points) {
-        case.record_valid(signer, signature, point);
+        checks.record_valid(signer, signature, point);
     }
-    Some(Aggregate { signers, signature: case.sum(signers)? })
+    Some(Aggregate { signers, signature: checks.sum(signers)? })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::SecretKey;
+    use crate::crypto::{SecretKey, Signature};
 
     fn cluster(scheme: Scheme) -> (Vec<SecretKey>, Keyring) {
         let keys: Vec<_> = (0..5).map(|id| SecretKey::from_seed(scheme, &[id; 32])).collect();

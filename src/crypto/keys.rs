@@ -1,8 +1,10 @@
+//! Secret and public keys, under either signature scheme.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Hash, bls, simulated};
+use super::{Hash, Signature, SignatureWork, bls, simulated};
 
 /// How messages are signed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -11,25 +13,8 @@ pub enum Scheme {
     /// BLS12-381 multi-signatures.
     #[default]
     Bls,
-    /// Cheap and forgeable: for the simulator only.
+    /// Cheap and forgeable: for runs on one machine only.
     Simulated,
-}
-
-/// A compressed signature or sum of signatures, not yet known to be valid.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Signature(#[serde(with = "super::fixed_bytes")] pub [u8; 48]);
-
-impl Signature {
-    /// Whether it is the point at infinity, which verifies under no key.
-    pub(crate) fn is_identity(&self) -> bool {
-        self.0[0] == 0xc0 && self.0[1..] == [0; 47]
-    }
-}
-
-impl fmt::Debug for Signature {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "sig:{}", hex::encode(&self.0[..4]))
-    }
 }
 
 /// A compressed public key with its proof of possession, as a replica publishes it.
@@ -46,6 +31,7 @@ pub struct PublicKey {
 #[derive(Clone)]
 pub struct SecretKey(pub(super) Secret);
 
+/// The key material of each scheme.
 #[derive(Clone)]
 pub(super) enum Secret {
     Bls(bls::SecretKey),
@@ -61,7 +47,7 @@ impl SecretKey {
         })
     }
 
-    /// The key itself, for a share of the beacon, which has no seed.
+    /// The key's own bytes. A share of the beacon is saved this way, since it has no seed.
     pub fn to_bytes(&self) -> [u8; 32] {
         match &self.0 {
             Secret::Bls(key) => key.to_bytes(),
@@ -100,6 +86,7 @@ impl SecretKey {
 
     /// Signs `message`. The same message always gives the same signature.
     pub fn sign(&self, message: &[u8]) -> Signature {
+        SignatureWork { signings: 1, ..SignatureWork::NONE }.count();
         match &self.0 {
             Secret::Bls(key) => bls::sign(key, bls::SIGNATURE_TAG, message),
             Secret::Simulated(word) => simulated::sign(*word, message),
@@ -113,6 +100,7 @@ impl fmt::Debug for SecretKey {
     }
 }
 
+/// The first eight bytes as a little-endian number, which is how a simulated key is written.
 pub(super) fn leading_word<const N: usize>(bytes: &[u8; N]) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| bytes[index]))
 }

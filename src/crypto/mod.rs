@@ -6,20 +6,22 @@
 
 mod beacon;
 mod bls;
+mod check_cache;
 pub(crate) mod fixed_bytes;
 mod hash;
 mod keyring;
 mod keys;
 mod replica_set;
+mod signature;
 mod simulated;
 #[cfg(test)]
 mod vectors;
-mod verdicts;
+mod work;
 
 pub use beacon::{Beacon, BeaconKeys, Dealt};
 pub use hash::Hash;
-#[cfg(test)]
-pub(crate) use keyring::checks_so_far;
-pub use keyring::{Aggregate, KeyError, Keyring};
-pub use keys::{PublicKey, Scheme, SecretKey, Signature};
+pub use keyring::{KeyError, Keyring};
+pub use keys::{PublicKey, Scheme, SecretKey};
 pub use replica_set::{MAX_REPLICAS, ReplicaId, ReplicaSet};
+pub use signature::{Aggregate, Signature};
+pub(crate) use work::SignatureWork;

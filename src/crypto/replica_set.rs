@@ -1,3 +1,5 @@
+//! Replicas' numbers, and sets of them as bitmaps.
+
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
@@ -10,6 +12,7 @@ pub type ReplicaId = u16;
 /// The largest cluster that a signer bitmap can describe.
 pub const MAX_REPLICAS: usize = 256;
 
+/// The number of 64-bit words in a bitmap. Replica `id` is bit `id % 64` of word `id / 64`.
 const WORDS: usize = MAX_REPLICAS / 64;
 
 /// A bitmap of replicas. A replica cannot be in it twice.
@@ -62,7 +65,8 @@ impl ReplicaSet {
 
     /// The number of members.
     pub fn len(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
+        // Counting bits takes a dozen instructions in a portable build, and most words are empty.
+        self.0.iter().filter(|&&word| word != 0).map(|word| word.count_ones() as usize).sum()
     }
 
     /// Whether there are no members.
@@ -83,6 +87,7 @@ impl ReplicaSet {
                 index += 1;
             }
             let bit = words[index].trailing_zeros();
+            // This clears the lowest bit that is set.
             words[index] &= words[index] - 1;
             Some(index as ReplicaId * 64 + bit as ReplicaId)
         })
@@ -93,6 +98,7 @@ impl ReplicaSet {
         self.iter().find(|&member| member > id).or_else(|| self.iter().next())
     }
 
+    /// Combines two sets word by word.
     fn zip(self, other: Self, op: impl Fn(u64, u64) -> u64) -> Self {
         Self(std::array::from_fn(|word| op(self.0[word], other.0[word])))
     }
@@ -137,7 +143,7 @@ impl<const N: usize> From<[ReplicaId; N]> for ReplicaSet {
     }
 }
 
-/// As the fault language writes it: `1,2,5`.
+/// Writes the set as the fault language does: `1,2,5`.
 impl fmt::Display for ReplicaSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ids: Vec<String> = self.iter().map(|id| id.to_string()).collect();
@@ -151,7 +157,7 @@ impl fmt::Debug for ReplicaSet {
     }
 }
 
-/// Little-endian bits without trailing zero bytes.
+/// Encodes the set as little-endian bits, without trailing zero bytes.
 impl Serialize for ReplicaSet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let words = self.0.map(u64::to_le_bytes);
@@ -173,8 +179,10 @@ impl<'de> Deserialize<'de> for ReplicaSet {
 
             fn visit_bytes<E: Error>(self, bytes: &[u8]) -> Result<ReplicaSet, E> {
                 let mut words = [[0; 8]; WORDS];
-                let used = words.as_flattened_mut().get_mut(..bytes.len());
-                used.ok_or_else(|| E::invalid_length(bytes.len(), &self))?.copy_from_slice(bytes);
+                let Some(used) = words.as_flattened_mut().get_mut(..bytes.len()) else {
+                    return Err(E::invalid_length(bytes.len(), &self));
+                };
+                used.copy_from_slice(bytes);
                 Ok(ReplicaSet(words.map(u64::from_le_bytes)))
             }
         }

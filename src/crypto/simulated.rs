@@ -5,10 +5,14 @@
 
 use super::Signature;
 
+/// 2^64 divided by the golden ratio, a usual multiplier for spreading the bits of a hash.
+const MIXING_MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+
 pub fn sign(key: u64, message: &[u8]) -> Signature {
     encode(key.wrapping_mul(digest(message)))
 }
 
+/// Adds signatures up. Returns `None` if one of them is not a simulated signature.
 pub fn sum<'a>(signatures: impl Iterator<Item = &'a Signature>) -> Option<Signature> {
     let mut total = 0u64;
     for signature in signatures {
@@ -21,22 +25,25 @@ pub fn sum<'a>(signatures: impl Iterator<Item = &'a Signature>) -> Option<Signat
     Some(encode(total))
 }
 
+/// Whether `signature` is the sum of the signatures of `keys` on `message`.
 pub fn verify(keys: impl Iterator<Item = u64>, message: &[u8], signature: &Signature) -> bool {
     sign(keys.fold(0, u64::wrapping_add), message) == *signature
 }
 
+/// Pads a number with zeros to the size of a real signature.
 fn encode(value: u64) -> Signature {
     let mut bytes = [0; 48];
     bytes[..8].copy_from_slice(&value.to_le_bytes());
     Signature(bytes)
 }
 
-/// Odd, so that multiplying by it loses no bit of the key.
+/// A quick hash of `message`. It is always odd, so that multiplying by it loses no bit of the key.
 fn digest(message: &[u8]) -> u64 {
     let mixed = message.chunks(8).fold(message.len() as u64, |state, chunk| {
         let mut word = [0; 8];
         word[..chunk.len()].copy_from_slice(chunk);
-        let product = (state ^ u64::from_le_bytes(word)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let product = (state ^ u64::from_le_bytes(word)).wrapping_mul(MIXING_MULTIPLIER);
+        // Fold the high bits, which are mixed best, into the low ones.
         product ^ product >> 29
     });
     mixed << 1 | 1

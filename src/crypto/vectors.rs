@@ -1,4 +1,5 @@
-//! Public BLS test vectors. They are not part of the project; see docs/testing.md.
+//! Tests against public BLS test vectors. The vectors are not part of the project, and the tests are
+//! skipped without them; see `docs/testing.md`.
 
 use std::fs;
 use std::io::Write;
@@ -8,6 +9,7 @@ use num_bigint::BigUint;
 
 use super::{Signature, bls};
 
+/// The path of a set of vectors. If it is absent, says so and returns `None`.
 fn locate(name: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/bls").join(name);
     if !path.exists() {
@@ -17,6 +19,7 @@ fn locate(name: &str) -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
+/// Reads a file of `count` lines with three hex fields each.
 fn rows(name: &str, separator: char, count: usize) -> Vec<[Vec<u8>; 3]> {
     let Some(path) = locate(name) else { return Vec::new() };
     let parse = |line: &str| {
@@ -29,7 +32,7 @@ fn rows(name: &str, separator: char, count: usize) -> Vec<[Vec<u8>; 3]> {
     rows
 }
 
-/// These vectors predate the current KeyGen.
+/// Derives a key as an early draft of the standard did, since the vectors predate the current KeyGen.
 fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     let mut material = [0; 48];
     hkdf::Hkdf::<sha2::Sha256>::new(Some(b"BLS-SIG-KEYGEN-SALT-"), &[seed, &[0]].concat())
@@ -38,6 +41,7 @@ fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     bls::key_of(&(BigUint::from_bytes_be(&material) % bls::order())).unwrap()
 }
 
+/// The key whose signatures cancel those of `key`.
 pub fn negate(key: &bls::SecretKey) -> bls::SecretKey {
     bls::key_of(&(bls::order() - BigUint::from_bytes_be(&key.to_bytes()))).unwrap()
 }

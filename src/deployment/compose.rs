@@ -1,21 +1,23 @@
-//! A Compose file that `docker stack deploy` takes too.
+//! The files for Docker Compose. `docker stack deploy` takes them too.
 
 use std::path::PathBuf;
 
-use super::plan::{CONTAINER_STORE, Content, Seat};
+use super::planned_files::{CONTAINER_STORE, FileContent, PlannedReplica};
 use super::{config, image};
 
+/// The name of a replica's service, which is also the host name at which its peers reach it.
 pub fn host(id: impl std::fmt::Display) -> String {
     format!("replica-{id}")
 }
 
-/// docker-compose 1 has no `configs`, so all three of a replica's files are secrets.
-pub fn files(seats: &[Seat], image: &str) -> Vec<(PathBuf, Content)> {
+/// The Compose file and each replica's files. All three of those are mounted as secrets, since
+/// docker-compose 1 has no `configs`.
+pub fn files(replicas: &[PlannedReplica], image: &str) -> Vec<(PathBuf, FileContent)> {
     let (user, node) = (image::user(), config::FILE);
-    let (mut files, [mut services, mut secrets, mut volumes]) =
-        (Vec::new(), <[String; 3]>::default());
-    for seat @ Seat { port, .. } in seats {
-        let name = host(seat.id);
+    let mut files = Vec::new();
+    let (mut services, mut secrets, mut volumes) = (String::new(), String::new(), String::new());
+    for replica @ PlannedReplica { port, .. } in replicas {
+        let name = host(replica.id);
         services += &format!(
             "  {name}:
     image: \"{image}\"
@@ -29,15 +31,15 @@ pub fn files(seats: &[Seat], image: &str) -> Vec<(PathBuf, Content)> {
 "
         );
         volumes += &format!("  {name}: {{}}\n");
-        for (file, text) in &seat.files {
-            let path = format!("{}/{file}", seat.folder());
+        for (file, text) in replica.files() {
+            let path = format!("{}/{file}", replica.folder());
             services += &format!("      - {{source: {name}-{file}, target: {file}}}\n");
             secrets += &format!("  {name}-{file}: {{file: {path}}}\n");
-            files.push((path.into(), Content::SecretOf(user, text.clone())));
+            files.push((path.into(), FileContent::SecretOf(user, text.to_owned())));
         }
     }
     let compose =
         format!("version: \"3.8\"\nservices:\n{services}secrets:\n{secrets}volumes:\n{volumes}");
-    files.push(("docker-compose.yml".into(), Content::Public(compose)));
+    files.push(("docker-compose.yml".into(), FileContent::Public(compose)));
     files
 }

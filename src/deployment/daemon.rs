@@ -1,4 +1,4 @@
-//! One replica for good: it runs until a signal, an operator's fault or a failure ends the process.
+//! Runs one deployed replica, until a signal, an operator's fault or a failure ends the process.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,24 +15,29 @@ use super::metrics::Metrics;
 use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
-use crate::node::operator::Restart;
-use crate::node::{Controls, Notice, Orders, Outlet, Setup, serve, stand_by};
+use crate::node::operator_messages::Restart;
+use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, serve, stand_by};
 use crate::store::Disk;
 
-/// Files in the store's folder that carry an operator's order over to the next process.
-const CRASHED: &str = "crashed";
-const AMNESIA: &str = "amnesia";
+/// A file in the store's folder that tells the next process that an operator crashed this one.
+const CRASHED_MARKER: &str = "crashed";
+/// A file in the store's folder that tells the next process to wipe the store.
+const AMNESIA_MARKER: &str = "amnesia";
 /// How long a crashed replica stays down with no operator to hold it there.
-const UNHELD: Duration = Duration::from_secs(5);
-const NOTICES: usize = 1024;
+const UNHELD_TIMEOUT: Duration = Duration::from_secs(5);
+/// How many of the node's notices may wait before the node has to.
+const NOTICES_BUFFERED: usize = 1024;
 
+/// Runs the replica. It returns `Ok` on SIGTERM or SIGINT, and an error on a failure or when an
+/// operator orders a crash or a restart, so that a supervisor starts it again.
 pub fn run(config: NodeConfig) -> io::Result<()> {
     super::block_on(async {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        // All that it has sent is stored already, so there is nothing to finish.
+        // A signal ends the replica at once. All that it has sent is stored already, so there is
+        // nothing to finish.
         tokio::select! {
-            ended = live(config) => return ended,
+            ended = run_replica(config) => return ended,
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
@@ -41,7 +46,9 @@ pub fn run(config: NodeConfig) -> io::Result<()> {
     })
 }
 
-async fn live(config: NodeConfig) -> io::Result<()> {
+/// Carries out the orders that the last process left, and then runs the node until it fails or is
+/// ordered to end.
+async fn run_replica(config: NodeConfig) -> io::Result<()> {
     let NodeConfig {
         manifest,
         signer,
@@ -54,6 +61,7 @@ async fn live(config: NodeConfig) -> io::Result<()> {
     let topology = &manifest.topology;
     info!(replica = signer.id(), store = %store.display(), accepts_faults, "starting {} {}", topology.protocol, topology.params);
     let setup = Setup {
+        costs: None,
         link_keys,
         listen,
         network: Arc::new(topology.network.clone()),
@@ -66,13 +74,13 @@ async fn live(config: NodeConfig) -> io::Result<()> {
     let controls =
         || Arc::new(Controls::new(signer.id(), manifest.addresses.clone(), accepts_faults));
     let in_store = |error: io::Error| io::Error::other(format!("{}: {error}", store.display()));
-    if accepts_faults && store.join(CRASHED).exists() {
+    if accepts_faults && store.join(CRASHED_MARKER).exists() {
         let restart = stay_down(&signer, &setup, controls()).await?;
-        fs::remove_file(store.join(CRASHED))
-            .and_then(|()| note_amnesia(&store, restart))
+        fs::remove_file(store.join(CRASHED_MARKER))
+            .and_then(|()| mark_if_amnesia(&store, restart))
             .map_err(in_store)?;
     }
-    if accepts_faults && store.join(AMNESIA).exists() {
+    if accepts_faults && store.join(AMNESIA_MARKER).exists() {
         warn!("wiping the store, as the operator ordered");
         wipe(&setup).map_err(in_store)?;
     }
@@ -80,32 +88,34 @@ async fn live(config: NodeConfig) -> io::Result<()> {
     let (controls, id) = (controls(), signer.id());
     let metrics = Metrics::new(controls.clone()).map_err(io::Error::other)?;
     if let Some(address) = metrics_address {
-        metrics.publish(address).await?;
+        metrics.serve(address).await?;
     }
-    let (outlet, notices) = mpsc::channel(NOTICES);
+    let (notice_sender, notices) = mpsc::channel(NOTICES_BUFFERED);
     let (mut orders, mut restart) = (controls.orders.subscribe(), controls.restart.subscribe());
     tokio::spawn(serve(
         signer,
         setup,
         orders.clone(),
         Some(controls.clone()),
-        Outlet::Channel(id, outlet),
+        NoticeSender::Channel(id, notice_sender),
     ));
     tokio::select! {
         biased;
         Ok(how) = restart.wait_for(Option::is_some) => {
-            note_amnesia(&store, *how).map_err(in_store)?;
+            mark_if_amnesia(&store, *how).map_err(in_store)?;
             Err(io::Error::other("the operator ordered a restart, so this process ends"))
         }
         _ = orders.wait_for(|orders| orders.conditions.crashed.contains(id)) => {
-            fs::write(store.join(CRASHED), "").map_err(in_store)?;
+            fs::write(store.join(CRASHED_MARKER), "").map_err(in_store)?;
             Err(io::Error::other("the operator ordered a crash"))
         }
-        failure = follow(notices, &controls, &metrics) => Err(io::Error::other(failure)),
+        failure = forward_events(notices, &controls, &metrics) => Err(io::Error::other(failure)),
     }
 }
 
-/// A supervisor restarts a process at once, so after a crash the replica itself waits to be let back.
+/// Keeps a crashed replica down until an operator restarts it or none holds it down any longer, and
+/// returns the order to restart, if any. A supervisor restarts the process at once, so the replica
+/// has to do the waiting itself.
 async fn stay_down(
     signer: &Signer,
     setup: &Setup,
@@ -115,8 +125,8 @@ async fn stay_down(
     let (mut orders, mut restart) = (controls.orders.subscribe(), controls.restart.subscribe());
     let is_held = |orders: &Orders| orders.conditions.crashed.contains(signer.id());
     let abandoned = async {
-        while timeout(UNHELD, orders.wait_for(is_held)).await.is_ok() {
-            // The sender lives in `controls`, and so as long as this does.
+        while timeout(UNHELD_TIMEOUT, orders.wait_for(is_held)).await.is_ok() {
+            // The wait cannot fail, since `controls` holds the sender.
             let _ = orders.wait_for(|orders| !is_held(orders)).await;
         }
     };
@@ -127,21 +137,29 @@ async fn stay_down(
     }
 }
 
-fn note_amnesia(store: &Path, restart: Option<Restart>) -> io::Result<()> {
-    if restart == Some(Restart::WithAmnesia) { fs::write(store.join(AMNESIA), "") } else { Ok(()) }
+/// Leaves the marker for wiping the store, if `restart` asks for that.
+fn mark_if_amnesia(store: &Path, restart: Option<Restart>) -> io::Result<()> {
+    if restart == Some(Restart::WithAmnesia) {
+        fs::write(store.join(AMNESIA_MARKER), "")
+    } else {
+        Ok(())
+    }
 }
 
-/// Removes only what a replica writes, since the folder is the user's choice.
+/// Empties the store and the ledger, and removes the marker. It leaves other files alone, since the
+/// user chose the folder and may keep more in it.
 fn wipe(setup: &Setup) -> io::Result<()> {
     use crate::store::Medium;
     let mut disk = Disk::open(&setup.store, setup.durability)?;
-    disk.segments()?.into_iter().try_for_each(|(segment, _)| disk.truncate(segment, 0))?;
+    for (segment, _) in disk.segments()? {
+        disk.truncate(segment, 0)?;
+    }
     fs::File::create(setup.store.join(crate::ledger::FILE))?.sync_all()?;
-    fs::remove_file(setup.store.join(AMNESIA))
+    fs::remove_file(setup.store.join(AMNESIA_MARKER))
 }
 
-/// Passes the replica's events on, and returns why it stopped.
-async fn follow(
+/// Logs, counts and publishes the replica's events, and returns why the replica stopped.
+async fn forward_events(
     mut notices: mpsc::Receiver<(crate::crypto::ReplicaId, Notice)>,
     controls: &Controls,
     metrics: &Metrics,
@@ -163,6 +181,7 @@ async fn follow(
     "the replica stopped unexpectedly".to_owned()
 }
 
+/// Writes a line to the process's log for the events that an administrator cares about.
 fn log(what: &What) {
     let What::Report(_, report) = what else { return };
     match report {

@@ -1,13 +1,15 @@
-//! A folder for each machine, with a systemd unit.
+//! The files for plain machines: a folder for each replica, with a systemd unit.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use super::config;
-use super::plan::{Content, Seat};
+use super::planned_files::{FileContent, PlannedReplica};
+use crate::cluster::manifest;
 
-/// A replica that is known by a loopback address listens there alone. `address` must be valid.
-pub fn listening_for(address: &str) -> SocketAddr {
+/// Where a replica listens if its peers know it by `address`, which must be valid. With a loopback
+/// address it listens there alone, and otherwise on every interface.
+pub fn listen_address(address: &str) -> SocketAddr {
     let (host, port) = address.rsplit_once(':').expect("an address has a port");
     let ip = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
         Ok(ip) if ip.is_loopback() => ip,
@@ -18,25 +20,28 @@ pub fn listening_for(address: &str) -> SocketAddr {
     SocketAddr::new(ip, port.parse().expect("a port is a number"))
 }
 
-pub fn files(seats: &[Seat]) -> Vec<(PathBuf, Content)> {
+/// Each replica's configuration, manifest, key and unit.
+pub fn files(replicas: &[PlannedReplica]) -> Vec<(PathBuf, FileContent)> {
     let mut files = Vec::new();
-    for seat in seats {
-        let in_folder = |name: &str| Path::new(&seat.folder()).join(name);
-        let [node, cluster, (key_name, key)] = seat.files.clone();
-        files.extend([node, cluster].map(|(name, text)| (in_folder(name), Content::Public(text))));
-        files.push((in_folder(key_name), Content::Secret(key)));
-        files
-            .push((in_folder(&format!("banyan-{}.service", seat.id)), Content::Public(unit(seat))));
+    for replica in replicas {
+        let in_folder = |name: &str| Path::new(&replica.folder()).join(name);
+        let unit_name = format!("banyan-{}.service", replica.id);
+        files.extend([
+            (in_folder(config::FILE), FileContent::Public(replica.config.clone())),
+            (in_folder(manifest::FILE), FileContent::Public(replica.manifest.clone())),
+            (in_folder(config::KEY_FILE), FileContent::Secret(replica.key.clone())),
+            (in_folder(&unit_name), FileContent::Public(unit(replica))),
+        ]);
     }
     files
 }
 
-/// As credentials, the files stay root's alone while the replica runs as a user with no rights.
-fn unit(seat: &Seat) -> String {
-    let (id, folder, node) = (seat.id, seat.folder(), config::FILE);
-    let credentials = seat
-        .files
-        .each_ref()
+/// The text of a replica's systemd unit. It loads the files as credentials, so that they stay
+/// root's alone while the replica runs as a user with no rights.
+fn unit(replica: &PlannedReplica) -> String {
+    let (id, folder, node) = (replica.id, replica.folder(), config::FILE);
+    let credentials = replica
+        .files()
         .map(|(name, _)| format!("LoadCredential={name}:/etc/banyan/{folder}/{name}"))
         .join("\n");
     format!(

@@ -4,20 +4,21 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::plan::{CONTAINER_STORE, Content};
+use super::planned_files::{CONTAINER_STORE, FileContent};
 
 /// The user that distroless images call `nonroot`.
-const NOBODY_IN_PARTICULAR: u32 = 65532;
-/// Before glibc 2.34, looking up a host name loads these, which `ldd` does not list.
+const NONROOT_USER: u32 = 65532;
+/// The libraries that glibc before 2.34 loads to look up a host name. `ldd` does not list them.
 const RESOLVERS: [&str; 3] = ["libnss_dns.so.2", "libnss_files.so.2", "libresolv.so.2"];
 
-/// Compose mounts a key with its owner and mode, so the containers run as whoever deploys, unless that is root.
+/// The id of the user that the containers run as: whoever deploys, unless that is root. Compose
+/// mounts a key with its owner and mode, so no other user could read it.
 pub fn user() -> u32 {
-    Some(rustix::process::geteuid().as_raw())
-        .filter(|&user| user != 0)
-        .unwrap_or(NOBODY_IN_PARTICULAR)
+    let deployer = rustix::process::geteuid();
+    if deployer.is_root() { NONROOT_USER } else { deployer.as_raw() }
 }
 
+/// Lists the shared libraries that `binary` loads, and fails if it is not a Linux program.
 fn libraries(binary: &Path) -> io::Result<Vec<PathBuf>> {
     let mut magic = [0; 4];
     let read = std::fs::File::open(binary)
@@ -32,7 +33,8 @@ fn libraries(binary: &Path) -> io::Result<Vec<PathBuf>> {
     if !cfg!(target_os = "linux") {
         return Ok(Vec::new());
     }
-    // For a static binary it fails and lists nothing, which is right.
+    // The exit status is ignored: for a static binary `ldd` fails and lists nothing, which is the
+    // right answer.
     let listing = Command::new("ldd").arg(std::path::absolute(binary)?).output();
     let listing = listing.map_err(|error| {
         io::Error::other(format!("ldd, which lists the image's libraries, did not run: {error}"))
@@ -41,19 +43,16 @@ fn libraries(binary: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths: Vec<PathBuf> =
         listing.split_whitespace().filter(|word| word.starts_with('/')).map(Into::into).collect();
     if let Some(libc) = paths.iter().find(|path| path.ends_with("libc.so.6")).cloned() {
-        paths.extend(
-            RESOLVERS
-                .map(|name| libc.with_file_name(name))
-                .into_iter()
-                .filter(|path| path.exists()),
-        );
+        let resolvers = RESOLVERS.map(|name| libc.with_file_name(name));
+        paths.extend(resolvers.into_iter().filter(|path| path.exists()));
     }
     paths.sort();
     paths.dedup();
     Ok(paths)
 }
 
-pub fn files(binary: &Path) -> io::Result<Vec<(PathBuf, Content)>> {
+/// The Dockerfile and all that it copies into the image.
+pub fn files(binary: &Path) -> io::Result<Vec<(PathBuf, FileContent)>> {
     let user = user();
     let dockerfile = format!(
         "\
@@ -65,15 +64,16 @@ ENTRYPOINT [\"/banyan\"]
 "
     );
     let mut files = vec![
-        ("image/Dockerfile".into(), Content::Public(dockerfile)),
-        ("image/root/banyan".into(), Content::CopyOf(binary.into())),
-        // A new volume takes its owner from this folder, and an empty one would not be copied.
-        ("image/store/lock".into(), Content::Public(String::new())),
+        ("image/Dockerfile".into(), FileContent::Public(dockerfile)),
+        ("image/root/banyan".into(), FileContent::CopyOf(binary.into())),
+        // This file keeps the store's folder from being empty, in which case it would not be
+        // copied. A new volume takes its owner from that folder.
+        ("image/store/lock".into(), FileContent::Public(String::new())),
     ];
     for library in libraries(binary)? {
         files.push((
             Path::new("image/root").join(library.strip_prefix("/").unwrap_or(&library)),
-            Content::CopyOf(library),
+            FileContent::CopyOf(library),
         ));
     }
     Ok(files)

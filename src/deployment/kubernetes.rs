@@ -3,13 +3,15 @@
 
 use std::path::PathBuf;
 
-use super::plan::{CONTAINER_STORE, Content, Seat};
+use super::planned_files::{CONTAINER_STORE, FileContent, PlannedReplica};
 use super::{config, image};
 
+/// The DNS name of a replica's pod.
 pub fn host(id: usize) -> String {
     format!("banyan-{id}-0.banyan")
 }
 
+/// The headless Service that gives each pod its DNS name.
 const SERVICE: &str = "\
 apiVersion: v1
 kind: Service
@@ -24,12 +26,16 @@ spec:
     - {name: metrics, port: 9100, targetPort: metrics}
 ";
 
-pub fn files(seats: &[Seat], image: &str) -> Vec<(PathBuf, Content)> {
-    let sets = seats.iter().map(|seat| stateful_set(seat, image));
+/// The objects, the Secrets in a private file of their own, and a script that forwards the
+/// replicas' ports to the operator's machine.
+pub fn files(replicas: &[PlannedReplica], image: &str) -> Vec<(PathBuf, FileContent)> {
+    let sets = replicas.iter().map(|replica| stateful_set(replica, image));
     let objects: Vec<_> = [SERVICE.to_owned()].into_iter().chain(sets).collect();
-    let secrets: Vec<_> = seats.iter().map(secret).collect();
-    let forwards: String =
-        seats.iter().map(|Seat { id, port, .. }| format!("forward {id} {port} &\n")).collect();
+    let secrets: Vec<_> = replicas.iter().map(secret).collect();
+    let forwards: String = replicas
+        .iter()
+        .map(|PlannedReplica { id, port, .. }| format!("forward {id} {port} &\n"))
+        .collect();
     let script = format!(
         "\
 #!/bin/sh
@@ -42,26 +48,32 @@ trap 'trap - INT TERM; kill 0' INT TERM
 "
     );
     vec![
-        ("kubernetes/banyan.yaml".into(), Content::Public(objects.join("---\n"))),
-        ("kubernetes/secrets.yaml".into(), Content::Secret(secrets.join("---\n"))),
-        ("forward.sh".into(), Content::Public(script)),
+        ("kubernetes/banyan.yaml".into(), FileContent::Public(objects.join("---\n"))),
+        ("kubernetes/secrets.yaml".into(), FileContent::Secret(secrets.join("---\n"))),
+        ("forward.sh".into(), FileContent::Public(script)),
     ]
 }
 
-fn secret(Seat { id, files, .. }: &Seat) -> String {
-    let block = |(name, text): &(&str, String)| {
+/// The Secret that holds a replica's three files.
+fn secret(replica: &PlannedReplica) -> String {
+    let id = replica.id;
+    let block = |(name, text): (&str, &str)| {
         format!(
             "  {name}: |\n{}",
             text.lines().map(|line| format!("    {line}\n")).collect::<String>()
         )
     };
-    let data = files.each_ref().map(block).concat();
+    let data = replica.files().map(block).concat();
     format!(
         "apiVersion: v1\nkind: Secret\nmetadata:\n  name: banyan-{id}\n  labels: {{app: banyan}}\nstringData:\n{data}"
     )
 }
 
-fn stateful_set(Seat { id, port, metrics_port, .. }: &Seat, image: &str) -> String {
+/// The StatefulSet that runs one replica, with a volume for its store.
+fn stateful_set(
+    PlannedReplica { id, port, metrics_port, .. }: &PlannedReplica,
+    image: &str,
+) -> String {
     let (user, node, labels) =
         (image::user(), config::FILE, format!("{{app: banyan, replica: \"{id}\"}}"));
     format!(

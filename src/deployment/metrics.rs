@@ -17,10 +17,19 @@ use crate::consensus::{Path, Report};
 use crate::event::What;
 use crate::node::Controls;
 
-const SCRAPERS: usize = 16;
+/// The most requests for metrics that are served at once.
+const MAX_SCRAPERS: usize = 16;
+/// How long one request and its answer may take.
 const SCRAPE_TIMEOUT: Duration = Duration::from_secs(5);
+/// A request that is still incomplete after this many bytes is dropped.
 const MAX_REQUEST_LEN: usize = 8192;
+const MAX_REQUEST_HEADERS: usize = 64;
+/// The upper bound of the first latency bucket, in seconds. Each further one doubles it.
+const FIRST_LATENCY_BUCKET: f64 = 0.001;
+/// Enough buckets to reach from a millisecond to 16 seconds.
+const LATENCY_BUCKETS: usize = 15;
 
+/// A replica's gauges and counters. Clones share them, and [`new`](Self::new) says what each means.
 #[derive(Clone)]
 pub struct Metrics {
     registry: Registry,
@@ -38,32 +47,42 @@ pub struct Metrics {
     checkpoints: IntCounter,
 }
 
-fn added<M: Collector + Clone + 'static>(registry: &Registry, metric: M) -> prometheus::Result<M> {
-    registry.register(Box::new(metric.clone())).map(|()| metric)
+/// Adds `metric` to `registry`, and returns it.
+fn register<M: Collector + Clone + 'static>(
+    registry: &Registry,
+    metric: M,
+) -> prometheus::Result<M> {
+    registry.register(Box::new(metric.clone()))?;
+    Ok(metric)
 }
 
 impl Metrics {
     pub fn new(controls: Arc<Controls>) -> prometheus::Result<Self> {
         let registry = Registry::new_custom(Some("banyan".to_owned()), None)?;
-        let gauge = |name, help| added(&registry, IntGauge::new(name, help)?);
-        let counter = |name, help| added(&registry, IntCounter::new(name, help)?);
+        let gauge = |name, help| register(&registry, IntGauge::new(name, help)?);
+        let counter = |name, help| register(&registry, IntCounter::new(name, help)?);
         let blocks = IntCounterVec::new(
             Opts::new("blocks_finalized_total", "Blocks finalized, by path."),
             &["path"],
         )?;
-        Path::ALL.iter().for_each(|path| blocks.with_label_values(&[path.to_string()]).reset());
+        // Create each path's counter, so that it shows as zero before its first block.
+        for path in Path::ALL {
+            blocks.with_label_values(&[path.to_string()]).reset();
+        }
         let latency =
             HistogramOpts::new("latency_seconds", "From proposing a block to finalizing it.");
-        let latency = Histogram::with_opts(
-            latency.buckets(prometheus::exponential_buckets(0.001, 2.0, 15)?),
-        )?;
+        let latency = Histogram::with_opts(latency.buckets(prometheus::exponential_buckets(
+            FIRST_LATENCY_BUCKET,
+            2.0,
+            LATENCY_BUCKETS,
+        )?))?;
         Ok(Self {
             round: gauge("round", "The round that the replica is in.")?,
             height: gauge("finalized_height", "The last round that it finalized.")?,
             waiting: gauge("pool_transactions", "Transactions that wait to be finalized.")?,
             logged: gauge("log_transactions", "Transactions in its log.")?,
-            blocks: added(&registry, blocks)?,
-            latency: added(&registry, latency)?,
+            blocks: register(&registry, blocks)?,
+            latency: register(&registry, latency)?,
             messages: counter("messages_sent_total", "Messages sent to peers.")?,
             bytes: counter("sent_bytes_total", "Bytes sent to peers, before encryption.")?,
             rejected: counter(
@@ -83,6 +102,7 @@ impl Metrics {
         })
     }
 
+    /// Updates the metrics with one of the replica's events.
     pub fn count(&self, what: &What) {
         match what {
             What::Sent { to, bytes, .. } => {
@@ -92,7 +112,9 @@ impl Metrics {
             What::Report(_, Report::Entered { parent }) => self.round.set(parent.round as i64 + 1),
             What::Report(_, Report::Finalized { path, latency, .. }) => {
                 self.blocks.with_label_values(&[path.to_string()]).inc();
-                latency.iter().for_each(|latency| self.latency.observe(latency.as_secs_f64()));
+                if let Some(latency) = latency {
+                    self.latency.observe(latency.as_secs_f64());
+                }
             }
             What::Report(_, Report::Rejected { .. }) => self.rejected.inc(),
             What::Report(_, Report::Caught { .. }) => self.evidence.inc(),
@@ -101,6 +123,8 @@ impl Metrics {
         }
     }
 
+    /// Refreshes the gauges that come from the ledger, and returns all metrics in Prometheus's text
+    /// format.
     fn text(&self) -> io::Result<String> {
         if let Some(ledger) = self.controls.ledger.get() {
             let progress = *ledger.progress.borrow();
@@ -112,37 +136,39 @@ impl Metrics {
     }
 
     /// Serves `/metrics` for as long as the runtime lives.
-    pub async fn publish(&self, address: SocketAddr) -> io::Result<()> {
+    pub async fn serve(&self, address: SocketAddr) -> io::Result<()> {
         let bound = TcpListener::bind(address).await;
         let listener = bound.map_err(|error| {
             io::Error::other(format!("cannot serve metrics on {address}: {error}"))
         })?;
         tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
-        let (metrics, turns) = (self.clone(), Arc::new(Semaphore::new(SCRAPERS)));
+        let (metrics, permits) = (self.clone(), Arc::new(Semaphore::new(MAX_SCRAPERS)));
         tokio::spawn(async move {
-            while let Ok(turn) = turns.clone().acquire_owned().await {
-                let (stream, metrics) = (crate::node::accept(&listener).await.0, metrics.clone());
+            while let Ok(permit) = permits.clone().acquire_owned().await {
+                let (stream, _) = crate::node::accept(&listener).await;
+                let metrics = metrics.clone();
                 tokio::spawn(async move {
-                    (tokio::time::timeout(SCRAPE_TIMEOUT, metrics.answer(stream)).await, drop(turn))
+                    // A request that fails or takes too long only loses its own connection.
+                    let _ = tokio::time::timeout(SCRAPE_TIMEOUT, metrics.answer(stream)).await;
+                    drop(permit);
                 });
             }
         });
         Ok(())
     }
 
+    /// Reads one HTTP request and answers it.
     async fn answer(&self, mut stream: TcpStream) -> io::Result<()> {
         let mut bytes = Vec::new();
         let (status, body) = loop {
             if bytes.len() > MAX_REQUEST_LEN || stream.read_buf(&mut bytes).await? == 0 {
                 return Ok(());
             }
-            let mut headers = [httparse::EMPTY_HEADER; 64];
+            let mut headers = [httparse::EMPTY_HEADER; MAX_REQUEST_HEADERS];
             let mut request = httparse::Request::new(&mut headers);
-            match (
-                request.parse(&bytes),
-                request.method,
-                request.path.and_then(|path| path.split('?').next()),
-            ) {
+            let parsed = request.parse(&bytes);
+            let path_without_query = request.path.and_then(|path| path.split('?').next());
+            match (parsed, request.method, path_without_query) {
                 (Ok(httparse::Status::Partial), ..) => {}
                 (Ok(_), Some("GET"), Some("/metrics")) => break ("200 OK", self.text()?),
                 (Ok(_), ..) => break ("404 Not Found", "There is only GET /metrics.\n".to_owned()),

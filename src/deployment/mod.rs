@@ -1,4 +1,5 @@
-//! Clusters on hosts of their own: the files that set one up, a replica that runs for good, and clients.
+//! Clusters on hosts of their own: the files that set one up, the daemon that runs one replica, and
+//! the clients that submit transactions and read the log.
 
 mod compose;
 pub mod config;
@@ -8,11 +9,13 @@ mod image;
 mod kubernetes;
 mod metrics;
 pub mod plan;
+mod planned_files;
 pub mod read_log;
 pub mod receipts;
 pub mod submit;
 
-/// Runs `work` on this thread. A name lookup that hangs does not hold up its end.
+/// Runs `work` to its end on this thread. It then returns without waiting for background work, such
+/// as a name lookup that hangs.
 fn block_on<T, E: From<std::io::Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T, E> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let outcome = runtime.block_on(work);

@@ -1,10 +1,11 @@
-//! The files of a deployment, from a topology.
+//! Works out all the files of a deployment from a topology, and writes them.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fs, io};
 
+use super::planned_files::{CONTAINER_STORE, FileContent, PlannedReplica};
 use super::{compose, config, hosts, image, kubernetes};
 use crate::cluster::keys::{Deal, random_seed};
 use crate::cluster::manifest::{self, Manifest};
@@ -17,11 +18,12 @@ use crate::node::LinkKeys;
 use crate::store::{Durability, Retention};
 use crate::topology::Topology;
 
-/// A replica's metrics are on its own port plus this.
+/// A replica's metrics are on its own port plus this, or minus this if the sum is too high.
 const METRICS_OFFSET: u16 = 1000;
+/// How many bytes a deployed replica's store keeps, unless the topology changes the default.
 const RETAINED_BYTES: u64 = 4_000_000_000;
-pub(super) const CONTAINER_STORE: &str = "/var/lib/banyan";
 
+/// What will run the replicas. The comments on the variants are the help text of `--to`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Target {
     /// Machines with systemd, or processes that you start yourself
@@ -33,45 +35,29 @@ pub enum Target {
     Kubernetes,
 }
 
-pub struct Choices {
+/// What the user has chosen with the flags of `banyan deploy`.
+pub struct DeployOptions {
     pub target: Target,
-    /// For `hosts`: each replica's host or address. None puts all on this machine.
+    /// For [`Target::Hosts`], each replica's host or address. An empty list puts all on this
+    /// machine.
     pub hosts: Vec<String>,
+    /// Replica 0's port. The others have those after it, unless their host names a port.
     pub first_port: u16,
     pub allows_faults: bool,
+    /// Whether the topology's delays, jitter and bandwidth are added to the real network's.
     pub models_network: bool,
+    /// The name of the container image.
     pub image: String,
+    /// The program to put in the image.
     pub binary: PathBuf,
 }
 
-/// One replica's part.
-pub(super) struct Seat {
-    pub id: ReplicaId,
-    pub port: u16,
-    pub metrics_port: u16,
-    /// The names and texts of its own files; the key is last.
-    pub files: [(&'static str, String); 3],
-}
-
-impl Seat {
-    pub fn folder(&self) -> String {
-        format!("replica-{}", self.id)
-    }
-}
-
-pub(super) enum Content {
-    Public(String),
-    Secret(String),
-    /// A secret that a container's user reads straight from this machine.
-    SecretOf(u32, String),
-    CopyOf(PathBuf),
-}
-
+/// Every file of a deployment, by its path within the output folder.
 pub struct Plan {
-    files: Vec<(PathBuf, Content)>,
+    files: Vec<(PathBuf, FileContent)>,
 }
 
-impl Choices {
+impl DeployOptions {
     /// Where peers reach each replica.
     fn addresses(&self, n: usize) -> Result<Vec<String>, InputError> {
         if ![0, n].contains(&self.hosts.len()) {
@@ -112,7 +98,8 @@ impl Choices {
         }
     }
 
-    /// The topology as a cluster that is to last should have it.
+    /// Adapts a topology to a cluster that is to last: it gets real signatures, a store that
+    /// survives a power loss, longer retention by default, and a modelled network only on request.
     fn adapt(&self, mut topology: Topology) -> Topology {
         if !self.models_network {
             topology.network = Network::uniform(topology.params.n(), Duration::ZERO);
@@ -128,19 +115,19 @@ impl Choices {
 }
 
 impl Plan {
-    /// Deals fresh keys from the operating system's randomness.
+    /// Plans a deployment, with fresh keys from the operating system's randomness.
     pub fn new<E: From<InputError> + From<io::Error>>(
         topology: Topology,
-        choices: &Choices,
+        options: &DeployOptions,
     ) -> Result<Self, E> {
-        let (topology, in_containers) = (choices.adapt(topology), choices.target != Target::Hosts);
-        let (n, deal) = (
-            topology.params.n(),
-            Deal::new(&topology, &Options::new(Mode::Deployed), random_seed)?,
-        );
-        let (addresses, link_keys) = (choices.addresses(n)?, LinkKeys::generate(n)?);
+        let topology = options.adapt(topology);
+        let in_containers = options.target != Target::Hosts;
+        let n = topology.params.n();
+        let deal = Deal::new(&topology, &Options::new(Mode::Deployed), random_seed)?;
+        let addresses = options.addresses(n)?;
+        let link_keys = LinkKeys::generate(n)?;
         let listening: Vec<_> =
-            addresses.iter().map(|address| hosts::listening_for(address)).collect();
+            addresses.iter().map(|address| hosts::listen_address(address)).collect();
         let forwarded =
             |listen: &SocketAddr| in_containers.then(|| format!("127.0.0.1:{}", listen.port()));
         let manifest = Manifest {
@@ -150,7 +137,7 @@ impl Plan {
         }
         .to_yaml();
 
-        let seat = |(id, listen): (ReplicaId, &SocketAddr)| {
+        let plan_replica = |(id, listen): (ReplicaId, &SocketAddr)| {
             let (port, index) = (listen.port(), usize::from(id));
             let metrics_port =
                 port.checked_add(METRICS_OFFSET).unwrap_or(port.saturating_sub(METRICS_OFFSET));
@@ -163,51 +150,45 @@ impl Plan {
                 store,
                 *listen,
                 (metrics_ip, metrics_port).into(),
-                choices.allows_faults,
+                options.allows_faults,
             );
-            let key = key_file::of_replica(&link_keys[index].secret, &deal.secrets[index]);
-            Seat {
-                id,
-                port,
-                metrics_port,
-                files: [
-                    (config::FILE, node),
-                    (manifest::FILE, manifest.clone()),
-                    (config::KEY_FILE, key),
-                ],
-            }
+            let key = key_file::replica_yaml(&link_keys[index].secret, &deal.secrets[index]);
+            PlannedReplica { id, port, metrics_port, config: node, manifest: manifest.clone(), key }
         };
-        let seats: Vec<_> = (0..).zip(&listening).map(seat).collect();
+        let replicas: Vec<_> = (0..).zip(&listening).map(plan_replica).collect();
 
-        let mut files = match choices.target {
-            Target::Hosts => hosts::files(&seats),
-            Target::Compose => compose::files(&seats, &choices.image),
-            Target::Kubernetes => kubernetes::files(&seats, &choices.image),
+        let mut files = match options.target {
+            Target::Hosts => hosts::files(&replicas),
+            Target::Compose => compose::files(&replicas, &options.image),
+            Target::Kubernetes => kubernetes::files(&replicas, &options.image),
         };
         if in_containers {
-            files.extend(image::files(&choices.binary)?);
+            files.extend(image::files(&options.binary)?);
         }
-        files.push((manifest::FILE.into(), Content::Public(manifest)));
+        files.push((manifest::FILE.into(), FileContent::Public(manifest)));
         files.push((
             key_file::OPERATOR.into(),
-            Content::Secret(key_file::of_operator(&link_keys[n].secret)),
+            FileContent::Secret(key_file::operator_yaml(&link_keys[n].secret)),
         ));
         Ok(Self { files })
     }
 
+    /// Writes the files into `folder`, and fails rather than overwrite one.
     pub fn write(&self, folder: &Path) -> io::Result<()> {
         for (name, content) in &self.files {
             let path = folder.join(name);
             fs::create_dir_all(path.parent().unwrap_or(folder))?;
             match content {
-                Content::Public(text) => {
+                FileContent::Public(text) => {
                     io::Write::write_all(&mut fs::File::create_new(&path)?, text.as_bytes())?
                 }
-                Content::CopyOf(source) => {
-                    _ = fs::File::create_new(&path).and_then(|_| fs::copy(source, &path))?
+                FileContent::CopyOf(source) => {
+                    // Creating the file first makes sure that nothing is overwritten.
+                    fs::File::create_new(&path)?;
+                    fs::copy(source, &path)?;
                 }
-                Content::Secret(text) => key_file::write_private(&path, text.as_bytes())?,
-                Content::SecretOf(user, text) => {
+                FileContent::Secret(text) => key_file::write_private(&path, text.as_bytes())?,
+                FileContent::SecretOf(user, text) => {
                     key_file::write_private(&path, text.as_bytes())?;
                     std::os::unix::fs::chown(&path, Some(*user), None)?;
                 }

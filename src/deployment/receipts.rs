@@ -10,18 +10,24 @@ use tokio::time::Instant;
 
 use crate::cluster::access;
 use crate::consensus::{Params, Path, Round};
-use crate::crypto::{Hash, ReplicaId};
+use crate::crypto::{Hash, ReplicaId, ReplicaSet};
+use crate::ledger::bundle::{self, BUNDLE_LEN};
 use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
 
-/// Transactions under way at once: one block's worth, and well within a pool.
+/// The most transactions or bundles under way at once. It is one block's worth, and well within a pool.
 pub const WINDOW: usize = 256;
-/// Their bytes: two blocks' worth, so that each is finalized within a few rounds of being handed over.
+/// The most bytes under way at once. It is two blocks' worth, so that each transaction is finalized
+/// within a few rounds of being handed over.
 const WINDOW_BYTES: usize = 2 * BATCH_BYTES;
 
+/// What the user is told about one transaction.
+#[derive(Clone)]
 pub enum Receipt {
     Finalized {
         round: Round,
+        /// The path that finalized it, unless the replicas that answered no longer know.
         path: Option<Path>,
+        /// The time from handing it over until enough replicas confirmed it.
         took: Duration,
     },
     Refused(Refusal),
@@ -31,70 +37,125 @@ pub enum Receipt {
     Unsent(String),
 }
 
-pub enum Word {
+/// What the connection to one replica tells the [`ReceiptTracker`].
+pub enum ReplicaUpdate {
+    /// The replica is in reach, and has this finalized height.
     Height(Round),
+    /// What the replica says became of the transaction with this id.
     Fate(Hash, Fate),
+    /// Whether the replica can open bundles for a reader of the first release.
+    KnowsBundles(bool),
+    /// The replica is out of reach.
     Lost(io::Error),
 }
 
 /// Transactions without a receipt, by the order of their submission.
-pub type UnderWay = BTreeMap<u64, Handed>;
+pub type UnderWay = BTreeMap<u64, SentTransaction>;
 
-pub struct Handed {
+/// A transaction that the connections are to hand to every replica.
+pub struct SentTransaction {
     pub transaction: Transaction,
-    /// A replica for each time it was handed over and not turned down for want of room.
+    /// The replicas that may have it in their pools. A replica is listed once for each time that it
+    /// was handed the transaction and did not turn it down for want of room.
     pub holders: Vec<ReplicaId>,
 }
 
-struct Open {
+/// A body or a bundle that has left the queue, until its receipt has been reported.
+struct Submission {
     id: Hash,
-    body: Bytes,
+    bodies: Vec<Bytes>,
+    /// The size of those together.
+    bytes: usize,
+    /// When it left the queue.
     since: Instant,
+    /// Each replica's latest answer.
     fates: Vec<(ReplicaId, Fate)>,
     receipt: Option<Receipt>,
 }
 
-pub struct Client {
+/// Turns bodies into transactions, and the replicas' answers into receipts. It does no networking.
+pub struct ReceiptTracker {
     params: Params,
     /// Each replica's finalized height, or why it is out of reach.
     heights: BTreeMap<ReplicaId, io::Result<Round>>,
-    /// Bodies that are not handed over yet, each with when it was taken in hand.
-    in_hand: VecDeque<(Bytes, Instant)>,
-    open: BTreeMap<u64, Open>,
+    /// Bodies that have not been handed over yet, each with the time at which it was queued.
+    queued: VecDeque<(Bytes, Instant)>,
+    queued_bytes: usize,
+    /// The replicas that did not know bundles when they were last in reach.
+    of_first_release: ReplicaSet,
+    /// The submissions whose receipts have not been reported yet, by their numbers.
+    open: BTreeMap<u64, Submission>,
+    /// The transactions for the connections to hand over, under the same numbers.
     pub under_way: watch::Sender<UnderWay>,
+    /// The number of the latest submission, counting from 1.
     submitted: u64,
+    /// When a transaction was last confirmed as finalized.
     confirmed_at: Option<Instant>,
 }
 
-impl Client {
+impl ReceiptTracker {
     pub fn new(params: Params) -> Self {
-        let (heights, in_hand, open, under_way) = Default::default();
-        Self { params, heights, in_hand, open, under_way, submitted: 0, confirmed_at: None }
+        let (heights, queued, open, under_way) = Default::default();
+        Self {
+            params,
+            heights,
+            queued,
+            queued_bytes: 0,
+            of_first_release: ReplicaSet::EMPTY,
+            open,
+            under_way,
+            submitted: 0,
+            confirmed_at: None,
+        }
     }
 
-    /// How many bodies it has taken that have no receipt yet.
-    pub fn len(&self) -> usize {
-        self.open.len() + self.in_hand.len()
+    /// Whether every body's receipt has been reported.
+    pub fn is_empty(&self) -> bool {
+        self.open.is_empty() && self.queued.is_empty()
     }
 
-    pub fn take(&mut self, body: Bytes) {
-        self.in_hand.push_back((body, Instant::now()));
+    /// Whether to queue another body. Where bundles can be sent, enough are queued to fill a window of them.
+    pub fn has_room(&self) -> bool {
+        let wants_backlog =
+            self.queued.len() < WINDOW * BUNDLE_LEN && self.queued_bytes < WINDOW_BYTES;
+        self.open.len() + self.queued.len() < WINDOW || (wants_backlog && self.can_bundle())
     }
 
-    /// The oldest body with its receipt, if it has one.
-    pub fn next_receipt(&mut self) -> Option<(Bytes, Receipt)> {
+    /// Whether bundles may be sent. With `n - f` replicas that open them, even the first release's `log` reads them.
+    fn can_bundle(&self) -> bool {
+        self.of_first_release.is_empty()
+            && self.reached().count() >= self.params.n() - self.params.f()
+    }
+
+    /// Queues `body` for [`hand_over`](Self::hand_over).
+    pub fn enqueue(&mut self, body: Bytes) {
+        self.queued_bytes += body.len();
+        self.queued.push_back((body, Instant::now()));
+    }
+
+    /// Removes the oldest `count` bodies from the queue.
+    fn dequeue(&mut self, count: usize) -> Vec<Bytes> {
+        let bodies: Vec<_> =
+            self.queued.drain(..count.min(self.queued.len())).map(|(body, _)| body).collect();
+        self.queued_bytes -= bodies.iter().map(Bytes::len).sum::<usize>();
+        bodies
+    }
+
+    /// Removes and returns the oldest submission's bodies with their receipt, if they have one.
+    pub fn next_receipt(&mut self) -> Option<(Vec<Bytes>, Receipt)> {
         let oldest = self.open.first_entry().filter(|oldest| oldest.get().receipt.is_some())?;
-        let (number, Open { body, receipt, .. }) = oldest.remove_entry();
+        let (number, Submission { bodies, receipt, .. }) = oldest.remove_entry();
         self.under_way.send_if_modified(|under_way| under_way.remove(&number).is_some());
-        Some((body, receipt?))
+        Some((bodies, receipt?))
     }
 
+    /// The replicas that are in reach, with their finalized heights.
     fn reached(&self) -> impl Iterator<Item = (ReplicaId, Round)> {
         self.heights.iter().filter_map(|(&replica, height)| Some((replica, *height.as_ref().ok()?)))
     }
 
-    /// The round at which to issue a transaction, if enough replicas answer. Some honest one has got
-    /// at least that far.
+    /// The round at which to issue a transaction, if enough replicas answer. It is the height that
+    /// `f + 1` of them have reached, so some honest one has got at least that far.
     fn issue_round(&self) -> Option<Round> {
         let mut heights: Vec<_> = self.reached().map(|(_, height)| height).collect();
         heights.sort_unstable();
@@ -114,25 +175,28 @@ impl Client {
     pub fn waiting_since(&self) -> Option<Instant> {
         // Each replica gets one whole attempt, however short the timeout.
         let has_tried_all = self.heights.len() == self.params.n();
-        let unsent = self.in_hand.front().filter(|_| has_tried_all).map(|(_, since)| *since);
+        let unsent = self.queued.front().filter(|_| has_tried_all).map(|(_, since)| *since);
         // A wait for room in a window that moves does not count.
         let unsent = unsent.map(|since| self.confirmed_at.map_or(since, |at| at.max(since)));
         self.open.values().next().map(|oldest| oldest.since).or(unsent)
     }
 
+    /// Gives up on the oldest transaction, which has waited too long.
     pub fn time_out(&mut self) {
         let Some(oldest) = self.open.values_mut().next() else {
-            return self.give_back(self.unsent());
+            return self.settle_unsent(self.unreachable_receipt());
         };
         oldest.receipt = Some(Receipt::Unconfirmed);
-        // Those behind it have waited as long, and would otherwise each wait again.
+        // If nothing has been confirmed meanwhile, give up on the queued bodies too. They have
+        // waited as long, and would otherwise each wait again.
         let is_stalled = self.confirmed_at < Some(oldest.since);
-        while is_stalled && !self.in_hand.is_empty() {
-            self.give_back(Receipt::Unsent("the cluster confirms nothing".to_owned()));
+        while is_stalled && !self.queued.is_empty() {
+            self.settle_unsent(Receipt::Unsent("the cluster confirms nothing".to_owned()));
         }
     }
 
-    fn unsent(&self) -> Receipt {
+    /// The receipt for a body that cannot be handed over, which says why replicas are out of reach.
+    fn unreachable_receipt(&self) -> Receipt {
         let reason = |replica| match self.heights.get(&replica) {
             Some(Ok(_)) => None,
             Some(Err(error)) => Some((replica, error.to_string())),
@@ -144,93 +208,123 @@ impl Client {
         )
     }
 
-    /// Gives the oldest body in hand its `receipt`, without handing it over.
-    fn give_back(&mut self, receipt: Receipt) {
-        if let Some((body, _)) = self.in_hand.pop_front() {
-            self.add_open(Hash::default(), body, Some(receipt));
+    /// Gives the oldest queued body its `receipt`, without handing it over.
+    fn settle_unsent(&mut self, receipt: Receipt) {
+        let bodies = self.dequeue(1);
+        if !bodies.is_empty() {
+            self.add_submission(Hash::default(), bodies, Some(receipt));
         }
     }
 
-    fn add_open(&mut self, id: Hash, body: Bytes, receipt: Option<Receipt>) {
+    fn add_submission(&mut self, id: Hash, bodies: Vec<Bytes>, receipt: Option<Receipt>) {
         self.submitted += 1;
+        let (bytes, since) = (bodies.iter().map(Bytes::len).sum(), Instant::now());
         self.open.insert(
             self.submitted,
-            Open { id, body, since: Instant::now(), fates: Vec::new(), receipt },
+            Submission { id, bodies, bytes, since, fates: Vec::new(), receipt },
         );
     }
 
-    /// Hands over the bodies in hand, as far as the cluster answers and the window has room.
+    /// Hands over the queued bodies, as far as the cluster answers and the window has room.
     pub fn hand_over(&mut self) -> io::Result<()> {
-        while let Some((body, _)) = self.in_hand.front() {
-            let undecided = self.open.values().filter(|open| open.receipt.is_none());
-            let fits =
-                undecided.map(|open| open.body.len()).sum::<usize>() + body.len() <= WINDOW_BYTES;
+        while let Some((body, _)) = self.queued.front().filter(|_| self.open.len() < WINDOW) {
             match self.issue_round() {
                 _ if body.len() > MAX_BODY_BYTES => {
-                    self.give_back(Receipt::Refused(Refusal::TooLarge))
+                    self.settle_unsent(Receipt::Refused(Refusal::TooLarge))
                 }
-                _ if self.is_shut_out() => self.give_back(self.unsent()),
-                Some(round) if fits => self.issue(round)?,
+                _ if self.is_shut_out() => self.settle_unsent(self.unreachable_receipt()),
+                Some(round) if let Some(count) = self.next_count() => self.issue(round, count)?,
                 _ => break,
             }
         }
         Ok(())
     }
 
-    fn issue(&mut self, issued: Round) -> io::Result<()> {
-        let Some((body, _)) = self.in_hand.pop_front() else { return Ok(()) };
-        let mut transaction = Transaction { issued, nonce: [0; 16], body: body.clone() };
-        getrandom::fill(&mut transaction.nonce).map_err(io::Error::other)?;
-        self.add_open(transaction.id(), body, None);
+    /// How many bodies go into the next transaction, or `None` if the window lacks the bytes for it.
+    /// They are bundled only when more are waiting than the window could take one by one.
+    fn next_count(&self) -> Option<usize> {
+        let bodies = self.queued.iter().map(|(body, _)| body);
+        let is_backlog = self.open.len() + self.queued.len() > WINDOW && self.can_bundle();
+        let count = if is_backlog { bundle::fitting(bodies.clone()).max(1) } else { 1 };
+        let undecided = self.open.values().filter(|open| open.receipt.is_none());
+        let bytes: usize =
+            undecided.map(|open| open.bytes).chain(bodies.take(count).map(Bytes::len)).sum();
+        (bytes <= WINDOW_BYTES).then_some(count)
+    }
+
+    /// Makes a transaction of the oldest `count` queued bodies, and puts it under way.
+    fn issue(&mut self, issued: Round, count: usize) -> io::Result<()> {
+        let mut nonce = [0; 16];
+        getrandom::fill(&mut nonce).map_err(io::Error::other)?;
+        let bodies = self.dequeue(count);
+        let transaction = bundle::pack(issued, nonce, &bodies);
+        self.add_submission(transaction.id(), bodies, None);
         self.under_way.send_modify(|under_way| {
-            under_way.insert(self.submitted, Handed { transaction, holders: Vec::new() });
+            under_way.insert(self.submitted, SentTransaction { transaction, holders: Vec::new() });
         });
         Ok(())
     }
 
-    pub fn hear(&mut self, replica: ReplicaId, word: Word) {
-        match word {
-            Word::Height(height) => _ = self.heights.insert(replica, Ok(height)),
-            Word::Lost(reason) => _ = self.heights.insert(replica, Err(reason)),
-            Word::Fate(id, fate) => self.hear_fate(replica, id, fate),
+    /// Takes in an update from the connection to `replica`.
+    pub fn hear(&mut self, replica: ReplicaId, update: ReplicaUpdate) {
+        match update {
+            ReplicaUpdate::Height(height) => {
+                self.heights.insert(replica, Ok(height));
+            }
+            ReplicaUpdate::Lost(reason) => {
+                self.heights.insert(replica, Err(reason));
+            }
+            ReplicaUpdate::KnowsBundles(true) => {
+                self.of_first_release = self.of_first_release.without(replica)
+            }
+            ReplicaUpdate::KnowsBundles(false) => drop(self.of_first_release.insert(replica)),
+            ReplicaUpdate::Fate(id, fate) => self.hear_fate(replica, id, fate),
         }
     }
 
+    /// Records `replica`'s answer about a transaction, and gives that a receipt if the answers
+    /// suffice.
     fn hear_fate(&mut self, replica: ReplicaId, id: Hash, fate: Fate) {
         let reached: Vec<_> = self.reached().map(|(replica, _)| replica).collect();
         let Some((number, open)) = self.open.iter_mut().find(|(_, open)| open.id == id) else {
             return;
         };
         self.under_way.send_if_modified(|under_way| {
-            let Some(Handed { holders, .. }) = under_way.get_mut(number) else { return false };
+            let Some(SentTransaction { holders, .. }) = under_way.get_mut(number) else {
+                return false;
+            };
             open.fates.retain(|(other, _)| *other != replica);
             open.fates.push((replica, fate));
             let is_full = fate == Err(Refusal::PoolFull);
             if is_full && let Some(place) = holders.iter().position(|&holder| holder == replica) {
                 holders.swap_remove(place);
             }
-            // A replica that has it and is out of reach may still propose it.
+            // A full pool counts only once no replica holds the transaction, since one that is out
+            // of reach may still propose it.
             if !is_full || holders.is_empty() {
-                open.receipt = open.verdict(fate, self.params.f(), &reached);
+                open.receipt = open.receipt_after(fate, self.params.f(), &reached);
             }
             if matches!(open.receipt, Some(Receipt::Finalized { .. })) {
                 self.confirmed_at = Some(Instant::now());
             }
-            // Handed on to a replica with room, a refused transaction would be finalized after all.
+            // Stop handing over a transaction that has a receipt. If a refused one reached a
+            // replica with room, it would be finalized after all.
             open.receipt.is_some() && under_way.remove(number).is_some()
         });
     }
 }
 
-impl Open {
-    /// A refusal stands only if no replica within reach has taken the transaction.
-    fn verdict(&self, latest: Fate, f: usize, reached: &[ReplicaId]) -> Option<Receipt> {
+impl Submission {
+    /// The receipt that the answers justify after the `latest` one, if any. It takes `f + 1`
+    /// answers, and a refusal stands only if every replica within reach has refused too.
+    fn receipt_after(&self, latest: Fate, f: usize, reached: &[ReplicaId]) -> Option<Receipt> {
         match latest {
             Ok((round, _)) => {
                 let agreeing = self
                     .fates
                     .iter()
-                    .filter_map(|(_, fate)| fate.ok().filter(|fate| fate.0 == round));
+                    .filter_map(|(_, fate)| fate.ok())
+                    .filter(|(their_round, _)| *their_round == round);
                 let path = agreeing.clone().find_map(|(_, path)| path);
                 (agreeing.count() > f).then(|| Receipt::Finalized {
                     round,
@@ -244,11 +338,10 @@ impl Open {
                 };
                 let is_in_doubt =
                     self.fates.iter().any(|(_, fate)| *fate == Err(Refusal::Unknowable));
-                (self.fates.len() > f && reached.iter().all(refuses)).then_some(if is_in_doubt {
-                    Receipt::Unconfirmed
-                } else {
-                    Receipt::Refused(refusal)
-                })
+                let stands = self.fates.len() > f && reached.iter().all(refuses);
+                let receipt =
+                    if is_in_doubt { Receipt::Unconfirmed } else { Receipt::Refused(refusal) };
+                stands.then_some(receipt)
             }
         }
     }
@@ -258,53 +351,72 @@ impl Open {
 mod tests {
     use super::*;
 
-    fn with_in_hand(count: usize, len: usize) -> Client {
-        let mut client = Client::new(Params::new(4, 1, 1).unwrap());
-        client.in_hand.extend((0..count).map(|_| (vec![0; len].into(), Instant::now())));
-        client
+    fn with_queued(count: usize, len: usize) -> ReceiptTracker {
+        let mut tracker = ReceiptTracker::new(Params::new(4, 1, 1).unwrap());
+        (0..count).for_each(|_| tracker.enqueue(vec![0; len].into()));
+        tracker
     }
 
     #[test]
     fn the_window_holds_two_blocks_of_bytes_and_moves_on_with_each_receipt() {
-        let mut client = with_in_hand(256, MAX_BODY_BYTES);
-        client.hand_over().unwrap();
-        assert!(client.open.is_empty(), "no replica has answered");
-        (0..3).for_each(|replica| client.hear(replica, Word::Height(5)));
-        client.hand_over().unwrap();
-        assert_eq!(client.under_way.borrow().len(), 8);
-        (0..2).for_each(|replica| client.hear_fate(replica, client.open[&1].id, Ok((6, None))));
-        client.hand_over().unwrap();
-        assert_eq!((client.under_way.borrow().len(), client.in_hand.len()), (8, 247));
+        let mut tracker = with_queued(256, MAX_BODY_BYTES);
+        tracker.hand_over().unwrap();
+        assert!(tracker.open.is_empty(), "no replica has answered");
+        for replica in 0..3 {
+            tracker.hear(replica, ReplicaUpdate::Height(5));
+        }
+        tracker.hand_over().unwrap();
+        assert_eq!(tracker.under_way.borrow().len(), 8);
+        for replica in 0..2 {
+            tracker.hear_fate(replica, tracker.open[&1].id, Ok((6, None)));
+        }
+        tracker.hand_over().unwrap();
+        assert_eq!((tracker.under_way.borrow().len(), tracker.queued.len()), (8, 247));
 
-        client.open.remove(&1);
-        while !client.open.is_empty() {
-            client.time_out();
-            client.hand_over().unwrap();
-            client.open.retain(|_, open| open.receipt.is_none());
+        tracker.open.remove(&1);
+        while !tracker.open.is_empty() {
+            tracker.time_out();
+            tracker.hand_over().unwrap();
+            tracker.open.retain(|_, open| open.receipt.is_none());
         }
         assert!(
-            client.in_hand.is_empty() && client.under_way.borrow().len() < 20,
+            tracker.queued.is_empty() && tracker.under_way.borrow().len() < 20,
             "one timeout ends all"
         );
     }
 
+    #[test]
+    fn only_a_backlog_is_bundled_and_only_if_no_replica_is_of_the_first_release() {
+        let handed = |count, all_know_bundles| {
+            let mut tracker = with_queued(count, 10);
+            tracker.hear(3, ReplicaUpdate::KnowsBundles(all_know_bundles));
+            (0..4).for_each(|replica| tracker.hear(replica, ReplicaUpdate::Height(5)));
+            tracker.hand_over().unwrap();
+            let counts = tracker.open.values().map(|open| open.bodies.len());
+            (counts.clone().max().unwrap(), counts.sum::<usize>())
+        };
+        assert_eq!(handed(WINDOW, true), (1, WINDOW));
+        assert_eq!(handed(5000, true), (BUNDLE_LEN, 5000));
+        assert_eq!(handed(5000, false), (1, WINDOW));
+    }
+
     /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no room.
-    fn turned_down_by_two(holders: &[ReplicaId]) -> Client {
-        let mut client = with_in_hand(1, 0);
-        client.heights = [(0, Ok(0)), (1, Ok(0))].into();
-        client.issue(0).unwrap();
-        client.under_way.send_modify(|all| all.get_mut(&1).unwrap().holders = holders.to_vec());
+    fn turned_down_by_two(holders: &[ReplicaId]) -> ReceiptTracker {
+        let mut tracker = with_queued(1, 0);
+        tracker.heights = [(0, Ok(0)), (1, Ok(0))].into();
+        tracker.issue(0, 1).unwrap();
+        tracker.under_way.send_modify(|all| all.get_mut(&1).unwrap().holders = holders.to_vec());
         for replica in [0, 1] {
-            client.hear_fate(replica, client.open[&1].id, Err(Refusal::PoolFull));
+            tracker.hear_fate(replica, tracker.open[&1].id, Err(Refusal::PoolFull));
         }
-        client
+        tracker
     }
 
     #[test]
     fn a_refused_transaction_is_handed_to_nobody_else() {
-        let client = turned_down_by_two(&[0, 1]);
-        assert!(matches!(client.open[&1].receipt, Some(Receipt::Refused(Refusal::PoolFull))));
-        assert!(client.under_way.borrow().is_empty());
+        let tracker = turned_down_by_two(&[0, 1]);
+        assert!(matches!(tracker.open[&1].receipt, Some(Receipt::Refused(Refusal::PoolFull))));
+        assert!(tracker.under_way.borrow().is_empty());
     }
 
     #[test]

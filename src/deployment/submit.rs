@@ -8,10 +8,11 @@ use bytes::Bytes;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::receipts::{Client, Receipt, UnderWay, WINDOW, Word};
+use super::receipts::{Receipt, ReceiptTracker, ReplicaUpdate, UnderWay, WINDOW};
 use crate::cluster::access::Access;
 use crate::crypto::ReplicaId;
-use crate::node::operator::{RETRY_PAUSE, Reply, Request};
+use crate::node::operator_connection::RETRY_PAUSE;
+use crate::node::operator_messages::{Reply, Request};
 
 /// Calls `report` for each of `bodies`, in their order, once its fate is known. It waits up to `patience`
 /// for the cluster to answer, and as long again for the fate.
@@ -22,67 +23,72 @@ pub fn submit<E: From<io::Error>>(
     mut report: impl FnMut(&[u8], Receipt) -> Result<(), E>,
 ) -> Result<(), E> {
     let (params, access) = (access.manifest.topology.params, Arc::new(access));
-    let mut client = Client::new(params);
+    let mut tracker = ReceiptTracker::new(params);
     super::block_on(async {
-        let (sender, mut words) = mpsc::channel(WINDOW);
+        let (sender, mut updates) = mpsc::channel(WINDOW);
         for replica in params.replicas().iter() {
-            tokio::spawn(keep_handing(
+            tokio::spawn(keep_submitting(
                 access.clone(),
                 replica,
-                client.under_way.clone(),
+                tracker.under_way.clone(),
                 sender.clone(),
             ));
         }
         // An error ends the input, but those under way still get their receipts.
         let (mut has_more, mut ending) = (true, Ok(()));
-        while has_more || client.len() > 0 {
-            let has_room = has_more && client.len() < WINDOW;
-            let deadline = client.waiting_since().map(|since| since + patience);
+        while has_more || !tracker.is_empty() {
+            let has_room = has_more && tracker.has_room();
+            let deadline = tracker.waiting_since().map(|since| since + patience);
             tokio::select! {
                 biased;
-                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => client.time_out(),
+                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => tracker.time_out(),
                 body = bodies.recv(), if has_room => match body {
-                    Some(Ok(body)) => client.take(body),
+                    Some(Ok(body)) => tracker.enqueue(body),
                     Some(Err(error)) => (has_more, ending) = (false, Err(error)),
                     None => has_more = false,
                 },
-                Some((replica, word)) = words.recv() => client.hear(replica, word),
+                Some((replica, update)) = updates.recv() => tracker.hear(replica, update),
             }
-            client.hand_over()?;
-            while let Some((body, receipt)) = client.next_receipt() {
-                report(&body, receipt)?;
+            tracker.hand_over()?;
+            while let Some((bodies, receipt)) = tracker.next_receipt() {
+                bodies.iter().try_for_each(|body| report(body, receipt.clone()))?;
             }
         }
         Ok(ending?)
     })
 }
 
-/// Pools are not stored, so each new connection is handed all that is under way.
-async fn keep_handing(
+/// Hands transactions to one replica, and reconnects after each failure.
+async fn keep_submitting(
     access: Arc<Access>,
     replica: ReplicaId,
     under_way: watch::Sender<UnderWay>,
-    words: mpsc::Sender<(ReplicaId, Word)>,
+    updates: mpsc::Sender<(ReplicaId, ReplicaUpdate)>,
 ) {
     loop {
-        let Err(error) = hand(&access, replica, &under_way, &words).await;
-        if words.send((replica, Word::Lost(error))).await.is_err() {
+        let Err(error) = submit_until_lost(&access, replica, &under_way, &updates).await;
+        if updates.send((replica, ReplicaUpdate::Lost(error))).await.is_err() {
             return;
         }
         sleep(RETRY_PAUSE).await;
     }
 }
 
-async fn hand(
+/// Connects, hands over transactions and passes on the answers, until the connection fails. It
+/// begins with all that is under way, since a replica that has restarted has lost its pool.
+async fn submit_until_lost(
     access: &Access,
     replica: ReplicaId,
     under_way: &watch::Sender<UnderWay>,
-    words: &mpsc::Sender<(ReplicaId, Word)>,
+    updates: &mpsc::Sender<(ReplicaId, ReplicaUpdate)>,
 ) -> io::Result<std::convert::Infallible> {
     let (mut connection, mut sent) = (access.connect_running(replica).await?, 0);
+    let release = ReplicaUpdate::KnowsBundles(connection.is_later_release().await?);
+    updates.send((replica, release)).await.map_err(io::Error::other)?;
     let mut changes = under_way.subscribe();
     loop {
         let mut fresh = Vec::new();
+        // The closure returns false because a new holder is no reason to wake the other connections.
         under_way.send_if_modified(|under_way| {
             for (&number, handed) in under_way.range_mut(sent + 1..) {
                 handed.holders.push(replica);
@@ -94,14 +100,14 @@ async fn hand(
             connection.send(&Request::Submit(transaction)).await?;
             sent = number;
         }
-        let word = tokio::select! {
+        let update = tokio::select! {
             Ok(()) = changes.changed() => continue,
             reply = connection.next() => match reply? {
-                Reply::Pong { height, .. } => Word::Height(height),
-                Reply::Fate(id, fate) => Word::Fate(id, fate),
+                Reply::Pong { height, .. } => ReplicaUpdate::Height(height),
+                Reply::Fate(id, fate) => ReplicaUpdate::Fate(id, fate),
                 _ => continue,
             },
         };
-        words.send((replica, word)).await.map_err(io::Error::other)?;
+        updates.send((replica, update)).await.map_err(io::Error::other)?;
     }
 }

@@ -1,47 +1,55 @@
-//! The dashboard as asciicast version 2: a header line, then `[seconds, "o", text]` for each frame.
+//! Exports the dashboard as an asciicast of version 2, which is a header line and then a line
+//! `[seconds, "o", text]` for each picture. The text redraws only the cells that have changed.
 
 use std::io::Write;
 use std::time::Duration;
 
 use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
 use serde_json::json;
 
-use super::{ExportError, Picture};
+use super::{ExportError, PictureOptions};
 use crate::recording::Player;
 
-const FRAME: Duration = Duration::from_millis(100);
+/// The time of the run between two pictures.
+const PICTURE_INTERVAL: Duration = Duration::from_millis(100);
 
+const HIDE_CURSOR: &str = "\x1b[?25l";
+const SHOW_CURSOR: &str = "\x1b[?25h";
+const CLEAR_SCREEN: &str = "\x1b[2J";
+const CLEAR_LINE: &str = "\x1b[2K";
+
+/// Writes a cast that runs from the player's position to the end of the recording.
 pub fn write(
     player: &mut Player,
-    picture: &Picture,
+    picture: &PictureOptions,
     out: &mut dyn Write,
 ) -> Result<(), ExportError> {
-    // The file's colours follow --no-color, not the environment of whoever exports it.
+    // Crossterm would drop colours if NO_COLOR is set, but only --no-color should affect the file.
     crossterm::style::force_color_output(true);
     let title = player.observed().title_parts().join(", ");
     let header = json!({"version": 2, "width": picture.columns, "height": picture.rows, "title": title, "env": {"TERM": "xterm-256color"}});
     writeln!(out, "{header}")?;
     let (start, end) = (player.position(), player.recording().end());
-    let (mut shown, mut text) = (None, b"\x1b[?25l\x1b[2J".to_vec());
+    let mut previous = Buffer::empty(Rect::new(0, 0, picture.columns, picture.rows));
+    let mut text = format!("{HIDE_CURSOR}{CLEAR_SCREEN}").into_bytes();
     loop {
-        let frame = picture.of(player);
-        let previous = shown.unwrap_or_else(|| Buffer::empty(frame.area));
-        CrosstermBackend::new(&mut text).draw(previous.diff(&frame).into_iter())?;
+        let current = picture.draw(player);
+        CrosstermBackend::new(&mut text).draw(previous.diff(&current).into_iter())?;
         let is_last = player.position() >= end;
         if is_last {
-            // The shell's prompt takes the place of the key hints.
-            write!(text, "\x1b[{};1H\x1b[2K\x1b[?25h", picture.rows)?;
+            // The cursor moves to the last row and clears the key hints, to leave room for the
+            // shell's prompt.
+            write!(text, "\x1b[{};1H{CLEAR_LINE}{SHOW_CURSOR}", picture.rows)?;
         }
-        writeln!(
-            out,
-            "{}",
-            json!([(player.position() - start).as_secs_f64(), "o", String::from_utf8_lossy(&text)])
-        )?;
+        let seconds = (player.position() - start).as_secs_f64();
+        writeln!(out, "{}", json!([seconds, "o", String::from_utf8_lossy(&text)]))?;
         if is_last {
             return Ok(());
         }
-        (shown, text) = (Some(frame), Vec::new());
-        player.seek(player.position() + FRAME)?;
+        previous = current;
+        text.clear();
+        player.seek(player.position() + PICTURE_INTERVAL)?;
     }
 }

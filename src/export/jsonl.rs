@@ -1,15 +1,20 @@
-//! Events as JSON, one a line. docs/recordings.md lists their fields.
+//! Exports the events as JSON, one on each line. `docs/recordings.md` lists their fields.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 
 use serde_json::{Value, json};
 
 use super::ExportError;
-use crate::consensus::{BlockId, Condition, Report};
+use super::arrivals::Arrivals;
+use crate::consensus::{BlockId, Condition, Report, Time};
 use crate::crypto::ReplicaSet;
 use crate::event::{Event, What};
+use crate::observe::letters::Letters;
 use crate::recording::Recording;
+use crate::sending::Sending;
 
+/// Writes a line that describes the run, and then a line for each event.
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
     let run = recording.run();
     let (topology, options) = (&run.topology, &run.options);
@@ -19,35 +24,104 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
         "signatures": topology.signatures, "sabotage": options.sabotage,
     });
     writeln!(out, "{header}")?;
-    recording.for_each_event(|event| Ok(writeln!(out, "{}", line(event))?))
+    let mut context = Context {
+        n: topology.params.n(),
+        letters: Letters::default(),
+        arrivals: Arrivals::of(recording)?,
+    };
+    // The replicas whose last message has had its line already, from the event that describes it.
+    let mut described = BTreeSet::new();
+    recording.for_each_event(|event| {
+        context.letters.apply(&event.what);
+        match &event.what {
+            What::Sending(sending) => drop(described.insert(sending.from)),
+            What::Sent { from, .. } if described.remove(from) => return Ok(()),
+            _ => {}
+        }
+        Ok(writeln!(out, "{}", line(event, &context))?)
+    })
+}
+
+/// What a line needs besides its own event.
+struct Context {
+    n: usize,
+    letters: Letters,
+    arrivals: Arrivals,
+}
+
+impl Context {
+    fn letter(&self, block: BlockId) -> Value {
+        self.letters.of(block).map(|letter| letter.to_string()).into()
+    }
+
+    /// The fields of a message that is sent at `sent`.
+    fn describe_message(&self, sent: Time, sending: &Sending) -> Value {
+        let Sending { to, lost, bytes, envelope, .. } = *sending;
+        let block = envelope.block().filter(|block| !block.is_nil());
+        let arrivals = self
+            .arrivals
+            .each(sent, sending)
+            .map(|(_, arrival)| arrival.map(|time| time.as_micros() as u64));
+        let mut fields = json!({
+            "to": ids(to), "lost": ids(lost), "bytes": bytes,
+            "kind": envelope.kind.to_string(), "round": envelope.round(),
+            "block": block.map(|block| block.hash), "letter": block.map(|block| self.letter(block)),
+            "arrives_us": arrivals.collect::<Value>(),
+        });
+        if sending.is_from_twin {
+            fields["twin"] = true.into();
+        }
+        fields
+    }
 }
 
 fn ids(set: ReplicaSet) -> Vec<u16> {
     set.iter().collect()
 }
 
-fn line(event: &Event) -> Value {
+/// The JSON object for `event`: its time and name, the replica and the block that it is about if it
+/// has them, and then the fields of its kind.
+fn line(event: &Event, context: &Context) -> Value {
     let (name, replica, block, fields) = match &event.what {
         What::Report(replica, report) => {
-            let (name, block, fields) = of_report(report);
+            let (name, block, fields) = describe_report(report, context);
             (name, Some(*replica), block, fields)
         }
-        What::Sent { from, to, lost, bytes } => {
-            ("sent", Some(*from), None, json!({"to": ids(*to), "lost": ids(*lost), "bytes": bytes}))
+        What::Sending(sending) => {
+            ("sent", Some(sending.from), None, context.describe_message(event.at, sending))
         }
+        // Recordings of the first release say no more than this of a message.
+        What::Sent { from, to, lost, bytes } => {
+            let fields = json!({
+                "to": ids(*to), "lost": ids(*lost), "bytes": bytes,
+                "kind": null, "round": null, "block": null, "letter": null,
+                "arrives_us": vec![Value::Null; to.len()],
+            });
+            ("sent", Some(*from), None, fields)
+        }
+        What::Named { block, .. } => ("named", None, Some(*block), Value::Null),
+        What::Worked { replica, handling, sending } => (
+            "worked",
+            Some(*replica),
+            None,
+            json!({"handling_us": handling.as_micros() as u64, "sending_us": sending.as_micros() as u64}),
+        ),
         What::Lag { replica, messages, total } => (
             "lag",
             Some(*replica),
             None,
             json!({"messages": messages, "total_us": total.as_micros() as u64}),
         ),
-        What::Fault(action) => ("fault", None, None, json!({"action": action.to_string()})),
+        What::Fault(action) => {
+            ("fault", None, None, json!({"action": action.named(context.n).to_string()}))
+        }
         What::Halted { replica, reason } => {
             ("halted", Some(*replica), None, json!({"reason": reason}))
         }
         What::Compromised(keys) => ("compromised", None, None, json!({"replicas": ids(*keys)})),
         What::Resumed(past) => {
-            let faults: Vec<_> = past.faults.iter().map(ToString::to_string).collect();
+            let faults: Vec<_> =
+                past.faults.iter().map(|action| action.named(context.n).to_string()).collect();
             ("resumed", None, None, json!({"round": past.round, "faults": faults}))
         }
         What::Suspended(gap) => {
@@ -66,9 +140,11 @@ fn line(event: &Event) -> Value {
     if let Some(replica) = replica {
         line["replica"] = replica.into();
     }
-    if let Some(BlockId { round, rank, hash }) = block {
-        (line["round"], line["rank"], line["block"]) =
-            (round.into(), rank.into(), hash.to_string().into());
+    if let Some(block @ BlockId { round, rank, hash }) = block {
+        line["round"] = round.into();
+        line["rank"] = rank.into();
+        line["block"] = hash.to_string().into();
+        line["letter"] = context.letter(block);
     }
     if let (Value::Object(line), Value::Object(fields)) = (&mut line, fields) {
         line.extend(fields);
@@ -76,8 +152,10 @@ fn line(event: &Event) -> Value {
     line
 }
 
-fn of_report(report: &Report) -> (&'static str, Option<BlockId>, Value) {
+/// Returns the name of `report`, the block that it is about, and its other fields.
+fn describe_report(report: &Report, context: &Context) -> (&'static str, Option<BlockId>, Value) {
     match *report {
+        // A nil block stands for a round's timeout, so these three have names of their own.
         Report::Voted { block, .. } if block.is_nil() => {
             ("timed_out", None, json!({"round": block.round}))
         }
@@ -122,6 +200,20 @@ fn of_report(report: &Report) -> (&'static str, Option<BlockId>, Value) {
                 Condition::Finalized => json!("finalized"),
             };
             ("unlocked", Some(block), json!({"condition": condition}))
+        }
+        Report::Adopted(ref adoption) => {
+            let votes = adoption.votes.iter().map(|votes| {
+let block = Some(votes.rival.unwrap_or(adoption.block)).filter(|block| !block.is_nil());
+let (hash, letter) = (block.map(|block| block.hash), block.map(|block| context.letter(block)));
+json!({"kind": votes.kind.to_string(), "block": hash, "letter": letter, "signers": ids(votes.replicas)})
+});
+            let (round, path) =
+                adoption.finalizes.map(|(round, path)| (round, path.to_string())).unzip();
+            let fields = json!({
+                "round": adoption.block.round, "votes": votes.collect::<Value>(), "from": adoption.from,
+                "finalizes": round, "path": path,
+            });
+            ("certificate", Some(adoption.block).filter(|block| !block.is_nil()), fields)
         }
         Report::Certified { ref certificate } => {
             let votes = certificate.votes.iter().map(|votes| {

@@ -1,21 +1,30 @@
-//! Recordings in other programs' formats.
+//! Converts recordings to other programs' formats, with one file for each format.
 
-mod blocks;
+mod arrivals;
+mod blocks_csv;
 mod cast;
+mod cells;
+pub mod diagram;
+mod error;
 mod jsonl;
+pub mod page;
 mod perfetto;
 mod svg;
+mod topology;
 
 use std::io::Write;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
-use crate::cluster::Mode;
-use crate::recording::{Player, Recording, RecordingError};
+pub use error::ExportError;
+
+use crate::consensus::{Round, Time};
+use crate::recording::Player;
 use crate::tui::ui::Ui;
 use crate::tui::{Look, screen};
 
+/// A format that a recording can be exported to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     /// One event a line
@@ -30,66 +39,79 @@ pub enum Format {
     Svg,
     /// The topology with the recorded faults as its schedule
     Topology,
+    /// A page that plays the recording in a browser, with no network
+    Html,
+    /// A space-time diagram of --round or --rounds, as SVG
+    Diagram,
 }
 
-/// How `cast` and `svg` show the dashboard.
-pub struct Picture {
+/// How `cast`, `svg`, `html` and `diagram` show the run.
+pub struct PictureOptions {
     pub columns: u16,
     pub rows: u16,
+    /// Whether an SVG has a light background.
     pub is_light: bool,
     pub look: Look,
+    /// The view, the replica and the round to show.
     pub ui: Ui,
+    /// The last round of a diagram, whose first is the one that `ui` has chosen.
+    pub last_round: Option<Round>,
+    /// The time at which a page ends.
+    pub until: Time,
 }
 
-impl Picture {
-    fn of(&self, player: &Player) -> Buffer {
+impl PictureOptions {
+    /// Draws the dashboard at the player's position.
+    fn draw(&self, player: &Player) -> Buffer {
         let mut buffer = Buffer::empty(Rect::new(0, 0, self.columns, self.rows));
         screen::draw_still(player.observed(), &self.ui, self.look, &mut buffer);
         buffer
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum ExportError {
-    #[error(transparent)]
-    Read(#[from] RecordingError),
-    #[error(transparent)]
-    Write(#[from] std::io::Error),
-}
-
-/// `svg` shows the player's position, and `cast` starts there.
+/// Writes the player's recording to `out` in `format`. An SVG shows the player's position, and a
+/// cast or a page starts there. A diagram has its rounds, and the other formats cover the whole recording.
 pub fn export(
     format: Format,
     mut player: Player,
-    picture: &Picture,
+    picture: &PictureOptions,
     out: &mut dyn Write,
 ) -> Result<(), ExportError> {
     match format {
         Format::Jsonl => jsonl::write(player.recording(), out)?,
-        Format::Csv => blocks::write(player.recording(), out)?,
+        Format::Csv => blocks_csv::write(player.recording(), out)?,
         Format::Perfetto => perfetto::write(player.recording(), out)?,
         Format::Cast => cast::write(&mut player, picture, out)?,
         Format::Svg => svg::write(
-            &picture.of(&player),
+            &picture.draw(&player),
             &player.observed().title_parts().join(", "),
             picture.is_light,
             out,
         )?,
-        Format::Topology => topology(player.recording(), out)?,
+        Format::Html => {
+            let PictureOptions { columns, rows, look, until, ref ui, .. } = *picture;
+            // The page has a timeline and keys of its own, in place of the dashboard's two rows.
+            let options = page::PageOptions {
+                from: player.position(),
+                until,
+                size: (columns, rows - 2),
+                look,
+                ui: ui.clone(),
+            };
+            out.write_all(page::of_recording(&mut player, &options)?.as_bytes())?
+        }
+        Format::Diagram => {
+            let (ui, is_grey) = (&picture.ui, picture.look.no_color);
+            let first = ui.round.ok_or_else(|| {
+                ExportError::Refused("a diagram needs --round K or --rounds K-L".to_owned())
+            })?;
+            let (rounds, viewer) = (
+                first..=picture.last_round.unwrap_or(first),
+                ui.is_replica_chosen.then_some(ui.replica),
+            );
+            diagram::write(&mut player, &diagram::DiagramOptions { rounds, viewer, is_grey }, out)?
+        }
+        Format::Topology => topology::write(player.recording(), out)?,
     }
     Ok(out.flush()?)
-}
-
-fn topology(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
-    let mut topology = recording.run().topology.clone();
-    topology.faults = recording.faults()?;
-    let (options, duration) =
-        (&recording.run().options, crate::input::units::format_duration(recording.end()));
-    let mode = if options.mode == Mode::Deployed { Mode::default() } else { options.mode };
-    writeln!(
-        out,
-        "# Run it again with: banyan run FILE --mode {mode} --seed {} --duration {duration}",
-        options.seed
-    )?;
-    Ok(out.write_all(topology.to_yaml().as_bytes())?)
 }

@@ -1,58 +1,78 @@
-//! Chrome's trace-event JSON: a thread for each replica, with its rounds as slices and its steps as
-//! instants, and a counter of latency.
+//! Exports Chrome's trace-event JSON. Each replica is a thread, with its rounds as slices and its
+//! steps as instants, its messages as arrows, and a counter shows the latency. In that format `ph` is
+//! the kind of an entry: `X` a slice, `i` an instant, `s` and `f` the two ends of an arrow, `C` a
+//! counter and `M` metadata.
 
 use std::io::Write;
 
 use serde_json::{Value, json};
 
 use super::ExportError;
+use super::arrivals::Arrivals;
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::event::What;
 use crate::fault::Action;
 use crate::input::units::millis;
 use crate::observe::Observed;
+use crate::observe::letters::Letters;
 use crate::recording::Recording;
+use crate::sending::Sending;
 
-/// Ids of 0 mean the idle task to some viewers.
+/// The id of the trace's only process, and of the thread that faults belong to. It is not 0, which
+/// some viewers take for the idle task.
 const PROCESS: u32 = 1;
 
+/// The id of a replica's thread. These ids follow that of the process.
 fn thread(replica: ReplicaId) -> u32 {
-    u32::from(replica) + 2
+    PROCESS + 1 + u32::from(replica)
 }
 
 fn micros(time: Time) -> u64 {
     time.as_micros() as u64
 }
 
+/// A trace that is being written.
 struct Trace<'a> {
     out: &'a mut dyn Write,
-    /// The round that each replica is in, and since when.
-    rounds: Vec<Option<(Round, Time)>>,
+    /// The round that each replica is in. A replica that has crashed or not yet started is in none.
+    rounds: Vec<Option<OpenRound>>,
+    letters: Letters,
+    /// How many arrows have been written, which numbers the next.
+    arrows: u64,
+}
+
+/// A round that a replica has entered and not yet left.
+#[derive(Clone, Copy)]
+struct OpenRound {
+    round: Round,
+    since: Time,
 }
 
 impl Trace<'_> {
+    /// Writes an entry. The trace must already have one, since this starts with a comma.
     fn push(&mut self, mut event: Value) -> Result<(), ExportError> {
         event["pid"] = PROCESS.into();
         Ok(write!(self.out, ",\n{event}")?)
     }
 
+    /// Writes the slice of the round that `replica` was in, and notes that it is in `next` from
+    /// `now` on.
     fn switch_round(
         &mut self,
         replica: ReplicaId,
         next: Option<Round>,
         now: Time,
     ) -> Result<(), ExportError> {
-        let slot = self.rounds.get_mut(usize::from(replica));
-        let Some((round, since)) =
-            slot.and_then(|slot| std::mem::replace(slot, next.map(|round| (round, now))))
-        else {
-            return Ok(());
-        };
+        let Some(slot) = self.rounds.get_mut(usize::from(replica)) else { return Ok(()) };
+        let ended = *slot;
+        *slot = next.map(|round| OpenRound { round, since: now });
+        let Some(OpenRound { round, since }) = ended else { return Ok(()) };
         let (start, duration) = (micros(since), micros(now.saturating_sub(since)));
         self.push(json!({"ph": "X", "cat": "round", "name": format!("round {round}"), "tid": thread(replica), "ts": start, "dur": duration}))
     }
 
+    /// Writes an instant on the thread of `replica`, for something that happened to `block`.
     fn instant(
         &mut self,
         replica: ReplicaId,
@@ -60,10 +80,12 @@ impl Trace<'_> {
         block: BlockId,
         now: Time,
     ) -> Result<(), ExportError> {
-        let args = json!({"round": block.round, "rank": block.rank, "block": block.hash});
+        let letter = self.letters.of(block).map(|letter| letter.to_string());
+        let args = json!({"round": block.round, "rank": block.rank, "block": block.hash, "letter": letter});
         self.push(json!({"ph": "i", "s": "t", "cat": "block", "name": name, "tid": thread(replica), "ts": micros(now), "args": args}))
     }
 
+    /// Writes the entries for `report`, if it is of a kind that the trace shows.
     fn report(
         &mut self,
         replica: ReplicaId,
@@ -98,11 +120,43 @@ impl Trace<'_> {
         }
     }
 
+    /// Writes an arrow for each copy of a message that arrived. An arrow must start and end in a slice,
+    /// so each end gets one of no length.
+    fn message(
+        &mut self,
+        sending: &Sending,
+        sent: Time,
+        arrivals: impl Iterator<Item = (ReplicaId, Time)>,
+    ) -> Result<(), ExportError> {
+        let (kind, from) = (sending.envelope.kind.to_string(), sending.from);
+        let letter = sending
+            .envelope
+            .block()
+            .and_then(|block| self.letters.of(block))
+            .map(|letter| letter.to_string());
+        let args = json!({"round": sending.envelope.round(), "letter": letter, "from": from});
+        let slice = |verb: &str, replica: ReplicaId, time: Time| json!({"ph": "X", "cat": "message", "name": format!("{verb} {kind}"), "tid": thread(replica), "ts": micros(time), "dur": 0, "args": args});
+        self.push(slice("send", from, sent))?;
+        let numbered: Vec<_> = (self.arrows..).zip(arrivals).collect();
+        self.arrows += numbered.len() as u64;
+        for &(id, _) in &numbered {
+            self.push(json!({"ph": "s", "cat": "message", "name": kind, "id": id, "tid": thread(from), "ts": micros(sent)}))?;
+        }
+        for (id, (to, arrival)) in numbered {
+            self.push(slice("receive", to, arrival))?;
+            self.push(json!({"ph": "f", "bp": "e", "cat": "message", "name": kind, "id": id, "tid": thread(to), "ts": micros(arrival)}))?;
+        }
+        Ok(())
+    }
+
+    /// Writes an instant that spans all threads. A crash also ends the rounds of its replicas.
     fn fault(&mut self, action: &Action, now: Time) -> Result<(), ExportError> {
         if let Action::Crash(who) = action {
-            who.iter().try_for_each(|replica| self.switch_round(replica, None, now))?;
+            for replica in who.iter() {
+                self.switch_round(replica, None, now)?;
+            }
         }
-        self.push(json!({"ph": "i", "s": "g", "cat": "fault", "name": action.to_string(), "tid": PROCESS, "ts": micros(now)}))
+        self.push(json!({"ph": "i", "s": "g", "cat": "fault", "name": action.named(self.rounds.len()).to_string(), "tid": PROCESS, "ts": micros(now)}))
     }
 }
 
@@ -111,19 +165,36 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
     let title = Observed::new(run.clone()).title_parts().join(", ");
     let first = json!({"ph": "M", "name": "process_name", "pid": PROCESS, "args": {"name": title}});
     write!(out, "{{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n{first}")?;
-    let mut trace = Trace { out, rounds: vec![None; replicas.len()] };
+    let mut trace =
+        Trace { out, rounds: vec![None; replicas.len()], letters: Letters::default(), arrows: 0 };
+    let arrivals = Arrivals::of(recording)?;
     for replica in replicas.iter() {
         trace.push(json!({"ph": "M", "name": "thread_name", "tid": thread(replica), "args": {"name": format!("r{replica}")}}))?;
         trace.push(json!({"ph": "M", "name": "thread_sort_index", "tid": thread(replica), "args": {"sort_index": replica}}))?;
     }
-    recording.for_each_event(|event| match &event.what {
-        What::Report(replica, report) => trace.report(*replica, report, event.at),
-        What::Fault(action) => trace.fault(action, event.at),
-        What::Halted { replica, .. } if replicas.contains(*replica) => {
-            trace.fault(&Action::Crash([*replica].into()), event.at)
+    recording.for_each_event(|event| {
+        trace.letters.apply(&event.what);
+        match &event.what {
+            What::Sending(sending) => {
+                let arrived = |(to, arrival): (ReplicaId, Option<Time>)| {
+                    Some((to, arrival.filter(|&time| time <= recording.end())?))
+                };
+                trace.message(
+                    sending,
+                    event.at,
+                    arrivals.each(event.at, sending).filter_map(arrived),
+                )
+            }
+            What::Report(replica, report) => trace.report(*replica, report, event.at),
+            What::Fault(action) => trace.fault(action, event.at),
+            What::Halted { replica, .. } if replicas.contains(*replica) => {
+                trace.fault(&Action::Crash([*replica].into()), event.at)
+            }
+            _ => Ok(()),
         }
-        _ => Ok(()),
     })?;
-    replicas.iter().try_for_each(|replica| trace.switch_round(replica, None, recording.end()))?;
+    for replica in replicas.iter() {
+        trace.switch_round(replica, None, recording.end())?;
+    }
     Ok(writeln!(trace.out, "\n]}}")?)
 }

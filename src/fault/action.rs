@@ -5,10 +5,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::by_hand::ByHand;
+use super::links::{Links, groups_text};
+use super::on_messages::{Effect, MessageFault, Route};
+use super::twins;
+use super::who::{Roster, Who};
 use crate::consensus::{Round, Time};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::{MAX_REPLICAS, ReplicaSet};
 use crate::input::{self, InputError, units};
 
+/// An action with when it starts and how long it lasts, written
 /// `[at TIME | at round K] ACTION [for DURATION]`. Parse one with [`str::parse`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -31,14 +37,6 @@ pub enum Trigger {
     Round(Round),
 }
 
-/// Replicas as a user names them.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Who {
-    pub(super) ids: ReplicaSet,
-    /// Regions, `leader` and `all`.
-    pub(super) names: Vec<String>,
-}
-
 /// A way for a replica to misuse its key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -54,7 +52,7 @@ pub enum Behaviour {
 }
 
 impl Behaviour {
-    /// Every behaviour with its word in the fault language.
+    /// Every behaviour with its word in the fault language, in the order of the variants.
     pub(crate) const NAMED: [(&str, Self); 4] = [
         ("equivocate", Self::Equivocate),
         ("silent", Self::Silent),
@@ -63,37 +61,29 @@ impl Behaviour {
     ];
 }
 
-/// Everything that some replicas send, or only what they send to some others.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Links<W = ReplicaSet> {
-    /// The senders.
-    pub from: W,
-    /// The receivers; all if absent.
-    pub to: Option<W>,
-}
-
-/// One change to a cluster. `W` is [`Who`] as typed, and a plain set once it has struck.
+/// One change to a cluster. `W` names the replicas: it is [`Who`] as a user typed them, and a plain set
+/// once the fault has struck.
 // Recordings store these by position: add variants at the end and change none.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Action<W = ReplicaSet> {
-    /// Memory and sockets are gone.
+    /// Stops the replicas, which lose their memory and their sockets.
     Crash(W),
-    /// Back from the store. A running replica is crashed first.
+    /// Starts the replicas again from their stores. A running replica is crashed first.
     Restart(W),
     /// Like `Restart`, with the store wiped.
     Amnesia(W),
-    /// Stops without closing its sockets.
+    /// Stops the replicas without closing their sockets.
     Freeze(W),
-    /// Goes on after a freeze.
+    /// Lets frozen replicas go on.
     Thaw(W),
     /// Sets the added delay.
     Delay(Links<W>, Duration),
     /// Sets the share of messages dropped, in parts per million.
     Loss(Links<W>, u32),
-    /// No messages between the groups. It replaces any earlier partition.
+    /// Drops all messages between the groups. It replaces any earlier partition.
     Partition(Vec<W>),
-    /// No messages to or from each of these.
+    /// Drops all messages to or from each of these replicas.
     Isolate(W),
     /// Ends the isolation of these, or with `None` the partition.
     Rejoin(Option<W>),
@@ -103,20 +93,24 @@ pub enum Action<W = ReplicaSet> {
     Misbehave(W, Behaviour),
     /// Ends one Byzantine behaviour, or all.
     Honest(W, Option<Behaviour>),
+    /// Drops or delays the messages of some kinds or rounds, or lifts such a fault.
+    OnMessages(MessageFault<W>),
+    /// Delivers, holds back or drops one message that is in flight in a simulation.
+    ByHand(ByHand),
+    /// Starts a second instance of each replica in a simulation, under the same key. In the sets of
+    /// later actions, the twin of replica `i` has the number `128 + i`.
+    Twin(W),
 }
 
 impl<W> Action<W> {
-    /// The same action on other names for the replicas.
+    /// The same action with each group of replicas converted by `map`, or the first error.
     pub(crate) fn try_map<V, E>(
         &self,
         mut map: impl FnMut(&W) -> Result<V, E>,
     ) -> Result<Action<V>, E> {
-        let mut links = |Links { from, to }: &Links<W>| {
-            Ok(Links { from: map(from)?, to: to.as_ref().map(&mut map).transpose()? })
-        };
         Ok(match self {
-            Self::Delay(on, delay) => Action::Delay(links(on)?, *delay),
-            Self::Loss(on, share) => Action::Loss(links(on)?, *share),
+            Self::Delay(on, delay) => Action::Delay(on.try_map(map)?, *delay),
+            Self::Loss(on, share) => Action::Loss(on.try_map(map)?, *share),
             Self::Crash(who) => Action::Crash(map(who)?),
             Self::Restart(who) => Action::Restart(map(who)?),
             Self::Amnesia(who) => Action::Amnesia(map(who)?),
@@ -130,7 +124,25 @@ impl<W> Action<W> {
             Self::Heal => Action::Heal,
             Self::Misbehave(who, behaviour) => Action::Misbehave(map(who)?, *behaviour),
             Self::Honest(who, behaviour) => Action::Honest(map(who)?, *behaviour),
+            Self::OnMessages(fault) => Action::OnMessages(fault.try_map(map)?),
+            Self::ByHand(by_hand) => Action::ByHand(*by_hand),
+            Self::Twin(who) => Action::Twin(map(who)?),
         })
+    }
+
+    /// The same action with each group of replicas converted by `map`.
+    fn map<V>(&self, mut map: impl FnMut(&W) -> V) -> Action<V> {
+        let Ok(action) = self.try_map(|who| Ok::<_, std::convert::Infallible>(map(who)));
+        action
+    }
+
+    /// The delay that it sets, if it sets one.
+    pub(crate) fn delay(&self) -> Option<Duration> {
+        match self {
+            Self::Delay(_, delay)
+            | Self::OnMessages(MessageFault { effect: Effect::Delay(delay), .. }) => Some(*delay),
+            _ => None,
+        }
     }
 
     /// Whether it ends a fault rather than starts one.
@@ -138,6 +150,7 @@ impl<W> Action<W> {
         match self {
             Self::Delay(_, delay) => delay.is_zero(),
             Self::Loss(_, share) => *share == 0,
+            Self::OnMessages(fault) => fault.is_remedy(),
             Self::Restart(_) | Self::Thaw(_) | Self::Rejoin(_) | Self::Heal | Self::Honest(..) => {
                 true
             }
@@ -149,72 +162,100 @@ impl<W> Action<W> {
 impl Action {
     /// The action without any replica that is not among `members`.
     pub(crate) fn within(&self, members: ReplicaSet) -> Self {
-        let Ok(action) = self.try_map(|who| Ok::<_, std::convert::Infallible>(*who & members));
-        action
+        self.map(|who| *who & members)
     }
-}
 
-impl Who {
-    /// `regions` has an entry for each replica.
-    fn resolve(
-        &self,
-        regions: &[Option<String>],
-        leader: ReplicaSet,
-    ) -> Result<ReplicaSet, String> {
-        let everyone = ReplicaSet::all(regions.len());
-        if let Some(stranger) = (self.ids - everyone).iter().next() {
-            return Err(format!(
-                "there is no replica {stranger}; they are 0 to {}",
-                regions.len() - 1
-            ));
-        }
-        self.names.iter().try_fold(self.ids, |set, name| {
-            let is_there = |&id: &ReplicaId| {
-                regions[usize::from(id)].as_deref().is_some_and(|r| input::is_same_word(r, name))
-            };
-            let residents: ReplicaSet = everyone.iter().filter(is_there).collect();
-            match name.as_str() {
-                "leader" => Ok(set | leader),
-                "all" => Ok(everyone),
-                _ if !residents.is_empty() => Ok(set | residents),
-                _ => {
-                    let mut known: Vec<_> = regions.iter().flatten().map(String::as_str).collect();
-                    known.dedup();
-                    known.extend(["leader", "all"]);
-                    Err(input::unknown("replica or region", name, known))
-                }
+    /// An action with the same effect that the fault language accepts, or `None` if it has no effect.
+    /// Once `leader` is resolved, a fault can name a link to itself, or a replica in two groups.
+    pub(crate) fn writable(&self) -> Option<Self> {
+        let apart = |groups: &[ReplicaSet]| {
+            let mut placed = ReplicaSet::EMPTY;
+            let rest = groups.iter().map(|&group| {
+                let new = group - placed;
+                placed |= new;
+                new
+            });
+            Some(rest.filter(|group| !group.is_empty()).collect::<Vec<_>>())
+                .filter(|groups| groups.len() > 1)
+        };
+        match self {
+            Self::Partition(groups) => {
+                Some(apart(groups).map_or(Self::Rejoin(None), Self::Partition))
             }
-        })
+            Self::OnMessages(fault @ MessageFault { route: Route::Across(groups), .. }) => {
+                Some(Self::OnMessages(MessageFault {
+                    route: Route::Across(apart(groups)?),
+                    ..fault.clone()
+                }))
+            }
+            _ if self.is_on_a_link_to_itself() => None,
+            _ => self.try_map(|who| if who.is_empty() { Err(()) } else { Ok(*who) }).ok(),
+        }
+    }
+
+    fn is_on_a_link_to_itself(&self) -> bool {
+        match self {
+            Self::Delay(links, _)
+            | Self::Loss(links, _)
+            | Self::OnMessages(MessageFault { route: Route::Along(links), .. }) => {
+                links.to == Some(links.from) && links.from.len() == 1
+            }
+            _ => false,
+        }
+    }
+
+    /// The action as a user would write it for a cluster of `n`, with twins named as in `0b`.
+    pub(crate) fn named(&self, n: usize) -> Action<Who> {
+        self.map(|who| Who::numbered(*who & twins::possible_instances(n), n))
     }
 }
 
 impl Action<Who> {
-    pub(super) fn resolve(
-        &self,
-        regions: &[Option<String>],
-        leader: ReplicaSet,
-    ) -> Result<Action, String> {
-        self.try_map(|who| who.resolve(regions, leader))
+    /// The action on plain sets of replicas.
+    pub(super) fn resolve(&self, roster: Roster<'_>) -> Result<Action, String> {
+        let action = self.try_map(|who| who.resolve(roster))?;
+        let keys = |who: &ReplicaSet| {
+            who.iter().map(|id| twins::original(id, roster.regions.len())).collect()
+        };
+        Ok(match action {
+            // These are about keys, and a twin has none of its own.
+            Action::Misbehave(..) | Action::Honest(..) | Action::Twin(_) => action.map(keys),
+            _ => action,
+        })
     }
 }
 
 impl Fault {
-    /// Checks that the replicas it names exist, given each replica's region.
+    /// Checks that the replicas it names exist, given each replica's region. Also refuses a partition
+    /// whose groups overlap, and a link from a replica to itself.
     pub(crate) fn check(&self, regions: &[Option<String>]) -> Result<(), InputError> {
-        match self.action.resolve(regions, ReplicaSet::EMPTY).map_err(InputError::new)? {
-            Action::Partition(groups) => {
+        let n = regions.len();
+        let names_twins = matches!(self.action, Action::Twin(_)) || !self.twins_named().is_empty();
+        if names_twins && n > twins::MOST_REPLICAS {
+            return Err(InputError::new(format!(
+                "only clusters of up to {} replicas can have twins",
+                twins::MOST_REPLICAS
+            )));
+        }
+        let roster = Roster { regions, leader: ReplicaSet::EMPTY, twinned: ReplicaSet::EMPTY };
+        match self.action.resolve(roster).map_err(InputError::new)? {
+            Action::ByHand(ByHand { message, to, .. }) => {
+                Who::numbered([message.from, to].into(), MAX_REPLICAS)
+                    .resolve(roster)
+                    .map_err(InputError::new)?;
+            }
+            Action::Partition(groups)
+            | Action::OnMessages(MessageFault { route: Route::Across(groups), .. }) => {
                 let mut placed = ReplicaSet::EMPTY;
                 for group in groups {
                     if let Some(twice) = (placed & group).iter().next() {
+                        let twice = Who::numbered([twice].into(), n);
                         return Err(InputError::new(format!("replica {twice} is in two groups")));
                     }
                     placed |= group;
                 }
             }
-            Action::Delay(Links { from, to: Some(to) }, _)
-            | Action::Loss(Links { from, to: Some(to) }, _)
-                if from == to && from.len() == 1 =>
-            {
+            action if action.is_on_a_link_to_itself() && !self.names_the_leader() => {
                 return Err(InputError::new("a replica has no link to itself"));
             }
             _ => {}
@@ -222,45 +263,65 @@ impl Fault {
         Ok(())
     }
 
+    /// Whether it uses the word `leader`, so that whom it strikes depends on the round.
     pub(crate) fn names_the_leader(&self) -> bool {
-        self.action
-            .try_map(
-                |who| if who.names.iter().any(|name| name == "leader") { Err(()) } else { Ok(()) },
-            )
-            .is_err()
+        let mut is_named = false;
+        self.action.map(|who| is_named |= who.names.iter().any(|name| name == "leader"));
+        is_named
     }
 
-    /// `action` at a given time.
-    pub(crate) fn at(time: Time, action: Action) -> Self {
-        Self { trigger: Some(Trigger::Time(time)), ..action.into() }
+    /// The replicas whose twins it names by number.
+    pub(crate) fn twins_named(&self) -> ReplicaSet {
+        let mut named = ReplicaSet::EMPTY;
+        self.action.map(|who| named |= who.twins);
+        named
+    }
+
+    /// The replicas that it may give a twin, given each replica's region. If it names the leader, that
+    /// can be any of them.
+    pub(crate) fn twins_started(&self, regions: &[Option<String>]) -> ReplicaSet {
+        let Action::Twin(who) = &self.action else { return ReplicaSet::EMPTY };
+        let everyone = ReplicaSet::all(regions.len());
+        who.resolve(Roster { regions, leader: everyone, twinned: ReplicaSet::EMPTY })
+            .unwrap_or_default()
+            & everyone
+    }
+
+    /// Checks that each twin that it names is the twin of one of the `twinned` replicas.
+    pub(crate) fn check_twins(&self, twinned: ReplicaSet) -> Result<(), InputError> {
+        match (self.twins_named() - twinned).iter().next() {
+            Some(id) => {
+                Err(InputError::new(format!("there is no twin {id}b; `twin {id}` starts it")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The word that says what it does, such as `crash`.
+    pub(crate) fn verb(&self) -> String {
+        self.action.to_string().split(' ').next().unwrap_or_default().to_owned()
+    }
+
+    /// Whether only the simulator can carry it out.
+    pub(crate) fn needs_simulator(&self) -> bool {
+        matches!(self.action, Action::Twin(_) | Action::ByHand(_)) || !self.twins_named().is_empty()
+    }
+
+    /// The fault that does `action` at a given time, in a cluster of `n`.
+    pub(crate) fn at(time: Time, action: &Action, n: usize) -> Self {
+        Self { trigger: Some(Trigger::Time(time)), action: action.named(n), duration: None }
     }
 }
 
 impl From<Action> for Fault {
     fn from(action: Action) -> Self {
-        let Ok(action) = action
-            .try_map(|&ids| Ok::<_, std::convert::Infallible>(Who { ids, names: Vec::new() }));
-        Self { trigger: None, action, duration: None }
-    }
-}
-
-impl fmt::Display for Who {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ids = self.ids.iter().map(|id| id.to_string());
-        f.write_str(&ids.chain(self.names.iter().cloned()).collect::<Vec<_>>().join(","))
+        Self { trigger: None, action: action.named(MAX_REPLICAS), duration: None }
     }
 }
 
 impl fmt::Display for Behaviour {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMED[*self as usize].0)
-    }
-}
-
-impl<W: fmt::Display> fmt::Display for Links<W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.from)?;
-        self.to.iter().try_for_each(|to| write!(f, "->{to}"))
+        f.pad(input::word_for(&Self::NAMED, *self))
     }
 }
 
@@ -278,10 +339,7 @@ impl<W: fmt::Display> fmt::Display for Action<W> {
             Self::Loss(links, share) => {
                 write!(f, "loss {links} {}", units::format_percentage(*share))
             }
-            Self::Partition(groups) => {
-                let groups: Vec<_> = groups.iter().map(W::to_string).collect();
-                write!(f, "partition {}", groups.join("|"))
-            }
+            Self::Partition(groups) => write!(f, "partition {}", groups_text(groups)),
             Self::Isolate(who) => write!(f, "isolate {who}"),
             Self::Rejoin(Some(who)) => write!(f, "rejoin {who}"),
             Self::Rejoin(None) => f.write_str("rejoin"),
@@ -289,6 +347,9 @@ impl<W: fmt::Display> fmt::Display for Action<W> {
             Self::Misbehave(who, behaviour) => write!(f, "{behaviour} {who}"),
             Self::Honest(who, Some(behaviour)) => write!(f, "honest {who} {behaviour}"),
             Self::Honest(who, None) => write!(f, "honest {who}"),
+            Self::OnMessages(fault) => fault.fmt(f),
+            Self::ByHand(by_hand) => by_hand.fmt(f),
+            Self::Twin(who) => write!(f, "twin {who}"),
         }
     }
 }
@@ -301,8 +362,9 @@ impl fmt::Display for Fault {
             None => {}
         }
         write!(f, "{}", self.action)?;
-        self.duration
-            .iter()
-            .try_for_each(|&time| write!(f, " for {}", units::format_duration(time)))
+        if let Some(duration) = self.duration {
+            write!(f, " for {}", units::format_duration(duration))?;
+        }
+        Ok(())
     }
 }

@@ -7,34 +7,50 @@
 use std::collections::VecDeque;
 
 use super::{Behaviour, Conditions};
+use crate::consensus::tables::Proves;
 use crate::consensus::{
     BlockId, Certificate, Header, Message, Payload, Report, SignedHeader, Signer, Vote, VoteKind,
 };
 use crate::crypto::{Hash, ReplicaSet};
 use crate::runner::Effects;
 
-/// How many recent blocks and plots it remembers.
-const MEMORY: usize = 64;
+/// How many blocks each of the wrapper's two lists holds.
+const REMEMBERED_BLOCKS: usize = 64;
 
+/// Makes one replica misbehave in the ways that the current conditions ask for.
 pub struct Byzantine {
     signer: Signer,
+    /// Recent blocks, newest first, among which a double vote looks for a rival.
     seen: VecDeque<BlockId>,
-    /// Blocks it has backed as an accomplice, about which the honest core must now keep quiet.
-    plotted: VecDeque<BlockId>,
+    /// The blocks that it has voted for as an accomplice. The honest core's own votes for them, and
+    /// its relays of them, are dropped.
+    backed: VecDeque<BlockId>,
 }
 
+/// Puts a new block at the front of `list`, and drops the oldest if the list is full.
 fn remember(list: &mut VecDeque<BlockId>, block: BlockId) {
     if !list.contains(&block) {
-        list.truncate(MEMORY - 1);
+        list.truncate(REMEMBERED_BLOCKS - 1);
         list.push_front(block);
     }
 }
 
-fn accomplices(faults: &Conditions) -> ReplicaSet {
-    faults.behaving(Behaviour::Equivocate) | faults.behaving(Behaviour::DoubleVote)
+fn accomplices(conditions: &Conditions) -> ReplicaSet {
+    conditions.behaving(Behaviour::Equivocate) | conditions.behaving(Behaviour::DoubleVote)
 }
 
-/// The second block follows from the first, so accomplices need no channel of their own.
+impl Conditions {
+    /// The two sides to which a replica with these `peers` tells different things. They are the two
+    /// halves of the honest peers, with the accomplices added to the first.
+    pub(crate) fn sides(&self, peers: ReplicaSet) -> [ReplicaSet; 2] {
+        let honest = peers - accomplices(self);
+        let second = honest.iter().skip(honest.len().div_ceil(2)).collect();
+        [peers - second, second]
+    }
+}
+
+/// Returns the other block of an equivocation. It follows from the given one, so accomplices can
+/// work it out without talking to each other.
 fn twin_of(header: &Header, payload: &Payload) -> (Header, Payload) {
     let mut bytes = payload.bytes().to_vec();
     match bytes.last_mut() {
@@ -47,83 +63,83 @@ fn twin_of(header: &Header, payload: &Payload) -> (Header, Payload) {
 
 impl Byzantine {
     pub fn new(signer: Signer) -> Self {
-        Self { signer, seen: VecDeque::new(), plotted: VecDeque::new() }
+        Self { signer, seen: VecDeque::new(), backed: VecDeque::new() }
     }
 
-    fn does(&self, behaviour: Behaviour, faults: &Conditions) -> bool {
-        faults.behaving(behaviour).contains(self.signer.id())
+    fn does(&self, behaviour: Behaviour, conditions: &Conditions) -> bool {
+        conditions.behaving(behaviour).contains(self.signer.id())
     }
 
-    /// What the replica gets to propose.
+    /// Returns the payload to propose in place of the `honest` one, or `None` to propose nothing.
     pub fn payload(
         &self,
-        faults: &Conditions,
+        conditions: &Conditions,
         honest: impl FnOnce() -> Option<Payload>,
     ) -> Option<Payload> {
-        if self.does(Behaviour::Silent, faults) {
+        if self.does(Behaviour::Silent, conditions) {
             return None;
         }
         let payload = honest()?;
         // An empty block is whole as soon as its header is relayed, which would spoil the split.
-        let needs_a_byte = payload.bytes().is_empty() && self.does(Behaviour::Equivocate, faults);
+        let needs_a_byte =
+            payload.bytes().is_empty() && self.does(Behaviour::Equivocate, conditions);
         Some(if needs_a_byte { vec![0].into() } else { payload })
     }
 
     /// Rewrites the effects of a step in which the replica handled `received`.
     pub fn rewrite<'a>(
         &mut self,
-        faults: &Conditions,
+        conditions: &Conditions,
         received: impl Iterator<Item = &'a Message>,
         effects: &mut Effects,
     ) {
-        if !faults.byzantine().contains(self.signer.id()) {
+        if !conditions.byzantine().contains(self.signer.id()) {
             return;
         }
         let sends = std::mem::take(&mut effects.sends);
         for message in received {
             let Message::Block(SignedHeader { header, .. }, payload) = message else { continue };
             remember(&mut self.seen, header.id());
-            let is_split = faults.behaving(Behaviour::Equivocate).contains(header.proposer());
+            let is_split = conditions.behaving(Behaviour::Equivocate).contains(header.proposer());
             if is_split && let Some(payload) = payload {
-                self.back_both(faults, [header.id(), twin_of(header, payload).0.id()], effects);
+                let (twin, _) = twin_of(header, payload);
+                self.back_both(conditions, [header.id(), twin.id()], effects);
             }
         }
         for (to, message) in sends {
             match message {
                 Message::Block(signed, Some(payload))
-                    if self.does(Behaviour::Equivocate, faults)
+                    if self.does(Behaviour::Equivocate, conditions)
                         && is_proposal(&signed, effects) =>
                 {
-                    self.equivocate(faults, signed, payload, effects);
+                    self.equivocate(conditions, signed, payload, effects);
                 }
-                Message::Block(SignedHeader { header, .. }, _) if self.is_plotted(header.id()) => {}
-                Message::Vote(vote) if self.is_plotted(vote.block) => {}
+                Message::Block(SignedHeader { header, .. }, _) if self.has_backed(header.id()) => {}
+                Message::Vote(vote) if self.has_backed(vote.block) => {}
                 Message::Vote(vote) if !vote.block.is_nil() => {
-                    self.send_vote(faults, to, vote, effects)
+                    self.send_vote(conditions, to, vote, effects)
                 }
                 Message::Certificate(certificate)
-                    if self.does(Behaviour::Withhold, faults)
+                    if self.does(Behaviour::Withhold, conditions)
                         && self.leaks_fast_vote(&certificate) => {}
                 message => effects.sends.push((to, message)),
             }
         }
     }
 
-    fn is_plotted(&self, block: BlockId) -> bool {
-        self.plotted.contains(&block)
+    fn has_backed(&self, block: BlockId) -> bool {
+        self.backed.contains(&block)
     }
 
-    /// Two halves of the honest peers; accomplices go with the first.
-    fn sides(&self, faults: &Conditions) -> [ReplicaSet; 2] {
-        let peers = self.signer.committee().config().params.replicas().without(self.signer.id());
-        let honest = peers - accomplices(faults);
-        let second = honest.iter().skip(honest.len().div_ceil(2)).collect();
-        [peers - second, second]
+    fn sides(&self, conditions: &Conditions) -> [ReplicaSet; 2] {
+        conditions
+            .sides(self.signer.committee().config().params.replicas().without(self.signer.id()))
     }
 
+    /// Sends the proposal `first` to one side and its twin to the other.
     fn equivocate(
         &mut self,
-        faults: &Conditions,
+        conditions: &Conditions,
         first: SignedHeader,
         payload: Payload,
         effects: &mut Effects,
@@ -132,58 +148,70 @@ impl Byzantine {
         let blocks = [first.header.id(), twin.id()];
         effects.reports.push(Report::Proposed { block: twin.id(), parent: twin.parent() });
         let second = self.signer.seal_drawn(twin, first.seal.beacon);
-        if self.signer.committee().leader_vote(blocks[1], second.seal).is_some() {
-            effects.reports.push(Report::Voted { block: blocks[1], kind: VoteKind::Fast });
+        if let Some(Vote { block, kind, .. }) =
+            self.signer.committee().leader_vote(blocks[1], second.seal)
+        {
+            effects.reports.push(Report::Voted { block, kind });
         }
         let proposals =
             [Message::Block(first, Some(payload)), Message::Block(second, Some(twin_payload))];
-        effects.sends.extend(self.sides(faults).into_iter().zip(proposals));
-        blocks.into_iter().for_each(|block| remember(&mut self.seen, block));
-        self.back_both(faults, blocks, effects);
+        effects.sends.extend(self.sides(conditions).into_iter().zip(proposals));
+        for block in blocks {
+            remember(&mut self.seen, block);
+        }
+        self.back_both(conditions, blocks, effects);
     }
 
-    fn back_both(&mut self, faults: &Conditions, blocks: [BlockId; 2], effects: &mut Effects) {
-        let accomplices = accomplices(faults);
+    /// Votes for each of two twin blocks before one side, if this replica is one of several
+    /// accomplices.
+    fn back_both(&mut self, conditions: &Conditions, blocks: [BlockId; 2], effects: &mut Effects) {
+        let accomplices = accomplices(conditions);
         if accomplices.len() < 2
             || !accomplices.contains(self.signer.id())
-            || self.is_plotted(blocks[0])
+            || self.has_backed(blocks[0])
         {
             return;
         }
-        let protocol = self.signer.committee().config().protocol;
-        let sends_fast_votes = protocol.has_fast_path() && !self.does(Behaviour::Withhold, faults);
-        let first_kind = if sends_fast_votes { VoteKind::Fast } else { VoteKind::Notarize };
-        for (side, block) in self.sides(faults).into_iter().zip(blocks) {
-            remember(&mut self.plotted, block);
-            for kind in [first_kind]
-                .into_iter()
-                .chain((!protocol.is_chained()).then_some(VoteKind::Finalize))
-            {
+        let tables = &self.signer.committee().rules.tables;
+        let first_kind = match tables.first_vote() {
+            VoteKind::Fast if self.does(Behaviour::Withhold, conditions) => VoteKind::Notarize,
+            kind => kind,
+        };
+        let last_kind = tables.has_votes(VoteKind::Finalize).then_some(VoteKind::Finalize);
+        for (side, block) in self.sides(conditions).into_iter().zip(blocks) {
+            remember(&mut self.backed, block);
+            for kind in [first_kind].into_iter().chain(last_kind) {
                 let vote = self.sign(kind, block, effects);
                 effects.sends.push((side, Message::Vote(vote)));
             }
         }
     }
 
+    /// Sends a vote of the honest core, weakened or doubled if the replica's behaviours say so.
     fn send_vote(
         &self,
-        faults: &Conditions,
+        conditions: &Conditions,
         to: ReplicaSet,
         mut vote: Vote,
         effects: &mut Effects,
     ) {
-        // A plain notarization vote in its place, so that only the fast path suffers.
-        if vote.kind == VoteKind::Fast && self.does(Behaviour::Withhold, faults) {
-            let withheld = Report::Voted { block: vote.block, kind: VoteKind::Fast };
+        // A withheld fast vote is replaced by a notarization vote, so that only the fast path
+        // suffers. Where the two are one vote, none is sent.
+        if self.is_fast(vote.kind) && self.does(Behaviour::Withhold, conditions) {
+            let withheld = Report::Voted { block: vote.block, kind: vote.kind };
             effects.reports.retain(|report| *report != withheld);
+            if vote.kind == VoteKind::Notarize {
+                return;
+            }
             vote = self.sign(VoteKind::Notarize, vote.block, effects);
         }
-        if !self.does(Behaviour::DoubleVote, faults) {
-            return effects.sends.push((to, Message::Vote(vote)));
+        if !self.does(Behaviour::DoubleVote, conditions) {
+            effects.sends.push((to, Message::Vote(vote)));
+            return;
         }
         let rival = self.sign(vote.kind, self.rival_of(vote.block), effects);
         // Peers count the vote that comes first, so the two sides count different ones.
-        let [first, second] = self.sides(faults);
+        let [first, second] = self.sides(conditions);
         for (side, vote) in [(first, vote), (second, rival), (first, rival), (second, vote)] {
             effects.sends.push((side & to, Message::Vote(vote)));
         }
@@ -196,20 +224,26 @@ impl Byzantine {
         real.unwrap_or(BlockId { hash: Hash::of(&[&block.hash.0]), ..block })
     }
 
+    /// Signs a vote and reports it.
     fn sign(&self, kind: VoteKind, block: BlockId, effects: &mut Effects) -> Vote {
         effects.reports.push(Report::Voted { block, kind });
         self.signer.vote(kind, block)
     }
 
+    /// Whether votes of this kind count towards the fast path.
+    fn is_fast(&self, kind: VoteKind) -> bool {
+        let row = self.signer.committee().rules.tables.certificate(Proves::FAST);
+        row.is_some_and(|row| row.counts.contains(&kind))
+    }
+
+    /// Whether `certificate` holds a fast vote of this replica.
     fn leaks_fast_vote(&self, certificate: &Certificate) -> bool {
         let me = self.signer.id();
-        certificate
-            .votes
-            .iter()
-            .any(|v| v.kind == VoteKind::Fast && v.aggregate.signers.contains(me))
+        certificate.votes.iter().any(|v| self.is_fast(v.kind) && v.aggregate.signers.contains(me))
     }
 }
 
+/// Whether the replica proposed this block in this step, and so is not merely relaying it.
 fn is_proposal(signed: &SignedHeader, effects: &Effects) -> bool {
     let header = &signed.header;
     effects.reports.contains(&Report::Proposed { block: header.id(), parent: header.parent() })

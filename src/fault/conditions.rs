@@ -1,4 +1,4 @@
-//! What the faults so far add up to.
+//! The conditions of a cluster: which faults are in force after the actions so far.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Action, Behaviour, Links};
+use super::links::separates;
+use super::{Action, Behaviour, Links, MessageFault, twins};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::MILLION;
 
@@ -31,11 +32,12 @@ impl fmt::Display for State {
     }
 }
 
-/// A sender, and one receiver or all.
-pub(super) type LinkKey = (ReplicaId, Option<ReplicaId>);
+/// What a delay or a loss is set on: a sender, and one receiver or `None` for all.
+pub(super) type LinkSelector = (ReplicaId, Option<ReplicaId>);
 
 impl Links {
-    pub(super) fn keys(&self) -> Vec<LinkKey> {
+    /// The key of each of these links, leaving out those from a replica to itself.
+    pub(super) fn keys(&self) -> Vec<LinkSelector> {
         let receivers: Vec<_> = self.to.map_or(vec![None], |to| to.iter().map(Some).collect());
         let pairs = self.from.iter().flat_map(|from| receivers.iter().map(move |&to| (from, to)));
         pairs.filter(|&(from, to)| to != Some(from)).collect()
@@ -49,13 +51,57 @@ pub struct Conditions {
     pub(crate) frozen: ReplicaSet,
     pub(crate) isolated: ReplicaSet,
     pub(crate) partition: Vec<ReplicaSet>,
-    behaviours: [ReplicaSet; 4],
-    pub(super) delays: BTreeMap<LinkKey, Duration>,
-    pub(super) losses: BTreeMap<LinkKey, u32>,
+    /// The replicas that have each behaviour, indexed by [`Behaviour`].
+    behaviours: [ReplicaSet; Behaviour::NAMED.len()],
+    pub(super) delays: BTreeMap<LinkSelector, Duration>,
+    /// The shares of messages that are dropped, in parts per million.
+    pub(super) losses: BTreeMap<LinkSelector, u32>,
+    /// The faults on messages of some kinds or rounds.
+    #[serde(default)]
+    pub(crate) on_messages: Vec<MessageFault>,
+    /// The replicas that have been given a twin.
+    #[serde(default)]
+    pub(crate) twinned: ReplicaSet,
 }
 
+/// [`Conditions`] as the first release encodes them, which knew neither faults on messages nor twins.
+/// Operators and replicas of different releases exchange them in this form.
+#[derive(Serialize, Deserialize)]
+pub struct ReleasedConditions {
+    crashed: ReplicaSet,
+    frozen: ReplicaSet,
+    isolated: ReplicaSet,
+    partition: Vec<ReplicaSet>,
+    behaviours: [ReplicaSet; 4],
+    delays: BTreeMap<LinkSelector, Duration>,
+    losses: BTreeMap<LinkSelector, u32>,
+}
+
+impl ReleasedConditions {
+    pub fn of(conditions: Conditions) -> Box<Self> {
+        let Conditions { crashed, frozen, isolated, partition, behaviours, delays, losses, .. } =
+            conditions;
+        Box::new(Self { crashed, frozen, isolated, partition, behaviours, delays, losses })
+    }
+
+    pub fn into_conditions(self) -> Conditions {
+        let Self { crashed, frozen, isolated, partition, behaviours, delays, losses } = self;
+        Conditions {
+            crashed,
+            frozen,
+            isolated,
+            partition,
+            behaviours,
+            delays,
+            losses,
+            ..Conditions::default()
+        }
+    }
+}
+
+/// Sets `value` on each of `links`. Zero removes the entry, so that equal conditions compare as equal.
 fn set_links<T: Copy + Default + PartialEq>(
-    map: &mut BTreeMap<LinkKey, T>,
+    map: &mut BTreeMap<LinkSelector, T>,
     links: &Links,
     value: T,
 ) {
@@ -73,10 +119,12 @@ impl Conditions {
     pub fn apply(&mut self, action: &Action) {
         match action {
             Action::Crash(who) => {
-                (self.crashed, self.frozen) = (self.crashed | *who, self.frozen - *who)
+                self.crashed |= *who;
+                self.frozen = self.frozen - *who;
             }
             Action::Restart(who) | Action::Amnesia(who) => {
-                (self.crashed, self.frozen) = (self.crashed - *who, self.frozen - *who);
+                self.crashed = self.crashed - *who;
+                self.frozen = self.frozen - *who;
             }
             Action::Freeze(who) => self.frozen |= *who - self.crashed,
             Action::Thaw(who) => self.frozen = self.frozen - *who,
@@ -87,8 +135,23 @@ impl Conditions {
             Action::Rejoin(Some(who)) => self.isolated = self.isolated - *who,
             Action::Rejoin(None) => self.partition.clear(),
             Action::Heal => {
-                let Self { crashed, frozen, behaviours, .. } = *self;
-                *self = Self { crashed, frozen, behaviours, ..Self::default() };
+                let Self { crashed, frozen, behaviours, twinned, .. } = *self;
+                *self = Self { crashed, frozen, behaviours, twinned, ..Self::default() };
+            }
+            Action::OnMessages(fault) => {
+                match self.on_messages.iter().position(|earlier| fault.replaces(earlier)) {
+                    Some(index) if fault.is_remedy() => drop(self.on_messages.remove(index)),
+                    Some(index) => self.on_messages[index] = fault.clone(),
+                    None if fault.is_remedy() => {}
+                    None => self.on_messages.push(fault.clone()),
+                }
+            }
+            Action::ByHand(_) => {}
+            Action::Twin(who) => {
+                // A new twin starts up, even if an earlier fault on `all` took it in beforehand.
+                let started = twins::of_all(*who - self.twinned);
+                (self.crashed, self.frozen) = (self.crashed - started, self.frozen - started);
+                self.twinned |= *who;
             }
             Action::Misbehave(who, behaviour) => self.behaviours[*behaviour as usize] |= *who,
             Action::Honest(who, only) => {
@@ -118,7 +181,8 @@ impl Conditions {
         after != *self
     }
 
-    /// The actions that have `replica` itself behave, and be frozen or not, as it is under `other`.
+    /// The actions that give `replica` the Byzantine behaviours that it has under `other`, and freeze
+    /// or thaw it to match.
     pub(crate) fn steps_towards(&self, other: &Self, replica: ReplicaId) -> Vec<Action> {
         let who = ReplicaSet::only(replica);
         let behaviours = Behaviour::NAMED.map(|(_, behaviour)| {
@@ -128,9 +192,13 @@ impl Conditions {
                 Action::Honest(who, Some(behaviour))
             }
         });
-        let frost =
+        let freeze_or_thaw =
             if other.frozen.contains(replica) { Action::Freeze(who) } else { Action::Thaw(who) };
-        behaviours.into_iter().chain([frost]).filter(|step| self.is_changed_by(step)).collect()
+        behaviours
+            .into_iter()
+            .chain([freeze_or_thaw])
+            .filter(|step| self.is_changed_by(step))
+            .collect()
     }
 
     /// Whether `replica` is running.
@@ -147,17 +215,14 @@ impl Conditions {
         self.behaviours[behaviour as usize]
     }
 
-    /// The replicas that have any Byzantine behaviour.
+    /// The replicas that have any Byzantine behaviour, or a twin.
     pub fn byzantine(&self) -> ReplicaSet {
-        self.behaviours.iter().fold(ReplicaSet::EMPTY, |all, set| all | *set)
+        self.behaviours.iter().fold(self.twinned, |all, set| all | *set)
     }
 
     /// Whether a partition or an isolation separates the two.
     pub fn is_cut(&self, a: ReplicaId, b: ReplicaId) -> bool {
-        let group = |id| self.partition.iter().position(|group| group.contains(id));
-        self.isolated.contains(a)
-            || self.isolated.contains(b)
-            || matches!((group(a), group(b)), (Some(first), Some(second)) if first != second)
+        self.isolated.contains(a) || self.isolated.contains(b) || separates(&self.partition, a, b)
     }
 
     /// The delay added to all that `from` sends, or with `to` only to that link.
@@ -172,18 +237,24 @@ impl Conditions {
 
     /// The whole added delay on one link.
     pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
+        if self.delays.is_empty() {
+            return Duration::ZERO;
+        }
         self.added_delay(from, None).saturating_add(self.added_delay(from, Some(to)))
     }
 
-    /// No link has more added delay than this.
+    /// An upper bound on the added delay of any link. It is twice the longest that is set, since a link
+    /// has both its sender's delay and its own.
     pub(crate) fn longest_delay(&self) -> Duration {
         self.delays.values().max().map_or(Duration::ZERO, |longest| longest.saturating_mul(2))
     }
 
+    /// Whether a delay is set on any link from `from`.
     pub(crate) fn is_delayed(&self, from: ReplicaId) -> bool {
         self.delays.range((from, None)..=(from, Some(ReplicaId::MAX))).next().is_some()
     }
 
+    /// Whether a loss is set on any link from `from`.
     pub(crate) fn is_lossy(&self, from: ReplicaId) -> bool {
         self.losses.range((from, None)..=(from, Some(ReplicaId::MAX))).next().is_some()
     }
@@ -193,6 +264,10 @@ impl Conditions {
         if self.is_cut(from, to) {
             return MILLION;
         }
+        if self.losses.is_empty() {
+            return 0;
+        }
+        // A message must survive both the sender's loss and the link's own.
         let kept = |to| u64::from(MILLION.saturating_sub(self.added_loss(from, to)));
         MILLION - (kept(None) * kept(Some(to)) / u64::from(MILLION)) as u32
     }

@@ -1,19 +1,30 @@
-//! Faults: the language that names them, the state they add up to, and the link model and Byzantine
-//! wrapper that make them real. All three modes use this same code.
+//! Faults: the language in which they are written, the conditions that they add up to, and the link
+//! model and Byzantine wrapper that carry them out. The simulator and both TCP modes share this code.
 
 mod action;
+mod by_hand;
 mod byzantine;
 mod conditions;
-mod link;
+mod links;
+mod on_messages;
 mod parse;
+mod parse_messages;
 mod schedule;
 #[cfg(test)]
 mod tests;
+pub(crate) mod twins;
+mod uplink;
+mod who;
 
-pub use action::{Action, Behaviour, Fault, Links, Trigger, Who};
+pub use action::{Action, Behaviour, Fault, Trigger};
+pub(crate) use by_hand::{ByHand, Handling, MessageName};
 pub(crate) use byzantine::Byzantine;
+pub(crate) use conditions::ReleasedConditions;
 pub use conditions::{Conditions, State};
-pub use link::Network;
-pub(crate) use link::{Uplink, queue_bytes};
+pub use links::Links;
+pub(crate) use on_messages::{Effect, MessageFault, Treatment};
 pub(crate) use parse::VERBS;
 pub(crate) use schedule::Schedule;
+pub use uplink::Network;
+pub(crate) use uplink::{Uplink, queue_bytes};
+pub use who::Who;

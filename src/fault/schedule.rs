@@ -2,25 +2,33 @@
 
 use std::sync::Arc;
 
-use super::conditions::LinkKey;
-use super::{Action, Behaviour, Conditions, Fault, Links, Trigger};
-use crate::consensus::{Committee, Params, Ranking, Round, Time};
+use super::conditions::LinkSelector;
+use super::who::Roster;
+use super::{Action, Behaviour, Conditions, Fault, Links, MessageFault, Trigger};
+use crate::consensus::{Committee, Leaders, Params, Ranking, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 
-/// One thing that an action can set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The search for a running leader looks this many times `n` rounds ahead. Leaders in rotation need
+/// only `n` rounds, but a beacon can draw crashed ones many times in a row.
+const LEADER_SEARCH_ROTATIONS: Round = 8;
+
+/// One part of the conditions that an action can set, and that is undone separately.
+#[derive(Clone, Debug, PartialEq, Eq)]
 enum Setting {
     Crashed(ReplicaId),
     Frozen(ReplicaId),
     Isolated(ReplicaId),
     Partition,
-    Delay(LinkKey),
-    Loss(LinkKey),
+    Delay(LinkSelector),
+    Loss(LinkSelector),
     Behaviour(ReplicaId, Behaviour),
+    /// A fault on messages, which is known by the fault that lifts it.
+    OnMessages(MessageFault),
 }
 
 impl Setting {
-    fn all_of(action: &Action) -> Vec<Self> {
+    /// The settings that `action` sets. `Heal` has none, and is handled apart.
+    fn changed_by(action: &Action) -> Vec<Self> {
         let each =
             |who: &ReplicaSet, setting: fn(ReplicaId) -> Self| who.iter().map(setting).collect();
         match action {
@@ -38,21 +46,35 @@ impl Setting {
             }
             Action::Honest(who, None) => who
                 .iter()
-                .flat_map(|id| Behaviour::NAMED.map(|(_, b)| Self::Behaviour(id, b)))
+                .flat_map(|id| {
+                    Behaviour::NAMED.map(|(_, behaviour)| Self::Behaviour(id, behaviour))
+                })
                 .collect(),
-            Action::Heal => Vec::new(),
+            Action::OnMessages(fault) => vec![Self::OnMessages(fault.lifted())],
+            Action::Heal | Action::ByHand(_) | Action::Twin(_) => Vec::new(),
         }
     }
 
-    fn is_network(self) -> bool {
-        matches!(self, Self::Isolated(_) | Self::Partition | Self::Delay(_) | Self::Loss(_))
+    fn is_network(&self) -> bool {
+        matches!(
+            self,
+            Self::Isolated(_)
+                | Self::Partition
+                | Self::Delay(_)
+                | Self::Loss(_)
+                | Self::OnMessages(_)
+        )
     }
 
     /// The action that gives this setting the value it has in `now`.
-    fn as_it_is(self, now: &Conditions) -> Action {
+    fn restoring_action(&self, now: &Conditions) -> Action {
         let only = ReplicaSet::only;
-        let link = |(from, to): LinkKey| Links { from: only(from), to: to.map(only) };
-        match self {
+        let link = |(from, to): LinkSelector| Links { from: only(from), to: to.map(only) };
+        match *self {
+            Self::OnMessages(ref lifted) => {
+                let in_force = now.on_messages.iter().find(|fault| lifted.replaces(fault));
+                Action::OnMessages(in_force.unwrap_or(lifted).clone())
+            }
             Self::Crashed(id) if now.crashed.contains(id) => Action::Crash(only(id)),
             Self::Crashed(id) => Action::Restart(only(id)),
             Self::Frozen(id) if now.frozen.contains(id) => Action::Freeze(only(id)),
@@ -61,16 +83,17 @@ impl Setting {
             Self::Isolated(id) => Action::Rejoin(Some(only(id))),
             Self::Partition if now.partition.is_empty() => Action::Rejoin(None),
             Self::Partition => Action::Partition(now.partition.clone()),
-            Self::Delay(key) => Action::Delay(link(key), now.added_delay(key.0, key.1)),
-            Self::Loss(key) => Action::Loss(link(key), now.added_loss(key.0, key.1)),
-            Self::Behaviour(id, b) if now.behaving(b).contains(id) => {
-                Action::Misbehave(only(id), b)
+            Self::Delay((from, to)) => Action::Delay(link((from, to)), now.added_delay(from, to)),
+            Self::Loss((from, to)) => Action::Loss(link((from, to)), now.added_loss(from, to)),
+            Self::Behaviour(id, behaviour) if now.behaving(behaviour).contains(id) => {
+                Action::Misbehave(only(id), behaviour)
             }
-            Self::Behaviour(id, b) => Action::Honest(only(id), Some(b)),
+            Self::Behaviour(id, behaviour) => Action::Honest(only(id), Some(behaviour)),
         }
     }
 }
 
+/// The action that restores one setting when a fault's duration is over.
 #[derive(Clone, Debug)]
 struct Undo {
     due: Time,
@@ -78,23 +101,28 @@ struct Undo {
     restore: Action,
 }
 
+/// The faults that are still to strike or to be undone, and the conditions so far.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     params: Params,
-    /// The launcher dealt the beacon, so it can name a leader before the replicas can.
+    /// The leaders that repeat from round 1, unless they rotate or are drawn.
+    leader_schedule: Vec<ReplicaId>,
+    /// The committee and the beacon's secret key, with which a leader can be named before the
+    /// replicas know it.
     beacon: Option<(Arc<Committee>, SecretKey)>,
     regions: Vec<Option<String>>,
     waiting: Vec<Fault>,
-    /// In the order in which their faults struck.
+    /// The pending undos, in the order in which their faults struck.
     undos: Vec<Undo>,
     conditions: Conditions,
 }
 
 impl Schedule {
-    /// `faults` must have passed [`Fault::check`].
+    /// Schedules `faults`, which must have passed [`Fault::check`].
     pub fn new(params: Params, regions: Vec<Option<String>>, faults: Vec<Fault>) -> Self {
         Self {
             params,
+            leader_schedule: Vec::new(),
             beacon: None,
             regions,
             waiting: faults,
@@ -103,19 +131,31 @@ impl Schedule {
         }
     }
 
+    /// Has `leader` stand for the replicas of a schedule that repeats, unless that is empty.
+    pub fn with_leaders(self, leader_schedule: &[ReplicaId]) -> Self {
+        Self { leader_schedule: leader_schedule.to_vec(), ..self }
+    }
+
+    /// Gives the schedule the beacon's secret key, so that a fault can aim at a coming leader.
     pub fn foresee(&mut self, committee: Arc<Committee>, group_key: SecretKey) {
         self.beacon = Some((committee, group_key));
     }
 
     fn leader(&self, round: Round) -> Option<ReplicaId> {
-        let Some((committee, key)) = &self.beacon else {
-            return Some(self.params.proposer(round, 0));
+        let draw = || {
+            let (committee, key) = self.beacon.as_ref()?;
+            let value = key.sign(&committee.beacon_statement(round));
+            Some(Ranking::drawn(&value, self.params.replicas()))
         };
-        Ranking::drawn(&key.sign(&committee.beacon_statement(round)), self.params.replicas())
-            .proposer(0)
+        Leaders {
+            params: self.params,
+            has_beacon: self.beacon.is_some(),
+            schedule: &self.leader_schedule,
+        }
+        .proposer(round, 0, draw)
     }
 
-    /// `fault` must have passed [`Fault::check`].
+    /// Schedules `fault`, which must have passed [`Fault::check`].
     pub fn add(&mut self, fault: Fault) {
         self.waiting.push(fault);
     }
@@ -129,6 +169,8 @@ impl Schedule {
         self.conditions.apply(action);
     }
 
+    /// The earliest time at which a fault or an undo is due. Faults that wait for a round do not
+    /// count.
     pub fn next_time(&self) -> Option<Time> {
         let strikes = self.waiting.iter().filter_map(|fault| match fault.trigger {
             None => Some(Time::ZERO),
@@ -138,6 +180,7 @@ impl Schedule {
         strikes.chain(self.undos.iter().map(|undo| undo.due)).min()
     }
 
+    /// The earliest round that a fault waits for.
     pub fn next_round(&self) -> Option<Round> {
         let rounds = self.waiting.iter().filter_map(|fault| match fault.trigger {
             Some(Trigger::Round(round)) => Some(round),
@@ -154,6 +197,7 @@ impl Schedule {
         Some(action)
     }
 
+    /// Removes undos that are due until one changes the conditions, and returns its action.
     fn pop_undo(&mut self, now: Time) -> Option<Action> {
         loop {
             let index = self.undos.iter().position(|undo| undo.due <= now)?;
@@ -167,6 +211,8 @@ impl Schedule {
         }
     }
 
+    /// Removes the earliest fault that is due and returns its action. A fault with a duration gets
+    /// undos, and one without cancels the undos of what it sets.
     fn pop_fault(&mut self, now: Time, round: Round) -> Option<Action> {
         let due =
             self.waiting.iter().enumerate().filter_map(|(index, fault)| match fault.trigger {
@@ -174,18 +220,21 @@ impl Schedule {
                 Some(Trigger::Round(trigger)) => (trigger <= round).then_some((now, index)),
                 None => Some((now, index)),
             });
-        let fault = self.waiting.remove(due.min()?.1);
+        let (_, earliest) = due.min()?;
+        let fault = self.waiting.remove(earliest);
         let next = self.conditions.next_leader(self.params, round, |round| self.leader(round));
         let leader = ReplicaSet::only(next.map_or(0, |(_, leader)| leader));
-        let action =
-            fault.action.resolve(&self.regions, leader).expect("faults are checked when added");
+        let coming_twins = self.waiting.iter().map(|fault| fault.twins_started(&self.regions));
+        let twinned = coming_twins.fold(self.conditions.twinned, |all, more| all | more);
+        let roster = Roster { regions: &self.regions, leader, twinned };
+        let action = fault.action.resolve(roster).expect("faults are checked when added");
 
-        let settings = Setting::all_of(&action);
+        let settings = Setting::changed_by(&action);
         match fault.duration {
             Some(duration) => self.undos.extend(settings.into_iter().map(|setting| Undo {
                 due: now + duration,
+                restore: setting.restoring_action(&self.conditions),
                 setting,
-                restore: setting.as_it_is(&self.conditions),
             })),
             None if action == Action::Heal => self.undos.retain(|undo| !undo.setting.is_network()),
             None => self.undos.retain(|undo| !settings.contains(&undo.setting)),
@@ -201,14 +250,19 @@ impl Conditions {
             Action::Crash(self.crashed),
             Action::Freeze(self.frozen),
             Action::Isolate(self.isolated),
+            Action::Twin(self.twinned),
         ];
-        let behaviours = Behaviour::NAMED.map(|(_, b)| Action::Misbehave(self.behaving(b), b));
+        let behaviours = Behaviour::NAMED
+            .map(|(_, behaviour)| Action::Misbehave(self.behaving(behaviour), behaviour));
         let delays = self.delays.keys().copied().map(Setting::Delay);
         let links = delays
             .chain(self.losses.keys().copied().map(Setting::Loss))
             .chain([Setting::Partition]);
-        let actions =
-            whole.into_iter().chain(behaviours).chain(links.map(|setting| setting.as_it_is(self)));
+        let actions = whole
+            .into_iter()
+            .chain(behaviours)
+            .chain(links.map(|setting| setting.restoring_action(self)));
+        let actions = actions.chain(self.on_messages.iter().cloned().map(Action::OnMessages));
         actions.filter(|action| Self::default().is_changed_by(action)).collect()
     }
 
@@ -219,7 +273,8 @@ impl Conditions {
         round: Round,
         leader_of: impl Fn(Round) -> Option<ReplicaId>,
     ) -> Option<(Round, ReplicaId)> {
-        let rounds = (1..=8 * params.n() as Round).map(|ahead| round.saturating_add(ahead));
+        let rounds = (1..=LEADER_SEARCH_ROTATIONS * params.n() as Round)
+            .map(|ahead| round.saturating_add(ahead));
         rounds
             .map_while(|round| Some((round, leader_of(round)?)))
             .find(|(_, id)| !self.crashed.contains(*id))

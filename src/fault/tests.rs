@@ -1,8 +1,11 @@
+//! Tests of the fault language, and of the effects that faults have.
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use proptest::prelude::*;
 
+use super::who::Roster;
 use super::*;
 use crate::consensus::{Params, Protocol};
 use crate::testkit;
@@ -28,6 +31,16 @@ fn the_language_reads_and_writes_back() {
         "partition 0,1,2|3,4,5,6",
         "double-vote 0",
         "honest 0 withhold",
+        "drop 2->0 fast in round 5",
+        "drop 1,2->all block in rounds 5-9",
+        "delay all->3 200ms certificate in round 5",
+        "at 2s partition 0,1|2,0b in round 7 for 1s",
+        "drop eu",
+        "drop 0|1 sync",
+        "allow leader->eu fast,certificate",
+        "twin 0",
+        "at 1.3s hold 2b->0 fast in round 5 sent 1.25s",
+        "drop 2->0 sync sent 0.001ms number 256",
         "rejoin",
         "heal",
     ];
@@ -40,6 +53,8 @@ fn the_language_reads_and_writes_back() {
         ("partition 0, 1 | 2, 3", "partition 0,1|2,3"),
         ("loss 1 10 %", "loss 1 10%"),
         ("double_vote 1", "double-vote 1"),
+        ("drop r2 -> r0 Fast votes in rounds 5 - 5 at 1s", "at 1s drop 2->0 fast in round 5"),
+        ("delay 1 1 s certificate, fast, fast", "delay 1 1s fast,certificate"),
     ];
     for (text, canonical) in loose {
         assert_eq!(text.parse::<Fault>().unwrap().to_string(), canonical);
@@ -65,6 +80,19 @@ fn mistakes_are_named() {
         ("delay 1->1 5ms", "a replica has no link to itself"),
         ("loss 1 200%", "`200%` is not a percentage from 0% to 100%"),
         ("partition 0,2|eu", "replica 2 is in two groups"),
+        ("partition 0b,1|0b in round 2", "replica 0b is in two groups"),
+        ("drop 1->2 fats", "unknown kind of message `fats`; did you mean `fast`?"),
+        ("drop 1->2 in round 0", "the first round is 1"),
+        ("drop 1->2 in rounds 9-5", "write the earlier round first, as in `in rounds 5-9`"),
+        (
+            "drop 1->2 in round 5 fast",
+            "`5 fast` is not a round such as `5`, or rounds such as `5-9`",
+        ),
+        ("drop 1->1 fast", "a replica has no link to itself"),
+        ("drop 1->4b", "there is no replica 4; they are 0 to 3"),
+        ("hold 1->2 fast", "name one message, as in `hold 2->0 fast in round 5 sent 1.25s`"),
+        ("hold 1->9 fast sent 1s", "there is no replica 9; they are 0 to 3"),
+        ("twin 0 for 5s", "`twin` happens once, so it takes no `for`"),
         ("heal for 5s", "`heal` happens once, so it takes no `for`"),
     ];
     for (text, message) in cases {
@@ -104,10 +132,22 @@ const WORDS: &[&str] = &[
     "-",
     ">",
     "9999999999999y",
+    "drop",
+    "allow",
+    "hold",
+    "twin",
+    "0b",
+    "1->2",
+    "0|1",
+    "fast",
+    "in round",
+    "in rounds 2-3",
+    "sent 1s",
+    "number",
 ];
 
 proptest! {
-    #![proptest_config(testkit::seeded(20_000))]
+    #![proptest_config(testkit::seeded(60_000))]
 
     #[test]
     fn whatever_parses_reads_back_the_same(words in prop::collection::vec((prop::sample::select(WORDS), any::<u8>()), 0..7)) {
@@ -165,8 +205,14 @@ fn uplink(network: Network) -> Uplink {
 fn under(faults: &[&str]) -> Conditions {
     let mut conditions = Conditions::default();
     for text in faults {
-        conditions
-            .apply(&text.parse::<Fault>().unwrap().action.resolve(&regions(), [].into()).unwrap());
+        conditions.apply(
+            &text
+                .parse::<Fault>()
+                .unwrap()
+                .action
+                .resolve(Roster { regions: &regions(), leader: [].into(), twinned: [].into() })
+                .unwrap(),
+        );
     }
     conditions
 }

@@ -1,4 +1,4 @@
-//! Bytes to text, and text that is safe to show.
+//! Decodes text files in the encodings that editors save, and makes a user's text safe to show.
 
 use std::fs::File;
 use std::io::Read;
@@ -8,27 +8,33 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::InputError;
 
-/// Enough for the delay matrix of the largest cluster.
+/// The size limit of an input file. It is enough for the delay matrix of the largest cluster.
 pub const MAX_FILE_BYTES: u64 = 2_000_000;
 
+/// How many characters of a user's text a message quotes.
+const EXCERPT_CHARS: usize = 60;
+
+/// Reads a text file, as [`decode`] describes.
 pub fn read(path: &Path) -> Result<String, InputError> {
     if path.extension().is_some_and(|extension| extension == "banyan") {
         return Err(InputError::new("this is a recording, which `banyan replay` takes")
             .in_file(path.display()));
     }
     let mut bytes = Vec::new();
+    // One byte more than the limit is enough to tell that the file is too large.
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(InputError::new)
-        .and_then(|_| decode(&bytes))
-        .map_err(|error| error.in_file(path.display()))
+        .map_err(|error| InputError::new(error).in_file(path.display()))?;
+    decode(&bytes).map_err(|error| error.in_file(path.display()))
 }
 
-/// Accepts UTF-8 and UTF-16 with or without a byte-order mark, else Windows-1252, and any line ending.
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Every kind of line
+/// ending becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, InputError> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(InputError::new("the file is larger than the limit of 2 MB"));
     }
+    // Without a mark, UTF-16 shows by the zero byte in its first character.
     let (encoding, mark_len) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, ..] => (UTF_16BE, 0),
@@ -49,8 +55,9 @@ pub fn decode(bytes: &[u8]) -> Result<String, InputError> {
     Ok(text.replace(['\u{a0}', '\u{202f}'], " "))
 }
 
-/// Nothing in a file names its code page. Windows-1252 is assumed in comments, where a wrong guess does no
-/// harm, and where it gives single accented letters, as western languages have them.
+/// Decodes a file that is not valid UTF-8, line by line. Nothing in a file names its code page, so
+/// Windows-1252 is assumed only in comments, where a wrong guess does no harm, and in lines where it
+/// gives the scattered accented letters of western languages.
 fn decode_legacy(bytes: &[u8]) -> Result<String, InputError> {
     let mut text = String::new();
     for (number, line) in (1..).zip(bytes.split_inclusive(|&byte| byte == b'\n')) {
@@ -58,9 +65,13 @@ fn decode_legacy(bytes: &[u8]) -> Result<String, InputError> {
             |&at: &usize| line[at] == b'#' && (at == 0 || line[at - 1].is_ascii_whitespace());
         let (content, comment) =
             line.split_at((0..line.len()).find(starts_comment).unwrap_or(line.len()));
-        let is_western = !content.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()))
-            && !content.iter().any(|byte| matches!(byte, 0x81..=0x83 | 0x8d | 0x8f | 0x90 | 0x9d))
-            && content.utf8_chunks().all(|chunk| chunk.valid().is_ascii());
+        let has_non_ascii_run =
+            content.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+        // These bytes are unassigned or rare in Windows-1252, and common in East Asian encodings.
+        let has_unlikely_byte =
+            content.iter().any(|byte| matches!(byte, 0x81..=0x83 | 0x8d | 0x8f | 0x90 | 0x9d));
+        let has_utf8_letter = content.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+        let is_western = !has_non_ascii_run && !has_unlikely_byte && !has_utf8_letter;
         match str::from_utf8(content) {
             Ok(content) => text += content,
             Err(_) if is_western => text += &WINDOWS_1252.decode_without_bom_handling(content).0,
@@ -76,7 +87,7 @@ fn decode_legacy(bytes: &[u8]) -> Result<String, InputError> {
     Ok(text)
 }
 
-/// Replaces whatever could move a terminal's cursor or reorder its text.
+/// Replaces with `?` each character that could move a terminal's cursor or reorder its text.
 pub fn printable(text: &str) -> String {
     let is_active = |c: char| {
         c.is_control()
@@ -85,7 +96,14 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if is_active(c) { '?' } else { c }).collect()
 }
 
-/// Spreadsheets run a cell that starts like a formula.
+/// Makes `text` safe in HTML or SVG, as an element's content or a quoted attribute's value.
+pub fn as_markup(text: &str) -> String {
+    let escaped = printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    escaped.replace('"', "&quot;")
+}
+
+/// Makes `text` safe as a CSV cell. One that starts like a formula gets a `'` in front, or a
+/// spreadsheet would run it.
 pub fn as_cell(text: &str) -> String {
     if text.trim_start().starts_with(['=', '+', '-', '@']) {
         format!("'{text}")
@@ -96,9 +114,10 @@ pub fn as_cell(text: &str) -> String {
 
 /// The start of a user's text, short enough to quote in a message.
 pub fn excerpt(text: &str) -> String {
-    excerpt_of(text, 60)
+    excerpt_of(text, EXCERPT_CHARS)
 }
 
+/// The first `chars` characters of `text`, followed by `...` if it has more.
 pub fn excerpt_of(text: &str, chars: usize) -> String {
     match text.char_indices().nth(chars) {
         Some((end, _)) => format!("{}...", &text[..end]),

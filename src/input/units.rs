@@ -4,10 +4,22 @@ use std::time::Duration;
 
 use super::text::excerpt;
 
+/// The longest duration that is accepted: a year.
 const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
 
-/// `50ms`, `1.5 s`, `1m30s`. It is kept to whole microseconds, as events are.
+/// Parses a duration such as `50ms`, `1.5 s` or `1m30s`. It is rounded down to whole microseconds, as
+/// the times of events are.
 pub fn duration(text: &str) -> Result<Duration, String> {
+    exact_duration(text).map(whole_micros)
+}
+
+/// Rounds a duration down to whole microseconds.
+pub fn whole_micros(duration: Duration) -> Duration {
+    Duration::new(duration.as_secs(), duration.subsec_micros() * 1000)
+}
+
+/// Parses a duration to the nanosecond.
+pub fn exact_duration(text: &str) -> Result<Duration, String> {
     let word = text.trim().to_lowercase().replace(['µ', 'μ'], "u");
     let shown = excerpt(text.trim());
     if word.starts_with('-') {
@@ -17,15 +29,13 @@ pub fn duration(text: &str) -> Result<Duration, String> {
         return Err(format!("`{shown}` needs a unit, as in {shown}ms or {shown}s"));
     }
     match humantime::parse_duration(&word) {
-        Ok(duration) if duration <= LONGEST => {
-            Ok(Duration::from_micros(duration.as_micros() as u64))
-        }
+        Ok(duration) if duration <= LONGEST => Ok(duration),
         Ok(_) => Err(format!("`{shown}` is longer than the limit of a year")),
         Err(_) => Err(format!("`{shown}` is not a duration such as 50ms, 1.5s or 2m")),
     }
 }
 
-/// Exact, so that [`duration`] reads the same value back.
+/// Writes a duration to the microsecond, so that [`duration`] reads the same value back.
 pub fn format_duration(duration: Duration) -> String {
     let micros = duration.as_micros();
     let (unit, per_unit, digits) =
@@ -34,8 +44,9 @@ pub fn format_duration(duration: Duration) -> String {
     format!("{}{unit}", number.trim_end_matches('0').trim_end_matches('.'))
 }
 
-/// A duration to about three digits: `0.42 ms`, `301 ms`, `12.3 s`.
+/// Writes a duration to about three digits: `0.42 ms`, `301 ms`, `12.3 s`.
 pub fn rounded(duration: Duration) -> String {
+    // Each bound is the value that would round up to the start of the next range.
     match duration.as_secs_f64() * 1000.0 {
         0.0 => "0 ms".to_owned(),
         millis @ ..0.995 => format!("{millis:.2} ms"),
@@ -47,21 +58,24 @@ pub fn rounded(duration: Duration) -> String {
     }
 }
 
+/// A duration in milliseconds, to the microsecond.
 pub fn millis(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1000.0
 }
 
-/// `400`, `10KB`, `1 MiB`.
+/// Parses a number of bytes, such as `400`, `10KB` or `1 MiB`.
 pub fn size(text: &str) -> Result<u64, String> {
     let size = text.trim().parse::<bytesize::ByteSize>().map(|size| size.as_u64());
     size.map_err(|_| format!("`{}` is not a size such as 500B, 10KB or 1MiB", excerpt(text)))
 }
 
+/// Writes a number of bytes, rounded, in decimal units.
 pub fn format_size(bytes: u64) -> String {
     bytesize::ByteSize(bytes).display().si().to_string()
 }
 
-/// Bits a second from `1Gbps`, `100 Mbit/s` or `12.5MB/s`. A capital `B` means bytes.
+/// Parses a rate such as `1Gbps`, `100 Mbit/s` or `12.5MB/s` into bits a second. `B/s` and `Bps` mean
+/// bytes.
 pub fn bandwidth(text: &str) -> Result<u64, String> {
     let refusal = || format!("`{}` is not a rate such as 100Mbps, 1Gbps or 10MB/s", excerpt(text));
     let compact = text.replace(' ', "");
@@ -78,24 +92,29 @@ pub fn bandwidth(text: &str) -> Result<u64, String> {
     Ok(bits)
 }
 
+/// Writes a rate in Mbps, or `unlimited` for none.
 pub fn format_bandwidth(bits_per_second: Option<u64>) -> String {
     bits_per_second.map_or("unlimited".to_owned(), |bits| format!("{} Mbps", bits as f64 / 1e6))
 }
 
+/// 100% in parts per million, the unit in which shares such as a link's loss are kept.
 pub const MILLION: u32 = 1_000_000;
+/// 1% in parts per million.
+const ONE_PERCENT: f64 = MILLION as f64 / 100.0;
 
-/// Parts per million from `10%`.
+/// Parses a percentage such as `10%` into parts per million. Only `0` may lack the sign.
 pub fn percentage(text: &str) -> Result<u32, String> {
     let percent =
         text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
     match percent.or((text.trim() == "0").then_some(0.0)) {
-        Some(percent @ 0.0..=100.0) => Ok((percent * 10_000.0).round() as u32),
+        Some(percent @ 0.0..=100.0) => Ok((percent * ONE_PERCENT).round() as u32),
         _ => Err(format!("`{}` is not a percentage from 0% to 100%", excerpt(text))),
     }
 }
 
+/// Writes parts per million as a percentage.
 pub fn format_percentage(parts_per_million: u32) -> String {
-    format!("{}%", f64::from(parts_per_million) / 10_000.0)
+    format!("{}%", f64::from(parts_per_million) / ONE_PERCENT)
 }
 
 #[cfg(test)]

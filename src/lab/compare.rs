@@ -6,28 +6,34 @@ use crate::consensus::Protocol;
 use crate::input::units::{format_size, rounded};
 use crate::observe::{Observed, Outcome};
 
+/// The results of running one topology under several protocols.
 pub struct Comparison {
+    /// The final state of each protocol's run.
     pub runs: Vec<Observed>,
     /// The signal that kept some protocols from being run to the end.
     pub ended_by: Option<&'static str>,
 }
 
 impl Comparison {
-    /// The share of ICC's mean latency that `run` saves.
+    /// The share of the baseline's mean latency that `run` saves.
     fn gain(&self, run: &Observed) -> Option<f64> {
         let mean = |run: &Observed| run.state.metrics.latency.mean();
-        let icc = mean(self.runs.iter().find(|other| other.protocol() == Protocol::Icc)?)?;
-        Some(1.0 - mean(run)?.div_duration_f64(icc)).filter(|gain| gain.is_finite())
+        let baseline =
+            mean(self.runs.iter().find(|other| other.protocol() == Protocol::BASELINE)?)?;
+        Some(1.0 - mean(run)?.div_duration_f64(baseline)).filter(|gain| gain.is_finite())
     }
 
+    /// The worst outcome of any run.
     pub fn outcome(&self) -> Outcome {
         self.runs.iter().map(Observed::outcome).max().unwrap_or(Outcome::Passed)
     }
 
+    /// A sentence about the first run that failed because replicas halted, if any did.
     pub fn breakdown(&self) -> Option<String> {
         self.runs.iter().find_map(|run| Some(format!("{}: {}", run.protocol(), run.breakdown()?)))
     }
 
+    /// Every run's report, each with its gain over the baseline.
     pub fn json(&self) -> Value {
         let report = |run: &Observed| {
             let mut report = run.report();
@@ -38,10 +44,17 @@ impl Comparison {
         json!({"version": 1, "runs": runs, "ended_early": self.ended_by.is_some(), "ended_by": self.ended_by})
     }
 
+    /// The comparison for people: a title, a row for each run, and the runs' remarks.
     pub fn table(&self) -> String {
         let Some(first) = self.runs.first() else { return "no run finished".to_owned() };
         let mut title = first.title_parts();
-        title[1] = first.params().to_string();
+        // The second part names the protocol and the sizes, and only the sizes can be common to all runs.
+        let has_one_f = self.runs.iter().all(|run| run.params().f() == first.params().f());
+        title[1] = if has_one_f {
+            first.run.topology.sizes_text()
+        } else {
+            format!("n={}", first.params().n())
+        };
         let columns = [
             "protocol",
             "latency",
@@ -53,22 +66,25 @@ impl Comparison {
             "throughput",
             "messages",
             "bytes",
+            "f",
+            "everywhere",
+            "transaction",
         ];
         let rows = [columns.map(str::to_owned)]
             .into_iter()
             .chain(self.runs.iter().map(|run| self.row(run)));
-        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, gap, rate, messages, bytes]| {
-            format!("{name:<9}{mean:>8}{tail:>8}{gain:>6}{fast:>5}{interval:>9}{gap:>8}{rate:>12}{messages:>9}{bytes:>10}")
+        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, gap, rate, messages, bytes, f, everywhere, transaction]| {
+            format!("{name:<9}{mean:>8}{tail:>8}{gain:>6}{fast:>5}{interval:>9}{gap:>8}{rate:>12}{messages:>9}{bytes:>10}{f:>4}{everywhere:>12}{transaction:>13}")
         });
         let remarks = self.runs.iter().flat_map(|run| {
             run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
         });
         let mut lines = vec![title.join(", ")];
         lines.extend(aligned);
-        lines.push(
-            "Latency is the mean at the proposer, and gain the share of ICC's that is saved.\nThe gap is the longest wait for a block."
-                .to_owned(),
-        );
+        lines.push(format!(
+            "Latency is the mean at the proposer, and gain the share of {}'s that is saved.\nThe gap is the longest wait for a block, and f the faults that the protocol tolerates.\nEverywhere is the mean latency over all honest replicas. A transaction also waits for the next block.",
+            Protocol::BASELINE
+        ));
         lines.extend(remarks);
         lines.extend(
             self.ended_by
@@ -77,8 +93,10 @@ impl Comparison {
         lines.join("\n")
     }
 
-    fn row(&self, run: &Observed) -> [String; 10] {
+    /// The cells of one run's row, with `-` for a figure that it lacks.
+    fn row(&self, run: &Observed) -> [String; 13] {
         let (metrics, traffic) = (&run.state.metrics, run.state.metrics.traffic());
+        // Adding zero turns a negative zero, which would print as `-0%`, into a positive one.
         let percent = |share: f64| format!("{:.0}%", (100.0 * share).round() + 0.0);
         [
             Some(run.protocol().to_string()),
@@ -91,6 +109,9 @@ impl Comparison {
             metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),
             Some(traffic.messages.to_string()),
             Some(format_size(traffic.bytes)),
+            Some(run.params().f().to_string()),
+            metrics.waits.everywhere.mean().map(rounded),
+            metrics.waits.transaction.mean().map(rounded),
         ]
         .map(|cell| cell.unwrap_or_else(|| "-".to_owned()))
     }

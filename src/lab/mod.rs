@@ -1,8 +1,9 @@
-//! Work that takes many runs.
+//! Work that takes many runs: comparisons, experiments, the search for violations, and lessons.
 
 pub mod compare;
 pub mod experiment;
 pub mod explore;
+pub mod forecast;
 pub mod lesson;
 pub mod trial;
 
@@ -16,6 +17,7 @@ fn in_parallel<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sync)
     })
 }
 
+/// How many threads this machine can run at once.
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }

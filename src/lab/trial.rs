@@ -1,4 +1,5 @@
-//! Many headless runs, as many at once as does not distort them.
+//! Runs many clusters without a dashboard. Simulated ones run in parallel, and those in real time one
+//! after another.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -6,10 +7,11 @@ use std::time::Duration;
 
 use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::observe::Observed;
-use crate::session::Witness;
+use crate::session::Session;
 use crate::stop::Stop;
 use crate::topology::Topology;
 
+/// One run that is to be made.
 pub struct Trial<'a> {
     pub topology: &'a Topology,
     pub options: Options,
@@ -27,22 +29,27 @@ pub fn run_all<E: From<StartError> + Send>(
     let run = |index: usize| {
         let Trial { topology, options, duration } = &trials[index];
         let cluster = Cluster::start((*topology).clone(), options.clone())?;
-        let mut witness = Witness::of(&cluster, None);
-        witness.watch(cluster, *duration, stop, |_| {});
+        let mut session = Session::new(&cluster, None);
+        session.watch(cluster, *duration, stop, |_| {});
         if stop.is_requested() {
             return Ok(());
         }
-        take.lock().expect("no thread panics with a result in hand")(index, witness.observed)
+        take.lock().expect("no thread panics with a result in hand")(index, session.observed)
     };
     // Clusters that run in real time would slow each other down.
     let is_virtual = trials.iter().all(|trial| trial.options.mode == Mode::Sim);
-    super::in_parallel(if is_virtual { super::cores() } else { 1 }, || {
+    let threads = if is_virtual { super::cores() } else { 1 };
+    super::in_parallel(threads, || {
         loop {
             let index = next.fetch_add(1, Ordering::Relaxed);
             if index >= trials.len() || stop.is_requested() {
                 return Ok(());
             }
-            run(index).inspect_err(|_| next.store(trials.len(), Ordering::Relaxed))?;
+            if let Err(error) = run(index) {
+                // Keep the other threads from beginning more trials.
+                next.store(trials.len(), Ordering::Relaxed);
+                return Err(error);
+            }
         }
     })
 }

@@ -5,40 +5,47 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::{Entry, Transaction};
+use super::entry::{Entry, Gap};
+use super::transaction::Transaction;
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
 
-/// What one replica has told beyond the settled rounds. It is asked for more only once that is used up.
+/// What one replica has said about the rounds that are not settled yet. It holds one block at most,
+/// because the replica's next entry is taken only once this much is settled.
 #[derive(Default)]
-struct Account {
-    /// It has told all that it has up to this round.
+struct ReplicaAccount {
+    /// The round up to which the replica has sent all that it has.
     through: Round,
     /// The transactions of round `through`; the rounds before that have none.
     transactions: Vec<Transaction>,
-    /// It may lack transactions after the first of these rounds, up to and including the second.
-    doubt: (Round, Round),
-    /// If the rounds up to `through` end in a gap, of which it knows nothing at all, the round before that.
+    /// The rounds in which the replica may lack transactions.
+    doubt: Gap,
+    /// If round `through` ends a gap, of which the replica knows nothing at all, the last round before
+    /// that gap.
     gap_after: Option<Round>,
 }
 
-impl Account {
+impl ReplicaAccount {
+    /// Whether the replica may lack some transactions of `round`.
     fn doubts(&self, round: Round) -> bool {
-        self.doubt.0 < round && round <= self.doubt.1
+        self.doubt.after < round && round <= self.doubt.last
     }
 
+    /// Whether `round`, which is at most `through`, lies in a gap of the replica's log.
     fn knows_nothing_of(&self, round: Round) -> bool {
         self.gap_after.is_some_and(|after| after < round)
     }
 
-    fn lists(&self, round: Round) -> &[Transaction] {
+    /// The transactions that the replica lists for `round`.
+    fn transactions_in(&self, round: Round) -> &[Transaction] {
         if round == self.through { &self.transactions } else { &[] }
     }
 
-    /// The last round of which it says the same as of `round`.
+    /// The last round up to which the replica says the same as it does of `round`.
     fn same_until(&self, round: Round) -> Round {
         let has_later_block = !self.transactions.is_empty() && self.through > round;
-        let boundaries = [self.through - Round::from(has_later_block), self.doubt.0, self.doubt.1];
+        let last_alike = if has_later_block { self.through - 1 } else { self.through };
+        let boundaries = [last_alike, self.doubt.after, self.doubt.last];
         boundaries
             .into_iter()
             .chain(self.gap_after)
@@ -56,18 +63,23 @@ pub struct Settled {
     pub transactions: Vec<Transaction>,
 }
 
+/// Compares the replicas' logs round by round. A round is settled once its transactions are agreed on,
+/// or given up on.
 pub struct Agreement {
+    /// How many replicas must say the same.
     needed: usize,
+    /// The last round that is settled.
     settled: Round,
-    accounts: BTreeMap<ReplicaId, Account>,
+    accounts: BTreeMap<ReplicaId, ReplicaAccount>,
 }
 
 impl Agreement {
-    /// It begins after round `settled`.
+    /// An agreement among `needed` replicas about the rounds after `settled`.
     pub fn new(needed: usize, settled: Round) -> Self {
         Self { needed, settled, accounts: BTreeMap::new() }
     }
 
+    /// The last round that is settled.
     pub fn settled(&self) -> Round {
         self.settled
     }
@@ -75,20 +87,25 @@ impl Agreement {
     /// Takes the next entry of a replica that has not yet [spoken](Self::spoken).
     pub fn hear(&mut self, replica: ReplicaId, entry: Entry) {
         let account = self.accounts.entry(replica).or_default();
-        let gap_after = if let Entry::Gap(after, _) = entry { Some(after) } else { None };
-        let (through, transactions) = match entry {
-            Entry::Block(round, transactions) => (round, transactions),
-            Entry::Gap(after, last) | Entry::Partial(after, last) => {
-                let is_open = account.doubt.1 > self.settled;
-                let (from, to) = if is_open { account.doubt } else { (after, last) };
-                account.doubt = (from.min(after), to.max(last));
-                // The entries of partial rounds are still to come.
-                (if matches!(entry, Entry::Gap(..)) { last } else { 0 }, Vec::new())
-            }
+        if let Entry::Gap(after, last) | Entry::Partial(after, last) = entry {
+            // An earlier doubt is widened while some of its rounds are not settled.
+            let earlier = account.doubt;
+            account.doubt = if earlier.last > self.settled {
+                Gap { after: earlier.after.min(after), last: earlier.last.max(last) }
+            } else {
+                Gap { after, last }
+            };
+        }
+        let (through, transactions, gap_after) = match entry {
+            Entry::Block(round, transactions) => (round, transactions, None),
+            Entry::Gap(after, last) => (last, Vec::new(), Some(after)),
+            // The entries of partial rounds are still to come.
+            Entry::Partial(..) => return,
         };
         if through > account.through {
-            (account.through, account.transactions, account.gap_after) =
-                (through, transactions, gap_after);
+            account.through = through;
+            account.transactions = transactions;
+            account.gap_after = gap_after;
         }
     }
 
@@ -102,7 +119,8 @@ impl Agreement {
         self.accounts.remove(&replica);
     }
 
-    fn speaking(&self) -> impl Iterator<Item = (ReplicaId, &Account)> {
+    /// The accounts that cover the first round that is not settled.
+    fn speaking(&self) -> impl Iterator<Item = (ReplicaId, &ReplicaAccount)> {
         let accounts = self.accounts.iter().map(|(&replica, account)| (replica, account));
         accounts.filter(|(_, account)| account.through > self.settled)
     }
@@ -112,7 +130,8 @@ impl Agreement {
         self.speaking().map(|(replica, _)| replica).collect()
     }
 
-    /// Those of them that may lack some of its transactions.
+    /// The replicas that have told of the first round that is not settled, but may lack some of its
+    /// transactions.
     pub fn doubters(&self) -> ReplicaSet {
         let doubting = self.speaking().filter(|(_, account)| account.doubts(self.settled + 1));
         doubting.map(|(replica, _)| replica).collect()
@@ -125,7 +144,7 @@ impl Agreement {
             account.through >= round
                 && account.same_until(first) >= round
                 && !account.doubts(first)
-                && account.lists(first).is_empty()
+                && account.transactions_in(first).is_empty()
         })
     }
 
@@ -133,45 +152,59 @@ impl Agreement {
     pub fn step(&mut self) -> Option<Settled> {
         let round = self.settled.checked_add(1)?;
         let sure = self.speaking().filter(|(_, account)| !account.doubts(round));
-        let lists: Vec<_> = sure.map(|(_, account)| account.lists(round)).collect();
+        let lists: Vec<_> = sure.map(|(_, account)| account.transactions_in(round)).collect();
         let votes = |list| lists.iter().filter(|&&other| other == list).count();
         let transactions = lists.iter().find(|&&list| votes(list) >= self.needed)?.to_vec();
         Some(self.settle(round, transactions))
     }
 
-    /// Settles the next rounds if too few replicas are sure of them, but enough say the same as all that
-    /// are. Call it only when every replica that can has spoken, since it takes their word that nothing
-    /// is missing. The ledgers of earlier releases need this, as they doubt all rounds soon after a gap.
+    /// Settles the next rounds when too few replicas are sure of them, by counting those in doubt too.
+    /// At least one replica must be sure, all that are sure must agree, and enough must list the same.
+    ///
+    /// Call it only when every replica that can has spoken, since it takes their word that nothing is
+    /// missing. It is needed for ledgers that were written as version 1, which doubt all rounds soon
+    /// after a gap.
     pub fn step_on_trust(&mut self) -> Option<Settled> {
         let round = self.settled.checked_add(1)?;
         let accounts = self.speaking().map(|(_, account)| account);
         let informed: Vec<_> =
             accounts.filter(|account| !account.knows_nothing_of(round)).collect();
-        let list = informed.iter().find(|account| !account.doubts(round))?.lists(round);
-        let (same, others): (Vec<&Account>, Vec<_>) =
-            informed.iter().partition(|account| account.lists(round) == list);
-        let is_subsumed = |other: &&Account| {
-            other.doubts(round) && other.lists(round).iter().all(|held| list.contains(held))
+        let list = informed.iter().find(|account| !account.doubts(round))?.transactions_in(round);
+        let (same, others): (Vec<&ReplicaAccount>, Vec<_>) =
+            informed.iter().partition(|account| account.transactions_in(round) == list);
+        let is_subsumed = |other: &&ReplicaAccount| {
+            other.doubts(round)
+                && other.transactions_in(round).iter().all(|held| list.contains(held))
         };
-        let transactions =
-            (same.len() >= self.needed && others.iter().all(is_subsumed)).then(|| list.to_vec())?;
+        if same.len() < self.needed || !others.iter().all(is_subsumed) {
+            return None;
+        }
+        let transactions = list.to_vec();
         Some(self.settle(round, transactions))
     }
 
     /// Gives up on the next rounds, if enough replicas have spoken. Their transactions are then those
     /// that enough replicas list, which may not be all.
     pub fn give_up(&mut self) -> Option<Settled> {
-        let round = self.settled.checked_add(1).filter(|_| self.spoken().len() >= self.needed)?;
-        let lists: Vec<_> = self.speaking().map(|(_, account)| account.lists(round)).collect();
+        if self.spoken().len() < self.needed {
+            return None;
+        }
+        let round = self.settled.checked_add(1)?;
+        let lists: Vec<_> =
+            self.speaking().map(|(_, account)| account.transactions_in(round)).collect();
         let mut seen = HashSet::new();
-        let agreed = lists.iter().copied().flatten().filter(|transaction| {
-            lists.iter().filter(|list| list.contains(transaction)).count() >= self.needed
-                && seen.insert(transaction.id())
-        });
-        let transactions = agreed.cloned().collect();
+        let mut transactions = Vec::new();
+        for transaction in lists.iter().copied().flatten() {
+            let votes = lists.iter().filter(|list| list.contains(transaction)).count();
+            if votes >= self.needed && seen.insert(transaction.id()) {
+                transactions.push(transaction.clone());
+            }
+        }
         Some(self.settle(round, transactions))
     }
 
+    /// Settles round `first`, and with it the following rounds of which no replica says anything
+    /// different.
     fn settle(&mut self, first: Round, transactions: Vec<Transaction>) -> Settled {
         let ends = self.speaking().map(|(_, account)| account.same_until(first));
         self.settled = ends.min().unwrap_or(first);

@@ -6,9 +6,8 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::transaction::{BATCH_BYTES, LIFETIME, Transaction};
+use super::entry::Entry;
+use super::transaction::BATCH_BYTES;
 use crate::codec;
 use crate::consensus::Round;
 use crate::crypto::Hash;
@@ -16,52 +15,34 @@ use crate::store::{Durability, ensure_in_place};
 
 const MAGIC: &[u8] = b"banyan ledger\n";
 const VERSION: u8 = 2;
-const MARK_LEN: u64 = 24;
+/// The length of the mark, which says how far the file is up to date. It is three `u64`: a round, the
+/// file's length at that round, and a check of those two.
+const MARK_LEN: u64 = 3 * 8;
+const IDENTITY_LEN: u64 = size_of::<Hash>() as u64;
 /// Where the entries begin: after the magic, the version, the cluster's identity and the mark.
-const OPENING_LEN: u64 = OLD_OPENING_LEN + 32;
-/// Version 1 has no identity.
-const OLD_OPENING_LEN: u64 = MAGIC.len() as u64 + 1 + MARK_LEN;
+const OPENING_LEN: u64 = VERSION_1_OPENING_LEN + IDENTITY_LEN;
+/// Where the entries begin in version 1, which lacks the cluster's identity.
+const VERSION_1_OPENING_LEN: u64 = MAGIC.len() as u64 + 1 + MARK_LEN;
 /// How the names of files that are still being written begin.
 const DRAFT_PREFIX: &str = "ledger.draft-";
-const PREFIX_LEN: u64 = 12;
-
-// Ledgers store these by position: add variants at the end and change none.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Entry {
-    /// The transactions that a round finalized for the first time.
-    Block(Round, Vec<Transaction>),
-    /// The replica never had the blocks after the first round, up to and including the second.
-    Gap(Round, Round),
-    /// The entries that follow for such rounds may lack transactions that were issued before a gap,
-    /// since those could not be told from repeats.
-    Partial(Round, Round),
-}
-
-impl Entry {
-    pub fn round(&self) -> Round {
-        let (Self::Block(round, _) | Self::Gap(_, round) | Self::Partial(_, round)) = self;
-        *round
-    }
-
-    /// For readers that know no partial rounds: transactions issued before a gap's end can be left out
-    /// for as long as they live.
-    pub fn bears_on_rounds_above(&self, round: Round) -> bool {
-        self.round().saturating_add(if matches!(self, Self::Gap(..)) { LIFETIME } else { 0 })
-            > round
-    }
-}
+/// The length of what precedes each entry. It is three `u32`: the entry's length, the complement of
+/// that, and the entry's checksum.
+const PREFIX_LEN: u64 = 3 * 4;
+/// The smallest unit that a disk writes whole.
+const SECTOR_LEN: u64 = 512;
 
 fn damaged(offset: u64) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("the ledger is damaged at byte {offset}"))
 }
 
-pub fn foreign() -> io::Error {
+/// The error for a ledger that does not belong with the replica's store.
+pub fn foreign_ledger() -> io::Error {
     io::Error::other(
         "the ledger belongs to another cluster, or to a longer chain than the store has",
     )
 }
 
-/// Reads entries while more are being written.
+/// A position in a ledger's file, from which entries can be read while more are being written.
 pub struct Cursor {
     file: Arc<File>,
     offset: u64,
@@ -99,23 +80,23 @@ impl Cursor {
         Ok(self.read(from, end - from)?.iter().all(|&byte| byte == 0))
     }
 
-    /// Whether the rest is one write that a power cut left as zeros, from its start or from a sector on.
+    /// Whether the rest of the file, up to `end`, is one last write that a power cut left unfinished.
+    /// Such a write is zeros from its start or from a sector boundary on.
     fn is_at_torn_write(&self, end: u64) -> io::Result<bool> {
-        const SECTOR: u64 = 512;
         if end - self.offset > PREFIX_LEN + BATCH_BYTES as u64 {
             return Ok(false);
         }
         let len = self.read(self.offset, 4)?.try_into().map_or(0, u32::from_le_bytes);
         let is_last = self.offset + PREFIX_LEN + u64::from(len) == end;
-        let last_sector = if is_last {
-            (end - 1) / SECTOR * SECTOR
-        } else {
-            (self.offset + PREFIX_LEN - 1) / SECTOR * SECTOR
-        };
-        self.is_zero(last_sector.max(self.offset), end)
+        // The zeros must reach back to the sector of the entry's last byte or, if its length does not
+        // fit the file, to the sector of the prefix's last byte.
+        let last_byte = if is_last { end - 1 } else { self.offset + PREFIX_LEN - 1 };
+        let sector_start = last_byte / SECTOR_LEN * SECTOR_LEN;
+        self.is_zero(sector_start.max(self.offset), end)
     }
 }
 
+/// A ledger's file, open for appending.
 pub struct LedgerFile {
     file: Arc<File>,
     path: PathBuf,
@@ -123,13 +104,16 @@ pub struct LedgerFile {
     durability: Durability,
     /// Where the entries begin, which tells the version.
     start: u64,
+    /// Where the last whole entry ends.
     pub len: u64,
 }
 
 impl LedgerFile {
-    /// Hands each entry to `take`, and gives the round up to which the file is known to be complete.
-    /// A last write that was cut short is discarded; the store still has its block. A file of version 1
-    /// is left as it is, and only good for reading.
+    /// Opens or creates the file and hands each entry to `take`. Also returns the round up to which the
+    /// file is known to be complete.
+    ///
+    /// A last write that was cut short is discarded, since the store still has its block. A file of
+    /// version 1 is left as it is, and may only be read.
     pub fn open(
         path: &Path,
         cluster: Hash,
@@ -142,12 +126,13 @@ impl LedgerFile {
         let mut ledger = Self::empty(file, path, cluster, durability);
         let opening = ledger.cursor().read(0, end.min(OPENING_LEN))?;
         match opening.strip_prefix(MAGIC) {
-            Some([1, ..]) if end >= OLD_OPENING_LEN => ledger.start = OLD_OPENING_LEN,
+            Some([1, ..]) if end >= VERSION_1_OPENING_LEN => ledger.start = VERSION_1_OPENING_LEN,
             Some([VERSION, rest @ ..]) if end >= OPENING_LEN => {
                 if !rest.starts_with(&cluster.0) {
-                    return Err(foreign());
+                    return Err(foreign_ledger());
                 }
             }
+            // The file is new, or a crash kept its opening from being written.
             _ if end < OPENING_LEN
                 || (end == OPENING_LEN && opening.iter().all(|&byte| byte == 0)) =>
             {
@@ -182,6 +167,7 @@ impl LedgerFile {
         Ok((ledger, if is_marked { round } else { 0 }))
     }
 
+    /// Wraps `file` as a ledger with no entries, without reading or writing it.
     fn empty(file: File, path: &Path, cluster: Hash, durability: Durability) -> Self {
         Self {
             file: Arc::new(file),
@@ -206,7 +192,7 @@ impl LedgerFile {
     }
 
     pub fn is_version_1(&self) -> bool {
-        self.start == OLD_OPENING_LEN
+        self.start == VERSION_1_OPENING_LEN
     }
 
     pub fn cursor(&self) -> Cursor {
@@ -227,11 +213,13 @@ impl LedgerFile {
         [round, self.len, !(round ^ self.len)].map(u64::to_le_bytes).concat()
     }
 
-    /// Notes that no entry up to `round` is missing. A mark that is lost only means more to replay.
+    /// Notes in the opening that no entry up to `round` is missing. The mark is not synced, since
+    /// losing it only means that more blocks are taken from the store again.
     pub fn mark(&self, round: Round) -> io::Result<()> {
         self.file.write_all_at(&self.encode_mark(round), OPENING_LEN - MARK_LEN)
     }
 
+    /// Fails if the file has been deleted, moved or overwritten.
     pub fn ensure_in_place(&self) -> io::Result<()> {
         ensure_in_place(&self.file, &self.path, self.len)
     }
@@ -265,18 +253,20 @@ impl LedgerFile {
 }
 
 /// A ledger under a temporary name, which is removed unless it replaces the real one.
-pub struct Draft {
+pub struct DraftLedger {
     ledger: LedgerFile,
     name: tempfile::TempPath,
 }
 
-impl Draft {
+impl DraftLedger {
+    /// Creates an empty draft in the folder of `real`.
     pub fn beside(real: &LedgerFile) -> io::Result<Self> {
         let (file, name) =
             tempfile::Builder::new().prefix(DRAFT_PREFIX).tempfile_in(real.folder())?.into_parts();
         file.set_permissions(real.file.metadata()?.permissions())?;
         let ledger = LedgerFile::empty(file, &real.path, real.cluster, Durability::Process);
-        ledger.write_opening().map(|()| Self { ledger, name })
+        ledger.write_opening()?;
+        Ok(Self { ledger, name })
     }
 
     pub fn append(&mut self, entry: &Entry) -> io::Result<()> {

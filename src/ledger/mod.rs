@@ -1,11 +1,15 @@
-//! The replicated log: transactions wait in a pool, ride in blocks, and are written down in order.
+//! The replicated log: transactions wait in a pool, are proposed in blocks, and are written to a file
+//! in the order in which they are finalized.
 //!
-//! A transaction counts in the first finalized block that holds it within its lifetime. That depends
-//! on the chain alone, so every replica writes the same log however often a transaction is proposed.
+//! A transaction counts in the first finalized block that holds it within its lifetime. That depends on
+//! the chain alone, so every replica writes the same log however often a transaction is proposed.
 
 mod agreement;
-mod decided;
+pub mod bundle;
+mod entry;
+mod fate;
 mod file;
+mod history;
 mod pool;
 mod repair;
 #[cfg(test)]
@@ -16,12 +20,12 @@ mod upgrade;
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
 pub use agreement::{Agreement, Settled};
-pub use decided::Gap;
-pub use file::{Cursor, Entry};
+pub use entry::{Entry, Gap};
+pub use fate::{Fate, Refusal};
+pub use file::Cursor;
 pub use pool::POOL_LEN;
 pub use repair::Patch;
 pub use transaction::{BATCH_BYTES, LIFETIME, MAX_BODY_BYTES, Transaction};
@@ -29,60 +33,56 @@ pub use transaction::{BATCH_BYTES, LIFETIME, MAX_BODY_BYTES, Transaction};
 use crate::consensus::{Delivery, Path, Payload, Report, Round};
 use crate::crypto::Hash;
 use crate::store::{Durability, Store, StoreError};
-use decided::Decided;
 use file::LedgerFile;
-use pool::{POOL_BYTES, Pool};
+use history::History;
+use pool::{Pool, PoolFull};
 
-/// In the folder of the store.
+/// The name of the ledger's file, which lies in the folder of the store.
 pub const FILE: &str = "ledger";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-pub enum Refusal {
-    #[error("it is larger than the limit of {MAX_BODY_BYTES} bytes")]
-    TooLarge,
-    #[error("the pool is full, with {POOL_LEN} transactions or {} MB waiting; try again later", POOL_BYTES / 1_000_000)]
-    PoolFull,
-    #[error("it was not finalized within its lifetime of {LIFETIME} rounds")]
-    Expired,
-    #[error("the replica has missed or forgotten the blocks that may hold it")]
-    Unknowable,
-}
-
-/// The round that finalized a transaction, and the path unless the replica has restarted since.
-pub type Fate = Result<(Round, Option<Path>), Refusal>;
-
+/// How far the ledger has got. It is published after every change, for those who follow the log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Progress {
+    /// The last finalized round that the ledger has taken in.
     pub height: Round,
-    /// How far a [`Cursor`] may read.
+    /// The length of the file, which is how far a [`Cursor`] may read.
     pub end: u64,
+    /// The number of transactions in the log.
     pub transactions: u64,
+    /// Whether the entries of some rounds are missing or partial.
     pub has_gap: bool,
-    /// How often the file has been written anew, which makes its cursors useless.
+    /// How often the file has been rewritten to fill a gap. A cursor from before a repair still reads
+    /// the old file, and must be replaced.
     pub repairs: u64,
 }
 
-struct State {
+/// The parts of a ledger that change together, under one lock.
+struct LedgerState {
     file: LedgerFile,
-    decided: Decided,
+    history: History,
     pool: Pool,
     repairs: u64,
 }
 
-impl State {
-    fn block(&mut self, round: Round, path: Option<Path>, payload: &Payload) -> io::Result<()> {
-        if round <= self.decided.height {
+impl LedgerState {
+    /// Logs the new transactions of a finalized block, unless its round has been taken in already.
+    fn add_block(&mut self, round: Round, path: Option<Path>, payload: &Payload) -> io::Result<()> {
+        if round <= self.history.height {
             return Ok(());
         }
-        let entries = self.decided.decide(round, path, transaction::unpack(payload));
-        entries.iter().try_for_each(|entry| self.file.append(entry))
+        let entries = self.history.decide(round, path, transaction::unpack(payload));
+        for entry in &entries {
+            self.file.append(entry)?;
+        }
+        Ok(())
     }
 
+    /// Logs a gap from the current height up to `round`, if that is higher.
     fn skip_to(&mut self, round: Round) -> io::Result<()> {
-        if round > self.decided.height {
-            let gap = Entry::Gap(self.decided.height, round);
+        if round > self.history.height {
+            let gap = Entry::Gap(self.history.height, round);
             self.file.append(&gap)?;
-            self.decided.replay(&gap);
+            self.history.replay(&gap);
         }
         Ok(())
     }
@@ -93,36 +93,40 @@ fn load(
     path: &std::path::Path,
     durability: Durability,
     store: &mut Store,
-) -> Result<(LedgerFile, Decided), StoreError> {
-    let mut decided = Decided::default();
+) -> Result<(LedgerFile, History), StoreError> {
+    let mut history = History::default();
     let (file, mark) =
-        LedgerFile::open(path, store.cluster(), durability, |entry| decided.replay(&entry))?;
+        LedgerFile::open(path, store.cluster(), durability, |entry| history.replay(&entry))?;
     file.remove_drafts()?;
     if file.is_version_1() {
         upgrade::upgrade(&file, mark, store)?;
         return load(path, durability, store);
     }
-    decided.reach(mark);
-    Ok((file, decided))
+    history.reach(mark);
+    Ok((file, history))
 }
 
-/// One replica's pool and log, shared between the replica and those who ask it things.
+/// One replica's pool and log. The replica shares it with the tasks that serve its clients and repair
+/// its gaps.
 pub struct Ledger {
-    state: Mutex<State>,
+    state: Mutex<LedgerState>,
     pub progress: watch::Sender<Progress>,
+    /// Wakes the replica when a transaction is submitted, so that it can propose it.
     pub submitted: Notify,
 }
 
 impl Ledger {
-    /// Opens the ledger in the store's `directory`, and adds what a crash kept it from taking in.
+    /// Opens the ledger in the store's `directory`, and adds the finalized blocks that are in the store
+    /// but not yet in the ledger, as after a crash.
     pub fn open(
         directory: &std::path::Path,
         durability: Durability,
         store: &mut Store,
     ) -> Result<Self, StoreError> {
         let path = directory.join(FILE);
-        let (file, decided) = load(&path, durability, store).map_err(|error| match error {
-            // The system's own errors have no such remedy.
+        let (file, history) = load(&path, durability, store).map_err(|error| match error {
+            // Advise moving the file away only if its contents are at fault. That would not cure an
+            // error of the operating system.
             StoreError::Io(error) if error.raw_os_error().is_none() => io::Error::other(format!(
                 "{}: {error}. Move that file away, and the replica rebuilds its log from its store and its peers",
                 path.display()
@@ -130,11 +134,13 @@ impl Ledger {
             .into(),
             error => error,
         })?;
-        let mut state = State { file, decided, pool: Pool::default(), repairs: 0 };
-        let (dropped, kept) = store.finalized_above(state.decided.height);
+        let mut state = LedgerState { file, history, pool: Pool::default(), repairs: 0 };
+        let (dropped, kept) = store.finalized_above(state.history.height);
         state.skip_to(dropped)?;
         for id in kept {
-            store.block(id)?.map_or(Ok(()), |block| state.block(id.round, None, &block.payload))?;
+            if let Some(block) = store.block(id)? {
+                state.add_block(id.round, None, &block.payload)?;
+            }
         }
         let ledger = Self {
             state: Mutex::new(state),
@@ -145,55 +151,70 @@ impl Ledger {
         Ok(ledger)
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, LedgerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn publish(&self, State { file, decided, repairs, .. }: &State) {
+    /// Sends the current [`Progress`] to those who watch it.
+    fn publish(&self, LedgerState { file, history, repairs, .. }: &LedgerState) {
         self.progress.send_replace(Progress {
-            height: decided.height,
+            height: history.height,
             end: file.len,
-            transactions: decided.transactions,
-            has_gap: !decided.gaps.is_empty(),
+            transactions: history.transactions,
+            has_gap: !history.gaps.is_empty(),
             repairs: *repairs,
         });
     }
 
-    /// Gives the transaction's fate if that is settled already.
+    /// Adds a transaction to the pool and returns `None`. If its fate is already known, or it is
+    /// refused, returns that instead.
     pub fn submit(&self, transaction: Transaction) -> Option<Fate> {
         if transaction.body.len() > MAX_BODY_BYTES {
             return Some(Err(Refusal::TooLarge));
         }
         let (id, mut state) = (transaction.id(), self.lock());
-        let fate = state.decided.fate(&id, transaction.issued);
+        let fate = state.history.fate(&id, transaction.issued);
         self.submitted.notify_one();
-        fate.or_else(|| state.pool.add(id, transaction).err().map(Err))
+        if fate.is_some() {
+            return fate;
+        }
+        match state.pool.add(id, transaction) {
+            Ok(()) => None,
+            Err(PoolFull) => Some(Err(Refusal::PoolFull)),
+        }
     }
 
+    /// The fate of a transaction, or `None` while it may still be finalized.
     pub fn fate(&self, id: &Hash, issued: Round) -> Option<Fate> {
-        self.lock().decided.fate(id, issued)
+        self.lock().history.fate(id, issued)
     }
 
+    /// The number of transactions in the pool.
     pub fn waiting(&self) -> usize {
         self.lock().pool.len()
     }
 
-    /// A cursor at the first entry, and the number of repairs for which it holds.
+    /// Returns a cursor at the first entry, and the number of repairs so far. The cursor is good until
+    /// [`Progress::repairs`] differs from that number.
     pub fn cursor(&self) -> (Cursor, u64) {
         let state = self.lock();
         (state.file.cursor(), state.repairs)
     }
 
+    /// A payload of waiting transactions for a block of `round`, padded to at least `padded_len` bytes.
+    /// Returns `None` if there are none to propose.
     pub fn propose(&self, round: Round, padded_len: usize) -> Option<Payload> {
-        let State { pool, decided, .. } = &mut *self.lock();
-        pool.propose(round, decided.height, padded_len)
+        let LedgerState { pool, history, .. } = &mut *self.lock();
+        pool.propose(round, history.height, padded_len)
     }
 
+    /// Notes the transactions in another replica's block, so as not to propose them again meanwhile.
     pub fn overhear(&self, round: Round, payload: &Payload) {
         self.lock().pool.overhear(round, payload);
     }
 
-    /// Takes in one step's deliveries; its `reports` tell their paths.
+    /// Logs what one step of the replica finalized, and drops from the pool the transactions whose fate
+    /// is then known. The step's `reports` say by which path each block was finalized.
     pub fn deliver(&self, deliveries: &[Delivery], reports: &[Report]) -> io::Result<()> {
         if deliveries.is_empty() {
             return Ok(());
@@ -206,14 +227,15 @@ impl Ledger {
         for delivery in deliveries {
             match delivery {
                 Delivery::Block(block) => {
-                    state.block(block.header.id().round, paths.next(), &block.payload)?
+                    let path = paths.next();
+                    state.add_block(block.header.id().round, path, &block.payload)?;
                 }
                 Delivery::Checkpoint(block) => state.skip_to(block.round)?,
             }
         }
-        state.file.mark(state.decided.height)?;
+        state.file.mark(state.history.height)?;
         state.file.ensure_in_place()?;
-        state.pool.retain(|id, issued| state.decided.fate(id, issued).is_none());
+        state.pool.retain(|id, issued| state.history.fate(id, issued).is_none());
         self.publish(state);
         Ok(())
     }

@@ -1,15 +1,21 @@
-//! Transactions that wait to be finalized. One stays until it is, so an abandoned block loses none.
+//! The transactions that wait to be finalized. Proposing one does not remove it, so none is lost when a
+//! block is abandoned.
 
 use std::collections::HashSet;
 
-use super::Refusal;
 use super::transaction::{self, Transaction};
 use crate::consensus::{Payload, Round};
 use crate::crypto::Hash;
 
+/// The most transactions that may wait.
 pub const POOL_LEN: usize = 4096;
+/// The most bytes that their bodies may take together.
 pub const POOL_BYTES: usize = 32_000_000;
 
+/// The pool has no room for a transaction.
+pub struct PoolFull;
+
+/// A transaction in the pool.
 struct Waiting {
     id: Hash,
     transaction: Transaction,
@@ -17,6 +23,7 @@ struct Waiting {
     proposed_in: Option<Round>,
 }
 
+/// The waiting transactions, oldest first.
 #[derive(Default)]
 pub struct Pool(Vec<Waiting>);
 
@@ -25,33 +32,40 @@ impl Pool {
         self.0.len()
     }
 
-    pub fn add(&mut self, id: Hash, transaction: Transaction) -> Result<(), Refusal> {
+    /// Adds a transaction, unless it is already waiting.
+    pub fn add(&mut self, id: Hash, transaction: Transaction) -> Result<(), PoolFull> {
         if self.0.iter().any(|waiting| waiting.id == id) {
             return Ok(());
         }
         let bytes: usize = self.0.iter().map(|waiting| waiting.transaction.body.len()).sum();
         if self.0.len() >= POOL_LEN || bytes + transaction.body.len() > POOL_BYTES {
-            return Err(Refusal::PoolFull);
+            return Err(PoolFull);
         }
         self.0.push(Waiting { id, transaction, proposed_in: None });
         Ok(())
     }
 
-    /// The oldest transactions that may go into a block of `round`, if there are any.
+    /// Packs the oldest transactions that may go into a block of `round`, if there are any, and marks
+    /// them as proposed. `decided` is the last finalized round.
     pub fn propose(&mut self, round: Round, decided: Round, padded_len: usize) -> Option<Payload> {
         let is_free = |waiting: &Waiting| {
             waiting.transaction.fits_round(round) && waiting.proposed_in <= Some(decided)
         };
         let mut free: Vec<_> = self.0.iter_mut().filter(|waiting| is_free(waiting)).collect();
-        free.first()?;
+        if free.is_empty() {
+            return None;
+        }
         let (payload, count) =
             transaction::pack(free.iter().map(|waiting| &waiting.transaction), padded_len);
-        free[..count].iter_mut().for_each(|waiting| waiting.proposed_in = Some(round));
+        for waiting in &mut free[..count] {
+            waiting.proposed_in = Some(round);
+        }
         Some(payload)
     }
 
-    /// Saves sending what another's block already holds. That block may be a lie, so it holds each
-    /// transaction back only once.
+    /// Marks the transactions in another replica's block as proposed, which saves sending them again. A
+    /// faulty proposer could use that to delay them, so it applies only to those that were never
+    /// proposed.
     pub fn overhear(&mut self, round: Round, payload: &Payload) {
         if self.0.iter().any(|waiting| waiting.proposed_in.is_none()) {
             let held: HashSet<_> =
@@ -62,6 +76,7 @@ impl Pool {
         }
     }
 
+    /// Keeps the transactions for whose id and round of issue `is_open` holds.
     pub fn retain(&mut self, is_open: impl Fn(&Hash, Round) -> bool) {
         self.0.retain(|waiting| is_open(&waiting.id, waiting.transaction.issued));
     }

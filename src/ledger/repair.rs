@@ -1,22 +1,26 @@
-//! Puts fetched entries in the place of a gap, by writing the file anew while the replica goes on.
+//! Fills a gap in the log with entries fetched from peers. The file is rewritten under another name
+//! while the replica goes on, and then swapped in.
 
 use std::io;
 
-use super::decided::{Decided, Gap};
-use super::file::{Cursor, Draft, Entry};
-use super::{Ledger, Transaction};
+use super::Ledger;
+use super::entry::{Entry, Gap};
+use super::file::{Cursor, DraftLedger};
+use super::history::History;
+use super::transaction::Transaction;
 use crate::consensus::Round;
 
-/// The true entries of a gap, or of its first part. They are in a temporary file since they can be many.
+/// The fetched entries for a gap, or for its first part. They are kept in a temporary file, since there
+/// can be many.
 pub struct Patch {
     gap: Gap,
-    /// The last round that it has.
+    /// The last round that has been fetched.
     reaches: Round,
-    entries: Draft,
+    entries: DraftLedger,
 }
 
 impl Patch {
-    /// Takes the rounds up to `round`, of which only that one has transactions.
+    /// Extends the patch up to `round`, which has `transactions`. The rounds in between have none.
     pub fn add(&mut self, round: Round, transactions: Vec<Transaction>) -> io::Result<()> {
         self.reaches = round.min(self.gap.last);
         if transactions.is_empty() || round > self.gap.last {
@@ -31,22 +35,29 @@ impl Patch {
     }
 }
 
-/// The new file, as far as the old one has been copied into it.
+/// A rewrite of the ledger that is under way.
 pub struct Repair {
+    /// The rounds that the patch fills.
     gap: Gap,
-    /// Present until the copying reaches the gap.
-    patch: Option<Draft>,
+    /// The fetched entries, until the copying reaches the gap and writes them.
+    patch: Option<DraftLedger>,
+    /// How far the old file has been copied.
     old: Cursor,
+    /// How much of the old file is to be copied.
     old_len: u64,
-    new: Draft,
-    decided: Decided,
+    new: DraftLedger,
+    /// The history of the entries in the new file.
+    history: History,
 }
 
 impl Repair {
-    /// Copies all that the old file held when the repair began. It is slow, and needs no lock.
+    /// Copies the old file up to `old_len`, with the patch in the place of the gap. This is slow, so it
+    /// is made to run without the ledger's lock.
     pub fn copy(&mut self) -> io::Result<()> {
         while let Some(entry) = self.old.next(self.old_len)? {
-            if let Some(patch) = self.patch.take_if(|_| entry.round() > self.gap.after) {
+            if entry.round() > self.gap.after
+                && let Some(patch) = self.patch.take()
+            {
                 let (mut cursor, len) = patch.contents();
                 while let Some(fetched) = cursor.next(len)? {
                     self.write(&fetched)?;
@@ -55,6 +66,7 @@ impl Repair {
             let Gap { after: start, last: end } = self.gap;
             match entry {
                 _ if entry.round() <= start => self.write(&entry)?,
+                // The patch replaces this entry.
                 _ if entry.round() <= end => {}
                 Entry::Gap(after, last) => self.write(&Entry::Gap(after.max(end), last))?,
                 Entry::Partial(after, last) => self.write(&Entry::Partial(after.max(end), last))?,
@@ -65,31 +77,34 @@ impl Repair {
     }
 
     fn write(&mut self, entry: &Entry) -> io::Result<()> {
-        self.decided.replay(entry);
+        self.history.replay(entry);
         self.new.append(entry)
     }
 }
 
 impl Ledger {
+    /// The rounds that need repair, oldest first.
     pub fn gaps(&self) -> Vec<Gap> {
-        self.lock().decided.gaps.clone()
+        self.lock().history.gaps.clone()
     }
 
     /// An empty patch for one of its [`gaps`](Self::gaps). Make one repair at a time.
     pub fn patch(&self, gap: Gap) -> io::Result<Patch> {
-        Ok(Patch { gap, reaches: gap.after, entries: Draft::beside(&self.lock().file)? })
+        Ok(Patch { gap, reaches: gap.after, entries: DraftLedger::beside(&self.lock().file)? })
     }
 
+    /// Prepares to rewrite the file with a patch. Call [`Repair::copy`] next, and then
+    /// [`finish_repair`](Self::finish_repair).
     pub fn begin_repair(&self, Patch { gap, reaches, entries }: Patch) -> io::Result<Repair> {
         let file = &self.lock().file;
-        let (old, new) = (file.cursor(), Draft::beside(file)?);
+        let (old, new) = (file.cursor(), DraftLedger::beside(file)?);
         Ok(Repair {
             gap: Gap { last: reaches, ..gap },
             patch: Some(entries),
             old,
             old_len: file.len,
             new,
-            decided: Decided::default(),
+            history: History::default(),
         })
     }
 
@@ -98,12 +113,13 @@ impl Ledger {
         let state = &mut *self.lock();
         repair.old_len = state.file.len;
         repair.copy()?;
-        let Repair { new, mut decided, .. } = repair;
-        decided.reach(state.decided.height);
-        // Replaying is more cautious than deciding was, and would make new partial rounds for ever.
-        decided.complete_from = decided.complete_from.min(state.decided.complete_from);
-        state.file = new.replace(&state.file, decided.height)?;
-        state.decided = decided;
+        let Repair { new, mut history, .. } = repair;
+        history.reach(state.history.height);
+        // Keep the earlier `complete_from`. Replaying a `Partial` entry raises it, which writing that
+        // entry did not, and the higher value would cause new partial rounds after every repair.
+        history.complete_from = history.complete_from.min(state.history.complete_from);
+        state.file = new.replace(&state.file, history.height)?;
+        state.history = history;
         state.repairs += 1;
         self.publish(state);
         Ok(())

@@ -1,3 +1,6 @@
+//! Tests of the ledger: repeats, the pool, recovery, upgrades, repairs and agreement between replicas.
+
+use super::pool::POOL_BYTES;
 use super::transaction::{pack, unpack};
 use super::*;
 use crate::consensus::{Block, BlockId, Header, Record};
@@ -63,7 +66,7 @@ fn a_transaction_counts_once_however_often_it_is_proposed_and_across_restarts() 
     home.deliver(&ledger, 3 * LIFETIME, &[]);
     home.deliver(&ledger, 3 * LIFETIME + 1, &[&a, &issued(Round::MAX, "early")]);
     assert_eq!(entries(&ledger), [Entry::Block(1, vec![a]), Entry::Block(2, vec![b])]);
-    assert!(ledger.lock().decided.recent.is_empty());
+    assert!(ledger.lock().history.recent.is_empty());
     assert_eq!(ledger.submit(issued(0, "a")), Some(Err(Refusal::Unknowable)), "it did not expire");
 }
 
@@ -172,6 +175,7 @@ fn a_hostile_payload_yields_only_whole_transactions() {
     assert_eq!(unpack(&flood.into()).len(), transaction::BATCH_LEN);
 }
 
+/// The bytes that the replica's ledger would have in version 1.
 fn version_1(home: &Home) -> Vec<u8> {
     let bytes = std::fs::read(home.folder.path().join(FILE)).unwrap();
     let number = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap());

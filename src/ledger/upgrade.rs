@@ -1,18 +1,19 @@
-//! From a ledger of version 1, which names no cluster, to one that does.
+//! Upgrades a ledger of version 1, which does not name its cluster, to version 2, which does.
 
-use std::io;
+use std::collections::HashSet;
 
-use super::file::{self, Draft, Entry, LedgerFile};
-use super::transaction::{self, LIFETIME};
-use crate::consensus::Round;
+use super::entry::Entry;
+use super::file::{self, DraftLedger, LedgerFile};
+use super::transaction::{self, LIFETIME, Transaction};
+use crate::consensus::{BlockId, Round};
 use crate::store::{Store, StoreError};
 
 /// Rewrites `old`, which is complete up to `mark`, as version 2.
 pub fn upgrade(old: &LedgerFile, mark: Round, store: &mut Store) -> Result<(), StoreError> {
     if !fits_store(old, mark, store)? {
-        return Err(file::foreign().into());
+        return Err(file::foreign_ledger().into());
     }
-    let (mut draft, mut cursor) = (Draft::beside(old)?, old.cursor());
+    let (mut draft, mut cursor) = (DraftLedger::beside(old)?, old.cursor());
     let tip = store.saved().tip().round;
     while let Some(entry) = cursor.next(old.len)? {
         draft.append(&entry)?;
@@ -31,17 +32,18 @@ pub fn upgrade(old: &LedgerFile, mark: Round, store: &mut Store) -> Result<(), S
 fn fits_store(ledger: &LedgerFile, mark: Round, store: &mut Store) -> Result<bool, StoreError> {
     let (dropped, kept) = store.finalized_above(0);
     let mut cursor = ledger.cursor();
-    let mut next = || -> io::Result<_> { cursor.next(ledger.len) };
-    let (mut entry, mut complete_from) = (next()?, 0);
-    let mut logged = std::collections::HashSet::new();
+    let mut entry = cursor.next(ledger.len)?;
+    // Transactions issued before this round may have been left out because of a gap.
+    let mut complete_from = 0;
+    // The logged transactions that a kept block could repeat.
+    let mut logged = HashSet::new();
     let mut blocks = kept.into_iter().peekable();
     loop {
         // The blocks before the next entry logged nothing, so they can hold only repeats.
         let upto = entry.as_ref().map_or(mark.saturating_add(1), Entry::round);
         while let Some(id) = blocks.next_if(|id| id.round < upto) {
-            let held =
-                store.block(id)?.map_or(Vec::new(), |block| transaction::unpack(&block.payload));
-            let is_missing = |held: &transaction::Transaction| {
+            let held = transactions_in(store, id)?;
+            let is_missing = |held: &Transaction| {
                 held.fits_round(id.round)
                     && held.issued >= complete_from
                     && !logged.contains(&held.id())
@@ -58,18 +60,21 @@ fn fits_store(ledger: &LedgerFile, mark: Round, store: &mut Store) -> Result<boo
             Some(Entry::Block(round, transactions)) => {
                 if round > dropped {
                     let Some(id) = blocks.next_if(|id| id.round == round) else { return Ok(false) };
-                    let held = store
-                        .block(id)?
-                        .map_or(Vec::new(), |block| transaction::unpack(&block.payload));
+                    let held = transactions_in(store, id)?;
                     if !transactions.iter().all(|transaction| held.contains(transaction)) {
                         return Ok(false);
                     }
                 }
                 if round.saturating_add(LIFETIME) > dropped {
-                    logged.extend(transactions.iter().map(transaction::Transaction::id));
+                    logged.extend(transactions.iter().map(Transaction::id));
                 }
             }
         }
-        entry = next()?;
+        entry = cursor.next(ledger.len)?;
     }
+}
+
+/// The transactions in a stored block, or none if the store does not keep it.
+fn transactions_in(store: &mut Store, id: BlockId) -> Result<Vec<Transaction>, StoreError> {
+    Ok(store.block(id)?.map_or(Vec::new(), |block| transaction::unpack(&block.payload)))
 }

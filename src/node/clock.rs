@@ -5,14 +5,17 @@ use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
 
+/// Reads the monotonic clock.
 pub fn monotonic() -> Duration {
     Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap_or_default()
 }
 
-/// Tokio's timers round up to a millisecond, which would show in every hop. Linux has a better one.
+/// A timer for sleeping until a reading of the monotonic clock. On Linux it is a timerfd, because
+/// tokio's timers round up to a millisecond, which would show in every hop.
 pub struct Alarm {
     #[cfg(target_os = "linux")]
     timer: tokio::net::unix::pipe::Receiver,
+    /// The reading at which the timer will ring, if it is set.
     #[cfg(target_os = "linux")]
     set_for: Option<Duration>,
 }
@@ -33,7 +36,8 @@ impl Alarm {
     pub async fn sleep_until(&mut self, reading: Duration) -> io::Result<()> {
         use rustix::time::{Itimerspec, TimerfdTimerFlags, Timespec, timerfd_settime};
         while monotonic() < reading {
-            // An earlier setting only costs a look at the clock, which is less than setting it anew.
+            // Leave the timer alone if it is set to ring earlier. Waking up early costs only a look
+            // at the clock, which is cheaper than setting the timer.
             if self.set_for.is_none_or(|set_for| reading < set_for) {
                 let it_value = Timespec::try_from(reading).map_err(io::Error::other)?;
                 timerfd_settime(
@@ -44,7 +48,8 @@ impl Alarm {
                 self.set_for = Some(reading);
             }
             self.timer.readable().await?;
-            // Setting the timer again resets it, so only tokio's note that it rang is cleared.
+            // Clear tokio's note that the timer rang. The timer itself need not be read, since
+            // setting it again resets it.
             let _ = self.timer.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into()));
             self.set_for = self.set_for.filter(|&set_for| monotonic() < set_for);
         }

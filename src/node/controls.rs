@@ -4,65 +4,55 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use tokio::sync::{broadcast, watch};
 
-use super::operator::Restart;
-use super::{Orders, monotonic};
-use crate::consensus::{BlockId, Report, Time};
+use super::operator_messages::Restart;
+use super::{ChainPosition, Orders, monotonic};
+use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
 use crate::ledger::Ledger;
 
-/// A watcher that is more steps behind is cut off, so that it never holds the replica up.
+/// How many batches of events are kept for a watching operator. One that falls further behind is
+/// cut off, so that it never holds the replica up.
 const STEPS_BUFFERED: usize = 4096;
-/// Catching up can report more in one step than a message may hold.
+/// The most events in one batch. A replica that catches up can report more in one step than a
+/// message may hold.
 const EVENTS_PER_REPLY: usize = 1024;
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Standing {
-    pub tip: BlockId,
-    /// The block after which it entered its round.
-    pub parent: BlockId,
-}
-
-impl Standing {
-    pub fn follow(&mut self, what: &What) {
-        match *what {
-            What::Report(_, Report::Entered { parent }) => self.parent = parent,
-            What::Report(
-                _,
-                Report::Started { tip: block }
-                | Report::Finalized { block, .. }
-                | Report::Checkpoint { block, .. },
-            ) => self.tip = block,
-            _ => {}
-        }
-    }
-}
-
+/// The state that a deployed replica shares with its operators' connections and its daemon.
 pub struct Controls {
     id: ReplicaId,
+    /// Whether the replica was deployed with `--allow-faults`.
     pub accepts_faults: bool,
+    /// The node's orders, which hold the faults in force.
     pub orders: watch::Sender<Orders>,
+    /// The restart that an operator has ordered, which the daemon carries out.
     pub restart: watch::Sender<Option<Restart>>,
-    /// Set once the replica has opened it.
+    /// The replica's ledger, once the replica has opened it.
     pub ledger: OnceLock<Arc<Ledger>>,
+    /// The reading of the monotonic clock at which the replica's time is zero.
     epoch: Duration,
-    standing: Mutex<Standing>,
+    position: Mutex<ChainPosition>,
     events: broadcast::Sender<Vec<Event>>,
-    impositions: AtomicU64,
+    /// How often operators have set the faults.
+    times_imposed: AtomicU64,
 }
 
-/// Faults in force. Dropping it lifts them, unless others have replaced them since.
-pub struct Imposition(Arc<Controls>, u64);
+/// A guard for the faults that one operator has set. Dropping it lifts them, unless others have
+/// replaced them since.
+pub struct ImposedFaults {
+    controls: Arc<Controls>,
+    /// Which call of [`Controls::impose`] set them, counting from 1.
+    number: u64,
+}
 
-impl Drop for Imposition {
+impl Drop for ImposedFaults {
     fn drop(&mut self) {
-        if self.0.impositions.load(Ordering::Relaxed) == self.1 {
+        if self.controls.times_imposed.load(Ordering::Relaxed) == self.number {
             tracing::warn!("the operator has gone, and so have the faults");
-            self.0.set_conditions(Conditions::default());
+            self.controls.set_conditions(Conditions::default());
         }
     }
 }
@@ -81,44 +71,54 @@ impl Controls {
             restart: watch::Sender::new(None),
             ledger: OnceLock::new(),
             epoch,
-            standing: Mutex::default(),
+            position: Mutex::default(),
             events: broadcast::Sender::new(STEPS_BUFFERED),
-            impositions: AtomicU64::new(0),
+            times_imposed: AtomicU64::new(0),
         }
     }
 
-    /// The clock that stamps the replica's events.
+    /// The time on the clock that stamps the replica's events.
     pub(super) fn now(&self) -> Time {
         monotonic().saturating_sub(self.epoch)
     }
 
+    /// Updates the replica's position with `events`, and passes them to every watching operator.
     pub fn publish(&self, events: &[Event]) {
-        let mut standing = self.standing.lock().unwrap_or_else(PoisonError::into_inner);
-        events.iter().for_each(|event| standing.follow(&event.what));
+        let mut position = self.position.lock().unwrap_or_else(PoisonError::into_inner);
+        for event in events {
+            position.update(&event.what);
+        }
         if self.events.receiver_count() > 0 {
-            events.chunks(EVENTS_PER_REPLY).for_each(|chunk| _ = self.events.send(chunk.to_vec()));
+            for chunk in events.chunks(EVENTS_PER_REPLY) {
+                // Sending fails only if the last watcher has just left.
+                let _ = self.events.send(chunk.to_vec());
+            }
         }
     }
 
-    pub(super) fn watch(&self) -> (Standing, broadcast::Receiver<Vec<Event>>) {
-        let standing = self.standing.lock().unwrap_or_else(PoisonError::into_inner);
-        (*standing, self.events.subscribe())
+    /// Returns the replica's position and a receiver of all the events that come after it.
+    pub(super) fn watch(&self) -> (ChainPosition, broadcast::Receiver<Vec<Event>>) {
+        let position = self.position.lock().unwrap_or_else(PoisonError::into_inner);
+        (*position, self.events.subscribe())
     }
 
+    /// Replaces the faults in force with `conditions`, and passes on the order to `restart`, if
+    /// any.
     pub(super) fn impose(
         self: &Arc<Self>,
         conditions: Conditions,
         restart: Option<Restart>,
-    ) -> Imposition {
+    ) -> ImposedFaults {
         let faults: Vec<_> = conditions.as_actions().iter().map(ToString::to_string).collect();
         tracing::warn!(faults = faults.join("; "), "the operator sets the faults");
-        let number = self.impositions.fetch_add(1, Ordering::Relaxed) + 1;
+        let number = self.times_imposed.fetch_add(1, Ordering::Relaxed) + 1;
         self.restart.send_modify(|ordered| *ordered = restart.or(*ordered));
         self.set_conditions(conditions);
-        Imposition(self.clone(), number)
+        ImposedFaults { controls: self.clone(), number }
     }
 
-    /// Watchers are told what this replica is made to do, or they would take it for a bug.
+    /// Puts `conditions` in force and publishes what that changes for this replica. Without those
+    /// events a watching operator would take the faults for a bug.
     fn set_conditions(&self, conditions: Conditions) {
         let steps = self.orders.borrow().conditions.steps_towards(&conditions, self.id);
         self.orders.send_modify(|orders| orders.conditions = Arc::new(conditions));

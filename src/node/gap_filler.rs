@@ -9,7 +9,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::log_reader::{Dial, LogReader};
-use super::operator::{Connection, RETRY_PAUSE};
+use super::operator_connection::{Connection, RETRY_PAUSE};
 use super::{LinkKeys, Orders};
 use crate::consensus::Params;
 use crate::crypto::{Hash, ReplicaId};
@@ -17,24 +17,29 @@ use crate::fault::State;
 use crate::input::units::MILLION;
 use crate::ledger::{Agreement, Gap, Ledger, Patch};
 
+/// The pause between attempts doubles up to this for as long as a gap remains.
 const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(10);
-/// A peer reads its whole log to find a gap's place, which can take long.
+/// How long an attempt may go without settling a round. It is generous because a peer reads its
+/// whole log to find a gap's place.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// The task that runs beside a replica and repairs its ledger.
 pub struct GapFiller {
     pub id: ReplicaId,
     pub params: Params,
     pub keys: Arc<LinkKeys>,
+    /// The cluster's identity, which the handshake checks.
     pub cluster: Hash,
     pub orders: watch::Receiver<Orders>,
     pub ledger: Arc<Ledger>,
 }
 
 impl GapFiller {
+    /// Waits for gaps and tries to fill each of them, for as long as the node runs.
     pub async fn run(self) -> Infallible {
         let (mut progress, mut pause) = (self.ledger.progress.subscribe(), RETRY_PAUSE);
         loop {
-            // The sender lives in the ledger, and so as long as this does.
+            // The wait cannot fail, since the ledger holds the sender.
             let _ = progress.wait_for(|progress| progress.has_gap).await;
             // A repair can join or shorten the later gaps, so the list is taken anew for each.
             let mut tried_to = 0;
@@ -51,7 +56,8 @@ impl GapFiller {
                         );
                         pause = RETRY_PAUSE;
                     }
-                    // A full disk, say, is no reason to stop voting.
+                    // Only warn, since a failure here, such as a full disk, is no reason to stop
+                    // voting.
                     Err(error) => {
                         tracing::warn!("cannot fill a gap in the log, and will try again: {error}")
                     }
@@ -73,6 +79,7 @@ impl GapFiller {
         Ok(filled)
     }
 
+    /// Collects the rounds of `gap` in order, until the peers cannot agree on the next one.
     async fn fetch(&self, gap: Gap) -> io::Result<Patch> {
         let peers = self.params.replicas().without(self.id);
         let agreement = Agreement::new(self.params.f() + 1, gap.after);
@@ -80,8 +87,9 @@ impl GapFiller {
         let (mut patch, mut advanced_at) = (self.ledger.patch(gap)?, Instant::now());
         while reader.agreement.settled() < gap.last && advanced_at.elapsed() < PATIENCE {
             let round = reader.agreement.settled() + 1;
-            let lagging = reader.those(|peer| peer.height.is_some_and(|height| height < round));
-            let unable = lagging | reader.those(|peer| peer.is_failing());
+            let lagging =
+                reader.replicas_where(|peer| peer.height.is_some_and(|height| height < round));
+            let unable = lagging | reader.replicas_where(|peer| peer.is_failing());
             let have_all_spoken = peers.is_subset(reader.agreement.spoken() | unable);
             let mut settled = reader.agreement.step();
             if settled.is_none() && have_all_spoken && lagging.is_subset(reader.agreement.spoken())
@@ -100,20 +108,21 @@ impl GapFiller {
         Ok(patch)
     }
 
-    /// The file is moved into place on this task, so that a replica that has been killed never does it.
+    /// Writes the ledger anew with `patch` in it. Another thread does the copying, but this task
+    /// moves the file into place, so that a replica that has been killed never does that.
     async fn repair(&self, patch: Patch) -> io::Result<()> {
         let mut repair = self.ledger.begin_repair(patch)?;
         let copying = tokio::task::spawn_blocking(move || repair.copy().map(|()| repair));
         self.ledger.finish_repair(copying.await??)
     }
 
-    /// Connects to a peer, unless a fault stands between the two.
+    /// Returns a function that connects to a peer, unless a fault stands between the two.
     fn dial(&self) -> Dial {
         let (id, keys, cluster, orders) =
             (self.id, self.keys.clone(), self.cluster, self.orders.clone());
         Arc::new(move |peer| {
-            let (keys, Orders { addresses, conditions: faults, .. }) =
-                (keys.clone(), orders.borrow().clone());
+            let keys = keys.clone();
+            let Orders { addresses, conditions: faults, .. } = orders.borrow().clone();
             let is_open =
                 |from, to| faults.state(from) == State::Up && faults.loss(from, to) < MILLION;
             let address = addresses.get(usize::from(peer)).cloned().flatten();

@@ -14,34 +14,41 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
-use super::desk::{Desk, SEATS};
-use super::outbound::HANDSHAKE_TIMEOUT;
-use super::secure::{Channel, Purpose};
+use super::operator_service::{MAX_OPERATORS, OperatorService};
+use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT, Purpose};
 use super::{LinkKeys, monotonic};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
 
-/// Handshakes in progress beyond one for each member. The oldest gives way to a new one.
+/// How many handshakes may be in progress beyond one for each replica. At the limit, the oldest
+/// gives way to a new one.
 const SPARE_HANDSHAKES: usize = 64;
-/// A restarted peer's old connection may still hold messages in flight.
+/// How many links from one peer are read at once. It is two because a restarted peer's old
+/// connection may still hold messages in flight.
 const CONNECTIONS_PER_PEER: usize = 2;
 /// What a waiting message is charged beyond its length, so that short ones are bounded too.
 const BYTES_PER_ARRIVAL: usize = 512;
+/// How many connections one peer may read the log over.
+const LOG_READERS_PER_PEER: usize = 1;
+/// The pause after a failure to accept a connection.
+const ACCEPT_RETRY_PAUSE: Duration = Duration::from_millis(50);
 
+/// A message that has come in from a peer and waits to be handled.
 pub struct Arrival {
     pub from: ReplicaId,
-    /// On the monotonic clock.
+    /// When to handle it, on the monotonic clock.
     pub due: Duration,
     pub message: Message,
-    /// Its share of what one peer may have waiting.
-    _room: OwnedSemaphorePermit,
+    /// Its share of the bytes that one peer may have waiting, which dropping it gives back.
+    _allowance: OwnedSemaphorePermit,
 }
 
 /// Tasks of which only the newest few may live.
 #[derive(Clone, Default)]
-struct Newest(VecDeque<AbortHandle>);
+struct NewestTasks(VecDeque<AbortHandle>);
 
-impl Newest {
+impl NewestTasks {
+    /// Adds `task`, and aborts the oldest if more than `limit` are then running.
     fn admit(&mut self, task: AbortHandle, limit: usize) {
         self.0.retain(|task| !task.is_finished());
         self.0.push_back(task);
@@ -53,89 +60,124 @@ impl Newest {
     }
 }
 
+/// Waits for the next connection, and tries again after any error.
 pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     loop {
         match listener.accept().await {
             Ok(accepted) => return accepted,
-            // Most likely out of descriptors, which trying again at once would not cure.
-            Err(_) => sleep(Duration::from_millis(50)).await,
+            // The process is most likely out of file descriptors, which trying again at once would
+            // not cure.
+            Err(_) => sleep(ACCEPT_RETRY_PAUSE).await,
         }
     }
 }
 
-/// Where authenticated connections lead.
-pub struct Reception {
+/// What [`listen`] needs to authenticate connections and to pass on what they bring.
+pub struct ListenerSetup {
     pub keys: Arc<LinkKeys>,
+    /// The cluster's identity, which the handshake checks.
     pub cluster: Hash,
     pub max_message_len: usize,
+    /// Whether the peers read the same monotonic clock, as they do in a local run.
     pub shares_clock: bool,
     pub inbox: mpsc::Sender<Arrival>,
-    pub desk: Desk,
-    /// Rung when a peer connects, so that the link back to it is tried at once.
-    pub doorbells: Vec<Arc<Notify>>,
+    pub service: OperatorService,
+    /// One for each peer, notified when it connects so that the link back to it is tried at once.
+    pub reconnect_signals: Vec<Arc<Notify>>,
 }
 
-pub async fn listen(listener: TcpListener, reception: Reception) {
-    let Reception { keys, cluster, max_message_len, shares_clock, inbox, desk, doorbells } =
-        reception;
+/// Accepts connections for ever, and serves each in a task of its own as a peer's link, a peer's
+/// reading of the log or an operator's connection.
+pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
+    let ListenerSetup {
+        keys,
+        cluster,
+        max_message_len,
+        shares_clock,
+        inbox,
+        service,
+        reconnect_signals,
+    } = listener_setup;
     let n = keys.members.len() - 1;
-    let seats = Arc::new(Semaphore::new(SEATS));
-    // For each peer and not each connection, since a waiting message outlives its connection.
-    let rooms: Vec<_> =
+    let operator_permits = Arc::new(Semaphore::new(MAX_OPERATORS));
+    // The bytes that may be waiting are counted for each peer and not for each connection, since a
+    // waiting message outlives its connection.
+    let allowances: Vec<_> =
         (0..n).map(|_| Arc::new(Semaphore::new(max_message_len + BYTES_PER_ARRIVAL))).collect();
-    let (mut handshakes, mut unproven) = (JoinSet::new(), Newest::default());
-    let (mut readers, mut connections) = (JoinSet::new(), vec![Newest::default(); n]);
-    let mut log_readers = vec![Newest::default(); n];
+    let (mut handshakes, mut unfinished_handshakes) = (JoinSet::new(), NewestTasks::default());
+    let (mut tasks, mut connections) = (JoinSet::new(), vec![NewestTasks::default(); n]);
+    let mut log_readers = vec![NewestTasks::default(); n];
     loop {
         tokio::select! {
             (stream, address) = accept(&listener) => {
-                let keys = keys.clone();
-                let handshake = async move {
-                    let accepted = Channel::accept(stream, &keys, cluster, max_message_len).await;
-                    accepted.inspect_err(|error| match error.kind() {
-                        io::ErrorKind::PermissionDenied => tracing::warn!(%address, "refused a connection: {error}"),
-                        _ => tracing::debug!(%address, "a handshake failed: {error}"),
-                    })
-                };
-                unproven.admit(handshakes.spawn(timeout(HANDSHAKE_TIMEOUT, handshake)), n + SPARE_HANDSHAKES);
+                let handshake = handshake(stream, address, keys.clone(), cluster, max_message_len);
+                let task = handshakes.spawn(timeout(HANDSHAKE_TIMEOUT, handshake));
+                unfinished_handshakes.admit(task, n + SPARE_HANDSHAKES);
             }
-            Some(handshake) = handshakes.join_next() => match handshake {
-                Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n && channel.purpose == Purpose::ReadLog => {
-                    log_readers[usize::from(peer)].admit(readers.spawn(desk.clone().attend_peer(channel)), 1);
+            Some(outcome) = handshakes.join_next() => {
+                // The handshake may have been aborted, have timed out or have failed.
+                let Ok(Ok(Ok((member, channel)))) = outcome else { continue };
+                let index = usize::from(member);
+                let is_operator = index >= n;
+                if is_operator {
+                    let permit = operator_permits.clone().try_acquire_owned().ok();
+                    tasks.spawn(service.clone().serve_operator(channel, permit));
+                } else if channel.purpose == Purpose::ReadLog {
+                    let task = tasks.spawn(service.clone().serve_peer(channel));
+                    log_readers[index].admit(task, LOG_READERS_PER_PEER);
+                } else {
+                    reconnect_signals[index].notify_one();
+                    let allowance = allowances[index].clone();
+                    let reading = read(member, channel, allowance, shares_clock, inbox.clone());
+                    connections[index].admit(tasks.spawn(reading), CONNECTIONS_PER_PEER);
                 }
-                Ok(Ok(Ok((peer, channel)))) if usize::from(peer) < n => {
-                    doorbells[usize::from(peer)].notify_one();
-                    let reading = read(peer, channel, rooms[usize::from(peer)].clone(), shares_clock, inbox.clone());
-                    connections[usize::from(peer)].admit(readers.spawn(reading), CONNECTIONS_PER_PEER);
-                }
-                Ok(Ok(Ok((_, channel)))) => _ = readers.spawn(desk.clone().attend(channel, seats.clone().try_acquire_owned().ok())),
-                _ => {}
-            },
-            Some(_) = readers.join_next() => {}
+            }
+            Some(_) = tasks.join_next() => {}
         }
     }
 }
 
-/// Anything undecodable ends the connection. While this waits, TCP holds the sender back.
+/// Authenticates a new connection from `address`, and logs a failure.
+async fn handshake(
+    stream: TcpStream,
+    address: SocketAddr,
+    keys: Arc<LinkKeys>,
+    cluster: Hash,
+    max_message_len: usize,
+) -> io::Result<(ReplicaId, Channel)> {
+    let accepted = Channel::accept(stream, &keys, cluster, max_message_len).await;
+    if let Err(error) = &accepted {
+        match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                tracing::warn!(%address, "refused a connection: {error}")
+            }
+            _ => tracing::debug!(%address, "a handshake failed: {error}"),
+        }
+    }
+    accepted
+}
+
+/// Passes one peer's messages to the `inbox`, until the connection ends or brings something
+/// undecodable. While the peer's `allowance` is used up this waits, and TCP holds the sender back.
 async fn read(
     from: ReplicaId,
     mut channel: Channel,
-    room: Arc<Semaphore>,
+    allowance: Arc<Semaphore>,
     shares_clock: bool,
     inbox: mpsc::Sender<Arrival>,
 ) {
     let mut due = Duration::ZERO;
     while let Ok((stamp, frame)) = channel.receive().await
-        && let Ok(_room) =
-            room.clone().acquire_many_owned((frame.len() + BYTES_PER_ARRIVAL) as u32).await
+        && let Ok(_allowance) =
+            allowance.clone().acquire_many_owned((frame.len() + BYTES_PER_ARRIVAL) as u32).await
         && let Ok(message) = Message::decode(&frame)
     {
         drop(frame);
+        let stamp = Duration::from_micros(stamp);
         // Another host's clock means nothing here, so its stamp is how much longer the message takes.
-        let origin = if shares_clock { Duration::ZERO } else { monotonic() };
-        // No message overtakes another.
-        due = due.max(origin + Duration::from_micros(stamp));
-        if inbox.send(Arrival { from, due, message, _room }).await.is_err() {
+        // The real network's jitter must not make such messages overtake each other.
+        due = if shares_clock { stamp } else { due.max(monotonic() + stamp) };
+        if inbox.send(Arrival { from, due, message, _allowance }).await.is_err() {
             return;
         }
     }

@@ -9,23 +9,32 @@ use super::inbound::Arrival;
 use super::monotonic;
 use crate::crypto::MAX_REPLICAS;
 
+/// The most messages that the replica handles in one step.
 pub const MESSAGES_PER_STEP: usize = 256;
 
 /// This many messages at once from one peer, several rounds' worth, suggest that more are piled up.
 const BURST: usize = 16;
-/// Of a peer's messages that are due, older ones than these are dropped. A replica that was stopped
-/// then jumps to the present and fetches the chain, rather than voting through every round it missed.
+/// How many of a peer's due messages are kept after a burst; older ones are dropped. A replica that
+/// was stopped then jumps to the present and fetches the chain, rather than voting through every
+/// round that it missed.
 const NEWEST_KEPT: usize = 128;
-/// It reads ahead for at most the first time within each second one, so a flood cannot keep it from voting.
-const READ_AHEAD: [Duration; 2] = [Duration::from_millis(400), Duration::from_secs(8)];
+/// The most time spent reading ahead in each [`READ_AHEAD_PERIOD`], so that a flood cannot keep the
+/// replica from voting.
+const READ_AHEAD_ALLOWANCE: Duration = Duration::from_millis(400);
+const READ_AHEAD_PERIOD: Duration = Duration::from_secs(8);
+/// Reading ahead ends once the links have had this many turns in a row and passed on nothing.
+const IDLE_TURNS: u32 = 3;
 
+/// The messages from all peers, sorted by when they are due.
 pub struct Inbox {
     arrivals: mpsc::Receiver<Arrival>,
-    /// By due time, and then in the order received.
+    /// The messages, ordered by due time and then by the order in which they were received.
     waiting: BTreeMap<(Duration, u64), Arrival>,
+    /// How many messages have been received.
     received: u64,
-    /// When its allowance for reading ahead was last renewed, and how much of that is spent.
+    /// When the allowance for reading ahead was last renewed.
     renewed_at: Duration,
+    /// How much of that allowance is spent.
     spent: Duration,
 }
 
@@ -35,7 +44,7 @@ impl Inbox {
         Self { arrivals, waiting, received: 0, renewed_at, spent }
     }
 
-    fn file(&mut self, arrival: Arrival) {
+    fn insert(&mut self, arrival: Arrival) {
         self.received += 1;
         self.waiting.insert((arrival.due, self.received), arrival);
     }
@@ -43,7 +52,7 @@ impl Inbox {
     /// Waits for one more message. It may be cancelled.
     pub async fn receive(&mut self) {
         match self.arrivals.recv().await {
-            Some(arrival) => self.file(arrival),
+            Some(arrival) => self.insert(arrival),
             None => std::future::pending().await,
         }
     }
@@ -55,22 +64,23 @@ impl Inbox {
             let Ok(arrival) = self.arrivals.try_recv() else { break };
             counts[usize::from(arrival.from)] += 1;
             most = most.max(counts[usize::from(arrival.from)]);
-            self.file(arrival);
+            self.insert(arrival);
         }
         most.into()
     }
 
-    /// Takes in all that is at hand. After a burst it reads on to the end of what has piled up.
+    /// Takes in the messages that the links have passed on. After a burst it reads ahead to the end
+    /// of what has piled up, and drops the stale messages.
     pub async fn take_in(&mut self) {
         if self.take_batch() < BURST {
             return;
         }
-        let ([allowance, period], start) = (READ_AHEAD, monotonic());
-        if start > self.renewed_at + period {
+        let start = monotonic();
+        if start > self.renewed_at + READ_AHEAD_PERIOD {
             (self.renewed_at, self.spent) = (start, Duration::ZERO);
         }
         let mut idle_turns = 0;
-        while idle_turns < 3 && self.spent + (monotonic() - start) < allowance {
+        while idle_turns < IDLE_TURNS && self.spent + (monotonic() - start) < READ_AHEAD_ALLOWANCE {
             self.drop_stale();
             tokio::task::yield_now().await;
             idle_turns = if self.take_batch() == 0 { idle_turns + 1 } else { 0 };
@@ -79,26 +89,35 @@ impl Inbox {
         self.spent += monotonic() - start;
     }
 
+    /// Drops all but the [`NEWEST_KEPT`] of each peer's messages that are due.
     fn drop_stale(&mut self) {
         let mut newer = [0; MAX_REPLICAS];
-        let due = self.waiting.range(..=(monotonic(), u64::MAX)).rev();
-        let stale = due.filter(|(_, arrival)| {
+        let mut stale = Vec::new();
+        for (key, arrival) in self.waiting.range(..=(monotonic(), u64::MAX)).rev() {
             newer[usize::from(arrival.from)] += 1;
-            newer[usize::from(arrival.from)] > NEWEST_KEPT
-        });
-        for key in stale.map(|(key, _)| *key).collect::<Vec<_>>() {
+            if newer[usize::from(arrival.from)] > NEWEST_KEPT {
+                stale.push(*key);
+            }
+        }
+        for key in stale {
             self.waiting.remove(&key);
         }
     }
 
+    /// When the earliest waiting message is due.
     pub fn next_due(&self) -> Option<Duration> {
         self.waiting.keys().next().map(|(due, _)| *due)
     }
 
-    /// One step's worth of the messages that are due at the clock's `reading`.
+    /// Removes and returns one step's worth of the messages that are due at the clock's `reading`.
     pub fn take_due(&mut self, reading: Duration) -> Vec<Arrival> {
-        let next =
-            || Some(self.waiting.first_entry().filter(|first| first.key().0 <= reading)?.remove());
-        std::iter::from_fn(next).take(MESSAGES_PER_STEP).collect()
+        let mut due = Vec::new();
+        while due.len() < MESSAGES_PER_STEP
+            && let Some(first) = self.waiting.first_entry()
+            && first.get().due <= reading
+        {
+            due.push(first.remove());
+        }
+        due
     }
 }

@@ -1,122 +1,165 @@
 //! A replica with all that an experiment puts around it: payloads, Byzantine behaviour and
 //! the link model. It does no IO but the store's, so the simulator runs it too.
 
-use std::sync::Arc;
+use std::time::Duration;
 
-use super::Supply;
+use super::PayloadSource;
+use super::sender::{FRAME_OVERHEAD, Sender, SentMessage};
 use crate::codec;
 use crate::consensus::{BATCH_BYTES, Message, Payload, Signer, Time};
-use crate::crypto::{Hash, ReplicaId, ReplicaSet};
+use crate::crypto::{ReplicaId, SignatureWork};
 use crate::event::{Event, What};
-use crate::fault::{Byzantine, Conditions, Network, Uplink};
-use crate::runner::Runner;
+use crate::fault::{Byzantine, Conditions};
+use crate::input::units::whole_micros;
+use crate::runner::{Effects, Runner};
 use crate::store::{Store, StoreError};
+use crate::topology::Costs;
 
-/// A message's length and due time on the wire.
-pub const FRAME_OVERHEAD: usize = 12;
-
-/// A message on its way.
-pub struct Parcel {
-    pub message: Message,
-    pub bytes: usize,
-    pub sent: Time,
-    pub arrivals: Vec<(ReplicaId, Time)>,
+/// A step whose work is done and stored, and whose results have yet to be reported and sent.
+pub struct Worked {
+    effects: Effects,
+    /// How long the processing model has it take.
+    pub cost: Duration,
 }
 
+/// The messages of a step.
+pub struct Outbox {
+    pub messages: Vec<SentMessage>,
+    /// How long the processing model keeps the replica busy once they have left.
+    pub cost: Duration,
+}
+
+/// One replica with its payload source, its Byzantine wrapper and the model of its uplink.
 pub struct Member {
     id: ReplicaId,
     runner: Runner,
     byzantine: Byzantine,
-    uplink: Uplink,
-    supply: Supply,
+    sender: Sender,
+    payload_source: PayloadSource,
+    /// When to ask the payload source again, if it is holding a block back.
     paused_until: Option<Time>,
+    /// The costs of its work, if they are modelled.
+    costs: Option<Costs>,
 }
 
 impl Member {
     pub fn new(
         signer: Signer,
         store: Store,
-        network: Arc<Network>,
-        supply: Supply,
-        seed: Hash,
+        sender: Sender,
+        payload_source: PayloadSource,
+        costs: Option<Costs>,
         now: Time,
     ) -> Self {
         let (id, config) = (signer.id(), *signer.committee().config());
         let mut runner = Runner::new(signer.clone(), store, now);
-        if let Some(bits_per_second) = network.bandwidth {
-            let half_the_uplink = bits_per_second as f64 / 16.0 * config.delta.as_secs_f64();
+        if let Some(bits_per_second) = sender.bandwidth() {
+            // Answers to queries may take half of what the uplink carries in one delta, up to the
+            // runner's default budget.
+            let bytes_per_second = bits_per_second as f64 / 8.0;
+            let half_the_uplink = bytes_per_second / 2.0 * config.delta.as_secs_f64();
             runner = runner.with_answer_budget((half_the_uplink as usize).min(2 * BATCH_BYTES));
         }
         Self {
             id,
-            uplink: Uplink::new(network, &config, id, seed.0),
+            sender,
             byzantine: Byzantine::new(signer),
             runner,
-            supply,
+            payload_source,
             paused_until: None,
+            costs,
         }
     }
 
+    /// Makes the next made-up payload ahead of time. Call it when the replica is idle.
     pub fn prepare_payload(&mut self) {
-        self.supply.prepare();
+        self.payload_source.prepare();
     }
 
+    /// The time at which to step again if no message comes first.
     pub fn deadline(&self) -> Time {
         self.runner.replica().deadline().min(self.paused_until.unwrap_or(Time::MAX))
     }
 
-    /// Handles messages and the time. `reserve` claims room in a link's queue, if there is any.
-    pub fn step<'a>(
+    /// The first half of a step: handles the `received` messages and the passing of time. The replica sees
+    /// `clock` run ahead by the modelled cost of its work, and the caller must let that time pass.
+    pub fn work<'a>(
         &mut self,
         clock: impl Fn() -> Time,
         received: impl Iterator<Item = (ReplicaId, &'a Message)> + Clone,
         faults: &Conditions,
-        events: &mut Vec<Event>,
-        mut reserve: impl FnMut(ReplicaId, usize) -> bool,
-    ) -> Result<Vec<Parcel>, StoreError> {
-        if let Some(ledger) = &self.supply.ledger {
+    ) -> Result<Worked, StoreError> {
+        let start = clock();
+        let meter = self.costs.map(|costs| {
+            let of_message = |(_, message): (_, &Message)| {
+                costs.of_receiving(codec::encoded_len(message) + FRAME_OVERHEAD)
+            };
+            (costs, received.clone().map(of_message).sum::<Duration>(), SignatureWork::so_far())
+        });
+        let cost_so_far = || {
+            meter.map_or(Duration::ZERO, |(costs, receiving, before)| {
+                receiving + costs.of_signatures(SignatureWork::so_far() - before)
+            })
+        };
+        let clock = || clock().max(start + cost_so_far());
+        if let Some(ledger) = &self.payload_source.ledger {
             for (_, message) in received.clone() {
                 if let Message::Block(signed, Some(payload)) = message {
-                    ledger.overhear(
-                        signed.header.id().round.min(self.runner.replica().round() + 1),
-                        payload,
-                    );
+                    let next_round = self.runner.replica().round() + 1;
+                    ledger.overhear(signed.header.id().round.min(next_round), payload);
                 }
             }
         }
-        // While nothing is finalized, more payloads would only push earlier ones out of every store.
-        let empty = self.runner.is_store_crowded().then(Payload::default);
-        let mut effects =
-            self.runner.step_by_clock(clock(), &clock, received.clone(), |round| {
-                self.byzantine
-                    .payload(faults, || empty.clone().or_else(|| self.supply.next(round, clock())))
-            })?;
-        self.paused_until = self.supply.take_pause();
-        if let Some(ledger) = &self.supply.ledger {
+        // Propose empty blocks while the store is crowded. As long as nothing is finalized, more
+        // payloads would only push earlier ones out of every store.
+        let is_crowded = self.runner.is_store_crowded();
+        let mut effects = self.runner.step_by_clock(start, clock, received.clone(), |round| {
+            self.byzantine.payload(faults, || {
+                if is_crowded {
+                    Some(Payload::default())
+                } else {
+                    self.payload_source.next(round, clock())
+                }
+            })
+        })?;
+        self.paused_until = self.payload_source.take_pause();
+        if let Some(ledger) = &self.payload_source.ledger {
             ledger.deliver(&effects.deliveries, &effects.reports)?;
         }
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
+        Ok(Worked { effects, cost: cost_so_far() })
+    }
 
-        // Messages leave when the step ends, so signing and checking do not hide inside the link's delay.
-        let now = clock();
-        let from = self.id;
-        events.extend(effects.reports.into_iter().map(|r| Event::new(now, What::Report(from, r))));
-
-        let mut parcels = Vec::with_capacity(effects.sends.len());
-        for (to, message) in effects.sends.into_iter().filter(|(to, _)| !to.is_empty()) {
-            let bytes = codec::encoded_len(&message) + FRAME_OVERHEAD;
-            let (mut arrivals, mut lost) = (Vec::with_capacity(to.len()), ReplicaSet::EMPTY);
-            // The next leaders first, and so that no replica is always served last.
-            let earlier = to & ReplicaSet::all(from.into());
-            for peer in (to - earlier).iter().chain(earlier.iter()) {
-                match self.uplink.send(now, peer, bytes, faults).filter(|_| reserve(peer, bytes)) {
-                    Some(arrival) => arrivals.push((peer, arrival)),
-                    None => lost.set(peer, true),
-                }
-            }
-            events.push(Event::new(now, What::Sent { from, to, lost, bytes: bytes as u32 }));
-            parcels.push(Parcel { message, bytes, sent: now, arrivals });
+    /// The second half of a step: adds what happened to `events`, and sends the messages. They leave only
+    /// `now`, so that signing and checking do not hide inside the link's delay. `reserve` claims bytes in
+    /// the queue of the link to a peer; if it returns false, the message is lost for that peer.
+    pub fn send(
+        &mut self,
+        now: Time,
+        Worked { effects, cost: handling }: Worked,
+        faults: &Conditions,
+        events: &mut Vec<Event>,
+        mut reserve: impl FnMut(ReplicaId, usize) -> bool,
+    ) -> Outbox {
+        let replica = self.id;
+        let copies = || effects.sends.iter().map(|(to, _)| to.len()).sum();
+        let sending = self.costs.map_or(Duration::ZERO, |costs| costs.of_sending(copies()));
+        if !(handling.is_zero() && sending.is_zero()) {
+            events.push(Event::new(
+                now,
+                What::Worked { replica, handling: whole_micros(handling), sending },
+            ));
         }
-        Ok(parcels)
+        events.extend(
+            effects
+                .reports
+                .into_iter()
+                .map(|report| Event::new(now, What::Report(replica, report))),
+        );
+
+        let sends = effects.sends.into_iter().filter(|(to, _)| !to.is_empty());
+        let messages = sends
+            .map(|(to, message)| self.sender.send(now, to, message, faults, events, &mut reserve));
+        Outbox { messages: messages.collect(), cost: sending }
     }
 }

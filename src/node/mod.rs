@@ -1,28 +1,40 @@
 //! One replica on tokio, joined to its peers and its operator by TCP.
+//!
+//! A node is a replica together with its connections; [`serve()`] runs one. The launcher is the
+//! code that starts the node and gives it [`Orders`]: the cluster in a local run, or the daemon in
+//! a deployment. An operator is a command that connects with the operator key, such as
+//! `banyan attach` or `banyan submit`.
 
+mod chain_position;
 mod clock;
 mod controls;
-mod desk;
 mod gap_filler;
 mod inbound;
 mod inbox;
+mod launcher_messages;
 pub mod log_reader;
 mod member;
-pub mod operator;
+pub mod operator_connection;
+pub mod operator_messages;
+mod operator_service;
 mod outbound;
-mod pauses;
-mod running;
-mod secure;
+mod pause_detector;
+mod payload_source;
+mod secure_channel;
+mod sender;
 mod serve;
-mod supply;
+mod step_loop;
 #[cfg(test)]
 mod tests;
 
+pub use chain_position::ChainPosition;
 pub use clock::monotonic;
-pub use controls::{Controls, Standing};
+pub use controls::Controls;
 pub use inbound::accept;
-pub use member::{Member, Parcel};
-pub use pauses::PauseDetector;
-pub use secure::{LinkKey, LinkKeys};
-pub use serve::{Notice, Orders, Outlet, Setup, serve, stand_by};
-pub use supply::Supply;
+pub use launcher_messages::{Notice, NoticeSender, Orders, Setup};
+pub use member::{Member, Outbox, Worked};
+pub use pause_detector::PauseDetector;
+pub use payload_source::PayloadSource;
+pub use secure_channel::{LinkKey, LinkKeys};
+pub use sender::{FRAME_OVERHEAD, Sender, SentMessage};
+pub use serve::{serve, stand_by};

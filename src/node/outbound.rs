@@ -12,65 +12,87 @@ use tokio::net::TcpStream;
 use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
-use super::member::FRAME_OVERHEAD;
-use super::secure::Channel;
+use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT};
+use super::sender::FRAME_OVERHEAD;
 use super::{LinkKeys, Orders, monotonic};
 use crate::crypto::{Hash, ReplicaId};
 
-/// In unit tests it must not stand in for the guard that is being tested.
-pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600 } else { 20 });
+/// The pause before dialling again. It doubles with each failure, up to [`LONGEST_PAUSE`].
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// The most messages that are taken from the queue for one write.
 const MESSAGES_PER_WRITE: usize = 64;
-/// Messages kept for a peer that is not connected. Older ones would only take it through rounds that are over.
+/// How many messages are kept for a peer that is not connected. Older ones would only take it
+/// through rounds that are over.
 const KEPT_WHILE_DOWN: usize = 32;
 
-/// Bounded in bytes: nothing is pushed without a reservation.
+/// The replica's end of a link's queue. It is bounded in bytes, because a message must be
+/// [reserved](Self::reserve) before it is pushed.
 pub struct Queue {
     sender: mpsc::UnboundedSender<(u64, Bytes)>,
-    room: Arc<AtomicUsize>,
+    free_bytes: Arc<AtomicUsize>,
 }
 
 impl Queue {
+    /// Claims `bytes` of the queue's capacity, and says whether that many were free.
     pub fn reserve(&self, bytes: usize) -> bool {
-        self.room
-            .try_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(bytes))
+        self.free_bytes
+            .try_update(Ordering::Relaxed, Ordering::Relaxed, |free_bytes| {
+                free_bytes.checked_sub(bytes)
+            })
             .is_ok()
     }
 
+    /// Queues a message whose bytes have been reserved, stamped with when it is `due`.
     pub fn push(&self, due: Duration, message: Bytes) {
-        // The dialer outlives the queue's owner.
+        // Sending fails only if the dialer has ended, and the node is stopping then.
         let _ = self.sender.send((due.as_micros() as u64, message));
+    }
+
+    /// Like [`push`](Self::push), but only after `wait`, so that later messages can go first. It reserves
+    /// its bytes then, and is lost if they are not free.
+    pub fn push_after(&self, wait: Duration, due: Duration, message: Bytes) {
+        let queue = Self { sender: self.sender.clone(), free_bytes: self.free_bytes.clone() };
+        tokio::spawn(async move {
+            sleep(wait).await;
+            if queue.reserve(message.len() + FRAME_OVERHEAD) {
+                queue.push(due, message);
+            }
+        });
     }
 }
 
+/// Connects to one peer, again and again if need be, and sends it what is queued.
 pub struct Dialer {
     pub peer: ReplicaId,
     pub keys: Arc<LinkKeys>,
+    /// The cluster's identity, which the handshake checks.
     pub cluster: Hash,
     pub orders: watch::Receiver<Orders>,
-    /// Rings when the peer has connected to this replica, which shows that it is back.
-    pub doorbell: Arc<Notify>,
+    /// Notified when the peer has connected to this replica, which shows that it is back.
+    pub reconnect_signal: Arc<Notify>,
 }
 
 impl Dialer {
-    /// The link's queue, a signal of its first connection, and the task to run.
+    /// Returns the link's queue of `capacity` bytes, a signal of its first connection, and the task
+    /// that the caller must run.
     pub fn open(self, capacity: usize) -> (Queue, oneshot::Receiver<()>, impl Future<Output = ()>) {
         let (sender, receiver) = mpsc::unbounded_channel();
         let (connected, first_connection) = oneshot::channel();
-        let room = Arc::new(AtomicUsize::new(capacity));
+        let free_bytes = Arc::new(AtomicUsize::new(capacity));
         (
-            Queue { sender, room: room.clone() },
+            Queue { sender, free_bytes: free_bytes.clone() },
             first_connection,
-            self.run(Backlog { receiver, taken: VecDeque::new(), room, capacity }, connected),
+            self.run(Backlog { receiver, held: VecDeque::new(), free_bytes, capacity }, connected),
         )
     }
 
+    /// Waits for the peer's address, connects and sends, and starts again whenever that fails.
     async fn run(mut self, mut backlog: Backlog, connected: oneshot::Sender<()>) {
         let (peer, mut connected, mut pause) =
             (usize::from(self.peer), Some(connected), FIRST_PAUSE);
         let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
-        let mut moves = self.orders.clone();
+        let mut address_changes = self.orders.clone();
         loop {
             let known = async {
                 let orders = self.orders.wait_for(|orders| address_in(orders).is_some()).await;
@@ -83,15 +105,21 @@ impl Dialer {
                 match dialled.unwrap_or_else(|late| Err(late.into())) {
                     Ok(mut channel) => {
                         tracing::info!(peer, address, "connected");
-                        connected.take().map(|connected| connected.send(()));
+                        if let Some(connected) = connected.take() {
+                            // Nobody waits for this once the run has started.
+                            let _ = connected.send(());
+                        }
                         let since = monotonic();
-                        backlog.pump(&mut channel).await;
+                        backlog.send_until_lost(&mut channel).await;
                         tracing::info!(peer, address, "disconnected");
-                        // A peer that hangs up at once is backed off from like one that does not answer.
+                        // Only a connection that lasted resets the pause, so that a peer which
+                        // hangs up at once is treated like one that does not answer.
                         if monotonic() > since + LONGEST_PAUSE {
                             pause = FIRST_PAUSE;
                         }
                     }
+                    // The pause passes through this range once as it doubles, so an outage gets one
+                    // warning.
                     Err(error) if (LONGEST_PAUSE / 2..LONGEST_PAUSE).contains(&pause) => {
                         tracing::warn!(
                             peer,
@@ -101,22 +129,27 @@ impl Dialer {
                     }
                     Err(_) => {}
                 }
-                let _ = backlog.keep_newest_during(timeout(pause, self.doorbell.notified())).await;
+                let _ = backlog
+                    .keep_newest_during(timeout(pause, self.reconnect_signal.notified()))
+                    .await;
                 pause = (pause * 2).min(LONGEST_PAUSE);
             };
-            // A restarted peer has a new port, and the old one may belong to anyone by now.
+            // Abandon the attempt if the peer's address changes. A restarted peer has a new port,
+            // and the old one may belong to anyone.
             tokio::select! {
                 () = attempt => {}
-                _ = moves.wait_for(|orders| address_in(orders).as_ref() != Some(&address)) => {}
+                _ = address_changes.wait_for(|orders| address_in(orders).as_ref() != Some(&address)) => {}
             }
         }
     }
 
+    /// Makes one attempt to connect and to do the handshake.
     async fn connect(&self, address: &str) -> io::Result<Channel> {
-        // The system's retries to a host that was down grow far apart, so a fresh attempt is quicker.
+        // Start afresh if the peer turns out to be back while connecting hangs. The system's own
+        // retries to a host that was down grow far apart.
         let is_back = async {
             sleep(LONGEST_PAUSE).await;
-            self.doorbell.notified().await;
+            self.reconnect_signal.notified().await;
         };
         let stream = tokio::select! {
             stream = TcpStream::connect(address) => stream?,
@@ -126,25 +159,26 @@ impl Dialer {
     }
 }
 
-/// Gives a batch's room back once it is written or abandoned.
+/// Messages that are being written. Dropping it gives their bytes back to the queue, whether they
+/// were written or not.
 struct Batch<'a> {
     messages: Vec<(u64, Bytes)>,
-    room: &'a AtomicUsize,
+    free_bytes: &'a AtomicUsize,
 }
 
 impl Drop for Batch<'_> {
     fn drop(&mut self) {
         let bytes = self.messages.iter().map(|(_, message)| message.len() + FRAME_OVERHEAD).sum();
-        self.room.fetch_add(bytes, Ordering::Relaxed);
+        self.free_bytes.fetch_add(bytes, Ordering::Relaxed);
     }
 }
 
 /// The dialer's end of a link's queue.
 struct Backlog {
     receiver: mpsc::UnboundedReceiver<(u64, Bytes)>,
-    /// What came while there was no connection, oldest first.
-    taken: VecDeque<(u64, Bytes)>,
-    room: Arc<AtomicUsize>,
+    /// The messages that came while there was no connection, oldest first.
+    held: VecDeque<(u64, Bytes)>,
+    free_bytes: Arc<AtomicUsize>,
     capacity: usize,
 }
 
@@ -158,26 +192,29 @@ impl Backlog {
         }
     }
 
+    /// Moves messages from the queue to `held` as they come, and drops the oldest.
     async fn keep_newest(&mut self) -> Infallible {
         while let Some(message) = self.receiver.recv().await {
-            self.taken.push_back(message);
-            // Half the room stays free, or the newest message would be the one that is refused.
-            while self.taken.len() > KEPT_WHILE_DOWN
-                || (self.taken.len() > 1 && self.room.load(Ordering::Relaxed) < self.capacity / 2)
+            self.held.push_back(message);
+            // Keep half of the capacity free, or the newest message would be the one that is
+            // refused.
+            while self.held.len() > KEPT_WHILE_DOWN
+                || (self.held.len() > 1
+                    && self.free_bytes.load(Ordering::Relaxed) < self.capacity / 2)
             {
-                drop(Batch {
-                    messages: self.taken.pop_front().into_iter().collect(),
-                    room: &self.room,
-                });
+                if let Some((_, oldest)) = self.held.pop_front() {
+                    self.free_bytes.fetch_add(oldest.len() + FRAME_OVERHEAD, Ordering::Relaxed);
+                }
             }
         }
         std::future::pending().await
     }
 
     /// Sends messages as they come, and returns when the connection is lost.
-    async fn pump(&mut self, channel: &mut Channel) {
+    async fn send_until_lost(&mut self, channel: &mut Channel) {
         loop {
-            let mut batch = Batch { messages: self.taken.drain(..).collect(), room: &self.room };
+            let mut batch =
+                Batch { messages: self.held.drain(..).collect(), free_bytes: &self.free_bytes };
             if batch.messages.is_empty() {
                 tokio::select! {
                     _ = self.receiver.recv_many(&mut batch.messages, MESSAGES_PER_WRITE) => {}

@@ -1,109 +1,54 @@
-//! A replica's life: listen, connect, wait for the start, then step until it is killed.
+//! Starts a node: it opens the store, listens, connects to its peers, waits for the run to start,
+//! and then steps the replica until it is killed.
 
+use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
-use futures_util::SinkExt;
-use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
-use tokio::net::unix::OwnedWriteHalf;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
-use tokio_util::codec::{FramedWrite, LengthDelimitedCodec};
 
-use super::desk::Desk;
+use super::Sender;
 use super::gap_filler::GapFiller;
-use super::inbound::{self, Arrival, Reception};
+use super::inbound::{self, Arrival, ListenerSetup};
 use super::inbox::MESSAGES_PER_STEP;
-use super::member::FRAME_OVERHEAD;
+use super::launcher_messages::{Notice, NoticeSender, Orders, Setup, launcher_gone};
+use super::operator_service::OperatorService;
 use super::outbound::Dialer;
-use super::running::{Links, Running};
-use super::{Controls, LinkKeys, Member, Supply, clock};
-use crate::codec;
+use super::sender::FRAME_OVERHEAD;
+use super::step_loop::{Links, StepLoop};
+use super::{Controls, Member, PayloadSource, clock};
 use crate::consensus::{Signer, max_message_len};
-use crate::crypto::{Hash, ReplicaId};
-use crate::event::Event;
-use crate::fault::{Conditions, Network, queue_bytes};
+use crate::fault::queue_bytes;
 use crate::ledger::Ledger;
-use crate::store::{Disk, Durability, Retention, Store, StoreError};
+use crate::store::{Disk, Store, StoreError};
 
+/// The longest that a deployed replica with nothing to propose waits for a transaction.
 const LONGEST_IDLE_PAUSE: Duration = Duration::from_millis(250);
 
-/// All that a node is given at birth, its signing key aside.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Setup {
-    pub link_keys: LinkKeys,
-    pub listen: SocketAddr,
-    pub network: Arc<Network>,
-    pub payload_len: u32,
-    pub seed: Hash,
-    pub store: PathBuf,
-    pub durability: Durability,
-    pub retention: Retention,
-}
-
-/// What the launcher tells every node. Only the latest matters.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Orders {
-    /// Where each replica listens, if it is running.
-    pub addresses: Vec<Option<String>>,
-    /// The monotonic clock at the start of the run; absent until then.
-    pub epoch: Option<Duration>,
-    pub conditions: Arc<Conditions>,
-}
-
-/// What a node tells the launcher.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum Notice {
-    Listening(SocketAddr),
-    Connected,
-    Events(Vec<Event>),
-    Failed(String),
-}
-
-/// Where notices go. Once `send` returns the launcher can read the notice, which is what keeps an
-/// event ahead of its effects on other replicas.
-pub enum Outlet {
-    Channel(ReplicaId, mpsc::Sender<(ReplicaId, Notice)>),
-    Socket(FramedWrite<OwnedWriteHalf, LengthDelimitedCodec>),
-}
-
-impl Outlet {
-    pub(super) async fn send(&mut self, notice: Notice) -> io::Result<()> {
-        match self {
-            Self::Channel(id, channel) => {
-                channel.send((*id, notice)).await.map_err(|_| launcher_gone())
-            }
-            Self::Socket(socket) => socket.send(Bytes::from(codec::encode(&notice))).await,
-        }
-    }
-}
-
-pub(super) fn launcher_gone() -> io::Error {
-    io::Error::other("the launcher is gone")
-}
-
-/// Runs until it is dropped or fails; a failure is sent to the launcher. Only a deployed replica has `controls`.
+/// Runs a node until the future is dropped or the node fails, and sends a failure to the launcher.
+/// Only a deployed replica has `controls`.
 pub async fn serve(
     signer: Signer,
     setup: Setup,
     orders: watch::Receiver<Orders>,
     controls: Option<Arc<Controls>>,
-    mut outlet: Outlet,
+    mut notice_sender: NoticeSender,
 ) {
-    let Err(error) = live(signer, setup, orders, controls, &mut outlet).await;
-    // If this fails too, nobody is left to tell.
-    let _ = outlet.send(Notice::Failed(error.to_string())).await;
+    let Err(error) = start_and_run(signer, setup, orders, controls, &mut notice_sender).await;
+    // If the notice cannot be sent, the launcher is gone and nobody is left to tell.
+    let _ = notice_sender.send(Notice::Failed(error.to_string())).await;
 }
 
-/// Answers the operator and nobody else, while a deployed replica is held down.
+/// Listens without running the replica, so that an operator can still reach a deployed replica that
+/// it holds down.
 pub async fn stand_by(signer: &Signer, setup: &Setup, controls: Arc<Controls>) -> io::Result<()> {
-    let (reception, _) = reception(signer, setup, Desk { ledger: None, controls: Some(controls) });
-    inbound::listen(bind(setup.listen).await?, reception).await;
+    let (listener_setup, _) =
+        prepare_listener(signer, setup, OperatorService { ledger: None, controls: Some(controls) });
+    inbound::listen(bind(setup.listen).await?, listener_setup).await;
     Ok(())
 }
 
@@ -113,55 +58,69 @@ async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }
 
-fn reception(signer: &Signer, setup: &Setup, desk: Desk) -> (Reception, mpsc::Receiver<Arrival>) {
+/// Returns what [`inbound::listen`] needs, and the receiver of the peers' messages.
+fn prepare_listener(
+    signer: &Signer,
+    setup: &Setup,
+    service: OperatorService,
+) -> (ListenerSetup, mpsc::Receiver<Arrival>) {
     let (inbox, arrivals) = mpsc::channel(MESSAGES_PER_STEP);
-    let reception = Reception {
+    let listener_setup = ListenerSetup {
         keys: Arc::new(setup.link_keys.clone()),
         cluster: signer.committee().identity(),
         max_message_len: max_message_len(signer.committee().config()) + FRAME_OVERHEAD,
-        shares_clock: desk.controls.is_none(),
+        shares_clock: service.controls.is_none(),
         inbox,
-        desk,
-        doorbells: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
+        service,
+        reconnect_signals: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
     };
-    (reception, arrivals)
+    (listener_setup, arrivals)
 }
 
-fn open(signer: &Signer, setup: &Setup) -> Result<(Store, Arc<Ledger>), StoreError> {
+/// Opens the replica's store and its ledger, which share a folder.
+fn open_storage(signer: &Signer, setup: &Setup) -> Result<(Store, Arc<Ledger>), StoreError> {
     let mut store =
         Store::open(Disk::open(&setup.store, setup.durability)?, signer, setup.retention)?;
     let ledger = Ledger::open(&setup.store, setup.durability, &mut store)?;
     Ok((store, Arc::new(ledger)))
 }
 
-async fn live(
+/// Does the work of [`serve`], and returns only if the node fails.
+async fn start_and_run(
     signer: Signer,
     setup: Setup,
     mut orders: watch::Receiver<Orders>,
     controls: Option<Arc<Controls>>,
-    outlet: &mut Outlet,
-) -> io::Result<std::convert::Infallible> {
-    let (store, ledger) = open(&signer, &setup).map_err(io::Error::other)?;
+    notice_sender: &mut NoticeSender,
+) -> io::Result<Infallible> {
+    let (store, ledger) = open_storage(&signer, &setup).map_err(io::Error::other)?;
     let listener = bind(setup.listen).await?;
-    outlet.send(Notice::Listening(listener.local_addr()?)).await?;
+    notice_sender.send(Notice::Listening(listener.local_addr()?)).await?;
 
     // Dropping the set ends the tasks, so a crash closes every socket.
     let mut tasks = JoinSet::new();
     let (id, config) = (signer.id(), *signer.committee().config());
-    // A cluster that runs for good should not burn its processors on empty blocks.
+    // A deployed replica pauses before an empty block, so that an idle cluster uses little
+    // processor time.
     let idle_pause =
-        controls.as_ref().map_or(Duration::ZERO, |_| LONGEST_IDLE_PAUSE.min(config.delta / 2));
-    controls.iter().for_each(|controls| _ = controls.ledger.set(ledger.clone()));
-    let (reception, inbox) =
-        reception(&signer, &setup, Desk { ledger: Some(ledger.clone()), controls });
+        if controls.is_some() { LONGEST_IDLE_PAUSE.min(config.delta / 2) } else { Duration::ZERO };
+    if let Some(controls) = &controls {
+        let _ = controls.ledger.set(ledger.clone());
+    }
+    let (listener_setup, inbox) = prepare_listener(
+        &signer,
+        &setup,
+        OperatorService { ledger: Some(ledger.clone()), controls },
+    );
     let (keys, cluster, shares_clock) =
-        (reception.keys.clone(), reception.cluster, reception.shares_clock);
-    let doorbells = reception.doorbells.clone();
-    tasks.spawn(inbound::listen(listener, reception));
+        (listener_setup.keys.clone(), listener_setup.cluster, listener_setup.shares_clock);
+    let reconnect_signals = listener_setup.reconnect_signals.clone();
+    tasks.spawn(inbound::listen(listener, listener_setup));
 
     let (mut queues, mut connections) = (Vec::new(), Vec::new());
-    for (peer, doorbell) in config.params.replicas().iter().zip(doorbells) {
-        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), doorbell };
+    for (peer, reconnect_signal) in config.params.replicas().iter().zip(reconnect_signals) {
+        let dialer =
+            Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), reconnect_signal };
         let (queue, connection, task) = dialer.open(queue_bytes(&config));
         queues.push(queue);
         if peer != id {
@@ -170,7 +129,8 @@ async fn live(
         }
     }
 
-    // Once the run has begun nobody waits for connections, since some peers may be down.
+    // Wait until every peer is connected or the run has started. A replica that is restarted during
+    // the run must not wait for its peers, since some may be down.
     let connect = async {
         for connection in connections {
             connection.await.map_err(|_| launcher_gone())?;
@@ -182,13 +142,15 @@ async fn live(
         _ = orders.wait_for(|orders| orders.epoch.is_some()) => false,
     };
     if is_connected {
-        outlet.send(Notice::Connected).await?;
+        notice_sender.send(Notice::Connected).await?;
     }
     let started = orders.wait_for(|orders| orders.epoch.is_some()).await;
     let epoch = started.ok().and_then(|orders| orders.epoch).ok_or_else(launcher_gone)?;
     let now = clock::monotonic().saturating_sub(epoch);
-    let supply = Supply::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause);
-    let member = Member::new(signer, store, setup.network, supply, setup.seed, now);
+    let payload_source =
+        PayloadSource::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause);
+    let sender = Sender::new(setup.network, &config, id, setup.seed, shares_clock);
+    let member = Member::new(signer, store, sender, payload_source, setup.costs, now);
     let filler = GapFiller {
         id,
         params: config.params,
@@ -197,10 +159,10 @@ async fn live(
         orders: orders.clone(),
         ledger: ledger.clone(),
     };
-    let running =
-        Running::new(id, member, ledger, epoch, orders, Links { inbox, queues, shares_clock });
+    let step_loop =
+        StepLoop::new(id, member, ledger, epoch, orders, Links { inbox, queues, shares_clock });
     tokio::select! {
-        failed = running.run(outlet) => failed,
+        failed = step_loop.run(notice_sender) => failed,
         never = filler.run() => match never {},
     }
 }

@@ -1,4 +1,4 @@
-//! Links over real loopback sockets.
+//! Tests of links and operators' connections over real loopback sockets.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -9,12 +9,13 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 
-use super::desk::{Desk, SEATS};
-use super::inbound::{Arrival, Reception, listen};
-use super::member::FRAME_OVERHEAD;
-use super::operator::{Connection, Request};
+use super::inbound::{Arrival, ListenerSetup, listen};
+use super::operator_connection::Connection;
+use super::operator_messages::Request;
+use super::operator_service::{MAX_OPERATORS, OperatorService};
 use super::outbound::{Dialer, Queue};
-use super::secure::Channel;
+use super::secure_channel::Channel;
+use super::sender::FRAME_OVERHEAD;
 use super::{LinkKeys, Orders};
 use crate::codec;
 use crate::consensus::{Message, Payload};
@@ -29,6 +30,7 @@ async fn bind() -> (TcpListener, SocketAddr) {
     (listener, address)
 }
 
+/// Serves `listener` as a replica of a local run does, and returns the messages that arrive.
 fn receive_on(listener: TcpListener, keys: &LinkKeys) -> mpsc::Receiver<Arrival> {
     receive_by_clock(listener, keys, true)
 }
@@ -39,21 +41,22 @@ fn receive_by_clock(
     shares_clock: bool,
 ) -> mpsc::Receiver<Arrival> {
     let (sender, inbox) = mpsc::channel(4);
-    let (keys, desk) = (Arc::new(keys.clone()), Desk { ledger: None, controls: None });
-    let reception = Reception {
+    let (keys, service) =
+        (Arc::new(keys.clone()), OperatorService { ledger: None, controls: None });
+    let listener_setup = ListenerSetup {
         keys,
         cluster: CLUSTER,
         max_message_len: MAX_LEN,
         shares_clock,
         inbox: sender,
-        desk,
-        doorbells: vec![Arc::default(); 3],
+        service,
+        reconnect_signals: vec![Arc::default(); 3],
     };
-    tokio::spawn(listen(listener, reception));
+    tokio::spawn(listen(listener, listener_setup));
     inbox
 }
 
-/// Replica 1's link to replica 0.
+/// Opens a link to replica 0 at `address`. The caller must keep the returned orders alive.
 fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) {
     let (orders, receiver) =
         watch::channel(Orders { addresses: vec![Some(address.to_string())], ..Orders::default() });
@@ -62,27 +65,34 @@ fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) 
         keys: Arc::new(keys.clone()),
         cluster: CLUSTER,
         orders: receiver,
-        doorbell: Arc::default(),
+        reconnect_signal: Arc::default(),
     };
     let (queue, _, task) = dialer.open(2 * MAX_LEN);
     tokio::spawn(task);
     (queue, orders)
 }
 
+/// Queues `message` if there is room, and says whether there was.
 fn send(queue: &Queue, message: &Message) -> bool {
     let bytes = Bytes::from(codec::encode(message));
     let has_room = queue.reserve(bytes.len() + FRAME_OVERHEAD);
-    has_room.then(|| queue.push(Duration::ZERO, bytes)).is_some()
+    if has_room {
+        queue.push(Duration::ZERO, bytes);
+    }
+    has_room
 }
 
+/// A message with a payload of `len` bytes.
 fn of_size(len: usize) -> Message {
     Message::Payloads(vec![Payload::from(vec![b'x'; len])])
 }
 
+/// Awaits `work`, and fails the test instead of hanging.
 async fn in_time<T>(work: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(120), work).await.expect("gave up waiting")
 }
 
+/// Asserts that the other end closes `stream`.
 async fn assert_dropped(mut stream: TcpStream) {
     assert!(matches!(in_time(stream.read(&mut [0; 64])).await, Ok(0) | Err(_)));
 }
@@ -183,10 +193,8 @@ async fn an_eavesdropper_sees_no_plaintext() {
     let forward = async {
         let mut forwarded = 0;
         while from_sender.read_buf(&mut seen).await.unwrap() > 0 {
-            to_receiver
-                .write_all(&seen[std::mem::replace(&mut forwarded, seen.len())..])
-                .await
-                .unwrap();
+            to_receiver.write_all(&seen[forwarded..]).await.unwrap();
+            forwarded = seen.len();
         }
     };
     tokio::select! {
@@ -235,16 +243,16 @@ async fn one_operator_too_many_is_told_so_and_displaces_none() {
     let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
     let (_inbox, address) = (receive_on(listener, &keys[0]), address.to_string());
     let open = async || Connection::open(&address, &keys[2], CLUSTER, 0).await;
-    let mut seated = Vec::new();
-    for _ in 0..SEATS {
-        seated.push(open().await.unwrap());
+    let mut operators = Vec::new();
+    for _ in 0..MAX_OPERATORS {
+        operators.push(open().await.unwrap());
     }
     assert_eq!(
         open().await.err().unwrap().to_string(),
         "it serves 32 commands at once, and is full"
     );
-    assert!(seated[0].next().await.is_ok());
-    drop(seated.pop());
+    assert!(operators[0].next().await.is_ok());
+    drop(operators.pop());
     in_time(async { while open().await.is_err() {} }).await;
 }
 

@@ -1,22 +1,25 @@
 //! What a stalled cluster is waiting for, in words.
 
 use super::Observed;
-use super::explain::{grouped, names};
+use super::phrases::{grouped, names, quoted_first};
 use super::prospect::Prospect;
 use crate::cluster::Mode;
+use crate::fault::Action;
 use crate::input::units::{format_bandwidth, rounded};
 
 impl Observed {
-    /// `None` while the cluster makes progress.
+    /// Why the cluster has stalled, or `None` while it makes progress.
     pub(crate) fn explain_stall(&self) -> Option<String> {
         self.stalled_for().map(|_| self.stall_in_words())
     }
 
-    pub(super) fn stall_in_words(&self) -> String {
+    /// Says who is finalizing nothing and gives the likeliest cause. The caller decides whether
+    /// there is a stall.
+    pub(crate) fn stall_in_words(&self) -> String {
         let (params, faulty) = (self.params(), self.faulty());
         let word = |id| self.troubles(id).first().map_or("faulty", |trouble| trouble.word());
         let who = grouped(faulty, ["is", "are"], word);
-        let (quorum, f, delta) = (params.quorum(), params.f(), rounded(self.delta()));
+        let (quorum, f, delta) = (self.quorum(), params.f(), rounded(self.delta()));
         let cause = match self.prospect() {
             Prospect::TooManyFaulty => {
                 let count = faulty.len();
@@ -24,8 +27,29 @@ impl Observed {
                     "{who}. That is {count} faulty, more than f={f}, and a block needs {quorum} votes"
                 )
             }
+            Prospect::Divided(_) | Prospect::Untimely
+                if let Some(faults) = self.message_faults_in_words() =>
+            {
+                format!(
+                    "no progress is promised under {faults}, which resent copies do not get past either. Healing resumes it"
+                )
+            }
+            Prospect::Leaderless => {
+                let discipline = &self.protocol().definition().discipline;
+                let needed = match discipline.correct_leaders_in_a_row {
+                    1 => "a correct leader".to_owned(),
+                    count => format!("{count} correct leaders in a row"),
+                };
+                format!(
+                    "the schedule of leaders never has {needed}, and then no progress is promised"
+                )
+            }
             Prospect::Divided(connected) => format!(
                 "a block needs {quorum} votes, but at most {connected} correct replicas can reach each other. Healing resumes it"
+            ),
+            Prospect::Untimely if !self.processing_time().is_zero() => format!(
+                "links lose messages, or with up to {} of processing take longer than delta ({delta}), and then no progress is promised",
+                rounded(self.processing_time())
             ),
             Prospect::Untimely => format!(
                 "links lose messages or take longer than delta ({delta}), and then no progress is promised"
@@ -43,6 +67,9 @@ impl Observed {
             Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
                 "the known faults are within f={f}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
             ),
+            Prospect::Promised(_) if let Some(rule) = self.run.options.sabotage => {
+                format!("the faults are within f={f}, but a rule was broken on purpose: {rule}")
+            }
             Prospect::Promised(_) if self.state.liveness.failure.is_some() => {
                 format!("the faults are within f={f}, so progress was promised. This is a bug")
             }
@@ -57,15 +84,27 @@ impl Observed {
         format!("Nothing finalized for {:.0} s: {cause}.", waited.as_secs_f64())
     }
 
+    /// Names the faults on messages that can hold the cluster up, unless it would have no promise of
+    /// progress without them either.
+    fn message_faults_in_words(&self) -> Option<String> {
+        let in_reach = &self.state.message_faults.in_reach;
+        // The one on the latest rounds is the likeliest cause.
+        let first = in_reach.iter().max_by_key(|fault| fault.rounds.map(|rounds| rounds.first))?;
+        let is_promised_without = matches!(self.prospect_under(&[]), Prospect::Promised(_));
+        let first = Action::OnMessages(first.clone()).named(self.params().n());
+        is_promised_without.then(|| quoted_first(&first, in_reach.len() - 1))
+    }
+
     /// Whether some replica has sent more than its uplink could have carried by now.
     fn overloads_uplinks(&self) -> bool {
         let (metrics, network) = (&self.state.metrics, &self.run.topology.network);
         let elapsed = self.now().saturating_sub(metrics.origin);
         metrics.links.iter().any(|links| {
-            let unhindered = links.iter().filter(|link| link.lost < link.messages);
-            let bytes = unhindered
-                .map(|link| link.bytes as f64 * (1.0 - link.lost as f64 / link.messages as f64));
-            network.transmission(bytes.sum::<f64>() as usize) > elapsed
+            let delivering = links.iter().filter(|link| link.lost < link.messages);
+            let delivered_bytes: f64 = delivering
+                .map(|link| link.bytes as f64 * (1.0 - link.lost as f64 / link.messages as f64))
+                .sum();
+            network.transmission(delivered_bytes as usize) > elapsed
         })
     }
 }

@@ -1,7 +1,8 @@
 //! The one chain on which every finalized block must lie, as far as the events have shown it.
 //!
 //! The newest blocks are kept whole. Older ones shrink to 16 bytes each in an archive, so that a
-//! replica is compared with the others however late it comes.
+//! replica is compared with the others however late it comes. A hole is a range of rounds whose
+//! last block is final but was not seen to descend from the block below the range.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Bound::Excluded;
@@ -11,16 +12,18 @@ use serde::{Deserialize, Serialize};
 use crate::consensus::{BlockId, Round};
 use crate::crypto::{Hash, ReplicaId};
 
-/// Beyond this many, unlinked stretches are named as one.
+/// The most holes kept for the archive. Further ones are merged into the last.
 const HOLES_KEPT: usize = 16;
 
-/// How much the chain remembers. Tests make it tiny, to see that what it forgets is owned up to.
+/// How much the chain remembers. Tests make it tiny, to check that the verdict admits what was
+/// forgotten.
 #[derive(Clone, Copy, Debug)]
 pub struct Capacity {
     /// Blocks kept whole.
     pub recent: usize,
     /// Blocks kept whole while there is a hole below them, which a late event may still close.
     pub above_a_hole: usize,
+    /// Blocks kept in the archive.
     pub archived: usize,
     /// Blocks that are not finalized, whose parents link a certificate to the chain.
     pub undecided: usize,
@@ -34,20 +37,20 @@ impl Default for Capacity {
 
 /// Rounds from `first` to `last`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stretch {
+pub struct RoundRange {
     pub first: Round,
     pub last: Round,
 }
 
-impl Stretch {
-    /// The stretch that covers `known` and `round`.
+impl RoundRange {
+    /// The smallest range that covers `known` and `round`.
     pub fn around(known: Option<Self>, round: Round) -> Self {
         let Self { first, last } = known.unwrap_or(Self { first: round, last: round });
         Self { first: first.min(round), last: last.max(round) }
     }
 }
 
-impl std::fmt::Display for Stretch {
+impl std::fmt::Display for RoundRange {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.first == self.last {
             true => write!(f, "round {}", self.first),
@@ -66,51 +69,57 @@ pub struct Clash {
     pub rival: BlockId,
 }
 
+/// A block of the chain that is kept whole.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Link {
+struct ChainEntry {
     block: BlockId,
-    /// Unknown at the top of a hole.
+    /// Its parent, which is unknown for genesis and at the top of a hole.
     parent: Option<BlockId>,
+    /// The replica that first showed it to be final.
     shown_by: ReplicaId,
 }
 
-impl Link {
-    fn against(&self, rival: BlockId) -> Clash {
+impl ChainEntry {
+    fn clash_with(&self, rival: BlockId) -> Clash {
         Clash { held: self.block, shown_by: Some(self.shown_by), rival }
     }
 }
 
+/// An old block of the chain, reduced to its round and the start of its hash.
 #[derive(Clone, Copy)]
-struct Archived {
+struct ArchivedBlock {
     round: Round,
     hash_start: [u8; 8],
 }
 
-impl Archived {
+impl ArchivedBlock {
     fn of(block: BlockId) -> Self {
         Self { round: block.round, hash_start: std::array::from_fn(|byte| block.hash.0[byte]) }
     }
 
-    fn against(&self, rival: BlockId) -> Clash {
+    fn clash_with(&self, rival: BlockId) -> Clash {
         let mut hash = Hash::default();
         hash.0[..8].copy_from_slice(&self.hash_start);
         Clash { held: BlockId { round: self.round, rank: 0, hash }, shown_by: None, rival }
     }
 }
 
-/// Keyframes leave out the fields that grow. That loses no verdict, because the recorder had them and
-/// writes a keyframe wherever it finds a violation.
+/// The finalized chain. Keyframes leave out the fields that grow. That loses no verdict, because
+/// the recorder had them and writes a keyframe wherever it finds a violation.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FinalChain {
-    /// Never empty: it begins with genesis.
-    recent: BTreeMap<Round, Link>,
-    archived_holes: Vec<Stretch>,
+    /// The blocks that are kept whole. It starts with genesis and is never empty.
+    recent: BTreeMap<Round, ChainEntry>,
+    /// The holes that were still open when the blocks below them were archived.
+    archived_holes: Vec<RoundRange>,
     /// Blocks up to this round have dropped out of the archive.
     forgotten_to: Round,
-    /// Where replicas finalized blocks that could no longer be compared.
-    pub uncompared: Option<Stretch>,
+    /// The rounds in which replicas finalized blocks that could no longer be compared.
+    pub uncompared: Option<RoundRange>,
+    /// The blocks below `recent`, oldest first.
     #[serde(skip)]
-    archive: VecDeque<Archived>,
+    archive: VecDeque<ArchivedBlock>,
+    /// The parent of each proposed block above the oldest in `recent`.
     #[serde(skip)]
     parents: BTreeMap<BlockId, BlockId>,
     #[serde(skip)]
@@ -119,7 +128,7 @@ pub struct FinalChain {
 
 impl FinalChain {
     pub fn new(capacity: Capacity) -> Self {
-        let genesis = Link { block: BlockId::GENESIS, parent: None, shown_by: 0 };
+        let genesis = ChainEntry { block: BlockId::GENESIS, parent: None, shown_by: 0 };
         Self {
             recent: [(0, genesis)].into(),
             archived_holes: Vec::new(),
@@ -133,26 +142,31 @@ impl FinalChain {
 
     /// Whether a chain that was read from a keyframe can be used.
     pub fn is_sound(&self, n: usize) -> bool {
-        let fits = |(round, link): (&Round, &Link)| {
-            link.block.round == *round && usize::from(link.shown_by) < n
+        let fits = |(round, entry): (&Round, &ChainEntry)| {
+            entry.block.round == *round && usize::from(entry.shown_by) < n
         };
         !self.recent.is_empty() && self.recent.iter().all(fits)
     }
 
     /// The oldest block that is kept whole.
-    fn base(&self) -> &Link {
+    fn oldest_recent(&self) -> &ChainEntry {
         self.recent.values().next().expect("the chain is never empty")
     }
 
-    /// Notes a proposed block's parent, which may close a hole.
+    /// Notes a proposed block's parent, which may close a hole. If that reveals a clash, it is
+    /// returned with the replica that showed the block to be final.
     pub fn note_parent(&mut self, block: BlockId, parent: BlockId) -> Option<(ReplicaId, Clash)> {
-        if block.round <= self.base().block.round || self.parents.insert(block, parent).is_some() {
+        if block.round <= self.oldest_recent().block.round {
+            return None;
+        }
+        let was_known = self.parents.insert(block, parent).is_some();
+        if was_known {
             return None;
         }
         if self.parents.len() > self.capacity.undecided {
             self.parents.pop_first();
         }
-        let shown_by = self.recent.get(&block.round).filter(|link| link.block == block)?.shown_by;
+        let shown_by = self.recent.get(&block.round).filter(|entry| entry.block == block)?.shown_by;
         self.add(shown_by, block, Some(parent)).err().map(|clash| (shown_by, clash))
     }
 
@@ -163,14 +177,14 @@ impl FinalChain {
         block: BlockId,
         parent: Option<BlockId>,
     ) -> Result<(), Clash> {
-        let (mut links, mut next, mut given_parent) = (Vec::new(), Some(block), parent);
+        let (mut entries, mut next, mut given_parent) = (Vec::new(), Some(block), parent);
         while let Some(block) = next {
-            if block.round < self.base().block.round {
+            if block.round < self.oldest_recent().block.round {
                 self.compare_archived(block)?;
                 break;
             }
-            let known = self.place_for(block)?;
-            if known.is_some_and(|link| link.parent.is_some()) {
+            let known = self.find_entry(block)?;
+            if known.is_some_and(|entry| entry.parent.is_some()) {
                 break;
             }
             let parent = given_parent.take().or_else(|| self.parents.get(&block).copied());
@@ -178,35 +192,38 @@ impl FinalChain {
             if let Some(parent) = next {
                 let between = (Excluded(parent.round), Excluded(block.round));
                 if let Some((_, passed_over)) = self.recent.range(between).next() {
-                    return Err(passed_over.against(block));
+                    return Err(passed_over.clash_with(block));
                 }
             }
-            let shown_by = known.map_or(shown_by, |link| link.shown_by);
-            links.push((block.round, Link { block, parent: next, shown_by }));
+            let shown_by = known.map_or(shown_by, |entry| entry.shown_by);
+            entries.push((block.round, ChainEntry { block, parent: next, shown_by }));
         }
-        self.recent.extend(links);
+        self.recent.extend(entries);
         self.archive_oldest();
         Ok(())
     }
 
-    /// The chain's link for `block`, or `None` if it has room for one.
-    fn place_for(&self, block: BlockId) -> Result<Option<Link>, Clash> {
+    /// The chain's entry for `block`, or `None` if it has room for one. It is an error if another
+    /// block rules this one out.
+    fn find_entry(&self, block: BlockId) -> Result<Option<ChainEntry>, Clash> {
         match self.recent.range(block.round..).next() {
-            Some((_, link)) if link.block == block => Ok(Some(*link)),
+            Some((_, entry)) if entry.block == block => Ok(Some(*entry)),
             // A later block whose parent is known passes over this round.
-            Some((&round, link)) if round == block.round || link.parent.is_some() => {
-                Err(link.against(block))
+            Some((&round, entry)) if round == block.round || entry.parent.is_some() => {
+                Err(entry.clash_with(block))
             }
             _ => Ok(None),
         }
     }
 
+    /// Checks a block that is older than all in `recent` against the archive. One that cannot be
+    /// compared passes.
     fn compare_archived(&mut self, block: BlockId) -> Result<(), Clash> {
         if block == BlockId::GENESIS {
             return Ok(());
         }
         if block.round <= self.forgotten_to {
-            self.uncompared = Some(Stretch::around(self.uncompared, block.round));
+            self.uncompared = Some(RoundRange::around(self.uncompared, block.round));
             return Ok(());
         }
         let is_before_keyframe = self.archive.front().is_none_or(|first| block.round < first.round);
@@ -214,36 +231,43 @@ impl FinalChain {
             return Ok(());
         }
         let place = self.archive.partition_point(|held| held.round < block.round);
-        let held = self.archive.get(place).copied().unwrap_or(Archived::of(self.base().block));
-        let is_in_hole = |hole: &Stretch| (hole.first..=hole.last).contains(&block.round);
+        let held = self
+            .archive
+            .get(place)
+            .copied()
+            .unwrap_or(ArchivedBlock::of(self.oldest_recent().block));
+        let is_in_hole = |hole: &RoundRange| (hole.first..=hole.last).contains(&block.round);
         let fits = match held.round == block.round {
-            true => held.hash_start == Archived::of(block).hash_start,
+            true => held.hash_start == ArchivedBlock::of(block).hash_start,
             false => is_before_keyframe || self.archived_holes.iter().any(is_in_hole),
         };
-        if fits { Ok(()) } else { Err(held.against(block)) }
+        if fits { Ok(()) } else { Err(held.clash_with(block)) }
     }
 
+    /// Moves the blocks for which `recent` has no room into the archive, and forgets what the
+    /// archive has no room for.
     fn archive_oldest(&mut self) {
         while self.recent.len() > self.capacity.recent.max(1) {
-            let (oldest, next) = (self.base().block, self.recent.values().nth(1).copied());
+            let (oldest, next) = (self.oldest_recent().block, self.recent.values().nth(1).copied());
             if let Some(next) = next.filter(|next| next.parent.is_none()) {
                 if self.recent.len() <= self.capacity.above_a_hole {
                     break;
                 }
                 let is_full = self.archived_holes.len() >= HOLES_KEPT;
-                let merged = self.archived_holes.pop_if(|_| is_full);
+                let merged = if is_full { self.archived_holes.pop() } else { None };
                 let first = merged.map_or(oldest.round + 1, |hole| hole.first);
-                self.archived_holes.push(Stretch { first, last: next.block.round });
+                self.archived_holes.push(RoundRange { first, last: next.block.round });
             }
             self.recent.pop_first();
-            self.archive.push_back(Archived::of(oldest));
-            let is_full = self.archive.len() > self.capacity.archived;
-            if let Some(forgotten) = self.archive.pop_front_if(|_| is_full) {
+            self.archive.push_back(ArchivedBlock::of(oldest));
+            if self.archive.len() > self.capacity.archived
+                && let Some(forgotten) = self.archive.pop_front()
+            {
                 self.forgotten_to = forgotten.round;
             }
         }
-        let base = self.base().block.round;
-        while self.parents.first_key_value().is_some_and(|(block, _)| block.round <= base) {
+        let oldest_round = self.oldest_recent().block.round;
+        while self.parents.first_key_value().is_some_and(|(block, _)| block.round <= oldest_round) {
             self.parents.pop_first();
         }
     }
@@ -252,16 +276,16 @@ impl FinalChain {
     pub fn cut_back_to(&mut self, shown_by: ReplicaId, block: BlockId) {
         self.recent.retain(|&round, _| round <= block.round);
         if self.recent.is_empty() {
-            self.recent.insert(block.round, Link { block, parent: None, shown_by });
+            self.recent.insert(block.round, ChainEntry { block, parent: None, shown_by });
             self.archive.retain(|held| held.round < block.round);
         }
     }
 
-    /// The stretches whose last block was not seen to descend from the block before them.
-    pub fn holes(&self) -> impl Iterator<Item = Stretch> {
+    /// The ranges of rounds whose last block was not seen to descend from the block before them.
+    pub fn holes(&self) -> impl Iterator<Item = RoundRange> {
         let neighbours = self.recent.values().zip(self.recent.values().skip(1));
         let open = neighbours.filter(|(_, above)| above.parent.is_none()).map(|(below, above)| {
-            Stretch { first: below.block.round + 1, last: above.block.round }
+            RoundRange { first: below.block.round + 1, last: above.block.round }
         });
         self.archived_holes.iter().copied().chain(open)
     }

@@ -1,27 +1,42 @@
-//! The liveness monitor: is a stall one that the protocol allows, or a bug?
+//! The liveness monitor, which tells a stall that the protocol allows from one that is a bug.
 //!
-//! Each replica to which progress is [promised](super::prospect) must finalize within the monitor's
-//! patience, counted from the last change of the faults.
+//! Each replica to which progress is [promised](super::prospect) must finalize within a time limit,
+//! called the monitor's patience, counted from the last change of the faults.
 
 use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Observed;
 use super::prospect::Prospect;
+use super::{Observed, message_faults};
 use crate::cluster::Mode;
-use crate::consensus::{LONGEST_BACK_OFF, Round, Time, longest_resend_pause};
+use crate::consensus::{LONGEST_BACK_OFF, MessageKind, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::Effect;
 use crate::input::units::format_duration;
 
 /// Added to the patience over TCP, since a busy machine is not a protocol bug.
-const TCP_ALLOWANCE: Duration = Duration::from_secs(20);
+const TCP_EXTRA_PATIENCE: Duration = Duration::from_secs(20);
 /// Added to the wait that counts as a stall in a verdict over TCP, for the same reason.
-const TCP_HICCUP: Duration = Duration::from_secs(1);
+const TCP_EXTRA_WAIT: Duration = Duration::from_secs(1);
 
 /// A wait this many times longer than any before it is a stall, however large `delta` is.
-const UNHEARD_OF: u32 = 20;
+const STALL_GAP_FACTOR: u32 = 20;
+
+/// With a beacon or an adaptive bound, the patience allows this many times as long for bad rounds. A
+/// beacon gives honest leaders only by chance, and adapting takes rounds of its own.
+const BAD_ROUNDS_FACTOR: u32 = 8;
+/// The deltas allowed for fetching a block from one peer, which is asked twice and has `2 * delta` to
+/// answer each time.
+const FETCH_DELTAS_PER_PEER: u32 = 2 * 2;
+
+/// The longest usual wait for a block, in deltas, while no progress is promised.
+const USUAL_DELTAS_WITHOUT_PROMISE: u32 = 4;
+/// The longest usual wait for a block, in deltas, while progress is promised, apart from dead ranks.
+const USUAL_DELTAS_WITH_PROMISE: u32 = 6;
+/// The deltas that a round waits for a rank before the next may propose.
+const DELTAS_PER_DEAD_RANK: u32 = 2;
 
 /// A replica that stood still although progress was promised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,13 +58,16 @@ impl fmt::Display for Failure {
     }
 }
 
+/// The liveness monitor's state.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Liveness {
     /// When the last fault's effects are over.
     calm_from: Time,
     /// For each replica, since when progress has been promised to it without a break.
     owed_since: Vec<Time>,
+    /// When the replicas are checked next. That happens once in each `delta`, not at every event.
     next_check: Time,
+    /// The first failure found.
     pub failure: Option<Failure>,
 }
 
@@ -59,6 +77,7 @@ impl Liveness {
         Self { calm_from, owed_since: vec![Time::ZERO; n], next_check, failure: None }
     }
 
+    /// Whether a monitor that was read from a keyframe fits a cluster of `n`.
     pub(super) fn has_replicas(&self, n: usize) -> bool {
         self.owed_since.len() == n
     }
@@ -79,40 +98,93 @@ impl Observed {
         let excused = self.params().replicas() - self.owed_progress();
         let liveness = &mut self.state.liveness;
         liveness.calm_from = liveness.calm_from.max(calm);
-        excused.iter().for_each(|replica| liveness.owed_since[usize::from(replica)] = time);
+        for replica in excused.iter() {
+            liveness.owed_since[usize::from(replica)] = time;
+        }
     }
 
-    /// Nothing is owed to anybody before `time`.
+    /// Works out which faults on messages can hold the cluster up now. A change in them restarts the
+    /// clock, as any change of the faults does.
+    pub(super) fn update_faults_in_reach(&mut self) {
+        let (in_force, known) =
+            (&self.state.conditions.on_messages, &self.state.message_faults.in_reach);
+        if in_force.is_empty() && known.is_empty() {
+            return;
+        }
+        let correct = self.params().replicas() - self.faulty();
+        let mut heights: Vec<_> = correct.iter().map(|id| self.tree(id).tip.round).collect();
+        heights.sort_unstable();
+        let widely_finalized = heights.iter().rev().nth(self.params().f()).copied().unwrap_or(0);
+        let in_reach =
+            message_faults::in_reach(in_force, self.state.highest_round, widely_finalized).filter(
+                |fault| {
+                    fault.kinds.is_empty() || fault.kinds.iter().any(|&kind| self.can_be_sent(kind))
+                },
+            );
+        if !in_reach.clone().eq(known) {
+            let in_reach = in_reach.cloned().collect();
+            self.restart_liveness_clock(self.state.now);
+            self.state.message_faults.in_reach = in_reach;
+        }
+    }
+
+    /// Whether this cluster has messages of `kind` at all.
+    fn can_be_sent(&self, kind: MessageKind) -> bool {
+        match kind.vote() {
+            Some(vote) => self.protocol().tables().has_votes(vote),
+            None => kind != MessageKind::Share || self.run.topology.has_beacon,
+        }
+    }
+
+    /// An upper bound on the delay that the faults add to any message that the cluster needs.
+    fn longest_added_delay(&self) -> Duration {
+        let on_messages =
+            self.state.message_faults.in_reach.iter().map(|fault| match fault.effect {
+                Effect::Delay(delay) => delay,
+                Effect::Drop | Effect::Allow => Duration::ZERO,
+            });
+        on_messages.fold(self.state.conditions.longest_delay(), Duration::saturating_add)
+    }
+
+    /// Keeps the time before `time` from counting as a wait of any replica.
     pub(super) fn excuse_until(&mut self, time: Time) {
         self.restart_liveness_clock(time);
-        self.state.liveness.owed_since.iter_mut().for_each(|since| *since = time.max(*since));
+        for since in &mut self.state.liveness.owed_since {
+            *since = time.max(*since);
+        }
     }
 
-    /// Two resend pauses, the longest run of rounds that faulty leaders can spoil, and asking every peer
-    /// for a block twice.
+    /// How long a replica that is owed progress may go without finalizing. It covers two resend
+    /// pauses, the longest run of rounds that faulty leaders can spoil, and asking every peer for a
+    /// block twice.
     pub(crate) fn patience(&self) -> Duration {
         let topology = &self.run.topology;
-        // An adaptive bound must get as far as the links need.
+        // An adaptive bound may still have to grow to cover the slowest delivery of a block.
         let needed = topology.network.longest_delay()
             + topology.broadcast_time()
-            + self.state.conditions.longest_delay().min(crate::consensus::LONGEST_DELAY);
+            + self.longest_added_delay().min(crate::consensus::LONGEST_DELAY);
         let (delta, back_off) = match topology.adapts_delta {
             true => (self.delta().max(2 * needed), 2 * LONGEST_BACK_OFF),
             false => (topology.delta, Duration::ZERO),
         };
-        let (n, f) = (topology.params.n() as u32, topology.params.f() as u32);
         let bad_rounds =
-            if topology.protocol.is_chained() { 8 * (n + 6) } else { (f + 2) * (2 * f + 10) };
-        // A beacon promises honest leaders only by chance, and adapting takes rounds of its own.
-        let luck = if topology.has_beacon || topology.adapts_delta { 8 } else { 1 };
+            (self.protocol().definition().discipline.deltas_to_recover)(topology.params);
+        let fetching = FETCH_DELTAS_PER_PEER * topology.params.n() as u32;
+        let factor =
+            if topology.has_beacon || topology.adapts_delta { BAD_ROUNDS_FACTOR } else { 1 };
+        // `bad_rounds` covers at least two rounds, and a schedule can put off good leaders for all its length.
+        let factor = factor + topology.leader_schedule.len().div_ceil(2) as u32;
         let resends = 2 * longest_resend_pause(delta) + back_off;
-        resends + delta * (luck * bad_rounds + 4 * n) + self.over_tcp(TCP_ALLOWANCE)
+        resends + delta * (factor * bad_rounds + fetching) + self.over_tcp(TCP_EXTRA_PATIENCE)
     }
 
+    /// `allowance`, or zero in the simulator.
     fn over_tcp(&self, allowance: Duration) -> Duration {
         if self.run.options.mode == Mode::Sim { Duration::ZERO } else { allowance }
     }
 
+    /// Records a failure if a replica that is owed progress has waited for longer than the
+    /// patience.
     pub(super) fn check_liveness(&mut self) {
         let (at, patience) = (self.state.now, self.patience());
         self.state.liveness.next_check = at.saturating_add(self.run.topology.delta);
@@ -124,7 +196,8 @@ impl Observed {
         };
         let (faults, replicas) = (&self.state.conditions, self.params().replicas());
         let running = replicas - faults.crashed - faults.frozen - self.byzantine();
-        // A replica that holds contradictory finalizations stops on purpose.
+        // Nothing fails after a violation of safety, since a replica that holds contradictory
+        // finalizations stops on purpose.
         if self.state.liveness.failure.is_none()
             && self.is_safe()
             && running.iter().any(|replica| overdue(replica).is_some())
@@ -135,11 +208,15 @@ impl Observed {
         }
     }
 
-    /// The longest wait for a block that is no stall. With progress promised, that is a round in which
-    /// `f` ranks are dead.
+    /// The longest wait for a block that does not count as a stall. With progress promised, that is
+    /// a round in which `f` ranks are dead.
     fn longest_usual_wait(&self, is_promised: bool) -> Duration {
-        let delta = self.delta() * if self.protocol().is_chained() { 4 } else { 1 };
-        delta * if is_promised { 2 * self.params().f() as u32 + 6 } else { 4 }
+        let delta = self.delta() * self.protocol().definition().discipline.usual_wait_factor;
+        let deltas = match is_promised {
+            true => DELTAS_PER_DEAD_RANK * self.params().f() as u32 + USUAL_DELTAS_WITH_PROMISE,
+            false => USUAL_DELTAS_WITHOUT_PROMISE,
+        };
+        delta * deltas
     }
 
     /// For how long nothing has been finalized, once that is longer than a round with a dead leader.
@@ -150,35 +227,33 @@ impl Observed {
         is_stall.then_some(waited)
     }
 
-    /// Whether the run so far fails to show that the cluster is still finalizing. A large `delta` makes
-    /// any wait look usual, so there are other signs too.
+    /// Whether the run so far fails to show that the cluster is still finalizing. A large `delta`
+    /// makes any wait look usual, so the wait is also compared with the run's length and with
+    /// earlier waits, and the faults are considered too.
     pub(super) fn ends_in_stall(&self, prospect: Prospect) -> bool {
         let (state, faults) = (&self.state, &self.state.conditions);
         let waited = state.metrics.waiting_for(state.now);
         let is_long = match prospect {
             Prospect::Promised(_) => {
-                waited > self.longest_usual_wait(true) + self.over_tcp(TCP_HICCUP)
+                waited > self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT)
             }
             _ => waited > self.longest_usual_wait(false),
         };
         let is_half_the_run = waited >= state.now.saturating_sub(state.metrics.origin) / 2;
-        let is_unheard_of = waited
-            > state
-                .metrics
-                .longest_past_gap
-                .saturating_mul(UNHEARD_OF)
-                .saturating_add(self.over_tcp(TCP_HICCUP));
+        let far_longer_gap = state.metrics.longest_past_gap.saturating_mul(STALL_GAP_FACTOR);
+        let dwarfs_past_gaps =
+            waited > far_longer_gap.saturating_add(self.over_tcp(TCP_EXTRA_WAIT));
         let mut finalizing = self.params().replicas() - faults.crashed - faults.frozen;
         if !matches!(prospect, Prospect::Promised(_)) {
             finalizing = finalizing - self.left_behind();
         }
-        let is_cut_up = matches!(prospect, Prospect::Divided(_))
+        let is_stopped_by_division = matches!(prospect, Prospect::Divided(_))
             && state.now.saturating_sub(waited) <= state.liveness.calm_from;
         is_long
             || is_half_the_run
-            || is_unheard_of
-            || is_cut_up
-            || finalizing.len() < self.params().quorum()
+            || dwarfs_past_gaps
+            || is_stopped_by_division
+            || finalizing.len() < self.quorum()
     }
 
     /// For how long `replica` has finalized nothing while progress was promised to it.
@@ -197,7 +272,7 @@ impl Observed {
             && state.liveness.calm_from > state.now.saturating_add(delay)
     }
 
-    /// When the patience runs out for all that now stand still, unless the faults change.
+    /// When a wait that has lasted for `waited` becomes a failure, unless the faults change.
     pub(super) fn failure_time(&self, waited: Duration) -> Time {
         let since = self.state.now.saturating_sub(waited).max(self.state.liveness.calm_from);
         since.saturating_add(self.patience())
@@ -206,7 +281,7 @@ impl Observed {
     /// The honest, running replicas that have stood still unusually long, and are not owed progress.
     pub(super) fn left_behind(&self) -> ReplicaSet {
         let (state, usual) =
-            (&self.state, self.longest_usual_wait(true) + self.over_tcp(TCP_HICCUP));
+            (&self.state, self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT));
         let running = self.params().replicas() - state.conditions.crashed - state.conditions.frozen;
         let stands_still = |&id: &ReplicaId| {
             let since = self
@@ -220,7 +295,7 @@ impl Observed {
 
     /// The replicas that are owed progress and have waited for it unusually long.
     pub(crate) fn stuck_replicas(&self) -> ReplicaSet {
-        let usual = self.longest_usual_wait(true) + self.over_tcp(TCP_HICCUP);
+        let usual = self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT);
         let waiting = self.params().replicas().iter().filter(|&id| self.owed_for(id) > usual);
         let waiting: ReplicaSet = waiting.collect();
         if waiting.is_empty() { waiting } else { waiting & self.owed_progress() }

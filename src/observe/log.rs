@@ -1,28 +1,35 @@
-//! The events worth a line of text.
+//! The dashboard's log: a line of text for each notable event, kept by topic.
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use super::letters::{Letter, Letters};
 use super::liveness::Failure;
 use super::metrics::push_bounded;
-use super::mishaps::Pause;
+use super::mishaps::{HALT_REASON_LENGTH, Pause};
 use super::violation::Violation;
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::fault::Action;
+use crate::fault::{Action, Who};
 use crate::input::text::{excerpt_of, printable};
 use crate::input::units::rounded;
 
 /// Lines kept of each topic, so that a flood of blocks does not push out the faults.
 pub const LINES_KEPT: usize = 256;
 
+/// What a line is about. The dashboard filters by it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Topic {
+    /// A halt, a violation of safety or a failure of liveness.
     Alarm,
+    /// An injected fault, or the lifting of one.
     Fault,
+    /// A replica caught signing twice, or a refused message.
     Evidence,
+    /// A restart, a pause, a checkpoint, a resend or a change of the delay bound.
     Recovery,
+    /// A block that was finalized, locked or unlocked.
     Block,
 }
 
@@ -35,36 +42,46 @@ impl Topic {
     }
 }
 
-/// Blocks are the bulk, so they are put into words only when they are shown.
+/// What a line says. Most lines are about finalized blocks, so those are formatted only when they
+/// are shown.
 #[derive(Clone, Serialize, Deserialize)]
-enum Words {
+enum LineContent {
     Text(String),
-    Finalized(BlockId, ReplicaId, Path),
+    Finalized { block: BlockId, letter: Option<Letter>, proposer: ReplicaId, path: Path },
 }
 
+/// One line of the log.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Line {
     /// Its place among the lines of all topics.
     pub number: u64,
     pub at: Time,
     pub topic: Topic,
+    /// The replica that is the subject of the text, if there is one.
     pub replica: Option<ReplicaId>,
-    words: Words,
+    content: LineContent,
 }
 
 impl Line {
     pub fn text(&self) -> String {
-        match &self.words {
-            Words::Text(text) => printable(text),
-            Words::Finalized(BlockId { round, rank, hash }, proposer, path) => {
+        match &self.content {
+            LineContent::Text(text) => printable(text),
+            LineContent::Finalized {
+                block: BlockId { round, rank, hash },
+                letter,
+                proposer,
+                path,
+            } => {
+                let letter = letter.map_or(String::new(), |letter| format!("{letter} "));
                 format!(
-                    "is first to finalize round {round}, {path}: block {hash:?} by r{proposer}, rank {rank}"
+                    "is first to finalize round {round}, {path}: block {letter}by r{proposer}, rank {rank}, hash {hash:?}"
                 )
             }
         }
     }
 }
 
+/// The latest [`LINES_KEPT`] lines of each topic.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Log {
     topics: [VecDeque<Line>; 5],
@@ -80,18 +97,19 @@ impl Log {
         lines
     }
 
+    /// The lines of `topic` that are still kept, oldest first.
     pub fn of(&self, topic: Topic) -> impl DoubleEndedIterator<Item = &Line> {
         self.topics[topic as usize].iter()
     }
 
-    fn push(&mut self, at: Time, topic: Topic, replica: Option<ReplicaId>, words: Words) {
-        let line = Line { number: self.written, at, topic, replica, words };
+    fn push(&mut self, at: Time, topic: Topic, replica: Option<ReplicaId>, content: LineContent) {
+        let line = Line { number: self.written, at, topic, replica, content };
         push_bounded(&mut self.topics[topic as usize], line, LINES_KEPT);
         self.written = self.written.saturating_add(1);
     }
 
-    pub(super) fn fault(&mut self, at: Time, action: &Action) {
-        self.push(at, Topic::Fault, None, Words::Text(action.to_string()));
+    pub(super) fn fault(&mut self, at: Time, action: &Action<Who>) {
+        self.push(at, Topic::Fault, None, LineContent::Text(action.to_string()));
     }
 
     pub(super) fn halted(&mut self, at: Time, replica: ReplicaId, reason: &str) {
@@ -99,35 +117,50 @@ impl Log {
             at,
             Topic::Alarm,
             Some(replica),
-            Words::Text(format!("halted: {}", excerpt_of(reason, 400))),
+            LineContent::Text(format!("halted: {}", excerpt_of(reason, HALT_REASON_LENGTH))),
         );
     }
 
     pub(super) fn paused(&mut self, at: Time, pause: Pause) {
         let who = if pause.replica.is_some() { "" } else { "banyan itself " };
         let text = format!("{who}was paused for {}", rounded(pause.length));
-        self.push(at, Topic::Recovery, pause.replica, Words::Text(text));
+        self.push(at, Topic::Recovery, pause.replica, LineContent::Text(text));
     }
 
     pub(super) fn violation(&mut self, at: Time, violation: Violation) {
-        self.push(at, Topic::Alarm, None, Words::Text(format!("safety violated: {violation}")));
+        self.push(
+            at,
+            Topic::Alarm,
+            None,
+            LineContent::Text(format!("safety violated: {violation}")),
+        );
     }
 
     pub(super) fn stalled(&mut self, at: Time, failure: Failure) {
-        self.push(at, Topic::Alarm, None, Words::Text(format!("liveness failed: {failure}")));
+        self.push(at, Topic::Alarm, None, LineContent::Text(format!("liveness failed: {failure}")));
     }
 
-    /// The cluster's height does not say, since a Byzantine replica may have been first.
+    /// Whether the log has a line for the finalization of `round` or a later one. The cluster's
+    /// height cannot tell, since it leaves out Byzantine replicas and one of them may have been
+    /// first.
     fn has_finalized(&self, round: Round) -> bool {
-        let newest = self.of(Topic::Block).rev().find_map(|line| match line.words {
-            Words::Finalized(block, ..) => Some(block.round),
-            Words::Text(_) => None,
+        let newest = self.of(Topic::Block).rev().find_map(|line| match line.content {
+            LineContent::Finalized { block, .. } => Some(block.round),
+            LineContent::Text(_) => None,
         });
         newest >= Some(round)
     }
 
-    /// `height` is what the cluster had finalized before this report.
-    pub(super) fn report(&mut self, at: Time, replica: ReplicaId, report: &Report, height: Round) {
+    /// Writes a line for `report` if it is notable. `height` is what the cluster had finalized
+    /// before it.
+    pub(super) fn report(
+        &mut self,
+        at: Time,
+        replica: ReplicaId,
+        report: &Report,
+        height: Round,
+        letters: &Letters,
+    ) {
         let (topic, text) = match report {
             Report::Finalized { block, proposer, path, .. }
                 if block.round > height && !self.has_finalized(block.round) =>
@@ -136,16 +169,25 @@ impl Log {
                     at,
                     Topic::Block,
                     Some(replica),
-                    Words::Finalized(*block, *proposer, *path),
+                    LineContent::Finalized {
+                        block: *block,
+                        letter: letters.of(*block),
+                        proposer: *proposer,
+                        path: *path,
+                    },
                 );
             }
             Report::Locked { block } => (
                 Topic::Block,
-                format!("sees {:?} of round {} notarized but locked", block.hash, block.round),
+                format!(
+                    "sees {} of round {} notarized but locked",
+                    letters.name(*block),
+                    block.round
+                ),
             ),
             Report::Unlocked { block, condition: Condition::Two } => (
                 Topic::Block,
-                format!("unlocks {:?} of round {} by condition 2", block.hash, block.round),
+                format!("unlocks {} of round {} by condition 2", letters.name(*block), block.round),
             ),
             Report::Caught { evidence } => {
                 let ([a, b], culprit) = (evidence.blocks(), evidence.culprit());
@@ -153,8 +195,10 @@ impl Log {
                 (
                     Topic::Evidence,
                     format!(
-                        "caught r{culprit} signing {offence} in round {}: {:?} and {:?}",
-                        a.round, a.hash, b.hash
+                        "caught r{culprit} signing {offence} in round {}: {} and {}",
+                        a.round,
+                        letters.name(a),
+                        letters.name(b)
                     ),
                 )
             }
@@ -183,6 +227,6 @@ impl Log {
             }
             _ => return,
         };
-        self.push(at, topic, Some(replica), Words::Text(text));
+        self.push(at, topic, Some(replica), LineContent::Text(text));
     }
 }

@@ -1,5 +1,7 @@
-//! What befell a run without being ordered: replicas that halted, pauses, and an early end.
+//! What happened to a run apart from its injected faults: replicas that halted, pauses, and an
+//! early end.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -9,8 +11,13 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::text::{excerpt_of, printable};
 
 /// Halts and pauses beyond this many of each are not listed.
-const LISTED: usize = 1024;
+const MOST_LISTED: usize = 1024;
+/// The length to which the reason for a halt is cut.
+pub(super) const HALT_REASON_LENGTH: usize = 400;
+/// The length to which the cause of an early end is cut.
+const END_CAUSE_LENGTH: usize = 80;
 
+/// A replica stopping without being told to.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Halt {
     pub at: Time,
@@ -23,7 +30,7 @@ pub struct Halt {
 pub struct Pause {
     pub at: Time,
     pub length: Duration,
-    /// `None` if it was the process that watches the run.
+    /// The replica that was paused, or `None` if it was the process that watches the run.
     pub replica: Option<ReplicaId>,
 }
 
@@ -33,15 +40,17 @@ impl Pause {
     }
 }
 
+/// The halts, pauses and early end of one run.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Mishaps {
     pub halts: Vec<Halt>,
     /// The replicas that have not come back from a halt.
     pub halted: ReplicaSet,
     pub pauses: Vec<Pause>,
-    /// When each replica's last pause ended, counting those of the whole run.
-    resumed_at: std::collections::BTreeMap<ReplicaId, Time>,
-    /// Blocks whose latency was not counted, because a pause fell into it.
+    /// When each replica's last pause ended. A pause of the watching process counts for every
+    /// replica.
+    resumed_at: BTreeMap<ReplicaId, Time>,
+    /// How many blocks' latencies were not counted, because a pause fell into them.
     pub samples_left_out: u64,
     /// What ended the run before its time, in words that fit after "by".
     pub ended_by: Option<String>,
@@ -50,20 +59,24 @@ pub struct Mishaps {
 impl Mishaps {
     pub(super) fn note_halt(&mut self, at: Time, replica: ReplicaId, reason: &str) {
         self.halted.insert(replica);
-        if self.halts.len() < LISTED {
-            self.halts.push(Halt { at, replica, reason: printable(&excerpt_of(reason, 400)) });
+        if self.halts.len() < MOST_LISTED {
+            self.halts.push(Halt {
+                at,
+                replica,
+                reason: printable(&excerpt_of(reason, HALT_REASON_LENGTH)),
+            });
         }
     }
 
     pub(super) fn note_pause(&mut self, pause: Pause, affected: ReplicaSet) {
         self.resumed_at.extend(affected.iter().map(|replica| (replica, pause.end())));
-        if self.pauses.len() < LISTED {
+        if self.pauses.len() < MOST_LISTED {
             self.pauses.push(pause);
         }
     }
 
     pub(super) fn note_early_end(&mut self, cause: &str) {
-        self.ended_by.get_or_insert_with(|| printable(&excerpt_of(cause, 80)));
+        self.ended_by.get_or_insert_with(|| printable(&excerpt_of(cause, END_CAUSE_LENGTH)));
     }
 
     /// Whether `replica` has been paused at any moment after `time`.

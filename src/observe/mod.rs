@@ -1,24 +1,37 @@
-//! Events folded into trees, metrics, verdicts and explanations.
+//! The observed state of a run: its events folded into block trees, metrics, verdicts and
+//! explanations.
 //!
-//! This is all that a dashboard or a report sees, live or in replay. It trusts no event: a recording
-//! can hold anything.
+//! This is all that a dashboard or a report sees, live or in replay. Events are not trusted, since
+//! a recording can hold anything.
 
-pub(crate) mod explain;
-mod explain_chained;
+mod busy;
+pub(crate) mod causes;
+mod counts;
+pub(crate) mod discipline;
+mod explain;
+mod explain_message;
 mod explain_stall;
 mod final_chain;
+pub(crate) mod flights;
+pub(crate) mod glossary;
 mod latency;
+pub(crate) mod letters;
 pub(crate) mod liveness;
+pub(crate) mod lock;
 pub(crate) mod log;
+mod message_faults;
+#[cfg(test)]
+mod message_tests;
 pub(crate) mod metrics;
 mod mishaps;
+pub(crate) mod phrases;
 pub(crate) mod prospect;
 mod ranks;
+#[cfg(test)]
+mod reference_checker;
 mod report;
 mod restore;
 mod safety;
-#[cfg(test)]
-mod second_opinion;
 mod signatures;
 mod summary;
 #[cfg(test)]
@@ -29,6 +42,8 @@ mod verdict;
 #[cfg(test)]
 mod verdict_tests;
 pub(crate) mod violation;
+mod waits;
+pub(crate) mod words;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -38,21 +53,29 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use latency::Latencies;
 pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
+pub(crate) use summary::MODELLED_PROCESSING;
 pub use verdict::Outcome;
-pub(crate) use verdict::SafetyVerdict;
+pub(crate) use verdict::{LivenessVerdict, SafetyVerdict};
 
 use crate::cluster::Run;
+use crate::consensus::tables::Tables;
 use crate::consensus::{BlockId, Params, Protocol, Ranking, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
-use crate::fault::{Action, Conditions};
+use crate::fault::{Action, Conditions, twins};
+use crate::topology::Processing;
+use flights::Flights;
+use letters::Letters;
 use liveness::Liveness;
+use lock::{LockReading, LockSource};
 use log::Log;
+use message_faults::MessageFaults;
 use metrics::Metrics;
 use mishaps::{Mishaps, Pause};
 use safety::Safety;
-use tree::Tree;
+use tree::{BlockView, RoundView, Tree};
 use trouble::Trouble;
+use words::Words;
 
 /// How many rounds of each tree are kept: more than the widest screen shows.
 pub(crate) const ROUNDS_KEPT: usize = 48;
@@ -61,26 +84,39 @@ pub(crate) const ROUNDS_KEPT: usize = 48;
 #[derive(Clone)]
 pub struct Observed {
     pub(crate) run: Arc<Run>,
-    pub(crate) state: Folded,
+    pub(crate) state: ObservedState,
+    pub(crate) flights: Flights,
+    /// See [`Observed::tables`].
+    tables: Arc<Tables>,
 }
 
-/// The part that events change, which is what a recording's keyframes hold.
+/// The part of [`Observed`] that events change. A recording's keyframes store it field by field, so
+/// a change to it or to any type in it needs a new [`KEYFRAME_LAYOUT`].
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Folded {
+pub(crate) struct ObservedState {
+    /// The time of the latest event.
     pub now: Time,
     pub ended: bool,
     /// If the events begin in the middle of a run, the round that it had reached.
     pub begins_after: Option<Round>,
+    /// The highest round that any replica has entered.
     pub highest_round: Round,
+    /// The faults in force.
     pub conditions: Conditions,
+    /// The replicas whose keys the search for violations holds.
     pub compromised: ReplicaSet,
-    /// Replicas that lost their store or were Byzantine, and the last round they may have spoiled.
+    /// The replicas that lost their store or were Byzantine, each with the last round in which it
+    /// is excused for signing twice.
     pub tainted: BTreeMap<ReplicaId, Round>,
+    /// Whether more than `f` replicas were ever faulty at once.
     pub ever_beyond_f: bool,
     /// The beacon's draws for recent rounds.
     pub rankings: BTreeMap<Round, Ranking>,
+    /// Each replica's block tree.
     pub trees: Vec<Tree>,
-    /// What ailed whom while each recent round was open.
+    pub letters: Letters,
+    pub message_faults: MessageFaults,
+    /// What was wrong with which replica while each recent round was open.
     pub troubles: BTreeMap<Round, Vec<(ReplicaId, Trouble)>>,
     pub metrics: Metrics,
     pub safety: Safety,
@@ -93,7 +129,7 @@ impl Observed {
     /// The state before the first event.
     pub fn new(run: Run) -> Self {
         let n = run.topology.params.n();
-        let state = Folded {
+        let state = ObservedState {
             now: Time::ZERO,
             ended: false,
             begins_after: None,
@@ -104,6 +140,8 @@ impl Observed {
             ever_beyond_f: false,
             rankings: BTreeMap::new(),
             trees: vec![Tree::default(); n],
+            letters: Letters::default(),
+            message_faults: MessageFaults::default(),
             troubles: BTreeMap::new(),
             metrics: Metrics::new(n),
             safety: Safety::new(n, run.topology.protocol, Default::default()),
@@ -111,7 +149,10 @@ impl Observed {
             mishaps: Mishaps::default(),
             log: Log::default(),
         };
-        Self { run: Arc::new(run), state }
+        let protocol = run.topology.protocol;
+        let broken = run.options.sabotage.map(|sabotage| sabotage.rules_of(protocol).tables);
+        let tables = Arc::new(broken.unwrap_or_else(|| protocol.tables().clone()));
+        Self { run: Arc::new(run), state, flights: Flights::new(n), tables }
     }
 
     /// Takes the next event into account.
@@ -119,6 +160,8 @@ impl Observed {
         let now = self.state.now.max(event.at);
         self.state.now = now;
         let members = self.params().replicas();
+        self.state.letters.apply(&event.what);
+        let has_changed_a_flight = self.flights.apply(event);
         match &event.what {
             What::Report(replica, report) if members.contains(*replica) => {
                 self.apply_report(*replica, report)
@@ -126,13 +169,21 @@ impl Observed {
             What::Sent { from, to, lost, bytes } if members.contains(*from) => {
                 self.state.metrics.count_sent(*from, *to & members, *lost, *bytes);
             }
+            What::Sending(sending) if members.contains(sending.from) => {
+                self.state.message_faults.note_sending(sending, &self.state.conditions.on_messages);
+            }
             What::Lag { replica, messages, total } if members.contains(*replica) => {
                 let is_waking = self.is_waking(*replica);
                 self.state.metrics.count_lag(if is_waking { 0 } else { *messages }, *total);
             }
+            What::Worked { replica, handling, sending } if members.contains(*replica) => {
+                let busy = &mut self.state.metrics.replicas[usize::from(*replica)].busy;
+                *busy = busy.saturating_add(*handling).saturating_add(*sending);
+            }
             What::Fault(action) => {
-                let action = action.within(members);
-                self.state.log.fault(now, &action);
+                let action = action.within(twins::possible_instances(members.len()));
+                self.state.log.fault(now, &action.named(members.len()));
+                self.state.message_faults.note_action(&action, has_changed_a_flight);
                 self.apply_action(&action);
             }
             What::Halted { replica, reason } if members.contains(*replica) => {
@@ -147,7 +198,8 @@ impl Observed {
             What::Suspended(length) => {
                 self.apply_pause(Pause { at: now, length: *length, replica: None })
             }
-            // One that was frozen on purpose, or paused along with the launcher, is no news.
+            // A replica that was frozen on purpose, or paused along with the launcher, also reports
+            // a pause. That one is ignored, since it is already known.
             What::Paused { replica, length }
                 if members.contains(*replica) && !self.is_waking(*replica) =>
             {
@@ -162,13 +214,15 @@ impl Observed {
         }
     }
 
+    /// Passes a replica's report to its tree, the safety monitor, the metrics and the log.
     fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
         let (state, topology) = (&mut self.state, &self.run.topology);
         let (now, tree) = (state.now, &mut state.trees[usize::from(replica)]);
-        let proposer =
-            |block: BlockId| ranks::proposer(topology, &state.rankings, block.round, block.rank);
+        let proposer = |BlockId { round, rank, .. }| {
+            topology.leaders().proposer(round, rank, || state.rankings.get(&round))
+        };
         tree.apply(now, replica, topology.params, &proposer, report);
-        if matches!(report, Report::Heard { .. }) {
+        if matches!(report, Report::Heard { .. } | Report::Adopted(_)) {
             return;
         }
         if let Report::Drew { round, value } = report {
@@ -176,18 +230,24 @@ impl Observed {
         }
         let is_honest = !self.byzantine().contains(replica);
         let state = &mut self.state;
-        let (known, height) = (state.safety.violation(), state.metrics.height);
+        let (known_violation, height) = (state.safety.violation(), state.metrics.height);
         let is_excused = |culprit: ReplicaId, round: Round| {
             (state.conditions.byzantine() | state.compromised).contains(culprit)
                 || state.tainted.get(&culprit).is_some_and(|&until| round <= until)
         };
         state.safety.apply(now, replica, report, &is_excused);
+        for side in state.safety.fork.iter_mut().flat_map(|fork| &mut fork.sides) {
+            side.letter = side.letter.or(state.letters.of(side.block));
+        }
         let spans_pause = matches!(*report, Report::Finalized { latency: Some(latency), .. }
             if state.mishaps.was_paused_since(replica, now.saturating_sub(latency)));
         state.mishaps.samples_left_out += u64::from(spans_pause);
-        state.metrics.apply(now, replica, is_honest, !spans_pause, report);
-        state.log.report(now, replica, report, height);
-        if let Some(violation) = state.safety.violation().filter(|&found| Some(found) != known) {
+        let was_paused_since = |since| state.mishaps.was_paused_since(replica, since);
+        state.metrics.apply(now, replica, is_honest, &was_paused_since, report);
+        state.log.report(now, replica, report, height, &state.letters);
+        if let Some(violation) =
+            state.safety.violation().filter(|&found| Some(found) != known_violation)
+        {
             state.log.violation(now, violation);
         }
         if let Report::Entered { parent } = report
@@ -195,39 +255,59 @@ impl Observed {
         {
             state.highest_round = parent.round.saturating_add(1);
             self.note_troubles();
+            self.update_faults_in_reach();
+        } else if matches!(report, Report::Finalized { .. } | Report::Checkpoint { .. }) {
+            self.update_faults_in_reach();
         }
     }
 
+    /// Takes a fault, or the lifting of one, into account.
     fn apply_action(&mut self, action: &Action) {
+        self.state.metrics.mark(self.state.now, action);
+        // The monitors watch only the replicas, so what happens to a twin is left out. Faults on messages
+        // stay whole, since two of them that differ only in their twins must not replace each other.
+        let action = &match action {
+            Action::OnMessages(_) => action.clone(),
+            _ => action.within(self.params().replicas()),
+        };
         let restarted = match action {
             Action::Restart(who) | Action::Amnesia(who) => *who,
             _ => ReplicaSet::EMPTY,
         };
-        if !restarted.is_empty() || self.state.conditions.is_changed_by(action) {
+        if !restarted.is_empty()
+            || matches!(action, Action::ByHand(_))
+            || self.state.conditions.is_changed_by(action)
+        {
             self.restart_liveness_clock(self.state.now);
         }
         let state = &mut self.state;
         let (was_byzantine, was_frozen) = (state.conditions.byzantine(), state.conditions.frozen);
         state.mishaps.halted = state.mishaps.halted - restarted;
-        state.metrics.mark(state.now, action);
         state.conditions.apply(action);
-        let forgetful = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };
-        for replica in (forgetful | (was_byzantine - state.conditions.byzantine())).iter() {
+        let amnesiac = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };
+        let no_longer_byzantine = was_byzantine - state.conditions.byzantine();
+        for replica in (amnesiac | no_longer_byzantine).iter() {
             state.tainted.insert(replica, state.highest_round.saturating_add(1));
         }
-        for replica in (restarted | (was_frozen - state.conditions.frozen)).iter() {
+        let thawed = was_frozen - state.conditions.frozen;
+        for replica in (restarted | thawed).iter() {
             state.trees[usize::from(replica)].woke_at = Some(state.now);
         }
         self.state.ever_beyond_f |= self.faulty().len() > self.params().f();
         self.note_troubles();
+        self.update_faults_in_reach();
     }
 
+    /// Notes that a process stood still, and keeps that time from counting as a stall.
     fn apply_pause(&mut self, pause: Pause) {
         let affected = pause.replica.map_or(self.params().replicas(), ReplicaSet::only);
         self.excuse_until(pause.end());
         let state = &mut self.state;
-        // A replica can tell of its pause only afterwards, when the monitor may have given up on it.
-        state.liveness.failure.take_if(|failure| failure.at > pause.at);
+        // A failure found since the pause began is withdrawn, because a replica can report its pause
+        // only afterwards.
+        if state.liveness.failure.is_some_and(|failure| failure.at > pause.at) {
+            state.liveness.failure = None;
+        }
         state.log.paused(state.now, pause);
         state.mishaps.note_pause(pause, affected);
         for replica in affected.iter() {
@@ -235,6 +315,7 @@ impl Observed {
         }
     }
 
+    /// Whether `replica` has only just come back from a restart, a freeze or a pause.
     fn is_waking(&self, replica: ReplicaId) -> bool {
         self.tree(replica).is_waking(self.state.now, self.run.topology.delta)
     }
@@ -243,8 +324,51 @@ impl Observed {
         self.run.topology.params
     }
 
+    /// The processing model, if one applies to this run.
+    pub(crate) fn processing(&self) -> Option<Processing> {
+        self.run.options.processing_of(&self.run.topology)
+    }
+
     pub(crate) fn protocol(&self) -> Protocol {
         self.run.topology.protocol
+    }
+
+    /// The votes and certificates as the replicas count them, with any sabotage. Screens and sentences
+    /// use these to tell what happened. The monitors judge it without them.
+    pub(crate) fn tables(&self) -> &Tables {
+        &self.tables
+    }
+
+    /// The protocol's own sentences.
+    pub(crate) fn words(&self) -> &'static Words {
+        &self.protocol().definition().words
+    }
+
+    /// The fewest replicas with which a block can be finalized.
+    pub(crate) fn quorum(&self) -> usize {
+        self.protocol().tables().fewest_to_finalize(self.params())
+    }
+
+    /// How the lock of `block` stands in one replica's `view` of its round, if the protocol has locks.
+    pub(crate) fn lock(&self, view: &RoundView, block: &BlockView) -> Option<LockReading> {
+        let claimed = block.unlocked.map(|(condition, _)| condition);
+        let cluster = (self.protocol(), self.params());
+        let mut reading = LockReading::new(cluster, block.id, view.lock_votes(block), claimed)?;
+        // Recordings of the first release hold no proofs, and a proof from the store was never heard.
+        if reading.source == LockSource::Heard && self.run.options.sabotage.is_none() {
+            reading.by_true_rule = reading.by_true_rule.or(claimed);
+        }
+        Some(reading)
+    }
+
+    /// How the lock of `block` stands by all the votes in `view`, whatever the replica has concluded.
+    pub(crate) fn lock_by_heard_votes(
+        &self,
+        view: &RoundView,
+        block: BlockId,
+    ) -> Option<LockReading> {
+        let votes = (view.heard_support(), LockSource::Heard);
+        LockReading::new((self.protocol(), self.params()), block, votes, None)
     }
 
     /// The largest delay bound that any replica now works with.
@@ -260,15 +384,28 @@ impl Observed {
         &self.state.trees[usize::from(replica)]
     }
 
+    /// What sentences call `block`, which is its letter if it has one.
+    pub(crate) fn block_name(&self, block: BlockId) -> String {
+        self.state.letters.name(block)
+    }
+
+    /// The replicas that have a Byzantine behaviour or whose keys are compromised.
     pub(crate) fn byzantine(&self) -> ReplicaSet {
         self.state.conditions.byzantine() | self.state.compromised
     }
 
-    /// Replicas that have not yet finalized their way past rounds in which they may sign twice.
+    /// The replicas that have not yet finalized the last round in which they are excused for
+    /// signing twice.
     pub(crate) fn still_tainted(&self) -> ReplicaSet {
         let tainted =
             self.state.tainted.iter().filter(|&(&id, &until)| self.tree(id).tip.round < until);
         tainted.map(|(&id, _)| id).collect()
+    }
+
+    /// The replicas that have a fault to excuse whatever they sign in `round`.
+    pub(crate) fn excused_in(&self, round: Round) -> ReplicaSet {
+        let tainted = self.state.tainted.iter().filter(|&(_, &until)| round <= until);
+        self.byzantine() | tainted.map(|(&id, _)| id).collect()
     }
 
     /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their store.

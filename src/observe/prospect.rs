@@ -1,72 +1,87 @@
 //! Whether the protocol owes progress under the faults in force, and to which replicas.
 //!
 //! Progress is promised while `n - f` replicas are honest, running, and joined by links that lose
-//! nothing and keep within `delta`.
+//! nothing and keep within `delta`. With a schedule of leaders, it must also have such replicas lead.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
 
 use super::Observed;
 use crate::consensus::LONGEST_ADAPTED_DELTA;
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::{MessageFault, Treatment};
 use crate::input::units::MILLION;
 
-/// Steps that the search for joined replicas may take. Only a large tangle of faulty links needs more.
+/// How many steps the search for joined replicas may take. Only a large tangle of faulty links
+/// needs more.
 const SEARCH_STEPS: u32 = 4096;
 
+/// Whether progress is promised, and if not, why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Prospect {
     /// These replicas must go on finalizing.
     Promised(ReplicaSet),
+    /// More than `f` replicas are faulty.
     TooManyFaulty,
     /// Cuts leave at most this many correct replicas connected to each other.
     Divided(usize),
     /// Links are lossy or slower than `delta`.
     Untimely,
+    /// The schedule of leaders never has enough correct ones in a row.
+    Leaderless,
     /// So many links are faulty that the monitor gave up looking for `n - f` good ones.
     Unclear,
 }
 
-/// For each replica, those with which it lacks a good link in either direction.
-struct Strangers(Vec<ReplicaSet>);
+/// The pairs of replicas that lack a good link in one direction or both. A set with no such pair is
+/// called joined.
+struct BadLinks {
+    /// For each replica, the peers to which or from which its link is not good.
+    peers: Vec<ReplicaSet>,
+}
 
-struct GaveUp;
+/// The search used up its [`SEARCH_STEPS`] without an answer.
+struct OutOfSteps;
 
-impl Strangers {
+impl BadLinks {
     fn new(replicas: ReplicaSet, is_good: impl Fn(ReplicaId, ReplicaId) -> bool) -> Self {
-        let of =
+        let bad_peers_of =
             |a| replicas.iter().filter(|&b| a != b && !(is_good(a, b) && is_good(b, a))).collect();
-        Self(replicas.iter().map(of).collect())
+        Self { peers: replicas.iter().map(bad_peers_of).collect() }
     }
 
-    fn within(&self, set: ReplicaSet, replica: ReplicaId) -> ReplicaSet {
-        self.0[usize::from(replica)] & set
+    /// The members of `set` with which `replica` has a bad link.
+    fn bad_peers(&self, set: ReplicaSet, replica: ReplicaId) -> ReplicaSet {
+        self.peers[usize::from(replica)] & set
     }
 
-    /// A subset of `set` without strangers that has at least `needed` members, if there is one.
-    ///
-    /// Either the replica with the most strangers goes or they all do, so trying both misses nothing.
-    fn joined(
+    /// A joined subset of `set` that has at least `needed` members, if there is one. Such a subset
+    /// lacks either the replica with the most bad links or all its bad peers, so trying both misses
+    /// nothing.
+    fn find_joined(
         &self,
         set: ReplicaSet,
         needed: usize,
-        steps: &mut u32,
-    ) -> Result<Option<ReplicaSet>, GaveUp> {
+        steps_left: &mut u32,
+    ) -> Result<Option<ReplicaSet>, OutOfSteps> {
         if set.len() < needed {
             return Ok(None);
         }
-        *steps = steps.checked_sub(1).ok_or(GaveUp)?;
-        let worst = set.iter().max_by_key(|&id| self.within(set, id).len());
-        let Some(worst) = worst.filter(|&id| !self.within(set, id).is_empty()) else {
+        *steps_left = steps_left.checked_sub(1).ok_or(OutOfSteps)?;
+        let worst = set.iter().max_by_key(|&id| self.bad_peers(set, id).len());
+        let Some(worst) = worst.filter(|&id| !self.bad_peers(set, id).is_empty()) else {
             return Ok(Some(set));
         };
-        match self.joined(set.without(worst), needed, steps)? {
-            None => self.joined(set - self.within(set, worst), needed, steps),
+        match self.find_joined(set.without(worst), needed, steps_left)? {
+            None => self.find_joined(set - self.bad_peers(set, worst), needed, steps_left),
             found => Ok(found),
         }
     }
 
-    /// The size of the largest subset without strangers that a search of bounded length finds.
+    /// The size of the largest joined subset that a search of bounded length finds.
     fn most_joined(&self, set: ReplicaSet) -> usize {
-        let (mut most, mut steps) = (0, SEARCH_STEPS);
-        while let Ok(Some(larger)) = self.joined(set, most + 1, &mut steps) {
+        let (mut most, mut steps_left) = (0, SEARCH_STEPS);
+        while let Ok(Some(larger)) = self.find_joined(set, most + 1, &mut steps_left) {
             most = larger.len();
         }
         most
@@ -74,38 +89,95 @@ impl Strangers {
 }
 
 impl Observed {
-    /// Who lacks a link that loses nothing and keeps within the bound.
-    fn untimely_links(&self) -> Strangers {
+    /// How long modelled work can keep a message waiting. To the protocol that is part of its delay.
+    pub(super) fn processing_time(&self) -> Duration {
+        self.processing().map_or(Duration::ZERO, |_| self.run.topology.processing_time())
+    }
+
+    /// The links that lose messages or can take longer than the delay bound.
+    fn untimely_links(&self, on_messages: &[MessageFault]) -> BadLinks {
         let (topology, faults) = (&self.run.topology, &self.state.conditions);
-        let slack = topology.network.jitter + topology.broadcast_time();
+        let slack = topology.network.jitter + topology.broadcast_time() + self.processing_time();
         let bound = match topology.adapts_delta {
             true => LONGEST_ADAPTED_DELTA.max(topology.delta),
             false => topology.delta,
         };
-        Strangers::new(topology.params.replicas(), |a, b| {
+        BadLinks::new(topology.params.replicas(), |a, b| {
             let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
-            faults.loss(a, b) == 0 && delay <= bound
+            let treatment = Treatment::on_link(on_messages, a, b);
+            faults.loss(a, b) == 0
+                && !treatment.is_dropped
+                && delay.saturating_add(treatment.delay) <= bound
         })
     }
 
+    /// A joined set of `n - f` correct replicas whose members lead as many rounds in a row as the
+    /// protocol needs. Rotation and the beacon see to that for any such set, like `any_core`.
+    fn core_with_leaders(
+        &self,
+        links: &BadLinks,
+        correct: ReplicaSet,
+        any_core: ReplicaSet,
+    ) -> Result<Option<ReplicaSet>, OutOfSteps> {
+        let schedule = &self.run.topology.leader_schedule;
+        if schedule.is_empty() {
+            return Ok(Some(any_core));
+        }
+        let in_a_row = self.protocol().definition().discipline.correct_leaders_in_a_row;
+        let leaders_from = |start| {
+            (start..start + in_a_row).map(|place| schedule[place % schedule.len()]).collect()
+        };
+        let mut steps_left = SEARCH_STEPS;
+        for leaders in (0..schedule.len()).map(leaders_from).collect::<BTreeSet<ReplicaSet>>() {
+            // The search removes only replicas that have a bad link, so it keeps these leaders.
+            let candidates =
+                leaders.iter().fold(correct, |set, leader| set - links.bad_peers(correct, leader));
+            if leaders.is_subset(candidates)
+                && let Some(core) = links.find_joined(
+                    candidates,
+                    self.params().n() - self.params().f(),
+                    &mut steps_left,
+                )?
+            {
+                return Ok(Some(core));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether progress is promised under the faults in force.
     pub(crate) fn prospect(&self) -> Prospect {
+        self.prospect_under(&self.state.message_faults.in_reach)
+    }
+
+    /// The same, with these as the only faults on messages.
+    pub(super) fn prospect_under(&self, on_messages: &[MessageFault]) -> Prospect {
         let (params, faults) = (self.params(), &self.state.conditions);
         let (needed, correct) = (params.n() - params.f(), params.replicas() - self.faulty());
         if correct.len() < needed {
             return Prospect::TooManyFaulty;
         }
-        let untimely = self.untimely_links();
-        let Ok(core) = untimely.joined(correct, needed, &mut { SEARCH_STEPS }) else {
+        let untimely = self.untimely_links(on_messages);
+        let mut steps_left = SEARCH_STEPS;
+        let Ok(core) = untimely.find_joined(correct, needed, &mut steps_left) else {
             return Prospect::Unclear;
         };
         if let Some(core) = core {
+            let Ok(led) = self.core_with_leaders(&untimely, correct, core) else {
+                return Prospect::Unclear;
+            };
+            let Some(core) = led else { return Prospect::Leaderless };
             // Any other replica that runs the protocol and hears them well must keep up with them. That
             // includes one which counts against `f` until it has caught up.
             let running = params.replicas() - faults.crashed - faults.frozen - self.byzantine();
-            let is_owed = |&id: &ReplicaId| (core - untimely.within(core, id)).len() >= needed;
+            let is_owed = |&id: &ReplicaId| (core - untimely.bad_peers(core, id)).len() >= needed;
             return Prospect::Promised(running.iter().filter(is_owed).collect());
         }
-        let cut = Strangers::new(params.replicas(), |a, b| faults.loss(a, b) < MILLION);
+        let on_all_kinds = on_messages.iter().filter(|fault| fault.kinds.is_empty());
+        let cut = BadLinks::new(params.replicas(), |a, b| {
+            faults.loss(a, b) < MILLION
+                && !Treatment::on_link(on_all_kinds.clone(), a, b).is_dropped
+        });
         match cut.most_joined(correct) {
             connected if connected < needed => Prospect::Divided(connected),
             _ => Prospect::Untimely,

@@ -1,29 +1,17 @@
-//! Who has which rank, as far as the events have told.
-
-use std::collections::BTreeMap;
+//! Which replica has which rank in a round, as far as the events have shown.
 
 use super::{Observed, ROUNDS_KEPT};
 use crate::consensus::{Rank, Ranking, Round};
 use crate::crypto::{ReplicaId, Signature};
-use crate::topology::Topology;
 
-pub(super) fn proposer(
-    topology: &Topology,
-    rankings: &BTreeMap<Round, Ranking>,
-    round: Round,
-    rank: Rank,
-) -> Option<ReplicaId> {
-    if topology.has_beacon {
-        rankings.get(&round)?.proposer(rank)
-    } else {
-        Some(topology.params.proposer(round, rank))
-    }
-}
+/// How many rounds' rankings are kept: those of a tree, and a margin of two for a beacon that is ahead.
+const RANKINGS_KEPT: usize = ROUNDS_KEPT + 2;
 
 impl Observed {
-    /// `None` until the beacon has drawn `round`.
+    /// The replica that has `rank` in `round`. With a beacon, it is `None` unless that round's draw
+    /// is known.
     pub(crate) fn proposer(&self, round: Round, rank: Rank) -> Option<ReplicaId> {
-        proposer(&self.run.topology, &self.state.rankings, round, rank)
+        self.run.topology.leaders().proposer(round, rank, || self.state.rankings.get(&round))
     }
 
     /// The next round whose leader has not crashed, and that leader, if it is known yet.
@@ -33,10 +21,11 @@ impl Observed {
             .next_leader(self.params(), self.state.highest_round, |round| self.proposer(round, 0))
     }
 
+    /// Keeps the ranking that the beacon's `value` gives for `round`.
     pub(super) fn note_draw(&mut self, round: Round, value: &Signature) {
         let (replicas, rankings) = (self.params().replicas(), &mut self.state.rankings);
         rankings.entry(round).or_insert_with(|| Ranking::drawn(value, replicas));
-        if rankings.len() > ROUNDS_KEPT + 2 {
+        if rankings.len() > RANKINGS_KEPT {
             rankings.pop_first();
         }
     }

@@ -6,16 +6,21 @@ use serde_json::{Value, json};
 
 use super::metrics::Counts;
 use super::mishaps::{Halt, Pause};
+use super::violation::Violation;
 use super::{Latencies, Observed};
 use crate::cluster::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
+use crate::topology::{Costs, Processing};
 
-fn blocks([fast, slow, implicit]: Counts) -> Value {
+/// A run is CPU-bound if the processing lag is more than a message's delay divided by this.
+const CPU_BOUND_DIVISOR: u32 = 10;
+
+fn blocks_json([fast, slow, implicit]: Counts) -> Value {
     json!({"fast": fast, "slow": slow, "implicit": implicit})
 }
 
-fn latency(latencies: &Latencies) -> Value {
+fn latency_json(latencies: &Latencies) -> Value {
     json!({
         "count": latencies.count(),
         "mean": latencies.mean().map(millis),
@@ -26,22 +31,40 @@ fn latency(latencies: &Latencies) -> Value {
     })
 }
 
+fn processing_json(Processing { costs, cores }: Processing, busy_shares: Value) -> Value {
+    let Costs { sign, check, add, message, byte } = costs.unwrap_or_default();
+    json!({
+        "sign_ms": millis(sign),
+        "check_ms": millis(check),
+        "add_ms": millis(add),
+        "message_ms": millis(message),
+        "byte_ns": byte.as_nanos() as u64,
+        "cores": cores,
+        "busy_shares": busy_shares,
+    })
+}
+
 impl Observed {
     /// The report of the run so far.
     pub fn report(&self) -> Value {
         let (topology, options, state) = (&self.run.topology, &self.run.options, &self.state);
         let (metrics, traffic) = (&state.metrics, state.metrics.traffic());
         let replica = |id| {
-            let (tree, own) = (self.tree(id), &metrics.replicas[usize::from(id)]);
+            let (tree, own_metrics) = (self.tree(id), &metrics.replicas[usize::from(id)]);
             json!({
                 "id": id,
                 "state": state.conditions.state(id),
                 "byzantine": self.byzantine().contains(id),
                 "round": tree.round,
                 "finalized_height": tree.tip.round,
-                "blocks": blocks(own.blocks),
-                "latency_ms": latency(&own.latency),
+                "blocks": blocks_json(own_metrics.blocks),
+                "latency_ms": latency_json(&own_metrics.latency),
             })
+        };
+        let leaders = match (topology.has_beacon, topology.leader_schedule.is_empty()) {
+            (true, _) => "beacon",
+            (false, true) => "round-robin",
+            (false, false) => "schedule",
         };
         let mut report = json!({
             "version": 1,
@@ -54,21 +77,21 @@ impl Observed {
             "seed": options.seed,
             "delta_ms": millis(topology.delta),
             "adapted_delta_ms": topology.adapts_delta.then(|| millis(self.delta())),
-            "leaders": if topology.has_beacon { "beacon" } else { "round-robin" },
+            "leaders": leaders,
             "signatures": topology.signatures,
             "verify": options.verify,
             "sabotage": options.sabotage,
             "start_ms": metrics.origin.as_millis() as u64,
             "elapsed_ms": state.now.saturating_sub(metrics.origin).as_millis() as u64,
             "safety": self.safety_verdict().to_string(),
-            "violation": state.safety.violation().map(|violation| violation.to_string()),
+            "violation": state.safety.violation().map(Violation::with_hashes_only),
             "liveness": self.liveness_verdict().to_string(),
             "beyond_f": state.ever_beyond_f,
             "finalized_height": metrics.height,
-            "blocks": blocks(metrics.blocks()),
+            "blocks": blocks_json(metrics.blocks()),
             "abandoned_blocks": metrics.abandoned,
             "fast_share": metrics.fast_share(),
-            "latency_ms": latency(&metrics.latency),
+            "latency_ms": latency_json(&metrics.latency),
             "limit_ms": self.knows_the_limit().then(|| millis(topology.own_limit())),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
@@ -85,6 +108,15 @@ impl Observed {
         let mishaps = &state.mishaps;
         let halt = |halt: &Halt| json!({"replica": halt.replica, "reason": halt.reason, "at_ms": millis(halt.at)});
         let pause = |pause: &Pause| json!({"replica": pause.replica, "at_ms": millis(pause.at), "for_ms": millis(pause.length)});
+        report["faults_not_matched"] = self.faults_not_matched().collect();
+        report["everywhere_ms"] = latency_json(&metrics.waits.everywhere);
+        report["transaction_latency_ms"] = latency_json(&metrics.waits.transaction);
+        report["transaction_latency_ms"]["count"] = metrics.waits.transaction_blocks.into();
+        let busy_shares = || {
+            topology.params.replicas().iter().map(|id| metrics.busy_share(id, state.now)).collect()
+        };
+        report["processing"] =
+            self.processing().map(|model| processing_json(model, busy_shares())).into();
         report["unchecked"] = self.unchecked().into();
         report["halts"] = mishaps.halts.iter().map(halt).collect();
         report["pauses"] = mishaps.pauses.iter().map(pause).collect();
@@ -107,22 +139,35 @@ impl Observed {
         })
     }
 
-    /// Whether waiting `lag` for a processor is a sizeable part of a message's journey.
+    /// The faults on messages that have struck and have matched no message, as text.
+    pub(super) fn faults_not_matched(&self) -> impl Iterator<Item = String> {
+        self.state
+            .message_faults
+            .unmatched
+            .iter()
+            .map(|action| action.named(self.params().n()).to_string())
+    }
+
+    /// Whether waiting `lag` for a processor is a sizeable part of a message's delay. That delay is
+    /// the mean over the modelled links, or without a model half of a block's mean latency.
     pub(crate) fn is_cpu_bound(&self, lag: Duration) -> bool {
         let network = &self.run.topology.network;
         let n = network.delays.len() as u32;
         let modelled = network.delays.iter().flatten().sum::<Duration>() / (n * (n - 1));
         let measured =
             self.state.metrics.latency.mean().map_or(Duration::MAX, |latency| latency / 2);
-        lag > if self.knows_the_limit() { modelled } else { measured } / 10
+        let message_delay = if self.knows_the_limit() { modelled } else { measured };
+        lag > message_delay / CPU_BOUND_DIVISOR
     }
 
-    /// The delays between real hosts are not known, unless the model stands in for them.
+    /// Whether the lowest latency that the network allows can be predicted. It cannot between real
+    /// hosts, unless the topology models their delays.
     pub(crate) fn knows_the_limit(&self) -> bool {
         self.run.options.mode != Mode::Deployed
             || !self.run.topology.network.longest_delay().is_zero()
     }
 
+    /// A sentence for each of the topology's expectations that the report does not meet.
     pub(super) fn unmet_expectations(&self) -> Vec<String> {
         let report = self.report();
         let unmet = self.run.topology.expect.iter().filter_map(|expectation| {

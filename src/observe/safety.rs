@@ -15,9 +15,9 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 /// Whether a fault lets a replica sign what it likes in a round.
 pub type Excuses<'a> = &'a dyn Fn(ReplicaId, Round) -> bool;
 
-/// A replica's word that a block is final.
+/// A replica's report that a block is final.
 #[derive(Clone, Copy)]
-struct Claim {
+struct FinalityClaim {
     at: Time,
     replica: ReplicaId,
     block: BlockId,
@@ -26,6 +26,7 @@ struct Claim {
     has_finalized: bool,
 }
 
+/// The safety monitor's state.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Safety {
     protocol: Protocol,
@@ -33,12 +34,14 @@ pub struct Safety {
     pub(super) signatures: Signatures,
     /// The block that each replica finalized last.
     tips: Vec<BlockId>,
-    /// The highest block of `chain` that each has ever finalized, which amnesia does not lower.
+    /// The highest block of `chain` that each replica has ever finalized. Unlike its tip, this
+    /// stays when it loses its store.
     peaks: Vec<BlockId>,
+    /// The first fork, described by the most telling pair of replicas so far.
     pub fork: Option<Fork>,
     /// After a fork, the replicas whose blocks `chain` still takes.
     honest: ReplicaSet,
-    /// The first violation that is no fork.
+    /// The first violation that is not a fork.
     misconduct: Option<Violation>,
 }
 
@@ -47,7 +50,7 @@ impl Safety {
         Self {
             protocol,
             chain: FinalChain::new(capacity),
-            signatures: Signatures::new(n, protocol.is_chained()),
+            signatures: Signatures::new(n, &protocol.definition().discipline),
             tips: vec![BlockId::GENESIS; n],
             peaks: vec![BlockId::GENESIS; n],
             fork: None,
@@ -71,6 +74,7 @@ impl Safety {
         self.fork.is_none() && self.misconduct.is_none()
     }
 
+    /// The violation to report. A fork takes precedence over any other.
     pub fn violation(&self) -> Option<Violation> {
         self.fork.map(Violation::Fork).or(self.misconduct)
     }
@@ -85,6 +89,7 @@ impl Safety {
         self.peaks.iter().map(|peak| peak.round).max().unwrap_or(0)
     }
 
+    /// Checks one report of `replica` against all that has been reported before.
     pub(super) fn apply(
         &mut self,
         at: Time,
@@ -92,24 +97,26 @@ impl Safety {
         report: &Report,
         excuses: Excuses<'_>,
     ) {
-        let certified = |block| Claim { at, replica, block, parent: None, has_finalized: false };
-        let finalized = |block, parent| Claim { at, replica, block, parent, has_finalized: true };
+        let certified =
+            |block| FinalityClaim { at, replica, block, parent: None, has_finalized: false };
+        let finalized =
+            |block, parent| FinalityClaim { at, replica, block, parent, has_finalized: true };
         match *report {
             Report::Finalized { block, parent, .. } => {
                 let tip = self.tips[usize::from(replica)];
                 if parent != tip || block.round <= tip.round {
                     self.misconduct.get_or_insert(Violation::BrokenChain(replica, block.round));
                 }
-                self.take(finalized(block, Some(parent)), excuses);
+                self.apply_claim(finalized(block, Some(parent)), excuses);
             }
             Report::Started { tip: block } | Report::Checkpoint { block, .. } => {
-                self.take(finalized(block, None), excuses);
+                self.apply_claim(finalized(block, None), excuses);
             }
             Report::Certified { ref certificate } => {
-                self.take(certified(certificate.finalized_block(self.protocol)), excuses);
+                self.apply_claim(certified(certificate.finalized_block(self.protocol)), excuses);
             }
             Report::Conflict { finalized: own, rival } => {
-                self.take(certified(rival), excuses);
+                self.apply_claim(certified(rival), excuses);
                 // The replica knows of the conflict even where the chain has a hole.
                 let clash = Clash { held: own, shown_by: Some(replica), rival };
                 if self.fork.is_none() {
@@ -121,7 +128,7 @@ impl Safety {
                 self.note_signature(replica, None, block, excuses);
             }
             Report::Admitted { block, parent, .. } => self.note_parent(at, block, parent, excuses),
-            Report::Voted { block, kind } if !block.is_nil() => {
+            Report::Voted { block, kind } => {
                 self.note_signature(replica, Some(kind), block, excuses);
             }
             Report::Caught { ref evidence } => {
@@ -134,6 +141,8 @@ impl Safety {
         }
     }
 
+    /// Checks a vote, or with no `kind` a proposal, for double signing unless the signer is
+    /// excused.
     fn note_signature(
         &mut self,
         signer: ReplicaId,
@@ -141,21 +150,28 @@ impl Safety {
         block: BlockId,
         excuses: Excuses<'_>,
     ) {
-        if !excuses(signer, block.round) && self.signatures.conflicts(signer, kind, block) {
+        let discipline = &self.protocol.definition().discipline;
+        if !excuses(signer, block.round)
+            && self.signatures.conflicts(discipline, signer, kind, block)
+        {
             self.misconduct.get_or_insert(Violation::DoubleSigning(signer, block.round));
         }
     }
 
+    /// Tells the chain a block's parent, which can reveal a fork between blocks that it already
+    /// has.
     fn note_parent(&mut self, at: Time, block: BlockId, parent: BlockId, excuses: Excuses<'_>) {
         if let Some((replica, clash)) = self.chain.note_parent(block, parent)
             && self.fork.is_none()
         {
-            let claim = Claim { at, replica, block, parent: Some(parent), has_finalized: false };
+            let claim =
+                FinalityClaim { at, replica, block, parent: Some(parent), has_finalized: false };
             self.open_fork(claim, clash, excuses);
         }
     }
 
-    fn take(&mut self, claim: Claim, excuses: Excuses<'_>) {
+    /// Adds the claimed block to the chain, or uses it to open or refine a fork.
+    fn apply_claim(&mut self, claim: FinalityClaim, excuses: Excuses<'_>) {
         if claim.has_finalized {
             self.tips[usize::from(claim.replica)] = claim.block;
         }
@@ -164,11 +180,11 @@ impl Safety {
             self.open_fork(claim, clash, excuses);
         }
         if claim.has_finalized {
-            self.sharpen_fork(claim, excuses);
+            self.refine_fork(claim, excuses);
         }
     }
 
-    fn add_to_chain(&mut self, claim: Claim) -> Result<(), Clash> {
+    fn add_to_chain(&mut self, claim: FinalityClaim) -> Result<(), Clash> {
         self.chain.add(claim.replica, claim.block, claim.parent)?;
         let peak = &mut self.peaks[usize::from(claim.replica)];
         if claim.has_finalized {
@@ -177,7 +193,9 @@ impl Safety {
         Ok(())
     }
 
-    fn open_fork(&mut self, claim: Claim, clash: Clash, excuses: Excuses<'_>) {
+    /// Records the first fork, and cuts the chain back to the highest block that an honest replica
+    /// has finalized.
+    fn open_fork(&mut self, claim: FinalityClaim, clash: Clash, excuses: Excuses<'_>) {
         let everyone = ReplicaSet::all(self.tips.len());
         let fork = self.fork_of(claim, clash, everyone, excuses);
         self.honest = everyone.iter().filter(|&id| !excuses(id, fork.round())).collect();
@@ -187,11 +205,12 @@ impl Safety {
         }
     }
 
-    /// Sets `claim` against the best of the `candidates` that have finalized the chain's side: an
-    /// honest one if there is any, and another than the claimant.
+    /// Describes `clash` as a fork between the claimant and one of the `candidates` that have
+    /// finalized the chain's side. It prefers a replica other than the claimant, and then an honest
+    /// one.
     fn fork_of(
         &self,
-        claim: Claim,
+        claim: FinalityClaim,
         clash: Clash,
         candidates: ReplicaSet,
         excuses: Excuses<'_>,
@@ -203,6 +222,7 @@ impl Safety {
             block,
             has_finalized,
             is_honest: !excuses(replica, round),
+            letter: None,
         };
         let finalizers =
             candidates.iter().filter(|&id| self.peaks[usize::from(id)].round >= held.round);
@@ -216,8 +236,9 @@ impl Safety {
         Fork { at: claim.at, sides }
     }
 
-    /// Names the fork better if a block that is finalized after it allows that.
-    fn sharpen_fork(&mut self, claim: Claim, excuses: Excuses<'_>) {
+    /// Updates the fork with a block that was finalized after it was found, so that its sides name
+    /// honest replicas that have finalized them where possible.
+    fn refine_fork(&mut self, claim: FinalityClaim, excuses: Excuses<'_>) {
         let Some(mut fork) = self.fork.filter(|fork| !fork.divides_the_honest()) else { return };
         let is_honest = !excuses(claim.replica, fork.round());
         for side in fork.sides.iter_mut().filter(|side| side.block == claim.block) {

@@ -1,15 +1,22 @@
 //! A run's result as a few lines for people.
 
 use super::Observed;
-use super::explain::names;
 use super::mishaps::Halt;
+use super::phrases::{names, quoted_first};
 use super::verdict::{LivenessVerdict, SafetyVerdict};
 use crate::cluster::Mode;
 use crate::crypto::Scheme;
 use crate::input::units::{format_size, rounded};
 
+/// What a title says of a run under a processing model.
+pub const MODELLED_PROCESSING: &str = "modelled processing";
+
+/// How many halts, pauses and unmatched faults get a line of their own, each.
+const MOST_NAMED: usize = 3;
+
 impl Observed {
-    /// Name, protocol, sizes and mode, and anything that makes the run less than real.
+    /// The parts of the run's title: its name, its protocol with the sizes, its mode, and then any
+    /// simulated signatures, processing model or sabotage.
     pub(crate) fn title_parts(&self) -> Vec<String> {
         let (topology, options) = (&self.run.topology, &self.run.options);
         let mode = match options.mode {
@@ -17,11 +24,15 @@ impl Observed {
             Mode::Deployed => "deployed".to_owned(),
             tcp => format!("{tcp} TCP"),
         };
-        let mut parts =
-            vec![topology.name.clone(), format!("{} {}", topology.protocol, topology.params), mode];
-        parts.extend(
-            (topology.signatures == Scheme::Simulated).then(|| "simulated signatures".to_owned()),
-        );
+        let mut parts = vec![
+            topology.name.clone(),
+            format!("{} {}", topology.protocol, topology.sizes_text()),
+            mode,
+        ];
+        if topology.signatures == Scheme::Simulated {
+            parts.push("simulated signatures".to_owned());
+        }
+        parts.extend(self.processing().map(|_| MODELLED_PROCESSING.to_owned()));
         parts.extend(options.sabotage.map(|sabotage| format!("SABOTAGE {sabotage}")));
         parts
     }
@@ -61,6 +72,14 @@ impl Observed {
                 format_size(rate as u64)
             ));
         }
+        if let Some(model) = self.processing() {
+            let shares =
+                self.params().replicas().iter().filter_map(|id| metrics.busy_share(id, state.now));
+            let busiest = 100.0 * shares.fold(0.0, f64::max);
+            lines.push(format!(
+                "  processing {model}; the busiest replica worked {busiest:.0}% of the time"
+            ));
+        }
         if self.safety_verdict() == SafetyVerdict::Ok {
             lines.push(format!("  safety     {}", self.safety_in_words()));
         }
@@ -97,24 +116,23 @@ impl Observed {
         lines
     }
 
+    /// The notes about halts and pauses.
     fn notes_on_mishaps(&self) -> Vec<String> {
-        /// Halts and pauses that get a line each; the report lists them all.
-        const NAMED: usize = 3;
         let mishaps = &self.state.mishaps;
         let halt = |Halt { at, replica, reason }: &Halt| {
-            let sequel = if mishaps.halted.contains(*replica) { "" } else { ", and came back" };
-            format!("r{replica} halted: {reason}; that was at {}{sequel}", rounded(*at))
+            let came_back = if mishaps.halted.contains(*replica) { "" } else { ", and came back" };
+            format!("r{replica} halted: {reason}; that was at {}{came_back}", rounded(*at))
         };
-        let mut notes: Vec<_> = mishaps.halts.iter().rev().take(NAMED).map(halt).collect();
-        if mishaps.halts.len() > NAMED {
+        let mut notes: Vec<_> = mishaps.halts.iter().rev().take(MOST_NAMED).map(halt).collect();
+        if mishaps.halts.len() > MOST_NAMED {
             notes.push(format!("there were {} halts in all", mishaps.halts.len()));
         }
-        for pause in mishaps.pauses.iter().take(NAMED) {
+        for pause in mishaps.pauses.iter().take(MOST_NAMED) {
             let who = pause.replica.map_or("banyan itself".to_owned(), |id| format!("r{id}"));
             let (length, at) = (rounded(pause.length), rounded(pause.at));
             notes.push(format!("{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z"));
         }
-        if mishaps.pauses.len() > NAMED {
+        if mishaps.pauses.len() > MOST_NAMED {
             notes.push(format!("there were {} pauses in all", mishaps.pauses.len()));
         }
         match mishaps.samples_left_out {
@@ -127,6 +145,7 @@ impl Observed {
         notes
     }
 
+    /// What a reader should know to interpret the figures, a sentence each.
     fn notes(&self) -> Vec<String> {
         let state = &self.state;
         let mut notes = self.notes_on_mishaps();
@@ -145,11 +164,23 @@ impl Observed {
         }
         let mut unstruck = self.faults_not_struck().filter(|_| state.ended && self.is_safe());
         if let Some(first) = unstruck.next() {
-            let others = match unstruck.count() {
-                0 => String::new(),
-                count => format!(" and {count} more"),
-            };
-            notes.push(format!("the run ended before `{first}`{others} could strike"));
+            notes.push(format!(
+                "the run ended before {} could strike",
+                quoted_first(first, unstruck.count())
+            ));
+        }
+        let mut unmatched = self.faults_not_matched();
+        notes.extend(
+            unmatched
+                .by_ref()
+                .take(MOST_NAMED)
+                .map(|fault| format!("`{fault}` never matched a message")),
+        );
+        if let Some(next) = unmatched.next() {
+            notes.push(format!(
+                "{} never matched a message either",
+                quoted_first(&next, unmatched.count())
+            ));
         }
         if state.ever_beyond_f {
             notes.push(format!(
@@ -163,9 +194,19 @@ impl Observed {
                     .to_owned(),
             );
         }
+        if self.run.topology.processing.is_some() && self.processing().is_none() {
+            notes.push("`processing` is not used, since with BLS over TCP the work is real; it needs `signatures: simulated` or `--mode sim`".to_owned());
+        }
         if let Some(lag) = state.metrics.lag.mean().filter(|&lag| self.is_cpu_bound(lag)) {
+            let advice = match (self.run.options.mode, self.run.topology.signatures) {
+                (Mode::Deployed, _) => "",
+                (_, Scheme::Bls) => {
+                    ". For what a machine each would show, use `signatures: simulated` with `processing: measured`"
+                }
+                (_, Scheme::Simulated) => ". `--mode sim` leaves this machine out",
+            };
             notes.push(format!(
-                "the latencies are CPU-bound: replicas took {} on average to respond to a message",
+                "the latencies are CPU-bound: replicas took {} on average to respond to a message{advice}",
                 rounded(lag)
             ));
         }

@@ -24,6 +24,7 @@ pub(super) fn finalized(block: BlockId, parent: BlockId) -> Report {
     }
 }
 
+/// The state of a cluster of seven that has just started under `faults` and then made `reports`.
 pub(super) fn after(faults: &[&str], reports: Vec<(ReplicaId, Report)>) -> Observed {
     let mut observed = simulate(SEVEN, faults, 0.001);
     observed.state.ended = false;
@@ -93,16 +94,16 @@ fn each_round_is_explained_from_its_events() {
     let sentence = |faults: &[&str], round| simulate(SEVEN, faults, 3.0).explain_round(0, round);
     assert_eq!(
         sentence(&["crash 3"], 1),
-        "Round 1 went fast (100 ms): r1's block got the 6 first votes that it needs, so one round trip was enough. \
+        "Round 1 went fast (100 ms): r1's block A got the 6 fast votes that it needs, so one round trip was enough. \
          r3 was down, which p=1 allows."
     );
     assert_eq!(
         sentence(&["crash 3"], 3),
-        "Round 3 went slow (150 ms): r3 was down, so r4's block had rank 1, and only a leader's block can be fast."
+        "Round 3 went slow (150 ms): r3 was down, so r4's block A had rank 1, and only a leader's block can be fast."
     );
     assert_eq!(
         sentence(&["crash 3", "withhold 5"], 1),
-        "Round 1 went slow (150 ms): the fast path needs 6 first votes and had 5 when the slow path finished; \
+        "Round 1 went slow (150 ms): the fast path needs 6 fast votes and had 5 when the slow path finished; \
          r3 was down and r5 was withholding."
     );
     let implicit = sentence(&["equivocate 2"], 2);
@@ -137,7 +138,9 @@ fn amnesia_counts_against_f_until_the_replica_has_caught_up() {
 #[test]
 fn percentiles_come_from_the_histogram_and_survive_storage() {
     let mut latencies = Latencies::default();
-    (1..=1000).for_each(|millis| latencies.record(Duration::from_millis(millis)));
+    for millis in 1..=1000 {
+        latencies.record(Duration::from_millis(millis));
+    }
     let stored: Latencies = crate::codec::decode(&crate::codec::encode(&latencies)).unwrap();
     for latencies in [latencies, stored] {
         assert_eq!(latencies.mean(), Some(Duration::from_micros(500_500)));

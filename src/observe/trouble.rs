@@ -7,13 +7,16 @@ use crate::consensus::Round;
 use crate::crypto::ReplicaId;
 use crate::fault::Behaviour;
 
-/// In order of how well each explains a missing block or vote.
+/// Something that is wrong with a replica. Those that best explain a missing block or vote come
+/// first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Trouble {
     Crashed,
     Frozen,
     Isolated,
     Compromised,
+    /// Running twice under one key.
+    Twinned,
     Behaving(Behaviour),
     /// On the smaller side of a partition.
     CutOff,
@@ -24,13 +27,14 @@ pub enum Trouble {
 }
 
 impl Trouble {
-    /// Fits after "is" and "was".
+    /// The word for it, which fits after "is" and "was".
     pub fn word(self) -> &'static str {
         match self {
             Self::Crashed => "down",
             Self::Frozen => "frozen",
             Self::Isolated => "isolated",
-            Self::Compromised => "compromised",
+            Self::Compromised => "Byzantine",
+            Self::Twinned => "twinned",
             Self::Behaving(Behaviour::Equivocate) => "equivocating",
             Self::Behaving(Behaviour::Silent) => "silent",
             Self::Behaving(Behaviour::Withhold) => "withholding",
@@ -44,7 +48,7 @@ impl Trouble {
 }
 
 impl Observed {
-    /// What ails `replica` now, worst first.
+    /// What is wrong with `replica` at present, worst first.
     pub(crate) fn troubles(&self, replica: ReplicaId) -> Vec<Trouble> {
         let faults = &self.state.conditions;
         let largest = faults.partition.iter().rev().max_by_key(|group| group.len());
@@ -62,18 +66,20 @@ impl Observed {
             (Trouble::Frozen, faults.frozen.contains(replica)),
             (Trouble::Isolated, faults.isolated.contains(replica)),
             (Trouble::Compromised, self.state.compromised.contains(replica)),
+            (Trouble::Twinned, faults.twinned.contains(replica)),
             (Trouble::CutOff, is_cut_off),
             (Trouble::Delayed, faults.is_delayed(replica)),
             (Trouble::Lossy, faults.is_lossy(replica)),
             (Trouble::Recovering, is_tainted),
         ];
+        let candidates = others.into_iter().chain(behaviours);
         let mut troubles: Vec<_> =
-            others.into_iter().chain(behaviours).filter(|t| t.1).map(|t| t.0).collect();
+            candidates.filter_map(|(trouble, applies)| applies.then_some(trouble)).collect();
         troubles.sort();
         troubles
     }
 
-    /// What ailed `replica` while `round` was open, worst first.
+    /// What was wrong with `replica` while `round` was open, worst first.
     pub(crate) fn troubles_in(
         &self,
         round: Round,
@@ -83,6 +89,7 @@ impl Observed {
         noted.filter(move |(id, _)| *id == replica).map(|(_, trouble)| *trouble)
     }
 
+    /// Adds every replica's present troubles to those noted for the two latest rounds.
     pub(super) fn note_troubles(&mut self) {
         let replicas = self.params().replicas().iter();
         let current: Vec<_> =
@@ -92,7 +99,7 @@ impl Observed {
         if state.troubles.len() > ROUNDS_KEPT {
             state.troubles.pop_first();
         }
-        // The round before may still be collecting votes.
+        // The round before the latest is included, since it may still be collecting votes.
         for (_, noted) in state.troubles.iter_mut().rev().take(2) {
             noted.extend(&current);
             noted.sort();

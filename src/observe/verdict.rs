@@ -5,8 +5,8 @@ use std::fmt;
 use std::time::Duration;
 
 use super::Observed;
-use super::explain::names;
-use super::final_chain::Stretch;
+use super::final_chain::RoundRange;
+use super::phrases::names;
 use super::prospect::Prospect;
 use crate::cluster::Mode;
 use crate::input::units::rounded;
@@ -26,6 +26,7 @@ pub enum Outcome {
     Unsafe,
 }
 
+/// What the safety monitor concludes about a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SafetyVerdict {
     Ok,
@@ -34,6 +35,7 @@ pub enum SafetyVerdict {
     Violated,
 }
 
+/// What the liveness monitor concludes about a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LivenessVerdict {
     Ok,
@@ -72,7 +74,7 @@ impl Observed {
         self.outcome_of_checks().max(halted)
     }
 
-    /// The same without regard to halts.
+    /// The verdict of the monitors and the expectations alone, without regard to halts.
     pub(crate) fn outcome_of_checks(&self) -> Outcome {
         if !self.is_safe() {
             Outcome::Unsafe
@@ -83,8 +85,8 @@ impl Observed {
         }
     }
 
-    /// Says why the run was not the one that was ordered, if replicas halted. Deployed replicas come
-    /// and go as their hosts do, so there it takes the loss of them all.
+    /// A sentence about the replicas that halted, if that makes the run fail. A deployed run fails
+    /// only if every replica is down, since those replicas come and go as their hosts do.
     pub(crate) fn breakdown(&self) -> Option<String> {
         let mishaps = &self.state.mishaps;
         if self.run.options.mode == Mode::Deployed {
@@ -97,7 +99,8 @@ impl Observed {
             .then(|| format!("{} halted without being told to", names(halted)))
     }
 
-    /// Whether safety is violated and running on would not name the violation better.
+    /// Whether safety is violated and there is no point in running on. After a fork it is worth
+    /// waiting a little, to see whether two honest replicas finalize its two sides.
     pub(crate) fn has_settled_violation(&self) -> bool {
         let is_unfolding = self.state.safety.unfolding_fork().is_some_and(|fork| {
             !self.state.ended
@@ -106,19 +109,21 @@ impl Observed {
         !self.is_safe() && !is_unfolding
     }
 
-    /// The holes in the finalized chain, apart from the time before the run was watched. While the run
-    /// goes on, one above every replica's chain is only a certificate that came ahead of its block.
-    fn holes(&self) -> impl Iterator<Item = Stretch> {
+    /// The holes in the finalized chain, apart from the time before the run was watched. While the
+    /// run goes on, a hole above every replica's chain is left out, since it only means that a
+    /// certificate came ahead of its block.
+    fn holes(&self) -> impl Iterator<Item = RoundRange> {
         let (state, start) = (&self.state, self.state.begins_after.unwrap_or(0));
         let top = if state.ended { u64::MAX } else { state.safety.peak() };
         let holes =
             state.safety.chain.holes().filter(move |hole| (start + 1..=top).contains(&hole.last));
-        holes.map(move |hole| Stretch { first: hole.first.max(start + 1), ..hole })
+        holes.map(move |hole| RoundRange { first: hole.first.max(start + 1), ..hole })
     }
 
     pub(crate) fn safety_verdict(&self) -> SafetyVerdict {
         let safety = &self.state.safety;
-        // An operator who loses a connection misses events, which bounds the verdict as a late start does.
+        // Holes do not count in a deployed run, where an operator who loses a connection misses
+        // events. The verdict then covers only the rounds that were seen.
         let has_holes = self.run.options.mode != Mode::Deployed && self.holes().next().is_some();
         if !safety.is_safe() {
             SafetyVerdict::Violated
@@ -133,7 +138,7 @@ impl Observed {
     pub(crate) fn safety_in_words(&self) -> String {
         let (first, last) = (self.state.begins_after.unwrap_or(0) + 1, self.state.safety.peak());
         match (self.state.safety.violation(), self.safety_verdict()) {
-            (Some(violation), _) => format!("VIOLATED: {violation}"),
+            (Some(violation), _) => format!("VIOLATED: {}", violation.with_letters_last()),
             (_, SafetyVerdict::Undecided) => {
                 "undecided: no violation was seen, but not all was checked".to_owned()
             }
@@ -143,7 +148,7 @@ impl Observed {
             _ if self.holes().next().is_some() => {
                 "ok: all replicas agree on the rounds that were seen".to_owned()
             }
-            _ if first > 1 => format!("ok: all replicas agree on {}", Stretch { first, last }),
+            _ if first > 1 => format!("ok: all replicas agree on {}", RoundRange { first, last }),
             _ => "ok: all replicas agree on the chain".to_owned(),
         }
     }
@@ -167,7 +172,14 @@ impl Observed {
         let signatures = safety.signatures.uncompared.map(|rounds| {
             format!("signatures in {rounds}, made after the monitor had forgotten the earlier ones")
         });
-        start.into_iter().chain(holes).chain(blocks).chain(signatures).collect()
+        let twinned = Some(self.state.conditions.twinned).filter(|twinned| !twinned.is_empty());
+        let twins = twinned.map(|twinned| {
+            format!(
+                "the twins of {}: what they finalize is not compared with the chain",
+                names(twinned)
+            )
+        });
+        start.into_iter().chain(holes).chain(blocks).chain(signatures).chain(twins).collect()
     }
 
     pub(crate) fn liveness_verdict(&self) -> LivenessVerdict {
@@ -200,10 +212,13 @@ impl Observed {
         ))
     }
 
-    /// The replicas that stand still with an excuse while others finalize, which no verdict covers.
+    /// A phrase that names the replicas which stand still with an excuse while others finalize. No
+    /// verdict covers them.
     pub(crate) fn unchecked_replicas(&self) -> Option<String> {
-        let behind = Some(self.left_behind())
-            .filter(|behind| !behind.is_empty() && self.stalled_for().is_none())?;
+        let behind = self.left_behind();
+        if behind.is_empty() || self.stalled_for().is_some() {
+            return None;
+        }
         Some(format!(
             "liveness of {}, standing still under faults that promise no progress",
             names(behind)

@@ -1,9 +1,9 @@
-//! Verdicts on runs that once got an "ok" which they had not earned, and on their kin.
+//! Tests that a run gets the verdict "ok" only for what the monitors have checked.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::final_chain::{Capacity, FinalChain, Stretch};
+use super::final_chain::{Capacity, FinalChain, RoundRange};
 use super::prospect::Prospect;
 use super::tests::{after, block, finalized};
 use super::*;
@@ -20,14 +20,16 @@ fn certified(block: BlockId) -> Report {
 }
 
 /// The chain's block of `round`.
-fn main(round: Round) -> BlockId {
+fn chain_block(round: Round) -> BlockId {
     if round == 0 { BlockId::GENESIS } else { block(round, 0xaa) }
 }
 
+/// The reports with which `replica` finalizes the chain's blocks of `rounds`.
 fn chain(replica: ReplicaId, rounds: std::ops::RangeInclusive<Round>) -> Vec<(ReplicaId, Report)> {
-    rounds.map(|round| (replica, finalized(main(round), main(round - 1)))).collect()
+    rounds.map(|round| (replica, finalized(chain_block(round), chain_block(round - 1)))).collect()
 }
 
+/// The violation that `reports` amount to, or the safety verdict if there is none.
 fn violation(faults: &[&str], reports: &[&[(ReplicaId, Report)]]) -> String {
     let report = after(faults, reports.concat()).report();
     report["violation"].as_str().unwrap_or(report["safety"].as_str().unwrap()).to_owned()
@@ -39,8 +41,8 @@ fn a_fork_is_found_however_late_its_other_side_comes() {
     for round in [1, 2, 5000, 9936, 9937, 10_000] {
         let (caught_up, rival) = (chain(3, 1..=round - 1), block(round, 0xbb));
         let late = |report| violation(&[], &[&long, &caught_up, &[(3, report)]]);
-        assert_eq!(late(finalized(main(round), main(round - 1))), "ok");
-        for report in [finalized(rival, main(round - 1)), Report::Started { tip: rival }] {
+        assert_eq!(late(finalized(chain_block(round), chain_block(round - 1))), "ok");
+        for report in [finalized(rival, chain_block(round - 1)), Report::Started { tip: rival }] {
             assert_eq!(
                 late(report),
                 format!("r0 finalized aaaa in round {round}, but r3 finalized bbbb")
@@ -55,7 +57,7 @@ fn a_fork_is_found_however_late_its_other_side_comes() {
 
 #[test]
 fn certificates_conflict_although_nobody_finalizes_their_blocks() {
-    let (a, b, child) = (main(1), block(1, 0xbb), block(2, 0xcc));
+    let (a, b, child) = (chain_block(1), block(1, 0xbb), block(2, 0xcc));
     assert_eq!(
         violation(&[], &[&[(0, certified(a)), (1, certified(b))]]),
         "r0 holds a finalization of aaaa in round 1, but r1 holds a finalization of bbbb"
@@ -72,8 +74,10 @@ fn certificates_conflict_although_nobody_finalizes_their_blocks() {
 
 #[test]
 fn a_block_conflicts_with_one_that_passes_over_its_round() {
-    let (skipping, skipped) =
-        ([(0, finalized(main(3), main(0)))], [(1, finalized(block(2, 0xbb), main(0)))]);
+    let (skipping, skipped) = (
+        [(0, finalized(chain_block(3), chain_block(0)))],
+        [(1, finalized(block(2, 0xbb), chain_block(0)))],
+    );
     let words =
         "r1 finalized bbbb in round 2, but r0 finalized aaaa in round 3, which passes over it";
     assert_eq!(violation(&[], &[&skipping, &skipped]), words);
@@ -91,7 +95,10 @@ fn a_chain_that_skips_or_repeats_a_block_is_broken() {
             words
         );
     }
-    assert!(violation(&[], &[&[(0, finalized(main(0), main(0)))]]).contains("does not follow"));
+    assert!(
+        violation(&[], &[&[(0, finalized(chain_block(0), chain_block(0)))]])
+            .contains("does not follow")
+    );
 }
 
 #[test]
@@ -102,7 +109,7 @@ fn a_cluster_that_forgets_and_finalizes_anew_has_forked() {
 
 #[test]
 fn a_fork_is_named_between_honest_replicas_as_soon_as_two_differ() {
-    let says = |replica, tag| [(replica, finalized(block(1, tag), main(0)))];
+    let says = |replica, tag| [(replica, finalized(block(1, tag), chain_block(0)))];
     let named = |reports: &[&[_]]| violation(&["equivocate 1,2"], reports);
     let (liars, far_ahead) = ([says(1, 0xaa), says(2, 0xbb)].concat(), chain(1, 2..=200));
     assert_eq!(
@@ -126,7 +133,7 @@ fn a_fork_is_named_between_honest_replicas_as_soon_as_two_differ() {
         "r4 finalized bbbb in round 1, but r5 finalized cccc"
     );
     assert_eq!(
-        named(&[&[(4, certified(main(1))), (4, certified(block(1, 0xbb)))], &says(4, 0xaa)]),
+        named(&[&[(4, certified(chain_block(1))), (4, certified(block(1, 0xbb)))], &says(4, 0xaa)]),
         "r4 finalized aaaa in round 1, but r4 also holds a finalization of bbbb"
     );
 
@@ -139,7 +146,7 @@ fn a_fork_is_named_between_honest_replicas_as_soon_as_two_differ() {
 
 #[test]
 fn a_checkpoint_that_cannot_be_tied_to_the_chain_leaves_safety_undecided() {
-    let jump = [(3, Report::Checkpoint { from: 0, block: main(9) })];
+    let jump = [(3, Report::Checkpoint { from: 0, block: chain_block(9) })];
     let report = after(&[], [&chain(0, 1..=4)[..], &jump].concat()).report();
     assert_eq!(report["safety"], "undecided");
     assert_eq!(
@@ -151,7 +158,7 @@ fn a_checkpoint_that_cannot_be_tied_to_the_chain_leaves_safety_undecided() {
         "ok"
     );
 
-    let mut observed = after(&[], vec![(0, certified(main(2)))]);
+    let mut observed = after(&[], vec![(0, certified(chain_block(2)))]);
     assert_eq!(observed.report()["safety"], "ok", "its block may still come");
     feed(&mut observed, 2, What::End);
     assert!(observed.summary().contains("safety     undecided"));
@@ -162,17 +169,19 @@ fn what_the_chain_forgets_is_owned_up_to() {
     let mut chain =
         FinalChain::new(Capacity { recent: 2, above_a_hole: 3, archived: 4, undecided: 1 });
     let grow = |chain: &mut FinalChain, rounds: std::ops::RangeInclusive<Round>| {
-        rounds.for_each(|round| chain.add(0, main(round), Some(main(round - 1))).unwrap());
+        for round in rounds {
+            chain.add(0, chain_block(round), Some(chain_block(round - 1))).unwrap();
+        }
     };
     grow(&mut chain, 1..=10);
     assert!(chain.add(1, block(5, 0xbb), None).is_err() && chain.uncompared.is_none());
     assert!([4, 2].iter().all(|&round| chain.add(1, block(round, 0xbb), None).is_ok()));
-    assert_eq!(chain.uncompared, Some(Stretch { first: 2, last: 4 }));
+    assert_eq!(chain.uncompared, Some(RoundRange { first: 2, last: 4 }));
 
-    chain.add(0, main(20), None).unwrap();
+    chain.add(0, chain_block(20), None).unwrap();
     grow(&mut chain, 21..=24);
     assert_eq!(chain.add(1, block(15, 0xbb), None), Ok(()));
-    assert_eq!(chain.holes().collect::<Vec<_>>(), [Stretch { first: 11, last: 20 }]);
+    assert_eq!(chain.holes().collect::<Vec<_>>(), [RoundRange { first: 11, last: 20 }]);
 }
 
 #[test]
@@ -183,10 +192,10 @@ fn no_flood_of_votes_hides_a_second_fast_vote_and_a_very_late_one_is_undecided()
     let words = "honest r2 signed conflicting messages in round 1";
     assert_eq!(violation(&[], &[&first, &flood, &second]), words);
     let later =
-        |last| (2..=last).map(|round| vote(VoteKind::Fast, main(round))).collect::<Vec<_>>();
+        |last| (2..=last).map(|round| vote(VoteKind::Fast, chain_block(round))).collect::<Vec<_>>();
     assert_eq!(violation(&[], &[&first, &later(8), &second]), words);
     assert_eq!(violation(&[], &[&first, &later(9), &second]), "undecided");
-    let proposal = |tag| (2, Report::Proposed { block: block(1, tag), parent: main(0) });
+    let proposal = |tag| (2, Report::Proposed { block: block(1, tag), parent: chain_block(0) });
     assert_eq!(violation(&[], &[&[proposal(1), proposal(1), proposal(2)]]), words);
 }
 
@@ -257,7 +266,7 @@ fn a_replica_that_never_catches_up_is_not_excused_by_its_amnesia_or_by_the_other
                 feed(
                     &mut observed,
                     100 * round,
-                    What::Report(replica, finalized(main(round), main(round - 1))),
+                    What::Report(replica, finalized(chain_block(round), chain_block(round - 1))),
                 );
             }
             if [10, 11, 110].contains(&round) {
@@ -301,8 +310,8 @@ fn progress_is_promised_wherever_some_n_minus_f_replicas_are_joined() {
 fn a_pause_is_named_and_is_blamed_on_neither_the_processor_nor_the_protocol() {
     let length = Duration::from_secs(40);
     let held_up = |round, millis| Report::Finalized {
-        block: main(round),
-        parent: main(round - 1),
+        block: chain_block(round),
+        parent: chain_block(round - 1),
         proposer: 1,
         path: crate::consensus::Path::Fast,
         payload_len: 0,
@@ -410,7 +419,7 @@ fn a_stall_begins_after_ten_deltas_with_a_promise_and_four_without() {
             feed(
                 &mut observed,
                 100 * round,
-                What::Report(replica, finalized(main(round), main(round - 1))),
+                What::Report(replica, finalized(chain_block(round), chain_block(round - 1))),
             );
         }
         let verdicts = [0, 1].map(|more| {
@@ -439,13 +448,17 @@ fn evidence_against_a_replica_without_an_excuse_is_a_violation() {
 #[test]
 fn a_keyframe_is_taken_only_if_its_monitors_fit_the_cluster() {
     let genuine = after(&[], chain(0, 1..=3));
-    let is_taken = |change: fn(&mut Folded)| {
+    let is_taken = |change: fn(&mut ObservedState)| {
         let mut forged = genuine.clone();
         change(&mut forged.state);
         genuine.clone().restore(&forged.keyframe())
     };
     assert!(is_taken(|_| {}));
-    assert!(!is_taken(|state| state.safety.chain.add(7, main(4), Some(main(3))).unwrap()));
+    assert!(!is_taken(|state| state
+        .safety
+        .chain
+        .add(7, chain_block(4), Some(chain_block(3)))
+        .unwrap()));
     assert!(
         !is_taken(|state| state.safety = Safety::new(6, Protocol::Banyan, Capacity::default()))
     );
@@ -460,7 +473,7 @@ fn a_verdict_on_a_run_that_was_joined_late_names_the_rounds_that_it_covers() {
     assert!(observed.safety_in_words().ends_with("there were no blocks to compare"));
     for round in 11..=13 {
         let parent = observed.tree(0).tip;
-        feed(&mut observed, 1100, What::Report(0, finalized(main(round), parent)));
+        feed(&mut observed, 1100, What::Report(0, finalized(chain_block(round), parent)));
     }
     assert_eq!(observed.safety_in_words(), "ok: all replicas agree on rounds 12 to 13");
     assert_eq!(

@@ -1,4 +1,6 @@
-//! The bytes of a recording: an opening, then frames that are each compressed and checked alone.
+//! The bytes of a recording. It has an opening that names the format, and then frames. Each frame
+//! is a prefix of fixed length and a body that is compressed and checksummed on its own. The body
+//! before compression is called raw.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -6,49 +8,62 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes};
-use serde::{Deserialize, Serialize};
 
-use super::RecordingError;
-use crate::cluster::{Options, Run};
+use super::{RecordingError, packing};
 use crate::consensus::{Round, Time};
-use crate::crypto::{BeaconKeys, PublicKey};
 use crate::event::{Event, What};
-use crate::input::InputError;
 use crate::observe::LATEST_TIME;
-use crate::topology::Topology;
 
-/// The high byte and the line ending show up a transfer in text mode.
+/// The first bytes of every recording. A transfer in text mode would alter the high byte or the
+/// line ending, and so be noticed.
 pub const MAGIC: &[u8; 12] = b"\x89banyan-rec\n";
-pub const VERSION: u16 = 1;
-pub const OPENING_LEN: usize = MAGIC.len() + 4;
+/// The version that is written. Version 1 differs only in that its frames are not packed.
+pub const VERSION: u16 = 2;
+/// The length of the [`opening`].
+pub const OPENING_LEN: usize = MAGIC.len() + 2 * size_of::<u16>();
+/// The length of an encoded [`Prefix`]: 2 bytes of kind, two lengths of 4, a time and a round of 8
+/// each, and two checksums of 4.
 pub const PREFIX_LEN: usize = 34;
+const CHECKSUM_LEN: usize = size_of::<u32>();
+/// A rough length of an encoded event, which is used only to reserve memory.
+const TYPICAL_EVENT_LEN: usize = 40;
 
-/// No frame decompresses to more.
+/// The most that a keyframe may decompress to.
 pub const MAX_KEYFRAME_LEN: usize = 32 << 20;
+/// The most that any other frame may decompress to.
 pub const MAX_FRAME_LEN: usize = 2 << 20;
 
-/// The version is followed by its complement, so that damage is not taken for a newer format.
-pub fn opening() -> Vec<u8> {
-    [&MAGIC[..], &VERSION.to_le_bytes(), &(!VERSION).to_le_bytes()].concat()
+/// Returns the bytes that a recording starts with: the magic, the version and its complement. The
+/// complement keeps damage from being taken for a newer format.
+pub fn opening(version: u16) -> Vec<u8> {
+    [&MAGIC[..], &version.to_le_bytes(), &(!version).to_le_bytes()].concat()
 }
 
+/// What a frame holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// What was run. It is the first frame, and there is only one.
     Header,
-    /// Events, and what the last of them is if it is worth jumping to.
+    /// Events, with the mark of the last one if it has one.
     Events(Option<Mark>),
-    /// The observed state after all events before it, in a numbered layout.
+    /// The observed state after all earlier events, which speeds up seeking. The number is the
+    /// version of its layout.
     Keyframe(u8),
 }
 
-/// A frame of events ends at each of these, so the prefixes alone are the timeline.
+/// An event that is worth jumping to. A frame ends at each such event, so the prefixes alone give
+/// the timeline. The values are stored in the file, and the timeline ranks marks by them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mark {
     /// A second block was proposed in a round.
     Fork = 1,
+    /// A fault was lifted.
     Remedy,
+    /// A fault began, or a replica halted.
     Fault,
+    /// Safety was violated.
     Violation,
+    /// The run ended.
     End,
 }
 
@@ -77,22 +92,28 @@ impl Kind {
     }
 }
 
+/// What stands before a frame's body and describes it.
 #[derive(Clone, Copy, Debug)]
 pub struct Prefix {
     pub kind: Kind,
+    /// The length of the body as it is stored.
     pub body_len: u32,
+    /// The length of the body once it is decompressed.
     raw_len: u32,
-    /// The time of the last event up to and including this frame, and the highest round by then.
+    /// The time of the last event up to and including this frame.
     pub time: Time,
+    /// The highest round that any replica had entered by then.
     pub round: Round,
     body_checksum: u32,
 }
 
-/// Each prefix's checksum continues the one before, so a frame cannot go missing unnoticed.
+/// The checksum of all prefixes so far. Each prefix ends with it, so that a frame cannot go missing
+/// unnoticed.
 #[derive(Clone, Copy, Default)]
-pub struct Chain(u32);
+pub struct RunningChecksum(u32);
 
-impl Chain {
+impl RunningChecksum {
+    /// Adds `bytes` to the checksum, and returns its new value.
     fn extend(&mut self, bytes: &[u8]) -> u32 {
         let mut hasher = crc32fast::Hasher::new_with_initial(self.0);
         hasher.update(bytes);
@@ -102,23 +123,27 @@ impl Chain {
 }
 
 impl Prefix {
-    pub fn new(kind: Kind, time: Time, round: Round, raw: &[u8], body: &[u8]) -> Self {
-        let (body_len, raw_len) = (body.len() as u32, raw.len() as u32);
+    /// Describes a frame whose contents take `raw_len` bytes, and are `body` once compressed.
+    pub fn new(kind: Kind, time: Time, round: Round, raw_len: usize, body: &[u8]) -> Self {
+        let (body_len, raw_len) = (body.len() as u32, raw_len as u32);
         Self { kind, body_len, raw_len, time, round, body_checksum: crc32fast::hash(body) }
     }
 
-    pub fn encode(&self, chain: &mut Chain) -> Vec<u8> {
+    /// Returns the prefix as it is stored, and adds it to `checksum`.
+    pub fn encode(&self, checksum: &mut RunningChecksum) -> Vec<u8> {
         let mut bytes = self.kind.to_bytes().to_vec();
         bytes.put_u32_le(self.body_len);
         bytes.put_u32_le(self.raw_len);
         bytes.put_u64_le(self.time.as_micros() as u64);
         bytes.put_u64_le(self.round);
         bytes.put_u32_le(self.body_checksum);
-        bytes.put_u32_le(chain.extend(&bytes));
+        let prefix_checksum = checksum.extend(&bytes);
+        bytes.put_u32_le(prefix_checksum);
         bytes
     }
 
-    pub fn decode(bytes: &[u8; PREFIX_LEN], chain: &mut Chain) -> Option<Self> {
+    /// Reads a prefix and adds it to `checksum`. Returns `None` if it is damaged or out of bounds.
+    pub fn decode(bytes: &[u8; PREFIX_LEN], checksum: &mut RunningChecksum) -> Option<Self> {
         let mut rest = &bytes[2..];
         let prefix = Self {
             kind: Kind::from_bytes([bytes[0], bytes[1]])?,
@@ -128,49 +153,57 @@ impl Prefix {
             round: rest.get_u64_le(),
             body_checksum: rest.get_u32_le(),
         };
+        // Compression can make a body a little longer, so it is allowed twice the limit.
         let is_bounded = prefix.raw_len as usize <= prefix.kind.max_len()
             && prefix.body_len as usize <= 2 * prefix.kind.max_len()
             && prefix.time <= LATEST_TIME;
-        (rest.get_u32_le() == chain.extend(&bytes[..PREFIX_LEN - 4]) && is_bounded)
-            .then_some(prefix)
+        let stored_checksum = rest.get_u32_le();
+        let expected_checksum = checksum.extend(&bytes[..PREFIX_LEN - CHECKSUM_LEN]);
+        (stored_checksum == expected_checksum && is_bounded).then_some(prefix)
     }
 }
 
+/// The file or the memory that holds the bodies of frames.
 #[derive(Clone)]
-pub enum Source {
+pub enum Storage {
     File(Arc<File>),
     Memory(Bytes),
 }
 
-impl Source {
+impl Storage {
+    /// Fills `bytes` with what is stored from `offset` on.
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
         match self {
             Self::File(file) => file.read_exact_at(bytes, offset),
             Self::Memory(all) => {
                 let part = all.get(offset as usize..).and_then(|rest| rest.get(..bytes.len()));
-                part.map(|part| bytes.copy_from_slice(part))
-                    .ok_or(std::io::ErrorKind::UnexpectedEof.into())
+                bytes.copy_from_slice(part.ok_or(std::io::ErrorKind::UnexpectedEof)?);
+                Ok(())
             }
         }
     }
 }
 
-/// A frame and where its body is.
+/// A frame's prefix, and where its body is. The body is read only when it is needed.
 #[derive(Clone)]
 pub struct Frame {
     pub prefix: Prefix,
-    pub source: Source,
-    pub offset: u64,
+    pub storage: Storage,
+    pub body_offset: u64,
+    /// The version of the recording that it is in.
+    pub version: u16,
 }
 
 impl Frame {
+    /// The error that names this frame as damaged.
     pub fn damaged(&self) -> RecordingError {
-        RecordingError::Damaged(self.offset.saturating_sub(PREFIX_LEN as u64))
+        RecordingError::Damaged(self.body_offset.saturating_sub(PREFIX_LEN as u64))
     }
 
+    /// Reads the compressed body, and checks it against its checksum.
     pub fn checked_body(&self) -> Result<Vec<u8>, RecordingError> {
         let mut body = vec![0; self.prefix.body_len as usize];
-        self.source.read(self.offset, &mut body)?;
+        self.storage.read(self.body_offset, &mut body)?;
         (crc32fast::hash(&body) == self.prefix.body_checksum)
             .then_some(body)
             .ok_or_else(|| self.damaged())
@@ -182,54 +215,30 @@ impl Frame {
         raw.filter(|raw| raw.len() == raw_len).ok_or_else(|| self.damaged())
     }
 
-    /// None unless it is a frame of events.
+    /// Decodes the frame's events. A header or a keyframe has none.
     pub fn events(&self) -> Result<Vec<Event>, RecordingError> {
         if !matches!(self.prefix.kind, Kind::Events(_)) {
             return Ok(Vec::new());
         }
         let raw = self.decompress()?;
-        let (mut rest, mut micros, mut events) =
-            (&raw[..], 0u64, Vec::with_capacity(raw.len() / 40));
-        while !rest.is_empty() {
-            let ((step, what), after): ((u64, What), _) =
-                postcard::take_from_bytes(rest).map_err(|_| self.damaged())?;
-            (rest, micros) = (after, micros.saturating_add(step));
-            events.push(Event { at: Duration::from_micros(micros), what });
-        }
-        (Duration::from_micros(micros) == self.prefix.time)
-            .then_some(events)
-            .ok_or_else(|| self.damaged())
+        let events = if self.version == 1 { unpacked_events(&raw) } else { packing::unpack(&raw) };
+        let ends_on_time = |events: &Vec<Event>| {
+            events.last().map_or(Time::ZERO, |last| last.at) == self.prefix.time
+        };
+        events.filter(ends_on_time).ok_or_else(|| self.damaged())
     }
 }
 
-/// Appends an event with its distance in microseconds from the one before it in the frame.
-pub fn append_event(raw: &mut Vec<u8>, previous: Time, event: &Event) {
-    let previous = if raw.is_empty() { Time::ZERO } else { previous };
-    crate::codec::append(&(event.at.saturating_sub(previous).as_micros() as u64, &event.what), raw);
-}
-
-/// JSON, so that later versions can add keys.
-#[derive(Serialize, Deserialize)]
-struct Header {
-    topology: String,
-    options: Options,
-    keys: Vec<PublicKey>,
-    #[serde(default)]
-    beacon: Option<BeaconKeys>,
-}
-
-pub fn encode_header(run: &Run) -> Vec<u8> {
-    let header = Header {
-        topology: run.topology.to_yaml(),
-        options: run.options.clone(),
-        keys: run.keys.clone(),
-        beacon: run.beacon.clone(),
-    };
-    serde_json::to_vec(&header).expect("a header is plain data")
-}
-
-pub fn decode_header(raw: &[u8]) -> Result<Run, InputError> {
-    let Header { topology, options, keys, beacon } =
-        serde_json::from_slice(raw).map_err(InputError::new)?;
-    Ok(Run { topology: Topology::from_self_contained_yaml(&topology)?, options, keys, beacon })
+/// Reads the events of a frame of version 1. Each follows the microseconds since the event before
+/// it, or since zero if it is the frame's first.
+fn unpacked_events(mut rest: &[u8]) -> Option<Vec<Event>> {
+    let mut events = Vec::with_capacity(rest.len() / TYPICAL_EVENT_LEN);
+    let mut micros = 0u64;
+    while !rest.is_empty() {
+        let ((step, what), after): ((u64, What), _) = postcard::take_from_bytes(rest).ok()?;
+        rest = after;
+        micros = micros.saturating_add(step);
+        events.push(Event { at: Duration::from_micros(micros), what });
+    }
+    Some(events)
 }

@@ -1,11 +1,17 @@
 //! Recordings: a run's events in a compressed, checksummed, seekable file. `docs/formats.md` gives
 //! the layout.
+//!
+//! A [`Recorder`] writes one, a [`Recording`] is one that has been opened, and a [`Player`] gives
+//! the observed state at any time in it.
 
 mod frame;
+mod header;
+mod packing;
 mod player;
+mod reader;
 mod recorder;
+mod save;
 mod spool;
-mod tape;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -14,8 +20,8 @@ use std::io;
 
 pub(crate) use frame::Mark;
 pub use player::Player;
+pub use reader::Recording;
 pub use recorder::Recorder;
-pub use tape::Recording;
 pub use verify::Verified;
 
 use crate::InputError;
@@ -23,7 +29,7 @@ use crate::consensus::Round;
 use crate::input::built_in;
 
 /// The recordings that are built into the binary, by name.
-pub(crate) const SHIPPED: &[(&str, &[u8])] = built_in!(include_bytes, "recordings", "banyan": "fast-path", "slow-path", "equivocation", "partition");
+pub(crate) const SHIPPED: &[(&str, &[u8])] = built_in!(include_bytes, "recordings", "banyan": "fast-path", "slow-path", "equivocation", "partition", "dropped-votes");
 
 /// Why a recording cannot be read.
 #[derive(Debug, thiserror::Error)]

@@ -1,15 +1,23 @@
-//! A position in a recording, and the observed state there.
+//! Moving to any time in a recording, and working out the observed state there. A player starts
+//! from the nearest keyframe if that helps, and applies the events after it.
 
 use std::collections::VecDeque;
 
+use super::RecordingError;
 use super::frame::{Frame, Kind, Mark};
-use super::{Recording, RecordingError};
-use crate::consensus::{Round, Time};
+use super::reader::Recording;
+use crate::consensus::{Report, Round, Time};
 use crate::event::{Event, What};
 use crate::observe::{KEYFRAME_LAYOUT, Observed};
 
-/// How far a search for the neighbouring event looks.
+/// How many frames a search for the nearest event reads before it gives up.
 const FRAMES_SEARCHED: usize = 16;
+/// A seek forward ignores a keyframe that is at most this many frames ahead, because applying their
+/// events costs less than reading the keyframe.
+const FRAMES_CHEAPER_THAN_KEYFRAME: usize = 2;
+
+/// At most this many frames before a keyframe are read for their messages.
+const FRAMES_READ_FOR_MESSAGES: usize = 64;
 
 /// Plays a recording in either direction.
 pub struct Player {
@@ -18,11 +26,13 @@ pub struct Player {
     start: Time,
     /// Every event up to and including this time is applied.
     position: Time,
+    /// The index of the first frame that has not been read.
     next_frame: usize,
-    /// What is left of the frame before `next_frame`.
+    /// The events that have been read but not applied, because they come after `position`.
     pending: VecDeque<Event>,
 }
 
+/// Whether `frame` is a keyframe in the layout that this version can read.
 fn is_usable_keyframe(frame: &Frame) -> bool {
     frame.prefix.kind == Kind::Keyframe(KEYFRAME_LAYOUT)
 }
@@ -31,22 +41,43 @@ impl Player {
     /// A player at the recording's start.
     pub fn new(recording: Recording) -> Result<Self, RecordingError> {
         let observed = Observed::new(recording.run().clone());
-        let (start, position, pending) = Default::default();
-        let mut player = Self { recording, observed, start, position, next_frame: 0, pending };
+        let mut player = Self {
+            recording,
+            observed,
+            start: Time::ZERO,
+            position: Time::ZERO,
+            next_frame: 0,
+            pending: VecDeque::new(),
+        };
         if let Some(first) = player.recording.frames.first().cloned() {
             player.start = match first.events()?.first() {
+                // The recording begins in the middle of its run.
                 Some(Event { at, what: What::Resumed(_) }) => *at,
                 Some(_) => Time::ZERO,
+                // A spool that has dropped its start begins with a keyframe.
                 None => first.prefix.time,
             };
         }
-        player.rewind(player.recording.starts_late().then_some(0))?;
-        // A spool's keyframe may fall inside an instant, and a saved copy needs exactly its state.
-        if !player.recording.starts_late() {
+        if player.recording.starts_late() {
+            // No events are applied after the keyframe, even those of the same instant, because a
+            // saved copy of the spool has to begin with exactly the keyframe's state.
+            player.restart_from(Some(0))?;
+        } else {
+            player.restart_from(None)?;
             player.seek(player.start)?;
         }
         player.position = player.start;
         Ok(player)
+    }
+
+    /// Returns a second player at the same position.
+    pub(crate) fn duplicate(&self) -> Self {
+        Self {
+            recording: self.recording.clone(),
+            observed: self.observed.clone(),
+            pending: self.pending.clone(),
+            ..*self
+        }
     }
 
     /// The recording being played.
@@ -75,9 +106,9 @@ impl Player {
         let frames = &self.recording.frames;
         let passed = frames.partition_point(|frame| frame.prefix.time <= time);
         let keyframe = frames[..passed].iter().rposition(is_usable_keyframe);
-        // Reading a keyframe costs more than folding the few frames that playing on needs.
-        let is_far = |index| index > self.next_frame + 2;
-        // Only the recorder is sure to have had all that it takes to see a violation.
+        let is_far = |index| index > self.next_frame + FRAMES_CHEAPER_THAN_KEYFRAME;
+        // A keyframe after a violation is always used. This player may lack the old blocks that
+        // show the violation, while the recorder had them.
         let follows_violation = |index| {
             let unplayed = frames.get(self.next_frame.saturating_sub(1)..index).unwrap_or_default();
             unplayed.iter().any(|frame| frame.prefix.kind == Kind::Events(Some(Mark::Violation)))
@@ -85,7 +116,11 @@ impl Player {
         if time < self.position
             || keyframe.is_some_and(|index| is_far(index) || follows_violation(index))
         {
-            self.rewind(keyframe)?;
+            let round = frames[..passed].last().map_or(0, |frame| frame.prefix.round);
+            self.restart_from(keyframe)?;
+            if let Some(keyframe) = keyframe {
+                self.read_messages_before(keyframe, round)?;
+            }
         }
         loop {
             while let Some(event) = self.pending.pop_front_if(|event| event.at <= time) {
@@ -101,11 +136,16 @@ impl Player {
         Ok(())
     }
 
-    fn rewind(&mut self, keyframe: Option<usize>) -> Result<(), RecordingError> {
-        match keyframe.map(|index| &self.recording.frames[index]) {
-            Some(frame) if self.observed.restore(&frame.decompress()?) => {}
-            Some(frame) => return Err(frame.damaged()),
-            None => self.observed = Observed::new(self.recording.run().clone()),
+    /// Resets the state to the keyframe with this index, or to before the first event for `None`.
+    fn restart_from(&mut self, keyframe: Option<usize>) -> Result<(), RecordingError> {
+        if let Some(index) = keyframe {
+            let frame = &self.recording.frames[index];
+            let is_restored = self.observed.restore(&frame.decompress()?);
+            if !is_restored {
+                return Err(frame.damaged());
+            }
+        } else {
+            self.observed = Observed::new(self.recording.run().clone());
         }
         self.pending.clear();
         self.next_frame = keyframe.map_or(0, |index| index + 1);
@@ -113,32 +153,54 @@ impl Player {
         Ok(())
     }
 
+    /// Gives the state the messages from before the keyframe with this index, which does not hold
+    /// them, as far as they will still be kept in `round`.
+    fn read_messages_before(
+        &mut self,
+        keyframe: usize,
+        round: Round,
+    ) -> Result<(), RecordingError> {
+        let earlier =
+            &self.recording.frames[keyframe.saturating_sub(FRAMES_READ_FOR_MESSAGES)..keyframe];
+        let oldest_round = round.saturating_sub(self.observed.flights.rounds_kept() as Round);
+        for frame in earlier.iter().filter(|frame| frame.prefix.round >= oldest_round) {
+            for event in frame.events()? {
+                self.observed.flights.apply(&event);
+            }
+        }
+        Ok(())
+    }
+
     /// When the first replica entered `round` or a later one, if any did.
     pub fn time_of_round(&self, round: Round) -> Result<Option<Time>, RecordingError> {
-        use crate::consensus::Report::Entered;
         let Some(frame) = self.recording.frames.iter().find(|frame| frame.prefix.round >= round)
         else {
             return Ok(None);
         };
-        let enters = |event: &Event| matches!(event.what, What::Report(_, Entered { parent }) if parent.round >= round.saturating_sub(1));
+        let enters = |event: &Event| match event.what {
+            What::Report(_, Report::Entered { parent }) => parent.round >= round.saturating_sub(1),
+            _ => false,
+        };
         Ok(Some(frame.events()?.into_iter().find(enters).map_or(self.start, |event| event.at)))
     }
 
-    /// The time of the nearest event after or before the position that `matters`.
-    pub(crate) fn neighbour(
+    /// Returns the time of the nearest wanted event after the position, or before it unless
+    /// `forward`.
+    pub(crate) fn time_of_nearest_event(
         &self,
         forward: bool,
-        matters: impl Fn(&Event) -> bool,
+        is_wanted: impl Fn(&Event) -> bool,
     ) -> Result<Option<Time>, RecordingError> {
         let (frames, position) = (&self.recording.frames, self.position);
         let here = frames.partition_point(|frame| frame.prefix.time < position);
-        let indices: Vec<_> = match forward {
-            true => (here..frames.len()).take(FRAMES_SEARCHED).collect(),
-            false => (0..frames.len().min(here + 1)).rev().take(FRAMES_SEARCHED).collect(),
+        let indices: Vec<_> = if forward {
+            (here..frames.len()).take(FRAMES_SEARCHED).collect()
+        } else {
+            (0..frames.len().min(here + 1)).rev().take(FRAMES_SEARCHED).collect()
         };
         for index in indices {
             let events = frames[index].events()?;
-            let mut times = events.iter().filter(|event| matters(event)).map(|event| event.at);
+            let mut times = events.iter().filter(|event| is_wanted(event)).map(|event| event.at);
             let found = if forward {
                 times.find(|&at| at > position)
             } else {

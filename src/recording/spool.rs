@@ -1,70 +1,80 @@
-//! The recent past of a live run, in nameless temporary files that vanish with the process.
+//! The spool keeps the most recent frames of a live run, so that the user can look back and save.
+//! It uses nameless temporary files, which vanish with the process.
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::frame::{Frame, Kind, Prefix, Source};
+use super::frame::VERSION;
+use super::frame::{Frame, Kind, Prefix, Storage};
 
-/// The spool is dropped from the front in about this many pieces.
-const PIECES: u64 = 8;
-/// A frame's entry in memory counts towards the capacity too, so that tiny frames are bounded.
+/// A full spool has about this many segments, and makes room by dropping the oldest.
+const SEGMENTS: u64 = 8;
+/// The bytes that each frame counts for on top of its body. This bounds the memory that the entries
+/// of many tiny frames would take.
 const FRAME_COST: u64 = 1024;
 
-/// One file. All but the run's first begin with a keyframe, so playback can start at any of them.
-struct Piece {
+/// One temporary file with the bodies of consecutive frames. Every segment but the run's first
+/// begins with a keyframe, so playback can start at any of them.
+struct Segment {
     file: Arc<std::fs::File>,
     len: u64,
     frames: Vec<Frame>,
 }
 
-impl Piece {
+impl Segment {
+    /// How much of the spool's capacity it uses.
     fn cost(&self) -> u64 {
         self.len + FRAME_COST * self.frames.len() as u64
     }
 }
 
+/// The most recent frames of a run, up to about `capacity` bytes.
 pub struct Spool {
     capacity: u64,
-    pieces: VecDeque<Piece>,
+    segments: VecDeque<Segment>,
 }
 
 impl Spool {
     pub fn new(capacity: u64) -> Self {
-        Self { capacity, pieces: VecDeque::new() }
+        Self { capacity, segments: VecDeque::new() }
     }
 
+    /// Appends a frame, after dropping old segments if the spool is over its capacity. It fails if
+    /// even the newest segment has to go.
     pub fn push(&mut self, prefix: Prefix, body: &[u8]) -> io::Result<()> {
         let is_keyframe = matches!(prefix.kind, Kind::Keyframe(_));
-        if self
-            .pieces
-            .back()
-            .is_none_or(|piece| is_keyframe && piece.cost() >= self.capacity / PIECES)
-        {
-            self.pieces.push_back(Piece {
+        let needs_new_segment = match self.segments.back() {
+            Some(newest) => is_keyframe && newest.cost() >= self.capacity / SEGMENTS,
+            None => true,
+        };
+        if needs_new_segment {
+            self.segments.push_back(Segment {
                 file: Arc::new(tempfile::tempfile()?),
                 len: 0,
                 frames: Vec::new(),
             });
         }
-        while self.pieces.iter().map(Piece::cost).sum::<u64>() > self.capacity {
-            self.pieces.pop_front();
+        while self.segments.iter().map(Segment::cost).sum::<u64>() > self.capacity {
+            self.segments.pop_front();
         }
-        let piece = self
-            .pieces
+        let segment = self
+            .segments
             .back_mut()
             .ok_or_else(|| io::Error::other("the cluster is too large for it"))?;
-        piece.file.write_all(body)?;
-        piece.frames.push(Frame {
+        segment.file.write_all(body)?;
+        segment.frames.push(Frame {
+            version: VERSION,
             prefix,
-            source: Source::File(piece.file.clone()),
-            offset: piece.len,
+            storage: Storage::File(segment.file.clone()),
+            body_offset: segment.len,
         });
-        piece.len += body.len() as u64;
+        segment.len += body.len() as u64;
         Ok(())
     }
 
+    /// Every frame that is still kept, oldest first.
     pub fn frames(&self) -> Vec<Frame> {
-        self.pieces.iter().flat_map(|piece| piece.frames.iter().cloned()).collect()
+        self.segments.iter().flat_map(|segment| segment.frames.iter().cloned()).collect()
     }
 }

@@ -1,36 +1,41 @@
+//! Tests of writing, reading, seeking and saving recordings, including damaged and forged ones.
+
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use proptest::prelude::*;
 
-use super::frame::{self, Chain, Kind, Prefix};
+use super::frame::{self, Kind, Prefix, RunningChecksum};
 use super::*;
 use crate::consensus::{Path, Report};
 use crate::event::{Event, What};
 use crate::observe::Observed;
-use crate::session::Witness;
+use crate::session::Session;
 use crate::stop::Stop;
 use crate::testkit;
 
-/// Bytes in memory, with room for so many.
+/// A file in memory that is full after `capacity` bytes. Its clones share their contents.
 #[derive(Clone)]
-struct Tape(Arc<Mutex<Vec<u8>>>, usize);
+struct MemoryFile {
+    contents: Arc<Mutex<Vec<u8>>>,
+    capacity: usize,
+}
 
-impl Tape {
+impl MemoryFile {
     fn new() -> Self {
-        Self(Arc::default(), usize::MAX)
+        Self { contents: Arc::default(), capacity: usize::MAX }
     }
 
     fn bytes(&self) -> Vec<u8> {
-        self.0.lock().unwrap().clone()
+        self.contents.lock().unwrap().clone()
     }
 }
 
-impl Write for Tape {
+impl Write for MemoryFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let mut held = self.0.lock().unwrap();
-        let fitting = &bytes[..bytes.len().min(self.1 - held.len())];
+        let mut held = self.contents.lock().unwrap();
+        let fitting = &bytes[..bytes.len().min(self.capacity - held.len())];
         held.extend(fitting);
         if fitting.is_empty() { Err(io::ErrorKind::StorageFull.into()) } else { Ok(fitting.len()) }
     }
@@ -47,28 +52,42 @@ const FAULTS: [&str; 3] = [
     "at round 700 partition 0,1,2|3,4,5,6 for 2s",
 ];
 
-fn record_to(tape: Tape, yaml: &str, faults: &[&str], seconds: f64, spool: u64) -> Witness {
+/// Simulates a run and records it, both to `file` and to a spool of `spool` bytes.
+fn record_to(file: MemoryFile, yaml: &str, faults: &[&str], seconds: f64, spool: u64) -> Session {
     let cluster = testkit::cluster(yaml, faults);
-    let recorder = Recorder::new(cluster.run(), tape).unwrap().with_spool(spool);
-    let mut witness = Witness::of(&cluster, Some(recorder));
-    witness.watch(cluster, Duration::from_secs_f64(seconds), &Stop::default(), |_| ());
-    witness
+    let recorder = Recorder::new(cluster.run(), file).unwrap().with_spool(spool);
+    let mut session = Session::new(&cluster, Some(recorder));
+    session.watch(cluster, Duration::from_secs_f64(seconds), &Stop::default(), |_| ());
+    session
 }
 
+/// Simulates a run, and returns its recording and its final state.
 fn record(yaml: &str, faults: &[&str], seconds: f64) -> (Vec<u8>, Observed) {
-    let tape = Tape::new();
-    let witness = record_to(tape.clone(), yaml, faults, seconds, u64::MAX);
-    (tape.bytes(), witness.observed)
+    let file = MemoryFile::new();
+    let session = record_to(file.clone(), yaml, faults, seconds, u64::MAX);
+    (file.bytes(), session.observed)
 }
 
+fn recorded_bytes(yaml: &str, faults: &[&str], seconds: f64) -> Vec<u8> {
+    let (bytes, _) = record(yaml, faults, seconds);
+    bytes
+}
+
+/// The built-in recording with this index.
+fn shipped(index: usize) -> &'static [u8] {
+    let (_, bytes) = SHIPPED[index];
+    bytes
+}
+
+/// A recording that is short enough to be tried at every byte.
 fn small() -> Vec<u8> {
-    record("replicas: 4", &["at 100ms crash 3"], 0.3).0
+    recorded_bytes("replicas: 4", &["at 100ms crash 3"], 0.3)
 }
 
 #[test]
 fn a_replay_gives_the_live_figures_and_the_same_seed_the_same_bytes() {
     let (bytes, live) = record(BUSY, &FAULTS, 100.0);
-    assert!(bytes == record(BUSY, &FAULTS, 100.0).0);
+    assert!(bytes == recorded_bytes(BUSY, &FAULTS, 100.0));
     let recording = Recording::from_bytes(bytes).unwrap();
     assert_eq!(recording.observe().unwrap().report(), live.report());
     assert_eq!(recording.verify(|_| ()).unwrap().observed.report(), live.report());
@@ -77,7 +96,7 @@ fn a_replay_gives_the_live_figures_and_the_same_seed_the_same_bytes() {
 
 #[test]
 fn seeking_through_keyframes_gives_the_state_that_playing_does() {
-    let recording = Recording::from_bytes(record(BUSY, &FAULTS, 200.0).0).unwrap();
+    let recording = Recording::from_bytes(recorded_bytes(BUSY, &FAULTS, 200.0)).unwrap();
     assert!(
         recording
             .frames
@@ -173,25 +192,25 @@ fn foreign_and_newer_files_are_named() {
         assert!(matches!(Recording::from_bytes(foreign), Err(RecordingError::Foreign)));
     }
     let mut newer = small();
-    newer[12..16].copy_from_slice(&[2, 0, !2, !0]);
-    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(2))));
+    newer[12..16].copy_from_slice(&[3, 0, !3, !0]);
+    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(3))));
 }
 
 /// Rewrites each frame's contents and seals it with valid checksums, as a forger would.
 fn resealed(bytes: &[u8], mut change: impl FnMut(Kind, &mut Vec<u8>)) -> Vec<u8> {
     let recording = Recording::from_bytes(bytes.to_vec()).unwrap();
-    let header = (Kind::Header, Duration::ZERO, 0, frame::encode_header(recording.run()));
+    let header = (Kind::Header, Duration::ZERO, 0, header::encode(recording.run()));
     let frames = recording
         .frames
         .iter()
         .map(|f| (f.prefix.kind, f.prefix.time, f.prefix.round, f.decompress().unwrap()));
-    let (mut forged, mut chain) = (frame::opening(), Chain::default());
+    let (mut forged, mut checksum) =
+        (frame::opening(recording.frames[0].version), RunningChecksum::default());
     for (kind, time, round, mut raw) in [header].into_iter().chain(frames) {
         change(kind, &mut raw);
         let body = zstd::bulk::compress(&raw, 1).unwrap();
         forged.extend(
-            Prefix::new(kind, time, round, &raw[..raw.len().min(1 << 20)], &body)
-                .encode(&mut chain),
+            Prefix::new(kind, time, round, raw.len().min(1 << 20), &body).encode(&mut checksum),
         );
         forged.extend(body);
     }
@@ -212,10 +231,10 @@ fn a_frame_cannot_decompress_to_more_than_it_declares() {
 
 #[test]
 fn verify_catches_forgeries_that_the_checksums_do_not() {
-    let genuine = Recording::from_bytes(SHIPPED[0].1).unwrap();
+    let genuine = Recording::from_bytes(shipped(0)).unwrap();
     let verdict = |change: &dyn Fn(&mut Event) -> bool| {
-        let (tape, mut observed) = (Tape::new(), Observed::new(genuine.run().clone()));
-        let mut recorder = Recorder::new(genuine.run(), tape.clone()).unwrap();
+        let (file, mut observed) = (MemoryFile::new(), Observed::new(genuine.run().clone()));
+        let mut recorder = Recorder::new(genuine.run(), file.clone()).unwrap();
         let copy = |event: &Event| {
             let mut event = event.clone();
             if change(&mut event) {
@@ -225,7 +244,7 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
             Ok::<_, RecordingError>(())
         };
         genuine.for_each_event(copy).unwrap();
-        let verified = Recording::from_bytes(tape.bytes()).unwrap().verify(|_| ());
+        let verified = Recording::from_bytes(file.bytes()).unwrap().verify(|_| ());
         verified.map(|verified| verified.observed.is_safe()).map_err(|error| error.to_string())
     };
     assert_eq!(verdict(&|_| true), Ok(true));
@@ -255,7 +274,7 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
     });
     assert_eq!(disagreeing, Ok(false));
 
-    let long = record(BUSY, &[], 200.0).0;
+    let long = recorded_bytes(BUSY, &[], 200.0);
     let doctored =
         resealed(&long, |kind, raw| raw[0] ^= u8::from(matches!(kind, Kind::Keyframe(_))));
     let error = Recording::from_bytes(doctored).unwrap().verify(|_| ()).err().unwrap();
@@ -264,27 +283,27 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
 
 #[test]
 fn a_failed_write_is_reported_and_what_was_written_plays() {
-    let tape = Tape(Arc::default(), 10_000);
-    let witness = record_to(tape.clone(), BUSY, &[], 10.0, u64::MAX);
-    assert_eq!(witness.observed.now(), Duration::from_secs(10));
-    assert_eq!(witness.recorder.unwrap().finish().unwrap_err().kind(), io::ErrorKind::StorageFull);
-    assert!(Recording::from_bytes(tape.bytes()).unwrap().is_cut());
+    let file = MemoryFile { capacity: 10_000, ..MemoryFile::new() };
+    let session = record_to(file.clone(), BUSY, &[], 10.0, u64::MAX);
+    assert_eq!(session.observed.now(), Duration::from_secs(10));
+    assert_eq!(session.recorder.unwrap().finish().unwrap_err().kind(), io::ErrorKind::StorageFull);
+    assert!(Recording::from_bytes(file.bytes()).unwrap().is_cut());
 }
 
 #[test]
 fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
     let saved = |capacity| {
-        let (direct, copy) = (Tape::new(), Tape::new());
-        let mut witness = record_to(direct.clone(), BUSY, &["at 1s crash 3"], 400.0, capacity);
-        witness
+        let (direct, copy) = (MemoryFile::new(), MemoryFile::new());
+        let mut session = record_to(direct.clone(), BUSY, &["at 1s crash 3"], 400.0, capacity);
+        session
             .recorder
             .as_mut()
             .unwrap()
-            .spooled(&witness.observed.run)
+            .spooled(&session.observed.run)
             .unwrap()
             .save(copy.clone(), Duration::ZERO)
             .unwrap();
-        (direct.bytes(), copy.bytes(), witness.observed)
+        (direct.bytes(), copy.bytes(), session.observed)
     };
     let (direct, whole, _) = saved(u64::MAX);
     assert!(direct == whole);
@@ -314,16 +333,18 @@ fn a_run_saved_in_a_stall_keeps_the_stall() {
     let topology = crate::topology::Topology::from_yaml("replicas: 4\nfaults: [at 1s crash all]");
     let options = crate::cluster::Options::new(crate::cluster::Mode::Sim);
     let mut cluster = crate::cluster::Cluster::start(topology.unwrap(), options).unwrap();
-    let mut witness =
-        Witness::of(&cluster, Some(Recorder::unattached().unwrap().with_spool(u64::MAX)));
-    let (now, tape) = (Duration::from_secs(7), Tape::new());
+    let mut session =
+        Session::new(&cluster, Some(Recorder::without_file().unwrap().with_spool(u64::MAX)));
+    let (now, file) = (Duration::from_secs(7), MemoryFile::new());
     while cluster.now() < now {
-        cluster.advance(now).iter().for_each(|event| witness.take(event));
+        for event in cluster.advance(now) {
+            session.apply(&event);
+        }
     }
-    witness.recorder.unwrap().spooled(cluster.run()).unwrap().save(tape.clone(), now).unwrap();
-    witness.observed.apply(&cluster.stop());
-    let report = Recording::from_bytes(tape.bytes()).unwrap().observe().unwrap().report();
-    assert_eq!(report, witness.observed.report());
+    session.recorder.unwrap().spooled(cluster.run()).unwrap().save(file.clone(), now).unwrap();
+    session.observed.apply(&cluster.stop());
+    let report = Recording::from_bytes(file.bytes()).unwrap().observe().unwrap().report();
+    assert_eq!(report, session.observed.report());
     assert_eq!(report["liveness"], "expected-stall");
 }
 
@@ -342,22 +363,45 @@ fn the_shipped_recordings_are_genuine_and_show_what_they_say() {
     }
 }
 
+#[test]
+fn a_player_that_starts_from_a_keyframe_has_the_messages_before_it() {
+    let recording = Recording::from_bytes(recorded_bytes(BUSY, &[], 120.0)).unwrap();
+    let keyframe = recording
+        .frames
+        .iter()
+        .find(|frame| matches!(frame.prefix.kind, Kind::Keyframe(_)))
+        .unwrap();
+    let messages = |player: &Player| {
+        let round = player.observed().state.highest_round;
+        let kept = player.observed().flights.of_rounds(round - 40..);
+        kept.map(|message| (message.sent, message.sending.clone())).collect::<Vec<_>>()
+    };
+    let (mut jumped, mut played) =
+        (Player::new(recording.clone()).unwrap(), Player::new(recording.clone()).unwrap());
+    jumped.seek(keyframe.prefix.time).unwrap();
+    for tenth in 0..=keyframe.prefix.time.as_millis() as u64 / 100 + 1 {
+        played.seek(Duration::from_millis(100 * tenth).min(keyframe.prefix.time)).unwrap();
+    }
+    assert!(messages(&jumped).len() > 1000 && messages(&jumped) == messages(&played));
+}
+
 /// If this fails, the state's layout or meaning has changed: raise `KEYFRAME_LAYOUT` and the digest.
 #[test]
 fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =
         Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
     let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
-    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (4, "4f79"));
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (8, "28b4"));
 }
 
 proptest! {
     #![proptest_config(testkit::seeded(300))]
 
     #[test]
-    fn no_forged_content_makes_a_reader_panic(edits in prop::collection::vec(any::<(usize, u8, bool)>(), 1..6)) {
+    fn no_forged_content_makes_a_reader_panic(edits in prop::collection::vec(any::<(usize, u8, bool)>(), 1..6), is_old: bool) {
         let mut edits = edits.iter().cycle();
-        let forged = resealed(SHIPPED[2].1, |kind, raw| {
+        let old = include_bytes!("../../tests/fixtures/recording-v1.banyan");
+        let forged = resealed(if is_old { old } else { shipped(2) }, |kind, raw| {
             let (&(at, byte, is_extreme), len) = (edits.next().unwrap(), raw.len());
             if kind != Kind::Header && at % 5 == 0 {
                 // As a varint this is the largest number there is.

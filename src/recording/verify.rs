@@ -17,9 +17,9 @@ const CERTIFIED_KEPT: usize = 1 << 18;
 /// What a recording was found to hold.
 #[non_exhaustive]
 pub struct Verified {
-    /// Its events.
+    /// How many events it has.
     pub events: u64,
-    /// Its finalization certificates, all valid.
+    /// How many finalization certificates it has, all of them valid.
     pub certificates: u64,
     /// If it begins in the middle of a run, the round up to which blocks need no certificate in it.
     pub begins_after: Option<Round>,
@@ -29,8 +29,10 @@ pub struct Verified {
     pub(crate) unproved: u64,
 }
 
-struct Auditor {
+/// Checks the signed parts of a recording's events, one event after another.
+struct EventChecker {
     committee: Committee,
+    /// The blocks for which a valid finalization certificate has been seen.
     certified: BTreeSet<BlockId>,
     /// Certificates up to this round are no longer remembered.
     forgotten_to: Round,
@@ -40,8 +42,9 @@ struct Auditor {
     unproved: u64,
 }
 
-impl Auditor {
-    /// An implicit block needs only a later certificate, since the safety monitor ties the two together.
+impl EventChecker {
+    /// Checks that a certificate came before `replica` finalized `block`. For an implicit block,
+    /// one of the same or a later round is enough, since the safety monitor ties the two together.
     fn check_finalized(
         &mut self,
         replica: ReplicaId,
@@ -65,6 +68,7 @@ impl Auditor {
         Err(RecordingError::Forged(block.round, why))
     }
 
+    /// Checks and counts one event.
     fn check(&mut self, what: &What) -> Result<(), RecordingError> {
         let forged = |round, why: &str| Err(RecordingError::Forged(round, why.to_owned()));
         match what {
@@ -122,17 +126,21 @@ impl Recording {
     /// `progress` is told how far it has come.
     pub fn verify(&self, mut progress: impl FnMut(Time)) -> Result<Verified, RecordingError> {
         let run = self.run();
-        // Replicas that caught the same culprit hold the same signatures.
+        // Each signature is checked only once, since replicas that caught the same culprit hold the
+        // same ones.
         let mut committee = keys::committee(
             run.topology.config(),
+            &run.topology.leader_schedule,
             run.topology.signatures,
             run.keys.clone(),
             run.beacon.clone(),
             Verify::Shared,
         )
         .map_err(|error| RecordingError::Header(InputError::new(error)))?;
-        run.options.sabotage.iter().for_each(|sabotage| sabotage.weaken(&mut committee));
-        let mut auditor = Auditor {
+        if let Some(sabotage) = run.options.sabotage {
+            sabotage.weaken(&mut committee);
+        }
+        let mut checker = EventChecker {
             committee,
             certified: BTreeSet::new(),
             forgotten_to: 0,
@@ -150,13 +158,13 @@ impl Recording {
                 return Err(RecordingError::Forged(frame.prefix.round, why));
             }
             for event in frame.events()? {
-                auditor.check(&event.what)?;
+                checker.check(&event.what)?;
                 observed.apply(&event);
             }
             progress(frame.prefix.time);
         }
         self.note_cut(&mut observed);
-        let Auditor { events, certificates, begins_after, unproved, .. } = auditor;
+        let EventChecker { events, certificates, begins_after, unproved, .. } = checker;
         Ok(Verified { events, certificates, begins_after, observed, unproved })
     }
 }

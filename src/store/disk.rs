@@ -1,3 +1,5 @@
+//! Keeps a store's segments as files in a directory.
+
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, IoSlice, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -6,7 +8,7 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::Medium;
+use super::medium::Medium;
 
 /// What a stored record survives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,11 +26,22 @@ pub enum Durability {
 pub struct Disk {
     directory: PathBuf,
     durability: Durability,
-    /// The segment that was appended to last, and its length.
-    writing: Option<(u64, File, u64)>,
+    /// The segment that was appended to last, which stays open for the next write.
+    writing: Option<WrittenSegment>,
+    /// The number and file of the segment that was read last, which stays open for the next read.
     reading: Option<(u64, File)>,
-    /// Two replicas on one store would each sign without the other's knowledge.
-    _lock: File,
+    /// The locked file that keeps other replicas out. Two replicas on one store would each sign
+    /// without the other's knowledge.
+    lock: File,
+}
+
+/// A segment that is open for appending.
+#[derive(Debug)]
+struct WrittenSegment {
+    number: u64,
+    file: File,
+    /// How long the file should be, given what has been written to it.
+    len: u64,
 }
 
 /// Checks that `path` still leads to `file`, and that it is `len` bytes long. Writes to a file that
@@ -60,17 +73,12 @@ impl Disk {
             fs::TryLockError::WouldBlock => io::Error::other("another replica is using it"),
             fs::TryLockError::Error(error) => error,
         })?;
-        let disk = Self {
-            directory: directory.into(),
-            durability,
-            writing: None,
-            reading: None,
-            _lock: lock,
-        };
-        missing
-            .iter()
-            .filter_map(|made| made.parent())
-            .try_for_each(|parent| disk.sync_path(parent))?;
+        let disk =
+            Self { directory: directory.into(), durability, writing: None, reading: None, lock };
+        // A new folder survives a power cut only once its parent has been synced.
+        for parent in missing.iter().filter_map(|created| created.parent()) {
+            disk.sync_path(parent)?;
+        }
         Ok(disk)
     }
 
@@ -83,6 +91,7 @@ impl Disk {
         self.directory.join(format!("{segment:010}.log"))
     }
 
+    /// Syncs a file or folder to the device, if the durability asks for that.
     fn sync_path(&self, path: &Path) -> io::Result<()> {
         match self.durability {
             Durability::Process => Ok(()),
@@ -92,12 +101,14 @@ impl Disk {
 }
 
 impl Drop for Disk {
-    /// A child that is being spawned holds a copy of the descriptor, and with it the lock.
+    /// Releases the lock. Closing the file is not enough, because a child process that is being spawned
+    /// holds a copy of the descriptor, and with it the lock.
     fn drop(&mut self) {
-        let _ = self._lock.unlock();
+        let _ = self.lock.unlock();
     }
 }
 
+/// The number and length of each segment in `directory`, oldest first.
 fn segments_in(directory: &Path) -> io::Result<Vec<(u64, u64)>> {
     let mut segments = Vec::new();
     for entry in fs::read_dir(directory)? {
@@ -118,11 +129,12 @@ impl Medium for Disk {
 
     fn append(&mut self, segment: u64, chunks: &[Bytes]) -> io::Result<()> {
         let (mut file, mut len) = match self.writing.take() {
-            Some((open, file, len)) if open == segment => (file, len),
+            Some(open) if open.number == segment => (open.file, open.len),
             previous => {
-                // A new segment in an emptied folder would hide that the others are gone.
-                if let Some((open, file, len)) = previous {
-                    ensure_in_place(&file, &self.path(open), len)?;
+                // Check that the previous segment is still there. Otherwise a new segment in an
+                // emptied folder would hide that the others are gone.
+                if let Some(open) = previous {
+                    ensure_in_place(&open.file, &self.path(open.number), open.len)?;
                 }
                 let file = OpenOptions::new().append(true).create(true).open(self.path(segment))?;
                 self.sync_path(&self.directory)?;
@@ -145,7 +157,7 @@ impl Medium for Disk {
             file.sync_data()?;
         }
         ensure_in_place(&file, &self.path(segment), len)?;
-        self.writing = Some((segment, file, len));
+        self.writing = Some(WrittenSegment { number: segment, file, len });
         Ok(())
     }
 
@@ -162,7 +174,9 @@ impl Medium for Disk {
 
     fn truncate(&mut self, segment: u64, len: u64) -> io::Result<()> {
         self.reading = None;
-        self.writing.take_if(|(open, ..)| *open == segment);
+        if self.writing.as_ref().is_some_and(|open| open.number == segment) {
+            self.writing = None;
+        }
         let path = self.path(segment);
         if len == 0 {
             fs::remove_file(path)?;

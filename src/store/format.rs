@@ -1,35 +1,42 @@
-//! The bytes of a segment; docs/formats.md describes them.
+//! Writes and reads the bytes of a segment. `docs/formats.md` describes the layout.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Medium, StoreError};
+use super::error::StoreError;
+use super::medium::Medium;
 use crate::consensus::{Anchor, BlockId, Certificate, Evidence, Header, Record, Round, Seal, Vote};
 use crate::crypto::{Hash, ReplicaId};
 
 const MAGIC: &[u8] = b"banyan store";
 const VERSION: u8 = 1;
 
-/// The entry's length, its checksum, and a checksum of those two. Without the last, a damaged
-/// length would look like a write that was cut short, and later votes would be forgotten.
+/// The length of what precedes each entry: three `u32`, which are the entry's length, its checksum, and
+/// a checksum of those two. Without the last, a damaged length would look like a write that was cut
+/// short, and later votes would be forgotten.
 const PREFIX_LEN: usize = 12;
+/// The smallest unit that a disk writes whole.
 const SECTOR_LEN: u64 = 512;
+/// Room that a writer reserves at once, so that a few small entries need no further allocation.
+const RESERVED_BYTES: usize = 512;
 
 /// Where a payload lies.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct Location {
     pub segment: u64,
     pub offset: u64,
 }
 
+/// The replica that a store belongs to, and the identity of its cluster.
 #[derive(Clone, Copy)]
 pub struct Owner {
     pub cluster: Hash,
     pub replica: ReplicaId,
 }
 
+/// The bytes with which each of `owner`'s segments begins.
 pub fn opening(owner: Owner) -> Vec<u8> {
     [MAGIC, &[VERSION], &owner.cluster.0, &owner.replica.to_le_bytes()].concat()
 }
@@ -47,9 +54,12 @@ pub enum Entry {
     Anchored(Anchor),
     /// Blocks up to this round were given up before they were finalized.
     GaveUp(Round),
+    /// A certificate, and whether it is a finalization.
+    Kept(Arc<Certificate>, bool),
 }
 
 impl Entry {
+    /// The entry for `record`, and the payload that follows it if it is a block.
     pub fn of(record: &Record) -> (Self, Option<&Bytes>) {
         let entry = match record {
             Record::Block(block) => {
@@ -64,11 +74,13 @@ impl Entry {
             Record::Finalized(block) => Self::Finalized(*block),
             Record::Caught(evidence) => Self::Caught(evidence.clone()),
             Record::Anchored(anchor) => Self::Anchored(anchor.clone()),
+            Record::Kept { certificate, finalizes } => Self::Kept(certificate.clone(), *finalizes),
         };
         (entry, None)
     }
 
-    /// `None` for a block, whose payload is read only when it is needed, and for the store's own notes.
+    /// The record that this entry stands for. There is none for a block, whose payload is read only
+    /// when it is needed, or for `GaveUp`, which is the store's own note.
     pub fn into_record(self) -> Option<Record> {
         Some(match self {
             Self::Block(..) | Self::GaveUp(_) => return None,
@@ -78,28 +90,34 @@ impl Entry {
             Self::Finalized(block) => Record::Finalized(block),
             Self::Caught(evidence) => Record::Caught(evidence),
             Self::Anchored(anchor) => Record::Anchored(anchor),
+            Self::Kept(certificate, finalizes) => Record::Kept { certificate, finalizes },
         })
     }
 }
 
 /// Lays entries out as chunks, so that payloads are shared rather than copied.
 pub struct Writer {
+    /// The chunks that are complete.
     chunks: Vec<Bytes>,
+    /// The bytes since the last payload, which become the next chunk.
     buffer: Vec<u8>,
+    /// Where in the segment `buffer` begins.
     buffer_offset: u64,
 }
 
 impl Writer {
+    /// A writer whose output goes at `offset` of a segment, and begins with the bytes of `opening`.
     pub fn new(mut opening: Vec<u8>, offset: u64) -> Self {
-        opening.reserve(512);
+        opening.reserve(RESERVED_BYTES);
         Self { chunks: Vec::new(), buffer: opening, buffer_offset: offset }
     }
 
+    /// Where in the segment the next entry will begin.
     pub fn offset(&self) -> u64 {
         self.buffer_offset + self.buffer.len() as u64
     }
 
-    /// Returns the offset of the payload.
+    /// Adds an entry and its payload, and returns the offset of the payload.
     pub fn push(&mut self, entry: &Entry, payload: Option<&Bytes>) -> u64 {
         let start = self.buffer.len();
         self.buffer.extend([0; PREFIX_LEN]);
@@ -112,18 +130,23 @@ impl Writer {
 
         let offset = self.offset();
         if let Some(payload) = payload.filter(|payload| !payload.is_empty()) {
-            self.chunks.extend([std::mem::take(&mut self.buffer).into(), payload.clone()]);
+            let entries = std::mem::take(&mut self.buffer);
+            self.chunks.push(entries.into());
+            self.chunks.push(payload.clone());
             self.buffer_offset = offset + payload.len() as u64;
         }
         offset
     }
 
     pub fn finish(mut self) -> Vec<Bytes> {
-        self.chunks.extend((!self.buffer.is_empty()).then(|| self.buffer.into()));
+        if !self.buffer.is_empty() {
+            self.chunks.push(self.buffer.into());
+        }
         self.chunks
     }
 }
 
+/// Reads and checks the entries of one segment, in order.
 pub struct Reader<'a> {
     medium: &'a mut dyn Medium,
     segment: u64,
@@ -141,27 +164,35 @@ impl<'a> Reader<'a> {
         self.offset
     }
 
+    /// Reads `len` bytes, or returns `None` if the segment ends before they do.
     fn read(&mut self, offset: u64, len: usize) -> Result<Option<Bytes>, StoreError> {
-        let fits = offset + len as u64 <= self.len;
-        Ok(fits.then(|| self.medium.read(self.segment, offset, len)).transpose()?)
+        if offset + len as u64 > self.len {
+            return Ok(None);
+        }
+        Ok(Some(self.medium.read(self.segment, offset, len)?))
     }
 
-    /// After a power loss a file can be longer than what reached it, and is then all zeros from its
-    /// old end or from the start of a sector. Says whether that holds of a point before `end`.
+    /// Whether the rest of the segment is all zeros, either from the current entry on or from a sector
+    /// boundary before `end`. That is what a power cut leaves when a file has grown but its data has
+    /// not reached the disk.
     fn is_unwritten_before(&mut self, end: u64) -> Result<bool, StoreError> {
         let rest =
             self.medium.read(self.segment, self.offset, (self.len - self.offset) as usize)?;
         let last_written = rest.iter().rposition(|&byte| byte != 0);
-        Ok(last_written
-            .is_none_or(|last| (self.offset + last as u64 + 1).next_multiple_of(SECTOR_LEN) < end))
+        let Some(last_written) = last_written else { return Ok(true) };
+        let written_end = self.offset + last_written as u64 + 1;
+        Ok(written_end.next_multiple_of(SECTOR_LEN) < end)
     }
 
+    /// Judges bytes up to `end` that failed their check: `None` if a power cut explains them, and
+    /// otherwise an error.
     fn torn_or_damaged<T>(&mut self, end: u64) -> Result<Option<T>, StoreError> {
         let damaged = StoreError::Damaged { segment: self.segment, offset: self.offset };
         if self.is_unwritten_before(end)? { Ok(None) } else { Err(damaged) }
     }
 
-    /// `false` if the segment was cut short before its opening was whole.
+    /// Checks that the segment opens as one of `owner`'s, and moves past the opening. Returns `false`
+    /// if a crash kept the opening from being written whole.
     pub fn check_opening(&mut self, owner: Owner) -> Result<bool, StoreError> {
         let expected = opening(owner);
         let found = self.medium.read(self.segment, 0, expected.len().min(self.len as usize))?;
@@ -179,8 +210,8 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// The next entry and the place of its payload, or `None` where the whole entries end.
-    pub fn next_entry(&mut self) -> Result<Option<(Entry, Place)>, StoreError> {
+    /// The next entry and the location of its payload, or `None` where the whole entries end.
+    pub fn next_entry(&mut self) -> Result<Option<(Entry, Location)>, StoreError> {
         let Some(prefix) = self.read(self.offset, PREFIX_LEN)? else { return Ok(None) };
         let [body_len, body_checksum, checksum] =
             [0, 4, 8].map(|at| u32::from_le_bytes(std::array::from_fn(|byte| prefix[at + byte])));
@@ -189,16 +220,19 @@ impl<'a> Reader<'a> {
             return self.torn_or_damaged(body_offset);
         }
         let Some(body) = self.read(body_offset, body_len as usize)? else { return Ok(None) };
-        let place = Place { segment: self.segment, offset: body_offset + u64::from(body_len) };
-        let intact = crc32fast::hash(&body) == body_checksum;
-        let Some(entry) = intact.then(|| crate::codec::decode(&body).ok()).flatten() else {
-            return self.torn_or_damaged(place.offset);
+        let location =
+            Location { segment: self.segment, offset: body_offset + u64::from(body_len) };
+        if crc32fast::hash(&body) != body_checksum {
+            return self.torn_or_damaged(location.offset);
+        }
+        let Ok(entry) = crate::codec::decode(&body) else {
+            return self.torn_or_damaged(location.offset);
         };
 
-        let mut end = place.offset;
+        let mut end = location.offset;
         if let Entry::Block(header, _) = &entry {
             end += u64::from(header.payload_len());
-            let Some(payload) = self.read(place.offset, header.payload_len() as usize)? else {
+            let Some(payload) = self.read(location.offset, header.payload_len() as usize)? else {
                 return Ok(None);
             };
             if !header.matches(&payload.into()) {
@@ -206,6 +240,6 @@ impl<'a> Reader<'a> {
             }
         }
         self.offset = end;
-        Ok(Some((entry, place)))
+        Ok(Some((entry, location)))
     }
 }

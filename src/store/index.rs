@@ -2,63 +2,73 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Retention;
-use super::format::{Entry, Place};
+use super::format::{Entry, Location};
+use super::retention::Retention;
 use crate::consensus::{BlockId, Header, ROUNDS_BEHIND, Round, Seal};
 
 /// However small the retention, this many blocks may wait to be finalized.
 const LEAST_UNDECIDED_BLOCKS: u64 = 16_384;
-/// More rounds than a healthy cluster of any protocol has undecided.
+/// A number of undecided rounds that a healthy cluster stays below, whatever its protocol.
 const USUAL_UNDECIDED_ROUNDS: Round = 8;
 
-pub struct Kept {
+/// What is held in memory about a stored block: everything but the payload itself.
+pub struct StoredBlock {
     pub header: Header,
     pub seal: Option<Seal>,
-    pub payload: Place,
-    /// Its payload and, once it is finalized, those of its rivals, which lie in the same segments.
+    pub payload: Location,
+    /// What it counts against the retention: the length of its payload and, once it is finalized, of
+    /// its rivals' payloads too, since those lie in the same segments.
     bytes: u64,
-    /// The segment that says it is finalized.
+    /// The segment with the entry that finalizes it.
     finalized_in: Option<u64>,
 }
 
+/// The blocks that a store keeps. Replaying the store's entries builds it again.
 pub struct Index {
     retention: Retention,
-    /// The payloads of a round in which every rank proposes.
+    /// The most payload bytes in a round in which every replica proposes one block.
     bytes_per_round: u64,
     /// An unbroken stretch of the finalized chain that ends at `height`.
-    finalized: BTreeMap<BlockId, Kept>,
+    finalized: BTreeMap<BlockId, StoredBlock>,
     finalized_bytes: u64,
+    /// The round of the last finalized block.
     height: Round,
     /// Blocks above `height`. Any of them may yet be finalized, so they have a retention of their own.
-    undecided: BTreeMap<BlockId, Kept>,
+    undecided: BTreeMap<BlockId, StoredBlock>,
     undecided_bytes: u64,
-    /// The last round whose undecided blocks were dropped for want of room.
+    /// The last round whose undecided blocks were dropped for lack of room, or 0.
     given_up: Round,
 }
 
 impl Index {
     pub fn new(retention: Retention, bytes_per_round: u64) -> Self {
-        let (finalized, undecided) = Default::default();
         Self {
             retention,
             bytes_per_round,
-            finalized,
+            finalized: BTreeMap::new(),
             finalized_bytes: 0,
             height: 0,
-            undecided,
+            undecided: BTreeMap::new(),
             undecided_bytes: 0,
             given_up: 0,
         }
     }
 
-    pub fn apply(&mut self, entry: &Entry, payload: Place) {
+    /// Takes an entry into account. `payload` is the location just after the entry, where a block's
+    /// payload begins.
+    pub fn apply(&mut self, entry: &Entry, payload: Location) {
         match entry {
-            Entry::Block(header, seal) => {
+            Entry::Block(header, seal) if !self.undecided.contains_key(&header.id()) => {
                 let bytes = header.payload_len().into();
-                self.undecided.entry(header.id()).or_insert_with(|| {
-                    self.undecided_bytes += bytes;
-                    Kept { header: header.clone(), seal: *seal, payload, bytes, finalized_in: None }
-                });
+                let block = StoredBlock {
+                    header: header.clone(),
+                    seal: *seal,
+                    payload,
+                    bytes,
+                    finalized_in: None,
+                };
+                self.undecided.insert(header.id(), block);
+                self.undecided_bytes += bytes;
             }
             Entry::Finalized(id) if id.round > self.height => self.finalize(*id, payload.segment),
             Entry::Entered(certificate) => self.make_room(certificate.block.round),
@@ -74,11 +84,13 @@ impl Index {
         rounds >= USUAL_UNDECIDED_ROUNDS && self.undecided_bytes > self.retention.bytes
     }
 
-    /// Gives up the oldest undecided rounds while there are too many. Those that the replica still has
-    /// in memory after `left_round` stay, since it does not store a block twice.
+    /// Gives up the oldest undecided rounds while their blocks exceed the limits. It spares the rounds
+    /// that the replica still has in memory on leaving `left_round`, since the replica does not store a
+    /// block twice.
     fn make_room(&mut self, left_round: Round) {
         let most_blocks = self.retention.blocks.max(LEAST_UNDECIDED_BLOCKS);
-        // This leaves room for all that honest proposers add until each of them finds its store crowded.
+        // The margin of twice the usual undecided rounds holds what honest proposers add before each of
+        // them finds its store crowded and turns to empty blocks.
         let most_bytes =
             self.retention.bytes.saturating_add(2 * USUAL_UNDECIDED_ROUNDS * self.bytes_per_round);
         while (self.undecided.len() as u64 > most_blocks || self.undecided_bytes > most_bytes)
@@ -89,6 +101,7 @@ impl Index {
         }
     }
 
+    /// Drops the undecided blocks up to `round`, and remembers that so that peers can be told.
     fn give_up(&mut self, round: Round) {
         self.given_up = self.given_up.max(round);
         self.drop_undecided(round);
@@ -106,9 +119,12 @@ impl Index {
         bytes
     }
 
+    /// Moves a block to the finalized chain, drops its rivals, and prunes the chain to the retention.
+    /// `segment` holds the entry that finalizes it.
     fn finalize(&mut self, id: BlockId, segment: u64) {
         let block = self.undecided.remove(&id);
         self.undecided_bytes -= block.as_ref().map_or(0, |block| block.bytes);
+        // The kept chain must be unbroken, so it starts afresh after a jump, as to a checkpoint.
         if block.as_ref().is_none_or(|block| block.header.parent().round != self.height) {
             self.finalized.clear();
             self.finalized_bytes = 0;
@@ -129,14 +145,16 @@ impl Index {
         }
     }
 
-    pub fn get(&self, id: BlockId) -> Option<&Kept> {
+    pub fn get(&self, id: BlockId) -> Option<&StoredBlock> {
         self.undecided.get(&id).or_else(|| self.finalized.get(&id))
     }
 
+    /// The finalized blocks that are kept, oldest first.
     pub fn finalized(&self) -> impl Iterator<Item = BlockId> {
         self.finalized.keys().copied()
     }
 
+    /// The undecided blocks of `round`.
     pub fn blocks_of(&self, round: Round) -> Vec<BlockId> {
         self.undecided.keys().copied().filter(|id| id.round == round).collect()
     }
@@ -154,11 +172,11 @@ impl Index {
 
     /// The segments without which replaying would not give this index again.
     pub fn needed_segments(&self) -> BTreeSet<u64> {
-        let kept = self.finalized.values().chain(self.undecided.values());
         let mut needed = BTreeSet::new();
-        needed.extend(
-            kept.flat_map(|kept| [Some(kept.payload.segment), kept.finalized_in]).flatten(),
-        );
+        for block in self.finalized.values().chain(self.undecided.values()) {
+            needed.insert(block.payload.segment);
+            needed.extend(block.finalized_in);
+        }
         needed
     }
 }

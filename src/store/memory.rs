@@ -1,16 +1,19 @@
+//! Keeps a store's segments in memory, for the simulator and for tests.
+
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 
-use super::Medium;
+use super::medium::Medium;
 
 /// Segments in memory. Clones share them, so a clone outlives a simulated crash as a disk would.
 #[derive(Clone, Debug, Default)]
 pub struct Memory(Arc<Mutex<BTreeMap<u64, Segment>>>);
 
-/// Chunks with their offsets. Replicas of one simulation share the chunks that are payloads.
+/// The chunks of a segment, each after its offset. They are not joined, so that the replicas of one
+/// simulation can share the chunks that are payloads.
 type Segment = Vec<(u64, Bytes)>;
 
 fn length(segment: &Segment) -> u64 {
@@ -49,9 +52,9 @@ impl Medium for Memory {
         let segment = segment.ok_or(io::ErrorKind::UnexpectedEof)?;
         let first = segment.partition_point(|(start, chunk)| start + chunk.len() as u64 <= offset);
         let overlap = |(start, chunk): &(u64, Bytes)| {
-            chunk.slice(
-                offset.saturating_sub(*start) as usize..chunk.len().min((end - start) as usize),
-            )
+            let from = offset.saturating_sub(*start) as usize;
+            let to = chunk.len().min((end - start) as usize);
+            chunk.slice(from..to)
         };
         let mut pieces: Vec<_> =
             segment[first..].iter().take_while(|(start, _)| *start < end).map(overlap).collect();

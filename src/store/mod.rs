@@ -4,99 +4,58 @@
 //! replica's state, so a segment whose blocks are no longer kept is simply deleted.
 
 mod disk;
+mod error;
 mod format;
 mod index;
+mod medium;
 mod memory;
+mod retention;
 #[cfg(test)]
 mod tests;
 
-use std::io;
-
-use bytes::Bytes;
-use serde::{Deserialize, Serialize};
-
 pub(crate) use disk::ensure_in_place;
 pub use disk::{Disk, Durability};
-use format::{Entry, Owner, Place};
+pub use error::StoreError;
+use format::{Entry, Location, Owner};
 use index::Index;
+pub use medium::Medium;
 pub use memory::Memory;
+pub use retention::Retention;
 
 use crate::consensus::{
     BATCH_BYTES, BATCH_LEN, Block, BlockId, Message, Payload, Query, Record, Round, Saved,
     SignedHeader, Signer,
 };
 
-/// A segment is closed when it reaches either size, which bounds what retention cannot yet delete.
+/// A segment is closed once it has this many bytes. Only whole segments are deleted, so their size
+/// bounds how far a store exceeds its retention.
 const SEGMENT_BYTES: u64 = 8 << 20;
+/// A segment is also closed once it has this many records.
 const SEGMENT_RECORDS: usize = 4096;
 
-/// About how long a header is on the wire.
+/// About how many bytes a header takes in a message. It turns a budget of bytes into a number of
+/// headers.
 const HEADER_LEN: usize = 80;
-
-/// Where a store's segments live.
-pub trait Medium: Send {
-    /// The number and length of each segment, oldest first.
-    fn segments(&mut self) -> io::Result<Vec<(u64, u64)>>;
-    /// Appends to a segment, creating it if need be. The bytes are durable on return.
-    fn append(&mut self, segment: u64, chunks: &[Bytes]) -> io::Result<()>;
-    /// Reads exactly `len` bytes.
-    fn read(&mut self, segment: u64, offset: u64, len: usize) -> io::Result<Bytes>;
-    /// Cuts a segment to `len` bytes; at 0 it is removed.
-    fn truncate(&mut self, segment: u64, len: u64) -> io::Result<()>;
-}
-
-/// How much of the finalized chain is kept for peers that fall behind. The tighter limit holds.
-///
-/// Blocks that are not finalized yet may take up as much again, plus 16 rounds of full blocks from every
-/// replica. At least 16,384 are kept.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Retention {
-    /// The number of blocks.
-    pub blocks: u64,
-    /// The sum of their payloads, and of those of their rivals that were stored.
-    pub bytes: u64,
-}
-
-impl Default for Retention {
-    fn default() -> Self {
-        Self { blocks: 4096, bytes: 64_000_000 }
-    }
-}
-
-/// Why a store cannot be used. A replica must stop when it meets one.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "the messages say it")]
-pub enum StoreError {
-    #[error("the store cannot be read or written: {0}")]
-    Io(#[from] io::Error),
-    #[error("segment {segment} of the store is damaged at byte {offset}")]
-    Damaged { segment: u64, offset: u64 },
-    #[error("segment {0} is not part of a banyan store")]
-    Foreign(u64),
-    #[error("the store has format version {0}, which needs a newer banyan")]
-    Newer(u8),
-    #[error("the store belongs to another replica or cluster")]
-    WrongOwner,
-    #[error("the store failed earlier")]
-    Failed,
-}
 
 /// The log of one replica.
 pub struct Store {
     medium: Box<dyn Medium>,
     owner: Owner,
+    /// The replica's state according to all records so far.
     saved: Saved,
     index: Index,
     /// The segments that exist, oldest first; the last is being written.
     segments: Vec<u64>,
+    /// The length of the segment that is being written.
     written_bytes: u64,
+    /// The number of records in the segment that is being written.
     written_records: usize,
 }
 
 impl Store {
-    /// Replays whatever `medium` holds. A write that a crash cut short is discarded, since nothing
-    /// was sent on the strength of it. Any other damage is an error, and nothing is changed.
+    /// Opens the store by replaying whatever `medium` holds. A write that a crash cut short is
+    /// discarded, which is safe because a replica sends nothing before it is stored. Any other damage
+    /// is an error, and nothing is changed.
     pub fn open(
         medium: impl Medium + 'static,
         signer: &Signer,
@@ -115,16 +74,21 @@ impl Store {
         };
         let segments = store.medium.segments()?;
         for (position, &(segment, len)) in segments.iter().enumerate() {
-            let whole = store.replay(segment, len)?;
-            if whole < len && position + 1 < segments.len() {
-                return Err(StoreError::Damaged { segment, offset: whole });
+            let is_last = position + 1 == segments.len();
+            let intact_len = store.replay(segment, len)?;
+            if intact_len < len && !is_last {
+                return Err(StoreError::Damaged { segment, offset: intact_len });
             }
-            // This also syncs the last segment, whose end a killed process may have left in the cache alone.
-            if position + 1 == segments.len() || len == 0 {
-                store.medium.truncate(segment, whole)?;
+            // Cut off an unfinished write, and remove an empty segment. Truncating also syncs the
+            // last segment, whose end may still be only in the system's cache after a kill.
+            if is_last || len == 0 {
+                store.medium.truncate(segment, intact_len)?;
             }
-            store.segments.extend((whole > 0).then_some(segment));
+            if intact_len > 0 {
+                store.segments.push(segment);
+            }
         }
+        // Replaying leaves blocks out of `saved`, which needs those of the current round.
         for id in store.index.blocks_of(store.saved.round()) {
             if let Some(block) = store.block(id)? {
                 store.saved.apply(&Record::Block(block));
@@ -134,7 +98,8 @@ impl Store {
         Ok(store)
     }
 
-    /// Returns how many bytes of the segment are whole entries.
+    /// Applies a segment's entries to the index and the saved state. Returns how many bytes at its
+    /// start are intact.
     fn replay(&mut self, segment: u64, len: u64) -> Result<u64, StoreError> {
         let mut reader = format::Reader::new(self.medium.as_mut(), segment, len);
         if !reader.check_opening(self.owner)? {
@@ -159,7 +124,7 @@ impl Store {
         self.owner.cluster
     }
 
-    /// Whether so much waits to be finalized that new blocks should be empty.
+    /// Whether so many bytes wait to be finalized that new blocks should be empty.
     pub(crate) fn is_crowded(&self) -> bool {
         self.index.is_crowded()
     }
@@ -180,12 +145,13 @@ impl Store {
         Ok(())
     }
 
+    /// Adds `records` to what `writer` holds, and appends it all to the newest segment.
     fn write(&mut self, mut writer: format::Writer, records: &[Record]) -> Result<(), StoreError> {
         let segment = *self.segments.last().expect("an open store has a segment");
         for record in records {
             let (entry, payload) = Entry::of(record);
             let offset = writer.push(&entry, payload);
-            self.index.apply(&entry, Place { segment, offset });
+            self.index.apply(&entry, Location { segment, offset });
             self.saved.apply(record);
         }
         self.written_bytes = writer.offset();
@@ -193,6 +159,8 @@ impl Store {
         Ok(self.medium.append(segment, &writer.finish())?)
     }
 
+    /// Begins a new segment with a summary of the state, and deletes the segments that are no longer
+    /// needed.
     fn start_segment(&mut self) -> Result<(), StoreError> {
         let newest = self.segments.last().map_or(0, |last| last.saturating_add(1));
         self.segments.push(newest);
@@ -201,7 +169,11 @@ impl Store {
         if let Some(round) = self.index.given_up() {
             writer.push(&Entry::GaveUp(round), None);
         }
-        self.write(writer, &self.saved.summary())?;
+        let summary = self.saved.summary();
+        self.write(writer, &summary)?;
+        // Kept certificates could fill the segment by themselves, and then every write would begin a new one.
+        self.written_records -=
+            summary.iter().filter(|record| matches!(record, Record::Kept { .. })).count();
         let needed = self.index.needed_segments();
         for spare in self.segments.extract_if(.., |old| *old != newest && !needed.contains(old)) {
             self.medium.truncate(spare, 0)?;
@@ -209,20 +181,22 @@ impl Store {
         Ok(())
     }
 
-    /// The last round whose block is no longer kept, and the kept finalized blocks above `round`.
+    /// Returns the last round whose finalized block is no longer kept, and the finalized blocks above
+    /// `round` that are kept.
     pub(crate) fn finalized_above(&self, round: Round) -> (Round, Vec<BlockId>) {
         (self.index.floor() - 1, self.index.finalized().filter(|id| id.round > round).collect())
     }
 
+    /// Reads a block and checks its payload. Returns `None` if the store does not keep it.
     pub(crate) fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
-        let Some(kept) = self.index.get(id) else { return Ok(None) };
-        let (header, Place { segment, offset }) = (kept.header.clone(), kept.payload);
+        let Some(stored) = self.index.get(id) else { return Ok(None) };
+        let (header, Location { segment, offset }) = (stored.header.clone(), stored.payload);
         let payload =
             Payload::from(self.medium.read(segment, offset, header.payload_len() as usize)?);
         if !header.matches(&payload) {
             return Err(StoreError::Damaged { segment, offset });
         }
-        Ok(Some(Block { header, seal: kept.seal, payload }))
+        Ok(Some(Block { header, seal: stored.seal, payload }))
     }
 
     /// The reply to a peer's query, if the store has anything to say. It holds about `bytes` at
@@ -230,11 +204,13 @@ impl Store {
     pub fn answer(&mut self, query: &Query, bytes: usize) -> Result<Option<Message>, StoreError> {
         let floor = self.index.floor();
         let first_wanted = match query {
-            Query::Block(_) => None,
+            Query::Block(_) | Query::Certificates { .. } => None,
             Query::Headers { tip, .. } => Some(tip),
             Query::Payloads(ids) => ids.first(),
         };
-        if let Some((&wanted, given_up)) = first_wanted.zip(self.index.given_up())
+        // The block may have been dropped for lack of room before it was finalized.
+        if let Some(&wanted) = first_wanted
+            && let Some(given_up) = self.index.given_up()
             && wanted.round <= given_up
             && self.index.get(wanted).is_none()
         {
@@ -244,9 +220,10 @@ impl Store {
             Query::Block(id) => self.block(*id)?.and_then(|Block { header, seal, payload }| {
                 Some(Message::Fetched(SignedHeader { header, seal: seal? }, payload))
             }),
+            Query::Certificates { .. } => None,
             Query::Headers { above, .. } if *above < floor - 1 => Some(Message::Pruned { floor }),
             Query::Headers { tip, above } => {
-                let header = |id| self.index.get(id).map(|kept| kept.header.clone());
+                let header = |id| self.index.get(id).map(|stored| stored.header.clone());
                 let ancestry = std::iter::successors(header(*tip), |child| header(child.parent()));
                 let headers: Vec<_> = ancestry
                     .take_while(|header| header.id().round > *above)
@@ -264,15 +241,19 @@ impl Store {
         })
     }
 
+    /// Reads the payloads of `ids` in order, until one is missing or they would exceed `limit` bytes.
+    /// The first may be of any size.
     fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
         let (mut payloads, mut bytes) = (Vec::new(), 0);
         for &id in ids.iter().take(BATCH_LEN) {
-            let Some(kept) = self.index.get(id) else { break };
-            bytes += kept.header.payload_len() as usize;
+            let Some(stored) = self.index.get(id) else { break };
+            bytes += stored.header.payload_len() as usize;
             if bytes > limit && !payloads.is_empty() {
                 break;
             }
-            payloads.extend(self.block(id)?.map(|block| block.payload));
+            if let Some(block) = self.block(id)? {
+                payloads.push(block.payload);
+            }
         }
         Ok(payloads)
     }

@@ -1,5 +1,10 @@
+//! Tests of the store: recovery from crashes and damage, retention, and answers to peers.
+
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytes::Bytes;
 
 use super::*;
 use crate::consensus::{Certificate, Delivery, Header, Time, VoteKind, Votes};
@@ -193,9 +198,10 @@ fn a_directory_serves_one_replica_at_a_time() {
     assert_eq!(open(disk().unwrap(), Retention::default()).unwrap().saved().tip(), ids[2]);
 }
 
-struct Filling(Memory, Arc<AtomicBool>);
+/// A medium that refuses to append while its flag is set, as a full disk does.
+struct FillableMedium(Memory, Arc<AtomicBool>);
 
-impl Medium for Filling {
+impl Medium for FillableMedium {
     fn segments(&mut self) -> io::Result<Vec<(u64, u64)>> {
         self.0.segments()
     }
@@ -217,7 +223,8 @@ impl Medium for Filling {
 #[test]
 fn a_replica_whose_store_fails_never_sends_the_vote() {
     let is_full = Arc::new(AtomicBool::new(false));
-    let store = open(Filling(Memory::default(), is_full.clone()), Retention::default()).unwrap();
+    let store =
+        open(FillableMedium(Memory::default(), is_full.clone()), Retention::default()).unwrap();
     let mut runner = Runner::new(four_signers()[0].clone(), store, Time::ZERO);
     let Block { header, seal, payload } = child(BlockId::GENESIS, 1);
     let proposal = Message::Block(SignedHeader { header, seal: seal.unwrap() }, Some(payload));

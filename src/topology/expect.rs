@@ -1,4 +1,4 @@
-//! `expect:` lines: claims about a run's report.
+//! The `expect:` lines of a topology, each of which makes a claim about a run's report.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use crate::input::{self, InputError, text, units};
 
-/// The report's figures, each with a JSON pointer's slashes as dots.
-const FIGURES: [&str; 26] = [
+/// The figures of the report that a claim may name. A dot goes one level down in the report's JSON.
+const FIGURES: [&str; 38] = [
     "safety",
     "liveness",
     "beyond_f",
@@ -26,6 +26,18 @@ const FIGURES: [&str; 26] = [
     "latency_ms.p50",
     "latency_ms.p99",
     "latency_ms.max",
+    "everywhere_ms.mean",
+    "everywhere_ms.count",
+    "everywhere_ms.min",
+    "everywhere_ms.p50",
+    "everywhere_ms.p99",
+    "everywhere_ms.max",
+    "transaction_latency_ms.mean",
+    "transaction_latency_ms.count",
+    "transaction_latency_ms.min",
+    "transaction_latency_ms.p50",
+    "transaction_latency_ms.p99",
+    "transaction_latency_ms.max",
     "block_interval_ms",
     "longest_gap_ms",
     "throughput_bytes_per_s",
@@ -37,7 +49,7 @@ const FIGURES: [&str; 26] = [
     "evidence",
 ];
 
-/// Longer ones first, so that `<=` is not read as `<`.
+/// The signs of comparison. The longer ones come first, so that `<=` is not read as `<`.
 const COMPARISONS: [&str; 7] = ["<=", ">=", "==", "!=", "<", ">", "="];
 
 /// A figure of the report, a comparison and a value, such as `fast_share >= 0.5`.
@@ -49,7 +61,8 @@ pub struct Expectation {
 }
 
 impl Expectation {
-    /// The figure's value in `report`, and whether it meets the claim. One with no samples does not.
+    /// The figure's value in `report`, and whether it meets the claim. A figure with no samples meets
+    /// none.
     pub(crate) fn judge(&self, report: &Value) -> (Value, bool) {
         let actual = self.figure.split('.').fold(report, |value, key| &value[key]).clone();
         let order = match (&actual, &self.value) {
@@ -84,12 +97,13 @@ impl FromStr for Expectation {
         let figure =
             input::choose("figure", figure.trim(), &FIGURES.map(|figure| (figure, figure)));
         let figure = figure.map_err(InputError::new)?;
-        let value = self::value(figure, value.trim()).map_err(InputError::new)?;
+        let value = parse_value(figure, value.trim()).map_err(InputError::new)?;
         Ok(Self { figure, comparison, value })
     }
 }
 
-fn value(figure: &str, text: &str) -> Result<Value, String> {
+/// Parses the value that `figure` is compared with, into the type and unit that the report uses for it.
+fn parse_value(figure: &str, text: &str) -> Result<Value, String> {
     let verdict = |words: &[&'static str]| {
         let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();
         input::choose("verdict", text, &choices).map(Value::from)
@@ -103,9 +117,10 @@ fn value(figure: &str, text: &str) -> Result<Value, String> {
         Ok(number) if figure == "fast_share" && number > 1.0 => {
             Err(format!("a share runs from 0 to 1; for a percentage write {number}%"))
         }
+        // Adding zero turns -0 into 0, which `total_cmp` would tell apart.
         Ok(number) if number.is_finite() => Ok((number + 0.0).into()),
         _ if figure == "fast_share" => {
-            units::percentage(text).map(|ppm| (f64::from(ppm) / 1e6).into())
+            units::percentage(text).map(|ppm| (f64::from(ppm) / f64::from(units::MILLION)).into())
         }
         _ if figure.contains("_ms") => units::duration(text).map(|time| units::millis(time).into()),
         _ if figure.contains("bytes") => units::size(text).map(Value::from),

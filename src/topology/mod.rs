@@ -4,8 +4,10 @@ mod expect;
 mod latency_file;
 mod network;
 mod predict;
+mod processing;
 mod read;
 mod regions;
+mod sizing;
 #[cfg(test)]
 mod tests;
 mod write;
@@ -15,14 +17,17 @@ use std::time::Duration;
 
 pub(crate) use expect::Expectation;
 pub use predict::Limit;
+pub(crate) use predict::{LatencyRule, Timing};
+pub(crate) use processing::{Costs, Processing};
 pub(crate) use read::topology as read_topology;
 
-use crate::consensus::{Config, Params, Protocol, Relay};
-use crate::crypto::Scheme;
+use crate::consensus::{Config, Leaders, Params, Protocol, Relay};
+use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Fault, Network, Trigger};
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::store::{Durability, Retention};
 
+/// The name and the YAML of each topology that is built into the binary.
 pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "topologies", "yaml":
     "demo",
     "minimal",
@@ -33,7 +38,18 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "topologies"
     "us-datacenters"
 );
 
-pub(crate) const SCHEMA: &str = include_str!("../../topologies/schema.json");
+/// The shortest that a run lasts by default.
+const SHORTEST_DEFAULT_DURATION: Duration = Duration::from_secs(30);
+/// How long a run goes on by default after its last timed fault.
+const TIME_AFTER_LAST_FAULT: Duration = Duration::from_secs(10);
+
+/// The JSON Schema of topology files, with the protocols that this build has.
+pub(crate) fn schema() -> serde_json::Value {
+    let file = include_str!("../../topologies/schema.json");
+    let mut schema: serde_json::Value = serde_json::from_str(file).expect("the schema is JSON");
+    schema["properties"]["protocol"]["enum"] = Protocol::all().map(Protocol::word).collect();
+    schema
+}
 
 /// A validated cluster description.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,18 +58,27 @@ pub struct Topology {
     pub(crate) description: String,
     pub(crate) protocol: Protocol,
     pub(crate) params: Params,
+    pub(crate) sizing: sizing::Sizing,
+    /// The bound on a message's delay, or where `adapts_delta` is set, the bound to start from.
     pub(crate) delta: Duration,
     pub(crate) adapts_delta: bool,
+    /// Whether the beacon draws the leaders. Otherwise they follow the schedule, or rotate.
     pub(crate) has_beacon: bool,
+    /// The leaders that repeat from round 1. It is empty if they rotate or are drawn.
+    pub(crate) leader_schedule: Vec<ReplicaId>,
+    /// The size of a block's payload in bytes.
     pub(crate) payload: u32,
     pub(crate) relay: Relay,
     pub(crate) signatures: Scheme,
-    /// One entry for each replica.
+    /// The region of each replica, if it has one.
     pub(crate) regions: Vec<Option<String>>,
     pub(crate) network: Network,
+    /// How long the replicas' work takes. Without a model it is free in `sim`.
+    pub(crate) processing: Option<Processing>,
     pub(crate) durability: Durability,
     pub(crate) retention: Retention,
     pub(crate) faults: Vec<Fault>,
+    /// What the run's report must show.
     pub(crate) expect: Vec<Expectation>,
 }
 
@@ -78,7 +103,8 @@ impl Topology {
         Self::from_source(&Source::load("topology", name_or_path.as_ref(), BUILT_IN)?)
     }
 
-    /// The topology that a file in `folder` names. Its own mistakes are reported with its own lines.
+    /// Loads the topology that `node` names in a file in `folder`. Mistakes in that topology are
+    /// reported with its own line numbers.
     pub(crate) fn named_by(
         node: &yaml::Node,
         folder: Option<&Path>,
@@ -115,14 +141,36 @@ impl Topology {
         Config { protocol, params, delta, adapts_delta, relay, max_payload }
     }
 
+    /// How the cluster orders its proposers.
+    pub(crate) fn leaders(&self) -> Leaders<'_> {
+        Leaders {
+            params: self.params,
+            has_beacon: self.has_beacon,
+            schedule: &self.leader_schedule,
+        }
+    }
+
     /// The network without faults.
     pub fn network(&self) -> &Network {
         &self.network
     }
 
-    /// Runs another protocol on the same cluster.
+    /// Runs another protocol on the same cluster. Unless the topology gives an `f`, the protocol gets its
+    /// own default. A given `f` that is too large for it is refused when the cluster starts.
     pub fn set_protocol(&mut self, protocol: Protocol) {
         self.protocol = protocol;
+        self.params = self.sizing.params(protocol, self.params.n()).unwrap_or(self.params);
+    }
+
+    /// The same cluster under `protocol`, for a comparison. A given `f` is lowered to what that tolerates.
+    pub(crate) fn under(&self, protocol: Protocol) -> Self {
+        let mut topology = self.clone();
+        topology.set_protocol(protocol);
+        if protocol.definition().check_sizes(topology.params).is_err() {
+            topology.sizing.f = None;
+            topology.set_protocol(protocol);
+        }
+        topology
     }
 
     /// Adds a fault to the schedule, if the replicas it names exist.
@@ -132,20 +180,42 @@ impl Topology {
         Ok(())
     }
 
-    /// Long enough to see the cluster come through its schedule.
+    /// The replicas that its faults may give a twin.
+    pub(crate) fn scheduled_twins(&self) -> ReplicaSet {
+        self.faults
+            .iter()
+            .fold(ReplicaSet::EMPTY, |all, fault| all | fault.twins_started(&self.regions))
+    }
+
+    /// How long a run lasts by default, which is long enough to see the cluster come through its
+    /// timed faults.
     pub(crate) fn default_duration(&self) -> Duration {
         let ends = self.faults.iter().map(|fault| {
             let start =
                 if let Some(Trigger::Time(time)) = fault.trigger { time } else { Duration::ZERO };
-            start + fault.duration.unwrap_or_default() + Duration::from_secs(10)
+            start + fault.duration.unwrap_or_default() + TIME_AFTER_LAST_FAULT
         });
-        ends.fold(Duration::from_secs(30), Duration::max)
+        ends.fold(SHORTEST_DEFAULT_DURATION, Duration::max)
     }
 
     /// Reads a fault and checks that the replicas it names exist.
     pub(crate) fn parse_fault(&self, text: &str) -> Result<Fault, InputError> {
         let fault: Fault = text.parse()?;
         fault.check(&self.regions).map(|()| fault)
+    }
+
+    /// Whether a store can have been full, and so have dropped a block, within this many `rounds`.
+    pub(crate) fn may_have_pruned_by(&self, rounds: u64) -> bool {
+        // A replica stores at most one block from each peer at each rank.
+        let bytes_per_round = u64::from(self.payload.max(1)) * self.params.n().pow(2) as u64;
+        rounds > self.retention.blocks
+            || rounds.saturating_mul(bytes_per_round) > self.retention.bytes
+    }
+
+    /// How long the modelled work of one round can keep a message waiting.
+    pub(crate) fn processing_time(&self) -> Duration {
+        self.processing
+            .map_or(Duration::ZERO, |model| model.of_round(self.params.n(), self.payload))
     }
 
     /// How long a proposer's uplink is busy with one block for all its peers.

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::Topology;
-use crate::consensus::{Path, Protocol};
+use crate::consensus::tables::Proves;
+use crate::consensus::{Params, Path, Protocol, Rank, Round};
 use crate::crypto::ReplicaId;
 
 /// From a leader's proposal to its finalization at that leader, with no faults, jitter or processing.
@@ -15,71 +16,139 @@ use crate::crypto::ReplicaId;
 pub struct Limit {
     /// By the fast path.
     pub fast: Duration,
-    /// By the slow path, which is ICC's only one. For HotStuff and Streamlet both figures are their only path's.
+    /// By the slow path. Where later rounds finalize a block, both figures are that one path's.
     pub slow: Duration,
 }
 
 impl Limit {
-    /// Banyan's latency: whichever path is sooner.
+    /// The limit of a protocol that has one way to finalize.
+    pub(crate) fn of_only_path(latency: Duration) -> Self {
+        Self { fast: latency, slow: latency }
+    }
+
+    /// Whichever path is sooner, which is Banyan's latency.
     pub fn banyan(&self) -> Duration {
+        self.sooner()
+    }
+
+    /// Whichever path is sooner.
+    pub(crate) fn sooner(&self) -> Duration {
         self.fast.min(self.slow)
     }
 
+    /// The latency of `protocol`, which takes the fast path only if it has one.
     pub(crate) fn of(&self, protocol: Protocol) -> Duration {
-        if protocol.has_fast_path() { self.banyan() } else { self.slow }
+        if protocol.has_fast_path() { self.sooner() } else { self.slow }
     }
 
-    /// The path that wins in Banyan.
+    /// The path that is sooner.
     pub fn winner(&self) -> Path {
         if self.fast <= self.slow { Path::Fast } else { Path::Slow }
     }
 }
 
 impl Topology {
-    /// The limit for each replica as leader.
+    /// The limit for each replica as leader. Where a schedule has it lead several times, it is their mean.
     pub fn limits(&self) -> Vec<Limit> {
-        self.params.replicas().iter().map(|leader| self.limit(leader)).collect()
+        let latency = self.protocol.definition().latency;
+        let limit =
+            |leader, round| latency(&Timing { params: self.params, topology: self, round }, leader);
+        let mean_limit = |leader: ReplicaId| {
+            let turns =
+                (1..).zip(&self.leader_schedule).filter(|(_, scheduled)| **scheduled == leader);
+            let limits: Vec<_> = turns.map(|(round, _)| limit(leader, Some(round))).collect();
+            if limits.is_empty() {
+                return limit(leader, None);
+            }
+            let (fast, slow) =
+                (limits.iter().map(|limit| limit.fast), limits.iter().map(|limit| limit.slow));
+            Limit { fast: mean(fast), slow: mean(slow) }
+        };
+        self.params.replicas().iter().map(mean_limit).collect()
     }
 
     /// The mean latency that the network allows this topology's protocol.
     pub(crate) fn own_limit(&self) -> Duration {
-        Self::mean_limit(&self.limits(), |limit| limit.of(self.protocol))
+        self.mean_limit(&self.limits(), |limit| limit.of(self.protocol))
     }
 
-    /// The mean over all leaders of one figure of their limits.
-    pub(crate) fn mean_limit(limits: &[Limit], figure: impl Fn(&Limit) -> Duration) -> Duration {
-        limits.iter().map(figure).sum::<Duration>() / limits.len().max(1) as u32
+    /// The mean of one figure of the replicas' `limits`, with each counted as often as it leads.
+    pub(crate) fn mean_limit(
+        &self,
+        limits: &[Limit],
+        figure: impl Fn(&Limit) -> Duration,
+    ) -> Duration {
+        match self.leader_schedule.is_empty() {
+            true => mean(limits.iter().map(figure)),
+            false => mean(
+                self.leader_schedule.iter().map(|&leader| figure(&limits[usize::from(leader)])),
+            ),
+        }
+    }
+}
+
+fn mean(durations: impl ExactSizeIterator<Item = Duration>) -> Duration {
+    let count = durations.len().max(1) as u32;
+    durations.sum::<Duration>() / count
+}
+
+/// A protocol's closed form: the limit for one leader.
+pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
+
+/// The terms that a closed form is made of. Times count from the proposal of the leader that is named.
+pub struct Timing<'a> {
+    pub params: Params,
+    topology: &'a Topology,
+    /// A round in which the schedule has the leader lead, if there is one.
+    round: Option<Round>,
+}
+
+impl Timing<'_> {
+    /// How many signers the certificate that `proves` this takes, if the protocol has one.
+    pub fn threshold(&self, proves: Proves) -> Option<usize> {
+        self.topology.protocol.tables().threshold(proves, self.params)
     }
 
-    fn limit(&self, leader: ReplicaId) -> Limit {
-        let (params, network) = (self.params, &self.network);
-        let kth = |k: usize, time: &dyn Fn(ReplicaId) -> Duration| {
-            let mut times: Vec<_> = params.replicas().iter().map(time).collect();
-            *times.select_nth_unstable(k - 1).1
-        };
-        // The uplink serves the peers one after another, starting after the sender.
-        let copy = network.transmission(self.payload as usize);
-        let has_block =
-            |from: ReplicaId, i| copy * params.rank(from.into(), i).into() + network.delay(from, i);
-        let has_quorum =
-            |from, j| kth(params.quorum(), &|i| has_block(from, i) + network.delay(i, j));
-        let later = |rounds| params.proposer(leader.into(), rounds);
-        let handover = |round| has_quorum(later(round), later(round + 1));
-        let chained = match self.protocol {
-            Protocol::HotStuff => {
-                handover(0) + handover(1) + handover(2) + network.delay(later(3), leader)
-            }
-            Protocol::Streamlet => handover(0) + has_quorum(later(1), leader),
-            Protocol::Banyan | Protocol::Icc => {
-                let notarized = |j| has_quorum(leader, j).max(has_block(leader, j));
-                return Limit {
-                    fast: kth(params.fast_quorum(), &|i| {
-                        has_block(leader, i) + network.delay(i, leader)
-                    }),
-                    slow: kth(params.quorum(), &|j| notarized(j) + network.delay(j, leader)),
-                };
-            }
-        };
-        Limit { fast: chained, slow: chained }
+    /// How many votes notarize a block.
+    pub fn quorum(&self) -> usize {
+        self.topology.protocol.tables().quorum(self.params)
+    }
+
+    /// The replica that leads this many `rounds` after `leader`, by the schedule or else in rotation.
+    pub fn leader_after(&self, leader: ReplicaId, rounds: Rank) -> ReplicaId {
+        match self.round {
+            Some(round) => self.topology.leaders().planned_leader(round + Round::from(rounds)),
+            None => self.params.proposer(leader.into(), rounds),
+        }
+    }
+
+    /// The one-way delay of a link.
+    pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
+        self.topology.network.delay(from, to)
+    }
+
+    /// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the sender.
+    pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
+        let one_copy = self.topology.network.transmission(self.topology.payload as usize);
+        let place_in_queue = self.params.rank(leader.into(), replica);
+        one_copy * place_in_queue.into() + self.delay(leader, replica)
+    }
+
+    /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had the block.
+    pub fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
+        self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
+    }
+
+    /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first votes.
+    pub fn twice(&self, count: usize, leader: ReplicaId) -> Duration {
+        self.kth(count, |voter| self.votes(count, leader, voter) + self.delay(voter, leader))
+    }
+
+    /// The `k`th smallest `time` over all replicas, counting from 1. A `k` beyond them gives the nearest there is.
+    pub fn kth(&self, k: usize, time: impl Fn(ReplicaId) -> Duration) -> Duration {
+        let mut times: Vec<_> = self.params.replicas().iter().map(time).collect();
+        let index = k.clamp(1, times.len()) - 1;
+        let (_, kth, _) = times.select_nth_unstable(index);
+        *kth
     }
 }

@@ -1,12 +1,14 @@
-//! The keys of a topology file and their defaults.
+//! Reading a topology from YAML: its keys, their limits and their defaults.
 
 use std::path::Path;
 use std::time::Duration;
 
 use super::Topology;
 use super::network::{self, Site};
+use super::processing::{self, Processing};
+use super::sizing::Sizing;
 use crate::consensus::{CHAIN_GAP, LONGEST_DELAY, Params, ParamsError, Protocol, Relay};
-use crate::crypto::{MAX_REPLICAS, Scheme};
+use crate::crypto::{MAX_REPLICAS, ReplicaId, Scheme};
 use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
@@ -14,7 +16,16 @@ use crate::store::{Durability, Retention};
 
 const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
+const MAX_SCHEDULED_LEADERS: usize = 10_000;
 
+/// The time that the default `delta` allows one replica for checking a block's signatures.
+const CHECKING_TIME: Duration = Duration::from_millis(10);
+/// The time that the default `delta` allows one replica for hashing a byte of payload.
+const HASHING_TIME_PER_BYTE: Duration = Duration::from_nanos(5);
+/// The default `delta` is rounded up to a multiple of this.
+const DELTA_STEP_MICROS: u64 = 10_000;
+
+/// The words for the order of leaders, each with whether it uses the beacon.
 pub(super) const LEADERS: [(&str, bool); 2] = [("round-robin", false), ("beacon", true)];
 pub(super) const RELAYS: [(&str, Relay); 2] = [("header", Relay::Header), ("block", Relay::Block)];
 pub(super) const SCHEMES: [(&str, Scheme); 2] =
@@ -22,7 +33,8 @@ pub(super) const SCHEMES: [(&str, Scheme); 2] =
 pub(super) const DURABILITIES: [(&str, Durability); 2] =
     [("process", Durability::Process), ("power-loss", Durability::PowerLoss)];
 
-const MISPLACED: [(&[&str], &str); 8] = [
+/// Keys that people put at the top of a topology by mistake, with the hint that each gets.
+const MISPLACED_KEYS: [(&[&str], &str); 9] = [
     (&["steps"], "this looks like a lesson, which `banyan learn` takes"),
     (&["hostile_for"], "this looks like a saved failure, which `banyan explore --case` takes"),
     (
@@ -31,6 +43,7 @@ const MISPLACED: [(&[&str], &str); 8] = [
     ),
     (&["n", "nodes", "size"], "did you mean `replicas`?"),
     (&network::KEYS, "it belongs under `network`, and in a sweep after `network.`"),
+    (&processing::KEYS, "it belongs under `processing`, and in a sweep after `processing.`"),
     (&["latency"], "did you mean `delay`, under `network`?"),
     (&STORE_KEYS, "it belongs under `store`, and in a sweep after `store.`"),
     (
@@ -40,45 +53,57 @@ const MISPLACED: [(&[&str], &str); 8] = [
 ];
 const STORE_KEYS: [&str; 3] = ["durability", "retain_blocks", "retain_bytes"];
 
-/// `folder` is where the files it names are; `None` forbids naming any.
+/// Reads and validates a topology. `folder` is where the files that it names are; `None` forbids
+/// naming any.
 pub fn topology(
     root: &Node,
     default_name: &str,
     folder: Option<&Path>,
 ) -> Result<Topology, Problem> {
-    root.redirect(&MISPLACED)?;
+    root.redirect(&MISPLACED_KEYS)?;
     #[rustfmt::skip]
-    let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, signatures, network, store, faults, expect] =
+    let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, signatures, network, processing, store, faults, expect] =
         root.fields([
             "name", "description", "protocol", "replicas", "f", "p", "delta", "payload", "leaders",
-            "relay", "signatures", "network", "store", "faults", "expect",
+            "relay", "signatures", "network", "processing", "store", "faults", "expect",
         ])?;
     let replicas =
         replicas.ok_or_else(|| root.problem("`replicas` is missing; `replicas: 4` is enough"))?;
     let sites = sites(replicas)?;
     let regions: Vec<_> = sites.iter().map(|site| site.region.clone()).collect();
-    let (given_delta, adapts_delta) = optional(delta, delay_bound)?.unwrap_or_default();
+    let DelayBound { given: given_delta, adapts: adapts_delta } =
+        optional(delta, delay_bound)?.unwrap_or_default();
     let (durability, retention) = store.map(self::store).transpose()?.unwrap_or_default();
     if let Some(faults) =
         faults.filter(|faults| faults.list().is_ok_and(|all| all.len() > MAX_FAULTS))
     {
         return Err(faults.problem(format!("there are more faults than the limit of {MAX_FAULTS}")));
     }
+    let protocol = optional(protocol, Protocol::parse)?.unwrap_or_default();
+    let (schedule, order) = match leaders {
+        Some(list) if list.is_list() => (leader_schedule(list, sites.len())?, None),
+        word => (Vec::new(), word),
+    };
+    let sizing = Sizing {
+        p: p.map(Node::whole_number).transpose()?,
+        f: f.map(Node::whole_number).transpose()?,
+    };
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),
-        protocol: optional(protocol, |word| choose("protocol", word, &Protocol::NAMED))?
-            .unwrap_or_default(),
-        params: params(sites.len(), replicas, f, p)?,
+        protocol,
+        params: params(protocol, sizing, sites.len(), replicas, [f, p])?,
+        sizing,
         delta: Duration::ZERO,
         adapts_delta,
-        has_beacon: optional(leaders, |word| choose("leader order", word, &LEADERS))?
-            .unwrap_or(false),
+        has_beacon: optional(order, leader_order)?.unwrap_or(false),
+        leader_schedule: schedule,
         payload: optional(payload, payload_size)?.unwrap_or(0),
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
         signatures: optional(signatures, |word| choose("scheme", word, &SCHEMES))?
             .unwrap_or_default(),
         network: network::read(network, &sites, folder)?,
+        processing: processing.map(Processing::read).transpose()?.flatten(),
         durability,
         retention,
         faults: Vec::new(),
@@ -90,6 +115,7 @@ pub fn topology(
     Ok(topology)
 }
 
+/// Reads `replicas`, which is a number or a list of groups, into one site for each replica.
 fn sites(replicas: &Node) -> Result<Vec<Site<'_>>, Problem> {
     let mut sites = Vec::new();
     for group in replicas.list()? {
@@ -107,24 +133,51 @@ fn sites(replicas: &Node) -> Result<Vec<Site<'_>>, Problem> {
     Ok(sites)
 }
 
+/// The sizes of a cluster of `n`, or the problem at the key that is to blame.
 fn params(
+    protocol: Protocol,
+    sizing: Sizing,
     n: usize,
     replicas: &Node,
-    f: Option<&Node>,
-    p: Option<&Node>,
+    [f, p]: [Option<&Node>; 2],
 ) -> Result<Params, Problem> {
-    let given_p: Option<usize> = p.map(Node::whole_number).transpose()?;
-    let given_f = f.map(Node::whole_number).transpose()?;
-    // With only `p` given, an `f` of at least `p` lets the error say how many replicas would do.
-    let most = Params::largest_f(n, given_p.unwrap_or(1)).max(given_p.unwrap_or(0));
-    let tolerated = given_f.unwrap_or(most);
-    Params::new(n, tolerated, given_p.unwrap_or(tolerated.min(1))).map_err(|error| {
-        let culprit = match error {
+    let definition = protocol.definition();
+    let at_f = |error| f.unwrap_or(replicas).problem(error);
+    if let Some(given) = sizing.f.filter(|_| definition.size_rule.is_some()) {
+        definition.check_f(n, given, 0).map_err(at_f)?;
+    }
+    let params = sizing.params(protocol, n).map_err(|error| {
+        let key_at_fault = match error {
             ParamsError::Size(_) => None,
             ParamsError::PAboveF { .. } => p,
             ParamsError::TooFew { .. } => f.or(p),
         };
-        culprit.unwrap_or(replicas).problem(error)
+        key_at_fault.unwrap_or(replicas).problem(error)
+    })?;
+    definition.check_sizes(params).map_err(at_f)?;
+    Ok(params)
+}
+
+/// Reads `leaders` when it is a word, and says whether it asks for the beacon.
+fn leader_order(word: &str) -> Result<bool, String> {
+    if word.starts_with(|c: char| c.is_ascii_digit()) {
+        return Err("write a schedule of leaders in brackets, as in `[0, 0, 1, 2]`".to_owned());
+    }
+    choose("leader order", word, &LEADERS)
+}
+
+/// Reads `leaders` when it is a list of replicas, in a cluster of `n`.
+fn leader_schedule(list: &Node, n: usize) -> Result<Vec<ReplicaId>, Problem> {
+    if !(1..=MAX_SCHEDULED_LEADERS).contains(&list.list()?.len()) {
+        return Err(
+            list.problem(format!("a schedule has from 1 to {MAX_SCHEDULED_LEADERS} leaders"))
+        );
+    }
+    each(Some(list), |item| match item.whole_number::<usize>()? {
+        leader if leader < n => Ok(leader as ReplicaId),
+        stranger => {
+            Err(item.problem(format!("there is no replica {stranger}; they are 0 to {}", n - 1)))
+        }
     })
 }
 
@@ -135,11 +188,19 @@ fn payload_size(text: &str) -> Result<u32, String> {
     }
 }
 
-/// `500ms`, `adaptive` or `adaptive from 500ms`: the bound if one is given, and whether it adapts.
-fn delay_bound(text: &str) -> Result<(Option<Duration>, bool), String> {
+/// What the key `delta` says.
+#[derive(Default)]
+struct DelayBound {
+    /// The bound, unless it is left to the default.
+    given: Option<Duration>,
+    adapts: bool,
+}
+
+/// Reads `500ms`, `adaptive` or `adaptive from 500ms`.
+fn delay_bound(text: &str) -> Result<DelayBound, String> {
     let lower = text.to_lowercase();
     let (bound, adapts) = match lower.strip_prefix("adaptive").map(str::trim) {
-        Some("") => return Ok((None, true)),
+        Some("") => return Ok(DelayBound { given: None, adapts: true }),
         Some(rest) => (
             rest.strip_prefix("from").ok_or("write `adaptive`, or as in `adaptive from 10ms`")?,
             true,
@@ -148,21 +209,25 @@ fn delay_bound(text: &str) -> Result<(Option<Duration>, bool), String> {
     };
     let allowed = Duration::from_millis(1)..=LONGEST_DELAY;
     match units::duration(bound)? {
-        delta if allowed.contains(&delta) => Ok((Some(delta), adapts)),
+        delta if allowed.contains(&delta) => Ok(DelayBound { given: Some(delta), adapts }),
         _ => Err("delta may be from 1ms to 1h".to_owned()),
     }
 }
 
-/// Twice the slowest delivery of a block, plus time for one machine to do every replica's checking
-/// and hashing. Too small a bound costs finalizations; too large a one only slows down bad rounds.
+/// The bound for a topology that gives none: twice the slowest delivery of a block and its modelled processing, plus time for
+/// one machine to do every replica's checking and hashing. It is generous because too small a bound
+/// costs finalizations, while too large a one only slows down bad rounds.
 fn default_delta(topology: &Topology) -> Duration {
     let network = &topology.network;
     let delivery = network.longest_delay() + network.jitter + topology.broadcast_time();
-    let processing = Duration::from_millis(10) + Duration::from_nanos(5) * topology.payload;
-    let delta = 2 * delivery + processing * topology.params.n() as u32;
-    Duration::from_millis((delta.as_micros() as u64).div_ceil(10_000) * 10).min(LONGEST_DELAY)
+    let processing = CHECKING_TIME + HASHING_TIME_PER_BYTE * topology.payload;
+    let delta =
+        2 * (delivery + topology.processing_time()) + processing * topology.params.n() as u32;
+    let steps = (delta.as_micros() as u64).div_ceil(DELTA_STEP_MICROS);
+    Duration::from_micros(steps.saturating_mul(DELTA_STEP_MICROS)).min(LONGEST_DELAY)
 }
 
+/// Reads the keys under `store`.
 fn store(node: &Node) -> Result<(Durability, Retention), Problem> {
     let [durability, blocks, bytes] = node.fields(STORE_KEYS)?;
     let mut retention = Retention::default();
@@ -178,14 +243,16 @@ fn store(node: &Node) -> Result<(Durability, Retention), Problem> {
 }
 
 impl Topology {
-    /// A list of faults for this cluster.
+    /// Reads a list of faults, and checks that the replicas they name exist.
     pub(crate) fn read_faults(&self, list: Option<&Node>) -> Result<Vec<Fault>, Problem> {
+        // An item that starts with a replica's number is the tail of a fault that YAML split at a comma.
         let is_rest_of_another = |item: &&Node| {
             item.text().is_ok_and(|text| {
                 text.trim_start_matches('r').starts_with(|c: char| c.is_ascii_digit())
             })
         };
-        match list.map_or(Ok(&[][..]), Node::list)?.iter().skip(1).find(is_rest_of_another) {
+        let items = list.map_or(Ok(&[][..]), Node::list)?;
+        match items.iter().skip(1).find(is_rest_of_another) {
             Some(item) => Err(item.problem(format!(
                 "`{}` is not a fault. In brackets YAML splits at every comma, so use quotes, as in [\"crash 1,2\"]",
                 text::excerpt(item.text()?)

@@ -1,5 +1,7 @@
-//! The distance model: round trips between places, and where AWS's regions are.
+//! The distance model, which estimates the round trip between two places, and the places of AWS's
+//! regions.
 
+/// A place on Earth, in degrees north and east.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Coordinates {
     pub latitude: f64,
@@ -7,9 +9,16 @@ pub struct Coordinates {
 }
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
+/// The round trip between two replicas in the same place.
 pub const WITHIN_A_REGION_MS: f64 = 3.3;
+/// Between different places, a round trip takes this long plus [`MS_PER_KM`] for their distance.
+/// `docs/topologies.md` compares the model with measurements.
+const BASE_MS: f64 = 6.3;
+/// What each kilometre of great-circle distance adds to a round trip.
+const MS_PER_KM: f64 = 0.0163;
 
-/// The city or area that each region is named for, to a tenth of a degree.
+/// Each region's name, with the latitude and longitude of the city or area that it is named for, to a
+/// tenth of a degree.
 const REGIONS: [(&str, f64, f64); 38] = [
     ("af-south-1", -33.9, 18.4),
     ("ap-east-1", 22.3, 114.2),
@@ -51,23 +60,27 @@ const REGIONS: [(&str, f64, f64); 38] = [
     ("us-west-2", 45.8, -119.7),
 ];
 
+/// The names of the known regions.
 pub fn names() -> impl Iterator<Item = &'static str> {
-    REGIONS.iter().map(|region| region.0)
+    REGIONS.iter().map(|&(name, _, _)| name)
 }
 
+/// Where the region called `name` is, if it is known.
 pub fn locate(name: &str) -> Option<Coordinates> {
-    let region = REGIONS.iter().find(|region| crate::input::is_same_word(region.0, name));
+    let region = REGIONS.iter().find(|(known, _, _)| crate::input::is_same_word(known, name));
     region.map(|&(_, latitude, longitude)| Coordinates { latitude, longitude })
 }
 
+/// The estimated round trip between two places.
 pub fn round_trip_ms(a: Coordinates, b: Coordinates) -> f64 {
-    if a == b { WITHIN_A_REGION_MS } else { 6.3 + 0.0163 * great_circle_km(a, b) }
+    if a == b { WITHIN_A_REGION_MS } else { BASE_MS + MS_PER_KM * great_circle_km(a, b) }
 }
 
+/// The distance over the Earth's surface, by the haversine formula.
 fn great_circle_km(a: Coordinates, b: Coordinates) -> f64 {
     let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
     let narrowing = a.latitude.to_radians().cos() * b.latitude.to_radians().cos();
-    let chord =
+    let half_chord_squared =
         haversine(a.latitude - b.latitude) + narrowing * haversine(a.longitude - b.longitude);
-    2.0 * EARTH_RADIUS_KM * chord.sqrt().min(1.0).asin()
+    2.0 * EARTH_RADIUS_KM * half_chord_squared.sqrt().min(1.0).asin()
 }

@@ -226,7 +226,7 @@ fn the_distance_model_is_as_close_to_measured_round_trips_as_the_docs_say() {
 
 #[test]
 fn the_schema_offers_exactly_what_the_reader_takes() {
-    let schema: serde_json::Value = serde_json::from_str(SCHEMA).unwrap();
+    let schema = schema();
     let keys = &schema["properties"];
     let assert_offers = |yaml: &str, offered: &serde_json::Value| {
         let words: Vec<_> = match offered.get("properties") {
@@ -254,7 +254,8 @@ fn the_schema_offers_exactly_what_the_reader_takes() {
     for key in ["network", "store"] {
         assert_offers(&format!("replicas: 4\n{key}: {{%: 1}}"), &keys[key]);
     }
-    for key in ["protocol", "leaders", "relay", "signatures"] {
+    assert_offers("replicas: 4\nleaders: %", &keys["leaders"]["oneOf"][0]["enum"]);
+    for key in ["protocol", "relay", "signatures"] {
         assert_offers(&format!("replicas: 4\n{key}: %"), &keys[key]["enum"]);
     }
 }

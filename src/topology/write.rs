@@ -1,8 +1,7 @@
-//! A topology back to YAML.
+//! Writing a topology as YAML.
 
 use super::Topology;
 use super::read::{DURABILITIES, LEADERS, RELAYS, SCHEMES};
-use crate::consensus::Protocol;
 use crate::fault::Network;
 use crate::input::units::{format_duration, millis};
 use crate::input::word_for;
@@ -15,37 +14,53 @@ impl Topology {
         if !self.description.is_empty() {
             lines.push(format!("description: {}", quote(&self.description)));
         }
-        lines.push(format!("protocol: {}", word_for(&Protocol::NAMED, self.protocol)));
+        lines.push(format!("protocol: {}", self.protocol.word()));
         lines.extend(self.replica_lines());
         lines.extend([
             format!("f: {}", self.params.f()),
             format!("p: {}", self.params.p()),
             format!("delta: {}", self.delta_text()),
-            format!("leaders: {}", word_for(&LEADERS, self.has_beacon)),
+            format!("leaders: {}", self.leaders_text()),
             format!("payload: {}B", self.payload),
             format!("relay: {}", word_for(&RELAYS, self.relay)),
             format!("signatures: {}", word_for(&SCHEMES, self.signatures)),
         ]);
         lines.extend(self.network_lines());
+        lines.extend(self.processing.map(|model| format!("processing: {}", model.to_yaml())));
         lines.extend([
             "store:".to_owned(),
             format!("  durability: {}", word_for(&DURABILITIES, self.durability)),
             format!("  retain_blocks: {}", self.retention.blocks),
             format!("  retain_bytes: {}", self.retention.bytes),
         ]);
-        lines.extend(list("faults", &self.faults));
-        lines.extend(list("expect", &self.expect));
+        lines.extend(list_lines("faults", &self.faults));
+        lines.extend(list_lines("expect", &self.expect));
         lines.join("\n") + "\n"
     }
 
-    pub(crate) fn delta_text(&self) -> String {
-        format!(
-            "{}{}",
-            if self.adapts_delta { "adaptive from " } else { "" },
-            format_duration(self.delta)
-        )
+    /// Its sizes, as in `n=7 f=2 p=1`. A protocol that has no use for `p` goes without.
+    pub(crate) fn sizes_text(&self) -> String {
+        match self.protocol.definition().size_rule {
+            Some(_) => format!("n={} f={}", self.params.n(), self.params.f()),
+            None => self.params.to_string(),
+        }
     }
 
+    /// The value of the key `delta`, as in `100ms` or `adaptive from 100ms`.
+    pub(crate) fn delta_text(&self) -> String {
+        let prefix = if self.adapts_delta { "adaptive from " } else { "" };
+        format!("{prefix}{}", format_duration(self.delta))
+    }
+
+    /// The value of the key `leaders`, as in `beacon` or `[0, 0, 1]`.
+    pub(crate) fn leaders_text(&self) -> String {
+        match self.leader_schedule.is_empty() {
+            true => word_for(&LEADERS, self.has_beacon).to_owned(),
+            false => format!("{:?}", self.leader_schedule),
+        }
+    }
+
+    /// The key `replicas`: a number, or where there are regions, a list of groups.
     fn replica_lines(&self) -> Vec<String> {
         if self.regions.iter().all(Option::is_none) {
             return vec![format!("replicas: {}", self.params.n())];
@@ -57,6 +72,7 @@ impl Topology {
         ["replicas:".to_owned()].into_iter().chain(groups).collect()
     }
 
+    /// The key `network`, with one delay if all links have the same and a matrix otherwise.
     fn network_lines(&self) -> Vec<String> {
         let Network { delays, jitter, bandwidth } = &self.network;
         let mut lines = vec!["network:".to_owned()];
@@ -75,7 +91,8 @@ impl Topology {
     }
 }
 
-fn list(key: &str, items: &[impl ToString]) -> Vec<String> {
+/// The lines of a YAML list under `key`, or none if there are no items.
+fn list_lines(key: &str, items: &[impl ToString]) -> Vec<String> {
     let heading = (!items.is_empty()).then(|| format!("{key}:"));
     heading
         .into_iter()

@@ -1,4 +1,4 @@
-//! Keys and clicks to actions.
+//! The dashboard's state as a whole, and what each key, click and typed line does to it.
 
 use std::time::{Duration, Instant};
 
@@ -7,104 +7,205 @@ use crossterm::event::{
 };
 use ratatui::buffer::Buffer;
 
-use super::deck::{Answer, Deck};
-use super::keys::{self, Command, FaultKey};
+use super::fork_walk::ForkWalk;
+use super::keys::{self, Command, FaultKey, MessageKey};
+use super::moment::Moment;
+use super::playback::{Playback, Reply};
 use super::prompt::{Edit, Prompt};
-use super::screen::canvas::Hits;
+
 use super::screen::theme::Look;
-use super::screen::{self, Scene};
+use super::screen::{self, Card, Drawn, Scene};
 use super::tutor::Tutor;
-use super::ui::{Notice, Popup, Ui, View};
-use super::{Moment, fault_keys};
+use super::ui::{HelpPlace, Notice, Popup, Ui, View};
+use super::{fault_keys, lock_demo, message_keys};
+use crate::cluster::StartError;
 use crate::consensus::Round;
-use crate::fault::Fault;
+use crate::fault::{Fault, Handling};
 use crate::input::text::printable;
+use crate::lab::lesson::Lesson;
 use crate::observe::log::Topic;
+use crate::observe::violation::Fork;
+use crate::recording::Player;
 
+/// How long a reply stays on screen.
 const NOTICE_FOR: Duration = Duration::from_secs(4);
+/// How many entered lines the prompt remembers.
 const HISTORY_KEPT: usize = 100;
-/// More than the help is ever too tall by.
-const HELP_ROWS: u16 = 30;
+/// How many rows one press of an arrow key scrolls the help by.
+const HELP_SCROLL_STEP: i16 = 4;
+const UNBOUND_KEY: &str = "That key does nothing here; ? lists the keys.";
 
+/// The dashboard without its terminal: it takes input, and draws into a buffer.
 pub struct App {
-    pub deck: Deck,
+    pub playback: Playback,
     pub ui: Ui,
+    /// The tutor, if this is a lesson.
     pub tutor: Option<Tutor>,
     pub should_quit: bool,
+    /// The lines that the command prompt has accepted, oldest first.
     history: Vec<String>,
-    hits: Hits,
+    /// What is known of the picture that was drawn last.
+    drawn: Drawn,
+    /// The explanation of the run's fork, once it has been asked for.
+    fork_walk: Option<ForkWalk>,
+    /// Whether the chosen round is only the one that the replay opened at, which playing lets go of.
+    is_at_opening_round: bool,
+    /// Whether the popup has been opened for the violation on screen, so that it opens only once.
     has_shown_violation: bool,
+    /// The round in which the user has asked to see a locked block, until it has been shown.
+    awaited_lock: Option<Round>,
 }
 
 impl App {
-    pub fn new(deck: Deck) -> Self {
-        let ui = deck.view(|observed, _| Ui::new(&observed.run.topology));
-        let (history, hits) = Default::default();
+    pub fn new(playback: Playback) -> Self {
+        let ui = playback.with_observed(|observed, _| Ui::new(&observed.run.topology));
         Self {
-            deck,
+            playback,
             ui,
             tutor: None,
             should_quit: false,
-            history,
-            hits,
+            history: Vec::new(),
+            drawn: Drawn::default(),
+            fork_walk: None,
+            is_at_opening_round: false,
             has_shown_violation: false,
+            awaited_lock: None,
         }
+    }
+
+    /// Opens a replay. It is paused at the moment `at`, where `player` must be, or without one at its fork.
+    /// Any other replay plays from its start.
+    pub fn for_replay(player: Player, at: Option<Moment>) -> Self {
+        let mut app = Self::new(Playback::replay(player, at.is_none()));
+        app.ui.round = at.and_then(Moment::round);
+        app.is_at_opening_round = app.ui.round.is_some();
+        if at.is_none() {
+            let reply = app.open_fork_walk();
+            app.show_reply(reply);
+        }
+        app
+    }
+
+    /// Opens `lesson` at the step with the index `first_step`.
+    pub fn for_lesson(lesson: Lesson, first_step: usize) -> Result<Self, StartError> {
+        let (mut tutor, playback) = Tutor::new(lesson, first_step)?;
+        let mut app = Self::new(playback);
+        tutor.begin_step(&mut app.playback, &mut app.ui);
+        app.tutor = Some(tutor);
+        Ok(app)
+    }
+
+    /// The card of the lesson or of the walk through a fork, if either has one.
+    pub fn card(&self) -> Option<Card> {
+        let lesson = self.tutor.as_ref().and_then(|tutor| tutor.card(&self.playback));
+        lesson.or_else(|| self.fork_walk.as_ref()?.card())
     }
 
     pub fn draw(&mut self, look: Look, buffer: &mut Buffer) {
-        let (transport, card) = (self.deck.transport(), self.tutor.as_ref().and_then(Tutor::card));
-        self.hits = self.deck.view(|observed, companion| {
-            screen::draw(
-                Scene {
-                    observed,
-                    companion,
-                    ui: &self.ui,
-                    transport: &transport,
-                    lesson: card.as_ref(),
-                },
-                look,
-                buffer,
-            )
+        let (status, card) = (self.playback.status(), self.card());
+        self.drawn = self.playback.with_observed(|observed, companion| {
+            let scene =
+                Scene { observed, companion, ui: &self.ui, status: &status, card: card.as_ref() };
+            screen::draw(scene, look, buffer)
         });
     }
 
-    /// Lets time pass. Says whether the screen may have changed.
+    /// Catches up with the time that has passed. Returns whether the screen may have changed.
     pub fn tick(&mut self) -> bool {
-        let mut has_changed = self.deck.is_busy();
-        if let Some(news) = self.deck.tick() {
-            self.answer(news);
+        let mut has_changed = self.playback.is_busy();
+        if let Some(news) = self.playback.tick() {
+            self.show_reply(news);
         }
-        has_changed |=
-            self.ui.notice.take_if(|notice| notice.shown_at.elapsed() > NOTICE_FOR).is_some();
-        has_changed |=
-            self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.deck, &mut self.ui));
-        let (is_safe, is_settled, fork) = self.deck.view(|observed, _| {
-            (observed.is_safe(), observed.has_settled_violation(), observed.state.safety.fork)
-        });
-        if is_settled && !self.has_shown_violation {
-            // Over TCP the cluster has run on, so go back to the moment.
-            if self.deck.is_playing() {
-                let stopped = self.deck.toggle_pause().and_then(|_| {
-                    fork.map_or(Ok(String::new()), |fork| self.deck.seek(Moment::Time(fork.at)))
-                });
-                if let Some(refusal) = stopped.err() {
-                    self.answer(Err(refusal));
-                }
-            }
-            (self.ui.popup, has_changed) = (Some(Popup::Violation), true);
+        if self.ui.notice.as_ref().is_some_and(|notice| notice.shown_at.elapsed() > NOTICE_FOR) {
+            self.ui.notice = None;
+            has_changed = true;
         }
-        self.has_shown_violation = is_settled || (self.has_shown_violation && !is_safe);
-        self.should_quit |= self.deck.live.as_ref().is_some_and(|live| live.is_finished());
+        if self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.playback, &mut self.ui)) {
+            // A reply to an earlier key would be stale beside the new card.
+            (self.ui.notice, has_changed) = (None, true);
+        }
+        has_changed |= self.show_new_violation();
+        if let Some(reply) = self.show_awaited_lock() {
+            self.awaited_lock = None;
+            self.show_reply(reply);
+        }
+        self.should_quit |= self.playback.live_run().is_some_and(|run| run.is_finished());
         has_changed
     }
 
-    fn answer(&mut self, answer: Answer) {
-        let is_refusal = answer.is_err();
-        let text = printable(&answer.unwrap_or_else(|refusal| refusal));
+    /// Pauses and opens the popup if a violation has just settled. Returns whether one has.
+    fn show_new_violation(&mut self) -> bool {
+        let (is_safe, is_settled, fork) = self.playback.with_observed(|observed, _| {
+            (observed.is_safe(), observed.has_settled_violation(), observed.state.safety.fork)
+        });
+        // A card tells of the violation in its own words, and the popup would hide what it points at.
+        let has_card = self.tutor.as_ref().is_some_and(Tutor::is_teaching)
+            || self.fork_walk.as_ref().is_some_and(ForkWalk::is_open);
+        self.has_shown_violation |= is_settled && has_card;
+        let is_new = is_settled && !self.has_shown_violation;
+        if is_new {
+            if self.playback.is_playing()
+                && let Err(refusal) = self.pause_at(fork)
+            {
+                self.show_reply(Err(refusal));
+            }
+            self.ui.popup = Some(Popup::Violation);
+            self.has_shown_violation = true;
+        } else if is_safe {
+            // Going back to before the violation lets the popup open again.
+            self.has_shown_violation = false;
+        }
+        is_new
+    }
+
+    /// Stops on the locked block that the user has asked for, once there is one or it is overdue.
+    fn show_awaited_lock(&mut self) -> Option<Reply> {
+        let round = self.awaited_lock?;
+        let (sighting, is_overdue) = self.playback.with_observed(|observed, _| {
+            let named = |seen: lock_demo::Sighting| {
+                (observed.block_name(seen.unlocked), observed.block_name(seen.locked), seen)
+            };
+            (
+                lock_demo::sighting(observed, round).map(named),
+                lock_demo::is_overdue(observed, round),
+            )
+        });
+        let Some((unlocked, locked, seen)) = sighting else {
+            return is_overdue.then(|| {
+                Err(format!("The timing of round {round} left no block locked; u tries again."))
+            });
+        };
+        (self.ui.view, self.ui.round) = (View::Replica, Some(round));
+        self.ui.select(seen.replica);
+        let paused = self.playback.seek(Moment::Time(seen.at));
+        self.playback.set_playing(false);
+        Some(paused.map(|_| {
+            format!(
+                "{unlocked} is unlocked and {locked} is locked. Press 8 to see why, or End to go on."
+            )
+        }))
+    }
+
+    /// Pauses, and goes back to the moment of `fork`, which a cluster over TCP has already run
+    /// past.
+    fn pause_at(&mut self, fork: Option<Fork>) -> Result<(), String> {
+        self.playback.toggle_pause()?;
+        if let Some(fork) = fork {
+            self.playback.seek(Moment::Time(fork.at))?;
+        }
+        Ok(())
+    }
+
+    /// Replaces the notice on screen with `reply`. An empty reply only clears it.
+    fn show_reply(&mut self, reply: Reply) {
+        let is_refusal = reply.is_err();
+        let (Ok(text) | Err(text)) = reply;
+        let text = printable(&text);
         self.ui.notice =
             (!text.is_empty()).then(|| Notice { text, is_refusal, shown_at: Instant::now() });
     }
 
+    /// Acts on a key. An open prompt gets it first, then a lesson, and then the table of keys.
     pub fn press(&mut self, key: KeyEvent) {
         if key.kind == KeyEventKind::Release {
             return;
@@ -116,94 +217,152 @@ impl App {
             match prompt.press(key, &self.history) {
                 Edit::Editing => {}
                 Edit::Cancelled => self.ui.prompt = None,
-                Edit::Entered(line) => self.enter(line),
+                Edit::Entered(line) => self.enter_line(line),
             }
         } else if is_control || key.modifiers.contains(KeyModifiers::ALT) {
-            self.answer(Err("That key does nothing here; ? lists the keys.".to_owned()));
+            self.show_reply(Err(UNBOUND_KEY.to_owned()));
         } else if let KeyCode::Char(letter) = key.code
-            && self.tutor.as_ref().is_some_and(|tutor| tutor.is_choice(letter))
+            && self.tutor.as_ref().is_some_and(|tutor| tutor.is_waiting_for(letter))
         {
-            self.obey(Some(Command::Answer(letter)));
+            self.dispatch(Some(Command::Answer(letter)));
         } else {
-            self.obey(keys::command(key.code, self.ui.view));
+            self.dispatch(keys::command(key.code, self.ui.view));
         }
     }
 
-    /// Says whether it was an event that the dashboard acts on.
-    pub fn click(&mut self, mouse: MouseEvent) -> bool {
+    /// Acts on a click, a drag along the timeline or the wheel. Returns whether it meant anything.
+    pub fn handle_mouse(&mut self, mouse: MouseEvent) -> bool {
         let commands = match mouse.kind {
-            MouseEventKind::Down(MouseButton::Left) => self.hits.at(mouse.column, mouse.row),
-            MouseEventKind::Drag(MouseButton::Left) => self
-                .hits
-                .at(mouse.column, mouse.row)
-                .into_iter()
-                .filter(|hit| matches!(hit, Command::Seek(_)))
-                .collect(),
+            MouseEventKind::Down(MouseButton::Left) => {
+                self.drawn.click_areas.at(mouse.column, mouse.row)
+            }
+            MouseEventKind::Drag(MouseButton::Left) => {
+                let mut commands = self.drawn.click_areas.at(mouse.column, mouse.row);
+                commands.retain(|command| matches!(command, Command::Seek(_)));
+                commands
+            }
             MouseEventKind::ScrollUp => vec![Command::Row(-1)],
             MouseEventKind::ScrollDown => vec![Command::Row(1)],
             _ => Vec::new(),
         };
-        commands.iter().for_each(|&command| self.obey(Some(command)));
+        for &command in &commands {
+            self.dispatch(Some(command));
+        }
         !commands.is_empty()
     }
 
-    fn obey(&mut self, command: Option<Command>) {
-        match (self.ui.popup.take(), command) {
-            (Some(Popup::Help(scroll)), Some(Command::Row(rows))) => {
-                self.ui.popup = Some(Popup::Help(
-                    scroll.saturating_add_signed(i16::from(rows) * 4).min(HELP_ROWS),
-                ));
+    /// Gives `command` to the open popup, the lesson or the dashboard, whichever takes it first.
+    /// `None` stands for a key that has no meaning. All but scrolling the help or turning its page closes a popup.
+    fn dispatch(&mut self, command: Option<Command>) {
+        let closed_popup = self.ui.popup.take();
+        match (closed_popup, command) {
+            (Some(Popup::Help(place)), Some(Command::Row(rows))) => {
+                let scroll = place.scroll.saturating_add_signed(i16::from(rows) * HELP_SCROLL_STEP);
+                let scroll = scroll.min(self.drawn.help_scroll_limit);
+                self.ui.popup = Some(Popup::Help(HelpPlace { scroll, ..place }));
             }
+            (Some(Popup::Help(place)), Some(Command::NextView(_) | Command::Column(_))) => {
+                self.ui.popup =
+                    Some(Popup::Help(HelpPlace { is_glossary: !place.is_glossary, scroll: 0 }));
+            }
+            (Some(Popup::Violation), Some(Command::Jump { .. })) => {
+                let reply = self.open_fork_walk();
+                self.show_reply(reply);
+            }
+            // In these two cases the key does nothing but close the popup.
             (Some(Popup::Help(_)), _) if command != Some(Command::Quit) => {}
             (Some(Popup::Violation), None | Some(Command::Back)) => {}
-            (_, None) => {
-                self.answer(Err("That key does nothing here; ? lists the keys.".to_owned()))
-            }
+            (_, None) => self.show_reply(Err(UNBOUND_KEY.to_owned())),
             (_, Some(command)) => {
-                let tutor = self.tutor.as_mut();
-                let handled =
-                    tutor.and_then(|tutor| tutor.obey(command, &mut self.deck, &mut self.ui));
-                let answer = handled.unwrap_or_else(|| self.perform(command));
-                self.answer(answer);
+                if let Some(tutor) = &mut self.tutor
+                    && let Some(reply) = tutor.intercept(command, &mut self.playback, &mut self.ui)
+                {
+                    self.show_reply(reply);
+                } else {
+                    let reply = self.perform(command);
+                    self.show_reply(reply);
+                }
             }
         }
     }
 
-    /// An empty answer means that the screen itself shows the effect.
-    fn perform(&mut self, command: Command) -> Answer {
-        let (ui, deck) = (&mut self.ui, &mut self.deck);
-        match command {
-            Command::Step { .. } => ui.is_stepping = true,
-            Command::Pause | Command::Now => ui.is_stepping = false,
-            _ => {}
+    /// Carries out `command` in its usual meaning.
+    fn perform(&mut self, command: Command) -> Reply {
+        if let Some(reply) = self.steer_fork_walk(command) {
+            return reply;
         }
+        let (ui, playback) = (&mut self.ui, &mut self.playback);
+        // Keys act on the replica that is marked on screen.
+        ui.replica = playback.with_observed(|observed, _| ui.marked_replica(observed));
+        let mut message = String::new();
         match command {
-            Command::Fault(key) => return strike(key, deck, ui),
-            Command::Pause => return deck.toggle_pause(),
-            Command::Step { forward } => return deck.step(forward, ui.replica),
+            Command::Fault(key) => message = self.inject_key_fault(key)?,
+            Command::ShowLock => message = self.inject_lock_faults()?,
+            Command::Messages(key) => message = message_keys::perform(key, ui, playback)?,
+            Command::Open if ui.view == View::Messages => {
+                message =
+                    message_keys::perform(MessageKey::Handle(Handling::Deliver), ui, playback)?
+            }
+            Command::Step { forward: true } if ui.view == View::Messages => {
+                ui.is_stepping = true;
+                message = playback.step_to_next_delivery(ui.replica)?;
+            }
+            Command::Pause => {
+                ui.is_stepping = false;
+                message = playback.toggle_pause()?;
+                if playback.is_playing() && std::mem::take(&mut self.is_at_opening_round) {
+                    ui.round = None;
+                }
+                // A selected message would soon be out of sight, and keep the sentence to itself.
+                if playback.is_playing() && ui.round.is_none() {
+                    ui.selection = None;
+                }
+            }
+            Command::Step { forward } => {
+                ui.is_stepping = true;
+                message = playback.step(forward, ui.replica)?;
+            }
             Command::Jump { forward } => {
-                return deck.jump(forward).inspect(|_| (ui.round, ui.is_stepping) = (None, false));
+                message = playback.jump(forward)?;
+                ui.round = None;
+                ui.is_stepping = false;
             }
-            Command::Speed(steps) => return deck.change_speed(steps),
+            Command::Speed(steps) => message = playback.change_speed(steps)?,
             Command::Seek(time) => {
-                return deck.seek(Moment::Time(time)).inspect(|_| ui.round = None);
+                message = playback.seek(Moment::Time(time))?;
+                ui.round = None;
             }
-            Command::Start => return deck.seek_start().inspect(|_| ui.round = None),
+            Command::Start => {
+                message = playback.seek_start()?;
+                ui.round = None;
+            }
             Command::Now => {
-                return deck.seek_now().inspect(|_| (ui.round, ui.log_anchor) = (None, None));
+                ui.is_stepping = false;
+                message = playback.seek_now()?;
+                (ui.round, ui.selection) = (None, None);
+                ui.log_anchor = None;
             }
-            Command::StepBefore => return Err("That key goes back a step in a lesson.".to_owned()),
-            Command::Save => return deck.save(),
-            Command::Row(rows) => return self.move_row(rows.into()),
-            Command::Column(columns) => return self.move_column(columns.into()),
-            Command::Back => return self.go_back(),
-            Command::Prompt | Command::Goto => {
-                let text = if command == Command::Goto { "goto " } else { "" };
-                ui.prompt = Some(
-                    deck.view(|observed, _| Prompt::command(text, &observed.run.topology.regions)),
-                );
+            Command::PreviousLessonStep => {
+                return Err("That key goes back a step in a lesson.".to_owned());
             }
-            Command::Search => (ui.view, ui.prompt) = (View::Log, Some(Prompt::search())),
+            Command::ShowHint => return Err("That key gives a hint in an exercise.".to_owned()),
+            Command::Save => message = playback.save()?,
+            Command::Row(rows) => {
+                message =
+                    playback.with_observed(|observed, _| ui.move_down(observed, rows.into()))?
+            }
+            Command::Column(columns) => {
+                self.is_at_opening_round = false;
+                message =
+                    playback.with_observed(|observed, _| ui.move_right(observed, columns.into()))?
+            }
+            Command::Back => message = ui.go_back()?,
+            Command::Prompt => self.open_prompt(""),
+            Command::Goto => self.open_prompt("goto "),
+            Command::Search => {
+                ui.view = View::Log;
+                ui.prompt = Some(Prompt::search());
+            }
             Command::Show(view) if view == ui.view => {
                 return Err(format!("This is the {view:?} view."));
             }
@@ -214,133 +373,176 @@ impl App {
                     View::Cluster if ui.round.is_some() => View::Round,
                     View::Cluster | View::Latency => View::Replica,
                     View::Replica => View::Round,
+                    View::Round => View::Votes,
                     _ => return Err("There is nothing further to open; Esc goes back.".to_owned()),
                 };
             }
             Command::ToggleTraffic => {
                 ui.shows_traffic = !ui.shows_traffic;
-                return Ok(format!(
-                    "Where a link has one row, it shows its {}.",
-                    if ui.shows_traffic { "traffic" } else { "delay" }
-                ));
+                let shown = if ui.shows_traffic { "traffic" } else { "delay" };
+                message = format!("Where a link has one row, it shows its {shown}.");
             }
             Command::NextTopic => {
-                (ui.topic, ui.log_anchor) =
-                    (Topic::ALL.get(ui.topic.map_or(0, |topic| topic as usize + 1)).copied(), None);
+                // After the last topic comes no filter at all.
+                let next = ui.topic.map_or(0, |topic| topic as usize + 1);
+                ui.topic = Topic::ALL.get(next).copied();
+                ui.log_anchor = None;
             }
-            Command::Filter(topic) => (ui.topic, ui.log_anchor) = (topic, None),
-            Command::Select(replica) => ui.replica = replica,
+            Command::Filter(topic) => {
+                ui.topic = topic;
+                ui.log_anchor = None;
+            }
+            Command::Select(replica) => ui.select(replica),
             Command::SelectReceiver(replica) => ui.link_to = replica,
             Command::Focus(round) => ui.round = Some(round),
-            Command::Help => ui.popup = Some(Popup::Help(0)),
+            Command::Help => {
+                let is_glossary = self.tutor.as_ref().is_some_and(Tutor::is_teaching);
+                ui.popup = Some(Popup::Help(HelpPlace { is_glossary, scroll: 0 }));
+            }
             Command::Quit => self.should_quit = true,
+            // Only a lesson that is waiting for an answer acts on one.
             Command::Answer(_) => {}
         }
-        Ok(String::new())
+        Ok(message)
     }
 
-    fn move_row(&mut self, rows: i64) -> Answer {
-        let ui = &mut self.ui;
-        if ui.view != View::Log {
-            let n = ui.limits.len() as i64;
-            let row = i64::from(ui.replica) + rows;
-            ui.replica =
-                if rows.abs() == 1 { row.rem_euclid(n) } else { row.clamp(0, n - 1) } as u16;
-            return Ok(String::new());
+    /// Works out the explanation of the run's fork, if it has one. A live run's may have changed since the last time.
+    fn load_fork_walk(&mut self) -> Result<(), String> {
+        let is_live = self.playback.live_run().is_some();
+        let has_forked =
+            self.playback.live_run().is_none_or(|run| !run.lock().session.observed.is_safe());
+        if is_live || self.fork_walk.is_none() {
+            let recording = if has_forked { self.playback.recording()? } else { None };
+            self.fork_walk = recording
+                .map_or(Ok(None), |recording| ForkWalk::of(&recording))
+                .map_err(|error| error.to_string())?;
         }
-        let numbers: Vec<u64> = self.deck.view(|observed, _| {
-            ui.log_lines(observed).iter().rev().map(|line| line.number).collect()
-        });
-        let top =
-            numbers.iter().position(|&number| ui.log_anchor.is_none_or(|anchor| number <= anchor));
-        let top = top.unwrap_or(numbers.len().saturating_sub(1));
-        let moved = top.saturating_add_signed(rows as isize).min(numbers.len().saturating_sub(1));
-        ui.log_anchor = numbers.get(moved).copied().filter(|_| moved > 0);
-        if moved == top { Err("The log ends here.".to_owned()) } else { Ok(String::new()) }
+        Ok(())
     }
 
-    fn move_column(&mut self, columns: i64) -> Answer {
-        let ui = &mut self.ui;
-        if ui.view == View::Network {
-            ui.link_to =
-                (i64::from(ui.link_to) + columns).rem_euclid(ui.limits.len() as i64) as u16;
-            return Ok(String::new());
+    /// Shows the run's fork and offers its steps, if it has one.
+    fn open_fork_walk(&mut self) -> Reply {
+        self.load_fork_walk()?;
+        self.fork_walk
+            .as_mut()
+            .map_or(Ok(String::new()), |walk| walk.open(&mut self.playback, &mut self.ui))
+    }
+
+    /// Carries out `command` if it walks through a fork's steps, and closes the walk if it goes elsewhere.
+    /// Returns `None` if the command is still to be carried out.
+    fn steer_fork_walk(&mut self, command: Command) -> Option<Reply> {
+        let is_open = self.fork_walk.as_ref().is_some_and(ForkWalk::is_open);
+        if matches!(command, Command::Jump { .. })
+            && !is_open
+            && let Err(refusal) = self.load_fork_walk()
+        {
+            return Some(Err(refusal));
         }
-        let (focus, oldest, newest): (Round, Round, Round) = self.deck.view(|observed, _| {
-            let oldest = observed
-                .tree(ui.viewer(observed))
-                .rounds
-                .keys()
-                .next()
-                .map_or(1, |&round| round.max(1));
-            (ui.focus(observed), oldest, observed.state.highest_round)
-        });
-        match focus.saturating_add_signed(columns) {
-            round if round > newest => {
-                ui.round = None;
-                Ok("Following the run.".to_owned())
+        let walk = self.fork_walk.as_mut()?;
+        match command {
+            Command::Jump { forward } => match walk.turn(forward, &mut self.playback, &mut self.ui)
+            {
+                None if is_open => {
+                    Some(Err("There is no further step that way; Esc leaves the steps.".to_owned()))
+                }
+                reply => reply,
+            },
+            Command::Back if is_open && self.ui.selection.is_none() => {
+                walk.close(&mut self.ui);
+                Some(Ok("[ and ] return to the steps.".to_owned()))
             }
-            0 => Err("Round 1 is the first.".to_owned()),
-            round if round < oldest && focus == oldest => {
-                Err("Older rounds are out of sight; g goes back in time to one.".to_owned())
+            Command::Pause
+            | Command::Step { .. }
+            | Command::Seek(_)
+            | Command::Start
+            | Command::Now
+            | Command::Goto
+            | Command::Prompt
+            | Command::Fault(_)
+            | Command::ShowLock
+            | Command::Messages(MessageKey::Handle(_)) => {
+                walk.close(&mut self.ui);
+                None
             }
-            round => {
-                let was_following = ui.round.replace(round.max(oldest)).is_none();
-                Ok(if was_following {
-                    "Staying on this round; Esc follows the run again.".to_owned()
-                } else {
-                    String::new()
-                })
-            }
+            _ => None,
         }
     }
 
-    fn go_back(&mut self) -> Answer {
-        let ui = &mut self.ui;
-        if ui.view == View::Log && (!ui.search.is_empty() || ui.log_anchor.is_some()) {
-            (ui.search, ui.log_anchor) = (String::new(), None);
-        } else if ui.round.take().is_some() {
-            return Ok("Following the run.".to_owned());
-        } else if ui.view == View::Cluster {
-            return Err("There is nothing to go back from; q quits.".to_owned());
-        } else {
-            ui.view = View::Cluster;
-        }
-        Ok(String::new())
+    fn inject_key_fault(&mut self, key: FaultKey) -> Reply {
+        self.playback.prepare_for_fault()?;
+        let (fault, message) = self
+            .playback
+            .with_observed(|observed, _| fault_keys::interpret(key, &self.ui, observed))?;
+        self.playback.inject(fault)?;
+        Ok(message)
     }
 
-    /// A line that is refused stays in the prompt, to be corrected.
-    fn enter(&mut self, line: String) {
+    fn inject_lock_faults(&mut self) -> Reply {
+        self.playback.prepare_for_fault()?;
+        let plan = self.playback.with_observed(|observed, _| lock_demo::plan(observed))?;
+        self.playback.inject_all(plan.faults)?;
+        self.awaited_lock = Some(plan.round);
+        Ok(plan.message)
+    }
+
+    /// Opens the command prompt with `text` already typed.
+    fn open_prompt(&mut self, text: &str) {
+        let prompt = self
+            .playback
+            .with_observed(|observed, _| Prompt::command(text, &observed.run.topology.regions));
+        self.ui.prompt = Some(prompt);
+    }
+
+    /// Acts on a line from the prompt. A line that is refused stays there, to be corrected.
+    fn enter_line(&mut self, line: String) {
         if self.ui.prompt.as_ref().is_some_and(|prompt| prompt.is_search) {
-            (self.ui.search, self.ui.log_anchor, self.ui.prompt) = (line, None, None);
+            self.ui.search = line;
+            self.ui.log_anchor = None;
+            self.ui.prompt = None;
             return;
         }
-        let answer = match line.strip_prefix("goto") {
-            _ if line.is_empty() => Ok(String::new()),
-            Some(moment) => moment.parse().and_then(|moment| {
-                let answer = self.deck.seek(moment)?;
-                self.ui.round =
-                    if let Moment::Round(round) = moment { Some(round.max(1)) } else { None };
-                Ok(answer)
-            }),
-            None => line.parse::<Fault>().map_err(|error| error.to_string()).and_then(|fault| {
-                let verb = if fault.trigger.is_some() { "Scheduled" } else { "Injected" };
-                self.deck.prepare_for_fault()?;
-                self.deck.inject(fault.clone()).map(|()| format!("{verb}: {fault}"))
-            }),
-        };
-        if answer.is_ok() {
+        let words = [("hint", Command::ShowHint), ("retry", Command::Start)];
+        if let Some(&(_, command)) = words.iter().find(|(word, _)| line.eq_ignore_ascii_case(word))
+        {
             self.ui.prompt = None;
-            self.history.retain(|earlier| *earlier != line);
-            self.history.extend((!line.is_empty()).then_some(line));
-            self.history.drain(..self.history.len().saturating_sub(HISTORY_KEPT));
+            return self.dispatch(Some(command));
         }
-        self.answer(answer);
+        let reply = match line.strip_prefix("goto") {
+            _ if line.is_empty() => Ok(String::new()),
+            Some(moment) => self.go_to_typed_moment(moment),
+            None => self.inject_typed_fault(&line),
+        };
+        if reply.is_ok() {
+            self.ui.prompt = None;
+            self.add_to_history(line);
+        }
+        self.show_reply(reply);
     }
-}
 
-fn strike(key: FaultKey, deck: &mut Deck, ui: &Ui) -> Answer {
-    deck.prepare_for_fault()?;
-    let (fault, words) = deck.view(|observed, _| fault_keys::interpret(key, ui, observed))?;
-    deck.inject(fault).map(|()| words)
+    fn go_to_typed_moment(&mut self, text: &str) -> Reply {
+        let moment: Moment = text.parse()?;
+        let message = self.playback.seek(moment)?;
+        self.ui.round = moment.round();
+        Ok(message)
+    }
+
+    fn inject_typed_fault(&mut self, text: &str) -> Reply {
+        let fault = text.parse::<Fault>().map_err(|error| error.to_string())?;
+        self.playback.prepare_for_fault()?;
+        self.playback.inject(fault.clone())?;
+        let verb = if fault.trigger.is_some() { "Scheduled" } else { "Injected" };
+        Ok(format!("{verb}: {fault}"))
+    }
+
+    /// Makes `line` the newest of the history, and removes any earlier copy of it.
+    fn add_to_history(&mut self, line: String) {
+        if line.is_empty() {
+            return;
+        }
+        self.history.retain(|earlier| *earlier != line);
+        self.history.push(line);
+        if self.history.len() > HISTORY_KEPT {
+            self.history.remove(0);
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! From a fault key to an action of the fault language, and the words that answer it.
+//! Works out which fault a fault key stands for at present, and the message that confirms it.
 
 use std::time::Duration;
 
@@ -11,12 +11,18 @@ use crate::fault::{Action, Behaviour, Fault, Links, State};
 use crate::input::units::{MILLION, format_duration, format_percentage};
 use crate::observe::Observed;
 
+/// One key changes a link's loss by 10%. Loss is counted in parts per million.
 const LOSS_STEP: u32 = MILLION / 10;
+/// One key changes a delay by this much.
+const DELAY_STEP: Duration = Duration::from_millis(50);
+/// From a `delta` of [`LARGE_DELTA`] on, one key changes a delay by this much instead.
+const LARGE_DELAY_STEP: Duration = Duration::from_millis(100);
+const LARGE_DELTA: Duration = Duration::from_millis(400);
 
-/// The fault and what to say of it, or why the key can do nothing.
+/// Returns the fault that `key` stands for and its message, or says why the key can do nothing.
 pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Fault, String), String> {
     let has_survivors = observed.state.conditions.crashed != observed.params().replicas();
-    let (fault, words) = match (key, observed.next_leader()) {
+    let (action, message) = match (key, observed.next_leader()) {
         (FaultKey::CrashLeader | FaultKey::EquivocateLeader, _) if !has_survivors => {
             return Err("Every replica has crashed.".into());
         }
@@ -26,6 +32,7 @@ pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Fault, 
         ),
         (FaultKey::EquivocateLeader, Some((_, leader))) => equivocate(leader, observed),
         (FaultKey::CrashLeader | FaultKey::EquivocateLeader, None) => {
+            // The next leader is not known yet, so the fault names it as `leader`.
             let (verb, outcome) = if key == FaultKey::CrashLeader {
                 ("crash", "crashed")
             } else {
@@ -34,18 +41,23 @@ pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Fault, 
             let fault = format!("{verb} leader").parse().expect("this is a fault");
             return Ok((fault, format!("The replica that the beacon draws next {outcome}.")));
         }
-        _ => on_selection(key, ui, observed)?,
+        _ => interpret_for_selection(key, ui, observed)?,
     };
-    Ok((fault.into(), words))
+    Ok((action.into(), message))
 }
 
-fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, String), String> {
-    let (faults, params, id) = (&observed.state.conditions, observed.params(), ui.replica);
-    let (me, state) = (ReplicaSet::only(id), faults.state(id));
+/// Interprets a key that acts on the selected replica, the selected link or the whole network.
+fn interpret_for_selection(
+    key: FaultKey,
+    ui: &Ui,
+    observed: &Observed,
+) -> Result<(Action, String), String> {
+    let (conditions, params, id) = (&observed.state.conditions, observed.params(), ui.replica);
+    let (selected, state) = (ReplicaSet::only(id), conditions.state(id));
 
-    let link = Links { from: me, to: Some(ReplicaSet::only(ui.link_to)) };
+    let link = Links { from: selected, to: Some(ReplicaSet::only(ui.link_to)) };
     let link_name = format!("the link from r{id} to r{}", ui.link_to);
-    let loss = faults.added_loss(id, Some(ui.link_to));
+    let loss = conditions.added_loss(id, Some(ui.link_to));
     let set_loss = |share| {
         (
             Action::Loss(link.clone(), share),
@@ -56,12 +68,12 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
         FaultKey::Crash if state == State::Crashed => {
             return Err(format!("r{id} has crashed already; r restarts it."));
         }
-        FaultKey::Crash => (Action::Crash(me), format!("r{id} crashed.")),
+        FaultKey::Crash => (Action::Crash(selected), format!("r{id} crashed.")),
         FaultKey::CrashLeader | FaultKey::EquivocateLeader => {
             unreachable!("they take no selection")
         }
         FaultKey::Restart if state == State::Up => {
-            return Err(match faults.crashed.iter().next() {
+            return Err(match conditions.crashed.iter().next() {
                 Some(down) => {
                     format!("r{id} is running. Select r{down}, which has crashed, with j or k.")
                 }
@@ -69,28 +81,32 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
             });
         }
         FaultKey::Restart if observed.run.options.mode == Mode::Deployed => (
-            Action::Restart(me),
+            Action::Restart(selected),
             format!("r{id} is back once its supervisor has started it again."),
         ),
-        FaultKey::Restart => (Action::Restart(me), format!("r{id} restarts from its store.")),
+        FaultKey::Restart => (Action::Restart(selected), format!("r{id} restarts from its store.")),
         FaultKey::Freeze => match state {
             State::Crashed => return Err(format!("r{id} has crashed; r restarts it.")),
-            State::Frozen => (Action::Thaw(me), format!("r{id} thawed.")),
-            State::Up => (Action::Freeze(me), format!("r{id} is frozen; z thaws it.")),
+            State::Frozen => (Action::Thaw(selected), format!("r{id} thawed.")),
+            State::Up => (Action::Freeze(selected), format!("r{id} is frozen; z thaws it.")),
         },
-        FaultKey::Equivocate if faults.behaving(Behaviour::Equivocate).contains(id) => {
-            (Action::Honest(me, Some(Behaviour::Equivocate)), format!("r{id} stops equivocating."))
-        }
+        FaultKey::Equivocate if conditions.behaving(Behaviour::Equivocate).contains(id) => (
+            Action::Honest(selected, Some(Behaviour::Equivocate)),
+            format!("r{id} stops equivocating."),
+        ),
         FaultKey::Equivocate => return Ok(equivocate(id, observed)),
 
-        FaultKey::Isolate if faults.isolated.contains(id) => {
-            (Action::Rejoin(Some(me)), format!("r{id} is no longer isolated."))
+        FaultKey::Isolate if conditions.isolated.contains(id) => {
+            (Action::Rejoin(Some(selected)), format!("r{id} is no longer isolated."))
         }
-        FaultKey::Isolate => (Action::Isolate(me), format!("r{id} is isolated; i or h ends that.")),
-        FaultKey::Partition if !faults.partition.is_empty() => {
+        FaultKey::Isolate => {
+            (Action::Isolate(selected), format!("r{id} is isolated; i or h ends that."))
+        }
+        FaultKey::Partition if !conditions.partition.is_empty() => {
             (Action::Rejoin(None), "The partition is over.".into())
         }
         FaultKey::Partition => {
+            // One side is the selected replica and those after it, up to half of the cluster.
             let half: ReplicaSet =
                 (0..params.n() as u16 / 2).map(|rank| params.proposer(id.into(), rank)).collect();
             let rest = params.replicas() - half;
@@ -99,27 +115,28 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
                 format!("Partitioned into {half} and {rest}; p or h ends that."),
             )
         }
-        FaultKey::Heal if !faults.is_changed_by(&Action::Heal) => {
+        FaultKey::Heal if !conditions.is_changed_by(&Action::Heal) => {
             return Err(
                 "The network has no faults to heal. r restarts a replica, and e ends equivocation."
                     .into(),
             );
         }
         FaultKey::Heal => (Action::Heal, "Every network fault is lifted.".into()),
-        FaultKey::Delay(sign) => delay(
+        FaultKey::Delay(sign) => change_delay(
             observed,
-            Links { from: me, to: None },
-            faults.added_delay(id, None),
+            Links { from: selected, to: None },
+            conditions.added_delay(id, None),
             sign,
             &format!("all that r{id} sends"),
         )?,
+        // The remaining keys act on the selected link.
         _ if id == ui.link_to => {
             return Err("A replica has no link to itself; the arrow keys choose a link.".into());
         }
-        FaultKey::LinkDelay(sign) => delay(
+        FaultKey::LinkDelay(sign) => change_delay(
             observed,
             link.clone(),
-            faults.added_delay(id, Some(ui.link_to)),
+            conditions.added_delay(id, Some(ui.link_to)),
             sign,
             &link_name,
         )?,
@@ -134,12 +151,13 @@ fn on_selection(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Action, 
     Ok(outcome)
 }
 
+/// Makes `replica` equivocate. The message names the round that it leads next, if that is known.
 fn equivocate(replica: ReplicaId, observed: &Observed) -> (Action, String) {
     let next = observed.state.highest_round + 1;
-    let led = (next..)
+    let led_round = (next..)
         .take(observed.params().n())
         .find(|&round| observed.proposer(round, 0) == Some(replica));
-    let when = match (observed.state.conditions.state(replica), led) {
+    let when = match (observed.state.conditions.state(replica), led_round) {
         (State::Up, Some(round)) => {
             format!("when it leads round {round}, and whenever it proposes")
         }
@@ -152,7 +170,9 @@ fn equivocate(replica: ReplicaId, observed: &Observed) -> (Action, String) {
     )
 }
 
-fn delay(
+/// Moves the delay added to `links` one step up or down from `current`, according to `sign`.
+/// `subject` is what the message calls those links.
+fn change_delay(
     observed: &Observed,
     links: Links,
     current: Duration,
@@ -160,11 +180,7 @@ fn delay(
     subject: &str,
 ) -> Result<(Action, String), String> {
     let step =
-        Duration::from_millis(if observed.run.topology.delta >= Duration::from_millis(400) {
-            100
-        } else {
-            50
-        });
+        if observed.run.topology.delta >= LARGE_DELTA { LARGE_DELAY_STEP } else { DELAY_STEP };
     let delay = match sign {
         ..0 if current.is_zero() => {
             return Err(format!("No delay is added to {subject}; d adds some."));

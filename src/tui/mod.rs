@@ -1,13 +1,25 @@
-//! The dashboard: observed state to screen, keys to actions.
+//! The terminal dashboard, which shows a live run, a replay or a lesson.
+//!
+//! `event_loop` reads the terminal and passes the input to `app`, which looks it up in `keys`. A
+//! command changes what is selected (`ui`) or which moment is shown (`playback`), and `screen`
+//! draws the result.
 
 mod app;
-mod deck;
+mod event_loop;
 mod fault_keys;
-mod keys;
+mod feedback;
+pub(crate) mod fork_walk;
+pub(crate) mod keys;
 mod live;
+mod lock_demo;
+mod message_keys;
 mod moment;
+mod navigation;
+mod playback;
 mod prompt;
 pub mod screen;
+pub(crate) mod shown_messages;
+pub(crate) mod stretch;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -15,13 +27,11 @@ mod tutor;
 pub mod ui;
 
 use std::io;
-use std::sync::mpsc::RecvTimeoutError;
-use std::time::{Duration, Instant};
 
-use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::buffer::Buffer;
 
 pub use moment::Moment;
+pub(crate) use playback::SPEEDS;
 pub use screen::theme::Look;
 
 use crate::cluster::{Cluster, StartError};
@@ -29,133 +39,83 @@ use crate::consensus::Time;
 use crate::lab::lesson::Lesson;
 use crate::observe::Observed;
 use crate::recording::Player;
-use crate::session::Witness;
+use crate::session::Session;
 use crate::stop::Stop;
 use crate::topology::Topology;
 use app::App;
-use deck::Deck;
-use terminal::Terminal;
+use playback::Playback;
 
-const FRAME: Duration = Duration::from_millis(40);
-/// While nothing moves, only signals and a closed terminal need looking for.
-const IDLE_CHECK: Duration = Duration::from_millis(200);
-
-/// What is left when the dashboard closes.
-pub struct Ending {
-    pub witness: Witness,
+/// What the dashboard hands back when it closes.
+pub struct Closed {
+    /// The state at the end of the run, and its recorder.
+    pub session: Session,
+    /// How each save ended, to be printed once the terminal is back to normal.
     pub notes: Vec<String>,
-    /// The index of the step at which a lesson was left.
-    pub unfinished: Option<usize>,
+    /// The index of the step at which a lesson was left, if that was before its last.
+    pub unfinished_step: Option<usize>,
+    /// A failure of the terminal or of a save.
     pub error: Option<io::Error>,
 }
 
+/// Fails unless both standard input and standard output are terminals.
 pub fn require_terminal() -> io::Result<()> {
-    terminal::is_available().then_some(()).ok_or_else(|| {
-        io::Error::other("the dashboard needs a terminal; pass --headless to do without one")
-    })
+    if terminal::is_available() {
+        Ok(())
+    } else {
+        Err(io::Error::other("the dashboard needs a terminal; pass --headless to do without one"))
+    }
 }
 
+/// Shows `cluster` as it runs, until the user quits, `stop` is requested or it reaches `until`.
 pub fn run_live(
     cluster: Cluster,
-    witness: Witness,
+    session: Session,
     until: Option<Time>,
     look: Look,
     stop: &Stop,
-) -> io::Result<Ending> {
-    Ok(run(App::new(Deck::live(cluster, None, witness, until, true)?), look, stop))
+) -> io::Result<Closed> {
+    let playback = Playback::live(cluster, None, session, until, true)?;
+    Ok(run(App::new(playback), look, stop))
 }
 
-pub fn run_replay(player: Player, is_paused: bool, look: Look, stop: &Stop) -> Ending {
-    run(App::new(Deck::replay(player, !is_paused)), look, stop)
+/// Shows a recording. `player` is at the moment `at` if the user has asked for one.
+pub fn run_replay(player: Player, at: Option<Moment>, look: Look, stop: &Stop) -> Closed {
+    run(App::for_replay(player, at), look, stop)
 }
 
-/// Begins at the step with the index `first`.
+/// Leads the user through `lesson`, from the step with the index `first_step` on.
 pub fn run_lesson(
     lesson: Lesson,
-    first: usize,
+    first_step: usize,
     look: Look,
     stop: &Stop,
-) -> Result<Ending, StartError> {
-    Ok(run(tutor::open(lesson, first)?, look, stop))
+) -> Result<Closed, StartError> {
+    Ok(run(App::for_lesson(lesson, first_step)?, look, stop))
 }
 
-fn run(mut app: App, look: Look, stop: &Stop) -> Ending {
-    // The cluster must be stopped even after a panic, or its stores would stay behind.
+/// Shows `app` until it closes, and then stops its cluster.
+fn run(mut app: App, look: Look, stop: &Stop) -> Closed {
+    // A panic is held back until the cluster has stopped, or its stores would stay on disk.
     let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-        show(&mut app, look.with_environment(), stop)
+        event_loop::run(&mut app, look.with_environment(), stop)
     }));
-    let (witness, saves) = app.deck.finish(stop.signal());
-    let error = shown.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err();
-    let failed_save = saves
-        .iter()
-        .any(Result::is_err)
-        .then(|| io::Error::other("a recording could not be saved"));
-    let notes = saves.into_iter().map(|(Ok(words) | Err(words))| words).collect();
-    // A closed terminal is a way of quitting.
-    Ending {
-        witness,
-        notes,
-        unfinished: app.tutor.and_then(|tutor| tutor.unfinished()),
-        error: error.filter(|_| terminal::is_available()).or(failed_save),
-    }
+    let (session, saves) = app.playback.finish(stop.signal());
+    let error = match shown {
+        Err(panic) => std::panic::resume_unwind(panic),
+        // Closing the terminal is a way of quitting, so the error that it causes is not reported.
+        Ok(Err(error)) if terminal::is_available() => Some(error),
+        Ok(_) if saves.iter().any(Result::is_err) => {
+            Some(io::Error::other("a recording could not be saved"))
+        }
+        Ok(_) => None,
+    };
+    let notes = saves.into_iter().map(|(Ok(message) | Err(message))| message).collect();
+    let unfinished_step = app.tutor.and_then(|tutor| tutor.unfinished_step());
+    Closed { session, notes, unfinished_step, error }
 }
 
-fn show(app: &mut App, look: Look, stop: &Stop) -> io::Result<()> {
-    let mut terminal = Terminal::open()?;
-    let mut is_stale = true;
-    while !app.should_quit && !stop.is_requested() && terminal.is_ours() {
-        let was_busy = app.deck.is_busy();
-        is_stale |= terminal.follow_job_control()? | app.tick();
-        if is_stale {
-            terminal.draw(|buffer| app.draw(look, buffer))?;
-        }
-        // One more frame after it comes to rest, since it may have moved while this one was drawn.
-        is_stale = was_busy;
-        let deadline = Instant::now() + if was_busy { FRAME } else { IDLE_CHECK };
-        let mut has_input = false;
-        loop {
-            let wait = if has_input {
-                Duration::ZERO
-            } else {
-                deadline.saturating_duration_since(Instant::now())
-            };
-            match terminal.input.recv_timeout(wait) {
-                Ok(event) => has_input |= handle(app, &terminal, &event),
-                Err(RecvTimeoutError::Timeout) => break,
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(io::Error::other("the keyboard can no longer be read"));
-                }
-            }
-            if app.should_quit || Instant::now() >= deadline {
-                break;
-            }
-        }
-        is_stale |= has_input;
-    }
-    Ok(())
-}
-
-/// Says whether the screen must be drawn again.
-fn handle(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
-    match *event {
-        Event::Key(key) if key == KeyEvent::new(KeyCode::Char('z'), KeyModifiers::CONTROL) => {
-            terminal.suspend()
-        }
-        Event::Key(key) => app.press(key),
-        // Anywhere else, pasted text would be a burst of fault keys.
-        Event::Paste(ref text) if app.ui.prompt.is_some() => {
-            text.chars()
-                .filter(|c| !c.is_control())
-                .take(1000)
-                .for_each(|c| app.press(KeyCode::Char(c).into()));
-        }
-        Event::Mouse(mouse) => return app.click(mouse),
-        _ => {}
-    }
-    true
-}
-
-/// Each view's name and a way to draw it. It is no part of the library's interface.
+/// Returns each view's name and a function that draws it. This is public only for the benchmarks,
+/// and is not part of the library's interface.
 pub fn views_for_benchmarks(
     topology: &Topology,
 ) -> impl Iterator<Item = (String, impl Fn(&Observed, &mut Buffer) + use<>)> {

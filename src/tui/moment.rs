@@ -1,12 +1,15 @@
+//! A point in a run as the user types it, after `--at` or `goto`.
+
 use super::screen::clock;
 use crate::consensus::{Round, Time};
 use crate::input::units;
 use crate::recording::Player;
 
-/// A point in a run, as users name it.
+/// A point in a run, written as `12.5s`, `01:02.3` or `round 40`.
 #[derive(Clone, Copy, Debug)]
 pub enum Moment {
     Time(Time),
+    /// When the first replica entered this round.
     Round(Round),
 }
 
@@ -15,7 +18,7 @@ impl std::str::FromStr for Moment {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim().to_lowercase();
-        // As the dashboard's clock writes it.
+        // Minutes and seconds are accepted in the form that the dashboard's clock shows.
         if let Some((minutes, seconds)) = text.split_once(':') {
             return units::duration(&format!("{minutes}m {seconds}s")).map(Self::Time);
         }
@@ -34,6 +37,15 @@ impl std::str::FromStr for Moment {
 }
 
 impl Moment {
+    /// The round that it names, if it names one.
+    pub fn round(self) -> Option<Round> {
+        match self {
+            Self::Round(round) => Some(round.max(1)),
+            Self::Time(_) => None,
+        }
+    }
+
+    /// Moves `player` to this moment, or says why its recording does not have it.
     pub fn seek(self, player: &mut Player) -> Result<(), String> {
         let (start, end) = (player.start(), player.recording().end());
         let time = match self {

@@ -1,24 +1,44 @@
-//! The `:` and `/` prompts: editing, completion and history.
+//! The line that the user types after `:` or `/`, with its editing keys, completion and history.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use crate::fault::VERBS;
 
-const LONGEST_LINE: usize = 1000;
-const GOTO: (&str, &str) = ("goto", "goto 12.5s, or goto round 40");
+/// The length in bytes at which a line takes no more characters.
+pub const LONGEST_LINE: usize = 1000;
 
+/// A word that says what a line does, with an example of its use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Verb {
+    word: &'static str,
+    example: &'static str,
+}
+
+// The verbs that are not part of the fault language.
+const GOTO: Verb = Verb { word: "goto", example: "goto 12.5s, or goto round 40" };
+
+const HINT: Verb = Verb { word: "hint", example: "hint, in an exercise" };
+const RETRY: Verb = Verb { word: "retry", example: "retry, in an exercise" };
+
+fn verbs() -> impl Iterator<Item = Verb> {
+    VERBS.into_iter().map(|(word, example)| Verb { word, example }).chain([GOTO, HINT, RETRY])
+}
+
+/// A line that is being typed.
 #[derive(Clone, Debug, Default)]
 pub struct Prompt {
     pub text: String,
+    /// Whether the line is a search of the log. Otherwise it is a fault or a `goto`.
     pub is_search: bool,
-    /// What may come next.
+    /// The help that is shown beside the line: the words that may come next, or an example.
     pub guidance: String,
-    /// Words that name replicas here.
-    names: Vec<String>,
-    /// How many lines back in the history the text is from.
-    recalled: usize,
+    /// The words that stand for replicas in this run: its regions, `leader` and `all`.
+    group_names: Vec<String>,
+    /// How many lines back in the history the user has gone. Zero is a new line.
+    history_depth: usize,
 }
 
+/// The state of a prompt after a key.
 pub enum Edit {
     Editing,
     Cancelled,
@@ -26,15 +46,18 @@ pub enum Edit {
 }
 
 impl Prompt {
+    /// Opens a prompt for a fault or a `goto`, with `text` already typed.
     pub fn command(text: &str, regions: &[Option<String>]) -> Self {
-        let mut names: Vec<_> =
+        let mut group_names: Vec<_> =
             regions.iter().flatten().cloned().chain(["leader".into(), "all".into()]).collect();
-        names.dedup();
-        let mut prompt = Self { text: text.to_owned(), names, ..Self::default() };
-        prompt.guide();
+        group_names.sort();
+        group_names.dedup();
+        let mut prompt = Self { text: text.to_owned(), group_names, ..Self::default() };
+        prompt.update_guidance();
         prompt
     }
 
+    /// Opens a prompt for a search of the log.
     pub fn search() -> Self {
         Self {
             is_search: true,
@@ -43,16 +66,20 @@ impl Prompt {
         }
     }
 
+    /// Edits the line with `key`. `history` holds the earlier lines, oldest first.
     pub fn press(&mut self, key: KeyEvent, history: &[String]) -> Edit {
         let is_control = key.modifiers.contains(KeyModifiers::CONTROL);
         match key.code {
             KeyCode::Esc => return Edit::Cancelled,
             KeyCode::Enter => return Edit::Entered(self.text.trim().to_owned()),
             KeyCode::Backspace if self.text.is_empty() => return Edit::Cancelled,
-            KeyCode::Backspace => _ = self.text.pop(),
+            KeyCode::Backspace => {
+                self.text.pop();
+            }
             KeyCode::Char('u') if is_control => self.text.clear(),
             KeyCode::Char('w') if is_control => {
-                self.text.truncate(self.text.trim_end().rfind(' ').map_or(0, |at| at + 1))
+                let last_word_start = self.text.trim_end().rfind(' ').map_or(0, |at| at + 1);
+                self.text.truncate(last_word_start);
             }
             KeyCode::Char(c) if !is_control && self.text.len() < LONGEST_LINE => {
                 self.text.push_str(&crate::input::text::printable(&c.to_string()));
@@ -60,61 +87,64 @@ impl Prompt {
             KeyCode::Tab if !self.is_search => self.complete(),
             KeyCode::Up | KeyCode::Down if !self.is_search => {
                 let back = if key.code == KeyCode::Up {
-                    self.recalled + 1
+                    self.history_depth + 1
                 } else {
-                    self.recalled.saturating_sub(1)
+                    self.history_depth.saturating_sub(1)
                 };
-                self.recalled = back.min(history.len());
-                self.text = history.get(history.len() - self.recalled).cloned().unwrap_or_default();
+                self.history_depth = back.min(history.len());
+                self.text =
+                    history.get(history.len() - self.history_depth).cloned().unwrap_or_default();
             }
             _ => {}
         }
-        self.guide();
+        self.update_guidance();
         Edit::Editing
     }
 
-    /// The words before the last, and the last as far as it is typed.
-    fn split(&self) -> (&str, &str) {
-        self.text.split_at(self.text.rfind([' ', ',', '|', '>']).map_or(0, |at| at + 1))
+    /// Where the word that is being typed starts. It may still be empty.
+    fn last_word_start(&self) -> usize {
+        self.text.rfind([' ', ',', '|', '>']).map_or(0, |at| at + 1)
     }
 
-    fn verb(&self) -> Option<(&'static str, &'static str)> {
-        self.split()
-            .0
-            .split(' ')
-            .find_map(|word| VERBS.into_iter().chain([GOTO]).find(|(verb, _)| *verb == word))
+    /// The first verb among the words that have been typed in full.
+    fn verb(&self) -> Option<Verb> {
+        let finished_words = &self.text[..self.last_word_start()];
+        finished_words.split(' ').find_map(|word| verbs().find(|verb| verb.word == word))
     }
 
+    /// The words that the one being typed could become.
     fn candidates(&self) -> Vec<&str> {
         let words: Vec<&str> = match self.verb() {
-            None => VERBS.iter().map(|(verb, _)| *verb).chain([GOTO.0, "at", "round"]).collect(),
+            None => verbs().map(|verb| verb.word).chain(["at", "round"]).collect(),
             Some(GOTO) => vec!["round"],
-            Some(_) => self.names.iter().map(String::as_str).chain(["for", "amnesia"]).collect(),
+            Some(_) => {
+                self.group_names.iter().map(String::as_str).chain(["for", "amnesia"]).collect()
+            }
         };
-        words.into_iter().filter(|word| word.starts_with(self.split().1)).collect()
+        let last_word = &self.text[self.last_word_start()..];
+        words.into_iter().filter(|word| word.starts_with(last_word)).collect()
     }
 
-    /// Extends the last word as far as all candidates agree.
+    /// Extends the last word as far as all candidates agree, and ends it if there is only one.
     fn complete(&mut self) {
         let candidates = self.candidates();
         let Some(&first) = candidates.first() else { return };
-        let prefixes = first.char_indices().map(|(at, c)| &first[..at + c.len_utf8()]);
-        let shared =
-            prefixes.rev().find(|prefix| candidates.iter().all(|other| other.starts_with(prefix)));
-        self.text = format!(
-            "{}{}{}",
-            self.split().0,
-            shared.unwrap_or_default(),
-            if candidates.len() == 1 { " " } else { "" }
-        );
+        let mut prefixes = first.char_indices().map(|(at, c)| &first[..at + c.len_utf8()]);
+        let common_prefix = prefixes
+            .rfind(|prefix| candidates.iter().all(|other| other.starts_with(prefix)))
+            .unwrap_or_default();
+        let finished_words = &self.text[..self.last_word_start()];
+        let space = if candidates.len() == 1 { " " } else { "" };
+        self.text = format!("{finished_words}{common_prefix}{space}");
     }
 
-    fn guide(&mut self) {
-        if !self.is_search {
-            self.guidance = self.verb().map_or_else(
-                || self.candidates().join(" "),
-                |(_, example)| format!("as in: {example}"),
-            );
+    fn update_guidance(&mut self) {
+        if self.is_search {
+            return;
         }
+        self.guidance = match self.verb() {
+            Some(verb) => format!("as in: {}", verb.example),
+            None => self.candidates().join(" "),
+        };
     }
 }

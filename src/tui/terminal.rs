@@ -16,17 +16,24 @@ use ratatui::buffer::Buffer;
 use rustix::process::{Signal, getpgrp, getsid, kill_current_process_group};
 use signal_hook::consts::{SIGCONT, SIGTSTP};
 
+/// Whether the terminal is in the dashboard's modes. It is global so that the panic hook can see
+/// it.
 static IS_TAKEN: AtomicBool = AtomicBool::new(false);
-/// Keys typed ahead while the dashboard is busy.
+/// How many input events may be queued while the dashboard is busy.
 const INPUT_BACKLOG: usize = 256;
+/// The size of the output buffer, which lets a typical redraw reach the terminal in one write.
+const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
 
+/// Whether both standard input and standard output are terminals.
 pub fn is_available() -> bool {
     io::stdin().is_terminal() && io::stdout().is_terminal()
 }
 
+/// Switches to raw mode and the alternate screen, and asks for mouse and paste events.
 fn take_over() -> io::Result<()> {
     IS_TAKEN.store(true, Ordering::SeqCst);
-    // A shell resets the modes while we are stopped, so do not trust crossterm's memory of them.
+    // Raw mode is turned off first so that crossterm really sets it again. A shell resets the modes
+    // while the program is suspended, and crossterm does not notice.
     terminal::disable_raw_mode()?;
     terminal::enable_raw_mode()?;
     execute!(
@@ -39,7 +46,7 @@ fn take_over() -> io::Result<()> {
     )
 }
 
-/// Errors are ignored: the terminal may be gone.
+/// Undoes [`take_over`], if that is in force. Errors are ignored, since the terminal may be gone.
 fn give_back() {
     if IS_TAKEN.swap(false, Ordering::SeqCst) {
         let _ = execute!(
@@ -54,15 +61,21 @@ fn give_back() {
     }
 }
 
+/// The terminal while the dashboard has it. Dropping this gives it back.
 pub struct Terminal {
-    /// Dropping ratatui's terminal prints its errors, and so panics when the terminal is gone.
+    /// Ratatui's terminal. It is never dropped, because dropping it prints any error, and printing
+    /// panics when the terminal is gone.
     screen: ManuallyDrop<ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
+    /// Keys, clicks, pastes and resizes, which a thread of their own reads.
     pub input: mpsc::Receiver<Event>,
-    stop_requested: Arc<AtomicBool>,
+    /// Set by SIGTSTP.
+    suspend_requested: Arc<AtomicBool>,
+    /// Set when the program continues after being suspended.
     continued: Arc<AtomicBool>,
 }
 
 impl Terminal {
+    /// Takes the terminal over. A panic on any thread gives it back before its message is printed.
     pub fn open() -> io::Result<Self> {
         static PANIC_HOOK: Once = Once::new();
         PANIC_HOOK.call_once(|| {
@@ -72,32 +85,41 @@ impl Terminal {
                 report(panic);
             }));
         });
-        let (stop_requested, continued) = <(Arc<AtomicBool>, Arc<AtomicBool>)>::default();
-        signal_hook::flag::register(SIGTSTP, stop_requested.clone())?;
+        let suspend_requested = Arc::new(AtomicBool::new(false));
+        let continued = Arc::new(AtomicBool::new(false));
+        signal_hook::flag::register(SIGTSTP, suspend_requested.clone())?;
         signal_hook::flag::register(SIGCONT, continued.clone())?;
-        let backend = CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout()));
+        let backend =
+            CrosstermBackend::new(BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout()));
         let (sender, input) = mpsc::sync_channel(INPUT_BACKLOG);
         let terminal = Self {
             screen: ManuallyDrop::new(ratatui::Terminal::new(backend)?),
             input,
-            stop_requested,
+            suspend_requested,
             continued,
         };
         take_over()?;
-        // Never joined: on a closed terminal `read` may not return.
-        std::thread::spawn(
-            move || while event::read().is_ok_and(|event| sender.send(event).is_ok()) {},
-        );
+        // This thread is never joined, because `read` may not return once the terminal is closed.
+        std::thread::spawn(move || {
+            while let Ok(event) = event::read() {
+                if sender.send(event).is_err() {
+                    break;
+                }
+            }
+        });
         Ok(terminal)
     }
 
-    /// False once the terminal has been closed, or a panic on another thread has given it back.
+    /// Whether the dashboard may still draw. It may not once the terminal has been closed, or a
+    /// panic on another thread has given it back.
     pub fn is_ours(&self) -> bool {
         is_available() && (IS_TAKEN.load(Ordering::SeqCst) || self.continued.load(Ordering::SeqCst))
     }
 
-    /// Stops the whole group in one stroke, as the terminal would, or a script around us would keep the
-    /// shell waiting. A group that leads its session has no shell above it in which to type `fg`.
+    /// Carries out Ctrl-Z, which raw mode delivers as a key. It suspends the whole process group at
+    /// once, as the terminal would, or a script that started the program would keep the shell
+    /// waiting. It does nothing if the group leads its session, since there is then no shell in
+    /// which to type `fg`.
     pub fn suspend(&self) {
         if getsid(None) != Ok(getpgrp()) {
             give_back();
@@ -106,22 +128,26 @@ impl Terminal {
         }
     }
 
-    /// Carries out SIGTSTP and `fg`. Says whether the screen must be drawn afresh.
+    /// Gives the terminal back and suspends the program if SIGTSTP has arrived, and takes it over
+    /// again after `fg`. Returns whether the screen must be drawn afresh.
     pub fn follow_job_control(&mut self) -> io::Result<bool> {
-        let stops = self.stop_requested.swap(false, Ordering::SeqCst);
-        if stops {
+        let suspends = self.suspend_requested.swap(false, Ordering::SeqCst);
+        if suspends {
             give_back();
             signal_hook::low_level::emulate_default_handler(SIGTSTP)?;
         }
-        if !self.continued.swap(false, Ordering::SeqCst) && !stops {
+        let has_continued = self.continued.swap(false, Ordering::SeqCst);
+        if !has_continued && !suspends {
             return Ok(false);
         }
         take_over()?;
-        // Forgets what it believes to be on screen.
+        // The screen has been cleared, so ratatui must forget its last picture and draw every cell.
         self.screen.swap_buffers();
         Ok(true)
     }
 
+    /// Draws the picture that `paint` makes as one synchronized update, so that it does not
+    /// flicker.
     pub fn draw(&mut self, paint: impl FnOnce(&mut Buffer)) -> io::Result<()> {
         queue!(self.screen.backend_mut(), BeginSynchronizedUpdate)?;
         self.screen.draw(|frame| paint(frame.buffer_mut()))?;
@@ -139,7 +165,8 @@ impl Drop for Terminal {
 mod tests {
     use portable_pty::{CommandBuilder, PtySize, native_pty_system};
 
-    /// The test runs itself again in a pseudo-terminal, and there panics without unwinding the terminal.
+    /// The test runs itself again in a pseudo-terminal, and there panics without dropping the
+    /// `Terminal`, so that only the panic hook can give it back.
     #[test]
     fn a_panic_gives_the_terminal_back_before_its_message() {
         if std::env::var_os("BANYAN_PANIC").is_some() {

@@ -1,250 +1,381 @@
-//! A lesson on the dashboard: it runs the cluster to each moment, points, and waits for the learner.
+//! Leading a learner through a lesson on the dashboard. For each step the tutor runs the cluster to
+//! the step's moment, selects what to look at, shows the step's text and waits for a key.
 
-use super::app::App;
-use super::deck::{Answer, Deck};
+use super::feedback::Feedback;
 use super::keys::Command;
-use super::screen::Card;
+use super::keys::MessageKey;
+use super::live::Goal;
+use super::playback::{Playback, Reply};
+use super::screen::{Card, CardKeys};
 use super::ui::Ui;
 use crate::cluster::StartError;
-use crate::lab::lesson::{Lesson, Step};
-use crate::session::Witness;
+use crate::input::units::rounded;
+use crate::lab::lesson::{Lesson, MAX_WAIT_DELTAS, Step};
+use crate::session::Session;
 
+/// How far the current step has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
+    /// The cluster is running towards the step's moment.
     Running,
+    /// The step's text is on screen, and the learner has to press a key.
     Waiting,
+    /// The step is an exercise, and the learner has the controls until its goal is met or the time is up.
+    Trying { hints_given: usize },
+    /// The lesson is over, and the learner has the dashboard's controls.
     HandedOver,
 }
 
+/// A lesson, and the learner's place in it.
 pub struct Tutor {
     lesson: Lesson,
-    index: usize,
-    phase: Phase,
-    /// Steps before this one are rushed through, to get back to it.
+    /// The index of the step that the cluster is at.
+    current: usize,
+    /// The index of the step that the learner is at. While `current` is behind it, the steps in
+    /// between are fast-forwarded without being shown.
     target: usize,
-    /// About the last prediction, or about a claim that did not come true.
-    verdict: Option<(bool, String)>,
+    phase: Phase,
+    feedback: Option<Feedback>,
 }
 
-/// The step that sets the scene of step `index`, and a deck with that scene.
-fn stage_for(lesson: &Lesson, index: usize) -> Result<(usize, Deck), StartError> {
-    let mut scenes =
-        (0..=index).rev().filter_map(|at| Some((at, lesson.steps[at].scene.as_ref()?)));
-    let (first, scene) = scenes.next().expect("the first step has a scene");
-    let (cluster, beside) = scene.start()?;
-    let witness = Witness::of(&cluster, None);
-    Ok((first, Deck::live(cluster, beside, witness, None, false)?))
-}
-
-/// Begins at the step with the index `target`.
-pub fn open(lesson: Lesson, target: usize) -> Result<App, StartError> {
-    let (index, deck) = stage_for(&lesson, target)?;
-    let mut app = App::new(deck);
-    let mut tutor = Tutor { lesson, index, phase: Phase::Running, target, verdict: None };
-    tutor.begin(&mut app.deck, &mut app.ui);
-    app.tutor = Some(tutor);
-    Ok(app)
+/// Starts the cluster that step `target` runs on, paused. Returns it with the index of the step
+/// that sets it up, which is `target` or an earlier one.
+fn start_cluster_for(lesson: &Lesson, target: usize) -> Result<(usize, Playback), StartError> {
+    let (setup_step, setup) = (0..=target)
+        .rev()
+        .find_map(|index| Some((index, lesson.steps[index].scene.as_ref()?)))
+        .expect("the first step has a scene");
+    let (cluster, companion) = setup.start()?;
+    let session = Session::new(&cluster, None);
+    Ok((setup_step, Playback::live(cluster, companion, session, None, false)?))
 }
 
 impl Tutor {
+    /// Returns a tutor that is heading for the step with the index `target`, and the playback of
+    /// its cluster. Nothing moves until [`begin_step`](Self::begin_step) is called.
+    pub fn new(lesson: Lesson, target: usize) -> Result<(Self, Playback), StartError> {
+        let (current, playback) = start_cluster_for(&lesson, target)?;
+        Ok((Self { lesson, current, target, phase: Phase::Running, feedback: None }, playback))
+    }
+
     fn step(&self) -> &Step {
-        &self.lesson.steps[self.index]
+        &self.lesson.steps[self.current]
     }
 
-    fn is_last(&self) -> bool {
-        self.index + 1 == self.lesson.steps.len()
+    fn is_at_last_step(&self) -> bool {
+        self.current + 1 == self.lesson.steps.len()
     }
 
-    /// The index of the step to go on with, unless the lesson has got to its last.
-    pub fn unfinished(&self) -> Option<usize> {
-        (!self.is_last()).then_some(self.target)
+    /// The index of the step to go on with another time, unless the lesson has reached its last.
+    pub fn unfinished_step(&self) -> Option<usize> {
+        (!self.is_at_last_step()).then_some(self.target)
     }
 
-    /// Whether `key` is one that the lesson is waiting for.
-    pub fn is_choice(&self, key: char) -> bool {
+    /// Whether the lesson is waiting for `key`, as the letter of a prediction or as a fault key.
+    pub fn is_waiting_for(&self, key: char) -> bool {
         let step = self.step();
-        let is_letter = step
-            .question
-            .as_ref()
-            .is_some_and(|question| ('a'..).take(question.choices.len()).any(|c| c == key));
-        self.phase == Phase::Waiting
-            && (is_letter || step.press.as_ref().is_some_and(|(wanted, _)| *wanted == key))
+        let choices = step.question.as_ref().map_or(0, |question| question.choices.len());
+        let is_prediction = ('a'..).take(choices).any(|letter| letter == key);
+        let is_fault_key = step.press.as_ref().is_some_and(|(wanted, _)| *wanted == key);
+        self.phase == Phase::Waiting && (is_prediction || is_fault_key)
     }
 
-    pub fn card(&self) -> Option<Card> {
+    /// What the lesson's panel shows, until the controls are handed over.
+    pub fn card(&self, playback: &Playback) -> Option<Card> {
         let (step, steps) = (self.step(), self.lesson.steps.len());
         let title = format!("{} · {} of {steps}", self.lesson.title, self.target + 1);
-        let cue = match (self.phase, &step.question, &step.press) {
-            (Phase::HandedOver, ..) => return None,
-            (Phase::Running, ..) => {
-                return Some(Card {
-                    title,
-                    text: "Watch.".into(),
-                    cue: "Enter skips ahead".into(),
-                    ..Card::default()
-                });
-            }
-            (_, Some(_), _) => "Press the letter of your prediction".to_owned(),
-            (_, _, Some((key, _))) => format!("Press {key}"),
-            _ if self.is_last() => "Enter hands you the controls".to_owned(),
-            _ => "Enter goes on".to_owned(),
-        };
-        let choices =
-            step.question.as_ref().map_or(Vec::new(), |question| question.choices.clone());
-        let asks = step.question.is_some() || step.press.is_some();
-        Some(Card {
-            title,
-            verdict: self.verdict.clone(),
-            text: step.say.clone(),
-            choices,
-            asks,
-            cue,
+        match self.phase {
+            Phase::HandedOver => None,
+            Phase::Running => Some(Card {
+                title,
+                text: "Watch.".into(),
+                instruction: "Enter skips ahead".into(),
+                ..Card::default()
+            }),
+            Phase::Waiting => Some(Card {
+                title,
+                feedback: self.feedback.clone(),
+                text: step.say.clone(),
+                choices: step.question.as_ref().map_or(Vec::new(), |asked| asked.choices.clone()),
+                goal: self.goal(playback),
+                keys: if self.asks_for_key() { CardKeys::LessonAsking } else { CardKeys::Lesson },
+                instruction: self.instruction(),
+            }),
+            Phase::Trying { .. } => Some(Card {
+                title,
+                feedback: self.feedback.clone(),
+                text: step.say.clone(),
+                goal: self.goal(playback),
+                keys: CardKeys::Exercise,
+                instruction: playback
+                    .allowance
+                    .as_ref()
+                    .map(|it| it.in_words())
+                    .unwrap_or_default(),
+                ..Card::default()
+            }),
+        }
+    }
+
+    /// The claims of the current step's goal, each with whether it holds on screen.
+    fn goal(&self, playback: &Playback) -> Vec<(String, bool)> {
+        let claims = self.step().exercise.iter().flat_map(|exercise| &exercise.goal);
+        playback.with_observed(|observed, companion| {
+            claims.map(|claim| (claim.text.clone(), claim.holds(observed, companion))).collect()
         })
     }
 
-    fn begin(&mut self, deck: &mut Deck, ui: &mut Ui) {
-        let step = &self.lesson.steps[self.index];
-        step.speed.iter().for_each(|&speed| deck.set_speed(speed));
-        (ui.view, ui.replica) = (step.view.unwrap_or(ui.view), step.replica.unwrap_or(ui.replica));
-        (ui.round, ui.popup) = (step.round, None);
+    /// Whether the lesson has the controls or watches for a goal, so that its card is on screen.
+    pub fn is_teaching(&self) -> bool {
+        self.phase != Phase::HandedOver
+    }
+
+    /// Whether the current step asks for a prediction or a fault key, and so does not take Enter.
+    fn asks_for_key(&self) -> bool {
+        self.step().question.is_some() || self.step().press.is_some()
+    }
+
+    /// What the learner has to do to get past the current step.
+    fn instruction(&self) -> String {
+        match (&self.step().question, &self.step().press) {
+            (Some(_), _) => "Press the letter of your prediction".to_owned(),
+            (_, Some((key, _))) => format!("Press {key}"),
+            _ if self.step().exercise.is_some() => "Home tries again, and Enter goes on".to_owned(),
+            _ if self.is_at_last_step() => "Enter hands you the controls".to_owned(),
+            _ => "Enter goes on".to_owned(),
+        }
+    }
+
+    /// Selects what the current step looks at, injects its faults, and sets the cluster running
+    /// towards its moment.
+    pub fn begin_step(&mut self, playback: &mut Playback, ui: &mut Ui) {
+        let step = &self.lesson.steps[self.current];
+        if let Some(speed) = step.speed {
+            playback.set_speed(speed);
+        }
+        ui.follow(step);
+        ui.popup = None;
         self.phase = Phase::Running;
-        let Some(live) = &deck.live else { return };
-        step.faults.iter().for_each(|fault| live.inject(fault.clone()));
-        live.settle();
-        let deadline = deck.view(|observed, _| Step::deadline(observed));
-        if let Some(claim) = step
-            .until
-            .clone()
-            .filter(|claim| !deck.view(|observed, beside| claim.holds(observed, beside)))
+
+        let Some(run) = playback.live_run() else { return };
+        for fault in &step.faults {
+            run.inject(fault.clone());
+        }
+        run.wait_for_faults();
+        let Some(claim) = step.until.clone() else { return };
+        if playback.with_observed(|observed, companion| claim.holds(observed, companion)) {
+            return;
+        }
+        let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+        run.update(|shared| {
+            shared.pause_when = Some(Box::new(move |observed, companion, _| {
+                claim.holds(observed, companion) || observed.now() >= deadline
+            }));
+            shared.is_playing = true;
+            shared.fast_forward_to = (self.current < self.target).then_some(deadline);
+        });
+    }
+
+    /// Moves the lesson on if the cluster has reached the current step's moment. Returns whether
+    /// the learner's step has just become ready to show, or an exercise has just ended.
+    pub fn tick(&mut self, playback: &mut Playback, ui: &mut Ui) -> bool {
+        let is_on_its_way = |playback: &Playback| {
+            playback.live_run().is_some_and(|run| run.lock().pause_when.is_some())
+        };
+        while self.phase == Phase::Running && !is_on_its_way(playback) {
+            if self.current >= self.target {
+                self.check_claims(playback);
+                self.phase = Phase::Waiting;
+                self.begin_exercise(playback);
+                return true;
+            }
+            // This step is being skipped, so its key is pressed on the learner's behalf.
+            self.inject_key_fault(playback);
+            self.current += 1;
+            self.begin_step(playback, ui);
+        }
+        matches!(self.phase, Phase::Trying { .. }) && self.judge_exercise(playback)
+    }
+
+    /// Gives the learner the controls within the exercise's limits, if the current step is one.
+    fn begin_exercise(&mut self, playback: &mut Playback) {
+        let Some(exercise) = self.step().exercise.clone() else { return };
+        let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+        playback.allowance = Some(exercise.allowance.clone());
+        self.phase = Phase::Trying { hints_given: 0 };
+        if let Some(run) = playback.live_run() {
+            run.update(|shared| shared.goal = Some(Goal::Open { exercise, deadline }));
+        }
+    }
+
+    /// Ends the exercise if its goal is met or its time is up, and says whether it did.
+    fn judge_exercise(&mut self, playback: &mut Playback) -> bool {
+        let closed = playback
+            .live_run()
+            .and_then(|run| run.lock().goal.take_if(|goal| !matches!(goal, Goal::Open { .. })));
+        let Some(goal) = closed else { return false };
+        self.feedback = Some(match goal {
+            Goal::Met(at) => Feedback {
+                is_right: true,
+                text: format!("You did it: the goal is met at {}.", rounded(at)),
+            },
+            _ => Feedback {
+                is_right: false,
+                text: format!(
+                    "The goal was not met within {MAX_WAIT_DELTAS} delta. Home tries again."
+                ),
+            },
+        });
+        playback.set_playing(false);
+        (playback.allowance, self.phase) = (None, Phase::Waiting);
+        true
+    }
+
+    /// Shows the exercise's next hint. After the last they start again.
+    fn give_hint(&mut self, hints_given: usize) -> Reply {
+        let hints = self.step().exercise.as_ref().map_or(&[][..], |exercise| &exercise.hints);
+        let index = hints_given.checked_rem(hints.len()).ok_or("This exercise has no hint.")?;
+        let text = format!("Hint {} of {}: {}", index + 1, hints.len(), hints[index]);
+        self.feedback = Some(Feedback { is_right: false, text });
+        self.phase = Phase::Trying { hints_given: index + 1 };
+        Ok(String::new())
+    }
+
+    /// Tells the learner if anything that the current step claims has not come true.
+    fn check_claims(&mut self, playback: &Playback) {
+        let broken: Vec<_> = playback.with_observed(|observed, companion| {
+            let claims = self.step().broken_claims(observed, companion);
+            claims.iter().map(|claim| claim.text.clone()).collect()
+        });
+        if !broken.is_empty() {
+            let text =
+                format!("This run does not bear the lesson out. Expected: {}.", broken.join("; "));
+            self.feedback = Some(Feedback { is_right: false, text });
+        }
+    }
+
+    /// Injects the fault of the key that the current step asks for, if it asks for one.
+    fn inject_key_fault(&self, playback: &Playback) {
+        if let Some((_, fault)) = &self.step().press
+            && let Some(run) = playback.live_run()
         {
-            live.steer(|shared| {
-                shared.goal = Some(Box::new(move |observed, beside, _| {
-                    claim.holds(observed, beside) || observed.now() >= deadline
-                }));
-                shared.is_playing = true;
-                shared.rush_until = (self.index < self.target).then_some(deadline);
-            });
+            run.inject(fault.clone());
         }
     }
 
-    /// Says whether the moment has just come.
-    pub fn tick(&mut self, deck: &mut Deck, ui: &mut Ui) -> bool {
-        let is_under_way =
-            |deck: &Deck| deck.live.as_ref().is_some_and(|live| live.lock().goal.is_some());
-        while self.phase == Phase::Running && !is_under_way(deck) {
-            if self.index < self.target {
-                self.press(deck);
-                self.index += 1;
-                self.begin(deck, ui);
-                continue;
-            }
-            let broken: Vec<_> = deck.view(|observed, beside| {
-                self.step()
-                    .broken_claims(observed, beside)
-                    .iter()
-                    .map(|claim| claim.text.clone())
-                    .collect()
-            });
-            if !broken.is_empty() {
-                let words = format!(
-                    "This run does not bear the lesson out. Expected: {}.",
-                    broken.join("; ")
-                );
-                self.verdict = Some((false, words));
-            }
-            self.phase = Phase::Waiting;
-            return true;
-        }
-        false
+    /// Says whether `letter` answers the current step's question, if it has one.
+    fn judge_prediction(&self, letter: char) -> Option<Feedback> {
+        let question = self.step().question.as_ref()?;
+        Some(Feedback { is_right: letter == question.answer, text: question.judge(letter) })
     }
 
-    /// Injects the fault of the key that this step asks for, if it does.
-    fn press(&self, deck: &Deck) {
-        if let Some(((_, fault), live)) = self.step().press.as_ref().zip(deck.live.as_ref()) {
-            live.inject(fault.clone());
-        }
-    }
-
-    /// `None` leaves the command to the dashboard.
-    pub fn obey(&mut self, command: Command, deck: &mut Deck, ui: &mut Ui) -> Option<Answer> {
-        let step = self.step().clone();
-        let goes_on = matches!(command, Command::Open | Command::Pause);
-        let asks_nothing = step.question.is_none() && step.press.is_none();
+    /// Carries out or refuses `command` if the lesson has a say in it. Returns `None` if the
+    /// dashboard should carry it out as usual.
+    pub fn intercept(
+        &mut self,
+        command: Command,
+        playback: &mut Playback,
+        ui: &mut Ui,
+    ) -> Option<Reply> {
         match (self.phase, command) {
-            (Phase::HandedOver, Command::StepBefore)
-            | (Phase::Running | Phase::Waiting, Command::Start) => {
-                Some(self.go_to(self.target, deck, ui))
+            (Phase::HandedOver, Command::PreviousLessonStep)
+            | (Phase::Running | Phase::Waiting | Phase::Trying { .. }, Command::Start) => {
+                Some(self.go_to_step(self.target, playback, ui))
             }
             (Phase::HandedOver, _) => None,
-            (_, Command::StepBefore) => Some(self.go_to(self.target.saturating_sub(1), deck, ui)),
+            (_, Command::PreviousLessonStep) => {
+                Some(self.go_to_step(self.target.saturating_sub(1), playback, ui))
+            }
+            (Phase::Trying { hints_given }, Command::ShowHint) => Some(self.give_hint(hints_given)),
+            (Phase::Trying { .. }, _) => None,
             (Phase::Running, Command::Open) => {
-                let horizon = deck.view(|observed, _| Step::deadline(observed));
-                deck.live
-                    .as_ref()?
-                    .steer(|shared| shared.rush_until = shared.goal.as_ref().map(|_| horizon));
+                // Skip ahead to the step's moment, unless it has come in the meantime.
+                let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+                playback.live_run()?.update(|shared| {
+                    shared.fast_forward_to = shared.pause_when.is_some().then_some(deadline);
+                });
                 Some(Ok(String::new()))
             }
             (Phase::Running, Command::Pause) => None,
             (Phase::Waiting, Command::Answer(letter)) => {
-                let verdict = step.question.map(|question| {
-                    let right = &question.choices[question.answer as usize - 'a' as usize];
-                    if letter == question.answer {
-                        (true, format!("Right: {right}."))
-                    } else {
-                        (false, format!("It turned out otherwise: {right}."))
-                    }
-                });
-                self.press(deck);
-                Some(self.go_on(verdict, deck, ui))
+                let feedback = self.judge_prediction(letter);
+                self.inject_key_fault(playback);
+                Some(self.finish_step(feedback, playback, ui))
             }
-            // A last card may well end in a suggestion, which should work at once.
-            (Phase::Waiting, Command::Fault(_) | Command::Prompt)
-                if self.is_last() && asks_nothing =>
+            // The last step may suggest a fault to try. So a fault key or the prompt ends the
+            // lesson there, and is then left to the dashboard.
+            (Phase::Waiting, Command::Fault(_) | Command::ShowLock | Command::Prompt)
+                if self.is_at_last_step()
+                    && !self.asks_for_key()
+                    && self.step().exercise.is_none() =>
             {
-                self.go_on(None, deck, ui).err().map(Err)
+                match self.finish_step(None, playback, ui) {
+                    Ok(_) => None,
+                    Err(refusal) => Some(Err(refusal)),
+                }
             }
-            (Phase::Waiting, _) if goes_on && asks_nothing => Some(self.go_on(None, deck, ui)),
-            (Phase::Waiting, _) if goes_on => Some(Err(format!("{}.", self.card()?.cue))),
+            (Phase::Waiting, Command::Open | Command::Pause) if self.asks_for_key() => {
+                Some(Err(format!("{}.", self.instruction())))
+            }
+            (Phase::Waiting, Command::Pause) if self.step().exercise.is_some() => {
+                Some(Err(format!("{}.", self.instruction())))
+            }
+            (Phase::Waiting, Command::Open | Command::Pause) => {
+                Some(self.finish_step(None, playback, ui))
+            }
             (
                 _,
                 Command::Fault(_)
+                | Command::ShowLock
+                | Command::Messages(MessageKey::Handle(_))
                 | Command::Prompt
                 | Command::Goto
                 | Command::Step { .. }
-                | Command::Jump { .. },
-            )
-            | (_, Command::Now | Command::Seek(_)) => {
-                Some(Err("The lesson hands over the controls when it ends.".to_owned()))
-            }
+                | Command::Jump { .. }
+                | Command::Now
+                | Command::Seek(_),
+            ) => Some(Err("The lesson hands over the controls when it ends.".to_owned())),
             _ => None,
         }
     }
 
-    fn go_on(&mut self, verdict: Option<(bool, String)>, deck: &mut Deck, ui: &mut Ui) -> Answer {
-        if self.is_last() {
-            (self.phase, ui.round) = (Phase::HandedOver, None);
-            deck.play(true);
-            let verdict = verdict.map_or(String::new(), |(_, words)| words + " ");
-            return Ok(format!("{verdict}The controls are yours; ? lists them."));
+    /// Goes on to the next step, which shows `feedback`, or hands over the controls after the last.
+    fn finish_step(
+        &mut self,
+        feedback: Option<Feedback>,
+        playback: &mut Playback,
+        ui: &mut Ui,
+    ) -> Reply {
+        if self.is_at_last_step() {
+            self.phase = Phase::HandedOver;
+            ui.round = None;
+            playback.set_playing(true);
+            let feedback = feedback.map_or(String::new(), |feedback| feedback.text + " ");
+            return Ok(format!("{feedback}The controls are yours; ? lists them."));
         }
-        let next = self.index + 1;
+        let next = self.current + 1;
         if self.lesson.steps[next].scene.is_some() {
-            self.go_to(next, deck, ui)?;
+            self.go_to_step(next, playback, ui)?;
         } else {
-            (self.index, self.target) = (next, next);
-            self.begin(deck, ui);
+            (self.current, self.target) = (next, next);
+            self.begin_step(playback, ui);
         }
-        self.verdict = verdict;
+        self.feedback = feedback;
         Ok(String::new())
     }
 
-    /// A simulation repeats itself, so any step is reached by running its scene from the start.
-    fn go_to(&mut self, target: usize, deck: &mut Deck, ui: &mut Ui) -> Answer {
-        let (index, fresh) = stage_for(&self.lesson, target).map_err(|error| error.to_string())?;
-        std::mem::replace(deck, fresh).finish(None);
-        *ui = deck.view(|observed, _| Ui::new(&observed.run.topology));
-        (self.index, self.target, self.verdict) = (index, target, None);
-        self.begin(deck, ui);
+    /// Goes to the step with the index `target` by running its cluster again from the start. This
+    /// works for any step because a simulation always repeats itself.
+    fn go_to_step(&mut self, target: usize, playback: &mut Playback, ui: &mut Ui) -> Reply {
+        let (setup_step, new_playback) =
+            start_cluster_for(&self.lesson, target).map_err(|error| error.to_string())?;
+        let old_playback = std::mem::replace(playback, new_playback);
+        old_playback.finish(None);
+        *ui = playback.with_observed(|observed, _| Ui::new(&observed.run.topology));
+        self.current = setup_step;
+        self.target = target;
+        self.feedback = None;
+        self.begin_step(playback, ui);
         Ok(String::new())
     }
 }

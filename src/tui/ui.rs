@@ -1,27 +1,43 @@
-//! What the user has chosen to look at.
+//! The user's choices in the dashboard, and the replica and round that are shown as a result.
 
 use std::time::{Duration, Instant};
 
 use super::prompt::Prompt;
-use crate::consensus::{Path, Round};
+use crate::consensus::{BlockId, MessageKind, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
+use crate::lab::lesson::Step;
 use crate::observe::Observed;
+use crate::observe::flights::FlightId;
 use crate::observe::log::{Line, Topic};
 use crate::topology::{Limit, Topology};
 pub use crate::view::View;
 
-/// How long the sentence stays with a round that was not fast, so that it can be read.
+/// How long the screen stays on a round that was forked, contested or not fast, so that the
+/// sentence about it can be read.
 const NOTABLE_FOR: Duration = Duration::from_millis(3500);
+/// How many rounds before the finalized tip are searched for a notable one.
+const NOTABLE_ROUNDS: Round = 8;
+/// A replica that is more rounds than this behind the highest one counts as left behind.
+const USUAL_LAG: Round = 3;
 
+/// A box that is drawn over the view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Popup {
-    /// Scrolled down by this many rows.
-    Help(u16),
+    Help(HelpPlace),
     Violation,
 }
 
-/// The answer to a key.
+/// Which part of the help is shown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct HelpPlace {
+    /// Whether it is the glossary rather than the keys.
+    pub is_glossary: bool,
+    /// How many rows it is scrolled down by.
+    pub scroll: u16,
+}
+
+/// A short message that tells the user what a key did, or why it was refused.
 #[derive(Clone, Debug)]
 pub struct Notice {
     pub text: String,
@@ -29,18 +45,47 @@ pub struct Notice {
     pub shown_at: Instant,
 }
 
+/// What is selected in the Messages view.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Selection {
+    Message(FlightId),
+    /// The selected replica's finalization of the chosen round.
+    Finalization,
+}
+
+/// Which messages the Messages view draws.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum MessageFilter {
+    /// The blocks, what the selected replica counts, and what faults have touched.
+    #[default]
+    ThatMatter,
+    All,
+    Only(MessageKind),
+}
+
+/// What the user has chosen to look at.
 #[derive(Clone, Debug, Default)]
 pub struct Ui {
     pub view: View,
+    /// The selected replica.
     pub replica: ReplicaId,
+    /// Whether the user has selected a replica, so that `replica` is more than the default.
+    pub is_replica_chosen: bool,
     /// The chosen round; without one the screen follows the run.
     pub round: Option<Round>,
-    /// While stepping, the screen follows the round that is still open.
+    /// The block that the Votes view is about, if a step of an explanation names one.
+    pub block: Option<BlockId>,
+    /// Whether the user is stepping through the run. The screen then follows the round that is
+    /// still open.
     pub is_stepping: bool,
     /// The receiver of the chosen link; `replica` is its sender.
     pub link_to: ReplicaId,
     pub shows_traffic: bool,
+    pub selection: Option<Selection>,
+    pub message_filter: MessageFilter,
+    /// The only topic that the log shows, if one is chosen.
     pub topic: Option<Topic>,
+    /// Text that the log's lines must contain.
     pub search: String,
     /// The number of the log's top line; without one the newest is on top.
     pub log_anchor: Option<u64>,
@@ -56,9 +101,37 @@ impl Ui {
         Self { link_to: 1, limits: topology.limits(), ..Self::default() }
     }
 
-    /// Whose eyes the panels and the sentence see through: the selected replica's, or while that
-    /// one is stopped and knows nothing of the round, the next running one's.
+    pub fn select(&mut self, replica: ReplicaId) {
+        (self.replica, self.is_replica_chosen) = (replica, true);
+    }
+
+    /// Chooses what a lesson's `step` looks at.
+    pub fn follow(&mut self, step: &Step) {
+        self.view = step.view.unwrap_or(self.view);
+        if let Some(replica) = step.replica {
+            self.select(replica);
+        }
+        (self.round, self.selection) = (step.round, None);
+    }
+
+    /// Until the user selects a replica, the Messages view tells a round from the side of the one
+    /// whose messages a fault has touched. This returns that replica, if there is one.
+    pub fn stand_in(&self, observed: &Observed, round: Round) -> Option<ReplicaId> {
+        (self.view == View::Messages && !self.is_replica_chosen)
+            .then(|| observed.flights.target(round))?
+    }
+
+    /// The replica that is marked as selected, which is the chosen round's stand-in if it has one.
+    pub fn marked_replica(&self, observed: &Observed) -> ReplicaId {
+        self.round.and_then(|round| self.stand_in(observed, round)).unwrap_or(self.replica)
+    }
+
+    /// The replica whose knowledge the panels and the sentence show. It is the selected one, or the
+    /// next running one while the selected one is stopped and knows nothing of the round.
     pub fn viewer(&self, observed: &Observed) -> ReplicaId {
+        if self.marked_replica(observed) != self.replica {
+            return self.marked_replica(observed);
+        }
         let is_up = |&id: &ReplicaId| observed.state.conditions.state(id) == State::Up;
         let knows_round =
             self.round.is_some_and(|round| round <= observed.tree(self.replica).tip.round);
@@ -84,18 +157,32 @@ impl Ui {
         if self.is_stepping {
             return if tip > 0 && tree.progressed_at == now { tip } else { tip.saturating_add(1) };
         }
-        let is_left_behind = tree.round.saturating_add(3) < observed.state.highest_round;
+        let is_left_behind = tree.round.saturating_add(USUAL_LAG) < observed.state.highest_round;
         if tip == 0 || is_left_behind || observed.stalled_for().is_some() {
             return tree.round.max(1);
         }
-        let recent = tree.rounds.range(tip.saturating_sub(8)..=tip).filter_map(|(&round, view)| {
-            let block = view.main_block()?;
-            let (path, at) = block.finalized?;
-            let was_contested =
-                view.real_blocks().filter(|other| !other.notarizers().is_empty()).count() > 1;
-            (now.saturating_sub(at) < NOTABLE_FOR)
-                .then_some(((was_contested, path != Path::Fast), round))
-        });
+        // In the Messages view a round is told only while it is in the picture.
+        let notable_for = match self.view {
+            View::Messages => {
+                observed.run.topology.mean_limit(&self.limits, |limit| limit.slow).min(NOTABLE_FOR)
+            }
+            _ => NOTABLE_FOR,
+        };
+        let recent = tree.rounds.range(tip.saturating_sub(NOTABLE_ROUNDS)..=tip).filter_map(
+            |(&round, view)| {
+                let block = view.main_block()?;
+                let (path, at) = block.finalized?;
+                // The Messages view shows the proposer's lane too, so a round that was slow only there is notable in it.
+                let at_proposer = || observed.tree(block.proposer).block(block.id)?.finalized;
+                let (path, at) =
+                    at_proposer().filter(|_| self.view == View::Messages).unwrap_or((path, at));
+                let was_contested =
+                    view.real_blocks().filter(|other| !other.notarizers().is_empty()).count() > 1;
+                (now.saturating_sub(at) < notable_for)
+                    .then_some(((was_contested, path != Path::Fast), round))
+            },
+        );
+        // A contested round is preferred, then one that was not fast, and then the newest.
         recent.max().map_or(tip, |(_, round)| round)
     }
 

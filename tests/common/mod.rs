@@ -1,7 +1,9 @@
 //! Helpers shared by the integration tests.
 #![allow(dead_code, reason = "each test binary uses some of them")]
 
+pub mod browser;
 pub mod deployment;
+pub mod distances;
 pub mod shell;
 pub mod terminal;
 

@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use super::Replica;
 use crate::consensus::pool::Cast;
+use crate::consensus::tables::Proves;
 use crate::consensus::{
     Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report, SignedHeader,
-    Vote, VoteKind,
+    Vote, VoteKind, limits,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 impl Replica {
+    /// Takes in one message from a peer, or says why it is refused.
     pub(super) fn receive(&mut self, from: ReplicaId, message: &Message) -> Result<(), Rejection> {
-        // A forger is one of the `f` faulty replicas, so the protocol can do without it.
+        // Signed messages from a forger are ignored. It is one of the `f` faulty replicas, so the protocol
+        // can do without it.
         if self.forgers.contains(from) && message.is_signed() {
             return Ok(());
         }
@@ -22,7 +25,8 @@ impl Replica {
             }
             Message::Vote(vote) => return self.admit_vote(from, *vote),
             Message::Certificate(certificate) => return self.admit_certificate(from, certificate),
-            // An answer may be stale, and must not use up the introduction that a relay needs.
+            // A fetched block is taken only while it is wanted. A stale answer would use up the one block
+            // that this peer may bring in at that rank.
             Message::Fetched(signed, payload) => {
                 if self.candidate(signed.header.id()).is_some_and(|block| block.fetch.is_some()) {
                     return self.admit_block(from, signed, Some(payload));
@@ -62,6 +66,10 @@ impl Replica {
         if candidate.payload.is_none() {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
         }
+        // The replica may have voted for it without having it, and peers fetch a block from its voters.
+        if candidate.notarized && self.keeps_certificates() {
+            self.store_block(block);
+        }
         self.want(block);
         if is_new {
             self.unsettle(block);
@@ -69,18 +77,20 @@ impl Replica {
         Ok(())
     }
 
+    /// Checks the rank, the size, the place and the signature of a header that is new, and notes a second
+    /// block by the same proposer as evidence.
     fn check_header(&mut self, from: ReplicaId, signed: &SignedHeader) -> Result<(), Rejection> {
         let SignedHeader { header, seal } = signed;
         let (block, proposer) = (header.id(), header.proposer());
         let committee = self.committee().clone();
         self.admit_value(block.round, seal.beacon)?;
-        if self.proposer(block.round, block.rank) != Some(proposer) {
+        if self.knowledge().proposer(block.round, block.rank) != Some(proposer) {
             return Err(Rejection::WrongProposer);
         }
         if header.payload_len() > committee.config().max_payload {
             return Err(Rejection::BadPayload);
         }
-        if !self.engine().is_well_placed(header) {
+        if !(self.rules().is_well_placed)(header) {
             return Err(Rejection::Malformed);
         }
 
@@ -100,6 +110,7 @@ impl Replica {
         may_enter.then_some(()).ok_or(Rejection::OverQuota)
     }
 
+    /// Enters a checked header, and counts the votes that were waiting for it and the one in its seal.
     fn add_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
         let header = &signed.header;
         let (block, proposer) = (header.id(), header.proposer());
@@ -113,7 +124,7 @@ impl Replica {
                 self.count(voter, early);
             }
         }
-        // Outside the quota of one fast vote a signer: liveness counts the leader once per block.
+        // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on that.
         if let Some(Vote { kind, signature, .. }) = self.committee().leader_vote(block, signed.seal)
         {
             let voters = ReplicaSet::only(proposer);
@@ -122,24 +133,23 @@ impl Replica {
         }
     }
 
+    /// Enters a vote on its signer's ballot if the quota allows, and notes any conflict as evidence.
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
         let Vote { kind, block, .. } = vote;
-        let (protocol, quota) =
-            (self.config().protocol, self.engine().vote_quota(self.config(), &vote));
-        if quota == 0 {
-            return Err(Rejection::Malformed);
-        }
+        let tables = &self.rules().tables;
+        let quota = tables.quota(self.config().params, &vote).ok_or(Rejection::Malformed)?;
+        let offences = tables.offences;
         let Some(pool) = self.pool(block.round) else {
             return Ok(());
         };
         let conflict = pool.ballot(from).iter().copied().find(|earlier| {
             Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block))
-                .is_some_and(|offence| offence.exists_in(protocol))
+                .is_some_and(|offence| offences.contains(&offence))
         });
         let cast = pool.cast(from, vote, quota);
         // A peer may cast many notarization votes, so they wait on its ballot until their block is
         // known. Otherwise made-up blocks would swell every scan of the round.
-        let is_countable = quota == 1 || pool.get(block).is_some();
+        let is_countable = quota <= limits::VOTES_BEFORE_BLOCK || pool.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.unsettle(block);
         }
@@ -152,7 +162,7 @@ impl Replica {
         }
     }
 
-    /// Says whether the vote is new to its tally.
+    /// Adds a vote to its block's tally, and says whether it is new there.
     fn count(&mut self, from: ReplicaId, Vote { kind, block, signature }: Vote) -> bool {
         let is_new = self.candidate_mut(block).tally(kind).add_unchecked(from, signature);
         if is_new {
@@ -161,6 +171,7 @@ impl Replica {
         is_new
     }
 
+    /// Checks and adopts a certificate, unless it would teach the replica nothing.
     fn admit_certificate(
         &mut self,
         from: ReplicaId,
@@ -171,12 +182,21 @@ impl Replica {
             return Ok(());
         }
         let standing = certificate.claim(self.committee())?;
-        let is_known = self.candidate(block).is_some_and(|known| known.certificate.is_some());
+
         let protocol = self.config().protocol;
         let finalizes_more = standing.finalized.is_some()
             && certificate.finalized_block(protocol).round > self.chain.highest_round();
-        let is_stale = block.round < self.oldest_round()
-            && self.anchor.raised_by(protocol, certificate).is_none();
+        let (is_known, is_stale) = if self.keeps_certificates() {
+            let is_stronger =
+                standing.is_uncontested && !self.knowledge().holds(block, Proves::Uncontested);
+            (self.kept.get(block).is_some() && !is_stronger, block.round < self.kept.lowest_round())
+        } else {
+            let raises_anchor = || (self.rules().raise_anchor)(&self.anchor, certificate).is_some();
+            (
+                self.candidate(block).is_some_and(|known| known.certificate.is_some()),
+                block.round < self.oldest_round() && !raises_anchor(),
+            )
+        };
         let teaches_nothing = !finalizes_more && (is_known || is_stale);
         if teaches_nothing {
             return Ok(());
@@ -186,17 +206,20 @@ impl Replica {
         }
         let trimmed = certificate.trimmed(self.committee(), standing);
         let certificate = trimmed.map_or_else(|| certificate.clone(), Arc::new);
-        if self.committee().rules.checks_signatures {
+        if self.rules().safeguards.checks_signatures {
             certificate.check_signatures(self.committee())?;
         }
         for votes in &certificate.votes {
             let (kind, voters) = (votes.kind, votes.aggregate.signers);
             self.report(Report::Heard { block: votes.block, kind, voters, from });
         }
-        self.learn(certificate, standing);
+        self.rest.end();
+        self.learn(certificate, standing, Some(from));
         Ok(())
     }
 
+    /// Checks and reports evidence, once for each round, culprit and offence. The first against a culprit
+    /// for each offence is also stored.
     fn accuse(&mut self, evidence: Evidence) -> Result<(), Rejection> {
         let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
         let is_known = |offence| {

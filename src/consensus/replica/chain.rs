@@ -14,8 +14,16 @@ use crate::consensus::{
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
+/// How many queries go to a block's voters before every peer gets a turn.
 const ATTEMPTS_AT_VOTERS: usize = 3;
 
+/// After how many turns of all replicas those that were silent are asked again.
+const TURNS_UNTIL_FORGIVEN: usize = 4;
+
+/// A gap of at most this many rounds is probably blocks that are still on their way.
+const RECENT_ROUNDS: Round = 2;
+
+/// A replica's finalized chain: what it has delivered, and what it knows to be final but still lacks.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Chain {
     /// The last block delivered.
@@ -24,15 +32,17 @@ pub struct Chain {
     pub highest: Option<(BlockId, Arc<Certificate>)>,
     /// Finalized but undelivered headers, oldest first and linked by their hashes.
     pending: VecDeque<Header>,
-    search: Option<Search>,
+    catch_up: Option<CatchUp>,
     /// The replica asked last. All take turns, so that none can set the pace by answering slowly.
     source: ReplicaId,
+    /// Set once a finalization contradicts the chain. Nothing is delivered after that.
     in_conflict: bool,
 }
 
-/// The hunt for what is missing, from falling behind to having caught up.
+/// The state of asking peers for missing blocks, from falling behind to having caught up.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-struct Search {
+struct CatchUp {
+    /// When to ask next.
     due: Time,
     attempts: usize,
     is_awaiting_answer: bool,
@@ -50,7 +60,7 @@ impl Chain {
             tip,
             highest: None,
             pending: VecDeque::new(),
-            search: None,
+            catch_up: None,
             source: me,
             in_conflict: false,
         }
@@ -60,7 +70,7 @@ impl Chain {
         self.highest_block().round
     }
 
-    fn highest_block(&self) -> BlockId {
+    pub fn highest_block(&self) -> BlockId {
         self.highest.as_ref().map_or(self.tip, |(block, _)| *block)
     }
 
@@ -69,7 +79,7 @@ impl Chain {
     }
 
     pub fn next_query(&self) -> Option<Time> {
-        self.search.as_ref().map(|search| search.due)
+        self.catch_up.as_ref().map(|catch_up| catch_up.due)
     }
 
     /// The newest finalized block that is not in `pending`: the tip, once the walk back is done.
@@ -79,29 +89,32 @@ impl Chain {
 
     /// Lets the next peer be asked at once, if `from` is the one that was asked.
     fn note_answer(&mut self, from: ReplicaId, now: Time) {
-        if let Some(search) =
-            self.search.as_mut().filter(|search| search.is_awaiting_answer && from == self.source)
+        if let Some(catch_up) = self
+            .catch_up
+            .as_mut()
+            .filter(|catch_up| catch_up.is_awaiting_answer && from == self.source)
         {
-            (search.due, search.is_awaiting_answer) = (now, false);
+            (catch_up.due, catch_up.is_awaiting_answer) = (now, false);
         }
     }
 }
 
 impl Replica {
+    /// Delivers the finalized blocks that are at hand, and asks for those that are missing.
     pub(super) fn extend_chain(&mut self) {
         let before = self.chain.tip;
         while self.link_back() && self.deliver(&[]) {}
         if self.chain.highest_round() <= self.chain.tip.round || self.chain.in_conflict {
-            self.chain.search = None;
+            self.chain.catch_up = None;
             return;
         }
-        // The newest blocks are likely still on their way from their proposers.
-        let is_recent = self.chain.highest_round() - self.chain.tip.round <= 2;
-        if is_recent && (self.chain.search.is_none() || self.chain.tip != before) {
+        // A recent block gets time to come from its proposer before anybody is asked for it.
+        let is_recent = self.chain.highest_round() - self.chain.tip.round <= RECENT_ROUNDS;
+        if is_recent && (self.chain.catch_up.is_none() || self.chain.tip != before) {
             let due = self.now + limits::payload_grace(self.delta());
-            self.chain.search = Some(Search { due, ..Search::default() });
+            self.chain.catch_up = Some(CatchUp { due, ..CatchUp::default() });
         }
-        if self.chain.search.get_or_insert_default().due <= self.now {
+        if self.chain.catch_up.get_or_insert_default().due <= self.now {
             self.query_next_source();
         }
     }
@@ -136,6 +149,11 @@ impl Replica {
         let before = self.chain.tip;
         let mut fetched = fetched.iter();
         while let Some(header) = self.chain.pending.front().cloned() {
+            // Headers that were believed unchecked need not follow on from each other.
+            if !self.rules().safeguards.checks_headers && header.parent() != self.chain.tip {
+                self.chain.in_conflict = true;
+                break;
+            }
             let known = self.payload_at_hand(&header);
             let Some(payload) = known.or_else(|| fetched.find(|p| header.matches(p)).cloned())
             else {
@@ -176,17 +194,21 @@ impl Replica {
         }
     }
 
+    /// Asks the next peer for what is missing, or gives those blocks up if the peers no longer have them.
     fn query_next_source(&mut self) {
-        let Some(mut search) = self.chain.search.take() else { return };
+        let Some(mut catch_up) = self.chain.catch_up.take() else { return };
         let (params, height) = (self.config().params, self.chain.tip.round);
-        // Among f + 1 such peers one is honest. Asking on a little keeps a lone honest peer with a
-        // short memory from costing blocks that the others still have.
-        let pruned = search.floors.values().filter(|&&floor| floor > height + 1).count();
+        // Blocks count as gone once f + 1 peers say so, since one of those is honest. It still asks twice
+        // as many, so that one honest peer with a short memory costs no blocks that others have.
+        let pruned = catch_up.floors.values().filter(|&&floor| floor > height + 1).count();
         let reached = (height, self.chain.pending.len());
-        let has_advanced = std::mem::replace(&mut search.reached, reached) != reached;
-        let rules = self.committee().rules;
-        let is_believed = match rules.doubts_pruning {
-            true => pruned > params.f() && search.attempts >= (2 * params.f() + 2).min(params.n()),
+        let has_advanced = catch_up.reached != reached;
+        catch_up.reached = reached;
+        let safeguards = self.rules().safeguards;
+        let is_believed = match safeguards.doubts_pruning {
+            true => {
+                pruned > params.f() && catch_up.attempts >= (2 * params.f() + 2).min(params.n())
+            }
             false => pruned > 0,
         };
         let is_past_retention = !has_advanced && is_believed;
@@ -194,38 +216,47 @@ impl Replica {
             return self.resume_from_checkpoint();
         }
 
-        search.silent.set(self.chain.source, search.is_awaiting_answer);
-        if self.peers().is_subset(search.silent) || search.attempts % (4 * params.n()) == 0 {
-            search.silent = ReplicaSet::EMPTY;
+        catch_up.silent.set(self.chain.source, catch_up.is_awaiting_answer);
+        if self.peers().is_subset(catch_up.silent)
+            || catch_up.attempts % (TURNS_UNTIL_FORGIVEN * params.n()) == 0
+        {
+            catch_up.silent = ReplicaSet::EMPTY;
         }
         let query = self.next_chain_query();
-        let willing = self.peers() - search.silent;
+        let willing = self.peers() - catch_up.silent;
         // Those who voted for the block have stored it, where neighbours tend to lack what this replica lacks.
         // Votes can be lies, so after a few attempts it is everyone's turn.
-        let voters = self.voters_for(&query).filter(|_| search.attempts < ATTEMPTS_AT_VOTERS);
+        let voters = self.voters_for(&query).filter(|_| catch_up.attempts < ATTEMPTS_AT_VOTERS);
         let source = voters.and_then(|voters| (voters & willing).next_after(self.chain.source));
-        if rules.changes_source || self.chain.source == self.me() {
+        if safeguards.changes_source || self.chain.source == self.me() {
             self.chain.source =
                 source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
         }
-        // Its own store may be the last to hold a block.
-        if search.attempts == 0 || search.is_awaiting_answer || has_advanced {
+        // It asks its own store too, which may be the last to hold a block.
+        if catch_up.attempts == 0 || catch_up.is_awaiting_answer || has_advanced {
             self.out.lookups.push((self.me(), query.clone()));
         }
         self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
         let due = self.now + limits::query_timeout(self.delta());
-        self.chain.search =
-            Some(Search { due, attempts: search.attempts + 1, is_awaiting_answer: true, ..search });
+        self.chain.catch_up = Some(CatchUp {
+            due,
+            attempts: catch_up.attempts + 1,
+            is_awaiting_answer: true,
+            ..catch_up
+        });
     }
 
+    /// The peers that have voted or vouched for the first block that `query` is about.
     fn voters_for(&self, query: &Query) -> Option<ReplicaSet> {
         let block = match query {
             Query::Block(block) | Query::Headers { tip: block, .. } => block,
             Query::Payloads(blocks) => blocks.first()?,
+            Query::Certificates { .. } => return None,
         };
         self.candidate(*block).map(|candidate| candidate.vouchers | candidate.notarizers())
     }
 
+    /// Asks for headers until they reach back to the tip, and then for payloads.
     fn next_chain_query(&self) -> Query {
         let frontier = self.chain.frontier();
         if frontier != self.chain.tip {
@@ -235,6 +266,7 @@ impl Replica {
         Query::Payloads(missing.map(Header::id).take(limits::BATCH_LEN).collect())
     }
 
+    /// Gives up the missing blocks, and goes on from the highest one that is known to be final.
     fn resume_from_checkpoint(&mut self) {
         let block = self.chain.highest_block();
         self.report(Report::Checkpoint { from: self.chain.tip.round, block });
@@ -243,15 +275,16 @@ impl Replica {
         self.chain.pending.clear();
     }
 
+    /// Takes each header whose hash is the next one on the way back to the tip.
     pub(super) fn receive_headers(&mut self, from: ReplicaId, headers: &[Header]) {
         self.chain.note_answer(from, self.now);
         for header in headers {
             let (id, wanted) = (header.id(), self.chain.frontier());
-            let is_wanted = match self.committee().rules.checks_headers {
+            let is_wanted = match self.rules().safeguards.checks_headers {
                 true => id == wanted,
                 false => id.round == wanted.round,
             };
-            if self.chain.search.is_some() && is_wanted && id.round > self.chain.tip.round {
+            if self.chain.catch_up.is_some() && is_wanted && id.round > self.chain.tip.round {
                 self.chain.pending.push_front(header.clone());
             }
         }
@@ -267,8 +300,8 @@ impl Replica {
 
     pub(super) fn receive_pruned(&mut self, from: ReplicaId, floor: Round) {
         self.chain.note_answer(from, self.now);
-        if let Some(search) = &mut self.chain.search {
-            search.floors.insert(from, floor);
+        if let Some(catch_up) = &mut self.chain.catch_up {
+            catch_up.floors.insert(from, floor);
         }
     }
 }

@@ -1,38 +1,20 @@
-//! Who has which rank: by rotation, or as the beacon draws it.
+//! The beacon's draw of each round's ranks, from the replicas' shares.
 //!
 //! A replica releases its share for a round on entering the one before. The value is then known by
 //! the time it is needed, and not before an honest replica is one round away.
 
 use super::Replica;
-use crate::consensus::{Message, Rank, Ranking, Rejection, Report, Round};
+use crate::consensus::pool::Drawn;
+use crate::consensus::{Message, Ranking, Rejection, Report, Round};
 use crate::crypto::{ReplicaId, Signature};
 
 impl Replica {
-    fn outcome(&self, round: Round) -> Option<&(Signature, Ranking)> {
-        self.pools.get(&round)?.draw.outcome.as_ref()
-    }
-
+    /// The beacon's value for `round`, once it is known.
     pub(super) fn beacon_value(&self, round: Round) -> Option<Signature> {
-        Some(self.outcome(round)?.0)
+        Some(self.pools.get(&round)?.draw.outcome.as_ref()?.value)
     }
 
-    /// `None` while the beacon has not drawn the round, or if there is no such rank.
-    pub(super) fn proposer(&self, round: Round, rank: Rank) -> Option<ReplicaId> {
-        let params = self.config().params;
-        match self.committee().beacon() {
-            Some(_) => self.outcome(round)?.1.proposer(rank),
-            None => (usize::from(rank) < params.n()).then(|| params.proposer(round, rank)),
-        }
-    }
-
-    pub(super) fn own_rank(&self) -> Option<Rank> {
-        match self.committee().beacon() {
-            Some(_) => self.outcome(self.round())?.1.rank(self.me()),
-            None => Some(self.config().params.rank(self.round(), self.me())),
-        }
-    }
-
-    /// After a jump or a restart that includes the share for the round it is in.
+    /// Sends its share for the next round, and after a jump or a restart also that for the round it is in.
     pub(super) fn release_shares(&mut self) {
         let round = self.round();
         self.current.shares.retain(|(shared, _)| *shared >= round);
@@ -44,6 +26,7 @@ impl Replica {
         }
     }
 
+    /// Adds a share, and draws the round once there are enough valid ones.
     pub(super) fn admit_share(
         &mut self,
         from: ReplicaId,
@@ -58,11 +41,13 @@ impl Replica {
         }
         draw.shares.push((from, share));
         let statement = committee.beacon_statement(round);
-        match (committee.rules.combine_shares)(beacon, &statement, &draw.shares) {
+        match (committee.rules.safeguards.combine_shares)(beacon, &statement, &draw.shares) {
             Ok(value) => self.adopt_value(round, value),
             Err(forgers) => {
                 draw.shares.retain(|(id, _)| !forgers.contains(*id));
-                forgers.iter().for_each(|forger| self.reject(forger, Rejection::BadSignature));
+                for forger in forgers.iter() {
+                    self.reject(forger, Rejection::BadSignature);
+                }
             }
         }
         Ok(())
@@ -89,7 +74,7 @@ impl Replica {
     fn adopt_value(&mut self, round: Round, value: Signature) {
         let ranking = Ranking::drawn(&value, self.config().params.replicas());
         let draw = &mut self.pools.entry(round).or_default().draw;
-        (draw.outcome, draw.shares) = (Some((value, ranking)), Vec::new());
+        (draw.outcome, draw.shares) = (Some(Drawn { value, ranking }), Vec::new());
         self.report(Report::Drew { round, value });
     }
 }

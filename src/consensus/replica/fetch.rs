@@ -1,8 +1,10 @@
-//! Asking for missing blocks of the current round, and answering such questions.
+//! Asking for missing blocks of recent rounds, and answering such questions.
+
+use std::ops::RangeInclusive;
 
 use super::Replica;
-use crate::consensus::pool::Fetch;
-use crate::consensus::{BlockId, Message, Query, Time, limits};
+use crate::consensus::pool::{Candidate, Fetch};
+use crate::consensus::{BlockId, Message, Query, Round, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// How much each peer has asked of this replica in the current `delta`.
@@ -22,38 +24,63 @@ impl Replica {
             candidate.payload.is_none().then(|| candidate.fetch.unwrap_or(first_attempt));
     }
 
-    pub(super) fn next_fetch(&self) -> Option<Time> {
-        self.current_candidates().iter().filter_map(|candidate| Some(candidate.fetch?.due)).min()
+    /// The rounds whose missing blocks are asked for. Where a replica can vote for a block that it lacks,
+    /// those include the rounds that it has left, or the chain could outrun its blocks.
+    fn rounds_to_fetch(&self) -> RangeInclusive<Round> {
+        let round = self.round();
+        (if self.keeps_certificates() { self.oldest_round().min(round) } else { round })..=round
     }
 
+    /// The blocks that are being waited for. Of a round that it has left, it wants only notarized ones.
+    fn awaited_blocks(&self) -> impl Iterator<Item = (&Candidate, Fetch)> {
+        let candidates =
+            self.pools.range(self.rounds_to_fetch()).flat_map(|(_, pool)| &pool.candidates);
+        let wanted = candidates.filter(|block| block.notarized || block.id.round == self.round());
+        wanted.filter_map(|candidate| Some((candidate, candidate.fetch?)))
+    }
+
+    /// When it is next time to ask for a block.
+    pub(super) fn next_fetch(&self) -> Option<Time> {
+        self.awaited_blocks().map(|(_, fetch)| fetch.due).min()
+    }
+
+    /// Asks one peer for each block whose payload is overdue.
     pub(super) fn fetch_missing_blocks(&mut self) {
-        let (now, peers) = (self.now, self.peers());
-        let retry = now + limits::query_timeout(self.delta());
-        let round = self.round();
-        for candidate in
-            self.pools.get_mut(&round).into_iter().flat_map(|pool| &mut pool.candidates)
-        {
-            let Some(Fetch { since, last_asked, .. }) =
-                candidate.fetch.filter(|fetch| fetch.due <= now)
-            else {
-                continue;
-            };
-            // Each takes its turn after its own id, which spreads the askers over the holders.
-            let holders = (candidate.vouchers | candidate.notarizers()) & peers;
-            let holder = holders.next_after(last_asked).or(peers.next_after(last_asked));
-            candidate.fetch = holder.map(|last_asked| Fetch { since, due: retry, last_asked });
-            let query = Message::Query(Query::Block(candidate.id));
+        let overdue = self.awaited_blocks().filter(|(_, fetch)| fetch.due <= self.now);
+        let asks: Vec<_> = overdue
+            .map(|(block, fetch)| (block.id, fetch.since, self.next_holder(block, fetch)))
+            .collect();
+        for (block, since, holder) in asks {
+            let due = self.now + limits::query_timeout(self.delta());
+            self.candidate_mut(block).fetch =
+                holder.map(|last_asked| Fetch { since, due, last_asked });
+            let query = Message::Query(Query::Block(block));
             self.out.sends.extend(holder.map(|holder| (ReplicaSet::only(holder), query)));
         }
     }
 
+    /// The peer to ask next for `block`. A replica starts with the holder after its own number, which
+    /// spreads the askers over the holders. For a round that it has left, it starts with the leader.
+    fn next_holder(&self, block: &Candidate, Fetch { last_asked, .. }: Fetch) -> Option<ReplicaId> {
+        let holders = (block.vouchers | block.notarizers()) & self.peers();
+        let starts_with_leader = last_asked == self.me() && block.id.round < self.round();
+        let leader = self
+            .knowledge()
+            .proposer(block.id.round, 0)
+            .filter(|&leader| starts_with_leader && leader != self.me());
+        leader.or(holders.next_after(last_asked)).or(self.peers().next_after(last_asked))
+    }
+
     pub(super) fn answer_query(&mut self, from: ReplicaId, query: &Query) {
-        if self.may_ask(from, 1) {
-            self.out.lookups.push((from, query.clone()));
+        match *query {
+            _ if !self.may_ask(from, 1) => {}
+            Query::Certificates { up_to } => self.send_certificates(from, up_to),
+            _ => self.out.lookups.push((from, query.clone())),
         }
     }
 
-    /// Answers are far larger than questions, so each peer gets only so many.
+    /// Charges `cost` to a peer's allowance, and says whether that covers it. There is an allowance because
+    /// answers are far larger than questions.
     pub(super) fn may_ask(&mut self, peer: ReplicaId, cost: u8) -> bool {
         if self.now >= self.allowance.until {
             let config = self.config();

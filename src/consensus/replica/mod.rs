@@ -1,23 +1,19 @@
-//! One replica.
+//! One replica: all that it does in every protocol. `perform.rs` is where it runs the rules of its own.
 //!
-//! This module is what all protocols share; an [`engine::Engine`] has the rules of one.
-//!
-//! Safety duties: nothing signed for a round it has left; nothing done on a quorum whose signatures
-//! are unchecked.
-//!
-//! Liveness duties: relay the first block voted for at each rank; announce the certificate on which
-//! each round is left; keep and serve every block voted for; resend while stuck.
+//! For safety, it signs nothing in a round whose earlier votes it may have forgotten, and acts on no quorum whose
+//! signatures are unchecked. For liveness, it announces the certificate on which it leaves each round,
+//! keeps and serves every block that it voted for, and resends while it is stuck.
 
 mod admit;
 mod chain;
-mod chained;
 mod draw;
-mod engine;
 mod fetch;
+mod gaps;
+mod perform;
 mod quorums;
-mod ranked;
 mod recover;
 mod resend;
+mod rest;
 mod round;
 
 use std::collections::BTreeMap;
@@ -25,12 +21,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::bound::Bound;
+use super::current::Current;
+use super::kept::KeptCertificates;
 use super::pool::{Candidate, Pool};
+use super::rules::Rules;
 use super::{
-    Anchor, BlockId, Certificate, Committee, Config, Evidence, Message, Output, Payload, Record,
-    Rejection, Report, Round, Saved, Signer, Time, Vote, limits,
+    Anchor, BlockId, Committee, Config, Evidence, Knowledge, Message, Output, Payload, Record,
+    Rejection, Report, Round, Saved, Signer, Time, limits,
 };
-use crate::crypto::{ReplicaId, ReplicaSet, Signature};
+use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// A replica of any [`Protocol`](super::Protocol) as a pure state machine.
 ///
@@ -49,10 +48,16 @@ pub struct Replica {
     signer: Signer,
     now: Time,
     current: Current,
+    /// What it knows of each round that it holds in memory.
     pools: BTreeMap<Round, Pool>,
     /// Blocks with new votes, whose consequences are drawn once all messages at hand are in.
     unsettled: Vec<BlockId>,
     anchor: Anchor,
+    kept: KeptCertificates,
+    /// Present while a certificate of a past round is missing.
+    inquiry: Option<gaps::Inquiry>,
+    /// The round in which it started, if its protocol has late votes. It has forgotten its votes before that.
+    first_round: Round,
     bound: Bound,
     chain: chain::Chain,
     /// When it proposed in each round that is not finalized yet, however long ago.
@@ -63,51 +68,32 @@ pub struct Replica {
     forgers: ReplicaSet,
     /// The first evidence of each offence by each culprit.
     evidence: Vec<Arc<Evidence>>,
+    rest: rest::Rest,
+    /// What the caller has yet to take.
     out: Output,
-}
-
-/// This replica's own part in the round it is in.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-struct Current {
-    /// The certificate that let it in; absent in round 1.
-    entry: Option<Arc<Certificate>>,
-    started: Time,
-    proposal: Option<BlockId>,
-    /// Its fast and notarization votes in order: the paper's set `N`.
-    votes: Vec<Vote>,
-    /// Its finalization vote for the round before.
-    parting_vote: Option<Vote>,
-    /// Certificates of the other parents whose children it voted for.
-    parents: Vec<Arc<Certificate>>,
-    /// Its shares of the beacon for this round and the next.
-    shares: Vec<(Round, Signature)>,
-    rejected: Vec<(ReplicaId, Rejection)>,
-}
-
-impl Current {
-    fn parent(&self) -> BlockId {
-        self.entry.as_ref().map_or(BlockId::GENESIS, |entry| entry.block)
-    }
-
-    fn blocks_voted_for(&self) -> impl Iterator<Item = BlockId> {
-        self.votes.iter().map(|vote| vote.block).filter(|block| !block.is_nil())
-    }
-
-    fn has_voted_for(&self, block: BlockId) -> bool {
-        self.votes.iter().any(|vote| vote.block == block)
-    }
 }
 
 impl Replica {
     /// Starts a replica from what it stored, or from `Saved::default()` the first time.
     pub fn new(signer: Signer, saved: &Saved, now: Time) -> Self {
         let config = *signer.committee().config();
-        let longest_dry_spell = engine::of(config.protocol).longest_dry_spell(signer.committee());
+        let leaders = signer.committee().leaders();
+        // A schedule can put off its good leaders for as long as it is.
+        let longest_dry_spell =
+            (signer.committee().rules.longest_dry_spell)(config.params, leaders.has_beacon)
+                + leaders.schedule.len() as Round;
         let mut replica = Self {
             resend: resend::Timer::new(now, config.delta),
             chain: chain::Chain::new(saved.tip, signer.id()),
             bound: Bound::new(config.delta, config.params.f(), longest_dry_spell),
             anchor: saved.anchor.clone(),
+            kept: saved.kept.clone(),
+            inquiry: None,
+            first_round: if signer.committee().rules.wanted_certificate.is_some() {
+                saved.round()
+            } else {
+                0
+            },
             unsettled: Vec::new(),
             signer,
             now,
@@ -117,6 +103,7 @@ impl Replica {
             allowance: fetch::Allowance::default(),
             forgers: ReplicaSet::EMPTY,
             evidence: saved.evidence.clone(),
+            rest: rest::Rest::default(),
             out: Output::default(),
         };
         replica.recover(saved);
@@ -139,13 +126,19 @@ impl Replica {
         let members = self.config().params.replicas();
         for (from, message) in messages.into_iter().filter(|(from, _)| members.contains(*from)) {
             self.note_heard(from);
+            self.wake_for(message);
             if let Err(reason) = self.receive(from, message) {
                 self.reject(from, reason);
             }
         }
+        if self.stays_at_rest() {
+            return;
+        }
         self.advance();
         self.fetch_missing_blocks();
+        self.fetch_missing_certificates();
         self.resend_if_stuck();
+        self.come_to_rest();
     }
 
     /// Tells it the time. Calling this early does no harm.
@@ -156,17 +149,17 @@ impl Replica {
     /// Whether it is this replica's turn to propose. A caller with nothing to say may pass an empty
     /// payload, or wait and so leave the round to the next rank.
     pub fn wants_payload(&self) -> bool {
-        self.proposal_time().is_some_and(|time| time <= self.now)
+        self.rest.until().is_none() && self.due_proposal().is_some()
     }
 
     /// Proposes a block with `payload`, or hands it back if it is not wanted or is larger than
     /// [`Config::max_payload`].
     pub fn handle_payload(&mut self, now: Time, payload: Payload) -> Result<(), Payload> {
         self.now = self.now.max(now);
-        if !self.wants_payload() || payload.bytes().len() > self.config().max_payload as usize {
-            return Err(payload);
-        }
-        self.engine().propose(self, payload);
+        let fits = payload.bytes().len() <= self.config().max_payload as usize;
+        let Some(proposal) = self.due_proposal().filter(|_| fits) else { return Err(payload) };
+        self.rest.end();
+        self.propose(proposal, payload);
         self.advance();
         Ok(())
     }
@@ -178,16 +171,29 @@ impl Replica {
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     pub fn deadline(&self) -> Time {
-        let proposal = self.proposal_time().filter(|&time| time > self.now);
-        [proposal, self.engine().deadline(self), self.next_fetch(), self.chain.next_query()]
-            .into_iter()
-            .flatten()
-            .fold(self.resend.due, Time::min)
+        self.rest.until().unwrap_or_else(|| self.earliest_timer())
+    }
+
+    /// Whether it has no output and wants no payload, known without trying a rule.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.rest.until().is_some() && self.out.is_empty()
+    }
+
+    fn earliest_timer(&self) -> Time {
+        [
+            self.next_timer(),
+            self.next_fetch(),
+            self.chain.next_query(),
+            self.inquiry.map(|inquiry| inquiry.due),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(self.resend.due, Time::min)
     }
 
     /// The round it is in.
     pub fn round(&self) -> Round {
-        self.current.parent().round + 1
+        self.current.round()
     }
 
     /// The last block it finalized and delivered.
@@ -202,14 +208,12 @@ impl Replica {
 
     /// Applies the rules until none is enabled.
     fn advance(&mut self) {
-        let engine = self.engine();
         loop {
             for block in std::mem::take(&mut self.unsettled) {
-                if block.round > self.chain.highest_round() {
-                    engine.settle(self, block);
-                }
+                self.apply_vote_rules(block);
             }
-            if self.unsettled.is_empty() && !engine.step(self) && !self.skip_finalized_round() {
+            if self.unsettled.is_empty() && !self.apply_round_rule() && !self.skip_finalized_round()
+            {
                 break;
             }
         }
@@ -221,6 +225,33 @@ impl Replica {
         }
     }
 
+    /// What the protocol's rules may read.
+    fn knowledge(&self) -> Knowledge<'_> {
+        let committee = self.committee();
+        Knowledge {
+            me: self.me(),
+            now: self.now,
+            delta: self.delta(),
+            params: committee.config().params,
+            tables: &committee.rules.tables,
+            safeguards: &committee.rules.safeguards,
+            anchor: &self.anchor,
+            current: &self.current,
+            finalized: self.chain.highest_block(),
+            kept: &self.kept,
+            votes_from: (self.round().saturating_sub(limits::LATE_VOTE_ROUNDS))
+                .max(self.first_round)
+                .max(self.chain.highest_round() + 1),
+            leaders: committee.leaders(),
+            pools: &self.pools,
+        }
+    }
+
+    fn rules(&self) -> &Rules {
+        &self.committee().rules
+    }
+
+    /// Has the rules about votes tried on `block` once all messages at hand are in.
     fn unsettle(&mut self, block: BlockId) {
         if !self.unsettled.contains(&block) {
             self.unsettled.push(block);
@@ -232,6 +263,7 @@ impl Replica {
         self.bound.delta
     }
 
+    /// The lowest round that it keeps in memory.
     fn oldest_round(&self) -> Round {
         self.chain.tip.round.max(self.round().saturating_sub(limits::ROUNDS_BEHIND)).max(1)
     }
@@ -246,13 +278,10 @@ impl Replica {
         self.pools.get(&block.round)?.get(block)
     }
 
-    /// For blocks of rounds that the caller knows to be in the window.
+    /// The candidate for `block`, which is added if it is new. The caller must know that the block's round
+    /// is one that the replica keeps, or a peer could fill its memory.
     fn candidate_mut(&mut self, block: BlockId) -> &mut Candidate {
         self.pools.entry(block.round).or_default().candidate(block)
-    }
-
-    fn current_candidates(&self) -> &[Candidate] {
-        self.pools.get(&self.round()).map_or(&[], |pool| &pool.candidates)
     }
 
     fn committee(&self) -> &Arc<Committee> {
@@ -283,6 +312,8 @@ impl Replica {
         self.out.reports.push(report);
     }
 
+    /// Reports that a peer's message was refused, once a round for each reason. A wrong signature also
+    /// makes the peer a forger.
     fn reject(&mut self, from: ReplicaId, reason: Rejection) {
         if reason == Rejection::BadSignature {
             self.forgers.insert(from);

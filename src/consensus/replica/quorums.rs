@@ -3,31 +3,22 @@
 use std::sync::Arc;
 
 use super::Replica;
-use crate::consensus::pool::Candidate;
+use crate::consensus::tables::Proves;
 use crate::consensus::{
-    BlockId, Certificate, Message, Record, Rejection, Report, Standing, VoteKind, Votes,
+    Adoption, BlockId, Certificate, Header, Message, Record, Rejection, Report, Signers, Standing,
+    VoteKind, Votes,
 };
+use crate::crypto::ReplicaId;
 
 impl Replica {
-    /// Whether `test` holds on the votes heard, and still does once forged ones are struck out.
-    pub(super) fn holds_once_checked(
-        &mut self,
-        block: BlockId,
-        kinds: &[VoteKind],
-        test: impl Fn(&Candidate) -> bool,
-    ) -> bool {
-        self.candidate(block).is_some_and(&test) && {
-            self.checked_votes(block, kinds);
-            self.candidate(block).is_some_and(&test)
-        }
-    }
-
-    pub(super) fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
+    /// Checks the signatures of `block`'s votes of these `kinds`, strikes out the forged ones and sums the rest.
+    fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
         let committee = self.committee().clone();
         let mut checked = Vec::new();
         for &kind in kinds {
+            let statement = committee.statement(Some(kind), block);
             let candidate = self.candidate_mut(block);
-            let forgers = candidate.tally(kind).check(&committee, kind, block);
+            let forgers = candidate.tally(kind).check(committee.keys(), &statement);
             checked.extend(candidate.checked_votes(kind));
             for forger in forgers.iter() {
                 self.reject(forger, Rejection::BadSignature);
@@ -36,27 +27,92 @@ impl Replica {
         checked
     }
 
-    /// Adopts a certificate of checked votes, if they suffice by the test that peers will apply.
-    pub(super) fn certify(&mut self, certificate: Certificate) -> bool {
-        let Ok(standing) = certificate.claim(self.committee()) else { return false };
-        let certificate = certificate.trimmed(self.committee(), standing).unwrap_or(certificate);
-        self.learn(Arc::new(certificate), standing);
-        true
+    /// The votes for the certificate that `proves` this, if enough are left once they are checked.
+    fn enough_checked_votes(&mut self, block: BlockId, proves: Proves) -> Option<Vec<Votes>> {
+        let kinds = self.rules().tables.certificate(proves)?.counts;
+        let votes = self.checked_votes(block, kinds);
+        self.knowledge().has_votes_for(block, proves).then_some(votes)
     }
 
-    pub(super) fn mark_notarized(&mut self, block: BlockId) {
-        if !std::mem::replace(&mut self.candidate_mut(block).notarized, true) {
-            self.report(Report::Notarized { block });
-            if !block.is_nil() {
-                self.want(block);
-            }
+    pub(super) fn notarize(&mut self, block: BlockId) {
+        if self.enough_checked_votes(block, Proves::Notarized).is_some() {
+            self.mark_notarized(block);
         }
     }
 
-    /// Acts on a verified certificate.
-    pub(super) fn learn(&mut self, certificate: Arc<Certificate>, standing: Standing) {
+    pub(super) fn certify(&mut self, block: BlockId, proves: Proves, ancestry: Vec<Header>) {
+        if let Some(votes) = self.enough_checked_votes(block, proves) {
+            self.adopt(Certificate { block, votes, ancestry });
+        }
+    }
+
+    /// Makes the certificate of a notarized block from its own votes. Only if those do not unlock it
+    /// are the votes for its rivals checked and added, which keeps the usual proof small.
+    pub(super) fn unlock(&mut self, block: BlockId) {
+        let Some(mut votes) = self.enough_checked_votes(block, Proves::Notarized) else { return };
+        if self.adopt(Certificate::new(block, votes.clone())) {
+            return;
+        }
+        let Some(lock) = self.rules().tables.lock else { return };
+        let candidates = self.knowledge().candidates_of(block.round).iter();
+        let rivals: Vec<_> = candidates.map(|other| other.id).filter(|&id| id != block).collect();
+        for rival in rivals {
+            votes.extend(self.checked_votes(rival, &[lock.support]));
+        }
+        self.adopt(Certificate::new(block, votes));
+    }
+
+    /// Adopts a certificate of checked votes if it passes the test that peers will apply, and says whether it did.
+    fn adopt(&mut self, certificate: Certificate) -> bool {
+        let Ok(standing) = certificate.claim(self.committee()) else { return false };
+        let certificate = certificate.trimmed(self.committee(), standing).unwrap_or(certificate);
+        self.learn(Arc::new(certificate), standing, None);
+        true
+    }
+
+    fn mark_notarized(&mut self, block: BlockId) {
+        let candidate = self.candidate_mut(block);
+        if candidate.notarized {
+            return;
+        }
+        candidate.notarized = true;
+        self.report(Report::Notarized { block });
+        if !block.is_nil() {
+            self.want(block);
+        }
+    }
+
+    /// Tells observers of a certificate that the replica is about to act on.
+    fn report_adoption(
+        &mut self,
+        certificate: &Certificate,
+        standing: Standing,
+        from: Option<ReplicaId>,
+    ) {
         let block = certificate.block;
+        let signers = |votes: &Votes| Signers {
+            kind: votes.kind,
+            rival: (votes.block != block).then_some(votes.block),
+            replicas: votes.aggregate.signers,
+        };
+        let votes = certificate.votes.iter().map(signers).collect();
+        let protocol = self.config().protocol;
+        let finalizes =
+            standing.finalized.map(|path| (certificate.finalized_block(protocol).round, path));
+        self.report(Report::Adopted(Arc::new(Adoption { block, votes, from, finalizes })));
+    }
+
+    /// Acts on a verified certificate, which came `from` a peer or is the replica's own.
+    pub(super) fn learn(
+        &mut self,
+        certificate: Arc<Certificate>,
+        standing: Standing,
+        from: Option<ReplicaId>,
+    ) {
+        let block = certificate.block;
+        self.report_adoption(&certificate, standing, from);
         self.mark_notarized(block);
+        self.keep_certificate(&certificate, standing);
         let candidate = self.candidate_mut(block);
 
         for kind in VoteKind::ALL {
@@ -68,13 +124,12 @@ impl Replica {
                 self.report(Report::Unlocked { block, condition });
             }
         }
-        let protocol = self.config().protocol;
-        if let Some(anchor) = self.anchor.raised_by(protocol, &certificate) {
+        if let Some(anchor) = (self.rules().raise_anchor)(&self.anchor, &certificate) {
             self.store(Record::Anchored(anchor.clone()));
             self.anchor = anchor;
         }
         if let Some(path) = standing.finalized {
-            let finalized = certificate.finalized_block(protocol);
+            let finalized = certificate.finalized_block(self.config().protocol);
             self.candidate_mut(finalized).finalized.get_or_insert(path);
             if finalized.round > self.chain.highest_round() {
                 self.chain.highest = Some((finalized, certificate.clone()));
@@ -82,18 +137,6 @@ impl Replica {
                 self.report(Report::Certified { certificate: certificate.clone() });
             }
         }
-        // A child's certificate includes this block's header, and may have been waiting for it.
-        if protocol.is_chained() {
-            let candidates =
-                self.pools.range(block.round + 1..).flat_map(|(_, pool)| &pool.candidates);
-            let is_child =
-                |c: &&Candidate| c.signed.as_ref().is_some_and(|s| s.header.parent() == block);
-            let children: Vec<_> = candidates.filter(is_child).map(|child| child.id).collect();
-            children.into_iter().for_each(|child| self.unsettle(child));
-        }
-        // The others have moved on, so the rounds in between need nothing from this replica.
-        if block.round > self.round() {
-            self.enter_after(certificate);
-        }
+        self.apply_certificate_rules(&certificate);
     }
 }

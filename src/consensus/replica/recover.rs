@@ -2,27 +2,32 @@
 
 use std::sync::Arc;
 
-use super::{Current, Replica};
-use crate::consensus::{Certificate, Message, Report, Saved, SignedHeader, Vote, VoteKind};
+use super::Replica;
+use crate::consensus::current::Current;
+use crate::consensus::{Certificate, Message, Report, Round, Saved, SignedHeader, Vote};
 
 impl Replica {
+    /// Restores the round, the certificates, the votes and the blocks in `saved`. After a restart it then
+    /// says all that again, and asks its peers to do the same.
     pub(super) fn recover(&mut self, saved: &Saved) {
         self.current = Current {
             entry: saved.entry.clone(),
             started: self.now,
             parents: saved.parents.clone(),
-            parting_vote: saved.finalization_vote(),
             ..Current::default()
         };
         self.report(Report::Started { tip: saved.tip });
-        self.report(Report::Entered { parent: self.current.parent() });
+        self.report(Report::Entered { parent: self.current.entered_on() });
 
-        // The crash may have come between storing the anchor and leaving the round for it.
+        // Certificates of later rounds are adopted last, since they make it leave this one. There is such
+        // a certificate if the crash came between storing it and leaving the round for it.
         let round = self.round();
         let certificates = saved.entry.iter().chain(&saved.parents).chain(&saved.anchor.best);
         let (earlier, later): (Vec<_>, Vec<_>) =
             certificates.partition(|certificate| certificate.block.round <= round);
-        earlier.into_iter().for_each(|certificate| self.relearn(certificate));
+        for certificate in earlier {
+            self.relearn(certificate);
+        }
         for vote in &saved.votes {
             self.restore_vote(*vote);
         }
@@ -31,23 +36,27 @@ impl Replica {
             let (header, block) = (stored.header.clone(), stored.header.id());
             let (parent, proposer, me) = (header.parent(), header.proposer(), self.me());
             self.report(Report::Admitted { block, parent, proposer, from: me });
-            let fast_vote = self.committee().leader_vote(block, seal);
+            let vote_in_seal = self.committee().leader_vote(block, seal);
             let candidate = self.candidate_mut(block);
             candidate.signed = Some(SignedHeader { header, seal });
             candidate.payload = Some(stored.payload.clone());
             candidate.stored = true;
-            if let Some(vote) = fast_vote {
+            if let Some(vote) = vote_in_seal {
                 candidate.tally(vote.kind).add_checked(proposer, vote.signature);
             }
             if proposer == me && self.current.proposal.is_none() {
                 self.current.proposal = Some(block);
                 // The crash may have come between storing a leader's block and the vote inside it.
-                if let Some(vote) = fast_vote.filter(|_| self.current.votes.is_empty()) {
+                if let Some(vote) = vote_in_seal.filter(|_| self.current.votes.is_empty()) {
                     self.commit_to(vote);
                 }
             }
         }
-        later.into_iter().for_each(|certificate| self.relearn(certificate));
+        let kept =
+            saved.kept.finalization().into_iter().chain(saved.kept.of_rounds(round..=Round::MAX));
+        for certificate in later.into_iter().chain(kept) {
+            self.relearn(certificate);
+        }
         if *saved != Saved::default() {
             self.resend_to(self.peers());
             self.broadcast(Message::Restarted);
@@ -55,16 +64,15 @@ impl Replica {
         self.release_shares();
     }
 
+    /// Adopts a stored certificate again. Its signatures were checked before it was stored.
     fn relearn(&mut self, certificate: &Arc<Certificate>) {
         if let Ok(standing) = certificate.claim(self.committee()) {
-            self.learn(certificate.clone(), standing);
+            self.learn(certificate.clone(), standing, None);
         }
     }
 
     fn restore_vote(&mut self, vote: Vote) {
-        if vote.kind != VoteKind::Finalize {
-            self.current.votes.push(vote);
-        }
+        self.current.note_vote(vote);
         let me = self.me();
         self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
         self.report(Report::Voted { block: vote.block, kind: vote.kind });

@@ -6,6 +6,7 @@ use super::Replica;
 use crate::consensus::{Message, Report, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
+/// When a replica that stays in its round next sends its messages again.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Timer {
     pub due: Time,
@@ -16,14 +17,17 @@ pub struct Timer {
 }
 
 impl Timer {
+    /// Lost messages hardly ever take this many doublings among replicas that hear each other.
+    const DOUBLINGS_IF_CONGESTED: u32 = 4;
+
     pub fn new(now: Time, delta: Duration) -> Self {
         let pause = limits::first_resend_pause(delta);
         Self { due: now + pause, pause, heard: ReplicaSet::EMPTY, doublings: 0 }
     }
 
-    /// Lost messages hardly ever take so many resends among replicas that hear each other.
+    /// Whether the round has taken so many resends that the links are probably overloaded.
     pub fn is_congested(&self) -> bool {
-        self.doublings >= 4
+        self.doublings >= Self::DOUBLINGS_IF_CONGESTED
     }
 }
 
@@ -44,13 +48,15 @@ impl Replica {
         }
     }
 
-    /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink so
-    /// that the round never ends. A replica that is stuck although it hears a quorum suspects that.
+    /// Makes the next pause longer: by half, or twice as long if congestion is suspected.
+    ///
+    /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink so that
+    /// the round never ends. A replica suspects that when it is stuck although it hears a quorum.
     fn lengthen_pause(&mut self) {
         let (pause, delta) = (self.resend.pause, self.delta());
-        let hears_quorum =
-            (self.resend.heard & self.peers()).len() + 1 >= self.config().params.quorum();
-        if !(self.config().adapts_delta && self.committee().rules.backs_off) {
+        let hears_quorum = (self.resend.heard & self.peers()).len() + 1
+            >= self.rules().tables.quorum(self.config().params);
+        if !(self.config().adapts_delta && self.rules().safeguards.backs_off) {
             self.resend.pause = (pause * 3 / 2).min(limits::longest_resend_pause(delta));
         } else if hears_quorum {
             let longest = limits::longest_resend_pause(delta).max(limits::LONGEST_BACK_OFF);
@@ -61,13 +67,14 @@ impl Replica {
         }
     }
 
+    /// Resends to a peer that has restarted. That costs half of the peer's allowance of queries.
     pub(super) fn answer_restarted(&mut self, peer: ReplicaId) {
         if self.may_ask(peer, limits::QUERIES_PER_DELTA / 2) {
             self.resend_to(ReplicaSet::only(peer));
         }
     }
 
-    /// The certificates that let this replica into the round, then all it has said in it.
+    /// Sends `peers` the certificates that let this replica into the round, and then all it has said in it.
     pub(super) fn resend_to(&mut self, peers: ReplicaSet) {
         let current = &self.current;
         let mut messages = Vec::new();

@@ -1,21 +1,17 @@
-//! The moves of a round that every protocol has: publish, vote, leave.
+//! The acts that move a round on: proposing, relaying, voting and entering the next round.
 
 use std::sync::Arc;
 
-use super::{Current, Replica, resend};
+use super::{Replica, resend};
 use crate::consensus::bound::Pace;
-use crate::consensus::pool::Candidate;
+use crate::consensus::current::Current;
 use crate::consensus::{
-    BlockId, Certificate, Header, Message, Payload, Record, Relay, Report, Time, Vote, VoteKind,
-    limits,
+    Audience, BlockId, Certificate, Header, Message, Payload, Record, Relay, Report, Vote,
+    VoteKind, limits,
 };
 use crate::crypto::ReplicaSet;
 
 impl Replica {
-    pub(super) fn proposal_time(&self) -> Option<Time> {
-        self.engine().proposal_time(self).filter(|_| self.current.proposal.is_none())
-    }
-
     /// Signs, stores and sends this replica's block.
     pub(super) fn publish(&mut self, header: Header, payload: Payload) {
         let parent = header.parent();
@@ -31,46 +27,40 @@ impl Replica {
         (candidate.signed, candidate.payload) = (Some(signed.clone()), Some(payload.clone()));
         self.store_block(block);
         self.report(Report::Proposed { block, parent });
-        let fast_vote = self.committee().leader_vote(block, signed.seal);
+        let vote_in_seal = self.committee().leader_vote(block, signed.seal);
         self.broadcast(Message::Block(signed, Some(payload)));
-        if let Some(vote) = fast_vote {
+        if let Some(vote) = vote_in_seal {
             self.commit_to(vote);
         }
     }
 
-    /// The header of a block that is admitted and has its payload.
-    pub(super) fn whole_header<'a>(&self, candidate: &'a Candidate) -> Option<&'a Header> {
-        let is_whole = candidate.payload.is_some() || !self.committee().rules.checks_payload;
-        candidate.signed.as_ref().filter(|_| is_whole).map(|signed| &signed.header)
-    }
-
-    pub(super) fn certificate_of(&self, block: BlockId) -> Option<&Arc<Certificate>> {
-        let pooled = self.candidate(block).and_then(|candidate| candidate.certificate.as_ref());
-        pooled.or(self.anchor.best.as_ref().filter(|best| best.block == block))
-    }
-
-    /// Stores and relays `block`, and sends a vote for it to `audience`.
-    pub(super) fn vote_for(&mut self, block: BlockId, kind: VoteKind, audience: ReplicaSet) {
+    /// Signs, stores and sends a vote. The block is stored too, since peers fetch it from its voters.
+    pub(super) fn vote(&mut self, kind: VoteKind, block: BlockId, audience: Audience) {
         self.store_block(block);
-        self.relay(block);
+        let receivers = match audience {
+            Audience::Everyone => self.peers(),
+            Audience::Only(replica) => ReplicaSet::only(replica) & self.peers(),
+        };
         let vote = self.signer.vote(kind, block);
-        self.out.sends.push((audience, Message::Vote(vote)));
+        self.out.sends.push((receivers, Message::Vote(vote)));
         self.commit_to(vote);
     }
 
     /// Sends the certificate of a parent, unless it has in this round.
     fn announce(&mut self, parent: BlockId) {
-        let is_announced = parent == self.current.parent()
+        let is_announced = parent == self.current.entered_on()
             || self.current.parents.iter().any(|certificate| certificate.block == parent);
-        if !is_announced && let Some(certificate) = self.certificate_of(parent).cloned() {
+        if !is_announced && let Some(certificate) = self.knowledge().certificate_of(parent).cloned()
+        {
             self.current.parents.push(certificate.clone());
             self.store(Record::Parent(certificate.clone()));
             self.broadcast(Message::Certificate(certificate));
         }
     }
 
-    /// Lets every peer judge a block that this replica is about to vote for.
-    fn relay(&mut self, block: BlockId) {
+    /// Stores and passes on a block that this replica is about to vote for, so that every peer can judge it.
+    pub(super) fn relay(&mut self, block: BlockId) {
+        self.store_block(block);
         let candidate = self.candidate_mut(block);
         let (Some(signed), payload) = (candidate.signed.clone(), candidate.payload.clone()) else {
             return;
@@ -87,10 +77,7 @@ impl Replica {
 
     /// Stores, reports and counts a vote of this replica's own.
     pub(super) fn commit_to(&mut self, vote: Vote) {
-        match vote.kind {
-            VoteKind::Finalize => self.current.parting_vote = Some(vote),
-            VoteKind::Fast | VoteKind::Notarize => self.current.votes.push(vote),
-        }
+        self.current.note_vote(vote);
         self.store(Record::Voted(vote));
         self.report(Report::Voted { block: vote.block, kind: vote.kind });
         let me = self.me();
@@ -98,6 +85,7 @@ impl Replica {
         self.unsettle(vote.block);
     }
 
+    /// Writes a block to the store, if it is whole and not there yet.
     pub(super) fn store_block(&mut self, block: BlockId) {
         let candidate = self.candidate_mut(block);
         if !candidate.stored
@@ -108,25 +96,29 @@ impl Replica {
         }
     }
 
-    /// Nobody needs this replica's vote in a round that is already finalized.
+    /// Leaves a round that is already finalized, since nobody needs a vote in it. Says whether it did.
     pub(super) fn skip_finalized_round(&mut self) -> bool {
         let finalization = self.chain.proof().filter(|proof| proof.block.round >= self.round());
-        finalization.cloned().map(|certificate| self.enter_after(certificate)).is_some()
+        let Some(certificate) = finalization.cloned() else { return false };
+        self.enter_after(certificate);
+        true
     }
 
     /// How long the round has taken since the turn of the lowest rank that proposed in it, if it is
     /// this round that ends on `block`.
     fn pace(&self, block: BlockId) -> Option<Pace> {
-        let first = self.current_candidates().iter().find_map(|c| c.signed.as_ref())?;
-        let turn = self.turn_of(first.header.id().rank);
-        let collector = self.engine().vote_collector(self);
+        let known = self.knowledge();
+        let first = known.candidates().iter().find_map(|candidate| candidate.header())?;
+        let turn = known.turn_of(first.id().rank);
+        let collector = (self.rules().vote_collector)(&known);
         (block.round == self.round()).then_some(Pace {
-            suspects: collector.into_iter().chain([first.header.proposer()]).collect(),
+            suspects: collector.into_iter().chain([first.proposer()]).collect(),
             took: self.now.saturating_sub(turn),
             is_congested: self.resend.is_congested(),
         })
     }
 
+    /// Enters the round after `certificate`'s, and tells the peers why it may.
     pub(super) fn enter_after(&mut self, certificate: Arc<Certificate>) {
         assert!(certificate.block.round >= self.round(), "a replica never returns to a round");
         self.store(Record::Entered(certificate.clone()));

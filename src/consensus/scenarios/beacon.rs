@@ -4,7 +4,7 @@ use super::*;
 use crate::crypto::{Beacon, Keyring, SecretKey, Signature};
 
 /// The last in rank of seven, with round 1's value and order.
-fn scene() -> (Scene, Signature, Ranking) {
+fn scenario() -> (Scenario, Signature, Ranking) {
     let (config, scheme) = (testkit::config([7, 2, 1], Protocol::Banyan), Scheme::Bls);
     let key = |id| SecretKey::from_seed(scheme, &[id as u8; 32]);
     let keyring = Keyring::new(scheme, (0..7).map(|id| key(id).public()).collect()).unwrap();
@@ -16,14 +16,14 @@ fn scene() -> (Scene, Signature, Ranking) {
     let signers = (0..).zip(dealt.shares).map(|(id, share)| {
         Signer::new(committee.clone(), id, key(id)).unwrap().with_beacon_key(share).unwrap()
     });
-    let mut scene = Scene::among(signers.collect(), ranking.proposer(6).unwrap());
-    scene.drain();
-    (scene, value, ranking)
+    let mut scenario = Scenario::among(signers.collect(), ranking.proposer(6).unwrap());
+    scenario.drain();
+    (scenario, value, ranking)
 }
 
 #[test]
 fn f_plus_one_good_shares_draw_the_round() {
-    let (mut s, value, ranking) = scene();
+    let (mut s, value, ranking) = scenario();
     s.sends(&["share 1", "share 2"]);
     let [a, b, c] = [0, 1, 2].map(|rank| ranking.proposer(rank).unwrap());
     let share = |id: ReplicaId, round| {
@@ -41,16 +41,16 @@ fn f_plus_one_good_shares_draw_the_round() {
 
 #[test]
 fn a_block_proves_its_own_rank() {
-    let (_, value, ranking) = scene();
+    let (_, value, ranking) = scenario();
     let [leader, second] = [0, 1].map(|rank| ranking.proposer(rank).unwrap());
-    let wrong = scene().0.signers[0].beacon_share(1);
+    let wrong = scenario().0.signers[0].beacon_share(1);
     for (proposer, beacon, refusal) in [
         (leader, Some(value), None),
         (second, Some(value), Some(Rejection::WrongProposer)),
         (leader, wrong, Some(Rejection::BadSignature)),
         (leader, None, Some(Rejection::Malformed)),
     ] {
-        let mut s = scene().0;
+        let mut s = scenario().0;
         let header = Header::new(BlockId::GENESIS, proposer, 0, &Payload::default());
         s.receive(
             proposer,
@@ -63,7 +63,7 @@ fn a_block_proves_its_own_rank() {
 
 #[test]
 fn a_draw_gives_each_replica_the_rank_at_which_it_proposes() {
-    let (_, _, ranking) = scene();
+    let (_, _, ranking) = scenario();
     for rank in 0..7 {
         assert_eq!(ranking.rank(ranking.proposer(rank).unwrap()), Some(rank));
     }
@@ -71,9 +71,9 @@ fn a_draw_gives_each_replica_the_rank_at_which_it_proposes() {
 
 #[test]
 fn a_proposer_seals_the_beacons_value_into_its_block() {
-    let (s, value, ranking) = scene();
+    let (s, value, ranking) = scenario();
     let leader = ranking.proposer(0).unwrap();
-    let mut s = Scene::among(s.signers, leader);
+    let mut s = Scenario::among(s.signers, leader);
     for rank in [1, 2] {
         let peer = ranking.proposer(rank).unwrap();
         s.receive(peer, Message::Share(1, s.signers[usize::from(peer)].beacon_share(1).unwrap()));

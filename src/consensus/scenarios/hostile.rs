@@ -6,13 +6,13 @@ use super::*;
 use crate::codec;
 use crate::crypto::{Hash, Signature};
 
-fn with_real_signatures(protocol: Protocol) -> Scene {
-    let mut scene = Scene::among(
+fn with_real_signatures(protocol: Protocol) -> Scenario {
+    let mut scenario = Scenario::among(
         testkit::signers(testkit::config([7, 2, 1], protocol), Scheme::Bls, |_| {}),
         0,
     );
-    scene.block("A", "genesis", 0);
-    scene
+    scenario.block("A", "genesis", 0);
+    scenario
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn a_certificate_needs_enough_distinct_members() {
     let good = s.certificate("A", &[(Fast, "A", &[1, 2, 3, 4, 5])]);
     assert_eq!(
         good.verify(committee),
-        Ok(Standing { unlocked: Some(Condition::One), finalized: None })
+        Ok(Standing { unlocked: Some(Condition::One), finalized: None, is_uncontested: false })
     );
 
     let too_few = s.certificate("A", &[(Fast, "A", &[1, 2, 3, 4])]);
@@ -195,7 +195,7 @@ fn keys_that_cancel_out_cannot_spoil_a_certificate() {
     let committee =
         Arc::new(Committee::new(testkit::config([7, 2, 1], Protocol::Banyan), keyring).unwrap());
     let signers = (0..).zip(keys).map(|(id, key)| Signer::new(committee.clone(), id, key).unwrap());
-    let mut s = Scene::among(signers.collect(), 0);
+    let mut s = Scenario::among(signers.collect(), 0);
     s.block("A", "genesis", 0);
     s.whole(1, "A");
     s.votes(Notarize, "A", &[5, 6]);
@@ -230,7 +230,7 @@ fn contradictory_finalizations_are_reported_and_not_delivered() {
     assert!(s.reports.contains(&Report::Conflict { finalized: s.id("A"), rival: s.id("B") }));
 }
 
-fn specimens(s: &Scene) -> Vec<Message> {
+fn specimens(s: &Scenario) -> Vec<Message> {
     let (signed, payload) = s.blocks["B"].clone();
     vec![
         Message::Block(signed.clone(), Some(payload.clone())),

@@ -1,13 +1,12 @@
 //! One real replica against scripted peers. Each test reads as a transcript: what the replica is
 //! given, and what it sends.
+//!
+//! The tests here are about what all protocols share. Each protocol's folder has those of its own rules.
 
 mod beacon;
-mod chained;
 mod hostile;
-mod model;
 mod recovery;
-mod rules;
-mod unlocking;
+mod shared_rules;
 mod work;
 
 use std::collections::BTreeMap;
@@ -19,34 +18,35 @@ use super::*;
 use crate::crypto::{Aggregate, ReplicaId, Scheme};
 use crate::testkit::{self, DELTA};
 
-struct Scene {
-    signers: Vec<Signer>,
-    me: ReplicaId,
-    replica: Replica,
-    saved: Saved,
-    now: Time,
-    blocks: BTreeMap<&'static str, (SignedHeader, Payload)>,
-    sent: Vec<String>,
-    reports: Vec<Report>,
-    delivered: Vec<Delivery>,
+pub struct Scenario {
+    pub signers: Vec<Signer>,
+    pub me: ReplicaId,
+    pub replica: Replica,
+    pub saved: Saved,
+    pub now: Time,
+    pub blocks: BTreeMap<&'static str, (SignedHeader, Payload)>,
+    pub sent: Vec<String>,
+    pub reports: Vec<Report>,
+    pub acts: Vec<RuleAct>,
+    pub delivered: Vec<Delivery>,
 }
 
-impl Scene {
-    fn banyan(size: [usize; 3], me: ReplicaId) -> Self {
+impl Scenario {
+    pub fn banyan(size: [usize; 3], me: ReplicaId) -> Self {
         Self::with(testkit::config(size, Protocol::Banyan), me)
     }
 
-    fn with(config: Config, me: ReplicaId) -> Self {
+    pub fn with(config: Config, me: ReplicaId) -> Self {
         Self::among(testkit::signers(config, Scheme::Simulated, |_| {}), me)
     }
 
-    fn among(signers: Vec<Signer>, me: ReplicaId) -> Self {
+    pub fn among(signers: Vec<Signer>, me: ReplicaId) -> Self {
         let replica = Replica::new(signers[usize::from(me)].clone(), &Saved::default(), Time::ZERO);
-        let (saved, now, blocks, sent, reports, delivered) = Default::default();
-        Self { signers, me, replica, saved, now, blocks, sent, reports, delivered }
+        let (saved, now, blocks, sent, reports, acts, delivered) = Default::default();
+        Self { signers, me, replica, saved, now, blocks, sent, reports, acts, delivered }
     }
 
-    fn id(&self, name: &str) -> BlockId {
+    pub fn id(&self, name: &str) -> BlockId {
         match name.strip_prefix("nil ") {
             Some(round) => BlockId::nil(round.parse().unwrap()),
             None if name == "genesis" => BlockId::GENESIS,
@@ -54,7 +54,7 @@ impl Scene {
         }
     }
 
-    fn name(&self, block: BlockId) -> &'static str {
+    pub fn name(&self, block: BlockId) -> &'static str {
         self.blocks.keys().find(|name| self.id(name) == block).unwrap_or(if block.is_nil() {
             &"nil"
         } else {
@@ -63,7 +63,7 @@ impl Scene {
     }
 
     /// Has the replica with `rank` sign a block whose payload is its name.
-    fn block(&mut self, name: &'static str, parent: &str, rank: Rank) {
+    pub fn block(&mut self, name: &'static str, parent: &str, rank: Rank) {
         let (parent, payload) = (self.id(parent), Payload::from(name.as_bytes().to_vec()));
         let proposer = self.signers[0].committee().config().params.proposer(parent.round + 1, rank);
         let signed =
@@ -71,31 +71,31 @@ impl Scene {
         self.blocks.insert(name, (signed, payload));
     }
 
-    fn receive(&mut self, from: ReplicaId, message: Message) {
+    pub fn receive(&mut self, from: ReplicaId, message: Message) {
         self.replica.handle_message(self.now, from, &message);
         self.drain();
     }
 
-    fn whole(&mut self, from: ReplicaId, name: &str) {
+    pub fn whole(&mut self, from: ReplicaId, name: &str) {
         let (signed, payload) = self.blocks[name].clone();
         self.receive(from, Message::Block(signed, Some(payload)));
     }
 
-    fn header(&mut self, from: ReplicaId, name: &str) {
+    pub fn header(&mut self, from: ReplicaId, name: &str) {
         self.receive(from, Message::Block(self.blocks[name].0.clone(), None));
     }
 
-    fn vote(&self, voter: ReplicaId, kind: VoteKind, name: &str) -> Vote {
+    pub fn vote(&self, voter: ReplicaId, kind: VoteKind, name: &str) -> Vote {
         self.signers[usize::from(voter)].vote(kind, self.id(name))
     }
 
-    fn votes(&mut self, kind: VoteKind, name: &str, voters: &[ReplicaId]) {
+    pub fn votes(&mut self, kind: VoteKind, name: &str, voters: &[ReplicaId]) {
         for &voter in voters {
             self.receive(voter, Message::Vote(self.vote(voter, kind, name)));
         }
     }
 
-    fn certificate(&self, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) -> Certificate {
+    pub fn certificate(&self, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) -> Certificate {
         let aggregate = |&(kind, name, voters): &(VoteKind, &str, &[ReplicaId])| {
             let single = |&voter| Aggregate::single(voter, self.vote(voter, kind, name).signature);
             let parts: Vec<_> = voters.iter().map(single).collect();
@@ -112,18 +112,23 @@ impl Scene {
         Certificate { block: self.id(name), votes: votes.iter().map(aggregate).collect(), ancestry }
     }
 
-    fn certify(&mut self, from: ReplicaId, name: &str, votes: &[(VoteKind, &str, &[ReplicaId])]) {
+    pub fn certify(
+        &mut self,
+        from: ReplicaId,
+        name: &str,
+        votes: &[(VoteKind, &str, &[ReplicaId])],
+    ) {
         self.receive(from, Message::Certificate(Arc::new(self.certificate(name, votes))));
     }
 
-    fn propose(&mut self, name: &'static str, parent: &str, rank: Rank) {
+    pub fn propose(&mut self, name: &'static str, parent: &str, rank: Rank) {
         self.block(name, parent, rank);
         self.replica.handle_payload(self.now, self.blocks[name].1.clone()).unwrap();
         self.drain();
     }
 
     /// Lets time pass, waking the replica only when it asks to be woken.
-    fn wait(&mut self, duration: Duration) {
+    pub fn wait(&mut self, duration: Duration) {
         let until = self.now + duration;
         while self.replica.deadline() <= until {
             self.now = self.now.max(self.replica.deadline());
@@ -133,14 +138,14 @@ impl Scene {
         self.now = until;
     }
 
-    fn restart(&mut self) {
+    pub fn restart(&mut self) {
         self.replica =
             Replica::new(self.signers[usize::from(self.me)].clone(), &self.saved, self.now);
         self.sent.clear();
         self.drain();
     }
 
-    fn drain(&mut self) {
+    pub fn drain(&mut self) {
         let output = self.replica.poll_output();
         output.records.iter().for_each(|record| self.saved.apply(record));
         for (to, message) in &output.sends {
@@ -148,10 +153,11 @@ impl Scene {
             self.sent.push(if to.len() == 1 { format!("{text} to r{to}") } else { text });
         }
         self.reports.extend(output.reports);
+        self.acts.extend(output.acts);
         self.delivered.extend(output.deliveries);
     }
 
-    fn describe(&self, message: &Message) -> String {
+    pub fn describe(&self, message: &Message) -> String {
         match message {
             Message::Block(signed, Some(_)) => format!("block {}", self.name(signed.header.id())),
             Message::Block(signed, None) => format!("header {}", self.name(signed.header.id())),
@@ -177,11 +183,19 @@ impl Scene {
 
     /// Asserts all that was sent since the last call.
     #[track_caller]
-    fn sends(&mut self, expected: &[&str]) {
+    pub fn sends(&mut self, expected: &[&str]) {
         assert_eq!(std::mem::take(&mut self.sent), expected);
     }
 
-    fn finalized(&self) -> Vec<(&'static str, Path)> {
+    /// Asserts the names of the rules that have fired since the last call.
+    #[track_caller]
+    pub fn fires(&mut self, expected: &[&str]) {
+        let mut rules: Vec<_> = self.acts.drain(..).map(|done| done.rule).collect();
+        rules.dedup();
+        assert_eq!(rules, expected);
+    }
+
+    pub fn finalized(&self) -> Vec<(&'static str, Path)> {
         let finalized = self.reports.iter().filter_map(|report| match report {
             Report::Finalized { block, path, .. } => Some((self.name(*block), *path)),
             _ => None,
@@ -189,7 +203,7 @@ impl Scene {
         finalized.collect()
     }
 
-    fn rejections(&self) -> Vec<(ReplicaId, Rejection)> {
+    pub fn rejections(&self) -> Vec<(ReplicaId, Rejection)> {
         let rejections = self.reports.iter().filter_map(|report| match report {
             Report::Rejected { from, reason } => Some((*from, *reason)),
             _ => None,
@@ -197,7 +211,7 @@ impl Scene {
         rejections.collect()
     }
 
-    fn offences(&self) -> Vec<(ReplicaId, Offence)> {
+    pub fn offences(&self) -> Vec<(ReplicaId, Offence)> {
         assert!(
             self.replica
                 .evidence()
@@ -213,17 +227,17 @@ impl Scene {
 }
 
 /// Replica 0 of seven, in round 1, which replica 1 leads. It knows of blocks A and B of rank 0 by name only.
-fn seven() -> Scene {
-    let mut scene = Scene::banyan([7, 2, 1], 0);
-    scene.block("A", "genesis", 0);
-    scene.block("B", "genesis", 0);
-    scene
+pub fn seven() -> Scenario {
+    let mut scenario = Scenario::banyan([7, 2, 1], 0);
+    scenario.block("A", "genesis", 0);
+    scenario.block("B", "genesis", 0);
+    scenario
 }
 
 /// The same after it has received A and voted for it.
-fn seven_after_a() -> Scene {
-    let mut scene = seven();
-    scene.whole(1, "A");
-    scene.sends(&["header A", "fast A"]);
-    scene
+pub fn seven_after_a() -> Scenario {
+    let mut scenario = seven();
+    scenario.whole(1, "A");
+    scenario.sends(&["header A", "fast A"]);
+    scenario
 }

@@ -26,7 +26,7 @@ fn a_restarted_replica_signs_nothing_new_in_a_round_it_has_left() {
 #[test]
 fn a_restarted_leader_does_not_propose_again_wherever_the_write_was_cut() {
     for records_stored in [1, 2] {
-        let mut s = Scene::banyan([7, 2, 1], 1);
+        let mut s = Scenario::banyan([7, 2, 1], 1);
         s.block("A", "genesis", 0);
         s.replica.handle_payload(s.now, s.blocks["A"].1.clone()).unwrap();
         s.replica.poll_output().records[..records_stored]
@@ -53,7 +53,7 @@ fn a_replica_restarts_beyond_its_tip_wherever_the_write_was_cut() {
 
 #[test]
 fn a_withheld_payload_does_not_cost_the_next_leader_its_turn() {
-    let mut s = Scene::banyan([7, 2, 1], 2);
+    let mut s = Scenario::banyan([7, 2, 1], 2);
     s.block("A", "genesis", 0);
     s.header(3, "A");
     s.votes(Fast, "A", &[3, 4, 5, 6]);
@@ -92,7 +92,7 @@ fn a_stuck_replica_resends_with_back_off() {
 }
 
 /// A replica in round 1 that has just learned that C, of round 3, is finalized.
-fn far_behind() -> Scene {
+fn far_behind() -> Scenario {
     let mut s = seven();
     s.block("A2", "A", 0);
     s.block("C", "A2", 0);
@@ -106,10 +106,10 @@ fn far_behind() -> Scene {
 #[test]
 fn catch_up_asks_another_peer_when_one_is_silent_lies_or_drips() {
     let mut s = far_behind();
-    let headers = |s: &Scene, names: &[&str]| {
+    let headers = |s: &Scenario, names: &[&str]| {
         Message::Headers(names.iter().map(|name| s.blocks[name].0.header.clone()).collect())
     };
-    let payloads = |s: &Scene, names: &[&str]| {
+    let payloads = |s: &Scenario, names: &[&str]| {
         Message::Payloads(names.iter().map(|n| s.blocks[n].1.clone()).collect())
     };
     s.wait(2 * DELTA);

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::crypto::{Hash, ReplicaSet, checks_so_far};
+use crate::crypto::{Hash, ReplicaSet, SignatureWork};
 
 const FORGERS: [ReplicaId; 6] = [13, 14, 15, 16, 17, 18];
 const NAMES: [&str; 9] = ["genesis", "A", "B", "C", "D", "E", "F", "G", "H"];
@@ -11,7 +11,7 @@ const NAMES: [&str; 9] = ["genesis", "A", "B", "C", "D", "E", "F", "G", "H"];
 /// The signatures or aggregates that replica 0 of 19 checks in each of eight rounds, if each of the
 /// `forgers` first sends it every kind of wrong signature.
 fn checks_by_round(forgers: &[ReplicaId]) -> Vec<u64> {
-    let mut s = Scene::banyan([19, 6, 1], 0);
+    let mut s = Scenario::banyan([19, 6, 1], 0);
     let honest: Vec<_> = (1..13).collect();
     let mut play = |pair: &[&'static str]| {
         let (parent, name) = (pair[0], pair[1]);
@@ -30,7 +30,7 @@ fn checks_by_round(forgers: &[ReplicaId]) -> Vec<u64> {
             lies.extend([Message::Certificate(Arc::new(certificate)), Message::Block(rival, None)]);
         }
 
-        // Not through the scene, which checks what the replica sends.
+        // Not through the scenario, which checks what the replica sends.
         let mut messages: Vec<_> =
             forgers.iter().flat_map(|&id| lies.iter().map(move |lie| (id, lie.clone()))).collect();
         messages
@@ -38,10 +38,10 @@ fn checks_by_round(forgers: &[ReplicaId]) -> Vec<u64> {
         for kind in [Fast, Finalize] {
             messages.extend(honest.iter().map(|&id| (id, Message::Vote(s.vote(id, kind, name)))));
         }
-        let before = checks_so_far();
+        let before = SignatureWork::so_far().checks;
         messages.iter().for_each(|(from, message)| s.replica.handle_message(s.now, *from, message));
         assert_eq!(s.replica.tip(), s.id(name));
-        checks_so_far() - before
+        SignatureWork::so_far().checks - before
     };
     NAMES.windows(2).map(&mut play).collect()
 }
@@ -75,8 +75,8 @@ fn a_forger_is_still_answered() {
 }
 
 /// The certificates that the replica stores and sends on being given `certificate`, and its checks.
-fn passed_on(mut s: Scene, certificate: Certificate) -> (Vec<Certificate>, u64) {
-    let before = checks_so_far();
+fn passed_on(mut s: Scenario, certificate: Certificate) -> (Vec<Certificate>, u64) {
+    let before = SignatureWork::so_far().checks;
     s.replica.handle_message(s.now, 6, &Message::Certificate(Arc::new(certificate)));
     let Output { records, sends, .. } = s.replica.poll_output();
     let stored = records.iter().filter_map(|record| match record {
@@ -87,10 +87,10 @@ fn passed_on(mut s: Scene, certificate: Certificate) -> (Vec<Certificate>, u64) 
         Message::Certificate(certificate) => Some(Certificate::clone(certificate)),
         _ => None,
     });
-    (stored.chain(sent).collect(), checks_so_far() - before)
+    (stored.chain(sent).collect(), SignatureWork::so_far().checks - before)
 }
 
-fn made_up_support(s: &Scene, index: u8, rank: Rank, voters: ReplicaSet) -> Votes {
+fn made_up_support(s: &Scenario, index: u8, rank: Rank, voters: ReplicaSet) -> Votes {
     let block = BlockId { round: 1, rank, hash: Hash([index + 1; 32]) };
     let single = |id: ReplicaId| {
         Aggregate::single(id, s.signers[usize::from(id)].vote(Fast, block).signature)

@@ -1,4 +1,4 @@
-//! YAML as a tree whose errors know their line.
+//! Reads YAML into a tree of nodes, so that an error about any value can name its line.
 
 mod parse;
 
@@ -8,6 +8,7 @@ use std::str::FromStr;
 use super::InputError;
 use super::text::excerpt;
 
+/// One value in a YAML file: a scalar, a list, a map, or nothing.
 #[derive(Clone, Debug)]
 pub struct Node {
     /// The node's place in reading order, which is how its line is found again.
@@ -15,6 +16,7 @@ pub struct Node {
     value: Value,
 }
 
+/// What a node holds. A scalar is kept as text, whatever type YAML would give it.
 #[derive(Clone, Debug)]
 enum Value {
     Empty,
@@ -23,15 +25,17 @@ enum Value {
     Map(Vec<(Node, Node)>),
 }
 
-/// A complaint about one node, or about something that the node refers to.
+/// An error about one node, or about a file that a node refers to. [`read`] turns it into an
+/// [`InputError`] with a line.
 #[derive(Debug)]
 pub struct Problem {
+    /// The node that it is about, unless the error comes from elsewhere.
     ordinal: Option<usize>,
     error: InputError,
 }
 
 impl Problem {
-    /// Says under what circumstances it arose.
+    /// Adds to the message the circumstances in which the problem arose.
     pub fn when(mut self, circumstances: impl fmt::Display) -> Self {
         self.error.message = format!("{} (with {circumstances})", self.error.message);
         self
@@ -55,6 +59,7 @@ pub fn read<T>(
     })
 }
 
+/// As [`read`], for the text of a file, which any error then names.
 pub fn read_file<T>(
     path: &std::path::Path,
     interpret: impl FnOnce(&Node) -> Result<T, Problem>,
@@ -62,7 +67,7 @@ pub fn read_file<T>(
     read(&super::text::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
 }
 
-/// A string as YAML that reads back as that string, whatever it holds.
+/// Quotes `text` so that YAML reads it back unchanged, whatever it holds.
 pub fn quote(text: &str) -> String {
     let escape = |c: char| match c {
         '"' | '\\' => format!("\\{c}"),
@@ -73,20 +78,28 @@ pub fn quote(text: &str) -> String {
 }
 
 impl Node {
+    /// An error at this node's line.
     pub fn problem(&self, message: impl fmt::Display) -> Problem {
         Problem { ordinal: Some(self.ordinal), error: InputError::new(message) }
     }
 
-    /// The tree of another file, whose problems are all laid at this node's door.
+    /// Parses the `text` of another file. Any later problem with its nodes is reported at this node's
+    /// line.
     pub fn include(&self, text: &str) -> Result<Self, InputError> {
         fn relocate(node: &mut Node, ordinal: usize) {
             node.ordinal = ordinal;
             match &mut node.value {
-                Value::List(items) => items.iter_mut().for_each(|item| relocate(item, ordinal)),
-                Value::Map(entries) => entries
-                    .iter_mut()
-                    .flat_map(|(key, value)| [key, value])
-                    .for_each(|node| relocate(node, ordinal)),
+                Value::List(items) => {
+                    for item in items {
+                        relocate(item, ordinal);
+                    }
+                }
+                Value::Map(entries) => {
+                    for (key, value) in entries {
+                        relocate(key, ordinal);
+                        relocate(value, ordinal);
+                    }
+                }
                 Value::Empty | Value::Scalar(_) => {}
             }
         }
@@ -95,7 +108,8 @@ impl Node {
         Ok(root)
     }
 
-    /// Puts `value` under `key`, in which a dot goes one level down. Two maps are merged.
+    /// Puts `value` under `key`, which may be a path such as `network.delay`. If the old and the new
+    /// value are both maps, they are merged.
     pub fn set(&mut self, key: &Self, value: &Self) -> Result<(), Problem> {
         let mut place = self;
         for name in key.text()?.splitn(parse::MAX_DEPTH, '.') {
@@ -108,16 +122,19 @@ impl Node {
             let is_named = |(known, _): &(Self, Self)| {
                 known.text().is_ok_and(|known| super::is_same_word(known, name))
             };
-            let index = entries.iter().position(is_named).unwrap_or_else(|| {
+            let index = entries.iter().position(is_named).unwrap_or(entries.len());
+            if index == entries.len() {
                 let at_key = |value| Self { ordinal: key.ordinal, value };
                 entries.push((at_key(Value::Scalar(name.to_owned())), at_key(Value::Empty)));
-                entries.len() - 1
-            });
-            place = &mut entries[index].1;
+            }
+            let (_, child) = &mut entries[index];
+            place = child;
         }
         match &value.value {
             Value::Map(entries) if place.is_map() => {
-                entries.iter().try_for_each(|(key, value)| place.set(key, value))?
+                for (key, value) in entries {
+                    place.set(key, value)?;
+                }
             }
             _ => *place = value.clone(),
         }
@@ -138,7 +155,7 @@ impl Node {
         Ok(Self { ordinal: self.ordinal, value: Value::List(items) })
     }
 
-    /// The node on one line, to name it by.
+    /// The node's contents on one line, for use as a label.
     pub fn outline(&self) -> String {
         match &self.value {
             Value::Scalar(text) => text.trim().to_owned(),
@@ -166,6 +183,7 @@ impl Node {
         matches!(self.value, Value::Map(_))
     }
 
+    /// An error that says what was `wanted` here and what was found.
     fn expected(&self, wanted: &str) -> Problem {
         let found = match &self.value {
             Value::Empty => "nothing".to_owned(),
@@ -179,6 +197,7 @@ impl Node {
         self.problem(format!("expected {wanted}, but found {found}"))
     }
 
+    /// The text of a scalar, without spaces around it.
     pub fn text(&self) -> Result<&str, Problem> {
         match &self.value {
             Value::Scalar(text) => Ok(text.trim()),
@@ -186,6 +205,7 @@ impl Node {
         }
     }
 
+    /// Reads a scalar with `parse`, and reports its error at this node.
     pub fn parse<T, E: fmt::Display>(
         &self,
         parse: impl FnOnce(&str) -> Result<T, E>,
@@ -197,12 +217,13 @@ impl Node {
         self.text()?.parse().map_err(|_| self.expected("a whole number, 0 or more"))
     }
 
+    /// The scalar as a finite number.
     pub fn number(&self) -> Result<f64, Problem> {
         let number = self.text()?.parse().ok().filter(|number: &f64| number.is_finite());
         number.ok_or_else(|| self.expected("a number"))
     }
 
-    /// A single value stands for a list of one.
+    /// The items of a list. A single value stands for a list of one.
     pub fn list(&self) -> Result<&[Node], Problem> {
         match &self.value {
             Value::List(items) => Ok(items),
@@ -219,7 +240,8 @@ impl Node {
         }
     }
 
-    /// Refuses keys that people write here but that belong elsewhere, each kind with its own advice.
+    /// Refuses keys that people tend to write here but that belong elsewhere. Each row of `misplaced`
+    /// has such keys and the advice to give for them.
     pub fn redirect(&self, misplaced: &[(&[&str], &str)]) -> Result<(), Problem> {
         for (names, advice) in misplaced {
             for (key, _) in self.entries()? {
@@ -232,16 +254,18 @@ impl Node {
         Ok(())
     }
 
-    /// The value of each of `keys`, in their order. Any other key is an error; an empty value is absent.
+    /// The value of each of `keys` in a map, in their order. A key that is unknown or repeated is an
+    /// error, and an empty value counts as absent.
     pub fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Node>; N], Problem> {
         let (mut values, mut seen) = ([None; N], [false; N]);
         for (key, value) in self.entries()? {
             let name = key.text()?;
             let index = keys.iter().position(|known| super::is_same_word(known, name));
             let index = index.ok_or_else(|| key.problem(super::unknown("key", name, keys)))?;
-            if std::mem::replace(&mut seen[index], true) {
+            if seen[index] {
                 return Err(key.problem(format!("`{}` is given twice", keys[index])));
             }
+            seen[index] = true;
             values[index] = Some(value).filter(|value| !value.is_empty());
         }
         Ok(values)

@@ -1,4 +1,4 @@
-//! Text to a bounded tree. The only module that uses serde_yaml.
+//! Parses YAML text into a tree of limited size. This is the only module that uses serde_yaml.
 
 use std::cell::Cell;
 use std::fmt;
@@ -8,10 +8,16 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use super::{Node, Value};
 use crate::input::InputError;
 
-/// These hold after aliases are expanded, so a small file cannot become a huge tree.
+/// The most nodes in a tree. This and the next two limits hold after aliases are expanded, so that a
+/// small file cannot become a huge tree.
 const MAX_NODES: usize = 100_000;
+/// The most bytes in all scalars together.
 const MAX_TEXT_BYTES: usize = 4_000_000;
+/// The deepest nesting of lists and maps.
 pub const MAX_DEPTH: usize = 16;
+/// The most brackets that may be open at once. It is well above [`MAX_DEPTH`], because brackets in
+/// strings and comments are counted too.
+const MAX_OPEN_BRACKETS: usize = 16 * MAX_DEPTH;
 
 /// The tree of `text`.
 pub fn tree(text: &str) -> Result<Node, InputError> {
@@ -19,19 +25,24 @@ pub fn tree(text: &str) -> Result<Node, InputError> {
     parse(text, MAX_NODES).map_err(|error| syntax_error(text, &error))
 }
 
-/// serde_yaml gives positions only with errors, so this parses again and fails at that node.
+/// The line of the node with this `ordinal`. serde_yaml gives positions only with errors, so this
+/// parses the text again and fails at that node.
 pub fn line_of(text: &str, ordinal: usize) -> Option<usize> {
     Some(parse(text, ordinal).err()?.location()?.line())
 }
 
-/// The scanner takes quadratic time in the depth of brackets, before any visitor can object.
+/// Refuses text with very deeply nested brackets before it is parsed. The scanner takes quadratic time
+/// in their depth, before any visitor can object.
 fn check_nesting(text: &str) -> Result<(), InputError> {
     let mut depth = 0usize;
     for (number, line) in (1..).zip(text.lines()) {
         for c in line.chars() {
-            depth = (depth + usize::from("[{".contains(c)))
-                .saturating_sub(usize::from("]}".contains(c)));
-            if depth > 16 * MAX_DEPTH {
+            match c {
+                '[' | '{' => depth += 1,
+                ']' | '}' => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+            if depth > MAX_OPEN_BRACKETS {
                 return Err(InputError::at_line(number, too_deep()));
             }
         }
@@ -47,8 +58,9 @@ fn too_large() -> String {
     format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
 }
 
+/// Rewords the parser's error, with advice for the common mistakes.
 fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
-    // The library gives no line for these.
+    // Look for control characters first, since serde_yaml gives no line for them.
     let is_forbidden = |c: char| c.is_control() && !matches!(c, '\t' | '\r' | '\u{85}');
     if let Some(index) = text.lines().position(|line| line.contains(is_forbidden)) {
         return InputError::at_line(
@@ -77,21 +89,26 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
 
 fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
     let (nodes, text_bytes) = (&Cell::new(0), &Cell::new(0));
-    Builder { nodes, text_bytes, max_nodes, depth: 0 }
+    NodeBuilder { nodes, text_bytes, max_nodes, depth: 0 }
         .deserialize(serde_yaml::Deserializer::from_str(text))
 }
 
+/// The serde visitor that builds nodes and enforces the limits. All copies share the counts of nodes
+/// and bytes so far.
 #[derive(Clone, Copy)]
-struct Builder<'a> {
+struct NodeBuilder<'a> {
     nodes: &'a Cell<usize>,
     text_bytes: &'a Cell<usize>,
     max_nodes: usize,
     depth: usize,
 }
 
-impl Builder<'_> {
+impl NodeBuilder<'_> {
+    /// Numbers the next node and checks the limits, then lets `value` read its contents one level
+    /// deeper.
     fn node<E: de::Error>(self, value: impl FnOnce(Self) -> Result<Value, E>) -> Result<Node, E> {
-        let ordinal = self.nodes.replace(self.nodes.get() + 1);
+        let ordinal = self.nodes.get();
+        self.nodes.set(ordinal + 1);
         if ordinal >= self.max_nodes || self.text_bytes.get() > MAX_TEXT_BYTES {
             return Err(E::custom(too_large()));
         }
@@ -108,7 +125,7 @@ impl Builder<'_> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Builder<'_> {
+impl<'de> DeserializeSeed<'de> for NodeBuilder<'_> {
     type Value = Node;
 
     fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
@@ -116,6 +133,7 @@ impl<'de> DeserializeSeed<'de> for Builder<'_> {
     }
 }
 
+/// Defines visitor methods that each keep a scalar as its text.
 macro_rules! visit_scalars {
     ($($method:ident: $type:ty),*) => {$(
         fn $method<E: de::Error>(self, value: $type) -> Result<Node, E> {
@@ -124,7 +142,7 @@ macro_rules! visit_scalars {
     )*};
 }
 
-impl<'de> Visitor<'de> for Builder<'_> {
+impl<'de> Visitor<'de> for NodeBuilder<'_> {
     type Value = Node;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

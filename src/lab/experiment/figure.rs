@@ -3,15 +3,18 @@
 use serde::Serialize;
 use serde_json::Value;
 
+/// One number from a run's report, with its names in the experiment's input and outputs.
 #[derive(Clone, Copy)]
 pub struct Figure {
-    /// In `plots:`.
+    /// Its name under `plots:` in an experiment file.
     pub word: &'static str,
-    /// In CSV and JSON.
+    /// Its name in CSV and JSON.
     pub key: &'static str,
+    /// Where it is in a report, as a JSON pointer.
     pointer: &'static str,
+    /// Its name and unit in tables and plots.
     pub heading: &'static str,
-    /// From the report's unit to the heading's.
+    /// The factor that converts the report's unit to the heading's.
     pub scale: f64,
 }
 
@@ -25,11 +28,13 @@ const fn figure(
     Figure { word, key, pointer, heading, scale }
 }
 
+/// The figure that is plotted when a study names none.
 pub const LATENCY: Figure =
     figure("latency", "latency_mean_ms", "/latency_ms/mean", "mean latency (ms)", 1.0);
 
+/// Every figure, in the order of the tables' columns.
 #[rustfmt::skip]
-pub const FIGURES: [Figure; 11] = [
+pub const FIGURES: [Figure; 13] = [
     LATENCY,
     figure("limit", "limit_ms", "/limit_ms", "network's limit (ms)", 1.0),
     figure("p50", "latency_p50_ms", "/latency_ms/p50", "median latency (ms)", 1.0),
@@ -41,15 +46,22 @@ pub const FIGURES: [Figure; 11] = [
     figure("throughput", "throughput_bytes_per_s", "/throughput_bytes_per_s", "throughput (MB/s)", 1e-6),
     figure("messages", "messages", "/messages", "messages (1000s)", 1e-3),
     figure("bytes", "bytes", "/bytes", "sent (MB)", 1e-6),
+    figure("transaction_latency", "transaction_latency_mean_ms", "/transaction_latency_ms/mean", "transaction latency (ms)", 1.0),
+    figure("everywhere", "everywhere_mean_ms", "/everywhere_ms/mean", "latency everywhere (ms)", 1.0),
 ];
 
+/// How many of [`FIGURES`] stand before the verdicts in `runs.csv`. The others come last, because scripts
+/// rely on the columns' places.
+pub const FIGURES_BEFORE_VERDICTS: usize = 11;
+
 impl Figure {
+    /// This figure's value in `report`, or null if that has none.
     pub fn of<'a>(&self, report: &'a Value) -> &'a Value {
         report.pointer(self.pointer).unwrap_or(&Value::Null)
     }
 }
 
-/// A mean over seeds.
+/// A figure's mean over the runs of one point, with its confidence interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Estimate {
     pub mean: f64,
@@ -58,7 +70,8 @@ pub struct Estimate {
     pub runs: usize,
 }
 
-/// Student's t at 97.5%. Beyond the table, the first term of its expansion is within 0.5%.
+/// The 97.5% quantile of Student's t with these `degrees` of freedom. Beyond the table it is the normal
+/// quantile, 1.96, plus a term in `1 / degrees`, which is within 0.5%.
 fn student_t(degrees: usize) -> f64 {
     const FEW: [f64; 15] = [
         12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160,
@@ -68,6 +81,7 @@ fn student_t(degrees: usize) -> f64 {
 }
 
 impl Estimate {
+    /// The estimate from `samples`, unless there are none.
     pub fn of(samples: &[f64]) -> Option<Self> {
         let (runs, count) = (samples.len(), samples.len() as f64);
         let mean = samples.iter().sum::<f64>() / count;
@@ -77,6 +91,7 @@ impl Estimate {
         (runs > 0).then_some(Self { mean, ci95, runs })
     }
 
+    /// The same estimate in another unit.
     pub fn scaled(self, scale: f64) -> Self {
         Self { mean: self.mean * scale, ci95: self.ci95.map(|half| half * scale), ..self }
     }

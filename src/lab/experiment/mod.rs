@@ -1,10 +1,14 @@
-//! Parameter sweeps: a plan read from YAML, its runs' results, and what is made of them.
+//! Experiments, which are sweeps over a topology's parameters: their plan as read from YAML, the
+//! results of their runs, and the tables and plots made from those.
 
 mod figure;
+mod index;
+mod markers;
 mod plot;
 mod read;
 mod results;
 mod summary;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -20,85 +24,120 @@ use crate::input::{InputError, Source, built_in, units};
 use crate::topology::Topology;
 use figure::Figure;
 
+/// The built-in experiments' names and texts.
 pub const BUILT_IN: &[(&str, &str)] =
-    built_in!(include_str, "experiments", "yaml": "paper", "slow-replica");
+    built_in!(include_str, "experiments", "yaml": "paper", "slow-replica", "successors");
 
+/// The studies of one experiment file.
 pub struct Experiment {
     pub name: String,
     pub description: String,
     pub studies: Vec<Study>,
+    /// The text of its file.
+    source: String,
 }
 
-/// One sweep, and so one table and one picture.
+/// One sweep, which gives one table and one picture.
 pub struct Study {
-    /// Fit for a file's name.
+    /// Its name, reduced to what is safe in a file's name.
     pub name: String,
     title: String,
+    /// What a reader must know about its figures, such as where the published ones come from.
+    note: Option<String>,
     pub options: Options,
+    /// How long each run lasts.
     pub duration: Duration,
+    /// Each point is run once with each of these seeds.
     pub seeds: Vec<u64>,
-    /// The first runs along the plots, and the rest tell their lines apart.
+    /// The names of what is swept. The first is the plots' x axis, and the rest tell their lines apart.
     axes: Vec<String>,
     points: Vec<Point>,
-    plots: Vec<Plot>,
+    plots: Vec<PlotKind>,
 }
 
 /// One combination of the swept values.
 struct Point {
-    /// One for each axis.
+    /// Its value on each axis.
     labels: Vec<String>,
     topology: Topology,
     /// Somebody else's mean latency, to show beside ours.
     published: Option<Duration>,
+    /// The same for the latency over all honest replicas.
+    published_everywhere: Option<Duration>,
 }
 
+/// What one of a study's plots shows.
 #[derive(Clone, Copy)]
-enum Plot {
-    /// Against another figure, or else the first axis.
-    Curve(Figure, Option<Figure>),
+enum PlotKind {
+    /// The figure `y` against the figure `x`, or against the first axis if there is no `x`.
+    Curve { y: Figure, x: Option<Figure> },
+    /// The share of blocks that were finalized within each latency.
     Distribution,
 }
 
 /// Which study and which of its points a trial is for.
-pub type Place = (usize, usize);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PointId {
+    study: usize,
+    point: usize,
+}
 
 impl Experiment {
+    /// Loads a file, or a built-in experiment by its name.
     pub fn load(name_or_path: &Path) -> Result<Self, InputError> {
         let source = Source::load("experiment", name_or_path, BUILT_IN)?;
         source.read(|root| read::experiment(root, &source))
     }
 
-    pub fn trials(&self) -> (Vec<Place>, Vec<Trial<'_>>) {
-        let mut trials = Vec::new();
+    /// Every run to be made, and in a list of the same order the point that each is for.
+    pub fn trials(&self) -> (Vec<PointId>, Vec<Trial<'_>>) {
+        let (mut point_ids, mut trials) = (Vec::new(), Vec::new());
         for (index, study) in self.studies.iter().enumerate() {
             for (position, Point { topology, .. }) in study.points.iter().enumerate() {
-                trials.extend(study.seeds.iter().map(|&seed| {
+                for &seed in &study.seeds {
                     let options = study.options.clone().with_seed(seed);
-                    ((index, position), Trial { topology, options, duration: study.duration })
-                }));
+                    point_ids.push(PointId { study: index, point: position });
+                    trials.push(Trial { topology, options, duration: study.duration });
+                }
             }
         }
-        trials.into_iter().unzip()
+        (point_ids, trials)
     }
 }
 
 impl Study {
-    /// Runs it in another mode. Over TCP signatures are always real.
-    pub fn move_to(&mut self, mode: Mode) {
+    /// Makes the study run in another mode. Over TCP that also makes its signatures real.
+    pub fn set_mode(&mut self, mode: Mode) {
         self.options.mode = mode;
         if mode != Mode::Sim {
-            self.points.iter_mut().for_each(|point| point.topology.signatures = Scheme::Bls);
+            for point in &mut self.points {
+                point.topology.signatures = Scheme::Bls;
+            }
         }
     }
 
-    /// How its figures came about, which every output states.
+    /// Whether its points tolerate different numbers of faults, so that they are not like for like.
+    fn has_several_f(&self) -> bool {
+        self.points
+            .windows(2)
+            .any(|pair| pair[0].topology.params.f() != pair[1].topology.params.f())
+    }
+
+    /// A phrase that says how the study was run, for its summaries and its picture.
     fn method(&self) -> String {
         let is_simulated =
             self.points.iter().any(|point| point.topology.signatures == Scheme::Simulated);
+        let is_modelled =
+            self.points.iter().any(|point| self.options.processing_of(&point.topology).is_some());
         format!(
-            "{}, {} signatures, {} a run, {} {}",
+            "{}, {} signatures{}, {} a run, {} {}",
             self.options.mode,
             if is_simulated { "simulated" } else { "BLS" },
+            if is_modelled {
+                format!(", {}", crate::observe::MODELLED_PROCESSING)
+            } else {
+                String::new()
+            },
             units::format_duration(self.duration),
             self.seeds.len(),
             if self.seeds.len() == 1 { "seed" } else { "seeds" },

@@ -1,70 +1,71 @@
-//! What the runs so far have given.
+//! Collects the results of an experiment's runs, and gives them as CSV and JSON.
 
 use std::collections::BTreeMap;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use super::figure::{Estimate, FIGURES, Figure};
-use super::{Experiment, Place, Point, Study};
+use super::figure::{Estimate, FIGURES, FIGURES_BEFORE_VERDICTS, Figure};
+use super::{Experiment, Point, PointId, Study};
 use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::observe::{Observed, Outcome};
 
-const DESCRIBING: [&str; 9] =
+/// The report's keys that say what was run. They are the CSV columns before the figures.
+const SETUP_KEYS: [&str; 9] =
     ["protocol", "mode", "signatures", "n", "f", "p", "delta_ms", "seed", "elapsed_ms"];
-const JUDGING: [&str; 4] = ["finalized_height", "safety", "liveness", "cpu_bound"];
+/// The report's keys that say how the run went. They are the CSV columns after the figures.
+const VERDICT_KEYS: [&str; 4] = ["finalized_height", "safety", "liveness", "cpu_bound"];
 
+/// The results of an experiment's runs so far.
 pub struct Results<'a> {
     pub(super) experiment: &'a Experiment,
-    tallies: BTreeMap<Place, Tally>,
+    by_point: BTreeMap<PointId, PointResults>,
+    /// The worst outcome of any run.
     pub outcome: Outcome,
-    /// The first run in which replicas halted, and which did.
+    /// A description of the first run in which replicas halted.
     pub breakdown: Option<String>,
     /// What kept some runs from being made, in words that fit after "by".
     pub ended_by: Option<&'static str>,
 }
 
-/// The runs of one point.
+/// The results of one point's runs.
 #[derive(Default)]
-pub(super) struct Tally {
-    /// By seed, so that sums do not depend on which run ended first.
+pub(super) struct PointResults {
+    /// Each run's figures by their keys. The runs are ordered by seed, so that sums do not depend on
+    /// which ended first.
     figures: BTreeMap<u64, BTreeMap<&'static str, f64>>,
     /// How many blocks of all runs had each latency in microseconds.
     pub latencies: BTreeMap<u64, u64>,
+    /// The remarks on each run, by seed.
     pub remarks: BTreeMap<u64, Vec<String>>,
+    /// Whether more than `f` replicas were faulty at once in any run.
+    pub is_beyond_f: bool,
 }
 
-impl Tally {
+impl PointResults {
     pub fn runs(&self) -> usize {
         self.figures.len()
     }
 
+    /// The mean of `figure` over the runs that have it.
     pub fn estimate(&self, figure: Figure) -> Option<Estimate> {
-        Estimate::of(
-            &self
-                .figures
-                .values()
-                .filter_map(|run| run.get(figure.key).copied())
-                .collect::<Vec<_>>(),
-        )
+        let samples: Vec<_> =
+            self.figures.values().filter_map(|run| run.get(figure.key).copied()).collect();
+        Estimate::of(&samples)
     }
 }
 
+/// A JSON object with the point's label on each axis.
 fn point_json(study: &Study, point: &Point) -> Value {
-    study
-        .axes
-        .iter()
-        .cloned()
-        .zip(point.labels.iter().map(|label| Value::from(&**label)))
-        .collect::<Map<_, _>>()
-        .into()
+    let labels = point.labels.iter().map(|label| Value::from(label.as_str()));
+    Value::Object(study.axes.iter().cloned().zip(labels).collect())
 }
 
 impl<'a> Results<'a> {
     pub fn new(experiment: &'a Experiment) -> Self {
         Self {
             experiment,
-            tallies: BTreeMap::new(),
+            by_point: BTreeMap::new(),
             outcome: Outcome::Passed,
             breakdown: None,
             ended_by: None,
@@ -73,48 +74,59 @@ impl<'a> Results<'a> {
 
     /// Every study's axes, each once.
     fn axes(&self) -> Vec<&'a str> {
-        let mut seen = std::collections::BTreeSet::new();
-        let all = self.experiment.studies.iter().flat_map(|study| &study.axes);
-        all.map(String::as_str).filter(|axis| seen.insert(*axis)).collect()
+        let mut axes = Vec::new();
+        for axis in self.experiment.studies.iter().flat_map(|study| &study.axes) {
+            if !axes.contains(&axis.as_str()) {
+                axes.push(axis.as_str());
+            }
+        }
+        axes
     }
 
+    /// The names of the columns in the rows that [`add`](Self::add) returns.
     pub fn csv_heading(&self) -> Vec<String> {
         let axes = self.axes().into_iter().map(|axis| format!("sweep.{axis}"));
-        let reported = DESCRIBING
+        let (first, last) = FIGURES.split_at(FIGURES_BEFORE_VERDICTS);
+        let reported = SETUP_KEYS
             .into_iter()
-            .chain(FIGURES.map(|figure| figure.key))
-            .chain(JUDGING)
-            .chain(["passed"]);
+            .chain(first.iter().map(|figure| figure.key))
+            .chain(VERDICT_KEYS)
+            .chain(["passed"])
+            .chain(last.iter().map(|figure| figure.key));
         ["study".to_owned()].into_iter().chain(axes).chain(reported.map(str::to_owned)).collect()
     }
 
     /// Takes a run into account, and gives it as a CSV row and as JSON.
-    pub fn add(&mut self, place: Place, observed: &Observed) -> (Vec<String>, Value) {
-        let (report, outcome, seed) =
-            (observed.report(), observed.outcome(), observed.run.options.seed);
+    pub fn add(&mut self, id: PointId, observed: &Observed) -> (Vec<String>, Value) {
+        let report = observed.report();
+        let outcome = observed.outcome();
+        let seed = observed.run.options.seed;
         self.outcome = self.outcome.max(outcome);
-        let tally = self.tallies.entry(place).or_default();
+        let results = self.by_point.entry(id).or_default();
         let figures =
             FIGURES.iter().filter_map(|figure| Some((figure.key, figure.of(&report).as_f64()?)));
-        tally.figures.insert(seed, figures.collect());
-        tally.remarks.insert(seed, observed.remarks());
+        results.figures.insert(seed, figures.collect());
+        results.is_beyond_f |= observed.state.ever_beyond_f;
+        results.remarks.insert(seed, observed.remarks());
         for (latency, count) in observed.state.metrics.latency.buckets() {
-            *tally.latencies.entry(latency.as_micros() as u64).or_default() += count;
+            *results.latencies.entry(latency.as_micros() as u64).or_default() += count;
         }
 
-        let study = &self.experiment.studies[place.0];
+        let study = &self.experiment.studies[id.study];
         if let Some(why) = observed.breakdown() {
             self.breakdown.get_or_insert(format!("{}, seed {seed}: {why}", study.name));
         }
         let (name, passed) = (Value::from(&*study.name), Value::from(outcome == Outcome::Passed));
-        let point = point_json(study, &study.points[place.1]);
+        let point = point_json(study, &study.points[id.point]);
+        let (first, last) = FIGURES.split_at(FIGURES_BEFORE_VERDICTS);
         let cells = [&name]
             .into_iter()
             .chain(self.axes().into_iter().map(|axis| &point[axis]))
-            .chain(DESCRIBING.map(|key| &report[key]))
-            .chain(FIGURES.map(|figure| figure.of(&report)))
-            .chain(JUDGING.map(|key| &report[key]))
-            .chain([&passed]);
+            .chain(SETUP_KEYS.map(|key| &report[key]))
+            .chain(first.iter().map(|figure| figure.of(&report)))
+            .chain(VERDICT_KEYS.map(|key| &report[key]))
+            .chain([&passed])
+            .chain(last.iter().map(|figure| figure.of(&report)));
         let row = cells.map(|value| match value {
             Value::Null => String::new(),
             Value::String(text) => as_cell(text),
@@ -124,23 +136,34 @@ impl<'a> Results<'a> {
     }
 
     /// The points of a study that have a run.
-    pub(super) fn of_study(&self, index: usize) -> impl Iterator<Item = (&Point, &Tally)> {
+    pub(super) fn of_study(&self, index: usize) -> impl Iterator<Item = (&Point, &PointResults)> {
         let points = &self.experiment.studies[index].points;
-        self.tallies
-            .range((index, 0)..(index + 1, 0))
-            .map(|((_, point), tally)| (&points[*point], tally))
+        let ids = PointId { study: index, point: 0 }..PointId { study: index + 1, point: 0 };
+        self.by_point.range(ids).map(|(id, results)| (&points[id.point], results))
     }
 
+    /// The contents of `summary.json`: every figure's estimate at every point.
     pub fn json(&self) -> Value {
         let study = |(index, study): (usize, &Study)| {
-            let point = |(point, tally): (&Point, &Tally)| {
-                let mut entry = json!({"point": point_json(study, point), "runs": tally.runs(), "published_latency_ms": point.published.map(millis)});
-                FIGURES
-                    .iter()
-                    .for_each(|&figure| entry[figure.key] = json!(tally.estimate(figure)));
+            let point = |(point, results): (&Point, &PointResults)| {
+                let mut entry = json!({
+                    "point": point_json(study, point),
+                    "runs": results.runs(),
+                    "f": point.topology.params.f(),
+                    "beyond_f": results.is_beyond_f,
+                    "published_latency_ms": point.published.map(millis),
+                    "published_everywhere_ms": point.published_everywhere.map(millis),
+                });
+                for figure in FIGURES {
+                    entry[figure.key] = json!(results.estimate(figure));
+                }
                 entry
             };
-            json!({"name": study.name, "title": study.title, "method": study.method(), "points": self.of_study(index).map(point).collect::<Vec<_>>()})
+            let points: Vec<_> = self.of_study(index).map(point).collect();
+            json!({
+                "name": study.name, "title": study.title, "method": study.method(), "points": points,
+                "note": study.note,
+            })
         };
         let studies: Vec<_> = self.experiment.studies.iter().enumerate().map(study).collect();
         json!({

@@ -1,3 +1,5 @@
+//! Tests of reading experiment files, and of the confidence intervals.
+
 use super::figure::Estimate;
 use super::*;
 
@@ -106,4 +108,20 @@ fn swept_faults_add_up_and_set_replaces_them() {
         ["crash 0", "silent 1", "freeze 2"]
     );
     assert_eq!(faults("set: {faults: [silent 1]}"), ["silent 1"]);
+}
+
+#[test]
+fn crashed_takes_down_the_last_replicas_and_no_more_than_there_are() {
+    let with = |counts: &str| {
+        load(&[("e.yaml", &format!("topology: minimal\nsweep: {{crashed: {counts}}}"))])
+    };
+    let experiment = with("[0, 1, 2]").unwrap();
+    let faults = |point: &Point| {
+        point.topology.faults.iter().map(|fault| fault.action.to_string()).collect::<String>()
+    };
+    assert_eq!(
+        experiment.studies[0].points.iter().map(faults).collect::<Vec<_>>(),
+        ["", "crash 3", "crash 2,3"]
+    );
+    assert!(with("[5]").err().unwrap().contains("5 of 4 replicas cannot crash"));
 }

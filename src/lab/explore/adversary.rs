@@ -1,4 +1,5 @@
-//! The adversary's hold on the network. Its keys are the business of the forger and the liar.
+//! The adversary of the search. It delays and drops messages, reboots replicas and tears their
+//! writes. What it signs with the keys that it holds is left to `forger.rs` and `liar.rs`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,12 +7,12 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use super::Case;
 use super::attack::Attack;
-use super::dice::{rng, some_of, up_to};
+use super::case::Case;
 use super::forger::Forger;
 use super::liar::Liar;
-use crate::cluster::meddler::{Meddler, Move, Seat};
+use super::random::{self, some_of, up_to};
+use crate::cluster::adversary::{Adversary, InstanceId, Move};
 use crate::consensus::{Committee, Message, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::MILLION;
@@ -19,29 +20,55 @@ use crate::input::units::MILLION;
 /// The chance that a write is torn, in a case that has that attack.
 const TEAR_CHANCE: f64 = 0.1;
 
-/// Each round has dice of its own, so that simplifying one round leaves the others much as they were.
-struct Weather {
-    dice: ChaCha8Rng,
-    /// One half of a split round, and how much later the other half hears from it.
-    split: Option<(ReplicaSet, Time)>,
+/// How the network treats the messages of one round. Each round has its own generator, so that
+/// simplifying one round leaves the others much as they were.
+struct RoundNetwork {
+    rng: ChaCha8Rng,
+    /// Present if this is one of the case's split rounds.
+    split: Option<Split>,
     hides_finalization: bool,
     /// How much later honest blocks arrive, which gives high ranks their turn.
     block_delay: Time,
 }
 
-pub struct Adversary {
+/// A division of the cluster into two sides that hear from each other late.
+#[derive(Clone, Copy)]
+struct Split {
+    one_side: ReplicaSet,
+    /// What is added to the delay of a message between the sides.
+    delay: Time,
+}
+
+impl Split {
+    /// Whether the two are on different sides, as twins always are.
+    fn separates(self, a: Identity, b: Identity) -> bool {
+        let side = |of: Identity| self.one_side.contains(of.replica) != of.is_second_twin;
+        side(a) != side(b)
+    }
+}
+
+/// The replica that an instance runs, and whether the instance is the second of two twins.
+#[derive(Clone, Copy)]
+struct Identity {
+    replica: ReplicaId,
+    is_second_twin: bool,
+}
+
+/// Attacks a simulation at random, in the ways that its case allows.
+pub struct RandomAdversary {
     case: Case,
     committee: Arc<Committee>,
-    /// What a replica resends on waking must not kill it again.
+    /// When each replica was or will be rebooted last. What it resends on starting must not get it
+    /// rebooted again.
     rebooted_at: Vec<Option<Time>>,
     forger: Forger,
     liar: Liar,
     /// Decides which writes are torn.
-    disk_dice: ChaCha8Rng,
-    weather: BTreeMap<Round, Weather>,
+    disk_rng: ChaCha8Rng,
+    networks: BTreeMap<Round, RoundNetwork>,
 }
 
-/// Catch-up traffic belongs to no round.
+/// The round that `message` is about, or 0 for catch-up traffic that belongs to no round.
 fn round_of(message: &Message) -> Round {
     match message {
         Message::Block(signed, _) | Message::Fetched(signed, _) => signed.header.id().round,
@@ -52,70 +79,75 @@ fn round_of(message: &Message) -> Round {
     }
 }
 
-impl Adversary {
-    /// It is handed every signer and keeps only those of the case's keys.
+impl RandomAdversary {
+    /// Takes every replica's signer, and keeps only those whose keys the case gives to the
+    /// adversary.
     pub fn new(case: Case, signers: Vec<Signer>) -> Self {
         let committee = signers[0].committee().clone();
         let held: Vec<_> =
             signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
-        let (liar, disk_dice) = (Liar::new(&case, held.clone()), rng(case.seed, "disks", 0));
+        let (liar, disk_rng) = (Liar::new(&case, held.clone()), random::rng(case.seed, "disks", 0));
         let (forger, rebooted_at) =
             (Forger::new(&case, committee.clone(), held), vec![None; case.topology.params.n()]);
-        Self { forger, liar, disk_dice, rebooted_at, committee, case, weather: BTreeMap::new() }
+        Self { forger, liar, disk_rng, rebooted_at, committee, case, networks: BTreeMap::new() }
     }
 
-    fn weather(&mut self, round: Round) -> &mut Weather {
+    /// How the network behaves in `round`, which is drawn on first use.
+    fn network_in(&mut self, round: Round) -> &mut RoundNetwork {
         let case = &self.case;
-        self.weather.entry(round).or_insert_with(|| {
-            let mut dice = rng(case.seed, "weather", round);
-            let split = (
-                some_of(&mut dice, case.topology.params.replicas(), 0.5),
-                up_to(&mut dice, 6 * case.topology.delta),
-            );
-            let hides_finalization = dice.random_ratio(case.chances[2], MILLION);
+        self.networks.entry(round).or_insert_with(|| {
+            let mut rng = random::rng(case.seed, "weather", round);
+            let split = Split {
+                one_side: some_of(&mut rng, case.topology.params.replicas(), 0.5),
+                delay: up_to(&mut rng, 6 * case.topology.delta),
+            };
+            let hides_finalization = rng.random_ratio(case.chances.hide_finalization, MILLION);
             let ranks = 2 * case.topology.params.n() as u32;
-            let block_delay = match case.has(Attack::HighRanks) && dice.random_bool(0.5) {
-                true => up_to(&mut dice, ranks * case.topology.delta),
+            let block_delay = match case.has(Attack::HighRanks) && rng.random_bool(0.5) {
+                true => up_to(&mut rng, ranks * case.topology.delta),
                 false => Time::ZERO,
             };
-            Weather {
+            RoundNetwork {
                 block_delay,
-                dice,
+                rng,
                 split: case.split_rounds.contains(&round).then_some(split),
                 hides_finalization,
             }
         })
     }
 
-    /// The replica in a seat, and whether it is the second of two twins.
-    fn occupant(&self, seat: Seat) -> (ReplicaId, bool) {
-        let twin = seat
+    /// Who the instance is. Second twins are numbered after the `n` replicas.
+    fn identity(&self, instance_id: InstanceId) -> Identity {
+        let twin = instance_id
             .checked_sub(self.case.topology.params.n())
             .and_then(|nth| self.case.twins.iter().nth(nth));
-        (twin.unwrap_or(seat as ReplicaId), twin.is_some())
+        Identity {
+            replica: twin.unwrap_or(instance_id as ReplicaId),
+            is_second_twin: twin.is_some(),
+        }
     }
 }
 
-impl Meddler for Adversary {
+impl Adversary for RandomAdversary {
     fn heals_at(&self) -> Option<Time> {
         Some(self.case.hostile_for)
     }
 
-    fn overhear(&mut self, now: Time, from: Seat, message: &Message) -> Vec<Move> {
-        let (replica, _) = self.occupant(from);
+    fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move> {
+        let replica = self.identity(from).replica;
         let mut moves = self.liar.overhear(now, replica, message);
         if now >= self.case.hostile_for {
             return moves;
         }
         moves.extend(self.forger.overhear(now, replica, message));
-        let (chance, soon) = (self.case.chances[3], self.case.topology.delta / 50);
-        let is_own_word = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
-        if is_own_word && !self.case.keys.contains(replica) {
+        let (chance, soon) = (self.case.chances.reboot, self.case.topology.delta / 50);
+        let is_vote_or_block = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
+        if is_vote_or_block && !self.case.keys.contains(replica) {
             let has_just_rebooted =
                 self.rebooted_at[usize::from(replica)].is_some_and(|at| now <= at);
-            let dice = &mut self.weather(round_of(message)).dice;
-            if !has_just_rebooted && dice.random_ratio(chance, MILLION) {
-                let at = now + Time::from_micros(1) + up_to(dice, soon);
+            let rng = &mut self.network_in(round_of(message)).rng;
+            if !has_just_rebooted && rng.random_ratio(chance, MILLION) {
+                let at = now + Time::from_micros(1) + up_to(rng, soon);
                 self.rebooted_at[usize::from(replica)] = Some(at);
                 moves.push(Move::Reboot { replica, at });
             }
@@ -123,31 +155,32 @@ impl Meddler for Adversary {
         moves
     }
 
-    fn tear(&mut self, now: Time, seat: Seat, written: u64) -> Option<u64> {
-        let is_open = self.case.has(Attack::TornWrites)
+    fn tear(&mut self, now: Time, instance_id: InstanceId, written: u64) -> Option<u64> {
+        let may_tear = self.case.has(Attack::TornWrites)
             && now < self.case.hostile_for
-            && !self.case.keys.contains(self.occupant(seat).0);
-        // A replica writes on waking, and killing it for that would stop time.
+            && !self.case.keys.contains(self.identity(instance_id).replica);
+        // A replica is not killed twice in one instant. It writes on starting, so time would never
+        // move on.
         let rebooted_at =
-            self.rebooted_at.get_mut(seat).filter(|at| is_open && **at < Some(now))?;
-        if !self.disk_dice.random_bool(TEAR_CHANCE) {
+            self.rebooted_at.get_mut(instance_id).filter(|at| may_tear && **at < Some(now))?;
+        if !self.disk_rng.random_bool(TEAR_CHANCE) {
             return None;
         }
         *rebooted_at = Some(now);
-        Some(self.disk_dice.random_range(0..written))
+        Some(self.disk_rng.random_range(0..written))
     }
 
     fn route(
         &mut self,
         now: Time,
-        from: Seat,
-        to: Seat,
+        from: InstanceId,
+        to: InstanceId,
         message: &Message,
         mut arrival: Time,
     ) -> Option<Time> {
-        let (sender, receiver) = (self.occupant(from), self.occupant(to));
-        // These stay silent after the healing too, so the honest replicas must recover alone.
-        if self.case.muted.contains(sender.0) || self.case.muted.contains(receiver.0) {
+        let (sender, receiver) = (self.identity(from), self.identity(to));
+        // Muted replicas stay cut off after the healing too, so the honest ones must recover alone.
+        if self.case.muted.contains(sender.replica) || self.case.muted.contains(receiver.replica) {
             return None;
         }
         let is_answer = matches!(
@@ -157,36 +190,37 @@ impl Meddler for Adversary {
                 | Message::Payloads(_)
                 | Message::Pruned { .. }
         );
-        if is_answer && self.case.keys.contains(sender.0) && self.case.has(Attack::WithheldAnswers)
+        if is_answer
+            && self.case.keys.contains(sender.replica)
+            && self.case.has(Attack::WithheldAnswers)
         {
             return None;
         }
-        let (healing, delta, [reorder, drop, ..]) =
+        let (healing, delta, chances) =
             (self.case.hostile_for, self.case.topology.delta, self.case.chances);
         if now >= healing {
             return Some(arrival);
         }
         let is_finalization = matches!(message, Message::Certificate(certificate)
-            if certificate.claim(&self.committee).is_ok_and(|standing| standing.finalized.is_some()));
+            if certificate.claim(&self.committee).is_ok_and(|claim| claim.finalized.is_some()));
         let latest = arrival.max(healing);
-        let weather = self.weather(round_of(message));
-        if weather.dice.random_ratio(drop, MILLION) {
+        let network = self.network_in(round_of(message));
+        if network.rng.random_ratio(chances.drop, MILLION) {
             return None;
         }
-        if weather.dice.random_ratio(reorder, MILLION) {
-            arrival += up_to(&mut weather.dice, 4 * delta);
+        if network.rng.random_ratio(chances.reorder, MILLION) {
+            arrival += up_to(&mut network.rng, 4 * delta);
         }
-        if matches!(message, Message::Block(signed, Some(_)) if signed.header.proposer() == sender.0)
+        if matches!(message, Message::Block(signed, Some(_)) if signed.header.proposer() == sender.replica)
         {
-            arrival += weather.block_delay;
+            arrival += network.block_delay;
         }
-        // Twins are always on opposite sides.
-        if let Some((half, delay)) = weather.split
-            && (half.contains(sender.0) != sender.1) != (half.contains(receiver.0) != receiver.1)
+        if let Some(split) = network.split
+            && split.separates(sender, receiver)
         {
-            arrival += delay;
+            arrival += split.delay;
         }
-        Some(if is_finalization && weather.hides_finalization {
+        Some(if is_finalization && network.hides_finalization {
             latest
         } else {
             arrival.min(latest)

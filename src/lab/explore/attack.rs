@@ -1,5 +1,6 @@
 //! The kinds of attack that a case can switch on, beyond forged votes and a hostile network.
 
+/// One kind of attack. "The healing" is the end of a case's hostile phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Attack {
     /// Blocks that extend a locked, unnotarized or made-up parent.

@@ -1,23 +1,25 @@
-//! One hostile run's ingredients: simplified, saved and read back.
+//! A case describes one hostile run. This file simplifies cases, and writes and reads them as YAML.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
 use super::attack::Attack;
-use crate::cluster::Sabotage;
 use crate::consensus::Round;
 use crate::crypto::ReplicaSet;
 use crate::input::yaml::{self, Node, Problem, each, optional};
 use crate::input::{self, InputError, units};
+use crate::protocols::Sabotage;
 use crate::topology::Topology;
 
+/// Everything that decides one hostile run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Case {
     pub seed: u64,
     pub sabotage: Option<Sabotage>,
-    /// With this run's own faults, all of which end with the hostile phase.
+    /// The cluster, with this run's own faults, all of which end with the hostile phase.
     pub topology: Topology,
+    /// The length of the hostile phase, with which the run starts. Then the network heals.
     pub hostile_for: Duration,
     /// The at most `f` replicas whose keys the adversary holds.
     pub keys: ReplicaSet,
@@ -29,35 +31,54 @@ pub struct Case {
     pub forged_rounds: Vec<Round>,
     /// Rounds whose messages are slow between two halves of the cluster.
     pub split_rounds: Vec<Round>,
-    /// Chances in parts per million: that a message is delayed, or dropped; that a finalization is
-    /// kept from spreading; that a replica is killed and restarted just after it voted.
-    pub chances: [u32; 4],
+    /// How often each of the random disturbances happens.
+    pub chances: Chances,
     pub attacks: Vec<Attack>,
 }
 
-const CHANCES: [&str; 4] = ["reorder", "drop", "hide_finalization", "reboot"];
+/// The chances of the hostile phase's random disturbances, in parts per million.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Chances {
+    /// That a message is delayed, so that later ones can overtake it.
+    pub reorder: u32,
+    /// That a message is lost.
+    pub drop: u32,
+    /// That a round's finalizations are held back until the network heals.
+    pub hide_finalization: u32,
+    /// That an honest replica is killed and restarted just after it sends a vote or a block.
+    pub reboot: u32,
+}
 
 impl Case {
     pub(super) fn has(&self, attack: Attack) -> bool {
         self.attacks.contains(&attack)
     }
 
-    /// This case with one ingredient less, in every way.
+    /// Returns the cases that result from leaving out one part of this one, roughly the largest
+    /// parts first.
     pub(super) fn simplifications(&self) -> Vec<Self> {
         let mut simpler = Vec::new();
         let mut add = |change: &dyn Fn(&mut Self)| {
             let mut case = self.clone();
             change(&mut case);
-            simpler.extend((case != *self).then_some(case));
+            if case != *self {
+                simpler.push(case);
+            }
         };
         add(&|case| case.topology.faults.clear());
         add(&|case| case.split_rounds.clear());
         add(&|case| case.forged_rounds.clear());
         add(&|case| case.twins = ReplicaSet::EMPTY);
         add(&|case| case.topology.retention = Default::default());
-        (0..CHANCES.len()).for_each(|index| add(&|case| case.chances[index] = 0));
-        (0..self.topology.faults.len())
-            .for_each(|index| add(&|case| drop(case.topology.faults.remove(index))));
+        add(&|case| case.chances.reorder = 0);
+        add(&|case| case.chances.drop = 0);
+        add(&|case| case.chances.hide_finalization = 0);
+        add(&|case| case.chances.reboot = 0);
+        for index in 0..self.topology.faults.len() {
+            add(&|case| {
+                case.topology.faults.remove(index);
+            });
+        }
         for &attack in &self.attacks {
             add(&|case| case.attacks.retain(|&other| other != attack));
         }
@@ -77,6 +98,7 @@ impl Case {
         simpler
     }
 
+    /// The text of a case file, which [`load`](Self::load) reads back.
     pub fn to_yaml(&self) -> String {
         let mut lines = vec![format!("seed: {}", self.seed)];
         lines.extend(self.sabotage.map(|sabotage| format!("sabotage: {sabotage}")));
@@ -87,11 +109,14 @@ impl Case {
             format!("muted: [{}]", self.muted),
             format!("forged_rounds: {:?}", self.forged_rounds),
             format!("split_rounds: {:?}", self.split_rounds),
+            format!("reorder: {}", units::format_percentage(self.chances.reorder)),
+            format!("drop: {}", units::format_percentage(self.chances.drop)),
+            format!(
+                "hide_finalization: {}",
+                units::format_percentage(self.chances.hide_finalization)
+            ),
+            format!("reboot: {}", units::format_percentage(self.chances.reboot)),
         ]);
-        let chances = CHANCES.iter().zip(self.chances);
-        lines.extend(
-            chances.map(|(name, chance)| format!("{name}: {}", units::format_percentage(chance))),
-        );
         let attacks: Vec<_> =
             self.attacks.iter().map(|&attack| input::word_for(&Attack::NAMED, attack)).collect();
         lines.extend((!attacks.is_empty()).then(|| format!("attacks: [{}]", attacks.join(", "))));
@@ -105,11 +130,10 @@ impl Case {
     }
 
     pub(super) fn read(root: &Node) -> Result<Self, Problem> {
-        let [a, b, c, d] = CHANCES;
         #[rustfmt::skip]
-        let [seed, sabotage, hostile_for, keys, twins, muted, forged, split, attacks, topology, given_chances @ ..] = root.fields([
+        let [seed, sabotage, hostile_for, keys, twins, muted, forged, split, attacks, topology, reorder, drop, hide_finalization, reboot] = root.fields([
             "seed", "sabotage", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "attacks",
-            "topology", a, b, c, d,
+            "topology", "reorder", "drop", "hide_finalization", "reboot",
         ])?;
         let (Some(seed), Some(hostile_for), Some(topology)) = (seed, hostile_for, topology) else {
             return Err(root.problem("a case needs `seed`, `hostile_for` and `topology`"));
@@ -122,14 +146,17 @@ impl Case {
                 .ok_or_else(|| node.problem("there is no such replica"))
         };
         let replicas = |node| each(node, member).map(ReplicaSet::from_iter);
-        let mut chances = [0; 4];
-        for (chance, node) in chances.iter_mut().zip(given_chances) {
-            *chance = optional(node, units::percentage)?.unwrap_or(0);
-        }
+        let chance = |node| optional(node, units::percentage).map(|given| given.unwrap_or(0));
+        let chances = Chances {
+            reorder: chance(reorder)?,
+            drop: chance(drop)?,
+            hide_finalization: chance(hide_finalization)?,
+            reboot: chance(reboot)?,
+        };
         let keys = replicas(keys)?;
         Ok(Self {
             seed: seed.whole_number()?,
-            sabotage: optional(sabotage, |word| input::choose("sabotage", word, &Sabotage::NAMED))?,
+            sabotage: optional(sabotage, Sabotage::parse)?,
             hostile_for: hostile_for.parse(units::duration)?,
             keys,
             twins: replicas(twins)? & keys,

@@ -7,36 +7,41 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use super::Case;
 use super::attack::Attack;
-use super::dice::{pick, rng, some_of, up_to};
-use crate::cluster::Sabotage;
+use super::case::{Case, Chances};
+use super::random::{pick, rng, some_of, up_to};
 use crate::consensus::{LONGEST_DELAY, Round};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Action, Behaviour, Fault, Links};
+use crate::protocols::Sabotage;
 use crate::topology::Topology;
 
-/// A hostile phase of the usual length is too short to get further.
+/// How many rounds can be forged or split. A hostile phase of the usual length is too short to get
+/// further.
 const HOSTILE_ROUNDS: Round = 24;
-/// A long hostile phase outlasts the rounds that a replica keeps in memory.
-const LONG_PHASE: u32 = 5;
+/// How many times longer than usual a long hostile phase is. It outlasts the rounds that a replica
+/// keeps in memory.
+const LONG_PHASE_FACTOR: u32 = 5;
 /// About what a replica sends each peer in a round, payloads aside.
 const BYTES_PER_ROUND: u32 = 1000;
+/// One percent in parts per million, which is the unit of chances.
+const PERCENT: u32 = 10_000;
 
 impl Case {
+    /// Draws a case on the topology `base`. The same arguments always give the same case.
     pub fn generate(base: &Topology, sabotage: Option<Sabotage>, seed: u64) -> Self {
         // Half of all runs have nothing but forged votes and a hostile network, which the subtlest forks need.
         let extras = &mut rng(seed, "extras", 0);
         let has_extras = extras.random_bool(0.5);
-        let length = if has_extras && extras.random_bool(0.1) { LONG_PHASE } else { 1 };
+        let length = if has_extras && extras.random_bool(0.1) { LONG_PHASE_FACTOR } else { 1 };
 
         let rng = &mut rng(seed, "case", 0);
         let (params, delta) = (base.params, base.delta);
         let mut ids: Vec<ReplicaId> = params.replicas().iter().collect();
         ids.shuffle(rng);
-        let held =
+        let key_count =
             if rng.random_bool(0.85) { params.f() } else { rng.random_range(0..=params.f()) };
-        let keys: ReplicaSet = ids[..held].iter().copied().collect();
+        let keys: ReplicaSet = ids[..key_count].iter().copied().collect();
         let [muted, twins] = match pick(rng, &[0, 0, 1, 2]) {
             0 => [keys, ReplicaSet::EMPTY],
             1 => [ReplicaSet::EMPTY, keys],
@@ -48,12 +53,14 @@ impl Case {
         };
         let (forged_rounds, split_rounds) =
             (rounds(&[0.0, 0.5, 1.0, 1.0, 1.0]), rounds(&[0.0, 0.0, 0.3, 0.8]));
-        let percentages: [&[u32]; 4] =
-            [&[0, 0, 5, 30], &[0, 0, 0, 2, 15], &[0, 80, 100], &[0, 0, 3, 25]];
-        let chances = percentages.map(|choices| pick(rng, choices) * 10_000);
+        let chances = Chances {
+            reorder: pick(rng, &[0, 0, 5, 30]) * PERCENT,
+            drop: pick(rng, &[0, 0, 0, 2, 15]) * PERCENT,
+            hide_finalization: pick(rng, &[0, 80, 100]) * PERCENT,
+            reboot: pick(rng, &[0, 0, 3, 25]) * PERCENT,
+        };
 
-        // Finalizing takes three rounds in a chained protocol, and a fork twice that.
-        let pace = if base.protocol.is_chained() { 2 } else { 1 };
+        let pace = base.protocol.definition().hostile_phase_factor;
         let hostile_for = delta * pace * length * rng.random_range(8..=30);
         let mut topology = Topology {
             signatures: Scheme::Simulated,
@@ -88,7 +95,7 @@ impl Case {
     }
 }
 
-/// Varies the payload, the retention, the leaders, the uplinks and the bound.
+/// Varies the payload, the retention, the choice of leaders, the bandwidth and the delay bound.
 fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bool) {
     let (delta, longest_delay) =
         (topology.delta, topology.network.longest_delay() + topology.network.jitter);
@@ -98,7 +105,8 @@ fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bo
     if rng.random_bool(0.15) {
         topology.retention.bytes = 3 * u64::from(topology.payload.max(1));
     }
-    topology.has_beacon |= needs_beacon && rng.random_bool(0.5);
+    topology.has_beacon |=
+        needs_beacon && topology.leader_schedule.is_empty() && rng.random_bool(0.5);
     // Links that are too slow for the bound stay as the user set them.
     if longest_delay > delta && !topology.adapts_delta {
         return;
@@ -116,16 +124,17 @@ fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bo
         topology.network.bandwidth = Some(1000 * kilobits_per_second);
     }
     // A fixed bound must cover the sending too, and an adaptive one may start far too small.
-    let round = (BYTES_PER_ROUND + topology.payload) as usize * (topology.params.n() - 1);
+    let round_bytes = (BYTES_PER_ROUND + topology.payload) as usize * (topology.params.n() - 1);
     let delta = match topology.adapts_delta {
         true => delta / pick(rng, &[1, 4, 20]),
-        false => delta + 2 * topology.network.transmission(round),
+        false => delta + 2 * topology.network.transmission(round_bytes),
     };
     topology.delta =
         Duration::from_millis(delta.as_micros().div_ceil(1000) as u64).min(LONGEST_DELAY);
 }
 
-/// Any number of replicas may crash: safety must hold regardless, and they come back.
+/// Draws a fault that is over by the end of the hostile phase. Any number of replicas may crash,
+/// because safety must hold regardless and they all come back.
 fn random_fault(
     rng: &mut ChaCha8Rng,
     base: &Topology,
@@ -143,13 +152,16 @@ fn random_fault(
         1 => Action::Isolate(one),
         2 => Action::Freeze(who),
         3 => Action::Delay(links, up_to(rng, 3 * base.delta)),
-        4 => Action::Loss(links, 300_000),
-        5 if !keys.is_empty() => Action::Misbehave(keys, pick(rng, &Behaviour::NAMED).1),
-        6 if !keys.is_empty() => return Fault::at(start, Action::Amnesia(keys)),
-        7 => return Fault::at(start, Action::Restart(everyone)),
+        4 => Action::Loss(links, 30 * PERCENT),
+        5 if !keys.is_empty() => {
+            let (_, behaviour) = pick(rng, &Behaviour::NAMED);
+            Action::Misbehave(keys, behaviour)
+        }
+        6 if !keys.is_empty() => return Fault::at(start, &Action::Amnesia(keys), everyone.len()),
+        7 => return Fault::at(start, &Action::Restart(everyone), everyone.len()),
         _ => Action::Crash(who),
     };
-    let mut fault = Fault::at(start, action);
+    let mut fault = Fault::at(start, &action, everyone.len());
     fault.duration = Some(up_to(rng, hostile_for - start));
     fault
 }

@@ -1,13 +1,14 @@
-//! The search for violations: seeded hostile runs in the simulator.
+//! The search for violations, which plays many hostile runs in the simulator. `generate.rs` draws a
+//! [`Case`] from a seed, `adversary.rs` carries out its attacks, and `play.rs` runs and judges it.
 
 mod adversary;
 mod attack;
 mod case;
-mod dice;
 mod forger;
 mod generate;
 mod liar;
 mod play;
+mod random;
 #[cfg(test)]
 mod tests;
 
@@ -17,12 +18,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub use case::Case;
 pub use play::{Finding, Played};
 
-use crate::cluster::{Sabotage, StartError};
+use crate::cluster::StartError;
 use crate::observe::SafetyVerdict;
 use crate::observe::metrics::Rare;
+use crate::protocols::Sabotage;
 use crate::topology::Topology;
 
-/// What the runs have shown, and what they have not.
+/// How much a search has exercised, and how many of its runs were inconclusive.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Coverage {
     pub runs: u64,
@@ -31,12 +33,13 @@ pub struct Coverage {
     pub reached: Rare,
     /// Runs that ended with no finding, and without every honest replica having finalized again.
     pub liveness_unchecked: u64,
+    /// Runs in which the safety monitor could not reach a verdict.
     pub safety_undecided: u64,
 }
 
 impl Coverage {
     fn add(&mut self, played: &Played) {
-        let observed = &played.witness.observed;
+        let observed = &played.session.observed;
         self.liveness_unchecked += u64::from(played.finding.is_none() && !played.has_recovered);
         self.safety_undecided += u64::from(observed.safety_verdict() == SafetyVerdict::Undecided);
         let (rare, reached) = (observed.state.metrics.rare, &mut self.reached);
@@ -50,10 +53,18 @@ impl Coverage {
     }
 }
 
+/// A search that plays one case on `topology` for each of `seeds`.
 pub struct Search<'a> {
     pub topology: &'a Topology,
     pub sabotage: Option<Sabotage>,
     pub seeds: std::ops::Range<u64>,
+}
+
+/// What the threads of a search have gathered so far.
+#[derive(Default)]
+struct Results {
+    coverage: Coverage,
+    failures: Vec<(Case, Finding)>,
 }
 
 impl Search<'_> {
@@ -63,7 +74,7 @@ impl Search<'_> {
         on_seed: impl Fn() + Sync,
     ) -> Result<(Coverage, Option<(Case, Finding)>), StartError> {
         let (next, end) = (AtomicU64::new(self.seeds.start), AtomicU64::new(self.seeds.end));
-        let results = Mutex::new((Coverage::default(), Vec::new()));
+        let results = Mutex::new(Results::default());
         let work = || loop {
             let seed = next.fetch_add(1, Ordering::Relaxed);
             if seed >= end.load(Ordering::Relaxed) {
@@ -72,15 +83,16 @@ impl Search<'_> {
             let case = Case::generate(self.topology, self.sabotage, seed);
             let played = case.play(case.start()?, None);
             let mut results = results.lock().expect("no thread panics while it counts");
-            results.0.add(&played);
+            results.coverage.add(&played);
             if let Some(finding) = played.finding {
                 end.fetch_min(seed, Ordering::Relaxed);
-                results.1.push((case, finding));
+                results.failures.push((case, finding));
             }
             on_seed();
         };
         super::in_parallel(super::cores(), work)?;
-        let (coverage, failures) = results.into_inner().expect("no thread panics while it counts");
+        let Results { coverage, failures } =
+            results.into_inner().expect("no thread panics while it counts");
         Ok((coverage, failures.into_iter().min_by_key(|(case, _)| case.seed)))
     }
 }

@@ -3,21 +3,23 @@
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::Case;
-use super::adversary::Adversary;
+use super::adversary::RandomAdversary;
+use super::case::Case;
 use crate::cluster::sim::Simulator;
-use crate::cluster::{Cluster, Harm, Mode, Options, Sabotage, StartError};
+use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::consensus::Round;
 use crate::observe::Observed;
 use crate::observe::liveness::Failure;
 use crate::observe::prospect::Prospect;
 use crate::observe::violation::Violation;
+use crate::protocols::{Harm, Sabotage};
 use crate::recording::Recorder;
-use crate::session::Witness;
+use crate::session::Session;
 
 /// After healing, every honest replica must finalize this many rounds beyond the highest entered.
 const ROUNDS_OF_PROGRESS: Round = 1;
 
+/// A failure that a run has shown.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Finding {
     Unsafe(Box<Violation>),
@@ -31,7 +33,9 @@ pub enum Finding {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Unsafe(violation) => write!(f, "safety violated: {violation}"),
+            Self::Unsafe(violation) => {
+                write!(f, "safety violated: {}", violation.with_letters_last())
+            }
             Self::Stalled(failure) => write!(f, "liveness failed: {failure}"),
             Self::LostBlocks => {
                 f.write_str("an honest replica gave up blocks that its peers still keep")
@@ -41,14 +45,16 @@ impl fmt::Display for Finding {
     }
 }
 
+/// The result of playing a case.
 pub struct Played {
     pub finding: Option<Finding>,
     /// Whether every honest replica was seen to finalize again after the healing.
     pub has_recovered: bool,
-    pub witness: Witness,
+    pub session: Session,
 }
 
-enum End {
+/// Why a run ended.
+enum Outcome {
     Found(Finding),
     Recovered,
     /// Progress did not come, and is not owed or not looked for.
@@ -56,68 +62,96 @@ enum End {
 }
 
 impl Case {
+    /// Starts a simulated cluster under this case's adversary.
     pub fn start(&self) -> Result<Cluster, StartError> {
-        let options =
-            Options { sabotage: self.sabotage, ..Options::new(Mode::Sim).with_seed(self.seed) };
+        self.start_with(self.sabotage)
+    }
+
+    /// Starts the same attack against replicas that keep every rule, and returns the case that judges it.
+    /// The adversary still believes in the broken rule, so it sends what that rule would have let through.
+    pub fn start_under_true_rule(&self) -> Result<(Self, Cluster), StartError> {
+        Ok((Self { sabotage: None, ..self.clone() }, self.start_with(None)?))
+    }
+
+    /// Starts the attack against replicas that run with `sabotage`.
+    fn start_with(&self, sabotage: Option<Sabotage>) -> Result<Cluster, StartError> {
+        let options_with =
+            |sabotage| Options { sabotage, ..Options::new(Mode::Sim).with_seed(self.seed) };
+        let options = options_with(sabotage);
         let mut simulator = Simulator::new(&self.topology, &options)?;
-        let signers =
-            self.topology.params.replicas().iter().map(|id| simulator.signer(id)).collect();
-        simulator.meddle(Box::new(Adversary::new(self.clone(), signers)), self.keys, self.twins);
+        // A signer carries its cluster's rules, by which the adversary decides what is worth sending.
+        let signers_of = |simulator: &Simulator| {
+            self.topology.params.replicas().iter().map(|id| simulator.signer(id)).collect()
+        };
+        let signers = match sabotage == self.sabotage {
+            true => signers_of(&simulator),
+            false => signers_of(&Simulator::new(&self.topology, &options_with(self.sabotage))?),
+        };
+        simulator.hand_over_to(
+            Box::new(RandomAdversary::new(self.clone(), signers)),
+            self.keys,
+            self.twins,
+        );
         Ok(Cluster::simulating(self.topology.clone(), options, simulator))
     }
 
     /// Plays the hostile phase and then waits for progress.
     pub fn play(&self, mut cluster: Cluster, recorder: Option<Recorder>) -> Played {
-        let mut witness = Witness::of(&cluster, recorder);
-        let ended = catch_unwind(AssertUnwindSafe(|| self.run(&mut cluster, &mut witness)));
-        witness.take(&cluster.stop());
+        let mut session = Session::new(&cluster, recorder);
+        let ended = catch_unwind(AssertUnwindSafe(|| self.run(&mut cluster, &mut session)));
+        session.apply(&cluster.stop());
         let end = ended.unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let message = text.or(panic.downcast_ref().copied()).unwrap_or("no message");
             // The core's assertions rest on its rules, so with one broken they prove nothing.
             match self.sabotage {
-                None => End::Found(Finding::Panicked(message.to_owned())),
-                Some(_) => End::GaveUp,
+                None => Outcome::Found(Finding::Panicked(message.to_owned())),
+                Some(_) => Outcome::GaveUp,
             }
         });
-        let has_recovered = matches!(end, End::Recovered);
-        let finding = if let End::Found(finding) = end { Some(finding) } else { None };
-        Played { finding, has_recovered, witness }
+        let has_recovered = matches!(end, Outcome::Recovered);
+        let finding = if let Outcome::Found(finding) = end { Some(finding) } else { None };
+        Played { finding, has_recovered, session }
     }
 
-    fn run(&self, cluster: &mut Cluster, witness: &mut Witness) -> End {
+    /// Advances the cluster one delay bound at a time until the outcome is known.
+    fn run(&self, cluster: &mut Cluster, session: &mut Session) -> Outcome {
         let honest = self.topology.params.replicas() - self.keys;
         let mut goal = None;
         loop {
             let until = cluster.now() + self.topology.delta;
             while cluster.now() < until {
-                cluster.advance(until).iter().for_each(|event| witness.take(event));
+                for event in &cluster.advance(until) {
+                    session.apply(event);
+                }
             }
-            let observed = &witness.observed;
+            let observed = &session.observed;
+            // A fork that is still unfolding is given until the deadline, so that it can be named
+            // better.
             if !observed.is_safe()
                 && !observed.has_settled_violation()
-                && until < self.last_moment(observed)
+                && until < self.verdict_deadline(observed)
             {
                 continue;
             }
             if let Some(finding) = self.judge(observed) {
-                return End::Found(finding);
+                return Outcome::Found(finding);
             }
             if until <= self.hostile_for {
                 continue;
             }
             let goal = *goal.get_or_insert(observed.state.highest_round + ROUNDS_OF_PROGRESS);
             if honest.iter().all(|replica| observed.tree(replica).tip.round >= goal) {
-                return End::Recovered;
+                return Outcome::Recovered;
             }
-            if until > self.last_moment(observed) && !self.awaits_progress(observed) {
-                return End::GaveUp;
+            if until > self.verdict_deadline(observed) && !self.awaits_progress(observed) {
+                return Outcome::GaveUp;
             }
         }
     }
 
-    /// By then the liveness monitor has spoken, if it is going to.
-    fn last_moment(&self, observed: &Observed) -> std::time::Duration {
+    /// The time by which the liveness monitor has reported a failure, if it is going to.
+    fn verdict_deadline(&self, observed: &Observed) -> std::time::Duration {
         self.hostile_for + 2 * observed.patience()
     }
 
@@ -128,7 +162,8 @@ impl Case {
             && matches!(observed.prospect(), Prospect::Promised(owed) if honest.is_subset(owed))
     }
 
-    /// With a rule broken on purpose, only a fork counts, or the harm that this rule is against.
+    /// Returns the failure that the run has shown so far, if any. With a rule broken on purpose,
+    /// only a fork counts, or the harm that this rule prevents.
     fn judge(&self, observed: &Observed) -> Option<Finding> {
         let (state, harm) = (&observed.state, self.sabotage.map(Sabotage::harm));
         let counts = |sought| harm.is_none_or(|harm| harm == sought);
@@ -142,16 +177,13 @@ impl Case {
             .or(has_lost_blocks.then_some(Finding::LostBlocks))
     }
 
+    /// Whether a replica resumed from a checkpoint before any store can have been full.
     fn has_needless_checkpoint(&self, observed: &Observed) -> bool {
-        let (topology, rounds) = (&self.topology, observed.state.highest_round);
-        // A replica stores at most one block from each peer at each rank.
-        let bytes_per_round =
-            u64::from(topology.payload.max(1)) * topology.params.n().pow(2) as u64;
         observed.state.metrics.rare.checkpoints > 0
-            && rounds <= topology.retention.blocks
-            && rounds.saturating_mul(bytes_per_round) <= topology.retention.bytes
+            && !self.topology.may_have_pruned_by(observed.state.highest_round)
     }
 
+    /// Plays the case from the start and returns its failure, if it has one.
     pub(super) fn finding(&self) -> Option<Finding> {
         self.play(self.start().ok()?, None).finding
     }

@@ -1,7 +1,8 @@
 use super::*;
-use crate::cluster::Harm;
 use crate::input::yaml;
 use crate::observe::violation::Violation;
+use crate::protocols::Harm;
+use crate::testkit;
 
 fn search(
     yaml: &str,
@@ -56,15 +57,26 @@ fn icc_and_clusters_without_fault_tolerance_survive_too() {
 
 #[test]
 fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
-    for (protocol, _) in crate::consensus::Protocol::NAMED {
+    for protocol in testkit::shipped_protocols().map(|protocol| protocol.word()) {
         for keys in [
             "replicas: 4",
+            "replicas: 6",
             "replicas: 7\nleaders: beacon",
             "replicas: 4\ndelta: adaptive from 20ms",
         ] {
             let yaml = format!("protocol: {protocol}\n{keys}");
+            // The protocols that keep every certificate take about three times as long for a seed.
+            let keeps_certificates = Topology::from_yaml(&yaml)
+                .unwrap()
+                .protocol
+                .definition()
+                .rules
+                .wanted_certificate
+                .is_some();
             assert_eq!(
-                search(&yaml, None, 100).1.map(|(case, finding)| (case.seed, finding)),
+                search(&yaml, None, if keeps_certificates { 30 } else { 100 })
+                    .1
+                    .map(|(case, finding)| (case.seed, finding)),
                 None,
                 "{yaml}"
             );
@@ -75,8 +87,12 @@ fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
 #[test]
 fn without_their_lock_the_baselines_fork() {
     for protocol in ["hotstuff", "streamlet"] {
-        let found =
-            search(&format!("replicas: 4\nprotocol: {protocol}"), Some(Sabotage::NoUnlock), 5000).1;
+        let found = search(
+            &format!("replicas: 4\nprotocol: {protocol}"),
+            Some(testkit::sabotage("no-unlock")),
+            5000,
+        )
+        .1;
         assert!(
             found.is_some_and(|(_, finding)| harm_of(&finding) == Some(Harm::Fork)),
             "{protocol}"
@@ -86,8 +102,8 @@ fn without_their_lock_the_baselines_fork() {
 
 #[test]
 fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
-    for (_, sabotage) in Sabotage::NAMED {
-        let (case, finding) = search("replicas: 7", Some(sabotage), 20_000)
+    for (_, sabotage) in Sabotage::named() {
+        let (case, finding) = search(&testkit::cluster_for(sabotage), Some(sabotage), 20_000)
             .1
             .unwrap_or_else(|| panic!("{sabotage} was missed"));
         let shrunk = case.clone().shrink(&finding);

@@ -1,4 +1,4 @@
-//! What a lesson can wait for and assert.
+//! Claims are statements about a run, such as `r0 round 3 fast`, that a lesson waits for or checks.
 
 use std::time::Duration;
 
@@ -11,6 +11,13 @@ use crate::observe::log::Topic;
 use crate::observe::tree::{BlockView, RoundView};
 use crate::topology::Expectation;
 
+/// How many rounds a replica may trail the cluster without counting as behind.
+const USUAL_LAG: Round = 2;
+
+/// After this many more rounds a round is settled. The observer forgets it only later.
+const SETTLING_ROUNDS: Round = 16;
+
+/// A statement about a run, as its author wrote it and as it was understood.
 #[derive(Clone, Debug)]
 pub struct Claim {
     pub text: String,
@@ -19,46 +26,58 @@ pub struct Claim {
     fact: Fact,
 }
 
+/// What a claim states.
 #[derive(Clone, Debug)]
 enum Fact {
     Stalled,
     Safe(bool),
+    /// At no time were more than `f` replicas faulty.
+    WithinF,
+    /// At least this much time has passed.
     Time(Duration),
+    /// The replica has finalized up to the cluster's finalized height.
     CaughtUp(ReplicaId),
+    /// The replica trails the cluster's finalized height by more than [`USUAL_LAG`] rounds.
     Behind(ReplicaId),
     /// A line of the log's evidence has these words.
     Evidence(String),
+    /// A figure of the run's report meets this expectation.
     Report(Expectation),
     InRound(ReplicaId, Round, RoundFact),
 }
 
-/// As one replica sees the round. Counts must match exactly.
+/// What a claim states about one round, as one replica sees it. Counts must match exactly.
 #[derive(Clone, Copy, Debug)]
 enum RoundFact {
     Entered,
+    /// A block is finalized, by this path if one is given.
     Finalized(Option<Path>),
+    /// A block is notarized and not unlocked.
     Locked,
     UnlockedBy(Condition),
     ConditionHolds(Condition, bool),
     Blocks(usize),
     Notarized(usize),
     Unlocked(usize),
-    Supporters(usize),
+    /// This many replicas are known to have cast a fast vote, for whichever block.
+    FastVotes(usize),
+    /// The round's main block has this rank.
     Rank(u16),
     Latency(Duration),
 }
 
+/// Parses the name of a replica, such as `r2` or `2`.
 pub fn replica(word: &str, params: Params) -> Result<ReplicaId, String> {
     let id = word.trim_start_matches('r').parse().ok().filter(|&id| params.replicas().contains(id));
     id.ok_or_else(|| format!("`{}` is not a replica from r0 to r{}", excerpt(word), params.n() - 1))
 }
 
+/// Parses the words that follow `r0 round 3` in a claim.
 fn round_fact(words: &[&str]) -> Option<RoundFact> {
-    let condition = |number| {
-        [("1", Condition::One), ("2", Condition::Two)]
-            .into_iter()
-            .find(|c| c.0 == number)
-            .map(|c| c.1)
+    let condition = |number: &str| match number {
+        "1" => Some(Condition::One),
+        "2" => Some(Condition::Two),
+        _ => None,
     };
     Some(match *words {
         ["entered"] => RoundFact::Entered,
@@ -74,7 +93,9 @@ fn round_fact(words: &[&str]) -> Option<RoundFact> {
         ["blocks", count] => RoundFact::Blocks(count.parse().ok()?),
         ["notarized", count] => RoundFact::Notarized(count.parse().ok()?),
         ["unlocked", count] => RoundFact::Unlocked(count.parse().ok()?),
-        ["supporters", count] => RoundFact::Supporters(count.parse().ok()?),
+        ["fast", "votes", count] | ["supporters", count] => {
+            RoundFact::FastVotes(count.parse().ok()?)
+        }
         ["rank", rank] => RoundFact::Rank(rank.parse().ok()?),
         ["latency", ..] => RoundFact::Latency(units::duration(&words[1..].join(" ")).ok()?),
         _ => return None,
@@ -82,6 +103,8 @@ fn round_fact(words: &[&str]) -> Option<RoundFact> {
 }
 
 impl Claim {
+    /// Parses a claim. `has_beside` says whether a second cluster runs, which a claim may then be
+    /// about.
     pub fn parse(text: &str, params: Params, has_beside: bool) -> Result<Self, String> {
         let lower = text.to_lowercase().replace("ised", "ized");
         let words: Vec<_> = lower.split_whitespace().collect();
@@ -101,6 +124,7 @@ impl Claim {
         let fact = match *words {
             ["stalled"] => Fact::Stalled,
             ["safe"] => Fact::Safe(true),
+            ["within", "f"] => Fact::WithinF,
             ["forked"] => Fact::Safe(false),
             ["time", ..] => Fact::Time(units::duration(&words[1..].join(" "))?),
             ["evidence", ..] => Fact::Evidence(words[1..].join(" ")),
@@ -119,17 +143,20 @@ impl Claim {
         Ok(Self { text: printable(text), is_beside, fact })
     }
 
+    /// The cluster that the claim is about.
     fn subject<'a>(&self, observed: &'a Observed, beside: Option<&'a Observed>) -> &'a Observed {
         beside.filter(|_| self.is_beside).unwrap_or(observed)
     }
 
-    /// What is the case instead, for the lesson's author.
+    /// Describes what is the case instead, for the author of a claim that does not hold.
     pub fn actual(&self, observed: &Observed, beside: Option<&Observed>) -> String {
         let observed = self.subject(observed, beside);
         match &self.fact {
             Fact::Report(expectation) => {
-                format!("It is {}.", expectation.judge(&observed.report()).0)
+                let (value, _) = expectation.judge(&observed.report());
+                format!("It is {value}.")
             }
+            Fact::WithinF => format!("More than f={} replicas were faulty.", observed.params().f()),
             Fact::InRound(replica, round, _) => observed.explain_round(*replica, *round),
             _ => format!(
                 "By {}, {} rounds are finalized.",
@@ -139,36 +166,44 @@ impl Claim {
         }
     }
 
+    /// Whether the claim is about a round that its replica finalized long ago, so that little can change.
+    pub fn is_settled(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
+        let tip = |replica| self.subject(observed, beside).tree(replica).tip.round;
+        matches!(self.fact, Fact::InRound(replica, round, _) if tip(replica) >= round.saturating_add(SETTLING_ROUNDS))
+    }
+
     pub fn holds(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
         let observed = self.subject(observed, beside);
         match &self.fact {
             Fact::Stalled => observed.stalled_for().is_some(),
             Fact::Safe(is_safe) => observed.is_safe() == *is_safe,
+            Fact::WithinF => {
+                !observed.state.ever_beyond_f && observed.byzantine().len() <= observed.params().f()
+            }
             Fact::Time(time) => observed.now() >= *time,
             Fact::CaughtUp(replica) => {
                 observed.tree(*replica).tip.round >= observed.finalized_height()
             }
             Fact::Behind(replica) => {
-                observed.tree(*replica).tip.round + 2 < observed.finalized_height()
+                observed.tree(*replica).tip.round + USUAL_LAG < observed.finalized_height()
             }
             Fact::Evidence(words) => {
                 observed.state.log.of(Topic::Evidence).any(|line| line.text().contains(words))
             }
-            Fact::Report(expectation) => expectation.judge(&observed.report()).1,
+            Fact::Report(expectation) => {
+                let (_, is_met) = expectation.judge(&observed.report());
+                is_met
+            }
             Fact::InRound(replica, round, fact) => {
-                let unlock_quorum = observed.params().unlock_quorum();
-                observed
-                    .tree(*replica)
-                    .rounds
-                    .get(round)
-                    .is_some_and(|view| fact.holds(view, unlock_quorum))
+                let view = observed.tree(*replica).rounds.get(round);
+                view.is_some_and(|view| fact.holds(observed, view))
             }
         }
     }
 }
 
 impl RoundFact {
-    fn holds(self, view: &RoundView, unlock_quorum: usize) -> bool {
+    fn holds(self, observed: &Observed, view: &RoundView) -> bool {
         let count = |test: &dyn Fn(&BlockView) -> bool| {
             view.real_blocks().filter(|block| test(block)).count()
         };
@@ -184,18 +219,20 @@ impl RoundFact {
             Self::UnlockedBy(condition) => {
                 count(&|block| block.unlocked.is_some_and(|(by, _)| by == condition)) > 0
             }
-            Self::ConditionHolds(Condition::Two, holds) => {
-                view.meets_condition_two(unlock_quorum) == holds
-            }
-            Self::ConditionHolds(_, holds) => {
-                (count(&|b| view.condition_one(b.id).len() >= unlock_quorum) > 0) == holds
-            }
+            Self::ConditionHolds(condition, holds) => is_met(observed, view, condition) == holds,
             Self::Blocks(blocks) => count(&|_| true) == blocks,
             Self::Notarized(blocks) => count(&|block| block.notarized_at.is_some()) == blocks,
             Self::Unlocked(blocks) => count(&|block| block.unlocked.is_some()) == blocks,
-            Self::Supporters(replicas) => view.support(|_| true).len() == replicas,
+            Self::FastVotes(replicas) => view.support(|_| true).len() == replicas,
             Self::Rank(rank) => view.main_block().is_some_and(|block| block.id.rank == rank),
             Self::Latency(latency) => count(&|block| block.latency == Some(latency)) > 0,
         }
     }
+}
+
+/// Whether the support in `view` meets an unlock condition for some block. Without locks, none is met.
+fn is_met(observed: &Observed, view: &RoundView, condition: Condition) -> bool {
+    let mut locks =
+        view.real_blocks().filter_map(|block| observed.lock_by_heard_votes(view, block.id));
+    locks.any(|lock| lock.weakest(condition).is_some_and(|count| lock.passes(count)))
 }

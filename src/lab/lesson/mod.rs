@@ -2,30 +2,38 @@
 //! gives the format.
 
 mod claim;
+mod exercise;
+mod film;
+mod mark;
 mod read;
 mod rehearse;
 mod script;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::path::Path;
 
 pub use claim::Claim;
-pub use rehearse::Broken;
+pub use exercise::{Allowance, Exercise};
+pub use film::Frame;
+pub use mark::Mark;
+pub use rehearse::BrokenClaim;
 
 use crate::cluster::sim::Simulator;
-use crate::cluster::{Cluster, Mode, Options, Sabotage, StartError};
+use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::consensus::{Protocol, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::Fault;
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::observe::Observed;
+use crate::protocols::Sabotage;
 use crate::topology::Topology;
 use crate::view::View;
 use script::Script;
 
-/// In teaching order, which gives them their numbers.
+/// The built-in lessons' names and texts, in teaching order, which numbers them from 0.
 pub const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "lessons", "yaml":
+    "from-raft",
     "two-steps",
     "crashes",
     "dead-leader",
@@ -33,56 +41,96 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "lessons", "yaml":
     "conditions",
     "why-unlock",
     "choosing-p",
-    "partition"
+    "partition",
+    "printed-rule",
+    "two-step-prices"
 );
 
-/// A step waits this many `delta` for its moment.
-const PATIENCE: u32 = 200;
+/// The built-in exercises' names and texts, from the easiest to the hardest.
+pub const EXERCISES: &[(&str, &str)] = built_in!(include_str, "exercises", "yaml":
+    "slow-round",
+    "stop-the-chain",
+    "third-in-line",
+    "left-out",
+    "fast-and-slow",
+    "locked-block",
+    "fork-it"
+);
 
+/// The built-in lessons and then the built-in exercises.
+pub fn all_built_in() -> Vec<(&'static str, &'static str)> {
+    [BUILT_IN, EXERCISES].concat()
+}
+
+/// How long a step waits for its `until` claim or its goal, as a multiple of the topology's `delta`.
+pub const MAX_WAIT_DELTAS: u32 = 200;
+
+/// A guided run of a simulated cluster, told in steps.
 #[derive(Clone, Debug)]
 pub struct Lesson {
     pub title: String,
-    /// The first has a scene.
+    /// The steps in order. The first always has a scene.
     pub steps: Vec<Step>,
 }
 
-/// In this order: start the scene, inject the faults, run to the moment, point, check, speak, wait.
+/// One step of a lesson. It starts its scene, injects its faults, runs until its claim holds, points
+/// the dashboard somewhere, makes its checks, shows its text, and waits for the learner, in that order.
 #[derive(Clone, Debug)]
 pub struct Step {
-    pub scene: Option<Scene>,
+    /// A fresh cluster to start. Without one, the previous step's cluster goes on.
+    pub scene: Option<ClusterSetup>,
     pub faults: Vec<Fault>,
+    /// The speed at which to play, which lasts until the next scene.
     pub speed: Option<f64>,
+    /// The claim that ends the step's run as soon as it holds.
     pub until: Option<Claim>,
+    /// The view to show.
     pub view: Option<View>,
+    /// The replica to select.
     pub replica: Option<ReplicaId>,
+    /// The round to select.
     pub round: Option<Round>,
+    /// Claims that must hold when the step's run ends.
     pub checks: Vec<Claim>,
+    /// The text for the learner.
     pub say: String,
     pub question: Option<Question>,
-    /// A key for the learner to press, and its fault.
+    /// A key for the learner to press, and the fault that it injects.
     pub press: Option<(char, Fault)>,
+    pub exercise: Option<Exercise>,
 }
 
+/// A question with several choices, which the learner answers with a key.
 #[derive(Clone, Debug)]
 pub struct Question {
     pub choices: Vec<String>,
+    /// The key of the right choice.
     pub answer: char,
 }
 
-/// A fresh cluster.
+impl Question {
+    /// Says whether `letter` is the right choice, and which that is.
+    pub fn judge(&self, letter: char) -> String {
+        let opening = if letter == self.answer { "Right" } else { "It turned out otherwise" };
+        format!("{opening}: {}.", self.choices[self.answer as usize - 'a' as usize])
+    }
+}
+
+/// How to start the cluster of a scene.
 #[derive(Clone, Debug)]
-pub struct Scene {
+pub struct ClusterSetup {
     pub topology: Topology,
+    /// Another protocol to run alongside on the same network, for comparison.
     beside: Option<Protocol>,
     sabotage: Option<Sabotage>,
     script: Script,
 }
 
-impl Scene {
-    /// The cluster, and the one that runs beside it.
+impl ClusterSetup {
+    /// Starts the cluster, and the one that runs beside it if there is one.
     pub fn start(&self) -> Result<(Cluster, Option<Cluster>), StartError> {
         let start = |protocol| {
-            let topology = Topology { protocol, ..self.topology.clone() };
+            let topology = self.topology.under(protocol);
             let options = Options { sabotage: self.sabotage, ..Options::new(Mode::Sim) };
             let mut simulator = Simulator::new(&topology, &options)?;
             self.script.stage(&mut simulator, &topology);
@@ -93,12 +141,12 @@ impl Scene {
 }
 
 impl Step {
-    /// When to give up on this step's moment.
+    /// The time at which a step that begins now gives up waiting for its `until` claim or its goal.
     pub fn deadline(observed: &Observed) -> Time {
-        observed.now() + observed.run.topology.delta * PATIENCE
+        observed.now() + observed.run.topology.delta * MAX_WAIT_DELTAS
     }
 
-    /// The claims of this step that do not hold, its moment among them.
+    /// The claims of this step that do not hold, with its `until` claim first.
     pub fn broken_claims(&self, observed: &Observed, beside: Option<&Observed>) -> Vec<&Claim> {
         self.until
             .iter()
@@ -110,17 +158,18 @@ impl Step {
 
 /// The name of the built-in lesson that has this number.
 pub fn numbered(number: &str) -> Option<&'static str> {
-    Some(BUILT_IN.get(number.parse::<usize>().ok()?.checked_sub(1)?)?.0)
+    BUILT_IN.get(number.parse::<usize>().ok()?).map(|&(name, _)| name)
 }
 
 impl Lesson {
-    /// A file, or a built-in lesson by name or number.
+    /// Loads a file, or a built-in lesson by its name or number.
     pub fn load(path: &Path) -> Result<Self, InputError> {
         let numbered = path.to_str().and_then(numbered).filter(|_| input::is_bare_name(path));
-        let source = Source::load("lesson", numbered.map_or(path, Path::new), BUILT_IN)?;
+        let source = Source::load("lesson", numbered.map_or(path, Path::new), &all_built_in())?;
         source.read(|root| Self::read(root, source.folder.as_deref()))
     }
 
+    /// Reads a lesson that is not in a file, and so cannot refer to other files.
     pub fn from_yaml(text: &str) -> Result<Self, InputError> {
         yaml::read(text, |root| Self::read(root, None))
     }

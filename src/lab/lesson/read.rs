@@ -1,27 +1,32 @@
-//! The keys of a lesson file.
+//! Reads a lesson from its YAML file and checks it.
 
 use std::path::Path;
 
 use unicode_width::UnicodeWidthStr;
 
 use super::script::Script;
-use super::{Claim, Lesson, Question, Scene, Step, claim};
-use crate::cluster::Sabotage;
+use super::{Allowance, Claim, ClusterSetup, Exercise, Lesson, Question, Step, claim};
 use crate::consensus::Protocol;
+use crate::fault::VERBS;
 use crate::input::yaml::{self, Node, Problem, each, optional};
 use crate::input::{self, text};
+use crate::protocols::Sabotage;
 use crate::topology::{Topology, read_topology};
 use crate::view::View;
 
-/// Seven rows of an 80-column terminal.
+/// The most columns that a card's text may take, which is about seven rows of an 80-column
+/// terminal.
 const LONGEST_TEXT: usize = 500;
+/// The most choices that a question may have. They are lettered from `a` to `f`.
+const MOST_CHOICES: usize = 6;
 
 impl Lesson {
+    /// Reads a whole lesson. Topology files that it names are looked for in `folder`.
     pub(super) fn read(root: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
         root.redirect(&[(&["replicas"], "this looks like a topology, which `banyan run` takes")])?;
         let [title, steps] = root.fields(["title", "steps"])?;
-        let mut stage = None;
-        match (title, each(steps, |step| Step::read(step, &mut stage, folder))?) {
+        let mut current_setup = None;
+        match (title, each(steps, |step| Step::read(step, &mut current_setup, folder))?) {
             (Some(title), steps) if !steps.is_empty() => {
                 Ok(Self { title: text::printable(title.text()?), steps })
             }
@@ -31,20 +36,24 @@ impl Lesson {
 }
 
 impl Step {
-    /// `stage` is the scene so far, and is replaced by this step's.
+    /// Reads one step. `current_setup` is the cluster that the earlier steps have set up, and is
+    /// replaced if this step has a `scene`.
     fn read(
         node: &Node,
-        stage: &mut Option<Scene>,
+        current_setup: &mut Option<ClusterSetup>,
         folder: Option<&Path>,
     ) -> Result<Self, Problem> {
         #[rustfmt::skip]
-        let [scene, faults, speed, until, view, replica, round, check, say, choices, answer, press] = node.fields([
+        let [scene, faults, speed, until, view, replica, round, check, say, choices, answer, press, goal, allow, budget, hint] = node.fields([
             "scene", "faults", "speed", "until", "view", "replica", "round", "check", "say", "choices", "answer", "press",
+            "goal", "allow", "budget", "hint",
         ])?;
-        let scene = scene.map(|scene| Scene::read(scene, folder)).transpose()?;
-        *stage = scene.clone().or(stage.take());
-        let Scene { topology, beside, .. } =
-            stage.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
+        let scene = scene.map(|scene| ClusterSetup::read(scene, folder)).transpose()?;
+        if scene.is_some() {
+            current_setup.clone_from(&scene);
+        }
+        let ClusterSetup { topology, beside, .. } =
+            current_setup.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
         let fault = |node: &Node| node.parse(|text| topology.parse_fault(text));
         let claim =
             |node: &Node| node.parse(|text| Claim::parse(text, topology.params, beside.is_some()));
@@ -58,7 +67,7 @@ impl Step {
             }
             Ok(words)
         };
-        let pace = |text: &str| {
+        let parse_speed = |text: &str| {
             text.trim_end_matches(['x', 'X'])
                 .trim()
                 .parse()
@@ -78,7 +87,7 @@ impl Step {
                 .ok_or("the answer is the letter of a choice, from a")
         })?;
         if answer.is_some() == choices.is_empty()
-            || choices.len() > 6
+            || choices.len() > MOST_CHOICES
             || (answer.is_some() && press.is_some())
         {
             return Err(node.problem(
@@ -98,10 +107,27 @@ impl Step {
             _ => Err(press.problem("`press` needs a `key` and a `fault`")),
         });
 
+        let goal_claims = each(goal, claim)?;
+        if let Some(stray) = goal.or(allow).or(budget).or(hint).filter(|_| goal_claims.is_empty()) {
+            return Err(stray.problem("an exercise needs a `goal` with at least one claim"));
+        }
+        if goal.is_some() && (answer.is_some() || press.is_some()) {
+            return Err(node.problem("a step with a `goal` takes no `choices` and no `press`"));
+        }
+        let verb = |node: &Node| {
+            node.parse(|word| input::choose("verb", word, &VERBS.map(|(verb, _)| (verb, verb))))
+        };
+        let allowance = Allowance::new(
+            allow.map(|verbs| each(Some(verbs), verb)).transpose()?,
+            budget.map(Node::whole_number).transpose()?,
+        );
+        let exercise = Exercise { goal: goal_claims, allowance, hints: each(hint, words)? };
+
         Ok(Self {
+            exercise: goal.is_some().then_some(exercise),
             scene,
             faults: topology.read_faults(faults)?,
-            speed: optional(speed, pace)?,
+            speed: optional(speed, parse_speed)?,
             until: until.map(claim).transpose()?,
             view: optional(view, View::named)?,
             replica: optional(replica, |word| claim::replica(word, topology.params))?,
@@ -114,22 +140,24 @@ impl Step {
     }
 }
 
-impl Scene {
+impl ClusterSetup {
+    /// Reads the `scene` of a step.
     fn read(node: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
         let [topology, beside, sabotage, script] =
             node.fields(["topology", "beside", "sabotage", "script"])?;
         let topology = match yaml::required(node, "topology", topology)? {
             keys if keys.is_map() => read_topology(keys, "unnamed", folder)?,
-            name => Topology::named_by(name, folder)?.0,
+            name => {
+                let (topology, _) = Topology::named_by(name, folder)?;
+                topology
+            }
         };
-        if let Some(script) =
-            script.filter(|_| topology.has_beacon || topology.protocol.is_chained())
-        {
-            return Err(script.problem("a script needs Banyan or ICC, with leaders in rotation"));
+        if let Some(script) = script {
+            Script::check_cluster(&topology).map_err(|error| script.problem(error))?;
         }
         Ok(Self {
-            beside: optional(beside, |word| input::choose("protocol", word, &Protocol::NAMED))?,
-            sabotage: optional(sabotage, |word| input::choose("sabotage", word, &Sabotage::NAMED))?,
+            beside: optional(beside, Protocol::parse)?,
+            sabotage: optional(sabotage, Sabotage::parse)?,
             script: Script::read(script, topology.params)?,
             topology,
         })

@@ -1,32 +1,38 @@
-//! Whether what a lesson claims does happen.
+//! Runs a lesson without a screen, to check that what it claims does happen.
 
-use super::{Lesson, Step};
+use super::{Claim, Lesson, Step};
 use crate::cluster::{Cluster, StartError};
 use crate::consensus::Time;
+use crate::fault::Fault;
 use crate::observe::Observed;
 
 /// A claim that did not come true.
 #[derive(Debug, PartialEq)]
-pub struct Broken {
-    /// From 1.
+pub struct BrokenClaim {
+    /// The step's number, counted from 1.
     pub step: usize,
+    /// The claim as the lesson words it.
     pub claim: String,
+    /// What was found instead.
     pub actual: String,
 }
 
-struct Stage {
+/// A cluster, and the state that its events so far add up to.
+struct ObservedCluster {
     cluster: Cluster,
     observed: Observed,
 }
 
-impl Stage {
+impl ObservedCluster {
     fn new(cluster: Cluster) -> Self {
         Self { observed: Observed::new(cluster.run().clone()), cluster }
     }
 
     fn run_to(&mut self, until: Time) {
         loop {
-            self.cluster.advance(until).iter().for_each(|event| self.observed.apply(event));
+            for event in self.cluster.advance(until) {
+                self.observed.apply(&event);
+            }
             if self.cluster.now() >= until {
                 return;
             }
@@ -34,59 +40,127 @@ impl Stage {
     }
 }
 
-/// The main cluster's state, and that of the one beside it.
-fn states(stages: &[Stage]) -> (&Observed, Option<&Observed>) {
-    (&stages[0].observed, stages.get(1).map(|stage| &stage.observed))
-}
+/// The running cluster of a scene, and the one beside it if there is one.
+pub(super) struct Stage(Vec<ObservedCluster>);
 
-/// Says whether the step's moment came.
-fn await_moment(step: &Step, stages: &mut [Stage]) -> bool {
-    let (deadline, mut until) = (Step::deadline(&stages[0].observed), stages[0].cluster.now());
-    loop {
-        stages.iter_mut().for_each(|stage| stage.run_to(until));
-        let (observed, beside) = states(stages);
-        let has_come = step.until.as_ref().is_none_or(|claim| claim.holds(observed, beside));
-        if has_come || until >= deadline {
-            return has_come;
+impl Stage {
+    /// The main cluster's state, and that of the one beside it.
+    pub fn states(&self) -> (&Observed, Option<&Observed>) {
+        (&self.0[0].observed, self.0.get(1).map(|running| &running.observed))
+    }
+
+    pub fn inject<'a>(
+        &mut self,
+        faults: impl IntoIterator<Item = &'a Fault>,
+    ) -> Result<(), StartError> {
+        for fault in faults {
+            for running in &mut self.0 {
+                running.cluster.inject(fault.clone())?;
+            }
         }
-        until = stages[0].cluster.after_next_instant().min(deadline);
+        Ok(())
+    }
+
+    /// Runs the clusters in lockstep until `is_reached` or `deadline`, and says whether it was the former.
+    pub fn run_until(
+        &mut self,
+        deadline: Time,
+        mut is_reached: impl FnMut(&Observed, Option<&Observed>) -> bool,
+    ) -> bool {
+        let mut until = self.0[0].cluster.now();
+        loop {
+            self.0.iter_mut().for_each(|running| running.run_to(until));
+            let (observed, beside) = self.states();
+            let is_reached = is_reached(observed, beside);
+            if is_reached || until >= deadline {
+                return is_reached;
+            }
+            until = self.0[0].cluster.after_next_instant().min(deadline);
+        }
+    }
+
+    /// Runs until the moment of `step` or `deadline`, and says whether it was the former.
+    pub fn run_step(&mut self, step: &Step, deadline: Time) -> bool {
+        self.run_until(deadline, |observed, beside| {
+            step.until.as_ref().is_none_or(|claim| claim.holds(observed, beside))
+        })
+    }
+
+    /// Lets `look` see the states with their clocks caught up, and then sets those back.
+    pub fn look_now(&mut self, look: impl FnOnce(&Observed, Option<&Observed>)) {
+        let clocks: Vec<_> = self.0.iter().map(|running| running.observed.now()).collect();
+        self.catch_up_clocks();
+        let (observed, beside) = self.states();
+        look(observed, beside);
+        self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.state.now = now);
+    }
+
+    /// Moves the states' clocks on to where the clusters are, which is later than their last events.
+    pub fn catch_up_clocks(&mut self) {
+        self.0.iter_mut().for_each(|running| running.observed.state.now = running.cluster.now());
+    }
+
+    /// Says what is the case instead of each of these `claims`, which the step at `index` makes.
+    fn describe(&self, index: usize, claims: Vec<&Claim>) -> Vec<BrokenClaim> {
+        let (observed, beside) = self.states();
+        let describe = |claim: &Claim| BrokenClaim {
+            step: index + 1,
+            claim: claim.text.clone(),
+            actual: claim.actual(observed, beside),
+        };
+        claims.into_iter().map(describe).collect()
     }
 }
 
 impl Lesson {
-    /// Runs the lesson with no screen, as a learner who presses what is asked. A moment that never
-    /// comes ends its scene, since the steps after it would all fail for that one reason.
-    pub fn rehearse(&self) -> Result<Vec<Broken>, StartError> {
-        let (mut stages, mut broken, mut pressed) = (Vec::new(), Vec::new(), None);
-        for (number, step) in (1..).zip(&self.steps) {
+    /// Runs the lesson as a learner who presses what is asked and tries no exercise, and returns the claims
+    /// that did not hold.
+    pub fn rehearse(&self) -> Result<Vec<BrokenClaim>, StartError> {
+        self.rehearse_first(self.steps.len()).map(|(broken, _)| broken)
+    }
+
+    /// Does the same for the first `count` steps, and also returns the stage as they leave it. If an `until`
+    /// claim never holds, its scene ends there, since its later steps would all fail for that one reason.
+    pub(super) fn rehearse_first(
+        &self,
+        count: usize,
+    ) -> Result<(Vec<BrokenClaim>, Option<Stage>), StartError> {
+        self.perform(count, |index, stage| {
+            stage.run_step(&self.steps[index], Step::deadline(stage.states().0))
+        })
+    }
+
+    /// Sets the stage for each of the first `count` steps, and has `run` take it to that step's moment
+    /// and say whether it got there.
+    pub(super) fn perform(
+        &self,
+        count: usize,
+        mut run: impl FnMut(usize, &mut Stage) -> bool,
+    ) -> Result<(Vec<BrokenClaim>, Option<Stage>), StartError> {
+        let (mut current, mut broken, mut pressed) = (None, Vec::new(), None);
+        for (index, step) in self.steps.iter().enumerate().take(count) {
             if let Some(scene) = &step.scene {
                 let (cluster, beside) = scene.start()?;
-                stages = [cluster].into_iter().chain(beside).map(Stage::new).collect();
+                current = Some(Stage(
+                    [cluster].into_iter().chain(beside).map(ObservedCluster::new).collect(),
+                ));
                 pressed = None;
             }
-            if stages.is_empty() {
-                continue;
+            let Some(stage) = &mut current else { continue };
+            stage.inject(pressed.into_iter().chain(&step.faults))?;
+            let is_reached = run(index, stage);
+            let (observed, beside) = stage.states();
+            let mut claims = step.broken_claims(observed, beside);
+            if !is_reached {
+                // Report only the `until` claim, since the checks were meant for when it holds.
+                claims.truncate(1);
             }
-            for fault in pressed.into_iter().chain(&step.faults) {
-                stages.iter_mut().try_for_each(|stage| stage.cluster.inject(fault.clone()))?;
-            }
-            let has_come = await_moment(step, &mut stages);
-            let (observed, beside) = states(&stages);
-            let claims = step.broken_claims(observed, beside).into_iter().take(if has_come {
-                usize::MAX
-            } else {
-                1
-            });
-            broken.extend(claims.map(|claim| Broken {
-                step: number,
-                claim: claim.text.clone(),
-                actual: claim.actual(observed, beside),
-            }));
-            if !has_come {
-                stages.clear();
+            broken.extend(stage.describe(index, claims));
+            if !is_reached {
+                current = None;
             }
             pressed = step.press.as_ref().map(|(_, fault)| fault);
         }
-        Ok(broken)
+        Ok((broken, current))
     }
 }

@@ -33,6 +33,12 @@ fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
 #[test]
 fn mistakes_in_a_lesson_have_their_line() {
     let cases = [
+        ("    budget: 1", "line 5: an exercise needs a `goal` with at least one claim"),
+        ("    goal: []", "line 5: an exercise needs a `goal` with at least one claim"),
+        (
+            "    goal: stalled\n    allow: [crush]",
+            "line 6: unknown verb `crush`; did you mean `crash`?",
+        ),
         ("    until: r9 round 1 fast", "line 5: `r9` is not a replica from r0 to r3"),
         (
             "    check: beside safe",
@@ -99,4 +105,76 @@ fn a_scripted_replica_is_seen_to_sign_only_what_the_script_says() {
     let blocks = observed.tree(1).rounds[&1].real_blocks();
     let signed: Vec<_> = blocks.map(|block| block.seen_at.unwrap().as_millis()).collect();
     assert_eq!(signed, [0, 90]);
+}
+
+/// A solution for each built-in exercise. They are kept here, where `--print` does not show them.
+pub const SOLUTIONS: [(&str, &[&str]); 7] = [
+    ("slow-round", &["crash 3"]),
+    ("stop-the-chain", &["partition 0,1,2|3,4,5,6"]),
+    ("third-in-line", &["drop 3,4->all block in round 3"]),
+    ("left-out", &["drop all->0 in round 3"]),
+    ("fast-and-slow", &["drop 1,2->3 fast in round 3", "drop all->3 certificate in round 3"]),
+    ("locked-block", &["equivocate 2", "withhold 4"]),
+    ("fork-it", &["equivocate 2", "drop 0->all", "drop 1->all relay"]),
+];
+
+fn marked(lesson: &Lesson, answer: &[&str]) -> Mark {
+    let answer: Vec<_> = answer.iter().map(ToString::to_string).collect();
+    lesson.mark(lesson.exercises().next().unwrap(), &answer).unwrap()
+}
+
+#[test]
+fn every_exercise_has_a_solution_that_needs_all_its_faults_and_is_not_in_its_text() {
+    assert_eq!(std::fs::read_dir("exercises").unwrap().count(), EXERCISES.len());
+    assert!(EXERCISES.iter().map(|(name, _)| name).eq(SOLUTIONS.iter().map(|(name, _)| name)));
+    for ((name, text), (_, solution)) in EXERCISES.iter().zip(SOLUTIONS) {
+        let lesson = Lesson::from_yaml(text).unwrap();
+        assert!(matches!(marked(&lesson, solution), Mark::Met(_)), "{name}");
+        for left_out in solution {
+            let rest: Vec<_> = solution.iter().copied().filter(|fault| fault != left_out).collect();
+            assert!(
+                matches!(marked(&lesson, &rest), Mark::Missed { .. }),
+                "{name} without {left_out}"
+            );
+            assert!(!text.contains(left_out), "{name}");
+        }
+    }
+}
+
+#[test]
+fn the_fork_needs_the_broken_rule_and_more_than_f_liars_do_not_count() {
+    let (_, text) = EXERCISES[6];
+    let mended = Lesson::from_yaml(&text.replace("sabotage: no-unlock", "")).unwrap();
+    assert!(matches!(marked(&mended, SOLUTIONS[6].1), Mark::Missed { .. }));
+    let Mark::Missed { never_held, .. } =
+        marked(&Lesson::from_yaml(text).unwrap(), &["equivocate 1,2"])
+    else {
+        panic!()
+    };
+    assert_eq!(never_held.iter().map(|broken| &*broken.claim).collect::<Vec<_>>(), ["within f"]);
+}
+
+#[test]
+fn a_goals_claims_must_hold_at_one_moment_and_within_200_delta() {
+    let lesson = |goal: &str| Lesson::from_yaml(&format!("{SCENE}    goal: {goal}")).unwrap();
+    let apart = lesson("[r0 round 1 fast, finalized_height == 0]");
+    assert!(
+        matches!(marked(&apart, &[]), Mark::Missed { never_held, .. } if never_held.is_empty())
+    );
+    let delta = apart.steps[0].scene.as_ref().unwrap().topology.delta;
+    for (deltas, is_met) in [(180, true), (201, false)] {
+        let fault = format!("at {}ms crash 0,1", (delta * deltas).as_millis());
+        assert_eq!(matches!(marked(&lesson("stalled"), &[&fault]), Mark::Met(_)), is_met);
+    }
+    assert!(matches!(marked(&lesson("stalled"), &["drop 0b->1"]), Mark::Refused(_)));
+}
+
+#[test]
+fn a_missed_goal_says_what_became_of_its_round_although_that_is_long_past() {
+    let Mark::Missed { never_held, .. } =
+        Lesson::load("slow-round".as_ref()).unwrap().mark(0, &[]).unwrap()
+    else {
+        panic!("doing nothing met the goal");
+    };
+    assert!(never_held[0].actual.contains("Round 3 went fast"), "{never_held:?}");
 }

@@ -1,49 +1,59 @@
-//! Latency over time, with the network's limits and the faults.
+//! The chart of latency over time, with the network's limits and the faults.
 
 use std::time::Duration;
 
 use ratatui::text::Span;
 
 use super::Scene;
-use super::canvas::{Canvas, fitting, span};
+use super::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
 use super::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 use crate::consensus::Time;
 use crate::fault::Action;
 use crate::input::units::rounded;
 use crate::observe::metrics::Sample;
 
+/// The columns on the left that hold the labels of the latency axis.
 const AXIS_WIDTH: i32 = 8;
+/// The columns on the right for the name of a limit, such as `slow limit`, and a space before it.
+const LIMIT_LABEL_WIDTH: i32 = 11;
+/// The least time that one column stands for.
+const SHORTEST_STEP: Duration = Duration::from_micros(500);
+/// A column beyond the edge of any screen. Later ones are cut to it so that sums cannot overflow.
+const FAR_COLUMN: u128 = 10_000;
 
-/// A column is about one block, and the newest is on the right once the chart is full.
+/// Maps times to columns. A column is about one block, and the newest is on the right once the
+/// chart is full.
 struct TimeAxis {
+    /// The time that one column stands for.
     step: Duration,
+    /// How many steps of the run lie before the leftmost column.
     first: u128,
 }
 
 impl TimeAxis {
     fn new(scene: Scene<'_>, columns: i32) -> Self {
-        // Powers of two, so that the scale seldom changes where the machine sets the pace.
         let metrics = &scene.observed.state.metrics;
-        // On a real network there is no limit to go by, and idle leaders set the pace.
+        // A real network has no known limit, so the measured time between blocks is used too.
         let interval = metrics.block_interval().filter(|_| !scene.observed.knows_the_limit());
         let measured = (metrics.latency.quantile(0.5).unwrap_or_default() / 4)
             .max(interval.unwrap_or_default());
+        // Rounding up to a power of two keeps the scale from changing with every measurement.
         let paced = Duration::from_micros((measured.as_micros() as u64).next_power_of_two());
-        let step =
-            scene.mean_limit(|limit| limit.banyan()).max(paced).max(Duration::from_micros(500));
+        let step = scene.mean_limit(|limit| limit.sooner()).max(paced).max(SHORTEST_STEP);
         let newest = scene.observed.now().as_micros() / step.as_micros();
         Self { step, first: newest.saturating_sub(columns.max(1) as u128 - 1) }
     }
 
+    /// The column of `time`, or `None` if that has scrolled off to the left.
     fn column(&self, time: Time) -> Option<i32> {
         let column = (time.as_micros() / self.step.as_micros()).checked_sub(self.first)?;
-        Some(column.min(10_000) as i32)
+        Some(column.min(FAR_COLUMN) as i32)
     }
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let label_width = if canvas.width() >= 56 { 11 } else { 0 };
-    let columns = canvas.width() - 4 - AXIS_WIDTH - label_width;
+    let label_width = if canvas.width() >= 56 { LIMIT_LABEL_WIDTH } else { 0 };
+    let columns = canvas.width() - PANEL_SIDE_COLUMNS - AXIS_WIDTH - label_width;
     let axis = TimeAxis::new(scene, columns);
     let title = match label_width {
         0 => "Latency".to_owned(),
@@ -51,26 +61,34 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             format!("Latency at the proposer, last {}", rounded(axis.step * columns.max(1) as u32))
         }
     };
-    let mut canvas = canvas.panel(&title, &figures(scene));
+    let mut canvas = canvas.panel(&title, &legend(scene));
     let rows = canvas.height() - 1;
     let metrics = &scene.observed.state.metrics;
     let samples: Vec<(i32, &Sample)> =
         metrics.samples.iter().filter_map(|s| Some((axis.column(s.at)?, s))).collect();
+    // Where leaders have different limits, blocks lie on both sides of the mean, so that is not called a limit.
+    let is_one_limit = scene
+        .ui
+        .limits
+        .windows(2)
+        .all(|pair| (pair[0].fast, pair[0].slow) == (pair[1].fast, pair[1].slow));
+    let [fast_name, slow_name] =
+        if is_one_limit { ["fast limit", "slow limit"] } else { ["fast, mean", "slow, mean"] };
     let fast =
-        scene.has_locks().then(|| ("fast limit", scene.mean_limit(|limit| limit.fast), FAST));
-    let limits: Vec<_> = [("slow limit", scene.mean_limit(|limit| limit.slow), SLOW)]
+        scene.has_fast_path().then(|| (fast_name, scene.mean_limit(|limit| limit.fast), FAST));
+    let limits: Vec<_> = [(slow_name, scene.mean_limit(|limit| limit.slow), SLOW)]
         .into_iter()
         .chain(fast)
         .filter(|_| scene.observed.knows_the_limit())
         .collect();
 
-    let (low, high) = range(scene, &samples);
+    let (low, high) = latency_range(scene, &samples);
     let row = |latency: Duration| {
         ((high - latency.as_secs_f64()) / (high - low) * f64::from(rows - 1)).round() as i32
     };
     let mut plot = canvas.rows(0, rows);
-    let taken: Vec<_> = limits.iter().map(|(_, limit, _)| row(*limit)).collect();
-    for y in [0, rows - 1].into_iter().filter(|y| taken.iter().all(|other| other != y)) {
+    let limit_rows: Vec<_> = limits.iter().map(|(_, limit, _)| row(*limit)).collect();
+    for y in [0, rows - 1].into_iter().filter(|y| limit_rows.iter().all(|other| other != y)) {
         plot.right(
             AXIS_WIDTH - 1,
             y,
@@ -89,7 +107,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             style,
         );
     }
-    // From the right, so that a figure is left out where it would run into the next one.
+    // A sample above the chart gets an arrow and its value. Samples are drawn from the right, so
+    // that a value can be left out where it would run into the next one.
     let mut free_until = plot.width() - AXIS_WIDTH + 1;
     for (x, sample) in samples.into_iter().rev() {
         let (glyph, style) = theme::path(sample.path);
@@ -109,13 +128,17 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             free_until = x;
         }
     }
-    faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
+    draw_faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
 }
 
-/// In seconds. It covers both limits and all samples but the far outliers, in steps so that it holds still.
-fn range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
-    let [fast, slow] = [scene.mean_limit(|l| l.banyan()), scene.mean_limit(|l| l.slow.max(l.fast))]
-        .map(|l| l.as_secs_f64());
+/// The bottom and the top of the latency axis, in seconds. They cover both limits and all samples
+/// but the far outliers, and are rounded to steps so that the axis holds still.
+fn latency_range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
+    let [fast, slow] = [
+        scene.mean_limit(|limit| limit.sooner()),
+        scene.mean_limit(|limit| limit.slow.max(limit.fast)),
+    ]
+    .map(|limit| limit.as_secs_f64());
     let mut values: Vec<f64> =
         samples.iter().map(|(_, sample)| sample.latency.as_secs_f64()).collect();
     // In a stall on a real network, nothing else gives the axis a scale.
@@ -133,8 +156,8 @@ fn range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
     (low, ((highest.max(slow * 1.1) / step).ceil() * step).max(low + step))
 }
 
-/// Each with as much of its text as fits before the next.
-fn faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
+/// Marks each fault under the chart, with as much of its text as fits before the next.
+fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
     let mut columns: std::collections::BTreeMap<i32, Vec<&Action>> = Default::default();
     for (time, action) in &scene.observed.state.metrics.marks {
         if let Some(x) = axis.column(*time) {
@@ -156,7 +179,8 @@ fn faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
     }
 }
 
-fn figures(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
+/// The latency's quantiles, the share of fast blocks, and the meaning of the fault marks.
+fn legend(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
     let metrics = &scene.observed.state.metrics;
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let quantile = |name, quantile| {
@@ -164,7 +188,7 @@ fn figures(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
     };
     let share = metrics
         .fast_share()
-        .filter(|_| scene.has_locks())
+        .filter(|_| scene.has_fast_path())
         .map(|share| figure("fast ", format!("{:.0}%", share * 100.0)));
     let key = vec![span("▲", DANGER), span(" fault ", DIM), span("▼", FAST), span(" lifted", DIM)];
     [

@@ -1,68 +1,115 @@
-//! The sentence, the key hints or the prompt, and the answer to the last key.
+//! The bottom of the screen: the sentence that explains what is happening, the key hints or the
+//! prompt, and the reply to the last key.
+
+use std::time::Duration;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::Scene;
 use super::canvas::{Canvas, span, width_of, wrap};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
+use super::{CardKeys, Scene};
+
 use crate::observe::log::Topic;
-use crate::tui::keys::{self, Command};
+use crate::tui::keys::{self, Hint};
 use crate::tui::prompt::Prompt;
 
+use crate::tui::ui::{Selection, View};
+
+/// How long the sentence reports a replica's halt.
+const HALT_SHOWN_FOR: Duration = Duration::from_secs(6);
+/// The columns between two hints.
+const HINT_GAP: i32 = 2;
+/// How many hints at the end of the row are never dropped. They are help and quit.
+const HINTS_ALWAYS_SHOWN: usize = 2;
+/// The columns that a prompt needs besides its text: the `:` or `/`, the cursor and one to spare.
+const PROMPT_MARGIN: i32 = 3;
+
+/// Draws the sentence that explains the round in focus. While the screen follows the run, a
+/// violation, a recent halt or a stall takes its place, in that order.
 pub fn sentence(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (observed, round) = (scene.observed, scene.focus());
-    let follows = scene.ui.round.is_none();
-    let halt = observed.state.log.of(Topic::Alarm).next_back().filter(|line| {
-        follows && line.replica.is_some() && observed.now().saturating_sub(line.at).as_secs() < 6
+    let follows_run = scene.ui.round.is_none();
+    let last_alarm = observed.state.log.of(Topic::Alarm).next_back();
+    // An alarm that names a replica reports its halt.
+    let recent_halt = last_alarm.filter(|line| {
+        line.replica.is_some() && observed.now().saturating_sub(line.at) < HALT_SHOWN_FOR
     });
-    let (style, text) = if let Some(violation) =
-        observed.state.safety.violation().filter(|_| follows)
-    {
+    let (style, text) = if let Some(text) = about_selection(scene) {
+        (ACCENT, text)
+    } else if follows_run && let Some(violation) = observed.state.safety.violation() {
         (DANGER, format!("Safety is violated: {violation}."))
-    } else if let Some(line) = halt {
+    } else if follows_run && let Some(line) = recent_halt {
         (DANGER, format!("r{} {}.", line.replica.unwrap_or_default(), line.text()))
-    } else if let Some(stall) = observed.explain_stall().filter(|_| follows) {
+    } else if follows_run && let Some(stall) = observed.explain_stall() {
         (DANGER, stall)
     } else {
-        let block = scene.tree().rounds.get(&round).and_then(|view| view.main_block());
-        let style =
-            block.and_then(|block| block.finalized).map_or(ACCENT, |(path, _)| theme::path(path).1);
-        (style, observed.explain_round(scene.viewer(), round))
+        let target = scene.ui.stand_in(observed, round);
+        let teller = target.unwrap_or(scene.viewer());
+        let block = observed.tree(teller).rounds.get(&round).and_then(|view| view.main_block());
+        let style = match block.and_then(|block| block.finalized) {
+            Some((path, _)) => {
+                let (_, style) = theme::path(path);
+                style
+            }
+            None => ACCENT,
+        };
+        let whose = target.map_or(String::new(), |replica| format!("At r{replica}: "));
+        (style, whose + &observed.explain_round(teller, round))
     };
-    for y in 0..canvas.paragraph(2, 0, &text, PLAIN) {
+    let rows = canvas.paragraph(2, 0, &text, PLAIN);
+    for y in 0..rows {
         canvas.text(0, y, "▌", style);
     }
 }
 
+/// The sentence about what is selected in the Messages view, if anything is.
+fn about_selection(scene: Scene<'_>) -> Option<String> {
+    let observed = scene.observed;
+    Some(match scene.ui.selection.filter(|_| scene.ui.view == View::Messages)? {
+        Selection::Message(id) => {
+            observed.explain_flight(&observed.timed(observed.flights.find(id)?))
+        }
+        Selection::Finalization => observed.explain_finalization(scene.viewer(), scene.focus()),
+    })
+}
+
+/// Draws the prompt if one is open, or else as many key hints as fit.
 pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     if let Some(prompt) = &scene.ui.prompt {
         return self::prompt(canvas, prompt);
     }
-    let hint = |(key, word, command): (&'static str, &'static str, Command)| {
-        let word = if word == "pause" && scene.transport.is_paused { "play" } else { word };
-        ([span(key, bold(ACCENT)), span(" ", DIM), span(word, DIM)], command)
+    let spans_of = |hint: &Hint| {
+        let would_play = hint.meaning == "pause" && scene.status.is_paused;
+        let meaning = if would_play { "play" } else { hint.meaning };
+        [span(hint.label, bold(ACCENT)), span(" ", DIM), span(meaning, DIM)]
     };
-    let hints = match scene.lesson {
-        Some(card) => keys::LESSON_HINTS[usize::from(card.asks)..].to_vec(),
-        None => keys::hints(scene.ui.view, scene.transport.timeline.is_some()),
+    let row_width = |hints: &[Hint]| {
+        hints.iter().map(|hint| width_of(&spans_of(hint)) + HINT_GAP).sum::<i32>() - HINT_GAP
     };
-    let mut hints: Vec<_> = hints.into_iter().map(hint).collect();
-    // Help and quit, the last two, always stay.
-    while hints.len() > 2
-        && hints.iter().map(|(spans, _)| width_of(spans) + 2).sum::<i32>() - 2 > canvas.width()
-    {
-        hints.remove(hints.len() - 3);
+    let has_selected_message = matches!(scene.ui.selection, Some(Selection::Message(_)));
+    let mut hints = match scene.card.map(|card| card.keys) {
+        Some(CardKeys::Lesson) => keys::lesson_hints(false),
+        Some(CardKeys::LessonAsking) => keys::lesson_hints(true),
+        Some(CardKeys::Exercise) => keys::exercise_hints(scene.ui.view, has_selected_message),
+        Some(CardKeys::ForkWalk) => keys::fork_walk_hints(),
+        None => keys::hints(scene.ui.view, scene.status.timeline.is_some(), has_selected_message),
+    };
+    while hints.len() > HINTS_ALWAYS_SHOWN && row_width(&hints) > canvas.width() {
+        let least_useful = hints.len() - HINTS_ALWAYS_SHOWN - 1;
+        hints.remove(least_useful);
     }
     let mut x = 0;
-    for (spans, command) in hints {
-        canvas.on_click(x, 0, width_of(&spans), 1, command);
-        x = canvas.spans(x, 0, &spans) + 2;
+    for hint in &hints {
+        let spans = spans_of(hint);
+        canvas.on_click(x, 0, width_of(&spans), 1, hint.command);
+        x = canvas.spans(x, 0, &spans) + HINT_GAP;
     }
 }
 
+/// Draws the line that is being typed, a cursor and the guidance. Of a long line it shows the end.
 fn prompt(canvas: &mut Canvas<'_>, prompt: &Prompt) {
     let mut shown = prompt.text.as_str();
-    while shown.width() as i32 > canvas.width() - 3
+    while shown.width() as i32 > canvas.width() - PROMPT_MARGIN
         && let Some(first) = shown.chars().next()
     {
         shown = &shown[first.len_utf8()..];
@@ -76,14 +123,14 @@ fn prompt(canvas: &mut Canvas<'_>, prompt: &Prompt) {
     canvas.label(x + 2, 0, &prompt.guidance, DIM);
 }
 
-/// Over the foot of the panels, where it hides no data.
+/// Draws the reply to the last key over the bottom border of the panels, where it hides the least.
 pub fn notice(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let Some(notice) = &scene.ui.notice else { return };
     let style = badge(if notice.is_refusal { SLOW } else { ACCENT });
     let lines = wrap(&notice.text, canvas.width() - 2);
     let width =
         lines.iter().map(|line| line.width() as i32 + 2).max().unwrap_or(0).min(canvas.width());
-    // Or the end of a legend would be left over, and read as part of the notice.
+    // The border is drawn again to erase its legend, whose end would read as part of the notice.
     canvas.repeat(0, canvas.height() - 1, canvas.width(), "─", theme::FRAME);
     for (y, line) in (canvas.height() - lines.len() as i32..).zip(&lines) {
         canvas.repeat(0, y, width, " ", style);

@@ -1,25 +1,31 @@
-//! One round's votes against its thresholds, as the selected replica counts them.
+//! The panel that shows one round's votes against its thresholds, as the viewer counts them.
 
 use ratatui::style::Style;
 
 use super::Scene;
 use super::canvas::{Canvas, fitting, span, width_of};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold};
-use crate::cluster::Sabotage;
-use crate::consensus::{Path, Protocol, Time, VoteKind};
+use crate::consensus::tables::{CertificateRow, Proves, Subject};
+use crate::consensus::{Path, Time};
 use crate::crypto::ReplicaSet;
 use crate::input::units::rounded;
-use crate::observe::explain::names;
+use crate::observe::phrases::names;
 use crate::observe::tree::{BlockView, RoundView};
 
+/// The column at which a gauge's bar starts, after its name.
+const BAR_START: i32 = 9;
+
+/// A bar that shows how many votes there are, and how many are needed.
 struct Gauge {
     name: &'static str,
     voters: ReplicaSet,
     needed: usize,
     style: Style,
-    /// From the longest wording to the shortest.
+    /// Wordings of a remark that follows the bar, from the longest to the shortest.
     remarks: Vec<String>,
     is_met: bool,
+    /// False if no count of votes is behind the outcome, so that only the remark is shown.
+    has_bar: bool,
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
@@ -37,18 +43,15 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     if height > count {
         let (glyph, style) = theme::status(scene.tree().status(block, scene.has_locks()));
         let x = canvas.text(0, 0, glyph, style) + 1;
-        let x = canvas.text(x, 0, &block.id.hash.short(), BOLD);
+        let x = canvas.spans(x, 0, &[scene.letter(block.id)]);
         let about = format!(" by r{}, rank {}", block.proposer, block.id.rank);
         let x = canvas.text(x, 0, &about, PLAIN);
-        let rivals: Vec<_> = view
-            .real_blocks()
-            .filter(|other| other.id != block.id)
-            .map(|b| b.id.hash.short())
-            .collect();
+        let rivals = view.real_blocks().filter(|other| other.id != block.id);
+        let rivals: Vec<_> =
+            rivals.flat_map(|rival| [span(" ", PLAIN), scene.letter(rival.id)]).collect();
         if !rivals.is_empty() {
-            let wordings =
-                [format!("  against {}", rivals.join(", ")), format!("  +{} more", rivals.len())];
-            canvas.text(x, 0, &fitting(canvas.width() - x, wordings), DANGER);
+            let x = canvas.text(x, 0, ", against", PLAIN);
+            canvas.spans(x, 0, &rivals);
         }
         y = if height > count + 1 { 2 } else { 1 };
     }
@@ -56,13 +59,26 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         draw_gauge(&mut canvas.rows(y, 1), gauge, scene.n());
         y += pitch;
     }
-    milestones(&mut canvas.rows(y + i32::from(pitch == 1), height), scene, block);
+    draw_milestones(&mut canvas.rows(y + i32::from(pitch == 1), height), scene, block);
 }
 
+/// The lock's gauge if the protocol has one, and then one for each row of its table of certificates.
 fn gauges(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Vec<Gauge> {
-    let params = scene.observed.params();
-    let gauge = |name, voters: ReplicaSet, needed, style| {
-        let absent = params.replicas() - voters;
+    let certificates = scene.tables().certificates.iter();
+    let certificates = certificates.map(|row| certificate_gauge(scene, row, view, block));
+    lock_gauge(scene, view, block).into_iter().chain(certificates).collect()
+}
+
+impl Gauge {
+    /// A gauge whose remark says who is missing, while too many are.
+    fn new(
+        scene: Scene<'_>,
+        name: &'static str,
+        voters: ReplicaSet,
+        needed: usize,
+        style: Style,
+    ) -> Self {
+        let absent = scene.observed.params().replicas() - voters;
         let is_met = voters.len() >= needed;
         let remarks = if is_met {
             vec![]
@@ -73,64 +89,97 @@ fn gauges(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Vec<Gauge> {
                 format!("{} short", needed - voters.len()),
             ]
         };
-        Gauge { name, voters, needed, style, remarks, is_met }
-    };
-    let mut unlock =
-        gauge("unlock", view.condition_one(block.id), params.unlock_quorum(), IMPLICIT);
-    if let Some((condition, _)) = block.unlocked {
-        (unlock.is_met, unlock.remarks) = (
-            true,
-            vec![condition.to_string(), condition.to_string().replace("condition", "cond.")],
-        );
-    }
-    if unlock.is_met && scene.observed.run.options.sabotage == Some(Sabotage::NoUnlock) {
-        unlock.remarks = vec!["rule is off".into()];
-    }
-    let mut fast = gauge("fast", block.voters(VoteKind::Fast), params.fast_quorum(), FAST);
-    let mut slow = gauge("finalize", block.voters(VoteKind::Finalize), params.quorum(), SLOW);
-    if block.id.rank > 0 {
-        (fast.is_met, fast.style, fast.remarks) =
-            (false, DIM, vec!["only for rank 0".into(), "not rank 0".into()]);
-    }
-    match block.finalized {
-        Some((Path::Fast, _)) => {
-            (fast.remarks, slow.remarks) = (vec!["won".into()], vec!["not needed".into()])
-        }
-        Some((Path::Slow, _)) if scene.has_locks() => {
-            slow.remarks = vec!["won".into()];
-            fast.remarks.extend(fast.is_met.then(|| "too late".into()));
-        }
-        _ => {}
-    }
-    let notarize = gauge("notarize", block.notarizers(), params.quorum(), ACCENT);
-    match scene.observed.protocol() {
-        Protocol::Banyan => vec![unlock, notarize, fast, slow],
-        Protocol::Icc => vec![notarize, slow],
-        _ => vec![
-            notarize,
-            Gauge {
-                remarks: Vec::new(),
-                ..gauge("time out", view.timeouts(), params.quorum(), DANGER)
-            },
-        ],
+        Self { name, voters, needed, style, remarks, is_met, has_bar: true }
     }
 }
 
-/// One cell or more for each replica where there is room, with a tick at the threshold.
+/// The gauge of the count that decides whether `block` is unlocked, if the protocol has locks.
+fn lock_gauge(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Option<Gauge> {
+    let lock = scene.observed.lock(view, block)?;
+    let count = lock.deciding_count().filter(|count| lock.claimed.is_none() || lock.passes(count));
+    let voters = count.map_or(ReplicaSet::EMPTY, |count| count.voters);
+    let mut gauge = Gauge::new(scene, "unlock", voters, lock.bound + 1, IMPLICIT);
+    if let Some(cause) = lock.cause() {
+        gauge.has_bar = count.is_some();
+        gauge.style = if lock.is_unfounded() { DANGER } else { IMPLICIT };
+        gauge.remarks = match gauge.has_bar {
+            true => vec![cause.clone(), cause.replace("condition", "cond.").replace(" rule", "")],
+            false => vec![format!("by {cause}, with no count of votes"), format!("by {cause}")],
+        };
+    }
+    Some(gauge)
+}
+
+/// The gauge of the votes for the kind of certificate that `row` describes.
+fn certificate_gauge(
+    scene: Scene<'_>,
+    row: &CertificateRow,
+    view: &RoundView,
+    block: &BlockView,
+) -> Gauge {
+    let needed = (row.threshold)(scene.observed.params());
+    let voters = row.signers(|kind| block.voters(kind));
+    let path = match row.proves {
+        Proves::Notarized | Proves::Uncontested => {
+            return Gauge::new(scene, row.name, voters, needed, ACCENT);
+        }
+        // Nobody is expected to give up on a round, so nobody is named as lacking.
+        Proves::Skipped => {
+            let gauge = Gauge::new(scene, row.name, view.timeouts(), needed, DANGER);
+            return Gauge { remarks: Vec::new(), ..gauge };
+        }
+        Proves::Finalized(path) => path,
+    };
+
+    let style = if path == Path::Fast { FAST } else { SLOW };
+    let mut gauge = Gauge::new(scene, row.name, voters, needed, style);
+    if row.subject == Subject::LeadersBlock && block.id.rank > 0 {
+        (gauge.is_met, gauge.has_bar, gauge.style) = (false, false, DIM);
+        gauge.remarks = vec!["only for a leader's block".into()];
+        return gauge;
+    }
+    // With two paths, the remarks say how their race ended.
+    match block.finalized.filter(|_| scene.tables().has_two_paths()) {
+        Some((winner, _)) if winner == path => gauge.remarks = vec!["won".into()],
+        Some((Path::Fast, _)) => gauge.remarks = vec!["not needed".into()],
+        Some((Path::Slow, _)) if gauge.is_met => gauge.remarks = vec!["too late".into()],
+        _ => {}
+    }
+    gauge
+}
+
+/// Draws a gauge on one row. Its bar has one cell or more for each replica if there is room, and a
+/// tick at the threshold.
 fn draw_gauge(canvas: &mut Canvas<'_>, gauge: &Gauge, n: i32) {
     let digits = n.ilog10() as usize + 1;
     let room = (canvas.width() - 25 - 2 * digits as i32).clamp(7, 32);
     let cells = if room >= n { room / n * n } else { room };
     let scaled = |votes: usize| votes as i32 * cells / n;
-    let (filled, threshold) = (scaled(gauge.voters.len()), scaled(gauge.needed));
+    let threshold = scaled(gauge.needed).max(1);
+    // Where a cell stands for several votes, the bar must not reach the tick before the votes do.
+    let filled = match gauge.voters.len() >= gauge.needed {
+        true => scaled(gauge.voters.len()).max(threshold),
+        false => scaled(gauge.voters.len()).min(threshold - 1),
+    };
     canvas.text(0, 0, gauge.name, DIM);
+    if !gauge.has_bar {
+        canvas.text(
+            BAR_START,
+            0,
+            &fitting(canvas.width() - BAR_START, &gauge.remarks),
+            gauge.style,
+        );
+        return;
+    }
     for cell in 0..cells {
         let (symbol, style) = if cell < filled { ("█", gauge.style) } else { ("·", FRAME) };
-        canvas.text(9 + cell + i32::from(cell >= threshold), 0, symbol, style);
+        canvas.text(BAR_START + cell + i32::from(cell >= threshold), 0, symbol, style);
     }
-    canvas.text(9 + threshold, 0, "│", PLAIN);
+    canvas.text(BAR_START + threshold, 0, "│", PLAIN);
     let tally = format!("{:>digits$}/{:<digits$}", gauge.voters.len(), gauge.needed);
-    let mut x = canvas.text(11 + cells, 0, &tally, if gauge.is_met { BOLD } else { PLAIN }) + 1;
+    // The tick and a space take one column each.
+    let tally_start = BAR_START + cells + 2;
+    let mut x = canvas.text(tally_start, 0, &tally, if gauge.is_met { BOLD } else { PLAIN }) + 1;
     if gauge.is_met {
         x = canvas.text(x, 0, "✔", bold(gauge.style)) + 1;
     }
@@ -138,8 +187,9 @@ fn draw_gauge(canvas: &mut Canvas<'_>, gauge: &Gauge, n: i32) {
     canvas.text(x, 0, &fitting(canvas.width() - x, remarks), DIM);
 }
 
-/// When each step happened here, counted from the proposal.
-fn milestones(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
+/// Draws how long after its proposal the viewer received, notarized and finalized `block`. The
+/// first of these is left out if they do not all fit.
+fn draw_milestones(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
     let at_proposer = scene.observed.tree(block.proposer).block(block.id);
     let Some(proposed) = at_proposer.and_then(|block| block.seen_at) else { return };
     let steps: [(&str, Option<Time>); 3] = [

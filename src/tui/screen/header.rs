@@ -1,65 +1,121 @@
-//! The title, the verdicts and the tabs.
+//! The top two rows of the screen: the title and the verdicts, and below them the tabs and the
+//! flags.
 
 use ratatui::text::Span;
 
 use super::canvas::{Canvas, shorten, span, width_of};
 use super::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
-use super::{Scene, clock};
+use super::{RecordingStatus, Scene, clock};
 use crate::cluster::Mode;
 use crate::input::units::rounded;
+use crate::observe::MODELLED_PROCESSING;
 use crate::observe::SafetyVerdict;
-use crate::observe::explain::names;
+use crate::observe::phrases::names;
 use crate::tui::keys::Command;
 use crate::tui::ui::View;
 
+/// The most columns that the run's name takes in the title.
+const LONGEST_NAME: i32 = 24;
+/// The tabs make room for this many of the flags.
+const FLAGS_ALWAYS_SHOWN: usize = 2;
+/// The flag of a replay. The tabs make no room for it, since the timeline says as much.
+const REPLAY: &str = "replay";
+
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    draw_first_row(canvas, scene);
+    let tabs_end = draw_tabs(canvas, scene);
+    draw_flags(canvas, scene, tabs_end);
+}
+
+pub fn draw_without_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    draw_first_row(canvas, scene);
+    draw_flags(canvas, scene, 0);
+}
+
+fn draw_first_row(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let width = canvas.width();
     let verdicts = verdicts(scene, width >= 110);
     let start = width - 1 - width_of(&verdicts);
     canvas.spans(start, 0, &verdicts);
     let x = canvas.text(0, 0, " banyan ", badge(FAST)) + 1;
-    title(canvas, scene, x, start - 2 - x);
+    draw_title(canvas, scene, x, start - 2 - x);
+}
 
-    let mut x = 0;
-    for (number, view) in (1..).zip(View::all()) {
-        let is_open = view == scene.ui.view;
-        let gap = if width >= 100 { " " } else { "" };
-        let end = if is_open {
-            canvas.text(x, 1, &format!(" {number} {view:?} "), badge(ACCENT))
-        } else {
-            canvas.spans(
-                x,
-                1,
-                &[span(format!(" {number} "), ACCENT), span(format!("{view:?}{gap}"), DIM)],
-            ) + i32::from(gap.is_empty())
+/// Draws a clickable tab for each view, and returns the column after the last.
+fn draw_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) -> i32 {
+    let gap = if canvas.width() >= 110 { 2 } else { 0 };
+    // The names of the closed tabs are cut short, as far as it takes to leave room for the flags.
+    let flags_width: i32 = flags(scene)
+        .iter()
+        .filter(|flag| flag.content != REPLAY)
+        .take(FLAGS_ALWAYS_SHOWN)
+        .map(|flag| flag.width() as i32 + 2)
+        .sum();
+    let tabs = |most_letters: usize| {
+        let tab = move |(number, view): (i32, View)| match view == scene.ui.view {
+            true => (
+                view,
+                vec![
+                    span(if gap == 0 && number > 1 { " " } else { "" }, PLAIN),
+                    span(format!(" {number} {view:?} "), badge(ACCENT)),
+                ],
+            ),
+            false => {
+                let name: String = format!("{view:?}").chars().take(most_letters).collect();
+
+                (view, vec![span(format!(" {number} "), ACCENT), span(name, DIM)])
+            }
         };
+        (1..).zip(View::all()).map(tab)
+    };
+    let fits = |&most_letters: &usize| {
+        tabs(most_letters).map(|(_, spans)| width_of(&spans) + gap).sum::<i32>() + flags_width
+            <= canvas.width()
+    };
+    let most_letters = [usize::MAX, 3].into_iter().find(fits).unwrap_or(0);
+    let mut x = 0;
+    for (view, spans) in tabs(most_letters) {
+        let end = canvas.spans(x, 1, &spans);
         canvas.on_click(x, 1, end - x, 1, Command::Show(view));
-        x = end + gap.len() as i32;
+        x = end + gap;
     }
-    let mut end = width - 1;
+    x
+}
+
+/// Draws the flags from the right, leaving out those that would reach into the tabs.
+fn draw_flags(canvas: &mut Canvas<'_>, scene: Scene<'_>, tabs_end: i32) {
+    let mut end = canvas.width() - 1;
     for flag in flags(scene) {
         let start = end - flag.width() as i32;
-        if start >= x {
+        if start >= tabs_end {
             canvas.spans(start, 1, &[flag]);
             end = start - 2;
         }
     }
 }
 
-/// When room is short the name goes first. What makes the run less than real goes last.
-fn title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
+/// Draws the longest wording of the title that fits in `room` columns. The caveats, which say what
+/// makes the run less than real, are the last to be left out.
+fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
     let mut parts = scene.observed.title_parts();
-    let caveats = parts.split_off(3);
-    let name = shorten(&parts[0], 24);
-    let sizes =
-        if scene.has_locks() { scene.observed.params().to_string() } else { parts[1].clone() };
+    let mut caveats = parts.split_off(3);
+    // A flag names the processing model, which leaves room here for the protocol.
+    caveats.retain(|caveat| caveat != MODELLED_PROCESSING);
+    let (name, cluster, mode) = (shorten(&parts[0], LONGEST_NAME), &parts[1], &parts[2]);
+    let sizes = if scene.observed.protocol() == Default::default() {
+        scene.observed.params().to_string()
+    } else {
+        cluster.clone()
+    };
     let brief_mode = if scene.observed.run.options.mode == Mode::Sim { "sim" } else { "TCP" };
-    let wordings: [&[&str]; 6] = [
-        &[&name, &parts[1], &parts[2]],
-        &[&name, &sizes, &parts[2]],
+    let protocol = scene.observed.protocol().to_string();
+    let wordings: [&[&str]; 7] = [
+        &[&name, cluster, mode],
+        &[&name, &sizes, mode],
         &[&name, &sizes, brief_mode],
         &[&sizes, brief_mode],
         &[&sizes],
+        &[&protocol],
         &[],
     ];
     let styled = |wording: &[&str], caveats: &[String]| {
@@ -78,11 +134,12 @@ fn title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
     canvas.spans(x, 0, &fitting.next().unwrap_or_default());
 }
 
+/// The clock, the round if there is room, the safety verdict and the number of faulty replicas.
 fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
     let (observed, gap) = (scene.observed, span(if is_wide { "   " } else { "  " }, PLAIN));
     let (faulty, f) = (observed.faulty().len(), observed.params().f());
     let round = format!("{:<4}", observed.state.highest_round);
-    let mut spans = vec![span(clock(observed.now(), scene.transport.is_paused), BOLD), gap.clone()];
+    let mut spans = vec![span(clock(observed.now(), scene.status.is_paused), BOLD), gap.clone()];
     if is_wide {
         spans.extend([span("round ", DIM), span(round, BOLD), span("  ", PLAIN)]);
     }
@@ -100,19 +157,20 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
     spans
 }
 
-/// Most urgent first; they are placed from the right.
+/// Short notes on the state of the run and of its playback, the most urgent first.
 fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
-    let (observed, transport) = (scene.observed, scene.transport);
+    let (observed, status) = (scene.observed, scene.status);
     let lag = observed.state.metrics.lag.recent;
-    let is_looking_back = transport.timeline.is_some() && !transport.is_replay;
+    let is_looking_back = status.timeline.is_some() && !status.is_replay;
     let stall = match (observed.stalled_for(), observed.stuck_replicas()) {
         (Some(_), _) => Some(" stalled ".to_owned()),
         (None, stuck) => (!stuck.is_empty()).then(|| format!(" {} stuck ", names(stuck))),
     };
     let flags = [
         observed.state.liveness.failure.map(|_| span(" liveness failed ", badge(DANGER))),
-        (transport.recording == Some(false)).then(|| span(" recording failed ", badge(DANGER))),
-        transport.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
+        (status.recording == RecordingStatus::Failed)
+            .then(|| span(" recording failed ", badge(DANGER))),
+        status.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
         stall.map(|words| span(words, badge(DANGER))),
         observed
             .is_cpu_bound(lag)
@@ -122,11 +180,12 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
             .topology
             .adapts_delta
             .then(|| span(format!("delta {}", rounded(observed.delta())), bold(ACCENT))),
-        (transport.speed != 1.0).then(|| span(format!("speed {}x", transport.speed), bold(ACCENT))),
-        transport.is_cut.then(|| span("cut short", bold(SLOW))),
+        observed.processing().map(|_| span(MODELLED_PROCESSING, bold(ACCENT))),
+        (status.speed != 1.0).then(|| span(format!("speed {}x", status.speed), bold(ACCENT))),
+        status.is_cut.then(|| span("cut short", bold(SLOW))),
         is_looking_back.then(|| span("looking back", bold(ACCENT))),
-        transport.is_replay.then(|| span("replay", bold(ACCENT))),
-        (transport.recording == Some(true)).then(|| span("REC", bold(DANGER))),
+        status.is_replay.then(|| span(REPLAY, bold(ACCENT))),
+        (status.recording == RecordingStatus::Writing).then(|| span("REC", bold(DANGER))),
     ];
     flags.into_iter().flatten().collect()
 }

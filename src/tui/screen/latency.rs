@@ -9,30 +9,39 @@ use super::{Scene, chart, count, histogram, legend_entry};
 use crate::consensus::Path;
 use crate::input::units::{format_size, rounded};
 
+/// Lays out the four panels. The list of proposers gets the whole right side if it is too long to
+/// share it with the histogram and the screen is wide.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (width, height) = (canvas.width(), canvas.height());
-    let right = if width >= 110 { (width / 3).min(56) } else { 33 };
-    let (left, table_height) = (width - right, 8.min(height / 2));
-    let (top, list_height) = (height - table_height, (scene.n() + 3).max(table_height));
+    let right_width = if width >= 110 { (width / 3).min(56) } else { 33 };
+    let (left_width, table_height) = (width - right_width, 8.min(height / 2));
+    let (top_height, list_height) = (height - table_height, (scene.n() + 3).max(table_height));
     if list_height + 8 <= height || width < 110 {
         let list_height = list_height.min(height - 8).max(table_height);
-        chart::draw(&mut canvas.part(0, 0, left, top), scene);
-        histogram::draw(&mut canvas.part(left, 0, right, height - list_height), scene);
-        by_proposer(&mut canvas.part(left, height - list_height, right, list_height), scene);
+        chart::draw(&mut canvas.part(0, 0, left_width, top_height), scene);
+        histogram::draw(&mut canvas.part(left_width, 0, right_width, height - list_height), scene);
+        draw_by_proposer(
+            &mut canvas.part(left_width, height - list_height, right_width, list_height),
+            scene,
+        );
     } else {
-        let chart_height = top / 2 + 2;
-        chart::draw(&mut canvas.part(0, 0, left, chart_height), scene);
-        histogram::draw(&mut canvas.part(0, chart_height, left, top - chart_height), scene);
-        by_proposer(&mut canvas.part(left, 0, right, height), scene);
+        let chart_height = top_height / 2 + 2;
+        chart::draw(&mut canvas.part(0, 0, left_width, chart_height), scene);
+        histogram::draw(
+            &mut canvas.part(0, chart_height, left_width, top_height - chart_height),
+            scene,
+        );
+        draw_by_proposer(&mut canvas.part(left_width, 0, right_width, height), scene);
     }
-    by_path(&mut canvas.part(0, height - table_height, left, table_height), scene);
+    draw_by_path(&mut canvas.part(0, height - table_height, left_width, table_height), scene);
 }
 
-fn shown(duration: Option<Duration>) -> String {
+fn duration_or_dash(duration: Option<Duration>) -> String {
     duration.map_or("-".to_owned(), rounded)
 }
 
-fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+/// Draws the table of latencies for each path, and the throughput below it.
+fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     const TABLE: Table<'_> = Table(&[
         ("path", 10),
         ("blocks", -6),
@@ -48,8 +57,8 @@ fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let mut canvas = canvas.panel("By path, over the whole run", note.as_slice());
     TABLE.heading(&mut canvas, 0);
     let limits = [
-        scene.has_locks().then(|| scene.mean_limit(|l| l.fast)),
-        Some(scene.mean_limit(|l| l.slow)),
+        scene.has_fast_path().then(|| scene.mean_limit(|limit| limit.fast)),
+        Some(scene.mean_limit(|limit| limit.slow)),
         None,
     ];
     for (y, path) in (1..).zip(Path::ALL) {
@@ -65,7 +74,7 @@ fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         let figures = figures
             .into_iter()
             .zip([BOLD, DIM, PLAIN, PLAIN, PLAIN])
-            .map(|(figure, style)| (shown(figure), style));
+            .map(|(figure, style)| (duration_or_dash(figure), style));
         let lead =
             [(format!("{glyph} {path}"), style), (count(metrics.blocks()[path as usize]), PLAIN)];
         TABLE.row(&mut canvas, y, lead.into_iter().chain(figures));
@@ -74,16 +83,17 @@ fn by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .throughput(observed.now())
         .map_or("-".to_owned(), |rate| format!("{}/s", format_size(rate as u64)));
     let lag = metrics.lag.mean().map(|lag| ("processing lag ", rounded(lag)));
-    let figures = [("a block every ", shown(metrics.block_interval())), ("payload ", rate)]
-        .into_iter()
-        .chain(lag);
-    let groups: Vec<_> = figures
-        .map(|(name, value)| vec![super::span(name, DIM), super::span(value, BOLD)])
-        .collect();
+    let figures =
+        [("a block every ", duration_or_dash(metrics.block_interval())), ("payload ", rate)]
+            .into_iter()
+            .chain(lag);
+    let groups: Vec<_> =
+        figures.map(|(name, value)| vec![span(name, DIM), span(value, BOLD)]).collect();
     canvas.groups(0, (canvas.height() - 1).max(4), 3, &groups);
 }
 
-fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+/// Draws each proposer's median latency and share of fast blocks, with a bar if there is room.
+fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let room = canvas.height() - 3;
     let pitch = (room / scene.n()).clamp(1, 3);
     let (replicas, note) = scene.visible_replicas(room / pitch);
@@ -103,38 +113,45 @@ fn by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .iter()
         .flatten()
         .copied()
-        .fold(scene.mean_limit(|l| l.slow) * 11 / 10, Duration::max);
+        .fold(scene.mean_limit(|limit| limit.slow) * 11 / 10, Duration::max);
 
-    let (left, width) = (scene.name_width(), canvas.width());
+    let (left_width, width) = (scene.name_width(), canvas.width());
     let table = Table(if has_bars {
         &[("p50", -7), ("fast", -4)]
     } else {
         &[("p50", -7), ("fast", -4), ("limit", -7)]
     });
-    table.heading(&mut canvas.part(left, 0, width, 1), 0);
+    table.heading(&mut canvas.part(left_width, 0, width, 1), 0);
     for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
         let id = usize::from(replica);
         scene.name(&mut canvas, y, replica);
-        let (fast, all) = (metrics[id].own_blocks[0], metrics[id].own_blocks.iter().sum::<u64>());
+        let (fast, all) = (
+            metrics[id].own_blocks[Path::Fast as usize],
+            metrics[id].own_blocks.iter().sum::<u64>(),
+        );
         let share =
             (fast * 100).checked_div(all).map_or("-".to_owned(), |share| format!("{share}%"));
-        let mut row = canvas.part(left, y, width, 1);
+        let mut row = canvas.part(left_width, y, width, 1);
         let x = table.row(
             &mut row,
             0,
-            [(shown(medians[id]), BOLD), (share, PLAIN), (shown(limit_of(id)), DIM)],
+            [
+                (duration_or_dash(medians[id]), BOLD),
+                (share, PLAIN),
+                (duration_or_dash(limit_of(id)), DIM),
+            ],
         );
         if has_bars {
             let room = f64::from(row.width() - x - 1);
-            let len = |value: Duration| {
+            let cells_for = |value: Duration| {
                 (value.div_duration_f64(longest.max(Duration::from_micros(1))).min(1.0) * room)
                     as i32
             };
             let (line, crossing, style) =
                 if fast * 2 > all { ("━", "┿", FAST) } else { ("═", "╪", SLOW) };
-            let cells = medians[id].map_or(0, |median| len(median) + 1);
+            let cells = medians[id].map_or(0, |median| cells_for(median) + 1);
             row.repeat(x, 0, cells, line, style);
-            if let Some(limit) = limit_of(id).map(len) {
+            if let Some(limit) = limit_of(id).map(cells_for) {
                 row.text(x + limit, 0, if limit < cells { crossing } else { "│" }, PLAIN);
             }
         }

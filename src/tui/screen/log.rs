@@ -1,4 +1,5 @@
-//! The Log view: faults, evidence and recoveries, filtered and searched.
+//! The Log view, which lists faults, evidence, recoveries and the like, newest first. The user can
+//! filter it by topic and search it.
 
 use super::canvas::{Canvas, span, wrap};
 use super::theme::{ACCENT, BOLD, DANGER, DIM, IMPLICIT, PLAIN, SLOW, badge, bold};
@@ -6,6 +7,10 @@ use super::{Scene, clock};
 use crate::observe::log::{LINES_KEPT, Topic};
 use crate::tui::keys::Command;
 
+/// The column before which a line's time ends. It leaves room for `1:02:03.456`.
+const TIME_END: i32 = 11;
+const TOPIC_COLUMN: i32 = TIME_END + 2;
+/// The column at which a line's text starts, after its topic and its replica.
 const TEXT_COLUMN: i32 = 27;
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
@@ -17,23 +22,17 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let legend = [vec![span(format!("the last {LINES_KEPT} lines of each kind are kept"), DIM)]];
     let mut canvas =
         canvas.panel(&format!("Log: {} lines{search}{position}", lines.len()), &legend);
-    let mut x = 0;
-    for topic in [None].into_iter().chain(Topic::ALL.map(Some)) {
-        let word = format!(" {} ", topic.map_or("all", Topic::word));
-        canvas.on_click(x, 0, word.len() as i32, 1, Command::Filter(topic));
-        x = canvas.text(x, 0, &word, if topic == ui.topic { badge(ACCENT) } else { DIM });
-    }
+    draw_filters(&mut canvas, ui.topic);
     if lines.is_empty() {
         canvas.label(1, 2, "Nothing of this kind so far.", DIM);
     }
 
-    // Newest on top.
-    let mut y = 1;
-    for line in lines
+    let from_top = lines
         .iter()
         .rev()
-        .skip_while(|line| ui.log_anchor.is_some_and(|anchor| line.number > anchor))
-    {
+        .skip_while(|line| ui.log_anchor.is_some_and(|anchor| line.number > anchor));
+    let mut y = 1;
+    for line in from_top {
         if y >= canvas.height() {
             break;
         }
@@ -44,19 +43,26 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             Topic::Recovery => ACCENT,
             Topic::Block => DIM,
         };
-        canvas.right(11, y, &clock(line.at, true), DIM);
-        canvas.text(13, y, line.topic.word(), style);
+        canvas.right(TIME_END, y, &clock(line.at, true), DIM);
+        canvas.text(TOPIC_COLUMN, y, line.topic.word(), style);
         if let Some(replica) = line.replica {
             canvas.right(TEXT_COLUMN - 1, y, &format!("r{replica}"), BOLD);
         }
+        let text_style =
+            if matches!(line.topic, Topic::Alarm | Topic::Fault) { style } else { PLAIN };
         for row in wrap(&line.text(), canvas.width() - TEXT_COLUMN) {
-            canvas.label(
-                TEXT_COLUMN,
-                y,
-                &row,
-                if matches!(line.topic, Topic::Alarm | Topic::Fault) { style } else { PLAIN },
-            );
+            canvas.label(TEXT_COLUMN, y, &row, text_style);
             y += 1;
         }
+    }
+}
+
+/// Draws the row of topics to filter by, with `chosen` highlighted.
+fn draw_filters(canvas: &mut Canvas<'_>, chosen: Option<Topic>) {
+    let mut x = 0;
+    for topic in [None].into_iter().chain(Topic::ALL.map(Some)) {
+        let word = format!(" {} ", topic.map_or("all", Topic::word));
+        canvas.on_click(x, 0, word.len() as i32, 1, Command::Filter(topic));
+        x = canvas.text(x, 0, &word, if topic == chosen { badge(ACCENT) } else { DIM });
     }
 }

@@ -1,19 +1,27 @@
-//! Observed state to a picture. Drawing changes nothing, so live runs, replays and exports share it.
+//! Draws the observed state as a picture. Drawing changes nothing, so live runs, replays and
+//! exports all use it. This file lays out the screen and holds what several views share.
 
+mod axis;
+mod ballots;
+pub mod braille;
+mod branches;
 pub mod canvas;
+mod card;
 mod chart;
 mod cluster;
-mod conditions;
+
 mod edges;
 mod footer;
 mod gauges;
 mod header;
+mod help;
 mod histogram;
 mod latency;
-mod lesson;
+
 mod log;
+mod messages;
 mod network;
-mod popups;
+
 mod race;
 mod replica;
 mod round;
@@ -22,6 +30,10 @@ mod table;
 mod tests;
 pub mod theme;
 mod timeline;
+mod unlock;
+mod violation;
+mod voter_grid;
+mod votes;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -31,32 +43,52 @@ use ratatui::style::Style;
 use ratatui::text::Span;
 
 use super::ui::{Popup, Ui, View};
-use crate::consensus::{Path, Round, Time};
+use crate::consensus::tables::{Proves, Tables};
+use crate::consensus::{BlockId, Path, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::observe::tree::{Status, Tree};
 use crate::observe::{Observed, ROUNDS_KEPT};
 use crate::recording::Mark;
 use crate::topology::Limit;
-use canvas::{Canvas, Hits, span};
-pub use lesson::Card;
+use canvas::{Canvas, ClickAreas, span};
+pub use card::{Card, CardKeys};
 #[cfg(test)]
 pub use tests::{draw_every_view, text_of};
 use theme::{DIM, Look};
 
-/// Where the picture comes from, and how it is moving.
+/// The size of the smallest terminal that the dashboard is drawn in.
+const MIN_WIDTH: i32 = 60;
+const MIN_HEIGHT: i32 = 14;
+/// The title's row and the tabs' row.
+const HEADER_ROWS: i32 = 2;
+/// The row at the bottom that lists the keys.
+const KEYS_ROWS: i32 = 1;
+
+/// Whether the picture is live or replayed, and how its time is moving.
 #[derive(Clone, Debug, Default)]
-pub struct Transport {
+pub struct PlaybackStatus {
     pub is_replay: bool,
     /// Whether the recording stops before its run did.
     pub is_cut: bool,
     pub is_paused: bool,
+    /// Seconds of the run for each second of real time.
     pub speed: f64,
-    /// Whether a file is being recorded, or `Some(false)` once that has failed.
-    pub recording: Option<bool>,
+    pub recording: RecordingStatus,
     /// Present in a replay and while looking back.
     pub timeline: Option<Timeline>,
 }
 
+/// Whether the run is being recorded to a file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RecordingStatus {
+    #[default]
+    Off,
+    Writing,
+    /// A file was being written, and that has failed.
+    Failed,
+}
+
+/// The stretch of a recording that can be shown, and its notable moments.
 #[derive(Clone, Debug)]
 pub struct Timeline {
     pub start: Time,
@@ -71,25 +103,32 @@ pub struct Scene<'a> {
     /// Another protocol on the same network, shown beside it.
     pub companion: Option<&'a Observed>,
     pub ui: &'a Ui,
-    pub transport: &'a Transport,
-    pub lesson: Option<&'a Card>,
+    pub status: &'a PlaybackStatus,
+    /// The text of a lesson's step or of a fork's, which takes the place of the sentence.
+    pub card: Option<&'a Card>,
 }
 
-/// The dashboard as a picture, with no timeline and no lesson.
+/// What the dashboard needs to know of a frame to act on the next input.
+#[derive(Default)]
+pub struct Drawn {
+    pub click_areas: ClickAreas,
+    /// How many rows the help can be scrolled by, if it is open.
+    pub help_scroll_limit: u16,
+}
+
+/// Draws the dashboard with no timeline and no card.
 pub fn draw_still(observed: &Observed, ui: &Ui, look: Look, buffer: &mut Buffer) {
-    let transport = Transport { speed: 1.0, ..Transport::default() };
-    draw(
-        Scene { observed, companion: None, ui, transport: &transport, lesson: None },
-        look,
-        buffer,
-    );
+    let status = PlaybackStatus { speed: 1.0, ..PlaybackStatus::default() };
+    draw(Scene { observed, companion: None, ui, status: &status, card: None }, look, buffer);
 }
 
-pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Hits {
-    let hits = Hits::default();
-    let mut canvas = Canvas::new(buffer, &hits);
+/// Draws one frame into `buffer`.
+pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Drawn {
+    let mut help_scroll_limit = 0;
+    let click_areas = ClickAreas::default();
+    let mut canvas = Canvas::new(buffer, &click_areas);
     let (width, height) = (canvas.width(), canvas.height());
-    if width < 60 || height < 14 {
+    if width < MIN_WIDTH || height < MIN_HEIGHT {
         canvas.paragraph(
             0,
             0,
@@ -97,44 +136,71 @@ pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Hits {
             theme::PLAIN,
         );
     } else {
-        let timeline_rows = i32::from(scene.transport.timeline.is_some());
-        let words_rows = scene.lesson.map_or(if width < 110 { 3 } else { 2 }, |card| {
-            lesson::height(card, width).min(height - 3 - timeline_rows)
-        });
-        let body_rows = height - 3 - timeline_rows - words_rows;
-        header::draw(&mut canvas.rows(0, 2), scene);
-        let mut body = canvas.rows(2, body_rows);
-        match scene.ui.view {
-            View::Cluster => cluster::draw(&mut body, scene),
-            View::Replica => replica::draw(&mut body, scene),
-            View::Round => round::draw(&mut body, scene),
-            View::Latency => latency::draw(&mut body, scene),
-            View::Network => network::draw(&mut body, scene),
-            View::Log => log::draw(&mut body, scene),
-        }
-        match scene.lesson {
-            Some(card) => lesson::draw(&mut canvas.rows(2 + body_rows, words_rows), card),
-            None => {
-                footer::sentence(&mut canvas.part(1, 2 + body_rows, width - 2, words_rows), scene)
-            }
+        let timeline_rows = i32::from(scene.status.timeline.is_some());
+        // The body shares these rows with the card, or else with the sentence.
+        let free_rows = height - HEADER_ROWS - KEYS_ROWS - timeline_rows;
+        let text_rows = scene
+            .card
+            .map_or(sentence_rows(width), |card| card::height(card, width).min(free_rows));
+        let body_rows = free_rows - text_rows;
+        header::draw(&mut canvas.rows(0, HEADER_ROWS), scene);
+        draw_view(&mut canvas.rows(HEADER_ROWS, body_rows), scene, look);
+        match scene.card {
+            Some(card) => card::draw(&mut canvas.rows(HEADER_ROWS + body_rows, text_rows), card),
+            None => footer::sentence(
+                &mut canvas.part(1, HEADER_ROWS + body_rows, width - 2, text_rows),
+                scene,
+            ),
         }
         timeline::draw(
-            &mut canvas.part(1, height - 1 - timeline_rows, width - 2, timeline_rows),
+            &mut canvas.part(1, height - KEYS_ROWS - timeline_rows, width - 2, timeline_rows),
             scene,
         );
-        footer::keys(&mut canvas.part(1, height - 1, width - 2, 1), scene);
+        footer::keys(&mut canvas.part(1, height - KEYS_ROWS, width - 2, KEYS_ROWS), scene);
         match scene.ui.popup {
-            Some(Popup::Help(scroll)) => popups::help(&mut canvas, scroll),
-            Some(Popup::Violation) => popups::violation(&mut canvas.rows(2, body_rows), scene),
+            Some(Popup::Help(place)) => help_scroll_limit = help::draw(&mut canvas, scene, place),
+            Some(Popup::Violation) => {
+                violation::draw(&mut canvas.rows(HEADER_ROWS, body_rows), scene)
+            }
             None => {}
         }
-        footer::notice(&mut canvas.part(1, 2, width - 2, body_rows), scene);
+        footer::notice(&mut canvas.part(1, HEADER_ROWS, width - 2, body_rows), scene);
     }
     look.apply(buffer);
-    hits
+    Drawn { click_areas, help_scroll_limit }
 }
 
-/// `01:02.3`, with hours once there are any and with milliseconds if `precise`.
+/// Draws a frame for a page, which has tabs, cards, a timeline and keys of its own. The sentence is left
+/// out unless it `has_sentence`.
+pub fn draw_for_page(scene: Scene<'_>, has_sentence: bool, look: Look, buffer: &mut Buffer) {
+    let click_areas = ClickAreas::default();
+    let mut canvas = Canvas::new(buffer, &click_areas);
+    let (width, height) = (canvas.width(), canvas.height());
+    let text_rows = if has_sentence { sentence_rows(width) + i32::from(width < 80) } else { 0 };
+    header::draw_without_tabs(&mut canvas.rows(0, HEADER_ROWS), scene);
+    draw_view(&mut canvas.rows(HEADER_ROWS, height - HEADER_ROWS - text_rows), scene, look);
+    footer::sentence(&mut canvas.part(1, height - text_rows, width - 2, text_rows), scene);
+    look.apply(buffer);
+}
+
+fn sentence_rows(width: i32) -> i32 {
+    if width < 110 { 3 } else { 2 }
+}
+
+fn draw_view(body: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
+    match scene.ui.view {
+        View::Cluster => cluster::draw(body, scene, look),
+        View::Votes => votes::draw(body, scene),
+        View::Replica => replica::draw(body, scene),
+        View::Round => round::draw(body, scene),
+        View::Latency => latency::draw(body, scene),
+        View::Network => network::draw(body, scene),
+        View::Log => log::draw(body, scene),
+        View::Messages => messages::draw(body, scene, look),
+    }
+}
+
+/// Formats a time as `01:02.3`, with hours once there are any and with milliseconds if `precise`.
 pub fn clock(time: Time, precise: bool) -> String {
     let (seconds, millis) = (time.as_secs(), time.subsec_millis());
     let hours = if seconds >= 3600 { format!("{}:", seconds / 3600) } else { String::new() };
@@ -142,7 +208,7 @@ pub fn clock(time: Time, precise: bool) -> String {
     format!("{hours}{:02}:{:02}.{fraction}", seconds / 60 % 60, seconds % 60)
 }
 
-/// At most five characters, so that columns keep their width.
+/// Formats a count, shortening large ones with `k` or `M` so that columns keep their width.
 fn count(number: u64) -> String {
     match number {
         ..100_000 => number.to_string(),
@@ -151,6 +217,7 @@ fn count(number: u64) -> String {
     }
 }
 
+/// A glyph followed by its meaning, for the legend of a panel.
 fn legend_entry(
     (glyph, style): (&'static str, Style),
     meaning: &'static str,
@@ -159,6 +226,7 @@ fn legend_entry(
 }
 
 impl<'a> Scene<'a> {
+    /// The block-tree of the [`viewer`](Ui::viewer).
     fn tree(&self) -> &'a Tree {
         self.observed.tree(self.viewer())
     }
@@ -171,16 +239,46 @@ impl<'a> Scene<'a> {
         self.ui.focus(self.observed)
     }
 
+    fn tables(&self) -> &'a Tables {
+        self.observed.tables()
+    }
+
+    /// The colour of `block`.
+    fn block_style(&self, block: BlockId) -> Style {
+        theme::letter(self.observed.state.letters.of(block))
+    }
+
+    /// The letter of `block` in its colour, or a `?` if nobody is known to have proposed it.
+    fn letter(&self, block: BlockId) -> Span<'static> {
+        let letter = self.observed.state.letters.of(block);
+        span(
+            letter.map_or("?".to_owned(), |letter| letter.to_string()),
+            theme::bold(theme::letter(letter)),
+        )
+    }
+
+    /// The last character of that letter, for a cell that has room for only one.
+    fn initial(&self, block: BlockId) -> Span<'static> {
+        let letter = self.letter(block);
+        span(letter.content.chars().last().map(String::from).unwrap_or_default(), letter.style)
+    }
+
+    /// Whether a notarized block must also be unlocked.
     fn has_locks(&self) -> bool {
-        self.observed.run.topology.protocol.has_fast_path()
+        self.tables().lock.is_some()
+    }
+
+    fn has_fast_path(&self) -> bool {
+        self.tables().can_prove(Proves::FAST)
     }
 
     fn n(&self) -> i32 {
         self.observed.params().n() as i32
     }
 
+    /// The mean over all leaders of one `figure` of their predicted latency.
     fn mean_limit(&self, figure: impl Fn(&Limit) -> Duration) -> Duration {
-        crate::topology::Topology::mean_limit(&self.ui.limits, figure)
+        self.observed.run.topology.mean_limit(&self.ui.limits, figure)
     }
 
     /// The rounds for `columns` columns: up to `newest`, or further back to keep `anchor` in sight.
@@ -193,9 +291,10 @@ impl<'a> Scene<'a> {
         first..=first.saturating_add(span)
     }
 
-    /// The replica's name, marked if it is the selected one, and clickable.
+    /// Draws the replica's name on row `y`, marked if it is the selected one. A click on the row
+    /// selects it.
     fn name(&self, canvas: &mut Canvas<'_>, y: i32, replica: ReplicaId) {
-        let is_selected = replica == self.ui.replica;
+        let is_selected = replica == self.ui.marked_replica(self.observed);
         canvas.text(0, y, if is_selected { "▸" } else { " " }, theme::ACCENT);
         canvas.text(
             1,
@@ -213,7 +312,8 @@ impl<'a> Scene<'a> {
 
     /// Which replicas fit in `room` places with the selected one among them, and a note if not all do.
     fn visible_replicas(&self, room: i32) -> (std::ops::Range<ReplicaId>, String) {
-        let first = canvas::scroll_to(self.ui.replica.into(), self.n(), room.max(1));
+        let first =
+            canvas::scroll_to(self.ui.marked_replica(self.observed).into(), self.n(), room.max(1));
         let end = (first + room.max(1)).min(self.n());
         let note = if end - first < self.n() {
             format!(" · r{first} to r{} of {}", end - 1, self.n())
@@ -223,30 +323,30 @@ impl<'a> Scene<'a> {
         (first as ReplicaId..end as ReplicaId, note)
     }
 
+    /// The legend for those statuses of a block that this protocol has, worded to suit `width`.
     fn status_legend(&self, width: i32) -> Vec<Vec<Span<'static>>> {
-        let words = match (self.has_locks(), width >= 112) {
-            (false, _) => [("notarized", true), ("", false)],
-            (true, true) => [("notarized, unlocked", true), ("notarized, locked", true)],
-            (true, false) => [("unlocked", true), ("locked", true)],
+        let (extendable, locked) = match (self.has_locks(), width >= 112) {
+            (false, _) => ("notarized", None),
+            (true, true) => ("notarized, unlocked", Some("notarized, locked")),
+            (true, false) => ("unlocked", Some("locked")),
         };
-        let entries = [
-            (Status::Finalized(Path::Fast), ("fast", self.has_locks())),
-            (Status::Finalized(Path::Slow), ("slow", true)),
-            (Status::Finalized(Path::Implicit), ("implicit", true)),
-            (Status::Extendable, words[0]),
-            (Status::Locked, words[1]),
-            (Status::Proposed, ("proposed", true)),
-            (Status::Abandoned, ("abandoned", true)),
+        let has_slow_path = !self.has_fast_path() || self.tables().has_two_paths();
+        let words = [
+            (Status::Finalized(Path::Fast), self.has_fast_path().then_some("fast")),
+            (Status::Finalized(Path::Slow), has_slow_path.then_some("slow")),
+            (Status::Finalized(Path::Implicit), Some("implicit")),
+            (Status::Extendable, Some(extendable)),
+            (Status::Locked, locked),
+            (Status::Proposed, Some("proposed")),
+            (Status::Abandoned, Some("abandoned")),
         ];
-        let shown = entries.into_iter().filter(|(_, (_, is_shown))| *is_shown);
-        let timed_out = self
-            .observed
-            .protocol()
-            .is_chained()
-            .then(|| legend_entry(theme::TIMED_OUT, "timed out"));
-        shown
-            .map(|(status, (word, _))| legend_entry(theme::status(status), word))
-            .chain(timed_out)
-            .collect()
+        let mut legend: Vec<_> = words
+            .into_iter()
+            .filter_map(|(status, word)| Some(legend_entry(theme::status(status), word?)))
+            .collect();
+        if self.tables().can_prove(Proves::Skipped) {
+            legend.push(legend_entry(theme::TIMED_OUT, "timed out"));
+        }
+        legend
     }
 }

@@ -1,10 +1,10 @@
-//! The Network view: every directed link, editable in place.
+//! The Network view: a matrix of all directed links, and the details of the selected one.
 
 use std::time::Duration;
 
 use ratatui::style::Style;
 
-use super::canvas::{Canvas, scroll_to, span};
+use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, scroll_to, span};
 use super::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, SLOW, badge, bold};
 use super::{Scene, count, legend_entry};
 use crate::crypto::ReplicaId;
@@ -14,33 +14,51 @@ use crate::input::units::{
 use crate::observe::metrics::Traffic;
 use crate::tui::keys::Command;
 
-const DETAIL_ROWS: i32 = 4;
+/// The height of the panel about the selected link, which has two rows of figures.
+const DETAIL_ROWS: i32 = PANEL_BORDER_ROWS + 2;
+/// The columns between two figures in that panel.
+const FIGURE_GAP: i32 = 3;
+/// The limits on the size of a cell of the matrix.
+const NARROWEST_CELL: i32 = 5;
+const WIDEST_CELL: i32 = 24;
+const TALLEST_CELL: i32 = 5;
+/// A cell that is at least this wide has room for fractions and units.
+const ROOMY_CELL: i32 = 9;
+/// One percent of loss, which is counted in parts per million.
+const PERCENT: u32 = MILLION / 100;
 
+/// What the view shows about one directed link.
 struct Link {
-    base: Duration,
-    added: Duration,
+    /// The delay that the topology gives it.
+    base_delay: Duration,
+    /// The delay that faults add.
+    added_delay: Duration,
+    /// The share of messages that it loses, in parts per million.
     loss: u32,
+    /// Whether the replica at either end has crashed.
     is_down: bool,
     traffic: Traffic,
 }
 
 fn link(scene: Scene<'_>, from: ReplicaId, to: ReplicaId) -> Link {
     let (state, network) = (&scene.observed.state, &scene.observed.run.topology.network);
-    let faults = &state.conditions;
+    let conditions = &state.conditions;
     Link {
-        base: network.delay(from, to),
-        added: faults.delay(from, to),
-        loss: faults.loss(from, to),
-        is_down: faults.crashed.contains(from) || faults.crashed.contains(to),
+        base_delay: network.delay(from, to),
+        added_delay: conditions.delay(from, to),
+        loss: conditions.loss(from, to),
+        is_down: conditions.crashed.contains(from) || conditions.crashed.contains(to),
         traffic: state.metrics.links[usize::from(from)][usize::from(to)],
     }
 }
 
 impl Link {
-    /// Its state in at most `width` characters.
+    /// The text and style for a cell of `width` columns: the link's delay, unless it is cut, down
+    /// or losing messages.
     fn condition(&self, width: i32) -> (String, Style) {
-        let delay = self.base.saturating_add(self.added);
-        let amount = if width >= 9 {
+        let delay = self.base_delay.saturating_add(self.added_delay);
+        // A narrow cell shows up to three digits of milliseconds, or else up to two of seconds.
+        let amount = if width >= ROOMY_CELL {
             rounded(delay)
         } else if millis(delay) < 999.5 {
             format!("{:.0}", millis(delay))
@@ -50,17 +68,18 @@ impl Link {
         match self.loss {
             MILLION => ("cut".to_owned(), bold(DANGER)),
             _ if self.is_down => ("down".to_owned(), DIM),
-            1.. => (format!("{}%", self.loss.div_ceil(10_000)), bold(DANGER)),
-            0 if self.added.is_zero() => (amount, PLAIN),
+            1.. => (format!("{}%", self.loss.div_ceil(PERCENT)), bold(DANGER)),
+            0 if self.added_delay.is_zero() => (amount, PLAIN),
             0 => (format!("+{amount}"), bold(SLOW)),
         }
     }
 
+    /// The text and style for a cell of `width` columns that shows the bytes sent.
     fn volume(&self, width: i32) -> (String, Style) {
         let size = format_size(self.traffic.bytes);
         let whole = size.split([' ', '.']).next().unwrap_or_default();
         let unit = size.rsplit(' ').next().unwrap_or_default().trim_end_matches('B');
-        (if width >= 9 { size.clone() } else { format!("{whole}{unit}") }, DIM)
+        (if width >= ROOMY_CELL { size.clone() } else { format!("{whole}{unit}") }, DIM)
     }
 }
 
@@ -70,12 +89,18 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     detail(&mut canvas.rows(height - DETAIL_ROWS, DETAIL_ROWS), scene);
 }
 
+/// Draws a row for each sender and a column for each receiver, scrolled to the selected link. A
+/// cell shows both delay and bytes sent if it has two rows, and otherwise the one that is chosen.
 fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (n, left) = (scene.n(), scene.name_width() + 1);
-    let (room, rows) = (canvas.width() - 4 - left, canvas.height() - 3);
-    let (cell, pitch) = ((room / n).clamp(5, 24), (rows / n).clamp(1, 5));
-    let (senders, note) = scene.visible_replicas(rows / pitch);
-    let subject = match (pitch > 1, scene.ui.shows_traffic) {
+    let n = scene.n();
+    // The cells get what is left beside the senders' names and below the row of receivers' names.
+    let left = scene.name_width() + 1;
+    let columns = canvas.width() - PANEL_SIDE_COLUMNS - left;
+    let rows = canvas.height() - PANEL_BORDER_ROWS - 1;
+    let cell_width = (columns / n).clamp(NARROWEST_CELL, WIDEST_CELL);
+    let cell_height = (rows / n).clamp(1, TALLEST_CELL);
+    let (senders, note) = scene.visible_replicas(rows / cell_height);
+    let subject = match (cell_height > 1, scene.ui.shows_traffic) {
         (true, _) => "One-way delay and bytes sent",
         (false, false) => "One-way delay in ms",
         (false, true) => "Bytes sent",
@@ -85,10 +110,11 @@ fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         legend_entry(("%", bold(DANGER)), "loss"),
     ];
     let mut canvas = canvas.panel(&format!("{subject}, from row to column{note}"), &legend);
-    let first = scroll_to(scene.ui.link_to.into(), n, (room / cell).max(1));
+    let first = scroll_to(scene.ui.link_to.into(), n, (columns / cell_width).max(1));
+    // Each visible receiver, with the column before which its cells end.
     let receivers = || {
-        (first..n.min(first + room / cell))
-            .map(|to| (left + (to - first + 1) * cell, to as ReplicaId))
+        (first..n.min(first + columns / cell_width))
+            .map(|to| (left + (to - first + 1) * cell_width, to as ReplicaId))
     };
     for (end, to) in receivers() {
         canvas.right(
@@ -97,28 +123,37 @@ fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             &format!("r{to}"),
             if to == scene.ui.link_to { badge(ACCENT) } else { BOLD },
         );
-        canvas.on_click(end - cell, 0, cell, canvas.height(), Command::SelectReceiver(to));
+        canvas.on_click(
+            end - cell_width,
+            0,
+            cell_width,
+            canvas.height(),
+            Command::SelectReceiver(to),
+        );
     }
-    for (y, from) in (1 + i32::from(pitch > 2)..).step_by(pitch as usize).zip(senders) {
+    // Tall cells have blank rows between them, so the first gets one above it too.
+    let top = if cell_height > 2 { 2 } else { 1 };
+    for (y, from) in (top..).step_by(cell_height as usize).zip(senders) {
         scene.name(&mut canvas, y, from);
-        canvas.on_click(0, y, canvas.width(), pitch, Command::Select(from));
+        canvas.on_click(0, y, canvas.width(), cell_height, Command::Select(from));
         for (end, to) in receivers() {
             let link = link(scene, from, to);
-            let (text, style) = match (from == to, pitch == 1 && scene.ui.shows_traffic) {
+            let (text, style) = match (from == to, cell_height == 1 && scene.ui.shows_traffic) {
                 (true, _) => ("·".to_owned(), FRAME),
-                (_, true) => link.volume(cell),
-                (_, false) => link.condition(cell),
+                (_, true) => link.volume(cell_width),
+                (_, false) => link.condition(cell_width),
             };
             let is_selected = (from, to) == (scene.ui.replica, scene.ui.link_to);
             canvas.right(end, y, &text, if is_selected { badge(style) } else { style });
-            if pitch > 1 && from != to {
-                let (text, style) = link.volume(cell);
+            if cell_height > 1 && from != to {
+                let (text, style) = link.volume(cell_width);
                 canvas.right(end, y + 1, &text, style);
             }
         }
     }
 }
 
+/// Draws the settings and the traffic of the selected link.
 fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (from, to, topology) = (scene.ui.replica, scene.ui.link_to, &scene.observed.run.topology);
     let name = |id: ReplicaId| {
@@ -135,8 +170,8 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let uplink = format_bandwidth(topology.network.bandwidth);
     let setting = [
-        figure("delay ", rounded(link.base)),
-        figure("added ", rounded(link.added)),
+        figure("delay ", rounded(link.base_delay)),
+        figure("added ", rounded(link.added_delay)),
         figure("loss ", format_percentage(link.loss)),
         figure("jitter ", rounded(topology.network.jitter)),
         figure("uplink ", uplink),
@@ -147,6 +182,6 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         figure("lost ", count(lost)),
         figure("bytes ", format_size(bytes)),
     ];
-    canvas.groups(0, 0, 3, &setting);
-    canvas.groups(0, 1, 3, &traffic);
+    canvas.groups(0, 0, FIGURE_GAP, &setting);
+    canvas.groups(0, 1, FIGURE_GAP, &traffic);
 }

@@ -1,99 +1,126 @@
-//! Who voted for what and when, and the race of the two paths.
+//! The panel that shows who voted for what in one round, when each vote reached the viewer, and
+//! which path to finalization was complete first.
 
 use ratatui::style::Style;
 
-use super::canvas::{Canvas, fitting};
+use super::axis::Axis;
+use super::canvas::{Canvas, span};
 use super::theme::{self, ACCENT, DANGER, DIM, FAST, FRAME, PLAIN, SLOW, bold};
 use super::{Scene, legend_entry};
-use crate::consensus::{Path, Time, VoteKind};
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, MessageKind, Path, Time, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
 use crate::observe::tree::{BlockView, RoundView, Status};
+use crate::tui::stretch::Stretch;
 
-/// The frame, the finish flags and the time axis.
+/// The rows of the panel that hold no replica: its border, the finish lines' labels and the time
+/// axis.
 pub const CHROME_ROWS: i32 = 4;
+/// How many of the blocks that a replica voted for are named in one column.
+const LETTERS_SHOWN: usize = 2;
 
-/// A message from when it was sent to when it was counted, if it has been.
-struct Flight {
+/// When a vote was sent, and when the viewer counted it, if it has.
+struct VoteInTransit {
     sent: Time,
     arrived: Option<Time>,
-    is_for_rival: bool,
+    block: BlockId,
 }
 
+/// The round's main block, and the time axis on which its votes are drawn.
 struct Race<'a> {
     scene: Scene<'a>,
     block: &'a BlockView,
-    start: Time,
-    span: Time,
-    columns: i32,
+    axis: Axis,
+    /// Whether the round has votes for several blocks, which then lend their colours to the votes.
+    is_contested: bool,
 }
 
 impl Race<'_> {
     fn x(&self, time: Time) -> i32 {
-        (time.saturating_sub(self.start).div_duration_f64(self.span).min(1.0)
-            * f64::from(self.columns - 1))
-        .round() as i32
+        self.axis.x(time)
     }
 
-    fn first_kind(&self) -> VoteKind {
-        if self.scene.has_locks() { VoteKind::Fast } else { VoteKind::Notarize }
-    }
-
-    /// `voter`'s vote of `kind` for the round's main block, or failing that for a rival.
-    fn vote(&self, voter: ReplicaId, kind: VoteKind) -> Option<Flight> {
-        let (round, main) = (self.block.id.round, self.block.id);
+    /// `voter`'s vote of `kind` that the viewer counted first, or failing that the first that it cast.
+    fn vote(&self, voter: ReplicaId, kind: VoteKind) -> Option<VoteInTransit> {
+        let round = self.block.id.round;
         let (own, here) = (
             self.scene.observed.tree(voter).rounds.get(&round),
             self.scene.tree().rounds.get(&round)?,
         );
-        let flight = |id| {
+        let vote = |id| {
             let counted = |view: &RoundView| view.block(id)?.counted_at(kind, voter);
             let arrived = counted(here);
-            Some(Flight {
-                sent: own.and_then(counted).or(arrived)?,
-                arrived,
-                is_for_rival: id != main,
-            })
+            Some(VoteInTransit { sent: own.and_then(counted).or(arrived)?, arrived, block: id })
         };
-        let rivals = here.real_blocks().chain(own.into_iter().flat_map(RoundView::real_blocks));
-        flight(main).or_else(|| rivals.map(|rival| rival.id).find_map(flight))
+        let blocks = here.real_blocks().chain(own.into_iter().flat_map(RoundView::real_blocks));
+        blocks
+            .filter_map(|block| vote(block.id))
+            .min_by_key(|vote| (vote.arrived.is_none(), vote.arrived, vote.sent))
     }
 
-    /// When the viewer had counted `needed` votes of `kind`.
-    fn quorum_at(&self, kind: VoteKind, needed: usize) -> Option<Time> {
-        let mut times: Vec<_> = self
-            .block
-            .voters(kind)
-            .iter()
-            .filter_map(|id| self.block.counted_at(kind, id))
-            .collect();
-        times.sort();
-        times.get(needed - 1).copied()
+    /// When the viewer had counted enough votes for the certificate that `proves` this.
+    fn threshold_reached_at(&self, proves: Proves) -> Option<Time> {
+        let row = self.scene.tables().certificate(proves)?;
+        self.block.threshold_reached_at(row, self.scene.observed.params())
     }
 
-    fn fly(&self, canvas: &mut Canvas<'_>, flight: Option<Flight>, line: &str, style: Style) {
-        let Some(Flight { sent, arrived, is_for_rival }) = flight else { return };
-        let (style, head) = if is_for_rival { (DANGER, "×") } else { (style, "▸") };
+    /// Draws a vote as an arrow made of `line`, or as dots up to the present if it has not been
+    /// counted.
+    fn draw_vote(
+        &self,
+        canvas: &mut Canvas<'_>,
+        vote: Option<VoteInTransit>,
+        line: &str,
+        style: Style,
+    ) {
+        let Some(VoteInTransit { sent, arrived, block }) = vote else { return };
+        let (style, head) = match self.is_contested {
+            true => (self.scene.block_style(block), self.scene.letter(block)),
+            false => (style, span("▸", style)),
+        };
         let (from, to) = (self.x(sent), self.x(arrived.unwrap_or(self.scene.observed.now())));
         canvas.repeat(from, 0, to - from + 1, if arrived.is_some() { line } else { "·" }, style);
-        arrived.map(|_| canvas.text(to, 0, head, style));
+        if arrived.is_some() {
+            canvas.spans(to, 0, &[head]);
+        }
     }
 }
 
+/// Whether a replica's first vote is of a kind of its own, so that its notarization votes are later ones.
+fn has_fast_votes(scene: Scene<'_>) -> bool {
+    scene.tables().first_vote() == VoteKind::Fast
+}
+
+/// One word for the votes of `kind`: the fault language's, unless the protocol has a name of its own for them.
+fn short_name(scene: Scene<'_>, kind: VoteKind) -> &'static str {
+    let kind = MessageKind::from(kind);
+    let (word, _) = MessageKind::NAMED[kind as usize];
+    match scene.tables().noun(kind) {
+        usual if usual == kind.noun() => word,
+        own => own.trim_end_matches(" vote").rsplit('-').next().unwrap_or(own),
+    }
+}
+
+/// Draws the panel, with `pitch` rows for each replica.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
-    let words = |long, short| if canvas.width() >= 100 { long } else { short };
-    let first_vote = if scene.has_locks() { words("fast vote", "fast") } else { "notarize" };
+    let first_vote = scene.tables().first_vote();
+    let name = |kind| match canvas.width() >= 100 {
+        true => scene.tables().noun(MessageKind::from(kind)),
+        false => short_name(scene, kind),
+    };
+    let has_final_votes = scene.tables().has_votes(VoteKind::Finalize);
     let legend = [
-        legend_entry(("──○", DIM), "block"),
-        legend_entry(("━━▸", FAST), first_vote),
-        legend_entry(("══▸", SLOW), "finalize"),
-        legend_entry(("──▸", ACCENT), words("later vote", "later")),
-        legend_entry(("×", DANGER), words("for a rival", "rival")),
-        legend_entry(("···", DIM), "not counted"),
-        legend_entry(("+", DANGER), "more"),
+        Some(legend_entry(("──○", DIM), "block")),
+        Some(legend_entry(("━━▸", FAST), name(first_vote))),
+        has_final_votes.then(|| legend_entry(("══▸", SLOW), name(VoteKind::Finalize))),
+        has_fast_votes(scene).then(|| legend_entry(("──▸", ACCENT), name(VoteKind::Notarize))),
+        Some(legend_entry(("···", DIM), "not counted")),
+        Some(legend_entry(("+", DANGER), "more")),
     ];
+    let legend: Vec<_> = legend.into_iter().flatten().collect();
     let mut canvas = canvas.panel(
         &format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
         &legend,
@@ -104,76 +131,78 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     };
     let is_wide = canvas.width() >= 96;
     let left = scene.name_width() + if is_wide { 32 } else { 13 };
-    let start = observed
-        .tree(block.proposer)
-        .block(block.id)
-        .and_then(|own| own.seen_at)
-        .unwrap_or(block.named_at);
-    let mut race = Race { scene, block, start, span: Time::ZERO, columns: canvas.width() - left };
-    let params = observed.params();
-    let fast = race.quorum_at(VoteKind::Fast, params.fast_quorum()).filter(|_| block.id.rank == 0);
-    let slow = race.quorum_at(VoteKind::Finalize, params.quorum());
-    // A little past the slow limit, in steps, so that the picture holds still from round to round.
-    let usual = (scene.mean_limit(|limit| limit.slow) * 5 / 4).max(Time::from_millis(1));
-    let latest = [fast, slow, block.notarized_at]
-        .into_iter()
-        .flatten()
-        .max()
-        .unwrap_or(start)
-        .saturating_sub(start);
-    race.span =
-        usual.saturating_mul((latest.div_duration_f64(usual) * 2.0).ceil().max(2.0) as u32) / 2;
+    let axis = Axis {
+        stretch: Stretch::of_round(observed, scene.ui, round),
+        columns: canvas.width() - left,
+    };
+    let mut blocks = observed
+        .state
+        .trees
+        .iter()
+        .filter_map(|tree| tree.rounds.get(&round))
+        .flat_map(RoundView::real_blocks);
+    let is_contested = blocks.any(|other| other.id != block.id && !other.notarizers().is_empty());
+    let race = Race { scene, block, axis, is_contested };
+    let [fast, slow] = [Proves::FAST, Proves::SLOW].map(|proves| race.threshold_reached_at(proves));
 
-    canvas.text(
-        scene.name_width(),
-        0,
-        if is_wide { "first vote  also for  finalize" } else { "first  final" },
-        DIM,
-    );
+    let first = short_name(scene, first_vote);
+    let later = if has_fast_votes(scene) { short_name(scene, VoteKind::Notarize) } else { "" };
+    let last = if has_final_votes { short_name(scene, VoteKind::Finalize) } else { "" };
+    let heading = match is_wide {
+        true => format!("{first:<12}{later:<10}{last}"),
+        false => format!("{first:<7.5}{last:.5}"),
+    };
+    canvas.text(scene.name_width(), 0, &heading, DIM);
     let bottom = canvas.height() - 1;
-    let mut plot = canvas.part(left, 0, race.columns, bottom + 1);
-    finish_lines(&mut plot.rows(0, bottom), &race, fast, slow);
-    axis(&mut plot.rows(bottom, 1), &race);
+    let mut plot = canvas.part(left, 0, axis.columns, bottom + 1);
+    draw_finish_lines(&mut plot.rows(0, bottom), &race, fast, slow);
+    axis.draw_from_start(&mut plot.rows(bottom, 1), "proposed");
     for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
         scene.name(&mut canvas, y, replica);
-        ballot(
+        draw_signed_votes(
             &mut canvas.part(scene.name_width(), y, left - scene.name_width(), 1),
             &race,
             replica,
             is_wide,
         );
-        let mut row = canvas.part(left, y, race.columns, 1);
+        let mut row = canvas.part(left, y, axis.columns, 1);
         let blocks =
             observed.tree(replica).rounds.get(&round).into_iter().flat_map(|view| &view.blocks);
-        let got =
+        let received_at =
             blocks.filter(|own| own.proposer == block.proposer).filter_map(|own| own.seen_at).min();
-        if let Some(got) = got {
-            row.repeat(0, 0, race.x(got), "─", FRAME);
+        if let Some(received_at) = received_at {
+            row.repeat(0, 0, race.x(received_at), "─", FRAME);
         }
-        let later = race.vote(replica, VoteKind::Notarize).filter(|_| scene.has_locks());
+        let later = race.vote(replica, VoteKind::Notarize).filter(|_| has_fast_votes(scene));
         let second_row = i32::from(pitch > 1);
-        let mut flights = [
-            (0, race.vote(replica, race.first_kind()), "━", FAST),
+        let mut votes = [
+            (0, race.vote(replica, race.scene.tables().first_vote()), "━", FAST),
             (second_row, later, "─", ACCENT),
             (second_row, race.vote(replica, VoteKind::Finalize), "═", SLOW),
         ];
         // Where they share a row, a vote that was counted is not hidden by one that was not.
-        flights.sort_by_key(|(_, flight, ..)| flight.as_ref().and_then(|f| f.arrived).is_some());
-        for (below, flight, line, style) in flights {
-            race.fly(&mut canvas.part(left, y + below, race.columns, 1), flight, line, style);
+        votes.sort_by_key(|(_, vote, ..)| vote.as_ref().and_then(|f| f.arrived).is_some());
+        for (below, vote, line, style) in votes {
+            race.draw_vote(&mut canvas.part(left, y + below, axis.columns, 1), vote, line, style);
         }
-        let mut row = canvas.part(left, y, race.columns, 1);
-        got.map(|got| row.text(race.x(got), 0, "○", PLAIN));
-        if got.is_none()
-            && let Some(trouble) = observed.troubles_in(round, replica).next()
-        {
+        let mut row = canvas.part(left, y, axis.columns, 1);
+        if let Some(received_at) = received_at {
+            row.text(race.x(received_at), 0, "○", PLAIN);
+        } else if let Some(trouble) = observed.troubles_in(round, replica).next() {
             row.text(0, 0, trouble.word(), theme::trouble(trouble));
         }
     }
 }
 
-fn finish_lines(canvas: &mut Canvas<'_>, race: &Race<'_>, fast: Option<Time>, slow: Option<Time>) {
-    // Beside a fast finalization, the notarization would only crowd the flags.
+/// Draws a labelled vertical line where each threshold was reached.
+fn draw_finish_lines(
+    canvas: &mut Canvas<'_>,
+    race: &Race<'_>,
+    fast: Option<Time>,
+    slow: Option<Time>,
+) {
+    // The notarization is left out beside a fast finalization, where it would only crowd the
+    // labels.
     let notarized = race.block.notarized_at.filter(|_| fast.is_none());
     let finishes = [
         ("notarized", theme::status(Status::Extendable), notarized),
@@ -183,56 +212,42 @@ fn finish_lines(canvas: &mut Canvas<'_>, race: &Race<'_>, fast: Option<Time>, sl
     let mut finishes: Vec<_> =
         finishes.into_iter().filter_map(|(name, look, time)| Some((time?, name, look))).collect();
     finishes.sort_by_key(|(time, ..)| std::cmp::Reverse(*time));
-    // Each flag flies to the left of its line if there is room, the later first so that the winner is drawn on top.
+    // Each label goes to the left of its line if there is room. Later lines are drawn first, so
+    // that the earliest is on top.
     let mut free_until = canvas.width();
     for (time, name, (glyph, style)) in finishes {
         let x = race.x(time);
-        (1..canvas.height()).for_each(|y| canvas.repeat(x, y, 1, "┊", style));
-        let flag = format!("{name} {} ", rounded(time.saturating_sub(race.start)));
+        for y in 1..canvas.height() {
+            canvas.repeat(x, y, 1, "┊", style);
+        }
+        let label = format!("{name} {} ", rounded(time.saturating_sub(race.axis.stretch.start)));
         let end = x.min(free_until);
-        if end >= flag.len() as i32 {
-            canvas.right(end, 0, &flag, bold(style));
+        if end >= label.len() as i32 {
+            canvas.right(end, 0, &label, bold(style));
         } else if free_until == canvas.width() {
-            canvas.text(end + 2, 0, &flag, bold(style));
+            canvas.text(end + 2, 0, &label, bold(style));
         }
         canvas.text(end, 0, glyph, style);
-        free_until = end - flag.len() as i32 - 2;
+        free_until = end - label.len() as i32 - 2;
     }
 }
 
-fn axis(canvas: &mut Canvas<'_>, race: &Race<'_>) {
-    let most_ticks = f64::from((race.columns / 12).max(1));
-    let least = race.span.as_secs_f64() / most_ticks;
-    let decade = 10f64.powf(least.log10().floor());
-    let step = [1.0, 2.0, 2.5, 5.0, 10.0]
-        .into_iter()
-        .map(|factor| factor * decade)
-        .find(|&step| step >= least);
-    let step = Time::from_secs_f64(step.unwrap_or(least));
-    canvas.repeat(0, 0, race.columns, "─", FRAME);
-    for offset in
-        (0..64).map(|tick| step.saturating_mul(tick)).take_while(|&offset| offset <= race.span)
-    {
-        let x = race.x(race.start.saturating_add(offset));
-        let label =
-            if offset.is_zero() { "proposed ".to_owned() } else { format!("{} ", rounded(offset)) };
-        canvas.text(x, 0, "┴", FRAME);
-        canvas.text(x + 1, 0, &fitting(race.columns - x - 1, [&label, ""]), DIM);
-    }
-}
-
-/// What `voter` signed in the round, by its own account.
-fn ballot(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId, is_wide: bool) {
+/// Draws the blocks that `voter` voted for in the round, by its own account.
+fn draw_signed_votes(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId, is_wide: bool) {
     let view = race.scene.observed.tree(voter).rounds.get(&race.block.id.round);
     let signed = |kind| {
         let blocks = view.into_iter().flat_map(|view| &view.blocks);
-        let mut votes: Vec<_> =
-            blocks.filter_map(|block| Some((block.counted_at(kind, voter)?, block.id))).collect();
+        let blocks = blocks.filter(|block| !block.id.is_nil());
+        let row = |block: &BlockView| race.scene.observed.state.letters.row(block.id);
+        let mut votes: Vec<_> = blocks
+            .filter_map(|block| Some(((block.counted_at(kind, voter)?, row(block)), block.id)))
+            .collect();
         votes.sort();
         votes.into_iter().map(|(_, id)| id).collect::<Vec<_>>()
     };
-    let (mut first, finalized) = (signed(race.first_kind()), signed(VoteKind::Finalize));
-    let others = if race.scene.has_locks() {
+    let (mut first, finalized) =
+        (signed(race.scene.tables().first_vote()), signed(VoteKind::Finalize));
+    let others = if has_fast_votes(race.scene) {
         signed(VoteKind::Notarize)
     } else {
         first.split_off(first.len().min(1))
@@ -243,16 +258,15 @@ fn ballot(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId, is_wide: b
         vec![(0, first), (7, finalized)]
     };
     for (x, blocks) in columns {
-        let Some(block) = blocks.first() else {
-            _ = canvas.text(x, 0, "-", DIM);
+        if blocks.is_empty() {
+            canvas.text(x, 0, "-", DIM);
             continue;
-        };
-        let end = canvas.text(
-            x,
-            0,
-            &block.hash.short(),
-            if *block == race.block.id { PLAIN } else { DANGER },
-        );
-        canvas.text(end, 0, if blocks.len() > 1 { "+" } else { "" }, DANGER);
+        }
+        let letters = blocks
+            .iter()
+            .take(LETTERS_SHOWN)
+            .flat_map(|&block| [race.scene.letter(block), span(" ", PLAIN)]);
+        let end = canvas.spans(x, 0, &letters.collect::<Vec<_>>());
+        canvas.text(end, 0, if blocks.len() > LETTERS_SHOWN { "+" } else { "" }, DANGER);
     }
 }

@@ -1,8 +1,10 @@
 //! The Replica view: one tree, large, and its blocks as a table.
 
+use std::collections::BTreeSet;
+
 use super::Scene;
-use super::canvas::{Canvas, fitting};
-use super::edges::{Edges, lanes, parent_place};
+use super::canvas::{Canvas, fitting, span};
+use super::edges::{Edges, edges_into, lanes};
 use super::table::Table;
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
 use crate::consensus::{Time, VoteKind};
@@ -10,20 +12,24 @@ use crate::input::units::rounded;
 use crate::observe::tree::{BlockView, Status};
 use crate::tui::keys::Command;
 
+/// The size of the box, or card, that stands for one block in the tree.
 const CARD_WIDTH: i32 = 17;
 const CARD_HEIGHT: i32 = 5;
-const PITCH: i32 = CARD_WIDTH + 3;
+/// The columns between two cards, in which the edges are drawn.
+const GAP: i32 = 3;
+/// The columns from one round to the next.
+const PITCH: i32 = CARD_WIDTH + GAP;
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let height = canvas.height();
     let lanes =
         ((height - 8) / (CARD_HEIGHT * 2) + 1).clamp(1, 3).min(if height >= 40 { 3 } else { 2 });
-    let tree_height = if height < 17 { height } else { 3 + lanes * CARD_HEIGHT };
-    tree(&mut canvas.rows(0, tree_height), scene);
-    table(&mut canvas.rows(tree_height, height - tree_height), scene);
+    let tree_height = if height < 18 { height } else { 3 + lanes * CARD_HEIGHT };
+    draw_tree(&mut canvas.rows(0, tree_height), scene);
+    draw_table(&mut canvas.rows(tree_height, height - tree_height), scene);
 }
 
-fn outcome(status: Status) -> String {
+fn status_word(status: Status) -> String {
     match status {
         Status::Finalized(path) => path.to_string(),
         Status::Extendable | Status::Locked => "notarized".to_owned(),
@@ -32,9 +38,15 @@ fn outcome(status: Status) -> String {
     }
 }
 
-fn lock(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::Style) {
-    match (block.unlocked, block.notarized_at) {
-        (Some((condition, _)), _) => (condition.to_string(), PLAIN),
+/// The condition that unlocked `block`, or `locked`, or nothing if neither applies, with its style.
+fn lock_label(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::Style) {
+    let lock =
+        scene.tree().rounds.get(&block.id.round).and_then(|view| scene.observed.lock(view, block));
+    match (
+        lock.as_ref().and_then(|lock| Some((lock.cause()?, lock.is_unfounded()))),
+        block.notarized_at,
+    ) {
+        (Some((cause, is_unfounded)), _) => (cause, if is_unfounded { DANGER } else { PLAIN }),
         (None, Some(_)) if scene.has_locks() && block.finalized.is_none() => {
             ("locked".to_owned(), DANGER)
         }
@@ -42,7 +54,9 @@ fn lock(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::Style) 
     }
 }
 
-fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+/// Draws the selected replica's recent rounds, with a card for each block and an edge to its
+/// parent.
+fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (tree, replica, focus) = (scene.tree(), scene.ui.replica, scene.focus());
     let troubles: Vec<_> =
         scene.observed.troubles(replica).iter().map(|trouble| trouble.word()).collect();
@@ -54,10 +68,15 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let legend = scene.status_legend(canvas.width());
     let mut canvas = canvas.panel(&title, &legend);
     let (columns, lane_count) =
-        (((canvas.width() + 3) / PITCH).max(1), ((canvas.height() - 1) / CARD_HEIGHT).max(1));
-    let margin = (canvas.width() + 3 - columns * PITCH) / 2;
+        (((canvas.width() + GAP) / PITCH).max(1), ((canvas.height() - 1) / CARD_HEIGHT).max(1));
+    let margin = (canvas.width() + GAP - columns * PITCH) / 2;
     let rounds = scene.window(columns, tree.round, scene.ui.round);
-    let layout = lanes(tree, &rounds);
+    let mut layout = lanes(tree, &scene.observed.state.letters, &rounds, lane_count);
+    // A lane has room for one card, so those that share it with an earlier one are only counted.
+    for blocks in layout.values_mut() {
+        let mut taken = BTreeSet::new();
+        blocks.retain(|&(lane, _)| taken.insert(lane));
+    }
     let top = |lane: i32| 1 + lane * CARD_HEIGHT;
 
     let mut edges = Edges::default();
@@ -69,59 +88,70 @@ fn tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             &format!("round {round}"),
             if round == focus { badge(ACCENT) } else { DIM },
         );
-        let hidden = blocks.iter().filter(|(lane, _)| *lane >= lane_count).count();
+        let hidden = tree
+            .rounds
+            .get(&round)
+            .map_or(0, |view| view.real_blocks().count())
+            .saturating_sub(blocks.len());
         if hidden > 0 {
             canvas.text(end + 1, 0, &format!("+{hidden}"), DANGER);
         }
-        if blocks.first().is_none_or(|first| first.0 > 0)
+        if blocks.iter().all(|&(lane, _)| lane > 0)
             && tree.rounds.get(&round).is_some_and(|view| view.has_timed_out())
         {
-            canvas.text(
-                x + 1,
-                top(0) + 1,
-                &format!("{} timed out", theme::TIMED_OUT.0),
-                theme::TIMED_OUT.1,
-            );
+            let (glyph, style) = theme::TIMED_OUT;
+            canvas.text(x + 1, top(0) + 1, &format!("{glyph} timed out"), style);
         }
         canvas.on_click(x, 0, CARD_WIDTH, canvas.height(), Command::Focus(round));
-        for &(lane, block) in blocks.iter().filter(|(lane, _)| *lane < lane_count) {
-            card(&mut canvas.part(x, top(lane), CARD_WIDTH, CARD_HEIGHT), scene, block);
-            if let Some((parent, parent_lane)) = parent_place(&layout, block, lane_count) {
-                let skipped = round.saturating_sub(parent).clamp(1, 64) as i32 - 1;
-                edges.connect(
-                    (x - 3 - skipped * PITCH, top(parent_lane) + 2),
-                    x - 2,
-                    (x - 1, top(lane) + 2),
-                );
-            }
+        for &(lane, block) in blocks {
+            draw_card(&mut canvas.part(x, top(lane), CARD_WIDTH, CARD_HEIGHT), scene, block);
+        }
+        for (lane, parent) in edges_into(&layout, blocks, lane_count) {
+            let skipped = round.saturating_sub(parent.round).clamp(1, 64) as i32 - 1;
+            edges.connect_by(
+                (x - GAP - skipped * PITCH, top(parent.lane) + 2),
+                top(parent.way) + 2,
+                x - 2,
+                (x - 1, top(lane) + 2),
+            );
         }
     }
     edges.draw(&mut canvas);
 }
 
-fn card(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
+/// Draws one block as a box with its proposer, its votes and its lock.
+fn draw_card(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
     let status = scene.tree().status(block, scene.has_locks());
     let (glyph, style) = theme::status(status);
     canvas.outline(if status == Status::Proposed { FRAME } else { style });
-    canvas.text(1, 0, &format!(" {glyph} {:?} ", block.id.hash), bold(style));
-    canvas.right(CARD_WIDTH - 1, CARD_HEIGHT - 1, &format!(" {} ", outcome(status)), style);
+    canvas.spans(
+        1,
+        0,
+        &[span(format!(" {glyph} "), bold(style)), scene.letter(block.id), span(" ", PLAIN)],
+    );
+    canvas.right(CARD_WIDTH - 1, CARD_HEIGHT - 1, &format!(" {} ", status_word(status)), style);
     let mut inside = canvas.part(2, 1, CARD_WIDTH - 3, 3);
     inside.label(0, 0, &format!("r{}, rank {}", block.proposer, block.id.rank), PLAIN);
     let (votes, fast) = (block.notarizers().len(), block.voters(VoteKind::Fast).len());
-    let tally = if scene.has_locks() {
-        fitting(CARD_WIDTH - 4, [format!("{fast} fast votes"), format!("{fast} fast")])
+    let tally = if scene.tables().has_votes(VoteKind::Fast) {
+        let name = scene.tables().vote_name(VoteKind::Fast, block.id);
+        fitting(
+            CARD_WIDTH - 4,
+            [format!("{fast} {name}s"), format!("{fast} {}", name.trim_end_matches(" vote"))],
+        )
     } else {
         format!("{votes} votes")
     };
     inside.label(0, 1, if votes == 0 { "no votes" } else { &tally }, DIM);
-    let (lock, style) = lock(scene, block);
-    inside.label(0, 2, &lock, style);
+    let (lock_label, style) = lock_label(scene, block);
+    inside.label(0, 2, &lock_label, style);
 }
 
-fn table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+/// Draws the replica's blocks as a table, newest first, scrolled to the chosen round.
+fn draw_table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     const TABLE: Table<'_> = Table(&[
         ("round", -6),
-        ("block", 6),
+        ("block", 5),
         ("by", 4),
         ("rank", -4),
         ("path", 9),
@@ -129,9 +159,10 @@ fn table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ("fast", -4),
         ("notar", -5),
         ("final", -5),
-        ("parent", 6),
+        ("parent", 8),
         ("notarized", -10),
         ("finalized", -10),
+        ("hash", 4),
     ]);
     let (tree, focus) = (scene.tree(), scene.focus());
     let mut canvas =
@@ -156,17 +187,27 @@ fn table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
                 block.id.round.to_string(),
                 if block.id.round == focus { badge(ACCENT) } else { BOLD },
             ),
-            (format!("{glyph} {:?}", block.id.hash), style),
+            (
+                format!("{glyph} {}", scene.letter(block.id).content),
+                bold(scene.block_style(block.id)),
+            ),
             (format!("r{}", block.proposer), PLAIN),
             (block.id.rank.to_string(), PLAIN),
-            (outcome(status), style),
-            lock(scene, block),
+            (status_word(status), style),
+            lock_label(scene, block),
             votes(block.voters(VoteKind::Fast)),
             votes(block.notarizers()),
             votes(block.voters(VoteKind::Finalize)),
-            (block.parent.map_or(String::new(), |parent| parent.hash.short()), DIM),
+            match block.parent {
+                Some(parent) if parent.round > 0 => (
+                    format!("{} of {}", scene.letter(parent).content, parent.round),
+                    scene.block_style(parent),
+                ),
+                _ => (String::new(), DIM),
+            },
             (since(block.notarized_at), PLAIN),
             (since(block.finalized.map(|(_, at)| at)), PLAIN),
+            (block.id.hash.short(), DIM),
         ];
         TABLE.row(&mut canvas, y, cells);
         canvas.on_click(0, y, canvas.width(), 1, Command::Focus(block.id.round));

@@ -1,19 +1,23 @@
-//! Columns of text that drop from the right when there is no room.
+//! A table of text. Columns that do not fit are left out, from the right.
 
 use ratatui::style::Style;
 
 use super::canvas::Canvas;
 use super::theme::DIM;
 
-/// Each column's heading and width; a negative width aligns it to the right.
+/// The spaces between two columns of a table.
+const GAP: i32 = 2;
+
+/// The heading and the width of each column. A negative width aligns the column to the right.
 pub struct Table<'a>(pub &'a [(&'a str, i32)]);
 
 impl Table<'_> {
+    /// Draws the headings on row `y`.
     pub fn heading(&self, canvas: &mut Canvas<'_>, y: i32) {
         self.row(canvas, y, self.0.iter().map(|(heading, _)| ((*heading).to_owned(), DIM)));
     }
 
-    /// Returns the column after the last cell.
+    /// Draws `cells` on row `y`. Returns the `x` at which a further cell would start.
     pub fn row(
         &self,
         canvas: &mut Canvas<'_>,
@@ -30,7 +34,7 @@ impl Table<'_> {
             } else {
                 canvas.part(x, y, width, 1).label(0, 0, &text, style);
             }
-            x += width.abs() + 2;
+            x += width.abs() + GAP;
         }
         x
     }

@@ -4,7 +4,9 @@ use ratatui::layout::Rect;
 use ratatui::style::Color;
 
 use super::*;
+use crate::consensus::Condition;
 use crate::testkit::simulate;
+use crate::tui::ui::HelpPlace;
 
 const DEMO: &str =
     "name: demo\nreplicas: 7\ndelta: 500ms\npayload: 10KB\nnetwork: {delay: 250ms, jitter: 20ms}";
@@ -62,7 +64,7 @@ fn each_view_healthy_and_in_trouble() {
 fn a_stall_the_help_and_a_violation() {
     let cases = [
         ("stall", simulate(DEMO, &["at 2s crash 1,2,3"], 9.0), None),
-        ("help", troubled(), Some(Popup::Help(0))),
+        ("help", troubled(), Some(Popup::Help(HelpPlace::default()))),
         ("violation", simulate(DEMO, &["equivocate 3,4,5"], 2.2), Some(Popup::Violation)),
     ];
     for (name, observed, popup) in cases {
@@ -92,7 +94,7 @@ fn nothing_panics_at_any_size() {
     ];
     let timeline =
         Timeline { start: Time::ZERO, end: Time::ZERO, marks: vec![(Time::MAX, Mark::Fork)] };
-    let transport = Transport { timeline: Some(timeline), ..Transport::default() };
+    let status = PlaybackStatus { timeline: Some(timeline), ..PlaybackStatus::default() };
     let card =
         Card { text: "word ".repeat(500), choices: vec!["x".repeat(200); 6], ..Card::default() };
     let sizes = [(0, 0), (1, 1), (10, 3), (60, 14), (61, 15), (80, 24), (111, 17), (300, 100)];
@@ -103,18 +105,23 @@ fn nothing_panics_at_any_size() {
         for (index, (width, height)) in sizes.into_iter().cycle().take(4 * sizes.len()).enumerate()
         {
             let variant = index / sizes.len();
-            ui.popup = [None, Some(Popup::Help(9)), Some(Popup::Violation), None][variant];
+            ui.popup = [
+                None,
+                Some(Popup::Help(HelpPlace { is_glossary: index % 2 == 1, scroll: 9 })),
+                Some(Popup::Violation),
+                None,
+            ][variant];
             ui.round = [None, Some(1), Some(u64::MAX), Some(0)][variant];
             let scene = Scene {
                 observed,
                 companion: (variant == 3).then_some(observed),
                 ui: &ui,
-                transport: &transport,
-                lesson: (variant == 3).then_some(&card),
+                status: &status,
+                card: (variant == 3).then_some(&card),
             };
             let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
             draw(scene, Look::default(), &mut buffer);
-            let heading = if variant == 1 { "Keys" } else { "banyan" };
+            let heading = if variant == 1 { "any other key" } else { "banyan" };
             let text = text_of(&buffer);
             assert!(width < 60 || text.contains(heading), "{text}");
         }
@@ -162,7 +169,10 @@ fn in_one_row_an_abandoned_block_is_never_drawn_as_a_parent() {
     let observed = crate::testkit::simulate("replicas: 19", &["equivocate 2"], 0.7);
     let ui = Ui::new(&observed.run.topology);
     let screen = text_of(&picture(&observed, &ui, Look::default(), (120, 36)));
-    assert!(screen.contains("─×") && !screen.contains("×─"), "{screen}");
+    assert!(
+        screen.contains("─×") && !screen.contains("×A─") && !screen.contains("×B─"),
+        "{screen}"
+    );
 }
 
 #[test]
@@ -174,5 +184,183 @@ fn a_crashed_replica_shows_its_blocks_or_the_round_that_it_is_in() {
         let screen = text_of(&picture(&observed, &ui, Look::default(), (80, 24)));
         let row = screen.lines().find(|line| line.contains("r3 crashed")).unwrap();
         assert!(row.contains(['◆', '○']) != row.contains("in round"), "{screen}");
+    }
+}
+
+#[test]
+fn the_messages_of_a_round_show_why_it_went_slow() {
+    let observed =
+        simulate(DEMO, &["drop 1,2->5 fast in round 5", "drop all->5 certificate in round 5"], 4.0);
+    let ui = Ui { round: Some(5), ..looking_at(&observed, View::Messages) };
+    for (name, look) in [
+        ("dropped-votes", Look::default()),
+        ("dropped-votes-ascii", Look { ascii: true, no_color: true }),
+    ] {
+        let text = text_of(&picture(&observed, &ui, look, (80, 24)));
+        for words in [
+            "2 fast votes dropped",
+            "certificates dropped",
+            "fast 5/6",
+            "slow 5/5",
+            "At r5: Round 5 went slow",
+        ] {
+            assert!(text.contains(words), "{words}\n{text}");
+        }
+        insta::assert_snapshot!(name, text);
+    }
+}
+
+#[test]
+fn every_protocol_has_all_its_lanes_and_a_labelled_finalization() {
+    for protocol in crate::consensus::Protocol::all() {
+        for (n, size) in [(4, (80, 24)), (7, (80, 24)), (19, (120, 36))] {
+            let observed =
+                simulate(&format!("replicas: {n}\nprotocol: {}", protocol.word()), &[], 2.0);
+            for (round, ascii) in [(None, false), (Some(5), false), (Some(5), true)] {
+                let ui = Ui { round, ..looking_at(&observed, View::Messages) };
+                let text = text_of(&picture(&observed, &ui, Look { ascii, no_color: ascii }, size));
+                let lane = |id| {
+                    text.lines().find(|line| {
+                        line.chars().skip(3).collect::<String>().starts_with(&format!("r{id} "))
+                    })
+                };
+                let marks: &[char] = if ascii { &['F', 'S'] } else { &['◆', '■'] };
+                assert!(
+                    (0..n).all(|id| lane(id).is_some_and(|lane| lane.contains(marks))),
+                    "{text}"
+                );
+                let diagram: String =
+                    text.lines().skip(3).take_while(|line| !line.contains("gets block")).collect();
+                assert!([" fast ", " final"].iter().any(|label| diagram.contains(label)), "{text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_block_has_one_row_and_one_colour_at_every_replica_in_every_view() {
+    let observed = simulate("replicas: 4\npayload: 1KB", &["equivocate 2"], 0.9);
+    let colours = [("A", theme::LETTERS[0].fg), ("B", theme::LETTERS[1].fg)];
+    for (view, replica) in [View::Cluster, View::Replica, View::Round, View::Messages, View::Votes]
+        .into_iter()
+        .flat_map(|view| (0..4).map(move |replica| (view, replica)))
+    {
+        let ui = Ui { replica, round: Some(2), ..looking_at(&observed, view) };
+        let buffer = picture(&observed, &ui, Look::default(), (120, 36));
+        for (letter, colour) in colours {
+            let cells = buffer.content.iter().filter(|cell| {
+                cell.symbol() == letter
+                    && cell.modifier.contains(ratatui::style::Modifier::BOLD)
+                    && cell.fg != Color::Reset
+            });
+            let used: std::collections::HashSet<_> = cells.map(|cell| Some(cell.fg)).collect();
+            assert!(
+                used.contains(&colour)
+                    && colours.iter().all(|(other, its)| *other == letter || !used.contains(its)),
+                "{view:?} r{replica} {letter}"
+            );
+        }
+    }
+    let text = text_of(&picture(
+        &observed,
+        &looking_at(&observed, View::Cluster),
+        Look::default(),
+        (120, 36),
+    ));
+    let rows: Vec<_> = text.lines().skip_while(|line| !line.contains("r0 up")).take(12).collect();
+    for lanes in rows.chunks(3) {
+        assert!(!lanes[0].contains('B') && !lanes[1].contains('A'), "{text}");
+    }
+    assert!(rows.iter().filter(|row| row.contains('B')).count() >= 3, "{text}");
+}
+
+#[test]
+fn a_recording_of_the_first_release_says_what_it_lacks() {
+    let recording =
+        crate::recording::Recording::open("tests/fixtures/recording-v1.banyan").unwrap();
+    let observed = recording.observe().unwrap();
+    let text = text_of(&picture(
+        &observed,
+        &looking_at(&observed, View::Messages),
+        Look::default(),
+        (80, 24),
+    ));
+    assert!(text.contains("An earlier release ran this") && text.contains(['◆', '■']), "{text}");
+}
+
+#[test]
+fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
+    use crate::lab::explore::Case;
+    let topology = crate::topology::Topology::from_yaml("replicas: 7").unwrap();
+    let mut causes = std::collections::BTreeSet::new();
+    for rule in [
+        None,
+        Some("printed-unlock"),
+        Some("no-unlock"),
+        Some("small-fast-quorum"),
+        Some("fast-any-rank"),
+    ] {
+        for seed in 1..=60 {
+            let case = Case::generate(&topology, rule.map(crate::testkit::sabotage), seed);
+            let observed = case.play(case.start().unwrap(), None).session.observed;
+            let replica = (observed.params().replicas() - case.keys).iter().next().unwrap();
+            let tree = observed.tree(replica);
+            for (&round, view) in
+                tree.rounds.iter().filter(|(round, _)| observed.state.letters.is_contested(**round))
+            {
+                let ui = Ui { replica, round: Some(round), ..looking_at(&observed, View::Round) };
+                let text = text_of(&picture(&observed, &ui, Look::default(), (140, 30)));
+                let gauges = text
+                    .lines()
+                    .skip_while(|line| !line.contains("sees it"))
+                    .filter_map(|line| line.split("││").next());
+                for gauge in gauges.filter(|gauge| gauge.contains('/')) {
+                    let tally =
+                        gauge.split_whitespace().find_map(|word| word.split_once('/')).unwrap();
+                    let is_met = tally.0.parse::<u8>().unwrap() >= tally.1.parse::<u8>().unwrap();
+                    assert_eq!(
+                        [gauge.contains('✔'), gauge.contains("█│")],
+                        [is_met; 2],
+                        "{rule:?} {seed}\n{text}"
+                    );
+                    let is_unlocked = view.main_block().unwrap().unlocked.is_some();
+                    assert!(
+                        is_met || !is_unlocked || !gauge.contains("unlock"),
+                        "{rule:?} {seed}\n{text}"
+                    );
+                }
+                for lock in view.real_blocks().filter_map(|block| observed.lock(view, block)) {
+                    let holds =
+                        |condition| lock.weakest(condition).is_some_and(|count| lock.passes(count));
+                    let by_counts =
+                        [Condition::One, Condition::Two].into_iter().find(|&it| holds(it));
+                    assert_eq!(
+                        by_counts,
+                        lock.by_true_rule.filter(|&it| it != Condition::Finalized)
+                    );
+                    assert!(rule.is_some() || !lock.is_unfounded());
+                    causes.extend(lock.cause());
+                }
+            }
+        }
+    }
+    assert_eq!(
+        Vec::from_iter(causes),
+        ["broken rule", "condition 1", "condition 2", "finalization"]
+    );
+}
+
+#[test]
+fn two_edges_never_meet_unless_they_share_their_parent() {
+    let lesson = crate::lab::lesson::Lesson::load("why-unlock".as_ref()).unwrap();
+    let (mut cluster, _) = lesson.steps[3].scene.as_ref().unwrap().start().unwrap();
+    let (mut observed, end) = (Observed::new(cluster.run().clone()), Time::from_secs(2));
+    while cluster.now() < end {
+        cluster.advance(end).iter().for_each(|event| observed.apply(event));
+    }
+    for view in [View::Cluster, View::Replica, View::Votes] {
+        let ui = Ui { replica: 3, round: Some(2), ..looking_at(&observed, view) };
+        let text = text_of(&picture(&observed, &ui, Look::default(), (120, 36)));
+        assert!(text.contains("╰─") && !text.contains(['┴', '┼']), "{text}");
     }
 }

@@ -1,39 +1,65 @@
-//! Colours and glyphs. The colours are mid-tones of the 256-colour palette on the terminal's own
-//! background, so they read on dark and light alike, and no meaning rests on colour alone.
+//! The dashboard's colours and glyphs. The colours are mid-tones of the 256-colour palette on the
+//! terminal's own background, so that they can be read on dark and light alike. No meaning is
+//! carried by colour alone.
 
 use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
 use crate::consensus::Path;
+use crate::observe::letters::Letter;
 use crate::observe::tree::Status;
 use crate::observe::trouble::Trouble;
 
-const fn ink(index: u8) -> Style {
+const fn foreground(index: u8) -> Style {
     Style::new().fg(Color::Indexed(index))
 }
 
 pub const PLAIN: Style = Style::new();
 pub const BOLD: Style = Style::new().add_modifier(Modifier::BOLD);
-pub const DIM: Style = ink(244);
-pub const FRAME: Style = ink(242);
-pub const ACCENT: Style = ink(32);
-pub const FAST: Style = ink(35);
-pub const SLOW: Style = ink(172);
-pub const IMPLICIT: Style = ink(134);
-pub const DANGER: Style = ink(197);
+/// Grey, for labels and other secondary text.
+pub const DIM: Style = foreground(244);
+/// Darker grey, for borders and lines.
+pub const FRAME: Style = foreground(242);
+/// Blue, for the selection and for keys.
+pub const ACCENT: Style = foreground(32);
+/// Green, for the fast path and for what is going well.
+pub const FAST: Style = foreground(35);
+/// Orange, for the slow path and for warnings.
+pub const SLOW: Style = foreground(172);
+/// Purple, for implicit finalization and for misbehaviour.
+pub const IMPLICIT: Style = foreground(134);
+/// Red, for crashes, stalls and violations.
+pub const DANGER: Style = foreground(197);
+
+/// The colours of blocks A, B, C and so on: sky blue, pink, olive, lavender, brown and slate. None of
+/// them stands for a path or for danger.
+pub const LETTERS: [Style; 6] = [
+    foreground(74),
+    foreground(169),
+    foreground(142),
+    foreground(105),
+    foreground(130),
+    foreground(66),
+];
 
 pub const fn bold(style: Style) -> Style {
     style.add_modifier(Modifier::BOLD)
 }
 
-/// Reverse video, so that it stands out without colour too.
+/// Turns `style` into bold reverse video, which stands out even without colour.
 pub const fn badge(style: Style) -> Style {
     bold(style).add_modifier(Modifier::REVERSED)
 }
 
-/// A round that ended without a block.
+/// The colour of the block that has this letter, in every view. It is grey for a block that has none.
+pub fn letter(letter: Option<Letter>) -> Style {
+    letter.map_or(DIM, |letter| LETTERS[letter.index() % LETTERS.len()])
+}
+
+/// The glyph and style of a round that ended without a block.
 pub const TIMED_OUT: (&str, Style) = ("~", DANGER);
 
+/// The glyph and style of a block that was finalized by `path`.
 pub fn path(path: Path) -> (&'static str, Style) {
     match path {
         Path::Fast => ("◆", FAST),
@@ -42,6 +68,7 @@ pub fn path(path: Path) -> (&'static str, Style) {
     }
 }
 
+/// The glyph and style of a block that has `status`.
 pub fn status(status: Status) -> (&'static str, Style) {
     match status {
         Status::Finalized(by) => path(by),
@@ -52,10 +79,11 @@ pub fn status(status: Status) -> (&'static str, Style) {
     }
 }
 
+/// The style of a replica that is in `trouble`.
 pub fn trouble(trouble: Trouble) -> Style {
     match trouble {
         Trouble::Crashed | Trouble::Frozen => DANGER,
-        Trouble::Compromised | Trouble::Behaving(_) => IMPLICIT,
+        Trouble::Compromised | Trouble::Twinned | Trouble::Behaving(_) => IMPLICIT,
         _ => SLOW,
     }
 }
@@ -72,12 +100,15 @@ pub struct Look {
 }
 
 impl Look {
+    /// Also turns colour off if the environment variable `NO_COLOR` is set and not empty.
     pub fn with_environment(self) -> Self {
         let is_set = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
         Self { no_color: self.no_color || is_set, ..self }
     }
 
-    /// Works on the finished picture, so no panel can forget, and legends change with their glyphs.
+    /// Removes colour and non-ASCII characters from a finished picture, as the flags ask. Doing
+    /// this last means that no panel can forget it, and that legends change along with their
+    /// glyphs.
     pub fn apply(self, buffer: &mut Buffer) {
         for cell in &mut buffer.content {
             if self.no_color {
@@ -90,8 +121,10 @@ impl Look {
     }
 }
 
+/// The ASCII stand-in for a glyph, or `?` if it has none.
 fn to_ascii(symbol: &str) -> char {
-    const TABLE: [(&str, char); 22] = [
+    const TABLE: [(&str, char); 23] = [
+        ("\u{a0}", ' '),
         ("◆", 'F'),
         ("■", 'S'),
         ("●", 'I'),
@@ -111,7 +144,7 @@ fn to_ascii(symbol: &str) -> char {
         ("◂←", '<'),
         ("▲↑", '^'),
         ("▼↓", 'v'),
-        ("✔", '*'),
+        ("✔•", '*'),
         ("✖", '!'),
         ("‖", '"'),
     ];

@@ -1,0 +1,17 @@
+title: Fork the chain with unlocking switched off
+steps:
+  - scene:
+      topology: {name: fork-it, replicas: 4, delta: 300ms, relay: block, signatures: simulated, network: {delay: 100ms}}
+      sabotage: no-unlock
+    speed: 0.2
+    view: votes
+    until: r0 round 1 blocks 1
+    round: 2
+    say: >
+      Unlocking is switched off. Fork the chain with at most f=1 faulty replica. The network is all yours.
+    goal: [forked, within f]
+    allow: [equivocate, drop, delay, hold, isolate]
+    budget: 6
+    hint:
+      - Lesson 6 shows the shape. One replica finalizes a block fast, and the others must not learn of it.
+      - The others must see only the rival notarized. Replicas pass blocks on as relays, which you can stop too.

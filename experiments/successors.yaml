@@ -1,0 +1,79 @@
+name: successors
+description: All seven protocols, on the published comparison of 50 replicas and under faults
+duration: 60s
+seeds: 3
+topology:
+  signatures: simulated
+  payload: 32KiB
+  network: {bandwidth: 1Gbps, jitter: 1ms}
+  replicas:
+    - {region: us-west-1, count: 2}
+    - {region: us-east-1, count: 2}
+    - {region: eu-west-1, count: 2}
+    - {region: ap-northeast-1, count: 2}
+    - {region: eu-north-1, count: 2}
+    - {region: ap-south-1, count: 2}
+    - {region: sa-east-1, count: 2}
+    - {region: eu-central-1, count: 2}
+    - {region: ap-northeast-2, count: 2}
+    - {region: ap-southeast-2, count: 2}
+plots: [everywhere, transaction_latency]
+
+studies:
+  - name: published
+    title: 50 replicas in ten regions, 32 KiB blocks
+    note: >
+      The published figures are from section 7 of the Minimmit paper (arXiv 2508.10862v5). We have them second-hand, and have not
+      checked them against the paper. They rest on measured round trips, and ours on the distances between the regions.
+    topology:
+      signatures: simulated
+      payload: 32KiB
+      network: {bandwidth: 1Gbps}
+      replicas:
+        - {region: us-west-1, count: 5}
+        - {region: us-east-1, count: 5}
+        - {region: eu-west-1, count: 5}
+        - {region: ap-northeast-1, count: 5}
+        - {region: eu-north-1, count: 5}
+        - {region: ap-south-1, count: 5}
+        - {region: sa-east-1, count: 5}
+        - {region: eu-central-1, count: 5}
+        - {region: ap-northeast-2, count: 5}
+        - {region: ap-southeast-2, count: 5}
+    # Without jitter, every seed gives the same run.
+    seeds: 1
+    duration: 30s
+    sweep:
+      protocol: &all [banyan, icc, hotstuff, streamlet, simplex, minimmit, votor]
+    published_everywhere: {simplex: 299.34ms, minimmit: 220.3ms}
+
+  - name: crashes
+    title: 20 replicas in ten regions, some crashed
+    sweep:
+      crashed replicas:
+        0: {}
+        1: {faults: ["crash 2"]}
+        3: {faults: ["crash 2,9,16"]}
+        4: {faults: ["crash 2,7,12,17"]}
+        6: {faults: ["crash 2,5,9,12,15,19"]}
+      protocol: *all
+
+  - name: slow-replicas
+    title: 20 replicas in ten regions, some 150 ms slower to send
+    sweep:
+      slow replicas:
+        0: {}
+        1: {faults: ["delay 2 150ms"]}
+        3: {faults: ["delay 2,9,16 150ms"]}
+        4: {faults: ["delay 2,7,12,17 150ms"]}
+        6: {faults: ["delay 2,5,9,12,15,19 150ms"]}
+      protocol: *all
+
+  - name: equivocation
+    title: 20 replicas in ten regions, some equivocating
+    sweep:
+      equivocating replicas:
+        0: {}
+        1: {faults: ["equivocate 2"]}
+        3: {faults: ["equivocate 2,9,16"]}
+      protocol: *all

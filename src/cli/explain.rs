@@ -1,0 +1,48 @@
+//! `banyan explain` tells why a recorded round went as it did, or how a fork or a stall came about.
+
+use std::io::IsTerminal;
+
+use super::Failure;
+use super::files::RecordingName;
+use super::output::print;
+use crate::consensus::Round;
+use crate::crypto::ReplicaId;
+use crate::explanation::{ExplainError, Question, explain};
+use crate::observe::Outcome;
+
+/// The columns to which the text is wrapped, unless the terminal has fewer.
+const WIDEST_TEXT: usize = 120;
+const NARROWEST_TEXT: usize = 60;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    name: RecordingName,
+    /// The round (default: a fork, or else a stall, or else the first round that stands out)
+    #[arg(long, value_name = "K")]
+    round: Option<Round>,
+    /// Tell it from this replica's side
+    #[arg(long, value_name = "N")]
+    replica: Option<ReplicaId>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(&Arguments { ref name, round, replica, json }: &Arguments) -> Result<Outcome, Failure> {
+    let recording = name.open()?;
+    super::ensure_replica(replica.unwrap_or(0), recording.run().topology.params)?;
+    let explanation =
+        explain(&recording, Question { round, replica }).map_err(|error| match error {
+            ExplainError::Recording(error) => name.blame(error),
+            ExplainError::NotRecorded(why) => Failure::BadInput(why),
+        })?;
+    if json {
+        print(format_args!("{:#}", explanation.json()))?;
+    } else {
+        let terminal = crossterm::terminal::size().ok().filter(|_| std::io::stdout().is_terminal());
+        let width = terminal.map_or(WIDEST_TEXT, |(columns, _)| columns.into());
+        print(explanation.text(width.clamp(NARROWEST_TEXT, WIDEST_TEXT)))?;
+    }
+    Ok(Outcome::Passed)
+}

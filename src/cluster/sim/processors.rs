@@ -1,0 +1,127 @@
+//! Makes the replicas' work take virtual time. An instance does one step at a time, and holds a core
+//! from the step's start until it has sent the results. Instances that want a core get one in turn.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::{OpenStep, Simulator, Work};
+use crate::cluster::Backend;
+use crate::cluster::adversary::InstanceId;
+use crate::event::Event;
+use crate::topology::{Costs, Processing};
+
+/// What an instance that is not idle is doing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Activity {
+    Queued,
+    Busy,
+    /// It is busy, and a message or a timer already waits for its next step.
+    BusyAndWanted,
+}
+
+/// The cores, and who has or wants one.
+pub struct Processors {
+    costs: Costs,
+    free_cores: usize,
+    queue: VecDeque<InstanceId>,
+    activities: BTreeMap<InstanceId, Activity>,
+}
+
+impl Processors {
+    /// Returns `None` if the costs have yet to be measured.
+    pub fn new(model: Processing) -> Option<Self> {
+        let (queue, activities) = Default::default();
+        Some(Self {
+            costs: model.costs?,
+            free_cores: model.cores.unwrap_or(usize::MAX),
+            queue,
+            activities,
+        })
+    }
+
+    pub fn costs(&self) -> Costs {
+        self.costs
+    }
+
+    /// Asks for a step of `instance`, which comes once it has ended the one before and a core is free.
+    pub fn request(&mut self, instance: InstanceId) {
+        match self.activities.get_mut(&instance) {
+            Some(Activity::Queued) => {}
+            Some(busy) => *busy = Activity::BusyAndWanted,
+            None => {
+                self.activities.insert(instance, Activity::Queued);
+                self.queue.push_back(instance);
+            }
+        }
+    }
+
+    /// Forgets an instance that has been killed. A core that it holds is freed when its work would have ended.
+    pub fn forget(&mut self, instance: InstanceId) {
+        self.activities.remove(&instance);
+        self.queue.retain(|&other| other != instance);
+    }
+
+    /// Gives a free core to the instance that has waited longest.
+    fn grant(&mut self) -> Option<InstanceId> {
+        let instance = self.queue.pop_front_if(|_| self.free_cores > 0)?;
+        self.free_cores -= 1;
+        self.activities.insert(instance, Activity::Busy);
+        Some(instance)
+    }
+
+    /// Frees a core, and queues its `holder` again if more work has come for that.
+    fn release(&mut self, holder: Option<InstanceId>) {
+        self.free_cores += 1;
+        if let Some(holder) = holder
+            && self.activities.remove(&holder) == Some(Activity::BusyAndWanted)
+        {
+            self.request(holder);
+        }
+    }
+}
+
+impl Simulator {
+    /// Begins the steps of as many queued instances as there are free cores.
+    pub(super) fn start_queued_work(&mut self, events: &mut Vec<Event>) {
+        while let Some(instance_id) = self.processors.as_mut().and_then(Processors::grant) {
+            let life = self.instances[instance_id].life;
+            // An instance that was frozen while it queued is woken again by its thaw.
+            let step =
+                if self.is_frozen(instance_id) { None } else { self.begin_step(instance_id) };
+            match step {
+                None => self.release_core(instance_id, life),
+                Some(step) if step.worked.cost.is_zero() => {
+                    self.finish_work(instance_id, life, step, events)
+                }
+                Some(step) => self.schedule(
+                    self.now() + step.worked.cost,
+                    Work::Finish(instance_id, life, Box::new(step)),
+                ),
+            }
+        }
+    }
+
+    /// Sends the results of a step. If its instance was killed meanwhile, they are lost though they are stored.
+    pub(super) fn finish_work(
+        &mut self,
+        instance_id: InstanceId,
+        life: u64,
+        step: OpenStep,
+        events: &mut Vec<Event>,
+    ) {
+        let is_alive = self.instances[instance_id].life == life;
+        match is_alive
+            .then(|| self.end_step(instance_id, step, events))
+            .filter(|sending| !sending.is_zero())
+        {
+            Some(sending) => self.schedule(self.now() + sending, Work::Release(instance_id, life)),
+            None => self.release_core(instance_id, life),
+        }
+    }
+
+    pub(super) fn release_core(&mut self, instance_id: InstanceId, life: u64) {
+        let holder = Some(instance_id).filter(|_| self.instances[instance_id].life == life);
+        if let Some(processors) = &mut self.processors {
+            processors.release(holder);
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Carries messages between the simulator's instances: through the links' queues, past the adversary
+//! if there is one, and as faults by hand direct.
+
+use std::sync::Arc;
+
+use super::{Simulator, Work};
+use crate::cluster::Backend;
+use crate::cluster::adversary::{InstanceId, Move};
+use crate::codec;
+use crate::consensus::{Envelope, Message, Time};
+use crate::crypto::ReplicaId;
+use crate::event::{Event, What};
+use crate::fault::{ByHand, Handling, MessageName, twins};
+use crate::node::{FRAME_OVERHEAD, SentMessage};
+use crate::sending::Sending;
+
+/// What all copies of a sent message share.
+struct Parcel {
+    name: MessageName,
+    message: Message,
+}
+
+/// A message on its way to one instance.
+pub struct Delivery {
+    parcel: Arc<Parcel>,
+    to: InstanceId,
+    /// How many times the receiver had been killed when the message was sent.
+    life: u64,
+    /// The queue in which it takes up room, and how many bytes it takes.
+    room: (u32, u32),
+}
+
+impl Delivery {
+    /// The sender and the message.
+    pub fn opened(&self) -> (ReplicaId, &Message) {
+        (self.parcel.name.from, &self.parcel.message)
+    }
+}
+
+/// How many bytes may still be put on each link. A twin has queues of its own for what it receives,
+/// and shares its replica's for what it sends.
+pub struct Queues {
+    n: usize,
+    free_bytes: Vec<usize>,
+}
+
+impl Queues {
+    pub fn new(n: usize, capacity: usize) -> Self {
+        Self { n, free_bytes: vec![capacity; twins::possible_instances(n).len() * n] }
+    }
+
+    /// The index of the queue from a replica to a replica or twin.
+    fn index(&self, from: ReplicaId, to: ReplicaId) -> usize {
+        let original = twins::original(to, self.n);
+        let receiver = usize::from(original) + if original == to { 0 } else { self.n };
+        receiver * self.n + usize::from(from)
+    }
+
+    /// Claims `bytes` on a link, and says whether that many were free.
+    pub fn reserve(&mut self, from: ReplicaId, to: ReplicaId, bytes: usize) -> bool {
+        let index = self.index(from, to);
+        let free_bytes = &mut self.free_bytes[index];
+        let fits = bytes <= *free_bytes;
+        if fits {
+            *free_bytes -= bytes;
+        }
+        fits
+    }
+
+    /// Gives back the room that `delivery` took.
+    pub fn release(&mut self, delivery: &Delivery) {
+        let (index, bytes) = delivery.room;
+        self.free_bytes[index as usize] += bytes as usize;
+    }
+
+    /// Gives back the room that was reserved for all copies of a message.
+    pub fn release_all(&mut self, outgoing: &SentMessage) {
+        for arrival in outgoing.arrivals.iter().filter(|arrival| arrival.held_for.is_zero()) {
+            let index = self.index(outgoing.sending.from, arrival.to);
+            self.free_bytes[index] += outgoing.sending.bytes as usize;
+        }
+    }
+}
+
+/// The room of a message that a fault delays, or that the adversary carries past the queues.
+const NO_ROOM: (u32, u32) = (0, 0);
+
+impl Simulator {
+    /// Hands a message over, unless its receiver was killed after it was sent, which would have
+    /// broken a real connection.
+    pub(super) fn deliver(&mut self, delivery: Delivery) {
+        let to = delivery.to;
+        if delivery.life == self.instances[to].life {
+            self.instances[to].inbox.push(delivery);
+            self.mark_ready(to);
+        } else {
+            self.queues.release(&delivery);
+        }
+    }
+
+    fn send(&mut self, parcel: &Arc<Parcel>, to: InstanceId, arrival: Time, room: (u32, u32)) {
+        let delivery = Delivery { parcel: parcel.clone(), to, life: self.instances[to].life, room };
+        self.schedule(arrival, Work::Deliver(delivery));
+    }
+
+    /// Schedules the arrivals of a message that `sender` has sent.
+    pub(super) fn dispatch(
+        &mut self,
+        sender: InstanceId,
+        outgoing: SentMessage,
+        events: &mut Vec<Event>,
+    ) {
+        if self.adversary.is_some() {
+            return self.dispatch_through_adversary(sender, outgoing, events);
+        }
+        let SentMessage { message, sent, arrivals, sending } = outgoing;
+        let parcel = Arc::new(Parcel { name: sending.name(sent), message });
+        for arrival in arrivals {
+            let queue = self.queues.index(sending.from, arrival.to) as u32;
+            let room = if arrival.held_for.is_zero() { (queue, sending.bytes) } else { NO_ROOM };
+            let to = self
+                .instances_of(arrival.to)
+                .next()
+                .expect("messages go only to twins that were started");
+            self.send(&parcel, to, arrival.at, room);
+        }
+    }
+
+    /// Lets the adversary decide when each copy arrives, and corrects the message's event to match.
+    fn dispatch_through_adversary(
+        &mut self,
+        sender: InstanceId,
+        outgoing: SentMessage,
+        events: &mut Vec<Event>,
+    ) {
+        let Some(mut adversary) = self.adversary.take() else { return };
+        self.queues.release_all(&outgoing);
+        let SentMessage { message, sent, arrivals, sending: planned } = outgoing;
+        let mut sending = Sending::clone(&planned);
+        sending.is_from_twin = sender >= self.n;
+        let parcel = Arc::new(Parcel { name: sending.name(sent), message });
+
+        let (sender, mut routed) = (self.as_known_to_adversary(sender), Vec::new());
+        for planned in arrivals {
+            for to in self.instances_of(planned.to).collect::<Vec<_>>() {
+                let receiver = self.as_known_to_adversary(to);
+                if let Some(arrival) =
+                    adversary.route(sent, sender, receiver, &parcel.message, planned.at)
+                {
+                    self.send(&parcel, to, arrival, NO_ROOM);
+                    routed.extend((to < self.n).then_some((planned.to, arrival)));
+                }
+            }
+        }
+        sending.set_arrivals(sent, routed.into_iter());
+        let mut of_this_instant = events.iter_mut().rev().take_while(|event| event.at == sent);
+        if let Some(event) = of_this_instant.find(
+            |event| matches!(&event.what, What::Sending(other) if Arc::ptr_eq(other, &planned)),
+        ) {
+            event.what = What::Sending(Arc::new(sending));
+        }
+        self.make_moves(adversary.overhear(sent, sender, &parcel.message), events);
+        self.adversary = Some(adversary);
+    }
+
+    /// Carries out the adversary's moves, and reports the messages that it sends.
+    pub(super) fn make_moves(&mut self, moves: Vec<Move>, events: &mut Vec<Event>) {
+        let now = self.now();
+        for chosen in moves {
+            match chosen {
+                Move::Send { from, to, message, arrival } => {
+                    let bytes = codec::encoded_len(&*message) + FRAME_OVERHEAD;
+                    let mut sending =
+                        Sending::new(from, [to].into(), Envelope::of(&message, from), bytes);
+                    sending.set_arrivals(now, [(to, arrival)].into_iter());
+                    let parcel =
+                        Parcel { name: sending.name(now), message: Arc::unwrap_or_clone(message) };
+                    events.push(Event::new(now, What::Sending(Arc::new(sending))));
+                    self.send(&Arc::new(parcel), to.into(), arrival, NO_ROOM);
+                }
+                Move::Reboot { replica, at } => self.schedule(at, Work::Reboot(replica)),
+            }
+        }
+    }
+
+    /// Delivers, holds or drops the message that `by_hand` names, if it is in flight or held.
+    pub(super) fn handle_by_hand(&mut self, by_hand: &ByHand) {
+        let is_named = |delivery: &Delivery| {
+            delivery.to == usize::from(by_hand.to) && delivery.parcel.name == by_hand.message
+        };
+        let mut named: Vec<_> = self.held.extract_if(.., |delivery| is_named(delivery)).collect();
+        for work in self
+            .agenda
+            .take_where(|work| matches!(work, Work::Deliver(delivery) if is_named(delivery)))
+        {
+            if let Work::Deliver(delivery) = work {
+                named.push(delivery);
+            }
+        }
+        for delivery in named {
+            match by_hand.handling {
+                Handling::Deliver => self.deliver_in_this_instant(delivery),
+                Handling::Hold => self.held.push(delivery),
+                Handling::Drop => self.queues.release(&delivery),
+            }
+        }
+    }
+
+    /// Delivers every message that is held back.
+    pub(super) fn release_held(&mut self) {
+        for delivery in std::mem::take(&mut self.held) {
+            self.deliver_in_this_instant(delivery);
+        }
+    }
+
+    fn deliver_in_this_instant(&mut self, delivery: Delivery) {
+        self.agenda.add(self.now, Work::Deliver(delivery));
+    }
+}

@@ -1,0 +1,93 @@
+//! Trying the protocol's rules, and performing the acts of those that fire.
+
+use std::sync::Arc;
+
+use super::Replica;
+use crate::consensus::rules::Proposal;
+use crate::consensus::{Act, BlockId, Certificate, Header, Payload, Report, RuleAct, Step, Time};
+
+impl Replica {
+    /// The block that the replica has yet to propose in its round, now or later.
+    fn pending_proposal(&self) -> Option<Proposal> {
+        if self.current.proposal.is_some() {
+            return None;
+        }
+        (self.rules().propose.fire)(&self.knowledge())
+    }
+
+    /// The same, if its time has come.
+    pub(super) fn due_proposal(&self) -> Option<Proposal> {
+        self.pending_proposal().filter(|proposal| proposal.due <= self.now)
+    }
+
+    pub(super) fn propose(&mut self, proposal: Proposal, payload: Payload) {
+        let Proposal { parent, height, rank, .. } = proposal;
+        let header = Header::placed(parent, self.round(), height, self.me(), rank, &payload);
+        self.perform(self.rules().propose.name, [Act::Propose(header, payload)]);
+    }
+
+    /// When the passing of time next lets a rule fire.
+    pub(super) fn next_timer(&self) -> Option<Time> {
+        let known = self.knowledge();
+        let timers = self.rules().in_round.iter().filter_map(|rule| match (rule.fire)(&known)? {
+            Step::WaitUntil(due) => Some(due),
+            Step::Do(_) => Some(self.now),
+        });
+        let proposal = self.pending_proposal().map(|proposal| proposal.due);
+        timers.chain(proposal.filter(|&due| due > self.now)).min()
+    }
+
+    /// Applies the first of the round's rules that fires, and says whether there was one.
+    pub(super) fn apply_round_rule(&mut self) -> bool {
+        let known = self.knowledge();
+        let fired = self.rules().in_round.iter().find_map(|rule| match (rule.fire)(&known)? {
+            Step::Do(acts) => Some((rule.name, acts)),
+            Step::WaitUntil(_) => None,
+        });
+        let Some((rule, acts)) = fired else { return false };
+        self.perform(rule, acts);
+        true
+    }
+
+    /// Draws the consequences of new votes for `block`, unless or until its round is finalized.
+    pub(super) fn apply_vote_rules(&mut self, block: BlockId) {
+        let was_notarized = self.candidate(block).is_some_and(|candidate| candidate.notarized);
+        for index in 0..self.rules().on_votes.len() {
+            if block.round <= self.chain.highest_round() {
+                return;
+            }
+            let rule = self.rules().on_votes[index];
+            self.perform(rule.name, (rule.fire)(&self.knowledge(), block));
+        }
+        if !was_notarized && self.candidate(block).is_some_and(|candidate| candidate.is_locked()) {
+            self.report(Report::Locked { block });
+        }
+    }
+
+    /// Draws the consequences of a certificate that the replica has just adopted.
+    pub(super) fn apply_certificate_rules(&mut self, certificate: &Arc<Certificate>) {
+        for index in 0..self.rules().on_certificate.len() {
+            let rule = self.rules().on_certificate[index];
+            self.perform(rule.name, (rule.fire)(&self.knowledge(), certificate));
+        }
+    }
+
+    /// Does each act, and notes it in the output under the name of its `rule`.
+    fn perform(&mut self, rule: &'static str, acts: impl IntoIterator<Item = Act>) {
+        for act in acts {
+            self.out.acts.push(RuleAct { rule, act: act.clone() });
+            match act {
+                Act::Propose(header, payload) => self.publish(header, payload),
+                Act::Keep(block) => self.store_block(block),
+                Act::Relay(block) => self.relay(block),
+                Act::Vote { kind, block, to } => self.vote(kind, block, to),
+                Act::Notarize(block) => self.notarize(block),
+                Act::Unlock(block) => self.unlock(block),
+                Act::Certify { block, proves, ancestry } => self.certify(block, proves, ancestry),
+                Act::Recount(block) => self.unsettle(block),
+                Act::Resend => self.resend_to(self.peers()),
+                Act::Enter(certificate) => self.enter_after(certificate),
+            }
+        }
+    }
+}

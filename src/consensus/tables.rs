@@ -1,0 +1,244 @@
+//! A protocol's votes and certificates, as tables.
+//!
+//! Code that all protocols share loops over these rows instead of asking which protocol runs: the
+//! gate for peers' votes, the check of a certificate, the dashboard's gauges and the forging adversary.
+
+use super::block::BlockId;
+use super::certificate::Certificate;
+use super::condition::Condition;
+use super::envelope::MessageKind;
+use super::offence::Offence;
+use super::params::Params;
+use super::path::Path;
+use super::vote::{Vote, VoteKind};
+use crate::crypto::ReplicaSet;
+
+/// What a vote or a certificate can be for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subject {
+    /// A block of any rank.
+    AnyBlock,
+    /// A block of rank 0.
+    LeadersBlock,
+    /// The round's [nil block](BlockId::nil), which stands for giving up on the round.
+    Nil,
+}
+
+impl Subject {
+    /// Whether `block` is such a subject.
+    pub fn covers(self, block: BlockId) -> bool {
+        match self {
+            Self::AnyBlock => !block.is_nil(),
+            Self::LeadersBlock => !block.is_nil() && block.rank == 0,
+            Self::Nil => block.is_nil(),
+        }
+    }
+}
+
+/// One sort of vote that a protocol has.
+#[derive(Clone, Copy, Debug)]
+pub struct VoteRow {
+    /// What a sentence calls it. An `s` makes it plural.
+    pub name: &'static str,
+    /// The kind under which it is signed and sent.
+    pub kind: VoteKind,
+    /// What it is cast for.
+    pub subject: Subject,
+    /// How many such votes a replica takes from one peer in one round.
+    pub quota: fn(Params) -> usize,
+}
+
+/// What a certificate proves about its subject.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Proves {
+    /// The block may be extended, if it is also unlocked where the protocol has locks.
+    Notarized,
+    /// The block is notarized by first votes alone, where later votes can notarize a block too.
+    Uncontested,
+    /// The block is final, by this path.
+    Finalized(Path),
+    /// The round may end without a block.
+    Skipped,
+}
+
+impl Proves {
+    /// Finalization by the fast path.
+    pub const FAST: Self = Self::Finalized(Path::Fast);
+    /// Finalization by the slow path.
+    pub const SLOW: Self = Self::Finalized(Path::Slow);
+}
+
+/// One sort of certificate that a protocol has.
+#[derive(Clone, Copy, Debug)]
+pub struct CertificateRow {
+    /// The label of its gauge on the dashboard, of at most eight letters.
+    pub name: &'static str,
+    /// What it can be for.
+    pub subject: Subject,
+    /// The kinds of vote that count towards it. A signer counts once, even with votes of several kinds.
+    pub counts: &'static [VoteKind],
+    /// How many signers it takes.
+    pub threshold: fn(Params) -> usize,
+    /// What it proves. No two rows of a protocol prove the same.
+    pub proves: Proves,
+}
+
+impl CertificateRow {
+    /// Who counts towards it, given who cast each kind of vote.
+    pub fn signers(&self, voters: impl Fn(VoteKind) -> ReplicaSet) -> ReplicaSet {
+        self.counts.iter().fold(ReplicaSet::EMPTY, |all, &kind| all | voters(kind))
+    }
+
+    /// Whether the `voters` of each kind suffice for such a certificate of `block`.
+    pub fn is_met(
+        &self,
+        params: Params,
+        block: BlockId,
+        voters: impl Fn(VoteKind) -> ReplicaSet,
+    ) -> bool {
+        self.subject.covers(block) && self.signers(voters).len() >= (self.threshold)(params)
+    }
+}
+
+/// For each block of one round, the replicas that support it.
+pub type Support = [(BlockId, ReplicaSet)];
+
+/// Says why a block is unlocked, if it is, from the round's support and the lock's threshold.
+pub type UnlockRule = fn(&Support, BlockId, usize) -> Option<Condition>;
+
+/// A second condition, besides notarization, that a block must meet before it may be extended.
+#[derive(Clone, Copy, Debug)]
+pub struct Lock {
+    /// The kind of vote that counts as support. A certificate may hold such votes for its block's rivals too.
+    pub support: VoteKind,
+    /// How many supporters unlock a block.
+    pub threshold: fn(Params) -> usize,
+    /// The rule that judges the support.
+    pub rule: UnlockRule,
+}
+
+/// How a notarization finalizes an earlier block, in a protocol that has no votes for finalizing.
+#[derive(Clone, Copy, Debug)]
+pub struct Ancestry {
+    /// How many headers a certificate carries: its block's, the parent's, and so on.
+    pub headers: usize,
+    /// The block that a certificate finalizes if it finalizes any.
+    pub decided_block: fn(&Certificate) -> BlockId,
+    /// Whether these headers, newest first, do finalize that block.
+    pub decides: fn(&Certificate) -> bool,
+}
+
+/// All that decides which votes and certificates are valid in a protocol.
+#[derive(Clone, Debug)]
+pub struct Tables {
+    /// How many replicas may propose in a round.
+    pub ranks: fn(Params) -> usize,
+    /// Its votes, in the order in which a replica casts them in a good round.
+    pub votes: Vec<VoteRow>,
+    /// Its certificates, in the order of the dashboard's gauges. One of them is a notarization.
+    pub certificates: Vec<CertificateRow>,
+    /// The kind of vote that a leader's signature on its block counts as, if any.
+    pub leaders_vote: Option<VoteKind>,
+    /// Present if a notarized block must also be unlocked.
+    pub lock: Option<Lock>,
+    /// Present if certificates carry headers.
+    pub ancestry: Option<Ancestry>,
+    /// The pairs of signed messages that are evidence against their signer.
+    pub offences: &'static [Offence],
+}
+
+impl Tables {
+    /// The row of the certificate that `proves` this, if the protocol has one.
+    pub fn certificate(&self, proves: Proves) -> Option<&CertificateRow> {
+        self.certificates.iter().find(|row| row.proves == proves)
+    }
+
+    /// The same row, for a variant or a sabotage to change.
+    ///
+    /// # Panics
+    ///
+    /// If the protocol has no such certificate, which is a mistake in its definition.
+    pub fn certificate_mut(&mut self, proves: Proves) -> &mut CertificateRow {
+        let row = self.certificates.iter_mut().find(|row| row.proves == proves);
+        row.expect("the protocol has the certificate that is to be changed")
+    }
+
+    /// The row of the notarization.
+    pub fn notarization(&self) -> &CertificateRow {
+        self.certificate(Proves::Notarized).expect("every protocol has a notarization")
+    }
+
+    /// How many signers the certificate that `proves` this takes, if the protocol has one.
+    pub fn threshold(&self, proves: Proves, params: Params) -> Option<usize> {
+        self.certificate(proves).map(|row| (row.threshold)(params))
+    }
+
+    /// How many signers notarize a block. No round ends with fewer replicas taking part.
+    pub fn quorum(&self, params: Params) -> usize {
+        (self.notarization().threshold)(params)
+    }
+
+    /// Whether the protocol has a certificate that `proves` this.
+    pub fn can_prove(&self, proves: Proves) -> bool {
+        self.certificate(proves).is_some()
+    }
+
+    /// Whether a block can be finalized both fast and slowly, so that sentences must say which.
+    pub fn has_two_paths(&self) -> bool {
+        self.can_prove(Proves::FAST) && self.can_prove(Proves::SLOW)
+    }
+
+    /// The fewest replicas with which a block can be finalized.
+    pub fn fewest_to_finalize(&self, params: Params) -> usize {
+        let paths = [Proves::FAST, Proves::SLOW].into_iter();
+        let fewest = paths.filter_map(|proves| self.threshold(proves, params)).min();
+        fewest.unwrap_or(0).max(self.quorum(params))
+    }
+
+    /// What the protocol calls a vote of `kind` for `block`.
+    pub fn vote_name(&self, kind: VoteKind, block: BlockId) -> &'static str {
+        let mut rows = self.votes.iter();
+        let row =
+            rows.find(|row| row.kind == kind && (row.subject == Subject::Nil) == block.is_nil());
+        row.map_or(MessageKind::from(kind).noun(), |row| row.name)
+    }
+
+    /// What the protocol calls a message of `kind`. For a vote, that is the vote for a real block.
+    pub fn noun(&self, kind: MessageKind) -> &'static str {
+        kind.vote().map_or(kind.noun(), |vote| self.vote_name(vote, BlockId::GENESIS))
+    }
+
+    /// Whether the protocol has votes of this kind.
+    pub fn has_votes(&self, kind: VoteKind) -> bool {
+        self.votes.iter().any(|row| row.kind == kind)
+    }
+
+    /// The kind of a replica's first vote in a round.
+    pub fn first_vote(&self) -> VoteKind {
+        self.votes.first().expect("every protocol has votes").kind
+    }
+
+    /// How many votes like this one a peer may cast in a round, or `None` if the protocol has none such.
+    pub fn quota(&self, params: Params, vote: &Vote) -> Option<usize> {
+        if usize::from(vote.block.rank) >= (self.ranks)(params) {
+            return None;
+        }
+        let mut rows = self.votes.iter();
+        let row = rows.find(|row| row.kind == vote.kind && row.subject.covers(vote.block))?;
+        Some((row.quota)(params))
+    }
+
+    /// The offence in signing both messages, if this protocol knows one. A kind of `None` stands for a proposal.
+    pub fn offence(
+        &self,
+        first: (Option<VoteKind>, BlockId),
+        second: (Option<VoteKind>, BlockId),
+    ) -> Option<Offence> {
+        Offence::between(first, second).filter(|offence| self.offences.contains(offence))
+    }
+
+    /// How many headers a certificate carries, unless its chain is shorter.
+    pub fn headers_in_certificate(&self) -> usize {
+        self.ancestry.map_or(0, |ancestry| ancestry.headers)
+    }
+}

@@ -1,0 +1,110 @@
+//! An explanation as a value, and its two written forms.
+
+use serde_json::{Value, json};
+
+use crate::consensus::{BlockId, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::input::text::printable;
+use crate::observe::violation::Fork;
+
+/// The least width at which the text of the steps keeps to a column of its own.
+const WIDTH_FOR_COLUMNS: usize = 100;
+
+/// A time of the run, cut to milliseconds as on the dashboard's clock.
+pub fn seconds(time: Time) -> String {
+    format!("{}.{:03} s", time.as_secs(), time.subsec_millis())
+}
+
+/// One thing that mattered.
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub at: Time,
+    /// The replica that acts, or from whose side it is told.
+    pub replica: ReplicaId,
+    /// The name of the rule that applies, or a word such as `fault` where none does.
+    pub rule: &'static str,
+    /// The block that it is about. Where there is none, this is its round's nil block.
+    pub block: BlockId,
+    /// What happens, with its numbers, in whole sentences.
+    pub text: String,
+    /// Whether it sums up the whole, rather than tells of one moment.
+    pub is_closing: bool,
+}
+
+impl Step {
+    /// The `rule` of a step that says why the unbroken rules refuse the one before it.
+    pub const TRUE_RULE: &str = "true rule";
+
+    pub(super) fn new(
+        at: Time,
+        replica: ReplicaId,
+        rule: &'static str,
+        block: BlockId,
+        text: String,
+    ) -> Self {
+        Self { at, replica, rule, block, text, is_closing: false }
+    }
+}
+
+/// A fork, and the replicas that signed conflicting messages on the way to it.
+#[derive(Clone, Copy, Debug)]
+pub struct ForkFacts {
+    pub fork: Fork,
+    pub culprits: ReplicaSet,
+}
+
+/// Why a round, a stall or a fork came about.
+#[derive(Clone, Debug)]
+pub struct Explanation {
+    /// The outcome in a sentence or two.
+    pub summary: String,
+    /// The round that it is mainly about.
+    pub round: Round,
+    /// The steps in order of time.
+    pub steps: Vec<Step>,
+    /// The run's fork, whether or not the steps are about it.
+    pub fork: Option<ForkFacts>,
+}
+
+impl Explanation {
+    /// An explanation of `steps`, which are put in order of time. Those of one instant keep their order.
+    pub(super) fn new(summary: String, round: Round, mut steps: Vec<Step>) -> Self {
+        steps.sort_by_key(|step| step.at);
+        Self { summary, round, steps, fork: None }
+    }
+
+    pub fn json(&self) -> Value {
+        let step = |step: &Step| {
+            json!({
+                "t_us": step.at.as_micros() as u64, "replica": step.replica, "round": step.block.round,
+                "rule": step.rule, "text": step.text,
+            })
+        };
+        let fork = self.fork.map(|ForkFacts { fork, culprits }| {
+            let sides = fork.sides.map(|side| {
+                let letter = side.letter.map(|letter| letter.to_string());
+                json!({"replica": side.replica, "block": side.block.hash.to_string(), "round": side.block.round, "letter": letter})
+            });
+            json!({"round": fork.round(), "sides": sides, "culprits": culprits.iter().collect::<Vec<_>>()})
+        });
+        let steps: Vec<_> = self.steps.iter().map(step).collect();
+        json!({"version": 1, "summary": self.summary, "round": self.round, "steps": steps, "fork": fork})
+    }
+
+    /// The summary, and then each step with its time and its rule, wrapped to `width` columns.
+    pub fn text(&self, width: usize) -> String {
+        let seconds = |step: &Step| seconds(step.at);
+        let time_width = self.steps.iter().map(|step| seconds(step).len()).max().unwrap_or(0);
+        let rule_width = self.steps.iter().map(|step| step.rule.len()).max().unwrap_or(0);
+        let options =
+            textwrap::Options::new(width).word_splitter(textwrap::WordSplitter::NoHyphenation);
+        let mut paragraphs = vec![textwrap::fill(&printable(&self.summary), &options)];
+        for step in &self.steps {
+            let lead = format!("{:>time_width$}  {:<rule_width$}  ", seconds(step), step.rule);
+            let indent = " ".repeat(if width >= WIDTH_FOR_COLUMNS { lead.len() } else { 2 });
+            let options = options.clone().initial_indent(&lead).subsequent_indent(&indent);
+            paragraphs.push(textwrap::fill(&printable(&step.text), options));
+        }
+        paragraphs.join("\n")
+    }
+}

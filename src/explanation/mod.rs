@@ -1,0 +1,206 @@
+//! Tells why a recorded run went as it did, as the few steps that mattered. It works from the events
+//! alone, and judges them by the protocol's unbroken rules.
+//!
+//! `fork/` tells a fork, `stall.rs` a stall and `round.rs` any one round. This file chooses among them.
+
+mod account;
+mod fork;
+mod round;
+mod settling;
+mod stall;
+#[cfg(test)]
+mod tests;
+mod wording;
+
+use std::ops::ControlFlow;
+
+pub use account::{Explanation, Step, seconds};
+pub use fork::explain_fork;
+pub use round::SettledRound;
+pub use settling::{RoundsToTell, for_each_round, recorded_rounds};
+
+use crate::consensus::{Path, Report, Round, Time};
+use crate::crypto::ReplicaId;
+use crate::event::{Event, What};
+use crate::observe::violation::Violation;
+use crate::observe::{LivenessVerdict, Observed};
+use crate::recording::{Recording, RecordingError};
+
+/// What is to be explained. With neither part, it is whatever matters most in the run.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Question {
+    pub round: Option<Round>,
+    /// The replica from whose side it is told.
+    pub replica: Option<ReplicaId>,
+}
+
+/// Why there is no explanation.
+#[derive(Debug, thiserror::Error)]
+pub enum ExplainError {
+    #[error(transparent)]
+    Recording(#[from] RecordingError),
+    #[error("{0}")]
+    NotRecorded(String),
+}
+
+/// Answers `question` about `recording`.
+pub fn explain(recording: &Recording, question: Question) -> Result<Explanation, ExplainError> {
+    let survey = Survey::of(recording, question.replica)?;
+    let Some(forked) = explain_fork(recording, &survey.at_end)? else {
+        return match question.round {
+            Some(round) => survey.explain_round(recording, round, question.replica),
+            None => survey.explain_most_notable(recording, question.replica),
+        };
+    };
+    let round = question.round.unwrap_or(forked.round);
+    if round == forked.round && question.replica.is_none() {
+        return Ok(forked);
+    }
+    let mut explanation = survey.explain_round(recording, round, question.replica)?;
+    explanation.summary += &format!(" The chain forks in round {}.", forked.round);
+    Ok(Explanation { fork: forked.fork, ..explanation })
+}
+
+/// Says which rounds a recording has, for someone who has asked for another.
+pub fn which_rounds(at_end: &Observed) -> String {
+    match recorded_rounds(at_end) {
+        none if none.is_empty() => "no round begins in this recording".to_owned(),
+        rounds => format!("the recording has rounds {} to {}", rounds.start(), rounds.end()),
+    }
+}
+
+/// How much a round stands out, least first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Notability {
+    Finalized,
+    NotByBestPath,
+    Equivocated,
+}
+
+/// What one pass over a recording finds worth explaining.
+struct Survey {
+    at_end: Observed,
+    /// The first of the rounds that stand out most.
+    notable: Option<(Notability, Round)>,
+    /// The longest stall so far and how long it had lasted, or the stall at the liveness failure.
+    stall: Option<(Time, Explanation)>,
+    /// The finalized height at which a fault was last lifted during a stall. The rest of that stall is
+    /// only the recovery, and would not show its cause.
+    remedied_at: Option<Round>,
+    /// The first time that a replica gave up blocks which no store can have dropped yet.
+    lost_blocks: Option<Explanation>,
+    /// When the run is next looked at for a stall. That is once in each `delta`, and before each fault.
+    next_look: Time,
+}
+
+impl Survey {
+    fn of(recording: &Recording, replica: Option<ReplicaId>) -> Result<Self, RecordingError> {
+        let mut survey = Self {
+            at_end: Observed::new(recording.run().clone()),
+            notable: None,
+            stall: None,
+            remedied_at: None,
+            lost_blocks: None,
+            next_look: Time::ZERO,
+        };
+        recording.for_each_event_since(Time::ZERO, |event| {
+            survey.apply(event, replica);
+            ControlFlow::Continue(())
+        })?;
+        let observed = &survey.at_end;
+        if matches!(
+            observed.liveness_verdict(),
+            LivenessVerdict::ExpectedStall | LivenessVerdict::Undecided
+        ) {
+            survey.stall = Some((Time::MAX, stall::explain_stall(observed, replica)));
+        }
+        Ok(survey)
+    }
+
+    fn apply(&mut self, event: &Event, viewer: Option<ReplicaId>) {
+        if event.at >= self.next_look || matches!(event.what, What::Fault(_)) {
+            self.next_look = event.at.saturating_add(self.at_end.run.topology.delta);
+            let height = Some(self.at_end.finalized_height());
+            if let Some(waited) = self.at_end.stalled_for().filter(|_| self.remedied_at != height) {
+                if self.stall.as_ref().is_none_or(|(longest, _)| waited > *longest) {
+                    self.stall = Some((waited, stall::explain_stall(&self.at_end, viewer)));
+                }
+                if matches!(&event.what, What::Fault(action) if action.is_remedy()) {
+                    self.remedied_at = height;
+                }
+            }
+        }
+        let had_failed = self.at_end.state.liveness.failure.is_some();
+        self.at_end.apply(event);
+        let observed = &self.at_end;
+        if !had_failed && observed.state.liveness.failure.is_some() {
+            self.stall = Some((Time::MAX, stall::explain_stall(observed, viewer)));
+        }
+
+        let What::Report(replica, report) = &event.what else { return };
+        let best = if observed.protocol().has_fast_path() { Path::Fast } else { Path::Slow };
+        let (notability, round) = match report {
+            Report::Caught { evidence } => (Notability::Equivocated, evidence.blocks()[0].round),
+            Report::Finalized { block, .. } if viewer.is_some_and(|viewer| viewer != *replica) => {
+                (Notability::Finalized, block.round)
+            }
+            Report::Finalized { block, path, .. } if *path != best || block.rank > 0 => {
+                (Notability::NotByBestPath, block.round)
+            }
+            Report::Finalized { block, .. } => (Notability::Finalized, block.round),
+            &Report::Checkpoint { from, block } if self.lost_blocks.is_none() => {
+                self.lost_blocks = stall::explain_lost_blocks(observed, *replica, from, block);
+                return;
+            }
+            _ => return,
+        };
+        if self.notable.is_none_or(|(most, _)| notability > most) {
+            self.notable = Some((notability, round));
+        }
+    }
+
+    fn explain_round(
+        &self,
+        recording: &Recording,
+        round: Round,
+        replica: Option<ReplicaId>,
+    ) -> Result<Explanation, ExplainError> {
+        let mut explanation = None;
+        if recorded_rounds(&self.at_end).contains(&round) {
+            let asked = RoundsToTell { rounds: round..=round, viewer: replica, until: Time::MAX };
+            for_each_round(recording, asked, |settled| {
+                explanation = Some(settled.explain());
+                ControlFlow::Break(())
+            })?;
+        }
+        explanation.ok_or_else(|| ExplainError::NotRecorded(which_rounds(&self.at_end)))
+    }
+
+    /// Explains a violation, or else a failure, or else a stall, or else the round that stands out most.
+    fn explain_most_notable(
+        mut self,
+        recording: &Recording,
+        replica: Option<ReplicaId>,
+    ) -> Result<Explanation, ExplainError> {
+        let state = &self.at_end.state;
+        if let Some(
+            violation @ (Violation::BrokenChain(culprit, round)
+            | Violation::DoubleSigning(culprit, round)),
+        ) = state.safety.violation()
+        {
+            let mut explanation =
+                self.explain_round(recording, round, replica.or(Some(culprit)))?;
+            explanation.summary =
+                format!("Safety is violated: {violation}. {}", explanation.summary);
+            return Ok(explanation);
+        }
+        let stall = self.stall.take().map(|(_, explanation)| explanation);
+        let lost_blocks = self.lost_blocks.take().filter(|_| state.liveness.failure.is_none());
+        if let Some(explanation) = lost_blocks.or(stall) {
+            return Ok(explanation);
+        }
+        let first = *recorded_rounds(&self.at_end).start();
+        let round = self.notable.map_or(first, |(_, round)| round.max(first));
+        self.explain_round(recording, round, replica)
+    }
+}

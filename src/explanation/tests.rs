@@ -1,0 +1,298 @@
+//! Explanations of what the search finds for every sabotage, and of ordinary rounds and stalls.
+
+use super::*;
+use crate::consensus::Protocol;
+use crate::crypto::ReplicaSet;
+use crate::lab::explore::{Case, Search};
+use crate::protocols::{Harm, Sabotage};
+
+use crate::testkit::{self, record, recording_of};
+use crate::topology::Topology;
+
+/// The first few cases that fail under `sabotage`, within a bounded number of seeds.
+fn failures(yaml: &str, sabotage: Sabotage, wanted: usize) -> Vec<Case> {
+    let (topology, mut cases) = (Topology::from_yaml(yaml).unwrap(), Vec::<Case>::new());
+    while cases.len() < wanted {
+        let seeds = cases.last().map_or(1, |case| case.seed + 1)..1500;
+        let search = Search { topology: &topology, sabotage: Some(sabotage), seeds };
+        let Some((case, _)) = search.run(|| ()).unwrap().1 else { break };
+        cases.push(case);
+    }
+    cases
+}
+
+fn explained(recording: &Recording) -> Explanation {
+    let explanation = explain(recording, Question::default()).unwrap();
+    assert!(explanation.steps.is_sorted_by_key(|step| step.at) && !explanation.steps.is_empty());
+    explanation
+}
+
+fn texts_of<'a>(explanation: &'a Explanation, rule: &str) -> Vec<&'a str> {
+    explanation.steps.iter().filter(|step| step.rule == rule).map(|step| &*step.text).collect()
+}
+
+/// Words that the refused step has under each sabotage that forks, and the clusters to search.
+const REFUSALS: [(&str, &str, &[&str]); 16] = [
+    ("printed-unlock", "leaves out each block in turn", &["replicas: 7", "replicas: 10"]),
+    ("no-unlock", "keeps it locked", &["replicas: 4", "replicas: 7", "replicas: 9\np: 2"]),
+    (
+        "no-unlock",
+        "behind the lock",
+        &["replicas: 4\nprotocol: hotstuff", "replicas: 4\nprotocol: streamlet"],
+    ),
+    (
+        "small-fast-quorum",
+        "votes for the fast path, and these are",
+        &["replicas: 4", "replicas: 7"],
+    ),
+    ("fast-any-rank", "only a leader's block", &["replicas: 4", "replicas: 7"]),
+    (
+        "forget-votes",
+        "after a restart",
+        &["replicas: 4", "replicas: 7", "replicas: 4\nprotocol: icc"],
+    ),
+    ("send-before-store", "after a restart", &["replicas: 4", "replicas: 7"]),
+    (
+        "no-parent-check",
+        "no proof that the parent",
+        &["replicas: 4", "replicas: 7", "replicas: 4\nprotocol: icc"],
+    ),
+    (
+        "no-signature-check",
+        "is forged",
+        &["replicas: 4", "replicas: 10", "replicas: 4\nprotocol: hotstuff"],
+    ),
+    ("no-header-check", "fetched header", &["replicas: 4", "replicas: 7"]),
+    (
+        "ignore-gaps",
+        "no certificate that skips",
+        &[
+            "replicas: 4\nprotocol: simplex",
+            "replicas: 6\nprotocol: minimmit",
+            "replicas: 11\nprotocol: votor",
+        ],
+    ),
+    (
+        "finalize-after-nullify",
+        "sign both",
+        &["replicas: 4\nprotocol: simplex", "replicas: 7\nprotocol: simplex"],
+    ),
+    (
+        "timeout-after-vote",
+        "a contradiction takes",
+        &["replicas: 6\nprotocol: minimmit", "replicas: 11\nprotocol: minimmit"],
+    ),
+    ("small-contradiction", "a contradiction takes", &["replicas: 6\nprotocol: minimmit"]),
+    ("final-despite-bad", "sign both", &["replicas: 6\nprotocol: votor"]),
+    ("small-safe-to-skip", "falling back takes", &["replicas: 6\nprotocol: votor"]),
+];
+
+#[test]
+fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
+    let forking = Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() == Harm::Fork);
+    for (name, _) in forking {
+        assert!(REFUSALS.iter().any(|(known, ..)| *known == name), "{name}");
+    }
+    for (name, words, clusters) in REFUSALS {
+        for yaml in clusters {
+            // A second find of the rarest fork takes thousands of seeds.
+            let wanted = if name == "small-contradiction" { 1 } else { 2 };
+            let cases = failures(yaml, testkit::sabotage(name), wanted);
+            assert!(!cases.is_empty(), "{name} on {yaml}");
+            for case in cases {
+                let recording = recording_of(&case);
+                let explanation = explained(&recording);
+                let text =
+                    format!("{name} on {yaml}, seed {}:\n{}", case.seed, explanation.text(120));
+                let refusals = texts_of(&explanation, Step::TRUE_RULE);
+                assert!(refusals.len() == 1 && refusals[0].contains(words), "{text}");
+                assert!(
+                    texts_of(&explanation, "verdict")[0].contains("the fault is the rule's"),
+                    "{text}"
+                );
+
+                let facts = explanation.fork.unwrap();
+                let seen = recording.observe().unwrap().state.safety.fork.unwrap();
+                assert_eq!(
+                    facts.fork.sides.map(|side| side.block),
+                    seen.sides.map(|side| side.block)
+                );
+                // Only where that is the broken rule does an honest replica sign both ways.
+                assert!(
+                    facts.culprits.is_subset(case.keys)
+                        || ["after a restart", "sign both"].contains(&words),
+                    "{text}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_stall_and_loss_that_the_search_finds_is_told() {
+    for (name, sabotage) in
+        Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() != Harm::Fork)
+    {
+        for yaml in ["replicas: 4", "replicas: 7"] {
+            let explanation = explained(&recording_of(&failures(yaml, sabotage, 1)[0]));
+            let (rule, words) = match sabotage.harm() {
+                Harm::LostBlocks => (Step::TRUE_RULE, "more than f"),
+                _ => ("wait", " for "),
+            };
+            let is_told = texts_of(&explanation, rule).iter().any(|text| text.contains(words));
+            assert!(is_told && explanation.fork.is_none(), "{name}:\n{}", explanation.text(120));
+        }
+    }
+}
+
+#[test]
+fn the_papers_bug_takes_under_25_lines_and_the_true_rule_survives_it() {
+    let case = failures("replicas: 7", testkit::sabotage("printed-unlock"), 1).remove(0);
+    let text = explained(&recording_of(&case)).text(120);
+    assert!(text.lines().count() < 25, "{text}");
+    let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    for words in [
+        "signs two blocks",
+        "n-p = 6",
+        "only the strongest block",
+        "not more than f+p = 3",
+        "within f = 2",
+    ] {
+        assert!(text.contains(words), "{words}: {text}");
+    }
+    let (mended, cluster) = case.start_under_true_rule().unwrap();
+    let played = mended.play(cluster, None);
+    assert!(played.finding.is_none() && played.has_recovered);
+}
+
+#[test]
+fn a_fork_beyond_f_names_the_liars_and_no_rule() {
+    for (protocol, liars) in [("banyan", "3,4,5"), ("icc", "1,2,3")] {
+        let recording = record(
+            &format!("replicas: 7\nprotocol: {protocol}"),
+            &[&format!("equivocate {liars}")],
+            3.0,
+        );
+        let explanation = explained(&recording);
+        let facts = explanation.fork.unwrap_or_else(|| panic!("{protocol}"));
+        assert_eq!(facts.culprits.to_string(), liars, "{protocol}");
+        assert!(
+            (facts.fork.sides.iter().map(|side| side.replica).collect::<ReplicaSet>()
+                & facts.culprits)
+                .is_empty()
+        );
+        assert!(texts_of(&explanation, Step::TRUE_RULE).is_empty(), "{}", explanation.text(120));
+        assert!(texts_of(&explanation, "verdict")[0].starts_with("More than f lied"));
+
+        let other_round =
+            explain(&recording, Question { round: Some(1), replica: Some(0) }).unwrap();
+        assert!(other_round.fork.is_some() && other_round.summary.contains("At r0"));
+    }
+}
+
+#[test]
+fn a_round_is_told_with_its_rules_and_numbers() {
+    let faults = ["drop 1,2->5 fast in round 5", "drop all->5 certificate in round 5"];
+    let explanation = explained(&record("replicas: 7", &faults, 3.0));
+    insta::assert_snapshot!("slow-round", explanation.text(120));
+}
+
+#[test]
+fn every_round_of_every_protocol_is_told_from_every_side() {
+    for protocol in Protocol::all() {
+        let n = if testkit::tolerates_one_of_four(&protocol) { 4 } else { 6 };
+        let yaml = format!("replicas: {n}\nprotocol: {}\npayload: 1KB", protocol.word());
+        let recording =
+            record(&yaml, &["at 300ms crash 3 for 1s", "at 2s equivocate 1 for 500ms"], 3.0);
+        let observed = recording.observe().unwrap();
+        for round in 1..=observed.state.highest_round {
+            for replica in [None, Some(0), Some(3)] {
+                let explanation =
+                    explain(&recording, Question { round: Some(round), replica }).unwrap();
+                let is_final = observed.tree(0).rounds[&round]
+                    .real_blocks()
+                    .any(|block| block.finalized.is_some());
+                let tells_it =
+                    explanation.steps.iter().any(|step| step.rule.starts_with("finalize"));
+                assert!(
+                    replica != Some(0) || !observed.is_safe() || is_final == tells_it,
+                    "{protocol}:\n{}",
+                    explanation.text(120)
+                );
+            }
+        }
+        let beyond = Question { round: Some(observed.state.highest_round + 1), replica: None };
+        assert!(matches!(explain(&recording, beyond), Err(ExplainError::NotRecorded(_))));
+    }
+}
+
+#[test]
+fn a_stall_says_who_waits_for_what_even_after_it_has_ended() {
+    for faults in [&["at 520ms crash 4,5,6"][..], &["at 520ms crash 4,5,6 for 3s"]] {
+        let explanation = explained(&record("replicas: 7", faults, 6.0));
+        let waits = texts_of(&explanation, "wait");
+        assert!(
+            waits[0].starts_with("r0 to r3 are in round ")
+                && waits[0].contains("wait for 1 more vote"),
+            "{waits:?}"
+        );
+        assert!(
+            waits[0].ends_with("none came from r4 to r6.") && waits[1] == "r4 to r6 are down.",
+            "{waits:?}"
+        );
+        assert_eq!(texts_of(&explanation, "fault"), ["`crash 4,5,6` strikes, and stays in force."]);
+    }
+}
+
+#[test]
+fn a_fork_that_the_first_release_recorded_is_told_without_its_certificates() {
+    let explanation = explained(&Recording::open("tests/fixtures/fork-v1.banyan").unwrap());
+    assert!(texts_of(&explanation, "unlock")[0].contains("'s proof"), "{}", explanation.text(120));
+    assert!(texts_of(&explanation, Step::TRUE_RULE)[0].contains("each block in turn"));
+    assert!(
+        texts_of(&explanation, "finalize fast").len() == 2
+            && explanation.fork.unwrap().fork.sides.iter().all(|side| side.is_honest),
+        "{}",
+        explanation.text(120)
+    );
+}
+
+#[test]
+fn a_stall_in_which_rounds_go_on_names_the_finalization_that_is_lacking() {
+    let explanation = explained(&record("replicas: 6\nprotocol: minimmit", &["crash 4,5"], 8.0));
+    let waits = texts_of(&explanation, "wait");
+    assert!(waits[0].contains("got only 4 of 5 notarization votes"), "{waits:?}");
+}
+
+#[test]
+fn a_fault_that_stops_messages_is_told_although_many_links_are_slow() {
+    let faults = [
+        "delay 0 1ms",
+        "delay 1 2ms",
+        "delay 2 3ms",
+        "delay 3 4ms",
+        "delay 4 5ms",
+        "delay 5 6ms",
+        "delay 6 7ms",
+        "at 1s partition 0,1,2|3,4,5,6",
+    ];
+    let explanation = explained(&record("replicas: 7", &faults, 6.0));
+    let told = texts_of(&explanation, "fault").join(" ");
+    assert!(told.contains("partition") && told.contains("leaves out 2 further faults"), "{told}");
+}
+
+#[test]
+fn a_restart_within_a_round_is_one_of_its_steps() {
+    let recording = record("replicas: 4", &["at 460ms restart 3"], 2.0);
+    let told = |round| {
+        explain(&recording, Question { round: Some(round), replica: Some(3) }).unwrap().text(120)
+    };
+    assert!(told(5).contains("restart") && !told(9).contains("restart"), "{}", told(5));
+}
+
+#[test]
+fn a_round_is_told_from_the_side_of_a_replica_that_never_catches_up() {
+    let recording = record("replicas: 4", &["at 420ms isolate 3"], 20.0);
+    let explanation = explain(&recording, Question { round: Some(5), replica: Some(3) }).unwrap();
+    assert!(explanation.summary.contains("Round 5 is open"), "{}", explanation.text(120));
+}

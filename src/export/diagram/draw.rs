@@ -1,0 +1,435 @@
+//! Lays a sketch out, and writes it as SVG: a title, the thresholds' labels, a lane for each replica,
+//! the time axis and a legend.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::ink::{self, Glyph, Pen, Tint};
+use super::sketch::{Arrow, Caption, Sketch};
+use crate::consensus::Time;
+use crate::crypto::ReplicaId;
+use crate::input::text::{as_markup, excerpt_of};
+use crate::input::units::millis;
+use crate::observe::phrases::names;
+use crate::tui::stretch::Stretch;
+
+// The layout, in pixels.
+const MARGIN: f64 = 20.0;
+/// Where the lanes begin, after the replicas' names.
+const LEFT: f64 = 140.0;
+const LANES_WIDTH: f64 = 720.0;
+const WIDTH_PER_FURTHER_ROUND: f64 = 240.0;
+/// The height of the title and the line below it.
+const HEADING_HEIGHT: f64 = 64.0;
+const ROW_HEIGHT: f64 = 20.0;
+/// How far apart two marks stand that belong in one place.
+const STACK_PITCH: f64 = 14.0;
+const FONT_SIZE: f64 = 14.0;
+/// About how wide a character is.
+const CHAR_WIDTH: f64 = 7.6;
+/// An arrow ends this far before its receiver, so that no mark there hides its head.
+const ARROW_GAP: f64 = 7.0;
+/// How far along its way a message is drawn that never arrives.
+const LOST_AFTER: f64 = 0.5;
+/// How far to the right, and away from its receiver, a lost certificate is drawn.
+const FALLEN_AFTER: Point = (30.0, 9.0);
+/// How far along a vote's line the letter of its block stands.
+const LETTER_AFTER: f64 = 0.3;
+/// Only a long stall or a flood has more thresholds to label in a round.
+const MOST_LABELS_PER_ROUND: usize = 6;
+
+type Point = (f64, f64);
+
+/// An SVG picture that is being written.
+struct Sheet {
+    elements: Vec<String>,
+    /// The tints of the arrowheads that are used.
+    heads: BTreeSet<&'static str>,
+    is_grey: bool,
+}
+
+impl Sheet {
+    fn text(&mut self, (x, y): Point, text: &str, tint: Tint, attributes: &str) {
+        let (fill, text) = (tint.hex(self.is_grey), as_markup(text));
+        self.elements.push(format!(
+            r#"<text x="{x:.1}" y="{y:.1}" fill="{fill}"{attributes}>{text}</text>"#
+        ));
+    }
+
+    fn line(&mut self, (x1, y1): Point, (x2, y2): Point, pen: Pen, has_head: bool) {
+        let (stroke, Pen { width, dashes, .. }) = (pen.tint.hex(self.is_grey), pen);
+        let head = if has_head {
+            format!(r#" marker-end="url(#head-{})""#, &stroke[1..])
+        } else {
+            String::new()
+        };
+        self.heads.extend(has_head.then_some(stroke));
+        self.elements.push(format!(
+            r#"<line x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}" stroke="{stroke}" stroke-width="{width}" stroke-dasharray="{dashes}"{head}/>"#
+        ));
+    }
+
+    fn glyph(&mut self, (x, y): Point, Glyph { path, tint, is_filled }: Glyph) {
+        let (stroke, fill) =
+            (tint.hex(self.is_grey), if is_filled { tint } else { ink::PAPER }.hex(self.is_grey));
+        self.elements.push(format!(
+            r#"<path d="M{x:.1} {y:.1}{path}" fill="{fill}" stroke="{stroke}" stroke-width="1.6"/>"#
+        ));
+    }
+
+    /// A block's letter in a box, which is filled at its proposer.
+    fn letter(&mut self, (x, y): Point, letter: &str, tint: Tint, is_filled: bool) {
+        let glyph = Glyph { path: "m-7-7h14v14h-14z", tint, is_filled };
+        self.glyph((x, y), glyph);
+        let attributes = r#" font-size="11" font-weight="bold" text-anchor="middle""#;
+        self.text((x, y + 4.0), letter, if is_filled { ink::PAPER } else { tint }, attributes);
+    }
+}
+
+/// Where each replica and each time is.
+struct Scale {
+    stretch: Stretch,
+    width: f64,
+    top: f64,
+    pitch: f64,
+}
+
+impl Scale {
+    fn x(&self, time: Time) -> f64 {
+        LEFT + self.stretch.fraction(time) * self.width
+    }
+
+    fn y(&self, replica: ReplicaId) -> f64 {
+        self.top + f64::from(replica) * self.pitch
+    }
+
+    fn point(&self, (replica, time): (ReplicaId, Time)) -> Point {
+        (self.x(time), self.y(replica))
+    }
+}
+
+fn text_width(text: &str) -> f64 {
+    text.chars().count() as f64 * CHAR_WIDTH
+}
+
+/// Milliseconds with at least three significant digits.
+fn rounded_millis(time: Duration) -> f64 {
+    let scale = match time.as_millis() {
+        0..10 => 100.0,
+        10..100 => 10.0,
+        _ => 1.0,
+    };
+    (millis(time) * scale).round() / scale
+}
+
+fn between((x1, y1): Point, (x2, y2): Point, share: f64) -> Point {
+    (x1 + (x2 - x1) * share, y1 + (y2 - y1) * share)
+}
+
+pub fn svg(sketch: &Sketch, is_grey: bool) -> String {
+    let start = sketch.times().min().unwrap_or_default();
+    let duration = sketch.times().max().unwrap_or(start) - start;
+    let stretch = Stretch {
+        start,
+        duration: duration.saturating_add(duration / 25).max(Duration::from_millis(1)),
+    };
+    let lanes_width =
+        LANES_WIDTH + WIDTH_PER_FURTHER_ROUND * sketch.rounds.len().saturating_sub(1) as f64;
+    let pitch = (280.0 / sketch.n as f64).clamp(18.0, 56.0).round();
+    let mut scale = Scale { stretch, width: lanes_width, top: 0.0, pitch };
+    let width = LEFT + lanes_width + MARGIN;
+
+    let labels = place_labels(sketch, &scale, width);
+    let label_rows = labels.iter().map(|label| label.row + 1).max().unwrap_or(0);
+    scale.top = HEADING_HEIGHT + ROW_HEIGHT * (label_rows as f64 + 1.0) + STACK_PITCH;
+    let bottom = scale.y(sketch.n as ReplicaId - 1) + ROW_HEIGHT;
+
+    let mut sheet = Sheet { elements: Vec::new(), heads: BTreeSet::new(), is_grey };
+    let title = title(sketch);
+    sheet.text((MARGIN, 28.0), &title, ink::TEXT, r#" font-size="18" font-weight="bold""#);
+    sheet.text((MARGIN, 48.0), &sketch.run, ink::QUIET, "");
+    if let Some(round) = sketch.forks_in {
+        let words = format!("UNSAFE: the chain forks in round {round}");
+        sheet.text(
+            (width - MARGIN, 28.0),
+            &words,
+            ink::RED,
+            r#" font-weight="bold" text-anchor="end""#,
+        );
+    }
+    draw_lanes(&mut sheet, sketch, &scale);
+    draw_labels(&mut sheet, &labels, &scale, bottom);
+    draw_messages(&mut sheet, sketch, &scale);
+    draw_marks(&mut sheet, sketch, &scale);
+    let legend_top = draw_axis(&mut sheet, sketch, &scale, bottom);
+    let height = draw_legend(&mut sheet, sketch, legend_top, width) + MARGIN;
+
+    let head = |tint: &&str| {
+        format!(
+            r#"<marker id="head-{}" viewBox="0 0 9 7" refX="8" refY="3.5" markerWidth="9" markerHeight="7" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0l9 3.5L0 7z" fill="{tint}"/></marker>"#,
+            &tint[1..]
+        )
+    };
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" role=\"img\" \
+         font-family=\"Helvetica,Arial,sans-serif\" font-size=\"{FONT_SIZE}\">\n<title>{}</title>\n<desc>{}</desc>\n<defs>{}</defs>\n\
+         <rect width=\"{width}\" height=\"{height}\" fill=\"#ffffff\"/>\n{}\n</svg>\n",
+        as_markup(&title),
+        as_markup(&sketch.sentences.join(" ")),
+        sheet.heads.iter().map(head).collect::<String>(),
+        sheet.elements.join("\n")
+    )
+}
+
+fn title(sketch: &Sketch) -> String {
+    let rounds = match sketch.rounds[..] {
+        [(first, _), .., (last, _)] => format!("Rounds {first} to {last}"),
+        [(only, _)] => format!("Round {only}"),
+        [] => "No round".to_owned(),
+    };
+    match (sketch.lacks_messages, sketch.listeners.len()) {
+        (true, _) => format!("{rounds}, without messages: an earlier release recorded none"),
+        (false, 1) => {
+            format!("{rounds}: blocks, and the votes that go to {}", names(sketch.listeners))
+        }
+        (false, _) => format!("{rounds}: blocks, and each round's votes to one replica"),
+    }
+}
+
+/// The words above a threshold's line.
+struct Label {
+    /// Where the line is, and where the words begin.
+    x: f64,
+    start: f64,
+    /// Counted upwards from the lanes.
+    row: usize,
+    text: String,
+    tint: Tint,
+}
+
+/// Gives each label the lowest row in which it overlaps no other.
+fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
+    let mut labelled: Vec<_> =
+        sketch.milestones.iter().filter_map(|it| Some((it, it.label.as_ref()?))).collect();
+    labelled.truncate(MOST_LABELS_PER_ROUND * sketch.rounds.len());
+    labelled.sort_by_key(|(milestone, _)| milestone.at.1);
+    let origin = scale.stretch.start;
+    let (mut labels, mut row_ends) = (Vec::new(), Vec::<f64>::new());
+    for (milestone, Caption { what, counts }) in labelled {
+        let (replica, time) = milestone.at;
+        let mut text = match sketch.rounds.len() {
+            1 => format!("r{replica}, {what} at {} ms", rounded_millis(time - origin)),
+            _ if sketch.listeners.len() > 1 => format!("r{replica}, {what}"),
+            _ => what.clone(),
+        };
+        if !counts.is_empty() {
+            text += &format!(": {}", counts.join(", "));
+        }
+        let (x, length) = (scale.x(time), text_width(&text));
+        let start = (x - length / 2.0).min(width - MARGIN - length).max(MARGIN);
+        let row = row_ends.iter().position(|&end| end < start).unwrap_or(row_ends.len());
+        row_ends.resize(row_ends.len().max(row + 1), 0.0);
+        row_ends[row] = start + length + CHAR_WIDTH;
+        labels.push(Label { x, start, row, text, tint: milestone.glyph.tint });
+    }
+    labels
+}
+
+/// Draws each threshold's line down to `bottom`, and then the words, which hide the lines behind them.
+fn draw_labels(sheet: &mut Sheet, labels: &[Label], scale: &Scale, bottom: f64) {
+    let baseline = |label: &Label| scale.top - ROW_HEIGHT * (label.row as f64 + 1.0) - STACK_PITCH;
+    for label in labels {
+        let pen = Pen { tint: label.tint, width: 0.6, dashes: "none" };
+        sheet.line((label.x, baseline(label) + 4.0), (label.x, bottom), pen, false);
+    }
+    for label in labels {
+        let (x, y, width) = (label.start, baseline(label), text_width(&label.text));
+        sheet.elements.push(format!(
+            r##"<path d="M{x:.1} {:.1}h{width:.1}v17h-{width:.1}z" fill="#ffffff"/>"##,
+            y - 13.0
+        ));
+        sheet.text(
+            (x + width / 2.0, y),
+            &label.text,
+            label.tint,
+            r#" font-weight="bold" text-anchor="middle""#,
+        );
+    }
+}
+
+/// Draws the blocks' letters and the thresholds' marks. One that would cover another goes above it.
+fn draw_marks(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
+    let mut taken = Vec::<Point>::new();
+    let mut free_place = |at| {
+        let (x, mut y) = scale.point(at);
+        let highest = y - 2.0 * STACK_PITCH;
+        let covers = |y: f64, other: &Point| {
+            (other.0 - x).abs() < STACK_PITCH - 4.0 && (other.1 - y).abs() < 1.0
+        };
+        while y > highest && taken.iter().any(|other| covers(y, other)) {
+            y -= STACK_PITCH;
+        }
+        taken.push((x, y));
+        (x, y)
+    };
+    for receipt in &sketch.receipts {
+        sheet.letter(free_place(receipt.at), &receipt.letter, receipt.tint, receipt.is_proposal);
+    }
+    for milestone in &sketch.milestones {
+        sheet.glyph(free_place(milestone.at), milestone.glyph);
+    }
+}
+
+fn draw_lanes(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
+    for (replica, spell) in sketch.busy.iter().filter(|(_, spell)| !spell.is_empty()) {
+        sheet.line(
+            scale.point((*replica, spell.start)),
+            scale.point((*replica, spell.end)),
+            ink::BUSY,
+            false,
+        );
+    }
+    for replica in 0..sketch.n as ReplicaId {
+        let (y, is_listener) = (scale.y(replica), sketch.listeners.contains(replica));
+        let pen = Pen {
+            tint: if is_listener { ink::TEXT } else { ink::QUIET },
+            width: if is_listener { 1.2 } else { 0.6 },
+            dashes: "none",
+        };
+        sheet.line((LEFT, y), (LEFT + scale.width, y), pen, false);
+        let weight = if is_listener { r#" font-weight="bold""# } else { "" };
+        sheet.text((MARGIN, y + 5.0), &format!("r{replica}"), ink::TEXT, weight);
+        if let Some(role) = sketch.roles.get(&replica) {
+            let tint = if *role == "leader" { ink::QUIET } else { ink::RED };
+            sheet.text(
+                (MARGIN + 32.0, y + 5.0),
+                &excerpt_of(role, 12),
+                tint,
+                r#" font-size="12" font-style="italic""#,
+            );
+        }
+    }
+}
+
+fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
+    let is_in_picture =
+        |arrow: &&Arrow| scale.stretch.contains(arrow.from.1) && scale.stretch.contains(arrow.to.1);
+    let segment = |arrow: &Arrow| {
+        let ((x1, y1), (x2, y2)) = (scale.point(arrow.from), scale.point(arrow.to));
+        format!("M{x1:.0} {y1}L{x2:.0} {y2}")
+    };
+    let backdrop: String = sketch.backdrop.iter().filter(is_in_picture).map(segment).collect();
+    if !backdrop.is_empty() {
+        let (stroke, width) = (ink::BACKDROP.tint.hex(sheet.is_grey), ink::BACKDROP.width);
+        sheet.elements.push(format!(
+            r#"<path d="{backdrop}" fill="none" stroke="{stroke}" stroke-width="{width}"/>"#
+        ));
+    }
+    for arrow in &sketch.arrows {
+        let (from, to) = (scale.point(arrow.from), scale.point(arrow.to));
+        let length = (to.0 - from.0).hypot(to.1 - from.1).max(2.0 * ARROW_GAP);
+        let mut end =
+            between(from, to, arrow.ending.map_or(1.0 - ARROW_GAP / length, |_| LOST_AFTER));
+        // A certificate leaves along with a vote. A lost one falls away, so that its cross is not taken for the vote's.
+        if arrow.pen == ink::CERTIFICATE && arrow.ending.is_some() {
+            end = (from.0 + FALLEN_AFTER.0, from.1 + FALLEN_AFTER.1.copysign(from.1 - to.1));
+        }
+        sheet.line(from, end, arrow.pen, arrow.ending.is_none());
+        if arrow.ending.is_some() {
+            sheet.glyph(end, ink::LOST);
+        }
+        if let Some(letter) = &arrow.letter {
+            let (x, y) = between(from, to, LETTER_AFTER);
+            sheet.text(
+                (x, y - 3.0),
+                letter,
+                arrow.pen.tint,
+                r#" font-size="11" font-weight="bold" text-anchor="end""#,
+            );
+        }
+    }
+}
+
+/// Draws the time axis at height `y`, with the rounds' starts if there are several. Returns the height below it.
+fn draw_axis(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale, mut y: f64) -> f64 {
+    let (pen, centred) =
+        (Pen { tint: ink::TEXT, width: 1.0, dashes: "none" }, r#" text-anchor="middle""#);
+    sheet.line((LEFT, y), (LEFT + scale.width, y), pen, true);
+    let step = scale.stretch.tick_step((scale.width / 70.0) as u32);
+    let ticks = (0..).map_while(|tick| step.checked_mul(tick));
+    for since in ticks.take_while(|&since| since < scale.stretch.duration) {
+        let x = scale.x(scale.stretch.start + since);
+        sheet.line((x, y), (x, y + 5.0), pen, false);
+        sheet.text((x, y + ROW_HEIGHT), &millis(since).to_string(), ink::TEXT, centred);
+    }
+    y += ROW_HEIGHT;
+    sheet.text((MARGIN, y), "time (ms)", ink::TEXT, "");
+    if sketch.rounds.len() > 1 {
+        y += ROW_HEIGHT;
+        sheet.text((MARGIN, y), "round", ink::QUIET, "");
+        for &(round, start) in &sketch.rounds {
+            sheet.text((scale.x(start), y), &round.to_string(), ink::QUIET, centred);
+        }
+    }
+    y + 1.6 * ROW_HEIGHT
+}
+
+/// What an entry of the legend shows before its name.
+#[derive(PartialEq)]
+enum Sample {
+    Line(Pen),
+    Mark(Glyph),
+    Letter { is_filled: bool },
+}
+
+/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the last row's height.
+fn draw_legend(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
+    let receipt = |is_filled| {
+        (Sample::Letter { is_filled }, if is_filled { "proposes" } else { "has the block" })
+    };
+    let all = (sketch.arrows.iter().map(|arrow| (Sample::Line(arrow.pen), &*arrow.name)))
+        .chain(
+            sketch
+                .backdrop
+                .first()
+                .map(|_| (Sample::Line(ink::BACKDROP), "vote to another replica")),
+        )
+        .chain(
+            sketch.arrows.iter().filter_map(|arrow| Some((Sample::Mark(ink::LOST), arrow.ending?))),
+        )
+        .chain(sketch.busy.first().map(|_| (Sample::Line(ink::BUSY), "working")))
+        .chain([true, false].into_iter().filter(|_| !sketch.receipts.is_empty()).map(receipt))
+        .chain(
+            sketch
+                .milestones
+                .iter()
+                .map(|milestone| (Sample::Mark(milestone.glyph), milestone.name)),
+        );
+    let (mut drawn, mut x) = (Vec::new(), MARGIN);
+    for entry in all {
+        if drawn.contains(&entry) {
+            continue;
+        }
+        let (sample, name) = &entry;
+        let sample_width = if matches!(sample, Sample::Line(_)) { 40.0 } else { 20.0 };
+        if x + sample_width + text_width(name) > width {
+            (x, y) = (MARGIN, y + ROW_HEIGHT + 2.0);
+        }
+        match *sample {
+            Sample::Line(pen) => sheet.line(
+                (x, y - 5.0),
+                (x + 34.0, y - 5.0),
+                pen,
+                ![ink::BACKDROP, ink::BUSY].contains(&pen),
+            ),
+            Sample::Mark(glyph) => sheet.glyph((x + 7.0, y - 5.0), glyph),
+            Sample::Letter { is_filled } => {
+                sheet.letter((x + 7.0, y - 5.0), "A", ink::LETTERS[0], is_filled)
+            }
+        }
+        sheet.text((x + sample_width, y), name, ink::TEXT, "");
+        x += sample_width + text_width(name) + 2.0 * CHAR_WIDTH;
+        drawn.push(entry);
+    }
+    y
+}

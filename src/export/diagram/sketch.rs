@@ -1,0 +1,298 @@
+//! What a diagram shows, in replicas and times: the messages that the Messages view would choose, and
+//! what each replica made of them.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::ink::{self, Glyph, Pen, Tint};
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, MessageKind, Path, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::explanation::SettledRound;
+use crate::observe::Observed;
+use crate::observe::flights::{Fate, Flight};
+use crate::observe::tree::BlockView;
+use crate::tui::shown_messages::{ShownMessages, due_time};
+use crate::tui::ui::{MessageFilter, Ui, View};
+
+/// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
+const MOST_REPLICAS_WITH_BACKDROP: usize = 7;
+
+/// One copy of a message.
+pub struct Arrow {
+    pub from: (ReplicaId, Time),
+    /// Its receiver, and when it arrived or would have.
+    pub to: (ReplicaId, Time),
+    pub pen: Pen,
+    /// What the legend calls it.
+    pub name: String,
+    /// The letter of the block that it votes for, where a round has rivals.
+    pub letter: Option<String>,
+    /// Why it never arrived, if it did not.
+    pub ending: Option<&'static str>,
+}
+
+/// A replica gets a block.
+pub struct Receipt {
+    pub at: (ReplicaId, Time),
+    pub letter: String,
+    pub tint: Tint,
+    pub is_proposal: bool,
+}
+
+/// A replica reaches a threshold.
+pub struct Milestone {
+    pub at: (ReplicaId, Time),
+    pub glyph: Glyph,
+    /// What the legend calls it.
+    pub name: &'static str,
+    /// Its words, for the replica whose counting is shown.
+    pub label: Option<Caption>,
+}
+
+/// What happened at a threshold, such as `A final`, and the counts that it took, such as `slow 5/5`.
+pub struct Caption {
+    pub what: String,
+    pub counts: Vec<String>,
+}
+
+pub struct Sketch {
+    /// The run's title, with its caveats.
+    pub run: String,
+    pub n: usize,
+    /// Each round with its start.
+    pub rounds: Vec<(Round, Time)>,
+    /// The replicas whose counting is shown.
+    pub listeners: ReplicaSet,
+    /// What is special about a replica, such as `leader` or `down`.
+    pub roles: BTreeMap<ReplicaId, &'static str>,
+    pub arrows: Vec<Arrow>,
+    pub backdrop: Vec<Arrow>,
+    pub receipts: Vec<Receipt>,
+    pub milestones: Vec<Milestone>,
+    /// When each replica worked, under a processing model.
+    pub busy: Vec<(ReplicaId, Range<Time>)>,
+    /// The sentence about each round.
+    pub sentences: Vec<String>,
+    /// The round in which the chain forks, if that has been seen and is not after these rounds.
+    pub forks_in: Option<Round>,
+    /// Whether the recording is too old to say what its messages were.
+    pub lacks_messages: bool,
+}
+
+impl Sketch {
+    pub fn new(observed: &Observed) -> Self {
+        let (rounds, roles, arrows, backdrop, receipts, milestones, sentences) = Default::default();
+        Self {
+            run: observed.title_parts().join(", "),
+            n: observed.params().n(),
+            listeners: ReplicaSet::EMPTY,
+            lacks_messages: false,
+            forks_in: None,
+            busy: Vec::new(),
+            rounds,
+            roles,
+            arrows,
+            backdrop,
+            receipts,
+            milestones,
+            sentences,
+        }
+    }
+
+    pub fn add(&mut self, settled: &SettledRound<'_>) {
+        let SettledRound { observed, round, viewer, .. } = *settled;
+        let mut ui =
+            Ui { view: View::Messages, round: Some(round), ..Ui::new(&observed.run.topology) };
+        ui.select(viewer);
+        let shown = ShownMessages::new(observed, &ui);
+        // Where later rounds finalize a block their messages are shown too, but only once.
+        let is_new =
+            |flight: &&Flight| observed.tables().ancestry.is_none() || !self.has_arrow(flight);
+        let arrows: Vec<_> =
+            shown.flights.iter().filter(is_new).map(|flight| arrow(observed, flight)).collect();
+        self.arrows.extend(arrows);
+        if self.n <= MOST_REPLICAS_WITH_BACKDROP {
+            let all =
+                ShownMessages::new(observed, &Ui { message_filter: MessageFilter::All, ..ui });
+            let is_backdrop = |flight: &&Flight| {
+                flight.kind().vote().is_some()
+                    && flight.to() != viewer
+                    && flight.fate.arrival().is_some()
+            };
+            self.backdrop.extend(
+                all.flights.iter().filter(is_backdrop).map(|flight| arrow(observed, flight)),
+            );
+        }
+
+        self.roles.retain(|_, role| *role != "leader");
+        for replica in observed.params().replicas().iter() {
+            let is_leader = self.rounds.is_empty() && observed.proposer(round, 0) == Some(replica);
+            let trouble = observed.troubles_in(round, replica).next().map(|trouble| trouble.word());
+            self.roles
+                .extend(trouble.or(is_leader.then_some("leader")).map(|role| (replica, role)));
+            for block in
+                observed.tree(replica).rounds.get(&round).iter().flat_map(|view| &view.blocks)
+            {
+                self.receipts.extend(block.seen_at.map(|time| {
+                    Receipt {
+                        at: (replica, time),
+                        letter: observed
+                            .state
+                            .letters
+                            .of(block.id)
+                            .map_or("?".to_owned(), |letter| letter.to_string()),
+                        tint: tint_of(observed, block.id),
+                        is_proposal: block.proposer == replica,
+                    }
+                }));
+                let mut milestones = milestones(observed, replica, block);
+                milestones.iter_mut().filter(|_| replica != viewer).for_each(|it| it.label = None);
+                self.milestones.extend(milestones);
+            }
+        }
+        self.rounds.push((round, shown.stretch.start));
+        let drawn_until = self.busy.iter().map(|(_, spell)| spell.end).max().unwrap_or_default();
+        let stretch = shown.stretch.start.max(drawn_until)..self.times().max().unwrap_or_default();
+        for replica in observed.params().replicas().iter() {
+            self.busy.extend(
+                observed
+                    .flights
+                    .busy
+                    .within(replica, stretch.clone())
+                    .map(|spell| (replica, spell)),
+            );
+        }
+        self.forks_in = self.forks_in.or(settled.fork_so_far());
+        self.listeners.insert(viewer);
+        self.sentences.push(format!("At r{viewer}: {}", observed.explain_round(viewer, round)));
+        self.lacks_messages |=
+            observed.flights.is_empty() && observed.state.metrics.traffic().messages > 0;
+    }
+
+    fn has_arrow(&self, flight: &Flight) -> bool {
+        self.arrows
+            .iter()
+            .any(|known| known.from == (flight.from(), flight.sent()) && known.to.0 == flight.to())
+    }
+
+    /// Every time at which something is drawn.
+    pub fn times(&self) -> impl Iterator<Item = Time> + Clone {
+        let ends = self.arrows.iter().flat_map(|arrow| [arrow.from.1, arrow.to.1]);
+        ends.chain(self.rounds.iter().map(|(_, start)| *start))
+            .chain(self.receipts.iter().map(|receipt| receipt.at.1))
+            .chain(self.milestones.iter().map(|milestone| milestone.at.1))
+    }
+}
+
+fn tint_of(observed: &Observed, block: BlockId) -> Tint {
+    let letter = observed.state.letters.of(block);
+    letter.map_or(ink::QUIET, |letter| ink::LETTERS[letter.index() % ink::LETTERS.len()])
+}
+
+fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
+    let (tables, kind) = (observed.tables(), flight.kind());
+    let vote = kind.vote().zip(flight.block);
+    let mut pen = match (kind, vote) {
+        (_, Some((_, block))) if block.is_nil() => ink::SKIP_VOTE,
+        (_, Some((vote, _))) if vote == tables.first_vote() => ink::FIRST_VOTE,
+        (MessageKind::Finalize, _) => ink::FINAL_VOTE,
+        (MessageKind::Fast | MessageKind::Notarize, _) => ink::LATER_VOTE,
+        (MessageKind::Block, _) => ink::BLOCK,
+        (MessageKind::Certificate, _) => ink::CERTIFICATE,
+        (MessageKind::Relay | MessageKind::Share | MessageKind::Sync, _) => ink::OTHER,
+    };
+    let mut name =
+        vote.map_or(tables.noun(kind), |(vote, block)| tables.vote_name(vote, block)).to_owned();
+    let rival = flight
+        .block
+        .filter(|block| !block.is_nil() && observed.state.letters.is_contested(block.round));
+    if let Some(block) = rival.filter(|_| kind == MessageKind::Block) {
+        (pen.tint, name) = (tint_of(observed, block), observed.contents(flight));
+    }
+    Arrow {
+        from: (flight.from(), flight.sent()),
+        to: (flight.to(), due_time(observed, flight)),
+        pen,
+        name,
+        letter: rival.filter(|_| vote.is_some()).map(|block| observed.block_name(block)),
+        ending: match flight.fate {
+            Fate::Arrives(_) => None,
+            Fate::Dropped(_) => Some("dropped"),
+            Fate::Lost => Some("lost"),
+            Fate::Held(_) => Some("held back"),
+            Fate::Unknown => Some("arrival unknown"),
+        },
+    }
+}
+
+/// The thresholds that `block` reached at `replica`, each with its label.
+fn milestones(observed: &Observed, replica: ReplicaId, block: &BlockView) -> Vec<Milestone> {
+    let (tables, letter) = (observed.tables(), observed.block_name(block.id));
+    let count = |proves, time| {
+        tables.certificate(proves).map(|row| observed.count_towards(block, row, time))
+    };
+    let milestone = |time, glyph, name, what: String, counts: [Option<String>; 2]| {
+        let label = Caption { what, counts: counts.into_iter().flatten().collect() };
+        Milestone { at: (replica, time), glyph, name, label: Some(label) }
+    };
+    let mut all = Vec::new();
+    // A threshold in the instant of the finalization would be hidden under that one's mark.
+    let is_apart = |time: &Time| block.finalized.is_none_or(|(_, at)| *time < at);
+    let unlocked_at = block.unlocked.map(|(_, time)| time);
+    match block.notarized_at.filter(is_apart) {
+        Some(time) if block.id.is_nil() => {
+            all.push(milestone(
+                time,
+                ink::SKIPPED,
+                "round skipped",
+                "skipped".to_owned(),
+                [count(Proves::Skipped, time), None],
+            ));
+        }
+        Some(time) if tables.lock.is_some() && unlocked_at.is_none_or(|later| later > time) => {
+            let counts = [count(Proves::Notarized, time), None];
+            all.push(milestone(
+                time,
+                ink::LOCKED,
+                "notarized, locked",
+                format!("{letter} locked"),
+                counts,
+            ));
+            all.extend(unlocked_at.filter(is_apart).map(|time| {
+                milestone(
+                    time,
+                    ink::NOTARIZED,
+                    "notarized",
+                    format!("{letter} unlocked"),
+                    [None, None],
+                )
+            }));
+        }
+        Some(time) => {
+            let votes = count(Proves::Notarized, time)
+                .and_then(|count| Some(format!("{} votes", count.split_once(' ')?.1)));
+            all.push(milestone(
+                time,
+                ink::NOTARIZED,
+                "notarized",
+                format!("{letter} notarized"),
+                [votes, None],
+            ));
+        }
+        None => {}
+    }
+    if let Some((path, time)) = block.finalized {
+        let (glyph, name) = match (path, tables.has_two_paths()) {
+            (Path::Fast, true) => (ink::FAST, "final, fast"),
+            (Path::Slow, true) => (ink::SLOW, "final, slow"),
+            (Path::Fast, false) => (ink::FAST, "final"),
+            (Path::Slow, false) => (ink::SLOW, "final"),
+            (Path::Implicit, _) => (ink::IMPLICIT, "final by a later block"),
+        };
+        let own = count(Proves::Finalized(path), time).filter(|_| tables.ancestry.is_none());
+        let short = observed.fast_path_short(block).map(|count| count.replacen(' ', " only ", 1));
+        all.push(milestone(time, glyph, name, format!("{letter} final"), [own, short]));
+    }
+    all
+}

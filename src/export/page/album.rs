@@ -1,0 +1,221 @@
+//! Draws moments of a run in every view and layout, and packs the pictures with the rounds' stories.
+//!
+//! A *still* is one moment with all its pictures. Stills are packed in small batches, so that the page
+//! unpacks only what it shows.
+
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use serde_json::{Value, json};
+
+use super::rows::rows;
+use crate::crypto::ReplicaId;
+use crate::explanation::{SettledRound, seconds};
+use crate::export::diagram;
+use crate::observe::{Observed, glossary};
+use crate::tui::Look;
+use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page};
+use crate::tui::ui::{Ui, View};
+
+/// How many stills or stories are packed together.
+pub const BATCH_LEN: usize = 40;
+/// In a larger cluster only the selected replica's pictures are drawn.
+const MOST_REPLICAS: usize = 32;
+/// The size of the pictures for a phone.
+const NARROW: (u16, u16) = (60, 30);
+/// About how many bytes a still takes in the page's index.
+const INDEX_BYTES: usize = 32;
+/// The level of deflate, from 0 to 10. Higher ones take longer to export.
+const COMPRESSION_LEVEL: u8 = 7;
+
+/// Which picture of a batch this is. Alike pictures sort together, which makes them compress well.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct PictureKey {
+    layout: usize,
+    view: usize,
+    replica: ReplicaId,
+    still: usize,
+}
+
+/// One moment to be drawn.
+pub struct Subject<'a> {
+    pub observed: &'a Observed,
+    pub beside: Option<&'a Observed>,
+    pub ui: &'a Ui,
+    /// Whether it is drawn for every replica, and not only for the selected one.
+    pub has_every_replica: bool,
+    pub has_sentence: bool,
+}
+
+pub struct Album {
+    /// The columns and rows of the wide and the narrow pictures.
+    layouts: [(u16, u16); 2],
+    look: Look,
+    stills: Vec<Value>,
+    stories: Vec<Value>,
+    batches: Vec<String>,
+    /// The batch that each still is in, and the same for stories.
+    batch_of_still: Vec<usize>,
+    batch_of_story: Vec<usize>,
+    unpacked_pictures: BTreeMap<PictureKey, Vec<String>>,
+    unpacked_stories: BTreeMap<usize, Value>,
+    /// The glossary of all protocols that appear.
+    terms: Vec<(&'static str, String)>,
+}
+
+impl Album {
+    pub fn new(wide: (u16, u16), look: Look) -> Self {
+        let (
+            stills,
+            stories,
+            batches,
+            batch_of_still,
+            batch_of_story,
+            unpacked_pictures,
+            unpacked_stories,
+            terms,
+        ) = Default::default();
+        Self {
+            layouts: [wide, NARROW],
+            look,
+            stills,
+            stories,
+            batches,
+            batch_of_still,
+            batch_of_story,
+            unpacked_pictures,
+            unpacked_stories,
+            terms,
+        }
+    }
+
+    /// How many further replicas a still can be drawn for.
+    pub fn further_replicas(n: usize) -> usize {
+        if n <= MOST_REPLICAS { n - 1 } else { 0 }
+    }
+
+    /// Draws a still, and returns its index.
+    pub fn add_still(&mut self, subject: &Subject<'_>) -> usize {
+        let Subject { observed, beside: companion, has_sentence, .. } = *subject;
+        let (still, selected, n) = (self.stills.len(), subject.ui.replica, observed.params().n());
+        let has_all = subject.has_every_replica && Self::further_replicas(n) > 0;
+        let status = PlaybackStatus { speed: 1.0, ..PlaybackStatus::default() };
+        for replica in (0..n as ReplicaId).filter(|&replica| has_all || replica == selected) {
+            let mut ui = subject.ui.clone();
+            if replica != selected {
+                ui.select(replica);
+            }
+            for view in View::all() {
+                ui.view = view;
+                for (layout, &(columns, height)) in self.layouts.iter().enumerate() {
+                    let mut buffer = Buffer::empty(Rect::new(0, 0, columns, height));
+                    let scene = Scene { observed, companion, ui: &ui, status: &status, card: None };
+                    draw_for_page(scene, has_sentence, self.look, &mut buffer);
+                    self.unpacked_pictures.insert(
+                        PictureKey { layout, view: view as usize, replica, still },
+                        rows(&buffer),
+                    );
+                }
+            }
+        }
+        let round = subject.ui.focus(observed);
+        self.stills.push(json!([
+            observed.now().as_micros() as u64,
+            round,
+            selected,
+            if has_all { n } else { 0 }
+        ]));
+        if self.stills.len() - self.batch_of_still.len() >= BATCH_LEN {
+            self.pack_pictures();
+        }
+        still
+    }
+
+    /// Adds the explanation and the diagram of a round, which `still` shows. Returns the story's index.
+    pub fn add_story(&mut self, settled: &SettledRound<'_>, still: usize) -> usize {
+        let (story, explanation) = (self.stories.len(), settled.explain());
+        let steps: Vec<_> = explanation
+            .steps
+            .iter()
+            .map(|step| json!([seconds(step.at), step.rule, step.text]))
+            .collect();
+        let warning = settled.fork_so_far().map(|round| {
+            format!("The chain forks in round {round}, which one replica cannot see. ")
+        });
+        let summary = warning.unwrap_or_default() + &explanation.summary;
+        let content =
+            json!({"summary": summary, "steps": steps, "diagram": diagram::of_round(settled)});
+        self.unpacked_stories.insert(story, content);
+        self.stories.push(json!({"round": settled.round, "still": still}));
+        if self.unpacked_stories.len() >= BATCH_LEN {
+            self.pack_stories();
+        }
+        story
+    }
+
+    pub fn add_glossary(&mut self, observed: &Observed) {
+        for term in glossary::terms(observed.protocol()) {
+            if !self.terms.contains(&term) {
+                self.terms.push(term);
+            }
+        }
+    }
+
+    /// Packs the waiting pictures. Each is a line with its key and then its rows, of which those are
+    /// left empty that the picture before has too.
+    fn pack_pictures(&mut self) {
+        let (mut text, mut previous) = (String::new(), Vec::new());
+        for (PictureKey { layout, view, replica, still }, rows) in
+            std::mem::take(&mut self.unpacked_pictures)
+        {
+            text += &format!("\u{c}{layout},{view},{replica},{still}");
+            for (index, row) in rows.iter().enumerate() {
+                text.push('\n');
+                text += if previous.get(index) == Some(row) { "" } else { row };
+            }
+            previous = rows;
+        }
+        self.batch_of_still.resize(self.stills.len(), self.batches.len());
+        self.pack(&text);
+    }
+
+    fn pack_stories(&mut self) {
+        self.batch_of_story.resize(self.stories.len(), self.batches.len());
+        let stories = json!(std::mem::take(&mut self.unpacked_stories));
+        self.pack(&stories.to_string());
+    }
+
+    fn pack(&mut self, text: &str) {
+        self.batches.push(BASE64.encode(miniz_oxide::deflate::compress_to_vec_zlib(
+            text.as_bytes(),
+            COMPRESSION_LEVEL,
+        )));
+    }
+
+    /// Packs all that is waiting.
+    pub fn flush(&mut self) {
+        if !self.unpacked_pictures.is_empty() {
+            self.pack_pictures();
+        }
+        if !self.unpacked_stories.is_empty() {
+            self.pack_stories();
+        }
+    }
+
+    /// About how many bytes of the page the packed stills and stories take.
+    pub fn bytes(&self) -> usize {
+        self.batches.iter().map(String::len).sum::<usize>()
+            + INDEX_BYTES * (self.stills.len() + self.stories.len())
+    }
+
+    pub fn into_json(mut self) -> Value {
+        self.flush();
+        json!({
+            "layouts": self.layouts, "stills": self.stills, "stories": self.stories, "glossary": self.terms,
+            "batchOfStill": self.batch_of_still, "batchOfStory": self.batch_of_story, "batches": self.batches,
+        })
+    }
+}

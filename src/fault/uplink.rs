@@ -1,0 +1,126 @@
+//! The link model, which decides in every mode when a message arrives, or that it is lost.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use super::{Conditions, twins};
+use crate::consensus::{Config, Time, max_message_len};
+use crate::crypto::ReplicaId;
+use crate::input::units::MILLION;
+
+const NANOS_PER_SECOND: u128 = 1_000_000_000;
+
+/// The most bytes that may wait on one link, which is room for two of the largest messages. Further
+/// messages are dropped, and the protocol resends them.
+pub fn queue_bytes(config: &Config) -> usize {
+    2 * max_message_len(config)
+}
+
+/// The network when no fault is in force.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Network {
+    /// One-way delays: `delays[from][to]`.
+    pub delays: Vec<Vec<Duration>>,
+    /// Each message takes up to this much longer, uniformly at random.
+    pub jitter: Duration,
+    /// Each replica's uplink in bits a second; unlimited if absent.
+    pub bandwidth: Option<u64>,
+}
+
+impl Network {
+    pub(crate) fn uniform(n: usize, delay: Duration) -> Self {
+        let row = |from| (0..n).map(|to| if from == to { Duration::ZERO } else { delay }).collect();
+        Self { delays: (0..n).map(row).collect(), jitter: Duration::ZERO, bandwidth: None }
+    }
+
+    /// The one-way delay of a link.
+    pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
+        self.delays[usize::from(from)][usize::from(to)]
+    }
+
+    /// The delay of the slowest link.
+    pub fn longest_delay(&self) -> Duration {
+        self.delays.iter().flatten().copied().max().unwrap_or_default()
+    }
+
+    /// How long an uplink takes to send `bytes`.
+    pub fn transmission(&self, bytes: usize) -> Duration {
+        let Some(bits_per_second) = self.bandwidth else { return Duration::ZERO };
+        let bits = bytes as u128 * u128::from(u8::BITS);
+        Duration::from_nanos((bits * NANOS_PER_SECOND / u128::from(bits_per_second)) as u64)
+    }
+}
+
+/// One replica's side of all its outgoing links. It sends one message at a time, in order.
+#[derive(Clone, Debug)]
+pub struct Uplink {
+    network: Arc<Network>,
+    me: ReplicaId,
+    rng: ChaCha8Rng,
+    /// When all messages so far will have been transmitted.
+    busy_until: Time,
+    /// How long it takes to transmit a full queue for every link. A message that would wait longer is
+    /// dropped.
+    longest_backlog: Duration,
+    /// When the latest message to each replica or twin arrives, by its number.
+    last_arrival: Vec<Time>,
+}
+
+impl Uplink {
+    /// The uplink of the replica or twin `me`, whose losses and jitter are drawn from `seed`.
+    pub fn new(network: Arc<Network>, config: &Config, me: ReplicaId, seed: [u8; 32]) -> Self {
+        let n = config.params.n();
+        Self {
+            longest_backlog: network.transmission(queue_bytes(config) * n),
+            network,
+            me,
+            rng: ChaCha8Rng::from_seed(seed),
+            busy_until: Time::ZERO,
+            last_arrival: vec![Time::ZERO; n],
+        }
+    }
+
+    /// Sends a message of `bytes` and returns when it reaches `to`, or `None` if it is lost. Only the
+    /// faults in force at sending count, so a later fault does not affect a message in flight.
+    pub fn send(
+        &mut self,
+        now: Time,
+        to: ReplicaId,
+        bytes: usize,
+        faults: &Conditions,
+    ) -> Option<Time> {
+        let loss = faults.loss(self.me, to);
+        // A message takes no time on the uplink if the peer is unreachable or down, or if the queues
+        // are full.
+        if loss == MILLION
+            || faults.crashed.contains(to)
+            || self.busy_until > now + self.longest_backlog
+        {
+            return None;
+        }
+        self.busy_until = self.busy_until.max(now) + self.network.transmission(bytes);
+        if loss > 0 && self.rng.random_ratio(loss, MILLION) {
+            return None;
+        }
+        let [sender, receiver] =
+            [self.me, to].map(|end| twins::original(end, self.network.delays.len()));
+        let mut arrival =
+            self.busy_until + self.network.delay(sender, receiver) + faults.delay(self.me, to);
+        if !self.network.jitter.is_zero() {
+            let longest = self.network.jitter.as_micros() as u64;
+            arrival += Duration::from_micros(self.rng.random_range(0..=longest));
+        }
+        if self.last_arrival.len() <= usize::from(to) {
+            self.last_arrival.resize(usize::from(to) + 1, Time::ZERO);
+        }
+        // As over TCP, no message overtakes another.
+        let last_arrival = &mut self.last_arrival[usize::from(to)];
+        *last_arrival = arrival.max(*last_arrival);
+        Some(*last_arrival)
+    }
+}

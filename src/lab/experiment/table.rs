@@ -1,0 +1,115 @@
+//! A study's results as plain text in rows and columns, for the summary and the page to set.
+
+use std::time::Duration;
+
+use super::Results;
+use super::figure::{Estimate, FIGURES, Figure};
+use crate::input::units::millis;
+
+/// What a reader must know of every table.
+pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% confidence interval (Student's t). The interval covers \
+    only what varies between runs, and not the error of the network model. The network's limit is for \
+    no faults, jitter or processing.";
+
+pub struct Table {
+    /// How many columns at the start hold the user's labels. The rest hold figures.
+    pub label_columns: usize,
+    pub headings: Vec<String>,
+    pub rows: Vec<Row>,
+}
+
+pub struct Row {
+    pub cells: Vec<String>,
+    pub is_beyond_f: bool,
+}
+
+/// An estimate as `mean ± interval` in the unit of the figure's heading, with fewer decimals the larger
+/// it is.
+fn cell(estimate: Option<Estimate>, figure: Figure) -> String {
+    let Some(Estimate { mean, ci95, .. }) = estimate.map(|estimate| estimate.scaled(figure.scale))
+    else {
+        return "-".to_owned();
+    };
+    let digits = match mean {
+        0.0 | 1000.0.. => 0,
+        10.0.. => 1,
+        0.1.. => 2,
+        _ => 4,
+    };
+    // The network's limit gets no interval, because it is calculated and not measured.
+    let spread = ci95
+        .filter(|_| figure.word != "limit")
+        .map_or(String::new(), |half| format!(" ± {half:.digits$}"));
+    format!("{mean:.digits$}{spread}")
+}
+
+fn published_cell(latency: Option<Duration>) -> String {
+    latency.map_or(String::new(), |latency| millis(latency).to_string())
+}
+
+impl Results<'_> {
+    /// A study's table, with a row for each point that has a run.
+    pub(super) fn table(&self, index: usize) -> Table {
+        let study = &self.experiment.studies[index];
+        let has_published = study.points.iter().any(|point| point.published.is_some());
+        let mut headings: Vec<_> = study.axes.clone();
+        // Delta gets a column if it varies. Its default follows the network and the payload, so it can
+        // vary without being swept.
+        let delta_varies =
+            study.points.windows(2).any(|pair| pair[0].topology.delta != pair[1].topology.delta);
+        let shows_f =
+            study.has_several_f() || self.of_study(index).any(|(_, results)| results.is_beyond_f);
+        if shows_f {
+            headings.push("faults tolerated".to_owned());
+        }
+        if delta_varies {
+            headings.push("delta (ms)".to_owned());
+        }
+        if has_published {
+            headings.push("published latency (ms)".to_owned());
+        }
+        headings.extend(FIGURES.map(|figure| figure.heading.to_owned()));
+        let has_published_everywhere =
+            study.points.iter().any(|point| point.published_everywhere.is_some());
+        if has_published_everywhere {
+            headings.push("published latency everywhere (ms)".to_owned());
+        }
+        headings.push("runs".to_owned());
+        let mut rows = Vec::new();
+        for (point, results) in self.of_study(index) {
+            let mut cells: Vec<_> = point.labels.clone();
+            if shows_f {
+                let beyond = if results.is_beyond_f { ", beyond f" } else { "" };
+                cells.push(format!("f={}{beyond}", point.topology.params.f()));
+            }
+            if delta_varies {
+                cells.push(millis(point.topology.delta).to_string());
+            }
+            if has_published {
+                cells.push(published_cell(point.published));
+            }
+            cells.extend(FIGURES.map(|figure| cell(results.estimate(figure), figure)));
+            if has_published_everywhere {
+                cells.push(published_cell(point.published_everywhere));
+            }
+            cells.push(results.runs().to_string());
+            rows.push(Row { cells, is_beyond_f: results.is_beyond_f });
+        }
+        Table { label_columns: study.axes.len(), headings, rows }
+    }
+
+    /// One line for each thing that went wrong in a study's runs or bears on their figures, with the
+    /// point and seed of the run.
+    pub fn remarks(&self, index: usize) -> Vec<String> {
+        let mut lines = Vec::new();
+        for (point, results) in self.of_study(index) {
+            for (seed, remarks) in &results.remarks {
+                let place = [&point.labels[..], &[format!("seed {seed}")]].concat().join(", ");
+                lines.extend(remarks.iter().map(|remark| {
+                    format!("{place}: {}", remark.split_whitespace().collect::<Vec<_>>().join(" "))
+                }));
+            }
+        }
+        lines
+    }
+}

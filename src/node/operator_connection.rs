@@ -1,0 +1,160 @@
+//! The operator's end of a connection to a replica. A replica that reads a peer's log uses it too.
+
+use std::collections::VecDeque;
+use std::io;
+use std::time::Duration;
+
+use tokio::net::TcpStream;
+use tokio::time::{Instant, timeout, timeout_at};
+
+use super::operator_messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
+use super::secure_channel::{Channel, Purpose};
+use super::{LinkKeys, monotonic};
+use crate::consensus::Time;
+use crate::crypto::{Hash, ReplicaId};
+
+/// The pause between two attempts to reach a replica.
+pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
+/// The time allowed for connecting, the handshake and the replica's hello together.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const PING_INTERVAL: Duration = Duration::from_millis(500);
+/// How many clock samples are kept. They are few enough that the clocks do not drift apart between
+/// the oldest and the newest.
+const PINGS_KEPT: usize = 16;
+
+/// One answered ping, which relates the replica's clock to the operator's.
+#[derive(Clone, Copy)]
+pub struct ClockSample {
+    /// When the ping was sent, on the operator's clock.
+    pub sent: Duration,
+    /// When the answer came, on the operator's clock.
+    pub answered: Duration,
+    /// The replica's own time when it answered.
+    pub replica_time: Time,
+}
+
+impl ClockSample {
+    pub fn round_trip(&self) -> Duration {
+        self.answered.saturating_sub(self.sent)
+    }
+
+    /// The operator's clock at the replica's `time`, to within half the round trip.
+    pub fn on_operator_clock(&self, time: Time) -> Duration {
+        (self.sent + self.round_trip() / 2).saturating_add(time).saturating_sub(self.replica_time)
+    }
+}
+
+/// An open connection to one replica, which pings keep alive.
+pub struct Connection {
+    channel: Channel,
+    pub hello: Hello,
+    /// The latest samples, newest first.
+    clock_samples: VecDeque<ClockSample>,
+    next_ping: Instant,
+    last_heard: Instant,
+}
+
+impl Connection {
+    /// Connects with the operator's `keys` to `replica` of the cluster whose identity is `cluster`.
+    pub async fn open(
+        address: &str,
+        keys: &LinkKeys,
+        cluster: Hash,
+        replica: ReplicaId,
+    ) -> io::Result<Self> {
+        Self::open_for(Purpose::Usual, address, keys, cluster, replica).await
+    }
+
+    /// Connects with a replica's `keys`, which allow only reading the log.
+    pub async fn open_as_peer(
+        address: &str,
+        keys: &LinkKeys,
+        cluster: Hash,
+        replica: ReplicaId,
+    ) -> io::Result<Self> {
+        Self::open_for(Purpose::ReadLog, address, keys, cluster, replica).await
+    }
+
+    async fn open_for(
+        purpose: Purpose,
+        address: &str,
+        keys: &LinkKeys,
+        cluster: Hash,
+        replica: ReplicaId,
+    ) -> io::Result<Self> {
+        let greet = async {
+            let stream = TcpStream::connect(address).await?;
+            let dialled = Channel::dial_for(purpose, stream, keys, cluster, replica).await;
+            let mut channel = dialled
+                .map_err(|_| io::Error::other("it did not answer as this cluster's replica"))?;
+            let hello = match channel.receive_value().await {
+                Ok(Reply::Hello(hello)) => hello,
+                Ok(Reply::Refused(reason)) => return Err(io::Error::other(reason)),
+                _ => {
+                    let reason = "it refused the operator key";
+                    return Err(io::Error::new(io::ErrorKind::PermissionDenied, reason));
+                }
+            };
+            let now = Instant::now();
+            Ok(Self {
+                channel,
+                hello,
+                clock_samples: VecDeque::new(),
+                next_ping: now,
+                last_heard: now,
+            })
+        };
+        timeout(CONNECT_TIMEOUT, greet)
+            .await
+            .unwrap_or_else(|_| Err(io::Error::other("it did not answer in time")))
+    }
+
+    pub async fn send(&mut self, request: &Request) -> io::Result<()> {
+        timeout(SILENCE_TIMEOUT, self.channel.send_value(request)).await?
+    }
+
+    /// Says that this end is of a later release than the first, and asks whether the replica is. Those know
+    /// events about messages, faults on them, and bundles. Call it before any other request, so that the next
+    /// reply is the answer.
+    pub async fn is_later_release(&mut self) -> io::Result<bool> {
+        self.send(&Request::Ping(ASKING_PING)).await?;
+        Ok(matches!(self.next().await?, Reply::IsLaterRelease))
+    }
+
+    /// Waits for the next reply, and pings the replica meanwhile. A refusal or a long silence is an
+    /// error. The call may be cancelled and made again.
+    pub async fn next(&mut self) -> io::Result<Reply> {
+        loop {
+            if Instant::now() >= self.next_ping {
+                self.next_ping = Instant::now() + PING_INTERVAL;
+                self.send(&Request::Ping(monotonic())).await?;
+            }
+            let reply = match timeout_at(self.next_ping, self.channel.receive_value()).await {
+                Ok(reply) => reply?,
+                Err(_) if self.last_heard.elapsed() > SILENCE_TIMEOUT => {
+                    return Err(io::Error::other("it stopped answering"));
+                }
+                Err(_) => continue,
+            };
+            self.last_heard = Instant::now();
+            match reply {
+                Reply::Refused(reason) => return Err(io::Error::other(reason)),
+                Reply::Pong { sent, now, .. } if sent <= monotonic() => {
+                    self.clock_samples.truncate(PINGS_KEPT - 1);
+                    self.clock_samples.push_front(ClockSample {
+                        sent,
+                        answered: monotonic(),
+                        replica_time: now,
+                    });
+                }
+                _ => {}
+            }
+            return Ok(reply);
+        }
+    }
+
+    /// The recent sample with the shortest round trip, which is the most exact one.
+    pub fn best_clock_sample(&self) -> Option<ClockSample> {
+        self.clock_samples.iter().copied().min_by_key(ClockSample::round_trip)
+    }
+}

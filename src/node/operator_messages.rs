@@ -1,0 +1,100 @@
+//! What an operator and a replica say to each other.
+//!
+//! The two may run different releases, so add variants at the end and change none.
+
+use std::io;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::ChainPosition;
+use crate::consensus::{Round, Time};
+use crate::crypto::Hash;
+use crate::event::Event;
+use crate::fault::{Conditions, ReleasedConditions};
+use crate::ledger::{Entry, Fate, Transaction};
+
+/// How long either end waits to hear from the other, or to send to it, before it gives up.
+pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The reading in a ping by which an operator says that it is of a later release than the first, and asks
+/// whether the replica is. No clock gets this far. The first release answers it like any other
+/// ping, where it would close the connection on a new kind of request.
+pub const ASKING_PING: Duration = Duration::MAX;
+
+/// A message from an operator to a replica.
+#[derive(Serialize, Deserialize)]
+pub enum Request {
+    /// Asks for a [`Reply::Pong`]. It carries the reading of the operator's clock.
+    Ping(Duration),
+    /// Asks for the replica's position and then for its events as they happen.
+    Watch,
+    /// Sets the faults to be in force while this connection lasts, and may order a restart.
+    Impose(Box<ReleasedConditions>, Option<Restart>),
+    /// Adds a transaction to the pool, and asks for its fate.
+    Submit(Transaction),
+    /// Asks for the ledger above a round, and then for all that is added to it.
+    Read(Round),
+    /// Like `Read`, but partial rounds are told apart from gaps, and [`Reply::Through`] says how
+    /// far the entries are complete. Earlier releases know only `Read`.
+    Follow(Round),
+    /// Like `Impose`, with faults on messages. It is for replicas that have said [`Reply::IsLaterRelease`].
+    ImposeAll(Box<Conditions>, Option<Restart>),
+}
+
+/// How a replica is to restart: with its store, or with its store wiped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Restart {
+    FromStore,
+    WithAmnesia,
+}
+
+/// A message from a replica to an operator.
+#[derive(Serialize, Deserialize)]
+pub enum Reply {
+    /// The first message on a connection that the replica accepts.
+    Hello(Hello),
+    /// Answers a ping with the reading that it carried, the replica's time and its finalized
+    /// height.
+    Pong {
+        sent: Duration,
+        now: Time,
+        height: Round,
+    },
+    /// The replica's position before the first of its events, and the faults in force on it.
+    Position(ChainPosition, Box<ReleasedConditions>),
+    Events(Vec<Event>),
+    /// The replica has accepted an order to restart.
+    Restarting,
+    /// What became of the submitted transaction with this id.
+    Fate(Hash, Fate),
+    /// The next entry of the ledger.
+    Entry(Entry),
+    /// The ledger has been read to its end for the first time.
+    UpToDate,
+    /// The replica is closing the connection, for this reason.
+    Refused(String),
+    /// Every entry up to this round has been sent.
+    Through(Round),
+    /// Answers the [`ASKING_PING`]: the replica takes faults on messages, will report its messages, and
+    /// leaves it to the operator to open bundles.
+    IsLaterRelease,
+}
+
+/// What a replica says about itself when a connection opens.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Hello {
+    /// False while an operator holds the replica down.
+    pub is_running: bool,
+    pub accepts_faults: bool,
+    pub height: Round,
+    /// Whether rounds are missing from its ledger.
+    pub has_gap: bool,
+}
+
+impl Hello {
+    /// Fails if the replica is held down.
+    pub fn ensure_running(&self) -> io::Result<()> {
+        self.is_running.then_some(()).ok_or_else(|| io::Error::other("an operator holds it down"))
+    }
+}

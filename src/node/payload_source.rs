@@ -1,0 +1,109 @@
+//! What a replica puts in its blocks: transactions if any wait, and else made-up bytes.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::consensus::{Payload, Round, Time};
+use crate::crypto::Hash;
+use crate::ledger::Ledger;
+
+/// How many bytes at the start of a made-up payload are random. Nothing compresses payloads, so
+/// that is enough to make them distinct.
+const RANDOM_PREFIX_LEN: usize = 16;
+
+/// A wait for a transaction before an empty block is proposed.
+#[derive(Default)]
+struct IdleWait {
+    round: Round,
+    until: Time,
+}
+
+/// Gives a replica the payload for each block that it proposes.
+pub struct PayloadSource {
+    /// The length of a made-up payload.
+    len: usize,
+    rng: ChaCha8Rng,
+    /// The next made-up payload, hashed already.
+    ready: Option<Payload>,
+    /// Whether the same made-up payload is used for every block.
+    repeats: bool,
+    /// Where transactions come from. The simulator has no ledger.
+    pub(super) ledger: Option<Arc<Ledger>>,
+    /// The longest wait for a transaction in one round.
+    idle_pause: Duration,
+    /// The wait in the last round for which the ledger had no transactions.
+    last_wait: IdleWait,
+    /// Whether it has held a block back, and [`take_pause`](Self::take_pause) has yet to say so.
+    is_pausing: bool,
+}
+
+impl PayloadSource {
+    fn new(len: u32, seed: Hash) -> Self {
+        let rng = ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0);
+        Self {
+            len: len as usize,
+            rng,
+            ready: None,
+            repeats: false,
+            ledger: None,
+            idle_pause: Duration::ZERO,
+            last_wait: IdleWait::default(),
+            is_pausing: false,
+        }
+    }
+
+    /// A source that gives the same made-up payload every time. It suits the simulator, where
+    /// hashing a new one would take real time and no virtual time.
+    pub fn repeating(len: u32, seed: Hash) -> Self {
+        Self { repeats: true, ..Self::new(len, seed) }
+    }
+
+    /// A source that proposes the `ledger`'s transactions. With nothing at all to propose, it waits
+    /// up to `idle_pause` for one.
+    pub fn from_ledger(len: u32, seed: Hash, ledger: Arc<Ledger>, idle_pause: Duration) -> Self {
+        Self { ledger: Some(ledger), idle_pause, ..Self::new(len, seed) }
+    }
+
+    /// Makes the next payload ahead of its turn, so that hashing it does not hold up a round's votes.
+    pub(super) fn prepare(&mut self) -> &Payload {
+        self.ready.get_or_insert_with(|| {
+            let mut bytes = vec![0; self.len];
+            self.rng.fill_bytes(&mut bytes[..self.len.min(RANDOM_PREFIX_LEN)]);
+            bytes.into()
+        })
+    }
+
+    fn made_up(&mut self) -> Payload {
+        let payload = self.prepare().clone();
+        if !self.repeats {
+            self.ready = None;
+        }
+        payload
+    }
+
+    /// The payload for a block of `round`, or `None` while it waits for a transaction.
+    pub(super) fn next(&mut self, round: Round, now: Time) -> Option<Payload> {
+        if let Some(ledger) = &self.ledger {
+            if let Some(batch) = ledger.propose(round, self.len) {
+                return Some(batch);
+            }
+            if self.last_wait.round != round {
+                self.last_wait = IdleWait { round, until: now + self.idle_pause };
+            }
+            // Do not wait while the pool holds any transaction, since one in an earlier block may
+            // need this block in order to be finalized.
+            self.is_pausing = self.len == 0 && now < self.last_wait.until && ledger.waiting() == 0;
+        }
+        if self.is_pausing { None } else { Some(self.made_up()) }
+    }
+
+    /// When to ask again, if it has held a block back since this was last called.
+    pub(super) fn take_pause(&mut self) -> Option<Time> {
+        let ask_again_at = self.is_pausing.then_some(self.last_wait.until);
+        self.is_pausing = false;
+        ask_again_at
+    }
+}

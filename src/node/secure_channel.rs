@@ -1,0 +1,269 @@
+//! An encrypted and authenticated channel: a TCP stream under Noise XK. It carries one direction of
+//! a link, or an operator's connection.
+//!
+//! The end that dials knows whose key to expect. The end that accepts learns the other's key and
+//! looks it up among the members. A Noise message holds at most 64 KB, so our messages form a
+//! stream that is cut into chunks of that size.
+
+use std::io;
+use std::time::Duration;
+
+use bytes::{Buf, Bytes, BytesMut};
+use futures_util::{SinkExt, StreamExt};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use snow::{Builder, HandshakeState, TransportState};
+use tokio::net::TcpStream;
+use tokio_util::codec::{Decoder, Framed, LengthDelimitedCodec};
+
+use crate::codec;
+use crate::crypto::{Hash, ReplicaId};
+
+/// The Noise handshake pattern, key exchange, cipher and hash.
+const PATTERN: &str = "Noise_XK_25519_AESGCM_SHA256";
+/// The longest handshake message. The codec reserves memory for whatever length is claimed, so a
+/// stranger may claim only this much.
+const MAX_HANDSHAKE_LEN: usize = 128;
+/// The longest message that Noise allows.
+const MAX_CHUNK_LEN: usize = 65_535;
+/// The bytes of authentication that encryption adds to a chunk.
+const TAG_LEN: usize = 16;
+/// The size that a connection's buffers start with. It is small because there are `n * n` links.
+const INITIAL_BUFFER_LEN: usize = 1024;
+/// The handshake payload that stands for [`Purpose::ReadLog`].
+const READ_LOG_PAYLOAD: &[u8] = &[1];
+/// How long a handshake may take. In unit tests it is an hour, so that a timeout cannot close a
+/// connection in place of the guard that is being tested.
+pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600 } else { 20 });
+/// How long sent bytes may go unacknowledged before the connection is closed.
+#[cfg(target_os = "linux")]
+const UNACKNOWLEDGED_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// An X25519 key, secret or public.
+pub type LinkKey = [u8; 32];
+
+/// What one replica needs to prove who it is and to know its peers.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LinkKeys {
+    pub secret: LinkKey,
+    /// The public key of each replica, and last that of the operator.
+    pub members: Vec<LinkKey>,
+}
+
+fn builder() -> Builder<'static> {
+    Builder::new(PATTERN.parse().expect("the pattern is valid"))
+}
+
+impl LinkKeys {
+    /// Fresh keys for each of `n` replicas and then the operator, from the operating system's randomness.
+    pub fn generate(n: usize) -> io::Result<Vec<Self>> {
+        let pair = |_| {
+            let pair = builder().generate_keypair().map_err(io::Error::other)?;
+            let key = |bytes: &[u8]| LinkKey::try_from(bytes).map_err(io::Error::other);
+            Ok((key(&pair.private)?, key(&pair.public)?))
+        };
+        let (secrets, members): (Vec<_>, Vec<_>) = (0..=n).map(pair).collect::<io::Result<_>>()?;
+        Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
+    }
+
+    /// Begins a handshake, as the dialling end if the `peer`'s key is given. It succeeds only if
+    /// both ends name the same `cluster`.
+    fn handshake(
+        &self,
+        cluster: &Hash,
+        peer: Option<&LinkKey>,
+    ) -> Result<HandshakeState, snow::Error> {
+        let builder = builder().local_private_key(&self.secret)?.prologue(&cluster.0)?;
+        match peer {
+            Some(peer) => builder.remote_public_key(peer)?.build_initiator(),
+            None => builder.build_responder(),
+        }
+    }
+}
+
+/// What the dialling end wants of a connection. `ReadLog` is announced in the handshake, and an
+/// empty payload, which is all that earlier releases send, means `Usual`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// A replica sends its messages, and the operator gives commands.
+    Usual,
+    /// A replica reads the log, to fill a gap in its own.
+    ReadLog,
+}
+
+/// A connection whose handshake is complete.
+pub struct Channel {
+    pub purpose: Purpose,
+    /// The encrypted chunks on the wire.
+    chunks: Framed<TcpStream, LengthDelimitedCodec>,
+    cipher: TransportState,
+    /// Decrypted bytes that have not been returned as a message yet.
+    plaintext: BytesMut,
+    /// Cuts `plaintext` into messages.
+    messages: LengthDelimitedCodec,
+}
+
+impl Channel {
+    /// Does the handshake as the dialling end, for [`Purpose::Usual`].
+    pub async fn dial(
+        stream: TcpStream,
+        keys: &LinkKeys,
+        cluster: Hash,
+        peer: ReplicaId,
+    ) -> io::Result<Self> {
+        Self::dial_for(Purpose::Usual, stream, keys, cluster, peer).await
+    }
+
+    /// Does the handshake as the dialling end. It fails unless the other end has `peer`'s key.
+    pub async fn dial_for(
+        purpose: Purpose,
+        stream: TcpStream,
+        keys: &LinkKeys,
+        cluster: Hash,
+        peer: ReplicaId,
+    ) -> io::Result<Self> {
+        let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
+        Self::establish(stream, state.map_err(io::Error::other)?, purpose).await
+    }
+
+    /// Does the handshake as the accepting end, and returns the other end's index in `keys.members`
+    /// with the channel. The operator's index is `n`.
+    pub async fn accept(
+        stream: TcpStream,
+        keys: &LinkKeys,
+        cluster: Hash,
+        max_message_len: usize,
+    ) -> io::Result<(ReplicaId, Self)> {
+        let state = keys.handshake(&cluster, None).map_err(io::Error::other)?;
+        let mut channel = Self::establish(stream, state, Purpose::Usual).await?;
+        let theirs = channel.cipher.get_remote_static();
+        let member = keys.members.iter().position(|key| Some(&key[..]) == theirs);
+        let member = member.ok_or_else(|| {
+            io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "its key is neither a member's nor the operator's",
+            )
+        })?;
+        channel.chunks.codec_mut().set_max_frame_length(MAX_CHUNK_LEN);
+        channel.messages.set_max_frame_length(max_message_len);
+        Ok((member as ReplicaId, channel))
+    }
+
+    /// Exchanges the handshake's messages, at either end.
+    async fn establish(
+        stream: TcpStream,
+        mut state: HandshakeState,
+        mut purpose: Purpose,
+    ) -> io::Result<Self> {
+        stream.set_nodelay(true)?;
+        // Give up soon on a host that has vanished. It sends no reset, and TCP alone would keep
+        // trying for a quarter of an hour.
+        #[cfg(target_os = "linux")]
+        if !stream.peer_addr()?.ip().is_loopback() {
+            socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(UNACKNOWLEDGED_TIMEOUT))?;
+        }
+        let mut codec = LengthDelimitedCodec::builder();
+        let codec =
+            codec.length_field_type::<u16>().max_frame_length(MAX_HANDSHAKE_LEN).new_codec();
+        let mut chunks = Framed::with_capacity(stream, codec, INITIAL_BUFFER_LEN);
+        let mut buffer = [0; MAX_HANDSHAKE_LEN];
+        while !state.is_handshake_finished() {
+            if state.is_my_turn() {
+                let says_purpose = state.is_initiator() && purpose == Purpose::ReadLog;
+                let payload: &[u8] = if says_purpose { READ_LOG_PAYLOAD } else { &[] };
+                let len = state.write_message(payload, &mut buffer).map_err(io::Error::other)?;
+                chunks.send(Bytes::copy_from_slice(&buffer[..len])).await?;
+            } else {
+                let chunk = chunks.next().await.ok_or(io::ErrorKind::UnexpectedEof)??;
+                let len = state.read_message(&chunk, &mut buffer).map_err(io::Error::other)?;
+                if &buffer[..len] == READ_LOG_PAYLOAD {
+                    purpose = Purpose::ReadLog;
+                }
+            }
+        }
+        if state.is_initiator() {
+            chunks.codec_mut().set_max_frame_length(MAX_CHUNK_LEN);
+        }
+        let cipher = state.into_transport_mode().map_err(io::Error::other)?;
+        Ok(Self {
+            purpose,
+            chunks,
+            cipher,
+            plaintext: BytesMut::new(),
+            messages: LengthDelimitedCodec::new(),
+        })
+    }
+
+    /// Sends messages in as few writes as they fit in. Each has a stamp in microseconds that says
+    /// when it is due. If the call is cancelled while the peer is not reading, the channel becomes
+    /// unusable and the peer will hang up.
+    pub async fn send(&mut self, messages: &[(u64, Bytes)]) -> io::Result<()> {
+        const MAX_PLAINTEXT_LEN: usize = MAX_CHUNK_LEN - TAG_LEN;
+        let mut chunk = Vec::new();
+        for (due, message) in messages {
+            let len = (size_of::<u64>() + message.len()) as u32;
+            for mut rest in [&len.to_be_bytes()[..], &due.to_be_bytes(), message] {
+                while !rest.is_empty() {
+                    let (fitting, left) =
+                        rest.split_at(rest.len().min(MAX_PLAINTEXT_LEN - chunk.len()));
+                    chunk.extend_from_slice(fitting);
+                    rest = left;
+                    if chunk.len() == MAX_PLAINTEXT_LEN {
+                        self.encrypt_and_queue(&mut chunk).await?;
+                    }
+                }
+            }
+        }
+        if !chunk.is_empty() {
+            self.encrypt_and_queue(&mut chunk).await?;
+        }
+        SinkExt::<Bytes>::flush(&mut self.chunks).await
+    }
+
+    /// Encrypts `chunk`, queues it for writing and empties it.
+    async fn encrypt_and_queue(&mut self, chunk: &mut Vec<u8>) -> io::Result<()> {
+        let mut sealed = vec![0; chunk.len() + TAG_LEN];
+        self.cipher.write_message(chunk, &mut sealed).map_err(io::Error::other)?;
+        chunk.clear();
+        self.chunks.feed(Bytes::from(sealed)).await
+    }
+
+    /// Waits until the link is gone. The accepting end of a link sends nothing after the handshake,
+    /// so anything that comes from it means that.
+    pub async fn closed(&mut self) {
+        self.chunks.next().await;
+    }
+
+    /// Sends one value, as operators and the replicas that answer them do.
+    pub async fn send_value(&mut self, value: &impl Serialize) -> io::Result<()> {
+        self.send(&[(0, codec::encode(value).into())]).await
+    }
+
+    /// Receives one value that was sent with [`send_value`](Self::send_value).
+    pub async fn receive_value<T: DeserializeOwned>(&mut self) -> io::Result<T> {
+        let (_stamp, bytes) = self.receive().await?;
+        codec::decode(&bytes).map_err(io::Error::other)
+    }
+
+    /// Receives one message and its stamp. The call may be cancelled and made again without loss.
+    pub async fn receive(&mut self) -> io::Result<(u64, BytesMut)> {
+        loop {
+            if let Some(mut frame) = self.messages.decode(&mut self.plaintext)? {
+                // Let go of the buffer after a large message. Otherwise each of the n * n links
+                // would keep one the size of the largest block.
+                if frame.len() > MAX_CHUNK_LEN {
+                    self.plaintext = BytesMut::from(&self.plaintext[..]);
+                }
+                return Ok((frame.try_get_u64()?, frame));
+            }
+            let chunk = self.chunks.next().await.ok_or(io::ErrorKind::UnexpectedEof)??;
+            let start = self.plaintext.len();
+            self.plaintext.resize(start + chunk.len(), 0);
+            let len = self
+                .cipher
+                .read_message(&chunk, &mut self.plaintext[start..])
+                .map_err(io::Error::other)?;
+            self.plaintext.truncate(start + len);
+        }
+    }
+}

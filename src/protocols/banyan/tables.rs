@@ -1,0 +1,69 @@
+//! Banyan's votes and certificates.
+
+use super::unlock;
+use crate::consensus::tables::{CertificateRow, Lock, Proves, Subject, Tables, VoteRow};
+use crate::consensus::{Offence, Params, VoteKind};
+
+/// A replica's first vote of a round.
+const FAST_VOTE: VoteRow =
+    VoteRow { name: "fast vote", kind: VoteKind::Fast, subject: Subject::AnyBlock, quota: |_| 1 };
+
+/// A replica can vote for many blocks of a round. An honest rank has one block, and each of the `f`
+/// Byzantine ranks at most one from each peer. Another `n` leave room for those that certificates name.
+pub const NOTARIZATION_VOTE: VoteRow = VoteRow {
+    name: "notarization vote",
+    kind: VoteKind::Notarize,
+    subject: Subject::AnyBlock,
+    quota: |params| params.n() * (params.f() + 2),
+};
+
+/// The vote of a replica that leaves a round in which it voted for no other block.
+pub const FINALIZATION_VOTE: VoteRow = VoteRow {
+    name: "finalization vote",
+    kind: VoteKind::Finalize,
+    subject: Subject::AnyBlock,
+    quota: |_| 1,
+};
+
+/// Line 45. A fast vote counts too, as the remark at the end of section 7 allows.
+pub const NOTARIZATION: CertificateRow = CertificateRow {
+    name: "notarize",
+    subject: Subject::AnyBlock,
+    counts: &[VoteKind::Fast, VoteKind::Notarize],
+    threshold: |params| params.quorum(),
+    proves: Proves::Notarized,
+};
+
+/// Line 56: `n - p` fast votes for a block of rank 0.
+const FAST_FINALIZATION: CertificateRow = CertificateRow {
+    name: "fast",
+    subject: Subject::LeadersBlock,
+    counts: &[VoteKind::Fast],
+    threshold: |params| params.fast_quorum(),
+    proves: Proves::FAST,
+};
+
+/// Line 56: a quorum of finalization votes.
+pub const SLOW_FINALIZATION: CertificateRow = CertificateRow {
+    name: "finalize",
+    subject: Subject::AnyBlock,
+    counts: &[VoteKind::Finalize],
+    threshold: |params| params.quorum(),
+    proves: Proves::SLOW,
+};
+
+pub fn all() -> Tables {
+    Tables {
+        ranks: |params: Params| params.n(),
+        votes: vec![FAST_VOTE, NOTARIZATION_VOTE, FINALIZATION_VOTE],
+        certificates: vec![NOTARIZATION, FAST_FINALIZATION, SLOW_FINALIZATION],
+        leaders_vote: Some(VoteKind::Fast),
+        lock: Some(Lock {
+            support: VoteKind::Fast,
+            threshold: |params| params.unlock_quorum(),
+            rule: unlock::condition,
+        }),
+        ancestry: None,
+        offences: &[Offence::TwoBlocks, Offence::TwoFastVotes, Offence::VoteAgainstFinalization],
+    }
+}

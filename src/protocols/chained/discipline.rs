@@ -1,0 +1,21 @@
+//! What the monitors hold a HotStuff or Streamlet replica to. It uses none of the rules.
+
+use crate::consensus::Params;
+use crate::observe::discipline::Discipline;
+
+pub const DISCIPLINE: Discipline = Discipline {
+    has_one_vote_a_round: true,
+    forbids: |_, _, _| false,
+    deltas_to_recover,
+    correct_leaders_in_a_row: 3,
+    // One dead leader costs its own round and breaks the chains of the rounds around it.
+    usual_wait_factor: 4,
+};
+
+/// Three honest leaders in a row come within `n + 3` rounds, and three more rounds let every replica
+/// see their chain. A bad round takes four deltas to time out, three to be resent and one to arrive.
+fn deltas_to_recover(params: Params) -> u32 {
+    let rounds = params.n() as u32 + 3 + 3;
+    let deltas_a_round = 4 + 3 + 1;
+    rounds * deltas_a_round
+}

@@ -1,0 +1,92 @@
+//! What chained HotStuff and Streamlet share: one leader and one vote a round, and a pacemaker.
+//!
+//! # The rules
+//!
+//! 1. **Propose.** On entering its round, the leader extends the best notarized block that it knows.
+//! 2. **Vote.** A replica votes for one block a round: the first whose parent is notarized and is allowed
+//!    by the replica's lock.
+//! 3. **Time out.** A replica gives up on a round after `2 * delta`, or after `4 * delta` if it has voted.
+//!    It then sends everyone its best certificate, its vote, and a vote for the round's *nil* block.
+//! 4. **Notarize.** A quorum of votes notarizes a block, and a quorum of nil votes skips the round.
+//! 5. **Next round.** A replica leaves its round on either certificate.
+//!
+//! Three notarized blocks of consecutive rounds finalize one of the three. A certificate carries the
+//! headers of its block and of the parent, so it proves that by itself.
+//!
+//! The two protocols differ only in what a [`Variant`] says.
+
+mod discipline;
+mod rules;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod words;
+
+use std::time::Duration;
+
+use super::Definition;
+use super::sabotage::{Flaw, Harm};
+use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
+use crate::crypto::ReplicaId;
+use crate::observe::words::Words;
+use crate::topology::{Limit, Timing};
+
+/// The choices that make one protocol of this family.
+pub trait Variant {
+    /// How many rounds before a block the chain of three that finalizes it begins.
+    const ROUNDS_BEFORE_FINALIZED: Round;
+
+    /// What [`weight`](Self::weight) counts, as a singular noun.
+    const WEIGHT_UNIT: &str;
+
+    /// How good a notarized block is as a parent. Genesis weighs 0.
+    fn weight(header: &Header) -> u64;
+
+    /// The least weight of the parents that a replica accepts, once it has seen this block notarized.
+    fn lock_after(header: &Header) -> u64;
+
+    /// The one replica to which this round's votes go, if they do not go to all.
+    fn vote_collector(known: &Knowledge<'_>) -> Option<ReplicaId>;
+
+    /// The block that a chain of three finalizes, given the header of the one in the middle.
+    fn finalized_block(middle: &Header) -> BlockId;
+
+    /// From `leader`'s proposal to its finalization at that leader, with leaders in rotation.
+    fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration;
+}
+
+pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Definition {
+    let no_lock = Flaw {
+        name: "no-unlock",
+        summary: "A replica votes whatever its lock says",
+        harm: Harm::Fork,
+        apply: |rules| rules.replace("vote", rules::vote_ignoring_lock::<V>),
+    };
+    Definition {
+        name,
+        summary,
+        largest_f: Params::largest_f,
+        size_rule: None,
+        rules: rules::all::<V>(),
+        discipline: discipline::DISCIPLINE,
+        latency: |timing, leader| Limit::of_only_path(V::latency(timing, leader)),
+        flaws: vec![no_lock],
+        words: Words {
+            explain: words::explain::<V>,
+            primer: None,
+            lock: None,
+            objection: words::objection::<V>,
+            skip_objection: |_| None,
+            glossary: words::GLOSSARY,
+        },
+        // Finalizing takes three rounds, and a fork twice that.
+        hostile_phase_factor: 2,
+    }
+}
+
+/// From the proposal of the leader that comes `rounds` after `first`, until the next one can propose.
+pub fn handover(timing: &Timing<'_>, first: ReplicaId, rounds: u16) -> Duration {
+    let (leader, next) =
+        (timing.leader_after(first, rounds), timing.leader_after(first, rounds + 1));
+    timing.votes(timing.quorum(), leader, next)
+}

@@ -1,0 +1,176 @@
+//! The rules of HotStuff and Streamlet, one function each.
+//!
+//! Safety rests on one duty: a replica votes for at most one real block a round, and only for a child of
+//! a notarized block that its lock allows.
+
+use std::sync::Arc;
+
+use super::{Variant, tables};
+use crate::consensus::rules::{
+    JUMP_AHEAD, LearningRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
+};
+use crate::consensus::tables::Proves;
+use crate::consensus::{
+    Act, Anchor, Audience, BlockId, Candidate, Certificate, Header, Knowledge, Params, Round, Step,
+    VoteKind,
+};
+
+pub fn all<V: Variant>() -> Rules {
+    Rules {
+        tables: tables::all::<V>(),
+        safeguards: Default::default(),
+        is_well_placed: |header| header.id().rank == 0 && header.parent().round < header.id().round,
+        propose: ProposalRule { name: "propose", fire: propose },
+        in_round: vec![
+            RoundRule { name: "next round", fire: next_round },
+            RoundRule { name: "vote", fire: vote::<V> },
+            RoundRule { name: "time out", fire: time_out },
+        ],
+        on_votes: vec![VoteRule { name: "notarize", fire: notarize }],
+        on_certificate: vec![
+            LearningRule { name: "recount children", fire: recount_children },
+            JUMP_AHEAD,
+        ],
+        raise_anchor: raise_anchor::<V>,
+        wanted_certificate: None,
+        vote_collector: V::vote_collector,
+        longest_dry_spell,
+    }
+}
+
+/// On entering its round, the leader extends the best notarized block that it knows.
+fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
+    let best = known.anchor.best_header();
+    (known.own_rank()? == 0).then(|| Proposal {
+        due: known.current.started,
+        parent: best.map_or(BlockId::GENESIS, Header::id),
+        height: best.map_or(0, Header::height).saturating_add(1),
+        rank: 0,
+    })
+}
+
+/// A replica votes for the first block whose parent is notarized and weighs at least its lock.
+fn vote<V: Variant>(known: &Knowledge<'_>) -> Option<Step> {
+    vote_with_lock::<V>(known, known.anchor.lock)
+}
+
+/// The broken form of [`vote`], for sabotage.
+pub fn vote_ignoring_lock<V: Variant>(known: &Knowledge<'_>) -> Option<Step> {
+    vote_with_lock::<V>(known, 0)
+}
+
+fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Step> {
+    if has_voted(known) {
+        return None;
+    }
+    let deserves_vote = |candidate: &&Candidate| {
+        let Some(header) = known.whole_header(candidate) else { return false };
+        let Some(parent) = notarized_parent(known, header) else { return false };
+        let (height, weight) = match parent {
+            Parent::Genesis => (0, 0),
+            Parent::Block(parent) => (parent.height(), V::weight(parent)),
+        };
+        height.checked_add(1) == Some(header.height()) && weight >= lock
+    };
+    let block = known.candidates().iter().find(deserves_vote)?.id;
+    let to = V::vote_collector(known).map_or(Audience::Everyone, Audience::Only);
+    Some(Step::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
+}
+
+/// A replica gives up on its round when the leader has had the `2 * delta` that it has in ICC, or the
+/// leader's block has had as long again to be notarized.
+///
+/// It resends first, so that the next leader learns its best block, and a vote that went to a dead
+/// collector still counts.
+fn time_out(known: &Knowledge<'_>) -> Option<Step> {
+    let nil = BlockId::nil(known.round());
+    if known.current.has_voted_for(nil) {
+        return None;
+    }
+    let deltas = if has_voted(known) { 4 } else { 2 };
+    let due = known.current.started + known.delta * deltas;
+    Some(known.at(due, || vec![Act::Resend, Act::vote(VoteKind::Notarize, nil)]))
+}
+
+/// A quorum of votes makes a certificate, once the headers that it must carry are known.
+fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+    let proves = if block.is_nil() { Proves::Skipped } else { Proves::Notarized };
+    let lacks_certificate = known.candidate(block).is_some_and(|own| own.certificate.is_none());
+    if lacks_certificate
+        && known.has_votes_for(block, proves)
+        && let Some(ancestry) = ancestry(known, block)
+    {
+        return vec![Act::Certify { block, proves, ancestry }];
+    }
+    Vec::new()
+}
+
+/// A replica leaves its round on any certificate. It prefers a real block's to the nil block's, which
+/// sorts first.
+fn next_round(known: &Knowledge<'_>) -> Option<Step> {
+    let mut newest_first = known.candidates().iter().rev();
+    let certificate = newest_first.find_map(|candidate| candidate.certificate.clone())?;
+    Some(Step::Do(vec![Act::Enter(certificate)]))
+}
+
+/// A child's certificate carries this block's header, so the child's votes may have been waiting for it.
+fn recount_children(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    let parent = certificate.block;
+    let later = known.candidates_after(parent.round).filter_map(Candidate::header);
+    later.filter(|header| header.parent() == parent).map(|child| Act::Recount(child.id())).collect()
+}
+
+/// The anchor after `certificate`, if that names a better block to extend or raises the lock.
+fn raise_anchor<V: Variant>(anchor: &Anchor, certificate: &Arc<Certificate>) -> Option<Anchor> {
+    let header = certificate.ancestry.first()?;
+    let merit = |header: &Header| (V::weight(header), header.id().round);
+    let is_best = Some(merit(header)) > anchor.best_header().map(merit);
+    let lock = V::lock_after(header);
+    (is_best || lock > anchor.lock).then(|| Anchor {
+        best: if is_best { Some(certificate.clone()) } else { anchor.best.clone() },
+        lock: lock.max(anchor.lock),
+    })
+}
+
+/// Whether the replica has voted for a real block in its round.
+fn has_voted(known: &Knowledge<'_>) -> bool {
+    known.current.blocks_voted_for().next().is_some()
+}
+
+/// A block that may be extended. Genesis has no header.
+enum Parent<'a> {
+    Genesis,
+    Block(&'a Header),
+}
+
+/// The parent of `child`, if the replica knows it to be notarized.
+fn notarized_parent<'a>(known: &Knowledge<'a>, child: &Header) -> Option<Parent<'a>> {
+    let parent = child.parent();
+    if parent == BlockId::GENESIS {
+        return Some(Parent::Genesis);
+    }
+    let header = match known.certificate_of(parent) {
+        Some(certificate) => certificate.ancestry.first(),
+        None if known.safeguards.checks_parent => None,
+        None => known.candidate(parent)?.header(),
+    };
+    header.map(Parent::Block)
+}
+
+/// The headers that a certificate for `block` carries, if the replica has them all.
+fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
+    if block.is_nil() {
+        return Some(Vec::new());
+    }
+    let own = known.candidate(block)?.header()?;
+    Some(match notarized_parent(known, own)? {
+        Parent::Genesis => vec![own.clone()],
+        Parent::Block(parent) => vec![own.clone(), parent.clone()],
+    })
+}
+
+/// Finalizing takes three honest leaders in a row. Each turn of the rotation has them, and a beacon
+/// nearly always draws them within 48 rounds.
+fn longest_dry_spell(params: Params, has_beacon: bool) -> Round {
+    if has_beacon { 48 } else { params.n() as Round + 3 }
+}

@@ -1,0 +1,64 @@
+//! The votes and certificates of HotStuff and Streamlet.
+
+use super::Variant;
+use crate::consensus::tables::{Ancestry, CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::{BlockId, Certificate, Header, Offence, VoteKind};
+
+const VOTE: VoteRow = VoteRow {
+    name: "notarization vote",
+    kind: VoteKind::Notarize,
+    subject: Subject::LeadersBlock,
+    quota: |_| 1,
+};
+
+const NIL_VOTE: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..VOTE };
+
+const NOTARIZATION: CertificateRow = CertificateRow {
+    name: "notarize",
+    subject: Subject::AnyBlock,
+    counts: &[VoteKind::Notarize],
+    threshold: |params| params.quorum(),
+    proves: Proves::Notarized,
+};
+
+const TIMEOUT: CertificateRow = CertificateRow {
+    name: "time out",
+    subject: Subject::Nil,
+    proves: Proves::Skipped,
+    ..NOTARIZATION
+};
+
+pub fn all<V: Variant>() -> Tables {
+    Tables {
+        ranks: |_| 1,
+        votes: vec![VOTE, NIL_VOTE],
+        certificates: vec![NOTARIZATION, TIMEOUT],
+        leaders_vote: None,
+        lock: None,
+        ancestry: Some(Ancestry {
+            headers: 2,
+            decided_block: decided_block::<V>,
+            decides: ends_three_chain::<V>,
+        }),
+        offences: &[
+            Offence::TwoBlocks,
+            Offence::TwoVotes,
+            Offence::TwoFastVotes,
+            Offence::VoteAgainstFinalization,
+        ],
+    }
+}
+
+fn decided_block<V: Variant>(certificate: &Certificate) -> BlockId {
+    certificate.ancestry.get(1).map_or(certificate.block, V::finalized_block)
+}
+
+/// Whether the certified block, its parent and its grandparent are of consecutive rounds. The block's
+/// honest voters have checked that the other two are notarized.
+fn ends_three_chain<V: Variant>(certificate: &Certificate) -> bool {
+    let follows_on =
+        |header: &Header| header.parent().round.checked_add(1) == Some(header.id().round);
+    certificate.ancestry.len() == 2
+        && certificate.ancestry.iter().all(follows_on)
+        && decided_block::<V>(certificate) != BlockId::GENESIS
+}

@@ -1,0 +1,50 @@
+//! Chained HotStuff (Yin, Malkhi, Reiter, Gueta and Abraham, PODC 2019), with a three-chain commit.
+//!
+//! It has the rules of the [`chained`] family, with these choices:
+//!
+//! - Votes go to the next leader alone.
+//! - The best block is the one of the latest round.
+//! - A replica votes for children of blocks that are no older than the newest parent of a notarized block.
+//! - Three notarized blocks of consecutive rounds finalize the first.
+
+use std::time::Duration;
+
+use super::Definition;
+use super::chained::{self, Variant, handover};
+use crate::consensus::{BlockId, Header, Knowledge, Round};
+use crate::crypto::ReplicaId;
+use crate::topology::Timing;
+
+pub fn definition() -> Definition {
+    chained::definition::<HotStuff>("HotStuff", "Chained HotStuff, with a three-chain commit")
+}
+
+struct HotStuff;
+
+impl Variant for HotStuff {
+    const ROUNDS_BEFORE_FINALIZED: Round = 0;
+    const WEIGHT_UNIT: &str = "round";
+
+    fn weight(header: &Header) -> u64 {
+        header.id().round
+    }
+
+    /// The lock stays one block behind, which lets a new leader go on without waiting.
+    fn lock_after(header: &Header) -> u64 {
+        header.parent().round
+    }
+
+    fn vote_collector(known: &Knowledge<'_>) -> Option<ReplicaId> {
+        known.proposer(known.round() + 1, 0)
+    }
+
+    fn finalized_block(middle: &Header) -> BlockId {
+        middle.parent()
+    }
+
+    /// Three leaders hand over in turn, and then the fourth tells the first.
+    fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
+        let handovers: Duration = (0..3).map(|rounds| handover(timing, leader, rounds)).sum();
+        handovers + timing.delay(timing.leader_after(leader, 3), leader)
+    }
+}

@@ -1,0 +1,28 @@
+//! Internet Computer Consensus (ICC), as section 4 of the Banyan paper gives it.
+//!
+//! ICC is Banyan's slow path alone, with the same quorum. So this folder starts from Banyan's definition
+//! and takes the fast path out:
+//!
+//! - Every vote for a block is a notarization vote, and a leader's signature on its block is no vote.
+//! - There is no lock, so a notarization is all that it takes to leave a round.
+//! - A replica need not have voted before it leaves.
+
+mod discipline;
+mod rules;
+#[cfg(test)]
+mod tests;
+mod words;
+
+use super::{Definition, banyan};
+
+pub fn definition() -> Definition {
+    Definition {
+        name: "ICC",
+        summary: "Internet Computer Consensus: no fast votes and no unlocking",
+        rules: rules::all(),
+        discipline: discipline::DISCIPLINE,
+        flaws: Vec::new(),
+        words: words::WORDS,
+        ..banyan::definition()
+    }
+}

@@ -1,0 +1,41 @@
+//! The votes, certificates and rules in which ICC differs from Banyan.
+
+use crate::consensus::rules::{Rules, VoteRule};
+use crate::consensus::tables::{CertificateRow, Proves, Tables};
+use crate::consensus::{Act, BlockId, Knowledge, Step, VoteKind};
+use crate::protocols::banyan::rules::{
+    finalize_slow, leave_on_certified_block, vote_for_lowest_rank,
+};
+use crate::protocols::banyan::{self, tables};
+
+pub fn all() -> Rules {
+    let notarization = CertificateRow { counts: &[VoteKind::Notarize], ..tables::NOTARIZATION };
+    let mut rules = banyan::rules::all();
+    rules.tables = Tables {
+        votes: vec![tables::NOTARIZATION_VOTE, tables::FINALIZATION_VOTE],
+        certificates: vec![notarization, tables::SLOW_FINALIZATION],
+        leaders_vote: None,
+        lock: None,
+        ..rules.tables
+    };
+    rules.replace("vote", vote);
+    rules.replace("next round", leave_on_certified_block);
+    rules.on_votes = vec![
+        VoteRule { name: "finalize", fire: finalize_slow },
+        VoteRule { name: "notarize", fire: notarize },
+    ];
+    rules
+}
+
+/// A replica sends a notarization vote for each valid block of the lowest rank.
+fn vote(known: &Knowledge<'_>) -> Option<Step> {
+    vote_for_lowest_rank(known, VoteKind::Notarize)
+}
+
+/// A quorum of votes notarizes a block. With no lock to wait for, that makes its certificate at once.
+fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+    match known.certificate_of(block) {
+        Some(_) => Vec::new(),
+        None => known.certify_if_met(block, Proves::Notarized),
+    }
+}

@@ -1,0 +1,52 @@
+//! Minimmit (Chou, Lewis-Pye and O'Grady, arXiv 2508.10862), which has one vote and no slow path.
+//!
+//! It takes `n >= 5f + 1`, and crashes count towards `f`. `M = 2f + 1` votes notarize a block or skip a
+//! round, and `L = n - f` of the same votes finalize a block. It has the rules of the [`skipping`]
+//! family, where the leader's block is its vote, and these:
+//!
+//! - **Time out.** A replica that has not voted `2 * delta` after entering its round votes to skip it.
+//! - **Contradiction.** One that has voted for a block votes to skip the round once `M` replicas have
+//!   voted otherwise, which proves that the block cannot get `L` votes.
+//! - **Vote late.** One that sees a block notarized before it has cast any vote in that round votes for it.
+//!
+//! `L` votes leave at most `2f` replicas that can vote otherwise, the liars among them. That is less than
+//! `M`, so a finalized round has no rival notarization and is never skipped.
+
+mod discipline;
+mod rules;
+#[cfg(test)]
+mod tests;
+mod words;
+
+use super::sabotage::{Flaw, Harm};
+use super::{Definition, skipping};
+use crate::topology::Limit;
+
+pub fn definition() -> Definition {
+    let timeout_after_vote = Flaw {
+        name: "timeout-after-vote",
+        summary: "A replica that has voted for a block still times out",
+        harm: Harm::Fork,
+        apply: |rules| rules.replace("time out", rules::time_out_despite_vote),
+    };
+    let small_contradiction = Flaw {
+        name: "small-contradiction",
+        summary: "A voter gives up on its block when only 2f replicas contradict it",
+        harm: Harm::Fork,
+        apply: |rules| rules.replace("contradiction", rules::nullify_one_short),
+    };
+    Definition {
+        name: "Minimmit",
+        summary: "One vote: 2f+1 end the round and n-f finalize, with at most a fifth faulty",
+        largest_f: |n, _| n.saturating_sub(1) / 5,
+        size_rule: Some("5f+1"),
+        rules: rules::all(),
+        discipline: discipline::DISCIPLINE,
+        latency: |timing, leader| {
+            Limit::of_only_path(timing.votes(rules::large_quorum(timing.params), leader, leader))
+        },
+        flaws: vec![timeout_after_vote, small_contradiction, skipping::IGNORE_GAPS],
+        words: words::WORDS,
+        hostile_phase_factor: 2,
+    }
+}

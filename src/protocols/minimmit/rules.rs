@@ -1,0 +1,89 @@
+//! Minimmit's votes, certificates and own rules.
+
+use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Step, VoteKind};
+use crate::protocols::skipping::rules::{self as shared, opponents};
+
+/// The paper's `M`.
+fn small_quorum(params: Params) -> usize {
+    2 * params.f() + 1
+}
+
+/// The paper's `L`.
+pub fn large_quorum(params: Params) -> usize {
+    params.n() - params.f()
+}
+
+const NOTARIZE: VoteRow = VoteRow {
+    name: "notarization vote",
+    kind: VoteKind::Notarize,
+    subject: Subject::LeadersBlock,
+    quota: |_| 1,
+};
+const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
+
+const NOTARIZATION: CertificateRow = CertificateRow {
+    name: "notarize",
+    subject: Subject::LeadersBlock,
+    counts: &[VoteKind::Notarize],
+    threshold: small_quorum,
+    proves: Proves::Notarized,
+};
+const FINALIZATION: CertificateRow = CertificateRow {
+    name: "finalize",
+    threshold: large_quorum,
+    proves: Proves::FAST,
+    ..NOTARIZATION
+};
+const NULLIFICATION: CertificateRow = CertificateRow {
+    name: "nullify",
+    subject: Subject::Nil,
+    proves: Proves::Skipped,
+    ..NOTARIZATION
+};
+
+pub fn all() -> Rules {
+    let tables = Tables {
+        ranks: |_| 1,
+        votes: vec![NOTARIZE, NULLIFY],
+        certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
+        leaders_vote: Some(VoteKind::Notarize),
+        lock: None,
+        ancestry: None,
+        offences: &[Offence::TwoBlocks, Offence::TwoVotes],
+    };
+    let in_round = [
+        RoundRule { name: "time out", fire: |known| shared::time_out_unless_voted(known, 2) },
+        RoundRule { name: "contradiction", fire: nullify_by_contradiction },
+    ];
+    let vote_late = LearningRule {
+        name: "vote late",
+        fire: |known, certificate| Vec::from_iter(shared::vote_late(known, certificate.block)),
+    };
+    shared::all(tables, &in_round, vote_late)
+}
+
+/// The broken form of the time-out, for sabotage.
+pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Step> {
+    let nil = BlockId::nil(known.round());
+    let due = known.current.started + known.delta * 2;
+    (!known.current.has_voted_for(nil))
+        .then(|| known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
+}
+
+/// A replica that voted for a block nullifies once `M` replicas have nullified or voted for another.
+fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Step> {
+    nullify_if_opposed_by(known, small_quorum(known.params))
+}
+
+/// The broken form of [`nullify_by_contradiction`], for sabotage.
+pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Step> {
+    nullify_if_opposed_by(known, (small_quorum(known.params) - 1).max(1))
+}
+
+fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Step> {
+    let (block, nil) = (known.current.blocks_voted_for().next()?, BlockId::nil(known.round()));
+    (!known.current.has_voted_for(nil) && opponents(known, block).len() >= needed)
+        .then(|| Step::Do(vec![Act::vote(VoteKind::Notarize, nil)]))
+}

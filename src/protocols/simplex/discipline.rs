@@ -1,0 +1,13 @@
+//! What the monitors hold a Simplex replica to: it votes for one block a round and for none after it has
+//! nullified the round, and never both finalizes and nullifies a round. It uses none of the rules.
+
+use crate::observe::discipline::Discipline;
+use crate::protocols::skipping::discipline::SHARED;
+
+pub const DISCIPLINE: Discipline = Discipline {
+    forbids: |signed, _, _| {
+        (signed.began_with_nil && signed.first_vote.is_some())
+            || (signed.has_finalization_vote && signed.has_nil_vote)
+    },
+    ..SHARED
+};

@@ -1,0 +1,103 @@
+//! Simplex's votes, certificates and own rules.
+
+use std::sync::Arc;
+
+use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Step, VoteKind};
+use crate::protocols::skipping;
+
+const NOTARIZE: VoteRow = VoteRow {
+    name: "notarization vote",
+    kind: VoteKind::Notarize,
+    subject: Subject::LeadersBlock,
+    quota: |_| 1,
+};
+const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
+const FINALIZE: VoteRow =
+    VoteRow { name: "finalization vote", kind: VoteKind::Finalize, ..NOTARIZE };
+
+const NOTARIZATION: CertificateRow = CertificateRow {
+    name: "notarize",
+    subject: Subject::LeadersBlock,
+    counts: &[VoteKind::Notarize],
+    threshold: |params| params.n() - params.f(),
+    proves: Proves::Notarized,
+};
+const FINALIZATION: CertificateRow = CertificateRow {
+    name: "finalize",
+    counts: &[VoteKind::Finalize],
+    proves: Proves::SLOW,
+    ..NOTARIZATION
+};
+const NULLIFICATION: CertificateRow = CertificateRow {
+    name: "nullify",
+    subject: Subject::Nil,
+    proves: Proves::Skipped,
+    ..NOTARIZATION
+};
+
+pub fn all() -> Rules {
+    let tables = Tables {
+        ranks: |_| 1,
+        votes: vec![NOTARIZE, FINALIZE, NULLIFY],
+        certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
+        leaders_vote: Some(VoteKind::Notarize),
+        lock: None,
+        ancestry: None,
+        offences: &[
+            Offence::TwoBlocks,
+            Offence::TwoVotes,
+            Offence::VoteAgainstFinalization,
+            Offence::SkipAgainstFinalization,
+        ],
+    };
+    skipping::rules::all(
+        tables,
+        &[RoundRule { name: "nullify", fire: nullify }],
+        LearningRule { name: "finalize", fire: finalize },
+    )
+}
+
+/// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves the
+/// round before it sends a finalization vote, so this never follows one.
+fn nullify(known: &Knowledge<'_>) -> Option<Step> {
+    let nil = BlockId::nil(known.round());
+    if known.current.has_voted_for(nil) {
+        return None;
+    }
+    let leader = known.proposer(known.round(), 0);
+    let has_leader_given_up = (known.candidate(nil).zip(leader))
+        .is_some_and(|(nil, leader)| nil.heard(VoteKind::Notarize).contains(leader));
+    let has_block = known.candidates().iter().any(|block| block.header().is_some());
+    let deltas = match (has_leader_given_up, has_block) {
+        (true, _) => 0,
+        (false, false) => 2,
+        (false, true) => 3,
+    };
+    let due = known.current.started + known.delta * deltas;
+    Some(known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
+}
+
+/// A notarization earns a finalization vote, unless the replica has nullified that round.
+fn finalize(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    let own_votes = known.own_votes(certificate.block.round).unwrap_or_default();
+    if own_votes.iter().any(|(_, block)| block.is_nil()) {
+        return Vec::new();
+    }
+    finalize_despite_nullify(known, certificate)
+}
+
+/// The rest of [`finalize`]: one finalization vote a round, and none if the leader signed two blocks. By
+/// itself it is the broken form, for sabotage.
+pub fn finalize_despite_nullify(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    let block = certificate.block;
+    let Some(own_votes) = known.own_votes(block.round) else { return Vec::new() };
+    let is_rival = |other: BlockId| other != block && !other.is_nil();
+    let mut signed =
+        known.candidates_of(block.round).iter().filter(|other| other.header().is_some());
+    let has_reason_not_to = block.is_nil()
+        || signed.any(|other| is_rival(other.id))
+        || own_votes.iter().any(|&(kind, other)| kind == VoteKind::Finalize || is_rival(other));
+    if has_reason_not_to { Vec::new() } else { vec![Act::vote(VoteKind::Finalize, block)] }
+}

@@ -1,0 +1,65 @@
+//! Which blocks may be extended, and which certificate is missing to decide that.
+
+use crate::consensus::{BlockId, Candidate, Knowledge, Round};
+
+/// Why a block cannot be a parent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    /// A certificate of this round is missing, and may yet come.
+    Lacks(Round),
+    /// It is at or below the last finalized block, and is not that block.
+    BehindFinalized,
+}
+
+/// The block that a leader of the replica's round extends, or the round that has no certificate yet.
+pub fn best_parent(known: &Knowledge<'_>) -> Result<BlockId, Round> {
+    let mut next = known.round() - 1;
+    for certificate in known.kept.of_rounds(known.finalized.round + 1..=next).rev() {
+        if certificate.block.round < next {
+            break;
+        }
+        // A round's nil block sorts first, so going backwards it comes after any real one.
+        if !certificate.block.is_nil() {
+            return Ok(certificate.block);
+        }
+        next -= 1;
+    }
+    if next <= known.finalized.round { Ok(known.finalized) } else { Err(next) }
+}
+
+/// Checks that `parent` is the last finalized block, or a notarized one above it.
+pub fn check_notarized(known: &Knowledge<'_>, parent: BlockId) -> Result<(), Obstacle> {
+    if parent == known.finalized {
+        Ok(())
+    } else if parent.round <= known.finalized.round {
+        Err(Obstacle::BehindFinalized)
+    } else if known.kept.get(parent).is_none() && known.safeguards.checks_parent {
+        Err(Obstacle::Lacks(parent.round))
+    } else {
+        Ok(())
+    }
+}
+
+/// Checks that `parent` is a valid parent for a block of the replica's round.
+pub fn check_valid(known: &Knowledge<'_>, parent: BlockId) -> Result<(), Obstacle> {
+    let is_notarized = check_notarized(known, parent);
+    if is_notarized == Err(Obstacle::BehindFinalized) {
+        return is_notarized;
+    }
+    let mut left_out = (parent.round + 1..known.round()).rev();
+    match left_out.find(|&round| known.kept.get(BlockId::nil(round)).is_none()) {
+        Some(round) => Err(Obstacle::Lacks(round)),
+        None => is_notarized,
+    }
+}
+
+/// The highest round whose certificate the replica lacks to judge a block, or else to propose one.
+pub fn wanted_certificate(known: &Knowledge<'_>) -> Option<Round> {
+    let unjudged = known.candidates().iter().filter(|_| known.current.votes.is_empty());
+    let mut parents = unjudged.filter_map(Candidate::header).map(|header| header.parent());
+    let to_judge = parents.find_map(|parent| match check_valid(known, parent) {
+        Err(Obstacle::Lacks(round)) if round >= known.kept.lowest_round() => Some(round),
+        _ => None,
+    });
+    to_judge.or_else(|| best_parent(known).err())
+}

@@ -1,0 +1,141 @@
+//! The rules that Simplex, Minimmit and Votor share, one function each.
+
+use std::sync::Arc;
+
+use super::parents::{self, Obstacle};
+use crate::consensus::rules::{LearningRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
+use crate::consensus::tables::{Proves, Tables};
+use crate::consensus::{Act, BlockId, Candidate, Certificate, Header, Knowledge, Round, Step};
+use crate::crypto::ReplicaSet;
+
+/// How far a leader runs ahead of the last finalization before it slows down. The rest of the rounds that a
+/// replica remembers then last longer than a round trip.
+const ROUNDS_AT_FULL_SPEED: Round = 12;
+
+/// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
+pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule) -> Rules {
+    Rules {
+        tables,
+        safeguards: Default::default(),
+        is_well_placed,
+        propose: ProposalRule { name: "propose", fire: propose },
+        in_round: [&[RoundRule { name: "vote", fire: vote }], in_round].concat(),
+        on_votes: vec![VoteRule { name: "certify", fire: certify }],
+        on_certificate: vec![LearningRule { name: "next round", fire: next_round }, on_certificate],
+        raise_anchor: |_, _| None,
+        wanted_certificate: Some(parents::wanted_certificate),
+        vote_collector: |_| None,
+        // One honest leader finalizes a block, and a beacon nearly always draws one within 24 rounds.
+        longest_dry_spell: |params, has_beacon| if has_beacon { 24 } else { params.f() as u64 + 2 },
+    }
+}
+
+/// No rule counts blocks, so a header's height is simply its round.
+fn is_well_placed(header: &Header) -> bool {
+    let (block, parent) = (header.id(), header.parent());
+    block.rank == 0
+        && parent.round < block.round
+        && !parent.is_nil()
+        && header.height() == block.round
+}
+
+/// The leader extends the latest notarized block that is a valid parent, unless it has given up on the round.
+fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
+    if known.own_rank()? != 0 || !known.current.votes.is_empty() {
+        return None;
+    }
+    let parent = parents::best_parent(known).ok()?;
+    let mut due = known.current.started;
+    // Where one vote notarizes, rounds end without waiting for anybody. So a leader waits until it has its
+    // parent, or the chain would outrun its blocks, and one that leads twice in a row also waits `delta`.
+    if known.tables.quorum(known.params) == 1 {
+        if known.candidate(parent).is_some_and(|block| block.fetch.is_some()) {
+            return None;
+        }
+        if known.round() > 1 && known.proposer(known.round() - 1, 0) == Some(known.me) {
+            due += known.delta;
+        }
+    }
+    // Where fewer replicas can end a round than finalize it, a few close ones could run so far ahead that the
+    // others' votes come for rounds that are forgotten. So they slow down, by little enough to beat every timer.
+    let can_outrun =
+        known.tables.quorum(known.params) < known.tables.fewest_to_finalize(known.params);
+    if can_outrun
+        && parent.round + 1 == known.round()
+        && parent.round >= known.finalized.round + ROUNDS_AT_FULL_SPEED
+    {
+        due += known.delta / 8;
+    }
+    Some(Proposal { due, parent, height: known.round(), rank: 0 })
+}
+
+/// A replica's first vote of a round goes to the first whole block with a valid parent.
+fn vote(known: &Knowledge<'_>) -> Option<Step> {
+    vote_if_parent_passes(known, parents::check_valid)
+}
+
+/// The broken form of [`vote`], for sabotage.
+pub fn vote_ignoring_gaps(known: &Knowledge<'_>) -> Option<Step> {
+    vote_if_parent_passes(known, parents::check_notarized)
+}
+
+fn vote_if_parent_passes(
+    known: &Knowledge<'_>,
+    check: fn(&Knowledge<'_>, BlockId) -> Result<(), Obstacle>,
+) -> Option<Step> {
+    if !known.current.votes.is_empty() {
+        return None;
+    }
+    let mut headers = known.candidates().iter().filter_map(|block| known.whole_header(block));
+    let block = headers.find(|header| check(known, header.parent()).is_ok())?.id();
+    Some(Step::Do(vec![Act::Relay(block), Act::vote(known.tables.first_vote(), block)]))
+}
+
+/// Makes the strongest certificate that the votes for `block` allow, if the replica lacks it.
+fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+    let lacks = |proves| match proves {
+        Proves::Notarized | Proves::Skipped => known.kept.get(block).is_none(),
+        Proves::Uncontested | Proves::Finalized(_) => !known.holds(block, proves),
+    };
+    let strongest_first =
+        [Proves::FAST, Proves::SLOW, Proves::Uncontested, Proves::Notarized, Proves::Skipped];
+    let found = strongest_first.into_iter().find(|&p| known.has_votes_for(block, p) && lacks(p));
+    let Some(proves) = found else { return Vec::new() };
+    // Checking the signatures can strike out votes, and the rest may still do for a weaker certificate.
+    let has_weaker = !matches!(proves, Proves::Notarized | Proves::Skipped);
+    let recount = (has_weaker && lacks(Proves::Notarized)).then_some(Act::Recount(block));
+    [Act::Certify { block, proves, ancestry: Vec::new() }].into_iter().chain(recount).collect()
+}
+
+/// Any certificate of the replica's round, or of a later one, ends that round.
+fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    match certificate.block.round >= known.round() {
+        true => vec![Act::Enter(certificate.clone())],
+        false => Vec::new(),
+    }
+}
+
+/// A replica that has cast no vote `deltas` after it entered its round votes to skip it.
+pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Step> {
+    let skip = || vec![Act::vote(known.tables.first_vote(), BlockId::nil(known.round()))];
+    let due = known.current.started + known.delta * deltas;
+    known.current.votes.is_empty().then(|| known.at(due, skip))
+}
+
+/// A replica that sees a block notarized before it has cast any vote in that round still votes for it,
+/// since the block may need that vote to be finalized. An honest voter has checked its parent.
+pub fn vote_late(known: &Knowledge<'_>, block: BlockId) -> Option<Act> {
+    let has_not_voted = known.own_votes(block.round)?.is_empty();
+    (has_not_voted && !block.is_nil()).then(|| Act::vote(known.tables.first_vote(), block))
+}
+
+/// The replicas whose first vote of the round went to anything but `block`, the nil block included.
+pub fn opponents(known: &Knowledge<'_>, block: BlockId) -> ReplicaSet {
+    let others = known.candidates().iter().filter(|other| other.id != block);
+    others.fold(ReplicaSet::EMPTY, |all, other| all | first_voters(known, other))
+}
+
+/// The replicas whose first vote of the round went to `candidate`.
+pub fn first_voters(known: &Knowledge<'_>, candidate: &Candidate) -> ReplicaSet {
+    candidate.heard(known.tables.first_vote())
+}

@@ -1,0 +1,177 @@
+//! What holds for every protocol's definition, and the manual's example of adding one.
+
+use std::collections::BTreeSet;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+
+use super::*;
+use crate::consensus::scenarios::Scenario;
+use crate::consensus::{Knowledge, Params, Step};
+use crate::crypto::Scheme;
+use crate::lab::explore::{Finding, Search};
+use crate::observe::Observed;
+use crate::observe::violation::Violation;
+use crate::testkit::{self, sabotage, simulate};
+use crate::topology::Topology;
+use crate::tui::screen::{draw_still, text_of};
+use crate::tui::ui::Ui;
+use crate::view::View;
+
+#[test]
+fn each_protocol_keeps_its_word_its_name_and_its_place() {
+    let released = ["banyan", "icc", "hotstuff", "streamlet"].into_iter();
+    let names = ["Banyan", "ICC", "HotStuff", "Streamlet"];
+    for (place, (word, name)) in released.zip(names).enumerate() {
+        let protocol = Protocol::parse(word).unwrap();
+        assert_eq!((protocol as usize, protocol.to_string().as_str()), (place, name));
+        assert_eq!([protocol.has_fast_path(), protocol.is_chained()], [place == 0, place >= 2]);
+    }
+    for protocol in Protocol::all() {
+        assert_eq!(serde_json::to_value(protocol).unwrap(), protocol.word());
+    }
+}
+
+#[test]
+fn every_definition_is_whole() {
+    let params = Params::new(7, 2, 1).unwrap();
+    for protocol in Protocol::all() {
+        let (definition, tables) = (protocol.definition(), protocol.tables());
+        assert_eq!(definition.words.lock.is_some(), tables.lock.is_some(), "{protocol}");
+        assert!(tables.can_prove(Proves::Notarized), "{protocol}");
+        for (index, row) in tables.certificates.iter().enumerate() {
+            let about = format!("{protocol}: {}", row.name);
+            assert!(row.name.len() <= 8, "{about}");
+            assert!(row.counts.iter().all(|&kind| tables.has_votes(kind)), "{about}");
+            assert!((1..=7).contains(&(row.threshold)(params)), "{about}");
+            let earlier = &tables.certificates[..index];
+            assert!(earlier.iter().all(|other| other.proves != row.proves), "{about}");
+        }
+        let names: BTreeSet<_> = definition.rules.in_round.iter().map(|rule| rule.name).collect();
+        assert_eq!(names.len(), definition.rules.in_round.len(), "{protocol}");
+        for flaw in &definition.flaws {
+            assert_eq!(sabotage(flaw.name).harm(), flaw.harm, "{protocol}: {}", flaw.name);
+            (flaw.apply)(&mut definition.rules.clone());
+        }
+    }
+}
+
+#[test]
+fn a_protocol_refuses_more_faults_than_it_tolerates() {
+    let check = |n, f| Protocol::Minimmit.definition().check_sizes(Params::new(n, f, 1).unwrap());
+    assert_eq!(check(11, 2), Ok(()));
+    assert_eq!(
+        check(10, 2).unwrap_err(),
+        "Minimmit tolerates at most f=1 of 10 replicas, not f=2: it needs n >= 5f+1"
+    );
+}
+
+#[test]
+fn a_sabotage_is_stored_by_its_name_and_knows_which_protocols_have_its_rule() {
+    let printed = sabotage("printed-unlock");
+    assert_eq!(serde_json::to_value(printed).unwrap(), "printed-unlock");
+    assert_eq!(serde_json::from_str::<Sabotage>("\"printed-unlock\"").unwrap(), printed);
+    assert!(serde_json::from_str::<Sabotage>("\"unheard-of\"").is_err());
+
+    assert_eq!(printed.check_applies_to(Protocol::Banyan), Ok(()));
+    let refusal = printed.check_applies_to(Protocol::HotStuff).unwrap_err();
+    assert!(
+        refusal.starts_with("`printed-unlock` breaks no rule of HotStuff, which takes no-unlock, ")
+    );
+}
+
+#[test]
+fn the_schema_file_is_what_the_program_prints_for_the_protocols_that_it_names() {
+    let file = include_str!("../../topologies/schema.json");
+    let named: serde_json::Value = serde_json::from_str(file).unwrap();
+    let count = named["properties"]["protocol"]["enum"].as_array().unwrap().len();
+    let mut printed = crate::topology::schema();
+    printed["properties"]["protocol"]["enum"].as_array_mut().unwrap().truncate(count);
+    assert_eq!(format!("{printed:#}\n"), file);
+}
+
+#[test]
+fn the_manual_shows_the_example_as_it_is_compiled() {
+    let page = include_str!("../../docs/adding-a-protocol.md");
+    assert!(page.contains(&format!("```rust\n{}```", include_str!("hasty/mod.rs"))));
+    let rule = page.split("```rust\n").nth(3).and_then(|rest| rest.split("```").next()).unwrap();
+    assert!(rule.contains("fn vote_late") && include_str!("tests.rs").contains(rule));
+}
+
+/// Banyan's vote, but no sooner than `delta` into the round.
+fn vote_late(known: &Knowledge<'_>) -> Option<Step> {
+    let step = banyan::rules::vote(known)?;
+    let earliest = known.current.started + known.delta;
+    Some(if known.now < earliest { Step::WaitUntil(earliest) } else { step })
+}
+
+#[test]
+fn the_manuals_second_example_replaces_one_rule() {
+    let config = testkit::config([7, 2, 1], Protocol::Banyan);
+    let signers = testkit::signers(config, Scheme::Simulated, |committee| {
+        committee.rules.replace("vote", vote_late);
+    });
+    let mut s = Scenario::among(signers, 0);
+    s.block("A", "genesis", 0);
+    s.whole(1, "A");
+    s.wait(testkit::DELTA / 2);
+    s.sends(&[]);
+    s.wait(testkit::DELTA / 2);
+    s.sends(&["header A", "fast A"]);
+    s.fires(&["vote"]);
+}
+
+fn screen(observed: &Observed, view: View) -> String {
+    let ui = Ui { view, round: Some(7), ..Ui::new(&observed.run.topology) };
+    let mut buffer = Buffer::empty(Rect::new(0, 0, 160, 40));
+    draw_still(observed, &ui, Default::default(), &mut buffer);
+    text_of(&buffer)
+}
+
+/// With two of seven replicas down, Banyan lacks its sixth fast vote. The example needs only five.
+#[test]
+fn the_example_goes_fast_where_banyan_cannot_and_every_screen_knows_why() {
+    let [banyan, hasty] = ["banyan", "hasty"]
+        .map(|word| simulate(&format!("replicas: 7\nprotocol: {word}"), &["crash 5,6"], 3.0));
+    assert!(banyan.explain_round(0, 7).contains("needs 6 fast votes and had 5"));
+    let sentence = hasty.explain_round(0, 7);
+    assert!(
+        sentence.contains("went fast (100 ms): r0's block A got the 5 fast votes"),
+        "{sentence}"
+    );
+    assert!(sentence.ends_with("r5 and r6 were down, which its fast quorum allows."), "{sentence}");
+
+    for view in View::all() {
+        let text = screen(&hasty, view);
+        assert!(text.contains("Hasty n=7") && !text.contains("Banyan"), "{text}");
+    }
+    let round = screen(&hasty, View::Round);
+    let gauge = round.lines().find(|line| line.starts_with("│ fast ")).unwrap();
+    assert!(gauge.contains("5/5 ✔ won") && round.contains("fast 100 ms"), "{round}");
+}
+
+#[test]
+fn the_example_meets_its_own_closed_form() {
+    let yaml = |word| {
+        format!(
+            "protocol: {word}\nreplicas: [us-east-1, us-east-1, us-west-2, eu-west-1, eu-central-1, ap-south-1, ap-northeast-1]"
+        )
+    };
+    let [banyan, hasty] = ["banyan", "hasty"].map(|word| Topology::from_yaml(&yaml(word)).unwrap());
+    assert!(hasty.own_limit() < banyan.own_limit());
+    let observed = simulate(&yaml("hasty"), &[], 3.0);
+    for (own, limit) in observed.state.metrics.replicas.iter().zip(hasty.limits()) {
+        assert_eq!(own.latency.max(), Some(limit.sooner()));
+    }
+}
+
+#[test]
+fn the_search_forks_the_example() {
+    let topology = Topology::from_yaml("replicas: 7\nprotocol: hasty").unwrap();
+    let search = Search { topology: &topology, sabotage: None, seeds: 1..5000 };
+    let (_, finding) = search.run(|| ()).unwrap().1.expect("a failure");
+    assert!(
+        matches!(&finding, Finding::Unsafe(violation) if matches!(**violation, Violation::Fork(_))),
+        "{finding}"
+    );
+}

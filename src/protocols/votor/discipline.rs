@@ -1,0 +1,30 @@
+//! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of the rules.
+
+use crate::consensus::{BlockId, VoteKind};
+use crate::observe::discipline::{Discipline, Signed};
+use crate::protocols::skipping::discipline::SHARED;
+
+pub const DISCIPLINE: Discipline = Discipline {
+    has_one_vote_a_round: false,
+    forbids: |signed, kind, block| {
+        is_second_first_vote(signed, kind, block)
+            || is_fallback_for_own_choice(signed, kind, block)
+            || is_final_although_bad(signed)
+    },
+    ..SHARED
+};
+
+/// A replica casts one notar or skip vote in a round. Both travel as fast votes.
+fn is_second_first_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
+    kind == VoteKind::Fast && signed.fast_vote.is_some_and(|first| first != block)
+}
+
+/// A fallback vote is for something else than the replica's first vote. Fallback votes travel as notarization votes.
+fn is_fallback_for_own_choice(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
+    kind == VoteKind::Notarize && signed.fast_vote == Some(block)
+}
+
+/// A final vote goes with no skip vote, and with no fallback vote for another block.
+fn is_final_although_bad(signed: &Signed) -> bool {
+    signed.has_finalization_vote && (signed.has_nil_vote || signed.has_voted_for_several)
+}

@@ -1,0 +1,90 @@
+//! Votor's own rules, one function each.
+//!
+//! The white paper's flags follow from a replica's votes in a round: `voted` is any first vote, `bad` is a
+//! skip or fallback vote, and `over` is a final vote. A final vote is cast only after leaving the round,
+//! and fallback votes only in it, so none follows `over`.
+
+use std::sync::Arc;
+
+use super::tables::{self, FALLBACK, FIRST, percent};
+use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::tables::Proves;
+use crate::consensus::{Act, BlockId, Candidate, Certificate, Knowledge, Step, VoteKind};
+use crate::crypto::ReplicaSet;
+use crate::protocols::skipping::rules::{self as shared, opponents};
+
+pub fn all() -> Rules {
+    let in_round = [
+        RoundRule { name: "time out", fire: |known| shared::time_out_unless_voted(known, 3) },
+        RoundRule { name: "safe to notar", fire: safe_to_notar },
+        RoundRule { name: "safe to skip", fire: safe_to_skip },
+    ];
+    let mut rules =
+        shared::all(tables::all(), &in_round, LearningRule { name: "final", fire: vote_final });
+    let vote_late = LearningRule {
+        name: "vote late",
+        fire: |known, certificate| Vec::from_iter(shared::vote_late(known, certificate.block)),
+    };
+    // It comes before "final", which needs the replica's own notar vote.
+    rules.on_certificate.insert(1, vote_late);
+    rules
+}
+
+/// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
+/// other block can have 80%.
+fn safe_to_notar(known: &Knowledge<'_>) -> Option<Step> {
+    known.current.votes.first()?;
+    let nil = known.candidate(BlockId::nil(known.round()));
+    let skips = nil.map_or(ReplicaSet::EMPTY, |nil| nil.heard(FIRST));
+    let reaches = |voters: ReplicaSet, share| voters.len() >= percent(share, known.params);
+    let is_safe = |block: &&Candidate| {
+        let notars = block.heard(FIRST);
+        !block.id.is_nil()
+            && !known.current.has_voted_for(block.id)
+            && (reaches(notars, 40) || reaches(notars, 20) && reaches(notars | skips, 60))
+    };
+    let block = known.candidates().iter().find(is_safe)?.id;
+    Some(Step::Do(vec![Act::vote(FALLBACK, block)]))
+}
+
+/// A replica that voted notar sends skip-fallback once 40% of the first votes are against every block,
+/// so that none can have 80%.
+fn safe_to_skip(known: &Knowledge<'_>) -> Option<Step> {
+    skip_if_opposed_by(known, percent(40, known.params))
+}
+
+/// The broken form of [`safe_to_skip`], for sabotage.
+pub fn skip_one_short(known: &Knowledge<'_>) -> Option<Step> {
+    skip_if_opposed_by(known, (percent(40, known.params) - 1).max(1))
+}
+
+fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Step> {
+    let nil = BlockId::nil(known.round());
+    if known.current.votes.is_empty() || known.current.has_voted_for(nil) {
+        return None;
+    }
+    let mut blocks = known.candidates().iter().filter(|block| !block.id.is_nil());
+    let is_safe = blocks.all(|block| opponents(known, block.id).len() >= needed);
+    is_safe.then(|| Step::Do(vec![Act::vote(FALLBACK, nil)]))
+}
+
+/// A replica whose only vote of a round was notar for a block sends final on that block's notarization.
+fn vote_final(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    match known.own_votes(certificate.block.round).is_some_and(|votes| votes.len() == 1) {
+        true => vote_final_despite_fallback(known, certificate),
+        false => Vec::new(),
+    }
+}
+
+/// The rest of [`vote_final`]. By itself it is the broken form, for sabotage.
+pub fn vote_final_despite_fallback(
+    known: &Knowledge<'_>,
+    certificate: &Arc<Certificate>,
+) -> Vec<Act> {
+    let block = certificate.block;
+    let own_votes = known.own_votes(block.round).unwrap_or_default();
+    let is_due = own_votes.contains(&(FIRST, block))
+        && !own_votes.contains(&(VoteKind::Finalize, block))
+        && known.holds(block, Proves::Uncontested);
+    if is_due { vec![Act::vote(VoteKind::Finalize, block)] } else { Vec::new() }
+}

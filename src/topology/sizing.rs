@@ -1,0 +1,29 @@
+//! The `f` and `p` of a cluster: those that its file gives, and otherwise the protocol's defaults.
+
+use crate::consensus::{Params, ParamsError, Protocol};
+
+/// What a topology file says of `f` and `p`. It is kept so that another protocol can apply its own defaults.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sizing {
+    pub f: Option<usize>,
+    pub p: Option<usize>,
+}
+
+/// Two topologies with the same sizes are the same cluster, whether or not a file spelled them out.
+impl PartialEq for Sizing {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Sizing {
+    /// The sizes of `n` replicas that run `protocol`. Without an `f` they tolerate as many faults as it can.
+    pub fn params(self, protocol: Protocol, n: usize) -> Result<Params, ParamsError> {
+        let definition = protocol.definition();
+        let p = self.p.filter(|_| definition.size_rule.is_none());
+        // With only `p` given, an `f` of at least `p` lets the error say how many replicas would do.
+        let most = (definition.largest_f)(n, p.unwrap_or(1)).max(p.unwrap_or(0));
+        let f = self.f.unwrap_or(most);
+        Params::new(n, f, p.unwrap_or(f.min(1)))
+    }
+}

@@ -1,0 +1,184 @@
+//! The thread that runs a live cluster, paces it if it is simulated, and applies its events to the
+//! shared state.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use super::{Goal, Request, Shared, lock};
+use crate::cluster::Cluster;
+use crate::consensus::Time;
+use crate::fault::Fault;
+use crate::observe::LATEST_TIME;
+use crate::session::last_events;
+
+/// How often a playing simulation moves on.
+const TICK: Duration = Duration::from_millis(10);
+/// The most real time that one tick makes up for. A simulation that cannot keep up therefore slows
+/// down, and does not rush later.
+const LONGEST_TICK: Duration = Duration::from_millis(100);
+/// How long the driver simulates at a stretch before it looks for requests again.
+const LONGEST_STRETCH: Duration = TICK.saturating_mul(2);
+/// The wait of a paused simulation, which only a request ends.
+const UNTIL_WOKEN: Duration = Duration::MAX;
+
+/// The state of the thread, which owns the clusters.
+pub(super) struct Driver {
+    pub cluster: Cluster,
+    pub companion: Option<Cluster>,
+    pub shared: Arc<Mutex<Shared>>,
+    /// When the run ends. It is [`LATEST_TIME`] for a run that was given no duration.
+    pub until: Time,
+    pub is_simulated: bool,
+}
+
+impl Driver {
+    /// Runs the cluster until its time is up or `requests` is closed, and then stops it.
+    pub fn run(mut self, requests: &mpsc::Receiver<Request>) {
+        let mut last_tick = Instant::now();
+        let mut wait = Duration::ZERO;
+        while self.cluster.now() < self.until {
+            match requests.recv_timeout(wait) {
+                Ok(Request::Inject(fault, acknowledge)) => {
+                    self.inject(&fault);
+                    self.flush(&acknowledge);
+                }
+                Ok(Request::Flush(acknowledge)) => self.flush(&acknowledge),
+                Ok(Request::Wake) | Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+            let was_paused = wait == UNTIL_WOKEN;
+            let elapsed =
+                if was_paused { Duration::ZERO } else { last_tick.elapsed().min(LONGEST_TICK) };
+            last_tick = Instant::now();
+            if self.is_simulated {
+                wait = self.simulate(elapsed);
+            } else {
+                self.advance(self.until);
+            }
+        }
+
+        let end = self.cluster.stop();
+        let mut shared = lock(&self.shared);
+        // Quitting interrupts only a run that has a duration. For any other it is the usual end.
+        let quitting = (self.until < LATEST_TIME).then_some("quitting the dashboard");
+        let interruption = if end.at < self.until { shared.signal.or(quitting) } else { None };
+        for event in last_events(end, interruption) {
+            shared.session.apply(&event);
+        }
+    }
+
+    fn inject(&mut self, fault: &Fault) {
+        for cluster in self.companion.iter_mut().chain([&mut self.cluster]) {
+            cluster.inject(fault.clone()).expect("the dashboard checks faults first");
+        }
+    }
+
+    /// Puts the faults that are due in force, and then tells the dashboard so.
+    fn flush(&mut self, acknowledge: &mpsc::Sender<()>) {
+        self.advance(self.cluster.now());
+        // The dashboard may have given up waiting.
+        let _ = acknowledge.send(());
+    }
+
+    /// Moves virtual time on for a tick that took `elapsed` of real time. Returns how long to wait
+    /// before the next tick.
+    fn simulate(&mut self, elapsed: Duration) -> Duration {
+        let started = Instant::now();
+        let shared = lock(&self.shared);
+        let target = match shared.fast_forward_to {
+            Some(time) => time,
+            None if shared.is_playing => self.cluster.now() + elapsed.mul_f64(shared.speed),
+            None => return UNTIL_WOKEN,
+        };
+        let deadline = match shared.goal {
+            Some(Goal::Open { deadline, .. }) => Some(deadline),
+            _ => None,
+        };
+        let target = target.min(deadline.unwrap_or(self.until)).min(self.until);
+        let has_pause_condition = shared.pause_when.is_some() || deadline.is_some();
+        let is_fast_forwarding = shared.fast_forward_to.is_some();
+        drop(shared);
+
+        while self.cluster.now() < target {
+            // A pause condition has to see each instant on its own.
+            let next = if has_pause_condition {
+                self.cluster.after_next_instant().min(target)
+            } else {
+                target
+            };
+            let has_paused = self.advance(next);
+            if has_paused || started.elapsed() > LONGEST_STRETCH {
+                return Duration::ZERO;
+            }
+        }
+        if is_fast_forwarding {
+            let mut shared = lock(&self.shared);
+            shared.fast_forward_to = None;
+            shared.pause_when = None;
+            shared.is_playing = false;
+        }
+        TICK
+    }
+
+    /// Runs the cluster a little way towards `until`, and the companion just as far. Returns
+    /// whether a simulation has paused itself, for its pause condition, its goal or a new violation.
+    fn advance(&mut self, until: Time) -> bool {
+        let events = self.cluster.advance(until);
+        let now = self.cluster.now();
+        let mut companion_events = Vec::new();
+        if let Some(companion) = &mut self.companion {
+            companion_events = companion.advance(now);
+            while companion.now() < now {
+                companion_events.extend(companion.advance(now));
+            }
+        }
+
+        let shared = &mut *lock(&self.shared);
+        let had_violation = shared.session.observed.has_settled_violation();
+        for event in &events {
+            shared.session.apply(event);
+        }
+        if let Some(companion) = &mut shared.companion {
+            for event in &companion_events {
+                companion.apply(event);
+            }
+            companion.state.now = now;
+        }
+
+        let observed = &mut shared.session.observed;
+        let is_condition_met = match &mut shared.pause_when {
+            Some(condition) => condition(observed, shared.companion.as_ref(), &events),
+            None => false,
+        };
+        if matches!(shared.goal, Some(Goal::Open { deadline, .. }) if now >= deadline) {
+            observed.state.now = now;
+        }
+        let closed_goal = match &shared.goal {
+            Some(Goal::Open { exercise, .. })
+                if exercise.is_met(observed, shared.companion.as_ref()) =>
+            {
+                Some(Goal::Met(observed.now()))
+            }
+            Some(Goal::Open { deadline, .. }) if now >= *deadline => Some(Goal::Missed),
+            _ => None,
+        };
+        let is_condition_met = is_condition_met || closed_goal.is_some();
+        shared.goal = closed_goal.or(shared.goal.take());
+        if is_condition_met {
+            shared.pause_when = None;
+        } else {
+            // The clock on screen has to move on even when there are no events.
+            observed.state.now = now;
+        }
+        let is_new_violation = !had_violation && observed.has_settled_violation();
+        let stops_for_violation =
+            is_new_violation && shared.fast_forward_to.is_none() && shared.pause_when.is_none();
+        let pauses = self.is_simulated && (is_condition_met || stops_for_violation);
+        if pauses {
+            shared.is_playing = false;
+            shared.fast_forward_to = None;
+        }
+        pauses
+    }
+}

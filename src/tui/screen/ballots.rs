@@ -1,0 +1,176 @@
+//! The panel that shows who signed which votes in a round, and which of them the viewer has counted.
+
+use std::collections::BTreeMap;
+
+use super::Scene;
+use super::canvas::span;
+use super::theme::{self, ACCENT, DANGER, DIM, PLAIN, badge, bold};
+use super::voter_grid::{Grid, Row};
+use crate::consensus::tables::{CertificateRow, Proves};
+use crate::consensus::{BlockId, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::phrases::{grouped, names};
+use crate::observe::tree::BlockView;
+use crate::observe::trouble::Trouble;
+
+/// How many of a round's blocks are shown and compared. Only a flood or a long stall has more.
+const MOST_BLOCKS: usize = 8;
+
+/// Who has voted for one block, by what any replica knows, indexed by [`VoteKind`].
+type Voters = [ReplicaSet; 3];
+
+pub fn grid(scene: Scene<'_>) -> Grid {
+    let (round, viewer, letters) = (scene.focus(), scene.viewer(), &scene.observed.state.letters);
+    let mut cast = BTreeMap::<BlockId, Voters>::new();
+    let views = scene.observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
+    for block in views.flat_map(|view| &view.blocks) {
+        let voters = cast.entry(block.id).or_default();
+        VoteKind::ALL.into_iter().for_each(|kind| voters[kind as usize] |= block.voters(kind));
+    }
+    let mut cast = Vec::from_iter(cast);
+    cast.sort_by_key(|(block, _)| (Some(*block) != scene.ui.block, letters.row(*block)));
+    cast.truncate(MOST_BLOCKS);
+    cast.sort_by_key(|(block, _)| letters.row(*block));
+
+    let rows_of = |(block, voters): &(BlockId, Voters)| {
+        scene
+            .tables()
+            .certificates
+            .iter()
+            .filter_map(|kind| row(scene, kind, *block, voters))
+            .collect::<Vec<_>>()
+    };
+    let rows: Vec<_> = cast.iter().flat_map(rows_of).collect();
+    let accused = signed_both_ways(scene, &cast);
+    let mut legend = Vec::new();
+    if !accused.is_empty() {
+        legend.push(vec![span(names(accused), badge(DANGER)), span(" signed both ways", DANGER)]);
+    }
+    let mut footnote = vec![
+        format!("a small letter is a vote that r{viewer} has not counted"),
+        format!("small letter: not counted by r{viewer}"),
+        format!("a: not at r{viewer}"),
+    ];
+    footnote.retain(|_| rows.iter().any(|row| !row.others.0.is_empty()));
+    let trouble =
+        |id| scene.observed.troubles_in(round, id).next().filter(|_| !accused.contains(id));
+    let troubled: ReplicaSet =
+        scene.observed.params().replicas().iter().filter(|&id| trouble(id).is_some()).collect();
+    if !troubled.is_empty() {
+        let who =
+            grouped(troubled, ["is", "are"], |id| trouble(id).map_or("faulty", Trouble::word));
+        let with_both = footnote.iter().map(|note| format!("{who}  {note}"));
+        footnote = with_both.chain([who.clone()]).chain(footnote.last().cloned()).collect();
+    }
+    let title = vec![
+        format!("Round {round}: the votes that r{viewer} has counted"),
+        format!("Round {round}: votes counted by r{viewer}"),
+    ];
+    Grid { title, legend, footnote, rows, accused }
+}
+
+/// Whether a replica has the votes for this `kind` of certificate and has drawn the consequence. It does
+/// not add the votes in a peer's certificate to those that it got itself, so the count alone can mislead.
+fn has_acted_on(scene: Scene<'_>, kind: &CertificateRow, block: &BlockView) -> bool {
+    let is_final =
+        block.finalized.is_some() || block.certificates.iter().any(|held| held.finalizes.is_some());
+    kind.is_met(scene.observed.params(), block.id, |vote| block.voters(vote))
+        && match kind.proves {
+            Proves::Finalized(_) => is_final,
+            _ => is_final || block.notarized_at.is_some(),
+        }
+}
+
+/// The row of the votes for `block` towards one `kind` of certificate, unless nobody has cast one.
+fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -> Option<Row> {
+    let everywhere = kind.signers(|vote| cast[vote as usize]);
+    if everywhere.is_empty() || block.is_nil() != (kind.proves == Proves::Skipped) {
+        return None;
+    }
+    // Without fallback votes, this row would only repeat the one for the uncontested notarization.
+    let has_stronger_row =
+        kind.proves == Proves::Notarized && scene.tables().can_prove(Proves::Uncontested);
+    if has_stronger_row && everywhere == cast[scene.tables().first_vote() as usize] {
+        return None;
+    }
+    let here = scene.tree().block(block);
+    let counted = here.map_or(ReplicaSet::EMPTY, |block| kind.signers(|vote| block.voters(vote)));
+    let (has, needed) = (counted.len(), (kind.threshold)(scene.observed.params()));
+    let style = match kind.proves {
+        Proves::Finalized(path) => theme::path(path).1,
+        Proves::Notarized | Proves::Uncontested => ACCENT,
+        Proves::Skipped => DANGER,
+    };
+    let is_met = here.is_some_and(|block| has_acted_on(scene, kind, block));
+    let (tally, remark) = match (kind.subject.covers(block), is_met, kind.proves) {
+        (false, ..) => (has.to_string(), "leaders only"),
+        (_, true, Proves::Finalized(_)) => (format!("{has}/{needed} ✔"), "final"),
+        (_, true, Proves::Notarized | Proves::Uncontested) => {
+            (format!("{has}/{needed} ✔"), "notarized")
+        }
+        (_, true, Proves::Skipped) => (format!("{has}/{needed} ✔"), "skipped"),
+        (_, false, _) if has >= needed => (format!("{has}/{needed}"), "but in no one certificate"),
+        (_, false, _) => (format!("{has}/{needed}"), ""),
+    };
+    let has_reached = |&id: &ReplicaId| {
+        let theirs = scene.observed.tree(id).block(block);
+        theirs.is_some_and(|theirs| has_acted_on(scene, kind, theirs))
+    };
+    let honest = scene.observed.params().replicas() - scene.observed.byzantine();
+    let elsewhere: ReplicaSet = honest.iter().filter(has_reached).collect();
+    let remark = match elsewhere.len() {
+        count if count == 0 || is_met => remark.to_owned(),
+        1..=2 => format!("but {needed} at {}", names(elsewhere)),
+        count => format!("but {needed} at {count} others"),
+    };
+    let (letter, mark) = match block.is_nil() {
+        true => (span(theme::TIMED_OUT.0, DANGER), span("X", DANGER)),
+        false => (scene.letter(block), scene.initial(block)),
+    };
+    let is_proposed = scene.observed.state.letters.of(block).is_some();
+    let is_chosen = Some(block) == scene.ui.block;
+    Some(Row {
+        label: vec![letter, span(format!(" {}", kind.name), DIM)],
+        others: (everywhere - counted, span(mark.content.to_lowercase(), DIM)),
+        voters: (counted, mark),
+        tally: (tally, if is_met { bold(style) } else { PLAIN }),
+        remark,
+        // A notarization by fast votes alone says nothing that their own row does not, until it is reached.
+        importance: match (
+            is_met,
+            kind.counts.len() > 1 && everywhere == cast[VoteKind::Fast as usize],
+        ) {
+            (true, is_repeat) => 6 - u8::from(is_repeat),
+            (false, _) if !elsewhere.is_empty() && kind.proves != Proves::Notarized => 5,
+            (false, true) => 0,
+            (false, false) => {
+                1 + u8::from(is_chosen) + 2 * u8::from(kind.proves != Proves::SLOW && is_proposed)
+            }
+        },
+    })
+}
+
+/// The replicas that have signed two messages of the round which contradict each other.
+fn signed_both_ways(scene: Scene<'_>, cast: &[(BlockId, Voters)]) -> ReplicaSet {
+    let messages_of = |&(block, voters): &(BlockId, Voters)| {
+        let is_proposed = scene
+            .observed
+            .state
+            .trees
+            .iter()
+            .any(|tree| tree.block(block).is_some_and(|it| it.seen_at.is_some()));
+        let proposer = scene.observed.proposer(block.round, block.rank).filter(|_| is_proposed);
+        let votes = VoteKind::ALL.map(|kind| ((Some(kind), block), voters[kind as usize]));
+        votes.into_iter().chain([((None, block), proposer.into_iter().collect())])
+    };
+    let messages: Vec<_> = cast.iter().flat_map(messages_of).collect();
+    let mut accused = ReplicaSet::EMPTY;
+    for (place, &(second, signers)) in messages.iter().enumerate() {
+        for &(first, others) in &messages[..place] {
+            if scene.tables().offence(first, second).is_some() {
+                accused |= signers & others;
+            }
+        }
+    }
+    accused
+}

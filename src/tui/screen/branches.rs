@@ -1,0 +1,263 @@
+//! The panel that joins all replicas' trees into one around the round in focus, and says for each block
+//! where it has come furthest. A fork shows in it as two branches that are each final somewhere.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+
+use ratatui::text::Span;
+
+use super::Scene;
+use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of};
+use super::edges::{Edges, edges_into, lanes};
+use super::theme::{self, ACCENT, BOLD, DANGER, DIM, badge};
+use crate::consensus::{BlockId, Path, Round};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::phrases::all_names;
+use crate::observe::tree::{BlockView, Status, Tree};
+use crate::tui::keys::Command;
+
+/// The least columns from one round to the next.
+const PITCH: i32 = 25;
+const MOST_LANES: i32 = 4;
+/// The columns that are kept free for the edges after a block's words.
+const EDGE_WIDTH: i32 = 2;
+
+/// The joined tree of the rounds that are shown.
+pub struct Branches {
+    rounds: RangeInclusive<Round>,
+    /// Each block as the replica has it at which it has come furthest.
+    tree: Tree,
+    /// Each block's furthest status, and the replicas at which it has that status.
+    progress: BTreeMap<BlockId, (Status, ReplicaSet)>,
+    lanes: i32,
+}
+
+/// A block's status at one replica, whatever has become of its rivals there.
+fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
+    Tree::default().status(block, scene.has_locks())
+}
+
+/// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A replica
+/// delivers none that contradict its chain, so its own statuses would hide one side of the fork.
+fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
+    let (state, mut proven) = (&scene.observed.state, BTreeMap::new());
+    let parent = |child: &BlockId| {
+        let parent = state.trees.iter().find_map(|tree| tree.block(*child)?.parent);
+        parent.filter(|parent| (first..child.round).contains(&parent.round))
+    };
+    let views =
+        scene.observed.tree(replica).rounds.range(first..).filter(|_| state.safety.fork.is_some());
+    for block in views.flat_map(|(_, view)| &view.blocks) {
+        let Some((round, path)) = block.certificates.iter().find_map(|held| held.finalizes) else {
+            continue;
+        };
+        for id in std::iter::successors(Some(block.id), parent).filter(|id| id.round <= round) {
+            if proven.contains_key(&id) {
+                break;
+            }
+            proven.insert(id, if id.round == round { path } else { Path::Implicit });
+        }
+    }
+    proven
+}
+
+fn how_far(status: Status) -> u8 {
+    match status {
+        Status::Finalized(_) => 4,
+        Status::Extendable => 3,
+        Status::Locked => 2,
+        Status::Proposed => 1,
+        Status::Abandoned => 0,
+    }
+}
+
+impl Branches {
+    /// Joins the trees for as many rounds as fit in `width`. What a Byzantine replica has finalized or
+    /// unlocked means nothing, so only its blocks are taken.
+    pub fn new(scene: Scene<'_>, width: i32) -> Self {
+        let (observed, focus) = (scene.observed, scene.focus());
+        let count = ((width - PANEL_SIDE_COLUMNS + EDGE_WIDTH) / PITCH).max(1) as Round;
+        let fork_round = observed
+            .state
+            .safety
+            .fork
+            .map(|fork| fork.round())
+            .filter(|&round| round <= focus && focus - round < count);
+        let first = fork_round.unwrap_or(focus.saturating_sub((count - 1) / 2)).max(1);
+        let rounds = first..=first.saturating_add(count - 1);
+        let mut branches = Self {
+            rounds: rounds.clone(),
+            tree: Tree::default(),
+            progress: BTreeMap::new(),
+            lanes: 1,
+        };
+
+        for replica in observed.params().replicas().iter() {
+            let views = observed.tree(replica).rounds.range(first - 1..=*rounds.end());
+            let (is_honest, proven) =
+                (!observed.byzantine().contains(replica), proven_final(scene, replica, first));
+            for block in views.flat_map(|(_, view)| view.real_blocks()) {
+                let status = match proven.get(&block.id) {
+                    _ if !is_honest => Status::Proposed,
+                    Some(&path) if block.finalized.is_none() => Status::Finalized(path),
+                    _ if observed.is_safe() => {
+                        observed.tree(replica).status(block, scene.has_locks())
+                    }
+                    _ => own_status(scene, block),
+                };
+                let witnesses =
+                    if is_honest { ReplicaSet::only(replica) } else { ReplicaSet::EMPTY };
+                branches.add(block, status, witnesses);
+            }
+        }
+        let rows = branches.progress.keys().filter(|block| rounds.contains(&block.round));
+        let last_row = rows.map(|&block| observed.state.letters.row(block)).max().unwrap_or(0);
+        branches.lanes = (last_row as i32 + 1).min(MOST_LANES);
+        branches
+    }
+
+    fn add(&mut self, block: &BlockView, status: Status, witnesses: ReplicaSet) {
+        let (furthest, holders) =
+            self.progress.entry(block.id).or_insert((status, ReplicaSet::EMPTY));
+        let is_further =
+            !witnesses.is_empty() && (holders.is_empty() || how_far(status) > how_far(*furthest));
+        if is_further {
+            (*furthest, *holders) = (status, ReplicaSet::EMPTY);
+        }
+        if how_far(status) == how_far(*furthest) {
+            *holders |= witnesses;
+        }
+        let blocks = &mut self.tree.rounds.entry(block.id.round).or_default().blocks;
+        match blocks.iter_mut().find(|known| known.id == block.id) {
+            Some(known) if is_further => *known = BlockView::clone(block).with_parent(known.parent),
+            Some(known) => known.parent = known.parent.or(block.parent),
+            None => blocks.push(block.clone()),
+        }
+    }
+
+    /// How many rows the panel wants.
+    pub fn height(&self) -> i32 {
+        PANEL_BORDER_ROWS + self.lanes
+    }
+
+    pub fn draw(&self, canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+        let (first, lane_count) =
+            (*self.rounds.start(), (canvas.height() - PANEL_BORDER_ROWS).max(1));
+        let pitch =
+            (canvas.width() - PANEL_SIDE_COLUMNS + EDGE_WIDTH) / self.rounds.clone().count() as i32;
+        let margin = if first > 1 { 2 } else { 0 };
+        let column = |round: Round| match round.checked_sub(first) {
+            Some(place) => margin + place as i32 * pitch,
+            None => -pitch,
+        };
+        let mut layout = lanes(&self.tree, &scene.observed.state.letters, &self.rounds, lane_count);
+        // Of the blocks that share a lane, the first is drawn.
+        let mut hidden = 0;
+        for (round, blocks) in &mut layout {
+            let (mut taken, count) = (BTreeSet::new(), blocks.len());
+            blocks.retain(|&(lane, _)| taken.insert(lane));
+            hidden += if *round >= first { count - blocks.len() } else { 0 };
+        }
+        let legend =
+            Vec::from_iter((hidden > 0).then(|| vec![span(format!("+{hidden} more"), DIM)]));
+
+        let mut inside = canvas.panel("", &legend);
+        let mut edges = Edges::default();
+        for (&round, blocks) in layout.range(self.rounds.clone()) {
+            let x = column(round);
+            for (lane, parent) in edges_into(&layout, blocks, lane_count) {
+                edges.connect_by(
+                    (column(parent.round).max(-1), parent.lane),
+                    parent.way,
+                    x - 2,
+                    (x - 1, lane),
+                );
+            }
+        }
+        edges.draw(&mut inside);
+        for &(lane, block) in layout.range(self.rounds.clone()).flat_map(|(_, blocks)| blocks) {
+            let x = column(block.id.round);
+            let width = if block.id.round == *self.rounds.end() {
+                inside.width() - x
+            } else {
+                pitch - EDGE_WIDTH
+            };
+            inside.spans(x, lane, &self.words(scene, block, width));
+        }
+
+        for round in self.rounds.clone() {
+            let x = column(round) + PANEL_SIDE_COLUMNS / 2;
+            let leader = scene
+                .observed
+                .proposer(round, 0)
+                .map_or(String::new(), |id| format!(", led by r{id}"));
+            let end = canvas.text(x - 1, 0, " ", DIM);
+            let end = canvas.text(
+                end,
+                0,
+                &format!("round {round}"),
+                if round == scene.focus() { badge(ACCENT) } else { BOLD },
+            );
+            canvas.text(end, 0, &format!("{leader} "), DIM);
+            canvas.on_click(x, 0, pitch, canvas.height(), Command::Focus(round));
+        }
+    }
+
+    /// A block's glyph and letter, and where it has come furthest, in at most `width` columns.
+    fn words(&self, scene: Scene<'_>, block: &BlockView, width: i32) -> Vec<Span<'static>> {
+        let (status, holders) = self.progress[&block.id];
+        let ((glyph, style), letters) = (theme::status(status), &scene.observed.state.letters);
+        let word = match status {
+            Status::Finalized(_) => "final",
+            Status::Extendable if scene.has_locks() && letters.is_contested(block.id.round) => {
+                "unlocked"
+            }
+            Status::Extendable => "notarized",
+            Status::Locked => "locked",
+            Status::Abandoned => "abandoned",
+            Status::Proposed => "",
+        };
+        let honest = scene.observed.params().replicas() - scene.observed.byzantine();
+        let wordings = match word {
+            "" => vec![
+                format!("by r{}, rank {}", block.proposer, block.id.rank),
+                format!("by r{}", block.proposer),
+            ],
+            "abandoned" => vec![word.to_owned()],
+            _ if holders == honest => {
+                vec![format!("{word} everywhere"), word.to_owned()]
+            }
+            _ => vec![
+                format!("{word} at {}", all_names(holders)),
+                format!("{word} at r{holders}"),
+                format!("{word} at some"),
+                word.to_owned(),
+            ],
+        };
+        let is_forked = scene
+            .observed
+            .state
+            .safety
+            .fork
+            .is_some_and(|fork| fork.sides.iter().any(|side| side.block == block.id));
+        let words_style = if is_forked {
+            theme::bold(DANGER)
+        } else if word.is_empty() {
+            DIM
+        } else {
+            style
+        };
+        let mut spans = vec![span(glyph, style), scene.letter(block.id)];
+        // An edge alone does not always say which of several blocks is the parent.
+        if let Some(parent) = block.parent.filter(|parent| letters.is_contested(parent.round)) {
+            // Letters start again in each round, and "A on A" would read as one block.
+            let is_namesake = letters.of(parent) == letters.of(block.id);
+            let on =
+                if is_namesake { format!(" on {}'s ", parent.round) } else { " on ".to_owned() };
+            spans.extend([span(on, DIM), scene.letter(parent), span(",", DIM)]);
+        }
+        let words = fitting(width - width_of(&spans) - 1, wordings);
+        spans.push(span(format!(" {words} "), words_style));
+        spans
+    }
+}

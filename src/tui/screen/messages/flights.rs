@@ -1,0 +1,176 @@
+//! Draws each message as a line from its sender's lane towards its receiver's, as far as it has come.
+
+use std::collections::BTreeMap;
+
+use ratatui::style::Style;
+
+use super::diagram::Diagram;
+use super::plot::{Pattern, Pen, Plot, Point};
+use crate::consensus::{MessageKind, Time};
+use crate::crypto::ReplicaSet;
+use crate::observe::flights::{Fate, Flight};
+use crate::observe::phrases::names;
+use crate::tui::keys::{Command, MessageKey};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, span};
+use crate::tui::screen::theme::{
+    ACCENT, DANGER, DIM, FAST, FRAME, IMPLICIT, Look, SLOW, badge, bold,
+};
+use crate::tui::shown_messages::due_time;
+
+/// How far along its way a message is drawn that was lost or dropped as it was sent.
+const LOST_AFTER: f64 = 0.45;
+/// The importance of a line that is lit, above that of every kind.
+const LIT: u8 = 20;
+
+/// The pen for messages of `kind`, apart from the colour that a block takes from its letter.
+/// A line that is broken up is harder to follow, so that is done only where there is no colour to tell it by.
+pub fn pen_of_kind(scene: Scene<'_>, kind: MessageKind, look: Look) -> Pen {
+    let broken = |pattern| if look.no_color || look.ascii { pattern } else { Pattern::Solid };
+    let (style, pattern, importance) = match kind {
+        _ if kind.vote() == Some(scene.tables().first_vote()) => (FAST, Pattern::Solid, 9),
+        MessageKind::Fast | MessageKind::Notarize => (ACCENT, Pattern::Solid, 8),
+        MessageKind::Block => (DIM, Pattern::Solid, 10),
+        MessageKind::Finalize => (SLOW, broken(Pattern::Dashed), 6),
+        MessageKind::Certificate => (IMPLICIT, broken(Pattern::Dotted), 5),
+        MessageKind::Relay | MessageKind::Share | MessageKind::Sync => (DIM, Pattern::Dotted, 4),
+    };
+    Pen { style, pattern, importance }
+}
+
+/// The colour of `flight`. A block has that of its letter, and so have the votes for a round's rivals.
+pub fn style_of(scene: Scene<'_>, flight: &Flight) -> Style {
+    let letters = &scene.observed.state.letters;
+    match (flight.kind(), flight.block) {
+        (MessageKind::Block | MessageKind::Relay, Some(block)) => scene.block_style(block),
+        (MessageKind::Fast | MessageKind::Notarize, Some(block))
+            if !block.is_nil() && letters.is_contested(block.round) =>
+        {
+            scene.block_style(block)
+        }
+        (kind, _) => pen_of_kind(scene, kind, Look::default()).style,
+    }
+}
+
+/// How far along its way `flight` has come by `now`, from 0 to 1.
+fn progress(flight: &Flight, due: Time, now: Time) -> f64 {
+    let by = |time: Time| match due.saturating_sub(flight.sent()) {
+        Time::ZERO => 1.0,
+        whole => time.saturating_sub(flight.sent()).div_duration_f64(whole).min(1.0),
+    };
+    match flight.fate {
+        Fate::Arrives(_) => by(now),
+        // It must not seem to have arrived, however late it was stopped.
+        Fate::Held(time) | Fate::Dropped(Some(time)) => by(time).clamp(0.15, 0.85),
+        Fate::Dropped(None) | Fate::Lost | Fate::Unknown => by(now).min(LOST_AFTER),
+    }
+}
+
+/// The lines that end early, by the reason and the kind of message.
+pub type Endings = BTreeMap<(&'static str, MessageKind), Ended>;
+
+/// Some lines that end early.
+#[derive(Default)]
+pub struct Ended {
+    /// The cells in which they end.
+    cells: Vec<(i32, i32)>,
+    senders: ReplicaSet,
+    receivers: ReplicaSet,
+}
+
+/// Draws the lines and their heads, and makes the heads clickable.
+pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> Endings {
+    let (scene, shown, now) = (diagram.scene, diagram.shown, diagram.scene.observed.now());
+    let (mut heads, mut endings) = (Vec::new(), Endings::new());
+    for flight in &shown.flights {
+        let due = due_time(scene.observed, flight);
+        let (start, end) =
+            (diagram.point(flight.from(), flight.sent()), diagram.point(flight.to(), due));
+        let progress = progress(flight, due, now);
+        let mut head = start.towards(end, progress);
+        // A certificate leaves along with a vote. Where it is lost it falls away, so that the vote is not taken for lost.
+        if flight.kind() == MessageKind::Certificate
+            && matches!(flight.fate, Fate::Dropped(None) | Fate::Lost)
+        {
+            head = Point { x: start.towards(head, 0.35).x, y: start.towards(head, 0.8).y };
+        }
+
+        let is_lit = shown.lit.contains(&flight.id);
+        let is_gone = matches!(flight.fate, Fate::Dropped(Some(_)))
+            || (matches!(flight.fate, Fate::Dropped(_) | Fate::Lost) && progress >= LOST_AFTER);
+        let pen = Pen {
+            style: style_of(scene, flight),
+            ..pen_of_kind(scene, flight.kind(), diagram.look)
+        };
+        let pen = match (is_lit, shown.lit.is_empty()) {
+            (true, _) => Pen {
+                style: bold(pen.style),
+                pattern: Pattern::Solid,
+                importance: LIT + pen.importance,
+            },
+            (false, true) if is_gone => Pen {
+                style: DANGER,
+                importance: if flight.kind() == MessageKind::Relay { 3 } else { LIT },
+                ..pen
+            },
+            (false, true) => pen,
+            (false, false) if diagram.look.no_color => {
+                Pen { style: FRAME, pattern: Pattern::Dotted, importance: 1 }
+            }
+            (false, false) => Pen { style: FRAME, importance: 1, ..pen },
+        };
+        plot.line(start, head, pen);
+        if is_lit && flight.is_in_flight(now) {
+            plot.line(head, end, Pen { pattern: Pattern::Dotted, ..pen });
+        }
+
+        let (glyph, style, ending) = match flight.fate {
+            Fate::Dropped(_) if is_gone => ("×", bold(DANGER), Some("dropped")),
+            Fate::Lost if is_gone => ("×", DANGER, Some("lost")),
+            Fate::Held(_) => ("‖", bold(SLOW), Some("held")),
+            Fate::Arrives(_) if progress >= 1.0 => continue,
+            Fate::Unknown => continue,
+            _ => ("•", pen.style, None),
+        };
+        // A message that is held stays in sight, however long ago it was sent.
+        let (x, y) = head.cell();
+        let cell = (if ending == Some("held") { x.max(0) } else { x }, y);
+        heads.push((
+            !is_lit,
+            ending.is_none(),
+            cell,
+            span(glyph, if is_lit { badge(style) } else { style }),
+        ));
+        canvas.on_click(cell.0, cell.1, 1, 1, Command::Messages(MessageKey::Pick(flight.id)));
+        if let Some(ending) = ending.filter(|_| cell.0 >= 0) {
+            let ended = endings.entry((ending, flight.kind())).or_default();
+            ended.cells.push(cell);
+            ended.senders.insert(flight.from());
+            ended.receivers.insert(flight.to());
+        }
+    }
+    heads.sort_by_key(|&(is_unlit, is_under_way, ..)| (is_unlit, is_under_way));
+    for (_, _, cell, head) in heads {
+        plot.mark(cell, head);
+    }
+    endings
+}
+
+/// Says beside the lines that end early what they are, as in `2 fast votes dropped`.
+pub fn label_endings(plot: &mut Plot, diagram: &Diagram<'_>, endings: &Endings) {
+    for (&(ending, kind), Ended { cells, senders, receivers }) in endings {
+        let what = match (kind, cells.len()) {
+            (_, 1) | (MessageKind::Block, _) => diagram.scene.tables().noun(kind).to_owned(),
+            (_, count) => format!("{count} {}s", diagram.scene.tables().noun(kind)),
+        };
+        let style = bold(if ending == "held" { SLOW } else { DANGER });
+        let whose = match (senders.len(), receivers.len()) {
+            (..=2, _) if kind != MessageKind::Block => Some(format!("from {}", names(*senders))),
+            (_, ..=2) => Some(format!("to {}", names(*receivers))),
+            _ => None,
+        };
+        let long = whose.map(|whose| format!("{what} {ending}, {whose}"));
+        let wordings: Vec<_> = long.into_iter().chain([format!("{what} {ending}")]).collect();
+        plot.label(cells, &wordings, style, diagram.has_room_between_lanes());
+    }
+}

@@ -1,0 +1,72 @@
+//! The panel that lists the diagram's messages, each with where it is and what it changes.
+
+use super::flights::style_of;
+use crate::observe::flights::Fate;
+use crate::tui::keys::{Command, MessageKey};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, scroll_to};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge};
+use crate::tui::shown_messages::ShownMessages;
+use crate::tui::ui::Selection;
+
+/// The columns at which a row's contents, its whereabouts and its effect start.
+const COLUMNS: [i32; 3] = [12, 36, 51];
+/// The columns that a message's round takes, where it is given.
+const ROUND_WIDTH: i32 = 12;
+
+pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
+    let observed = scene.observed;
+    let is_chain = scene.ui.selection == Some(Selection::Finalization);
+    let flights: Vec<_> =
+        shown.flights.iter().filter(|flight| !is_chain || shown.lit.contains(&flight.id)).collect();
+    let in_flight = flights.iter().filter(|flight| flight.is_in_flight(observed.now())).count();
+    let title = match is_chain {
+        true => format!("The {} messages that led to it", flights.len()),
+        false => format!("{} messages drawn, {in_flight} in flight", flights.len()),
+    };
+    let mut canvas = canvas.panel(&title, &[]);
+
+    // Without a selection the list starts at what is still to come, or else at what a fault has touched.
+    let (count, room) = (flights.len() as i32, canvas.height());
+    let selected = shown.place_of_selection(scene.ui);
+    let notable = flights
+        .iter()
+        .position(|flight| flight.is_in_flight(observed.now()))
+        .or(flights.iter().position(|flight| flight.is_struck));
+    let first = match selected {
+        Some(place) => scroll_to(place as i32, count, room),
+        None => (notable.unwrap_or(0) as i32).min(count - room).max(0),
+    } as usize;
+    for (y, (place, flight)) in (0..room).zip(flights.into_iter().enumerate().skip(first)) {
+        let is_selected = selected == Some(place);
+        let twin = if flight.id.message.is_from_twin { "b" } else { "" };
+        canvas.text(0, y, if is_selected { "▸" } else { " " }, ACCENT);
+        canvas.text(
+            1,
+            y,
+            &format!("r{}{twin} → r{}", flight.from(), flight.to()),
+            if is_selected { badge(ACCENT) } else { BOLD },
+        );
+        // Where several rounds are listed, each has an A, so a wide list says which round is meant.
+        let has_round = canvas.width() >= 100 && shown.rounds.start() != shown.rounds.end();
+        if has_round && let Some(round) = flight.id.message.round {
+            canvas.text(COLUMNS[0], y, &format!("round {round}"), DIM);
+        }
+        let [contents, whereabouts, effect] =
+            COLUMNS.map(|x| if has_round { x + ROUND_WIDTH } else { x });
+        canvas.part(contents, y, whereabouts - contents - 1, 1).label(
+            0,
+            0,
+            &observed.contents(flight),
+            style_of(scene, flight),
+        );
+        let style = match flight.fate {
+            Fate::Dropped(_) | Fate::Lost => DANGER,
+            Fate::Held(_) => SLOW,
+            Fate::Arrives(_) | Fate::Unknown => PLAIN,
+        };
+        canvas.text(whereabouts, y, &observed.whereabouts(flight), style);
+        canvas.label(effect, y, &observed.effect(flight), DIM);
+        canvas.on_click(0, y, canvas.width(), 1, Command::Messages(MessageKey::Pick(flight.id)));
+    }
+}

@@ -1,0 +1,43 @@
+//! The Votes view: the branches around one round, who signed what in it, and the proof that unlocked it.
+
+use super::branches::Branches;
+use super::canvas::Canvas;
+use super::{Scene, ballots, unlock};
+
+/// The rows that the branches leave to the panels below them, if there are that many.
+const LEAST_ROWS_BELOW: i32 = 7;
+const LEAST_BRANCH_ROWS: i32 = 3;
+
+/// Whether the viewer has a rival block, a wrong proof, or a proof in the making. Otherwise the unlock
+/// panel would only distract from what a card says.
+fn is_lock_of_interest(scene: Scene<'_>) -> bool {
+    let Some(view) = scene.tree().rounds.get(&scene.focus()) else { return false };
+    let is_growing = scene.observed.stalled_for().is_none();
+    let mut locks = view.real_blocks().filter_map(|block| scene.observed.lock(view, block));
+    view.real_blocks().count() > 1
+        || locks.any(|lock| lock.is_unfounded() || lock.claimed.is_none() && is_growing)
+}
+
+pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let (width, height) = (canvas.width(), canvas.height());
+    let branches = Branches::new(scene, width);
+    let top = branches.height().min(height - LEAST_ROWS_BELOW).max(LEAST_BRANCH_ROWS);
+    branches.draw(&mut canvas.rows(0, top), scene);
+
+    let (ballots, below) = (ballots::grid(scene), height - top);
+
+    let Some(unlock) =
+        unlock::grid(scene).filter(|_| scene.card.is_none() || is_lock_of_interest(scene))
+    else {
+        return ballots.draw(&mut canvas.rows(top, below), scene);
+    };
+    // One above the other, both have room for their remarks and their columns are easy to compare.
+    if ballots.height() + unlock.height() <= below {
+        let upper = (below / 2).clamp(ballots.height(), below - unlock.height());
+        ballots.draw(&mut canvas.rows(top, upper), scene);
+        unlock.draw(&mut canvas.rows(top + upper, below - upper), scene);
+    } else {
+        ballots.draw(&mut canvas.part(0, top, width / 2, below), scene);
+        unlock.draw(&mut canvas.part(width / 2, top, width - width / 2, below), scene);
+    }
+}

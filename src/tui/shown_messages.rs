@@ -1,0 +1,175 @@
+//! Chooses the messages that the Messages view shows. Drawing them all would be noise from about
+//! seven replicas on, so by default it shows those that matter to the selected replica.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+
+use super::stretch::Stretch;
+use super::ui::{MessageFilter, Selection, Ui};
+use crate::consensus::{BlockId, MessageKind, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::Observed;
+use crate::observe::flights::{Broadcast, Fate, Flight, FlightId};
+use crate::sending::Sending;
+
+/// Up to this many messages for each replica that faults have touched are all drawn.
+const STRUCK_PER_REPLICA: usize = 3;
+
+/// How many rounds before that of the oldest message are looked through for marks.
+const EARLIER_ROUNDS: Round = 6;
+
+/// The messages on screen, and what they were chosen by.
+pub struct ShownMessages {
+    pub stretch: Stretch,
+    /// The rounds whose messages and marks are shown.
+    pub rounds: RangeInclusive<Round>,
+    /// The messages, in the order in which they arrive or would have.
+    pub flights: Vec<Flight>,
+    /// The selected message, or those that led to the selected finalization.
+    pub lit: BTreeSet<FlightId>,
+    /// For each of their rounds, the replica whose counting is shown.
+    listeners: BTreeMap<Round, ReplicaId>,
+    viewer: ReplicaId,
+}
+
+/// When `flight` arrives, or would have by its link's usual delay.
+pub fn due_time(observed: &Observed, flight: &Flight) -> Time {
+    let usual = || {
+        flight
+            .sent()
+            .saturating_add(observed.run.topology.network.delay(flight.from(), flight.to()))
+    };
+    flight.fate.arrival().unwrap_or_else(usual)
+}
+
+impl ShownMessages {
+    pub fn new(observed: &Observed, ui: &Ui) -> Self {
+        let viewer = ui.viewer(observed);
+        let (stretch, rounds) = match ui.round {
+            // Where later rounds finalize a block, their messages are part of its story.
+            Some(round) if observed.tables().ancestry.is_some() => {
+                (Stretch::of_round(observed, ui, round), round..=Round::MAX)
+            }
+            Some(round) => (Stretch::of_round(observed, ui, round), round..=round),
+            None => (Stretch::recent(observed, ui), 0..=Round::MAX),
+        };
+        let lit = match ui.selection {
+            Some(Selection::Message(id)) => BTreeSet::from([id]),
+            Some(Selection::Finalization) => observed.causes(viewer, ui.focus(observed)),
+            None => BTreeSet::new(),
+        };
+
+        // A lost message is drawn for as long as its link would have taken.
+        let since = stretch.start.saturating_sub(observed.run.topology.network.longest_delay());
+        let in_stretch =
+            |message: &&Broadcast| message.sent <= stretch.end() && message.may_outlast(since);
+        let messages: Vec<_> =
+            observed.flights.of_rounds(rounds.clone()).filter(in_stretch).collect();
+        let mut listeners = BTreeMap::new();
+        for round in messages.iter().filter_map(|message| message.sending.envelope.round()) {
+            listeners
+                .entry(round)
+                .or_insert_with(|| ui.stand_in(observed, round).unwrap_or(viewer));
+        }
+
+        // What faults have touched is drawn for every replica, as long as that leaves the rest readable.
+        let few_struck = messages.iter().map(|message| message.struck().len()).sum::<usize>()
+            <= STRUCK_PER_REPLICA * observed.params().n();
+        // The marks of a few earlier rounds can still be in the picture, since later rounds may finalize them.
+        let first_round = listeners.keys().next().copied().unwrap_or(observed.state.highest_round);
+        let rounds = first_round
+            .saturating_sub(EARLIER_ROUNDS)
+            .clamp(*rounds.start(), ui.round.unwrap_or(Round::MAX))
+            ..=*rounds.end();
+        let relayed = relayed_blocks(observed, &rounds);
+
+        let mut shown = Self { stretch, rounds, flights: Vec::new(), lit, listeners, viewer };
+        for message in messages {
+            let Sending { to, envelope, .. } = *message.sending;
+            let listener = envelope.round().map_or(viewer, |round| shown.listener(round));
+            let receivers = match ui.message_filter {
+                MessageFilter::ThatMatter => {
+                    let struck = if few_struck {
+                        message.struck()
+                    } else {
+                        message.struck() & [listener].into()
+                    };
+                    struck
+                        | message.held_for()
+                        | receivers_that_matter(observed, &message.sending, listener, &relayed)
+                }
+                MessageFilter::Only(kind) if kind != envelope.kind => continue,
+                MessageFilter::All | MessageFilter::Only(_) => to,
+            };
+            let is_visible = |flight: &Flight| {
+                matches!(flight.fate, Fate::Held(_)) || due_time(observed, flight) >= stretch.start
+            };
+            let flights = receivers
+                .iter()
+                .filter_map(|to| message.flight_to(to))
+                .filter(|flight| !shown.lit.contains(&flight.id));
+            shown.flights.extend(flights.map(|flight| observed.timed(flight)).filter(is_visible));
+        }
+        let lit = shown.lit.iter().filter_map(|&id| observed.flights.find(id));
+        shown.flights.extend(lit.map(|flight| observed.timed(flight)));
+        shown.flights.sort_by_cached_key(|flight| (due_time(observed, flight), flight.id));
+        shown
+    }
+
+    /// The replica whose counting of `round` is shown.
+    pub fn listener(&self, round: Round) -> ReplicaId {
+        self.listeners.get(&round).copied().unwrap_or(self.viewer)
+    }
+
+    /// Every replica whose counting of some round is shown.
+    pub fn listeners(&self) -> ReplicaSet {
+        self.listeners.values().copied().chain([self.viewer]).collect()
+    }
+
+    /// The place in `flights` of the selected message, if one is selected.
+    pub fn place_of_selection(&self, ui: &Ui) -> Option<usize> {
+        self.flights.iter().position(|flight| ui.selection == Some(Selection::Message(flight.id)))
+    }
+}
+
+/// For a block and a replica that relayed it, the replicas that first got it that way.
+type RelayedBlocks = BTreeMap<(BlockId, ReplicaId), ReplicaSet>;
+
+fn relayed_blocks(observed: &Observed, rounds: &RangeInclusive<Round>) -> RelayedBlocks {
+    let mut relayed = RelayedBlocks::new();
+    for (replica, tree) in (0..).zip(&observed.state.trees) {
+        for block in tree.rounds.range(rounds.clone()).flat_map(|(_, view)| &view.blocks) {
+            if let Some(peer) = block.brought_by.filter(|&peer| peer != block.proposer) {
+                relayed.entry((block.id, peer)).or_default().insert(replica);
+            }
+        }
+    }
+    relayed
+}
+
+/// The receivers whose copies of a message help to tell how `listener` came to its decisions.
+fn receivers_that_matter(
+    observed: &Observed,
+    sending: &Sending,
+    listener: ReplicaId,
+    relayed: &RelayedBlocks,
+) -> ReplicaSet {
+    let Sending { from, to, envelope, .. } = *sending;
+    let has_acted_on_it = || {
+        let block = envelope.block().and_then(|block| observed.tree(listener).block(block));
+        block.is_some_and(|block| block.certificates.iter().any(|held| held.from == Some(from)))
+    };
+    match envelope.kind {
+        MessageKind::Block => to,
+        MessageKind::Relay => envelope
+            .block()
+            .and_then(|block| relayed.get(&(block, from)).copied())
+            .unwrap_or_default(),
+        MessageKind::Share => ReplicaSet::EMPTY,
+        MessageKind::Certificate if !has_acted_on_it() => ReplicaSet::EMPTY,
+        MessageKind::Sync if from == listener => to,
+        // A vote that goes to a single replica is counted by nobody else.
+        kind if kind.vote().is_some() && to.len() == 1 => to,
+        _ => [listener].into(),
+    }
+}
