@@ -82,6 +82,10 @@ impl Chain {
         self.catch_up.as_ref().map(|catch_up| catch_up.due)
     }
 
+    pub fn next_query_mut(&mut self) -> Option<&mut Time> {
+        self.catch_up.as_mut().map(|catch_up| &mut catch_up.due)
+    }
+
     /// The newest finalized block that is not in `pending`: the tip, once the walk back is done.
     fn frontier(&self) -> BlockId {
         self.pending.front().map_or(self.highest_block(), Header::parent)

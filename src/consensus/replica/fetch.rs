@@ -71,6 +71,18 @@ impl Replica {
         leader.or(holders.next_after(last_asked)).or(self.peers().next_after(last_asked))
     }
 
+    /// Ends each wait for a peer's answer no later than the present bound allows. A question that was lost
+    /// under a bound of a minute would otherwise hold the chain up long after the bound has come down.
+    pub(super) fn shorten_waits_for_answers(&mut self) {
+        let latest = self.now + limits::query_timeout(self.delta());
+        let candidates = self.pools.values_mut().flat_map(|pool| &mut pool.candidates);
+        let for_blocks = candidates.filter_map(|block| Some(&mut block.fetch.as_mut()?.due));
+        let for_certificates = self.inquiry.as_mut().map(|inquiry| &mut inquiry.due);
+        for due in for_blocks.chain(for_certificates).chain(self.chain.next_query_mut()) {
+            *due = latest.min(*due);
+        }
+    }
+
     pub(super) fn answer_query(&mut self, from: ReplicaId, query: &Query) {
         match *query {
             _ if !self.may_ask(from, 1) => {}

@@ -131,6 +131,7 @@ impl Replica {
             && self.bound.adapt(self.chain.highest_round(), self.pace(certificate.block))
         {
             self.report(Report::Adapted { delta: self.delta() });
+            self.shorten_waits_for_answers();
         }
         let shares = std::mem::take(&mut self.current.shares);
         self.current =

@@ -85,6 +85,17 @@ fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
 }
 
 #[test]
+fn catching_up_survives_a_block_with_one_honest_holder_and_a_question_lost_under_a_large_bound() {
+    for (yaml, seed) in
+        [("replicas: 6\nprotocol: votor", 2249), ("replicas: 4\nprotocol: minimmit", 3724)]
+    {
+        let case = Case::generate(&Topology::from_yaml(yaml).unwrap(), None, seed);
+        let played = case.play(case.start().unwrap(), None);
+        assert!(played.finding.is_none() && played.has_recovered, "{yaml}: {:?}", played.finding);
+    }
+}
+
+#[test]
 fn without_their_lock_the_baselines_fork() {
     for protocol in ["hotstuff", "streamlet"] {
         let found = search(

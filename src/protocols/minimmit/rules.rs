@@ -1,6 +1,6 @@
 //! Minimmit's votes, certificates and own rules.
 
-use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Step, VoteKind};
 use crate::protocols::skipping::rules::{self as shared, opponents};
@@ -57,11 +57,7 @@ pub fn all() -> Rules {
         RoundRule { name: "time out", fire: |known| shared::time_out_unless_voted(known, 2) },
         RoundRule { name: "contradiction", fire: nullify_by_contradiction },
     ];
-    let vote_late = LearningRule {
-        name: "vote late",
-        fire: |known, certificate| Vec::from_iter(shared::vote_late(known, certificate.block)),
-    };
-    shared::all(tables, &in_round, vote_late)
+    shared::all(tables, &in_round, shared::VOTE_LATE)
 }
 
 /// The broken form of the time-out, for sabotage.

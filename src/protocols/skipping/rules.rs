@@ -124,9 +124,13 @@ pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Step>
 
 /// A replica that sees a block notarized before it has cast any vote in that round still votes for it,
 /// since the block may need that vote to be finalized. An honest voter has checked its parent.
-pub fn vote_late(known: &Knowledge<'_>, block: BlockId) -> Option<Act> {
-    let has_not_voted = known.own_votes(block.round)?.is_empty();
-    (has_not_voted && !block.is_nil()).then(|| Act::vote(known.tables.first_vote(), block))
+pub const VOTE_LATE: LearningRule = LearningRule { name: "vote late", fire: vote_late };
+
+fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    let block = certificate.block;
+    let has_not_voted = known.own_votes(block.round).is_some_and(|votes| votes.is_empty());
+    let vote = Act::vote(known.tables.first_vote(), block);
+    Vec::from_iter((has_not_voted && !block.is_nil()).then_some(vote))
 }
 
 /// The replicas whose first vote of the round went to anything but `block`, the nil block included.

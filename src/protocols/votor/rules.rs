@@ -21,17 +21,14 @@ pub fn all() -> Rules {
     ];
     let mut rules =
         shared::all(tables::all(), &in_round, LearningRule { name: "final", fire: vote_final });
-    let vote_late = LearningRule {
-        name: "vote late",
-        fire: |known, certificate| Vec::from_iter(shared::vote_late(known, certificate.block)),
-    };
     // It comes before "final", which needs the replica's own notar vote.
-    rules.on_certificate.insert(1, vote_late);
+    rules.on_certificate.insert(1, shared::VOTE_LATE);
     rules
 }
 
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
-/// other block can have 80%.
+/// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica could be
+/// the only one that holds a certified block, and the others would be stuck once that has pruned it.
 fn safe_to_notar(known: &Knowledge<'_>) -> Option<Step> {
     known.current.votes.first()?;
     let nil = known.candidate(BlockId::nil(known.round()));
@@ -39,7 +36,8 @@ fn safe_to_notar(known: &Knowledge<'_>) -> Option<Step> {
     let reaches = |voters: ReplicaSet, share| voters.len() >= percent(share, known.params);
     let is_safe = |block: &&Candidate| {
         let notars = block.heard(FIRST);
-        !block.id.is_nil()
+        known.whole_header(block).is_some()
+            && !block.id.is_nil()
             && !known.current.has_voted_for(block.id)
             && (reaches(notars, 40) || reaches(notars, 20) && reaches(notars | skips, 60))
     };

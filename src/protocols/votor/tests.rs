@@ -37,12 +37,15 @@ fn a_block_is_safe_to_notar_with_40_percent_once_the_replica_has_voted_otherwise
     s.votes(FIRST, "B", &[2, 3, 4]);
     assert_eq!(s.cast_for("B"), []);
     s.whole(1, "A");
+    assert_eq!(s.cast_for("B"), [], "it cannot serve a block that it lacks");
+    s.whole(2, "B");
     assert_eq!(s.cast_for("B"), [FALLBACK]);
 }
 
 #[test]
 fn it_is_also_safe_with_20_percent_and_skips_up_to_60_but_fallback_votes_do_not_count() {
     let mut s = after_skipping();
+    s.whole(2, "A");
     s.votes(FIRST, "A", &[2, 3]);
     s.votes(FALLBACK, "nil 1", &[4]);
     s.votes(FALLBACK, "A", &[4]);
