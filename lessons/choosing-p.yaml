@@ -22,7 +22,7 @@ steps:
     say: >
       Ten replicas. Eight are 50 ms apart, and r8 and r9 are 95 ms from everyone. With p=1 the fast path takes nine
       fast votes; the slow path takes seven votes, twice. Which wins for the leader r1?
-    choices: [the fast path, the slow path]
+    choices: ["the fast path", "the slow path"]
     answer: b
   - view: messages
     replica: 1
@@ -32,7 +32,7 @@ steps:
     say: >
       The ninth fast vote has to come from r8 or r9. Three short steps end at 150 ms, before one long round trip does, so at r1 the slow
       path wins. With p=2, eight fast votes would do. What would that cost?
-    choices: [nothing, more messages, tolerating one fault fewer]
+    choices: ["nothing", "more messages", "tolerating one fault fewer"]
     answer: c
   - scene:
       topology: {name: p-is-2, replicas: 10, p: 2, network: *two-far-away}

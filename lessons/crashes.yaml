@@ -18,7 +18,7 @@ steps:
     say: >
       Six fast votes are left, just enough: r3's block is still final at 200 ms. With a second crash the fast
       path cannot complete. How long will a block take then?
-    choices: [one more step, a timeout and one more step, for ever]
+    choices: ["one more step", "a timeout and one more step", "for ever"]
     answer: a
   - view: cluster
     replica: 5

@@ -14,7 +14,7 @@ steps:
     round: 3
     check: [r0 round 3 blocks 0]
     say: Round 3 has begun, and no block will come from r3. What happens next?
-    choices: [they vote to replace r3, r4 proposes after a wait, round 3 is skipped]
+    choices: ["they vote to replace r3", "r4 proposes after a wait", "round 3 is skipped"]
     answer: b
   - until: r4 round 3 blocks 1
     view: messages

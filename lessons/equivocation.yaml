@@ -20,7 +20,7 @@ steps:
     say: >
       Now r0 has both, which is proof against r1. It votes for B too, so that the round ends whichever block wins. Its fast
       vote went to A, so this is only a notarization vote. How many blocks get notarized?
-    choices: [none, one, both]
+    choices: ["none", "one", "both"]
     answer: c
   - until: r0 round 1 notarized 2
     round: 1
@@ -33,7 +33,7 @@ steps:
     say: >
       Five fast votes for A are one too few for the fast path. And a replica that voted for both A and B may cast no finalization
       vote, so the slow path is closed too. How does round 1 become final?
-    choices: [it is run again, it never does, through a later block]
+    choices: ["it is run again", "it never does", "through a later block"]
     answer: c
   - speed: 0.1
     until: r0 round 1 finalized

@@ -7,7 +7,7 @@ steps:
     say: Cut the network in two, with r0, r1 and r2 on one side and the other four on the other.
     press: {key: p, fault: "partition 0,1,2|3,4,5,6"}
   - say: No message crosses the cut any more. In Raft the larger side would go on. Which side goes on finalizing here?
-    choices: [the larger, both, neither]
+    choices: ["the larger", "both", "neither"]
     answer: c
   - until: stalled
     view: votes

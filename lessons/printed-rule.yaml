@@ -36,7 +36,7 @@ steps:
     say: >
       r2 built D on B, and D was finalized. Now A is final at r0, and B at the other honest replicas: a fork with only f=2 liars.
       What must condition 2 leave out?
-    choices: [the weakest block, each block in turn, the newest block]
+    choices: ["the weakest block", "each block in turn", "the newest block"]
     answer: b
   - scene: {topology: *cluster, script: *attack}
     speed: 0.1

@@ -11,7 +11,7 @@ steps:
     say: >
       Three protocols finalize in two message steps, and each pays for it. With 11 replicas Banyan survives f=3 liars, as many as any protocol can.
       Its fast path takes 10 fast votes. What if two replicas crash?
-    choices: [it stays fast, it goes slow, it stops]
+    choices: ["it stays fast", "it goes slow", "it stops"]
     answer: b
   - scene:
       topology: {name: two-down, replicas: 11, delta: 300ms, network: {delay: 100ms}, faults: ["crash 9,10"]}
@@ -34,7 +34,7 @@ steps:
     say: >
       Minimmit, with the same two down. A replica votes once, and both rows count those votes: 5 end the round, and 9 finalize A.
       But the header says f=2, where Banyan had 3. What if a third replica crashes?
-    choices: [it takes three steps, it stops finalizing]
+    choices: ["it takes three steps", "it stops finalizing"]
     answer: b
   - scene:
       topology: {name: three-down, protocol: minimmit, replicas: 11, delta: 300ms, network: {delay: 100ms}, faults: ["crash 8,9,10"]}
@@ -57,7 +57,7 @@ steps:
     check: [r1 round 1 fast, r1 round 1 latency 200ms]
     say: >
       In Votor a vote for a block is a notar vote, and 80% of them make it fast. With two down it has those 9, like Minimmit. What if a third crashes?
-    choices: [it takes three steps, it stops finalizing]
+    choices: ["it takes three steps", "it stops finalizing"]
     answer: a
   - scene:
       topology: {name: three-down, protocol: votor, replicas: 11, delta: 300ms, network: {delay: 100ms}, faults: ["crash 8,9,10"]}
@@ -70,7 +70,7 @@ steps:
     say: >
       Votor has a slow path, which takes only 60%: 7 notar votes and then 7 final votes. So it outlasts more crashes than either of the
       others. Two sets of 7 can share as few as 3 replicas, though. What if those 3 lie?
-    choices: [it goes slow, it stops, it forks]
+    choices: ["it goes slow", "it stops", "it forks"]
     answer: c
   - scene:
       topology: {name: three-liars, protocol: votor, replicas: 11, delta: 300ms, network: {delay: 100ms}, faults: ["equivocate 1,2,3"]}

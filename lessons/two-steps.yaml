@@ -22,7 +22,7 @@ steps:
     say: >
       Now Banyan. Block A has reached everyone, and each replica answers with a fast vote: the vote that it casts first in a round,
       of which it has only one. ICC sends its votes now too, and both arrive 100 ms later. Where is the block final then?
-    choices: [in both, in Banyan only, in neither]
+    choices: ["in both", "in Banyan only", "in neither"]
     answer: b
   - round: 1
     until: r1 round 1 finalized

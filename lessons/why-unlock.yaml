@@ -28,7 +28,7 @@ steps:
     say: >
       B is notarized as well, and r2, the leader of round 2, builds C on it. r3 has only five fast votes for A, so it does not know that A
       is final. Every honest replica follows the rules that are left. What happens?
-    choices: [they refuse C, the chain forks]
+    choices: ["they refuse C", "the chain forks"]
     answer: b
   - until: r3 round 1 finalized
     round: 1

@@ -26,6 +26,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod background_writer;
 #[doc(hidden)]
 pub mod cli;
 pub mod cluster;
@@ -47,6 +48,7 @@ pub mod recording;
 pub mod runner;
 mod sending;
 mod session;
+mod signals;
 mod stop;
 pub mod store;
 #[cfg(test)]

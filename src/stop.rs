@@ -12,10 +12,11 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 pub struct Stop(Arc<AtomicUsize>);
 
 impl Stop {
-    /// Catches SIGINT, SIGTERM and SIGHUP, which then no longer end the process by themselves.
+    /// Catches SIGINT, SIGTERM and SIGHUP unless they are ignored. They then no longer end the process
+    /// by themselves.
     pub fn on_signals() -> io::Result<Self> {
         let stop = Self::default();
-        for signal in [SIGINT, SIGTERM, SIGHUP] {
+        for signal in crate::signals::heeded([SIGINT, SIGTERM, SIGHUP]) {
             signal_hook::flag::register_usize(signal, stop.0.clone(), signal as usize)?;
         }
         Ok(stop)

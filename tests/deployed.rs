@@ -25,6 +25,7 @@ fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
     assert_eq!(shell.ok("seq 600 | banyan submit c --timeout 2m").lines().count(), 600);
     assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
     let _nodes = start_all(&shell);
+    (0..4).for_each(|id| shell.awaits(&format!("{id}.txt"), "ready: "));
     shell.ok("banyan submit c --timeout 2m last");
     let log = all_have_one_log(&shell, "c", 602);
     assert_eq!(log.lines().next().unwrap(), format!("{}\ta?[2J?b", receipt["round"]));
@@ -42,6 +43,7 @@ fn deployed_successors_keep_one_log_through_a_restart() {
         let shell = deployed(&format!("protocol: {protocol}"), "");
         for total in [20, 40] {
             let mut nodes = start_all(&shell);
+            (0..4).for_each(|id| shell.awaits(&format!("{id}.txt"), "ready: "));
             shell.ok("seq 20 | banyan submit c --timeout 2m");
             all_have_one_log(&shell, "c", total);
             assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
@@ -159,8 +161,7 @@ fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let
 #[test]
 fn the_metrics_endpoint_counts_and_survives_nonsense() {
     let shell = deployed("", "");
-    let _nodes = start_all(&shell);
-    shell.ok("banyan submit c --timeout 2m a b c");
+    let _first = start(&shell, 0, "read the store");
     let log = shell.read("0.txt");
     let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
     let get = |request: &str| {
@@ -175,6 +176,22 @@ fn the_metrics_endpoint_counts_and_survives_nonsense() {
         get("\0\0\r\n\r\n").starts_with("HTTP/1.1 400")
             && get("GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404")
     );
+    let head = get("HEAD /metrics HTTP/1.1\r\n\r\n");
+    assert!(head.starts_with("HTTP/1.1 200") && head.ends_with("\r\n\r\n"), "{head}");
+    assert!(get("POST /metrics HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 405"));
+
+    let ready = || get("GET /ready HTTP/1.1\r\n\r\n");
+    assert!(ready().starts_with("HTTP/1.1 503"));
+    let _others = [1, 2, 3].map(|id| start(&shell, id, "read the store"));
+    shell.ok("banyan submit c --timeout 2m a b c");
+    eventually("readiness", || ready().starts_with("HTTP/1.1 200").then_some(()));
+
+    // The oldest idle connections give way, and the others are still open when the answer has come.
+    let idle: Vec<_> = (0..100).map(|_| TcpStream::connect(address).unwrap()).collect();
+    assert!(get("GET /metrics HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 200"));
+    idle[90].set_nonblocking(true).unwrap();
+    assert_eq!(idle[90].peek(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
+
     let lines = ["\nbanyan_log_transactions 3\n", "# TYPE banyan_latency_seconds histogram"];
     let counts_blocks = |line: &str| {
         line.starts_with("banyan_blocks_finalized_total{path=") && !line.ends_with(" 0")
@@ -189,7 +206,7 @@ fn the_metrics_endpoint_counts_and_survives_nonsense() {
 #[test]
 fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
     let shell = Shell::new();
-    for target in ["hosts", "compose", "kubernetes"] {
+    for target in ["hosts", "compose", "swarm", "kubernetes"] {
         shell.ok(&format!("banyan deploy minimal --to {target} --out {target} --binary /bin/sh || [ {target} != hosts -a $(uname) != Linux ]"));
         shell.fails("banyan deploy minimal --to hosts --out .", 2, "keys are never overwritten");
     }
@@ -198,7 +215,8 @@ fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
         secrets.lines().collect::<std::collections::BTreeSet<_>>().len(),
         secrets.lines().count()
     );
-    assert_eq!(shell.ok("find $(grep -rl link_secret .) ! -perm 600"), "");
+    // Either a key or the folder that it is in keeps everyone else out.
+    assert_eq!(shell.ok("for key in $(find $(grep -rl link_secret .) ! -perm 600); do find ${key%/*} -prune ! -perm 700; done"), "");
     assert_eq!(
         shell.ok("grep -rl signing_seed hosts | sort").lines().collect::<Vec<_>>(),
         [0, 1, 2, 3].map(|id| format!("hosts/replica-{id}/replica.key"))

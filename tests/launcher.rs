@@ -11,6 +11,7 @@ use common::{BINARY, Watched};
 use rustix::process::Signal;
 
 fn launch(home: &std::path::Path, script: &str) -> Child {
+    common::heed_all_signals();
     let mut command = Command::new("sh");
     command.args(["-c", script]).env("BANYAN", BINARY).env("TMPDIR", home).current_dir(home);
     command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()

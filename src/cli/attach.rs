@@ -23,6 +23,6 @@ pub fn run(Arguments { cluster, faults, watch }: &Arguments) -> Result<Outcome, 
     let access = cluster.open()?;
     let (mut topology, path) = (access.manifest.topology.clone(), access.manifest_path.clone());
     faults.add_to(&mut topology)?;
-    watch.check(&path)?;
-    watch.watch(Cluster::attach(access, topology.faults)?, &path, &Stop::on_signals()?)
+    let outputs = watch.prepare(&path)?;
+    watch.watch(Cluster::attach(access, topology.faults)?, outputs, &Stop::on_signals()?)
 }

@@ -14,7 +14,7 @@ use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
 use crate::observe::phrases::list;
-use crate::topology::{Limit, Topology};
+use crate::topology::{Holds, Limit, Topology};
 
 /// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the largest.
 const LARGEST_SMALL_CLUSTER: usize = 32;
@@ -118,10 +118,14 @@ fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
             format_size(topology.retention.bytes)
         ),
     ]);
-    let delivery = network.longest_delay()
-        + network.jitter
-        + topology.broadcast_time()
-        + topology.processing_time();
+    let delivery = topology.slowest_delivery();
+    lines.extend(topology.delay_source.0.map(|holds| {
+        let reading = match holds {
+            Holds::RoundTrips => "taken as round trips and halved; if it is one-way, set `latency_file_holds: one-way`",
+            Holds::OneWay => "taken as one-way delays",
+        };
+        format!("  latency file                     {reading}")
+    }));
     if let Some(model) = topology.processing {
         lines.push(format!("  processing                       {model}"));
     }
@@ -176,8 +180,8 @@ fn latency_by_choice(topology: &Topology) -> Vec<String> {
     if !choices.contains(&topology.params) {
         choices.push(topology.params);
     }
-    let row = |&params: &Params| {
-        let limits = Topology { params, ..topology.clone() }.limits();
+    let variants: Vec<_> = choices.iter().map(|&params| (topology.protocol, params)).collect();
+    let row = |(params, limits): (Params, Vec<Limit>)| {
         let [sooner, slow] = [Limit::sooner, |limit: &Limit| limit.slow]
             .map(|figure| format_ms(topology.mean_limit(&limits, figure)));
         let winners: String = limits
@@ -195,7 +199,10 @@ fn latency_by_choice(topology: &Topology) -> Vec<String> {
             Protocol::BASELINE
         ),
     ];
-    heading.into_iter().chain(choices.iter().map(row)).collect()
+    heading
+        .into_iter()
+        .chain(choices.into_iter().zip(topology.limits_under(&variants)).map(row))
+        .collect()
 }
 
 /// A table of each leader's predicted latency, for a protocol that has no `p` to choose.
@@ -219,17 +226,18 @@ fn own_latency_by_leader(topology: &Topology) -> Vec<String> {
 
 /// A table of each protocol's mean latency on this network, beside the faults that it tolerates.
 fn every_protocol(topology: &Topology) -> Vec<String> {
-    let row = |protocol| {
-        let topology = topology.under(protocol);
-        format!(
-            "  {protocol:<10} f={:<3} {:>11}",
-            topology.params.f(),
-            format_ms(topology.own_limit())
-        )
+    let variants: Vec<_> =
+        Protocol::all().map(|protocol| (protocol, topology.under(protocol).params)).collect();
+    let row = |(&(protocol, params), limits): (&(Protocol, Params), Vec<Limit>)| {
+        let latency = format_ms(topology.mean_limit(&limits, |limit| limit.of(protocol)));
+        format!("  {protocol:<10} f={:<3} {latency:>11}", params.f())
     };
     let heading =
         "Mean over leaders for each protocol, with the faults that it tolerates:".to_owned();
-    [heading].into_iter().chain(Protocol::all().map(row)).collect()
+    [heading]
+        .into_iter()
+        .chain(variants.iter().zip(topology.limits_under(&variants)).map(row))
+        .collect()
 }
 
 /// A table of each protocol's latency and block interval under the processing model, the topology's own
@@ -243,7 +251,7 @@ fn with_processing(topology: &Topology) -> Vec<String> {
             Ok(Some(Forecast { latency, block_interval })) => {
                 format!("{:>11}, a block every {}", format_ms(latency), format_ms(block_interval))
             }
-            Ok(None) => "stalls, since the work takes too long for delta".to_owned(),
+            Ok(None) => "stalls; a larger delta may help".to_owned(),
             Err(error) => format!("cannot be simulated: {error}"),
         };
         format!("  {protocol:<10} {figures}")

@@ -1,11 +1,13 @@
 //! `banyan deploy`: writes the keys and files that run a topology on hosts or in containers.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::output::{for_shell, print};
 use super::{Failure, complain};
 use crate::crypto::Scheme;
-use crate::deployment::plan::{DeployOptions, Plan, Target};
+use crate::deployment::members::Member;
+use crate::deployment::options::{DeployOptions, Target};
+use crate::deployment::plan::Plan;
 use crate::observe::Outcome;
 use crate::topology::Topology;
 
@@ -17,11 +19,14 @@ pub struct Arguments {
     #[arg(long, value_enum, ignore_case = true, value_name = "TARGET")]
     to: Target,
     /// A new or empty folder for the files
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = super::files::folder_parser())]
     out: PathBuf,
-    /// For hosts: each replica's HOST or HOST:PORT, with commas between them [default: all on 127.0.0.1]
+    /// For hosts and swarm: each replica's HOST or HOST:PORT, with commas between them [default: all on this machine]
     #[arg(long, value_delimiter = ',', value_name = "HOSTS")]
     hosts: Vec<String>,
+    /// For hosts: the replicas' entries from `banyan keygen`, so that this machine deals no replica's key
+    #[arg(long, value_name = "FILE")]
+    members: Option<PathBuf>,
     /// Replica 0 listens on this port, and the others on those after it
     #[arg(long, default_value_t = 7100, value_parser = clap::value_parser!(u16).range(1..))]
     port: u16,
@@ -46,6 +51,30 @@ fn parse_image_name(text: &str) -> Result<String, &'static str> {
     is_name.then(|| text.to_owned()).ok_or("an image's name has only letters, digits and ._-/:@")
 }
 
+/// Reads the entries at `path`, if the deployment can do without a dealer.
+fn load_members(path: &Path, topology: &Topology, target: Target) -> Result<Vec<Member>, Failure> {
+    let refusal = if topology.has_beacon {
+        "`leaders: beacon` needs one machine to deal its keys, so it does not go with --members"
+    } else if target != Target::Hosts {
+        "--members goes with --to hosts, since the other targets hand each replica its secrets from one place"
+    } else {
+        return Ok(Member::load_all(path, topology.params.n())?);
+    };
+    Err(Failure::BadInput(refusal.to_owned()))
+}
+
+/// Each replica's host, from `--hosts` or else from the members' entries.
+fn choose_hosts(flag: Vec<String>, members: &[Member]) -> Result<Vec<String>, Failure> {
+    let in_entries: Vec<_> = members.iter().filter_map(|member| member.address.clone()).collect();
+    match members.iter().position(|member| member.address.is_none()) {
+        _ if !flag.is_empty() => Ok(flag),
+        Some(id) if !in_entries.is_empty() => Err(Failure::BadInput(format!(
+            "the entry of replica {id} has no `address`; add one, or name every host with --hosts"
+        ))),
+        _ => Ok(in_entries),
+    }
+}
+
 /// Writes the deployment into an empty folder, and prints how to start it.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let (topology, folder) = (Topology::load(&arguments.topology)?, &arguments.out);
@@ -55,12 +84,15 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
             folder.display()
         )));
     }
-    if arguments.to != Target::Hosts && !arguments.hosts.is_empty() {
-        return Err(Failure::BadInput("--hosts goes with --to hosts".to_owned()));
+    if !matches!(arguments.to, Target::Hosts | Target::Swarm) && !arguments.hosts.is_empty() {
+        return Err(Failure::BadInput("--hosts goes with --to hosts or --to swarm".to_owned()));
     }
+    let members =
+        arguments.members.map(|path| load_members(&path, &topology, arguments.to)).transpose()?;
     let options = DeployOptions {
         target: arguments.to,
-        hosts: arguments.hosts,
+        hosts: choose_hosts(arguments.hosts, members.as_deref().unwrap_or_default())?,
+        members,
         first_port: arguments.port,
         allows_faults: arguments.allow_faults,
         models_network: arguments.model_network,
@@ -92,7 +124,7 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
 /// The closing message, with the commands that start the cluster and attach to it.
 fn next_steps(
     topology: &Topology,
-    DeployOptions { target, image, hosts, allows_faults, .. }: &DeployOptions,
+    DeployOptions { target, image, hosts, members, allows_faults, .. }: &DeployOptions,
     folder: &str,
 ) -> String {
     let start = match target {
@@ -104,19 +136,27 @@ fn next_steps(
             "for node in {folder}/replica-*/node.yaml; do banyan node --config \"$node\" & done"
         ),
         Target::Hosts => format!(
-            "# on host N, with banyan in /usr/local/bin and {folder}/replica-N copied to /etc/banyan/replica-N:\n  \
+            "# on host N, with systemd 247 or later, banyan in /usr/local/bin and {folder}/replica-N copied to /etc/banyan/replica-N:\n  \
              systemctl enable --now /etc/banyan/replica-N/banyan-N.service"
         ),
         Target::Compose => format!(
             "docker build -t {image} {folder}/image\n  docker-compose -f {folder}/docker-compose.yml up -d"
         ),
+        Target::Swarm => format!(
+            "docker build -t {image} {folder}/image    # and push it, if the swarm has other nodes\n  \
+             docker stack deploy -c {folder}/stack.yml banyan"
+        ),
         Target::Kubernetes => format!(
             "docker build -t {image} {folder}/image    # and push it to where the cluster pulls from\n  \
-             kubectl apply -f {folder}/kubernetes\n  sh {folder}/forward.sh    # in another terminal"
+             kubectl apply --server-side -f {folder}/kubernetes\n  sh {folder}/forward.sh    # in another terminal"
         ),
     };
+    let keys = match members {
+        Some(_) => "# each host puts its own replica.key in its copy of replica-N\n  ",
+        None => "",
+    };
     format!(
-        "Wrote {} {} to {folder}. Next:\n  {start}\n  banyan attach {folder}",
+        "Wrote {} {} to {folder}. Next:\n  {keys}{start}\n  banyan attach {folder}",
         topology.protocol, topology.params
     )
 }

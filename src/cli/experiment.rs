@@ -18,7 +18,7 @@ pub struct Arguments {
     /// A YAML file, or a built-in name from `banyan list`
     experiment: PathBuf,
     /// The folder for the tables and plots [default: NAME-results]
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = files::folder_parser())]
     out: Option<PathBuf>,
     /// Run only this study; repeatable
     #[arg(long = "study", value_name = "NAME")]

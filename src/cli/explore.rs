@@ -1,6 +1,8 @@
 //! `banyan explore`: searches seeded simulations for violations and saves the first failure, or
 //! runs a saved failure again.
 
+use std::fs::File;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use super::output::{for_shell, print_verdict, progress_bar};
@@ -32,7 +34,7 @@ pub struct Arguments {
     #[arg(long, value_parser = super::words::sabotage(), ignore_case = true, value_name = "RULE")]
     sabotage: Option<Sabotage>,
     /// Where a failure is saved
-    #[arg(long, default_value = "banyan-failures", value_name = "DIR")]
+    #[arg(long, default_value = "banyan-failures", value_name = "DIR", value_parser = files::folder_parser())]
     out: PathBuf,
     /// Run one saved failure again instead of searching
     #[arg(long, value_name = "FILE", conflicts_with_all = ["topology", "seeds", "seed", "protocol", "sabotage"])]
@@ -179,7 +181,12 @@ fn free_paths<const N: usize>(
         let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
         endings.map(|ending| folder.join(format!("{stem}{suffix}{ending}")))
     };
-    let is_free = |paths: &[PathBuf; N]| !paths.iter().any(|path| path.exists());
+    // Creating the first file claims the name, since another search may be saving the same seed.
+    let is_taken = |path: &PathBuf| {
+        File::create_new(path).is_err_and(|error| error.kind() == ErrorKind::AlreadyExists)
+    };
+    let is_free =
+        |paths: &[PathBuf; N]| !paths.iter().any(|path| path.exists()) && !is_taken(&paths[0]);
     Ok((1..).map(names).find(is_free).expect("some name is free"))
 }
 

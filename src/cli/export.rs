@@ -145,7 +145,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         columns: arguments.size.columns,
         rows: arguments.size.rows,
         is_light: arguments.light,
-        look: Look { no_color: arguments.look.no_color || arguments.grey, ..arguments.look },
+        look: Look { no_color: arguments.look.no_color || arguments.grey, ..arguments.look }
+            .with_environment(),
         ui,
         last_round: arguments.rounds.as_ref().map(|rounds| *rounds.end()),
         until,
@@ -165,7 +166,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         return Err(Failure::BadInput("the stretch from --from to --until is empty".to_owned()));
     }
 
-    let path = arguments.output.as_ref().filter(|path| path.as_os_str() != "-");
+    let path = arguments.output.as_ref().filter(|path| !files::is_standard_stream(path));
     if let Some(path) = path {
         if files::is_same_file(path, &name.recording) && path.exists() {
             return Err(Failure::BadInput("the output would overwrite the recording".to_owned()));

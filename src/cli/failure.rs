@@ -13,6 +13,8 @@ use crate::observe::Outcome;
 pub enum Failure {
     /// Something other than the input kept the command from working.
     CouldNotRun(String),
+    /// Like `CouldNotRun`, but the command's log has the reason already.
+    Logged,
     /// The user's arguments or files are at fault.
     BadInput(String),
     /// The reader of standard output has closed it, as `head` does. This counts as success.
@@ -76,6 +78,7 @@ pub fn exit_status(outcome: Result<Outcome, Failure>) -> ExitCode {
         Ok(Outcome::Passed) | Err(Failure::OutputClosed) => 0,
         Ok(Outcome::Unsafe) => 3,
         Ok(Outcome::Failed) => 4,
+        Err(Failure::Logged) => 1,
         Err(Failure::CouldNotRun(message)) => {
             complain("error", message);
             1

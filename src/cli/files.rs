@@ -1,9 +1,11 @@
 //! Opens the files that commands read, and creates those that they write without overwriting any by
 //! accident.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, Read};
+use std::fs::{File, OpenOptions, TryLockError};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use super::{Failure, complain};
 use crate::input;
@@ -12,6 +14,19 @@ use crate::recording::{Recording, RecordingError, SHIPPED};
 
 /// How every JSON report begins.
 const REPORT_START: &[u8] = b"{\n  \"version\": ";
+
+/// Whether `path` stands for standard input or output.
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Reads the name of a folder to write into. It refuses `-`, by which people mean standard output.
+pub fn folder_parser() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match is_standard_stream(&path) {
+        true => Err("several files cannot go to standard output; name a folder, or write ./-"),
+        false => Ok(path),
+    })
+}
 
 /// Fails if `path` is a file that already holds something, unless `force` allows replacing it.
 pub fn ensure_free(path: &Path, force: bool) -> Result<(), Failure> {
@@ -25,28 +40,78 @@ pub fn ensure_free(path: &Path, force: bool) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Creates or empties a file, if [`ensure_free`] allows it.
-pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
-    ensure_free(path, force)?;
-    File::create(path).map_err(|error| Failure::system(path.display(), error))
+/// An output file that is open and locked against other writers, but still holds what it did. So a
+/// command that fails before it writes loses nothing, and leaves no new file behind.
+pub struct Reserved {
+    pub path: PathBuf,
+    file: File,
+    /// Whether reserving created the file, and it has not been used since.
+    is_unused: bool,
 }
 
-/// Writes `text` as a whole file, if [`ensure_free`] allows it.
-pub fn write(path: &Path, text: &str, force: bool) -> Result<(), Failure> {
-    io::Write::write_all(&mut create(path, force)?, text.as_bytes())
-        .map_err(|error| Failure::system(path.display(), error))
-}
-
-/// Opens `path` for a report without emptying it yet, so that a run which fails loses no earlier one.
-/// Scripts repeat their runs, so an earlier report may be replaced; any other file needs `force`.
-pub fn reserve_report(path: &Path, force: bool) -> Result<File, Failure> {
-    if !is_report(path) {
-        return create(path, force);
+impl Reserved {
+    /// Reserves `path`, if no other process is writing it and [`ensure_free`] allows it.
+    pub fn new(path: &Path, force: bool) -> Result<Self, Failure> {
+        let failure = |error| Failure::system(path.display(), error);
+        loop {
+            let is_new = path.symlink_metadata().is_err();
+            let file = OpenOptions::new().write(true).create(true).truncate(false).open(path);
+            let file = file.map_err(failure)?;
+            let opened = file.metadata().map_err(failure)?;
+            // A file system that has no locks gives another error, and is written without one.
+            if opened.is_file() && matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+                return Err(Failure::BadInput(format!(
+                    "another process is writing {}; choose another name",
+                    path.display()
+                )));
+            }
+            // The last holder of the lock may have removed the file since it was opened here.
+            if opened.is_file() && !path.try_exists().map_err(failure)? {
+                continue;
+            }
+            ensure_free(path, force)?;
+            return Ok(Self { path: path.into(), file, is_unused: is_new });
+        }
     }
-    OpenOptions::new()
-        .write(true)
-        .open(path)
-        .map_err(|error| Failure::system(path.display(), error))
+
+    /// Reserves `path` for a report. Scripts repeat their runs, so an earlier report may be replaced;
+    /// any other file needs `force`.
+    pub fn for_report(path: &Path, force: bool) -> Result<Self, Failure> {
+        Self::new(path, force || is_report(path))
+    }
+
+    /// Empties the file, unless it is a pipe or a device. It stays locked until the result is dropped.
+    pub fn into_empty_file(mut self) -> Result<File, Failure> {
+        self.is_unused = false;
+        let emptied = if self.path.is_file() { self.file.set_len(0) } else { Ok(()) };
+        let file = emptied.and_then(|()| self.file.try_clone());
+        file.map_err(|error| Failure::system(self.path.display(), error))
+    }
+
+    /// Makes `text` the whole of the file.
+    pub fn write(self, text: &str) -> Result<(), Failure> {
+        let path = self.path.clone();
+        let written = self.into_empty_file()?.write_all(text.as_bytes());
+        written.map_err(|error| Failure::system(path.display(), error))
+    }
+}
+
+impl Drop for Reserved {
+    fn drop(&mut self) {
+        if self.is_unused && self.file.metadata().is_ok_and(|found| found.len() == 0) {
+            let _ = std::fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Creates or empties a file, if it can be [`Reserved`].
+pub fn create(path: &Path, force: bool) -> Result<File, Failure> {
+    Reserved::new(path, force)?.into_empty_file()
+}
+
+/// Writes `text` as a whole file, if it can be [`Reserved`].
+pub fn write(path: &Path, text: &str, force: bool) -> Result<(), Failure> {
+    Reserved::new(path, force)?.write(text)
 }
 
 /// Whether `path` is a file that begins as a report does.
@@ -71,7 +136,7 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
 /// A recording named on the command line.
 #[derive(clap::Args)]
 pub struct RecordingName {
-    /// A file, or a built-in name from `banyan list`
+    /// A file, a built-in name from `banyan list`, or `-` for standard input
     pub recording: PathBuf,
 }
 
@@ -79,8 +144,16 @@ impl RecordingName {
     /// Opens the recording, and warns if it is cut short.
     pub fn open(&self) -> Result<Recording, Failure> {
         let path = &self.recording;
-        let recording = input::built_in_or_file("recording", path, "banyan", SHIPPED)?
-            .map_or_else(|| Recording::open(path), Recording::from_bytes);
+        // The first release wrote `--record -` to a file of that name, which must still open.
+        let is_piped = is_standard_stream(path) && !path.is_file();
+        if is_piped && io::stdin().is_terminal() {
+            return Err(Failure::BadInput("`-` needs a recording on standard input".to_owned()));
+        }
+        let recording = match is_piped {
+            true => Recording::open("/dev/stdin"),
+            false => input::built_in_or_file("recording", path, "banyan", SHIPPED)?
+                .map_or_else(|| Recording::open(path), Recording::from_bytes),
+        };
         let recording = recording.map_err(|error| self.blame(error))?;
         if recording.is_cut() {
             complain(

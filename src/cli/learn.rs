@@ -50,6 +50,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         return print_built_in("lesson", numbered(&name).unwrap_or(&name), &all_built_in());
     }
     let lesson = Lesson::load(name)?;
+    lesson.warnings.iter().for_each(|warning| complain("warning", warning));
     if arguments.step.is_some_and(|step| !(1..=lesson.steps.len()).contains(&step)) {
         return Err(Failure::BadInput(format!(
             "this lesson has steps 1 to {}",
@@ -107,8 +108,8 @@ fn write_page(
     // The page is handed out, so it names the lesson's file without the author's folders.
     let command = format!("banyan learn {}", for_shell(name.file_name().map_or(name, Path::new)));
     let first_step = arguments.step.map_or(0, |number| number - 1);
-    match page::of_lesson(lesson, &command, first_step, arguments.look)? {
-        Ok(page) if path.as_os_str() == "-" => print(page.trim_end())?,
+    match page::of_lesson(lesson, &command, first_step, arguments.look.with_environment())? {
+        Ok(page) if files::is_standard_stream(path) => print(page.trim_end())?,
         Ok(page) => files::write(path, &page, arguments.force)?,
         Err(broken) => {
             print_claims(&broken, "did not happen")?;

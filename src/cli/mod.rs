@@ -11,11 +11,13 @@ mod explore;
 mod export;
 mod failure;
 mod files;
+mod keygen;
 mod learn;
 mod list;
 mod log;
 mod node;
 mod output;
+mod record;
 mod reference;
 mod replay;
 mod run;
@@ -92,9 +94,12 @@ enum Command {
     /// Search hostile schedules for violations
     #[command(after_help = examples(&["explore minimal --seeds 2000", "explore --sabotage printed-unlock --seeds 20000"]))]
     Explore(explore::Arguments),
-    /// Write the keys and files for a cluster on hosts, Compose or Kubernetes
+    /// Write the keys and files for a cluster on hosts, Compose, a swarm or Kubernetes
     #[command(after_help = examples(&["deploy minimal --to compose --out cluster --allow-faults", "deploy minimal --to hosts --hosts a.lan,b.lan,c.lan,d.lan --out cluster"]))]
     Deploy(deploy::Arguments),
+    /// Make one replica's secrets on its own host, and print its public entry
+    #[command(after_help = examples(&["keygen --address a.lan >> members.yaml", "deploy minimal --to hosts --members members.yaml --out cluster"]))]
+    Keygen(keygen::Arguments),
     /// Run one replica of a deployed cluster
     #[command(after_help = examples(&["node --config cluster/replica-0/node.yaml"]))]
     Node(node::Arguments),
@@ -160,6 +165,7 @@ pub fn main() -> ExitCode {
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Experiment(arguments) => experiment::run(&arguments),
         Command::Deploy(arguments) => deploy::run(arguments),
+        Command::Keygen(arguments) => keygen::run(arguments),
         Command::Node(arguments) => node::run(arguments),
         Command::Attach(arguments) => attach::run(&arguments),
         Command::Submit(arguments) => submit::run(arguments),

@@ -1,5 +1,6 @@
 //! `banyan node`: runs one replica of a deployed cluster.
 
+use std::io::Write;
 use std::path::PathBuf;
 
 use tracing::level_filters::LevelFilter;
@@ -7,6 +8,8 @@ use tracing::level_filters::LevelFilter;
 use super::Failure;
 use crate::deployment::config::NodeConfig;
 use crate::deployment::daemon;
+use crate::deployment::process_log::ProcessLog;
+use crate::input::text::printable;
 use crate::observe::Outcome;
 
 #[derive(clap::Args)]
@@ -26,9 +29,12 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let mut config = NodeConfig::load(&arguments.config)?;
     config.store = arguments.store.unwrap_or(config.store);
-    // Errors in writing the log are ignored, since they are no reason for a replica to stop.
-    let logger = tracing_subscriber::fmt().with_max_level(arguments.log_level).with_target(false);
-    logger.with_writer(std::io::stderr).log_internal_errors(false).init();
-    daemon::run(config).map_err(|error| Failure::CouldNotRun(error.to_string()))?;
-    Ok(Outcome::Passed)
+    let mut log = ProcessLog::start(arguments.log_level)?;
+    let ended = daemon::run(config);
+    if let Err(error) = &ended {
+        // This goes through the log too, or an unread standard error would keep the process alive.
+        log.write_all(format!("error: {}\n", printable(&error.to_string())).as_bytes())?;
+    }
+    log.finish();
+    ended.map(|()| Outcome::Passed).map_err(|_| Failure::Logged)
 }

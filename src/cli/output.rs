@@ -1,13 +1,14 @@
 //! What commands print and write: reports, summaries and progress bars.
 
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Failure, files};
+use super::Failure;
+use super::files::{self, Reserved};
 use crate::input::choose;
 use crate::input::text::printable;
 use crate::observe::{Observed, Outcome};
@@ -46,8 +47,13 @@ pub fn for_shell(path: &Path) -> String {
 /// A bar that counts up to `length`. It is drawn on standard error, and only if that is a terminal.
 pub fn progress_bar(length: u64, unit: &str) -> ProgressBar {
     let template = format!("{{bar:40}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
-    ProgressBar::new(length)
-        .with_style(ProgressStyle::with_template(&template).expect("the template is valid"))
+    let bar = ProgressBar::new(length)
+        .with_style(ProgressStyle::with_template(&template).expect("the template is valid"));
+    if !bar.is_hidden() {
+        // With a tick, only the bar's own thread draws, so a paused terminal holds up no run.
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
 }
 
 // The flags that say how a run's result is given. A doc comment here could become help text.
@@ -66,18 +72,25 @@ pub struct ReportFlags {
 
 /// Where a run's result goes. It is opened before the run, so that a bad path is found before any time
 /// is spent.
-pub enum Destination {
-    /// Only the summary is printed.
-    Summary,
-    /// The report goes to standard output, and the summary to standard error.
+pub struct Destination {
+    report: ReportTo,
+    /// Whether standard output carries data, so that the summary must go to standard error.
+    is_stdout_taken: bool,
+}
+
+enum ReportTo {
+    Nowhere,
     Stdout,
-    /// The report goes to this file, and the summary is printed.
-    File(PathBuf, File),
+    File(Reserved),
 }
 
 impl ReportFlags {
     pub fn is_headless(&self) -> bool {
-        self.headless || self.report.as_deref() == Some(Path::new("-"))
+        self.headless || self.takes_stdout()
+    }
+
+    pub fn takes_stdout(&self) -> bool {
+        self.report.as_deref().is_some_and(files::is_standard_stream)
     }
 
     pub fn open(&self, in_use: &[&Path]) -> Result<Destination, Failure> {
@@ -89,17 +102,23 @@ impl Destination {
     /// Opens the destination that `--report` names. It refuses any of `in_use`, which are the command's
     /// other files.
     pub fn open(report: Option<&Path>, force: bool, in_use: &[&Path]) -> Result<Self, Failure> {
-        match report {
-            None => Ok(Self::Summary),
-            Some(path) if path == Path::new("-") => Ok(Self::Stdout),
+        let report = match report {
+            None => ReportTo::Nowhere,
+            Some(path) if files::is_standard_stream(path) => ReportTo::Stdout,
             Some(path) if in_use.iter().any(|other| files::is_same_file(path, other)) => {
-                Err(Failure::BadInput(format!(
+                return Err(Failure::BadInput(format!(
                     "the report needs a file of its own, not {}",
                     path.display()
-                )))
+                )));
             }
-            Some(path) => Ok(Self::File(path.into(), files::reserve_report(path, force)?)),
-        }
+            Some(path) => ReportTo::File(Reserved::for_report(path, force)?),
+        };
+        Ok(Self { is_stdout_taken: matches!(report, ReportTo::Stdout), report })
+    }
+
+    /// Keeps the summary off standard output, which something else has taken.
+    pub fn leave_stdout(&mut self) {
+        self.is_stdout_taken = true;
     }
 
     /// Delivers a run's result and returns its outcome. A halted replica fails only a headless run,
@@ -114,19 +133,16 @@ impl Destination {
 
     /// Prints the summary, and writes the report if one was asked for.
     pub fn deliver(self, summary: &str, report: &serde_json::Value) -> Result<(), Failure> {
-        match self {
-            Self::Summary => print_verdict(summary),
-            Self::Stdout => {
-                let _ = writeln!(io::stderr(), "{summary}");
-                print_verdict(format_args!("{report:#}"))
-            }
-            Self::File(path, mut file) => {
-                // Only a regular file is emptied first, since a pipe or a device cannot be.
-                let emptied = if path.is_file() { file.set_len(0) } else { Ok(()) };
-                let written =
-                    emptied.and_then(|()| file.write_all(format!("{report:#}\n").as_bytes()));
-                print_verdict(summary)?;
-                written.map_err(|error| Failure::system(path.display(), error))
+        let print_summary = || match self.is_stdout_taken {
+            true => writeln!(io::stderr(), "{summary}").or(Ok(())),
+            false => print_verdict(summary),
+        };
+        match self.report {
+            ReportTo::Nowhere => print_summary(),
+            ReportTo::Stdout => print_summary().and(print_verdict(format_args!("{report:#}"))),
+            ReportTo::File(file) => {
+                let written = file.write(&format!("{report:#}\n"));
+                print_summary().and(written)
             }
         }
     }

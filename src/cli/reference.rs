@@ -17,7 +17,7 @@ pub struct Completions {
 #[derive(clap::Args)]
 pub struct Man {
     /// Write banyan.1 and a page for each command into this folder
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = super::files::folder_parser())]
     out: Option<PathBuf>,
 }
 

@@ -81,9 +81,9 @@ pub fn run(Arguments { topology: path, print, flags }: Arguments) -> Result<Outc
     }
     let options = Options { sabotage: flags.sabotage, ..flags.tuning.options(flags.mode) };
     flags.faults.add_to(&mut topology)?;
-    flags.watch.check(&path)?;
+    let outputs = flags.watch.prepare(&path)?;
 
     // Signals are caught from here on, since there will be stores and child processes to clean up.
     let stop = Stop::on_signals()?;
-    flags.watch.watch(Cluster::start(topology, options)?, &path, &stop)
+    flags.watch.watch(Cluster::start(topology, options)?, outputs, &stop)
 }

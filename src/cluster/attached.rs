@@ -29,7 +29,7 @@ const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(1);
 /// How many batches of observations may wait for each replica.
 const BATCHES_PER_REPLICA: usize = 1024;
 /// How long attaching waits for the replicas. Those that have not answered by then are shown as
-/// down until they do.
+/// down until they do. If none has, it waits on for as long as a name server may take.
 const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(7);
 
 /// The most of a reason for losing a replica that is shown, since the replica may have written it.
@@ -124,7 +124,12 @@ impl Attached {
         let mut faults = vec![Box::<Conditions>::default(); replicas.len()];
         let deadline = monotonic() + FIRST_ANSWER_TIMEOUT;
         let is_awaited = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Awaited);
-        while answers.iter().any(is_awaited) && monotonic() < deadline {
+        let is_found = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Found(_));
+        let is_over = |answers: &[FirstAnswer]| match answers.iter().any(is_found) {
+            true => monotonic() >= deadline,
+            false => monotonic() >= deadline + crate::node::LOOKUP_TIMEOUT,
+        };
+        while answers.iter().any(is_awaited) && !is_over(&answers) {
             sleep(TICK);
             for TimedObservation { replica, observation, .. } in self.collect_observations() {
                 match (observation, &mut answers[usize::from(replica)]) {

@@ -17,7 +17,7 @@ pub const OPERATOR: &str = "operator.key";
 const OTHERS_READ_WRITE: u32 = 0o006;
 
 /// Parses a key of `N` bytes. The error does not quote the text, which may be most of a secret.
-pub(super) fn parse_hex<const N: usize>(text: &str) -> Result<[u8; N], String> {
+pub fn parse_hex<const N: usize>(text: &str) -> Result<[u8; N], String> {
     let mut bytes = [0; N];
     hex::decode_to_slice(text, &mut bytes)
         .map(|()| bytes)
@@ -25,7 +25,7 @@ pub(super) fn parse_hex<const N: usize>(text: &str) -> Result<[u8; N], String> {
 }
 
 /// A key as a YAML string of hex digits.
-pub(super) fn quoted_hex(key: &[u8]) -> String {
+pub fn quoted_hex(key: &[u8]) -> String {
     quote(&hex::encode(key))
 }
 
@@ -58,7 +58,8 @@ pub fn read(path: &Path) -> Result<(LinkKey, Option<Secrets>), InputError> {
     }
     yaml::read_file(path, |root| {
         if !root.is_map() {
-            return Err(root.problem("this is not a key file that `banyan deploy` wrote"));
+            return Err(root
+                .problem("this is not a key file that `banyan deploy` or `banyan keygen` wrote"));
         }
         let [link, seed, beacon] = root.fields(["link_secret", "signing_seed", "beacon_secret"])?;
         let beacon_key = optional(beacon, parse_hex)?.map(Hash);

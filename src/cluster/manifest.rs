@@ -59,8 +59,21 @@ pub fn address(text: &str) -> Result<String, String> {
     }
 }
 
+/// Splits `HOST` or `HOST:PORT`, and checks both parts.
+pub fn host_and_port(text: &str) -> Result<(String, Option<u16>), String> {
+    let text = text.trim();
+    match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
+        Some((host, port)) => address(text).map(|_| (host.to_owned(), port.parse().ok())),
+        None => match address(&format!("{text}:1")) {
+            Ok(_) => Ok((text.to_owned(), None)),
+            // Without a port it is refused too, and then the message quotes what was typed.
+            Err(error) => Err(address(text).err().unwrap_or(error)),
+        },
+    }
+}
+
 /// Parses the hex digits of a public key followed by its proof of possession.
-fn parse_public_key(text: &str) -> Result<PublicKey, String> {
+pub fn parse_public_key(text: &str) -> Result<PublicKey, String> {
     let both: [u8; PUBLIC_KEY_LEN + PROOF_LEN] = parse_hex(text)?;
     Ok(PublicKey {
         key: std::array::from_fn(|i| both[i]),
@@ -69,13 +82,23 @@ fn parse_public_key(text: &str) -> Result<PublicKey, String> {
 }
 
 /// Writes a public key as [`parse_public_key`] reads it, in quotes.
-fn quoted_public(public: &PublicKey) -> String {
+pub fn quoted_public(public: &PublicKey) -> String {
     quoted_hex(&[&public.key[..], &public.proof.0].concat())
 }
 
 impl Manifest {
     /// A manifest with no addresses yet, and without the topology's faults, expectations and processing model.
     pub fn new(topology: &Topology, deal: &Deal, link_keys: Vec<LinkKey>) -> Self {
+        Self::of_keys(topology, deal.public_keys(), deal.beacon_keys(), link_keys)
+    }
+
+    /// Like [`new`](Self::new), from public keys alone.
+    pub fn of_keys(
+        topology: &Topology,
+        keys: Vec<PublicKey>,
+        beacon: Option<BeaconKeys>,
+        link_keys: Vec<LinkKey>,
+    ) -> Self {
         let nowhere = vec![None; topology.params.n()];
         let topology = Topology {
             faults: Vec::new(),
@@ -88,8 +111,8 @@ impl Manifest {
             addresses: nowhere.clone(),
             operator_addresses: nowhere,
             link_keys,
-            keys: deal.public_keys(),
-            beacon: deal.beacon_keys(),
+            keys,
+            beacon,
         }
     }
 

@@ -1,9 +1,7 @@
-//! The files for Docker Compose. `docker stack deploy` takes them too.
+//! The files for Docker Compose.
 
-use std::path::PathBuf;
-
-use super::planned_files::{CONTAINER_STORE, FileContent, PlannedReplica};
-use super::{config, image};
+use super::config;
+use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
 
 /// The name of a replica's service, which is also the host name at which its peers reach it.
 pub fn host(id: impl std::fmt::Display) -> String {
@@ -12,8 +10,8 @@ pub fn host(id: impl std::fmt::Display) -> String {
 
 /// The Compose file and each replica's files. All three of those are mounted as secrets, since
 /// docker-compose 1 has no `configs`.
-pub fn files(replicas: &[PlannedReplica], image: &str) -> Vec<(PathBuf, FileContent)> {
-    let (user, node) = (image::user(), config::FILE);
+pub fn files(replicas: &[PlannedReplica], image: &str) -> Files {
+    let node = config::FILE;
     let mut files = Vec::new();
     let (mut services, mut secrets, mut volumes) = (String::new(), String::new(), String::new());
     for replica @ PlannedReplica { port, .. } in replicas {
@@ -35,11 +33,12 @@ pub fn files(replicas: &[PlannedReplica], image: &str) -> Vec<(PathBuf, FileCont
             let path = format!("{}/{file}", replica.folder());
             services += &format!("      - {{source: {name}-{file}, target: {file}}}\n");
             secrets += &format!("  {name}-{file}: {{file: {path}}}\n");
-            files.push((path.into(), FileContent::SecretOf(user, text.to_owned())));
+            files.push((path.into(), FileContent::Mounted(text.to_owned())));
         }
     }
-    let compose =
-        format!("version: \"3.8\"\nservices:\n{services}secrets:\n{secrets}volumes:\n{volumes}");
+    let compose = format!(
+        "# For one machine. A swarm needs `banyan deploy --to swarm`, which keeps each replica with its store.\nversion: \"3.8\"\nservices:\n{services}secrets:\n{secrets}volumes:\n{volumes}"
+    );
     files.push(("docker-compose.yml".into(), FileContent::Public(compose)));
     files
 }

@@ -5,18 +5,24 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
 
-use tokio::signal::unix::{SignalKind, signal};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tracing::{debug, error, info, warn};
 
 use super::config::NodeConfig;
+use super::http::Pages;
 use super::metrics::Metrics;
+use super::readiness::Readiness;
 use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
 use crate::node::operator_messages::Restart;
-use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, serve, stand_by};
+use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, monotonic, serve, stand_by};
+use crate::signals;
 use crate::store::Disk;
 
 /// A file in the store's folder that tells the next process that an operator crashed this one.
@@ -32,14 +38,15 @@ const NOTICES_BUFFERED: usize = 1024;
 /// operator orders a crash or a restart, so that a supervisor starts it again.
 pub fn run(config: NodeConfig) -> io::Result<()> {
     super::block_on(async {
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let catch = |number| signal(SignalKind::from_raw(number));
+        let caught = signals::heeded([SIGTERM, SIGINT]).into_iter().map(catch);
+        let mut caught = caught.collect::<io::Result<Vec<_>>>()?;
+        let mut arrivals: FuturesUnordered<_> = caught.iter_mut().map(Signal::recv).collect();
         // A signal ends the replica at once. All that it has sent is stored already, so there is
         // nothing to finish.
         tokio::select! {
             ended = run_replica(config) => return ended,
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+            Some(_) = arrivals.next() => {}
         }
         info!("stopping");
         Ok(())
@@ -85,10 +92,18 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
         wipe(&setup).map_err(in_store)?;
     }
 
+    if !Disk::holds_segments(&store) {
+        warn!(
+            store = %store.display(),
+            "the store is empty, which is right only on a first start; a replica that has lost its store may sign twice"
+        );
+    }
+
     let (controls, id) = (controls(), signer.id());
     let metrics = Metrics::new(controls.clone()).map_err(io::Error::other)?;
+    let pages = Pages { metrics, readiness: Readiness::new(topology.delta) };
     if let Some(address) = metrics_address {
-        metrics.serve(address).await?;
+        pages.clone().serve(address).await?;
     }
     let (notice_sender, notices) = mpsc::channel(NOTICES_BUFFERED);
     let (mut orders, mut restart) = (controls.orders.subscribe(), controls.restart.subscribe());
@@ -109,7 +124,7 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
             fs::write(store.join(CRASHED_MARKER), "").map_err(in_store)?;
             Err(io::Error::other("the operator ordered a crash"))
         }
-        failure = forward_events(notices, &controls, &metrics) => Err(io::Error::other(failure)),
+        failure = forward_events(notices, &controls, &pages) => Err(io::Error::other(failure)),
     }
 }
 
@@ -162,7 +177,7 @@ fn wipe(setup: &Setup) -> io::Result<()> {
 async fn forward_events(
     mut notices: mpsc::Receiver<(crate::crypto::ReplicaId, Notice)>,
     controls: &Controls,
-    metrics: &Metrics,
+    pages: &Pages,
 ) -> String {
     while let Some((_, notice)) = notices.recv().await {
         match notice {
@@ -171,8 +186,11 @@ async fn forward_events(
             Notice::Failed(reason) => return reason,
             Notice::Events(events) => {
                 for event in &events {
-                    log(&event.what);
-                    metrics.count(&event.what);
+                    pages.metrics.count(&event.what);
+                    if let What::Report(_, report) = &event.what {
+                        log(report);
+                        pages.readiness.observe(report, monotonic());
+                    }
                 }
                 controls.publish(&events);
             }
@@ -182,8 +200,7 @@ async fn forward_events(
 }
 
 /// Writes a line to the process's log for the events that an administrator cares about.
-fn log(what: &What) {
-    let What::Report(_, report) = what else { return };
+fn log(report: &Report) {
     match report {
         Report::Started { tip } => info!(finalized_height = tip.round, "read the store"),
         Report::Finalized { block, path, .. } => {

@@ -1,37 +1,16 @@
 //! The files for plain machines: a folder for each replica, with a systemd unit.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::{Path, PathBuf};
-
 use super::config;
-use super::planned_files::{FileContent, PlannedReplica};
+use super::planned_files::{FileContent, Files, PlannedReplica};
 use crate::cluster::manifest;
 
-/// Where a replica listens if its peers know it by `address`, which must be valid. With a loopback
-/// address it listens there alone, and otherwise on every interface.
-pub fn listen_address(address: &str) -> SocketAddr {
-    let (host, port) = address.rsplit_once(':').expect("an address has a port");
-    let ip = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
-        Ok(ip) if ip.is_loopback() => ip,
-        Ok(IpAddr::V6(_)) => Ipv6Addr::UNSPECIFIED.into(),
-        _ if host.eq_ignore_ascii_case("localhost") => Ipv4Addr::LOCALHOST.into(),
-        _ => Ipv4Addr::UNSPECIFIED.into(),
-    };
-    SocketAddr::new(ip, port.parse().expect("a port is a number"))
-}
-
 /// Each replica's configuration, manifest, key and unit.
-pub fn files(replicas: &[PlannedReplica]) -> Vec<(PathBuf, FileContent)> {
+pub fn files(replicas: &[PlannedReplica]) -> Files {
     let mut files = Vec::new();
     for replica in replicas {
-        let in_folder = |name: &str| Path::new(&replica.folder()).join(name);
-        let unit_name = format!("banyan-{}.service", replica.id);
-        files.extend([
-            (in_folder(config::FILE), FileContent::Public(replica.config.clone())),
-            (in_folder(manifest::FILE), FileContent::Public(replica.manifest.clone())),
-            (in_folder(config::KEY_FILE), FileContent::Secret(replica.key.clone())),
-            (in_folder(&unit_name), FileContent::Public(unit(replica))),
-        ]);
+        let unit_path = format!("{}/banyan-{}.service", replica.folder(), replica.id);
+        files.extend(replica.files_in_folder());
+        files.push((unit_path.into(), FileContent::Public(unit(replica))));
     }
     files
 }
@@ -40,12 +19,12 @@ pub fn files(replicas: &[PlannedReplica]) -> Vec<(PathBuf, FileContent)> {
 /// root's alone while the replica runs as a user with no rights.
 fn unit(replica: &PlannedReplica) -> String {
     let (id, folder, node) = (replica.id, replica.folder(), config::FILE);
-    let credentials = replica
-        .files()
-        .map(|(name, _)| format!("LoadCredential={name}:/etc/banyan/{folder}/{name}"))
+    let credentials = [node, manifest::FILE, config::KEY_FILE]
+        .map(|name| format!("LoadCredential={name}:/etc/banyan/{folder}/{name}"))
         .join("\n");
     format!(
         "\
+# This needs systemd 247 or later, for LoadCredential.
 [Unit]
 Description=Banyan replica {id}
 Wants=network-online.target

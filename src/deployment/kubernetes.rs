@@ -1,57 +1,115 @@
 //! Kubernetes objects. The pods of one StatefulSet would all be handed the same Secret, so each
 //! replica has a StatefulSet of its own, behind one headless Service.
 
-use std::path::PathBuf;
-
-use super::planned_files::{CONTAINER_STORE, FileContent, PlannedReplica};
+use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
 use super::{config, image};
+use crate::topology::Topology;
+
+/// The port of every pod's metrics, unless a replica has it. A headless Service cannot map one port
+/// to another, so all pods use the same.
+pub const METRICS_PORT: u16 = 9100;
+/// The room that a volume has for the log of transactions, which is never pruned.
+const LOG_GIBIBYTES: u64 = 5;
 
 /// The DNS name of a replica's pod.
 pub fn host(id: usize) -> String {
     format!("banyan-{id}-0.banyan")
 }
 
-/// The headless Service that gives each pod its DNS name.
-const SERVICE: &str = "\
+/// The objects, the Secrets in a private file of their own, and the scripts.
+pub fn files(replicas: &[PlannedReplica], image: &str, topology: &Topology) -> Files {
+    // A store drops whole segments, so it can be over its limit for a while.
+    let retained = topology.retention.bytes;
+    let gibibytes = retained.saturating_add(retained / 4).div_ceil(1 << 30) + LOG_GIBIBYTES;
+    let shared = [
+        service(replicas[0].metrics_port),
+        disruption_budget(replicas.len() - topology.params.f()),
+    ];
+    let sets = replicas.iter().map(|replica| stateful_set(replica, image, gibibytes));
+    let objects: Vec<_> = shared.into_iter().chain(sets).collect();
+    let secrets: Vec<_> = replicas.iter().map(secret).collect();
+    vec![
+        ("kubernetes/banyan.yaml".into(), FileContent::Public(objects.join("---\n"))),
+        ("kubernetes/secrets.yaml".into(), FileContent::Secret(secrets.join("---\n"))),
+        ("forward.sh".into(), FileContent::Public(forward_script(replicas))),
+        ("update.sh".into(), FileContent::Public(update_script(replicas.len()))),
+    ]
+}
+
+/// The headless Service that gives each pod its DNS name, also while it is not ready.
+fn service(metrics_port: u16) -> String {
+    format!(
+        "\
 apiVersion: v1
 kind: Service
 metadata:
   name: banyan
-  labels: {app: banyan}
+  labels: {{app: banyan}}
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
-  selector: {app: banyan}
+  selector: {{app: banyan}}
   ports:
-    - {name: metrics, port: 9100, targetPort: metrics}
-";
+    - {{name: metrics, port: {metrics_port}, targetPort: metrics}}
+"
+    )
+}
 
-/// The objects, the Secrets in a private file of their own, and a script that forwards the
-/// replicas' ports to the operator's machine.
-pub fn files(replicas: &[PlannedReplica], image: &str) -> Vec<(PathBuf, FileContent)> {
-    let sets = replicas.iter().map(|replica| stateful_set(replica, image));
-    let objects: Vec<_> = [SERVICE.to_owned()].into_iter().chain(sets).collect();
-    let secrets: Vec<_> = replicas.iter().map(secret).collect();
-    let forwards: String = replicas
-        .iter()
-        .map(|PlannedReplica { id, port, .. }| format!("forward {id} {port} &\n"))
-        .collect();
-    let script = format!(
+/// The budget that keeps a drain from leaving fewer than `needed` replicas ready.
+fn disruption_budget(needed: usize) -> String {
+    format!(
         "\
-#!/bin/sh
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: banyan
+  labels: {{app: banyan}}
+spec:
+  minAvailable: {needed}
+  selector:
+    matchLabels: {{app: banyan}}
+"
+    )
+}
+
+fn forward_script(replicas: &[PlannedReplica]) -> String {
+    let start = |PlannedReplica { id, port, .. }: &PlannedReplica| {
+        format!("forward {id} {port} & loops=\"$loops $!\"\n")
+    };
+    let starts: String = replicas.iter().map(start).collect();
+    format!(
+        r#"#!/bin/sh
 # Brings each replica's port to this machine, for banyan attach, submit and log. Ctrl-C ends it.
 forward() {{
-  while :; do kubectl port-forward \"pod/banyan-$1-0\" \"$2\"; sleep 1; done
+  trap 'kill $! 2>/dev/null; exit' TERM HUP
+  while :; do
+    kubectl port-forward "pod/banyan-$1-0" "$2" & wait $!
+    sleep 1 & wait $!
+  done
 }}
-trap 'trap - INT TERM; kill 0' INT TERM
-{forwards}wait
-"
-    );
-    vec![
-        ("kubernetes/banyan.yaml".into(), FileContent::Public(objects.join("---\n"))),
-        ("kubernetes/secrets.yaml".into(), FileContent::Secret(secrets.join("---\n"))),
-        ("forward.sh".into(), FileContent::Public(script)),
-    ]
+loops=
+trap 'kill $loops 2>/dev/null; wait; exit' INT TERM HUP
+{starts}wait
+"#
+    )
+}
+
+fn update_script(n: usize) -> String {
+    let last = n - 1;
+    format!(
+        r#"#!/bin/sh
+# Moves the replicas to another image, and waits for each to be ready before it stops the next.
+# Usage: sh update.sh IMAGE
+set -eu
+image=${{1:?name the image}}
+for replica in $(seq 0 {last}); do
+  kubectl set image "statefulset/banyan-$replica" "banyan=$image"
+  kubectl delete "pod/banyan-$replica-0"
+  until kubectl get "pod/banyan-$replica-0" >/dev/null 2>&1; do sleep 1; done
+  kubectl wait --for=condition=Ready --timeout=10m "pod/banyan-$replica-0"
+done
+"#
+    )
 }
 
 /// The Secret that holds a replica's three files.
@@ -63,19 +121,21 @@ fn secret(replica: &PlannedReplica) -> String {
             text.lines().map(|line| format!("    {line}\n")).collect::<String>()
         )
     };
-    let data = replica.files().map(block).concat();
+    let data = replica.files().map(block).collect::<String>();
     format!(
         "apiVersion: v1\nkind: Secret\nmetadata:\n  name: banyan-{id}\n  labels: {{app: banyan}}\nstringData:\n{data}"
     )
 }
 
-/// The StatefulSet that runs one replica, with a volume for its store.
+/// The StatefulSet that runs one replica, with a volume for its store. A change to it restarts no pod,
+/// since all the sets would do so at once.
 fn stateful_set(
     PlannedReplica { id, port, metrics_port, .. }: &PlannedReplica,
     image: &str,
+    gibibytes: u64,
 ) -> String {
     let (user, node, labels) =
-        (image::user(), config::FILE, format!("{{app: banyan, replica: \"{id}\"}}"));
+        (image::USER, config::FILE, format!("{{app: banyan, replica: \"{id}\"}}"));
     format!(
         "\
 apiVersion: apps/v1
@@ -86,6 +146,7 @@ metadata:
 spec:
   serviceName: banyan
   replicas: 1
+  updateStrategy: {{type: OnDelete}}
   selector:
     matchLabels: {labels}
   template:
@@ -93,7 +154,12 @@ spec:
       labels: {labels}
     spec:
       automountServiceAccountToken: false
-      securityContext: {{runAsNonRoot: true, runAsUser: {user}, runAsGroup: {user}, fsGroup: {user}}}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: {user}
+        runAsGroup: {user}
+        fsGroup: {user}
+        seccompProfile: {{type: RuntimeDefault}}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
@@ -107,6 +173,9 @@ spec:
           ports:
             - {{name: replica, containerPort: {port}}}
             - {{name: metrics, containerPort: {metrics_port}}}
+          readinessProbe:
+            httpGet: {{path: /ready, port: metrics}}
+            periodSeconds: 5
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -122,7 +191,7 @@ spec:
       spec:
         accessModes: [ReadWriteOnce]
         resources:
-          requests: {{storage: 10Gi}}
+          requests: {{storage: {gibibytes}Gi}}
 "
     )
 }

@@ -1,29 +1,17 @@
 //! A deployed replica's figures, for Prometheus.
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use prometheus::core::Collector;
 use prometheus::{
     Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder,
 };
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
 
 use crate::consensus::{Path, Report};
 use crate::event::What;
 use crate::node::Controls;
 
-/// The most requests for metrics that are served at once.
-const MAX_SCRAPERS: usize = 16;
-/// How long one request and its answer may take.
-const SCRAPE_TIMEOUT: Duration = Duration::from_secs(5);
-/// A request that is still incomplete after this many bytes is dropped.
-const MAX_REQUEST_LEN: usize = 8192;
-const MAX_REQUEST_HEADERS: usize = 64;
 /// The upper bound of the first latency bucket, in seconds. Each further one doubles it.
 const FIRST_LATENCY_BUCKET: f64 = 0.001;
 /// Enough buckets to reach from a millisecond to 16 seconds.
@@ -125,7 +113,7 @@ impl Metrics {
 
     /// Refreshes the gauges that come from the ledger, and returns all metrics in Prometheus's text
     /// format.
-    fn text(&self) -> io::Result<String> {
+    pub fn text(&self) -> io::Result<String> {
         if let Some(ledger) = self.controls.ledger.get() {
             let progress = *ledger.progress.borrow();
             self.height.set(progress.height as i64);
@@ -133,52 +121,5 @@ impl Metrics {
             self.waiting.set(ledger.waiting() as i64);
         }
         TextEncoder::new().encode_to_string(&self.registry.gather()).map_err(io::Error::other)
-    }
-
-    /// Serves `/metrics` for as long as the runtime lives.
-    pub async fn serve(&self, address: SocketAddr) -> io::Result<()> {
-        let bound = TcpListener::bind(address).await;
-        let listener = bound.map_err(|error| {
-            io::Error::other(format!("cannot serve metrics on {address}: {error}"))
-        })?;
-        tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
-        let (metrics, permits) = (self.clone(), Arc::new(Semaphore::new(MAX_SCRAPERS)));
-        tokio::spawn(async move {
-            while let Ok(permit) = permits.clone().acquire_owned().await {
-                let (stream, _) = crate::node::accept(&listener).await;
-                let metrics = metrics.clone();
-                tokio::spawn(async move {
-                    // A request that fails or takes too long only loses its own connection.
-                    let _ = tokio::time::timeout(SCRAPE_TIMEOUT, metrics.answer(stream)).await;
-                    drop(permit);
-                });
-            }
-        });
-        Ok(())
-    }
-
-    /// Reads one HTTP request and answers it.
-    async fn answer(&self, mut stream: TcpStream) -> io::Result<()> {
-        let mut bytes = Vec::new();
-        let (status, body) = loop {
-            if bytes.len() > MAX_REQUEST_LEN || stream.read_buf(&mut bytes).await? == 0 {
-                return Ok(());
-            }
-            let mut headers = [httparse::EMPTY_HEADER; MAX_REQUEST_HEADERS];
-            let mut request = httparse::Request::new(&mut headers);
-            let parsed = request.parse(&bytes);
-            let path_without_query = request.path.and_then(|path| path.split('?').next());
-            match (parsed, request.method, path_without_query) {
-                (Ok(httparse::Status::Partial), ..) => {}
-                (Ok(_), Some("GET"), Some("/metrics")) => break ("200 OK", self.text()?),
-                (Ok(_), ..) => break ("404 Not Found", "There is only GET /metrics.\n".to_owned()),
-                (Err(_), ..) => break ("400 Bad Request", String::new()),
-            }
-        };
-        let (format, len) = (prometheus::TEXT_FORMAT, body.len());
-        let response = format!(
-            "HTTP/1.1 {status}\r\nContent-Type: {format}\r\nContent-Length: {len}\r\nConnection: close\r\n\r\n{body}"
-        );
-        stream.write_all(response.as_bytes()).await
     }
 }

@@ -26,7 +26,7 @@ pub fn write(
     picture: &PictureOptions,
     out: &mut dyn Write,
 ) -> Result<(), ExportError> {
-    // Crossterm would drop colours if NO_COLOR is set, but only --no-color should affect the file.
+    // The options alone decide on colour, where crossterm would read NO_COLOR by itself.
     crossterm::style::force_color_output(true);
     let title = player.observed().title_parts().join(", ");
     let header = json!({"version": 2, "width": picture.columns, "height": picture.rows, "title": title, "env": {"TERM": "xterm-256color"}});

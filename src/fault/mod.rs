@@ -10,10 +10,13 @@ mod on_messages;
 mod parse;
 mod parse_messages;
 mod schedule;
+mod setting;
 #[cfg(test)]
 mod tests;
 pub(crate) mod twins;
+mod undos;
 mod uplink;
+mod waiting;
 mod who;
 
 pub use action::{Action, Behaviour, Fault, Trigger};
@@ -24,7 +27,7 @@ pub use conditions::{Conditions, State};
 pub use links::Links;
 pub(crate) use on_messages::{Effect, MessageFault, Treatment};
 pub(crate) use parse::VERBS;
-pub(crate) use schedule::Schedule;
+pub(crate) use schedule::{Retraced, Schedule};
 pub use uplink::Network;
 pub(crate) use uplink::{Uplink, queue_bytes};
 pub use who::Who;

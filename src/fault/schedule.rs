@@ -1,10 +1,13 @@
 //! Turns faults into actions as their times and rounds come, and undoes those with a duration.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::conditions::LinkSelector;
+use super::setting::Setting;
+use super::undos::Undos;
+use super::waiting::Waiting;
 use super::who::Roster;
-use super::{Action, Behaviour, Conditions, Fault, Links, MessageFault, Trigger};
+use super::{Action, Behaviour, Conditions, Fault};
 use crate::consensus::{Committee, Leaders, Params, Ranking, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 
@@ -12,93 +15,12 @@ use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 /// only `n` rounds, but a beacon can draw crashed ones many times in a row.
 const LEADER_SEARCH_ROTATIONS: Round = 8;
 
-/// One part of the conditions that an action can set, and that is undone separately.
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Setting {
-    Crashed(ReplicaId),
-    Frozen(ReplicaId),
-    Isolated(ReplicaId),
-    Partition,
-    Delay(LinkSelector),
-    Loss(LinkSelector),
-    Behaviour(ReplicaId, Behaviour),
-    /// A fault on messages, which is known by the fault that lifts it.
-    OnMessages(MessageFault),
-}
-
-impl Setting {
-    /// The settings that `action` sets. `Heal` has none, and is handled apart.
-    fn changed_by(action: &Action) -> Vec<Self> {
-        let each =
-            |who: &ReplicaSet, setting: fn(ReplicaId) -> Self| who.iter().map(setting).collect();
-        match action {
-            Action::Crash(who) => each(who, Self::Crashed),
-            Action::Restart(who) | Action::Amnesia(who) => {
-                who.iter().flat_map(|id| [Self::Crashed(id), Self::Frozen(id)]).collect()
-            }
-            Action::Freeze(who) | Action::Thaw(who) => each(who, Self::Frozen),
-            Action::Isolate(who) | Action::Rejoin(Some(who)) => each(who, Self::Isolated),
-            Action::Partition(_) | Action::Rejoin(None) => vec![Self::Partition],
-            Action::Delay(links, _) => links.keys().into_iter().map(Self::Delay).collect(),
-            Action::Loss(links, _) => links.keys().into_iter().map(Self::Loss).collect(),
-            Action::Misbehave(who, behaviour) | Action::Honest(who, Some(behaviour)) => {
-                who.iter().map(|id| Self::Behaviour(id, *behaviour)).collect()
-            }
-            Action::Honest(who, None) => who
-                .iter()
-                .flat_map(|id| {
-                    Behaviour::NAMED.map(|(_, behaviour)| Self::Behaviour(id, behaviour))
-                })
-                .collect(),
-            Action::OnMessages(fault) => vec![Self::OnMessages(fault.lifted())],
-            Action::Heal | Action::ByHand(_) | Action::Twin(_) => Vec::new(),
-        }
-    }
-
-    fn is_network(&self) -> bool {
-        matches!(
-            self,
-            Self::Isolated(_)
-                | Self::Partition
-                | Self::Delay(_)
-                | Self::Loss(_)
-                | Self::OnMessages(_)
-        )
-    }
-
-    /// The action that gives this setting the value it has in `now`.
-    fn restoring_action(&self, now: &Conditions) -> Action {
-        let only = ReplicaSet::only;
-        let link = |(from, to): LinkSelector| Links { from: only(from), to: to.map(only) };
-        match *self {
-            Self::OnMessages(ref lifted) => {
-                let in_force = now.on_messages.iter().find(|fault| lifted.replaces(fault));
-                Action::OnMessages(in_force.unwrap_or(lifted).clone())
-            }
-            Self::Crashed(id) if now.crashed.contains(id) => Action::Crash(only(id)),
-            Self::Crashed(id) => Action::Restart(only(id)),
-            Self::Frozen(id) if now.frozen.contains(id) => Action::Freeze(only(id)),
-            Self::Frozen(id) => Action::Thaw(only(id)),
-            Self::Isolated(id) if now.isolated.contains(id) => Action::Isolate(only(id)),
-            Self::Isolated(id) => Action::Rejoin(Some(only(id))),
-            Self::Partition if now.partition.is_empty() => Action::Rejoin(None),
-            Self::Partition => Action::Partition(now.partition.clone()),
-            Self::Delay((from, to)) => Action::Delay(link((from, to)), now.added_delay(from, to)),
-            Self::Loss((from, to)) => Action::Loss(link((from, to)), now.added_loss(from, to)),
-            Self::Behaviour(id, behaviour) if now.behaving(behaviour).contains(id) => {
-                Action::Misbehave(only(id), behaviour)
-            }
-            Self::Behaviour(id, behaviour) => Action::Honest(only(id), Some(behaviour)),
-        }
-    }
-}
-
-/// The action that restores one setting when a fault's duration is over.
-#[derive(Clone, Debug)]
-struct Undo {
-    due: Time,
-    setting: Setting,
-    restore: Action,
+/// What a recorded action was to a schedule.
+pub enum Retraced {
+    /// The end of a fault's duration.
+    Undo,
+    /// A fault. It has no duration if the schedule did not know of it.
+    Fault { duration: Option<Duration> },
 }
 
 /// The faults that are still to strike or to be undone, and the conditions so far.
@@ -111,24 +33,28 @@ pub struct Schedule {
     /// replicas know it.
     beacon: Option<(Arc<Committee>, SecretKey)>,
     regions: Vec<Option<String>>,
-    waiting: Vec<Fault>,
-    /// The pending undos, in the order in which their faults struck.
-    undos: Vec<Undo>,
+    waiting: Waiting,
+    /// For each replica, how many waiting faults may give it a twin.
+    coming_twins: Vec<usize>,
+    undos: Undos,
     conditions: Conditions,
 }
 
 impl Schedule {
     /// Schedules `faults`, which must have passed [`Fault::check`].
     pub fn new(params: Params, regions: Vec<Option<String>>, faults: Vec<Fault>) -> Self {
-        Self {
+        let mut schedule = Self {
             params,
             leader_schedule: Vec::new(),
             beacon: None,
+            coming_twins: vec![0; regions.len()],
             regions,
-            waiting: faults,
-            undos: Vec::new(),
+            waiting: Waiting::default(),
+            undos: Undos::default(),
             conditions: Conditions::default(),
-        }
+        };
+        faults.into_iter().for_each(|fault| schedule.add(fault));
+        schedule
     }
 
     /// Has `leader` stand for the replicas of a schedule that repeats, unless that is empty.
@@ -157,7 +83,10 @@ impl Schedule {
 
     /// Schedules `fault`, which must have passed [`Fault::check`].
     pub fn add(&mut self, fault: Fault) {
-        self.waiting.push(fault);
+        for replica in fault.twins_started(&self.regions).iter() {
+            self.coming_twins[usize::from(replica)] += 1;
+        }
+        self.waiting.add(fault);
     }
 
     pub fn conditions(&self) -> &Conditions {
@@ -172,21 +101,12 @@ impl Schedule {
     /// The earliest time at which a fault or an undo is due. Faults that wait for a round do not
     /// count.
     pub fn next_time(&self) -> Option<Time> {
-        let strikes = self.waiting.iter().filter_map(|fault| match fault.trigger {
-            None => Some(Time::ZERO),
-            Some(Trigger::Time(time)) => Some(time),
-            Some(Trigger::Round(_)) => None,
-        });
-        strikes.chain(self.undos.iter().map(|undo| undo.due)).min()
+        [self.waiting.next_time(), self.undos.next_time()].into_iter().flatten().min()
     }
 
     /// The earliest round that a fault waits for.
     pub fn next_round(&self) -> Option<Round> {
-        let rounds = self.waiting.iter().filter_map(|fault| match fault.trigger {
-            Some(Trigger::Round(round)) => Some(round),
-            _ => None,
-        });
-        rounds.min()
+        self.waiting.next_round()
     }
 
     /// The next action that is due, already applied to [`Schedule::conditions`]. `round` is the
@@ -197,49 +117,61 @@ impl Schedule {
         Some(action)
     }
 
-    /// Removes undos that are due until one changes the conditions, and returns its action.
-    fn pop_undo(&mut self, now: Time) -> Option<Action> {
-        loop {
-            let index = self.undos.iter().position(|undo| undo.due <= now)?;
-            let Undo { setting, restore, .. } = self.undos.remove(index);
-            // A later fault on the same setting is still in force, and inherits what to go back to.
-            match self.undos[index..].iter_mut().find(|later| later.setting == setting) {
-                Some(later) => later.restore = restore,
-                None if self.conditions.is_changed_by(&restore) => return Some(restore),
-                None => {}
-            }
-        }
+    /// Like [`pop`](Self::pop), but follows a recorded run in which `action` came next.
+    pub fn retrace(&mut self, now: Time, round: Round, action: &Action) -> Retraced {
+        let retraced = if self.pop_undo(now).is_some() {
+            Retraced::Undo
+        } else {
+            let duration = self.waiting.pop(now, round).and_then(|fault| fault.duration);
+            self.plan_undos(now, action, duration);
+            Retraced::Fault { duration }
+        };
+        self.conditions.apply(action);
+        retraced
     }
 
-    /// Removes the earliest fault that is due and returns its action. A fault with a duration gets
-    /// undos, and one without cancels the undos of what it sets.
+    /// The faults that have not struck.
+    pub fn into_waiting(self) -> impl Iterator<Item = Fault> {
+        self.waiting.into_faults()
+    }
+
+    /// Removes undos that are due until one changes the conditions, and returns its action.
+    fn pop_undo(&mut self, now: Time) -> Option<Action> {
+        std::iter::from_fn(|| self.undos.pop(now))
+            .find(|restore| self.conditions.is_changed_by(restore))
+    }
+
+    /// Removes the earliest fault that is due and returns its action.
     fn pop_fault(&mut self, now: Time, round: Round) -> Option<Action> {
-        let due =
-            self.waiting.iter().enumerate().filter_map(|(index, fault)| match fault.trigger {
-                Some(Trigger::Time(time)) => (time <= now).then_some((time, index)),
-                Some(Trigger::Round(trigger)) => (trigger <= round).then_some((now, index)),
-                None => Some((now, index)),
-            });
-        let (_, earliest) = due.min()?;
-        let fault = self.waiting.remove(earliest);
+        let fault = self.waiting.pop(now, round)?;
+        for replica in fault.twins_started(&self.regions).iter() {
+            self.coming_twins[usize::from(replica)] -= 1;
+        }
         let next = self.conditions.next_leader(self.params, round, |round| self.leader(round));
         let leader = ReplicaSet::only(next.map_or(0, |(_, leader)| leader));
-        let coming_twins = self.waiting.iter().map(|fault| fault.twins_started(&self.regions));
-        let twinned = coming_twins.fold(self.conditions.twinned, |all, more| all | more);
+        let coming = (0..).zip(&self.coming_twins).filter(|(_, faults)| **faults > 0);
+        let twinned =
+            self.conditions.twinned | coming.map(|(replica, _)| replica).collect::<ReplicaSet>();
         let roster = Roster { regions: &self.regions, leader, twinned };
         let action = fault.action.resolve(roster).expect("faults are checked when added");
-
-        let settings = Setting::changed_by(&action);
-        match fault.duration {
-            Some(duration) => self.undos.extend(settings.into_iter().map(|setting| Undo {
-                due: now + duration,
-                restore: setting.restoring_action(&self.conditions),
-                setting,
-            })),
-            None if action == Action::Heal => self.undos.retain(|undo| !undo.setting.is_network()),
-            None => self.undos.retain(|undo| !settings.contains(&undo.setting)),
-        }
+        self.plan_undos(now, &action, fault.duration);
         Some(action)
+    }
+
+    /// Gives an action with a duration its undos. One without cancels the undos of what it sets.
+    fn plan_undos(&mut self, now: Time, action: &Action, duration: Option<Duration>) {
+        if duration.is_none() && *action == Action::Heal {
+            self.undos.cancel_network();
+        }
+        for setting in Setting::changed_by(action) {
+            match duration {
+                Some(duration) => {
+                    let restore = setting.restoring_action(&self.conditions);
+                    self.undos.add(now + duration, setting, restore);
+                }
+                None => self.undos.cancel(&setting),
+            }
+        }
     }
 }
 

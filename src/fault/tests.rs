@@ -198,6 +198,25 @@ fn a_duration_undoes_only_its_own_fault() {
     );
 }
 
+#[test]
+fn a_region_of_several_words_may_be_written_with_spaces() {
+    let regions =
+        ["são-paulo", "us-east-1", "us-east", "port_of-spain"].map(|name| Some(name.to_owned()));
+    for (text, canonical) in [
+        ("crash São Paulo", "crash são-paulo"),
+        ("crash 'São  Paulo' at 5s for 1s", "at 5s crash são-paulo for 1s"),
+        (
+            "delay US East 1 -> Port of Spain 200 ms fast",
+            "delay us-east-1->port_of-spain 200ms fast",
+        ),
+        ("delay us east 10ms", "delay us-east 10ms"),
+        ("partition são paulo, 1 | us east", "partition 1,são-paulo|us-east"),
+    ] {
+        assert_eq!(Fault::parse_among(text, &regions).unwrap().to_string(), canonical);
+    }
+    assert!(Fault::parse_among("crash são paulos", &regions).is_err());
+}
+
 fn uplink(network: Network) -> Uplink {
     Uplink::new(Arc::new(network), &testkit::config([4, 1, 1], Protocol::Banyan), 0, [0; 32])
 }

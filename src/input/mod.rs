@@ -1,5 +1,6 @@
 //! Files and quantities as people write them. Every file a user edits is read through here.
 
+pub mod patterns;
 mod source;
 pub mod text;
 pub mod units;

@@ -16,24 +16,32 @@ const EXCERPT_CHARS: usize = 60;
 
 /// Reads a text file, as [`decode`] describes.
 pub fn read(path: &Path) -> Result<String, InputError> {
+    read_up_to(path, MAX_FILE_BYTES)
+}
+
+/// Like [`read`], with another `limit`, which is a whole number of megabytes.
+pub fn read_up_to(path: &Path, limit: u64) -> Result<String, InputError> {
+    let refusal = |message: String| InputError::new(message).in_file(path.display());
     if path.extension().is_some_and(|extension| extension == "banyan") {
-        return Err(InputError::new("this is a recording, which `banyan replay` takes")
-            .in_file(path.display()));
+        return Err(refusal("this is a recording, which `banyan replay` takes".to_owned()));
     }
     let mut bytes = Vec::new();
     // One byte more than the limit is enough to tell that the file is too large.
     File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| InputError::new(error).in_file(path.display()))?;
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .map_err(|error| refusal(error.to_string()))?;
+    if bytes.len() as u64 > limit {
+        return Err(refusal(format!(
+            "the file is larger than the limit of {} MB",
+            limit / 1_000_000
+        )));
+    }
     decode(&bytes).map_err(|error| error.in_file(path.display()))
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Every kind of line
 /// ending becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, InputError> {
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(InputError::new("the file is larger than the limit of 2 MB"));
-    }
     // Without a mark, UTF-16 shows by the zero byte in its first character.
     let (encoding, mark_len) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
@@ -169,7 +177,7 @@ mod tests {
     #[test]
     fn binary_and_huge_files_are_refused() {
         assert!(decode(b"PK\x03\x04\0\0").unwrap_err().message.contains("not a text file"));
-        assert!(decode(&vec![b' '; 2_000_001]).unwrap_err().message.contains("2 MB"));
+        assert!(read(Path::new("/dev/zero")).unwrap_err().message.contains("limit of 2 MB"));
     }
 
     #[test]

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::text::excerpt;
 
-/// The longest duration that is accepted: a year.
-const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+/// The longest duration that is accepted: what `1y` stands for, which is 365.25 days.
+const LONGEST: Duration = Duration::from_hours(365 * 24 + 6);
 
 /// Parses a duration such as `50ms`, `1.5 s` or `1m30s`. It is rounded down to whole microseconds, as
 /// the times of events are.
@@ -74,19 +74,23 @@ pub fn format_size(bytes: u64) -> String {
     bytesize::ByteSize(bytes).display().si().to_string()
 }
 
+/// How a rate may end, and how many bits that stands for.
+pub const RATE_UNITS: [(&str, u64); 7] =
+    [("B/s", 8), ("bit/s", 1), ("b/s", 1), ("bit", 1), ("bps", 1), ("BPS", 1), ("Bps", 8)];
+/// The lowest rate, in bits a second.
+pub const LOWEST_RATE: u64 = 1000;
+
 /// Parses a rate such as `1Gbps`, `100 Mbit/s` or `12.5MB/s` into bits a second. `B/s` and `Bps` mean
 /// bytes.
 pub fn bandwidth(text: &str) -> Result<u64, String> {
     let refusal = || format!("`{}` is not a rate such as 100Mbps, 1Gbps or 10MB/s", excerpt(text));
     let compact = text.replace(' ', "");
-    let units =
-        [("B/s", 8), ("bit/s", 1), ("b/s", 1), ("bit", 1), ("bps", 1), ("BPS", 1), ("Bps", 8)];
-    let (amount, bits_per_unit) = units
+    let (amount, bits_per_unit) = RATE_UNITS
         .iter()
         .find_map(|(unit, bits)| Some((compact.strip_suffix(unit)?, *bits)))
         .ok_or_else(refusal)?;
     let bits = size(amount).map_err(|_| refusal())?.saturating_mul(bits_per_unit);
-    if bits < 1000 {
+    if bits < LOWEST_RATE {
         return Err(format!("`{}` is below the lowest rate, 1kbps", excerpt(text)));
     }
     Ok(bits)
@@ -128,6 +132,7 @@ mod tests {
             assert_eq!(duration(text), Ok(Duration::from_millis(1500)), "{text}");
         }
         assert_eq!(duration("0"), Ok(Duration::ZERO));
+        assert_eq!(duration("1y"), Ok(LONGEST));
         assert_eq!(duration("50").unwrap_err(), "`50` needs a unit, as in 50ms or 50s");
         for text in ["", "-5ms", "1,5s", "fast", "99999999999999999999s", "2years", "NaN"] {
             assert!(duration(text).is_err(), "{text}");

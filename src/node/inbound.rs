@@ -3,18 +3,19 @@
 //! The sender's link model names the due time, and the receiver waits for it, so a message in flight
 //! outlives its sender as it would on a real network.
 
-use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio::task::{AbortHandle, JoinSet};
-use tokio::time::{sleep, timeout};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::task::JoinSet;
+use tokio::time::timeout;
 
+use super::listener::{NewestTasks, accept};
 use super::operator_service::{MAX_OPERATORS, OperatorService};
+use super::outbound::PeerNews;
 use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT, Purpose};
 use super::{LinkKeys, monotonic};
 use crate::consensus::Message;
@@ -30,8 +31,6 @@ const CONNECTIONS_PER_PEER: usize = 2;
 const BYTES_PER_ARRIVAL: usize = 512;
 /// How many connections one peer may read the log over.
 const LOG_READERS_PER_PEER: usize = 1;
-/// The pause after a failure to accept a connection.
-const ACCEPT_RETRY_PAUSE: Duration = Duration::from_millis(50);
 
 /// A message that has come in from a peer and waits to be handled.
 pub struct Arrival {
@@ -41,35 +40,6 @@ pub struct Arrival {
     pub message: Message,
     /// Its share of the bytes that one peer may have waiting, which dropping it gives back.
     _allowance: OwnedSemaphorePermit,
-}
-
-/// Tasks of which only the newest few may live.
-#[derive(Clone, Default)]
-struct NewestTasks(VecDeque<AbortHandle>);
-
-impl NewestTasks {
-    /// Adds `task`, and aborts the oldest if more than `limit` are then running.
-    fn admit(&mut self, task: AbortHandle, limit: usize) {
-        self.0.retain(|task| !task.is_finished());
-        self.0.push_back(task);
-        if self.0.len() > limit
-            && let Some(oldest) = self.0.pop_front()
-        {
-            oldest.abort();
-        }
-    }
-}
-
-/// Waits for the next connection, and tries again after any error.
-pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    loop {
-        match listener.accept().await {
-            Ok(accepted) => return accepted,
-            // The process is most likely out of file descriptors, which trying again at once would
-            // not cure.
-            Err(_) => sleep(ACCEPT_RETRY_PAUSE).await,
-        }
-    }
 }
 
 /// What [`listen`] needs to authenticate connections and to pass on what they bring.
@@ -82,22 +52,15 @@ pub struct ListenerSetup {
     pub shares_clock: bool,
     pub inbox: mpsc::Sender<Arrival>,
     pub service: OperatorService,
-    /// One for each peer, notified when it connects so that the link back to it is tried at once.
-    pub reconnect_signals: Vec<Arc<Notify>>,
+    /// For each peer, the way to the link that leads back to it.
+    pub peer_news: Vec<Arc<PeerNews>>,
 }
 
 /// Accepts connections for ever, and serves each in a task of its own as a peer's link, a peer's
 /// reading of the log or an operator's connection.
 pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
-    let ListenerSetup {
-        keys,
-        cluster,
-        max_message_len,
-        shares_clock,
-        inbox,
-        service,
-        reconnect_signals,
-    } = listener_setup;
+    let ListenerSetup { keys, cluster, max_message_len, shares_clock, inbox, service, peer_news } =
+        listener_setup;
     let n = keys.members.len() - 1;
     let operator_permits = Arc::new(Semaphore::new(MAX_OPERATORS));
     // The bytes that may be waiting are counted for each peer and not for each connection, since a
@@ -126,9 +89,9 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
                     let task = tasks.spawn(service.clone().serve_peer(channel));
                     log_readers[index].admit(task, LOG_READERS_PER_PEER);
                 } else {
-                    reconnect_signals[index].notify_one();
-                    let allowance = allowances[index].clone();
-                    let reading = read(member, channel, allowance, shares_clock, inbox.clone());
+                    let (news, allowance) = (peer_news[index].clone(), allowances[index].clone());
+                    news.is_back.notify_one();
+                    let reading = read(member, channel, allowance, shares_clock, inbox.clone(), news);
                     connections[index].admit(tasks.spawn(reading), CONNECTIONS_PER_PEER);
                 }
             }
@@ -165,9 +128,20 @@ async fn read(
     allowance: Arc<Semaphore>,
     shares_clock: bool,
     inbox: mpsc::Sender<Arrival>,
+    news: Arc<PeerNews>,
 ) {
+    let pass_on_silence = |error: &io::Error| {
+        if matches!(
+            error.kind(),
+            io::ErrorKind::TimedOut
+                | io::ErrorKind::HostUnreachable
+                | io::ErrorKind::NetworkUnreachable
+        ) {
+            news.has_vanished.notify_waiters();
+        }
+    };
     let mut due = Duration::ZERO;
-    while let Ok((stamp, frame)) = channel.receive().await
+    while let Ok((stamp, frame)) = channel.receive().await.inspect_err(pass_on_silence)
         && let Ok(_allowance) =
             allowance.clone().acquire_many_owned((frame.len() + BYTES_PER_ARRIVAL) as u32).await
         && let Ok(message) = Message::decode(&frame)

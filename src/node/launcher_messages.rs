@@ -35,9 +35,26 @@ pub struct Setup {
     /// The seed of the made-up payloads and of the link model's jitter and loss.
     pub seed: Hash,
     /// The folder of the store and the ledger.
+    #[serde(with = "path_bytes")]
     pub store: PathBuf,
     pub durability: Durability,
     pub retention: Retention,
+}
+
+/// Encodes a path as its bytes, since serde's own encoding refuses one that is not UTF-8.
+mod path_bytes {
+    use std::ffi::OsString;
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+        path.as_os_str().serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
+        OsString::deserialize(deserializer).map(PathBuf::from)
+    }
 }
 
 /// What the launcher tells every node. Each value replaces the one before, so a node may skip some.

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
-use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::dial::dial;
 use super::operator_messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
 use super::secure_channel::{Channel, Purpose};
 use super::{LinkKeys, monotonic};
@@ -15,7 +15,7 @@ use crate::crypto::{Hash, ReplicaId};
 
 /// The pause between two attempts to reach a replica.
 pub const RETRY_PAUSE: Duration = Duration::from_millis(250);
-/// The time allowed for connecting, the handshake and the replica's hello together.
+/// The time that each address has for connecting, the handshake and the replica's hello together.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const PING_INTERVAL: Duration = Duration::from_millis(500);
 /// How many clock samples are kept. They are few enough that the clocks do not drift apart between
@@ -82,8 +82,7 @@ impl Connection {
         cluster: Hash,
         replica: ReplicaId,
     ) -> io::Result<Self> {
-        let greet = async {
-            let stream = TcpStream::connect(address).await?;
+        let greet = |stream| async move {
             let dialled = Channel::dial_for(purpose, stream, keys, cluster, replica).await;
             let mut channel = dialled
                 .map_err(|_| io::Error::other("it did not answer as this cluster's replica"))?;
@@ -104,9 +103,7 @@ impl Connection {
                 last_heard: now,
             })
         };
-        timeout(CONNECT_TIMEOUT, greet)
-            .await
-            .unwrap_or_else(|_| Err(io::Error::other("it did not answer in time")))
+        dial(address, CONNECT_TIMEOUT, greet).await
     }
 
     pub async fn send(&mut self, request: &Request) -> io::Result<()> {

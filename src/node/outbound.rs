@@ -2,16 +2,15 @@
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::net::TcpStream;
 use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
+use super::dial::dial;
 use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT};
 use super::sender::FRAME_OVERHEAD;
 use super::{LinkKeys, Orders, monotonic};
@@ -20,6 +19,8 @@ use crate::crypto::{Hash, ReplicaId};
 /// The pause before dialling again. It doubles with each failure, up to [`LONGEST_PAUSE`].
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// How long a peer may be out of reach before the log says so.
+const OUTAGE_WORTH_A_WARNING: Duration = Duration::from_secs(1);
 /// The most messages that are taken from the queue for one write.
 const MESSAGES_PER_WRITE: usize = 64;
 /// How many messages are kept for a peer that is not connected. Older ones would only take it
@@ -62,6 +63,15 @@ impl Queue {
     }
 }
 
+/// What the link from a peer shows about that peer, for the link to it.
+#[derive(Default)]
+pub struct PeerNews {
+    /// The peer has connected, so it is worth dialling at once.
+    pub is_back: Notify,
+    /// The peer's host no longer answers.
+    pub has_vanished: Notify,
+}
+
 /// Connects to one peer, again and again if need be, and sends it what is queued.
 pub struct Dialer {
     pub peer: ReplicaId,
@@ -69,8 +79,7 @@ pub struct Dialer {
     /// The cluster's identity, which the handshake checks.
     pub cluster: Hash,
     pub orders: watch::Receiver<Orders>,
-    /// Notified when the peer has connected to this replica, which shows that it is back.
-    pub reconnect_signal: Arc<Notify>,
+    pub news: Arc<PeerNews>,
 }
 
 impl Dialer {
@@ -93,6 +102,8 @@ impl Dialer {
             (usize::from(self.peer), Some(connected), FIRST_PAUSE);
         let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
         let mut address_changes = self.orders.clone();
+        // When the present outage deserves its one warning, until that has been given.
+        let mut warning_due = Some(monotonic() + OUTAGE_WORTH_A_WARNING);
         loop {
             let known = async {
                 let orders = self.orders.wait_for(|orders| address_in(orders).is_some()).await;
@@ -100,9 +111,8 @@ impl Dialer {
             };
             let Some(address) = backlog.keep_newest_during(known).await else { return };
             let attempt = async {
-                let dialling = timeout(HANDSHAKE_TIMEOUT, self.connect(&address));
-                let dialled = backlog.keep_newest_during(dialling).await;
-                match dialled.unwrap_or_else(|late| Err(late.into())) {
+                let greet = |stream| Channel::dial(stream, &self.keys, self.cluster, self.peer);
+                match backlog.keep_newest_during(dial(&address, HANDSHAKE_TIMEOUT, greet)).await {
                     Ok(mut channel) => {
                         tracing::info!(peer, address, "connected");
                         if let Some(connected) = connected.take() {
@@ -110,17 +120,19 @@ impl Dialer {
                             let _ = connected.send(());
                         }
                         let since = monotonic();
-                        backlog.send_until_lost(&mut channel).await;
+                        tokio::select! {
+                            () = backlog.send_until_lost(&mut channel) => {}
+                            () = self.news.has_vanished.notified() => {}
+                        }
                         tracing::info!(peer, address, "disconnected");
+                        warning_due = Some(monotonic() + OUTAGE_WORTH_A_WARNING);
                         // Only a connection that lasted resets the pause, so that a peer which
                         // hangs up at once is treated like one that does not answer.
                         if monotonic() > since + LONGEST_PAUSE {
                             pause = FIRST_PAUSE;
                         }
                     }
-                    // The pause passes through this range once as it doubles, so an outage gets one
-                    // warning.
-                    Err(error) if (LONGEST_PAUSE / 2..LONGEST_PAUSE).contains(&pause) => {
+                    Err(error) if warning_due.take_if(|due| monotonic() >= *due).is_some() => {
                         tracing::warn!(
                             peer,
                             address,
@@ -129,33 +141,17 @@ impl Dialer {
                     }
                     Err(_) => {}
                 }
-                let _ = backlog
-                    .keep_newest_during(timeout(pause, self.reconnect_signal.notified()))
-                    .await;
+                let _ =
+                    backlog.keep_newest_during(timeout(pause, self.news.is_back.notified())).await;
                 pause = (pause * 2).min(LONGEST_PAUSE);
             };
             // Abandon the attempt if the peer's address changes. A restarted peer has a new port,
             // and the old one may belong to anyone.
             tokio::select! {
                 () = attempt => {}
-                _ = address_changes.wait_for(|orders| address_in(orders).as_ref() != Some(&address)) => {}
+                Ok(_) = address_changes.wait_for(|orders| address_in(orders).as_ref() != Some(&address)) => {}
             }
         }
-    }
-
-    /// Makes one attempt to connect and to do the handshake.
-    async fn connect(&self, address: &str) -> io::Result<Channel> {
-        // Start afresh if the peer turns out to be back while connecting hangs. The system's own
-        // retries to a host that was down grow far apart.
-        let is_back = async {
-            sleep(LONGEST_PAUSE).await;
-            self.reconnect_signal.notified().await;
-        };
-        let stream = tokio::select! {
-            stream = TcpStream::connect(address) => stream?,
-            () = is_back => TcpStream::connect(address).await?,
-        };
-        Channel::dial(stream, &self.keys, self.cluster, self.peer).await
     }
 }
 

@@ -13,6 +13,7 @@ use futures_util::{SinkExt, StreamExt};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use snow::{Builder, HandshakeState, TransportState};
+use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio_util::codec::{Decoder, Framed, LengthDelimitedCodec};
 
@@ -35,9 +36,6 @@ const READ_LOG_PAYLOAD: &[u8] = &[1];
 /// How long a handshake may take. In unit tests it is an hour, so that a timeout cannot close a
 /// connection in place of the guard that is being tested.
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600 } else { 20 });
-/// How long sent bytes may go unacknowledged before the connection is closed.
-#[cfg(target_os = "linux")]
-const UNACKNOWLEDGED_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// An X25519 key, secret or public.
 pub type LinkKey = [u8; 32];
@@ -54,15 +52,18 @@ fn builder() -> Builder<'static> {
     Builder::new(PATTERN.parse().expect("the pattern is valid"))
 }
 
+/// A fresh secret link key and its public key, from the operating system's randomness.
+pub fn new_link_key() -> io::Result<(LinkKey, LinkKey)> {
+    let pair = builder().generate_keypair().map_err(io::Error::other)?;
+    let key = |bytes: &[u8]| LinkKey::try_from(bytes).map_err(io::Error::other);
+    Ok((key(&pair.private)?, key(&pair.public)?))
+}
+
 impl LinkKeys {
-    /// Fresh keys for each of `n` replicas and then the operator, from the operating system's randomness.
+    /// Fresh keys for each of `n` replicas and then the operator.
     pub fn generate(n: usize) -> io::Result<Vec<Self>> {
-        let pair = |_| {
-            let pair = builder().generate_keypair().map_err(io::Error::other)?;
-            let key = |bytes: &[u8]| LinkKey::try_from(bytes).map_err(io::Error::other);
-            Ok((key(&pair.private)?, key(&pair.public)?))
-        };
-        let (secrets, members): (Vec<_>, Vec<_>) = (0..=n).map(pair).collect::<io::Result<_>>()?;
+        let (secrets, members): (Vec<_>, Vec<_>) =
+            (0..=n).map(|_| new_link_key()).collect::<io::Result<_>>()?;
         Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
     }
 
@@ -89,6 +90,22 @@ pub enum Purpose {
     Usual,
     /// A replica reads the log, to fill a gap in its own.
     ReadLog,
+}
+
+/// Has the system close `stream` if the other host vanishes, which sends no reset.
+///
+/// The accepting end of a link only receives, so it can probe, and knows within 11 s. The dialling end
+/// cannot be as quick, since its timeout also strikes a live peer that is slow to read. It learns of
+/// the loss from the link in the other direction, and has its own timeout only for want of that.
+fn notice_vanishing(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
+    let socket = SockRef::from(stream);
+    if has_dialled {
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(Some(Duration::from_secs(120)))?;
+        return Ok(());
+    }
+    let probing = TcpKeepalive::new().with_time(Duration::from_secs(5));
+    socket.set_tcp_keepalive(&probing.with_interval(Duration::from_secs(1)).with_retries(6))
 }
 
 /// A connection whose handshake is complete.
@@ -156,11 +173,8 @@ impl Channel {
         mut purpose: Purpose,
     ) -> io::Result<Self> {
         stream.set_nodelay(true)?;
-        // Give up soon on a host that has vanished. It sends no reset, and TCP alone would keep
-        // trying for a quarter of an hour.
-        #[cfg(target_os = "linux")]
-        if !stream.peer_addr()?.ip().is_loopback() {
-            socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(UNACKNOWLEDGED_TIMEOUT))?;
+        if !stream.peer_addr()?.ip().to_canonical().is_loopback() {
+            notice_vanishing(&stream, state.is_initiator())?;
         }
         let mut codec = LengthDelimitedCodec::builder();
         let codec =

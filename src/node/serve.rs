@@ -4,6 +4,7 @@
 use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -53,7 +54,7 @@ pub async fn stand_by(signer: &Signer, setup: &Setup, controls: Arc<Controls>) -
 }
 
 async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    TcpListener::bind(address)
+    super::listener::bind(address)
         .await
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }
@@ -72,7 +73,7 @@ fn prepare_listener(
         shares_clock: service.controls.is_none(),
         inbox,
         service,
-        reconnect_signals: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
+        peer_news: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
     };
     (listener_setup, arrivals)
 }
@@ -85,6 +86,17 @@ fn open_storage(signer: &Signer, setup: &Setup) -> Result<(Store, Arc<Ledger>), 
     Ok((store, Arc::new(ledger)))
 }
 
+/// Adds the store's `folder` to an error about it, and a remedy if there is one.
+fn blame_store(folder: &Path, error: &StoreError) -> io::Error {
+    let remedy = match error {
+        StoreError::WrongOwner => {
+            "; if it is left from an earlier deployment, remove that folder or volume, or name another with --store"
+        }
+        _ => "",
+    };
+    io::Error::other(format!("{}: {error}{remedy}", folder.display()))
+}
+
 /// Does the work of [`serve`], and returns only if the node fails.
 async fn start_and_run(
     signer: Signer,
@@ -93,7 +105,8 @@ async fn start_and_run(
     controls: Option<Arc<Controls>>,
     notice_sender: &mut NoticeSender,
 ) -> io::Result<Infallible> {
-    let (store, ledger) = open_storage(&signer, &setup).map_err(io::Error::other)?;
+    let (store, ledger) =
+        open_storage(&signer, &setup).map_err(|error| blame_store(&setup.store, &error))?;
     let listener = bind(setup.listen).await?;
     notice_sender.send(Notice::Listening(listener.local_addr()?)).await?;
 
@@ -114,13 +127,12 @@ async fn start_and_run(
     );
     let (keys, cluster, shares_clock) =
         (listener_setup.keys.clone(), listener_setup.cluster, listener_setup.shares_clock);
-    let reconnect_signals = listener_setup.reconnect_signals.clone();
+    let peer_news = listener_setup.peer_news.clone();
     tasks.spawn(inbound::listen(listener, listener_setup));
 
     let (mut queues, mut connections) = (Vec::new(), Vec::new());
-    for (peer, reconnect_signal) in config.params.replicas().iter().zip(reconnect_signals) {
-        let dialer =
-            Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), reconnect_signal };
+    for (peer, news) in config.params.replicas().iter().zip(peer_news) {
+        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), news };
         let (queue, connection, task) = dialer.open(queue_bytes(&config));
         queues.push(queue);
         if peer != id {

@@ -4,6 +4,7 @@
 //! A [`Recorder`] writes one, a [`Recording`] is one that has been opened, and a [`Player`] gives
 //! the observed state at any time in it.
 
+mod faults;
 mod frame;
 mod header;
 mod packing;

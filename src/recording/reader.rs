@@ -16,7 +16,6 @@ use super::{RecordingError, header};
 use crate::cluster::Run;
 use crate::consensus::Time;
 use crate::event::{Event, What};
-use crate::fault::{Action, Fault, twins};
 use crate::observe::Observed;
 
 /// A recording whose checksums hold. Cloning it is cheap.
@@ -56,23 +55,24 @@ impl Recording {
     }
 
     /// Lists and checks the frames in the `len` bytes of `storage`. A last frame that is incomplete
-    /// is left out.
+    /// is left out, and so is one that runs into a tail of zeros.
     fn read_frames(len: u64, storage: Storage) -> Result<Self, RecordingError> {
         let mut opening = vec![0; len.min(OPENING_LEN as u64) as usize];
         storage.read(0, &mut opening)?;
         let version = check_opening(&opening)?;
+        let written_len = len_without_zero_tail(len, &storage)?;
 
         let mut frames = Vec::<Frame>::new();
         let mut checksum = RunningChecksum::default();
         let mut start = OPENING_LEN as u64;
-        while start < len {
+        while start < written_len {
             let previous = frames.last().map(|frame| frame.prefix);
             if previous.is_some_and(|prefix| prefix.kind == Kind::Events(Some(Mark::End))) {
                 // Nothing may follow the end of the run.
                 return Err(RecordingError::Damaged(start));
             }
             let body_offset = start + PREFIX_LEN as u64;
-            if body_offset > len {
+            if body_offset > written_len {
                 break;
             }
             let mut bytes = [0; PREFIX_LEN];
@@ -90,8 +90,12 @@ impl Recording {
             start = body_offset + u64::from(prefix.body_len);
             if start <= len {
                 let frame = Frame { prefix, storage: storage.clone(), body_offset, version };
-                frame.checked_body()?;
-                frames.push(frame);
+                match frame.checked_body() {
+                    // A body may end in zeros of its own, so its checksum decides.
+                    Ok(_) => frames.push(frame),
+                    Err(RecordingError::Damaged(_)) if start > written_len => {}
+                    Err(error) => return Err(error),
+                }
             }
         }
         if frames.is_empty() {
@@ -177,50 +181,26 @@ impl Recording {
             observed.apply(&Event::new(observed.now(), What::Interrupted { cause }));
         }
     }
+}
 
-    /// Returns the recorded faults as a schedule that repeats them. A replica that halted by itself
-    /// counts as crashed.
-    pub(crate) fn faults(&self) -> Result<Vec<Fault>, RecordingError> {
-        let (actions, params) = (self.actions()?, self.run.topology.params);
-        // A fault on `all` also names the twins that were still to come when the run ended.
-        let instances = actions.iter().fold(params.replicas(), |all, (_, action)| match action {
-            Action::Twin(who) => all | twins::of_all(*who & params.replicas()),
-            _ => all,
-        });
-        Ok(actions
-            .iter()
-            .filter_map(|(at, action)| {
-                Some(Fault::at(*at, &action.within(instances).writable()?, params.n()))
-            })
-            .collect())
-    }
-
-    /// The actions that were carried out, each with its time.
-    pub(crate) fn actions(&self) -> Result<Vec<(Time, Action)>, RecordingError> {
-        let mut faults = Vec::new();
-        for (index, frame) in self.frames.iter().enumerate() {
-            // Each fault ends a frame and marks it, so other frames need not be read. The exception
-            // is the first, which may list the faults in force when the recording begins.
-            let is_marked =
-                matches!(frame.prefix.kind, Kind::Events(Some(Mark::Fault | Mark::Remedy)));
-            if index > 0 && !is_marked {
-                continue;
-            }
-            for Event { at, what } in frame.events()? {
-                let members = self.run.topology.params.replicas();
-                let actions = match what {
-                    What::Fault(action) => vec![action],
-                    What::Halted { replica, .. } if members.contains(replica) => {
-                        vec![Action::Crash([replica].into())]
-                    }
-                    What::Resumed(resumption) => resumption.faults,
-                    _ => continue,
-                };
-                faults.extend(actions.into_iter().map(|action| (at, action)));
-            }
+/// The length of what was really written of the `len` bytes of `storage`. After a power cut, a file
+/// can have its full length with zeros in place of its last writes.
+fn len_without_zero_tail(len: u64, storage: &Storage) -> io::Result<u64> {
+    /// Fewer zeros than this are taken for contents, or for damage.
+    const SHORTEST_TAIL: u64 = 8;
+    const CHUNK_LEN: u64 = 1 << 16;
+    let mut end = len;
+    while end > 0 {
+        let start = end.saturating_sub(CHUNK_LEN);
+        let mut chunk = vec![0; (end - start) as usize];
+        storage.read(start, &mut chunk)?;
+        if let Some(last) = chunk.iter().rposition(|&byte| byte != 0) {
+            end = start + last as u64 + 1;
+            break;
         }
-        Ok(faults)
+        end = start;
     }
+    Ok(if len - end < SHORTEST_TAIL { len } else { end })
 }
 
 /// Checks the first bytes of a file, and returns its version.

@@ -170,6 +170,48 @@ fn a_recording_cut_at_any_byte_plays_as_far_as_it_is_whole() {
 }
 
 #[test]
+fn zeros_from_any_byte_on_count_as_a_cut_there() {
+    let bytes = small();
+    let extent =
+        |bytes: Vec<u8>| Recording::from_bytes(bytes).ok().map(|recording| recording.frames.len());
+    for len in frame::OPENING_LEN..=bytes.len() {
+        // Zeros that the recording has there anyway are not lost.
+        let kept = len + bytes[len..].iter().take_while(|&&byte| byte == 0).count();
+        for zeros in [bytes.len() - len + 8, 100_000] {
+            let after_power_cut = [&bytes[..len], &vec![0; zeros]].concat();
+            assert_eq!(extent(after_power_cut), extent(bytes[..kept].to_vec()), "{len}");
+        }
+    }
+    let mut holed = bytes.clone();
+    holed[bytes.len() / 2..][..16].fill(0);
+    assert!(matches!(Recording::from_bytes(holed), Err(RecordingError::Damaged(_))));
+}
+
+#[test]
+fn going_on_from_a_recording_gives_the_run_that_would_have_been() {
+    let faults = [
+        "at 1s crash 1 for 3s",
+        "at 2s crash 1 for 5s",
+        "at round 5 equivocate leader for 4s",
+        "at 500ms delay 2 20ms for 1s",
+        "at 6s crash 1 for 2s",
+        "at round 40 delay 3 30ms for 1s",
+        "at 9s isolate 0",
+    ];
+    let recorded = |faults: &[&str], seconds| {
+        Recording::from_bytes(recorded_bytes("replicas: 7", faults, seconds)).unwrap()
+    };
+    let whole = recorded(&faults, 12.0).actions().unwrap();
+    assert_eq!(whole.len(), 11);
+    for seconds in [0.2, 1.0, 3.0, 4.5, 6.5, 12.0] {
+        let faults = recorded(&faults, seconds).faults_for_going_on().unwrap();
+        let lines: Vec<_> = faults.iter().map(ToString::to_string).collect();
+        let again = recorded(&Vec::from_iter(lines.iter().map(String::as_str)), 12.0);
+        assert_eq!(again.actions().unwrap(), whole, "{seconds}: {lines:?}");
+    }
+}
+
+#[test]
 fn a_flipped_byte_anywhere_is_named_as_damage() {
     let bytes = small();
     for at in 0..bytes.len() {

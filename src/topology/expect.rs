@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The figures of the report that a claim may name. A dot goes one level down in the report's JSON.
-const FIGURES: [&str; 38] = [
+pub(super) const FIGURES: [&str; 38] = [
     "safety",
     "liveness",
     "beyond_f",

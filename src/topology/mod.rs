@@ -7,6 +7,7 @@ mod predict;
 mod processing;
 mod read;
 mod regions;
+mod schema;
 mod sizing;
 #[cfg(test)]
 mod tests;
@@ -16,10 +17,12 @@ use std::path::Path;
 use std::time::Duration;
 
 pub(crate) use expect::Expectation;
+pub(crate) use latency_file::Holds;
 pub use predict::Limit;
 pub(crate) use predict::{LatencyRule, Timing};
 pub(crate) use processing::{Costs, Processing};
 pub(crate) use read::topology as read_topology;
+pub(crate) use schema::schema;
 
 use crate::consensus::{Config, Leaders, Params, Protocol, Relay};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
@@ -43,14 +46,6 @@ const SHORTEST_DEFAULT_DURATION: Duration = Duration::from_secs(30);
 /// How long a run goes on by default after its last timed fault.
 const TIME_AFTER_LAST_FAULT: Duration = Duration::from_secs(10);
 
-/// The JSON Schema of topology files, with the protocols that this build has.
-pub(crate) fn schema() -> serde_json::Value {
-    let file = include_str!("../../topologies/schema.json");
-    let mut schema: serde_json::Value = serde_json::from_str(file).expect("the schema is JSON");
-    schema["properties"]["protocol"]["enum"] = Protocol::all().map(Protocol::word).collect();
-    schema
-}
-
 /// A validated cluster description.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Topology {
@@ -73,6 +68,7 @@ pub struct Topology {
     /// The region of each replica, if it has one.
     pub(crate) regions: Vec<Option<String>>,
     pub(crate) network: Network,
+    pub(crate) delay_source: network::DelaySource,
     /// How long the replicas' work takes. Without a model it is free in `sim`.
     pub(crate) processing: Option<Processing>,
     pub(crate) durability: Durability,
@@ -200,8 +196,7 @@ impl Topology {
 
     /// Reads a fault and checks that the replicas it names exist.
     pub(crate) fn parse_fault(&self, text: &str) -> Result<Fault, InputError> {
-        let fault: Fault = text.parse()?;
-        fault.check(&self.regions).map(|()| fault)
+        Fault::parse_among(text, &self.regions)
     }
 
     /// Whether a store can have been full, and so have dropped a block, within this many `rounds`.
@@ -216,6 +211,14 @@ impl Topology {
     pub(crate) fn processing_time(&self) -> Duration {
         self.processing
             .map_or(Duration::ZERO, |model| model.of_round(self.params.n(), self.payload))
+    }
+
+    /// The longest that a block can take to reach a replica and be handled there, without faults.
+    pub(crate) fn slowest_delivery(&self) -> Duration {
+        self.network.longest_delay()
+            + self.network.jitter
+            + self.broadcast_time()
+            + self.processing_time()
     }
 
     /// How long a proposer's uplink is busy with one block for all its peers.

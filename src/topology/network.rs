@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::latency_file::RoundTrips;
+use super::latency_file::{Holds, LatencyTable, words_of};
 use super::regions::{self, Coordinates};
 use crate::consensus::LONGEST_DELAY;
 use crate::fault::{Network, Who};
@@ -11,7 +11,8 @@ use crate::input::yaml::{Node, Problem, optional};
 use crate::input::{self, text, units};
 
 /// The keys under `network`.
-pub const KEYS: [&str; 5] = ["delay", "matrix", "latency_file", "jitter", "bandwidth"];
+pub const KEYS: [&str; 6] =
+    ["delay", "matrix", "latency_file", "latency_file_holds", "jitter", "bandwidth"];
 /// Keys that people tend to write under `network`, and the advice for each.
 const MISPLACED: [(&[&str], &str); 2] = [
     (&["latency", "rtt"], "did you mean `delay`, which is one way?"),
@@ -26,6 +27,8 @@ const MAX_REGION_LEN: usize = 40;
 #[derive(Clone)]
 pub struct Site<'a> {
     pub region: Option<String>,
+    /// The region as it was written, by which it is looked up in a latency file.
+    label: Option<&'a str>,
     coordinates: Option<Coordinates>,
     /// The node that describes it, at which errors are reported.
     node: &'a Node,
@@ -34,16 +37,21 @@ pub struct Site<'a> {
 impl<'a> Site<'a> {
     /// The site of a replica that has no region and no coordinates.
     pub fn nowhere(node: &'a Node) -> Self {
-        Self { region: None, coordinates: None, node }
+        Self { region: None, label: None, coordinates: None, node }
     }
 
     /// Reads one item of a `replicas` list, and how many replicas it stands for.
-    pub fn read(node: &'a Node) -> Result<(Self, usize), Problem> {
+    /// With `has_latency_file`, a region may be any label that such a file has.
+    pub fn read(node: &'a Node, has_latency_file: bool) -> Result<(Self, usize), Problem> {
         let [region, count, latitude, longitude] = match node.is_map() {
             true => node.fields(["region", "count", "lat", "lon"])?,
             false => [Some(node), None, None, None],
         };
-        let region = optional(region, region_name)?;
+        let label = region.map(Node::text).transpose()?;
+        let region = optional(region, |text| match region_name(text) {
+            Err(_) if has_latency_file => Ok(name_for_label(text)),
+            named => named,
+        })?;
         let coordinates = match (latitude, longitude) {
             (Some(latitude), Some(longitude)) => Some(Coordinates {
                 latitude: degrees(latitude, 90.0)?,
@@ -52,7 +60,7 @@ impl<'a> Site<'a> {
             (None, None) => region.as_deref().and_then(regions::locate),
             _ => return Err(node.problem("`lat` and `lon` go together")),
         };
-        Ok((Self { region, coordinates, node }, count.map_or(Ok(1), Node::whole_number)?))
+        Ok((Self { region, label, coordinates, node }, count.map_or(Ok(1), Node::whole_number)?))
     }
 
     /// The coordinates, or an error that says how to give them.
@@ -82,6 +90,24 @@ fn region_name(text: &str) -> Result<String, String> {
     ))
 }
 
+/// A name that faults can use for a label which is none: its words with dashes, or `site-12` for `12`.
+fn name_for_label(label: &str) -> String {
+    let words = words_of(&label.to_lowercase()).join("-");
+    let fitted = |name: &str| name[..name.floor_char_boundary(MAX_REGION_LEN)].to_owned();
+    region_name(&fitted(&words)).unwrap_or_else(|_| fitted(&format!("site-{words}")))
+}
+
+/// What the times were taken for, if the delays came from a latency file.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DelaySource(pub Option<Holds>);
+
+/// Two topologies with the same delays are the same cluster, wherever those came from.
+impl PartialEq for DelaySource {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 /// Reads an angle from `-limit` to `limit`.
 fn degrees(node: &Node, limit: f64) -> Result<f64, Problem> {
     Some(node.number()?)
@@ -95,24 +121,29 @@ pub fn read(
     node: Option<&Node>,
     sites: &[Site<'_>],
     folder: Option<&Path>,
-) -> Result<Network, Problem> {
+) -> Result<(Network, DelaySource), Problem> {
     if let Some(node) = node {
         node.redirect(&MISPLACED)?;
     }
-    let [delay, matrix, file, jitter, bandwidth] =
+    let [delay, matrix, file, holds, jitter, bandwidth] =
         node.map_or(Ok([None; KEYS.len()]), |node| node.fields(KEYS))?;
+    if let (Some(holds), None) = (holds, file) {
+        return Err(holds.problem("`latency_file_holds` goes with `latency_file`"));
+    }
+    let holds = optional(holds, |word| input::choose("kind of time", word, &Holds::NAMED))?
+        .unwrap_or_default();
     let n = sites.len();
     let delays = match (delay, matrix, file) {
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
         (None, Some(matrix), None) => self::matrix(matrix, n)?,
-        (None, None, Some(file)) => delays_from_file(file, sites, folder)?,
+        (None, None, Some(file)) => delays_from_file(file, holds, sites, folder)?,
         (None, None, None)
             if sites.iter().all(|s| s.region.is_none() && s.coordinates.is_none()) =>
         {
             Network::uniform(n, DEFAULT_DELAY).delays
         }
         (None, None, None) => one_way_delays(sites, |from, to| {
-            Ok(regions::round_trip_ms(from.coordinates()?, to.coordinates()?))
+            Ok(regions::round_trip_ms(from.coordinates()?, to.coordinates()?) / 2.0)
         })?,
         (_, _, Some(extra)) | (_, Some(extra), _) => {
             return Err(extra.problem("give only one of `delay`, `matrix` and `latency_file`"));
@@ -123,7 +154,8 @@ pub fn read(
         false => units::bandwidth(text).map(Some),
     };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
-    Ok(Network { delays, jitter, bandwidth: optional(bandwidth, rate)?.flatten() })
+    let bandwidth = optional(bandwidth, rate)?.flatten();
+    Ok((Network { delays, jitter, bandwidth }, DelaySource(file.map(|_| holds))))
 }
 
 fn link_delay(text: &str) -> Result<Duration, String> {
@@ -167,25 +199,37 @@ fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
 /// The one-way delays between the sites' regions according to a latency file.
 fn delays_from_file(
     file: &Node,
+    holds: Holds,
     sites: &[Site<'_>],
     folder: Option<&Path>,
 ) -> Result<Vec<Vec<Duration>>, Problem> {
     let folder = folder.ok_or_else(|| file.problem("this topology may not refer to a file"))?;
-    let round_trips = RoundTrips::read(&folder.join(file.text()?))?;
-    one_way_delays(sites, |from, to| match (&from.region, &to.region) {
-        (Some(a), Some(b)) => round_trips.between(a, b).map_err(|message| file.problem(message)),
-        _ => Err(file.problem("a latency file needs every replica to name its `region`")),
+    let table = LatencyTable::read(&folder.join(file.text()?))?;
+    let label = |site: &Site<'_>| {
+        let name = site.label.ok_or_else(|| {
+            file.problem("a latency file needs every replica to name its `region`")
+        })?;
+        table.label(name).map_err(|why| site.node.problem(format!("in the latency file: {why}")))
+    };
+    let labels = sites.iter().map(label).collect::<Result<Vec<_>, _>>()?;
+    one_way_delays(&labels, |from, to| match (table.between(from, to), holds) {
+        (Some(millis), Holds::OneWay) => Ok(millis),
+        (Some(millis), Holds::RoundTrips) => Ok(millis / 2.0),
+        (None, _) if from == to => Ok(regions::WITHIN_A_REGION_MS / 2.0),
+        (None, _) => {
+            Err(file.problem(format!("the latency file has no round trip between {from} and {to}")))
+        }
     })
 }
 
-/// The one-way delay between each two sites, as half of their `round_trip` in milliseconds.
-fn one_way_delays(
-    sites: &[Site<'_>],
-    round_trip: impl Fn(&Site<'_>, &Site<'_>) -> Result<f64, Problem>,
+/// The delay between each two places, where `one_way` gives it in milliseconds.
+fn one_way_delays<T>(
+    places: &[T],
+    one_way: impl Fn(&T, &T) -> Result<f64, Problem>,
 ) -> Result<Vec<Vec<Duration>>, Problem> {
     let delay = |from: usize, to: usize| match from == to {
         true => Ok(Duration::ZERO),
-        false => Ok(from_millis(round_trip(&sites[from], &sites[to])? / 2.0)),
+        false => one_way(&places[from], &places[to]).map(from_millis),
     };
-    (0..sites.len()).map(|from| (0..sites.len()).map(|to| delay(from, to)).collect()).collect()
+    (0..places.len()).map(|from| (0..places.len()).map(|to| delay(from, to)).collect()).collect()
 }

@@ -1,5 +1,6 @@
 //! The latency that the network allows, in closed form.
 
+use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::Topology;
@@ -50,21 +51,38 @@ impl Limit {
 impl Topology {
     /// The limit for each replica as leader. Where a schedule has it lead several times, it is their mean.
     pub fn limits(&self) -> Vec<Limit> {
-        let latency = self.protocol.definition().latency;
-        let limit =
-            |leader, round| latency(&Timing { params: self.params, topology: self, round }, leader);
-        let mean_limit = |leader: ReplicaId| {
+        self.limits_under(&[(self.protocol, self.params)]).remove(0)
+    }
+
+    /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. They share
+    /// the arrivals of the votes, which are most of the work.
+    pub(crate) fn limits_under(&self, variants: &[(Protocol, Params)]) -> Vec<Vec<Limit>> {
+        let mut all = vec![Vec::new(); variants.len()];
+        let delays_to = Arrivals::delays_to(self);
+        for leader in self.params.replicas().iter() {
+            let arrivals = Arrivals::of(leader, self, &delays_to);
             let turns =
                 (1..).zip(&self.leader_schedule).filter(|(_, scheduled)| **scheduled == leader);
-            let limits: Vec<_> = turns.map(|(round, _)| limit(leader, Some(round))).collect();
-            if limits.is_empty() {
-                return limit(leader, None);
+            let mut rounds: Vec<_> = turns.map(|(round, _)| Some(round)).collect();
+            if rounds.is_empty() {
+                rounds.push(None);
             }
-            let (fast, slow) =
-                (limits.iter().map(|limit| limit.fast), limits.iter().map(|limit| limit.slow));
-            Limit { fast: mean(fast), slow: mean(slow) }
-        };
-        self.params.replicas().iter().map(mean_limit).collect()
+            for (&(protocol, params), limits) in variants.iter().zip(&mut all) {
+                let timing = |&round| Timing {
+                    params,
+                    protocol,
+                    topology: self,
+                    round,
+                    arrivals: &arrivals,
+                };
+                let latency = |timing| (protocol.definition().latency)(&timing, leader);
+                let each: Vec<_> = rounds.iter().map(timing).map(latency).collect();
+                let (fast, slow) =
+                    (each.iter().map(|limit| limit.fast), each.iter().map(|limit| limit.slow));
+                limits.push(Limit { fast: mean(fast), slow: mean(slow) });
+            }
+        }
+        all
     }
 
     /// The mean latency that the network allows this topology's protocol.
@@ -92,13 +110,60 @@ fn mean(durations: impl ExactSizeIterator<Item = Duration>) -> Duration {
     durations.sum::<Duration>() / count
 }
 
+/// When the votes for one leader's block reach each replica. Times are in nanoseconds, which sort
+/// several times as fast as durations.
+struct Arrivals<'a> {
+    leader: ReplicaId,
+    /// When each voter has the block.
+    blocks: Vec<u64>,
+    /// For each replica, the delays of the links to it.
+    delays_to: &'a [Vec<u64>],
+    /// For each replica that has been asked about, the times of the votes in order.
+    sorted: Vec<OnceCell<Vec<u64>>>,
+}
+
+impl<'a> Arrivals<'a> {
+    fn delays_to(topology: &Topology) -> Vec<Vec<u64>> {
+        let replicas = topology.params.replicas();
+        let delay = |from, to| topology.network.delay(from, to).as_nanos() as u64;
+        replicas.iter().map(|to| replicas.iter().map(|from| delay(from, to)).collect()).collect()
+    }
+
+    fn of(leader: ReplicaId, topology: &Topology, delays_to: &'a [Vec<u64>]) -> Self {
+        let block = |voter| block_arrival(topology, leader, voter).as_nanos() as u64;
+        let blocks = topology.params.replicas().iter().map(block).collect();
+        Self { leader, blocks, delays_to, sorted: vec![OnceCell::new(); delays_to.len()] }
+    }
+
+    /// When `replica` has `count` votes.
+    fn votes(&self, count: usize, replica: ReplicaId) -> Duration {
+        let index = usize::from(replica);
+        let sorted = self.sorted[index].get_or_init(|| {
+            let legs = self.blocks.iter().zip(&self.delays_to[index]);
+            let mut times: Vec<_> = legs.map(|(block, vote)| block.saturating_add(*vote)).collect();
+            times.sort_unstable();
+            times
+        });
+        Duration::from_nanos(sorted[count.clamp(1, sorted.len()) - 1])
+    }
+}
+
+/// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the sender.
+fn block_arrival(topology: &Topology, leader: ReplicaId, replica: ReplicaId) -> Duration {
+    let one_copy = topology.network.transmission(topology.payload as usize);
+    let place_in_queue = topology.params.rank(leader.into(), replica);
+    one_copy * place_in_queue.into() + topology.network.delay(leader, replica)
+}
+
 /// A protocol's closed form: the limit for one leader.
 pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
 
 /// The terms that a closed form is made of. Times count from the proposal of the leader that is named.
 pub struct Timing<'a> {
     pub params: Params,
+    protocol: Protocol,
     topology: &'a Topology,
+    arrivals: &'a Arrivals<'a>,
     /// A round in which the schedule has the leader lead, if there is one.
     round: Option<Round>,
 }
@@ -106,12 +171,12 @@ pub struct Timing<'a> {
 impl Timing<'_> {
     /// How many signers the certificate that `proves` this takes, if the protocol has one.
     pub fn threshold(&self, proves: Proves) -> Option<usize> {
-        self.topology.protocol.tables().threshold(proves, self.params)
+        self.protocol.tables().threshold(proves, self.params)
     }
 
     /// How many votes notarize a block.
     pub fn quorum(&self) -> usize {
-        self.topology.protocol.tables().quorum(self.params)
+        self.protocol.tables().quorum(self.params)
     }
 
     /// The replica that leads this many `rounds` after `leader`, by the schedule or else in rotation.
@@ -127,15 +192,16 @@ impl Timing<'_> {
         self.topology.network.delay(from, to)
     }
 
-    /// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the sender.
+    /// When `replica` has `leader`'s block.
     pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        let one_copy = self.topology.network.transmission(self.topology.payload as usize);
-        let place_in_queue = self.params.rank(leader.into(), replica);
-        one_copy * place_in_queue.into() + self.delay(leader, replica)
+        block_arrival(self.topology, leader, replica)
     }
 
     /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had the block.
     pub fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
+        if leader == self.arrivals.leader {
+            return self.arrivals.votes(count, replica);
+        }
         self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
     }
 

@@ -12,8 +12,8 @@ use crate::input::{choose, text, units};
 pub(super) const KEYS: [&str; 7] = ["sign", "check", "add", "message", "byte", "costs", "cores"];
 
 /// The highest cost of anything but a byte. With these limits no sum of costs overflows.
-const HIGHEST_COST: Duration = Duration::from_secs(10);
-const HIGHEST_COST_OF_BYTE: Duration = Duration::from_millis(1);
+pub(super) const HIGHEST_COST: Duration = Duration::from_secs(10);
+pub(super) const HIGHEST_COST_OF_BYTE: Duration = Duration::from_millis(1);
 
 /// How long each piece of work takes a replica.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

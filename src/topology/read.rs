@@ -14,8 +14,9 @@ use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
 use crate::store::{Durability, Retention};
 
-const MAX_PAYLOAD: u64 = 32_000_000;
+pub(super) const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
+pub(super) const SHORTEST_DELTA: Duration = Duration::from_millis(1);
 const MAX_SCHEDULED_LEADERS: usize = 10_000;
 
 /// The time that the default `delta` allows one replica for checking a block's signatures.
@@ -69,7 +70,8 @@ pub fn topology(
         ])?;
     let replicas =
         replicas.ok_or_else(|| root.problem("`replicas` is missing; `replicas: 4` is enough"))?;
-    let sites = sites(replicas)?;
+    let latency_file = network.and_then(|network| network.get("latency_file"));
+    let sites = sites(replicas, latency_file.is_some_and(|file| !file.is_empty()))?;
     let regions: Vec<_> = sites.iter().map(|site| site.region.clone()).collect();
     let DelayBound { given: given_delta, adapts: adapts_delta } =
         optional(delta, delay_bound)?.unwrap_or_default();
@@ -88,11 +90,13 @@ pub fn topology(
         p: p.map(Node::whole_number).transpose()?,
         f: f.map(Node::whole_number).transpose()?,
     };
+    let params = params(protocol, sizing, sites.len(), replicas, [f, p])?;
+    let (network, delay_source) = network::read(network, &sites, folder)?;
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),
         protocol,
-        params: params(protocol, sizing, sites.len(), replicas, [f, p])?,
+        params,
         sizing,
         delta: Duration::ZERO,
         adapts_delta,
@@ -102,7 +106,8 @@ pub fn topology(
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
         signatures: optional(signatures, |word| choose("scheme", word, &SCHEMES))?
             .unwrap_or_default(),
-        network: network::read(network, &sites, folder)?,
+        network,
+        delay_source,
         processing: processing.map(Processing::read).transpose()?.flatten(),
         durability,
         retention,
@@ -116,11 +121,11 @@ pub fn topology(
 }
 
 /// Reads `replicas`, which is a number or a list of groups, into one site for each replica.
-fn sites(replicas: &Node) -> Result<Vec<Site<'_>>, Problem> {
+fn sites(replicas: &Node, has_latency_file: bool) -> Result<Vec<Site<'_>>, Problem> {
     let mut sites = Vec::new();
     for group in replicas.list()? {
         let (site, count) = match replicas.is_list() {
-            true => Site::read(group)?,
+            true => Site::read(group, has_latency_file)?,
             false => (Site::nowhere(group), group.whole_number()?),
         };
         if count > MAX_REPLICAS - sites.len() {
@@ -207,7 +212,7 @@ fn delay_bound(text: &str) -> Result<DelayBound, String> {
         ),
         None => (text, false),
     };
-    let allowed = Duration::from_millis(1)..=LONGEST_DELAY;
+    let allowed = SHORTEST_DELTA..=LONGEST_DELAY;
     match units::duration(bound)? {
         delta if allowed.contains(&delta) => Ok(DelayBound { given: Some(delta), adapts }),
         _ => Err("delta may be from 1ms to 1h".to_owned()),
@@ -218,11 +223,8 @@ fn delay_bound(text: &str) -> Result<DelayBound, String> {
 /// one machine to do every replica's checking and hashing. It is generous because too small a bound
 /// costs finalizations, while too large a one only slows down bad rounds.
 fn default_delta(topology: &Topology) -> Duration {
-    let network = &topology.network;
-    let delivery = network.longest_delay() + network.jitter + topology.broadcast_time();
     let processing = CHECKING_TIME + HASHING_TIME_PER_BYTE * topology.payload;
-    let delta =
-        2 * (delivery + topology.processing_time()) + processing * topology.params.n() as u32;
+    let delta = 2 * topology.slowest_delivery() + processing * topology.params.n() as u32;
     let steps = (delta.as_micros() as u64).div_ceil(DELTA_STEP_MICROS);
     Duration::from_micros(steps.saturating_mul(DELTA_STEP_MICROS)).min(LONGEST_DELAY)
 }

@@ -1,6 +1,6 @@
 use std::io::Write;
 
-use super::latency_file::RoundTrips;
+use super::latency_file::LatencyTable;
 use super::*;
 
 fn ms(millis: u64) -> Duration {
@@ -148,65 +148,15 @@ fn the_limit_on_uniform_links_is_two_and_three_delays() {
 }
 
 #[test]
-fn latency_files_come_in_many_shapes() {
-    let clean =
-        RoundTrips::parse(r#"{"data": {"a": {"a": 2, "b": 80.5}, "b": {"a": 81, "b": 3}}}"#)
-            .unwrap();
-    let shapes = [
-        "from,a,b\na,2,80.5\nb,81,3\n",
-        "Round trips\n\n;A;B\nA;2;80,5\n;;\nB;81;3\n",
-        "sep=,\n,,a,b\n,a,2,80.5 ms\n,b,81,3\n",
-        "from\tto\tms\na\ta\t2\na\tb\t80.5\nb\ta\t81\nb\tb\t3\n",
-        "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
-        "RTT (ms),note,To,From\n2,,a,a\n80.5,checked,b,a\n81,,a,b\n3,,b,b\n",
-        "from/to,a,b\na,2,80.5\nb,81,3\n",
-        "region,a,b\n,(ms),-\na,2,80.5\nb,81,3\n",
-        "a,b,\n2,80.5,a\n81,3,b\n",
-        "b,region,a\n80.5,a,2\n3,b,81\n",
-        ",a,b,Notes\na,2,80.5,3 samples\nb,81,3\n",
-    ];
-    for text in shapes {
-        assert_eq!(RoundTrips::parse(text).as_ref(), Ok(&clean), "{text}");
-    }
-    let refusal = |text| RoundTrips::parse(text).unwrap_err().to_string();
-    assert!(
-        refusal(",a,b\na,2,80,5\n").starts_with("line 2: this row has the wrong number of cells")
-    );
-    assert!(refusal(";a;b\na;2;1,234\n").starts_with("line 2: the comma in `1,234` could mark"));
-    assert_eq!(refusal(",a,b\na,2,far\n"), "line 2: `far` is not a time in milliseconds");
-    assert_eq!(
-        refusal("from,to,ms\na,b,far\nb,a,3"),
-        "line 2: `far` is not a time in milliseconds"
-    );
-    assert_eq!(refusal(",a,b\na,far,80\n"), "line 2: `far` is not a time in milliseconds");
-    assert!(refusal("// measured\n{}").starts_with("line 1: not valid JSON"));
-    assert!(refusal("from,to,p50 ms,p90 ms\na,b,1,2").contains("exactly one column"));
-}
-
-#[test]
-fn a_latency_file_is_found_beside_its_topology_and_halved() {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("rtt.csv"), ",a,b\na,2,80\n").unwrap();
-    let path = folder.path().join("mine.yaml");
-    std::fs::write(&path, "replicas: [a, a, b]\nnetwork: {latency_file: rtt.csv}").unwrap();
-    let topology = Topology::load(&path).unwrap();
-    assert_eq!(
-        (topology.name(), &topology.network.delays[0][..]),
-        ("mine", &[ms(0), ms(1), ms(40)][..])
-    );
-    assert_eq!(topology.network.delay(2, 0), ms(40));
-}
-
-#[test]
 fn the_distance_model_is_as_close_to_measured_round_trips_as_the_docs_say() {
     let Ok(text) = std::fs::read_to_string("../shared/data/aws-rtt/p50.json") else {
         return writeln!(std::io::stderr(), "skipped: the measured round trips are absent")
             .unwrap();
     };
-    let measured = RoundTrips::parse(&text).unwrap();
+    let measured = LatencyTable::parse(&text).unwrap();
     let mut errors = Vec::new();
     for (from, to) in regions::names().flat_map(|from| regions::names().map(move |to| (from, to))) {
-        if let Ok(actual) = measured.between(from, to)
+        if let Some(actual) = measured.between(from, to)
             && from != to
         {
             let model = regions::round_trip_ms(
@@ -254,6 +204,11 @@ fn the_schema_offers_exactly_what_the_reader_takes() {
     for key in ["network", "store"] {
         assert_offers(&format!("replicas: 4\n{key}: {{%: 1}}"), &keys[key]);
     }
+    assert_offers(
+        "replicas: 4\nnetwork: {latency_file: x, latency_file_holds: %}",
+        &keys["network"]["properties"]["latency_file_holds"]["enum"],
+    );
+    assert_offers("replicas: 4\nprocessing: {%: 1}", &keys["processing"]["anyOf"][1]);
     assert_offers("replicas: 4\nleaders: %", &keys["leaders"]["oneOf"][0]["enum"]);
     for key in ["protocol", "relay", "signatures"] {
         assert_offers(&format!("replicas: 4\n{key}: %"), &keys[key]["enum"]);

@@ -20,7 +20,7 @@ use super::ui::{HelpPlace, Notice, Popup, Ui, View};
 use super::{fault_keys, lock_demo, message_keys};
 use crate::cluster::StartError;
 use crate::consensus::Round;
-use crate::fault::{Fault, Handling};
+use crate::fault::Handling;
 use crate::input::text::printable;
 use crate::lab::lesson::Lesson;
 use crate::observe::log::Topic;
@@ -527,7 +527,9 @@ impl App {
     }
 
     fn inject_typed_fault(&mut self, text: &str) -> Reply {
-        let fault = text.parse::<Fault>().map_err(|error| error.to_string())?;
+        let fault =
+            self.playback.with_observed(|observed, _| observed.run.topology.parse_fault(text));
+        let fault = fault.map_err(|error| error.to_string())?;
         self.playback.prepare_for_fault()?;
         self.playback.inject(fault.clone())?;
         let verb = if fault.trigger.is_some() { "Scheduled" } else { "Injected" };

@@ -66,6 +66,10 @@ fn handle_event(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
         Event::Key(key) if key == KeyEvent::new(KeyCode::Char('z'), KeyModifiers::CONTROL) => {
             terminal.suspend()
         }
+        // Some terminals send Ctrl-H for Backspace.
+        Event::Key(key) if key == KeyEvent::new(KeyCode::Char('h'), KeyModifiers::CONTROL) => {
+            app.press(KeyCode::Backspace.into())
+        }
         Event::Key(key) => app.press(key),
         // Only a prompt takes pasted text. Anywhere else it would act as a burst of fault keys.
         Event::Paste(ref text) if app.ui.prompt.is_some() => {

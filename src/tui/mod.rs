@@ -57,13 +57,16 @@ pub struct Closed {
     pub error: Option<io::Error>,
 }
 
-/// Fails unless both standard input and standard output are terminals.
+/// Fails unless both standard input and standard output are terminals that can move their cursor.
 pub fn require_terminal() -> io::Result<()> {
-    if terminal::is_available() {
-        Ok(())
+    let lack = if !terminal::is_available() {
+        "a terminal"
+    } else if std::env::var_os("TERM").is_some_and(|kind| kind == "dumb") {
+        "more of a terminal than TERM=dumb offers"
     } else {
-        Err(io::Error::other("the dashboard needs a terminal; pass --headless to do without one"))
-    }
+        return Ok(());
+    };
+    Err(io::Error::other(format!("the dashboard needs {lack}; pass --headless to do without one")))
 }
 
 /// Shows `cluster` as it runs, until the user quits, `stop` is requested or it reaches `until`.
@@ -97,7 +100,7 @@ pub fn run_lesson(
 fn run(mut app: App, look: Look, stop: &Stop) -> Closed {
     // A panic is held back until the cluster has stopped, or its stores would stay on disk.
     let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-        event_loop::run(&mut app, look.with_environment(), stop)
+        event_loop::run(&mut app, look.with_environment().with_locale(), stop)
     }));
     let (session, saves) = app.playback.finish(stop.signal());
     let error = match shown {

@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, IsTerminal, Stdout};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Once, mpsc};
+use std::time::Duration;
 
 use crossterm::event::{self, DisableMouseCapture, EnableMouseCapture, Event};
 use crossterm::terminal::{
@@ -14,7 +15,12 @@ use crossterm::{cursor, execute, queue};
 use ratatui::backend::CrosstermBackend;
 use ratatui::buffer::Buffer;
 use rustix::process::{Signal, getpgrp, getsid, kill_current_process_group};
-use signal_hook::consts::{SIGCONT, SIGTSTP};
+use signal_hook::consts::{
+    SIGALRM, SIGCONT, SIGPROF, SIGQUIT, SIGTSTP, SIGUSR1, SIGUSR2, SIGVTALRM, SIGXCPU,
+};
+use signal_hook::iterator::Signals;
+
+use crate::signals;
 
 /// Whether the terminal is in the dashboard's modes. It is global so that the panic hook can see
 /// it.
@@ -23,6 +29,9 @@ static IS_TAKEN: AtomicBool = AtomicBool::new(false);
 const INPUT_BACKLOG: usize = 256;
 /// The size of the output buffer, which lets a typical redraw reach the terminal in one write.
 const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
+
+/// How long a deadly signal waits for the terminal to be given back, since the terminal may be stuck.
+const PATIENCE_BEFORE_DYING: Duration = Duration::from_secs(1);
 
 /// Whether both standard input and standard output are terminals.
 pub fn is_available() -> bool {
@@ -61,6 +70,25 @@ fn give_back() {
     }
 }
 
+/// Has the signals that end a process at once give the terminal back first.
+fn give_back_on_deadly_signals() -> io::Result<()> {
+    let deadly = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM, SIGPROF, SIGXCPU];
+    let mut caught = Signals::new(signals::heeded(deadly))?;
+    std::thread::spawn(move || {
+        let Some(signal) = caught.forever().next() else { return };
+        let (done, is_done) = mpsc::channel();
+        std::thread::spawn(move || {
+            // The lock is never released, so that the dashboard cannot draw over the shell's screen.
+            std::mem::forget(io::stdout().lock());
+            give_back();
+            let _ = done.send(());
+        });
+        let _ = is_done.recv_timeout(PATIENCE_BEFORE_DYING);
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
+    });
+    Ok(())
+}
+
 /// The terminal while the dashboard has it. Dropping this gives it back.
 pub struct Terminal {
     /// Ratatui's terminal. It is never dropped, because dropping it prints any error, and printing
@@ -87,7 +115,11 @@ impl Terminal {
         });
         let suspend_requested = Arc::new(AtomicBool::new(false));
         let continued = Arc::new(AtomicBool::new(false));
-        signal_hook::flag::register(SIGTSTP, suspend_requested.clone())?;
+        give_back_on_deadly_signals()?;
+        for signal in signals::heeded([SIGTSTP]) {
+            signal_hook::flag::register(signal, suspend_requested.clone())?;
+        }
+        // A process continues whether or not it ignores this signal, and must then redraw.
         signal_hook::flag::register(SIGCONT, continued.clone())?;
         let backend =
             CrosstermBackend::new(BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout()));
@@ -118,10 +150,10 @@ impl Terminal {
 
     /// Carries out Ctrl-Z, which raw mode delivers as a key. It suspends the whole process group at
     /// once, as the terminal would, or a script that started the program would keep the shell
-    /// waiting. It does nothing if the group leads its session, since there is then no shell in
-    /// which to type `fg`.
+    /// waiting. It does nothing if SIGTSTP is ignored, or if the group leads its session, since there
+    /// is then no shell in which to type `fg`.
     pub fn suspend(&self) {
-        if getsid(None) != Ok(getpgrp()) {
+        if getsid(None) != Ok(getpgrp()) && !signals::heeded([SIGTSTP]).is_empty() {
             give_back();
             let _ = kill_current_process_group(Signal::STOP);
             self.continued.store(true, Ordering::SeqCst);

@@ -15,6 +15,7 @@ pub struct Ran {
 
 impl Shell {
     pub fn new() -> Self {
+        super::heed_all_signals();
         Self(tempfile::tempdir().unwrap())
     }
 
@@ -23,6 +24,7 @@ impl Shell {
         let mut command = Command::new("sh");
         command.args(["-c", script]).current_dir(&self.0).env("TMPDIR", self.0.path());
         command.env("PATH", format!("{folder}:{}", std::env::var("PATH").unwrap()));
+        command.env_remove("NO_COLOR");
         command.env("FIXTURES", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"));
         command
     }

@@ -25,11 +25,13 @@ pub struct Terminal {
 }
 
 pub fn command(program: &str, arguments: &[&str], home: &Path) -> CommandBuilder {
+    super::heed_all_signals();
     let mut command = CommandBuilder::new(program);
     command.args(arguments);
     command.cwd(home);
     command.env("TMPDIR", home);
     command.env("TERM", "xterm-256color");
+    command.env("LC_ALL", "C.UTF-8");
     command.env("BANYAN", BINARY);
     ["NO_COLOR", "COLORTERM", "ENV"].into_iter().for_each(|name| command.env_remove(name));
     command

@@ -1,6 +1,7 @@
 //! Reads YAML into a tree of nodes, so that an error about any value can name its line.
 
 mod parse;
+mod spelling;
 
 use std::fmt;
 use std::str::FromStr;
@@ -14,6 +15,11 @@ pub struct Node {
     /// The node's place in reading order, which is how its line is found again.
     ordinal: usize,
     value: Value,
+    /// A scalar as it was written, where YAML reads it as something else, as it reads `1.10` as `1.1`.
+    spelling: Option<Box<str>>,
+    /// Whether this item and the one before it stand in brackets without quotes, so that the comma
+    /// between them may have been meant as text.
+    follows_bare_comma: bool,
 }
 
 /// What a node holds. A scalar is kept as text, whatever type YAML would give it.
@@ -78,6 +84,10 @@ pub fn quote(text: &str) -> String {
 }
 
 impl Node {
+    fn new(ordinal: usize, value: Value) -> Self {
+        Self { ordinal, value, spelling: None, follows_bare_comma: false }
+    }
+
     /// An error at this node's line.
     pub fn problem(&self, message: impl fmt::Display) -> Problem {
         Problem { ordinal: Some(self.ordinal), error: InputError::new(message) }
@@ -124,7 +134,7 @@ impl Node {
             };
             let index = entries.iter().position(is_named).unwrap_or(entries.len());
             if index == entries.len() {
-                let at_key = |value| Self { ordinal: key.ordinal, value };
+                let at_key = |value| Self::new(key.ordinal, value);
                 entries.push((at_key(Value::Scalar(name.to_owned())), at_key(Value::Empty)));
             }
             let (_, child) = &mut entries[index];
@@ -152,7 +162,7 @@ impl Node {
     pub fn after(&self, earlier: Option<&Self>) -> Result<Self, Problem> {
         let lists = earlier.into_iter().chain([self]).filter(|list| !list.is_empty());
         let items = lists.map(Self::list).collect::<Result<Vec<_>, _>>()?.concat();
-        Ok(Self { ordinal: self.ordinal, value: Value::List(items) })
+        Ok(Self::new(self.ordinal, Value::List(items)))
     }
 
     /// The node's contents on one line, for use as a label.
@@ -197,8 +207,18 @@ impl Node {
         self.problem(format!("expected {wanted}, but found {found}"))
     }
 
-    /// The text of a scalar, without spaces around it.
+    /// Whether this is a list in brackets that YAML has split at a comma between unquoted texts.
+    pub fn is_split_at_bare_comma(&self) -> bool {
+        matches!(&self.value, Value::List(items) if items.iter().any(|item| item.follows_bare_comma))
+    }
+
+    /// The text of a scalar as it was written, without spaces around it.
     pub fn text(&self) -> Result<&str, Problem> {
+        self.spelling.as_deref().map_or_else(|| self.reading(), Ok)
+    }
+
+    /// The text of a scalar as YAML reads it, which turns `1e3` and `0x3e8` into `1000`.
+    fn reading(&self) -> Result<&str, Problem> {
         match &self.value {
             Value::Scalar(text) => Ok(text.trim()),
             _ => Err(self.expected("a single value")),
@@ -210,16 +230,16 @@ impl Node {
         &self,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T, Problem> {
-        parse(self.text()?).map_err(|message| self.problem(message))
+        parse(self.reading()?).map_err(|message| self.problem(message))
     }
 
     pub fn whole_number<T: FromStr>(&self) -> Result<T, Problem> {
-        self.text()?.parse().map_err(|_| self.expected("a whole number, 0 or more"))
+        self.reading()?.parse().map_err(|_| self.expected("a whole number, 0 or more"))
     }
 
     /// The scalar as a finite number.
     pub fn number(&self) -> Result<f64, Problem> {
-        let number = self.text()?.parse().ok().filter(|number: &f64| number.is_finite());
+        let number = self.reading()?.parse().ok().filter(|number: &f64| number.is_finite());
         number.ok_or_else(|| self.expected("a number"))
     }
 

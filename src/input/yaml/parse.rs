@@ -1,11 +1,11 @@
-//! Parses YAML text into a tree of limited size. This is the only module that uses serde_yaml.
+//! Parses YAML text into a tree of limited size.
 
 use std::cell::Cell;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
-use super::{Node, Value};
+use super::{Node, Value, spelling};
 use crate::input::InputError;
 
 /// The most nodes in a tree. This and the next two limits hold after aliases are expanded, so that a
@@ -22,7 +22,9 @@ const MAX_OPEN_BRACKETS: usize = 16 * MAX_DEPTH;
 /// The tree of `text`.
 pub fn tree(text: &str) -> Result<Node, InputError> {
     check_nesting(text)?;
-    parse(text, MAX_NODES).map_err(|error| syntax_error(text, &error))
+    let root = parse(text, MAX_NODES)
+        .and_then(|mut root| spelling::restore(text, &mut root).map(|()| root));
+    root.map_err(|error| syntax_error(text, &error))
 }
 
 /// The line of the node with this `ordinal`. serde_yaml gives positions only with errors, so this
@@ -115,7 +117,7 @@ impl NodeBuilder<'_> {
         if self.depth > MAX_DEPTH {
             return Err(E::custom(too_deep()));
         }
-        Ok(Node { ordinal, value: value(Self { depth: self.depth + 1, ..self })? })
+        Ok(Node::new(ordinal, value(Self { depth: self.depth + 1, ..self })?))
     }
 
     fn scalar<E: de::Error>(self, value: impl ToString) -> Result<Node, E> {

@@ -71,6 +71,8 @@ pub struct Lesson {
     pub title: String,
     /// The steps in order. The first always has a scene.
     pub steps: Vec<Step>,
+    /// What its author may not have meant.
+    pub warnings: Vec<String>,
 }
 
 /// One step of a lesson. It starts its scene, injects its faults, runs until its claim holds, points

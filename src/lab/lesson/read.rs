@@ -26,13 +26,31 @@ impl Lesson {
         root.redirect(&[(&["replicas"], "this looks like a topology, which `banyan run` takes")])?;
         let [title, steps] = root.fields(["title", "steps"])?;
         let mut current_setup = None;
+        let numbered = (1..).zip(steps.map_or(Ok(&[][..]), Node::list)?);
+        let warnings = numbered.flat_map(|(number, step)| doubtful_commas(number, step)).collect();
         match (title, each(steps, |step| Step::read(step, &mut current_setup, folder))?) {
             (Some(title), steps) if !steps.is_empty() => {
-                Ok(Self { title: text::printable(title.text()?), steps })
+                Ok(Self { title: text::printable(title.text()?), steps, warnings })
             }
             _ => Err(root.problem("a lesson needs a `title` and `steps`")),
         }
     }
+}
+
+/// A warning for each list of texts in `step` that may have been split by mistake. It cannot be an
+/// error, since the list may just as well be meant as it is.
+fn doubtful_commas(number: usize, step: &Node) -> impl Iterator<Item = String> {
+    // A question needs two choices, so two are never the halves of one.
+    [("choices", 3), ("hint", 2)].into_iter().filter_map(move |(key, fewest)| {
+        let list = step.get(key).filter(|list| list.is_split_at_bare_comma())?;
+        let items = list.list().ok().filter(|items| items.len() >= fewest)?;
+        let shown: Vec<_> = items.iter().map(|item| format!("`{}`", text::excerpt(&item.outline()))).collect();
+        Some(format!(
+            "in step {number}, `{key}` has {} items: {}. In brackets YAML splits at every comma, so put each item in quotes",
+            items.len(),
+            shown.join(", ")
+        ))
+    })
 }
 
 impl Step {

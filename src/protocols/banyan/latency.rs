@@ -7,11 +7,12 @@ use crate::topology::{Limit, Timing};
 pub fn at_leader(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
     // For a protocol without a fast path, the limit says what Banyan's would take on the same network.
     let fast_quorum = timing.threshold(Proves::FAST).unwrap_or(timing.params.fast_quorum());
-    let slow_quorum = timing.threshold(Proves::SLOW).unwrap_or(timing.quorum());
+    let quorum = timing.quorum();
+    let slow_quorum = timing.threshold(Proves::SLOW).unwrap_or(quorum);
 
     // A replica sends its finalization vote once it has both the block and a quorum of votes for it.
     let leaves_round =
-        |replica| timing.votes(timing.quorum(), leader, replica).max(timing.block(leader, replica));
+        |replica| timing.votes(quorum, leader, replica).max(timing.block(leader, replica));
     Limit {
         fast: timing.votes(fast_quorum, leader, leader),
         slow: timing.kth(slow_quorum, |voter| leaves_round(voter) + timing.delay(voter, leader)),

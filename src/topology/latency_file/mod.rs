@@ -1,37 +1,53 @@
-//! Reads measured round trips between regions, from cloudping's JSON or from CSV.
+//! Reads measured times between regions, from the kinds of file that other projects publish.
 
+mod json;
+mod labels;
+mod rows;
 mod table;
+#[cfg(test)]
+mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::regions::WITHIN_A_REGION_MS;
-use crate::input::{self, InputError, text};
+pub use labels::words_of;
 
-/// The longest round trip that a file may give: an hour.
+use crate::input::{InputError, text};
+
+/// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
+/// The size limit of a latency file. It is above that of other files, since raw pings are long.
+const MAX_FILE_BYTES: u64 = 32_000_000;
 
-/// Round trips in milliseconds, by the regions that they go from and to.
-#[derive(Debug, Default, PartialEq)]
-pub struct RoundTrips(BTreeMap<(String, String), f64>);
-
-/// A region's name in the one spelling under which it is stored: lower case, with dashes.
-fn normalize_region(name: &str) -> String {
-    name.trim().to_lowercase().replace([' ', '_'], "-")
+/// What the times in a latency file are. No file says so itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Holds {
+    #[default]
+    RoundTrips,
+    OneWay,
 }
 
-impl RoundTrips {
+impl Holds {
+    pub const NAMED: [(&str, Self); 2] =
+        [("round-trips", Self::RoundTrips), ("one-way", Self::OneWay)];
+}
+
+/// The times of a latency file in milliseconds, by the labels that they go from and to. Each label
+/// has a row, which may be empty.
+#[derive(Debug, Default, PartialEq)]
+pub struct LatencyTable(BTreeMap<String, BTreeMap<String, f64>>);
+
+impl LatencyTable {
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&text::read(path)?).map_err(|error| error.in_file(path.display()))
+        let text = text::read_up_to(path, MAX_FILE_BYTES)?;
+        Self::parse(&text).map_err(|error| error.in_file(path.display()))
     }
 
-    /// Parses JSON if any line starts with `{`, and otherwise CSV.
+    /// Parses JSON if a line opens an object or a list of them, and otherwise a table.
     pub fn parse(text: &str) -> Result<Self, InputError> {
-        let table = if text.lines().any(|line| line.trim_start().starts_with('{')) {
-            Self::json(text)
-        } else {
-            Self::csv(text)
-        }?;
+        let opens_object = |line: &str| line.trim_start_matches([' ', '\t', '[']).starts_with('{');
+        let table =
+            if text.lines().any(opens_object) { json::read(text) } else { table::read(text) }?;
         if table.0.is_empty() {
             return Err(InputError::new(
                 "no round trips found: expected a table with regions across and down, or rows of from,to,ms",
@@ -40,66 +56,59 @@ impl RoundTrips {
         Ok(table)
     }
 
-    /// The round trip between two regions, in milliseconds. If the file has only one direction, that
-    /// stands for both. If it has none within a region, the distance model's is used.
-    pub fn between(&self, from: &str, to: &str) -> Result<f64, String> {
-        let known: BTreeSet<&str> = self.0.keys().flat_map(|(a, b)| [a.as_str(), b]).collect();
-        let (from, to) = (normalize_region(from), normalize_region(to));
-        if let Some(missing) = [&from, &to].into_iter().find(|name| !known.contains(name.as_str()))
-        {
-            return Err(format!(
-                "in the latency file: {}",
-                input::unknown("region", missing, known)
-            ));
-        }
-        let get = |a: &str, b: &str| self.0.get(&(a.to_owned(), b.to_owned())).copied();
-        let measured = get(&from, &to).or(get(&to, &from));
-        measured
-            .or((from == to).then_some(WITHIN_A_REGION_MS))
-            .ok_or_else(|| format!("the latency file has no round trip between {from} and {to}"))
+    /// The label that `name` stands for.
+    pub fn label(&self, name: &str) -> Result<&str, String> {
+        labels::find(name, self.0.keys().map(String::as_str))
     }
 
-    /// Adds a round trip. It must be in range, and equal to any that was given for the same direction
-    /// before.
-    fn insert(&mut self, from: &str, to: &str, millis: f64) -> Result<(), String> {
-        let pair = || format!("{} to {}", text::excerpt(from), text::excerpt(to));
+    /// The time between two labels. If the file has only one direction, that stands for both.
+    pub fn between(&self, from: &str, to: &str) -> Option<f64> {
+        let get = |from: &str, to: &str| self.0.get(from)?.get(to).copied();
+        get(from, to).or_else(|| get(to, from))
+    }
+}
+
+/// The times that have been read so far, by the labels that they go from and to.
+#[derive(Default)]
+struct Samples(BTreeMap<(String, String), Vec<f64>>);
+
+impl Samples {
+    /// Adds a time that must be in range, and returns the first that was given for its direction.
+    fn add(&mut self, from: &str, to: &str, millis: f64) -> Result<f64, String> {
+        if from.is_empty() || to.is_empty() {
+            return Err("a round trip lacks one of its regions".to_owned());
+        }
         if !(0.0..=LONGEST_MS).contains(&millis) {
-            return Err(format!("the round trip from {} must be from 0 ms to an hour", pair()));
+            let (from, to) = (text::excerpt(from), text::excerpt(to));
+            return Err(format!("the round trip from {from} to {to} must be from 0 ms to an hour"));
         }
-        match self.0.insert((normalize_region(from), normalize_region(to)), millis) {
-            Some(earlier) if earlier != millis => {
-                Err(format!("{} has two different round trips", pair()))
-            }
-            _ => Ok(()),
-        }
+        let times = self.0.entry((labels::normalize(from), labels::normalize(to))).or_default();
+        times.push(millis);
+        Ok(times[0])
     }
 
-    /// Parses a map from regions to maps from regions to milliseconds, which may be under the key
-    /// `data`.
-    fn json(text: &str) -> Result<Self, InputError> {
-        use serde_json::Value;
-        let root: Value = serde_json::from_str(text).map_err(|error| {
-            InputError::at_line(error.line(), format!("not valid JSON: {error}"))
-        })?;
-        let shape =
-            || InputError::new(r#"expected {"data": {"region": {"region": milliseconds}}}"#);
-        let entries = root.as_object().ok_or_else(shape)?;
-        let data = entries.iter().find(|(key, _)| input::is_same_word(key, "data"));
-        let data = data.map_or(&root, |(_, value)| value);
-        let mut table = Self::default();
-        for (from, row) in data.as_object().ok_or_else(shape)? {
-            for (to, cell) in row.as_object().ok_or_else(shape)? {
-                let millis = match cell {
-                    Value::Null => None,
-                    Value::String(cell) => milliseconds(cell, true).map_err(InputError::new)?,
-                    _ => Some(cell.as_f64().ok_or_else(shape)?),
-                };
-                if let Some(millis) = millis {
-                    table.insert(from, to, millis).map_err(InputError::new)?;
-                }
-            }
+    /// Adds a cell of a grid. A grid has one cell for each direction, so two that differ are a mistake.
+    fn add_once(&mut self, from: &str, to: &str, millis: f64) -> Result<(), String> {
+        if self.add(from, to, millis)? == millis {
+            return Ok(());
         }
-        Ok(table)
+        Err(format!(
+            "{} to {} has two different round trips",
+            text::excerpt(from),
+            text::excerpt(to)
+        ))
+    }
+
+    /// The table with the median of each direction's times.
+    fn into_table(self) -> LatencyTable {
+        let mut table = LatencyTable::default();
+        for ((from, to), mut times) in self.0 {
+            times.sort_by(f64::total_cmp);
+            let median = times[(times.len() - 1) / 2].midpoint(times[times.len() / 2]);
+            table.0.entry(to.clone()).or_default();
+            table.0.entry(from).or_default().insert(to, median);
+        }
+        table
     }
 }
 
@@ -109,7 +118,7 @@ impl RoundTrips {
 fn milliseconds(cell: &str, has_points: bool) -> Result<Option<f64>, String> {
     let lower = cell.to_lowercase();
     let number = lower.trim_end_matches("ms").trim();
-    if ["", "-", "n/a"].contains(&number) {
+    if ["", "-", "–", "—", "n/a", "na", "null"].contains(&number) {
         return Ok(None);
     }
     let shown = text::excerpt(cell);

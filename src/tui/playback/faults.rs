@@ -145,7 +145,7 @@ fn start_branch(player: &Player, mut faults: Vec<Fault>) -> Result<LiveRun, Stri
     }
     let recorded = player.recording().run();
     let mut topology = recorded.topology.clone();
-    topology.faults = player.recording().faults().map_err(refusal)?;
+    topology.faults = player.recording().faults_for_going_on().map_err(refusal)?;
     topology.faults.extend(faults);
     let cluster = Cluster::start(topology, recorded.options.clone()).map_err(refusal)?;
     let recorder = Recorder::without_file().map_err(refusal)?.with_spool(SPOOL_BYTES);

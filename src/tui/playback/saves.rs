@@ -26,7 +26,8 @@ fn create_numbered_file() -> (String, io::Result<File>) {
         let name = format!("run-{number}.banyan");
         match File::create_new(&name) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => number += 1,
-            file => return (name, file),
+            // The lock turns away a command that is told to overwrite the file meanwhile.
+            file => return (name, file.inspect(|file| drop(file.try_lock()))),
         }
     }
 }

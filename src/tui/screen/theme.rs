@@ -91,7 +91,7 @@ pub fn trouble(trouble: Trouble) -> Style {
 /// How the screen is drawn.
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
 pub struct Look {
-    /// Draw with ASCII characters only
+    /// Draw with ASCII characters only, as the dashboard does where the locale is not UTF-8
     #[arg(long)]
     pub ascii: bool,
     /// Draw without colour; setting NO_COLOR does the same
@@ -104,6 +104,17 @@ impl Look {
     pub fn with_environment(self) -> Self {
         let is_set = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
         Self { no_color: self.no_color || is_set, ..self }
+    }
+
+    /// Also keeps to ASCII if the locale names an encoding other than UTF-8. Containers often set no
+    /// locale at all on a terminal that has UTF-8, so that changes nothing.
+    pub fn with_locale(self) -> Self {
+        let settings = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().filter_map(std::env::var_os);
+        let locale = settings
+            .map(|value| value.to_string_lossy().to_lowercase())
+            .find(|value| !value.is_empty());
+        let lacks_utf8 = locale.is_some_and(|locale| !locale.replace('-', "").contains("utf8"));
+        Self { ascii: self.ascii || lacks_utf8, ..self }
     }
 
     /// Removes colour and non-ASCII characters from a finished picture, as the flags ask. Doing

@@ -1,0 +1,92 @@
+//! A deployed replica's log on standard error. Lines that cannot be written in time are dropped and
+//! counted, since a replica must go on voting when its terminal is paused or its pipe is full.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use tracing::level_filters::LevelFilter;
+
+use crate::background_writer::BackgroundWriter;
+
+/// How many bytes of lines may wait. That is some two thousand lines.
+const CAPACITY: usize = 256 << 10;
+/// How long the last lines may keep the process from ending.
+const PATIENCE_AT_EXIT: Duration = Duration::from_secs(1);
+
+/// The way to the log. Clones share it, and each write must be whole lines.
+#[derive(Clone)]
+pub struct ProcessLog {
+    writer: BackgroundWriter,
+    /// How many lines were dropped since the last that was taken.
+    dropped: Arc<Mutex<u64>>,
+}
+
+impl ProcessLog {
+    /// Sends the process's events up to `level` to standard error.
+    pub fn start(level: LevelFilter) -> io::Result<Self> {
+        let mut output = File::from(io::stderr().as_fd().try_clone_to_owned()?);
+        let log = Self::onto(move |line| {
+            // A later line may succeed where this one fails, as when a full disk is cleared.
+            let _ = output.write_all(line);
+            Ok(())
+        })?;
+        let writer = log.clone();
+        let logger = tracing_subscriber::fmt().with_max_level(level).with_target(false);
+        logger.with_writer(move || writer.clone()).log_internal_errors(false).init();
+        Ok(log)
+    }
+
+    fn onto(write: impl FnMut(&[u8]) -> io::Result<()> + Send + 'static) -> io::Result<Self> {
+        Ok(Self { writer: BackgroundWriter::start(CAPACITY, write)?, dropped: Arc::default() })
+    }
+
+    /// Gives the waiting lines a moment to be written.
+    pub fn finish(self) {
+        let _ = self.writer.is_drained_within(PATIENCE_AT_EXIT);
+    }
+}
+
+impl Write for ProcessLog {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let mut dropped = self.dropped.lock().unwrap_or_else(PoisonError::into_inner);
+        let notice = match *dropped {
+            0 => String::new(),
+            count => {
+                format!("warning: {count} lines were dropped here, since the log was not read\n")
+            }
+        };
+        *dropped = match self.writer.write_all(&[notice.as_bytes(), line].concat()) {
+            Ok(()) => 0,
+            Err(_) => *dropped + 1,
+        };
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_next_line_that_fits_says_how_many_did_not() {
+        let (sender, written) = std::sync::mpsc::sync_channel(0);
+        let write = move |line: &[u8]| sender.send(line.to_vec()).map_err(io::Error::other);
+        let mut log = ProcessLog::onto(write).unwrap();
+        (0..7).for_each(|_| log.write_all(&[b'x'; CAPACITY / 4]).unwrap());
+        assert_eq!(written.iter().take(4).flatten().count(), CAPACITY);
+        for (line, expected) in [
+            ("a\n", "warning: 3 lines were dropped here, since the log was not read\na\n"),
+            ("b\n", "b\n"),
+        ] {
+            log.write_all(line.as_bytes()).unwrap();
+            assert_eq!(written.recv().unwrap(), expected.as_bytes());
+        }
+    }
+}

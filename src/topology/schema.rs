@@ -1,0 +1,41 @@
+//! The JSON Schema of topology files. Its shape is in `topologies/schema.json`, and its patterns are
+//! built here from the reader's own limits and words. `.ci/schemas` checks that the two agree.
+
+use std::time::Duration;
+
+use serde_json::Value;
+
+use super::expect::FIGURES;
+use super::processing::{HIGHEST_COST, HIGHEST_COST_OF_BYTE};
+use super::read::{MAX_PAYLOAD, SHORTEST_DELTA};
+use crate::consensus::{LONGEST_DELAY, Protocol};
+use crate::fault::VERBS;
+use crate::input::patterns::{self, in_any_case};
+
+/// The schema, with the protocols that this build has.
+pub fn schema() -> Value {
+    let file = include_str!("../../topologies/schema.json");
+    let mut schema: Value = serde_json::from_str(file).expect("the schema is JSON");
+    schema["properties"]["protocol"]["enum"] = Protocol::all().map(Protocol::word).collect();
+
+    let up_to = |most| patterns::duration(Duration::ZERO, most);
+    let bound = patterns::duration(SHORTEST_DELTA, LONGEST_DELAY);
+    let [adaptive, from, unlimited, at] = ["adaptive", "from", "unlimited", "at"].map(in_any_case);
+    let verbs = in_any_case(&VERBS.map(|(verb, _)| verb).join("|")).replace('-', "[-_]");
+    let figures = in_any_case(&FIGURES.join("|")).replace('_', "[-_ ]").replace('.', r"\.");
+    let definitions = [
+        ("delta", format!(r"(?:{adaptive}\s*$|(?:{adaptive}\s*{from}\s*)?{bound})")),
+        ("duration", up_to(LONGEST_DELAY)),
+        ("cost", up_to(HIGHEST_COST)),
+        ("cost_of_byte", up_to(HIGHEST_COST_OF_BYTE)),
+        ("payload", patterns::size(Some(MAX_PAYLOAD))),
+        ("size", patterns::size(None)),
+        ("rate", format!(r"(?:{unlimited}\s*$|{})", patterns::rate())),
+        ("fault", format!(r"(?:{at}\s[\s\S]*\s)?{verbs}(?:\s|$)")),
+        ("expectation", format!(r"{figures}\s*(?:[<>=≤≥]|!=)")),
+    ];
+    for (name, pattern) in definitions {
+        schema["definitions"][name]["pattern"] = format!(r"^\s*{pattern}").into();
+    }
+    schema
+}

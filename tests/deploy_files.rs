@@ -1,0 +1,169 @@
+//! The files that `banyan deploy` and `banyan keygen` write.
+
+mod common;
+
+use common::deployment::{all_have_one_log, free_port, start, start_all};
+use common::shell::Shell;
+use common::terminal::{eventually, state_of};
+use serde::Deserialize;
+use serde_yaml::Value;
+
+/// Four hosts' keys in `host-N`, and their entries in `members.yaml`.
+fn with_members() -> Shell {
+    let shell = Shell::new();
+    for id in 0..4 {
+        let port = free_port();
+        shell.ok(&format!(
+            "banyan keygen --out host-{id}/ --address localhost:{port} >> members.yaml"
+        ));
+    }
+    shell
+}
+
+#[test]
+fn a_cluster_runs_on_keys_that_the_deployer_never_saw() {
+    let shell = with_members();
+    shell.ok("banyan deploy minimal --to hosts --members members.yaml --out c");
+    assert_eq!(shell.ok("grep -rlE '_secret|_seed' c members.yaml"), "c/operator.key\n");
+    assert_eq!(shell.ok("find host-* -type f ! -perm 600"), "");
+    shell.ok("sed -i.old '/^metrics/d' c/*/node.yaml && sed -i.old s/power-loss/process/ c/*/cluster.yaml");
+    shell.fails(
+        "cp -p host-1/* c/replica-0 && banyan node --config c/replica-0/node.yaml",
+        2,
+        "not the key of replica 0",
+    );
+    shell.ok("for id in 0 1 2 3; do cp -p host-$id/replica.key c/replica-$id; done");
+    let mut nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m hello");
+    all_have_one_log(&shell, "c", 1);
+
+    assert!(shell.read("0.txt").contains("the store is empty"));
+    assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
+    drop(start(&shell, 0, "read the store"));
+    assert!(!shell.read("0.txt").contains("the store is empty"));
+    shell.fails(
+        "banyan node --config c/replica-0/node.yaml --store c/replica-1/store",
+        1,
+        "c/replica-1/store: the store belongs to another replica or cluster; if it is left",
+    );
+}
+
+#[test]
+fn entries_are_checked_and_the_beacon_needs_a_dealer() {
+    let shell = with_members();
+    let good = shell.read("members.yaml");
+    let lines: Vec<_> = good.lines().collect();
+    let (key, other) = (lines[5], lines[2]);
+    let with_others_proof = format!("{}{}", &key[..key.len() - 97], &other[other.len() - 97..]);
+    let deploy = "banyan deploy minimal --out c --members";
+    for (entries, words) in [
+        (
+            good.replace(key, &with_others_proof),
+            "line 6: this is not a key with a valid proof of possession",
+        ),
+        (good.replace(key, other), "line 4: replica 1 has a key of replica 0"),
+        (good.replace(lines[4], lines[1]), "replica 1 has a key of replica 0"),
+        (good.replace(lines[3], "-"), "the entry of replica 1 has no `address`"),
+        (lines[..9].join("\n"), "4 replicas need 4 entries, not 3"),
+        (shell.read("host-0/replica.key"), "this file holds secrets"),
+    ] {
+        shell.write("bad.yaml", &entries);
+        shell.fails(&format!("{deploy} bad.yaml --to hosts"), 2, words);
+    }
+    shell.fails(&format!("{deploy} members.yaml --to compose"), 2, "goes with --to hosts");
+    shell.write("t.yaml", "replicas: 4\nleaders: beacon");
+    shell.fails(
+        "banyan deploy t.yaml --to hosts --members members.yaml --out c",
+        2,
+        "one machine to deal",
+    );
+    shell.fails("banyan keygen --out host-0", 2, "never overwritten");
+    shell.ok(&format!(
+        "{deploy} members.yaml --to hosts --hosts a,b,c,d && grep -q d:7103 c/cluster.yaml"
+    ));
+}
+
+fn documents(shell: &Shell, path: &str) -> Vec<Value> {
+    serde_yaml::Deserializer::from_str(&shell.read(path))
+        .map(|one| Value::deserialize(one).unwrap())
+        .collect()
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_swarm_pins_each_replica_and_shares_no_volume_with_another_deployment() {
+    let shell = Shell::new();
+    let [first, second] = ["one", "two"].map(|folder| {
+        shell.ok(&format!(
+            "banyan deploy minimal --to swarm --hosts a,a,b:9,c --out {folder} --binary /bin/sh"
+        ));
+        documents(&shell, &format!("{folder}/stack.yml")).remove(0)
+    });
+    for (id, node) in ["a", "a", "b", "c"].into_iter().enumerate() {
+        let service = |stack: &Value| stack["services"][format!("replica-{id}")].clone();
+        assert_eq!(
+            service(&first)["deploy"]["placement"]["constraints"][0],
+            format!("node.hostname == {node}")
+        );
+        assert_ne!(service(&first)["volumes"], service(&second)["volumes"]);
+    }
+    assert!(shell.read("one/cluster.yaml").contains("operator_address: \"b:9\""));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn kubernetes_keeps_a_quorum_and_has_room_for_the_store() {
+    let shell = Shell::new();
+    shell.write("t.yaml", "replicas: 7\nstore: {retain_bytes: 80GiB}");
+    shell.ok("banyan deploy t.yaml --to kubernetes --out c --binary /bin/sh");
+    let objects = documents(&shell, "c/kubernetes/banyan.yaml");
+    assert_eq!((objects.len(), &objects[1]["spec"]["minAvailable"]), (9, &5.into()));
+    for set in objects[2..].iter().map(|set| &set["spec"]) {
+        let (pod, container) =
+            (&set["template"]["spec"], &set["template"]["spec"]["containers"][0]);
+        assert_eq!(set["updateStrategy"]["type"], "OnDelete");
+        assert_eq!(
+            set["volumeClaimTemplates"][0]["spec"]["resources"]["requests"]["storage"],
+            "105Gi"
+        );
+        assert_eq!(pod["securityContext"]["seccompProfile"]["type"], "RuntimeDefault");
+        assert_eq!(container["readinessProbe"]["httpGet"]["path"], "/ready");
+        assert_eq!(container["ports"][1]["containerPort"], objects[0]["spec"]["ports"][0]["port"]);
+    }
+
+    let with_mock = "chmod +x kubectl; PATH=$PWD:$PATH";
+    shell.write("kubectl", "#!/bin/sh\necho $1 >> calls\n");
+    shell.ok(&format!("{with_mock} sh c/update.sh next"));
+    assert_eq!(shell.read("calls"), "set\ndelete\nget\nwait\n".repeat(7));
+
+    shell.write("kubectl", "#!/bin/sh\necho $$ >> forwards\nexec sleep 120\n");
+    let caller = "sh c/forward.sh & until [ $(cat forwards | wc -l) = 7 ]; do sleep 0.05; done; kill $!; wait; echo alive";
+    shell.write("caller.sh", caller);
+    // The caller gets a process group of its own, so that a wrong script cannot end the tests.
+    assert_eq!(
+        shell.ok(&format!("{with_mock} setsid -w timeout 120 sh caller.sh 2> /dev/null")),
+        "alive\n"
+    );
+    for forward in shell.read("forwards").lines() {
+        eventually("its end", || state_of(forward.parse().unwrap()).is_none().then_some(()));
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_image_has_what_its_program_loads_wherever_that_came_from() {
+    let shell = Shell::new();
+    shell.write("own.c", "int own(void) { return 7; }");
+    shell.write("main.c", "int own(void); int main(void) { return own(); }");
+    shell.ok("mkdir 'my libs' && cc -shared -fPIC own.c -o 'my libs/libown.so' && cc main.c -L 'my libs' -lown -o program && chmod 600 program");
+    let deploy = "banyan deploy minimal --to compose --out c --binary";
+    shell.fails(&format!("{deploy} program"), 1, "libown.so => not found");
+    shell.fails(&format!("{deploy} main.c"), 1, "not a Linux program");
+    shell.ok(&format!("umask 077; LD_LIBRARY_PATH=\"$PWD/my libs\" {deploy} program"));
+    assert!(shell.read("c/image/Dockerfile").contains("ENV LD_LIBRARY_PATH=/lib\n"));
+    assert_eq!(shell.run("LD_LIBRARY_PATH=c/image/root/lib c/image/root/banyan").code, 7);
+    assert_eq!(
+        shell.ok("find c/replica-* -type f ! -perm 644; find c/image/root -type f ! -perm 755"),
+        ""
+    );
+}
