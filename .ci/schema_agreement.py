@@ -1,7 +1,7 @@
 """Checks on seeded topologies that the schema accepts one exactly if `banyan check` does.
 
 Usage: schema_agreement.py PATH/TO/banyan [COUNT]. It needs the package jsonschema.
-The topologies keep to what docs/topologies.md says that the schema covers.
+The topologies keep to what docs/installing.md says that the schema covers.
 """
 
 import json

@@ -3,8 +3,14 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+/// How long the process has after a signal, before that ends it after all. It may be stuck on an output
+/// that nobody reads.
+const TIME_TO_TIDY_UP: Duration = Duration::from_secs(30);
 
 /// A request to stop, which a signal makes. It holds the number of the signal, or 0 until one has come.
 /// `Stop::default()` listens to no signal, and so is never requested.
@@ -13,12 +19,20 @@ pub struct Stop(Arc<AtomicUsize>);
 
 impl Stop {
     /// Catches SIGINT, SIGTERM and SIGHUP unless they are ignored. They then no longer end the process
-    /// by themselves.
+    /// at once.
     pub fn on_signals() -> io::Result<Self> {
         let stop = Self::default();
-        for signal in crate::signals::heeded([SIGINT, SIGTERM, SIGHUP]) {
+        let signals = crate::signals::heeded([SIGINT, SIGTERM, SIGHUP]);
+        for &signal in &signals {
             signal_hook::flag::register_usize(signal, stop.0.clone(), signal as usize)?;
         }
+        let mut arrivals = Signals::new(signals)?;
+        std::thread::spawn(move || {
+            if let Some(signal) = arrivals.forever().next() {
+                std::thread::sleep(TIME_TO_TIDY_UP);
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        });
         Ok(stop)
     }
 

@@ -40,6 +40,9 @@ fn a_cluster_runs_on_keys_that_the_deployer_never_saw() {
     assert!(shell.read("0.txt").contains("the store is empty"));
     assert!(nodes.iter_mut().all(|node| node.terminate() == Some(0)));
     drop(start(&shell, 0, "read the store"));
+    assert!(!shell.read("0.txt").contains("another `link_key`"));
+    shell.ok("(grep link_ host-3/replica.key; grep signing_ host-2/replica.key) > c/replica-2/replica.key");
+    drop(start(&shell, 2, "another `link_key` for this replica"));
     assert!(!shell.read("0.txt").contains("the store is empty"));
     shell.fails(
         "banyan node --config c/replica-0/node.yaml --store c/replica-1/store",
@@ -107,6 +110,11 @@ fn a_swarm_pins_each_replica_and_shares_no_volume_with_another_deployment() {
         );
         assert_ne!(service(&first)["volumes"], service(&second)["volumes"]);
     }
+    shell.fails(
+        "banyan deploy minimal --to swarm --hosts a,b,c,192.0.2.1 --out x",
+        2,
+        "knows its nodes by name",
+    );
     assert!(shell.read("one/cluster.yaml").contains("operator_address: \"b:9\""));
 }
 
@@ -166,4 +174,18 @@ fn an_image_has_what_its_program_loads_wherever_that_came_from() {
         shell.ok("find c/replica-* -type f ! -perm 644; find c/image/root -type f ! -perm 755"),
         ""
     );
+}
+
+#[test]
+fn hosts_that_cannot_reach_each_other_get_a_warning() {
+    let warning = |hosts| {
+        Shell::new().ok(&format!(
+            "banyan deploy minimal --to hosts --hosts {hosts} --out c 2>&1 > /dev/null"
+        ))
+    };
+    assert!(
+        warning("a,b,c,localhost").contains("on loopback")
+            && warning("a,b,c,0.0.0.0").contains("to itself")
+    );
+    assert_eq!(warning("a,b,c,192.0.2.1") + &warning("localhost,127.0.0.2,[::1],localhost"), "");
 }

@@ -39,7 +39,9 @@ fn published_files_run_a_cluster_unedited() {
     );
     assert_eq!((halved, latency()), (93.0, 186.0));
 
-    place("eu-west-1, Ireland, São Paulo, US East (Ohio) us-east-2", "relab-aws.csv", "");
+    let checked =
+        place("eu-west-1, Ireland, São Paulo, US East (Ohio) us-east-2", "relab-aws.csv", "");
+    assert!(checked.contains("`ireland` is its `eu-(ireland)-eu-west-1`"), "{checked}");
     latency();
     shell.ok("banyan run t.yaml --mode sim --headless --duration 1s --fault 'crash São Paulo'");
 

@@ -4,8 +4,9 @@ mod common;
 
 use std::path::{Path, PathBuf};
 
+use common::deployment::free_port;
 use common::shell::Shell;
-use common::terminal::Terminal;
+use common::terminal::{Terminal, eventually};
 
 fn files(folder: &str, extension: &str) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
@@ -32,23 +33,58 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
         .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
-/// Blocks marked `bash` instead take minutes, or need other tools or a second terminal.
+/// A line as the test types it: with a port that is free, and shortened if it takes minutes.
+fn adapted(line: &str) -> String {
+    let ports = std::iter::repeat_with(free_port);
+    let line = match line.contains("--port 7100") {
+        true => {
+            let hosts: Vec<_> = ports.take(4).map(|port| format!("127.0.0.1:{port}")).collect();
+            let no_metrics = "sed -i.old /^metrics/d cluster/*/node.yaml";
+            line.replace("--port 7100", &format!("--hosts {} && {no_metrics}", hosts.join(",")))
+        }
+        false => line.to_owned(),
+    };
+    let Some((command, _)) = line.split_once("# takes minutes") else { return line };
+    let brief = ["--duration", "--seeds"].into_iter().zip(["500ms", "1"]);
+    brief.fold(command.to_owned(), |command, (flag, value)| {
+        let words: Vec<_> = command.split_whitespace().collect();
+        let at = words.iter().position(|word| *word == flag).unwrap_or(words.len());
+        [&words[..at], &[flag, value], words.get(at + 2..).unwrap_or_default()].concat().join(" ")
+    })
+}
+
+#[test]
+fn no_command_of_ours_hides_in_a_block_that_is_not_run() {
+    for (path, page) in pages() {
+        let mut lines = blocks(&page, "bash").flat_map(str::lines);
+        assert_eq!(lines.find(|line| line.starts_with("banyan")), None, "{}", path.display());
+    }
+}
+
+/// Blocks marked `bash` instead need other tools, such as cargo or Docker.
 #[test]
 fn every_sh_block_runs_as_it_is_written() {
     let binaries = Path::new(common::BINARY).parent().unwrap().display();
     let mut count = 0;
     for (path, page) in pages() {
         let shell = Shell::new();
-        // A YAML block that names itself in its first line is a file that the page's commands may use.
-        for (name, text) in
-            blocks(&page, "yaml").filter_map(|block| block.strip_prefix("# ")?.split_once('\n'))
-        {
+        // A block that names itself in its first line is a file that the page's commands may use.
+        let others = blocks(&page, "yaml").chain(blocks(&page, "bash"));
+        for (name, text) in others.filter_map(|block| block.strip_prefix("# ")?.split_once('\n')) {
             shell.write(name, text);
         }
-        for line in blocks(&page, "sh").flat_map(str::lines) {
+        let mut in_background = Vec::new();
+        for line in blocks(&page, "sh").flat_map(str::lines).map(adapted) {
+            if let Some(command) = line.strip_suffix(" &") {
+                in_background.push(shell.spawn(&format!("{command} > /dev/null 2>&1")));
+                if command.starts_with("banyan run") {
+                    eventually("the run", || (shell.run("banyan log").code == 0).then_some(()));
+                }
+                continue;
+            }
             let status = line.split("# exits ").nth(1).map_or("0", |rest| &rest[..1]);
             let script = format!(
-                "cd '{}'; PATH='{binaries}':$PATH; {line}\necho \"[status $?]\"",
+                "cd '{}'; export TMPDIR=$PWD; PATH='{binaries}':$PATH; {line}\necho \"[status $?]\"",
                 shell.0.path().display()
             );
             let mut terminal = Terminal::start("sh", &["-c", &script]);
@@ -67,6 +103,9 @@ fn every_sh_block_runs_as_it_is_written() {
                 path.display()
             );
             count += 1;
+        }
+        for mut process in in_background {
+            assert_eq!(process.terminate(), Some(0), "{}", path.display());
         }
     }
     assert!(count > 20);
@@ -101,6 +140,20 @@ fn every_link_leads_somewhere() {
             );
         }
     }
+}
+
+#[test]
+fn the_readme_lists_every_page_and_the_primer_shows_what_its_command_draws() {
+    let readme = include_str!("../README.md").split("## Manual").nth(1).unwrap();
+    for page in files("docs", "md") {
+        assert!(
+            readme.contains(&format!("(docs/{})", page.file_name().unwrap().display())),
+            "{}",
+            page.display()
+        );
+    }
+    let drawn = Shell::new().ok("banyan export fast-path --to diagram --round 3");
+    assert!(drawn == include_str!("../docs/round.svg"), "run recordings/make.sh");
 }
 
 #[test]

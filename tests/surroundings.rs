@@ -78,6 +78,25 @@ fn a_recording_that_is_not_read_holds_up_no_replica_and_no_signal() {
 }
 
 #[test]
+fn a_signal_ends_a_run_whose_summary_is_not_read() {
+    let (shell, (output, _unread)) = (Shell::new(), full_output());
+    let mut command = shell.command("exec banyan run minimal --headless --duration 5m");
+    let mut run = Background(command.stdout(output).spawn().unwrap());
+    awaits_success(&shell, "banyan log local");
+    assert_eq!(run.terminate(), None);
+}
+
+#[test]
+fn the_summary_keeps_out_of_standard_output_under_any_name() {
+    let (shell, run) = (Shell::new(), "banyan run minimal --mode sim --headless --duration 1s");
+    for output in ["/dev/stdout | cat > x", "/dev/stdout > x", "x > x"] {
+        shell.ok(&format!("{run} --record {output} && banyan verify ./x"));
+        assert_eq!(shell.json(&format!("{run} --report {output} && cat x"))["safety"], "ok");
+    }
+    shell.fails(&format!("{run} --record - --report /dev/stdout"), 2, "cannot both go");
+}
+
+#[test]
 fn a_second_writer_is_refused_before_it_harms_the_file() {
     let shell = Shell::new();
     let mut first = shell

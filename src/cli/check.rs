@@ -10,6 +10,7 @@ use crate::cluster::Cluster;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Params, Path, Protocol};
 use crate::crypto::Scheme;
+use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
@@ -119,13 +120,16 @@ fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
         ),
     ]);
     let delivery = topology.slowest_delivery();
-    lines.extend(topology.delay_source.0.map(|holds| {
+    lines.extend(topology.delay_source.holds.map(|holds| {
         let reading = match holds {
             Holds::RoundTrips => "taken as round trips and halved; if it is one-way, set `latency_file_holds: one-way`",
             Holds::OneWay => "taken as one-way delays",
         };
         format!("  latency file                     {reading}")
     }));
+    for (region, label) in &topology.delay_source.partial_matches {
+        lines.push(printable(&format!("{:35}`{region}` is its `{label}`", "")));
+    }
     if let Some(model) = topology.processing {
         lines.push(format!("  processing                       {model}"));
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::output::{for_shell, print};
 use super::{Failure, complain};
 use crate::crypto::Scheme;
+use crate::deployment::addresses;
 use crate::deployment::members::Member;
 use crate::deployment::options::{DeployOptions, Target};
 use crate::deployment::plan::Plan;
@@ -21,7 +22,7 @@ pub struct Arguments {
     /// A new or empty folder for the files
     #[arg(long, value_name = "DIR", value_parser = super::files::folder_parser())]
     out: PathBuf,
-    /// For hosts and swarm: each replica's HOST or HOST:PORT, with commas between them [default: all on this machine]
+    /// For hosts and swarm: each replica's HOST or HOST:PORT, where a swarm's HOST is the node's name, with commas between them [default: all on this machine]
     #[arg(long, value_delimiter = ',', value_name = "HOSTS")]
     hosts: Vec<String>,
     /// For hosts: the replicas' entries from `banyan keygen`, so that this machine deals no replica's key
@@ -58,6 +59,8 @@ fn load_members(path: &Path, topology: &Topology, target: Target) -> Result<Vec<
     } else if target != Target::Hosts {
         "--members goes with --to hosts, since the other targets hand each replica its secrets from one place"
     } else {
+        let path =
+            if super::files::is_standard_stream(path) { Path::new("/dev/stdin") } else { path };
         return Ok(Member::load_all(path, topology.params.n())?);
     };
     Err(Failure::BadInput(refusal.to_owned()))
@@ -102,6 +105,9 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     Plan::new::<Failure>(topology.clone(), &options)?
         .write(folder)
         .map_err(|error| Failure::system(folder.display(), error))?;
+    if let Some(doubt) = addresses::doubt(&options) {
+        complain("warning", doubt);
+    }
     if !topology.faults.is_empty() || !topology.expect.is_empty() {
         complain(
             "note",

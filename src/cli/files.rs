@@ -3,6 +3,8 @@
 
 use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -18,6 +20,18 @@ const REPORT_START: &[u8] = b"{\n  \"version\": ";
 /// Whether `path` stands for standard input or output.
 pub fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Whether writing to `path` would write into standard output, as `/dev/stdout` does, or the file that
+/// the shell has sent it to. A terminal or `/dev/null` does not count, since it holds nothing to spoil.
+pub fn leads_to_stdout(path: &Path) -> bool {
+    let stdout =
+        io::stdout().as_fd().try_clone_to_owned().and_then(|copy| File::from(copy).metadata());
+    is_standard_stream(path)
+        || stdout.ok().zip(path.metadata().ok()).is_some_and(|(stdout, named)| {
+            !named.file_type().is_char_device()
+                && (named.dev(), named.ino()) == (stdout.dev(), stdout.ino())
+        })
 }
 
 /// Reads the name of a folder to write into. It refuses `-`, by which people mean standard output.
@@ -126,7 +140,6 @@ fn is_report(path: &Path) -> bool {
 
 /// Whether two paths are equal, or lead to the same existing file.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
     let identity = |path: &Path| {
         path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()))
     };

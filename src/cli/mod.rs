@@ -11,6 +11,7 @@ mod explore;
 mod export;
 mod failure;
 mod files;
+mod help;
 mod keygen;
 mod learn;
 mod list;
@@ -30,7 +31,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::cluster;
 use crate::consensus::Protocol;
@@ -43,7 +44,7 @@ Examples:
   banyan                                     the dashboard on the demo cluster; press ? for the keys
   banyan run minimal --mode multi-process    four replicas, one process each
   banyan run --mode sim --headless --duration 30s --fault 'at 5s crash 3' --report -
-  banyan learn 1                             the first guided lesson
+  banyan learn 0                             the first guided lesson
   banyan replay equivocation                 a recording that is built in
   banyan explore --sabotage printed-unlock --seeds 20000
 
@@ -53,6 +54,8 @@ Exit status: 0 done, 1 could not run or a replica halted, 2 bad usage or input,
 /// Watch, break and measure the Banyan BFT consensus protocol.
 #[derive(Parser)]
 #[command(name = "banyan", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true)]
+// The list of rules would bury the other flags here, and `run --help` has it.
+#[command(mut_arg("sabotage", |rule| rule.hide_possible_values(true)))]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -151,7 +154,8 @@ fn complain(label: &str, message: impl Display) {
 
 /// Runs the command given by the process's arguments.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = help::grouped(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let outcome = match cli.command.unwrap_or_else(|| Command::Run(run::Arguments::demo(cli.run))) {
         Command::Run(arguments) => run::run(arguments),
         Command::Check(arguments) => check::run(&arguments),

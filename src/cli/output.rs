@@ -90,7 +90,7 @@ impl ReportFlags {
     }
 
     pub fn takes_stdout(&self) -> bool {
-        self.report.as_deref().is_some_and(files::is_standard_stream)
+        self.report.as_deref().is_some_and(files::leads_to_stdout)
     }
 
     pub fn open(&self, in_use: &[&Path]) -> Result<Destination, Failure> {
@@ -102,6 +102,7 @@ impl Destination {
     /// Opens the destination that `--report` names. It refuses any of `in_use`, which are the command's
     /// other files.
     pub fn open(report: Option<&Path>, force: bool, in_use: &[&Path]) -> Result<Self, Failure> {
+        let is_stdout_taken = report.is_some_and(files::leads_to_stdout);
         let report = match report {
             None => ReportTo::Nowhere,
             Some(path) if files::is_standard_stream(path) => ReportTo::Stdout,
@@ -113,7 +114,7 @@ impl Destination {
             }
             Some(path) => ReportTo::File(Reserved::for_report(path, force)?),
         };
-        Ok(Self { is_stdout_taken: matches!(report, ReportTo::Stdout), report })
+        Ok(Self { report, is_stdout_taken })
     }
 
     /// Keeps the summary off standard output, which something else has taken.

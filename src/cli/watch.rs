@@ -59,7 +59,7 @@ pub struct Outputs {
 
 impl WatchFlags {
     fn records_to_stdout(&self) -> bool {
-        self.record.as_deref().is_some_and(files::is_standard_stream)
+        self.record.as_deref().is_some_and(files::leads_to_stdout)
     }
 
     fn is_headless(&self) -> bool {

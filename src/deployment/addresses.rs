@@ -23,12 +23,16 @@ pub struct Addresses {
     pub metrics: SocketAddr,
 }
 
+fn as_ip(host: &str) -> Option<IpAddr> {
+    host.trim_matches(['[', ']']).parse().ok()
+}
+
 /// Where a replica listens if its peers know it as `host`. On loopback it listens there alone, and
 /// otherwise on every interface. A name may stand for IPv4 or IPv6, so it gets both.
 fn listen_ip(host: &str) -> IpAddr {
-    match host.trim_matches(['[', ']']).parse::<IpAddr>() {
-        Ok(ip) if ip.is_loopback() => ip,
-        Ok(IpAddr::V4(_)) => Ipv4Addr::UNSPECIFIED.into(),
+    match as_ip(host) {
+        Some(ip) if ip.is_loopback() => ip,
+        Some(IpAddr::V4(_)) => Ipv4Addr::UNSPECIFIED.into(),
         _ if host.eq_ignore_ascii_case("localhost") => Ipv4Addr::LOCALHOST.into(),
         _ => Ipv6Addr::UNSPECIFIED.into(),
     }
@@ -39,6 +43,22 @@ fn canonical(host: &str) -> String {
     match listen_ip(host) {
         ip if ip.is_loopback() => ip.to_string(),
         _ => host.to_lowercase(),
+    }
+}
+
+/// A warning if the hosts that the user has named cannot all reach each other.
+pub fn doubt(options: &DeployOptions) -> Option<&'static str> {
+    let hosts: Vec<_> =
+        options.hosts.iter().filter_map(|text| Some(host_and_port(text).ok()?.0)).collect();
+    let on_loopback = hosts.iter().filter(|host| listen_ip(host).is_loopback()).count();
+    if hosts.iter().any(|host| as_ip(host).is_some_and(|ip| ip.is_unspecified())) {
+        Some(
+            "a host is where its peers reach a replica, and 0.0.0.0 or [::] leads each of them to itself",
+        )
+    } else if (1..hosts.len()).contains(&on_loopback) {
+        Some("some hosts are on loopback, where replicas on other machines cannot reach them")
+    } else {
+        None
     }
 }
 
@@ -62,6 +82,14 @@ pub fn plan(options: &DeployOptions, n: usize) -> Result<Vec<Addresses>, InputEr
         let (named_host, port) = named.map_err(InputError::new)?.unzip();
         let port = port.flatten().unwrap_or(options.first_port + id as u16);
         let host = named_host.clone().unwrap_or(THIS_MACHINE.to_owned());
+        if options.target == Target::Swarm
+            && named_host.is_some()
+            && as_ip(&canonical(&host)).is_some()
+        {
+            return Err(InputError::new(format!(
+                "a swarm knows its nodes by name, so write `{host}` as `docker node ls` shows it"
+            )));
+        }
         if !taken.insert((canonical(&host), port)) {
             return Err(InputError::new(format!(
                 "two replicas cannot both listen on {host}:{port}"

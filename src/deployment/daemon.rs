@@ -67,6 +67,11 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
     } = config;
     let topology = &manifest.topology;
     info!(replica = signer.id(), store = %store.display(), accepts_faults, "starting {} {}", topology.protocol, topology.params);
+    if !link_keys.is_of(signer.id()) {
+        error!(
+            "the cluster's file has another `link_key` for this replica, so its peers will refuse it"
+        );
+    }
     let setup = Setup {
         costs: None,
         link_keys,

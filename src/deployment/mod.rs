@@ -1,7 +1,7 @@
 //! Clusters on hosts of their own: the files that set one up, the daemon that runs one replica, and
 //! the clients that submit transactions and read the log.
 
-mod addresses;
+pub mod addresses;
 mod compose;
 pub mod config;
 pub mod daemon;

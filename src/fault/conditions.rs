@@ -176,6 +176,11 @@ impl Conditions {
 
     /// Whether `action` would change anything.
     pub(crate) fn is_changed_by(&self, action: &Action) -> bool {
+        // Thousands of faults on messages may be in force, which are too many to copy for each of them.
+        if let Action::OnMessages(fault) = action {
+            let replaced = self.on_messages.iter().find(|earlier| fault.replaces(earlier));
+            return replaced != Some(fault).filter(|fault| !fault.is_remedy());
+        }
         let mut after = self.clone();
         after.apply(action);
         after != *self

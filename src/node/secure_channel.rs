@@ -12,6 +12,8 @@ use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{SinkExt, StreamExt};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use snow::params::DHChoice;
+use snow::resolvers::{CryptoResolver, DefaultResolver};
 use snow::{Builder, HandshakeState, TransportState};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
@@ -65,6 +67,14 @@ impl LinkKeys {
         let (secrets, members): (Vec<_>, Vec<_>) =
             (0..=n).map(|_| new_link_key()).collect::<io::Result<_>>()?;
         Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
+    }
+
+    /// Whether the secret belongs to the public key that the members know `replica` by.
+    pub fn is_of(&self, replica: ReplicaId) -> bool {
+        DefaultResolver.resolve_dh(&DHChoice::Curve25519).is_some_and(|mut pair| {
+            pair.set(&self.secret);
+            pair.pubkey() == self.members[usize::from(replica)]
+        })
     }
 
     /// Begins a handshake, as the dialling end if the `peer`'s key is given. It succeeds only if

@@ -1,5 +1,6 @@
 //! Reads from a topology file where the replicas are, and the delays between them.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -97,9 +98,13 @@ fn name_for_label(label: &str) -> String {
     region_name(&fitted(&words)).unwrap_or_else(|_| fitted(&format!("site-{words}")))
 }
 
-/// What the times were taken for, if the delays came from a latency file.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct DelaySource(pub Option<Holds>);
+/// How a latency file was understood, if the delays came from one.
+#[derive(Clone, Debug, Default)]
+pub struct DelaySource {
+    pub holds: Option<Holds>,
+    /// The regions that are only a part of a label, each with that label.
+    pub partial_matches: BTreeMap<String, String>,
+}
 
 /// Two topologies with the same delays are the same cluster, wherever those came from.
 impl PartialEq for DelaySource {
@@ -132,11 +137,15 @@ pub fn read(
     }
     let holds = optional(holds, |word| input::choose("kind of time", word, &Holds::NAMED))?
         .unwrap_or_default();
-    let n = sites.len();
+    let (n, mut source) = (sites.len(), DelaySource::default());
     let delays = match (delay, matrix, file) {
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
         (None, Some(matrix), None) => self::matrix(matrix, n)?,
-        (None, None, Some(file)) => delays_from_file(file, holds, sites, folder)?,
+        (None, None, Some(file)) => {
+            let delays;
+            (delays, source) = delays_from_file(file, holds, sites, folder)?;
+            delays
+        }
         (None, None, None)
             if sites.iter().all(|s| s.region.is_none() && s.coordinates.is_none()) =>
         {
@@ -155,7 +164,7 @@ pub fn read(
     };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
     let bandwidth = optional(bandwidth, rate)?.flatten();
-    Ok((Network { delays, jitter, bandwidth }, DelaySource(file.map(|_| holds))))
+    Ok((Network { delays, jitter, bandwidth }, source))
 }
 
 fn link_delay(text: &str) -> Result<Duration, String> {
@@ -202,7 +211,10 @@ fn delays_from_file(
     holds: Holds,
     sites: &[Site<'_>],
     folder: Option<&Path>,
-) -> Result<Vec<Vec<Duration>>, Problem> {
+) -> Result<(Vec<Vec<Duration>>, DelaySource), Problem> {
+    if file.text()?.is_empty() {
+        return Err(file.problem("`latency_file` needs the name of a file"));
+    }
     let folder = folder.ok_or_else(|| file.problem("this topology may not refer to a file"))?;
     let table = LatencyTable::read(&folder.join(file.text()?))?;
     let label = |site: &Site<'_>| {
@@ -212,14 +224,19 @@ fn delays_from_file(
         table.label(name).map_err(|why| site.node.problem(format!("in the latency file: {why}")))
     };
     let labels = sites.iter().map(label).collect::<Result<Vec<_>, _>>()?;
-    one_way_delays(&labels, |from, to| match (table.between(from, to), holds) {
+    let names = sites.iter().filter_map(|site| site.label.map(str::to_lowercase));
+    let pairs = names.zip(labels.iter().map(|&label| label.to_owned()));
+    let partial_matches =
+        pairs.filter(|(name, label)| words_of(name).concat() != words_of(label).concat()).collect();
+    let delays = one_way_delays(&labels, |from, to| match (table.between(from, to), holds) {
         (Some(millis), Holds::OneWay) => Ok(millis),
         (Some(millis), Holds::RoundTrips) => Ok(millis / 2.0),
         (None, _) if from == to => Ok(regions::WITHIN_A_REGION_MS / 2.0),
         (None, _) => {
             Err(file.problem(format!("the latency file has no round trip between {from} and {to}")))
         }
-    })
+    })?;
+    Ok((delays, DelaySource { holds: Some(holds), partial_matches }))
 }
 
 /// The delay between each two places, where `one_way` gives it in milliseconds.

@@ -8,15 +8,20 @@ use crate::input::InputError;
 /// The keys under which an item of a list has its two regions and its time, best first.
 const FROM: [&str; 6] = ["from", "regionfrom", "source", "src", "origin", "region"];
 const TO: [&str; 5] = ["to", "regionto", "destination", "dst", "target"];
-const TIME: [&str; 7] = ["ms", "rtt", "latency", "median", "average", "avg", "mean"];
+const TIME: [&str; 9] =
+    ["ms", "rtt", "rttms", "latency", "latencyms", "median", "average", "avg", "mean"];
 
 const MAP_SHAPE: &str = r#"expected {"data": {"region": {"region": milliseconds}}}"#;
 const LIST_SHAPE: &str = r#"expected a list of {"from", "to", "ms"}, or of {"region", "averages": [{"regionTo", "average"}]}"#;
 
 /// Parses any of the shapes, which may be under the key `data`.
 pub fn read(text: &str) -> Result<LatencyTable, InputError> {
-    let root: Value = serde_json::from_str(text)
+    let mut values = serde_json::Deserializer::from_str(text)
+        .into_iter()
+        .collect::<Result<Vec<Value>, _>>()
         .map_err(|error| InputError::at_line(error.line(), format!("not valid JSON: {error}")))?;
+    // Several values, one on each line, are a list.
+    let root = if values.len() == 1 { values.remove(0) } else { values.into() };
     let mut samples = Samples::default();
     let read = match root.as_object().and_then(|root| field(root, &["data"])).unwrap_or(&root) {
         Value::Array(items) => read_list(items, None, &mut samples),

@@ -1,5 +1,6 @@
 //! Reads measured times between regions, from the kinds of file that other projects publish.
 
+mod columns;
 mod json;
 mod labels;
 mod rows;
@@ -45,7 +46,11 @@ impl LatencyTable {
 
     /// Parses JSON if a line opens an object or a list of them, and otherwise a table.
     pub fn parse(text: &str) -> Result<Self, InputError> {
-        let opens_object = |line: &str| line.trim_start_matches([' ', '\t', '[']).starts_with('{');
+        let opens_object = |line: &str| {
+            // Two braces open a template's tag in a Markdown page.
+            let start = line.trim_start_matches([' ', '\t', '[']);
+            start.starts_with('{') && !start.starts_with("{{")
+        };
         let table =
             if text.lines().any(opens_object) { json::read(text) } else { table::read(text) }?;
         if table.0.is_empty() {
@@ -118,7 +123,7 @@ impl Samples {
 fn milliseconds(cell: &str, has_points: bool) -> Result<Option<f64>, String> {
     let lower = cell.to_lowercase();
     let number = lower.trim_end_matches("ms").trim();
-    if ["", "-", "–", "—", "n/a", "na", "null"].contains(&number) {
+    if ["", "-", "--", "x", "–", "—", "n/a", "na", "null"].contains(&number) {
         return Ok(None);
     }
     let shown = text::excerpt(cell);

@@ -43,13 +43,20 @@ pub fn read(text: &str) -> Result<Rows, InputError> {
         .flexible(true)
         .trim(csv::Trim::All)
         .from_reader(text.as_bytes());
-    let (mut opening_comments, mut rows) = (Vec::new(), Vec::new());
+    let (mut opening_comments, mut rows) = (Vec::new(), Vec::<Row>::new());
     for record in reader.records() {
         let record = record.map_err(InputError::new)?;
         let unmarked = |cell: &str| cell.trim_matches(['"', '*', '`']).trim().to_owned();
         let mut cells: Vec<_> = record.iter().map(unmarked).collect();
         while cells.last().is_some_and(String::is_empty) {
             cells.pop();
+        }
+        // A lower triangle begins with a row that has only its region. If the header starts with that
+        // too, it has left its corner out.
+        if let ([region], [Row { cells: header, .. }]) = (&cells[..], &mut rows[..])
+            && header[0] == *region
+        {
+            header.insert(0, String::new());
         }
         if cells.len() < 2
             || cells.iter().all(|cell| is_decoration(cell))

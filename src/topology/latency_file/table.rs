@@ -3,65 +3,13 @@
 
 use std::collections::BTreeSet;
 
+use super::columns::Columns;
 use super::labels::normalize;
 use super::rows::{self, Row, Rows};
 use super::{LatencyTable, Samples, milliseconds};
 use crate::input::InputError;
 
 const WRONG_CELLS: &str = "this row has the wrong number of cells (a decimal comma needs quotes)";
-
-/// The columns of a list that hold the two regions and the round trip.
-struct Columns {
-    from: usize,
-    to: usize,
-    time: usize,
-}
-
-impl Columns {
-    /// Words by which a heading names the column `from`. `TO` and `TIME` do so for the other two.
-    const FROM: [&str; 4] = ["from", "source", "src", "origin"];
-    const TO: [&str; 4] = ["to", "destination", "dst", "target"];
-    const TIME: [&str; 5] = ["ms", "rtt", "latency", "ping", "trip"];
-
-    /// Words for the typical one of several times, as in `min,avg,max`.
-    const TYPICAL: [&str; 4] = ["avg", "average", "mean", "median"];
-
-    /// The columns whose heading has one of `words`.
-    fn with_any_word(header: &[String], words: &[&str]) -> Vec<usize> {
-        let has_word = |cell: &str| {
-            cell.to_lowercase()
-                .split(|c: char| !c.is_alphanumeric())
-                .any(|word| words.contains(&word))
-        };
-        (0..header.len()).filter(|&column| has_word(&header[column])).collect()
-    }
-
-    /// The columns `from` and `to`. They must differ, because the corner of a grid may say "from / to"
-    /// in one cell.
-    fn region_columns(header: &[String]) -> Option<(usize, usize)> {
-        let [from, to] = [Self::FROM, Self::TO]
-            .map(|words| Self::with_any_word(header, &words).first().copied());
-        from.zip(to).filter(|(from, to)| from != to)
-    }
-
-    fn are_named_in(header: &[String]) -> bool {
-        Self::region_columns(header).is_some()
-    }
-
-    /// Finds all three columns. The time is in the one that remains of three, or else in the only one
-    /// whose heading says that it is a time, or a typical one.
-    fn of(header: &[String]) -> Option<Self> {
-        let (from, to) = Self::region_columns(header)?;
-        let only = |mut columns: Vec<usize>| {
-            columns.retain(|column| ![from, to].contains(column));
-            (columns.len() == 1).then(|| columns[0])
-        };
-        let time = only((0..header.len()).collect())
-            .or_else(|| only(Self::with_any_word(header, &Self::TIME)))
-            .or_else(|| only(Self::with_any_word(header, &Self::TYPICAL)))?;
-        Some(Self { from, to, time })
-    }
-}
 
 /// Parses a table in any of the layouts.
 pub fn read(text: &str) -> Result<LatencyTable, InputError> {
@@ -89,31 +37,27 @@ fn from_any_layout(rows: &[Row]) -> Result<LatencyTable, InputError> {
 /// Reads a list whose first row is a header that names its columns.
 fn from_named_columns(rows: &[Row]) -> Result<LatencyTable, InputError> {
     let Row { line, cells: header } = &rows[0];
-    let Columns { from, to, time } = Columns::of(header).ok_or_else(|| {
-        InputError::at_line(*line, "exactly one column must hold the round trips; call it `ms`")
-    })?;
+    let Columns { from, to, time, unit, has_pings, has_percentiles } = Columns::of(header)
+        .ok_or_else(|| {
+            InputError::at_line(*line, "exactly one column must hold the round trips; call it `ms`")
+        })?;
     let has_points =
         rows[1..].iter().any(|row| row.cells.get(time).is_some_and(|cell| cell.contains('.')));
     let mut samples = Samples::default();
     for Row { line, cells } in rows.iter().filter(|row| row.cells != *header) {
         let cell = |column: usize| cells.get(column).map_or("", String::as_str);
-        let added = if cells.len() > header.len() {
-            Err(WRONG_CELLS.to_owned())
-        } else {
-            add_pair(&mut samples, [from, to, time].map(cell), has_points)
+        let added = match milliseconds(cell(time), has_points) {
+            _ if cells.len() > header.len() => Err(WRONG_CELLS.to_owned()),
+            Ok(Some(failed)) if has_pings && (failed == -1.0 || failed.is_nan()) => Ok(()),
+            Ok(Some(time)) if has_percentiles => {
+                samples.add_once(cell(from), cell(to), time * unit)
+            }
+            Ok(Some(time)) => samples.add(cell(from), cell(to), time * unit).map(drop),
+            blank_or_wrong => blank_or_wrong.map(drop),
         };
         added.map_err(|message| InputError::at_line(*line, message))?;
     }
     Ok(samples.into_table())
-}
-
-/// Adds a row of a list, unless its time is blank.
-fn add_pair(
-    samples: &mut Samples,
-    [from, to, time]: [&str; 3],
-    has_points: bool,
-) -> Result<(), String> {
-    milliseconds(time, has_points)?.map_or(Ok(()), |millis| samples.add(from, to, millis).map(drop))
 }
 
 /// Reads rows that have no header naming `from` and `to`: either a grid, or a bare list of
@@ -128,6 +72,11 @@ fn from_rows(rows: &[Row]) -> Result<LatencyTable, InputError> {
     let first = first + usize::from(labels_below.eq(&rows[first].cells[1..]));
     let header = first.checked_sub(1).map(|above| &rows[above].cells);
     let body: Vec<_> = rows[first..].iter().filter(|row| Some(&row.cells) != header).collect();
+    if header.is_some_and(|header| !header.iter().any(|cell| is_number(cell)))
+        && body.iter().flat_map(|row| &row.cells).all(|cell| cell.parse::<f64>().is_ok())
+    {
+        return Err(InputError::at_line(rows[first].line, "each row must name its region"));
+    }
     let grid = header.map(|header| Grid::of(header, &body));
     let starts_like_a_list = match &rows[first].cells[..] {
         [_, to, cell, ..] => to.starts_with(char::is_alphabetic) && is_number(cell),
@@ -139,7 +88,9 @@ fn from_rows(rows: &[Row]) -> Result<LatencyTable, InputError> {
     let mut samples = Samples::default();
     for Row { line, cells } in body {
         let added = match (is_list, &grid, &cells[..]) {
-            (true, _, [from, to, time]) => add_pair(&mut samples, [from, to, time], has_points),
+            (true, _, [from, to, time]) => milliseconds(time, has_points).and_then(|millis| {
+                millis.map_or(Ok(()), |millis| samples.add(from, to, millis).map(drop))
+            }),
             (false, Some(grid), _) if cells.len() <= grid.width => {
                 grid.add_row(&mut samples, cells, has_points)
             }
@@ -183,17 +134,20 @@ impl<'a> Grid<'a> {
             .filter_map(|row| row.cells.iter().take(header.len() + 1).position(is_region))
             .min();
         let labels = known.unwrap_or(0);
+        // A header that starts with a region, above a column of regions, has left its corner out.
+        let starts_a_row =
+            |name: &String| body.iter().any(|row| normalize(&row.cells[0]) == normalize(name));
+        let shift =
+            usize::from(known == Some(0) && !header[0].is_empty() && starts_a_row(&header[0]));
         let is_destination = |&(column, name): &(usize, &str)| {
             column != labels && !Self::NOTES.contains(&normalize(name).as_str())
         };
         Self {
-            width: header.len().max(labels + 1),
+            width: (header.len() + shift).max(labels + 1),
             labels,
             has_known_labels: known.is_some(),
-            destinations: header
-                .iter()
-                .map(String::as_str)
-                .enumerate()
+            destinations: (shift..)
+                .zip(header.iter().map(String::as_str))
                 .filter(is_destination)
                 .collect(),
         }

@@ -30,6 +30,8 @@ fn latency_files_come_in_many_shapes() {
         "from\tto\tms\na\ta\t2\na\tb\t80.5\nb\ta\t81\nb\tb\t3\n",
         "a,a,2\na,b,\"80,5\"\nb,a,81\nb,b,3\n",
         "RTT (ms),note,To,From\n2,,a,a\n80.5,checked,b,a\n81,,a,b\n3,,b,b\n",
+        "\"a\",\"b\"\n\"a\",2,80.5\n\"b\",81,3\n",
+        "{{< note >}}\n| | a | b |\n|--|--|--|\n| a | 2 | 80.5 |\n| b | 81 | 3 |\n",
         "from/to,a,b\na,2,80.5\nb,81,3\n",
         "region,a,b\n,(ms),-\na,2,80.5\nb,81,3\n",
         "a,b,\n2,80.5,a\n81,3,b\n",
@@ -126,5 +128,29 @@ fn numbers_can_label_regions_and_faults_call_those_sites() {
         let topology = placed("1, 20", file, "").unwrap();
         assert_eq!(topology.network.delay(1, 0), ms(4), "{file}");
         assert_eq!(topology.parse_fault("crash site 20").unwrap().to_string(), "crash site-20");
+    }
+}
+
+#[test]
+fn the_time_is_told_from_other_figures_and_read_in_its_unit() {
+    for text in [
+        "src,dst,avg,jitter_ms\na,b,100,2",
+        "src,dst,rtt,avg jitter\na,b,100,2",
+        "src,dst,timestamp_ms,min,avg,max\na,b,1500,90,100,120\na,b,1600,-1,-1,-1\na,b,1700,NaN,NaN,NaN",
+        "src,dst,ping_count,min_ms,mean\na,b,10,90,100",
+        "src,dst,rtt_us\na,b,100000",
+        "source,destination,latency (s)\na,b,0.1",
+        "src_ip,src_region,dst_ip,dst_region,ms\n192.0.2.1,a,192.0.2.2,b,100",
+        "a,b\na,\nb,100",
+        "{\"from\": \"a\", \"to\": \"b\", \"latency_ms\": 90}\n{\"from\": \"a\", \"to\": \"b\", \"latency_ms\": 110}",
+    ] {
+        assert_eq!(LatencyTable::parse(text).unwrap().between("a", "b"), Some(100.0), "{text}");
+    }
+    for (text, words) in [
+        ("from,to,percentile,ms\na,b,p50,100\na,b,p99,300", "two different round trips"),
+        ("from,to,ms\na,b,-1", "from 0 ms to an hour"),
+        ("a,b\n0,100\n100,0", "each row must name its region"),
+    ] {
+        assert!(LatencyTable::parse(text).unwrap_err().message.contains(words), "{text}");
     }
 }

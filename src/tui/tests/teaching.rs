@@ -106,7 +106,7 @@ fn lessons_screens_and_the_manual_use_one_word_for_one_thing() {
             );
         }
     }
-    let page = std::fs::read_to_string("docs/glossary.md").unwrap();
+    let page = std::fs::read_to_string("docs/primer.md").unwrap();
     for protocol in testkit::shipped_protocols() {
         for (term, meaning) in
             glossary::terms(protocol).into_iter().filter(|(term, _)| *term != "Hasty")
