@@ -67,9 +67,11 @@ fn from_rows(rows: &[Row]) -> Result<LatencyTable, InputError> {
     else {
         return Ok(LatencyTable::default());
     };
-    // Where numbers name the regions, the first row with numbers is the header.
+    // Where numbers name the regions, the first row with numbers is the header. Its corner is no number,
+    // which tells it from the first row of a symmetric matrix that has no labels.
     let labels_below = rows[first + 1..].iter().map(|row| &row.cells[0]);
-    let first = first + usize::from(labels_below.eq(&rows[first].cells[1..]));
+    let (corner, across) = (&rows[first].cells[0], &rows[first].cells[1..]);
+    let first = first + usize::from(!is_number(corner) && labels_below.eq(across));
     let header = first.checked_sub(1).map(|above| &rows[above].cells);
     let body: Vec<_> = rows[first..].iter().filter(|row| Some(&row.cells) != header).collect();
     if header.is_some_and(|header| !header.iter().any(|cell| is_number(cell)))
