@@ -19,8 +19,8 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
-/// Encodes `value` at the end of `bytes`.
-pub fn append(value: &impl Serialize, bytes: &mut Vec<u8>) {
+/// Encodes `value` at the end of `bytes`, which is a buffer in memory.
+pub fn append(value: &impl Serialize, bytes: impl std::io::Write) {
     postcard::to_io(value, bytes).expect("our types encode into memory");
 }
 

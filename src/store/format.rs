@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
+use bytes::{BufMut, Bytes, BytesMut};
 use serde::{Deserialize, Serialize};
 
 use super::error::StoreError;
@@ -19,14 +19,19 @@ const VERSION: u8 = 1;
 const PREFIX_LEN: usize = 12;
 /// The smallest unit that a disk writes whole.
 const SECTOR_LEN: u64 = 512;
-/// Room that a writer reserves at once, so that a few small entries need no further allocation.
-const RESERVED_BYTES: usize = 512;
+/// How much room a writer gets at once. Many writes share it, so that each takes only the bytes it needs.
+const BUFFER_LEN: usize = 8 << 10;
+/// A writer gets new room once less than this is left, which a usual write fits into.
+const LEAST_ROOM: usize = 512;
 
-/// Where a payload lies.
+/// Where an entry lies.
 #[derive(Clone, Copy, Debug)]
 pub struct Location {
     pub segment: u64,
-    pub offset: u64,
+    /// Where its prefix begins.
+    pub start: u64,
+    /// Where it ends, and so where a block's payload begins.
+    pub end: u64,
 }
 
 /// The replica that a store belongs to, and the identity of its cluster.
@@ -37,7 +42,7 @@ pub struct Owner {
 }
 
 /// The bytes with which each of `owner`'s segments begins.
-pub fn opening(owner: Owner) -> Vec<u8> {
+fn opening(owner: Owner) -> Vec<u8> {
     [MAGIC, &[VERSION], &owner.cluster.0, &owner.replica.to_le_bytes()].concat()
 }
 
@@ -96,20 +101,23 @@ impl Entry {
 }
 
 /// Lays entries out as chunks, so that payloads are shared rather than copied.
+#[derive(Default)]
 pub struct Writer {
+    /// The segment that is being written.
+    segment: u64,
     /// The chunks that are complete.
     chunks: Vec<Bytes>,
-    /// The bytes since the last payload, which become the next chunk.
-    buffer: Vec<u8>,
+    /// The bytes since the last chunk.
+    buffer: BytesMut,
     /// Where in the segment `buffer` begins.
     buffer_offset: u64,
 }
 
 impl Writer {
-    /// A writer whose output goes at `offset` of a segment, and begins with the bytes of `opening`.
-    pub fn new(mut opening: Vec<u8>, offset: u64) -> Self {
-        opening.reserve(RESERVED_BYTES);
-        Self { chunks: Vec::new(), buffer: opening, buffer_offset: offset }
+    /// Begins `segment` with the opening of `owner`'s segments.
+    pub fn begin(&mut self, segment: u64, owner: Owner) {
+        (self.segment, self.buffer_offset) = (segment, 0);
+        self.buffer.extend_from_slice(&opening(owner));
     }
 
     /// Where in the segment the next entry will begin.
@@ -117,32 +125,63 @@ impl Writer {
         self.buffer_offset + self.buffer.len() as u64
     }
 
-    /// Adds an entry and its payload, and returns the offset of the payload.
-    pub fn push(&mut self, entry: &Entry, payload: Option<&Bytes>) -> u64 {
-        let start = self.buffer.len();
-        self.buffer.extend([0; PREFIX_LEN]);
-        crate::codec::append(entry, &mut self.buffer);
-        let (prefix, body) = self.buffer[start..].split_at_mut(PREFIX_LEN);
-        prefix[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
-        prefix[4..8].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
-        let checksum = crc32fast::hash(&prefix[..8]);
-        prefix[8..].copy_from_slice(&checksum.to_le_bytes());
-
-        let offset = self.offset();
-        if let Some(payload) = payload.filter(|payload| !payload.is_empty()) {
-            let entries = std::mem::take(&mut self.buffer);
-            self.chunks.push(entries.into());
-            self.chunks.push(payload.clone());
-            self.buffer_offset = offset + payload.len() as u64;
+    /// Adds an entry and its payload.
+    pub fn push(&mut self, entry: &Entry, payload: Option<&Bytes>) -> Location {
+        if self.buffer.is_empty() && self.buffer.capacity() < LEAST_ROOM {
+            self.buffer.reserve(BUFFER_LEN);
         }
-        offset
+        let (start, in_buffer) = (self.offset(), self.buffer.len());
+        self.buffer.put_bytes(0, PREFIX_LEN);
+        crate::codec::append(entry, (&mut self.buffer).writer());
+        let (prefix, body) = self.buffer[in_buffer..].split_at_mut(PREFIX_LEN);
+        prefix.copy_from_slice(&prefix_of(body));
+
+        let location = Location { segment: self.segment, start, end: self.offset() };
+        if let Some(payload) = payload.filter(|payload| !payload.is_empty()) {
+            self.end_chunk();
+            self.chunks.push(payload.clone());
+            self.buffer_offset += payload.len() as u64;
+        }
+        location
     }
 
-    pub fn finish(mut self) -> Vec<Bytes> {
+    fn end_chunk(&mut self) {
         if !self.buffer.is_empty() {
-            self.chunks.push(self.buffer.into());
+            self.buffer_offset += self.buffer.len() as u64;
+            self.chunks.push(self.buffer.split().freeze());
         }
-        self.chunks
+    }
+
+    /// Appends all that has been added to `medium`, in one write.
+    pub fn flush(&mut self, medium: &mut dyn Medium) -> std::io::Result<()> {
+        self.end_chunk();
+        let written = medium.append(self.segment, &self.chunks);
+        self.chunks.clear();
+        written
+    }
+}
+
+/// What precedes the entry with this `body`.
+fn prefix_of(body: &[u8]) -> [u8; PREFIX_LEN] {
+    let mut prefix = [0; PREFIX_LEN];
+    prefix[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
+    prefix[4..8].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+    let checksum = crc32fast::hash(&prefix[..8]);
+    prefix[8..].copy_from_slice(&checksum.to_le_bytes());
+    prefix
+}
+
+/// Reads the header and the seal of block `id`, whose entry was written at `location`.
+pub fn read_header(
+    medium: &mut dyn Medium,
+    id: BlockId,
+    Location { segment, start, end }: Location,
+) -> Result<(Header, Option<Seal>), StoreError> {
+    let bytes = medium.read(segment, start, (end - start) as usize)?;
+    let intact = bytes.split_at_checked(PREFIX_LEN).filter(|(own, body)| *own == prefix_of(body));
+    match intact.map(|(_, body)| crate::codec::decode(body)) {
+        Some(Ok(Entry::Block(header, seal))) if header.id() == id => Ok((header, seal)),
+        _ => Err(StoreError::Damaged { segment, offset: start }),
     }
 }
 
@@ -210,7 +249,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// The next entry and the location of its payload, or `None` where the whole entries end.
+    /// The next entry and its location, or `None` where the whole entries end.
     pub fn next_entry(&mut self) -> Result<Option<(Entry, Location)>, StoreError> {
         let Some(prefix) = self.read(self.offset, PREFIX_LEN)? else { return Ok(None) };
         let [body_len, body_checksum, checksum] =
@@ -220,19 +259,16 @@ impl<'a> Reader<'a> {
             return self.torn_or_damaged(body_offset);
         }
         let Some(body) = self.read(body_offset, body_len as usize)? else { return Ok(None) };
-        let location =
-            Location { segment: self.segment, offset: body_offset + u64::from(body_len) };
+        let mut end = body_offset + u64::from(body_len);
+        let location = Location { segment: self.segment, start: self.offset, end };
         if crc32fast::hash(&body) != body_checksum {
-            return self.torn_or_damaged(location.offset);
+            return self.torn_or_damaged(end);
         }
-        let Ok(entry) = crate::codec::decode(&body) else {
-            return self.torn_or_damaged(location.offset);
-        };
+        let Ok(entry) = crate::codec::decode(&body) else { return self.torn_or_damaged(end) };
 
-        let mut end = location.offset;
         if let Entry::Block(header, _) = &entry {
             end += u64::from(header.payload_len());
-            let Some(payload) = self.read(location.offset, header.payload_len() as usize)? else {
+            let Some(payload) = self.read(location.end, header.payload_len() as usize)? else {
                 return Ok(None);
             };
             if !header.matches(&payload.into()) {

@@ -1,21 +1,22 @@
-//! Which blocks a store keeps, and where their payloads are.
+//! Which blocks a store keeps, and where they are.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::format::{Entry, Location};
 use super::retention::Retention;
-use crate::consensus::{BlockId, Header, ROUNDS_BEHIND, Round, Seal};
+use crate::consensus::{BlockId, ROUNDS_BEHIND, Round};
 
 /// However small the retention, this many blocks may wait to be finalized.
 const LEAST_UNDECIDED_BLOCKS: u64 = 16_384;
 /// A number of undecided rounds that a healthy cluster stays below, whatever its protocol.
 const USUAL_UNDECIDED_ROUNDS: Round = 8;
 
-/// What is held in memory about a stored block: everything but the payload itself.
-pub struct StoredBlock {
-    pub header: Header,
-    pub seal: Option<Seal>,
-    pub payload: Location,
+/// What is held in memory about a stored block. Its header is not, since thousands of blocks are kept and
+/// few are ever asked for.
+struct StoredBlock {
+    id: BlockId,
+    parent_round: Round,
+    location: Location,
     /// What it counts against the retention: the length of its payload and, once it is finalized, of
     /// its rivals' payloads too, since those lie in the same segments.
     bytes: u64,
@@ -29,7 +30,7 @@ pub struct Index {
     /// The most payload bytes in a round in which every replica proposes one block.
     bytes_per_round: u64,
     /// An unbroken stretch of the finalized chain that ends at `height`.
-    finalized: BTreeMap<BlockId, StoredBlock>,
+    finalized: VecDeque<StoredBlock>,
     finalized_bytes: u64,
     /// The round of the last finalized block.
     height: Round,
@@ -45,7 +46,7 @@ impl Index {
         Self {
             retention,
             bytes_per_round,
-            finalized: BTreeMap::new(),
+            finalized: VecDeque::new(),
             finalized_bytes: 0,
             height: 0,
             undecided: BTreeMap::new(),
@@ -54,23 +55,17 @@ impl Index {
         }
     }
 
-    /// Takes an entry into account. `payload` is the location just after the entry, where a block's
-    /// payload begins.
-    pub fn apply(&mut self, entry: &Entry, payload: Location) {
+    /// Takes the entry at `location` into account.
+    pub fn apply(&mut self, entry: &Entry, location: Location) {
         match entry {
-            Entry::Block(header, seal) if !self.undecided.contains_key(&header.id()) => {
-                let bytes = header.payload_len().into();
-                let block = StoredBlock {
-                    header: header.clone(),
-                    seal: *seal,
-                    payload,
-                    bytes,
-                    finalized_in: None,
-                };
-                self.undecided.insert(header.id(), block);
+            Entry::Block(header, _) if !self.undecided.contains_key(&header.id()) => {
+                let (id, bytes) = (header.id(), header.payload_len().into());
+                let parent_round = header.parent().round;
+                let block = StoredBlock { id, parent_round, location, bytes, finalized_in: None };
+                self.undecided.insert(id, block);
                 self.undecided_bytes += bytes;
             }
-            Entry::Finalized(id) if id.round > self.height => self.finalize(*id, payload.segment),
+            Entry::Finalized(id) if id.round > self.height => self.finalize(*id, location.segment),
             Entry::Entered(certificate) => self.make_room(certificate.block.round),
             Entry::GaveUp(round) => self.give_up(*round),
             _ => {}
@@ -79,9 +74,11 @@ impl Index {
 
     /// Whether undecided blocks have piled up so far that more payloads would soon push some out.
     pub fn is_crowded(&self) -> bool {
-        let (oldest, newest) = (self.undecided.keys().next(), self.undecided.keys().next_back());
-        let rounds = oldest.zip(newest).map_or(0, |(oldest, newest)| newest.round - oldest.round);
-        rounds >= USUAL_UNDECIDED_ROUNDS && self.undecided_bytes > self.retention.bytes
+        let rounds = || {
+            let mut rounds = self.undecided.keys().map(|id| id.round);
+            rounds.next().zip(rounds.next_back()).map_or(0, |(oldest, newest)| newest - oldest)
+        };
+        self.undecided_bytes > self.retention.bytes && rounds() >= USUAL_UNDECIDED_ROUNDS
     }
 
     /// Gives up the oldest undecided rounds while their blocks exceed the limits. It spares the rounds
@@ -125,33 +122,41 @@ impl Index {
         let block = self.undecided.remove(&id);
         self.undecided_bytes -= block.as_ref().map_or(0, |block| block.bytes);
         // The kept chain must be unbroken, so it starts afresh after a jump, as to a checkpoint.
-        if block.as_ref().is_none_or(|block| block.header.parent().round != self.height) {
+        if block.as_ref().is_none_or(|block| block.parent_round != self.height) {
             self.finalized.clear();
             self.finalized_bytes = 0;
         }
         self.height = id.round;
         let rival_bytes = self.drop_undecided(id.round);
-        if let Some(mut block) = block {
-            block.bytes += rival_bytes;
-            block.finalized_in = Some(segment);
-            self.finalized_bytes += block.bytes;
-            self.finalized.insert(id, block);
-        }
-        while (self.finalized.len() as u64 > self.retention.blocks
-            || self.finalized_bytes > self.retention.bytes)
-            && let Some((_, oldest)) = self.finalized.pop_first()
+        let Some(block) = block else { return };
+        let block =
+            StoredBlock { bytes: block.bytes + rival_bytes, finalized_in: Some(segment), ..block };
+        self.finalized_bytes += block.bytes;
+        // Older blocks go before this one is added, since one block too many would double the list's room.
+        while self.finalized.len() as u64 >= self.retention.blocks
+            || self.finalized_bytes > self.retention.bytes
         {
+            let Some(oldest) = self.finalized.pop_front() else {
+                self.finalized_bytes = 0;
+                return;
+            };
             self.finalized_bytes -= oldest.bytes;
         }
+        self.finalized.push_back(block);
     }
 
-    pub fn get(&self, id: BlockId) -> Option<&StoredBlock> {
-        self.undecided.get(&id).or_else(|| self.finalized.get(&id))
+    /// Where the entry of block `id` lies, if the block is kept.
+    pub fn locate(&self, id: BlockId) -> Option<Location> {
+        let finalized = || {
+            let index = self.finalized.binary_search_by_key(&id, |block| block.id).ok()?;
+            self.finalized.get(index)
+        };
+        self.undecided.get(&id).or_else(finalized).map(|block| block.location)
     }
 
     /// The finalized blocks that are kept, oldest first.
     pub fn finalized(&self) -> impl Iterator<Item = BlockId> {
-        self.finalized.keys().copied()
+        self.finalized.iter().map(|block| block.id)
     }
 
     /// The undecided blocks of `round`.
@@ -161,8 +166,7 @@ impl Index {
 
     /// The oldest round that has not been pruned.
     pub fn floor(&self) -> Round {
-        let oldest = self.finalized.values().next();
-        oldest.map_or(self.height, |kept| kept.header.parent().round).saturating_add(1)
+        self.finalized.front().map_or(self.height, |oldest| oldest.parent_round).saturating_add(1)
     }
 
     /// The last round that was given up, unless the finalized chain has got past it since.
@@ -173,8 +177,8 @@ impl Index {
     /// The segments without which replaying would not give this index again.
     pub fn needed_segments(&self) -> BTreeSet<u64> {
         let mut needed = BTreeSet::new();
-        for block in self.finalized.values().chain(self.undecided.values()) {
-            needed.insert(block.payload.segment);
+        for block in self.finalized.iter().chain(self.undecided.values()) {
+            needed.insert(block.location.segment);
             needed.extend(block.finalized_in);
         }
         needed

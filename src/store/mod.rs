@@ -16,14 +16,14 @@ mod tests;
 pub(crate) use disk::ensure_in_place;
 pub use disk::{Disk, Durability};
 pub use error::StoreError;
-use format::{Entry, Location, Owner};
+use format::{Entry, Owner, Writer};
 use index::Index;
 pub use medium::Medium;
 pub use memory::Memory;
 pub use retention::Retention;
 
 use crate::consensus::{
-    BATCH_BYTES, BATCH_LEN, Block, BlockId, Message, Payload, Query, Record, Round, Saved,
+    BATCH_BYTES, BATCH_LEN, Block, BlockId, Header, Message, Payload, Query, Record, Round, Saved,
     SignedHeader, Signer,
 };
 
@@ -46,8 +46,7 @@ pub struct Store {
     index: Index,
     /// The segments that exist, oldest first; the last is being written.
     segments: Vec<u64>,
-    /// The length of the segment that is being written.
-    written_bytes: u64,
+    writer: Writer,
     /// The number of records in the segment that is being written.
     written_records: usize,
 }
@@ -69,7 +68,7 @@ impl Store {
             saved: Saved::default(),
             index: Index::new(retention, bytes_per_round),
             segments: Vec::new(),
-            written_bytes: 0,
+            writer: Writer::default(),
             written_records: 0,
         };
         let segments = store.medium.segments()?;
@@ -138,25 +137,22 @@ impl Store {
         if records.is_empty() {
             return Ok(());
         }
-        self.write(format::Writer::new(Vec::new(), self.written_bytes), records)?;
-        if self.written_bytes >= SEGMENT_BYTES || self.written_records >= SEGMENT_RECORDS {
+        self.write(records)?;
+        if self.writer.offset() >= SEGMENT_BYTES || self.written_records >= SEGMENT_RECORDS {
             self.start_segment()?;
         }
         Ok(())
     }
 
-    /// Adds `records` to what `writer` holds, and appends it all to the newest segment.
-    fn write(&mut self, mut writer: format::Writer, records: &[Record]) -> Result<(), StoreError> {
-        let segment = *self.segments.last().expect("an open store has a segment");
+    /// Adds `records` to what the writer holds, and appends it all to the newest segment.
+    fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
         for record in records {
             let (entry, payload) = Entry::of(record);
-            let offset = writer.push(&entry, payload);
-            self.index.apply(&entry, Location { segment, offset });
+            self.index.apply(&entry, self.writer.push(&entry, payload));
             self.saved.apply(record);
         }
-        self.written_bytes = writer.offset();
         self.written_records += records.len();
-        Ok(self.medium.append(segment, &writer.finish())?)
+        Ok(self.writer.flush(self.medium.as_mut())?)
     }
 
     /// Begins a new segment with a summary of the state, and deletes the segments that are no longer
@@ -164,13 +160,13 @@ impl Store {
     fn start_segment(&mut self) -> Result<(), StoreError> {
         let newest = self.segments.last().map_or(0, |last| last.saturating_add(1));
         self.segments.push(newest);
-        (self.written_bytes, self.written_records) = (0, 0);
-        let mut writer = format::Writer::new(format::opening(self.owner), 0);
+        self.written_records = 0;
+        self.writer.begin(newest, self.owner);
         if let Some(round) = self.index.given_up() {
-            writer.push(&Entry::GaveUp(round), None);
+            self.writer.push(&Entry::GaveUp(round), None);
         }
         let summary = self.saved.summary();
-        self.write(writer, &summary)?;
+        self.write(&summary)?;
         // Kept certificates could fill the segment by themselves, and then every write would begin a new one.
         self.written_records -=
             summary.iter().filter(|record| matches!(record, Record::Kept { .. })).count();
@@ -189,14 +185,21 @@ impl Store {
 
     /// Reads a block and checks its payload. Returns `None` if the store does not keep it.
     pub(crate) fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
-        let Some(stored) = self.index.get(id) else { return Ok(None) };
-        let (header, Location { segment, offset }) = (stored.header.clone(), stored.payload);
+        let Some(location) = self.index.locate(id) else { return Ok(None) };
+        let (header, seal) = format::read_header(self.medium.as_mut(), id, location)?;
+        let (segment, offset) = (location.segment, location.end);
         let payload =
             Payload::from(self.medium.read(segment, offset, header.payload_len() as usize)?);
         if !header.matches(&payload) {
             return Err(StoreError::Damaged { segment, offset });
         }
-        Ok(Some(Block { header, seal: stored.seal, payload }))
+        Ok(Some(Block { header, seal, payload }))
+    }
+
+    /// Reads a block's header, if the store keeps the block.
+    fn header(&mut self, id: BlockId) -> Result<Option<Header>, StoreError> {
+        let Some(location) = self.index.locate(id) else { return Ok(None) };
+        Ok(Some(format::read_header(self.medium.as_mut(), id, location)?.0))
     }
 
     /// The reply to a peer's query, if the store has anything to say. It holds about `bytes` at
@@ -212,7 +215,7 @@ impl Store {
         if let Some(&wanted) = first_wanted
             && let Some(given_up) = self.index.given_up()
             && wanted.round <= given_up
-            && self.index.get(wanted).is_none()
+            && self.index.locate(wanted).is_none()
         {
             return Ok(Some(Message::Pruned { floor: given_up + 1 }));
         }
@@ -223,12 +226,8 @@ impl Store {
             Query::Certificates { .. } => None,
             Query::Headers { above, .. } if *above < floor - 1 => Some(Message::Pruned { floor }),
             Query::Headers { tip, above } => {
-                let header = |id| self.index.get(id).map(|stored| stored.header.clone());
-                let ancestry = std::iter::successors(header(*tip), |child| header(child.parent()));
-                let headers: Vec<_> = ancestry
-                    .take_while(|header| header.id().round > *above)
-                    .take((bytes / HEADER_LEN).clamp(1, BATCH_LEN))
-                    .collect();
+                let headers =
+                    self.headers(*tip, *above, (bytes / HEADER_LEN).clamp(1, BATCH_LEN))?;
                 (!headers.is_empty()).then_some(Message::Headers(headers))
             }
             Query::Payloads(ids) if ids.first().is_some_and(|id| id.round < floor) => {
@@ -241,19 +240,35 @@ impl Store {
         })
     }
 
+    /// Reads at most `count` headers from `tip` back, until one is missing or not `above` that round.
+    fn headers(
+        &mut self,
+        tip: BlockId,
+        above: Round,
+        count: usize,
+    ) -> Result<Vec<Header>, StoreError> {
+        let (mut headers, mut next) = (Vec::new(), tip);
+        while headers.len() < count
+            && next.round > above
+            && let Some(header) = self.header(next)?
+        {
+            next = header.parent();
+            headers.push(header);
+        }
+        Ok(headers)
+    }
+
     /// Reads the payloads of `ids` in order, until one is missing or they would exceed `limit` bytes.
     /// The first may be of any size.
     fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
         let (mut payloads, mut bytes) = (Vec::new(), 0);
         for &id in ids.iter().take(BATCH_LEN) {
-            let Some(stored) = self.index.get(id) else { break };
-            bytes += stored.header.payload_len() as usize;
+            let Some(header) = self.header(id)? else { break };
+            bytes += header.payload_len() as usize;
             if bytes > limit && !payloads.is_empty() {
                 break;
             }
-            if let Some(block) = self.block(id)? {
-                payloads.push(block.payload);
-            }
+            payloads.extend(self.block(id)?.map(|block| block.payload));
         }
         Ok(payloads)
     }

@@ -285,6 +285,24 @@ fn a_changed_byte_in_any_payload_is_found_on_opening() {
 }
 
 #[test]
+fn a_byte_that_changes_while_the_store_is_open_is_never_served() {
+    let mut memory = Memory::default();
+    let mut store = open(memory.clone(), Retention::default()).unwrap();
+    let (start, block) = (memory.end().unwrap().1 as usize, child(BlockId::GENESIS, 5));
+    store.append(&[Record::Block(block.clone())]).unwrap();
+    assert_eq!(store.block(block.header.id()).unwrap().as_ref(), Some(&block));
+    let bytes = memory.read(0, 0, memory.end().unwrap().1 as usize).unwrap();
+    for at in start..bytes.len() {
+        let mut damaged = bytes.to_vec();
+        damaged[at] ^= 0x10;
+        memory.truncate(0, 0).unwrap();
+        memory.append(0, &[damaged.into()]).unwrap();
+        let error = store.answer(&Query::Block(block.header.id()), usize::MAX).unwrap_err();
+        assert!(matches!(error, StoreError::Damaged { segment: 0, .. }), "byte {at}: {error}");
+    }
+}
+
+#[test]
 fn a_store_that_is_deleted_moved_or_emptied_takes_no_more_writes() {
     let losses: [fn(&std::path::Path) -> io::Result<()>; 4] = [
         |store| std::fs::remove_dir_all(store),
