@@ -80,6 +80,7 @@ pub struct Deal {
     /// advance.
     pub group_key: Option<SecretKey>,
     pub scheme: Scheme,
+    verify: Verify,
 }
 
 impl Deal {
@@ -115,14 +116,21 @@ impl Deal {
         if let Some(sabotage) = options.sabotage {
             sabotage.weaken(&mut committee);
         }
-        Ok(Self { committee: Arc::new(committee), secrets, group_key, scheme })
+        Ok(Self {
+            committee: Arc::new(committee),
+            secrets,
+            group_key,
+            scheme,
+            verify: options.verify,
+        })
     }
 
     pub fn signers(&self) -> io::Result<Vec<Signer>> {
-        (0..)
-            .zip(&self.secrets)
-            .map(|(id, own)| own.signer(self.committee.clone(), self.scheme, id))
-            .collect()
+        let committee = || match self.verify {
+            Verify::Shared => self.committee.clone(),
+            Verify::Each => Arc::new(self.committee.apart()),
+        };
+        (0..).zip(&self.secrets).map(|(id, own)| own.signer(committee(), self.scheme, id)).collect()
     }
 
     pub fn public_keys(&self) -> Vec<PublicKey> {

@@ -89,6 +89,17 @@ impl Committee {
         Self { schedule: schedule.to_vec(), identity, ..self }
     }
 
+    /// The same committee for a replica that shares no work on signatures with this one's.
+    pub(crate) fn apart(&self) -> Self {
+        Self {
+            keys: self.keys.apart(),
+            beacon: self.beacon.as_ref().map(Beacon::apart),
+            schedule: self.schedule.clone(),
+            rules: self.rules.clone(),
+            ..*self
+        }
+    }
+
     /// The beacon, if it has one.
     pub fn beacon(&self) -> Option<&Beacon> {
         self.beacon.as_ref()

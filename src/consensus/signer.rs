@@ -54,9 +54,14 @@ impl Signer {
         &self.committee
     }
 
+    /// Signs a vote of `kind` for `block`, or with no `kind` its proposal.
+    fn sign(&self, kind: Option<VoteKind>, block: BlockId) -> Signature {
+        self.committee.keys().sign(&self.key, &self.committee.statement(kind, block))
+    }
+
     /// Signs a vote.
     pub fn vote(&self, kind: VoteKind, block: BlockId) -> Vote {
-        Vote { kind, block, signature: self.key.sign(&self.committee.statement(Some(kind), block)) }
+        Vote { kind, block, signature: self.sign(Some(kind), block) }
     }
 
     /// Signs a block.
@@ -66,7 +71,7 @@ impl Signer {
 
     /// The same, with the beacon's value for the block's round.
     pub fn seal_drawn(&self, header: Header, beacon: Option<Signature>) -> SignedHeader {
-        let signature = self.key.sign(&self.committee.statement(None, header.id()));
+        let signature = self.sign(None, header.id());
         SignedHeader { header, seal: Seal { signature, beacon } }
     }
 }

@@ -101,6 +101,12 @@ impl Beacon {
         Self { group: self.group.sharing_checks(), ..self }
     }
 
+    /// A beacon with the same keys that shares no work with this one.
+    pub(crate) fn apart(&self) -> Self {
+        let (group, shares) = (self.group.apart(), self.shares.apart());
+        Self { scheme: self.scheme, published: self.published.clone(), group, shares }
+    }
+
     /// The keys as they were published.
     pub fn keys(&self) -> &BeaconKeys {
         &self.published

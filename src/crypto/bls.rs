@@ -1,13 +1,19 @@
 //! BLS12-381 signatures and the arithmetic on their points. This is the only module that calls blst.
+//!
+//! It also calls blstrs, a wrapper around the same code that can do the parts of a check one by one.
 
 use std::sync::LazyLock;
 
 use blst::BLST_ERROR::BLST_SUCCESS;
-use blst::{MultiPoint, Pairing, blst_p2_affine, blst_scalar, min_sig};
+use blst::{MultiPoint, blst_fp12, blst_p1_affine, blst_p2_affine, blst_scalar, min_sig};
+use blstrs::{Bls12, G1Affine, G1Projective, G2Affine, Scalar};
 use num_bigint::BigUint;
+use pairing::group::Group;
+use pairing::{MillerLoopResult, MultiMillerLoop};
 
 use super::Signature;
 
+pub use blstrs::G2Prepared as PreparedKey;
 pub use min_sig::{PublicKey, SecretKey, Signature as Point};
 
 /// The standard's domain separation tag for signatures on messages.
@@ -27,12 +33,25 @@ pub struct SignedMessage<'a> {
     pub signature: Signature,
 }
 
+/// A message as a point of the curve, which is what is really signed.
+#[derive(Clone, Copy, Debug)]
+pub struct HashedMessage(G1Affine);
+
+pub fn hash(tag: &[u8], message: &[u8]) -> HashedMessage {
+    HashedMessage(G1Projective::hash_to_curve(message, tag, &[]).into())
+}
+
 pub fn derive_key(seed: &[u8; 32]) -> SecretKey {
     SecretKey::key_gen(seed, &[]).expect("32 bytes are enough key material")
 }
 
 pub fn sign(key: &SecretKey, tag: &[u8], message: &[u8]) -> Signature {
-    Signature(key.sign(message, tag, &[]).compress())
+    compress(&sign_hashed(key, &hash(tag, message)))
+}
+
+pub fn sign_hashed(key: &SecretKey, message: &HashedMessage) -> Point {
+    let scalar = Scalar::from_bytes_be(&key.to_bytes()).expect("a secret key is below the order");
+    Point::from(*G1Affine::from(message.0 * scalar).as_ref())
 }
 
 /// Signs the key's own public half, which proves that its publisher holds the secret.
@@ -57,13 +76,13 @@ pub fn point(signature: &Signature) -> Option<Point> {
     Point::uncompress(&signature.0).ok()
 }
 
-fn compress(sum: &min_sig::AggregateSignature) -> Signature {
-    Signature(sum.to_signature().compress())
+pub fn compress(point: &Point) -> Signature {
+    Signature(point.compress())
 }
 
 /// Adds signatures up. Returns `None` if there are none.
-pub fn sum(points: &[Point]) -> Option<Signature> {
-    (!points.is_empty()).then(|| compress(&points.add()))
+pub fn sum(points: &[Point]) -> Option<Point> {
+    (!points.is_empty()).then(|| points.add().to_signature())
 }
 
 /// The key under which the sum of these keys' signatures verifies. This is sound only for keys whose
@@ -73,26 +92,49 @@ pub fn sum_of_keys(keys: &[PublicKey]) -> PublicKey {
 }
 
 pub fn verify(key: &PublicKey, tag: &[u8], message: &[u8], signature: &Signature) -> bool {
-    point(signature).is_some_and(|point| verify_point(key, tag, message, &point))
+    point(signature).is_some_and(|point| verify_point(key, &hash(tag, message), &point))
 }
 
 /// The negated generator of G2.
-static NEGATED_GENERATOR: LazyLock<blst_p2_affine> =
-    LazyLock::new(|| key_of(&(order() - 1u8)).expect("it is not zero").sk_to_pk().into());
+static NEGATED_GENERATOR: LazyLock<PublicKey> =
+    LazyLock::new(|| key_of(&(order() - 1u8)).expect("it is not zero").sk_to_pk());
 
-/// Whether e(H(message), key) * e(point, -g) = 1. blst's own `verify` runs these two Miller loops apart;
+/// Whether `point` is in the group of signatures, and is not its identity.
+fn is_usable(point: &Point) -> bool {
+    point.validate(true).is_ok()
+}
+
+/// Whether e(message, key) * e(point, -g) = 1. blst's own `verify` runs these two Miller loops apart;
 /// together they share their squarings.
-fn verify_point(key: &PublicKey, tag: &[u8], message: &[u8], point: &Point) -> bool {
-    let (mut pairing, no_signature) = (Pairing::new(true, tag), ());
-    let is_hashed =
-        pairing.aggregate(<&blst_p2_affine>::from(key), false, &no_signature, false, message, &[])
-            == BLST_SUCCESS;
-    if !is_hashed || point.validate(true).is_err() {
+pub fn verify_point(key: &PublicKey, message: &HashedMessage, point: &Point) -> bool {
+    // Keys can cancel out in a sum. That leaves the identity, which is the default and fits no signature.
+    if *key == PublicKey::default() || !is_usable(point) {
         return false;
     }
-    pairing.raw_aggregate(&NEGATED_GENERATOR, point.into());
-    pairing.commit();
-    pairing.finalverify(None)
+    let keys = [*key, *NEGATED_GENERATOR].map(blst_p2_affine::from);
+    let points = [*message.0.as_ref(), blst_p1_affine::from(*point)];
+    let one = blst_fp12::default();
+    blst_fp12::miller_loop_n(&keys, &points).final_exp() == one
+}
+
+/// Does the part of a check that depends on the key alone. The result takes 20 KB, and pays from its second use.
+pub fn prepare(key: &PublicKey) -> PreparedKey {
+    let mut point = G2Affine::default();
+    *point.as_mut() = (*key).into();
+    point.into()
+}
+
+/// The same as [`verify_point`], under a validated key that has been [prepared](prepare).
+pub fn verify_prepared(key: &PreparedKey, message: &HashedMessage, point: &Point) -> bool {
+    static PREPARED_GENERATOR: LazyLock<PreparedKey> =
+        LazyLock::new(|| prepare(&NEGATED_GENERATOR));
+    if !is_usable(point) {
+        return false;
+    }
+    let mut signature = G1Affine::default();
+    *signature.as_mut() = (*point).into();
+    let loops = Bls12::multi_miller_loop(&[(&message.0, key), (&signature, &PREPARED_GENERATOR)]);
+    loops.final_exponentiation().is_identity().into()
 }
 
 /// Random odd numbers by which to multiply the signatures of a batch. A forger can make errors cancel
@@ -142,9 +184,9 @@ pub fn verify_all(batch: &[SignedMessage<'_>]) -> bool {
 
 /// Whether each point is its key's signature on `message`, at the cost of one pairing check. The points
 /// get random weights, because a plain sum can be valid when its parts are not.
-pub fn verify_each(keys: &[PublicKey], message: &[u8], points: &[Point]) -> bool {
+pub fn verify_each(keys: &[PublicKey], message: &HashedMessage, points: &[Point]) -> bool {
     if let ([key], [point]) = (keys, points) {
-        return verify_point(key, SIGNATURE_TAG, message, point);
+        return verify_point(key, message, point);
     }
     let Some(weights) = random_weights(points.len()) else { return false };
     let weights = weights.as_flattened();
@@ -152,7 +194,7 @@ pub fn verify_each(keys: &[PublicKey], message: &[u8], points: &[Point]) -> bool
         return false;
     }
     let (key, sum) = (keys.mult(weights, WEIGHT_BITS), points.mult(weights, WEIGHT_BITS));
-    verify_point(&key.to_public_key(), SIGNATURE_TAG, message, &sum.to_signature())
+    verify_point(&key.to_public_key(), message, &sum.to_signature())
 }
 
 /// The order of the groups, and so the modulus of secret keys.
@@ -177,5 +219,5 @@ pub fn key_of(scalar: &BigUint) -> Option<SecretKey> {
 /// The sum of each point times its weight.
 pub fn weighted_sum(points: &[Point], weights: &[BigUint]) -> Signature {
     let weights: Vec<_> = weights.iter().map(little_endian).collect();
-    compress(&points.mult(weights.as_flattened(), SCALAR_BITS))
+    compress(&points.mult(weights.as_flattened(), SCALAR_BITS).to_signature())
 }

@@ -75,7 +75,7 @@ impl MessageChecks {
         }
         let points: Option<Vec<_>> =
             signers.iter().map(|id| Some(known.valid.get(&id)?.point)).collect();
-        bls::sum(&points?).filter(|sum| !sum.is_identity())
+        Some(bls::compress(&bls::sum(&points?)?)).filter(|sum| !sum.is_identity())
     }
 
     /// Whether `aggregate` is valid, if that can be told without a check. A signer has only one valid

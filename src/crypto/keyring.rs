@@ -1,9 +1,13 @@
 //! Checks and adds up signatures under the public keys of a cluster.
 
+use std::sync::Arc;
+
+use super::bls_keys::BlsKeys;
 use super::check_cache::{CheckCache, MessageChecks};
-use super::keys::leading_word;
+use super::keys::{Secret, leading_word};
 use super::{
-    Aggregate, MAX_REPLICAS, PublicKey, ReplicaSet, Scheme, SignatureWork, bls, simulated,
+    Aggregate, MAX_REPLICAS, PublicKey, ReplicaSet, Scheme, SecretKey, Signature, SignatureWork,
+    bls, simulated,
 };
 
 /// Why a list of public keys was refused.
@@ -27,7 +31,7 @@ pub enum KeyError {
 /// The validated public keys of a cluster.
 #[derive(Debug)]
 pub struct Keyring {
-    published: Vec<PublicKey>,
+    published: Arc<[PublicKey]>,
     keys: Keys,
     /// The results of recent checks, if several replicas share this keyring.
     cache: Option<CheckCache>,
@@ -36,7 +40,7 @@ pub struct Keyring {
 /// Each replica's public key, in the form that its scheme computes with.
 #[derive(Debug)]
 enum Keys {
-    Bls(Vec<bls::PublicKey>),
+    Bls(BlsKeys),
     Simulated(Vec<u64>),
 }
 
@@ -56,19 +60,38 @@ impl Keyring {
         };
         let keys = match scheme {
             Scheme::Bls => {
-                Keys::Bls(published.iter().enumerate().map(validate).collect::<Result<_, _>>()?)
+                let keys: Result<_, _> = published.iter().enumerate().map(validate).collect();
+                Keys::Bls(BlsKeys::new(keys?))
             }
             Scheme::Simulated => {
                 Keys::Simulated(published.iter().map(|public| leading_word(&public.key)).collect())
             }
         };
-        Ok(Self { published, keys, cache: None })
+        Ok(Self { published: published.into(), keys, cache: None })
     }
 
     /// Makes the keyring remember the results of recent checks, so that replicas which share it check a
     /// signature only once.
     pub fn sharing_checks(self) -> Self {
         Self { cache: Some(CheckCache::default()), ..self }
+    }
+
+    /// A keyring with the same keys that shares no work with this one, as if it were on another machine.
+    pub(crate) fn apart(&self) -> Self {
+        let keys = match &self.keys {
+            Keys::Bls(keys) => Keys::Bls(keys.afresh()),
+            Keys::Simulated(keys) => Keys::Simulated(keys.clone()),
+        };
+        Self { published: self.published.clone(), keys, cache: None }
+    }
+
+    /// Gives what `key.sign(message)` does, but sooner if signatures on `message` are checked here too.
+    pub(crate) fn sign(&self, key: &SecretKey, message: &[u8]) -> Signature {
+        let (Keys::Bls(keys), Secret::Bls(secret)) = (&self.keys, &key.0) else {
+            return key.sign(message);
+        };
+        SignatureWork { signings: 1, ..SignatureWork::NONE }.count();
+        keys.sign(secret, message)
     }
 
     /// The keys as they were published.
@@ -90,7 +113,7 @@ impl Keyring {
         }
         match (&self.keys, &self.cache) {
             (Keys::Bls(keys), Some(cache)) => verify_with_cache(cache, keys, claims),
-            (Keys::Bls(keys), None) => verify_bls(keys, claims),
+            (Keys::Bls(keys), None) => keys.verify_all(claims),
             (Keys::Simulated(keys), _) => claims.iter().all(|(message, aggregate)| {
                 let signer_keys = aggregate.signers.iter().map(|id| keys[usize::from(id)]);
                 simulated::verify(signer_keys, message, &aggregate.signature)
@@ -111,8 +134,8 @@ impl Keyring {
         }
         SignatureWork { additions: parts.len() as u64, ..SignatureWork::NONE }.count();
         let signatures = parts.iter().map(|part| &part.signature);
-        let signature = match self.keys {
-            Keys::Bls(_) => bls::sum(&signatures.map(bls::point).collect::<Option<Vec<_>>>()?),
+        let signature = match &self.keys {
+            Keys::Bls(keys) => keys.sum(signatures),
             Keys::Simulated(_) => simulated::sum(signatures),
         }?;
         Some(Aggregate { signers, signature })
@@ -140,22 +163,8 @@ impl Keyring {
     }
 }
 
-/// Whether each aggregate is its signers' signature on its message. All signers must have a key.
-fn verify_bls(keys: &[bls::PublicKey], claims: &[(&[u8], Aggregate)]) -> bool {
-    let mut batch = Vec::with_capacity(claims.len());
-    for &(message, Aggregate { signers, signature }) in claims {
-        let signer_keys: Vec<_> = signers.iter().map(|id| keys[usize::from(id)]).collect();
-        batch.push(bls::SignedMessage { key: bls::sum_of_keys(&signer_keys), message, signature });
-    }
-    bls::verify_all(&batch)
-}
-
-/// As [`verify_bls`], but checks only the claims that `cache` cannot answer, and records the result.
-fn verify_with_cache(
-    cache: &CheckCache,
-    keys: &[bls::PublicKey],
-    claims: &[(&[u8], Aggregate)],
-) -> bool {
+/// As [`BlsKeys::verify_all`], but checks only the claims that `cache` cannot answer, and records the result.
+fn verify_with_cache(cache: &CheckCache, keys: &BlsKeys, claims: &[(&[u8], Aggregate)]) -> bool {
     let checks: Vec<_> = claims.iter().map(|(message, _)| cache.for_message(message)).collect();
     // Only the first message's turn is taken, since threads that each took several could deadlock.
     let _turn = checks.first().map(|first| first.take_turn());
@@ -170,7 +179,7 @@ fn verify_with_cache(
             }
         }
     }
-    let is_valid = verify_bls(keys, &unknown);
+    let is_valid = keys.verify_all(&unknown);
     // A failure is recorded only for a single claim, since a batch does not say which claim failed.
     if is_valid || unknown.len() == 1 {
         for ((_, aggregate), checks) in unknown.into_iter().zip(their_checks) {
@@ -186,7 +195,7 @@ fn verify_with_cache(
 /// hear different subsets of a round's votes, and any subset of these can then be summed with no check.
 fn sum_of_singles(
     checks: &MessageChecks,
-    keys: &[bls::PublicKey],
+    keys: &BlsKeys,
     message: &[u8],
     parts: &[Aggregate],
 ) -> Option<Aggregate> {
@@ -203,12 +212,12 @@ fn sum_of_singles(
             Some(false) => return None,
             None => {
                 unknown.push((signer, part.signature));
-                their_keys.push(*keys.get(usize::from(signer))?);
+                their_keys.push(keys.key(signer)?);
                 points.push(bls::point(&part.signature)?);
             }
         }
     }
-    if !points.is_empty() && !bls::verify_each(&their_keys, message, &points) {
+    if !points.is_empty() && !bls::verify_each(&their_keys, &keys.hash(message), &points) {
         return None;
     }
     for ((signer, signature), point) in unknown.into_iter().zip(points) {
@@ -220,7 +229,6 @@ fn sum_of_singles(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::{SecretKey, Signature};
 
     fn cluster(scheme: Scheme) -> (Vec<SecretKey>, Keyring) {
         let keys: Vec<_> = (0..5).map(|id| SecretKey::from_seed(scheme, &[id; 32])).collect();
@@ -260,6 +268,50 @@ mod tests {
     }
 
     #[test]
+    fn what_a_keyring_remembers_changes_no_signature_and_no_verdict() {
+        let (keys, shared) = cluster(Scheme::Bls);
+        let ring = shared.apart();
+        for message in [b"a", b"b", b"a"] {
+            let own = Aggregate::single(0, ring.sign(&keys[0], message));
+            assert_eq!(own.signature, keys[0].sign(message));
+            let sum = ring.combine(&[own, signed(&keys, message)[1]]).unwrap();
+            for valid in [own, sum] {
+                assert!(ring.verify(message, &valid) && !ring.verify(b"c", &valid));
+                for signers in [[1].into(), [0, 2].into()] {
+                    assert!(!ring.verify(message, &Aggregate { signers, ..valid }));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn no_point_outside_the_group_and_no_identity_passes_a_check() {
+        let (mut keys, _) = cluster(Scheme::Bls);
+        keys[4] = keys[0].negated();
+        let ring = Keyring::new(Scheme::Bls, keys.iter().map(SecretKey::public).collect()).unwrap();
+        let votes = signed(&keys, b"a");
+        let identity = ring.combine(&[votes[0], votes[4]]).unwrap();
+        assert!(identity.signature.is_identity() && !ring.verify(b"a", &identity));
+        assert!(!ring.verify(b"a", &Aggregate { signature: votes[0].signature, ..identity }));
+        assert!(!ring.verify(b"a", &Aggregate::single(0, identity.signature)));
+
+        // The group's order times a point of the curve pairs to 1 with every key, so only the check of
+        // the subgroup tells a signature from the same with that added.
+        let on_curve = (1..=255).find_map(|x| {
+            let mut bytes = [0; 48];
+            (bytes[0], bytes[47]) = (0x80, x);
+            bls::point(&Signature(bytes))
+        });
+        let parts = [bls::order() / 2u8, bls::order() / 2u8 + 1u8];
+        let stray = bls::weighted_sum(&[on_curve.unwrap(); 2], &parts);
+        assert!(!stray.is_identity());
+        for valid in [votes[1], ring.combine(&votes[1..3]).unwrap()] {
+            let sum = ring.combine(&[valid, Aggregate::single(3, stray)]).unwrap();
+            assert!(!ring.verify(b"a", &Aggregate { signature: sum.signature, ..valid }));
+        }
+    }
+
+    #[test]
     fn unusable_keys_are_refused() {
         let good = cluster(Scheme::Bls).1.published;
         let refusal = |bad: PublicKey| Keyring::new(Scheme::Bls, vec![good[0], bad]).unwrap_err();
@@ -284,7 +336,7 @@ mod tests {
     #[test]
     fn errors_that_cancel_in_a_sum_do_not_pass_for_valid_signatures() {
         let (keys, shared) = cluster(Scheme::Bls);
-        let alone = Keyring::new(Scheme::Bls, shared.published.clone()).unwrap();
+        let alone = Keyring::new(Scheme::Bls, shared.published.to_vec()).unwrap();
         let [a, b] = [b"a", b"b"].map(|message| signed(&keys, message));
         for ring in [&shared, &alone] {
             assert!(!ring.verify_all(&[(b"a", b[0]), (b"b", a[0])]));

@@ -6,11 +6,13 @@
 
 mod beacon;
 mod bls;
+mod bls_keys;
 mod check_cache;
 pub(crate) mod fixed_bytes;
 mod hash;
 mod keyring;
 mod keys;
+mod recent;
 mod replica_set;
 mod signature;
 mod simulated;
