@@ -109,25 +109,36 @@ impl Runner {
         messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
         payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
-        self.step_by_clock(now, || now, messages, payload)
+        match self.take_in(now, messages)? {
+            true => self.follow_up(now, || now, payload),
+            false => Ok(Effects::default()),
+        }
     }
 
-    /// Like [`step`](Self::step), but reads `clock` again after the work, so that a block's latency runs
+    /// The first half of a [`step`](Self::step). It says whether there is anything to [follow up](Self::follow_up),
+    /// which after most messages there is not.
+    pub(crate) fn take_in<'a>(
+        &mut self,
+        now: Time,
+        messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
+    ) -> Result<bool, StoreError> {
+        if self.store.is_none() {
+            return Err(StoreError::Failed);
+        }
+        self.replica.handle_messages(now, messages);
+        Ok(!self.replica.is_idle())
+    }
+
+    /// The second half of a step that began at `now`. It reads `clock` again, so that a block's latency runs
     /// from just before it is signed until its last signature has been checked.
-    pub(crate) fn step_by_clock<'a>(
+    pub(crate) fn follow_up(
         &mut self,
         now: Time,
         clock: impl Fn() -> Time,
-        messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
         mut payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
         // The store is put back only on success, so that every step after an error fails.
         let mut store = self.store.take().ok_or(StoreError::Failed)?;
-        self.replica.handle_messages(now, messages);
-        if self.replica.is_idle() {
-            self.store = Some(store);
-            return Ok(Effects::default());
-        }
         let work_time = clock().saturating_sub(now);
         let mut effects = Effects::default();
         // An answer to the replica's own query can make it do more, so repeat until no query is left.

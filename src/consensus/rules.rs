@@ -59,6 +59,9 @@ pub struct Rules {
     pub propose: ProposalRule,
     /// Tried in this order whenever anything has changed. After one has fired, the first is tried again.
     pub in_round: Vec<RoundRule>,
+    /// Whether `propose`, `in_round` or `wanted_certificate` may look at the votes heard. If none does, they
+    /// are not tried again after a vote unless a rule in `on_votes` has fired, which saves time.
+    pub round_rules_read_votes: bool,
     /// Each tried once, in this order, on a block with new votes. That includes rounds that the
     /// replica has left, until they are finalized.
     pub on_votes: Vec<VoteRule>,
@@ -84,6 +87,7 @@ impl Rules {
     ///
     /// If there is no such rule, which is a mistake in a protocol's definition.
     pub fn replace(&mut self, name: &str, fire: fn(&Knowledge<'_>) -> Option<Step>) {
+        self.round_rules_read_votes = true;
         let rule = self.in_round.iter_mut().find(|rule| rule.name == name);
         rule.expect("the protocol has the rule that is to be replaced").fire = fire;
     }

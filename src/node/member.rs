@@ -82,13 +82,14 @@ impl Member {
     }
 
     /// The first half of a step: handles the `received` messages and the passing of time. The replica sees
-    /// `clock` run ahead by the modelled cost of its work, and the caller must let that time pass.
+    /// `clock` run ahead by the modelled cost of its work, and the caller must let that time pass. It gives
+    /// `None` if there is nothing to send, to report or to wait for, as after most messages.
     pub fn work<'a>(
         &mut self,
         clock: impl Fn() -> Time,
         received: impl Iterator<Item = (ReplicaId, &'a Message)> + Clone,
         faults: &Conditions,
-    ) -> Result<Worked, StoreError> {
+    ) -> Result<Option<Worked>, StoreError> {
         let start = clock();
         let meter = self.costs.map(|costs| {
             let of_message = |(_, message): (_, &Message)| {
@@ -110,10 +111,15 @@ impl Member {
                 }
             }
         }
+        let has_more_to_do = self.runner.take_in(start, received.clone())?;
+        if !has_more_to_do && meter.is_none() && !faults.byzantine().contains(self.id) {
+            self.paused_until = None;
+            return Ok(None);
+        }
         // Propose empty blocks while the store is crowded. As long as nothing is finalized, more
         // payloads would only push earlier ones out of every store.
         let is_crowded = self.runner.is_store_crowded();
-        let mut effects = self.runner.step_by_clock(start, clock, received.clone(), |round| {
+        let mut effects = self.runner.follow_up(start, clock, |round| {
             self.byzantine.payload(faults, || {
                 if is_crowded {
                     Some(Payload::default())
@@ -127,7 +133,7 @@ impl Member {
             ledger.deliver(&effects.deliveries, &effects.reports)?;
         }
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
-        Ok(Worked { effects, cost: cost_so_far() })
+        Ok(Some(Worked { effects, cost: cost_so_far() }))
     }
 
     /// The second half of a step: adds what happened to `events`, and sends the messages. They leave only

@@ -153,6 +153,7 @@ impl StepLoop {
         let arrivals = self.inbox.take_due(start);
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
         let worked = self.member.work(now, received, faults).map_err(io::Error::other)?;
+        let Some(worked) = worked else { return Ok(Vec::new()) };
         let handling = worked.cost;
         alarm.sleep_until(start + handling).await?;
         let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);

@@ -3,71 +3,92 @@
 //! With jitter nearly every message has an instant of its own. So work is filed in buckets of many instants,
 //! and a bucket is sorted only when its turn comes.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
 /// How many instants a bucket covers.
 const BUCKET_MICROS: u64 = 256;
 
+/// The room of the largest bucket that is used again. Otherwise, in time, each would be as large as the fullest.
+const LARGEST_SPARE: usize = 1024;
+
+/// The instant of a piece of work, and its place in the agenda's `slots`.
+type Entry = (u64, usize);
+
 pub struct Agenda<T> {
-    /// The work before `sorted_until`, in order. It is empty only if there is no work at all.
-    soon: VecDeque<(u64, T)>,
-    sorted_until: u64,
-    /// The later work by the number of its bucket, in the order in which it was added.
-    later: BTreeMap<u64, Vec<(u64, T)>>,
+    /// The work itself, which stays in one place while its entries are sorted.
+    slots: Vec<Option<T>>,
+    free_slots: Vec<usize>,
+    /// The buckets that have work, each after its number and in that order. The entries of the first are
+    /// sorted. In the others, those of one instant are in the order in which they were added.
+    buckets: VecDeque<(u64, VecDeque<Entry>)>,
+    /// Empty buckets, kept for their allocations.
+    spare: Vec<VecDeque<Entry>>,
 }
 
 impl<T> Agenda<T> {
     pub fn new() -> Self {
-        Self { soon: VecDeque::new(), sorted_until: 0, later: BTreeMap::new() }
+        let (slots, free_slots, buckets, spare) = Default::default();
+        Self { slots, free_slots, buckets, spare }
     }
 
     /// The next instant that has work.
     pub fn next_instant(&self) -> Option<u64> {
-        self.soon.front().map(|(instant, _)| *instant)
+        self.buckets.front()?.1.front().map(|(instant, _)| *instant)
+    }
+
+    /// How many pieces of work there are for `instant`, before which there must be none.
+    pub fn count_at(&self, instant: u64) -> usize {
+        let entries = self.buckets.front().map(|(_, entries)| entries.iter());
+        entries.map_or(0, |entries| entries.take_while(|(own, _)| *own == instant).count())
     }
 
     pub fn add(&mut self, instant: u64, work: T) {
-        // Work for an earlier bucket puts the sorted one back, or all work until a distant timer would be sorted singly.
-        let bucket = instant / BUCKET_MICROS;
-        if let Some(first) = self.next_instant().filter(|first| bucket < first / BUCKET_MICROS) {
-            self.later.insert(first / BUCKET_MICROS, std::mem::take(&mut self.soon).into());
+        let slot = self.free_slots.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() - 1
+        });
+        self.slots[slot] = Some(work);
+
+        let number = instant / BUCKET_MICROS;
+        let index = self.buckets.partition_point(|(other, _)| *other < number);
+        if self.buckets.get(index).is_none_or(|(other, _)| *other != number) {
+            self.buckets.insert(index, (number, self.spare.pop().unwrap_or_default()));
         }
-        if self.soon.is_empty() || instant >= self.sorted_until {
-            self.later.entry(bucket).or_default().push((instant, work));
-            self.refill();
+        let (_, entries) = &mut self.buckets[index];
+        if index == 0 {
+            entries
+                .insert(entries.partition_point(|(other, _)| *other <= instant), (instant, slot));
         } else {
-            let place = self.soon.partition_point(|(other, _)| *other <= instant);
-            self.soon.insert(place, (instant, work));
+            entries.push_back((instant, slot));
         }
     }
 
-    /// Removes the first work, if it is for `instant`.
-    pub fn take_at(&mut self, instant: u64) -> Option<T> {
-        let (_, work) = self.soon.pop_front_if(|(first, _)| *first == instant)?;
-        self.refill();
-        Some(work)
+    /// Removes the first work.
+    pub fn take_next(&mut self) -> Option<T> {
+        let (_, entries) = self.buckets.front_mut()?;
+        let (_, slot) = entries.pop_front()?;
+        if entries.is_empty() {
+            self.turn_to_next_bucket();
+        }
+        self.free_slots.push(slot);
+        self.slots[slot].take()
     }
 
     /// Removes the work that `is_wanted`, and returns it in its order.
     pub fn take_where(&mut self, is_wanted: impl Fn(&T) -> bool) -> Vec<T> {
-        let later = std::mem::take(&mut self.later).into_values().flatten();
-        let (mut taken, kept): (Vec<_>, Vec<_>) =
-            self.soon.drain(..).chain(later).partition(|(_, work)| is_wanted(work));
-        for (instant, work) in kept {
-            self.add(instant, work);
+        let (mut taken, mut all) = (Vec::new(), std::mem::replace(self, Self::new()));
+        while let Some((instant, work)) = all.next_instant().zip(all.take_next()) {
+            if is_wanted(&work) { taken.push(work) } else { self.add(instant, work) }
         }
-        taken.sort_by_key(|(instant, _)| *instant);
-        taken.into_iter().map(|(_, work)| work).collect()
+        taken
     }
 
-    /// Sorts the next bucket once the one before is used up.
-    fn refill(&mut self) {
-        if self.soon.is_empty()
-            && let Some((bucket, mut work)) = self.later.pop_first()
-        {
-            work.sort_by_key(|(instant, _)| *instant);
-            (self.soon, self.sorted_until) =
-                (work.into(), (bucket + 1).saturating_mul(BUCKET_MICROS));
+    /// Drops the first bucket, which is used up, and sorts the one after it.
+    fn turn_to_next_bucket(&mut self) {
+        let used_up = self.buckets.pop_front().map(|(_, entries)| entries);
+        self.spare.extend(used_up.filter(|entries| entries.capacity() <= LARGEST_SPARE));
+        if let Some((_, entries)) = self.buckets.front_mut() {
+            entries.make_contiguous().sort_by_key(|(instant, _)| *instant);
         }
     }
 }
@@ -98,7 +119,8 @@ mod tests {
                 }
                 _ => {
                     now = agenda.next_instant().unwrap_or(now);
-                    assert_eq!(agenda.take_at(now).map(|work| (now, work)), sorted.pop_first());
+                    assert_eq!(agenda.count_at(now), sorted.range(..(now + 1, 0)).count());
+                    assert_eq!(agenda.take_next().map(|work| (now, work)), sorted.pop_first());
                 }
             }
         }

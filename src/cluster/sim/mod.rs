@@ -87,8 +87,8 @@ pub struct Simulator {
     /// The present instant, in microseconds.
     now: u64,
     agenda: Agenda<Work>,
-    /// Room for the work of one instant, kept for its allocation.
-    due: Vec<Work>,
+    /// How many events the last call of `run` gathered, which the next makes room for at once.
+    last_event_count: usize,
     /// The instances that step at the end of this instant, each with all that it has received.
     ready: Vec<InstanceId>,
     /// Present if the replicas' work takes time.
@@ -136,7 +136,7 @@ impl Simulator {
             held: Vec::new(),
             now: 0,
             agenda: Agenda::new(),
-            due: Vec::new(),
+            last_event_count: 0,
             adversary: None,
             initial_events: Vec::new(),
         };
@@ -302,18 +302,29 @@ impl Simulator {
         self.start_queued_work(events);
     }
 
-    /// Lets an instance handle its inbox and its timers, unless it is crashed.
+    /// Lets an instance handle its inbox and its timers. Returns `None` if it is crashed, or if nothing
+    /// follows from them.
     fn begin_step(&mut self, instance_id: InstanceId) -> Option<OpenStep> {
         let (now, instance) = (Duration::from_micros(self.now), &mut self.instances[instance_id]);
         for delivery in &instance.inbox {
             self.queues.release(delivery);
         }
+        let Some(member) = &mut instance.member else {
+            instance.inbox.clear();
+            return None;
+        };
         let disk_before = self.adversary.as_ref().and_then(|_| instance.disk.end());
-        let received = instance.inbox.iter().map(Delivery::opened);
         let worked =
-            instance.member.as_mut().map(|member| member.work(|| now, received, &self.conditions));
+            member.work(|| now, instance.inbox.iter().map(Delivery::opened), &self.conditions);
         instance.inbox.clear();
-        Some(OpenStep { worked: worked?.expect("a store in memory does not fail"), disk_before })
+        match worked.expect("a store in memory does not fail") {
+            Some(worked) => Some(OpenStep { worked, disk_before }),
+            None => {
+                let deadline = member.deadline();
+                self.wake_at(instance_id, micros(deadline).max(self.now));
+                None
+            }
+        }
     }
 
     /// Reports and sends the results of a step. Returns how long the sending keeps the instance busy.
@@ -400,19 +411,18 @@ impl Backend for Simulator {
     }
 
     fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>) {
+        events.reserve(self.last_event_count + self.last_event_count / 8);
         events.append(&mut self.initial_events);
-        let until = micros(until).max(self.now);
+        let mut until = micros(until).max(self.now);
         let has_entered = |event: &Event| matches!(event.what, What::Report(_, Report::Entered { parent }) if Some(parent.round + 1) >= round);
         let mut seen = events.len();
         while let Some(instant) = self.agenda.next_instant().filter(|&instant| instant < until) {
             self.now = instant;
             // Work that this adds for the same instant waits until the instances have stepped.
-            let mut due = std::mem::take(&mut self.due);
-            due.extend(std::iter::from_fn(|| self.agenda.take_at(instant)));
-            for work in due.drain(..) {
+            for _ in 0..self.agenda.count_at(instant) {
+                let work = self.agenda.take_next().expect("it was just counted");
                 self.perform(work, events);
             }
-            self.due = due;
             self.step_ready(events);
             if self.agenda.next_instant() == Some(self.now) {
                 continue;
@@ -421,11 +431,10 @@ impl Backend for Simulator {
             seen = events.len();
             if events.len() >= EVENTS_PER_RUN || (round.is_some() && fresh.iter().any(has_entered))
             {
-                self.now += 1;
-                return;
+                until = self.now + 1;
             }
         }
-        self.now = until;
+        (self.now, self.last_event_count) = (until, events.len());
     }
 
     fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>) {

@@ -209,9 +209,7 @@ impl Replica {
     /// Applies the rules until none is enabled.
     fn advance(&mut self) {
         loop {
-            for block in std::mem::take(&mut self.unsettled) {
-                self.apply_vote_rules(block);
-            }
+            self.settle_votes();
             if self.unsettled.is_empty() && !self.apply_round_rule() && !self.skip_finalized_round()
             {
                 break;

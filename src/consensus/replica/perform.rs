@@ -49,19 +49,44 @@ impl Replica {
         true
     }
 
+    /// Draws the consequences of the votes that have come. Their own consequences wait for the next call.
+    pub(super) fn settle_votes(&mut self) {
+        if self.unsettled.is_empty() {
+            return;
+        }
+        let mut blocks = std::mem::take(&mut self.unsettled);
+        blocks.drain(..).for_each(|block| self.apply_vote_rules(block));
+        // The list is kept for its allocation, since nearly every vote needs one.
+        if self.unsettled.is_empty() {
+            self.unsettled = blocks;
+        }
+    }
+
     /// Draws the consequences of new votes for `block`, unless or until its round is finalized.
-    pub(super) fn apply_vote_rules(&mut self, block: BlockId) {
+    fn apply_vote_rules(&mut self, block: BlockId) {
+        if block.round <= self.chain.highest_round() {
+            return;
+        }
         let was_notarized = self.candidate(block).is_some_and(|candidate| candidate.notarized);
-        for index in 0..self.rules().on_votes.len() {
-            if block.round <= self.chain.highest_round() {
+        let mut untried = 0;
+        while let Some((index, acts)) = self.first_vote_rule_to_fire(block, untried) {
+            self.perform(self.rules().on_votes[index].name, acts);
+            untried = index + 1;
+            if untried < self.rules().on_votes.len() && block.round <= self.chain.highest_round() {
                 return;
             }
-            let rule = self.rules().on_votes[index];
-            self.perform(rule.name, (rule.fire)(&self.knowledge(), block));
         }
         if !was_notarized && self.candidate(block).is_some_and(|candidate| candidate.is_locked()) {
             self.report(Report::Locked { block });
         }
+    }
+
+    /// The index and the acts of the first rule about votes that fires on `block`, from index `first` on.
+    fn first_vote_rule_to_fire(&self, block: BlockId, first: usize) -> Option<(usize, Vec<Act>)> {
+        let (known, rules) = (self.knowledge(), self.rules().on_votes.iter().enumerate());
+        let mut answers =
+            rules.skip(first).map(|(index, rule)| (index, (rule.fire)(&known, block)));
+        answers.find(|(_, acts)| !acts.is_empty())
     }
 
     /// Draws the consequences of a certificate that the replica has just adopted.
@@ -75,6 +100,7 @@ impl Replica {
     /// Does each act, and notes it in the output under the name of its `rule`.
     fn perform(&mut self, rule: &'static str, acts: impl IntoIterator<Item = Act>) {
         for act in acts {
+            self.rest.end();
             self.out.acts.push(RuleAct { rule, act: act.clone() });
             match act {
                 Act::Propose(header, payload) => self.publish(header, payload),

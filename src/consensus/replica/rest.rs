@@ -35,10 +35,13 @@ impl Hash for Rest {
 
 impl Replica {
     /// Ends the rest, unless `message` is known to leave every rule's answer as it is. A certificate ends
-    /// it only if it is adopted.
+    /// it only if it is adopted, and in some protocols a vote only if a rule about votes fires.
     pub(super) fn wake_for(&mut self, message: &Message) {
         let is_old_news = match message {
-            Message::Vote(vote) => vote.block.round <= self.chain.highest_round(),
+            Message::Vote(vote) => {
+                !self.rules().round_rules_read_votes
+                    || vote.block.round <= self.chain.highest_round()
+            }
             Message::Block(signed, _) => {
                 let known = self.candidate(signed.header.id());
                 known.is_some_and(|block| {
@@ -53,14 +56,16 @@ impl Replica {
         }
     }
 
-    /// Whether the rules need not be tried after the messages at hand.
+    /// Tries the rules about votes if it is at rest, and says whether the other rules need not be tried.
     pub(super) fn stays_at_rest(&mut self) -> bool {
         if self.rest.until().is_none_or(|until| until <= self.now) {
             self.rest.end();
             return false;
         }
-        // No rule about votes applies to a finalized round.
-        self.unsettled.clear();
+        self.settle_votes();
+        if self.rest.until().is_none() {
+            return false;
+        }
         debug_assert_eq!(self.rest.until(), Some(self.earliest_timer()), "no rule has become due");
         true
     }

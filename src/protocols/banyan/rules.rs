@@ -20,6 +20,7 @@ pub fn all() -> Rules {
             RoundRule { name: "vote", fire: vote },
             RoundRule { name: "leave without the payload", fire: leave_without_payload },
         ],
+        round_rules_read_votes: false,
         // A finalization comes first, since it makes the others needless.
         on_votes: vec![
             VoteRule { name: "finalize fast", fire: finalize_fast },

@@ -26,6 +26,7 @@ pub fn all<V: Variant>() -> Rules {
             RoundRule { name: "vote", fire: vote::<V> },
             RoundRule { name: "time out", fire: time_out },
         ],
+        round_rules_read_votes: true,
         on_votes: vec![VoteRule { name: "notarize", fire: notarize }],
         on_certificate: vec![
             LearningRule { name: "recount children", fire: recount_children },

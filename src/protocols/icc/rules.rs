@@ -20,6 +20,7 @@ pub fn all() -> Rules {
     };
     rules.replace("vote", vote);
     rules.replace("next round", leave_on_certified_block);
+    rules.round_rules_read_votes = false;
     rules.on_votes = vec![
         VoteRule { name: "finalize", fire: finalize_slow },
         VoteRule { name: "notarize", fire: notarize },

@@ -20,6 +20,7 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule)
         is_well_placed,
         propose: ProposalRule { name: "propose", fire: propose },
         in_round: [&[RoundRule { name: "vote", fire: vote }], in_round].concat(),
+        round_rules_read_votes: true,
         on_votes: vec![VoteRule { name: "certify", fire: certify }],
         on_certificate: vec![LearningRule { name: "next round", fire: next_round }, on_certificate],
         raise_anchor: |_, _| None,
