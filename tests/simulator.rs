@@ -212,6 +212,35 @@ fn catch_up_is_far_faster_than_the_chain_grows() {
     );
 }
 
+/// How many rounds the slowest replica's chain is behind the highest.
+fn lag(report: &Value) -> u64 {
+    let replicas = report["replicas"].as_array().unwrap().iter();
+    let lowest = replicas.map(|replica| number(&replica["finalized_height"])).min().unwrap();
+    number(&report["finalized_height"]) - lowest
+}
+
+#[test]
+fn a_replica_that_missed_more_rounds_than_it_keeps_in_memory_draws_level_again() {
+    let faults = ["at 2s drop all->0 block for 10s", "at 2s drop all->0 sync for 20s"];
+    for protocol in ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor"] {
+        let yaml = format!("replicas: 6\nprotocol: {protocol}\ndelta: 100ms\npayload: 1KB");
+        let (report, mut watched) = run(&yaml, &faults, 21);
+        assert!(lag(&report) > 32, "{protocol}: {}", lag(&report));
+        let report = watched.run_for(Duration::from_secs(20));
+        assert!(lag(&report) <= 1 && report["checkpoints"] == 0, "{protocol}: {}", lag(&report));
+    }
+}
+
+#[test]
+fn a_replica_whose_round_trip_is_longer_than_the_rounds_it_keeps_in_memory_draws_level_again() {
+    for protocol in ["banyan", "icc", "simplex"] {
+        let yaml = format!("replicas: 6\nprotocol: {protocol}\ndelta: 100ms\npayload: 1KB");
+        let faults = ["delay 0 8s", "at 2s drop all->0 block for 10s"];
+        let report = run(&yaml, &faults, 120).0;
+        assert!(lag(&report) <= 1 && report["checkpoints"] == 0, "{protocol}: {}", lag(&report));
+    }
+}
+
 #[test]
 fn past_its_peers_retention_a_replica_rejoins_from_a_checkpoint() {
     for retention in ["retain_blocks: 20", "retain_bytes: 20KB"] {

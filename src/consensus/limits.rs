@@ -27,6 +27,10 @@ pub const BATCH_LEN: usize = 1024;
 /// The most payload bytes in one catch-up message, unless a single payload is larger.
 pub const BATCH_BYTES: usize = 4 << 20;
 
+/// The pause between two questions to a replica's own store. It ends the step, so that a step delivers
+/// about one batch however long the backlog is.
+pub const OWN_STORE_PAUSE: Duration = Duration::from_micros(1);
+
 /// The most queries answered for one peer in each `delta`.
 pub const QUERIES_PER_DELTA: u8 = 16;
 

@@ -44,9 +44,11 @@ pub struct Chain {
 struct CatchUp {
     /// When to ask next.
     due: Time,
+    /// When to ask its own store again, if that has just helped.
+    own_store_due: Option<Time>,
     attempts: usize,
     is_awaiting_answer: bool,
-    /// The tip's round and the number of pending headers at the last attempt.
+    /// What the chain had [reached](Chain::reached) at the last attempt.
     reached: (Round, usize),
     /// Peers that let their turn pass. They are skipped for a few rounds of asking.
     silent: ReplicaSet,
@@ -79,7 +81,8 @@ impl Chain {
     }
 
     pub fn next_query(&self) -> Option<Time> {
-        self.catch_up.as_ref().map(|catch_up| catch_up.due)
+        let CatchUp { due, own_store_due, .. } = *self.catch_up.as_ref()?;
+        Some(own_store_due.map_or(due, |sooner| sooner.min(due)))
     }
 
     pub fn next_query_mut(&mut self) -> Option<&mut Time> {
@@ -89,6 +92,11 @@ impl Chain {
     /// The newest finalized block that is not in `pending`: the tip, once the walk back is done.
     fn frontier(&self) -> BlockId {
         self.pending.front().map_or(self.highest_block(), Header::parent)
+    }
+
+    /// The tip's round and the number of pending headers. They change whenever catching up gets further.
+    fn reached(&self) -> (Round, usize) {
+        (self.tip.round, self.pending.len())
     }
 
     /// Lets the next peer be asked at once, if `from` is the one that was asked.
@@ -104,22 +112,31 @@ impl Chain {
 }
 
 impl Replica {
-    /// Delivers the finalized blocks that are at hand, and asks for those that are missing.
-    pub(super) fn extend_chain(&mut self) {
+    /// Delivers the finalized blocks that are at hand, and says whether there was one.
+    pub(super) fn deliver_blocks_at_hand(&mut self) -> bool {
         let before = self.chain.tip;
         while self.link_back() && self.deliver(&[]) {}
+        self.chain.tip != before
+    }
+
+    /// Asks for the finalized blocks that are missing, if it is time to. `has_delivered` says whether
+    /// the chain has just grown.
+    pub(super) fn ask_for_missing_blocks(&mut self, has_delivered: bool) {
         if self.chain.highest_round() <= self.chain.tip.round || self.chain.in_conflict {
             self.chain.catch_up = None;
             return;
         }
         // A recent block gets time to come from its proposer before anybody is asked for it.
         let is_recent = self.chain.highest_round() - self.chain.tip.round <= RECENT_ROUNDS;
-        if is_recent && (self.chain.catch_up.is_none() || self.chain.tip != before) {
+        if is_recent && (self.chain.catch_up.is_none() || has_delivered) {
             let due = self.now + limits::payload_grace(self.delta());
             self.chain.catch_up = Some(CatchUp { due, ..CatchUp::default() });
         }
-        if self.chain.catch_up.get_or_insert_default().due <= self.now {
+        let (now, catch_up) = (self.now, self.chain.catch_up.get_or_insert_default());
+        if catch_up.due <= now {
             self.query_next_source();
+        } else if catch_up.own_store_due.take_if(|due| *due <= now).is_some() {
+            self.out.lookups.push((self.me(), self.next_chain_query()));
         }
     }
 
@@ -205,7 +222,7 @@ impl Replica {
         // Blocks count as gone once f + 1 peers say so, since one of those is honest. It still asks twice
         // as many, so that one honest peer with a short memory costs no blocks that others have.
         let pruned = catch_up.floors.values().filter(|&&floor| floor > height + 1).count();
-        let reached = (height, self.chain.pending.len());
+        let reached = self.chain.reached();
         let has_advanced = catch_up.reached != reached;
         catch_up.reached = reached;
         let safeguards = self.rules().safeguards;
@@ -237,7 +254,8 @@ impl Replica {
                 source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
         }
         // It asks its own store too, which may be the last to hold a block.
-        if catch_up.attempts == 0 || catch_up.is_awaiting_answer || has_advanced {
+        let has_helped = catch_up.own_store_due.take().is_some();
+        if catch_up.attempts == 0 || catch_up.is_awaiting_answer || has_advanced || has_helped {
             self.out.lookups.push((self.me(), query.clone()));
         }
         self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
@@ -282,6 +300,7 @@ impl Replica {
     /// Takes each header whose hash is the next one on the way back to the tip.
     pub(super) fn receive_headers(&mut self, from: ReplicaId, headers: &[Header]) {
         self.chain.note_answer(from, self.now);
+        let before = self.chain.reached();
         for header in headers {
             let (id, wanted) = (header.id(), self.chain.frontier());
             let is_wanted = match self.rules().safeguards.checks_headers {
@@ -292,13 +311,27 @@ impl Replica {
                 self.chain.pending.push_front(header.clone());
             }
         }
+        self.note_help(from, before);
     }
 
     pub(super) fn receive_payloads(&mut self, from: ReplicaId, payloads: &[Payload]) {
         self.chain.note_answer(from, self.now);
         self.skip_finalized_round();
         if self.link_back() {
+            let before = self.chain.reached();
             self.deliver(payloads);
+            self.note_help(from, before);
+        }
+    }
+
+    /// Has the replica's own store asked again in the next step, if its answer got the chain beyond `before`.
+    /// Waiting for a distant peer's answer instead would let more rounds be forgotten than are gained.
+    fn note_help(&mut self, from: ReplicaId, before: (Round, usize)) {
+        if from == self.me()
+            && self.chain.reached() != before
+            && let Some(catch_up) = &mut self.chain.catch_up
+        {
+            catch_up.own_store_due = Some(self.now + limits::OWN_STORE_PAUSE);
         }
     }
 

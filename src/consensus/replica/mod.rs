@@ -123,8 +123,8 @@ impl Replica {
         messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
     ) {
         self.now = self.now.max(now);
-        let members = self.config().params.replicas();
-        for (from, message) in messages.into_iter().filter(|(from, _)| members.contains(*from)) {
+        let n = self.config().params.n();
+        for (from, message) in messages.into_iter().filter(|(from, _)| usize::from(*from) < n) {
             self.note_heard(from);
             self.wake_for(message);
             if let Err(reason) = self.receive(from, message) {
@@ -170,11 +170,13 @@ impl Replica {
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
+    #[inline]
     pub fn deadline(&self) -> Time {
         self.rest.until().unwrap_or_else(|| self.earliest_timer())
     }
 
     /// Whether it has no output and wants no payload, known without trying a rule.
+    #[inline]
     pub(crate) fn is_idle(&self) -> bool {
         self.rest.until().is_some() && self.out.is_empty()
     }
@@ -216,10 +218,22 @@ impl Replica {
             }
         }
         // After the rules, so that the store never has a tip beyond the round it entered.
-        self.extend_chain();
+        let has_delivered = self.deliver_blocks_at_hand();
+        // Before asking, so that it asks for what it has just forgotten too.
+        self.prune_pools();
+        self.ask_for_missing_blocks(has_delivered);
+    }
+
+    /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered yet goes
+    /// to the store. Otherwise a replica that catches up could lose blocks as fast as it fetches them.
+    fn prune_pools(&mut self) {
         let oldest = self.oldest_round();
-        while self.pools.first_key_value().is_some_and(|(&round, _)| round < oldest) {
-            self.pools.pop_first();
+        while let Some(first) = self.pools.first_entry().filter(|first| *first.key() < oldest) {
+            let (round, pool) = first.remove_entry();
+            if round > self.chain.tip.round {
+                let unstored = pool.candidates.iter().filter(|one| one.notarized && !one.stored);
+                self.out.records.extend(unstored.filter_map(Candidate::block).map(Record::Block));
+            }
         }
     }
 
@@ -272,6 +286,7 @@ impl Replica {
         window.contains(&round).then(|| self.pools.entry(round).or_default())
     }
 
+    #[inline]
     fn candidate(&self, block: BlockId) -> Option<&Candidate> {
         self.pools.get(&block.round)?.get(block)
     }
