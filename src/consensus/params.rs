@@ -79,6 +79,7 @@ impl Params {
     }
 
     /// Every replica.
+    #[inline]
     pub fn replicas(&self) -> ReplicaSet {
         ReplicaSet::all(self.n)
     }

@@ -52,11 +52,13 @@ impl Candidate {
         self.notarized && self.certificate.is_none()
     }
 
+    #[inline]
     pub fn tally(&mut self, kind: VoteKind) -> &mut Tally {
         &mut self.tallies[kind as usize]
     }
 
     /// Who has cast a vote of `kind` for it, whether or not the signature is checked yet.
+    #[inline]
     pub fn heard(&self, kind: VoteKind) -> ReplicaSet {
         self.tallies[kind as usize].heard()
     }
@@ -117,6 +119,7 @@ pub struct Drawn {
 }
 
 impl Pool {
+    #[inline]
     pub fn get(&self, id: BlockId) -> Option<&Candidate> {
         self.candidates
             .binary_search_by(|candidate| candidate.id.cmp(&id))
@@ -140,6 +143,7 @@ impl Pool {
     }
 
     /// The votes that `signer` has cast in this round.
+    #[inline]
     pub fn ballot(&self, signer: ReplicaId) -> &[Vote] {
         self.ballots.get(usize::from(signer)).map_or(&[], Vec::as_slice)
     }

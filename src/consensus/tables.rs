@@ -90,6 +90,7 @@ impl CertificateRow {
     }
 
     /// Whether the `voters` of each kind suffice for such a certificate of `block`.
+    #[inline]
     pub fn is_met(
         &self,
         params: Params,

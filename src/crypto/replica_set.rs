@@ -24,6 +24,7 @@ impl ReplicaSet {
     pub const EMPTY: Self = Self([0; WORDS]);
 
     /// Replicas `0..n`.
+    #[inline]
     pub fn all(n: usize) -> Self {
         Self(std::array::from_fn(|word| match n.saturating_sub(word * 64) {
             bits @ 0..64 => (1 << bits) - 1,
@@ -32,6 +33,7 @@ impl ReplicaSet {
     }
 
     /// The set that holds only `id`.
+    #[inline]
     pub fn only(id: ReplicaId) -> Self {
         let mut set = Self::EMPTY;
         set.insert(id);
@@ -42,6 +44,7 @@ impl ReplicaSet {
     ///
     /// # Panics
     /// If `id` is not below [`MAX_REPLICAS`].
+    #[inline]
     pub fn insert(&mut self, id: ReplicaId) -> bool {
         let new = !self.contains(id);
         self.0[usize::from(id / 64)] |= 1 << (id % 64);
@@ -54,32 +57,38 @@ impl ReplicaSet {
     }
 
     /// This set less `id`.
+    #[inline]
     pub fn without(self, id: ReplicaId) -> Self {
         self - Self::only(id)
     }
 
     /// Whether `id` is a member.
+    #[inline]
     pub fn contains(&self, id: ReplicaId) -> bool {
         self.0.get(usize::from(id / 64)).is_some_and(|word| word >> (id % 64) & 1 == 1)
     }
 
     /// The number of members.
+    #[inline]
     pub fn len(&self) -> usize {
         // Counting bits takes a dozen instructions in a portable build, and most words are empty.
         self.0.iter().filter(|&&word| word != 0).map(|word| word.count_ones() as usize).sum()
     }
 
     /// Whether there are no members.
+    #[inline]
     pub fn is_empty(&self) -> bool {
         *self == Self::EMPTY
     }
 
     /// Whether every member is also in `other`.
+    #[inline]
     pub fn is_subset(&self, other: Self) -> bool {
         (*self - other).is_empty()
     }
 
     /// The members, in ascending order.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = ReplicaId> + use<> {
         let (mut words, mut index) = (self.0, 0);
         std::iter::from_fn(move || {
@@ -99,6 +108,7 @@ impl ReplicaSet {
     }
 
     /// Combines two sets word by word.
+    #[inline]
     fn zip(self, other: Self, op: impl Fn(u64, u64) -> u64) -> Self {
         Self(std::array::from_fn(|word| op(self.0[word], other.0[word])))
     }
@@ -106,12 +116,14 @@ impl ReplicaSet {
 
 impl BitOr for ReplicaSet {
     type Output = Self;
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         self.zip(other, |a, b| a | b)
     }
 }
 
 impl BitOrAssign for ReplicaSet {
+    #[inline]
     fn bitor_assign(&mut self, other: Self) {
         *self = *self | other;
     }
@@ -119,6 +131,7 @@ impl BitOrAssign for ReplicaSet {
 
 impl BitAnd for ReplicaSet {
     type Output = Self;
+    #[inline]
     fn bitand(self, other: Self) -> Self {
         self.zip(other, |a, b| a & b)
     }
@@ -126,6 +139,7 @@ impl BitAnd for ReplicaSet {
 
 impl Sub for ReplicaSet {
     type Output = Self;
+    #[inline]
     fn sub(self, other: Self) -> Self {
         self.zip(other, |a, b| a & !b)
     }

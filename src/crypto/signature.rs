@@ -37,6 +37,7 @@ pub struct Aggregate {
 
 impl Aggregate {
     /// One replica's signature as an aggregate.
+    #[inline]
     pub fn single(signer: ReplicaId, signature: Signature) -> Self {
         Self { signers: ReplicaSet::only(signer), signature }
     }

@@ -93,7 +93,7 @@ impl Byzantine {
         received: impl Iterator<Item = &'a Message>,
         effects: &mut Effects,
     ) {
-        if !conditions.byzantine().contains(self.signer.id()) {
+        if !conditions.is_byzantine(self.signer.id()) {
             return;
         }
         let sends = std::mem::take(&mut effects.sends);

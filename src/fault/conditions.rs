@@ -225,7 +225,14 @@ impl Conditions {
         self.behaviours.iter().fold(self.twinned, |all, set| all | *set)
     }
 
+    /// Whether `replica` is one of the [`byzantine`](Self::byzantine) replicas.
+    #[inline]
+    pub(crate) fn is_byzantine(&self, replica: ReplicaId) -> bool {
+        self.twinned.contains(replica) || self.behaviours.iter().any(|set| set.contains(replica))
+    }
+
     /// Whether a partition or an isolation separates the two.
+    #[inline]
     pub fn is_cut(&self, a: ReplicaId, b: ReplicaId) -> bool {
         self.isolated.contains(a) || self.isolated.contains(b) || separates(&self.partition, a, b)
     }
@@ -241,6 +248,7 @@ impl Conditions {
     }
 
     /// The whole added delay on one link.
+    #[inline]
     pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
         if self.delays.is_empty() {
             return Duration::ZERO;
@@ -265,6 +273,7 @@ impl Conditions {
     }
 
     /// The chance that a message on one link is dropped, cuts included, in parts per million.
+    #[inline]
     pub fn loss(&self, from: ReplicaId, to: ReplicaId) -> u32 {
         if self.is_cut(from, to) {
             return MILLION;

@@ -49,6 +49,7 @@ impl Network {
     }
 
     /// How long an uplink takes to send `bytes`.
+    #[inline]
     pub fn transmission(&self, bytes: usize) -> Duration {
         let Some(bits_per_second) = self.bandwidth else { return Duration::ZERO };
         let bits = bytes as u128 * u128::from(u8::BITS);
@@ -87,6 +88,7 @@ impl Uplink {
 
     /// Sends a message of `bytes` and returns when it reaches `to`, or `None` if it is lost. Only the
     /// faults in force at sending count, so a later fault does not affect a message in flight.
+    #[inline]
     pub fn send(
         &mut self,
         now: Time,

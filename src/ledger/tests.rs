@@ -171,7 +171,7 @@ fn a_hostile_payload_yields_only_whole_transactions() {
     assert_eq!(unpack(&bytes.slice(..bytes.len() - 2).into()), [a]);
     assert_eq!(unpack(&vec![0; 1000].into()), []);
     let mut flood = batch(&[]).bytes().to_vec();
-    flood.splice(flood.len() - 3.., [0xff; 2].into_iter().chain([0; 1 << 20]));
+    flood.splice(flood.len() - 3.., [0xff; 2].into_iter().chain(vec![0; 1 << 20]));
     assert_eq!(unpack(&flood.into()).len(), transaction::BATCH_LEN);
 }
 

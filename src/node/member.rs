@@ -112,7 +112,7 @@ impl Member {
             }
         }
         let has_more_to_do = self.runner.take_in(start, received.clone())?;
-        if !has_more_to_do && meter.is_none() && !faults.byzantine().contains(self.id) {
+        if !has_more_to_do && meter.is_none() && !faults.is_byzantine(self.id) {
             self.paused_until = None;
             return Ok(None);
         }

@@ -32,11 +32,13 @@ impl<T> Agenda<T> {
     }
 
     /// The next instant that has work.
+    #[inline]
     pub fn next_instant(&self) -> Option<u64> {
         self.buckets.front()?.1.front().map(|(instant, _)| *instant)
     }
 
     /// How many pieces of work there are for `instant`, before which there must be none.
+    #[inline]
     pub fn count_at(&self, instant: u64) -> usize {
         let entries = self.buckets.front().map(|(_, entries)| entries.iter());
         entries.map_or(0, |entries| entries.take_while(|(own, _)| *own == instant).count())
@@ -64,6 +66,7 @@ impl<T> Agenda<T> {
     }
 
     /// Removes the first work.
+    #[inline]
     pub fn take_next(&mut self) -> Option<T> {
         let (_, entries) = self.buckets.front_mut()?;
         let (_, slot) = entries.pop_front()?;

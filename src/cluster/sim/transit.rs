@@ -32,6 +32,7 @@ pub struct Delivery {
 
 impl Delivery {
     /// The sender and the message.
+    #[inline]
     pub fn opened(&self) -> (ReplicaId, &Message) {
         (self.parcel.name.from, &self.parcel.message)
     }
@@ -68,6 +69,7 @@ impl Queues {
     }
 
     /// Gives back the room that `delivery` took.
+    #[inline]
     pub fn release(&mut self, delivery: &Delivery) {
         let (index, bytes) = delivery.room;
         self.free_bytes[index as usize] += bytes as usize;
@@ -88,6 +90,7 @@ const NO_ROOM: (u32, u32) = (0, 0);
 impl Simulator {
     /// Hands a message over, unless its receiver was killed after it was sent, which would have
     /// broken a real connection.
+    #[inline]
     pub(super) fn deliver(&mut self, delivery: Delivery) {
         let to = delivery.to;
         if delivery.life == self.instances[to].life {
