@@ -242,6 +242,18 @@ fn a_replica_whose_round_trip_is_longer_than_the_rounds_it_keeps_in_memory_draws
 }
 
 #[test]
+fn such_a_replica_draws_level_although_it_misses_the_votes_of_some_rounds() {
+    let missed = (14..900).step_by(10).map(|round| {
+        format!("drop all->0 certificate,fast,notarize,finalize in rounds {round}-{}", round + 1)
+    });
+    let missed: Vec<_> = missed.collect();
+    let mut faults = vec!["delay 0 8s", "at 2s drop all->0 block for 10s"];
+    faults.extend(missed.iter().map(String::as_str));
+    let report = run("replicas: 6\ndelta: 100ms\npayload: 1KB", &faults, 110).0;
+    assert!(lag(&report) <= 3 && report["checkpoints"] == 0, "{}", lag(&report));
+}
+
+#[test]
 fn past_its_peers_retention_a_replica_rejoins_from_a_checkpoint() {
     for retention in ["retain_blocks: 20", "retain_bytes: 20KB"] {
         let (_, mut watched) =

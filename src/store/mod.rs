@@ -16,7 +16,7 @@ mod tests;
 pub(crate) use disk::ensure_in_place;
 pub use disk::{Disk, Durability};
 pub use error::StoreError;
-use format::{Entry, Owner, Writer};
+use format::{Entry, Location, Owner, Writer};
 use index::Index;
 pub use medium::Medium;
 pub use memory::Memory;
@@ -147,12 +147,23 @@ impl Store {
     /// Adds `records` to what the writer holds, and appends it all to the newest segment.
     fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
         for record in records {
+            if self.is_repeated(record) {
+                continue;
+            }
             let (entry, payload) = Entry::of(record);
             self.index.apply(&entry, self.writer.push(&entry, payload));
             self.saved.apply(record);
         }
         self.written_records += records.len();
         Ok(self.writer.flush(self.medium.as_mut())?)
+    }
+
+    /// Whether `record` is a block of a past round that is kept already. A replica that catches up has
+    /// forgotten which those are, and a second copy would take room that the retention does not count.
+    fn is_repeated(&self, record: &Record) -> bool {
+        let Record::Block(block) = record else { return false };
+        let id = block.header.id();
+        id.round < self.saved.round() && self.index.locate(id).is_some()
     }
 
     /// Begins a new segment with a summary of the state, and deletes the segments that are no longer
@@ -187,13 +198,19 @@ impl Store {
     pub(crate) fn block(&mut self, id: BlockId) -> Result<Option<Block>, StoreError> {
         let Some(location) = self.index.locate(id) else { return Ok(None) };
         let (header, seal) = format::read_header(self.medium.as_mut(), id, location)?;
+        let payload = self.read_payload(&header, location)?;
+        Ok(Some(Block { header, seal, payload }))
+    }
+
+    /// Reads the payload that follows `header` at `location`, and checks it.
+    fn read_payload(&mut self, header: &Header, location: Location) -> Result<Payload, StoreError> {
         let (segment, offset) = (location.segment, location.end);
         let payload =
             Payload::from(self.medium.read(segment, offset, header.payload_len() as usize)?);
         if !header.matches(&payload) {
             return Err(StoreError::Damaged { segment, offset });
         }
-        Ok(Some(Block { header, seal, payload }))
+        Ok(payload)
     }
 
     /// Reads a block's header, if the store keeps the block.
@@ -263,12 +280,13 @@ impl Store {
     fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
         let (mut payloads, mut bytes) = (Vec::new(), 0);
         for &id in ids.iter().take(BATCH_LEN) {
-            let Some(header) = self.header(id)? else { break };
+            let Some(location) = self.index.locate(id) else { break };
+            let (header, _) = format::read_header(self.medium.as_mut(), id, location)?;
             bytes += header.payload_len() as usize;
             if bytes > limit && !payloads.is_empty() {
                 break;
             }
-            payloads.extend(self.block(id)?.map(|block| block.payload));
+            payloads.push(self.read_payload(&header, location)?);
         }
         Ok(payloads)
     }

@@ -338,6 +338,20 @@ fn leave_undecided(store: &mut Store, rounds: usize, payload_len: usize) -> Vec<
 }
 
 #[test]
+fn a_stored_block_is_not_written_again_when_it_is_finalized_much_later() {
+    let mut memory = Memory::default();
+    let mut store = open(memory.clone(), Retention::default()).unwrap();
+    let ids = leave_undecided(&mut store, 40, 10_000);
+    for &id in &ids[1..] {
+        let block = store.block(id).unwrap().unwrap();
+        store.append(&[Record::Block(block), Record::Finalized(id)]).unwrap();
+    }
+    let bytes: u64 = memory.segments().unwrap().iter().map(|(_, len)| len).sum();
+    assert!(bytes < 40 * 10_500, "{bytes}");
+    assert_eq!(open(memory, Retention::default()).unwrap().finalized_above(0).1, ids[1..]);
+}
+
+#[test]
 fn blocks_that_are_not_finalized_have_a_ceiling_and_peers_are_told_what_is_gone() {
     let retention = Retention { blocks: 8, bytes: 10_000_000 };
     // Sixteen rounds of four blocks of 1 MiB come on top of the bytes.

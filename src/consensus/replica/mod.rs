@@ -16,7 +16,7 @@ mod resend;
 mod rest;
 mod round;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -227,14 +227,29 @@ impl Replica {
     /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered yet goes
     /// to the store. Otherwise a replica that catches up could lose blocks as fast as it fetches them.
     fn prune_pools(&mut self) {
-        let oldest = self.oldest_round();
-        while let Some(first) = self.pools.first_entry().filter(|first| *first.key() < oldest) {
-            let (round, pool) = first.remove_entry();
-            if round > self.chain.tip.round {
-                let unstored = pool.candidates.iter().filter(|one| one.notarized && !one.stored);
-                self.out.records.extend(unstored.filter_map(Candidate::block).map(Record::Block));
+        let (tip, oldest) = (self.chain.tip.round, self.oldest_round());
+        if tip + 1 < oldest && self.pools.range(tip + 1..oldest).next().is_some() {
+            let notarized = self.known_notarized();
+            let undelivered =
+                self.pools.range(tip + 1..oldest).flat_map(|(_, pool)| &pool.candidates);
+            let unstored = undelivered.filter(|one| !one.stored && notarized.contains(&one.id));
+            self.out.records.extend(unstored.filter_map(Candidate::block).map(Record::Block));
+        }
+        while self.pools.first_key_value().is_some_and(|(&round, _)| round < oldest) {
+            self.pools.pop_first();
+        }
+    }
+
+    /// The blocks in memory that it has seen notarized, and their ancestors, whose votes it may have missed.
+    fn known_notarized(&self) -> BTreeSet<BlockId> {
+        let mut known = BTreeSet::new();
+        for candidate in self.pools.values().rev().flat_map(|pool| &pool.candidates) {
+            if candidate.notarized || known.contains(&candidate.id) {
+                known.insert(candidate.id);
+                known.extend(candidate.header().map(|header| header.parent()));
             }
         }
+        known
     }
 
     /// What the protocol's rules may read.
