@@ -33,6 +33,16 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
         .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
+/// The code spans of a page that are whole commands of one of `programs`. A span of one or two words,
+/// such as `banyan check`, only names a command.
+fn commands_in_sentences<'a>(page: &'a str, programs: &'a [&str]) -> impl Iterator<Item = &'a str> {
+    let spans = page.split("```").step_by(2).flat_map(|text| text.split('`').skip(1).step_by(2));
+    spans.filter(|span| span.split(' ').count() > 2).filter(|span| {
+        let command = span.trim_start_matches("INSTA_UPDATE=always ");
+        programs.iter().any(|program| command.starts_with(&format!("{program} ")))
+    })
+}
+
 /// A line as the test types it: with a port that is free, and shortened if it takes minutes.
 fn adapted(line: &str) -> String {
     let ports = std::iter::repeat_with(free_port);
@@ -54,16 +64,39 @@ fn adapted(line: &str) -> String {
 }
 
 #[test]
-fn no_command_of_ours_hides_in_a_block_that_is_not_run() {
+fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
+    let scripts = ["run", "manual", "containers", "swarm", "kubernetes", "units"]
+        .map(|name| Path::new(env!("CARGO_MANIFEST_DIR")).join(".ci").join(name));
+    let Ok(scripts) = scripts.iter().map(std::fs::read_to_string).collect::<Result<Vec<_>, _>>()
+    else {
+        // The packaged crate has no such folder.
+        assert!(!scripts[0].exists(), "a script is missing");
+        return eprintln!("skipped: there is no folder .ci");
+    };
+    let script_lines = scripts.iter().flat_map(|script| script.lines());
+    let code: Vec<_> = script_lines.filter(|line| !line.trim().starts_with('#')).collect();
+    let programs = ["cargo", "docker", "docker-compose", "kubectl", "sh", "systemctl"];
+    let mut count = 0;
     for (path, page) in pages() {
-        let mut lines = blocks(&page, "bash").flat_map(str::lines);
-        assert_eq!(lines.find(|line| line.starts_with("banyan")), None, "{}", path.display());
+        // A block that names itself is a file, which an `sh` block runs.
+        let lines =
+            blocks(&page, "bash").filter(|block| !block.starts_with("# ")).flat_map(str::lines);
+        for line in lines.chain(commands_in_sentences(&page, &programs)) {
+            let command = line.split(" #").next().unwrap().trim();
+            assert!(
+                command == ".ci/run" || code.iter().any(|line| line.contains(command)),
+                "{}: no script runs {command}",
+                path.display()
+            );
+            count += 1;
+        }
     }
+    assert!(count > 30);
 }
 
-/// Blocks marked `bash` instead need other tools, such as cargo or Docker.
+/// That is each line of the blocks that are marked `sh`, and each command of ours in a sentence or a table.
 #[test]
-fn every_sh_block_runs_as_it_is_written() {
+fn every_command_of_ours_runs_as_it_is_written() {
     let binaries = Path::new(common::BINARY).parent().unwrap().display();
     let mut count = 0;
     for (path, page) in pages() {
@@ -74,7 +107,10 @@ fn every_sh_block_runs_as_it_is_written() {
             shell.write(name, text);
         }
         let mut in_background = Vec::new();
-        for line in blocks(&page, "sh").flat_map(str::lines).map(adapted) {
+        // The page of formats quotes the words with which files begin, and those are no commands.
+        let programs: &[_] = if path.ends_with("formats.md") { &[] } else { &["banyan"] };
+        let lines = blocks(&page, "sh").flat_map(str::lines);
+        for line in lines.chain(commands_in_sentences(&page, programs)).map(adapted) {
             if let Some(command) = line.strip_suffix(" &") {
                 in_background.push(shell.spawn(&format!("{command} > /dev/null 2>&1")));
                 if command.starts_with("banyan run") {

@@ -11,6 +11,8 @@ mod store;
 mod transactions;
 mod watching;
 
+use std::process::ExitCode;
+
 // As in the binary.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -34,12 +36,24 @@ const SECTIONS: [(&str, fn()); 16] = [
     ("build", building::cold_builds),
 ];
 
-fn main() {
-    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+fn main() -> ExitCode {
+    let (flags, chosen): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|word| word.starts_with('-'));
+    let names = SECTIONS.map(|(name, _)| name);
+    if let Some(unknown) = chosen.iter().find(|word| !names.contains(&word.as_str())) {
+        eprintln!("There is no section `{unknown}`. The sections are: {}.", names.join(", "));
+        return ExitCode::FAILURE;
+    }
     for (name, section) in SECTIONS {
-        if chosen.is_empty() || chosen.iter().any(|word| word == name) {
+        if !chosen.is_empty() && !chosen.iter().any(|word| word == name) {
+            continue;
+        }
+        if flags.iter().any(|flag| flag == "--list") {
+            println!("{name}: benchmark");
+        } else {
             println!("\n{name}");
             section();
         }
     }
+    ExitCode::SUCCESS
 }
