@@ -136,14 +136,17 @@ pub fn large_blocks() {
     );
 }
 
+/// With simulated signatures the rounds come so fast that the stores reach their retention.
 pub fn memory() {
-    for seconds in [6, 60] {
+    for (signatures, seconds) in [("bls", 6), ("bls", 60), ("simulated", 30), ("simulated", 60)] {
         let measured = run(
-            "replicas: 19\ndelta: 1s\nnetwork: {delay: 0ms}",
+            &format!(
+                "{{replicas: 19, signatures: {signatures}, delta: 1s, network: {{delay: 0ms}}}}"
+            ),
             &format!("--duration {seconds}s"),
         );
         println!(
-            "  n=19 in-process, {} rounds: peak {:.0} MB",
+            "  n=19 in-process, {signatures} signatures, {} rounds: peak {:.0} MB",
             measured.figure("/finalized_height"),
             measured.peak_mb
         );

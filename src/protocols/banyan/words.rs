@@ -28,9 +28,9 @@ const GLOSSARY: &[Term] = &[
     ("p", "The most replicas whose fast votes the fast path can do without."),
     ("fast path", "Finalizing a leader's block by n-p fast votes, one round trip after its proposal. The slow path runs beside it."),
     ("locked", "Notarized, but not to be built on, since a rival may have been finalized fast somewhere."),
-    ("unlocked", "Notarized, with a proof that no rival was finalized fast. The proof is a set of fast votes that meets condition 1 or 2."),
     ("condition 1", "More than f+p replicas cast fast votes for the block, or for any block of rank above 0."),
     ("condition 2", "Whichever of the leader's blocks is left out, more than f+p replicas cast fast votes for the rest."),
+    ("unlocked", "Notarized, with a proof that no rival was finalized fast. The proof is a set of fast votes that meets condition 1 or 2. A finalized block needs none."),
 ];
 
 const PRIMER: &str = "Each round a leader proposes a block. If all but p replicas give it their fast vote, it is final \

@@ -16,7 +16,10 @@ use crate::crypto::ReplicaId;
 use crate::topology::Timing;
 
 pub fn definition() -> Definition {
-    chained::definition::<HotStuff>("HotStuff", "Chained HotStuff, with a three-chain commit")
+    chained::definition::<HotStuff>(
+        "HotStuff",
+        "Three notarized blocks of consecutive rounds finalize the first",
+    )
 }
 
 struct HotStuff;

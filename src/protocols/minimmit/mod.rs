@@ -37,7 +37,7 @@ pub fn definition() -> Definition {
     };
     Definition {
         name: "Minimmit",
-        summary: "One vote: 2f+1 end the round and n-f finalize, with at most a fifth faulty",
+        summary: "One vote: 2f+1 end the round and n-f finalize, with under a fifth faulty",
         largest_f: |n, _| n.saturating_sub(1) / 5,
         size_rule: Some("5f+1"),
         rules: rules::all(),

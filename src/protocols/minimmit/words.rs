@@ -26,7 +26,7 @@ const GLOSSARY: &[Term] = &[
 
 const PRIMER: &str = "Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block is \
     notarized and the next round begins; with n-f it is final, two steps after its proposal. There is no slow path, so \
-    at most a fifth of the replicas may fail, crashes included. 2f+1 nullify votes skip a round.";
+    less than a fifth of the replicas may fail, crashes included. 2f+1 nullify votes skip a round.";
 
 fn explain(story: &Story<'_>) -> String {
     match story.path() {

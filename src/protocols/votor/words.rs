@@ -21,7 +21,7 @@ pub const WORDS: Words = Words {
 #[rustfmt::skip]
 const GLOSSARY: &[Term] = &[
     VALID_PARENT,
-    ("notar vote", "A vote for the leader's block. A replica casts either this or a skip vote in a round, once."),
+    ("notar vote", "A vote for the leader's block. In each round a replica casts either this or a vote to skip the round, once."),
     ("fallback vote", "A further vote, for another block or for skipping, once the notar and skip votes prove that no rival got 80%."),
     ("final vote", "The vote of a replica that saw 60% of notar votes for its block, and cast no skip or fallback vote."),
 ];

@@ -122,7 +122,7 @@ fn the_glossary_is_behind_the_question_mark_and_scrolls_to_its_end() {
     assert!(
         user.types("?").contains("Tab: the glossary") && user.types("\t").contains("Free to lie")
     );
-    assert!(user.types(&"j".repeat(30)).contains("Votor"));
+    assert!(user.types(&"j".repeat(40)).contains("Votor"));
     assert!(!user.types("kk").contains("Votor"));
     let mut user = User::of_lesson(&Lesson::load("0".as_ref()).unwrap(), 0);
     assert!(user.types("?").contains("Free to lie"));
