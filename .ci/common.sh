@@ -32,6 +32,7 @@ all_have_one_log() {
   done
   echo "all four have the same $(wc -l <"$work/log-0") transactions, each once"
 }
+
 # Runs a command as the manual writes it, but with each word that is a key of `own_names` replaced.
 # The manual's names could be those of somebody's real images and stacks.
 declare -A own_names
