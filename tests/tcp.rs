@@ -90,6 +90,52 @@ fn processes_survive_every_kind_of_fault() {
     survives_every_kind_of_fault(Mode::MultiProcess);
 }
 
+/// Runs a cluster with f=1 through a liar, a crash and a restart of all.
+fn survives_one_faulty_replica(protocol: &str, replicas: usize, mode: Mode) -> Watched {
+    let yaml = FOUR.replace("replicas: 4", &format!("protocol: {protocol}\nreplicas: {replicas}"));
+    let mut watched = Watched::start(mode, &yaml);
+    assert_eq!(watched.finalize(2)["f"], 1);
+
+    watched.inject("equivocate 2");
+    watched.until(|report| number(&report["evidence"]) > 0);
+    watched.finalize(2);
+    watched.inject("honest 2");
+    // Each replica leads once in this many rounds, so a dead leader's round is skipped.
+    watched.inject("crash 2");
+    watched.finalize(replicas as u64 + 1);
+    watched.inject("restart 2");
+    watched.finalize(2);
+    watched.inject("restart all");
+    let report = watched.finalize(4);
+    assert!(report["checkpoints"] == 0 && report["liveness"] == "ok", "{report}");
+    watched
+}
+
+#[test]
+fn simplex_survives_one_faulty_replica_of_four() {
+    survives_one_faulty_replica("simplex", 4, Mode::MultiProcess);
+}
+
+#[test]
+fn minimmit_survives_one_faulty_replica_of_six_and_stops_without_two() {
+    let mut watched = survives_one_faulty_replica("minimmit", 6, Mode::InProcess);
+    watched.inject("crash 2,4");
+    watched.until(|report| report["liveness"] == "expected-stall");
+    watched.inject("restart 4");
+    watched.finalize(2);
+}
+
+#[test]
+fn votor_survives_one_faulty_replica_of_six_and_goes_slow_without_two() {
+    let mut watched = survives_one_faulty_replica("votor", 6, Mode::MultiProcess);
+    watched.inject("crash 2,4");
+    // Blocks that were under way may still have the votes of the two.
+    let before = watched.finalize(4)["blocks"].clone();
+    let after = watched.finalize(7)["blocks"].clone();
+    assert!(number(&before["fast"]) > 0 && after["fast"] == before["fast"], "{before} {after}");
+    assert!(number(&after["slow"]) > number(&before["slow"]), "{before} {after}");
+}
+
 #[test]
 fn more_than_f_accomplices_fork_a_real_cluster() {
     for mode in [Mode::InProcess, Mode::MultiProcess] {
