@@ -51,6 +51,68 @@ fn a_cluster_runs_on_keys_that_the_deployer_never_saw() {
     );
 }
 
+/// Deploys the members into `c`, with the keys in place. What was there moves to `earlier`.
+fn deploy_members(shell: &Shell) {
+    let said = shell.ok(
+        "[ ! -e c ] || mv c earlier; banyan deploy minimal --to hosts --members members.yaml --out c 2>&1",
+    );
+    assert!(said.contains("note: this is a new cluster with an empty log"), "{said}");
+    shell.ok("for id in 0 1 2 3; do cp -p host-$id/replica.key c/replica-$id; done");
+    shell.ok("sed -i.old -e /^metrics/d -e s/power-loss/process/ c/*/*.yaml");
+}
+
+#[test]
+fn a_second_deployment_of_the_same_members_takes_nothing_from_the_first() {
+    let shell = with_members();
+    deploy_members(&shell);
+    let nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m old");
+    let old_log = all_have_one_log(&shell, "c", 1);
+    drop(nodes);
+
+    // One replica of the first cluster still runs, on the port and with the keys that it has in both.
+    deploy_members(&shell);
+    let leftover = shell.spawn("banyan node --config earlier/replica-3/node.yaml 2> left.txt");
+    shell.awaits("left.txt", "read the store");
+    let mut nodes = Vec::from([0, 1, 2].map(|id| start(&shell, id, "read the store")));
+    shell.ok("banyan submit c --timeout 2m new");
+    shell.awaits("0.txt", "may be of another deployment peer=3");
+    shell.fails("banyan log c --replica 3", 1, "may be of another deployment");
+    shell.fails("banyan submit earlier --timeout 100ms lost", 1, "1 of 1");
+    assert_eq!(shell.ok("banyan log earlier --replica 3"), old_log);
+    let identity = |log| shell.ok(&format!("grep -o 'cluster=.*' {log}"));
+    assert!(identity("0.txt") == identity("1.txt") && identity("0.txt") != identity("left.txt"));
+    drop(leftover);
+
+    let (node, store) = ("banyan node --config c/replica-3/node.yaml", "earlier/replica-3/store");
+    let before = shell.ok(&format!("cksum {store}/*"));
+    let refusal = format!(
+        "{store}: the store belongs to another replica or cluster; if it is left from an earlier \
+         deployment, put back that one's cluster.yaml to go on with its log. To begin a new log, remove"
+    );
+    shell.fails(&format!("{node} --store {store}"), 1, &refusal);
+    assert_eq!(shell.ok(&format!("cksum {store}/*")), before);
+    shell.fails(
+        &format!("mkdir part && cp {store}/ledger part && {node} --store part"),
+        1,
+        "part/ledger: the ledger belongs to another cluster, or to a longer chain than the store has. Move",
+    );
+    nodes.push(start(&shell, 3, "read the store"));
+    assert!(all_have_one_log(&shell, "c", 1).ends_with("\tnew\n"));
+
+    // The first remedy: with its own manifest, and even with another delta, the old cluster goes on.
+    drop(nodes);
+    shell.ok("rm -r c && mv earlier c && sed -i.old 's/delta: .*/delta: 300ms/' c/*/cluster.yaml");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m more");
+    assert!(shell.ok("banyan log c").starts_with(&old_log));
+    shell.fails(
+        "sed -i.old /^deployment/d c/cluster.yaml; banyan log c",
+        2,
+        "`deployment` is missing",
+    );
+}
+
 #[test]
 fn entries_are_checked_and_the_beacon_needs_a_dealer() {
     let shell = with_members();

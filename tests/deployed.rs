@@ -6,8 +6,10 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use common::deployment::{all_have_one_log, deployed, free_port, start, start_all};
+use common::number;
 use common::shell::Shell;
-use common::terminal::{Terminal, eventually};
+use common::terminal::{Terminal, eventually, signal};
+use rustix::process::Signal;
 
 #[test]
 fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
@@ -129,6 +131,8 @@ fn an_attached_run_is_recorded_and_detaching_lifts_its_faults() {
     assert!(live["mode"] == "deployed" && live["limit_ms"].is_null());
     assert_eq!(shell.json("banyan replay r.banyan --report -"), live);
     assert!(shell.ok("banyan verify r.banyan").contains("it begins late"));
+    // It has version 3, which the releases that cannot check its signatures refuse.
+    assert_eq!(std::fs::read(shell.0.path().join("r.banyan")).unwrap()[12..14], [3, 0]);
     shell.fails("banyan attach c --headless --fault 'delay all 11s'", 2, "up to 10s");
 
     let stalled = shell.json("banyan attach c --duration 1s --fault 'freeze all' --report -");
@@ -158,20 +162,51 @@ fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let
     all_have_one_log(&shell, "c", 1);
 }
 
+/// Where replica 0 serves its metrics.
+fn metrics_address(shell: &Shell) -> String {
+    shell.read("0.txt").split("http://").nth(1).unwrap().split('/').next().unwrap().to_owned()
+}
+
+fn response_to(address: &str, request: &str) -> String {
+    let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+    stream.write_all(request.as_bytes()).unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
+}
+
+#[test]
+fn a_replica_that_meets_a_fork_is_at_once_not_ready() {
+    let shell = deployed("", "");
+    let (witness, others) =
+        (start(&shell, 0, "read the store"), [1, 2].map(|id| start(&shell, id, "read the store")));
+    shell.ok("banyan submit c --timeout 2m first");
+    let address = metrics_address(&shell);
+    let ready = || response_to(&address, "GET /ready HTTP/1.1\r\n\r\n");
+    eventually("readiness", || ready().starts_with("HTTP/1.1 200").then_some(()));
+
+    // While replica 0 is stopped, two that have lost their stores help to finalize a longer chain.
+    drop(others);
+    let height =
+        number(&shell.json("banyan attach c --duration 100ms --report -")["finalized_height"]);
+    signal(witness.0.id(), Signal::STOP);
+    shell.ok("rm -r c/replica-[12]/store");
+    let _others = [1, 2, 3].map(|id| start(&shell, id, "read the store"));
+    eventually("a longer chain", || {
+        let receipt = shell.json("banyan submit c --timeout 2m --json second");
+        (number(&receipt["round"]) > height + 2).then_some(())
+    });
+    signal(witness.0.id(), Signal::CONT);
+    shell.awaits("0.txt", "two finalized blocks conflict");
+    let response = ready();
+    assert!(response.starts_with("HTTP/1.1 503") && response.contains("conflict"), "{response}");
+}
+
 #[test]
 fn the_metrics_endpoint_counts_and_survives_nonsense() {
     let shell = deployed("", "");
     let _first = start(&shell, 0, "read the store");
-    let log = shell.read("0.txt");
-    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
-    let get = |request: &str| {
-        let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
-        stream
-            .write_all(request.as_bytes())
-            .and_then(|()| stream.read_to_string(&mut response))
-            .unwrap();
-        response
-    };
+    let address = &metrics_address(&shell);
+    let get = |request: &str| response_to(address, request);
     assert!(
         get("\0\0\r\n\r\n").starts_with("HTTP/1.1 400")
             && get("GET / HTTP/1.1\r\n\r\n").starts_with("HTTP/1.1 404")

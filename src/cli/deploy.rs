@@ -108,6 +108,13 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     if let Some(doubt) = addresses::doubt(&options) {
         complain("warning", doubt);
     }
+    if options.members.is_some() {
+        complain(
+            "note",
+            "this is a new cluster with an empty log, and it refuses the stores of any earlier one; \
+             to change a cluster that exists, edit its cluster.yaml instead",
+        );
+    }
     if !topology.faults.is_empty() || !topology.expect.is_empty() {
         complain(
             "note",

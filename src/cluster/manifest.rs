@@ -7,15 +7,16 @@ use super::Verify;
 use super::key_file::{parse_hex, quoted_hex};
 use super::keys::{self, Deal};
 use crate::consensus::Committee;
-use crate::crypto::{Beacon, BeaconKeys, PublicKey, Signature};
+use crate::crypto::{Beacon, BeaconKeys, Hash, PublicKey, Signature};
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::input::{InputError, text};
 use crate::node::LinkKey;
 use crate::topology::Topology;
 
 pub const FILE: &str = "cluster.yaml";
-/// The version of the format that is written, and the newest that is read.
-const VERSION: u32 = 1;
+/// The newest version of the format, which adds `deployment`. A manifest without one is written as
+/// version 1.
+const VERSION: u32 = 2;
 /// The longest name that DNS allows.
 const MAX_HOST_LEN: usize = 253;
 /// The bytes of a compressed BLS public key.
@@ -27,6 +28,9 @@ const PROOF_LEN: usize = 48;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Manifest {
     pub topology: Topology,
+    /// The random number that tells this deployment from any other of the same keys. A local run has
+    /// none, and nor has a file of version 1.
+    pub deployment: Option<Hash>,
     /// Where its peers reach each replica.
     pub addresses: Vec<Option<String>>,
     /// Where the operator reaches each replica, if that differs.
@@ -108,6 +112,7 @@ impl Manifest {
         };
         Self {
             topology,
+            deployment: None,
             addresses: nowhere.clone(),
             operator_addresses: nowhere,
             link_keys,
@@ -118,18 +123,23 @@ impl Manifest {
 
     /// Builds the committee from the public keys, and fails if they are not valid.
     pub fn committee(&self) -> io::Result<Committee> {
-        keys::committee(
+        let committee = keys::committee(
             self.topology.config(),
             &self.topology.leader_schedule,
             self.topology.signatures,
             self.keys.clone(),
             self.beacon.clone(),
             Verify::Each,
-        )
+        )?;
+        Ok(committee.with_deployment(self.deployment))
     }
 
     pub fn to_yaml(&self) -> String {
-        let mut lines = vec![format!("version: {VERSION}"), "topology:".to_owned()];
+        let opening = match self.deployment {
+            Some(number) => format!("version: {VERSION}\ndeployment: {}", quoted_hex(&number.0)),
+            None => "version: 1".to_owned(),
+        };
+        let mut lines = vec![opening, "topology:".to_owned()];
         lines.extend(self.topology.to_yaml().lines().map(|line| format!("  {line}")));
         lines.push(format!("operator_key: {}", quoted_hex(&self.link_keys[self.keys.len()])));
         if let Some(beacon) = &self.beacon {
@@ -159,22 +169,33 @@ impl Manifest {
     }
 
     fn read(root: &Node) -> Result<Self, Problem> {
-        if let Some(version) = root.get("version")
-            && version.whole_number::<u32>()? > VERSION
-        {
+        let version = root.get("version");
+        let number: u32 = version.map_or(Ok(1), Node::whole_number)?;
+        if let Some(version) = version.filter(|_| number > VERSION) {
             return Err(version.problem("this version needs a newer banyan"));
         }
-        let [_, topology, operator, group, members] =
-            root.fields(["version", "topology", "operator_key", "beacon_key", "members"])?;
+        let [_, deployment, topology, operator, group, members] = root.fields([
+            "version",
+            "deployment",
+            "topology",
+            "operator_key",
+            "beacon_key",
+            "members",
+        ])?;
+        // A file that has lost this line would otherwise describe another cluster.
+        if number == VERSION {
+            required(root, "deployment", deployment)?;
+        }
+        let deployment = optional(deployment, parse_hex)?.map(Hash);
         let topology = Topology::from_node(required(root, "topology", topology)?)?;
         let (members, n) = (required(root, "members", members)?, topology.params.n());
         if members.list()?.len() != n {
             return Err(members
                 .problem(format!("the topology has {n} replicas, so there must be {n} members")));
         }
-        let (addresses, operator_addresses, link_keys, keys) = Default::default();
+        let (addresses, operator_addresses, link_keys, keys, beacon) = Default::default();
         let mut manifest =
-            Self { topology, addresses, operator_addresses, link_keys, keys, beacon: None };
+            Self { topology, deployment, addresses, operator_addresses, link_keys, keys, beacon };
         let mut shares = Vec::new();
         for member in members.list()? {
             let [for_peers, for_operator, link, signing, share] = member.fields([
@@ -223,7 +244,32 @@ mod tests {
             let mut manifest =
                 Manifest::new(&topology, &deal, vec![[0; 32]; topology.params.n() + 1]);
             manifest.addresses[1] = Some("[::1]:7".to_owned());
-            assert_eq!(yaml::read(&manifest.to_yaml(), Manifest::read), Ok(manifest));
+            for deployment in [None, Some(Hash([7; 32]))] {
+                let manifest = Manifest { deployment, ..manifest.clone() };
+                assert_eq!(yaml::read(&manifest.to_yaml(), Manifest::read), Ok(manifest));
+            }
+        }
+    }
+
+    #[test]
+    fn a_deployment_changes_what_is_signed_whoever_leads() {
+        for leaders in ["round-robin", "beacon", "[1, 0]"] {
+            let topology =
+                Topology::from_yaml(&format!("replicas: 4\nleaders: {leaders}")).unwrap();
+            let deal = Deal::new(&topology, &Options::new(Mode::Deployed), keys::random_seed);
+            let deal = deal.unwrap();
+            let [plain, first, second] = [None, Some(1), Some(2)].map(|byte| {
+                let deployment = byte.map(|byte| Hash([byte; 32]));
+                let manifest = Manifest::new(&topology, &deal, Vec::new());
+                Manifest { deployment, ..manifest }.committee().unwrap()
+            });
+            assert_eq!(plain.identity(), deal.committee.identity());
+            assert!(first.identity() != plain.identity() && first.identity() != second.identity());
+            if let Some(group_key) = &deal.group_key {
+                let value = group_key.sign(&first.beacon_statement(1));
+                let is_valid = [plain, first, second].map(|own| own.is_beacon_value(1, value));
+                assert_eq!(is_valid, [false, true, false]);
+            }
         }
     }
 }

@@ -24,7 +24,7 @@ pub use replica_process::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
-use crate::crypto::{BeaconKeys, PublicKey};
+use crate::crypto::{BeaconKeys, Hash, PublicKey};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::topology::Topology;
@@ -45,6 +45,8 @@ pub struct Run {
     pub keys: Vec<PublicKey>,
     /// The beacon's keys, if it has one.
     pub beacon: Option<BeaconKeys>,
+    /// The random number of a deployed cluster, which its signatures cover.
+    pub(crate) deployment: Option<Hash>,
 }
 
 impl Run {
@@ -142,7 +144,7 @@ impl Cluster {
 
     /// Joins a deployed cluster, which runs on when this is dropped.
     pub(crate) fn attach(access: access::Access, faults: Vec<Fault>) -> Result<Self, StartError> {
-        let manifest::Manifest { topology, keys, beacon, .. } = access.manifest.clone();
+        let manifest::Manifest { topology, keys, beacon, deployment, .. } = access.manifest.clone();
         let backend = attached::Attached::connect(access).map_err(StartError::Unreachable)?;
         let options = Options {
             verify: Verify::Each,
@@ -152,7 +154,8 @@ impl Cluster {
         };
         let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())
             .with_leaders(&topology.leader_schedule);
-        let run = Run { topology: Topology { faults, ..topology }, options, keys, beacon };
+        let run =
+            Run { topology: Topology { faults, ..topology }, options, keys, beacon, deployment };
         for fault in &run.topology.faults {
             run.admits(fault)?;
         }
@@ -177,7 +180,8 @@ impl Cluster {
         let mut schedule =
             Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone())
                 .with_leaders(&topology.leader_schedule);
-        let run = Run { topology, options, keys: deal.public_keys(), beacon: deal.beacon_keys() };
+        let (keys, beacon) = (deal.public_keys(), deal.beacon_keys());
+        let run = Run { topology, options, keys, beacon, deployment: None };
         if let Some(group_key) = deal.group_key {
             schedule.foresee(deal.committee, group_key);
         }

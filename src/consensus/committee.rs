@@ -89,6 +89,13 @@ impl Committee {
         Self { schedule: schedule.to_vec(), identity, ..self }
     }
 
+    /// Makes the identity depend on a `deployment`'s random number, so that nothing signed in it is
+    /// valid in another cluster of the same keys. `None` changes nothing.
+    pub(crate) fn with_deployment(self, deployment: Option<Hash>) -> Self {
+        let Some(deployment) = deployment else { return self };
+        Self { identity: Hash::of(&[&self.identity.0, b"deployment", &deployment.0]), ..self }
+    }
+
     /// The same committee for a replica that shares no work on signatures with this one's.
     pub(crate) fn apart(&self) -> Self {
         Self {

@@ -16,7 +16,7 @@ use tracing::{debug, error, info, warn};
 use super::config::NodeConfig;
 use super::http::Pages;
 use super::metrics::Metrics;
-use super::readiness::Readiness;
+use super::readiness::{CONFLICT_WORDS, Readiness};
 use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
@@ -33,6 +33,8 @@ const AMNESIA_MARKER: &str = "amnesia";
 const UNHELD_TIMEOUT: Duration = Duration::from_secs(5);
 /// How many of the node's notices may wait before the node has to.
 const NOTICES_BUFFERED: usize = 1024;
+/// How much of the cluster's identity the log shows, which is enough to tell deployments apart.
+const IDENTITY_BYTES_LOGGED: usize = 8;
 
 /// Runs the replica. It returns `Ok` on SIGTERM or SIGINT, and an error on a failure or when an
 /// operator orders a crash or a restart, so that a supervisor starts it again.
@@ -66,7 +68,13 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
         accepts_faults,
     } = config;
     let topology = &manifest.topology;
-    info!(replica = signer.id(), store = %store.display(), accepts_faults, "starting {} {}", topology.protocol, topology.params);
+    info!(
+        replica = signer.id(),
+        store = %store.display(),
+        accepts_faults,
+        cluster = %hex::encode(&signer.committee().identity().0[..IDENTITY_BYTES_LOGGED]),
+        "starting {} {}", topology.protocol, topology.params
+    );
     if !link_keys.is_of(signer.id()) {
         error!(
             "the cluster's file has another `link_key` for this replica, so its peers will refuse it"
@@ -193,8 +201,9 @@ async fn forward_events(
                 for event in &events {
                     pages.metrics.count(&event.what);
                     if let What::Report(_, report) = &event.what {
-                        log(report);
+                        // Whoever reads of a conflict in the log finds the replica unready.
                         pages.readiness.observe(report, monotonic());
+                        log(report);
                     }
                 }
                 controls.publish(&events);
@@ -225,7 +234,7 @@ fn log(report: &Report) {
             "the peers no longer keep these blocks; the log has a gap until it is filled from theirs"
         ),
         Report::Conflict { finalized, rival } => {
-            error!(?finalized, ?rival, "two finalized blocks conflict; nothing more is delivered")
+            error!(?finalized, ?rival, "{CONFLICT_WORDS}")
         }
         _ => {}
     }

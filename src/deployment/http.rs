@@ -53,12 +53,9 @@ impl Pages {
     fn page(&self, method: &str, path: &str) -> io::Result<(&'static str, String)> {
         let (status, body) = match (method, path.split('?').next()) {
             ("GET" | "HEAD", Some("/metrics")) => return Ok(("200 OK", self.metrics.text()?)),
-            ("GET" | "HEAD", Some("/ready")) => match self.readiness.is_ready(monotonic()) {
-                true => ("200 OK", "Ready."),
-                false => (
-                    "503 Service Unavailable",
-                    "It has not lately finalized a block that it voted for.",
-                ),
+            ("GET" | "HEAD", Some("/ready")) => match self.readiness.check(monotonic()) {
+                Ok(()) => ("200 OK", "Ready."),
+                Err(why) => return Ok(("503 Service Unavailable", format!("{why}\n"))),
             },
             (_, Some("/metrics" | "/ready")) => ("405 Method Not Allowed", "Use GET."),
             _ => ("404 Not Found", "There are only /metrics and /ready."),

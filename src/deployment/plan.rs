@@ -83,6 +83,7 @@ impl Plan {
             members.iter().map(|member| member.link_key).chain([operator_key]).collect();
         let signing_keys = members.iter().map(|member| member.signing_key).collect();
         let manifest = Manifest {
+            deployment: Some(random_seed(0)?),
             addresses: addresses.iter().map(|own| Some(own.for_peers.clone())).collect(),
             operator_addresses: addresses.iter().map(|own| own.for_operator.clone()).collect(),
             ..Manifest::of_keys(&topology, signing_keys, beacon, link_keys)

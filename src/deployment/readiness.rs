@@ -8,6 +8,8 @@ use crate::consensus::{BlockId, Report};
 
 /// What the log says when the replica becomes ready. The script that updates a swarm looks for it.
 pub const READY_WORDS: &str = "ready: it has caught up and votes";
+/// What the log says when the replica finds a fork, after which it is not ready again.
+pub const CONFLICT_WORDS: &str = "two finalized blocks conflict; nothing more is delivered";
 /// How many of its latest votes are remembered.
 const VOTES_KEPT: usize = 64;
 /// A replica stays ready for this long and [`GRACE_IN_DELTAS`], which outlasts the rounds of dead leaders.
@@ -26,6 +28,16 @@ pub struct Readiness {
 struct Seen {
     voted_for: VecDeque<BlockId>,
     ready_until: Duration,
+    has_conflict: bool,
+}
+
+/// Why a replica is not ready.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unready {
+    #[error("It has not lately finalized a block that it voted for.")]
+    NoProgress,
+    #[error("Two finalized blocks conflict, so it delivers nothing more.")]
+    Conflict,
 }
 
 impl Readiness {
@@ -46,12 +58,17 @@ impl Readiness {
                 }
                 seen.ready_until = now + self.grace;
             }
+            Report::Conflict { .. } => seen.has_conflict = true,
             _ => {}
         }
     }
 
-    pub fn is_ready(&self, now: Duration) -> bool {
-        now < self.seen.lock().unwrap_or_else(PoisonError::into_inner).ready_until
+    pub fn check(&self, now: Duration) -> Result<(), Unready> {
+        let seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        if seen.has_conflict {
+            return Err(Unready::Conflict);
+        }
+        if now < seen.ready_until { Ok(()) } else { Err(Unready::NoProgress) }
     }
 }
 
@@ -61,7 +78,7 @@ mod tests {
     use crate::consensus::{Path, VoteKind};
 
     #[test]
-    fn only_finalizing_what_it_voted_for_makes_a_replica_ready_and_not_for_ever() {
+    fn only_finalizing_what_it_voted_for_makes_a_replica_ready_until_it_stalls_or_forks() {
         let (readiness, seconds) = (Readiness::new(Duration::from_secs(1)), Duration::from_secs);
         let [old, new] = [1, 2].map(BlockId::nil);
         let finalized = |block| Report::Finalized {
@@ -74,8 +91,12 @@ mod tests {
         };
         readiness.observe(&Report::Voted { block: new, kind: VoteKind::Notarize }, seconds(1));
         readiness.observe(&finalized(old), seconds(2));
-        assert!(!readiness.is_ready(seconds(2)));
+        let is_ready = |now| readiness.check(seconds(now)).is_ok();
+        assert!(!is_ready(2));
         readiness.observe(&finalized(new), seconds(3));
-        assert_eq!([3, 52, 53].map(|now| readiness.is_ready(seconds(now))), [true, true, false]);
+        assert_eq!([3, 52, 53].map(is_ready), [true, true, false]);
+
+        readiness.observe(&Report::Conflict { finalized: new, rival: old }, seconds(4));
+        assert_eq!(readiness.check(seconds(4)), Err(Unready::Conflict));
     }
 }

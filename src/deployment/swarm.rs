@@ -1,7 +1,7 @@
 //! The files for a Docker swarm: a stack, and a script that updates it one replica at a time.
 
 use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
-use super::readiness::READY_WORDS;
+use super::readiness::{CONFLICT_WORDS, READY_WORDS};
 use super::{compose, config, image};
 use crate::cluster::manifest;
 use crate::input::InputError;
@@ -89,7 +89,9 @@ stack=${{1:?name the stack}} image=${{2:?name the image}}
 newest_task() {{ docker service ps --quiet --filter desired-state=running "$1" | head -n 1; }}
 is_ready() {{
   task=$(newest_task "$1")
-  [ -n "$task" ] && [ "$task" != "$2" ] && docker service logs --raw "$task" 2>&1 | grep -q '{READY_WORDS}'
+  [ -n "$task" ] && [ "$task" != "$2" ] && docker service logs --raw "$task" 2>&1 |
+    grep -e '{READY_WORDS}' -e '{CONFLICT_WORDS}' |
+    tail -n 1 | grep -q '{READY_WORDS}'
 }}
 
 for replica in $(seq 0 {last}); do

@@ -83,9 +83,7 @@ impl Connection {
         replica: ReplicaId,
     ) -> io::Result<Self> {
         let greet = |stream| async move {
-            let dialled = Channel::dial_for(purpose, stream, keys, cluster, replica).await;
-            let mut channel = dialled
-                .map_err(|_| io::Error::other("it did not answer as this cluster's replica"))?;
+            let mut channel = Channel::dial_for(purpose, stream, keys, cluster, replica).await?;
             let hello = match channel.receive_value().await {
                 Ok(Reply::Hello(hello)) => hello,
                 Ok(Reply::Refused(reason)) => return Err(io::Error::other(reason)),

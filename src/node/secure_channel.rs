@@ -150,7 +150,13 @@ impl Channel {
         peer: ReplicaId,
     ) -> io::Result<Self> {
         let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
-        Self::establish(stream, state.map_err(io::Error::other)?, purpose).await
+        let established = Self::establish(stream, state.map_err(io::Error::other)?, purpose).await;
+        // An end with another key or another identity just hangs up, so no more is known than this.
+        established.map_err(|_| {
+            io::Error::other(
+                "it did not answer as this cluster's replica, and may be of another deployment",
+            )
+        })
     }
 
     /// Does the handshake as the accepting end, and returns the other end's index in `keys.members`

@@ -90,7 +90,9 @@ fn open_storage(signer: &Signer, setup: &Setup) -> Result<(Store, Arc<Ledger>), 
 fn blame_store(folder: &Path, error: &StoreError) -> io::Error {
     let remedy = match error {
         StoreError::WrongOwner => {
-            "; if it is left from an earlier deployment, remove that folder or volume, or name another with --store"
+            "; if it is left from an earlier deployment, put back that one's cluster.yaml to go on \
+             with its log. To begin a new log, remove that folder or volume, or name another with \
+             --store"
         }
         _ => "",
     };

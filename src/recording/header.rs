@@ -3,8 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::frame::VERSION;
 use crate::cluster::{Options, Run};
-use crate::crypto::{BeaconKeys, PublicKey};
+use crate::crypto::{BeaconKeys, Hash, PublicKey};
 use crate::input::InputError;
 use crate::topology::Topology;
 
@@ -17,6 +18,14 @@ struct Header {
     keys: Vec<PublicKey>,
     #[serde(default)]
     beacon: Option<BeaconKeys>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    deployment: Option<Hash>,
+}
+
+/// The version of a recording of `run`. It is 3 only if the header has a `deployment`, since a
+/// release that overlooked that key would call the signatures forged.
+pub fn version(run: &Run) -> u16 {
+    if run.deployment.is_some() { VERSION } else { 2 }
 }
 
 pub fn encode(run: &Run) -> Vec<u8> {
@@ -25,12 +34,14 @@ pub fn encode(run: &Run) -> Vec<u8> {
         options: run.options.clone(),
         keys: run.keys.clone(),
         beacon: run.beacon.clone(),
+        deployment: run.deployment,
     };
     serde_json::to_vec(&header).expect("a header is plain data")
 }
 
 pub fn decode(raw: &[u8]) -> Result<Run, InputError> {
-    let Header { topology, options, keys, beacon } =
+    let Header { topology, options, keys, beacon, deployment } =
         serde_json::from_slice(raw).map_err(InputError::new)?;
-    Ok(Run { topology: Topology::from_self_contained_yaml(&topology)?, options, keys, beacon })
+    let topology = Topology::from_self_contained_yaml(&topology)?;
+    Ok(Run { topology, options, keys, beacon, deployment })
 }

@@ -136,7 +136,7 @@ impl Recorder {
         let (prefix, body) = self.compress(Kind::Header, &[raw]);
         let mut checksum = RunningChecksum::default();
         let prefix = prefix.encode(&mut checksum);
-        writer.write_all(&[frame::opening(VERSION), prefix, body].concat())?;
+        writer.write_all(&[frame::opening(header::version(run)), prefix, body].concat())?;
         self.file = Output::Open(RecordingFile { writer, checksum });
         Ok(())
     }

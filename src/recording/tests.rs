@@ -234,8 +234,8 @@ fn foreign_and_newer_files_are_named() {
         assert!(matches!(Recording::from_bytes(foreign), Err(RecordingError::Foreign)));
     }
     let mut newer = small();
-    newer[12..16].copy_from_slice(&[3, 0, !3, !0]);
-    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(3))));
+    newer[12..16].copy_from_slice(&[4, 0, !4, !0]);
+    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(4))));
 }
 
 /// Rewrites each frame's contents and seals it with valid checksums, as a forger would.

@@ -136,7 +136,8 @@ impl Recording {
             run.beacon.clone(),
             Verify::Shared,
         )
-        .map_err(|error| RecordingError::Header(InputError::new(error)))?;
+        .map_err(|error| RecordingError::Header(InputError::new(error)))?
+        .with_deployment(run.deployment);
         if let Some(sabotage) = run.options.sabotage {
             sabotage.weaken(&mut committee);
         }
