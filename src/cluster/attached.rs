@@ -20,7 +20,7 @@ use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions};
 use crate::input::text::excerpt_of;
 use crate::node::operator_messages::Restart;
-use crate::node::{ChainPosition, PauseDetector, monotonic};
+use crate::node::{ChainPosition, PauseDetector, Version, monotonic};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
 const SORTING_WINDOW: Duration = Duration::from_millis(60);
@@ -64,8 +64,8 @@ pub struct Attached {
     actions_ordered: u64,
     /// Whether every replica that answered while attaching accepts faults.
     pub accepts_faults: bool,
-    /// Whether all of them run a release that takes faults on messages.
-    pub knows_messages: bool,
+    /// The lowest version among them.
+    pub version: Version,
     /// The latest estimate of the round trip to each replica.
     round_trips: Vec<Duration>,
     /// The faults that the events so far add up to.
@@ -104,7 +104,7 @@ impl Attached {
             ordered_faults,
             actions_ordered: 0,
             accepts_faults: true,
-            knows_messages: true,
+            version: Version::OWN,
             round_trips: vec![Duration::ZERO; replicas.len()],
             shown: Conditions::default(),
             last_fault: Time::ZERO,
@@ -135,17 +135,13 @@ impl Attached {
                 match (observation, &mut answers[usize::from(replica)]) {
                     (
                         Observation::Found {
-                            position,
-                            conditions,
-                            accepts_faults,
-                            knows_messages,
-                            ..
+                            position, conditions, accepts_faults, version, ..
                         },
                         state,
                     ) => {
                         faults[usize::from(replica)] = conditions;
                         self.accepts_faults &= accepts_faults;
-                        self.knows_messages &= knows_messages;
+                        self.version = self.version.min(version);
                         *state = FirstAnswer::Found(position);
                     }
                     (Observation::Event(What::Fault(action)), _) => {
@@ -182,7 +178,7 @@ impl Attached {
                 position,
                 conditions,
                 accepts_faults: true,
-                knows_messages: true,
+                version: self.version,
                 restarted: None,
             };
             self.add_observation(Time::ZERO, replica, state.map_or_else(Observation::Lost, found));

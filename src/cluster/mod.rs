@@ -149,7 +149,7 @@ impl Cluster {
         let options = Options {
             verify: Verify::Each,
             refuses_faults: !backend.accepts_faults,
-            refuses_message_faults: !backend.knows_messages,
+            refuses_message_faults: !backend.version.knows_messages(),
             ..Options::new(Mode::Deployed)
         };
         let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())

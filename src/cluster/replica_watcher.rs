@@ -15,7 +15,7 @@ use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, ReleasedConditions};
 use crate::node::operator_connection::{Connection, RETRY_PAUSE};
 use crate::node::operator_messages::{Reply, Request, Restart};
-use crate::node::{ChainPosition, monotonic};
+use crate::node::{ChainPosition, Version, monotonic};
 
 /// Events of more bytes than this are dropped. No honest event comes near it, and one of twice the
 /// size would not fit in a recording's frame.
@@ -45,8 +45,7 @@ pub enum Observation {
         /// The faults in force on it.
         conditions: Box<Conditions>,
         accepts_faults: bool,
-        /// Whether its release takes faults on messages.
-        knows_messages: bool,
+        version: Version,
         /// The order to restart that it has carried out since it was last found, if any.
         restarted: Option<Restart>,
     },
@@ -79,8 +78,6 @@ pub struct ReplicaWatcher {
 /// What a watcher remembers from one connection to the next.
 #[derive(Default)]
 struct WatchState {
-    /// Whether the replica's release takes faults on messages, as of the present connection.
-    knows_messages: bool,
     /// The time of the last observation. No later one is dated before it, so that a better estimate
     /// of the replica's clock reorders nothing.
     last_time: Duration,
@@ -144,7 +141,7 @@ impl ReplicaWatcher {
         state.restart_sent = latest_restart
             .filter(|order| state.restart_done.is_none_or(|done| order.number > done));
         let restart = state.restart_sent.map(|order| order.how);
-        let request = match state.knows_messages {
+        let request = match connection.version.knows_messages() {
             true => Request::ImposeAll(Box::new(ordered.conditions), restart),
             false => Request::Impose(ReleasedConditions::of(ordered.conditions), restart),
         };
@@ -157,7 +154,6 @@ impl ReplicaWatcher {
         state: &mut WatchState,
     ) -> io::Result<std::convert::Infallible> {
         let mut connection = self.access.connect(self.replica).await?;
-        state.knows_messages = connection.is_later_release().await?;
         self.send_faults(&mut connection, state).await?;
         // Events are asked for only after the first ping is answered, since they cannot be dated
         // before that.
@@ -188,7 +184,7 @@ impl ReplicaWatcher {
                         position,
                         conditions: Box::new(conditions.into_conditions()),
                         accepts_faults: connection.hello.accepts_faults,
-                        knows_messages: state.knows_messages,
+                        version: connection.version,
                         restarted: state.restarted.take(),
                     };
                     self.pass_on(state, [(monotonic(), found)]).await;

@@ -80,12 +80,7 @@ pub fn read<E: From<io::Error>>(
     let shared = access.clone();
     let dial: Dial = Arc::new(move |replica| {
         let access = shared.clone();
-        Box::pin(async move {
-            let mut connection = access.connect_running(replica).await?;
-            // Told this, replicas of all releases send bundles unopened, and so can agree.
-            connection.is_later_release().await?;
-            Ok(connection)
-        })
+        Box::pin(async move { access.connect_running(replica).await })
     });
     super::block_on(async {
         let reader = LogReader::start(dial, replicas, Agreement::new(needed, options.above));

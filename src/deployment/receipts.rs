@@ -13,6 +13,7 @@ use crate::consensus::{Params, Path, Round};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::ledger::bundle::{self, BUNDLE_LEN};
 use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
+use crate::node::Version;
 
 /// The most transactions or bundles under way at once. It is one block's worth, and well within a pool.
 pub const WINDOW: usize = 256;
@@ -43,8 +44,8 @@ pub enum ReplicaUpdate {
     Height(Round),
     /// What the replica says became of the transaction with this id.
     Fate(Hash, Fate),
-    /// Whether the replica can open bundles for a reader of the first release.
-    KnowsBundles(bool),
+    /// The replica has this version.
+    Version(Version),
     /// The replica is out of reach.
     Lost(io::Error),
 }
@@ -274,10 +275,10 @@ impl ReceiptTracker {
             ReplicaUpdate::Lost(reason) => {
                 self.heights.insert(replica, Err(reason));
             }
-            ReplicaUpdate::KnowsBundles(true) => {
+            ReplicaUpdate::Version(version) if version.knows_bundles() => {
                 self.of_first_release = self.of_first_release.without(replica)
             }
-            ReplicaUpdate::KnowsBundles(false) => drop(self.of_first_release.insert(replica)),
+            ReplicaUpdate::Version(_) => drop(self.of_first_release.insert(replica)),
             ReplicaUpdate::Fate(id, fate) => self.hear_fate(replica, id, fate),
         }
     }
@@ -387,17 +388,17 @@ mod tests {
 
     #[test]
     fn only_a_backlog_is_bundled_and_only_if_no_replica_is_of_the_first_release() {
-        let handed = |count, all_know_bundles| {
+        let handed = |count, version| {
             let mut tracker = with_queued(count, 10);
-            tracker.hear(3, ReplicaUpdate::KnowsBundles(all_know_bundles));
+            tracker.hear(3, ReplicaUpdate::Version(version));
             (0..4).for_each(|replica| tracker.hear(replica, ReplicaUpdate::Height(5)));
             tracker.hand_over().unwrap();
             let counts = tracker.open.values().map(|open| open.bodies.len());
             (counts.clone().max().unwrap(), counts.sum::<usize>())
         };
-        assert_eq!(handed(WINDOW, true), (1, WINDOW));
-        assert_eq!(handed(5000, true), (BUNDLE_LEN, 5000));
-        assert_eq!(handed(5000, false), (1, WINDOW));
+        assert_eq!(handed(WINDOW, Version::OWN), (1, WINDOW));
+        assert_eq!(handed(5000, Version::SECOND), (BUNDLE_LEN, 5000));
+        assert_eq!(handed(5000, Version::FIRST), (1, WINDOW));
     }
 
     /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no room.

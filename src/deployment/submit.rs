@@ -83,8 +83,8 @@ async fn submit_until_lost(
     updates: &mpsc::Sender<(ReplicaId, ReplicaUpdate)>,
 ) -> io::Result<std::convert::Infallible> {
     let (mut connection, mut sent) = (access.connect_running(replica).await?, 0);
-    let release = ReplicaUpdate::KnowsBundles(connection.is_later_release().await?);
-    updates.send((replica, release)).await.map_err(io::Error::other)?;
+    let version = ReplicaUpdate::Version(connection.version);
+    updates.send((replica, version)).await.map_err(io::Error::other)?;
     let mut changes = under_way.subscribe();
     loop {
         let mut fresh = Vec::new();

@@ -204,24 +204,14 @@ async fn read(
     let pass_on =
         async |item| updates.send(item).await.map_err(|_| io::Error::other("nobody is listening"));
     let mut connection = dial(replica).await?;
-    let (above, mut speaks_follow) = (settled.load(Ordering::Relaxed), true);
-    connection.send(&Request::Follow(above)).await?;
+    let (above, speaks_follow) =
+        (settled.load(Ordering::Relaxed), connection.version.knows_following());
+    let request = if speaks_follow { Request::Follow(above) } else { Request::Read(above) };
+    connection.send(&request).await?;
     pass_on(SourceUpdate::Connected(connection.hello.height)).await?;
-    let mut is_first_reply = true;
     loop {
-        let reply = match connection.next().await {
-            // Fall back to `Read`, since a replica of an earlier release hangs up on a request that
-            // it does not know.
-            Err(_) if is_first_reply && speaks_follow => {
-                (connection, speaks_follow) = (dial(replica).await?, false);
-                connection.send(&Request::Read(above)).await?;
-                continue;
-            }
-            reply => reply?,
-        };
-        is_first_reply = false;
-        match reply {
-            // A replica of an earlier release does not say where it has left transactions out after
+        match connection.next().await? {
+            // A replica of the first release does not say where it has left transactions out after
             // a gap, so every round within a transaction's lifetime of the gap counts as partial.
             Reply::Entry(gap @ Entry::Gap(_, last)) if !speaks_follow => {
                 pass_on(SourceUpdate::Entry(Entry::Partial(last, last.saturating_add(LIFETIME))))

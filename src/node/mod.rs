@@ -28,6 +28,7 @@ mod serve;
 mod step_loop;
 #[cfg(test)]
 mod tests;
+mod version;
 
 pub use chain_position::ChainPosition;
 pub use clock::monotonic;
@@ -40,3 +41,4 @@ pub use payload_source::PayloadSource;
 pub use secure_channel::{LinkKey, LinkKeys, new_link_key};
 pub use sender::{FRAME_OVERHEAD, Sender, SentMessage};
 pub use serve::{serve, stand_by};
+pub use version::Version;

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::dial::dial;
 use super::operator_messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
 use super::secure_channel::{Channel, Purpose};
-use super::{LinkKeys, monotonic};
+use super::{LinkKeys, Version, monotonic};
 use crate::consensus::Time;
 use crate::crypto::{Hash, ReplicaId};
 
@@ -48,10 +48,23 @@ impl ClockSample {
 pub struct Connection {
     channel: Channel,
     pub hello: Hello,
+    /// The replica's version. The replica knows this end's too.
+    pub version: Version,
     /// The latest samples, newest first.
     clock_samples: VecDeque<ClockSample>,
     next_ping: Instant,
     last_heard: Instant,
+}
+
+/// Tells the two releases apart that state no version. The second also learns from the question
+/// that this end is not of the first.
+async fn ask_version(channel: &mut Channel) -> io::Result<Version> {
+    channel.send_value(&Request::Ping(ASKING_PING)).await?;
+    match channel.receive_value().await? {
+        Reply::HasSecondVersion => Ok(Version::SECOND),
+        Reply::Refused(reason) => Err(io::Error::other(reason)),
+        _ => Ok(Version::FIRST),
+    }
 }
 
 impl Connection {
@@ -92,10 +105,15 @@ impl Connection {
                     return Err(io::Error::new(io::ErrorKind::PermissionDenied, reason));
                 }
             };
+            let version = match channel.version {
+                Some(stated) => stated,
+                None => ask_version(&mut channel).await?,
+            };
             let now = Instant::now();
             Ok(Self {
                 channel,
                 hello,
+                version,
                 clock_samples: VecDeque::new(),
                 next_ping: now,
                 last_heard: now,
@@ -106,14 +124,6 @@ impl Connection {
 
     pub async fn send(&mut self, request: &Request) -> io::Result<()> {
         timeout(SILENCE_TIMEOUT, self.channel.send_value(request)).await?
-    }
-
-    /// Says that this end is of a later release than the first, and asks whether the replica is. Those know
-    /// events about messages, faults on them, and bundles. Call it before any other request, so that the next
-    /// reply is the answer.
-    pub async fn is_later_release(&mut self) -> io::Result<bool> {
-        self.send(&Request::Ping(ASKING_PING)).await?;
-        Ok(matches!(self.next().await?, Reply::IsLaterRelease))
     }
 
     /// Waits for the next reply, and pings the replica meanwhile. A refusal or a long silence is an

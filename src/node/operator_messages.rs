@@ -1,6 +1,7 @@
 //! What an operator and a replica say to each other.
 //!
-//! The two may run different releases, so add variants at the end and change none.
+//! The two may run different releases, so add variants at the end and change none. A new variant
+//! needs a new [`Version`](super::Version), and goes only to an end that has stated that.
 
 use std::io;
 use std::time::Duration;
@@ -17,9 +18,9 @@ use crate::ledger::{Entry, Fate, Transaction};
 /// How long either end waits to hear from the other, or to send to it, before it gives up.
 pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// The reading in a ping by which an operator says that it is of a later release than the first, and asks
-/// whether the replica is. No clock gets this far. The first release answers it like any other
-/// ping, where it would close the connection on a new kind of request.
+/// The reading in a ping by which an operator says that it has at least version 2, and asks whether
+/// a replica that has stated no [`Version`](super::Version) has too. No clock gets this far. Version
+/// 1 answers it like any other ping, where it would hang up on a new kind of request.
 pub const ASKING_PING: Duration = Duration::MAX;
 
 /// A message from an operator to a replica.
@@ -36,9 +37,9 @@ pub enum Request {
     /// Asks for the ledger above a round, and then for all that is added to it.
     Read(Round),
     /// Like `Read`, but partial rounds are told apart from gaps, and [`Reply::Through`] says how
-    /// far the entries are complete. Earlier releases know only `Read`.
+    /// far the entries are complete. Version 1 knows only `Read`.
     Follow(Round),
-    /// Like `Impose`, with faults on messages. It is for replicas that have said [`Reply::IsLaterRelease`].
+    /// Like `Impose`, with faults on messages. Version 1 does not know it.
     ImposeAll(Box<Conditions>, Option<Restart>),
 }
 
@@ -76,9 +77,8 @@ pub enum Reply {
     Refused(String),
     /// Every entry up to this round has been sent.
     Through(Round),
-    /// Answers the [`ASKING_PING`]: the replica takes faults on messages, will report its messages, and
-    /// leaves it to the operator to open bundles.
-    IsLaterRelease,
+    /// Answers the [`ASKING_PING`]: the replica has at least version 2.
+    HasSecondVersion,
 }
 
 /// What a replica says about itself when a connection opens.

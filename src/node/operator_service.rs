@@ -8,10 +8,10 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, broadcast, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Controls;
 use super::controls::ImposedFaults;
 use super::operator_messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
 use super::secure_channel::Channel;
+use super::{Controls, Version};
 use crate::consensus::{Report, Round};
 use crate::crypto::Hash;
 use crate::event::{Event, What};
@@ -64,8 +64,8 @@ struct ServedConnection {
     channel: Channel,
     /// False for a peer, which may only ping and follow the log.
     is_operator: bool,
-    /// Whether the operator has said that it can read events about messages, and open bundles.
-    is_later_release: bool,
+    /// The other end's version. One that has stated none has the first, until it shows the second.
+    version: Version,
     progress: watch::Receiver<Progress>,
     /// The replica's events, once the operator has asked to watch them.
     events: Option<broadcast::Receiver<Vec<Event>>>,
@@ -105,9 +105,9 @@ impl OperatorService {
         };
         let mut connection = ServedConnection {
             service: self,
+            version: channel.version.unwrap_or(Version::FIRST),
             channel,
             is_operator,
-            is_later_release: false,
             progress,
             events: None,
             imposed_faults: None,
@@ -186,8 +186,8 @@ impl ServedConnection {
         }
         match request {
             Request::Ping(ASKING_PING) => {
-                self.is_later_release = true;
-                self.reply(Reply::IsLaterRelease).await?;
+                self.version = self.version.max(Version::SECOND);
+                self.reply(Reply::HasSecondVersion).await?;
             }
             Request::Ping(sent) => {
                 let now = self
@@ -256,7 +256,7 @@ impl ServedConnection {
 
     /// Sends those of `events` that the operator's release can read.
     async fn send_events(&mut self, mut events: Vec<Event>) -> io::Result<()> {
-        if !self.is_later_release {
+        if !self.version.knows_messages() {
             events.retain(|event| {
                 !matches!(event.what, What::Sending(_) | What::Report(_, Report::Adopted(_)))
             });
@@ -293,7 +293,9 @@ impl ServedConnection {
         }
         let entry = log_stream.cursor.next(progress.end)?.map(|entry| match entry {
             // The first release's `log` would print a bundle as it is. A peer needs it unopened, for its own ledger.
-            Entry::Block(round, transactions) if self.is_operator && !self.is_later_release => {
+            Entry::Block(round, transactions)
+                if self.is_operator && !self.version.knows_bundles() =>
+            {
                 Entry::Block(round, bundle::open_all(transactions))
             }
             entry => entry,

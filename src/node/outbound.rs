@@ -114,7 +114,8 @@ impl Dialer {
                 let greet = |stream| Channel::dial(stream, &self.keys, self.cluster, self.peer);
                 match backlog.keep_newest_during(dial(&address, HANDSHAKE_TIMEOUT, greet)).await {
                     Ok(mut channel) => {
-                        tracing::info!(peer, address, "connected");
+                        let version = channel.version.map(tracing::field::display);
+                        tracing::info!(peer, address, version, "connected");
                         if let Some(connected) = connected.take() {
                             // Nobody waits for this once the run has started.
                             let _ = connected.send(());

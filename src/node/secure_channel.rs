@@ -19,6 +19,7 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio_util::codec::{Decoder, Framed, LengthDelimitedCodec};
 
+use super::Version;
 use crate::codec;
 use crate::crypto::{Hash, ReplicaId};
 
@@ -92,8 +93,8 @@ impl LinkKeys {
     }
 }
 
-/// What the dialling end wants of a connection. `ReadLog` is announced in the handshake, and an
-/// empty payload, which is all that earlier releases send, means `Usual`.
+/// What the dialling end wants of a connection. `ReadLog` is announced in the handshake's first
+/// message, and an empty payload there means `Usual`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     /// A replica sends its messages, and the operator gives commands.
@@ -121,6 +122,8 @@ fn notice_vanishing(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
 /// A connection whose handshake is complete.
 pub struct Channel {
     pub purpose: Purpose,
+    /// The version that the other end has stated. The first two releases state none.
+    pub version: Option<Version>,
     /// The encrypted chunks on the wire.
     chunks: Framed<TcpStream, LengthDelimitedCodec>,
     cipher: TransportState,
@@ -150,7 +153,8 @@ impl Channel {
         peer: ReplicaId,
     ) -> io::Result<Self> {
         let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
-        let established = Self::establish(stream, state.map_err(io::Error::other)?, purpose).await;
+        let (state, own) = (state.map_err(io::Error::other)?, Version::OWN.to_payload());
+        let established = Self::establish(stream, state, purpose, &own).await;
         // An end with another key or another identity just hangs up, so no more is known than this.
         established.map_err(|_| {
             io::Error::other(
@@ -168,7 +172,8 @@ impl Channel {
         max_message_len: usize,
     ) -> io::Result<(ReplicaId, Self)> {
         let state = keys.handshake(&cluster, None).map_err(io::Error::other)?;
-        let mut channel = Self::establish(stream, state, Purpose::Usual).await?;
+        let mut channel =
+            Self::establish(stream, state, Purpose::Usual, &Version::OWN.to_payload()).await?;
         let theirs = channel.cipher.get_remote_static();
         let member = keys.members.iter().position(|key| Some(&key[..]) == theirs);
         let member = member.ok_or_else(|| {
@@ -182,11 +187,27 @@ impl Channel {
         Ok((member as ReplicaId, channel))
     }
 
-    /// Exchanges the handshake's messages, at either end.
+    /// Does the handshake as another release does, with `stated` in place of this program's version.
+    /// It dials if a `peer` is given, and accepts otherwise.
+    #[cfg(test)]
+    pub async fn of_other_release(
+        stream: TcpStream,
+        keys: &LinkKeys,
+        cluster: Hash,
+        peer: Option<&LinkKey>,
+        stated: &[u8],
+    ) -> Self {
+        let state = keys.handshake(&cluster, peer).unwrap();
+        Self::establish(stream, state, Purpose::Usual, stated).await.unwrap()
+    }
+
+    /// Exchanges the handshake's three messages, at either end. The first has the purpose as its
+    /// payload, and the other two have their sender's version.
     async fn establish(
         stream: TcpStream,
         mut state: HandshakeState,
         mut purpose: Purpose,
+        own_version: &[u8],
     ) -> io::Result<Self> {
         stream.set_nodelay(true)?;
         if !stream.peer_addr()?.ip().to_canonical().is_loopback() {
@@ -197,16 +218,22 @@ impl Channel {
             codec.length_field_type::<u16>().max_frame_length(MAX_HANDSHAKE_LEN).new_codec();
         let mut chunks = Framed::with_capacity(stream, codec, INITIAL_BUFFER_LEN);
         let mut buffer = [0; MAX_HANDSHAKE_LEN];
-        while !state.is_handshake_finished() {
+        let mut version = None;
+        for is_first in [true, false, false] {
             if state.is_my_turn() {
-                let says_purpose = state.is_initiator() && purpose == Purpose::ReadLog;
-                let payload: &[u8] = if says_purpose { READ_LOG_PAYLOAD } else { &[] };
+                let payload = match (is_first, purpose) {
+                    (true, Purpose::Usual) => &[],
+                    (true, Purpose::ReadLog) => READ_LOG_PAYLOAD,
+                    (false, _) => own_version,
+                };
                 let len = state.write_message(payload, &mut buffer).map_err(io::Error::other)?;
                 chunks.send(Bytes::copy_from_slice(&buffer[..len])).await?;
             } else {
                 let chunk = chunks.next().await.ok_or(io::ErrorKind::UnexpectedEof)??;
                 let len = state.read_message(&chunk, &mut buffer).map_err(io::Error::other)?;
-                if &buffer[..len] == READ_LOG_PAYLOAD {
+                if !is_first {
+                    version = Version::from_payload(&buffer[..len]);
+                } else if &buffer[..len] == READ_LOG_PAYLOAD {
                     purpose = Purpose::ReadLog;
                 }
             }
@@ -217,6 +244,7 @@ impl Channel {
         let cipher = state.into_transport_mode().map_err(io::Error::other)?;
         Ok(Self {
             purpose,
+            version,
             chunks,
             cipher,
             plaintext: BytesMut::new(),

@@ -1,0 +1,147 @@
+//! The version of what replicas and operators say to each other, which both ends of a connection
+//! state in its handshake.
+
+use std::fmt;
+
+/// The first byte of a handshake's payload that states a version.
+const TAG: u8 = b'v';
+
+/// A number that rises with each release that adds a message. A replica or an operator hangs up on
+/// a message that it does not know, so ask the other end's version before sending a new one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Version(u16);
+
+impl Version {
+    /// The first release. It states no version.
+    pub const FIRST: Self = Self(1);
+    /// The second release. It states none either, and shows itself by the
+    /// [`ASKING_PING`](super::operator_messages::ASKING_PING).
+    pub const SECOND: Self = Self(2);
+    /// This program's own, and the first to be stated.
+    pub const OWN: Self = Self(3);
+
+    /// Whether it has events about messages, and faults on them.
+    pub fn knows_messages(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// Whether it can open a bundle of transactions.
+    pub fn knows_bundles(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// Whether it has [`Request::Follow`](super::operator_messages::Request::Follow).
+    pub fn knows_following(self) -> bool {
+        self >= Self::SECOND
+    }
+
+    /// The payload of a handshake's message that states it. The releases that state none ignore it.
+    pub fn to_payload(self) -> [u8; 3] {
+        let [high, low] = self.0.to_be_bytes();
+        [TAG, high, low]
+    }
+
+    /// The version that `payload` states, if any. A later release may add bytes after it.
+    pub fn from_payload(payload: &[u8]) -> Option<Self> {
+        let &[TAG, high, low, ..] = payload else { return None };
+        Some(Self(u16::from_be_bytes([high, low])))
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use tokio::net::{TcpListener, TcpStream};
+
+    use super::super::operator_connection::Connection;
+    use super::super::operator_messages::{ASKING_PING, Hello, Reply, Request};
+    use super::super::operator_service::OperatorService;
+    use super::super::secure_channel::Channel;
+    use super::super::{Controls, LinkKeys};
+    use super::*;
+    use crate::consensus::{Adoption, BlockId, Report};
+    use crate::crypto::Hash;
+    use crate::event::{Event, What};
+
+    const CLUSTER: Hash = Hash([1; 32]);
+    /// Each release's version, and what it puts in a handshake. The last is one that is yet to come.
+    const RELEASES: [(u16, &[u8]); 4] = [(1, b""), (2, b""), (3, b"v\0\x03"), (260, b"v\x01\x04+")];
+
+    /// The keys of one replica and its operator, and where the replica listens.
+    async fn setting() -> (Vec<LinkKeys>, TcpListener, String) {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        (LinkKeys::generate(1).unwrap(), listener, address)
+    }
+
+    #[tokio::test]
+    async fn an_operator_learns_the_version_of_a_replica_of_any_release() {
+        for (number, stated) in RELEASES {
+            let (keys, listener, address) = setting().await;
+            let replica = async {
+                let stream = listener.accept().await.unwrap().0;
+                let mut channel =
+                    Channel::of_other_release(stream, &keys[0], CLUSTER, None, stated).await;
+                let hello =
+                    Hello { is_running: true, accepts_faults: false, height: 0, has_gap: false };
+                channel.send_value(&Reply::Hello(hello)).await.unwrap();
+                if stated.is_empty() {
+                    let question = channel.receive_value().await;
+                    assert!(matches!(question, Ok(Request::Ping(ASKING_PING))));
+                    let pong = Reply::Pong { sent: ASKING_PING, now: Duration::ZERO, height: 0 };
+                    // The second release's answer is this one byte.
+                    let answer = if number == 1 { crate::codec::encode(&pong) } else { vec![10] };
+                    channel.send(&[(0, answer.into())]).await.unwrap();
+                }
+                channel
+            };
+            let (channel, connection) =
+                tokio::join!(replica, Connection::open(&address, &keys[1], CLUSTER, 0));
+            assert_eq!(connection.unwrap().version, Version(number));
+            assert_eq!(channel.version, Some(Version::OWN));
+        }
+    }
+
+    #[tokio::test]
+    async fn a_replica_sends_an_operator_of_any_release_only_the_events_that_it_can_read() {
+        for (number, stated) in RELEASES {
+            let (keys, listener, address) = setting().await;
+            let controls = Arc::new(Controls::new(0, vec![None], false));
+            let service = OperatorService { ledger: None, controls: Some(controls.clone()) };
+            let own_keys = keys[0].clone();
+            tokio::spawn(async move {
+                let stream = listener.accept().await.unwrap().0;
+                let (_, channel) = Channel::accept(stream, &own_keys, CLUSTER, 1000).await.unwrap();
+                let permit = Arc::new(tokio::sync::Semaphore::new(1)).try_acquire_owned().ok();
+                service.serve_operator(channel, permit).await;
+            });
+
+            let (stream, peer) =
+                (TcpStream::connect(address).await.unwrap(), keys[1].members.first());
+            let mut channel =
+                Channel::of_other_release(stream, &keys[1], CLUSTER, peer, stated).await;
+            assert!(matches!(channel.receive_value().await, Ok(Reply::Hello(_))));
+            if number == 2 {
+                channel.send_value(&Request::Ping(ASKING_PING)).await.unwrap();
+                assert_eq!(channel.receive().await.unwrap().1[..], [10]);
+            }
+            channel.send_value(&Request::Watch).await.unwrap();
+            assert!(matches!(channel.receive_value().await, Ok(Reply::Position(..))));
+
+            let block = BlockId::nil(1);
+            let adoption = Adoption { block, votes: Vec::new(), from: None, finalizes: None };
+            let reports = [Report::Resent { round: 1 }, Report::Adopted(Arc::new(adoption))];
+            controls.publish(&reports.map(|own| Event::new(Duration::ZERO, What::Report(0, own))));
+            let Ok(Reply::Events(events)) = channel.receive_value().await else { panic!() };
+            assert_eq!(events.len(), if number == 1 { 1 } else { 2 }, "version {number}");
+        }
+    }
+}
