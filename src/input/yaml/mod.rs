@@ -1,5 +1,6 @@
 //! Reads YAML into a tree of nodes, so that an error about any value can name its line.
 
+mod limits;
 mod parse;
 mod spelling;
 
@@ -8,6 +9,9 @@ use std::str::FromStr;
 
 use super::InputError;
 use super::text::excerpt;
+
+/// The most keys in a map that is merged into. Each new key is compared with all the others.
+const MAX_MERGED_KEYS: usize = 100;
 
 /// One value in a YAML file: a scalar, a list, a map, or nothing.
 #[derive(Clone, Debug)]
@@ -122,7 +126,7 @@ impl Node {
     /// value are both maps, they are merged.
     pub fn set(&mut self, key: &Self, value: &Self) -> Result<(), Problem> {
         let mut place = self;
-        for name in key.text()?.splitn(parse::MAX_DEPTH, '.') {
+        for name in key.text()?.splitn(limits::MAX_DEPTH, '.') {
             if matches!(place.value, Value::Empty) {
                 place.value = Value::Map(Vec::new());
             }
@@ -133,6 +137,11 @@ impl Node {
                 known.text().is_ok_and(|known| super::is_same_word(known, name))
             };
             let index = entries.iter().position(is_named).unwrap_or(entries.len());
+            if index >= MAX_MERGED_KEYS {
+                let message =
+                    format!("there are more keys here than the limit of {MAX_MERGED_KEYS}");
+                return Err(key.problem(message));
+            }
             if index == entries.len() {
                 let at_key = |value| Self::new(key.ordinal, value);
                 entries.push((at_key(Value::Scalar(name.to_owned())), at_key(Value::Empty)));

@@ -5,23 +5,18 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
+use super::limits::{self, MAX_DEPTH, MAX_NODES, MAX_TEXT_BYTES, Refusal, too_deep, too_large};
 use super::{Node, Value, spelling};
 use crate::input::InputError;
 
-/// The most nodes in a tree. This and the next two limits hold after aliases are expanded, so that a
-/// small file cannot become a huge tree.
-const MAX_NODES: usize = 100_000;
-/// The most bytes in all scalars together.
-const MAX_TEXT_BYTES: usize = 4_000_000;
-/// The deepest nesting of lists and maps.
-pub const MAX_DEPTH: usize = 16;
-/// The most brackets that may be open at once. It is well above [`MAX_DEPTH`], because brackets in
-/// strings and comments are counted too.
-const MAX_OPEN_BRACKETS: usize = 16 * MAX_DEPTH;
-
 /// The tree of `text`.
 pub fn tree(text: &str) -> Result<Node, InputError> {
-    check_nesting(text)?;
+    limits::check(text).map_err(|refusal| match refusal {
+        Refusal::TooDeep(start) => {
+            InputError { line: line_of(start, MAX_NODES), ..InputError::new(too_deep()) }
+        }
+        Refusal::Other(message) => InputError::new(message),
+    })?;
     let root = parse(text, MAX_NODES)
         .and_then(|mut root| spelling::restore(text, &mut root).map(|()| root));
     root.map_err(|error| syntax_error(text, &error))
@@ -31,33 +26,6 @@ pub fn tree(text: &str) -> Result<Node, InputError> {
 /// parses the text again and fails at that node.
 pub fn line_of(text: &str, ordinal: usize) -> Option<usize> {
     Some(parse(text, ordinal).err()?.location()?.line())
-}
-
-/// Refuses text with very deeply nested brackets before it is parsed. The scanner takes quadratic time
-/// in their depth, before any visitor can object.
-fn check_nesting(text: &str) -> Result<(), InputError> {
-    let mut depth = 0usize;
-    for (number, line) in (1..).zip(text.lines()) {
-        for c in line.chars() {
-            match c {
-                '[' | '{' => depth += 1,
-                ']' | '}' => depth = depth.saturating_sub(1),
-                _ => {}
-            }
-            if depth > MAX_OPEN_BRACKETS {
-                return Err(InputError::at_line(number, too_deep()));
-            }
-        }
-    }
-    Ok(())
-}
-
-fn too_deep() -> String {
-    format!("the nesting is deeper than the limit of {MAX_DEPTH}")
-}
-
-fn too_large() -> String {
-    format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
 }
 
 /// Rewords the parser's error, with advice for the common mistakes.
