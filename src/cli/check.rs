@@ -4,6 +4,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use unicode_width::UnicodeWidthStr;
+
 use super::Failure;
 use super::output::print;
 use crate::cluster::Cluster;
@@ -141,10 +143,10 @@ fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
 
 /// A table of each leader's predicted latency on both paths.
 fn latency_by_leader(topology: &Topology) -> Vec<String> {
-    let width =
-        topology.regions.iter().flatten().map(|region| region.chars().count()).max().unwrap_or(0);
+    let width = topology.regions.iter().flatten().map(|region| region.width()).max().unwrap_or(0);
     let row = |[leader, region, fast, slow, winner]: [&str; 5]| {
-        format!("  {leader:<6} {region:<width$} {fast:>11} {slow:>16}  {winner}")
+        let padding = " ".repeat(width - region.width());
+        format!("  {leader:<6} {region}{padding} {fast:>11} {slow:>16}  {winner}")
             .trim_end()
             .to_owned()
     };

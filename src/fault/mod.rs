@@ -11,6 +11,7 @@ mod parse;
 mod parse_messages;
 mod schedule;
 mod setting;
+mod spellings;
 #[cfg(test)]
 mod tests;
 pub(crate) mod twins;

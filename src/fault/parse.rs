@@ -5,7 +5,7 @@ use std::str::FromStr;
 use super::by_hand::Handling;
 use super::on_messages::Effect;
 use super::parse_messages::{by_hand, delay, groups, leading_duration, links, message_fault};
-use super::{Action, Behaviour, Fault, Trigger, Who};
+use super::{Action, Behaviour, Fault, Trigger, Who, spellings};
 use crate::input::text::excerpt;
 use crate::input::{self, InputError, units};
 
@@ -42,37 +42,17 @@ impl FromStr for Fault {
 }
 
 impl Fault {
-    /// Reads a fault and checks it against each replica's region. A region of several words may be
-    /// written with spaces, with or without quotes around it.
+    /// Reads a fault and checks it against each replica's region. A region may be written with other
+    /// spaces, punctuation or accents than its name has, and with quotes around it.
     pub(crate) fn parse_among(text: &str, regions: &[Option<String>]) -> Result<Self, InputError> {
         let read = |text: &str| {
             let fault: Self = text.parse()?;
             fault.check(regions).map(|()| fault)
         };
-        read(text).or_else(|_| read(&join_regions(text, regions)))
+        let respelled = |joints| read(&spellings::respell(&normalize(text), regions, joints));
+        // A comma is taken as a part of a name, as in `Portland, Oregon`, only as a last resort.
+        read(text).or_else(|_| respelled(" ")).or_else(|_| respelled(" ,"))
     }
-}
-
-/// Rewrites `text` so that each of `regions` that it names is one word.
-fn join_regions(text: &str, regions: &[Option<String>]) -> String {
-    let mut names: Vec<&String> = regions.iter().flatten().collect();
-    // The longest goes first, since another may be a part of it.
-    names.sort_by_key(|name| (std::cmp::Reverse(name.len()), *name));
-    names.dedup();
-    let mut text = normalize(&text.replace(['"', '\''], ""));
-    for name in names {
-        let spaced = name.replace(['-', '_'], " ");
-        let stands_alone = |&start: &usize| {
-            let (before, after) = (&text[..start], &text[start + spaced.len()..]);
-            !before.ends_with(char::is_alphanumeric) && !after.starts_with(char::is_alphanumeric)
-        };
-        let starts = text.match_indices(&spaced).map(|(start, _)| start).filter(stands_alone);
-        // Both spellings have the same length, so a replacement moves no later one.
-        for start in starts.collect::<Vec<_>>() {
-            text.replace_range(start..start + spaced.len(), name);
-        }
-    }
-    text
 }
 
 fn fault(text: &str) -> Result<Fault, String> {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::twins;
 use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
-use crate::input::{self, text::excerpt};
+use crate::input::{self, text, text::excerpt};
 
 /// Replicas as a user names them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -60,14 +60,28 @@ impl Who {
         Ok(who)
     }
 
-    /// Whether `word` can be a name in a fault, where it must not be mistaken for a replica's number,
-    /// for punctuation or for the keyword `for`.
-    pub(crate) fn is_name(word: &str) -> bool {
-        let is_number = word.strip_prefix('r').is_some_and(|rest| rest.parse::<u128>().is_ok());
-        word.starts_with(char::is_alphabetic)
-            && word.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c))
-            && !is_number
+    /// Whether `word` can be a name in a fault, where it must not be mistaken for a replica's or a
+    /// twin's number, for punctuation or for the keyword `for`.
+    fn is_name(word: &str) -> bool {
+        let number = word.strip_prefix('r').or_else(|| word.strip_suffix('b'));
+        word.contains(char::is_alphabetic)
+            && word.chars().all(Self::can_be_in_name)
+            && number.is_none_or(|number| number.parse::<u128>().is_err())
             && word != "for"
+    }
+
+    /// Whether `word` can name a region, which no word for other replicas can.
+    pub(crate) fn is_region(word: &str) -> bool {
+        Self::is_name(word) && !["leader", "all"].contains(&word)
+    }
+
+    /// Whether a name can have this character. It can have those of any script, and the punctuation
+    /// of places such as `St. John's` or `Biel/Bienne`.
+    pub(crate) fn can_be_in_name(c: char) -> bool {
+        match c.is_ascii() {
+            true => c.is_ascii_alphanumeric() || "-_.'()/&".contains(c),
+            false => !c.is_whitespace() && !text::is_active(c) && c != '→',
+        }
     }
 
     /// The replicas and twins that this names.

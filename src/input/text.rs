@@ -95,12 +95,14 @@ fn decode_legacy(bytes: &[u8]) -> Result<String, InputError> {
     Ok(text)
 }
 
-/// Replaces with `?` each character that could move a terminal's cursor or reorder its text.
+/// Whether a character could move a terminal's cursor or reorder its text.
+pub fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// Replaces with `?` each character that [`is_active`].
 pub fn printable(text: &str) -> String {
-    let is_active = |c: char| {
-        c.is_control()
-            || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
     text.chars().map(|c| if is_active(c) { '?' } else { c }).collect()
 }
 

@@ -1,5 +1,7 @@
 //! Looks up the words that users type in tables of names, and suggests the nearest for a typo.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::text;
 
 /// The message for a `word` that is not a known `kind` of thing. It suggests the nearest known word, or
@@ -42,4 +44,10 @@ pub fn word_for<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static
 pub fn is_same_word(a: &str, b: &str) -> bool {
     let fold = |word: &str| word.trim().to_lowercase().replace(['_', ' '], "-");
     fold(a) == fold(b)
+}
+
+/// The letters and digits of a name, in lower case and without accents. They are the same for
+/// `St. John’s` and `st johns`.
+pub fn letters_of(name: &str) -> String {
+    name.nfkd().flat_map(char::to_lowercase).filter(|c| c.is_alphanumeric()).collect()
 }

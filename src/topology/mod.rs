@@ -6,6 +6,7 @@ mod network;
 mod predict;
 mod processing;
 mod read;
+mod region_names;
 mod regions;
 mod schema;
 mod sizing;

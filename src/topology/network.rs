@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
-use super::latency_file::{Holds, LatencyTable, words_of};
+use super::latency_file::{Holds, LatencyTable};
+use super::region_names;
 use super::regions::{self, Coordinates};
 use crate::consensus::LONGEST_DELAY;
-use crate::fault::{Network, Who};
+use crate::fault::Network;
 use crate::input::yaml::{Node, Problem, optional};
-use crate::input::{self, text, units};
+use crate::input::{self, letters_of, units};
 
 /// The keys under `network`.
 pub const KEYS: [&str; 6] =
@@ -21,8 +22,6 @@ const MISPLACED: [(&[&str], &str); 2] = [
 ];
 /// The one-way delay when a topology gives neither delays nor places.
 const DEFAULT_DELAY: Duration = Duration::from_millis(50);
-/// The longest name of a region, in bytes.
-const MAX_REGION_LEN: usize = 40;
 
 /// Where one replica is.
 #[derive(Clone)]
@@ -49,9 +48,9 @@ impl<'a> Site<'a> {
             false => [Some(node), None, None, None],
         };
         let label = region.map(Node::text).transpose()?;
-        let region = optional(region, |text| match region_name(text) {
-            Err(_) if has_latency_file => Ok(name_for_label(text)),
-            named => named,
+        let region = optional(region, |text| match has_latency_file {
+            true => Ok(region_names::of_label(text)),
+            false => region_names::of_place(text),
         })?;
         let coordinates = match (latitude, longitude) {
             (Some(latitude), Some(longitude)) => Some(Coordinates {
@@ -74,28 +73,6 @@ impl<'a> Site<'a> {
             None => self.node.problem("this replica needs a `region`, or `lat` and `lon`"),
         })
     }
-}
-
-/// Normalizes a region's name, and checks that a fault could refer to it.
-fn region_name(text: &str) -> Result<String, String> {
-    let name = text.to_lowercase().replace(' ', "-");
-    if Who::is_name(&name)
-        && name.len() <= MAX_REGION_LEN
-        && !["leader", "all"].contains(&name.as_str())
-    {
-        return Ok(name);
-    }
-    Err(format!(
-        "`{}` cannot name a region: use up to {MAX_REGION_LEN} letters, digits and dashes, starting with a letter",
-        text::excerpt(text)
-    ))
-}
-
-/// A name that faults can use for a label which is none: its words with dashes, or `site-12` for `12`.
-fn name_for_label(label: &str) -> String {
-    let words = words_of(&label.to_lowercase()).join("-");
-    let fitted = |name: &str| name[..name.floor_char_boundary(MAX_REGION_LEN)].to_owned();
-    region_name(&fitted(&words)).unwrap_or_else(|_| fitted(&format!("site-{words}")))
 }
 
 /// How a latency file was understood, if the delays came from one.
@@ -227,7 +204,7 @@ fn delays_from_file(
     let names = sites.iter().filter_map(|site| site.label.map(str::to_lowercase));
     let pairs = names.zip(labels.iter().map(|&label| label.to_owned()));
     let partial_matches =
-        pairs.filter(|(name, label)| words_of(name).concat() != words_of(label).concat()).collect();
+        pairs.filter(|(name, label)| letters_of(name) != letters_of(label)).collect();
     let delays = one_way_delays(&labels, |from, to| match (table.between(from, to), holds) {
         (Some(millis), Holds::OneWay) => Ok(millis),
         (Some(millis), Holds::RoundTrips) => Ok(millis / 2.0),

@@ -1,5 +1,6 @@
 //! Tells from the header of a list which columns hold the two regions and the time.
 
+use super::cells::UNITS;
 use super::words_of;
 
 /// Words by which a heading names the column `from`. `TO` and `TIME` do so for the other two.
@@ -26,12 +27,6 @@ const OTHER_FIGURES: [&str; 14] = [
     "interval",
     "timeout",
     "size",
-];
-/// Words for the units other than milliseconds, and their worth in those.
-const UNITS: [(&[&str], f64); 3] = [
-    (&["ns", "nanos", "nanoseconds"], 1e-6),
-    (&["us", "µs", "usec", "micros", "microseconds"], 1e-3),
-    (&["s", "sec", "secs", "seconds"], 1e3),
 ];
 
 /// The columns of a list.
@@ -79,9 +74,7 @@ impl Columns {
             only(&|heading| has_any(heading, words) && !has_any(heading, &OTHER_FIGURES))
         };
         let time = only(&|_| true).or_else(|| only_with(&TYPICAL)).or_else(|| only_with(&TIME))?;
-        let unit = UNITS
-            .iter()
-            .find(|(words, _)| has_any(&header[time], words) && !has_any(&header[time], &["ms"]));
+        let unit = UNITS.iter().find(|(words, _)| has_any(&header[time], words));
         Some(Self {
             from,
             to,

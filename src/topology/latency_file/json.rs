@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value};
 
-use super::{LatencyTable, Samples, milliseconds, words_of};
+use super::cells::{Notation, milliseconds};
+use super::{LatencyTable, Samples, words_of};
 use crate::input::InputError;
 
 /// The keys under which an item of a list has its two regions and its time, best first.
@@ -16,7 +17,9 @@ const LIST_SHAPE: &str = r#"expected a list of {"from", "to", "ms"}, or of {"reg
 
 /// Parses any of the shapes, which may be under the key `data`.
 pub fn read(text: &str) -> Result<LatencyTable, InputError> {
-    let mut values = serde_json::Deserializer::from_str(text)
+    // Python writes a missing time so, though JSON has no such word.
+    let text = text.replace("\": NaN", "\": null").replace("\":NaN", "\":null");
+    let mut values = serde_json::Deserializer::from_str(&text)
         .into_iter()
         .collect::<Result<Vec<Value>, _>>()
         .map_err(|error| InputError::at_line(error.line(), format!("not valid JSON: {error}")))?;
@@ -43,7 +46,7 @@ fn field<'a>(object: &'a Map<String, Value>, keys: &[&str]) -> Option<&'a Value>
 fn time(value: &Value, shape: &str) -> Result<Option<f64>, String> {
     match value {
         Value::Null => Ok(None),
-        Value::String(cell) => milliseconds(cell, true),
+        Value::String(cell) => milliseconds(cell, Notation { has_points: true, unit: 1.0 }),
         _ => Ok(Some(value.as_f64().ok_or(shape)?)),
     }
 }

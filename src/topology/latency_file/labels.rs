@@ -1,13 +1,18 @@
 //! Finds the label in a latency file that a topology means by a region's name.
 
-use crate::input::{self, text};
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use crate::input::{self, letters_of, text};
 
 /// How many labels a message lists.
 const MOST_LISTED: usize = 40;
 
-/// A label in the one spelling under which it is stored: lower case, with dashes.
+/// A label in the one spelling under which it is stored: lower case, with dashes, and with each
+/// accent joined to its letter.
 pub fn normalize(label: &str) -> String {
-    label.trim().to_lowercase().replace([' ', '_'], "-")
+    let dashed = label.trim().to_lowercase().replace([' ', '_', '\n', '\t'], "-");
+    if dashed.is_ascii() { dashed } else { dashed.nfc().collect() }
 }
 
 /// The runs of letters and digits in `label`.
@@ -19,7 +24,8 @@ pub fn words_of(label: &str) -> Vec<&str> {
 type Fit = fn(&[&str], &[&str]) -> bool;
 
 /// The one of the normalized `labels` that is `name`. Failing that, it is the only one with the same
-/// letters and digits, and failing that, the only one that has the name's words in a row.
+/// letters and digits, or the only one that has the name's words in a row. Failing those, the same
+/// is tried without accents.
 pub fn find<'a>(
     name: &str,
     labels: impl Iterator<Item = &'a str> + Clone,
@@ -28,13 +34,20 @@ pub fn find<'a>(
     if let Some(label) = labels.clone().find(|label| *label == name) {
         return Ok(label);
     }
-    let fits: [Fit; 2] = [
-        |name, label| name.concat() == label.concat(),
-        |name, label| !name.is_empty() && label.windows(name.len()).any(|run| run == name),
-    ];
-    let words = words_of(&name);
-    for fit in fits {
-        match Vec::from_iter(labels.clone().filter(|label| fit(&words, &words_of(label))))[..] {
+    let unaccented = |text: &str| {
+        // A decomposed accent is no letter, and must not end its word.
+        let words = text.split(|c: char| !c.is_alphanumeric() && !is_combining_mark(c));
+        Vec::from_iter(words.map(letters_of)).join("-")
+    };
+    let is_same: Fit = |name, label| name.concat() == label.concat();
+    let is_part: Fit =
+        |name, label| !name.is_empty() && label.windows(name.len()).any(|run| run == name);
+    let spellings: [fn(&str) -> String; 2] = [str::to_owned, unaccented];
+    for (spell, fit) in spellings.into_iter().flat_map(|it| [(it, is_same), (it, is_part)]) {
+        let spelled = spell(&name);
+        let words = words_of(&spelled);
+        let fits = |label: &&str| fit(&words, &words_of(&spell(label)));
+        match Vec::from_iter(labels.clone().filter(fits))[..] {
             [] => {}
             [only] => return Ok(only),
             [first, second, ..] => {

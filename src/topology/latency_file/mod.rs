@@ -1,9 +1,12 @@
 //! Reads measured times between regions, from the kinds of file that other projects publish.
 
+mod cells;
 mod columns;
 mod json;
 mod labels;
+mod markdown;
 mod rows;
+mod spaced;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -17,6 +20,8 @@ use crate::input::{InputError, text};
 
 /// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
+/// The longest label, in bytes. Each time is kept with a copy of its two.
+const MAX_LABEL_BYTES: usize = 500;
 /// The size limit of a latency file. It is above that of other files, since raw pings are long.
 const MAX_FILE_BYTES: u64 = 32_000_000;
 
@@ -44,21 +49,44 @@ impl LatencyTable {
         Self::parse(&text).map_err(|error| error.in_file(path.display()))
     }
 
-    /// Parses JSON if a line opens an object or a list of them, and otherwise a table.
+    /// Parses JSON if a line opens an object or a list of them, and otherwise tables.
     pub fn parse(text: &str) -> Result<Self, InputError> {
         let opens_object = |line: &str| {
             // Two braces open a template's tag in a Markdown page.
             let start = line.trim_start_matches([' ', '\t', '[']);
             start.starts_with('{') && !start.starts_with("{{")
         };
-        let table =
-            if text.lines().any(opens_object) { json::read(text) } else { table::read(text) }?;
+        let table = if markdown::has_table(text) {
+            table::read(text)
+        } else if text.trim_start().starts_with('<') && text.contains("</table>") {
+            Err(InputError::new("this is HTML; paste its tables into a spreadsheet, and save CSV"))
+        } else if text.lines().any(opens_object) {
+            json::read(text)
+        } else {
+            table::read(text)
+        }?;
         if table.0.is_empty() {
             return Err(InputError::new(
                 "no round trips found: expected a table with regions across and down, or rows of from,to,ms",
             ));
         }
         Ok(table)
+    }
+
+    /// Adds the times of a further table in the same file, which must agree with those so far.
+    fn join(&mut self, further: Self) -> Result<(), String> {
+        for (from, times) in further.0 {
+            let row = self.0.entry(from.clone()).or_default();
+            for (to, millis) in times {
+                if *row.entry(to.clone()).or_insert(millis) != millis {
+                    let (from, to) = (text::excerpt(&from), text::excerpt(&to));
+                    return Err(format!(
+                        "this table and an earlier one give {from} to {to} different round trips; keep only one"
+                    ));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The label that `name` stands for.
@@ -82,6 +110,12 @@ impl Samples {
     fn add(&mut self, from: &str, to: &str, millis: f64) -> Result<f64, String> {
         if from.is_empty() || to.is_empty() {
             return Err("a round trip lacks one of its regions".to_owned());
+        }
+        if let Some(long) = [from, to].into_iter().find(|label| label.len() > MAX_LABEL_BYTES) {
+            let long = text::excerpt(long);
+            return Err(format!(
+                "the label `{long}` is longer than the limit of {MAX_LABEL_BYTES} bytes"
+            ));
         }
         if !(0.0..=LONGEST_MS).contains(&millis) {
             let (from, to) = (text::excerpt(from), text::excerpt(to));
@@ -115,26 +149,4 @@ impl Samples {
         }
         table
     }
-}
-
-/// Parses a cell as milliseconds, or returns `None` if it is left blank. A comma is read as a decimal
-/// mark, unless it could separate thousands: when three digits follow it, or when other cells use a
-/// decimal point, as `has_points` says.
-fn milliseconds(cell: &str, has_points: bool) -> Result<Option<f64>, String> {
-    let lower = cell.to_lowercase();
-    let number = lower.trim_end_matches("ms").trim();
-    if ["", "-", "--", "x", "–", "—", "n/a", "na", "null"].contains(&number) {
-        return Ok(None);
-    }
-    let shown = text::excerpt(cell);
-    if number.split_once(',').is_some_and(|(_, digits)| has_points || digits.len() == 3) {
-        return Err(format!(
-            "the comma in `{shown}` could mark decimals or thousands; use a decimal point"
-        ));
-    }
-    number
-        .replace(',', ".")
-        .parse()
-        .map(Some)
-        .map_err(|_| format!("`{shown}` is not a time in milliseconds"))
 }

@@ -1,5 +1,8 @@
-//! Splits a spreadsheet or a Markdown table into rows of cells.
+//! Splits a file into its tables, and those into rows of cells.
 
+use super::cells::{is_blank, is_number};
+use super::columns::Columns;
+use super::{markdown, spaced};
 use crate::input::InputError;
 
 /// A row of the file, without the empty cells at its end.
@@ -9,48 +12,86 @@ pub struct Row {
     pub cells: Vec<String>,
 }
 
-/// The rows of a file, without titles, empty rows, a row of units, and any empty columns on the left.
+impl Row {
+    /// A row of these cells, without any quotes or Markdown's emphasis around them.
+    pub fn new(line: usize, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let mut cells = Vec::from_iter(cells.into_iter().map(|cell| unmarked(cell.as_ref())));
+        while cells.last().is_some_and(String::is_empty) {
+            cells.pop();
+        }
+        Self { line, cells }
+    }
+
+    /// Whether any cell after the first is a number.
+    pub fn has_time(&self) -> bool {
+        self.cells.iter().skip(1).any(|cell| is_number(cell))
+    }
+
+    /// Whether the cells after the first could head columns.
+    pub fn has_headings(&self) -> bool {
+        !self.has_time() && !self.cells.iter().skip(1).all(|cell| is_blank(cell))
+    }
+}
+
+fn unmarked(cell: &str) -> String {
+    cell.trim().trim_matches(['"', '*', '`']).trim().to_owned()
+}
+
+/// A table, without titles, empty rows, a row of units, and any empty columns on the left.
 pub struct Rows {
     /// The comments above the first row, without their `#`. One of them may be the header.
     pub opening_comments: Vec<Row>,
     pub rows: Vec<Row>,
+    /// Whether only spaces part its cells, so that an empty one leaves no trace.
+    pub is_spaced: bool,
+}
+
+/// The tables in `text`.
+pub fn read(text: &str) -> Result<Vec<Rows>, InputError> {
+    let is_markdown = markdown::has_table(text);
+    let is_spaced = !is_markdown && spaced::has_table(text);
+    let tables = match is_markdown {
+        true => markdown::tables(text),
+        false if is_spaced => vec![spaced::rows(text)],
+        false => vec![spreadsheet_rows(text)?],
+    };
+    Ok(tables.into_iter().flat_map(|rows| split_at_headers(tidied(rows, is_spaced))).collect())
 }
 
 /// Guesses the character between cells. Another is preferred to the comma if it is in more than half
-/// as many lines, since commas may then be decimal marks. A Markdown table shows by its rule, however
-/// many commas the text around it has.
+/// as many lines, since commas may then be decimal marks.
 fn guess_delimiter(text: &str) -> char {
-    let is_rule = |line: &str| {
-        line.contains("--") && line.contains('|') && line.chars().all(|c| "|-: ".contains(c))
-    };
-    if text.lines().any(is_rule) {
-        return '|';
-    }
     let lines_with = |delimiter| text.lines().filter(|line| line.contains(delimiter)).count();
     let with_commas = lines_with(',');
     [';', '\t', '|'].into_iter().find(|&other| lines_with(other) * 2 > with_commas).unwrap_or(',')
 }
 
-/// Whether a cell is blank, a unit, or a part of the rule under a Markdown header.
-fn is_decoration(cell: &str) -> bool {
-    ["", "ms"].contains(&cell.trim_matches(['(', ')', '[', ']', '-', ':']))
-}
-
-pub fn read(text: &str) -> Result<Rows, InputError> {
+fn spreadsheet_rows(text: &str) -> Result<Vec<Row>, InputError> {
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(guess_delimiter(text) as u8)
         .has_headers(false)
         .flexible(true)
-        .trim(csv::Trim::All)
         .from_reader(text.as_bytes());
+    let row = |record: csv::StringRecord| {
+        // A record's position is that of any empty lines above it.
+        let line = record.position().map_or(0, |position| {
+            let rest = text.bytes().skip(position.byte() as usize);
+            position.line() as usize + rest.take_while(|&byte| byte == b'\n').count()
+        });
+        Row::new(line, &record)
+    };
+    reader.records().map(|record| record.map(row).map_err(InputError::new)).collect()
+}
+
+/// Whether a cell is blank, a unit, or a part of a rule under the header.
+fn is_decoration(cell: &str) -> bool {
+    ["", "ms"].contains(&cell.trim_matches(['(', ')', '[', ']', '-', ':', '=']))
+}
+
+fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
     let (mut opening_comments, mut rows) = (Vec::new(), Vec::<Row>::new());
-    for record in reader.records() {
-        let record = record.map_err(InputError::new)?;
-        let unmarked = |cell: &str| cell.trim_matches(['"', '*', '`']).trim().to_owned();
-        let mut cells: Vec<_> = record.iter().map(unmarked).collect();
-        while cells.last().is_some_and(String::is_empty) {
-            cells.pop();
-        }
+    for mut row in all {
+        let cells = &mut row.cells;
         // A lower triangle begins with a row that has only its region. If the header starts with that
         // too, it has left its corner out.
         if let ([region], [Row { cells: header, .. }]) = (&cells[..], &mut rows[..])
@@ -64,12 +105,11 @@ pub fn read(text: &str) -> Result<Rows, InputError> {
         {
             continue;
         }
-        let line = record.position().map_or(0, |position| position.line() as usize);
         if !cells[0].starts_with('#') {
-            rows.push(Row { line, cells });
+            rows.push(row);
         } else if rows.is_empty() {
             cells[0] = unmarked(cells[0].trim_start_matches(['#', ' ']));
-            opening_comments.push(Row { line, cells });
+            opening_comments.push(row);
         }
     }
     let indent = |row: &Row| row.cells.iter().take_while(|cell| cell.is_empty()).count();
@@ -77,5 +117,35 @@ pub fn read(text: &str) -> Result<Rows, InputError> {
     for row in &mut rows {
         row.cells.drain(..empty_columns);
     }
-    Ok(Rows { opening_comments, rows })
+    Rows { opening_comments, rows, is_spaced }
+}
+
+/// Parts grids that stand one below the other, as they do when a page is pasted into a spreadsheet.
+/// Each begins with a header that has the same corner as the first.
+fn split_at_headers(mut table: Rows) -> Vec<Rows> {
+    let first_time = table.rows.iter().position(Row::has_time).unwrap_or(0);
+    let header = table.rows[..first_time].iter().rfind(|row| row.has_headings());
+    let Some(header) = header.filter(|header| !Columns::are_named_in(&header.cells)) else {
+        return vec![table];
+    };
+    // In a list, or under a header without a corner, the corner is a region's name.
+    let corner = &header.cells[0];
+    if table.rows.iter().any(|row| row.has_time() && row.cells[0] == *corner && !corner.is_empty())
+    {
+        return vec![table];
+    }
+    let is_header = |&index: &usize| {
+        let row = &table.rows[index];
+        row.cells[0] == *corner && row.has_headings() && row.cells != header.cells
+    };
+    let starts = Vec::from_iter((first_time..table.rows.len()).filter(is_header));
+    let below = |start| Rows {
+        opening_comments: Vec::new(),
+        rows: table.rows.split_off(start),
+        is_spaced: table.is_spaced,
+    };
+    let mut tables = Vec::from_iter(starts.into_iter().rev().map(below));
+    tables.push(table);
+    tables.reverse();
+    tables
 }

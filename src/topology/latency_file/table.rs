@@ -3,39 +3,76 @@
 
 use std::collections::BTreeSet;
 
+use super::cells::{self, Notation, is_blank, is_number, milliseconds};
 use super::columns::Columns;
 use super::labels::normalize;
 use super::rows::{self, Row, Rows};
-use super::{LatencyTable, Samples, milliseconds};
+use super::{LatencyTable, Samples};
 use crate::input::InputError;
 
 const WRONG_CELLS: &str = "this row has the wrong number of cells (a decimal comma needs quotes)";
+const WRONG_SPACED_CELLS: &str = "this row has the wrong number of cells (where spaces part them, \
+                                  a name with a space needs quotes, and an empty cell a `-`)";
+
+/// Parses the tables in `text`, and joins them.
+pub fn read(text: &str) -> Result<LatencyTable, InputError> {
+    let tables = rows::read(text)?;
+    let all_rows = tables.iter().flat_map(|table| &table.rows);
+    let sources: BTreeSet<_> =
+        all_rows.filter(|row| row.has_time()).map(|row| normalize(&row.cells[0])).collect();
+    // A page may have tables of other things too. A mistake counts in one that surely has times.
+    let has_times = |table: &Rows| {
+        table.rows.first().is_some_and(|Row { cells: header, .. }| {
+            Columns::are_named_in(header)
+                || header[1..].iter().any(|heading| sources.contains(&normalize(heading)))
+        })
+    };
+    let (mut joined, mut doubtful_error) = (LatencyTable::default(), None);
+    for table in tables {
+        let (is_sure, line) = (has_times(&table), table.rows.first().map_or(0, |row| row.line));
+        match from_one_table(table) {
+            Ok(times) => joined.join(times).map_err(|why| InputError::at_line(line, why))?,
+            Err(error) if is_sure => return Err(error),
+            Err(error) => doubtful_error = doubtful_error.or(Some(error)),
+        }
+    }
+    doubtful_error.filter(|_| joined.0.is_empty()).map_or(Ok(joined), Err)
+}
 
 /// Parses a table in any of the layouts.
-pub fn read(text: &str) -> Result<LatencyTable, InputError> {
-    let Rows { mut opening_comments, mut rows } = rows::read(text)?;
+fn from_one_table(table: Rows) -> Result<LatencyTable, InputError> {
+    let Rows { mut opening_comments, mut rows, is_spaced } = table;
     // A comment can be the header only if it is about as wide as the table.
     let width = rows.first().map_or(0, |row| row.cells.len());
     opening_comments.retain(|comment| comment.cells.len() + 1 >= width);
-    let without_comment = from_any_layout(&rows);
+    let without_comment = from_any_layout(&rows, is_spaced);
     let Some(comment) = opening_comments.pop() else { return without_comment };
     let names_columns = comment.cells.len() == width && Columns::of(&comment.cells).is_some();
     if without_comment.is_ok() && !names_columns {
         return without_comment;
     }
     rows.insert(0, comment);
-    from_any_layout(&rows).or_else(|error| without_comment.map_err(|_| error))
+    from_any_layout(&rows, is_spaced).or_else(|error| without_comment.map_err(|_| error))
 }
 
-fn from_any_layout(rows: &[Row]) -> Result<LatencyTable, InputError> {
-    match rows.iter().position(|row| Columns::are_named_in(&row.cells)) {
-        Some(header) => from_named_columns(&rows[header..]),
-        None => from_rows(rows),
+fn wrong_cells(is_spaced: bool) -> String {
+    if is_spaced { WRONG_SPACED_CELLS } else { WRONG_CELLS }.to_owned()
+}
+
+fn from_any_layout(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> {
+    // Spaces part the words of a title too, which may well have `from` and `to` among them.
+    let width = rows.last().map_or(0, |row| row.cells.len());
+    let is_header = |row: &Row| {
+        Columns::are_named_in(&row.cells) && !(is_spaced && row.cells.len() > width + 1)
+    };
+    match rows.iter().position(is_header) {
+        Some(header) => from_named_columns(&rows[header..], is_spaced),
+        None => from_rows(rows, is_spaced),
     }
 }
 
 /// Reads a list whose first row is a header that names its columns.
-fn from_named_columns(rows: &[Row]) -> Result<LatencyTable, InputError> {
+fn from_named_columns(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> {
     let Row { line, cells: header } = &rows[0];
     let Columns { from, to, time, unit, has_pings, has_percentiles } = Columns::of(header)
         .ok_or_else(|| {
@@ -46,13 +83,12 @@ fn from_named_columns(rows: &[Row]) -> Result<LatencyTable, InputError> {
     let mut samples = Samples::default();
     for Row { line, cells } in rows.iter().filter(|row| row.cells != *header) {
         let cell = |column: usize| cells.get(column).map_or("", String::as_str);
-        let added = match milliseconds(cell(time), has_points) {
-            _ if cells.len() > header.len() => Err(WRONG_CELLS.to_owned()),
-            Ok(Some(failed)) if has_pings && (failed == -1.0 || failed.is_nan()) => Ok(()),
-            Ok(Some(time)) if has_percentiles => {
-                samples.add_once(cell(from), cell(to), time * unit)
-            }
-            Ok(Some(time)) => samples.add(cell(from), cell(to), time * unit).map(drop),
+        let lacks_cell = is_spaced && cells.len() < header.len();
+        let added = match milliseconds(cell(time), Notation { has_points, unit }) {
+            _ if cells.len() > header.len() || lacks_cell => Err(wrong_cells(is_spaced)),
+            Ok(Some(failed)) if has_pings && failed == -unit => Ok(()),
+            Ok(Some(time)) if has_percentiles => samples.add_once(cell(from), cell(to), time),
+            Ok(Some(time)) => samples.add(cell(from), cell(to), time).map(drop),
             blank_or_wrong => blank_or_wrong.map(drop),
         };
         added.map_err(|message| InputError::at_line(*line, message))?;
@@ -62,51 +98,73 @@ fn from_named_columns(rows: &[Row]) -> Result<LatencyTable, InputError> {
 
 /// Reads rows that have no header naming `from` and `to`: either a grid, or a bare list of
 /// `from,to,ms`.
-fn from_rows(rows: &[Row]) -> Result<LatencyTable, InputError> {
-    let Some(first) = rows.iter().position(|row| row.cells[1..].iter().any(|cell| is_number(cell)))
-    else {
+fn from_rows(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> {
+    let Some(first) = rows.iter().position(Row::has_time) else {
         return Ok(LatencyTable::default());
     };
     // Where numbers name the regions, the first row with numbers is the header. Its corner is no number,
     // which tells it from the first row of a symmetric matrix that has no labels.
     let labels_below = rows[first + 1..].iter().map(|row| &row.cells[0]);
     let (corner, across) = (&rows[first].cells[0], &rows[first].cells[1..]);
-    let first = first + usize::from(!is_number(corner) && labels_below.eq(across));
-    let header = first.checked_sub(1).map(|above| &rows[above].cells);
-    let body: Vec<_> = rows[first..].iter().filter(|row| Some(&row.cells) != header).collect();
+    let (header, first) = match !is_number(corner) && labels_below.eq(across) {
+        true => (Some(first), first + 1),
+        false => (header_above(rows, first), first),
+    };
+    // Rows between the header and the first time have only blanks, as the top of a triangle does.
+    let (top, header) = (header.map_or(first, |at| at + 1), header.map(|at| &rows[at].cells));
+    let body: Vec<_> = rows[top..].iter().filter(|row| Some(&row.cells) != header).collect();
     if header.is_some_and(|header| !header.iter().any(|cell| is_number(cell)))
         && body.iter().flat_map(|row| &row.cells).all(|cell| cell.parse::<f64>().is_ok())
     {
         return Err(InputError::at_line(rows[first].line, "each row must name its region"));
     }
     let grid = header.map(|header| Grid::of(header, &body));
-    let starts_like_a_list = match &rows[first].cells[..] {
-        [_, to, cell, ..] => to.starts_with(char::is_alphabetic) && is_number(cell),
-        _ => false,
-    };
-    let is_list = starts_like_a_list && !grid.as_ref().is_some_and(|grid| grid.has_known_labels);
+    let is_list = starts_like_a_list(&rows[first].cells, is_spaced)
+        && !grid.as_ref().is_some_and(|grid| grid.has_known_labels);
     let has_points =
         body.iter().flat_map(|row| &row.cells).any(|c| is_number(c) && c.contains('.'));
+    let notation = Notation { has_points, unit: 1.0 };
+    // Where an empty cell leaves no trace, only the rows of a lower triangle can be short.
+    let may_be_short =
+        !is_spaced || body.windows(2).all(|pair| pair[0].cells.len() + 1 == pair[1].cells.len());
+    let fits = |grid: &Grid<'_>, len| len == grid.width || may_be_short && len < grid.width;
     let mut samples = Samples::default();
     for Row { line, cells } in body {
         let added = match (is_list, &grid, &cells[..]) {
-            (true, _, [from, to, time]) => milliseconds(time, has_points).and_then(|millis| {
+            (true, _, [from, to, time]) => milliseconds(time, notation).and_then(|millis| {
                 millis.map_or(Ok(()), |millis| samples.add(from, to, millis).map(drop))
             }),
-            (false, Some(grid), _) if cells.len() <= grid.width => {
-                grid.add_row(&mut samples, cells, has_points)
+            (false, Some(grid), _) if fits(grid, cells.len()) => {
+                grid.add_row(&mut samples, cells, notation)
             }
             (false, None, _) => Err("a row of regions must come first".to_owned()),
-            _ => Err(WRONG_CELLS.to_owned()),
+            _ => Err(wrong_cells(is_spaced)),
         };
         added.map_err(|message| InputError::at_line(*line, message))?;
     }
     Ok(samples.into_table())
 }
 
-/// Whether a cell looks like a number, which is to say that it starts with a digit.
-fn is_number(cell: &str) -> bool {
-    cell.starts_with(|c: char| c.is_ascii_digit())
+/// The last row above the `first` one with a time that is more than a name and blanks.
+fn header_above(rows: &[Row], first: usize) -> Option<usize> {
+    // A region may be called `x` or `na`, which makes a header look blank.
+    rows[..first].iter().rposition(Row::has_headings).or(first.checked_sub(1))
+}
+
+/// Whether a row has two regions and then a time. Spaces may have split the regions' names.
+fn starts_like_a_list(cells: &[String], is_spaced: bool) -> bool {
+    let is_name = |cell: &str| !is_number(cell) && cell.contains(char::is_alphabetic);
+    let has_unit = |cell| cells::split_unit(cell).1.is_some();
+    match cells {
+        [_, to, time] if is_number(time) && has_unit(time) && !has_unit(to) && !is_blank(to) => {
+            true
+        }
+        [_, to, time, ..] if is_name(to) && is_number(time) => true,
+        [_, names @ .., _] => {
+            is_spaced && names.iter().any(|cell| is_name(cell) && !is_blank(cell))
+        }
+        _ => false,
+    }
 }
 
 /// The layout of a table with regions across and down.
@@ -160,14 +218,17 @@ impl<'a> Grid<'a> {
         &self,
         samples: &mut Samples,
         cells: &[String],
-        has_points: bool,
+        notation: Notation,
     ) -> Result<(), String> {
         let from = cells.get(self.labels).map_or("", String::as_str);
         for &(column, to) in
             self.destinations.iter().take_while(|(column, _)| *column < cells.len())
         {
-            if let Some(millis) = milliseconds(&cells[column], has_points)? {
-                samples.add_once(from, to, millis)?;
+            match milliseconds(&cells[column], notation)? {
+                // Some programs mark the diagonal with a time that cannot be.
+                Some(-1.0 | f64::INFINITY) if normalize(from) == normalize(to) => {}
+                Some(millis) => samples.add_once(from, to, millis)?,
+                None => {}
             }
         }
         Ok(())

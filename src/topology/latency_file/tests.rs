@@ -154,3 +154,145 @@ fn the_time_is_told_from_other_figures_and_read_in_its_unit() {
         assert!(LatencyTable::parse(text).unwrap_err().message.contains(words), "{text}");
     }
 }
+
+/// A page like Azure's: each tab has a table with all sources and a few destinations.
+const PAGE: &str = r#"---
+title: Round trips | Some Docs
+date: 01/02/2025
+---
+# Round trips, from each region to the others
+
+"Measured" every minute, for 30 days.
+
+| Month | Probes | Change |
+|---|---|---|
+| May | 12 | Added regions |
+
+#### [West](#tab/West/Americas)
+
+|Source|West</br>US|West<br>US 2|
+|---|---|---|
+|Japan East|106|98|
+|West US|NaN|23|
+|West US 2|24||
+
+{: .note}
+See [this](a.md) | [that](b.md), 3 | 4
+
+#### [Japan](#tab/Japan/APAC)
+
+| Source | [Japan East](japan.md) |
+|-|-|
+| Japan East | |
+| West US | 107 |
+
+| West US 2 | 99 |
+
+```csv
+Source,West US
+Japan East,111
+```
+"#;
+
+#[test]
+fn the_tables_of_a_page_are_joined_and_the_rest_is_ignored() {
+    let clean =
+        ",Japan East,West US,West US 2\nJapan East,,106,98\nWest US,107,,23\nWest US 2,99,24,";
+    let pasted = "West\nSource\tWest US\tWest US 2\nJapan East\t106\t98\nWest US\t\t23\nWest US 2\t24\n\n\
+                  Japan\nSource\tJapan East\nJapan East\nWest US\t107\nWest US 2\t99";
+    for text in [PAGE, pasted] {
+        assert_eq!(LatencyTable::parse(text), LatencyTable::parse(clean), "{text}");
+    }
+    let refusal = |text: &str| LatencyTable::parse(text).unwrap_err().to_string();
+    assert_eq!(
+        refusal(&PAGE.replace("107", "1o7")),
+        "line 29: `1o7` is not a time in milliseconds"
+    );
+    assert!(refusal(&format!("{PAGE}\n|p99|West US|\n|--|--|\n|Japan East|140|")).starts_with(
+        "line 38: this table and an earlier one give japan-east to west-us different"
+    ));
+    assert!(refusal("<html><table><tr><td>a</td></tr></table>").starts_with("this is HTML"));
+}
+
+#[test]
+fn spaces_can_part_the_cells() {
+    let clean = LatencyTable::parse("a,b,128\na,c,30.5\nb,c,7").unwrap();
+    for text in [
+        "a b 128ms\na c 30.5ms\nb c 7ms\n",
+        "# measured in May, by us\n\n a  b 128 ms\n a  c  30,5 ms # noisy, a little\n b  c   7 ms",
+        "Round trips from one place to another\na b 0.128s\na c 30500us\nb c 7",
+        "to from rtt_ms\nb a 128\nc a 30.5\nc b 7\nc c nan",
+        "# to from ms\nb a 128\nc a 30.5\nc b 7",
+        "a -> b: 128 ms\na->c: 30.5 ms\nb → c = 7 ms",
+        "    a      b     c\na NaN  128.0  30.5\nb NaN    NaN   7.0\nc NaN    NaN   NaN",
+        "rtt c b a\nc -\nb 7 -\na 30.5 128 -",
+    ] {
+        assert_eq!(LatencyTable::parse(text).as_ref(), Ok(&clean), "{text}");
+    }
+    for text in [
+        "\"New York\" \"West US 2\" 70",
+        "New York   West US 2   70 ms\nWest US 2  Oslo        9 ms",
+        "New York -> West US 2: 70ms",
+        "           New York  West US 2\nNew York          0         70\nWest US 2        70          0",
+    ] {
+        let table = LatencyTable::parse(text).unwrap();
+        assert_eq!(table.between("new-york", "west-us-2"), Some(70.0), "{text}");
+    }
+    assert_eq!(LatencyTable::parse("1 2 70ms").unwrap().between("1", "2"), Some(70.0));
+    for (text, line) in [
+        ("New York Los Angeles 70", 1),
+        ("a b 70\nNew York b 70", 2),
+        ("   a   b   c\na      10  20\nb  10      30\nc  20  30", 2),
+        ("   a   b   c\na   0  10  20\nb       0  30\nc           0", 3),
+        ("from to min avg max\na b 1 2 3\na c 2 3", 3),
+    ] {
+        let error = LatencyTable::parse(text).unwrap_err();
+        assert!(error.line == Some(line) && error.message.contains("where spaces part"), "{error}");
+    }
+}
+
+#[test]
+fn whatever_marks_the_diagonal_is_no_time() {
+    for mark in ["nan", "NaN", "None", "<NA>", "#N/A", "-", "inf", "-1"] {
+        for text in [
+            format!("| | a | b |\n|:--|--:|--:|\n| a | {mark} | 80 |\n| b | 80 | {mark} |"),
+            format!(",a,b\na,{mark},80\nb,80,{mark}"),
+        ] {
+            let table = LatencyTable::parse(&text).unwrap();
+            assert_eq!([table.between("a", "a"), table.between("a", "b")], [None, Some(80.0)]);
+        }
+    }
+    let json = LatencyTable::parse(r#"{"a": {"a": NaN, "b": 80}, "b": {"b":NaN}}"#);
+    assert_eq!(json, LatencyTable::parse("a,b,80"));
+    let triangle = LatencyTable::parse(",a,b,c\na,nan,nan,nan\nb,80,nan,nan\nc,5,6,nan").unwrap();
+    assert_eq!(triangle.between("a", "c"), Some(5.0));
+}
+
+#[test]
+fn a_cell_keeps_its_own_unit_and_a_mistake_its_line() {
+    let table = LatencyTable::parse("from,to,rtt_us\na,b,100 ms").unwrap();
+    assert_eq!(table.between("a", "b"), Some(100.0));
+    assert_eq!(LatencyTable::parse(",a,b\n\n\na,2,far\n").unwrap_err().line, Some(4));
+    let long = format!("{},b,1", "a".repeat(501));
+    assert!(LatencyTable::parse(&long).unwrap_err().message.contains("limit of 500 bytes"));
+}
+
+#[test]
+fn labels_may_start_with_digits_and_are_found_without_their_accents() {
+    for file in [
+        "14618-US-Ashburn,16509-BR-São Paulo,120",
+        ",16509-BR-São Paulo\n14618-US-Ashburn,120",
+        "14618-US-Ashburn 16509-BR-Sa\u{303}o_Paulo 120ms",
+    ] {
+        for name in ["São Paulo", "Sao Paulo"] {
+            let topology = placed(&format!("14618-US-Ashburn, {name}"), file, "").unwrap();
+            assert_eq!(topology.network.delay(0, 1), ms(60), "{file}");
+        }
+    }
+}
+
+#[test]
+fn a_label_is_the_same_however_its_accents_and_lines_are_written() {
+    let table = LatencyTable::parse(",a,\"Sa\u{303}o\nPaulo\"\na,0,10\nSão Paulo,12,0").unwrap();
+    assert_eq!(Ok(table), LatencyTable::parse(",a,São Paulo\na,0,10\nSão Paulo,12,0"));
+}
