@@ -7,6 +7,7 @@
 
 mod agenda;
 mod processors;
+pub(super) mod standstill;
 mod transit;
 
 use std::sync::Arc;
@@ -108,6 +109,10 @@ fn micros(time: Time) -> u64 {
 impl Simulator {
     pub fn new(topology: &Topology, options: &Options) -> Result<Self, StartError> {
         options.suit(topology)?;
+        Self::without_checks(topology, options)
+    }
+
+    fn without_checks(topology: &Topology, options: &Options) -> Result<Self, StartError> {
         let n = topology.params.n();
         let unmeasured = || {
             InputError::new(
