@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use super::Failure;
+use super::endings::{self, Content};
 use super::files::{self, RecordingName};
 use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
@@ -171,6 +172,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         if files::is_same_file(path, &name.recording) && path.exists() {
             return Err(Failure::BadInput("the output would overwrite the recording".to_owned()));
         }
+        endings::ensure_fits(path, content_of(*to))?;
         files::ensure_free(path, arguments.force)?;
     }
     let failure = |error| match (error, path) {
@@ -195,6 +197,18 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         export(*to, player, &picture, &mut BufWriter::new(open()?)).map_err(failure)?;
     }
     Ok(Outcome::Passed)
+}
+
+fn content_of(format: Format) -> Content {
+    match format {
+        Format::Jsonl => endings::JSON_LINES,
+        Format::Csv => endings::CSV,
+        Format::Cast => endings::ASCIICAST,
+        Format::Perfetto => endings::JSON,
+        Format::Svg | Format::Diagram => endings::SVG,
+        Format::Topology => endings::YAML,
+        Format::Html => endings::HTML,
+    }
 }
 
 /// The time of `moment`. A time after the recording's end stands for that end.

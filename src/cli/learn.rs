@@ -104,6 +104,7 @@ fn write_page(
     if files::is_same_file(path, name) && path.exists() {
         return Err(Failure::BadInput("the page would overwrite the lesson".to_owned()));
     }
+    super::endings::ensure_fits(path, super::endings::HTML)?;
     files::ensure_free(path, arguments.force)?;
     // The page is handed out, so it names the lesson's file without the author's folders.
     let command = format!("banyan learn {}", for_shell(name.file_name().map_or(name, Path::new)));

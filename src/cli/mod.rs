@@ -5,6 +5,7 @@ mod attach;
 mod check;
 mod compare;
 mod deploy;
+mod endings;
 mod experiment;
 mod explain;
 mod explore;

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::Failure;
 use super::files::{self, Reserved};
+use super::{Failure, endings};
 use crate::input::choose;
 use crate::input::text::printable;
 use crate::observe::{Observed, Outcome};
@@ -112,7 +112,10 @@ impl Destination {
                     path.display()
                 )));
             }
-            Some(path) => ReportTo::File(Reserved::for_report(path, force)?),
+            Some(path) => {
+                endings::ensure_fits(path, endings::JSON)?;
+                ReportTo::File(Reserved::for_report(path, force)?)
+            }
         };
         Ok(Self { report, is_stdout_taken })
     }

@@ -32,6 +32,7 @@ pub struct RecordingOutput {
 
 impl RecordTo {
     pub fn reserve(path: &Path, force: bool) -> Result<Self, Failure> {
+        super::endings::ensure_fits(path, super::endings::RECORDING)?;
         match files::is_standard_stream(path) {
             false => Reserved::new(path, force).map(Self::File),
             true if io::stdout().is_terminal() => Err(Failure::BadInput(
