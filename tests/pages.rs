@@ -34,7 +34,7 @@ fn a_recording_plays_and_obeys_the_dashboards_keys() {
         ("4", "By proposer"),
         ("7", "votes that go to r0"),
         ("ArrowDown", "votes that go to r1"),
-        ("Tab", "that r1 has counted"),
+        ("8", "that r1 has counted"),
     ] {
         browser.press(&[key]);
         browser.shows("#screen", words);
@@ -71,6 +71,102 @@ fn a_recording_plays_and_obeys_the_dashboards_keys() {
         complaints.contains("request for") && complaints.contains("consoleAPICalled"),
         "{complaints}"
     );
+}
+
+/// Exports a short recording as `r.html`, and a lesson as `l.html`.
+fn shell_with_pages() -> Shell {
+    let shell = Shell::new();
+    shell.ok("banyan run minimal --mode sim --headless --duration 2s --record r.banyan");
+    shell
+        .ok("banyan export r.banyan --to html -o r.html && banyan learn dead-leader --html l.html");
+    shell
+}
+
+#[test]
+fn tab_and_the_paging_keys_are_the_browsers() {
+    let Some(mut browser) = Browser::start() else { return };
+    let shell = shell_with_pages();
+    for address in ["r.html#round=6", "l.html#step=3"] {
+        open(&mut browser, &shell, address, WIDE);
+        browser.awaits("document.documentElement.scrollHeight > innerHeight");
+        let view = browser.text("#views [aria-pressed=true]");
+        for (key, condition) in [
+            ("PageDown", "scrollY > 0"),
+            ("PageUp", "scrollY == 0"),
+            ("Tab", "document.activeElement.textContent == '1 Cluster'"),
+            ("Tab", "document.activeElement.textContent == '2 Replica'"),
+            ("Shift+Tab", "document.activeElement.textContent == '1 Cluster'"),
+        ] {
+            browser.press(&[key]);
+            browser.awaits(condition);
+        }
+        assert_eq!(browser.text("#views [aria-pressed=true]"), view);
+    }
+
+    // After the eight views, Tab reaches the slider of a recording and the answers of a lesson.
+    open(&mut browser, &shell, "r.html#t=1s", WIDE);
+    browser.press(&["Tab"; 9]);
+    browser.press(&["ArrowLeft"]);
+    browser.shows("#clock", "00:00.9");
+    open(&mut browser, &shell, "l.html#step=3", WIDE);
+    browser.press(&["Tab"; 10]);
+    browser.press(&["Enter"]);
+    browser.shows("#card-feedback", "Right: no.");
+    assert_eq!(browser.evaluate("document.activeElement.id"), "card");
+    assert_eq!(browser.complaints(), NONE);
+}
+
+#[test]
+fn a_screen_reader_hears_only_the_sentence_or_the_card_and_only_when_paused() {
+    const LIVE: &str = "output, [aria-live], [role=status], [role=alert], [role=log]";
+    let Some(mut browser) = Browser::start() else { return };
+    let shell = shell_with_pages();
+    let listen = format!(
+        "window.heard = []; for (const it of document.querySelectorAll({LIVE:?})) \
+         new MutationObserver(() => it.textContent && heard.push(it.textContent)) \
+         .observe(it, {{subtree: true, childList: true, characterData: true}})"
+    );
+    open(&mut browser, &shell, "r.html#t=1s&replica=2", WIDE);
+    browser.shows(LIVE, "ound");
+    browser.evaluate(&listen);
+    browser.press(&[" "]);
+    browser.shows("#clock", "00:02.000");
+    browser.awaits("heard.length > 0");
+    let sentence = browser.text(LIVE);
+    assert_eq!(browser.evaluate("heard"), serde_json::json!([sentence]));
+    browser.shows("#screen", &sentence[..40]);
+
+    open(&mut browser, &shell, "l.html#step=1", WIDE);
+    browser.shows(LIVE, "Crash it.");
+    browser.evaluate(&listen);
+    browser.press(&["c"]);
+    browser.shows(LIVE, "What happens next?");
+    assert_eq!(browser.evaluate("heard.length"), 1);
+    assert_eq!(browser.complaints(), NONE);
+}
+
+#[test]
+fn a_file_whose_name_promises_another_format_is_refused() {
+    let shell = Shell::new();
+    let run = "run minimal --mode sim --headless --duration 200ms";
+    for (command, wrong, right, neutral) in [
+        ("export fast-path --to diagram --round 2 -o", "x.png", "svg", "a.SVG"),
+        ("export fast-path --to svg -o", "x.PDF", "svg", "b.html"),
+        ("export fast-path --to csv -o", "x.xlsx", "csv", "c.txt"),
+        ("export fast-path --to jsonl -o", "x.jsonl.gz", "jsonl", "d.json"),
+        ("export fast-path --to cast -o", "x.gif", "cast", "e"),
+        ("learn dead-leader --html", "x.svg", "html", "f.htm"),
+        (&format!("{run} --report"), "x.csv", "json", "g.1"),
+        (&format!("{run} --record"), "x.mp4", "banyan", "h.rec"),
+        ("compare minimal --duration 200ms --report", "x.html", "json", "i.out"),
+    ] {
+        shell.fails(
+            &format!("banyan {command} {wrong}"),
+            2,
+            &format!("end the name in `.{right}`"),
+        );
+        shell.ok(&format!("test ! -e {wrong} && banyan {command} {neutral} && test -s {neutral}"));
+    }
 }
 
 #[test]

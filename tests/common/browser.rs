@@ -132,9 +132,30 @@ impl Browser {
         });
     }
 
+    /// Presses keys, each by the name that a browser's events give it, with `Shift+` before it or not.
     pub fn press(&mut self, keys: &[&str]) {
-        for (key, kind) in keys.iter().flat_map(|key| [(key, "keyDown"), (key, "keyUp")]) {
-            self.call("Input.dispatchKeyEvent", json!({"type": kind, "key": key}));
+        /// The browser itself acts on a key only if it comes with its code.
+        const CODES: [(&str, u8); 6] = [
+            ("Tab", 9),
+            ("Enter", 13),
+            (" ", 32),
+            ("PageUp", 33),
+            ("PageDown", 34),
+            ("ArrowLeft", 37),
+        ];
+        const SHIFT: u8 = 8;
+        for (key, kind) in keys.iter().flat_map(|key| [(*key, "keyDown"), (*key, "keyUp")]) {
+            let (key, modifiers) = key.strip_prefix("Shift+").map_or((key, 0), |key| (key, SHIFT));
+            let code = CODES.iter().find(|(name, _)| *name == key).map_or(0, |&(_, code)| code);
+            let text = match key {
+                "Enter" => "\r",
+                " " => " ",
+                _ => "",
+            };
+            self.call(
+                "Input.dispatchKeyEvent",
+                json!({"type": kind, "key": key, "text": text, "modifiers": modifiers, "windowsVirtualKeyCode": code}),
+            );
         }
     }
 

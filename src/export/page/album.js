@@ -69,6 +69,14 @@ async function picture(still, replica, layout, view) {
   return pictures.get([layout, view, replica, still.index].join());
 }
 
+/**
+ * @param {Still} still @param {number} replica @param {number} view
+ * @returns {Promise<string>} The whole sentence below a picture. It is packed like a picture in a further layout.
+ */
+async function sentence(still, replica, view) {
+  return (await picture(still, replica, page.layouts.length, view))?.[0] ?? "";
+}
+
 /** @param {number} index @returns {Promise<Story>} */
 async function story(index) {
   return (await batch(page.batchOfStory[index], JSON.parse))[index];

@@ -15,9 +15,10 @@ use super::rows::rows;
 use crate::crypto::ReplicaId;
 use crate::explanation::{SettledRound, seconds};
 use crate::export::diagram;
+use crate::input::text::printable;
 use crate::observe::{Observed, glossary};
 use crate::tui::Look;
-use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page};
+use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page, sentence_of};
 use crate::tui::ui::{Ui, View};
 
 /// How many stills or stories are packed together.
@@ -110,14 +111,17 @@ impl Album {
             }
             for view in View::all() {
                 ui.view = view;
+                let scene = Scene { observed, companion, ui: &ui, status: &status, card: None };
+                let key = |layout| PictureKey { layout, view: view as usize, replica, still };
                 for (layout, &(columns, height)) in self.layouts.iter().enumerate() {
                     let mut buffer = Buffer::empty(Rect::new(0, 0, columns, height));
-                    let scene = Scene { observed, companion, ui: &ui, status: &status, card: None };
                     draw_for_page(scene, has_sentence, self.look, &mut buffer);
-                    self.unpacked_pictures.insert(
-                        PictureKey { layout, view: view as usize, replica, still },
-                        rows(&buffer),
-                    );
+                    self.unpacked_pictures.insert(key(layout), rows(&buffer));
+                }
+                // For screen readers, the sentence is packed like a picture in a further layout.
+                if has_sentence {
+                    let sentence = printable(&sentence_of(scene));
+                    self.unpacked_pictures.insert(key(self.layouts.len()), vec![sentence]);
                 }
             }
         }

@@ -1,15 +1,20 @@
 //! The page's keys, views and speeds. They come from the dashboard's tables, so they cannot disagree with it.
 
-use crossterm::event::KeyCode;
+use crossterm::event::KeyCode::{self, BackTab, PageDown, PageUp, Tab};
 use serde_json::{Map, Value, json};
 
 use crate::tui::SPEEDS;
 use crate::tui::keys::{self, Command};
 use crate::tui::ui::View;
 
+/// The dashboard's keys that a page leaves to the browser, which moves the focus and scrolls by them.
+const LEFT_TO_BROWSER: [KeyCode; 4] = [Tab, BackTab, PageUp, PageDown];
+
 pub fn json() -> Value {
-    let keys: Map<_, _> =
-        keys::general().map(|(code, command)| (browser_name(code), action(command))).collect();
+    let keys: Map<_, _> = keys::general()
+        .filter(|(code, _)| !LEFT_TO_BROWSER.contains(code))
+        .map(|(code, command)| (browser_name(code), action(command)))
+        .collect();
     let views: Vec<_> = View::all().map(|view| format!("{view:?}")).collect();
     json!({"keys": keys, "views": views, "speeds": SPEEDS})
 }
@@ -20,7 +25,6 @@ fn browser_name(code: KeyCode) -> String {
         KeyCode::Char(character) => character.to_string(),
         KeyCode::Up | KeyCode::Down | KeyCode::Left | KeyCode::Right => format!("Arrow{code:?}"),
         KeyCode::Esc => "Escape".to_owned(),
-        KeyCode::BackTab => "ShiftTab".to_owned(),
         other => format!("{other:?}"),
     }
 }
@@ -34,7 +38,6 @@ fn action(command: Command) -> Value {
         Command::Jump { forward } => json!(["jump", sign(forward)]),
         Command::Speed(steps) => json!(["speed", steps]),
         Command::Show(view) => json!(["view", view as usize]),
-        Command::NextView(steps) => json!(["nextView", steps]),
         Command::Row(rows) => json!(["replica", rows]),
         Command::Column(columns) => json!(["round", columns]),
         Command::Open => json!(["open"]),

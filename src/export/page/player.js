@@ -125,8 +125,7 @@ const actions = {
   replica(rows) {
     const count = film().at(-1).replicas;
     if (count === 0) return "A cluster of this size is shown from one replica's side only.";
-    const row = shownReplica() + rows;
-    state.replica = Math.abs(rows) === 1 ? (row + count) % count : Math.min(Math.max(row, 0), count - 1);
+    state.replica = (shownReplica() + rows + count) % count;
     // A still that lacks this replica gives way to the nearest that has it.
     if (!hasReplica(shownStill())) seek(isLesson ? endTime() : state.time);
   },
@@ -167,9 +166,25 @@ const actions = {
 
 /** @param {() => string | void} change */
 function perform(change) {
-  notify(change() ?? "");
+  const notice = change() ?? "";
+  notify(notice);
   if (!state.isPlaying) writeAddress();
   draw();
+  speak(notice);
+}
+
+/** How often `speak` has been called, so that words which are unpacked too late are dropped. */
+let utterances = 0;
+
+/**
+ * Tells a screen reader what a key did, and while the page is paused, the card or the sentence on screen.
+ * @param {string} notice
+ */
+async function speak(notice) {
+  const [utterance, card] = [++utterances, cardAtHand()];
+  let words = [];
+  if (!state.isPlaying) words = card ? [card.answer?.feedback, card.text, card.note] : [await sentence(shownStill(), shownReplica(), state.view)];
+  if (utterance === utterances) setText("spoken", [notice, ...words].filter(Boolean).join(" "));
 }
 
 function writeAddress() {
@@ -223,12 +238,14 @@ const wanted = {};
 
 function draw() {
   const [still, replica, layout, storyIndex] = [shownStill(), shownReplica(), Number(isNarrow.matches), storyAtHand()];
-  byId("play").textContent = state.isPlaying ? "Pause" : "Play";
-  byId("clock").value = clock(still.time);
-  byId("speed").value = `${state.speed}x`;
-  byId("replica").value = `r${replica}`;
-  byId("round").value = `round ${still.round}`;
+  setText("play", state.isPlaying ? "Pause" : "Play");
+  setText("clock", clock(still.time));
+  setText("speed", `${state.speed}x`);
+  setText("replica", `r${replica}`);
+  setText("round", `round ${still.round}`);
   Object.assign(byId("position"), { min: startTime(), max: endTime(), value: state.time });
+  // A screen reader would read out each new time while the slider has the focus.
+  byId("position").setAttribute("aria-valuetext", state.isPlaying ? "playing" : clock(still.time));
   [...byId("views").children].forEach((tab, index) => tab.setAttribute("aria-pressed", String(index === state.view)));
 
   const [pictureKey, cardKey] = [[still.index, replica, layout, state.view].join(), [state.card, isWatching(), state.answer?.key].join()];
@@ -256,15 +273,21 @@ function tick(now) {
   requestAnimationFrame(tick);
 }
 
+/** @param {KeyboardEvent} event @returns {boolean} Whether the key is a shortcut of the browser's, or works what has the focus. */
+function isForBrowser(event) {
+  const { target, key } = event;
+  // Shift is needed to type some characters. With any other key it scrolls or selects.
+  if (event.ctrlKey || event.metaKey || event.altKey || (event.shiftKey && (key === " " || key.length > 1))) return true;
+  if (target instanceof HTMLButtonElement && ["Enter", " "].includes(key)) return true;
+  return (target === byId("position") && /^(Arrow|Home|End)/.test(key)) || document.querySelector("dialog[open]") !== null;
+}
+
 /** @param {KeyboardEvent} event */
 function press(event) {
   if (byId("help").open && ["?", "q"].includes(event.key)) return byId("help").close();
-  // A control that has the focus keeps the keys that work it, so that Tab can reach every button.
-  const isForControl = event.target !== document.body && ["Tab", "Enter", " "].includes(event.key);
-  if (event.ctrlKey || event.metaKey || event.altKey || isForControl || document.querySelector("dialog[open]")) return;
+  if (isForBrowser(event)) return;
   const answer = isLesson && !isWatching() ? page.cards[state.card].answers.findIndex(({ key }) => key === event.key) : -1;
-  const name = event.key === "Tab" && event.shiftKey ? "ShiftTab" : event.key;
-  const [action, argument] = answer >= 0 ? ["answer", answer] : (Object.hasOwn(keys, name) ? keys[name] : []);
+  const [action, argument] = answer >= 0 ? ["answer", answer] : (Object.hasOwn(keys, event.key) ? keys[event.key] : []);
   if (!action) return;
   event.preventDefault();
   perform(() => actions[action](argument));
@@ -306,9 +329,11 @@ function begin() {
   if (page.opening.round) openRound(page.opening.round);
   else if (!isLesson && page.cards.length && !location.hash) openCard(0);
   if (matchMedia("(prefers-reduced-motion: reduce)").matches) isLesson ? actions.end(0) : (state.isPlaying = false);
-  notify(readAddress() ?? "");
+  const notice = readAddress() ?? "";
+  notify(notice);
   listen();
   draw();
+  speak(notice);
   requestAnimationFrame(tick);
 }
 

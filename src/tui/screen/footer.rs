@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::canvas::{Canvas, span, width_of, wrap};
@@ -24,9 +25,22 @@ const HINTS_ALWAYS_SHOWN: usize = 2;
 /// The columns that a prompt needs besides its text: the `:` or `/`, the cursor and one to spare.
 const PROMPT_MARGIN: i32 = 3;
 
-/// Draws the sentence that explains the round in focus. While the screen follows the run, a
-/// violation, a recent halt or a stall takes its place, in that order.
 pub fn sentence(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let (style, text) = styled_sentence(scene);
+    let rows = canvas.paragraph(2, 0, &text, PLAIN);
+    for y in 0..rows {
+        canvas.text(0, y, "▌", style);
+    }
+}
+
+/// The words of the sentence, which a narrow screen may cut short.
+pub fn sentence_of(scene: Scene<'_>) -> String {
+    styled_sentence(scene).1
+}
+
+/// The sentence that explains the round in focus, and the style of its bar. While the screen follows
+/// the run, a violation, a recent halt or a stall takes its place, in that order.
+fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
     let (observed, round) = (scene.observed, scene.focus());
     let follows_run = scene.ui.round.is_none();
     let last_alarm = observed.state.log.of(Topic::Alarm).next_back();
@@ -34,7 +48,7 @@ pub fn sentence(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let recent_halt = last_alarm.filter(|line| {
         line.replica.is_some() && observed.now().saturating_sub(line.at) < HALT_SHOWN_FOR
     });
-    let (style, text) = if let Some(text) = about_selection(scene) {
+    if let Some(text) = about_selection(scene) {
         (ACCENT, text)
     } else if follows_run && let Some(violation) = observed.state.safety.violation() {
         (DANGER, format!("Safety is violated: {violation}."))
@@ -55,10 +69,6 @@ pub fn sentence(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         };
         let whose = target.map_or(String::new(), |replica| format!("At r{replica}: "));
         (style, whose + &observed.explain_round(teller, round))
-    };
-    let rows = canvas.paragraph(2, 0, &text, PLAIN);
-    for y in 0..rows {
-        canvas.text(0, y, "▌", style);
     }
 }
 

@@ -52,6 +52,7 @@ use crate::recording::Mark;
 use crate::topology::Limit;
 use canvas::{Canvas, ClickAreas, span};
 pub use card::{Card, CardKeys};
+pub use footer::sentence_of;
 #[cfg(test)]
 pub use tests::{draw_every_view, text_of};
 use theme::{DIM, Look};
