@@ -153,7 +153,7 @@ fn next_steps(
              systemctl enable --now /etc/banyan/replica-N/banyan-N.service"
         ),
         Target::Compose => format!(
-            "docker build -t {image} {folder}/image\n  docker-compose -f {folder}/docker-compose.yml up -d"
+            "docker build -t {image} {folder}/image\n  docker compose -f {folder}/docker-compose.yml up -d"
         ),
         Target::Swarm => format!(
             "docker build -t {image} {folder}/image    # and push it, if the swarm has other nodes\n  \

@@ -9,7 +9,7 @@ pub fn host(id: impl std::fmt::Display) -> String {
 }
 
 /// The Compose file and each replica's files. All three of those are mounted as secrets, since
-/// docker-compose 1 has no `configs`.
+/// Compose 1 has no `configs`. The file has no `version`, about which later ones would warn.
 pub fn files(replicas: &[PlannedReplica], image: &str) -> Files {
     let node = config::FILE;
     let mut files = Vec::new();
@@ -37,7 +37,7 @@ pub fn files(replicas: &[PlannedReplica], image: &str) -> Files {
         }
     }
     let compose = format!(
-        "# For one machine. A swarm needs `banyan deploy --to swarm`, which keeps each replica with its store.\nversion: \"3.8\"\nservices:\n{services}secrets:\n{secrets}volumes:\n{volumes}"
+        "# For one machine. A swarm needs `banyan deploy --to swarm`, which keeps each replica with its store.\nservices:\n{services}secrets:\n{secrets}volumes:\n{volumes}"
     );
     files.push(("docker-compose.yml".into(), FileContent::Public(compose)));
     files

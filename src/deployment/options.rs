@@ -9,7 +9,7 @@ use super::members::Member;
 pub enum Target {
     /// Machines with systemd, or processes that you start yourself
     Hosts,
-    /// Containers on one machine, under docker-compose
+    /// Containers on one machine, under Docker Compose
     Compose,
     /// A Docker swarm, with each replica pinned to a node
     Swarm,
