@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::deployment::{all_have_one_log, free_port, start, start_all};
+use common::deployment::{all_have_one_log, free_port, start, start_all, write_stand_in_program};
 use common::shell::Shell;
 use common::terminal::{eventually, state_of};
 use serde::Deserialize;
@@ -155,12 +155,25 @@ fn documents(shell: &Shell, path: &str) -> Vec<Value> {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+fn the_next_steps_for_compose_are_those_of_the_manual() {
+    let shell = Shell::new();
+    write_stand_in_program(&shell);
+    let steps = shell.ok(
+        "banyan deploy minimal --to compose --out composed --image banyan --binary static-linux",
+    );
+    let commands: Vec<_> =
+        steps.lines().map(str::trim).filter(|line| line.starts_with("docker")).collect();
+    assert_eq!(commands[1], "docker compose -f composed/docker-compose.yml up -d");
+    assert!(include_str!("../docs/deploying.md").contains(&commands.join("\n")), "{steps}");
+}
+
+#[test]
 fn a_swarm_pins_each_replica_and_shares_no_volume_with_another_deployment() {
     let shell = Shell::new();
+    write_stand_in_program(&shell);
     let [first, second] = ["one", "two"].map(|folder| {
         shell.ok(&format!(
-            "banyan deploy minimal --to swarm --hosts a,a,b:9,c --out {folder} --binary /bin/sh"
+            "banyan deploy minimal --to swarm --hosts a,a,b:9,c --out {folder} --binary static-linux"
         ));
         documents(&shell, &format!("{folder}/stack.yml")).remove(0)
     });
@@ -178,6 +191,26 @@ fn a_swarm_pins_each_replica_and_shares_no_volume_with_another_deployment() {
         "knows its nodes by name",
     );
     assert!(shell.read("one/cluster.yaml").contains("operator_address: \"b:9\""));
+}
+
+#[test]
+fn a_swarms_update_waits_for_a_replica_that_was_ready_and_then_met_a_conflict() {
+    let shell = Shell::new();
+    write_stand_in_program(&shell);
+    shell.ok("banyan deploy minimal --to swarm --out c --binary static-linux");
+    // Each update gives a new task. Replica 1's has met a conflict, and no time passes in a sleep.
+    let docker = "#!/bin/sh
+case $2 in
+  update) echo >> updates ;;
+  ps) echo task-$(grep -c '' updates) ;;
+  logs) echo 'ready: it has caught up and votes'
+    [ $4 != task-2 ] || echo 'two finalized blocks conflict; nothing more is delivered' ;;
+esac";
+    shell.write("docker", docker);
+    shell.write("sleep", "#!/bin/sh\necho waiting; exit 9");
+    let ran =
+        shell.run("touch updates; chmod +x docker sleep; PATH=$PWD:$PATH sh c/update.sh s next");
+    assert_eq!((ran.code, &*ran.out), (9, "s_replica-0 is ready\nwaiting\n"), "{}", ran.err);
 }
 
 #[test]

@@ -5,7 +5,9 @@ mod common;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use common::deployment::{all_have_one_log, deployed, free_port, start, start_all};
+use common::deployment::{
+    all_have_one_log, deployed, free_port, start, start_all, write_stand_in_program,
+};
 use common::number;
 use common::shell::Shell;
 use common::terminal::{Terminal, eventually, signal};
@@ -241,8 +243,11 @@ fn the_metrics_endpoint_counts_and_survives_nonsense() {
 #[test]
 fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
     let shell = Shell::new();
+    write_stand_in_program(&shell);
     for target in ["hosts", "compose", "swarm", "kubernetes"] {
-        shell.ok(&format!("banyan deploy minimal --to {target} --out {target} --binary /bin/sh || [ {target} != hosts -a $(uname) != Linux ]"));
+        shell.ok(&format!(
+            "banyan deploy minimal --to {target} --out {target} --binary static-linux"
+        ));
         shell.fails("banyan deploy minimal --to hosts --out .", 2, "keys are never overwritten");
     }
     let secrets = shell.ok("grep -rhE '(_secret|_seed):' . | tr -d ' '");

@@ -4,7 +4,7 @@ mod common;
 
 use std::path::{Path, PathBuf};
 
-use common::deployment::free_port;
+use common::deployment::{free_port, write_stand_in_program};
 use common::shell::Shell;
 use common::terminal::{Terminal, eventually};
 
@@ -43,8 +43,13 @@ fn commands_in_sentences<'a>(page: &'a str, programs: &'a [&str]) -> impl Iterat
     })
 }
 
-/// A line as the test types it: with a port that is free, and shortened if it takes minutes.
+/// A line as the test types it: with a port that is free, and shortened if it takes minutes. Off
+/// Linux, `deploy` gets the `--binary` that the manual asks for there.
 fn adapted(line: &str) -> String {
+    let line = match cfg!(target_os = "linux") {
+        true => line.to_owned(),
+        false => line.replace("banyan deploy ", "banyan deploy --binary static-linux "),
+    };
     let ports = std::iter::repeat_with(free_port);
     let line = match line.contains("--port 7100") {
         true => {
@@ -52,7 +57,7 @@ fn adapted(line: &str) -> String {
             let no_metrics = "sed -i.old /^metrics/d cluster/*/node.yaml";
             line.replace("--port 7100", &format!("--hosts {} && {no_metrics}", hosts.join(",")))
         }
-        false => line.to_owned(),
+        false => line,
     };
     let Some((command, _)) = line.split_once("# takes minutes") else { return line };
     let brief = ["--duration", "--seeds"].into_iter().zip(["500ms", "1"]);
@@ -75,7 +80,7 @@ fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
     };
     let script_lines = scripts.iter().flat_map(|script| script.lines());
     let code: Vec<_> = script_lines.filter(|line| !line.trim().starts_with('#')).collect();
-    let programs = ["cargo", "docker", "docker-compose", "kubectl", "sh", "systemctl"];
+    let programs = ["cargo", "docker", "kubectl", "sh", "systemctl"];
     let mut count = 0;
     for (path, page) in pages() {
         // A block that names itself is a file, which an `sh` block runs.
@@ -101,6 +106,7 @@ fn every_command_of_ours_runs_as_it_is_written() {
     let mut count = 0;
     for (path, page) in pages() {
         let shell = Shell::new();
+        write_stand_in_program(&shell);
         // A block that names itself in its first line is a file that the page's commands may use.
         let others = blocks(&page, "yaml").chain(blocks(&page, "bash"));
         for (name, text) in others.filter_map(|block| block.strip_prefix("# ")?.split_once('\n')) {

@@ -16,6 +16,15 @@ pub fn free_port() -> u16 {
         .unwrap()
 }
 
+/// Writes the file `static-linux`, which `deploy --binary` takes for a static Linux program on any
+/// system. It is the header of one and no more, so it cannot run.
+pub fn write_stand_in_program(shell: &Shell) {
+    // The magic, and then: 64 bits, little-endian, version 1.
+    let mut header = b"\x7fELF\x02\x01\x01".to_vec();
+    header.resize(64, 0);
+    std::fs::write(shell.0.path().join("static-linux"), header).unwrap();
+}
+
 /// Four replicas in the folder `c`, not yet running.
 pub fn deployed(keys: &str, flags: &str) -> Shell {
     let (shell, hosts) =
