@@ -290,6 +290,13 @@ fn a_version_1_store_and_its_configuration_open_whole() {
     }
 }
 
+/// Never regenerate this fixture. Its signatures fix how a deployment goes into the identity.
+#[test]
+fn a_version_3_recording_verifies() {
+    let verified = Shell::new().ok("banyan verify $FIXTURES/recording-v3.banyan");
+    assert!(verified.contains("ok: 380 events") && verified.contains(" 6 valid"), "{verified}");
+}
+
 #[test]
 fn deployed_replicas_drop_and_delay_messages_and_report_them_without_arrivals() {
     let shell = deployed("", "--allow-faults");
