@@ -3,8 +3,39 @@
 use serde_json::{Value, json};
 
 use crate::consensus::Protocol;
-use crate::input::units::{format_size, rounded};
+use crate::input::units::format_size;
 use crate::observe::{Observed, Outcome};
+
+/// The table's columns, each with its usual width. The first is aligned left.
+const COLUMNS: [(&str, usize); 13] = [
+    ("protocol", 9),
+    ("latency", 8),
+    ("p99", 8),
+    ("gain", 6),
+    ("fast", 5),
+    ("interval", 9),
+    ("gap", 8),
+    ("throughput", 12),
+    ("messages", 9),
+    ("bytes", 10),
+    ("f", 4),
+    ("everywhere", 12),
+    ("transaction", 13),
+];
+
+type Row = [String; COLUMNS.len()];
+
+/// The rows as lines. A column is made wider if a cell would touch the one before it.
+fn aligned(rows: &[Row]) -> impl Iterator<Item = String> {
+    let widths: [usize; COLUMNS.len()] = std::array::from_fn(|column| {
+        let needed = |row: &Row| row[column].chars().count() + usize::from(column > 0);
+        rows.iter().map(needed).fold(COLUMNS[column].1, usize::max)
+    });
+    rows.iter().map(move |row| {
+        let cells = row.iter().zip(widths).skip(1).map(|(cell, width)| format!("{cell:>width$}"));
+        format!("{:<2$}{}", row[0], cells.collect::<String>(), widths[0])
+    })
+}
 
 /// The results of running one topology under several protocols.
 pub struct Comparison {
@@ -15,11 +46,16 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// The share of the baseline's mean latency that `run` saves.
+    fn baseline(&self) -> Option<&Observed> {
+        self.runs.iter().find(|run| run.protocol() == Protocol::BASELINE)
+    }
+
+    /// The share of the baseline's mean latency that `run` saves, unless either of them stopped.
     fn gain(&self, run: &Observed) -> Option<f64> {
-        let mean = |run: &Observed| run.state.metrics.latency.mean();
-        let baseline =
-            mean(self.runs.iter().find(|other| other.protocol() == Protocol::BASELINE)?)?;
+        let mean = |run: &Observed| {
+            Some(run.figures()).filter(|figures| !figures.has_stopped)?.latency().mean()
+        };
+        let baseline = mean(self.baseline()?)?;
         Some(1.0 - mean(run)?.div_duration_f64(baseline)).filter(|gain| gain.is_finite())
     }
 
@@ -55,36 +91,27 @@ impl Comparison {
         } else {
             format!("n={}", first.params().n())
         };
-        let columns = [
-            "protocol",
-            "latency",
-            "p99",
-            "gain",
-            "fast",
-            "interval",
-            "gap",
-            "throughput",
-            "messages",
-            "bytes",
-            "f",
-            "everywhere",
-            "transaction",
-        ];
-        let rows = [columns.map(str::to_owned)]
-            .into_iter()
-            .chain(self.runs.iter().map(|run| self.row(run)));
-        let aligned = rows.map(|[name, mean, tail, gain, fast, interval, gap, rate, messages, bytes, f, everywhere, transaction]| {
-            format!("{name:<9}{mean:>8}{tail:>8}{gain:>6}{fast:>5}{interval:>9}{gap:>8}{rate:>12}{messages:>9}{bytes:>10}{f:>4}{everywhere:>12}{transaction:>13}")
-        });
+        let headings = COLUMNS.map(|(heading, _)| heading.to_owned());
+        let rows: Vec<_> =
+            [headings].into_iter().chain(self.runs.iter().map(|run| self.row(run))).collect();
         let remarks = self.runs.iter().flat_map(|run| {
             run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
         });
         let mut lines = vec![title.join(", ")];
-        lines.extend(aligned);
+        lines.extend(aligned(&rows));
         lines.push(format!(
             "Latency is the mean at the proposer, and gain the share of {}'s that is saved.\nThe gap is the longest wait for a block, and f the faults that the protocol tolerates.\nEverywhere is the mean latency over all honest replicas. A transaction also waits for the next block.",
             Protocol::BASELINE
         ));
+        if self.runs.iter().any(|run| run.figures().has_stopped) {
+            lines.push(
+                "A run that stops wins in no column. Its open waits count as far as they had come (≥)."
+                    .to_owned(),
+            );
+        }
+        if self.baseline().is_some_and(|baseline| baseline.figures().has_stopped) {
+            lines.push(format!("{} stops, so no gain is given.", Protocol::BASELINE));
+        }
         lines.extend(remarks);
         lines.extend(
             self.ended_by
@@ -94,24 +121,27 @@ impl Comparison {
     }
 
     /// The cells of one run's row, with `-` for a figure that it lacks.
-    fn row(&self, run: &Observed) -> [String; 13] {
+    fn row(&self, run: &Observed) -> Row {
         let (metrics, traffic) = (&run.state.metrics, run.state.metrics.traffic());
+        let figures = run.figures();
+        let (latency, written) = (figures.latency(), |wait| figures.written(wait));
         // Adding zero turns a negative zero, which would print as `-0%`, into a positive one.
-        let percent = |share: f64| format!("{:.0}%", (100.0 * share).round() + 0.0);
+        let percent =
+            |share: f64| format!("{}{:.0}%", figures.sign(), (100.0 * share).round() + 0.0);
         [
             Some(run.protocol().to_string()),
-            metrics.latency.mean().map(rounded),
-            metrics.latency.quantile(0.99).map(rounded),
-            self.gain(run).map(percent),
-            metrics.fast_share().filter(|_| run.protocol().has_fast_path()).map(percent),
-            metrics.block_interval().map(rounded),
-            Some(rounded(metrics.longest_gap(run.now()))),
+            latency.mean().map(written),
+            latency.quantile(0.99).map(written),
+            self.gain(run).map(percent).or(figures.has_stopped.then(|| "stops".to_owned())),
+            figures.fast_share().filter(|_| run.protocol().has_fast_path()).map(percent),
+            figures.block_interval().map(written),
+            Some(written(metrics.longest_gap(run.now()))),
             metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),
             Some(traffic.messages.to_string()),
             Some(format_size(traffic.bytes)),
             Some(run.params().f().to_string()),
-            metrics.waits.everywhere.mean().map(rounded),
-            metrics.waits.transaction.mean().map(rounded),
+            figures.everywhere().mean().map(written),
+            figures.transaction().mean().map(written),
         ]
         .map(|cell| cell.unwrap_or_else(|| "-".to_owned()))
     }

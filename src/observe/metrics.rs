@@ -1,4 +1,5 @@
-//! The figures of a run: counts of blocks, latencies, traffic and processing lag.
+//! What is counted in a run: blocks, the waits that have ended, traffic and processing lag.
+//! [`Figures`](super::figures::Figures) adds the waits that are still open.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -43,7 +44,7 @@ pub struct ReplicaMetrics {
     /// How long it has worked under a processing model.
     pub busy: Duration,
     /// The highest round counted, so that blocks fetched again after amnesia do not count twice.
-    counted_height: Round,
+    pub(super) counted_height: Round,
 }
 
 /// What was sent over a link. `messages` and `bytes` include the `lost` messages.
@@ -139,7 +140,7 @@ impl Metrics {
         report: &Report,
     ) {
         if let Report::Proposed { block, .. } = *report {
-            self.waits.note_proposal(now, block);
+            self.waits.note_proposal(now, block, replica, self.height);
         }
         match *report {
             Report::Proposed { block, .. } if block.round <= self.height => self.abandoned += 1,
@@ -244,13 +245,6 @@ impl Metrics {
         std::array::from_fn(|path| {
             self.replicas.iter().map(|replica| replica.own_blocks[path]).sum()
         })
-    }
-
-    /// The share of those blocks that took the fast path.
-    pub fn fast_share(&self) -> Option<f64> {
-        let blocks = self.blocks();
-        let total: u64 = blocks.iter().sum();
-        (total > 0).then(|| blocks[Path::Fast as usize] as f64 / total as f64)
     }
 
     /// The mean time between the first finalizations of successive heights.

@@ -11,6 +11,9 @@ pub(crate) mod discipline;
 mod explain;
 mod explain_message;
 mod explain_stall;
+#[cfg(test)]
+mod figure_tests;
+mod figures;
 mod final_chain;
 pub(crate) mod flights;
 pub(crate) mod glossary;
@@ -51,6 +54,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use figures::Figures;
 pub(crate) use latency::Latencies;
 pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
 pub(crate) use summary::MODELLED_PROCESSING;

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use super::Observed;
+use super::figures::WaitStatistics;
 use super::metrics::Counts;
 use super::mishaps::{Halt, Pause};
 use super::violation::Violation;
-use super::{Latencies, Observed};
 use crate::cluster::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
@@ -20,7 +21,7 @@ fn blocks_json([fast, slow, implicit]: Counts) -> Value {
     json!({"fast": fast, "slow": slow, "implicit": implicit})
 }
 
-fn latency_json(latencies: &Latencies) -> Value {
+fn latency_json(latencies: &WaitStatistics<'_>) -> Value {
     json!({
         "count": latencies.count(),
         "mean": latencies.mean().map(millis),
@@ -49,6 +50,7 @@ impl Observed {
     pub fn report(&self) -> Value {
         let (topology, options, state) = (&self.run.topology, &self.run.options, &self.state);
         let (metrics, traffic) = (&state.metrics, state.metrics.traffic());
+        let figures = self.figures();
         let replica = |id| {
             let (tree, own_metrics) = (self.tree(id), &metrics.replicas[usize::from(id)]);
             json!({
@@ -58,7 +60,7 @@ impl Observed {
                 "round": tree.round,
                 "finalized_height": tree.tip.round,
                 "blocks": blocks_json(own_metrics.blocks),
-                "latency_ms": latency_json(&own_metrics.latency),
+                "latency_ms": latency_json(&figures.latency_of(id)),
             })
         };
         let leaders = match (topology.has_beacon, topology.leader_schedule.is_empty()) {
@@ -90,12 +92,12 @@ impl Observed {
             "finalized_height": metrics.height,
             "blocks": blocks_json(metrics.blocks()),
             "abandoned_blocks": metrics.abandoned,
-            "fast_share": metrics.fast_share(),
-            "latency_ms": latency_json(&metrics.latency),
+            "fast_share": figures.fast_share(),
+            "latency_ms": latency_json(&figures.latency()),
             "limit_ms": self.knows_the_limit().then(|| millis(topology.own_limit())),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
-            "block_interval_ms": metrics.block_interval().map(millis),
+            "block_interval_ms": figures.block_interval().map(millis),
             "longest_gap_ms": millis(metrics.longest_gap(state.now)),
             "throughput_bytes_per_s": metrics.throughput(state.now).map(|rate| rate.round() as u64),
             "messages": traffic.messages,
@@ -109,8 +111,8 @@ impl Observed {
         let halt = |halt: &Halt| json!({"replica": halt.replica, "reason": halt.reason, "at_ms": millis(halt.at)});
         let pause = |pause: &Pause| json!({"replica": pause.replica, "at_ms": millis(pause.at), "for_ms": millis(pause.length)});
         report["faults_not_matched"] = self.faults_not_matched().collect();
-        report["everywhere_ms"] = latency_json(&metrics.waits.everywhere);
-        report["transaction_latency_ms"] = latency_json(&metrics.waits.transaction);
+        report["everywhere_ms"] = latency_json(&figures.everywhere());
+        report["transaction_latency_ms"] = latency_json(&figures.transaction());
         report["transaction_latency_ms"]["count"] = metrics.waits.transaction_blocks.into();
         let busy_shares = || {
             topology.params.replicas().iter().map(|id| metrics.busy_share(id, state.now)).collect()
@@ -122,6 +124,10 @@ impl Observed {
         report["pauses"] = mishaps.pauses.iter().map(pause).collect();
         report["ended_early"] = mishaps.ended_by.is_some().into();
         report["ended_by"] = mishaps.ended_by.clone().into();
+        // The expectations keep their place before the keys that follow, which they are judged by.
+        report["expectations"] = Value::Null;
+        report["stopped"] = figures.has_stopped.into();
+        report["open_blocks"] = figures.open_blocks().into();
         let judged = topology.expect.iter().map(|expectation| {
             let (actual, met) = expectation.judge(&report);
             json!({"expect": expectation.to_string(), "actual": actual, "met": met})
@@ -171,10 +177,10 @@ impl Observed {
     pub(super) fn unmet_expectations(&self) -> Vec<String> {
         let report = self.report();
         let unmet = self.run.topology.expect.iter().filter_map(|expectation| {
-            match expectation.judge(&report) {
-                (_, true) => None,
-                (actual, false) => Some(format!("expected {expectation}, but it is {actual}")),
-            }
+            let (_, is_met) = expectation.judge(&report);
+            (!is_met).then(|| {
+                format!("expected {expectation}, but it is {}", expectation.actual(&report))
+            })
         });
         unmet.collect()
     }

@@ -11,7 +11,7 @@ use crate::fault::twins;
 /// The version of the keyframes' contents. Raise it whenever [`ObservedState`] or the way it is folded
 /// changes. Keyframes of another layout are ignored, which makes seeking in older recordings slower
 /// and loses nothing.
-pub const KEYFRAME_LAYOUT: u8 = 8;
+pub const KEYFRAME_LAYOUT: u8 = 9;
 
 /// The latest time that a run may reach. No run gets this far, and sums of such times cannot
 /// overflow.
@@ -47,7 +47,8 @@ impl Observed {
             .flat_map(|tree| tree.rounds.values())
             .flat_map(|round| &round.blocks);
         let mut named_replicas = (state.tainted.keys().copied())
-            .chain(state.mishaps.halts.iter().map(|halt| halt.replica));
+            .chain(state.mishaps.halts.iter().map(|halt| halt.replica))
+            .chain(metrics.waits.proposers());
 
         [state.trees.len(), metrics.replicas.len(), metrics.links.len()] == [n; 3]
             && metrics.links.iter().all(|row| row.len() == n)

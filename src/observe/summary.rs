@@ -40,7 +40,8 @@ impl Observed {
     /// The report in a few lines for people.
     pub fn summary(&self) -> String {
         let (state, metrics) = (&self.state, &self.state.metrics);
-        let [fast, slow, implicit] = metrics.blocks();
+        let figures = self.figures();
+        let (latency, [fast, slow, implicit]) = (figures.latency(), metrics.blocks());
         let abandoned = match metrics.abandoned {
             0 => String::new(),
             count => format!("; {count} abandoned"),
@@ -52,10 +53,9 @@ impl Observed {
                 metrics.height
             ),
         ];
-        if let [Some(median), Some(tail)] =
-            [0.5, 0.99].map(|quantile| metrics.latency.quantile(quantile))
-        {
-            let [median, tail, limit] = [median, tail, self.run.topology.own_limit()].map(rounded);
+        if let [Some(median), Some(tail)] = [0.5, 0.99].map(|quantile| latency.quantile(quantile)) {
+            let [median, tail] = [median, tail].map(|wait| figures.written(wait));
+            let limit = rounded(self.run.topology.own_limit());
             let bound = if self.knows_the_limit() {
                 format!("; without faults the network allows a mean of {limit}")
             } else {
@@ -63,14 +63,20 @@ impl Observed {
             };
             lines.push(format!("  latency    p50 {median}, p99 {tail}{bound}"));
         }
-        if let Some((interval, rate)) = metrics.block_interval().zip(metrics.throughput(state.now))
+        if let Some((interval, rate)) = figures.block_interval().zip(metrics.throughput(state.now))
         {
             lines.push(format!(
                 "  blocks     one every {}, longest gap {}, {}/s of payload",
-                rounded(interval),
-                rounded(metrics.longest_gap(state.now)),
+                figures.written(interval),
+                figures.written(metrics.longest_gap(state.now)),
                 format_size(rate as u64)
             ));
+        }
+        if figures.has_stopped && latency.count() > 0 {
+            lines.push(
+                "  stops      with waits still open, which count as far as they had come (≥)"
+                    .to_owned(),
+            );
         }
         if let Some(model) = self.processing() {
             let shares =
@@ -153,6 +159,13 @@ impl Observed {
             notes.push(format!(
                 "the run ended without {}; a deployed replica restarts only under a supervisor",
                 names(state.conditions.crashed)
+            ));
+        }
+        let behind = self.left_behind() | self.stuck_replicas();
+        if !behind.is_empty() && self.stalled_for().is_none() && !self.figures().has_stopped {
+            notes.push(format!(
+                "the latency everywhere leaves out the blocks not yet finalized at {}",
+                names(behind)
             ));
         }
         let start = state.metrics.origin;

@@ -1,5 +1,6 @@
 //! The `expect:` lines of a topology, each of which makes a claim about a run's report.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
@@ -8,7 +9,7 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The figures of the report that a claim may name. A dot goes one level down in the report's JSON.
-pub(super) const FIGURES: [&str; 38] = [
+pub(super) const FIGURES: [&str; 39] = [
     "safety",
     "liveness",
     "beyond_f",
@@ -47,6 +48,7 @@ pub(super) const FIGURES: [&str; 38] = [
     "processing_lag_ms",
     "checkpoints",
     "evidence",
+    "stopped",
 ];
 
 /// The signs of comparison. The longer ones come first, so that `<=` is not read as `<`.
@@ -60,9 +62,22 @@ pub struct Expectation {
     value: Value,
 }
 
+/// The worst value that `figure` can have, if a run can look better in it by stopping. Such a run
+/// is spared the rest of its waits, its slow blocks and its costs.
+fn worst_value(figure: &str) -> Option<f64> {
+    match figure.split_once('.').unwrap_or((figure, "")) {
+        (_, "count" | "min") => None,
+        ("latency_ms" | "everywhere_ms" | "transaction_latency_ms", _)
+        | ("block_interval_ms" | "longest_gap_ms", _)
+        | ("abandoned_blocks" | "messages" | "bytes", _) => Some(f64::INFINITY),
+        ("fast_share", _) => Some(0.0),
+        _ => None,
+    }
+}
+
 impl Expectation {
     /// The figure's value in `report`, and whether it meets the claim. A figure with no samples meets
-    /// none.
+    /// none. If the run stopped, every worse value must meet the claim too.
     pub(crate) fn judge(&self, report: &Value) -> (Value, bool) {
         let actual = self.figure.split('.').fold(report, |value, key| &value[key]).clone();
         let order = match (&actual, &self.value) {
@@ -70,15 +85,42 @@ impl Expectation {
             (Value::Bool(actual), Value::Bool(wanted)) => Some(actual.cmp(wanted)),
             (actual, wanted) => actual.as_f64().zip(wanted.as_f64()).map(|(a, w)| a.total_cmp(&w)),
         };
-        let is_met = order.is_some_and(|order| match self.comparison {
+        let at_worst = self.worst_in(report).zip(self.value.as_f64()).map(|(a, w)| a.total_cmp(&w));
+        let is_met = order.is_some_and(|order| {
+            let at_worst = at_worst.unwrap_or(order);
+            let mut between = [Ordering::Less, Ordering::Equal, Ordering::Greater]
+                .into_iter()
+                .filter(|other| (order.min(at_worst)..=order.max(at_worst)).contains(other));
+            between.all(|order| self.accepts(order))
+        });
+        (actual, is_met)
+    }
+
+    /// The figure's value in `report`, in words that fit after "it is".
+    pub(crate) fn actual(&self, report: &Value) -> String {
+        match self.judge(report) {
+            (actual, _) if !actual.is_null() && self.worst_in(report).is_some() => {
+                format!("{actual} in a run that stopped, and could have become worse")
+            }
+            (actual, _) => actual.to_string(),
+        }
+    }
+
+    /// How bad the figure could have become, if the run of `report` stopped and that can flatter it.
+    fn worst_in(&self, report: &Value) -> Option<f64> {
+        worst_value(self.figure).filter(|_| report["stopped"] == true)
+    }
+
+    /// Whether a figure that is in this `order` to the claim's value meets the claim.
+    fn accepts(&self, order: Ordering) -> bool {
+        match self.comparison {
             "<" => order.is_lt(),
             "<=" => order.is_le(),
             ">" => order.is_gt(),
             ">=" => order.is_ge(),
             "!=" => order.is_ne(),
             _ => order.is_eq(),
-        });
-        (actual, is_met)
+        }
     }
 }
 
@@ -111,7 +153,7 @@ fn parse_value(figure: &str, text: &str) -> Result<Value, String> {
     match text.parse::<f64>() {
         _ if figure == "safety" => verdict(&["ok", "undecided", "violated"]),
         _ if figure == "liveness" => verdict(&["ok", "expected-stall", "undecided", "failed"]),
-        _ if matches!(figure, "beyond_f" | "cpu_bound" | "ended_early") => {
+        _ if matches!(figure, "beyond_f" | "cpu_bound" | "ended_early" | "stopped") => {
             input::choose("answer", text, &[("true", true), ("false", false)]).map(Value::from)
         }
         Ok(number) if figure == "fast_share" && number > 1.0 => {
@@ -159,6 +201,37 @@ mod tests {
                 (expectation.to_string().as_str(), expectation.judge(&report).1),
                 (line, is_met)
             );
+        }
+    }
+
+    #[test]
+    fn a_run_that_stopped_meets_only_what_a_worse_value_would_meet_too() {
+        let mut report = serde_json::json!({
+            "latency_ms": {"count": 9, "min": 90, "p50": 100}, "block_interval_ms": 100,
+            "fast_share": 0.5, "messages": 70, "finalized_height": 9, "throughput_bytes_per_s": 5,
+        });
+        for (line, is_met_if_stopped) in [
+            ("latency_ms.p50 < 1s", false),
+            ("latency_ms.p50 <= 100ms", false),
+            ("latency_ms.p50 == 100ms", false),
+            ("latency_ms.p50 != 1s", false),
+            ("latency_ms.p50 != 50ms", true),
+            ("latency_ms.p50 >= 100ms", true),
+            ("latency_ms.min == 90ms", true),
+            ("latency_ms.count == 9", true),
+            ("block_interval_ms < 200ms", false),
+            ("block_interval_ms > 50ms", true),
+            ("fast_share >= 0.5", false),
+            ("fast_share <= 0.5", true),
+            ("messages < 100", false),
+            ("finalized_height < 10", true),
+            ("throughput_bytes_per_s > 1", true),
+        ] {
+            let expectation: Expectation = line.parse().unwrap();
+            for (has_stopped, is_met) in [(false, true), (true, is_met_if_stopped)] {
+                report["stopped"] = has_stopped.into();
+                assert_eq!(expectation.judge(&report).1, is_met, "{line}, stopped: {has_stopped}");
+            }
         }
     }
 }

@@ -153,8 +153,7 @@ impl Claim {
         let observed = self.subject(observed, beside);
         match &self.fact {
             Fact::Report(expectation) => {
-                let (value, _) = expectation.judge(&observed.report());
-                format!("It is {value}.")
+                format!("It is {}.", expectation.actual(&observed.report()))
             }
             Fact::WithinF => format!("More than f={} replicas were faulty.", observed.params().f()),
             Fact::InRound(replica, round, _) => observed.explain_round(*replica, *round),

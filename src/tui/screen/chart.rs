@@ -183,13 +183,15 @@ fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
 fn legend(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
     let metrics = &scene.observed.state.metrics;
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
+    let figures = scene.observed.figures();
+    let latency = figures.latency();
     let quantile = |name, quantile| {
-        metrics.latency.quantile(quantile).map(|value| figure(name, rounded(value)))
+        latency.quantile(quantile).map(|value| figure(name, figures.written(value)))
     };
-    let share = metrics
+    let share = figures
         .fast_share()
         .filter(|_| scene.has_fast_path())
-        .map(|share| figure("fast ", format!("{:.0}%", share * 100.0)));
+        .map(|share| figure("fast ", format!("{}{:.0}%", figures.sign(), share * 100.0)));
     let key = vec![span("▲", DANGER), span(" fault ", DIM), span("▼", FAST), span(" lifted", DIM)];
     [
         quantile("p50 ", 0.5),

@@ -8,7 +8,8 @@ use super::theme::{self, ACCENT, BOLD, DANGER, DIM, Look, PLAIN, badge};
 use super::{Scene, chart, count, gauges, legend_entry, messages};
 use crate::consensus::{Path, Round};
 use crate::crypto::ReplicaId;
-use crate::input::units::{format_duration, rounded};
+use crate::input::units::format_duration;
+use crate::observe::Figures;
 use crate::observe::trouble::Trouble;
 use crate::tui::keys::Command;
 
@@ -177,6 +178,7 @@ fn draw_trees(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, lanes: i32
     if right > 0 {
         draw_figures_heading(&mut canvas.part(width - right, 0, right, 2));
     }
+    let figures = scene.observed.figures();
     for (y, replica) in (2..).step_by(lanes as usize).zip(replicas) {
         scene.name(&mut canvas, y, replica);
         canvas.on_click(0, y, width, lanes, Command::Select(replica));
@@ -186,7 +188,7 @@ fn draw_trees(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, lanes: i32
             replica,
         );
         draw_tree(&mut canvas.part(left, y, tree_width, lanes), scene, replica, &columns);
-        draw_figures(&mut canvas.part(width - right, y, right, 1), scene, replica);
+        draw_figures(&mut canvas.part(width - right, y, right, 1), scene, figures, replica);
     }
 }
 
@@ -318,14 +320,19 @@ fn draw_figures_heading(canvas: &mut Canvas<'_>) {
 }
 
 /// Draws how many blocks a replica has finalized by each path, and its median latency.
-fn draw_figures(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId) {
+fn draw_figures(
+    canvas: &mut Canvas<'_>,
+    scene: Scene<'_>,
+    figures: Figures<'_>,
+    replica: ReplicaId,
+) {
     let own = &scene.observed.state.metrics.replicas[usize::from(replica)];
     for ((path, blocks), end) in Path::ALL.into_iter().zip(own.blocks).zip(FIGURE_ENDS) {
         let (_, style) = theme::path(path);
         canvas.right(end, 0, &count(blocks), if blocks == 0 { DIM } else { style });
     }
     let style = if replica == scene.ui.replica { BOLD } else { PLAIN };
-    if let Some(median) = own.latency.quantile(0.5) {
-        canvas.right(FIGURES_WIDTH, 0, &rounded(median), style);
+    if let Some(median) = figures.latency_of(replica).quantile(0.5) {
+        canvas.right(FIGURES_WIDTH, 0, &figures.written(median), style);
     }
 }

@@ -8,6 +8,7 @@ use super::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
 use super::{Scene, chart, count, histogram, legend_entry};
 use crate::consensus::Path;
 use crate::input::units::{format_size, rounded};
+use crate::observe::Figures;
 
 /// Lays out the four panels. The list of proposers gets the whole right side if it is too long to
 /// share it with the histogram and the screen is wide.
@@ -38,6 +39,11 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 
 fn duration_or_dash(duration: Option<Duration>) -> String {
     duration.map_or("-".to_owned(), rounded)
+}
+
+/// One of the run's waits, which is marked if it is only a lower bound.
+fn wait_or_dash(figures: Figures<'_>, wait: Option<Duration>) -> String {
+    wait.map_or("-".to_owned(), |wait| figures.written(wait))
 }
 
 /// Draws the table of latencies for each path, and the throughput below it.
@@ -83,10 +89,9 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .throughput(observed.now())
         .map_or("-".to_owned(), |rate| format!("{}/s", format_size(rate as u64)));
     let lag = metrics.lag.mean().map(|lag| ("processing lag ", rounded(lag)));
-    let figures =
-        [("a block every ", duration_or_dash(metrics.block_interval())), ("payload ", rate)]
-            .into_iter()
-            .chain(lag);
+    let figures = observed.figures();
+    let interval = wait_or_dash(figures, figures.block_interval());
+    let figures = [("a block every ", interval), ("payload ", rate)].into_iter().chain(lag);
     let groups: Vec<_> =
         figures.map(|(name, value)| vec![span(name, DIM), span(value, BOLD)]).collect();
     canvas.groups(0, (canvas.height() - 1).max(4), 3, &groups);
@@ -108,7 +113,9 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let metrics = &scene.observed.state.metrics.replicas;
     let limit_of =
         |id: usize| scene.ui.limits.get(id).map(|limit| limit.of(scene.observed.protocol()));
-    let medians: Vec<_> = metrics.iter().map(|own| own.latency.quantile(0.5)).collect();
+    let (figures, all_replicas) = (scene.observed.figures(), scene.observed.params().replicas());
+    let medians: Vec<_> =
+        all_replicas.iter().map(|id| figures.latency_of(id).quantile(0.5)).collect();
     let longest = medians
         .iter()
         .flatten()
@@ -136,7 +143,7 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             &mut row,
             0,
             [
-                (duration_or_dash(medians[id]), BOLD),
+                (wait_or_dash(figures, medians[id]), BOLD),
                 (share, PLAIN),
                 (duration_or_dash(limit_of(id)), DIM),
             ],
