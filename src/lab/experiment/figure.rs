@@ -55,6 +55,21 @@ pub const FIGURES: [Figure; 13] = [
 pub const FIGURES_BEFORE_VERDICTS: usize = 11;
 
 impl Figure {
+    /// Whether it comes from the run. The network's limit is calculated from the topology.
+    pub fn is_measured(&self) -> bool {
+        self.word != "limit"
+    }
+
+    /// Whether it is a time for which somebody waits.
+    pub fn is_wait(&self) -> bool {
+        self.is_measured() && self.key.ends_with("_ms")
+    }
+
+    /// Whether a run that stopped gives only a lower bound of it.
+    pub fn is_bounded_by_a_stop(&self) -> bool {
+        self.is_wait() || self.word == "fast_share"
+    }
+
     /// This figure's value in `report`, or null if that has none.
     pub fn of<'a>(&self, report: &'a Value) -> &'a Value {
         report.pointer(self.pointer).unwrap_or(&Value::Null)

@@ -23,8 +23,13 @@ fn html_table(Table { label_columns, headings, rows }: Table) -> String {
     let cell = |(column, text): (usize, &String)| {
         element(if column < label_columns { "th" } else { "td" }, text)
     };
-    let row = |Row { cells, is_beyond_f }: &Row| {
-        let class = if *is_beyond_f { " class=\"beyond\"" } else { "" };
+    let row = |Row { cells, is_beyond_f, has_stopped }: &Row| {
+        let class = match (is_beyond_f, has_stopped) {
+            (true, true) => " class=\"beyond stops\"",
+            (true, false) => " class=\"beyond\"",
+            (false, true) => " class=\"stops\"",
+            (false, false) => "",
+        };
         format!("<tr{class}>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
     };
     format!(
@@ -58,7 +63,7 @@ impl Results<'_> {
                 format!("<figure>{svg}<figcaption>{}</figcaption></figure>", link(name))
             });
             parts.push(format!("<div class=\"plots\">{}</div>", figures.collect::<String>()));
-            parts.push(html_table(self.table(index)));
+            parts.extend([html_table(self.table(index)), element("p", &self.table_key(index))]);
             parts.push(format!(
                 "<ul>{}</ul>",
                 self.remarks(index).iter().map(|remark| element("li", remark)).collect::<String>()

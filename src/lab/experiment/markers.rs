@@ -4,7 +4,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 /// Each is clearly lighter or darker than every other, so they differ in grey and for colour-blind readers.
 const COLOURS: [RGBColor; 7] = [
@@ -28,6 +28,10 @@ const OUTLINES: [&[(i32, i32)]; 6] = [
 ];
 /// Half the width of the caps on a confidence interval.
 const CAP: i32 = 4;
+/// The radius of the ring around a point that is beyond `f`.
+const RING_RADIUS: i32 = 11;
+/// How far the stroke through a point that stops reaches to each side.
+const STROKE_REACH: i32 = 11;
 
 pub fn colour(line: usize) -> RGBColor {
     COLOURS[line % COLOURS.len()]
@@ -47,6 +51,17 @@ pub fn draw_marker(root: &Area<'_>, (x, y): (i32, i32), line: usize) -> Drawn {
             root.draw(&PathElement::new(closed.collect::<Vec<_>>(), style))
         }
     }
+}
+
+/// Rings a marker, to say that its point is beyond `f`.
+pub fn draw_ring(root: &Area<'_>, centre: (i32, i32)) -> Drawn {
+    root.draw(&Circle::new(centre, RING_RADIUS, BLACK.stroke_width(1)))
+}
+
+/// Strikes a marker through, to say that its point stops.
+pub fn draw_stroke(root: &Area<'_>, (x, y): (i32, i32)) -> Drawn {
+    let ends = [(x - STROKE_REACH, y + STROKE_REACH), (x + STROKE_REACH, y - STROKE_REACH)];
+    root.draw(&PathElement::new(ends, RGBColor(210, 0, 0).stroke_width(2)))
 }
 
 /// Draws an error bar between two `ends`, with a cap on each.

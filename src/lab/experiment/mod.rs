@@ -1,13 +1,17 @@
 //! Experiments, which are sweeps over a topology's parameters: their plan as read from YAML, the
 //! results of their runs, and the tables and plots made from those.
 
+mod chart;
 mod figure;
 mod index;
+mod labels;
 mod markers;
+mod panel;
 mod plot;
 mod read;
 mod results;
 mod summary;
+mod svg_text;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -114,6 +118,11 @@ impl Study {
                 point.topology.signatures = Scheme::Bls;
             }
         }
+    }
+
+    /// Whether a plot runs along the first axis. With distributions alone, each point is a series of its own.
+    fn has_curves(&self) -> bool {
+        self.plots.iter().any(|plot| matches!(plot, PlotKind::Curve { .. }))
     }
 
     /// Whether its points tolerate different numbers of faults, so that they are not like for like.

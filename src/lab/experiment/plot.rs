@@ -1,26 +1,19 @@
 //! Draws a study's plots as SVG pictures: a title and a legend, above a grid of panels.
 
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::figure::{Estimate, Figure};
-use super::markers::{Area, Drawn, colour, draw_interval, draw_marker};
-use super::results::{PointResults, Results};
+use super::chart::{FONT, NOTE_SIZE, draw_panel, wanted_width};
+use super::labels::{CHAR_WIDTH, LINE_HEIGHT};
+use super::markers::{Area, Drawn, colour, draw_marker};
+use super::panel::{Member, Note, Panel, Series, curves, distribution_labels, distributions};
+use super::results::Results;
+use super::svg_text::without_dy;
 use super::{PlotKind, Study};
-use crate::input::units;
-
-const FONT: &str = "sans-serif";
-/// The most panels side by side.
-const PANELS_ACROSS: usize = 3;
-/// The most panels that one `distribution` plot gets.
-const MOST_DISTRIBUTIONS: usize = 6;
-/// The most labels on an axis of quantities.
-const AXIS_LABELS: usize = 8;
-/// An axis runs 5% past its largest value, so that no marker lies on the edge.
-const AXIS_HEADROOM: f64 = 1.05;
 
 // The layout, in pixels.
+/// The least width of a panel. One with many markers side by side gets more.
 const PANEL_WIDTH: u32 = 440;
+const MOST_WIDTH: u32 = 3 * PANEL_WIDTH;
 const PANEL_HEIGHT: u32 = 380;
 /// The least width of the picture, which leaves room for the title above a single panel.
 const LEAST_WIDTH: u32 = 780;
@@ -35,57 +28,15 @@ const LEGEND_SAMPLE_TOP: u32 = 10;
 const LEGEND_SAMPLE_WIDTH: i32 = 24;
 /// How far to the right of its sample, and above it, a legend entry's name begins.
 const LEGEND_NAME_OFFSET: i32 = 6;
-/// The radius of the ring around a point that is beyond `f`.
-const RING_RADIUS: i32 = 11;
-/// How far apart the notes about missing figures stand.
-const MISSING_PITCH: i32 = 16;
 const LEAST_LEGEND_COLUMN_WIDTH: u32 = 150;
 /// The width of a legend entry besides its name: the sample and the gaps.
 const LEGEND_ENTRY_PADDING: u32 = 50;
 /// About how wide a character of the legend is.
 const LEGEND_CHAR_WIDTH: u32 = 8;
-
-/// The points of a study that one line joins.
-struct Series<'a> {
-    /// Its name in the legend.
-    name: String,
-    members: Vec<Member<'a>>,
-}
-
-/// One point of a series.
-struct Member<'a> {
-    /// Its label on the first axis.
-    label: &'a str,
-    f: usize,
-    results: &'a PointResults,
-}
-
-/// A position on a line, in the units of the axes.
-struct Dot {
-    x: f64,
-    y: f64,
-    /// How far the confidence interval reaches above and below `y`.
-    spread: f64,
-    /// Words to be written beside it, such as `f=3`.
-    note: String,
-    is_beyond_f: bool,
-}
-
-/// One chart in the picture.
-struct Panel {
-    x_heading: String,
-    y_heading: &'static str,
-    /// The labels at 0, 1, 2 and so on of the x axis. It is empty if that axis is a quantity.
-    categories: Vec<String>,
-    /// The dots of each series.
-    lines: Vec<Vec<Dot>>,
-    /// Each series that lacks some figures, with words that say which.
-    missing: Vec<(usize, String)>,
-    /// Whether each dot gets a marker and a bar for its confidence interval.
-    has_markers: bool,
-    /// How far the x axis runs at least, so that panels can be compared.
-    least_extent: f64,
-}
+/// The height of a row of the notes under a panel.
+const NOTE_ROW_HEIGHT: u32 = LINE_HEIGHT as u32 + 2;
+/// How far the later rows of a note are set in.
+const NOTE_INDENT: u32 = 12;
 
 impl Study {
     /// The names of its pictures' files: one with all its panels, and if there are several, one for each.
@@ -100,9 +51,9 @@ impl Study {
         [format!("{}.svg", self.name)].into_iter().chain(single).collect()
     }
 
-    /// Whether a plot runs along the first axis. With distributions alone, each point is a series of its own.
-    fn has_curves(&self) -> bool {
-        self.plots.iter().any(|plot| matches!(plot, PlotKind::Curve { .. }))
+    /// How many axes at the start do not tell series apart, since the plots run along them.
+    fn skipped_axes(&self) -> usize {
+        usize::from(self.has_curves()).min(self.axes.len())
     }
 }
 
@@ -111,7 +62,7 @@ impl Results<'_> {
     pub fn pictures(&self, index: usize) -> Vec<String> {
         let study = &self.experiment.studies[index];
         // A series is named by the keys and values that its points share.
-        let skipped_axes = usize::from(study.has_curves());
+        let skipped_axes = study.skipped_axes();
         let mut series: Vec<Series<'_>> = Vec::new();
         for (point, results) in self.of_study(index) {
             let settings = study.axes.iter().zip(&point.labels).skip(skipped_axes);
@@ -123,7 +74,10 @@ impl Results<'_> {
             let member = Member { label, f: point.topology.params.f(), results };
             match series.iter_mut().find(|known| known.name == name) {
                 Some(known) => known.members.push(member),
-                None => series.push(Series { name, members: vec![member] }),
+                None => {
+                    let labels = point.labels[skipped_axes..].join(" / ");
+                    series.push(Series { name, labels, members: vec![member] });
+                }
             }
         }
         for one in series.iter_mut().filter(|one| study.has_several_f() && !one.name.is_empty()) {
@@ -138,9 +92,12 @@ impl Results<'_> {
         };
         let panels: Vec<_> = study.plots.iter().flat_map(panels_of).collect();
         let picture = |panels: &[Panel]| {
+            // Only drawing the panels shows how many notes find no room in them.
             let mut svg = String::new();
-            draw(study, &series, panels, &mut svg).expect("drawing into a string does not fail");
-            svg
+            draw(study, &series, panels, 0, &mut String::new())
+                .and_then(|note_rows| draw(study, &series, panels, note_rows, &mut svg))
+                .expect("drawing into a string does not fail");
+            without_dy(&svg)
         };
         [&panels[..]]
             .into_iter()
@@ -150,25 +107,25 @@ impl Results<'_> {
     }
 }
 
-impl Series<'_> {
-    /// The `f` of its points, if they all have the same.
-    fn only_f(&self) -> Option<usize> {
-        let f = self.members.first()?.f;
-        self.members.iter().all(|member| member.f == f).then_some(f)
-    }
-}
-
-/// Lays out a picture of `panels` and draws it into `svg`.
-fn draw(study: &Study, series: &[Series<'_>], panels: &[Panel], svg: &mut String) -> Drawn {
-    let across = panels.len().min(PANELS_ACROSS);
+/// Lays out a picture of `panels`, with room for `note_rows` under each, and draws it into `svg`.
+/// Returns the most rows that a panel's notes take.
+fn draw(
+    study: &Study,
+    series: &[Series<'_>],
+    panels: &[Panel],
+    note_rows: u32,
+    svg: &mut String,
+) -> Drawn<u32> {
+    let panel_width = panels.iter().map(wanted_width).fold(PANEL_WIDTH, u32::max).min(MOST_WIDTH);
+    let across = panels.len().min((MOST_WIDTH / panel_width) as usize);
     let down = panels.len().div_ceil(across);
-    let width = (across as u32 * PANEL_WIDTH).max(LEAST_WIDTH);
+    let width = (across as u32 * panel_width).max(LEAST_WIDTH);
     let longest_name = series.iter().map(|one| one.name.chars().count() as u32).max().unwrap_or(0);
     let column_width =
         LEAST_LEGEND_COLUMN_WIDTH.max(LEGEND_ENTRY_PADDING + LEGEND_CHAR_WIDTH * longest_name);
     let per_row = ((width - LEFT_MARGIN) / column_width).max(1);
     let panels_top = HEADING_HEIGHT + LEGEND_ROW_HEIGHT * (series.len() as u32).div_ceil(per_row);
-    let height = panels_top + PANEL_HEIGHT * down as u32;
+    let height = panels_top + (PANEL_HEIGHT + NOTE_ROW_HEIGHT * note_rows) * down as u32;
 
     let root = SVGBackend::with_string(svg, (width, height)).into_drawing_area();
     root.fill(&WHITE)?;
@@ -185,10 +142,73 @@ fn draw(study: &Study, series: &[Series<'_>], panels: &[Panel], svg: &mut String
         }
     }
     let (_, below_legend) = root.split_vertically(panels_top);
+    let mut most_rows = 0;
     for (panel, area) in panels.iter().zip(below_legend.split_evenly((down, across))) {
-        draw_panel(&root, &area, panel)?;
+        let (above, below) = area.split_vertically(PANEL_HEIGHT);
+        let notes = note_lines(study, series, draw_panel(&root, &above, panel)?);
+        let lines = notes.iter().map(|note| (&**note, 1.0)).chain(key(panel).map(|key| (key, 0.6)));
+        most_rows = most_rows.max(write_notes(&below, lines)?);
     }
-    root.present()
+    root.present()?;
+    Ok(most_rows)
+}
+
+/// Writes lines into `area`, each in its shade of black, and returns how many rows they take.
+fn write_notes<'a>(area: &Area<'_>, lines: impl Iterator<Item = (&'a str, f64)>) -> Drawn<u32> {
+    let columns = (area.dim_in_pixel().0 - LEFT_MARGIN) as usize / CHAR_WIDTH as usize;
+    let mut rows = 0;
+    for (line, shade) in lines {
+        let style = (FONT, NOTE_SIZE).into_font().color(&BLACK.mix(shade));
+        for (index, row) in textwrap::wrap(line, columns).into_iter().enumerate() {
+            let left = LEFT_MARGIN + if index > 0 { NOTE_INDENT } else { 0 };
+            area.draw(&Text::new(row, (left as i32, (NOTE_ROW_HEIGHT * rows) as i32), &style))?;
+            rows += 1;
+        }
+    }
+    Ok(rows)
+}
+
+/// The values that share each key, in the order in which the keys first appear.
+fn grouped<K: PartialEq, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let mut groups: Vec<(K, Vec<V>)> = Vec::new();
+    for (key, value) in pairs {
+        match groups.iter_mut().find(|(known, _)| *known == key) {
+            Some((_, values)) => values.push(value),
+            None => groups.push((key, vec![value])),
+        }
+    }
+    groups
+}
+
+/// The notes as lines for under a panel, where those that say the same share a line. A line names
+/// its series in words, since a marker would be read as a point.
+fn note_lines(study: &Study, series: &[Series<'_>], mut notes: Vec<(usize, Note)>) -> Vec<String> {
+    notes.sort_by_key(|(line, _)| *line);
+    let places = grouped(notes.into_iter().map(|(line, note)| ((line, note.phrases), note.place)));
+    let sayings = places.into_iter().filter_map(|((line, mut phrases), places)| {
+        let (first, places) = (phrases.first_mut()?, places.join(", "));
+        if !places.is_empty() {
+            *first += &format!(" at {places}");
+        }
+        Some((phrases.join(", "), &*series[line].labels))
+    });
+    let axes = study.axes[study.skipped_axes()..].join(" / ");
+    let line = |(saying, labels): (String, Vec<&str>)| match axes.is_empty() {
+        true => saying,
+        false => format!("{axes}: {} – {saying}", labels.join(", ")),
+    };
+    grouped(sayings).into_iter().map(line).collect()
+}
+
+/// What the marks on a panel's dots mean, for those that it has.
+fn key(panel: &Panel) -> impl Iterator<Item = &'static str> {
+    let dots = || panel.lines.iter().flatten();
+    let ringed =
+        dots().any(|dot| dot.is_beyond_f).then_some("Ringed: more than f replicas were faulty.");
+    let struck = dots()
+        .any(|dot| dot.has_stopped)
+        .then_some("Struck through: stopped, so its waits are lower bounds.");
+    ringed.into_iter().chain(struck)
 }
 
 /// Draws a sample of a line with its marker, followed by its name.
@@ -197,256 +217,4 @@ fn draw_legend_entry(root: &Area<'_>, (x, y): (i32, i32), line: usize, name: &st
     root.draw(&PathElement::new([(x, y), (end, y)], colour(line).stroke_width(2)))?;
     draw_marker(root, (x + LEGEND_SAMPLE_WIDTH / 2, y), line)?;
     root.draw(&Text::new(name, (end + LEGEND_NAME_OFFSET, y - LEGEND_NAME_OFFSET), (FONT, 16)))
-}
-
-/// Writes a dot's note above it, and rings a dot that is beyond `f`.
-fn draw_note(root: &Area<'_>, (x, y): (i32, i32), dot: &Dot) -> Drawn {
-    if dot.is_beyond_f {
-        root.draw(&Circle::new((x, y), RING_RADIUS, BLACK.stroke_width(1)))?;
-    }
-    if dot.note.is_empty() {
-        return Ok(());
-    }
-    let style = TextStyle::from((FONT, 14)).pos(Pos::new(HPos::Right, VPos::Bottom));
-    root.draw(&Text::new(&*dot.note, (x + RING_RADIUS, y - RING_RADIUS), style))
-}
-
-/// The labels as numbers, and their unit for the axis's heading, if all are plain numbers, durations,
-/// sizes or rates.
-fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
-    let all = |read: fn(&str) -> Option<f64>, unit| {
-        Some((labels.iter().map(|label| read(label)).collect::<Option<_>>()?, unit))
-    };
-    all(|label| label.parse().ok().filter(|number| (0.0..1e15).contains(number)), "")
-        .or_else(|| all(|label| units::duration(label).ok().map(units::millis), " (ms)"))
-        .or_else(|| all(|label| units::size(label).ok().map(|bytes| bytes as f64 / 1e3), " (KB)"))
-        .or_else(|| {
-            all(|label| units::bandwidth(label).ok().map(|bits| bits as f64 / 1e6), " (Mbps)")
-        })
-}
-
-/// The values of the first axis.
-fn first_labels(study: &Study) -> Vec<&str> {
-    let mut labels: Vec<_> =
-        study.points.iter().map(|point| point.labels.first().map_or("", String::as_str)).collect();
-    labels.dedup();
-    labels
-}
-
-/// The panel that plots `y` against `x`, or against the first axis if there is no `x`.
-fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>) -> Panel {
-    let labels = first_labels(study);
-    let quantities = quantities(&labels);
-    let place = |label: &str| {
-        let position = labels.iter().position(|known| *known == label)?;
-        Some(quantities.as_ref().map_or(position as f64, |(values, _)| values[position]))
-    };
-    let missing_note = |(line, one): (usize, &Series<'_>)| {
-        let lacking: Vec<_> =
-            one.members.iter().filter(|member| member.results.estimate(y).is_none()).collect();
-        let f = lacking.first()?.f;
-        let is_beyond_f = lacking.iter().all(|member| member.results.is_beyond_f && member.f == f);
-        let places: Vec<_> =
-            lacking.iter().map(|member| member.label).filter(|label| !label.is_empty()).collect();
-        let at =
-            if places.is_empty() { String::new() } else { format!(" at {}", places.join(", ")) };
-        let why = if is_beyond_f { format!(", beyond f={f}") } else { String::new() };
-        Some((line, format!("no samples{at}{why}")))
-    };
-    let missing = series.iter().enumerate().filter_map(missing_note).collect();
-    let dot = |one: &Series<'_>, &Member { label, f, results }: &Member<'_>| {
-        let across = match x {
-            Some(x) => results.estimate(x)?.scaled(x.scale).mean,
-            None => place(label)?,
-        };
-        let Estimate { mean, ci95, .. } = results.estimate(y)?.scaled(y.scale);
-        let note = match (results.is_beyond_f, one.only_f()) {
-            (true, _) => format!("beyond f={f}"),
-            (false, None) => format!("f={f}"),
-            (false, Some(_)) => String::new(),
-        };
-        Some(Dot {
-            x: across,
-            y: mean,
-            spread: ci95.unwrap_or_default(),
-            note,
-            is_beyond_f: results.is_beyond_f,
-        })
-    };
-    let axis = study.axes.first().map_or("", String::as_str);
-    let (x_heading, categories) = match (x, &quantities) {
-        (Some(x), _) => (x.heading.to_owned(), Vec::new()),
-        (None, Some((_, unit))) => (format!("{axis}{unit}"), Vec::new()),
-        (None, None) => (axis.to_owned(), labels.iter().map(|&label| label.to_owned()).collect()),
-    };
-    let lines = series
-        .iter()
-        .map(|one| one.members.iter().filter_map(|member| dot(one, member)).collect())
-        .collect();
-    Panel {
-        x_heading,
-        y_heading: y.heading,
-        categories,
-        lines,
-        missing,
-        has_markers: true,
-        least_extent: 0.0,
-    }
-}
-
-/// The panels of a `distribution` plot. If a series has several points, values of the first axis get a
-/// panel each, so that no line mixes two points.
-fn distributions(study: &Study, series: &[Series<'_>]) -> Vec<Panel> {
-    let longest = series
-        .iter()
-        .flat_map(|one| &one.members)
-        .filter_map(|member| member.results.latencies.keys().next_back())
-        .max();
-    let least_extent = longest.map_or(0.0, |&micros| micros as f64 / 1e3);
-    let panel = |label: Option<&str>| {
-        let heading = match study.axes.first().zip(label) {
-            Some((axis, label)) => format!("latency (ms) with {axis}: {label}"),
-            None => "latency (ms)".to_owned(),
-        };
-        distribution(series, label, heading, least_extent)
-    };
-    distribution_labels(study).into_iter().map(panel).collect()
-}
-
-/// The value of the first axis for each panel of a `distribution` plot, or `None` for its only panel.
-fn distribution_labels(study: &Study) -> Vec<Option<&str>> {
-    let labels = first_labels(study);
-    if !study.has_curves() || labels.len() < 2 {
-        return vec![None];
-    }
-    labels
-        .iter()
-        .step_by(labels.len().div_ceil(MOST_DISTRIBUTIONS))
-        .map(|&label| Some(label))
-        .collect()
-}
-
-/// The panel with the cumulative distribution of latency for each series, at its point that has
-/// `label`, or else at its first.
-fn distribution(
-    series: &[Series<'_>],
-    label: Option<&str>,
-    x_heading: String,
-    least_extent: f64,
-) -> Panel {
-    let line = |one: &Series<'_>| {
-        let member =
-            one.members.iter().find(|member| label.is_none_or(|label| label == member.label));
-        member.map_or(Vec::new(), |member| cumulative_steps(member.results))
-    };
-    let lines = series.iter().map(line).collect();
-    Panel {
-        x_heading,
-        y_heading: "blocks finalized within it (%)",
-        categories: Vec::new(),
-        lines,
-        missing: Vec::new(),
-        has_markers: false,
-        least_extent,
-    }
-}
-
-/// A staircase of the percentage of blocks that were finalized within each latency, in milliseconds.
-fn cumulative_steps(results: &PointResults) -> Vec<Dot> {
-    let total = results.latencies.values().sum::<u64>() as f64;
-    let (mut dots, mut below) = (Vec::new(), 0);
-    for (&micros, &count) in &results.latencies {
-        for blocks in [below, below + count] {
-            dots.push(Dot {
-                x: micros as f64 / 1e3,
-                y: 100.0 * blocks as f64 / total,
-                spread: 0.0,
-                note: String::new(),
-                is_beyond_f: false,
-            });
-        }
-        below += count;
-    }
-    dots
-}
-
-/// The label of a value on an axis. Rounding hides floating-point noise, and adding zero turns -0 into 0.
-fn tick(value: &f64) -> String {
-    ((value * 1e6).round() / 1e6 + 0.0).to_string()
-}
-
-/// Draws a panel into `area`. Axes of quantities start at zero, so that a difference looks as large as
-/// it is.
-fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn {
-    let dots = || panel.lines.iter().flatten();
-    let extent = |reach: fn(&Dot) -> f64| {
-        let most = dots().map(reach).fold(0.0, f64::max);
-        if most > 0.0 { AXIS_HEADROOM * most } else { 1.0 }
-    };
-    let count = panel.categories.len();
-    let is_quantity = count == 0;
-    let across = if is_quantity {
-        0.0..extent(|dot| dot.x).max(AXIS_HEADROOM * panel.least_extent)
-    } else {
-        -0.5..count as f64 - 0.5
-    };
-    let mut chart = ChartBuilder::on(area)
-        .margin(16)
-        .x_label_area_size(46)
-        .y_label_area_size(64)
-        .build_cartesian_2d(across, 0.0..extent(|dot| dot.y + dot.spread))?;
-    // Long names of categories are set smaller, so that they do not run together. A letter is about 0.44 of the size wide.
-    let longest = panel.categories.iter().map(|name| name.chars().count()).max().unwrap_or(0);
-    let room = f64::from(chart.plotting_area().dim_in_pixel().0) / (count * longest).max(1) as f64;
-    let x_label_size = (room / 0.44).clamp(9.0, 15.0);
-    let counts_things = dots().all(|dot| dot.x.fract() == 0.0);
-    let x_label = |x: &f64| {
-        // Only the ticks at whole numbers stand for a category, or for a count.
-        let is_whole = (x - x.round()).abs() < 1e-6;
-        if is_quantity {
-            return if is_whole || !counts_things { tick(x) } else { String::new() };
-        }
-        let category = panel.categories.get(x.round() as usize).filter(|_| is_whole);
-        category.cloned().unwrap_or_default()
-    };
-    chart
-        .configure_mesh()
-        .max_light_lines(0)
-        .bold_line_style(BLACK.mix(0.1))
-        .label_style((FONT, 15))
-        .x_label_style((FONT, x_label_size))
-        .axis_desc_style((FONT, 15))
-        .x_labels(if is_quantity { AXIS_LABELS } else { count + 1 })
-        .y_labels(AXIS_LABELS)
-        .x_label_formatter(&x_label)
-        .y_label_formatter(&tick)
-        .x_desc(&panel.x_heading)
-        .y_desc(panel.y_heading)
-        .draw()?;
-    for (line, dots) in panel.lines.iter().enumerate() {
-        let style = colour(line).stroke_width(2);
-        if is_quantity {
-            chart.draw_series(LineSeries::new(dots.iter().map(|dot| (dot.x, dot.y)), style))?;
-        }
-        if panel.has_markers {
-            for dot @ &Dot { x, y, spread, .. } in dots {
-                if spread > 0.0 {
-                    let ends = [(x, (y - spread).max(0.0)), (x, y + spread)];
-                    draw_interval(root, ends.map(|end| chart.backend_coord(&end)), line)?;
-                }
-                draw_marker(root, chart.backend_coord(&(x, y)), line)?;
-                draw_note(root, chart.backend_coord(&(x, y)), dot)?;
-            }
-        }
-    }
-    // These go in the corner, since a marker on the axis would be read as a figure of zero.
-    let (columns, rows) = chart.plotting_area().get_pixel_range();
-    for (row, (line, note)) in (0..).zip(&panel.missing) {
-        let (x, y) =
-            (columns.start + 2 * RING_RADIUS, rows.start + MISSING_PITCH * row + RING_RADIUS);
-        draw_marker(root, (x, y), *line)?;
-        let style = TextStyle::from((FONT, 14)).pos(Pos::new(HPos::Left, VPos::Center));
-        root.draw(&Text::new(&**note, (x + RING_RADIUS, y), style))?;
-    }
-    Ok(())
 }

@@ -28,14 +28,22 @@ pub struct Results<'a> {
     pub ended_by: Option<&'static str>,
 }
 
+/// The results of one run.
+struct RunResults {
+    /// Its figures by their keys.
+    figures: BTreeMap<&'static str, f64>,
+    has_stopped: bool,
+}
+
 /// The results of one point's runs.
 #[derive(Default)]
 pub(super) struct PointResults {
-    /// Each run's figures by their keys. The runs are ordered by seed, so that sums do not depend on
-    /// which ended first.
-    figures: BTreeMap<u64, BTreeMap<&'static str, f64>>,
+    /// The runs are ordered by seed, so that sums do not depend on which ended first.
+    by_seed: BTreeMap<u64, RunResults>,
     /// How many blocks of all runs had each latency in microseconds.
     pub latencies: BTreeMap<u64, u64>,
+    /// How many blocks have no latency, since their runs stopped while they were open.
+    pub open_blocks: u64,
     /// The remarks on each run, by seed.
     pub remarks: BTreeMap<u64, Vec<String>>,
     /// Whether more than `f` replicas were faulty at once in any run.
@@ -44,13 +52,24 @@ pub(super) struct PointResults {
 
 impl PointResults {
     pub fn runs(&self) -> usize {
-        self.figures.len()
+        self.by_seed.len()
+    }
+
+    pub fn stopped_runs(&self) -> usize {
+        self.by_seed.values().filter(|run| run.has_stopped).count()
+    }
+
+    /// Whether the mean of `figure` takes in a lower bound from a run that stopped.
+    pub fn is_lower_bound(&self, figure: Figure) -> bool {
+        let gives_bound =
+            |run: &RunResults| run.has_stopped && run.figures.contains_key(figure.key);
+        figure.is_bounded_by_a_stop() && self.by_seed.values().any(gives_bound)
     }
 
     /// The mean of `figure` over the runs that have it.
     pub fn estimate(&self, figure: Figure) -> Option<Estimate> {
         let samples: Vec<_> =
-            self.figures.values().filter_map(|run| run.get(figure.key).copied()).collect();
+            self.by_seed.values().filter_map(|run| run.figures.get(figure.key).copied()).collect();
         Estimate::of(&samples)
     }
 }
@@ -92,7 +111,8 @@ impl<'a> Results<'a> {
             .chain(first.iter().map(|figure| figure.key))
             .chain(VERDICT_KEYS)
             .chain(["passed"])
-            .chain(last.iter().map(|figure| figure.key));
+            .chain(last.iter().map(|figure| figure.key))
+            .chain(["stopped"]);
         ["study".to_owned()].into_iter().chain(axes).chain(reported.map(str::to_owned)).collect()
     }
 
@@ -105,7 +125,9 @@ impl<'a> Results<'a> {
         let results = self.by_point.entry(id).or_default();
         let figures =
             FIGURES.iter().filter_map(|figure| Some((figure.key, figure.of(&report).as_f64()?)));
-        results.figures.insert(seed, figures.collect());
+        let has_stopped = observed.figures().has_stopped;
+        results.by_seed.insert(seed, RunResults { figures: figures.collect(), has_stopped });
+        results.open_blocks += observed.figures().open_blocks();
         results.is_beyond_f |= observed.state.ever_beyond_f;
         results.remarks.insert(seed, observed.remarks());
         for (latency, count) in observed.state.metrics.latency.buckets() {
@@ -126,7 +148,8 @@ impl<'a> Results<'a> {
             .chain(first.iter().map(|figure| figure.of(&report)))
             .chain(VERDICT_KEYS.map(|key| &report[key]))
             .chain([&passed])
-            .chain(last.iter().map(|figure| figure.of(&report)));
+            .chain(last.iter().map(|figure| figure.of(&report)))
+            .chain([&report["stopped"]]);
         let row = cells.map(|value| match value {
             Value::Null => String::new(),
             Value::String(text) => as_cell(text),
@@ -157,6 +180,7 @@ impl<'a> Results<'a> {
                 for figure in FIGURES {
                     entry[figure.key] = json!(results.estimate(figure));
                 }
+                entry["stopped_runs"] = results.stopped_runs().into();
                 entry
             };
             let points: Vec<_> = self.of_study(index).map(point).collect();

@@ -37,6 +37,7 @@ impl Results<'_> {
                 study.note.as_deref().map(escaped).unwrap_or_default(),
                 format!("![{}]({}.svg)", escaped(&study.title), study.name),
                 markdown_table(self.table(index)),
+                self.table_key(index),
                 remarks.trim_end().to_owned(),
             ]);
         }

@@ -4,12 +4,19 @@ use std::time::Duration;
 
 use super::Results;
 use super::figure::{Estimate, FIGURES, Figure};
+use super::results::PointResults;
 use crate::input::units::millis;
 
 /// What a reader must know of every table.
 pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% confidence interval (Student's t). The interval covers \
     only what varies between runs, and not the error of the network model. The network's limit is for \
     no faults, jitter or processing.";
+/// What a reader must know of a table in which some runs stopped.
+const ON_STOPS: &str = "A point that stops is no match for one that goes on. The waits that were still open count as far as \
+    they had come (≥).";
+/// The same for a table with a mean that leaves seeds out.
+const ON_MISSING_SEEDS: &str =
+    "Where not every seed gave a figure, brackets say how many the mean is over.";
 
 pub struct Table {
     /// How many columns at the start hold the user's labels. The rest hold figures.
@@ -21,15 +28,29 @@ pub struct Table {
 pub struct Row {
     pub cells: Vec<String>,
     pub is_beyond_f: bool,
+    pub has_stopped: bool,
+}
+
+/// A point's mean of `figure`, with how many of the `seeds` gave it unless all did, and whether any
+/// run stopped.
+fn cell(results: &PointResults, figure: Figure, seeds: usize) -> String {
+    let stops = figure.is_measured() && results.stopped_runs() > 0;
+    let Some(estimate) = results.estimate(figure) else {
+        return if stops { format!("stops (0 of {seeds})") } else { "-".to_owned() };
+    };
+    let sign = if results.is_lower_bound(figure) { "≥ " } else { "" };
+    let left_out = match estimate.runs {
+        runs if runs < seeds && figure.is_measured() => format!(" ({runs} of {seeds})"),
+        _ => String::new(),
+    };
+    let stops = if stops { ", stops" } else { "" };
+    format!("{sign}{}{left_out}{stops}", with_interval(estimate, figure))
 }
 
 /// An estimate as `mean ± interval` in the unit of the figure's heading, with fewer decimals the larger
 /// it is.
-fn cell(estimate: Option<Estimate>, figure: Figure) -> String {
-    let Some(Estimate { mean, ci95, .. }) = estimate.map(|estimate| estimate.scaled(figure.scale))
-    else {
-        return "-".to_owned();
-    };
+fn with_interval(estimate: Estimate, figure: Figure) -> String {
+    let Estimate { mean, ci95, .. } = estimate.scaled(figure.scale);
     let digits = match mean {
         0.0 | 1000.0.. => 0,
         10.0.. => 1,
@@ -38,7 +59,7 @@ fn cell(estimate: Option<Estimate>, figure: Figure) -> String {
     };
     // The network's limit gets no interval, because it is calculated and not measured.
     let spread = ci95
-        .filter(|_| figure.word != "limit")
+        .filter(|_| figure.is_measured())
         .map_or(String::new(), |half| format!(" ± {half:.digits$}"));
     format!("{mean:.digits$}{spread}")
 }
@@ -75,6 +96,10 @@ impl Results<'_> {
             headings.push("published latency everywhere (ms)".to_owned());
         }
         headings.push("runs".to_owned());
+        let has_stops = self.of_study(index).any(|(_, results)| results.stopped_runs() > 0);
+        if has_stops {
+            headings.push("runs that stop".to_owned());
+        }
         let mut rows = Vec::new();
         for (point, results) in self.of_study(index) {
             let mut cells: Vec<_> = point.labels.clone();
@@ -88,14 +113,30 @@ impl Results<'_> {
             if has_published {
                 cells.push(published_cell(point.published));
             }
-            cells.extend(FIGURES.map(|figure| cell(results.estimate(figure), figure)));
+            cells.extend(FIGURES.map(|figure| cell(results, figure, study.seeds.len())));
             if has_published_everywhere {
                 cells.push(published_cell(point.published_everywhere));
             }
             cells.push(results.runs().to_string());
-            rows.push(Row { cells, is_beyond_f: results.is_beyond_f });
+            if has_stops {
+                cells.push(results.stopped_runs().to_string());
+            }
+            let has_stopped = results.stopped_runs() > 0;
+            rows.push(Row { cells, is_beyond_f: results.is_beyond_f, has_stopped });
         }
         Table { label_columns: study.axes.len(), headings, rows }
+    }
+
+    /// The sentences that explain the marks in a study's table, or nothing if it has none.
+    pub(super) fn table_key(&self, index: usize) -> String {
+        let seeds = self.experiment.studies[index].seeds.len();
+        let points = || self.of_study(index).map(|(_, results)| results);
+        let mut estimates =
+            points().flat_map(|results| FIGURES.map(|figure| results.estimate(figure)));
+        let lacks_seeds = estimates.any(|estimate| estimate.is_some_and(|mean| mean.runs < seeds));
+        let stops = points().any(|results| results.stopped_runs() > 0);
+        let sentences = [stops.then_some(ON_STOPS), lacks_seeds.then_some(ON_MISSING_SEEDS)];
+        sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
     /// One line for each thing that went wrong in a study's runs or bears on their figures, with the
