@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::output::{print_built_in, print_verdict, progress_bar};
 use super::{Failure, files};
 use crate::cluster::Mode;
+use crate::cluster::sim::standstill;
 use crate::input::{self, text::printable, units};
 use crate::lab::experiment::{BUILT_IN, Experiment, Results, Study};
 use crate::lab::trial::run_all;
@@ -73,6 +74,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let (point_ids, trials) = experiment.trials();
     for trial in &trials {
         trial.options.suit(trial.topology)?;
+        standstill::rule_out(trial.topology, &trial.options)?;
     }
 
     let stem = arguments.experiment.file_stem().unwrap_or_default().to_string_lossy();

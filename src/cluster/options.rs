@@ -109,10 +109,11 @@ impl Options {
             fault.check_twins(twinned)?;
         }
         let objection = match self.mode {
-            Mode::Sim => {
-                let objection = super::sim::standstill::objection(topology, self.seed);
-                return objection.map_or(Ok(()), |objection| Err(InputError::new(objection)));
+            Mode::Sim if topology.network.longest_delay().is_zero() => {
+                "with no delay on any link virtual time would stand still; \
+             set `network: {delay: 1ms}` or use a TCP mode"
             }
+            Mode::Sim => return Ok(()),
             Mode::Deployed => {
                 "a deployed cluster is started by `banyan node`, and watched with `banyan attach`"
             }

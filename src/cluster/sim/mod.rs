@@ -7,7 +7,7 @@
 
 mod agenda;
 mod processors;
-pub(super) mod standstill;
+pub mod standstill;
 mod transit;
 
 use std::sync::Arc;
@@ -109,6 +109,7 @@ fn micros(time: Time) -> u64 {
 impl Simulator {
     pub fn new(topology: &Topology, options: &Options) -> Result<Self, StartError> {
         options.suit(topology)?;
+        standstill::rule_out(topology, options)?;
         Self::without_checks(topology, options)
     }
 

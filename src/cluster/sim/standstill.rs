@@ -9,6 +9,7 @@ use super::Simulator;
 use crate::cluster::{Cluster, Mode, Options};
 use crate::consensus::Round;
 use crate::crypto::Scheme;
+use crate::input::InputError;
 use crate::topology::Topology;
 
 /// Rounds that are shorter than this on average take no time but the simulator's own microsecond
@@ -19,22 +20,19 @@ const FURTHER_ROUNDS: usize = 32;
 /// A beacon has almost surely drawn a given replica after this many rounds for each replica.
 const DRAWS_PER_REPLICA: usize = 8;
 
-/// Says why virtual time would stand still in a run of `topology`, if it would.
-pub fn objection(topology: &Topology, seed: u64) -> Option<String> {
+/// Fails if virtual time would stand still in a run of `topology` with these `options`.
+pub fn rule_out(topology: &Topology, options: &Options) -> Result<(), InputError> {
     let zeros = topology.network.delays.iter().flatten().filter(|delay| delay.is_zero()).count();
     // Each replica is at no distance from itself.
     let has_instant_link = zeros > topology.params.n();
-    if topology.network.longest_delay().is_zero() {
-        let advice = "set `network: {delay: 1ms}` or use a TCP mode";
-        return Some(format!("with no delay on any link virtual time would stand still; {advice}"));
-    }
-    (has_instant_link && has_instant_rounds(topology, seed)).then(|| {
-        format!(
+    if options.mode == Mode::Sim && has_instant_link && has_instant_rounds(topology, options.seed) {
+        return Err(InputError::new(format!(
             "with no delay on the links that {} needs to end its rounds, virtual time would stand \
              still; give the links of 0 ms some delay, or use a TCP mode",
             topology.protocol
-        )
-    })
+        )));
+    }
+    Ok(())
 }
 
 /// Whether a simulation gets through every leader's turn in next to no time.
@@ -76,8 +74,8 @@ mod tests {
     }
 
     fn is_refused(topology: &Topology) -> bool {
-        let refusal = Options::new(Mode::Sim).suit(topology).err();
-        refusal.inspect(|error| assert!(error.message.contains("would stand still"))).is_some()
+        let refusal = Simulator::new(topology, &Options::new(Mode::Sim)).err();
+        refusal.inspect(|error| assert!(error.to_string().contains("would stand still"))).is_some()
     }
 
     #[test]
@@ -87,7 +85,8 @@ mod tests {
             let quorum = protocol.tables().fewest_to_finalize(among(0, "").params);
             assert!(is_refused(&among(quorum, "leaders: [0, 1]")), "{protocol}");
             assert!(!is_refused(&among(quorum - 1, "leaders: [0, 1]")), "{protocol}");
-            assert!(Options::new(Mode::InProcess).suit(&among(quorum, "leaders: [0, 1]")).is_ok());
+            let over_tcp = Options::new(Mode::InProcess);
+            assert!(rule_out(&among(quorum, "leaders: [0, 1]"), &over_tcp).is_ok());
         }
     }
 
