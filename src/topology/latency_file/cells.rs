@@ -3,8 +3,9 @@
 use crate::input::text;
 
 /// What people and programs write where they have no time.
-const BLANKS: [&str; 14] =
-    ["", "-", "--", "---", "x", "–", "—", "n/a", "#n/a", "na", "<na>", "nan", "null", "none"];
+const BLANKS: [&str; 15] = [
+    "", "-", "--", "---", "x", "–", "—", "n/a", "#n/a", "na", "<na>", "nan", "-nan", "null", "none",
+];
 /// The words for each unit of time, and its worth in milliseconds.
 pub const UNITS: [(&[&str], f64); 4] = [
     (&["ms", "msec", "millis", "milliseconds"], 1.0),

@@ -1,13 +1,13 @@
 //! Finds the tables in a Markdown page, and splits them into rows of cells.
 
-use super::rows::Row;
+use super::row::Row;
 
 /// The ways in which a cell breaks its line.
 const LINE_BREAKS: [&str; 4] = ["<br>", "<br/>", "<br />", "</br>"];
 
 /// Whether a line is the rule under a table's header.
 fn is_rule(line: &str) -> bool {
-    line.contains('-') && line.contains('|') && line.chars().all(|c| "|-: \t".contains(c))
+    line.contains('-') && line.contains('|') && line.chars().all(|c| "|-:+ \t".contains(c))
 }
 
 /// Whether `text` has a table, which shows by its rule.
@@ -17,25 +17,27 @@ pub fn has_table(text: &str) -> bool {
 
 /// The rows of each table. Other lines are left out, even if they have a bar in them.
 pub fn tables(text: &str) -> Vec<Vec<Row>> {
-    let lines = Vec::from_iter((1..).zip(text.lines()));
-    let (mut tables, mut is_in_table) = (Vec::<Vec<Row>>::new(), false);
-    for block in lines.chunk_by(|(_, a), (_, b)| a.contains('|') == b.contains('|')) {
-        let (_, first) = block[0];
-        if !first.contains('|') {
-            is_in_table &= block.iter().all(|(_, line)| line.trim().is_empty());
+    let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).peekable();
+    let (mut tables, mut rows) = (Vec::new(), Vec::new());
+    // The last line that belonged to a table, unless other text has come since.
+    let mut last_in_table = None;
+    while let Some((number, line)) = lines.next() {
+        let is_above_rule = lines.peek().is_some_and(|(_, next)| is_rule(next));
+        let above = last_in_table.take();
+        let looks_like_row = is_above_rule || line.trim_start().starts_with('|');
+        if !line.contains('|') || above.is_none() && !looks_like_row {
             continue;
         }
-        if block.iter().any(|(_, line)| is_rule(line)) {
-            tables.push(Vec::new());
-            is_in_table = true;
+        last_in_table = Some(number);
+        // Some tables have a rule below every row, so a header must also have a gap above it.
+        if is_above_rule && above != Some(number - 1) {
+            tables.push(std::mem::take(&mut rows));
         }
-        // Rows that an empty line or a heading has parted from their table still belong to it.
-        is_in_table |= first.trim_start().starts_with('|');
-        if let Some(table) = tables.last_mut().filter(|_| is_in_table) {
-            let rows = block.iter().filter(|(_, line)| !is_rule(line));
-            table.extend(rows.map(|&(line, text)| Row::new(line, text.split('|').map(plain))));
+        if !is_rule(line) {
+            rows.push(Row::new(number, line.split('|').map(plain)));
         }
     }
+    tables.push(rows);
     tables
 }
 

@@ -5,6 +5,7 @@ mod columns;
 mod json;
 mod labels;
 mod markdown;
+mod row;
 mod rows;
 mod spaced;
 mod table;

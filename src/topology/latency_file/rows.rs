@@ -1,41 +1,9 @@
 //! Splits a file into its tables, and those into rows of cells.
 
-use super::cells::{is_blank, is_number};
 use super::columns::Columns;
+use super::row::{Row, unmarked};
 use super::{markdown, spaced};
 use crate::input::InputError;
-
-/// A row of the file, without the empty cells at its end.
-pub struct Row {
-    /// Its line in the file, for error messages.
-    pub line: usize,
-    pub cells: Vec<String>,
-}
-
-impl Row {
-    /// A row of these cells, without any quotes or Markdown's emphasis around them.
-    pub fn new(line: usize, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let mut cells = Vec::from_iter(cells.into_iter().map(|cell| unmarked(cell.as_ref())));
-        while cells.last().is_some_and(String::is_empty) {
-            cells.pop();
-        }
-        Self { line, cells }
-    }
-
-    /// Whether any cell after the first is a number.
-    pub fn has_time(&self) -> bool {
-        self.cells.iter().skip(1).any(|cell| is_number(cell))
-    }
-
-    /// Whether the cells after the first could head columns.
-    pub fn has_headings(&self) -> bool {
-        !self.has_time() && !self.cells.iter().skip(1).all(|cell| is_blank(cell))
-    }
-}
-
-fn unmarked(cell: &str) -> String {
-    cell.trim().trim_matches(['"', '*', '`']).trim().to_owned()
-}
 
 /// A table, without titles, empty rows, a row of units, and any empty columns on the left.
 pub struct Rows {

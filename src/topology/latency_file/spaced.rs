@@ -1,7 +1,7 @@
 //! Splits a table whose cells only spaces part, as in `a b 128ms`, into rows of cells.
 
 use super::cells::{self, is_blank, is_number};
-use super::rows::Row;
+use super::row::Row;
 
 /// Signs that may stand between the cells, as in `a -> b: 128 ms`.
 const SIGNS: [&str; 7] = ["<->", "->", "=>", "↔", "→", ": ", " = "];

@@ -6,7 +6,8 @@ use std::collections::BTreeSet;
 use super::cells::{self, Notation, is_blank, is_number, milliseconds};
 use super::columns::Columns;
 use super::labels::normalize;
-use super::rows::{self, Row, Rows};
+use super::row::Row;
+use super::rows::{self, Rows};
 use super::{LatencyTable, Samples};
 use crate::input::InputError;
 

@@ -41,6 +41,8 @@ fn latency_files_come_in_many_shapes() {
         "# from a, to b, in ms\n,a,b\na,2,80.5\nb,81,3\n",
         "# to,from,ms\na,a,2\nb,a,80.5\na,b,81\nb,b,3\n",
         "# Times\nOne, two,\nthree, four.\n\n| | `a` | b |\n|:--|--:|:-:|\n| **a** | 2 | 80.5ms |\n| **b** | 81 | 3 |\n",
+        "| | a | b |\n\n|--|--|--|\n\n| a | 2 | 80.5 |\n\n| b | 81 | 3 |\n",
+        "|--+--|\n| | a | b |\n| | ms | ms |\n|--+--|\n| a | 2 | 80.5 |\n|--+--|\n| b | 81 | 3 |\n|--+--|",
         "from | to | ms\n--- | --- | ---\na | a | 2\na | b | 80.5\nb | a | 81\nb | b | 3\n",
         "source,destination,timestamp,min,avg,max,mdev\na,a,x,1,2,3,0\nb,b,x,1,3,4,0\na,b,x,1,80,90,0\na,b,x,1,81,90,0\n\
          b,a,x,1,999,999,0\nb,a,x,1,81,99,0\nb,a,x,1,7,9,0\nb,a,x,NULL,NULL,NULL,NULL\n",
