@@ -70,7 +70,7 @@ fn a_second_deployment_of_the_same_members_takes_nothing_from_the_first() {
     let old_log = all_have_one_log(&shell, "c", 1);
     drop(nodes);
 
-    // One replica of the first cluster still runs, on the port and with the keys that it has in both.
+    // One replica of the first cluster still runs, with the port and keys that it has in both.
     deploy_members(&shell);
     let leftover = shell.spawn("banyan node --config earlier/replica-3/node.yaml 2> left.txt");
     shell.awaits("left.txt", "read the store");
@@ -100,7 +100,7 @@ fn a_second_deployment_of_the_same_members_takes_nothing_from_the_first() {
     nodes.push(start(&shell, 3, "read the store"));
     assert!(all_have_one_log(&shell, "c", 1).ends_with("\tnew\n"));
 
-    // The first remedy: with its own manifest, and even with another delta, the old cluster goes on.
+    // The first remedy: with its own manifest, even with another delta, the old cluster goes on.
     drop(nodes);
     shell.ok("rm -r c && mv earlier c && sed -i.old 's/delta: .*/delta: 300ms/' c/*/cluster.yaml");
     let _nodes = start_all(&shell);

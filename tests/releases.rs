@@ -45,7 +45,7 @@ fn reports(name: &str, [events, certificates]: [u32; 2], status: i32) -> (Value,
 
 #[test]
 fn recordings_verify_and_give_the_reports_that_they_gave() {
-    // `attached` is of the deployment `banyan`, and `simplex` has seven replicas with f lowered to 1.
+    // `attached` is of the deployment `banyan`, and `simplex` has seven replicas and f=1.
     for (name, counts) in [
         ("attached", [453, 5]),
         ("icc", [1417, 14]),

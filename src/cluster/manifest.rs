@@ -28,8 +28,8 @@ const PROOF_LEN: usize = 48;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Manifest {
     pub topology: Topology,
-    /// The random number that tells this deployment from any other of the same keys. A local run has
-    /// none, and nor has a file of version 1.
+    /// The random number that tells this deployment from any other of the same keys. A local run
+    /// has none, and nor has a file of version 1.
     pub deployment: Option<Hash>,
     /// Where its peers reach each replica.
     pub addresses: Vec<Option<String>>,

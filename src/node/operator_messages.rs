@@ -19,8 +19,8 @@ use crate::ledger::{Entry, Fate, Transaction};
 pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The reading in a ping by which an operator says that it has at least version 2, and asks whether
-/// a replica that has stated no [`Version`](super::Version) has too. No clock gets this far. Version
-/// 1 answers it like any other ping, where it would hang up on a new kind of request.
+/// a replica that has stated no [`Version`](super::Version) has too. No clock gets this far. The
+/// first release answers it like any other ping, where it would hang up on a new kind of request.
 pub const ASKING_PING: Duration = Duration::MAX;
 
 /// A message from an operator to a replica.

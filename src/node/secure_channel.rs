@@ -187,7 +187,7 @@ impl Channel {
         Ok((member as ReplicaId, channel))
     }
 
-    /// Does the handshake as another release does, with `stated` in place of this program's version.
+    /// Does the handshake as another release does, with `stated` in place of our version.
     /// It dials if a `peer` is given, and accepts otherwise.
     #[cfg(test)]
     pub async fn of_other_release(

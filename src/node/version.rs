@@ -61,6 +61,7 @@ mod tests {
 
     use tokio::net::{TcpListener, TcpStream};
 
+    use super::super::log_reader::{Dial, LogReader};
     use super::super::operator_connection::Connection;
     use super::super::operator_messages::{ASKING_PING, Hello, Reply, Request};
     use super::super::operator_service::OperatorService;
@@ -70,9 +71,10 @@ mod tests {
     use crate::consensus::{Adoption, BlockId, Report};
     use crate::crypto::Hash;
     use crate::event::{Event, What};
+    use crate::ledger::Agreement;
 
     const CLUSTER: Hash = Hash([1; 32]);
-    /// Each release's version, and what it puts in a handshake. The last is one that is yet to come.
+    /// Each release's version, and what it puts in a handshake. The last is yet to come.
     const RELEASES: [(u16, &[u8]); 4] = [(1, b""), (2, b""), (3, b"v\0\x03"), (260, b"v\x01\x04+")];
 
     /// The keys of one replica and its operator, and where the replica listens.
@@ -82,31 +84,47 @@ mod tests {
         (LinkKeys::generate(1).unwrap(), listener, address)
     }
 
+    /// Accepts an operator, and greets it as a replica of `release` does.
+    async fn greet(listener: &TcpListener, keys: &LinkKeys, release: (u16, &[u8])) -> Channel {
+        let ((number, stated), stream) = (release, listener.accept().await.unwrap().0);
+        let mut channel = Channel::of_other_release(stream, keys, CLUSTER, None, stated).await;
+        let hello = Hello { is_running: true, accepts_faults: false, height: 0, has_gap: false };
+        channel.send_value(&Reply::Hello(hello)).await.unwrap();
+        if stated.is_empty() {
+            assert!(matches!(channel.receive_value().await, Ok(Request::Ping(ASKING_PING))));
+            let pong = Reply::Pong { sent: ASKING_PING, now: Duration::ZERO, height: 0 };
+            // The second release's answer is this one byte.
+            let answer = if number == 1 { crate::codec::encode(&pong) } else { vec![10] };
+            channel.send(&[(0, answer.into())]).await.unwrap();
+        }
+        channel
+    }
+
     #[tokio::test]
     async fn an_operator_learns_the_version_of_a_replica_of_any_release() {
-        for (number, stated) in RELEASES {
+        for release in RELEASES {
             let (keys, listener, address) = setting().await;
-            let replica = async {
-                let stream = listener.accept().await.unwrap().0;
-                let mut channel =
-                    Channel::of_other_release(stream, &keys[0], CLUSTER, None, stated).await;
-                let hello =
-                    Hello { is_running: true, accepts_faults: false, height: 0, has_gap: false };
-                channel.send_value(&Reply::Hello(hello)).await.unwrap();
-                if stated.is_empty() {
-                    let question = channel.receive_value().await;
-                    assert!(matches!(question, Ok(Request::Ping(ASKING_PING))));
-                    let pong = Reply::Pong { sent: ASKING_PING, now: Duration::ZERO, height: 0 };
-                    // The second release's answer is this one byte.
-                    let answer = if number == 1 { crate::codec::encode(&pong) } else { vec![10] };
-                    channel.send(&[(0, answer.into())]).await.unwrap();
-                }
-                channel
-            };
-            let (channel, connection) =
-                tokio::join!(replica, Connection::open(&address, &keys[1], CLUSTER, 0));
-            assert_eq!(connection.unwrap().version, Version(number));
+            let operator = Connection::open(&address, &keys[1], CLUSTER, 0);
+            let (channel, connection) = tokio::join!(greet(&listener, &keys[0], release), operator);
+            assert_eq!(connection.unwrap().version, Version(release.0));
             assert_eq!(channel.version, Some(Version::OWN));
+        }
+    }
+
+    #[tokio::test]
+    async fn a_log_is_asked_for_in_words_that_the_replica_knows() {
+        for release in RELEASES {
+            let (keys, listener, address) = setting().await;
+            let operator = keys[1].clone();
+            let dial: Dial = Arc::new(move |replica| {
+                let (address, keys) = (address.clone(), operator.clone());
+                Box::pin(async move { Connection::open(&address, &keys, CLUSTER, replica).await })
+            });
+            let _reader = LogReader::start(dial, [0].into(), Agreement::new(1, 7));
+            let request = greet(&listener, &keys[0], release).await.receive_value().await.unwrap();
+            let is_known =
+                matches!((release.0, request), (1, Request::Read(7)) | (2.., Request::Follow(7)));
+            assert!(is_known, "version {}", release.0);
         }
     }
 
