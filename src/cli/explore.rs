@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::output::{for_shell, print_verdict, progress_bar};
 use super::{Failure, complain, files};
 use crate::cluster::Cluster;
-use crate::consensus::Protocol;
+use crate::consensus::{Edition, Protocol};
 use crate::lab::explore::{Case, Coverage, Finding, Played, Search};
 use crate::observe::Outcome;
 use crate::observe::violation::Violation;
@@ -108,6 +108,14 @@ fn ensure_sabotaged(arguments: &Arguments, sabotage: Option<Sabotage>) -> Result
 fn run_saved_case(path: &Path, arguments: &Arguments) -> Result<Outcome, Failure> {
     let case = Case::load(path)?;
     ensure_sabotaged(arguments, case.sabotage)?;
+    if case.edition != Edition::LATEST {
+        let [own, latest] = [case.edition, Edition::LATEST].map(u64::from);
+        let note = format!(
+            "the case runs under edition {own} of the rules, which it was found under; \
+             for today's, put `edition: {latest}` in it"
+        );
+        complain("note", note);
+    }
     let Played { finding, has_recovered, session } = case.play(case.start()?, None);
     print_verdict(session.observed.summary())?;
     match &finding {

@@ -135,7 +135,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             .round
             .or(arguments.rounds.as_ref().map(|rounds| *rounds.start()))
             .or(arguments.at.and_then(Moment::round).filter(|_| matches!(to, Format::Svg))),
-        ..Ui::new(topology)
+        ..Ui::of(recording.run())
     };
     let mut player = Player::new(recording).map_err(|error| name.blame(error))?;
     let until = match arguments.until {

@@ -113,9 +113,7 @@ impl Deal {
             beacon,
             options.verify,
         )?;
-        if let Some(sabotage) = options.sabotage {
-            sabotage.weaken(&mut committee);
-        }
+        committee.rules = options.rules_of(topology.protocol);
         Ok(Self {
             committee: Arc::new(committee),
             secrets,

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::consensus::rules::Rules;
+use crate::consensus::{Edition, Protocol};
 use crate::crypto::Scheme;
 use crate::fault::Fault;
 use crate::input::{InputError, word_for};
@@ -73,6 +75,9 @@ pub struct Options {
     pub verify: Verify,
     /// A rule broken on purpose, which only the simulator accepts.
     pub(crate) sabotage: Option<Sabotage>,
+    /// The edition of the rules. Only a run that was stored earlier has another than the latest.
+    #[serde(default = "Edition::unstated")]
+    pub(crate) edition: Edition,
     /// Set for a cluster that was deployed without faults.
     #[serde(skip)]
     pub(crate) refuses_faults: bool,
@@ -94,6 +99,7 @@ impl Options {
             seed: 1,
             verify: Verify::default(),
             sabotage: None,
+            edition: Edition::LATEST,
             refuses_faults: false,
             refuses_message_faults: false,
             executable: None,
@@ -124,6 +130,15 @@ impl Options {
             _ => return Ok(()),
         };
         Err(InputError::new(objection))
+    }
+
+    /// The rules that replicas of `protocol` run: those of the edition, with any sabotage.
+    pub(crate) fn rules_of(&self, protocol: Protocol) -> Rules {
+        let mut rules = protocol.rules_in(self.edition).clone();
+        if let Some(sabotage) = self.sabotage {
+            sabotage.weaken_rules(protocol, &mut rules);
+        }
+        rules
     }
 
     /// The processing model that applies. With BLS over TCP there is none, since the work is real.

@@ -11,6 +11,7 @@ use super::act::{Act, Step};
 use super::anchor::Anchor;
 use super::block::{BlockId, Header, Rank, Round};
 use super::certificate::Certificate;
+use super::edition::Edition;
 use super::knowledge::Knowledge;
 use super::params::Params;
 use super::safeguards::Safeguards;
@@ -49,6 +50,8 @@ pub struct Proposal {
 /// All that a replica needs to know of a protocol.
 #[derive(Clone, Debug)]
 pub struct Rules {
+    /// Their edition, which the parts that all protocols share follow too.
+    pub edition: Edition,
     /// Its votes and certificates.
     pub tables: Tables,
     /// The checks that all protocols share.

@@ -206,9 +206,7 @@ pub fn explain_lost_blocks(
             block.round
         ),
     )];
-    let safeguards =
-        observed.run.options.sabotage.map(|rule| rule.rules_of(topology.protocol).safeguards);
-    if safeguards.is_some_and(|safeguards| !safeguards.doubts_pruning) {
+    if !observed.run.options.rules_of(topology.protocol).safeguards.doubts_pruning {
         steps.push(step(
             Step::TRUE_RULE,
             format!(

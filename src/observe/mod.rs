@@ -153,9 +153,7 @@ impl Observed {
             mishaps: Mishaps::default(),
             log: Log::default(),
         };
-        let protocol = run.topology.protocol;
-        let broken = run.options.sabotage.map(|sabotage| sabotage.rules_of(protocol).tables);
-        let tables = Arc::new(broken.unwrap_or_else(|| protocol.tables().clone()));
+        let tables = Arc::new(run.options.rules_of(run.topology.protocol).tables);
         Self { run: Arc::new(run), state, flights: Flights::new(n), tables }
     }
 
@@ -343,6 +341,16 @@ impl Observed {
         &self.tables
     }
 
+    /// The same with no rule broken.
+    pub(crate) fn true_tables(&self) -> &'static Tables {
+        &self.protocol().rules_in(self.run.options.edition).tables
+    }
+
+    /// The mean latency that the network allows this run.
+    fn limit(&self) -> Duration {
+        self.run.topology.own_limit_in(self.run.options.edition)
+    }
+
     /// The protocol's own sentences.
     pub(crate) fn words(&self) -> &'static Words {
         &self.protocol().definition().words
@@ -350,7 +358,7 @@ impl Observed {
 
     /// The fewest replicas with which a block can be finalized.
     pub(crate) fn quorum(&self) -> usize {
-        self.protocol().tables().fewest_to_finalize(self.params())
+        self.true_tables().fewest_to_finalize(self.params())
     }
 
     /// How the lock of `block` stands in one replica's `view` of its round, if the protocol has locks.

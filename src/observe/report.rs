@@ -94,7 +94,7 @@ impl Observed {
             "abandoned_blocks": metrics.abandoned,
             "fast_share": figures.fast_share(),
             "latency_ms": latency_json(&figures.latency()),
-            "limit_ms": self.knows_the_limit().then(|| millis(topology.own_limit())),
+            "limit_ms": self.knows_the_limit().then(|| millis(self.limit())),
             "processing_lag_ms": metrics.lag.mean().map(millis),
             "cpu_bound": metrics.lag.mean().is_some_and(|lag| self.is_cpu_bound(lag)),
             "block_interval_ms": figures.block_interval().map(millis),

@@ -55,7 +55,7 @@ impl Observed {
         ];
         if let [Some(median), Some(tail)] = [0.5, 0.99].map(|quantile| latency.quantile(quantile)) {
             let [median, tail] = [median, tail].map(|wait| figures.written(wait));
-            let limit = rounded(self.run.topology.own_limit());
+            let limit = rounded(self.limit());
             let bound = if self.knows_the_limit() {
                 format!("; without faults the network allows a mean of {limit}")
             } else {

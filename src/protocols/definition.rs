@@ -19,6 +19,8 @@ pub struct Definition {
     pub size_rule: Option<&'static str>,
     /// What its replicas do.
     pub rules: Rules,
+    /// Turns those rules into the [first edition's](crate::consensus::Edition), where it differs.
+    pub first_edition: fn(&mut Rules),
     /// What the monitors hold its replicas to.
     pub discipline: Discipline,
     /// Its latency in closed form.

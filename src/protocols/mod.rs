@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 pub use definition::Definition;
 pub use sabotage::{Harm, Sabotage};
 
+use crate::consensus::Edition;
+use crate::consensus::rules::Rules;
 use crate::consensus::tables::{Proves, Tables};
 
 /// Turns each `Variant => folder` into a module and a variant of [`Protocol`].
@@ -64,6 +66,16 @@ protocols! {
 static DEFINITIONS: LazyLock<Vec<Definition>> =
     LazyLock::new(|| LIST.iter().map(|(_, define)| define()).collect());
 
+/// Each protocol's rules in their first edition.
+static FIRST_EDITIONS: LazyLock<Vec<Rules>> = LazyLock::new(|| {
+    let first_edition = |definition: &Definition| {
+        let mut rules = Rules { edition: Edition::First, ..definition.rules.clone() };
+        (definition.first_edition)(&mut rules);
+        rules
+    };
+    DEFINITIONS.iter().map(first_edition).collect()
+});
+
 /// Each protocol's word, which is its variant in lower case, as in serialized form.
 static WORDS: LazyLock<Vec<String>> = LazyLock::new(|| {
     Protocol::all().map(|protocol| format!("{protocol:?}").to_lowercase()).collect()
@@ -100,6 +112,14 @@ impl Protocol {
     /// All that is particular to it.
     pub(crate) fn definition(self) -> &'static Definition {
         &DEFINITIONS[self as usize]
+    }
+
+    /// Its rules in `edition`, with none broken.
+    pub(crate) fn rules_in(self, edition: Edition) -> &'static Rules {
+        match edition {
+            Edition::First => &FIRST_EDITIONS[self as usize],
+            Edition::Second => &self.definition().rules,
+        }
     }
 
     /// Its votes and certificates, with no rule broken.

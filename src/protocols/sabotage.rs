@@ -7,7 +7,6 @@ use std::fmt;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Protocol;
-use crate::consensus::Committee;
 use crate::consensus::rules::Rules;
 use crate::crypto::{Beacon, ReplicaId, ReplicaSet, Signature};
 use crate::input::choose;
@@ -179,15 +178,9 @@ impl Sabotage {
         }
     }
 
-    /// The rules of `protocol` with this one broken.
-    pub fn rules_of(self, protocol: Protocol) -> Rules {
-        let mut rules = protocol.definition().rules.clone();
-        self.weaken_rules(protocol, &mut rules);
-        rules
-    }
-
     /// Breaks the rule in the copy that `committee`'s replicas run.
-    pub fn weaken(self, committee: &mut Committee) {
+    #[cfg(test)]
+    pub fn weaken(self, committee: &mut crate::consensus::Committee) {
         self.weaken_rules(committee.config().protocol, &mut committee.rules);
     }
 }

@@ -122,7 +122,7 @@ fn the_manuals_second_example_replaces_one_rule() {
 }
 
 fn screen(observed: &Observed, view: View) -> String {
-    let ui = Ui { view, round: Some(7), ..Ui::new(&observed.run.topology) };
+    let ui = Ui { view, round: Some(7), ..Ui::of(&observed.run) };
     let mut buffer = Buffer::empty(Rect::new(0, 0, 160, 40));
     draw_still(observed, &ui, Default::default(), &mut buffer);
     text_of(&buffer)

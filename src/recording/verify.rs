@@ -138,9 +138,7 @@ impl Recording {
         )
         .map_err(|error| RecordingError::Header(InputError::new(error)))?
         .with_deployment(run.deployment);
-        if let Some(sabotage) = run.options.sabotage {
-            sabotage.weaken(&mut committee);
-        }
+        committee.rules = run.options.rules_of(run.topology.protocol);
         let mut checker = EventChecker {
             committee,
             certified: BTreeSet::new(),

@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::Topology;
-use crate::consensus::tables::Proves;
-use crate::consensus::{Params, Path, Protocol, Rank, Round};
+use crate::consensus::tables::{Proves, Tables};
+use crate::consensus::{Edition, Params, Path, Protocol, Rank, Round};
 use crate::crypto::ReplicaId;
 
 /// From a leader's proposal to its finalization at that leader, with no faults, jitter or processing.
@@ -51,12 +51,25 @@ impl Limit {
 impl Topology {
     /// The limit for each replica as leader. Where a schedule has it lead several times, it is their mean.
     pub fn limits(&self) -> Vec<Limit> {
-        self.limits_under(&[(self.protocol, self.params)]).remove(0)
+        self.limits_in(Edition::LATEST)
+    }
+
+    /// The same under the rules of `edition`.
+    pub(crate) fn limits_in(&self, edition: Edition) -> Vec<Limit> {
+        self.work_out_limits(&[(self.protocol, self.params)], edition).remove(0)
     }
 
     /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. They share
     /// the arrivals of the votes, which are most of the work.
     pub(crate) fn limits_under(&self, variants: &[(Protocol, Params)]) -> Vec<Vec<Limit>> {
+        self.work_out_limits(variants, Edition::LATEST)
+    }
+
+    fn work_out_limits(
+        &self,
+        variants: &[(Protocol, Params)],
+        edition: Edition,
+    ) -> Vec<Vec<Limit>> {
         let mut all = vec![Vec::new(); variants.len()];
         let delays_to = Arrivals::delays_to(self);
         for leader in self.params.replicas().iter() {
@@ -70,7 +83,7 @@ impl Topology {
             for (&(protocol, params), limits) in variants.iter().zip(&mut all) {
                 let timing = |&round| Timing {
                     params,
-                    protocol,
+                    tables: &protocol.rules_in(edition).tables,
                     topology: self,
                     round,
                     arrivals: &arrivals,
@@ -87,7 +100,12 @@ impl Topology {
 
     /// The mean latency that the network allows this topology's protocol.
     pub(crate) fn own_limit(&self) -> Duration {
-        self.mean_limit(&self.limits(), |limit| limit.of(self.protocol))
+        self.own_limit_in(Edition::LATEST)
+    }
+
+    /// The same under the rules of `edition`.
+    pub(crate) fn own_limit_in(&self, edition: Edition) -> Duration {
+        self.mean_limit(&self.limits_in(edition), |limit| limit.of(self.protocol))
     }
 
     /// The mean of one figure of the replicas' `limits`, with each counted as often as it leads.
@@ -161,7 +179,7 @@ pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
 /// The terms that a closed form is made of. Times count from the proposal of the leader that is named.
 pub struct Timing<'a> {
     pub params: Params,
-    protocol: Protocol,
+    tables: &'a Tables,
     topology: &'a Topology,
     arrivals: &'a Arrivals<'a>,
     /// A round in which the schedule has the leader lead, if there is one.
@@ -171,12 +189,12 @@ pub struct Timing<'a> {
 impl Timing<'_> {
     /// How many signers the certificate that `proves` this takes, if the protocol has one.
     pub fn threshold(&self, proves: Proves) -> Option<usize> {
-        self.protocol.tables().threshold(proves, self.params)
+        self.tables.threshold(proves, self.params)
     }
 
     /// How many votes notarize a block.
     pub fn quorum(&self) -> usize {
-        self.protocol.tables().quorum(self.params)
+        self.tables.quorum(self.params)
     }
 
     /// The replica that leads this many `rounds` after `leader`, by the schedule or else in rotation.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::prompt::Prompt;
+use crate::cluster::Run;
 use crate::consensus::{BlockId, MessageKind, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
@@ -97,8 +98,18 @@ pub struct Ui {
 }
 
 impl Ui {
+    /// The first state for a cluster that runs today's rules.
     pub fn new(topology: &Topology) -> Self {
-        Self { link_to: 1, limits: topology.limits(), ..Self::default() }
+        Self::with_limits(topology.limits())
+    }
+
+    /// The first state for `run`, which may be a recording of earlier rules.
+    pub fn of(run: &Run) -> Self {
+        Self::with_limits(run.topology.limits_in(run.options.edition))
+    }
+
+    fn with_limits(limits: Vec<Limit>) -> Self {
+        Self { link_to: 1, limits, ..Self::default() }
     }
 
     pub fn select(&mut self, replica: ReplicaId) {

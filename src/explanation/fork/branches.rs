@@ -161,7 +161,7 @@ impl<'a> Branches<'a> {
                 .push((signature, stamp));
         }
 
-        let (tables, mut found) = (self.observed.protocol().tables(), Vec::new());
+        let (tables, mut found) = (self.observed.true_tables(), Vec::new());
         for mut signed in by_signer.into_values() {
             signed.sort_by_key(|(_, stamp)| *stamp);
             signed.truncate(MOST_SIGNATURES_COMPARED);

@@ -92,7 +92,7 @@ fn forgery(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
 /// Says why `certified` does not finalize its block by the true tables, if it claims to and does not.
 fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
     let (_, path) = certified.held.finalizes?;
-    let row = fork.observed.protocol().tables().certificate(Proves::Finalized(path))?;
+    let row = fork.observed.true_tables().certificate(Proves::Finalized(path))?;
     let (has, needed) =
         (certified.held.signers_for(row).len(), (row.threshold)(fork.observed.params()));
     if !row.subject.covers(certified.block) {

@@ -102,8 +102,7 @@ impl Sketch {
 
     pub fn add(&mut self, settled: &SettledRound<'_>) {
         let SettledRound { observed, round, viewer, .. } = *settled;
-        let mut ui =
-            Ui { view: View::Messages, round: Some(round), ..Ui::new(&observed.run.topology) };
+        let mut ui = Ui { view: View::Messages, round: Some(round), ..Ui::of(&observed.run) };
         ui.select(viewer);
         let shown = ShownMessages::new(observed, &ui);
         // Where later rounds finalize a block their messages are shown too, but only once.

@@ -25,7 +25,7 @@ pub fn of_lesson(
         let step = &lesson.steps[index];
         if film.is_empty() {
             if step.scene.is_some() {
-                ui = Ui::new(&observed.run.topology);
+                ui = Ui::of(&observed.run);
                 album.add_glossary(observed);
             }
             ui.follow(step);

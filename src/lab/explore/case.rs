@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::attack::Attack;
-use crate::consensus::Round;
+use crate::consensus::{Edition, Round};
 use crate::crypto::ReplicaSet;
 use crate::input::yaml::{self, Node, Problem, each, optional};
 use crate::input::{self, InputError, units};
@@ -17,6 +17,8 @@ use crate::topology::Topology;
 pub struct Case {
     pub seed: u64,
     pub sabotage: Option<Sabotage>,
+    /// The edition of the rules under which it was found.
+    pub edition: Edition,
     /// The cluster, with this run's own faults, all of which end with the hostile phase.
     pub topology: Topology,
     /// The length of the hostile phase, with which the run starts. Then the network heals.
@@ -103,6 +105,7 @@ impl Case {
         let mut lines = vec![format!("seed: {}", self.seed)];
         lines.extend(self.sabotage.map(|sabotage| format!("sabotage: {sabotage}")));
         lines.extend([
+            format!("edition: {}", u64::from(self.edition)),
             format!("hostile_for: {}", units::format_duration(self.hostile_for)),
             format!("keys: [{}]", self.keys),
             format!("twins: [{}]", self.twins),
@@ -131,8 +134,8 @@ impl Case {
 
     pub(super) fn read(root: &Node) -> Result<Self, Problem> {
         #[rustfmt::skip]
-        let [seed, sabotage, hostile_for, keys, twins, muted, forged, split, attacks, topology, reorder, drop, hide_finalization, reboot] = root.fields([
-            "seed", "sabotage", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "attacks",
+        let [seed, sabotage, edition, hostile_for, keys, twins, muted, forged, split, attacks, topology, reorder, drop, hide_finalization, reboot] = root.fields([
+            "seed", "sabotage", "edition", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "attacks",
             "topology", "reorder", "drop", "hide_finalization", "reboot",
         ])?;
         let (Some(seed), Some(hostile_for), Some(topology)) = (seed, hostile_for, topology) else {
@@ -154,7 +157,11 @@ impl Case {
             reboot: chance(reboot)?,
         };
         let keys = replicas(keys)?;
+        let stated = |node: &Node| {
+            Edition::try_from(node.whole_number::<u64>()?).map_err(|reason| node.problem(reason))
+        };
         Ok(Self {
+            edition: edition.map(stated).transpose()?.unwrap_or(Edition::unstated()),
             seed: seed.whole_number()?,
             sabotage: optional(sabotage, Sabotage::parse)?,
             hostile_for: hostile_for.parse(units::duration)?,

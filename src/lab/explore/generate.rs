@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::attack::Attack;
 use super::case::{Case, Chances};
 use super::random::{pick, rng, some_of, up_to};
-use crate::consensus::{LONGEST_DELAY, Round};
+use crate::consensus::{Edition, LONGEST_DELAY, Round};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Action, Behaviour, Fault, Links};
 use crate::protocols::Sabotage;
@@ -82,6 +82,7 @@ impl Case {
         Self {
             seed,
             sabotage,
+            edition: Edition::LATEST,
             topology,
             hostile_for,
             keys,

@@ -75,8 +75,11 @@ impl Case {
 
     /// Starts the attack against replicas that run with `sabotage`.
     fn start_with(&self, sabotage: Option<Sabotage>) -> Result<Cluster, StartError> {
-        let options_with =
-            |sabotage| Options { sabotage, ..Options::new(Mode::Sim).with_seed(self.seed) };
+        let options_with = |sabotage| Options {
+            sabotage,
+            edition: self.edition,
+            ..Options::new(Mode::Sim).with_seed(self.seed)
+        };
         let options = options_with(sabotage);
         let mut simulator = Simulator::new(&self.topology, &options)?;
         // A signer carries its cluster's rules, by which the adversary decides what is worth sending.

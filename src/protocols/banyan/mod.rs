@@ -56,6 +56,7 @@ pub fn definition() -> Definition {
         largest_f: Params::largest_f,
         size_rule: None,
         rules: rules::all(),
+        first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: latency::at_leader,
         flaws: sabotage::FLAWS.to_vec(),

@@ -7,10 +7,13 @@
 use super::tables;
 use crate::consensus::rules::{JUMP_AHEAD, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
 use crate::consensus::tables::Proves;
-use crate::consensus::{Act, BlockId, Candidate, Header, Knowledge, Params, Round, Step, VoteKind};
+use crate::consensus::{
+    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Round, Step, VoteKind,
+};
 
 pub fn all() -> Rules {
     Rules {
+        edition: Edition::LATEST,
         tables: tables::all(),
         safeguards: Default::default(),
         is_well_placed,

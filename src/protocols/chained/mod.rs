@@ -68,6 +68,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         largest_f: Params::largest_f,
         size_rule: None,
         rules: rules::all::<V>(),
+        first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| Limit::of_only_path(V::latency(timing, leader)),
         flaws: vec![no_lock],

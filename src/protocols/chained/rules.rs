@@ -11,12 +11,13 @@ use crate::consensus::rules::{
 };
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Act, Anchor, Audience, BlockId, Candidate, Certificate, Header, Knowledge, Params, Round, Step,
-    VoteKind,
+    Act, Anchor, Audience, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Params,
+    Round, Step, VoteKind,
 };
 
 pub fn all<V: Variant>() -> Rules {
     Rules {
+        edition: Edition::LATEST,
         tables: tables::all::<V>(),
         safeguards: Default::default(),
         is_well_placed: |header| header.id().rank == 0 && header.parent().round < header.id().round,

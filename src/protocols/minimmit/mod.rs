@@ -41,6 +41,7 @@ pub fn definition() -> Definition {
         largest_f: |n, _| n.saturating_sub(1) / 5,
         size_rule: Some("5f+1"),
         rules: rules::all(),
+        first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| {
             Limit::of_only_path(timing.votes(rules::large_quorum(timing.params), leader, leader))

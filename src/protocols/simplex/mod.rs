@@ -36,6 +36,7 @@ pub fn definition() -> Definition {
         largest_f: |n, _| n.saturating_sub(1) / 3,
         size_rule: Some("3f+1"),
         rules: rules::all(),
+        first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| Limit::of_only_path(latency(timing, leader)),
         flaws: vec![finalize_after_nullify, skipping::IGNORE_GAPS],

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::parents::{self, Obstacle};
 use crate::consensus::rules::{LearningRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
 use crate::consensus::tables::{Proves, Tables};
-use crate::consensus::{Act, BlockId, Candidate, Certificate, Header, Knowledge, Round, Step};
+use crate::consensus::{
+    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Round, Step,
+};
 use crate::crypto::ReplicaSet;
 
 /// How far a leader runs ahead of the last finalization before it slows down. The rest of the rounds that a
@@ -15,6 +17,7 @@ const ROUNDS_AT_FULL_SPEED: Round = 12;
 /// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
 pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule) -> Rules {
     Rules {
+        edition: Edition::LATEST,
         tables,
         safeguards: Default::default(),
         is_well_placed,

@@ -49,6 +49,7 @@ pub fn definition() -> Definition {
         largest_f: |n, _| n.saturating_sub(1) / 5,
         size_rule: Some("5f+1"),
         rules: rules::all(),
+        first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency,
         flaws: vec![final_despite_bad, small_safe_to_skip, skipping::IGNORE_GAPS],

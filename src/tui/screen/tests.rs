@@ -26,7 +26,7 @@ fn picture(observed: &Observed, ui: &Ui, look: Look, (width, height): (u16, u16)
 }
 
 fn looking_at(observed: &Observed, view: View) -> Ui {
-    Ui { view, ..Ui::new(&observed.run.topology) }
+    Ui { view, ..Ui::of(&observed.run) }
 }
 
 pub fn text_of(buffer: &Buffer) -> String {
@@ -167,7 +167,7 @@ fn a_hostile_name_stays_text() {
 #[test]
 fn in_one_row_an_abandoned_block_is_never_drawn_as_a_parent() {
     let observed = crate::testkit::simulate("replicas: 19", &["equivocate 2"], 0.7);
-    let ui = Ui::new(&observed.run.topology);
+    let ui = Ui::of(&observed.run);
     let screen = text_of(&picture(&observed, &ui, Look::default(), (120, 36)));
     assert!(
         screen.contains("─×") && !screen.contains("×A─") && !screen.contains("×B─"),
@@ -180,7 +180,7 @@ fn a_crashed_replica_shows_its_blocks_or_the_round_that_it_is_in() {
     for tenths in 10..30 {
         let seconds = f64::from(tenths) / 10.0;
         let observed = crate::testkit::simulate("replicas: 4", &["at 520ms crash 3"], seconds);
-        let ui = Ui::new(&observed.run.topology);
+        let ui = Ui::of(&observed.run);
         let screen = text_of(&picture(&observed, &ui, Look::default(), (80, 24)));
         let row = screen.lines().find(|line| line.contains("r3 crashed")).unwrap();
         assert!(row.contains(['◆', '○']) != row.contains("in round"), "{screen}");
