@@ -56,9 +56,9 @@ fn a_replica_votes_for_one_block_a_round_even_across_a_restart() {
 
 #[test]
 fn a_silent_leader_is_skipped_on_time_and_its_late_block_gets_no_vote() {
-    for (protocol, deltas) in FAMILY.into_iter().zip([2, 2, 3]) {
+    for protocol in FAMILY {
         let mut s = Scenario::of_six(protocol);
-        s.wait(DELTA * deltas - DELTA / 100);
+        s.wait(DELTA * 2 - DELTA / 100);
         assert_eq!(s.cast_for("nil 1"), [], "{protocol}");
         s.wait(DELTA / 100);
         assert_eq!(s.cast_for("nil 1").len(), 1, "{protocol}");

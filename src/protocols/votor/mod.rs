@@ -4,7 +4,7 @@
 //! Fewer than a fifth of the replicas may be Byzantine, and it goes on while 60% vote. A replica's first
 //! vote of a round is *notar* for a block or *skip*. It has the rules of the [`skipping`] family, and these:
 //!
-//! - **Time out.** A replica that has not voted `3 * delta` after entering its round votes skip.
+//! - **Time out.** A replica that has not voted `2 * delta` after entering its round votes skip.
 //! - **Safe to notar.** One that voted otherwise sends *notar-fallback* for a block with 40% of the notar
 //!   votes, or with 20% if the skip votes bring that to 60%.
 //! - **Safe to skip.** One that voted notar sends *skip-fallback* once 40% of the first votes are not for
@@ -49,7 +49,7 @@ pub fn definition() -> Definition {
         largest_f: |n, _| n.saturating_sub(1) / 5,
         size_rule: Some("5f+1"),
         rules: rules::all(),
-        first_edition: |_| {},
+        first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
         latency,
         flaws: vec![final_despite_bad, small_safe_to_skip, skipping::IGNORE_GAPS],

@@ -15,7 +15,7 @@ use crate::protocols::skipping::rules::{self as shared, opponents};
 
 pub fn all() -> Rules {
     let in_round = [
-        RoundRule { name: "time out", fire: |known| shared::time_out_unless_voted(known, 3) },
+        RoundRule { name: "time out", fire: time_out },
         RoundRule { name: "safe to notar", fire: safe_to_notar },
         RoundRule { name: "safe to skip", fire: safe_to_skip },
     ];
@@ -24,6 +24,18 @@ pub fn all() -> Rules {
     // It comes before "final", which needs the replica's own notar vote.
     rules.on_certificate.insert(1, shared::VOTE_LATE);
     rules
+}
+
+/// The first edition waits as long as the white paper, whose blocks take two hops.
+pub fn first_edition(rules: &mut Rules) {
+    rules.replace("time out", |known| shared::time_out_unless_voted(known, 1 + 2));
+}
+
+/// A replica that has not voted gives the leader one `delta` to enter the round too, and one for each hop
+/// that a block takes. Here a block comes straight from its leader.
+fn time_out(known: &Knowledge<'_>) -> Option<Step> {
+    const HOPS_OF_A_BLOCK: u32 = 1;
+    shared::time_out_unless_voted(known, 1 + HOPS_OF_A_BLOCK)
 }
 
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
