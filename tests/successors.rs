@@ -193,3 +193,17 @@ fn minimmits_close_replicas_do_not_outrun_the_votes_of_the_far_ones() {
         "{report}"
     );
 }
+
+#[test]
+fn a_lower_f_makes_no_protocol_slower() {
+    let d = random_distances(11, &mut ChaCha8Rng::seed_from_u64(2));
+    for protocol in ["icc", "streamlet", "hotstuff", "simplex", "votor"] {
+        let [largest, lowered] = ["", "f: 1\n"].map(|f| {
+            let yaml = format!("replicas: 11\n{f}network: {}", network(&d));
+            figure(&start(protocol, &yaml).finalize(22)["limit_ms"])
+        });
+        assert!(lowered <= largest, "{protocol}: {lowered} against {largest}");
+    }
+    let mut spared = start("simplex", "replicas: 7\nf: 1\nfaults: ['crash 5,6']");
+    assert_eq!(spared.finalize(10)["latency_ms"]["max"], 150.0);
+}

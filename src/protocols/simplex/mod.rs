@@ -1,7 +1,8 @@
 //! Simplex (Chan and Pass, TCC 2023), in the form that Commonware specifies, without stable leaders.
 //!
-//! It takes `n >= 3f + 1`, and every certificate takes `n - f` votes. It has the rules of the
-//! [`skipping`] family, where the leader's block is its notarization vote, and these:
+//! It takes `n >= 3f + 1`, and every certificate takes a quorum: `n` less the largest `f` that fits.
+//! It has the rules of the [`skipping`] family, where the leader's block is its notarization vote,
+//! and these:
 //!
 //! - **Nullify.** A replica votes to skip its round `2 * delta` after entering it if no block has come,
 //!   and after `3 * delta` in any case, even if it has voted. It does so at once if the leader does.
@@ -33,10 +34,10 @@ pub fn definition() -> Definition {
     Definition {
         name: "Simplex",
         summary: "Notarize, then finalize, with a vote to skip a round that takes too long",
-        largest_f: |n, _| n.saturating_sub(1) / 3,
+        largest_f: |n, _| rules::largest_f(n),
         size_rule: Some("3f+1"),
         rules: rules::all(),
-        first_edition: |_| {},
+        first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| Limit::of_only_path(latency(timing, leader)),
         flaws: vec![finalize_after_nullify, skipping::IGNORE_GAPS],

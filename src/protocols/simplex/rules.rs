@@ -7,6 +7,12 @@ use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow}
 use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Step, VoteKind};
 use crate::protocols::skipping;
 
+/// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set lower,
+/// since two such quorums still share an honest replica.
+pub fn largest_f(n: usize) -> usize {
+    n.saturating_sub(1) / 3
+}
+
 const NOTARIZE: VoteRow = VoteRow {
     name: "notarization vote",
     kind: VoteKind::Notarize,
@@ -21,7 +27,7 @@ const NOTARIZATION: CertificateRow = CertificateRow {
     name: "notarize",
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Notarize],
-    threshold: |params| params.n() - params.f(),
+    threshold: |params| params.n() - largest_f(params.n()),
     proves: Proves::Notarized,
 };
 const FINALIZATION: CertificateRow = CertificateRow {
@@ -57,6 +63,13 @@ pub fn all() -> Rules {
         &[RoundRule { name: "nullify", fire: nullify }],
         LearningRule { name: "finalize", fire: finalize },
     )
+}
+
+/// In the first edition every certificate takes `n - f` votes, so a lower `f` makes it larger.
+pub fn first_edition(rules: &mut Rules) {
+    for row in &mut rules.tables.certificates {
+        row.threshold = |params| params.n() - params.f();
+    }
 }
 
 /// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves the

@@ -19,9 +19,9 @@ pub const WORDS: Words = Words {
 
 const GLOSSARY: &[Term] = &[NULLIFY, VALID_PARENT];
 
-const PRIMER: &str = "Each round a leader proposes a block. With n-f notarization votes it is notarized and the next round \
-    begins; with n-f finalization votes it is final, three steps after its proposal. A replica that waits too long sends a \
-    nullify vote and then no finalization vote, and n-f of those skip the round.";
+const PRIMER: &str = "Each round a leader proposes a block. A quorum of notarization votes notarizes it, and the next round \
+    begins; a quorum of finalization votes makes it final, three steps after its proposal. A replica that waits too long sends a \
+    nullify vote and then no finalization vote, and a quorum of those skips the round.";
 
 fn explain(story: &Story<'_>) -> String {
     match story.path() {
