@@ -19,6 +19,8 @@ pub enum CommitteeError {
         "the beacon needs a share for each replica, and a threshold above f and within a quorum"
     )]
     Beacon,
+    #[error("{0}")]
+    Sizes(String),
 }
 
 /// A cluster's settings and public keys: all that is needed to check its messages.
@@ -48,9 +50,10 @@ fn tag(kind: Option<VoteKind>) -> u8 {
 }
 
 impl Committee {
-    /// Joins settings and keys.
+    /// Joins settings and keys. It refuses an `f` that the protocol cannot tolerate.
     pub fn new(config: Config, keys: Keyring) -> Result<Self, CommitteeError> {
         let params = config.params;
+        config.protocol.definition().check_sizes(params).map_err(CommitteeError::Sizes)?;
         if keys.public_keys().len() != params.n() {
             return Err(CommitteeError::KeyCount { n: params.n(), keys: keys.public_keys().len() });
         }

@@ -175,3 +175,20 @@ fn the_search_forks_the_example() {
         "{finding}"
     );
 }
+
+#[test]
+fn the_library_refuses_more_liars_than_a_protocol_tolerates() {
+    use crate::consensus::{Committee, CommitteeError};
+    use crate::crypto::{Keyring, Scheme, SecretKey};
+
+    let key = |seed| SecretKey::from_seed(Scheme::Simulated, &[seed; 32]).public();
+    let refused = Protocol::all().filter_map(|protocol| {
+        let keys = Keyring::new(Scheme::Simulated, (0..10).map(key).collect()).unwrap();
+        Committee::new(crate::testkit::config([10, 3, 1], protocol), keys).err()
+    });
+    let refusal = |name| {
+        let reason = "tolerates at most f=1 of 10 replicas, not f=3: it needs n >= 5f+1";
+        CommitteeError::Sizes(format!("{name} {reason}"))
+    };
+    assert_eq!(refused.collect::<Vec<_>>(), ["Minimmit", "Votor"].map(refusal));
+}
