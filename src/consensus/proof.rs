@@ -12,7 +12,13 @@ impl Certificate {
     /// The block that it finalizes if it is a finalization. That is its own block, or an ancestor in
     /// protocols where later blocks finalize earlier ones.
     pub fn finalized_block(&self, protocol: Protocol) -> BlockId {
-        match protocol.tables().ancestry {
+        self.decided_block(protocol.tables())
+    }
+
+    /// The same by the `tables` that a cluster runs, which a sabotage may have changed. A replica must
+    /// use those by which it has judged the certificate.
+    pub(crate) fn decided_block(&self, tables: &Tables) -> BlockId {
+        match tables.ancestry {
             Some(ancestry) => (ancestry.decided_block)(self),
             None => self.block,
         }

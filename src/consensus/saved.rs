@@ -9,7 +9,8 @@ use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Record {
-    /// The replica left this certificate's round and will sign nothing new in it.
+    /// The replica left this certificate's round. It may still vote there, as with a finalization vote,
+    /// but not after a restart, since its earlier votes are forgotten from here on.
     Entered(Arc<Certificate>),
     /// It vouches for a child of this certificate's block, which is not the block it entered on.
     Parent(Arc<Certificate>),

@@ -73,7 +73,7 @@ impl EventChecker {
         let forged = |round, why: &str| Err(RecordingError::Forged(round, why.to_owned()));
         match what {
             What::Report(_, Report::Certified { certificate }) => {
-                let block = certificate.finalized_block(self.committee.config().protocol);
+                let block = certificate.decided_block(&self.committee.rules.tables);
                 match certificate.verify(&self.committee) {
                     Ok(standing) if standing.finalized.is_some() => self.certificates += 1,
                     Ok(_) => {

@@ -6,8 +6,8 @@ use super::Replica;
 use crate::consensus::pool::Cast;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report, SignedHeader,
-    Vote, VoteKind, limits,
+    BlockId, Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report,
+    SignedHeader, Vote, limits,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -116,20 +116,30 @@ impl Replica {
         let (block, proposer) = (header.id(), header.proposer());
         self.candidate_mut(block).signed = Some(signed.clone());
         self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
-        for voter in self.peers().iter() {
-            let ballot = self.pools.entry(block.round).or_default().ballot(voter);
-            if let Some(&early) =
-                ballot.iter().find(|vote| (vote.kind, vote.block) == (VoteKind::Notarize, block))
-            {
-                self.count(voter, early);
-            }
-        }
+        self.count_waiting_votes(block);
         // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on that.
         if let Some(Vote { kind, signature, .. }) = self.committee().leader_vote(block, signed.seal)
         {
             let voters = ReplicaSet::only(proposer);
             self.candidate_mut(block).tally(kind).add_checked(proposer, signature);
             self.report(Report::Heard { block, kind, voters, from });
+        }
+    }
+
+    /// Counts the votes for `block` that have waited on their signers' ballots.
+    fn count_waiting_votes(&mut self, block: BlockId) {
+        let committee = self.committee().clone();
+        let rows = committee.rules.tables.votes.iter().filter(|row| row.subject.covers(block));
+        for row in
+            rows.filter(|row| (row.quota)(committee.config().params) > limits::VOTES_BEFORE_BLOCK)
+        {
+            for voter in self.peers().iter() {
+                let ballot = self.pools.entry(block.round).or_default().ballot(voter);
+                let early = ballot.iter().find(|vote| (vote.kind, vote.block) == (row.kind, block));
+                if let Some(&early) = early {
+                    self.count(voter, early);
+                }
+            }
         }
     }
 
@@ -147,9 +157,10 @@ impl Replica {
                 .is_some_and(|offence| offences.contains(&offence))
         });
         let cast = pool.cast(from, vote, quota);
-        // A peer may cast many notarization votes, so they wait on its ballot until their block is
-        // known. Otherwise made-up blocks would swell every scan of the round.
-        let is_countable = quota <= limits::VOTES_BEFORE_BLOCK || pool.get(block).is_some();
+        // Votes of which a peer may cast many wait on its ballot until their block is known. Otherwise
+        // made-up blocks would swell every scan of the round. No header comes for the nil block.
+        let is_countable =
+            quota <= limits::VOTES_BEFORE_BLOCK || block.is_nil() || pool.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.unsettle(block);
         }
@@ -183,9 +194,8 @@ impl Replica {
         }
         let standing = certificate.claim(self.committee())?;
 
-        let protocol = self.config().protocol;
         let finalizes_more = standing.finalized.is_some()
-            && certificate.finalized_block(protocol).round > self.chain.highest_round();
+            && certificate.decided_block(&self.rules().tables).round > self.chain.highest_round();
         let (is_known, is_stale) = if self.keeps_certificates() {
             let is_stronger =
                 standing.is_uncontested && !self.knowledge().holds(block, Proves::Uncontested);

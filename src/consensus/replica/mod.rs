@@ -1,8 +1,12 @@
 //! One replica: all that it does in every protocol. `perform.rs` is where it runs the rules of its own.
 //!
-//! For safety, it signs nothing in a round whose earlier votes it may have forgotten, and acts on no quorum whose
-//! signatures are unchecked. For liveness, it announces the certificate on which it leaves each round,
-//! keeps and serves every block that it voted for, and resends while it is stuck.
+//! For safety, it hands out each vote and block for storing before sending, and acts on no quorum whose
+//! signatures are unchecked. What it signs is up to the rules: it casts any vote that one asks for. So
+//! a rule that votes in a round which the replica has left must first ask [`Knowledge::own_votes`].
+//!
+//! For liveness, it announces the certificate on which it leaves each round, and resends while it is
+//! stuck. It stores and serves each block that it votes for, if it has that block. Some protocols
+//! vote for one that they lack.
 
 mod admit;
 mod chain;
@@ -56,7 +60,7 @@ pub struct Replica {
     kept: KeptCertificates,
     /// Present while a certificate of a past round is missing.
     inquiry: Option<gaps::Inquiry>,
-    /// The round in which it started, if its protocol has late votes. It has forgotten its votes before that.
+    /// The round in which it started. It has forgotten its votes in the rounds before.
     first_round: Round,
     bound: Bound,
     chain: chain::Chain,
@@ -89,11 +93,7 @@ impl Replica {
             anchor: saved.anchor.clone(),
             kept: saved.kept.clone(),
             inquiry: None,
-            first_round: if signer.committee().rules.wanted_certificate.is_some() {
-                saved.round()
-            } else {
-                0
-            },
+            first_round: saved.round(),
             unsettled: Vec::new(),
             signer,
             now,

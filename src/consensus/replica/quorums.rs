@@ -96,9 +96,9 @@ impl Replica {
             replicas: votes.aggregate.signers,
         };
         let votes = certificate.votes.iter().map(signers).collect();
-        let protocol = self.config().protocol;
+        let tables = &self.rules().tables;
         let finalizes =
-            standing.finalized.map(|path| (certificate.finalized_block(protocol).round, path));
+            standing.finalized.map(|path| (certificate.decided_block(tables).round, path));
         self.report(Report::Adopted(Arc::new(Adoption { block, votes, from, finalizes })));
     }
 
@@ -129,7 +129,7 @@ impl Replica {
             self.anchor = anchor;
         }
         if let Some(path) = standing.finalized {
-            let finalized = certificate.finalized_block(self.config().protocol);
+            let finalized = certificate.decided_block(&self.rules().tables);
             self.candidate_mut(finalized).finalized.get_or_insert(path);
             if finalized.round > self.chain.highest_round() {
                 self.chain.highest = Some((finalized, certificate.clone()));

@@ -5,6 +5,7 @@
 
 mod beacon;
 mod hostile;
+mod other_tables;
 mod recovery;
 mod shared_rules;
 mod work;
