@@ -223,6 +223,15 @@ impl Timing<'_> {
         self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
     }
 
+    /// When `leader` has `count` votes, where a replica that lacks the block votes all the same once it
+    /// has `quorum` votes for it. With large blocks those can come long before the last copies do.
+    pub fn votes_with_late_ones(&self, count: usize, quorum: usize, leader: ReplicaId) -> Duration {
+        // A leader's vote that is part of its block reaches the others only with a voter's relay.
+        let quorum = if self.tables.leaders_vote.is_some() { quorum.max(2) } else { quorum };
+        let cast = |voter| self.block(leader, voter).min(self.votes(quorum, leader, voter));
+        self.kth(count, |voter| cast(voter) + self.delay(voter, leader))
+    }
+
     /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first votes.
     pub fn twice(&self, count: usize, leader: ReplicaId) -> Duration {
         self.kth(count, |voter| self.votes(count, leader, voter) + self.delay(voter, leader))

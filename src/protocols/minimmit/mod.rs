@@ -44,7 +44,8 @@ pub fn definition() -> Definition {
         first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| {
-            Limit::of_only_path(timing.votes(rules::large_quorum(timing.params), leader, leader))
+            let to_finalize = rules::large_quorum(timing.params);
+            Limit::of_only_path(timing.votes_with_late_ones(to_finalize, timing.quorum(), leader))
         },
         flaws: vec![timeout_after_vote, small_contradiction, skipping::IGNORE_GAPS],
         words: words::WORDS,

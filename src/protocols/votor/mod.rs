@@ -60,7 +60,7 @@ pub fn definition() -> Definition {
 
 fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
     Limit {
-        fast: timing.votes(percent(80, timing.params), leader, leader),
+        fast: timing.votes_with_late_ones(percent(80, timing.params), timing.quorum(), leader),
         slow: timing.twice(percent(60, timing.params), leader),
     }
 }
