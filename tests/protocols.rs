@@ -46,6 +46,23 @@ fn on_uniform_links_they_take_two_three_four_and_seven_delays_with_or_without_th
 }
 
 #[test]
+fn each_protocol_is_within_3_percent_of_its_limit_and_never_below_it_with_large_blocks_or_none() {
+    let large = "payload: 1MB\nnetwork: {delay: 10ms, bandwidth: 100Mbps}";
+    let networks = ["network: {delay: 10ms}", large, &large.replace("10ms", "70ms")];
+    for (protocol, n) in PROTOCOLS.into_iter().flat_map(|name| [6, 11].map(|n| (name, n))) {
+        for network in networks {
+            let report = start(protocol, &format!("replicas: {n}\n{network}")).finalize(n);
+            let [least, most] = ["min", "max"]
+                .map(|key| figure(&report["latency_ms"][key]) / figure(&report["limit_ms"]));
+            assert!(1.0 <= least && most <= 1.03, "{protocol}, {n}, {network}: {least} to {most}");
+        }
+    }
+    let limit = |protocol| start(protocol, &format!("replicas: 11\n{large}")).finalize(1);
+    let limits = ["minimmit", "icc", "simplex"].map(|name| figure(&limit(name)["limit_ms"]));
+    assert_eq!(limits, [350.0, 590.0, 590.0]);
+}
+
+#[test]
 fn the_beacon_draws_every_replica_in_an_order_that_depends_on_the_keys() {
     let leaders = |seed| {
         let mut watched = Watched::seeded(Mode::Sim, "replicas: 4\nleaders: beacon", seed);

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::PayloadSource;
 use super::sender::{FRAME_OVERHEAD, Sender, SentMessage};
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Message, Payload, Signer, Time};
-use crate::crypto::{ReplicaId, SignatureWork};
+use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, Signer, Time};
+use crate::crypto::{ReplicaId, ReplicaSet, SignatureWork};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions};
 use crate::input::units::whole_micros;
@@ -40,6 +40,8 @@ pub struct Member {
     paused_until: Option<Time>,
     /// The costs of its work, if they are modelled.
     costs: Option<Costs>,
+    /// Whether a step's votes leave before its payloads. That matters only on a limited uplink.
+    sends_votes_first: bool,
 }
 
 impl Member {
@@ -52,6 +54,8 @@ impl Member {
         now: Time,
     ) -> Self {
         let (id, config) = (signer.id(), *signer.committee().config());
+        let sends_votes_first =
+            sender.bandwidth().is_some() && signer.committee().rules.edition != Edition::First;
         let mut runner = Runner::new(signer.clone(), store, now);
         if let Some(bits_per_second) = sender.bandwidth() {
             // Answers to queries may take half of what the uplink carries in one delta, up to the
@@ -68,6 +72,7 @@ impl Member {
             payload_source,
             paused_until: None,
             costs,
+            sends_votes_first,
         }
     }
 
@@ -133,6 +138,9 @@ impl Member {
             ledger.deliver(&effects.deliveries, &effects.reports)?;
         }
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
+        if self.sends_votes_first {
+            put_votes_first(&mut effects.sends);
+        }
         Ok(Some(Worked { effects, cost: cost_so_far() }))
     }
 
@@ -167,5 +175,15 @@ impl Member {
         let messages = sends
             .map(|(to, message)| self.sender.send(now, to, message, faults, events, &mut reserve));
         Outbox { messages: messages.collect(), cost: sending }
+    }
+}
+
+/// Moves the votes among `sends` ahead of the first block with a payload. An uplink sends one message at
+/// a time, so a leader's vote would otherwise wait for every copy of its block. That would hold back
+/// only those protocols in which the block is not itself the vote.
+fn put_votes_first(sends: &mut [(ReplicaSet, Message)]) {
+    let has_payload = |(_, message): &(ReplicaSet, Message)| matches!(message, Message::Block(_, Some(payload)) if !payload.bytes().is_empty());
+    if let Some(first) = sends.iter().position(has_payload) {
+        sends[first..].sort_by_key(|(_, message)| !matches!(message, Message::Vote(_)));
     }
 }
