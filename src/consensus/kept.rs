@@ -1,13 +1,14 @@
 //! The certificates that a replica keeps in protocols where a block is valid only if every round that
 //! it leaves out was skipped.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::block::{BlockId, Round};
 use super::certificate::Certificate;
 use super::limits;
+use super::round_set::RoundSet;
 
 /// The highest finalization, and the certificates of the rounds after it.
 ///
@@ -16,8 +17,10 @@ use super::limits;
 pub struct KeptCertificates {
     finalization: Option<Arc<Certificate>>,
     later: BTreeMap<BlockId, Arc<Certificate>>,
-    /// The highest real block in `later`.
-    highest_block: Option<BlockId>,
+    /// The real blocks in `later`.
+    blocks: BTreeSet<BlockId>,
+    /// The rounds that are known to be skipped. That outlasts their certificates, of which only so many fit.
+    skipped: RoundSet,
 }
 
 impl KeptCertificates {
@@ -28,15 +31,31 @@ impl KeptCertificates {
             self.finalization = Some(certificate.clone());
         } else if block.round >= self.lowest_round() {
             self.later.insert(block, certificate.clone());
-            self.highest_block = self.highest_block.max((!block.is_nil()).then_some(block));
+            match block.is_nil() {
+                true => self.skipped.insert(block.round..=block.round),
+                false => drop(self.blocks.insert(block)),
+            }
         }
+        self.prune();
+    }
+
+    /// Drops what is below the lowest round, and then the oldest certificates that skip a round if
+    /// there are too many. Those of blocks stay, since the next block must extend one.
+    fn prune(&mut self) {
         let lowest = self.lowest_round();
-        while self.later.first_key_value().is_some_and(|(first, _)| first.round < lowest)
-            || self.later.len() > limits::CERTIFICATES_KEPT
+        while let Some(first) = self.later.first_entry().filter(|first| first.key().round < lowest)
         {
-            self.later.pop_first();
+            self.blocks.remove(&first.remove_entry().0);
         }
-        self.highest_block = self.highest_block.filter(|block| self.later.contains_key(block));
+        if self.later.len() > limits::CERTIFICATES_KEPT
+            && let Some(&oldest) = self.later.keys().find(|block| block.is_nil())
+        {
+            self.later.remove(&oldest);
+        }
+        self.skipped.remove_below(lowest);
+        if self.skipped.count_runs() > limits::CERTIFICATES_KEPT {
+            self.skipped.pop_oldest_run();
+        }
     }
 
     fn finalized_round(&self) -> Round {
@@ -46,7 +65,7 @@ impl KeptCertificates {
     /// The lowest round whose certificates are worth keeping. Honest leaders extend the highest block
     /// that they know, so rounds far below that are not asked about.
     pub fn lowest_round(&self) -> Round {
-        let highest = self.highest_block.map_or(0, |block| block.round);
+        let highest = self.blocks.last().map_or(0, |block| block.round);
         highest.saturating_sub(limits::ROUNDS_KEPT_BELOW_BLOCK).max(self.finalized_round() + 1)
     }
 
@@ -60,7 +79,17 @@ impl KeptCertificates {
 
     /// The certificate of the highest block after the finalization.
     pub fn of_highest_block(&self) -> Option<&Arc<Certificate>> {
-        self.later.get(&self.highest_block?)
+        self.later.get(self.blocks.last()?)
+    }
+
+    /// The highest notarized block after the finalization that is of `round` or an earlier one.
+    pub fn highest_block_up_to(&self, round: Round) -> Option<BlockId> {
+        self.blocks.range(..BlockId::nil(round + 1)).next_back().copied()
+    }
+
+    /// The rounds after the finalization that are known to be skipped.
+    pub fn skipped(&self) -> &RoundSet {
+        &self.skipped
     }
 
     /// The certificates of these rounds, oldest first and without the finalization.

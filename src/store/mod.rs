@@ -49,6 +49,8 @@ pub struct Store {
     writer: Writer,
     /// The number of records in the segment that is being written.
     written_records: usize,
+    /// The bytes of the summary with which that segment begins, if this store has begun it.
+    summary_bytes: u64,
 }
 
 impl Store {
@@ -70,6 +72,7 @@ impl Store {
             segments: Vec::new(),
             writer: Writer::default(),
             written_records: 0,
+            summary_bytes: 0,
         };
         let segments = store.medium.segments()?;
         for (position, &(segment, len)) in segments.iter().enumerate() {
@@ -138,7 +141,10 @@ impl Store {
             return Ok(());
         }
         self.write(records)?;
-        if self.writer.offset() >= SEGMENT_BYTES || self.written_records >= SEGMENT_RECORDS {
+        // A summary of many kept certificates could fill a segment by itself, and then every write would
+        // begin a new one.
+        let is_full = self.writer.offset() >= SEGMENT_BYTES.max(2 * self.summary_bytes);
+        if is_full || self.written_records >= SEGMENT_RECORDS {
             self.start_segment()?;
         }
         Ok(())
@@ -178,7 +184,7 @@ impl Store {
         }
         let summary = self.saved.summary();
         self.write(&summary)?;
-        // Kept certificates could fill the segment by themselves, and then every write would begin a new one.
+        self.summary_bytes = self.writer.offset();
         self.written_records -=
             summary.iter().filter(|record| matches!(record, Record::Kept { .. })).count();
         let needed = self.index.needed_segments();

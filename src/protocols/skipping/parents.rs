@@ -13,18 +13,14 @@ pub enum Obstacle {
 
 /// The block that a leader of the replica's round extends, or the round that has no certificate yet.
 pub fn best_parent(known: &Knowledge<'_>) -> Result<BlockId, Round> {
-    let mut next = known.round() - 1;
-    for certificate in known.kept.of_rounds(known.finalized.round + 1..=next).rev() {
-        if certificate.block.round < next {
-            break;
-        }
-        // A round's nil block sorts first, so going backwards it comes after any real one.
-        if !certificate.block.is_nil() {
-            return Ok(certificate.block);
-        }
-        next -= 1;
+    let previous = known.round() - 1;
+    let unskipped = known.kept.skipped().last_missing(previous);
+    let reachable = |block: &BlockId| block.round >= unskipped.max(known.finalized.round + 1);
+    match known.kept.highest_block_up_to(previous).filter(reachable) {
+        Some(block) => Ok(block),
+        None if unskipped <= known.finalized.round => Ok(known.finalized),
+        None => Err(unskipped),
     }
-    if next <= known.finalized.round { Ok(known.finalized) } else { Err(next) }
 }
 
 /// Checks that `parent` is the last finalized block, or a notarized one above it.
@@ -46,10 +42,9 @@ pub fn check_valid(known: &Knowledge<'_>, parent: BlockId) -> Result<(), Obstacl
     if is_notarized == Err(Obstacle::BehindFinalized) {
         return is_notarized;
     }
-    let mut left_out = (parent.round + 1..known.round()).rev();
-    match left_out.find(|&round| known.kept.get(BlockId::nil(round)).is_none()) {
-        Some(round) => Err(Obstacle::Lacks(round)),
-        None => is_notarized,
+    match known.kept.skipped().last_missing(known.round() - 1) {
+        unskipped if unskipped > parent.round => Err(Obstacle::Lacks(unskipped)),
+        _ => is_notarized,
     }
 }
 
