@@ -207,3 +207,42 @@ fn a_lower_f_makes_no_protocol_slower() {
     let mut spared = start("simplex", "replicas: 7\nf: 1\nfaults: ['crash 5,6']");
     assert_eq!(spared.finalize(10)["latency_ms"]["max"], 150.0);
 }
+
+/// Skips rounds from the first second on for `seconds`, under further `faults`, and returns how many
+/// rounds that was and how many deltas then pass until all that run have finalized a block.
+fn recovery(protocol: &str, n: usize, seconds: u64, faults: &[String]) -> (u64, u128) {
+    let outage = format!("at 1s drop all->all block,relay for {seconds}s");
+    let faults = [&[outage], faults].concat();
+    let yaml = format!("replicas: {n}\ndelta: 2ms\nnetwork: {{delay: 1ms}}\nfaults: {faults:?}");
+    let mut watched = start(protocol, &yaml);
+    for _ in 0..=seconds {
+        watched.events.clear();
+        watched.run_for(Duration::from_secs(1));
+    }
+    let (before, healed) = (watched.observed.finalized_height(), watched.cluster.now());
+    let report = watched.finalize(1);
+    assert!(report["liveness"] == "ok" && report["checkpoints"] == 0, "{protocol}: {report}");
+    (watched.observed.finalized_height() - before, (watched.cluster.now() - healed).as_millis() / 2)
+}
+
+#[test]
+fn replicas_that_missed_thousands_of_skipped_rounds_vote_again_within_a_few_deltas() {
+    // Two are absent in turn, and cannot fetch what they missed. The others' crashes make both needed.
+    for (protocol, n, crashed) in [("simplex", 4, "0"), ("minimmit", 6, "0"), ("votor", 6, "0,1")] {
+        let faults = [
+            "at 1s isolate 2 for 5s".to_owned(),
+            "at 6100ms isolate 3 for 4900ms".to_owned(),
+            "at 1s drop all->all sync for 10s".to_owned(),
+            format!("at 11s crash {crashed}"),
+        ];
+        let (rounds, deltas) = recovery(protocol, n, 10, &faults);
+        assert!(rounds > 1500 && deltas <= 20, "{protocol}: {rounds} rounds, {deltas} deltas");
+    }
+}
+
+#[test]
+fn more_skipped_rounds_than_there_is_room_for_certificates_stall_nobody() {
+    let faults = ["at 1s isolate 2 for 200s", "at 200s restart 1,3", "at 201s crash 0"];
+    let (rounds, deltas) = recovery("simplex", 4, 200, &faults.map(str::to_owned));
+    assert!(rounds > 33_000 && deltas <= 20, "{rounds} rounds, {deltas} deltas");
+}

@@ -116,6 +116,7 @@ impl Envelope {
             | Message::Query(_)
             | Message::Headers(_)
             | Message::Payloads(_)
+            | Message::Skipped(_)
             | Message::Pruned { .. } => (MessageKind::Sync, About::Nothing),
         };
         Self { kind, about }

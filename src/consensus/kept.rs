@@ -39,6 +39,12 @@ impl KeptCertificates {
         self.prune();
     }
 
+    /// Notes that `rounds` are skipped, without their certificates.
+    pub fn note_skipped(&mut self, rounds: RangeInclusive<Round>) {
+        self.skipped.insert(rounds);
+        self.prune();
+    }
+
     /// Drops what is below the lowest round, and then the oldest certificates that skip a round if
     /// there are too many. Those of blocks stay, since the next block must extend one.
     fn prune(&mut self) {

@@ -96,3 +96,10 @@ pub const ROUNDS_KEPT_BELOW_BLOCK: Round = 64;
 
 /// How many rounds' certificates one query asks for.
 pub const ROUNDS_PER_ANSWER: Round = 16;
+
+/// After more rounds than this without a block, a replica also takes its peers' word that rounds were
+/// skipped. Up to here one answer brings all the certificates.
+pub const LONGEST_PROVEN_SKIP: Round = ROUNDS_PER_ANSWER;
+
+/// How many runs of skipped rounds one answer names.
+pub const RUNS_PER_ANSWER: usize = 256;

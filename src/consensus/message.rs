@@ -1,5 +1,6 @@
 //! What replicas send each other, and why a message can be refused.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use serde::de::{Error, SeqAccess, Visitor};
@@ -35,6 +36,8 @@ pub enum Message {
     },
     /// The sender's share of the beacon's value for a round.
     Share(Round, Signature),
+    /// The answer to [`Query::Skipped`]: runs of rounds that the sender knows to be skipped, newest first.
+    Skipped(Vec<RangeInclusive<Round>>),
 }
 
 /// Reads a list of at most [`BATCH_LEN`] payloads. It counts them as they come, since an empty payload
@@ -102,6 +105,11 @@ pub enum Query {
     Payloads(Vec<BlockId>),
     /// The certificates of a few rounds, in a protocol that keeps them. The replica answers this itself.
     Certificates {
+        /// The highest round wanted.
+        up_to: Round,
+    },
+    /// Which rounds the receiver knows to be skipped, in such a protocol. The replica answers this too.
+    Skipped {
         /// The highest round wanted.
         up_to: Round,
     },

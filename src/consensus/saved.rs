@@ -1,5 +1,6 @@
 //! What a replica stores, and what it restarts from.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::kept::KeptCertificates;
@@ -31,6 +32,8 @@ pub enum Record {
         /// Whether it is a finalization, after which those of earlier rounds are dropped.
         finalizes: bool,
     },
+    /// It knows that these rounds were skipped, although it need not keep their certificates.
+    Skipped(RangeInclusive<Round>),
 }
 
 /// What a replica restarts from: its [`Record`]s, folded in order. The default is a new replica.
@@ -69,6 +72,7 @@ impl Saved {
             Record::Caught(evidence) => push_new(&mut self.evidence, evidence),
             Record::Anchored(anchor) => self.anchor = anchor.clone(),
             Record::Kept { certificate, finalizes } => self.kept.keep(certificate, *finalizes),
+            Record::Skipped(rounds) => self.kept.note_skipped(rounds.clone()),
             Record::Entered(_) | Record::Block(_) => {}
         }
     }
@@ -80,6 +84,7 @@ impl Saved {
         entry
             .chain(self.kept.finalization().cloned().map(kept(true)))
             .chain(self.kept.of_rounds(0..=Round::MAX).cloned().map(kept(false)))
+            .chain(self.kept.skipped().runs_up_to(Round::MAX).map(Record::Skipped))
             .chain(self.parents.iter().cloned().map(Record::Parent))
             .chain(self.votes.iter().copied().map(Record::Voted))
             .chain(self.anchor.best.as_ref().map(|_| Record::Anchored(self.anchor.clone())))

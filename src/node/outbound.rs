@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 use super::dial::dial;
 use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT};
 use super::sender::FRAME_OVERHEAD;
-use super::{LinkKeys, Orders, monotonic};
+use super::{LinkKeys, Orders, Version, monotonic};
 use crate::crypto::{Hash, ReplicaId};
 
 /// The pause before dialling again. It doubles with each failure, up to [`LONGEST_PAUSE`].
@@ -209,6 +209,8 @@ impl Backlog {
 
     /// Sends messages as they come, and returns when the connection is lost.
     async fn send_until_lost(&mut self, channel: &mut Channel) {
+        // A peer hangs up on a message that it does not know, so it is sent none such.
+        let version = channel.version.unwrap_or(Version::SECOND);
         loop {
             let mut batch =
                 Batch { messages: self.held.drain(..).collect(), free_bytes: &self.free_bytes };
@@ -218,7 +220,9 @@ impl Backlog {
                     () = channel.closed() => {}
                 }
             }
-            if batch.messages.is_empty() || channel.send(&batch.messages).await.is_err() {
+            let readable = batch.messages.iter().filter(|(_, message)| version.can_read(message));
+            let readable: Vec<_> = readable.cloned().collect();
+            if batch.messages.is_empty() || channel.send(&readable).await.is_err() {
                 return;
             }
         }

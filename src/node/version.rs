@@ -3,6 +3,8 @@
 
 use std::fmt;
 
+use crate::consensus::{Message, Query};
+
 /// The first byte of a handshake's payload that states a version.
 const TAG: u8 = b'v';
 
@@ -17,8 +19,19 @@ impl Version {
     /// The second release. It states none either, and shows itself by the
     /// [`ASKING_PING`](super::operator_messages::ASKING_PING).
     pub const SECOND: Self = Self(2);
-    /// This program's own, and the first to be stated.
-    pub const OWN: Self = Self(3);
+    /// The first to be stated.
+    pub const THIRD: Self = Self(3);
+    /// This program's own.
+    pub const OWN: Self = Self::THIRD;
+
+    /// Whether a replica of this version can read `message`, which is encoded. An answer goes only to one
+    /// that has asked, so only questions matter, and those are short.
+    pub fn can_read(self, message: &[u8]) -> bool {
+        const LONGEST_NEW_QUESTION: usize = 16;
+        self >= Self::THIRD
+            || message.len() > LONGEST_NEW_QUESTION
+            || !matches!(Message::decode(message), Ok(Message::Query(Query::Skipped { .. })))
+    }
 
     /// Whether it has events about messages, and faults on them.
     pub fn knows_messages(self) -> bool {
@@ -98,6 +111,16 @@ mod tests {
             channel.send(&[(0, answer.into())]).await.unwrap();
         }
         channel
+    }
+
+    #[test]
+    fn a_replica_of_an_earlier_release_is_not_asked_which_rounds_were_skipped() {
+        for up_to in [0, u64::MAX] {
+            let reads = |version: Version, query| version.can_read(&Message::Query(query).encode());
+            assert!(reads(Version::OWN, Query::Skipped { up_to }));
+            assert!(!reads(Version::SECOND, Query::Skipped { up_to }));
+            assert!(reads(Version::SECOND, Query::Certificates { up_to }));
+        }
     }
 
     #[tokio::test]

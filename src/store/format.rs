@@ -61,6 +61,8 @@ pub enum Entry {
     GaveUp(Round),
     /// A certificate, and whether it is a finalization.
     Kept(Arc<Certificate>, bool),
+    /// The first and the last of some rounds that were skipped.
+    Skipped(Round, Round),
 }
 
 impl Entry {
@@ -80,6 +82,7 @@ impl Entry {
             Record::Caught(evidence) => Self::Caught(evidence.clone()),
             Record::Anchored(anchor) => Self::Anchored(anchor.clone()),
             Record::Kept { certificate, finalizes } => Self::Kept(certificate.clone(), *finalizes),
+            Record::Skipped(rounds) => Self::Skipped(*rounds.start(), *rounds.end()),
         };
         (entry, None)
     }
@@ -96,6 +99,7 @@ impl Entry {
             Self::Caught(evidence) => Record::Caught(evidence),
             Self::Anchored(anchor) => Record::Anchored(anchor),
             Self::Kept(certificate, finalizes) => Record::Kept { certificate, finalizes },
+            Self::Skipped(first, last) => Record::Skipped(first..=last),
         })
     }
 }

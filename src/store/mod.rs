@@ -185,8 +185,10 @@ impl Store {
         let summary = self.saved.summary();
         self.write(&summary)?;
         self.summary_bytes = self.writer.offset();
-        self.written_records -=
-            summary.iter().filter(|record| matches!(record, Record::Kept { .. })).count();
+        self.written_records -= summary
+            .iter()
+            .filter(|record| matches!(record, Record::Kept { .. } | Record::Skipped(_)))
+            .count();
         let needed = self.index.needed_segments();
         for spare in self.segments.extract_if(.., |old| *old != newest && !needed.contains(old)) {
             self.medium.truncate(spare, 0)?;
@@ -230,7 +232,7 @@ impl Store {
     pub fn answer(&mut self, query: &Query, bytes: usize) -> Result<Option<Message>, StoreError> {
         let floor = self.index.floor();
         let first_wanted = match query {
-            Query::Block(_) | Query::Certificates { .. } => None,
+            Query::Block(_) | Query::Certificates { .. } | Query::Skipped { .. } => None,
             Query::Headers { tip, .. } => Some(tip),
             Query::Payloads(ids) => ids.first(),
         };
@@ -246,7 +248,7 @@ impl Store {
             Query::Block(id) => self.block(*id)?.and_then(|Block { header, seal, payload }| {
                 Some(Message::Fetched(SignedHeader { header, seal: seal? }, payload))
             }),
-            Query::Certificates { .. } => None,
+            Query::Certificates { .. } | Query::Skipped { .. } => None,
             Query::Headers { above, .. } if *above < floor - 1 => Some(Message::Pruned { floor }),
             Query::Headers { tip, above } => {
                 let headers =

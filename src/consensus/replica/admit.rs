@@ -37,6 +37,7 @@ impl Replica {
             Message::Query(query) => self.answer_query(from, query),
             Message::Headers(headers) => self.receive_headers(from, headers),
             Message::Payloads(payloads) => self.receive_payloads(from, payloads),
+            Message::Skipped(runs) => return self.receive_skipped(from, runs),
             Message::Pruned { floor } => self.receive_pruned(from, *floor),
         }
         Ok(())

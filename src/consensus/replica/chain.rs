@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::Replica;
+use crate::consensus::tables::Proves;
 use crate::consensus::{
     Block, BlockId, Certificate, Delivery, Header, Message, Path, Payload, Query, Record, Report,
     Round, Time, limits,
@@ -233,7 +234,12 @@ impl Replica {
             false => pruned > 0,
         };
         let is_past_retention = !has_advanced && is_believed;
-        if is_past_retention || self.chain.highest_round() - height > limits::CHAIN_GAP {
+        // Where rounds can be skipped, a wide gap may hold only a few blocks.
+        let blocks_in_gap = match self.rules().tables.can_prove(Proves::Skipped) {
+            true => self.chain.pending.len() as u64,
+            false => self.chain.highest_round() - height,
+        };
+        if is_past_retention || blocks_in_gap > limits::CHAIN_GAP {
             return self.resume_from_checkpoint();
         }
 
@@ -273,7 +279,7 @@ impl Replica {
         let block = match query {
             Query::Block(block) | Query::Headers { tip: block, .. } => block,
             Query::Payloads(blocks) => blocks.first()?,
-            Query::Certificates { .. } => return None,
+            Query::Certificates { .. } | Query::Skipped { .. } => return None,
         };
         self.candidate(*block).map(|candidate| candidate.vouchers | candidate.notarizers())
     }

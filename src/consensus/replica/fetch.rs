@@ -78,7 +78,9 @@ impl Replica {
         let candidates = self.pools.values_mut().flat_map(|pool| &mut pool.candidates);
         let for_blocks = candidates.filter_map(|block| Some(&mut block.fetch.as_mut()?.due));
         let for_certificates = self.inquiry.as_mut().map(|inquiry| &mut inquiry.due);
-        for due in for_blocks.chain(for_certificates).chain(self.chain.next_query_mut()) {
+        let for_witnesses = self.poll.as_mut().map(|poll| &mut poll.due);
+        let others = [for_certificates, for_witnesses, self.chain.next_query_mut()];
+        for due in for_blocks.chain(others.into_iter().flatten()) {
             *due = latest.min(*due);
         }
     }
@@ -87,6 +89,7 @@ impl Replica {
         match *query {
             _ if !self.may_ask(from, 1) => {}
             Query::Certificates { up_to } => self.send_certificates(from, up_to),
+            Query::Skipped { up_to } => self.send_skipped(from, up_to),
             _ => self.out.lookups.push((from, query.clone())),
         }
     }

@@ -41,11 +41,13 @@ impl Replica {
     /// Asks one peer for the certificates that the rules are waiting for, once they are overdue. The
     /// round's leader is asked first, since its block rests on them, and then each peer in turn.
     pub(super) fn fetch_missing_certificates(&mut self) {
-        let known = self.knowledge();
-        let Some(wanted) = self.rules().wanted_certificate.and_then(|wanted| wanted(&known)) else {
+        let wanted = self.rules().wanted_certificate.and_then(|wanted| wanted(&self.knowledge()));
+        self.poll_witnesses(wanted);
+        let Some(wanted) = wanted else {
             self.inquiry = None;
             return;
         };
+        let known = self.knowledge();
         let leader = known.proposer(known.round(), 0).filter(|&leader| leader != self.me());
         let due = self.now + limits::payload_grace(self.delta());
         let inquiry = *self.inquiry.get_or_insert(Inquiry { due, asked: None });

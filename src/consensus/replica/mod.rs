@@ -19,6 +19,7 @@ mod recover;
 mod resend;
 mod rest;
 mod round;
+mod witnesses;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -60,6 +61,8 @@ pub struct Replica {
     kept: KeptCertificates,
     /// Present while a certificate of a past round is missing.
     inquiry: Option<gaps::Inquiry>,
+    /// Present while that is so after a long run of rounds without a block.
+    poll: Option<witnesses::Poll>,
     /// The round in which it started. It has forgotten its votes in the rounds before.
     first_round: Round,
     bound: Bound,
@@ -93,6 +96,7 @@ impl Replica {
             anchor: saved.anchor.clone(),
             kept: saved.kept.clone(),
             inquiry: None,
+            poll: None,
             first_round: saved.round(),
             unsettled: Vec::new(),
             signer,
@@ -187,6 +191,7 @@ impl Replica {
             self.next_fetch(),
             self.chain.next_query(),
             self.inquiry.map(|inquiry| inquiry.due),
+            self.poll.as_ref().map(|poll| poll.due),
         ]
         .into_iter()
         .flatten()

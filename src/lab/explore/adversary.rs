@@ -188,6 +188,7 @@ impl Adversary for RandomAdversary {
             Message::Fetched(..)
                 | Message::Headers(_)
                 | Message::Payloads(_)
+                | Message::Skipped(_)
                 | Message::Pruned { .. }
         );
         if is_answer

@@ -118,6 +118,7 @@ impl Liar {
                 Some(signed) => Message::Fetched(signed.clone(), payload),
                 None => Message::Payloads(Vec::new()),
             },
+            (&Query::Skipped { up_to }, _) => Message::Skipped(vec![1..=up_to; 2]),
             (Query::Certificates { .. }, _) | (_, 0) => {
                 Message::Pruned { floor: pick(&mut self.rng, &[0, Round::MAX, Round::MAX]) }
             }

@@ -13,8 +13,8 @@
 //! 4. **Next round.** Any certificate of its own round or a later one lets a replica enter the round after.
 //!
 //! A round can be both notarized and skipped, so a replica keeps every certificate since the last
-//! finalization, and fetches those that it lacks. Each protocol adds when to give up on a round, and
-//! what finalizes a block.
+//! finalization, and fetches those that it lacks. For a long run of skipped rounds, the word of more than
+//! `f` peers does in their place. Each protocol adds when to give up on a round, and what finalizes a block.
 
 pub mod discipline;
 mod parents;

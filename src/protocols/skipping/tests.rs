@@ -140,6 +140,8 @@ fn a_query_for_any_round_is_harmless() {
         let mut s = Scenario::with(testkit::config([6, 1, 1], protocol), 0);
         for up_to in [0, 1, Round::MAX] {
             s.receive(5, Message::Query(Query::Certificates { up_to }));
+            s.receive(5, Message::Query(Query::Skipped { up_to }));
+            s.receive(5, Message::Skipped(vec![up_to..=1, 0..=up_to]));
         }
         s.sends(&[]);
     }
@@ -152,5 +154,47 @@ fn the_block_of_a_round_that_was_left_without_it_is_fetched_from_its_leader() {
         s.show_quorum("A");
         s.wait(DELTA / 2);
         assert!(s.sent.contains(&"fetch A to r1".to_owned()), "{protocol}: {:?}", s.sent);
+    }
+}
+
+/// The replica has jumped over 99 rounds, and has asked everyone about them for a child of genesis.
+fn after_a_long_absence(protocol: Protocol) -> Scenario {
+    let mut s = Scenario::of_six(protocol);
+    s.show_quorum("nil 100");
+    s.sign_child("C", "genesis", 101);
+    s.whole(5, "C");
+    s.wait(DELTA / 2);
+    assert!(s.sent.contains(&"query(skipped { up_to: 99 })".to_owned()), "{:?}", s.sent);
+    s
+}
+
+#[test]
+fn rounds_count_as_skipped_only_if_more_than_f_peers_name_each() {
+    for protocol in FAMILY {
+        let mut s = after_a_long_absence(protocol);
+        for _ in 0..2 {
+            s.receive(5, Message::Skipped(vec![0..=Round::MAX, 1..=99, 1..=99]));
+        }
+        s.receive(1, Message::Skipped(vec![51..=100, 1..=49]));
+        assert_eq!(s.cast_for("C"), [], "{protocol}: only r5 has named round 50");
+        s.receive(2, Message::Skipped(vec![50..=50]));
+        assert_eq!(s.cast_for("C").len(), 1, "{protocol}");
+    }
+}
+
+#[test]
+fn witnessed_rounds_outlive_a_restart_and_are_named_to_peers() {
+    for protocol in FAMILY {
+        let mut s = after_a_long_absence(protocol);
+        for witness in [1, 2] {
+            s.receive(witness, Message::Skipped(vec![1..=500]));
+        }
+        let records = s.saved.summary();
+        s.saved = Saved::default();
+        records.iter().for_each(|record| s.saved.apply(record));
+        s.restart();
+        s.sent.clear();
+        s.receive(3, Message::Query(Query::Skipped { up_to: 7 }));
+        s.sends(&["skipped([1..=100]) to r3"]);
     }
 }

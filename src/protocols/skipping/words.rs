@@ -1,7 +1,7 @@
 //! The sentences that Simplex, Minimmit and Votor share.
 
-use crate::consensus::BlockId;
 use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, LONGEST_PROVEN_SKIP};
 use crate::crypto::ReplicaSet;
 use crate::observe::glossary::Term;
 use crate::observe::phrases::grouped;
@@ -17,9 +17,13 @@ pub const VALID_PARENT: Term = (
     "A notarized block with a certificate that skips each round between it and its child.",
 );
 
-/// Says that the block left out a round which the voter had not seen skipped, if it did.
+/// Says that the block left out a round which the voter had not seen skipped, if it did. Of a long
+/// run the voter may have had its peers' word, which no event shows.
 pub fn objection(vote: &PastVote<'_>) -> Option<String> {
     let mut left_out = vote.parent.id.round + 1..vote.block.round;
+    if left_out.end.saturating_sub(left_out.start) > LONGEST_PROVEN_SKIP {
+        return None;
+    }
     let round = left_out.find(|round| !vote.skipped.contains(round))?;
     Some(format!(
         "it leaves out round {round} by extending {}, and the voter had no certificate that skips that round",
