@@ -156,6 +156,9 @@ impl Claim {
                 format!("It is {}.", expectation.actual(&observed.report()))
             }
             Fact::WithinF => format!("More than f={} replicas were faulty.", observed.params().f()),
+            Fact::InRound(_, _, fact) if fact.is_foreign_to(observed) => {
+                format!("{} does not lock and unlock blocks.", observed.protocol())
+            }
             Fact::InRound(replica, round, _) => observed.explain_round(*replica, *round),
             _ => format!(
                 "By {}, {} rounds are finalized.",
@@ -202,11 +205,21 @@ impl Claim {
 }
 
 impl RoundFact {
+    /// Whether it is about a block's lock, in a protocol that has none. It is then false, whatever it says.
+    fn is_foreign_to(self, observed: &Observed) -> bool {
+        let is_about_locks = matches!(
+            self,
+            Self::Locked | Self::UnlockedBy(_) | Self::ConditionHolds(..) | Self::Unlocked(_)
+        );
+        is_about_locks && observed.tables().lock.is_none()
+    }
+
     fn holds(self, observed: &Observed, view: &RoundView) -> bool {
         let count = |test: &dyn Fn(&BlockView) -> bool| {
             view.real_blocks().filter(|block| test(block)).count()
         };
         match self {
+            _ if self.is_foreign_to(observed) => false,
             Self::Entered => view.entered_at.is_some(),
             Self::Finalized(path) => {
                 count(&|b| b.finalized.is_some_and(|(by, _)| path.is_none_or(|path| path == by)))
@@ -229,7 +242,7 @@ impl RoundFact {
     }
 }
 
-/// Whether the support in `view` meets an unlock condition for some block. Without locks, none is met.
+/// Whether the support in `view` meets an unlock condition for some block.
 fn is_met(observed: &Observed, view: &RoundView, condition: Condition) -> bool {
     let mut locks =
         view.real_blocks().filter_map(|block| observed.lock_by_heard_votes(view, block.id));

@@ -178,3 +178,22 @@ fn a_missed_goal_says_what_became_of_its_round_although_that_is_long_past() {
     };
     assert!(never_held[0].actual.contains("Round 3 went fast"), "{never_held:?}");
 }
+
+#[test]
+fn claims_about_a_blocks_lock_are_false_in_a_protocol_that_has_none() {
+    for protocol in crate::consensus::Protocol::all() {
+        let yaml = format!("replicas: 6\nprotocol: {}", protocol.word());
+        let observed = crate::testkit::simulate(&yaml, &[], 1.0);
+        let holds = |fact: &&str| {
+            let claim = format!("r0 round 1 {fact}");
+            let claim = super::claim::Claim::parse(&claim, observed.params(), false).unwrap();
+            claim.holds(&observed, None)
+        };
+        let facts = ["notarized 1", "locked", "unlocked 0", "unlocked 1", "condition 2 fails"];
+        let expected: &[_] = match protocol.tables().lock {
+            Some(_) => &["notarized 1", "unlocked 1", "condition 2 fails"],
+            None => &["notarized 1"],
+        };
+        assert_eq!(facts.into_iter().filter(holds).collect::<Vec<_>>(), expected, "{protocol}");
+    }
+}
