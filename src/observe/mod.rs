@@ -19,6 +19,7 @@ pub(crate) mod flights;
 pub(crate) mod glossary;
 mod latency;
 pub(crate) mod letters;
+mod lies;
 pub(crate) mod liveness;
 pub(crate) mod lock;
 pub(crate) mod log;
@@ -70,6 +71,7 @@ use crate::fault::{Action, Conditions, twins};
 use crate::topology::Processing;
 use flights::Flights;
 use letters::Letters;
+use lies::Lies;
 use liveness::Liveness;
 use lock::{LockReading, LockSource};
 use log::Log;
@@ -112,7 +114,8 @@ pub(crate) struct ObservedState {
     /// The replicas that lost their store or were Byzantine, each with the last round in which it
     /// is excused for signing twice.
     pub tainted: BTreeMap<ReplicaId, Round>,
-    /// Whether more than `f` replicas were ever faulty at once.
+    pub lies: Lies,
+    /// Whether more than `f` replicas were ever faulty at once, or could lie in one round.
     pub ever_beyond_f: bool,
     /// The beacon's draws for recent rounds.
     pub rankings: BTreeMap<Round, Ranking>,
@@ -141,6 +144,7 @@ impl Observed {
             conditions: Conditions::default(),
             compromised: ReplicaSet::EMPTY,
             tainted: BTreeMap::new(),
+            lies: Lies::default(),
             ever_beyond_f: false,
             rankings: BTreeMap::new(),
             trees: vec![Tree::default(); n],
@@ -230,6 +234,7 @@ impl Observed {
         if let Report::Drew { round, value } = report {
             self.note_draw(*round, value);
         }
+        self.note_signature(replica, report);
         let is_honest = !self.byzantine().contains(replica);
         let state = &mut self.state;
         let (known_violation, height) = (state.safety.violation(), state.metrics.height);

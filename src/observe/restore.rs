@@ -48,6 +48,7 @@ impl Observed {
             .flat_map(|round| &round.blocks);
         let mut named_replicas = (state.tainted.keys().copied())
             .chain(state.mishaps.halts.iter().map(|halt| halt.replica))
+            .chain(state.lies.replicas())
             .chain(metrics.waits.proposers());
 
         [state.trees.len(), metrics.replicas.len(), metrics.links.len()] == [n; 3]

@@ -197,7 +197,7 @@ impl Observed {
         }
         if state.ever_beyond_f {
             notes.push(format!(
-                "more than f={} replicas were faulty at once: beyond what the protocol promises",
+                "more than f={} replicas were faulty at once, or could lie in one round",
                 self.params().f()
             ));
         }

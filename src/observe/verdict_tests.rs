@@ -481,3 +481,35 @@ fn a_verdict_on_a_run_that_was_joined_late_names_the_rounds_that_it_covers() {
         ["safety up to round 11, which began before the watching did"]
     );
 }
+
+#[test]
+fn replicas_that_could_lie_in_one_round_are_beyond_f_although_never_faulty_at_once() {
+    let faults = [
+        "partition 0,1,2|3",
+        "at 2s partition 2,3|0,1",
+        "at 2s crash 2",
+        "at 2.1s restart 2 amnesia",
+        "at 4s partition 0,1,2|3",
+        "at 7s partition 1,3|0,2",
+        "at 7s crash 1",
+        "at 7.3s restart 1 amnesia",
+    ];
+    let yaml = "replicas: 4\nleaders: [3, 0, 1, 2]\nnetwork: {delay: 20ms}";
+    assert_eq!(simulate(yaml, &faults, 6.9).report()["beyond_f"], false);
+    let forked = simulate(yaml, &faults, 10.0).report();
+    assert!(forked["safety"] == "violated" && forked["beyond_f"] == true, "{forked}");
+}
+
+#[test]
+fn replicas_that_forget_or_lie_one_after_another_are_within_f() {
+    let faults = [
+        "at 1s restart 1 amnesia",
+        "at 4s restart 2 amnesia",
+        "at 7s equivocate 3 for 2s",
+        "at 12s double-vote 0 for 2s",
+    ];
+    for protocol in crate::testkit::shipped_protocols() {
+        let yaml = format!("replicas: 6\nprotocol: {}", protocol.word());
+        assert_eq!(simulate(&yaml, &faults, 16.0).report()["beyond_f"], false, "{protocol}");
+    }
+}

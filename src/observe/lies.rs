@@ -1,0 +1,54 @@
+//! The rounds in which each replica may have lied.
+//!
+//! Safety needs at most `f` liars in each round, whenever they sign for it. A replica that is back
+//! without its store, or that lags, can sign for a round long after another liar has recovered. So
+//! counting the faulty replicas at each moment is not enough.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Observed;
+use crate::consensus::{Report, Round, RoundSet};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+/// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
+/// towards saying that a run is beyond `f`.
+const MOST_RUNS: usize = 256;
+
+/// For each replica, the rounds in which it signed something while a fault excused it.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Lies(BTreeMap<ReplicaId, RoundSet>);
+
+impl Lies {
+    /// Notes that `replica` may have lied in `round`, and returns all who may have.
+    fn note(&mut self, replica: ReplicaId, round: Round) -> ReplicaSet {
+        let rounds = self.0.entry(replica).or_default();
+        rounds.insert(round..=round);
+        if rounds.count_runs() > MOST_RUNS
+            && let Some((oldest, next)) = rounds.pop_oldest_run().zip(rounds.pop_oldest_run())
+        {
+            rounds.insert(*oldest.start()..=*next.end());
+        }
+        self.0.iter().filter(|(_, rounds)| rounds.contains(round)).map(|(&id, _)| id).collect()
+    }
+
+    pub(super) fn replicas(&self) -> impl Iterator<Item = ReplicaId> {
+        self.0.keys().copied()
+    }
+}
+
+impl Observed {
+    /// Notes what an excused replica signs, and whether that makes more than `f` liars in one round.
+    pub(super) fn note_signature(&mut self, replica: ReplicaId, report: &Report) {
+        let (Report::Proposed { block, .. } | Report::Voted { block, .. }) = report else { return };
+        let is_tainted = (self.state.tainted.get(&replica))
+            .is_some_and(|&until| block.round <= until || self.tree(replica).tip.round < until);
+        if is_tainted || self.byzantine().contains(replica) {
+            // No event tells what a twin or the holder of a key signs, so they count in every round.
+            let unwatched = self.state.conditions.twinned | self.state.compromised;
+            let liars = self.state.lies.note(replica, block.round) | unwatched;
+            self.state.ever_beyond_f |= liars.len() > self.params().f();
+        }
+    }
+}
