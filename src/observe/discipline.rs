@@ -1,5 +1,5 @@
-//! What a protocol tells the monitors: which votes no honest replica casts, and how long to wait
-//! for progress.
+//! What a protocol tells the monitors: which votes no honest replica casts, when it promises
+//! progress, and how long to wait for that.
 //!
 //! This is written from the protocol's paper, separately from the rules that its replicas run, and
 //! no sabotage changes it. A mistake in those rules therefore cannot hide from the monitors.
@@ -16,6 +16,8 @@ pub struct Discipline {
     pub has_one_vote_a_round: bool,
     /// Whether a vote of this kind for this block breaks any further duty, given what was signed in its round.
     pub forbids: fn(&Signed, VoteKind, BlockId) -> bool,
+    /// How many correct replicas on good links it takes for progress to be promised, while at most `f` lie.
+    pub needed_for_progress: fn(Params, Leaders) -> usize,
     /// The most deltas that faulty leaders and timeouts can keep the cluster from finalizing.
     pub deltas_to_recover: fn(Params) -> u32,
     /// How many rounds in a row need a correct leader before a block is sure to be finalized.
@@ -23,6 +25,18 @@ pub struct Discipline {
     /// How many times longer than a single round a dead leader holds up finalization. The dashboard
     /// calls no shorter wait a stall.
     pub usual_wait_factor: u32,
+}
+
+/// The worst that the leaders of a run can do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Leaders {
+    SignOneBlock,
+    MayEquivocate,
+}
+
+/// The usual promise: progress while at most `f` replicas are faulty, whatever they do.
+pub fn all_but_f(params: Params, _: Leaders) -> usize {
+    params.n() - params.f()
 }
 
 /// What one replica has signed in one round, as far as a vote can conflict with it.

@@ -20,12 +20,21 @@ impl Observed {
         let word = |id| self.troubles(id).first().map_or("faulty", |trouble| trouble.word());
         let who = grouped(faulty, ["is", "are"], word);
         let (quorum, f, delta) = (self.quorum(), params.f(), rounded(self.delta()));
+        let needed = self.needed_for_progress();
+        let within = match faulty.len() <= f {
+            true => format!("faults are within f={f}"),
+            false => {
+                format!("faults leave the {needed} correct replicas that {} needs", self.protocol())
+            }
+        };
         let cause = match self.prospect() {
             Prospect::TooManyFaulty => {
                 let count = faulty.len();
-                format!(
-                    "{who}. That is {count} faulty, more than f={f}, and a block needs {quorum} votes"
-                )
+                let consequence = match params.n() - count < quorum {
+                    true => format!("a block needs {quorum} votes"),
+                    false => "then no progress is promised".to_owned(),
+                };
+                format!("{who}. That is {count} faulty, more than f={f}, and {consequence}")
             }
             Prospect::Divided(_) | Prospect::Untimely
                 if let Some(faults) = self.message_faults_in_words() =>
@@ -44,6 +53,9 @@ impl Observed {
                     "the schedule of leaders never has {needed}, and then no progress is promised"
                 )
             }
+            Prospect::Divided(connected) if connected >= quorum => format!(
+                "at most {connected} correct replicas can reach each other, and progress is promised only to {needed}"
+            ),
             Prospect::Divided(connected) => format!(
                 "a block needs {quorum} votes, but at most {connected} correct replicas can reach each other. Healing resumes it"
             ),
@@ -65,16 +77,16 @@ impl Observed {
                 format_bandwidth(self.run.topology.network.bandwidth)
             ),
             Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
-                "the known faults are within f={f}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
+                "the known {within}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
             ),
             Prospect::Promised(_) if let Some(rule) = self.run.options.sabotage => {
-                format!("the faults are within f={f}, but a rule was broken on purpose: {rule}")
+                format!("the {within}, but a rule was broken on purpose: {rule}")
             }
             Prospect::Promised(_) if self.state.liveness.failure.is_some() => {
-                format!("the faults are within f={f}, so progress was promised. This is a bug")
+                format!("the {within}, so progress was promised. This is a bug")
             }
             Prospect::Promised(_) => format!(
-                "the faults are within f={f}, so it should resume as replicas resend and time out"
+                "the {within}, so it should resume as replicas resend and time out"
             ),
         };
         let (waited, behind) = (self.state.metrics.waiting_for(self.now()), self.left_behind());

@@ -9,7 +9,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::prospect::Prospect;
-use super::{Observed, message_faults};
+use super::{LATEST_TIME, Observed, message_faults};
 use crate::cluster::Mode;
 use crate::consensus::{LONGEST_BACK_OFF, MessageKind, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -31,12 +31,12 @@ const BAD_ROUNDS_FACTOR: u32 = 8;
 /// answer each time.
 const FETCH_DELTAS_PER_PEER: u32 = 2 * 2;
 
-/// The longest usual wait for a block, in deltas, while no progress is promised.
-const USUAL_DELTAS_WITHOUT_PROMISE: u32 = 4;
-/// The longest usual wait for a block, in deltas, while progress is promised, apart from dead ranks.
-const USUAL_DELTAS_WITH_PROMISE: u32 = 6;
-/// The deltas that a round waits for a rank before the next may propose.
-const DELTAS_PER_DEAD_RANK: u32 = 2;
+/// The longest usual wait for a block, in deltas, while no quorum has good links.
+const USUAL_DELTAS_WITHOUT_QUORUM: u32 = 4;
+/// The longest usual wait for a block, in deltas, while one has, apart from leaders that fail.
+const USUAL_DELTAS_WITH_QUORUM: u32 = 6;
+/// The deltas that a round waits for its leader.
+const DELTAS_PER_FAILING_LEADER: u32 = 2;
 
 /// A replica that stood still although progress was promised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,6 +65,9 @@ pub struct Liveness {
     calm_from: Time,
     /// For each replica, since when progress has been promised to it without a break.
     owed_since: Vec<Time>,
+    /// The longest wait for a block that has ended since then. The cluster has shown that it comes out
+    /// of such waits.
+    longest_calm_gap: Duration,
     /// When the replicas are checked next. That happens once in each `delta`, not at every event.
     next_check: Time,
     /// The first failure found.
@@ -73,8 +76,14 @@ pub struct Liveness {
 
 impl Liveness {
     pub(super) fn new(n: usize) -> Self {
-        let (calm_from, next_check) = Default::default();
-        Self { calm_from, owed_since: vec![Time::ZERO; n], next_check, failure: None }
+        let (calm_from, longest_calm_gap, next_check, failure) = Default::default();
+        Self { calm_from, owed_since: vec![Time::ZERO; n], longest_calm_gap, next_check, failure }
+    }
+
+    /// Notes that the chain has grown at `now`, after it had `waited`.
+    pub(super) fn note_growth(&mut self, now: Time, waited: Duration) {
+        let calm_gap = waited.min(now.saturating_sub(self.calm_from));
+        self.longest_calm_gap = self.longest_calm_gap.max(calm_gap);
     }
 
     /// Whether a monitor that was read from a keyframe fits a cluster of `n`.
@@ -98,6 +107,7 @@ impl Observed {
         let excused = self.params().replicas() - self.owed_progress();
         let liveness = &mut self.state.liveness;
         liveness.calm_from = liveness.calm_from.max(calm);
+        liveness.longest_calm_gap = Duration::ZERO;
         for replica in excused.iter() {
             liveness.owed_since[usize::from(replica)] = time;
         }
@@ -208,22 +218,28 @@ impl Observed {
         }
     }
 
-    /// The longest wait for a block that does not count as a stall. With progress promised, that is
-    /// a round in which `f` ranks are dead.
-    fn longest_usual_wait(&self, is_promised: bool) -> Duration {
+    /// The longest wait for a block that does not count as a stall, if this many leaders in a row may
+    /// [fail](Self::failing_leaders). Half as long again as one that the cluster has come out of under
+    /// the same faults is usual too.
+    fn longest_usual_wait(&self, failing_leaders: Option<usize>) -> Duration {
         let delta = self.delta() * self.protocol().definition().discipline.usual_wait_factor;
-        let deltas = match is_promised {
-            true => DELTAS_PER_DEAD_RANK * self.params().f() as u32 + USUAL_DELTAS_WITH_PROMISE,
-            false => USUAL_DELTAS_WITHOUT_PROMISE,
-        };
-        delta * deltas
+        let deltas = failing_leaders.map_or(USUAL_DELTAS_WITHOUT_QUORUM, |leaders| {
+            DELTAS_PER_FAILING_LEADER * leaders as u32 + USUAL_DELTAS_WITH_QUORUM
+        });
+        (delta * deltas).max(self.state.liveness.longest_calm_gap.min(LATEST_TIME) * 3 / 2)
     }
 
-    /// For how long nothing has been finalized, once that is longer than a round with a dead leader.
+    /// The same for one replica's own wait in a verdict, whether or not the cluster goes on.
+    fn longest_usual_wait_of_replica(&self) -> Duration {
+        let leaders = self.failing_leaders(self.prospect()).unwrap_or(self.params().f());
+        self.longest_usual_wait(Some(leaders)) + self.over_tcp(TCP_EXTRA_WAIT)
+    }
+
+    /// For how long nothing has been finalized, once that is longer than dead leaders explain.
     pub(crate) fn stalled_for(&self) -> Option<Duration> {
         let waited = self.state.metrics.waiting_for(self.state.now);
-        let is_stall = waited > self.longest_usual_wait(false)
-            && waited > self.longest_usual_wait(!self.owed_progress().is_empty());
+        let is_stall = waited > self.longest_usual_wait(None)
+            && waited > self.longest_usual_wait(self.failing_leaders(self.prospect()));
         is_stall.then_some(waited)
     }
 
@@ -233,12 +249,9 @@ impl Observed {
     pub(super) fn ends_in_stall(&self, prospect: Prospect) -> bool {
         let (state, faults) = (&self.state, &self.state.conditions);
         let waited = state.metrics.waiting_for(state.now);
-        let is_long = match prospect {
-            Prospect::Promised(_) => {
-                waited > self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT)
-            }
-            _ => waited > self.longest_usual_wait(false),
-        };
+        let failing_leaders = self.failing_leaders(prospect);
+        let allowance = failing_leaders.map_or(Duration::ZERO, |_| self.over_tcp(TCP_EXTRA_WAIT));
+        let is_long = waited > self.longest_usual_wait(failing_leaders) + allowance;
         let is_half_the_run = waited >= state.now.saturating_sub(state.metrics.origin) / 2;
         let far_longer_gap = state.metrics.longest_past_gap.saturating_mul(STALL_GAP_FACTOR);
         let dwarfs_past_gaps =
@@ -248,6 +261,7 @@ impl Observed {
             finalizing = finalizing - self.left_behind();
         }
         let is_stopped_by_division = matches!(prospect, Prospect::Divided(_))
+            && failing_leaders.is_none()
             && state.now.saturating_sub(waited) <= state.liveness.calm_from;
         is_long
             || is_half_the_run
@@ -280,8 +294,7 @@ impl Observed {
 
     /// The honest, running replicas that have stood still unusually long, and are not owed progress.
     pub(super) fn left_behind(&self) -> ReplicaSet {
-        let (state, usual) =
-            (&self.state, self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT));
+        let (state, usual) = (&self.state, self.longest_usual_wait_of_replica());
         let running = self.params().replicas() - state.conditions.crashed - state.conditions.frozen;
         let stands_still = |&id: &ReplicaId| {
             let since = self
@@ -295,9 +308,13 @@ impl Observed {
 
     /// The replicas that are owed progress and have waited for it unusually long.
     pub(crate) fn stuck_replicas(&self) -> ReplicaSet {
-        let usual = self.longest_usual_wait(true) + self.over_tcp(TCP_EXTRA_WAIT);
-        let waiting = self.params().replicas().iter().filter(|&id| self.owed_for(id) > usual);
-        let waiting: ReplicaSet = waiting.collect();
-        if waiting.is_empty() { waiting } else { waiting & self.owed_progress() }
+        let waiting_over = |usual| -> ReplicaSet {
+            self.params().replicas().iter().filter(|&id| self.owed_for(id) > usual).collect()
+        };
+        // Working out who is owed progress takes a search, which is spared while nobody waits.
+        if waiting_over(self.longest_usual_wait(None)).is_empty() {
+            return ReplicaSet::EMPTY;
+        }
+        waiting_over(self.longest_usual_wait_of_replica()) & self.owed_progress()
     }
 }

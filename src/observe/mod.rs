@@ -250,7 +250,11 @@ impl Observed {
             if state.mishaps.was_paused_since(replica, now.saturating_sub(latency)));
         state.mishaps.samples_left_out += u64::from(spans_pause);
         let was_paused_since = |since| state.mishaps.was_paused_since(replica, since);
+        let waited = state.metrics.waiting_for(now);
         state.metrics.apply(now, replica, is_honest, &was_paused_since, report);
+        if state.metrics.height > height {
+            state.liveness.note_growth(now, waited);
+        }
         state.log.report(now, replica, report, height, &state.letters);
         if let Some(violation) =
             state.safety.violation().filter(|&found| Some(found) != known_violation)

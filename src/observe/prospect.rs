@@ -1,15 +1,17 @@
 //! Whether the protocol owes progress under the faults in force, and to which replicas.
 //!
-//! Progress is promised while `n - f` replicas are honest, running, and joined by links that lose
-//! nothing and keep within `delta`. With a schedule of leaders, it must also have such replicas lead.
+//! Progress is promised while enough replicas are honest, running, and joined by links that lose
+//! nothing and keep within `delta`. The protocol says how many are enough, and most say `n - f`. With a
+//! schedule of leaders, it must also have such replicas lead.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Observed;
+use super::discipline::Leaders;
 use crate::consensus::LONGEST_ADAPTED_DELTA;
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::fault::{MessageFault, Treatment};
+use crate::fault::{Behaviour, MessageFault, Treatment};
 use crate::input::units::MILLION;
 
 /// How many steps the search for joined replicas may take. Only a large tangle of faulty links
@@ -21,7 +23,7 @@ const SEARCH_STEPS: u32 = 4096;
 pub enum Prospect {
     /// These replicas must go on finalizing.
     Promised(ReplicaSet),
-    /// More than `f` replicas are faulty.
+    /// More replicas are faulty than the protocol can spare.
     TooManyFaulty,
     /// Cuts leave at most this many correct replicas connected to each other.
     Divided(usize),
@@ -29,7 +31,7 @@ pub enum Prospect {
     Untimely,
     /// The schedule of leaders never has enough correct ones in a row.
     Leaderless,
-    /// So many links are faulty that the monitor gave up looking for `n - f` good ones.
+    /// So many links are faulty that the monitor gave up looking for enough good ones.
     Unclear,
 }
 
@@ -111,7 +113,7 @@ impl Observed {
         })
     }
 
-    /// A joined set of `n - f` correct replicas whose members lead as many rounds in a row as the
+    /// A joined set of enough correct replicas whose members lead as many rounds in a row as the
     /// protocol needs. Rotation and the beacon see to that for any such set, like `any_core`.
     fn core_with_leaders(
         &self,
@@ -127,22 +129,49 @@ impl Observed {
         let leaders_from = |start| {
             (start..start + in_a_row).map(|place| schedule[place % schedule.len()]).collect()
         };
-        let mut steps_left = SEARCH_STEPS;
+        let (needed, mut steps_left) = (self.needed_for_progress(), SEARCH_STEPS);
         for leaders in (0..schedule.len()).map(leaders_from).collect::<BTreeSet<ReplicaSet>>() {
             // The search removes only replicas that have a bad link, so it keeps these leaders.
             let candidates =
                 leaders.iter().fold(correct, |set, leader| set - links.bad_peers(correct, leader));
             if leaders.is_subset(candidates)
-                && let Some(core) = links.find_joined(
-                    candidates,
-                    self.params().n() - self.params().f(),
-                    &mut steps_left,
-                )?
+                && let Some(core) = links.find_joined(candidates, needed, &mut steps_left)?
             {
                 return Ok(Some(core));
             }
         }
         Ok(None)
+    }
+
+    /// How many correct replicas on good links the protocol needs to promise progress, under the faults
+    /// in force. A leader that has lost its store can sign a second block too.
+    pub(super) fn needed_for_progress(&self) -> usize {
+        let faults = &self.state.conditions;
+        let liars =
+            faults.behaving(Behaviour::Equivocate) | faults.twinned | self.state.compromised;
+        let leaders = match (liars | self.still_tainted()).is_empty() {
+            true => Leaders::SignOneBlock,
+            false => Leaders::MayEquivocate,
+        };
+        (self.protocol().definition().discipline.needed_for_progress)(self.params(), leaders)
+    }
+
+    /// How many leaders in a row may fail while the cluster goes on, or `None` if it has no quorum on good
+    /// links. A cluster can have one without a promise, as where `f` is set low.
+    pub(super) fn failing_leaders(&self, prospect: Prospect) -> Option<usize> {
+        let (params, faults) = (self.params(), &self.state.conditions);
+        let correct = params.replicas() - self.faulty();
+        let good_leaders = match prospect {
+            Prospect::Promised(owed) => (owed & correct).len(),
+            Prospect::Leaderless => return None,
+            _ => {
+                let links = self.untimely_links(&self.state.message_faults.in_reach);
+                let running = params.replicas() - faults.crashed - faults.frozen;
+                links.find_joined(running, self.quorum(), &mut { SEARCH_STEPS }).ok()??;
+                links.most_joined(correct)
+            }
+        };
+        Some(params.f().max(params.n() - good_leaders))
     }
 
     /// Whether progress is promised under the faults in force.
@@ -153,8 +182,8 @@ impl Observed {
     /// The same, with these as the only faults on messages.
     pub(super) fn prospect_under(&self, on_messages: &[MessageFault]) -> Prospect {
         let (params, faults) = (self.params(), &self.state.conditions);
-        let (needed, correct) = (params.n() - params.f(), params.replicas() - self.faulty());
-        if correct.len() < needed {
+        let (needed, correct) = (self.needed_for_progress(), params.replicas() - self.faulty());
+        if correct.len() < needed || (self.byzantine() | self.still_tainted()).len() > params.f() {
             return Prospect::TooManyFaulty;
         }
         let untimely = self.untimely_links(on_messages);

@@ -513,3 +513,68 @@ fn replicas_that_forget_or_lie_one_after_another_are_within_f() {
         assert_eq!(simulate(&yaml, &faults, 16.0).report()["beyond_f"], false, "{protocol}");
     }
 }
+
+/// The liveness verdicts of a run at each tenth of a second from the tenth second to the twentieth.
+fn verdicts_over_time(yaml: &str) -> std::collections::BTreeSet<String> {
+    let topology = crate::topology::Topology::from_yaml(&format!("signatures: simulated\n{yaml}"));
+    let options = crate::cluster::Options::new(Mode::Sim);
+    let mut cluster = crate::cluster::Cluster::start(topology.unwrap(), options).unwrap();
+    let mut observed = Observed::new(cluster.run().clone());
+    let verdict_at = |tenths: u64| {
+        let until = Duration::from_millis(100 * tenths);
+        while cluster.now() < until {
+            cluster.advance(until).iter().for_each(|event| observed.apply(event));
+        }
+        let stall = observed.explain_stall().map(|_| " with a stall on the screen");
+        format!("{}{}", observed.liveness_verdict(), stall.unwrap_or_default())
+    };
+    (100..=200).map(verdict_at).collect()
+}
+
+#[test]
+fn a_cluster_that_only_waits_out_dead_leaders_is_ok_whenever_the_run_ends() {
+    for yaml in [
+        "protocol: votor\nreplicas: 10\nfaults: ['crash 6,7,8,9']",
+        "protocol: votor\nreplicas: 11\nnetwork: {delay: 20ms}\nfaults: ['partition 0,1,2,3|4,5,6,7,8,9,10']",
+        // None of these is promised progress, and each has a quorum all the same.
+        "protocol: icc\nreplicas: 10\nf: 1\nfaults: ['crash 6,7,8,9']",
+        "protocol: simplex\nreplicas: 13\nf: 1\nfaults: ['isolate 1,2,3,4']",
+        "replicas: 7\nfaults: ['silent 1,2,3,4']",
+        "replicas: 4\nfaults: ['delay all 1s']",
+        // Its dead leader has many turns in a row.
+        "protocol: simplex\nreplicas: 4\nleaders: [1,0,0,0,0,0,0,0,0,0]\nfaults: [crash 0]",
+    ] {
+        assert_eq!(verdicts_over_time(yaml), ["ok".to_owned()].into(), "{yaml}");
+    }
+}
+
+#[test]
+fn votor_promises_progress_to_60_percent_unless_a_leader_can_equivocate() {
+    let prospect =
+        |faults: &[&str]| simulate("protocol: votor\nreplicas: 10", faults, 0.1).prospect();
+    let six = Prospect::Promised([0, 1, 2, 3, 4, 5].into());
+    assert_eq!(prospect(&["crash 6,7,8,9"]), six);
+    assert_eq!(prospect(&["crash 6,7,8", "silent 9"]), six);
+    assert_eq!(prospect(&["crash 5,6,7,8,9"]), Prospect::TooManyFaulty);
+    assert_eq!(prospect(&["silent 8,9"]), Prospect::TooManyFaulty);
+    assert_eq!(prospect(&["crash 6,7,8", "equivocate 9"]), Prospect::TooManyFaulty);
+    assert_eq!(prospect(&["partition 0,1,2,3,4|5,6,7,8,9"]), Prospect::Divided(5));
+}
+
+#[test]
+fn a_votor_that_finalizes_nothing_with_two_of_six_crashed_fails() {
+    // The monitor is not told that the final votes are lost, so to it the slow path is broken.
+    let yaml = "signatures: simulated\nprotocol: votor\nreplicas: 6\nfaults: ['crash 4,5', 'drop all->all finalize']";
+    let topology = crate::topology::Topology::from_yaml(yaml).unwrap();
+    let options = crate::cluster::Options::new(Mode::Sim);
+    let mut cluster = crate::cluster::Cluster::start(topology, options).unwrap();
+    let (mut observed, end) = (Observed::new(cluster.run().clone()), Duration::from_secs(30));
+    while cluster.now() < end {
+        let is_told = |event: &&Event| !matches!(event.what, What::Fault(Action::OnMessages(_)));
+        cluster.advance(end).iter().filter(is_told).for_each(|event| observed.apply(event));
+    }
+    assert_eq!((liveness(&observed).as_str(), observed.outcome()), ("failed", Outcome::Failed));
+    let words =
+        "the faults leave the 4 correct replicas that Votor needs, so progress was promised";
+    assert!(observed.stall_in_words().contains(words), "{}", observed.stall_in_words());
+}

@@ -1,13 +1,14 @@
 //! What the monitors hold a Banyan replica to. It is written from the paper, and uses none of the rules.
 
 use crate::consensus::{BlockId, Params, VoteKind};
-use crate::observe::discipline::{Discipline, Signed};
+use crate::observe::discipline::{Discipline, Signed, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: false,
     forbids: |signed, kind, block| {
         finalizes_one_of_several(signed) || is_second_fast_vote(signed, kind, block)
     },
+    needed_for_progress: all_but_f,
     deltas_to_recover,
     correct_leaders_in_a_row: 1,
     usual_wait_factor: 1,

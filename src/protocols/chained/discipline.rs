@@ -1,11 +1,12 @@
 //! What the monitors hold a HotStuff or Streamlet replica to. It uses none of the rules.
 
 use crate::consensus::Params;
-use crate::observe::discipline::Discipline;
+use crate::observe::discipline::{Discipline, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: true,
     forbids: |_, _, _| false,
+    needed_for_progress: all_but_f,
     deltas_to_recover,
     correct_leaders_in_a_row: 3,
     // One dead leader costs its own round and breaks the chains of the rounds around it.

@@ -1,21 +1,22 @@
 //! What the monitors require of Simplex, Minimmit and Votor alike. It uses none of the rules.
 
 use crate::consensus::Params;
-use crate::observe::discipline::Discipline;
+use crate::observe::discipline::{Discipline, all_but_f};
 
 /// Each protocol adds the votes that it forbids.
 pub const SHARED: Discipline = Discipline {
     has_one_vote_a_round: true,
     forbids: |_, _, _| false,
-    deltas_to_recover,
+    needed_for_progress: all_but_f,
+    deltas_to_recover: |params| deltas_to_recover(params, params.f()),
     correct_leaders_in_a_row: 1,
     usual_wait_factor: 2,
 };
 
-/// Faulty leaders can spoil `f` rounds in a row. The round under way, one in which missing certificates
+/// Each of `faulty` leaders in a row spoils a round. The round under way, one in which missing certificates
 /// are fetched and the one that finalizes make three more. A bad round takes three deltas to time out,
 /// eight to be resent and two for its votes. The one peer with a certificate can be the last that is asked.
-fn deltas_to_recover(params: Params) -> u32 {
-    let (rounds, deltas_a_round) = (params.f() as u32 + 3, 3 + 8 + 2);
+pub fn deltas_to_recover(params: Params, faulty: usize) -> u32 {
+    let (rounds, deltas_a_round) = (faulty as u32 + 3, 3 + 8 + 2);
     rounds * deltas_a_round + 2 * params.n() as u32
 }

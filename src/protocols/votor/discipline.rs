@@ -1,8 +1,8 @@
 //! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of the rules.
 
-use crate::consensus::{BlockId, VoteKind};
-use crate::observe::discipline::{Discipline, Signed};
-use crate::protocols::skipping::discipline::SHARED;
+use crate::consensus::{BlockId, Params, VoteKind};
+use crate::observe::discipline::{Discipline, Leaders, Signed, all_but_f};
+use crate::protocols::skipping::discipline::{SHARED, deltas_to_recover};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: false,
@@ -11,8 +11,19 @@ pub const DISCIPLINE: Discipline = Discipline {
             || is_fallback_for_own_choice(signed, kind, block)
             || is_final_although_bad(signed)
     },
+    needed_for_progress: |params, leaders| match leaders {
+        Leaders::SignOneBlock => three_fifths(params),
+        // Two blocks can split 60% so that neither fallback is safe. The round then waits for more votes.
+        Leaders::MayEquivocate => all_but_f(params, leaders),
+    },
+    deltas_to_recover: |params| deltas_to_recover(params, params.n() - three_fifths(params)),
     ..SHARED
 };
+
+/// The 60% of the replicas with which Votor goes on.
+fn three_fifths(params: Params) -> usize {
+    (3 * params.n()).div_ceil(5)
+}
 
 /// A replica casts one notar or skip vote in a round. Both travel as fast votes.
 fn is_second_first_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
