@@ -73,7 +73,7 @@ impl Observed {
                 "messages that a lifted delay held up may still be on their way, and nothing overtakes them".to_owned()
             }
             Prospect::Promised(_) if self.overloads_uplinks() => format!(
-                "the replicas send more than uplinks of {} carry, so messages queue for longer than delta ({delta}). Raise delta or the bandwidth",
+                "messages queue on uplinks of {}, and so take longer than delta ({delta}). Raise delta or the bandwidth",
                 format_bandwidth(self.run.topology.network.bandwidth)
             ),
             Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
@@ -107,16 +107,12 @@ impl Observed {
         is_promised_without.then(|| quoted_first(&first, in_reach.len() - 1))
     }
 
-    /// Whether some replica has sent more than its uplink could have carried by now.
+    /// Whether an uplink has made messages late during the cluster's present wait, or during the one
+    /// that failed the liveness check.
     fn overloads_uplinks(&self) -> bool {
-        let (metrics, network) = (&self.state.metrics, &self.run.topology.network);
-        let elapsed = self.now().saturating_sub(metrics.origin);
-        metrics.links.iter().any(|links| {
-            let delivering = links.iter().filter(|link| link.lost < link.messages);
-            let delivered_bytes: f64 = delivering
-                .map(|link| link.bytes as f64 * (1.0 - link.lost as f64 / link.messages as f64))
-                .sum();
-            network.transmission(delivered_bytes as usize) > elapsed
-        })
+        let state = &self.state;
+        let waiting_since = state.now.saturating_sub(state.metrics.waiting_for(state.now));
+        let failure = state.liveness.failure.map(|failed| failed.at.saturating_sub(failed.waited));
+        state.uplinks.were_overloaded_since(failure.unwrap_or(waiting_since).min(waiting_since))
     }
 }

@@ -42,6 +42,7 @@ mod summary;
 mod tests;
 pub(crate) mod tree;
 pub(crate) mod trouble;
+mod uplinks;
 mod verdict;
 #[cfg(test)]
 mod verdict_tests;
@@ -81,6 +82,7 @@ use mishaps::{Mishaps, Pause};
 use safety::Safety;
 use tree::{BlockView, RoundView, Tree};
 use trouble::Trouble;
+use uplinks::Uplinks;
 use words::Words;
 
 /// How many rounds of each tree are kept: more than the widest screen shows.
@@ -128,6 +130,7 @@ pub(crate) struct ObservedState {
     pub metrics: Metrics,
     pub safety: Safety,
     pub liveness: Liveness,
+    pub uplinks: Uplinks,
     pub mishaps: Mishaps,
     pub log: Log,
 }
@@ -154,6 +157,7 @@ impl Observed {
             metrics: Metrics::new(n),
             safety: Safety::new(n, run.topology.protocol, Default::default()),
             liveness: Liveness::new(n),
+            uplinks: Uplinks::new(n),
             mishaps: Mishaps::default(),
             log: Log::default(),
         };
@@ -174,6 +178,7 @@ impl Observed {
             }
             What::Sent { from, to, lost, bytes } if members.contains(*from) => {
                 self.state.metrics.count_sent(*from, *to & members, *lost, *bytes);
+                self.note_queueing(*from, ((*to & members) - *lost).len(), *bytes);
             }
             What::Sending(sending) if members.contains(sending.from) => {
                 self.state.message_faults.note_sending(sending, &self.state.conditions.on_messages);

@@ -55,6 +55,7 @@ impl Observed {
             && metrics.links.iter().all(|row| row.len() == n)
             && state.safety.has_replicas(n)
             && state.liveness.has_replicas(n)
+            && state.uplinks.has_replicas(n)
             && state.begins_after <= Some(LAST_ROUND)
             && state.rankings.values().all(|ranking| ranking.is_within(members))
             && state.trees.iter().all(|tree| tree.adapted_delta <= Some(LONGEST_ADAPTED_DELTA))

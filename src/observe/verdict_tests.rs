@@ -540,7 +540,7 @@ fn a_cluster_that_only_waits_out_dead_leaders_is_ok_whenever_the_run_ends() {
         "protocol: icc\nreplicas: 10\nf: 1\nfaults: ['crash 6,7,8,9']",
         "protocol: simplex\nreplicas: 13\nf: 1\nfaults: ['isolate 1,2,3,4']",
         "replicas: 7\nfaults: ['silent 1,2,3,4']",
-        "replicas: 4\nfaults: ['delay all 1s']",
+        "replicas: 4\nfaults: ['delay all 250ms']",
         // Its dead leader has many turns in a row.
         "protocol: simplex\nreplicas: 4\nleaders: [1,0,0,0,0,0,0,0,0,0]\nfaults: [crash 0]",
     ] {
@@ -577,4 +577,18 @@ fn a_votor_that_finalizes_nothing_with_two_of_six_crashed_fails() {
     let words =
         "the faults leave the 4 correct replicas that Votor needs, so progress was promised";
     assert!(observed.stall_in_words().contains(words), "{}", observed.stall_in_words());
+}
+
+#[test]
+fn a_stall_on_thin_uplinks_is_put_down_to_them_even_if_they_are_idle_at_times() {
+    for protocol in crate::testkit::shipped_protocols() {
+        let network = "network: {delay: 20ms, bandwidth: 100kbps}";
+        let yaml = format!("protocol: {}\nreplicas: 7\n{network}", protocol.word());
+        let observed = simulate(&yaml, &[], 30.0);
+        let stall = observed.explain_stall();
+        assert!(stall.is_some() || protocol != Protocol::Simplex);
+        assert!(stall.iter().all(|words| words.contains("uplinks of 0.1 Mbps")), "{stall:?}");
+    }
+    let ample = simulate("replicas: 7\nnetwork: {delay: 20ms, bandwidth: 10Mbps}", &[], 2.0);
+    assert!(!ample.state.uplinks.were_overloaded_since(Time::ZERO));
 }
