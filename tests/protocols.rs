@@ -253,10 +253,8 @@ fn an_adaptive_bound_that_starts_far_too_small_gets_near_a_fixed_one_on_thin_or_
     }) {
         let fixed = two_minutes(protocol, yaml);
         let adaptive = two_minutes(protocol, &format!("{yaml}\ndelta: adaptive from 10ms"));
-        // HotStuff's bound settles lower than large payloads need, which is a limit in the manual.
-        let allowed = if protocol == "hotstuff" && yaml.contains("1MB") { 1.35 } else { 1.25 };
         assert!(
-            adaptive.0 <= allowed * fixed.0 && 4 * adaptive.1 >= 3 * fixed.1,
+            adaptive.0 <= 1.25 * fixed.0 && 4 * adaptive.1 >= 3 * fixed.1,
             "{protocol}, {yaml}: {adaptive:?}, {fixed:?}"
         );
     }
@@ -281,4 +279,26 @@ fn an_outage_in_one_direction_does_not_run_the_bound_up() {
         report["adapted_delta_ms"] == 100.0 && number(&report["finalized_height"]) > 100,
         "{report}"
     );
+}
+
+#[test]
+fn once_an_adaptive_bound_has_settled_it_leaves_no_gap_of_more_than_a_few_rounds() {
+    for (protocol, yaml) in PROTOCOLS.into_iter().flat_map(|protocol| {
+        [
+            "replicas: 7\nleaders: [0,0,1,1,2,2,3,3,4,4,5,5,6,6]\nnetwork: {delay: 50ms, jitter: 40ms}",
+            "replicas: [{region: us-east-1, count: 4}, {region: eu-west-1, count: 2}, {region: ap-southeast-2, count: 1}]",
+        ]
+        .map(|yaml| (protocol, yaml))
+    }) {
+        let mut watched = start(protocol, &format!("{yaml}\ndelta: adaptive from 10ms"));
+        let report = watched.run_for(Duration::from_secs(90));
+        let finalized_at = |event: &banyan_bft::event::Event| {
+            matches!(event.what, What::Report(0, Report::Finalized { .. })).then_some(event.at)
+        };
+        let times = watched.events.iter().filter_map(finalized_at).chain([watched.cluster.now()]);
+        let settled: Vec<_> = times.filter(|at| at.as_secs() >= 5).collect();
+        let gap = settled.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap();
+        let bound = figure(&report["adapted_delta_ms"]);
+        assert!(gap.as_millis() < 600 && bound <= 320.0, "{protocol}, {yaml}: {gap:?}, {bound}");
+    }
 }

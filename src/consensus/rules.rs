@@ -76,7 +76,7 @@ pub struct Rules {
     /// function keeps the certificates of past rounds, and fetches those that it lacks.
     pub wanted_certificate: Option<fn(&Knowledge<'_>) -> Option<Round>>,
     /// The one replica that collects this round's votes, if they do not go to all. It could hold the
-    /// round up on purpose, which the adaptive bound must know.
+    /// round up on purpose, which the first edition's adaptive bound must know.
     pub vote_collector: fn(&Knowledge<'_>) -> Option<ReplicaId>,
     /// The most rounds in a row that `f` faulty leaders can keep from being finalized while `delta`
     /// holds, given whether a beacon draws the leaders. The adaptive bound doubles after more.

@@ -92,7 +92,12 @@ impl Replica {
         let mut replica = Self {
             resend: resend::Timer::new(now, config.delta),
             chain: chain::Chain::new(saved.tip, signer.id()),
-            bound: Bound::new(config.delta, config.params.f(), longest_dry_spell),
+            bound: Bound::new(
+                signer.committee().rules.edition,
+                config.delta,
+                config.params.f(),
+                longest_dry_spell,
+            ),
             anchor: saved.anchor.clone(),
             kept: saved.kept.clone(),
             inquiry: None,
@@ -292,7 +297,7 @@ impl Replica {
 
     /// The delay bound as it stands.
     fn delta(&self) -> Duration {
-        self.bound.delta
+        self.bound.delta()
     }
 
     /// The lowest round that it keeps in memory.

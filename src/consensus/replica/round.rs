@@ -114,6 +114,7 @@ impl Replica {
         (block.round == self.round()).then_some(Pace {
             suspects: collector.into_iter().chain([first.proposer()]).collect(),
             took: self.now.saturating_sub(turn),
+            is_skipped: block.is_nil(),
             is_congested: self.resend.is_congested(),
         })
     }

@@ -29,9 +29,14 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule)
         raise_anchor: |_, _| None,
         wanted_certificate: Some(parents::wanted_certificate),
         vote_collector: |_| None,
-        // One honest leader finalizes a block, and a beacon nearly always draws one within 24 rounds.
-        longest_dry_spell: |params, has_beacon| if has_beacon { 24 } else { params.f() as u64 + 2 },
+        longest_dry_spell: |params, has_beacon| longest_dry_spell(params.f(), has_beacon),
     }
+}
+
+/// One honest leader finalizes a block. In rotation it comes after the `faulty` ones, and a beacon nearly
+/// always draws one within 24 rounds.
+pub fn longest_dry_spell(faulty: usize, has_beacon: bool) -> Round {
+    if has_beacon { 24 } else { faulty as Round + 2 }
 }
 
 /// No rule counts blocks, so a header's height is simply its round.

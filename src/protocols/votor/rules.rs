@@ -23,12 +23,18 @@ pub fn all() -> Rules {
         shared::all(tables::all(), &in_round, LearningRule { name: "final", fire: vote_final });
     // It comes before "final", which needs the replica's own notar vote.
     rules.on_certificate.insert(1, shared::VOTE_LATE);
+    rules.longest_dry_spell = |params, has_beacon| {
+        shared::longest_dry_spell(params.n() - percent(60, params), has_beacon)
+    };
     rules
 }
 
-/// The first edition waits as long as the white paper, whose blocks take two hops.
+/// The first edition waits as long as the white paper, whose blocks take two hops. Its adaptive bound
+/// allows for only `f` dead leaders in a row.
 pub fn first_edition(rules: &mut Rules) {
     rules.replace("time out", |known| shared::time_out_unless_voted(known, 1 + 2));
+    rules.longest_dry_spell =
+        |params, has_beacon| shared::longest_dry_spell(params.f(), has_beacon);
 }
 
 /// A replica that has not voted gives the leader one `delta` to enter the round too, and one for each hop

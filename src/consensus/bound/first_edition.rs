@@ -1,9 +1,10 @@
-//! The adaptive delay bound. It grows while rounds fail to finalize or outlast their leader's turn,
-//! and halves again after a stretch of rounds that finalize.
+//! The adaptive bound of the first edition of the rules. Only saved cases and branches of recordings from
+//! that edition run it, and they need it exactly as it is.
 
 use std::time::Duration;
 
-use super::{Round, limits};
+use super::Pace;
+use crate::consensus::{Round, limits};
 use crate::crypto::ReplicaSet;
 
 /// How many rounds must finalize before it tries a smaller bound. Each try that fails doubles that, up
@@ -19,16 +20,6 @@ const LARGEST_RAISE: u32 = 16;
 
 /// For how many rounds lateness is ignored, once it has turned out to come from lost messages.
 const LOSSY_ROUNDS: u32 = 4 * SHORTEST_TRIAL;
-
-/// How long a round took once its first proposer's turn had come.
-#[derive(Clone, Copy, Debug)]
-pub struct Pace {
-    /// Those who could have made it late on purpose: that proposer, and whoever collects its votes.
-    pub suspects: ReplicaSet,
-    pub took: Duration,
-    /// Whether the replica heard a quorum again and again, and still had to resend.
-    pub is_congested: bool,
-}
 
 /// Rounds in a row that were late, which means that they outlasted a turn of `2 * delta`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -223,7 +214,12 @@ mod tests {
                 let took = Duration::from_millis(millis);
                 self.0.adapt(
                     self.1,
-                    Some(Pace { suspects: [proposer].into(), took, is_congested: false }),
+                    Some(Pace {
+                        suspects: [proposer].into(),
+                        took,
+                        is_skipped: false,
+                        is_congested: false,
+                    }),
                 );
             }
             self.0.delta.as_millis()
@@ -281,7 +277,10 @@ mod tests {
     fn one_congested_round_raises_it_unless_the_round_was_short() {
         for (millis, delta) in [(20, LEAST), (21, 4 * LEAST)] {
             let (mut bound, took) = (Bound::new(LEAST, 2, 4), Duration::from_millis(millis));
-            bound.adapt(1, Some(Pace { suspects: [0].into(), took, is_congested: true }));
+            bound.adapt(
+                1,
+                Some(Pace { suspects: [0].into(), took, is_skipped: false, is_congested: true }),
+            );
             assert_eq!(bound.delta, delta);
         }
     }
@@ -290,8 +289,12 @@ mod tests {
     fn a_raise_for_congestion_is_taken_back_if_the_next_round_fits_the_old_bound() {
         for (next, delta) in [(20, 10), (21, 160)] {
             let mut rounds = Rounds::new();
-            let outage =
-                Pace { suspects: [0].into(), took: Duration::from_secs(30), is_congested: true };
+            let outage = Pace {
+                suspects: [0].into(),
+                took: Duration::from_secs(30),
+                is_skipped: false,
+                is_congested: true,
+            };
             rounds.0.adapt(0, Some(outage));
             rounds.0.adapt(0, None);
             assert_eq!([rounds.pass([1], next), rounds.pass([2], 1)], [delta; 2]);

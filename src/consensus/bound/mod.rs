@@ -1,0 +1,58 @@
+//! The delay bound that a replica works with.
+
+mod first_edition;
+mod measured;
+
+use std::time::Duration;
+
+use super::{Edition, Round};
+use crate::crypto::ReplicaSet;
+
+/// How long a round took once its first proposer's turn had come.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    pub took: Duration,
+    /// Whether it was skipped, although a block had come.
+    pub is_skipped: bool,
+    /// For the first edition: that proposer, and whoever collects its votes.
+    pub suspects: ReplicaSet,
+    /// For the first edition: whether the replica heard a quorum again and again, and still had to resend.
+    pub is_congested: bool,
+}
+
+/// One replica's delay bound. It changes only if it is told to [adapt](Self::adapt).
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Bound {
+    Measured(measured::Bound),
+    FirstEdition(Box<first_edition::Bound>),
+}
+
+impl Bound {
+    /// A bound that starts at `least`. `f` faulty leaders can keep `longest_dry_spell` rounds in a row from
+    /// finalizing anything.
+    pub fn new(edition: Edition, least: Duration, f: usize, longest_dry_spell: Round) -> Self {
+        match edition {
+            Edition::First => {
+                Self::FirstEdition(Box::new(first_edition::Bound::new(least, f, longest_dry_spell)))
+            }
+            Edition::Second => Self::Measured(measured::Bound::new(least, longest_dry_spell)),
+        }
+    }
+
+    #[inline]
+    pub fn delta(&self) -> Duration {
+        match self {
+            Self::Measured(bound) => bound.delta,
+            Self::FirstEdition(bound) => bound.delta,
+        }
+    }
+
+    /// Takes the end of a round into account, and says whether the bound changed. There is no `pace`
+    /// for a round in which the replica saw no block, or which it jumped out of.
+    pub fn adapt(&mut self, finalized: Round, pace: Option<Pace>) -> bool {
+        match self {
+            Self::Measured(bound) => bound.adapt(finalized, pace),
+            Self::FirstEdition(bound) => bound.adapt(finalized, pace),
+        }
+    }
+}
