@@ -105,7 +105,7 @@ impl Comparison {
         ));
         if self.runs.iter().any(|run| run.figures().has_stopped) {
             lines.push(
-                "A run that stops wins in no column. Its open waits count as far as they had come (≥)."
+                "A run that stops cannot be compared with the others. Its open waits count as far as they had come (≥)."
                     .to_owned(),
             );
         }
