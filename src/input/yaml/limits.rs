@@ -4,7 +4,7 @@
 //! depth of its brackets. This pass takes the same parser's events one at a time, so the two agree
 //! on what is a bracket and what is text or a comment.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Read};
 
 use libyaml::{Event, Parser};
@@ -29,6 +29,10 @@ pub fn too_deep() -> String {
 
 pub fn too_large() -> String {
     format!("with its aliases expanded the file exceeds the limit of {MAX_NODES} values or 4 MB")
+}
+
+fn defined_twice(anchor: &str) -> String {
+    format!("the anchor `&{}` is defined twice; rename the second", excerpt(anchor))
 }
 
 /// Why a text is refused.
@@ -79,8 +83,11 @@ struct Tally {
     open: Vec<(Option<String>, usize)>,
     /// The bytes that each anchor stands for.
     anchors: HashMap<String, usize>,
-    /// An anchor that has been defined twice. serde_yaml confuses it with the next one.
-    reused_anchor: Option<String>,
+    /// The latest anchor if it has been defined before, and whether an alias has used it since.
+    /// serde_yaml gives its aliases the value of the next anchor, if there is one.
+    reused_anchor: Option<(String, bool)>,
+    /// The anchors that it has confused in that way.
+    confused: HashSet<String>,
 }
 
 impl Tally {
@@ -97,7 +104,15 @@ impl Tally {
                 self.bytes += len(tag);
             }
             Event::SequenceEnd | Event::MappingEnd => self.end(),
-            Event::Alias { anchor } => self.bytes += self.anchors.get(&anchor).unwrap_or(&0),
+            Event::Alias { anchor } if self.confused.contains(&anchor) => {
+                return Err(defined_twice(&anchor));
+            }
+            Event::Alias { anchor } => {
+                self.bytes += self.anchors.get(&anchor).unwrap_or(&0);
+                if let Some((reused, is_used)) = &mut self.reused_anchor {
+                    *is_used |= *reused == anchor;
+                }
+            }
             _ => {}
         }
         if self.bytes > MAX_TEXT_BYTES { Err(too_large()) } else { Ok(()) }
@@ -105,10 +120,13 @@ impl Tally {
 
     fn begin(&mut self, anchor: Option<String>) -> Result<(), String> {
         if let Some(anchor) = &anchor {
-            if let Some(reused) = self.reused_anchor.as_deref().map(excerpt) {
-                return Err(format!("the anchor `&{reused}` is defined twice; rename the second"));
+            match self.reused_anchor.take() {
+                Some((reused, true)) => return Err(defined_twice(&reused)),
+                unused => self.confused.extend(unused.map(|(reused, _)| reused)),
             }
-            self.reused_anchor = self.anchors.insert(anchor.clone(), 0).map(|_| anchor.clone());
+            self.confused.remove(anchor);
+            let earlier = self.anchors.insert(anchor.clone(), 0);
+            self.reused_anchor = earlier.map(|_| (anchor.clone(), false));
         }
         self.open.push((anchor, self.bytes));
         Ok(())
@@ -192,8 +210,9 @@ mod tests {
     fn an_anchor_that_is_defined_again_gives_its_latest_value_or_a_message() {
         let last = |text| read(text, |root| root.list()?.last().unwrap().whole_number::<u8>());
         assert_eq!(last("[&x 1, &x 2, *x]"), Ok(2));
-        assert!(
-            last("[&x 1, &x 2, &y 3, *x]").unwrap_err().message.contains("`&x` is defined twice")
-        );
+        assert_eq!(last("[&x 1, *x, &x 2, &y 3, *y]"), Ok(3));
+        for confused in ["[&x 1, &x 2, &y 3, *x]", "[&x 1, &x 2, *x, &y 3]"] {
+            assert!(last(confused).unwrap_err().message.contains("`&x` is defined twice"));
+        }
     }
 }
