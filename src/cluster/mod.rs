@@ -150,6 +150,7 @@ impl Cluster {
             verify: Verify::Each,
             refuses_faults: !backend.accepts_faults,
             refuses_message_faults: !backend.version.knows_messages(),
+            edition: backend.version.edition(),
             ..Options::new(Mode::Deployed)
         };
         let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use crate::consensus::{Message, Query};
+use crate::consensus::{Edition, Message, Query};
 
 /// The first byte of a handshake's payload that states a version.
 const TAG: u8 = b'v';
@@ -31,6 +31,11 @@ impl Version {
         self >= Self::THIRD
             || message.len() > LONGEST_NEW_QUESTION
             || !matches!(Message::decode(message), Ok(Message::Query(Query::Skipped { .. })))
+    }
+
+    /// The edition of the rules that a replica of this version runs.
+    pub fn edition(self) -> Edition {
+        if self >= Self::THIRD { Edition::Second } else { Edition::First }
     }
 
     /// Whether it has events about messages, and faults on them.
