@@ -40,7 +40,7 @@ pub struct Member {
     paused_until: Option<Time>,
     /// The costs of its work, if they are modelled.
     costs: Option<Costs>,
-    /// Whether a step's votes leave before its payloads. That matters only on a limited uplink.
+    /// Whether its vote leaves before its own block. That matters only on a limited uplink.
     sends_votes_first: bool,
 }
 
@@ -139,7 +139,7 @@ impl Member {
         }
         self.byzantine.rewrite(faults, received.map(|(_, message)| message), &mut effects);
         if self.sends_votes_first {
-            put_votes_first(&mut effects.sends);
+            put_votes_first(self.id, &mut effects.sends);
         }
         Ok(Some(Worked { effects, cost: cost_so_far() }))
     }
@@ -178,12 +178,15 @@ impl Member {
     }
 }
 
-/// Moves the votes among `sends` ahead of the first block with a payload. An uplink sends one message at
-/// a time, so a leader's vote would otherwise wait for every copy of its block. That would hold back
+/// Moves the votes among `sends` ahead of the block that `proposer` has just made. An uplink sends one
+/// message at a time, so its vote would otherwise wait for every copy of the payload. That would hold back
 /// only those protocols in which the block is not itself the vote.
-fn put_votes_first(sends: &mut [(ReplicaSet, Message)]) {
-    let has_payload = |(_, message): &(ReplicaSet, Message)| matches!(message, Message::Block(_, Some(payload)) if !payload.bytes().is_empty());
-    if let Some(first) = sends.iter().position(has_payload) {
+fn put_votes_first(proposer: ReplicaId, sends: &mut [(ReplicaSet, Message)]) {
+    let is_own_block = |(_, message): &(ReplicaSet, Message)| {
+        matches!(message, Message::Block(signed, Some(payload))
+            if signed.header.proposer() == proposer && !payload.bytes().is_empty())
+    };
+    if let Some(first) = sends.iter().position(is_own_block) {
         sends[first..].sort_by_key(|(_, message)| !matches!(message, Message::Vote(_)));
     }
 }
