@@ -57,6 +57,12 @@ fn each_protocol_is_within_3_percent_of_its_limit_and_never_below_it_with_large_
             assert!(1.0 <= least && most <= 1.03, "{protocol}, {n}, {network}: {least} to {most}");
         }
     }
+    // At these sizes Minimmit waits for the uplinks of recent leaders, apart from its first rounds.
+    for n in [4, 5, 8, 9, 10] {
+        let report = start("minimmit", &format!("replicas: {n}\n{large}")).finalize(4 * n);
+        let ratio = figure(&report["latency_ms"]["p50"]) / figure(&report["limit_ms"]);
+        assert!((0.999..=1.03).contains(&ratio), "{n}: {ratio}");
+    }
     let limit = |protocol| start(protocol, &format!("replicas: 11\n{large}")).finalize(1);
     let limits = ["minimmit", "icc", "simplex"].map(|name| figure(&limit(name)["limit_ms"]));
     assert_eq!(limits, [350.0, 590.0, 590.0]);

@@ -229,7 +229,28 @@ impl Timing<'_> {
         // A leader's vote that is part of its block reaches the others only with a voter's relay.
         let quorum = if self.tables.leaders_vote.is_some() { quorum.max(2) } else { quorum };
         let cast = |voter| self.block(leader, voter).min(self.votes(quorum, leader, voter));
-        self.kth(count, |voter| cast(voter) + self.delay(voter, leader))
+        let free = self.uplinks_free(quorum, leader);
+        let sent = |voter| cast(voter).max(free[usize::from(voter)]);
+        self.kth(count, |voter| sent(voter) + self.delay(voter, leader))
+    }
+
+    /// When each replica's uplink has sent the last copy of the block that it led with before `leader`, if
+    /// leaders rotate and `quorum` votes end a round. A small quorum ends rounds long before that.
+    fn uplinks_free(&self, quorum: usize, leader: ReplicaId) -> Vec<Duration> {
+        let (topology, n) = (self.topology, self.params.n());
+        let mut free = vec![Duration::ZERO; n];
+        if topology.has_beacon || !topology.leader_schedule.is_empty() {
+            return free;
+        }
+        let (mut busy_for, mut next) = (topology.broadcast_time(), leader);
+        for earlier in (1..n).rev().map(|rank| self.params.proposer(leader.into(), rank as Rank)) {
+            if busy_for.is_zero() {
+                break;
+            }
+            busy_for = busy_for.saturating_sub(self.votes(quorum, earlier, next));
+            (free[usize::from(earlier)], next) = (busy_for, earlier);
+        }
+        free
     }
 
     /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first votes.
