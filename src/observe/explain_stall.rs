@@ -30,9 +30,15 @@ impl Observed {
         let cause = match self.prospect() {
             Prospect::TooManyFaulty => {
                 let count = faulty.len();
-                let consequence = match params.n() - count < quorum {
-                    true => format!("a block needs {quorum} votes"),
-                    false => "then no progress is promised".to_owned(),
+                let (faults, two_faced) = (&self.state.conditions, self.possible_equivocators());
+                let running = params.replicas() - faults.crashed - faults.frozen;
+                let consequence = if running.len() < quorum {
+                    format!("a block needs {quorum} votes")
+                } else if !two_faced.is_empty() {
+                    let who = names(two_faced);
+                    format!("{who} may have signed two blocks in a round. Then no progress is promised")
+                } else {
+                    "then no progress is promised".to_owned()
                 };
                 format!("{who}. That is {count} faulty, more than f={f}, and {consequence}")
             }
@@ -73,7 +79,7 @@ impl Observed {
                 "messages that a lifted delay held up may still be on their way, and nothing overtakes them".to_owned()
             }
             Prospect::Promised(_) if self.overloads_uplinks() => format!(
-                "messages queue on uplinks of {}, and so take longer than delta ({delta}). Raise delta or the bandwidth",
+                "the replicas send more than uplinks of {} carry in time, so messages take longer than delta ({delta}). Raise delta or the bandwidth",
                 format_bandwidth(self.run.topology.network.bandwidth)
             ),
             Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(

@@ -9,7 +9,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::prospect::Prospect;
-use super::{LATEST_TIME, Observed, message_faults};
+use super::{Observed, message_faults};
 use crate::cluster::Mode;
 use crate::consensus::{LONGEST_BACK_OFF, MessageKind, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -220,13 +220,17 @@ impl Observed {
 
     /// The longest wait for a block that does not count as a stall, if this many leaders in a row may
     /// [fail](Self::failing_leaders). Half as long again as one that the cluster has come out of under
-    /// the same faults is usual too.
+    /// the same faults is usual too, up to the patience.
     fn longest_usual_wait(&self, failing_leaders: Option<usize>) -> Duration {
         let delta = self.delta() * self.protocol().definition().discipline.usual_wait_factor;
         let deltas = failing_leaders.map_or(USUAL_DELTAS_WITHOUT_QUORUM, |leaders| {
             DELTAS_PER_FAILING_LEADER * leaders as u32 + USUAL_DELTAS_WITH_QUORUM
         });
-        (delta * deltas).max(self.state.liveness.longest_calm_gap.min(LATEST_TIME) * 3 / 2)
+        let (explained, gap) = (delta * deltas, self.state.liveness.longest_calm_gap);
+        match gap.saturating_add(gap / 2) {
+            shown if shown > explained => shown.min(self.patience()).max(explained),
+            _ => explained,
+        }
     }
 
     /// The same for one replica's own wait in a verdict, whether or not the cluster goes on.

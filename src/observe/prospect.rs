@@ -143,35 +143,55 @@ impl Observed {
         Ok(None)
     }
 
-    /// How many correct replicas on good links the protocol needs to promise progress, under the faults
-    /// in force. A leader that has lost its store can sign a second block too.
-    pub(super) fn needed_for_progress(&self) -> usize {
+    /// The replicas that may sign two blocks in a round, or may have in one that is still open. One that
+    /// has lost its store can do so too.
+    pub(super) fn possible_equivocators(&self) -> ReplicaSet {
         let faults = &self.state.conditions;
         let liars =
             faults.behaving(Behaviour::Equivocate) | faults.twinned | self.state.compromised;
-        let leaders = match (liars | self.still_tainted()).is_empty() {
+        liars | self.still_tainted()
+    }
+
+    /// How many correct replicas on good links the protocol needs to promise progress, under the faults
+    /// in force.
+    pub(super) fn needed_for_progress(&self) -> usize {
+        let leaders = match self.possible_equivocators().is_empty() {
             true => Leaders::SignOneBlock,
             false => Leaders::MayEquivocate,
         };
         (self.protocol().definition().discipline.needed_for_progress)(self.params(), leaders)
     }
 
-    /// How many leaders in a row may fail while the cluster goes on, or `None` if it has no quorum on good
-    /// links. A cluster can have one without a promise, as where `f` is set low.
+    /// How many leaders in a row may fail while the cluster goes on, or `None` if nothing says that it can.
+    /// It can while it has a quorum on good links and correct leaders. That needs no promise, as where
+    /// `f` is set low.
     pub(super) fn failing_leaders(&self, prospect: Prospect) -> Option<usize> {
         let (params, faults) = (self.params(), &self.state.conditions);
-        let correct = params.replicas() - self.faulty();
-        let good_leaders = match prospect {
-            Prospect::Promised(owed) => (owed & correct).len(),
-            Prospect::Leaderless => return None,
+        let connected = match prospect {
+            Prospect::Promised(owed) => owed,
             _ => {
                 let links = self.untimely_links(&self.state.message_faults.in_reach);
                 let running = params.replicas() - faults.crashed - faults.frozen;
-                links.find_joined(running, self.quorum(), &mut { SEARCH_STEPS }).ok()??;
-                links.most_joined(correct)
+                links.find_joined(running, self.quorum(), &mut { SEARCH_STEPS }).ok()??
             }
         };
-        Some(params.f().max(params.n() - good_leaders))
+        let good = connected - self.faulty();
+        Some(self.longest_bad_stretch(good)?.max(params.n() - good.len()).max(params.f()))
+    }
+
+    /// The most leaders' turns that pass without as many `good` leaders in a row as finalize a block,
+    /// counted in such rows. It is `None` if those never come. A beacon's order is taken to be the rotation.
+    fn longest_bad_stretch(&self, good: ReplicaSet) -> Option<usize> {
+        let topology = &self.run.topology;
+        let rotation = Vec::from_iter(topology.params.replicas().iter());
+        let order =
+            if topology.leader_schedule.is_empty() { &rotation } else { &topology.leader_schedule };
+        let in_a_row = self.protocol().definition().discipline.correct_leaders_in_a_row;
+        let is_good_from = |&start: &usize| {
+            (start..start + in_a_row).all(|turn| good.contains(order[turn % order.len()]))
+        };
+        let starts = Vec::from_iter((0..2 * order.len()).filter(is_good_from));
+        starts.windows(2).map(|pair| (pair[1] - pair[0] - 1).div_ceil(in_a_row)).max()
     }
 
     /// Whether progress is promised under the faults in force.

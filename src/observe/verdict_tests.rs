@@ -542,9 +542,19 @@ fn a_cluster_that_only_waits_out_dead_leaders_is_ok_whenever_the_run_ends() {
         "replicas: 7\nfaults: ['silent 1,2,3,4']",
         "replicas: 4\nfaults: ['delay all 250ms']",
         // Its dead leader has many turns in a row.
-        "protocol: simplex\nreplicas: 4\nleaders: [1,0,0,0,0,0,0,0,0,0]\nfaults: [crash 0]",
+        "protocol: simplex\nreplicas: 4\ndelta: 60ms\nleaders: [1,0,0,0,0,0,0,0,0,0]\nfaults: [at 11s crash 0]",
     ] {
         assert_eq!(verdicts_over_time(yaml), ["ok".to_owned()].into(), "{yaml}");
+    }
+}
+
+#[test]
+fn a_quorum_whose_leaders_all_fail_has_stalled() {
+    for protocol in crate::testkit::shipped_protocols() {
+        let yaml = format!("protocol: {}\nreplicas: 7", protocol.word());
+        let observed = simulate(&yaml, &["at 7s silent all"], 10.0);
+        assert_eq!(liveness(&observed), "expected-stall", "{protocol}");
+        assert!(observed.stall_in_words().ends_with("and then no progress is promised."));
     }
 }
 
