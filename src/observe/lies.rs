@@ -9,8 +9,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Observed;
-use crate::consensus::{Report, Round, RoundSet};
+use crate::consensus::{MessageKind, Report, Round, RoundSet};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::sending::Sending;
 
 /// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
 /// towards saying that a run is beyond `f`.
@@ -39,16 +40,35 @@ impl Lies {
 }
 
 impl Observed {
-    /// Notes what an excused replica signs, and whether that makes more than `f` liars in one round.
+    /// Notes what `replica` has signed, if a fault excuses it.
     pub(super) fn note_signature(&mut self, replica: ReplicaId, report: &Report) {
         let (Report::Proposed { block, .. } | Report::Voted { block, .. }) = report else { return };
         let is_tainted = (self.state.tainted.get(&replica))
             .is_some_and(|&until| block.round <= until || self.tree(replica).tip.round < until);
         if is_tainted || self.byzantine().contains(replica) {
-            // No event tells what a twin or the holder of a key signs, so they count in every round.
-            let unwatched = self.state.conditions.twinned | self.state.compromised;
-            let liars = self.state.lies.note(replica, block.round) | unwatched;
-            self.state.ever_beyond_f |= liars.len() > self.params().f();
+            self.note_lie(replica, block.round);
+        }
+    }
+
+    /// Notes what a twin has signed, which only its messages show.
+    pub(super) fn note_twins_signature(&mut self, sending: &Sending) {
+        let kind = sending.envelope.kind;
+        let is_own = sending.is_from_twin && (kind == MessageKind::Block || kind.vote().is_some());
+        if let Some(round) = sending.envelope.round().filter(|_| is_own) {
+            self.note_lie(sending.from, round);
+        }
+    }
+
+    /// Notes that `replica` may have lied in `round`, and whether that takes the run beyond `f`.
+    fn note_lie(&mut self, replica: ReplicaId, round: Round) {
+        // Whoever holds a key can sign for any round.
+        let liars = self.state.lies.note(replica, round) | self.state.compromised;
+        if liars.len() > self.params().f() {
+            // Each replica that lost its store begins in round 1. Once all others have finalized a round,
+            // the liars can decide it again only by themselves.
+            let mut others = (self.params().replicas() - liars).iter();
+            let is_open = others.any(|other| self.tree(other).tip.round < round);
+            self.state.ever_beyond_f |= is_open || liars.len() >= self.quorum();
         }
     }
 }

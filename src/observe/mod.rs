@@ -182,6 +182,7 @@ impl Observed {
             }
             What::Sending(sending) if members.contains(sending.from) => {
                 self.state.message_faults.note_sending(sending, &self.state.conditions.on_messages);
+                self.note_twins_signature(sending);
             }
             What::Lag { replica, messages, total } if members.contains(*replica) => {
                 let is_waking = self.is_waking(*replica);

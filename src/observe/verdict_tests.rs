@@ -496,8 +496,11 @@ fn replicas_that_could_lie_in_one_round_are_beyond_f_although_never_faulty_at_on
     ];
     let yaml = "replicas: 4\nleaders: [3, 0, 1, 2]\nnetwork: {delay: 20ms}";
     assert_eq!(simulate(yaml, &faults, 6.9).report()["beyond_f"], false);
-    let forked = simulate(yaml, &faults, 10.0).report();
-    assert!(forked["safety"] == "violated" && forked["beyond_f"] == true, "{forked}");
+    let with_twin = [&faults[..5], &["at 7s partition 1b,3|0,1,2", "at 7.3s twin 1"]].concat();
+    for faults in [&faults[..], &with_twin] {
+        let forked = simulate(yaml, faults, 10.0).report();
+        assert!(forked["safety"] == "violated" && forked["beyond_f"] == true, "{forked}");
+    }
 }
 
 #[test]
@@ -512,6 +515,12 @@ fn replicas_that_forget_or_lie_one_after_another_are_within_f() {
         let yaml = format!("replicas: 6\nprotocol: {}", protocol.word());
         assert_eq!(simulate(&yaml, &faults, 16.0).report()["beyond_f"], false, "{protocol}");
     }
+    // Both sign for round 1 on starting, which all others have long finalized.
+    let faults = ["at 5s restart 1 amnesia", "at 11s restart 3 amnesia"];
+    assert_eq!(
+        simulate("replicas: 4\nprotocol: hotstuff", &faults, 15.0).report()["beyond_f"],
+        false
+    );
 }
 
 /// The liveness verdicts of a run at each tenth of a second from the tenth second to the twentieth.
