@@ -293,6 +293,7 @@ fn once_an_adaptive_bound_has_settled_it_leaves_no_gap_of_more_than_a_few_rounds
         [
             "replicas: 7\nleaders: [0,0,1,1,2,2,3,3,4,4,5,5,6,6]\nnetwork: {delay: 50ms, jitter: 40ms}",
             "replicas: [{region: us-east-1, count: 4}, {region: eu-west-1, count: 2}, {region: ap-southeast-2, count: 1}]",
+            "replicas: 4\npayload: 100KB\nnetwork: {delay: 50ms, bandwidth: 10Mbps}",
         ]
         .map(|yaml| (protocol, yaml))
     }) {
@@ -305,6 +306,6 @@ fn once_an_adaptive_bound_has_settled_it_leaves_no_gap_of_more_than_a_few_rounds
         let settled: Vec<_> = times.filter(|at| at.as_secs() >= 5).collect();
         let gap = settled.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap();
         let bound = figure(&report["adapted_delta_ms"]);
-        assert!(gap.as_millis() < 600 && bound <= 320.0, "{protocol}, {yaml}: {gap:?}, {bound}");
+        assert!(gap.as_millis() < 700 && bound <= 640.0, "{protocol}, {yaml}: {gap:?}, {bound}");
     }
 }

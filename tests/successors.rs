@@ -242,7 +242,7 @@ fn replicas_that_missed_thousands_of_skipped_rounds_vote_again_within_a_few_delt
 
 #[test]
 fn more_skipped_rounds_than_there_is_room_for_certificates_stall_nobody() {
-    let faults = ["at 1s isolate 2 for 200s", "at 200s restart 1,3", "at 201s crash 0"];
-    let (rounds, deltas) = recovery("simplex", 4, 200, &faults.map(str::to_owned));
+    let faults = ["at 1s isolate 2 for 220s", "at 220s restart 1,3", "at 221s crash 0"];
+    let (rounds, deltas) = recovery("simplex", 4, 220, &faults.map(str::to_owned));
     assert!(rounds > 33_000 && deltas <= 20, "{rounds} rounds, {deltas} deltas");
 }

@@ -195,6 +195,7 @@ impl Bound {
 
 #[cfg(test)]
 mod tests {
+    use super::super::Ending::Notarized;
     use super::*;
 
     const LEAST: Duration = Duration::from_millis(10);
@@ -217,7 +218,7 @@ mod tests {
                     Some(Pace {
                         suspects: [proposer].into(),
                         took,
-                        is_skipped: false,
+                        ending: Notarized,
                         is_congested: false,
                     }),
                 );
@@ -279,7 +280,7 @@ mod tests {
             let (mut bound, took) = (Bound::new(LEAST, 2, 4), Duration::from_millis(millis));
             bound.adapt(
                 1,
-                Some(Pace { suspects: [0].into(), took, is_skipped: false, is_congested: true }),
+                Some(Pace { suspects: [0].into(), took, ending: Notarized, is_congested: true }),
             );
             assert_eq!(bound.delta, delta);
         }
@@ -292,7 +293,7 @@ mod tests {
             let outage = Pace {
                 suspects: [0].into(),
                 took: Duration::from_secs(30),
-                is_skipped: false,
+                ending: Notarized,
                 is_congested: true,
             };
             rounds.0.adapt(0, Some(outage));

@@ -10,17 +10,18 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::Pace;
+use super::{Ending, Pace};
 use crate::consensus::{Round, limits};
 
 /// The fewest rounds whose lengths are remembered.
 const SHORTEST_MEMORY: Round = 16;
 
-/// How many rounds it takes to raise the bound. Fewer are long by chance.
-const ROUNDS_TO_RAISE: usize = 4;
+/// The bound rises only if the remembered rounds, each taken to be the shortest, add up to more than
+/// this many times it. So one very long round is enough, but it takes many that are a little too long.
+/// No faulty leader can stretch a round that far.
+const BOUNDS_TO_RAISE: u32 = 10;
 
-/// One raise multiplies the bound by at most this, since a backlog overstates the need. No faulty leader
-/// can stretch a round that far, so one such round is enough.
+/// One raise multiplies the bound by at most this, since a backlog overstates the need.
 const LARGEST_RAISE: u32 = 16;
 
 /// One replica's delay bound, and what it has seen of recent rounds.
@@ -35,27 +36,33 @@ pub struct Bound {
     /// jumped over say nothing about the bound.
     finalized: Round,
     dry_rounds: Round,
+    /// How long it has been in those rounds.
+    dry_time: Duration,
     /// The lengths of recent rounds that had a block, oldest first.
     lengths: VecDeque<Duration>,
 }
 
 impl Bound {
     pub fn new(least: Duration, longest_dry_spell: Round) -> Self {
-        let (finalized, dry_rounds, lengths) = Default::default();
-        Self { delta: least, least, longest_dry_spell, finalized, dry_rounds, lengths }
+        let (finalized, dry_rounds, dry_time, lengths) = Default::default();
+        Self { delta: least, least, longest_dry_spell, finalized, dry_rounds, dry_time, lengths }
     }
 
-    /// Takes the end of a round into account, and says whether the bound changed.
-    pub fn adapt(&mut self, finalized: Round, pace: Option<Pace>) -> bool {
+    /// Takes the end of a round into account in which the replica has `stayed` this long, and says
+    /// whether the bound changed.
+    pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         let before = self.delta;
         let has_grown = finalized > std::mem::replace(&mut self.finalized, finalized);
-        self.dry_rounds = if has_grown { 0 } else { self.dry_rounds + 1 };
+        (self.dry_rounds, self.dry_time) = match has_grown {
+            true => (0, Duration::ZERO),
+            false => (self.dry_rounds + 1, self.dry_time + stayed),
+        };
         if let Some(pace) = pace {
             self.remember(pace);
         }
 
         if let Some([shortest, median]) = self.shortest_and_median() {
-            if self.lengths.len() >= ROUNDS_TO_RAISE || shortest > LARGEST_RAISE * before {
+            if shortest.saturating_mul(self.lengths.len() as u32) > BOUNDS_TO_RAISE * before {
                 self.delta = self.covering(shortest).clamp(before, LARGEST_RAISE * before);
             }
             // Only a finalization shows that the bound is large enough.
@@ -64,8 +71,10 @@ impl Bound {
             }
         }
         if self.dry_rounds > self.longest_dry_spell {
-            self.delta = self.delta.max(2 * before);
-            self.dry_rounds = 0;
+            // A spell that is shorter than the bound was not caused by this replica's timers.
+            let useful = self.covering(self.dry_time).max(2 * self.least);
+            self.delta = self.delta.max(useful.min(2 * before));
+            (self.dry_rounds, self.dry_time) = (0, Duration::ZERO);
             // Rounds from before the network slowed down would take this back.
             self.lengths.clear();
         }
@@ -74,9 +83,13 @@ impl Bound {
     }
 
     /// Adds a round's length. The memory is long enough that faulty leaders in a row do not fill half.
-    fn remember(&mut self, Pace { took, is_skipped, .. }: Pace) {
-        // A block that was given up on needed more than its leader's turn, however soon the round ended.
-        self.lengths.push_back(if is_skipped { took.max(2 * self.delta) } else { took });
+    fn remember(&mut self, Pace { took, ending, .. }: Pace) {
+        self.lengths.push_back(match ending {
+            Ending::Notarized => took,
+            // The block needed more than its leader's turn, however soon the round ended.
+            Ending::Skipped => took.max(2 * self.delta),
+            Ending::ByItself => return,
+        });
         if self.lengths.len() as Round > SHORTEST_MEMORY.max(2 * self.longest_dry_spell) {
             self.lengths.pop_front();
         }
@@ -84,7 +97,13 @@ impl Bound {
 
     fn shortest_and_median(&self) -> Option<[Duration; 2]> {
         let mut lengths = Vec::from_iter(self.lengths.iter().copied());
-        let (shortest, middle) = (*lengths.iter().min()?, (lengths.len() - 1) / 2);
+        // A replica that enters a round late sees it short and the one before it long. So a round counts
+        // as no shorter than the one before, unless that waited for a resend.
+        let resend = limits::first_resend_pause(self.delta);
+        let evened =
+            |pair: &[Duration]| if pair[0] < resend { pair[0].max(pair[1]) } else { pair[1] };
+        let shortest = lengths.windows(2).map(evened).fold(*lengths.first()?, Duration::min);
+        let middle = (lengths.len() - 1) / 2;
         Some([shortest, *lengths.select_nth_unstable(middle).1])
     }
 
@@ -106,15 +125,16 @@ mod tests {
 
     const LEAST: Duration = Duration::from_millis(10);
 
-    fn pace(millis: u64, is_skipped: bool) -> Option<Pace> {
-        let took = Duration::from_millis(millis);
-        Some(Pace { took, is_skipped, suspects: ReplicaSet::EMPTY, is_congested: false })
+    /// Ends a round that had a block and took `millis`.
+    fn end(bound: &mut Bound, finalized: Round, millis: u64, ending: Ending) {
+        let (took, suspects) = (Duration::from_millis(millis), ReplicaSet::EMPTY);
+        bound.adapt(finalized, took, Some(Pace { took, ending, suspects, is_congested: false }));
     }
 
     /// The bound in milliseconds after rounds of these lengths, each of which finalized a block.
     fn after(bound: &mut Bound, millis: &[u64]) -> u128 {
         for &took in millis {
-            bound.adapt(bound.finalized + 1, pace(took, false));
+            end(bound, bound.finalized + 1, took, Ending::Notarized);
         }
         bound.delta.as_millis()
     }
@@ -124,7 +144,8 @@ mod tests {
         for longest_dry_spell in [3, 16, 48, 64, 203] {
             let mut bound = Bound::new(LEAST, longest_dry_spell);
             for doublings in 1..=6 {
-                let change = (0..=longest_dry_spell).position(|_| bound.adapt(0, None));
+                let change =
+                    (0..=longest_dry_spell).position(|_| bound.adapt(0, bound.delta, None));
                 assert_eq!(change, Some(longest_dry_spell as usize));
                 assert_eq!(bound.delta, LEAST * (1 << doublings));
             }
@@ -133,11 +154,21 @@ mod tests {
     }
 
     #[test]
-    fn it_rises_to_the_shortest_of_four_rounds_or_at_once_if_that_is_far_too_long() {
-        let mut bound = Bound::new(LEAST, 4);
-        assert_eq!([after(&mut bound, &[160, 90, 41]), after(&mut bound, &[150])], [10, 80]);
-        let mut bound = Bound::new(LEAST, 4);
-        assert_eq!([after(&mut bound, &[30_000]), after(&mut bound, &[9; 4])], [160, 10]);
+    fn dry_spells_too_short_for_any_timer_do_not_run_it_up() {
+        let mut bound = Bound::new(LEAST, 2);
+        for _ in 0..99 {
+            bound.adapt(0, LEAST, None);
+        }
+        assert_eq!(bound.delta, 4 * LEAST);
+    }
+
+    #[test]
+    fn the_longer_rounds_are_the_fewer_it_takes_to_raise_it() {
+        for (millis, rounds, raised) in [(11, 10, 20), (30, 4, 40), (30_000, 1, 160)] {
+            let mut bound = Bound::new(LEAST, 4);
+            assert_eq!(after(&mut bound, &vec![millis; rounds - 1]), 10);
+            assert_eq!(after(&mut bound, &[millis + 5]), raised);
+        }
     }
 
     #[test]
@@ -160,10 +191,12 @@ mod tests {
         let mut bound = Bound::new(LEAST, 8);
         after(&mut bound, &[80; 4]);
         for round in 5..30 {
-            bound.adapt(round, pace(if round % 4 == 0 { 80 } else { 0 }, round % 4 != 0));
+            let (millis, ending) =
+                [(80, Ending::Notarized), (0, Ending::Skipped), (0, Ending::ByItself)][round % 3];
+            end(&mut bound, round as Round, millis, ending);
         }
         for _ in 0..8 {
-            bound.adapt(29, pace(0, false));
+            end(&mut bound, 29, 0, Ending::Notarized);
         }
         assert_eq!([bound.delta.as_millis(), after(&mut bound, &[0])], [80, 40]);
     }

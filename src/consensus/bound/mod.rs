@@ -12,12 +12,20 @@ use crate::crypto::ReplicaSet;
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {
     pub took: Duration,
-    /// Whether it was skipped, although a block had come.
-    pub is_skipped: bool,
+    pub ending: Ending,
     /// For the first edition: that proposer, and whoever collects its votes.
     pub suspects: ReplicaSet,
     /// For the first edition: whether the replica heard a quorum again and again, and still had to resend.
     pub is_congested: bool,
+}
+
+/// How a round ended that had a block.
+#[derive(Clone, Copy, Debug)]
+pub enum Ending {
+    Notarized,
+    Skipped,
+    /// By the replica's vote for its own block, where that alone is a quorum. No message had to travel.
+    ByItself,
 }
 
 /// One replica's delay bound. It changes only if it is told to [adapt](Self::adapt).
@@ -47,11 +55,11 @@ impl Bound {
         }
     }
 
-    /// Takes the end of a round into account, and says whether the bound changed. There is no `pace`
-    /// for a round in which the replica saw no block, or which it jumped out of.
-    pub fn adapt(&mut self, finalized: Round, pace: Option<Pace>) -> bool {
+    /// Takes the end of a round into account in which the replica has `stayed` this long, and says whether
+    /// the bound changed. There is no `pace` for a round in which it saw no block, or which it jumped out of.
+    pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         match self {
-            Self::Measured(bound) => bound.adapt(finalized, pace),
+            Self::Measured(bound) => bound.adapt(finalized, stayed, pace),
             Self::FirstEdition(bound) => bound.adapt(finalized, pace),
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Replica, resend};
-use crate::consensus::bound::Pace;
+use crate::consensus::bound::{Ending, Pace};
 use crate::consensus::current::Current;
 use crate::consensus::{
     Audience, BlockId, Certificate, Header, Message, Payload, Record, Relay, Report, Vote,
@@ -111,10 +111,16 @@ impl Replica {
         let first = known.candidates().iter().find_map(|candidate| candidate.header())?;
         let turn = known.turn_of(first.id().rank);
         let collector = (self.rules().vote_collector)(&known);
+        let is_alone = first.proposer() == self.me() && known.tables.quorum(known.params) == 1;
+        let ending = match (block.is_nil(), is_alone) {
+            (true, _) => Ending::Skipped,
+            (false, true) => Ending::ByItself,
+            (false, false) => Ending::Notarized,
+        };
         (block.round == self.round()).then_some(Pace {
             suspects: collector.into_iter().chain([first.proposer()]).collect(),
             took: self.now.saturating_sub(turn),
-            is_skipped: block.is_nil(),
+            ending,
             is_congested: self.resend.is_congested(),
         })
     }
@@ -128,8 +134,9 @@ impl Replica {
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));
         }
+        let stayed = self.now.saturating_sub(self.current.started);
         if self.config().adapts_delta
-            && self.bound.adapt(self.chain.highest_round(), self.pace(certificate.block))
+            && self.bound.adapt(self.chain.highest_round(), stayed, self.pace(certificate.block))
         {
             self.report(Report::Adapted { delta: self.delta() });
             self.shorten_waits_for_answers();
