@@ -16,8 +16,10 @@ use banyan_bft::store::{Medium, Memory, Retention, Store};
 use common::shell::Shell;
 use sha2::{Digest, Sha256};
 
-const PROTOCOLS: [&str; 4] = ["banyan", "icc", "hotstuff", "streamlet"];
-const VIEWS: [&str; 7] = ["cluster", "replica", "round", "latency", "network", "log", "messages"];
+const PROTOCOLS: [&str; 7] =
+    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor"];
+const VIEWS: [&str; 8] =
+    ["cluster", "replica", "round", "latency", "network", "log", "messages", "votes"];
 
 /// Each has a name, the keys of a topology and its faults.
 const SCENARIOS: [(&str, &str, &[&str]); 5] = [
@@ -58,6 +60,16 @@ const SCENARIOS: [(&str, &str, &[&str]); 5] = [
     ("beyond-f", "replicas: 4\nnetwork: {delay: 50ms}", &["at 3s equivocate 1,2"]),
 ];
 
+/// The `keys` of a topology, with as many replicas as `protocol` needs for an `f` of 1 or 2.
+fn sized_for(protocol: &str, keys: &str) -> String {
+    match protocol {
+        "minimmit" | "votor" => {
+            keys.replace("replicas: 4", "replicas: 6").replace("replicas: 7", "replicas: 11")
+        }
+        _ => keys.to_owned(),
+    }
+}
+
 fn digest(bytes: impl AsRef<[u8]>) -> String {
     hex::encode(&Sha256::digest(bytes)[..8])
 }
@@ -94,7 +106,7 @@ fn runs_under_faults_their_recordings_and_their_screens() {
     for protocol in PROTOCOLS {
         let mut lines = Vec::new();
         for (name, keys, faults) in SCENARIOS {
-            let shell = Shell::new();
+            let (shell, keys) = (Shell::new(), sized_for(protocol, keys));
             let topology = format!(
                 "name: {name}\nprotocol: {protocol}\nsignatures: simulated\n{keys}\nfaults: {faults:?}"
             );
@@ -117,7 +129,10 @@ fn searches_and_the_failures_that_they_save() {
     let shell = Shell::new();
     let mut lines = Vec::new();
     for protocol in PROTOCOLS {
-        let search = format!("banyan explore minimal --protocol {protocol} --seeds 150");
+        shell.write("six.yaml", "replicas: 6");
+        let topology =
+            if matches!(protocol, "minimmit" | "votor") { "six.yaml" } else { "minimal" };
+        let search = format!("banyan explore {topology} --protocol {protocol} --seeds 150");
         lines.push(format!("{protocol}: {}", printed(&shell, &search)));
     }
     // How many runs a search counts before it stops depends on the threads, so only its files are pinned.
@@ -136,33 +151,37 @@ fn searches_and_the_failures_that_they_save() {
 #[test]
 fn lessons_and_comparisons() {
     let shell = Shell::new();
-    let lessons = (0..=9).map(|number| format!("banyan learn {number} --headless"));
-    let others = ["banyan compare minimal --duration 2s --fault 'at 1s crash 3'".to_owned()];
+    let lessons = (0..=10).map(|number| format!("banyan learn {number} --headless"));
+    let others = [
+        "banyan compare minimal --duration 2s --fault 'at 1s crash 3'".to_owned(),
+        "banyan compare demo --protocol all --duration 5s --fault 'at 1s crash 5,6'".to_owned(),
+    ];
     let lines =
         lessons.chain(others).map(|script| format!("{script}: {}", printed(&shell, &script)));
     insta::assert_snapshot!("lessons", lines.collect::<Vec<_>>().join("\n"));
 }
 
-/// Runs four replicas for 6 s on links that lose every seventh message, restarts one now and then, and
+/// Runs `n` replicas for 6 s on links that lose every seventh message, restarts one now and then, and
 /// returns their stores.
-fn stores_after_a_rough_run(protocol: Protocol) -> Vec<Memory> {
-    let keys = [0, 1, 2, 3].map(|seed| SecretKey::from_seed(Scheme::Simulated, &[seed; 32]));
+fn stores_after_a_rough_run(protocol: Protocol, n: usize) -> Vec<Memory> {
+    let key = |seed| SecretKey::from_seed(Scheme::Simulated, &[seed; 32]);
+    let keys: Vec<_> = (0..n as u8).map(key).collect();
     let keyring = Keyring::new(Scheme::Simulated, keys.iter().map(SecretKey::public).collect());
-    let mut config = Config::new(Params::new(4, 1, 1).unwrap(), Duration::from_millis(30));
+    let mut config = Config::new(Params::new(n, 1, 1).unwrap(), Duration::from_millis(30));
     config.protocol = protocol;
     let committee = Arc::new(Committee::new(config, keyring.unwrap()).unwrap());
     let signers: Vec<_> =
         (0..).zip(keys).map(|(id, key)| Signer::new(committee.clone(), id, key).unwrap()).collect();
-    let disks: Vec<_> = (0..4).map(|_| Memory::default()).collect();
+    let disks: Vec<_> = (0..n).map(|_| Memory::default()).collect();
     let start = |id: usize, now| {
         let store = Store::open(disks[id].clone(), &signers[id], Retention::default()).unwrap();
         Runner::new(signers[id].clone(), store, now)
     };
 
-    let mut runners: Vec<_> = (0..4).map(|id| start(id, Duration::ZERO)).collect();
+    let mut runners: Vec<_> = (0..n).map(|id| start(id, Duration::ZERO)).collect();
     let mut in_flight = BTreeMap::<(u64, usize), Vec<(ReplicaId, Message)>>::new();
     let mut sent = 0;
-    for (millis, id) in (0..6000).flat_map(|millis| (0..4).map(move |id| (millis, id))) {
+    for (millis, id) in (0..6000).flat_map(|millis| (0..n).map(move |id| (millis, id))) {
         let now = Duration::from_millis(millis);
         if millis % 701 == 100 * (id as u64 + 1) {
             runners[id] = start(id, now);
@@ -187,8 +206,16 @@ fn stores_after_a_rough_run(protocol: Protocol) -> Vec<Memory> {
 #[test]
 fn stores() {
     let mut lines = Vec::new();
-    for protocol in [Protocol::Banyan, Protocol::Icc, Protocol::HotStuff, Protocol::Streamlet] {
-        for (id, mut disk) in stores_after_a_rough_run(protocol).into_iter().enumerate() {
+    for (protocol, n) in [
+        (Protocol::Banyan, 4),
+        (Protocol::Icc, 4),
+        (Protocol::HotStuff, 4),
+        (Protocol::Streamlet, 4),
+        (Protocol::Simplex, 4),
+        (Protocol::Minimmit, 6),
+        (Protocol::Votor, 6),
+    ] {
+        for (id, mut disk) in stores_after_a_rough_run(protocol, n).into_iter().enumerate() {
             for (segment, len) in disk.segments().unwrap() {
                 let bytes = disk.read(segment, 0, len as usize).unwrap();
                 lines.push(format!("{protocol} r{id}: {len} bytes, {}", digest(bytes)));
