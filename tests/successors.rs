@@ -241,6 +241,17 @@ fn replicas_that_missed_thousands_of_skipped_rounds_vote_again_within_a_few_delt
 }
 
 #[test]
+fn every_block_of_a_long_outage_counts_as_abandoned() {
+    let faults = "faults: ['at 100ms drop all->all block for 30s']";
+    let yaml = format!("replicas: 4\ndelta: 2ms\nnetwork: {{delay: 1ms}}\n{faults}");
+    let report = start("simplex", &yaml).run_for(Duration::from_secs(31));
+    let [rounds, blocks, abandoned] =
+        [&report["finalized_height"], &report["latency_ms"]["count"], &report["abandoned_blocks"]]
+            .map(number);
+    assert!(abandoned > 5000 && abandoned + blocks == rounds, "{report}");
+}
+
+#[test]
 fn more_skipped_rounds_than_there_is_room_for_certificates_stall_nobody() {
     let faults = ["at 1s isolate 2 for 220s", "at 220s restart 1,3", "at 221s crash 0"];
     let (rounds, deltas) = recovery("simplex", 4, 220, &faults.map(str::to_owned));

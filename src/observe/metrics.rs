@@ -16,7 +16,7 @@ use crate::fault::Action;
 const SAMPLES_KEPT: usize = 512;
 /// How many faults are kept for marking on the charts.
 const MARKS_KEPT: usize = 128;
-/// How many undecided proposals are tracked. Only a flood of proposals leaves more.
+/// How many undecided proposals are told apart. Of any older ones, only the number is kept.
 const UNDECIDED_KEPT: usize = 4096;
 /// Each report of lag makes up one part in this many of the moving mean.
 const LAG_SMOOTHING: u32 = 16;
@@ -98,6 +98,8 @@ pub struct Metrics {
     pub longest_past_gap: Duration,
     /// The blocks proposed above `height`.
     undecided: BTreeSet<BlockId>,
+    /// How many more there are for which that had no room, and the highest round among those.
+    uncounted: (u64, Round),
     /// How many blocks proposed up to `height` are not in the chain.
     pub abandoned: u64,
     /// When each recent height was first finalized, and its payload's length.
@@ -144,8 +146,14 @@ impl Metrics {
         }
         match *report {
             Report::Proposed { block, .. } if block.round <= self.height => self.abandoned += 1,
-            Report::Proposed { block, .. } if self.undecided.len() < UNDECIDED_KEPT => {
+            Report::Proposed { block, .. } => {
                 self.undecided.insert(block);
+                if self.undecided.len() > UNDECIDED_KEPT
+                    && let Some(oldest) = self.undecided.pop_first()
+                {
+                    let (count, round) = self.uncounted;
+                    self.uncounted = (count.saturating_add(1), round.max(oldest.round));
+                }
             }
             _ => {}
         }
@@ -202,6 +210,11 @@ impl Metrics {
         {
             self.undecided.pop_first();
             self.abandoned += u64::from(decided != block);
+        }
+        let (count, last_round) = &mut self.uncounted;
+        *count = count.saturating_sub(u64::from(block.round <= *last_round));
+        if block.round >= *last_round {
+            self.abandoned = self.abandoned.saturating_add(std::mem::take(count));
         }
         self.height = block.round;
         self.finalized_blocks += 1;
