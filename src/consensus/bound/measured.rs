@@ -86,8 +86,8 @@ impl Bound {
     fn remember(&mut self, Pace { took, ending, .. }: Pace) {
         self.lengths.push_back(match ending {
             Ending::Notarized => took,
-            // The block needed more than its leader's turn, however soon the round ended.
-            Ending::Skipped => took.max(2 * self.delta),
+            // The block was too late, however soon the round ended. So it counts as one that needed a resend.
+            Ending::Skipped => took.max(limits::first_resend_pause(self.delta)),
             Ending::ByItself => return,
         });
         if self.lengths.len() as Round > SHORTEST_MEMORY.max(2 * self.longest_dry_spell) {
@@ -97,11 +97,12 @@ impl Bound {
 
     fn shortest_and_median(&self) -> Option<[Duration; 2]> {
         let mut lengths = Vec::from_iter(self.lengths.iter().copied());
-        // A replica that enters a round late sees it short and the one before it long. So a round counts
-        // as no shorter than the one before, unless that waited for a resend.
+        // A replica that enters a round late sees it end at once, and the one before it last long. So a round
+        // that is under a quarter of the one before counts as that one, unless that waited for a resend.
         let resend = limits::first_resend_pause(self.delta);
-        let evened =
-            |pair: &[Duration]| if pair[0] < resend { pair[0].max(pair[1]) } else { pair[1] };
+        let evened = |pair: &[Duration]| {
+            if pair[1] < pair[0] / 4 && pair[0] < resend { pair[0] } else { pair[1] }
+        };
         let shortest = lengths.windows(2).map(evened).fold(*lengths.first()?, Duration::min);
         let middle = (lengths.len() - 1) / 2;
         Some([shortest, *lengths.select_nth_unstable(middle).1])
