@@ -201,6 +201,11 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     let judge = |(&vote, &stamp): (&Signature, &Stamp)| {
         let kind =
             vote.kind.filter(|_| vote.block == nil && !fork.excused.contains(vote.signer))?;
+        // A vote that is first seen at a restart was cast in a step that the crash kept from being reported.
+        // The votes that it rested on are then unknown.
+        if history.starts.iter().any(|&(start, who)| who == vote.signer && start.at == stamp.at) {
+            return None;
+        }
         let counted =
             history.counts.iter().filter(|it| it.replica == vote.signer && it.stamp < stamp);
         let heard: Vec<_> =
