@@ -159,6 +159,23 @@ fn a_mean_says_how_many_seeds_it_is_over() {
 }
 
 #[test]
+fn a_ring_has_the_colour_of_its_own_line_where_points_coincide() {
+    let shell = Shell::new();
+    // Two crashes are beyond f only for Votor, whose latency is then close to Banyan's.
+    let crashes = "{0: {}, 2: {faults: ['crash 5,6']}}";
+    let sweep = format!("sweep:\n  crashed: {crashes}\n  protocol: [votor, banyan]");
+    let plan = format!("topology: {SEVEN}\nduration: 3s\nseeds: 1\n{sweep}\nplots: [latency]");
+    shell.write("e.yaml", &plan);
+    shell.ok("banyan experiment e.yaml --out .");
+    let svg = shell.read("e.svg");
+    let circles = svg.lines().filter(|line| line.starts_with("<circle"));
+    let (rings, markers): (Vec<_>, Vec<_>) = circles.partition(|tag| number(tag, "r") > 10.0);
+    let colour = |tag: &str| tag.split(" stroke=").nth(1).unwrap()[..9].to_owned();
+    // Only the first line has circles for markers.
+    assert_eq!(Vec::from_iter(rings.into_iter().map(colour)), [colour(markers[0])]);
+}
+
+#[test]
 fn a_crowded_plot_prints_no_word_over_another_or_over_a_marker() {
     let shell = Shell::new();
     let cases = "{healthy: {}, two down: {faults: ['at 1s crash 5,6']}, three down: {faults: ['crash 4,5,6']}}";

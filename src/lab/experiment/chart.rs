@@ -154,7 +154,7 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
         let at = pixel(line, dot, dot.y);
         draw_marker(root, at, line)?;
         if dot.is_beyond_f {
-            markers::draw_ring(root, at)?;
+            markers::draw_ring(root, at, line)?;
         }
         if dot.has_stopped {
             markers::draw_stroke(root, at)?;

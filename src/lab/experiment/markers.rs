@@ -53,9 +53,10 @@ pub fn draw_marker(root: &Area<'_>, (x, y): (i32, i32), line: usize) -> Drawn {
     }
 }
 
-/// Rings a marker, to say that its point is beyond `f`.
-pub fn draw_ring(root: &Area<'_>, centre: (i32, i32)) -> Drawn {
-    root.draw(&Circle::new(centre, RING_RADIUS, BLACK.stroke_width(1)))
+/// Rings a marker, to say that its point is beyond `f`. The ring has its line's colour, which shows
+/// whose it is where points coincide.
+pub fn draw_ring(root: &Area<'_>, centre: (i32, i32), line: usize) -> Drawn {
+    root.draw(&Circle::new(centre, RING_RADIUS, colour(line).stroke_width(2)))
 }
 
 /// Strikes a marker through, to say that its point stops.
