@@ -20,9 +20,17 @@ struct Label<'a> {
     baseline: f64,
 }
 
-fn number(tag: &str, name: &str) -> f64 {
+fn attribute<'a>(tag: &'a str, name: &str) -> &'a str {
     let (_, value) = tag.split_once(&format!(" {name}=\"")).unwrap();
-    value.split('"').next().unwrap().parse().unwrap()
+    value.split('"').next().unwrap()
+}
+
+fn number(tag: &str, name: &str) -> f64 {
+    attribute(tag, name).parse().unwrap()
+}
+
+fn circle_tags(svg: &str) -> impl Iterator<Item = &str> {
+    svg.lines().filter(|line| line.starts_with("<circle"))
 }
 
 /// The level texts of `svg`.
@@ -168,9 +176,9 @@ fn a_ring_has_the_colour_of_its_own_line_where_points_coincide() {
     shell.write("e.yaml", &plan);
     shell.ok("banyan experiment e.yaml --out .");
     let svg = shell.read("e.svg");
-    let circles = svg.lines().filter(|line| line.starts_with("<circle"));
-    let (rings, markers): (Vec<_>, Vec<_>) = circles.partition(|tag| number(tag, "r") > 10.0);
-    let colour = |tag: &str| tag.split(" stroke=").nth(1).unwrap()[..9].to_owned();
+    let (rings, markers): (Vec<_>, Vec<_>) =
+        circle_tags(&svg).partition(|tag| number(tag, "r") > 10.0);
+    let colour = |tag| attribute(tag, "stroke");
     // Only the first line has circles for markers.
     assert_eq!(Vec::from_iter(rings.into_iter().map(colour)), [colour(markers[0])]);
 }
@@ -189,9 +197,8 @@ fn a_crowded_plot_prints_no_word_over_another_or_over_a_marker() {
     assert!(!svg.contains(" dy=") && svg.contains("no samples at three down"));
 
     let labels = labels(&svg);
-    let circles = svg.lines().filter(|line| line.starts_with("<circle"));
     let circles: Vec<_> =
-        circles.map(|tag| ["cx", "cy", "r"].map(|name| number(tag, name))).collect();
+        circle_tags(&svg).map(|tag| ["cx", "cy", "r"].map(|name| number(tag, name))).collect();
     let height = number(svg.lines().next().unwrap(), "height");
     for (index, label) in labels.iter().enumerate() {
         let covers = |left: f64, right: f64, top: f64, bottom: f64| {
