@@ -21,6 +21,8 @@ mod latency;
 pub(crate) mod letters;
 mod lies;
 pub(crate) mod liveness;
+#[cfg(test)]
+mod liveness_tests;
 pub(crate) mod lock;
 pub(crate) mod log;
 mod message_faults;
@@ -36,6 +38,8 @@ mod reference_checker;
 mod report;
 mod restore;
 mod safety;
+#[cfg(test)]
+mod safety_tests;
 mod signatures;
 mod summary;
 #[cfg(test)]
@@ -44,8 +48,6 @@ pub(crate) mod tree;
 pub(crate) mod trouble;
 mod uplinks;
 mod verdict;
-#[cfg(test)]
-mod verdict_tests;
 pub(crate) mod violation;
 mod waits;
 pub(crate) mod words;

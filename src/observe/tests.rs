@@ -13,6 +13,11 @@ pub(super) fn block(round: Round, tag: u8) -> BlockId {
     BlockId { round, rank: 0, hash: Hash([tag; 32]) }
 }
 
+/// The chain's block of `round`.
+pub(super) fn chain_block(round: Round) -> BlockId {
+    if round == 0 { BlockId::GENESIS } else { block(round, 0xaa) }
+}
+
 pub(super) fn finalized(block: BlockId, parent: BlockId) -> Report {
     Report::Finalized {
         block,
@@ -22,6 +27,10 @@ pub(super) fn finalized(block: BlockId, parent: BlockId) -> Report {
         payload_len: 0,
         latency: None,
     }
+}
+
+pub(super) fn feed(observed: &mut Observed, millis: u64, what: What) {
+    observed.apply(&Event::new(Duration::from_millis(millis), what));
 }
 
 /// The state of a cluster of seven that has just started under `faults` and then made `reports`.
