@@ -47,6 +47,7 @@ mod protocols;
 pub mod recording;
 pub mod runner;
 mod sending;
+mod sentences;
 mod session;
 mod signals;
 mod stop;

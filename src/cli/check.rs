@@ -16,7 +16,7 @@ use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
-use crate::observe::phrases::list;
+use crate::sentences::phrases::list;
 use crate::topology::{Holds, Limit, Topology};
 
 /// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the largest.

@@ -11,7 +11,7 @@ use crate::cluster::Cluster;
 use crate::consensus::{Edition, Protocol};
 use crate::lab::explore::{Case, Coverage, Finding, Played, Search};
 use crate::observe::Outcome;
-use crate::observe::violation::Violation;
+use crate::observe::monitor::violation::Violation;
 use crate::protocols::Sabotage;
 use crate::recording::Recorder;
 use crate::topology::Topology;

@@ -10,7 +10,7 @@ use crate::lab::lesson::{
     BUILT_IN, BrokenClaim, Lesson, MAX_WAIT_DELTAS, Mark, all_built_in, numbered,
 };
 use crate::observe::Outcome;
-use crate::observe::phrases::counted;
+use crate::sentences::phrases::counted;
 use crate::stop::Stop;
 use crate::tui;
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::text::printable;
-use crate::observe::violation::Fork;
+use crate::observe::monitor::violation::Fork;
 
 /// The least width at which the text of the steps keeps to a column of its own.
 const WIDTH_FOR_COLUMNS: usize = 100;

@@ -22,7 +22,7 @@ pub use settling::{RoundsToTell, for_each_round, recorded_rounds};
 use crate::consensus::{Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
-use crate::observe::violation::Violation;
+use crate::observe::monitor::violation::Violation;
 use crate::observe::{LivenessVerdict, Observed};
 use crate::recording::{Recording, RecordingError};
 

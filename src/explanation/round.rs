@@ -10,9 +10,9 @@ use crate::consensus::{BlockId, MessageKind, Path, Rejection, Round, Time, VoteK
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::rounded;
 use crate::observe::Observed;
-use crate::observe::flights::Fate;
-use crate::observe::phrases::{all_names, counted, grouped};
-use crate::observe::tree::{BlockView, RoundView};
+use crate::observe::model::flights::Fate;
+use crate::observe::model::tree::{BlockView, RoundView};
+use crate::sentences::phrases::{all_names, counted, grouped};
 
 /// How many proposals, votes or refusals are told. Only a flood or a long stall has more.
 const MOST_OF_A_KIND: usize = 4;

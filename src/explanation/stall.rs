@@ -6,9 +6,9 @@ use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, State};
-use crate::observe::phrases::{all_names, counted, list};
-use crate::observe::tree::{BlockView, RoundView, Tree};
+use crate::observe::model::tree::{BlockView, RoundView, Tree};
 use crate::observe::{LivenessVerdict, Observed};
+use crate::sentences::phrases::{all_names, counted, list};
 
 /// How many of the faults in force are told before the waits.
 const FAULTS_TOLD: usize = 6;

@@ -3,9 +3,9 @@
 use crate::consensus::tables::{CertificateRow, Proves, Tables};
 use crate::consensus::{BlockId, Params, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::observe::lock::{BlockNames, LockReading, LockSource};
-use crate::observe::phrases::{all_names, counted, list};
-use crate::observe::tree::HeldCertificate;
+use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
+use crate::observe::model::tree::HeldCertificate;
+use crate::sentences::phrases::{all_names, counted, list};
 
 /// Words votes and certificates for one cluster.
 pub struct Wording<'a> {

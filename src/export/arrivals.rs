@@ -4,7 +4,7 @@
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::fault::Action;
-use crate::observe::flights::{Fate, FlightId};
+use crate::observe::model::flights::{Fate, FlightId};
 use crate::recording::{Recording, RecordingError};
 use crate::sending::Sending;
 

@@ -11,7 +11,7 @@ use crate::crypto::ReplicaId;
 use crate::event::What;
 use crate::input::text::as_cell;
 use crate::input::units::millis;
-use crate::observe::letters::{Letter, Letters};
+use crate::observe::model::letters::{Letter, Letters};
 use crate::recording::Recording;
 
 const COLUMNS: [&str; 16] = [

@@ -10,7 +10,7 @@ use super::arrivals::Arrivals;
 use crate::consensus::{BlockId, Condition, Report, Time};
 use crate::crypto::ReplicaSet;
 use crate::event::{Event, What};
-use crate::observe::letters::Letters;
+use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
 use crate::sending::Sending;
 

@@ -15,7 +15,7 @@ use crate::event::What;
 use crate::fault::Action;
 use crate::input::units::millis;
 use crate::observe::Observed;
-use crate::observe::letters::Letters;
+use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
 use crate::sending::Sending;
 

@@ -4,16 +4,16 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::letters::{Letter, Letters};
-use super::liveness::Failure;
-use super::metrics::push_bounded;
-use super::mishaps::{HALT_REASON_LENGTH, Pause};
-use super::violation::Violation;
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::{Action, Who};
 use crate::input::text::{excerpt_of, printable};
 use crate::input::units::rounded;
+use crate::observe::figures::metrics::push_bounded;
+use crate::observe::model::letters::{Letter, Letters};
+use crate::observe::model::mishaps::{HALT_REASON_LENGTH, Pause};
+use crate::observe::monitor::liveness::Failure;
+use crate::observe::monitor::violation::Violation;
 
 /// Lines kept of each topic, so that a flood of blocks does not push out the faults.
 pub const LINES_KEPT: usize = 256;

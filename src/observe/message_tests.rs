@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Observed;
-use super::flights::{Broadcast, Fate, Flight};
-use super::letters::Letters;
-use super::prospect::Prospect;
 use crate::consensus::{BlockId, MessageKind, Path, Report, Round};
 use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
+use crate::observe::model::flights::{Broadcast, Fate, Flight};
+use crate::observe::model::letters::Letters;
+use crate::observe::monitor::prospect::Prospect;
 use crate::testkit::{cluster, shipped_protocols, simulate, tolerates_one_of_four};
 
 const SIX: &str = "replicas: 6\ndelta: 100ms\nnetwork: {delay: 50ms}";

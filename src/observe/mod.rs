@@ -4,53 +4,16 @@
 //! This is all that a dashboard or a report sees, live or in replay. Events are not trusted, since
 //! a recording can hold anything.
 
-mod busy;
-pub(crate) mod causes;
-mod counts;
-pub(crate) mod discipline;
-mod explain;
-mod explain_message;
-mod explain_stall;
-#[cfg(test)]
-mod figure_tests;
-mod figures;
-mod final_chain;
-pub(crate) mod flights;
-pub(crate) mod glossary;
-mod latency;
-pub(crate) mod letters;
-mod lies;
-pub(crate) mod liveness;
-#[cfg(test)]
-mod liveness_tests;
-pub(crate) mod lock;
+pub(crate) mod figures;
 pub(crate) mod log;
-mod message_faults;
 #[cfg(test)]
 mod message_tests;
-pub(crate) mod metrics;
-mod mishaps;
-pub(crate) mod phrases;
-pub(crate) mod prospect;
-mod ranks;
-#[cfg(test)]
-mod reference_checker;
+pub(crate) mod model;
+pub(crate) mod monitor;
 mod report;
 mod restore;
-mod safety;
-#[cfg(test)]
-mod safety_tests;
-mod signatures;
-mod summary;
 #[cfg(test)]
 mod tests;
-pub(crate) mod tree;
-pub(crate) mod trouble;
-mod uplinks;
-mod verdict;
-pub(crate) mod violation;
-mod waits;
-pub(crate) mod words;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -59,11 +22,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use figures::Figures;
-pub(crate) use latency::Latencies;
+pub(crate) use figures::latency::Latencies;
+pub use monitor::verdict::Outcome;
+pub(crate) use monitor::verdict::{LivenessVerdict, SafetyVerdict};
 pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
-pub(crate) use summary::MODELLED_PROCESSING;
-pub use verdict::Outcome;
-pub(crate) use verdict::{LivenessVerdict, SafetyVerdict};
 
 use crate::cluster::Run;
 use crate::consensus::tables::Tables;
@@ -71,21 +33,21 @@ use crate::consensus::{BlockId, Params, Protocol, Ranking, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, twins};
+use crate::sentences::words::Words;
 use crate::topology::Processing;
-use flights::Flights;
-use letters::Letters;
-use lies::Lies;
-use liveness::Liveness;
-use lock::{LockReading, LockSource};
+use figures::metrics::Metrics;
 use log::Log;
-use message_faults::MessageFaults;
-use metrics::Metrics;
-use mishaps::{Mishaps, Pause};
-use safety::Safety;
-use tree::{BlockView, RoundView, Tree};
-use trouble::Trouble;
-use uplinks::Uplinks;
-use words::Words;
+use model::flights::Flights;
+use model::letters::Letters;
+use model::lies::Lies;
+use model::lock::{LockReading, LockSource};
+use model::message_faults::MessageFaults;
+use model::mishaps::{Mishaps, Pause};
+use model::tree::{BlockView, RoundView, Tree};
+use model::trouble::Trouble;
+use model::uplinks::Uplinks;
+use monitor::liveness::Liveness;
+use monitor::safety::Safety;
 
 /// How many rounds of each tree are kept: more than the widest screen shows.
 pub(crate) const ROUNDS_KEPT: usize = 48;
@@ -364,7 +326,7 @@ impl Observed {
     }
 
     /// The mean latency that the network allows this run.
-    fn limit(&self) -> Duration {
+    pub(crate) fn limit(&self) -> Duration {
         self.run.topology.own_limit_in(self.run.options.edition)
     }
 

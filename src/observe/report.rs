@@ -6,12 +6,12 @@ use serde_json::{Value, json};
 
 use super::Observed;
 use super::figures::WaitStatistics;
-use super::metrics::Counts;
-use super::mishaps::{Halt, Pause};
-use super::violation::Violation;
 use crate::cluster::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
+use crate::observe::figures::metrics::Counts;
+use crate::observe::model::mishaps::{Halt, Pause};
+use crate::observe::monitor::violation::Violation;
 use crate::topology::{Costs, Processing};
 
 /// A run is CPU-bound if the processing lag is more than a message's delay divided by this.
@@ -137,7 +137,7 @@ impl Observed {
     }
 
     /// The scheduled faults whose time or round has not come.
-    pub(super) fn faults_not_struck(&self) -> impl Iterator<Item = &Fault> {
+    pub(crate) fn faults_not_struck(&self) -> impl Iterator<Item = &Fault> {
         self.run.topology.faults.iter().filter(|fault| match fault.trigger {
             Some(Trigger::Time(time)) => time >= self.state.now,
             Some(Trigger::Round(round)) => round > self.state.highest_round,
@@ -146,7 +146,7 @@ impl Observed {
     }
 
     /// The faults on messages that have struck and have matched no message, as text.
-    pub(super) fn faults_not_matched(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn faults_not_matched(&self) -> impl Iterator<Item = String> {
         self.state
             .message_faults
             .unmatched
@@ -174,7 +174,7 @@ impl Observed {
     }
 
     /// A sentence for each of the topology's expectations that the report does not meet.
-    pub(super) fn unmet_expectations(&self) -> Vec<String> {
+    pub(crate) fn unmet_expectations(&self) -> Vec<String> {
         let report = self.report();
         let unmet = self.run.topology.expect.iter().filter_map(|expectation| {
             let (_, is_met) = expectation.judge(&report);

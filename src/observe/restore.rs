@@ -1,12 +1,12 @@
 //! Starting to observe in the middle of a run: from a keyframe, or where a recording's start was dropped.
 
-use super::flights::Flights;
 use super::{Observed, ObservedState};
 use crate::codec;
 use crate::consensus::{LAST_ROUND, LONGEST_ADAPTED_DELTA, Report, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, Resumption, What};
 use crate::fault::twins;
+use crate::observe::model::flights::Flights;
 
 /// The version of the keyframes' contents. Raise it whenever [`ObservedState`] or the way it is folded
 /// changes. Keyframes of another layout are ignored, which makes seeking in older recordings slower

@@ -3,8 +3,8 @@
 use super::sabotage::Flaw;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
-use crate::observe::discipline::Discipline;
-use crate::observe::words::Words;
+use crate::observe::monitor::discipline::Discipline;
+use crate::sentences::words::Words;
 use crate::topology::LatencyRule;
 
 /// One protocol. It is plain data, so a variant starts from another's definition and changes a part.

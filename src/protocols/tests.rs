@@ -11,7 +11,7 @@ use crate::consensus::{Knowledge, Params, Step};
 use crate::crypto::Scheme;
 use crate::lab::explore::{Finding, Search};
 use crate::observe::Observed;
-use crate::observe::violation::Violation;
+use crate::observe::monitor::violation::Violation;
 use crate::testkit::{self, sabotage, simulate};
 use crate::topology::Topology;
 use crate::tui::screen::{draw_still, text_of};

@@ -19,7 +19,7 @@ use crate::cluster::Run;
 use crate::codec;
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::event::{Event, What};
-use crate::observe::violation::Violation;
+use crate::observe::monitor::violation::Violation;
 use crate::observe::{KEYFRAME_LAYOUT, Observed};
 
 /// A frame ends once its events would take this many bytes unpacked, which is well within the format's limit.

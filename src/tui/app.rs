@@ -24,7 +24,7 @@ use crate::fault::Handling;
 use crate::input::text::printable;
 use crate::lab::lesson::Lesson;
 use crate::observe::log::Topic;
-use crate::observe::violation::Fork;
+use crate::observe::monitor::violation::Fork;
 use crate::recording::Player;
 
 /// How long a reply stays on screen.

@@ -10,8 +10,8 @@ use super::ui::View;
 use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::Handling;
-use crate::observe::flights::FlightId;
 use crate::observe::log::Topic;
+use crate::observe::model::flights::FlightId;
 
 /// What a key or a click asks the dashboard to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

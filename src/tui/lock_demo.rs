@@ -8,7 +8,7 @@ use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Fault};
 use crate::observe::Observed;
-use crate::observe::phrases::names;
+use crate::sentences::phrases::names;
 
 /// How long the replicas misbehave, in deltas. That is long enough for the next round to be voted on.
 const DELTAS_OF_MISBEHAVIOUR: u32 = 6;

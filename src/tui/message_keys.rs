@@ -8,7 +8,7 @@ use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::MessageKind;
 use crate::fault::{ByHand, Handling};
 use crate::observe::Observed;
-use crate::observe::flights::{Fate, FlightId};
+use crate::observe::model::flights::{Fate, FlightId};
 
 pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {
     match key {

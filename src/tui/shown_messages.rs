@@ -9,7 +9,7 @@ use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::Observed;
-use crate::observe::flights::{Broadcast, Fate, Flight, FlightId};
+use crate::observe::model::flights::{Broadcast, Fate, Flight, FlightId};
 use crate::sending::Sending;
 
 /// Up to this many messages for each replica that faults have touched are all drawn.

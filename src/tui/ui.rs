@@ -9,8 +9,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
 use crate::lab::lesson::Step;
 use crate::observe::Observed;
-use crate::observe::flights::FlightId;
 use crate::observe::log::{Line, Topic};
+use crate::observe::model::flights::FlightId;
 use crate::topology::{Limit, Topology};
 pub use crate::view::View;
 

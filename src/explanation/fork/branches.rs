@@ -8,8 +8,8 @@ use crate::consensus::{BlockId, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::wording::Wording;
 use crate::observe::Observed;
-use crate::observe::lock::{BlockNames, LockReading, LockSource};
-use crate::observe::violation::{Fork, Side};
+use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
+use crate::observe::monitor::violation::{Fork, Side};
 
 /// How many of one replica's signatures in one round are compared. Only a flood has more.
 const MOST_SIGNATURES_COMPARED: usize = 64;

@@ -8,8 +8,8 @@ use super::history::{Certified, Signature, Stamp};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::ReplicaId;
-use crate::observe::phrases::all_names;
-use crate::observe::words::{PastSkip, PastVote, PlacedBlock};
+use crate::sentences::phrases::all_names;
+use crate::sentences::words::{PastSkip, PastVote, PlacedBlock};
 
 /// What an honest replica did against the true rules.
 #[derive(Clone, Copy)]

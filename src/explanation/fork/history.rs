@@ -10,8 +10,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::Action;
 use crate::observe::Observed;
-use crate::observe::letters::Letters;
-use crate::observe::tree::HeldCertificate;
+use crate::observe::model::letters::Letters;
+use crate::observe::model::tree::HeldCertificate;
 
 /// How many facts of each sort are kept. Only a damaged or hostile recording has more.
 const MOST_FACTS: usize = 200_000;

@@ -15,7 +15,7 @@ use std::ops::ControlFlow;
 use super::account::Explanation;
 use crate::consensus::{Round, Time};
 use crate::observe::Observed;
-use crate::observe::violation::Side;
+use crate::observe::monitor::violation::Side;
 use crate::recording::{Player, Recording, RecordingError};
 use branches::Branches;
 use history::History;

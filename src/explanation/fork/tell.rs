@@ -8,7 +8,7 @@ use crate::consensus::{BlockId, Path};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::account::{Explanation, ForkFacts, Step, seconds};
 use crate::explanation::wording::Wording;
-use crate::observe::phrases::all_names;
+use crate::sentences::phrases::all_names;
 
 pub fn tell(fork: &Branches<'_>) -> Explanation {
     let contradictions = fork.contradictions();

@@ -10,7 +10,7 @@ use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::input::text::{as_markup, excerpt_of};
 use crate::input::units::millis;
-use crate::observe::phrases::names;
+use crate::sentences::phrases::names;
 use crate::tui::stretch::Stretch;
 
 // The layout, in pixels.

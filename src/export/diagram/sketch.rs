@@ -10,8 +10,8 @@ use crate::consensus::{BlockId, MessageKind, Path, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::SettledRound;
 use crate::observe::Observed;
-use crate::observe::flights::{Fate, Flight};
-use crate::observe::tree::BlockView;
+use crate::observe::model::flights::{Fate, Flight};
+use crate::observe::model::tree::BlockView;
 use crate::tui::shown_messages::{ShownMessages, due_time};
 use crate::tui::ui::{MessageFilter, Ui, View};
 

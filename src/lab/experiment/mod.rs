@@ -143,7 +143,7 @@ impl Study {
             self.options.mode,
             if is_simulated { "simulated" } else { "BLS" },
             if is_modelled {
-                format!(", {}", crate::observe::MODELLED_PROCESSING)
+                format!(", {}", crate::sentences::MODELLED_PROCESSING)
             } else {
                 String::new()
             },

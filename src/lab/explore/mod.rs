@@ -20,7 +20,7 @@ pub use play::{Finding, Played};
 
 use crate::cluster::StartError;
 use crate::observe::SafetyVerdict;
-use crate::observe::metrics::Rare;
+use crate::observe::figures::metrics::Rare;
 use crate::protocols::Sabotage;
 use crate::topology::Topology;
 

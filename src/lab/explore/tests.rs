@@ -1,6 +1,6 @@
 use super::*;
 use crate::input::yaml;
-use crate::observe::violation::Violation;
+use crate::observe::monitor::violation::Violation;
 use crate::protocols::Harm;
 use crate::testkit;
 

@@ -8,7 +8,7 @@ use crate::input::text::{excerpt, printable};
 use crate::input::units;
 use crate::observe::Observed;
 use crate::observe::log::Topic;
-use crate::observe::tree::{BlockView, RoundView};
+use crate::observe::model::tree::{BlockView, RoundView};
 use crate::topology::Expectation;
 
 /// How many rounds a replica may trail the cluster without counting as behind.

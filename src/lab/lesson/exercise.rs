@@ -3,7 +3,7 @@
 use super::claim::Claim;
 use crate::fault::Fault;
 use crate::observe::Observed;
-use crate::observe::phrases::{counted, joined};
+use crate::sentences::phrases::{counted, joined};
 
 /// What a step asks the student to bring about.
 #[derive(Clone, Debug)]

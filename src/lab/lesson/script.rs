@@ -18,7 +18,7 @@ use crate::fault::Network;
 use crate::input::text::excerpt;
 use crate::input::units;
 use crate::input::yaml::{Node, Problem, each};
-use crate::observe::phrases::joined;
+use crate::sentences::phrases::joined;
 use crate::topology::Topology;
 
 /// What a line of a script sends, before it is signed.

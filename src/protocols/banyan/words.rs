@@ -7,11 +7,11 @@ use crate::consensus::tables::Proves;
 use crate::consensus::{Path, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
-use crate::observe::glossary::Term;
-use crate::observe::phrases::{grouped, names};
-use crate::observe::tree::BlockView;
-use crate::observe::trouble::Trouble;
-use crate::observe::words::{Story, Words};
+use crate::observe::model::tree::BlockView;
+use crate::observe::model::trouble::Trouble;
+use crate::sentences::glossary::Term;
+use crate::sentences::phrases::{grouped, names};
+use crate::sentences::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -28,7 +28,7 @@ use super::Definition;
 use super::sabotage::{Flaw, Harm};
 use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
-use crate::observe::words::Words;
+use crate::sentences::words::Words;
 use crate::topology::{Limit, Timing};
 
 /// The choices that make one protocol of this family.

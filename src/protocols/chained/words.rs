@@ -3,9 +3,9 @@
 use super::Variant;
 use crate::consensus::tables::Proves;
 use crate::consensus::{Header, Path, Payload};
-use crate::observe::glossary::Term;
-use crate::observe::phrases::counted;
-use crate::observe::words::{PastVote, PlacedBlock, Story};
+use crate::sentences::glossary::Term;
+use crate::sentences::phrases::counted;
+use crate::sentences::words::{PastVote, PlacedBlock, Story};
 
 #[rustfmt::skip]
 pub const GLOSSARY: &[Term] = &[

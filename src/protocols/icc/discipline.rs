@@ -1,6 +1,6 @@
 //! What the monitors hold an ICC replica to: the same as a Banyan replica, without the fast votes.
 
-use crate::observe::discipline::Discipline;
+use crate::observe::monitor::discipline::Discipline;
 use crate::protocols::banyan::discipline::{self as banyan, finalizes_one_of_several};
 
 pub const DISCIPLINE: Discipline =

@@ -1,10 +1,10 @@
 //! How the dashboard explains ICC's rounds.
 
 use crate::consensus::Path;
-use crate::observe::words::{Story, Words};
 use crate::protocols::banyan::words::{
     is_open, slow_progress, was_implicit, went_slow, why_not_the_leader,
 };
+use crate::sentences::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

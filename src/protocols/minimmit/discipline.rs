@@ -1,7 +1,7 @@
 //! What the monitors hold a Minimmit replica to: it votes for one block a round, and for none after it
 //! has nullified the round. It uses none of the rules.
 
-use crate::observe::discipline::Discipline;
+use crate::observe::monitor::discipline::Discipline;
 use crate::protocols::skipping::discipline::SHARED;
 
 pub const DISCIPLINE: Discipline = Discipline {

@@ -1,7 +1,7 @@
 //! What the monitors hold a Simplex replica to: it votes for one block a round and for none after it has
 //! nullified the round, and never both finalizes and nullifies a round. It uses none of the rules.
 
-use crate::observe::discipline::Discipline;
+use crate::observe::monitor::discipline::Discipline;
 use crate::protocols::skipping::discipline::SHARED;
 
 pub const DISCIPLINE: Discipline = Discipline {

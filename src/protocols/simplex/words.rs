@@ -2,11 +2,11 @@
 
 use crate::consensus::Path;
 use crate::consensus::tables::Proves;
-use crate::observe::glossary::Term;
-use crate::observe::words::{Story, Words};
 use crate::protocols::skipping::words::{
     NULLIFY, VALID_PARENT, is_open, objection, tally, was_implicit,
 };
+use crate::sentences::glossary::Term;
+use crate::sentences::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -1,7 +1,7 @@
 //! What the monitors require of Simplex, Minimmit and Votor alike. It uses none of the rules.
 
 use crate::consensus::Params;
-use crate::observe::discipline::{Discipline, all_but_f};
+use crate::observe::monitor::discipline::{Discipline, all_but_f};
 
 /// Each protocol adds the votes that it forbids.
 pub const SHARED: Discipline = Discipline {

@@ -3,9 +3,9 @@
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, LONGEST_PROVEN_SKIP};
 use crate::crypto::ReplicaSet;
-use crate::observe::glossary::Term;
-use crate::observe::phrases::grouped;
-use crate::observe::words::{PastVote, Story};
+use crate::sentences::glossary::Term;
+use crate::sentences::phrases::grouped;
+use crate::sentences::words::{PastVote, Story};
 
 pub const NULLIFY: Term = (
     "nullify",

@@ -1,7 +1,7 @@
 //! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of the rules.
 
 use crate::consensus::{BlockId, Params, VoteKind};
-use crate::observe::discipline::{Discipline, Leaders, Signed, all_but_f};
+use crate::observe::monitor::discipline::{Discipline, Leaders, Signed, all_but_f};
 use crate::protocols::skipping::discipline::{SHARED, deltas_to_recover};
 
 pub const DISCIPLINE: Discipline = Discipline {

@@ -3,11 +3,11 @@
 use super::tables::{FALLBACK, FIRST, percent};
 use crate::consensus::Path;
 use crate::consensus::tables::Proves;
-use crate::observe::glossary::Term;
-use crate::observe::words::{PastSkip, Story, Words};
 use crate::protocols::skipping::words::{
     VALID_PARENT, absentees, is_open, objection, tally, was_implicit,
 };
+use crate::sentences::glossary::Term;
+use crate::sentences::words::{PastSkip, Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -9,9 +9,9 @@ use super::voter_grid::{Grid, Row};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::observe::phrases::{grouped, names};
-use crate::observe::tree::BlockView;
-use crate::observe::trouble::Trouble;
+use crate::observe::model::tree::BlockView;
+use crate::observe::model::trouble::Trouble;
+use crate::sentences::phrases::{grouped, names};
 
 /// How many of a round's blocks are shown and compared. Only a flood or a long stall has more.
 const MOST_BLOCKS: usize = 8;

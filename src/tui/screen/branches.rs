@@ -12,8 +12,8 @@ use super::edges::{Edges, edges_into, lanes};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, badge};
 use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::observe::phrases::all_names;
-use crate::observe::tree::{BlockView, Status, Tree};
+use crate::observe::model::tree::{BlockView, Status, Tree};
+use crate::sentences::phrases::all_names;
 use crate::tui::keys::Command;
 
 /// The least columns from one round to the next.

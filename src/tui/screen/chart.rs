@@ -10,7 +10,7 @@ use super::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 use crate::consensus::Time;
 use crate::fault::Action;
 use crate::input::units::rounded;
-use crate::observe::metrics::Sample;
+use crate::observe::figures::metrics::Sample;
 
 /// The columns on the left that hold the labels of the latency axis.
 const AXIS_WIDTH: i32 = 8;

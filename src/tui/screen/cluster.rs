@@ -10,7 +10,7 @@ use crate::consensus::{Path, Round};
 use crate::crypto::ReplicaId;
 use crate::input::units::format_duration;
 use crate::observe::Figures;
-use crate::observe::trouble::Trouble;
+use crate::observe::model::trouble::Trouble;
 use crate::tui::keys::Command;
 
 /// The rows of the trees' panel that hold no tree: its border and the two rows of headings.

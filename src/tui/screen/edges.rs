@@ -7,8 +7,8 @@ use std::ops::RangeInclusive;
 use super::canvas::Canvas;
 use super::theme::FRAME;
 use crate::consensus::{BlockId, Round};
-use crate::observe::letters::Letters;
-use crate::observe::tree::{BlockView, Tree};
+use crate::observe::model::letters::Letters;
+use crate::observe::model::tree::{BlockView, Tree};
 
 /// Each round's blocks, each with the number of its lane.
 pub type Layout<'a> = BTreeMap<Round, Vec<(i32, &'a BlockView)>>;

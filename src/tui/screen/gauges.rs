@@ -9,8 +9,8 @@ use crate::consensus::tables::{CertificateRow, Proves, Subject};
 use crate::consensus::{Path, Time};
 use crate::crypto::ReplicaSet;
 use crate::input::units::rounded;
-use crate::observe::phrases::names;
-use crate::observe::tree::{BlockView, RoundView};
+use crate::observe::model::tree::{BlockView, RoundView};
+use crate::sentences::phrases::names;
 
 /// The column at which a gauge's bar starts, after its name.
 const BAR_START: i32 = 9;

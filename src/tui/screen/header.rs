@@ -8,9 +8,9 @@ use super::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
 use super::{RecordingStatus, Scene, clock};
 use crate::cluster::Mode;
 use crate::input::units::rounded;
-use crate::observe::MODELLED_PROCESSING;
 use crate::observe::SafetyVerdict;
-use crate::observe::phrases::names;
+use crate::sentences::MODELLED_PROCESSING;
+use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
 use crate::tui::ui::View;
 

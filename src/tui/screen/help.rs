@@ -6,7 +6,7 @@ use super::Scene;
 use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, span, wrap};
 use super::theme::{ACCENT, BOLD, DIM, PLAIN, bold};
 use crate::consensus::Protocol;
-use crate::observe::glossary;
+use crate::sentences::glossary;
 use crate::tui::keys;
 use crate::tui::ui::HelpPlace;
 

@@ -46,7 +46,7 @@ use super::ui::{Popup, Ui, View};
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{BlockId, Path, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::observe::tree::{Status, Tree};
+use crate::observe::model::tree::{Status, Tree};
 use crate::observe::{Observed, ROUNDS_KEPT};
 use crate::recording::Mark;
 use crate::topology::Limit;

@@ -11,7 +11,7 @@ use crate::crypto::ReplicaId;
 use crate::input::units::{
     MILLION, format_bandwidth, format_percentage, format_size, millis, rounded,
 };
-use crate::observe::metrics::Traffic;
+use crate::observe::figures::metrics::Traffic;
 use crate::tui::keys::Command;
 
 /// The height of the panel about the selected link, which has two rows of figures.

@@ -11,7 +11,7 @@ use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Path, Time, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
-use crate::observe::tree::{BlockView, RoundView, Status};
+use crate::observe::model::tree::{BlockView, RoundView, Status};
 use crate::tui::stretch::Stretch;
 
 /// The rows of the panel that hold no replica: its border, the finish lines' labels and the time

@@ -9,7 +9,7 @@ use super::table::Table;
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
 use crate::consensus::{Time, VoteKind};
 use crate::input::units::rounded;
-use crate::observe::tree::{BlockView, Status};
+use crate::observe::model::tree::{BlockView, Status};
 use crate::tui::keys::Command;
 
 /// The size of the box, or card, that stands for one block in the tree.

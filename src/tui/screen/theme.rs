@@ -6,9 +6,9 @@ use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
 use crate::consensus::Path;
-use crate::observe::letters::Letter;
-use crate::observe::tree::Status;
-use crate::observe::trouble::Trouble;
+use crate::observe::model::letters::Letter;
+use crate::observe::model::tree::Status;
+use crate::observe::model::trouble::Trouble;
 
 const fn foreground(index: u8) -> Style {
     Style::new().fg(Color::Indexed(index))

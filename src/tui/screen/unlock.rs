@@ -9,8 +9,8 @@ use super::theme::{DANGER, DIM, FAST, IMPLICIT, PLAIN, SLOW, bold};
 use super::voter_grid::{Grid, Row};
 use crate::consensus::{BlockId, Condition};
 use crate::crypto::ReplicaSet;
-use crate::observe::lock::{LockCount, LockReading, LockSource};
-use crate::observe::tree::{BlockView, RoundView};
+use crate::observe::model::lock::{LockCount, LockReading, LockSource};
+use crate::observe::model::tree::{BlockView, RoundView};
 
 // How important each sort of row is.
 const FURTHER_COUNT: u8 = 0;

@@ -4,7 +4,7 @@ use super::Scene;
 use super::canvas::{Canvas, span};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
 use crate::consensus::{BlockId, Round};
-use crate::observe::violation::{Fork, Side};
+use crate::observe::monitor::violation::{Fork, Side};
 
 /// The rows that a fork takes: the rounds, one chain, whether the two agree, and the other chain.
 const FORK_ROWS: i32 = 4;
@@ -32,7 +32,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         None if byzantine.len() > f => format!(
             "{} replicas misbehaved ({}), and the protocol promises safety only up to f={f}.",
             byzantine.len(),
-            crate::observe::phrases::names(byzantine)
+            crate::sentences::phrases::names(byzantine)
         ),
         None if observed.state.ever_beyond_f => format!("More than f={f} replicas were faulty at some point."),
         None => "The faults were within what the protocol promises, so this is a bug. Press w to save the run.".to_owned(),

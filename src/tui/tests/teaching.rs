@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::lab::lesson::{all_built_in, tests::SOLUTIONS};
-use crate::observe::glossary;
+use crate::sentences::glossary;
 
 impl User {
     fn small_screen(&mut self) -> String {

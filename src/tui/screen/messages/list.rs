@@ -1,7 +1,7 @@
 //! The panel that lists the diagram's messages, each with where it is and what it changes.
 
 use super::flights::style_of;
-use crate::observe::flights::Fate;
+use crate::observe::model::flights::Fate;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, scroll_to};

@@ -8,7 +8,7 @@ use super::plot::Plot;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Path, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::observe::tree::{BlockView, Status};
+use crate::observe::model::tree::{BlockView, Status};
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, span};

@@ -1,0 +1,74 @@
+//! The rounds in which each replica may have lied.
+//!
+//! Safety needs at most `f` liars in each round, whenever they sign for it. A replica that is back
+//! without its store, or that lags, can sign for a round long after another liar has recovered. So
+//! counting the faulty replicas at each moment is not enough.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::consensus::{MessageKind, Report, Round, RoundSet};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::Observed;
+use crate::sending::Sending;
+
+/// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
+/// towards saying that a run is beyond `f`.
+const MOST_RUNS: usize = 256;
+
+/// For each replica, the rounds in which it signed something while a fault excused it.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Lies(BTreeMap<ReplicaId, RoundSet>);
+
+impl Lies {
+    /// Notes that `replica` may have lied in `round`, and returns all who may have.
+    fn note(&mut self, replica: ReplicaId, round: Round) -> ReplicaSet {
+        let rounds = self.0.entry(replica).or_default();
+        rounds.insert(round..=round);
+        if rounds.count_runs() > MOST_RUNS
+            && let Some((oldest, next)) = rounds.pop_oldest_run().zip(rounds.pop_oldest_run())
+        {
+            rounds.insert(*oldest.start()..=*next.end());
+        }
+        self.0.iter().filter(|(_, rounds)| rounds.contains(round)).map(|(&id, _)| id).collect()
+    }
+
+    pub(crate) fn replicas(&self) -> impl Iterator<Item = ReplicaId> {
+        self.0.keys().copied()
+    }
+}
+
+impl Observed {
+    /// Notes what `replica` has signed, if a fault excuses it.
+    pub(crate) fn note_signature(&mut self, replica: ReplicaId, report: &Report) {
+        let (Report::Proposed { block, .. } | Report::Voted { block, .. }) = report else { return };
+        let is_tainted = (self.state.tainted.get(&replica))
+            .is_some_and(|&until| block.round <= until || self.tree(replica).tip.round < until);
+        if is_tainted || self.byzantine().contains(replica) {
+            self.note_lie(replica, block.round);
+        }
+    }
+
+    /// Notes what a twin has signed, which only its messages show.
+    pub(crate) fn note_twins_signature(&mut self, sending: &Sending) {
+        let kind = sending.envelope.kind;
+        let is_own = sending.is_from_twin && (kind == MessageKind::Block || kind.vote().is_some());
+        if let Some(round) = sending.envelope.round().filter(|_| is_own) {
+            self.note_lie(sending.from, round);
+        }
+    }
+
+    /// Notes that `replica` may have lied in `round`, and whether that takes the run beyond `f`.
+    fn note_lie(&mut self, replica: ReplicaId, round: Round) {
+        // Whoever holds a key can sign for any round.
+        let liars = self.state.lies.note(replica, round) | self.state.compromised;
+        if liars.len() > self.params().f() {
+            // Each replica that lost its store begins in round 1. Once all others have finalized a round,
+            // the liars can decide it again only by themselves.
+            let mut others = (self.params().replicas() - liars).iter();
+            let is_open = others.any(|other| self.tree(other).tip.round < round);
+            self.state.ever_beyond_f |= is_open || liars.len() >= self.quorum();
+        }
+    }
+}

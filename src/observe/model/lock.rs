@@ -1,0 +1,153 @@
+//! How a block's lock stands at one replica: the votes that it went by, and what the true rule makes
+//! of them. Screens and explanations all read a lock through this, so they cannot disagree.
+
+use super::tree::{BlockView, RoundView};
+use crate::consensus::tables::Support;
+use crate::consensus::{BlockId, Condition, Params, Protocol};
+use crate::crypto::{ReplicaId, ReplicaSet};
+
+/// Gives the words by which a sentence calls a block.
+pub type BlockNames<'a> = &'a dyn Fn(BlockId) -> String;
+
+/// How a protocol's lock is shown and told.
+#[derive(Clone, Copy)]
+pub struct LockWords {
+    /// The formula of the number of voters that a count has to exceed.
+    pub bound: &'static str,
+    /// The counts by which a block is judged. A condition holds if all its counts exceed the bound.
+    pub counts: fn(&Support, BlockId) -> Vec<LockCount>,
+    /// Why the replica takes the block as unlocked, or as locked.
+    pub reason: fn(&LockReading, BlockNames<'_>) -> String,
+    /// Why the true rule does not unlock a block that a broken one did.
+    pub refusal: fn(&LockReading, BlockNames<'_>) -> String,
+}
+
+/// One set of voters that an unlock condition compares with the bound.
+#[derive(Clone, Copy, Debug)]
+pub struct LockCount {
+    pub condition: Condition,
+    /// How `block` bears on the voters, such as "for" or "without".
+    pub relation: &'static str,
+    pub block: BlockId,
+    pub voters: ReplicaSet,
+    /// Whether this count leaves out the block that has the most votes.
+    pub leaves_out_strongest: bool,
+}
+
+/// Where the votes of a [`LockReading`] come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LockSource {
+    /// They are all that the replica has heard.
+    Heard,
+    /// They are those of the proof that it made.
+    OwnProof,
+    /// They are those of the proof that this peer sent it.
+    ProofFrom(ReplicaId),
+}
+
+/// The votes by which one replica judges one block's lock.
+#[derive(Clone)]
+pub struct LockReading {
+    pub words: LockWords,
+    pub block: BlockId,
+    pub support: Vec<(BlockId, ReplicaSet)>,
+    pub source: LockSource,
+    /// The number of voters that a count has to exceed.
+    pub bound: usize,
+    /// The condition by which the replica says that the block is unlocked, if it says so.
+    pub claimed: Option<Condition>,
+    /// The condition by which the unbroken rule unlocks the block on these votes, if it does.
+    pub by_true_rule: Option<Condition>,
+    pub counts: Vec<LockCount>,
+}
+
+impl LockReading {
+    /// Judges `block` by `support`, unless the protocol has no locks.
+    pub fn new(
+        (protocol, params): (Protocol, Params),
+        block: BlockId,
+        (support, source): (Vec<(BlockId, ReplicaSet)>, LockSource),
+        claimed: Option<Condition>,
+    ) -> Option<Self> {
+        let (lock, words) = (protocol.tables().lock?, protocol.definition().words.lock?);
+        let threshold = (lock.threshold)(params);
+        let by_finality = claimed.filter(|&condition| condition == Condition::Finalized);
+        Some(Self {
+            words,
+            block,
+            source,
+            bound: threshold.saturating_sub(1),
+            claimed,
+            by_true_rule: (lock.rule)(&support, block, threshold).or(by_finality),
+            counts: (words.counts)(&support, block),
+            support,
+        })
+    }
+
+    /// Whether the replica has unlocked the block although the true rule would not have.
+    pub fn is_unfounded(&self) -> bool {
+        self.claimed.is_some() && self.by_true_rule.is_none()
+    }
+
+    pub fn counts_of(&self, condition: Condition) -> impl Iterator<Item = &LockCount> {
+        self.counts.iter().filter(move |count| count.condition == condition)
+    }
+
+    /// The smallest count of a condition, which decides whether the condition holds.
+    pub fn weakest(&self, condition: Condition) -> Option<&LockCount> {
+        self.counts_of(condition).min_by_key(|count| count.voters.len())
+    }
+
+    pub fn passes(&self, count: &LockCount) -> bool {
+        count.voters.len() > self.bound
+    }
+
+    /// The count that unlocked the block, or that comes nearest while it is not unlocked. There is none
+    /// if the block was unlocked without any count passing.
+    pub fn deciding_count(&self) -> Option<&LockCount> {
+        match (self.by_true_rule, self.claimed) {
+            (Some(condition), _) => self.weakest(condition),
+            (None, Some(condition)) => self
+                .counts_of(condition)
+                .find(|count| count.leaves_out_strongest && self.passes(count)),
+            (None, None) => {
+                let weakest = [Condition::Two, Condition::One].map(|it| self.weakest(it));
+                weakest.into_iter().flatten().max_by_key(|count| count.voters.len())
+            }
+        }
+    }
+
+    /// What unlocked the block, in a word or two, if the replica says that it is unlocked.
+    pub fn cause(&self) -> Option<String> {
+        self.claimed?;
+        Some(self.by_true_rule.map_or("broken rule".to_owned(), |condition| condition.to_string()))
+    }
+
+    /// The bound with its formula, as in `f+p = 3`.
+    pub fn bound_in_words(&self) -> String {
+        format!("{} = {}", self.words.bound, self.bound)
+    }
+
+    /// Why the replica takes the block as unlocked, or as locked, in whole sentences.
+    pub fn reason(&self, names: BlockNames<'_>) -> String {
+        (self.words.reason)(self, names)
+    }
+
+    /// Why the true rule does not unlock the block, in whole sentences.
+    pub fn refusal(&self, names: BlockNames<'_>) -> String {
+        (self.words.refusal)(self, names)
+    }
+}
+
+impl RoundView {
+    /// The proof on which the replica unlocked `block`, or without one all the support that it has heard.
+    pub(crate) fn lock_votes(&self, block: &BlockView) -> (Vec<(BlockId, ReplicaSet)>, LockSource) {
+        match block.certificates.first() {
+            Some(proof) => (
+                proof.support(block.id),
+                proof.from.map_or(LockSource::OwnProof, LockSource::ProofFrom),
+            ),
+            None => (self.heard_support(), LockSource::Heard),
+        }
+    }
+}

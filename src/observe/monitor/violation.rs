@@ -1,0 +1,136 @@
+//! The ways in which safety can be violated, and the sentence that describes each.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::consensus::{BlockId, Round, Time};
+use crate::crypto::ReplicaId;
+use crate::observe::model::letters::Letter;
+
+/// One of a fork's two blocks, and a replica for which it is final.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Side {
+    pub replica: ReplicaId,
+    pub block: BlockId,
+    /// The block's letter, which is kept here since a fork is told long after its round.
+    pub letter: Option<Letter>,
+    /// False if the replica only holds a certificate that finalizes the block.
+    pub has_finalized: bool,
+    /// Whether the replica had no fault to excuse it in the round of the fork.
+    pub is_honest: bool,
+}
+
+impl Side {
+    fn subject(&self) -> String {
+        format!("{}r{}", if self.is_honest { "" } else { "faulty " }, self.replica)
+    }
+
+    /// The block's letter and the start of its hash, as in `B (3fa2)`.
+    fn object(&self) -> String {
+        match self.letter {
+            Some(letter) => format!("{letter} ({:?})", self.block.hash),
+            None => self.block.hash.short(),
+        }
+    }
+
+    fn verb(&self) -> &'static str {
+        if self.has_finalized { "finalized" } else { "holds a finalization of" }
+    }
+}
+
+/// Two finalized blocks that are not on one chain. The first is not of a later round than the second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fork {
+    /// When the fork was seen.
+    pub at: Time,
+    pub sides: [Side; 2],
+}
+
+impl Fork {
+    /// The round of the earlier of the two blocks.
+    pub fn round(&self) -> Round {
+        self.sides[0].block.round
+    }
+
+    fn without_letters(self) -> Self {
+        Self { sides: self.sides.map(|side| Side { letter: None, ..side }), ..self }
+    }
+
+    /// Whether two honest replicas have each finalized their side, which is the worst that can be shown.
+    pub fn divides_the_honest(&self) -> bool {
+        let [first, second] = self.sides;
+        first.replica != second.replica
+            && self.sides.iter().all(|side| side.is_honest && side.has_finalized)
+    }
+}
+
+impl fmt::Display for Fork {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, second] = self.sides;
+        // Two blocks of a round that is long over can both pass for its A, if nobody was seen to propose one.
+        let is_ambiguous = (first.block.round, first.letter) == (second.block.round, second.letter);
+        let [first, second] =
+            if is_ambiguous { self.without_letters().sides } else { [first, second] };
+        let (a, b) = (first.block, second.block);
+        let also = if first.replica == second.replica { "also " } else { "" };
+        write!(
+            f,
+            "{} {} {} in round {}, ",
+            first.subject(),
+            first.verb(),
+            first.object(),
+            a.round
+        )?;
+        write!(f, "but {} {also}{} {}", second.subject(), second.verb(), second.object())?;
+        if b.round != a.round {
+            write!(f, " in round {}, which passes over it", b.round)?;
+        }
+        Ok(())
+    }
+}
+
+/// A violation of safety.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Violation {
+    Fork(Fork),
+    /// A replica finalized a block of this round that is not a child of the one it finalized before.
+    BrokenChain(ReplicaId, Round),
+    /// A replica with no fault to excuse it signed conflicting messages.
+    DoubleSigning(ReplicaId, Round),
+}
+
+impl Violation {
+    /// The sentence that names blocks by their hashes alone, which is how scripts know it from reports.
+    pub fn with_hashes_only(self) -> String {
+        match self {
+            Self::Fork(fork) => fork.without_letters().to_string(),
+            other => other.to_string(),
+        }
+    }
+
+    /// The same sentence followed by the blocks' letters, for a command's summary.
+    pub fn with_letters_last(self) -> String {
+        let letters = match self {
+            Self::Fork(Fork { sides: [first, second], .. }) => first.letter.zip(second.letter),
+            _ => None,
+        };
+        let letters = letters.map(|(first, second)| format!(" (blocks {first} and {second})"));
+        self.with_hashes_only() + &letters.unwrap_or_default()
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fork(fork) => fork.fmt(f),
+            Self::BrokenChain(replica, round) => write!(
+                f,
+                "r{replica} finalized a block in round {round} that does not follow its last one"
+            ),
+            Self::DoubleSigning(replica, round) => {
+                write!(f, "honest r{replica} signed conflicting messages in round {round}")
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The sentences and labels that a protocol supplies to the dashboard, and the view of a round from
+//! which it makes them.
+
+use super::glossary::Term;
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, MessageKind, Params, Path, Round, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::input::units::rounded;
+use crate::observe::Observed;
+use crate::observe::model::flights::Fate;
+use crate::observe::model::lock::{BlockNames, LockReading, LockWords};
+use crate::observe::model::tree::{BlockView, RoundView};
+use crate::observe::model::trouble::Trouble;
+
+/// A protocol's own sentences.
+#[derive(Clone, Copy)]
+pub struct Words {
+    /// Why a round that has a block went as it did, or what the block is waiting for.
+    pub explain: fn(&Story<'_>) -> String,
+    /// The protocol in a paragraph, for the help. Without one, the help has the default protocol's.
+    pub primer: Option<&'static str>,
+    /// How its lock is shown, if it has one.
+    pub lock: Option<LockWords>,
+    /// Why its rules forbid a vote for a child of a notarized block, if they do. It fits after "because".
+    pub objection: fn(&PastVote<'_>) -> Option<String>,
+    /// Why its rules forbid a vote to skip a round, given the votes that the voter had heard. It fits there too.
+    pub skip_objection: fn(&PastSkip<'_>) -> Option<String>,
+    /// Its own terms, beyond those that all protocols share.
+    pub glossary: &'static [Term],
+}
+
+/// A block's place in the tree, as far as a rule about votes can depend on it.
+#[derive(Clone, Copy)]
+pub struct PlacedBlock {
+    pub id: BlockId,
+    pub parent: BlockId,
+    /// How many blocks it is above the last one that a fork's branches share.
+    pub height: u64,
+}
+
+/// A vote that a replica cast, with what it knew at the time.
+pub struct PastVote<'a> {
+    /// The block that it voted for.
+    pub block: BlockId,
+    /// The rounds that it had seen skipped.
+    pub skipped: &'a [Round],
+    /// The parent of the block that it voted for.
+    pub parent: PlacedBlock,
+    /// The blocks that it had seen notarized.
+    pub notarized: &'a [PlacedBlock],
+    pub names: BlockNames<'a>,
+}
+
+/// A vote to skip a round, with what the voter knew at the time.
+pub struct PastSkip<'a> {
+    pub params: Params,
+    pub kind: VoteKind,
+    /// The block that it had voted for in that round, if any.
+    pub voted_for: Option<BlockId>,
+    /// The votes of that round which it had counted.
+    pub heard: &'a [(VoteKind, BlockId, ReplicaSet)],
+    pub names: BlockNames<'a>,
+}
+
+impl PastSkip<'_> {
+    /// Who had cast a vote of `kind` for anything but `block`.
+    pub fn opponents(&self, block: BlockId, kind: VoteKind) -> ReplicaSet {
+        let others = self.heard.iter().filter(|votes| votes.0 == kind && votes.1 != block);
+        others.fold(ReplicaSet::EMPTY, |all, (_, _, voters)| all | *voters)
+    }
+}
+
+/// One round from one replica's point of view.
+#[derive(Clone, Copy)]
+pub struct Story<'a> {
+    pub observed: &'a Observed,
+    /// The replica whose point of view it is.
+    pub viewer: ReplicaId,
+    pub round: Round,
+    /// What the viewer knows of the round.
+    pub view: &'a RoundView,
+    /// The round's finalized block, or else the one that has come furthest.
+    pub block: &'a BlockView,
+}
+
+impl Story<'_> {
+    /// The path by which the viewer finalized the block, if it has.
+    pub fn path(&self) -> Option<Path> {
+        self.block.finalized.map(|(path, _)| path)
+    }
+
+    /// How the lock of `block` stands at the viewer, if the protocol has locks.
+    pub fn lock(&self, block: &BlockView) -> Option<LockReading> {
+        self.observed.lock(self.view, block)
+    }
+
+    /// The block with its proposer, as in `r1's block A`.
+    pub fn block_name(&self) -> String {
+        format!("r{}'s block {}", self.block.proposer, self.observed.block_name(self.block.id))
+    }
+
+    /// The block's latency in brackets after a space, or nothing if its proposer has not finalized it.
+    /// The latency is the proposer's, so it says so where the proposer took another path than the viewer.
+    pub fn took(&self) -> String {
+        let at_proposer = self.observed.tree(self.block.proposer).block(self.block.id);
+        let Some((latency, (path, _))) =
+            at_proposer.and_then(|block| block.latency.zip(block.finalized))
+        else {
+            return String::new();
+        };
+        match Some(path) == self.path() {
+            true => format!(" ({})", rounded(latency)),
+            false => {
+                format!(" at r{} ({path} in {} at its proposer)", self.viewer, rounded(latency))
+            }
+        }
+    }
+
+    /// How many signers the certificate that `proves` this takes. Without such a certificate, it is
+    /// more than there are replicas.
+    pub fn threshold(&self, proves: Proves) -> usize {
+        let params = self.observed.params();
+        self.observed.tables().threshold(proves, params).unwrap_or(params.n() + 1)
+    }
+
+    /// Whether a fault dropped or holds back the message that bore the vote of `voter` for the block
+    /// to the viewer.
+    pub fn was_intercepted(&self, voter: ReplicaId, kind: VoteKind) -> bool {
+        let is_in_block =
+            voter == self.block.proposer && self.observed.tables().leaders_vote == Some(kind);
+        let kind = if is_in_block { MessageKind::Block } else { kind.into() };
+        let first = self.observed.flights.between(voter, self.viewer, kind, self.block.id).next();
+        first.is_some_and(|flight| matches!(flight.fate, Fate::Dropped(_) | Fate::Held(_)))
+    }
+
+    /// Whether a fault dropped a certificate of the round on its way to the viewer.
+    pub fn lost_a_certificate(&self) -> bool {
+        let messages = self.observed.flights.of_rounds(self.round..=self.round);
+        let certificates =
+            messages.filter(|message| message.sending.envelope.kind == MessageKind::Certificate);
+        certificates
+            .filter_map(|message| message.flight_to(self.viewer))
+            .any(|flight| matches!(flight.fate, Fate::Dropped(_)))
+    }
+
+    /// The word for the worst trouble of `replica` in this round that `explains` what is being told.
+    pub fn trouble(
+        &self,
+        replica: ReplicaId,
+        explains: impl Fn(Trouble) -> bool,
+    ) -> Option<&'static str> {
+        let mut troubles = self.observed.troubles_in(self.round, replica);
+        troubles.find(|&trouble| explains(trouble)).map(Trouble::word)
+    }
+}
