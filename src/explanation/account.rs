@@ -17,7 +17,7 @@ pub fn seconds(time: Time) -> String {
 
 /// One thing that mattered.
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct ExplanationStep {
     pub at: Time,
     /// The replica that acts, or from whose side it is told.
     pub replica: ReplicaId,
@@ -31,7 +31,7 @@ pub struct Step {
     pub is_closing: bool,
 }
 
-impl Step {
+impl ExplanationStep {
     /// The `rule` of a step that says why the unbroken rules refuse the one before it.
     pub const TRUE_RULE: &str = "true rule";
 
@@ -61,20 +61,20 @@ pub struct Explanation {
     /// The round that it is mainly about.
     pub round: Round,
     /// The steps in order of time.
-    pub steps: Vec<Step>,
+    pub steps: Vec<ExplanationStep>,
     /// The run's fork, whether or not the steps are about it.
     pub fork: Option<ForkFacts>,
 }
 
 impl Explanation {
     /// An explanation of `steps`, which are put in order of time. Those of one instant keep their order.
-    pub(super) fn new(summary: String, round: Round, mut steps: Vec<Step>) -> Self {
+    pub(super) fn new(summary: String, round: Round, mut steps: Vec<ExplanationStep>) -> Self {
         steps.sort_by_key(|step| step.at);
         Self { summary, round, steps, fork: None }
     }
 
     pub fn json(&self) -> Value {
-        let step = |step: &Step| {
+        let step = |step: &ExplanationStep| {
             json!({
                 "t_us": step.at.as_micros() as u64, "replica": step.replica, "round": step.block.round,
                 "rule": step.rule, "text": step.text,
@@ -93,7 +93,7 @@ impl Explanation {
 
     /// The summary, and then each step with its time and its rule, wrapped to `width` columns.
     pub fn text(&self, width: usize) -> String {
-        let seconds = |step: &Step| seconds(step.at);
+        let seconds = |step: &ExplanationStep| seconds(step.at);
         let time_width = self.steps.iter().map(|step| seconds(step).len()).max().unwrap_or(0);
         let rule_width = self.steps.iter().map(|step| step.rule.len()).max().unwrap_or(0);
         let options =

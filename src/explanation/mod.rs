@@ -14,7 +14,7 @@ mod wording;
 
 use std::ops::ControlFlow;
 
-pub use account::{Explanation, Step, seconds};
+pub use account::{Explanation, ExplanationStep, seconds};
 pub use fork::explain_fork;
 pub use round::SettledRound;
 pub use settling::{RoundsToTell, for_each_round, recorded_rounds};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::account::{Explanation, Step};
+use super::account::{Explanation, ExplanationStep};
 use super::stall::wait_of;
 use super::wording::Wording;
 use crate::consensus::tables::Proves;
@@ -10,7 +10,7 @@ use crate::consensus::{BlockId, MessageKind, Path, Rejection, Round, Time, VoteK
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::rounded;
 use crate::observe::Observed;
-use crate::observe::model::flights::Fate;
+use crate::observe::model::flights::FlightStatus;
 use crate::observe::model::tree::{BlockView, RoundView};
 use crate::sentences::phrases::{all_names, counted, grouped};
 
@@ -120,13 +120,13 @@ struct Teller<'a> {
     /// What the viewer knows of the round.
     view: &'a RoundView,
     wording: Wording<'a>,
-    steps: Vec<Step>,
+    steps: Vec<ExplanationStep>,
 }
 
 impl Teller<'_> {
     /// Adds a step that the viewer takes.
     fn tell(&mut self, at: Time, rule: &'static str, block: BlockId, text: String) {
-        self.steps.push(Step::new(at, self.viewer, rule, block, text));
+        self.steps.push(ExplanationStep::new(at, self.viewer, rule, block, text));
     }
 
     fn name(&self, block: BlockId) -> String {
@@ -217,7 +217,7 @@ impl Teller<'_> {
                 (_, None) => format!(", at rank {rank}."),
             };
             if place < MOST_OF_A_KIND || main_rank == Some(rank) {
-                self.steps.push(Step::new(at, proposer, "propose", first.id, text));
+                self.steps.push(ExplanationStep::new(at, proposer, "propose", first.id, text));
             }
         }
     }
@@ -281,10 +281,10 @@ impl Teller<'_> {
             .of_rounds(round..=round)
             .filter_map(|message| message.flight_to(viewer));
         for flight in flights.filter(|flight| flight.is_struck) {
-            let verb = match flight.fate {
-                Fate::Dropped(_) | Fate::Lost => "drops",
-                Fate::Held(_) => "holds back",
-                Fate::Arrives(_) | Fate::Unknown => "changes the arrival of",
+            let verb = match flight.status {
+                FlightStatus::Dropped(_) | FlightStatus::Lost => "drops",
+                FlightStatus::Held(_) => "holds back",
+                FlightStatus::Arrives(_) | FlightStatus::Unknown => "changes the arrival of",
             };
             let (_, senders) =
                 struck.entry((flight.kind(), verb)).or_insert((flight.sent(), ReplicaSet::EMPTY));
@@ -364,7 +364,12 @@ impl Teller<'_> {
                 }
             }
             if let Some((_, unlocked_at)) = block.unlocked.filter(|_| lock.is_unfounded()) {
-                self.tell(unlocked_at, Step::TRUE_RULE, block.id, self.wording.refusal(&lock));
+                self.tell(
+                    unlocked_at,
+                    ExplanationStep::TRUE_RULE,
+                    block.id,
+                    self.wording.refusal(&lock),
+                );
             }
         }
     }

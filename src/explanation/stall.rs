@@ -1,6 +1,6 @@
 //! Tells who waits for what while nothing is finalized, and tells of blocks that a replica gave up.
 
-use super::account::{Explanation, Step};
+use super::account::{Explanation, ExplanationStep};
 use super::wording::Wording;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, Round};
@@ -37,7 +37,7 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
     let wait_step = |(wait, group): &(Wait, ReplicaSet)| {
         let replica = group.iter().next().unwrap_or_default();
         let block = BlockId::nil(observed.tree(replica).round);
-        Step::new(observed.now(), replica, "wait", block, wait.told_of(*group))
+        ExplanationStep::new(observed.now(), replica, "wait", block, wait.told_of(*group))
     };
 
     let fault_step = |action: Action| {
@@ -45,14 +45,20 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
         let state = if injection.is_some() { "strikes, and stays in force" } else { "is in force" };
         let text = format!("`{}` {state}.", action.named(observed.params().n()));
         let at = injection.map_or(observed.now(), |(at, _)| *at);
-        Step::new(at, viewer.unwrap_or_default(), "fault", BlockId::nil(round), text)
+        ExplanationStep::new(at, viewer.unwrap_or_default(), "fault", BlockId::nil(round), text)
     };
     let mut actions = observed.state.conditions.as_actions();
     // Slow and lossy links come one to a replica, and must not crowd out a fault that stops messages.
     actions.sort_by_key(|action| matches!(action, Action::Delay(..) | Action::Loss(..)));
     let untold = actions.len().checked_sub(FAULTS_TOLD).filter(|&count| count > 0).map(|count| {
         let text = format!("That leaves out {} in force.", counted(count, "further fault"));
-        Step::new(observed.now(), viewer.unwrap_or_default(), "fault", BlockId::nil(round), text)
+        ExplanationStep::new(
+            observed.now(),
+            viewer.unwrap_or_default(),
+            "fault",
+            BlockId::nil(round),
+            text,
+        )
     });
     let faults = actions.into_iter().take(FAULTS_TOLD).map(fault_step).chain(untold);
     let mut summary = match failure {
@@ -197,7 +203,7 @@ pub fn explain_lost_blocks(
     if topology.may_have_pruned_by(rounds) || !topology.params.replicas().contains(replica) {
         return None;
     }
-    let step = |rule, text| Step::new(observed.now(), replica, rule, block, text);
+    let step = |rule, text| ExplanationStep::new(observed.now(), replica, rule, block, text);
     let first = from.saturating_add(1);
     let mut steps = vec![step(
         "catch up",
@@ -208,7 +214,7 @@ pub fn explain_lost_blocks(
     )];
     if !observed.run.options.rules_of(topology.protocol).safeguards.doubts_pruning {
         steps.push(step(
-            Step::TRUE_RULE,
+            ExplanationStep::TRUE_RULE,
             format!(
                 "The true rule believes that only from more than f = {} peers, since one of them is then honest. No honest peer can have said so: each keeps {} blocks, and the run is in round {rounds}.",
                 topology.params.f(),

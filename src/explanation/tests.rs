@@ -104,7 +104,7 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
                 let explanation = explained(&recording);
                 let text =
                     format!("{name} on {yaml}, seed {}:\n{}", case.seed, explanation.text(120));
-                let refusals = texts_of(&explanation, Step::TRUE_RULE);
+                let refusals = texts_of(&explanation, ExplanationStep::TRUE_RULE);
                 assert!(refusals.len() == 1 && refusals[0].contains(words), "{text}");
                 assert!(
                     texts_of(&explanation, "verdict")[0].contains("the fault is the rule's"),
@@ -136,7 +136,7 @@ fn every_stall_and_loss_that_the_search_finds_is_told() {
         for yaml in ["replicas: 4", "replicas: 7"] {
             let explanation = explained(&recording_of(&failures(yaml, sabotage, 1)[0]));
             let (rule, words) = match sabotage.harm() {
-                Harm::LostBlocks => (Step::TRUE_RULE, "more than f"),
+                Harm::LostBlocks => (ExplanationStep::TRUE_RULE, "more than f"),
                 _ => ("wait", " for "),
             };
             let is_told = texts_of(&explanation, rule).iter().any(|text| text.contains(words));
@@ -181,7 +181,11 @@ fn a_fork_beyond_f_names_the_liars_and_no_rule() {
                 & facts.culprits)
                 .is_empty()
         );
-        assert!(texts_of(&explanation, Step::TRUE_RULE).is_empty(), "{}", explanation.text(120));
+        assert!(
+            texts_of(&explanation, ExplanationStep::TRUE_RULE).is_empty(),
+            "{}",
+            explanation.text(120)
+        );
         assert!(texts_of(&explanation, "verdict")[0].starts_with("More than f lied"));
 
         let other_round =
@@ -248,7 +252,7 @@ fn a_stall_says_who_waits_for_what_even_after_it_has_ended() {
 fn a_fork_that_the_first_release_recorded_is_told_without_its_certificates() {
     let explanation = explained(&Recording::open("tests/fixtures/fork-v1.banyan").unwrap());
     assert!(texts_of(&explanation, "unlock")[0].contains("'s proof"), "{}", explanation.text(120));
-    assert!(texts_of(&explanation, Step::TRUE_RULE)[0].contains("each block in turn"));
+    assert!(texts_of(&explanation, ExplanationStep::TRUE_RULE)[0].contains("each block in turn"));
     assert!(
         texts_of(&explanation, "finalize fast").len() == 2
             && explanation.fork.unwrap().fork.sides.iter().all(|side| side.is_honest),

@@ -4,7 +4,7 @@
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::fault::Action;
-use crate::observe::model::flights::{Fate, FlightId};
+use crate::observe::model::flights::{FlightId, FlightStatus};
 use crate::recording::{Recording, RecordingError};
 use crate::sending::Sending;
 
@@ -28,14 +28,14 @@ impl Arrivals {
         let later = &self.actions[self.actions.partition_point(|(time, _)| *time <= sent)..];
         let message = sending.name(sent);
         sending.to.iter().map(move |to| {
-            let mut fate = Fate::at_sending(sent, sending.outlook(to));
+            let mut status = FlightStatus::at_sending(sent, sending.outlook(to));
             for (time, action) in later {
-                if !fate.is_open_at(*time) {
+                if !status.is_open_at(*time) {
                     break;
                 }
-                fate = fate.after(FlightId { message, to }, *time, action).unwrap_or(fate);
+                status = status.after(FlightId { message, to }, *time, action).unwrap_or(status);
             }
-            (to, fate.arrival())
+            (to, status.arrival())
         })
     }
 }

@@ -10,8 +10,8 @@ use crate::fault::{Action, Who};
 use crate::input::text::{excerpt_of, printable};
 use crate::input::units::rounded;
 use crate::observe::figures::metrics::push_bounded;
+use crate::observe::model::interruptions::{HALT_REASON_LENGTH, Pause};
 use crate::observe::model::letters::{Letter, Letters};
-use crate::observe::model::mishaps::{HALT_REASON_LENGTH, Pause};
 use crate::observe::monitor::liveness::Failure;
 use crate::observe::monitor::violation::Violation;
 

@@ -7,9 +7,9 @@ use super::Observed;
 use crate::consensus::{BlockId, MessageKind, Path, Report, Round};
 use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
-use crate::observe::model::flights::{Broadcast, Fate, Flight};
+use crate::observe::model::flights::{Broadcast, Flight, FlightStatus};
 use crate::observe::model::letters::Letters;
-use crate::observe::monitor::prospect::Prospect;
+use crate::observe::monitor::promise::ProgressPromise;
 use crate::testkit::{cluster, shipped_protocols, simulate, tolerates_one_of_four};
 
 const SIX: &str = "replicas: 6\ndelta: 100ms\nnetwork: {delay: 50ms}";
@@ -80,8 +80,9 @@ fn every_vote_is_counted_when_its_message_says_that_it_arrives() {
                     MessageKind::Relay,
                     MessageKind::Sync,
                 ];
-                let mut came = flights(&observed, block.round)
-                    .filter(|flight| flight.to() == to && flight.fate == Fate::Arrives(event.at));
+                let mut came = flights(&observed, block.round).filter(|flight| {
+                    flight.to() == to && flight.status == FlightStatus::Arrives(event.at)
+                });
                 // A notarization vote that came before its block is counted when the block comes.
                 assert!(
                     came.any(|flight| carriers.contains(&flight.kind())
@@ -106,7 +107,7 @@ fn a_delayed_kind_is_overtaken_and_two_delays_add_up() {
         let flight = flights(&observed, 2)
             .find(|flight| (flight.from(), flight.to(), flight.kind()) == (from, 3, kind))
             .unwrap();
-        flight.fate.arrival().unwrap() - flight.sent()
+        flight.status.arrival().unwrap() - flight.sent()
     };
     assert_eq!(
         [took(0, MessageKind::Relay), took(1, MessageKind::Relay), took(0, MessageKind::Fast)],
@@ -151,15 +152,18 @@ fn a_partition_of_one_round_stalls_there_with_an_excuse_until_it_is_lifted() {
 
 #[test]
 fn a_fault_on_a_round_that_is_past_or_still_to_come_excuses_nothing() {
-    let everyone = Prospect::Promised([0, 1, 2, 3].into());
+    let everyone = ProgressPromise::Promised([0, 1, 2, 3].into());
     let observed = simulate(FOUR, &["drop all relay in rounds 2-4", "drop all in round 500"], 2.0);
-    assert_eq!(observed.prospect(), everyone);
+    assert_eq!(observed.progress_promise(), everyone);
     assert_eq!(
-        simulate(FOUR, &["drop all relay in rounds 2-400"], 2.0).prospect(),
-        Prospect::Untimely
+        simulate(FOUR, &["drop all relay in rounds 2-400"], 2.0).progress_promise(),
+        ProgressPromise::Untimely
     );
-    assert_eq!(simulate(FOUR, &["delay all 50ms relay"], 2.0).prospect(), everyone);
-    assert_eq!(simulate(FOUR, &["delay all 51ms relay"], 2.0).prospect(), Prospect::Untimely);
+    assert_eq!(simulate(FOUR, &["delay all 50ms relay"], 2.0).progress_promise(), everyone);
+    assert_eq!(
+        simulate(FOUR, &["delay all 51ms relay"], 2.0).progress_promise(),
+        ProgressPromise::Untimely
+    );
 
     // If the replicas then fall silent, it is a failure.
     let mut silent = observed;
@@ -244,7 +248,7 @@ fn a_message_is_delivered_held_or_dropped_by_hand() {
             .find(|flight| (flight.kind(), flight.to()) == (MessageKind::Block, 2))
             .unwrap();
         let seen_at = observed.tree(2).rounds[&1].blocks.iter().find_map(|block| block.seen_at);
-        assert_eq!(flight.fate.arrival(), seen_at, "{faults:?}");
+        assert_eq!(flight.status.arrival(), seen_at, "{faults:?}");
         seen_at
     };
     assert_eq!(seen_at(&[]), Some(ms(50)));
@@ -431,7 +435,7 @@ fn faults_on_a_twin_leave_its_replica_alone() {
 fn delayed_messages_take_no_room_from_the_others() {
     let yaml = format!("{FOUR}\npayload: 1MB\nrelay: block");
     let observed = simulate(&yaml, &["delay all->3 60s relay,block", "at 3s heal"], 5.0);
-    let is_spared = |flight: Flight| flight.is_struck || flight.fate != Fate::Lost;
+    let is_spared = |flight: Flight| flight.is_struck || flight.status != FlightStatus::Lost;
     assert!(observed.flights.of_rounds(..).flat_map(Broadcast::flights).all(is_spared));
     assert!(observed.tree(3).tip.round + 2 > observed.finalized_height(), "{}", observed.summary());
 }
@@ -440,8 +444,8 @@ fn delayed_messages_take_no_room_from_the_others() {
 fn nothing_is_excused_by_leaders_in_another_core_or_by_kinds_that_are_never_sent() {
     let is_promised = |keys: &str, fault| {
         matches!(
-            simulate(&format!("{FOUR}\n{keys}"), &[fault], 0.5).prospect(),
-            Prospect::Promised(_)
+            simulate(&format!("{FOUR}\n{keys}"), &[fault], 0.5).progress_promise(),
+            ProgressPromise::Promised(_)
         )
     };
     assert!(

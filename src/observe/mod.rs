@@ -5,13 +5,13 @@
 //! a recording can hold anything.
 
 pub(crate) mod figures;
+mod keyframe;
 pub(crate) mod log;
 #[cfg(test)]
 mod message_tests;
 pub(crate) mod model;
 pub(crate) mod monitor;
 mod report;
-mod restore;
 #[cfg(test)]
 mod tests;
 
@@ -23,9 +23,9 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use figures::Figures;
 pub(crate) use figures::latency::Latencies;
+pub(crate) use keyframe::{KEYFRAME_LAYOUT, LATEST_TIME};
 pub use monitor::verdict::Outcome;
 pub(crate) use monitor::verdict::{LivenessVerdict, SafetyVerdict};
-pub(crate) use restore::{KEYFRAME_LAYOUT, LATEST_TIME};
 
 use crate::cluster::Run;
 use crate::consensus::tables::Tables;
@@ -38,11 +38,11 @@ use crate::topology::Processing;
 use figures::metrics::Metrics;
 use log::Log;
 use model::flights::Flights;
+use model::interruptions::{Interruptions, Pause};
 use model::letters::Letters;
 use model::lies::Lies;
 use model::lock::{LockReading, LockSource};
 use model::message_faults::MessageFaults;
-use model::mishaps::{Mishaps, Pause};
 use model::tree::{BlockView, RoundView, Tree};
 use model::trouble::Trouble;
 use model::uplinks::Uplinks;
@@ -95,7 +95,7 @@ pub(crate) struct ObservedState {
     pub safety: Safety,
     pub liveness: Liveness,
     pub uplinks: Uplinks,
-    pub mishaps: Mishaps,
+    pub interruptions: Interruptions,
     pub log: Log,
 }
 
@@ -122,7 +122,7 @@ impl Observed {
             safety: Safety::new(n, run.topology.protocol, Default::default()),
             liveness: Liveness::new(n),
             uplinks: Uplinks::new(n),
-            mishaps: Mishaps::default(),
+            interruptions: Interruptions::default(),
             log: Log::default(),
         };
         let tables = Arc::new(run.options.rules_of(run.topology.protocol).tables);
@@ -164,13 +164,13 @@ impl Observed {
             }
             What::Halted { replica, reason } if members.contains(*replica) => {
                 self.state.log.halted(now, *replica, reason);
-                self.state.mishaps.note_halt(now, *replica, reason);
+                self.state.interruptions.note_halt(now, *replica, reason);
                 self.apply_action(&Action::Crash(ReplicaSet::only(*replica)));
             }
             What::Compromised(keys) => self.state.compromised = *keys & members,
             What::Hostile { until } => self.excuse_until(*until),
             What::End => self.state.ended = true,
-            What::Interrupted { cause } => self.state.mishaps.note_early_end(cause),
+            What::Interrupted { cause } => self.state.interruptions.note_early_end(cause),
             What::Suspended(length) => {
                 self.apply_pause(Pause { at: now, length: *length, replica: None })
             }
@@ -217,9 +217,9 @@ impl Observed {
             side.letter = side.letter.or(state.letters.of(side.block));
         }
         let spans_pause = matches!(*report, Report::Finalized { latency: Some(latency), .. }
-            if state.mishaps.was_paused_since(replica, now.saturating_sub(latency)));
-        state.mishaps.samples_left_out += u64::from(spans_pause);
-        let was_paused_since = |since| state.mishaps.was_paused_since(replica, since);
+            if state.interruptions.was_paused_since(replica, now.saturating_sub(latency)));
+        state.interruptions.samples_left_out += u64::from(spans_pause);
+        let was_paused_since = |since| state.interruptions.was_paused_since(replica, since);
         let waited = state.metrics.waiting_for(now);
         state.metrics.apply(now, replica, is_honest, &was_paused_since, report);
         if state.metrics.height > height {
@@ -263,7 +263,7 @@ impl Observed {
         }
         let state = &mut self.state;
         let (was_byzantine, was_frozen) = (state.conditions.byzantine(), state.conditions.frozen);
-        state.mishaps.halted = state.mishaps.halted - restarted;
+        state.interruptions.halted = state.interruptions.halted - restarted;
         state.conditions.apply(action);
         let amnesiac = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };
         let no_longer_byzantine = was_byzantine - state.conditions.byzantine();
@@ -290,7 +290,7 @@ impl Observed {
             state.liveness.failure = None;
         }
         state.log.paused(state.now, pause);
-        state.mishaps.note_pause(pause, affected);
+        state.interruptions.note_pause(pause, affected);
         for replica in affected.iter() {
             state.trees[usize::from(replica)].woke_at = Some(pause.end());
         }

@@ -10,7 +10,7 @@ use crate::cluster::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
 use crate::observe::figures::metrics::Counts;
-use crate::observe::model::mishaps::{Halt, Pause};
+use crate::observe::model::interruptions::{Halt, Pause};
 use crate::observe::monitor::violation::Violation;
 use crate::topology::{Costs, Processing};
 
@@ -107,7 +107,7 @@ impl Observed {
             "faults_not_struck": self.faults_not_struck().map(ToString::to_string).collect::<Vec<_>>(),
             "replicas": topology.params.replicas().iter().map(replica).collect::<Vec<_>>(),
         });
-        let mishaps = &state.mishaps;
+        let interruptions = &state.interruptions;
         let halt = |halt: &Halt| json!({"replica": halt.replica, "reason": halt.reason, "at_ms": millis(halt.at)});
         let pause = |pause: &Pause| json!({"replica": pause.replica, "at_ms": millis(pause.at), "for_ms": millis(pause.length)});
         report["faults_not_matched"] = self.faults_not_matched().collect();
@@ -120,10 +120,10 @@ impl Observed {
         report["processing"] =
             self.processing().map(|model| processing_json(model, busy_shares())).into();
         report["unchecked"] = self.unchecked().into();
-        report["halts"] = mishaps.halts.iter().map(halt).collect();
-        report["pauses"] = mishaps.pauses.iter().map(pause).collect();
-        report["ended_early"] = mishaps.ended_by.is_some().into();
-        report["ended_by"] = mishaps.ended_by.clone().into();
+        report["halts"] = interruptions.halts.iter().map(halt).collect();
+        report["pauses"] = interruptions.pauses.iter().map(pause).collect();
+        report["ended_early"] = interruptions.ended_by.is_some().into();
+        report["ended_by"] = interruptions.ended_by.clone().into();
         // The expectations keep their place before the keys that follow, which they are judged by.
         report["expectations"] = Value::Null;
         report["stopped"] = figures.has_stopped.into();

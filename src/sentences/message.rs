@@ -8,8 +8,8 @@ use crate::consensus::{MessageKind, Path, Round, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::{format_size, rounded};
 use crate::observe::Observed;
-use crate::observe::model::causes::Decision;
-use crate::observe::model::flights::{Broadcast, Fate, Flight};
+use crate::observe::model::causes::DecidingCertificate;
+use crate::observe::model::flights::{Broadcast, Flight, FlightStatus};
 use crate::observe::model::tree::{BlockView, HeldCertificate};
 
 /// What a certificate of this `row` does to the block that is called `name`, worded to follow "to".
@@ -46,26 +46,28 @@ impl Observed {
 
     /// Where `flight` is at present, as in `due in 12 ms`.
     pub(crate) fn whereabouts(&self, flight: &Flight) -> String {
-        match flight.fate {
-            Fate::Arrives(time) if time > self.now() => {
+        match flight.status {
+            FlightStatus::Arrives(time) if time > self.now() => {
                 format!("due in {}", rounded(time - self.now()))
             }
-            Fate::Arrives(time) => format!("took {}", rounded(time.saturating_sub(flight.sent()))),
-            Fate::Unknown => "not timed".to_owned(),
-            Fate::Held(_) => "held back".to_owned(),
-            Fate::Dropped(_) => "dropped".to_owned(),
-            Fate::Lost => "lost".to_owned(),
+            FlightStatus::Arrives(time) => {
+                format!("took {}", rounded(time.saturating_sub(flight.sent())))
+            }
+            FlightStatus::Unknown => "not timed".to_owned(),
+            FlightStatus::Held(_) => "held back".to_owned(),
+            FlightStatus::Dropped(_) => "dropped".to_owned(),
+            FlightStatus::Lost => "lost".to_owned(),
         }
     }
 
     /// What `flight` changed at its receiver, or would change if it arrived now.
     pub(crate) fn effect(&self, flight: &Flight) -> String {
         let (to, kind) = (flight.to(), flight.kind());
-        let arrival = flight.fate.arrival().filter(|&arrival| arrival <= self.now());
+        let arrival = flight.status.arrival().filter(|&arrival| arrival <= self.now());
         let block = flight.block.and_then(|block| self.tree(to).block(block));
-        match (flight.fate, kind) {
-            (Fate::Dropped(_) | Fate::Lost, _) => format!("r{to} never gets it"),
-            (Fate::Unknown, _) => format!("r{to} has reported nothing new from it"),
+        match (flight.status, kind) {
+            (FlightStatus::Dropped(_) | FlightStatus::Lost, _) => format!("r{to} never gets it"),
+            (FlightStatus::Unknown, _) => format!("r{to} has reported nothing new from it"),
             (_, MessageKind::Share) => "f+1 shares draw the round's leader".to_owned(),
             (_, MessageKind::Sync) => "it is part of catching up on missing blocks".to_owned(),
             (_, MessageKind::Block | MessageKind::Relay) => {
@@ -151,9 +153,9 @@ impl Observed {
         let is_ahead = |other: &Flight| {
             other.is_in_flight(self.now())
                 && other
-                    .fate
+                    .status
                     .arrival()
-                    .is_some_and(|due| (Some(due), other.id) < (vote.fate.arrival(), vote.id))
+                    .is_some_and(|due| (Some(due), other.id) < (vote.status.arrival(), vote.id))
         };
         others.filter(is_ahead).map(|other| other.from()).collect()
     }
@@ -223,12 +225,13 @@ impl Observed {
             .block
             .filter(|block| !block.is_nil())
             .map_or(String::new(), |block| format!(", hash {:?}", block.hash));
-        let by_fault =
-            if flight.is_struck && matches!(flight.fate, Fate::Dropped(_) | Fate::Arrives(_)) {
-                " through a fault"
-            } else {
-                ""
-            };
+        let by_fault = if flight.is_struck
+            && matches!(flight.status, FlightStatus::Dropped(_) | FlightStatus::Arrives(_))
+        {
+            " through a fault"
+        } else {
+            ""
+        };
         format!(
             "From r{}{} to r{}: {}{round} ({}{hash}), {}{by_fault}; {}.",
             message.from,
@@ -252,7 +255,9 @@ impl Observed {
 
     /// How `replica` came to finalize its block of `round`, and how many messages of each kind that took.
     pub(crate) fn explain_finalization(&self, replica: ReplicaId, round: Round) -> String {
-        let Some(Decision { block, certificate }) = self.decision(replica, round) else {
+        let Some(DecidingCertificate { block, certificate }) =
+            self.deciding_certificate(replica, round)
+        else {
             return format!(
                 "The events show no certificate by which r{replica} finalized round {round}."
             );

@@ -5,7 +5,7 @@ use crate::cluster::Mode;
 use crate::fault::Action;
 use crate::input::units::{format_bandwidth, rounded};
 use crate::observe::Observed;
-use crate::observe::monitor::prospect::Prospect;
+use crate::observe::monitor::promise::ProgressPromise;
 
 impl Observed {
     /// Why the cluster has stalled, or `None` while it makes progress.
@@ -27,8 +27,8 @@ impl Observed {
                 format!("faults leave the {needed} correct replicas that {} needs", self.protocol())
             }
         };
-        let cause = match self.prospect() {
-            Prospect::TooManyFaulty => {
+        let cause = match self.progress_promise() {
+            ProgressPromise::TooManyFaulty => {
                 let count = faulty.len();
                 let (faults, two_faced) = (&self.state.conditions, self.possible_equivocators());
                 let running = params.replicas() - faults.crashed - faults.frozen;
@@ -42,14 +42,14 @@ impl Observed {
                 };
                 format!("{who}. That is {count} faulty, more than f={f}, and {consequence}")
             }
-            Prospect::Divided(_) | Prospect::Untimely
+            ProgressPromise::Divided(_) | ProgressPromise::Untimely
                 if let Some(faults) = self.message_faults_in_words() =>
             {
                 format!(
                     "no progress is promised under {faults}, which resent copies do not get past either. Healing resumes it"
                 )
             }
-            Prospect::Leaderless => {
+            ProgressPromise::Leaderless => {
                 let discipline = &self.protocol().definition().discipline;
                 let needed = match discipline.correct_leaders_in_a_row {
                     1 => "a correct leader".to_owned(),
@@ -59,39 +59,39 @@ impl Observed {
                     "the schedule of leaders never has {needed}, and then no progress is promised"
                 )
             }
-            Prospect::Divided(connected) if connected >= quorum => format!(
+            ProgressPromise::Divided(connected) if connected >= quorum => format!(
                 "at most {connected} correct replicas can reach each other, and progress is promised only to {needed}"
             ),
-            Prospect::Divided(connected) => format!(
+            ProgressPromise::Divided(connected) => format!(
                 "a block needs {quorum} votes, but at most {connected} correct replicas can reach each other. Healing resumes it"
             ),
-            Prospect::Untimely if !self.processing_time().is_zero() => format!(
+            ProgressPromise::Untimely if !self.processing_time().is_zero() => format!(
                 "links lose messages, or with up to {} of processing take longer than delta ({delta}), and then no progress is promised",
                 rounded(self.processing_time())
             ),
-            Prospect::Untimely => format!(
+            ProgressPromise::Untimely => format!(
                 "links lose messages or take longer than delta ({delta}), and then no progress is promised"
             ),
-            Prospect::Unclear => {
+            ProgressPromise::Unclear => {
                 "too many links are faulty to tell whether progress is promised".to_owned()
             }
-            Prospect::Promised(_) if self.has_delayed_messages() => {
+            ProgressPromise::Promised(_) if self.has_delayed_messages() => {
                 "messages that a lifted delay held up may still be on their way, and nothing overtakes them".to_owned()
             }
-            Prospect::Promised(_) if self.overloads_uplinks() => format!(
+            ProgressPromise::Promised(_) if self.overloads_uplinks() => format!(
                 "the replicas send more than uplinks of {} carry in time, so messages take longer than delta ({delta}). Raise delta or the bandwidth",
                 format_bandwidth(self.run.topology.network.bandwidth)
             ),
-            Prospect::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
+            ProgressPromise::Promised(_) if self.run.options.mode == Mode::Deployed => format!(
                 "the known {within}. If it lasts, the real network keeps {quorum} replicas from reaching each other in time"
             ),
-            Prospect::Promised(_) if let Some(rule) = self.run.options.sabotage => {
+            ProgressPromise::Promised(_) if let Some(rule) = self.run.options.sabotage => {
                 format!("the {within}, but a rule was broken on purpose: {rule}")
             }
-            Prospect::Promised(_) if self.state.liveness.failure.is_some() => {
+            ProgressPromise::Promised(_) if self.state.liveness.failure.is_some() => {
                 format!("the {within}, so progress was promised. This is a bug")
             }
-            Prospect::Promised(_) => format!(
+            ProgressPromise::Promised(_) => format!(
                 "the {within}, so it should resume as replicas resend and time out"
             ),
         };
@@ -108,7 +108,8 @@ impl Observed {
         let in_reach = &self.state.message_faults.in_reach;
         // The one on the latest rounds is the likeliest cause.
         let first = in_reach.iter().max_by_key(|fault| fault.rounds.map(|rounds| rounds.first))?;
-        let is_promised_without = matches!(self.prospect_under(&[]), Prospect::Promised(_));
+        let is_promised_without =
+            matches!(self.progress_promise_under(&[]), ProgressPromise::Promised(_));
         let first = Action::OnMessages(first.clone()).named(self.params().n());
         is_promised_without.then(|| quoted_first(&first, in_reach.len() - 1))
     }

@@ -5,7 +5,7 @@ use crate::cluster::Mode;
 use crate::crypto::Scheme;
 use crate::input::units::{format_size, rounded};
 use crate::observe::Observed;
-use crate::observe::model::mishaps::Halt;
+use crate::observe::model::interruptions::Halt;
 use crate::observe::monitor::verdict::{LivenessVerdict, SafetyVerdict};
 
 /// What a title says of a run under a processing model.
@@ -97,7 +97,7 @@ impl Observed {
     pub(crate) fn remarks(&self) -> Vec<String> {
         let state = &self.state;
         let mut lines = Vec::new();
-        if let Some(cause) = &state.mishaps.ended_by {
+        if let Some(cause) = &state.interruptions.ended_by {
             lines.push(format!(
                 "  cut short  by {cause}, so the figures cover only the time until then"
             ));
@@ -123,25 +123,27 @@ impl Observed {
     }
 
     /// The notes about halts and pauses.
-    fn notes_on_mishaps(&self) -> Vec<String> {
-        let mishaps = &self.state.mishaps;
+    fn notes_on_interruptions(&self) -> Vec<String> {
+        let interruptions = &self.state.interruptions;
         let halt = |Halt { at, replica, reason }: &Halt| {
-            let came_back = if mishaps.halted.contains(*replica) { "" } else { ", and came back" };
+            let came_back =
+                if interruptions.halted.contains(*replica) { "" } else { ", and came back" };
             format!("r{replica} halted: {reason}; that was at {}{came_back}", rounded(*at))
         };
-        let mut notes: Vec<_> = mishaps.halts.iter().rev().take(MOST_NAMED).map(halt).collect();
-        if mishaps.halts.len() > MOST_NAMED {
-            notes.push(format!("there were {} halts in all", mishaps.halts.len()));
+        let mut notes: Vec<_> =
+            interruptions.halts.iter().rev().take(MOST_NAMED).map(halt).collect();
+        if interruptions.halts.len() > MOST_NAMED {
+            notes.push(format!("there were {} halts in all", interruptions.halts.len()));
         }
-        for pause in mishaps.pauses.iter().take(MOST_NAMED) {
+        for pause in interruptions.pauses.iter().take(MOST_NAMED) {
             let who = pause.replica.map_or("banyan itself".to_owned(), |id| format!("r{id}"));
             let (length, at) = (rounded(pause.length), rounded(pause.at));
             notes.push(format!("{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z"));
         }
-        if mishaps.pauses.len() > MOST_NAMED {
-            notes.push(format!("there were {} pauses in all", mishaps.pauses.len()));
+        if interruptions.pauses.len() > MOST_NAMED {
+            notes.push(format!("there were {} pauses in all", interruptions.pauses.len()));
         }
-        match mishaps.samples_left_out {
+        match interruptions.samples_left_out {
             0 => {}
             1 => notes.push("the latency leaves out one block that a pause held up".to_owned()),
             count => {
@@ -154,7 +156,7 @@ impl Observed {
     /// What a reader should know to interpret the figures, a sentence each.
     fn notes(&self) -> Vec<String> {
         let state = &self.state;
-        let mut notes = self.notes_on_mishaps();
+        let mut notes = self.notes_on_interruptions();
         if self.run.options.mode == Mode::Deployed && !state.conditions.crashed.is_empty() {
             notes.push(format!(
                 "the run ended without {}; a deployed replica restarts only under a supervisor",

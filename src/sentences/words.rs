@@ -7,7 +7,7 @@ use crate::consensus::{BlockId, MessageKind, Params, Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::rounded;
 use crate::observe::Observed;
-use crate::observe::model::flights::Fate;
+use crate::observe::model::flights::FlightStatus;
 use crate::observe::model::lock::{BlockNames, LockReading, LockWords};
 use crate::observe::model::tree::{BlockView, RoundView};
 use crate::observe::model::trouble::Trouble;
@@ -130,7 +130,9 @@ impl Story<'_> {
             voter == self.block.proposer && self.observed.tables().leaders_vote == Some(kind);
         let kind = if is_in_block { MessageKind::Block } else { kind.into() };
         let first = self.observed.flights.between(voter, self.viewer, kind, self.block.id).next();
-        first.is_some_and(|flight| matches!(flight.fate, Fate::Dropped(_) | Fate::Held(_)))
+        first.is_some_and(|flight| {
+            matches!(flight.status, FlightStatus::Dropped(_) | FlightStatus::Held(_))
+        })
     }
 
     /// Whether a fault dropped a certificate of the round on its way to the viewer.
@@ -140,7 +142,7 @@ impl Story<'_> {
             messages.filter(|message| message.sending.envelope.kind == MessageKind::Certificate);
         certificates
             .filter_map(|message| message.flight_to(self.viewer))
-            .any(|flight| matches!(flight.fate, Fate::Dropped(_)))
+            .any(|flight| matches!(flight.status, FlightStatus::Dropped(_)))
     }
 
     /// The word for the worst trouble of `replica` in this round that `explains` what is being told.

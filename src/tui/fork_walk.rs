@@ -6,7 +6,7 @@ use super::playback::{Playback, Reply};
 use super::screen::{Card, CardKeys};
 use super::ui::{Ui, View};
 use crate::consensus::{BlockId, Time};
-use crate::explanation::{Explanation, Step, explain_fork};
+use crate::explanation::{Explanation, ExplanationStep, explain_fork};
 use crate::observe::Observed;
 use crate::recording::{Mark, Player, Recording, RecordingError};
 
@@ -43,7 +43,7 @@ impl ForkWalk {
     }
 
     /// The step whose moment is shown at `place`. The overview has the moment of the last.
-    fn step_at(&self, place: Place) -> &Step {
+    fn step_at(&self, place: Place) -> &ExplanationStep {
         match place {
             Place::Overview => &self.explanation.steps[self.explanation.steps.len() - 1],
             Place::Step(index) => &self.explanation.steps[index],
@@ -132,7 +132,8 @@ impl ForkWalk {
         let step = self.step_at(place);
         // The closing steps are about the whole fork, so they keep to the replica that broke a rule.
         let is_closing = place == Place::Overview || step.is_closing;
-        let breach = self.explanation.steps.iter().find(|step| step.rule == Step::TRUE_RULE);
+        let breach =
+            self.explanation.steps.iter().find(|step| step.rule == ExplanationStep::TRUE_RULE);
         let about = breach
             .filter(|breach| is_closing && breach.block.round == self.explanation.round)
             .unwrap_or(step);

@@ -8,7 +8,7 @@ use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::MessageKind;
 use crate::fault::{ByHand, Handling};
 use crate::observe::Observed;
-use crate::observe::model::flights::{Fate, FlightId};
+use crate::observe::model::flights::{FlightId, FlightStatus};
 
 pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {
     match key {
@@ -96,7 +96,9 @@ fn handle(handling: Handling, ui: &Ui, playback: &mut Playback) -> Reply {
     let what = playback.with_observed(|observed, _| {
         let flight = observed.flights.find(id).filter(|flight| flight.is_in_flight(observed.now()));
         match flight.ok_or("That message is not in flight.")? {
-            flight if handling == Handling::Hold && matches!(flight.fate, Fate::Held(_)) => {
+            flight
+                if handling == Handling::Hold && matches!(flight.status, FlightStatus::Held(_)) =>
+            {
                 Err("It is held back already; Enter delivers it.")
             }
             flight => Ok(format!(

@@ -9,7 +9,7 @@ use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::Observed;
-use crate::observe::model::flights::{Broadcast, Fate, Flight, FlightId};
+use crate::observe::model::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use crate::sending::Sending;
 
 /// Up to this many messages for each replica that faults have touched are all drawn.
@@ -39,7 +39,7 @@ pub fn due_time(observed: &Observed, flight: &Flight) -> Time {
             .sent()
             .saturating_add(observed.run.topology.network.delay(flight.from(), flight.to()))
     };
-    flight.fate.arrival().unwrap_or_else(usual)
+    flight.status.arrival().unwrap_or_else(usual)
 }
 
 impl ShownMessages {
@@ -102,7 +102,8 @@ impl ShownMessages {
                 MessageFilter::All | MessageFilter::Only(_) => to,
             };
             let is_visible = |flight: &Flight| {
-                matches!(flight.fate, Fate::Held(_)) || due_time(observed, flight) >= stretch.start
+                matches!(flight.status, FlightStatus::Held(_))
+                    || due_time(observed, flight) >= stretch.start
             };
             let flights = receivers
                 .iter()

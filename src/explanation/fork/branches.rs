@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use super::history::{Certified, Decision, History, Signature, Stamp};
+use super::history::{Certified, Decision, History, SignedMessage, Stamp};
 use crate::consensus::{BlockId, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::wording::Wording;
@@ -37,8 +37,8 @@ impl Branch<'_> {
 /// Two messages of one signer that no honest replica signs both of, in the order in which it did.
 #[derive(Clone, Copy)]
 pub struct Contradiction {
-    pub first: (Signature, Stamp),
-    pub second: (Signature, Stamp),
+    pub first: (SignedMessage, Stamp),
+    pub second: (SignedMessage, Stamp),
 }
 
 /// A fork with all that is known of how it came about.
@@ -114,14 +114,14 @@ impl<'a> Branches<'a> {
     }
 
     /// The votes that `certified` holds, one for each signer.
-    fn signatures_in(&self, certified: &Certified) -> Vec<Signature> {
+    fn signatures_in(&self, certified: &Certified) -> Vec<SignedMessage> {
         let own = VoteKind::ALL
             .map(|kind| (kind, certified.block, certified.held.signers[kind as usize]));
         let support = certified.held.support(certified.block).into_iter();
         let aggregates =
             own.into_iter().chain(support.map(|(block, voters)| (VoteKind::Fast, block, voters)));
         let singly = |(kind, block, voters): (VoteKind, BlockId, ReplicaSet)| {
-            voters.iter().map(move |signer| Signature { signer, block, kind: Some(kind) })
+            voters.iter().map(move |signer| SignedMessage { signer, block, kind: Some(kind) })
         };
         aggregates.flat_map(singly).collect()
     }
@@ -151,7 +151,7 @@ impl<'a> Branches<'a> {
                 }
             }
         }
-        let mut by_signer = BTreeMap::<(Round, ReplicaId), Vec<(Signature, Stamp)>>::new();
+        let mut by_signer = BTreeMap::<(Round, ReplicaId), Vec<(SignedMessage, Stamp)>>::new();
         for (signature, stamp) in
             signatures.into_iter().filter(|(it, _)| rounds.contains(&it.block.round))
         {
@@ -167,7 +167,7 @@ impl<'a> Branches<'a> {
             signed.truncate(MOST_SIGNATURES_COMPARED);
             for (place, &second) in signed.iter().enumerate() {
                 let message =
-                    |(signature, _): (Signature, Stamp)| (signature.kind, signature.block);
+                    |(signature, _): (SignedMessage, Stamp)| (signature.kind, signature.block);
                 let earlier = signed[..place]
                     .iter()
                     .filter(|&&first| tables.offence(message(first), message(second)).is_some());

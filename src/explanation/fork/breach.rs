@@ -4,7 +4,7 @@
 //! through, so those without which there would be no fork come first.
 
 use super::branches::{Branch, Branches, Contradiction};
-use super::history::{Certified, Signature, Stamp};
+use super::history::{Certified, SignedMessage, Stamp};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::ReplicaId;
@@ -13,13 +13,13 @@ use crate::sentences::words::{PastSkip, PastVote, PlacedBlock};
 
 /// What an honest replica did against the true rules.
 #[derive(Clone, Copy)]
-pub enum Deed<'a> {
+pub enum BreachKind<'a> {
     /// It acted on this certificate.
     Believed(&'a Certified),
     /// It signed both of these.
     Contradicted(Contradiction),
     /// It cast this vote.
-    Voted(Signature),
+    Voted(SignedMessage),
     /// It took a fetched header for an ancestor of this certificate's block.
     Fetched(&'a Certified),
 }
@@ -28,7 +28,7 @@ pub struct Breach<'a> {
     pub stamp: Stamp,
     pub replica: ReplicaId,
     pub block: BlockId,
-    pub deed: Deed<'a>,
+    pub kind: BreachKind<'a>,
     /// Why the true rule refuses it, in whole sentences.
     pub refusal: String,
     /// Whether the fork needs it.
@@ -70,7 +70,7 @@ fn refused_certificates<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
             stamp,
             replica,
             block,
-            deed: Deed::Believed(certified),
+            kind: BreachKind::Believed(certified),
             refusal,
             is_decisive,
         })
@@ -119,7 +119,7 @@ fn false_header<'a>(fork: &Branches<'a>, branch: &Branch<'a>) -> Option<Breach<'
         stamp: branch.decided,
         replica: side.replica,
         block: side.block,
-        deed: Deed::Fetched(followed),
+        kind: BreachKind::Fetched(followed),
         refusal: format!(
             "The true rule takes a fetched header only if it has the hash that its child names. The real ancestors of {} do not lead this way.",
             fork.name(followed.block)
@@ -147,7 +147,7 @@ fn forgotten_signature<'a>(fork: &Branches<'a>, pair: Contradiction) -> Option<B
         stamp,
         replica,
         block: signature.block,
-        deed: Deed::Contradicted(pair),
+        kind: BreachKind::Contradicted(pair),
         refusal: refusal.to_owned(),
         is_decisive: match signature.block.is_nil() || pair.first.0.block.is_nil() {
             true => signature.block.round == fork.decisive_round(),
@@ -157,7 +157,7 @@ fn forgotten_signature<'a>(fork: &Branches<'a>, pair: Contradiction) -> Option<B
 }
 
 fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
-    let judge = |(&vote, &stamp): (&Signature, &Stamp)| {
+    let judge = |(&vote, &stamp): (&SignedMessage, &Stamp)| {
         let tables = fork.observed.tables();
         // A fallback vote rests on others' first votes, and not on the voter's own check of the parent.
         let checks_parent = |kind| {
@@ -187,7 +187,7 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
             stamp,
             replica: vote.signer,
             block: vote.block,
-            deed: Deed::Voted(vote),
+            kind: BreachKind::Voted(vote),
             refusal,
             is_decisive,
         })
@@ -198,7 +198,7 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
 /// The honest votes to skip the first finalized round that the protocol objects to.
 fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     let (history, nil) = (fork.history, BlockId::nil(fork.decisive_round()));
-    let judge = |(&vote, &stamp): (&Signature, &Stamp)| {
+    let judge = |(&vote, &stamp): (&SignedMessage, &Stamp)| {
         let kind =
             vote.kind.filter(|_| vote.block == nil && !fork.excused.contains(vote.signer))?;
         // A vote that is first seen at a restart was cast in a step that the crash kept from being reported.
@@ -229,7 +229,7 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
             stamp,
             replica: vote.signer,
             block: nil,
-            deed: Deed::Voted(vote),
+            kind: BreachKind::Voted(vote),
             refusal,
             is_decisive: true,
         })
@@ -241,7 +241,7 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
 /// block itself is such a proof, since honest replicas are among its signers.
 fn unproven_parent(
     fork: &Branches<'_>,
-    vote: Signature,
+    vote: SignedMessage,
     stamp: Stamp,
     parent: BlockId,
 ) -> Option<String> {
@@ -260,7 +260,7 @@ fn unproven_parent(
 /// The protocol's own reason against a vote, if it has one.
 fn objection(
     fork: &Branches<'_>,
-    vote: Signature,
+    vote: SignedMessage,
     stamp: Stamp,
     parent: BlockId,
 ) -> Option<String> {

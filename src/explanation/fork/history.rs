@@ -34,7 +34,7 @@ pub struct Origin {
 
 /// A vote, or with no `kind` a proposal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Signature {
+pub struct SignedMessage {
     pub signer: ReplicaId,
     pub block: BlockId,
     pub kind: Option<VoteKind>,
@@ -76,7 +76,7 @@ pub struct History {
     pub letters: Letters,
     pub origins: BTreeMap<BlockId, Origin>,
     /// What each replica said or was seen to have signed, and when first. What certificates claim is not among it.
-    pub signatures: BTreeMap<Signature, Stamp>,
+    pub signatures: BTreeMap<SignedMessage, Stamp>,
     pub certificates: Vec<Certified>,
     pub decisions: Vec<Decision>,
     pub starts: Vec<(Stamp, ReplicaId)>,
@@ -225,7 +225,7 @@ impl History {
             && self.rounds.contains(&block.round)
             && self.signatures.len() < MOST_FACTS
         {
-            self.signatures.entry(Signature { signer, block, kind }).or_insert(self.latest);
+            self.signatures.entry(SignedMessage { signer, block, kind }).or_insert(self.latest);
         }
     }
 
@@ -250,7 +250,7 @@ impl History {
 
     /// Whether `signer` was seen to sign this vote, or with no `kind` this block.
     pub fn has_signed(&self, signer: ReplicaId, kind: Option<VoteKind>, block: BlockId) -> bool {
-        self.signatures.contains_key(&Signature { signer, block, kind })
+        self.signatures.contains_key(&SignedMessage { signer, block, kind })
     }
 
     /// The certificates that `holder` had acted on by `stamp`, oldest first.

@@ -1,12 +1,12 @@
 //! Puts a traced fork into words, as a few steps in order of time.
 
 use super::branches::{Branch, Branches, Contradiction};
-use super::breach::{self, Breach, Deed};
-use super::history::{Certified, Decision, Signature, Stamp};
+use super::breach::{self, Breach, BreachKind};
+use super::history::{Certified, Decision, SignedMessage, Stamp};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, Path};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::explanation::account::{Explanation, ForkFacts, Step, seconds};
+use crate::explanation::account::{Explanation, ExplanationStep, ForkFacts, seconds};
 use crate::explanation::wording::Wording;
 use crate::sentences::phrases::all_names;
 
@@ -17,7 +17,10 @@ pub fn tell(fork: &Branches<'_>) -> Explanation {
         Teller { fork, wording: &fork.wording, steps: Vec::new(), told_blocks: Vec::new() };
 
     // A proposer that contradicts itself is told with the breach.
-    if let Some(Breach { deed: Deed::Contradicted(Contradiction { first, second }), .. }) = breach {
+    if let Some(Breach {
+        kind: BreachKind::Contradicted(Contradiction { first, second }), ..
+    }) = breach
+    {
         let proposals =
             [first.0, second.0].into_iter().filter(|signature| signature.kind.is_none());
         teller.told_blocks.extend(proposals.map(|signature| signature.block));
@@ -47,7 +50,7 @@ pub fn tell(fork: &Branches<'_>) -> Explanation {
 struct Teller<'a> {
     fork: &'a Branches<'a>,
     wording: &'a Wording<'a>,
-    steps: Vec<(Stamp, Step)>,
+    steps: Vec<(Stamp, ExplanationStep)>,
     /// The blocks whose proposal has been told.
     told_blocks: Vec<BlockId>,
 }
@@ -63,7 +66,7 @@ impl Teller<'_> {
         text: String,
     ) {
         if self.steps.iter().all(|(_, step)| step.text != text) {
-            self.steps.push((stamp, Step::new(stamp.at, replica, rule, block, text)));
+            self.steps.push((stamp, ExplanationStep::new(stamp.at, replica, rule, block, text)));
         }
     }
 
@@ -193,8 +196,8 @@ impl Teller<'_> {
         else {
             return;
         };
-        let believed = breach.and_then(|breach| match breach.deed {
-            Deed::Believed(certified) if certified.block == pivot => Some(certified),
+        let believed = breach.and_then(|breach| match breach.kind {
+            BreachKind::Believed(certified) if certified.block == pivot => Some(certified),
             _ => None,
         });
         let is_honests =
@@ -257,7 +260,7 @@ impl Teller<'_> {
     }
 
     /// What signing this is called, as in `a fast vote for A`.
-    fn message(&self, Signature { kind, block, .. }: Signature) -> String {
+    fn message(&self, SignedMessage { kind, block, .. }: SignedMessage) -> String {
         match kind {
             Some(kind) if block.is_nil() => {
                 format!("a {} in round {}", self.wording.tables.vote_name(kind, block), block.round)
@@ -273,11 +276,11 @@ impl Teller<'_> {
 
     fn tell_breach(&mut self, breach: &Breach<'_>) {
         let Breach { stamp, replica, block, .. } = *breach;
-        match breach.deed {
-            Deed::Believed(certified)
+        match breach.kind {
+            BreachKind::Believed(certified)
                 if self.steps.iter().any(|(told, _)| *told == certified.stamp) => {}
-            Deed::Believed(certified) => self.tell_certificate(certified),
-            Deed::Voted(vote) => {
+            BreachKind::Believed(certified) => self.tell_certificate(certified),
+            BreachKind::Voted(vote) => {
                 self.tell_proposal(block);
                 self.tell(
                     stamp,
@@ -287,8 +290,11 @@ impl Teller<'_> {
                     format!("r{replica} casts {}.", self.message(vote)),
                 );
             }
-            Deed::Contradicted(Contradiction { first: (first, earlier), second: (second, _) }) => {
-                let rule = |signature: Signature| {
+            BreachKind::Contradicted(Contradiction {
+                first: (first, earlier),
+                second: (second, _),
+            }) => {
+                let rule = |signature: SignedMessage| {
                     if signature.kind.is_some() { "vote" } else { "propose" }
                 };
                 self.tell(
@@ -315,7 +321,7 @@ impl Teller<'_> {
                     format!("r{replica} also signs {}.{since}", self.message(second)),
                 );
             }
-            Deed::Fetched(followed) => {
+            BreachKind::Fetched(followed) => {
                 let text = format!(
                     "r{replica} holds a finalizing certificate for {}, and asks its peers for the blocks before it. It believes a false answer.",
                     self.fork.name(followed.block)
@@ -323,7 +329,7 @@ impl Teller<'_> {
                 self.tell(followed.stamp, replica, "catch up", followed.block, text);
             }
         }
-        self.tell(stamp, replica, Step::TRUE_RULE, block, breach.refusal.clone());
+        self.tell(stamp, replica, ExplanationStep::TRUE_RULE, block, breach.refusal.clone());
     }
 
     /// Adds a closing step, which is told from the side that was decided last.
@@ -338,7 +344,10 @@ impl Teller<'_> {
         };
         self.steps.push((
             stamp,
-            Step { is_closing: true, ..Step::new(stamp.at, last.side.replica, rule, block, text) },
+            ExplanationStep {
+                is_closing: true,
+                ..ExplanationStep::new(stamp.at, last.side.replica, rule, block, text)
+            },
         ));
     }
 

@@ -281,10 +281,10 @@ fn draw_marks(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
 }
 
 fn draw_lanes(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
-    for (replica, spell) in sketch.busy.iter().filter(|(_, spell)| !spell.is_empty()) {
+    for (replica, period) in sketch.busy.iter().filter(|(_, period)| !period.is_empty()) {
         sheet.line(
-            scale.point((*replica, spell.start)),
-            scale.point((*replica, spell.end)),
+            scale.point((*replica, period.start)),
+            scale.point((*replica, period.end)),
             ink::BUSY,
             false,
         );

@@ -10,7 +10,7 @@ use crate::consensus::{BlockId, MessageKind, Path, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::SettledRound;
 use crate::observe::Observed;
-use crate::observe::model::flights::{Fate, Flight};
+use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
 use crate::tui::shown_messages::{ShownMessages, due_time};
 use crate::tui::ui::{MessageFilter, Ui, View};
@@ -117,7 +117,7 @@ impl Sketch {
             let is_backdrop = |flight: &&Flight| {
                 flight.kind().vote().is_some()
                     && flight.to() != viewer
-                    && flight.fate.arrival().is_some()
+                    && flight.status.arrival().is_some()
             };
             self.backdrop.extend(
                 all.flights.iter().filter(is_backdrop).map(|flight| arrow(observed, flight)),
@@ -151,7 +151,7 @@ impl Sketch {
             }
         }
         self.rounds.push((round, shown.stretch.start));
-        let drawn_until = self.busy.iter().map(|(_, spell)| spell.end).max().unwrap_or_default();
+        let drawn_until = self.busy.iter().map(|(_, period)| period.end).max().unwrap_or_default();
         let stretch = shown.stretch.start.max(drawn_until)..self.times().max().unwrap_or_default();
         for replica in observed.params().replicas().iter() {
             self.busy.extend(
@@ -159,7 +159,7 @@ impl Sketch {
                     .flights
                     .busy
                     .within(replica, stretch.clone())
-                    .map(|spell| (replica, spell)),
+                    .map(|period| (replica, period)),
             );
         }
         self.forks_in = self.forks_in.or(settled.fork_so_far());
@@ -215,12 +215,12 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         pen,
         name,
         letter: rival.filter(|_| vote.is_some()).map(|block| observed.block_name(block)),
-        ending: match flight.fate {
-            Fate::Arrives(_) => None,
-            Fate::Dropped(_) => Some("dropped"),
-            Fate::Lost => Some("lost"),
-            Fate::Held(_) => Some("held back"),
-            Fate::Unknown => Some("arrival unknown"),
+        ending: match flight.status {
+            FlightStatus::Arrives(_) => None,
+            FlightStatus::Dropped(_) => Some("dropped"),
+            FlightStatus::Lost => Some("lost"),
+            FlightStatus::Held(_) => Some("held back"),
+            FlightStatus::Unknown => Some("arrival unknown"),
         },
     }
 }

@@ -10,7 +10,7 @@ use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::consensus::Round;
 use crate::observe::Observed;
 use crate::observe::monitor::liveness::Failure;
-use crate::observe::monitor::prospect::Prospect;
+use crate::observe::monitor::promise::ProgressPromise;
 use crate::observe::monitor::violation::Violation;
 use crate::protocols::{Harm, Sabotage};
 use crate::recording::Recorder;
@@ -162,7 +162,7 @@ impl Case {
     fn awaits_progress(&self, observed: &Observed) -> bool {
         let honest = self.topology.params.replicas() - self.keys;
         self.sabotage.is_none()
-            && matches!(observed.prospect(), Prospect::Promised(owed) if honest.is_subset(owed))
+            && matches!(observed.progress_promise(), ProgressPromise::Promised(owed) if honest.is_subset(owed))
     }
 
     /// Returns the failure that the run has shown so far, if any. With a rule broken on purpose,

@@ -15,7 +15,7 @@ use std::time::Duration;
 use crate::consensus::{Path, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
-use crate::observe::model::mishaps::Pause;
+use crate::observe::model::interruptions::Pause;
 use crate::observe::monitor::verdict::LivenessVerdict;
 use crate::observe::{Latencies, Observed};
 use metrics::Metrics;
@@ -71,8 +71,8 @@ impl Observed {
     pub(crate) fn figures(&self) -> Figures<'_> {
         // The verdict alone would also take in a cluster that goes on without a stuck replica, or
         // that failed the check and then recovered.
-        let has_stalled =
-            self.liveness_verdict() != LivenessVerdict::Ok && self.ends_in_stall(self.prospect());
+        let has_stalled = self.liveness_verdict() != LivenessVerdict::Ok
+            && self.ends_in_stall(self.progress_promise());
         Figures { observed: self, has_stopped: has_stalled || self.state.ended && !self.is_safe() }
     }
 }
@@ -195,7 +195,8 @@ impl<'a> Figures<'a> {
     /// the end of the last pause, since no wait may include a time in which a process stood still.
     fn clock(self) -> impl Fn(Time) -> Duration {
         let state = &self.observed.state;
-        let resumed_at = state.mishaps.pauses.iter().map(Pause::end).max().unwrap_or_default();
+        let resumed_at =
+            state.interruptions.pauses.iter().map(Pause::end).max().unwrap_or_default();
         move |since| state.now.saturating_sub(since.max(resumed_at))
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::flights::{Fate, Flight, FlightId};
+use super::flights::{Flight, FlightId, FlightStatus};
 use super::tree::{BlockView, HeldCertificate};
 use crate::consensus::{BlockId, MessageKind, Round, Time, VoteKind};
 use crate::crypto::ReplicaId;
@@ -23,7 +23,7 @@ enum Gain {
 }
 
 /// The certificate by which a replica finalized a round, and the block that it is for.
-pub struct Decision<'a> {
+pub struct DecidingCertificate<'a> {
     pub block: &'a BlockView,
     pub certificate: &'a HeldCertificate,
 }
@@ -39,7 +39,11 @@ struct Search<'a> {
 
 impl Observed {
     /// The certificate by which `replica` finalized its block of `round`, if the events show it.
-    pub(crate) fn decision(&self, replica: ReplicaId, round: Round) -> Option<Decision<'_>> {
+    pub(crate) fn deciding_certificate(
+        &self,
+        replica: ReplicaId,
+        round: Round,
+    ) -> Option<DecidingCertificate<'_>> {
         let rounds = &self.tree(replica).rounds;
         let (_, finalized_at) =
             rounds.get(&round)?.blocks.iter().find_map(|block| block.finalized)?;
@@ -49,14 +53,17 @@ impl Observed {
         };
         let mut blocks = rounds.range(round..).flat_map(|(_, view)| &view.blocks);
         blocks.find_map(|block| {
-            Some(Decision { block, certificate: block.certificates.iter().find(is_enough)? })
+            Some(DecidingCertificate {
+                block,
+                certificate: block.certificates.iter().find(is_enough)?,
+            })
         })
     }
 
     /// The messages that led `replica` to finalize its block of `round`.
     pub(crate) fn causes(&self, replica: ReplicaId, round: Round) -> BTreeSet<FlightId> {
         let start = self
-            .decision(replica, round)
+            .deciding_certificate(replica, round)
             .map(|decision| (replica, decision.block.id, Gain::Finalization));
         let pending = Vec::from_iter(start);
         let mut search =
@@ -87,10 +94,12 @@ impl Observed {
                 kind => block.counted_at(kind.vote()?, flight.from()),
             };
             // The two hosts' clocks are matched only to within half a round trip.
-            time.map(|time| Fate::Arrives(time.max(flight.sent())))
+            time.map(|time| FlightStatus::Arrives(time.max(flight.sent())))
         };
-        match flight.fate {
-            Fate::Unknown => Flight { fate: reported().unwrap_or(Fate::Unknown), ..flight },
+        match flight.status {
+            FlightStatus::Unknown => {
+                Flight { status: reported().unwrap_or(FlightStatus::Unknown), ..flight }
+            }
             _ => flight,
         }
     }
@@ -165,7 +174,7 @@ impl Search<'_> {
             .between(from, to, kind, block)
             .map(|flight| self.observed.timed(flight));
         let mut arrived =
-            flights.filter(|flight| flight.fate.arrival().is_some_and(|arrival| arrival <= time));
+            flights.filter(|flight| flight.status.arrival().is_some_and(|arrival| arrival <= time));
         let flight = if kind == MessageKind::Certificate { arrived.last() } else { arrived.next() };
         self.found.extend(flight.map(|flight| flight.id));
         flight.is_some()

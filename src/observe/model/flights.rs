@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use super::busy::BusySpells;
+use super::busy::BusyPeriods;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
@@ -33,12 +33,12 @@ pub struct Flight {
     pub bytes: u32,
     /// Whether a fault on messages or a fault by hand has touched it.
     pub is_struck: bool,
-    pub fate: Fate,
+    pub status: FlightStatus,
 }
 
 /// What became of a copy of a message, or will if nothing more interferes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fate {
+pub enum FlightStatus {
     Arrives(Time),
     /// It left for a real network, and the events do not say when it arrived.
     Unknown,
@@ -50,8 +50,8 @@ pub enum Fate {
     Lost,
 }
 
-impl Fate {
-    /// The fate of a copy that is sent at `sent`.
+impl FlightStatus {
+    /// The status of a copy that is sent at `sent`.
     pub fn at_sending(sent: Time, outlook: Outlook) -> Self {
         match outlook {
             Outlook::ArrivesAfter(delay) => Self::Arrives(sent.saturating_add(delay)),
@@ -71,7 +71,7 @@ impl Fate {
         matches!(self, Self::Held(_)) || self.arrival() >= Some(time)
     }
 
-    /// The fate of the copy `id` once `action` has struck at `time`, if the action bears on it.
+    /// The status of the copy `id` once `action` has struck at `time`, if the action bears on it.
     pub fn after(self, id: FlightId, time: Time, action: &Action) -> Option<Self> {
         match *action {
             _ if !self.is_open_at(time) => None,
@@ -113,7 +113,7 @@ impl Flight {
 
     /// Whether it is on its way or held back at `now`.
     pub fn is_in_flight(&self, now: Time) -> bool {
-        matches!(self.fate, Fate::Held(_)) || self.fate.arrival() > Some(now)
+        matches!(self.status, FlightStatus::Held(_)) || self.status.arrival() > Some(now)
     }
 }
 
@@ -122,8 +122,8 @@ impl Flight {
 pub struct Broadcast {
     pub sent: Time,
     pub sending: Arc<Sending>,
-    /// The copies whose fate has changed since it was sent.
-    changed: Vec<(ReplicaId, Fate)>,
+    /// The copies whose status has changed since it was sent.
+    changed: Vec<(ReplicaId, FlightStatus)>,
 }
 
 impl Broadcast {
@@ -141,7 +141,7 @@ impl Broadcast {
     pub fn held_for(&self) -> ReplicaSet {
         self.changed
             .iter()
-            .filter(|(_, fate)| matches!(fate, Fate::Held(_)))
+            .filter(|(_, status)| matches!(status, FlightStatus::Held(_)))
             .map(|(to, _)| *to)
             .collect()
     }
@@ -152,22 +152,25 @@ impl Broadcast {
 
     /// The receivers whose copy a fault on messages or by hand has touched.
     pub fn struck(&self) -> ReplicaSet {
-        let by_hand =
-            self.changed.iter().filter(|(_, fate)| *fate != Fate::Lost).map(|(to, _)| *to);
+        let by_hand = self
+            .changed
+            .iter()
+            .filter(|(_, status)| *status != FlightStatus::Lost)
+            .map(|(to, _)| *to);
         (self.sending.struck & self.sending.to) | by_hand.collect()
     }
 
     /// Its copy for `to`, if it has one.
     pub fn flight_to(&self, to: ReplicaId) -> Option<Flight> {
         let sending = Some(&*self.sending).filter(|sending| sending.to.contains(to))?;
-        let changed = self.changed.iter().find(|(peer, _)| *peer == to).map(|(_, fate)| *fate);
+        let changed = self.changed.iter().find(|(peer, _)| *peer == to).map(|(_, status)| *status);
         Some(Flight {
             id: FlightId { message: sending.name(self.sent), to },
             block: sending.envelope.block(),
             bytes: sending.bytes,
             is_struck: sending.struck.contains(to)
-                || changed.is_some_and(|fate| fate != Fate::Lost),
-            fate: changed.unwrap_or(Fate::at_sending(self.sent, sending.outlook(to))),
+                || changed.is_some_and(|status| status != FlightStatus::Lost),
+            status: changed.unwrap_or(FlightStatus::at_sending(self.sent, sending.outlook(to))),
         })
     }
 }
@@ -180,12 +183,12 @@ pub struct Flights {
     /// Each round's messages, oldest first. One that has no round is kept with the newest.
     rounds: BTreeMap<Round, Vec<Broadcast>>,
     /// When the replicas were busy with them.
-    pub busy: BusySpells,
+    pub busy: BusyPeriods,
 }
 
 impl Flights {
     pub fn new(n: usize) -> Self {
-        Self { members: ReplicaSet::all(n), rounds: BTreeMap::new(), busy: BusySpells::new(n) }
+        Self { members: ReplicaSet::all(n), rounds: BTreeMap::new(), busy: BusyPeriods::new(n) }
     }
 
     /// How many rounds' messages are kept.
@@ -197,7 +200,7 @@ impl Flights {
         self.rounds.is_empty()
     }
 
-    /// Takes an event into account, and says whether it changed the fate of a message in flight.
+    /// Takes an event into account, and says whether it changed the status of a message in flight.
     pub fn apply(&mut self, event: &Event) -> bool {
         match &event.what {
             What::Sending(sending)
@@ -216,7 +219,7 @@ impl Flights {
                 | Action::Crash(_)
                 | Action::Restart(_)
                 | Action::Amnesia(_)),
-            ) => self.change_fates(event.at, action),
+            ) => self.change_statuses(event.at, action),
             What::Worked { replica, handling, sending } => {
                 self.busy.add(
                     *replica,
@@ -225,7 +228,7 @@ impl Flights {
                 false
             }
             What::Halted { replica, .. } if self.members.contains(*replica) => {
-                self.change_fates(event.at, &Action::Crash([*replica].into()))
+                self.change_statuses(event.at, &Action::Crash([*replica].into()))
             }
             _ => false,
         }
@@ -253,7 +256,7 @@ impl Flights {
         }
     }
 
-    fn change_fates(&mut self, time: Time, action: &Action) -> bool {
+    fn change_statuses(&mut self, time: Time, action: &Action) -> bool {
         let mut has_changed = false;
         let receivers = match *action {
             Action::Crash(who) | Action::Restart(who) | Action::Amnesia(who) => who,
@@ -263,11 +266,11 @@ impl Flights {
             self.rounds.values_mut().flatten().filter(|message| message.may_outlast(time))
         {
             let change =
-                |flight: Flight| Some((flight.to(), flight.fate.after(flight.id, time, action)?));
+                |flight: Flight| Some((flight.to(), flight.status.after(flight.id, time, action)?));
             let flights = receivers.iter().filter_map(|to| broadcast.flight_to(to));
-            for (to, fate) in flights.filter_map(change).collect::<Vec<_>>() {
+            for (to, status) in flights.filter_map(change).collect::<Vec<_>>() {
                 broadcast.changed.retain(|(peer, _)| *peer != to);
-                broadcast.changed.push((to, fate));
+                broadcast.changed.push((to, status));
                 has_changed = true;
             }
         }
@@ -322,7 +325,7 @@ impl Flights {
             .of_rounds(..)
             .filter(|message| message.may_outlast(now))
             .flat_map(Broadcast::flights)
-            .filter_map(|flight| flight.fate.arrival());
+            .filter_map(|flight| flight.status.arrival());
         arrivals.filter(|&arrival| arrival > now).min()
     }
 }

@@ -3,11 +3,11 @@
 pub(crate) mod busy;
 pub(crate) mod causes;
 pub(crate) mod flights;
+pub(crate) mod interruptions;
 pub(crate) mod letters;
 pub(crate) mod lies;
 pub(crate) mod lock;
 pub(crate) mod message_faults;
-pub(crate) mod mishaps;
 pub(crate) mod ranks;
 pub(crate) mod tree;
 pub(crate) mod trouble;

@@ -1,6 +1,6 @@
 //! The liveness monitor, which tells a stall that the protocol allows from one that is a bug.
 //!
-//! Each replica to which progress is [promised](super::prospect) must finalize within a time limit,
+//! Each replica to which progress is [promised](super::promise) must finalize within a time limit,
 //! called the monitor's patience, counted from the last change of the faults.
 
 use std::fmt;
@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::prospect::Prospect;
+use super::promise::ProgressPromise;
 use crate::cluster::Mode;
 use crate::consensus::{LONGEST_BACK_OFF, MessageKind, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -236,7 +236,7 @@ impl Observed {
 
     /// The same for one replica's own wait in a verdict, whether or not the cluster goes on.
     fn longest_usual_wait_of_replica(&self) -> Duration {
-        let leaders = self.failing_leaders(self.prospect()).unwrap_or(self.params().f());
+        let leaders = self.failing_leaders(self.progress_promise()).unwrap_or(self.params().f());
         self.longest_usual_wait(Some(leaders)) + self.over_tcp(TCP_EXTRA_WAIT)
     }
 
@@ -244,17 +244,17 @@ impl Observed {
     pub(crate) fn stalled_for(&self) -> Option<Duration> {
         let waited = self.state.metrics.waiting_for(self.state.now);
         let is_stall = waited > self.longest_usual_wait(None)
-            && waited > self.longest_usual_wait(self.failing_leaders(self.prospect()));
+            && waited > self.longest_usual_wait(self.failing_leaders(self.progress_promise()));
         is_stall.then_some(waited)
     }
 
     /// Whether the run so far fails to show that the cluster is still finalizing. A large `delta`
     /// makes any wait look usual, so the wait is also compared with the run's length and with
     /// earlier waits, and the faults are considered too.
-    pub(crate) fn ends_in_stall(&self, prospect: Prospect) -> bool {
+    pub(crate) fn ends_in_stall(&self, promise: ProgressPromise) -> bool {
         let (state, faults) = (&self.state, &self.state.conditions);
         let waited = state.metrics.waiting_for(state.now);
-        let failing_leaders = self.failing_leaders(prospect);
+        let failing_leaders = self.failing_leaders(promise);
         let allowance = failing_leaders.map_or(Duration::ZERO, |_| self.over_tcp(TCP_EXTRA_WAIT));
         let is_long = waited > self.longest_usual_wait(failing_leaders) + allowance;
         let is_half_the_run = waited >= state.now.saturating_sub(state.metrics.origin) / 2;
@@ -262,10 +262,10 @@ impl Observed {
         let dwarfs_past_gaps =
             waited > far_longer_gap.saturating_add(self.over_tcp(TCP_EXTRA_WAIT));
         let mut finalizing = self.params().replicas() - faults.crashed - faults.frozen;
-        if !matches!(prospect, Prospect::Promised(_)) {
+        if !matches!(promise, ProgressPromise::Promised(_)) {
             finalizing = finalizing - self.left_behind();
         }
-        let is_stopped_by_division = matches!(prospect, Prospect::Divided(_))
+        let is_stopped_by_division = matches!(promise, ProgressPromise::Divided(_))
             && failing_leaders.is_none()
             && state.now.saturating_sub(waited) <= state.liveness.calm_from;
         is_long

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::prospect::Prospect;
+use super::promise::ProgressPromise;
 use crate::cluster::Mode;
 use crate::observe::tests::{after, chain_block, feed, finalized};
 use crate::observe::*;
@@ -104,16 +104,19 @@ fn a_replica_that_never_catches_up_is_not_excused_by_its_amnesia_or_by_the_other
 fn progress_is_promised_wherever_some_n_minus_f_replicas_are_joined() {
     // Dropping the worst-connected r0 first leaves too few; it is its three strangers that must go.
     let cuts = ["loss 0->1,2,3 100%", "loss 1->4 100%", "loss 2->5 100%", "loss 3->6 100%"];
-    let prospect = |faults: &[&str]| simulate("replicas: 10", faults, 0.001).prospect();
-    assert_eq!(prospect(&cuts), Prospect::Promised([0, 4, 5, 6, 7, 8, 9].into()));
-    assert_eq!(prospect(&[&cuts[..], &["loss 7->8 100%"]].concat()), Prospect::Divided(6));
-    assert_eq!(prospect(&[&cuts[..], &["loss 7->8 99%"]].concat()), Prospect::Untimely);
+    let promise = |faults: &[&str]| simulate("replicas: 10", faults, 0.001).progress_promise();
+    assert_eq!(promise(&cuts), ProgressPromise::Promised([0, 4, 5, 6, 7, 8, 9].into()));
+    assert_eq!(promise(&[&cuts[..], &["loss 7->8 100%"]].concat()), ProgressPromise::Divided(6));
+    assert_eq!(promise(&[&cuts[..], &["loss 7->8 99%"]].concat()), ProgressPromise::Untimely);
 
     let pairs: Vec<_> =
         (0..22).map(|pair| format!("loss {}->{} 1%", 2 * pair, 2 * pair + 1)).collect();
     let tangled =
         simulate("replicas: 64", &pairs.iter().map(String::as_str).collect::<Vec<_>>(), 0.001);
-    assert_eq!((tangled.prospect(), liveness(&tangled).as_str()), (Prospect::Unclear, "undecided"));
+    assert_eq!(
+        (tangled.progress_promise(), liveness(&tangled).as_str()),
+        (ProgressPromise::Unclear, "undecided")
+    );
 }
 
 #[test]
@@ -288,15 +291,15 @@ fn a_quorum_whose_leaders_all_fail_has_stalled() {
 
 #[test]
 fn votor_promises_progress_to_60_percent_unless_a_leader_can_equivocate() {
-    let prospect =
-        |faults: &[&str]| simulate("protocol: votor\nreplicas: 10", faults, 0.1).prospect();
-    let six = Prospect::Promised([0, 1, 2, 3, 4, 5].into());
-    assert_eq!(prospect(&["crash 6,7,8,9"]), six);
-    assert_eq!(prospect(&["crash 6,7,8", "silent 9"]), six);
-    assert_eq!(prospect(&["crash 5,6,7,8,9"]), Prospect::TooManyFaulty);
-    assert_eq!(prospect(&["silent 8,9"]), Prospect::TooManyFaulty);
-    assert_eq!(prospect(&["crash 6,7,8", "equivocate 9"]), Prospect::TooManyFaulty);
-    assert_eq!(prospect(&["partition 0,1,2,3,4|5,6,7,8,9"]), Prospect::Divided(5));
+    let promise =
+        |faults: &[&str]| simulate("protocol: votor\nreplicas: 10", faults, 0.1).progress_promise();
+    let six = ProgressPromise::Promised([0, 1, 2, 3, 4, 5].into());
+    assert_eq!(promise(&["crash 6,7,8,9"]), six);
+    assert_eq!(promise(&["crash 6,7,8", "silent 9"]), six);
+    assert_eq!(promise(&["crash 5,6,7,8,9"]), ProgressPromise::TooManyFaulty);
+    assert_eq!(promise(&["silent 8,9"]), ProgressPromise::TooManyFaulty);
+    assert_eq!(promise(&["crash 6,7,8", "equivocate 9"]), ProgressPromise::TooManyFaulty);
+    assert_eq!(promise(&["partition 0,1,2,3,4|5,6,7,8,9"]), ProgressPromise::Divided(5));
 }
 
 #[test]

@@ -5,7 +5,7 @@ pub(crate) mod final_chain;
 pub(crate) mod liveness;
 #[cfg(test)]
 mod liveness_tests;
-pub(crate) mod prospect;
+pub(crate) mod promise;
 #[cfg(test)]
 mod reference_checker;
 pub(crate) mod safety;

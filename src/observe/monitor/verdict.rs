@@ -5,7 +5,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::final_chain::RoundRange;
-use super::prospect::Prospect;
+use super::promise::ProgressPromise;
 use crate::cluster::Mode;
 use crate::input::units::rounded;
 use crate::observe::Observed;
@@ -88,14 +88,14 @@ impl Observed {
     /// A sentence about the replicas that halted, if that makes the run fail. A deployed run fails
     /// only if every replica is down, since those replicas come and go as their hosts do.
     pub(crate) fn breakdown(&self) -> Option<String> {
-        let mishaps = &self.state.mishaps;
+        let interruptions = &self.state.interruptions;
         if self.run.options.mode == Mode::Deployed {
             let are_all_down = self.state.conditions.crashed == self.params().replicas();
-            return (are_all_down && !mishaps.halted.is_empty())
+            return (are_all_down && !interruptions.halted.is_empty())
                 .then(|| "the run ended with every replica out of reach".to_owned());
         }
-        let halted = mishaps.halts.iter().map(|halt| halt.replica).collect();
-        (!mishaps.halts.is_empty())
+        let halted = interruptions.halts.iter().map(|halt| halt.replica).collect();
+        (!interruptions.halts.is_empty())
             .then(|| format!("{} halted without being told to", names(halted)))
     }
 
@@ -183,13 +183,13 @@ impl Observed {
     }
 
     pub(crate) fn liveness_verdict(&self) -> LivenessVerdict {
-        let prospect = self.prospect();
-        match prospect {
+        let promise = self.progress_promise();
+        match promise {
             _ if self.state.liveness.failure.is_some() => LivenessVerdict::Failed,
-            _ if !self.ends_in_stall(prospect) && self.stuck_replicas().is_empty() => {
+            _ if !self.ends_in_stall(promise) && self.stuck_replicas().is_empty() => {
                 LivenessVerdict::Ok
             }
-            Prospect::Promised(_) | Prospect::Unclear => LivenessVerdict::Undecided,
+            ProgressPromise::Promised(_) | ProgressPromise::Unclear => LivenessVerdict::Undecided,
             _ => LivenessVerdict::ExpectedStall,
         }
     }
@@ -199,7 +199,7 @@ impl Observed {
         if self.liveness_verdict() != LivenessVerdict::Undecided {
             return None;
         }
-        let (who, waited): (String, Duration) = if self.ends_in_stall(self.prospect()) {
+        let (who, waited): (String, Duration) = if self.ends_in_stall(self.progress_promise()) {
             ("the cluster".to_owned(), self.state.metrics.waiting_for(self.now()))
         } else {
             let stuck = self.stuck_replicas();

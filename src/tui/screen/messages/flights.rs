@@ -8,7 +8,7 @@ use super::diagram::Diagram;
 use super::plot::{Pattern, Pen, Plot, Point};
 use crate::consensus::{MessageKind, Time};
 use crate::crypto::ReplicaSet;
-use crate::observe::model::flights::{Fate, Flight};
+use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::sentences::phrases::names;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
@@ -58,11 +58,13 @@ fn progress(flight: &Flight, due: Time, now: Time) -> f64 {
         Time::ZERO => 1.0,
         whole => time.saturating_sub(flight.sent()).div_duration_f64(whole).min(1.0),
     };
-    match flight.fate {
-        Fate::Arrives(_) => by(now),
+    match flight.status {
+        FlightStatus::Arrives(_) => by(now),
         // It must not seem to have arrived, however late it was stopped.
-        Fate::Held(time) | Fate::Dropped(Some(time)) => by(time).clamp(0.15, 0.85),
-        Fate::Dropped(None) | Fate::Lost | Fate::Unknown => by(now).min(LOST_AFTER),
+        FlightStatus::Held(time) | FlightStatus::Dropped(Some(time)) => by(time).clamp(0.15, 0.85),
+        FlightStatus::Dropped(None) | FlightStatus::Lost | FlightStatus::Unknown => {
+            by(now).min(LOST_AFTER)
+        }
     }
 }
 
@@ -90,14 +92,15 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
         let mut head = start.towards(end, progress);
         // A certificate leaves along with a vote. Where it is lost it falls away, so that the vote is not taken for lost.
         if flight.kind() == MessageKind::Certificate
-            && matches!(flight.fate, Fate::Dropped(None) | Fate::Lost)
+            && matches!(flight.status, FlightStatus::Dropped(None) | FlightStatus::Lost)
         {
             head = Point { x: start.towards(head, 0.35).x, y: start.towards(head, 0.8).y };
         }
 
         let is_lit = shown.lit.contains(&flight.id);
-        let is_gone = matches!(flight.fate, Fate::Dropped(Some(_)))
-            || (matches!(flight.fate, Fate::Dropped(_) | Fate::Lost) && progress >= LOST_AFTER);
+        let is_gone = matches!(flight.status, FlightStatus::Dropped(Some(_)))
+            || (matches!(flight.status, FlightStatus::Dropped(_) | FlightStatus::Lost)
+                && progress >= LOST_AFTER);
         let pen = Pen {
             style: style_of(scene, flight),
             ..pen_of_kind(scene, flight.kind(), diagram.look)
@@ -124,12 +127,12 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             plot.line(head, end, Pen { pattern: Pattern::Dotted, ..pen });
         }
 
-        let (glyph, style, ending) = match flight.fate {
-            Fate::Dropped(_) if is_gone => ("×", bold(DANGER), Some("dropped")),
-            Fate::Lost if is_gone => ("×", DANGER, Some("lost")),
-            Fate::Held(_) => ("‖", bold(SLOW), Some("held")),
-            Fate::Arrives(_) if progress >= 1.0 => continue,
-            Fate::Unknown => continue,
+        let (glyph, style, ending) = match flight.status {
+            FlightStatus::Dropped(_) if is_gone => ("×", bold(DANGER), Some("dropped")),
+            FlightStatus::Lost if is_gone => ("×", DANGER, Some("lost")),
+            FlightStatus::Held(_) => ("‖", bold(SLOW), Some("held")),
+            FlightStatus::Arrives(_) if progress >= 1.0 => continue,
+            FlightStatus::Unknown => continue,
             _ => ("•", pen.style, None),
         };
         // A message that is held stays in sight, however long ago it was sent.

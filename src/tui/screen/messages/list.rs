@@ -1,7 +1,7 @@
 //! The panel that lists the diagram's messages, each with where it is and what it changes.
 
 use super::flights::style_of;
-use crate::observe::model::flights::Fate;
+use crate::observe::model::flights::FlightStatus;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, scroll_to};
@@ -60,10 +60,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
             &observed.contents(flight),
             style_of(scene, flight),
         );
-        let style = match flight.fate {
-            Fate::Dropped(_) | Fate::Lost => DANGER,
-            Fate::Held(_) => SLOW,
-            Fate::Arrives(_) | Fate::Unknown => PLAIN,
+        let style = match flight.status {
+            FlightStatus::Dropped(_) | FlightStatus::Lost => DANGER,
+            FlightStatus::Held(_) => SLOW,
+            FlightStatus::Arrives(_) | FlightStatus::Unknown => PLAIN,
         };
         canvas.text(whereabouts, y, &observed.whereabouts(flight), style);
         canvas.label(effect, y, &observed.effect(flight), DIM);

@@ -230,7 +230,7 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
 /// Names the kinds of line above the place where each is drawn.
 fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
     let mut by_kind = BTreeMap::<_, Vec<_>>::new();
-    for flight in diagram.shown.flights.iter().filter(|flight| flight.fate.arrival().is_some()) {
+    for flight in diagram.shown.flights.iter().filter(|flight| flight.status.arrival().is_some()) {
         by_kind.entry(flight.kind()).or_default().push(flight);
     }
     let mut row = Plot::new(canvas.width(), 1, true);

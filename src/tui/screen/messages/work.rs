@@ -25,9 +25,9 @@ pub fn draw(plot: &mut Plot, diagram: &Diagram<'_>) {
     let (symbol, style) = glyph(diagram.look);
     for replica in diagram.replicas.clone() {
         let mut shares = vec![0.0; axis.columns.max(0) as usize];
-        for spell in observed.flights.busy.within(replica, shown.clone()) {
+        for period in observed.flights.busy.within(replica, shown.clone()) {
             // A cell reaches half a column to each side of its middle.
-            let [start, end] = [spell.start, spell.end].map(|time| axis.position(time) + 0.5);
+            let [start, end] = [period.start, period.end].map(|time| axis.position(time) + 0.5);
             for (x, share) in
                 shares.iter_mut().enumerate().take(end as usize + 1).skip(start as usize)
             {

@@ -47,7 +47,7 @@ impl Observed {
             .flat_map(|tree| tree.rounds.values())
             .flat_map(|round| &round.blocks);
         let mut named_replicas = (state.tainted.keys().copied())
-            .chain(state.mishaps.halts.iter().map(|halt| halt.replica))
+            .chain(state.interruptions.halts.iter().map(|halt| halt.replica))
             .chain(state.lies.replicas())
             .chain(metrics.waits.proposers());
 

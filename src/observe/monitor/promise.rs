@@ -20,7 +20,7 @@ const SEARCH_STEPS: u32 = 4096;
 
 /// Whether progress is promised, and if not, why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Prospect {
+pub enum ProgressPromise {
     /// These replicas must go on finalizing.
     Promised(ReplicaSet),
     /// More replicas are faulty than the protocol can spare.
@@ -165,10 +165,10 @@ impl Observed {
     /// How many leaders in a row may fail while the cluster goes on, or `None` if nothing says that it can.
     /// It can while it has a quorum on good links and correct leaders. That needs no promise, as where
     /// `f` is set low.
-    pub(crate) fn failing_leaders(&self, prospect: Prospect) -> Option<usize> {
+    pub(crate) fn failing_leaders(&self, promise: ProgressPromise) -> Option<usize> {
         let (params, faults) = (self.params(), &self.state.conditions);
-        let connected = match prospect {
-            Prospect::Promised(owed) => owed,
+        let connected = match promise {
+            ProgressPromise::Promised(owed) => owed,
             _ => {
                 let links = self.untimely_links(&self.state.message_faults.in_reach);
                 let running = params.replicas() - faults.crashed - faults.frozen;
@@ -195,32 +195,32 @@ impl Observed {
     }
 
     /// Whether progress is promised under the faults in force.
-    pub(crate) fn prospect(&self) -> Prospect {
-        self.prospect_under(&self.state.message_faults.in_reach)
+    pub(crate) fn progress_promise(&self) -> ProgressPromise {
+        self.progress_promise_under(&self.state.message_faults.in_reach)
     }
 
     /// The same, with these as the only faults on messages.
-    pub(crate) fn prospect_under(&self, on_messages: &[MessageFault]) -> Prospect {
+    pub(crate) fn progress_promise_under(&self, on_messages: &[MessageFault]) -> ProgressPromise {
         let (params, faults) = (self.params(), &self.state.conditions);
         let (needed, correct) = (self.needed_for_progress(), params.replicas() - self.faulty());
         if correct.len() < needed || (self.byzantine() | self.still_tainted()).len() > params.f() {
-            return Prospect::TooManyFaulty;
+            return ProgressPromise::TooManyFaulty;
         }
         let untimely = self.untimely_links(on_messages);
         let mut steps_left = SEARCH_STEPS;
         let Ok(core) = untimely.find_joined(correct, needed, &mut steps_left) else {
-            return Prospect::Unclear;
+            return ProgressPromise::Unclear;
         };
         if let Some(core) = core {
             let Ok(led) = self.core_with_leaders(&untimely, correct, core) else {
-                return Prospect::Unclear;
+                return ProgressPromise::Unclear;
             };
-            let Some(core) = led else { return Prospect::Leaderless };
+            let Some(core) = led else { return ProgressPromise::Leaderless };
             // Any other replica that runs the protocol and hears them well must keep up with them. That
             // includes one which counts against `f` until it has caught up.
             let running = params.replicas() - faults.crashed - faults.frozen - self.byzantine();
             let is_owed = |&id: &ReplicaId| (core - untimely.bad_peers(core, id)).len() >= needed;
-            return Prospect::Promised(running.iter().filter(is_owed).collect());
+            return ProgressPromise::Promised(running.iter().filter(is_owed).collect());
         }
         let on_all_kinds = on_messages.iter().filter(|fault| fault.kinds.is_empty());
         let cut = BadLinks::new(params.replicas(), |a, b| {
@@ -228,15 +228,15 @@ impl Observed {
                 && !Treatment::on_link(on_all_kinds.clone(), a, b).is_dropped
         });
         match cut.most_joined(correct) {
-            connected if connected < needed => Prospect::Divided(connected),
-            _ => Prospect::Untimely,
+            connected if connected < needed => ProgressPromise::Divided(connected),
+            _ => ProgressPromise::Untimely,
         }
     }
 
     /// The replicas to which progress is promised just now.
     pub(crate) fn owed_progress(&self) -> ReplicaSet {
-        match self.prospect() {
-            Prospect::Promised(replicas) => replicas,
+        match self.progress_promise() {
+            ProgressPromise::Promised(replicas) => replicas,
             _ => ReplicaSet::EMPTY,
         }
     }

@@ -42,7 +42,7 @@ impl Pause {
 
 /// The halts, pauses and early end of one run.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Mishaps {
+pub struct Interruptions {
     pub halts: Vec<Halt>,
     /// The replicas that have not come back from a halt.
     pub halted: ReplicaSet,
@@ -56,7 +56,7 @@ pub struct Mishaps {
     pub ended_by: Option<String>,
 }
 
-impl Mishaps {
+impl Interruptions {
     pub(crate) fn note_halt(&mut self, at: Time, replica: ReplicaId, reason: &str) {
         self.halted.insert(replica);
         if self.halts.len() < MOST_LISTED {
