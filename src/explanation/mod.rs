@@ -63,9 +63,11 @@ pub fn explain(recording: &Recording, question: Question) -> Result<Explanation,
 
 /// Says which rounds a recording has, for someone who has asked for another.
 pub fn which_rounds(at_end: &Observed) -> String {
-    match recorded_rounds(at_end) {
-        none if none.is_empty() => "no round begins in this recording".to_owned(),
-        rounds => format!("the recording has rounds {} to {}", rounds.start(), rounds.end()),
+    let rounds = recorded_rounds(at_end);
+    if rounds.is_empty() {
+        "no round begins in this recording".to_owned()
+    } else {
+        format!("the recording has rounds {} to {}", rounds.start(), rounds.end())
     }
 }
 
@@ -79,6 +81,7 @@ enum Notability {
 
 /// What one pass over a recording finds worth explaining.
 struct Survey {
+    /// The state after the events so far, and in the end after all of them.
     at_end: Observed,
     /// The first of the rounds that stand out most.
     notable: Option<(Notability, Round)>,
@@ -121,7 +124,9 @@ impl Survey {
         if event.at >= self.next_look || matches!(event.what, What::Fault(_)) {
             self.next_look = event.at.saturating_add(self.at_end.run.topology.delta);
             let height = Some(self.at_end.finalized_height());
-            if let Some(waited) = self.at_end.stalled_for().filter(|_| self.remedied_at != height) {
+            if self.remedied_at != height
+                && let Some(waited) = self.at_end.stalled_for()
+            {
                 if self.stall.as_ref().is_none_or(|(longest, _)| waited > *longest) {
                     self.stall = Some((waited, stall::explain_stall(&self.at_end, viewer)));
                 }
@@ -195,7 +200,8 @@ impl Survey {
             return Ok(explanation);
         }
         let stall = self.stall.take().map(|(_, explanation)| explanation);
-        let lost_blocks = self.lost_blocks.take().filter(|_| state.liveness.failure.is_none());
+        let lost_blocks =
+            if state.liveness.failure.is_none() { self.lost_blocks.take() } else { None };
         if let Some(explanation) = lost_blocks.or(stall) {
             return Ok(explanation);
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::account::{Explanation, ExplanationStep};
 use super::stall::wait_of;
 use super::wording::Wording;
-use crate::consensus::tables::Proves;
+use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, MessageKind, Path, Rejection, Round, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::rounded;
@@ -90,8 +90,8 @@ impl<'a> SettledRound<'a> {
     }
 }
 
-/// The honest replica that faults on messages were aimed at, or that refused a message, or that proposed
-/// the round's block, or else the first that has come furthest.
+/// The replica that has the most to tell of `round`. An honest one is preferred, then the target of
+/// faults on messages, then one that refused a message, and then one that has come furthest.
 fn best_viewer(observed: &Observed, round: Round, refusals: &[Refusal]) -> ReplicaId {
     let target = observed.flights.target(round);
     let merit = |&replica: &ReplicaId| {
@@ -110,6 +110,11 @@ fn best_viewer(observed: &Observed, round: Round, refusals: &[Refusal]) -> Repli
         )
     };
     observed.params().replicas().iter().max_by_key(merit).unwrap_or_default()
+}
+
+/// Whose votes for `block` had been counted towards a certificate of this `row` by `time`.
+fn voters_by(time: Time, block: &BlockView, row: &CertificateRow) -> ReplicaSet {
+    block.tally(row).into_iter().filter(|&(at, _)| at <= time).map(|(_, voter)| voter).collect()
 }
 
 /// Gathers the steps of one round.
@@ -182,7 +187,8 @@ impl Teller<'_> {
         for (place, (rank, mut sightings)) in by_rank.into_iter().enumerate() {
             sightings.sort_by_key(|block| block.seen_at);
             let first = sightings[0];
-            let (at, proposer) = (first.seen_at.unwrap_or_default(), first.proposer);
+            let at = first.seen_at.unwrap_or_default();
+            let proposer = first.proposer;
             let mut blocks: Vec<_> = sightings.iter().map(|block| block.id).collect();
             blocks.sort();
             blocks.dedup();
@@ -237,7 +243,8 @@ impl Teller<'_> {
         let viewer = self.viewer;
         for (at, kind, id) in self.own_votes().into_iter().take(MOST_OF_A_KIND) {
             let Some(block) = self.view.block(id) else { continue };
-            let (name, noun) = (self.name(id), self.wording.tables.vote_name(kind, id));
+            let name = self.name(id);
+            let noun = self.wording.tables.vote_name(kind, id);
             let is_in_block = block.proposer == viewer
                 && id.rank == 0
                 && self.wording.tables.leaders_vote == Some(kind);
@@ -272,7 +279,7 @@ impl Teller<'_> {
         }
     }
 
-    /// Tells, for each kind of message, whose a fault dropped or delayed on the way to the viewer.
+    /// Tells which messages a fault dropped or delayed on their way to the viewer, kind by kind.
     fn tell_intercepted_messages(&mut self) {
         let Self { observed, viewer, round, .. } = *self;
         let mut struck = BTreeMap::<(MessageKind, &str), (Time, ReplicaSet)>::new();
@@ -302,7 +309,8 @@ impl Teller<'_> {
     }
 
     fn tell_refusals(&mut self, refusals: &[Refusal]) {
-        let (viewer, round) = (self.viewer, self.round);
+        let viewer = self.viewer;
+        let round = self.round;
         for Refusal { at, from, reason, .. } in
             refusals.iter().filter(|refusal| refusal.by == viewer).take(MOST_OF_A_KIND)
         {
@@ -317,28 +325,25 @@ impl Teller<'_> {
 
     /// Tells each notarization and skip, and whether the notarized blocks were unlocked.
     fn tell_notarizations(&mut self) {
-        let (viewer, view) = (self.viewer, self.view);
+        let viewer = self.viewer;
+        let view = self.view;
         for block in
             view.blocks.iter().filter(|block| block.notarized_at.is_some()).take(MOST_OF_A_KIND)
         {
             let at = block.notarized_at.unwrap_or_default();
-            let (proves, rule, verb) = match block.id.is_nil() {
-                true => (Proves::Skipped, "time out", "skips"),
-                false => (Proves::Notarized, "notarize", "notarizes"),
+            let (proves, rule, verb) = if block.id.is_nil() {
+                (Proves::Skipped, "time out", "skips")
+            } else {
+                (Proves::Notarized, "notarize", "notarizes")
             };
             let Some(row) = self.wording.tables.certificate(proves) else { continue };
-            let voters: ReplicaSet = block
-                .tally(row)
-                .into_iter()
-                .filter(|(counted, _)| *counted <= at)
-                .map(|(_, voter)| voter)
-                .collect();
-            // Otherwise a finalization stood in for the votes, which is told as the outcome.
+            let voters = voters_by(at, block, row);
+            // With too few votes, it was a finalization that notarized the block. The outcome tells that.
             if voters.len() < (row.threshold)(self.wording.params) {
                 continue;
             }
-            let (votes, threshold) =
-                (self.wording.votes(row, block.id, voters), self.wording.threshold(row));
+            let votes = self.wording.votes(row, block.id, voters);
+            let threshold = self.wording.threshold(row);
             self.tell(
                 at,
                 rule,
@@ -363,7 +368,9 @@ impl Teller<'_> {
                     self.tell(at, "unlock", block.id, text)
                 }
             }
-            if let Some((_, unlocked_at)) = block.unlocked.filter(|_| lock.is_unfounded()) {
+            if lock.is_unfounded()
+                && let Some((_, unlocked_at)) = block.unlocked
+            {
                 self.tell(
                     unlocked_at,
                     ExplanationStep::TRUE_RULE,
@@ -443,13 +450,11 @@ impl Teller<'_> {
             .tables
             .certificate(Proves::FAST)
             .filter(|row| row.subject.covers(block.id));
-        if let Some(row) = fast_row.filter(|_| path != Path::Fast && view.entered_at.is_some()) {
-            let voters: ReplicaSet = block
-                .tally(row)
-                .into_iter()
-                .filter(|(counted, _)| *counted <= at)
-                .map(|(_, voter)| voter)
-                .collect();
+        if path != Path::Fast
+            && view.entered_at.is_some()
+            && let Some(row) = fast_row
+        {
+            let voters = voters_by(at, block, row);
             if voters.len() < (row.threshold)(self.wording.params) {
                 text += &format!(
                     " {} itself had only {}, with none from {}, where {} would have made it fast.",
@@ -465,7 +470,8 @@ impl Teller<'_> {
 
     /// Tells a finalization whose certificate is not in the recording, or is no longer kept.
     fn finalization_by_heard_votes(&self, block: &BlockView, path: Path) -> String {
-        let (viewer, name) = (self.viewer, self.name(block.id));
+        let viewer = self.viewer;
+        let name = self.name(block.id);
         let Some(row) = self.wording.tables.certificate(Proves::Finalized(path)) else {
             return format!("r{viewer} finalizes {name} as the ancestor of a later block.");
         };

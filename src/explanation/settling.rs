@@ -41,7 +41,8 @@ pub fn for_each_round(
     let before = player.time_of_round(rounds.start().saturating_sub(ROUNDS_TO_SETTLE))?;
     player.seek(before.unwrap_or_default().min(until))?;
     let mut observed = player.observed().clone();
-    let (mut untold, mut incidents) = (rounds, BTreeMap::new());
+    let mut untold = rounds;
+    let mut incidents = BTreeMap::new();
     let mut is_broken_off = false;
     let mut tell = |observed: &Observed, round, incidents: Option<Incidents>| {
         visit(SettledRound::new(observed, round, viewer, incidents.unwrap_or_default()))
@@ -101,6 +102,7 @@ fn note_incidents(
     }
 }
 
+/// Whether enough has happened since `round` to tell it.
 fn is_settled(observed: &Observed, round: Round, viewer: Option<ReplicaId>) -> bool {
     let rounds_since = observed.state.highest_round.saturating_sub(round);
     let has_finalized = |replica| observed.tree(replica).tip.round >= round;

@@ -74,13 +74,14 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
 /// What keeps a replica from finalizing.
 #[derive(PartialEq)]
 pub enum Wait {
-    /// Nothing that it could be sent. The words say how it is, such as `down`.
+    /// It waits for no message. The word says what state it is in, such as `down`.
     Is(&'static str),
     /// It is in this round, and waits for this.
     For(Round, String),
 }
 
 impl Wait {
+    /// The sentence that says this of every replica in `group`.
     pub fn told_of(&self, group: ReplicaSet) -> String {
         let (is, waits) = if group.len() == 1 { ("is", "waits") } else { ("are", "wait") };
         match self {
@@ -119,31 +120,37 @@ pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
     Wait::For(tree.round, what)
 }
 
-/// What a replica lacks whose rounds go on and end on notarized blocks, but finalize none.
+/// What a replica is waiting for if its rounds go on and notarize blocks, but finalize none.
 fn wait_for_finalization(observed: &Observed, tree: &Tree) -> Option<String> {
     let entered_at = tree.rounds.get(&tree.round)?.entered_at?;
     let is_moving =
         observed.now().saturating_sub(entered_at) <= observed.delta() * DELTAS_IN_A_ROUND;
+    if !is_moving {
+        return None;
+    }
     let settled = tree.rounds.range(..tree.round.saturating_sub(ROUNDS_TO_FINALIZE)).rev();
     let mut open = settled
         .take_while(|(round, _)| **round > tree.tip.round)
         .flat_map(|(_, view)| view.real_blocks());
-    let block = open.find(|block| block.notarized_at.is_some()).filter(|_| is_moving)?;
-    let (tables, name) = (observed.tables(), observed.block_name(block.id));
+    let block = open.find(|block| block.notarized_at.is_some())?;
+    let tables = observed.tables();
+    let name = observed.block_name(block.id);
     let tally = |row: &CertificateRow| {
-        let (has, needed) =
-            (row.signers(|kind| block.voters(kind)).len(), (row.threshold)(observed.params()));
+        let has = row.signers(|kind| block.voters(kind)).len();
+        let needed = (row.threshold)(observed.params());
         format!("{has} of {needed} {}s", tables.vote_name(row.counts[0], block.id))
     };
     let rows = tables.certificates.iter().filter(|row| matches!(row.proves, Proves::Finalized(_)));
     let tallies: Vec<_> = rows.filter(|row| row.subject.covers(block.id)).map(tally).collect();
-    let lack = match tallies.is_empty() {
-        true => "too few notarized blocks come in a row".to_owned(),
-        false => format!("{name} of round {}, for one, got only {}", block.id.round, list(tallies)),
+    let lack = if tallies.is_empty() {
+        "too few notarized blocks come in a row".to_owned()
+    } else {
+        format!("{name} of round {}, for one, got only {}", block.id.round, list(tallies))
     };
     Some(format!("a finalization. Rounds go on and blocks are notarized, but {lack}"))
 }
 
+/// What a replica is waiting for if it knows no block of `round`.
 fn wait_for_proposal(observed: &Observed, round: Round, view: Option<&RoundView>) -> String {
     let block = match observed.proposer(round, 0) {
         Some(leader) => format!("a block, which the leader r{leader} should have sent"),
@@ -161,6 +168,7 @@ fn votes_to_skip(observed: &Observed, view: Option<&RoundView>) -> String {
     format!(", or for {needed} votes to skip the round, of which {} came", voters.len())
 }
 
+/// What a replica is waiting for before it can leave its round on `block`.
 fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> String {
     let names = |block| observed.block_name(block);
     let wording = Wording {
@@ -169,8 +177,9 @@ fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> St
         round: block.id.round,
         letters: &names,
     };
-    let (row, name, voters) =
-        (observed.tables().notarization(), names(block.id), block.notarizers());
+    let row = observed.tables().notarization();
+    let name = names(block.id);
+    let voters = block.notarizers();
     if block.notarized_at.is_none() {
         let lacking = (row.threshold)(observed.params()).saturating_sub(voters.len()).max(1);
         return format!(
@@ -199,7 +208,8 @@ pub fn explain_lost_blocks(
     from: Round,
     block: BlockId,
 ) -> Option<Explanation> {
-    let (topology, rounds) = (&observed.run.topology, observed.state.highest_round);
+    let topology = &observed.run.topology;
+    let rounds = observed.state.highest_round;
     if topology.may_have_pruned_by(rounds) || !topology.params.replicas().contains(replica) {
         return None;
     }

@@ -11,7 +11,8 @@ use crate::topology::Topology;
 
 /// The first few cases that fail under `sabotage`, within a bounded number of seeds.
 fn failures(yaml: &str, sabotage: Sabotage, wanted: usize) -> Vec<Case> {
-    let (topology, mut cases) = (Topology::from_yaml(yaml).unwrap(), Vec::<Case>::new());
+    let topology = Topology::from_yaml(yaml).unwrap();
+    let mut cases = Vec::<Case>::new();
     while cases.len() < wanted {
         let seeds = cases.last().map_or(1, |case| case.seed + 1)..1500;
         let search = Search { topology: &topology, sabotage: Some(sabotage), seeds };

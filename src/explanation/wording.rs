@@ -7,7 +7,7 @@ use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
 use crate::observe::model::tree::HeldCertificate;
 use crate::sentences::phrases::{all_names, counted, list};
 
-/// Words votes and certificates for one cluster.
+/// Puts one cluster's votes and certificates into words.
 pub struct Wording<'a> {
     pub params: Params,
     /// The votes and certificates as the replicas counted them, with any sabotage.
@@ -43,6 +43,7 @@ impl Wording<'_> {
     pub fn refusal(&self, lock: &LockReading) -> String {
         lock.refusal(&|block| self.name(block))
     }
+
     /// The name of the rule by which a block is finalized on `path`.
     pub fn finalizing_rule(&self, path: Path) -> &'static str {
         match path {
@@ -84,9 +85,10 @@ impl Wording<'_> {
             [kind] if !block.is_nil() => self.tables.vote_name(*kind, block),
             _ => "vote",
         };
-        let subject = match block.is_nil() {
-            true => format!("to skip round {}", block.round),
-            false => format!("for {}", self.name(block)),
+        let subject = if block.is_nil() {
+            format!("to skip round {}", block.round)
+        } else {
+            format!("for {}", self.name(block))
         };
         format!("{} {subject} ({})", counted(voters.len(), noun), all_names(voters))
     }
@@ -114,8 +116,8 @@ impl Wording<'_> {
         held: &HeldCertificate,
     ) -> String {
         let row = self.tables.notarization();
-        let (acquisition, threshold) =
-            (self.acquisition(holder, block, held, row), self.threshold(row));
+        let acquisition = self.acquisition(holder, block, held, row);
+        let threshold = self.threshold(row);
         match threshold.parse::<usize>() {
             Ok(needed) => format!("{acquisition}. It takes {needed} to notarize a block."),
             Err(_) => format!("{acquisition}, and {threshold} notarizes it."),

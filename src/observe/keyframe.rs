@@ -39,7 +39,8 @@ impl Observed {
     /// Whether `state` fits this cluster's size and the limits on times and rounds. Other code
     /// indexes by replica and adds times without checking.
     fn could_have(&self, state: &ObservedState) -> bool {
-        let (n, members) = (self.params().n(), self.params().replicas());
+        let n = self.params().n();
+        let members = self.params().replicas();
         let metrics = &state.metrics;
         let mut blocks = state
             .trees
@@ -94,7 +95,8 @@ impl Observed {
         state.log = Default::default();
         state.begins_after = Some(resumption.round.min(LAST_ROUND));
         state.highest_round = resumption.round;
-        (state.metrics.origin, state.metrics.height) = (state.now, resumption.height);
+        state.metrics.origin = state.now;
+        state.metrics.height = resumption.height;
         state.tainted =
             resumption.tainted.iter().copied().filter(|(id, _)| members.contains(*id)).collect();
     }

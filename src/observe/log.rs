@@ -190,7 +190,8 @@ impl Log {
                 format!("unlocks {} of round {} by condition 2", letters.name(*block), block.round),
             ),
             Report::Caught { evidence } => {
-                let ([a, b], culprit) = (evidence.blocks(), evidence.culprit());
+                let [a, b] = evidence.blocks();
+                let culprit = evidence.culprit();
                 let Some(offence) = evidence.offence() else { return };
                 (
                     Topic::Evidence,

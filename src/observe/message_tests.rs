@@ -66,7 +66,8 @@ fn every_vote_is_counted_when_its_message_says_that_it_arrives() {
             &yaml,
             &["delay 1->all 17ms fast,notarize", "loss 2 20%", "at 1s equivocate 3"],
         );
-        let (mut observed, mut checked) = (Observed::new(cluster.run().clone()), 0);
+        let mut observed = Observed::new(cluster.run().clone());
+        let mut checked = 0;
         while cluster.now() < ms(3000) {
             for event in cluster.advance(ms(3000)) {
                 observed.apply(&event);

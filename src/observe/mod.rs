@@ -192,8 +192,10 @@ impl Observed {
 
     /// Passes a replica's report to its tree, the safety monitor, the metrics and the log.
     fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
-        let (state, topology) = (&mut self.state, &self.run.topology);
-        let (now, tree) = (state.now, &mut state.trees[usize::from(replica)]);
+        let state = &mut self.state;
+        let topology = &self.run.topology;
+        let now = state.now;
+        let tree = &mut state.trees[usize::from(replica)];
         let proposer = |BlockId { round, rank, .. }| {
             topology.leaders().proposer(round, rank, || state.rankings.get(&round))
         };
@@ -207,7 +209,8 @@ impl Observed {
         self.note_signature(replica, report);
         let is_honest = !self.byzantine().contains(replica);
         let state = &mut self.state;
-        let (known_violation, height) = (state.safety.violation(), state.metrics.height);
+        let known_violation = state.safety.violation();
+        let height = state.metrics.height;
         let is_excused = |culprit: ReplicaId, round: Round| {
             (state.conditions.byzantine() | state.compromised).contains(culprit)
                 || state.tainted.get(&culprit).is_some_and(|&until| round <= until)
@@ -262,7 +265,8 @@ impl Observed {
             self.restart_liveness_clock(self.state.now);
         }
         let state = &mut self.state;
-        let (was_byzantine, was_frozen) = (state.conditions.byzantine(), state.conditions.frozen);
+        let was_byzantine = state.conditions.byzantine();
+        let was_frozen = state.conditions.frozen;
         state.interruptions.halted = state.interruptions.halted - restarted;
         state.conditions.apply(action);
         let amnesiac = if let Action::Amnesia(who) = action { *who } else { ReplicaSet::EMPTY };

@@ -48,11 +48,15 @@ fn processing_json(Processing { costs, cores }: Processing, busy_shares: Value) 
 impl Observed {
     /// The report of the run so far.
     pub fn report(&self) -> Value {
-        let (topology, options, state) = (&self.run.topology, &self.run.options, &self.state);
-        let (metrics, traffic) = (&state.metrics, state.metrics.traffic());
+        let topology = &self.run.topology;
+        let options = &self.run.options;
+        let state = &self.state;
+        let metrics = &state.metrics;
+        let traffic = state.metrics.traffic();
         let figures = self.figures();
         let replica = |id| {
-            let (tree, own_metrics) = (self.tree(id), &metrics.replicas[usize::from(id)]);
+            let tree = self.tree(id);
+            let own_metrics = &metrics.replicas[usize::from(id)];
             json!({
                 "id": id,
                 "state": state.conditions.state(id),

@@ -45,7 +45,9 @@ pub(super) fn after(faults: &[&str], reports: Vec<(ReplicaId, Report)>) -> Obser
 
 #[test]
 fn the_safety_monitor_sees_disagreement_gaps_and_double_signing() {
-    let (genesis, a, b) = (BlockId::GENESIS, block(1, 0xaa), block(1, 0xbb));
+    let genesis = BlockId::GENESIS;
+    let a = block(1, 0xaa);
+    let b = block(1, 0xbb);
     let violation = |observed: Observed| observed.report()["violation"].as_str().map(str::to_owned);
     assert_eq!(
         violation(after(&[], vec![(0, finalized(a, genesis)), (3, finalized(a, genesis))])),

@@ -25,7 +25,8 @@ impl Recording {
     /// Like [`faults`](Self::faults), for a run that goes on past the recording's end. The topology's
     /// faults keep their durations, and those that had not struck yet are there too.
     pub(crate) fn faults_for_going_on(&self) -> Result<Vec<Fault>, RecordingError> {
-        let (struck, topology) = (self.struck()?, &self.run().topology);
+        let struck = self.struck()?;
+        let topology = &self.run().topology;
         let mut schedule =
             Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone());
         let mut faults = Vec::new();

@@ -126,7 +126,8 @@ impl RunningChecksum {
 impl Prefix {
     /// Describes a frame whose contents take `raw_len` bytes, and are `body` once compressed.
     pub fn new(kind: Kind, time: Time, round: Round, raw_len: usize, body: &[u8]) -> Self {
-        let (body_len, raw_len) = (body.len() as u32, raw_len as u32);
+        let body_len = body.len() as u32;
+        let raw_len = raw_len as u32;
         Self { kind, body_len, raw_len, time, round, body_checksum: crc32fast::hash(body) }
     }
 
@@ -205,9 +206,10 @@ impl Frame {
     pub fn checked_body(&self) -> Result<Vec<u8>, RecordingError> {
         let mut body = vec![0; self.prefix.body_len as usize];
         self.storage.read(self.body_offset, &mut body)?;
-        (crc32fast::hash(&body) == self.prefix.body_checksum)
-            .then_some(body)
-            .ok_or_else(|| self.damaged())
+        if crc32fast::hash(&body) != self.prefix.body_checksum {
+            return Err(self.damaged());
+        }
+        Ok(body)
     }
 
     pub fn decompress(&self) -> Result<Vec<u8>, RecordingError> {

@@ -132,7 +132,8 @@ impl Player {
             }
             self.next_frame += 1;
         }
-        (self.position, self.observed.state.now) = (time, time);
+        self.position = time;
+        self.observed.state.now = time;
         Ok(())
     }
 
@@ -191,7 +192,8 @@ impl Player {
         forward: bool,
         is_wanted: impl Fn(&Event) -> bool,
     ) -> Result<Option<Time>, RecordingError> {
-        let (frames, position) = (&self.recording.frames, self.position);
+        let frames = &self.recording.frames;
+        let position = self.position;
         let here = frames.partition_point(|frame| frame.prefix.time < position);
         let indices: Vec<_> = if forward {
             (here..frames.len()).take(FRAMES_SEARCHED).collect()

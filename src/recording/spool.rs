@@ -5,8 +5,7 @@ use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::frame::VERSION;
-use super::frame::{Frame, Kind, Prefix, Storage};
+use super::frame::{Frame, Kind, Prefix, Storage, VERSION};
 
 /// A full spool has about this many segments, and makes room by dropping the oldest.
 const SEGMENTS: u64 = 8;

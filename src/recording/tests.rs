@@ -246,8 +246,8 @@ fn resealed(bytes: &[u8], mut change: impl FnMut(Kind, &mut Vec<u8>)) -> Vec<u8>
         .frames
         .iter()
         .map(|f| (f.prefix.kind, f.prefix.time, f.prefix.round, f.decompress().unwrap()));
-    let (mut forged, mut checksum) =
-        (frame::opening(recording.frames[0].version), RunningChecksum::default());
+    let mut forged = frame::opening(recording.frames[0].version);
+    let mut checksum = RunningChecksum::default();
     for (kind, time, round, mut raw) in [header].into_iter().chain(frames) {
         change(kind, &mut raw);
         let body = zstd::bulk::compress(&raw, 1).unwrap();
@@ -275,7 +275,8 @@ fn a_frame_cannot_decompress_to_more_than_it_declares() {
 fn verify_catches_forgeries_that_the_checksums_do_not() {
     let genuine = Recording::from_bytes(shipped(0)).unwrap();
     let verdict = |change: &dyn Fn(&mut Event) -> bool| {
-        let (file, mut observed) = (MemoryFile::new(), Observed::new(genuine.run().clone()));
+        let file = MemoryFile::new();
+        let mut observed = Observed::new(genuine.run().clone());
         let mut recorder = Recorder::new(genuine.run(), file.clone()).unwrap();
         let copy = |event: &Event| {
             let mut event = event.clone();
@@ -310,7 +311,8 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
     assert!(padded.unwrap_err().ends_with("a certificate is invalid: a signature is wrong"));
     let disagreeing = verdict(&|event| {
         if let What::Report(3, Report::Finalized { block, path, .. }) = &mut event.what {
-            (block.hash.0[0], *path) = (!block.hash.0[0], Path::Implicit);
+            block.hash.0[0] = !block.hash.0[0];
+            *path = Path::Implicit;
         }
         true
     });
@@ -335,7 +337,8 @@ fn a_failed_write_is_reported_and_what_was_written_plays() {
 #[test]
 fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
     let saved = |capacity| {
-        let (direct, copy) = (MemoryFile::new(), MemoryFile::new());
+        let direct = MemoryFile::new();
+        let copy = MemoryFile::new();
         let mut session = record_to(direct.clone(), BUSY, &["at 1s crash 3"], 400.0, capacity);
         session
             .recorder
@@ -354,7 +357,8 @@ fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
     assert!(tail.len() < 1_500_000 && tail.len() < direct.len());
     let recording = Recording::from_bytes(tail).unwrap();
     let observed = recording.verify(|_| ()).unwrap().observed;
-    let (report, live) = (observed.report(), live.report());
+    let report = observed.report();
+    let live = live.report();
     assert_eq!(Player::new(recording).unwrap().start().as_millis() as u64, report["start_ms"]);
     assert!(
         report["start_ms"].as_u64().unwrap() > 50_000
@@ -377,7 +381,8 @@ fn a_run_saved_in_a_stall_keeps_the_stall() {
     let mut cluster = crate::cluster::Cluster::start(topology.unwrap(), options).unwrap();
     let mut session =
         Session::new(&cluster, Some(Recorder::without_file().unwrap().with_spool(u64::MAX)));
-    let (now, file) = (Duration::from_secs(7), MemoryFile::new());
+    let now = Duration::from_secs(7);
+    let file = MemoryFile::new();
     while cluster.now() < now {
         for event in cluster.advance(now) {
             session.apply(&event);
@@ -418,8 +423,8 @@ fn a_player_that_starts_from_a_keyframe_has_the_messages_before_it() {
         let kept = player.observed().flights.of_rounds(round - 40..);
         kept.map(|message| (message.sent, message.sending.clone())).collect::<Vec<_>>()
     };
-    let (mut jumped, mut played) =
-        (Player::new(recording.clone()).unwrap(), Player::new(recording.clone()).unwrap());
+    let mut jumped = Player::new(recording.clone()).unwrap();
+    let mut played = Player::new(recording.clone()).unwrap();
     jumped.seek(keyframe.prefix.time).unwrap();
     for tenth in 0..=keyframe.prefix.time.as_millis() as u64 / 100 + 1 {
         played.seek(Duration::from_millis(100 * tenth).min(keyframe.prefix.time)).unwrap();
@@ -444,7 +449,8 @@ proptest! {
         let mut edits = edits.iter().cycle();
         let old = include_bytes!("../../tests/fixtures/recording-v1.banyan");
         let forged = resealed(if is_old { old } else { shipped(2) }, |kind, raw| {
-            let (&(at, byte, is_extreme), len) = (edits.next().unwrap(), raw.len());
+let &(at, byte, is_extreme) = edits.next().unwrap();
+let len = raw.len();
             if kind != Kind::Header && at % 5 == 0 {
                 // As a varint this is the largest number there is.
                 let new = if is_extreme { [&[0xff; 9][..], &[1]].concat() } else { vec![byte] };

@@ -62,7 +62,8 @@ impl Observed {
 
     /// What `flight` changed at its receiver, or would change if it arrived now.
     pub(crate) fn effect(&self, flight: &Flight) -> String {
-        let (to, kind) = (flight.to(), flight.kind());
+        let to = flight.to();
+        let kind = flight.kind();
         let arrival = flight.status.arrival().filter(|&arrival| arrival <= self.now());
         let block = flight.block.and_then(|block| self.tree(to).block(block));
         match (flight.status, kind) {
@@ -111,12 +112,15 @@ impl Observed {
         block: Option<&BlockView>,
         arrival: Option<Time>,
     ) -> String {
-        let (to, held) = (flight.to(), block.map_or(&[][..], |block| &block.certificates));
+        let to = flight.to();
+        let held = block.map_or(&[][..], |block| &block.certificates);
         let Some(arrival) = arrival else {
-            return match held.iter().any(|held| held.finalizes.is_some()) {
-                true => format!("r{to} needs it no more"),
-                false if held.is_empty() => format!("r{to} has no certificate for it yet"),
-                false => format!("r{to} has one already, so it counts only if it finalizes"),
+            return if held.iter().any(|held| held.finalizes.is_some()) {
+                format!("r{to} needs it no more")
+            } else if held.is_empty() {
+                format!("r{to} has no certificate for it yet")
+            } else {
+                format!("r{to} has one already, so it counts only if it finalizes")
             };
         };
         match held.iter().find(|held| held.from == Some(flight.from()) && held.at >= arrival) {
@@ -167,7 +171,8 @@ impl Observed {
         block: Option<&BlockView>,
         arrival: Option<Time>,
     ) -> String {
-        let (to, voter) = (flight.to(), flight.from());
+        let to = flight.to();
+        let voter = flight.from();
         let (Some(id), Some(kind)) = (flight.block, flight.kind().vote()) else {
             return String::new();
         };
@@ -193,7 +198,8 @@ impl Observed {
                 1 + tally.iter().position(|&(_, signer)| signer == voter).unwrap_or_else(expected);
             (row, place, (row.threshold)(self.params()))
         });
-        let (name, has_two_paths) = (self.block_name(id), self.tables().has_two_paths());
+        let name = self.block_name(id);
+        let has_two_paths = self.tables().has_two_paths();
         let counts =
             places.filter(|&(_, place, needed)| place <= needed).map(|(row, place, needed)| {
                 let purpose = purpose(row, &name, has_two_paths);
@@ -207,13 +213,14 @@ impl Observed {
         let was_final = block
             .and_then(|block| block.finalized)
             .is_some_and(|(_, at)| counted_at.is_none_or(|counted_at| at < counted_at));
-        match list(counts.collect()) {
-            _ if was_final => format!(
-                "r{to} {} finalized that block already",
-                if arrival.is_some() { "had" } else { "has" }
-            ),
-            none if none.is_empty() => format!("r{to} {verb} enough such votes without it"),
-            counts => format!("with it r{to} {verb} {counts}"),
+        let counts = list(counts.collect());
+        if was_final {
+            let has = if arrival.is_some() { "had" } else { "has" };
+            format!("r{to} {has} finalized that block already")
+        } else if counts.is_empty() {
+            format!("r{to} {verb} enough such votes without it")
+        } else {
+            format!("with it r{to} {verb} {counts}")
         }
     }
 
@@ -284,9 +291,11 @@ impl Observed {
                     in_block.map(|_| "the one in the leader's block"),
                 ];
                 let surplus = self.surplus_in_words(certificate, signers.len());
-                match list(unsent.into_iter().flatten().map(str::to_owned).collect()) {
-                    unsent if unsent.is_empty() => format!("on {} votes{surplus}", signers.len()),
-                    unsent => format!("on {} votes{surplus}, counting {unsent}", signers.len()),
+                let unsent = list(unsent.into_iter().flatten().map(str::to_owned).collect());
+                if unsent.is_empty() {
+                    format!("on {} votes{surplus}", signers.len())
+                } else {
+                    format!("on {} votes{surplus}, counting {unsent}", signers.len())
                 }
             }
         };
@@ -300,13 +309,15 @@ impl Observed {
                 (_, 1) => format!("1 {}", self.tables().noun(kind)),
                 _ => format!("{count} {}s", self.tables().noun(kind)),
             });
-        match list(counted.collect()) {
-            none if none.is_empty() => format!(
+        let messages = list(counted.collect());
+        if messages.is_empty() {
+            format!(
                 "r{replica} finalized {subject}, {how}. The messages that led to it are not kept."
-            ),
-            messages => format!(
+            )
+        } else {
+            format!(
                 "r{replica} finalized {subject}, {how}. Lit are the messages that led to it: {messages}."
-            ),
+            )
         }
     }
 }

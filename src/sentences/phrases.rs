@@ -22,9 +22,10 @@ pub fn all_names(replicas: ReplicaSet) -> String {
         [first, _, .., last] => vec![format!("r{first} to r{last}")],
         _ => run.iter().map(|id| format!("r{id}")).collect(),
     };
-    match ids.is_empty() {
-        true => "nobody".to_owned(),
-        false => list(ids.chunk_by(|a, b| a + 1 == *b).flat_map(name_run).collect()),
+    if ids.is_empty() {
+        "nobody".to_owned()
+    } else {
+        list(ids.chunk_by(|a, b| a + 1 == *b).flat_map(name_run).collect())
     }
 }
 

@@ -61,9 +61,10 @@ impl Observed {
                 "Round {round}: r{viewer} waits for the block of the leader, r{leader}."
             );
         };
-        let what_follows = match self.tables().can_prove(Proves::Skipped) {
-            true => "the round times out",
-            false => "the next rank may propose",
+        let what_follows = if self.tables().can_prove(Proves::Skipped) {
+            "the round times out"
+        } else {
+            "the next rank may propose"
         };
         format!(
             "Round {round}: r{viewer} waits for a block. The leader r{leader} is {}; {what_follows} after {}.",

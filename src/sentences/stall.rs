@@ -16,21 +16,24 @@ impl Observed {
     /// Says who is finalizing nothing and gives the likeliest cause. The caller decides whether
     /// there is a stall.
     pub(crate) fn stall_in_words(&self) -> String {
-        let (params, faulty) = (self.params(), self.faulty());
+        let params = self.params();
+        let faulty = self.faulty();
         let word = |id| self.troubles(id).first().map_or("faulty", |trouble| trouble.word());
         let who = grouped(faulty, ["is", "are"], word);
-        let (quorum, f, delta) = (self.quorum(), params.f(), rounded(self.delta()));
+        let quorum = self.quorum();
+        let f = params.f();
+        let delta = rounded(self.delta());
         let needed = self.needed_for_progress();
-        let within = match faulty.len() <= f {
-            true => format!("faults are within f={f}"),
-            false => {
-                format!("faults leave the {needed} correct replicas that {} needs", self.protocol())
-            }
+        let within = if faulty.len() <= f {
+            format!("faults are within f={f}")
+        } else {
+            format!("faults leave the {needed} correct replicas that {} needs", self.protocol())
         };
         let cause = match self.progress_promise() {
             ProgressPromise::TooManyFaulty => {
                 let count = faulty.len();
-                let (faults, two_faced) = (&self.state.conditions, self.possible_equivocators());
+let faults = &self.state.conditions;
+let two_faced = self.possible_equivocators();
                 let running = params.replicas() - faults.crashed - faults.frozen;
                 let consequence = if running.len() < quorum {
                     format!("a block needs {quorum} votes")
@@ -95,7 +98,8 @@ impl Observed {
                 "the {within}, so it should resume as replicas resend and time out"
             ),
         };
-        let (waited, behind) = (self.state.metrics.waiting_for(self.now()), self.left_behind());
+        let waited = self.state.metrics.waiting_for(self.now());
+        let behind = self.left_behind();
         if self.stalled_for().is_none() && !behind.is_empty() {
             return format!("Nothing is being finalized at {}: {cause}.", names(behind));
         }

@@ -18,7 +18,8 @@ impl Observed {
     /// The parts of the run's title: its name, its protocol with the sizes, its mode, and then any
     /// simulated signatures, processing model or sabotage.
     pub(crate) fn title_parts(&self) -> Vec<String> {
-        let (topology, options) = (&self.run.topology, &self.run.options);
+        let topology = &self.run.topology;
+        let options = &self.run.options;
         let mode = match options.mode {
             Mode::Sim => format!("sim, seed {}", options.seed),
             Mode::Deployed => "deployed".to_owned(),
@@ -39,9 +40,11 @@ impl Observed {
 
     /// The report in a few lines for people.
     pub fn summary(&self) -> String {
-        let (state, metrics) = (&self.state, &self.state.metrics);
+        let state = &self.state;
+        let metrics = &self.state.metrics;
         let figures = self.figures();
-        let (latency, [fast, slow, implicit]) = (figures.latency(), metrics.blocks());
+        let latency = figures.latency();
+        let [fast, slow, implicit] = metrics.blocks();
         let abandoned = match metrics.abandoned {
             0 => String::new(),
             count => format!("; {count} abandoned"),
@@ -137,7 +140,8 @@ impl Observed {
         }
         for pause in interruptions.pauses.iter().take(MOST_NAMED) {
             let who = pause.replica.map_or("banyan itself".to_owned(), |id| format!("r{id}"));
-            let (length, at) = (rounded(pause.length), rounded(pause.at));
+            let length = rounded(pause.length);
+            let at = rounded(pause.at);
             notes.push(format!("{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z"));
         }
         if interruptions.pauses.len() > MOST_NAMED {
@@ -177,8 +181,11 @@ impl Observed {
                 rounded(start)
             ));
         }
-        let mut unstruck = self.faults_not_struck().filter(|_| state.ended && self.is_safe());
-        if let Some(first) = unstruck.next() {
+        let mut unstruck = self.faults_not_struck();
+        if state.ended
+            && self.is_safe()
+            && let Some(first) = unstruck.next()
+        {
             notes.push(format!(
                 "the run ended before {} could strike",
                 quoted_first(first, unstruck.count())

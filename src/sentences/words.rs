@@ -108,11 +108,10 @@ impl Story<'_> {
         else {
             return String::new();
         };
-        match Some(path) == self.path() {
-            true => format!(" ({})", rounded(latency)),
-            false => {
-                format!(" at r{} ({path} in {} at its proposer)", self.viewer, rounded(latency))
-            }
+        if Some(path) == self.path() {
+            format!(" ({})", rounded(latency))
+        } else {
+            format!(" at r{} ({path} in {} at its proposer)", self.viewer, rounded(latency))
         }
     }
 

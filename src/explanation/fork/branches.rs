@@ -34,7 +34,7 @@ impl Branch<'_> {
     }
 }
 
-/// Two messages of one signer that no honest replica signs both of, in the order in which it did.
+/// Two conflicting messages of one signer, in the order in which it signed them.
 #[derive(Clone, Copy)]
 pub struct Contradiction {
     pub first: (SignedMessage, Stamp),
@@ -82,7 +82,8 @@ impl<'a> Branches<'a> {
         Self { observed, history, wording, fork, excused, branches, base }
     }
 
-    /// The first round that a certificate finalizes outright. The other branch ought not to get past it.
+    /// The earlier of the rounds that the two branches' certificates finalize. In a safe protocol, the
+    /// other branch would not have got past this round.
     pub fn decisive_round(&self) -> Round {
         let [first, second] = &self.branches;
         first.finalized_round().min(second.finalized_round())
@@ -161,7 +162,8 @@ impl<'a> Branches<'a> {
                 .push((signature, stamp));
         }
 
-        let (tables, mut found) = (self.observed.true_tables(), Vec::new());
+        let tables = self.observed.true_tables();
+        let mut found = Vec::new();
         for mut signed in by_signer.into_values() {
             signed.sort_by_key(|(_, stamp)| *stamp);
             signed.truncate(MOST_SIGNATURES_COMPARED);
@@ -187,11 +189,12 @@ impl<'a> Branches<'a> {
     }
 }
 
-/// The same fork with each side at an honest replica of its own, as far as there are such. The monitor
-/// names whoever showed it a block first.
+/// Puts a different honest replica on each side of `fork`, where there is one. This is needed because
+/// the monitor names whichever replica first showed it a block.
 fn between_honest_replicas(history: &History, mut fork: Fork, excused: ReplicaSet) -> Fork {
     for index in [1, 0] {
-        let (side, other) = (fork.sides[index], fork.sides[1 - index]);
+        let side = fork.sides[index];
+        let other = fork.sides[1 - index];
         if side.is_honest && side.replica != other.replica {
             continue;
         }
@@ -227,10 +230,11 @@ fn trace_side(history: &History, side: Side) -> Branch<'_> {
     let is_conflict_with_own_chain = decision
         .and_then(|decision| decision.against)
         .is_some_and(|own| history.ancestry(own).any(|block| block == side.block));
-    let finalizer = history
-        .held_by(side.replica, latest)
-        .find(finalizes_it)
-        .filter(|_| !is_conflict_with_own_chain);
+    let finalizer = if is_conflict_with_own_chain {
+        None
+    } else {
+        history.held_by(side.replica, latest).find(finalizes_it)
+    };
     let decided = decision.map(|it| it.stamp).or(finalizer.map(|it| it.stamp)).unwrap_or(latest);
     let mut blocks: Vec<_> =
         history.ancestry(finalizer.map_or(side.block, |it| it.block)).collect();

@@ -1,7 +1,7 @@
 //! Finds the step on the way to a fork that the protocol's true rules would have refused.
 //!
 //! Every step of an honest replica on either branch is judged. A broken rule also lets harmless steps
-//! through, so those without which there would be no fork come first.
+//! through, so the steps that the fork depends on are preferred.
 
 use super::branches::{Branch, Branches, Contradiction};
 use super::history::{Certified, SignedMessage, Stamp};
@@ -24,6 +24,7 @@ pub enum BreachKind<'a> {
     Fetched(&'a Certified),
 }
 
+/// One act of an honest replica that the true rules forbid.
 pub struct Breach<'a> {
     pub stamp: Stamp,
     pub replica: ReplicaId,
@@ -45,6 +46,7 @@ pub fn find<'a>(fork: &Branches<'a>, contradictions: &[Contradiction]) -> Option
     breaches.into_iter().min_by_key(|breach| (!breach.is_decisive, breach.stamp))
 }
 
+/// The certificates on which replicas acted although the true rules would have refused them.
 fn refused_certificates<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     let judge = |certified: &'a Certified| {
         let branch = &fork.branches[fork.branch_of(certified.block)?];
@@ -93,10 +95,11 @@ fn forgery(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
 fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
     let (_, path) = certified.held.finalizes?;
     let row = fork.observed.true_tables().certificate(Proves::Finalized(path))?;
-    let (has, needed) =
-        (certified.held.signers_for(row).len(), (row.threshold)(fork.observed.params()));
+    let has = certified.held.signers_for(row).len();
+    let needed = (row.threshold)(fork.observed.params());
     if !row.subject.covers(certified.block) {
-        let (name, rank) = (fork.name(certified.block), certified.block.rank);
+        let name = fork.name(certified.block);
+        let rank = certified.block.rank;
         return Some(format!(
             "The true rule finalizes only a leader's block by the {path} path, and {name} has rank {rank}. Votes for it do not keep its rivals locked."
         ));
@@ -108,13 +111,16 @@ fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> 
 
 /// Finds that a branch's replica followed a finalization to a block which is not among its ancestors.
 fn false_header<'a>(fork: &Branches<'a>, branch: &Branch<'a>) -> Option<Breach<'a>> {
-    let (history, side) = (fork.history, branch.side);
+    if branch.finalizer.is_some() {
+        return None;
+    }
+    let history = fork.history;
+    let side = branch.side;
     let reaches_past = |certified: &&Certified| {
         certified.held.finalizes.is_some_and(|(round, _)| round >= side.block.round)
             && history.ancestry(certified.block).any(|block| block.round <= side.block.round)
     };
-    let followed = history.held_by(side.replica, branch.decided).filter(reaches_past).last();
-    let followed = followed.filter(|_| branch.finalizer.is_none())?;
+    let followed = history.held_by(side.replica, branch.decided).filter(reaches_past).last()?;
     Some(Breach {
         stamp: branch.decided,
         replica: side.replica,
@@ -131,17 +137,19 @@ fn false_header<'a>(fork: &Branches<'a>, branch: &Branch<'a>) -> Option<Breach<'
 /// Finds that an honest replica signed both of `pair`.
 fn forgotten_signature<'a>(fork: &Branches<'a>, pair: Contradiction) -> Option<Breach<'a>> {
     let Contradiction { first: (_, earlier), second: (signature, stamp) } = pair;
-    let replica = Some(signature.signer).filter(|&signer| !fork.excused.contains(signer))?;
+    let replica = signature.signer;
+    if fork.excused.contains(replica) {
+        return None;
+    }
     let has_restarted = fork
         .history
         .starts
         .iter()
         .any(|&(at, who)| who == replica && (earlier..stamp).contains(&at));
-    let refusal = match has_restarted {
-        true => {
-            "The true rule stores what a replica signs before it is sent, and holds the replica to it after a restart."
-        }
-        false => "The true rule lets no replica sign both.",
+    let refusal = if has_restarted {
+        "The true rule stores what a replica signs before it is sent, and holds the replica to it after a restart."
+    } else {
+        "The true rule lets no replica sign both."
     };
     Some(Breach {
         stamp,
@@ -149,13 +157,15 @@ fn forgotten_signature<'a>(fork: &Branches<'a>, pair: Contradiction) -> Option<B
         block: signature.block,
         kind: BreachKind::Contradicted(pair),
         refusal: refusal.to_owned(),
-        is_decisive: match signature.block.is_nil() || pair.first.0.block.is_nil() {
-            true => signature.block.round == fork.decisive_round(),
-            false => fork.spans_both(&pair) && signature.block.round >= fork.decisive_round(),
+        is_decisive: if signature.block.is_nil() || pair.first.0.block.is_nil() {
+            signature.block.round == fork.decisive_round()
+        } else {
+            fork.spans_both(&pair) && signature.block.round >= fork.decisive_round()
         },
     })
 }
 
+/// The honest votes for blocks of either branch that the true rules would have refused.
 fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     let judge = |(&vote, &stamp): (&SignedMessage, &Stamp)| {
         let tables = fork.observed.tables();
@@ -166,7 +176,9 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
         };
         let is_honest_vote =
             vote.kind.is_some_and(checks_parent) && !fork.excused.contains(vote.signer);
-        fork.branch_of(vote.block).filter(|_| is_honest_vote)?;
+        if !is_honest_vote || fork.branch_of(vote.block).is_none() {
+            return None;
+        }
         let parent = fork.history.origins.get(&vote.block)?.parent;
         let (reason, is_decisive) = match unproven_parent(fork, vote, stamp, parent) {
             Some(reason) => {
@@ -197,10 +209,13 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
 
 /// The honest votes to skip the first finalized round that the protocol objects to.
 fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
-    let (history, nil) = (fork.history, BlockId::nil(fork.decisive_round()));
+    let history = fork.history;
+    let nil = BlockId::nil(fork.decisive_round());
     let judge = |(&vote, &stamp): (&SignedMessage, &Stamp)| {
-        let kind =
-            vote.kind.filter(|_| vote.block == nil && !fork.excused.contains(vote.signer))?;
+        if vote.block != nil || fork.excused.contains(vote.signer) {
+            return None;
+        }
+        let kind = vote.kind?;
         // A vote that is first seen at a restart was cast in a step that the crash kept from being reported.
         // The votes that it rested on are then unknown.
         if history.starts.iter().any(|&(start, who)| who == vote.signer && start.at == stamp.at) {
@@ -264,7 +279,8 @@ fn objection(
     stamp: Stamp,
     parent: BlockId,
 ) -> Option<String> {
-    let (history, base) = (fork.history, fork.base?);
+    let history = fork.history;
+    let base = fork.base?;
     let place = |id: BlockId| {
         let height = history.ancestry(id).position(|block| block == base)? as u64;
         Some(PlacedBlock {

@@ -67,6 +67,7 @@ pub struct Count {
     pub votes: (VoteKind, BlockId, ReplicaSet),
 }
 
+/// The facts about some rounds, gathered from the events.
 pub struct History {
     rounds: RangeInclusive<Round>,
     members: ReplicaSet,
@@ -75,14 +76,17 @@ pub struct History {
     pub latest: Stamp,
     pub letters: Letters,
     pub origins: BTreeMap<BlockId, Origin>,
-    /// What each replica said or was seen to have signed, and when first. What certificates claim is not among it.
+    /// What each replica reported or was seen to sign, and when first. Votes that appear only inside
+    /// certificates are left out, since a certificate may be forged.
     pub signatures: BTreeMap<SignedMessage, Stamp>,
     pub certificates: Vec<Certified>,
     pub decisions: Vec<Decision>,
+    /// Each start and restart of a replica.
     pub starts: Vec<(Stamp, ReplicaId)>,
     /// The faults that wiped replicas' stores.
     pub lost_stores: Vec<(Stamp, ReplicaSet)>,
-    /// The votes that replicas counted, if the protocol has votes to skip that can rest on them.
+    /// The votes that replicas counted. They are kept only if the protocol can skip rounds, since they
+    /// are needed to judge a vote to skip.
     pub counts: Vec<Count>,
     /// The replicas whose own reports are in the recording.
     pub reporting: ReplicaSet,

@@ -10,6 +10,7 @@ use crate::explanation::account::{Explanation, ExplanationStep, ForkFacts, secon
 use crate::explanation::wording::Wording;
 use crate::sentences::phrases::all_names;
 
+/// Explains the fork that has been traced.
 pub fn tell(fork: &Branches<'_>) -> Explanation {
     let contradictions = fork.contradictions();
     let breach = breach::find(fork, &contradictions);
@@ -88,12 +89,13 @@ impl Teller<'_> {
             } else {
                 format!("of rank {}", first.rank)
             };
-            let (proposer, blocks) = (one.proposer, self.wording.blocks([first, second]));
+            let proposer = one.proposer;
+            let blocks = self.wording.blocks([first, second]);
             let text = format!(
                 "r{proposer}, {role} in round {}, signs two blocks: {blocks}.",
                 first.round
             );
-            // Both blocks are out by the time that anything else which is told happens to either.
+            // This step has to come before every other step about either block.
             let stamp = one.stamp.max(other.stamp).min(self.first_certified([first, second]));
             self.told_blocks.extend([first, second]);
             return self.tell(stamp, proposer, "propose", first, text);
@@ -103,7 +105,7 @@ impl Teller<'_> {
         }
     }
 
-    /// Tells of the last time before the fork that replicas lost their stores, if that is why they count as liars.
+    /// Tells the last loss of stores before the fork, if it made replicas count as liars.
     fn tell_lost_stores(&mut self) {
         let decided = self.fork.branches.iter().map(|branch| branch.decided).max();
         let mut losses = self.fork.history.lost_stores.iter();
@@ -165,11 +167,11 @@ impl Teller<'_> {
                     .branch_of(done.block)
                     .is_some_and(|side| Some(side) != self.fork.branch_of(block))
         };
-        let rival = history
-            .decisions
-            .iter()
-            .find(has_finalized_rival)
-            .filter(|_| !self.fork.excused.contains(origin.proposer));
+        let rival = if self.fork.excused.contains(origin.proposer) {
+            None
+        } else {
+            history.decisions.iter().find(has_finalized_rival)
+        };
         let despite = rival.map_or(String::new(), |done| {
             format!(
                 " It has finalized {}, but no rule compares a parent with that.",
@@ -200,13 +202,15 @@ impl Teller<'_> {
             BreachKind::Believed(certified) if certified.block == pivot => Some(certified),
             _ => None,
         });
-        let is_honests =
+        let is_held_by_honest =
             |it: &&Certified| it.block == pivot && !self.fork.excused.contains(it.holder);
-        if let Some(certified) = believed.or(self.fork.history.certificates.iter().find(is_honests))
+        if let Some(certified) =
+            believed.or(self.fork.history.certificates.iter().find(is_held_by_honest))
         {
             self.tell_certificate(certified);
         }
-        if let Some(child) = later_blocks.next().filter(|_| branch.finalized_round() > pivot.round)
+        if branch.finalized_round() > pivot.round
+            && let Some(child) = later_blocks.next()
         {
             self.tell_proposal(child);
         }
@@ -239,7 +243,8 @@ impl Teller<'_> {
     }
 
     fn tell_finalization(&mut self, branch: &Branch<'_>) {
-        let (replica, outcome) = (branch.side.replica, branch.side.block);
+        let replica = branch.side.replica;
+        let outcome = branch.side.block;
         let Some(Certified { stamp, block, held, .. }) = branch.finalizer else {
             let verb = if branch.side.has_finalized { "finalizes" } else { "takes as final" };
             let text = format!(
@@ -386,16 +391,18 @@ impl Teller<'_> {
             .iter()
             .map(|(what, group)| format!("{} signed {what}", all_names(*group)))
             .collect();
-        let text = match parts.is_empty() {
-            true => "Nobody signed both ways.".to_owned(),
-            false => format!("{}.", parts.join("; ")),
+        let text = if parts.is_empty() {
+            "Nobody signed both ways.".to_owned()
+        } else {
+            format!("{}.", parts.join("; "))
         };
         self.conclude("both ways", text);
     }
 
     /// Says whether the liars or a rule are to blame.
     fn tell_verdict(&mut self, culprits: ReplicaSet, breach: Option<&Breach<'_>>) {
-        let (observed, f) = (self.fork.observed, self.wording.params.f());
+        let observed = self.fork.observed;
+        let f = self.wording.params.f();
         let liars = self.fork.excused | if breach.is_none() { culprits } else { ReplicaSet::EMPTY };
         let count = match liars.len() {
             0 => "No replica was Byzantine".to_owned(),
@@ -415,7 +422,8 @@ impl Teller<'_> {
                 "{count}, more than f = {f}, and an honest replica also went against a rule{sabotage}."
             ),
             (None, true) => {
-                let (n, quorum) = (self.wording.params.n(), observed.quorum());
+                let n = self.wording.params.n();
+                let quorum = observed.quorum();
                 let why = match (2 * quorum).saturating_sub(n) {
                     shared if shared <= liars.len() => format!(
                         "Two quorums of {quorum} need share only {shared} of the {n} replicas, so no honest one had to sign both ways."

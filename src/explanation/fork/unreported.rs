@@ -1,5 +1,6 @@
-//! Works out which certificates the replicas acted on where they did not say, as in recordings of the
-//! first release. A peer's certificate shows as a run of `Heard` reports, one for each of its aggregates.
+//! Infers the certificates on which the replicas acted, for recordings that do not report them, such
+//! as those of the first release. There, a certificate from a peer shows as consecutive `Heard`
+//! reports, one for each of its aggregate signatures.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
@@ -22,6 +23,7 @@ struct Burst {
     votes: Vec<Votes>,
 }
 
+/// Infers certificates from the votes that each replica reports having heard.
 pub struct UnreportedCertificates {
     protocol: Protocol,
     params: Params,
@@ -90,8 +92,8 @@ impl UnreportedCertificates {
                 self.first_certificate(at, replica, block)
             }
             Report::Certified { ref certificate } if self.tables.ancestry.is_some() => {
-                let (block, round) =
-                    (certificate.block, certificate.finalized_block(self.protocol).round);
+                let block = certificate.block;
+                let round = certificate.finalized_block(self.protocol).round;
                 self.finalized_by.insert(block, round);
                 self.known.remove(&(replica, block, false));
                 self.first_certificate(at, replica, block)
@@ -117,12 +119,12 @@ impl UnreportedCertificates {
             return None;
         }
         let whole = [(block, kind, voters)];
-        let adoption = match self
-            .burst_for(at, replica, block)
-            .filter(|_| self.meets(Proves::Finalized(path), block, &whole))
+        let adoption = if self.meets(Proves::Finalized(path), block, &whole)
+            && let Some(burst) = self.burst_for(at, replica, block)
         {
-            Some(burst) => adoption(block, &whole, Some(burst.from)),
-            None => adoption(block, &all, None),
+            adoption(block, &whole, Some(burst.from))
+        } else {
+            adoption(block, &all, None)
         };
         Some(Adoption { finalizes: Some((block.round, path)), ..adoption })
     }
@@ -144,6 +146,7 @@ impl UnreportedCertificates {
         (burst.at == at && is_whole).then_some(burst)
     }
 
+    /// The first certificate that `replica` had for `block`, unless it has been inferred before.
     fn first_certificate(
         &mut self,
         at: Time,

@@ -128,7 +128,8 @@ pub(crate) fn push_bounded<T>(list: &mut VecDeque<T>, item: T, limit: usize) {
 
 impl Metrics {
     pub(crate) fn new(n: usize) -> Self {
-        let (replicas, links) = (vec![Default::default(); n], vec![vec![Traffic::default(); n]; n]);
+        let replicas = vec![Default::default(); n];
+        let links = vec![vec![Traffic::default(); n]; n];
         Self { replicas, links, ..Self::default() }
     }
 
@@ -168,7 +169,8 @@ impl Metrics {
                 own.counted_height = block.round;
                 own.blocks[path as usize] += 1;
                 own.own_blocks[path as usize] += u64::from(proposer == replica);
-                let (is_by_honest, is_by_proposer) = (is_honest, proposer == replica);
+                let is_by_honest = is_honest;
+                let is_by_proposer = proposer == replica;
                 self.waits.measure(
                     &Finalization { at: now, block, parent, is_by_honest, is_by_proposer },
                     was_paused_since,

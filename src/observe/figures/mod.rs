@@ -104,10 +104,12 @@ impl<'a> Figures<'a> {
 
     /// The latency of a transaction that comes at a random moment.
     pub fn transaction(self) -> WaitStatistics<'a> {
-        let (metrics, now) = (self.metrics(), self.observed.now());
+        let metrics = self.metrics();
+        let now = self.observed.now();
         let ended = &metrics.waits.transaction;
         let with_open = self.has_stopped.then(|| {
-            let (mut all, waited) = (ended.clone(), self.clock());
+            let mut all = ended.clone();
+            let waited = self.clock();
             for block in self.open_at_proposers() {
                 if let Some(since) = block.takes_from {
                     all.record_evenly(waited(block.at), waited(since));
@@ -126,7 +128,10 @@ impl<'a> Figures<'a> {
     /// The mean time between blocks. In a run that stopped, the wait for the next is one of them.
     pub fn block_interval(self) -> Option<Duration> {
         let metrics = self.metrics();
-        let with_open = metrics.span.filter(|_| self.has_stopped).and_then(|(first, _)| {
+        if !self.has_stopped {
+            return metrics.block_interval();
+        }
+        let with_open = metrics.span.and_then(|(first, _)| {
             let micros = self.clock()(first).as_micros();
             Some(Duration::from_micros(micros.checked_div(metrics.finalized_blocks.into())? as u64))
         });
@@ -164,7 +169,8 @@ impl<'a> Figures<'a> {
         open: impl Iterator<Item = &'a Proposal>,
     ) -> WaitStatistics<'a> {
         let with_open = (self.has_stopped && ended.count() > 0).then(|| {
-            let (mut all, waited) = (ended.clone(), self.clock());
+            let mut all = ended.clone();
+            let waited = self.clock();
             open.for_each(|block| all.record(waited(block.at)));
             all
         });

@@ -154,7 +154,8 @@ fn a_run_without_a_block_has_only_the_waits_of_transactions() {
 #[test]
 fn a_stop_just_before_the_end_lowers_no_figure() {
     let run = |faults| simulate("replicas: 4", faults, 2.01).report();
-    let (stopped, healthy) = (run(&["at 2005ms crash all"]), run(&[]));
+    let stopped = run(&["at 2005ms crash all"]);
+    let healthy = run(&[]);
     assert_eq!([&stopped["stopped"], &healthy["stopped"]], [true, false]);
     for name in LOWER_IS_BETTER {
         assert!(figure(&stopped, name) >= figure(&healthy, name), "{name}");

@@ -75,9 +75,10 @@ impl Waits {
     /// Measures a finalization, except over a time in which a process `was_paused_since` some moment.
     pub(crate) fn measure(&mut self, done: &Finalization, was_paused_since: &dyn Fn(Time) -> bool) {
         // The block takes what came in since its parent was proposed, so rounds lost between them count.
-        let parent_at = match done.parent == BlockId::GENESIS {
-            true => Some(Time::ZERO),
-            false => self.proposals.get(&short(done.parent)).map(|parent| parent.at),
+        let parent_at = if done.parent == BlockId::GENESIS {
+            Some(Time::ZERO)
+        } else {
+            self.proposals.get(&short(done.parent)).map(|parent| parent.at)
         };
         let Some(proposal) = self.proposals.get_mut(&short(done.block)) else { return };
         let proposed = proposal.at;

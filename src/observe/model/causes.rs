@@ -84,7 +84,7 @@ impl Observed {
             let block = self.tree(flight.to()).block(flight.block?)?;
             let time = match flight.kind() {
                 MessageKind::Block | MessageKind::Relay => {
-                    block.seen_at.filter(|_| block.brought_by == Some(flight.from()))
+                    if block.brought_by == Some(flight.from()) { block.seen_at } else { None }
                 }
                 MessageKind::Certificate => {
                     let mut times =

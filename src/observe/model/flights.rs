@@ -162,7 +162,10 @@ impl Broadcast {
 
     /// Its copy for `to`, if it has one.
     pub fn flight_to(&self, to: ReplicaId) -> Option<Flight> {
-        let sending = Some(&*self.sending).filter(|sending| sending.to.contains(to))?;
+        let sending = &*self.sending;
+        if !sending.to.contains(to) {
+            return None;
+        }
         let changed = self.changed.iter().find(|(peer, _)| *peer == to).map(|(_, status)| *status);
         Some(Flight {
             id: FlightId { message: sending.name(self.sent), to },
@@ -249,9 +252,11 @@ impl Flights {
         if self.rounds.len() > self.rounds_kept() {
             // A message that is held back keeps its round, so that it can still be let go.
             let mut older = self.rounds.iter().take(self.rounds_kept() / 2);
-            match older.find(|(_, messages)| !messages.iter().any(Broadcast::is_held)) {
-                Some((&round, _)) => drop(self.rounds.remove(&round)),
-                None => drop(self.rounds.pop_first()),
+            let unheld = older.find(|(_, messages)| !messages.iter().any(Broadcast::is_held));
+            if let Some((&round, _)) = unheld {
+                self.rounds.remove(&round);
+            } else {
+                self.rounds.pop_first();
             }
         }
     }
@@ -307,7 +312,7 @@ impl Flights {
         let struck = self
             .of_rounds(round..=round)
             .fold(ReplicaSet::EMPTY, |all, message| all | message.struck());
-        struck.iter().next().filter(|_| struck.len() == 1)
+        if struck.len() == 1 { struck.iter().next() } else { None }
     }
 
     /// The copy with this `id`, if it is still kept.

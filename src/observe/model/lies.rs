@@ -54,7 +54,7 @@ impl Observed {
     pub(crate) fn note_twins_signature(&mut self, sending: &Sending) {
         let kind = sending.envelope.kind;
         let is_own = sending.is_from_twin && (kind == MessageKind::Block || kind.vote().is_some());
-        if let Some(round) = sending.envelope.round().filter(|_| is_own) {
+        if is_own && let Some(round) = sending.envelope.round() {
             self.note_lie(sending.from, round);
         }
     }

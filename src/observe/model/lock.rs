@@ -69,7 +69,8 @@ impl LockReading {
         (support, source): (Vec<(BlockId, ReplicaSet)>, LockSource),
         claimed: Option<Condition>,
     ) -> Option<Self> {
-        let (lock, words) = (protocol.tables().lock?, protocol.definition().words.lock?);
+        let lock = protocol.tables().lock?;
+        let words = protocol.definition().words.lock?;
         let threshold = (lock.threshold)(params);
         let by_finality = claimed.filter(|&condition| condition == Condition::Finalized);
         Some(Self {

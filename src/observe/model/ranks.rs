@@ -23,7 +23,8 @@ impl Observed {
 
     /// Keeps the ranking that the beacon's `value` gives for `round`.
     pub(crate) fn note_draw(&mut self, round: Round, value: &Signature) {
-        let (replicas, rankings) = (self.params().replicas(), &mut self.state.rankings);
+        let replicas = self.params().replicas();
+        let rankings = &mut self.state.rankings;
         rankings.entry(round).or_insert_with(|| Ranking::drawn(value, replicas));
         if rankings.len() > RANKINGS_KEPT {
             rankings.pop_first();

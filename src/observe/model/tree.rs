@@ -110,9 +110,10 @@ impl HeldCertificate {
 
     /// Its fast votes for each block, given that it is the certificate of `block`.
     pub fn support(&self, block: BlockId) -> Vec<(BlockId, ReplicaSet)> {
-        match self.mixed_support.is_empty() {
-            true => vec![(block, self.signers[VoteKind::Fast as usize])],
-            false => self.mixed_support.clone(),
+        if self.mixed_support.is_empty() {
+            vec![(block, self.signers[VoteKind::Fast as usize])]
+        } else {
+            self.mixed_support.clone()
         }
     }
 }
@@ -304,7 +305,8 @@ impl Tree {
         match *report {
             Report::Started { tip } => {
                 self.rounds.retain(|&round, _| round <= tip.round);
-                (self.tip, self.adapted_delta) = (tip, None);
+                self.tip = tip;
+                self.adapted_delta = None;
             }
             Report::Adapted { delta } => {
                 self.adapted_delta = Some(delta.min(LONGEST_ADAPTED_DELTA))
@@ -318,7 +320,8 @@ impl Tree {
             }
             Report::Proposed { block, parent } | Report::Admitted { block, parent, .. } => {
                 self.update_block(params, block, new_view, |view| {
-                    (view.parent, view.seen_at) = (Some(parent), view.seen_at.or(Some(now)));
+                    view.parent = Some(parent);
+                    view.seen_at = view.seen_at.or(Some(now));
                     view.proposer = proposer(block).unwrap_or(view.proposer);
                     if let Report::Admitted { from, .. } = *report {
                         view.brought_by.get_or_insert(from);
@@ -355,17 +358,20 @@ impl Tree {
                 });
             }
             Report::Finalized { block, parent, proposer, path, latency, .. } => {
-                (self.tip, self.progressed_at) = (block, now);
+                self.tip = block;
+                self.progressed_at = now;
                 self.update_block(params, block, new_view, |view| {
-                    (view.parent, view.finalized, view.latency) =
-                        (Some(parent), Some((path, now)), latency);
+                    view.parent = Some(parent);
+                    view.finalized = Some((path, now));
+                    view.latency = latency;
                     if params.replicas().contains(proposer) {
                         view.proposer = proposer;
                     }
                 });
             }
             Report::Checkpoint { from, block } => {
-                (self.tip, self.progressed_at) = (block, now);
+                self.tip = block;
+                self.progressed_at = now;
                 self.rounds.retain(|&round, _| round <= from || round >= block.round);
                 self.update_block(params, block, new_view, |view| {
                     view.finalized = Some((Path::Implicit, now))

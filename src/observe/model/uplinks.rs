@@ -38,7 +38,8 @@ impl Observed {
         if network.bandwidth.is_none() {
             return;
         }
-        let (now, delta) = (self.state.now, self.delta());
+        let now = self.state.now;
+        let delta = self.delta();
         let uplinks = &mut self.state.uplinks;
         let busy_until = &mut uplinks.busy_until[usize::from(from)];
         let sending = network.transmission(copies.saturating_mul(bytes as usize));

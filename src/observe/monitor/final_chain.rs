@@ -52,9 +52,10 @@ impl RoundRange {
 
 impl std::fmt::Display for RoundRange {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.first == self.last {
-            true => write!(f, "round {}", self.first),
-            false => write!(f, "rounds {} to {}", self.first, self.last),
+        if self.first == self.last {
+            write!(f, "round {}", self.first)
+        } else {
+            write!(f, "rounds {} to {}", self.first, self.last)
         }
     }
 }
@@ -177,7 +178,9 @@ impl FinalChain {
         block: BlockId,
         parent: Option<BlockId>,
     ) -> Result<(), Clash> {
-        let (mut entries, mut next, mut given_parent) = (Vec::new(), Some(block), parent);
+        let mut entries = Vec::new();
+        let mut next = Some(block);
+        let mut given_parent = parent;
         while let Some(block) = next {
             if block.round < self.oldest_recent().block.round {
                 self.compare_archived(block)?;
@@ -237,9 +240,10 @@ impl FinalChain {
             .copied()
             .unwrap_or(ArchivedBlock::of(self.oldest_recent().block));
         let is_in_hole = |hole: &RoundRange| (hole.first..=hole.last).contains(&block.round);
-        let fits = match held.round == block.round {
-            true => held.hash_start == ArchivedBlock::of(block).hash_start,
-            false => is_before_keyframe || self.archived_holes.iter().any(is_in_hole),
+        let fits = if held.round == block.round {
+            held.hash_start == ArchivedBlock::of(block).hash_start
+        } else {
+            is_before_keyframe || self.archived_holes.iter().any(is_in_hole)
         };
         if fits { Ok(()) } else { Err(held.clash_with(block)) }
     }
@@ -248,7 +252,8 @@ impl FinalChain {
     /// archive has no room for.
     fn archive_oldest(&mut self) {
         while self.recent.len() > self.capacity.recent.max(1) {
-            let (oldest, next) = (self.oldest_recent().block, self.recent.values().nth(1).copied());
+            let oldest = self.oldest_recent().block;
+            let next = self.recent.values().nth(1).copied();
             if let Some(next) = next.filter(|next| next.parent.is_none()) {
                 if self.recent.len() <= self.capacity.above_a_hole {
                     break;

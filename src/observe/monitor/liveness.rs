@@ -77,8 +77,13 @@ pub struct Liveness {
 
 impl Liveness {
     pub(crate) fn new(n: usize) -> Self {
-        let (calm_from, longest_calm_gap, next_check, failure) = Default::default();
-        Self { calm_from, owed_since: vec![Time::ZERO; n], longest_calm_gap, next_check, failure }
+        Self {
+            calm_from: Time::ZERO,
+            owed_since: vec![Time::ZERO; n],
+            longest_calm_gap: Duration::ZERO,
+            next_check: Time::ZERO,
+            failure: None,
+        }
     }
 
     /// Notes that the chain has grown at `now`, after it had `waited`.
@@ -117,8 +122,8 @@ impl Observed {
     /// Works out which faults on messages can hold the cluster up now. A change in them restarts the
     /// clock, as any change of the faults does.
     pub(crate) fn update_faults_in_reach(&mut self) {
-        let (in_force, known) =
-            (&self.state.conditions.on_messages, &self.state.message_faults.in_reach);
+        let in_force = &self.state.conditions.on_messages;
+        let known = &self.state.message_faults.in_reach;
         if in_force.is_empty() && known.is_empty() {
             return;
         }
@@ -174,9 +179,10 @@ impl Observed {
         let needed = topology.network.longest_delay()
             + topology.broadcast_time()
             + self.longest_added_delay().min(crate::consensus::LONGEST_DELAY);
-        let (delta, back_off) = match topology.adapts_delta {
-            true => (self.delta().max(2 * needed), 2 * LONGEST_BACK_OFF),
-            false => (topology.delta, Duration::ZERO),
+        let (delta, back_off) = if topology.adapts_delta {
+            (self.delta().max(2 * needed), 2 * LONGEST_BACK_OFF)
+        } else {
+            (topology.delta, Duration::ZERO)
         };
         let bad_rounds =
             (self.protocol().definition().discipline.deltas_to_recover)(topology.params);
@@ -197,7 +203,8 @@ impl Observed {
     /// Records a failure if a replica that is owed progress has waited for longer than the
     /// patience.
     pub(crate) fn check_liveness(&mut self) {
-        let (at, patience) = (self.state.now, self.patience());
+        let at = self.state.now;
+        let patience = self.patience();
         self.state.liveness.next_check = at.saturating_add(self.run.topology.delta);
         let calm_from = self.state.liveness.calm_from;
         let overdue = |replica: ReplicaId| {
@@ -205,7 +212,8 @@ impl Observed {
             let waited = at.saturating_sub(tree.progressed_at.max(calm_from));
             (waited > patience).then_some(Failure { at, replica, height: tree.tip.round, waited })
         };
-        let (faults, replicas) = (&self.state.conditions, self.params().replicas());
+        let faults = &self.state.conditions;
+        let replicas = self.params().replicas();
         let running = replicas - faults.crashed - faults.frozen - self.byzantine();
         // Nothing fails after a violation of safety, since a replica that holds contradictory
         // finalizations stops on purpose.
@@ -227,7 +235,8 @@ impl Observed {
         let deltas = failing_leaders.map_or(USUAL_DELTAS_WITHOUT_QUORUM, |leaders| {
             DELTAS_PER_FAILING_LEADER * leaders as u32 + USUAL_DELTAS_WITH_QUORUM
         });
-        let (explained, gap) = (delta * deltas, self.state.liveness.longest_calm_gap);
+        let explained = delta * deltas;
+        let gap = self.state.liveness.longest_calm_gap;
         match gap.saturating_add(gap / 2) {
             shown if shown > explained => shown.min(self.patience()).max(explained),
             _ => explained,
@@ -252,7 +261,8 @@ impl Observed {
     /// makes any wait look usual, so the wait is also compared with the run's length and with
     /// earlier waits, and the faults are considered too.
     pub(crate) fn ends_in_stall(&self, promise: ProgressPromise) -> bool {
-        let (state, faults) = (&self.state, &self.state.conditions);
+        let state = &self.state;
+        let faults = &self.state.conditions;
         let waited = state.metrics.waiting_for(state.now);
         let failing_leaders = self.failing_leaders(promise);
         let allowance = failing_leaders.map_or(Duration::ZERO, |_| self.over_tcp(TCP_EXTRA_WAIT));
@@ -285,7 +295,8 @@ impl Observed {
 
     /// Whether messages that were sent under a delay which has since been lifted can still be in flight.
     pub(crate) fn has_delayed_messages(&self) -> bool {
-        let (state, delay) = (&self.state, self.run.topology.network.longest_delay());
+        let state = &self.state;
+        let delay = self.run.topology.network.longest_delay();
         state.compromised.is_empty()
             && state.conditions.longest_delay().is_zero()
             && state.liveness.calm_from > state.now.saturating_add(delay)
@@ -299,7 +310,8 @@ impl Observed {
 
     /// The honest, running replicas that have stood still unusually long, and are not owed progress.
     pub(crate) fn left_behind(&self) -> ReplicaSet {
-        let (state, usual) = (&self.state, self.longest_usual_wait_of_replica());
+        let state = &self.state;
+        let usual = self.longest_usual_wait_of_replica();
         let running = self.params().replicas() - state.conditions.crashed - state.conditions.frozen;
         let stands_still = |&id: &ReplicaId| {
             let since = self

@@ -141,7 +141,8 @@ fn a_pause_is_named_and_is_blamed_on_neither_the_processor_nor_the_protocol() {
         feed(&mut observed, 40_050, What::Report(1, held_up(1, 40_045)));
         feed(&mut observed, 40_050, What::Lag { replica: 1, messages: 1, total: length });
         feed(&mut observed, 40_200, What::Report(1, held_up(2, 100)));
-        let (report, summary) = (observed.report(), observed.summary());
+        let report = observed.report();
+        let summary = observed.summary();
         assert!(
             report["cpu_bound"] == false
                 && report["latency_ms"]["max"] == 100.0
@@ -309,7 +310,8 @@ fn a_votor_that_finalizes_nothing_with_two_of_six_crashed_fails() {
     let topology = crate::topology::Topology::from_yaml(yaml).unwrap();
     let options = crate::cluster::Options::new(Mode::Sim);
     let mut cluster = crate::cluster::Cluster::start(topology, options).unwrap();
-    let (mut observed, end) = (Observed::new(cluster.run().clone()), Duration::from_secs(30));
+    let mut observed = Observed::new(cluster.run().clone());
+    let end = Duration::from_secs(30);
     while cluster.now() < end {
         let is_told = |event: &&Event| !matches!(event.what, What::Fault(Action::OnMessages(_)));
         cluster.advance(end).iter().filter(is_told).for_each(|event| observed.apply(event));

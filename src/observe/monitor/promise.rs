@@ -82,7 +82,8 @@ impl BadLinks {
 
     /// The size of the largest joined subset that a search of bounded length finds.
     fn most_joined(&self, set: ReplicaSet) -> usize {
-        let (mut most, mut steps_left) = (0, SEARCH_STEPS);
+        let mut most = 0;
+        let mut steps_left = SEARCH_STEPS;
         while let Ok(Some(larger)) = self.find_joined(set, most + 1, &mut steps_left) {
             most = larger.len();
         }
@@ -98,11 +99,13 @@ impl Observed {
 
     /// The links that lose messages or can take longer than the delay bound.
     fn untimely_links(&self, on_messages: &[MessageFault]) -> BadLinks {
-        let (topology, faults) = (&self.run.topology, &self.state.conditions);
+        let topology = &self.run.topology;
+        let faults = &self.state.conditions;
         let slack = topology.network.jitter + topology.broadcast_time() + self.processing_time();
-        let bound = match topology.adapts_delta {
-            true => LONGEST_ADAPTED_DELTA.max(topology.delta),
-            false => topology.delta,
+        let bound = if topology.adapts_delta {
+            LONGEST_ADAPTED_DELTA.max(topology.delta)
+        } else {
+            topology.delta
         };
         BadLinks::new(topology.params.replicas(), |a, b| {
             let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
@@ -129,7 +132,8 @@ impl Observed {
         let leaders_from = |start| {
             (start..start + in_a_row).map(|place| schedule[place % schedule.len()]).collect()
         };
-        let (needed, mut steps_left) = (self.needed_for_progress(), SEARCH_STEPS);
+        let needed = self.needed_for_progress();
+        let mut steps_left = SEARCH_STEPS;
         for leaders in (0..schedule.len()).map(leaders_from).collect::<BTreeSet<ReplicaSet>>() {
             // The search removes only replicas that have a bad link, so it keeps these leaders.
             let candidates =
@@ -155,9 +159,10 @@ impl Observed {
     /// How many correct replicas on good links the protocol needs to promise progress, under the faults
     /// in force.
     pub(crate) fn needed_for_progress(&self) -> usize {
-        let leaders = match self.possible_equivocators().is_empty() {
-            true => Leaders::SignOneBlock,
-            false => Leaders::MayEquivocate,
+        let leaders = if self.possible_equivocators().is_empty() {
+            Leaders::SignOneBlock
+        } else {
+            Leaders::MayEquivocate
         };
         (self.protocol().definition().discipline.needed_for_progress)(self.params(), leaders)
     }
@@ -166,7 +171,8 @@ impl Observed {
     /// It can while it has a quorum on good links and correct leaders. That needs no promise, as where
     /// `f` is set low.
     pub(crate) fn failing_leaders(&self, promise: ProgressPromise) -> Option<usize> {
-        let (params, faults) = (self.params(), &self.state.conditions);
+        let params = self.params();
+        let faults = &self.state.conditions;
         let connected = match promise {
             ProgressPromise::Promised(owed) => owed,
             _ => {
@@ -201,8 +207,10 @@ impl Observed {
 
     /// The same, with these as the only faults on messages.
     pub(crate) fn progress_promise_under(&self, on_messages: &[MessageFault]) -> ProgressPromise {
-        let (params, faults) = (self.params(), &self.state.conditions);
-        let (needed, correct) = (self.needed_for_progress(), params.replicas() - self.faulty());
+        let params = self.params();
+        let faults = &self.state.conditions;
+        let needed = self.needed_for_progress();
+        let correct = params.replicas() - self.faulty();
         if correct.len() < needed || (self.byzantine() | self.still_tainted()).len() > params.f() {
             return ProgressPromise::TooManyFaulty;
         }

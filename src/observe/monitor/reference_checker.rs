@@ -46,18 +46,17 @@ struct ReferenceChecker {
 
 impl ReferenceChecker {
     fn new(topology: Topology) -> Self {
-        let (parents, final_blocks, finalized, tips, signed, faults, spoiled) = Default::default();
         Self {
             topology,
-            parents,
-            final_blocks,
-            finalized,
-            tips,
-            signed,
+            parents: BTreeMap::new(),
+            final_blocks: BTreeSet::new(),
+            finalized: Vec::new(),
+            tips: BTreeMap::new(),
+            signed: BTreeMap::new(),
             has_misconduct: false,
-            faults,
+            faults: Conditions::default(),
             compromised: ReplicaSet::EMPTY,
-            spoiled,
+            spoiled: BTreeMap::new(),
             highest_round: 0,
             last_change: Time::ZERO,
         }
@@ -138,8 +137,8 @@ impl ReferenceChecker {
     }
 
     fn sign(&mut self, replica: ReplicaId, kind: Option<VoteKind>, block: BlockId) {
-        let (is_excused, is_chained) =
-            (self.is_excused(replica, block.round), self.topology.protocol.is_chained());
+        let is_excused = self.is_excused(replica, block.round);
+        let is_chained = self.topology.protocol.is_chained();
         let earlier = self.signed.entry((replica, block.round)).or_default();
         for &(other_kind, _) in earlier.iter().filter(|(_, other)| *other != block && !is_excused) {
             self.has_misconduct |= match (kind, other_kind) {
@@ -155,7 +154,8 @@ impl ReferenceChecker {
 
     /// Whether the two are known not to lie on one chain.
     fn conflict(&self, a: BlockId, b: BlockId) -> bool {
-        let (older, mut block) = (a.min(b), a.max(b));
+        let older = a.min(b);
+        let mut block = a.max(b);
         while block.round > older.round {
             let Some(&parent) = self.parents.get(&block) else { return false };
             block = parent;
@@ -181,7 +181,8 @@ impl ReferenceChecker {
 
     /// Every set of `n - f` correct replicas whose links among each other are good.
     fn promised_sets(&self) -> Vec<ReplicaSet> {
-        let (params, network) = (self.topology.params, &self.topology.network);
+        let params = self.topology.params;
+        let network = &self.topology.network;
         let is_correct = |id: ReplicaId| {
             let has_caught_up =
                 self.spoiled.get(&id).is_none_or(|&last| self.tips[&id].round >= last);
@@ -240,8 +241,8 @@ fn compare(
     reached: &mut CasesReached,
 ) {
     let run = cluster.run().clone();
-    let (mut checker, mut observed) =
-        (ReferenceChecker::new(run.topology.clone()), Observed::new(run.clone()));
+    let mut checker = ReferenceChecker::new(run.topology.clone());
+    let mut observed = Observed::new(run.clone());
     let mut forgetful = observed.clone();
     forgetful.state.safety =
         Safety::new(run.topology.params.n(), run.topology.protocol, TINY_CAPACITY);
@@ -254,7 +255,8 @@ fn compare(
                 forgetful.apply(&event);
             }
         }
-        (observed.state.now, forgetful.state.now) = (until, until);
+        observed.state.now = until;
+        forgetful.state.now = until;
         observed.check_liveness();
         assert_eq!(observed.is_safe(), checker.is_safe(), "{name} at {until:?}");
         assert!(observed.safety_verdict() != SafetyVerdict::Undecided, "{name}");
@@ -284,8 +286,9 @@ fn compare_liveness(
     name: &str,
     reached: &mut CasesReached,
 ) {
-    let (now, verdict, promised) =
-        (observed.now(), observed.liveness_verdict(), checker.promised_sets());
+    let now = observed.now();
+    let verdict = observed.liveness_verdict();
+    let promised = checker.promised_sets();
     let name = format!("{name} at {now:?}: liveness is {verdict}");
     reached.count(format!("liveness {verdict}"));
     assert_eq!(observed.owed_progress().is_empty(), promised.is_empty(), "{name}");
@@ -335,10 +338,12 @@ fn random_run(seed: u64) -> String {
         pick(&["", "", "", "", "", "", "", ", bandwidth: 20kbps"]),
     );
     for _ in 0..rng.random_range(1..7) {
-        let (a, b) = (rng.random_range(0..n), rng.random_range(1..n));
+        let a = rng.random_range(0..n);
+        let b = rng.random_range(1..n);
         let several: Vec<_> =
             (0..n).filter(|&id| id == a || rng.random_bool(0.4)).map(|id| id.to_string()).collect();
-        let (several, b) = (several.join(","), (a + b) % n);
+        let several = several.join(",");
+        let b = (a + b) % n;
         let lasting = match rng.random_range(0..4) {
             0 => String::new(),
             _ => format!(" for {}ms", rng.random_range(1..3000)),
@@ -385,8 +390,8 @@ fn the_monitors_agree_with_it_on_random_runs_beyond_f_and_with_tiny_retention() 
 
 #[test]
 fn the_monitors_agree_with_it_under_the_adversary_and_broken_rules() {
-    let (base, mut reached) =
-        (Topology::from_yaml("replicas: 4").unwrap(), CasesReached::default());
+    let base = Topology::from_yaml("replicas: 4").unwrap();
+    let mut reached = CasesReached::default();
     let rules = [
         crate::testkit::sabotage("no-unlock"),
         crate::testkit::sabotage("no-parent-check"),

@@ -132,7 +132,8 @@ impl Safety {
                 self.note_signature(replica, Some(kind), block, excuses);
             }
             Report::Caught { ref evidence } => {
-                let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
+                let culprit = evidence.culprit();
+                let round = evidence.blocks()[0].round;
                 if !excuses(culprit, round) {
                     self.misconduct.get_or_insert(Violation::DoubleSigning(culprit, round));
                 }

@@ -28,7 +28,8 @@ fn violation(faults: &[&str], reports: &[&[(ReplicaId, Report)]]) -> String {
 fn a_fork_is_found_however_late_its_other_side_comes() {
     let long = chain(0, 1..=10_000);
     for round in [1, 2, 5000, 9936, 9937, 10_000] {
-        let (caught_up, rival) = (chain(3, 1..=round - 1), block(round, 0xbb));
+        let caught_up = chain(3, 1..=round - 1);
+        let rival = block(round, 0xbb);
         let late = |report| violation(&[], &[&long, &caught_up, &[(3, report)]]);
         assert_eq!(late(finalized(chain_block(round), chain_block(round - 1))), "ok");
         for report in [finalized(rival, chain_block(round - 1)), Report::Started { tip: rival }] {
@@ -46,14 +47,17 @@ fn a_fork_is_found_however_late_its_other_side_comes() {
 
 #[test]
 fn certificates_conflict_although_nobody_finalizes_their_blocks() {
-    let (a, b, child) = (chain_block(1), block(1, 0xbb), block(2, 0xcc));
+    let a = chain_block(1);
+    let b = block(1, 0xbb);
+    let child = block(2, 0xcc);
     assert_eq!(
         violation(&[], &[&[(0, certified(a)), (1, certified(b))]]),
         "r0 holds a finalization of aaaa in round 1, but r1 holds a finalization of bbbb"
     );
     // The child's parent may become known before its certificate or after it.
     let parent = [(2, Report::Admitted { block: child, parent: b, proposer: 2, from: 2 })];
-    let (first, second) = ([(0, certified(a))], [(1, certified(child))]);
+    let first = [(0, certified(a))];
+    let second = [(1, certified(child))];
     for order in
         [[&first[..], &parent, &second], [&first, &second, &parent], [&parent, &second, &first]]
     {
@@ -63,10 +67,8 @@ fn certificates_conflict_although_nobody_finalizes_their_blocks() {
 
 #[test]
 fn a_block_conflicts_with_one_that_passes_over_its_round() {
-    let (skipping, skipped) = (
-        [(0, finalized(chain_block(3), chain_block(0)))],
-        [(1, finalized(block(2, 0xbb), chain_block(0)))],
-    );
+    let skipping = [(0, finalized(chain_block(3), chain_block(0)))];
+    let skipped = [(1, finalized(block(2, 0xbb), chain_block(0)))];
     let words =
         "r1 finalized bbbb in round 2, but r0 finalized aaaa in round 3, which passes over it";
     assert_eq!(violation(&[], &[&skipping, &skipped]), words);
@@ -100,7 +102,8 @@ fn a_cluster_that_forgets_and_finalizes_anew_has_forked() {
 fn a_fork_is_named_between_honest_replicas_as_soon_as_two_differ() {
     let says = |replica, tag| [(replica, finalized(block(1, tag), chain_block(0)))];
     let named = |reports: &[&[_]]| violation(&["equivocate 1,2"], reports);
-    let (liars, far_ahead) = ([says(1, 0xaa), says(2, 0xbb)].concat(), chain(1, 2..=200));
+    let liars = [says(1, 0xaa), says(2, 0xbb)].concat();
+    let far_ahead = chain(1, 2..=200);
     assert_eq!(
         named(&[&liars]),
         "faulty r1 finalized aaaa in round 1, but faulty r2 finalized bbbb"

@@ -113,7 +113,8 @@ impl Observed {
     /// run goes on, a hole above every replica's chain is left out, since it only means that a
     /// certificate came ahead of its block.
     fn holes(&self) -> impl Iterator<Item = RoundRange> {
-        let (state, start) = (&self.state, self.state.begins_after.unwrap_or(0));
+        let state = &self.state;
+        let start = self.state.begins_after.unwrap_or(0);
         let top = if state.ended { u64::MAX } else { state.safety.peak() };
         let holes =
             state.safety.chain.holes().filter(move |hole| (start + 1..=top).contains(&hole.last));
@@ -136,7 +137,8 @@ impl Observed {
 
     /// The safety verdict and how far it goes, in words.
     pub(crate) fn safety_in_words(&self) -> String {
-        let (first, last) = (self.state.begins_after.unwrap_or(0) + 1, self.state.safety.peak());
+        let first = self.state.begins_after.unwrap_or(0) + 1;
+        let last = self.state.safety.peak();
         match (self.state.safety.violation(), self.safety_verdict()) {
             (Some(violation), _) => format!("VIOLATED: {}", violation.with_letters_last()),
             (_, SafetyVerdict::Undecided) => {

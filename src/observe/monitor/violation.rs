@@ -72,7 +72,8 @@ impl fmt::Display for Fork {
         let is_ambiguous = (first.block.round, first.letter) == (second.block.round, second.letter);
         let [first, second] =
             if is_ambiguous { self.without_letters().sides } else { [first, second] };
-        let (a, b) = (first.block, second.block);
+        let a = first.block;
+        let b = second.block;
         let also = if first.replica == second.replica { "also " } else { "" };
         write!(
             f,

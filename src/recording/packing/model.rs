@@ -94,7 +94,8 @@ pub fn sent_event(sending: &Sending) -> What {
 
 impl Model {
     fn link(&mut self, from: ReplicaId, to: ReplicaId) -> &mut Link {
-        let (from, to) = (usize::from(from), usize::from(to));
+        let from = usize::from(from);
+        let to = usize::from(to);
         self.links.resize(self.links.len().max(from + 1), Vec::new());
         let row = &mut self.links[from];
         row.resize(row.len().max(to + 1), Link::default());
@@ -103,7 +104,8 @@ impl Model {
 
     /// Describes a copy that is sent now and takes `micros`.
     pub fn describe_delay(&mut self, from: ReplicaId, to: ReplicaId, micros: u64) -> Delay {
-        let (link, last_delay) = (*self.link(from, to), self.last_delay);
+        let link = *self.link(from, to);
+        let last_delay = self.last_delay;
         let longer = micros.wrapping_sub(link.quickest.unwrap_or(last_delay)) as i64;
         let is_together = link.last_arrival == self.now.wrapping_add(micros) && longer != 0;
         if is_together { Delay::Together } else { Delay::Longer(longer) }

@@ -109,7 +109,8 @@ impl Packer {
         drop(due);
         if let Some((choice, vote)) = due_vote {
             self.columns.tags.push(tag::DUE_VOTE + choice);
-            (self.model.now, self.model.replica) = (time, replica);
+            self.model.now = time;
+            self.model.replica = replica;
             self.model.note_counted(vote);
         } else if let Some((choice, vote)) = late_vote() {
             self.start(tag::LATE_VOTE + choice, time, Some(replica));

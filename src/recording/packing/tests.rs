@@ -8,8 +8,9 @@ use crate::event::{Event, What};
 use crate::testkit;
 
 fn events_of(yaml: &str, faults: &[&str]) -> Vec<Event> {
-    let (mut cluster, mut events, end) =
-        (testkit::cluster(yaml, faults), Vec::new(), Duration::from_secs(3));
+    let mut cluster = testkit::cluster(yaml, faults);
+    let mut events = Vec::new();
+    let end = Duration::from_secs(3);
     while cluster.now() < end {
         events.extend(cluster.advance(end));
     }

@@ -8,7 +8,7 @@ use super::model::{
     Columns, Delay, MOST_COPIES, MOST_EVENTS, Model, PendingVote, VOTE_CHOICES, sent_event, tag,
 };
 use crate::consensus::{Report, Time};
-use crate::crypto::{MAX_REPLICAS, ReplicaId};
+use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::sending::Sending;
 
@@ -19,6 +19,7 @@ struct Unpacker<'a> {
     reports: Vec<Report>,
     /// The listed messages, each with whether its arrivals are known.
     messages: Vec<(Sending, bool)>,
+    /// How many copies of messages have been read.
     copies: usize,
     events: Vec<Event>,
 }
@@ -26,13 +27,16 @@ struct Unpacker<'a> {
 /// Returns the events of a frame with the contents `raw`.
 pub fn unpack(raw: &[u8]) -> Option<Vec<Event>> {
     let (columns, []) = postcard::take_from_bytes::<Columns<&[u8]>>(raw).ok()? else { return None };
-    let tags = Some(columns.tags).filter(|tags| tags.len() <= MOST_EVENTS)?;
-    let (model, reports, messages) = Default::default();
+    let tags = columns.tags;
+    if tags.len() > MOST_EVENTS {
+        return None;
+    }
+
     let mut unpacker = Unpacker {
-        model,
+        model: Model::default(),
         columns,
-        reports,
-        messages,
+        reports: Vec::new(),
+        messages: Vec::new(),
         copies: 0,
         events: Vec::with_capacity(tags.len()),
     };
@@ -84,7 +88,8 @@ impl Unpacker<'_> {
         if let Some(choice) = tag.checked_sub(tag::DUE_VOTE).filter(|&choice| choice < VOTE_CHOICES)
         {
             let vote = self.model.due_votes().nth(choice.into())?;
-            (self.model.now, self.model.replica) = (vote.arrival, vote.to);
+            self.model.now = vote.arrival;
+            self.model.replica = vote.to;
             self.count(vote);
             return Some(());
         }
@@ -110,7 +115,8 @@ impl Unpacker<'_> {
                 }
             }
             _ => {
-                let (choice, replica) = (tag.checked_sub(tag::LATE_VOTE)?, self.take_replica()?);
+                let choice = tag.checked_sub(tag::LATE_VOTE)?;
+                let replica = self.take_replica()?;
                 let vote = self.model.late_votes(replica, self.model.now).nth(choice.into())?;
                 self.count(vote);
             }
@@ -123,10 +129,13 @@ impl Unpacker<'_> {
         let (general, has_arrivals) = take_listed(&mut self.messages, &mut self.columns)
             .filter(|(general, _)| general.micros.is_empty())?;
         let mut sending = Sending { from, to: general.to.without(from), ..general };
-        self.copies =
-            Some(self.copies + sending.to.len()).filter(|&copies| copies <= MOST_COPIES)?;
+        self.copies += sending.to.len();
+        if self.copies > MOST_COPIES {
+            return None;
+        }
 
-        for to in (sending.to - sending.lost).iter().filter(|_| has_arrivals) {
+        let arriving = if has_arrivals { sending.to - sending.lost } else { ReplicaSet::EMPTY };
+        for to in arriving.iter() {
             let delay = match take::<i64>(&mut self.columns.coarse_delays)? {
                 0 => Delay::Together,
                 coarse => {
