@@ -5,8 +5,9 @@
 //! distinct report and message once, and leaves out the counting of a vote where the vote's arrival
 //! foretells it. `docs/formats.md` describes the columns. Recordings store all of this: change nothing.
 
-mod model;
+mod columns;
 mod pack;
+mod predictor;
 #[cfg(test)]
 mod tests;
 mod unpack;

@@ -5,7 +5,8 @@ use std::hash::Hash;
 
 use serde::Serialize;
 
-use super::model::{Columns, Delay, Model, sent_event, tag};
+use super::columns::{Columns, sent_event, tag};
+use super::predictor::{Delay, Predictor};
 use crate::codec::append;
 use crate::consensus::Report;
 use crate::crypto::{MAX_REPLICAS, ReplicaId};
@@ -14,7 +15,7 @@ use crate::sending::Sending;
 
 #[derive(Default)]
 struct Packer {
-    model: Model,
+    predictor: Predictor,
     columns: Columns<Vec<u8>>,
     /// The reports and the messages that have been listed, each with its place.
     reports: HashMap<Report, usize>,
@@ -26,7 +27,7 @@ pub fn pack(events: &[Event]) -> Vec<Vec<u8>> {
     let mut packer = Packer::default();
     let mut events = events.iter().peekable();
     while let Some(Event { at, what }) = events.next() {
-        let time = (at.as_micros() as u64).max(packer.model.now);
+        let time = (at.as_micros() as u64).max(packer.predictor.now);
         match what {
             What::Report(replica, report) => packer.report(time, *replica, report),
             What::Sending(sending) if is_regular(sending) => {
@@ -77,12 +78,12 @@ impl Packer {
     /// Stores an event's tag, its time, and its replica if it has one.
     fn start(&mut self, tag: u8, time: u64, replica: Option<ReplicaId>) {
         self.columns.tags.push(tag);
-        append(&(time - self.model.now), &mut self.columns.steps);
-        self.model.now = time;
+        append(&(time - self.predictor.now), &mut self.columns.steps);
+        self.predictor.now = time;
         if let Some(replica) = replica {
-            let code = if replica == self.model.replica { 0 } else { u32::from(replica) + 1 };
+            let code = if replica == self.predictor.replica { 0 } else { u32::from(replica) + 1 };
             append(&code, &mut self.columns.replicas);
-            self.model.replica = replica;
+            self.predictor.replica = replica;
         }
     }
 
@@ -96,25 +97,25 @@ impl Packer {
 
     /// Stores `report` as the counting of a vote that is under way, if it is one, and says whether it is.
     fn foretold_vote(&mut self, time: u64, replica: ReplicaId, report: &Report) -> bool {
-        let model = &self.model;
-        let mut due = (0..).zip(model.due_votes()).take_while(|(_, vote)| vote.arrival <= time);
+        let predictor = &self.predictor;
+        let mut due = (0..).zip(predictor.due_votes()).take_while(|(_, vote)| vote.arrival <= time);
         let due_vote = due.find(|&(_, vote)| {
-            (vote.arrival, vote.to) == (time, replica) && model.report_of(vote) == *report
+            (vote.arrival, vote.to) == (time, replica) && predictor.report_of(vote) == *report
         });
         let late_vote = || {
             (0..)
-                .zip(model.late_votes(replica, time))
-                .find(|&(_, vote)| vote.arrival < time && model.report_of(vote) == *report)
+                .zip(predictor.late_votes(replica, time))
+                .find(|&(_, vote)| vote.arrival < time && predictor.report_of(vote) == *report)
         };
         drop(due);
         if let Some((choice, vote)) = due_vote {
             self.columns.tags.push(tag::DUE_VOTE + choice);
-            self.model.now = time;
-            self.model.replica = replica;
-            self.model.note_counted(vote);
+            self.predictor.now = time;
+            self.predictor.replica = replica;
+            self.predictor.note_counted(vote);
         } else if let Some((choice, vote)) = late_vote() {
             self.start(tag::LATE_VOTE + choice, time, Some(replica));
-            self.model.note_counted(vote);
+            self.predictor.note_counted(vote);
         } else {
             return false;
         }
@@ -129,7 +130,7 @@ impl Packer {
         store_listed(&(general, !sending.micros.is_empty()), &mut self.messages, &mut self.columns);
 
         for (to, &micros) in (sending.to - sending.lost).iter().zip(&sending.micros) {
-            match self.model.describe_delay(from, to, micros) {
+            match self.predictor.describe_delay(from, to, micros) {
                 Delay::Together => append(&0i64, &mut self.columns.coarse_delays),
                 Delay::Longer(longer) => {
                     // Zero is taken, so the coarse parts from zero on are stored as one more.
@@ -138,8 +139,8 @@ impl Packer {
                     self.columns.fine_delays.push(longer as u8);
                 }
             }
-            self.model.note_delay(from, to, micros);
+            self.predictor.note_delay(from, to, micros);
         }
-        self.model.note_sending(sending);
+        self.predictor.note_sending(sending);
     }
 }

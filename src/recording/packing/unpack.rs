@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::model::{
-    Columns, Delay, MOST_COPIES, MOST_EVENTS, Model, PendingVote, VOTE_CHOICES, sent_event, tag,
-};
+use super::columns::{Columns, MOST_COPIES, MOST_EVENTS, VOTE_CHOICES, sent_event, tag};
+use super::predictor::{Delay, PendingVote, Predictor};
 use crate::consensus::{Report, Time};
 use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::sending::Sending;
 
 struct Unpacker<'a> {
-    model: Model,
+    predictor: Predictor,
     /// What is left of each column.
     columns: Columns<&'a [u8]>,
     reports: Vec<Report>,
@@ -33,7 +32,7 @@ pub fn unpack(raw: &[u8]) -> Option<Vec<Event>> {
     }
 
     let mut unpacker = Unpacker {
-        model: Model::default(),
+        predictor: Predictor::default(),
         columns,
         reports: Vec::new(),
         messages: Vec::new(),
@@ -69,31 +68,31 @@ fn take_listed<T: Clone + DeserializeOwned>(
 
 impl Unpacker<'_> {
     fn push(&mut self, what: What) {
-        self.events.push(Event { at: Time::from_micros(self.model.now), what });
+        self.events.push(Event { at: Time::from_micros(self.predictor.now), what });
     }
 
     fn count(&mut self, vote: PendingVote) {
-        self.model.note_counted(vote);
-        self.push(What::Report(vote.to, self.model.report_of(vote)));
+        self.predictor.note_counted(vote);
+        self.push(What::Report(vote.to, self.predictor.report_of(vote)));
     }
 
     fn take_replica(&mut self) -> Option<ReplicaId> {
         if let Some(replica) = take::<u32>(&mut self.columns.replicas)?.checked_sub(1) {
-            self.model.replica = replica.try_into().ok()?;
+            self.predictor.replica = replica.try_into().ok()?;
         }
-        Some(self.model.replica)
+        Some(self.predictor.replica)
     }
 
     fn event(&mut self, tag: u8) -> Option<()> {
         if let Some(choice) = tag.checked_sub(tag::DUE_VOTE).filter(|&choice| choice < VOTE_CHOICES)
         {
-            let vote = self.model.due_votes().nth(choice.into())?;
-            self.model.now = vote.arrival;
-            self.model.replica = vote.to;
+            let vote = self.predictor.due_votes().nth(choice.into())?;
+            self.predictor.now = vote.arrival;
+            self.predictor.replica = vote.to;
             self.count(vote);
             return Some(());
         }
-        self.model.now = self.model.now.checked_add(take(&mut self.columns.steps)?)?;
+        self.predictor.now = self.predictor.now.checked_add(take(&mut self.columns.steps)?)?;
         match tag {
             tag::WHOLE => {
                 let what = take(&mut self.columns.novelties)?;
@@ -117,7 +116,8 @@ impl Unpacker<'_> {
             _ => {
                 let choice = tag.checked_sub(tag::LATE_VOTE)?;
                 let replica = self.take_replica()?;
-                let vote = self.model.late_votes(replica, self.model.now).nth(choice.into())?;
+                let vote =
+                    self.predictor.late_votes(replica, self.predictor.now).nth(choice.into())?;
                 self.count(vote);
             }
         }
@@ -143,11 +143,11 @@ impl Unpacker<'_> {
                     Delay::Longer((coarse - i64::from(coarse > 0)) << u8::BITS | i64::from(fine))
                 }
             };
-            let micros = self.model.resolve_delay(from, to, delay);
-            self.model.note_delay(from, to, micros);
+            let micros = self.predictor.resolve_delay(from, to, delay);
+            self.predictor.note_delay(from, to, micros);
             sending.micros.push(micros);
         }
-        self.model.note_sending(&sending);
+        self.predictor.note_sending(&sending);
         Some(sending)
     }
 }

@@ -2,52 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
-
+use super::columns::VOTE_CHOICES;
 use crate::consensus::{BlockId, Report, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::event::What;
+
 use crate::sending::Sending;
 
-/// The most events in a frame. It bounds the memory that a small frame can unpack into.
-pub const MOST_EVENTS: usize = 1 << 18;
-/// The most copies of messages in a frame, for the same reason.
-pub const MOST_COPIES: usize = 1 << 22;
-/// How many of the votes that are due next, or were due last, a tag can choose among.
-pub const VOTE_CHOICES: u8 = 32;
 /// How many votes that were due are looked through for those to one replica.
 const LATE_VOTES_SEARCHED: usize = 256;
-
-/// The first byte of each event, which says how the rest of it is stored.
-pub mod tag {
-    /// Any event, in full.
-    pub const WHOLE: u8 = 0;
-    pub const REPORT: u8 = 1;
-    /// A message's description, with the `Sent` event that follows it.
-    pub const SENDING_AND_SENT: u8 = 2;
-    pub const SENDING_ALONE: u8 = 3;
-    /// A vote is counted as it arrives. What is added to this tag says which of those due next it is.
-    pub const DUE_VOTE: u8 = 32;
-    /// A vote is counted after it arrived. What is added says which of its receiver's latest it is.
-    pub const LATE_VOTE: u8 = DUE_VOTE + super::VOTE_CHOICES;
-}
-
-/// The columns of a frame, in the order in which they are stored.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Columns<Bytes> {
-    pub tags: Bytes,
-    /// The microseconds since the event before.
-    pub steps: Bytes,
-    /// The replica's number plus one, or zero if it is that of the event before.
-    pub replicas: Bytes,
-    /// The place of a report or a message in the frame's list of those, from 1, or zero for a new one.
-    pub places: Bytes,
-    /// New reports and messages, and events that are stored in full.
-    pub novelties: Bytes,
-    /// The two parts of each [`Delay`].
-    pub coarse_delays: Bytes,
-    pub fine_delays: Bytes,
-}
 
 /// How long one copy of a message takes, compared with earlier ones on its link.
 #[derive(Clone, Copy)]
@@ -58,6 +20,7 @@ pub enum Delay {
     Longer(i64),
 }
 
+/// What is remembered of the copies on one link, in microseconds.
 #[derive(Clone, Copy, Default)]
 struct Link {
     quickest: Option<u64>,
@@ -69,12 +32,13 @@ struct Link {
 pub struct PendingVote {
     pub arrival: u64,
     pub to: ReplicaId,
-    /// Its place in [`Model::votes`].
+    /// Its place in [`Predictor::votes`].
     vote: usize,
 }
 
+/// Predicts the next events from those so far. The writer and the reader each run one, in step.
 #[derive(Default)]
-pub struct Model {
+pub struct Predictor {
     /// The time of the last event, in microseconds.
     pub now: u64,
     /// The replica of the last event that had one.
@@ -83,16 +47,12 @@ pub struct Model {
     links: Vec<Vec<Link>>,
     /// The delay of the last copy on any link, which a link's first is compared with.
     last_delay: u64,
+    /// Every vote that has been sent in this frame.
     votes: Vec<(ReplicaId, VoteKind, BlockId)>,
     pending: BTreeSet<PendingVote>,
 }
 
-/// The event that follows a message's description.
-pub fn sent_event(sending: &Sending) -> What {
-    What::Sent { from: sending.from, to: sending.to, lost: sending.lost, bytes: sending.bytes }
-}
-
-impl Model {
+impl Predictor {
     fn link(&mut self, from: ReplicaId, to: ReplicaId) -> &mut Link {
         let from = usize::from(from);
         let to = usize::from(to);
