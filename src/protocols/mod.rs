@@ -3,10 +3,8 @@
 //! The rest of the program never asks which protocol runs. It asks the protocol's [`Definition`] what
 //! it needs to know. `docs/adding-a-protocol.md` shows how to add one.
 
-mod chained;
-mod definition;
-mod sabotage;
-mod skipping;
+mod families;
+mod interface;
 #[cfg(test)]
 mod tests;
 
@@ -15,8 +13,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-pub use definition::Definition;
-pub use sabotage::{Harm, Sabotage};
+pub use interface::{Definition, Harm, Sabotage};
 
 use crate::consensus::Edition;
 use crate::consensus::rules::Rules;

@@ -4,7 +4,7 @@ use super::unlock::{condition_one, supporters};
 use crate::consensus::rules::Rules;
 use crate::consensus::tables::{Proves, Subject, Support, UnlockRule};
 use crate::consensus::{BlockId, Condition};
-use crate::protocols::sabotage::{Flaw, Harm};
+use crate::protocols::interface::{Flaw, Harm};
 
 pub const FLAWS: [Flaw; 4] = [
     Flaw {

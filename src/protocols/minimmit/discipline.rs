@@ -2,7 +2,7 @@
 //! has nullified the round. It uses none of the rules.
 
 use crate::observe::monitor::discipline::Discipline;
-use crate::protocols::skipping::discipline::SHARED;
+use crate::protocols::families::skipping::discipline::SHARED;
 
 pub const DISCIPLINE: Discipline = Discipline {
     forbids: |signed, _, _| signed.began_with_nil && signed.first_vote.is_some(),

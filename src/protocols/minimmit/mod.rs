@@ -18,8 +18,8 @@ mod rules;
 mod tests;
 mod words;
 
-use super::sabotage::{Flaw, Harm};
-use super::{Definition, skipping};
+use super::families::skipping;
+use super::interface::{Definition, Flaw, Harm};
 use crate::topology::Limit;
 
 pub fn definition() -> Definition {

@@ -3,7 +3,7 @@
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Step, VoteKind};
-use crate::protocols::skipping::rules::{self as shared, opponents};
+use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 /// The paper's `M`.
 fn small_quorum(params: Params) -> usize {

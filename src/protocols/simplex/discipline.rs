@@ -2,7 +2,7 @@
 //! nullified the round, and never both finalizes and nullifies a round. It uses none of the rules.
 
 use crate::observe::monitor::discipline::Discipline;
-use crate::protocols::skipping::discipline::SHARED;
+use crate::protocols::families::skipping::discipline::SHARED;
 
 pub const DISCIPLINE: Discipline = Discipline {
     forbids: |signed, _, _| {

@@ -19,8 +19,8 @@ mod words;
 
 use std::time::Duration;
 
-use super::sabotage::{Flaw, Harm};
-use super::{Definition, skipping};
+use super::families::skipping;
+use super::interface::{Definition, Flaw, Harm};
 use crate::crypto::ReplicaId;
 use crate::topology::{Limit, Timing};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::consensus::rules::{LearningRule, RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Step, VoteKind};
-use crate::protocols::skipping;
+use crate::protocols::families::skipping;
 
 /// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set lower,
 /// since two such quorums still share an honest replica.

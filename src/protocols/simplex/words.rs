@@ -2,7 +2,7 @@
 
 use crate::consensus::Path;
 use crate::consensus::tables::Proves;
-use crate::protocols::skipping::words::{
+use crate::protocols::families::skipping::words::{
     NULLIFY, VALID_PARENT, is_open, objection, tally, was_implicit,
 };
 use crate::sentences::glossary::Term;

@@ -10,7 +10,7 @@
 use std::time::Duration;
 
 use super::Definition;
-use super::chained::{self, Variant, handover};
+use super::families::chained::{self, Variant, handover};
 use crate::consensus::{BlockId, Header, Knowledge, Round};
 use crate::crypto::ReplicaId;
 use crate::topology::Timing;

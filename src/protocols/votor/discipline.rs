@@ -2,7 +2,7 @@
 
 use crate::consensus::{BlockId, Params, VoteKind};
 use crate::observe::monitor::discipline::{Discipline, Leaders, Signed, all_but_f};
-use crate::protocols::skipping::discipline::{SHARED, deltas_to_recover};
+use crate::protocols::families::skipping::discipline::{SHARED, deltas_to_recover};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: false,

@@ -24,8 +24,8 @@ mod tables;
 mod tests;
 mod words;
 
-use super::sabotage::{Flaw, Harm};
-use super::{Definition, skipping};
+use super::families::skipping;
+use super::interface::{Definition, Flaw, Harm};
 use crate::crypto::ReplicaId;
 use crate::topology::{Limit, Timing};
 use tables::percent;

@@ -11,7 +11,7 @@ use crate::consensus::rules::{LearningRule, RoundRule, Rules};
 use crate::consensus::tables::Proves;
 use crate::consensus::{Act, BlockId, Candidate, Certificate, Knowledge, Step, VoteKind};
 use crate::crypto::ReplicaSet;
-use crate::protocols::skipping::rules::{self as shared, opponents};
+use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 pub fn all() -> Rules {
     let in_round = [

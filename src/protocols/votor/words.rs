@@ -3,7 +3,7 @@
 use super::tables::{FALLBACK, FIRST, percent};
 use crate::consensus::Path;
 use crate::consensus::tables::Proves;
-use crate::protocols::skipping::words::{
+use crate::protocols::families::skipping::words::{
     VALID_PARENT, absentees, is_open, objection, tally, was_implicit,
 };
 use crate::sentences::glossary::Term;

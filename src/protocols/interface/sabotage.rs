@@ -6,10 +6,10 @@ use std::fmt;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::Protocol;
 use crate::consensus::rules::Rules;
 use crate::crypto::{Beacon, ReplicaId, ReplicaSet, Signature};
 use crate::input::choose;
+use crate::protocols::Protocol;
 
 /// One way to break a protocol's rules.
 #[derive(Clone, Copy)]

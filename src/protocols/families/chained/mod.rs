@@ -24,10 +24,9 @@ mod words;
 
 use std::time::Duration;
 
-use super::Definition;
-use super::sabotage::{Flaw, Harm};
 use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
+use crate::protocols::interface::{Definition, Flaw, Harm};
 use crate::sentences::words::Words;
 use crate::topology::{Limit, Timing};
 

@@ -23,7 +23,7 @@ pub mod rules;
 mod tests;
 pub mod words;
 
-use super::sabotage::{Flaw, Harm};
+use crate::protocols::interface::{Flaw, Harm};
 
 pub const IGNORE_GAPS: Flaw = Flaw {
     name: "ignore-gaps",
