@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// A source file without its tests.
 struct Source {
-    /// From `src/` on, such as `consensus/pool.rs`.
+    /// From `src/` on, such as `consensus/tally.rs`.
     path: PathBuf,
     text: String,
 }
@@ -190,7 +190,10 @@ fn the_files_of_a_folder_import_each_other_in_no_circle() {
     let ring = ring.map(|(from, to)| (from.to_owned(), BTreeSet::from([to.to_owned()])));
     assert_eq!(circles(ring.into()), ["a", "b", "c"]);
     let core = imports_among_siblings(&root().join("consensus"));
-    assert!(core["signer"].contains("committee") && core["replica"].contains("pool"), "{core:?}");
+    assert!(
+        core["signer"].contains("committee") && core["replica"].contains("round_state"),
+        "{core:?}"
+    );
 
     let folders: BTreeSet<_> =
         sources(&root()).iter().map(|source| source.path.parent().unwrap().to_owned()).collect();

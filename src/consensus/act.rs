@@ -48,9 +48,9 @@ pub enum Audience {
     Only(ReplicaId),
 }
 
-/// The answer of a rule whose condition holds, or will hold once enough time has passed.
+/// What a rule answers if its condition holds, or will hold once enough time has passed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
+pub enum Reaction {
     /// Do these, in this order.
     Do(Vec<Act>),
     /// Set a timer, and ask again then.

@@ -5,15 +5,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Time;
-use super::act::{Act, Step};
+use super::act::{Act, Reaction};
 use super::anchor::Anchor;
 use super::block::{BlockId, Header, Rank, Round};
 use super::certificate::Certificate;
 use super::current::Current;
 use super::kept::KeptCertificates;
 use super::params::Params;
-use super::pool::{Candidate, Pool};
 use super::ranking::{Leaders, Ranking};
+use super::round_state::{Candidate, RoundState};
 use super::safeguards::Safeguards;
 use super::tables::{Proves, Tables};
 use super::vote::VoteKind;
@@ -44,7 +44,7 @@ pub struct Knowledge<'a> {
     /// The lowest round in which it may still vote.
     pub(super) votes_from: Round,
     pub(super) leaders: Leaders<'a>,
-    pub(super) pools: &'a BTreeMap<Round, Pool>,
+    pub(super) rounds: &'a BTreeMap<Round, RoundState>,
 }
 
 impl<'a> Knowledge<'a> {
@@ -64,7 +64,7 @@ impl<'a> Knowledge<'a> {
     }
 
     fn draw(&self, round: Round) -> Option<&'a Ranking> {
-        Some(&self.pools.get(&round)?.draw.outcome.as_ref()?.ranking)
+        Some(&self.rounds.get(&round)?.draw.drawn.as_ref()?.ranking)
     }
 
     /// When the turn of `rank` comes: `2 * delta` for each rank before it, from the start of the round.
@@ -79,17 +79,17 @@ impl<'a> Knowledge<'a> {
 
     /// The same for any round that it still holds.
     pub fn candidates_of(&self, round: Round) -> &'a [Candidate] {
-        self.pools.get(&round).map_or(&[], |pool| &pool.candidates)
+        self.rounds.get(&round).map_or(&[], |state| &state.candidates)
     }
 
     /// The blocks of all rounds after `round` that it has heard of.
     pub fn candidates_after(&self, round: Round) -> impl Iterator<Item = &'a Candidate> {
-        self.pools.range(round + 1..).flat_map(|(_, pool)| &pool.candidates)
+        self.rounds.range(round + 1..).flat_map(|(_, state)| &state.candidates)
     }
 
     /// What it knows of `block`, if anything.
     pub fn candidate(&self, block: BlockId) -> Option<&'a Candidate> {
-        self.pools.get(&block.round)?.get(block)
+        self.rounds.get(&block.round)?.get(block)
     }
 
     /// The header of a block that is admitted and has its payload.
@@ -100,9 +100,9 @@ impl<'a> Knowledge<'a> {
 
     /// The certificate that lets `block` be extended, if it holds one.
     pub fn certificate_of(&self, block: BlockId) -> Option<&'a Arc<Certificate>> {
-        let pooled = self.candidate(block).and_then(|candidate| candidate.certificate.as_ref());
+        let in_memory = self.candidate(block).and_then(|candidate| candidate.certificate.as_ref());
         let anchored = || self.anchor.best.as_ref().filter(|best| best.block == block);
-        self.kept.get(block).or(pooled).or_else(anchored)
+        self.kept.get(block).or(in_memory).or_else(anchored)
     }
 
     /// Whether the certificate that it holds for `block` `proves` this.
@@ -151,7 +151,7 @@ impl<'a> Knowledge<'a> {
     }
 
     /// Does `acts` if the time is `due`, and sets a timer for then otherwise.
-    pub fn at(&self, due: Time, acts: impl FnOnce() -> Vec<Act>) -> Step {
-        if due <= self.now { Step::Do(acts()) } else { Step::WaitUntil(due) }
+    pub fn at(&self, due: Time, acts: impl FnOnce() -> Vec<Act>) -> Reaction {
+        if due <= self.now { Reaction::Do(acts()) } else { Reaction::WaitUntil(due) }
     }
 }

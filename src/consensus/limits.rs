@@ -1,7 +1,7 @@
 //! Every ceiling and pause of the core, derived in one place.
 //!
-//! A replica holds pools for at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can put one
-//! block per rank and as many votes as its protocol's table allows into a pool, whatever it sends.
+//! A replica holds the state of at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can put one
+//! block per rank and as many votes as its protocol's table allows into a round, whatever it sends.
 
 use std::time::Duration;
 

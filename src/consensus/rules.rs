@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::Time;
-use super::act::{Act, Step};
+use super::act::{Act, Reaction};
 use super::anchor::Anchor;
 use super::block::{BlockId, Header, Rank, Round};
 use super::certificate::Certificate;
@@ -30,13 +30,13 @@ pub type ProposalRule = Rule<fn(&Knowledge<'_>) -> Option<Proposal>>;
 
 /// A rule about the round that the replica is in. Its acts must make its own condition false, since
 /// it is tried again until it no longer fires.
-pub type RoundRule = Rule<fn(&Knowledge<'_>) -> Option<Step>>;
+pub type RoundRule = Rule<fn(&Knowledge<'_>) -> Option<Reaction>>;
 
 /// A rule about a block that has new votes. With no acts, it has not fired.
 pub type VoteRule = Rule<fn(&Knowledge<'_>, BlockId) -> Vec<Act>>;
 
 /// A rule about a certificate that the replica has just made or verified. With no acts, it has not fired.
-pub type LearningRule = Rule<fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>>;
+pub type CertificateRule = Rule<fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>>;
 
 /// When and where a replica's own block goes. The caller of the replica supplies the payload.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +69,7 @@ pub struct Rules {
     /// replica has left, until they are finalized.
     pub on_votes: Vec<VoteRule>,
     /// Each tried once, in this order, on every certificate that the replica adopts.
-    pub on_certificate: Vec<LearningRule>,
+    pub on_certificate: Vec<CertificateRule>,
     /// The anchor after a certificate, if that changes it.
     pub raise_anchor: fn(&Anchor, &Arc<Certificate>) -> Option<Anchor>,
     /// The highest round whose certificate the rules are waiting for. Only a protocol that has this
@@ -89,7 +89,7 @@ impl Rules {
     /// # Panics
     ///
     /// If there is no such rule, which is a mistake in a protocol's definition.
-    pub fn replace(&mut self, name: &str, fire: fn(&Knowledge<'_>) -> Option<Step>) {
+    pub fn replace(&mut self, name: &str, fire: fn(&Knowledge<'_>) -> Option<Reaction>) {
         self.round_rules_read_votes = true;
         let rule = self.in_round.iter_mut().find(|rule| rule.name == name);
         rule.expect("the protocol has the rule that is to be replaced").fire = fire;
@@ -108,7 +108,7 @@ impl Rules {
 
 /// A certificate for a later round lets the replica skip ahead. Its peers have moved on, so the rounds
 /// in between need nothing from it. Most protocols list this among their rules.
-pub const JUMP_AHEAD: LearningRule = Rule {
+pub const JUMP_AHEAD: CertificateRule = Rule {
     name: "jump ahead",
     fire: |known, certificate| match certificate.block.round > known.round() {
         true => vec![Act::Enter(certificate.clone())],

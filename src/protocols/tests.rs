@@ -7,7 +7,7 @@ use ratatui::layout::Rect;
 
 use super::*;
 use crate::consensus::scenarios::Scenario;
-use crate::consensus::{Knowledge, Params, Step};
+use crate::consensus::{Knowledge, Params, Reaction};
 use crate::crypto::Scheme;
 use crate::lab::explore::{Finding, Search};
 use crate::observe::Observed;
@@ -99,10 +99,10 @@ fn the_manual_shows_the_example_as_it_is_compiled() {
 }
 
 /// Banyan's vote, but no sooner than `delta` into the round.
-fn vote_late(known: &Knowledge<'_>) -> Option<Step> {
-    let step = banyan::rules::vote(known)?;
+fn vote_late(known: &Knowledge<'_>) -> Option<Reaction> {
+    let vote = banyan::rules::vote(known)?;
     let earliest = known.current.started + known.delta;
-    Some(if known.now < earliest { Step::WaitUntil(earliest) } else { step })
+    Some(if known.now < earliest { Reaction::WaitUntil(earliest) } else { vote })
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Replica;
-use crate::consensus::pool::Cast;
+use crate::consensus::round_state::Cast;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     BlockId, Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report,
@@ -54,7 +54,7 @@ impl Replica {
         if payload.is_some_and(|payload| !header.matches(payload)) {
             return Err(Rejection::BadPayload);
         }
-        if self.pool(block.round).is_none() {
+        if self.round_state(block.round).is_none() {
             return Ok(());
         }
         let is_new = self.candidate(block).is_none_or(|candidate| candidate.signed.is_none());
@@ -63,7 +63,7 @@ impl Replica {
             self.add_header(from, signed);
         }
         let candidate = self.candidate_mut(block);
-        candidate.vouchers.insert(from);
+        candidate.likely_holders.insert(from);
         if candidate.payload.is_none() {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
         }
@@ -96,10 +96,10 @@ impl Replica {
         }
 
         // The quota comes before the signatures, so that it bounds the checking too.
-        let pool = self.pools.entry(block.round).or_default();
-        let is_certified = pool.get(block).is_some_and(|candidate| candidate.notarized);
-        let may_enter = is_certified || pool.introduce(from, block.rank);
-        let rivals = pool.candidates.iter().filter(|other| other.id.rank == block.rank);
+        let state = self.rounds.entry(block.round).or_default();
+        let is_certified = state.get(block).is_some_and(|candidate| candidate.notarized);
+        let may_enter = is_certified || state.introduce(from, block.rank);
+        let rivals = state.candidates.iter().filter(|other| other.id.rank == block.rank);
         let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
 
         if may_enter && !committee.is_sealed(signed) {
@@ -135,7 +135,7 @@ impl Replica {
             rows.filter(|row| (row.quota)(committee.config().params) > limits::VOTES_BEFORE_BLOCK)
         {
             for voter in self.peers().iter() {
-                let ballot = self.pools.entry(block.round).or_default().ballot(voter);
+                let ballot = self.rounds.entry(block.round).or_default().ballot(voter);
                 let early = ballot.iter().find(|vote| (vote.kind, vote.block) == (row.kind, block));
                 if let Some(&early) = early {
                     self.count(voter, early);
@@ -150,18 +150,18 @@ impl Replica {
         let tables = &self.rules().tables;
         let quota = tables.quota(self.config().params, &vote).ok_or(Rejection::Malformed)?;
         let offences = tables.offences;
-        let Some(pool) = self.pool(block.round) else {
+        let Some(state) = self.round_state(block.round) else {
             return Ok(());
         };
-        let conflict = pool.ballot(from).iter().copied().find(|earlier| {
+        let conflict = state.ballot(from).iter().copied().find(|earlier| {
             Offence::between((Some(earlier.kind), earlier.block), (Some(kind), block))
                 .is_some_and(|offence| offences.contains(&offence))
         });
-        let cast = pool.cast(from, vote, quota);
+        let cast = state.cast(from, vote, quota);
         // Votes of which a peer may cast many wait on its ballot until their block is known. Otherwise
         // made-up blocks would swell every scan of the round. No header comes for the nil block.
         let is_countable =
-            quota <= limits::VOTES_BEFORE_BLOCK || block.is_nil() || pool.get(block).is_some();
+            quota <= limits::VOTES_BEFORE_BLOCK || block.is_nil() || state.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.unsettle(block);
         }
@@ -234,7 +234,7 @@ impl Replica {
     fn accuse(&mut self, evidence: Evidence) -> Result<(), Rejection> {
         let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
         let is_known = |offence| {
-            self.pools.get(&round).is_some_and(|pool| pool.accused.contains(&(culprit, offence)))
+            self.rounds.get(&round).is_some_and(|state| state.accused.contains(&(culprit, offence)))
         };
         let Some(offence) =
             evidence.offence().filter(|&offence| culprit != self.me() && !is_known(offence))
@@ -244,7 +244,7 @@ impl Replica {
         if !evidence.verify(self.committee()) {
             return Err(Rejection::BadSignature);
         }
-        self.pools.entry(round).or_default().accused.insert((culprit, offence));
+        self.rounds.entry(round).or_default().accused.insert((culprit, offence));
         let evidence = Arc::new(evidence);
         if !self.evidence.iter().any(|e| e.culprit() == culprit && e.offence() == Some(offence)) {
             self.evidence.push(evidence.clone());

@@ -141,7 +141,7 @@ impl Replica {
         }
     }
 
-    /// Walks back through the pools, and says whether `pending` now follows on from the tip.
+    /// Walks back through the rounds in memory, and says whether `pending` now follows on from the tip.
     fn link_back(&mut self) -> bool {
         loop {
             let (frontier, tip) = (self.chain.frontier(), self.chain.tip);
@@ -161,8 +161,8 @@ impl Replica {
     }
 
     fn payload_at_hand(&self, header: &Header) -> Option<Payload> {
-        let pooled = self.candidate(header.id()).and_then(|candidate| candidate.payload.clone());
-        pooled.or_else(|| header.implied_payload())
+        let in_memory = self.candidate(header.id()).and_then(|candidate| candidate.payload.clone());
+        in_memory.or_else(|| header.implied_payload())
     }
 
     /// Delivers pending blocks for as long as their payloads are known or in `fetched`, and says
@@ -274,14 +274,14 @@ impl Replica {
         });
     }
 
-    /// The peers that have voted or vouched for the first block that `query` is about.
+    /// The peers that have voted for or relayed the first block that `query` is about.
     fn voters_for(&self, query: &Query) -> Option<ReplicaSet> {
         let block = match query {
             Query::Block(block) | Query::Headers { tip: block, .. } => block,
             Query::Payloads(blocks) => blocks.first()?,
             Query::Certificates { .. } | Query::Skipped { .. } => return None,
         };
-        self.candidate(*block).map(|candidate| candidate.vouchers | candidate.notarizers())
+        self.candidate(*block).map(|candidate| candidate.likely_holders | candidate.notarizers())
     }
 
     /// Asks for headers until they reach back to the tip, and then for payloads.

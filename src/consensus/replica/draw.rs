@@ -4,14 +4,14 @@
 //! the time it is needed, and not before an honest replica is one round away.
 
 use super::Replica;
-use crate::consensus::pool::Drawn;
+use crate::consensus::round_state::Drawn;
 use crate::consensus::{Message, Ranking, Rejection, Report, Round};
 use crate::crypto::{ReplicaId, Signature};
 
 impl Replica {
     /// The beacon's value for `round`, once it is known.
     pub(super) fn beacon_value(&self, round: Round) -> Option<Signature> {
-        Some(self.pools.get(&round)?.draw.outcome.as_ref()?.value)
+        Some(self.rounds.get(&round)?.draw.drawn.as_ref()?.value)
     }
 
     /// Sends its share for the next round, and after a jump or a restart also that for the round it is in.
@@ -35,8 +35,10 @@ impl Replica {
     ) -> Result<(), Rejection> {
         let committee = self.committee().clone();
         let beacon = committee.beacon().ok_or(Rejection::Malformed)?;
-        let Some(draw) = self.pool(round).map(|pool| &mut pool.draw) else { return Ok(()) };
-        if draw.outcome.is_some() || !draw.heard.insert(from) {
+        let Some(draw) = self.round_state(round).map(|state| &mut state.draw) else {
+            return Ok(());
+        };
+        if draw.drawn.is_some() || !draw.heard.insert(from) {
             return Ok(());
         }
         draw.shares.push((from, share));
@@ -73,8 +75,8 @@ impl Replica {
 
     fn adopt_value(&mut self, round: Round, value: Signature) {
         let ranking = Ranking::drawn(&value, self.config().params.replicas());
-        let draw = &mut self.pools.entry(round).or_default().draw;
-        (draw.outcome, draw.shares) = (Some(Drawn { value, ranking }), Vec::new());
+        let draw = &mut self.rounds.entry(round).or_default().draw;
+        (draw.drawn, draw.shares) = (Some(Drawn { value, ranking }), Vec::new());
         self.report(Report::Drew { round, value });
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::Replica;
-use crate::consensus::pool::{Candidate, Fetch};
+use crate::consensus::round_state::{Candidate, Fetch};
 use crate::consensus::{BlockId, Message, Query, Round, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -34,7 +34,7 @@ impl Replica {
     /// The blocks that are being waited for. Of a round that it has left, it wants only notarized ones.
     fn awaited_blocks(&self) -> impl Iterator<Item = (&Candidate, Fetch)> {
         let candidates =
-            self.pools.range(self.rounds_to_fetch()).flat_map(|(_, pool)| &pool.candidates);
+            self.rounds.range(self.rounds_to_fetch()).flat_map(|(_, state)| &state.candidates);
         let wanted = candidates.filter(|block| block.notarized || block.id.round == self.round());
         wanted.filter_map(|candidate| Some((candidate, candidate.fetch?)))
     }
@@ -62,7 +62,7 @@ impl Replica {
     /// The peer to ask next for `block`. A replica starts with the holder after its own number, which
     /// spreads the askers over the holders. For a round that it has left, it starts with the leader.
     fn next_holder(&self, block: &Candidate, Fetch { last_asked, .. }: Fetch) -> Option<ReplicaId> {
-        let holders = (block.vouchers | block.notarizers()) & self.peers();
+        let holders = (block.likely_holders | block.notarizers()) & self.peers();
         let starts_with_leader = last_asked == self.me() && block.id.round < self.round();
         let leader = self
             .knowledge()
@@ -75,7 +75,7 @@ impl Replica {
     /// under a bound of a minute would otherwise hold the chain up long after the bound has come down.
     pub(super) fn shorten_waits_for_answers(&mut self) {
         let latest = self.now + limits::query_timeout(self.delta());
-        let candidates = self.pools.values_mut().flat_map(|pool| &mut pool.candidates);
+        let candidates = self.rounds.values_mut().flat_map(|state| &mut state.candidates);
         let for_blocks = candidates.filter_map(|block| Some(&mut block.fetch.as_mut()?.due));
         let for_certificates = self.inquiry.as_mut().map(|inquiry| &mut inquiry.due);
         let for_witnesses = self.poll.as_mut().map(|poll| &mut poll.due);

@@ -28,7 +28,7 @@ use std::time::Duration;
 use super::bound::Bound;
 use super::current::Current;
 use super::kept::KeptCertificates;
-use super::pool::{Candidate, Pool};
+use super::round_state::{Candidate, RoundState};
 use super::rules::Rules;
 use super::{
     Anchor, BlockId, Committee, Config, Evidence, Knowledge, Message, Output, Payload, Record,
@@ -54,7 +54,7 @@ pub struct Replica {
     now: Time,
     current: Current,
     /// What it knows of each round that it holds in memory.
-    pools: BTreeMap<Round, Pool>,
+    rounds: BTreeMap<Round, RoundState>,
     /// Blocks with new votes, whose consequences are drawn once all messages at hand are in.
     unsettled: Vec<BlockId>,
     anchor: Anchor,
@@ -107,7 +107,7 @@ impl Replica {
             signer,
             now,
             current: Current::default(),
-            pools: BTreeMap::new(),
+            rounds: BTreeMap::new(),
             proposals: BTreeMap::new(),
             allowance: fetch::Allowance::default(),
             forgers: ReplicaSet::EMPTY,
@@ -230,30 +230,30 @@ impl Replica {
         // After the rules, so that the store never has a tip beyond the round it entered.
         let has_delivered = self.deliver_blocks_at_hand();
         // Before asking, so that it asks for what it has just forgotten too.
-        self.prune_pools();
+        self.prune_rounds();
         self.ask_for_missing_blocks(has_delivered);
     }
 
     /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered yet goes
     /// to the store. Otherwise a replica that catches up could lose blocks as fast as it fetches them.
-    fn prune_pools(&mut self) {
+    fn prune_rounds(&mut self) {
         let (tip, oldest) = (self.chain.tip.round, self.oldest_round());
-        if tip + 1 < oldest && self.pools.range(tip + 1..oldest).next().is_some() {
+        if tip + 1 < oldest && self.rounds.range(tip + 1..oldest).next().is_some() {
             let notarized = self.known_notarized();
             let undelivered =
-                self.pools.range(tip + 1..oldest).flat_map(|(_, pool)| &pool.candidates);
+                self.rounds.range(tip + 1..oldest).flat_map(|(_, state)| &state.candidates);
             let unstored = undelivered.filter(|one| !one.stored && notarized.contains(&one.id));
             self.out.records.extend(unstored.filter_map(Candidate::block).map(Record::Block));
         }
-        while self.pools.first_key_value().is_some_and(|(&round, _)| round < oldest) {
-            self.pools.pop_first();
+        while self.rounds.first_key_value().is_some_and(|(&round, _)| round < oldest) {
+            self.rounds.pop_first();
         }
     }
 
     /// The blocks in memory that it has seen notarized, and their ancestors, whose votes it may have missed.
     fn known_notarized(&self) -> BTreeSet<BlockId> {
         let mut known = BTreeSet::new();
-        for candidate in self.pools.values().rev().flat_map(|pool| &pool.candidates) {
+        for candidate in self.rounds.values().rev().flat_map(|state| &state.candidates) {
             if candidate.notarized || known.contains(&candidate.id) {
                 known.insert(candidate.id);
                 known.extend(candidate.header().map(|header| header.parent()));
@@ -280,7 +280,7 @@ impl Replica {
                 .max(self.first_round)
                 .max(self.chain.highest_round() + 1),
             leaders: committee.leaders(),
-            pools: &self.pools,
+            rounds: &self.rounds,
         }
     }
 
@@ -305,21 +305,21 @@ impl Replica {
         self.chain.tip.round.max(self.round().saturating_sub(limits::ROUNDS_BEHIND)).max(1)
     }
 
-    /// The pool of `round`, unless that round is pruned or too far ahead.
-    fn pool(&mut self, round: Round) -> Option<&mut Pool> {
+    /// The state of `round`, unless that round is pruned or too far ahead.
+    fn round_state(&mut self, round: Round) -> Option<&mut RoundState> {
         let window = self.oldest_round()..=self.round() + limits::ROUNDS_AHEAD;
-        window.contains(&round).then(|| self.pools.entry(round).or_default())
+        window.contains(&round).then(|| self.rounds.entry(round).or_default())
     }
 
     #[inline]
     fn candidate(&self, block: BlockId) -> Option<&Candidate> {
-        self.pools.get(&block.round)?.get(block)
+        self.rounds.get(&block.round)?.get(block)
     }
 
     /// The candidate for `block`, which is added if it is new. The caller must know that the block's round
     /// is one that the replica keeps, or a peer could fill its memory.
     fn candidate_mut(&mut self, block: BlockId) -> &mut Candidate {
-        self.pools.entry(block.round).or_default().candidate(block)
+        self.rounds.entry(block.round).or_default().candidate(block)
     }
 
     fn committee(&self) -> &Arc<Committee> {
@@ -366,8 +366,9 @@ impl Replica {
     #[cfg(test)]
     pub(crate) fn footprint(&self) -> [usize; 3] {
         let replicas = self.config().params.replicas();
-        let votes = |pool: &Pool| replicas.iter().map(|id| pool.ballot(id).len()).sum::<usize>();
-        let candidates = self.pools.values().map(|pool| pool.candidates.len()).sum();
-        [self.pools.len(), candidates, self.pools.values().map(votes).sum()]
+        let votes =
+            |state: &RoundState| replicas.iter().map(|id| state.ballot(id).len()).sum::<usize>();
+        let candidates = self.rounds.values().map(|state| state.candidates.len()).sum();
+        [self.rounds.len(), candidates, self.rounds.values().map(votes).sum()]
     }
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::Replica;
 use crate::consensus::rules::Proposal;
-use crate::consensus::{Act, BlockId, Certificate, Header, Payload, Report, RuleAct, Step, Time};
+use crate::consensus::{
+    Act, BlockId, Certificate, Header, Payload, Reaction, Report, RuleAct, Time,
+};
 
 impl Replica {
     /// The block that the replica has yet to propose in its round, now or later.
@@ -30,8 +32,8 @@ impl Replica {
     pub(super) fn next_timer(&self) -> Option<Time> {
         let known = self.knowledge();
         let timers = self.rules().in_round.iter().filter_map(|rule| match (rule.fire)(&known)? {
-            Step::WaitUntil(due) => Some(due),
-            Step::Do(_) => Some(self.now),
+            Reaction::WaitUntil(due) => Some(due),
+            Reaction::Do(_) => Some(self.now),
         });
         let proposal = self.pending_proposal().map(|proposal| proposal.due);
         timers.chain(proposal.filter(|&due| due > self.now)).min()
@@ -41,8 +43,8 @@ impl Replica {
     pub(super) fn apply_round_rule(&mut self) -> bool {
         let known = self.knowledge();
         let fired = self.rules().in_round.iter().find_map(|rule| match (rule.fire)(&known)? {
-            Step::Do(acts) => Some((rule.name, acts)),
-            Step::WaitUntil(_) => None,
+            Reaction::Do(acts) => Some((rule.name, acts)),
+            Reaction::WaitUntil(_) => None,
         });
         let Some((rule, acts)) = fired else { return false };
         self.perform(rule, acts);

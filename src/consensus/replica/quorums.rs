@@ -116,7 +116,7 @@ impl Replica {
         let candidate = self.candidate_mut(block);
 
         for kind in VoteKind::ALL {
-            candidate.vouchers |= certificate.signers(kind);
+            candidate.likely_holders |= certificate.signers(kind);
         }
         if candidate.certificate.is_none() {
             candidate.certificate = Some(certificate.clone());

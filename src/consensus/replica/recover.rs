@@ -48,7 +48,7 @@ impl Replica {
                 self.current.proposal = Some(block);
                 // The crash may have come between storing a leader's block and the vote inside it.
                 if let Some(vote) = vote_in_seal.filter(|_| self.current.votes.is_empty()) {
-                    self.commit_to(vote);
+                    self.record_own_vote(vote);
                 }
             }
         }

@@ -30,7 +30,7 @@ impl Replica {
         let vote_in_seal = self.committee().leader_vote(block, signed.seal);
         self.broadcast(Message::Block(signed, Some(payload)));
         if let Some(vote) = vote_in_seal {
-            self.commit_to(vote);
+            self.record_own_vote(vote);
         }
     }
 
@@ -43,7 +43,7 @@ impl Replica {
         };
         let vote = self.signer.vote(kind, block);
         self.out.sends.push((receivers, Message::Vote(vote)));
-        self.commit_to(vote);
+        self.record_own_vote(vote);
     }
 
     /// Sends the certificate of a parent, unless it has in this round.
@@ -76,7 +76,7 @@ impl Replica {
     }
 
     /// Stores, reports and counts a vote of this replica's own.
-    pub(super) fn commit_to(&mut self, vote: Vote) {
+    pub(super) fn record_own_vote(&mut self, vote: Vote) {
         self.current.note_vote(vote);
         self.store(Record::Voted(vote));
         self.report(Report::Voted { block: vote.block, kind: vote.kind });

@@ -36,7 +36,7 @@ fn votes_to_skip_a_round_count_whatever_their_quota() {
 fn no_rule_is_told_after_a_restart_that_it_cast_no_vote_in_an_earlier_round() {
     let vote_late = |known: &Knowledge<'_>| {
         let has_not_voted = known.round() == 2 && known.own_votes(1)?.is_empty();
-        has_not_voted.then(|| Step::Do(vec![Act::vote(Notarize, BlockId::nil(1))]))
+        has_not_voted.then(|| Reaction::Do(vec![Act::vote(Notarize, BlockId::nil(1))]))
     };
     let mut s = changed(Protocol::Streamlet, |rules| {
         rules.in_round.push(RoundRule { name: "vote late", fire: vote_late });

@@ -8,7 +8,7 @@ use super::tables;
 use crate::consensus::rules::{JUMP_AHEAD, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Round, Step, VoteKind,
+    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Reaction, Round, VoteKind,
 };
 
 pub fn all() -> Rules {
@@ -51,7 +51,7 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 }
 
 /// Lines 33 to 42: a replica votes for each valid block of the lowest rank, the first time with a fast vote.
-pub fn vote(known: &Knowledge<'_>) -> Option<Step> {
+pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     let kind = if has_voted(known) { VoteKind::Notarize } else { VoteKind::Fast };
     vote_for_lowest_rank(known, kind)
 }
@@ -74,7 +74,7 @@ fn unlock(known: &Knowledge<'_>, voted_for: BlockId) -> Vec<Act> {
 }
 
 /// Lines 48 to 54: once it has cast its fast vote, a replica leaves on a notarized and unlocked block.
-pub fn next_round(known: &Knowledge<'_>) -> Option<Step> {
+pub fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
     if !has_voted(known) {
         return None;
     }
@@ -95,7 +95,7 @@ pub fn finalize_slow(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 ///
 /// Otherwise a proposer could cost the next leader its turn by withholding the payload. The block's
 /// honest voters have it, so it can be fetched later.
-fn leave_without_payload(known: &Knowledge<'_>) -> Option<Step> {
+fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
     let withheld = known.candidates().iter().filter_map(|candidate| {
         Some((candidate.fetch?.since + known.delta, candidate.certificate.as_ref()?))
     });
@@ -134,7 +134,7 @@ pub fn valid_blocks<'a>(known: &Knowledge<'a>) -> impl Iterator<Item = &'a Candi
 
 /// Lines 33 to 37: passes on and votes for a valid block of the lowest rank that lacks this replica's
 /// vote, once that rank's turn has come.
-pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Step> {
+pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Reaction> {
     let mut blocks = valid_blocks(known).map(|candidate| candidate.id).peekable();
     let lowest = blocks.peek()?.rank;
     let block =
@@ -144,11 +144,11 @@ pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Ste
 
 /// Lines 50 to 54: leaves the round on a valid block that has its certificate, with a finalization vote
 /// if the replica voted for no other block.
-pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Step> {
+pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Reaction> {
     let certificate = valid_blocks(known).find_map(|candidate| candidate.certificate.clone())?;
     let (block, enter) = (certificate.block, Act::Enter(certificate));
     // The vote is stored after the entry, so that a restart cannot find it in a round that is still open.
-    Some(Step::Do(match known.current.blocks_voted_for().all(|voted| voted == block) {
+    Some(Reaction::Do(match known.current.blocks_voted_for().all(|voted| voted == block) {
         true => vec![Act::Keep(block), enter, Act::vote(VoteKind::Finalize, block)],
         false => vec![enter],
     }))

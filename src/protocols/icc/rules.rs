@@ -2,7 +2,7 @@
 
 use crate::consensus::rules::{Rules, VoteRule};
 use crate::consensus::tables::{CertificateRow, Proves, Tables};
-use crate::consensus::{Act, BlockId, Knowledge, Step, VoteKind};
+use crate::consensus::{Act, BlockId, Knowledge, Reaction, VoteKind};
 use crate::protocols::banyan::rules::{
     finalize_slow, leave_on_certified_block, vote_for_lowest_rank,
 };
@@ -29,7 +29,7 @@ pub fn all() -> Rules {
 }
 
 /// A replica sends a notarization vote for each valid block of the lowest rank.
-fn vote(known: &Knowledge<'_>) -> Option<Step> {
+fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_for_lowest_rank(known, VoteKind::Notarize)
 }
 

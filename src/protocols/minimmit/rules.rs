@@ -2,7 +2,7 @@
 
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
-use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Step, VoteKind};
+use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, VoteKind};
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 /// The paper's `M`.
@@ -61,7 +61,7 @@ pub fn all() -> Rules {
 }
 
 /// The broken form of the time-out, for sabotage.
-pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Step> {
+pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     let due = known.current.started + known.delta * 2;
     (!known.current.has_voted_for(nil))
@@ -69,17 +69,17 @@ pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Step> {
 }
 
 /// A replica that voted for a block nullifies once `M` replicas have nullified or voted for another.
-fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Step> {
+fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Reaction> {
     nullify_if_opposed_by(known, small_quorum(known.params))
 }
 
 /// The broken form of [`nullify_by_contradiction`], for sabotage.
-pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Step> {
+pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
     nullify_if_opposed_by(known, (small_quorum(known.params) - 1).max(1))
 }
 
-fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Step> {
+fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
     let (block, nil) = (known.current.blocks_voted_for().next()?, BlockId::nil(known.round()));
     (!known.current.has_voted_for(nil) && opponents(known, block).len() >= needed)
-        .then(|| Step::Do(vec![Act::vote(VoteKind::Notarize, nil)]))
+        .then(|| Reaction::Do(vec![Act::vote(VoteKind::Notarize, nil)]))
 }

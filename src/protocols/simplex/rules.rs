@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
-use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Step, VoteKind};
+use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Reaction, VoteKind};
 use crate::protocols::families::skipping;
 
 /// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set lower,
@@ -61,7 +61,7 @@ pub fn all() -> Rules {
     skipping::rules::all(
         tables,
         &[RoundRule { name: "nullify", fire: nullify }],
-        LearningRule { name: "finalize", fire: finalize },
+        CertificateRule { name: "finalize", fire: finalize },
     )
 }
 
@@ -74,7 +74,7 @@ pub fn first_edition(rules: &mut Rules) {
 
 /// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves the
 /// round before it sends a finalization vote, so this never follows one.
-fn nullify(known: &Knowledge<'_>) -> Option<Step> {
+fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.has_voted_for(nil) {
         return None;

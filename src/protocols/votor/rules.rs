@@ -7,9 +7,9 @@
 use std::sync::Arc;
 
 use super::tables::{self, FALLBACK, FIRST, percent};
-use crate::consensus::rules::{LearningRule, RoundRule, Rules};
+use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::Proves;
-use crate::consensus::{Act, BlockId, Candidate, Certificate, Knowledge, Step, VoteKind};
+use crate::consensus::{Act, BlockId, Candidate, Certificate, Knowledge, Reaction, VoteKind};
 use crate::crypto::ReplicaSet;
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
@@ -20,7 +20,7 @@ pub fn all() -> Rules {
         RoundRule { name: "safe to skip", fire: safe_to_skip },
     ];
     let mut rules =
-        shared::all(tables::all(), &in_round, LearningRule { name: "final", fire: vote_final });
+        shared::all(tables::all(), &in_round, CertificateRule { name: "final", fire: vote_final });
     // It comes before "final", which needs the replica's own notar vote.
     rules.on_certificate.insert(1, shared::VOTE_LATE);
     rules.longest_dry_spell = |params, has_beacon| {
@@ -39,7 +39,7 @@ pub fn first_edition(rules: &mut Rules) {
 
 /// A replica that has not voted gives the leader one `delta` to enter the round too, and one for each hop
 /// that a block takes. Here a block comes straight from its leader.
-fn time_out(known: &Knowledge<'_>) -> Option<Step> {
+fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     const HOPS_OF_A_BLOCK: u32 = 1;
     shared::time_out_unless_voted(known, 1 + HOPS_OF_A_BLOCK)
 }
@@ -47,7 +47,7 @@ fn time_out(known: &Knowledge<'_>) -> Option<Step> {
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
 /// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica could be
 /// the only one that holds a certified block, and the others would be stuck once that has pruned it.
-fn safe_to_notar(known: &Knowledge<'_>) -> Option<Step> {
+fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     known.current.votes.first()?;
     let nil = known.candidate(BlockId::nil(known.round()));
     let skips = nil.map_or(ReplicaSet::EMPTY, |nil| nil.heard(FIRST));
@@ -60,28 +60,28 @@ fn safe_to_notar(known: &Knowledge<'_>) -> Option<Step> {
             && (reaches(notars, 40) || reaches(notars, 20) && reaches(notars | skips, 60))
     };
     let block = known.candidates().iter().find(is_safe)?.id;
-    Some(Step::Do(vec![Act::vote(FALLBACK, block)]))
+    Some(Reaction::Do(vec![Act::vote(FALLBACK, block)]))
 }
 
 /// A replica that voted notar sends skip-fallback once 40% of the first votes are against every block,
 /// so that none can have 80%.
-fn safe_to_skip(known: &Knowledge<'_>) -> Option<Step> {
+fn safe_to_skip(known: &Knowledge<'_>) -> Option<Reaction> {
     skip_if_opposed_by(known, percent(40, known.params))
 }
 
 /// The broken form of [`safe_to_skip`], for sabotage.
-pub fn skip_one_short(known: &Knowledge<'_>) -> Option<Step> {
+pub fn skip_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
     skip_if_opposed_by(known, (percent(40, known.params) - 1).max(1))
 }
 
-fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Step> {
+fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.votes.is_empty() || known.current.has_voted_for(nil) {
         return None;
     }
     let mut blocks = known.candidates().iter().filter(|block| !block.id.is_nil());
     let is_safe = blocks.all(|block| opponents(known, block.id).len() >= needed);
-    is_safe.then(|| Step::Do(vec![Act::vote(FALLBACK, nil)]))
+    is_safe.then(|| Reaction::Do(vec![Act::vote(FALLBACK, nil)]))
 }
 
 /// A replica whose only vote of a round was notar for a block sends final on that block's notarization.

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::{Variant, tables};
 use crate::consensus::rules::{
-    JUMP_AHEAD, LearningRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
+    CertificateRule, JUMP_AHEAD, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
 };
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     Act, Anchor, Audience, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Params,
-    Round, Step, VoteKind,
+    Reaction, Round, VoteKind,
 };
 
 pub fn all<V: Variant>() -> Rules {
@@ -30,7 +30,7 @@ pub fn all<V: Variant>() -> Rules {
         round_rules_read_votes: true,
         on_votes: vec![VoteRule { name: "notarize", fire: notarize }],
         on_certificate: vec![
-            LearningRule { name: "recount children", fire: recount_children },
+            CertificateRule { name: "recount children", fire: recount_children },
             JUMP_AHEAD,
         ],
         raise_anchor: raise_anchor::<V>,
@@ -52,16 +52,16 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 }
 
 /// A replica votes for the first block whose parent is notarized and weighs at least its lock.
-fn vote<V: Variant>(known: &Knowledge<'_>) -> Option<Step> {
+fn vote<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_with_lock::<V>(known, known.anchor.lock)
 }
 
 /// The broken form of [`vote`], for sabotage.
-pub fn vote_ignoring_lock<V: Variant>(known: &Knowledge<'_>) -> Option<Step> {
+pub fn vote_ignoring_lock<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_with_lock::<V>(known, 0)
 }
 
-fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Step> {
+fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reaction> {
     if has_voted(known) {
         return None;
     }
@@ -76,7 +76,7 @@ fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Step> 
     };
     let block = known.candidates().iter().find(deserves_vote)?.id;
     let to = V::vote_collector(known).map_or(Audience::Everyone, Audience::Only);
-    Some(Step::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
+    Some(Reaction::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
 }
 
 /// A replica gives up on its round when the leader has had the `2 * delta` that it has in ICC, or the
@@ -84,7 +84,7 @@ fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Step> 
 ///
 /// It resends first, so that the next leader learns its best block, and a vote that went to a dead
 /// collector still counts.
-fn time_out(known: &Knowledge<'_>) -> Option<Step> {
+fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.has_voted_for(nil) {
         return None;
@@ -109,10 +109,10 @@ fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 
 /// A replica leaves its round on any certificate. It prefers a real block's to the nil block's, which
 /// sorts first.
-fn next_round(known: &Knowledge<'_>) -> Option<Step> {
+fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
     let mut newest_first = known.candidates().iter().rev();
     let certificate = newest_first.find_map(|candidate| candidate.certificate.clone())?;
-    Some(Step::Do(vec![Act::Enter(certificate)]))
+    Some(Reaction::Do(vec![Act::Enter(certificate)]))
 }
 
 /// A child's certificate carries this block's header, so the child's votes may have been waiting for it.

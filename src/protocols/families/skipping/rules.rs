@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::parents::{self, Obstacle};
-use crate::consensus::rules::{LearningRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
+use crate::consensus::rules::{
+    CertificateRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
+};
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
-    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Round, Step,
+    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Reaction, Round,
 };
 use crate::crypto::ReplicaSet;
 
@@ -15,7 +17,7 @@ use crate::crypto::ReplicaSet;
 const ROUNDS_AT_FULL_SPEED: Round = 12;
 
 /// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
-pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule) -> Rules {
+pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: CertificateRule) -> Rules {
     Rules {
         edition: Edition::LATEST,
         tables,
@@ -25,7 +27,10 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: LearningRule)
         in_round: [&[RoundRule { name: "vote", fire: vote }], in_round].concat(),
         round_rules_read_votes: true,
         on_votes: vec![VoteRule { name: "certify", fire: certify }],
-        on_certificate: vec![LearningRule { name: "next round", fire: next_round }, on_certificate],
+        on_certificate: vec![
+            CertificateRule { name: "next round", fire: next_round },
+            on_certificate,
+        ],
         raise_anchor: |_, _| None,
         wanted_certificate: Some(parents::wanted_certificate),
         vote_collector: |_| None,
@@ -79,25 +84,25 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 }
 
 /// A replica's first vote of a round goes to the first whole block with a valid parent.
-fn vote(known: &Knowledge<'_>) -> Option<Step> {
+fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_if_parent_passes(known, parents::check_valid)
 }
 
 /// The broken form of [`vote`], for sabotage.
-pub fn vote_ignoring_gaps(known: &Knowledge<'_>) -> Option<Step> {
+pub fn vote_ignoring_gaps(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_if_parent_passes(known, parents::check_notarized)
 }
 
 fn vote_if_parent_passes(
     known: &Knowledge<'_>,
     check: fn(&Knowledge<'_>, BlockId) -> Result<(), Obstacle>,
-) -> Option<Step> {
+) -> Option<Reaction> {
     if !known.current.votes.is_empty() {
         return None;
     }
     let mut headers = known.candidates().iter().filter_map(|block| known.whole_header(block));
     let block = headers.find(|header| check(known, header.parent()).is_ok())?.id();
-    Some(Step::Do(vec![Act::Relay(block), Act::vote(known.tables.first_vote(), block)]))
+    Some(Reaction::Do(vec![Act::Relay(block), Act::vote(known.tables.first_vote(), block)]))
 }
 
 /// Makes the strongest certificate that the votes for `block` allow, if the replica lacks it.
@@ -125,7 +130,7 @@ fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act>
 }
 
 /// A replica that has cast no vote `deltas` after it entered its round votes to skip it.
-pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Step> {
+pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Reaction> {
     let skip = || vec![Act::vote(known.tables.first_vote(), BlockId::nil(known.round()))];
     let due = known.current.started + known.delta * deltas;
     known.current.votes.is_empty().then(|| known.at(due, skip))
@@ -133,7 +138,7 @@ pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Step>
 
 /// A replica that sees a block notarized before it has cast any vote in that round still votes for it,
 /// since the block may need that vote to be finalized. An honest voter has checked its parent.
-pub const VOTE_LATE: LearningRule = LearningRule { name: "vote late", fire: vote_late };
+pub const VOTE_LATE: CertificateRule = CertificateRule { name: "vote late", fire: vote_late };
 
 fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let block = certificate.block;

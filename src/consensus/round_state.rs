@@ -24,8 +24,8 @@ pub struct Candidate {
     pub certificate: Option<Arc<Certificate>>,
     /// The path of the first certificate that finalized it.
     pub finalized: Option<Path>,
-    /// Peers that relayed it or signed its certificate.
-    pub vouchers: ReplicaSet,
+    /// Peers that relayed it or signed its certificate, and so can be asked for it.
+    pub likely_holders: ReplicaSet,
     /// Present while the payload is wanted.
     pub fetch: Option<Fetch>,
     /// Its votes, indexed by kind.
@@ -81,7 +81,7 @@ impl Candidate {
     }
 }
 
-/// What became of a vote that was offered to a [`Pool`].
+/// What became of a vote that was offered to a round.
 pub enum Cast {
     Counted,
     Repeated,
@@ -90,7 +90,7 @@ pub enum Cast {
 
 /// The blocks and votes of one round, with what each peer has used of its quotas.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Pool {
+pub struct RoundState {
     /// Sorted by id, and so by rank.
     pub candidates: Vec<Candidate>,
     /// Each signer's votes, indexed by signer.
@@ -108,7 +108,7 @@ pub struct Draw {
     /// Who has sent a share. A second one from the same replica is ignored.
     pub heard: ReplicaSet,
     pub shares: Vec<(ReplicaId, Signature)>,
-    pub outcome: Option<Drawn>,
+    pub drawn: Option<Drawn>,
 }
 
 /// The beacon's value for a round, and the order of proposers that follows from it.
@@ -118,7 +118,7 @@ pub struct Drawn {
     pub ranking: Ranking,
 }
 
-impl Pool {
+impl RoundState {
     #[inline]
     pub fn get(&self, id: BlockId) -> Option<&Candidate> {
         self.candidates
