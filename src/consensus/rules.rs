@@ -80,7 +80,7 @@ pub struct Rules {
     pub vote_collector: fn(&Knowledge<'_>) -> Option<ReplicaId>,
     /// The most rounds in a row that `f` faulty leaders can keep from being finalized while `delta`
     /// holds, given whether a beacon draws the leaders. The adaptive bound doubles after more.
-    pub longest_dry_spell: fn(Params, bool) -> Round,
+    pub most_unfinalized_rounds: fn(Params, bool) -> Round,
 }
 
 impl Rules {

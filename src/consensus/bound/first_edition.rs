@@ -46,11 +46,11 @@ pub struct Bound {
     least: Duration,
     /// The most faulty proposers, and the most rounds in a row that they can keep from finalizing.
     f: usize,
-    longest_dry_spell: Round,
+    most_unfinalized_rounds: Round,
     /// The highest finalized round, and how many rounds this replica has left since. Rounds that it
     /// jumped over say nothing about the bound.
     finalized: Round,
-    dry_rounds: Round,
+    unfinalized_rounds: Round,
     /// Rounds that finalized since the bound last changed, and how many of them took over half of it.
     calm_rounds: u32,
     tight_rounds: u32,
@@ -67,14 +67,14 @@ pub struct Bound {
 }
 
 impl Bound {
-    pub fn new(least: Duration, f: usize, longest_dry_spell: Round) -> Self {
+    pub fn new(least: Duration, f: usize, most_unfinalized_rounds: Round) -> Self {
         Self {
             delta: least,
             least,
             f,
-            longest_dry_spell,
+            most_unfinalized_rounds,
             finalized: 0,
-            dry_rounds: 0,
+            unfinalized_rounds: 0,
             calm_rounds: 0,
             tight_rounds: 0,
             trial: SHORTEST_TRIAL,
@@ -92,7 +92,7 @@ impl Bound {
         let before = self.delta;
         let has_grown = finalized > self.finalized;
         self.finalized = finalized;
-        self.dry_rounds = if has_grown { 0 } else { self.dry_rounds + 1 };
+        self.unfinalized_rounds = if has_grown { 0 } else { self.unfinalized_rounds + 1 };
         self.calm_rounds += u32::from(has_grown);
         self.tight_rounds +=
             u32::from(has_grown && pace.is_some_and(|pace| pace.took > self.delta / 2));
@@ -117,7 +117,7 @@ impl Bound {
             self.raise_to_cover(pace.took);
         } else if let Some(streak) = self.streak.filter(is_telling) {
             self.answer_lateness(streak.shortest);
-        } else if self.dry_rounds > self.longest_dry_spell {
+        } else if self.unfinalized_rounds > self.most_unfinalized_rounds {
             self.last_raise = None;
             self.raise_to(2 * self.delta);
         } else if self.calm_rounds >= self.trial {
@@ -189,7 +189,8 @@ impl Bound {
     /// Changes the bound within its limits. What was counted under the old one starts afresh.
     fn set(&mut self, delta: Duration) {
         self.delta = delta.min(limits::LONGEST_ADAPTED_DELTA).max(self.least);
-        (self.dry_rounds, self.calm_rounds, self.tight_rounds, self.streak) = (0, 0, 0, None);
+        (self.unfinalized_rounds, self.calm_rounds, self.tight_rounds, self.streak) =
+            (0, 0, 0, None);
     }
 }
 
@@ -234,12 +235,12 @@ mod tests {
     }
 
     #[test]
-    fn it_keeps_doubling_however_long_a_dry_spell_may_be() {
-        for longest_dry_spell in [3, 16, 48, 64, 203] {
-            let mut bound = Bound::new(LEAST, 1, longest_dry_spell);
+    fn it_keeps_doubling_however_many_unfinalized_rounds_are_allowed() {
+        for most_unfinalized_rounds in [3, 16, 48, 64, 203] {
+            let mut bound = Bound::new(LEAST, 1, most_unfinalized_rounds);
             for doublings in 1..=6 {
-                let change = (0..=longest_dry_spell).position(|_| bound.adapt(0, None));
-                assert_eq!(change, Some(longest_dry_spell as usize));
+                let change = (0..=most_unfinalized_rounds).position(|_| bound.adapt(0, None));
+                assert_eq!(change, Some(most_unfinalized_rounds as usize));
                 assert_eq!(bound.delta, LEAST * (1 << doublings));
             }
             let first_change = (1..99).find(|&finalized| bound.adapt(finalized, None));

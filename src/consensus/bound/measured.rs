@@ -31,21 +31,29 @@ pub struct Bound {
     /// The bound that it started with, below which it never goes.
     least: Duration,
     /// The most rounds in a row that faulty leaders can keep from finalizing.
-    longest_dry_spell: Round,
+    most_unfinalized_rounds: Round,
     /// The highest finalized round, and how many rounds this replica has left since. Rounds that it
     /// jumped over say nothing about the bound.
     finalized: Round,
-    dry_rounds: Round,
+    unfinalized_rounds: Round,
     /// How long it has been in those rounds.
-    dry_time: Duration,
+    unfinalized_time: Duration,
     /// The lengths of recent rounds that had a block, oldest first.
     lengths: VecDeque<Duration>,
 }
 
 impl Bound {
-    pub fn new(least: Duration, longest_dry_spell: Round) -> Self {
-        let (finalized, dry_rounds, dry_time, lengths) = Default::default();
-        Self { delta: least, least, longest_dry_spell, finalized, dry_rounds, dry_time, lengths }
+    pub fn new(least: Duration, most_unfinalized_rounds: Round) -> Self {
+        let (finalized, unfinalized_rounds, unfinalized_time, lengths) = Default::default();
+        Self {
+            delta: least,
+            least,
+            most_unfinalized_rounds,
+            finalized,
+            unfinalized_rounds,
+            unfinalized_time,
+            lengths,
+        }
     }
 
     /// Takes the end of a round into account in which the replica has `stayed` this long, and says
@@ -53,9 +61,9 @@ impl Bound {
     pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         let before = self.delta;
         let has_grown = finalized > std::mem::replace(&mut self.finalized, finalized);
-        (self.dry_rounds, self.dry_time) = match has_grown {
+        (self.unfinalized_rounds, self.unfinalized_time) = match has_grown {
             true => (0, Duration::ZERO),
-            false => (self.dry_rounds + 1, self.dry_time + stayed),
+            false => (self.unfinalized_rounds + 1, self.unfinalized_time + stayed),
         };
         if let Some(pace) = pace {
             self.remember(pace);
@@ -70,11 +78,11 @@ impl Bound {
                 self.delta = self.delta.min(self.covering(median).max(before / 2));
             }
         }
-        if self.dry_rounds > self.longest_dry_spell {
-            // A spell that is shorter than the bound was not caused by this replica's timers.
-            let useful = self.covering(self.dry_time).max(2 * self.least);
+        if self.unfinalized_rounds > self.most_unfinalized_rounds {
+            // If these rounds together took less than the bound, this replica's timers did not end them.
+            let useful = self.covering(self.unfinalized_time).max(2 * self.least);
             self.delta = self.delta.max(useful.min(2 * before));
-            (self.dry_rounds, self.dry_time) = (0, Duration::ZERO);
+            (self.unfinalized_rounds, self.unfinalized_time) = (0, Duration::ZERO);
             // Rounds from before the network slowed down would take this back.
             self.lengths.clear();
         }
@@ -90,7 +98,7 @@ impl Bound {
             Ending::Skipped => took.max(limits::first_resend_pause(self.delta)),
             Ending::ByItself => return,
         });
-        if self.lengths.len() as Round > SHORTEST_MEMORY.max(2 * self.longest_dry_spell) {
+        if self.lengths.len() as Round > SHORTEST_MEMORY.max(2 * self.most_unfinalized_rounds) {
             self.lengths.pop_front();
         }
     }
@@ -141,13 +149,13 @@ mod tests {
     }
 
     #[test]
-    fn it_keeps_doubling_however_long_a_dry_spell_may_be() {
-        for longest_dry_spell in [3, 16, 48, 64, 203] {
-            let mut bound = Bound::new(LEAST, longest_dry_spell);
+    fn it_keeps_doubling_however_many_unfinalized_rounds_are_allowed() {
+        for most_unfinalized_rounds in [3, 16, 48, 64, 203] {
+            let mut bound = Bound::new(LEAST, most_unfinalized_rounds);
             for doublings in 1..=6 {
                 let change =
-                    (0..=longest_dry_spell).position(|_| bound.adapt(0, bound.delta, None));
-                assert_eq!(change, Some(longest_dry_spell as usize));
+                    (0..=most_unfinalized_rounds).position(|_| bound.adapt(0, bound.delta, None));
+                assert_eq!(change, Some(most_unfinalized_rounds as usize));
                 assert_eq!(bound.delta, LEAST * (1 << doublings));
             }
             assert_eq!([after(&mut bound, &[70]), after(&mut bound, &[70; 9])], [320, 80]);
@@ -155,7 +163,7 @@ mod tests {
     }
 
     #[test]
-    fn dry_spells_too_short_for_any_timer_do_not_run_it_up() {
+    fn unfinalized_rounds_too_short_for_any_timer_do_not_run_it_up() {
         let mut bound = Bound::new(LEAST, 2);
         for _ in 0..99 {
             bound.adapt(0, LEAST, None);

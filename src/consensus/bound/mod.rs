@@ -36,14 +36,21 @@ pub enum Bound {
 }
 
 impl Bound {
-    /// A bound that starts at `least`. `f` faulty leaders can keep `longest_dry_spell` rounds in a row from
+    /// A bound that starts at `least`. `f` faulty leaders can keep `most_unfinalized_rounds` rounds in a row from
     /// finalizing anything.
-    pub fn new(edition: Edition, least: Duration, f: usize, longest_dry_spell: Round) -> Self {
+    pub fn new(
+        edition: Edition,
+        least: Duration,
+        f: usize,
+        most_unfinalized_rounds: Round,
+    ) -> Self {
         match edition {
-            Edition::First => {
-                Self::FirstEdition(Box::new(first_edition::Bound::new(least, f, longest_dry_spell)))
-            }
-            Edition::Second => Self::Measured(measured::Bound::new(least, longest_dry_spell)),
+            Edition::First => Self::FirstEdition(Box::new(first_edition::Bound::new(
+                least,
+                f,
+                most_unfinalized_rounds,
+            ))),
+            Edition::Second => Self::Measured(measured::Bound::new(least, most_unfinalized_rounds)),
         }
     }
 

@@ -73,7 +73,7 @@ impl Replica {
         }
         self.want(block);
         if is_new {
-            self.unsettle(block);
+            self.note_new_votes(block);
         }
         Ok(())
     }
@@ -163,7 +163,7 @@ impl Replica {
         let is_countable =
             quota <= limits::VOTES_BEFORE_BLOCK || block.is_nil() || state.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
-            self.unsettle(block);
+            self.note_new_votes(block);
         }
         if let Some(earlier) = conflict {
             self.accuse(Evidence::of_votes(from, [earlier, vote]))?;
@@ -224,7 +224,7 @@ impl Replica {
             let (kind, voters) = (votes.kind, votes.aggregate.signers);
             self.report(Report::Heard { block: votes.block, kind, voters, from });
         }
-        self.rest.end();
+        self.idle.end();
         self.learn(certificate, standing, Some(from));
         Ok(())
     }

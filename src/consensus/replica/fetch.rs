@@ -77,8 +77,8 @@ impl Replica {
         let latest = self.now + limits::query_timeout(self.delta());
         let candidates = self.rounds.values_mut().flat_map(|state| &mut state.candidates);
         let for_blocks = candidates.filter_map(|block| Some(&mut block.fetch.as_mut()?.due));
-        let for_certificates = self.inquiry.as_mut().map(|inquiry| &mut inquiry.due);
-        let for_witnesses = self.poll.as_mut().map(|poll| &mut poll.due);
+        let for_certificates = self.certificate_request.as_mut().map(|request| &mut request.due);
+        let for_witnesses = self.witness_request.as_mut().map(|request| &mut request.due);
         let others = [for_certificates, for_witnesses, self.chain.next_query_mut()];
         for due in for_blocks.chain(others.into_iter().flatten()) {
             *due = latest.min(*due);

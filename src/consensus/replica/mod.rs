@@ -12,12 +12,12 @@ mod admit;
 mod chain;
 mod draw;
 mod fetch;
-mod gaps;
+mod idle;
+mod past_certificates;
 mod perform;
 mod quorums;
 mod recover;
 mod resend;
-mod rest;
 mod round;
 mod witnesses;
 
@@ -55,14 +55,14 @@ pub struct Replica {
     current: Current,
     /// What it knows of each round that it holds in memory.
     rounds: BTreeMap<Round, RoundState>,
-    /// Blocks with new votes, whose consequences are drawn once all messages at hand are in.
-    unsettled: Vec<BlockId>,
+    /// The rules about votes are tried on these blocks once all messages at hand are in.
+    blocks_with_new_votes: Vec<BlockId>,
     anchor: Anchor,
     kept: KeptCertificates,
     /// Present while a certificate of a past round is missing.
-    inquiry: Option<gaps::Inquiry>,
-    /// Present while that is so after a long run of rounds without a block.
-    poll: Option<witnesses::Poll>,
+    certificate_request: Option<past_certificates::CertificateRequest>,
+    /// Present while such a certificate is missing in a long run of rounds without a block.
+    witness_request: Option<witnesses::WitnessRequest>,
     /// The round in which it started. It has forgotten its votes in the rounds before.
     first_round: Round,
     bound: Bound,
@@ -75,7 +75,7 @@ pub struct Replica {
     forgers: ReplicaSet,
     /// The first evidence of each offence by each culprit.
     evidence: Vec<Arc<Evidence>>,
-    rest: rest::Rest,
+    idle: idle::Idle,
     /// What the caller has yet to take.
     out: Output,
 }
@@ -86,8 +86,8 @@ impl Replica {
         let config = *signer.committee().config();
         let leaders = signer.committee().leaders();
         // A schedule can put off its good leaders for as long as it is.
-        let longest_dry_spell =
-            (signer.committee().rules.longest_dry_spell)(config.params, leaders.has_beacon)
+        let most_unfinalized_rounds =
+            (signer.committee().rules.most_unfinalized_rounds)(config.params, leaders.has_beacon)
                 + leaders.schedule.len() as Round;
         let mut replica = Self {
             resend: resend::Timer::new(now, config.delta),
@@ -96,14 +96,14 @@ impl Replica {
                 signer.committee().rules.edition,
                 config.delta,
                 config.params.f(),
-                longest_dry_spell,
+                most_unfinalized_rounds,
             ),
             anchor: saved.anchor.clone(),
             kept: saved.kept.clone(),
-            inquiry: None,
-            poll: None,
+            certificate_request: None,
+            witness_request: None,
             first_round: saved.round(),
-            unsettled: Vec::new(),
+            blocks_with_new_votes: Vec::new(),
             signer,
             now,
             current: Current::default(),
@@ -112,7 +112,7 @@ impl Replica {
             allowance: fetch::Allowance::default(),
             forgers: ReplicaSet::EMPTY,
             evidence: saved.evidence.clone(),
-            rest: rest::Rest::default(),
+            idle: idle::Idle::default(),
             out: Output::default(),
         };
         replica.recover(saved);
@@ -140,14 +140,14 @@ impl Replica {
                 self.reject(from, reason);
             }
         }
-        if self.stays_at_rest() {
+        if self.stays_idle() {
             return;
         }
         self.advance();
         self.fetch_missing_blocks();
         self.fetch_missing_certificates();
         self.resend_if_stuck();
-        self.come_to_rest();
+        self.become_idle();
     }
 
     /// Tells it the time. Calling this early does no harm.
@@ -158,7 +158,7 @@ impl Replica {
     /// Whether it is this replica's turn to propose. A caller with nothing to say may pass an empty
     /// payload, or wait and so leave the round to the next rank.
     pub fn wants_payload(&self) -> bool {
-        self.rest.until().is_none() && self.due_proposal().is_some()
+        self.idle.until().is_none() && self.due_proposal().is_some()
     }
 
     /// Proposes a block with `payload`, or hands it back if it is not wanted or is larger than
@@ -167,7 +167,7 @@ impl Replica {
         self.now = self.now.max(now);
         let fits = payload.bytes().len() <= self.config().max_payload as usize;
         let Some(proposal) = self.due_proposal().filter(|_| fits) else { return Err(payload) };
-        self.rest.end();
+        self.idle.end();
         self.propose(proposal, payload);
         self.advance();
         Ok(())
@@ -181,13 +181,13 @@ impl Replica {
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     #[inline]
     pub fn deadline(&self) -> Time {
-        self.rest.until().unwrap_or_else(|| self.earliest_timer())
+        self.idle.until().unwrap_or_else(|| self.earliest_timer())
     }
 
     /// Whether it has no output and wants no payload, known without trying a rule.
     #[inline]
     pub(crate) fn is_idle(&self) -> bool {
-        self.rest.until().is_some() && self.out.is_empty()
+        self.idle.until().is_some() && self.out.is_empty()
     }
 
     fn earliest_timer(&self) -> Time {
@@ -195,8 +195,8 @@ impl Replica {
             self.next_timer(),
             self.next_fetch(),
             self.chain.next_query(),
-            self.inquiry.map(|inquiry| inquiry.due),
-            self.poll.as_ref().map(|poll| poll.due),
+            self.certificate_request.map(|request| request.due),
+            self.witness_request.as_ref().map(|request| request.due),
         ]
         .into_iter()
         .flatten()
@@ -221,8 +221,10 @@ impl Replica {
     /// Applies the rules until none is enabled.
     fn advance(&mut self) {
         loop {
-            self.settle_votes();
-            if self.unsettled.is_empty() && !self.apply_round_rule() && !self.skip_finalized_round()
+            self.apply_vote_rules();
+            if self.blocks_with_new_votes.is_empty()
+                && !self.apply_round_rule()
+                && !self.skip_finalized_round()
             {
                 break;
             }
@@ -289,9 +291,9 @@ impl Replica {
     }
 
     /// Has the rules about votes tried on `block` once all messages at hand are in.
-    fn unsettle(&mut self, block: BlockId) {
-        if !self.unsettled.contains(&block) {
-            self.unsettled.push(block);
+    fn note_new_votes(&mut self, block: BlockId) {
+        if !self.blocks_with_new_votes.contains(&block) {
+            self.blocks_with_new_votes.push(block);
         }
     }
 

@@ -51,21 +51,22 @@ impl Replica {
         true
     }
 
-    /// Draws the consequences of the votes that have come. Their own consequences wait for the next call.
-    pub(super) fn settle_votes(&mut self) {
-        if self.unsettled.is_empty() {
+    /// Tries the rules about votes on each block that has new votes. Any votes that those rules cast
+    /// wait for the next call.
+    pub(super) fn apply_vote_rules(&mut self) {
+        if self.blocks_with_new_votes.is_empty() {
             return;
         }
-        let mut blocks = std::mem::take(&mut self.unsettled);
-        blocks.drain(..).for_each(|block| self.apply_vote_rules(block));
+        let mut blocks = std::mem::take(&mut self.blocks_with_new_votes);
+        blocks.drain(..).for_each(|block| self.apply_vote_rules_to(block));
         // The list is kept for its allocation, since nearly every vote needs one.
-        if self.unsettled.is_empty() {
-            self.unsettled = blocks;
+        if self.blocks_with_new_votes.is_empty() {
+            self.blocks_with_new_votes = blocks;
         }
     }
 
-    /// Draws the consequences of new votes for `block`, unless or until its round is finalized.
-    fn apply_vote_rules(&mut self, block: BlockId) {
+    /// Tries each rule about votes once on `block`, and stops as soon as its round is finalized.
+    fn apply_vote_rules_to(&mut self, block: BlockId) {
         if block.round <= self.chain.highest_round() {
             return;
         }
@@ -91,7 +92,7 @@ impl Replica {
         answers.find(|(_, acts)| !acts.is_empty())
     }
 
-    /// Draws the consequences of a certificate that the replica has just adopted.
+    /// Tries each rule about certificates once on one that the replica has just adopted.
     pub(super) fn apply_certificate_rules(&mut self, certificate: &Arc<Certificate>) {
         for index in 0..self.rules().on_certificate.len() {
             let rule = self.rules().on_certificate[index];
@@ -102,7 +103,7 @@ impl Replica {
     /// Does each act, and notes it in the output under the name of its `rule`.
     fn perform(&mut self, rule: &'static str, acts: impl IntoIterator<Item = Act>) {
         for act in acts {
-            self.rest.end();
+            self.idle.end();
             self.out.acts.push(RuleAct { rule, act: act.clone() });
             match act {
                 Act::Propose(header, payload) => self.publish(header, payload),
@@ -112,7 +113,7 @@ impl Replica {
                 Act::Notarize(block) => self.notarize(block),
                 Act::Unlock(block) => self.unlock(block),
                 Act::Certify { block, proves, ancestry } => self.certify(block, proves, ancestry),
-                Act::Recount(block) => self.unsettle(block),
+                Act::Recount(block) => self.note_new_votes(block),
                 Act::Resend => self.resend_to(self.peers()),
                 Act::Enter(certificate) => self.enter_after(certificate),
             }

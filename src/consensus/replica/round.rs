@@ -82,7 +82,7 @@ impl Replica {
         self.report(Report::Voted { block: vote.block, kind: vote.kind });
         let me = self.me();
         self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
-        self.unsettle(vote.block);
+        self.note_new_votes(vote.block);
     }
 
     /// Writes a block to the store, if it is whole and not there yet.

@@ -16,7 +16,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// The wait for witnesses.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Poll {
+pub struct WitnessRequest {
     /// When to ask next.
     pub due: Time,
     /// The peers that have not answered the last question. No other answer is read.
@@ -25,7 +25,7 @@ pub struct Poll {
     answers: BTreeMap<ReplicaId, RoundSet>,
 }
 
-impl Poll {
+impl WitnessRequest {
     /// The runs of rounds that at least `needed` peers have named.
     fn named_by(&self, needed: usize) -> Vec<RangeInclusive<Round>> {
         // By how much the number of witnesses changes at each round.
@@ -50,21 +50,24 @@ impl Poll {
 impl Replica {
     /// Asks everyone about the rounds up to the `wanted` one, if that is overdue and lies in a long run
     /// without a block.
-    pub(super) fn poll_witnesses(&mut self, wanted: Option<Round>) {
+    pub(super) fn ask_witnesses(&mut self, wanted: Option<Round>) {
         let is_in_long_run = |&round: &Round| {
             let block = self.kept.highest_block_up_to(round).unwrap_or(self.chain.highest_block());
             self.round() > block.round + 1 + limits::LONGEST_PROVEN_SKIP
                 && self.rules().edition != Edition::First
         };
         let Some(up_to) = wanted.filter(is_in_long_run) else {
-            self.poll = None;
+            self.witness_request = None;
             return;
         };
         let (now, delta, peers) = (self.now, self.delta(), self.peers());
-        let first = || Poll { due: now + limits::payload_grace(delta), ..Poll::default() };
-        let poll = self.poll.get_or_insert_with(first);
-        if poll.due <= now {
-            (poll.due, poll.awaited) = (now + limits::query_timeout(delta), peers);
+        let first = || WitnessRequest {
+            due: now + limits::payload_grace(delta),
+            ..WitnessRequest::default()
+        };
+        let request = self.witness_request.get_or_insert_with(first);
+        if request.due <= now {
+            (request.due, request.awaited) = (now + limits::query_timeout(delta), peers);
             self.broadcast(Message::Query(Query::Skipped { up_to }));
         }
     }
@@ -89,7 +92,9 @@ impl Replica {
         }
         let (lowest, highest) = (self.kept.lowest_round(), self.round() - 1);
         let needed = self.config().params.f() + 1;
-        let Some(poll) = self.poll.as_mut().filter(|poll| poll.awaited.contains(from)) else {
+        let Some(request) =
+            self.witness_request.as_mut().filter(|request| request.awaited.contains(from))
+        else {
             return Ok(());
         };
         // As a set, so that a peer which names a round twice is still one witness.
@@ -97,9 +102,9 @@ impl Replica {
         for run in runs {
             answer.insert(lowest.max(*run.start())..=highest.min(*run.end()));
         }
-        poll.awaited = poll.awaited.without(from);
-        poll.answers.insert(from, answer);
-        for run in poll.named_by(needed) {
+        request.awaited = request.awaited.without(from);
+        request.answers.insert(from, answer);
+        for run in request.named_by(needed) {
             if self.kept.skipped().last_missing(*run.end()) >= lowest.max(*run.start()) {
                 self.kept.note_skipped(run.clone());
                 self.store(Record::Skipped(run));

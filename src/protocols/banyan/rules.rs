@@ -35,7 +35,7 @@ pub fn all() -> Rules {
         raise_anchor: |_, _| None,
         wanted_certificate: None,
         vote_collector: |_| None,
-        longest_dry_spell,
+        most_unfinalized_rounds,
     }
 }
 
@@ -156,6 +156,6 @@ pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Reaction> {
 
 /// `f` faulty leaders can each spoil a round, and two more rounds may pass before the finalization
 /// votes of the next have come.
-fn longest_dry_spell(params: Params, _has_beacon: bool) -> Round {
+fn most_unfinalized_rounds(params: Params, _has_beacon: bool) -> Round {
     params.f() as Round + 2
 }

@@ -23,8 +23,8 @@ pub fn all() -> Rules {
         shared::all(tables::all(), &in_round, CertificateRule { name: "final", fire: vote_final });
     // It comes before "final", which needs the replica's own notar vote.
     rules.on_certificate.insert(1, shared::VOTE_LATE);
-    rules.longest_dry_spell = |params, has_beacon| {
-        shared::longest_dry_spell(params.n() - percent(60, params), has_beacon)
+    rules.most_unfinalized_rounds = |params, has_beacon| {
+        shared::most_unfinalized_rounds(params.n() - percent(60, params), has_beacon)
     };
     rules
 }
@@ -33,8 +33,8 @@ pub fn all() -> Rules {
 /// allows for only `f` dead leaders in a row.
 pub fn first_edition(rules: &mut Rules) {
     rules.replace("time out", |known| shared::time_out_unless_voted(known, 1 + 2));
-    rules.longest_dry_spell =
-        |params, has_beacon| shared::longest_dry_spell(params.f(), has_beacon);
+    rules.most_unfinalized_rounds =
+        |params, has_beacon| shared::most_unfinalized_rounds(params.f(), has_beacon);
 }
 
 /// A replica that has not voted gives the leader one `delta` to enter the round too, and one for each hop

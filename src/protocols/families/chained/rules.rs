@@ -36,7 +36,7 @@ pub fn all<V: Variant>() -> Rules {
         raise_anchor: raise_anchor::<V>,
         wanted_certificate: None,
         vote_collector: V::vote_collector,
-        longest_dry_spell,
+        most_unfinalized_rounds,
     }
 }
 
@@ -173,6 +173,6 @@ fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
 
 /// Finalizing takes three honest leaders in a row. Each turn of the rotation has them, and a beacon
 /// nearly always draws them within 48 rounds.
-fn longest_dry_spell(params: Params, has_beacon: bool) -> Round {
+fn most_unfinalized_rounds(params: Params, has_beacon: bool) -> Round {
     if has_beacon { 48 } else { params.n() as Round + 3 }
 }

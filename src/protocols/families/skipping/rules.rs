@@ -34,13 +34,15 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: CertificateRu
         raise_anchor: |_, _| None,
         wanted_certificate: Some(parents::wanted_certificate),
         vote_collector: |_| None,
-        longest_dry_spell: |params, has_beacon| longest_dry_spell(params.f(), has_beacon),
+        most_unfinalized_rounds: |params, has_beacon| {
+            most_unfinalized_rounds(params.f(), has_beacon)
+        },
     }
 }
 
 /// One honest leader finalizes a block. In rotation it comes after the `faulty` ones, and a beacon nearly
 /// always draws one within 24 rounds.
-pub fn longest_dry_spell(faulty: usize, has_beacon: bool) -> Round {
+pub fn most_unfinalized_rounds(faulty: usize, has_beacon: bool) -> Round {
     if has_beacon { 24 } else { faulty as Round + 2 }
 }
 

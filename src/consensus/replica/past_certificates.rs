@@ -10,7 +10,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// The wait for a missing certificate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Inquiry {
+pub struct CertificateRequest {
     /// When to ask next.
     pub due: Time,
     /// The peer that was asked last, and the highest round that it was asked for.
@@ -42,25 +42,26 @@ impl Replica {
     /// round's leader is asked first, since its block rests on them, and then each peer in turn.
     pub(super) fn fetch_missing_certificates(&mut self) {
         let wanted = self.rules().wanted_certificate.and_then(|wanted| wanted(&self.knowledge()));
-        self.poll_witnesses(wanted);
+        self.ask_witnesses(wanted);
         let Some(wanted) = wanted else {
-            self.inquiry = None;
+            self.certificate_request = None;
             return;
         };
         let known = self.knowledge();
         let leader = known.proposer(known.round(), 0).filter(|&leader| leader != self.me());
         let due = self.now + limits::payload_grace(self.delta());
-        let inquiry = *self.inquiry.get_or_insert(Inquiry { due, asked: None });
-        let peer = match inquiry.asked {
+        let request =
+            *self.certificate_request.get_or_insert(CertificateRequest { due, asked: None });
+        let peer = match request.asked {
             // The last answer was complete, so the same peer is asked for the rounds before it.
             Some((peer, up_to)) if wanted + limits::ROUNDS_PER_ANSWER <= up_to => Some(peer),
-            _ if self.now < inquiry.due => return,
+            _ if self.now < request.due => return,
             Some((peer, _)) => self.peers().next_after(peer),
             None => leader.or(self.peers().next_after(self.me())),
         };
         let Some(peer) = peer else { return };
         let due = self.now + limits::query_timeout(self.delta());
-        self.inquiry = Some(Inquiry { due, asked: Some((peer, wanted)) });
+        self.certificate_request = Some(CertificateRequest { due, asked: Some((peer, wanted)) });
         let query = Message::Query(Query::Certificates { up_to: wanted });
         self.out.sends.push((ReplicaSet::only(peer), query));
     }
