@@ -180,13 +180,15 @@ impl Header {
         rank: Rank,
         payload: &Payload,
     ) -> Self {
-        let (payload_hash, payload_len) = (payload.hash, payload.claimed_len());
+        let payload_hash = payload.hash;
+        let payload_len = payload.claimed_len();
         Fields { parent, round, height, proposer, rank, payload_hash, payload_len }.into()
     }
 
     /// The same header for another payload.
     pub(crate) fn with_payload(&self, payload: &Payload) -> Self {
-        let (payload_hash, payload_len) = (payload.hash, payload.claimed_len());
+        let payload_hash = payload.hash;
+        let payload_len = payload.claimed_len();
         Fields { payload_hash, payload_len, ..self.0.fields }.into()
     }
 

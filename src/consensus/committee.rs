@@ -71,7 +71,8 @@ impl Committee {
 
     /// Has `beacon` draw each round's ranks, which otherwise rotate.
     pub fn with_beacon(self, beacon: Beacon) -> Result<Self, CommitteeError> {
-        let (keys, params) = (beacon.keys(), self.config.params);
+        let keys = beacon.keys();
+        let params = self.config.params;
         // A quorum can be a single replica, and no beacon's threshold is that low.
         let highest = Beacon::threshold(self.rules.tables.quorum(params));
         if keys.shares.len() != params.n() || !(params.f() + 1..=highest).contains(&keys.threshold)
@@ -180,7 +181,7 @@ impl Committee {
 
     /// The kind of vote that the proposer's signature on `block` counts as, if any.
     fn kind_of_seal(&self, block: BlockId) -> Option<VoteKind> {
-        self.rules.tables.leaders_vote.filter(|_| block.rank == 0)
+        if block.rank == 0 { self.rules.tables.leaders_vote } else { None }
     }
 
     /// The vote that `seal` is, if `block` is a leader's and the protocol counts its signature as a vote.

@@ -38,7 +38,13 @@ pub struct Config {
 impl Config {
     /// The default protocol, with header relays and payloads of up to 1 MiB.
     pub fn new(params: Params, delta: Duration) -> Self {
-        let (protocol, relay) = Default::default();
-        Self { protocol, params, delta, adapts_delta: false, relay, max_payload: 1 << 20 }
+        Self {
+            protocol: Protocol::default(),
+            params,
+            delta,
+            adapts_delta: false,
+            relay: Relay::default(),
+            max_payload: 1 << 20,
+        }
     }
 }

@@ -31,9 +31,10 @@ impl KeptCertificates {
             self.finalization = Some(certificate.clone());
         } else if block.round >= self.lowest_round() {
             self.later.insert(block, certificate.clone());
-            match block.is_nil() {
-                true => self.skipped.insert(block.round..=block.round),
-                false => drop(self.blocks.insert(block)),
+            if block.is_nil() {
+                self.skipped.insert(block.round..=block.round);
+            } else {
+                self.blocks.insert(block);
             }
         }
         self.prune();
@@ -103,7 +104,8 @@ impl KeptCertificates {
         &self,
         rounds: RangeInclusive<Round>,
     ) -> impl DoubleEndedIterator<Item = &Arc<Certificate>> {
-        let (first, after) = (*rounds.start(), rounds.end().saturating_add(1));
+        let first = *rounds.start();
+        let after = rounds.end().saturating_add(1);
         let blocks = BlockId::nil(first)..BlockId::nil(after.max(first));
         self.later.range(blocks).map(|(_, certificate)| certificate)
     }

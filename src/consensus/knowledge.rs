@@ -22,7 +22,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 /// A read-only view of one replica at one moment.
 ///
 /// Votes are counted here as soon as they are heard. Their signatures are checked later and together,
-/// by the act that would rest on them.
+/// by the act that depends on them.
 #[derive(Clone, Copy)]
 pub struct Knowledge<'a> {
     /// The replica's own number.
@@ -95,7 +95,7 @@ impl<'a> Knowledge<'a> {
     /// The header of a block that is admitted and has its payload.
     pub fn whole_header(&self, candidate: &'a Candidate) -> Option<&'a Header> {
         let is_whole = candidate.payload.is_some() || !self.safeguards.checks_payload;
-        candidate.header().filter(|_| is_whole)
+        if is_whole { candidate.header() } else { None }
     }
 
     /// The certificate that lets `block` be extended, if it holds one.
@@ -107,37 +107,38 @@ impl<'a> Knowledge<'a> {
 
     /// Whether the certificate that it holds for `block` `proves` this.
     pub fn holds(&self, block: BlockId, proves: Proves) -> bool {
-        let both = self.certificate_of(block).zip(self.tables.certificate(proves));
-        both.is_some_and(|(held, row)| row.is_met(self.params, block, |kind| held.signers(kind)))
+        let Some(held) = self.certificate_of(block) else { return false };
+        let Some(row) = self.tables.certificate(proves) else { return false };
+        row.is_met(self.params, block, |kind| held.signers(kind))
     }
 
     /// All its own votes in `round`, or `None` if it must not vote there any more. That is so once the
     /// round is final or long past, and for the rounds before a restart, whose votes it has forgotten.
     pub fn own_votes(&self, round: Round) -> Option<Vec<(VoteKind, BlockId)>> {
+        if !(self.votes_from..=self.round()).contains(&round) {
+            return None;
+        }
         let all = self
             .candidates_of(round)
             .iter()
             .flat_map(|block| VoteKind::ALL.map(|kind| (kind, block)));
         let own = all.filter(|(kind, block)| block.heard(*kind).contains(self.me));
-        (self.votes_from..=self.round())
-            .contains(&round)
-            .then(|| own.map(|(kind, block)| (kind, block.id)).collect())
+        Some(own.map(|(kind, block)| (kind, block.id)).collect())
     }
 
     /// Whether the votes heard for `block` reach the threshold of the certificate that `proves` this.
     pub fn has_votes_for(&self, block: BlockId, proves: Proves) -> bool {
-        let (Some(row), Some(candidate)) = (self.tables.certificate(proves), self.candidate(block))
-        else {
-            return false;
-        };
+        let Some(row) = self.tables.certificate(proves) else { return false };
+        let Some(candidate) = self.candidate(block) else { return false };
         row.is_met(self.params, block, |kind| candidate.heard(kind))
     }
 
     /// The act that makes the certificate which `proves` this, if `block` has the votes for it.
     pub fn certify_if_met(&self, block: BlockId, proves: Proves) -> Vec<Act> {
-        match self.has_votes_for(block, proves) {
-            true => vec![Act::Certify { block, proves, ancestry: Vec::new() }],
-            false => Vec::new(),
+        if self.has_votes_for(block, proves) {
+            vec![Act::Certify { block, proves, ancestry: Vec::new() }]
+        } else {
+            Vec::new()
         }
     }
 

@@ -32,6 +32,7 @@ impl Offence {
             return None;
         }
         if first.is_nil() || second.is_nil() {
+            // The kind of the vote for the block, and then that of the vote to skip.
             let kinds = if first.is_nil() {
                 (second_kind?, first_kind?)
             } else {

@@ -15,8 +15,8 @@ impl Certificate {
         self.decided_block(protocol.tables())
     }
 
-    /// The same by the `tables` that a cluster runs, which a sabotage may have changed. A replica must
-    /// use those by which it has judged the certificate.
+    /// The block that it finalizes under the `tables` that a cluster runs, which a sabotage may have
+    /// changed. A replica must use the same tables with which it checked the certificate.
     pub(crate) fn decided_block(&self, tables: &Tables) -> BlockId {
         match tables.ancestry {
             Some(ancestry) => (ancestry.decided_block)(self),
@@ -33,7 +33,8 @@ impl Certificate {
 
     /// What it would prove if its signatures were valid.
     pub(crate) fn claim(&self, committee: &Committee) -> Result<Standing, Rejection> {
-        let (params, tables) = (committee.config().params, &committee.rules.tables);
+        let params = committee.config().params;
+        let tables = &committee.rules.tables;
         if !self.is_well_formed(params, tables) {
             return Err(Rejection::Malformed);
         }
@@ -41,7 +42,9 @@ impl Certificate {
             return Err(Rejection::UnknownSigner);
         }
 
-        let (mut is_any_met, mut is_uncontested, mut finalized) = (false, false, None);
+        let mut is_any_met = false;
+        let mut is_uncontested = false;
+        let mut finalized = None;
         for row in &tables.certificates {
             if row.is_met(params, self.block, |kind| self.signers(kind)) {
                 is_any_met = true;
@@ -137,9 +140,10 @@ impl Certificate {
         let statements: Vec<_> = self.votes.iter().map(statement).collect();
         let claims =
             statements.iter().zip(&self.votes).map(|(bytes, votes)| (&bytes[..], votes.aggregate));
-        match committee.keys().verify_all(&claims.collect::<Vec<_>>()) {
-            true => Ok(()),
-            false => Err(Rejection::BadSignature),
+        if committee.keys().verify_all(&claims.collect::<Vec<_>>()) {
+            Ok(())
+        } else {
+            Err(Rejection::BadSignature)
         }
     }
 }

@@ -24,7 +24,8 @@ impl RoundSet {
             && end.saturating_add(1) >= first
         {
             self.runs.remove(&start);
-            (first, last) = (first.min(start), last.max(end));
+            first = first.min(start);
+            last = last.max(end);
         }
         self.runs.insert(first, last);
     }
@@ -83,7 +84,8 @@ mod tests {
             runs in prop::collection::vec((1..60u64, 0..6u64), 0..16),
             floor in 0..30u64,
         ) {
-            let (mut set, mut plain) = (RoundSet::default(), BTreeSet::new());
+            let mut set = RoundSet::default();
+            let mut plain = BTreeSet::new();
             for (first, len) in runs {
                 set.insert(first..=first + len - 1);
                 plain.extend((first..first + len).filter(|&round| round >= floor));

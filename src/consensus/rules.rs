@@ -110,8 +110,11 @@ impl Rules {
 /// in between need nothing from it. Most protocols list this among their rules.
 pub const JUMP_AHEAD: CertificateRule = Rule {
     name: "jump ahead",
-    fire: |known, certificate| match certificate.block.round > known.round() {
-        true => vec![Act::Enter(certificate.clone())],
-        false => Vec::new(),
+    fire: |known, certificate| {
+        if certificate.block.round > known.round() {
+            vec![Act::Enter(certificate.clone())]
+        } else {
+            Vec::new()
+        }
     },
 };

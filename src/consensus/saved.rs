@@ -25,7 +25,7 @@ pub enum Record {
     Caught(Arc<Evidence>),
     /// Its lock, or the block it would extend, has moved.
     Anchored(Anchor),
-    /// It keeps a certificate, since later blocks can rest on it.
+    /// It keeps a certificate, since later blocks can depend on it.
     Kept {
         /// The certificate.
         certificate: Arc<Certificate>,

@@ -36,7 +36,8 @@ fn each_protocol_keeps_its_word_its_name_and_its_place() {
 fn every_definition_is_whole() {
     let params = Params::new(7, 2, 1).unwrap();
     for protocol in Protocol::all() {
-        let (definition, tables) = (protocol.definition(), protocol.tables());
+        let definition = protocol.definition();
+        let tables = protocol.tables();
         assert_eq!(definition.words.lock.is_some(), tables.lock.is_some(), "{protocol}");
         assert!(tables.can_prove(Proves::Notarized), "{protocol}");
         for (index, row) in tables.certificates.iter().enumerate() {

@@ -103,19 +103,20 @@ impl Bound {
         }
 
         // More than `f` unrelated rounds include one with no liar, so liars alone cannot run the bound up.
-        let is_telling =
+        let is_conclusive =
             |streak: &Streak| streak.rounds >= SHORTEST_STREAK && streak.unrelated > self.f;
         let congested = pace.filter(|pace| pace.is_congested && pace.took > 2 * self.delta);
-        let earlier = self.before_congestion.take_if(|_| pace.is_some());
-        if let Some(earlier) =
-            earlier.filter(|&delta| pace.is_some_and(|pace| pace.took <= 2 * delta))
+        let earlier = if pace.is_some() { self.before_congestion.take() } else { None };
+        if let Some(earlier) = earlier
+            && pace.is_some_and(|pace| pace.took <= 2 * earlier)
         {
             // The long round was an outage of some links, and not a sign of slow ones.
             self.set(earlier);
         } else if let Some(pace) = congested {
-            (self.last_raise, self.before_congestion) = (None, Some(earlier.unwrap_or(self.delta)));
+            self.last_raise = None;
+            self.before_congestion = Some(earlier.unwrap_or(self.delta));
             self.raise_to_cover(pace.took);
-        } else if let Some(streak) = self.streak.filter(is_telling) {
+        } else if let Some(streak) = self.streak.filter(is_conclusive) {
             self.answer_lateness(streak.shortest);
         } else if self.unfinalized_rounds > self.most_unfinalized_rounds {
             self.last_raise = None;
@@ -182,15 +183,18 @@ impl Bound {
         if self.has_just_shrunk {
             self.trial = SHORTEST_TRIAL;
         }
-        (self.has_just_shrunk, self.last_raise) = (true, None);
+        self.has_just_shrunk = true;
+        self.last_raise = None;
         self.set(self.delta / 2);
     }
 
     /// Changes the bound within its limits. What was counted under the old one starts afresh.
     fn set(&mut self, delta: Duration) {
         self.delta = delta.min(limits::LONGEST_ADAPTED_DELTA).max(self.least);
-        (self.unfinalized_rounds, self.calm_rounds, self.tight_rounds, self.streak) =
-            (0, 0, 0, None);
+        self.unfinalized_rounds = 0;
+        self.calm_rounds = 0;
+        self.tight_rounds = 0;
+        self.streak = None;
     }
 }
 
@@ -278,7 +282,8 @@ mod tests {
     #[test]
     fn one_congested_round_raises_it_unless_the_round_was_short() {
         for (millis, delta) in [(20, LEAST), (21, 4 * LEAST)] {
-            let (mut bound, took) = (Bound::new(LEAST, 2, 4), Duration::from_millis(millis));
+            let mut bound = Bound::new(LEAST, 2, 4);
+            let took = Duration::from_millis(millis);
             bound.adapt(
                 1,
                 Some(Pace { suspects: [0].into(), took, ending: Notarized, is_congested: true }),

@@ -44,27 +44,30 @@ pub struct Bound {
 
 impl Bound {
     pub fn new(least: Duration, most_unfinalized_rounds: Round) -> Self {
-        let (finalized, unfinalized_rounds, unfinalized_time, lengths) = Default::default();
         Self {
             delta: least,
             least,
             most_unfinalized_rounds,
-            finalized,
-            unfinalized_rounds,
-            unfinalized_time,
-            lengths,
+            finalized: 0,
+            unfinalized_rounds: 0,
+            unfinalized_time: Duration::ZERO,
+            lengths: VecDeque::new(),
         }
     }
 
-    /// Takes the end of a round into account in which the replica has `stayed` this long, and says
-    /// whether the bound changed.
+    /// Adapts the bound at the end of a round in which the replica has `stayed` this long, and says
+    /// whether it changed.
     pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         let before = self.delta;
-        let has_grown = finalized > std::mem::replace(&mut self.finalized, finalized);
-        (self.unfinalized_rounds, self.unfinalized_time) = match has_grown {
-            true => (0, Duration::ZERO),
-            false => (self.unfinalized_rounds + 1, self.unfinalized_time + stayed),
-        };
+        let has_grown = finalized > self.finalized;
+        self.finalized = finalized;
+        if has_grown {
+            self.unfinalized_rounds = 0;
+            self.unfinalized_time = Duration::ZERO;
+        } else {
+            self.unfinalized_rounds += 1;
+            self.unfinalized_time += stayed;
+        }
         if let Some(pace) = pace {
             self.remember(pace);
         }
@@ -82,7 +85,8 @@ impl Bound {
             // If these rounds together took less than the bound, this replica's timers did not end them.
             let useful = self.covering(self.unfinalized_time).max(2 * self.least);
             self.delta = self.delta.max(useful.min(2 * before));
-            (self.unfinalized_rounds, self.unfinalized_time) = (0, Duration::ZERO);
+            self.unfinalized_rounds = 0;
+            self.unfinalized_time = Duration::ZERO;
             // Rounds from before the network slowed down would take this back.
             self.lengths.clear();
         }
@@ -136,7 +140,8 @@ mod tests {
 
     /// Ends a round that had a block and took `millis`.
     fn end(bound: &mut Bound, finalized: Round, millis: u64, ending: Ending) {
-        let (took, suspects) = (Duration::from_millis(millis), ReplicaSet::EMPTY);
+        let took = Duration::from_millis(millis);
+        let suspects = ReplicaSet::EMPTY;
         bound.adapt(finalized, took, Some(Pace { took, ending, suspects, is_congested: false }));
     }
 

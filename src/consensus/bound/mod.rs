@@ -62,8 +62,8 @@ impl Bound {
         }
     }
 
-    /// Takes the end of a round into account in which the replica has `stayed` this long, and says whether
-    /// the bound changed. There is no `pace` for a round in which it saw no block, or which it jumped out of.
+    /// Adapts the bound at the end of a round in which the replica has `stayed` this long, and says
+    /// whether it changed. There is no `pace` for a round in which it saw no block, or which it jumped out of.
     pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         match self {
             Self::Measured(bound) => bound.adapt(finalized, stayed, pace),

@@ -82,7 +82,8 @@ impl Replica {
     /// block by the same proposer as evidence.
     fn check_header(&mut self, from: ReplicaId, signed: &SignedHeader) -> Result<(), Rejection> {
         let SignedHeader { header, seal } = signed;
-        let (block, proposer) = (header.id(), header.proposer());
+        let block = header.id();
+        let proposer = header.proposer();
         let committee = self.committee().clone();
         self.admit_value(block.round, seal.beacon)?;
         if self.knowledge().proposer(block.round, block.rank) != Some(proposer) {
@@ -108,13 +109,14 @@ impl Replica {
         if let Some(rival) = rival {
             self.accuse(Evidence::of_blocks(proposer, [rival, (block, seal.signature)]))?;
         }
-        may_enter.then_some(()).ok_or(Rejection::OverQuota)
+        if may_enter { Ok(()) } else { Err(Rejection::OverQuota) }
     }
 
     /// Enters a checked header, and counts the votes that were waiting for it and the one in its seal.
     fn add_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
         let header = &signed.header;
-        let (block, proposer) = (header.id(), header.proposer());
+        let block = header.id();
+        let proposer = header.proposer();
         self.candidate_mut(block).signed = Some(signed.clone());
         self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
         self.count_waiting_votes(block);
@@ -221,7 +223,8 @@ impl Replica {
             certificate.check_signatures(self.committee())?;
         }
         for votes in &certificate.votes {
-            let (kind, voters) = (votes.kind, votes.aggregate.signers);
+            let kind = votes.kind;
+            let voters = votes.aggregate.signers;
             self.report(Report::Heard { block: votes.block, kind, voters, from });
         }
         self.idle.end();
@@ -232,15 +235,15 @@ impl Replica {
     /// Checks and reports evidence, once for each round, culprit and offence. The first against a culprit
     /// for each offence is also stored.
     fn accuse(&mut self, evidence: Evidence) -> Result<(), Rejection> {
-        let (culprit, round) = (evidence.culprit(), evidence.blocks()[0].round);
+        let culprit = evidence.culprit();
+        let round = evidence.blocks()[0].round;
         let is_known = |offence| {
             self.rounds.get(&round).is_some_and(|state| state.accused.contains(&(culprit, offence)))
         };
-        let Some(offence) =
-            evidence.offence().filter(|&offence| culprit != self.me() && !is_known(offence))
-        else {
+        let Some(offence) = evidence.offence() else { return Ok(()) };
+        if culprit == self.me() || is_known(offence) {
             return Ok(());
-        };
+        }
         if !evidence.verify(self.committee()) {
             return Err(Rejection::BadSignature);
         }

@@ -102,12 +102,12 @@ impl Chain {
 
     /// Lets the next peer be asked at once, if `from` is the one that was asked.
     fn note_answer(&mut self, from: ReplicaId, now: Time) {
-        if let Some(catch_up) = self
-            .catch_up
-            .as_mut()
-            .filter(|catch_up| catch_up.is_awaiting_answer && from == self.source)
+        if let Some(catch_up) = &mut self.catch_up
+            && catch_up.is_awaiting_answer
+            && from == self.source
         {
-            (catch_up.due, catch_up.is_awaiting_answer) = (now, false);
+            catch_up.due = now;
+            catch_up.is_awaiting_answer = false;
         }
     }
 }
@@ -133,7 +133,8 @@ impl Replica {
             let due = self.now + limits::payload_grace(self.delta());
             self.chain.catch_up = Some(CatchUp { due, ..CatchUp::default() });
         }
-        let (now, catch_up) = (self.now, self.chain.catch_up.get_or_insert_default());
+        let now = self.now;
+        let catch_up = self.chain.catch_up.get_or_insert_default();
         if catch_up.due <= now {
             self.query_next_source();
         } else if catch_up.own_store_due.take_if(|due| *due <= now).is_some() {
@@ -144,7 +145,8 @@ impl Replica {
     /// Walks back through the rounds in memory, and says whether `pending` now follows on from the tip.
     fn link_back(&mut self) -> bool {
         loop {
-            let (frontier, tip) = (self.chain.frontier(), self.chain.tip);
+            let frontier = self.chain.frontier();
+            let tip = self.chain.tip;
             if self.chain.in_conflict || frontier == tip {
                 return !self.chain.in_conflict;
             }
@@ -188,16 +190,18 @@ impl Replica {
     }
 
     fn finalize_block(&mut self, header: Header, payload: Payload) {
-        let (id, proposer) = (header.id(), header.proposer());
+        let id = header.id();
+        let proposer = header.proposer();
         assert_eq!(header.parent(), self.chain.tip, "blocks are delivered in chain order");
         let candidate = self.candidate(id);
         let path = candidate.and_then(|candidate| candidate.finalized).unwrap_or(Path::Implicit);
         let is_stored = candidate.is_some_and(|candidate| candidate.stored);
         let seal = candidate.and_then(|candidate| Some(candidate.signed.as_ref()?.seal));
-        let proposed_at = self.proposals.get(&id.round).filter(|_| proposer == self.me());
+        let proposed_at = if proposer == self.me() { self.proposals.get(&id.round) } else { None };
         let latency = proposed_at.map(|&proposed_at| self.now - proposed_at);
 
-        let (parent, payload_len) = (header.parent(), header.payload_len());
+        let parent = header.parent();
+        let payload_len = header.payload_len();
         let block = Block { header, seal, payload };
         if !is_stored {
             self.store(Record::Block(block.clone()));
@@ -219,7 +223,8 @@ impl Replica {
     /// Asks the next peer for what is missing, or gives those blocks up if the peers no longer have them.
     fn query_next_source(&mut self) {
         let Some(mut catch_up) = self.chain.catch_up.take() else { return };
-        let (params, height) = (self.config().params, self.chain.tip.round);
+        let params = self.config().params;
+        let height = self.chain.tip.round;
         // Blocks count as gone once f + 1 peers say so, since one of those is honest. It still asks twice
         // as many, so that one honest peer with a short memory costs no blocks that others have.
         let pruned = catch_up.floors.values().filter(|&&floor| floor > height + 1).count();
@@ -227,17 +232,17 @@ impl Replica {
         let has_advanced = catch_up.reached != reached;
         catch_up.reached = reached;
         let safeguards = self.rules().safeguards;
-        let is_believed = match safeguards.doubts_pruning {
-            true => {
-                pruned > params.f() && catch_up.attempts >= (2 * params.f() + 2).min(params.n())
-            }
-            false => pruned > 0,
+        let is_believed = if safeguards.doubts_pruning {
+            pruned > params.f() && catch_up.attempts >= (2 * params.f() + 2).min(params.n())
+        } else {
+            pruned > 0
         };
         let is_past_retention = !has_advanced && is_believed;
         // Where rounds can be skipped, a wide gap may hold only a few blocks.
-        let blocks_in_gap = match self.rules().tables.can_prove(Proves::Skipped) {
-            true => self.chain.pending.len() as u64,
-            false => self.chain.highest_round() - height,
+        let blocks_in_gap = if self.rules().tables.can_prove(Proves::Skipped) {
+            self.chain.pending.len() as u64
+        } else {
+            self.chain.highest_round() - height
         };
         if is_past_retention || blocks_in_gap > limits::CHAIN_GAP {
             return self.resume_from_checkpoint();
@@ -251,17 +256,22 @@ impl Replica {
         }
         let query = self.next_chain_query();
         let willing = self.peers() - catch_up.silent;
-        // Those who voted for the block have stored it, where neighbours tend to lack what this replica lacks.
-        // Votes can be lies, so after a few attempts it is everyone's turn.
-        let voters = self.voters_for(&query).filter(|_| catch_up.attempts < ATTEMPTS_AT_VOTERS);
+        // The block's voters are asked first, since they have stored it. Votes can be lies, so after a
+        // few attempts it is everyone's turn.
+        let voters =
+            if catch_up.attempts < ATTEMPTS_AT_VOTERS { self.voters_for(&query) } else { None };
         let source = voters.and_then(|voters| (voters & willing).next_after(self.chain.source));
         if safeguards.changes_source || self.chain.source == self.me() {
             self.chain.source =
                 source.or(willing.next_after(self.chain.source)).expect("some peer is not silent");
         }
         // It asks its own store too, which may be the last to hold a block.
-        let has_helped = catch_up.own_store_due.take().is_some();
-        if catch_up.attempts == 0 || catch_up.is_awaiting_answer || has_advanced || has_helped {
+        let has_own_store_helped = catch_up.own_store_due.take().is_some();
+        if catch_up.attempts == 0
+            || catch_up.is_awaiting_answer
+            || has_advanced
+            || has_own_store_helped
+        {
             self.out.lookups.push((self.me(), query.clone()));
         }
         self.out.sends.push((ReplicaSet::only(self.chain.source), Message::Query(query)));
@@ -308,16 +318,18 @@ impl Replica {
         self.chain.note_answer(from, self.now);
         let before = self.chain.reached();
         for header in headers {
-            let (id, wanted) = (header.id(), self.chain.frontier());
-            let is_wanted = match self.rules().safeguards.checks_headers {
-                true => id == wanted,
-                false => id.round == wanted.round,
+            let id = header.id();
+            let wanted = self.chain.frontier();
+            let is_wanted = if self.rules().safeguards.checks_headers {
+                id == wanted
+            } else {
+                id.round == wanted.round
             };
             if self.chain.catch_up.is_some() && is_wanted && id.round > self.chain.tip.round {
                 self.chain.pending.push_front(header.clone());
             }
         }
-        self.note_help(from, before);
+        self.continue_with_own_store(from, before);
     }
 
     pub(super) fn receive_payloads(&mut self, from: ReplicaId, payloads: &[Payload]) {
@@ -326,13 +338,13 @@ impl Replica {
         if self.link_back() {
             let before = self.chain.reached();
             self.deliver(payloads);
-            self.note_help(from, before);
+            self.continue_with_own_store(from, before);
         }
     }
 
-    /// Has the replica's own store asked again in the next step, if its answer got the chain beyond `before`.
-    /// Waiting for a distant peer's answer instead would let more rounds be forgotten than are gained.
-    fn note_help(&mut self, from: ReplicaId, before: (Round, usize)) {
+    /// Asks the replica's own store again in the next step, if its answer got the chain beyond `before`.
+    /// While it waited for a distant peer instead, rounds would leave its memory faster than it caught up.
+    fn continue_with_own_store(&mut self, from: ReplicaId, before: (Round, usize)) {
         if from == self.me()
             && self.chain.reached() != before
             && let Some(catch_up) = &mut self.chain.catch_up

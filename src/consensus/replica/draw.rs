@@ -61,22 +61,24 @@ impl Replica {
         round: Round,
         value: Option<Signature>,
     ) -> Result<(), Rejection> {
+        if value.is_some() != self.committee().beacon().is_some() {
+            return Err(Rejection::Malformed);
+        }
         match (value, self.beacon_value(round)) {
-            _ if value.is_some() != self.committee().beacon().is_some() => {
-                Err(Rejection::Malformed)
-            }
             (Some(value), None) if self.committee().is_beacon_value(round, value) => {
                 self.adopt_value(round, value);
                 Ok(())
             }
-            (value, known) => (value == known).then_some(()).ok_or(Rejection::BadSignature),
+            (value, known) if value == known => Ok(()),
+            _ => Err(Rejection::BadSignature),
         }
     }
 
     fn adopt_value(&mut self, round: Round, value: Signature) {
         let ranking = Ranking::drawn(&value, self.config().params.replicas());
         let draw = &mut self.rounds.entry(round).or_default().draw;
-        (draw.drawn, draw.shares) = (Some(Drawn { value, ranking }), Vec::new());
+        draw.drawn = Some(Drawn { value, ranking });
+        draw.shares = Vec::new();
         self.report(Report::Drew { round, value });
     }
 }

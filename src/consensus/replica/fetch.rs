@@ -20,8 +20,11 @@ impl Replica {
         let due = self.now + limits::payload_grace(self.delta());
         let first_attempt = Fetch { since: self.now, due, last_asked: self.me() };
         let candidate = self.candidate_mut(block);
-        candidate.fetch =
-            candidate.payload.is_none().then(|| candidate.fetch.unwrap_or(first_attempt));
+        if candidate.payload.is_some() {
+            candidate.fetch = None;
+        } else {
+            candidate.fetch.get_or_insert(first_attempt);
+        }
     }
 
     /// The rounds whose missing blocks are asked for. Where a replica can vote for a block that it lacks,
@@ -54,8 +57,11 @@ impl Replica {
             let due = self.now + limits::query_timeout(self.delta());
             self.candidate_mut(block).fetch =
                 holder.map(|last_asked| Fetch { since, due, last_asked });
-            let query = Message::Query(Query::Block(block));
-            self.out.sends.extend(holder.map(|holder| (ReplicaSet::only(holder), query)));
+            if let Some(holder) = holder {
+                self.out
+                    .sends
+                    .push((ReplicaSet::only(holder), Message::Query(Query::Block(block))));
+            }
         }
     }
 
@@ -64,11 +70,13 @@ impl Replica {
     fn next_holder(&self, block: &Candidate, Fetch { last_asked, .. }: Fetch) -> Option<ReplicaId> {
         let holders = (block.likely_holders | block.notarizers()) & self.peers();
         let starts_with_leader = last_asked == self.me() && block.id.round < self.round();
-        let leader = self
-            .knowledge()
-            .proposer(block.id.round, 0)
-            .filter(|&leader| starts_with_leader && leader != self.me());
-        leader.or(holders.next_after(last_asked)).or(self.peers().next_after(last_asked))
+        if starts_with_leader
+            && let Some(leader) = self.knowledge().proposer(block.id.round, 0)
+            && leader != self.me()
+        {
+            return Some(leader);
+        }
+        holders.next_after(last_asked).or(self.peers().next_after(last_asked))
     }
 
     /// Ends each wait for a peer's answer no later than the present bound allows. A question that was lost
@@ -86,8 +94,10 @@ impl Replica {
     }
 
     pub(super) fn answer_query(&mut self, from: ReplicaId, query: &Query) {
+        if !self.may_ask(from, 1) {
+            return;
+        }
         match *query {
-            _ if !self.may_ask(from, 1) => {}
             Query::Certificates { up_to } => self.send_certificates(from, up_to),
             Query::Skipped { up_to } => self.send_skipped(from, up_to),
             _ => self.out.lookups.push((from, query.clone())),

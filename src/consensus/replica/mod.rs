@@ -1,4 +1,4 @@
-//! One replica: all that it does in every protocol. `perform.rs` is where it runs the rules of its own.
+//! One replica: all that it does in every protocol. It runs its protocol's rules in `perform.rs`.
 //!
 //! For safety, it hands out each vote and block for storing before sending, and acts on no quorum whose
 //! signatures are unchecked. What it signs is up to the rules: it casts any vote that one asks for. So
@@ -165,8 +165,10 @@ impl Replica {
     /// [`Config::max_payload`].
     pub fn handle_payload(&mut self, now: Time, payload: Payload) -> Result<(), Payload> {
         self.now = self.now.max(now);
-        let fits = payload.bytes().len() <= self.config().max_payload as usize;
-        let Some(proposal) = self.due_proposal().filter(|_| fits) else { return Err(payload) };
+        if payload.bytes().len() > self.config().max_payload as usize {
+            return Err(payload);
+        }
+        let Some(proposal) = self.due_proposal() else { return Err(payload) };
         self.idle.end();
         self.propose(proposal, payload);
         self.advance();
@@ -239,7 +241,8 @@ impl Replica {
     /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered yet goes
     /// to the store. Otherwise a replica that catches up could lose blocks as fast as it fetches them.
     fn prune_rounds(&mut self) {
-        let (tip, oldest) = (self.chain.tip.round, self.oldest_round());
+        let tip = self.chain.tip.round;
+        let oldest = self.oldest_round();
         if tip + 1 < oldest && self.rounds.range(tip + 1..oldest).next().is_some() {
             let notarized = self.known_notarized();
             let undelivered =
@@ -290,7 +293,7 @@ impl Replica {
         &self.committee().rules
     }
 
-    /// Has the rules about votes tried on `block` once all messages at hand are in.
+    /// Queues `block` for the rules about votes, which are tried once all messages at hand are in.
     fn note_new_votes(&mut self, block: BlockId) {
         if !self.blocks_with_new_votes.contains(&block) {
             self.blocks_with_new_votes.push(block);

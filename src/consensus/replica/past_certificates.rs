@@ -22,10 +22,12 @@ impl Replica {
         self.rules().wanted_certificate.is_some()
     }
 
-    /// Stores a certificate that is new or proves more than the one that is kept. One of a round that
-    /// the replica has just left is passed on too; those of its own and later rounds are when it leaves them.
+    /// Stores a certificate that is new or proves more than the one that is kept. If it is of a round
+    /// that the replica has just left, it is also passed on. Those of its own and later rounds are passed
+    /// on when it leaves them.
     pub(super) fn keep_certificate(&mut self, certificate: &Arc<Certificate>, standing: Standing) {
-        let (round, finalizes) = (certificate.block.round, standing.finalized.is_some());
+        let round = certificate.block.round;
+        let finalizes = standing.finalized.is_some();
         if !self.keeps_certificates() || self.kept.get(certificate.block) == Some(certificate) {
             return;
         }
@@ -39,7 +41,7 @@ impl Replica {
     }
 
     /// Asks one peer for the certificates that the rules are waiting for, once they are overdue. The
-    /// round's leader is asked first, since its block rests on them, and then each peer in turn.
+    /// round's leader is asked first, since its block depends on them, and then each peer in turn.
     pub(super) fn fetch_missing_certificates(&mut self) {
         let wanted = self.rules().wanted_certificate.and_then(|wanted| wanted(&self.knowledge()));
         self.ask_witnesses(wanted);

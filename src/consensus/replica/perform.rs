@@ -86,7 +86,8 @@ impl Replica {
 
     /// The index and the acts of the first rule about votes that fires on `block`, from index `first` on.
     fn first_vote_rule_to_fire(&self, block: BlockId, first: usize) -> Option<(usize, Vec<Act>)> {
-        let (known, rules) = (self.knowledge(), self.rules().on_votes.iter().enumerate());
+        let known = self.knowledge();
+        let rules = self.rules().on_votes.iter().enumerate();
         let mut answers =
             rules.skip(first).map(|(index, rule)| (index, (rule.fire)(&known, block)));
         answers.find(|(_, acts)| !acts.is_empty())

@@ -33,8 +33,11 @@ impl Replica {
         }
         for stored in &saved.blocks {
             let Some(seal) = stored.seal else { continue };
-            let (header, block) = (stored.header.clone(), stored.header.id());
-            let (parent, proposer, me) = (header.parent(), header.proposer(), self.me());
+            let header = stored.header.clone();
+            let block = stored.header.id();
+            let parent = header.parent();
+            let proposer = header.proposer();
+            let me = self.me();
             self.report(Report::Admitted { block, parent, proposer, from: me });
             let vote_in_seal = self.committee().leader_vote(block, seal);
             let candidate = self.candidate_mut(block);
@@ -47,7 +50,9 @@ impl Replica {
             if proposer == me && self.current.proposal.is_none() {
                 self.current.proposal = Some(block);
                 // The crash may have come between storing a leader's block and the vote inside it.
-                if let Some(vote) = vote_in_seal.filter(|_| self.current.votes.is_empty()) {
+                if let Some(vote) = vote_in_seal
+                    && self.current.votes.is_empty()
+                {
                     self.record_own_vote(vote);
                 }
             }

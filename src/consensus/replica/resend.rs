@@ -53,14 +53,16 @@ impl Replica {
     /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink so that
     /// the round never ends. A replica suspects that when it is stuck although it hears a quorum.
     fn lengthen_pause(&mut self) {
-        let (pause, delta) = (self.resend.pause, self.delta());
+        let pause = self.resend.pause;
+        let delta = self.delta();
         let hears_quorum = (self.resend.heard & self.peers()).len() + 1
             >= self.rules().tables.quorum(self.config().params);
         if !(self.config().adapts_delta && self.rules().safeguards.backs_off) {
             self.resend.pause = (pause * 3 / 2).min(limits::longest_resend_pause(delta));
         } else if hears_quorum {
             let longest = limits::longest_resend_pause(delta).max(limits::LONGEST_BACK_OFF);
-            (self.resend.pause, self.resend.heard) = ((2 * pause).min(longest), ReplicaSet::EMPTY);
+            self.resend.pause = (2 * pause).min(longest);
+            self.resend.heard = ReplicaSet::EMPTY;
             self.resend.doublings = self.resend.doublings.saturating_add(1);
         } else {
             self.resend.pause = (pause * 3 / 2).min(limits::longest_unheard_pause(delta));

@@ -24,7 +24,8 @@ impl Replica {
             self.proposals.pop_first();
         }
         let candidate = self.candidate_mut(block);
-        (candidate.signed, candidate.payload) = (Some(signed.clone()), Some(payload.clone()));
+        candidate.signed = Some(signed.clone());
+        candidate.payload = Some(payload.clone());
         self.store_block(block);
         self.report(Report::Proposed { block, parent });
         let vote_in_seal = self.committee().leader_vote(block, signed.seal);
@@ -46,7 +47,7 @@ impl Replica {
         self.record_own_vote(vote);
     }
 
-    /// Sends the certificate of a parent, unless it has in this round.
+    /// Sends the certificate of a parent, unless it has done so in this round.
     fn announce(&mut self, parent: BlockId) {
         let is_announced = parent == self.current.entered_on()
             || self.current.parents.iter().any(|certificate| certificate.block == parent);
@@ -62,15 +63,14 @@ impl Replica {
     pub(super) fn relay(&mut self, block: BlockId) {
         self.store_block(block);
         let candidate = self.candidate_mut(block);
-        let (Some(signed), payload) = (candidate.signed.clone(), candidate.payload.clone()) else {
-            return;
-        };
+        let Some(signed) = candidate.signed.clone() else { return };
+        let payload = candidate.payload.clone();
         self.announce(signed.header.parent());
         // One relay per rank bounds the work that an equivocating proposer can cause.
         let is_first_of_rank =
             self.current.blocks_voted_for().all(|other| other.rank != block.rank);
         if is_first_of_rank && self.current.proposal != Some(block) {
-            let payload = payload.filter(|_| self.config().relay == Relay::Block);
+            let payload = if self.config().relay == Relay::Block { payload } else { None };
             self.broadcast(Message::Block(signed, payload));
         }
     }
@@ -104,20 +104,25 @@ impl Replica {
         true
     }
 
-    /// How long the round has taken since the turn of the lowest rank that proposed in it, if it is
-    /// this round that ends on `block`.
+    /// How long the round has taken since the turn of the lowest rank that proposed in it. It is `None`
+    /// if the replica saw no block, or leaves on a `block` of a later round.
     fn pace(&self, block: BlockId) -> Option<Pace> {
+        if block.round != self.round() {
+            return None;
+        }
         let known = self.knowledge();
         let first = known.candidates().iter().find_map(|candidate| candidate.header())?;
         let turn = known.turn_of(first.id().rank);
         let collector = (self.rules().vote_collector)(&known);
         let is_alone = first.proposer() == self.me() && known.tables.quorum(known.params) == 1;
-        let ending = match (block.is_nil(), is_alone) {
-            (true, _) => Ending::Skipped,
-            (false, true) => Ending::ByItself,
-            (false, false) => Ending::Notarized,
+        let ending = if block.is_nil() {
+            Ending::Skipped
+        } else if is_alone {
+            Ending::ByItself
+        } else {
+            Ending::Notarized
         };
-        (block.round == self.round()).then_some(Pace {
+        Some(Pace {
             suspects: collector.into_iter().chain([first.proposer()]).collect(),
             took: self.now.saturating_sub(turn),
             ending,

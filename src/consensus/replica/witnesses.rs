@@ -34,7 +34,9 @@ impl WitnessRequest {
             *changes.entry(*run.start()).or_default() += 1;
             *changes.entry(run.end() + 1).or_default() -= 1;
         }
-        let (mut witnesses, mut first, mut runs) = (0, None, Vec::new());
+        let mut witnesses = 0;
+        let mut first = None;
+        let mut runs = Vec::new();
         for (round, change) in changes {
             witnesses += change;
             if witnesses >= needed as isize {
@@ -60,14 +62,17 @@ impl Replica {
             self.witness_request = None;
             return;
         };
-        let (now, delta, peers) = (self.now, self.delta(), self.peers());
+        let now = self.now;
+        let delta = self.delta();
+        let peers = self.peers();
         let first = || WitnessRequest {
             due: now + limits::payload_grace(delta),
             ..WitnessRequest::default()
         };
         let request = self.witness_request.get_or_insert_with(first);
         if request.due <= now {
-            (request.due, request.awaited) = (now + limits::query_timeout(delta), peers);
+            request.due = now + limits::query_timeout(delta);
+            request.awaited = peers;
             self.broadcast(Message::Query(Query::Skipped { up_to }));
         }
     }
@@ -90,7 +95,8 @@ impl Replica {
         if runs.len() > limits::RUNS_PER_ANSWER {
             return Err(Rejection::Malformed);
         }
-        let (lowest, highest) = (self.kept.lowest_round(), self.round() - 1);
+        let lowest = self.kept.lowest_round();
+        let highest = self.round() - 1;
         let needed = self.config().params.f() + 1;
         let Some(request) =
             self.witness_request.as_mut().filter(|request| request.awaited.contains(from))

@@ -5,7 +5,8 @@ use crate::crypto::{Beacon, Keyring, SecretKey, Signature};
 
 /// The last in rank of seven, with round 1's value and order.
 fn scenario() -> (Scenario, Signature, Ranking) {
-    let (config, scheme) = (testkit::config([7, 2, 1], Protocol::Banyan), Scheme::Bls);
+    let config = testkit::config([7, 2, 1], Protocol::Banyan);
+    let scheme = Scheme::Bls;
     let key = |id| SecretKey::from_seed(scheme, &[id as u8; 32]);
     let keyring = Keyring::new(scheme, (0..7).map(|id| key(id).public()).collect()).unwrap();
     let dealt = Beacon::deal(scheme, &[7; 32], 7, 3);
@@ -29,7 +30,9 @@ fn f_plus_one_good_shares_draw_the_round() {
     let share = |id: ReplicaId, round| {
         Message::Share(1, s.signers[usize::from(id)].beacon_share(round).unwrap())
     };
-    let (forged, good, last) = (share(a, 2), share(b, 1), share(c, 1));
+    let forged = share(a, 2);
+    let good = share(b, 1);
+    let last = share(c, 1);
     s.receive(a, forged);
     s.receive(b, good.clone());
     s.receive(b, good);
@@ -84,7 +87,8 @@ fn a_proposer_seals_the_beacons_value_into_its_block() {
 
 #[test]
 fn committees_that_differ_only_in_their_beacon_sign_different_statements() {
-    let (config, scheme) = (testkit::config([4, 1, 1], Protocol::Banyan), Scheme::Bls);
+    let config = testkit::config([4, 1, 1], Protocol::Banyan);
+    let scheme = Scheme::Bls;
     let [first, second] = [1, 2].map(|seed| {
         let keys = (0..4).map(|id| SecretKey::from_seed(scheme, &[id; 32]).public()).collect();
         let beacon = Beacon::new(scheme, Beacon::deal(scheme, &[seed; 32], 4, 2).keys).unwrap();

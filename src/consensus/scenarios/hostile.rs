@@ -282,7 +282,8 @@ proptest! {
 
 #[test]
 fn an_honest_fast_vote_and_an_honest_proposal_are_no_evidence() {
-    let (signers, payload) = (crate::testkit::four_signers(), Payload::default());
+    let signers = crate::testkit::four_signers();
+    let payload = Payload::default();
     let leaders = Header::new(BlockId::GENESIS, 1, 0, &payload).id();
     let own = signers[2].seal(Header::new(BlockId::GENESIS, 2, 1, &payload));
     let signed = [

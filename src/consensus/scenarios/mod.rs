@@ -43,8 +43,18 @@ impl Scenario {
 
     pub fn among(signers: Vec<Signer>, me: ReplicaId) -> Self {
         let replica = Replica::new(signers[usize::from(me)].clone(), &Saved::default(), Time::ZERO);
-        let (saved, now, blocks, sent, reports, acts, delivered) = Default::default();
-        Self { signers, me, replica, saved, now, blocks, sent, reports, acts, delivered }
+        Self {
+            signers,
+            me,
+            replica,
+            saved: Saved::default(),
+            now: Time::ZERO,
+            blocks: BTreeMap::new(),
+            sent: Vec::new(),
+            reports: Vec::new(),
+            acts: Vec::new(),
+            delivered: Vec::new(),
+        }
     }
 
     pub fn id(&self, name: &str) -> BlockId {
@@ -65,7 +75,8 @@ impl Scenario {
 
     /// Has the replica with `rank` sign a block whose payload is its name.
     pub fn block(&mut self, name: &'static str, parent: &str, rank: Rank) {
-        let (parent, payload) = (self.id(parent), Payload::from(name.as_bytes().to_vec()));
+        let parent = self.id(parent);
+        let payload = Payload::from(name.as_bytes().to_vec());
         let proposer = self.signers[0].committee().config().params.proposer(parent.round + 1, rank);
         let signed =
             self.signers[usize::from(proposer)].seal(Header::new(parent, proposer, rank, &payload));
@@ -106,10 +117,12 @@ impl Scenario {
         let header = |id| {
             self.blocks.values().map(|(signed, _)| &signed.header).find(|header| header.id() == id)
         };
-        let own = header(self.id(name))
-            .filter(|_| self.signers[0].committee().config().protocol.is_chained());
-        let ancestry =
-            std::iter::successors(own, |child| header(child.parent())).take(2).cloned().collect();
+        let own = header(self.id(name));
+        let wanted = self.signers[0].committee().rules.tables.headers_in_certificate();
+        let ancestry = std::iter::successors(own, |child| header(child.parent()))
+            .take(wanted)
+            .cloned()
+            .collect();
         Certificate { block: self.id(name), votes: votes.iter().map(aggregate).collect(), ancestry }
     }
 

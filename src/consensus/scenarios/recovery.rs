@@ -186,7 +186,8 @@ fn catch_up_asks_its_own_store_and_the_blocks_voters_first() {
     s.block("C", "A2", 0);
     let finalization = Arc::new(s.certificate("C", &[(Finalize, "C", &[2, 3, 4, 5, 6])]));
     s.replica.handle_message(s.now, 3, &Message::Certificate(finalization));
-    let (output, query) = (s.replica.poll_output(), Query::Headers { tip: s.id("C"), above: 0 });
+    let output = s.replica.poll_output();
+    let query = Query::Headers { tip: s.id("C"), above: 0 };
     assert_eq!(output.lookups, [(0, query.clone())]);
     assert_eq!(output.sends.last(), Some(&([2].into(), Message::Query(query))));
 }

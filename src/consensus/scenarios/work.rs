@@ -14,7 +14,8 @@ fn checks_by_round(forgers: &[ReplicaId]) -> Vec<u64> {
     let mut s = Scenario::banyan([19, 6, 1], 0);
     let honest: Vec<_> = (1..13).collect();
     let mut play = |pair: &[&'static str]| {
-        let (parent, name) = (pair[0], pair[1]);
+        let parent = pair[0];
+        let name = pair[1];
         s.block(name, parent, 0);
         let mut certificate = s.certificate(name, &[(Finalize, name, &Vec::from_iter(0..13))]);
         let wrong = s.vote(18, Notarize, "genesis").signature;

@@ -29,6 +29,7 @@ fn is_second_fast_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool 
 /// block, its fetching, the votes and a resend.
 fn deltas_to_recover(params: Params) -> u32 {
     let f = params.f() as u32;
-    let (rounds, deltas_a_round) = (f + 2, 2 * f + 10);
+    let rounds = f + 2;
+    let deltas_a_round = 2 * f + 10;
     rounds * deltas_a_round
 }

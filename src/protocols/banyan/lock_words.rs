@@ -59,7 +59,8 @@ fn is_tied(lock: &LockReading, block: BlockId) -> bool {
 }
 
 fn reason(lock: &LockReading, names: BlockNames<'_>) -> String {
-    let (bound, own) = (lock.bound_in_words(), own_votes(lock, names));
+    let bound = lock.bound_in_words();
+    let own = own_votes(lock, names);
     match (lock.by_true_rule, lock.deciding_count()) {
         (Some(Condition::Finalized), _) => "A finalized block needs no other proof.".to_owned(),
         (Some(Condition::Two), Some(weakest)) => format!(

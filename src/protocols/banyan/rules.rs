@@ -46,7 +46,8 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     if rank == 0 && has_voted(known) {
         return None;
     }
-    let (due, parent) = (known.turn_of(rank), known.current.entered_on());
+    let due = known.turn_of(rank);
+    let parent = known.current.entered_on();
     Some(Proposal { due, parent, height: known.round(), rank })
 }
 
@@ -59,9 +60,10 @@ pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
 /// Lines 45 and 46: a quorum of votes notarizes a block.
 fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let is_notarized = known.candidate(block).is_some_and(|candidate| candidate.notarized);
-    match !is_notarized && known.has_votes_for(block, Proves::Notarized) {
-        true => vec![Act::Notarize(block)],
-        false => Vec::new(),
+    if !is_notarized && known.has_votes_for(block, Proves::Notarized) {
+        vec![Act::Notarize(block)]
+    } else {
+        Vec::new()
     }
 }
 
@@ -146,12 +148,15 @@ pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Rea
 /// if the replica voted for no other block.
 pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Reaction> {
     let certificate = valid_blocks(known).find_map(|candidate| candidate.certificate.clone())?;
-    let (block, enter) = (certificate.block, Act::Enter(certificate));
+    let block = certificate.block;
+    let enter = Act::Enter(certificate);
     // The vote is stored after the entry, so that a restart cannot find it in a round that is still open.
-    Some(Reaction::Do(match known.current.blocks_voted_for().all(|voted| voted == block) {
-        true => vec![Act::Keep(block), enter, Act::vote(VoteKind::Finalize, block)],
-        false => vec![enter],
-    }))
+    let acts = if known.current.blocks_voted_for().all(|voted| voted == block) {
+        vec![Act::Keep(block), enter, Act::vote(VoteKind::Finalize, block)]
+    } else {
+        vec![enter]
+    };
+    Some(Reaction::Do(acts))
 }
 
 /// `f` faulty leaders can each spoil a round, and two more rounds may pass before the finalization

@@ -68,9 +68,10 @@ fn went_fast(story: &Story<'_>) -> String {
 /// What lets the fast path do without some replicas. That is `p`, unless a variant or a sabotage changes its quorum.
 fn slack(story: &Story<'_>) -> String {
     let params = story.observed.params();
-    match story.threshold(Proves::FAST) == params.fast_quorum() {
-        true => format!("p={}", params.p()),
-        false => "its fast quorum".to_owned(),
+    if story.threshold(Proves::FAST) == params.fast_quorum() {
+        format!("p={}", params.p())
+    } else {
+        "its fast quorum".to_owned()
     }
 }
 
@@ -82,7 +83,8 @@ fn why_not_fast(story: &Story<'_>) -> String {
     if story.block.id.rank > 0 {
         return format!("{}, and only a leader's block can be fast", why_not_the_leader(story));
     }
-    let (missing, needed) = (missing_fast_votes(story), story.threshold(Proves::FAST));
+    let missing = missing_fast_votes(story);
+    let needed = story.threshold(Proves::FAST);
     let counted = story.observed.params().n() - missing.len();
     if counted >= needed {
         let viewer = story.viewer;
@@ -103,10 +105,12 @@ fn why_not_fast(story: &Story<'_>) -> String {
     );
     let faulted = faulted
         + if story.lost_a_certificate() { ", and the certificates that held them" } else { "" };
-    let who = match (intercepted.is_empty(), others.is_empty()) {
-        (true, _) => others,
-        (false, true) => faulted,
-        (false, false) => format!("{others}, and {faulted}"),
+    let who = if intercepted.is_empty() {
+        others
+    } else if others.is_empty() {
+        faulted
+    } else {
+        format!("{others}, and {faulted}")
     };
     format!(
         "the fast path needs {needed} fast votes and had {counted} when the slow path finished; {who}"
@@ -176,8 +180,8 @@ fn why_no_finalization(story: &Story<'_>) -> String {
             "{with_votes} blocks drew votes, and who votes for two may not vote to finalize either"
         )
     } else {
-        let (heard, needed) =
-            (block.voters(VoteKind::Finalize).len(), story.threshold(Proves::SLOW));
+        let heard = block.voters(VoteKind::Finalize).len();
+        let needed = story.threshold(Proves::SLOW);
         format!("r{viewer} had only {} of {needed} finalization votes", heard.min(needed - 1))
     }
 }
@@ -238,7 +242,8 @@ pub fn slow_progress(story: &Story<'_>) -> String {
     if story.block.notarized_at.is_some() {
         return format!("is notarized and has {}", finalization_votes(story));
     }
-    let (votes, needed) = (story.block.notarizers().len(), story.threshold(Proves::Notarized));
+    let votes = story.block.notarizers().len();
+    let needed = story.threshold(Proves::Notarized);
     format!("has {votes} of the {needed} votes that notarize it")
 }
 

@@ -79,7 +79,8 @@ pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
-    let (block, nil) = (known.current.blocks_voted_for().next()?, BlockId::nil(known.round()));
+    let block = known.current.blocks_voted_for().next()?;
+    let nil = BlockId::nil(known.round());
     (!known.current.has_voted_for(nil) && opponents(known, block).len() >= needed)
         .then(|| Reaction::Do(vec![Act::vote(VoteKind::Notarize, nil)]))
 }

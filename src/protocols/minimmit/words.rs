@@ -46,8 +46,8 @@ fn explain(story: &Story<'_>) -> String {
 /// Says that a replica which had voted for a block nullified without a contradiction, if it did.
 fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
     let block = skip.voted_for?;
-    let (opponents, needed) =
-        (skip.opponents(block, VoteKind::Notarize).len(), 2 * skip.params.f() + 1);
+    let opponents = skip.opponents(block, VoteKind::Notarize).len();
+    let needed = 2 * skip.params.f() + 1;
     (opponents < needed).then(|| {
         format!(
             "it had voted for {}, and had seen {opponents} vote otherwise, where a contradiction takes 2f+1 = {needed}",

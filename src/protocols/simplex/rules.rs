@@ -101,8 +101,8 @@ fn finalize(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     finalize_despite_nullify(known, certificate)
 }
 
-/// The rest of [`finalize`]: one finalization vote a round, and none if the leader signed two blocks. By
-/// itself it is the broken form, for sabotage.
+/// [`finalize`] without its check for a nullify vote: one finalization vote a round, and none if the leader
+/// signed two blocks. A sabotage runs this in its place.
 pub fn finalize_despite_nullify(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let block = certificate.block;
     let Some(own_votes) = known.own_votes(block.round) else { return Vec::new() };

@@ -48,7 +48,9 @@ fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
 /// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica could be
 /// the only one that holds a certified block, and the others would be stuck once that has pruned it.
 fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
-    known.current.votes.first()?;
+    if known.current.votes.is_empty() {
+        return None;
+    }
     let nil = known.candidate(BlockId::nil(known.round()));
     let skips = nil.map_or(ReplicaSet::EMPTY, |nil| nil.heard(FIRST));
     let reaches = |voters: ReplicaSet, share| voters.len() >= percent(share, known.params);
@@ -86,13 +88,14 @@ fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> 
 
 /// A replica whose only vote of a round was notar for a block sends final on that block's notarization.
 fn vote_final(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
-    match known.own_votes(certificate.block.round).is_some_and(|votes| votes.len() == 1) {
-        true => vote_final_despite_fallback(known, certificate),
-        false => Vec::new(),
+    if known.own_votes(certificate.block.round).is_some_and(|votes| votes.len() == 1) {
+        vote_final_despite_fallback(known, certificate)
+    } else {
+        Vec::new()
     }
 }
 
-/// The rest of [`vote_final`]. By itself it is the broken form, for sabotage.
+/// [`vote_final`] without its check for a fallback vote. A sabotage runs this in its place.
 pub fn vote_final_despite_fallback(
     known: &Knowledge<'_>,
     certificate: &Arc<Certificate>,

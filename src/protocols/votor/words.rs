@@ -31,7 +31,9 @@ const PRIMER: &str = "Each round a leader proposes a block, and each replica vot
     finalize it a step later: slow. A split round ends by fallback votes. Less than a fifth may be Byzantine.";
 
 fn explain(story: &Story<'_>) -> String {
-    let (round, took, name) = (story.round, story.took(), story.block_name());
+    let round = story.round;
+    let took = story.took();
+    let name = story.block_name();
     let fast = story.threshold(Proves::FAST);
     match story.path() {
         None => is_open(
@@ -61,8 +63,12 @@ fn explain(story: &Story<'_>) -> String {
 
 /// Says that a skip-fallback vote came before it was safe to skip, if it did.
 fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
-    let block = skip.voted_for.filter(|_| skip.kind == FALLBACK)?;
-    let (opponents, needed) = (skip.opponents(block, FIRST).len(), percent(40, skip.params));
+    if skip.kind != FALLBACK {
+        return None;
+    }
+    let block = skip.voted_for?;
+    let opponents = skip.opponents(block, FIRST).len();
+    let needed = percent(40, skip.params);
     (opponents < needed).then(|| {
         format!(
             "it had voted for {}, and had seen {opponents} vote otherwise, where falling back takes 40% = {needed}",

@@ -86,7 +86,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
 
 /// From the proposal of the leader that comes `rounds` after `first`, until the next one can propose.
 pub fn handover(timing: &Timing<'_>, first: ReplicaId, rounds: u16) -> Duration {
-    let (leader, next) =
-        (timing.leader_after(first, rounds), timing.leader_after(first, rounds + 1));
+    let leader = timing.leader_after(first, rounds);
+    let next = timing.leader_after(first, rounds + 1);
     timing.votes(timing.quorum(), leader, next)
 }

@@ -16,7 +16,8 @@ fn scenario(protocol: Protocol) -> Scenario {
 
 impl Scenario {
     fn sign_in_round(&mut self, name: &'static str, parent: &str, round: Round, height: u64) {
-        let (leader, payload) = ((round % 7) as ReplicaId, Payload::from(name.as_bytes().to_vec()));
+        let leader = (round % 7) as ReplicaId;
+        let payload = Payload::from(name.as_bytes().to_vec());
         let header = Header::skipping(self.id(parent), round, height, leader, &payload);
         self.blocks.insert(name, (self.signers[usize::from(leader)].seal(header), payload));
     }

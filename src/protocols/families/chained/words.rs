@@ -33,7 +33,8 @@ pub fn objection<V: Variant>(vote: &PastVote<'_>) -> Option<String> {
 
 pub fn explain<V: Variant>(story: &Story<'_>) -> String {
     let Story { round, viewer, block, .. } = *story;
-    let (protocol, tree) = (story.observed.protocol(), story.observed.tree(viewer));
+    let protocol = story.observed.protocol();
+    let tree = story.observed.tree(viewer);
     let first = round.saturating_sub(V::ROUNDS_BEFORE_FINALIZED);
     let last = first.saturating_add(2);
     let needed = format!("notarized blocks in a row in rounds {first} to {last}");

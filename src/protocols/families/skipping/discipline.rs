@@ -17,6 +17,7 @@ pub const SHARED: Discipline = Discipline {
 /// are fetched and the one that finalizes make three more. A bad round takes three deltas to time out,
 /// eight to be resent and two for its votes. The one peer with a certificate can be the last that is asked.
 pub fn deltas_to_recover(params: Params, faulty: usize) -> u32 {
-    let (rounds, deltas_a_round) = (faulty as u32 + 3, 3 + 8 + 2);
+    let rounds = faulty as u32 + 3;
+    let deltas_a_round = 3 + 8 + 2;
     rounds * deltas_a_round + 2 * params.n() as u32
 }

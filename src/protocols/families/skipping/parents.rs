@@ -50,8 +50,8 @@ pub fn check_valid(known: &Knowledge<'_>, parent: BlockId) -> Result<(), Obstacl
 
 /// The highest round whose certificate the replica lacks to judge a block, or else to propose one.
 pub fn wanted_certificate(known: &Knowledge<'_>) -> Option<Round> {
-    let unjudged = known.candidates().iter().filter(|_| known.current.votes.is_empty());
-    let mut parents = unjudged.filter_map(Candidate::header).map(|header| header.parent());
+    let unjudged = if known.current.votes.is_empty() { known.candidates() } else { &[] };
+    let mut parents = unjudged.iter().filter_map(Candidate::header).map(|header| header.parent());
     let to_judge = parents.find_map(|parent| match check_valid(known, parent) {
         Err(Obstacle::Lacks(round)) if round >= known.kept.lowest_round() => Some(round),
         _ => None,

@@ -12,8 +12,8 @@ use crate::consensus::{
 };
 use crate::crypto::ReplicaSet;
 
-/// How far a leader runs ahead of the last finalization before it slows down. The rest of the rounds that a
-/// replica remembers then last longer than a round trip.
+/// How far a leader runs ahead of the last finalization before it slows down. It then takes longer
+/// than a round trip to get so far ahead that replicas forget the unfinalized rounds.
 const ROUNDS_AT_FULL_SPEED: Round = 12;
 
 /// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
@@ -48,7 +48,8 @@ pub fn most_unfinalized_rounds(faulty: usize, has_beacon: bool) -> Round {
 
 /// No rule counts blocks, so a header's height is simply its round.
 fn is_well_placed(header: &Header) -> bool {
-    let (block, parent) = (header.id(), header.parent());
+    let block = header.id();
+    let parent = header.parent();
     block.rank == 0
         && parent.round < block.round
         && !parent.is_nil()
@@ -119,15 +120,20 @@ fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let Some(proves) = found else { return Vec::new() };
     // Checking the signatures can strike out votes, and the rest may still do for a weaker certificate.
     let has_weaker = !matches!(proves, Proves::Notarized | Proves::Skipped);
-    let recount = (has_weaker && lacks(Proves::Notarized)).then_some(Act::Recount(block));
-    [Act::Certify { block, proves, ancestry: Vec::new() }].into_iter().chain(recount).collect()
+    let certify = Act::Certify { block, proves, ancestry: Vec::new() };
+    if has_weaker && lacks(Proves::Notarized) {
+        vec![certify, Act::Recount(block)]
+    } else {
+        vec![certify]
+    }
 }
 
 /// Any certificate of the replica's round, or of a later one, ends that round.
 fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
-    match certificate.block.round >= known.round() {
-        true => vec![Act::Enter(certificate.clone())],
-        false => Vec::new(),
+    if certificate.block.round >= known.round() {
+        vec![Act::Enter(certificate.clone())]
+    } else {
+        Vec::new()
     }
 }
 
@@ -145,8 +151,11 @@ pub const VOTE_LATE: CertificateRule = CertificateRule { name: "vote late", fire
 fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let block = certificate.block;
     let has_not_voted = known.own_votes(block.round).is_some_and(|votes| votes.is_empty());
-    let vote = Act::vote(known.tables.first_vote(), block);
-    Vec::from_iter((has_not_voted && !block.is_nil()).then_some(vote))
+    if has_not_voted && !block.is_nil() {
+        vec![Act::vote(known.tables.first_vote(), block)]
+    } else {
+        Vec::new()
+    }
 }
 
 /// The replicas whose first vote of the round went to anything but `block`, the nil block included.

@@ -18,7 +18,8 @@ impl Scenario {
     }
 
     pub fn sign_child(&mut self, name: &'static str, parent: &str, round: Round) {
-        let (leader, payload) = ((round % 6) as ReplicaId, Payload::from(name.as_bytes().to_vec()));
+        let leader = (round % 6) as ReplicaId;
+        let payload = Payload::from(name.as_bytes().to_vec());
         let header = Header::skipping(self.id(parent), round, round, leader, &payload);
         self.blocks.insert(name, (self.signers[usize::from(leader)].seal(header), payload));
     }

@@ -54,7 +54,8 @@ pub fn absentees(story: &Story<'_>, proves: Proves) -> String {
         let others = others.filter(|other| other.id.is_nil() == is_nil);
         others.fold(ReplicaSet::EMPTY, |all, other| all | other.voters(first_vote))
     };
-    let (skipping, rivals) = (backers(true), backers(false));
+    let skipping = backers(true);
+    let rivals = backers(false);
     grouped(missing, ["was", "were"], |id| match story.trouble(id, |_| true) {
         Some(trouble) => trouble,
         None if skipping.contains(id) => "for skipping the round",
