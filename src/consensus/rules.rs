@@ -47,6 +47,37 @@ pub struct Proposal {
     pub rank: Rank,
 }
 
+/// What a replica needs from past rounds in order to propose and vote. It stores that before it acts
+/// on it, so it has the same after a restart.
+#[derive(Clone, Copy, Debug)]
+pub enum Remembers {
+    /// Only its round: the certificate on which it entered, and what it has signed since. That is
+    /// enough where every round ends with a block, as in the ranked family.
+    Round,
+    /// Its round and an [`Anchor`], which is its best block and its lock, as in the chained family.
+    Anchor {
+        /// The anchor after a certificate, if that changes it.
+        raise: fn(&Anchor, &Arc<Certificate>) -> Option<Anchor>,
+    },
+    /// Its round and every certificate since the last finalization, as in the skipping family.
+    ///
+    /// Such a replica takes certificates of rounds that are no longer in its memory, passes on late
+    /// ones, and asks its peers for missing ones. It can also leave a round on a block that it lacks,
+    /// and vote for that block. So it goes on fetching the notarized blocks of rounds that it has left,
+    /// and stores each when it comes.
+    Certificates {
+        /// The highest round whose certificate the rules are waiting for, if any.
+        wanted: fn(&Knowledge<'_>) -> Option<Round>,
+    },
+}
+
+impl Remembers {
+    /// Whether a replica keeps the certificates of past rounds.
+    pub fn certificates(self) -> bool {
+        matches!(self, Self::Certificates { .. })
+    }
+}
+
 /// All that a replica needs to know of a protocol.
 #[derive(Clone, Debug)]
 pub struct Rules {
@@ -62,7 +93,7 @@ pub struct Rules {
     pub propose: ProposalRule,
     /// Tried in this order whenever anything has changed. After one has fired, the first is tried again.
     pub in_round: Vec<RoundRule>,
-    /// Whether `propose`, `in_round` or `wanted_certificate` may look at the votes heard. If none does, they
+    /// Whether `propose` or `in_round` may look at the votes heard. If none does, they
     /// are not tried again after a vote unless a rule in `on_votes` has fired, which saves time.
     pub round_rules_read_votes: bool,
     /// Each tried once, in this order, on a block with new votes. That includes rounds that the
@@ -70,11 +101,8 @@ pub struct Rules {
     pub on_votes: Vec<VoteRule>,
     /// Each tried once, in this order, on every certificate that the replica adopts.
     pub on_certificate: Vec<CertificateRule>,
-    /// The anchor after a certificate, if that changes it.
-    pub raise_anchor: fn(&Anchor, &Arc<Certificate>) -> Option<Anchor>,
-    /// The highest round whose certificate the rules are waiting for. Only a protocol that has this
-    /// function keeps the certificates of past rounds, and fetches those that it lacks.
-    pub wanted_certificate: Option<fn(&Knowledge<'_>) -> Option<Round>>,
+    /// What a replica carries from one round to the next.
+    pub remembers: Remembers,
     /// The one replica that collects this round's votes, if they do not go to all. It could hold the
     /// round up on purpose, which the first edition's adaptive bound must know.
     pub vote_collector: fn(&Knowledge<'_>) -> Option<ReplicaId>,

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::Replica;
 use crate::consensus::round_state::Cast;
+use crate::consensus::rules::Remembers;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     BlockId, Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report,
-    SignedHeader, Vote, limits,
+    SignedHeader, Standing, Vote, limits,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -68,7 +69,7 @@ impl Replica {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
         }
         // The replica may have voted for it without having it, and peers fetch a block from its voters.
-        if candidate.notarized && self.keeps_certificates() {
+        if candidate.notarized && self.rules().remembers.certificates() {
             self.store_block(block);
         }
         self.want(block);
@@ -199,19 +200,7 @@ impl Replica {
 
         let finalizes_more = standing.finalized.is_some()
             && certificate.decided_block(&self.rules().tables).round > self.chain.highest_round();
-        let (is_known, is_stale) = if self.keeps_certificates() {
-            let is_stronger =
-                standing.is_uncontested && !self.knowledge().holds(block, Proves::Uncontested);
-            (self.kept.get(block).is_some() && !is_stronger, block.round < self.kept.lowest_round())
-        } else {
-            let raises_anchor = || (self.rules().raise_anchor)(&self.anchor, certificate).is_some();
-            (
-                self.candidate(block).is_some_and(|known| known.certificate.is_some()),
-                block.round < self.oldest_round() && !raises_anchor(),
-            )
-        };
-        let teaches_nothing = !finalizes_more && (is_known || is_stale);
-        if teaches_nothing {
+        if !finalizes_more && !self.has_use_for(certificate, standing) {
             return Ok(());
         }
         if certificate.has_split_votes() {
@@ -230,6 +219,26 @@ impl Replica {
         self.idle.end();
         self.learn(certificate, standing, Some(from));
         Ok(())
+    }
+
+    /// Whether `certificate` adds to what the replica holds in memory or [`Remembers`].
+    fn has_use_for(&self, certificate: &Arc<Certificate>, standing: Standing) -> bool {
+        let block = certificate.block;
+        let is_new = || self.candidate(block).is_none_or(|known| known.certificate.is_none());
+        match self.rules().remembers {
+            Remembers::Round => is_new() && block.round >= self.oldest_round(),
+            Remembers::Anchor { raise } => {
+                is_new()
+                    && (block.round >= self.oldest_round()
+                        || raise(&self.anchor, certificate).is_some())
+            }
+            Remembers::Certificates { .. } => {
+                let is_stronger =
+                    standing.is_uncontested && !self.knowledge().holds(block, Proves::Uncontested);
+                (self.kept.get(block).is_none() || is_stronger)
+                    && block.round >= self.kept.lowest_round()
+            }
+        }
     }
 
     /// Checks and reports evidence, once for each round, culprit and offence. The first against a culprit

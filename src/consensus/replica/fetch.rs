@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::Replica;
 use crate::consensus::round_state::{Candidate, Fetch};
+use crate::consensus::rules::Remembers;
 use crate::consensus::{BlockId, Message, Query, Round, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -31,7 +32,10 @@ impl Replica {
     /// those include the rounds that it has left, or the chain could outrun its blocks.
     fn rounds_to_fetch(&self) -> RangeInclusive<Round> {
         let round = self.round();
-        (if self.keeps_certificates() { self.oldest_round().min(round) } else { round })..=round
+        match self.rules().remembers {
+            Remembers::Round | Remembers::Anchor { .. } => round..=round,
+            Remembers::Certificates { .. } => self.oldest_round().min(round)..=round,
+        }
     }
 
     /// The blocks that are being waited for. Of a round that it has left, it wants only notarized ones.

@@ -1,10 +1,11 @@
 //! Keeping the certificates of past rounds, asking peers for missing ones, and answering such questions.
 //!
-//! Only a protocol whose rules have a `wanted_certificate` does any of this.
+//! Only a replica that [`Remembers::Certificates`] keeps or asks for any.
 
 use std::sync::Arc;
 
 use super::Replica;
+use crate::consensus::rules::Remembers;
 use crate::consensus::{Certificate, Message, Query, Record, Round, Standing, Time, limits};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -18,17 +19,15 @@ pub struct CertificateRequest {
 }
 
 impl Replica {
-    pub(super) fn keeps_certificates(&self) -> bool {
-        self.rules().wanted_certificate.is_some()
-    }
-
     /// Stores a certificate that is new or proves more than the one that is kept. If it is of a round
     /// that the replica has just left, it is also passed on. Those of its own and later rounds are passed
     /// on when it leaves them.
     pub(super) fn keep_certificate(&mut self, certificate: &Arc<Certificate>, standing: Standing) {
         let round = certificate.block.round;
         let finalizes = standing.finalized.is_some();
-        if !self.keeps_certificates() || self.kept.get(certificate.block) == Some(certificate) {
+        if !self.rules().remembers.certificates()
+            || self.kept.get(certificate.block) == Some(certificate)
+        {
             return;
         }
         self.kept.keep(certificate, finalizes);
@@ -43,7 +42,8 @@ impl Replica {
     /// Asks one peer for the certificates that the rules are waiting for, once they are overdue. The
     /// round's leader is asked first, since its block depends on them, and then each peer in turn.
     pub(super) fn fetch_missing_certificates(&mut self) {
-        let wanted = self.rules().wanted_certificate.and_then(|wanted| wanted(&self.knowledge()));
+        let Remembers::Certificates { wanted } = self.rules().remembers else { return };
+        let wanted = wanted(&self.knowledge());
         self.ask_witnesses(wanted);
         let Some(wanted) = wanted else {
             self.certificate_request = None;

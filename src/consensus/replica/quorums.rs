@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Replica;
+use crate::consensus::rules::Remembers;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     Adoption, BlockId, Certificate, Header, Message, Record, Rejection, Report, Signers, Standing,
@@ -124,7 +125,9 @@ impl Replica {
                 self.report(Report::Unlocked { block, condition });
             }
         }
-        if let Some(anchor) = (self.rules().raise_anchor)(&self.anchor, &certificate) {
+        if let Remembers::Anchor { raise } = self.rules().remembers
+            && let Some(anchor) = raise(&self.anchor, &certificate)
+        {
             self.store(Record::Anchored(anchor.clone()));
             self.anchor = anchor;
         }

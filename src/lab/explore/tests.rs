@@ -71,8 +71,8 @@ fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
                 .protocol
                 .definition()
                 .rules
-                .wanted_certificate
-                .is_some();
+                .remembers
+                .certificates();
             assert_eq!(
                 search(&yaml, None, if keeps_certificates { 30 } else { 100 })
                     .1

@@ -5,7 +5,9 @@
 //! of blocks that are notarized and unlocked.
 
 use super::tables;
-use crate::consensus::rules::{JUMP_AHEAD, Proposal, ProposalRule, RoundRule, Rules, VoteRule};
+use crate::consensus::rules::{
+    JUMP_AHEAD, Proposal, ProposalRule, Remembers, RoundRule, Rules, VoteRule,
+};
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Reaction, Round, VoteKind,
@@ -32,8 +34,7 @@ pub fn all() -> Rules {
             VoteRule { name: "unlock", fire: unlock },
         ],
         on_certificate: vec![JUMP_AHEAD],
-        raise_anchor: |_, _| None,
-        wanted_certificate: None,
+        remembers: Remembers::Round,
         vote_collector: |_| None,
         most_unfinalized_rounds,
     }

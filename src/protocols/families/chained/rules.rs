@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{Variant, tables};
 use crate::consensus::rules::{
-    CertificateRule, JUMP_AHEAD, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
+    CertificateRule, JUMP_AHEAD, Proposal, ProposalRule, Remembers, RoundRule, Rules, VoteRule,
 };
 use crate::consensus::tables::Proves;
 use crate::consensus::{
@@ -33,8 +33,7 @@ pub fn all<V: Variant>() -> Rules {
             CertificateRule { name: "recount children", fire: recount_children },
             JUMP_AHEAD,
         ],
-        raise_anchor: raise_anchor::<V>,
-        wanted_certificate: None,
+        remembers: Remembers::Anchor { raise: raise_anchor::<V> },
         vote_collector: V::vote_collector,
         most_unfinalized_rounds,
     }

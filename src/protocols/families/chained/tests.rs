@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::consensus::VoteKind::{Finalize, Notarize};
+use crate::consensus::rules::Remembers;
 use crate::consensus::scenarios::Scenario;
 use crate::consensus::*;
 use crate::crypto::ReplicaId;
@@ -172,7 +173,10 @@ fn a_certificate_moves_the_anchor_only_once() {
     let mut s = scenario(Protocol::HotStuff);
     s.grow(&[("A", "genesis", 1)]);
     let again = Arc::new(s.certificate("A", &[(Notarize, "A", QUORUM)]));
-    assert_eq!((Protocol::HotStuff.definition().rules.raise_anchor)(&s.saved.anchor, &again), None);
+    let Remembers::Anchor { raise } = Protocol::HotStuff.definition().rules.remembers else {
+        panic!("HotStuff has an anchor")
+    };
+    assert_eq!(raise(&s.saved.anchor, &again), None);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::parents::{self, Obstacle};
 use crate::consensus::rules::{
-    CertificateRule, Proposal, ProposalRule, RoundRule, Rules, VoteRule,
+    CertificateRule, Proposal, ProposalRule, Remembers, RoundRule, Rules, VoteRule,
 };
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
@@ -31,8 +31,7 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: CertificateRu
             CertificateRule { name: "next round", fire: next_round },
             on_certificate,
         ],
-        raise_anchor: |_, _| None,
-        wanted_certificate: Some(parents::wanted_certificate),
+        remembers: Remembers::Certificates { wanted: parents::wanted_certificate },
         vote_collector: |_| None,
         most_unfinalized_rounds: |params, has_beacon| {
             most_unfinalized_rounds(params.f(), has_beacon)
