@@ -18,25 +18,44 @@ use super::safeguards::Safeguards;
 use super::tables::Tables;
 use crate::crypto::ReplicaId;
 
-/// A function with the name under which its acts are noted.
-#[derive(Clone, Copy, Debug)]
-pub struct Rule<Function> {
-    pub name: &'static str,
-    pub fire: Function,
-}
-
 /// Says when the replica is to propose in its round and what it is to extend, if it is to propose at all.
-pub type ProposalRule = Rule<fn(&Knowledge<'_>) -> Option<Proposal>>;
+#[derive(Clone, Copy, Debug)]
+pub struct ProposalRule {
+    /// The name under which its acts are noted.
+    pub name: &'static str,
+    pub fire: fn(&Knowledge<'_>) -> Option<Proposal>,
+    /// As [`RoundRule::reads_votes`].
+    pub reads_votes: bool,
+}
 
 /// A rule about the round that the replica is in. Its acts must make its own condition false, since
 /// it is tried again until it no longer fires.
-pub type RoundRule = Rule<fn(&Knowledge<'_>) -> Option<Reaction>>;
+#[derive(Clone, Copy, Debug)]
+pub struct RoundRule {
+    /// The name under which its acts are noted.
+    pub name: &'static str,
+    pub fire: fn(&Knowledge<'_>) -> Option<Reaction>,
+    /// Whether a peer's single vote can change its answer. Certificates and the replica's own votes do
+    /// not count. If no rule of a protocol says so, most votes need not wake the replica, which saves
+    /// time. `true` is always correct.
+    pub reads_votes: bool,
+}
 
 /// A rule about a block that has new votes. With no acts, it has not fired.
-pub type VoteRule = Rule<fn(&Knowledge<'_>, BlockId) -> Vec<Act>>;
+#[derive(Clone, Copy, Debug)]
+pub struct VoteRule {
+    /// The name under which its acts are noted.
+    pub name: &'static str,
+    pub fire: fn(&Knowledge<'_>, BlockId) -> Vec<Act>,
+}
 
 /// A rule about a certificate that the replica has just made or verified. With no acts, it has not fired.
-pub type CertificateRule = Rule<fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>>;
+#[derive(Clone, Copy, Debug)]
+pub struct CertificateRule {
+    /// The name under which its acts are noted.
+    pub name: &'static str,
+    pub fire: fn(&Knowledge<'_>, &Arc<Certificate>) -> Vec<Act>,
+}
 
 /// When and where a replica's own block goes. The caller of the replica supplies the payload.
 #[derive(Clone, Copy, Debug)]
@@ -93,9 +112,6 @@ pub struct Rules {
     pub propose: ProposalRule,
     /// Tried in this order whenever anything has changed. After one has fired, the first is tried again.
     pub in_round: Vec<RoundRule>,
-    /// Whether `propose` or `in_round` may look at the votes heard. If none does, they
-    /// are not tried again after a vote unless a rule in `on_votes` has fired, which saves time.
-    pub round_rules_read_votes: bool,
     /// Each tried once, in this order, on a block with new votes. That includes rounds that the
     /// replica has left, until they are finalized.
     pub on_votes: Vec<VoteRule>,
@@ -112,15 +128,24 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// Swaps the function of the round's rule that has this `name`.
+    /// Whether a peer's single vote can change anything but the answers of the rules in `on_votes`.
+    pub fn reads_single_votes(&self) -> bool {
+        self.propose.reads_votes
+            || self.in_round.iter().any(|rule| rule.reads_votes)
+            // The function that names the wanted certificate may read anything.
+            || self.remembers.certificates()
+    }
+
+    /// Swaps the function of the round's rule that has this `name`. The new one may read votes.
     ///
     /// # Panics
     ///
     /// If there is no such rule, which is a mistake in a protocol's definition.
     pub fn replace(&mut self, name: &str, fire: fn(&Knowledge<'_>) -> Option<Reaction>) {
-        self.round_rules_read_votes = true;
         let rule = self.in_round.iter_mut().find(|rule| rule.name == name);
-        rule.expect("the protocol has the rule that is to be replaced").fire = fire;
+        let rule = rule.expect("the protocol has the rule that is to be replaced");
+        rule.fire = fire;
+        rule.reads_votes = true;
     }
 
     /// The same for a rule about certificates.
@@ -136,7 +161,7 @@ impl Rules {
 
 /// A certificate for a later round lets the replica skip ahead. Its peers have moved on, so the rounds
 /// in between need nothing from it. Most protocols list this among their rules.
-pub const JUMP_AHEAD: CertificateRule = Rule {
+pub const JUMP_AHEAD: CertificateRule = CertificateRule {
     name: "jump ahead",
     fire: |known, certificate| {
         if certificate.block.round > known.round() {

@@ -41,8 +41,7 @@ impl Replica {
     pub(super) fn wake_for(&mut self, message: &Message) {
         let is_old_news = match message {
             Message::Vote(vote) => {
-                !self.rules().round_rules_read_votes
-                    || vote.block.round <= self.chain.highest_round()
+                !self.reads_single_votes || vote.block.round <= self.chain.highest_round()
             }
             Message::Block(signed, _) => {
                 let known = self.candidate(signed.header.id());

@@ -76,6 +76,8 @@ pub struct Replica {
     /// The first evidence of each offence by each culprit.
     evidence: Vec<Arc<Evidence>>,
     idle: idle::Idle,
+    /// The answer of [`Rules::reads_single_votes`], which every vote needs.
+    reads_single_votes: bool,
     /// What the caller has yet to take.
     out: Output,
 }
@@ -104,6 +106,7 @@ impl Replica {
             witness_request: None,
             first_round: saved.round(),
             blocks_with_new_votes: Vec::new(),
+            reads_single_votes: signer.committee().rules.reads_single_votes(),
             signer,
             now,
             current: Current::default(),

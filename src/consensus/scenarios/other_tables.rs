@@ -39,7 +39,7 @@ fn no_rule_is_told_after_a_restart_that_it_cast_no_vote_in_an_earlier_round() {
         has_not_voted.then(|| Reaction::Do(vec![Act::vote(Notarize, BlockId::nil(1))]))
     };
     let mut s = changed(Protocol::Streamlet, |rules| {
-        rules.in_round.push(RoundRule { name: "vote late", fire: vote_late });
+        rules.in_round.push(RoundRule { name: "vote late", fire: vote_late, reads_votes: true });
     });
     s.block("A", "genesis", 0);
     s.whole(1, "A");

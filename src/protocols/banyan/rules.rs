@@ -19,13 +19,16 @@ pub fn all() -> Rules {
         tables: tables::all(),
         safeguards: Default::default(),
         is_well_placed,
-        propose: ProposalRule { name: "propose", fire: propose },
+        propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },
         in_round: vec![
-            RoundRule { name: "next round", fire: next_round },
-            RoundRule { name: "vote", fire: vote },
-            RoundRule { name: "leave without the payload", fire: leave_without_payload },
+            RoundRule { name: "next round", fire: next_round, reads_votes: false },
+            RoundRule { name: "vote", fire: vote, reads_votes: false },
+            RoundRule {
+                name: "leave without the payload",
+                fire: leave_without_payload,
+                reads_votes: false,
+            },
         ],
-        round_rules_read_votes: false,
         // A finalization comes first, since it makes the others needless.
         on_votes: vec![
             VoteRule { name: "finalize fast", fire: finalize_fast },
@@ -98,7 +101,7 @@ pub fn finalize_slow(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 ///
 /// Otherwise a proposer could cost the next leader its turn by withholding the payload. The block's
 /// honest voters have it, so it can be fetched later.
-fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
     let withheld = known.candidates().iter().filter_map(|candidate| {
         Some((candidate.fetch?.since + known.delta, candidate.certificate.as_ref()?))
     });

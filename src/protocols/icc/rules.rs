@@ -1,10 +1,10 @@
 //! The votes, certificates and rules in which ICC differs from Banyan.
 
-use crate::consensus::rules::{Rules, VoteRule};
+use crate::consensus::rules::{RoundRule, Rules, VoteRule};
 use crate::consensus::tables::{CertificateRow, Proves, Tables};
 use crate::consensus::{Act, BlockId, Knowledge, Reaction, VoteKind};
 use crate::protocols::banyan::rules::{
-    finalize_slow, leave_on_certified_block, vote_for_lowest_rank,
+    finalize_slow, leave_on_certified_block, leave_without_payload, vote_for_lowest_rank,
 };
 use crate::protocols::banyan::{self, tables};
 
@@ -18,9 +18,15 @@ pub fn all() -> Rules {
         lock: None,
         ..rules.tables
     };
-    rules.replace("vote", vote);
-    rules.replace("next round", leave_on_certified_block);
-    rules.round_rules_read_votes = false;
+    rules.in_round = vec![
+        RoundRule { name: "next round", fire: leave_on_certified_block, reads_votes: false },
+        RoundRule { name: "vote", fire: vote, reads_votes: false },
+        RoundRule {
+            name: "leave without the payload",
+            fire: leave_without_payload,
+            reads_votes: false,
+        },
+    ];
     rules.on_votes = vec![
         VoteRule { name: "finalize", fire: finalize_slow },
         VoteRule { name: "notarize", fire: notarize },

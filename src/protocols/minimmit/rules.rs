@@ -54,8 +54,12 @@ pub fn all() -> Rules {
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],
     };
     let in_round = [
-        RoundRule { name: "time out", fire: |known| shared::time_out_unless_voted(known, 2) },
-        RoundRule { name: "contradiction", fire: nullify_by_contradiction },
+        RoundRule {
+            name: "time out",
+            fire: |known| shared::time_out_unless_voted(known, 2),
+            reads_votes: false,
+        },
+        RoundRule { name: "contradiction", fire: nullify_by_contradiction, reads_votes: true },
     ];
     shared::all(tables, &in_round, shared::VOTE_LATE)
 }

@@ -60,7 +60,7 @@ pub fn all() -> Rules {
     };
     skipping::rules::all(
         tables,
-        &[RoundRule { name: "nullify", fire: nullify }],
+        &[RoundRule { name: "nullify", fire: nullify, reads_votes: true }],
         CertificateRule { name: "finalize", fire: finalize },
     )
 }

@@ -15,9 +15,9 @@ use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 pub fn all() -> Rules {
     let in_round = [
-        RoundRule { name: "time out", fire: time_out },
-        RoundRule { name: "safe to notar", fire: safe_to_notar },
-        RoundRule { name: "safe to skip", fire: safe_to_skip },
+        RoundRule { name: "time out", fire: time_out, reads_votes: false },
+        RoundRule { name: "safe to notar", fire: safe_to_notar, reads_votes: true },
+        RoundRule { name: "safe to skip", fire: safe_to_skip, reads_votes: true },
     ];
     let mut rules =
         shared::all(tables::all(), &in_round, CertificateRule { name: "final", fire: vote_final });

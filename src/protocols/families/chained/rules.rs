@@ -21,13 +21,12 @@ pub fn all<V: Variant>() -> Rules {
         tables: tables::all::<V>(),
         safeguards: Default::default(),
         is_well_placed: |header| header.id().rank == 0 && header.parent().round < header.id().round,
-        propose: ProposalRule { name: "propose", fire: propose },
+        propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },
         in_round: vec![
-            RoundRule { name: "next round", fire: next_round },
-            RoundRule { name: "vote", fire: vote::<V> },
-            RoundRule { name: "time out", fire: time_out },
+            RoundRule { name: "next round", fire: next_round, reads_votes: false },
+            RoundRule { name: "vote", fire: vote::<V>, reads_votes: false },
+            RoundRule { name: "time out", fire: time_out, reads_votes: false },
         ],
-        round_rules_read_votes: true,
         on_votes: vec![VoteRule { name: "notarize", fire: notarize }],
         on_certificate: vec![
             CertificateRule { name: "recount children", fire: recount_children },

@@ -23,9 +23,9 @@ pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: CertificateRu
         tables,
         safeguards: Default::default(),
         is_well_placed,
-        propose: ProposalRule { name: "propose", fire: propose },
-        in_round: [&[RoundRule { name: "vote", fire: vote }], in_round].concat(),
-        round_rules_read_votes: true,
+        propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },
+        in_round: [&[RoundRule { name: "vote", fire: vote, reads_votes: false }], in_round]
+            .concat(),
         on_votes: vec![VoteRule { name: "certify", fire: certify }],
         on_certificate: vec![
             CertificateRule { name: "next round", fire: next_round },
