@@ -85,9 +85,6 @@ pub const LONGEST_ADAPTED_DELTA: Duration = Duration::from_secs(60);
 /// How many rounds after leaving a round a replica may still vote in it, where its protocol has late votes.
 pub const LATE_VOTE_ROUNDS: Round = 4;
 
-/// The most votes of one kind and round from one peer that are counted before their block is known.
-pub const VOTES_BEFORE_BLOCK: usize = 3;
-
 /// The most certificates of past rounds that a replica keeps.
 pub const CERTIFICATES_KEPT: usize = 1 << 15;
 

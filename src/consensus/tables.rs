@@ -46,6 +46,9 @@ pub struct VoteRow {
     pub subject: Subject,
     /// How many such votes a replica takes from one peer in one round.
     pub quota: fn(Params) -> usize,
+    /// Whether such a vote is counted only once its block is known. A vote with a large quota must
+    /// wait, or a peer's votes for made-up blocks would lengthen every scan of the round.
+    pub waits_for_block: bool,
 }
 
 /// What a certificate proves about its subject.
@@ -219,14 +222,12 @@ impl Tables {
         self.votes.first().expect("every protocol has votes").kind
     }
 
-    /// How many votes like this one a peer may cast in a round, or `None` if the protocol has none such.
-    pub fn quota(&self, params: Params, vote: &Vote) -> Option<usize> {
+    /// The row of `vote`, or `None` if the protocol has no such vote.
+    pub fn row_of(&self, params: Params, vote: &Vote) -> Option<&VoteRow> {
         if usize::from(vote.block.rank) >= (self.ranks)(params) {
             return None;
         }
-        let mut rows = self.votes.iter();
-        let row = rows.find(|row| row.kind == vote.kind && row.subject.covers(vote.block))?;
-        Some((row.quota)(params))
+        self.votes.iter().find(|row| row.kind == vote.kind && row.subject.covers(vote.block))
     }
 
     /// The offence in signing both messages, if this protocol knows one. A kind of `None` stands for a proposal.

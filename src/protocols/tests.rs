@@ -40,6 +40,14 @@ fn every_definition_is_whole() {
         let tables = protocol.tables();
         assert_eq!(definition.words.lock.is_some(), tables.lock.is_some(), "{protocol}");
         assert!(tables.can_prove(Proves::Notarized), "{protocol}");
+        for row in tables.votes.iter().filter(|row| !row.waits_for_block) {
+            let quota = (row.quota)(params);
+            assert!(
+                quota < params.n(),
+                "{protocol}: so many {}s must wait for their block",
+                row.name
+            );
+        }
         for (index, row) in tables.certificates.iter().enumerate() {
             let about = format!("{protocol}: {}", row.name);
             assert!(row.name.len() <= 8, "{about}");

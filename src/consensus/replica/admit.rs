@@ -8,7 +8,7 @@ use crate::consensus::rules::Remembers;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     BlockId, Certificate, Evidence, Message, Offence, Payload, Record, Rejection, Report,
-    SignedHeader, Standing, Vote, limits,
+    SignedHeader, Standing, Vote,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -134,9 +134,7 @@ impl Replica {
     fn count_waiting_votes(&mut self, block: BlockId) {
         let committee = self.committee().clone();
         let rows = committee.rules.tables.votes.iter().filter(|row| row.subject.covers(block));
-        for row in
-            rows.filter(|row| (row.quota)(committee.config().params) > limits::VOTES_BEFORE_BLOCK)
-        {
+        for row in rows.filter(|row| row.waits_for_block) {
             for voter in self.peers().iter() {
                 let ballot = self.rounds.entry(block.round).or_default().ballot(voter);
                 let early = ballot.iter().find(|vote| (vote.kind, vote.block) == (row.kind, block));
@@ -151,7 +149,10 @@ impl Replica {
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
         let Vote { kind, block, .. } = vote;
         let tables = &self.rules().tables;
-        let quota = tables.quota(self.config().params, &vote).ok_or(Rejection::Malformed)?;
+        let params = self.config().params;
+        let row = tables.row_of(params, &vote).ok_or(Rejection::Malformed)?;
+        let quota = (row.quota)(params);
+        let waits_for_block = row.waits_for_block;
         let offences = tables.offences;
         let Some(state) = self.round_state(block.round) else {
             return Ok(());
@@ -161,10 +162,8 @@ impl Replica {
                 .is_some_and(|offence| offences.contains(&offence))
         });
         let cast = state.cast(from, vote, quota);
-        // Votes of which a peer may cast many wait on its ballot until their block is known. Otherwise
-        // made-up blocks would swell every scan of the round. No header comes for the nil block.
-        let is_countable =
-            quota <= limits::VOTES_BEFORE_BLOCK || block.is_nil() || state.get(block).is_some();
+        // No header comes for the nil block, so its votes never wait.
+        let is_countable = !waits_for_block || block.is_nil() || state.get(block).is_some();
         if matches!(cast, Cast::Counted) && is_countable && self.count(from, vote) {
             self.note_new_votes(block);
         }

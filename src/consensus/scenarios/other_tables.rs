@@ -11,7 +11,10 @@ fn changed(protocol: Protocol, change: impl FnOnce(&mut Rules)) -> Scenario {
 }
 
 fn raise_quotas(rules: &mut Rules) {
-    rules.tables.votes.iter_mut().for_each(|row| row.quota = |_| 9);
+    for row in &mut rules.tables.votes {
+        row.quota = |_| 9;
+        row.waits_for_block = true;
+    }
 }
 
 #[test]

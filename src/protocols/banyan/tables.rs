@@ -5,8 +5,13 @@ use crate::consensus::tables::{CertificateRow, Lock, Proves, Subject, Tables, Vo
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// A replica's first vote of a round.
-const FAST_VOTE: VoteRow =
-    VoteRow { name: "fast vote", kind: VoteKind::Fast, subject: Subject::AnyBlock, quota: |_| 1 };
+const FAST_VOTE: VoteRow = VoteRow {
+    name: "fast vote",
+    kind: VoteKind::Fast,
+    subject: Subject::AnyBlock,
+    quota: |_| 1,
+    waits_for_block: false,
+};
 
 /// A replica can vote for many blocks of a round. An honest rank has one block, and each of the `f`
 /// Byzantine ranks at most one from each peer. Another `n` leave room for those that certificates name.
@@ -15,6 +20,7 @@ pub const NOTARIZATION_VOTE: VoteRow = VoteRow {
     kind: VoteKind::Notarize,
     subject: Subject::AnyBlock,
     quota: |params| params.n() * (params.f() + 2),
+    waits_for_block: true,
 };
 
 /// The vote of a replica that leaves a round in which it voted for no other block.
@@ -23,6 +29,7 @@ pub const FINALIZATION_VOTE: VoteRow = VoteRow {
     kind: VoteKind::Finalize,
     subject: Subject::AnyBlock,
     quota: |_| 1,
+    waits_for_block: false,
 };
 
 /// Line 45. A fast vote counts too, as the remark at the end of section 7 allows.

@@ -20,6 +20,7 @@ const NOTARIZE: VoteRow = VoteRow {
     kind: VoteKind::Notarize,
     subject: Subject::LeadersBlock,
     quota: |_| 1,
+    waits_for_block: false,
 };
 const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
 

@@ -13,8 +13,13 @@ pub fn percent(share: usize, params: Params) -> usize {
     (share * params.n()).div_ceil(100)
 }
 
-const NOTAR: VoteRow =
-    VoteRow { name: "notar vote", kind: FIRST, subject: Subject::LeadersBlock, quota: |_| 1 };
+const NOTAR: VoteRow = VoteRow {
+    name: "notar vote",
+    kind: FIRST,
+    subject: Subject::LeadersBlock,
+    quota: |_| 1,
+    waits_for_block: false,
+};
 const FINAL: VoteRow = VoteRow { name: "final vote", kind: VoteKind::Finalize, ..NOTAR };
 const SKIP: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..NOTAR };
 const NOTAR_FALLBACK: VoteRow =

@@ -9,6 +9,7 @@ const VOTE: VoteRow = VoteRow {
     kind: VoteKind::Notarize,
     subject: Subject::LeadersBlock,
     quota: |_| 1,
+    waits_for_block: false,
 };
 
 const NIL_VOTE: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..VOTE };
