@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::tables::Tables;
 use super::tally::Tally;
 use super::{
     Block, BlockId, Certificate, Header, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time,
@@ -24,7 +25,7 @@ pub struct Candidate {
     pub certificate: Option<Arc<Certificate>>,
     /// The path of the first certificate that finalized it.
     pub finalized: Option<Path>,
-    /// Peers that relayed it or signed its certificate, and so can be asked for it.
+    /// Peers that relayed it or signed its certificate.
     pub likely_holders: ReplicaSet,
     /// Present while the payload is wanted.
     pub fetch: Option<Fetch>,
@@ -63,9 +64,9 @@ impl Candidate {
         self.tallies[kind as usize].heard()
     }
 
-    /// Who has voted to notarize it. A fast vote counts as such a vote too.
-    pub fn notarizers(&self) -> ReplicaSet {
-        self.heard(VoteKind::Fast) | self.heard(VoteKind::Notarize)
+    /// Who can be asked for it: its likely holders, and those whose votes count towards its notarization.
+    pub fn sources(&self, tables: &Tables) -> ReplicaSet {
+        self.likely_holders | tables.notarization().signers(|kind| self.heard(kind))
     }
 
     /// The sum of its votes of `kind`, if there are any. Their tally must have been checked.

@@ -291,7 +291,7 @@ impl Replica {
             Query::Payloads(blocks) => blocks.first()?,
             Query::Certificates { .. } | Query::Skipped { .. } => return None,
         };
-        self.candidate(*block).map(|candidate| candidate.likely_holders | candidate.notarizers())
+        self.candidate(*block).map(|candidate| candidate.sources(&self.rules().tables))
     }
 
     /// Asks for headers until they reach back to the tip, and then for payloads.

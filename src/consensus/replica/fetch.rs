@@ -72,7 +72,7 @@ impl Replica {
     /// The peer to ask next for `block`. A replica starts with the holder after its own number, which
     /// spreads the askers over the holders. For a round that it has left, it starts with the leader.
     fn next_holder(&self, block: &Candidate, Fetch { last_asked, .. }: Fetch) -> Option<ReplicaId> {
-        let holders = (block.likely_holders | block.notarizers()) & self.peers();
+        let holders = block.sources(&self.rules().tables) & self.peers();
         let starts_with_leader = last_asked == self.me() && block.id.round < self.round();
         if starts_with_leader
             && let Some(leader) = self.knowledge().proposer(block.id.round, 0)
