@@ -16,6 +16,7 @@ use super::ranking::{Leaders, Ranking};
 use super::round_state::{Candidate, RoundState};
 use super::safeguards::Safeguards;
 use super::tables::{Proves, Tables};
+use super::timeouts::Timeouts;
 use super::vote::VoteKind;
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -32,6 +33,7 @@ pub struct Knowledge<'a> {
     pub delta: Duration,
     pub params: Params,
     pub tables: &'a Tables,
+    pub timeouts: &'a Timeouts,
     pub safeguards: &'a Safeguards,
     /// What it carries from round to round.
     pub anchor: &'a Anchor,
@@ -67,9 +69,14 @@ impl<'a> Knowledge<'a> {
         Some(&self.rounds.get(&round)?.draw.drawn.as_ref()?.ranking)
     }
 
-    /// When the turn of `rank` comes: `2 * delta` for each rank before it, from the start of the round.
+    /// When the turn of `rank` comes: one wait for a block for each rank before it.
     pub fn turn_of(&self, rank: Rank) -> Time {
-        self.current.started + self.delta * 2 * u32::from(rank)
+        self.after_deltas(self.timeouts.for_block * u32::from(rank))
+    }
+
+    /// The time at which the replica has been in its round for this many `deltas`.
+    pub fn after_deltas(&self, deltas: u32) -> Time {
+        self.current.started + self.delta * deltas
     }
 
     /// The blocks of its round that it has heard of, in order of rank. The nil block comes first.

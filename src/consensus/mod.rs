@@ -38,6 +38,7 @@ pub(crate) mod scenarios;
 mod signer;
 pub(crate) mod tables;
 mod tally;
+mod timeouts;
 mod vote;
 
 pub(crate) use act::{Act, Audience, Reaction, RuleAct};
@@ -68,6 +69,7 @@ pub(crate) use round_set::RoundSet;
 pub(crate) use round_state::Candidate;
 pub use saved::{Record, Saved};
 pub use signer::Signer;
+pub(crate) use timeouts::Timeouts;
 pub use vote::{Vote, VoteKind};
 
 pub use crate::protocols::Protocol;

@@ -16,6 +16,7 @@ use super::knowledge::Knowledge;
 use super::params::Params;
 use super::safeguards::Safeguards;
 use super::tables::Tables;
+use super::timeouts::Timeouts;
 use crate::crypto::ReplicaId;
 
 /// Says when the replica is to propose in its round and what it is to extend, if it is to propose at all.
@@ -104,6 +105,8 @@ pub struct Rules {
     pub edition: Edition,
     /// Its votes and certificates.
     pub tables: Tables,
+    /// How long its rules wait in a round.
+    pub timeouts: Timeouts,
     /// The checks that all protocols share.
     pub safeguards: Safeguards,
     /// Whether a header's round, height and parent fit together. A peer's block is refused otherwise.

@@ -66,6 +66,26 @@ fn every_definition_is_whole() {
 }
 
 #[test]
+fn the_monitors_patience_follows_from_the_timeouts() {
+    let params = Params::new(11, 2, 1).unwrap();
+    for (word, deltas) in [
+        ("banyan", 56),
+        ("icc", 56),
+        ("hotstuff", 136),
+        ("streamlet", 136),
+        ("simplex", 87),
+        ("minimmit", 87),
+        ("votor", 113),
+    ] {
+        let (_, define) = LIST[Protocol::parse(word).unwrap() as usize];
+        let mut definition = define();
+        assert_eq!(definition.deltas_to_recover(params), deltas, "{word}");
+        definition.rules.timeouts.for_block = 9;
+        assert!(definition.deltas_to_recover(params) > deltas, "{word}");
+    }
+}
+
+#[test]
 fn a_protocol_refuses_more_faults_than_it_tolerates() {
     let check = |n, f| Protocol::Minimmit.definition().check_sizes(Params::new(n, f, 1).unwrap());
     assert_eq!(check(11, 2), Ok(()));
@@ -110,7 +130,7 @@ fn the_manual_shows_the_example_as_it_is_compiled() {
 /// Banyan's vote, but no sooner than `delta` into the round.
 fn vote_late(known: &Knowledge<'_>) -> Option<Reaction> {
     let vote = banyan::rules::vote(known)?;
-    let earliest = known.current.started + known.delta;
+    let earliest = known.after_deltas(1);
     Some(if known.now < earliest { Reaction::WaitUntil(earliest) } else { vote })
 }
 

@@ -279,6 +279,7 @@ impl Replica {
             delta: self.delta(),
             params: committee.config().params,
             tables: &committee.rules.tables,
+            timeouts: &committee.rules.timeouts,
             safeguards: &committee.rules.safeguards,
             anchor: &self.anchor,
             current: &self.current,

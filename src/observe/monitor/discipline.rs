@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::consensus::{BlockId, Params, VoteKind};
+use crate::consensus::{BlockId, Params, Timeouts, VoteKind};
 
 /// What the monitors require of one protocol's replicas. They also require, in every protocol, that
 /// a replica proposes at most one block in a round.
@@ -18,8 +18,9 @@ pub struct Discipline {
     pub forbids: fn(&Signed, VoteKind, BlockId) -> bool,
     /// How many correct replicas on good links it takes for progress to be promised, while at most `f` lie.
     pub needed_for_progress: fn(Params, Leaders) -> usize,
-    /// The most deltas that faulty leaders and timeouts can keep the cluster from finalizing.
-    pub deltas_to_recover: fn(Params) -> u32,
+    /// The most deltas that faulty leaders and timeouts can keep the cluster from finalizing, given
+    /// the timeouts that the protocol states.
+    pub deltas_to_recover: fn(Params, Timeouts) -> u32,
     /// How many rounds in a row need a correct leader before a block is sure to be finalized.
     pub correct_leaders_in_a_row: usize,
     /// How many times longer than a single round a dead leader holds up finalization. The dashboard

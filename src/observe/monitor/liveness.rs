@@ -184,8 +184,7 @@ impl Observed {
         } else {
             (topology.delta, Duration::ZERO)
         };
-        let bad_rounds =
-            (self.protocol().definition().discipline.deltas_to_recover)(topology.params);
+        let bad_rounds = self.protocol().definition().deltas_to_recover(topology.params);
         let fetching = FETCH_DELTAS_PER_PEER * topology.params.n() as u32;
         let factor =
             if topology.has_beacon || topology.adapts_delta { BAD_ROUNDS_FACTOR } else { 1 };

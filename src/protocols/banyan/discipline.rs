@@ -1,6 +1,6 @@
 //! What the monitors hold a Banyan replica to. It is written from the paper, and uses none of the rules.
 
-use crate::consensus::{BlockId, Params, VoteKind};
+use crate::consensus::{BlockId, Params, Timeouts, VoteKind};
 use crate::observe::monitor::discipline::{Discipline, Signed, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
@@ -25,11 +25,11 @@ fn is_second_fast_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool 
 }
 
 /// Faulty leaders can spoil `f` rounds in a row, and the round under way and the one that finalizes make
-/// two more. Each can wait `2 * f` deltas for the turn of an honest rank, and gets ten more for the
+/// two more. Each can wait for `f` faulty ranks before an honest one, and gets ten more deltas for the
 /// block, its fetching, the votes and a resend.
-fn deltas_to_recover(params: Params) -> u32 {
+fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let f = params.f() as u32;
     let rounds = f + 2;
-    let deltas_a_round = 2 * f + 10;
+    let deltas_a_round = timeouts.for_block * f + 10;
     rounds * deltas_a_round
 }

@@ -10,13 +10,15 @@ use crate::consensus::rules::{
 };
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Reaction, Round, VoteKind,
+    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Reaction, Round, Timeouts,
+    VoteKind,
 };
 
 pub fn all() -> Rules {
     Rules {
         edition: Edition::LATEST,
         tables: tables::all(),
+        timeouts: Timeouts { for_block: 2, for_certificate: None },
         safeguards: Default::default(),
         is_well_placed,
         propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },

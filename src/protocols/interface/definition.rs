@@ -30,11 +30,17 @@ pub struct Definition {
     /// How the dashboard explains its rounds.
     pub words: Words,
     /// How many times longer than usual the search for violations stays hostile. A protocol that
-    /// takes more rounds to finalize needs longer to fork.
+    /// takes more rounds to finalize needs longer to fork. It is a setting of the search, and does not
+    /// follow from the timeouts.
     pub hostile_phase_factor: u32,
 }
 
 impl Definition {
+    /// The most deltas that faulty leaders and its timeouts can keep a cluster from finalizing.
+    pub fn deltas_to_recover(&self, params: Params) -> u32 {
+        (self.discipline.deltas_to_recover)(params, self.rules.timeouts)
+    }
+
     /// Says why the protocol cannot run on a cluster of these sizes, if it cannot.
     pub fn check_sizes(&self, params: Params) -> Result<(), String> {
         self.check_f(params.n(), params.f(), params.p())

@@ -2,7 +2,7 @@
 
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
-use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, VoteKind};
+use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, Timeouts, VoteKind};
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 /// The paper's `M`.
@@ -55,20 +55,17 @@ pub fn all() -> Rules {
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],
     };
     let in_round = [
-        RoundRule {
-            name: "time out",
-            fire: |known| shared::time_out_unless_voted(known, 2),
-            reads_votes: false,
-        },
+        shared::TIME_OUT,
         RoundRule { name: "contradiction", fire: nullify_by_contradiction, reads_votes: true },
     ];
-    shared::all(tables, &in_round, shared::VOTE_LATE)
+    let timeouts = Timeouts { for_block: 2, for_certificate: None };
+    shared::all(tables, timeouts, &in_round, shared::VOTE_LATE)
 }
 
 /// The broken form of the time-out, for sabotage.
 pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
-    let due = known.current.started + known.delta * 2;
+    let due = known.after_deltas(known.timeouts.for_block);
     (!known.current.has_voted_for(nil))
         .then(|| known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
 }

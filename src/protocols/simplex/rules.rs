@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
-use crate::consensus::{Act, BlockId, Certificate, Knowledge, Offence, Reaction, VoteKind};
+use crate::consensus::{
+    Act, BlockId, Certificate, Knowledge, Offence, Reaction, Timeouts, VoteKind,
+};
 use crate::protocols::families::skipping;
 
 /// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set lower,
@@ -61,6 +63,7 @@ pub fn all() -> Rules {
     };
     skipping::rules::all(
         tables,
+        Timeouts { for_block: 2, for_certificate: Some(3) },
         &[RoundRule { name: "nullify", fire: nullify, reads_votes: true }],
         CertificateRule { name: "finalize", fire: finalize },
     )
@@ -84,12 +87,8 @@ fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
     let has_leader_given_up = (known.candidate(nil).zip(leader))
         .is_some_and(|(nil, leader)| nil.heard(VoteKind::Notarize).contains(leader));
     let has_block = known.candidates().iter().any(|block| block.header().is_some());
-    let deltas = match (has_leader_given_up, has_block) {
-        (true, _) => 0,
-        (false, false) => 2,
-        (false, true) => 3,
-    };
-    let due = known.current.started + known.delta * deltas;
+    let deltas = if has_leader_given_up { 0 } else { known.timeouts.wait(has_block)? };
+    let due = known.after_deltas(deltas);
     Some(known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
 }
 

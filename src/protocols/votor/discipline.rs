@@ -16,7 +16,9 @@ pub const DISCIPLINE: Discipline = Discipline {
         // Two blocks can split 60% so that neither fallback is safe. The round then waits for more votes.
         Leaders::MayEquivocate => all_but_f(params, leaders),
     },
-    deltas_to_recover: |params| deltas_to_recover(params, params.n() - three_fifths(params)),
+    deltas_to_recover: |params, timeouts| {
+        deltas_to_recover(params, timeouts, params.n() - three_fifths(params))
+    },
     ..SHARED
 };
 

@@ -9,18 +9,25 @@ use std::sync::Arc;
 use super::tables::{self, FALLBACK, FIRST, percent};
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::Proves;
-use crate::consensus::{Act, BlockId, Candidate, Certificate, Knowledge, Reaction, VoteKind};
+use crate::consensus::{
+    Act, BlockId, Candidate, Certificate, Knowledge, Reaction, Timeouts, VoteKind,
+};
 use crate::crypto::ReplicaSet;
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 pub fn all() -> Rules {
     let in_round = [
-        RoundRule { name: "time out", fire: time_out, reads_votes: false },
+        shared::TIME_OUT,
         RoundRule { name: "safe to notar", fire: safe_to_notar, reads_votes: true },
         RoundRule { name: "safe to skip", fire: safe_to_skip, reads_votes: true },
     ];
-    let mut rules =
-        shared::all(tables::all(), &in_round, CertificateRule { name: "final", fire: vote_final });
+    // Here a block comes straight from its leader, in one hop.
+    let mut rules = shared::all(
+        tables::all(),
+        timeouts(1),
+        &in_round,
+        CertificateRule { name: "final", fire: vote_final },
+    );
     // It comes before "final", which needs the replica's own notar vote.
     rules.on_certificate.insert(1, shared::VOTE_LATE);
     rules.most_unfinalized_rounds = |params, has_beacon| {
@@ -32,16 +39,14 @@ pub fn all() -> Rules {
 /// The first edition waits as long as the white paper, whose blocks take two hops. Its adaptive bound
 /// allows for only `f` dead leaders in a row.
 pub fn first_edition(rules: &mut Rules) {
-    rules.replace("time out", |known| shared::time_out_unless_voted(known, 1 + 2));
+    rules.timeouts = timeouts(2);
     rules.most_unfinalized_rounds =
         |params, has_beacon| shared::most_unfinalized_rounds(params.f(), has_beacon);
 }
 
-/// A replica that has not voted gives the leader one `delta` to enter the round too, and one for each hop
-/// that a block takes. Here a block comes straight from its leader.
-fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
-    const HOPS_OF_A_BLOCK: u32 = 1;
-    shared::time_out_unless_voted(known, 1 + HOPS_OF_A_BLOCK)
+/// The leader gets one delta to enter the round too, and one for each of the `hops` that its block takes.
+pub fn timeouts(hops: u32) -> Timeouts {
+    Timeouts { for_block: 1 + hops, for_certificate: None }
 }
 
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no

@@ -1,6 +1,6 @@
 //! What the monitors hold a HotStuff or Streamlet replica to. It uses none of the rules.
 
-use crate::consensus::Params;
+use crate::consensus::{Params, Timeouts};
 use crate::observe::monitor::discipline::{Discipline, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
@@ -14,9 +14,9 @@ pub const DISCIPLINE: Discipline = Discipline {
 };
 
 /// Three honest leaders in a row come within `n + 3` rounds, and three more rounds let every replica
-/// see their chain. A bad round takes four deltas to time out, three to be resent and one to arrive.
-fn deltas_to_recover(params: Params) -> u32 {
+/// see their chain. A bad round takes its timeout, three deltas to be resent and one to arrive.
+fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let rounds = params.n() as u32 + 3 + 3;
-    let deltas_a_round = 4 + 3 + 1;
+    let deltas_a_round = timeouts.longest() + 3 + 1;
     rounds * deltas_a_round
 }

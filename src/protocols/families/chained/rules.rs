@@ -12,13 +12,15 @@ use crate::consensus::rules::{
 use crate::consensus::tables::Proves;
 use crate::consensus::{
     Act, Anchor, Audience, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Params,
-    Reaction, Round, VoteKind,
+    Reaction, Round, Timeouts, VoteKind,
 };
 
 pub fn all<V: Variant>() -> Rules {
     Rules {
         edition: Edition::LATEST,
         tables: tables::all::<V>(),
+        // The leader has as long as in ICC, and its block as long again to be notarized.
+        timeouts: Timeouts { for_block: 2, for_certificate: Some(4) },
         safeguards: Default::default(),
         is_well_placed: |header| header.id().rank == 0 && header.parent().round < header.id().round,
         propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },
@@ -77,8 +79,7 @@ fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reacti
     Some(Reaction::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
 }
 
-/// A replica gives up on its round when the leader has had the `2 * delta` that it has in ICC, or the
-/// leader's block has had as long again to be notarized.
+/// A replica gives up on its round when no block has got its vote in time, or no certificate has followed.
 ///
 /// It resends first, so that the next leader learns its best block, and a vote that went to a dead
 /// collector still counts.
@@ -87,8 +88,7 @@ fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     if known.current.has_voted_for(nil) {
         return None;
     }
-    let deltas = if has_voted(known) { 4 } else { 2 };
-    let due = known.current.started + known.delta * deltas;
+    let due = known.after_deltas(known.timeouts.wait(has_voted(known))?);
     Some(known.at(due, || vec![Act::Resend, Act::vote(VoteKind::Notarize, nil)]))
 }
 

@@ -8,7 +8,7 @@ use crate::consensus::rules::{
 };
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
-    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Reaction, Round,
+    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Reaction, Round, Timeouts,
 };
 use crate::crypto::ReplicaSet;
 
@@ -17,10 +17,16 @@ use crate::crypto::ReplicaSet;
 const ROUNDS_AT_FULL_SPEED: Round = 12;
 
 /// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
-pub fn all(tables: Tables, in_round: &[RoundRule], on_certificate: CertificateRule) -> Rules {
+pub fn all(
+    tables: Tables,
+    timeouts: Timeouts,
+    in_round: &[RoundRule],
+    on_certificate: CertificateRule,
+) -> Rules {
     Rules {
         edition: Edition::LATEST,
         tables,
+        timeouts,
         safeguards: Default::default(),
         is_well_placed,
         propose: ProposalRule { name: "propose", fire: propose, reads_votes: false },
@@ -136,10 +142,12 @@ fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act>
     }
 }
 
-/// A replica that has cast no vote `deltas` after it entered its round votes to skip it.
-pub fn time_out_unless_voted(known: &Knowledge<'_>, deltas: u32) -> Option<Reaction> {
+/// A replica that has cast no vote by the end of its wait for a block votes to skip the round.
+pub const TIME_OUT: RoundRule = RoundRule { name: "time out", fire: time_out, reads_votes: false };
+
+pub fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     let skip = || vec![Act::vote(known.tables.first_vote(), BlockId::nil(known.round()))];
-    let due = known.current.started + known.delta * deltas;
+    let due = known.after_deltas(known.timeouts.for_block);
     known.current.votes.is_empty().then(|| known.at(due, skip))
 }
 
