@@ -1,6 +1,7 @@
 //! What holds for every protocol's definition, and the manual's example of adding one.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
@@ -83,6 +84,44 @@ fn the_monitors_patience_follows_from_the_timeouts() {
         definition.rules.timeouts.for_block = 9;
         assert!(definition.deltas_to_recover(params) > deltas, "{word}");
     }
+}
+
+/// This module sees what a protocol's folder sees of its siblings, so compiling is the test.
+#[test]
+fn a_variant_can_name_the_rules_of_its_parent() {
+    use families::{chained, skipping};
+
+    let _ = (banyan::rules::is_valid, banyan::rules::unlock, banyan::unlock::condition_two);
+    let _ = (icc::rules::notarize, simplex::rules::nullify, minimmit::rules::small_quorum);
+    let _ = (votor::rules::safe_to_notar, votor::tables::NOTAR, skipping::parents::check_valid);
+    let _ =
+        (chained::rules::vote::<hotstuff::HotStuff>, chained::tables::all::<streamlet::Streamlet>);
+}
+
+/// The lines under `path` that declare something private, outside tests.
+fn private_items(path: &Path) -> Vec<String> {
+    if path.file_stem().unwrap() == "tests" {
+        return Vec::new();
+    }
+    if path.is_dir() {
+        let entries = std::fs::read_dir(path).unwrap();
+        return entries.flat_map(|entry| private_items(&entry.unwrap().path())).collect();
+    }
+    let is_private = |line: &&str| {
+        let keywords = ["mod ", "fn ", "const ", "struct ", "enum ", "trait ", "type "];
+        keywords.iter().any(|keyword| line.starts_with(keyword)) && !line.starts_with("mod tests")
+    };
+    let text = std::fs::read_to_string(path).unwrap();
+    text.lines().filter(is_private).map(|line| format!("{}: {line}", path.display())).collect()
+}
+
+#[test]
+fn no_protocol_keeps_a_part_from_its_variants() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/protocols");
+    let entries = std::fs::read_dir(root).unwrap().map(|entry| entry.unwrap().path());
+    let folders = entries.filter(|path| path.is_dir() && !path.ends_with("interface"));
+    let private: Vec<_> = folders.flat_map(|folder| private_items(&folder)).collect();
+    assert!(private.is_empty(), "make these `pub`:\n{}", private.join("\n"));
 }
 
 #[test]

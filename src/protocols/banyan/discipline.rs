@@ -20,14 +20,14 @@ pub fn finalizes_one_of_several(signed: &Signed) -> bool {
 }
 
 /// Lines 38 to 40: a replica sends one fast vote a round.
-fn is_second_fast_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
+pub fn is_second_fast_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
     kind == VoteKind::Fast && signed.fast_vote.is_some_and(|first| first != block)
 }
 
 /// Faulty leaders can spoil `f` rounds in a row, and the round under way and the one that finalizes make
 /// two more. Each can wait for `f` faulty ranks before an honest one, and gets ten more deltas for the
 /// block, its fetching, the votes and a resend.
-fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
+pub fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let f = params.f() as u32;
     let rounds = f + 2;
     let deltas_a_round = timeouts.for_block * f + 10;

@@ -9,7 +9,7 @@ use crate::sentences::phrases::{all_names, counted};
 pub const LOCK_WORDS: LockWords = LockWords { bound: "f+p", counts, reason, refusal };
 
 /// Condition 1 for `block`, and condition 2 with each leader's block left out in turn.
-fn counts(support: &Support, block: BlockId) -> Vec<LockCount> {
+pub fn counts(support: &Support, block: BlockId) -> Vec<LockCount> {
     let voters_for = |is_chosen: &dyn Fn(BlockId) -> bool| {
         let sets = support.iter().filter(|(other, _)| is_chosen(*other));
         sets.fold(ReplicaSet::EMPTY, |all, (_, voters)| all | *voters)
@@ -37,7 +37,7 @@ fn counts(support: &Support, block: BlockId) -> Vec<LockCount> {
 }
 
 /// Who counts towards condition 1, as in `A has fast votes from 4 replicas`.
-fn own_votes(lock: &LockReading, names: BlockNames<'_>) -> String {
+pub fn own_votes(lock: &LockReading, names: BlockNames<'_>) -> String {
     let voters = lock.weakest(Condition::One).map_or(0, |count| count.voters.len());
     let has_higher_rank =
         lock.support.iter().any(|(other, _)| other.rank > 0 && *other != lock.block);
@@ -46,19 +46,19 @@ fn own_votes(lock: &LockReading, names: BlockNames<'_>) -> String {
 }
 
 /// Who remains in a count of condition 2, as in `3 voters (r1, r2 and r6)`.
-fn remaining(count: &LockCount) -> String {
+pub fn remaining(count: &LockCount) -> String {
     format!("{} ({})", counted(count.voters.len(), "voter"), all_names(count.voters))
 }
 
 /// Whether a rival has as many supporters as `block`.
-fn is_tied(lock: &LockReading, block: BlockId) -> bool {
+pub fn is_tied(lock: &LockReading, block: BlockId) -> bool {
     let own = lock.support.iter().find(|(id, _)| *id == block).map(|(_, voters)| voters.len());
     lock.support
         .iter()
         .any(|(id, voters)| *id != block && id.rank == 0 && Some(voters.len()) == own)
 }
 
-fn reason(lock: &LockReading, names: BlockNames<'_>) -> String {
+pub fn reason(lock: &LockReading, names: BlockNames<'_>) -> String {
     let bound = lock.bound_in_words();
     let own = own_votes(lock, names);
     match (lock.by_true_rule, lock.deciding_count()) {
@@ -86,7 +86,7 @@ fn reason(lock: &LockReading, names: BlockNames<'_>) -> String {
     }
 }
 
-fn refusal(lock: &LockReading, names: BlockNames<'_>) -> String {
+pub fn refusal(lock: &LockReading, names: BlockNames<'_>) -> String {
     let bound = lock.bound_in_words();
     match lock.weakest(Condition::Two).filter(|count| count.block != lock.block) {
         Some(count) if lock.deciding_count().is_some() => format!(

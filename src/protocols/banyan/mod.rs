@@ -37,13 +37,13 @@
 
 pub mod discipline;
 pub mod latency;
-mod lock_words;
+pub mod lock_words;
 pub mod rules;
-mod sabotage;
+pub mod sabotage;
 pub mod tables;
 #[cfg(test)]
 mod tests;
-mod unlock;
+pub mod unlock;
 pub mod words;
 
 use super::Definition;

@@ -46,7 +46,7 @@ pub fn all() -> Rules {
 }
 
 /// Lines 23 to 31: when its turn comes, a replica extends the block on which it entered the round.
-fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
+pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     let rank = known.own_rank()?;
     // A leader's block is also its first vote (line 28), so a leader that has voted can no longer propose.
     if rank == 0 && has_voted(known) {
@@ -64,7 +64,7 @@ pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 /// Lines 45 and 46: a quorum of votes notarizes a block.
-fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let is_notarized = known.candidate(block).is_some_and(|candidate| candidate.notarized);
     if !is_notarized && known.has_votes_for(block, Proves::Notarized) {
         vec![Act::Notarize(block)]
@@ -76,7 +76,7 @@ fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 /// Line 49: the fast votes that unlock a notarized block are combined into a proof.
 ///
 /// A fast vote for one block can unlock its rivals, so this looks at the whole round.
-fn unlock(known: &Knowledge<'_>, voted_for: BlockId) -> Vec<Act> {
+pub fn unlock(known: &Knowledge<'_>, voted_for: BlockId) -> Vec<Act> {
     let locked = known.candidates_of(voted_for.round).iter().filter(|block| block.is_locked());
     locked.filter(|block| known.is_unlocked(block.id)).map(|block| Act::Unlock(block.id)).collect()
 }
@@ -90,7 +90,7 @@ pub fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 /// Lines 56 to 60: `n - p` fast votes finalize a leader's block.
-fn finalize_fast(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+pub fn finalize_fast(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     known.certify_if_met(block, Proves::FAST)
 }
 
@@ -115,7 +115,7 @@ pub fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
 ///
 /// A block's own notarization vouches for its parent, since honest replicas are among its signers.
 /// Its signature was checked when it was admitted.
-fn is_valid(known: &Knowledge<'_>, candidate: &Candidate) -> bool {
+pub fn is_valid(known: &Knowledge<'_>, candidate: &Candidate) -> bool {
     let Some(header) = known.whole_header(candidate) else { return false };
     let parent = header.parent();
     parent == known.current.entered_on()
@@ -125,7 +125,7 @@ fn is_valid(known: &Knowledge<'_>, candidate: &Candidate) -> bool {
 }
 
 /// Line 25: a block's parent is of the round before, so its height is its round.
-fn is_well_placed(header: &Header) -> bool {
+pub fn is_well_placed(header: &Header) -> bool {
     let round = header.id().round;
     header.parent().round.checked_add(1) == Some(round) && header.height() == round
 }
@@ -167,6 +167,6 @@ pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Reaction> {
 
 /// `f` faulty leaders can each spoil a round, and two more rounds may pass before the finalization
 /// votes of the next have come.
-fn most_unfinalized_rounds(params: Params, _has_beacon: bool) -> Round {
+pub fn most_unfinalized_rounds(params: Params, _has_beacon: bool) -> Round {
     params.f() as Round + 2
 }

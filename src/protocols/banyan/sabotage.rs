@@ -36,7 +36,7 @@ pub const FLAWS: [Flaw; 4] = [
     },
 ];
 
-fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {
+pub fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {
     if let Some(lock) = &mut rules.tables.lock {
         lock.rule = broken;
     }
@@ -44,7 +44,7 @@ fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {
 
 /// The paper's rule, whose second condition leaves out only the leader's block with the most support.
 /// Of several such blocks it leaves out the last listed.
-fn printed_unlock(support: &Support, block: BlockId, threshold: usize) -> Option<Condition> {
+pub fn printed_unlock(support: &Support, block: BlockId, threshold: usize) -> Option<Condition> {
     if condition_one(support, block, threshold) {
         return Some(Condition::One);
     }

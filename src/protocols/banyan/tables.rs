@@ -5,7 +5,7 @@ use crate::consensus::tables::{CertificateRow, Lock, Proves, Subject, Tables, Vo
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// A replica's first vote of a round.
-const FAST_VOTE: VoteRow = VoteRow {
+pub const FAST_VOTE: VoteRow = VoteRow {
     name: "fast vote",
     kind: VoteKind::Fast,
     subject: Subject::AnyBlock,
@@ -42,7 +42,7 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
 };
 
 /// Line 56: `n - p` fast votes for a block of rank 0.
-const FAST_FINALIZATION: CertificateRow = CertificateRow {
+pub const FAST_FINALIZATION: CertificateRow = CertificateRow {
     name: "fast",
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Fast],

@@ -29,7 +29,7 @@ pub fn condition_one(support: &Support, block: BlockId, threshold: usize) -> boo
 ///
 /// The paper leaves out only the leader's block with the most support. That is unsafe, because the
 /// block that was finalized elsewhere need not be the one with the most support here.
-fn condition_two(support: &Support, threshold: usize) -> bool {
+pub fn condition_two(support: &Support, threshold: usize) -> bool {
     let mut leader_blocks =
         support.iter().filter(|(block, voters)| block.rank == 0 && !voters.is_empty()).peekable();
     leader_blocks.peek().is_some()

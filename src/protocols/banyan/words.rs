@@ -23,7 +23,7 @@ pub const WORDS: Words = Words {
 };
 
 #[rustfmt::skip]
-const GLOSSARY: &[Term] = &[
+pub const GLOSSARY: &[Term] = &[
     ("fast vote", "The notarization vote that a replica casts first in a round, marked as such. An honest replica has one a round."),
     ("p", "The most replicas whose fast votes the fast path can do without."),
     ("fast path", "Finalizing a leader's block by n-p fast votes, one round trip after its proposal. The slow path runs beside it."),
@@ -33,12 +33,12 @@ const GLOSSARY: &[Term] = &[
     ("unlocked", "Notarized, with a proof that no rival was finalized fast. The proof is a set of fast votes that meets condition 1 or 2. A finalized block needs none."),
 ];
 
-const PRIMER: &str = "Each round a leader proposes a block. If all but p replicas give it their fast vote, it is final \
+pub const PRIMER: &str = "Each round a leader proposes a block. If all but p replicas give it their fast vote, it is final \
     after one round trip: fast. Otherwise a quorum notarizes it and a second vote finalizes it: slow. A block that gets \
     neither is finalized with a descendant: implicit. A notarized block is extended only once unlocked, when the votes \
     prove that no rival was finalized fast.";
 
-fn explain(story: &Story<'_>) -> String {
+pub fn explain(story: &Story<'_>) -> String {
     match story.path() {
         Some(Path::Fast) => went_fast(story),
         Some(Path::Slow) => went_slow(story, &why_not_fast(story)),
@@ -47,7 +47,7 @@ fn explain(story: &Story<'_>) -> String {
     }
 }
 
-fn went_fast(story: &Story<'_>) -> String {
+pub fn went_fast(story: &Story<'_>) -> String {
     let round = story.round;
     let missing = missing_fast_votes(story).iter();
     let troubled: ReplicaSet = missing.filter(|&id| voting_trouble(story, id).is_some()).collect();
@@ -66,7 +66,7 @@ fn went_fast(story: &Story<'_>) -> String {
 }
 
 /// What lets the fast path do without some replicas. That is `p`, unless a variant or a sabotage changes its quorum.
-fn slack(story: &Story<'_>) -> String {
+pub fn slack(story: &Story<'_>) -> String {
     let params = story.observed.params();
     if story.threshold(Proves::FAST) == params.fast_quorum() {
         format!("p={}", params.p())
@@ -79,7 +79,7 @@ pub fn went_slow(story: &Story<'_>, cause: &str) -> String {
     format!("Round {} went slow{}: {cause}.", story.round, story.took())
 }
 
-fn why_not_fast(story: &Story<'_>) -> String {
+pub fn why_not_fast(story: &Story<'_>) -> String {
     if story.block.id.rank > 0 {
         return format!("{}, and only a leader's block can be fast", why_not_the_leader(story));
     }
@@ -131,7 +131,7 @@ pub fn why_not_the_leader(story: &Story<'_>) -> String {
 }
 
 /// The replicas whose fast vote had not come when the block was finalized.
-fn missing_fast_votes(story: &Story<'_>) -> ReplicaSet {
+pub fn missing_fast_votes(story: &Story<'_>) -> ReplicaSet {
     let decided = story.block.finalized.map(|(_, at)| at);
     let is_missing = |&id: &ReplicaId| {
         let counted = story.block.counted_at(VoteKind::Fast, id);
@@ -141,7 +141,7 @@ fn missing_fast_votes(story: &Story<'_>) -> ReplicaSet {
 }
 
 /// A word for why the block lacks `replica`'s fast vote, if the events tell.
-fn voting_trouble(story: &Story<'_>, replica: ReplicaId) -> Option<&'static str> {
+pub fn voting_trouble(story: &Story<'_>, replica: ReplicaId) -> Option<&'static str> {
     let stops_a_vote =
         |trouble| !matches!(trouble, Trouble::Behaving(Behaviour::Silent | Behaviour::Equivocate));
     let has_voted_elsewhere = story.view.support(|other| other != story.block.id).contains(replica);
@@ -162,7 +162,7 @@ pub fn was_implicit(story: &Story<'_>) -> String {
     )
 }
 
-fn why_no_finalization(story: &Story<'_>) -> String {
+pub fn why_no_finalization(story: &Story<'_>) -> String {
     let Story { viewer, view, block, .. } = *story;
     let proposer = block.proposer;
     let by_proposer = view.real_blocks().filter(|other| other.proposer == proposer).count();
@@ -196,7 +196,7 @@ pub fn is_open(story: &Story<'_>, progress: &str) -> String {
 }
 
 /// How far a block that is not finalized has come.
-fn progress(story: &Story<'_>) -> String {
+pub fn progress(story: &Story<'_>) -> String {
     let block = story.block;
     if block.notarized_at.is_none() {
         return slow_progress(story);
@@ -231,7 +231,7 @@ fn progress(story: &Story<'_>) -> String {
 }
 
 /// How near a locked block is to being unlocked.
-fn votes_to_unlock(story: &Story<'_>, block: &BlockView) -> String {
+pub fn votes_to_unlock(story: &Story<'_>, block: &BlockView) -> String {
     let Some(lock) = story.lock(block) else { return "too few fast votes".to_owned() };
     let has = lock.deciding_count().map_or(0, |count| count.voters.len());
     format!("{has} of the {} fast votes that would unlock it", lock.bound + 1)
@@ -247,7 +247,7 @@ pub fn slow_progress(story: &Story<'_>) -> String {
     format!("has {votes} of the {needed} votes that notarize it")
 }
 
-fn finalization_votes(story: &Story<'_>) -> String {
+pub fn finalization_votes(story: &Story<'_>) -> String {
     let heard = story.block.voters(VoteKind::Finalize).len();
     format!("{heard} of {} finalization votes", story.threshold(Proves::SLOW))
 }

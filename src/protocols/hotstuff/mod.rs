@@ -22,7 +22,7 @@ pub fn definition() -> Definition {
     )
 }
 
-struct HotStuff;
+pub struct HotStuff;
 
 impl Variant for HotStuff {
     const ROUNDS_BEFORE_FINALIZED: Round = 0;

@@ -7,11 +7,11 @@
 //! - There is no lock, so a notarization is all that it takes to leave a round.
 //! - A replica need not have voted before it leaves.
 
-mod discipline;
-mod rules;
+pub mod discipline;
+pub mod rules;
 #[cfg(test)]
 mod tests;
-mod words;
+pub mod words;
 
 use super::{Definition, banyan};
 

@@ -35,12 +35,12 @@ pub fn all() -> Rules {
 }
 
 /// A replica sends a notarization vote for each valid block of the lowest rank.
-fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_for_lowest_rank(known, VoteKind::Notarize)
 }
 
 /// A quorum of votes notarizes a block. With no lock to wait for, that makes its certificate at once.
-fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     match known.certificate_of(block) {
         Some(_) => Vec::new(),
         None => known.certify_if_met(block, Proves::Notarized),

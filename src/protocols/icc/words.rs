@@ -15,7 +15,7 @@ pub const WORDS: Words = Words {
     glossary: &[],
 };
 
-fn explain(story: &Story<'_>) -> String {
+pub fn explain(story: &Story<'_>) -> String {
     match story.path() {
         None => is_open(story, &slow_progress(story)),
         Some(Path::Implicit) => was_implicit(story),

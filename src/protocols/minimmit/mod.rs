@@ -12,11 +12,11 @@
 //! `L` votes leave at most `2f` replicas that can vote otherwise, the liars among them. That is less than
 //! `M`, so a finalized round has no rival notarization and is never skipped.
 
-mod discipline;
-mod rules;
+pub mod discipline;
+pub mod rules;
 #[cfg(test)]
 mod tests;
-mod words;
+pub mod words;
 
 use super::families::skipping;
 use super::interface::{Definition, Flaw, Harm};

@@ -6,7 +6,7 @@ use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, Timeo
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 /// The paper's `M`.
-fn small_quorum(params: Params) -> usize {
+pub fn small_quorum(params: Params) -> usize {
     2 * params.f() + 1
 }
 
@@ -15,29 +15,29 @@ pub fn large_quorum(params: Params) -> usize {
     params.n() - params.f()
 }
 
-const NOTARIZE: VoteRow = VoteRow {
+pub const NOTARIZE: VoteRow = VoteRow {
     name: "notarization vote",
     kind: VoteKind::Notarize,
     subject: Subject::LeadersBlock,
     quota: |_| 1,
     waits_for_block: false,
 };
-const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
+pub const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
 
-const NOTARIZATION: CertificateRow = CertificateRow {
+pub const NOTARIZATION: CertificateRow = CertificateRow {
     name: "notarize",
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Notarize],
     threshold: small_quorum,
     proves: Proves::Notarized,
 };
-const FINALIZATION: CertificateRow = CertificateRow {
+pub const FINALIZATION: CertificateRow = CertificateRow {
     name: "finalize",
     threshold: large_quorum,
     proves: Proves::FAST,
     ..NOTARIZATION
 };
-const NULLIFICATION: CertificateRow = CertificateRow {
+pub const NULLIFICATION: CertificateRow = CertificateRow {
     name: "nullify",
     subject: Subject::Nil,
     proves: Proves::Skipped,
@@ -71,7 +71,7 @@ pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 /// A replica that voted for a block nullifies once `M` replicas have nullified or voted for another.
-fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Reaction> {
     nullify_if_opposed_by(known, small_quorum(known.params))
 }
 
@@ -80,7 +80,7 @@ pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
     nullify_if_opposed_by(known, (small_quorum(known.params) - 1).max(1))
 }
 
-fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
+pub fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
     let block = known.current.blocks_voted_for().next()?;
     let nil = BlockId::nil(known.round());
     (!known.current.has_voted_for(nil) && opponents(known, block).len() >= needed)

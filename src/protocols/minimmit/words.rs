@@ -18,17 +18,17 @@ pub const WORDS: Words = Words {
 };
 
 #[rustfmt::skip]
-const GLOSSARY: &[Term] = &[
+pub const GLOSSARY: &[Term] = &[
     NULLIFY,
     VALID_PARENT,
     ("contradiction", "2f+1 replicas that voted otherwise. It proves that a block cannot be finalized, so its voters may skip the round."),
 ];
 
-const PRIMER: &str = "Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block is \
+pub const PRIMER: &str = "Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block is \
     notarized and the next round begins; with n-f it is final, two steps after its proposal. There is no slow path, so \
     less than a fifth of the replicas may fail, crashes included. 2f+1 nullify votes skip a round.";
 
-fn explain(story: &Story<'_>) -> String {
+pub fn explain(story: &Story<'_>) -> String {
     match story.path() {
         None => is_open(story, &format!("{} to be final", tally(story, Proves::FAST))),
         Some(Path::Implicit) => was_implicit(story, Proves::FAST),
@@ -44,7 +44,7 @@ fn explain(story: &Story<'_>) -> String {
 }
 
 /// Says that a replica which had voted for a block nullified without a contradiction, if it did.
-fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
+pub fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
     let block = skip.voted_for?;
     let opponents = skip.opponents(block, VoteKind::Notarize).len();
     let needed = 2 * skip.params.f() + 1;

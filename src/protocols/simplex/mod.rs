@@ -11,11 +11,11 @@
 //!
 //! No honest replica both nullifies and finalizes a round, so a finalized round is never skipped.
 
-mod discipline;
-mod rules;
+pub mod discipline;
+pub mod rules;
 #[cfg(test)]
 mod tests;
-mod words;
+pub mod words;
 
 use std::time::Duration;
 
@@ -47,6 +47,6 @@ pub fn definition() -> Definition {
 }
 
 /// The block goes out, a quorum of notarization votes reaches each replica, and a quorum of finalization votes comes back.
-fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
+pub fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
     timing.twice(timing.quorum(), leader)
 }

@@ -15,31 +15,31 @@ pub fn largest_f(n: usize) -> usize {
     n.saturating_sub(1) / 3
 }
 
-const NOTARIZE: VoteRow = VoteRow {
+pub const NOTARIZE: VoteRow = VoteRow {
     name: "notarization vote",
     kind: VoteKind::Notarize,
     subject: Subject::LeadersBlock,
     quota: |_| 1,
     waits_for_block: false,
 };
-const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
-const FINALIZE: VoteRow =
+pub const NULLIFY: VoteRow = VoteRow { name: "nullify vote", subject: Subject::Nil, ..NOTARIZE };
+pub const FINALIZE: VoteRow =
     VoteRow { name: "finalization vote", kind: VoteKind::Finalize, ..NOTARIZE };
 
-const NOTARIZATION: CertificateRow = CertificateRow {
+pub const NOTARIZATION: CertificateRow = CertificateRow {
     name: "notarize",
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Notarize],
     threshold: |params| params.n() - largest_f(params.n()),
     proves: Proves::Notarized,
 };
-const FINALIZATION: CertificateRow = CertificateRow {
+pub const FINALIZATION: CertificateRow = CertificateRow {
     name: "finalize",
     counts: &[VoteKind::Finalize],
     proves: Proves::SLOW,
     ..NOTARIZATION
 };
-const NULLIFICATION: CertificateRow = CertificateRow {
+pub const NULLIFICATION: CertificateRow = CertificateRow {
     name: "nullify",
     subject: Subject::Nil,
     proves: Proves::Skipped,
@@ -78,7 +78,7 @@ pub fn first_edition(rules: &mut Rules) {
 
 /// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves the
 /// round before it sends a finalization vote, so this never follows one.
-fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.has_voted_for(nil) {
         return None;
@@ -93,7 +93,7 @@ fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 /// A notarization earns a finalization vote, unless the replica has nullified that round.
-fn finalize(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+pub fn finalize(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let own_votes = known.own_votes(certificate.block.round).unwrap_or_default();
     if own_votes.iter().any(|(_, block)| block.is_nil()) {
         return Vec::new();

@@ -20,7 +20,7 @@ pub fn definition() -> Definition {
     chained::definition::<Streamlet>("Streamlet", summary)
 }
 
-struct Streamlet;
+pub struct Streamlet;
 
 impl Variant for Streamlet {
     const ROUNDS_BEFORE_FINALIZED: Round = 1;

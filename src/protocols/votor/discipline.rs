@@ -23,21 +23,21 @@ pub const DISCIPLINE: Discipline = Discipline {
 };
 
 /// The 60% of the replicas with which Votor goes on.
-fn three_fifths(params: Params) -> usize {
+pub fn three_fifths(params: Params) -> usize {
     (3 * params.n()).div_ceil(5)
 }
 
 /// A replica casts one notar or skip vote in a round. Both travel as fast votes.
-fn is_second_first_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
+pub fn is_second_first_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
     kind == VoteKind::Fast && signed.fast_vote.is_some_and(|first| first != block)
 }
 
 /// A fallback vote is for something else than the replica's first vote. Fallback votes travel as notarization votes.
-fn is_fallback_for_own_choice(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
+pub fn is_fallback_for_own_choice(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
     kind == VoteKind::Notarize && signed.fast_vote == Some(block)
 }
 
 /// A final vote goes with no skip vote, and with no fallback vote for another block.
-fn is_final_although_bad(signed: &Signed) -> bool {
+pub fn is_final_although_bad(signed: &Signed) -> bool {
     signed.has_finalization_vote && (signed.has_nil_vote || signed.has_voted_for_several)
 }

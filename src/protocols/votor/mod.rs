@@ -17,12 +17,12 @@
 //! notar-fallback votes let a block be extended, and 60% of skip and skip-fallback votes skip the round.
 //! Either fallback proves that no other block got 80%.
 
-mod discipline;
-mod rules;
-mod tables;
+pub mod discipline;
+pub mod rules;
+pub mod tables;
 #[cfg(test)]
 mod tests;
-mod words;
+pub mod words;
 
 use super::families::skipping;
 use super::interface::{Definition, Flaw, Harm};
@@ -58,7 +58,7 @@ pub fn definition() -> Definition {
     }
 }
 
-fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
+pub fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
     Limit {
         fast: timing.votes_with_late_ones(percent(80, timing.params), timing.quorum(), leader),
         slow: timing.twice(percent(60, timing.params), leader),

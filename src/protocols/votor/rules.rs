@@ -52,7 +52,7 @@ pub fn timeouts(hops: u32) -> Timeouts {
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
 /// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica could be
 /// the only one that holds a certified block, and the others would be stuck once that has pruned it.
-fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     if known.current.votes.is_empty() {
         return None;
     }
@@ -72,7 +72,7 @@ fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
 
 /// A replica that voted notar sends skip-fallback once 40% of the first votes are against every block,
 /// so that none can have 80%.
-fn safe_to_skip(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn safe_to_skip(known: &Knowledge<'_>) -> Option<Reaction> {
     skip_if_opposed_by(known, percent(40, known.params))
 }
 
@@ -81,7 +81,7 @@ pub fn skip_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
     skip_if_opposed_by(known, (percent(40, known.params) - 1).max(1))
 }
 
-fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
+pub fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.votes.is_empty() || known.current.has_voted_for(nil) {
         return None;
@@ -92,7 +92,7 @@ fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> 
 }
 
 /// A replica whose only vote of a round was notar for a block sends final on that block's notarization.
-fn vote_final(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+pub fn vote_final(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     if known.own_votes(certificate.block.round).is_some_and(|votes| votes.len() == 1) {
         vote_final_despite_fallback(known, certificate)
     } else {

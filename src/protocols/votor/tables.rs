@@ -13,45 +13,45 @@ pub fn percent(share: usize, params: Params) -> usize {
     (share * params.n()).div_ceil(100)
 }
 
-const NOTAR: VoteRow = VoteRow {
+pub const NOTAR: VoteRow = VoteRow {
     name: "notar vote",
     kind: FIRST,
     subject: Subject::LeadersBlock,
     quota: |_| 1,
     waits_for_block: false,
 };
-const FINAL: VoteRow = VoteRow { name: "final vote", kind: VoteKind::Finalize, ..NOTAR };
-const SKIP: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..NOTAR };
-const NOTAR_FALLBACK: VoteRow =
+pub const FINAL: VoteRow = VoteRow { name: "final vote", kind: VoteKind::Finalize, ..NOTAR };
+pub const SKIP: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..NOTAR };
+pub const NOTAR_FALLBACK: VoteRow =
     VoteRow { name: "notar-fallback vote", kind: FALLBACK, quota: |_| 3, ..NOTAR };
-const SKIP_FALLBACK: VoteRow = VoteRow { name: "skip-fallback vote", kind: FALLBACK, ..SKIP };
+pub const SKIP_FALLBACK: VoteRow = VoteRow { name: "skip-fallback vote", kind: FALLBACK, ..SKIP };
 
-const NOTARIZATION: CertificateRow = CertificateRow {
+pub const NOTARIZATION: CertificateRow = CertificateRow {
     name: "notar",
     subject: Subject::LeadersBlock,
     counts: &[FIRST],
     threshold: |params| percent(60, params),
     proves: Proves::Uncontested,
 };
-const FALLBACK_NOTARIZATION: CertificateRow = CertificateRow {
+pub const FALLBACK_NOTARIZATION: CertificateRow = CertificateRow {
     name: "fallback",
     counts: &[FIRST, FALLBACK],
     proves: Proves::Notarized,
     ..NOTARIZATION
 };
-const FAST_FINALIZATION: CertificateRow = CertificateRow {
+pub const FAST_FINALIZATION: CertificateRow = CertificateRow {
     name: "fast",
     threshold: |params| percent(80, params),
     proves: Proves::FAST,
     ..NOTARIZATION
 };
-const FINALIZATION: CertificateRow = CertificateRow {
+pub const FINALIZATION: CertificateRow = CertificateRow {
     name: "final",
     counts: &[VoteKind::Finalize],
     proves: Proves::SLOW,
     ..NOTARIZATION
 };
-const SKIPPING: CertificateRow = CertificateRow {
+pub const SKIPPING: CertificateRow = CertificateRow {
     name: "skip",
     subject: Subject::Nil,
     proves: Proves::Skipped,

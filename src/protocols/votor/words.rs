@@ -19,18 +19,18 @@ pub const WORDS: Words = Words {
 };
 
 #[rustfmt::skip]
-const GLOSSARY: &[Term] = &[
+pub const GLOSSARY: &[Term] = &[
     VALID_PARENT,
     ("notar vote", "A vote for the leader's block. In each round a replica casts either this or a vote to skip the round, once."),
     ("fallback vote", "A further vote, for another block or for skipping, once the notar and skip votes prove that no rival got 80%."),
     ("final vote", "The vote of a replica that saw 60% of notar votes for its block, and cast no skip or fallback vote."),
 ];
 
-const PRIMER: &str = "Each round a leader proposes a block, and each replica votes notar for it or skip. With 80% of \
+pub const PRIMER: &str = "Each round a leader proposes a block, and each replica votes notar for it or skip. With 80% of \
     notar votes the block is final after two steps: fast. With 60% the next round begins, and 60% of final votes \
     finalize it a step later: slow. A split round ends by fallback votes. Less than a fifth may be Byzantine.";
 
-fn explain(story: &Story<'_>) -> String {
+pub fn explain(story: &Story<'_>) -> String {
     let round = story.round;
     let took = story.took();
     let name = story.block_name();
@@ -62,7 +62,7 @@ fn explain(story: &Story<'_>) -> String {
 }
 
 /// Says that a skip-fallback vote came before it was safe to skip, if it did.
-fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
+pub fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
     if skip.kind != FALLBACK {
         return None;
     }

@@ -15,7 +15,7 @@ pub const DISCIPLINE: Discipline = Discipline {
 
 /// Three honest leaders in a row come within `n + 3` rounds, and three more rounds let every replica
 /// see their chain. A bad round takes its timeout, three deltas to be resent and one to arrive.
-fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
+pub fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let rounds = params.n() as u32 + 3 + 3;
     let deltas_a_round = timeouts.longest() + 3 + 1;
     rounds * deltas_a_round

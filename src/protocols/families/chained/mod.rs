@@ -15,12 +15,12 @@
 //!
 //! The two protocols differ only in what a [`Variant`] says.
 
-mod discipline;
-mod rules;
-mod tables;
+pub mod discipline;
+pub mod rules;
+pub mod tables;
 #[cfg(test)]
 mod tests;
-mod words;
+pub mod words;
 
 use std::time::Duration;
 

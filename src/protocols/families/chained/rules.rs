@@ -41,7 +41,7 @@ pub fn all<V: Variant>() -> Rules {
 }
 
 /// On entering its round, the leader extends the best notarized block that it knows.
-fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
+pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     let best = known.anchor.best_header();
     (known.own_rank()? == 0).then(|| Proposal {
         due: known.current.started,
@@ -52,7 +52,7 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 }
 
 /// A replica votes for the first block whose parent is notarized and weighs at least its lock.
-fn vote<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn vote<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_with_lock::<V>(known, known.anchor.lock)
 }
 
@@ -61,7 +61,7 @@ pub fn vote_ignoring_lock<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction>
     vote_with_lock::<V>(known, 0)
 }
 
-fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reaction> {
+pub fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reaction> {
     if has_voted(known) {
         return None;
     }
@@ -83,7 +83,7 @@ fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reacti
 ///
 /// It resends first, so that the next leader learns its best block, and a vote that went to a dead
 /// collector still counts.
-fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.has_voted_for(nil) {
         return None;
@@ -93,7 +93,7 @@ fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
 }
 
 /// A quorum of votes makes a certificate, once the headers that it must carry are known.
-fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let proves = if block.is_nil() { Proves::Skipped } else { Proves::Notarized };
     let lacks_certificate = known.candidate(block).is_some_and(|own| own.certificate.is_none());
     if lacks_certificate
@@ -107,21 +107,21 @@ fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 
 /// A replica leaves its round on any certificate. It prefers a real block's to the nil block's, which
 /// sorts first.
-fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
     let mut newest_first = known.candidates().iter().rev();
     let certificate = newest_first.find_map(|candidate| candidate.certificate.clone())?;
     Some(Reaction::Do(vec![Act::Enter(certificate)]))
 }
 
 /// A child's certificate carries this block's header, so the child's votes may have been waiting for it.
-fn recount_children(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+pub fn recount_children(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let parent = certificate.block;
     let later = known.candidates_after(parent.round).filter_map(Candidate::header);
     later.filter(|header| header.parent() == parent).map(|child| Act::Recount(child.id())).collect()
 }
 
 /// The anchor after `certificate`, if that names a better block to extend or raises the lock.
-fn raise_anchor<V: Variant>(anchor: &Anchor, certificate: &Arc<Certificate>) -> Option<Anchor> {
+pub fn raise_anchor<V: Variant>(anchor: &Anchor, certificate: &Arc<Certificate>) -> Option<Anchor> {
     let header = certificate.ancestry.first()?;
     let merit = |header: &Header| (V::weight(header), header.id().round);
     let is_best = Some(merit(header)) > anchor.best_header().map(merit);
@@ -133,18 +133,18 @@ fn raise_anchor<V: Variant>(anchor: &Anchor, certificate: &Arc<Certificate>) -> 
 }
 
 /// Whether the replica has voted for a real block in its round.
-fn has_voted(known: &Knowledge<'_>) -> bool {
+pub fn has_voted(known: &Knowledge<'_>) -> bool {
     known.current.blocks_voted_for().next().is_some()
 }
 
 /// A block that may be extended. Genesis has no header.
-enum Parent<'a> {
+pub enum Parent<'a> {
     Genesis,
     Block(&'a Header),
 }
 
 /// The parent of `child`, if the replica knows it to be notarized.
-fn notarized_parent<'a>(known: &Knowledge<'a>, child: &Header) -> Option<Parent<'a>> {
+pub fn notarized_parent<'a>(known: &Knowledge<'a>, child: &Header) -> Option<Parent<'a>> {
     let parent = child.parent();
     if parent == BlockId::GENESIS {
         return Some(Parent::Genesis);
@@ -158,7 +158,7 @@ fn notarized_parent<'a>(known: &Knowledge<'a>, child: &Header) -> Option<Parent<
 }
 
 /// The headers that a certificate for `block` carries, if the replica has them all.
-fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
+pub fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
     if block.is_nil() {
         return Some(Vec::new());
     }
@@ -171,6 +171,6 @@ fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
 
 /// Finalizing takes three honest leaders in a row. Each turn of the rotation has them, and a beacon
 /// nearly always draws them within 48 rounds.
-fn most_unfinalized_rounds(params: Params, has_beacon: bool) -> Round {
+pub fn most_unfinalized_rounds(params: Params, has_beacon: bool) -> Round {
     if has_beacon { 48 } else { params.n() as Round + 3 }
 }

@@ -4,7 +4,7 @@ use super::Variant;
 use crate::consensus::tables::{Ancestry, CertificateRow, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{BlockId, Certificate, Header, Offence, VoteKind};
 
-const VOTE: VoteRow = VoteRow {
+pub const VOTE: VoteRow = VoteRow {
     name: "notarization vote",
     kind: VoteKind::Notarize,
     subject: Subject::LeadersBlock,
@@ -12,9 +12,9 @@ const VOTE: VoteRow = VoteRow {
     waits_for_block: false,
 };
 
-const NIL_VOTE: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..VOTE };
+pub const NIL_VOTE: VoteRow = VoteRow { name: "skip vote", subject: Subject::Nil, ..VOTE };
 
-const NOTARIZATION: CertificateRow = CertificateRow {
+pub const NOTARIZATION: CertificateRow = CertificateRow {
     name: "notarize",
     subject: Subject::AnyBlock,
     counts: &[VoteKind::Notarize],
@@ -22,7 +22,7 @@ const NOTARIZATION: CertificateRow = CertificateRow {
     proves: Proves::Notarized,
 };
 
-const TIMEOUT: CertificateRow = CertificateRow {
+pub const TIMEOUT: CertificateRow = CertificateRow {
     name: "time out",
     subject: Subject::Nil,
     proves: Proves::Skipped,
@@ -50,13 +50,13 @@ pub fn all<V: Variant>() -> Tables {
     }
 }
 
-fn decided_block<V: Variant>(certificate: &Certificate) -> BlockId {
+pub fn decided_block<V: Variant>(certificate: &Certificate) -> BlockId {
     certificate.ancestry.get(1).map_or(certificate.block, V::finalized_block)
 }
 
 /// Whether the certified block, its parent and its grandparent are of consecutive rounds. The block's
 /// honest voters have checked that the other two are notarized.
-fn ends_three_chain<V: Variant>(certificate: &Certificate) -> bool {
+pub fn ends_three_chain<V: Variant>(certificate: &Certificate) -> bool {
     let follows_on =
         |header: &Header| header.parent().round.checked_add(1) == Some(header.id().round);
     certificate.ancestry.len() == 2

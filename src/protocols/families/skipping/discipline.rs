@@ -5,7 +5,7 @@ use crate::observe::monitor::discipline::{Discipline, all_but_f};
 
 /// The monitors allow at least this many deltas for a timeout. They judge every edition alike, and
 /// Votor's first edition waits this long.
-const LEAST_TIMEOUT: u32 = 3;
+pub const LEAST_TIMEOUT: u32 = 3;
 
 /// Each protocol adds the votes that it forbids.
 pub const SHARED: Discipline = Discipline {

@@ -17,7 +17,7 @@
 //! `f` peers does in their place. Each protocol adds when to give up on a round, and what finalizes a block.
 
 pub mod discipline;
-mod parents;
+pub mod parents;
 pub mod rules;
 #[cfg(test)]
 mod tests;

@@ -14,7 +14,7 @@ use crate::crypto::ReplicaSet;
 
 /// How far a leader runs ahead of the last finalization before it slows down. It then takes longer
 /// than a round trip to get so far ahead that replicas forget the unfinalized rounds.
-const ROUNDS_AT_FULL_SPEED: Round = 12;
+pub const ROUNDS_AT_FULL_SPEED: Round = 12;
 
 /// The shared rules, followed by a protocol's own rules for its round and for a new certificate.
 pub fn all(
@@ -52,7 +52,7 @@ pub fn most_unfinalized_rounds(faulty: usize, has_beacon: bool) -> Round {
 }
 
 /// No rule counts blocks, so a header's height is simply its round.
-fn is_well_placed(header: &Header) -> bool {
+pub fn is_well_placed(header: &Header) -> bool {
     let block = header.id();
     let parent = header.parent();
     block.rank == 0
@@ -62,7 +62,7 @@ fn is_well_placed(header: &Header) -> bool {
 }
 
 /// The leader extends the latest notarized block that is a valid parent, unless it has given up on the round.
-fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
+pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     if known.own_rank()? != 0 || !known.current.votes.is_empty() {
         return None;
     }
@@ -92,7 +92,7 @@ fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 }
 
 /// A replica's first vote of a round goes to the first whole block with a valid parent.
-fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
+pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_if_parent_passes(known, parents::check_valid)
 }
 
@@ -101,7 +101,7 @@ pub fn vote_ignoring_gaps(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_if_parent_passes(known, parents::check_notarized)
 }
 
-fn vote_if_parent_passes(
+pub fn vote_if_parent_passes(
     known: &Knowledge<'_>,
     check: fn(&Knowledge<'_>, BlockId) -> Result<(), Obstacle>,
 ) -> Option<Reaction> {
@@ -114,7 +114,7 @@ fn vote_if_parent_passes(
 }
 
 /// Makes the strongest certificate that the votes for `block` allow, if the replica lacks it.
-fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
+pub fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let lacks = |proves| match proves {
         Proves::Notarized | Proves::Skipped => known.kept.get(block).is_none(),
         Proves::Uncontested | Proves::Finalized(_) => !known.holds(block, proves),
@@ -134,7 +134,7 @@ fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 }
 
 /// Any certificate of the replica's round, or of a later one, ends that round.
-fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+pub fn next_round(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     if certificate.block.round >= known.round() {
         vec![Act::Enter(certificate.clone())]
     } else {
@@ -155,7 +155,7 @@ pub fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
 /// since the block may need that vote to be finalized. An honest voter has checked its parent.
 pub const VOTE_LATE: CertificateRule = CertificateRule { name: "vote late", fire: vote_late };
 
-fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+pub fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let block = certificate.block;
     let has_not_voted = known.own_votes(block.round).is_some_and(|votes| votes.is_empty());
     if has_not_voted && !block.is_nil() {

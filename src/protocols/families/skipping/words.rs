@@ -40,7 +40,7 @@ pub fn tally(story: &Story<'_>, proves: Proves) -> String {
     format!("{} of {} {name}s", signers(story, proves).len(), story.threshold(proves))
 }
 
-fn signers(story: &Story<'_>, proves: Proves) -> ReplicaSet {
+pub fn signers(story: &Story<'_>, proves: Proves) -> ReplicaSet {
     let row = story.observed.tables().certificate(proves);
     row.map_or(ReplicaSet::EMPTY, |row| row.signers(|kind| story.block.voters(kind)))
 }
