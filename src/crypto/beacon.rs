@@ -1,9 +1,10 @@
 //! The random beacon, which is a threshold BLS signature: any `threshold` shares on a message give the
 //! one signature of the group's key, and fewer tell nothing about it.
 
-use num_bigint::BigUint;
+use pairing::group::ff::Field;
 use serde::{Deserialize, Serialize};
 
+use super::bls::Scalar;
 use super::keys::{Secret, leading_word};
 use super::{
     Aggregate, Hash, KeyError, Keyring, PublicKey, ReplicaId, ReplicaSet, Scheme, SecretKey,
@@ -44,8 +45,8 @@ pub struct Beacon {
 
 /// Where a replica's share lies on the secret polynomial: replica `i` holds its value at `i + 1`, and
 /// the group's key is its value at 0.
-fn abscissa(replica: ReplicaId) -> BigUint {
-    BigUint::from(replica) + 1u8
+fn abscissa(replica: ReplicaId) -> Scalar {
+    Scalar::from(u64::from(replica) + 1)
 }
 
 impl Beacon {
@@ -62,18 +63,15 @@ impl Beacon {
         let derive = |index: usize| {
             SecretKey::from_seed(scheme, &Hash::of(&[seed, &(index as u64).to_le_bytes()]).0)
         };
-        let coefficients: Vec<_> =
-            (0..threshold).map(|index| BigUint::from_bytes_be(&derive(index).to_bytes())).collect();
-        let order = bls::order();
+        let coefficient = |index| Scalar::from_be_bytes_mod_order(&derive(index).to_bytes());
+        let coefficients: Vec<_> = (0..threshold).map(coefficient).collect();
         let share = |replica: ReplicaId| {
             if scheme == Scheme::Simulated {
                 return derive(usize::from(replica) + 1);
             }
-            let horner = |sum: BigUint, coefficient: &BigUint| {
-                (sum * abscissa(replica) + coefficient) % &order
-            };
-            let value = coefficients.iter().rev().fold(BigUint::ZERO, horner);
-            SecretKey(Secret::Bls(bls::key_of(&value).expect("a random scalar is not zero")))
+            let horner = |sum: Scalar, coefficient: &Scalar| sum * abscissa(replica) + coefficient;
+            let value = coefficients.iter().rev().fold(Scalar::ZERO, horner);
+            SecretKey(Secret::Bls(bls::key_of(value).expect("a random scalar is not zero")))
         };
         let (group, shares): (_, Vec<_>) =
             (derive(0), ReplicaSet::all(n).iter().map(share).collect());
@@ -146,14 +144,14 @@ impl Beacon {
 /// The group's signature from shares, by Lagrange interpolation at 0. Returns `None` if a share is not
 /// a point.
 fn interpolate(shares: &[(ReplicaId, Signature)]) -> Option<Signature> {
-    let order = bls::order();
     let weight = |&(own, _): &(ReplicaId, _)| {
-        let (mut numerator, mut denominator) = (BigUint::from(1u8), BigUint::from(1u8));
+        let mut numerator = Scalar::ONE;
+        let mut denominator = Scalar::ONE;
         for &(other, _) in shares.iter().filter(|(other, _)| *other != own) {
             numerator *= abscissa(other);
-            denominator = denominator * (&order + abscissa(other) - abscissa(own)) % &order;
+            denominator *= abscissa(other) - abscissa(own);
         }
-        Some(numerator * denominator.modinv(&order)? % &order)
+        Some(numerator * denominator.invert().into_option()?)
     };
     let weights: Vec<_> = shares.iter().map(weight).collect::<Option<_>>()?;
     let points: Vec<_> =
@@ -164,6 +162,21 @@ fn interpolate(shares: &[(ReplicaId, Signature)]) -> Option<Signature> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The values are the polynomial's at 0, 1 and 256, worked out with Python's integers.
+    #[test]
+    fn a_seed_always_deals_the_same_keys() {
+        let dealt = Beacon::deal(Scheme::Bls, &[7; 32], 256, 3);
+        let keys = [&dealt.group, &dealt.shares[0], &dealt.shares[255]];
+        assert_eq!(
+            keys.map(|key| hex::encode(key.to_bytes())),
+            [
+                "17cff84f92a1ff4b14945c34af69ce53bfc7bdb36d5ec81ee935c5da47577f4b",
+                "298d51ac8ce25316f0d913c622acd557f5f7b476b0767c0bf9445594907b5842",
+                "6e745e24c4f627f5aae8e1f27941b8d2ce7754d2ffd5d9d2c58660c7e5620662",
+            ]
+        );
+    }
 
     #[test]
     fn any_threshold_of_shares_gives_the_one_value_and_a_wrong_share_is_singled_out() {

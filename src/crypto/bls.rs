@@ -6,14 +6,13 @@ use std::sync::LazyLock;
 
 use blst::BLST_ERROR::BLST_SUCCESS;
 use blst::{MultiPoint, blst_fp12, blst_p1_affine, blst_p2_affine, blst_scalar, min_sig};
-use blstrs::{Bls12, G1Affine, G1Projective, G2Affine, Scalar};
-use num_bigint::BigUint;
+use blstrs::{Bls12, G1Affine, G1Projective, G2Affine};
 use pairing::group::Group;
 use pairing::{MillerLoopResult, MultiMillerLoop};
 
 use super::Signature;
 
-pub use blstrs::G2Prepared as PreparedKey;
+pub use blstrs::{G2Prepared as PreparedKey, Scalar};
 pub use min_sig::{PublicKey, SecretKey, Signature as Point};
 
 /// The standard's domain separation tag for signatures on messages.
@@ -50,8 +49,7 @@ pub fn sign(key: &SecretKey, tag: &[u8], message: &[u8]) -> Signature {
 }
 
 pub fn sign_hashed(key: &SecretKey, message: &HashedMessage) -> Point {
-    let scalar = Scalar::from_bytes_be(&key.to_bytes()).expect("a secret key is below the order");
-    Point::from(*G1Affine::from(message.0 * scalar).as_ref())
+    Point::from(*G1Affine::from(message.0 * scalar_of(key)).as_ref())
 }
 
 /// Signs the key's own public half, which proves that its publisher holds the secret.
@@ -97,7 +95,7 @@ pub fn verify(key: &PublicKey, tag: &[u8], message: &[u8], signature: &Signature
 
 /// The negated generator of G2.
 static NEGATED_GENERATOR: LazyLock<PublicKey> =
-    LazyLock::new(|| key_of(&(order() - 1u8)).expect("it is not zero").sk_to_pk());
+    LazyLock::new(|| key_of(-Scalar::from(1)).expect("it is not zero").sk_to_pk());
 
 /// Whether `point` is in the group of signatures, and is not its identity.
 fn is_usable(point: &Point) -> bool {
@@ -197,27 +195,18 @@ pub fn verify_each(keys: &[PublicKey], message: &HashedMessage, points: &[Point]
     verify_point(&key.to_public_key(), message, &sum.to_signature())
 }
 
-/// The order of the groups, and so the modulus of secret keys.
-pub fn order() -> BigUint {
-    let digits = b"73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001";
-    BigUint::parse_bytes(digits, 16).expect("these are hex digits")
+/// The number that `key` is, modulo the order of the groups.
+pub fn scalar_of(key: &SecretKey) -> Scalar {
+    Scalar::from_bytes_be(&key.to_bytes()).expect("a secret key is below the order")
 }
 
-fn little_endian(scalar: &BigUint) -> [u8; 32] {
-    let mut bytes = scalar.to_bytes_le();
-    bytes.resize(32, 0);
-    bytes.try_into().expect("the length is 32")
-}
-
-/// The secret key that is `scalar`, which must be below the order. Returns `None` for zero.
-pub fn key_of(scalar: &BigUint) -> Option<SecretKey> {
-    let mut bytes = little_endian(scalar);
-    bytes.reverse();
-    SecretKey::from_bytes(&bytes).ok()
+/// The secret key that is `scalar`. Returns `None` for zero.
+pub fn key_of(scalar: Scalar) -> Option<SecretKey> {
+    SecretKey::from_bytes(&scalar.to_bytes_be()).ok()
 }
 
 /// The sum of each point times its weight.
-pub fn weighted_sum(points: &[Point], weights: &[BigUint]) -> Signature {
-    let weights: Vec<_> = weights.iter().map(little_endian).collect();
+pub fn weighted_sum(points: &[Point], weights: &[Scalar]) -> Signature {
+    let weights: Vec<_> = weights.iter().map(Scalar::to_bytes_le).collect();
     compress(&points.mult(weights.as_flattened(), SCALAR_BITS).to_signature())
 }

@@ -228,6 +228,8 @@ fn sum_of_singles(
 
 #[cfg(test)]
 mod tests {
+    use pairing::group::ff::PrimeField;
+
     use super::*;
 
     fn cluster(scheme: Scheme) -> (Vec<SecretKey>, Keyring) {
@@ -302,7 +304,8 @@ mod tests {
             (bytes[0], bytes[47]) = (0x80, x);
             bls::point(&Signature(bytes))
         });
-        let parts = [bls::order() / 2u8, bls::order() / 2u8 + 1u8];
+        // As whole numbers, these two add up to the order.
+        let parts = [-bls::Scalar::TWO_INV, bls::Scalar::TWO_INV];
         let stray = bls::weighted_sum(&[on_curve.unwrap(); 2], &parts);
         assert!(!stray.is_identity());
         for valid in [votes[1], ring.combine(&votes[1..3]).unwrap()] {

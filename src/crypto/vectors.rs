@@ -5,8 +5,6 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use num_bigint::BigUint;
-
 use super::{Signature, bls};
 
 /// The path of a set of vectors. If it is absent, says so and returns `None`.
@@ -38,12 +36,12 @@ fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     hkdf::Hkdf::<sha2::Sha256>::new(Some(b"BLS-SIG-KEYGEN-SALT-"), &[seed, &[0]].concat())
         .expand(&[0, 48], &mut material)
         .unwrap();
-    bls::key_of(&(BigUint::from_bytes_be(&material) % bls::order())).unwrap()
+    bls::key_of(bls::Scalar::from_be_bytes_mod_order(&material)).unwrap()
 }
 
 /// The key whose signatures cancel those of `key`.
 pub fn negate(key: &bls::SecretKey) -> bls::SecretKey {
-    bls::key_of(&(bls::order() - BigUint::from_bytes_be(&key.to_bytes()))).unwrap()
+    bls::key_of(-bls::scalar_of(key)).unwrap()
 }
 
 fn assert_signs(key: &bls::SecretKey, tag: &[u8], message: &[u8], expected: &[u8]) {
