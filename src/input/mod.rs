@@ -1,5 +1,7 @@
 //! Files and quantities as people write them. Every file a user edits is read through here.
 
+pub mod file;
+mod legacy_encodings;
 pub mod patterns;
 mod source;
 pub mod text;

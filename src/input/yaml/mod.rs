@@ -74,7 +74,7 @@ pub fn read_file<T>(
     path: &std::path::Path,
     interpret: impl FnOnce(&Node) -> Result<T, Problem>,
 ) -> Result<T, InputError> {
-    read(&super::text::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
+    read(&super::file::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
 }
 
 /// Quotes `text` so that YAML reads it back unchanged, whatever it holds.

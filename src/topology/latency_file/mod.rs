@@ -17,7 +17,7 @@ use std::path::Path;
 
 pub use labels::words_of;
 
-use crate::input::{InputError, text};
+use crate::input::{InputError, file, text};
 
 /// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
@@ -46,7 +46,7 @@ pub struct LatencyTable(BTreeMap<String, BTreeMap<String, f64>>);
 
 impl LatencyTable {
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        let text = text::read_up_to(path, MAX_FILE_BYTES)?;
+        let text = file::read_up_to(path, MAX_FILE_BYTES)?;
         Self::parse(&text).map_err(|error| error.in_file(path.display()))
     }
 
