@@ -44,13 +44,13 @@ fn decode(bytes: &[u8]) -> Result<String, InputError> {
         text = legacy_encodings::decode(bytes)?.into();
     }
     // DOS tools end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n");
-    Ok(text.replace(['\u{a0}', '\u{202f}'], " "))
+    Ok(text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::yaml;
 
     #[test]
     fn every_common_encoding_gives_the_same_text() {
@@ -69,7 +69,7 @@ mod tests {
             b"# caf\xe9\nreplicas:\xa04\n".to_vec(),
         ];
         for bytes in variants {
-            assert_eq!(decode(&bytes).unwrap(), text);
+            assert_eq!(yaml::respace(&decode(&bytes).unwrap()), text);
         }
     }
 

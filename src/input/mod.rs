@@ -13,7 +13,9 @@ use std::fmt;
 
 pub(crate) use source::built_in;
 pub use source::{Source, built_in_or_file, is_bare_name};
-pub use words::{choose, is_same_word, letters_of, unknown, word_for};
+pub use words::{
+    NO_BREAK_SPACES, choose, is_same_word, letters_of, unknown, with_plain_spaces, word_for,
+};
 
 /// What is wrong with a user's input, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::words::choose;
-use super::{InputError, file, yaml};
+use super::{InputError, yaml};
 
 /// Builds a table of names and the contents of this package's files of those names, which are embedded
 /// with the macro `$include`.
@@ -66,7 +66,7 @@ impl Source {
         let display_path = path.to_string_lossy().into_owned();
         let (text, folder) = match built_in_or_file(kind, path, "yaml", built_in)? {
             Some(text) => (text.to_owned(), None),
-            None => (file::read(path)?, path.parent().map(Into::into)),
+            None => (yaml::text_of_file(path)?, path.parent().map(Into::into)),
         };
         Ok(Self {
             text,

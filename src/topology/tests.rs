@@ -234,3 +234,36 @@ fn habitual_mistakes_get_advice_that_works() {
         assert!(error.contains(advice), "{error}");
     }
 }
+
+#[test]
+fn no_break_spaces_read_as_plain_ones_and_stay_in_quoted_text() {
+    let yaml = "\
+name: Site A
+description: \"Two sites : 50 ms\"
+replicas:
+  - \"St. John\"
+  - region: São Paulo
+    count: 3
+delta: 'adaptive from 500 ms'
+payload: \"10 KB\"
+network:
+  \"latency file\": times.csv
+  jitter: 5 ms
+  bandwidth: \"100 Mbit/s\"
+faults: [\"at 1 s crash St. John for 2 s\"]
+expect: ['latency_ms.p50 < 1 s']
+";
+    let folder = tempfile::tempdir().unwrap();
+    let load = |space: &str| {
+        let csv = "from,to,ms\n\"St. John\",São Paulo,\"80 ms\"\n";
+        std::fs::write(folder.path().join("times.csv"), csv.replace(' ', space)).unwrap();
+        std::fs::write(folder.path().join("t.yaml"), yaml.replace(' ', space)).unwrap();
+        Topology::load(folder.path().join("t.yaml")).unwrap()
+    };
+    let plain = load(" ");
+    assert_eq!((plain.name(), plain.network.delay(0, 1).as_millis()), ("Site A", 40));
+    for space in ["\u{a0}", "\u{202f}"] {
+        let description = "Two sites : 50 ms".replace(' ', space);
+        assert_eq!(load(space), Topology { description, ..plain.clone() });
+    }
+}

@@ -1,11 +1,15 @@
 //! Reads YAML into a tree of nodes, so that an error about any value can name its line.
 
 mod limits;
+mod no_break_spaces;
 mod parse;
 mod spelling;
 
 use std::fmt;
+use std::path::Path;
 use std::str::FromStr;
+
+pub(super) use no_break_spaces::respace;
 
 use super::InputError;
 use super::text::excerpt;
@@ -69,12 +73,17 @@ pub fn read<T>(
     })
 }
 
+/// The text of a YAML file, with plain spaces for the no-break spaces outside quotes.
+pub(super) fn text_of_file(path: &Path) -> Result<String, InputError> {
+    Ok(respace(&super::file::read(path)?))
+}
+
 /// As [`read`], for the text of a file, which any error then names.
 pub fn read_file<T>(
-    path: &std::path::Path,
+    path: &Path,
     interpret: impl FnOnce(&Node) -> Result<T, Problem>,
 ) -> Result<T, InputError> {
-    read(&super::file::read(path)?, interpret).map_err(|error| error.in_file(path.display()))
+    read(&text_of_file(path)?, interpret).map_err(|error| error.in_file(path.display()))
 }
 
 /// Quotes `text` so that YAML reads it back unchanged, whatever it holds.
@@ -234,12 +243,13 @@ impl Node {
         }
     }
 
-    /// Reads a scalar with `parse`, and reports its error at this node.
+    /// Reads a scalar with `parse`, and reports its error at this node. `parse` sees only plain spaces,
+    /// so that `"50 ms"` is a duration whichever space it has.
     pub fn parse<T, E: fmt::Display>(
         &self,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Result<T, Problem> {
-        parse(self.reading()?).map_err(|message| self.problem(message))
+        parse(&super::with_plain_spaces(self.reading()?)).map_err(|message| self.problem(message))
     }
 
     pub fn whole_number<T: FromStr>(&self) -> Result<T, Problem> {

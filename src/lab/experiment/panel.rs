@@ -3,7 +3,7 @@
 use super::Study;
 use super::figure::{Estimate, Figure, LATENCY};
 use super::results::PointResults;
-use crate::input::units;
+use crate::input::{units, with_plain_spaces};
 
 /// The most panels that one `distribution` plot gets.
 const MOST_DISTRIBUTIONS: usize = 6;
@@ -102,7 +102,8 @@ impl Series<'_> {
 /// sizes or rates.
 fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
     let all = |read: fn(&str) -> Option<f64>, unit| {
-        Some((labels.iter().map(|label| read(label)).collect::<Option<_>>()?, unit))
+        let values = labels.iter().map(|label| read(&with_plain_spaces(label)));
+        Some((values.collect::<Option<_>>()?, unit))
     };
     all(|label| label.parse().ok().filter(|number| (0.0..1e15).contains(number)), "")
         .or_else(|| all(|label| units::duration(label).ok().map(units::millis), " (ms)"))

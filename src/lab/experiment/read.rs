@@ -217,7 +217,8 @@ impl TopologyDraft {
         }
         // A latency file that the experiment names is relative to the experiment's folder.
         let names_a_file = |node: &Node| {
-            node.outline().to_lowercase().replace(['-', ' '], "_").contains("latency_file")
+            let outline = input::with_plain_spaces(&node.outline());
+            outline.to_lowercase().replace(['-', ' '], "_").contains("latency_file")
         };
         if names_a_file(key) || (value.is_map() && names_a_file(value)) {
             self.folder.clone_from(&experiment.folder);

@@ -29,6 +29,19 @@ fn a_sweep_is_every_combination_of_lists_and_named_cases() {
 }
 
 #[test]
+fn quoted_titles_and_labels_keep_their_no_break_spaces() {
+    let yaml =
+        "topology: demo\ntitle: 'A b'\nsweep:\n  payload: ['1 KB', 2 KB]\npublished: {1 KB: 5 ms}";
+    let experiment = load(&[("e.yaml", &yaml.replace(' ', "\u{a0}"))]).unwrap();
+    let Study { title, points, .. } = &experiment.studies[0];
+    assert_eq!(title, "A\u{a0}b");
+    let read =
+        points.iter().map(|point| (&*point.labels[0], point.topology.payload, point.published));
+    let published = Some(Duration::from_millis(5));
+    assert_eq!(Vec::from_iter(read), [("1\u{a0}KB", 1000, published), ("2 KB", 2000, None)]);
+}
+
+#[test]
 fn each_path_is_relative_to_the_file_that_gives_it() {
     let experiment = load(&[
         (

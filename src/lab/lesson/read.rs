@@ -76,8 +76,10 @@ impl Step {
         let claim =
             |node: &Node| node.parse(|text| Claim::parse(text, topology.params, beside.is_some()));
         let words = |node: &Node| {
-            let words =
-                text::printable(&node.text()?.split_whitespace().collect::<Vec<_>>().join(" "));
+            let is_gap = |c: char| c.is_whitespace() && !input::NO_BREAK_SPACES.contains(&c);
+            let words: Vec<_> =
+                node.text()?.split(is_gap).filter(|word| !word.is_empty()).collect();
+            let words = text::printable(&words.join(" "));
             if words.width() > LONGEST_TEXT {
                 return Err(node.problem(format!(
                     "a card has room for {LONGEST_TEXT} characters; split this into steps"

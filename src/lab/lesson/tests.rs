@@ -31,6 +31,12 @@ fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
 }
 
 #[test]
+fn a_card_keeps_its_no_break_spaces_and_loses_its_line_breaks() {
+    let text = SCENE.replace("hello", "\"Why\u{202f}?\\n  50\u{a0}ms\"");
+    assert_eq!(Lesson::from_yaml(&text).unwrap().steps[0].say, "Why\u{202f}? 50\u{a0}ms");
+}
+
+#[test]
 fn mistakes_in_a_lesson_have_their_line() {
     let cases = [
         ("    budget: 1", "line 5: an exercise needs a `goal` with at least one claim"),

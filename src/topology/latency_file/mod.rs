@@ -17,7 +17,7 @@ use std::path::Path;
 
 pub use labels::words_of;
 
-use crate::input::{InputError, file, text};
+use crate::input::{InputError, file, text, with_plain_spaces};
 
 /// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
@@ -46,7 +46,8 @@ pub struct LatencyTable(BTreeMap<String, BTreeMap<String, f64>>);
 
 impl LatencyTable {
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        let text = file::read_up_to(path, MAX_FILE_BYTES)?;
+        // The file has no text that is shown as it is: only times, and labels that are looked up.
+        let text = with_plain_spaces(&file::read_up_to(path, MAX_FILE_BYTES)?);
         Self::parse(&text).map_err(|error| error.in_file(path.display()))
     }
 
@@ -92,7 +93,7 @@ impl LatencyTable {
 
     /// The label that `name` stands for.
     pub fn label(&self, name: &str) -> Result<&str, String> {
-        labels::find(name, self.0.keys().map(String::as_str))
+        labels::find(&with_plain_spaces(name), self.0.keys().map(String::as_str))
     }
 
     /// The time between two labels. If the file has only one direction, that stands for both.

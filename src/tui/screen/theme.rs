@@ -135,7 +135,7 @@ impl Look {
 /// The ASCII stand-in for a glyph, or `?` if it has none.
 fn to_ascii(symbol: &str) -> char {
     const TABLE: [(&str, char); 23] = [
-        ("\u{a0}", ' '),
+        ("\u{a0}\u{202f}", ' '),
         ("◆", 'F'),
         ("■", 'S'),
         ("●", 'I'),
