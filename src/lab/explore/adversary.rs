@@ -1,5 +1,5 @@
 //! The adversary of the search. It delays and drops messages, reboots replicas and tears their
-//! writes. What it signs with the keys that it holds is left to `forger.rs` and `liar.rs`.
+//! writes. What it signs with the keys that it holds is left to `forger/` and `liar.rs`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,0 +1,145 @@
+//! The blocks that the forger proposes, and the order in which each replica gets them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use super::{Forger, RoundPlan};
+use crate::consensus::tables::Proves;
+use crate::consensus::{
+    BlockId, Certificate, Header, Message, Payload, Rank, Ranking, Round, Signer,
+};
+use crate::crypto::{Hash, ReplicaId};
+use crate::lab::explore::attack::Attack;
+use crate::lab::explore::random::{pick, up_to};
+
+impl Forger {
+    /// The rank of `replica` in `round`, if a block of that rank has a chance of being voted for.
+    fn promising_rank(&self, round: Round, plan: &RoundPlan, replica: ReplicaId) -> Option<Rank> {
+        let params = self.committee.config().params;
+        let draw = || Some(Ranking::drawn(&plan.beacon?, params.replicas()));
+        let rank = self.committee.leaders().rank(round, replica, draw)?;
+        let may_propose = usize::from(rank) < (self.tables().ranks)(params);
+        (may_propose && (rank <= 1 || self.attacks.contains(&Attack::HighRanks))).then_some(rank)
+    }
+
+    /// Proposes on each entry that is still unused, with each key whose rank has a chance.
+    pub(super) fn propose_on_new_entries(&mut self, round: Round, plan: &mut RoundPlan) {
+        if self.committee.beacon().is_some() && plan.beacon.is_none() {
+            return;
+        }
+        if self.tables().can_prove(Proves::Skipped) {
+            self.vote_for(plan, BlockId::nil(round));
+        }
+        let new_entries = plan.entries[plan.entries_used..].to_vec();
+        plan.entries_used = plan.entries.len();
+        for entry in &new_entries {
+            for signer in self.signers.clone() {
+                if let Some(rank) = self.promising_rank(round, plan, signer.id()) {
+                    self.propose(plan, &signer, (round, rank), entry.as_ref());
+                }
+            }
+        }
+    }
+
+    /// Signs up to three blocks with one key, and hands them out with the certificates that they rest on.
+    fn propose(
+        &mut self,
+        plan: &mut RoundPlan,
+        signer: &Signer,
+        (round, rank): (Round, Rank),
+        entry: Option<&Arc<Certificate>>,
+    ) {
+        let can_skip = self.tables().can_prove(Proves::Skipped);
+        let mut proofs: Vec<_> = entry.into_iter().cloned().collect();
+        let (mut parent, mut height) = (entry.map_or(BlockId::GENESIS, |entry| entry.block), round);
+        if can_skip {
+            let older = self.any_parent(&mut plan.rng, round);
+            parent = older.as_ref().map_or(BlockId::GENESIS, |older| older.block);
+            if self.tables().ancestry.is_some() {
+                height = older
+                    .as_ref()
+                    .and_then(|older| older.ancestry.first())
+                    .map_or(0, Header::height)
+                    + 1;
+            }
+            proofs.extend(older);
+        }
+        if round > 1 && self.tries(Attack::BadParents, &mut plan.rng) {
+            let (bad_parent, height_above_it) = self.bad_parent(&mut plan.rng, round, parent);
+            parent = bad_parent;
+            height = if can_skip { height_above_it } else { round };
+        }
+
+        let is_bare = self.tries(Attack::BareHeaders, &mut plan.rng);
+        let (mut blocks, mut messages) = (Vec::new(), Vec::new());
+        for index in 0..pick(&mut plan.rng, &[0, 1, 2, 2, 2, 3]) {
+            let payload = Payload::from(vec![index]);
+            let header = Header::placed(parent, round, height, signer.id(), rank, &payload);
+            self.headers.insert(header.id(), header.clone());
+            blocks.push(header.id());
+            let signed = signer.seal_drawn(header, plan.beacon);
+            messages.push(Message::Block(signed, (!is_bare).then_some(payload)));
+        }
+        self.send_blocks(&mut plan.rng, &messages, &proofs);
+        for block in blocks {
+            self.vote_for(plan, block);
+        }
+    }
+
+    /// Draws whether to use `attack`, which it does half the time if the case has it.
+    fn tries(&self, attack: Attack, rng: &mut ChaCha8Rng) -> bool {
+        self.attacks.contains(&attack) && rng.random_bool(0.5)
+    }
+
+    /// A block of the round before that is not the `proper` parent, and the height of its children.
+    fn bad_parent(&self, rng: &mut ChaCha8Rng, round: Round, proper: BlockId) -> (BlockId, u64) {
+        let made_up = BlockId { round: round - 1, rank: 0, hash: Hash([0xee; 32]) };
+        let rivals = self
+            .headers
+            .values()
+            .filter(|header| header.id().round == round - 1 && header.id() != proper);
+        let mut choices: Vec<_> = rivals.map(|header| (header.id(), header.height() + 1)).collect();
+        if choices.is_empty() || rng.random_bool(0.2) {
+            choices.push((made_up, round));
+        }
+        pick(rng, &choices)
+    }
+
+    /// Draws the certificate of a recent block before `round` to extend, or `None` for genesis.
+    fn any_parent(&self, rng: &mut ChaCha8Rng, round: Round) -> Option<Arc<Certificate>> {
+        let mut older = self.notarized.iter().rev().filter(|parent| parent.block.round < round);
+        older.nth(pick(rng, &[0, 0, 1, 1, 2, 3, 4])).cloned()
+    }
+
+    /// Gives each honest replica one of `blocks` first, and perhaps the others through other keys.
+    fn send_blocks(
+        &mut self,
+        rng: &mut ChaCha8Rng,
+        blocks: &[Message],
+        proofs: &[Arc<Certificate>],
+    ) {
+        let (same_order_chance, further_block_chance) =
+            (pick(rng, &[0.0, 0.6]), pick(rng, &[0.0, 0.5, 1.0, 1.0]));
+        let (start, delta) = (self.draw_arrival(rng), self.committee.config().delta);
+        for to in self.honest.iter() {
+            let mut ordered = blocks.to_vec();
+            if !rng.random_bool(same_order_chance) {
+                ordered.shuffle(rng);
+            }
+            let mut arrival = start;
+            for (from, block) in self.keys.iter().zip(ordered) {
+                for proof in proofs.iter().filter(|_| arrival == start) {
+                    self.send(from, to, Message::Certificate(proof.clone()), arrival);
+                }
+                if arrival == start || rng.random_bool(further_block_chance) {
+                    self.send(from, to, block, arrival);
+                }
+                arrival += Duration::from_micros(1) + up_to(rng, delta / 4);
+            }
+        }
+    }
+}
