@@ -1,5 +1,6 @@
 //! The search for violations, which plays many hostile runs in the simulator. `generate.rs` draws a
-//! [`Case`] from a seed, `adversary.rs` carries out its attacks, and `play.rs` runs and judges it.
+//! [`Case`] from a seed, `adversary.rs` carries out its attacks, `play.rs` runs and judges it, and
+//! `shrink.rs` simplifies it if it fails.
 
 mod adversary;
 mod attack;
@@ -9,6 +10,7 @@ mod generate;
 mod liar;
 mod play;
 mod random;
+mod shrink;
 #[cfg(test)]
 mod tests;
 

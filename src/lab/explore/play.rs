@@ -1,4 +1,4 @@
-//! Runs one case, judges it, and shrinks it if it fails.
+//! Runs one case and judges it.
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -189,17 +189,5 @@ impl Case {
     /// Plays the case from the start and returns its failure, if it has one.
     pub(super) fn finding(&self) -> Option<Finding> {
         self.play(self.start().ok()?, None).finding
-    }
-
-    /// Drops one ingredient after another for as long as the same kind of failure remains.
-    pub fn shrink(mut self, finding: &Finding) -> Self {
-        let is_alike =
-            |found: Finding| std::mem::discriminant(&found) == std::mem::discriminant(finding);
-        while let Some(simpler) =
-            self.simplifications().into_iter().find(|c| c.finding().is_some_and(is_alike))
-        {
-            self = simpler;
-        }
-        self
     }
 }
