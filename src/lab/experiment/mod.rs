@@ -12,6 +12,7 @@ mod read;
 mod results;
 mod summary;
 mod svg_text;
+mod sweep;
 mod table;
 #[cfg(test)]
 mod tests;
