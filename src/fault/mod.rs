@@ -14,13 +14,14 @@ mod setting;
 mod spellings;
 #[cfg(test)]
 mod tests;
+mod timed_action;
 pub(crate) mod twins;
 mod undos;
 mod uplink;
 mod waiting;
 mod who;
 
-pub use action::{Action, Behaviour, Fault, Trigger};
+pub use action::{Action, Behaviour};
 pub(crate) use by_hand::{ByHand, Handling, MessageName};
 pub(crate) use byzantine::Byzantine;
 pub(crate) use conditions::ReleasedConditions;
@@ -29,6 +30,7 @@ pub use links::Links;
 pub(crate) use on_messages::{Effect, MessageFault, Treatment};
 pub(crate) use parse::VERBS;
 pub(crate) use schedule::{Retraced, Schedule};
+pub use timed_action::{Fault, Trigger};
 pub use uplink::Network;
 pub(crate) use uplink::{Uplink, queue_bytes};
 pub use who::Who;
