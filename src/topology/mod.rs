@@ -12,6 +12,7 @@ mod schema;
 mod sizing;
 #[cfg(test)]
 mod tests;
+mod timing;
 mod write;
 
 use std::path::Path;
@@ -19,11 +20,12 @@ use std::time::Duration;
 
 pub(crate) use expect::Expectation;
 pub(crate) use latency_file::Holds;
+pub(crate) use predict::LatencyRule;
 pub use predict::Limit;
-pub(crate) use predict::{LatencyRule, Timing};
 pub(crate) use processing::{Costs, Processing};
 pub(crate) use read::topology as read_topology;
 pub(crate) use schema::schema;
+pub(crate) use timing::Timing;
 
 use crate::consensus::{Config, Leaders, Params, Protocol, Relay};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};

@@ -1,11 +1,10 @@
 //! The latency that the network allows, in closed form.
 
-use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::Topology;
-use crate::consensus::tables::{Proves, Tables};
-use crate::consensus::{Edition, Params, Path, Protocol, Rank, Round};
+use super::timing::{Arrivals, Timing};
+use crate::consensus::{Edition, Params, Path, Protocol};
 use crate::crypto::ReplicaId;
 
 /// From a leader's proposal to its finalization at that leader, with no faults, jitter or processing.
@@ -47,6 +46,9 @@ impl Limit {
         if self.fast <= self.slow { Path::Fast } else { Path::Slow }
     }
 }
+
+/// A protocol's closed form: the limit for one leader.
+pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
 
 impl Topology {
     /// The limit for each replica as leader. Where a schedule has it lead several times, it is their mean.
@@ -126,143 +128,4 @@ impl Topology {
 fn mean(durations: impl ExactSizeIterator<Item = Duration>) -> Duration {
     let count = durations.len().max(1) as u32;
     durations.sum::<Duration>() / count
-}
-
-/// When the votes for one leader's block reach each replica. Times are in nanoseconds, which sort
-/// several times as fast as durations.
-struct Arrivals<'a> {
-    leader: ReplicaId,
-    /// When each voter has the block.
-    blocks: Vec<u64>,
-    /// For each replica, the delays of the links to it.
-    delays_to: &'a [Vec<u64>],
-    /// For each replica that has been asked about, the times of the votes in order.
-    sorted: Vec<OnceCell<Vec<u64>>>,
-}
-
-impl<'a> Arrivals<'a> {
-    fn delays_to(topology: &Topology) -> Vec<Vec<u64>> {
-        let replicas = topology.params.replicas();
-        let delay = |from, to| topology.network.delay(from, to).as_nanos() as u64;
-        replicas.iter().map(|to| replicas.iter().map(|from| delay(from, to)).collect()).collect()
-    }
-
-    fn of(leader: ReplicaId, topology: &Topology, delays_to: &'a [Vec<u64>]) -> Self {
-        let block = |voter| block_arrival(topology, leader, voter).as_nanos() as u64;
-        let blocks = topology.params.replicas().iter().map(block).collect();
-        Self { leader, blocks, delays_to, sorted: vec![OnceCell::new(); delays_to.len()] }
-    }
-
-    /// When `replica` has `count` votes.
-    fn votes(&self, count: usize, replica: ReplicaId) -> Duration {
-        let index = usize::from(replica);
-        let sorted = self.sorted[index].get_or_init(|| {
-            let legs = self.blocks.iter().zip(&self.delays_to[index]);
-            let mut times: Vec<_> = legs.map(|(block, vote)| block.saturating_add(*vote)).collect();
-            times.sort_unstable();
-            times
-        });
-        Duration::from_nanos(sorted[count.clamp(1, sorted.len()) - 1])
-    }
-}
-
-/// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the sender.
-fn block_arrival(topology: &Topology, leader: ReplicaId, replica: ReplicaId) -> Duration {
-    let one_copy = topology.network.transmission(topology.payload as usize);
-    let place_in_queue = topology.params.rank(leader.into(), replica);
-    one_copy * place_in_queue.into() + topology.network.delay(leader, replica)
-}
-
-/// A protocol's closed form: the limit for one leader.
-pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
-
-/// The terms that a closed form is made of. Times count from the proposal of the leader that is named.
-pub struct Timing<'a> {
-    pub params: Params,
-    tables: &'a Tables,
-    topology: &'a Topology,
-    arrivals: &'a Arrivals<'a>,
-    /// A round in which the schedule has the leader lead, if there is one.
-    round: Option<Round>,
-}
-
-impl Timing<'_> {
-    /// How many signers the certificate that `proves` this takes, if the protocol has one.
-    pub fn threshold(&self, proves: Proves) -> Option<usize> {
-        self.tables.threshold(proves, self.params)
-    }
-
-    /// How many votes notarize a block.
-    pub fn quorum(&self) -> usize {
-        self.tables.quorum(self.params)
-    }
-
-    /// The replica that leads this many `rounds` after `leader`, by the schedule or else in rotation.
-    pub fn leader_after(&self, leader: ReplicaId, rounds: Rank) -> ReplicaId {
-        match self.round {
-            Some(round) => self.topology.leaders().planned_leader(round + Round::from(rounds)),
-            None => self.params.proposer(leader.into(), rounds),
-        }
-    }
-
-    /// The one-way delay of a link.
-    pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
-        self.topology.network.delay(from, to)
-    }
-
-    /// When `replica` has `leader`'s block.
-    pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        block_arrival(self.topology, leader, replica)
-    }
-
-    /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had the block.
-    pub fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        if leader == self.arrivals.leader {
-            return self.arrivals.votes(count, replica);
-        }
-        self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
-    }
-
-    /// When `leader` has `count` votes, where a replica that lacks the block votes all the same once it
-    /// has `quorum` votes for it. With large blocks those can come long before the last copies do.
-    pub fn votes_with_late_ones(&self, count: usize, quorum: usize, leader: ReplicaId) -> Duration {
-        // A leader's vote that is part of its block reaches the others only with a voter's relay.
-        let quorum = if self.tables.leaders_vote.is_some() { quorum.max(2) } else { quorum };
-        let cast = |voter| self.block(leader, voter).min(self.votes(quorum, leader, voter));
-        let free = self.uplinks_free(quorum, leader);
-        let sent = |voter| cast(voter).max(free[usize::from(voter)]);
-        self.kth(count, |voter| sent(voter) + self.delay(voter, leader))
-    }
-
-    /// When each replica's uplink has sent the last copy of the block that it led with before `leader`, if
-    /// leaders rotate and `quorum` votes end a round. A small quorum ends rounds long before that.
-    fn uplinks_free(&self, quorum: usize, leader: ReplicaId) -> Vec<Duration> {
-        let (topology, n) = (self.topology, self.params.n());
-        let mut free = vec![Duration::ZERO; n];
-        if topology.has_beacon || !topology.leader_schedule.is_empty() {
-            return free;
-        }
-        let (mut busy_for, mut next) = (topology.broadcast_time(), leader);
-        for earlier in (1..n).rev().map(|rank| self.params.proposer(leader.into(), rank as Rank)) {
-            if busy_for.is_zero() {
-                break;
-            }
-            busy_for = busy_for.saturating_sub(self.votes(quorum, earlier, next));
-            (free[usize::from(earlier)], next) = (busy_for, earlier);
-        }
-        free
-    }
-
-    /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first votes.
-    pub fn twice(&self, count: usize, leader: ReplicaId) -> Duration {
-        self.kth(count, |voter| self.votes(count, leader, voter) + self.delay(voter, leader))
-    }
-
-    /// The `k`th smallest `time` over all replicas, counting from 1. A `k` beyond them gives the nearest there is.
-    pub fn kth(&self, k: usize, time: impl Fn(ReplicaId) -> Duration) -> Duration {
-        let mut times: Vec<_> = self.params.replicas().iter().map(time).collect();
-        let index = k.clamp(1, times.len()) - 1;
-        let (_, kth, _) = times.select_nth_unstable(index);
-        *kth
-    }
 }
