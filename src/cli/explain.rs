@@ -3,8 +3,8 @@
 use std::io::IsTerminal;
 
 use super::Failure;
-use super::files::RecordingName;
 use super::output::print;
+use super::recording_name::RecordingName;
 use crate::consensus::Round;
 use crate::crypto::ReplicaId;
 use crate::explanation::{ExplainError, Question, explain};

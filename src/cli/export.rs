@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use super::Failure;
 use super::endings::{self, Content};
-use super::files::{self, RecordingName};
+use super::files;
+use super::recording_name::RecordingName;
 use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
 use crate::export::{ExportError, Format, PictureOptions, export};

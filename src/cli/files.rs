@@ -1,18 +1,14 @@
-//! Opens the files that commands read, and creates those that they write without overwriting any by
-//! accident.
+//! Creates the files that commands write, without overwriting any by accident.
 
 use std::fs::{File, OpenOptions, TryLockError};
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 
-use super::{Failure, complain};
-use crate::input;
-use crate::input::units::rounded;
-use crate::recording::{Recording, RecordingError, SHIPPED};
+use super::Failure;
 
 /// How every JSON report begins.
 const REPORT_START: &[u8] = b"{\n  \"version\": ";
@@ -144,51 +140,4 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
         path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()))
     };
     a == b || identity(a).is_some_and(|first| Some(first) == identity(b))
-}
-
-/// A recording named on the command line.
-#[derive(clap::Args)]
-pub struct RecordingName {
-    /// A file, a built-in name from `banyan list`, or `-` for standard input
-    pub recording: PathBuf,
-}
-
-impl RecordingName {
-    /// Opens the recording, and warns if it is cut short.
-    pub fn open(&self) -> Result<Recording, Failure> {
-        let path = &self.recording;
-        // The first release wrote `--record -` to a file of that name, which must still open.
-        let is_piped = is_standard_stream(path) && !path.is_file();
-        if is_piped && io::stdin().is_terminal() {
-            return Err(Failure::BadInput("`-` needs a recording on standard input".to_owned()));
-        }
-        let recording = match is_piped {
-            true => Recording::open("/dev/stdin"),
-            false => input::built_in_or_file("recording", path, "banyan", SHIPPED)?
-                .map_or_else(|| Recording::open(path), Recording::from_bytes),
-        };
-        let recording = recording.map_err(|error| self.blame(error))?;
-        if recording.is_cut() {
-            complain(
-                "warning",
-                format!(
-                    "{} is cut short; it is whole up to {}",
-                    path.display(),
-                    rounded(recording.end())
-                ),
-            );
-        }
-        Ok(recording)
-    }
-
-    /// Turns an error met while using the recording into a failure that names it. A broken pipe comes
-    /// from the output instead, and is passed on as that.
-    pub fn blame(&self, error: RecordingError) -> Failure {
-        match error {
-            RecordingError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => {
-                Failure::OutputClosed
-            }
-            error => Failure::BadInput(format!("{}: {error}", self.recording.display())),
-        }
-    }
 }

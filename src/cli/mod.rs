@@ -20,6 +20,7 @@ mod log;
 mod node;
 mod output;
 mod record;
+mod recording_name;
 mod reference;
 mod replay;
 mod run;

@@ -1,7 +1,7 @@
 //! `banyan replay` plays a recording on the dashboard, or reports on it without one.
 
-use super::files::RecordingName;
 use super::output::ReportFlags;
+use super::recording_name::RecordingName;
 use super::{Failure, complain};
 use crate::observe::Outcome;
 use crate::recording::Player;

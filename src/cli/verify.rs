@@ -1,8 +1,8 @@
 //! `banyan verify`: checks a recording's checksums and certificates, and that its replicas agree.
 
 use super::Failure;
-use super::files::RecordingName;
 use super::output::{print_verdict, progress_bar};
+use super::recording_name::RecordingName;
 use crate::crypto::Scheme;
 use crate::observe::{Outcome, SafetyVerdict};
 use crate::recording::Verified;
