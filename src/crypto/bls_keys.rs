@@ -12,16 +12,16 @@ use super::{Aggregate, ReplicaId, ReplicaSet, Signature};
 
 /// One replica's public key.
 #[derive(Debug)]
-struct Member {
+struct ReplicaKey {
     key: bls::PublicKey,
-    /// It is made when a signature of this replica alone is first checked.
+    /// The key in the form that checks fastest. It is made when a signature of this replica alone is first checked.
     prepared: OnceLock<PreparedKey>,
 }
 
 /// The validated keys of all replicas, and what has lately been worked out under them.
 #[derive(Debug)]
 pub struct BlsKeys {
-    members: Arc<[Member]>,
+    keys: Arc<[ReplicaKey]>,
     hashes: Recent<Vec<u8>, HashedMessage>,
     points: Recent<Signature, Point>,
 }
@@ -29,20 +29,22 @@ pub struct BlsKeys {
 impl BlsKeys {
     /// Takes keys whose possession has been proved.
     pub fn new(keys: Vec<bls::PublicKey>) -> Self {
-        Self::of(keys.into_iter().map(|key| Member { key, prepared: OnceLock::new() }).collect())
+        Self::with_empty_caches(
+            keys.into_iter().map(|key| ReplicaKey { key, prepared: OnceLock::new() }).collect(),
+        )
     }
 
-    fn of(members: Arc<[Member]>) -> Self {
-        Self { members, hashes: Recent::default(), points: Recent::default() }
+    fn with_empty_caches(keys: Arc<[ReplicaKey]>) -> Self {
+        Self { keys, hashes: Recent::default(), points: Recent::default() }
     }
 
     /// The same keys, with nothing remembered.
-    pub fn afresh(&self) -> Self {
-        Self::of(self.members.clone())
+    pub fn without_caches(&self) -> Self {
+        Self::with_empty_caches(self.keys.clone())
     }
 
     pub fn key(&self, replica: ReplicaId) -> Option<bls::PublicKey> {
-        self.members.get(usize::from(replica)).map(|member| member.key)
+        self.keys.get(usize::from(replica)).map(|replica_key| replica_key.key)
     }
 
     pub fn hash(&self, message: &[u8]) -> HashedMessage {
@@ -75,7 +77,7 @@ impl BlsKeys {
     }
 
     fn sum_of_keys(&self, signers: ReplicaSet) -> bls::PublicKey {
-        let keys: Vec<_> = signers.iter().map(|id| self.members[usize::from(id)].key).collect();
+        let keys: Vec<_> = signers.iter().map(|id| self.keys[usize::from(id)].key).collect();
         bls::sum_of_keys(&keys)
     }
 
@@ -98,7 +100,7 @@ impl BlsKeys {
         };
         // A leader's signature is added to the votes for its block later.
         self.points.add(aggregate.signature, point);
-        let Member { key, prepared } = &self.members[usize::from(signer)];
+        let ReplicaKey { key, prepared } = &self.keys[usize::from(signer)];
         bls::verify_prepared(prepared.get_or_init(|| bls::prepare(key)), &hashed, &point)
     }
 }

@@ -79,7 +79,7 @@ impl Keyring {
     /// A keyring with the same keys that shares no work with this one, as if it were on another machine.
     pub(crate) fn apart(&self) -> Self {
         let keys = match &self.keys {
-            Keys::Bls(keys) => Keys::Bls(keys.afresh()),
+            Keys::Bls(keys) => Keys::Bls(keys.without_caches()),
             Keys::Simulated(keys) => Keys::Simulated(keys.clone()),
         };
         Self { published: self.published.clone(), keys, cache: None }

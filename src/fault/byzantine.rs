@@ -49,9 +49,9 @@ impl Conditions {
     }
 }
 
-/// Returns the other block of an equivocation. It follows from the given one, so accomplices can
+/// Returns the second block of an equivocation. It follows from the given one, so accomplices can
 /// work it out without talking to each other.
-fn twin_of(header: &Header, payload: &Payload) -> (Header, Payload) {
+fn second_block_of(header: &Header, payload: &Payload) -> (Header, Payload) {
     let mut bytes = payload.bytes().to_vec();
     match bytes.last_mut() {
         Some(last) => *last ^= 1,
@@ -102,8 +102,8 @@ impl Byzantine {
             remember(&mut self.seen, header.id());
             let is_split = conditions.behaving(Behaviour::Equivocate).contains(header.proposer());
             if is_split && let Some(payload) = payload {
-                let (twin, _) = twin_of(header, payload);
-                self.back_both(conditions, [header.id(), twin.id()], effects);
+                let (other, _) = second_block_of(header, payload);
+                self.back_both(conditions, [header.id(), other.id()], effects);
             }
         }
         for (to, message) in sends {
@@ -136,7 +136,7 @@ impl Byzantine {
             .sides(self.signer.committee().config().params.replicas().without(self.signer.id()))
     }
 
-    /// Sends the proposal `first` to one side and its twin to the other.
+    /// Sends the proposal `first` to one side and a second block to the other.
     fn equivocate(
         &mut self,
         conditions: &Conditions,
@@ -144,17 +144,17 @@ impl Byzantine {
         payload: Payload,
         effects: &mut Effects,
     ) {
-        let (twin, twin_payload) = twin_of(&first.header, &payload);
-        let blocks = [first.header.id(), twin.id()];
-        effects.reports.push(Report::Proposed { block: twin.id(), parent: twin.parent() });
-        let second = self.signer.seal_drawn(twin, first.seal.beacon);
+        let (other, other_payload) = second_block_of(&first.header, &payload);
+        let blocks = [first.header.id(), other.id()];
+        effects.reports.push(Report::Proposed { block: other.id(), parent: other.parent() });
+        let second = self.signer.seal_drawn(other, first.seal.beacon);
         if let Some(Vote { block, kind, .. }) =
             self.signer.committee().leader_vote(blocks[1], second.seal)
         {
             effects.reports.push(Report::Voted { block, kind });
         }
         let proposals =
-            [Message::Block(first, Some(payload)), Message::Block(second, Some(twin_payload))];
+            [Message::Block(first, Some(payload)), Message::Block(second, Some(other_payload))];
         effects.sends.extend(self.sides(conditions).into_iter().zip(proposals));
         for block in blocks {
             remember(&mut self.seen, block);
@@ -162,7 +162,7 @@ impl Byzantine {
         self.back_both(conditions, blocks, effects);
     }
 
-    /// Votes for each of two twin blocks before one side, if this replica is one of several
+    /// Votes for each of the two blocks of an equivocation before one side, if this replica is one of several
     /// accomplices.
     fn back_both(&mut self, conditions: &Conditions, blocks: [BlockId; 2], effects: &mut Effects) {
         let accomplices = accomplices(conditions);

@@ -4,7 +4,7 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::labels::{Patch, Pixel, Room};
+use super::labels::{FreeSpace, Pixel, Rect};
 use super::markers::{self, Area, Drawn, colour, draw_interval, draw_marker};
 use super::panel::{Dot, Note, Panel};
 
@@ -122,14 +122,14 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
         let (across, down) = chart.backend_coord(&(dot.x, y));
         (across + aside, if dot.is_off_scale { rows.start - STRIP_HEIGHT / 2 } else { down })
     };
-    let bounds = Patch {
+    let bounds = Rect {
         left: columns.start + 2,
         top: rows.start - strip - MARGIN,
         right: columns.end + MARGIN,
         bottom: rows.end - 2,
     };
-    let mut room =
-        Room::new(bounds, dots.iter().map(|&(line, dot)| pixel(line, dot, dot.y)).collect());
+    let mut free_space =
+        FreeSpace::new(bounds, dots.iter().map(|&(line, dot)| pixel(line, dot, dot.y)).collect());
     if strip > 0 {
         let style = TextStyle::from((FONT, NOTE_SIZE)).pos(Pos::new(HPos::Right, VPos::Center));
         let at = (columns.start - MARGIN, rows.start - STRIP_HEIGHT / 2 - 2);
@@ -140,7 +140,7 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
     for (line, dots) in panel.lines.iter().enumerate().filter(|_| panel.categories.is_empty()) {
         for stretch in dots.split(|dot| dot.has_stopped).filter(|stretch| stretch.len() > 1) {
             let path: Vec<_> = stretch.iter().map(|dot| pixel(line, dot, dot.y)).collect();
-            path.windows(2).for_each(|ends| room.take_line([ends[0], ends[1]]));
+            path.windows(2).for_each(|ends| free_space.take_line([ends[0], ends[1]]));
             root.draw(&PathElement::new(path, colour(line).stroke_width(2)))?;
         }
     }
@@ -148,7 +148,7 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
         if dot.spread > 0.0 && !dot.is_off_scale {
             let ends = [(dot.y - dot.spread).max(0.0), dot.y + dot.spread];
             let ends = ends.map(|y| pixel(line, dot, y));
-            room.take_line(ends);
+            free_space.take_line(ends);
             draw_interval(root, ends, line)?;
         }
         let at = pixel(line, dot, dot.y);
@@ -168,7 +168,7 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
         if label.is_empty() {
             continue;
         }
-        match room.place(index, &label) {
+        match free_space.place(index, &label) {
             Some(centre) => root.draw(&Text::new(label, centre, &style))?,
             None => unwritten.push((line, dot.note.clone())),
         }

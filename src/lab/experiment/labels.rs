@@ -14,14 +14,14 @@ const LINE_STEP: i32 = 4;
 
 /// An upright rectangle.
 #[derive(Clone, Copy)]
-pub struct Patch {
+pub struct Rect {
     pub left: i32,
     pub top: i32,
     pub right: i32,
     pub bottom: i32,
 }
 
-impl Patch {
+impl Rect {
     fn around((x, y): Pixel, (across, down): Pixel) -> Self {
         Self { left: x - across, top: y - down, right: x + across, bottom: y + down }
     }
@@ -42,15 +42,15 @@ impl Patch {
 }
 
 /// A panel's area, and what is drawn in it so far.
-pub struct Room {
-    bounds: Patch,
+pub struct FreeSpace {
+    bounds: Rect,
     points: Vec<Pixel>,
     /// The lines and the labels.
-    taken: Vec<Patch>,
+    taken: Vec<Rect>,
 }
 
-impl Room {
-    pub fn new(bounds: Patch, points: Vec<Pixel>) -> Self {
+impl FreeSpace {
+    pub fn new(bounds: Rect, points: Vec<Pixel>) -> Self {
         Self { bounds, points, taken: Vec::new() }
     }
 
@@ -59,7 +59,7 @@ impl Room {
         let steps = (to_x - x).abs().max((to_y - y).abs()) / LINE_STEP + 1;
         let along = |step| (x + (to_x - x) * step / steps, y + (to_y - y) * step / steps);
         let size = (LINE_STEP / 2, LINE_STEP / 2);
-        self.taken.extend((0..=steps).map(|step| Patch::around(along(step), size)));
+        self.taken.extend((0..=steps).map(|step| Rect::around(along(step), size)));
     }
 
     /// Takes a free place for `label` next to the point at `index`, and gives its centre.
@@ -79,15 +79,15 @@ impl Room {
             (slid, down),
         ];
         let is_free = |&centre: &Pixel| {
-            let patch = Patch::around(centre, size);
+            let rect = Rect::around(centre, size);
             let others = self.points.iter().enumerate().filter(|(other, _)| *other != index);
-            let near_others = others.map(|(_, &at)| Patch::around(at, (CLEARANCE, CLEARANCE)));
+            let near_others = others.map(|(_, &at)| Rect::around(at, (CLEARANCE, CLEARANCE)));
             let mut in_the_way = near_others.chain(self.taken.iter().copied());
-            self.bounds.contains(patch) && !in_the_way.any(|other| other.overlaps(patch))
+            self.bounds.contains(rect) && !in_the_way.any(|other| other.overlaps(rect))
         };
         let centre =
             offsets.into_iter().map(|(right, down)| (x + right, y + down)).find(is_free)?;
-        self.taken.push(Patch::around(centre, size));
+        self.taken.push(Rect::around(centre, size));
         Some(centre)
     }
 }

@@ -17,11 +17,11 @@ pub struct Series<'a> {
     pub name: String,
     /// Its labels on the axes that tell the series apart, which is its name in notes.
     pub labels: String,
-    pub members: Vec<Member<'a>>,
+    pub points: Vec<SeriesPoint<'a>>,
 }
 
 /// One point of a series.
-pub struct Member<'a> {
+pub struct SeriesPoint<'a> {
     /// Its label on the first axis.
     pub label: &'a str,
     pub f: usize,
@@ -71,13 +71,13 @@ pub struct Panel {
 impl Series<'_> {
     /// The `f` of its points, if they all have the same.
     pub fn only_f(&self) -> Option<usize> {
-        let f = self.members.first()?.f;
-        self.members.iter().all(|member| member.f == f).then_some(f)
+        let f = self.points.first()?.f;
+        self.points.iter().all(|point| point.f == f).then_some(f)
     }
 
-    /// The note on a figure of `member` to which this many `runs` gave a value.
-    fn note(&self, study: &Study, member: &Member<'_>, runs: usize) -> Note {
-        let (results, seeds) = (member.results, study.seeds.len());
+    /// The note on a figure of `point` to which this many `runs` gave a value.
+    fn note(&self, study: &Study, point: &SeriesPoint<'_>, runs: usize) -> Note {
+        let (results, seeds) = (point.results, study.seeds.len());
         let stops = match results.stopped_runs() {
             0 => None,
             stopped if stopped == results.runs() => Some("stops".to_owned()),
@@ -86,15 +86,15 @@ impl Series<'_> {
             }
         };
         let f = match (results.is_beyond_f, self.only_f()) {
-            (true, _) => Some(format!("beyond f={}", member.f)),
-            (false, None) => Some(format!("f={}", member.f)),
+            (true, _) => Some(format!("beyond f={}", point.f)),
+            (false, None) => Some(format!("f={}", point.f)),
             (false, Some(_)) => None,
         };
         let phrases = match runs {
             0 => [Some("no samples".to_owned()), f, stops],
             _ => [(runs < seeds).then(|| format!("{runs} of {seeds} seeds")), stops, f],
         };
-        Note { place: member.label.to_owned(), phrases: phrases.into_iter().flatten().collect() }
+        Note { place: point.label.to_owned(), phrases: phrases.into_iter().flatten().collect() }
     }
 }
 
@@ -129,21 +129,21 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
         let position = labels.iter().position(|known| *known == label)?;
         Some(quantities.as_ref().map_or(position as f64, |(values, _)| values[position]))
     };
-    let dot = |one: &Series<'_>, member: &Member<'_>| {
-        let results = member.results;
+    let dot = |one: &Series<'_>, point: &SeriesPoint<'_>| {
+        let results = point.results;
         let Estimate { mean, ci95, runs } = results.estimate(y)?.scaled(y.scale);
         let (across, runs) = match x {
             Some(x) => {
                 let across = results.estimate(x)?.scaled(x.scale);
                 (across.mean, runs.min(across.runs))
             }
-            None => (place(member.label)?, runs),
+            None => (place(point.label)?, runs),
         };
         Some(Dot {
             x: across,
             y: mean,
             spread: ci95.unwrap_or_default(),
-            note: one.note(study, member, runs),
+            note: one.note(study, point, runs),
             is_beyond_f: results.is_beyond_f,
             has_stopped: results.stopped_runs() > 0,
             is_off_scale: false,
@@ -152,10 +152,10 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
     let (mut lines, mut notes) = (Vec::new(), Vec::new());
     for (line, one) in series.iter().enumerate() {
         let mut dots = Vec::new();
-        for member in &one.members {
-            match dot(one, member) {
+        for point in &one.points {
+            match dot(one, point) {
                 Some(dot) => dots.push(dot),
-                None => notes.push((line, one.note(study, member, 0))),
+                None => notes.push((line, one.note(study, point, 0))),
             }
         }
         lines.push(dots);
@@ -195,8 +195,8 @@ fn take_stalls_off_the_scale(lines: &mut [Vec<Dot>]) {
 pub fn distributions(study: &Study, series: &[Series<'_>]) -> Vec<Panel> {
     let longest = series
         .iter()
-        .flat_map(|one| &one.members)
-        .filter_map(|member| member.results.latencies.keys().next_back())
+        .flat_map(|one| &one.points)
+        .filter_map(|point| point.results.latencies.keys().next_back())
         .max();
     let least_extent = longest.map_or(0.0, |&micros| micros as f64 / 1e3);
     let panel = |label: Option<&str>| {
@@ -233,13 +233,12 @@ fn distribution(
 ) -> Panel {
     let (mut lines, mut notes) = (Vec::new(), Vec::new());
     for (line, one) in series.iter().enumerate() {
-        let member =
-            one.members.iter().find(|member| label.is_none_or(|label| label == member.label));
-        lines.push(member.map_or(Vec::new(), |member| cumulative_steps(member.results)));
-        notes.extend(member.map(|member| {
-            let runs = member.results.estimate(LATENCY).map_or(0, |estimate| estimate.runs);
+        let point = one.points.iter().find(|point| label.is_none_or(|label| label == point.label));
+        lines.push(point.map_or(Vec::new(), |point| cumulative_steps(point.results)));
+        notes.extend(point.map(|point| {
+            let runs = point.results.estimate(LATENCY).map_or(0, |estimate| estimate.runs);
             // The heading or the name of the series says which point it is.
-            (line, Note { place: String::new(), ..one.note(study, member, runs) })
+            (line, Note { place: String::new(), ..one.note(study, point, runs) })
         }));
     }
     Panel {

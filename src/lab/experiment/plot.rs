@@ -5,7 +5,7 @@ use plotters::prelude::*;
 use super::chart::{FONT, NOTE_SIZE, draw_panel, wanted_width};
 use super::labels::{CHAR_WIDTH, LINE_HEIGHT};
 use super::markers::{Area, Drawn, colour, draw_marker};
-use super::panel::{Member, Note, Panel, Series, curves, distribution_labels, distributions};
+use super::panel::{Note, Panel, Series, SeriesPoint, curves, distribution_labels, distributions};
 use super::results::Results;
 use super::svg_text::without_dy;
 use super::{PlotKind, Study};
@@ -71,12 +71,12 @@ impl Results<'_> {
                 .collect::<Vec<_>>()
                 .join(", ");
             let label = point.labels.first().map_or("", String::as_str);
-            let member = Member { label, f: point.topology.params.f(), results };
+            let series_point = SeriesPoint { label, f: point.topology.params.f(), results };
             match series.iter_mut().find(|known| known.name == name) {
-                Some(known) => known.members.push(member),
+                Some(known) => known.points.push(series_point),
                 None => {
                     let labels = point.labels[skipped_axes..].join(" / ");
-                    series.push(Series { name, labels, members: vec![member] });
+                    series.push(Series { name, labels, points: vec![series_point] });
                 }
             }
         }
@@ -185,7 +185,7 @@ fn grouped<K: PartialEq, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<
 fn note_lines(study: &Study, series: &[Series<'_>], mut notes: Vec<(usize, Note)>) -> Vec<String> {
     notes.sort_by_key(|(line, _)| *line);
     let places = grouped(notes.into_iter().map(|(line, note)| ((line, note.phrases), note.place)));
-    let sayings = places.into_iter().filter_map(|((line, mut phrases), places)| {
+    let phrased = places.into_iter().filter_map(|((line, mut phrases), places)| {
         let (first, places) = (phrases.first_mut()?, places.join(", "));
         if !places.is_empty() {
             *first += &format!(" at {places}");
@@ -193,11 +193,11 @@ fn note_lines(study: &Study, series: &[Series<'_>], mut notes: Vec<(usize, Note)
         Some((phrases.join(", "), &*series[line].labels))
     });
     let axes = study.axes[study.skipped_axes()..].join(" / ");
-    let line = |(saying, labels): (String, Vec<&str>)| match axes.is_empty() {
-        true => saying,
-        false => format!("{axes}: {} – {saying}", labels.join(", ")),
+    let line = |(phrase, labels): (String, Vec<&str>)| match axes.is_empty() {
+        true => phrase,
+        false => format!("{axes}: {} – {phrase}", labels.join(", ")),
     };
-    grouped(sayings).into_iter().map(line).collect()
+    grouped(phrased).into_iter().map(line).collect()
 }
 
 /// What the marks on a panel's dots mean, for those that it has.

@@ -54,7 +54,7 @@ pub struct Played {
 }
 
 /// Why a run ended.
-enum Outcome {
+enum Ending {
     Found(Finding),
     Recovered,
     /// Progress did not come, and is not owed or not looked for.
@@ -108,17 +108,17 @@ impl Case {
             let message = text.or(panic.downcast_ref().copied()).unwrap_or("no message");
             // The core's assertions rest on its rules, so with one broken they prove nothing.
             match self.sabotage {
-                None => Outcome::Found(Finding::Panicked(message.to_owned())),
-                Some(_) => Outcome::GaveUp,
+                None => Ending::Found(Finding::Panicked(message.to_owned())),
+                Some(_) => Ending::GaveUp,
             }
         });
-        let has_recovered = matches!(end, Outcome::Recovered);
-        let finding = if let Outcome::Found(finding) = end { Some(finding) } else { None };
+        let has_recovered = matches!(end, Ending::Recovered);
+        let finding = if let Ending::Found(finding) = end { Some(finding) } else { None };
         Played { finding, has_recovered, session }
     }
 
-    /// Advances the cluster one delay bound at a time until the outcome is known.
-    fn run(&self, cluster: &mut Cluster, session: &mut Session) -> Outcome {
+    /// Advances the cluster one delay bound at a time until it is known how the run ends.
+    fn run(&self, cluster: &mut Cluster, session: &mut Session) -> Ending {
         let honest = self.topology.params.replicas() - self.keys;
         let mut goal = None;
         loop {
@@ -138,17 +138,17 @@ impl Case {
                 continue;
             }
             if let Some(finding) = self.judge(observed) {
-                return Outcome::Found(finding);
+                return Ending::Found(finding);
             }
             if until <= self.hostile_for {
                 continue;
             }
             let goal = *goal.get_or_insert(observed.state.highest_round + ROUNDS_OF_PROGRESS);
             if honest.iter().all(|replica| observed.tree(replica).tip.round >= goal) {
-                return Outcome::Recovered;
+                return Ending::Recovered;
             }
             if until > self.verdict_deadline(observed) && !self.awaits_progress(observed) {
-                return Outcome::GaveUp;
+                return Ending::GaveUp;
             }
         }
     }
