@@ -21,7 +21,8 @@ pub struct Arguments {
 /// Attaches to the cluster and watches it like a local run.
 pub fn run(Arguments { cluster, faults, watch }: &Arguments) -> Result<Outcome, Failure> {
     let access = cluster.open()?;
-    let (mut topology, path) = (access.manifest.topology.clone(), access.manifest_path.clone());
+    let mut topology = access.manifest.topology.clone();
+    let path = access.manifest_path.clone();
     faults.add_to(&mut topology)?;
     let outputs = watch.prepare(&path)?;
     watch.watch(Cluster::attach(access, topology.faults)?, outputs, &Stop::on_signals()?)

@@ -37,10 +37,10 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let protocol =
         Some(topology.protocol).filter(|own| own.has_fast_path() || !has_p).unwrap_or_default();
     let with_fast_path = Topology { protocol, ..topology.clone() };
-    let [by_leader, by_choice, others] = match has_p {
-        true => [latency_by_leader, latency_by_choice, other_protocols]
-            .map(|table| table(&with_fast_path)),
-        false => [own_latency_by_leader(&topology), Vec::new(), Vec::new()],
+    let [by_leader, by_choice, others] = if has_p {
+        [latency_by_leader, latency_by_choice, other_protocols].map(|table| table(&with_fast_path))
+    } else {
+        [own_latency_by_leader(&topology), Vec::new(), Vec::new()]
     };
     let sections = [
         overview(&topology, protocol),
@@ -69,7 +69,8 @@ fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
             |row: &CertificateRow| format!("  {:<33}{} votes", row.name, (row.threshold)(params));
         return tables.certificates.iter().map(line).collect();
     }
-    let (quorum, slow) = (tables.quorum(params), tables.threshold(Proves::SLOW, params));
+    let quorum = tables.quorum(params);
+    let slow = tables.threshold(Proves::SLOW, params);
     let is_shared = slow == Some(quorum);
     let rows = [
         (
@@ -89,7 +90,8 @@ fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
 
 /// The settings of `topology`, with the thresholds of the protocol that the tables are `about`.
 fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
-    let (params, network) = (topology.params, &topology.network);
+    let params = topology.params;
+    let network = &topology.network;
     let uplink = format_bandwidth(network.bandwidth);
     let scheme = if topology.signatures == Scheme::Bls { "BLS" } else { "simulated" };
     let mut lines = vec![format!(
@@ -214,9 +216,10 @@ fn latency_by_choice(topology: &Topology) -> Vec<String> {
 /// A table of each leader's predicted latency, for a protocol that has no `p` to choose.
 fn own_latency_by_leader(topology: &Topology) -> Vec<String> {
     let row = |(leader, (limit, region)): (usize, (&Limit, &Option<String>))| {
-        let path = match topology.protocol.tables().has_two_paths() {
-            true => format!("  {}", limit.winner()),
-            false => String::new(),
+        let path = if topology.protocol.tables().has_two_paths() {
+            format!("  {}", limit.winner())
+        } else {
+            String::new()
         };
         let latency = format_ms(limit.of(topology.protocol));
         let region = region.as_deref().unwrap_or_default();

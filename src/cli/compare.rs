@@ -78,7 +78,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         |topology| Trial { topology, options: arguments.tuning.options(arguments.mode), duration };
     let trials: Vec<_> = topologies.iter().map(trial).collect();
 
-    let (bar, mut runs) = (progress_bar(trials.len() as u64, "runs"), BTreeMap::new());
+    let bar = progress_bar(trials.len() as u64, "runs");
+    let mut runs = BTreeMap::new();
     let stop = Stop::on_signals()?;
     let result = run_all(&trials, &stop, |index, observed| {
         runs.insert(index, observed);

@@ -80,7 +80,8 @@ fn choose_hosts(flag: Vec<String>, members: &[Member]) -> Result<Vec<String>, Fa
 
 /// Writes the deployment into an empty folder, and prints how to start it.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
-    let (topology, folder) = (Topology::load(&arguments.topology)?, &arguments.out);
+    let topology = Topology::load(&arguments.topology)?;
+    let folder = &arguments.out;
     if folder.is_file() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
         return Err(Failure::BadInput(format!(
             "{} is not an empty folder, and keys are never overwritten; choose another",

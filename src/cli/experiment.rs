@@ -100,7 +100,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         written.map_err(|error| Failure::system(csv_path.display(), error))
     };
     write_row(results.csv_heading())?;
-    let (bar, mut done) = (progress_bar(trials.len() as u64, "runs"), 0);
+    let bar = progress_bar(trials.len() as u64, "runs");
+    let mut done = 0;
     let stop = Stop::on_signals()?;
     let ran = run_all(&trials, &stop, |index, observed| {
         let (row, line) = results.add(point_ids[index], &observed);

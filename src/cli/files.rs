@@ -32,9 +32,12 @@ pub fn leads_to_stdout(path: &Path) -> bool {
 
 /// Reads the name of a folder to write into. It refuses `-`, by which people mean standard output.
 pub fn folder_parser() -> impl TypedValueParser<Value = PathBuf> {
-    PathBufValueParser::new().try_map(|path| match is_standard_stream(&path) {
-        true => Err("several files cannot go to standard output; name a folder, or write ./-"),
-        false => Ok(path),
+    PathBufValueParser::new().try_map(|path| {
+        if is_standard_stream(&path) {
+            Err("several files cannot go to standard output; name a folder, or write ./-")
+        } else {
+            Ok(path)
+        }
     })
 }
 

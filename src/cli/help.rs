@@ -18,7 +18,8 @@ const DESCRIPTION_COLUMN: usize = 15;
 /// Gives `program` a help text with groups, which clap has only for flags.
 pub fn grouped(program: Command) -> Command {
     let styles = program.get_styles();
-    let (heading, literal) = (styles.get_header(), styles.get_literal());
+    let heading = styles.get_header();
+    let literal = styles.get_literal();
     let line = |name: &&str| {
         let about = program.find_subcommand(name).and_then(Command::get_about);
         let about = about.map(ToString::to_string).unwrap_or_default();

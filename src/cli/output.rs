@@ -137,9 +137,12 @@ impl Destination {
 
     /// Prints the summary, and writes the report if one was asked for.
     pub fn deliver(self, summary: &str, report: &serde_json::Value) -> Result<(), Failure> {
-        let print_summary = || match self.is_stdout_taken {
-            true => writeln!(io::stderr(), "{summary}").or(Ok(())),
-            false => print_verdict(summary),
+        let print_summary = || {
+            if self.is_stdout_taken {
+                writeln!(io::stderr(), "{summary}").or(Ok(()))
+            } else {
+                print_verdict(summary)
+            }
         };
         match self.report {
             ReportTo::Nowhere => print_summary(),

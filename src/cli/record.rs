@@ -33,14 +33,16 @@ pub struct RecordingOutput {
 impl RecordTo {
     pub fn reserve(path: &Path, force: bool) -> Result<Self, Failure> {
         super::endings::ensure_fits(path, super::endings::RECORDING)?;
-        match files::is_standard_stream(path) {
-            false => Reserved::new(path, force).map(Self::File),
-            true if io::stdout().is_terminal() => Err(Failure::BadInput(
+        if !files::is_standard_stream(path) {
+            return Reserved::new(path, force).map(Self::File);
+        }
+        if io::stdout().is_terminal() {
+            return Err(Failure::BadInput(
                 "a recording is not text; with `--record -`, send the output to a file or a pipe"
                     .to_owned(),
-            )),
-            true => Ok(Self::Stdout),
+            ));
         }
+        Ok(Self::Stdout)
     }
 
     /// Begins the recording of `run`. A simulation simply waits for a slow output, since its time
@@ -77,13 +79,15 @@ impl RecordingOutput {
     }
 }
 
+/// Waits for `queue` to empty, for as long as that takes unless the user asks to stop.
 fn drain(queue: &BackgroundWriter, stop: &Stop) -> io::Result<()> {
     loop {
         let is_last_try = stop.is_requested();
-        match queue.is_drained_within(PATIENCE_AFTER_SIGNAL)? {
-            true => return Ok(()),
-            false if is_last_try => return Err(io::Error::other("its output takes no more")),
-            false => {}
+        if queue.is_drained_within(PATIENCE_AFTER_SIGNAL)? {
+            return Ok(());
+        }
+        if is_last_try {
+            return Err(io::Error::other("its output takes no more"));
         }
     }
 }

@@ -25,10 +25,11 @@ impl RecordingName {
         if is_piped && io::stdin().is_terminal() {
             return Err(Failure::BadInput("`-` needs a recording on standard input".to_owned()));
         }
-        let recording = match is_piped {
-            true => Recording::open("/dev/stdin"),
-            false => input::built_in_or_file("recording", path, "banyan", SHIPPED)?
-                .map_or_else(|| Recording::open(path), Recording::from_bytes),
+        let recording = if is_piped {
+            Recording::open("/dev/stdin")
+        } else {
+            input::built_in_or_file("recording", path, "banyan", SHIPPED)?
+                .map_or_else(|| Recording::open(path), Recording::from_bytes)
         };
         let recording = recording.map_err(|error| self.blame(error))?;
         if recording.is_cut() {

@@ -118,7 +118,9 @@ fn describe(receipt: Receipt, shown: &str) -> (Value, String) {
 
 /// Submits the transactions and prints a line for each. It fails unless all were finalized.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
-    let (mut count, mut failed, mut is_bad_input) = (0, 0, false);
+    let mut count = 0;
+    let mut failed = 0;
+    let mut is_bad_input = false;
     let mut cause = String::new();
     submit(
         arguments.cluster.open()?,

@@ -73,8 +73,8 @@ impl Beacon {
             let value = coefficients.iter().rev().fold(Scalar::ZERO, horner);
             SecretKey(Secret::Bls(bls::key_of(value).expect("a random scalar is not zero")))
         };
-        let (group, shares): (_, Vec<_>) =
-            (derive(0), ReplicaSet::all(n).iter().map(share).collect());
+        let group = derive(0);
+        let shares: Vec<_> = ReplicaSet::all(n).iter().map(share).collect();
         let public = shares.iter().map(SecretKey::public).collect();
         Dealt {
             keys: BeaconKeys { threshold, group: group.public(), shares: public },
@@ -101,7 +101,8 @@ impl Beacon {
 
     /// A beacon with the same keys that shares no work with this one.
     pub(crate) fn apart(&self) -> Self {
-        let (group, shares) = (self.group.apart(), self.shares.apart());
+        let group = self.group.apart();
+        let shares = self.shares.apart();
         Self { scheme: self.scheme, published: self.published.clone(), group, shares }
     }
 

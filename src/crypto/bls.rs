@@ -167,7 +167,8 @@ pub fn verify_all(batch: &[SignedMessage<'_>]) -> bool {
     };
     let (points, weights): (Vec<_>, Vec<_>) = points.iter().zip(weights.iter().map(scalar)).unzip();
     // The keys were validated when they were parsed, but the points have only been decompressed.
-    let (validate_keys, validate_points) = (false, true);
+    let validate_keys = false;
+    let validate_points = true;
     Point::verify_multiple_aggregate_signatures(
         &messages,
         SIGNATURE_TAG,
@@ -191,7 +192,8 @@ pub fn verify_each(keys: &[PublicKey], message: &HashedMessage, points: &[Point]
     if points.validate().is_err() {
         return false;
     }
-    let (key, sum) = (keys.mult(weights, WEIGHT_BITS), points.mult(weights, WEIGHT_BITS));
+    let key = keys.mult(weights, WEIGHT_BITS);
+    let sum = points.mult(weights, WEIGHT_BITS);
     verify_point(&key.to_public_key(), message, &sum.to_signature())
 }
 

@@ -168,7 +168,8 @@ fn verify_with_cache(cache: &CheckCache, keys: &BlsKeys, claims: &[(&[u8], Aggre
     let checks: Vec<_> = claims.iter().map(|(message, _)| cache.for_message(message)).collect();
     // Only the first message's turn is taken, since threads that each took several could deadlock.
     let _turn = checks.first().map(|first| first.take_turn());
-    let (mut unknown, mut their_checks) = (Vec::new(), Vec::new());
+    let mut unknown = Vec::new();
+    let mut their_checks = Vec::new();
     for (&(message, aggregate), checks) in claims.iter().zip(&checks) {
         match checks.known_result(&aggregate) {
             Some(true) => {}
@@ -201,7 +202,9 @@ fn sum_of_singles(
 ) -> Option<Aggregate> {
     let _turn = checks.take_turn();
     let mut signers = ReplicaSet::EMPTY;
-    let (mut unknown, mut their_keys, mut points) = (Vec::new(), Vec::new(), Vec::new());
+    let mut unknown = Vec::new();
+    let mut their_keys = Vec::new();
+    let mut points = Vec::new();
     for part in parts {
         let signer = part.sole_signer()?;
         if !signers.insert(signer) {
@@ -301,7 +304,8 @@ mod tests {
         // the subgroup tells a signature from the same with that added.
         let on_curve = (1..=255).find_map(|x| {
             let mut bytes = [0; 48];
-            (bytes[0], bytes[47]) = (0x80, x);
+            bytes[0] = 0x80;
+            bytes[47] = x;
             bls::point(&Signature(bytes))
         });
         // As whole numbers, these two add up to the order.
@@ -320,13 +324,15 @@ mod tests {
         let refusal = |bad: PublicKey| Keyring::new(Scheme::Bls, vec![good[0], bad]).unwrap_err();
 
         let mut infinity = PublicKey { key: [0; 96], proof: Signature([0; 48]) };
-        (infinity.key[0], infinity.proof.0[0]) = (0xc0, 0xc0);
+        infinity.key[0] = 0xc0;
+        infinity.proof.0[0] = 0xc0;
         assert_eq!(refusal(infinity), KeyError::BadPoint(1));
 
         // Nearly every point of the curve lies outside the subgroup.
         let on_curve = (1..=255).map(|x| {
             let mut key = [0; 96];
-            (key[0], key[95]) = (0x80, x);
+            key[0] = 0x80;
+            key[95] = x;
             key
         });
         let key = on_curve.into_iter().find(|key| bls::PublicKey::uncompress(key).is_ok()).unwrap();

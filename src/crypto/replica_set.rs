@@ -90,7 +90,8 @@ impl ReplicaSet {
     /// The members, in ascending order.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = ReplicaId> + use<> {
-        let (mut words, mut index) = (self.0, 0);
+        let mut words = self.0;
+        let mut index = 0;
         std::iter::from_fn(move || {
             while *words.get(index)? == 0 {
                 index += 1;

@@ -48,8 +48,8 @@ pub struct ByHand {
 impl fmt::Display for ByHand {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let MessageName { sent, from, is_from_twin, kind, round, earlier_alike } = self.message;
-        let (verb, twin) =
-            (word_for(&Handling::NAMED, self.handling), if is_from_twin { "b" } else { "" });
+        let verb = word_for(&Handling::NAMED, self.handling);
+        let twin = if is_from_twin { "b" } else { "" };
         write!(f, "{verb} {from}{twin}->{} {kind}", self.to)?;
         if let Some(round) = round {
             write!(f, " in round {round}")?;

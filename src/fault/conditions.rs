@@ -150,7 +150,8 @@ impl Conditions {
             Action::Twin(who) => {
                 // A new twin starts up, even if an earlier fault on `all` took it in beforehand.
                 let started = twins::of_all(*who - self.twinned);
-                (self.crashed, self.frozen) = (self.crashed - started, self.frozen - started);
+                self.crashed = self.crashed - started;
+                self.frozen = self.frozen - started;
                 self.twinned |= *who;
             }
             Action::Misbehave(who, behaviour) => self.behaviours[*behaviour as usize] |= *who,

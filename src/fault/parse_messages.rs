@@ -101,7 +101,8 @@ fn rounds(words: &[&str]) -> Result<Option<Rounds>, String> {
         )),
     };
     let (first, last) = range.split_once(['-', '–']).unwrap_or((&range, &range));
-    let (first, last) = (round(first)?, round(last)?);
+    let first = round(first)?;
+    let last = round(last)?;
     if first > last {
         return Err(format!("write the earlier round first, as in `in rounds {last}-{first}`"));
     }

@@ -15,7 +15,8 @@ pub fn respell(text: &str, regions: &[Option<String>], joints: &str) -> String {
     let names = names_by_letters(regions);
     let text = text.replace("->", "→");
     let words = Vec::from_iter(text.split_inclusive(SEPARATORS).map(Word::new));
-    let (mut respelled, mut rest) = (String::new(), &words[..]);
+    let mut respelled = String::new();
+    let mut rest = &words[..];
     while let Some(first) = rest.first() {
         let joined = rest.iter().take(MOST_WORDS).take_while(|word| joints.contains(word.after));
         let most = (joined.count() + 1).min(rest.len());

@@ -78,16 +78,18 @@ impl Who {
     /// Whether a name can have this character. It can have those of any script, and the punctuation
     /// of places such as `St. John's` or `Biel/Bienne`.
     pub(crate) fn can_be_in_name(c: char) -> bool {
-        match c.is_ascii() {
-            true => c.is_ascii_alphanumeric() || "-_.'()/&".contains(c),
-            false => !c.is_whitespace() && !text::is_active(c) && c != '→',
+        if c.is_ascii() {
+            c.is_ascii_alphanumeric() || "-_.'()/&".contains(c)
+        } else {
+            !c.is_whitespace() && !text::is_active(c) && c != '→'
         }
     }
 
     /// The replicas and twins that this names.
     pub(super) fn resolve(&self, roster: Roster<'_>) -> Result<ReplicaSet, String> {
         let Roster { regions, leader, twinned } = roster;
-        let (n, everyone) = (regions.len(), ReplicaSet::all(regions.len()));
+        let n = regions.len();
+        let everyone = ReplicaSet::all(regions.len());
         if let Some(stranger) = ((self.ids | self.twins) - everyone).iter().next() {
             return Err(format!("there is no replica {stranger}; they are 0 to {}", n - 1));
         }

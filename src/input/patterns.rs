@@ -43,8 +43,8 @@ fn falling_below(digits: &str, rest: impl Fn(usize) -> String) -> Vec<String> {
 
 /// Matches all of a number that is below this many `thousandths`.
 fn number_below(thousandths: u128) -> String {
-    let (whole, fraction) =
-        ((thousandths / 1000).to_string(), format!("{:03}", thousandths % 1000));
+    let whole = (thousandths / 1000).to_string();
+    let fraction = format!("{:03}", thousandths % 1000);
     let mut ways = Vec::new();
     if whole != "0" {
         let mut lower = falling_below(&whole, |places| format!(r"\d{{{places}}}"));
@@ -87,8 +87,8 @@ pub fn duration(least: Duration, most: Duration) -> String {
         (in_any_case(spellings), worth.as_nanos())
     };
     let wrong = out_of_range(&TIME_UNITS.map(unit), least.as_nanos(), Some(most.as_nanos()));
-    let (zero, any_unit) =
-        (if least.is_zero() { r"0\s*|" } else { "" }, in_any_case(&TIME_UNITS.join("|")));
+    let zero = if least.is_zero() { r"0\s*|" } else { "" };
+    let any_unit = in_any_case(&TIME_UNITS.join("|"));
     format!(r"{wrong}(?:{zero}(?:\d+(?:\.\d+)?\s*{any_unit}\s*)+)$")
 }
 
@@ -101,8 +101,8 @@ fn prefix(letters: &str) -> (String, u128) {
 /// Matches the rest of a text if that is a size of at most `most` bytes.
 pub fn size(most: Option<u64>) -> String {
     let units = PREFIXES.map(prefix).map(|(prefix, worth)| (prefix + "[Bb]?", worth));
-    let (wrong, prefix) =
-        (out_of_range(&units, 0, most.map(u128::from)), in_any_case(&PREFIXES[1..].join("|")));
+    let wrong = out_of_range(&units, 0, most.map(u128::from));
+    let prefix = in_any_case(&PREFIXES[1..].join("|"));
     format!(r"{wrong}(?:\d+|{NUMBER}\s*(?:[Bb]|{prefix}[Bb]?))\s*$")
 }
 
@@ -117,6 +117,7 @@ pub fn rate() -> String {
     };
     let wrong =
         out_of_range(&PREFIXES.map(prefix).map(with_prefix).concat(), LOWEST_RATE.into(), None);
-    let (prefix, ending) = (in_any_case(&PREFIXES[1..].join("|")), [1, 8].map(endings).join("|"));
+    let prefix = in_any_case(&PREFIXES[1..].join("|"));
+    let ending = [1, 8].map(endings).join("|");
     format!(r"{wrong}(?:\d+|{NUMBER}\s*{prefix})\s*(?:{ending})\s*$")
 }

@@ -31,7 +31,8 @@ pub fn built_in_or_file<T: Copy>(
     built_in: &[(&str, T)],
 ) -> Result<Option<T>, InputError> {
     let named = |name: &Path| choose(kind, &name.to_string_lossy(), built_in);
-    let (stem, completed) = (path.with_extension(""), path.with_extension(extension));
+    let stem = path.with_extension("");
+    let completed = path.with_extension(extension);
     let is_missing = path.try_exists().is_ok_and(|exists| !exists);
     let hint = if is_bare_name(path) {
         match named(path) {

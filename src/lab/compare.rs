@@ -122,9 +122,11 @@ impl Comparison {
 
     /// The cells of one run's row, with `-` for a figure that it lacks.
     fn row(&self, run: &Observed) -> Row {
-        let (metrics, traffic) = (&run.state.metrics, run.state.metrics.traffic());
+        let metrics = &run.state.metrics;
+        let traffic = run.state.metrics.traffic();
         let figures = run.figures();
-        let (latency, written) = (figures.latency(), |wait| figures.written(wait));
+        let latency = figures.latency();
+        let written = |wait| figures.written(wait);
         // Adding zero turns a negative zero, which would print as `-0%`, into a positive one.
         let percent =
             |share: f64| format!("{}{:.0}%", figures.sign(), (100.0 * share).round() + 0.0);

@@ -25,7 +25,8 @@ pub fn run_all<E: From<StartError> + Send>(
     stop: &Stop,
     take: impl FnMut(usize, Observed) -> Result<(), E> + Send,
 ) -> Result<(), E> {
-    let (next, take) = (AtomicUsize::new(0), Mutex::new(take));
+    let next = AtomicUsize::new(0);
+    let take = Mutex::new(take);
     let run = |index: usize| {
         let Trial { topology, options, duration } = &trials[index];
         let cluster = Cluster::start((*topology).clone(), options.clone())?;

@@ -43,14 +43,18 @@ impl<'a> Site<'a> {
     /// Reads one item of a `replicas` list, and how many replicas it stands for.
     /// With `has_latency_file`, a region may be any label that such a file has.
     pub fn read(node: &'a Node, has_latency_file: bool) -> Result<(Self, usize), Problem> {
-        let [region, count, latitude, longitude] = match node.is_map() {
-            true => node.fields(["region", "count", "lat", "lon"])?,
-            false => [Some(node), None, None, None],
+        let [region, count, latitude, longitude] = if node.is_map() {
+            node.fields(["region", "count", "lat", "lon"])?
+        } else {
+            [Some(node), None, None, None]
         };
         let label = region.map(Node::text).transpose()?;
-        let region = optional(region, |text| match has_latency_file {
-            true => Ok(region_names::of_label(text)),
-            false => region_names::of_place(text),
+        let region = optional(region, |text| {
+            if has_latency_file {
+                Ok(region_names::of_label(text))
+            } else {
+                region_names::of_place(text)
+            }
         })?;
         let coordinates = match (latitude, longitude) {
             (Some(latitude), Some(longitude)) => Some(Coordinates {
@@ -114,7 +118,8 @@ pub fn read(
     }
     let holds = optional(holds, |word| input::choose("kind of time", word, &Holds::NAMED))?
         .unwrap_or_default();
-    let (n, mut source) = (sites.len(), DelaySource::default());
+    let n = sites.len();
+    let mut source = DelaySource::default();
     let delays = match (delay, matrix, file) {
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
         (None, Some(matrix), None) => self::matrix(matrix, n)?,
@@ -135,9 +140,12 @@ pub fn read(
             return Err(extra.problem("give only one of `delay`, `matrix` and `latency_file`"));
         }
     };
-    let rate = |text: &str| match input::is_same_word(text, "unlimited") {
-        true => Ok(None),
-        false => units::bandwidth(text).map(Some),
+    let rate = |text: &str| {
+        if input::is_same_word(text, "unlimited") {
+            Ok(None)
+        } else {
+            units::bandwidth(text).map(Some)
+        }
     };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
     let bandwidth = optional(bandwidth, rate)?.flatten();
@@ -221,9 +229,12 @@ fn one_way_delays<T>(
     places: &[T],
     one_way: impl Fn(&T, &T) -> Result<f64, Problem>,
 ) -> Result<Vec<Vec<Duration>>, Problem> {
-    let delay = |from: usize, to: usize| match from == to {
-        true => Ok(Duration::ZERO),
-        false => one_way(&places[from], &places[to]).map(from_millis),
+    let delay = |from: usize, to: usize| {
+        if from == to {
+            Ok(Duration::ZERO)
+        } else {
+            one_way(&places[from], &places[to]).map(from_millis)
+        }
     };
     (0..places.len()).map(|from| (0..places.len()).map(|to| delay(from, to)).collect()).collect()
 }

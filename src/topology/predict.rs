@@ -92,8 +92,8 @@ impl Topology {
                 };
                 let latency = |timing| (protocol.definition().latency)(&timing, leader);
                 let each: Vec<_> = rounds.iter().map(timing).map(latency).collect();
-                let (fast, slow) =
-                    (each.iter().map(|limit| limit.fast), each.iter().map(|limit| limit.slow));
+                let fast = each.iter().map(|limit| limit.fast);
+                let slow = each.iter().map(|limit| limit.slow);
                 limits.push(Limit { fast: mean(fast), slow: mean(slow) });
             }
         }
@@ -116,11 +116,10 @@ impl Topology {
         limits: &[Limit],
         figure: impl Fn(&Limit) -> Duration,
     ) -> Duration {
-        match self.leader_schedule.is_empty() {
-            true => mean(limits.iter().map(figure)),
-            false => mean(
-                self.leader_schedule.iter().map(|&leader| figure(&limits[usize::from(leader)])),
-            ),
+        if self.leader_schedule.is_empty() {
+            mean(limits.iter().map(figure))
+        } else {
+            mean(self.leader_schedule.iter().map(|&leader| figure(&limits[usize::from(leader)])))
         }
     }
 }

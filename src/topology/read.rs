@@ -124,9 +124,10 @@ pub fn topology(
 fn sites(replicas: &Node, has_latency_file: bool) -> Result<Vec<Site<'_>>, Problem> {
     let mut sites = Vec::new();
     for group in replicas.list()? {
-        let (site, count) = match replicas.is_list() {
-            true => Site::read(group, has_latency_file)?,
-            false => (Site::nowhere(group), group.whole_number()?),
+        let (site, count) = if replicas.is_list() {
+            Site::read(group, has_latency_file)?
+        } else {
+            (Site::nowhere(group), group.whole_number()?)
         };
         if count > MAX_REPLICAS - sites.len() {
             return Err(

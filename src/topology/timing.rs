@@ -70,18 +70,21 @@ impl Timing<'_> {
     /// When each replica's uplink has sent the last copy of the block that it led with before `leader`, if
     /// leaders rotate and `quorum` votes end a round. A small quorum ends rounds long before that.
     fn uplinks_free(&self, quorum: usize, leader: ReplicaId) -> Vec<Duration> {
-        let (topology, n) = (self.topology, self.params.n());
+        let topology = self.topology;
+        let n = self.params.n();
         let mut free = vec![Duration::ZERO; n];
         if topology.has_beacon || !topology.leader_schedule.is_empty() {
             return free;
         }
-        let (mut busy_for, mut next) = (topology.broadcast_time(), leader);
+        let mut busy_for = topology.broadcast_time();
+        let mut next = leader;
         for earlier in (1..n).rev().map(|rank| self.params.proposer(leader.into(), rank as Rank)) {
             if busy_for.is_zero() {
                 break;
             }
             busy_for = busy_for.saturating_sub(self.votes(quorum, earlier, next));
-            (free[usize::from(earlier)], next) = (busy_for, earlier);
+            free[usize::from(earlier)] = busy_for;
+            next = earlier;
         }
         free
     }

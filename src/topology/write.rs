@@ -54,9 +54,10 @@ impl Topology {
 
     /// The value of the key `leaders`, as in `beacon` or `[0, 0, 1]`.
     pub(crate) fn leaders_text(&self) -> String {
-        match self.leader_schedule.is_empty() {
-            true => word_for(&LEADERS, self.has_beacon).to_owned(),
-            false => format!("{:?}", self.leader_schedule),
+        if self.leader_schedule.is_empty() {
+            word_for(&LEADERS, self.has_beacon).to_owned()
+        } else {
+            format!("{:?}", self.leader_schedule)
         }
     }
 

@@ -49,7 +49,8 @@ pub fn check(text: &str) -> Result<(), Refusal<'_>> {
         let message = format!("there are more %TAG lines than the limit of {MAX_TAG_DIRECTIVES}");
         return Err(Refusal::Other(message));
     }
-    let (mut unread, mut tally) = (ShortReads(text.as_bytes()), Tally::default());
+    let mut unread = ShortReads(text.as_bytes());
+    let mut tally = Tally::default();
     let parser = Parser::new(&mut unread).expect("a parser needs only memory to start");
     for event in parser.into_iter().map_while(Result::ok) {
         tally.add(event).map_err(Refusal::Other)?;
@@ -150,7 +151,8 @@ mod tests {
 
     #[test]
     fn deep_nesting_is_found_within_the_first_lines_however_it_is_hidden() {
-        let (open, close) = ("[".repeat(200), "]".repeat(200));
+        let open = "[".repeat(200);
+        let close = "]".repeat(200);
         for piece in [
             format!("{open} #{close}\n"),
             format!("{open} '{close}',\n"),

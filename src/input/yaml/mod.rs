@@ -296,7 +296,8 @@ impl Node {
     /// The value of each of `keys` in a map, in their order. A key that is unknown or repeated is an
     /// error, and an empty value counts as absent.
     pub fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Node>; N], Problem> {
-        let (mut values, mut seen) = ([None; N], [false; N]);
+        let mut values = [None; N];
+        let mut seen = [false; N];
         for (key, value) in self.entries()? {
             let name = key.text()?;
             let index = keys.iter().position(|known| super::is_same_word(known, name));

@@ -58,7 +58,8 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> InputError {
 }
 
 fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
-    let (nodes, text_bytes) = (&Cell::new(0), &Cell::new(0));
+    let nodes = &Cell::new(0);
+    let text_bytes = &Cell::new(0);
     NodeBuilder { nodes, text_bytes, max_nodes, depth: 0 }
         .deserialize(serde_yaml::Deserializer::from_str(text))
 }

@@ -98,7 +98,8 @@ fn student_t(degrees: usize) -> f64 {
 impl Estimate {
     /// The estimate from `samples`, unless there are none.
     pub fn of(samples: &[f64]) -> Option<Self> {
-        let (runs, count) = (samples.len(), samples.len() as f64);
+        let runs = samples.len();
+        let count = samples.len() as f64;
         let mean = samples.iter().sum::<f64>() / count;
         let squares: f64 = samples.iter().map(|sample| (sample - mean).powi(2)).sum();
         let ci95 =

@@ -57,7 +57,8 @@ impl Results<'_> {
             ]);
             parts.extend(study.note.iter().map(|note| element("p", note)));
             // The first picture holds all panels, and is needed only if they have none of their own.
-            let (names, pictures) = (study.picture_names(), self.pictures(index));
+            let names = study.picture_names();
+            let pictures = self.pictures(index);
             let panels = names.iter().zip(&pictures).skip(usize::from(names.len() > 1));
             let figures = panels.map(|(name, svg)| {
                 format!("<figure>{svg}<figcaption>{}</figcaption></figure>", link(name))

@@ -96,7 +96,8 @@ impl Experiment {
 
     /// Every run to be made, and in a list of the same order the point that each is for.
     pub fn trials(&self) -> (Vec<PointId>, Vec<Trial<'_>>) {
-        let (mut point_ids, mut trials) = (Vec::new(), Vec::new());
+        let mut point_ids = Vec::new();
+        let mut trials = Vec::new();
         for (index, study) in self.studies.iter().enumerate() {
             for (position, Point { topology, .. }) in study.points.iter().enumerate() {
                 for &seed in &study.seeds {

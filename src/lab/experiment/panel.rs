@@ -77,7 +77,8 @@ impl Series<'_> {
 
     /// The note on a figure of `point` to which this many `runs` gave a value.
     fn note(&self, study: &Study, point: &SeriesPoint<'_>, runs: usize) -> Note {
-        let (results, seeds) = (point.results, study.seeds.len());
+        let results = point.results;
+        let seeds = study.seeds.len();
         let stops = match results.stopped_runs() {
             0 => None,
             stopped if stopped == results.runs() => Some("stops".to_owned()),
@@ -149,7 +150,8 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
             is_off_scale: false,
         })
     };
-    let (mut lines, mut notes) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut notes = Vec::new();
     for (line, one) in series.iter().enumerate() {
         let mut dots = Vec::new();
         for point in &one.points {
@@ -231,7 +233,8 @@ fn distribution(
     x_heading: String,
     least_extent: f64,
 ) -> Panel {
-    let (mut lines, mut notes) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut notes = Vec::new();
     for (line, one) in series.iter().enumerate() {
         let point = one.points.iter().find(|point| label.is_none_or(|label| label == point.label));
         lines.push(point.map_or(Vec::new(), |point| cumulative_steps(point.results)));
@@ -256,7 +259,8 @@ fn distribution(
 /// It ends below 100 by the blocks that a stop left open.
 fn cumulative_steps(results: &PointResults) -> Vec<Dot> {
     let total = (results.latencies.values().sum::<u64>() + results.open_blocks) as f64;
-    let (mut dots, mut below) = (Vec::new(), 0);
+    let mut dots = Vec::new();
+    let mut below = 0;
     for (&micros, &count) in &results.latencies {
         for blocks in [below, below + count] {
             let (x, y) = (micros as f64 / 1e3, 100.0 * blocks as f64 / total);

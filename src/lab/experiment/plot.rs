@@ -186,16 +186,16 @@ fn note_lines(study: &Study, series: &[Series<'_>], mut notes: Vec<(usize, Note)
     notes.sort_by_key(|(line, _)| *line);
     let places = grouped(notes.into_iter().map(|(line, note)| ((line, note.phrases), note.place)));
     let phrased = places.into_iter().filter_map(|((line, mut phrases), places)| {
-        let (first, places) = (phrases.first_mut()?, places.join(", "));
+        let first = phrases.first_mut()?;
+        let places = places.join(", ");
         if !places.is_empty() {
             *first += &format!(" at {places}");
         }
         Some((phrases.join(", "), &*series[line].labels))
     });
     let axes = study.axes[study.skipped_axes()..].join(" / ");
-    let line = |(phrase, labels): (String, Vec<&str>)| match axes.is_empty() {
-        true => phrase,
-        false => format!("{axes}: {} – {phrase}", labels.join(", ")),
+    let line = |(phrase, labels): (String, Vec<&str>)| {
+        if axes.is_empty() { phrase } else { format!("{axes}: {} – {phrase}", labels.join(", ")) }
     };
     grouped(phrased).into_iter().map(line).collect()
 }

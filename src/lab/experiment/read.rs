@@ -38,7 +38,8 @@ pub fn experiment(root: &Node, source: &Source) -> Result<Experiment, Problem> {
     let shared = root.fields(KEYS)?;
     let [name, description, listed, ..] = shared;
     let name = printable(name.map_or(Ok(&*source.name), Node::text)?);
-    let (mut studies, mut usage) = (Vec::<Study>::new(), LimitUsage::default());
+    let mut studies = Vec::<Study>::new();
+    let mut usage = LimitUsage::default();
     for node in listed.map_or(Ok(std::slice::from_ref(root)), Node::list)? {
         let own = node.fields(KEYS)?;
         let [_, _, own_studies, ..] = own;

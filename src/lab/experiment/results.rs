@@ -138,7 +138,8 @@ impl<'a> Results<'a> {
         if let Some(why) = observed.breakdown() {
             self.breakdown.get_or_insert(format!("{}, seed {seed}: {why}", study.name));
         }
-        let (name, passed) = (Value::from(&*study.name), Value::from(outcome == Outcome::Passed));
+        let name = Value::from(&*study.name);
+        let passed = Value::from(outcome == Outcome::Passed);
         let point = point_json(study, &study.points[id.point]);
         let (first, last) = FIGURES.split_at(FIGURES_BEFORE_VERDICTS);
         let cells = [&name]

@@ -14,7 +14,8 @@ pub fn without_dy(svg: &str) -> String {
 fn lowered(line: &str) -> Option<String> {
     let tag = line.strip_prefix("<text")?;
     let attribute = |name: &str| tag.split_once(&format!(" {name}=\""))?.1.split('"').next();
-    let (y, dy) = (attribute("y")?, attribute("dy")?);
+    let y = attribute("y")?;
+    let dy = attribute("dy")?;
     let ems = match dy.strip_suffix("ex") {
         Some(exes) => exes.parse::<f64>().ok()? * X_HEIGHT,
         None => dy.strip_suffix("em")?.parse().ok()?,

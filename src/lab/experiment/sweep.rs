@@ -86,7 +86,8 @@ impl TopologyDraft {
     fn finish(&self) -> Result<Topology, Problem> {
         let mut topology = read_topology(&self.root, &self.name, self.folder.as_deref())?;
         let Some(node) = &self.crashed else { return Ok(topology) };
-        let (count, n) = (node.whole_number::<usize>()?, topology.params.n());
+        let count = node.whole_number::<usize>()?;
+        let n = topology.params.n();
         let running = n
             .checked_sub(count)
             .ok_or_else(|| node.problem(format!("{count} of {n} replicas cannot crash")))?;
@@ -168,7 +169,8 @@ pub fn points(
     }
     let mut points = Vec::new();
     for index in 0..count {
-        let (mut draft, mut labels) = (base.clone(), Vec::new());
+        let mut draft = base.clone();
+        let mut labels = Vec::new();
         // The number of consecutive points that share a value of the current axis.
         let mut stride = count;
         for values in &values_by_axis {

@@ -20,7 +20,8 @@ fn a_sweep_is_every_combination_of_lists_and_named_cases() {
     let points = &experiment.studies[0].points;
     let labels: Vec<_> = points.iter().map(|point| point.labels.join(" ")).collect();
     assert_eq!(labels, ["10ms plain", "10ms wide", "20ms plain", "20ms wide"]);
-    let (last, ms) = (&points[3].topology, Duration::from_millis);
+    let last = &points[3].topology;
+    let ms = Duration::from_millis;
     assert_eq!(
         (last.params.n(), last.network.delay(0, 1), last.network.jitter, last.network.bandwidth),
         (9, ms(20), ms(20), Some(1_000_000_000))

@@ -86,9 +86,10 @@ impl RandomAdversary {
         let committee = signers[0].committee().clone();
         let held: Vec<_> =
             signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
-        let (liar, disk_rng) = (Liar::new(&case, held.clone()), random::rng(case.seed, "disks", 0));
-        let (forger, rebooted_at) =
-            (Forger::new(&case, committee.clone(), held), vec![None; case.topology.params.n()]);
+        let liar = Liar::new(&case, held.clone());
+        let disk_rng = random::rng(case.seed, "disks", 0);
+        let forger = Forger::new(&case, committee.clone(), held);
+        let rebooted_at = vec![None; case.topology.params.n()];
         Self { forger, liar, disk_rng, rebooted_at, committee, case, networks: BTreeMap::new() }
     }
 
@@ -103,9 +104,10 @@ impl RandomAdversary {
             };
             let hides_finalization = rng.random_ratio(case.chances.hide_finalization, MILLION);
             let ranks = 2 * case.topology.params.n() as u32;
-            let block_delay = match case.has(Attack::HighRanks) && rng.random_bool(0.5) {
-                true => up_to(&mut rng, ranks * case.topology.delta),
-                false => Time::ZERO,
+            let block_delay = if case.has(Attack::HighRanks) && rng.random_bool(0.5) {
+                up_to(&mut rng, ranks * case.topology.delta)
+            } else {
+                Time::ZERO
             };
             RoundNetwork {
                 block_delay,
@@ -140,7 +142,8 @@ impl Adversary for RandomAdversary {
             return moves;
         }
         moves.extend(self.forger.overhear(now, replica, message));
-        let (chance, soon) = (self.case.chances.reboot, self.case.topology.delta / 50);
+        let chance = self.case.chances.reboot;
+        let soon = self.case.topology.delta / 50;
         let is_vote_or_block = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
         if is_vote_or_block && !self.case.keys.contains(replica) {
             let has_just_rebooted =
@@ -178,7 +181,8 @@ impl Adversary for RandomAdversary {
         message: &Message,
         mut arrival: Time,
     ) -> Option<Time> {
-        let (sender, receiver) = (self.identity(from), self.identity(to));
+        let sender = self.identity(from);
+        let receiver = self.identity(to);
         // Muted replicas stay cut off after the healing too, so the honest ones must recover alone.
         if self.case.muted.contains(sender.replica) || self.case.muted.contains(receiver.replica) {
             return None;
@@ -197,8 +201,9 @@ impl Adversary for RandomAdversary {
         {
             return None;
         }
-        let (healing, delta, chances) =
-            (self.case.hostile_for, self.case.topology.delta, self.case.chances);
+        let healing = self.case.hostile_for;
+        let delta = self.case.topology.delta;
+        let chances = self.case.chances;
         if now >= healing {
             return Some(arrival);
         }

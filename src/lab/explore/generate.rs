@@ -36,7 +36,8 @@ impl Case {
         let length = if has_extras && extras.random_bool(0.1) { LONG_PHASE_FACTOR } else { 1 };
 
         let rng = &mut rng(seed, "case", 0);
-        let (params, delta) = (base.params, base.delta);
+        let params = base.params;
+        let delta = base.delta;
         let mut ids: Vec<ReplicaId> = params.replicas().iter().collect();
         ids.shuffle(rng);
         let key_count =
@@ -51,8 +52,8 @@ impl Case {
             let share = pick(rng, shares);
             (1..=HOSTILE_ROUNDS * Round::from(length)).filter(|_| rng.random_bool(share)).collect()
         };
-        let (forged_rounds, split_rounds) =
-            (rounds(&[0.0, 0.5, 1.0, 1.0, 1.0]), rounds(&[0.0, 0.0, 0.3, 0.8]));
+        let forged_rounds = rounds(&[0.0, 0.5, 1.0, 1.0, 1.0]);
+        let split_rounds = rounds(&[0.0, 0.0, 0.3, 0.8]);
         let chances = Chances {
             reorder: pick(rng, &[0, 0, 5, 30]) * PERCENT,
             drop: pick(rng, &[0, 0, 0, 2, 15]) * PERCENT,
@@ -98,8 +99,8 @@ impl Case {
 
 /// Varies the payload, the retention, the choice of leaders, the bandwidth and the delay bound.
 fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bool) {
-    let (delta, longest_delay) =
-        (topology.delta, topology.network.longest_delay() + topology.network.jitter);
+    let delta = topology.delta;
+    let longest_delay = topology.network.longest_delay() + topology.network.jitter;
     topology.payload = pick(rng, &[0, 8, 8, 500, 4000]);
     topology.retention.blocks =
         pick(rng, &[1, 8, topology.retention.blocks, topology.retention.blocks]);
@@ -115,9 +116,10 @@ fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bo
     topology.adapts_delta |= rng.random_bool(0.25);
     if rng.random_bool(0.4) {
         // How long an uplink takes for one round's messages. An adaptive bound must cope with any.
-        let busy = match topology.adapts_delta {
-            true => delta.max(longest_delay) * pick(rng, &[1, 2]),
-            false => delta / pick(rng, &[2, 8]),
+        let busy = if topology.adapts_delta {
+            delta.max(longest_delay) * pick(rng, &[1, 2])
+        } else {
+            delta / pick(rng, &[2, 8])
         };
         let bits =
             8 * u64::from(BYTES_PER_ROUND + topology.payload) * (topology.params.n() as u64 - 1);
@@ -126,9 +128,10 @@ fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bo
     }
     // A fixed bound must cover the sending too, and an adaptive one may start far too small.
     let round_bytes = (BYTES_PER_ROUND + topology.payload) as usize * (topology.params.n() - 1);
-    let delta = match topology.adapts_delta {
-        true => delta / pick(rng, &[1, 4, 20]),
-        false => delta + 2 * topology.network.transmission(round_bytes),
+    let delta = if topology.adapts_delta {
+        delta / pick(rng, &[1, 4, 20])
+    } else {
+        delta + 2 * topology.network.transmission(round_bytes)
     };
     topology.delta =
         Duration::from_millis(delta.as_micros().div_ceil(1000) as u64).min(LONGEST_DELAY);

@@ -67,7 +67,8 @@ impl Liar {
             }
             _ => return Vec::new(),
         };
-        let (lie, soon) = (Arc::new(lie), self.case.topology.delta / 4);
+        let lie = Arc::new(lie);
+        let soon = self.case.topology.delta / 4;
         let send = |to| {
             let arrival = now + up_to(&mut self.rng, soon);
             Move::Send { from: liar.id(), to, message: lie.clone(), arrival }
@@ -85,7 +86,8 @@ impl Liar {
             0 => Message::Vote(Vote { kind, block: genuine.header.id(), signature }),
             1 => Message::Block(SignedHeader { header: rival, seal: genuine.seal }, Some(payload)),
             _ => {
-                let (block, config) = (rival.id(), liar.committee().config());
+                let block = rival.id();
+                let config = liar.committee().config();
                 let aggregate = Aggregate { signers: config.params.replicas(), signature };
                 let (kind, ancestry) = match config.protocol.tables().ancestry {
                     Some(_) => (VoteKind::Notarize, self.made_up_ancestry(liar, block.round)),

@@ -44,7 +44,8 @@ impl Coverage {
         let observed = &played.session.observed;
         self.liveness_unchecked += u64::from(played.finding.is_none() && !played.has_recovered);
         self.safety_undecided += u64::from(observed.safety_verdict() == SafetyVerdict::Undecided);
-        let (rare, reached) = (observed.state.metrics.rare, &mut self.reached);
+        let rare = observed.state.metrics.rare;
+        let reached = &mut self.reached;
         self.runs += 1;
         self.rounds += observed.finalized_height();
         reached.condition_two += rare.condition_two.min(1);
@@ -75,7 +76,8 @@ impl Search<'_> {
         &self,
         on_seed: impl Fn() + Sync,
     ) -> Result<(Coverage, Option<(Case, Finding)>), StartError> {
-        let (next, end) = (AtomicU64::new(self.seeds.start), AtomicU64::new(self.seeds.end));
+        let next = AtomicU64::new(self.seeds.start);
+        let end = AtomicU64::new(self.seeds.end);
         let results = Mutex::new(Results::default());
         let work = || loop {
             let seed = next.fetch_add(1, Ordering::Relaxed);

@@ -86,9 +86,10 @@ impl Case {
         let signers_of = |simulator: &Simulator| {
             self.topology.params.replicas().iter().map(|id| simulator.signer(id)).collect()
         };
-        let signers = match sabotage == self.sabotage {
-            true => signers_of(&simulator),
-            false => signers_of(&Simulator::new(&self.topology, &options_with(self.sabotage))?),
+        let signers = if sabotage == self.sabotage {
+            signers_of(&simulator)
+        } else {
+            signers_of(&Simulator::new(&self.topology, &options_with(self.sabotage))?)
         };
         simulator.hand_over_to(
             Box::new(RandomAdversary::new(self.clone(), signers)),
@@ -168,7 +169,8 @@ impl Case {
     /// Returns the failure that the run has shown so far, if any. With a rule broken on purpose,
     /// only a fork counts, or the harm that this rule prevents.
     fn judge(&self, observed: &Observed) -> Option<Finding> {
-        let (state, harm) = (&observed.state, self.sabotage.map(Sabotage::harm));
+        let state = &observed.state;
+        let harm = self.sabotage.map(Sabotage::harm);
         let counts = |sought| harm.is_none_or(|harm| harm == sought);
         let violation = state.safety.violation();
         let violation =

@@ -60,7 +60,8 @@ pub fn find<'a>(
     }
     // The nearest come first, since a large file's list is cut short.
     let mut labels: Vec<_> = labels.collect();
-    let (count, typed) = (labels.len(), text::excerpt(&name));
+    let count = labels.len();
+    let typed = text::excerpt(&name);
     if count > MOST_LISTED {
         labels
             .sort_by_cached_key(|label| strsim::damerau_levenshtein(&typed, &text::excerpt(label)));

@@ -18,7 +18,8 @@ pub fn has_table(text: &str) -> bool {
 /// The rows of each table. Other lines are left out, even if they have a bar in them.
 pub fn tables(text: &str) -> Vec<Vec<Row>> {
     let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()).peekable();
-    let (mut tables, mut rows) = (Vec::new(), Vec::new());
+    let mut tables = Vec::new();
+    let mut rows = Vec::new();
     // The last line that belonged to a table, unless other text has come since.
     let mut last_in_table = None;
     while let Some((number, line)) = lines.next() {

@@ -81,7 +81,8 @@ impl LatencyTable {
             let row = self.0.entry(from.clone()).or_default();
             for (to, millis) in times {
                 if *row.entry(to.clone()).or_insert(millis) != millis {
-                    let (from, to) = (text::excerpt(&from), text::excerpt(&to));
+                    let from = text::excerpt(&from);
+                    let to = text::excerpt(&to);
                     return Err(format!(
                         "this table and an earlier one give {from} to {to} different round trips; keep only one"
                     ));
@@ -120,7 +121,8 @@ impl Samples {
             ));
         }
         if !(0.0..=LONGEST_MS).contains(&millis) {
-            let (from, to) = (text::excerpt(from), text::excerpt(to));
+            let from = text::excerpt(from);
+            let to = text::excerpt(to);
             return Err(format!("the round trip from {from} to {to} must be from 0 ms to an hour"));
         }
         let times = self.0.entry((labels::normalize(from), labels::normalize(to))).or_default();

@@ -18,10 +18,12 @@ pub struct Rows {
 pub fn read(text: &str) -> Result<Vec<Rows>, InputError> {
     let is_markdown = markdown::has_table(text);
     let is_spaced = !is_markdown && spaced::has_table(text);
-    let tables = match is_markdown {
-        true => markdown::tables(text),
-        false if is_spaced => vec![spaced::rows(text)],
-        false => vec![spreadsheet_rows(text)?],
+    let tables = if is_markdown {
+        markdown::tables(text)
+    } else if is_spaced {
+        vec![spaced::rows(text)]
+    } else {
+        vec![spreadsheet_rows(text)?]
     };
     Ok(tables.into_iter().flat_map(|rows| split_at_headers(tidied(rows, is_spaced))).collect())
 }
@@ -57,7 +59,8 @@ fn is_decoration(cell: &str) -> bool {
 }
 
 fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
-    let (mut opening_comments, mut rows) = (Vec::new(), Vec::<Row>::new());
+    let mut opening_comments = Vec::new();
+    let mut rows = Vec::<Row>::new();
     for mut row in all {
         let cells = &mut row.cells;
         // A lower triangle begins with a row that has only its region. If the header starts with that

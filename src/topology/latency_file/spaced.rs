@@ -42,7 +42,8 @@ pub fn rows(text: &str) -> Vec<Row> {
     let split = |split: fn(&str) -> Vec<String>| {
         Vec::from_iter((1..).zip(&lines).map(|(number, line)| Row::new(number, split(line))))
     };
-    let (narrow, wide) = (split(at_spaces), split(at_wide_gaps));
+    let narrow = split(at_spaces);
+    let wide = split(at_wide_gaps);
     let first = wide.iter().position(Row::has_time).unwrap_or(wide.len());
     let has_times =
         |(narrow, _): &(&Row, &Row)| narrow.has_time() && !narrow.cells[0].starts_with('#');

@@ -28,9 +28,11 @@ pub fn read(text: &str) -> Result<LatencyTable, InputError> {
                 || header[1..].iter().any(|heading| sources.contains(&normalize(heading)))
         })
     };
-    let (mut joined, mut doubtful_error) = (LatencyTable::default(), None);
+    let mut joined = LatencyTable::default();
+    let mut doubtful_error = None;
     for table in tables {
-        let (is_sure, line) = (has_times(&table), table.rows.first().map_or(0, |row| row.line));
+        let is_sure = has_times(&table);
+        let line = table.rows.first().map_or(0, |row| row.line);
         match from_one_table(table) {
             Ok(times) => joined.join(times).map_err(|why| InputError::at_line(line, why))?,
             Err(error) if is_sure => return Err(error),
@@ -106,13 +108,16 @@ fn from_rows(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> 
     // Where numbers name the regions, the first row with numbers is the header. Its corner is no number,
     // which tells it from the first row of a symmetric matrix that has no labels.
     let labels_below = rows[first + 1..].iter().map(|row| &row.cells[0]);
-    let (corner, across) = (&rows[first].cells[0], &rows[first].cells[1..]);
-    let (header, first) = match !is_number(corner) && labels_below.eq(across) {
-        true => (Some(first), first + 1),
-        false => (header_above(rows, first), first),
+    let corner = &rows[first].cells[0];
+    let across = &rows[first].cells[1..];
+    let (header, first) = if !is_number(corner) && labels_below.eq(across) {
+        (Some(first), first + 1)
+    } else {
+        (header_above(rows, first), first)
     };
     // Rows between the header and the first time have only blanks, as the top of a triangle does.
-    let (top, header) = (header.map_or(first, |at| at + 1), header.map(|at| &rows[at].cells));
+    let top = header.map_or(first, |at| at + 1);
+    let header = header.map(|at| &rows[at].cells);
     let body: Vec<_> = rows[top..].iter().filter(|row| Some(&row.cells) != header).collect();
     if header.is_some_and(|header| !header.iter().any(|cell| is_number(cell)))
         && body.iter().flat_map(|row| &row.cells).all(|cell| cell.parse::<f64>().is_ok())

@@ -55,7 +55,8 @@ impl Forger {
     ) {
         let can_skip = self.tables().can_prove(Proves::Skipped);
         let mut proofs: Vec<_> = entry.into_iter().cloned().collect();
-        let (mut parent, mut height) = (entry.map_or(BlockId::GENESIS, |entry| entry.block), round);
+        let mut parent = entry.map_or(BlockId::GENESIS, |entry| entry.block);
+        let mut height = round;
         if can_skip {
             let older = self.any_parent(&mut plan.rng, round);
             parent = older.as_ref().map_or(BlockId::GENESIS, |older| older.block);
@@ -75,7 +76,8 @@ impl Forger {
         }
 
         let is_bare = self.tries(Attack::BareHeaders, &mut plan.rng);
-        let (mut blocks, mut messages) = (Vec::new(), Vec::new());
+        let mut blocks = Vec::new();
+        let mut messages = Vec::new();
         for index in 0..pick(&mut plan.rng, &[0, 1, 2, 2, 2, 3]) {
             let payload = Payload::from(vec![index]);
             let header = Header::placed(parent, round, height, signer.id(), rank, &payload);
@@ -122,9 +124,10 @@ impl Forger {
         blocks: &[Message],
         proofs: &[Arc<Certificate>],
     ) {
-        let (same_order_chance, further_block_chance) =
-            (pick(rng, &[0.0, 0.6]), pick(rng, &[0.0, 0.5, 1.0, 1.0]));
-        let (start, delta) = (self.draw_arrival(rng), self.committee.config().delta);
+        let same_order_chance = pick(rng, &[0.0, 0.6]);
+        let further_block_chance = pick(rng, &[0.0, 0.5, 1.0, 1.0]);
+        let start = self.draw_arrival(rng);
+        let delta = self.committee.config().delta;
         for to in self.honest.iter() {
             let mut ordered = blocks.to_vec();
             if !rng.random_bool(same_order_chance) {

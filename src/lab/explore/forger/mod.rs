@@ -176,7 +176,8 @@ impl Forger {
         let block = |entry: &Option<Arc<Certificate>>| {
             entry.as_ref().map_or(BlockId::GENESIS, |entry| entry.block)
         };
-        let (parent, round) = (block(&entry), block(&entry).round + 1);
+        let parent = block(&entry);
+        let round = block(&entry).round + 1;
         let is_new = |entry: &Arc<Certificate>| {
             self.notarized.iter().all(|known| known.block != entry.block)
         };
