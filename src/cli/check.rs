@@ -34,8 +34,11 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     // The tables compare the fast path with the slow one, so they use the default protocol if the
     // topology's has no fast path. One that has no `p` has no such choices, and gets a table of its own.
     let has_p = topology.protocol.definition().size_rule.is_none();
-    let protocol =
-        Some(topology.protocol).filter(|own| own.has_fast_path() || !has_p).unwrap_or_default();
+    let protocol = if topology.protocol.has_fast_path() || !has_p {
+        topology.protocol
+    } else {
+        Protocol::default()
+    };
     let with_fast_path = Topology { protocol, ..topology.clone() };
     let [by_leader, by_choice, others] = if has_p {
         [latency_by_leader, latency_by_choice, other_protocols].map(|table| table(&with_fast_path))
@@ -78,7 +81,7 @@ fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
             Some(quorum),
             "votes",
         ),
-        ("slow finalization", slow.filter(|_| !is_shared), "votes"),
+        ("slow finalization", if is_shared { None } else { slow }, "votes"),
         ("fast finalization", tables.threshold(Proves::FAST, params), "votes"),
         ("unlock", tables.lock.map(|lock| (lock.threshold)(params)), "fast votes"),
     ];
@@ -265,13 +268,14 @@ fn with_processing(topology: &Topology) -> Vec<String> {
         };
         format!("  {protocol:<10} {figures}")
     };
-    let others = Protocol::all().filter(|&other| {
-        other != topology.protocol && topology.params.n() <= LARGEST_SMALL_CLUSTER
-    });
     let heading =
         "Predicted mean latency with processing, from a short simulation without faults or jitter:"
             .to_owned();
-    [heading, row(topology.protocol)].into_iter().chain(others.map(row)).collect()
+    let mut lines = vec![heading, row(topology.protocol)];
+    if topology.params.n() <= LARGEST_SMALL_CLUSTER {
+        lines.extend(Protocol::all().filter(|&other| other != topology.protocol).map(row));
+    }
+    lines
 }
 
 /// The mean latency of the protocols of a default comparison that the tables leave out.

@@ -88,7 +88,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     });
     bar.finish_and_clear();
     result?;
-    let ended_by = stop.signal().filter(|_| runs.len() < trials.len());
+    let ended_by = if runs.len() < trials.len() { stop.signal() } else { None };
     let comparison = Comparison { runs: runs.into_values().collect(), ended_by };
     destination.deliver(&comparison.table(), &comparison.json())?;
     let outcome = Failure::unless_halted(comparison.outcome(), comparison.breakdown())?;

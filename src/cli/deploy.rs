@@ -49,7 +49,10 @@ pub struct Arguments {
 fn parse_image_name(text: &str) -> Result<String, &'static str> {
     let is_name = text.starts_with(|c: char| c.is_ascii_alphanumeric())
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "._-/:@".contains(c));
-    is_name.then(|| text.to_owned()).ok_or("an image's name has only letters, digits and ._-/:@")
+    if !is_name {
+        return Err("an image's name has only letters, digits and ._-/:@");
+    }
+    Ok(text.to_owned())
 }
 
 /// Reads the entries at `path`, if the deployment can do without a dealer.
@@ -68,9 +71,11 @@ fn load_members(path: &Path, topology: &Topology, target: Target) -> Result<Vec<
 
 /// Each replica's host, from `--hosts` or else from the members' entries.
 fn choose_hosts(flag: Vec<String>, members: &[Member]) -> Result<Vec<String>, Failure> {
+    if !flag.is_empty() {
+        return Ok(flag);
+    }
     let in_entries: Vec<_> = members.iter().filter_map(|member| member.address.clone()).collect();
     match members.iter().position(|member| member.address.is_none()) {
-        _ if !flag.is_empty() => Ok(flag),
         Some(id) if !in_entries.is_empty() => Err(Failure::BadInput(format!(
             "the entry of replica {id} has no `address`; add one, or name every host with --hosts"
         ))),

@@ -40,8 +40,10 @@ pub fn run(&Arguments { ref name, round, replica, json }: &Arguments) -> Result<
     if json {
         print(format_args!("{:#}", explanation.json()))?;
     } else {
-        let terminal = crossterm::terminal::size().ok().filter(|_| std::io::stdout().is_terminal());
-        let width = terminal.map_or(WIDEST_TEXT, |(columns, _)| columns.into());
+        let width = match crossterm::terminal::size() {
+            Ok((columns, _)) if std::io::stdout().is_terminal() => columns.into(),
+            _ => WIDEST_TEXT,
+        };
         print(explanation.text(width.clamp(NARROWEST_TEXT, WIDEST_TEXT)))?;
     }
     Ok(Outcome::Passed)

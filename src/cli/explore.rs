@@ -66,7 +66,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     {
         complain("note", reason);
     }
-    crate::cluster::Cluster::measure_costs(&mut topology)?;
+    Cluster::measure_costs(&mut topology)?;
     let seeds = arguments.seed..arguments.seed + arguments.seeds;
     let sabotage = arguments.sabotage.map_or(String::new(), |rule| format!(", SABOTAGE {rule}"));
     print_verdict(format!(
@@ -140,7 +140,7 @@ fn conclusion(coverage: &Coverage, sabotage: Option<Sabotage>) -> String {
             "no {harm} found; more seeds may find one, unless the rule does not matter in this cluster"
         );
     }
-    if (liveness_unchecked, safety_undecided) == (0, 0) {
+    if liveness_unchecked == 0 && safety_undecided == 0 {
         return "clean: no violation, and progress after every healing".to_owned();
     }
     let mut lines = vec!["no violation was seen, but not all was checked:".to_owned()];

@@ -97,27 +97,16 @@ fn parse_rounds(text: &str) -> Result<RangeInclusive<Round>, &'static str> {
 impl Arguments {
     /// Fails if a flag would be ignored in the chosen format.
     fn check_flags(&self) -> Result<(), Failure> {
-        let flags = [
-            (
-                self.at.is_some(),
-                "--at applies only to svg and cast",
-                &[Format::Svg, Format::Cast][..],
-            ),
-            (
-                self.from.or(self.until).is_some(),
-                "--from and --until apply only to html",
-                &[Format::Html],
-            ),
-            (
-                self.rounds.is_some() || self.grey,
-                "--rounds and --grey apply only to diagram",
-                &[Format::Diagram],
-            ),
-        ];
-        let misplaced = flags
-            .into_iter()
-            .find(|(is_given, _, formats)| *is_given && !formats.contains(&self.to));
-        misplaced.map_or(Ok(()), |(_, complaint, _)| Err(Failure::BadInput(complaint.to_owned())))
+        let complaint = if self.at.is_some() && !matches!(self.to, Format::Svg | Format::Cast) {
+            "--at applies only to svg and cast"
+        } else if self.from.or(self.until).is_some() && self.to != Format::Html {
+            "--from and --until apply only to html"
+        } else if (self.rounds.is_some() || self.grey) && self.to != Format::Diagram {
+            "--rounds and --grey apply only to diagram"
+        } else {
+            return Ok(());
+        };
+        Err(Failure::BadInput(complaint.to_owned()))
     }
 }
 
@@ -127,15 +116,17 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let topology = &recording.run().topology;
     super::ensure_replica(replica.unwrap_or(0), topology.params)?;
     arguments.check_flags()?;
+    // Only a still picture stays on the round of `--at`. A cast plays on, so it follows the run.
+    let round_of_moment =
+        if matches!(to, Format::Svg) { arguments.at.and_then(Moment::round) } else { None };
     let ui = Ui {
         view: arguments.view,
         replica: replica.unwrap_or(0),
         is_replica_chosen: replica.is_some(),
-        // A cast plays on, so it follows the run.
         round: arguments
             .round
             .or(arguments.rounds.as_ref().map(|rounds| *rounds.start()))
-            .or(arguments.at.and_then(Moment::round).filter(|_| matches!(to, Format::Svg))),
+            .or(round_of_moment),
         ..Ui::of(recording.run())
     };
     let mut player = Player::new(recording).map_err(|error| name.blame(error))?;

@@ -36,7 +36,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::cluster;
-use crate::consensus::Protocol;
+use crate::consensus::{Params, Protocol};
+use crate::crypto::ReplicaId;
 use crate::input::text::printable;
 use crate::observe::Outcome;
 use failure::Failure;
@@ -136,17 +137,15 @@ fn examples(commands: &[&str]) -> String {
         .fold("Examples:".to_owned(), |text, command| format!("{text}\n  banyan {command}"))
 }
 
-fn ensure_replica(
-    replica: crate::crypto::ReplicaId,
-    params: crate::consensus::Params,
-) -> Result<(), Failure> {
-    let refusal = || {
-        Failure::BadInput(format!(
-            "there is no replica {replica}; they are 0 to {}",
-            params.n() - 1
-        ))
-    };
-    params.replicas().contains(replica).then_some(()).ok_or_else(refusal)
+/// Refuses the number of a replica that the cluster does not have.
+fn ensure_replica(replica: ReplicaId, params: Params) -> Result<(), Failure> {
+    if params.replicas().contains(replica) {
+        return Ok(());
+    }
+    Err(Failure::BadInput(format!(
+        "there is no replica {replica}; they are 0 to {}",
+        params.n() - 1
+    )))
 }
 
 /// Prints to standard error, which may be closed.

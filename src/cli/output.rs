@@ -129,10 +129,8 @@ impl Destination {
     /// since the dashboard shows the halt and can restart the replica.
     pub fn conclude(self, observed: &Observed, is_headless: bool) -> Result<Outcome, Failure> {
         self.deliver(&observed.summary(), &observed.report())?;
-        Failure::unless_halted(
-            observed.outcome_of_checks(),
-            observed.breakdown().filter(|_| is_headless),
-        )
+        let breakdown = if is_headless { observed.breakdown() } else { None };
+        Failure::unless_halted(observed.outcome_of_checks(), breakdown)
     }
 
     /// Prints the summary, and writes the report if one was asked for.

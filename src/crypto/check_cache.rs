@@ -88,15 +88,16 @@ impl MessageChecks {
 
     /// Remembers the result of checking `aggregate`.
     pub fn record(&self, aggregate: Aggregate, is_valid: bool) {
-        let signer = aggregate.sole_signer().filter(|_| is_valid);
-        match signer.and_then(|signer| Some((signer, bls::point(&aggregate.signature)?))) {
-            Some((signer, point)) => self.record_valid(signer, aggregate.signature, point),
-            None => {
-                let aggregates = &mut lock(&self.known).aggregates;
-                if aggregates.len() < MAX_AGGREGATES {
-                    aggregates.insert(aggregate, is_valid);
-                }
-            }
+        if is_valid
+            && let Some(signer) = aggregate.sole_signer()
+            && let Some(point) = bls::point(&aggregate.signature)
+        {
+            self.record_valid(signer, aggregate.signature, point);
+            return;
+        }
+        let aggregates = &mut lock(&self.known).aggregates;
+        if aggregates.len() < MAX_AGGREGATES {
+            aggregates.insert(aggregate, is_valid);
         }
     }
 

@@ -56,7 +56,11 @@ impl Keyring {
         }
         let validate = |(id, public): (usize, &PublicKey)| {
             let key = bls::parse_key(&public.key).ok_or(KeyError::BadPoint(id))?;
-            bls::is_possessed(&key, &public.proof).then_some(key).ok_or(KeyError::BadProof(id))
+            if bls::is_possessed(&key, &public.proof) {
+                Ok(key)
+            } else {
+                Err(KeyError::BadProof(id))
+            }
         };
         let keys = match scheme {
             Scheme::Bls => {

@@ -44,6 +44,6 @@ impl Aggregate {
 
     /// The signer, if there is exactly one.
     pub(super) fn sole_signer(&self) -> Option<ReplicaId> {
-        self.signers.iter().next().filter(|_| self.signers.len() == 1)
+        if self.signers.len() == 1 { self.signers.iter().next() } else { None }
     }
 }

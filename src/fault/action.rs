@@ -144,23 +144,23 @@ impl Action {
     /// An action with the same effect that the fault language accepts, or `None` if it has no effect.
     /// Once `leader` is resolved, a fault can name a link to itself, or a replica in two groups.
     pub(crate) fn writable(&self) -> Option<Self> {
-        let apart = |groups: &[ReplicaSet]| {
+        let disjoint = |groups: &[ReplicaSet]| {
             let mut placed = ReplicaSet::EMPTY;
-            let rest = groups.iter().map(|&group| {
+            let trimmed = groups.iter().map(|&group| {
                 let new = group - placed;
                 placed |= new;
                 new
             });
-            Some(rest.filter(|group| !group.is_empty()).collect::<Vec<_>>())
-                .filter(|groups| groups.len() > 1)
+            let groups: Vec<_> = trimmed.filter(|group| !group.is_empty()).collect();
+            (groups.len() > 1).then_some(groups)
         };
         match self {
             Self::Partition(groups) => {
-                Some(apart(groups).map_or(Self::Rejoin(None), Self::Partition))
+                Some(disjoint(groups).map_or(Self::Rejoin(None), Self::Partition))
             }
             Self::OnMessages(fault @ MessageFault { route: Route::Across(groups), .. }) => {
                 Some(Self::OnMessages(MessageFault {
-                    route: Route::Across(apart(groups)?),
+                    route: Route::Across(disjoint(groups)?),
                     ..fault.clone()
                 }))
             }

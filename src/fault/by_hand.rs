@@ -16,7 +16,7 @@ pub(crate) struct MessageName {
     pub is_from_twin: bool,
     pub kind: MessageKind,
     pub round: Option<Round>,
-    /// How many messages with all of the above in common went before it.
+    /// How many earlier messages have the same values in all the fields above.
     pub earlier_alike: u8,
 }
 

@@ -180,7 +180,7 @@ impl Conditions {
         // Thousands of faults on messages may be in force, which are too many to copy for each of them.
         if let Action::OnMessages(fault) = action {
             let replaced = self.on_messages.iter().find(|earlier| fault.replaces(earlier));
-            return replaced != Some(fault).filter(|fault| !fault.is_remedy());
+            return if fault.is_remedy() { replaced.is_some() } else { replaced != Some(fault) };
         }
         let mut after = self.clone();
         after.apply(action);
@@ -209,10 +209,12 @@ impl Conditions {
 
     /// Whether `replica` is running.
     pub fn state(&self, replica: ReplicaId) -> State {
-        match (self.crashed.contains(replica), self.frozen.contains(replica)) {
-            (true, _) => State::Crashed,
-            (_, true) => State::Frozen,
-            _ => State::Up,
+        if self.crashed.contains(replica) {
+            State::Crashed
+        } else if self.frozen.contains(replica) {
+            State::Frozen
+        } else {
+            State::Up
         }
     }
 

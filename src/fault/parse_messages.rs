@@ -138,6 +138,9 @@ pub fn by_hand(handling: Handling, route: &str, words: &[&str]) -> Result<ByHand
 /// The replica that `who` names by number if it names just one, and whether its twin is meant.
 fn only_instance(who: &Who) -> Option<(ReplicaId, bool)> {
     let is_single = who.names.is_empty() && who.ids.len() + who.twins.len() == 1;
-    let replica = (who.ids | who.twins).iter().next().filter(|_| is_single)?;
+    if !is_single {
+        return None;
+    }
+    let replica = (who.ids | who.twins).iter().next()?;
     Some((replica, who.ids.is_empty()))
 }

@@ -15,7 +15,7 @@ use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 /// only `n` rounds, but a beacon can draw crashed ones many times in a row.
 const LEADER_SEARCH_ROTATIONS: Round = 8;
 
-/// What a recorded action was to a schedule.
+/// Which entry of a schedule a recorded action turns out to be.
 pub enum Retraced {
     /// The end of a fault's duration.
     Undo,
@@ -53,11 +53,14 @@ impl Schedule {
             undos: Undos::default(),
             conditions: Conditions::default(),
         };
-        faults.into_iter().for_each(|fault| schedule.add(fault));
+        for fault in faults {
+            schedule.add(fault);
+        }
         schedule
     }
 
-    /// Has `leader` stand for the replicas of a schedule that repeats, unless that is empty.
+    /// Sets the repeating list of leaders, by which the word `leader` is resolved. An empty list leaves
+    /// them in rotation.
     pub fn with_leaders(self, leader_schedule: &[ReplicaId]) -> Self {
         Self { leader_schedule: leader_schedule.to_vec(), ..self }
     }

@@ -1,5 +1,5 @@
-//! Finds regions in a fault that spells them otherwise than their names do, as `São Paulo` and
-//! `sao paulo` spell `são-paulo`.
+//! Recognizes other spellings of a region's name in a fault, such as `São Paulo` or `sao paulo` for
+//! `são-paulo`.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,7 @@ use crate::input::letters_of;
 const MOST_WORDS: usize = 20;
 
 /// Rewrites the normalized `text` of a fault without quotes, and with each of `regions` that it
-/// spells under that region's name. `joints` are the characters that may part a region's words.
+/// spells under that region's name. `joints` are the characters that may separate a region's words.
 pub fn respell(text: &str, regions: &[Option<String>], joints: &str) -> String {
     let names = names_by_letters(regions);
     let text = text.replace("->", "→");
@@ -31,7 +31,7 @@ pub fn respell(text: &str, regions: &[Option<String>], joints: &str) -> String {
     respelled
 }
 
-/// What parts the words of a fault.
+/// What separates the words of a fault.
 const SEPARATORS: [char; 4] = [' ', ',', '|', '→'];
 
 /// A word of a fault.

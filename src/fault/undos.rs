@@ -22,7 +22,9 @@ pub struct Undos {
     pending: BTreeMap<u64, Undo>,
     /// The times and numbers of those that are not known to be due yet.
     coming: BTreeSet<(Time, u64)>,
+    /// The numbers of those that are due.
     due: BTreeSet<u64>,
+    /// The numbers of those that restore each setting.
     of_setting: HashMap<Setting, BTreeSet<u64>>,
 }
 

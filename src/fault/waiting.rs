@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::{Fault, Trigger};
 use crate::consensus::{Round, Time};
 
-/// Each fault has a number, by which those that are due together strike as they were added.
+/// The faults by their triggers. Each has a serial number, so that those which are due together
+/// strike in the order in which they were added.
 #[derive(Clone, Debug, Default)]
 pub struct Waiting {
     count: u64,

@@ -1,5 +1,6 @@
-//! Regular expressions for the quantities that [`units`] reads, for use in a JSON Schema. Each unit's
-//! worth is asked of the reader. A range is checked to three decimals, and only for a single term.
+//! Regular expressions for the quantities that [`units`] reads, for use in a JSON Schema. The size
+//! of each unit comes from the parsers in [`units`], so the two cannot disagree. A range is checked to
+//! three decimals, and only for a single term.
 
 use std::time::Duration;
 
@@ -31,8 +32,8 @@ pub fn in_any_case(pattern: &str) -> String {
     format!("(?:{})", pattern.chars().map(either).collect::<String>())
 }
 
-/// The ways in which digits can first fall below `digits`. `rest` gives the pattern for the number of
-/// places that remain.
+/// Patterns for the strings of digits that sort below `digits`, one for each place in which they can
+/// first differ. `rest` gives the pattern for the number of places after that one.
 fn falling_below(digits: &str, rest: impl Fn(usize) -> String) -> Vec<String> {
     let way = |(place, digit): (usize, u8)| {
         let lower = char::from(digit - 1);
@@ -41,7 +42,7 @@ fn falling_below(digits: &str, rest: impl Fn(usize) -> String) -> Vec<String> {
     digits.bytes().enumerate().filter(|&(_, digit)| digit != b'0').map(way).collect()
 }
 
-/// Matches all of a number that is below this many `thousandths`.
+/// Matches a complete number that is below this many `thousandths`.
 fn number_below(thousandths: u128) -> String {
     let whole = (thousandths / 1000).to_string();
     let fraction = format!("{:03}", thousandths % 1000);
@@ -62,7 +63,8 @@ fn number_below(thousandths: u128) -> String {
     format!(r"0*(?:{})(?![\d.])", ways.join("|"))
 }
 
-/// Alternatives that match one term outside `least..=most`, in any of `units` with their worths.
+/// A negative lookahead that refuses a single term outside `least..=most`. `units` has the pattern of
+/// each unit, and what it multiplies by.
 fn out_of_range(units: &[(String, u128)], least: u128, most: Option<u128>) -> String {
     let mut ways = Vec::new();
     for (unit, worth) in units {

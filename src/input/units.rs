@@ -108,9 +108,10 @@ const ONE_PERCENT: f64 = MILLION as f64 / 100.0;
 
 /// Parses a percentage such as `10%` into parts per million. Only `0` may lack the sign.
 pub fn percentage(text: &str) -> Result<u32, String> {
-    let percent =
-        text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
-    match percent.or((text.trim() == "0").then_some(0.0)) {
+    if text.trim() == "0" {
+        return Ok(0);
+    }
+    match text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok()) {
         Some(percent @ 0.0..=100.0) => Ok((percent * ONE_PERCENT).round() as u32),
         _ => Err(format!("`{}` is not a percentage from 0% to 100%", excerpt(text))),
     }

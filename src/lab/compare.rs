@@ -53,10 +53,12 @@ impl Comparison {
     /// The share of the baseline's mean latency that `run` saves, unless either of them stopped.
     fn gain(&self, run: &Observed) -> Option<f64> {
         let mean = |run: &Observed| {
-            Some(run.figures()).filter(|figures| !figures.has_stopped)?.latency().mean()
+            let figures = run.figures();
+            if figures.has_stopped { None } else { figures.latency().mean() }
         };
         let baseline = mean(self.baseline()?)?;
-        Some(1.0 - mean(run)?.div_duration_f64(baseline)).filter(|gain| gain.is_finite())
+        let gain = 1.0 - mean(run)?.div_duration_f64(baseline);
+        gain.is_finite().then_some(gain)
     }
 
     /// The worst outcome of any run.
@@ -135,7 +137,7 @@ impl Comparison {
             latency.mean().map(written),
             latency.quantile(0.99).map(written),
             self.gain(run).map(percent).or(figures.has_stopped.then(|| "stops".to_owned())),
-            figures.fast_share().filter(|_| run.protocol().has_fast_path()).map(percent),
+            if run.protocol().has_fast_path() { figures.fast_share().map(percent) } else { None },
             figures.block_interval().map(written),
             Some(written(metrics.longest_gap(run.now()))),
             metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),

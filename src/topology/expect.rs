@@ -62,8 +62,8 @@ pub struct Expectation {
     value: Value,
 }
 
-/// The worst value that `figure` can have, if a run can look better in it by stopping. Such a run
-/// is spared the rest of its waits, its slow blocks and its costs.
+/// The worst value that `figure` can have, if it is one that a stopped run understates. A run that
+/// stops finalizing never counts the waits, slow blocks and messages that would have followed.
 fn worst_value(figure: &str) -> Option<f64> {
     match figure.split_once('.').unwrap_or((figure, "")) {
         (_, "count" | "min") => None,
@@ -106,9 +106,9 @@ impl Expectation {
         }
     }
 
-    /// How bad the figure could have become, if the run of `report` stopped and that can flatter it.
+    /// How bad the figure could have become, if the run of `report` stopped and so understates it.
     fn worst_in(&self, report: &Value) -> Option<f64> {
-        worst_value(self.figure).filter(|_| report["stopped"] == true)
+        if report["stopped"] == true { worst_value(self.figure) } else { None }
     }
 
     /// Whether a figure that is in this `order` to the claim's value meets the claim.

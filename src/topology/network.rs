@@ -96,9 +96,11 @@ impl PartialEq for DelaySource {
 
 /// Reads an angle from `-limit` to `limit`.
 fn degrees(node: &Node, limit: f64) -> Result<f64, Problem> {
-    Some(node.number()?)
-        .filter(|degrees| degrees.abs() <= limit)
-        .ok_or_else(|| node.problem(format!("degrees here run from -{limit} to {limit}")))
+    let degrees = node.number()?;
+    if degrees.abs() > limit {
+        return Err(node.problem(format!("degrees here run from -{limit} to {limit}")));
+    }
+    Ok(degrees)
 }
 
 /// Reads the `network` key for replicas at `sites`. A latency file is looked for in `folder`, and
@@ -124,8 +126,8 @@ pub fn read(
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
         (None, Some(matrix), None) => self::matrix(matrix, n)?,
         (None, None, Some(file)) => {
-            let delays;
-            (delays, source) = delays_from_file(file, holds, sites, folder)?;
+            let (delays, file_source) = delays_from_file(file, holds, sites, folder)?;
+            source = file_source;
             delays
         }
         (None, None, None)
@@ -153,9 +155,11 @@ pub fn read(
 }
 
 fn link_delay(text: &str) -> Result<Duration, String> {
-    Some(units::duration(text)?)
-        .filter(|delay| *delay <= LONGEST_DELAY)
-        .ok_or_else(|| "a delay may be at most an hour".to_owned())
+    let delay = units::duration(text)?;
+    if delay > LONGEST_DELAY {
+        return Err("a delay may be at most an hour".to_owned());
+    }
+    Ok(delay)
 }
 
 fn from_millis(millis: f64) -> Duration {

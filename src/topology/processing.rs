@@ -86,7 +86,7 @@ impl Processing {
         let is_measured =
             optional(source, |word| choose("costs", word, &[("measured", ())]))?.is_some();
         let stated = [sign, check, add, message, byte].into_iter().flatten().next();
-        if let Some(stated) = stated.filter(|_| is_measured) {
+        if is_measured && let Some(stated) = stated {
             return Err(stated.problem("with `costs: measured` no cost can be stated"));
         }
         if stated.is_none() && !is_measured {

@@ -76,8 +76,8 @@ pub fn topology(
     let DelayBound { given: given_delta, adapts: adapts_delta } =
         optional(delta, delay_bound)?.unwrap_or_default();
     let (durability, retention) = store.map(self::store).transpose()?.unwrap_or_default();
-    if let Some(faults) =
-        faults.filter(|faults| faults.list().is_ok_and(|all| all.len() > MAX_FAULTS))
+    if let Some(faults) = faults
+        && faults.list().is_ok_and(|all| all.len() > MAX_FAULTS)
     {
         return Err(faults.problem(format!("there are more faults than the limit of {MAX_FAULTS}")));
     }
@@ -249,13 +249,13 @@ impl Topology {
     /// Reads a list of faults, and checks that the replicas they name exist.
     pub(crate) fn read_faults(&self, list: Option<&Node>) -> Result<Vec<Fault>, Problem> {
         // An item that starts with a replica's number is the tail of a fault that YAML split at a comma.
-        let is_rest_of_another = |item: &&Node| {
+        let is_tail_of_another = |item: &&Node| {
             item.text().is_ok_and(|text| {
                 text.trim_start_matches('r').starts_with(|c: char| c.is_ascii_digit())
             })
         };
         let items = list.map_or(Ok(&[][..]), Node::list)?;
-        match items.iter().skip(1).find(is_rest_of_another) {
+        match items.iter().skip(1).find(is_tail_of_another) {
             Some(item) => Err(item.problem(format!(
                 "`{}` is not a fault. In brackets YAML splits at every comma, so use quotes, as in [\"crash 1,2\"]",
                 text::excerpt(item.text()?)

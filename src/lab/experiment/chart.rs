@@ -79,8 +79,10 @@ fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Cha
         if is_quantity {
             return if is_whole || !counts_things { tick(x) } else { String::new() };
         }
-        let category = panel.categories.get(x.round() as usize).filter(|_| is_whole);
-        category.cloned().unwrap_or_default()
+        match panel.categories.get(x.round() as usize) {
+            Some(category) if is_whole => category.clone(),
+            _ => String::new(),
+        }
     };
     chart
         .configure_mesh()
@@ -137,27 +139,31 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
     }
 
     // A line does not lead to a dot that stops, which is no measurement like the others.
-    for (line, dots) in panel.lines.iter().enumerate().filter(|_| panel.categories.is_empty()) {
-        for stretch in dots.split(|dot| dot.has_stopped).filter(|stretch| stretch.len() > 1) {
-            let path: Vec<_> = stretch.iter().map(|dot| pixel(line, dot, dot.y)).collect();
-            path.windows(2).for_each(|ends| free_space.take_line([ends[0], ends[1]]));
-            root.draw(&PathElement::new(path, colour(line).stroke_width(2)))?;
+    if panel.categories.is_empty() {
+        for (line, dots) in panel.lines.iter().enumerate() {
+            for stretch in dots.split(|dot| dot.has_stopped).filter(|stretch| stretch.len() > 1) {
+                let path: Vec<_> = stretch.iter().map(|dot| pixel(line, dot, dot.y)).collect();
+                path.windows(2).for_each(|ends| free_space.take_line([ends[0], ends[1]]));
+                root.draw(&PathElement::new(path, colour(line).stroke_width(2)))?;
+            }
         }
     }
-    for &(line, dot) in dots.iter().filter(|_| panel.has_markers) {
-        if dot.spread > 0.0 && !dot.is_off_scale {
-            let ends = [(dot.y - dot.spread).max(0.0), dot.y + dot.spread];
-            let ends = ends.map(|y| pixel(line, dot, y));
-            free_space.take_line(ends);
-            draw_interval(root, ends, line)?;
-        }
-        let at = pixel(line, dot, dot.y);
-        draw_marker(root, at, line)?;
-        if dot.is_beyond_f {
-            markers::draw_ring(root, at, line)?;
-        }
-        if dot.has_stopped {
-            markers::draw_stroke(root, at)?;
+    if panel.has_markers {
+        for &(line, dot) in &dots {
+            if dot.spread > 0.0 && !dot.is_off_scale {
+                let ends = [(dot.y - dot.spread).max(0.0), dot.y + dot.spread];
+                let ends = ends.map(|y| pixel(line, dot, y));
+                free_space.take_line(ends);
+                draw_interval(root, ends, line)?;
+            }
+            let at = pixel(line, dot, dot.y);
+            draw_marker(root, at, line)?;
+            if dot.is_beyond_f {
+                markers::draw_ring(root, at, line)?;
+            }
+            if dot.has_stopped {
+                markers::draw_stroke(root, at)?;
+            }
         }
     }
 

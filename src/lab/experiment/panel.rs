@@ -75,7 +75,7 @@ impl Series<'_> {
         self.points.iter().all(|point| point.f == f).then_some(f)
     }
 
-    /// The note on a figure of `point` to which this many `runs` gave a value.
+    /// The note on a figure of `point`, whose mean is over this many `runs`.
     fn note(&self, study: &Study, point: &SeriesPoint<'_>, runs: usize) -> Note {
         let results = point.results;
         let seeds = study.seeds.len();

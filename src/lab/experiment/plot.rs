@@ -46,9 +46,11 @@ impl Study {
             PlotKind::Distribution => distribution_labels(self).len(),
         };
         let panels: usize = self.plots.iter().map(count).sum();
-        let single =
-            (1..=panels).filter(|_| panels > 1).map(|number| format!("{}.{number}.svg", self.name));
-        [format!("{}.svg", self.name)].into_iter().chain(single).collect()
+        let mut names = vec![format!("{}.svg", self.name)];
+        if panels > 1 {
+            names.extend((1..=panels).map(|number| format!("{}.{number}.svg", self.name)));
+        }
+        names
     }
 
     /// How many axes at the start do not tell series apart, since the plots run along them.
@@ -99,11 +101,11 @@ impl Results<'_> {
                 .expect("drawing into a string does not fail");
             without_dy(&svg)
         };
-        [&panels[..]]
-            .into_iter()
-            .chain(panels.chunks(1).filter(|_| panels.len() > 1))
-            .map(picture)
-            .collect()
+        let mut pictures = vec![picture(&panels)];
+        if panels.len() > 1 {
+            pictures.extend(panels.chunks(1).map(picture));
+        }
+        pictures
     }
 }
 

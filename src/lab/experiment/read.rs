@@ -165,10 +165,10 @@ fn seeds(node: &Node) -> Result<Vec<u64>, Problem> {
     // Drop repeated seeds, since counting a run twice would falsely narrow the confidence interval.
     seeds.sort_unstable();
     seeds.dedup();
-    let is_allowed = (1..=MAX_SEEDS).contains(&(seeds.len() as u64));
-    is_allowed
-        .then_some(seeds)
-        .ok_or_else(|| node.problem(format!("there may be from 1 to {MAX_SEEDS} seeds")))
+    if !(1..=MAX_SEEDS).contains(&(seeds.len() as u64)) {
+        return Err(node.problem(format!("there may be from 1 to {MAX_SEEDS} seeds")));
+    }
+    Ok(seeds)
 }
 
 /// Parses `FIGURE`, `FIGURE against FIGURE` or `distribution`.

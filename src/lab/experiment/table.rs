@@ -1,4 +1,4 @@
-//! A study's results as plain text in rows and columns, for the summary and the page to set.
+//! A study's results as plain text in rows and columns, which the summary and the page lay out.
 
 use std::time::Duration;
 
@@ -58,9 +58,10 @@ fn with_interval(estimate: Estimate, figure: Figure) -> String {
         _ => 4,
     };
     // The network's limit gets no interval, because it is calculated and not measured.
-    let spread = ci95
-        .filter(|_| figure.is_measured())
-        .map_or(String::new(), |half| format!(" ± {half:.digits$}"));
+    let spread = match ci95 {
+        Some(half) if figure.is_measured() => format!(" ± {half:.digits$}"),
+        _ => String::new(),
+    };
     format!("{mean:.digits$}{spread}")
 }
 

@@ -162,10 +162,12 @@ impl Adversary for RandomAdversary {
         let may_tear = self.case.has(Attack::TornWrites)
             && now < self.case.hostile_for
             && !self.case.keys.contains(self.identity(instance_id).replica);
+        if !may_tear {
+            return None;
+        }
         // A replica is not killed twice in one instant. It writes on starting, so time would never
         // move on.
-        let rebooted_at =
-            self.rebooted_at.get_mut(instance_id).filter(|at| may_tear && **at < Some(now))?;
+        let rebooted_at = self.rebooted_at.get_mut(instance_id).filter(|at| **at < Some(now))?;
         if !self.disk_rng.random_bool(TEAR_CHANCE) {
             return None;
         }

@@ -99,9 +99,12 @@ impl Case {
         let topology = Topology::from_node(topology)?;
         let members = topology.params.replicas();
         let member = |node: &Node| {
-            Some(node.whole_number()?)
-                .filter(|&id| members.contains(id))
-                .ok_or_else(|| node.problem("there is no such replica"))
+            let id = node.whole_number()?;
+            if members.contains(id) {
+                Ok(id)
+            } else {
+                Err(node.problem("there is no such replica"))
+            }
         };
         let replicas = |node| each(node, member).map(ReplicaSet::from_iter);
         let chance = |node| optional(node, units::percentage).map(|given| given.unwrap_or(0));

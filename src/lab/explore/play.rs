@@ -57,7 +57,7 @@ pub struct Played {
 enum Ending {
     Found(Finding),
     Recovered,
-    /// Progress did not come, and is not owed or not looked for.
+    /// The cluster made no progress, but that is no finding: none was promised, or a rule is broken.
     GaveUp,
 }
 
@@ -159,7 +159,7 @@ impl Case {
         self.hostile_for + 2 * observed.patience()
     }
 
-    /// Whether waiting on must end in progress or in a finding.
+    /// Whether progress is promised, so that a longer run must end either in progress or in a finding.
     fn awaits_progress(&self, observed: &Observed) -> bool {
         let honest = self.topology.params.replicas() - self.keys;
         self.sabotage.is_none()
@@ -172,14 +172,18 @@ impl Case {
         let state = &observed.state;
         let harm = self.sabotage.map(Sabotage::harm);
         let counts = |sought| harm.is_none_or(|harm| harm == sought);
-        let violation = state.safety.violation();
-        let violation =
-            violation.filter(|found| harm.is_none() || matches!(found, Violation::Fork(_)));
-        let stall = state.liveness.failure.filter(|_| counts(Harm::Stall));
+        if let Some(violation) = state.safety.violation()
+            && (harm.is_none() || matches!(violation, Violation::Fork(_)))
+        {
+            return Some(Finding::Unsafe(Box::new(violation)));
+        }
+        if let Some(failure) = state.liveness.failure
+            && counts(Harm::Stall)
+        {
+            return Some(Finding::Stalled(failure));
+        }
         let has_lost_blocks = counts(Harm::LostBlocks) && self.has_needless_checkpoint(observed);
-        (violation.map(Box::new).map(Finding::Unsafe))
-            .or(stall.map(Finding::Stalled))
-            .or(has_lost_blocks.then_some(Finding::LostBlocks))
+        has_lost_blocks.then_some(Finding::LostBlocks)
     }
 
     /// Whether a replica resumed from a checkpoint before any store can have been full.

@@ -6,7 +6,7 @@ use crate::input::text;
 const BLANKS: [&str; 15] = [
     "", "-", "--", "---", "x", "–", "—", "n/a", "#n/a", "na", "<na>", "nan", "-nan", "null", "none",
 ];
-/// The words for each unit of time, and its worth in milliseconds.
+/// The words for each unit of time, and its length in milliseconds.
 pub const UNITS: [(&[&str], f64); 4] = [
     (&["ms", "msec", "millis", "milliseconds"], 1.0),
     (&["ns", "nanos", "nanoseconds"], 1e-6),
@@ -29,7 +29,7 @@ pub fn unit(word: &str) -> Option<f64> {
     UNITS.iter().find(|(words, _)| is_named(words)).map(|&(_, worth)| worth)
 }
 
-/// A cell without its unit, and the worth of that if it has one.
+/// A cell without its unit, and if it has one, the milliseconds that the unit stands for.
 pub fn split_unit(cell: &str) -> (&str, Option<f64>) {
     let number = cell.trim_end_matches(char::is_alphabetic);
     match unit(&cell[number.len()..]) {

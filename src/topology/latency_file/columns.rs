@@ -68,7 +68,8 @@ impl Columns {
         let only = |fits: &dyn Fn(&str) -> bool| {
             let mut columns = (0..header.len())
                 .filter(|column| ![from, to].contains(column) && fits(&header[*column]));
-            columns.next().filter(|_| columns.next().is_none())
+            let first = columns.next();
+            if columns.next().is_none() { first } else { None }
         };
         let only_with = |words: &[&str]| {
             only(&|heading| has_any(heading, words) && !has_any(heading, &OTHER_FIGURES))

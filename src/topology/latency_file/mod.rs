@@ -21,7 +21,7 @@ use crate::input::{InputError, file, text, with_plain_spaces};
 
 /// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
-/// The longest label, in bytes. Each time is kept with a copy of its two.
+/// The longest label, in bytes. It bounds the memory, since each pair of regions copies both labels.
 const MAX_LABEL_BYTES: usize = 500;
 /// The size limit of a latency file. It is above that of other files, since raw pings are long.
 const MAX_FILE_BYTES: u64 = 32_000_000;

@@ -1,4 +1,4 @@
-//! A row of a table, whatever parted its cells.
+//! A row of a table, whatever separated its cells.
 
 use super::cells::{is_blank, is_number};
 

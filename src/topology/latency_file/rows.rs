@@ -10,7 +10,7 @@ pub struct Rows {
     /// The comments above the first row, without their `#`. One of them may be the header.
     pub opening_comments: Vec<Row>,
     pub rows: Vec<Row>,
-    /// Whether only spaces part its cells, so that an empty one leaves no trace.
+    /// Whether only spaces separate its cells, so that an empty one leaves no trace.
     pub is_spaced: bool,
 }
 
@@ -58,6 +58,7 @@ fn is_decoration(cell: &str) -> bool {
     ["", "ms"].contains(&cell.trim_matches(['(', ')', '[', ']', '-', ':', '=']))
 }
 
+/// Drops the rows and columns that hold no data, and sets the opening comments aside.
 fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
     let mut opening_comments = Vec::new();
     let mut rows = Vec::<Row>::new();
@@ -91,7 +92,7 @@ fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
     Rows { opening_comments, rows, is_spaced }
 }
 
-/// Parts grids that stand one below the other, as they do when a page is pasted into a spreadsheet.
+/// Splits grids that stand one below the other, as they do when a page is pasted into a spreadsheet.
 /// Each begins with a header that has the same corner as the first.
 fn split_at_headers(mut table: Rows) -> Vec<Rows> {
     let first_time = table.rows.iter().position(Row::has_time).unwrap_or(0);

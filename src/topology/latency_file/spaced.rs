@@ -1,4 +1,4 @@
-//! Splits a table whose cells only spaces part, as in `a b 128ms`, into rows of cells.
+//! Splits a table whose cells are separated only by spaces, as in `a b 128ms`, into rows of cells.
 
 use super::cells::{self, is_blank, is_number};
 use super::row::Row;
@@ -6,7 +6,7 @@ use super::row::Row;
 /// Signs that may stand between the cells, as in `a -> b: 128 ms`.
 const SIGNS: [&str; 7] = ["<->", "->", "=>", "↔", "→", ": ", " = "];
 
-/// Whether `line` has a character that parts the cells of a spreadsheet. A decimal comma is none.
+/// Whether `line` has a character that separates the cells of a spreadsheet. A decimal comma is none.
 fn has_delimiter(line: &str) -> bool {
     let has_comma_between_cells = |word: &str| {
         word.contains(',')
@@ -31,7 +31,7 @@ fn content_of(text: &str) -> impl Iterator<Item = &str> {
     text.lines().map(str::trim).map(|line| line.split(" # ").next().unwrap_or(line).trim_end())
 }
 
-/// The rows of the table. Every space parts two cells, except in quotes. But if some name has a
+/// The rows of the table. Every space separates two cells, except in quotes. But if some name has a
 /// space, and all rows of times have wider gaps or signs between their cells, then only those do.
 pub fn rows(text: &str) -> Vec<Row> {
     let widened = |line: &str| match line.strip_prefix('#') {

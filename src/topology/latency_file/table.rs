@@ -21,7 +21,8 @@ pub fn read(text: &str) -> Result<LatencyTable, InputError> {
     let all_rows = tables.iter().flat_map(|table| &table.rows);
     let sources: BTreeSet<_> =
         all_rows.filter(|row| row.has_time()).map(|row| normalize(&row.cells[0])).collect();
-    // A page may have tables of other things too. A mistake counts in one that surely has times.
+    // A page may have tables of other things too. So a mistake is reported only in a table that surely
+    // has times, or if no table could be read.
     let has_times = |table: &Rows| {
         table.rows.first().is_some_and(|Row { cells: header, .. }| {
             Columns::are_named_in(header)
@@ -39,7 +40,10 @@ pub fn read(text: &str) -> Result<LatencyTable, InputError> {
             Err(error) => doubtful_error = doubtful_error.or(Some(error)),
         }
     }
-    doubtful_error.filter(|_| joined.0.is_empty()).map_or(Ok(joined), Err)
+    match doubtful_error {
+        Some(error) if joined.0.is_empty() => Err(error),
+        _ => Ok(joined),
+    }
 }
 
 /// Parses a table in any of the layouts.
@@ -63,7 +67,7 @@ fn wrong_cells(is_spaced: bool) -> String {
 }
 
 fn from_any_layout(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> {
-    // Spaces part the words of a title too, which may well have `from` and `to` among them.
+    // Spaces separate the words of a title too, which may well have `from` and `to` among them.
     let width = rows.last().map_or(0, |row| row.cells.len());
     let is_header = |row: &Row| {
         Columns::are_named_in(&row.cells) && !(is_spaced && row.cells.len() > width + 1)

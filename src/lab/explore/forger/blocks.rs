@@ -135,10 +135,13 @@ impl Forger {
             }
             let mut arrival = start;
             for (from, block) in self.keys.iter().zip(ordered) {
-                for proof in proofs.iter().filter(|_| arrival == start) {
-                    self.send(from, to, Message::Certificate(proof.clone()), arrival);
+                let is_first = arrival == start;
+                if is_first {
+                    for proof in proofs {
+                        self.send(from, to, Message::Certificate(proof.clone()), arrival);
+                    }
                 }
-                if arrival == start || rng.random_bool(further_block_chance) {
+                if is_first || rng.random_bool(further_block_chance) {
                     self.send(from, to, block, arrival);
                 }
                 arrival += Duration::from_micros(1) + up_to(rng, delta / 4);

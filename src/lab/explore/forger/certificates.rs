@@ -131,7 +131,10 @@ impl Forger {
         }
         let certificate = Arc::new(certificate);
         let honest: Vec<_> = self.honest.iter().collect();
-        let Some(from) = self.keys.iter().next().filter(|_| !honest.is_empty()) else { return };
+        let Some(from) = self.keys.iter().next() else { return };
+        if honest.is_empty() {
+            return;
+        }
         let audiences = [
             ReplicaSet::only(pick(&mut plan.rng, &honest)),
             some_of(&mut plan.rng, self.honest, 0.5),

@@ -42,6 +42,24 @@ struct RoundPlan {
     entries_used: usize,
 }
 
+impl RoundPlan {
+    fn new(seed: u64, round: Round, signers: &[Signer]) -> Self {
+        let mut rng = random::rng(seed, "plot", round);
+        let share = |signer: &Signer| Some((signer.id(), signer.beacon_share(round)?));
+        Self {
+            vote_chance: pick(&mut rng, &[0.0, 0.0, 0.3, 1.0]),
+            rng,
+            blocks: Vec::new(),
+            overheard: BTreeMap::new(),
+            sent_certificates: Vec::new(),
+            shares: signers.iter().filter_map(share).collect(),
+            beacon: None,
+            entries: Vec::new(),
+            entries_used: 0,
+        }
+    }
+}
+
 /// The block that a sent certificate was for, and whether it was a finalization.
 #[derive(Clone, Copy, PartialEq)]
 struct SentCertificate {
@@ -67,26 +85,12 @@ pub struct Forger {
 
 impl Forger {
     pub fn new(case: &Case, committee: Arc<Committee>, signers: Vec<Signer>) -> Self {
-        let plan = |&round: &Round| {
-            let mut rng = random::rng(case.seed, "plot", round);
-            let (blocks, overheard, sent_certificates, entries) = Default::default();
-            let share = |signer: &Signer| Some((signer.id(), signer.beacon_share(round)?));
-            (
-                round,
-                RoundPlan {
-                    vote_chance: pick(&mut rng, &[0.0, 0.0, 0.3, 1.0]),
-                    rng,
-                    blocks,
-                    overheard,
-                    sent_certificates,
-                    entries,
-                    entries_used: 0,
-                    shares: signers.iter().filter_map(share).collect(),
-                    beacon: None,
-                },
-            )
-        };
-        let plans = case.forged_rounds.iter().filter(|_| !signers.is_empty()).map(plan).collect();
+        let mut plans = BTreeMap::new();
+        if !signers.is_empty() {
+            for &round in &case.forged_rounds {
+                plans.insert(round, RoundPlan::new(case.seed, round, &signers));
+            }
+        }
         let honest = case.topology.params.replicas() - case.keys;
         let mut forger = Self {
             committee,
