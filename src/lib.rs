@@ -41,6 +41,7 @@ pub mod fault;
 mod input;
 mod lab;
 mod ledger;
+mod lesson;
 mod node;
 pub mod observe;
 mod protocols;

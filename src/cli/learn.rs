@@ -6,9 +6,7 @@ use super::output::{for_shell, print, print_built_in, print_verdict};
 use super::{Failure, complain, files, list};
 use crate::export::page;
 use crate::input::units::rounded;
-use crate::lab::lesson::{
-    BUILT_IN, BrokenClaim, Lesson, MAX_WAIT_DELTAS, Mark, all_built_in, numbered,
-};
+use crate::lesson::{BUILT_IN, BrokenClaim, Lesson, MAX_WAIT_DELTAS, Mark, all_built_in, numbered};
 use crate::observe::Outcome;
 use crate::sentences::phrases::counted;
 use crate::stop::Stop;

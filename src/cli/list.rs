@@ -3,7 +3,7 @@
 use super::Failure;
 use super::output::print;
 use crate::lab::experiment::{self, Experiment};
-use crate::lab::lesson::{BUILT_IN, EXERCISES, Lesson};
+use crate::lesson::{BUILT_IN, EXERCISES, Lesson};
 use crate::observe::Outcome;
 use crate::recording::{Recording, SHIPPED};
 use crate::topology::Topology;

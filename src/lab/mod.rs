@@ -1,10 +1,9 @@
-//! Work that takes many runs: comparisons, experiments, the search for violations, and lessons.
+//! Work that takes many runs: comparisons, experiments and the search for violations.
 
 pub mod compare;
 pub mod experiment;
 pub mod explore;
 pub mod forecast;
-pub mod lesson;
 pub mod trial;
 
 /// Runs `work` once on each of `threads` threads, and gives the first error.

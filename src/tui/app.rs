@@ -22,7 +22,7 @@ use crate::cluster::StartError;
 use crate::consensus::Round;
 use crate::fault::Handling;
 use crate::input::text::printable;
-use crate::lab::lesson::Lesson;
+use crate::lesson::Lesson;
 use crate::observe::log::Topic;
 use crate::observe::monitor::violation::Fork;
 use crate::recording::Player;

@@ -36,7 +36,7 @@ pub use screen::theme::Look;
 
 use crate::cluster::{Cluster, StartError};
 use crate::consensus::Time;
-use crate::lab::lesson::Lesson;
+use crate::lesson::Lesson;
 use crate::observe::Observed;
 use crate::recording::Player;
 use crate::session::Session;

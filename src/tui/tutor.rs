@@ -10,7 +10,7 @@ use super::screen::{Card, CardKeys};
 use super::ui::Ui;
 use crate::cluster::StartError;
 use crate::input::units::rounded;
-use crate::lab::lesson::{Lesson, MAX_WAIT_DELTAS, Step};
+use crate::lesson::{Lesson, MAX_WAIT_DELTAS, Step};
 use crate::session::Session;
 
 /// How far the current step has come.

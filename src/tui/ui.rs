@@ -7,7 +7,7 @@ use crate::cluster::Run;
 use crate::consensus::{BlockId, MessageKind, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
-use crate::lab::lesson::Step;
+use crate::lesson::Step;
 use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
 use crate::observe::model::flights::FlightId;

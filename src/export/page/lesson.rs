@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::album::{Album, Subject};
 use crate::cluster::StartError;
 use crate::explanation::SettledRound;
-use crate::lab::lesson::{BrokenClaim, Frame, Lesson, Step};
+use crate::lesson::{BrokenClaim, Frame, Lesson, Step};
 use crate::tui::Look;
 use crate::tui::ui::Ui;
 

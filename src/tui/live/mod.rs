@@ -11,7 +11,7 @@ use crate::cluster::{Cluster, Mode};
 use crate::consensus::Time;
 use crate::event::Event;
 use crate::fault::Fault;
-use crate::lab::lesson::Exercise;
+use crate::lesson::Exercise;
 use crate::observe::{LATEST_TIME, Observed};
 use crate::session::Session;
 use driver::Driver;

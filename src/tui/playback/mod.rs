@@ -14,7 +14,7 @@ use super::live::LiveRun;
 use super::screen::{PlaybackStatus, RecordingStatus, Timeline};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
-use crate::lab::lesson::Allowance;
+use crate::lesson::Allowance;
 use crate::observe::Observed;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Session;

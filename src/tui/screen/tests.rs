@@ -352,7 +352,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
 
 #[test]
 fn two_edges_never_meet_unless_they_share_their_parent() {
-    let lesson = crate::lab::lesson::Lesson::load("why-unlock".as_ref()).unwrap();
+    let lesson = crate::lesson::Lesson::load("why-unlock".as_ref()).unwrap();
     let (mut cluster, _) = lesson.steps[3].scene.as_ref().unwrap().start().unwrap();
     let (mut observed, end) = (Observed::new(cluster.run().clone()), Time::from_secs(2));
     while cluster.now() < end {

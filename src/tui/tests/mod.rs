@@ -13,7 +13,7 @@ use ratatui::layout::Rect;
 use super::keys::{self, Command};
 use super::ui::View;
 use super::*;
-use crate::lab::lesson::BUILT_IN;
+use crate::lesson::BUILT_IN;
 use crate::recording::{Recording, SHIPPED};
 use crate::testkit;
 

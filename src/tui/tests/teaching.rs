@@ -1,7 +1,7 @@
 //! Tests of the lessons' pictures, the exercises, the glossary and the walk through a fork.
 
 use super::*;
-use crate::lab::lesson::{all_built_in, tests::SOLUTIONS};
+use crate::lesson::{all_built_in, tests::SOLUTIONS};
 use crate::sentences::glossary;
 
 impl User {
@@ -141,7 +141,7 @@ fn every_exercise_is_solved_at_the_prompt() {
         // The dashboard sees a stall on its clock, and marking sees it with the next event, which can be later.
         let mark = lesson.mark(0, &answer).unwrap();
         assert!(
-            matches!(mark, crate::lab::lesson::Mark::Met(at) if at >= user.now()),
+            matches!(mark, crate::lesson::Mark::Met(at) if at >= user.now()),
             "{name}: {mark:?}"
         );
         assert!(!user.screen().contains("[\u{a0}]"), "{name}");
