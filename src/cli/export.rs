@@ -13,8 +13,9 @@ use crate::crypto::ReplicaId;
 use crate::export::{ExportError, Format, PictureOptions, export};
 use crate::observe::Outcome;
 use crate::recording::Player;
-use crate::tui::ui::{Ui, View};
+use crate::tui::ui::Ui;
 use crate::tui::{Look, Moment};
+use crate::view::View;
 
 #[derive(clap::Args)]
 pub struct Arguments {

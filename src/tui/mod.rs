@@ -1,37 +1,27 @@
 //! The terminal dashboard, which shows a live run, a replay or a lesson.
 //!
-//! `event_loop` reads the terminal and passes the input to `app`, which looks it up in `keys`. A
-//! command changes what is selected (`ui`) or which moment is shown (`playback`), and `screen`
-//! draws the result.
+//! `terminal` reads the input and passes it to `app`, which looks it up in `keys`. A command
+//! changes what is selected (`ui`) or which moment is shown (`playback`), and `screen` draws the
+//! result. `teaching` makes such changes on the user's behalf.
 
 mod app;
-mod event_loop;
-mod fault_keys;
-mod feedback;
-pub(crate) mod fork_walk;
 pub(crate) mod keys;
-mod live;
-mod lock_demo;
-mod message_keys;
-mod moment;
-mod navigation;
 mod playback;
-mod prompt;
 pub mod screen;
 pub(crate) mod shown_messages;
 pub(crate) mod stretch;
+pub(crate) mod teaching;
 mod terminal;
 #[cfg(test)]
 mod tests;
-mod tutor;
 pub mod ui;
 
 use std::io;
 
 use ratatui::buffer::Buffer;
 
-pub use moment::Moment;
 pub(crate) use playback::SPEEDS;
+pub use playback::moment::Moment;
 pub use screen::theme::Look;
 
 use crate::cluster::{Cluster, StartError};
@@ -42,6 +32,7 @@ use crate::recording::Player;
 use crate::session::Session;
 use crate::stop::Stop;
 use crate::topology::Topology;
+use crate::view::View;
 use app::App;
 use playback::Playback;
 
@@ -100,7 +91,7 @@ pub fn run_lesson(
 fn run(mut app: App, look: Look, stop: &Stop) -> Closed {
     // A panic is held back until the cluster has stopped, or its stores would stay on disk.
     let shown = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-        event_loop::run(&mut app, look.with_environment().with_locale(), stop)
+        terminal::event_loop::run(&mut app, look.with_environment().with_locale(), stop)
     }));
     let (session, saves) = app.playback.finish(stop.signal());
     let error = match shown {
@@ -122,7 +113,7 @@ fn run(mut app: App, look: Look, stop: &Stop) -> Closed {
 pub fn views_for_benchmarks(
     topology: &Topology,
 ) -> impl Iterator<Item = (String, impl Fn(&Observed, &mut Buffer) + use<>)> {
-    ui::View::all().map(|view| {
+    View::all().map(|view| {
         let ui = ui::Ui { view, ..ui::Ui::new(topology) };
         let draw = move |observed: &Observed, buffer: &mut Buffer| {
             screen::draw_still(observed, &ui, Look::default(), buffer)

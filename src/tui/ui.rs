@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::prompt::Prompt;
+use super::keys::prompt::Prompt;
 use crate::cluster::Run;
 use crate::consensus::{BlockId, MessageKind, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -12,7 +12,7 @@ use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
 use crate::observe::model::flights::FlightId;
 use crate::topology::{Limit, Topology};
-pub use crate::view::View;
+use crate::view::View;
 
 /// How long the screen stays on a round that was forked, contested or not fast, so that the
 /// sentence about it can be read.

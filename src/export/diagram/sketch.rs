@@ -13,7 +13,8 @@ use crate::observe::Observed;
 use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
 use crate::tui::shown_messages::{ShownMessages, due_time};
-use crate::tui::ui::{MessageFilter, Ui, View};
+use crate::tui::ui::{MessageFilter, Ui};
+use crate::view::View;
 
 /// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
 const MOST_REPLICAS_WITH_BACKDROP: usize = 7;

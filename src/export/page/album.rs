@@ -20,7 +20,8 @@ use crate::observe::Observed;
 use crate::sentences::glossary;
 use crate::tui::Look;
 use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page, sentence_of};
-use crate::tui::ui::{Ui, View};
+use crate::tui::ui::Ui;
+use crate::view::View;
 
 /// How many stills or stories are packed together.
 pub const BATCH_LEN: usize = 40;

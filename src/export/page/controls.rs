@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use crate::tui::SPEEDS;
 use crate::tui::keys::{self, Command};
-use crate::tui::ui::View;
+use crate::view::View;
 
 /// The dashboard's keys that a page leaves to the browser, which moves the focus and scrolls by them.
 const LEFT_TO_BROWSER: [KeyCode; 4] = [Tab, BackTab, PageUp, PageDown];

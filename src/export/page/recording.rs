@@ -14,9 +14,10 @@ use crate::export::error::ExportError;
 use crate::input::units::format_size;
 use crate::recording::{Mark, Player};
 use crate::tui::Look;
-use crate::tui::fork_walk::ForkWalk;
 use crate::tui::screen::clock;
-use crate::tui::ui::{Ui, View};
+use crate::tui::teaching::fork_walk::ForkWalk;
+use crate::tui::ui::Ui;
+use crate::view::View;
 
 /// The largest page. A browser would be slow to open more, and mail would refuse it.
 const MOST_BYTES: usize = 50_000_000;

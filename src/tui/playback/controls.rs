@@ -1,12 +1,12 @@
 //! The user's controls over time: pausing, changing the speed, stepping, jumping and seeking.
 
+use super::moment::Moment;
 use super::{Playback, Reply, SMALLEST_TIME_STEP, refusal};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::State;
 use crate::recording::Mark;
-use crate::tui::moment::Moment;
 use crate::tui::screen::clock;
 
 /// The speeds that the keys step through, as multiples of real time.

@@ -2,6 +2,7 @@
 //! a new simulation repeats the recorded run up to the moment on screen, and goes on from there as
 //! a live run with the fault.
 
+use super::live::LiveRun;
 use super::source::{Showing, Source};
 use super::{Playback, Reply, SMALLEST_TIME_STEP, SPOOL_BYTES, refusal};
 use crate::cluster::{Cluster, Mode};
@@ -9,7 +10,6 @@ use crate::fault::{Action, ByHand, Fault, Trigger};
 use crate::observe::Observed;
 use crate::recording::{Player, Recorder};
 use crate::session::Session;
-use crate::tui::live::LiveRun;
 use crate::tui::screen::clock;
 
 impl Playback {

@@ -5,12 +5,13 @@
 
 mod controls;
 mod faults;
+pub mod live;
+pub mod moment;
 mod saves;
 mod source;
 
 use std::time::{Duration, Instant};
 
-use super::live::LiveRun;
 use super::screen::{PlaybackStatus, RecordingStatus, Timeline};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
@@ -19,6 +20,7 @@ use crate::observe::Observed;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Session;
 pub use controls::SPEEDS;
+use live::LiveRun;
 use saves::Saves;
 use source::{Showing, Source};
 

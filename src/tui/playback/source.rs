@@ -1,7 +1,7 @@
 //! The modes of a playback: whether the screen shows a recording, a live run, or a live run's past.
 
+use super::live::LiveRun;
 use crate::recording::Player;
-use crate::tui::live::LiveRun;
 
 /// Where the state on screen comes from.
 pub enum Source {

@@ -2,7 +2,6 @@
 
 use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, shorten, span, wrap};
 use super::theme::{ACCENT, BOLD, DIM, FAST, PLAIN, SLOW, bold};
-use crate::tui::feedback::Feedback;
 use crate::tui::keys::Command;
 
 /// The fewest rows inside the panel. Most texts fit in them, so the view above holds still.
@@ -23,6 +22,13 @@ pub enum CardKeys {
     LessonAsking,
     Exercise,
     ForkWalk,
+}
+
+/// A remark on the learner's last prediction, or on a claim of the lesson that did not come true.
+#[derive(Clone, Debug)]
+pub struct Feedback {
+    pub is_right: bool,
+    pub text: String,
 }
 
 /// One step as the user sees it.

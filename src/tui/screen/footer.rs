@@ -9,12 +9,11 @@ use unicode_width::UnicodeWidthStr;
 use super::canvas::{Canvas, span, width_of, wrap};
 use super::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
 use super::{CardKeys, Scene};
-
 use crate::observe::log::Topic;
+use crate::tui::keys::prompt::Prompt;
 use crate::tui::keys::{self, Hint};
-use crate::tui::prompt::Prompt;
-
-use crate::tui::ui::{Selection, View};
+use crate::tui::ui::Selection;
+use crate::view::View;
 
 /// How long the sentence reports a replica's halt.
 const HALT_SHOWN_FOR: Duration = Duration::from_secs(6);

@@ -12,7 +12,7 @@ use crate::observe::SafetyVerdict;
 use crate::sentences::MODELLED_PROCESSING;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
-use crate::tui::ui::View;
+use crate::view::View;
 
 /// The most columns that the run's name takes in the title.
 const LONGEST_NAME: i32 = 24;

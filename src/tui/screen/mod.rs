@@ -42,7 +42,7 @@ use ratatui::buffer::Buffer;
 use ratatui::style::Style;
 use ratatui::text::Span;
 
-use super::ui::{Popup, Ui, View};
+use super::ui::{Popup, Ui};
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{BlockId, Path, Round, Time};
 use crate::crypto::ReplicaId;
@@ -50,8 +50,9 @@ use crate::observe::model::tree::{Status, Tree};
 use crate::observe::{Observed, ROUNDS_KEPT};
 use crate::recording::Mark;
 use crate::topology::Limit;
+use crate::view::View;
 use canvas::{Canvas, ClickAreas, span};
-pub use card::{Card, CardKeys};
+pub use card::{Card, CardKeys, Feedback};
 pub use footer::sentence_of;
 #[cfg(test)]
 pub use tests::{draw_every_view, text_of};

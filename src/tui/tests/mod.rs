@@ -10,8 +10,8 @@ use crossterm::event::{
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
+use super::app::fault_keys;
 use super::keys::{self, Command};
-use super::ui::View;
 use super::*;
 use crate::lesson::BUILT_IN;
 use crate::recording::{Recording, SHIPPED};

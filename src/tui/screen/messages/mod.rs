@@ -21,7 +21,8 @@ use crate::observe::model::tree::Status;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
 use crate::tui::shown_messages::{ShownMessages, due_time};
-use crate::tui::ui::{MessageFilter, Ui, View};
+use crate::tui::ui::{MessageFilter, Ui};
+use crate::view::View;
 use diagram::Diagram;
 use plot::Plot;
 

@@ -1,5 +1,9 @@
 //! The dashboard's state as a whole, and what each key, click and typed line does to it.
 
+pub mod fault_keys;
+mod message_keys;
+mod navigation;
+
 use std::time::{Duration, Instant};
 
 use crossterm::event::{
@@ -7,17 +11,18 @@ use crossterm::event::{
 };
 use ratatui::buffer::Buffer;
 
-use super::fork_walk::ForkWalk;
+use super::keys::prompt::{Edit, Prompt};
 use super::keys::{self, Command, FaultKey, MessageKey};
-use super::moment::Moment;
+use super::playback::moment::Moment;
 use super::playback::{Playback, Reply};
-use super::prompt::{Edit, Prompt};
-
 use super::screen::theme::Look;
 use super::screen::{self, Card, Drawn, Scene};
-use super::tutor::Tutor;
-use super::ui::{HelpPlace, Notice, Popup, Ui, View};
-use super::{fault_keys, lock_demo, message_keys};
+use super::teaching::fork_walk::ForkWalk;
+use super::teaching::tutor::Tutor;
+use super::ui::{HelpPlace, Notice, Popup, Ui};
+use crate::view::View;
+
+use super::teaching::lock_demo;
 use crate::cluster::StartError;
 use crate::consensus::Round;
 use crate::fault::Handling;

@@ -1,5 +1,7 @@
 //! Taking the terminal over, and giving it back however the program ends.
 
+pub mod event_loop;
+
 use std::io::{self, BufWriter, IsTerminal, Stdout};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -1,8 +1,9 @@
 //! What the arrow keys and Esc do: moving the selection through replicas, links, rounds and the log.
 
-use super::playback::Reply;
-use super::ui::{Ui, View};
 use crate::observe::Observed;
+use crate::tui::playback::Reply;
+use crate::tui::ui::Ui;
+use crate::view::View;
 
 impl Ui {
     /// Moves `rows` down: through the log's lines in its view, and otherwise through the replicas. A single

@@ -1,9 +1,9 @@
 //! A point in a run as the user types it, after `--at` or `goto`.
 
-use super::screen::clock;
 use crate::consensus::{Round, Time};
 use crate::input::units;
 use crate::recording::Player;
+use crate::tui::screen::clock;
 
 /// A point in a run, written as `12.5s`, `01:02.3` or `round 40`.
 #[derive(Clone, Copy, Debug)]

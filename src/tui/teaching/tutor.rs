@@ -1,17 +1,15 @@
 //! Leading a learner through a lesson on the dashboard. For each step the tutor runs the cluster to
 //! the step's moment, selects what to look at, shows the step's text and waits for a key.
 
-use super::feedback::Feedback;
-use super::keys::Command;
-use super::keys::MessageKey;
-use super::live::Goal;
-use super::playback::{Playback, Reply};
-use super::screen::{Card, CardKeys};
-use super::ui::Ui;
 use crate::cluster::StartError;
 use crate::input::units::rounded;
 use crate::lesson::{Lesson, MAX_WAIT_DELTAS, Step};
 use crate::session::Session;
+use crate::tui::keys::{Command, MessageKey};
+use crate::tui::playback::live::Goal;
+use crate::tui::playback::{Playback, Reply};
+use crate::tui::screen::{Card, CardKeys, Feedback};
+use crate::tui::ui::Ui;
 
 /// How far the current step has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,14 +1,15 @@
 //! Walks the user through the steps that led to a fork. Each step moves the dashboard to its moment,
 //! its replica and its block, and a card tells it.
 
-use super::moment::Moment;
-use super::playback::{Playback, Reply};
-use super::screen::{Card, CardKeys};
-use super::ui::{Ui, View};
 use crate::consensus::{BlockId, Time};
 use crate::explanation::{Explanation, ExplanationStep, explain_fork};
 use crate::observe::Observed;
 use crate::recording::{Mark, Player, Recording, RecordingError};
+use crate::tui::playback::moment::Moment;
+use crate::tui::playback::{Playback, Reply};
+use crate::tui::screen::{Card, CardKeys};
+use crate::tui::ui::Ui;
+use crate::view::View;
 
 /// What the walk is showing.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,14 +1,14 @@
 //! What the keys of the Messages view do: choosing which messages are shown, selecting one, and
 //! taking hold of it.
 
-use super::keys::MessageKey;
-use super::playback::{Playback, Reply};
-use super::shown_messages::ShownMessages;
-use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::MessageKind;
 use crate::fault::{ByHand, Handling};
 use crate::observe::Observed;
 use crate::observe::model::flights::{FlightId, FlightStatus};
+use crate::tui::keys::MessageKey;
+use crate::tui::playback::{Playback, Reply};
+use crate::tui::shown_messages::ShownMessages;
+use crate::tui::ui::{MessageFilter, Selection, Ui};
 
 pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {
     match key {

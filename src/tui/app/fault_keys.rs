@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use super::keys::FaultKey;
-use super::ui::Ui;
 use crate::cluster::Mode;
 use crate::consensus::LONGEST_DELAY;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Fault, Links, State};
 use crate::input::units::{MILLION, format_duration, format_percentage};
 use crate::observe::Observed;
+use crate::tui::keys::FaultKey;
+use crate::tui::ui::Ui;
 
 /// One key changes a link's loss by 10%. Loss is counted in parts per million.
 const LOSS_STEP: u32 = MILLION / 10;

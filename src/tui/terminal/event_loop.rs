@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 
-use super::app::App;
-use super::prompt::LONGEST_LINE;
-use super::screen::theme::Look;
-use super::terminal::Terminal;
+use super::Terminal;
 use crate::stop::Stop;
+use crate::tui::app::App;
+use crate::tui::keys::prompt::LONGEST_LINE;
+use crate::tui::screen::theme::Look;
 
 /// The time between redraws while the picture is moving, which gives 25 a second.
 const REDRAW_INTERVAL: Duration = Duration::from_millis(40);

@@ -1,17 +1,19 @@
 //! The dashboard's commands, and the table of the keys that give them. The help and the hints take
 //! their commands from the same table, so they cannot disagree with it.
 
+pub mod prompt;
+
 use crossterm::event::KeyCode::{
     self, BackTab, Backspace, Char, Down, End, Enter, Esc, Home, Left, PageDown, PageUp, Right,
     Tab, Up,
 };
 
-use super::ui::View;
 use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::Handling;
 use crate::observe::log::Topic;
 use crate::observe::model::flights::FlightId;
+use crate::view::View;
 
 /// What a key or a click asks the dashboard to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
