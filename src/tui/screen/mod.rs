@@ -1,39 +1,16 @@
 //! Draws the observed state as a picture. Drawing changes nothing, so live runs, replays and
 //! exports all use it. This file lays out the screen and holds what several views share.
 
-mod axis;
-mod ballots;
 pub mod braille;
-mod branches;
-pub mod canvas;
+mod canvas;
 mod card;
-mod chart;
-mod cluster;
-
-mod edges;
-mod footer;
-mod gauges;
-mod header;
-mod help;
-mod histogram;
-mod latency;
-
-mod log;
-mod messages;
-mod network;
-
-mod race;
-mod replica;
-mod round;
-mod table;
+mod chrome;
+mod panels;
 #[cfg(test)]
 mod tests;
 pub mod theme;
-mod timeline;
-mod unlock;
-mod violation;
-mod voter_grid;
-mod votes;
+mod views;
+mod widgets;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -50,10 +27,10 @@ use crate::observe::model::tree::{Status, Tree};
 use crate::observe::{Observed, ROUNDS_KEPT};
 use crate::recording::Mark;
 use crate::topology::Limit;
-use crate::view::View;
 use canvas::{Canvas, ClickAreas, span};
 pub use card::{Card, CardKeys, Feedback};
-pub use footer::sentence_of;
+pub use chrome::footer::sentence_of;
+use chrome::{footer, header, help, timeline, violation};
 #[cfg(test)]
 pub use tests::{draw_every_view, text_of};
 use theme::{DIM, Look};
@@ -146,7 +123,7 @@ pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Drawn {
             .map_or(sentence_rows(width), |card| card::height(card, width).min(free_rows));
         let body_rows = free_rows - text_rows;
         header::draw(&mut canvas.rows(0, HEADER_ROWS), scene);
-        draw_view(&mut canvas.rows(HEADER_ROWS, body_rows), scene, look);
+        views::draw(&mut canvas.rows(HEADER_ROWS, body_rows), scene, look);
         match scene.card {
             Some(card) => card::draw(&mut canvas.rows(HEADER_ROWS + body_rows, text_rows), card),
             None => footer::sentence(
@@ -180,26 +157,13 @@ pub fn draw_for_page(scene: Scene<'_>, has_sentence: bool, look: Look, buffer: &
     let (width, height) = (canvas.width(), canvas.height());
     let text_rows = if has_sentence { sentence_rows(width) + i32::from(width < 80) } else { 0 };
     header::draw_without_tabs(&mut canvas.rows(0, HEADER_ROWS), scene);
-    draw_view(&mut canvas.rows(HEADER_ROWS, height - HEADER_ROWS - text_rows), scene, look);
+    views::draw(&mut canvas.rows(HEADER_ROWS, height - HEADER_ROWS - text_rows), scene, look);
     footer::sentence(&mut canvas.part(1, height - text_rows, width - 2, text_rows), scene);
     look.apply(buffer);
 }
 
 fn sentence_rows(width: i32) -> i32 {
     if width < 110 { 3 } else { 2 }
-}
-
-fn draw_view(body: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
-    match scene.ui.view {
-        View::Cluster => cluster::draw(body, scene, look),
-        View::Votes => votes::draw(body, scene),
-        View::Replica => replica::draw(body, scene),
-        View::Round => round::draw(body, scene),
-        View::Latency => latency::draw(body, scene),
-        View::Network => network::draw(body, scene),
-        View::Log => log::draw(body, scene),
-        View::Messages => messages::draw(body, scene, look),
-    }
 }
 
 /// Formats a time as `01:02.3`, with hours once there are any and with milliseconds if `precise`.

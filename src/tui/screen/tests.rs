@@ -7,6 +7,7 @@ use super::*;
 use crate::consensus::Condition;
 use crate::testkit::simulate;
 use crate::tui::ui::HelpPlace;
+use crate::view::View;
 
 const DEMO: &str =
     "name: demo\nreplicas: 7\ndelta: 500ms\npayload: 10KB\nnetwork: {delay: 250ms, jitter: 20ms}";

@@ -2,16 +2,18 @@
 
 use std::ops::RangeInclusive;
 
-use super::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
-use super::edges::{Edges, edges_into, lanes};
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, Look, PLAIN, badge};
-use super::{Scene, chart, count, gauges, legend_entry, messages};
+use super::messages;
 use crate::consensus::{Path, Round};
 use crate::crypto::ReplicaId;
 use crate::input::units::format_duration;
 use crate::observe::Figures;
 use crate::observe::model::trouble::Trouble;
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
+use crate::tui::screen::panels::{chart, gauges};
+use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, Look, PLAIN, badge};
+use crate::tui::screen::widgets::edges::{Edges, edges_into, lanes};
+use crate::tui::screen::{Scene, count, legend_entry};
 
 /// The rows of the trees' panel that hold no tree: its border and the two rows of headings.
 const CHROME_ROWS: i32 = 4;

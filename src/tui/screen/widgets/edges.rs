@@ -4,11 +4,11 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use super::canvas::Canvas;
-use super::theme::FRAME;
 use crate::consensus::{BlockId, Round};
 use crate::observe::model::letters::Letters;
 use crate::observe::model::tree::{BlockView, Tree};
+use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::theme::FRAME;
 
 /// Each round's blocks, each with the number of its lane.
 pub type Layout<'a> = BTreeMap<Round, Vec<(i32, &'a BlockView)>>;

@@ -1,11 +1,11 @@
 //! The Log view, which lists faults, evidence, recoveries and the like, newest first. The user can
 //! filter it by topic and search it.
 
-use super::canvas::{Canvas, span, wrap};
-use super::theme::{ACCENT, BOLD, DANGER, DIM, IMPLICIT, PLAIN, SLOW, badge, bold};
-use super::{Scene, clock};
 use crate::observe::log::{LINES_KEPT, Topic};
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, span, wrap};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, IMPLICIT, PLAIN, SLOW, badge, bold};
+use crate::tui::screen::{Scene, clock};
 
 /// The column before which a line's time ends. It leaves room for `1:02:03.456`.
 const TIME_END: i32 = 11;

@@ -1,8 +1,9 @@
 //! The Round view: the race of the votes above, the thresholds and the unlock proof below.
 
-use super::canvas::Canvas;
-use super::race::{self, CHROME_ROWS};
-use super::{Scene, gauges, unlock};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::panels::race::{self, CHROME_ROWS};
+use crate::tui::screen::panels::{gauges, unlock};
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (width, height, n) = (canvas.width(), canvas.height(), scene.n());

@@ -2,15 +2,17 @@
 
 use ratatui::style::Style;
 
-use super::Scene;
-use super::canvas::{Canvas, fitting, span, width_of};
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold};
 use crate::consensus::tables::{CertificateRow, Proves, Subject};
 use crate::consensus::{Path, Time};
 use crate::crypto::ReplicaSet;
 use crate::input::units::rounded;
 use crate::observe::model::tree::{BlockView, RoundView};
 use crate::sentences::phrases::names;
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, fitting, span, width_of};
+use crate::tui::screen::theme::{
+    self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold,
+};
 
 /// The column at which a gauge's bar starts, after its name.
 const BAR_START: i32 = 9;

@@ -1,10 +1,10 @@
 //! The popup that announces a violation of safety.
 
-use super::Scene;
-use super::canvas::{Canvas, span};
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
 use crate::consensus::{BlockId, Round};
 use crate::observe::monitor::violation::{Fork, Side};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, span};
+use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
 
 /// The rows that a fork takes: the rounds, one chain, whether the two agree, and the other chain.
 const FORK_ROWS: i32 = 4;

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use super::canvas::{Canvas, span};
-use super::table::Table;
-use super::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
-use super::{Scene, chart, count, histogram, legend_entry};
 use crate::consensus::Path;
 use crate::input::units::{format_size, rounded};
 use crate::observe::Figures;
+use crate::tui::screen::canvas::{Canvas, span};
+use crate::tui::screen::panels::{chart, histogram};
+use crate::tui::screen::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
+use crate::tui::screen::widgets::table::Table;
+use crate::tui::screen::{Scene, count, legend_entry};
 
 /// Lays out the four panels. The list of proposers gets the whole right side if it is too long to
 /// share it with the histogram and the screen is wide.

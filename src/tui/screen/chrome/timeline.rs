@@ -1,12 +1,12 @@
 //! The bar that shows the position in a replay or in a live run's past, with marks for its faults,
 //! rival blocks and violations. A click on it goes to that time.
 
-use super::canvas::{Canvas, width_of};
-use super::theme::{ACCENT, DANGER, DIM, FAST, FRAME, IMPLICIT, bold};
-use super::{Scene, clock, legend_entry};
 use crate::consensus::Time;
 use crate::recording::Mark;
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, width_of};
+use crate::tui::screen::theme::{ACCENT, DANGER, DIM, FAST, FRAME, IMPLICIT, bold};
+use crate::tui::screen::{Scene, clock, legend_entry};
 
 /// The column at which the bar starts, after the play or pause symbol and a space.
 const BAR_START: i32 = 2;

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::canvas::Canvas;
-use super::theme::{self, DIM, FRAME};
-use super::{Scene, legend_entry};
 use crate::consensus::Path;
 use crate::input::units::rounded;
+use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::theme::{self, DIM, FRAME};
+use crate::tui::screen::{Scene, legend_entry};
 
 /// The fill of each path's part of a bar, in the order of [`Path::ALL`].
 const FILLS: [&str; 3] = ["█", "▒", "┊"];

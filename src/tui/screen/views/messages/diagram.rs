@@ -6,8 +6,8 @@ use super::plot::Point;
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::tui::screen::Scene;
-use crate::tui::screen::axis::Axis;
 use crate::tui::screen::theme::Look;
+use crate::tui::screen::widgets::axis::Axis;
 use crate::tui::shown_messages::ShownMessages;
 
 /// What the diagram is drawn from, and its scales.

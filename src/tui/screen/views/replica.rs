@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use super::Scene;
-use super::canvas::{Canvas, fitting, span};
-use super::edges::{Edges, edges_into, lanes};
-use super::table::Table;
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
 use crate::consensus::{Time, VoteKind};
 use crate::input::units::rounded;
 use crate::observe::model::tree::{BlockView, Status};
 use crate::tui::keys::Command;
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, fitting, scroll_to, span};
+use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, badge, bold};
+use crate::tui::screen::widgets::edges::{Edges, edges_into, lanes};
+use crate::tui::screen::widgets::table::Table;
 
 /// The size of the box, or card, that stands for one block in the tree.
 const CARD_WIDTH: i32 = 17;
@@ -171,7 +171,7 @@ fn draw_table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let blocks: Vec<_> = tree.rounds.values().rev().flat_map(|view| view.real_blocks()).collect();
     let chosen =
         blocks.iter().position(|block| Some(block.id.round) == scene.ui.round).unwrap_or(0);
-    let first = super::canvas::scroll_to(chosen as i32, blocks.len() as i32, canvas.height() - 1);
+    let first = scroll_to(chosen as i32, blocks.len() as i32, canvas.height() - 1);
     for (y, block) in (1..canvas.height()).zip(&blocks[first as usize..]) {
         let status = tree.status(block, scene.has_locks());
         let (glyph, style) = theme::status(status);

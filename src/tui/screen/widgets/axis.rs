@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::canvas::{Canvas, fitting};
-use super::theme::{DIM, FRAME};
 use crate::consensus::Time;
 use crate::input::units::{format_duration, rounded};
+use crate::tui::screen::canvas::{Canvas, fitting};
+use crate::tui::screen::theme::{DIM, FRAME};
 use crate::tui::stretch::Stretch;
 
 /// The least columns from one tick to the next.

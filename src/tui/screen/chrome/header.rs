@@ -3,15 +3,15 @@
 
 use ratatui::text::Span;
 
-use super::canvas::{Canvas, shorten, span, width_of};
-use super::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
-use super::{RecordingStatus, Scene, clock};
 use crate::cluster::Mode;
 use crate::input::units::rounded;
 use crate::observe::SafetyVerdict;
 use crate::sentences::MODELLED_PROCESSING;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, shorten, span, width_of};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
+use crate::tui::screen::{RecordingStatus, Scene, clock};
 use crate::view::View;
 
 /// The most columns that the run's name takes in the title.

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::Scene;
-use super::canvas::span;
-use super::theme::{self, ACCENT, DANGER, DIM, PLAIN, badge, bold};
-use super::voter_grid::{Grid, Row};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::tree::BlockView;
 use crate::observe::model::trouble::Trouble;
 use crate::sentences::phrases::{grouped, names};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::span;
+use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, PLAIN, badge, bold};
+use crate::tui::screen::widgets::voter_grid::{Grid, Row};
 
 /// How many of a round's blocks are shown and compared. Only a flood or a long stall has more.
 const MOST_BLOCKS: usize = 8;

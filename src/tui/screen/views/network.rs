@@ -4,15 +4,15 @@ use std::time::Duration;
 
 use ratatui::style::Style;
 
-use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, scroll_to, span};
-use super::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, SLOW, badge, bold};
-use super::{Scene, count, legend_entry};
 use crate::crypto::ReplicaId;
 use crate::input::units::{
     MILLION, format_bandwidth, format_percentage, format_size, millis, rounded,
 };
 use crate::observe::figures::metrics::Traffic;
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, scroll_to, span};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, SLOW, badge, bold};
+use crate::tui::screen::{Scene, count, legend_entry};
 
 /// The height of the panel about the selected link, which has two rows of figures.
 const DETAIL_ROWS: i32 = PANEL_BORDER_ROWS + 2;

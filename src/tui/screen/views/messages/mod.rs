@@ -12,14 +12,14 @@ use std::collections::BTreeMap;
 
 use ratatui::text::Span;
 
-use super::axis::Axis;
-use super::canvas::{Canvas, PANEL_BORDER_ROWS, span};
-use super::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
-use super::{Scene, legend_entry};
 use crate::consensus::{MessageKind, Path, Time};
 use crate::observe::model::tree::Status;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
+use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
+use crate::tui::screen::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
+use crate::tui::screen::widgets::axis::Axis;
+use crate::tui::screen::{Scene, legend_entry};
 use crate::tui::shown_messages::{ShownMessages, due_time};
 use crate::tui::ui::{MessageFilter, Ui};
 use crate::view::View;

@@ -2,12 +2,12 @@
 
 use ratatui::text::Span;
 
-use super::Scene;
-use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, span, wrap};
-use super::theme::{ACCENT, BOLD, DIM, PLAIN, bold};
 use crate::consensus::Protocol;
 use crate::sentences::glossary;
 use crate::tui::keys;
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, span, wrap};
+use crate::tui::screen::theme::{ACCENT, BOLD, DIM, PLAIN, bold};
 use crate::tui::ui::HelpPlace;
 
 /// The width of one column of keys.

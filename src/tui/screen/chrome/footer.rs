@@ -6,12 +6,12 @@ use std::time::Duration;
 use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
-use super::canvas::{Canvas, span, width_of, wrap};
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
-use super::{CardKeys, Scene};
 use crate::observe::log::Topic;
 use crate::tui::keys::prompt::Prompt;
 use crate::tui::keys::{self, Hint};
+use crate::tui::screen::canvas::{Canvas, span, width_of, wrap};
+use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
+use crate::tui::screen::{CardKeys, Scene};
 use crate::tui::ui::Selection;
 use crate::view::View;
 

@@ -6,15 +6,17 @@ use std::ops::RangeInclusive;
 
 use ratatui::text::Span;
 
-use super::Scene;
-use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of};
-use super::edges::{Edges, edges_into, lanes};
-use super::theme::{self, ACCENT, BOLD, DANGER, DIM, badge};
 use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::tree::{BlockView, Status, Tree};
 use crate::sentences::phrases::all_names;
 use crate::tui::keys::Command;
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{
+    Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of,
+};
+use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, badge};
+use crate::tui::screen::widgets::edges::{Edges, edges_into, lanes};
 
 /// The least columns from one round to the next.
 const PITCH: i32 = 25;

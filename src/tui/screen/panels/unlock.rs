@@ -3,14 +3,14 @@
 
 use ratatui::text::Span;
 
-use super::Scene;
-use super::canvas::span;
-use super::theme::{DANGER, DIM, FAST, IMPLICIT, PLAIN, SLOW, bold};
-use super::voter_grid::{Grid, Row};
 use crate::consensus::{BlockId, Condition};
 use crate::crypto::ReplicaSet;
 use crate::observe::model::lock::{LockCount, LockReading, LockSource};
 use crate::observe::model::tree::{BlockView, RoundView};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::span;
+use crate::tui::screen::theme::{DANGER, DIM, FAST, IMPLICIT, PLAIN, SLOW, bold};
+use crate::tui::screen::widgets::voter_grid::{Grid, Row};
 
 // How important each sort of row is.
 const FURTHER_COUNT: u8 = 0;

@@ -1,8 +1,9 @@
 //! The Votes view: the branches around one round, who signed what in it, and the proof that unlocked it.
 
-use super::branches::Branches;
-use super::canvas::Canvas;
-use super::{Scene, ballots, unlock};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::panels::branches::Branches;
+use crate::tui::screen::panels::{ballots, unlock};
 
 /// The rows that the branches leave to the panels below them, if there are that many.
 const LEAST_ROWS_BELOW: i32 = 7;

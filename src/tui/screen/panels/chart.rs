@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use ratatui::text::Span;
 
-use super::Scene;
-use super::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
-use super::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 use crate::consensus::Time;
 use crate::fault::Action;
 use crate::input::units::rounded;
 use crate::observe::figures::metrics::Sample;
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
+use crate::tui::screen::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 
 /// The columns on the left that hold the labels of the latency axis.
 const AXIS_WIDTH: i32 = 8;

@@ -3,10 +3,12 @@
 use ratatui::style::Style;
 use ratatui::text::Span;
 
-use super::Scene;
-use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of};
-use super::theme::{ACCENT, DANGER, DIM, FRAME, badge, bold};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::tui::screen::Scene;
+use crate::tui::screen::canvas::{
+    Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of,
+};
+use crate::tui::screen::theme::{ACCENT, DANGER, DIM, FRAME, badge, bold};
 
 /// The most columns from one voter's cell to the next.
 const WIDEST_PITCH: i32 = 4;

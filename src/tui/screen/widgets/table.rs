@@ -2,8 +2,8 @@
 
 use ratatui::style::Style;
 
-use super::canvas::Canvas;
-use super::theme::DIM;
+use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::theme::DIM;
 
 /// The spaces between two columns of a table.
 const GAP: i32 = 2;

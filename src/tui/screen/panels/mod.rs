@@ -1,0 +1,9 @@
+//! The bordered panels that the views are put together from.
+
+pub mod ballots;
+pub mod branches;
+pub mod chart;
+pub mod gauges;
+pub mod histogram;
+pub mod race;
+pub mod unlock;

@@ -1,0 +1,6 @@
+//! Parts that several panels draw with.
+
+pub mod axis;
+pub mod edges;
+pub mod table;
+pub mod voter_grid;
