@@ -4,7 +4,8 @@ use ratatui::layout::Rect;
 use ratatui::style::Color;
 
 use super::*;
-use crate::consensus::Condition;
+use crate::consensus::{Condition, Time};
+use crate::recording::Mark;
 use crate::testkit::simulate;
 use crate::tui::ui::HelpPlace;
 use crate::view::View;

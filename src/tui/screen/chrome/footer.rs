@@ -7,8 +7,8 @@ use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use crate::observe::log::Topic;
+use crate::tui::keys::hints::{self, Hint};
 use crate::tui::keys::prompt::Prompt;
-use crate::tui::keys::{self, Hint};
 use crate::tui::screen::canvas::{Canvas, span, width_of, wrap};
 use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
 use crate::tui::screen::{CardKeys, Scene};
@@ -97,11 +97,13 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     };
     let has_selected_message = matches!(scene.ui.selection, Some(Selection::Message(_)));
     let mut hints = match scene.card.map(|card| card.keys) {
-        Some(CardKeys::Lesson) => keys::lesson_hints(false),
-        Some(CardKeys::LessonAsking) => keys::lesson_hints(true),
-        Some(CardKeys::Exercise) => keys::exercise_hints(scene.ui.view, has_selected_message),
-        Some(CardKeys::ForkWalk) => keys::fork_walk_hints(),
-        None => keys::hints(scene.ui.view, scene.status.timeline.is_some(), has_selected_message),
+        Some(CardKeys::Lesson) => hints::in_lesson(false),
+        Some(CardKeys::LessonAsking) => hints::in_lesson(true),
+        Some(CardKeys::Exercise) => hints::in_exercise(scene.ui.view, has_selected_message),
+        Some(CardKeys::ForkWalk) => hints::in_fork_walk(),
+        None => {
+            hints::in_view(scene.ui.view, scene.status.timeline.is_some(), has_selected_message)
+        }
     };
     while hints.len() > HINTS_ALWAYS_SHOWN && row_width(&hints) > canvas.width() {
         let least_useful = hints.len() - HINTS_ALWAYS_SHOWN - 1;

@@ -1,0 +1,45 @@
+//! Injects the faults that leave a block locked, and stops the screen once one is.
+
+use super::App;
+use crate::tui::playback::Reply;
+use crate::tui::playback::moment::Moment;
+use crate::tui::teaching::lock_demo;
+use crate::view::View;
+
+impl App {
+    pub(super) fn inject_lock_faults(&mut self) -> Reply {
+        self.playback.prepare_for_fault()?;
+        let plan = self.playback.with_observed(|observed, _| lock_demo::plan(observed))?;
+        self.playback.inject_all(plan.faults)?;
+        self.awaited_lock = Some(plan.round);
+        Ok(plan.message)
+    }
+
+    /// Stops on the locked block that the user has asked for, once there is one or it is overdue.
+    pub(super) fn show_awaited_lock(&mut self) -> Option<Reply> {
+        let round = self.awaited_lock?;
+        let (sighting, is_overdue) = self.playback.with_observed(|observed, _| {
+            let named = |seen: lock_demo::Sighting| {
+                (observed.block_name(seen.unlocked), observed.block_name(seen.locked), seen)
+            };
+            (
+                lock_demo::sighting(observed, round).map(named),
+                lock_demo::is_overdue(observed, round),
+            )
+        });
+        let Some((unlocked, locked, seen)) = sighting else {
+            return is_overdue.then(|| {
+                Err(format!("The timing of round {round} left no block locked; u tries again."))
+            });
+        };
+        (self.ui.view, self.ui.round) = (View::Replica, Some(round));
+        self.ui.select(seen.replica);
+        let paused = self.playback.seek(Moment::Time(seen.at));
+        self.playback.set_playing(false);
+        Some(paused.map(|_| {
+            format!(
+                "{unlocked} is unlocked and {locked} is locked. Press 8 to see why, or End to go on."
+            )
+        }))
+    }
+}

@@ -1,0 +1,119 @@
+//! The reminders of keys in the bottom row of the screen.
+
+use crossterm::event::KeyCode::{Char, Enter};
+
+use super::Command::{self, *};
+use super::command;
+use crate::view::View;
+
+/// A reminder of one key in the bottom row of the screen.
+pub struct Hint {
+    /// How the key is written.
+    pub label: &'static str,
+    pub meaning: &'static str,
+    /// What a click on the hint does.
+    pub command: Command,
+}
+
+/// The hints while a lesson has the controls. Enter is left out if the step asks for another key.
+pub fn in_lesson(asks_for_key: bool) -> Vec<Hint> {
+    let hint = |label, meaning, command| Hint { label, meaning, command };
+    let mut hints = Vec::new();
+    if !asks_for_key {
+        hints.push(hint("enter", "go on", Open));
+    }
+    hints.extend([
+        hint("backspace", "step before", PreviousLessonStep),
+        hint("home", "again", Start),
+        hint("?", "glossary", Help),
+        hint("q", "quit", Quit),
+    ]);
+    hints
+}
+
+/// The hints while the student tries an exercise.
+pub fn in_exercise(view: View, has_selected_message: bool) -> Vec<Hint> {
+    let hint = |label, meaning, command| Hint { label, meaning, command };
+    let mut all = vec![
+        hint(":", "fault", Prompt),
+        hint("space", "pause", Pause),
+        hint("H", "hint", ShowHint),
+        hint("home", "retry", Start),
+    ];
+    let further = in_view(view, false, has_selected_message).into_iter();
+    all.extend(further.filter(|other| ![Prompt, Pause].contains(&other.command)));
+    all
+}
+
+/// The hints while a fork's steps are walked through.
+pub fn in_fork_walk() -> Vec<Hint> {
+    let hint = |label, meaning, command| Hint { label, meaning, command };
+    vec![
+        hint("]", "next step", Jump { forward: true }),
+        hint("[", "step before", Jump { forward: false }),
+        hint("7", "messages", Show(View::Messages)),
+        hint("esc", "leave", Back),
+        hint("?", "help", Help),
+        hint("q", "quit", Quit),
+    ]
+}
+
+/// The hints for `view`. The most useful come first, and help and quit come last.
+pub fn in_view(view: View, has_timeline: bool, has_selected_message: bool) -> Vec<Hint> {
+    let of_view: &[_] = match view {
+        View::Messages if has_selected_message => &[
+            ("enter", "deliver"),
+            ("d", "hold"),
+            ("x", "drop"),
+            (".", "next delivery"),
+            ("n", "next"),
+        ],
+        View::Messages => &[
+            ("n", "select"),
+            ("f", "why final"),
+            ("m", "kinds"),
+            ("space", "pause"),
+            (".", "next delivery"),
+            ("-", "slower"),
+        ],
+        View::Network => {
+            &[("d", "delay"), ("l", "loss"), ("x", "cut"), ("t", "traffic"), ("h", "heal")]
+        }
+        View::Log => &[("f", "filter"), ("/", "search")],
+        _ => &[],
+    };
+    let of_time: &[_] = if has_timeline {
+        &[("space", "pause"), (".", "step"), ("]", "next mark"), ("+", "faster"), ("g", "go to")]
+    } else {
+        &[]
+    };
+    let general = [
+        ("c", "crash"),
+        ("r", "restart"),
+        ("d", "delay"),
+        ("e", "equivocate"),
+        ("h", "heal"),
+        ("space", "pause"),
+        ("i", "isolate"),
+        (":", "command"),
+        ("p", "partition"),
+        ("w", "save"),
+        ("?", "help"),
+        ("q", "quit"),
+    ];
+    let mut hints: Vec<Hint> = Vec::new();
+    for &(label, meaning) in of_view.iter().chain(of_time).chain(&general) {
+        let code = match label {
+            "space" => Char(' '),
+            "enter" => Enter,
+            _ => Char(label.chars().next().unwrap_or_default()),
+        };
+        // In the Messages view `d` holds a message back, so it is not offered as a delay.
+        let is_taken = view == View::Messages && meaning == "delay";
+        let is_new = !is_taken && hints.iter().all(|hint| hint.label != label);
+        if is_new && let Some(command) = command(code, view) {
+            hints.push(Hint { label, meaning, command });
+        }
+    }
+    hints
+}
