@@ -8,6 +8,7 @@ mod mark;
 mod read;
 mod rehearse;
 mod script;
+mod scripted_adversary;
 #[cfg(test)]
 pub mod tests;
 

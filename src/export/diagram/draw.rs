@@ -4,7 +4,9 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::ink::{self, Glyph, Pen, Tint};
+use super::ink::{self, Pen, Tint};
+use super::legend;
+use super::sheet::{CHAR_WIDTH, MARGIN, Point, ROW_HEIGHT, Sheet, text_width};
 use super::sketch::{Arrow, Caption, Sketch};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
@@ -14,19 +16,15 @@ use crate::sentences::phrases::names;
 use crate::tui::stretch::Stretch;
 
 // The layout, in pixels.
-const MARGIN: f64 = 20.0;
 /// Where the lanes begin, after the replicas' names.
 const LEFT: f64 = 140.0;
 const LANES_WIDTH: f64 = 720.0;
 const WIDTH_PER_FURTHER_ROUND: f64 = 240.0;
 /// The height of the title and the line below it.
 const HEADING_HEIGHT: f64 = 64.0;
-const ROW_HEIGHT: f64 = 20.0;
 /// How far apart two marks stand that belong in one place.
 const STACK_PITCH: f64 = 14.0;
 const FONT_SIZE: f64 = 14.0;
-/// About how wide a character is.
-const CHAR_WIDTH: f64 = 7.6;
 /// An arrow ends this far before its receiver, so that no mark there hides its head.
 const ARROW_GAP: f64 = 7.0;
 /// How far along its way a message is drawn that never arrives.
@@ -37,54 +35,6 @@ const FALLEN_AFTER: Point = (30.0, 9.0);
 const LETTER_AFTER: f64 = 0.3;
 /// Only a long stall or a flood has more thresholds to label in a round.
 const MOST_LABELS_PER_ROUND: usize = 6;
-
-type Point = (f64, f64);
-
-/// An SVG picture that is being written.
-struct Sheet {
-    elements: Vec<String>,
-    /// The tints of the arrowheads that are used.
-    heads: BTreeSet<&'static str>,
-    is_grey: bool,
-}
-
-impl Sheet {
-    fn text(&mut self, (x, y): Point, text: &str, tint: Tint, attributes: &str) {
-        let (fill, text) = (tint.hex(self.is_grey), as_markup(text));
-        self.elements.push(format!(
-            r#"<text x="{x:.1}" y="{y:.1}" fill="{fill}"{attributes}>{text}</text>"#
-        ));
-    }
-
-    fn line(&mut self, (x1, y1): Point, (x2, y2): Point, pen: Pen, has_head: bool) {
-        let (stroke, Pen { width, dashes, .. }) = (pen.tint.hex(self.is_grey), pen);
-        let head = if has_head {
-            format!(r#" marker-end="url(#head-{})""#, &stroke[1..])
-        } else {
-            String::new()
-        };
-        self.heads.extend(has_head.then_some(stroke));
-        self.elements.push(format!(
-            r#"<line x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}" stroke="{stroke}" stroke-width="{width}" stroke-dasharray="{dashes}"{head}/>"#
-        ));
-    }
-
-    fn glyph(&mut self, (x, y): Point, Glyph { path, tint, is_filled }: Glyph) {
-        let (stroke, fill) =
-            (tint.hex(self.is_grey), if is_filled { tint } else { ink::PAPER }.hex(self.is_grey));
-        self.elements.push(format!(
-            r#"<path d="M{x:.1} {y:.1}{path}" fill="{fill}" stroke="{stroke}" stroke-width="1.6"/>"#
-        ));
-    }
-
-    /// A block's letter in a box, which is filled at its proposer.
-    fn letter(&mut self, (x, y): Point, letter: &str, tint: Tint, is_filled: bool) {
-        let glyph = Glyph { path: "m-7-7h14v14h-14z", tint, is_filled };
-        self.glyph((x, y), glyph);
-        let attributes = r#" font-size="11" font-weight="bold" text-anchor="middle""#;
-        self.text((x, y + 4.0), letter, if is_filled { ink::PAPER } else { tint }, attributes);
-    }
-}
 
 /// Where each replica and each time is.
 struct Scale {
@@ -106,10 +56,6 @@ impl Scale {
     fn point(&self, (replica, time): (ReplicaId, Time)) -> Point {
         (self.x(time), self.y(replica))
     }
-}
-
-fn text_width(text: &str) -> f64 {
-    text.chars().count() as f64 * CHAR_WIDTH
 }
 
 /// Milliseconds with at least three significant digits.
@@ -162,7 +108,7 @@ pub fn svg(sketch: &Sketch, is_grey: bool) -> String {
     draw_messages(&mut sheet, sketch, &scale);
     draw_marks(&mut sheet, sketch, &scale);
     let legend_top = draw_axis(&mut sheet, sketch, &scale, bottom);
-    let height = draw_legend(&mut sheet, sketch, legend_top, width) + MARGIN;
+    let height = legend::draw(&mut sheet, sketch, legend_top, width) + MARGIN;
 
     let head = |tint: &&str| {
         format!(
@@ -372,64 +318,4 @@ fn draw_axis(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale, mut y: f64) -> f
         }
     }
     y + 1.6 * ROW_HEIGHT
-}
-
-/// What an entry of the legend shows before its name.
-#[derive(PartialEq)]
-enum Sample {
-    Line(Pen),
-    Mark(Glyph),
-    Letter { is_filled: bool },
-}
-
-/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the last row's height.
-fn draw_legend(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
-    let receipt = |is_filled| {
-        (Sample::Letter { is_filled }, if is_filled { "proposes" } else { "has the block" })
-    };
-    let all = (sketch.arrows.iter().map(|arrow| (Sample::Line(arrow.pen), &*arrow.name)))
-        .chain(
-            sketch
-                .backdrop
-                .first()
-                .map(|_| (Sample::Line(ink::BACKDROP), "vote to another replica")),
-        )
-        .chain(
-            sketch.arrows.iter().filter_map(|arrow| Some((Sample::Mark(ink::LOST), arrow.ending?))),
-        )
-        .chain(sketch.busy.first().map(|_| (Sample::Line(ink::BUSY), "working")))
-        .chain([true, false].into_iter().filter(|_| !sketch.receipts.is_empty()).map(receipt))
-        .chain(
-            sketch
-                .milestones
-                .iter()
-                .map(|milestone| (Sample::Mark(milestone.glyph), milestone.name)),
-        );
-    let (mut drawn, mut x) = (Vec::new(), MARGIN);
-    for entry in all {
-        if drawn.contains(&entry) {
-            continue;
-        }
-        let (sample, name) = &entry;
-        let sample_width = if matches!(sample, Sample::Line(_)) { 40.0 } else { 20.0 };
-        if x + sample_width + text_width(name) > width {
-            (x, y) = (MARGIN, y + ROW_HEIGHT + 2.0);
-        }
-        match *sample {
-            Sample::Line(pen) => sheet.line(
-                (x, y - 5.0),
-                (x + 34.0, y - 5.0),
-                pen,
-                ![ink::BACKDROP, ink::BUSY].contains(&pen),
-            ),
-            Sample::Mark(glyph) => sheet.glyph((x + 7.0, y - 5.0), glyph),
-            Sample::Letter { is_filled } => {
-                sheet.letter((x + 7.0, y - 5.0), "A", ink::LETTERS[0], is_filled)
-            }
-        }
-        sheet.text((x + sample_width, y), name, ink::TEXT, "");
-        x += sample_width + text_width(name) + 2.0 * CHAR_WIDTH;
-        drawn.push(entry);
-    }
-    y
 }

@@ -3,6 +3,8 @@
 
 mod draw;
 mod ink;
+mod legend;
+mod sheet;
 mod sketch;
 
 use std::io::Write;
