@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::album::{Album, Subject};
+use super::data::{PageData, Subject};
 use crate::cluster::StartError;
 use crate::explanation::SettledRound;
 use crate::lesson::{BrokenClaim, Frame, Lesson, Step};
@@ -19,18 +19,18 @@ pub fn of_lesson(
     first_step: usize,
     look: Look,
 ) -> Result<Result<String, Vec<BrokenClaim>>, StartError> {
-    let mut album = Album::new(SIZE, look);
+    let mut data = PageData::new(SIZE, look);
     let (mut ui, mut film, mut cards) = (Ui::default(), Vec::new(), Vec::new());
     let broken = lesson.film(|Frame { step: index, speed, is_last, observed, beside }| {
         let step = &lesson.steps[index];
         if film.is_empty() {
             if step.scene.is_some() {
                 ui = Ui::of(&observed.run);
-                album.add_glossary(observed);
+                data.add_glossary(observed);
             }
             ui.follow(step);
         }
-        let still = album.add_still(&Subject {
+        let still = data.add_still(&Subject {
             observed,
             beside,
             ui: &ui,
@@ -39,7 +39,7 @@ pub fn of_lesson(
         });
         film.push(still);
         if is_last {
-            let story = album.add_story(
+            let story = data.add_story(
                 &SettledRound::so_far(observed, ui.focus(observed), ui.viewer(observed)),
                 still,
             );
@@ -55,7 +55,7 @@ pub fn of_lesson(
     if !broken.is_empty() {
         return Ok(Err(broken));
     }
-    let mut data = album.into_json();
+    let mut data = data.into_json();
     (data["cards"], data["opening"]) = (cards.into(), json!({"card": first_step}));
     Ok(Ok(super::html(&lesson.title, data)))
 }

@@ -1,10 +1,10 @@
 //! Exports a recording or a lesson as one HTML page that needs no network.
 //!
-//! The dashboard's own code draws every picture beforehand, and `album.rs` packs them. The script in the
+//! The dashboard's own code draws every picture beforehand, and `data.rs` packs them. The script in the
 //! page only chooses among them and shows them.
 
-mod album;
 mod controls;
+mod data;
 mod lesson;
 mod recording;
 mod rows;
@@ -22,13 +22,13 @@ use crate::tui::screen::braille;
 const TEMPLATE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
 const SCRIPTS: [&str; 4] = [
-    include_str!("album.js"),
+    include_str!("data.js"),
     include_str!("screen.js"),
     include_str!("panels.js"),
     include_str!("player.js"),
 ];
 
-/// The page that plays `data`, which `album.js` describes.
+/// The page that plays `data`, which `data.js` describes.
 fn html(title: &str, mut data: Value) -> String {
     data["title"] = title.into();
     data["cells"] = cells_json();

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::album::{Album, BATCH_LEN, Subject};
+use super::data::{BATCH_LEN, PageData, Subject};
 use crate::consensus::{Round, Time};
 use crate::explanation::{RoundsToTell, for_each_round, recorded_rounds};
 use crate::export::error::ExportError;
@@ -21,7 +21,7 @@ use crate::view::View;
 
 /// The largest page. A browser would be slow to open more, and mail would refuse it.
 const MOST_BYTES: usize = 50_000_000;
-/// About how much of a page is not its album.
+/// About how much of a page is not its pictures and stories.
 const FIXED_BYTES: usize = 100_000;
 /// The times between two stills. The shortest is taken that gives at most [`USUAL_STILLS`], or else the longest.
 const INTERVALS: [Duration; 5] = [
@@ -51,13 +51,13 @@ pub struct PageOptions {
     pub ui: Ui,
 }
 
-/// An album that is being filled from a recording.
-struct Filming<'a> {
+/// The data of a page, while it is being filled from a recording.
+struct PageBuilder<'a> {
     player: &'a mut Player,
     options: &'a PageOptions,
     /// The page's choices, without a chosen round.
     ui: Ui,
-    album: Album,
+    data: PageData,
 }
 
 pub fn of_recording(player: &mut Player, options: &PageOptions) -> Result<String, ExportError> {
@@ -69,10 +69,10 @@ pub fn of_recording(player: &mut Player, options: &PageOptions) -> Result<String
         .unwrap_or(INTERVALS[INTERVALS.len() - 1]);
     refuse_early(player, options, interval)?;
 
-    let mut filming = Filming::new(player, options);
-    let marks = filming.marks()?;
+    let mut builder = PageBuilder::new(player, options);
+    let marks = builder.marks()?;
     let count = duration.div_duration_f64(interval).ceil() as usize;
-    let others = Album::further_replicas(filming.player.observed().params().n());
+    let others = PageData::further_replicas(builder.player.observed().params().n());
     let stills_of_others = STILLS_IN_ALL.saturating_sub(count).max(FEWEST_STILLS_OF_OTHERS);
     let stride = (count * others).div_ceil(stills_of_others).max(1);
     // Each time says whether it is drawn for every replica.
@@ -84,15 +84,15 @@ pub fn of_recording(player: &mut Player, options: &PageOptions) -> Result<String
     }
     times.insert(until, true);
 
-    let (film, focused) = filming.film(times)?;
-    let rounds = filming.rounds(focused.first().copied())?;
-    filming.stories(rounds.clone(), is_affordable(2 * rounds.count()))?;
-    let cards = filming.fork()?;
-    filming.album.add_glossary(filming.player.observed());
-    filming.album.flush();
-    filming.check_size(filming.album.bytes())?;
+    let (film, focused) = builder.film(times)?;
+    let rounds = builder.rounds(focused.first().copied())?;
+    builder.stories(rounds.clone(), is_affordable(2 * rounds.count()))?;
+    let cards = builder.fork()?;
+    builder.data.add_glossary(builder.player.observed());
+    builder.data.flush();
+    builder.check_size(builder.data.bytes())?;
 
-    let mut data = filming.album.into_json();
+    let mut data = builder.data.into_json();
     data["film"] = film.into();
     data["marks"] = marks.iter().map(|(time, kind, text)| json!({"time": time.as_micros() as u64, "kind": kind, "text": text})).collect();
     data["cards"] = cards.into();
@@ -112,33 +112,33 @@ fn refuse_early(
     if duration < trial * TRIALS * 8 {
         return Ok(());
     }
-    let (mut filming, mut estimate) = (Filming::new(player, options), 0.0);
+    let (mut builder, mut estimate) = (PageBuilder::new(player, options), 0.0);
     for start in (0..TRIALS).map(|index| options.from + duration / (2 * TRIALS) * (2 * index + 1)) {
-        let before = filming.album.bytes();
-        filming.film((0..BATCH_LEN as u32).map(|index| (start + interval * index, false)))?;
+        let before = builder.data.bytes();
+        builder.film((0..BATCH_LEN as u32).map(|index| (start + interval * index, false)))?;
         estimate +=
-            (filming.album.bytes() - before) as f64 * (duration / TRIALS).div_duration_f64(trial);
+            (builder.data.bytes() - before) as f64 * (duration / TRIALS).div_duration_f64(trial);
     }
-    let rounds = filming.rounds(None)?;
-    let (before, sample) = (filming.album.bytes(), rounds.clone().take(BATCH_LEN).last());
+    let rounds = builder.rounds(None)?;
+    let (before, sample) = (builder.data.bytes(), rounds.clone().take(BATCH_LEN).last());
     if let Some(last) = sample {
-        filming.stories(*rounds.start()..=last, false)?;
-        filming.album.flush();
+        builder.stories(*rounds.start()..=last, false)?;
+        builder.data.flush();
         let share = (last - rounds.start() + 1) as f64 / (rounds.end() - rounds.start() + 1) as f64;
-        estimate += (filming.album.bytes() - before) as f64 / share;
+        estimate += (builder.data.bytes() - before) as f64 / share;
     }
-    filming.check_size(estimate as usize)
+    builder.check_size(estimate as usize)
 }
 
-impl<'a> Filming<'a> {
+impl<'a> PageBuilder<'a> {
     fn new(player: &'a mut Player, options: &'a PageOptions) -> Self {
         let ui = Ui { round: None, ..options.ui.clone() };
-        Self { player, options, ui, album: Album::new(options.size, options.look) }
+        Self { player, options, ui, data: PageData::new(options.size, options.look) }
     }
 
-    fn check_size(&self, album_bytes: usize) -> Result<(), ExportError> {
+    fn check_size(&self, data_bytes: usize) -> Result<(), ExportError> {
         let (PageOptions { from, until, .. }, bytes) =
-            (self.options, album_bytes.saturating_add(FIXED_BYTES));
+            (self.options, data_bytes.saturating_add(FIXED_BYTES));
         if bytes <= MOST_BYTES {
             return Ok(());
         }
@@ -182,14 +182,14 @@ impl<'a> Filming<'a> {
             self.player.seek(time)?;
             let observed = self.player.observed();
             focused.insert(self.ui.focus(observed));
-            stills.push(self.album.add_still(&Subject {
+            stills.push(self.data.add_still(&Subject {
                 observed,
                 beside: None,
                 ui: &self.ui,
                 has_every_replica,
                 has_sentence: true,
             }));
-            self.check_size(self.album.bytes())?;
+            self.check_size(self.data.bytes())?;
         }
         Ok((stills, focused))
     }
@@ -220,9 +220,9 @@ impl<'a> Filming<'a> {
                 has_every_replica,
                 has_sentence: true,
             };
-            let still = self.album.add_still(&subject);
-            self.album.add_story(&settled, still);
-            if self.album.bytes() > MOST_BYTES {
+            let still = self.data.add_still(&subject);
+            self.data.add_story(&settled, still);
+            if self.data.bytes() > MOST_BYTES {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
@@ -244,7 +244,7 @@ impl<'a> Filming<'a> {
             let (observed, mut ui, card) =
                 (self.player.observed(), self.ui.clone(), walk.card_at(place));
             walk.point_at(place, observed, &mut ui);
-            let still = self.album.add_still(&Subject {
+            let still = self.data.add_still(&Subject {
                 observed,
                 beside: None,
                 ui: &ui,

@@ -1,7 +1,8 @@
 //! Draws moments of a run in every view and layout, and packs the pictures with the rounds' stories.
 //!
-//! A *still* is one moment with all its pictures. Stills are packed in small batches, so that the page
-//! unpacks only what it shows.
+//! The words are the keys of the page's JSON. A *still* is one moment with all its pictures, a *film*
+//! is a series of stills, and a *story* is a round's explanation with its diagram. Stills and stories
+//! are packed in small batches, so that the page unpacks only what it shows.
 
 use std::collections::BTreeMap;
 
@@ -53,7 +54,8 @@ pub struct Subject<'a> {
     pub has_sentence: bool,
 }
 
-pub struct Album {
+/// The pictures, stories and glossary of a page, which `data.js` reads.
+pub struct PageData {
     /// The columns and rows of the wide and the narrow pictures.
     layouts: [(u16, u16); 2],
     look: Look,
@@ -69,7 +71,7 @@ pub struct Album {
     terms: Vec<(&'static str, String)>,
 }
 
-impl Album {
+impl PageData {
     pub fn new(wide: (u16, u16), look: Look) -> Self {
         let (
             stills,
