@@ -6,7 +6,9 @@ use super::output::{for_shell, print, print_built_in, print_verdict};
 use super::{Failure, complain, files, list};
 use crate::export::page;
 use crate::input::units::rounded;
-use crate::lesson::{BUILT_IN, BrokenClaim, Lesson, MAX_WAIT_DELTAS, Mark, all_built_in, numbered};
+use crate::lesson::{
+    BUILT_IN, BrokenClaim, Grade, Lesson, MAX_WAIT_DELTAS, all_built_in, numbered,
+};
 use crate::observe::Outcome;
 use crate::sentences::phrases::counted;
 use crate::stop::Stop;
@@ -121,7 +123,7 @@ fn write_page(
 
 /// Runs `lesson` without the dashboard, and prints each of its claims that does not come true.
 fn rehearse(lesson: &Lesson) -> Result<Outcome, Failure> {
-    let broken = lesson.rehearse()?;
+    let broken = lesson.check()?;
     print_claims(&broken, "did not happen")?;
     let steps = counted(lesson.steps.len(), "step");
     let claims = counted(broken.len(), "broken claim");
@@ -137,10 +139,10 @@ fn print_claims(claims: &[BrokenClaim], complaint: &str) -> Result<(), Failure> 
 
 /// Marks `answer` to the exercise at `index`, and prints how it fares.
 fn mark(lesson: &Lesson, index: usize, answer: &[String]) -> Result<Outcome, Failure> {
-    let (outcome, verdict) = match lesson.mark(index, answer)? {
-        Mark::Refused(why) => return Err(Failure::BadInput(why)),
-        Mark::Met(at) => (Outcome::Passed, format!("is met at {}", rounded(at))),
-        Mark::Missed { deadline, never_held } => {
+    let (outcome, verdict) = match lesson.grade(index, answer)? {
+        Grade::Refused(why) => return Err(Failure::BadInput(why)),
+        Grade::Met(at) => (Outcome::Passed, format!("is met at {}", rounded(at))),
+        Grade::Missed { deadline, never_held } => {
             print_claims(&never_held, "never held")?;
             let remark = match (answer.is_empty(), never_held.is_empty()) {
                 (true, _) => "; no --answer was given",
@@ -155,7 +157,7 @@ fn mark(lesson: &Lesson, index: usize, answer: &[String]) -> Result<Outcome, Fai
                 ),
             )
         }
-        Mark::Unreachable(broken) => {
+        Grade::Unreachable(broken) => {
             print_claims(&broken, "did not happen")?;
             (Outcome::Failed, "cannot be tried, since the lesson does not get that far".to_owned())
         }

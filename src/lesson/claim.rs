@@ -22,7 +22,7 @@ const SETTLING_ROUNDS: Round = 16;
 pub struct Claim {
     pub text: String,
     /// Whether it is about the cluster that runs beside the main one.
-    is_beside: bool,
+    is_about_companion: bool,
     fact: Fact,
 }
 
@@ -103,18 +103,18 @@ fn round_fact(words: &[&str]) -> Option<RoundFact> {
 }
 
 impl Claim {
-    /// Parses a claim. `has_beside` says whether a second cluster runs, which a claim may then be
+    /// Parses a claim. `has_companion` says whether a second cluster runs, which a claim may then be
     /// about.
-    pub fn parse(text: &str, params: Params, has_beside: bool) -> Result<Self, String> {
+    pub fn parse(text: &str, params: Params, has_companion: bool) -> Result<Self, String> {
         let lower = text.to_lowercase().replace("ised", "ized");
         let words: Vec<_> = lower.split_whitespace().collect();
-        let is_beside = words.first() == Some(&"beside");
-        if is_beside && !has_beside {
+        let is_about_companion = words.first() == Some(&"beside");
+        if is_about_companion && !has_companion {
             return Err(
                 "this claim is about a second cluster, but the scene has no `beside`".to_owned()
             );
         }
-        let words = &words[usize::from(is_beside)..];
+        let words = &words[usize::from(is_about_companion)..];
         let unknown = || {
             format!(
                 "`{}` is not a claim such as `r0 round 3 fast`, `stalled` or `fast_share == 1`",
@@ -140,17 +140,17 @@ impl Claim {
             }
             _ => return Err(unknown()),
         };
-        Ok(Self { text: printable(text), is_beside, fact })
+        Ok(Self { text: printable(text), is_about_companion, fact })
     }
 
     /// The cluster that the claim is about.
-    fn subject<'a>(&self, observed: &'a Observed, beside: Option<&'a Observed>) -> &'a Observed {
-        beside.filter(|_| self.is_beside).unwrap_or(observed)
+    fn subject<'a>(&self, observed: &'a Observed, companion: Option<&'a Observed>) -> &'a Observed {
+        companion.filter(|_| self.is_about_companion).unwrap_or(observed)
     }
 
     /// Describes what is the case instead, for the author of a claim that does not hold.
-    pub fn actual(&self, observed: &Observed, beside: Option<&Observed>) -> String {
-        let observed = self.subject(observed, beside);
+    pub fn actual(&self, observed: &Observed, companion: Option<&Observed>) -> String {
+        let observed = self.subject(observed, companion);
         match &self.fact {
             Fact::Report(expectation) => {
                 format!("It is {}.", expectation.actual(&observed.report()))
@@ -169,13 +169,13 @@ impl Claim {
     }
 
     /// Whether the claim is about a round that its replica finalized long ago, so that little can change.
-    pub fn is_settled(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
-        let tip = |replica| self.subject(observed, beside).tree(replica).tip.round;
+    pub fn is_settled(&self, observed: &Observed, companion: Option<&Observed>) -> bool {
+        let tip = |replica| self.subject(observed, companion).tree(replica).tip.round;
         matches!(self.fact, Fact::InRound(replica, round, _) if tip(replica) >= round.saturating_add(SETTLING_ROUNDS))
     }
 
-    pub fn holds(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
-        let observed = self.subject(observed, beside);
+    pub fn holds(&self, observed: &Observed, companion: Option<&Observed>) -> bool {
+        let observed = self.subject(observed, companion);
         match &self.fact {
             Fact::Stalled => observed.stalled_for().is_some(),
             Fact::Safe(is_safe) => observed.is_safe() == *is_safe,

@@ -1,11 +1,11 @@
-//! An exercise: a goal that the student is to reach with faults of her own, and the limits on those.
+//! An exercise: a goal that the learner is to reach by injecting faults, and the limits on those.
 
 use super::claim::Claim;
 use crate::fault::Fault;
 use crate::observe::Observed;
 use crate::sentences::phrases::{counted, joined};
 
-/// What a step asks the student to bring about.
+/// What a step asks the learner to bring about.
 #[derive(Clone, Debug)]
 pub struct Exercise {
     /// Claims that must all hold at one moment.
@@ -16,12 +16,12 @@ pub struct Exercise {
 }
 
 impl Exercise {
-    pub fn is_met(&self, observed: &Observed, beside: Option<&Observed>) -> bool {
-        self.goal.iter().all(|claim| claim.holds(observed, beside))
+    pub fn is_met(&self, observed: &Observed, companion: Option<&Observed>) -> bool {
+        self.goal.iter().all(|claim| claim.holds(observed, companion))
     }
 }
 
-/// Which faults a student may inject and how many, and how many she has.
+/// Which faults a learner may inject and how many, and how many are used.
 #[derive(Clone, Debug)]
 pub struct Allowance {
     /// The verbs that are allowed. Without a list, all are.

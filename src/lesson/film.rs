@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{BrokenClaim, Lesson, Step};
+use super::{BrokenClaim, Lesson, LessonStep};
 use crate::cluster::StartError;
 use crate::observe::Observed;
 
@@ -20,35 +20,36 @@ pub struct Frame<'a> {
     /// Whether this is the step's last frame, which its text is about.
     pub is_last: bool,
     pub observed: &'a Observed,
-    pub beside: Option<&'a Observed>,
+    pub companion: Option<&'a Observed>,
 }
 
 impl Lesson {
-    /// Runs the lesson as [`rehearse`](Self::rehearse) does, and calls `show` with each frame.
+    /// Runs the lesson as [`check`](Self::check) does, and calls `show` with each frame.
     pub fn film(&self, mut show: impl FnMut(Frame<'_>)) -> Result<Vec<BrokenClaim>, StartError> {
         let mut speed = 1.0;
-        let performed = self.perform(self.steps.len(), |index, stage| {
+        let outcome = self.run_steps(self.steps.len(), |index, clusters| {
             let step = &self.steps[index];
             speed = step.speed.unwrap_or(if step.scene.is_some() { 1.0 } else { speed });
-            let mut show = |is_last, observed: &Observed, beside: Option<&Observed>| {
-                show(Frame { step: index, speed, is_last, observed, beside })
+            let mut show = |is_last, observed: &Observed, companion: Option<&Observed>| {
+                show(Frame { step: index, speed, is_last, observed, companion })
             };
-            let (mut time, deadline) = (stage.states().0.now(), Step::deadline(stage.states().0));
+            let (mut time, deadline) =
+                (clusters.states().0.now(), LessonStep::deadline(clusters.states().0));
             let mut interval = FRAME_INTERVAL.mul_f64(speed);
             for frames in 1.. {
-                if stage.run_step(step, time) {
-                    let (observed, beside) = stage.states();
-                    show(true, observed, beside);
+                if clusters.run_step(step, time) {
+                    let (observed, companion) = clusters.states();
+                    show(true, observed, companion);
                     return true;
                 } else if time >= deadline {
                     break;
                 }
-                stage.look_now(|observed, beside| show(false, observed, beside));
+                clusters.look_now(|observed, companion| show(false, observed, companion));
                 interval *= if frames % FRAMES_PER_DOUBLING == 0 { 2 } else { 1 };
                 time = (time + interval).min(deadline);
             }
             false
         });
-        performed.map(|(broken, _)| broken)
+        outcome.map(|(broken, _)| broken)
     }
 }

@@ -1,12 +1,12 @@
 //! Lessons: data files that steer a simulated cluster and make claims about it. `docs/lessons.md`
 //! gives the format.
 
+mod check;
 mod claim;
 mod exercise;
 mod film;
-mod mark;
+mod grade;
 mod read;
-mod rehearse;
 mod script;
 mod scripted_adversary;
 #[cfg(test)]
@@ -14,11 +14,11 @@ pub mod tests;
 
 use std::path::Path;
 
+pub use check::BrokenClaim;
 pub use claim::Claim;
 pub use exercise::{Allowance, Exercise};
 pub use film::Frame;
-pub use mark::Mark;
-pub use rehearse::BrokenClaim;
+pub use grade::Grade;
 
 use crate::cluster::sim::Simulator;
 use crate::cluster::{Cluster, Mode, Options, StartError};
@@ -71,7 +71,7 @@ pub const MAX_WAIT_DELTAS: u32 = 200;
 pub struct Lesson {
     pub title: String,
     /// The steps in order. The first always has a scene.
-    pub steps: Vec<Step>,
+    pub steps: Vec<LessonStep>,
     /// What its author may not have meant.
     pub warnings: Vec<String>,
 }
@@ -79,7 +79,7 @@ pub struct Lesson {
 /// One step of a lesson. It starts its scene, injects its faults, runs until its claim holds, points
 /// the dashboard somewhere, makes its checks, shows its text, and waits for the learner, in that order.
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct LessonStep {
     /// A fresh cluster to start. Without one, the previous step's cluster goes on.
     pub scene: Option<ClusterSetup>,
     pub faults: Vec<Fault>,
@@ -123,8 +123,9 @@ impl Question {
 #[derive(Clone, Debug)]
 pub struct ClusterSetup {
     pub topology: Topology,
-    /// Another protocol to run alongside on the same network, for comparison.
-    beside: Option<Protocol>,
+    /// The protocol of a second cluster that runs on the same network, for comparison. A lesson's
+    /// file calls it `beside`.
+    companion: Option<Protocol>,
     sabotage: Option<Sabotage>,
     script: Script,
 }
@@ -136,25 +137,25 @@ impl ClusterSetup {
             let topology = self.topology.under(protocol);
             let options = Options { sabotage: self.sabotage, ..Options::new(Mode::Sim) };
             let mut simulator = Simulator::new(&topology, &options)?;
-            self.script.stage(&mut simulator, &topology);
+            self.script.install(&mut simulator, &topology);
             Ok::<_, StartError>(Cluster::simulating(topology, options, simulator))
         };
-        Ok((start(self.topology.protocol)?, self.beside.map(start).transpose()?))
+        Ok((start(self.topology.protocol)?, self.companion.map(start).transpose()?))
     }
 }
 
-impl Step {
+impl LessonStep {
     /// The time at which a step that begins now gives up waiting for its `until` claim or its goal.
     pub fn deadline(observed: &Observed) -> Time {
         observed.now() + observed.run.topology.delta * MAX_WAIT_DELTAS
     }
 
     /// The claims of this step that do not hold, with its `until` claim first.
-    pub fn broken_claims(&self, observed: &Observed, beside: Option<&Observed>) -> Vec<&Claim> {
+    pub fn broken_claims(&self, observed: &Observed, companion: Option<&Observed>) -> Vec<&Claim> {
         self.until
             .iter()
             .chain(&self.checks)
-            .filter(|claim| !claim.holds(observed, beside))
+            .filter(|claim| !claim.holds(observed, companion))
             .collect()
     }
 }

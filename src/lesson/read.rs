@@ -5,7 +5,7 @@ use std::path::Path;
 use unicode_width::UnicodeWidthStr;
 
 use super::script::Script;
-use super::{Allowance, Claim, ClusterSetup, Exercise, Lesson, Question, Step, claim};
+use super::{Allowance, Claim, ClusterSetup, Exercise, Lesson, LessonStep, Question, claim};
 use crate::consensus::Protocol;
 use crate::fault::VERBS;
 use crate::input::yaml::{self, Node, Problem, each, optional};
@@ -28,7 +28,7 @@ impl Lesson {
         let mut current_setup = None;
         let numbered = (1..).zip(steps.map_or(Ok(&[][..]), Node::list)?);
         let warnings = numbered.flat_map(|(number, step)| doubtful_commas(number, step)).collect();
-        match (title, each(steps, |step| Step::read(step, &mut current_setup, folder))?) {
+        match (title, each(steps, |step| LessonStep::read(step, &mut current_setup, folder))?) {
             (Some(title), steps) if !steps.is_empty() => {
                 Ok(Self { title: text::printable(title.text()?), steps, warnings })
             }
@@ -53,7 +53,7 @@ fn doubtful_commas(number: usize, step: &Node) -> impl Iterator<Item = String> {
     })
 }
 
-impl Step {
+impl LessonStep {
     /// Reads one step. `current_setup` is the cluster that the earlier steps have set up, and is
     /// replaced if this step has a `scene`.
     fn read(
@@ -70,11 +70,12 @@ impl Step {
         if scene.is_some() {
             current_setup.clone_from(&scene);
         }
-        let ClusterSetup { topology, beside, .. } =
+        let ClusterSetup { topology, companion, .. } =
             current_setup.as_ref().ok_or_else(|| node.problem("the first step needs a `scene`"))?;
         let fault = |node: &Node| node.parse(|text| topology.parse_fault(text));
-        let claim =
-            |node: &Node| node.parse(|text| Claim::parse(text, topology.params, beside.is_some()));
+        let claim = |node: &Node| {
+            node.parse(|text| Claim::parse(text, topology.params, companion.is_some()))
+        };
         let words = |node: &Node| {
             let is_gap = |c: char| c.is_whitespace() && !input::NO_BREAK_SPACES.contains(&c);
             let words: Vec<_> =
@@ -163,7 +164,7 @@ impl Step {
 impl ClusterSetup {
     /// Reads the `scene` of a step.
     fn read(node: &Node, folder: Option<&Path>) -> Result<Self, Problem> {
-        let [topology, beside, sabotage, script] =
+        let [topology, companion, sabotage, script] =
             node.fields(["topology", "beside", "sabotage", "script"])?;
         let topology = match yaml::required(node, "topology", topology)? {
             keys if keys.is_map() => read_topology(keys, "unnamed", folder)?,
@@ -176,7 +177,7 @@ impl ClusterSetup {
             Script::check_cluster(&topology).map_err(|error| script.problem(error))?;
         }
         Ok(Self {
-            beside: optional(beside, Protocol::parse)?,
+            companion: optional(companion, Protocol::parse)?,
             sabotage: optional(sabotage, Sabotage::parse)?,
             script: Script::read(script, topology.params)?,
             topology,

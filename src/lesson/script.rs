@@ -50,7 +50,7 @@ pub struct Script {
     /// The proposed blocks, by the letters that name them.
     pub(super) blocks: BTreeMap<char, Block>,
     /// The replicas that send any line.
-    pub(super) actors: ReplicaSet,
+    pub(super) senders: ReplicaSet,
 }
 
 impl Script {
@@ -118,7 +118,7 @@ impl Script {
             }
             _ => return Err(unknown()),
         };
-        self.actors.insert(from);
+        self.senders.insert(from);
         let to = if to == "nobody" { ReplicaSet::EMPTY } else { replicas(to)? };
         self.lines.push(ScriptLine { at: units::duration(time)?, from, to, message });
         Ok(())

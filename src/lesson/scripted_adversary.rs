@@ -16,18 +16,18 @@ use crate::fault::Network;
 use crate::topology::Topology;
 
 impl Script {
-    /// Hands the actors' keys to the script, and cuts their own protocol code off.
-    pub fn stage(&self, simulator: &mut Simulator, topology: &Topology) {
+    /// Hands the senders' keys to the script, and cuts their own protocol code off.
+    pub fn install(&self, simulator: &mut Simulator, topology: &Topology) {
         if !self.lines.is_empty() {
-            let signers = self.actors.iter().map(|id| (id, simulator.signer(id))).collect();
-            let actors = ScriptedAdversary {
+            let signers = self.senders.iter().map(|id| (id, simulator.signer(id))).collect();
+            let adversary = ScriptedAdversary {
                 lines: self.lines.clone(),
                 signers,
                 network: topology.network.clone(),
                 overheard: BTreeMap::new(),
                 proposed: BTreeSet::new(),
             };
-            simulator.hand_over_to(Box::new(actors), self.actors, ReplicaSet::EMPTY);
+            simulator.hand_over_to(Box::new(adversary), self.senders, ReplicaSet::EMPTY);
             let name = |(letter, block): (&char, &Block)| What::Named {
                 block: block.header.id(),
                 letter: letter.to_ascii_uppercase(),
@@ -49,15 +49,15 @@ struct ScriptedAdversary {
 }
 
 impl ScriptedAdversary {
-    /// Returns the reports for what `actor` has newly signed in `message`.
-    fn reports(&mut self, actor: ReplicaId, message: &Message) -> Vec<Report> {
+    /// Returns the reports for what `sender` has newly signed in `message`.
+    fn reports(&mut self, sender: ReplicaId, message: &Message) -> Vec<Report> {
         let voted = |vote: Vote| Report::Voted { block: vote.block, kind: vote.kind };
         match message {
             Message::Block(SignedHeader { header, seal }, _)
-                if header.proposer() == actor && !self.proposed.contains(&header.id()) =>
+                if header.proposer() == sender && !self.proposed.contains(&header.id()) =>
             {
                 self.proposed.insert(header.id());
-                let vote = self.signers[&actor].committee().leader_vote(header.id(), *seal);
+                let vote = self.signers[&sender].committee().leader_vote(header.id(), *seal);
                 [Report::Proposed { block: header.id(), parent: header.parent() }]
                     .into_iter()
                     .chain(vote.map(voted))
@@ -106,7 +106,7 @@ impl Adversary for ScriptedAdversary {
         self.lines.iter().map(|line| line.at).collect()
     }
 
-    /// Hides what the actors' own protocol code signs and sends, since none of it is delivered. Its
+    /// Hides what the senders' own protocol code signs and sends, since none of it is delivered. Its
     /// start is hidden too, since that would erase what a first line reported.
     fn hides(&self, what: &What) -> bool {
         match what {

@@ -5,7 +5,7 @@ fn what_each_lesson_claims_does_happen() {
     assert_eq!(std::fs::read_dir("lessons").unwrap().count(), BUILT_IN.len());
     for (name, text) in BUILT_IN {
         let lesson = Lesson::from_yaml(text).unwrap_or_else(|error| panic!("{name}: {error}"));
-        assert_eq!(lesson.rehearse().unwrap(), [], "{name}");
+        assert_eq!(lesson.check().unwrap(), [], "{name}");
         assert!(
             lesson.steps.iter().map(|step| step.checks.len()).sum::<usize>() >= 3,
             "{name} claims too little"
@@ -24,7 +24,7 @@ fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
     let text = format!(
         "{SCENE}    until: r0 round 1 finalized\n    check: [r0 round 1 fast, r0 round 1 slow]\n  - {{until: forked, check: stalled, say: x}}\n  - {{check: stalled, say: x}}"
     );
-    let broken = Lesson::from_yaml(&text).unwrap().rehearse().unwrap();
+    let broken = Lesson::from_yaml(&text).unwrap().check().unwrap();
     let claims: Vec<_> = broken.iter().map(|broken| (broken.step, &*broken.claim)).collect();
     assert_eq!(claims, [(1, "r0 round 1 slow"), (2, "forked")]);
     assert!(broken[0].actual.starts_with("Round 1 went fast (100 ms)"));
@@ -124,9 +124,9 @@ pub const SOLUTIONS: [(&str, &[&str]); 7] = [
     ("fork-it", &["equivocate 2", "drop 0->all", "drop 1->all relay"]),
 ];
 
-fn marked(lesson: &Lesson, answer: &[&str]) -> Mark {
+fn graded(lesson: &Lesson, answer: &[&str]) -> Grade {
     let answer: Vec<_> = answer.iter().map(ToString::to_string).collect();
-    lesson.mark(lesson.exercises().next().unwrap(), &answer).unwrap()
+    lesson.grade(lesson.exercises().next().unwrap(), &answer).unwrap()
 }
 
 #[test]
@@ -135,11 +135,12 @@ fn every_exercise_has_a_solution_that_needs_all_its_faults_and_is_not_in_its_tex
     assert!(EXERCISES.iter().map(|(name, _)| name).eq(SOLUTIONS.iter().map(|(name, _)| name)));
     for ((name, text), (_, solution)) in EXERCISES.iter().zip(SOLUTIONS) {
         let lesson = Lesson::from_yaml(text).unwrap();
-        assert!(matches!(marked(&lesson, solution), Mark::Met(_)), "{name}");
+        assert!(matches!(graded(&lesson, solution), Grade::Met(_)), "{name}");
         for left_out in solution {
-            let rest: Vec<_> = solution.iter().copied().filter(|fault| fault != left_out).collect();
+            let others: Vec<_> =
+                solution.iter().copied().filter(|fault| fault != left_out).collect();
             assert!(
-                matches!(marked(&lesson, &rest), Mark::Missed { .. }),
+                matches!(graded(&lesson, &others), Grade::Missed { .. }),
                 "{name} without {left_out}"
             );
             assert!(!text.contains(left_out), "{name}");
@@ -151,9 +152,9 @@ fn every_exercise_has_a_solution_that_needs_all_its_faults_and_is_not_in_its_tex
 fn the_fork_needs_the_broken_rule_and_more_than_f_liars_do_not_count() {
     let (_, text) = EXERCISES[6];
     let mended = Lesson::from_yaml(&text.replace("sabotage: no-unlock", "")).unwrap();
-    assert!(matches!(marked(&mended, SOLUTIONS[6].1), Mark::Missed { .. }));
-    let Mark::Missed { never_held, .. } =
-        marked(&Lesson::from_yaml(text).unwrap(), &["equivocate 1,2"])
+    assert!(matches!(graded(&mended, SOLUTIONS[6].1), Grade::Missed { .. }));
+    let Grade::Missed { never_held, .. } =
+        graded(&Lesson::from_yaml(text).unwrap(), &["equivocate 1,2"])
     else {
         panic!()
     };
@@ -165,20 +166,20 @@ fn a_goals_claims_must_hold_at_one_moment_and_within_200_delta() {
     let lesson = |goal: &str| Lesson::from_yaml(&format!("{SCENE}    goal: {goal}")).unwrap();
     let apart = lesson("[r0 round 1 fast, finalized_height == 0]");
     assert!(
-        matches!(marked(&apart, &[]), Mark::Missed { never_held, .. } if never_held.is_empty())
+        matches!(graded(&apart, &[]), Grade::Missed { never_held, .. } if never_held.is_empty())
     );
     let delta = apart.steps[0].scene.as_ref().unwrap().topology.delta;
     for (deltas, is_met) in [(180, true), (201, false)] {
         let fault = format!("at {}ms crash 0,1", (delta * deltas).as_millis());
-        assert_eq!(matches!(marked(&lesson("stalled"), &[&fault]), Mark::Met(_)), is_met);
+        assert_eq!(matches!(graded(&lesson("stalled"), &[&fault]), Grade::Met(_)), is_met);
     }
-    assert!(matches!(marked(&lesson("stalled"), &["drop 0b->1"]), Mark::Refused(_)));
+    assert!(matches!(graded(&lesson("stalled"), &["drop 0b->1"]), Grade::Refused(_)));
 }
 
 #[test]
 fn a_missed_goal_says_what_became_of_its_round_although_that_is_long_past() {
-    let Mark::Missed { never_held, .. } =
-        Lesson::load("slow-round".as_ref()).unwrap().mark(0, &[]).unwrap()
+    let Grade::Missed { never_held, .. } =
+        Lesson::load("slow-round".as_ref()).unwrap().grade(0, &[]).unwrap()
     else {
         panic!("doing nothing met the goal");
     };

@@ -7,7 +7,7 @@ use crate::cluster::Run;
 use crate::consensus::{BlockId, MessageKind, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
-use crate::lesson::Step;
+use crate::lesson::LessonStep;
 use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
 use crate::observe::model::flights::FlightId;
@@ -117,7 +117,7 @@ impl Ui {
     }
 
     /// Chooses what a lesson's `step` looks at.
-    pub fn follow(&mut self, step: &Step) {
+    pub fn follow(&mut self, step: &LessonStep) {
         self.view = step.view.unwrap_or(self.view);
         if let Some(replica) = step.replica {
             self.select(replica);

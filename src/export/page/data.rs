@@ -47,7 +47,7 @@ struct PictureKey {
 /// One moment to be drawn.
 pub struct Subject<'a> {
     pub observed: &'a Observed,
-    pub beside: Option<&'a Observed>,
+    pub companion: Option<&'a Observed>,
     pub ui: &'a Ui,
     /// Whether it is drawn for every replica, and not only for the selected one.
     pub has_every_replica: bool,
@@ -104,7 +104,7 @@ impl PageData {
 
     /// Draws a still, and returns its index.
     pub fn add_still(&mut self, subject: &Subject<'_>) -> usize {
-        let Subject { observed, beside: companion, has_sentence, .. } = *subject;
+        let Subject { observed, companion, has_sentence, .. } = *subject;
         let (still, selected, n) = (self.stills.len(), subject.ui.replica, observed.params().n());
         let has_all = subject.has_every_replica && Self::further_replicas(n) > 0;
         let status = PlaybackStatus { speed: 1.0, ..PlaybackStatus::default() };

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::data::{PageData, Subject};
 use crate::cluster::StartError;
 use crate::explanation::SettledRound;
-use crate::lesson::{BrokenClaim, Frame, Lesson, Step};
+use crate::lesson::{BrokenClaim, Frame, Lesson, LessonStep};
 use crate::tui::Look;
 use crate::tui::ui::Ui;
 
@@ -21,7 +21,7 @@ pub fn of_lesson(
 ) -> Result<Result<String, Vec<BrokenClaim>>, StartError> {
     let mut data = PageData::new(SIZE, look);
     let (mut ui, mut film, mut cards) = (Ui::default(), Vec::new(), Vec::new());
-    let broken = lesson.film(|Frame { step: index, speed, is_last, observed, beside }| {
+    let broken = lesson.film(|Frame { step: index, speed, is_last, observed, companion }| {
         let step = &lesson.steps[index];
         if film.is_empty() {
             if step.scene.is_some() {
@@ -32,7 +32,7 @@ pub fn of_lesson(
         }
         let still = data.add_still(&Subject {
             observed,
-            beside,
+            companion,
             ui: &ui,
             has_every_replica: is_last,
             has_sentence: false,
@@ -61,7 +61,7 @@ pub fn of_lesson(
 }
 
 /// What a step says, and the keys that lead on from it.
-fn card(step: &Step, command: &str) -> Value {
+fn card(step: &LessonStep, command: &str) -> Value {
     let mut answers = Vec::new();
     if let Some(question) = &step.question {
         let choice = |(key, choice): (char, &String)| json!({"key": key, "label": format!("{key}) {choice}"), "feedback": question.judge(key), "isRight": key == question.answer});

@@ -184,7 +184,7 @@ impl<'a> PageBuilder<'a> {
             focused.insert(self.ui.focus(observed));
             stills.push(self.data.add_still(&Subject {
                 observed,
-                beside: None,
+                companion: None,
                 ui: &self.ui,
                 has_every_replica,
                 has_sentence: true,
@@ -215,7 +215,7 @@ impl<'a> PageBuilder<'a> {
             let ui = Ui { round: Some(settled.round), ..self.ui.clone() };
             let subject = Subject {
                 observed: settled.observed,
-                beside: None,
+                companion: None,
                 ui: &ui,
                 has_every_replica,
                 has_sentence: true,
@@ -246,7 +246,7 @@ impl<'a> PageBuilder<'a> {
             walk.point_at(place, observed, &mut ui);
             let still = self.data.add_still(&Subject {
                 observed,
-                beside: None,
+                companion: None,
                 ui: &ui,
                 has_every_replica: true,
                 has_sentence: false,

@@ -31,7 +31,7 @@ pub fn in_lesson(asks_for_key: bool) -> Vec<Hint> {
     hints
 }
 
-/// The hints while the student tries an exercise.
+/// The hints while the learner tries an exercise.
 pub fn in_exercise(view: View, has_selected_message: bool) -> Vec<Hint> {
     let hint = |label, meaning, command| Hint { label, meaning, command };
     let mut all = vec![

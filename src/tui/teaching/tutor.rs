@@ -3,7 +3,7 @@
 
 use crate::cluster::StartError;
 use crate::input::units::rounded;
-use crate::lesson::{Lesson, MAX_WAIT_DELTAS, Step};
+use crate::lesson::{Lesson, LessonStep, MAX_WAIT_DELTAS};
 use crate::session::Session;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::playback::live::Goal;
@@ -56,7 +56,7 @@ impl Tutor {
         Ok((Self { lesson, current, target, phase: Phase::Running, feedback: None }, playback))
     }
 
-    fn step(&self) -> &Step {
+    fn step(&self) -> &LessonStep {
         &self.lesson.steps[self.current]
     }
 
@@ -164,7 +164,7 @@ impl Tutor {
         if playback.with_observed(|observed, companion| claim.holds(observed, companion)) {
             return;
         }
-        let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+        let deadline = playback.with_observed(|observed, _| LessonStep::deadline(observed));
         run.update(|shared| {
             shared.pause_when = Some(Box::new(move |observed, companion, _| {
                 claim.holds(observed, companion) || observed.now() >= deadline
@@ -198,7 +198,7 @@ impl Tutor {
     /// Gives the learner the controls within the exercise's limits, if the current step is one.
     fn begin_exercise(&mut self, playback: &mut Playback) {
         let Some(exercise) = self.step().exercise.clone() else { return };
-        let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+        let deadline = playback.with_observed(|observed, _| LessonStep::deadline(observed));
         playback.allowance = Some(exercise.allowance.clone());
         self.phase = Phase::Trying { hints_given: 0 };
         if let Some(run) = playback.live_run() {
@@ -288,7 +288,7 @@ impl Tutor {
             (Phase::Trying { .. }, _) => None,
             (Phase::Running, Command::Open) => {
                 // Skip ahead to the step's moment, unless it has come in the meantime.
-                let deadline = playback.with_observed(|observed, _| Step::deadline(observed));
+                let deadline = playback.with_observed(|observed, _| LessonStep::deadline(observed));
                 playback.live_run()?.update(|shared| {
                     shared.fast_forward_to = shared.pause_when.is_some().then_some(deadline);
                 });

@@ -138,11 +138,11 @@ fn every_exercise_is_solved_at_the_prompt() {
         user.types(" ");
         user.waits_for_card("You did it");
         let answer: Vec<_> = solution.iter().map(ToString::to_string).collect();
-        // The dashboard sees a stall on its clock, and marking sees it with the next event, which can be later.
-        let mark = lesson.mark(0, &answer).unwrap();
+        // The dashboard sees a stall on its clock, and grading sees it with the next event, which can be later.
+        let grade = lesson.grade(0, &answer).unwrap();
         assert!(
-            matches!(mark, crate::lesson::Mark::Met(at) if at >= user.now()),
-            "{name}: {mark:?}"
+            matches!(grade, crate::lesson::Grade::Met(at) if at >= user.now()),
+            "{name}: {grade:?}"
         );
         assert!(!user.screen().contains("[\u{a0}]"), "{name}");
     }

@@ -1,6 +1,6 @@
 //! Runs a lesson without a screen, to check that what it claims does happen.
 
-use super::{Claim, Lesson, Step};
+use super::{Claim, Lesson, LessonStep};
 use crate::cluster::{Cluster, StartError};
 use crate::consensus::Time;
 use crate::fault::Fault;
@@ -41,9 +41,9 @@ impl ObservedCluster {
 }
 
 /// The running cluster of a scene, and the one beside it if there is one.
-pub(super) struct Stage(Vec<ObservedCluster>);
+pub(super) struct SceneClusters(Vec<ObservedCluster>);
 
-impl Stage {
+impl SceneClusters {
     /// The main cluster's state, and that of the one beside it.
     pub fn states(&self) -> (&Observed, Option<&Observed>) {
         (&self.0[0].observed, self.0.get(1).map(|running| &running.observed))
@@ -70,8 +70,8 @@ impl Stage {
         let mut until = self.0[0].cluster.now();
         loop {
             self.0.iter_mut().for_each(|running| running.run_to(until));
-            let (observed, beside) = self.states();
-            let is_reached = is_reached(observed, beside);
+            let (observed, companion) = self.states();
+            let is_reached = is_reached(observed, companion);
             if is_reached || until >= deadline {
                 return is_reached;
             }
@@ -80,9 +80,9 @@ impl Stage {
     }
 
     /// Runs until the moment of `step` or `deadline`, and says whether it was the former.
-    pub fn run_step(&mut self, step: &Step, deadline: Time) -> bool {
-        self.run_until(deadline, |observed, beside| {
-            step.until.as_ref().is_none_or(|claim| claim.holds(observed, beside))
+    pub fn run_step(&mut self, step: &LessonStep, deadline: Time) -> bool {
+        self.run_until(deadline, |observed, companion| {
+            step.until.as_ref().is_none_or(|claim| claim.holds(observed, companion))
         })
     }
 
@@ -90,8 +90,8 @@ impl Stage {
     pub fn look_now(&mut self, look: impl FnOnce(&Observed, Option<&Observed>)) {
         let clocks: Vec<_> = self.0.iter().map(|running| running.observed.now()).collect();
         self.catch_up_clocks();
-        let (observed, beside) = self.states();
-        look(observed, beside);
+        let (observed, companion) = self.states();
+        look(observed, companion);
         self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.state.now = now);
     }
 
@@ -102,11 +102,11 @@ impl Stage {
 
     /// Says what is the case instead of each of these `claims`, which the step at `index` makes.
     fn describe(&self, index: usize, claims: Vec<&Claim>) -> Vec<BrokenClaim> {
-        let (observed, beside) = self.states();
+        let (observed, companion) = self.states();
         let describe = |claim: &Claim| BrokenClaim {
             step: index + 1,
             claim: claim.text.clone(),
-            actual: claim.actual(observed, beside),
+            actual: claim.actual(observed, companion),
         };
         claims.into_iter().map(describe).collect()
     }
@@ -115,47 +115,47 @@ impl Stage {
 impl Lesson {
     /// Runs the lesson as a learner who presses what is asked and tries no exercise, and returns the claims
     /// that did not hold.
-    pub fn rehearse(&self) -> Result<Vec<BrokenClaim>, StartError> {
-        self.rehearse_first(self.steps.len()).map(|(broken, _)| broken)
+    pub fn check(&self) -> Result<Vec<BrokenClaim>, StartError> {
+        self.check_first(self.steps.len()).map(|(broken, _)| broken)
     }
 
-    /// Does the same for the first `count` steps, and also returns the stage as they leave it. If an `until`
+    /// Does the same for the first `count` steps, and also returns the clusters as they leave them. If an `until`
     /// claim never holds, its scene ends there, since its later steps would all fail for that one reason.
-    pub(super) fn rehearse_first(
+    pub(super) fn check_first(
         &self,
         count: usize,
-    ) -> Result<(Vec<BrokenClaim>, Option<Stage>), StartError> {
-        self.perform(count, |index, stage| {
-            stage.run_step(&self.steps[index], Step::deadline(stage.states().0))
+    ) -> Result<(Vec<BrokenClaim>, Option<SceneClusters>), StartError> {
+        self.run_steps(count, |index, clusters| {
+            clusters.run_step(&self.steps[index], LessonStep::deadline(clusters.states().0))
         })
     }
 
-    /// Sets the stage for each of the first `count` steps, and has `run` take it to that step's moment
-    /// and say whether it got there.
-    pub(super) fn perform(
+    /// Starts the scene and injects the faults of each of the first `count` steps. `run` takes the
+    /// clusters to that step's moment, and says whether they got there.
+    pub(super) fn run_steps(
         &self,
         count: usize,
-        mut run: impl FnMut(usize, &mut Stage) -> bool,
-    ) -> Result<(Vec<BrokenClaim>, Option<Stage>), StartError> {
+        mut run: impl FnMut(usize, &mut SceneClusters) -> bool,
+    ) -> Result<(Vec<BrokenClaim>, Option<SceneClusters>), StartError> {
         let (mut current, mut broken, mut pressed) = (None, Vec::new(), None);
         for (index, step) in self.steps.iter().enumerate().take(count) {
             if let Some(scene) = &step.scene {
-                let (cluster, beside) = scene.start()?;
-                current = Some(Stage(
-                    [cluster].into_iter().chain(beside).map(ObservedCluster::new).collect(),
+                let (cluster, companion) = scene.start()?;
+                current = Some(SceneClusters(
+                    [cluster].into_iter().chain(companion).map(ObservedCluster::new).collect(),
                 ));
                 pressed = None;
             }
-            let Some(stage) = &mut current else { continue };
-            stage.inject(pressed.into_iter().chain(&step.faults))?;
-            let is_reached = run(index, stage);
-            let (observed, beside) = stage.states();
-            let mut claims = step.broken_claims(observed, beside);
+            let Some(clusters) = &mut current else { continue };
+            clusters.inject(pressed.into_iter().chain(&step.faults))?;
+            let is_reached = run(index, clusters);
+            let (observed, companion) = clusters.states();
+            let mut claims = step.broken_claims(observed, companion);
             if !is_reached {
                 // Report only the `until` claim, since the checks were meant for when it holds.
                 claims.truncate(1);
             }
-            broken.extend(stage.describe(index, claims));
+            broken.extend(clusters.describe(index, claims));
             if !is_reached {
                 current = None;
             }
