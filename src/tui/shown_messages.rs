@@ -26,7 +26,7 @@ pub struct ShownMessages {
     /// The messages, in the order in which they arrive or would have.
     pub flights: Vec<Flight>,
     /// The selected message, or those that led to the selected finalization.
-    pub lit: BTreeSet<FlightId>,
+    pub highlighted: BTreeSet<FlightId>,
     /// For each of their rounds, the replica whose counting is shown.
     listeners: BTreeMap<Round, ReplicaId>,
     viewer: ReplicaId,
@@ -53,7 +53,7 @@ impl ShownMessages {
             Some(round) => (Stretch::of_round(observed, ui, round), round..=round),
             None => (Stretch::recent(observed, ui), 0..=Round::MAX),
         };
-        let lit = match ui.selection {
+        let highlighted = match ui.selection {
             Some(Selection::Message(id)) => BTreeSet::from([id]),
             Some(Selection::Finalization) => observed.causes(viewer, ui.focus(observed)),
             None => BTreeSet::new(),
@@ -83,7 +83,8 @@ impl ShownMessages {
             ..=*rounds.end();
         let relayed = relayed_blocks(observed, &rounds);
 
-        let mut shown = Self { stretch, rounds, flights: Vec::new(), lit, listeners, viewer };
+        let mut shown =
+            Self { stretch, rounds, flights: Vec::new(), highlighted, listeners, viewer };
         for message in messages {
             let Sending { to, envelope, .. } = *message.sending;
             let listener = envelope.round().map_or(viewer, |round| shown.listener(round));
@@ -108,11 +109,11 @@ impl ShownMessages {
             let flights = receivers
                 .iter()
                 .filter_map(|to| message.flight_to(to))
-                .filter(|flight| !shown.lit.contains(&flight.id));
+                .filter(|flight| !shown.highlighted.contains(&flight.id));
             shown.flights.extend(flights.map(|flight| observed.timed(flight)).filter(is_visible));
         }
-        let lit = shown.lit.iter().filter_map(|&id| observed.flights.find(id));
-        shown.flights.extend(lit.map(|flight| observed.timed(flight)));
+        let highlighted = shown.highlighted.iter().filter_map(|&id| observed.flights.find(id));
+        shown.flights.extend(highlighted.map(|flight| observed.timed(flight)));
         shown.flights.sort_by_cached_key(|flight| (due_time(observed, flight), flight.id));
         shown
     }

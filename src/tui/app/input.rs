@@ -5,7 +5,7 @@ use crossterm::event::{
 };
 
 use super::App;
-use crate::tui::keys::prompt::Edit;
+use crate::tui::keys::prompt::PromptState;
 use crate::tui::keys::{self, Command};
 use crate::tui::ui::{HelpPlace, Popup};
 
@@ -24,9 +24,9 @@ impl App {
             self.should_quit = true;
         } else if let Some(prompt) = &mut self.ui.prompt {
             match prompt.press(key, &self.history) {
-                Edit::Editing => {}
-                Edit::Cancelled => self.ui.prompt = None,
-                Edit::Entered(line) => self.enter_line(line),
+                PromptState::Editing => {}
+                PromptState::Cancelled => self.ui.prompt = None,
+                PromptState::Entered(line) => self.enter_line(line),
             }
         } else if is_control || key.modifiers.contains(KeyModifiers::ALT) {
             self.show_reply(Err(UNBOUND_KEY.to_owned()));

@@ -7,7 +7,7 @@ use super::command;
 use crate::view::View;
 
 /// A reminder of one key in the bottom row of the screen.
-pub struct Hint {
+pub struct KeyHint {
     /// How the key is written.
     pub label: &'static str,
     pub meaning: &'static str,
@@ -16,8 +16,8 @@ pub struct Hint {
 }
 
 /// The hints while a lesson has the controls. Enter is left out if the step asks for another key.
-pub fn in_lesson(asks_for_key: bool) -> Vec<Hint> {
-    let hint = |label, meaning, command| Hint { label, meaning, command };
+pub fn in_lesson(asks_for_key: bool) -> Vec<KeyHint> {
+    let hint = |label, meaning, command| KeyHint { label, meaning, command };
     let mut hints = Vec::new();
     if !asks_for_key {
         hints.push(hint("enter", "go on", Open));
@@ -32,8 +32,8 @@ pub fn in_lesson(asks_for_key: bool) -> Vec<Hint> {
 }
 
 /// The hints while the learner tries an exercise.
-pub fn in_exercise(view: View, has_selected_message: bool) -> Vec<Hint> {
-    let hint = |label, meaning, command| Hint { label, meaning, command };
+pub fn in_exercise(view: View, has_selected_message: bool) -> Vec<KeyHint> {
+    let hint = |label, meaning, command| KeyHint { label, meaning, command };
     let mut all = vec![
         hint(":", "fault", Prompt),
         hint("space", "pause", Pause),
@@ -46,8 +46,8 @@ pub fn in_exercise(view: View, has_selected_message: bool) -> Vec<Hint> {
 }
 
 /// The hints while a fork's steps are walked through.
-pub fn in_fork_walk() -> Vec<Hint> {
-    let hint = |label, meaning, command| Hint { label, meaning, command };
+pub fn in_fork_walk() -> Vec<KeyHint> {
+    let hint = |label, meaning, command| KeyHint { label, meaning, command };
     vec![
         hint("]", "next step", Jump { forward: true }),
         hint("[", "step before", Jump { forward: false }),
@@ -59,7 +59,7 @@ pub fn in_fork_walk() -> Vec<Hint> {
 }
 
 /// The hints for `view`. The most useful come first, and help and quit come last.
-pub fn in_view(view: View, has_timeline: bool, has_selected_message: bool) -> Vec<Hint> {
+pub fn in_view(view: View, has_timeline: bool, has_selected_message: bool) -> Vec<KeyHint> {
     let of_view: &[_] = match view {
         View::Messages if has_selected_message => &[
             ("enter", "deliver"),
@@ -101,7 +101,7 @@ pub fn in_view(view: View, has_timeline: bool, has_selected_message: bool) -> Ve
         ("?", "help"),
         ("q", "quit"),
     ];
-    let mut hints: Vec<Hint> = Vec::new();
+    let mut hints: Vec<KeyHint> = Vec::new();
     for &(label, meaning) in of_view.iter().chain(of_time).chain(&general) {
         let code = match label {
             "space" => Char(' '),
@@ -112,7 +112,7 @@ pub fn in_view(view: View, has_timeline: bool, has_selected_message: bool) -> Ve
         let is_taken = view == View::Messages && meaning == "delay";
         let is_new = !is_taken && hints.iter().all(|hint| hint.label != label);
         if is_new && let Some(command) = command(code, view) {
-            hints.push(Hint { label, meaning, command });
+            hints.push(KeyHint { label, meaning, command });
         }
     }
     hints

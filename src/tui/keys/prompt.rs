@@ -39,7 +39,7 @@ pub struct Prompt {
 }
 
 /// The state of a prompt after a key.
-pub enum Edit {
+pub enum PromptState {
     Editing,
     Cancelled,
     Entered(String),
@@ -67,12 +67,12 @@ impl Prompt {
     }
 
     /// Edits the line with `key`. `history` holds the earlier lines, oldest first.
-    pub fn press(&mut self, key: KeyEvent, history: &[String]) -> Edit {
+    pub fn press(&mut self, key: KeyEvent, history: &[String]) -> PromptState {
         let is_control = key.modifiers.contains(KeyModifiers::CONTROL);
         match key.code {
-            KeyCode::Esc => return Edit::Cancelled,
-            KeyCode::Enter => return Edit::Entered(self.text.trim().to_owned()),
-            KeyCode::Backspace if self.text.is_empty() => return Edit::Cancelled,
+            KeyCode::Esc => return PromptState::Cancelled,
+            KeyCode::Enter => return PromptState::Entered(self.text.trim().to_owned()),
+            KeyCode::Backspace if self.text.is_empty() => return PromptState::Cancelled,
             KeyCode::Backspace => {
                 self.text.pop();
             }
@@ -98,7 +98,7 @@ impl Prompt {
             _ => {}
         }
         self.update_guidance();
-        Edit::Editing
+        PromptState::Editing
     }
 
     /// Where the word that is being typed starts. It may still be empty.

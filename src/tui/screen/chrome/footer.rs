@@ -7,7 +7,7 @@ use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use crate::observe::log::Topic;
-use crate::tui::keys::hints::{self, Hint};
+use crate::tui::keys::hints::{self, KeyHint};
 use crate::tui::keys::prompt::Prompt;
 use crate::tui::screen::canvas::{Canvas, span, width_of, wrap};
 use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge, bold};
@@ -87,12 +87,12 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     if let Some(prompt) = &scene.ui.prompt {
         return self::prompt(canvas, prompt);
     }
-    let spans_of = |hint: &Hint| {
+    let spans_of = |hint: &KeyHint| {
         let would_play = hint.meaning == "pause" && scene.status.is_paused;
         let meaning = if would_play { "play" } else { hint.meaning };
         [span(hint.label, bold(ACCENT)), span(" ", DIM), span(meaning, DIM)]
     };
-    let row_width = |hints: &[Hint]| {
+    let row_width = |hints: &[KeyHint]| {
         hints.iter().map(|hint| width_of(&spans_of(hint)) + HINT_GAP).sum::<i32>() - HINT_GAP
     };
     let has_selected_message = matches!(scene.ui.selection, Some(Selection::Message(_)));

@@ -1,8 +1,8 @@
 //! The bordered panels that the views are put together from.
 
-pub mod ballots;
 pub mod branches;
 pub mod chart;
+pub mod counted_votes;
 pub mod gauges;
 pub mod histogram;
 pub mod race;

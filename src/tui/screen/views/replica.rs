@@ -12,19 +12,19 @@ use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, b
 use crate::tui::screen::widgets::edges::{Edges, edges_into, lanes};
 use crate::tui::screen::widgets::table::Table;
 
-/// The size of the box, or card, that stands for one block in the tree.
-const CARD_WIDTH: i32 = 17;
-const CARD_HEIGHT: i32 = 5;
-/// The columns between two cards, in which the edges are drawn.
+/// The size of the box that stands for one block in the tree.
+const BOX_WIDTH: i32 = 17;
+const BOX_HEIGHT: i32 = 5;
+/// The columns between two boxes, in which the edges are drawn.
 const GAP: i32 = 3;
 /// The columns from one round to the next.
-const PITCH: i32 = CARD_WIDTH + GAP;
+const PITCH: i32 = BOX_WIDTH + GAP;
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let height = canvas.height();
     let lanes =
-        ((height - 8) / (CARD_HEIGHT * 2) + 1).clamp(1, 3).min(if height >= 40 { 3 } else { 2 });
-    let tree_height = if height < 18 { height } else { 3 + lanes * CARD_HEIGHT };
+        ((height - 8) / (BOX_HEIGHT * 2) + 1).clamp(1, 3).min(if height >= 40 { 3 } else { 2 });
+    let tree_height = if height < 18 { height } else { 3 + lanes * BOX_HEIGHT };
     draw_tree(&mut canvas.rows(0, tree_height), scene);
     draw_table(&mut canvas.rows(tree_height, height - tree_height), scene);
 }
@@ -54,7 +54,7 @@ fn lock_label(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::S
     }
 }
 
-/// Draws the selected replica's recent rounds, with a card for each block and an edge to its
+/// Draws the selected replica's recent rounds, with a box for each block and an edge to its
 /// parent.
 fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (tree, replica, focus) = (scene.tree(), scene.ui.replica, scene.focus());
@@ -68,16 +68,16 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let legend = scene.status_legend(canvas.width());
     let mut canvas = canvas.panel(&title, &legend);
     let (columns, lane_count) =
-        (((canvas.width() + GAP) / PITCH).max(1), ((canvas.height() - 1) / CARD_HEIGHT).max(1));
+        (((canvas.width() + GAP) / PITCH).max(1), ((canvas.height() - 1) / BOX_HEIGHT).max(1));
     let margin = (canvas.width() + GAP - columns * PITCH) / 2;
     let rounds = scene.window(columns, tree.round, scene.ui.round);
     let mut layout = lanes(tree, &scene.observed.state.letters, &rounds, lane_count);
-    // A lane has room for one card, so those that share it with an earlier one are only counted.
+    // A lane has room for one box, so those that share it with an earlier one are only counted.
     for blocks in layout.values_mut() {
         let mut taken = BTreeSet::new();
         blocks.retain(|&(lane, _)| taken.insert(lane));
     }
-    let top = |lane: i32| 1 + lane * CARD_HEIGHT;
+    let top = |lane: i32| 1 + lane * BOX_HEIGHT;
 
     let mut edges = Edges::default();
     for (x, round) in (margin..).step_by(PITCH as usize).zip(rounds) {
@@ -102,9 +102,9 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             let (glyph, style) = theme::TIMED_OUT;
             canvas.text(x + 1, top(0) + 1, &format!("{glyph} timed out"), style);
         }
-        canvas.on_click(x, 0, CARD_WIDTH, canvas.height(), Command::Focus(round));
+        canvas.on_click(x, 0, BOX_WIDTH, canvas.height(), Command::Focus(round));
         for &(lane, block) in blocks {
-            draw_card(&mut canvas.part(x, top(lane), CARD_WIDTH, CARD_HEIGHT), scene, block);
+            draw_box(&mut canvas.part(x, top(lane), BOX_WIDTH, BOX_HEIGHT), scene, block);
         }
         for (lane, parent) in edges_into(&layout, blocks, lane_count) {
             let skipped = round.saturating_sub(parent.round).clamp(1, 64) as i32 - 1;
@@ -120,7 +120,7 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 }
 
 /// Draws one block as a box with its proposer, its votes and its lock.
-fn draw_card(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
+fn draw_box(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
     let status = scene.tree().status(block, scene.has_locks());
     let (glyph, style) = theme::status(status);
     canvas.outline(if status == Status::Proposed { FRAME } else { style });
@@ -129,14 +129,14 @@ fn draw_card(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
         0,
         &[span(format!(" {glyph} "), bold(style)), scene.letter(block.id), span(" ", PLAIN)],
     );
-    canvas.right(CARD_WIDTH - 1, CARD_HEIGHT - 1, &format!(" {} ", status_word(status)), style);
-    let mut inside = canvas.part(2, 1, CARD_WIDTH - 3, 3);
+    canvas.right(BOX_WIDTH - 1, BOX_HEIGHT - 1, &format!(" {} ", status_word(status)), style);
+    let mut inside = canvas.part(2, 1, BOX_WIDTH - 3, 3);
     inside.label(0, 0, &format!("r{}, rank {}", block.proposer, block.id.rank), PLAIN);
     let (votes, fast) = (block.notarizers().len(), block.voters(VoteKind::Fast).len());
     let tally = if scene.tables().has_votes(VoteKind::Fast) {
         let name = scene.tables().vote_name(VoteKind::Fast, block.id);
         fitting(
-            CARD_WIDTH - 4,
+            BOX_WIDTH - 4,
             [format!("{fast} {name}s"), format!("{fast} {}", name.trim_end_matches(" vote"))],
         )
     } else {

@@ -3,7 +3,7 @@
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::Canvas;
 use crate::tui::screen::panels::branches::Branches;
-use crate::tui::screen::panels::{ballots, unlock};
+use crate::tui::screen::panels::{counted_votes, unlock};
 
 /// The rows that the branches leave to the panels below them, if there are that many.
 const LEAST_ROWS_BELOW: i32 = 7;
@@ -25,20 +25,20 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let top = branches.height().min(height - LEAST_ROWS_BELOW).max(LEAST_BRANCH_ROWS);
     branches.draw(&mut canvas.rows(0, top), scene);
 
-    let (ballots, below) = (ballots::grid(scene), height - top);
+    let (counted_votes, below) = (counted_votes::grid(scene), height - top);
 
     let Some(unlock) =
         unlock::grid(scene).filter(|_| scene.card.is_none() || is_lock_of_interest(scene))
     else {
-        return ballots.draw(&mut canvas.rows(top, below), scene);
+        return counted_votes.draw(&mut canvas.rows(top, below), scene);
     };
     // One above the other, both have room for their remarks and their columns are easy to compare.
-    if ballots.height() + unlock.height() <= below {
-        let upper = (below / 2).clamp(ballots.height(), below - unlock.height());
-        ballots.draw(&mut canvas.rows(top, upper), scene);
+    if counted_votes.height() + unlock.height() <= below {
+        let upper = (below / 2).clamp(counted_votes.height(), below - unlock.height());
+        counted_votes.draw(&mut canvas.rows(top, upper), scene);
         unlock.draw(&mut canvas.rows(top + upper, below - upper), scene);
     } else {
-        ballots.draw(&mut canvas.part(0, top, width / 2, below), scene);
+        counted_votes.draw(&mut canvas.part(0, top, width / 2, below), scene);
         unlock.draw(&mut canvas.part(width / 2, top, width - width / 2, below), scene);
     }
 }

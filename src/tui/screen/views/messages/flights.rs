@@ -20,8 +20,8 @@ use crate::tui::shown_messages::due_time;
 
 /// How far along its way a message is drawn that was lost or dropped as it was sent.
 const LOST_AFTER: f64 = 0.45;
-/// The importance of a line that is lit, above that of every kind.
-const LIT: u8 = 20;
+/// The importance of a line that is highlighted, above that of every kind.
+const HIGHLIGHTED: u8 = 20;
 
 /// The pen for messages of `kind`, apart from the colour that a block takes from its letter.
 /// A line that is broken up is harder to follow, so that is done only where there is no colour to tell it by.
@@ -97,7 +97,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             head = Point { x: start.towards(head, 0.35).x, y: start.towards(head, 0.8).y };
         }
 
-        let is_lit = shown.lit.contains(&flight.id);
+        let is_highlighted = shown.highlighted.contains(&flight.id);
         let is_gone = matches!(flight.status, FlightStatus::Dropped(Some(_)))
             || (matches!(flight.status, FlightStatus::Dropped(_) | FlightStatus::Lost)
                 && progress >= LOST_AFTER);
@@ -105,15 +105,15 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             style: style_of(scene, flight),
             ..pen_of_kind(scene, flight.kind(), diagram.look)
         };
-        let pen = match (is_lit, shown.lit.is_empty()) {
+        let pen = match (is_highlighted, shown.highlighted.is_empty()) {
             (true, _) => Pen {
                 style: bold(pen.style),
                 pattern: Pattern::Solid,
-                importance: LIT + pen.importance,
+                importance: HIGHLIGHTED + pen.importance,
             },
             (false, true) if is_gone => Pen {
                 style: DANGER,
-                importance: if flight.kind() == MessageKind::Relay { 3 } else { LIT },
+                importance: if flight.kind() == MessageKind::Relay { 3 } else { HIGHLIGHTED },
                 ..pen
             },
             (false, true) => pen,
@@ -123,7 +123,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             (false, false) => Pen { style: FRAME, importance: 1, ..pen },
         };
         plot.line(start, head, pen);
-        if is_lit && flight.is_in_flight(now) {
+        if is_highlighted && flight.is_in_flight(now) {
             plot.line(head, end, Pen { pattern: Pattern::Dotted, ..pen });
         }
 
@@ -139,10 +139,10 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
         let (x, y) = head.cell();
         let cell = (if ending == Some("held") { x.max(0) } else { x }, y);
         heads.push((
-            !is_lit,
+            !is_highlighted,
             ending.is_none(),
             cell,
-            span(glyph, if is_lit { badge(style) } else { style }),
+            span(glyph, if is_highlighted { badge(style) } else { style }),
         ));
         canvas.on_click(cell.0, cell.1, 1, 1, Command::Messages(MessageKey::Pick(flight.id)));
         if let Some(ending) = ending.filter(|_| cell.0 >= 0) {
@@ -152,7 +152,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             ended.receivers.insert(flight.to());
         }
     }
-    heads.sort_by_key(|&(is_unlit, is_under_way, ..)| (is_unlit, is_under_way));
+    heads.sort_by_key(|&(is_plain, is_under_way, ..)| (is_plain, is_under_way));
     for (_, _, cell, head) in heads {
         plot.mark(cell, head);
     }

@@ -17,8 +17,11 @@ const ROUND_WIDTH: i32 = 12;
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
     let observed = scene.observed;
     let is_chain = scene.ui.selection == Some(Selection::Finalization);
-    let flights: Vec<_> =
-        shown.flights.iter().filter(|flight| !is_chain || shown.lit.contains(&flight.id)).collect();
+    let flights: Vec<_> = shown
+        .flights
+        .iter()
+        .filter(|flight| !is_chain || shown.highlighted.contains(&flight.id))
+        .collect();
     let in_flight = flights.iter().filter(|flight| flight.is_in_flight(observed.now())).count();
     let title = match is_chain {
         true => format!("The {} messages that led to it", flights.len()),
