@@ -104,7 +104,8 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
                 let row = rows.entry(block).or_insert(new_row(block, parent, proposer));
                 row.finalized.get_or_insert(FirstFinalization { at: event.at, payload_len });
                 if replica == proposer && row.path.is_none() {
-                    (row.path, row.latency) = (Some(path), latency);
+                    row.path = Some(path);
+                    row.latency = latency;
                 }
             }
             _ => {}

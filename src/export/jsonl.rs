@@ -17,7 +17,8 @@ use crate::sending::Sending;
 /// Writes a line that describes the run, and then a line for each event.
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
     let run = recording.run();
-    let (topology, options) = (&run.topology, &run.options);
+    let topology = &run.topology;
+    let options = &run.options;
     let header = json!({
         "t_us": 0, "event": "run", "name": topology.name, "protocol": topology.protocol, "mode": options.mode,
         "n": topology.params.n(), "f": topology.params.f(), "p": topology.params.p(), "seed": options.seed,
@@ -204,7 +205,8 @@ fn describe_report(report: &Report, context: &Context) -> (&'static str, Option<
         Report::Adopted(ref adoption) => {
             let votes = adoption.votes.iter().map(|votes| {
 let block = Some(votes.rival.unwrap_or(adoption.block)).filter(|block| !block.is_nil());
-let (hash, letter) = (block.map(|block| block.hash), block.map(|block| context.letter(block)));
+let hash = block.map(|block| block.hash);
+let letter = block.map(|block| context.letter(block));
 json!({"kind": votes.kind.to_string(), "block": hash, "letter": letter, "signers": ids(votes.replicas)})
 });
             let (round, path) =
@@ -217,7 +219,8 @@ json!({"kind": votes.kind.to_string(), "block": hash, "letter": letter, "signers
         }
         Report::Certified { ref certificate } => {
             let votes = certificate.votes.iter().map(|votes| {
-                let (signers, signature) = (ids(votes.aggregate.signers), votes.aggregate.signature);
+let signers = ids(votes.aggregate.signers);
+let signature = votes.aggregate.signature;
                 json!({"kind": votes.kind.to_string(), "block": votes.block.hash, "signers": signers, "signature": signature})
             });
             ("certified", Some(certificate.block), json!({"votes": votes.collect::<Value>()}))
@@ -235,8 +238,8 @@ json!({"kind": votes.kind.to_string(), "block": hash, "letter": letter, "signers
             ("conflict", Some(finalized), json!({"rival": rival.hash}))
         }
         Report::Caught { ref evidence } => {
-            let ([first, second], offence) =
-                (evidence.blocks(), evidence.offence().map(|offence| offence.to_string()));
+            let [first, second] = evidence.blocks();
+            let offence = evidence.offence().map(|offence| offence.to_string());
             (
                 "caught",
                 Some(first),

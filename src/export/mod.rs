@@ -101,14 +101,13 @@ pub fn export(
             out.write_all(page::of_recording(&mut player, &options)?.as_bytes())?
         }
         Format::Diagram => {
-            let (ui, is_grey) = (&picture.ui, picture.look.no_color);
+            let ui = &picture.ui;
+            let is_grey = picture.look.no_color;
             let first = ui.round.ok_or_else(|| {
                 ExportError::Refused("a diagram needs --round K or --rounds K-L".to_owned())
             })?;
-            let (rounds, viewer) = (
-                first..=picture.last_round.unwrap_or(first),
-                ui.is_replica_chosen.then_some(ui.replica),
-            );
+            let rounds = first..=picture.last_round.unwrap_or(first);
+            let viewer = ui.is_replica_chosen.then_some(ui.replica);
             diagram::write(&mut player, &diagram::DiagramOptions { rounds, viewer, is_grey }, out)?
         }
         Format::Topology => topology::write(player.recording(), out)?,

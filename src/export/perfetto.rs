@@ -68,7 +68,8 @@ impl Trace<'_> {
         let ended = *slot;
         *slot = next.map(|round| OpenRound { round, since: now });
         let Some(OpenRound { round, since }) = ended else { return Ok(()) };
-        let (start, duration) = (micros(since), micros(now.saturating_sub(since)));
+        let start = micros(since);
+        let duration = micros(now.saturating_sub(since));
         self.push(json!({"ph": "X", "cat": "round", "name": format!("round {round}"), "tid": thread(replica), "ts": start, "dur": duration}))
     }
 
@@ -128,7 +129,8 @@ impl Trace<'_> {
         sent: Time,
         arrivals: impl Iterator<Item = (ReplicaId, Time)>,
     ) -> Result<(), ExportError> {
-        let (kind, from) = (sending.envelope.kind.to_string(), sending.from);
+        let kind = sending.envelope.kind.to_string();
+        let from = sending.from;
         let letter = sending
             .envelope
             .block()
@@ -161,7 +163,8 @@ impl Trace<'_> {
 }
 
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
-    let (run, replicas) = (recording.run(), recording.run().topology.params.replicas());
+    let run = recording.run();
+    let replicas = recording.run().topology.params.replicas();
     let title = Observed::new(run.clone()).title_parts().join(", ");
     let first = json!({"ph": "M", "name": "process_name", "pid": PROCESS, "args": {"name": title}});
     write!(out, "{{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n{first}")?;

@@ -17,7 +17,8 @@ pub fn write(buffer: &Buffer, title: &str, is_light: bool, out: &mut dyn Write) 
     let (foreground, background) =
         if is_light { ("#202020", "#fafafa") } else { ("#d4d4d4", "#16161e") };
     let (columns, rows) = (u32::from(buffer.area.width), u32::from(buffer.area.height));
-    let (width, height) = (columns * CELL_WIDTH + 2 * MARGIN, rows * CELL_HEIGHT + 2 * MARGIN);
+    let width = columns * CELL_WIDTH + 2 * MARGIN;
+    let height = rows * CELL_HEIGHT + 2 * MARGIN;
     writeln!(
         out,
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
@@ -62,7 +63,8 @@ pub fn write(buffer: &Buffer, title: &str, is_light: bool, out: &mut dyn Write) 
                 };
                 let fill = if is_reversed { background } else { &fill };
                 let start = x + (text.len() - text.trim_start().len()) as u32 * CELL_WIDTH;
-                let (words, baseline) = (text.trim(), y + BASELINE);
+                let words = text.trim();
+                let baseline = y + BASELINE;
                 let length = words.width() as u32 * CELL_WIDTH;
                 writeln!(
                     out,

@@ -18,7 +18,8 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
     // A run stops just before its duration is up, so a violation at the very end needs a little more.
     let is_violated = recording.marks().any(|(_, mark)| mark == Mark::Violation);
     let duration = recording.end() + Time::from_millis(is_violated.into());
-    let (seed, duration) = (options.seed, format_duration(duration));
+    let seed = options.seed;
+    let duration = format_duration(duration);
     let sabotage = options.sabotage.map_or(String::new(), |rule| format!(" --sabotage {rule}"));
     writeln!(
         out,

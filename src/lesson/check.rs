@@ -137,7 +137,9 @@ impl Lesson {
         count: usize,
         mut run: impl FnMut(usize, &mut SceneClusters) -> bool,
     ) -> Result<(Vec<BrokenClaim>, Option<SceneClusters>), StartError> {
-        let (mut current, mut broken, mut pressed) = (None, Vec::new(), None);
+        let mut current = None;
+        let mut broken = Vec::new();
+        let mut pressed = None;
         for (index, step) in self.steps.iter().enumerate().take(count) {
             if let Some(scene) = &step.scene {
                 let (cluster, companion) = scene.start()?;

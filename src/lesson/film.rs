@@ -33,8 +33,8 @@ impl Lesson {
             let mut show = |is_last, observed: &Observed, companion: Option<&Observed>| {
                 show(Frame { step: index, speed, is_last, observed, companion })
             };
-            let (mut time, deadline) =
-                (clusters.states().0.now(), LessonStep::deadline(clusters.states().0));
+            let mut time = clusters.states().0.now();
+            let deadline = LessonStep::deadline(clusters.states().0);
             let mut interval = FRAME_INTERVAL.mul_f64(speed);
             for frames in 1.. {
                 if clusters.run_step(step, time) {

@@ -66,11 +66,10 @@ impl Lesson {
             claim: claim.text.clone(),
             actual: actual.unwrap_or_else(|| claim.actual(observed, companion)),
         };
-        Ok(match is_met {
-            true => Grade::Met(observed.now()),
-            false => {
-                Grade::Missed { deadline, never_held: never_held.into_iter().map(broken).collect() }
-            }
+        Ok(if is_met {
+            Grade::Met(observed.now())
+        } else {
+            Grade::Missed { deadline, never_held: never_held.into_iter().map(broken).collect() }
         })
     }
 }

@@ -113,7 +113,8 @@ impl Ui {
     }
 
     pub fn select(&mut self, replica: ReplicaId) {
-        (self.replica, self.is_replica_chosen) = (replica, true);
+        self.replica = replica;
+        self.is_replica_chosen = true;
     }
 
     /// Chooses what a lesson's `step` looks at.
@@ -122,7 +123,8 @@ impl Ui {
         if let Some(replica) = step.replica {
             self.select(replica);
         }
-        (self.round, self.selection) = (step.round, None);
+        self.round = step.round;
+        self.selection = None;
     }
 
     /// Until the user selects a replica, the Messages view tells a round from the side of the one
@@ -156,7 +158,8 @@ impl Ui {
     /// The round that the panels and the sentence are about.
     pub fn focus(&self, observed: &Observed) -> Round {
         let tree = observed.tree(self.viewer(observed));
-        let (tip, now) = (tree.tip.round, observed.now());
+        let tip = tree.tip.round;
+        let now = observed.now();
         if let Some(round) = self.round {
             return round;
         }

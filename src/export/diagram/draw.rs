@@ -160,7 +160,8 @@ fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
     labelled.truncate(MOST_LABELS_PER_ROUND * sketch.rounds.len());
     labelled.sort_by_key(|(milestone, _)| milestone.at.1);
     let origin = scale.stretch.start;
-    let (mut labels, mut row_ends) = (Vec::new(), Vec::<f64>::new());
+    let mut labels = Vec::new();
+    let mut row_ends = Vec::<f64>::new();
     for (milestone, Caption { what, counts }) in labelled {
         let (replica, time) = milestone.at;
         let mut text = match sketch.rounds.len() {
@@ -171,7 +172,8 @@ fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
         if !counts.is_empty() {
             text += &format!(": {}", counts.join(", "));
         }
-        let (x, length) = (scale.x(time), text_width(&text));
+        let x = scale.x(time);
+        let length = text_width(&text);
         let start = (x - length / 2.0).min(width - MARGIN - length).max(MARGIN);
         let row = row_ends.iter().position(|&end| end < start).unwrap_or(row_ends.len());
         row_ends.resize(row_ends.len().max(row + 1), 0.0);
@@ -189,7 +191,9 @@ fn draw_labels(sheet: &mut Sheet, labels: &[Label], scale: &Scale, bottom: f64) 
         sheet.line((label.x, baseline(label) + 4.0), (label.x, bottom), pen, false);
     }
     for label in labels {
-        let (x, y, width) = (label.start, baseline(label), text_width(&label.text));
+        let x = label.start;
+        let y = baseline(label);
+        let width = text_width(&label.text);
         sheet.elements.push(format!(
             r##"<path d="M{x:.1} {:.1}h{width:.1}v17h-{width:.1}z" fill="#ffffff"/>"##,
             y - 13.0
@@ -236,7 +240,8 @@ fn draw_lanes(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
         );
     }
     for replica in 0..sketch.n as ReplicaId {
-        let (y, is_listener) = (scale.y(replica), sketch.listeners.contains(replica));
+        let y = scale.y(replica);
+        let is_listener = sketch.listeners.contains(replica);
         let pen = Pen {
             tint: if is_listener { ink::TEXT } else { ink::QUIET },
             width: if is_listener { 1.2 } else { 0.6 },
@@ -261,12 +266,14 @@ fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
     let is_in_picture =
         |arrow: &&Arrow| scale.stretch.contains(arrow.from.1) && scale.stretch.contains(arrow.to.1);
     let segment = |arrow: &Arrow| {
-        let ((x1, y1), (x2, y2)) = (scale.point(arrow.from), scale.point(arrow.to));
+        let (x1, y1) = scale.point(arrow.from);
+        let (x2, y2) = scale.point(arrow.to);
         format!("M{x1:.0} {y1}L{x2:.0} {y2}")
     };
     let backdrop: String = sketch.backdrop.iter().filter(is_in_picture).map(segment).collect();
     if !backdrop.is_empty() {
-        let (stroke, width) = (ink::BACKDROP.tint.hex(sheet.is_grey), ink::BACKDROP.width);
+        let stroke = ink::BACKDROP.tint.hex(sheet.is_grey);
+        let width = ink::BACKDROP.width;
         sheet.elements.push(format!(
             r#"<path d="{backdrop}" fill="none" stroke="{stroke}" stroke-width="{width}"/>"#
         ));
@@ -298,8 +305,8 @@ fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
 
 /// Draws the time axis at height `y`, with the rounds' starts if there are several. Returns the height below it.
 fn draw_axis(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale, mut y: f64) -> f64 {
-    let (pen, centred) =
-        (Pen { tint: ink::TEXT, width: 1.0, dashes: "none" }, r#" text-anchor="middle""#);
+    let pen = Pen { tint: ink::TEXT, width: 1.0, dashes: "none" };
+    let centred = r#" text-anchor="middle""#;
     sheet.line((LEFT, y), (LEFT + scale.width, y), pen, true);
     let step = scale.stretch.tick_step((scale.width / 70.0) as u32);
     let ticks = (0..).map_while(|tick| step.checked_mul(tick));

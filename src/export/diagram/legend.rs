@@ -35,7 +35,8 @@ pub fn draw(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
                 .iter()
                 .map(|milestone| (Sample::Mark(milestone.glyph), milestone.name)),
         );
-    let (mut drawn, mut x) = (Vec::new(), MARGIN);
+    let mut drawn = Vec::new();
+    let mut x = MARGIN;
     for entry in all {
         if drawn.contains(&entry) {
             continue;
@@ -43,7 +44,8 @@ pub fn draw(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
         let (sample, name) = &entry;
         let sample_width = if matches!(sample, Sample::Line(_)) { 40.0 } else { 20.0 };
         if x + sample_width + text_width(name) > width {
-            (x, y) = (MARGIN, y + ROW_HEIGHT + 2.0);
+            x = MARGIN;
+            y += ROW_HEIGHT + 2.0;
         }
         match *sample {
             Sample::Line(pen) => sheet.line(

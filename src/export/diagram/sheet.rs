@@ -23,14 +23,16 @@ pub struct Sheet {
 
 impl Sheet {
     pub fn text(&mut self, (x, y): Point, text: &str, tint: Tint, attributes: &str) {
-        let (fill, text) = (tint.hex(self.is_grey), as_markup(text));
+        let fill = tint.hex(self.is_grey);
+        let text = as_markup(text);
         self.elements.push(format!(
             r#"<text x="{x:.1}" y="{y:.1}" fill="{fill}"{attributes}>{text}</text>"#
         ));
     }
 
     pub fn line(&mut self, (x1, y1): Point, (x2, y2): Point, pen: Pen, has_head: bool) {
-        let (stroke, Pen { width, dashes, .. }) = (pen.tint.hex(self.is_grey), pen);
+        let stroke = pen.tint.hex(self.is_grey);
+        let Pen { width, dashes, .. } = pen;
         let head = if has_head {
             format!(r#" marker-end="url(#head-{})""#, &stroke[1..])
         } else {
@@ -43,8 +45,8 @@ impl Sheet {
     }
 
     pub fn glyph(&mut self, (x, y): Point, Glyph { path, tint, is_filled }: Glyph) {
-        let (stroke, fill) =
-            (tint.hex(self.is_grey), if is_filled { tint } else { ink::PAPER }.hex(self.is_grey));
+        let stroke = tint.hex(self.is_grey);
+        let fill = if is_filled { tint } else { ink::PAPER }.hex(self.is_grey);
         self.elements.push(format!(
             r#"<path d="M{x:.1} {y:.1}{path}" fill="{fill}" stroke="{stroke}" stroke-width="1.6"/>"#
         ));

@@ -191,7 +191,8 @@ fn tint_of(observed: &Observed, block: BlockId) -> Tint {
 }
 
 fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
-    let (tables, kind) = (observed.tables(), flight.kind());
+    let tables = observed.tables();
+    let kind = flight.kind();
     let vote = kind.vote().zip(flight.block);
     let mut pen = match (kind, vote) {
         (_, Some((_, block))) if block.is_nil() => ink::SKIP_VOTE,
@@ -208,7 +209,8 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         .block
         .filter(|block| !block.is_nil() && observed.state.letters.is_contested(block.round));
     if let Some(block) = rival.filter(|_| kind == MessageKind::Block) {
-        (pen.tint, name) = (tint_of(observed, block), observed.contents(flight));
+        pen.tint = tint_of(observed, block);
+        name = observed.contents(flight);
     }
     Arrow {
         from: (flight.from(), flight.sent()),
@@ -228,7 +230,8 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
 
 /// The thresholds that `block` reached at `replica`, each with its label.
 fn milestones(observed: &Observed, replica: ReplicaId, block: &BlockView) -> Vec<Milestone> {
-    let (tables, letter) = (observed.tables(), observed.block_name(block.id));
+    let tables = observed.tables();
+    let letter = observed.block_name(block.id);
     let count = |proves, time| {
         tables.certificate(proves).map(|row| observed.count_towards(block, row, time))
     };

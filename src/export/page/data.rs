@@ -105,7 +105,9 @@ impl PageData {
     /// Draws a still, and returns its index.
     pub fn add_still(&mut self, subject: &Subject<'_>) -> usize {
         let Subject { observed, companion, has_sentence, .. } = *subject;
-        let (still, selected, n) = (self.stills.len(), subject.ui.replica, observed.params().n());
+        let still = self.stills.len();
+        let selected = subject.ui.replica;
+        let n = observed.params().n();
         let has_all = subject.has_every_replica && Self::further_replicas(n) > 0;
         let status = PlaybackStatus { speed: 1.0, ..PlaybackStatus::default() };
         for replica in (0..n as ReplicaId).filter(|&replica| has_all || replica == selected) {
@@ -144,7 +146,8 @@ impl PageData {
 
     /// Adds the explanation and the diagram of a round, which `still` shows. Returns the story's index.
     pub fn add_story(&mut self, settled: &SettledRound<'_>, still: usize) -> usize {
-        let (story, explanation) = (self.stories.len(), settled.explain());
+        let story = self.stories.len();
+        let explanation = settled.explain();
         let steps: Vec<_> = explanation
             .steps
             .iter()
@@ -175,7 +178,8 @@ impl PageData {
     /// Packs the waiting pictures. Each is a line with its key and then its rows, of which those are
     /// left empty that the picture before has too.
     fn pack_pictures(&mut self) {
-        let (mut text, mut previous) = (String::new(), Vec::new());
+        let mut text = String::new();
+        let mut previous = Vec::new();
         for (PictureKey { layout, view, replica, still }, rows) in
             std::mem::take(&mut self.unpacked_pictures)
         {

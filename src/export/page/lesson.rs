@@ -20,7 +20,9 @@ pub fn of_lesson(
     look: Look,
 ) -> Result<Result<String, Vec<BrokenClaim>>, StartError> {
     let mut data = PageData::new(SIZE, look);
-    let (mut ui, mut film, mut cards) = (Ui::default(), Vec::new(), Vec::new());
+    let mut ui = Ui::default();
+    let mut film = Vec::new();
+    let mut cards = Vec::new();
     let broken = lesson.film(|Frame { step: index, speed, is_last, observed, companion }| {
         let step = &lesson.steps[index];
         if film.is_empty() {
@@ -47,8 +49,9 @@ pub fn of_lesson(
             card["title"] =
                 format!("{} · {} of {}", lesson.title, index + 1, lesson.steps.len()).into();
             card["film"] = std::mem::take(&mut film).into();
-            (card["view"], card["speed"], card["story"]) =
-                (json!(ui.view as usize), json!(speed), json!(story));
+            card["view"] = json!(ui.view as usize);
+            card["speed"] = json!(speed);
+            card["story"] = json!(story);
             cards.push(card);
         }
     })?;
@@ -56,7 +59,8 @@ pub fn of_lesson(
         return Ok(Err(broken));
     }
     let mut data = data.into_json();
-    (data["cards"], data["opening"]) = (cards.into(), json!({"card": first_step}));
+    data["cards"] = cards.into();
+    data["opening"] = json!({"card": first_step});
     Ok(Ok(super::html(&lesson.title, data)))
 }
 

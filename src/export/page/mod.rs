@@ -35,7 +35,8 @@ fn html(title: &str, mut data: Value) -> String {
     data["controls"] = controls::json();
     // With no `<` in it, no text can end the element that holds it.
     let data = data.to_string().replace('<', "\\u003c");
-    let (title, script) = (as_markup(title), SCRIPTS.concat());
+    let title = as_markup(title);
+    let script = SCRIPTS.concat();
     // Each slot is filled once, in order, so that a slot's name in a user's text stays as it is.
     let fillings = [&*title, STYLE, &data, &script, ""];
     TEMPLATE.split("{{slot}}").zip(fillings).flat_map(<[&str; 2]>::from).collect()
@@ -48,7 +49,8 @@ fn cells_json() -> Value {
         .map(|(symbol, path, width)| (symbol.to_string(), json!([path, width])))
         .collect();
     for symbol in (1..=u8::MAX).map(|bits| braille::character(bits).to_string()) {
-        let (mut path, mut pen) = (String::new(), (0.0, 0.0));
+        let mut path = String::new();
+        let mut pen = (0.0, 0.0);
         for (x, y) in cells::braille_dots(&symbol).into_iter().flatten() {
             path += &format!("m{} {}h{}", x - pen.0, y - pen.1, cells::DOT_SIZE);
             pen = (x + cells::DOT_SIZE as f32, y);

@@ -108,11 +108,13 @@ fn refuse_early(
     options: &PageOptions,
     interval: Duration,
 ) -> Result<(), ExportError> {
-    let (duration, trial) = (options.until - options.from, interval * BATCH_LEN as u32);
+    let duration = options.until - options.from;
+    let trial = interval * BATCH_LEN as u32;
     if duration < trial * TRIALS * 8 {
         return Ok(());
     }
-    let (mut builder, mut estimate) = (PageBuilder::new(player, options), 0.0);
+    let mut builder = PageBuilder::new(player, options);
+    let mut estimate = 0.0;
     for start in (0..TRIALS).map(|index| options.from + duration / (2 * TRIALS) * (2 * index + 1)) {
         let before = builder.data.bytes();
         builder.film((0..BATCH_LEN as u32).map(|index| (start + interval * index, false)))?;
@@ -120,7 +122,8 @@ fn refuse_early(
             (builder.data.bytes() - before) as f64 * (duration / TRIALS).div_duration_f64(trial);
     }
     let rounds = builder.rounds(None)?;
-    let (before, sample) = (builder.data.bytes(), rounds.clone().take(BATCH_LEN).last());
+    let before = builder.data.bytes();
+    let sample = rounds.clone().take(BATCH_LEN).last();
     if let Some(last) = sample {
         builder.stories(*rounds.start()..=last, false)?;
         builder.data.flush();
@@ -137,8 +140,8 @@ impl<'a> PageBuilder<'a> {
     }
 
     fn check_size(&self, data_bytes: usize) -> Result<(), ExportError> {
-        let (PageOptions { from, until, .. }, bytes) =
-            (self.options, data_bytes.saturating_add(FIXED_BYTES));
+        let PageOptions { from, until, .. } = self.options;
+        let bytes = data_bytes.saturating_add(FIXED_BYTES);
         if bytes <= MOST_BYTES {
             return Ok(());
         }
@@ -155,8 +158,8 @@ impl<'a> PageBuilder<'a> {
 
     /// The marks within the stretch, each with its time, its kind and a few words.
     fn marks(&self) -> Result<Vec<(Time, &'static str, String)>, ExportError> {
-        let (recording, stretch) =
-            (self.player.recording(), self.options.from..=self.options.until);
+        let recording = self.player.recording();
+        let stretch = self.options.from..=self.options.until;
         let n = recording.run().topology.params.n();
         let faults = recording.actions()?.into_iter().map(|(time, action)| {
             (time, if action.is_remedy() { "lifted" } else { "fault" }, action.named(n).to_string())
@@ -177,7 +180,8 @@ impl<'a> PageBuilder<'a> {
         &mut self,
         times: impl IntoIterator<Item = (Time, bool)>,
     ) -> Result<(Vec<usize>, BTreeSet<Round>), ExportError> {
-        let (mut stills, mut focused) = (Vec::new(), BTreeSet::new());
+        let mut stills = Vec::new();
+        let mut focused = BTreeSet::new();
         for (time, has_every_replica) in times {
             self.player.seek(time)?;
             let observed = self.player.observed();
@@ -241,8 +245,9 @@ impl<'a> PageBuilder<'a> {
         let mut cards = Vec::new();
         for (place, time) in walk.places() {
             self.player.seek(time)?;
-            let (observed, mut ui, card) =
-                (self.player.observed(), self.ui.clone(), walk.card_at(place));
+            let observed = self.player.observed();
+            let mut ui = self.ui.clone();
+            let card = walk.card_at(place);
             walk.point_at(place, observed, &mut ui);
             let still = self.data.add_still(&Subject {
                 observed,

@@ -14,7 +14,8 @@ fn row(cells: &[Cell]) -> String {
     let is_blank =
         |cell: &Cell| cell.symbol() == " " && !cell.modifier.contains(Modifier::REVERSED);
     let used = cells.iter().rposition(|cell| !is_blank(cell)).map_or(1, |last| last + 1);
-    let (mut text, mut style) = (String::new(), None::<(Color, Modifier)>);
+    let mut text = String::new();
+    let mut style = None::<(Color, Modifier)>;
     for cell in &cells[..used] {
         // A blank looks the same in any colour, so it continues the run.
         let continues = style.is_some_and(|run| {

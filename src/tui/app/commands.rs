@@ -17,7 +17,8 @@ impl App {
         if let Some(reply) = self.steer_fork_walk(command) {
             return reply;
         }
-        let (ui, playback) = (&mut self.ui, &mut self.playback);
+        let ui = &mut self.ui;
+        let playback = &mut self.playback;
         // Keys act on the replica that is marked on screen.
         ui.replica = playback.with_observed(|observed, _| ui.marked_replica(observed));
         let mut message = String::new();
@@ -65,7 +66,8 @@ impl App {
             Command::Now => {
                 ui.is_stepping = false;
                 message = playback.seek_now()?;
-                (ui.round, ui.selection) = (None, None);
+                ui.round = None;
+                ui.selection = None;
                 ui.log_anchor = None;
             }
             Command::PreviousLessonStep => {

@@ -52,8 +52,11 @@ fn interpret_for_selection(
     ui: &Ui,
     observed: &Observed,
 ) -> Result<(Action, String), String> {
-    let (conditions, params, id) = (&observed.state.conditions, observed.params(), ui.replica);
-    let (selected, state) = (ReplicaSet::only(id), conditions.state(id));
+    let conditions = &observed.state.conditions;
+    let params = observed.params();
+    let id = ui.replica;
+    let selected = ReplicaSet::only(id);
+    let state = conditions.state(id);
 
     let link = Links { from: selected, to: Some(ReplicaSet::only(ui.link_to)) };
     let link_name = format!("the link from r{id} to r{}", ui.link_to);

@@ -32,7 +32,8 @@ impl App {
                 Err(format!("The timing of round {round} left no block locked; u tries again."))
             });
         };
-        (self.ui.view, self.ui.round) = (View::Replica, Some(round));
+        self.ui.view = View::Replica;
+        self.ui.round = Some(round);
         self.ui.select(seen.replica);
         let paused = self.playback.seek(Moment::Time(seen.at));
         self.playback.set_playing(false);

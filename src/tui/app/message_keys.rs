@@ -31,7 +31,8 @@ pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {
             playback.with_observed(|observed, _| select_finalization(observed, ui))
         }
         MessageKey::PickFinalization(round) => {
-            (ui.round, ui.selection) = (Some(round), Some(Selection::Finalization));
+            ui.round = Some(round);
+            ui.selection = Some(Selection::Finalization);
             Ok(String::new())
         }
         MessageKey::NextFilter => {
@@ -72,7 +73,8 @@ fn select_finalization(observed: &Observed, ui: &mut Ui) -> Reply {
     if round > tip {
         return Err(format!("r{viewer} has not finalized round {round} yet."));
     }
-    (ui.round, ui.selection) = (Some(round), Some(Selection::Finalization));
+    ui.round = Some(round);
+    ui.selection = Some(Selection::Finalization);
     Ok(String::new())
 }
 

@@ -97,7 +97,8 @@ impl App {
     }
 
     pub fn draw(&mut self, look: Look, buffer: &mut Buffer) {
-        let (status, card) = (self.playback.status(), self.card());
+        let status = self.playback.status();
+        let card = self.card();
         self.drawn = self.playback.with_observed(|observed, companion| {
             let scene =
                 Scene { observed, companion, ui: &self.ui, status: &status, card: card.as_ref() };
@@ -117,7 +118,8 @@ impl App {
         }
         if self.tutor.as_mut().is_some_and(|tutor| tutor.tick(&mut self.playback, &mut self.ui)) {
             // A reply to an earlier key would be stale beside the new card.
-            (self.ui.notice, has_changed) = (None, true);
+            self.ui.notice = None;
+            has_changed = true;
         }
         has_changed |= self.show_new_violation();
         if let Some(reply) = self.show_awaited_lock() {

@@ -12,7 +12,8 @@ impl Ui {
         if self.view == View::Log {
             return self.scroll_log(observed, rows as isize);
         }
-        let (n, row) = (observed.params().n() as i64, i64::from(self.replica) + rows);
+        let n = observed.params().n() as i64;
+        let row = i64::from(self.replica) + rows;
         self.select(if rows.abs() == 1 { row.rem_euclid(n) } else { row.clamp(0, n - 1) } as u16);
         Ok(String::new())
     }
@@ -42,8 +43,8 @@ impl Ui {
     /// Selects the round that is `rounds` later. Going past the newest follows the run again.
     fn move_round(&mut self, observed: &Observed, rounds: i64) -> Reply {
         let kept = &observed.tree(self.viewer(observed)).rounds;
-        let (focus, oldest) =
-            (self.focus(observed), kept.keys().next().map_or(1, |&round| round.max(1)));
+        let focus = self.focus(observed);
+        let oldest = kept.keys().next().map_or(1, |&round| round.max(1));
         match focus.saturating_add_signed(rounds) {
             round if round > observed.state.highest_round => {
                 self.round = None;

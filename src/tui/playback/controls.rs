@@ -117,8 +117,8 @@ impl Playback {
     pub(super) fn run_simulation_through(&self, time: Time) {
         if let Some(run) = self.source.shown_simulation() {
             run.update(|shared| {
-                (shared.fast_forward_to, shared.is_playing) =
-                    (Some(time + SMALLEST_TIME_STEP), false)
+                shared.fast_forward_to = Some(time + SMALLEST_TIME_STEP);
+                shared.is_playing = false;
             });
         }
     }

@@ -238,7 +238,8 @@ impl Playback {
     /// and at the end of a replay, and returns to the present once it catches up with a live run.
     fn advance_player(&mut self, elapsed: Duration) -> Option<Reply> {
         let player = self.source.player_mut()?;
-        let (position, end) = (player.position(), player.recording().end());
+        let position = player.position();
+        let end = player.recording().end();
         let target = position + elapsed.mul_f64(self.speed).max(SMALLEST_TIME_STEP);
         let violation_at = player
             .recording()

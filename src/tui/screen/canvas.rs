@@ -141,7 +141,8 @@ impl<'a> Canvas<'a> {
     /// Draws `text` on one row, cut off at the right edge. Returns the column after the text.
     pub fn text(&mut self, x: i32, y: i32, text: &str, style: Style) -> i32 {
         if (0..self.width()).contains(&x) && (0..self.height()).contains(&y) {
-            let (room, style) = ((self.width() - x) as usize, Style::reset().patch(style));
+            let room = (self.width() - x) as usize;
+            let style = Style::reset().patch(style);
             self.buffer.set_stringn(
                 self.area.x + x as u16,
                 self.area.y + y as u16,
@@ -183,7 +184,8 @@ impl<'a> Canvas<'a> {
 
     /// Fills `len` cells of a row with `symbol`.
     pub fn repeat(&mut self, x: i32, y: i32, len: i32, symbol: &str, style: Style) {
-        let (area, style) = (self.rect(x, y, len, 1), Style::reset().patch(style));
+        let area = self.rect(x, y, len, 1);
+        let style = Style::reset().patch(style);
         for position in area.positions() {
             self.buffer[position].set_symbol(symbol).set_style(style);
         }

@@ -9,7 +9,8 @@ use crate::consensus::Time;
 
 /// Formats a time as `01:02.3`, with hours once there are any and with milliseconds if `precise`.
 pub fn clock(time: Time, precise: bool) -> String {
-    let (seconds, millis) = (time.as_secs(), time.subsec_millis());
+    let seconds = time.as_secs();
+    let millis = time.subsec_millis();
     let hours = if seconds >= 3600 { format!("{}:", seconds / 3600) } else { String::new() };
     let fraction = if precise { format!("{millis:03}") } else { (millis / 100).to_string() };
     format!("{hours}{:02}:{:02}.{fraction}", seconds / 60 % 60, seconds % 60)

@@ -356,7 +356,8 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
 fn two_edges_never_meet_unless_they_share_their_parent() {
     let lesson = crate::lesson::Lesson::load("why-unlock".as_ref()).unwrap();
     let (mut cluster, _) = lesson.steps[3].scene.as_ref().unwrap().start().unwrap();
-    let (mut observed, end) = (Observed::new(cluster.run().clone()), Time::from_secs(2));
+    let mut observed = Observed::new(cluster.run().clone());
+    let end = Time::from_secs(2);
     while cluster.now() < end {
         cluster.advance(end).iter().for_each(|event| observed.apply(event));
     }

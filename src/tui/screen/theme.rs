@@ -123,7 +123,8 @@ impl Look {
     pub fn apply(self, buffer: &mut Buffer) {
         for cell in &mut buffer.content {
             if self.no_color {
-                (cell.fg, cell.bg) = (Color::Reset, Color::Reset);
+                cell.fg = Color::Reset;
+                cell.bg = Color::Reset;
             }
             if self.ascii && !cell.symbol().is_ascii() {
                 cell.set_char(to_ascii(cell.symbol()));

@@ -91,8 +91,8 @@ impl ForkWalk {
     /// Goes to the next or previous step. From elsewhere in the run, that is the nearest one in time.
     /// Returns `None` if there is no step that way, or a mark on the timeline comes well before it.
     pub fn turn(&mut self, forward: bool, playback: &mut Playback, ui: &mut Ui) -> Option<Reply> {
-        let (steps, now) =
-            (&self.explanation.steps, playback.with_observed(|observed, _| observed.now()));
+        let steps = &self.explanation.steps;
+        let now = playback.with_observed(|observed, _| observed.now());
         let index = match (self.place, forward) {
             (Some(Place::Overview), true) => 0,
             (Some(Place::Overview), false) => steps.len() - 1,
@@ -146,13 +146,16 @@ impl ForkWalk {
             .chain(others)
             .find(|&id| observed.tree(id).block(about.block).is_some());
         ui.select(holder.filter(|_| about.rule == "propose").unwrap_or(about.replica));
-        (ui.round, ui.block, ui.selection) = (Some(about.block.round.max(1)), block, None);
+        ui.round = Some(about.block.round.max(1));
+        ui.block = block;
+        ui.selection = None;
     }
 
     /// Closes the walk, and lets the screen follow the run again.
     pub fn close(&mut self, ui: &mut Ui) {
         if self.place.take().is_some() {
-            (ui.round, ui.block) = (None, None);
+            ui.round = None;
+            ui.block = None;
         }
     }
 }

@@ -80,7 +80,8 @@ impl Tutor {
 
     /// What the lesson's panel shows, until the controls are handed over.
     pub fn card(&self, playback: &Playback) -> Option<Card> {
-        let (step, steps) = (self.step(), self.lesson.steps.len());
+        let step = self.step();
+        let steps = self.lesson.steps.len();
         let title = format!("{} · {} of {steps}", self.lesson.title, self.target + 1);
         match self.phase {
             Phase::HandedOver => None,
@@ -225,7 +226,8 @@ impl Tutor {
             },
         });
         playback.set_playing(false);
-        (playback.allowance, self.phase) = (None, Phase::Waiting);
+        playback.allowance = None;
+        self.phase = Phase::Waiting;
         true
     }
 
@@ -355,7 +357,8 @@ impl Tutor {
         if self.lesson.steps[next].scene.is_some() {
             self.go_to_step(next, playback, ui)?;
         } else {
-            (self.current, self.target) = (next, next);
+            self.current = next;
+            self.target = next;
             self.begin_step(playback, ui);
         }
         self.feedback = feedback;

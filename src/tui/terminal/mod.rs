@@ -213,8 +213,9 @@ mod tests {
         command.env("BANYAN_PANIC", "1");
         command.env("RUST_BACKTRACE", "0");
         let mut child = pair.slave.spawn_command(command).unwrap();
-        let (mut reader, mut parser, mut bytes) =
-            (pair.master.try_clone_reader().unwrap(), vt100::Parser::default(), [0]);
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let mut parser = vt100::Parser::default();
+        let mut bytes = [0];
         let mut was_taken = false;
         while !parser.screen().contents().contains("test result") {
             reader.read_exact(&mut bytes).unwrap();

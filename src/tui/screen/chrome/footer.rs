@@ -40,7 +40,8 @@ pub fn sentence_of(scene: Scene<'_>) -> String {
 /// The sentence that explains the round in focus, and the style of its bar. While the screen follows
 /// the run, a violation, a recent halt or a stall takes its place, in that order.
 fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
-    let (observed, round) = (scene.observed, scene.focus());
+    let observed = scene.observed;
+    let round = scene.focus();
     let follows_run = scene.ui.round.is_none();
     let last_alarm = observed.state.log.of(Topic::Alarm).next_back();
     // An alarm that names a replica reports its halt.

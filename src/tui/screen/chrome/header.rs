@@ -52,15 +52,16 @@ fn draw_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) -> i32 {
         .map(|flag| flag.width() as i32 + 2)
         .sum();
     let tabs = |most_letters: usize| {
-        let tab = move |(number, view): (i32, View)| match view == scene.ui.view {
-            true => (
-                view,
-                vec![
-                    span(if gap == 0 && number > 1 { " " } else { "" }, PLAIN),
-                    span(format!(" {number} {view:?} "), badge(ACCENT)),
-                ],
-            ),
-            false => {
+        let tab = move |(number, view): (i32, View)| {
+            if view == scene.ui.view {
+                (
+                    view,
+                    vec![
+                        span(if gap == 0 && number > 1 { " " } else { "" }, PLAIN),
+                        span(format!(" {number} {view:?} "), badge(ACCENT)),
+                    ],
+                )
+            } else {
                 let name: String = format!("{view:?}").chars().take(most_letters).collect();
 
                 (view, vec![span(format!(" {number} "), ACCENT), span(name, DIM)])
@@ -101,7 +102,9 @@ fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
     let mut caveats = parts.split_off(3);
     // A flag names the processing model, which leaves room here for the protocol.
     caveats.retain(|caveat| caveat != MODELLED_PROCESSING);
-    let (name, cluster, mode) = (shorten(&parts[0], LONGEST_NAME), &parts[1], &parts[2]);
+    let name = shorten(&parts[0], LONGEST_NAME);
+    let cluster = &parts[1];
+    let mode = &parts[2];
     let sizes = if scene.observed.protocol() == Default::default() {
         scene.observed.params().to_string()
     } else {
@@ -136,8 +139,10 @@ fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
 
 /// The clock, the round if there is room, the safety verdict and the number of faulty replicas.
 fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
-    let (observed, gap) = (scene.observed, span(if is_wide { "   " } else { "  " }, PLAIN));
-    let (faulty, f) = (observed.faulty().len(), observed.params().f());
+    let observed = scene.observed;
+    let gap = span(if is_wide { "   " } else { "  " }, PLAIN);
+    let faulty = observed.faulty().len();
+    let f = observed.params().f();
     let round = format!("{:<4}", observed.state.highest_round);
     let mut spans = vec![span(clock(observed.now(), scene.status.is_paused), BOLD), gap.clone()];
     if is_wide {
@@ -159,7 +164,8 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
 
 /// Short notes on the state of the run and of its playback, the most urgent first.
 fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
-    let (observed, status) = (scene.observed, scene.status);
+    let observed = scene.observed;
+    let status = scene.status;
     let lag = observed.state.metrics.lag.recent;
     let is_looking_back = status.timeline.is_some() && !status.is_replay;
     let stall = match (observed.stalled_for(), observed.stuck_replicas()) {

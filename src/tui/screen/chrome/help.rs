@@ -23,9 +23,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, place: HelpPlace) -> u16 
     let columns = ((canvas.width() - PANEL_SIDE_COLUMNS) / COLUMN_WIDTH).clamp(1, 3);
     let width =
         (columns * COLUMN_WIDTH).max((canvas.width() - PANEL_SIDE_COLUMNS).min(2 * COLUMN_WIDTH));
-    let (title, other_page, lines) = match place.is_glossary {
-        false => ("Keys", "Tab: the glossary", key_lines(scene, columns, width)),
-        true => ("Glossary", "Tab: the keys", glossary_lines(scene, width)),
+    let (title, other_page, lines) = if place.is_glossary {
+        ("Glossary", "Tab: the keys", glossary_lines(scene, width))
+    } else {
+        ("Keys", "Tab: the glossary", key_lines(scene, columns, width))
     };
     let height = lines.iter().map(|(_, y, _)| y + 1).max().unwrap_or(0) + PANEL_BORDER_ROWS;
     let mut popup = canvas.popup(width + PANEL_SIDE_COLUMNS, height);
@@ -55,11 +56,14 @@ fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
         3 => sections.iter().map(|(_, entries)| entries.len() + 1).max().unwrap_or(0),
         _ => lines.len().div_ceil(columns as usize),
     } as i32;
-    let (mut placed, mut column, mut row) = (Vec::new(), 0, 0);
+    let mut placed = Vec::new();
+    let mut column = 0;
+    let mut row = 0;
     for line in lines {
         let is_title = line.len() == 1;
         if row == rows || (columns == 3 && is_title && row > 0) {
-            (column, row) = (column + 1, 0);
+            column += 1;
+            row = 0;
         }
         placed.push((column * COLUMN_WIDTH, row, line));
         row += 1;
@@ -73,7 +77,8 @@ fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
 }
 
 fn glossary_lines(scene: Scene<'_>, width: i32) -> Vec<Placed> {
-    let (mut placed, mut y) = (Vec::new(), 0);
+    let mut placed = Vec::new();
+    let mut y = 0;
     for (term, meaning) in glossary::terms(scene.observed.protocol()) {
         placed.push((0, y, vec![span(term, bold(ACCENT))]));
         for line in wrap(&meaning, width - TERM_WIDTH) {

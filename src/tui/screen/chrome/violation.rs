@@ -26,7 +26,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         draw_fork(&mut inside.rows(y, FORK_ROWS), scene, fork);
         y += FORK_ROWS + 1;
     }
-    let (byzantine, f) = (observed.byzantine() | observed.still_tainted(), observed.params().f());
+    let byzantine = observed.byzantine() | observed.still_tainted();
+    let f = observed.params().f();
     let cause = match observed.run.options.sabotage {
         Some(rule) => format!("A rule was broken on purpose: {rule}."),
         None if byzantine.len() > f => format!(
@@ -64,8 +65,8 @@ fn draw_fork(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) {
         let (_, other_chain) = &sides[1 - side];
         canvas.text(0, y, &format!("r{replica}"), BOLD);
         for id in chain.iter().filter(|id| (first..first + count as u64).contains(&id.round)) {
-            let (x, is_shared) =
-                (CHAIN_START + (id.round - first) as i32 * PITCH, other_chain.contains(id));
+            let x = CHAIN_START + (id.round - first) as i32 * PITCH;
+            let is_shared = other_chain.contains(id);
             let known = scene.observed.tree(*replica).block(*id).and_then(|block| block.finalized);
             let (glyph, style) = known.map_or(("○", PLAIN), |(path, _)| theme::path(path));
             canvas.text(x, 0, &id.round.to_string(), DIM);

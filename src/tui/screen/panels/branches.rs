@@ -42,7 +42,8 @@ fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
 /// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A replica
 /// delivers none that contradict its chain, so its own statuses would hide one side of the fork.
 fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
-    let (state, mut proven) = (&scene.observed.state, BTreeMap::new());
+    let state = &scene.observed.state;
+    let mut proven = BTreeMap::new();
     let parent = |child: &BlockId| {
         let parent = state.trees.iter().find_map(|tree| tree.block(*child)?.parent);
         parent.filter(|parent| (first..child.round).contains(&parent.round))
@@ -77,7 +78,8 @@ impl Branches {
     /// Joins the trees for as many rounds as fit in `width`. What a Byzantine replica has finalized or
     /// unlocked means nothing, so only its blocks are taken.
     pub fn new(scene: Scene<'_>, width: i32) -> Self {
-        let (observed, focus) = (scene.observed, scene.focus());
+        let observed = scene.observed;
+        let focus = scene.focus();
         let count = ((width - PANEL_SIDE_COLUMNS + EDGE_WIDTH) / PITCH).max(1) as Round;
         let fork_round = observed
             .state
@@ -96,8 +98,8 @@ impl Branches {
 
         for replica in observed.params().replicas().iter() {
             let views = observed.tree(replica).rounds.range(first - 1..=*rounds.end());
-            let (is_honest, proven) =
-                (!observed.byzantine().contains(replica), proven_final(scene, replica, first));
+            let is_honest = !observed.byzantine().contains(replica);
+            let proven = proven_final(scene, replica, first);
             for block in views.flat_map(|(_, view)| view.real_blocks()) {
                 let status = match proven.get(&block.id) {
                     _ if !is_honest => Status::Proposed,
@@ -124,7 +126,8 @@ impl Branches {
         let is_further =
             !witnesses.is_empty() && (holders.is_empty() || how_far(status) > how_far(*furthest));
         if is_further {
-            (*furthest, *holders) = (status, ReplicaSet::EMPTY);
+            *furthest = status;
+            *holders = ReplicaSet::EMPTY;
         }
         if how_far(status) == how_far(*furthest) {
             *holders |= witnesses;
@@ -143,8 +146,8 @@ impl Branches {
     }
 
     pub fn draw(&self, canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-        let (first, lane_count) =
-            (*self.rounds.start(), (canvas.height() - PANEL_BORDER_ROWS).max(1));
+        let first = *self.rounds.start();
+        let lane_count = (canvas.height() - PANEL_BORDER_ROWS).max(1);
         let pitch =
             (canvas.width() - PANEL_SIDE_COLUMNS + EDGE_WIDTH) / self.rounds.clone().count() as i32;
         let margin = if first > 1 { 2 } else { 0 };
@@ -156,7 +159,8 @@ impl Branches {
         // Of the blocks that share a lane, the first is drawn.
         let mut hidden = 0;
         for (round, blocks) in &mut layout {
-            let (mut taken, count) = (BTreeSet::new(), blocks.len());
+            let mut taken = BTreeSet::new();
+            let count = blocks.len();
             blocks.retain(|&(lane, _)| taken.insert(lane));
             hidden += if *round >= first { count - blocks.len() } else { 0 };
         }
@@ -208,7 +212,8 @@ impl Branches {
     /// A block's glyph and letter, and where it has come furthest, in at most `width` columns.
     fn words(&self, scene: Scene<'_>, block: &BlockView, width: i32) -> Vec<Span<'static>> {
         let (status, holders) = self.progress[&block.id];
-        let ((glyph, style), letters) = (theme::status(status), &scene.observed.state.letters);
+        let (glyph, style) = theme::status(status);
+        let letters = &scene.observed.state.letters;
         let word = match status {
             Status::Finalized(_) => "final",
             Status::Extendable if scene.has_locks() && letters.is_contested(block.id.round) => {

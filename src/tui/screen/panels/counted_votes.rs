@@ -20,7 +20,9 @@ const MOST_BLOCKS: usize = 8;
 type Voters = [ReplicaSet; 3];
 
 pub fn grid(scene: Scene<'_>) -> Grid {
-    let (round, viewer, letters) = (scene.focus(), scene.viewer(), &scene.observed.state.letters);
+    let round = scene.focus();
+    let viewer = scene.viewer();
+    let letters = &scene.observed.state.letters;
     let mut cast = BTreeMap::<BlockId, Voters>::new();
     let views = scene.observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
     for block in views.flat_map(|view| &view.blocks) {
@@ -95,7 +97,8 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
     }
     let here = scene.tree().block(block);
     let counted = here.map_or(ReplicaSet::EMPTY, |block| kind.signers(|vote| block.voters(vote)));
-    let (has, needed) = (counted.len(), (kind.threshold)(scene.observed.params()));
+    let has = counted.len();
+    let needed = (kind.threshold)(scene.observed.params());
     let style = match kind.proves {
         Proves::Finalized(path) => theme::path(path).1,
         Proves::Notarized | Proves::Uncontested => ACCENT,
@@ -123,9 +126,10 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         1..=2 => format!("but {needed} at {}", names(elsewhere)),
         count => format!("but {needed} at {count} others"),
     };
-    let (letter, mark) = match block.is_nil() {
-        true => (span(theme::TIMED_OUT.0, DANGER), span("X", DANGER)),
-        false => (scene.letter(block), scene.initial(block)),
+    let (letter, mark) = if block.is_nil() {
+        (span(theme::TIMED_OUT.0, DANGER), span("X", DANGER))
+    } else {
+        (scene.letter(block), scene.initial(block))
     };
     let is_proposed = scene.observed.state.letters.of(block).is_some();
     let is_chosen = Some(block) == scene.ui.block;

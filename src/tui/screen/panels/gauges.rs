@@ -31,7 +31,8 @@ struct Gauge {
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (round, viewer) = (scene.focus(), scene.viewer());
+    let round = scene.focus();
+    let viewer = scene.viewer();
     let mut canvas = canvas.panel(&format!("Round {round} as r{viewer} sees it"), &[]);
     let view = scene.tree().rounds.get(&round);
     let Some((view, block)) = view.and_then(|view| Some((view, view.main_block()?))) else {
@@ -39,7 +40,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         return;
     };
     let gauges = gauges(scene, view, block);
-    let (count, height) = (gauges.len() as i32, canvas.height());
+    let count = gauges.len() as i32;
+    let height = canvas.height();
     let pitch = if height > 2 * count { 2 } else { 1 };
     let mut y = 0;
     if height > count {
@@ -104,9 +106,10 @@ fn lock_gauge(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Option<G
     if let Some(cause) = lock.cause() {
         gauge.has_bar = count.is_some();
         gauge.style = if lock.is_unfounded() { DANGER } else { IMPLICIT };
-        gauge.remarks = match gauge.has_bar {
-            true => vec![cause.clone(), cause.replace("condition", "cond.").replace(" rule", "")],
-            false => vec![format!("by {cause}, with no count of votes"), format!("by {cause}")],
+        gauge.remarks = if gauge.has_bar {
+            vec![cause.clone(), cause.replace("condition", "cond.").replace(" rule", "")]
+        } else {
+            vec![format!("by {cause}, with no count of votes"), format!("by {cause}")]
         };
     }
     Some(gauge)
@@ -136,7 +139,9 @@ fn certificate_gauge(
     let style = if path == Path::Fast { FAST } else { SLOW };
     let mut gauge = Gauge::new(scene, row.name, voters, needed, style);
     if row.subject == Subject::LeadersBlock && block.id.rank > 0 {
-        (gauge.is_met, gauge.has_bar, gauge.style) = (false, false, DIM);
+        gauge.is_met = false;
+        gauge.has_bar = false;
+        gauge.style = DIM;
         gauge.remarks = vec!["only for a leader's block".into()];
         return gauge;
     }
@@ -159,9 +164,10 @@ fn draw_gauge(canvas: &mut Canvas<'_>, gauge: &Gauge, n: i32) {
     let scaled = |votes: usize| votes as i32 * cells / n;
     let threshold = scaled(gauge.needed).max(1);
     // Where a cell stands for several votes, the bar must not reach the tick before the votes do.
-    let filled = match gauge.voters.len() >= gauge.needed {
-        true => scaled(gauge.voters.len()).max(threshold),
-        false => scaled(gauge.voters.len()).min(threshold - 1),
+    let filled = if gauge.voters.len() >= gauge.needed {
+        scaled(gauge.voters.len()).max(threshold)
+    } else {
+        scaled(gauge.voters.len()).min(threshold - 1)
     };
     canvas.text(0, 0, gauge.name, DIM);
     if !gauge.has_bar {

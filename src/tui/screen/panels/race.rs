@@ -44,10 +44,8 @@ impl Race<'_> {
     /// `voter`'s vote of `kind` that the viewer counted first, or failing that the first that it cast.
     fn vote(&self, voter: ReplicaId, kind: VoteKind) -> Option<VoteInTransit> {
         let round = self.block.id.round;
-        let (own, here) = (
-            self.scene.observed.tree(voter).rounds.get(&round),
-            self.scene.tree().rounds.get(&round)?,
-        );
+        let own = self.scene.observed.tree(voter).rounds.get(&round);
+        let here = self.scene.tree().rounds.get(&round)?;
         let vote = |id| {
             let counted = |view: &RoundView| view.block(id)?.counted_at(kind, voter);
             let arrived = counted(here);
@@ -75,11 +73,13 @@ impl Race<'_> {
         style: Style,
     ) {
         let Some(VoteInTransit { sent, arrived, block }) = vote else { return };
-        let (style, head) = match self.is_contested {
-            true => (self.scene.block_style(block), self.scene.letter(block)),
-            false => (style, span("▸", style)),
+        let (style, head) = if self.is_contested {
+            (self.scene.block_style(block), self.scene.letter(block))
+        } else {
+            (style, span("▸", style))
         };
-        let (from, to) = (self.x(sent), self.x(arrived.unwrap_or(self.scene.observed.now())));
+        let from = self.x(sent);
+        let to = self.x(arrived.unwrap_or(self.scene.observed.now()));
         canvas.repeat(from, 0, to - from + 1, if arrived.is_some() { line } else { "·" }, style);
         if arrived.is_some() {
             canvas.spans(to, 0, &[head]);
@@ -104,12 +104,17 @@ fn short_name(scene: Scene<'_>, kind: VoteKind) -> &'static str {
 
 /// Draws the panel, with `pitch` rows for each replica.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
-    let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
+    let observed = scene.observed;
+    let round = scene.focus();
+    let viewer = scene.viewer();
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
     let first_vote = scene.tables().first_vote();
-    let name = |kind| match canvas.width() >= 100 {
-        true => scene.tables().noun(MessageKind::from(kind)),
-        false => short_name(scene, kind),
+    let name = |kind| {
+        if canvas.width() >= 100 {
+            scene.tables().noun(MessageKind::from(kind))
+        } else {
+            short_name(scene, kind)
+        }
     };
     let has_final_votes = scene.tables().has_votes(VoteKind::Finalize);
     let legend = [
@@ -148,9 +153,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let first = short_name(scene, first_vote);
     let later = if has_fast_votes(scene) { short_name(scene, VoteKind::Notarize) } else { "" };
     let last = if has_final_votes { short_name(scene, VoteKind::Finalize) } else { "" };
-    let heading = match is_wide {
-        true => format!("{first:<12}{later:<10}{last}"),
-        false => format!("{first:<7.5}{last:.5}"),
+    let heading = if is_wide {
+        format!("{first:<12}{later:<10}{last}")
+    } else {
+        format!("{first:<7.5}{last:.5}")
     };
     canvas.text(scene.name_width(), 0, &heading, DIM);
     let bottom = canvas.height() - 1;
@@ -245,8 +251,8 @@ fn draw_signed_votes(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId,
         votes.sort();
         votes.into_iter().map(|(_, id)| id).collect::<Vec<_>>()
     };
-    let (mut first, finalized) =
-        (signed(race.scene.tables().first_vote()), signed(VoteKind::Finalize));
+    let mut first = signed(race.scene.tables().first_vote());
+    let finalized = signed(VoteKind::Finalize);
     let others = if has_fast_votes(race.scene) {
         signed(VoteKind::Notarize)
     } else {

@@ -88,8 +88,9 @@ fn subject(scene: Scene<'_>, view: &RoundView) -> Option<LockReading> {
 
 /// Wordings of the title, from the longest to the shortest.
 fn titles(scene: Scene<'_>, lock: &LockReading) -> Vec<String> {
-    let (viewer, name, bound) =
-        (scene.viewer(), scene.observed.block_name(lock.block), lock.bound_in_words());
+    let viewer = scene.viewer();
+    let name = scene.observed.block_name(lock.block);
+    let bound = lock.bound_in_words();
     let whose = match lock.source {
         LockSource::ProofFrom(peer) => format!("r{peer}'s proof"),
         LockSource::OwnProof => "own proof".to_owned(),
@@ -165,7 +166,9 @@ fn vote_rows(scene: Scene<'_>, lock: &LockReading) -> Vec<Row> {
 
 /// The row of one count, compared with the bound.
 fn count_row(scene: Scene<'_>, lock: &LockReading, count: &LockCount) -> Row {
-    let (has, bound, passes) = (count.voters.len(), lock.bound, lock.passes(count));
+    let has = count.voters.len();
+    let bound = lock.bound;
+    let passes = lock.passes(count);
     let is_decisive =
         |other: Option<&LockCount>| other.is_some_and(|other| std::ptr::eq(other, count));
     let refutes = lock.is_unfounded()

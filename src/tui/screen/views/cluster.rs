@@ -34,7 +34,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
     let Some(companion) = scene.companion else {
         return draw_cluster(canvas, scene, "Block trees", look);
     };
-    let (half, height) = (canvas.width() / 2, canvas.height());
+    let half = canvas.width() / 2;
+    let height = canvas.height();
     for (x, width, observed) in
         [(0, half, scene.observed), (half, canvas.width() - half, companion)]
     {
@@ -60,7 +61,9 @@ fn has_rivals_in_sight(scene: Scene<'_>, width: i32) -> bool {
 /// Draws one cluster's trees, and below them the gauges and the chart if there is room. While the trees
 /// have no rivals they need one row each, and a diagram of the messages gets the rows that this frees.
 fn draw_cluster(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, look: Look) {
-    let (width, height, n) = (canvas.width(), canvas.height(), scene.n());
+    let width = canvas.width();
+    let height = canvas.height();
+    let n = scene.n();
     let has_rivals = has_rivals_in_sight(scene, width);
     // The trees come first: the panels below give way until every replica has a row, or two for rivals.
     let least_rows = if has_rivals && CHROME_ROWS + 2 * n <= height { 2 * n } else { n };
@@ -105,7 +108,8 @@ struct RoundColumns {
 impl RoundColumns {
     /// Lays out as many rounds as fit in `width`. While there are few, they spread out to fill it.
     fn new(scene: Scene<'_>, width: i32, least_pitch: i32, lanes: i32) -> Self {
-        let (state, room) = (&scene.observed.state, width - 2);
+        let state = &scene.observed.state;
+        let room = width - 2;
         let rounds_so_far = state.highest_round.saturating_add(1).clamp(FEWEST_ROUNDS, 1000) as i32;
         let mut count = (room / least_pitch).min(rounds_so_far).max(1);
         let pitch =
@@ -196,9 +200,11 @@ fn draw_trees(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, lanes: i32
 
 /// Draws each round's number and leader. A click on a round's column chooses that round.
 fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColumns) {
-    let (observed, focus) = (scene.observed, scene.focus());
+    let observed = scene.observed;
+    let focus = scene.focus();
     for round in columns.rounds.clone() {
-        let (x, leader) = (columns.x(round), observed.proposer(round, 0));
+        let x = columns.x(round);
+        let leader = observed.proposer(round, 0);
         let is_ahead = round > observed.state.highest_round;
         let style = if round == focus {
             badge(ACCENT)
@@ -260,7 +266,8 @@ fn draw_tree(
     replica: ReplicaId,
     columns: &RoundColumns,
 ) {
-    let (tree, lane_count) = (scene.observed.tree(replica), canvas.height());
+    let tree = scene.observed.tree(replica);
+    let lane_count = canvas.height();
     let layout = lanes(tree, &scene.observed.state.letters, &columns.rounds, lane_count);
     let mut edges = Edges::default();
     for (&round, blocks) in layout.range(columns.rounds.clone()) {

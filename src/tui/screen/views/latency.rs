@@ -16,8 +16,10 @@ use crate::tui::screen::{Scene, count, legend_entry};
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (width, height) = (canvas.width(), canvas.height());
     let right_width = if width >= 110 { (width / 3).min(56) } else { 33 };
-    let (left_width, table_height) = (width - right_width, 8.min(height / 2));
-    let (top_height, list_height) = (height - table_height, (scene.n() + 3).max(table_height));
+    let left_width = width - right_width;
+    let table_height = 8.min(height / 2);
+    let top_height = height - table_height;
+    let list_height = (scene.n() + 3).max(table_height);
     if list_height + 8 <= height || width < 110 {
         let list_height = list_height.min(height - 8).max(table_height);
         chart::draw(&mut canvas.part(0, 0, left_width, top_height), scene);
@@ -58,7 +60,8 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ("mean", -7),
         ("max", -7),
     ]);
-    let (observed, metrics) = (scene.observed, &scene.observed.state.metrics);
+    let observed = scene.observed;
+    let metrics = &scene.observed.state.metrics;
     let note =
         observed.knows_the_limit().then(|| vec![span("a limit is the mean over all leaders", DIM)]);
     let mut canvas = canvas.panel("By path, over the whole run", note.as_slice());
@@ -69,8 +72,8 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         None,
     ];
     for (y, path) in (1..).zip(Path::ALL) {
-        let (latencies, (glyph, style)) =
-            (&metrics.latency_by_path[path as usize], theme::path(path));
+        let latencies = &metrics.latency_by_path[path as usize];
+        let (glyph, style) = theme::path(path);
         let figures = [
             latencies.quantile(0.5),
             limits[path as usize].filter(|_| observed.knows_the_limit()),
@@ -114,7 +117,8 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let metrics = &scene.observed.state.metrics.replicas;
     let limit_of =
         |id: usize| scene.ui.limits.get(id).map(|limit| limit.of(scene.observed.protocol()));
-    let (figures, all_replicas) = (scene.observed.figures(), scene.observed.params().replicas());
+    let figures = scene.observed.figures();
+    let all_replicas = scene.observed.params().replicas();
     let medians: Vec<_> =
         all_replicas.iter().map(|id| figures.latency_of(id).quantile(0.5)).collect();
     let longest = medians
@@ -123,7 +127,8 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .copied()
         .fold(scene.mean_limit(|limit| limit.slow) * 11 / 10, Duration::max);
 
-    let (left_width, width) = (scene.name_width(), canvas.width());
+    let left_width = scene.name_width();
+    let width = canvas.width();
     let table = Table(if has_bars {
         &[("p50", -7), ("fast", -4)]
     } else {
@@ -133,10 +138,8 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
         let id = usize::from(replica);
         scene.name(&mut canvas, y, replica);
-        let (fast, all) = (
-            metrics[id].own_blocks[Path::Fast as usize],
-            metrics[id].own_blocks.iter().sum::<u64>(),
-        );
+        let fast = metrics[id].own_blocks[Path::Fast as usize];
+        let all = metrics[id].own_blocks.iter().sum::<u64>();
         let share =
             (fast * 100).checked_div(all).map_or("-".to_owned(), |share| format!("{share}%"));
         let mut row = canvas.part(left_width, y, width, 1);

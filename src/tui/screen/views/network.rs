@@ -41,7 +41,8 @@ struct Link {
 }
 
 fn link(scene: Scene<'_>, from: ReplicaId, to: ReplicaId) -> Link {
-    let (state, network) = (&scene.observed.state, &scene.observed.run.topology.network);
+    let state = &scene.observed.state;
+    let network = &scene.observed.run.topology.network;
     let conditions = &state.conditions;
     Link {
         base_delay: network.delay(from, to),
@@ -155,7 +156,9 @@ fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 
 /// Draws the settings and the traffic of the selected link.
 fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (from, to, topology) = (scene.ui.replica, scene.ui.link_to, &scene.observed.run.topology);
+    let from = scene.ui.replica;
+    let to = scene.ui.link_to;
+    let topology = &scene.observed.run.topology;
     let name = |id: ReplicaId| {
         topology.regions[usize::from(id)]
             .as_ref()

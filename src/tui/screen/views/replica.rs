@@ -57,7 +57,9 @@ fn lock_label(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::S
 /// Draws the selected replica's recent rounds, with a box for each block and an edge to its
 /// parent.
 fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (tree, replica, focus) = (scene.tree(), scene.ui.replica, scene.focus());
+    let tree = scene.tree();
+    let replica = scene.ui.replica;
+    let focus = scene.focus();
     let troubles: Vec<_> =
         scene.observed.troubles(replica).iter().map(|trouble| trouble.word()).collect();
     let state = if troubles.is_empty() { "up".to_owned() } else { troubles.join(", ") };
@@ -67,8 +69,8 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     );
     let legend = scene.status_legend(canvas.width());
     let mut canvas = canvas.panel(&title, &legend);
-    let (columns, lane_count) =
-        (((canvas.width() + GAP) / PITCH).max(1), ((canvas.height() - 1) / BOX_HEIGHT).max(1));
+    let columns = ((canvas.width() + GAP) / PITCH).max(1);
+    let lane_count = ((canvas.height() - 1) / BOX_HEIGHT).max(1);
     let margin = (canvas.width() + GAP - columns * PITCH) / 2;
     let rounds = scene.window(columns, tree.round, scene.ui.round);
     let mut layout = lanes(tree, &scene.observed.state.letters, &rounds, lane_count);
@@ -132,7 +134,8 @@ fn draw_box(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
     canvas.right(BOX_WIDTH - 1, BOX_HEIGHT - 1, &format!(" {} ", status_word(status)), style);
     let mut inside = canvas.part(2, 1, BOX_WIDTH - 3, 3);
     inside.label(0, 0, &format!("r{}, rank {}", block.proposer, block.id.rank), PLAIN);
-    let (votes, fast) = (block.notarizers().len(), block.voters(VoteKind::Fast).len());
+    let votes = block.notarizers().len();
+    let fast = block.voters(VoteKind::Fast).len();
     let tally = if scene.tables().has_votes(VoteKind::Fast) {
         let name = scene.tables().vote_name(VoteKind::Fast, block.id);
         fitting(
@@ -164,7 +167,8 @@ fn draw_table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ("finalized", -10),
         ("hash", 4),
     ]);
-    let (tree, focus) = (scene.tree(), scene.focus());
+    let tree = scene.tree();
+    let focus = scene.focus();
     let mut canvas =
         canvas.panel("Blocks, with their votes and the time since this replica got them", &[]);
     TABLE.heading(&mut canvas, 0);

@@ -6,7 +6,9 @@ use crate::tui::screen::panels::race::{self, CHROME_ROWS};
 use crate::tui::screen::panels::{gauges, unlock};
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let (width, height, n) = (canvas.width(), canvas.height(), scene.n());
+    let width = canvas.width();
+    let height = canvas.height();
+    let n = scene.n();
     let least_rows_below = if height < 16 { 6 } else { (height / 3).clamp(7, 12) };
     let room = height - least_rows_below - CHROME_ROWS;
     let rows_per_replica = (room / n).clamp(1, 3);

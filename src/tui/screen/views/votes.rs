@@ -25,7 +25,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let top = branches.height().min(height - LEAST_ROWS_BELOW).max(LEAST_BRANCH_ROWS);
     branches.draw(&mut canvas.rows(0, top), scene);
 
-    let (counted_votes, below) = (counted_votes::grid(scene), height - top);
+    let counted_votes = counted_votes::grid(scene);
+    let below = height - top;
 
     let Some(unlock) =
         unlock::grid(scene).filter(|_| scene.card.is_none() || is_lock_of_interest(scene))

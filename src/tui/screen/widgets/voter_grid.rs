@@ -67,7 +67,8 @@ impl Grid {
                 |row: &Row| row.tally.0.chars().filter(|&c| is_spaced || c != ' ').count() as i32;
             self.rows.iter().map(length).max().unwrap_or(0)
         };
-        let (room, n) = (canvas.width() - left, scene.n());
+        let room = canvas.width() - left;
+        let n = scene.n();
         let named_pitch = scene.name_width() - 1;
         let pitch_beside = |width: i32| ((room - width) / n).min(WIDEST_PITCH);
         let pitch = pitch_beside(tally_width(true) + REMARK_WIDTH)

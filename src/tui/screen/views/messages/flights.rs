@@ -82,12 +82,15 @@ pub struct Ended {
 
 /// Draws the lines and their heads, and makes the heads clickable.
 pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> Endings {
-    let (scene, shown, now) = (diagram.scene, diagram.shown, diagram.scene.observed.now());
-    let (mut heads, mut endings) = (Vec::new(), Endings::new());
+    let scene = diagram.scene;
+    let shown = diagram.shown;
+    let now = diagram.scene.observed.now();
+    let mut heads = Vec::new();
+    let mut endings = Endings::new();
     for flight in &shown.flights {
         let due = due_time(scene.observed, flight);
-        let (start, end) =
-            (diagram.point(flight.from(), flight.sent()), diagram.point(flight.to(), due));
+        let start = diagram.point(flight.from(), flight.sent());
+        let end = diagram.point(flight.to(), due);
         let progress = progress(flight, due, now);
         let mut head = start.towards(end, progress);
         // A certificate leaves along with a vote. Where it is lost it falls away, so that the vote is not taken for lost.

@@ -23,14 +23,16 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
         .filter(|flight| !is_chain || shown.highlighted.contains(&flight.id))
         .collect();
     let in_flight = flights.iter().filter(|flight| flight.is_in_flight(observed.now())).count();
-    let title = match is_chain {
-        true => format!("The {} messages that led to it", flights.len()),
-        false => format!("{} messages drawn, {in_flight} in flight", flights.len()),
+    let title = if is_chain {
+        format!("The {} messages that led to it", flights.len())
+    } else {
+        format!("{} messages drawn, {in_flight} in flight", flights.len())
     };
     let mut canvas = canvas.panel(&title, &[]);
 
     // Without a selection the list starts at what is still to come, or else at what a fault has touched.
-    let (count, room) = (flights.len() as i32, canvas.height());
+    let count = flights.len() as i32;
+    let room = canvas.height();
     let selected = shown.place_of_selection(scene.ui);
     let notable = flights
         .iter()

@@ -43,7 +43,8 @@ impl Milestone {
 
 /// The milestone of `block`'s finalization. Its label also says how far the other path had come.
 fn finalization(scene: Scene<'_>, block: &BlockView) -> Option<Milestone> {
-    let ((path, at), tables) = (block.finalized?, scene.tables());
+    let (path, at) = block.finalized?;
+    let tables = scene.tables();
     let wordings =
         match tables.certificate(Proves::Finalized(path)).filter(|_| tables.ancestry.is_none()) {
             Some(row) => {
@@ -163,10 +164,12 @@ fn open_counts(scene: Scene<'_>, block: &BlockView) -> Vec<String> {
 
 /// Draws the marks of every lane, and returns the labels that should go beside them.
 pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> Vec<Label> {
-    let (scene, stretch) = (diagram.scene, diagram.axis.stretch);
+    let scene = diagram.scene;
+    let stretch = diagram.axis.stretch;
     let mut labels = Vec::new();
     for replica in diagram.replicas.clone() {
-        let (tree, y) = (scene.observed.tree(replica), diagram.y(replica));
+        let tree = scene.observed.tree(replica);
+        let y = diagram.y(replica);
         let mut all = Vec::new();
         let mut counting = None;
         for (&round, view) in tree.rounds.range(diagram.shown.rounds.clone()) {
@@ -199,7 +202,8 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             let is_selected = scene.ui.selection == Some(Selection::Finalization)
                 && replica == scene.viewer()
                 && finalizes == Some(scene.focus());
-            let (style, x) = (mark.style, diagram.axis.x(at));
+            let style = mark.style;
+            let x = diagram.axis.x(at);
             let mark = if is_selected { mark.style(badge(style)) } else { mark };
             let Some(x) = (x..=x + FURTHEST_SHIFT).find(|&x| plot.mark((x, y), mark.clone()))
             else {

@@ -37,7 +37,8 @@ const FURTHEST_CAPTION_SHIFT: i32 = 6;
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
     let shown = ShownMessages::new(scene.observed, scene.ui);
     // The lanes come first, with a row between them where that fits. The list gets what is left.
-    let (height, gaps) = (canvas.height(), scene.n() - 1);
+    let height = canvas.height();
+    let gaps = scene.n() - 1;
     let pitch_within = |rows: i32| ((rows - CHROME_ROWS - 1) / gaps).clamp(1, WIDEST_PITCH);
     let pitch = pitch_within(height - (height / 4).clamp(*LIST_ROWS.start(), *LIST_ROWS.end()))
         .max(pitch_within(height).min(2));
@@ -187,7 +188,8 @@ fn draw_diagram(
 
 /// Why there are no lines although messages were sent, if that is so.
 fn what_is_missing(scene: Scene<'_>) -> Option<&'static str> {
-    let (observed, flights) = (scene.observed, &scene.observed.flights);
+    let observed = scene.observed;
+    let flights = &scene.observed.flights;
     if flights.is_empty() {
         let has_sent = observed.state.metrics.traffic().messages > 0;
         return has_sent
@@ -200,7 +202,8 @@ fn what_is_missing(scene: Scene<'_>) -> Option<&'static str> {
 
 /// Draws each replica's name, its role or its trouble, and the line of its lane from column `left` on.
 fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
-    let (scene, observed) = (diagram.scene, diagram.scene.observed);
+    let scene = diagram.scene;
+    let observed = diagram.scene.observed;
     for replica in diagram.replicas.clone() {
         let y = diagram.y(replica);
         scene.name(canvas, y, replica);
@@ -269,7 +272,8 @@ fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
 
 /// Writes each round's number where its first block was proposed. A click chooses that round.
 fn draw_round_numbers(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
-    let (scene, stretch) = (diagram.scene, diagram.axis.stretch);
+    let scene = diagram.scene;
+    let stretch = diagram.axis.stretch;
     let mut proposed_at = BTreeMap::new();
     for (&round, view) in scene
         .observed

@@ -135,9 +135,10 @@ impl Plot {
                 *cell = Cell { ink: 0, importance: pen.importance, style: pen.style, ..*cell };
             }
             if pen.importance == cell.importance {
-                cell.ink = match self.is_ascii {
-                    true => character(point.y - point.y.round()),
-                    false => cell.ink | braille::bit(dot_x % dots_across, dot_y % dots_down),
+                cell.ink = if self.is_ascii {
+                    character(point.y - point.y.round())
+                } else {
+                    cell.ink | braille::bit(dot_x % dots_across, dot_y % dots_down)
                 };
             }
         }

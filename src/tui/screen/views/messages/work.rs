@@ -16,7 +16,8 @@ pub fn glyph(look: Look) -> (&'static str, Style) {
 
 /// Marks the busy cells that no threshold's mark has taken.
 pub fn draw(plot: &mut Plot, diagram: &Diagram<'_>) {
-    let (observed, axis) = (diagram.scene.observed, diagram.axis);
+    let observed = diagram.scene.observed;
+    let axis = diagram.axis;
     if observed.processing().is_none() {
         return;
     }
