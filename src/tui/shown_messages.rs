@@ -1,16 +1,17 @@
-//! Chooses the messages that the Messages view shows. Drawing them all would be noise from about
-//! seven replicas on, so by default it shows those that matter to the selected replica.
+//! Chooses the messages that a space-time diagram shows. Drawing them all would be noise from about
+//! seven replicas on, so by default it shows those that matter to one replica.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use super::stretch::Stretch;
-use super::ui::{MessageFilter, Selection, Ui};
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::State;
 use crate::observe::Observed;
 use crate::observe::model::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use crate::sending::Sending;
+use crate::topology::Limit;
 
 /// Up to this many messages for each replica that faults have touched are all drawn.
 const STRUCK_PER_REPLICA: usize = 3;
@@ -18,14 +19,41 @@ const STRUCK_PER_REPLICA: usize = 3;
 /// How many rounds before that of the oldest message are looked through for marks.
 const EARLIER_ROUNDS: Round = 6;
 
-/// The messages on screen, and what they were chosen by.
+/// Which messages a diagram shows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum MessageFilter {
+    /// The blocks, what the viewer counts, and what faults have touched.
+    #[default]
+    ThatMatter,
+    All,
+    Only(MessageKind),
+}
+
+/// What a diagram is to be about.
+#[derive(Clone)]
+pub struct MessageQuery<'a> {
+    /// The replica whose counting is shown.
+    pub viewer: ReplicaId,
+    /// Whether a round in which faults touched just one replica's messages is shown from that
+    /// replica's side instead.
+    pub follows_faults: bool,
+    /// The round to show. Without one, it is the recent past.
+    pub round: Option<Round>,
+    pub filter: MessageFilter,
+    /// Messages that are shown whatever the filter says.
+    pub highlighted: BTreeSet<FlightId>,
+    /// Each leader's predicted latency, which sets the scale of time.
+    pub limits: &'a [Limit],
+}
+
+/// The messages of a diagram, and what they were chosen by.
 pub struct ShownMessages {
     pub stretch: Stretch,
     /// The rounds whose messages and marks are shown.
     pub rounds: RangeInclusive<Round>,
     /// The messages, in the order in which they arrive or would have.
     pub flights: Vec<Flight>,
-    /// The selected message, or those that led to the selected finalization.
+    /// Those of the messages that stand out.
     pub highlighted: BTreeSet<FlightId>,
     /// For each of their rounds, the replica whose counting is shown.
     listeners: BTreeMap<Round, ReplicaId>,
@@ -42,21 +70,32 @@ pub fn due_time(observed: &Observed, flight: &Flight) -> Time {
     flight.status.arrival().unwrap_or_else(usual)
 }
 
+/// Returns `replica`, or the next running one if it is stopped and has not finalized `round`. A
+/// stopped replica would have nothing to show.
+pub fn informed_replica(
+    observed: &Observed,
+    replica: ReplicaId,
+    round: Option<Round>,
+) -> ReplicaId {
+    let is_up = |&id: &ReplicaId| observed.state.conditions.state(id) == State::Up;
+    let knows_round = round.is_some_and(|round| round <= observed.tree(replica).tip.round);
+    if is_up(&replica) || knows_round {
+        return replica;
+    }
+    let running: ReplicaSet = observed.params().replicas().iter().filter(is_up).collect();
+    running.next_after(replica).unwrap_or(replica)
+}
+
 impl ShownMessages {
-    pub fn new(observed: &Observed, ui: &Ui) -> Self {
-        let viewer = ui.viewer(observed);
-        let (stretch, rounds) = match ui.round {
+    pub fn new(observed: &Observed, query: MessageQuery<'_>) -> Self {
+        let MessageQuery { viewer, follows_faults, filter, highlighted, limits, .. } = query;
+        let (stretch, rounds) = match query.round {
             // Where later rounds finalize a block, their messages are part of its story.
             Some(round) if observed.tables().ancestry.is_some() => {
-                (Stretch::of_round(observed, ui, round), round..=Round::MAX)
+                (Stretch::of_round(observed, limits, round), round..=Round::MAX)
             }
-            Some(round) => (Stretch::of_round(observed, ui, round), round..=round),
-            None => (Stretch::recent(observed, ui), 0..=Round::MAX),
-        };
-        let highlighted = match ui.selection {
-            Some(Selection::Message(id)) => BTreeSet::from([id]),
-            Some(Selection::Finalization) => observed.causes(viewer, ui.focus(observed)),
-            None => BTreeSet::new(),
+            Some(round) => (Stretch::of_round(observed, limits, round), round..=round),
+            None => (Stretch::recent(observed, limits), 0..=Round::MAX),
         };
 
         // A lost message is drawn for as long as its link would have taken.
@@ -67,9 +106,13 @@ impl ShownMessages {
             observed.flights.of_rounds(rounds.clone()).filter(in_stretch).collect();
         let mut listeners = BTreeMap::new();
         for round in messages.iter().filter_map(|message| message.sending.envelope.round()) {
-            listeners
-                .entry(round)
-                .or_insert_with(|| ui.stand_in(observed, round).unwrap_or(viewer));
+            listeners.entry(round).or_insert_with(|| {
+                if follows_faults {
+                    observed.flights.target(round).unwrap_or(viewer)
+                } else {
+                    viewer
+                }
+            });
         }
 
         // What faults have touched is drawn for every replica, as long as that leaves the rest readable.
@@ -79,7 +122,7 @@ impl ShownMessages {
         let first_round = listeners.keys().next().copied().unwrap_or(observed.state.highest_round);
         let rounds = first_round
             .saturating_sub(EARLIER_ROUNDS)
-            .clamp(*rounds.start(), ui.round.unwrap_or(Round::MAX))
+            .clamp(*rounds.start(), query.round.unwrap_or(Round::MAX))
             ..=*rounds.end();
         let relayed = relayed_blocks(observed, &rounds);
 
@@ -88,7 +131,7 @@ impl ShownMessages {
         for message in messages {
             let Sending { to, envelope, .. } = *message.sending;
             let listener = envelope.round().map_or(viewer, |round| shown.listener(round));
-            let receivers = match ui.message_filter {
+            let receivers = match filter {
                 MessageFilter::ThatMatter => {
                     let struck = if few_struck {
                         message.struck()
@@ -126,11 +169,6 @@ impl ShownMessages {
     /// Every replica whose counting of some round is shown.
     pub fn listeners(&self) -> ReplicaSet {
         self.listeners.values().copied().chain([self.viewer]).collect()
-    }
-
-    /// The place in `flights` of the selected message, if one is selected.
-    pub fn place_of_selection(&self, ui: &Ui) -> Option<usize> {
-        self.flights.iter().position(|flight| ui.selection == Some(Selection::Message(flight.id)))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::ui::Ui;
 use crate::consensus::{Path, Round, Time};
 use crate::observe::Observed;
+use crate::topology::Limit;
 
 /// A stretch of a run's time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,9 +13,9 @@ pub struct Stretch {
     pub duration: Duration,
 }
 
-/// How long the slow path takes when all is well. Between real hosts that has to be measured, and it is
-/// rounded up to a power of two so that the picture holds still.
-fn slow_path_time(observed: &Observed, ui: &Ui) -> Duration {
+/// How long the slow path takes when all is well, by the leaders' predicted `limits`. Between real
+/// hosts it has to be measured, and is rounded up to a power of two so that the picture holds still.
+fn slow_path_time(observed: &Observed, limits: &[Limit]) -> Duration {
     let measured = || {
         let median =
             observed.state.metrics.latency.quantile(0.5).unwrap_or(observed.run.topology.delta);
@@ -26,21 +26,21 @@ fn slow_path_time(observed: &Observed, ui: &Ui) -> Duration {
                 .unwrap_or(u64::MAX),
         )
     };
-    let predicted = observed.run.topology.mean_limit(&ui.limits, |limit| limit.slow);
+    let predicted = observed.run.topology.mean_limit(limits, |limit| limit.slow);
     let time = if predicted.is_zero() { measured() } else { predicted };
     time.clamp(Duration::from_millis(1), Duration::from_secs(1 << 20))
 }
 
 impl Stretch {
     /// The last two or three rounds, with a little room after the present.
-    pub fn recent(observed: &Observed, ui: &Ui) -> Self {
-        let usual = slow_path_time(observed, ui);
+    pub fn recent(observed: &Observed, limits: &[Limit]) -> Self {
+        let usual = slow_path_time(observed, limits);
         Self { start: observed.now().saturating_sub(usual * 3 / 2), duration: usual * 15 / 8 }
     }
 
     /// From the first proposal of `round` until the last replica that took part had decided it. It is
     /// the same whichever replica is selected.
-    pub fn of_round(observed: &Observed, ui: &Ui, round: Round) -> Self {
+    pub fn of_round(observed: &Observed, limits: &[Limit], round: Round) -> Self {
         let views = observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
         let first_proposal =
             views.clone().flat_map(|view| &view.blocks).filter_map(|block| block.seen_at).min();
@@ -58,7 +58,7 @@ impl Stretch {
 
         // The stretch reaches a little past the slow limit, and grows in steps of half that length, so
         // that the picture holds still from round to round.
-        let usual = slow_path_time(observed, ui) * 4 / 3;
+        let usual = slow_path_time(observed, limits) * 4 / 3;
         let half_steps =
             (latest.saturating_sub(start).div_duration_f64(usual) * 2.2).ceil().max(2.0) as u32;
         Self { start, duration: usual.saturating_mul(half_steps) / 2 }

@@ -1,12 +1,13 @@
 //! The user's choices in the dashboard, and the replica and round that are shown as a result.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use super::keys::prompt::Prompt;
+use super::shown_messages::{MessageFilter, MessageQuery, ShownMessages, informed_replica};
 use crate::cluster::Run;
-use crate::consensus::{BlockId, MessageKind, Path, Round};
-use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::fault::State;
+use crate::consensus::{BlockId, Path, Round};
+use crate::crypto::ReplicaId;
 use crate::lesson::LessonStep;
 use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
@@ -52,16 +53,6 @@ pub enum Selection {
     Message(FlightId),
     /// The selected replica's finalization of the chosen round.
     Finalization,
-}
-
-/// Which messages the Messages view draws.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum MessageFilter {
-    /// The blocks, what the selected replica counts, and what faults have touched.
-    #[default]
-    ThatMatter,
-    All,
-    Only(MessageKind),
 }
 
 /// What the user has chosen to look at.
@@ -130,8 +121,11 @@ impl Ui {
     /// Until the user selects a replica, the Messages view tells a round from the side of the one
     /// whose messages a fault has touched. This returns that replica, if there is one.
     pub fn stand_in(&self, observed: &Observed, round: Round) -> Option<ReplicaId> {
-        (self.view == View::Messages && !self.is_replica_chosen)
-            .then(|| observed.flights.target(round))?
+        if self.follows_faults() { observed.flights.target(round) } else { None }
+    }
+
+    fn follows_faults(&self) -> bool {
+        self.view == View::Messages && !self.is_replica_chosen
     }
 
     /// The replica that is marked as selected, which is the chosen round's stand-in if it has one.
@@ -145,14 +139,10 @@ impl Ui {
         if self.marked_replica(observed) != self.replica {
             return self.marked_replica(observed);
         }
-        let is_up = |&id: &ReplicaId| observed.state.conditions.state(id) == State::Up;
-        let knows_round =
-            self.round.is_some_and(|round| round <= observed.tree(self.replica).tip.round);
-        if is_up(&self.replica) || knows_round || self.view == View::Replica {
+        if self.view == View::Replica {
             return self.replica;
         }
-        let running: ReplicaSet = observed.params().replicas().iter().filter(is_up).collect();
-        running.next_after(self.replica).unwrap_or(self.replica)
+        informed_replica(observed, self.replica, self.round)
     }
 
     /// The round that the panels and the sentence are about.
@@ -198,6 +188,33 @@ impl Ui {
         );
         // A contested round is preferred, then one that was not fast, and then the newest.
         recent.max().map_or(tip, |(_, round)| round)
+    }
+
+    /// The messages that the Messages view draws.
+    pub fn shown_messages(&self, observed: &Observed) -> ShownMessages {
+        let viewer = self.viewer(observed);
+        let highlighted = match self.selection {
+            Some(Selection::Message(id)) => BTreeSet::from([id]),
+            Some(Selection::Finalization) => observed.causes(viewer, self.focus(observed)),
+            None => BTreeSet::new(),
+        };
+        let query = MessageQuery {
+            viewer,
+            follows_faults: self.follows_faults(),
+            round: self.round,
+            filter: self.message_filter,
+            highlighted,
+            limits: &self.limits,
+        };
+        ShownMessages::new(observed, query)
+    }
+
+    /// The place of the selected message among those that are `shown`, if one is selected.
+    pub fn place_of_selection(&self, shown: &ShownMessages) -> Option<usize> {
+        shown
+            .flights
+            .iter()
+            .position(|flight| self.selection == Some(Selection::Message(flight.id)))
     }
 
     /// The log's lines that pass the filter and the search, oldest first.

@@ -1,7 +1,7 @@
 //! What a diagram shows, in replicas and times: the messages that the Messages view would choose, and
 //! what each replica made of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::ink::{self, Glyph, Pen, Tint};
@@ -12,9 +12,10 @@ use crate::explanation::SettledRound;
 use crate::observe::Observed;
 use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
-use crate::tui::shown_messages::{ShownMessages, due_time};
-use crate::tui::ui::{MessageFilter, Ui};
-use crate::view::View;
+use crate::topology::Limit;
+use crate::tui::shown_messages::{
+    MessageFilter, MessageQuery, ShownMessages, due_time, informed_replica,
+};
 
 /// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
 const MOST_REPLICAS_WITH_BACKDROP: usize = 7;
@@ -79,11 +80,12 @@ pub struct Sketch {
     pub forks_in: Option<Round>,
     /// Whether the recording is too old to say what its messages were.
     pub lacks_messages: bool,
+    /// Each leader's predicted latency, which is too slow to work out for every round.
+    limits: Vec<Limit>,
 }
 
 impl Sketch {
     pub fn new(observed: &Observed) -> Self {
-        let (rounds, roles, arrows, backdrop, receipts, milestones, sentences) = Default::default();
         Self {
             run: observed.title_parts().join(", "),
             n: observed.params().n(),
@@ -91,21 +93,28 @@ impl Sketch {
             lacks_messages: false,
             forks_in: None,
             busy: Vec::new(),
-            rounds,
-            roles,
-            arrows,
-            backdrop,
-            receipts,
-            milestones,
-            sentences,
+            rounds: Vec::new(),
+            roles: BTreeMap::new(),
+            arrows: Vec::new(),
+            backdrop: Vec::new(),
+            receipts: Vec::new(),
+            milestones: Vec::new(),
+            sentences: Vec::new(),
+            limits: observed.run.topology.limits_in(observed.run.options.edition),
         }
     }
 
     pub fn add(&mut self, settled: &SettledRound<'_>) {
         let SettledRound { observed, round, viewer, .. } = *settled;
-        let mut ui = Ui { view: View::Messages, round: Some(round), ..Ui::of(&observed.run) };
-        ui.select(viewer);
-        let shown = ShownMessages::new(observed, &ui);
+        let query = MessageQuery {
+            viewer: informed_replica(observed, viewer, Some(round)),
+            follows_faults: false,
+            round: Some(round),
+            filter: MessageFilter::ThatMatter,
+            highlighted: BTreeSet::new(),
+            limits: &self.limits,
+        };
+        let shown = ShownMessages::new(observed, query.clone());
         // Where later rounds finalize a block their messages are shown too, but only once.
         let is_new =
             |flight: &&Flight| observed.tables().ancestry.is_none() || !self.has_arrow(flight);
@@ -114,7 +123,7 @@ impl Sketch {
         self.arrows.extend(arrows);
         if self.n <= MOST_REPLICAS_WITH_BACKDROP {
             let all =
-                ShownMessages::new(observed, &Ui { message_filter: MessageFilter::All, ..ui });
+                ShownMessages::new(observed, MessageQuery { filter: MessageFilter::All, ..query });
             let is_backdrop = |flight: &&Flight| {
                 flight.kind().vote().is_some()
                     && flight.to() != viewer

@@ -7,8 +7,8 @@ use crate::observe::Observed;
 use crate::observe::model::flights::{FlightId, FlightStatus};
 use crate::tui::keys::MessageKey;
 use crate::tui::playback::{Playback, Reply};
-use crate::tui::shown_messages::ShownMessages;
-use crate::tui::ui::{MessageFilter, Selection, Ui};
+use crate::tui::shown_messages::MessageFilter;
+use crate::tui::ui::{Selection, Ui};
 
 pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {
     match key {
@@ -54,9 +54,9 @@ fn pause(playback: &mut Playback) -> Result<(), String> {
 
 /// The message that is `step` places after the selected one. Without one, it is the next to arrive.
 fn neighbour(observed: &Observed, ui: &Ui, step: i8) -> Result<FlightId, String> {
-    let shown = ShownMessages::new(observed, ui);
+    let shown = ui.shown_messages(observed);
     let count = shown.flights.len();
-    let place = match shown.place_of_selection(ui) {
+    let place = match ui.place_of_selection(&shown) {
         Some(place) => (place + count).saturating_add_signed(step.into()) % count,
         None => {
             shown.flights.iter().position(|flight| flight.is_in_flight(observed.now())).unwrap_or(0)

@@ -137,7 +137,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let is_wide = canvas.width() >= 96;
     let left = scene.name_width() + if is_wide { 32 } else { 13 };
     let axis = Axis {
-        stretch: Stretch::of_round(observed, scene.ui, round),
+        stretch: Stretch::of_round(observed, &scene.ui.limits, round),
         columns: canvas.width() - left,
     };
     let mut blocks = observed

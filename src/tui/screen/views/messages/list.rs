@@ -33,7 +33,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
     // Without a selection the list starts at what is still to come, or else at what a fault has touched.
     let count = flights.len() as i32;
     let room = canvas.height();
-    let selected = shown.place_of_selection(scene.ui);
+    let selected = scene.ui.place_of_selection(shown);
     let notable = flights
         .iter()
         .position(|flight| flight.is_in_flight(observed.now()))

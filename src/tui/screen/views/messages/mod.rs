@@ -20,8 +20,8 @@ use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
 use crate::tui::screen::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
 use crate::tui::screen::widgets::axis::Axis;
 use crate::tui::screen::{Scene, legend_entry};
-use crate::tui::shown_messages::{ShownMessages, due_time};
-use crate::tui::ui::{MessageFilter, Ui};
+use crate::tui::shown_messages::{MessageFilter, ShownMessages, due_time};
+use crate::tui::ui::Ui;
 use crate::view::View;
 use diagram::Diagram;
 use plot::Plot;
@@ -35,7 +35,7 @@ const WIDEST_PITCH: i32 = 6;
 const FURTHEST_CAPTION_SHIFT: i32 = 6;
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
-    let shown = ShownMessages::new(scene.observed, scene.ui);
+    let shown = scene.ui.shown_messages(scene.observed);
     // The lanes come first, with a row between them where that fits. The list gets what is left.
     let height = canvas.height();
     let gaps = scene.n() - 1;
@@ -75,7 +75,7 @@ pub fn draw_compact(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) -> i3
     draw_diagram(
         &mut canvas.rows(0, height),
         scene,
-        &ShownMessages::new(scene.observed, &ui),
+        &ui.shown_messages(scene.observed),
         pitch,
         look,
     );
