@@ -6,6 +6,7 @@
 
 mod app;
 pub(crate) mod keys;
+pub(crate) mod milestones;
 mod playback;
 pub mod screen;
 pub(crate) mod shown_messages;

@@ -156,14 +156,14 @@ struct Label {
 /// Gives each label the lowest row in which it overlaps no other.
 fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
     let mut labelled: Vec<_> =
-        sketch.milestones.iter().filter_map(|it| Some((it, it.label.as_ref()?))).collect();
+        sketch.thresholds.iter().filter_map(|it| Some((it, it.label.as_ref()?))).collect();
     labelled.truncate(MOST_LABELS_PER_ROUND * sketch.rounds.len());
-    labelled.sort_by_key(|(milestone, _)| milestone.at.1);
+    labelled.sort_by_key(|(threshold, _)| threshold.at.1);
     let origin = scale.stretch.start;
     let mut labels = Vec::new();
     let mut row_ends = Vec::<f64>::new();
-    for (milestone, Caption { what, counts }) in labelled {
-        let (replica, time) = milestone.at;
+    for (threshold, Caption { what, counts }) in labelled {
+        let (replica, time) = threshold.at;
         let mut text = match sketch.rounds.len() {
             1 => format!("r{replica}, {what} at {} ms", rounded_millis(time - origin)),
             _ if sketch.listeners.len() > 1 => format!("r{replica}, {what}"),
@@ -178,7 +178,7 @@ fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
         let row = row_ends.iter().position(|&end| end < start).unwrap_or(row_ends.len());
         row_ends.resize(row_ends.len().max(row + 1), 0.0);
         row_ends[row] = start + length + CHAR_WIDTH;
-        labels.push(Label { x, start, row, text, tint: milestone.glyph.tint });
+        labels.push(Label { x, start, row, text, tint: threshold.glyph.tint });
     }
     labels
 }
@@ -225,8 +225,8 @@ fn draw_marks(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
     for receipt in &sketch.receipts {
         sheet.letter(free_place(receipt.at), &receipt.letter, receipt.tint, receipt.is_proposal);
     }
-    for milestone in &sketch.milestones {
-        sheet.glyph(free_place(milestone.at), milestone.glyph);
+    for threshold in &sketch.thresholds {
+        sheet.glyph(free_place(threshold.at), threshold.glyph);
     }
 }
 

@@ -31,9 +31,9 @@ pub fn draw(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
         .chain([true, false].into_iter().filter(|_| !sketch.receipts.is_empty()).map(receipt))
         .chain(
             sketch
-                .milestones
+                .thresholds
                 .iter()
-                .map(|milestone| (Sample::Mark(milestone.glyph), milestone.name)),
+                .map(|threshold| (Sample::Mark(threshold.glyph), threshold.name)),
         );
     let mut drawn = Vec::new();
     let mut x = MARGIN;

@@ -13,6 +13,7 @@ use crate::observe::Observed;
 use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
 use crate::topology::Limit;
+use crate::tui::milestones::{Milestone, milestones, own_votes_row};
 use crate::tui::shown_messages::{
     MessageFilter, MessageQuery, ShownMessages, due_time, informed_replica,
 };
@@ -43,7 +44,7 @@ pub struct Receipt {
 }
 
 /// A replica reaches a threshold.
-pub struct Milestone {
+pub struct Threshold {
     pub at: (ReplicaId, Time),
     pub glyph: Glyph,
     /// What the legend calls it.
@@ -71,7 +72,7 @@ pub struct Sketch {
     pub arrows: Vec<Arrow>,
     pub backdrop: Vec<Arrow>,
     pub receipts: Vec<Receipt>,
-    pub milestones: Vec<Milestone>,
+    pub thresholds: Vec<Threshold>,
     /// When each replica worked, under a processing model.
     pub busy: Vec<(ReplicaId, Range<Time>)>,
     /// The sentence about each round.
@@ -98,7 +99,7 @@ impl Sketch {
             arrows: Vec::new(),
             backdrop: Vec::new(),
             receipts: Vec::new(),
-            milestones: Vec::new(),
+            thresholds: Vec::new(),
             sentences: Vec::new(),
             limits: observed.run.topology.limits_in(observed.run.options.edition),
         }
@@ -143,21 +144,7 @@ impl Sketch {
             for block in
                 observed.tree(replica).rounds.get(&round).iter().flat_map(|view| &view.blocks)
             {
-                self.receipts.extend(block.seen_at.map(|time| {
-                    Receipt {
-                        at: (replica, time),
-                        letter: observed
-                            .state
-                            .letters
-                            .of(block.id)
-                            .map_or("?".to_owned(), |letter| letter.to_string()),
-                        tint: tint_of(observed, block.id),
-                        is_proposal: block.proposer == replica,
-                    }
-                }));
-                let mut milestones = milestones(observed, replica, block);
-                milestones.iter_mut().filter(|_| replica != viewer).for_each(|it| it.label = None);
-                self.milestones.extend(milestones);
+                self.add_block(observed, replica, block, replica == viewer);
             }
         }
         self.rounds.push((round, shown.stretch.start));
@@ -179,6 +166,30 @@ impl Sketch {
             observed.flights.is_empty() && observed.state.metrics.traffic().messages > 0;
     }
 
+    /// Adds the milestones of `block` at `replica`.
+    fn add_block(
+        &mut self,
+        observed: &Observed,
+        replica: ReplicaId,
+        block: &BlockView,
+        has_labels: bool,
+    ) {
+        for (milestone, time) in milestones(observed, block) {
+            if milestone == Milestone::Received {
+                let letter = observed.state.letters.of(block.id);
+                self.receipts.push(Receipt {
+                    at: (replica, time),
+                    letter: letter.map_or("?".to_owned(), |letter| letter.to_string()),
+                    tint: tint_of(observed, block.id),
+                    is_proposal: block.proposer == replica,
+                });
+            } else if let Some((glyph, name, caption)) = look_of(observed, block, milestone, time) {
+                let label = has_labels.then_some(caption);
+                self.thresholds.push(Threshold { at: (replica, time), glyph, name, label });
+            }
+        }
+    }
+
     fn has_arrow(&self, flight: &Flight) -> bool {
         self.arrows
             .iter()
@@ -190,7 +201,7 @@ impl Sketch {
         let ends = self.arrows.iter().flat_map(|arrow| [arrow.from.1, arrow.to.1]);
         ends.chain(self.rounds.iter().map(|(_, start)| *start))
             .chain(self.receipts.iter().map(|receipt| receipt.at.1))
-            .chain(self.milestones.iter().map(|milestone| milestone.at.1))
+            .chain(self.thresholds.iter().map(|threshold| threshold.at.1))
     }
 }
 
@@ -237,74 +248,51 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
     }
 }
 
-/// The thresholds that `block` reached at `replica`, each with its label.
-fn milestones(observed: &Observed, replica: ReplicaId, block: &BlockView) -> Vec<Milestone> {
+/// The glyph of a milestone of `block`, its name in the legend and its caption, if it gets a glyph.
+fn look_of(
+    observed: &Observed,
+    block: &BlockView,
+    milestone: Milestone,
+    time: Time,
+) -> Option<(Glyph, &'static str, Caption)> {
     let tables = observed.tables();
     let letter = observed.block_name(block.id);
-    let count = |proves, time| {
-        tables.certificate(proves).map(|row| observed.count_towards(block, row, time))
-    };
-    let milestone = |time, glyph, name, what: String, counts: [Option<String>; 2]| {
-        let label = Caption { what, counts: counts.into_iter().flatten().collect() };
-        Milestone { at: (replica, time), glyph, name, label: Some(label) }
-    };
-    let mut all = Vec::new();
-    // A threshold in the instant of the finalization would be hidden under that one's mark.
-    let is_apart = |time: &Time| block.finalized.is_none_or(|(_, at)| *time < at);
-    let unlocked_at = block.unlocked.map(|(_, time)| time);
-    match block.notarized_at.filter(is_apart) {
-        Some(time) if block.id.is_nil() => {
-            all.push(milestone(
-                time,
-                ink::SKIPPED,
-                "round skipped",
-                "skipped".to_owned(),
-                [count(Proves::Skipped, time), None],
-            ));
+    let count =
+        |proves| tables.certificate(proves).map(|row| observed.count_towards(block, row, time));
+    let caption = |what, count: Option<String>| Caption { what, counts: Vec::from_iter(count) };
+    Some(match milestone {
+        Milestone::Received | Milestone::LostRace(_) => return None,
+        Milestone::Finalized(path) => {
+            let (glyph, name) = match (path, tables.has_two_paths()) {
+                (Path::Fast, true) => (ink::FAST, "final, fast"),
+                (Path::Slow, true) => (ink::SLOW, "final, slow"),
+                (Path::Fast, false) => (ink::FAST, "final"),
+                (Path::Slow, false) => (ink::SLOW, "final"),
+                (Path::Implicit, _) => (ink::IMPLICIT, "final by a later block"),
+            };
+            let own =
+                own_votes_row(observed, path).map(|row| observed.count_towards(block, row, time));
+            let short =
+                observed.fast_path_short(block).map(|count| count.replacen(' ', " only ", 1));
+            let counts = own.into_iter().chain(short).collect();
+            (glyph, name, Caption { what: format!("{letter} final"), counts })
         }
-        Some(time) if tables.lock.is_some() && unlocked_at.is_none_or(|later| later > time) => {
-            let counts = [count(Proves::Notarized, time), None];
-            all.push(milestone(
-                time,
-                ink::LOCKED,
-                "notarized, locked",
-                format!("{letter} locked"),
-                counts,
-            ));
-            all.extend(unlocked_at.filter(is_apart).map(|time| {
-                milestone(
-                    time,
-                    ink::NOTARIZED,
-                    "notarized",
-                    format!("{letter} unlocked"),
-                    [None, None],
-                )
-            }));
+        // A threshold in the instant of the finalization would be hidden under that one's mark.
+        _ if block.finalized.is_some_and(|(_, at)| at <= time) => return None,
+        Milestone::Skipped => {
+            (ink::SKIPPED, "round skipped", caption("skipped".to_owned(), count(Proves::Skipped)))
         }
-        Some(time) => {
-            let votes = count(Proves::Notarized, time)
+        Milestone::Notarized => {
+            let votes = count(Proves::Notarized)
                 .and_then(|count| Some(format!("{} votes", count.split_once(' ')?.1)));
-            all.push(milestone(
-                time,
-                ink::NOTARIZED,
-                "notarized",
-                format!("{letter} notarized"),
-                [votes, None],
-            ));
+            (ink::NOTARIZED, "notarized", caption(format!("{letter} notarized"), votes))
         }
-        None => {}
-    }
-    if let Some((path, time)) = block.finalized {
-        let (glyph, name) = match (path, tables.has_two_paths()) {
-            (Path::Fast, true) => (ink::FAST, "final, fast"),
-            (Path::Slow, true) => (ink::SLOW, "final, slow"),
-            (Path::Fast, false) => (ink::FAST, "final"),
-            (Path::Slow, false) => (ink::SLOW, "final"),
-            (Path::Implicit, _) => (ink::IMPLICIT, "final by a later block"),
-        };
-        let own = count(Proves::Finalized(path), time).filter(|_| tables.ancestry.is_none());
-        let short = observed.fast_path_short(block).map(|count| count.replacen(' ', " only ", 1));
-        all.push(milestone(time, glyph, name, format!("{letter} final"), [own, short]));
-    }
-    all
+        Milestone::Locked => {
+            let caption = caption(format!("{letter} locked"), count(Proves::Notarized));
+            (ink::LOCKED, "notarized, locked", caption)
+        }
+        Milestone::Unlocked => {
+            (ink::NOTARIZED, "notarized", caption(format!("{letter} unlocked"), None))
+        }
+    })
 }

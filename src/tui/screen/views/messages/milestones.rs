@@ -10,6 +10,7 @@ use crate::consensus::{Path, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::observe::model::tree::{BlockView, Status};
 use crate::tui::keys::{Command, MessageKey};
+use crate::tui::milestones::{Milestone, milestones, own_votes_row};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, span};
 use crate::tui::screen::theme::{self, DIM, PLAIN, badge, bold};
@@ -18,8 +19,8 @@ use crate::tui::ui::Selection;
 /// A mark that finds its cell taken moves right by at most this many columns.
 const FURTHEST_SHIFT: i32 = 2;
 
-/// Something that happened at one replica.
-struct Milestone {
+/// How a milestone is shown on its replica's lane.
+struct Marker {
     at: Time,
     mark: Span<'static>,
     /// What a label beside it says, from the longest wording to the shortest.
@@ -35,115 +36,104 @@ pub struct Label {
     pub style: Style,
 }
 
-impl Milestone {
+impl Marker {
     fn new(at: Time, (glyph, style): (&'static str, Style), wordings: Vec<String>) -> Self {
         Self { at, mark: span(glyph, style), wordings, finalizes: None }
     }
 }
 
-/// The milestone of `block`'s finalization. Its label also says how far the other path had come.
-fn finalization(scene: Scene<'_>, block: &BlockView) -> Option<Milestone> {
-    let (path, at) = block.finalized?;
-    let tables = scene.tables();
-    let wordings =
-        match tables.certificate(Proves::Finalized(path)).filter(|_| tables.ancestry.is_none()) {
-            Some(row) => {
-                let own = scene.observed.count_towards(block, row, at);
-                // On a single round's picture the notarization's label tells of the fast path.
-                let lost =
-                    scene.observed.fast_path_short(block).filter(|_| scene.ui.round.is_none());
-                let in_round =
-                    scene.ui.round.is_none().then(|| format!("round {} {own}", block.id.round));
-                lost.map(|lost| format!("{own}, {lost}"))
-                    .into_iter()
-                    .chain(in_round)
-                    .chain([own])
-                    .collect()
-            }
-            None => vec![format!("round {} final", block.id.round), "final".to_owned()],
-        };
-    let (glyph, style) = theme::path(path);
-    Some(Milestone {
-        finalizes: Some(block.id.round),
-        ..Milestone::new(at, (glyph, bold(style)), wordings)
-    })
-}
-
-/// The milestone of a threshold for finalizing that was reached after the block was final.
-fn lost_race(scene: Scene<'_>, block: &BlockView) -> Option<Milestone> {
-    let (path, remark) = match block.finalized? {
-        (Path::Fast, _) => (Path::Slow, "not needed"),
-        (Path::Slow, _) => (Path::Fast, "too late"),
-        (Path::Implicit, _) => return None,
+/// The wordings of a finalization's label, which also says how far the other path had come.
+fn finalization_words(scene: Scene<'_>, block: &BlockView, path: Path, at: Time) -> Vec<String> {
+    let round = block.id.round;
+    let Some(row) = own_votes_row(scene.observed, path) else {
+        return vec![format!("round {round} final"), "final".to_owned()];
     };
-    let row = scene.tables().certificate(Proves::Finalized(path))?;
-    let at = block.threshold_reached_at(row, scene.observed.params())?;
-    let (glyph, _) = theme::path(path);
-    let wordings = vec![format!("{path}, {remark}"), remark.to_owned()];
-    Some(Milestone::new(at, (glyph, DIM), wordings))
-}
-
-/// The milestones of `block`'s notarization and of its unlocking.
-fn notarization(scene: Scene<'_>, block: &BlockView) -> Vec<Milestone> {
-    let Some(at) = block.notarized_at else { return Vec::new() };
-    if block.id.is_nil() {
-        return vec![Milestone::new(
-            at,
-            theme::TIMED_OUT,
-            vec!["round skipped".to_owned(), "skipped".to_owned()],
-        )];
+    let own = scene.observed.count_towards(block, row, at);
+    // On a single round's picture the notarization's label tells of the fast path.
+    if scene.ui.round.is_some() {
+        return vec![own];
     }
-    let name = scene.observed.block_name(block.id);
-    let step = |at, status, word: &str| {
-        Milestone::new(at, theme::status(status), vec![format!("{name} {word}"), word.to_owned()])
+    let with_fast_path = scene.observed.fast_path_short(block).map(|fast| format!("{own}, {fast}"));
+    with_fast_path.into_iter().chain([format!("round {round} {own}"), own]).collect()
+}
+
+/// The glyph and the words for a milestone of `block` at `replica`.
+fn marker(
+    scene: Scene<'_>,
+    replica: ReplicaId,
+    block: &BlockView,
+    (milestone, at): (Milestone, Time),
+) -> Marker {
+    let named = |status, word: &str| {
+        let name = scene.observed.block_name(block.id);
+        Marker::new(at, theme::status(status), vec![format!("{name} {word}"), word.to_owned()])
     };
-    match block.unlocked.map(|(_, unlocked_at)| unlocked_at) {
-        Some(unlocked_at) if unlocked_at > at => vec![
-            step(at, Status::Locked, "locked"),
-            step(unlocked_at, Status::Extendable, "unlocked"),
-        ],
-        None if scene.has_locks() => vec![step(at, Status::Locked, "locked")],
-        _ => {
-            let mut notarized = step(at, Status::Extendable, "notarized");
+    match milestone {
+        Milestone::Received => {
+            let letter = scene.letter(block.id);
+            let style = if block.proposer == replica { badge(letter.style) } else { letter.style };
+            Marker { at, mark: letter.style(style), wordings: Vec::new(), finalizes: None }
+        }
+        Milestone::Skipped => {
+            let wordings = vec!["round skipped".to_owned(), "skipped".to_owned()];
+            Marker::new(at, theme::TIMED_OUT, wordings)
+        }
+        Milestone::Notarized => {
+            let mut marker = named(Status::Extendable, "notarized");
             if let Some(count) = scene.observed.fast_path_short(block) {
-                notarized.wordings =
-                    vec![format!("notarized, but {count}"), format!("{count} only")];
+                marker.wordings = vec![format!("notarized, but {count}"), format!("{count} only")];
             }
-            vec![notarized]
+            marker
+        }
+        Milestone::Locked => named(Status::Locked, "locked"),
+        Milestone::Unlocked => named(Status::Extendable, "unlocked"),
+        Milestone::Finalized(path) => {
+            let (glyph, style) = theme::path(path);
+            let wordings = finalization_words(scene, block, path, at);
+            let marker = Marker::new(at, (glyph, bold(style)), wordings);
+            Marker { finalizes: Some(block.id.round), ..marker }
+        }
+        Milestone::LostRace(path) => {
+            let (glyph, _) = theme::path(path);
+            let remark = if path == Path::Slow { "not needed" } else { "too late" };
+            Marker::new(at, (glyph, DIM), vec![format!("{path}, {remark}"), remark.to_owned()])
         }
     }
 }
 
-/// What happened to `block` at `replica`, the most important first. Only a lane that `is_detailed` has labels.
-fn milestones(
+/// The markers of `block` at `replica`, the most important first. Only a lane that `is_detailed`
+/// has labels.
+fn markers(
     diagram: &Diagram<'_>,
     replica: ReplicaId,
     block: &BlockView,
     is_detailed: bool,
-) -> Vec<Milestone> {
+) -> Vec<Marker> {
     let scene = diagram.scene;
-    let mut milestones = Vec::from_iter(finalization(scene, block));
-    // A notarization right beside a finalization would only crowd it.
-    let is_apart = |step: &Milestone| {
-        block
-            .finalized
-            .is_none_or(|(_, at)| diagram.axis.position(at) - diagram.axis.position(step.at) > 2.0)
-    };
-    milestones.extend(notarization(scene, block).into_iter().filter(is_apart));
-    milestones.extend(block.seen_at.map(|at| {
-        let letter = scene.letter(block.id);
-        let style = if block.proposer == replica { badge(letter.style) } else { letter.style };
-        Milestone { at, mark: letter.style(style), wordings: Vec::new(), finalizes: None }
-    }));
-    milestones.extend(lost_race(scene, block).filter(|_| is_detailed));
+    let mut reached = milestones(scene.observed, block);
+    reached.retain(|&(milestone, at)| match milestone {
+        Milestone::Received | Milestone::Finalized(_) => true,
+        Milestone::LostRace(_) => is_detailed,
+        // A notarization right beside a finalization would only crowd it.
+        _ => block.finalized.is_none_or(|(_, finalized_at)| {
+            diagram.axis.position(finalized_at) - diagram.axis.position(at) > 2.0
+        }),
+    });
+    reached.sort_by_key(|(milestone, _)| match milestone {
+        Milestone::Finalized(_) => 0,
+        Milestone::Skipped | Milestone::Notarized | Milestone::Locked | Milestone::Unlocked => 1,
+        Milestone::Received => 2,
+        Milestone::LostRace(_) => 3,
+    });
+    let mut markers: Vec<_> =
+        reached.into_iter().map(|reached| marker(scene, replica, block, reached)).collect();
     // Apart from the chosen round, there is room to label only the finalizations.
-    for milestone in &mut milestones {
-        if !is_detailed || (scene.ui.round != Some(block.id.round) && milestone.finalizes.is_none())
-        {
-            milestone.wordings.clear();
+    for marker in &mut markers {
+        if !is_detailed || (scene.ui.round != Some(block.id.round) && marker.finalizes.is_none()) {
+            marker.wordings.clear();
         }
     }
-    milestones
+    markers
 }
 
 /// The counts towards the thresholds that the newest block of `replica` has yet to reach.
@@ -183,9 +173,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
                 && view.main_block().is_some_and(|block| block.proposer == replica);
             let is_detailed = is_leader || diagram.shown.listener(round) == replica;
             all.extend(
-                view.blocks
-                    .iter()
-                    .flat_map(|block| milestones(diagram, replica, block, is_detailed)),
+                view.blocks.iter().flat_map(|block| markers(diagram, replica, block, is_detailed)),
             );
             if is_detailed && round > tree.tip.round {
                 counting = counting.or(view
@@ -195,10 +183,10 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             }
         }
 
-        all.retain(|milestone| stretch.contains(milestone.at));
-        all.sort_by_key(|milestone| (diagram.axis.x(milestone.at), milestone.finalizes.is_none()));
+        all.retain(|marker| stretch.contains(marker.at));
+        all.sort_by_key(|marker| (diagram.axis.x(marker.at), marker.finalizes.is_none()));
         let mut of_lane = Vec::new();
-        for Milestone { at, mark, wordings, finalizes } in all {
+        for Marker { at, mark, wordings, finalizes } in all {
             let is_selected = scene.ui.selection == Some(Selection::Finalization)
                 && replica == scene.viewer()
                 && finalizes == Some(scene.focus());
@@ -214,7 +202,9 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             }
             of_lane.push((finalizes.is_none(), Label { cell: (x, y), wordings, style }));
         }
-        if let Some(wordings) = counting.filter(|_| stretch.contains(scene.observed.now())) {
+        if let Some(wordings) = counting
+            && stretch.contains(scene.observed.now())
+        {
             let cell = (diagram.axis.x(scene.observed.now()), y);
             of_lane.push((false, Label { cell, wordings, style: bold(PLAIN) }));
         }
