@@ -35,7 +35,9 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
     recording.for_each_event(|event| {
         context.letters.apply(&event.what);
         match &event.what {
-            What::Sending(sending) => drop(described.insert(sending.from)),
+            What::Sending(sending) => {
+                described.insert(sending.from);
+            }
             What::Sent { from, .. } if described.remove(from) => return Ok(()),
             _ => {}
         }
@@ -204,11 +206,15 @@ fn describe_report(report: &Report, context: &Context) -> (&'static str, Option<
         }
         Report::Adopted(ref adoption) => {
             let votes = adoption.votes.iter().map(|votes| {
-let block = Some(votes.rival.unwrap_or(adoption.block)).filter(|block| !block.is_nil());
-let hash = block.map(|block| block.hash);
-let letter = block.map(|block| context.letter(block));
-json!({"kind": votes.kind.to_string(), "block": hash, "letter": letter, "signers": ids(votes.replicas)})
-});
+                let block = votes.rival.unwrap_or(adoption.block);
+                let block = if block.is_nil() { None } else { Some(block) };
+                json!({
+                    "kind": votes.kind.to_string(),
+                    "block": block.map(|block| block.hash),
+                    "letter": block.map(|block| context.letter(block)),
+                    "signers": ids(votes.replicas),
+                })
+            });
             let (round, path) =
                 adoption.finalizes.map(|(round, path)| (round, path.to_string())).unzip();
             let fields = json!({

@@ -145,7 +145,7 @@ impl Claim {
 
     /// The cluster that the claim is about.
     fn subject<'a>(&self, observed: &'a Observed, companion: Option<&'a Observed>) -> &'a Observed {
-        companion.filter(|_| self.is_about_companion).unwrap_or(observed)
+        if self.is_about_companion { companion.unwrap_or(observed) } else { observed }
     }
 
     /// Describes what is the case instead, for the author of a claim that does not hold.

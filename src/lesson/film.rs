@@ -45,7 +45,9 @@ impl Lesson {
                     break;
                 }
                 clusters.look_now(|observed, companion| show(false, observed, companion));
-                interval *= if frames % FRAMES_PER_DOUBLING == 0 { 2 } else { 1 };
+                if frames % FRAMES_PER_DOUBLING == 0 {
+                    interval *= 2;
+                }
                 time = (time + interval).min(deadline);
             }
             false

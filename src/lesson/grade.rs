@@ -56,10 +56,11 @@ impl Lesson {
             never_held.is_empty() && exercise.is_met(observed, companion)
         };
         // A stall can begin after the last event, so there is one more look at the deadline itself.
-        let is_met = clusters.run_until(deadline, &mut look) || {
+        let mut is_met = clusters.run_until(deadline, &mut look);
+        if !is_met {
             clusters.catch_up_clocks();
-            clusters.run_until(deadline, &mut look)
-        };
+            is_met = clusters.run_until(deadline, &mut look);
+        }
         let (observed, companion) = clusters.states();
         let broken = |(claim, actual): (&Claim, Option<String>)| BrokenClaim {
             step: index + 1,

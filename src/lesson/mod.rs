@@ -168,7 +168,8 @@ pub fn numbered(number: &str) -> Option<&'static str> {
 impl Lesson {
     /// Loads a file, or a built-in lesson by its name or number.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        let numbered = path.to_str().and_then(numbered).filter(|_| input::is_bare_name(path));
+        let numbered =
+            if input::is_bare_name(path) { path.to_str().and_then(numbered) } else { None };
         let source = Source::load("lesson", numbered.map_or(path, Path::new), &all_built_in())?;
         source.read(|root| Self::read(root, source.folder.as_deref()))
     }

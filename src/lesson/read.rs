@@ -129,7 +129,9 @@ impl LessonStep {
         });
 
         let goal_claims = each(goal, claim)?;
-        if let Some(stray) = goal.or(allow).or(budget).or(hint).filter(|_| goal_claims.is_empty()) {
+        if goal_claims.is_empty()
+            && let Some(stray) = goal.or(allow).or(budget).or(hint)
+        {
             return Err(stray.problem("an exercise needs a `goal` with at least one claim"));
         }
         if goal.is_some() && (answer.is_some() || press.is_some()) {

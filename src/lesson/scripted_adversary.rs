@@ -154,6 +154,6 @@ impl Adversary for ScriptedAdversary {
         _: &Message,
         arrival: Time,
     ) -> Option<Time> {
-        Some(arrival).filter(|_| !self.signers.contains_key(&(from as ReplicaId)))
+        if self.signers.contains_key(&(from as ReplicaId)) { None } else { Some(arrival) }
     }
 }

@@ -118,8 +118,8 @@ impl Ui {
         self.selection = None;
     }
 
-    /// Until the user selects a replica, the Messages view tells a round from the side of the one
-    /// whose messages a fault has touched. This returns that replica, if there is one.
+    /// The replica whose messages of `round` a fault has touched, if the screen shows the round from
+    /// its side. The Messages view does so until the user selects a replica.
     pub fn stand_in(&self, observed: &Observed, round: Round) -> Option<ReplicaId> {
         if self.follows_faults() { observed.flights.target(round) } else { None }
     }
@@ -178,8 +178,11 @@ impl Ui {
                 let (path, at) = block.finalized?;
                 // The Messages view shows the proposer's lane too, so a round that was slow only there is notable in it.
                 let at_proposer = || observed.tree(block.proposer).block(block.id)?.finalized;
-                let (path, at) =
-                    at_proposer().filter(|_| self.view == View::Messages).unwrap_or((path, at));
+                let (path, at) = if self.view == View::Messages {
+                    at_proposer().unwrap_or((path, at))
+                } else {
+                    (path, at)
+                };
                 let was_contested =
                     view.real_blocks().filter(|other| !other.notarizers().is_empty()).count() > 1;
                 (now.saturating_sub(at) < notable_for)

@@ -283,7 +283,8 @@ fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(2.0 * ARROW_GAP);
         let mut end =
             between(from, to, arrow.ending.map_or(1.0 - ARROW_GAP / length, |_| LOST_AFTER));
-        // A certificate leaves along with a vote. A lost one falls away, so that its cross is not taken for the vote's.
+        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent aside, or
+        // the vote would seem lost too.
         if arrow.pen == ink::CERTIFICATE && arrow.ending.is_some() {
             end = (from.0 + FALLEN_AFTER.0, from.1 + FALLEN_AFTER.1.copysign(from.1 - to.1));
         }

@@ -12,32 +12,31 @@ enum Sample {
     Letter { is_filled: bool },
 }
 
-/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the last row's height.
+/// An entry for each line and mark in the picture, so that most are there many times.
+fn entries(sketch: &Sketch) -> Vec<(Sample, &str)> {
+    let mut entries: Vec<_> =
+        sketch.arrows.iter().map(|arrow| (Sample::Line(arrow.pen), &*arrow.name)).collect();
+    if !sketch.backdrop.is_empty() {
+        entries.push((Sample::Line(ink::BACKDROP), "vote to another replica"));
+    }
+    let endings = sketch.arrows.iter().filter_map(|arrow| arrow.ending);
+    entries.extend(endings.map(|ending| (Sample::Mark(ink::LOST), ending)));
+    if !sketch.busy.is_empty() {
+        entries.push((Sample::Line(ink::BUSY), "working"));
+    }
+    if !sketch.receipts.is_empty() {
+        entries.push((Sample::Letter { is_filled: true }, "proposes"));
+        entries.push((Sample::Letter { is_filled: false }, "has the block"));
+    }
+    entries.extend(sketch.thresholds.iter().map(|it| (Sample::Mark(it.glyph), it.name)));
+    entries
+}
+
+/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the last row's `y`.
 pub fn draw(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
-    let receipt = |is_filled| {
-        (Sample::Letter { is_filled }, if is_filled { "proposes" } else { "has the block" })
-    };
-    let all = (sketch.arrows.iter().map(|arrow| (Sample::Line(arrow.pen), &*arrow.name)))
-        .chain(
-            sketch
-                .backdrop
-                .first()
-                .map(|_| (Sample::Line(ink::BACKDROP), "vote to another replica")),
-        )
-        .chain(
-            sketch.arrows.iter().filter_map(|arrow| Some((Sample::Mark(ink::LOST), arrow.ending?))),
-        )
-        .chain(sketch.busy.first().map(|_| (Sample::Line(ink::BUSY), "working")))
-        .chain([true, false].into_iter().filter(|_| !sketch.receipts.is_empty()).map(receipt))
-        .chain(
-            sketch
-                .thresholds
-                .iter()
-                .map(|threshold| (Sample::Mark(threshold.glyph), threshold.name)),
-        );
     let mut drawn = Vec::new();
     let mut x = MARGIN;
-    for entry in all {
+    for entry in entries(sketch) {
         if drawn.contains(&entry) {
             continue;
         }

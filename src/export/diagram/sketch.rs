@@ -228,7 +228,9 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
     let rival = flight
         .block
         .filter(|block| !block.is_nil() && observed.state.letters.is_contested(block.round));
-    if let Some(block) = rival.filter(|_| kind == MessageKind::Block) {
+    if kind == MessageKind::Block
+        && let Some(block) = rival
+    {
         pen.tint = tint_of(observed, block);
         name = observed.contents(flight);
     }
@@ -237,7 +239,7 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         to: (flight.to(), due_time(observed, flight)),
         pen,
         name,
-        letter: rival.filter(|_| vote.is_some()).map(|block| observed.block_name(block)),
+        letter: if vote.is_some() { rival.map(|block| observed.block_name(block)) } else { None },
         ending: match flight.status {
             FlightStatus::Arrives(_) => None,
             FlightStatus::Dropped(_) => Some("dropped"),

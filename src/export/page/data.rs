@@ -35,7 +35,7 @@ const INDEX_BYTES: usize = 32;
 /// The level of deflate, from 0 to 10. Higher ones take longer to export.
 const COMPRESSION_LEVEL: u8 = 7;
 
-/// Which picture of a batch this is. Alike pictures sort together, which makes them compress well.
+/// Which picture of a batch this is. Similar pictures sort together, which makes them compress well.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct PictureKey {
     layout: usize,
@@ -73,27 +73,17 @@ pub struct PageData {
 
 impl PageData {
     pub fn new(wide: (u16, u16), look: Look) -> Self {
-        let (
-            stills,
-            stories,
-            batches,
-            batch_of_still,
-            batch_of_story,
-            unpacked_pictures,
-            unpacked_stories,
-            terms,
-        ) = Default::default();
         Self {
             layouts: [wide, NARROW],
             look,
-            stills,
-            stories,
-            batches,
-            batch_of_still,
-            batch_of_story,
-            unpacked_pictures,
-            unpacked_stories,
-            terms,
+            stills: Vec::new(),
+            stories: Vec::new(),
+            batches: Vec::new(),
+            batch_of_still: Vec::new(),
+            batch_of_story: Vec::new(),
+            unpacked_pictures: BTreeMap::new(),
+            unpacked_stories: BTreeMap::new(),
+            terms: Vec::new(),
         }
     }
 
@@ -175,8 +165,8 @@ impl PageData {
         }
     }
 
-    /// Packs the waiting pictures. Each is a line with its key and then its rows, of which those are
-    /// left empty that the picture before has too.
+    /// Packs the waiting pictures. Each is a line with its key and then its rows. A row is left
+    /// empty if the picture before has the same one there.
     fn pack_pictures(&mut self) {
         let mut text = String::new();
         let mut previous = Vec::new();

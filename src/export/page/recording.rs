@@ -32,12 +32,14 @@ const INTERVALS: [Duration; 5] = [
     Duration::from_millis(100),
 ];
 const USUAL_STILLS: u32 = 400;
-/// The replicas that are not selected share what the selected one leaves of this many stills, and get at least the second number.
+/// How many stills a page aims at. What the selected replica leaves is shared by the others.
 const STILLS_IN_ALL: usize = 750;
+/// The other replicas get at least this many between them.
 const FEWEST_STILLS_OF_OTHERS: usize = 150;
 /// Only a flood has more marks. The rest get no still of their own.
 const MOST_MARKS: usize = 500;
-/// How many places of a long stretch are drawn on trial, to refuse it before drawing it all.
+/// How many samples of a long stretch are drawn to estimate its size, so that a page that would be
+/// too large is refused early.
 const TRIALS: u32 = 4;
 
 /// What a page shows.

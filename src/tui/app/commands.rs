@@ -40,7 +40,7 @@ impl App {
                 if playback.is_playing() && std::mem::take(&mut self.is_at_opening_round) {
                     ui.round = None;
                 }
-                // A selected message would soon be out of sight, and keep the sentence to itself.
+                // A selected message would scroll out of sight, while the sentence stayed about it.
                 if playback.is_playing() && ui.round.is_none() {
                     ui.selection = None;
                 }

@@ -112,10 +112,10 @@ fn interpret_for_selection(
             // One side is the selected replica and those after it, up to half of the cluster.
             let half: ReplicaSet =
                 (0..params.n() as u16 / 2).map(|rank| params.proposer(id.into(), rank)).collect();
-            let rest = params.replicas() - half;
+            let others = params.replicas() - half;
             (
-                Action::Partition(vec![half, rest]),
-                format!("Partitioned into {half} and {rest}; p or h ends that."),
+                Action::Partition(vec![half, others]),
+                format!("Partitioned into {half} and {others}; p or h ends that."),
             )
         }
         FaultKey::Heal if !conditions.is_changed_by(&Action::Heal) => {

@@ -43,7 +43,8 @@ pub struct App {
     drawn: Drawn,
     /// The explanation of the run's fork, once it has been asked for.
     fork_walk: Option<ForkWalk>,
-    /// Whether the chosen round is only the one that the replay opened at, which playing lets go of.
+    /// Whether the chosen round is still the one that the replay opened at. If so, the screen follows
+    /// the run again as soon as it plays.
     is_at_opening_round: bool,
     /// Whether the popup has been opened for the violation on screen, so that it opens only once.
     has_shown_violation: bool,
@@ -68,8 +69,8 @@ impl App {
         }
     }
 
-    /// Opens a replay. It is paused at the moment `at`, where `player` must be, or without one at its fork.
-    /// Any other replay plays from its start.
+    /// Opens a replay. If `at` is given, `player` must be at that moment, and the replay is paused
+    /// there. Otherwise it is paused at its fork, or plays from its start if it has none.
     pub fn for_replay(player: Player, at: Option<Moment>) -> Self {
         let mut app = Self::new(Playback::replay(player, at.is_none()));
         app.ui.round = at.and_then(Moment::round);

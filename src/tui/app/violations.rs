@@ -45,16 +45,18 @@ impl App {
         Ok(())
     }
 
-    /// Works out the explanation of the run's fork, if it has one. A live run's may have changed since the last time.
+    /// Works out the explanation of the run's fork, if it has one. A replay's is kept, but a live
+    /// run's is worked out afresh, since it may have changed.
     fn load_fork_walk(&mut self) -> Result<(), String> {
         let is_live = self.playback.live_run().is_some();
         let has_forked =
             self.playback.live_run().is_none_or(|run| !run.lock().session.observed.is_safe());
         if is_live || self.fork_walk.is_none() {
             let recording = if has_forked { self.playback.recording()? } else { None };
-            self.fork_walk = recording
-                .map_or(Ok(None), |recording| ForkWalk::of(&recording))
-                .map_err(|error| error.to_string())?;
+            self.fork_walk = match recording {
+                Some(recording) => ForkWalk::of(&recording).map_err(|error| error.to_string())?,
+                None => None,
+            };
         }
         Ok(())
     }
@@ -62,9 +64,10 @@ impl App {
     /// Shows the run's fork and offers its steps, if it has one.
     pub(super) fn open_fork_walk(&mut self) -> Reply {
         self.load_fork_walk()?;
-        self.fork_walk
-            .as_mut()
-            .map_or(Ok(String::new()), |walk| walk.open(&mut self.playback, &mut self.ui))
+        match &mut self.fork_walk {
+            Some(walk) => walk.open(&mut self.playback, &mut self.ui),
+            None => Ok(String::new()),
+        }
     }
 
     /// Carries out `command` if it walks through a fork's steps, and closes the walk if it goes elsewhere.

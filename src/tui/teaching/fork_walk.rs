@@ -145,7 +145,10 @@ impl ForkWalk {
             .into_iter()
             .chain(others)
             .find(|&id| observed.tree(id).block(about.block).is_some());
-        ui.select(holder.filter(|_| about.rule == "propose").unwrap_or(about.replica));
+        ui.select(match holder {
+            Some(holder) if about.rule == "propose" => holder,
+            _ => about.replica,
+        });
         ui.round = Some(about.block.round.max(1));
         ui.block = block;
         ui.selection = None;

@@ -1,8 +1,8 @@
 //! The key that shows a locked block beside an unlocked one.
 //!
-//! The next leader signs two blocks, each for half of its peers. Enough replicas of the first half
-//! withhold their support for the first block to be notarized without being unlocked. The round then goes
-//! on until the second is notarized too.
+//! The next leader signs two blocks, each for half of its peers. Some replicas of the first half
+//! withhold their support, so that the first block is notarized but not unlocked. The round then
+//! goes on until the second is notarized too.
 
 use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -13,7 +13,7 @@ use crate::sentences::phrases::names;
 /// How long the replicas misbehave, in deltas. That is long enough for the next round to be voted on.
 const DELTAS_OF_MISBEHAVIOUR: u32 = 6;
 /// The dashboard stops waiting for the locked block this many rounds after the one that was to show it.
-const ROUNDS_OF_PATIENCE: Round = 3;
+const ROUNDS_TO_WAIT: Round = 3;
 
 /// The faults that make a block locked, and the round in which they will.
 pub struct Plan {
@@ -94,5 +94,5 @@ pub fn sighting(observed: &Observed, round: Round) -> Option<Sighting> {
 
 /// Whether the run has gone so far past `round` that no locked block will show in it.
 pub fn is_overdue(observed: &Observed, round: Round) -> bool {
-    observed.state.highest_round > round + ROUNDS_OF_PATIENCE
+    observed.state.highest_round > round + ROUNDS_TO_WAIT
 }

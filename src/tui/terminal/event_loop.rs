@@ -30,7 +30,7 @@ pub fn run(app: &mut App, look: Look, stop: &Stop) -> io::Result<()> {
         }
         let deadline = Instant::now() + if was_busy { REDRAW_INTERVAL } else { IDLE_INTERVAL };
         let had_input = handle_input(app, &terminal, deadline)?;
-        // A run that was busy may have moved and come to rest while it was being drawn, so it is
+        // A run that was busy may have moved and stopped while it was being drawn, so it is
         // drawn once more.
         needs_redraw = was_busy || had_input;
     }

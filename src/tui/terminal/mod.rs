@@ -32,8 +32,8 @@ const INPUT_BACKLOG: usize = 256;
 /// The size of the output buffer, which lets a typical redraw reach the terminal in one write.
 const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
 
-/// How long a deadly signal waits for the terminal to be given back, since the terminal may be stuck.
-const PATIENCE_BEFORE_DYING: Duration = Duration::from_secs(1);
+/// How long a fatal signal waits for the terminal to be given back, since the terminal may be stuck.
+const GIVE_BACK_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Whether both standard input and standard output are terminals.
 pub fn is_available() -> bool {
@@ -73,9 +73,9 @@ fn give_back() {
 }
 
 /// Has the signals that end a process at once give the terminal back first.
-fn give_back_on_deadly_signals() -> io::Result<()> {
-    let deadly = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM, SIGPROF, SIGXCPU];
-    let mut caught = Signals::new(signals::heeded(deadly))?;
+fn give_back_on_fatal_signals() -> io::Result<()> {
+    let fatal = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM, SIGPROF, SIGXCPU];
+    let mut caught = Signals::new(signals::heeded(fatal))?;
     std::thread::spawn(move || {
         let Some(signal) = caught.forever().next() else { return };
         let (done, is_done) = mpsc::channel();
@@ -85,7 +85,7 @@ fn give_back_on_deadly_signals() -> io::Result<()> {
             give_back();
             let _ = done.send(());
         });
-        let _ = is_done.recv_timeout(PATIENCE_BEFORE_DYING);
+        let _ = is_done.recv_timeout(GIVE_BACK_TIMEOUT);
         let _ = signal_hook::low_level::emulate_default_handler(signal);
     });
     Ok(())
@@ -117,7 +117,7 @@ impl Terminal {
         });
         let suspend_requested = Arc::new(AtomicBool::new(false));
         let continued = Arc::new(AtomicBool::new(false));
-        give_back_on_deadly_signals()?;
+        give_back_on_fatal_signals()?;
         for signal in signals::heeded([SIGTSTP]) {
             signal_hook::flag::register(signal, suspend_requested.clone())?;
         }

@@ -74,8 +74,11 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
 
 /// The sentence about what is selected in the Messages view, if anything is.
 fn about_selection(scene: Scene<'_>) -> Option<String> {
+    if scene.ui.view != View::Messages {
+        return None;
+    }
     let observed = scene.observed;
-    Some(match scene.ui.selection.filter(|_| scene.ui.view == View::Messages)? {
+    Some(match scene.ui.selection? {
         Selection::Message(id) => {
             observed.explain_flight(&observed.timed(observed.flights.find(id)?))
         }

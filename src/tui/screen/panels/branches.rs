@@ -44,12 +44,14 @@ fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
 fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
     let state = &scene.observed.state;
     let mut proven = BTreeMap::new();
+    if state.safety.fork.is_none() {
+        return proven;
+    }
     let parent = |child: &BlockId| {
         let parent = state.trees.iter().find_map(|tree| tree.block(*child)?.parent);
         parent.filter(|parent| (first..child.round).contains(&parent.round))
     };
-    let views =
-        scene.observed.tree(replica).rounds.range(first..).filter(|_| state.safety.fork.is_some());
+    let views = scene.observed.tree(replica).rounds.range(first..);
     for block in views.flat_map(|(_, view)| &view.blocks) {
         let Some((round, path)) = block.certificates.iter().find_map(|held| held.finalizes) else {
             continue;
@@ -162,7 +164,9 @@ impl Branches {
             let mut taken = BTreeSet::new();
             let count = blocks.len();
             blocks.retain(|&(lane, _)| taken.insert(lane));
-            hidden += if *round >= first { count - blocks.len() } else { 0 };
+            if *round >= first {
+                hidden += count - blocks.len();
+            }
         }
         let legend =
             Vec::from_iter((hidden > 0).then(|| vec![span(format!("+{hidden} more"), DIM)]));

@@ -34,7 +34,8 @@ impl TimeAxis {
     fn new(scene: Scene<'_>, columns: i32) -> Self {
         let metrics = &scene.observed.state.metrics;
         // A real network has no known limit, so the measured time between blocks is used too.
-        let interval = metrics.block_interval().filter(|_| !scene.observed.knows_the_limit());
+        let interval =
+            if scene.observed.knows_the_limit() { None } else { metrics.block_interval() };
         let measured = (metrics.latency.quantile(0.5).unwrap_or_default() / 4)
             .max(interval.unwrap_or_default());
         // Rounding up to a power of two keeps the scale from changing with every measurement.
@@ -74,13 +75,13 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .all(|pair| (pair[0].fast, pair[0].slow) == (pair[1].fast, pair[1].slow));
     let [fast_name, slow_name] =
         if is_one_limit { ["fast limit", "slow limit"] } else { ["fast, mean", "slow, mean"] };
-    let fast =
-        scene.has_fast_path().then(|| (fast_name, scene.mean_limit(|limit| limit.fast), FAST));
-    let limits: Vec<_> = [(slow_name, scene.mean_limit(|limit| limit.slow), SLOW)]
-        .into_iter()
-        .chain(fast)
-        .filter(|_| scene.observed.knows_the_limit())
-        .collect();
+    let mut limits = Vec::new();
+    if scene.observed.knows_the_limit() {
+        limits.push((slow_name, scene.mean_limit(|limit| limit.slow), SLOW));
+        if scene.has_fast_path() {
+            limits.push((fast_name, scene.mean_limit(|limit| limit.fast), FAST));
+        }
+    }
 
     let (low, high) = latency_range(scene, &samples);
     let row = |latency: Duration| {
@@ -143,9 +144,9 @@ fn latency_range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
         samples.iter().map(|(_, sample)| sample.latency.as_secs_f64()).collect();
     // In a stall on a real network, nothing else gives the axis a scale.
     let usual = scene.observed.state.metrics.latency.quantile(0.5);
-    values.extend(
-        usual.filter(|_| samples.is_empty() && slow == 0.0).map(|usual| usual.as_secs_f64()),
-    );
+    if samples.is_empty() && slow == 0.0 {
+        values.extend(usual.map(|usual| usual.as_secs_f64()));
+    }
     values.sort_by(f64::total_cmp);
     let typical = values.get(values.len() / 2).map_or(slow, |median| median.max(slow)).max(1e-4);
     let highest =
@@ -188,18 +189,20 @@ fn legend(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
     let quantile = |name, quantile| {
         latency.quantile(quantile).map(|value| figure(name, figures.written(value)))
     };
-    let share = figures
-        .fast_share()
-        .filter(|_| scene.has_fast_path())
-        .map(|share| figure("fast ", format!("{}{:.0}%", figures.sign(), share * 100.0)));
-    let key = vec![span("▲", DANGER), span(" fault ", DIM), span("▼", FAST), span(" lifted", DIM)];
-    [
-        quantile("p50 ", 0.5),
-        share,
-        quantile("p99 ", 0.99),
-        Some(key).filter(|_| !metrics.marks.is_empty()),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+    let mut legend = Vec::from_iter(quantile("p50 ", 0.5));
+    if scene.has_fast_path()
+        && let Some(share) = figures.fast_share()
+    {
+        legend.push(figure("fast ", format!("{}{:.0}%", figures.sign(), share * 100.0)));
+    }
+    legend.extend(quantile("p99 ", 0.99));
+    if !metrics.marks.is_empty() {
+        legend.push(vec![
+            span("▲", DANGER),
+            span(" fault ", DIM),
+            span("▼", FAST),
+            span(" lifted", DIM),
+        ]);
+    }
+    legend
 }

@@ -53,9 +53,11 @@ pub fn grid(scene: Scene<'_>) -> Grid {
         format!("small letter: not counted by r{viewer}"),
         format!("a: not at r{viewer}"),
     ];
-    footnote.retain(|_| rows.iter().any(|row| !row.others.0.is_empty()));
+    if rows.iter().all(|row| row.others.0.is_empty()) {
+        footnote.clear();
+    }
     let trouble =
-        |id| scene.observed.troubles_in(round, id).next().filter(|_| !accused.contains(id));
+        |id| if accused.contains(id) { None } else { scene.observed.troubles_in(round, id).next() };
     let troubled: ReplicaSet =
         scene.observed.params().replicas().iter().filter(|&id| trouble(id).is_some()).collect();
     if !troubled.is_empty() {
@@ -71,8 +73,9 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     Grid { title, legend, footnote, rows, accused }
 }
 
-/// Whether a replica has the votes for this `kind` of certificate and has drawn the consequence. It does
-/// not add the votes in a peer's certificate to those that it got itself, so the count alone can mislead.
+/// Whether a replica has the votes for this `kind` of certificate, and has notarized or finalized
+/// the block. The count alone can mislead, since a replica does not add the votes in a peer's
+/// certificate to those that it got itself.
 fn has_acted_on(scene: Scene<'_>, kind: &CertificateRow, block: &BlockView) -> bool {
     let is_final =
         block.finalized.is_some() || block.certificates.iter().any(|held| held.finalizes.is_some());
@@ -163,7 +166,8 @@ fn signed_both_ways(scene: Scene<'_>, cast: &[(BlockId, Voters)]) -> ReplicaSet 
             .trees
             .iter()
             .any(|tree| tree.block(block).is_some_and(|it| it.seen_at.is_some()));
-        let proposer = scene.observed.proposer(block.round, block.rank).filter(|_| is_proposed);
+        let proposer =
+            if is_proposed { scene.observed.proposer(block.round, block.rank) } else { None };
         let votes = VoteKind::ALL.map(|kind| ((Some(kind), block), voters[kind as usize]));
         votes.into_iter().chain([((None, block), proposer.into_iter().collect())])
     };

@@ -145,8 +145,11 @@ fn certificate_gauge(
         gauge.remarks = vec!["only for a leader's block".into()];
         return gauge;
     }
+    if !scene.tables().has_two_paths() {
+        return gauge;
+    }
     // With two paths, the remarks say how their race ended.
-    match block.finalized.filter(|_| scene.tables().has_two_paths()) {
+    match block.finalized {
         Some((winner, _)) if winner == path => gauge.remarks = vec!["won".into()],
         Some((Path::Fast, _)) => gauge.remarks = vec!["not needed".into()],
         Some((Path::Slow, _)) if gauge.is_met => gauge.remarks = vec!["too late".into()],

@@ -25,14 +25,12 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .collect();
     let mut canvas = canvas.panel("Distribution", &legend);
     let (columns, rows) = (canvas.width(), canvas.height() - 1);
-    let Some((least, median)) = metrics
-        .latency
-        .min()
-        .zip(metrics.latency.quantile(0.5))
-        .filter(|_| columns > 1 && rows > 0)
-    else {
-        canvas.label(0, 0, "No block is finalized yet.", DIM);
-        return;
+    let (least, median) = match (metrics.latency.min(), metrics.latency.quantile(0.5)) {
+        (Some(least), Some(median)) if columns > 1 && rows > 0 => (least, median),
+        _ => {
+            canvas.label(0, 0, "No block is finalized yet.", DIM);
+            return;
+        }
     };
     // The axis covers both limits and the usual latencies, with a tenth to spare on each side.
     // Whatever is slower falls into the last column.

@@ -179,7 +179,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         if let Some(received_at) = received_at {
             row.repeat(0, 0, race.x(received_at), "─", FRAME);
         }
-        let later = race.vote(replica, VoteKind::Notarize).filter(|_| has_fast_votes(scene));
+        let later =
+            if has_fast_votes(scene) { race.vote(replica, VoteKind::Notarize) } else { None };
         let second_row = i32::from(pitch > 1);
         let mut votes = [
             (0, race.vote(replica, race.scene.tables().first_vote()), "━", FAST),
@@ -209,7 +210,7 @@ fn draw_finish_lines(
 ) {
     // The notarization is left out beside a fast finalization, where it would only crowd the
     // labels.
-    let notarized = race.block.notarized_at.filter(|_| fast.is_none());
+    let notarized = if fast.is_some() { None } else { race.block.notarized_at };
     let finishes = [
         ("notarized", theme::status(Status::Extendable), notarized),
         ("fast", theme::path(Path::Fast), fast),

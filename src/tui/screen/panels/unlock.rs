@@ -34,21 +34,21 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
     let mut rows = vote_rows(scene, &lock);
     // With one block, nothing remains when it is left out.
     let shows_condition_two = lock.support.len() > 1 && lock.by_true_rule != Some(Condition::One);
-    let left_out = lock.counts_of(Condition::Two).filter(|_| shows_condition_two);
-    let mut left_out: Vec<_> = left_out.collect();
-    left_out.sort_by_key(|count| {
-        (!count.leaves_out_strongest, scene.observed.state.letters.row(count.block))
-    });
-    rows.extend(left_out.into_iter().map(|count| count_row(scene, &lock, count)));
+    if shows_condition_two {
+        let mut left_out: Vec<_> = lock.counts_of(Condition::Two).collect();
+        left_out.sort_by_key(|count| {
+            (!count.leaves_out_strongest, scene.observed.state.letters.row(count.block))
+        });
+        rows.extend(left_out.into_iter().map(|count| count_row(scene, &lock, count)));
+    }
 
     let mut legend = vec![verdict(scene, &lock)];
     let is_locked = |block: &&BlockView| block.notarized_at.is_some() && block.unlocked.is_none();
     for rival in view.real_blocks().filter(is_locked).filter(|rival| rival.id != lock.block) {
         let Some(rival) = scene.observed.lock(view, rival) else { continue };
         // A proof leaves out the rival's votes, so they get a row of their own.
-        if let Some(count) = rival
-            .weakest(Condition::One)
-            .filter(|_| lock.support.iter().all(|(id, _)| *id != rival.block))
+        if lock.support.iter().all(|(id, _)| *id != rival.block)
+            && let Some(count) = rival.weakest(Condition::One)
         {
             rows.push(Row {
                 remark: "not in the proof".to_owned(),
@@ -124,8 +124,11 @@ fn verdict(scene: Scene<'_>, lock: &LockReading) -> Vec<Span<'static>> {
 
 /// One row for each block's fast votes, and one for condition 1 where that counts more than those.
 fn vote_rows(scene: Scene<'_>, lock: &LockReading) -> Vec<Row> {
-    let own_count =
-        lock.weakest(Condition::One).filter(|_| lock.by_true_rule != Some(Condition::Finalized));
+    let own_count = if lock.by_true_rule == Some(Condition::Finalized) {
+        None
+    } else {
+        lock.weakest(Condition::One)
+    };
     let is_own_count = |&(block, voters): &(BlockId, ReplicaSet)| {
         own_count.filter(|own| (own.block, own.voters) == (block, voters))
     };
@@ -151,8 +154,8 @@ fn vote_rows(scene: Scene<'_>, lock: &LockReading) -> Vec<Row> {
     let mut support = lock.support.clone();
     support.sort_by_key(|(block, _)| scene.observed.state.letters.row(*block));
     let mut rows: Vec<_> = support.iter().map(row).collect();
-    if let Some(count) =
-        own_count.filter(|_| support.iter().all(|votes| is_own_count(votes).is_none()))
+    if let Some(count) = own_count
+        && support.iter().all(|votes| is_own_count(votes).is_none())
     {
         let mut row = count_row(scene, lock, count);
         if !count.voters.is_empty() {

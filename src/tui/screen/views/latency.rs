@@ -76,7 +76,7 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         let (glyph, style) = theme::path(path);
         let figures = [
             latencies.quantile(0.5),
-            limits[path as usize].filter(|_| observed.knows_the_limit()),
+            if observed.knows_the_limit() { limits[path as usize] } else { None },
             latencies.quantile(0.99),
             latencies.mean(),
             latencies.max(),

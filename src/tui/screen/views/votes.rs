@@ -28,9 +28,9 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let counted_votes = counted_votes::grid(scene);
     let below = height - top;
 
-    let Some(unlock) =
-        unlock::grid(scene).filter(|_| scene.card.is_none() || is_lock_of_interest(scene))
-    else {
+    let shows_unlock = scene.card.is_none() || is_lock_of_interest(scene);
+    let unlock = if shows_unlock { unlock::grid(scene) } else { None };
+    let Some(unlock) = unlock else {
         return counted_votes.draw(&mut canvas.rows(top, below), scene);
     };
     // One above the other, both have room for their remarks and their columns are easy to compare.

@@ -93,7 +93,8 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
         let end = diagram.point(flight.to(), due);
         let progress = progress(flight, due, now);
         let mut head = start.towards(end, progress);
-        // A certificate leaves along with a vote. Where it is lost it falls away, so that the vote is not taken for lost.
+        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent aside, or
+        // the vote would seem lost too.
         if flight.kind() == MessageKind::Certificate
             && matches!(flight.status, FlightStatus::Dropped(None) | FlightStatus::Lost)
         {
@@ -148,7 +149,9 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
             span(glyph, if is_highlighted { badge(style) } else { style }),
         ));
         canvas.on_click(cell.0, cell.1, 1, 1, Command::Messages(MessageKey::Pick(flight.id)));
-        if let Some(ending) = ending.filter(|_| cell.0 >= 0) {
+        if let Some(ending) = ending
+            && cell.0 >= 0
+        {
             let ended = endings.entry((ending, flight.kind())).or_default();
             ended.cells.push(cell);
             ended.senders.insert(flight.from());

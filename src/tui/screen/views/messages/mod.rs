@@ -173,7 +173,9 @@ fn draw_diagram(
     plot.draw(&mut area);
 
     match what_is_missing(scene) {
-        Some(words) => drop(canvas.label(0, 0, words, bold(SLOW))),
+        Some(words) => {
+            canvas.label(0, 0, words, bold(SLOW));
+        }
         None if scene.ui.round.is_some() && scene.tables().ancestry.is_none() => {
             draw_captions(&mut canvas.part(left, 0, axis.columns, 1), &diagram)
         }

@@ -125,10 +125,11 @@ impl Plot {
             let point = from.towards(to, step as f64 / steps);
             let dot_x = ((point.x + 0.5) * f64::from(dots_across)).floor() as i32;
             let dot_y = ((point.y + 0.5) * f64::from(dots_down)).floor() as i32;
-            let index = self.index(dot_x.div_euclid(dots_across), dot_y.div_euclid(dots_down));
-            let Some(index) = index.filter(|_| self.is_ascii || pen.pattern.has_dot(step)) else {
+            if !self.is_ascii && !pen.pattern.has_dot(step) {
                 continue;
-            };
+            }
+            let index = self.index(dot_x.div_euclid(dots_across), dot_y.div_euclid(dots_down));
+            let Some(index) = index else { continue };
             let cell = &mut self.cells[index];
             // A more important line takes the cell for itself, so that no dot has the wrong colour.
             if pen.importance > cell.importance {
