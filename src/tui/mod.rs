@@ -6,11 +6,8 @@
 
 mod app;
 pub(crate) mod keys;
-pub(crate) mod milestones;
 mod playback;
 pub mod screen;
-pub(crate) mod shown_messages;
-pub(crate) mod stretch;
 pub(crate) mod teaching;
 mod terminal;
 #[cfg(test)]

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use super::keys::prompt::Prompt;
-use super::shown_messages::{MessageFilter, MessageQuery, ShownMessages, informed_replica};
 use crate::cluster::Run;
 use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
@@ -12,6 +11,9 @@ use crate::lesson::LessonStep;
 use crate::observe::Observed;
 use crate::observe::log::{Line, Topic};
 use crate::observe::model::flights::FlightId;
+use crate::observe::model::shown_messages::{
+    MessageFilter, MessageQuery, ShownMessages, informed_replica,
+};
 use crate::topology::{Limit, Topology};
 use crate::view::View;
 

@@ -12,8 +12,8 @@ use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::input::text::{as_markup, excerpt_of};
 use crate::input::units::millis;
+use crate::observe::model::stretch::Stretch;
 use crate::sentences::phrases::names;
-use crate::tui::stretch::Stretch;
 
 // The layout, in pixels.
 /// Where the lanes begin, after the replicas' names.

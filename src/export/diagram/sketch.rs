@@ -11,12 +11,12 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::SettledRound;
 use crate::observe::Observed;
 use crate::observe::model::flights::{Flight, FlightStatus};
-use crate::observe::model::tree::BlockView;
-use crate::topology::Limit;
-use crate::tui::milestones::{Milestone, milestones, own_votes_row};
-use crate::tui::shown_messages::{
+use crate::observe::model::milestones::{Milestone, milestones, own_votes_row};
+use crate::observe::model::shown_messages::{
     MessageFilter, MessageQuery, ShownMessages, due_time, informed_replica,
 };
+use crate::observe::model::tree::BlockView;
+use crate::topology::Limit;
 
 /// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
 const MOST_REPLICAS_WITH_BACKDROP: usize = 7;

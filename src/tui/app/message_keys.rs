@@ -5,9 +5,9 @@ use crate::consensus::MessageKind;
 use crate::fault::{ByHand, Handling};
 use crate::observe::Observed;
 use crate::observe::model::flights::{FlightId, FlightStatus};
+use crate::observe::model::shown_messages::MessageFilter;
 use crate::tui::keys::MessageKey;
 use crate::tui::playback::{Playback, Reply};
-use crate::tui::shown_messages::MessageFilter;
 use crate::tui::ui::{Selection, Ui};
 
 pub fn perform(key: MessageKey, ui: &mut Ui, playback: &mut Playback) -> Reply {

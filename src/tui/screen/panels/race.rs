@@ -7,12 +7,12 @@ use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Path, Time, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
+use crate::observe::model::stretch::Stretch;
 use crate::observe::model::tree::{BlockView, RoundView, Status};
 use crate::tui::screen::canvas::{Canvas, span};
 use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, FAST, FRAME, PLAIN, SLOW, bold};
 use crate::tui::screen::widgets::axis::Axis;
 use crate::tui::screen::{Scene, legend_entry};
-use crate::tui::stretch::Stretch;
 
 /// The rows of the panel that hold no replica: its border, the finish lines' labels and the time
 /// axis.

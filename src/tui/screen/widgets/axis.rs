@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use crate::consensus::Time;
 use crate::input::units::{format_duration, rounded};
+use crate::observe::model::stretch::Stretch;
 use crate::tui::screen::canvas::{Canvas, fitting};
 use crate::tui::screen::theme::{DIM, FRAME};
-use crate::tui::stretch::Stretch;
 
 /// The least columns from one tick to the next.
 const TICK_SPACING: i32 = 12;

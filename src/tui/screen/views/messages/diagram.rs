@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::plot::Point;
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
+use crate::observe::model::shown_messages::ShownMessages;
 use crate::tui::screen::Scene;
 use crate::tui::screen::theme::Look;
 use crate::tui::screen::widgets::axis::Axis;
-use crate::tui::shown_messages::ShownMessages;
 
 /// What the diagram is drawn from, and its scales.
 pub struct Diagram<'a> {

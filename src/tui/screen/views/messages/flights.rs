@@ -9,6 +9,7 @@ use super::plot::{Pattern, Pen, Plot, Point};
 use crate::consensus::{MessageKind, Time};
 use crate::crypto::ReplicaSet;
 use crate::observe::model::flights::{Flight, FlightStatus};
+use crate::observe::model::shown_messages::due_time;
 use crate::sentences::phrases::names;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
@@ -16,7 +17,6 @@ use crate::tui::screen::canvas::{Canvas, span};
 use crate::tui::screen::theme::{
     ACCENT, DANGER, DIM, FAST, FRAME, IMPLICIT, Look, SLOW, badge, bold,
 };
-use crate::tui::shown_messages::due_time;
 
 /// How far along its way a message is drawn that was lost or dropped as it was sent.
 const LOST_AFTER: f64 = 0.45;

@@ -2,11 +2,11 @@
 
 use super::flights::style_of;
 use crate::observe::model::flights::FlightStatus;
+use crate::observe::model::shown_messages::ShownMessages;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, scroll_to};
 use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, PLAIN, SLOW, badge};
-use crate::tui::shown_messages::ShownMessages;
 use crate::tui::ui::Selection;
 
 /// The columns at which a row's contents, its whereabouts and its effect start.

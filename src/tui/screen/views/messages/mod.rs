@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 use ratatui::text::Span;
 
 use crate::consensus::{MessageKind, Path, Time};
+use crate::observe::model::shown_messages::{MessageFilter, ShownMessages, due_time};
 use crate::observe::model::tree::Status;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
@@ -20,7 +21,6 @@ use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
 use crate::tui::screen::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
 use crate::tui::screen::widgets::axis::Axis;
 use crate::tui::screen::{Scene, legend_entry};
-use crate::tui::shown_messages::{MessageFilter, ShownMessages, due_time};
 use crate::tui::ui::Ui;
 use crate::view::View;
 use diagram::Diagram;

@@ -4,12 +4,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
+use super::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use super::stretch::Stretch;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::State;
 use crate::observe::Observed;
-use crate::observe::model::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use crate::sending::Sending;
 use crate::topology::Limit;
 
