@@ -3,12 +3,15 @@
 //! `terminal` reads the input and passes it to `app`, which looks it up in `keys`. A command
 //! changes what is selected (`ui`) or which moment is shown (`playback`), and `screen` draws the
 //! result. `teaching` makes such changes on the user's behalf.
+//!
+//! The exports draw the same screens. For that they use `screen`, `ui` and the cards of a fork, and
+//! a page takes its keys and speeds from the dashboard's tables.
 
 mod app;
 pub(crate) mod keys;
 mod playback;
 pub mod screen;
-pub(crate) mod teaching;
+mod teaching;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -21,6 +24,7 @@ use ratatui::buffer::Buffer;
 pub(crate) use playback::SPEEDS;
 pub use playback::moment::Moment;
 pub use screen::theme::Look;
+pub(crate) use teaching::fork_walk::ForkWalk;
 
 use crate::cluster::{Cluster, StartError};
 use crate::consensus::Time;

@@ -13,10 +13,9 @@ use crate::explanation::{RoundsToTell, for_each_round, recorded_rounds};
 use crate::export::error::ExportError;
 use crate::input::units::format_size;
 use crate::recording::{Mark, Player};
-use crate::tui::Look;
 use crate::tui::screen::clock;
-use crate::tui::teaching::fork_walk::ForkWalk;
 use crate::tui::ui::Ui;
+use crate::tui::{ForkWalk, Look};
 use crate::view::View;
 
 /// The largest page. A browser would be slow to open more, and mail would refuse it.
