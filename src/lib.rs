@@ -47,7 +47,6 @@ pub mod observe;
 mod protocols;
 pub mod recording;
 pub mod runner;
-mod sending;
 mod sentences;
 mod session;
 mod signals;

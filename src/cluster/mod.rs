@@ -9,7 +9,6 @@ pub(crate) mod key_file;
 pub(crate) mod keys;
 mod launcher;
 pub(crate) mod manifest;
-mod options;
 mod own_costs;
 mod processes;
 mod real_time;
@@ -19,66 +18,14 @@ mod run_directory;
 pub(crate) mod sim;
 mod tasks;
 
-pub use options::{Mode, Options, Verify};
+pub use crate::event::run::{Mode, Options, Run, Verify};
 pub use replica_process::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
-use crate::crypto::{BeaconKeys, Hash, PublicKey};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::topology::Topology;
-
-/// The longest delay that a fault may set in a deployed cluster. A delayed message holds up all
-/// later ones on its link, even after the operator has detached.
-const LONGEST_DEPLOYED_DELAY: Time = Time::from_secs(10);
-
-/// All that is known of a run before its first event.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Run {
-    /// The replicas, network and faults that are run.
-    pub topology: Topology,
-    /// How they are run.
-    pub options: Options,
-    /// Each replica's public key.
-    pub keys: Vec<PublicKey>,
-    /// The beacon's keys, if it has one.
-    pub beacon: Option<BeaconKeys>,
-    /// The random number of a deployed cluster, which its signatures cover.
-    pub(crate) deployment: Option<Hash>,
-}
-
-impl Run {
-    /// Checks that `fault` can be injected into this run.
-    pub(crate) fn admits(&self, fault: &Fault) -> Result<(), InputError> {
-        if self.options.refuses_faults {
-            return Err(InputError::new("this cluster was deployed without --allow-faults"));
-        }
-        if self.options.mode == Mode::Deployed
-            && self.topology.has_beacon
-            && fault.names_the_leader()
-        {
-            return Err(InputError::new(
-                "nobody can foresee a deployed beacon's leader; name a replica",
-            ));
-        }
-        if self.options.mode == Mode::Deployed
-            && fault.action.delay() > Some(LONGEST_DEPLOYED_DELAY)
-        {
-            return Err(InputError::new(
-                "a deployed cluster takes delays of up to 10s, since they outlast your detaching",
-            ));
-        }
-        if self.options.refuses_message_faults && matches!(fault.action, Action::OnMessages(_)) {
-            return Err(InputError::new(
-                "some replica runs a release without faults on messages; upgrade it first",
-            ));
-        }
-        self.options.can_carry_out(fault)?;
-        fault.check(&self.topology.regions)
-    }
-}
 
 /// Why a cluster did not start.
 #[derive(Debug, thiserror::Error)]

@@ -3,10 +3,10 @@
 
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
+use crate::event::Sending;
 use crate::fault::Action;
 use crate::observe::model::flights::{FlightId, FlightStatus};
 use crate::recording::{Recording, RecordingError};
-use crate::sending::Sending;
 
 /// Works out the arrivals of one recording's messages.
 pub struct Arrivals {

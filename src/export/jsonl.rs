@@ -9,10 +9,9 @@ use super::ExportError;
 use super::arrivals::Arrivals;
 use crate::consensus::{BlockId, Condition, Report, Time};
 use crate::crypto::ReplicaSet;
-use crate::event::{Event, What};
+use crate::event::{Event, Sending, What};
 use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
-use crate::sending::Sending;
 
 /// Writes a line that describes the run, and then a line for each event.
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {

@@ -11,13 +11,12 @@ use super::ExportError;
 use super::arrivals::Arrivals;
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::event::What;
+use crate::event::{Sending, What};
 use crate::fault::Action;
 use crate::input::units::millis;
 use crate::observe::Observed;
 use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
-use crate::sending::Sending;
 
 /// The id of the trace's only process, and of the thread that faults belong to. It is not 0, which
 /// some viewers take for the idle task.

@@ -8,9 +8,8 @@ use std::time::Duration;
 use crate::codec;
 use crate::consensus::{Config, Envelope, Message, MessageKind, Round, Time};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
-use crate::event::{Event, What};
+use crate::event::{Event, Sending, What};
 use crate::fault::{Conditions, Network, Treatment, Uplink, queue_bytes, twins};
-use crate::sending::Sending;
 
 /// The bytes that go before each message on the wire: its length and its due time.
 pub const FRAME_OVERHEAD: usize = size_of::<u32>() + size_of::<u64>();

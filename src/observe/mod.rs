@@ -27,10 +27,10 @@ pub(crate) use keyframe::{KEYFRAME_LAYOUT, LATEST_TIME};
 pub use monitor::verdict::Outcome;
 pub(crate) use monitor::verdict::{LivenessVerdict, SafetyVerdict};
 
-use crate::cluster::Run;
 use crate::consensus::tables::Tables;
 use crate::consensus::{BlockId, Params, Protocol, Ranking, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::run::Run;
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, twins};
 use crate::sentences::words::Words;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::Observed;
 use super::figures::WaitStatistics;
-use crate::cluster::Mode;
+use crate::event::run::Mode;
 use crate::fault::{Fault, Trigger};
 use crate::input::units::millis;
 use crate::observe::figures::metrics::Counts;

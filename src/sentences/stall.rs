@@ -1,7 +1,7 @@
 //! What a stalled cluster is waiting for, in words.
 
 use super::phrases::{grouped, names, quoted_first};
-use crate::cluster::Mode;
+use crate::event::run::Mode;
 use crate::fault::Action;
 use crate::input::units::{format_bandwidth, rounded};
 use crate::observe::Observed;

@@ -1,8 +1,8 @@
 //! A run's result as a few lines for people.
 
 use super::phrases::{names, quoted_first};
-use crate::cluster::Mode;
 use crate::crypto::Scheme;
+use crate::event::run::Mode;
 use crate::input::units::{format_size, rounded};
 use crate::observe::Observed;
 use crate::observe::model::interruptions::Halt;

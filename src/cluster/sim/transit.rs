@@ -9,10 +9,9 @@ use crate::cluster::adversary::{InstanceId, Move};
 use crate::codec;
 use crate::consensus::{Envelope, Message, Time};
 use crate::crypto::ReplicaId;
-use crate::event::{Event, What};
+use crate::event::{Event, Sending, What};
 use crate::fault::{ByHand, Handling, MessageName, twins};
 use crate::node::{FRAME_OVERHEAD, SentMessage};
-use crate::sending::Sending;
 
 /// What all copies of a sent message share.
 struct Parcel {

@@ -7,10 +7,9 @@ use std::sync::Arc;
 use super::busy::BusyPeriods;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::event::{Event, What};
+use crate::event::{Event, Outlook, Sending, What};
 use crate::fault::{Action, ByHand, Handling, MessageName};
 use crate::observe::ROUNDS_KEPT;
-use crate::sending::{Outlook, Sending};
 
 /// Fewer rounds are kept where they would hold more than about this many pairs of replicas.
 const PAIRS_KEPT: usize = 40_000;

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::consensus::{MessageKind, Report, Round, RoundSet};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::Sending;
 use crate::observe::Observed;
-use crate::sending::Sending;
 
 /// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
 /// towards saying that a run is beyond `f`.

@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::consensus::Round;
+use crate::event::Sending;
 use crate::fault::{Action, MessageFault, twins};
-use crate::sending::Sending;
 
 /// Faults beyond this many are not listed as unmatched.
 const MOST_UNMATCHED: usize = 1024;

@@ -8,9 +8,9 @@ use super::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use super::stretch::Stretch;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::Sending;
 use crate::fault::State;
 use crate::observe::Observed;
-use crate::sending::Sending;
 use crate::topology::Limit;
 
 /// Up to this many messages for each replica that faults have touched are all drawn.

@@ -9,9 +9,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::promise::ProgressPromise;
-use crate::cluster::Mode;
 use crate::consensus::{LONGEST_BACK_OFF, MessageKind, Round, Time, longest_resend_pause};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::run::Mode;
 use crate::fault::Effect;
 use crate::input::units::format_duration;
 use crate::observe::Observed;

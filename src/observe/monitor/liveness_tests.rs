@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::promise::ProgressPromise;
-use crate::cluster::Mode;
+use crate::event::run::Mode;
 use crate::observe::tests::{after, chain_block, feed, finalized};
 use crate::observe::*;
 use crate::testkit::simulate;
@@ -249,7 +249,7 @@ fn a_stall_begins_after_ten_deltas_with_a_promise_and_four_without() {
 /// The liveness verdicts of a run at each tenth of a second from the tenth second to the twentieth.
 fn verdicts_over_time(yaml: &str) -> std::collections::BTreeSet<String> {
     let topology = crate::topology::Topology::from_yaml(&format!("signatures: simulated\n{yaml}"));
-    let options = crate::cluster::Options::new(Mode::Sim);
+    let options = crate::event::run::Options::new(Mode::Sim);
     let mut cluster = crate::cluster::Cluster::start(topology.unwrap(), options).unwrap();
     let mut observed = Observed::new(cluster.run().clone());
     let verdict_at = |tenths: u64| {
@@ -308,7 +308,7 @@ fn a_votor_that_finalizes_nothing_with_two_of_six_crashed_fails() {
     // The monitor is not told that the final votes are lost, so to it the slow path is broken.
     let yaml = "signatures: simulated\nprotocol: votor\nreplicas: 6\nfaults: ['crash 4,5', 'drop all->all finalize']";
     let topology = crate::topology::Topology::from_yaml(yaml).unwrap();
-    let options = crate::cluster::Options::new(Mode::Sim);
+    let options = crate::event::run::Options::new(Mode::Sim);
     let mut cluster = crate::cluster::Cluster::start(topology, options).unwrap();
     let mut observed = Observed::new(cluster.run().clone());
     let end = Duration::from_secs(30);

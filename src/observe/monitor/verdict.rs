@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::final_chain::RoundRange;
 use super::promise::ProgressPromise;
-use crate::cluster::Mode;
+use crate::event::run::Mode;
 use crate::input::units::rounded;
 use crate::observe::Observed;
 use crate::sentences::phrases::names;

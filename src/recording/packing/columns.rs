@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::event::What;
-use crate::sending::Sending;
+use crate::event::{Sending, What};
 
 /// The most events in a frame. It bounds the memory that a small frame can unpack into.
 pub const MOST_EVENTS: usize = 1 << 18;

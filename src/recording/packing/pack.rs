@@ -10,8 +10,7 @@ use super::predictor::{Delay, Predictor};
 use crate::codec::append;
 use crate::consensus::Report;
 use crate::crypto::{MAX_REPLICAS, ReplicaId};
-use crate::event::{Event, What};
-use crate::sending::Sending;
+use crate::event::{Event, Sending, What};
 
 #[derive(Default)]
 struct Packer {

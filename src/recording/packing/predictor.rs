@@ -6,7 +6,7 @@ use super::columns::VOTE_CHOICES;
 use crate::consensus::{BlockId, Report, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
-use crate::sending::Sending;
+use crate::event::Sending;
 
 /// How many votes that were due are looked through for those to one replica.
 const LATE_VOTES_SEARCHED: usize = 256;

@@ -8,8 +8,7 @@ use super::columns::{Columns, MOST_COPIES, MOST_EVENTS, VOTE_CHOICES, sent_event
 use super::predictor::{Delay, PendingVote, Predictor};
 use crate::consensus::{Report, Time};
 use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
-use crate::event::{Event, What};
-use crate::sending::Sending;
+use crate::event::{Event, Sending, What};
 
 struct Unpacker<'a> {
     predictor: Predictor,

@@ -1,16 +1,20 @@
 //! The events that a cluster reports. They are all that dashboards, reports and recordings know of a
 //! run.
 
+pub(crate) mod run;
+mod sending;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use sending::{Outlook, Sending};
+
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Action;
 use crate::input::units::whole_micros;
-use crate::sending::Sending;
 
 /// Something that happened, and when. In a stream of events time never runs backwards, and no
 /// effect comes before its cause.

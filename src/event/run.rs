@@ -1,4 +1,6 @@
-//! How a topology is to be run.
+//! What is known of a run before its first event: the topology, how it is run, and the public keys.
+//!
+//! Users of the library find these types in [`cluster`](crate::cluster).
 
 use std::fmt;
 use std::path::PathBuf;
@@ -6,12 +8,16 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::consensus::rules::Rules;
-use crate::consensus::{Edition, Protocol};
-use crate::crypto::Scheme;
-use crate::fault::Fault;
+use crate::consensus::{Edition, Protocol, Time};
+use crate::crypto::{BeaconKeys, Hash, PublicKey, Scheme};
+use crate::fault::{Action, Fault};
 use crate::input::{InputError, word_for};
 use crate::protocols::Sabotage;
 use crate::topology::{Processing, Topology};
+
+/// The longest delay that a fault may set in a deployed cluster. A delayed message holds up all
+/// later ones on its link, even after the operator has detached.
+const LONGEST_DEPLOYED_DELAY: Time = Time::from_secs(10);
 
 /// Where the replicas run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -85,8 +91,8 @@ pub struct Options {
     #[serde(skip)]
     pub(crate) refuses_message_faults: bool,
     /// The program for replica processes, by default this one. When its only argument is
-    /// [`REPLICA_PROCESS_ARGUMENT`](super::REPLICA_PROCESS_ARGUMENT) it must call
-    /// [`run_replica_process`](super::run_replica_process).
+    /// [`REPLICA_PROCESS_ARGUMENT`](crate::cluster::REPLICA_PROCESS_ARGUMENT) it must call
+    /// [`run_replica_process`](crate::cluster::run_replica_process).
     #[serde(skip)]
     pub executable: Option<PathBuf>,
 }
@@ -159,5 +165,52 @@ impl Options {
     /// The same options with another seed.
     pub fn with_seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+}
+
+/// All that is known of a run before its first event.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Run {
+    /// The replicas, network and faults that are run.
+    pub topology: Topology,
+    /// How they are run.
+    pub options: Options,
+    /// Each replica's public key.
+    pub keys: Vec<PublicKey>,
+    /// The beacon's keys, if it has one.
+    pub beacon: Option<BeaconKeys>,
+    /// The random number of a deployed cluster, which its signatures cover.
+    pub(crate) deployment: Option<Hash>,
+}
+
+impl Run {
+    /// Checks that `fault` can be injected into this run.
+    pub(crate) fn admits(&self, fault: &Fault) -> Result<(), InputError> {
+        if self.options.refuses_faults {
+            return Err(InputError::new("this cluster was deployed without --allow-faults"));
+        }
+        if self.options.mode == Mode::Deployed
+            && self.topology.has_beacon
+            && fault.names_the_leader()
+        {
+            return Err(InputError::new(
+                "nobody can foresee a deployed beacon's leader; name a replica",
+            ));
+        }
+        if self.options.mode == Mode::Deployed
+            && fault.action.delay() > Some(LONGEST_DEPLOYED_DELAY)
+        {
+            return Err(InputError::new(
+                "a deployed cluster takes delays of up to 10s, since they outlast your detaching",
+            ));
+        }
+        if self.options.refuses_message_faults && matches!(fault.action, Action::OnMessages(_)) {
+            return Err(InputError::new(
+                "some replica runs a release without faults on messages; upgrade it first",
+            ));
+        }
+        self.options.can_carry_out(fault)?;
+        fault.check(&self.topology.regions)
     }
 }
