@@ -26,7 +26,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod background_writer;
 #[doc(hidden)]
 pub mod cli;
 pub mod cluster;
@@ -44,13 +43,12 @@ mod ledger;
 mod lesson;
 mod node;
 pub mod observe;
+mod os;
 mod protocols;
 pub mod recording;
 pub mod runner;
 mod sentences;
 mod session;
-mod signals;
-mod stop;
 pub mod store;
 #[cfg(test)]
 mod testkit;

@@ -7,8 +7,8 @@ use crate::cluster::Cluster;
 use crate::consensus::Time;
 use crate::event::{Event, What};
 use crate::observe::Observed;
+use crate::os::Stop;
 use crate::recording::Recorder;
-use crate::stop::Stop;
 
 /// How many batches of events may be queued between the cluster and its session.
 const BACKLOG: usize = 32;

@@ -5,7 +5,7 @@ use super::access::ClusterName;
 use super::watch::{Faults, WatchFlags};
 use crate::cluster::Cluster;
 use crate::observe::Outcome;
-use crate::stop::Stop;
+use crate::os::Stop;
 
 #[derive(clap::Args)]
 #[command(mut_arg("cluster", |folder| folder.required(true).default_value(None).help("A folder that `banyan deploy` wrote")))]

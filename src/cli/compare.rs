@@ -16,7 +16,7 @@ use crate::input::units;
 use crate::lab::compare::Comparison;
 use crate::lab::trial::{Trial, run_all};
 use crate::observe::Outcome;
-use crate::stop::Stop;
+use crate::os::Stop;
 use crate::topology::Topology;
 
 /// The default of `--protocol`, as it would be typed.

@@ -12,7 +12,7 @@ use crate::input::{self, text::printable, units};
 use crate::lab::experiment::{BUILT_IN, Experiment, Results, Study};
 use crate::lab::trial::run_all;
 use crate::observe::Outcome;
-use crate::stop::Stop;
+use crate::os::Stop;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -10,8 +10,8 @@ use crate::lesson::{
     BUILT_IN, BrokenClaim, Grade, Lesson, MAX_WAIT_DELTAS, all_built_in, numbered,
 };
 use crate::observe::Outcome;
+use crate::os::Stop;
 use crate::sentences::phrases::counted;
-use crate::stop::Stop;
 use crate::tui;
 
 #[derive(clap::Args)]

@@ -8,10 +8,9 @@ use std::time::Duration;
 
 use super::Failure;
 use super::files::{self, Reserved};
-use crate::background_writer::BackgroundWriter;
 use crate::cluster::{Mode, Run};
+use crate::os::{BackgroundWriter, Stop};
 use crate::recording::Recorder;
-use crate::stop::Stop;
 
 /// How many bytes may wait for a slow output before the recording is given up.
 const MOST_WAITING: usize = 64_000_000;

@@ -4,8 +4,8 @@ use super::output::ReportFlags;
 use super::recording_name::RecordingName;
 use super::{Failure, complain};
 use crate::observe::Outcome;
+use crate::os::Stop;
 use crate::recording::Player;
-use crate::stop::Stop;
 use crate::tui;
 
 #[derive(clap::Args)]

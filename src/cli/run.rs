@@ -8,8 +8,8 @@ use super::watch::{Faults, WatchFlags};
 use crate::cluster::{Cluster, Mode, Options, Verify};
 use crate::consensus::Protocol;
 use crate::observe::Outcome;
+use crate::os::Stop;
 use crate::protocols::Sabotage;
-use crate::stop::Stop;
 use crate::topology::{self, Topology};
 
 #[derive(clap::Args)]

@@ -10,8 +10,8 @@ use super::{Failure, complain, files};
 use crate::cluster::Cluster;
 use crate::input::{InputError, text, units};
 use crate::observe::Outcome;
+use crate::os::Stop;
 use crate::session::Session;
-use crate::stop::Stop;
 use crate::topology::Topology;
 use crate::tui;
 

@@ -20,7 +20,8 @@ use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions};
 use crate::input::text::excerpt_of;
 use crate::node::operator_messages::Restart;
-use crate::node::{ChainPosition, PauseDetector, Version, monotonic};
+use crate::node::{ChainPosition, Version};
+use crate::os::{PauseDetector, monotonic};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
 const SORTING_WINDOW: Duration = Duration::from_millis(60);

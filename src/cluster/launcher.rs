@@ -20,7 +20,8 @@ use crate::consensus::{Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
-use crate::node::{LinkKeys, Notice, Orders, PauseDetector, Setup, monotonic};
+use crate::node::{LinkKeys, Notice, Orders, Setup};
+use crate::os::{PauseDetector, monotonic};
 use crate::store::Disk;
 use crate::topology::Topology;
 

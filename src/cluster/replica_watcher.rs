@@ -15,7 +15,8 @@ use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, ReleasedConditions};
 use crate::node::operator_connection::{Connection, RETRY_PAUSE};
 use crate::node::operator_messages::{Reply, Request, Restart};
-use crate::node::{ChainPosition, Version, monotonic};
+use crate::node::{ChainPosition, Version};
+use crate::os::monotonic;
 
 /// Events of more bytes than this are dropped. No honest event comes near it, and one of twice the
 /// size would not fit in a recording's frame.

@@ -21,8 +21,8 @@ use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
 use crate::node::operator_messages::Restart;
-use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, monotonic, serve, stand_by};
-use crate::signals;
+use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, serve, stand_by};
+use crate::os::{monotonic, signals};
 use crate::store::Disk;
 
 /// A file in the store's folder that tells the next process that an operator crashed this one.

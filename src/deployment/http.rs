@@ -11,7 +11,7 @@ use tokio::time::timeout;
 use super::metrics::Metrics;
 use super::readiness::Readiness;
 use crate::node::listener::{self, NewestTasks};
-use crate::node::monotonic;
+use crate::os::monotonic;
 
 /// The most connections that are open at once. At the limit, the oldest gives way to a new one.
 const MAX_CONNECTIONS: usize = 64;

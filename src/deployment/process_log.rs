@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
 
-use crate::background_writer::BackgroundWriter;
+use crate::os::BackgroundWriter;
 
 /// How many bytes of lines may wait. That is some two thousand lines.
 const CAPACITY: usize = 256 << 10;

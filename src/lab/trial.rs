@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::observe::Observed;
+use crate::os::Stop;
 use crate::session::Session;
-use crate::stop::Stop;
 use crate::topology::Topology;
 
 /// One run that is to be made.

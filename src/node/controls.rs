@@ -7,12 +7,13 @@ use std::time::Duration;
 use tokio::sync::{broadcast, watch};
 
 use super::operator_messages::Restart;
-use super::{ChainPosition, Orders, monotonic};
+use super::{ChainPosition, Orders};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
 use crate::ledger::Ledger;
+use crate::os::monotonic;
 
 /// How many batches of events are kept for a watching operator. One that falls further behind is
 /// cut off, so that it never holds the replica up.

@@ -13,13 +13,14 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
+use super::LinkKeys;
 use super::listener::{NewestTasks, accept};
 use super::operator_service::{MAX_OPERATORS, OperatorService};
 use super::outbound::PeerNews;
 use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT, Purpose};
-use super::{LinkKeys, monotonic};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
+use crate::os::monotonic;
 
 /// How many handshakes may be in progress beyond one for each replica. At the limit, the oldest
 /// gives way to a new one.

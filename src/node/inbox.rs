@@ -6,8 +6,8 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use super::inbound::Arrival;
-use super::monotonic;
 use crate::crypto::MAX_REPLICAS;
+use crate::os::monotonic;
 
 /// The most messages that the replica handles in one step.
 pub const MESSAGES_PER_STEP: usize = 256;

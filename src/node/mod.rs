@@ -6,7 +6,6 @@
 //! `banyan attach` or `banyan submit`.
 
 mod chain_position;
-mod clock;
 mod controls;
 mod dial;
 mod gap_filler;
@@ -20,7 +19,6 @@ pub mod operator_connection;
 pub mod operator_messages;
 mod operator_service;
 mod outbound;
-mod pause_detector;
 mod payload_source;
 mod secure_channel;
 mod sender;
@@ -31,12 +29,10 @@ mod tests;
 mod version;
 
 pub use chain_position::ChainPosition;
-pub use clock::monotonic;
 pub use controls::Controls;
 pub use dial::LOOKUP_TIMEOUT;
 pub use launcher_messages::{Notice, NoticeSender, Orders, Setup};
 pub use member::{Member, Outbox, Worked};
-pub use pause_detector::PauseDetector;
 pub use payload_source::PayloadSource;
 pub use secure_channel::{LinkKey, LinkKeys, new_link_key};
 pub use sender::{FRAME_OVERHEAD, Sender, SentMessage};

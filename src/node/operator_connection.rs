@@ -9,9 +9,10 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::dial::dial;
 use super::operator_messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
 use super::secure_channel::{Channel, Purpose};
-use super::{LinkKeys, Version, monotonic};
+use super::{LinkKeys, Version};
 use crate::consensus::Time;
 use crate::crypto::{Hash, ReplicaId};
+use crate::os::monotonic;
 
 /// The pause between two attempts to reach a replica.
 pub const RETRY_PAUSE: Duration = Duration::from_millis(250);

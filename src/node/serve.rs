@@ -12,7 +12,6 @@ use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
-use super::Sender;
 use super::gap_filler::GapFiller;
 use super::inbound::{self, Arrival, ListenerSetup};
 use super::inbox::MESSAGES_PER_STEP;
@@ -21,10 +20,11 @@ use super::operator_service::OperatorService;
 use super::outbound::Dialer;
 use super::sender::FRAME_OVERHEAD;
 use super::step_loop::{Links, StepLoop};
-use super::{Controls, Member, PayloadSource, clock};
+use super::{Controls, Member, PayloadSource, Sender};
 use crate::consensus::{Signer, max_message_len};
 use crate::fault::queue_bytes;
 use crate::ledger::Ledger;
+use crate::os::monotonic;
 use crate::store::{Disk, Store, StoreError};
 
 /// The longest that a deployed replica with nothing to propose waits for a transaction.
@@ -160,7 +160,7 @@ async fn start_and_run(
     }
     let started = orders.wait_for(|orders| orders.epoch.is_some()).await;
     let epoch = started.ok().and_then(|orders| orders.epoch).ok_or_else(launcher_gone)?;
-    let now = clock::monotonic().saturating_sub(epoch);
+    let now = monotonic().saturating_sub(epoch);
     let payload_source =
         PayloadSource::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause);
     let sender = Sender::new(setup.network, &config, id, setup.seed, shares_clock);

@@ -9,18 +9,18 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::sync::{mpsc, watch};
 
-use super::clock::{self, Alarm};
 use super::inbound::Arrival;
 use super::inbox::Inbox;
 use super::launcher_messages::launcher_gone;
 use super::outbound::Queue;
 use super::sender::PlannedArrival;
-use super::{Member, Notice, NoticeSender, Orders, Outbox, PauseDetector, SentMessage};
+use super::{Member, Notice, NoticeSender, Orders, Outbox, SentMessage};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::{Conditions, State};
 use crate::ledger::Ledger;
+use crate::os::{Alarm, PauseDetector, monotonic};
 
 /// The shortest time between two reports of lag.
 const LAG_REPORT_INTERVAL: Duration = Duration::from_millis(250);
@@ -148,8 +148,8 @@ impl StepLoop {
         events: &mut Vec<Event>,
         alarm: &mut Alarm,
     ) -> io::Result<Vec<SentMessage>> {
-        let (epoch, start) = (self.epoch, clock::monotonic());
-        let now = move || clock::monotonic().saturating_sub(epoch);
+        let (epoch, start) = (self.epoch, monotonic());
+        let now = move || monotonic().saturating_sub(epoch);
         let arrivals = self.inbox.take_due(start);
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
         let worked = self.member.work(now, received, faults).map_err(io::Error::other)?;
@@ -174,7 +174,7 @@ impl StepLoop {
     /// to the end of the step, since a replica can also lose the processor during a signature
     /// check. It is this machine's, so it leaves out the `modelled` time and any wait for modelled work.
     fn count_lag(&mut self, handled: &[Arrival], modelled: Duration, events: &mut Vec<Event>) {
-        let reading = clock::monotonic();
+        let reading = monotonic();
         for arrival in handled {
             self.lag.messages += 1;
             self.lag.total += reading.saturating_sub(arrival.due.max(self.busy_until) + modelled);

@@ -11,8 +11,8 @@ use super::*;
 use crate::consensus::{Path, Report};
 use crate::event::{Event, What};
 use crate::observe::Observed;
+use crate::os::Stop;
 use crate::session::Session;
-use crate::stop::Stop;
 use crate::testkit;
 
 /// A file in memory that is full after `capacity` bytes. Its clones share their contents.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 
 use super::Terminal;
-use crate::stop::Stop;
+use crate::os::Stop;
 use crate::tui::app::App;
 use crate::tui::keys::prompt::LONGEST_LINE;
 use crate::tui::screen::theme::Look;

@@ -22,7 +22,7 @@ use signal_hook::consts::{
 };
 use signal_hook::iterator::Signals;
 
-use crate::signals;
+use crate::os::signals;
 
 /// Whether the terminal is in the dashboard's modes. It is global so that the panic hook can see
 /// it.

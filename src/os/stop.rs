@@ -22,7 +22,7 @@ impl Stop {
     /// at once.
     pub fn on_signals() -> io::Result<Self> {
         let stop = Self::default();
-        let signals = crate::signals::heeded([SIGINT, SIGTERM, SIGHUP]);
+        let signals = super::signals::heeded([SIGINT, SIGTERM, SIGHUP]);
         for &signal in &signals {
             signal_hook::flag::register_usize(signal, stop.0.clone(), signal as usize)?;
         }
