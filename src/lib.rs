@@ -41,6 +41,7 @@ mod input;
 mod lab;
 mod ledger;
 mod lesson;
+mod member;
 mod node;
 pub mod observe;
 mod os;

@@ -12,9 +12,9 @@ use tokio::time::{sleep, timeout};
 
 use super::dial::dial;
 use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT};
-use super::sender::FRAME_OVERHEAD;
 use super::{LinkKeys, Orders, Version};
 use crate::crypto::{Hash, ReplicaId};
+use crate::member::FRAME_OVERHEAD;
 use crate::os::monotonic;
 
 /// The pause before dialling again. It doubles with each failure, up to [`LONGEST_PAUSE`].

@@ -12,18 +12,18 @@ use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
+use super::Controls;
 use super::gap_filler::GapFiller;
 use super::inbound::{self, Arrival, ListenerSetup};
 use super::inbox::MESSAGES_PER_STEP;
 use super::launcher_messages::{Notice, NoticeSender, Orders, Setup, launcher_gone};
 use super::operator_service::OperatorService;
 use super::outbound::Dialer;
-use super::sender::FRAME_OVERHEAD;
 use super::step_loop::{Links, StepLoop};
-use super::{Controls, Member, PayloadSource, Sender};
 use crate::consensus::{Signer, max_message_len};
 use crate::fault::queue_bytes;
 use crate::ledger::Ledger;
+use crate::member::{FRAME_OVERHEAD, Member, PayloadSource, Sender};
 use crate::os::monotonic;
 use crate::store::{Disk, Store, StoreError};
 

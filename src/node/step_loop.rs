@@ -13,13 +13,13 @@ use super::inbound::Arrival;
 use super::inbox::Inbox;
 use super::launcher_messages::launcher_gone;
 use super::outbound::Queue;
-use super::sender::PlannedArrival;
-use super::{Member, Notice, NoticeSender, Orders, Outbox, SentMessage};
+use super::{Notice, NoticeSender, Orders};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::{Conditions, State};
 use crate::ledger::Ledger;
+use crate::member::{Member, Outbox, PlannedArrival, SentMessage};
 use crate::os::{Alarm, PauseDetector, monotonic};
 
 /// The shortest time between two reports of lag.

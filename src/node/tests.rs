@@ -15,11 +15,11 @@ use super::operator_messages::Request;
 use super::operator_service::{MAX_OPERATORS, OperatorService};
 use super::outbound::{Dialer, Queue};
 use super::secure_channel::Channel;
-use super::sender::FRAME_OVERHEAD;
 use super::{LinkKeys, Orders};
 use crate::codec;
 use crate::consensus::{Message, Payload};
 use crate::crypto::Hash;
+use crate::member::FRAME_OVERHEAD;
 
 const CLUSTER: Hash = Hash([1; 32]);
 const MAX_LEN: usize = 1 << 20;

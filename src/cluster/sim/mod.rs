@@ -20,7 +20,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Network, State, queue_bytes, twins};
 use crate::input::InputError;
-use crate::node::{Member, Outbox, PayloadSource, Sender, Worked};
+use crate::member::{Member, Outbox, PayloadSource, Sender, Worked};
 use crate::store::{Medium, Memory, Retention, Store};
 use crate::topology::Topology;
 use agenda::Agenda;

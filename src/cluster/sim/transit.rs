@@ -11,7 +11,7 @@ use crate::consensus::{Envelope, Message, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, Sending, What};
 use crate::fault::{ByHand, Handling, MessageName, twins};
-use crate::node::{FRAME_OVERHEAD, SentMessage};
+use crate::member::{FRAME_OVERHEAD, SentMessage};
 
 /// What all copies of a sent message share.
 struct Parcel {

@@ -1,10 +1,14 @@
 //! A replica with all that an experiment puts around it: payloads, Byzantine behaviour and
 //! the link model. It does no IO but the store's, so the simulator runs it too.
 
+mod payload_source;
+mod sender;
+
 use std::time::Duration;
 
-use super::PayloadSource;
-use super::sender::{FRAME_OVERHEAD, Sender, SentMessage};
+pub use payload_source::PayloadSource;
+pub use sender::{FRAME_OVERHEAD, PlannedArrival, Sender, SentMessage};
+
 use crate::codec;
 use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SignatureWork};
