@@ -7,8 +7,8 @@ use super::manifest::{self, Manifest};
 use super::{key_file, run_directory};
 use crate::crypto::{Hash, ReplicaId};
 use crate::input::InputError;
-use crate::node::LinkKeys;
-use crate::node::operator_connection::Connection;
+use crate::node::operator::connection::Connection;
+use crate::node::transport::LinkKeys;
 
 /// The most replicas whose reasons an error quotes.
 const QUOTED_REASONS: usize = 4;

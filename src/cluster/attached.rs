@@ -19,8 +19,9 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions};
 use crate::input::text::excerpt_of;
-use crate::node::operator_messages::Restart;
-use crate::node::{ChainPosition, Version};
+use crate::node::operator::ChainPosition;
+use crate::node::operator::messages::Restart;
+use crate::node::transport::Version;
 use crate::os::{PauseDetector, monotonic};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
@@ -128,7 +129,7 @@ impl Attached {
         let is_found = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Found(_));
         let is_over = |answers: &[FirstAnswer]| match answers.iter().any(is_found) {
             true => monotonic() >= deadline,
-            false => monotonic() >= deadline + crate::node::LOOKUP_TIMEOUT,
+            false => monotonic() >= deadline + crate::node::transport::LOOKUP_TIMEOUT,
         };
         while answers.iter().any(is_awaited) && !is_over(&answers) {
             sleep(TICK);

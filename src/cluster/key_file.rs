@@ -9,7 +9,7 @@ use super::keys::Secrets;
 use crate::crypto::Hash;
 use crate::input::InputError;
 use crate::input::yaml::{self, optional, quote, required};
-use crate::node::LinkKey;
+use crate::node::transport::LinkKey;
 
 /// The name of the operator's key file.
 pub const OPERATOR: &str = "operator.key";

@@ -10,7 +10,7 @@ use crate::consensus::Committee;
 use crate::crypto::{Beacon, BeaconKeys, Hash, PublicKey, Signature};
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::input::{InputError, text};
-use crate::node::LinkKey;
+use crate::node::transport::LinkKey;
 use crate::topology::Topology;
 
 pub const FILE: &str = "cluster.yaml";

@@ -13,9 +13,10 @@ use crate::codec;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, ReleasedConditions};
-use crate::node::operator_connection::{Connection, RETRY_PAUSE};
-use crate::node::operator_messages::{Reply, Request, Restart};
-use crate::node::{ChainPosition, Version};
+use crate::node::operator::ChainPosition;
+use crate::node::operator::connection::{Connection, RETRY_PAUSE};
+use crate::node::operator::messages::{Reply, Request, Restart};
+use crate::node::transport::Version;
 use crate::os::monotonic;
 
 /// Events of more bytes than this are dropped. No honest event comes near it, and one of twice the

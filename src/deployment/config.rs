@@ -10,7 +10,7 @@ use crate::consensus::Signer;
 use crate::crypto::{ReplicaId, Scheme};
 use crate::input::yaml::{self, Node, optional, required};
 use crate::input::{InputError, choose, text};
-use crate::node::LinkKeys;
+use crate::node::transport::LinkKeys;
 
 pub const FILE: &str = "node.yaml";
 /// The default name of a replica's key file.

@@ -20,8 +20,9 @@ use super::readiness::{CONFLICT_WORDS, Readiness};
 use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
-use crate::node::operator_messages::Restart;
-use crate::node::{Controls, Notice, NoticeSender, Orders, Setup, serve, stand_by};
+use crate::node::operator::Controls;
+use crate::node::operator::messages::Restart;
+use crate::node::{Notice, NoticeSender, Orders, Setup, serve, stand_by};
 use crate::os::{monotonic, signals};
 use crate::store::Disk;
 

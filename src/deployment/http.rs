@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 use super::metrics::Metrics;
 use super::readiness::Readiness;
-use crate::node::listener::{self, NewestTasks};
+use crate::node::transport::listener::{self, NewestTasks};
 use crate::os::monotonic;
 
 /// The most connections that are open at once. At the limit, the oldest gives way to a new one.

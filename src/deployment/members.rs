@@ -11,7 +11,7 @@ use crate::cluster::manifest::{host_and_port, parse_public_key, quoted_public};
 use crate::crypto::{Keyring, PublicKey, Scheme, SecretKey};
 use crate::input::InputError;
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
-use crate::node::{LinkKey, new_link_key};
+use crate::node::transport::{LinkKey, new_link_key};
 
 /// What is public about one replica.
 #[derive(Clone)]

@@ -10,7 +10,7 @@ use prometheus::{
 
 use crate::consensus::{Path, Report};
 use crate::event::What;
-use crate::node::Controls;
+use crate::node::operator::Controls;
 
 /// The upper bound of the first latency bucket, in seconds. Each further one doubles it.
 const FIRST_LATENCY_BUCKET: f64 = 0.001;

@@ -16,7 +16,7 @@ use crate::consensus::CHAIN_GAP;
 use crate::crypto::{BeaconKeys, ReplicaId, Scheme};
 use crate::fault::Network;
 use crate::input::InputError;
-use crate::node::new_link_key;
+use crate::node::transport::new_link_key;
 use crate::store::{Durability, Retention};
 use crate::topology::Topology;
 

@@ -11,7 +11,7 @@ use crate::cluster::access::{self, Access};
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::ledger::{Agreement, Settled, Transaction, bundle};
-use crate::node::log_reader::{Dial, LogReader, Source};
+use crate::node::operator::log_reader::{Dial, LogReader, Source};
 
 /// How often the waits below are checked.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);

@@ -13,7 +13,7 @@ use crate::consensus::{Params, Path, Round};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::ledger::bundle::{self, BUNDLE_LEN};
 use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
-use crate::node::Version;
+use crate::node::transport::Version;
 
 /// The most transactions or bundles under way at once. It is one block's worth, and well within a pool.
 pub const WINDOW: usize = 256;

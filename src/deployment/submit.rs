@@ -11,8 +11,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::receipts::{Receipt, ReceiptTracker, ReplicaUpdate, UnderWay, WINDOW};
 use crate::cluster::access::Access;
 use crate::crypto::ReplicaId;
-use crate::node::operator_connection::RETRY_PAUSE;
-use crate::node::operator_messages::{Reply, Request};
+use crate::node::operator::connection::RETRY_PAUSE;
+use crate::node::operator::messages::{Reply, Request};
 
 /// Calls `report` for each of `bodies`, in their order, once its fate is known. It waits up to `patience`
 /// for the cluster to answer, and as long again for the fate.

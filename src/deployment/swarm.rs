@@ -6,7 +6,7 @@ use super::{compose, config, image};
 use crate::cluster::manifest;
 use crate::input::InputError;
 use crate::input::yaml::quote;
-use crate::node::LinkKey;
+use crate::node::transport::LinkKey;
 
 /// The most that a swarm takes as one secret.
 const LARGEST_SECRET: usize = 500 * 1024;

@@ -8,9 +8,10 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use super::log_reader::{Dial, LogReader};
-use super::operator_connection::{Connection, RETRY_PAUSE};
-use super::{LinkKeys, Orders};
+use super::Orders;
+use super::operator::connection::{Connection, RETRY_PAUSE};
+use super::operator::log_reader::{Dial, LogReader};
+use super::transport::LinkKeys;
 use crate::consensus::Params;
 use crate::crypto::{Hash, ReplicaId};
 use crate::fault::State;

@@ -13,7 +13,7 @@ use tokio::net::unix::OwnedWriteHalf;
 use tokio::sync::mpsc;
 use tokio_util::codec::{FramedWrite, LengthDelimitedCodec};
 
-use super::LinkKeys;
+use super::transport::LinkKeys;
 use crate::codec;
 use crate::crypto::{Hash, ReplicaId};
 use crate::event::Event;

@@ -5,30 +5,15 @@
 //! a deployment. An operator is a command that connects with the operator key, such as
 //! `banyan attach` or `banyan submit`.
 
-mod chain_position;
-mod controls;
-mod dial;
 mod gap_filler;
-mod inbound;
-mod inbox;
 mod launcher_messages;
-pub mod listener;
-pub mod log_reader;
-pub mod operator_connection;
-pub mod operator_messages;
-mod operator_service;
-mod outbound;
-mod secure_channel;
+mod links;
+pub mod operator;
 mod serve;
 mod step_loop;
 #[cfg(test)]
 mod tests;
-mod version;
+pub mod transport;
 
-pub use chain_position::ChainPosition;
-pub use controls::Controls;
-pub use dial::LOOKUP_TIMEOUT;
 pub use launcher_messages::{Notice, NoticeSender, Orders, Setup};
-pub use secure_channel::{LinkKey, LinkKeys, new_link_key};
 pub use serve::{serve, stand_by};
-pub use version::Version;

@@ -12,13 +12,13 @@ use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
-use super::Controls;
 use super::gap_filler::GapFiller;
-use super::inbound::{self, Arrival, ListenerSetup};
-use super::inbox::MESSAGES_PER_STEP;
 use super::launcher_messages::{Notice, NoticeSender, Orders, Setup, launcher_gone};
-use super::operator_service::OperatorService;
-use super::outbound::Dialer;
+use super::links::inbound::{self, Arrival, ListenerSetup};
+use super::links::inbox::MESSAGES_PER_STEP;
+use super::links::outbound::Dialer;
+use super::operator::Controls;
+use super::operator::service::OperatorService;
 use super::step_loop::{Links, StepLoop};
 use crate::consensus::{Signer, max_message_len};
 use crate::fault::queue_bytes;
@@ -54,7 +54,7 @@ pub async fn stand_by(signer: &Signer, setup: &Setup, controls: Arc<Controls>) -
 }
 
 async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    super::listener::bind(address)
+    super::transport::listener::bind(address)
         .await
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }

@@ -9,10 +9,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::sync::{mpsc, watch};
 
-use super::inbound::Arrival;
-use super::inbox::Inbox;
 use super::launcher_messages::launcher_gone;
-use super::outbound::Queue;
+use super::links::inbound::Arrival;
+use super::links::inbox::Inbox;
+use super::links::outbound::Queue;
 use super::{Notice, NoticeSender, Orders};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;

@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use tokio::sync::{broadcast, watch};
 
-use super::operator_messages::Restart;
-use super::{ChainPosition, Orders};
+use super::ChainPosition;
+use super::messages::Restart;
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
 use crate::ledger::Ledger;
+use crate::node::Orders;
 use crate::os::monotonic;
 
 /// How many batches of events are kept for a watching operator. One that falls further behind is

@@ -13,13 +13,12 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::LinkKeys;
-use super::listener::{NewestTasks, accept};
-use super::operator_service::{MAX_OPERATORS, OperatorService};
 use super::outbound::PeerNews;
-use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT, Purpose};
 use crate::consensus::Message;
 use crate::crypto::{Hash, ReplicaId};
+use crate::node::operator::service::{MAX_OPERATORS, OperatorService};
+use crate::node::transport::listener::{NewestTasks, accept};
+use crate::node::transport::{Channel, HANDSHAKE_TIMEOUT, LinkKeys, Purpose};
 use crate::os::monotonic;
 
 /// How many handshakes may be in progress beyond one for each replica. At the limit, the oldest

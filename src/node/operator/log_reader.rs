@@ -13,8 +13,8 @@ use futures_util::future::BoxFuture;
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
 
-use super::operator_connection::{Connection, RETRY_PAUSE};
-use super::operator_messages::{Reply, Request};
+use super::connection::{Connection, RETRY_PAUSE};
+use super::messages::{Reply, Request};
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::ledger::{Agreement, Entry, LIFETIME};

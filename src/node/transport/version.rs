@@ -17,7 +17,7 @@ impl Version {
     /// The first release. It states no version.
     pub const FIRST: Self = Self(1);
     /// The second release. It states none either, and shows itself by the
-    /// [`ASKING_PING`](super::operator_messages::ASKING_PING).
+    /// [`ASKING_PING`](crate::node::operator::messages::ASKING_PING).
     pub const SECOND: Self = Self(2);
     /// The first to be stated.
     pub const THIRD: Self = Self(3);
@@ -48,7 +48,7 @@ impl Version {
         self >= Self::SECOND
     }
 
-    /// Whether it has [`Request::Follow`](super::operator_messages::Request::Follow).
+    /// Whether it has [`Request::Follow`](crate::node::operator::messages::Request::Follow).
     pub fn knows_following(self) -> bool {
         self >= Self::SECOND
     }
@@ -79,17 +79,17 @@ mod tests {
 
     use tokio::net::{TcpListener, TcpStream};
 
-    use super::super::log_reader::{Dial, LogReader};
-    use super::super::operator_connection::Connection;
-    use super::super::operator_messages::{ASKING_PING, Hello, Reply, Request};
-    use super::super::operator_service::OperatorService;
-    use super::super::secure_channel::Channel;
-    use super::super::{Controls, LinkKeys};
     use super::*;
     use crate::consensus::{Adoption, BlockId, Report};
     use crate::crypto::Hash;
     use crate::event::{Event, What};
     use crate::ledger::Agreement;
+    use crate::node::operator::Controls;
+    use crate::node::operator::connection::Connection;
+    use crate::node::operator::log_reader::{Dial, LogReader};
+    use crate::node::operator::messages::{ASKING_PING, Hello, Reply, Request};
+    use crate::node::operator::service::OperatorService;
+    use crate::node::transport::{Channel, LinkKeys};
 
     const CLUSTER: Hash = Hash([1; 32]);
     /// Each release's version, and what it puts in a handshake. The last is yet to come.

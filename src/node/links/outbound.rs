@@ -10,11 +10,10 @@ use bytes::Bytes;
 use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
-use super::dial::dial;
-use super::secure_channel::{Channel, HANDSHAKE_TIMEOUT};
-use super::{LinkKeys, Orders, Version};
 use crate::crypto::{Hash, ReplicaId};
 use crate::member::FRAME_OVERHEAD;
+use crate::node::Orders;
+use crate::node::transport::{Channel, HANDSHAKE_TIMEOUT, LinkKeys, Version, dial};
 use crate::os::monotonic;
 
 /// The pause before dialling again. It doubles with each failure, up to [`LONGEST_PAUSE`].

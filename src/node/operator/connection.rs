@@ -6,12 +6,10 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::dial::dial;
-use super::operator_messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
-use super::secure_channel::{Channel, Purpose};
-use super::{LinkKeys, Version};
+use super::messages::{ASKING_PING, Hello, Reply, Request, SILENCE_TIMEOUT};
 use crate::consensus::Time;
 use crate::crypto::{Hash, ReplicaId};
+use crate::node::transport::{Channel, LinkKeys, Purpose, Version, dial};
 use crate::os::monotonic;
 
 /// The pause between two attempts to reach a replica.

@@ -8,15 +8,15 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, broadcast, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use super::Controls;
 use super::controls::ImposedFaults;
-use super::operator_messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
-use super::secure_channel::Channel;
-use super::{Controls, Version};
+use super::messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
 use crate::consensus::{Report, Round};
 use crate::crypto::Hash;
 use crate::event::{Event, What};
 use crate::fault::{Conditions, ReleasedConditions};
 use crate::ledger::{Cursor, Entry, Ledger, Progress, Refusal, bundle};
+use crate::node::transport::{Channel, Version};
 
 /// The most operators' connections that a replica serves at once.
 pub const MAX_OPERATORS: usize = 32;
