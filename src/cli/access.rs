@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::InputError;
-use crate::cluster::access::Access;
+use crate::cluster::attached::access::Access;
 
 // The arguments that name a cluster and its operator key. A doc comment here would become help text.
 #[derive(clap::Args)]

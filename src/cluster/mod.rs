@@ -1,25 +1,15 @@
 //! One handle for a running cluster, whether it is simulated, local or deployed. Faults go in, and
 //! events come out.
 
-pub(crate) mod access;
-pub(crate) mod adversary;
-mod attached;
-mod host;
-pub(crate) mod key_file;
+pub(crate) mod attached;
+pub(crate) mod files;
 pub(crate) mod keys;
-mod launcher;
-pub(crate) mod manifest;
-mod own_costs;
-mod processes;
+mod local;
 mod real_time;
-mod replica_process;
-mod replica_watcher;
-mod run_directory;
 pub(crate) mod sim;
-mod tasks;
 
 pub use crate::event::run::{Mode, Options, Run, Verify};
-pub use replica_process::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
+pub use local::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
@@ -85,13 +75,17 @@ impl Cluster {
             return Ok(Self::simulating(topology, options, simulator));
         }
         options.suit(&topology)?;
-        let (backend, deal) = launcher::start(&topology, &options)?;
+        let (backend, deal) = local::start(&topology, &options)?;
         Ok(Self::new(topology, options, deal, backend))
     }
 
     /// Joins a deployed cluster, which runs on when this is dropped.
-    pub(crate) fn attach(access: access::Access, faults: Vec<Fault>) -> Result<Self, StartError> {
-        let manifest::Manifest { topology, keys, beacon, deployment, .. } = access.manifest.clone();
+    pub(crate) fn attach(
+        access: attached::access::Access,
+        faults: Vec<Fault>,
+    ) -> Result<Self, StartError> {
+        let files::manifest::Manifest { topology, keys, beacon, deployment, .. } =
+            access.manifest.clone();
         let backend = attached::Attached::connect(access).map_err(StartError::Unreachable)?;
         let options = Options {
             verify: Verify::Each,

@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::cluster::key_file;
-use crate::cluster::manifest::{self, Manifest};
+use crate::cluster::files::key_file;
+use crate::cluster::files::manifest::{self, Manifest};
 use crate::consensus::Signer;
 use crate::crypto::{ReplicaId, Scheme};
 use crate::input::yaml::{self, Node, optional, required};

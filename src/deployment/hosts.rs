@@ -2,7 +2,7 @@
 
 use super::config;
 use super::planned_files::{FileContent, Files, PlannedReplica};
-use crate::cluster::manifest;
+use crate::cluster::files::manifest;
 
 /// Each replica's configuration, manifest, key and unit.
 pub fn files(replicas: &[PlannedReplica]) -> Files {

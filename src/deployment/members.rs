@@ -5,9 +5,9 @@ use std::io;
 use std::path::Path;
 
 use super::planned_files::{self, FileContent};
-use crate::cluster::key_file::{self, parse_hex, quoted_hex};
+use crate::cluster::files::key_file::{self, parse_hex, quoted_hex};
+use crate::cluster::files::manifest::{host_and_port, parse_public_key, quoted_public};
 use crate::cluster::keys::{Secrets, random_seed};
-use crate::cluster::manifest::{host_and_port, parse_public_key, quoted_public};
 use crate::crypto::{Keyring, PublicKey, Scheme, SecretKey};
 use crate::input::InputError;
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};

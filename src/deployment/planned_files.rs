@@ -7,7 +7,7 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use super::config;
-use crate::cluster::manifest;
+use crate::cluster::files::manifest;
 use crate::crypto::ReplicaId;
 
 /// The folder of a replica's store inside its container.

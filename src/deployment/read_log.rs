@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::cluster::access::{self, Access};
+use crate::cluster::attached::access::{self, Access};
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::ledger::{Agreement, Settled, Transaction, bundle};

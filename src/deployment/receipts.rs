@@ -8,7 +8,7 @@ use bytes::Bytes;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use crate::cluster::access;
+use crate::cluster::attached::access;
 use crate::consensus::{Params, Path, Round};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::ledger::bundle::{self, BUNDLE_LEN};

@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::receipts::{Receipt, ReceiptTracker, ReplicaUpdate, UnderWay, WINDOW};
-use crate::cluster::access::Access;
+use crate::cluster::attached::access::Access;
 use crate::crypto::ReplicaId;
 use crate::node::operator::connection::RETRY_PAUSE;
 use crate::node::operator::messages::{Reply, Request};

@@ -3,7 +3,7 @@
 use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
 use super::readiness::{CONFLICT_WORDS, READY_WORDS};
 use super::{compose, config, image};
-use crate::cluster::manifest;
+use crate::cluster::files::manifest;
 use crate::input::InputError;
 use crate::input::yaml::quote;
 use crate::node::transport::LinkKey;

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::script::{Block, ListedVotes, Script, ScriptLine, ScriptedMessage};
-use crate::cluster::adversary::{Adversary, InstanceId, Move};
 use crate::cluster::sim::Simulator;
+use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
 use crate::consensus::{
     BlockId, Certificate, Message, Report, SignedHeader, Signer, Time, Vote, VoteKind, Votes,
 };

@@ -5,6 +5,7 @@
 //! This file runs the replicas. `transit.rs` carries their messages, and `processors.rs` makes their work
 //! take time.
 
+pub mod adversary;
 mod agenda;
 mod processors;
 pub mod standstill;
@@ -13,7 +14,6 @@ mod transit;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::adversary::{Adversary, InstanceId};
 use super::{Backend, Options, StartError, keys};
 use crate::consensus::{Report, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -23,6 +23,7 @@ use crate::input::InputError;
 use crate::member::{Member, Outbox, PayloadSource, Sender, Worked};
 use crate::store::{Medium, Memory, Retention, Store};
 use crate::topology::Topology;
+use adversary::{Adversary, InstanceId};
 use agenda::Agenda;
 use processors::Processors;
 use transit::{Delivery, Queues};

@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::adversary::InstanceId;
 use super::{OpenStep, Simulator, Work};
 use crate::cluster::Backend;
-use crate::cluster::adversary::InstanceId;
 use crate::event::Event;
 use crate::topology::{Costs, Processing};
 

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
+use super::adversary::{InstanceId, Move};
 use super::{Simulator, Work};
 use crate::cluster::Backend;
-use crate::cluster::adversary::{InstanceId, Move};
 use crate::codec;
 use crate::consensus::{Envelope, Message, Time};
 use crate::crypto::ReplicaId;

@@ -12,7 +12,7 @@ use super::case::Case;
 use super::forger::Forger;
 use super::liar::Liar;
 use super::random::{self, some_of, up_to};
-use crate::cluster::adversary::{Adversary, InstanceId, Move};
+use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
 use crate::consensus::{Committee, Message, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::MILLION;

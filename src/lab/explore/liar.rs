@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use super::attack::Attack;
 use super::case::Case;
 use super::random::{self, pick, some_of, up_to};
-use crate::cluster::adversary::Move;
+use crate::cluster::sim::adversary::Move;
 use crate::consensus::{
     BlockId, Certificate, Header, Message, Payload, Query, Round, SignedHeader, Signer, Time, Vote,
     VoteKind, Votes,

@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use super::attack::Attack;
 use super::case::Case;
 use super::random::{self, pick, some_of, up_to};
-use crate::cluster::adversary::Move;
+use crate::cluster::sim::adversary::Move;
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
     BlockId, Certificate, Committee, Header, Message, Round, Signer, Time, Vote, VoteKind,

@@ -10,12 +10,13 @@ use std::time::Duration;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::host::ReplicaHost;
-use super::manifest::{self, Manifest};
 use super::processes::Processes;
-use super::real_time::{TICK, release_in_order};
-use super::run_directory::RunDirectory;
 use super::tasks::Tasks;
-use super::{Backend, Mode, Options, key_file, keys};
+use crate::cluster::files::key_file;
+use crate::cluster::files::manifest::{self, Manifest};
+use crate::cluster::files::run_directory::RunDirectory;
+use crate::cluster::real_time::{TICK, release_in_order};
+use crate::cluster::{Backend, Mode, Options, keys};
 use crate::consensus::{Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};

@@ -1,5 +1,8 @@
 //! The backend for a deployed cluster, which merges its replicas' events onto this machine's clock.
 
+pub mod access;
+mod replica_watcher;
+
 use std::io;
 use std::sync::Arc;
 use std::thread::sleep;
@@ -9,11 +12,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::{mpsc, watch};
 
 use super::Backend;
-use super::access::{self, Access};
 use super::real_time::{TICK, release_in_order};
-use super::replica_watcher::{
-    Observation, OrderedFaults, ReplicaWatcher, RestartOrder, TimedObservation,
-};
 use crate::consensus::{Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Resumption, What};
@@ -23,6 +22,8 @@ use crate::node::operator::ChainPosition;
 use crate::node::operator::messages::Restart;
 use crate::node::transport::Version;
 use crate::os::{PauseDetector, monotonic};
+use access::Access;
+use replica_watcher::{Observation, OrderedFaults, ReplicaWatcher, RestartOrder, TimedObservation};
 
 /// Events wait this long, plus the longest round trip, for earlier ones from other hosts.
 const SORTING_WINDOW: Duration = Duration::from_millis(60);

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
-use super::keys::Secrets;
+use crate::cluster::keys::Secrets;
 use crate::crypto::Hash;
 use crate::input::InputError;
 use crate::input::yaml::{self, optional, quote, required};

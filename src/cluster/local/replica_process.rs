@@ -11,7 +11,7 @@ use tokio::net::UnixStream;
 use tokio::sync::watch;
 use tokio_util::codec::{FramedRead, FramedWrite, LengthDelimitedCodec};
 
-use super::{Verify, keys};
+use crate::cluster::{Verify, keys};
 use crate::codec;
 use crate::consensus::Config;
 use crate::crypto::{BeaconKeys, PublicKey, ReplicaId, Scheme};

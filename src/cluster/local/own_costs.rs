@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
 
-use super::{Cluster, Mode, Options, StartError};
+use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::crypto::{Aggregate, Hash, Keyring, Scheme, SecretKey};
 use crate::event::What;
 use crate::input::units::whole_micros;

@@ -13,10 +13,10 @@ use bytes::{Buf, BytesMut};
 use rustix::process::{Pid, Signal, kill_process};
 use tokio_util::codec::{Decoder, Encoder, LengthDelimitedCodec};
 
-use super::Options;
 use super::host::ReplicaHost;
-use super::keys::Deal;
 use super::replica_process::{REPLICA_PROCESS_ARGUMENT, StartMessage, framing};
+use crate::cluster::Options;
+use crate::cluster::keys::Deal;
 use crate::codec;
 use crate::crypto::ReplicaId;
 use crate::node::{Notice, Orders, Setup};

@@ -3,8 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::manifest::{self, Manifest};
-use super::{key_file, run_directory};
+use crate::cluster::files::manifest::{self, Manifest};
+use crate::cluster::files::{key_file, run_directory};
 use crate::crypto::{Hash, ReplicaId};
 use crate::input::InputError;
 use crate::node::operator::connection::Connection;

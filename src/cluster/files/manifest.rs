@@ -3,9 +3,9 @@
 use std::io;
 use std::path::Path;
 
-use super::Verify;
 use super::key_file::{parse_hex, quoted_hex};
-use super::keys::{self, Deal};
+use crate::cluster::Verify;
+use crate::cluster::keys::{self, Deal};
 use crate::consensus::Committee;
 use crate::crypto::{Beacon, BeaconKeys, Hash, PublicKey, Signature};
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
