@@ -54,7 +54,7 @@ const ALLOWED: [(&str, &str); 6] = [
     // These say what the product is.
     ("lib.rs", "//! Banyan: Internet Computer Consensus"),
     ("cli/mod.rs", "/// Watch, break and measure the Banyan BFT consensus protocol."),
-    ("deployment/hosts.rs", "Description=Banyan replica"),
+    ("deployment/files/hosts.rs", "Description=Banyan replica"),
     // These were released, and programs rely on them.
     ("topology/predict.rs", "pub fn banyan(&self)"),
     ("lab/compare.rs", "\"gain_over_icc\""),

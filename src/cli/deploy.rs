@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::output::{for_shell, print};
 use super::{Failure, complain};
 use crate::crypto::Scheme;
-use crate::deployment::addresses;
-use crate::deployment::members::Member;
-use crate::deployment::options::{DeployOptions, Target};
-use crate::deployment::plan::Plan;
+use crate::deployment::files::addresses;
+use crate::deployment::files::members::Member;
+use crate::deployment::files::options::{DeployOptions, Target};
+use crate::deployment::files::plan::Plan;
 use crate::observe::Outcome;
 use crate::topology::Topology;
 

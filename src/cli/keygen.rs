@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use super::output::for_shell;
 use super::{Failure, complain, files};
-use crate::deployment::config::KEY_FILE;
-use crate::deployment::members::{self, Member};
+use crate::deployment::daemon::config::KEY_FILE;
+use crate::deployment::files::members::{self, Member};
 use crate::observe::Outcome;
 
 #[derive(clap::Args)]

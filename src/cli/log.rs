@@ -6,7 +6,7 @@ use super::access::ClusterName;
 use super::output::print;
 use super::{Failure, complain};
 use crate::crypto::ReplicaId;
-use crate::deployment::read_log::{LogItem, ReadOptions, read};
+use crate::deployment::client::read_log::{LogItem, ReadOptions, read};
 use crate::input::text::printable;
 use crate::observe::Outcome;
 

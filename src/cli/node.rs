@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use tracing::level_filters::LevelFilter;
 
 use super::Failure;
-use crate::deployment::config::NodeConfig;
 use crate::deployment::daemon;
-use crate::deployment::process_log::ProcessLog;
+use crate::deployment::daemon::config::NodeConfig;
+use crate::deployment::daemon::process_log::ProcessLog;
 use crate::input::text::printable;
 use crate::observe::Outcome;
 

@@ -1,25 +1,9 @@
 //! Clusters on hosts of their own: the files that set one up, the daemon that runs one replica, and
 //! the clients that submit transactions and read the log.
 
-pub mod addresses;
-mod compose;
-pub mod config;
+pub mod client;
 pub mod daemon;
-mod hosts;
-mod http;
-mod image;
-mod kubernetes;
-pub mod members;
-mod metrics;
-pub mod options;
-pub mod plan;
-mod planned_files;
-pub mod process_log;
-pub mod read_log;
-mod readiness;
-pub mod receipts;
-pub mod submit;
-mod swarm;
+pub mod files;
 
 /// Runs `work` to its end on this thread. It then returns without waiting for background work, such
 /// as a name lookup that hangs.

@@ -6,9 +6,9 @@ use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use super::config;
 use crate::cluster::files::manifest;
 use crate::crypto::ReplicaId;
+use crate::deployment::daemon::config;
 
 /// The folder of a replica's store inside its container.
 pub const CONTAINER_STORE: &str = "/var/lib/banyan";

@@ -1,8 +1,8 @@
 //! The files for plain machines: a folder for each replica, with a systemd unit.
 
-use super::config;
 use super::planned_files::{FileContent, Files, PlannedReplica};
 use crate::cluster::files::manifest;
+use crate::deployment::daemon::config;
 
 /// Each replica's configuration, manifest, key and unit.
 pub fn files(replicas: &[PlannedReplica]) -> Files {

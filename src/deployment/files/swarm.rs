@@ -1,9 +1,10 @@
 //! The files for a Docker swarm: a stack, and a script that updates it one replica at a time.
 
 use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
-use super::readiness::{CONFLICT_WORDS, READY_WORDS};
-use super::{compose, config, image};
+use super::{compose, image};
 use crate::cluster::files::manifest;
+use crate::deployment::daemon::config;
+use crate::deployment::daemon::readiness::{CONFLICT_WORDS, READY_WORDS};
 use crate::input::InputError;
 use crate::input::yaml::quote;
 use crate::node::transport::LinkKey;

@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::receipts::{Receipt, ReceiptTracker, ReplicaUpdate, UnderWay, WINDOW};
 use crate::cluster::attached::access::Access;
 use crate::crypto::ReplicaId;
+use crate::deployment::block_on;
 use crate::node::operator::connection::RETRY_PAUSE;
 use crate::node::operator::messages::{Reply, Request};
 
@@ -24,7 +25,7 @@ pub fn submit<E: From<io::Error>>(
 ) -> Result<(), E> {
     let (params, access) = (access.manifest.topology.params, Arc::new(access));
     let mut tracker = ReceiptTracker::new(params);
-    super::block_on(async {
+    block_on(async {
         let (sender, mut updates) = mpsc::channel(WINDOW);
         for replica in params.replicas().iter() {
             tokio::spawn(keep_submitting(

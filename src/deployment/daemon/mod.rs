@@ -1,5 +1,11 @@
 //! Runs one deployed replica, until a signal, an operator's fault or a failure ends the process.
 
+pub mod config;
+mod http;
+mod metrics;
+pub mod process_log;
+pub(super) mod readiness;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,10 +19,6 @@ use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tracing::{debug, error, info, warn};
 
-use super::config::NodeConfig;
-use super::http::Pages;
-use super::metrics::Metrics;
-use super::readiness::{CONFLICT_WORDS, Readiness};
 use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
 use crate::event::What;
@@ -25,6 +27,10 @@ use crate::node::operator::messages::Restart;
 use crate::node::{Notice, NoticeSender, Orders, Setup, serve, stand_by};
 use crate::os::{monotonic, signals};
 use crate::store::Disk;
+use config::NodeConfig;
+use http::Pages;
+use metrics::Metrics;
+use readiness::{CONFLICT_WORDS, Readiness};
 
 /// A file in the store's folder that tells the next process that an operator crashed this one.
 const CRASHED_MARKER: &str = "crashed";

@@ -1,8 +1,9 @@
 //! Kubernetes objects. The pods of one StatefulSet would all be handed the same Secret, so each
 //! replica has a StatefulSet of its own, behind one headless Service.
 
+use super::image;
 use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
-use super::{config, image};
+use crate::deployment::daemon::config;
 use crate::topology::Topology;
 
 /// The port of every pod's metrics, unless a replica has it. A headless Service cannot map one port

@@ -1,7 +1,7 @@
 //! The files for Docker Compose.
 
-use super::config;
 use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
+use crate::deployment::daemon::config;
 
 /// The name of a replica's service, which is also the host name at which its peers reach it.
 pub fn host(id: impl std::fmt::Display) -> String {

@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use crate::cluster::attached::access::{self, Access};
 use crate::consensus::Round;
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::deployment::block_on;
 use crate::ledger::{Agreement, Settled, Transaction, bundle};
 use crate::node::operator::log_reader::{Dial, LogReader, Source};
 
@@ -82,7 +83,7 @@ pub fn read<E: From<io::Error>>(
         let access = shared.clone();
         Box::pin(async move { access.connect_running(replica).await })
     });
-    super::block_on(async {
+    block_on(async {
         let reader = LogReader::start(dial, replicas, Agreement::new(needed, options.above));
         let mut state = ReadState {
             reader,
