@@ -3,11 +3,13 @@
 
 mod payload_source;
 mod sender;
+mod transaction_log;
 
 use std::time::Duration;
 
 pub use payload_source::PayloadSource;
 pub use sender::{FRAME_OVERHEAD, PlannedArrival, Sender, SentMessage};
+pub use transaction_log::TransactionLog;
 
 use crate::codec;
 use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, Signer, Time};

@@ -6,9 +6,9 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::transaction_log::TransactionLog;
 use crate::consensus::{Payload, Round, Time};
 use crate::crypto::Hash;
-use crate::ledger::Ledger;
 
 /// How many bytes at the start of a made-up payload are random. Nothing compresses payloads, so
 /// that is enough to make them distinct.
@@ -31,7 +31,7 @@ pub struct PayloadSource {
     /// Whether the same made-up payload is used for every block.
     repeats: bool,
     /// Where transactions come from. The simulator has no ledger.
-    pub(super) ledger: Option<Arc<Ledger>>,
+    pub(super) ledger: Option<Arc<dyn TransactionLog>>,
     /// The longest wait for a transaction in one round.
     idle_pause: Duration,
     /// The wait in the last round for which the ledger had no transactions.
@@ -63,7 +63,12 @@ impl PayloadSource {
 
     /// A source that proposes the `ledger`'s transactions. With nothing at all to propose, it waits
     /// up to `idle_pause` for one.
-    pub fn from_ledger(len: u32, seed: Hash, ledger: Arc<Ledger>, idle_pause: Duration) -> Self {
+    pub fn from_ledger(
+        len: u32,
+        seed: Hash,
+        ledger: Arc<dyn TransactionLog>,
+        idle_pause: Duration,
+    ) -> Self {
         Self { ledger: Some(ledger), idle_pause, ..Self::new(len, seed) }
     }
 

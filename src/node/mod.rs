@@ -11,6 +11,7 @@ mod links;
 pub mod operator;
 mod serve;
 mod step_loop;
+mod storage;
 #[cfg(test)]
 mod tests;
 pub mod transport;

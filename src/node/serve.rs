@@ -4,7 +4,6 @@
 use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,12 +19,11 @@ use super::links::outbound::Dialer;
 use super::operator::Controls;
 use super::operator::service::OperatorService;
 use super::step_loop::{Links, StepLoop};
+use super::storage;
 use crate::consensus::{Signer, max_message_len};
 use crate::fault::queue_bytes;
-use crate::ledger::Ledger;
 use crate::member::{FRAME_OVERHEAD, Member, PayloadSource, Sender};
 use crate::os::monotonic;
-use crate::store::{Disk, Store, StoreError};
 
 /// The longest that a deployed replica with nothing to propose waits for a transaction.
 const LONGEST_IDLE_PAUSE: Duration = Duration::from_millis(250);
@@ -78,27 +76,6 @@ fn prepare_listener(
     (listener_setup, arrivals)
 }
 
-/// Opens the replica's store and its ledger, which share a folder.
-fn open_storage(signer: &Signer, setup: &Setup) -> Result<(Store, Arc<Ledger>), StoreError> {
-    let mut store =
-        Store::open(Disk::open(&setup.store, setup.durability)?, signer, setup.retention)?;
-    let ledger = Ledger::open(&setup.store, setup.durability, &mut store)?;
-    Ok((store, Arc::new(ledger)))
-}
-
-/// Adds the store's `folder` to an error about it, and a remedy if there is one.
-fn blame_store(folder: &Path, error: &StoreError) -> io::Error {
-    let remedy = match error {
-        StoreError::WrongOwner => {
-            "; if it is left from an earlier deployment, put back that one's cluster.yaml to go on \
-             with its log. To begin a new log, remove that folder or volume, or name another with \
-             --store"
-        }
-        _ => "",
-    };
-    io::Error::other(format!("{}: {error}{remedy}", folder.display()))
-}
-
 /// Does the work of [`serve`], and returns only if the node fails.
 async fn start_and_run(
     signer: Signer,
@@ -107,8 +84,7 @@ async fn start_and_run(
     controls: Option<Arc<Controls>>,
     notice_sender: &mut NoticeSender,
 ) -> io::Result<Infallible> {
-    let (store, ledger) =
-        open_storage(&signer, &setup).map_err(|error| blame_store(&setup.store, &error))?;
+    let (store, ledger) = storage::open(&signer, &setup)?;
     let listener = bind(setup.listen).await?;
     notice_sender.send(Notice::Listening(listener.local_addr()?)).await?;
 
