@@ -1,5 +1,5 @@
-//! Makes the keys and seeds of a run. The launcher makes all of them, and gives each replica its
-//! own.
+//! Makes the keys and seeds of a run. Whoever starts a cluster makes all of them, and gives each
+//! replica its own.
 
 use std::io;
 use std::sync::Arc;
@@ -15,13 +15,6 @@ use crate::topology::Topology;
 pub fn derive_seed(seed: u64, purpose: &str, index: usize, life: u64) -> Hash {
     let numbers = [seed, index as u64, life].map(u64::to_le_bytes);
     Hash::of(&[purpose.as_bytes(), numbers.as_flattened()])
-}
-
-/// Draws a seed from the operating system. Replicas on real sockets use it, since nobody must be
-/// able to work out their keys.
-pub fn random_seed(_index: usize) -> io::Result<Hash> {
-    let mut seed = Hash::default();
-    getrandom::fill(&mut seed.0).map(|()| seed).map_err(io::Error::other)
 }
 
 /// Builds the committee from the replicas' public keys and the beacon's, if there is a beacon.
@@ -85,6 +78,7 @@ pub struct Deal {
 
 impl Deal {
     /// Makes all keys. It calls `seed` with each replica's index, and with `n` for the beacon.
+    /// Replicas on real sockets need random seeds, since nobody must be able to work out their keys.
     pub fn new(
         topology: &Topology,
         options: &Options,

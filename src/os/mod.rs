@@ -1,13 +1,17 @@
-//! What the program asks of the operating system, apart from files and sockets: signals, clocks, and
-//! threads that wait in its place.
+//! What the program asks of the operating system, apart from files and sockets: signals, clocks,
+//! randomness, and threads that wait in its place.
 
+mod alarm;
 mod background_writer;
 mod clock;
 mod pause_detector;
+mod random;
 pub mod signals;
 mod stop;
 
+pub use alarm::Alarm;
 pub use background_writer::BackgroundWriter;
-pub use clock::{Alarm, monotonic};
+pub use clock::monotonic;
 pub use pause_detector::PauseDetector;
+pub use random::random_bytes;
 pub use stop::Stop;

@@ -230,6 +230,7 @@ impl Manifest {
 mod tests {
     use super::*;
     use crate::cluster::{Mode, Options};
+    use crate::os::random_bytes;
 
     #[test]
     fn a_manifest_reads_back_as_it_was_dealt() {
@@ -256,7 +257,8 @@ mod tests {
         for leaders in ["round-robin", "beacon", "[1, 0]"] {
             let topology =
                 Topology::from_yaml(&format!("replicas: 4\nleaders: {leaders}")).unwrap();
-            let deal = Deal::new(&topology, &Options::new(Mode::Deployed), keys::random_seed);
+            let deal =
+                Deal::new(&topology, &Options::new(Mode::Deployed), |_| random_bytes().map(Hash));
             let deal = deal.unwrap();
             let [plain, first, second] = [None, Some(1), Some(2)].map(|byte| {
                 let deployment = byte.map(|byte| Hash([byte; 32]));

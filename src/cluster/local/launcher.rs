@@ -18,12 +18,12 @@ use crate::cluster::files::run_directory::RunDirectory;
 use crate::cluster::real_time::{TICK, release_in_order};
 use crate::cluster::{Backend, Mode, Options, keys};
 use crate::consensus::{Round, Time};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
 use crate::node::transport::LinkKeys;
 use crate::node::{Notice, Orders, Setup};
-use crate::os::{PauseDetector, monotonic};
+use crate::os::{PauseDetector, monotonic, random_bytes};
 use crate::store::Disk;
 use crate::topology::Topology;
 
@@ -67,7 +67,7 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
     let replicas_per_process = if options.mode == Mode::InProcess { n as u64 } else { 1 };
     ensure_open_files(n, FILES_PER_PROCESS + replicas_per_process * per_replica)?;
 
-    let deal = keys::Deal::new(topology, options, keys::random_seed)?;
+    let deal = keys::Deal::new(topology, options, |_| random_bytes().map(Hash))?;
     let host: Box<dyn ReplicaHost> = match options.mode {
         Mode::MultiProcess => Box::new(Processes::new(options, deal.clone())?),
         _ => Box::new(Tasks::new(deal.signers()?)?),

@@ -14,6 +14,7 @@ use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::ledger::bundle::{self, BUNDLE_LEN};
 use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
 use crate::node::transport::Version;
+use crate::os::random_bytes;
 
 /// The most transactions or bundles under way at once. It is one block's worth, and well within a pool.
 pub const WINDOW: usize = 256;
@@ -255,8 +256,7 @@ impl ReceiptTracker {
 
     /// Makes a transaction of the oldest `count` queued bodies, and puts it under way.
     fn issue(&mut self, issued: Round, count: usize) -> io::Result<()> {
-        let mut nonce = [0; 16];
-        getrandom::fill(&mut nonce).map_err(io::Error::other)?;
+        let nonce = random_bytes()?;
         let bodies = self.dequeue(count);
         let transaction = bundle::pack(issued, nonce, &bodies);
         self.add_submission(transaction.id(), bodies, None);

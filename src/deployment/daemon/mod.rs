@@ -19,14 +19,14 @@ use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tracing::{debug, error, info, warn};
 
-use crate::cluster::keys::random_seed;
 use crate::consensus::{Report, Signer};
+use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
 use crate::node::operator::Controls;
 use crate::node::operator::messages::Restart;
 use crate::node::{Notice, NoticeSender, Orders, Setup, serve, stand_by};
-use crate::os::{monotonic, signals};
-use crate::store::Disk;
+use crate::os::{monotonic, random_bytes, signals};
+use crate::store::{Disk, Medium};
 use config::NodeConfig;
 use http::Pages;
 use metrics::Metrics;
@@ -93,7 +93,7 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
         listen,
         network: Arc::new(topology.network.clone()),
         payload_len: topology.payload,
-        seed: random_seed(0)?,
+        seed: Hash(random_bytes()?),
         store: store.clone(),
         durability: topology.durability,
         retention: topology.retention,
@@ -184,7 +184,6 @@ fn mark_if_amnesia(store: &Path, restart: Option<Restart>) -> io::Result<()> {
 /// Empties the store and the ledger, and removes the marker. It leaves other files alone, since the
 /// user chose the folder and may keep more in it.
 fn wipe(setup: &Setup) -> io::Result<()> {
-    use crate::store::Medium;
     let mut disk = Disk::open(&setup.store, setup.durability)?;
     for (segment, _) in disk.segments()? {
         disk.truncate(segment, 0)?;
@@ -195,7 +194,7 @@ fn wipe(setup: &Setup) -> io::Result<()> {
 
 /// Logs, counts and publishes the replica's events, and returns why the replica stopped.
 async fn forward_events(
-    mut notices: mpsc::Receiver<(crate::crypto::ReplicaId, Notice)>,
+    mut notices: mpsc::Receiver<(ReplicaId, Notice)>,
     controls: &Controls,
     pages: &Pages,
 ) -> String {

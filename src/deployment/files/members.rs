@@ -7,11 +7,12 @@ use std::path::Path;
 use super::planned_files::{self, FileContent};
 use crate::cluster::files::key_file::{self, parse_hex, quoted_hex};
 use crate::cluster::files::manifest::{host_and_port, parse_public_key, quoted_public};
-use crate::cluster::keys::{Secrets, random_seed};
-use crate::crypto::{Keyring, PublicKey, Scheme, SecretKey};
+use crate::cluster::keys::Secrets;
+use crate::crypto::{Hash, Keyring, PublicKey, Scheme, SecretKey};
 use crate::input::InputError;
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::node::transport::{LinkKey, new_link_key};
+use crate::os::random_bytes;
 
 /// What is public about one replica.
 #[derive(Clone)]
@@ -32,7 +33,7 @@ impl Member {
     /// Makes a replica's secrets and writes them to a new file at `path`.
     pub fn generate(path: &Path, address: Option<String>) -> io::Result<Self> {
         let (link_secret, link_key) = new_link_key()?;
-        let secrets = Secrets { key_seed: random_seed(0)?, beacon_key: None };
+        let secrets = Secrets { key_seed: Hash(random_bytes()?), beacon_key: None };
         let content = FileContent::Secret(key_file::replica_yaml(&link_secret, &secrets));
         planned_files::write_all(&vec![(path.into(), content)], Path::new("."))?;
         let signing_key = SecretKey::from_seed(Scheme::Bls, &secrets.key_seed.0).public();

@@ -11,14 +11,15 @@ use super::planned_files::{self, CONTAINER_STORE, FileContent, Files, PlannedRep
 use super::{compose, hosts, image, kubernetes, swarm};
 use crate::cluster::files::key_file;
 use crate::cluster::files::manifest::{self, Manifest};
-use crate::cluster::keys::{Deal, random_seed};
+use crate::cluster::keys::Deal;
 use crate::cluster::{Mode, Options};
 use crate::consensus::CHAIN_GAP;
-use crate::crypto::{BeaconKeys, ReplicaId, Scheme};
+use crate::crypto::{BeaconKeys, Hash, ReplicaId, Scheme};
 use crate::deployment::daemon::config;
 use crate::fault::Network;
 use crate::input::InputError;
 use crate::node::transport::new_link_key;
+use crate::os::random_bytes;
 use crate::store::{Durability, Retention};
 use crate::topology::Topology;
 
@@ -41,7 +42,8 @@ struct Keys {
 impl Keys {
     /// Fresh keys for all replicas, from the operating system's randomness.
     fn deal(topology: &Topology) -> io::Result<Self> {
-        let deal = Deal::new(topology, &Options::new(Mode::Deployed), random_seed)?;
+        let deal =
+            Deal::new(topology, &Options::new(Mode::Deployed), |_| random_bytes().map(Hash))?;
         let mut keys =
             Self { members: Vec::new(), beacon: deal.beacon_keys(), secrets: Vec::new() };
         for (secrets, signing_key) in deal.secrets.iter().zip(deal.public_keys()) {
@@ -85,7 +87,7 @@ impl Plan {
             members.iter().map(|member| member.link_key).chain([operator_key]).collect();
         let signing_keys = members.iter().map(|member| member.signing_key).collect();
         let manifest = Manifest {
-            deployment: Some(random_seed(0)?),
+            deployment: Some(Hash(random_bytes()?)),
             addresses: addresses.iter().map(|own| Some(own.for_peers.clone())).collect(),
             operator_addresses: addresses.iter().map(|own| own.for_operator.clone()).collect(),
             ..Manifest::of_keys(&topology, signing_keys, beacon, link_keys)
