@@ -1,7 +1,11 @@
 //! One handle for a running cluster, whether it is simulated, local or deployed. Faults go in, and
 //! events come out.
 
+// Each kind of cluster has a folder with its `Backend`: `sim/`, `local/` and `attached/`. The simulator
+// needs nothing of the operating system, and so neither may `backend.rs` or `keys.rs`.
+
 pub(crate) mod attached;
+mod backend;
 pub(crate) mod files;
 pub(crate) mod keys;
 mod local;
@@ -14,8 +18,9 @@ pub use local::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 use crate::InputError;
 use crate::consensus::{Report, Round, Time};
 use crate::event::{Event, What};
-use crate::fault::{Action, Conditions, Fault, Schedule};
+use crate::fault::{Action, Fault, Schedule};
 use crate::topology::Topology;
+use backend::Backend;
 
 /// Why a cluster did not start.
 #[derive(Debug, thiserror::Error)]
@@ -30,24 +35,6 @@ pub enum StartError {
     /// No replica of a deployed cluster let the operator in.
     #[error(transparent)]
     Unreachable(std::io::Error),
-}
-
-/// What runs the replicas of a [`Cluster`]: the simulator, the launcher, or the connections to a
-/// deployed cluster.
-trait Backend: Send {
-    /// The time up to which events have been returned.
-    fn now(&self) -> Time;
-
-    /// When something next happens, if that can be known.
-    fn next_instant(&self) -> Option<Time> {
-        None
-    }
-
-    /// Runs for a while but not past `until`, and stops soon after a replica enters `round`.
-    fn run(&mut self, until: Time, round: Option<Round>, events: &mut Vec<Event>);
-
-    /// Carries out `action`, which `conditions` already include, and adds its event.
-    fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>);
 }
 
 /// A running cluster. Dropping it stops every replica and removes their stores.
@@ -77,31 +64,6 @@ impl Cluster {
         options.suit(&topology)?;
         let (backend, deal) = local::start(&topology, &options)?;
         Ok(Self::new(topology, options, deal, backend))
-    }
-
-    /// Joins a deployed cluster, which runs on when this is dropped.
-    pub(crate) fn attach(
-        access: attached::access::Access,
-        faults: Vec<Fault>,
-    ) -> Result<Self, StartError> {
-        let files::manifest::Manifest { topology, keys, beacon, deployment, .. } =
-            access.manifest.clone();
-        let backend = attached::Attached::connect(access).map_err(StartError::Unreachable)?;
-        let options = Options {
-            verify: Verify::Each,
-            refuses_faults: !backend.accepts_faults,
-            refuses_message_faults: !backend.version.knows_messages(),
-            edition: backend.version.edition(),
-            ..Options::new(Mode::Deployed)
-        };
-        let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())
-            .with_leaders(&topology.leader_schedule);
-        let run =
-            Run { topology: Topology { faults, ..topology }, options, keys, beacon, deployment };
-        for fault in &run.topology.faults {
-            run.admits(fault)?;
-        }
-        Ok(Self { run, backend: Box::new(backend), schedule, highest_round: 0 })
     }
 
     /// Wraps a `simulator` that the caller has set up.

@@ -11,17 +11,20 @@ use std::time::Duration;
 use tokio::runtime::Runtime;
 use tokio::sync::{mpsc, watch};
 
-use super::Backend;
+use super::backend::Backend;
+use super::files::manifest::Manifest;
 use super::real_time::{TICK, release_in_order};
+use super::{Cluster, Mode, Options, Run, StartError, Verify};
 use crate::consensus::{Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Resumption, What};
-use crate::fault::{Action, Conditions};
+use crate::fault::{Action, Conditions, Fault, Schedule};
 use crate::input::text::excerpt_of;
 use crate::node::operator::ChainPosition;
 use crate::node::operator::messages::Restart;
-use crate::node::transport::Version;
+use crate::node::transport::{LOOKUP_TIMEOUT, Version};
 use crate::os::{PauseDetector, monotonic};
+use crate::topology::Topology;
 use access::Access;
 use replica_watcher::{Observation, OrderedFaults, ReplicaWatcher, RestartOrder, TimedObservation};
 
@@ -58,7 +61,7 @@ impl FirstAnswer {
 }
 
 /// The connections to a deployed cluster, with one [`ReplicaWatcher`] for each replica.
-pub struct Attached {
+struct Attached {
     /// The runtime of the watchers. It is `None` only while this is being dropped.
     runtime: Option<Runtime>,
     observations: mpsc::Receiver<Vec<TimedObservation>>,
@@ -66,9 +69,9 @@ pub struct Attached {
     /// How many actions the operator has ordered, which numbers the orders to restart.
     actions_ordered: u64,
     /// Whether every replica that answered while attaching accepts faults.
-    pub accepts_faults: bool,
+    accepts_faults: bool,
     /// The lowest version among them.
-    pub version: Version,
+    version: Version,
     /// The latest estimate of the round trip to each replica.
     round_trips: Vec<Duration>,
     /// The faults that the events so far add up to.
@@ -84,9 +87,32 @@ pub struct Attached {
     pauses: PauseDetector,
 }
 
+impl Cluster {
+    /// Joins a deployed cluster, which runs on when this is dropped.
+    pub(crate) fn attach(access: Access, faults: Vec<Fault>) -> Result<Self, StartError> {
+        let Manifest { topology, keys, beacon, deployment, .. } = access.manifest.clone();
+        let backend = Attached::connect(access).map_err(StartError::Unreachable)?;
+        let options = Options {
+            verify: Verify::Each,
+            refuses_faults: !backend.accepts_faults,
+            refuses_message_faults: !backend.version.knows_messages(),
+            edition: backend.version.edition(),
+            ..Options::new(Mode::Deployed)
+        };
+        let schedule = Schedule::new(topology.params, topology.regions.clone(), faults.clone())
+            .with_leaders(&topology.leader_schedule);
+        let run =
+            Run { topology: Topology { faults, ..topology }, options, keys, beacon, deployment };
+        for fault in &run.topology.faults {
+            run.admits(fault)?;
+        }
+        Ok(Self { run, backend: Box::new(backend), schedule, highest_round: 0 })
+    }
+}
+
 impl Attached {
     /// Starts watching every replica, and fails if none can be reached.
-    pub fn connect(access: Access) -> io::Result<Self> {
+    fn connect(access: Access) -> io::Result<Self> {
         let (replicas, access) = (access.manifest.topology.params.replicas(), Arc::new(access));
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
@@ -130,7 +156,7 @@ impl Attached {
         let is_found = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Found(_));
         let is_over = |answers: &[FirstAnswer]| match answers.iter().any(is_found) {
             true => monotonic() >= deadline,
-            false => monotonic() >= deadline + crate::node::transport::LOOKUP_TIMEOUT,
+            false => monotonic() >= deadline + LOOKUP_TIMEOUT,
         };
         while answers.iter().any(is_awaited) && !is_over(&answers) {
             sleep(TICK);

@@ -4,8 +4,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::adversary::InstanceId;
-use super::{OpenStep, Simulator, Work};
-use crate::cluster::Backend;
+use super::steps::OpenStep;
+use super::{Simulator, Work};
+use crate::cluster::backend::Backend;
 use crate::event::Event;
 use crate::topology::{Costs, Processing};
 

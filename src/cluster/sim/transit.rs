@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::adversary::{InstanceId, Move};
 use super::{Simulator, Work};
-use crate::cluster::Backend;
+use crate::cluster::backend::Backend;
 use crate::codec;
 use crate::consensus::{Envelope, Message, Time};
 use crate::crypto::ReplicaId;

@@ -1,0 +1,138 @@
+//! Steps the simulator's instances. A step begins when an instance handles its inbox and its timers, and
+//! ends when the results leave it. Under a processing model, virtual time passes between the two.
+
+use std::time::Duration;
+
+use super::adversary::InstanceId;
+use super::transit::Delivery;
+use super::{Simulator, Work, micros};
+use crate::cluster::backend::Backend;
+use crate::crypto::ReplicaId;
+use crate::event::{Event, What};
+use crate::member::{Outbox, Worked};
+use crate::store::Medium;
+
+/// A step whose results have not left the instance yet.
+pub struct OpenStep {
+    pub worked: Worked,
+    /// The segment and the length at which the store ended before it, if an adversary may tear its write.
+    disk_before: Option<(u64, u64)>,
+}
+
+impl Simulator {
+    /// Makes an instance step at `time`, unless it is to wake by then already.
+    pub(super) fn wake_at(&mut self, instance_id: InstanceId, time: u64) {
+        let wake_time = &mut self.instances[instance_id].wake_time;
+        if wake_time.is_none_or(|wake_time| time < wake_time) {
+            *wake_time = Some(time);
+            self.agenda.add(time, Work::Wake(instance_id));
+        }
+    }
+
+    /// Makes an instance step at the end of this instant, unless it is frozen.
+    pub(super) fn mark_ready(&mut self, instance_id: InstanceId) {
+        if !self.is_frozen(instance_id) && !self.instances[instance_id].is_ready {
+            self.instances[instance_id].is_ready = true;
+            self.ready.push(instance_id);
+        }
+    }
+
+    /// Lets the instances that are ready step, or queue for a core if their work takes time.
+    pub(super) fn step_ready(&mut self, events: &mut Vec<Event>) {
+        // Stepping makes no instance ready, so the list can be kept for its allocation.
+        for index in 0..self.ready.len() {
+            let instance_id = self.ready[index];
+            self.instances[instance_id].is_ready = false;
+            if let Some(processors) = &mut self.processors {
+                processors.request(instance_id);
+            } else if let Some(step) = self.begin_step(instance_id) {
+                self.end_step(instance_id, step, events);
+            }
+        }
+        self.ready.clear();
+        self.start_queued_work(events);
+    }
+
+    /// Lets an instance handle its inbox and its timers. Returns `None` if it is crashed, or if nothing
+    /// follows from them.
+    pub(super) fn begin_step(&mut self, instance_id: InstanceId) -> Option<OpenStep> {
+        let (now, instance) = (Duration::from_micros(self.now), &mut self.instances[instance_id]);
+        for delivery in &instance.inbox {
+            self.queues.release(delivery);
+        }
+        let Some(member) = &mut instance.member else {
+            instance.inbox.clear();
+            return None;
+        };
+        let disk_before = self.adversary.as_ref().and_then(|_| instance.disk.end());
+        let worked =
+            member.work(|| now, instance.inbox.iter().map(Delivery::opened), &self.conditions);
+        instance.inbox.clear();
+        match worked.expect("a store in memory does not fail") {
+            Some(worked) => Some(OpenStep { worked, disk_before }),
+            None => {
+                let deadline = member.deadline();
+                self.wake_at(instance_id, micros(deadline).max(self.now));
+                None
+            }
+        }
+    }
+
+    /// Reports and sends the results of a step. Returns how long the sending keeps the instance busy.
+    pub(super) fn end_step(
+        &mut self,
+        instance_id: InstanceId,
+        step: OpenStep,
+        events: &mut Vec<Event>,
+    ) -> Duration {
+        let OpenStep { worked, disk_before } = step;
+        let (n, now, instance) =
+            (self.n, Duration::from_micros(self.now), &mut self.instances[instance_id]);
+        let (from, Some(member)) = (instance.signer.id(), &mut instance.member) else {
+            return Duration::ZERO;
+        };
+        let reserve = |to: ReplicaId, bytes: usize| self.queues.reserve(from, to, bytes);
+        let before = events.len();
+        let Outbox { messages: outbox, cost } =
+            member.send(now, worked, &self.conditions, events, reserve);
+        // Events name replicas, so of a twin only the messages can be shown.
+        if instance_id >= n {
+            events
+                .extract_if(before.., |event| !matches!(event.what, What::Sending(_)))
+                .for_each(drop);
+        } else if let Some(adversary) = &self.adversary {
+            events.extract_if(before.., |event| adversary.hides(&event.what)).for_each(drop);
+        }
+        let deadline = micros(member.deadline()).max(self.now);
+        self.wake_at(instance_id, deadline);
+        let is_torn = disk_before.is_some_and(|end| self.tear_write(instance_id, end));
+        if is_torn && self.deal.committee.rules.safeguards.stores_before_sending {
+            events.truncate(before);
+            for outgoing in &outbox {
+                self.queues.release_all(outgoing);
+            }
+        } else {
+            for outgoing in outbox {
+                self.dispatch(instance_id, outgoing, events);
+            }
+        }
+        if is_torn {
+            self.perform(Work::Reboot(from), events);
+        }
+        cost
+    }
+
+    /// Lets the adversary cut short what a step has written, and says whether it did. `segment` and
+    /// `len` say where the store ended before the step.
+    fn tear_write(&mut self, instance_id: InstanceId, (segment, len): (u64, u64)) -> bool {
+        let known_as = self.as_known_to_adversary(instance_id);
+        let (now, disk) = (self.now(), &mut self.instances[instance_id].disk);
+        let written = disk
+            .end()
+            .filter(|&(last, end)| last == segment && end > len)
+            .map(|(_, end)| end - len);
+        let (Some(written), Some(adversary)) = (written, &mut self.adversary) else { return false };
+        let Some(kept) = adversary.tear(now, known_as, written) else { return false };
+        disk.truncate(segment, len + kept).is_ok()
+    }
+}
