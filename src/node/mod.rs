@@ -5,6 +5,7 @@
 //! a deployment. An operator is a command that connects with the operator key, such as
 //! `banyan attach` or `banyan submit`.
 
+mod acceptor;
 mod gap_filler;
 mod launcher_messages;
 mod links;

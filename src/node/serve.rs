@@ -11,9 +11,10 @@ use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
+use super::acceptor::{self, ListenerSetup};
 use super::gap_filler::GapFiller;
 use super::launcher_messages::{Notice, NoticeSender, Orders, Setup, launcher_gone};
-use super::links::inbound::{self, Arrival, ListenerSetup};
+use super::links::inbound::Arrival;
 use super::links::inbox::MESSAGES_PER_STEP;
 use super::links::outbound::Dialer;
 use super::operator::Controls;
@@ -47,7 +48,7 @@ pub async fn serve(
 pub async fn stand_by(signer: &Signer, setup: &Setup, controls: Arc<Controls>) -> io::Result<()> {
     let (listener_setup, _) =
         prepare_listener(signer, setup, OperatorService { ledger: None, controls: Some(controls) });
-    inbound::listen(bind(setup.listen).await?, listener_setup).await;
+    acceptor::listen(bind(setup.listen).await?, listener_setup).await;
     Ok(())
 }
 
@@ -57,7 +58,7 @@ async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
         .map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))
 }
 
-/// Returns what [`inbound::listen`] needs, and the receiver of the peers' messages.
+/// Returns what [`acceptor::listen`] needs, and the receiver of the peers' messages.
 fn prepare_listener(
     signer: &Signer,
     setup: &Setup,
@@ -106,7 +107,7 @@ async fn start_and_run(
     let (keys, cluster, shares_clock) =
         (listener_setup.keys.clone(), listener_setup.cluster, listener_setup.shares_clock);
     let peer_news = listener_setup.peer_news.clone();
-    tasks.spawn(inbound::listen(listener, listener_setup));
+    tasks.spawn(acceptor::listen(listener, listener_setup));
 
     let (mut queues, mut connections) = (Vec::new(), Vec::new());
     for (peer, news) in config.params.replicas().iter().zip(peer_news) {

@@ -10,7 +10,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 
 use super::Orders;
-use super::links::inbound::{Arrival, ListenerSetup, listen};
+use super::acceptor::{ListenerSetup, listen};
+use super::links::inbound::Arrival;
 use super::links::outbound::{Dialer, Queue};
 use super::operator::connection::Connection;
 use super::operator::messages::Request;

@@ -5,6 +5,7 @@ mod chain_position;
 pub mod connection;
 mod controls;
 pub mod log_reader;
+mod log_stream;
 pub mod messages;
 pub(super) mod service;
 

@@ -10,12 +10,13 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::Controls;
 use super::controls::ImposedFaults;
+use super::log_stream::{LogStream, StreamMode};
 use super::messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
 use crate::consensus::{Report, Round};
 use crate::crypto::Hash;
 use crate::event::{Event, What};
 use crate::fault::{Conditions, ReleasedConditions};
-use crate::ledger::{Cursor, Entry, Ledger, Progress, Refusal, bundle};
+use crate::ledger::{Ledger, Progress, Refusal};
 use crate::node::transport::{Channel, Version};
 
 /// The most operators' connections that a replica serves at once.
@@ -32,30 +33,6 @@ pub struct OperatorService {
     /// A deployed replica's controls. In a local run there are none, since the launcher gets the
     /// events and sets the faults.
     pub controls: Option<Arc<Controls>>,
-}
-
-/// The state of sending the ledger over one connection.
-struct LogStream {
-    cursor: Cursor,
-    /// How often the ledger had been repaired when the cursor was made. A later repair makes the
-    /// cursor useless.
-    repairs: u64,
-    /// The round above which entries were asked for.
-    above: Round,
-    mode: StreamMode,
-    /// Whether the cursor has reached the end of the ledger since the ledger last changed.
-    is_at_end: bool,
-}
-
-/// Which request a [`LogStream`] answers.
-#[derive(Clone, Copy)]
-enum StreamMode {
-    /// A [`Request::Follow`].
-    Follow,
-    /// A [`Request::Read`] that has yet to reach the end of the ledger.
-    ReadCatchingUp,
-    /// A [`Request::Read`] that has been told [`Reply::UpToDate`].
-    ReadUpToDate,
 }
 
 /// One connection, and all that has been asked for over it.
@@ -225,13 +202,11 @@ impl ServedConnection {
                 }
             }
             Request::Read(above) | Request::Follow(above) => {
-                let (cursor, repairs) = self.service.ledger()?.cursor();
                 let mode = match request {
                     Request::Follow(_) => StreamMode::Follow,
                     _ => StreamMode::ReadCatchingUp,
                 };
-                self.log_stream =
-                    Some(LogStream { cursor, repairs, above, mode, is_at_end: false });
+                self.log_stream = Some(LogStream::new(self.service.ledger()?, above, mode));
             }
         }
         Ok(())
@@ -288,35 +263,10 @@ impl ServedConnection {
     async fn send_next_entry(&mut self) -> io::Result<()> {
         let progress = *self.progress.borrow();
         let Some(log_stream) = &mut self.log_stream else { return Ok(()) };
-        if progress.repairs != log_stream.repairs {
-            return Err(io::Error::other("it has filled a gap in its log"));
-        }
-        let entry = log_stream.cursor.next(progress.end)?.map(|entry| match entry {
-            // The first release's `log` would print a bundle as it is. A peer needs it unopened, for its own ledger.
-            Entry::Block(round, transactions)
-                if self.is_operator && !self.version.knows_bundles() =>
-            {
-                Entry::Block(round, bundle::open_all(transactions))
-            }
-            entry => entry,
-        });
-        log_stream.is_at_end = entry.is_none();
-        let above = log_stream.above;
-        let reply = match (entry, log_stream.mode) {
-            (Some(entry), StreamMode::Follow) if entry.round() > above => Reply::Entry(entry),
-            (Some(_), StreamMode::Follow) => return Ok(()),
-            (None, StreamMode::Follow) => Reply::Through(progress.height),
-            (Some(entry), _) if entry.bears_on_rounds_above(above) => match entry {
-                // Those who ask with `Read` do not know partial rounds.
-                Entry::Partial(after, last) => Reply::Entry(Entry::Gap(after, last)),
-                entry => Reply::Entry(entry),
-            },
-            (None, StreamMode::ReadCatchingUp) => {
-                log_stream.mode = StreamMode::ReadUpToDate;
-                Reply::UpToDate
-            }
-            _ => return Ok(()),
-        };
+        // The first release's `log` would print a bundle as it is. A peer needs it unopened, for its
+        // own ledger.
+        let opens_bundles = self.is_operator && !self.version.knows_bundles();
+        let Some(reply) = log_stream.next_reply(progress, opens_bundles)? else { return Ok(()) };
         self.reply(reply).await
     }
 }

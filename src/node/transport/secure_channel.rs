@@ -10,21 +10,17 @@ use std::time::Duration;
 
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{SinkExt, StreamExt};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use snow::params::DHChoice;
-use snow::resolvers::{CryptoResolver, DefaultResolver};
-use snow::{Builder, HandshakeState, TransportState};
+use snow::{HandshakeState, TransportState};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio_util::codec::{Decoder, Framed, LengthDelimitedCodec};
 
-use super::Version;
+use super::{LinkKeys, Version};
 use crate::codec;
 use crate::crypto::{Hash, ReplicaId};
 
-/// The Noise handshake pattern, key exchange, cipher and hash.
-const PATTERN: &str = "Noise_XK_25519_AESGCM_SHA256";
 /// The longest handshake message. The codec reserves memory for whatever length is claimed, so a
 /// stranger may claim only this much.
 const MAX_HANDSHAKE_LEN: usize = 128;
@@ -39,59 +35,6 @@ const READ_LOG_PAYLOAD: &[u8] = &[1];
 /// How long a handshake may take. In unit tests it is an hour, so that a timeout cannot close a
 /// connection in place of the guard that is being tested.
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(if cfg!(test) { 3600 } else { 20 });
-
-/// An X25519 key, secret or public.
-pub type LinkKey = [u8; 32];
-
-/// What one replica needs to prove who it is and to know its peers.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct LinkKeys {
-    pub secret: LinkKey,
-    /// The public key of each replica, and last that of the operator.
-    pub members: Vec<LinkKey>,
-}
-
-fn builder() -> Builder<'static> {
-    Builder::new(PATTERN.parse().expect("the pattern is valid"))
-}
-
-/// A fresh secret link key and its public key, from the operating system's randomness.
-pub fn new_link_key() -> io::Result<(LinkKey, LinkKey)> {
-    let pair = builder().generate_keypair().map_err(io::Error::other)?;
-    let key = |bytes: &[u8]| LinkKey::try_from(bytes).map_err(io::Error::other);
-    Ok((key(&pair.private)?, key(&pair.public)?))
-}
-
-impl LinkKeys {
-    /// Fresh keys for each of `n` replicas and then the operator.
-    pub fn generate(n: usize) -> io::Result<Vec<Self>> {
-        let (secrets, members): (Vec<_>, Vec<_>) =
-            (0..=n).map(|_| new_link_key()).collect::<io::Result<_>>()?;
-        Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
-    }
-
-    /// Whether the secret belongs to the public key that the members know `replica` by.
-    pub fn is_of(&self, replica: ReplicaId) -> bool {
-        DefaultResolver.resolve_dh(&DHChoice::Curve25519).is_some_and(|mut pair| {
-            pair.set(&self.secret);
-            pair.pubkey() == self.members[usize::from(replica)]
-        })
-    }
-
-    /// Begins a handshake, as the dialling end if the `peer`'s key is given. It succeeds only if
-    /// both ends name the same `cluster`.
-    fn handshake(
-        &self,
-        cluster: &Hash,
-        peer: Option<&LinkKey>,
-    ) -> Result<HandshakeState, snow::Error> {
-        let builder = builder().local_private_key(&self.secret)?.prologue(&cluster.0)?;
-        match peer {
-            Some(peer) => builder.remote_public_key(peer)?.build_initiator(),
-            None => builder.build_responder(),
-        }
-    }
-}
 
 /// What the dialling end wants of a connection. `ReadLog` is announced in the handshake's first
 /// message, and an empty payload there means `Usual`.
@@ -194,7 +137,7 @@ impl Channel {
         stream: TcpStream,
         keys: &LinkKeys,
         cluster: Hash,
-        peer: Option<&LinkKey>,
+        peer: Option<&super::LinkKey>,
         stated: &[u8],
     ) -> Self {
         let state = keys.handshake(&cluster, peer).unwrap();
