@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytes::Bytes;
 
 use super::*;
-use crate::consensus::{Certificate, Delivery, Header, Time, VoteKind, Votes};
+use crate::consensus::{
+    Certificate, Delivery, Header, Message, Query, SignedHeader, Time, VoteKind, Votes,
+};
 use crate::crypto::Aggregate;
 use crate::runner::Runner;
 use crate::testkit::{DELTA, four_signers};

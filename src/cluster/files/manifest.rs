@@ -3,13 +3,14 @@
 use std::io;
 use std::path::Path;
 
+use super::address::address;
 use super::key_file::{parse_hex, quoted_hex};
 use crate::cluster::Verify;
 use crate::cluster::keys::{self, Deal};
 use crate::consensus::Committee;
 use crate::crypto::{Beacon, BeaconKeys, Hash, PublicKey, Signature};
+use crate::input::InputError;
 use crate::input::yaml::{self, Node, Problem, optional, quote, required};
-use crate::input::{InputError, text};
 use crate::node::transport::LinkKey;
 use crate::topology::Topology;
 
@@ -17,8 +18,6 @@ pub const FILE: &str = "cluster.yaml";
 /// The newest version of the format, which adds `deployment`. A manifest without one is written as
 /// version 1.
 const VERSION: u32 = 2;
-/// The longest name that DNS allows.
-const MAX_HOST_LEN: usize = 253;
 /// The bytes of a compressed BLS public key.
 const PUBLIC_KEY_LEN: usize = 96;
 /// The bytes of the signature that proves possession of a key.
@@ -40,40 +39,6 @@ pub struct Manifest {
     /// Each replica's public signing key.
     pub keys: Vec<PublicKey>,
     pub beacon: Option<BeaconKeys>,
-}
-
-/// Checks that `text` is `host:port`, with nothing in it that a file or a shell would act on.
-pub fn address(text: &str) -> Result<String, String> {
-    let is_host = |host: &str| match host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'))
-    {
-        Some(literal) => literal.parse::<std::net::Ipv6Addr>().is_ok(),
-        None => {
-            (1..=MAX_HOST_LEN).contains(&host.len())
-                && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
-        }
-    };
-    match text.rsplit_once(':') {
-        Some((host, port)) if is_host(host) && port.parse().is_ok_and(|port: u16| port > 0) => {
-            Ok(text.to_owned())
-        }
-        _ => Err(format!(
-            "`{}` is not an address such as node1.example.org:7100 or [::1]:7100",
-            text::excerpt(text)
-        )),
-    }
-}
-
-/// Splits `HOST` or `HOST:PORT`, and checks both parts.
-pub fn host_and_port(text: &str) -> Result<(String, Option<u16>), String> {
-    let text = text.trim();
-    match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
-        Some((host, port)) => address(text).map(|_| (host.to_owned(), port.parse().ok())),
-        None => match address(&format!("{text}:1")) {
-            Ok(_) => Ok((text.to_owned(), None)),
-            // Without a port it is refused too, and then the message quotes what was typed.
-            Err(error) => Err(address(text).err().unwrap_or(error)),
-        },
-    }
 }
 
 /// Parses the hex digits of a public key followed by its proof of possession.

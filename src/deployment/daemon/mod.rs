@@ -17,9 +17,9 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
-use tracing::{debug, error, info, warn};
+use tracing::{error, info, warn};
 
-use crate::consensus::{Report, Signer};
+use crate::consensus::Signer;
 use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
 use crate::node::operator::Controls;
@@ -30,7 +30,7 @@ use crate::store::{Disk, Medium};
 use config::NodeConfig;
 use http::Pages;
 use metrics::Metrics;
-use readiness::{CONFLICT_WORDS, Readiness};
+use readiness::Readiness;
 
 /// A file in the store's folder that tells the next process that an operator crashed this one.
 const CRASHED_MARKER: &str = "crashed";
@@ -209,7 +209,7 @@ async fn forward_events(
                     if let What::Report(_, report) = &event.what {
                         // Whoever reads of a conflict in the log finds the replica unready.
                         pages.readiness.observe(report, monotonic());
-                        log(report);
+                        process_log::log_report(report);
                     }
                 }
                 controls.publish(&events);
@@ -217,31 +217,4 @@ async fn forward_events(
         }
     }
     "the replica stopped unexpectedly".to_owned()
-}
-
-/// Writes a line to the process's log for the events that an administrator cares about.
-fn log(report: &Report) {
-    match report {
-        Report::Started { tip } => info!(finalized_height = tip.round, "read the store"),
-        Report::Finalized { block, path, .. } => {
-            debug!(round = block.round, %path, block = %block.hash, "finalized")
-        }
-        Report::Resent { round } => debug!(round, "no progress; sending again"),
-        Report::Adapted { delta } => info!(?delta, "changed the delay bound"),
-        Report::Rejected { from, reason } => warn!(peer = from, "refused a message: {reason}"),
-        Report::Caught { evidence } => warn!(
-            peer = evidence.culprit(),
-            round = evidence.blocks()[0].round,
-            "caught a peer signing twice"
-        ),
-        Report::Checkpoint { from, block } => warn!(
-            from,
-            to = block.round,
-            "the peers no longer keep these blocks; the log has a gap until it is filled from theirs"
-        ),
-        Report::Conflict { finalized, rival } => {
-            error!(?finalized, ?rival, "{CONFLICT_WORDS}")
-        }
-        _ => {}
-    }
 }

@@ -8,7 +8,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
+use tracing::{debug, error, info, warn};
 
+use super::readiness::CONFLICT_WORDS;
+use crate::consensus::Report;
 use crate::os::BackgroundWriter;
 
 /// How many bytes of lines may wait. That is some two thousand lines.
@@ -67,6 +70,33 @@ impl Write for ProcessLog {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// Writes a line to the process's log for the events that an administrator cares about.
+pub(super) fn log_report(report: &Report) {
+    match report {
+        Report::Started { tip } => info!(finalized_height = tip.round, "read the store"),
+        Report::Finalized { block, path, .. } => {
+            debug!(round = block.round, %path, block = %block.hash, "finalized")
+        }
+        Report::Resent { round } => debug!(round, "no progress; sending again"),
+        Report::Adapted { delta } => info!(?delta, "changed the delay bound"),
+        Report::Rejected { from, reason } => warn!(peer = from, "refused a message: {reason}"),
+        Report::Caught { evidence } => warn!(
+            peer = evidence.culprit(),
+            round = evidence.blocks()[0].round,
+            "caught a peer signing twice"
+        ),
+        Report::Checkpoint { from, block } => warn!(
+            from,
+            to = block.round,
+            "the peers no longer keep these blocks; the log has a gap until it is filled from theirs"
+        ),
+        Report::Conflict { finalized, rival } => {
+            error!(?finalized, ?rival, "{CONFLICT_WORDS}")
+        }
+        _ => {}
     }
 }
 

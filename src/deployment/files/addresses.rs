@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::options::{DeployOptions, Target};
 use super::{compose, kubernetes};
-use crate::cluster::files::manifest::host_and_port;
+use crate::cluster::files::address::host_and_port;
 use crate::input::InputError;
 
 /// A replica's metrics are on the first free port from its own plus this.

@@ -5,8 +5,9 @@ use std::io;
 use std::path::Path;
 
 use super::planned_files::{self, FileContent};
+use crate::cluster::files::address::host_and_port;
 use crate::cluster::files::key_file::{self, parse_hex, quoted_hex};
-use crate::cluster::files::manifest::{host_and_port, parse_public_key, quoted_public};
+use crate::cluster::files::manifest::{parse_public_key, quoted_public};
 use crate::cluster::keys::Secrets;
 use crate::crypto::{Hash, Keyring, PublicKey, Scheme, SecretKey};
 use crate::input::InputError;
