@@ -84,7 +84,8 @@ impl Deal {
         options: &Options,
         seed: impl Fn(usize) -> io::Result<Hash>,
     ) -> io::Result<Self> {
-        let (scheme, params) = (topology.signatures, topology.params);
+        let scheme = topology.signatures;
+        let params = topology.params;
         let beacon_seed = topology.has_beacon.then(|| seed(params.n())).transpose()?;
         let dealt =
             beacon_seed.map(|seed| Beacon::deal(scheme, &seed.0, params.n(), params.f() + 1));

@@ -84,7 +84,8 @@ impl Cluster {
         let mut schedule =
             Schedule::new(topology.params, topology.regions.clone(), topology.faults.clone())
                 .with_leaders(&topology.leader_schedule);
-        let (keys, beacon) = (deal.public_keys(), deal.beacon_keys());
+        let keys = deal.public_keys();
+        let beacon = deal.beacon_keys();
         let run = Run { topology, options, keys, beacon, deployment: None };
         if let Some(group_key) = deal.group_key {
             schedule.foresee(deal.committee, group_key);

@@ -172,7 +172,8 @@ impl Ledger {
         if transaction.body.len() > MAX_BODY_BYTES {
             return Some(Err(Refusal::TooLarge));
         }
-        let (id, mut state) = (transaction.id(), self.lock());
+        let id = transaction.id();
+        let mut state = self.lock();
         let fate = state.history.fate(&id, transaction.issued);
         self.submitted.notify_one();
         if fate.is_some() {

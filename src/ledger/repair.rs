@@ -97,7 +97,8 @@ impl Ledger {
     /// [`finish_repair`](Self::finish_repair).
     pub fn begin_repair(&self, Patch { gap, reaches, entries }: Patch) -> io::Result<Repair> {
         let file = &self.lock().file;
-        let (old, new) = (file.cursor(), DraftLedger::beside(file)?);
+        let old = file.cursor();
+        let new = DraftLedger::beside(file)?;
         Ok(Repair {
             gap: Gap { last: reaches, ..gap },
             patch: Some(entries),

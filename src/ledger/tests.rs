@@ -50,13 +50,15 @@ fn issued(issued: Round, body: impl Into<bytes::Bytes>) -> Transaction {
 }
 
 fn entries(ledger: &Ledger) -> Vec<Entry> {
-    let (mut cursor, end) = (ledger.cursor().0, ledger.progress.borrow().end);
+    let mut cursor = ledger.cursor().0;
+    let end = ledger.progress.borrow().end;
     std::iter::from_fn(|| cursor.next(end).unwrap()).collect()
 }
 
 #[test]
 fn a_transaction_counts_once_however_often_it_is_proposed_and_across_restarts() {
-    let (mut home, [a, b]) = (Home::new(), ["a", "b"].map(|body| issued(0, body)));
+    let mut home = Home::new();
+    let [a, b] = ["a", "b"].map(|body| issued(0, body));
     let ledger = home.open().unwrap();
     home.deliver(&ledger, 1, &[&a, &a]);
     let ledger = home.open().unwrap();
@@ -72,7 +74,8 @@ fn a_transaction_counts_once_however_often_it_is_proposed_and_across_restarts() 
 
 #[test]
 fn a_transaction_in_an_abandoned_block_is_proposed_again_and_a_liar_delays_it_once() {
-    let (mut home, a) = (Home::new(), issued(0, "a"));
+    let mut home = Home::new();
+    let a = issued(0, "a");
     let ledger = home.open().unwrap();
     assert_eq!([ledger.submit(a.clone()), ledger.submit(a.clone())], [None, None]);
     ledger.overhear(1, &batch(&[&a]));
@@ -90,7 +93,8 @@ fn a_transaction_in_an_abandoned_block_is_proposed_again_and_a_liar_delays_it_on
 fn the_pool_is_bounded_in_count_bytes_and_time() {
     let mut home = Home::new();
     for (len, room) in [(1, POOL_LEN), (MAX_BODY_BYTES, POOL_BYTES / MAX_BODY_BYTES)] {
-        let (ledger, body) = (home.open().unwrap(), bytes::Bytes::from(vec![0; len]));
+        let ledger = home.open().unwrap();
+        let body = bytes::Bytes::from(vec![0; len]);
         let mut fates = (0..).map(|round| ledger.submit(issued(round, body.clone())));
         assert_eq!(fates.position(|fate| fate == Some(Err(Refusal::PoolFull))), Some(room));
         assert!(ledger.propose(1000, 0).unwrap().bytes().len() <= BATCH_BYTES);
@@ -107,7 +111,8 @@ fn the_pool_is_bounded_in_count_bytes_and_time() {
 
 #[test]
 fn blocks_that_a_crash_kept_from_the_ledger_come_from_the_store() {
-    let (mut home, a) = (Home::new(), issued(0, "a"));
+    let mut home = Home::new();
+    let a = issued(0, "a");
     let ledger = home.open().unwrap();
     (1..20).for_each(|round| home.deliver(&ledger, round, &[]));
     home.finalize(20, batch(&[&a]));
@@ -116,7 +121,8 @@ fn blocks_that_a_crash_kept_from_the_ledger_come_from_the_store() {
 
 #[test]
 fn after_a_checkpoint_the_gap_is_named_and_a_possible_repeat_left_out() {
-    let (mut home, [old, new]) = (Home::new(), [issued(5, "old"), issued(9, "new")]);
+    let mut home = Home::new();
+    let [old, new] = [issued(5, "old"), issued(9, "new")];
     let ledger = home.open().unwrap();
     ledger.deliver(&[Delivery::Checkpoint(BlockId { round: 9, ..BlockId::GENESIS })], &[]).unwrap();
     let ledger = home.open().unwrap();
@@ -139,7 +145,8 @@ fn a_cut_ledger_is_completed_and_a_damaged_one_is_refused_unchanged() {
     home.deliver(&ledger, 1, &[&issued(0, "a")]);
     let first_end = ledger.progress.borrow().end as usize;
     home.deliver(&ledger, 2, &[&issued(0, vec![0; 600])]);
-    let (whole, bytes) = (entries(&ledger), std::fs::read(&path).unwrap());
+    let whole = entries(&ledger);
+    let bytes = std::fs::read(&path).unwrap();
     let zeroed = [&bytes[..first_end], &[0; 40]].concat();
     for torn in (0..bytes.len()).map(|len| &bytes[..len]).chain([&zeroed[..]]) {
         std::fs::write(&path, torn).unwrap();
@@ -179,7 +186,8 @@ fn a_hostile_payload_yields_only_whole_transactions() {
 fn version_1(home: &Home) -> Vec<u8> {
     let bytes = std::fs::read(home.folder.path().join(FILE)).unwrap();
     let number = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap());
-    let (round, len) = (number(47), number(55) - 32);
+    let round = number(47);
+    let len = number(55) - 32;
     [
         b"banyan ledger\n\x01",
         &[round, len, !(round ^ len)].map(u64::to_le_bytes).concat()[..],
@@ -225,7 +233,8 @@ fn the_ledger_of_another_cluster_is_refused_and_the_remedy_works() {
 fn a_version_1_ledger_is_upgraded_unless_it_contradicts_the_store() {
     let rounds: [&[&str]; 6] = [&["a"], &[], &["a", "b"], &["a"], &[], &["c"]];
     let (mut home, own) = home_with(&rounds);
-    let (path, old) = (home.folder.path().join(FILE), version_1(&home));
+    let path = home.folder.path().join(FILE);
+    let old = version_1(&home);
     let changed = |round: usize, texts| {
         let mut rounds = rounds.to_vec();
         rounds.resize(6.max(round), &[]);
@@ -305,7 +314,8 @@ fn a_repair_fills_a_gap_keeps_what_came_meanwhile_and_tells_repeats_again() {
 /// What two of these accounts agree on up to round 9, with a `?` for each stretch that is given up.
 fn agreed(accounts: &[&[Entry]]) -> String {
     let mut accounts: Vec<_> = accounts.iter().map(|account| account.iter().cloned()).collect();
-    let (mut agreement, mut words) = (Agreement::new(2, 0), String::new());
+    let mut agreement = Agreement::new(2, 0);
+    let mut words = String::new();
     while agreement.settled() < 9 {
         for (replica, account) in (0..).zip(&mut accounts) {
             while !agreement.spoken().contains(replica)
@@ -358,8 +368,8 @@ fn the_log_is_what_enough_replicas_agree_on() {
 
 #[test]
 fn overlapping_gaps_are_one_and_a_part_of_it_can_be_filled() {
-    let (mut home, [a, b, c]) =
-        (Home::new(), [(0, "a"), (9, "b"), (30, "c")].map(|(at, text)| issued(at, text)));
+    let mut home = Home::new();
+    let [a, b, c] = [(0, "a"), (9, "b"), (30, "c")].map(|(at, text)| issued(at, text));
     let checkpoint = |round| [Delivery::Checkpoint(BlockId { round, ..BlockId::GENESIS })];
     let ledger = home.open().unwrap();
     ledger.deliver(&checkpoint(9), &[]).unwrap();

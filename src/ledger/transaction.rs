@@ -54,7 +54,8 @@ pub fn pack<'a>(
     waiting: impl Iterator<Item = &'a Transaction>,
     padded_len: usize,
 ) -> (Payload, usize) {
-    let (mut encoded, mut count) = (Vec::new(), 0u16);
+    let mut encoded = Vec::new();
+    let mut count = 0u16;
     for transaction in waiting.take(BATCH_LEN) {
         if BATCH_OVERHEAD + encoded.len() + codec::encoded_len(transaction) > BATCH_BYTES {
             break;

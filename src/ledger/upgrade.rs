@@ -13,7 +13,8 @@ pub fn upgrade(old: &LedgerFile, mark: Round, store: &mut Store) -> Result<(), S
     if !fits_store(old, mark, store)? {
         return Err(file::foreign_ledger().into());
     }
-    let (mut draft, mut cursor) = (DraftLedger::beside(old)?, old.cursor());
+    let mut draft = DraftLedger::beside(old)?;
+    let mut cursor = old.cursor();
     let tip = store.saved().tip().round;
     while let Some(entry) = cursor.next(old.len)? {
         draft.append(&entry)?;

@@ -59,7 +59,8 @@ impl Member {
         costs: Option<Costs>,
         now: Time,
     ) -> Self {
-        let (id, config) = (signer.id(), *signer.committee().config());
+        let id = signer.id();
+        let config = *signer.committee().config();
         let sends_votes_first =
             sender.bandwidth().is_some() && signer.committee().rules.edition != Edition::First;
         let mut runner = Runner::new(signer.clone(), store, now);

@@ -115,7 +115,8 @@ impl Sender {
         events: &mut Vec<Event>,
         mut reserve: impl FnMut(ReplicaId, usize) -> bool,
     ) -> SentMessage {
-        let (from, bytes) = (self.replica, codec::encoded_len(&message) + FRAME_OVERHEAD);
+        let from = self.replica;
+        let bytes = codec::encoded_len(&message) + FRAME_OVERHEAD;
         let envelope = Envelope::of(&message, from);
         let mut sending = Sending::new(from, to, envelope, bytes);
         sending.is_from_twin = self.instance != from;

@@ -49,8 +49,10 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
     // The bytes that may be waiting are counted for each peer and not for each connection, since a
     // waiting message outlives its connection.
     let allowances: Vec<_> = (0..n).map(|_| inbound::allowance(max_message_len)).collect();
-    let (mut handshakes, mut unfinished_handshakes) = (JoinSet::new(), NewestTasks::default());
-    let (mut tasks, mut connections) = (JoinSet::new(), vec![NewestTasks::default(); n]);
+    let mut handshakes = JoinSet::new();
+    let mut unfinished_handshakes = NewestTasks::default();
+    let mut tasks = JoinSet::new();
+    let mut connections = vec![NewestTasks::default(); n];
     let mut log_readers = vec![NewestTasks::default(); n];
     loop {
         tokio::select! {
@@ -71,7 +73,8 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
                     let task = tasks.spawn(service.clone().serve_peer(channel));
                     log_readers[index].admit(task, LOG_READERS_PER_PEER);
                 } else {
-                    let (news, allowance) = (peer_news[index].clone(), allowances[index].clone());
+                    let news = peer_news[index].clone();
+                    let allowance = allowances[index].clone();
                     news.is_back.notify_one();
                     let reading = read(member, channel, allowance, shares_clock, inbox.clone(), news);
                     connections[index].admit(tasks.spawn(reading), CONNECTIONS_PER_PEER);

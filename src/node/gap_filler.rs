@@ -38,7 +38,8 @@ pub struct GapFiller {
 impl GapFiller {
     /// Waits for gaps and tries to fill each of them, for as long as the node runs.
     pub async fn run(self) -> Infallible {
-        let (mut progress, mut pause) = (self.ledger.progress.subscribe(), RETRY_PAUSE);
+        let mut progress = self.ledger.progress.subscribe();
+        let mut pause = RETRY_PAUSE;
         loop {
             // The wait cannot fail, since the ledger holds the sender.
             let _ = progress.wait_for(|progress| progress.has_gap).await;
@@ -85,7 +86,8 @@ impl GapFiller {
         let peers = self.params.replicas().without(self.id);
         let agreement = Agreement::new(self.params.f() + 1, gap.after);
         let mut reader = LogReader::start(self.dial(), peers, agreement);
-        let (mut patch, mut advanced_at) = (self.ledger.patch(gap)?, Instant::now());
+        let mut patch = self.ledger.patch(gap)?;
+        let mut advanced_at = Instant::now();
         while reader.agreement.settled() < gap.last && advanced_at.elapsed() < PATIENCE {
             let round = reader.agreement.settled() + 1;
             let lagging =
@@ -119,8 +121,10 @@ impl GapFiller {
 
     /// Returns a function that connects to a peer, unless a fault stands between the two.
     fn dial(&self) -> Dial {
-        let (id, keys, cluster, orders) =
-            (self.id, self.keys.clone(), self.cluster, self.orders.clone());
+        let id = self.id;
+        let keys = self.keys.clone();
+        let cluster = self.cluster;
+        let orders = self.orders.clone();
         Arc::new(move |peer| {
             let keys = keys.clone();
             let Orders { addresses, conditions: faults, .. } = orders.borrow().clone();

@@ -91,7 +91,8 @@ async fn start_and_run(
 
     // Dropping the set ends the tasks, so a crash closes every socket.
     let mut tasks = JoinSet::new();
-    let (id, config) = (signer.id(), *signer.committee().config());
+    let id = signer.id();
+    let config = *signer.committee().config();
     // A deployed replica pauses before an empty block, so that an idle cluster uses little
     // processor time.
     let idle_pause =
@@ -104,12 +105,14 @@ async fn start_and_run(
         &setup,
         OperatorService { ledger: Some(ledger.clone()), controls },
     );
-    let (keys, cluster, shares_clock) =
-        (listener_setup.keys.clone(), listener_setup.cluster, listener_setup.shares_clock);
+    let keys = listener_setup.keys.clone();
+    let cluster = listener_setup.cluster;
+    let shares_clock = listener_setup.shares_clock;
     let peer_news = listener_setup.peer_news.clone();
     tasks.spawn(acceptor::listen(listener, listener_setup));
 
-    let (mut queues, mut connections) = (Vec::new(), Vec::new());
+    let mut queues = Vec::new();
+    let mut connections = Vec::new();
     for (peer, news) in config.params.replicas().iter().zip(peer_news) {
         let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), news };
         let (queue, connection, task) = dialer.open(queue_bytes(&config));

@@ -148,7 +148,8 @@ impl StepLoop {
         events: &mut Vec<Event>,
         alarm: &mut Alarm,
     ) -> io::Result<Vec<SentMessage>> {
-        let (epoch, start) = (self.epoch, monotonic());
+        let epoch = self.epoch;
+        let start = monotonic();
         let now = move || monotonic().saturating_sub(epoch);
         let arrivals = self.inbox.take_due(start);
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));

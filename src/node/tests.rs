@@ -42,8 +42,8 @@ fn receive_by_clock(
     shares_clock: bool,
 ) -> mpsc::Receiver<Arrival> {
     let (sender, inbox) = mpsc::channel(4);
-    let (keys, service) =
-        (Arc::new(keys.clone()), OperatorService { ledger: None, controls: None });
+    let keys = Arc::new(keys.clone());
+    let service = OperatorService { ledger: None, controls: None };
     let listener_setup = ListenerSetup {
         keys,
         cluster: CLUSTER,
@@ -100,7 +100,8 @@ async fn assert_dropped(mut stream: TcpStream) {
 
 #[tokio::test]
 async fn messages_of_any_size_arrive_in_order_from_their_sender() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
     let (queue, _orders) = dial(&keys[1], address);
     send(&queue, &Message::Restarted);
@@ -115,7 +116,8 @@ async fn messages_of_any_size_arrive_in_order_from_their_sender() {
 
 #[tokio::test]
 async fn a_queue_is_bounded_and_its_link_retries_until_the_peer_answers() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let (queue, _orders) = dial(&keys[1], address);
     assert_eq!((0..100).filter(|_| send(&queue, &of_size(500_000))).count(), 4);
     for _ in 0..3 {
@@ -127,7 +129,8 @@ async fn a_queue_is_bounded_and_its_link_retries_until_the_peer_answers() {
 
 #[tokio::test]
 async fn a_link_follows_its_peer_to_a_new_port_while_a_squatter_holds_the_old_one() {
-    let (keys, (squatter, old)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (squatter, old) = bind().await;
     let (queue, orders) = dial(&keys[1], old);
     let _silent = squatter.accept().await.unwrap();
     let (listener, new) = bind().await;
@@ -139,7 +142,8 @@ async fn a_link_follows_its_peer_to_a_new_port_while_a_squatter_holds_the_old_on
 
 #[tokio::test]
 async fn strangers_are_dropped_and_members_do_not_notice() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
     let connect = async || TcpStream::connect(address).await.unwrap();
 
@@ -167,7 +171,8 @@ async fn strangers_are_dropped_and_members_do_not_notice() {
 
 #[tokio::test]
 async fn a_member_that_sends_too_much_or_nonsense_loses_its_connection() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
     for bytes in [codec::encode(&of_size(MAX_LEN)), vec![0xff; 9]] {
         let stream = TcpStream::connect(address).await.unwrap();
@@ -180,7 +185,8 @@ async fn a_member_that_sends_too_much_or_nonsense_loses_its_connection() {
 
 #[tokio::test]
 async fn an_eavesdropper_sees_no_plaintext() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
     let (tap, tap_address) = bind().await;
     let (queue, _orders) = dial(&keys[1], tap_address);
@@ -207,20 +213,23 @@ async fn an_eavesdropper_sees_no_plaintext() {
 
 #[tokio::test]
 async fn between_hosts_a_delay_counts_from_the_receivers_own_clock() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_by_clock(listener, &keys[0], false);
-    let ((queue, _orders), before, delay) =
-        (dial(&keys[1], address), super::monotonic(), Duration::from_secs(7));
+    let (queue, _orders) = dial(&keys[1], address);
+    let before = crate::os::monotonic();
+    let delay = Duration::from_secs(7);
     let bytes = Bytes::from(Message::Restarted.encode());
     assert!(queue.reserve(bytes.len() + FRAME_OVERHEAD));
     queue.push(delay, bytes);
     let due = in_time(inbox.recv()).await.unwrap().due;
-    assert!((before..=super::monotonic()).contains(&(due - delay)));
+    assert!((before..=crate::os::monotonic()).contains(&(due - delay)));
 }
 
 #[tokio::test]
 async fn reconnecting_gives_a_peer_no_more_room_for_waiting_messages() {
-    let (keys, (listener, address)) = (LinkKeys::generate(3).unwrap(), bind().await);
+    let keys = LinkKeys::generate(3).unwrap();
+    let (listener, address) = bind().await;
     let mut inbox = receive_on(listener, &keys[0]);
     let send_anew = async |from: usize, len| {
         let mut channel =
@@ -241,8 +250,10 @@ async fn reconnecting_gives_a_peer_no_more_room_for_waiting_messages() {
 
 #[tokio::test]
 async fn one_operator_too_many_is_told_so_and_displaces_none() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
-    let (_inbox, address) = (receive_on(listener, &keys[0]), address.to_string());
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
+    let _inbox = receive_on(listener, &keys[0]);
+    let address = address.to_string();
     let open = async || Connection::open(&address, &keys[2], CLUSTER, 0).await;
     let mut operators = Vec::new();
     for _ in 0..MAX_OPERATORS {
@@ -259,7 +270,8 @@ async fn one_operator_too_many_is_told_so_and_displaces_none() {
 
 #[tokio::test]
 async fn a_peer_that_was_down_gets_the_newest_messages_and_not_the_oldest() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let (queue, _orders) = dial(&keys[1], address);
     // Far more than the queue holds, so room must be made as they come.
     for floor in 0..100_000 {
@@ -278,23 +290,27 @@ async fn a_peer_that_was_down_gets_the_newest_messages_and_not_the_oldest() {
 
 #[tokio::test]
 async fn a_replica_that_was_stopped_skips_to_the_newest_of_what_has_piled_up() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
     let (sender, arrivals) = mpsc::channel(1000);
-    let (mut links, (queue, _orders)) = (receive_on(listener, &keys[0]), dial(&keys[1], address));
+    let mut links = receive_on(listener, &keys[0]);
+    let (queue, _orders) = dial(&keys[1], address);
     for floor in 0..200 {
         send(&queue, &Message::Pruned { floor });
         sender.try_send(in_time(links.recv()).await.unwrap()).unwrap();
     }
-    let mut inbox = super::inbox::Inbox::new(arrivals);
+    let mut inbox = super::links::inbox::Inbox::new(arrivals);
     inbox.take_in().await;
-    let due = inbox.take_due(super::monotonic());
+    let due = inbox.take_due(crate::os::monotonic());
     assert_eq!((due.len(), &due[0].message), (128, &Message::Pruned { floor: 72 }));
 }
 
 #[tokio::test]
 async fn a_peer_may_read_the_log_and_give_no_other_command() {
-    let (keys, (listener, address)) = (LinkKeys::generate(2).unwrap(), bind().await);
-    let (_inbox, address) = (receive_on(listener, &keys[0]), address.to_string());
+    let keys = LinkKeys::generate(2).unwrap();
+    let (listener, address) = bind().await;
+    let _inbox = receive_on(listener, &keys[0]);
+    let address = address.to_string();
     for (request, refusal) in [
         (Request::Watch, "a peer may only read the log"),
         (Request::Follow(0), "an operator holds it down"),

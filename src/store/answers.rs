@@ -61,7 +61,8 @@ impl Store {
         above: Round,
         count: usize,
     ) -> Result<Vec<Header>, StoreError> {
-        let (mut headers, mut next) = (Vec::new(), tip);
+        let mut headers = Vec::new();
+        let mut next = tip;
         while headers.len() < count
             && next.round > above
             && let Some(header) = self.header(next)?
@@ -75,7 +76,8 @@ impl Store {
     /// Reads the payloads of `ids` in order, until one is missing or they would exceed `limit` bytes.
     /// The first may be of any size.
     fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
-        let (mut payloads, mut bytes) = (Vec::new(), 0);
+        let mut payloads = Vec::new();
+        let mut bytes = 0;
         for &id in ids.iter().take(BATCH_LEN) {
             let Some(location) = self.index.locate(id) else { break };
             let (header, _) = format::read_header(self.medium.as_mut(), id, location)?;

@@ -120,7 +120,8 @@ pub struct Writer {
 impl Writer {
     /// Begins `segment` with the opening of `owner`'s segments.
     pub fn begin(&mut self, segment: u64, owner: Owner) {
-        (self.segment, self.buffer_offset) = (segment, 0);
+        self.segment = segment;
+        self.buffer_offset = 0;
         self.buffer.extend_from_slice(&opening(owner));
     }
 
@@ -134,7 +135,8 @@ impl Writer {
         if self.buffer.is_empty() && self.buffer.capacity() < LEAST_ROOM {
             self.buffer.reserve(BUFFER_LEN);
         }
-        let (start, in_buffer) = (self.offset(), self.buffer.len());
+        let start = self.offset();
+        let in_buffer = self.buffer.len();
         self.buffer.put_bytes(0, PREFIX_LEN);
         crate::codec::append(entry, (&mut self.buffer).writer());
         let (prefix, body) = self.buffer[in_buffer..].split_at_mut(PREFIX_LEN);

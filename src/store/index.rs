@@ -59,7 +59,8 @@ impl Index {
     pub fn apply(&mut self, entry: &Entry, location: Location) {
         match entry {
             Entry::Block(header, _) if !self.undecided.contains_key(&header.id()) => {
-                let (id, bytes) = (header.id(), header.payload_len().into());
+                let id = header.id();
+                let bytes = header.payload_len().into();
                 let parent_round = header.parent().round;
                 let block = StoredBlock { id, parent_round, location, bytes, finalized_in: None };
                 self.undecided.insert(id, block);

@@ -206,7 +206,8 @@ impl Store {
 
     /// Reads the payload that follows `header` at `location`, and checks it.
     fn read_payload(&mut self, header: &Header, location: Location) -> Result<Payload, StoreError> {
-        let (segment, offset) = (location.segment, location.end);
+        let segment = location.segment;
+        let offset = location.end;
         let payload =
             Payload::from(self.medium.read(segment, offset, header.payload_len() as usize)?);
         if !header.matches(&payload) {

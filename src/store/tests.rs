@@ -122,7 +122,8 @@ fn retention_bounds_the_blocks_served_and_the_files_kept() {
 
 #[test]
 fn rivals_of_finalized_blocks_count_against_the_retention() {
-    let (mut memory, bytes) = (Memory::default(), 4 * SEGMENT_BYTES);
+    let mut memory = Memory::default();
+    let bytes = 4 * SEGMENT_BYTES;
     let mut store = open(memory.clone(), Retention { blocks: 4096, bytes }).unwrap();
     for _ in 0..100 {
         store.append(&[Record::Block(child(store.saved().tip(), 1 << 20))]).unwrap();
@@ -145,8 +146,8 @@ fn starting_again_and_again_adds_no_files() {
 
 #[test]
 fn a_replica_takes_a_backlog_from_its_own_store_though_its_peers_have_pruned_it() {
-    let (signers, mut store) =
-        (four_signers(), open(Memory::default(), Retention::default()).unwrap());
+    let signers = four_signers();
+    let mut store = open(Memory::default(), Retention::default()).unwrap();
     let mut tip = BlockId::GENESIS;
     for _ in 0..40 {
         let block = child(tip, 1 << 20);
@@ -160,7 +161,8 @@ fn a_replica_takes_a_backlog_from_its_own_store_though_its_peers_have_pruned_it(
     let certificate = Certificate::new(tip, vec![Votes { kind, block: tip, aggregate }]);
 
     let mut runner = Runner::new(signers[0].clone(), store, Time::ZERO);
-    let (mut next, mut blocks) = (Some((1, Message::Certificate(Arc::new(certificate)))), 0);
+    let mut next = Some((1, Message::Certificate(Arc::new(certificate))));
+    let mut blocks = 0;
     while let Some((from, message)) = next {
         let effects = runner.step(Time::ZERO, Some((from, &message)), |_| None).unwrap();
         blocks += effects.deliveries.iter().filter(|d| matches!(d, Delivery::Block(_))).count();
@@ -290,7 +292,8 @@ fn a_changed_byte_in_any_payload_is_found_on_opening() {
 fn a_byte_that_changes_while_the_store_is_open_is_never_served() {
     let mut memory = Memory::default();
     let mut store = open(memory.clone(), Retention::default()).unwrap();
-    let (start, block) = (memory.end().unwrap().1 as usize, child(BlockId::GENESIS, 5));
+    let start = memory.end().unwrap().1 as usize;
+    let block = child(BlockId::GENESIS, 5);
     store.append(&[Record::Block(block.clone())]).unwrap();
     assert_eq!(store.block(block.header.id()).unwrap().as_ref(), Some(&block));
     let bytes = memory.read(0, 0, memory.end().unwrap().1 as usize).unwrap();
@@ -369,7 +372,8 @@ fn blocks_that_are_not_finalized_have_a_ceiling_and_peers_are_told_what_is_gone(
         assert!(memory.segments().unwrap().len() <= 14);
 
         for mut store in [store, open(memory.clone(), retention).unwrap()] {
-            let (gone, oldest) = (ids[rounds - kept], ids[rounds - kept + 1]);
+            let gone = ids[rounds - kept];
+            let oldest = ids[rounds - kept + 1];
             let mut answer = |query| store.answer(&query, usize::MAX).unwrap().unwrap();
             let pruned = Message::Pruned { floor: oldest.round };
             assert_eq!(answer(Query::Headers { tip: gone, above: 3 }), pruned);

@@ -113,7 +113,8 @@ impl Cluster {
 impl Attached {
     /// Starts watching every replica, and fails if none can be reached.
     fn connect(access: Access) -> io::Result<Self> {
-        let (replicas, access) = (access.manifest.topology.params.replicas(), Arc::new(access));
+        let replicas = access.manifest.topology.params.replicas();
+        let access = Arc::new(access);
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let (sender, observations) = mpsc::channel(BATCHES_PER_REPLICA * replicas.len());

@@ -204,7 +204,8 @@ impl ReplicaWatcher {
                 }
                 (Reply::Restarting, _) => {
                     if let Some(RestartOrder { number, how }) = state.restart_sent {
-                        (state.restart_done, state.restarted) = (Some(number), Some(how));
+                        state.restart_done = Some(number);
+                        state.restarted = Some(how);
                     }
                 }
                 _ => {}

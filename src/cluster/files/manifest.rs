@@ -153,14 +153,21 @@ impl Manifest {
         }
         let deployment = optional(deployment, parse_hex)?.map(Hash);
         let topology = Topology::from_node(required(root, "topology", topology)?)?;
-        let (members, n) = (required(root, "members", members)?, topology.params.n());
+        let members = required(root, "members", members)?;
+        let n = topology.params.n();
         if members.list()?.len() != n {
             return Err(members
                 .problem(format!("the topology has {n} replicas, so there must be {n} members")));
         }
-        let (addresses, operator_addresses, link_keys, keys, beacon) = Default::default();
-        let mut manifest =
-            Self { topology, deployment, addresses, operator_addresses, link_keys, keys, beacon };
+        let mut manifest = Self {
+            topology,
+            deployment,
+            addresses: Vec::new(),
+            operator_addresses: Vec::new(),
+            link_keys: Vec::new(),
+            keys: Vec::new(),
+            beacon: None,
+        };
         let mut shares = Vec::new();
         for member in members.list()? {
             let [for_peers, for_operator, link, signing, share] = member.fields([
@@ -204,8 +211,8 @@ mod tests {
             "replicas: 7\nleaders: beacon",
             "name: \"a: #\\n\"\nreplicas: 4",
         ] {
-            let (topology, seed) =
-                (Topology::from_yaml(yaml).unwrap(), |id| Ok(keys::derive_seed(1, "key", id, 0)));
+            let topology = Topology::from_yaml(yaml).unwrap();
+            let seed = |id| Ok(keys::derive_seed(1, "key", id, 0));
             let deal = Deal::new(&topology, &Options::new(Mode::Deployed), seed).unwrap();
             let mut manifest =
                 Manifest::new(&topology, &deal, vec![[0; 32]; topology.params.n() + 1]);

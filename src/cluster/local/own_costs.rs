@@ -59,7 +59,8 @@ fn costs_of_arithmetic() -> io::Result<Costs> {
         (0..SIGNERS).map(|id| SecretKey::from_seed(Scheme::Bls, &[id as u8; 32])).collect();
     let keyring = Keyring::new(Scheme::Bls, keys.iter().map(SecretKey::public).collect())
         .map_err(io::Error::other)?;
-    let (message, payload) = (b"a statement", vec![0; HASHED_BYTES as usize]);
+    let message = b"a statement";
+    let payload = vec![0; HASHED_BYTES as usize];
     let votes: Vec<_> =
         (0..).zip(&keys).map(|(id, key)| Aggregate::single(id, key.sign(message))).collect();
     let sum = keyring.combine(&votes).expect("the votes are valid and have distinct signers");
@@ -76,7 +77,8 @@ fn costs_of_arithmetic() -> io::Result<Costs> {
 fn cost_of_message() -> Result<Duration, StartError> {
     let mut cluster =
         Cluster::start(Topology::from_yaml(MESSAGE_TRIAL)?, Options::new(Mode::InProcess))?;
-    let (start, mut copies) = (processor_time(ClockId::ProcessCPUTime), 0);
+    let start = processor_time(ClockId::ProcessCPUTime);
+    let mut copies = 0;
     while cluster.now() < MESSAGE_TRIAL_TIME || copies == 0 {
         for event in cluster.advance(Duration::MAX) {
             match event.what {

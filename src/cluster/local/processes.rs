@@ -97,13 +97,12 @@ impl ReplicaHost for Processes {
         self.spawner.send(command).map_err(io::Error::other)?;
         let child = self.spawned.recv().map_err(io::Error::other)??;
 
-        let (incoming, outgoing) = Default::default();
         let mut process = Process {
             child,
             socket,
             frames: framing(),
-            incoming,
-            outgoing,
+            incoming: BytesMut::new(),
+            outgoing: BytesMut::new(),
             orders: None,
             frozen: false,
             error_log,

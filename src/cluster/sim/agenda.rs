@@ -27,8 +27,12 @@ pub struct Agenda<T> {
 
 impl<T> Agenda<T> {
     pub fn new() -> Self {
-        let (slots, free_slots, buckets, spare) = Default::default();
-        Self { slots, free_slots, buckets, spare }
+        Self {
+            slots: Vec::new(),
+            free_slots: Vec::new(),
+            buckets: VecDeque::new(),
+            spare: Vec::new(),
+        }
     }
 
     /// The next instant that has work.
@@ -79,7 +83,8 @@ impl<T> Agenda<T> {
 
     /// Removes the work that `is_wanted`, and returns it in its order.
     pub fn take_where(&mut self, is_wanted: impl Fn(&T) -> bool) -> Vec<T> {
-        let (mut taken, mut all) = (Vec::new(), std::mem::replace(self, Self::new()));
+        let mut taken = Vec::new();
+        let mut all = std::mem::replace(self, Self::new());
         while let Some((instant, work)) = all.next_instant().zip(all.take_next()) {
             if is_wanted(&work) { taken.push(work) } else { self.add(instant, work) }
         }
@@ -105,8 +110,9 @@ mod tests {
     #[test]
     fn work_comes_out_as_from_a_sorted_list() {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let (mut agenda, mut sorted, mut now) =
-            (Agenda::new(), std::collections::BTreeSet::new(), 0);
+        let mut agenda = Agenda::new();
+        let mut sorted = std::collections::BTreeSet::new();
+        let mut now = 0;
         for number in 0..50_000 {
             match rng.random_range(0..100) {
                 0 => {

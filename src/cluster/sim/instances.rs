@@ -36,15 +36,14 @@ pub struct Instance {
 
 impl Simulator {
     pub(super) fn add_instance(&mut self, number: ReplicaId, signer: Signer) {
-        let (disk, inbox) = Default::default();
         self.instances.push(Instance {
             signer,
             number,
             member: None,
-            disk,
+            disk: Memory::default(),
             life: 0,
             wake_time: None,
-            inbox,
+            inbox: Vec::new(),
             is_ready: false,
         });
         self.boot(self.instances.len() - 1);
@@ -70,8 +69,9 @@ impl Simulator {
             store.saved_mut().forget_signatures();
         }
         let seed = keys::derive_seed(self.seed, "member", instance_id, instance.life);
-        let (signer, network, now) =
-            (instance.signer.clone(), self.network.clone(), Duration::from_micros(self.now));
+        let signer = instance.signer.clone();
+        let network = self.network.clone();
+        let now = Duration::from_micros(self.now);
         let least_payload = if instance.number == signer.id() { 0 } else { LEAST_TWIN_PAYLOAD };
         let payload_source = PayloadSource::repeating(self.payload_len.max(least_payload), seed);
         let sender = Sender::new(network, signer.committee().config(), instance.number, seed, true);
@@ -83,7 +83,8 @@ impl Simulator {
     /// Stops an instance. It loses everything but its disk.
     pub(super) fn kill(&mut self, instance_id: InstanceId) {
         let instance = &mut self.instances[instance_id];
-        (instance.member, instance.wake_time) = (None, None);
+        instance.member = None;
+        instance.wake_time = None;
         instance.life += 1;
         if let Some(processors) = &mut self.processors {
             processors.forget(instance_id);

@@ -228,7 +228,8 @@ impl Backend for Simulator {
                 until = self.now + 1;
             }
         }
-        (self.now, self.last_event_count) = (until, events.len());
+        self.now = until;
+        self.last_event_count = events.len();
     }
 
     fn apply(&mut self, action: &Action, conditions: &Conditions, events: &mut Vec<Event>) {

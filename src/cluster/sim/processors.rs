@@ -30,12 +30,11 @@ pub struct Processors {
 impl Processors {
     /// Returns `None` if the costs have yet to be measured.
     pub fn new(model: Processing) -> Option<Self> {
-        let (queue, activities) = Default::default();
         Some(Self {
             costs: model.costs?,
             free_cores: model.cores.unwrap_or(usize::MAX),
-            queue,
-            activities,
+            queue: VecDeque::new(),
+            activities: BTreeMap::new(),
         })
     }
 

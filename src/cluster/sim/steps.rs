@@ -56,7 +56,8 @@ impl Simulator {
     /// Lets an instance handle its inbox and its timers. Returns `None` if it is crashed, or if nothing
     /// follows from them.
     pub(super) fn begin_step(&mut self, instance_id: InstanceId) -> Option<OpenStep> {
-        let (now, instance) = (Duration::from_micros(self.now), &mut self.instances[instance_id]);
+        let now = Duration::from_micros(self.now);
+        let instance = &mut self.instances[instance_id];
         for delivery in &instance.inbox {
             self.queues.release(delivery);
         }
@@ -86,9 +87,11 @@ impl Simulator {
         events: &mut Vec<Event>,
     ) -> Duration {
         let OpenStep { worked, disk_before } = step;
-        let (n, now, instance) =
-            (self.n, Duration::from_micros(self.now), &mut self.instances[instance_id]);
-        let (from, Some(member)) = (instance.signer.id(), &mut instance.member) else {
+        let n = self.n;
+        let now = Duration::from_micros(self.now);
+        let instance = &mut self.instances[instance_id];
+        let from = instance.signer.id();
+        let Some(member) = &mut instance.member else {
             return Duration::ZERO;
         };
         let reserve = |to: ReplicaId, bytes: usize| self.queues.reserve(from, to, bytes);
@@ -126,12 +129,14 @@ impl Simulator {
     /// `len` say where the store ended before the step.
     fn tear_write(&mut self, instance_id: InstanceId, (segment, len): (u64, u64)) -> bool {
         let known_as = self.as_known_to_adversary(instance_id);
-        let (now, disk) = (self.now(), &mut self.instances[instance_id].disk);
+        let now = self.now();
+        let disk = &mut self.instances[instance_id].disk;
         let written = disk
             .end()
             .filter(|&(last, end)| last == segment && end > len)
             .map(|(_, end)| end - len);
-        let (Some(written), Some(adversary)) = (written, &mut self.adversary) else { return false };
+        let Some(written) = written else { return false };
+        let Some(adversary) = &mut self.adversary else { return false };
         let Some(kept) = adversary.tear(now, known_as, written) else { return false };
         disk.truncate(segment, len + kept).is_ok()
     }

@@ -142,7 +142,8 @@ impl Simulator {
         sending.is_from_twin = sender >= self.n;
         let parcel = Arc::new(Parcel { name: sending.name(sent), message });
 
-        let (sender, mut routed) = (self.as_known_to_adversary(sender), Vec::new());
+        let sender = self.as_known_to_adversary(sender);
+        let mut routed = Vec::new();
         for planned in arrivals {
             for to in self.instances_of(planned.to).collect::<Vec<_>>() {
                 let receiver = self.as_known_to_adversary(to);

@@ -75,7 +75,8 @@ pub fn read<E: From<io::Error>>(
     options: &ReadOptions,
     mut emit: impl FnMut(LogItem) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (params, access) = (access.manifest.topology.params, Arc::new(access));
+    let params = access.manifest.topology.params;
+    let access = Arc::new(access);
     let replicas = options.replica.map_or(params.replicas(), ReplicaSet::only);
     let needed = if options.replica.is_some() { 1 } else { params.f() + 1 };
     let shared = access.clone();
@@ -175,10 +176,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             if self.advance()? {
                 continue;
             }
-            let (count, broken) = (
-                self.reader.sources().count(),
-                self.reader.replicas_where(|source| source.is_broken()),
-            );
+            let count = self.reader.sources().count();
+            let broken = self.reader.replicas_where(|source| source.is_broken());
             if count - broken.len() < self.needed {
                 return Err(self.too_few(broken).into());
             }
@@ -220,7 +219,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             self.has_asked_again = false;
             return self.pass_on(settled).map(|()| true);
         }
-        let (waited, is_alone) = (self.advanced_at.elapsed(), self.reader.sources().count() == 1);
+        let waited = self.advanced_at.elapsed();
+        let is_alone = self.reader.sources().count() == 1;
         // Ask the replicas that may lack transactions once more, since they may have filled their
         // gaps meanwhile.
         let doubters = self.reader.agreement.doubters();
@@ -269,7 +269,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
     /// Says why the log cannot be read without the replicas that are `lost`.
     fn too_few(&self, lost: ReplicaSet) -> io::Error {
         let lost = self.reader.sources().filter(|(replica, _)| lost.contains(*replica));
-        let (mut reasons, mut damaged) = (Vec::new(), None);
+        let mut reasons = Vec::new();
+        let mut damaged = None;
         for (replica, source) in lost {
             let reason =
                 source.last_error.clone().unwrap_or_else(|| "it did not answer".to_owned());

@@ -97,15 +97,14 @@ pub struct ReceiptTracker {
 
 impl ReceiptTracker {
     pub fn new(params: Params) -> Self {
-        let (heights, queued, open, under_way) = Default::default();
         Self {
             params,
-            heights,
-            queued,
+            heights: BTreeMap::new(),
+            queued: VecDeque::new(),
             queued_bytes: 0,
             of_first_release: ReplicaSet::EMPTY,
-            open,
-            under_way,
+            open: BTreeMap::new(),
+            under_way: watch::Sender::default(),
             submitted: 0,
             confirmed_at: None,
         }
@@ -161,7 +160,8 @@ impl ReceiptTracker {
     fn issue_round(&self) -> Option<Round> {
         let mut heights: Vec<_> = self.reached().map(|(_, height)| height).collect();
         heights.sort_unstable();
-        let (n, f) = (self.params.n(), self.params.f());
+        let n = self.params.n();
+        let f = self.params.f();
         let has_heard_enough = self.heights.len() == n || heights.len() >= n - f;
         heights.iter().rev().nth(f).copied().filter(|_| has_heard_enough)
     }
@@ -220,7 +220,8 @@ impl ReceiptTracker {
 
     fn add_submission(&mut self, id: Hash, bodies: Vec<Bytes>, receipt: Option<Receipt>) {
         self.submitted += 1;
-        let (bytes, since) = (bodies.iter().map(Bytes::len).sum(), Instant::now());
+        let bytes = bodies.iter().map(Bytes::len).sum();
+        let since = Instant::now();
         self.open.insert(
             self.submitted,
             Submission { id, bodies, bytes, since, fates: Vec::new(), receipt },

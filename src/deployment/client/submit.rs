@@ -23,7 +23,8 @@ pub fn submit<E: From<io::Error>>(
     patience: Duration,
     mut report: impl FnMut(&[u8], Receipt) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (params, access) = (access.manifest.topology.params, Arc::new(access));
+    let params = access.manifest.topology.params;
+    let access = Arc::new(access);
     let mut tracker = ReceiptTracker::new(params);
     block_on(async {
         let (sender, mut updates) = mpsc::channel(WINDOW);
@@ -36,7 +37,8 @@ pub fn submit<E: From<io::Error>>(
             ));
         }
         // An error ends the input, but those under way still get their receipts.
-        let (mut has_more, mut ending) = (true, Ok(()));
+        let mut has_more = true;
+        let mut ending = Ok(());
         while has_more || !tracker.is_empty() {
             let has_room = has_more && tracker.has_room();
             let deadline = tracker.waiting_since().map(|since| since + patience);
@@ -45,7 +47,10 @@ pub fn submit<E: From<io::Error>>(
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => tracker.time_out(),
                 body = bodies.recv(), if has_room => match body {
                     Some(Ok(body)) => tracker.enqueue(body),
-                    Some(Err(error)) => (has_more, ending) = (false, Err(error)),
+                    Some(Err(error)) => {
+                        has_more = false;
+                        ending = Err(error);
+                    }
                     None => has_more = false,
                 },
                 Some((replica, update)) = updates.recv() => tracker.hear(replica, update),
@@ -83,7 +88,8 @@ async fn submit_until_lost(
     under_way: &watch::Sender<UnderWay>,
     updates: &mpsc::Sender<(ReplicaId, ReplicaUpdate)>,
 ) -> io::Result<std::convert::Infallible> {
-    let (mut connection, mut sent) = (access.connect_running(replica).await?, 0);
+    let mut connection = access.connect_running(replica).await?;
+    let mut sent = 0;
     let version = ReplicaUpdate::Version(connection.version);
     updates.send((replica, version)).await.map_err(io::Error::other)?;
     let mut changes = under_way.subscribe();

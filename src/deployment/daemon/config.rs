@@ -70,8 +70,8 @@ impl NodeConfig {
             let beside = |node: Option<&Node>, default: &str| {
                 node.map_or(Ok(default), Node::text).map(|name| folder.join(name))
             };
-            let (manifest_path, key_path) =
-                (beside(cluster, manifest::FILE)?, beside(key, KEY_FILE)?);
+            let manifest_path = beside(cluster, manifest::FILE)?;
+            let key_path = beside(key, KEY_FILE)?;
             let manifest = Manifest::load(&manifest_path)?;
             if manifest.topology.signatures == Scheme::Simulated {
                 return Err(InputError::new(

@@ -80,7 +80,8 @@ impl Pages {
                 _ => break (("400 Bad Request", String::new()), false),
             }
         };
-        let (format, len) = (prometheus::TEXT_FORMAT, body.len());
+        let format = prometheus::TEXT_FORMAT;
+        let len = body.len();
         let body = if wants_body { &body } else { "" };
         let response = format!(
             "HTTP/1.1 {status}\r\nContent-Type: {format}\r\nContent-Length: {len}\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n{body}"

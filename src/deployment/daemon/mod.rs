@@ -119,14 +119,16 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
         );
     }
 
-    let (controls, id) = (controls(), signer.id());
+    let controls = controls();
+    let id = signer.id();
     let metrics = Metrics::new(controls.clone()).map_err(io::Error::other)?;
     let pages = Pages { metrics, readiness: Readiness::new(topology.delta) };
     if let Some(address) = metrics_address {
         pages.clone().serve(address).await?;
     }
     let (notice_sender, notices) = mpsc::channel(NOTICES_BUFFERED);
-    let (mut orders, mut restart) = (controls.orders.subscribe(), controls.restart.subscribe());
+    let mut orders = controls.orders.subscribe();
+    let mut restart = controls.restart.subscribe();
     tokio::spawn(serve(
         signer,
         setup,
@@ -157,7 +159,8 @@ async fn stay_down(
     controls: Arc<Controls>,
 ) -> io::Result<Option<Restart>> {
     warn!("crashed by an operator; staying down until that operator restarts it or detaches");
-    let (mut orders, mut restart) = (controls.orders.subscribe(), controls.restart.subscribe());
+    let mut orders = controls.orders.subscribe();
+    let mut restart = controls.restart.subscribe();
     let is_held = |orders: &Orders| orders.conditions.crashed.contains(signer.id());
     let abandoned = async {
         while timeout(UNHELD_TIMEOUT, orders.wait_for(is_held)).await.is_ok() {

@@ -79,7 +79,8 @@ mod tests {
 
     #[test]
     fn only_finalizing_what_it_voted_for_makes_a_replica_ready_until_it_stalls_or_forks() {
-        let (readiness, seconds) = (Readiness::new(Duration::from_secs(1)), Duration::from_secs);
+        let readiness = Readiness::new(Duration::from_secs(1));
+        let seconds = Duration::from_secs;
         let [old, new] = [1, 2].map(BlockId::nil);
         let finalized = |block| Report::Finalized {
             block,

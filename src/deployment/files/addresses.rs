@@ -76,7 +76,8 @@ pub fn plan(options: &DeployOptions, n: usize) -> Result<Vec<Addresses>, InputEr
             options.first_port
         )));
     }
-    let (mut places, mut taken) = (Vec::new(), BTreeSet::new());
+    let mut places = Vec::new();
+    let mut taken = BTreeSet::new();
     for id in 0..n {
         let named = options.hosts.get(id).map(|text| host_and_port(text)).transpose();
         let (named_host, port) = named.map_err(InputError::new)?.unzip();
@@ -105,7 +106,8 @@ pub fn plan(options: &DeployOptions, n: usize) -> Result<Vec<Addresses>, InputEr
             Target::Compose | Target::Swarm => compose::host(id),
             Target::Kubernetes => kubernetes::host(id),
         };
-        let (ip, in_container) = (listen_ip(&name), options.target != Target::Hosts);
+        let ip = listen_ip(&name);
+        let in_container = options.target != Target::Hosts;
         // Metrics have no authentication, so they stay on the host or the containers' own network.
         let metrics_ip =
             if in_container || ip.is_loopback() { ip } else { Ipv4Addr::LOCALHOST.into() };
@@ -136,7 +138,6 @@ mod tests {
     fn planned(target: Target, hosts: &str) -> Result<Vec<String>, InputError> {
         let hosts: Vec<_> = hosts.split_terminator(',').map(str::to_owned).collect();
         let n = hosts.len().max(2);
-        let (image, binary) = Default::default();
         let options = DeployOptions {
             target,
             hosts,
@@ -144,8 +145,8 @@ mod tests {
             first_port: 7100,
             allows_faults: false,
             models_network: false,
-            image,
-            binary,
+            image: String::new(),
+            binary: Default::default(),
         };
         Ok(plan(&options, n)?.iter().map(|own| format!("{} {}", own.listen, own.metrics)).collect())
     }

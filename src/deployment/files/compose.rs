@@ -13,7 +13,9 @@ pub fn host(id: impl std::fmt::Display) -> String {
 pub fn files(replicas: &[PlannedReplica], image: &str) -> Files {
     let node = config::FILE;
     let mut files = Vec::new();
-    let (mut services, mut secrets, mut volumes) = (String::new(), String::new(), String::new());
+    let mut services = String::new();
+    let mut secrets = String::new();
+    let mut volumes = String::new();
     for replica @ PlannedReplica { port, .. } in replicas {
         let name = host(replica.id);
         services += &format!(

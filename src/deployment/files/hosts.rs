@@ -18,7 +18,9 @@ pub fn files(replicas: &[PlannedReplica]) -> Files {
 /// The text of a replica's systemd unit. It loads the files as credentials, so that they stay
 /// root's alone while the replica runs as a user with no rights.
 fn unit(replica: &PlannedReplica) -> String {
-    let (id, folder, node) = (replica.id, replica.folder(), config::FILE);
+    let id = replica.id;
+    let folder = replica.folder();
+    let node = config::FILE;
     let credentials = [node, manifest::FILE, config::KEY_FILE]
         .map(|name| format!("LoadCredential={name}:/etc/banyan/{folder}/{name}"))
         .join("\n");

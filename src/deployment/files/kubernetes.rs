@@ -135,8 +135,9 @@ fn stateful_set(
     image: &str,
     gibibytes: u64,
 ) -> String {
-    let (user, node, labels) =
-        (image::USER, config::FILE, format!("{{app: banyan, replica: \"{id}\"}}"));
+    let user = image::USER;
+    let node = config::FILE;
+    let labels = format!("{{app: banyan, replica: \"{id}\"}}");
     format!(
         "\
 apiVersion: apps/v1

@@ -121,7 +121,8 @@ impl Created {
 /// Writes `files` into `folder` and syncs them. After a failure it removes what it has created, so that
 /// nothing blocks a second try.
 pub fn write_all(files: &Files, folder: &Path) -> io::Result<()> {
-    let (folder, mut created) = (std::path::absolute(folder)?, Created::default());
+    let folder = std::path::absolute(folder)?;
+    let mut created = Created::default();
     let written =
         files.iter().try_for_each(|(name, content)| created.file(&folder.join(name), content));
     match written {

@@ -29,9 +29,12 @@ pub fn files(
     let tag = hex::encode(&operator_key[..4]);
     let this_node = rustix::system::uname().nodename().to_string_lossy().into_owned();
     let mut files = Vec::new();
-    let (mut services, mut secrets, mut volumes) = (String::new(), String::new(), String::new());
+    let mut services = String::new();
+    let mut secrets = String::new();
+    let mut volumes = String::new();
     for replica in replicas {
-        let (name, user) = (compose::host(replica.id), image::USER);
+        let name = compose::host(replica.id);
+        let user = image::USER;
         services +=
             &service(replica, image, &tag, replica.named_host.as_deref().unwrap_or(&this_node));
         volumes += &format!("  {name}-{tag}: {{}}\n");
@@ -55,7 +58,9 @@ pub fn files(
 /// old task stops before a new one starts. Its name leads straight to it, since the swarm's load
 /// balancer needs kernel modules and cuts idle connections.
 fn service(replica: &PlannedReplica, image: &str, tag: &str, node: &str) -> String {
-    let (name, port, config) = (compose::host(replica.id), replica.port, config::FILE);
+    let name = compose::host(replica.id);
+    let port = replica.port;
+    let config = config::FILE;
     let constraint = quote(&format!("node.hostname == {node}"));
     format!(
         "  {name}:
@@ -79,7 +84,8 @@ fn service(replica: &PlannedReplica, image: &str, tag: &str, node: &str) -> Stri
 }
 
 fn update_script(n: usize) -> String {
-    let (last, service) = (n - 1, compose::host("$replica"));
+    let last = n - 1;
+    let service = compose::host("$replica");
     format!(
         r#"#!/bin/sh
 # Moves the replicas to another image, and waits for each to vote again before it stops the next.

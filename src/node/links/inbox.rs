@@ -40,8 +40,13 @@ pub struct Inbox {
 
 impl Inbox {
     pub fn new(arrivals: mpsc::Receiver<Arrival>) -> Self {
-        let (waiting, renewed_at, spent) = Default::default();
-        Self { arrivals, waiting, received: 0, renewed_at, spent }
+        Self {
+            arrivals,
+            waiting: BTreeMap::new(),
+            received: 0,
+            renewed_at: Duration::ZERO,
+            spent: Duration::ZERO,
+        }
     }
 
     fn insert(&mut self, arrival: Arrival) {
@@ -59,7 +64,8 @@ impl Inbox {
 
     /// Takes in what the links have passed on, and returns the most that came from one peer.
     fn take_batch(&mut self) -> usize {
-        let (mut counts, mut most) = ([0u16; MAX_REPLICAS], 0);
+        let mut counts = [0u16; MAX_REPLICAS];
+        let mut most = 0;
         for _ in 0..MESSAGES_PER_STEP {
             let Ok(arrival) = self.arrivals.try_recv() else { break };
             counts[usize::from(arrival.from)] += 1;
@@ -77,7 +83,8 @@ impl Inbox {
         }
         let start = monotonic();
         if start > self.renewed_at + READ_AHEAD_PERIOD {
-            (self.renewed_at, self.spent) = (start, Duration::ZERO);
+            self.renewed_at = start;
+            self.spent = Duration::ZERO;
         }
         let mut idle_turns = 0;
         while idle_turns < IDLE_TURNS && self.spent + (monotonic() - start) < READ_AHEAD_ALLOWANCE {

@@ -98,8 +98,9 @@ impl Dialer {
 
     /// Waits for the peer's address, connects and sends, and starts again whenever that fails.
     async fn run(mut self, mut backlog: Backlog, connected: oneshot::Sender<()>) {
-        let (peer, mut connected, mut pause) =
-            (usize::from(self.peer), Some(connected), FIRST_PAUSE);
+        let peer = usize::from(self.peer);
+        let mut connected = Some(connected);
+        let mut pause = FIRST_PAUSE;
         let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
         let mut address_changes = self.orders.clone();
         // When the present outage deserves its one warning, until that has been given.

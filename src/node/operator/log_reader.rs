@@ -83,8 +83,14 @@ impl LogReader {
     /// Starts reading from each of `replicas`, above the round that `agreement` has settled.
     pub fn start(dial: Dial, replicas: ReplicaSet, agreement: Agreement) -> Self {
         let settled = Arc::new(AtomicU64::new(agreement.settled()));
-        let (sources, tasks) = Default::default();
-        let mut reader = Self { agreement, sources, dial, settled, tasks, last_heard: 0 };
+        let mut reader = Self {
+            agreement,
+            sources: BTreeMap::new(),
+            dial,
+            settled,
+            tasks: JoinSet::new(),
+            last_heard: 0,
+        };
         for replica in replicas.iter() {
             reader.ask(replica);
         }
@@ -159,7 +165,8 @@ impl LogReader {
             SourceUpdate::Connected(_) | SourceUpdate::Lost(_) => false,
         };
         if is_useful {
-            (source.failures, source.broken_reads) = (0, 0);
+            source.failures = 0;
+            source.broken_reads = 0;
         }
         match update {
             SourceUpdate::Connected(height) => {
@@ -172,7 +179,8 @@ impl LogReader {
             SourceUpdate::Lost(reason) => {
                 source.failures += 1;
                 source.broken_reads += u32::from(source.is_connected);
-                (source.is_connected, source.last_error) = (false, Some(reason));
+                source.is_connected = false;
+                source.last_error = Some(reason);
             }
         }
     }
@@ -204,8 +212,8 @@ async fn read(
     let pass_on =
         async |item| updates.send(item).await.map_err(|_| io::Error::other("nobody is listening"));
     let mut connection = dial(replica).await?;
-    let (above, speaks_follow) =
-        (settled.load(Ordering::Relaxed), connection.version.knows_following());
+    let above = settled.load(Ordering::Relaxed);
+    let speaks_follow = connection.version.knows_following();
     let request = if speaks_follow { Request::Follow(above) } else { Request::Read(above) };
     connection.send(&request).await?;
     pass_on(SourceUpdate::Connected(connection.hello.height)).await?;

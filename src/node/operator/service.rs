@@ -188,7 +188,8 @@ impl ServedConnection {
             }
             Request::ImposeAll(conditions, restart) => self.impose(*conditions, restart).await?,
             Request::Submit(transaction) => {
-                let (id, issued) = (transaction.id(), transaction.issued);
+                let id = transaction.id();
+                let issued = transaction.issued;
                 let fate = self.service.ledger()?.submit(transaction);
                 // A transaction that this pool had no room for is awaited too, since another
                 // replica may have taken it.
@@ -244,7 +245,8 @@ impl ServedConnection {
         if let Some(log_stream) = &mut self.log_stream {
             log_stream.is_at_end = false;
         }
-        let (ledger, mut settled) = (self.service.ledger()?, Vec::new());
+        let ledger = self.service.ledger()?;
+        let mut settled = Vec::new();
         self.awaited.retain(|id, issued| {
             let fate = ledger.fate(id, *issued);
             if let Some(fate) = fate {

@@ -48,7 +48,8 @@ async fn first_to_answer<T, Greeting: Future<Output = io::Result<T>>>(
         };
         timeout(patience, connect_and_greet).await.map_err(|_| too_late("it"))?
     };
-    let (mut untried, mut attempts) = (addresses.into_iter(), FuturesUnordered::new());
+    let mut untried = addresses.into_iter();
+    let mut attempts = FuturesUnordered::new();
     let mut failures = Vec::new();
     loop {
         attempts.extend(untried.next().map(attempt));

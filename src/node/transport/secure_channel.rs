@@ -96,7 +96,8 @@ impl Channel {
         peer: ReplicaId,
     ) -> io::Result<Self> {
         let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
-        let (state, own) = (state.map_err(io::Error::other)?, Version::OWN.to_payload());
+        let state = state.map_err(io::Error::other)?;
+        let own = Version::OWN.to_payload();
         let established = Self::establish(stream, state, purpose, &own).await;
         // An end with another key or another identity just hangs up, so no more is known than this.
         established.map_err(|_| {

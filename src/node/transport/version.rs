@@ -104,7 +104,8 @@ mod tests {
 
     /// Accepts an operator, and greets it as a replica of `release` does.
     async fn greet(listener: &TcpListener, keys: &LinkKeys, release: (u16, &[u8])) -> Channel {
-        let ((number, stated), stream) = (release, listener.accept().await.unwrap().0);
+        let (number, stated) = release;
+        let stream = listener.accept().await.unwrap().0;
         let mut channel = Channel::of_other_release(stream, keys, CLUSTER, None, stated).await;
         let hello = Hello { is_running: true, accepts_faults: false, height: 0, has_gap: false };
         channel.send_value(&Reply::Hello(hello)).await.unwrap();
@@ -145,7 +146,8 @@ mod tests {
             let (keys, listener, address) = setting().await;
             let operator = keys[1].clone();
             let dial: Dial = Arc::new(move |replica| {
-                let (address, keys) = (address.clone(), operator.clone());
+                let address = address.clone();
+                let keys = operator.clone();
                 Box::pin(async move { Connection::open(&address, &keys, CLUSTER, replica).await })
             });
             let _reader = LogReader::start(dial, [0].into(), Agreement::new(1, 7));
@@ -170,8 +172,8 @@ mod tests {
                 service.serve_operator(channel, permit).await;
             });
 
-            let (stream, peer) =
-                (TcpStream::connect(address).await.unwrap(), keys[1].members.first());
+            let stream = TcpStream::connect(address).await.unwrap();
+            let peer = keys[1].members.first();
             let mut channel =
                 Channel::of_other_release(stream, &keys[1], CLUSTER, peer, stated).await;
             assert!(matches!(channel.receive_value().await, Ok(Reply::Hello(_))));
