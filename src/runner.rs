@@ -109,10 +109,8 @@ impl Runner {
         messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
         payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
-        match self.take_in(now, messages)? {
-            true => self.follow_up(now, || now, payload),
-            false => Ok(Effects::default()),
-        }
+        let has_more_to_do = self.take_in(now, messages)?;
+        if has_more_to_do { self.follow_up(now, || now, payload) } else { Ok(Effects::default()) }
     }
 
     /// The first half of a [`step`](Self::step). It says whether there is anything to [follow up](Self::follow_up),

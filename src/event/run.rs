@@ -149,9 +149,8 @@ impl Options {
 
     /// The processing model that applies. With BLS over TCP there is none, since the work is real.
     pub(crate) fn processing_of(&self, topology: &Topology) -> Option<Processing> {
-        topology
-            .processing
-            .filter(|_| self.mode == Mode::Sim || topology.signatures == Scheme::Simulated)
+        let is_work_real = self.mode != Mode::Sim && topology.signatures != Scheme::Simulated;
+        if is_work_real { None } else { topology.processing }
     }
 
     /// Checks that a cluster in this mode can carry out `fault`.

@@ -40,7 +40,10 @@ pub fn pack(issued: Round, mut nonce: [u8; 16], bodies: &[Bytes]) -> Transaction
 fn bodies_of(transaction: &Transaction) -> Option<Vec<&[u8]>> {
     let count = usize::from(*transaction.body.first()?);
     let is_bundle = transaction.nonce.starts_with(MARK) && (2..=BUNDLE_LEN).contains(&count);
-    let (bodies, rest) = is_bundle.then(|| postcard::take_from_bytes(&transaction.body))?.ok()?;
+    if !is_bundle {
+        return None;
+    }
+    let (bodies, rest) = postcard::take_from_bytes(&transaction.body).ok()?;
     rest.is_empty().then_some(bodies)
 }
 

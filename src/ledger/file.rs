@@ -70,8 +70,10 @@ impl Cursor {
             return Ok(None);
         }
         let body = self.read(body_offset, len.into())?;
-        let entry = codec::decode(&body).ok().filter(|_| crc32fast::hash(&body) == checksum);
-        let entry = entry.ok_or_else(|| damaged(self.offset))?;
+        if crc32fast::hash(&body) != checksum {
+            return Err(damaged(self.offset));
+        }
+        let entry = codec::decode(&body).map_err(|_| damaged(self.offset))?;
         self.offset = body_offset + u64::from(len);
         Ok(Some(entry))
     }

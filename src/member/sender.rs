@@ -137,23 +137,18 @@ impl Sender {
             if !treatment.is_harmless() {
                 sending.struck.insert(peer);
             }
-            if !treatment.is_dropped
-                && let Some(arrival) = self.uplink.send(now, peer, bytes, faults)
-                && match treatment.delay {
-                    Duration::ZERO => reserve(peer, bytes),
-                    delay => self.delayed.entry(peer).or_default().admit(
-                        now,
-                        arrival + delay,
-                        bytes,
-                        self.queue_bytes,
-                    ),
-                }
-            {
-                arrivals.push(PlannedArrival {
-                    to: peer,
-                    at: arrival + treatment.delay,
-                    held_for: treatment.delay,
-                });
+            if treatment.is_dropped {
+                continue;
+            }
+            let Some(arrival) = self.uplink.send(now, peer, bytes, faults) else { continue };
+            let at = arrival + treatment.delay;
+            let has_room = if treatment.delay.is_zero() {
+                reserve(peer, bytes)
+            } else {
+                self.delayed.entry(peer).or_default().admit(now, at, bytes, self.queue_bytes)
+            };
+            if has_room {
+                arrivals.push(PlannedArrival { to: peer, at, held_for: treatment.delay });
             }
         }
         sending.set_arrivals(now, arrivals.iter().map(|arrival| (arrival.to, arrival.at)));
@@ -170,7 +165,8 @@ impl Sender {
     /// Notes a message, and returns how many of its kind and round went before it at the same time.
     fn count_alike(&mut self, now: Time, envelope: &Envelope) -> u8 {
         let (time, earlier) = &mut self.last_sent;
-        if std::mem::replace(time, now) != now {
+        if *time != now {
+            *time = now;
             earlier.clear();
         }
         let this = (envelope.kind, envelope.round());

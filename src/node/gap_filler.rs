@@ -131,7 +131,7 @@ impl GapFiller {
             let is_open =
                 |from, to| faults.state(from) == State::Up && faults.loss(from, to) < MILLION;
             let address = addresses.get(usize::from(peer)).cloned().flatten();
-            let address = address.filter(|_| is_open(id, peer) && is_open(peer, id));
+            let address = if is_open(id, peer) && is_open(peer, id) { address } else { None };
             Box::pin(async move {
                 let address = address.ok_or_else(|| io::Error::other("it is out of reach"))?;
                 Connection::open_as_peer(&address, &keys, cluster, peer).await

@@ -155,9 +155,10 @@ impl Attached {
         let deadline = monotonic() + FIRST_ANSWER_TIMEOUT;
         let is_awaited = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Awaited);
         let is_found = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Found(_));
-        let is_over = |answers: &[FirstAnswer]| match answers.iter().any(is_found) {
-            true => monotonic() >= deadline,
-            false => monotonic() >= deadline + LOOKUP_TIMEOUT,
+        let is_over = |answers: &[FirstAnswer]| {
+            let extension =
+                if answers.iter().any(is_found) { Duration::ZERO } else { LOOKUP_TIMEOUT };
+            monotonic() >= deadline + extension
         };
         while answers.iter().any(is_awaited) && !is_over(&answers) {
             sleep(TICK);
@@ -311,8 +312,10 @@ impl Backend for Attached {
             Action::Amnesia(who) => Some((who, Restart::WithAmnesia)),
             _ => None,
         };
-        let shown =
-            restart.map_or(action.clone(), |(who, _)| Action::Crash(who - self.shown.crashed));
+        let shown = match restart {
+            Some((who, _)) => Action::Crash(who - self.shown.crashed),
+            None => action.clone(),
+        };
         if shown != Action::Crash(ReplicaSet::EMPTY) {
             let now = self.elapsed();
             self.add_event(now, What::Fault(shown));

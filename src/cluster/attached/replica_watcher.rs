@@ -136,16 +136,18 @@ impl ReplicaWatcher {
         state: &mut WatchState,
     ) -> io::Result<()> {
         let ordered = self.ordered_faults.borrow_and_update().clone();
-        let Some(ordered) = ordered.filter(|_| connection.hello.accepts_faults) else {
+        let Some(ordered) = ordered else { return Ok(()) };
+        if !connection.hello.accepts_faults {
             return Ok(());
-        };
+        }
         let latest_restart = ordered.restarts.get(&self.replica).copied();
         state.restart_sent = latest_restart
             .filter(|order| state.restart_done.is_none_or(|done| order.number > done));
         let restart = state.restart_sent.map(|order| order.how);
-        let request = match connection.version.knows_messages() {
-            true => Request::ImposeAll(Box::new(ordered.conditions), restart),
-            false => Request::Impose(ReleasedConditions::of(ordered.conditions), restart),
+        let request = if connection.version.knows_messages() {
+            Request::ImposeAll(Box::new(ordered.conditions), restart)
+        } else {
+            Request::Impose(ReleasedConditions::of(ordered.conditions), restart)
         };
         connection.send(&request).await
     }

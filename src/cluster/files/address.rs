@@ -29,9 +29,12 @@ pub fn address(text: &str) -> Result<String, String> {
 /// Splits `HOST` or `HOST:PORT`, and checks both parts.
 pub fn host_and_port(text: &str) -> Result<(String, Option<u16>), String> {
     let text = text.trim();
-    match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
-        Some((host, port)) => address(text).map(|_| (host.to_owned(), port.parse().ok())),
-        None => match address(&format!("{text}:1")) {
+    match text.rsplit_once(':') {
+        // The colons of a bare `[::1]` are part of the host.
+        Some((host, port)) if !text.ends_with(']') => {
+            address(text).map(|_| (host.to_owned(), port.parse().ok()))
+        }
+        _ => match address(&format!("{text}:1")) {
             Ok(_) => Ok((text.to_owned(), None)),
             // Without a port it is refused too, and then the message quotes what was typed.
             Err(error) => Err(address(text).err().unwrap_or(error)),

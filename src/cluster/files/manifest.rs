@@ -136,7 +136,9 @@ impl Manifest {
     fn read(root: &Node) -> Result<Self, Problem> {
         let version = root.get("version");
         let number: u32 = version.map_or(Ok(1), Node::whole_number)?;
-        if let Some(version) = version.filter(|_| number > VERSION) {
+        if let Some(version) = version
+            && number > VERSION
+        {
             return Err(version.problem("this version needs a newer banyan"));
         }
         let [_, deployment, topology, operator, group, members] = root.fields([

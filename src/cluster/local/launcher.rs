@@ -116,9 +116,13 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
 fn ensure_open_files(n: usize, needed: u64) -> io::Result<()> {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let allowed = maximum.unwrap_or(u64::MAX);
-    // Twice the need leaves room for reconnections and strangers.
+    // Twice the need leaves room for reconnections, and for connections from other programs.
     let wanted = Rlimit { current: Some(allowed.min(2 * needed)), maximum };
-    let Some(current) = current.filter(|&current| current < 2 * needed) else { return Ok(()) };
+    // `None` means that there is no limit.
+    let Some(current) = current else { return Ok(()) };
+    if current >= 2 * needed {
+        return Ok(());
+    }
     if allowed >= needed && (setrlimit(Resource::Nofile, wanted).is_ok() || current >= needed) {
         return Ok(());
     }

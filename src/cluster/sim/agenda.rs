@@ -8,7 +8,8 @@ use std::collections::VecDeque;
 /// How many instants a bucket covers.
 const BUCKET_MICROS: u64 = 256;
 
-/// The room of the largest bucket that is used again. Otherwise, in time, each would be as large as the fullest.
+/// An empty bucket is used again only if its capacity is at most this. Otherwise every bucket would in
+/// time be as large as the fullest.
 const LARGEST_SPARE: usize = 1024;
 
 /// The instant of a piece of work, and its place in the agenda's `slots`.
@@ -93,8 +94,11 @@ impl<T> Agenda<T> {
 
     /// Drops the first bucket, which is used up, and sorts the one after it.
     fn turn_to_next_bucket(&mut self) {
-        let used_up = self.buckets.pop_front().map(|(_, entries)| entries);
-        self.spare.extend(used_up.filter(|entries| entries.capacity() <= LARGEST_SPARE));
+        if let Some((_, used_up)) = self.buckets.pop_front()
+            && used_up.capacity() <= LARGEST_SPARE
+        {
+            self.spare.push(used_up);
+        }
         if let Some((_, entries)) = self.buckets.front_mut() {
             entries.make_contiguous().sort_by_key(|(instant, _)| *instant);
         }

@@ -208,7 +208,10 @@ impl Backend for Simulator {
         events.reserve(self.last_event_count + self.last_event_count / 8);
         events.append(&mut self.initial_events);
         let mut until = micros(until).max(self.now);
-        let has_entered = |event: &Event| matches!(event.what, What::Report(_, Report::Entered { parent }) if Some(parent.round + 1) >= round);
+        let has_entered = |event: &Event| match event.what {
+            What::Report(_, Report::Entered { parent }) => Some(parent.round + 1) >= round,
+            _ => false,
+        };
         let mut seen = events.len();
         while let Some(instant) = self.agenda.next_instant().filter(|&instant| instant < until) {
             self.now = instant;

@@ -2,6 +2,7 @@
 //! from the step's start until it has sent the results. Instances that want a core get one in turn.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use super::adversary::InstanceId;
 use super::steps::OpenStep;
@@ -62,7 +63,10 @@ impl Processors {
 
     /// Gives a free core to the instance that has waited longest.
     fn grant(&mut self) -> Option<InstanceId> {
-        let instance = self.queue.pop_front_if(|_| self.free_cores > 0)?;
+        if self.free_cores == 0 {
+            return None;
+        }
+        let instance = self.queue.pop_front()?;
         self.free_cores -= 1;
         self.activities.insert(instance, Activity::Busy);
         Some(instance)
@@ -109,17 +113,19 @@ impl Simulator {
         events: &mut Vec<Event>,
     ) {
         let is_alive = self.instances[instance_id].life == life;
-        match is_alive
-            .then(|| self.end_step(instance_id, step, events))
-            .filter(|sending| !sending.is_zero())
-        {
-            Some(sending) => self.schedule(self.now() + sending, Work::Release(instance_id, life)),
-            None => self.release_core(instance_id, life),
+        let sending =
+            if is_alive { self.end_step(instance_id, step, events) } else { Duration::ZERO };
+        if sending.is_zero() {
+            self.release_core(instance_id, life);
+        } else {
+            self.schedule(self.now() + sending, Work::Release(instance_id, life));
         }
     }
 
+    /// Frees the core that an instance took in the given `life`, even if it has been killed since.
     pub(super) fn release_core(&mut self, instance_id: InstanceId, life: u64) {
-        let holder = Some(instance_id).filter(|_| self.instances[instance_id].life == life);
+        let is_alive = self.instances[instance_id].life == life;
+        let holder = if is_alive { Some(instance_id) } else { None };
         if let Some(processors) = &mut self.processors {
             processors.release(holder);
         }

@@ -65,7 +65,7 @@ impl Simulator {
             instance.inbox.clear();
             return None;
         };
-        let disk_before = self.adversary.as_ref().and_then(|_| instance.disk.end());
+        let disk_before = if self.adversary.is_some() { instance.disk.end() } else { None };
         let worked =
             member.work(|| now, instance.inbox.iter().map(Delivery::opened), &self.conditions);
         instance.inbox.clear();

@@ -151,7 +151,9 @@ impl Simulator {
                     adversary.route(sent, sender, receiver, &parcel.message, planned.at)
                 {
                     self.send(&parcel, to, arrival, NO_ROOM);
-                    routed.extend((to < self.n).then_some((planned.to, arrival)));
+                    if to < self.n {
+                        routed.push((planned.to, arrival));
+                    }
                 }
             }
         }

@@ -95,9 +95,10 @@ pub fn read<E: From<io::Error>>(
             gap: None,
         };
         let target = state.find_target(replicas).await?;
-        let ended = match options.follows {
-            true => state.follow(|| !access.manifest_path.exists()).await,
-            false => state.read_to(&target).await,
+        let ended = if options.follows {
+            state.follow(|| !access.manifest_path.exists()).await
+        } else {
+            state.read_to(&target).await
         };
         state.close_gap().and(ended)
     })
@@ -238,9 +239,10 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             self.close_gap()?;
             return self.pass_on(settled).map(|()| true);
         }
-        let is_hopeless = match self.is_anyone_searching() {
-            true => waited > SEARCH_PATIENCE,
-            false => waited > PATIENCE - POLL_INTERVAL || is_alone || self.gap.is_some(),
+        let is_hopeless = if self.is_anyone_searching() {
+            waited > SEARCH_PATIENCE
+        } else {
+            waited > PATIENCE - POLL_INTERVAL || is_alone || self.gap.is_some()
         };
         if !is_hopeless {
             return Ok(false);
@@ -281,12 +283,12 @@ impl<E: From<io::Error>> ReadState<'_, E> {
         }
         let are_some_left = reasons.len() < self.reader.sources().count();
         let cause = damaged.unwrap_or_else(|| access::unreachable(reasons).to_string());
-        io::Error::other(match are_some_left {
-            true => format!(
-                "{cause}; {} replicas must agree, and --replica N takes the word of one",
-                self.needed
-            ),
-            false => cause,
-        })
+        if !are_some_left {
+            return io::Error::other(cause);
+        }
+        io::Error::other(format!(
+            "{cause}; {} replicas must agree, and --replica N takes the word of one",
+            self.needed
+        ))
     }
 }

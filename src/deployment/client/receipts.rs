@@ -163,7 +163,7 @@ impl ReceiptTracker {
         let n = self.params.n();
         let f = self.params.f();
         let has_heard_enough = self.heights.len() == n || heights.len() >= n - f;
-        heights.iter().rev().nth(f).copied().filter(|_| has_heard_enough)
+        if has_heard_enough { heights.iter().rev().nth(f).copied() } else { None }
     }
 
     /// Whether too many replicas refuse the operator's key, which waiting does not cure.
@@ -175,12 +175,17 @@ impl ReceiptTracker {
 
     /// Since when the oldest transaction has waited for the cluster, rather than for room in the window.
     pub fn waiting_since(&self) -> Option<Instant> {
+        if let Some(oldest) = self.open.values().next() {
+            return Some(oldest.since);
+        }
         // Each replica gets one whole attempt, however short the timeout.
         let has_tried_all = self.heights.len() == self.params.n();
-        let unsent = self.queued.front().filter(|_| has_tried_all).map(|(_, since)| *since);
+        if !has_tried_all {
+            return None;
+        }
+        let &(_, queued_at) = self.queued.front()?;
         // A wait for room in a window that moves does not count.
-        let unsent = unsent.map(|since| self.confirmed_at.map_or(since, |at| at.max(since)));
-        self.open.values().next().map(|oldest| oldest.since).or(unsent)
+        Some(self.confirmed_at.map_or(queued_at, |at| at.max(queued_at)))
     }
 
     /// Gives up on the oldest transaction, which has waited too long.
@@ -230,7 +235,9 @@ impl ReceiptTracker {
 
     /// Hands over the queued bodies, as far as the cluster answers and the window has room.
     pub fn hand_over(&mut self) -> io::Result<()> {
-        while let Some((body, _)) = self.queued.front().filter(|_| self.open.len() < WINDOW) {
+        while self.open.len() < WINDOW
+            && let Some((body, _)) = self.queued.front()
+        {
             match self.issue_round() {
                 _ if body.len() > MAX_BODY_BYTES => {
                     self.settle_unsent(Receipt::Refused(Refusal::TooLarge))
@@ -279,7 +286,9 @@ impl ReceiptTracker {
             ReplicaUpdate::Version(version) if version.knows_bundles() => {
                 self.of_first_release = self.of_first_release.without(replica)
             }
-            ReplicaUpdate::Version(_) => drop(self.of_first_release.insert(replica)),
+            ReplicaUpdate::Version(_) => {
+                self.of_first_release.insert(replica);
+            }
             ReplicaUpdate::Fate(id, fate) => self.hear_fate(replica, id, fate),
         }
     }

@@ -74,7 +74,9 @@ impl Created {
         if folder.is_dir() {
             return Ok(());
         }
-        folder.parent().map_or(Ok(()), |parent| self.folder(parent, 0o777))?;
+        if let Some(parent) = folder.parent() {
+            self.folder(parent, 0o777)?;
+        }
         match DirBuilder::new().mode(mode).create(folder) {
             Ok(()) => self.0.push(folder.into()),
             Err(_) if folder.is_dir() => {}
@@ -105,7 +107,9 @@ impl Created {
             FileContent::Public(text) | FileContent::Secret(text) | FileContent::Mounted(text) => {
                 file.write_all(text.as_bytes())?
             }
-            FileContent::Program(source) => drop(io::copy(&mut File::open(source)?, &mut file)?),
+            FileContent::Program(source) => {
+                io::copy(&mut File::open(source)?, &mut file)?;
+            }
         }
         file.sync_all()
     }

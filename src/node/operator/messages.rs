@@ -95,6 +95,6 @@ pub struct Hello {
 impl Hello {
     /// Fails if the replica is held down.
     pub fn ensure_running(&self) -> io::Result<()> {
-        self.is_running.then_some(()).ok_or_else(|| io::Error::other("an operator holds it down"))
+        if self.is_running { Ok(()) } else { Err(io::Error::other("an operator holds it down")) }
     }
 }

@@ -37,7 +37,8 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     loop {
         match listener.accept().await {
             Ok(accepted) => return accepted,
-            Err(error) if !std::mem::replace(&mut has_warned, true) => {
+            Err(error) if !has_warned => {
+                has_warned = true;
                 tracing::warn!("cannot accept a connection, and will keep trying: {error}");
             }
             Err(_) => {}
