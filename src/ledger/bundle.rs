@@ -1,7 +1,7 @@
 //! Bundles: several of a client's transactions that travel as one.
 //!
 //! Every release reads at most 256 transactions from a block, so a block with more would make the logs of
-//! a mixed cluster differ. A bundle is one transaction to the pools, the blocks and the ledger's file, and
+//! a mixed cluster differ. A bundle is one transaction to the mempools, the blocks and the ledger's file, and
 //! is opened only for whoever reads the log.
 
 use bytes::Bytes;

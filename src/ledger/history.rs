@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 
 use super::bundle;
 use super::entry::{Entry, Gap};
-use super::fate::{Fate, Refusal};
+use super::result::{Refusal, TransactionResult};
 use super::transaction::{LIFETIME, Transaction};
 use crate::consensus::{Path, Round};
 use crate::crypto::Hash;
@@ -38,8 +38,8 @@ pub struct History {
 }
 
 impl History {
-    /// The fate of a transaction, or `None` while it may still be finalized.
-    pub fn fate(&self, id: &Hash, issued: Round) -> Option<Fate> {
+    /// The result of a transaction, or `None` while it may still be finalized.
+    pub fn result_of(&self, id: &Hash, issued: Round) -> Option<TransactionResult> {
         match self.recent.get(id) {
             Some(&finalized) => Some(Ok(finalized)),
             None if issued < self.complete_from
@@ -67,7 +67,7 @@ impl History {
                 continue;
             }
             let id = transaction.id();
-            match self.fate(&id, transaction.issued) {
+            match self.result_of(&id, transaction.issued) {
                 None => {
                     self.remember(round, path, id, &transaction);
                     new.push(transaction);

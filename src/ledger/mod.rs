@@ -1,4 +1,4 @@
-//! The replicated log: transactions wait in a pool, are proposed in blocks, and are written to a file
+//! The replicated log: transactions wait in a mempool, are proposed in blocks, and are written to a file
 //! in the order in which they are finalized.
 //!
 //! A transaction counts in the first finalized block that holds it within its lifetime. That depends on
@@ -7,11 +7,11 @@
 mod agreement;
 pub mod bundle;
 mod entry;
-mod fate;
 mod file;
 mod history;
-mod pool;
+mod mempool;
 mod repair;
+mod result;
 #[cfg(test)]
 mod tests;
 mod transaction;
@@ -24,10 +24,10 @@ use tokio::sync::{Notify, watch};
 
 pub use agreement::{Agreement, Settled};
 pub use entry::{Entry, Gap};
-pub use fate::{Fate, Refusal};
 pub use file::Cursor;
-pub use pool::POOL_LEN;
+pub use mempool::MEMPOOL_LEN;
 pub use repair::Patch;
+pub use result::{Refusal, TransactionResult};
 pub use transaction::{BATCH_BYTES, LIFETIME, MAX_BODY_BYTES, Transaction};
 
 use crate::consensus::{Delivery, Path, Payload, Report, Round};
@@ -35,7 +35,7 @@ use crate::crypto::Hash;
 use crate::store::{Durability, Store, StoreError};
 use file::LedgerFile;
 use history::History;
-use pool::{Pool, PoolFull};
+use mempool::{Mempool, MempoolFull};
 
 /// The name of the ledger's file, which lies in the folder of the store.
 pub const FILE: &str = "ledger";
@@ -60,7 +60,7 @@ pub struct Progress {
 struct LedgerState {
     file: LedgerFile,
     history: History,
-    pool: Pool,
+    mempool: Mempool,
     repairs: u64,
 }
 
@@ -106,7 +106,7 @@ fn load(
     Ok((file, history))
 }
 
-/// One replica's pool and log. The replica shares it with the tasks that serve its clients and repair
+/// One replica's mempool and log. The replica shares it with the tasks that serve its clients and repair
 /// its gaps.
 pub struct Ledger {
     state: Mutex<LedgerState>,
@@ -134,7 +134,7 @@ impl Ledger {
             .into(),
             error => error,
         })?;
-        let mut state = LedgerState { file, history, pool: Pool::default(), repairs: 0 };
+        let mut state = LedgerState { file, history, mempool: Mempool::default(), repairs: 0 };
         let (dropped, kept) = store.finalized_above(state.history.height);
         state.skip_to(dropped)?;
         for id in kept {
@@ -166,33 +166,33 @@ impl Ledger {
         });
     }
 
-    /// Adds a transaction to the pool and returns `None`. If its fate is already known, or it is
+    /// Adds a transaction to the mempool and returns `None`. If its result is already known, or it is
     /// refused, returns that instead.
-    pub fn submit(&self, transaction: Transaction) -> Option<Fate> {
+    pub fn submit(&self, transaction: Transaction) -> Option<TransactionResult> {
         if transaction.body.len() > MAX_BODY_BYTES {
             return Some(Err(Refusal::TooLarge));
         }
         let id = transaction.id();
         let mut state = self.lock();
-        let fate = state.history.fate(&id, transaction.issued);
+        let result = state.history.result_of(&id, transaction.issued);
         self.submitted.notify_one();
-        if fate.is_some() {
-            return fate;
+        if result.is_some() {
+            return result;
         }
-        match state.pool.add(id, transaction) {
+        match state.mempool.add(id, transaction) {
             Ok(()) => None,
-            Err(PoolFull) => Some(Err(Refusal::PoolFull)),
+            Err(MempoolFull) => Some(Err(Refusal::MempoolFull)),
         }
     }
 
-    /// The fate of a transaction, or `None` while it may still be finalized.
-    pub fn fate(&self, id: &Hash, issued: Round) -> Option<Fate> {
-        self.lock().history.fate(id, issued)
+    /// The result of a transaction, or `None` while it may still be finalized.
+    pub fn result_of(&self, id: &Hash, issued: Round) -> Option<TransactionResult> {
+        self.lock().history.result_of(id, issued)
     }
 
-    /// The number of transactions in the pool.
+    /// The number of transactions in the mempool.
     pub fn waiting(&self) -> usize {
-        self.lock().pool.len()
+        self.lock().mempool.len()
     }
 
     /// Returns a cursor at the first entry, and the number of repairs so far. The cursor is good until
@@ -205,16 +205,16 @@ impl Ledger {
     /// A payload of waiting transactions for a block of `round`, padded to at least `padded_len` bytes.
     /// Returns `None` if there are none to propose.
     pub fn propose(&self, round: Round, padded_len: usize) -> Option<Payload> {
-        let LedgerState { pool, history, .. } = &mut *self.lock();
-        pool.propose(round, history.height, padded_len)
+        let LedgerState { mempool, history, .. } = &mut *self.lock();
+        mempool.propose(round, history.height, padded_len)
     }
 
     /// Notes the transactions in another replica's block, so as not to propose them again meanwhile.
     pub fn overhear(&self, round: Round, payload: &Payload) {
-        self.lock().pool.overhear(round, payload);
+        self.lock().mempool.overhear(round, payload);
     }
 
-    /// Logs what one step of the replica finalized, and drops from the pool the transactions whose fate
+    /// Logs what one step of the replica finalized, and drops from the mempool the transactions whose result
     /// is then known. The step's `reports` say by which path each block was finalized.
     pub fn deliver(&self, deliveries: &[Delivery], reports: &[Report]) -> io::Result<()> {
         if deliveries.is_empty() {
@@ -236,7 +236,7 @@ impl Ledger {
         }
         state.file.mark(state.history.height)?;
         state.file.ensure_in_place()?;
-        state.pool.retain(|id, issued| state.history.fate(id, issued).is_none());
+        state.mempool.retain(|id, issued| state.history.result_of(id, issued).is_none());
         self.publish(state);
         Ok(())
     }

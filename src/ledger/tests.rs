@@ -1,6 +1,6 @@
-//! Tests of the ledger: repeats, the pool, recovery, upgrades, repairs and agreement between replicas.
+//! Tests of the ledger: repeats, the mempool, recovery, upgrades, repairs and agreement between replicas.
 
-use super::pool::POOL_BYTES;
+use super::mempool::MEMPOOL_BYTES;
 use super::transaction::{pack, unpack};
 use super::*;
 use crate::consensus::{Block, BlockId, Header, Record};
@@ -86,17 +86,20 @@ fn a_transaction_in_an_abandoned_block_is_proposed_again_and_a_liar_delays_it_on
     home.deliver(&ledger, 2, &[]);
     assert_eq!(unpack(&ledger.propose(6, 1000).unwrap()), std::slice::from_ref(&a));
     home.deliver(&ledger, 6, &[&a]);
-    assert_eq!((ledger.waiting(), ledger.fate(&a.id(), 0)), (0, Some(Ok((6, None)))));
+    assert_eq!((ledger.waiting(), ledger.result_of(&a.id(), 0)), (0, Some(Ok((6, None)))));
 }
 
 #[test]
-fn the_pool_is_bounded_in_count_bytes_and_time() {
+fn the_mempool_is_bounded_in_count_bytes_and_time() {
     let mut home = Home::new();
-    for (len, room) in [(1, POOL_LEN), (MAX_BODY_BYTES, POOL_BYTES / MAX_BODY_BYTES)] {
+    for (len, room) in [(1, MEMPOOL_LEN), (MAX_BODY_BYTES, MEMPOOL_BYTES / MAX_BODY_BYTES)] {
         let ledger = home.open().unwrap();
         let body = bytes::Bytes::from(vec![0; len]);
-        let mut fates = (0..).map(|round| ledger.submit(issued(round, body.clone())));
-        assert_eq!(fates.position(|fate| fate == Some(Err(Refusal::PoolFull))), Some(room));
+        let mut results = (0..).map(|round| ledger.submit(issued(round, body.clone())));
+        assert_eq!(
+            results.position(|result| result == Some(Err(Refusal::MempoolFull))),
+            Some(room)
+        );
         assert!(ledger.propose(1000, 0).unwrap().bytes().len() <= BATCH_BYTES);
     }
     let ledger = home.open().unwrap();
@@ -104,7 +107,7 @@ fn the_pool_is_bounded_in_count_bytes_and_time() {
     ledger.submit(issued(0, "late"));
     home.deliver(&ledger, LIFETIME, &[]);
     assert_eq!(
-        (ledger.waiting(), ledger.fate(&issued(0, "late").id(), 0)),
+        (ledger.waiting(), ledger.result_of(&issued(0, "late").id(), 0)),
         (0, Some(Err(Refusal::Expired)))
     );
 }

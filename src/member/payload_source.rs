@@ -98,7 +98,7 @@ impl PayloadSource {
             if self.last_wait.round != round {
                 self.last_wait = IdleWait { round, until: now + self.idle_pause };
             }
-            // Do not wait while the pool holds any transaction, since one in an earlier block may
+            // Do not wait while the mempool holds any transaction, since one in an earlier block may
             // need this block in order to be finalized.
             self.is_pausing = self.len == 0 && now < self.last_wait.until && ledger.waiting() == 0;
         }

@@ -12,11 +12,11 @@ use crate::cluster::attached::access;
 use crate::consensus::{Params, Path, Round};
 use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::ledger::bundle::{self, BUNDLE_LEN};
-use crate::ledger::{BATCH_BYTES, Fate, MAX_BODY_BYTES, Refusal, Transaction};
+use crate::ledger::{BATCH_BYTES, MAX_BODY_BYTES, Refusal, Transaction, TransactionResult};
 use crate::node::transport::Version;
 use crate::os::random_bytes;
 
-/// The most transactions or bundles under way at once. It is one block's worth, and well within a pool.
+/// The most transactions or bundles under way at once. It is one block's worth, and well within a mempool.
 pub const WINDOW: usize = 256;
 /// The most bytes under way at once. It is two blocks' worth, so that each transaction is finalized
 /// within a few rounds of being handed over.
@@ -44,7 +44,7 @@ pub enum ReplicaUpdate {
     /// The replica is in reach, and has this finalized height.
     Height(Round),
     /// What the replica says became of the transaction with this id.
-    Fate(Hash, Fate),
+    Result(Hash, TransactionResult),
     /// The replica has this version.
     Version(Version),
     /// The replica is out of reach.
@@ -57,7 +57,7 @@ pub type UnderWay = BTreeMap<u64, SentTransaction>;
 /// A transaction that the connections are to hand to every replica.
 pub struct SentTransaction {
     pub transaction: Transaction,
-    /// The replicas that may have it in their pools. A replica is listed once for each time that it
+    /// The replicas that may have it in their mempools. A replica is listed once for each time that it
     /// was handed the transaction and did not turn it down for want of room.
     pub holders: Vec<ReplicaId>,
 }
@@ -71,7 +71,7 @@ struct Submission {
     /// When it left the queue.
     since: Instant,
     /// Each replica's latest answer.
-    fates: Vec<(ReplicaId, Fate)>,
+    results: Vec<(ReplicaId, TransactionResult)>,
     receipt: Option<Receipt>,
 }
 
@@ -229,7 +229,7 @@ impl ReceiptTracker {
         let since = Instant::now();
         self.open.insert(
             self.submitted,
-            Submission { id, bodies, bytes, since, fates: Vec::new(), receipt },
+            Submission { id, bodies, bytes, since, results: Vec::new(), receipt },
         );
     }
 
@@ -289,13 +289,13 @@ impl ReceiptTracker {
             ReplicaUpdate::Version(_) => {
                 self.of_first_release.insert(replica);
             }
-            ReplicaUpdate::Fate(id, fate) => self.hear_fate(replica, id, fate),
+            ReplicaUpdate::Result(id, result) => self.hear_result(replica, id, result),
         }
     }
 
     /// Records `replica`'s answer about a transaction, and gives that a receipt if the answers
     /// suffice.
-    fn hear_fate(&mut self, replica: ReplicaId, id: Hash, fate: Fate) {
+    fn hear_result(&mut self, replica: ReplicaId, id: Hash, result: TransactionResult) {
         let reached: Vec<_> = self.reached().map(|(replica, _)| replica).collect();
         let Some((number, open)) = self.open.iter_mut().find(|(_, open)| open.id == id) else {
             return;
@@ -304,16 +304,16 @@ impl ReceiptTracker {
             let Some(SentTransaction { holders, .. }) = under_way.get_mut(number) else {
                 return false;
             };
-            open.fates.retain(|(other, _)| *other != replica);
-            open.fates.push((replica, fate));
-            let is_full = fate == Err(Refusal::PoolFull);
+            open.results.retain(|(other, _)| *other != replica);
+            open.results.push((replica, result));
+            let is_full = result == Err(Refusal::MempoolFull);
             if is_full && let Some(place) = holders.iter().position(|&holder| holder == replica) {
                 holders.swap_remove(place);
             }
-            // A full pool counts only once no replica holds the transaction, since one that is out
+            // A full mempool counts only once no replica holds the transaction, since one that is out
             // of reach may still propose it.
             if !is_full || holders.is_empty() {
-                open.receipt = open.receipt_after(fate, self.params.f(), &reached);
+                open.receipt = open.receipt_after(result, self.params.f(), &reached);
             }
             if matches!(open.receipt, Some(Receipt::Finalized { .. })) {
                 self.confirmed_at = Some(Instant::now());
@@ -328,13 +328,18 @@ impl ReceiptTracker {
 impl Submission {
     /// The receipt that the answers justify after the `latest` one, if any. It takes `f + 1`
     /// answers, and a refusal stands only if every replica within reach has refused too.
-    fn receipt_after(&self, latest: Fate, f: usize, reached: &[ReplicaId]) -> Option<Receipt> {
+    fn receipt_after(
+        &self,
+        latest: TransactionResult,
+        f: usize,
+        reached: &[ReplicaId],
+    ) -> Option<Receipt> {
         match latest {
             Ok((round, _)) => {
                 let agreeing = self
-                    .fates
+                    .results
                     .iter()
-                    .filter_map(|(_, fate)| fate.ok())
+                    .filter_map(|(_, result)| result.ok())
                     .filter(|(their_round, _)| *their_round == round);
                 let path = agreeing.clone().find_map(|(_, path)| path);
                 (agreeing.count() > f).then(|| Receipt::Finalized {
@@ -345,11 +350,11 @@ impl Submission {
             }
             Err(refusal) => {
                 let refuses = |replica| {
-                    self.fates.iter().any(|(other, fate)| other == replica && fate.is_err())
+                    self.results.iter().any(|(other, result)| other == replica && result.is_err())
                 };
                 let is_in_doubt =
-                    self.fates.iter().any(|(_, fate)| *fate == Err(Refusal::Unknowable));
-                let stands = self.fates.len() > f && reached.iter().all(refuses);
+                    self.results.iter().any(|(_, result)| *result == Err(Refusal::Unknowable));
+                let stands = self.results.len() > f && reached.iter().all(refuses);
                 let receipt =
                     if is_in_doubt { Receipt::Unconfirmed } else { Receipt::Refused(refusal) };
                 stands.then_some(receipt)
@@ -379,7 +384,7 @@ mod tests {
         tracker.hand_over().unwrap();
         assert_eq!(tracker.under_way.borrow().len(), 8);
         for replica in 0..2 {
-            tracker.hear_fate(replica, tracker.open[&1].id, Ok((6, None)));
+            tracker.hear_result(replica, tracker.open[&1].id, Ok((6, None)));
         }
         tracker.hand_over().unwrap();
         assert_eq!((tracker.under_way.borrow().len(), tracker.queued.len()), (8, 247));
@@ -418,7 +423,7 @@ mod tests {
         tracker.issue(0, 1).unwrap();
         tracker.under_way.send_modify(|all| all.get_mut(&1).unwrap().holders = holders.to_vec());
         for replica in [0, 1] {
-            tracker.hear_fate(replica, tracker.open[&1].id, Err(Refusal::PoolFull));
+            tracker.hear_result(replica, tracker.open[&1].id, Err(Refusal::MempoolFull));
         }
         tracker
     }
@@ -426,7 +431,7 @@ mod tests {
     #[test]
     fn a_refused_transaction_is_handed_to_nobody_else() {
         let tracker = turned_down_by_two(&[0, 1]);
-        assert!(matches!(tracker.open[&1].receipt, Some(Receipt::Refused(Refusal::PoolFull))));
+        assert!(matches!(tracker.open[&1].receipt, Some(Receipt::Refused(Refusal::MempoolFull))));
         assert!(tracker.under_way.borrow().is_empty());
     }
 

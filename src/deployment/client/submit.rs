@@ -15,8 +15,8 @@ use crate::deployment::block_on;
 use crate::node::operator::connection::RETRY_PAUSE;
 use crate::node::operator::messages::{Reply, Request};
 
-/// Calls `report` for each of `bodies`, in their order, once its fate is known. It waits up to `patience`
-/// for the cluster to answer, and as long again for the fate.
+/// Calls `report` for each of `bodies`, in their order, once its result is known. It waits up to `patience`
+/// for the cluster to answer, and as long again for the result.
 pub fn submit<E: From<io::Error>>(
     access: Access,
     mut bodies: mpsc::Receiver<io::Result<Bytes>>,
@@ -81,7 +81,7 @@ async fn keep_submitting(
 }
 
 /// Connects, hands over transactions and passes on the answers, until the connection fails. It
-/// begins with all that is under way, since a replica that has restarted has lost its pool.
+/// begins with all that is under way, since a replica that has restarted has lost its mempool.
 async fn submit_until_lost(
     access: &Access,
     replica: ReplicaId,
@@ -111,7 +111,7 @@ async fn submit_until_lost(
             Ok(()) = changes.changed() => continue,
             reply = connection.next() => match reply? {
                 Reply::Pong { height, .. } => ReplicaUpdate::Height(height),
-                Reply::Fate(id, fate) => ReplicaUpdate::Fate(id, fate),
+                Reply::Result(id, result) => ReplicaUpdate::Result(id, result),
                 _ => continue,
             },
         };

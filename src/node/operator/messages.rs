@@ -13,7 +13,7 @@ use crate::consensus::{Round, Time};
 use crate::crypto::Hash;
 use crate::event::Event;
 use crate::fault::{Conditions, ReleasedConditions};
-use crate::ledger::{Entry, Fate, Transaction};
+use crate::ledger::{Entry, Transaction, TransactionResult};
 
 /// How long either end waits to hear from the other, or to send to it, before it gives up.
 pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -32,7 +32,7 @@ pub enum Request {
     Watch,
     /// Sets the faults to be in force while this connection lasts, and may order a restart.
     Impose(Box<ReleasedConditions>, Option<Restart>),
-    /// Adds a transaction to the pool, and asks for its fate.
+    /// Adds a transaction to the mempool, and asks for its result.
     Submit(Transaction),
     /// Asks for the ledger above a round, and then for all that is added to it.
     Read(Round),
@@ -68,7 +68,7 @@ pub enum Reply {
     /// The replica has accepted an order to restart.
     Restarting,
     /// What became of the submitted transaction with this id.
-    Fate(Hash, Fate),
+    Result(Hash, TransactionResult),
     /// The next entry of the ledger.
     Entry(Entry),
     /// The ledger has been read to its end for the first time.

@@ -21,9 +21,9 @@ use crate::node::transport::{Channel, Version};
 
 /// The most operators' connections that a replica serves at once.
 pub const MAX_OPERATORS: usize = 32;
-/// The most transactions whose fate one connection waits for: a full pool, and as many again that
-/// the pool had no room for.
-const MAX_AWAITED: usize = 2 * crate::ledger::POOL_LEN;
+/// The most transactions whose result one connection waits for: a full mempool, and as many again that
+/// the mempool had no room for.
+const MAX_AWAITED: usize = 2 * crate::ledger::MEMPOOL_LEN;
 
 /// Answers operators' requests from the replica's ledger and controls.
 #[derive(Clone)]
@@ -48,7 +48,7 @@ struct ServedConnection {
     events: Option<broadcast::Receiver<Vec<Event>>>,
     /// The faults that this operator has set, which are lifted when the connection ends.
     imposed_faults: Option<ImposedFaults>,
-    /// Transactions in the pool whose fate this operator waits for, and when each was issued.
+    /// Transactions in the mempool whose result this operator waits for, and when each was issued.
     awaited: HashMap<Hash, Round>,
     log_stream: Option<LogStream>,
 }
@@ -190,16 +190,16 @@ impl ServedConnection {
             Request::Submit(transaction) => {
                 let id = transaction.id();
                 let issued = transaction.issued;
-                let fate = self.service.ledger()?.submit(transaction);
-                // A transaction that this pool had no room for is awaited too, since another
+                let result = self.service.ledger()?.submit(transaction);
+                // A transaction that this mempool had no room for is awaited too, since another
                 // replica may have taken it.
-                if matches!(fate, None | Some(Err(Refusal::PoolFull)))
+                if matches!(result, None | Some(Err(Refusal::MempoolFull)))
                     && self.awaited.len() < MAX_AWAITED
                 {
                     self.awaited.insert(id, issued);
                 }
-                if let Some(fate) = fate {
-                    self.reply(Reply::Fate(id, fate)).await?;
+                if let Some(result) = result {
+                    self.reply(Reply::Result(id, result)).await?;
                 }
             }
             Request::Read(above) | Request::Follow(above) => {
@@ -240,7 +240,7 @@ impl ServedConnection {
         self.reply(Reply::Events(events)).await
     }
 
-    /// Resumes the log stream, and sends the fates that the ledger's progress has settled.
+    /// Resumes the log stream, and sends the results that the ledger's progress has settled.
     async fn on_ledger_progress(&mut self) -> io::Result<()> {
         if let Some(log_stream) = &mut self.log_stream {
             log_stream.is_at_end = false;
@@ -248,11 +248,11 @@ impl ServedConnection {
         let ledger = self.service.ledger()?;
         let mut settled = Vec::new();
         self.awaited.retain(|id, issued| {
-            let fate = ledger.fate(id, *issued);
-            if let Some(fate) = fate {
-                settled.push(Reply::Fate(*id, fate));
+            let result = ledger.result_of(id, *issued);
+            if let Some(result) = result {
+                settled.push(Reply::Result(*id, result));
             }
-            fate.is_none()
+            result.is_none()
         });
         for reply in settled {
             self.reply(reply).await?;

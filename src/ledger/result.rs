@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pool::{POOL_BYTES, POOL_LEN};
+use super::mempool::{MEMPOOL_BYTES, MEMPOOL_LEN};
 use super::transaction::{LIFETIME, MAX_BODY_BYTES};
 use crate::consensus::{Path, Round};
 
@@ -11,8 +11,8 @@ use crate::consensus::{Path, Round};
 pub enum Refusal {
     #[error("it is larger than the limit of {MAX_BODY_BYTES} bytes")]
     TooLarge,
-    #[error("the pool is full, with {POOL_LEN} transactions or {} MB waiting; try again later", POOL_BYTES / 1_000_000)]
-    PoolFull,
+    #[error("the pool is full, with {MEMPOOL_LEN} transactions or {} MB waiting; try again later", MEMPOOL_BYTES / 1_000_000)]
+    MempoolFull,
     #[error("it was not finalized within its lifetime of {LIFETIME} rounds")]
     Expired,
     #[error("the replica has missed or forgotten the blocks that may hold it")]
@@ -21,4 +21,4 @@ pub enum Refusal {
 
 /// The round that finalized a transaction and the path by which it did, or why it was refused. The path
 /// is not stored, so it is absent after a restart or a repair.
-pub type Fate = Result<(Round, Option<Path>), Refusal>;
+pub type TransactionResult = Result<(Round, Option<Path>), Refusal>;

@@ -1,5 +1,5 @@
 //! The transactions that wait to be finalized. Proposing one does not remove it, so none is lost when a
-//! block is abandoned.
+//! block is abandoned. Messages and docs for users call the mempool the pool.
 
 use std::collections::HashSet;
 
@@ -8,14 +8,14 @@ use crate::consensus::{Payload, Round};
 use crate::crypto::Hash;
 
 /// The most transactions that may wait.
-pub const POOL_LEN: usize = 4096;
+pub const MEMPOOL_LEN: usize = 4096;
 /// The most bytes that their bodies may take together.
-pub const POOL_BYTES: usize = 32_000_000;
+pub const MEMPOOL_BYTES: usize = 32_000_000;
 
-/// The pool has no room for a transaction.
-pub struct PoolFull;
+/// The mempool has no room for a transaction.
+pub struct MempoolFull;
 
-/// A transaction in the pool.
+/// A transaction in the mempool.
 struct Waiting {
     id: Hash,
     transaction: Transaction,
@@ -25,21 +25,21 @@ struct Waiting {
 
 /// The waiting transactions, oldest first.
 #[derive(Default)]
-pub struct Pool(Vec<Waiting>);
+pub struct Mempool(Vec<Waiting>);
 
-impl Pool {
+impl Mempool {
     pub fn len(&self) -> usize {
         self.0.len()
     }
 
     /// Adds a transaction, unless it is already waiting.
-    pub fn add(&mut self, id: Hash, transaction: Transaction) -> Result<(), PoolFull> {
+    pub fn add(&mut self, id: Hash, transaction: Transaction) -> Result<(), MempoolFull> {
         if self.0.iter().any(|waiting| waiting.id == id) {
             return Ok(());
         }
         let bytes: usize = self.0.iter().map(|waiting| waiting.transaction.body.len()).sum();
-        if self.0.len() >= POOL_LEN || bytes + transaction.body.len() > POOL_BYTES {
-            return Err(PoolFull);
+        if self.0.len() >= MEMPOOL_LEN || bytes + transaction.body.len() > MEMPOOL_BYTES {
+            return Err(MempoolFull);
         }
         self.0.push(Waiting { id, transaction, proposed_in: None });
         Ok(())
