@@ -6,9 +6,9 @@ use super::output::{for_shell, print};
 use super::{Failure, complain};
 use crate::crypto::Scheme;
 use crate::deployment::files::addresses;
-use crate::deployment::files::members::Member;
 use crate::deployment::files::options::{DeployOptions, Target};
 use crate::deployment::files::plan::Plan;
+use crate::deployment::files::public_entry::PublicEntry;
 use crate::observe::Outcome;
 use crate::topology::Topology;
 
@@ -56,7 +56,11 @@ fn parse_image_name(text: &str) -> Result<String, &'static str> {
 }
 
 /// Reads the entries at `path`, if the deployment can do without a dealer.
-fn load_members(path: &Path, topology: &Topology, target: Target) -> Result<Vec<Member>, Failure> {
+fn load_members(
+    path: &Path,
+    topology: &Topology,
+    target: Target,
+) -> Result<Vec<PublicEntry>, Failure> {
     let refusal = if topology.has_beacon {
         "`leaders: beacon` needs one machine to deal its keys, so it does not go with --members"
     } else if target != Target::Hosts {
@@ -64,13 +68,13 @@ fn load_members(path: &Path, topology: &Topology, target: Target) -> Result<Vec<
     } else {
         let path =
             if super::files::is_standard_stream(path) { Path::new("/dev/stdin") } else { path };
-        return Ok(Member::load_all(path, topology.params.n())?);
+        return Ok(PublicEntry::load_all(path, topology.params.n())?);
     };
     Err(Failure::BadInput(refusal.to_owned()))
 }
 
 /// Each replica's host, from `--hosts` or else from the members' entries.
-fn choose_hosts(flag: Vec<String>, members: &[Member]) -> Result<Vec<String>, Failure> {
+fn choose_hosts(flag: Vec<String>, members: &[PublicEntry]) -> Result<Vec<String>, Failure> {
     if !flag.is_empty() {
         return Ok(flag);
     }
@@ -111,8 +115,8 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     Plan::new::<Failure>(topology.clone(), &options)?
         .write(folder)
         .map_err(|error| Failure::system(folder.display(), error))?;
-    if let Some(doubt) = addresses::doubt(&options) {
-        complain("warning", doubt);
+    if let Some(warning) = addresses::warning(&options) {
+        complain("warning", warning);
     }
     if options.members.is_some() {
         complain(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::output::for_shell;
 use super::{Failure, complain, files};
 use crate::deployment::daemon::config::KEY_FILE;
-use crate::deployment::files::members::{self, Member};
+use crate::deployment::files::public_entry::{self, PublicEntry};
 use crate::observe::Outcome;
 
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ pub struct Arguments {
     #[arg(long, default_value = KEY_FILE, value_name = "FILE")]
     out: PathBuf,
     /// Where its peers will reach this replica; `banyan deploy --hosts` can say that instead
-    #[arg(long, value_parser = members::parse_address, value_name = "HOST[:PORT]")]
+    #[arg(long, value_parser = public_entry::parse_address, value_name = "HOST[:PORT]")]
     address: Option<String>,
 }
 
@@ -30,8 +30,8 @@ pub fn run(Arguments { out, address }: Arguments) -> Result<Outcome, Failure> {
             path.display()
         )));
     }
-    let member =
-        Member::generate(&path, address).map_err(|error| Failure::system(path.display(), error))?;
+    let member = PublicEntry::generate(&path, address)
+        .map_err(|error| Failure::system(path.display(), error))?;
     if let Err(failure) = super::output::print(member.to_yaml()) {
         // Secrets whose entry nobody has are useless, and would block a second try.
         let _ = std::fs::remove_file(&path);

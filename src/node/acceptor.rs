@@ -44,7 +44,7 @@ pub struct ListenerSetup {
 pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
     let ListenerSetup { keys, cluster, max_message_len, shares_clock, inbox, service, peer_news } =
         listener_setup;
-    let n = keys.members.len() - 1;
+    let n = keys.public.len() - 1;
     let operator_permits = Arc::new(Semaphore::new(MAX_OPERATORS));
     // The bytes that may be waiting are counted for each peer and not for each connection, since a
     // waiting message outlives its connection.
@@ -63,8 +63,8 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
             }
             Some(outcome) = handshakes.join_next() => {
                 // The handshake may have been aborted, have timed out or have failed.
-                let Ok(Ok(Ok((member, channel)))) = outcome else { continue };
-                let index = usize::from(member);
+                let Ok(Ok(Ok((caller, channel)))) = outcome else { continue };
+                let index = usize::from(caller);
                 let is_operator = index >= n;
                 if is_operator {
                     let permit = operator_permits.clone().try_acquire_owned().ok();
@@ -76,7 +76,7 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
                     let news = peer_news[index].clone();
                     let allowance = allowances[index].clone();
                     news.is_back.notify_one();
-                    let reading = read(member, channel, allowance, shares_clock, inbox.clone(), news);
+                    let reading = read(caller, channel, allowance, shares_clock, inbox.clone(), news);
                     connections[index].admit(tasks.spawn(reading), CONNECTIONS_PER_PEER);
                 }
             }

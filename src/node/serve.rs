@@ -72,7 +72,7 @@ fn prepare_listener(
         shares_clock: service.controls.is_none(),
         inbox,
         service,
-        peer_news: setup.link_keys.members.iter().map(|_| Arc::default()).collect(),
+        peer_news: setup.link_keys.public.iter().map(|_| Arc::default()).collect(),
     };
     (listener_setup, arrivals)
 }

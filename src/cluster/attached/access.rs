@@ -64,7 +64,7 @@ impl Access {
             .committee()
             .map_err(|error| InputError::new(error).in_file(manifest_path.display()))?;
         let (secret, _) = key_file::read(key.unwrap_or(&folder.join(key_file::OPERATOR)))?;
-        let keys = LinkKeys { secret, members: manifest.link_keys.clone() };
+        let keys = LinkKeys { secret, public: manifest.link_keys.clone() };
         Ok(Self { manifest_path, manifest, keys, identity: committee.identity() })
     }
 

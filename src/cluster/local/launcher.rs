@@ -92,7 +92,7 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
         &directory.path().join(key_file::OPERATOR),
         key_file::operator_yaml(&operator.secret).as_bytes(),
     )?;
-    let manifest = Manifest::new(topology, &deal, operator.members);
+    let manifest = Manifest::new(topology, &deal, operator.public);
     let setups = (0..).zip(link_keys).map(setup).collect();
     let orders = Orders { addresses: vec![None; n], ..Orders::default() };
     let mut launcher = Launcher {

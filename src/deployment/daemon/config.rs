@@ -100,7 +100,7 @@ impl NodeConfig {
             };
             Ok(Self {
                 signer: signer.ok_or_else(refusal)?,
-                link_keys: LinkKeys { secret, members: manifest.link_keys.clone() },
+                link_keys: LinkKeys { secret, public: manifest.link_keys.clone() },
                 store: beside(store, "store")?,
                 listen: required(root, "listen", listen)?.parse(parse_socket_address)?,
                 metrics: optional(metrics, parse_socket_address)?,

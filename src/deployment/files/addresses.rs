@@ -47,7 +47,7 @@ fn canonical(host: &str) -> String {
 }
 
 /// A warning if the hosts that the user has named cannot all reach each other.
-pub fn doubt(options: &DeployOptions) -> Option<&'static str> {
+pub fn warning(options: &DeployOptions) -> Option<&'static str> {
     let hosts: Vec<_> =
         options.hosts.iter().filter_map(|text| Some(host_and_port(text).ok()?.0)).collect();
     let on_loopback = hosts.iter().filter(|host| listen_ip(host).is_loopback()).count();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::members::Member;
+use super::public_entry::PublicEntry;
 
 /// What will run the replicas. The comments on the variants are the help text of `--to`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -24,7 +24,7 @@ pub struct DeployOptions {
     /// Each replica's host or swarm node, with or without a port. An empty list puts all on this machine.
     pub hosts: Vec<String>,
     /// The replicas' public keys, if their hosts have made their own secrets.
-    pub members: Option<Vec<Member>>,
+    pub members: Option<Vec<PublicEntry>>,
     /// Replica 0's port. The others have those after it, unless their host names a port.
     pub first_port: u16,
     pub allows_faults: bool,

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::addresses::{self, Addresses};
-use super::members::Member;
 use super::options::{DeployOptions, Target};
 use super::planned_files::{self, CONTAINER_STORE, FileContent, Files, PlannedReplica};
+use super::public_entry::PublicEntry;
 use super::{compose, hosts, image, kubernetes, swarm};
 use crate::cluster::files::key_file;
 use crate::cluster::files::manifest::{self, Manifest};
@@ -33,7 +33,7 @@ pub struct Plan {
 
 /// The replicas' keys.
 struct Keys {
-    members: Vec<Member>,
+    members: Vec<PublicEntry>,
     beacon: Option<BeaconKeys>,
     /// The text of each replica's key file. There are none if the hosts have made their own.
     secrets: Vec<String>,
@@ -48,7 +48,7 @@ impl Keys {
             Self { members: Vec::new(), beacon: deal.beacon_keys(), secrets: Vec::new() };
         for (secrets, signing_key) in deal.secrets.iter().zip(deal.public_keys()) {
             let (link_secret, link_key) = new_link_key()?;
-            keys.members.push(Member { address: None, link_key, signing_key });
+            keys.members.push(PublicEntry { address: None, link_key, signing_key });
             keys.secrets.push(key_file::replica_yaml(&link_secret, secrets));
         }
         Ok(keys)

@@ -20,7 +20,7 @@ pub type LinkKey = [u8; 32];
 pub struct LinkKeys {
     pub secret: LinkKey,
     /// The public key of each replica, and last that of the operator.
-    pub members: Vec<LinkKey>,
+    pub public: Vec<LinkKey>,
 }
 
 fn builder() -> Builder<'static> {
@@ -37,16 +37,16 @@ pub fn new_link_key() -> io::Result<(LinkKey, LinkKey)> {
 impl LinkKeys {
     /// Fresh keys for each of `n` replicas and then the operator.
     pub fn generate(n: usize) -> io::Result<Vec<Self>> {
-        let (secrets, members): (Vec<_>, Vec<_>) =
+        let (secrets, public): (Vec<_>, Vec<_>) =
             (0..=n).map(|_| new_link_key()).collect::<io::Result<_>>()?;
-        Ok(secrets.into_iter().map(|secret| Self { secret, members: members.clone() }).collect())
+        Ok(secrets.into_iter().map(|secret| Self { secret, public: public.clone() }).collect())
     }
 
-    /// Whether the secret belongs to the public key that the members know `replica` by.
+    /// Whether the secret belongs to the public key that the others know `replica` by.
     pub fn is_of(&self, replica: ReplicaId) -> bool {
         DefaultResolver.resolve_dh(&DHChoice::Curve25519).is_some_and(|mut pair| {
             pair.set(&self.secret);
-            pair.pubkey() == self.members[usize::from(replica)]
+            pair.pubkey() == self.public[usize::from(replica)]
         })
     }
 

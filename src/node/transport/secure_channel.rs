@@ -2,7 +2,7 @@
 //! a link, or an operator's connection.
 //!
 //! The end that dials knows whose key to expect. The end that accepts learns the other's key and
-//! looks it up among the members. A Noise message holds at most 64 KB, so our messages form a
+//! looks it up among the cluster's. A Noise message holds at most 64 KB, so our messages form a
 //! stream that is cut into chunks of that size.
 
 use std::io;
@@ -95,7 +95,7 @@ impl Channel {
         cluster: Hash,
         peer: ReplicaId,
     ) -> io::Result<Self> {
-        let state = keys.handshake(&cluster, Some(&keys.members[usize::from(peer)]));
+        let state = keys.handshake(&cluster, Some(&keys.public[usize::from(peer)]));
         let state = state.map_err(io::Error::other)?;
         let own = Version::OWN.to_payload();
         let established = Self::establish(stream, state, purpose, &own).await;
@@ -107,7 +107,7 @@ impl Channel {
         })
     }
 
-    /// Does the handshake as the accepting end, and returns the other end's index in `keys.members`
+    /// Does the handshake as the accepting end, and returns the other end's index in `keys.public`
     /// with the channel. The operator's index is `n`.
     pub async fn accept(
         stream: TcpStream,
@@ -119,8 +119,8 @@ impl Channel {
         let mut channel =
             Self::establish(stream, state, Purpose::Usual, &Version::OWN.to_payload()).await?;
         let theirs = channel.cipher.get_remote_static();
-        let member = keys.members.iter().position(|key| Some(&key[..]) == theirs);
-        let member = member.ok_or_else(|| {
+        let index = keys.public.iter().position(|key| Some(&key[..]) == theirs);
+        let index = index.ok_or_else(|| {
             io::Error::new(
                 io::ErrorKind::PermissionDenied,
                 "its key is neither a member's nor the operator's",
@@ -128,7 +128,7 @@ impl Channel {
         })?;
         channel.chunks.codec_mut().set_max_frame_length(MAX_CHUNK_LEN);
         channel.messages.set_max_frame_length(max_message_len);
-        Ok((member as ReplicaId, channel))
+        Ok((index as ReplicaId, channel))
     }
 
     /// Does the handshake as another release does, with `stated` in place of our version.

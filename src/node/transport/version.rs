@@ -173,7 +173,7 @@ mod tests {
             });
 
             let stream = TcpStream::connect(address).await.unwrap();
-            let peer = keys[1].members.first();
+            let peer = keys[1].public.first();
             let mut channel =
                 Channel::of_other_release(stream, &keys[1], CLUSTER, peer, stated).await;
             assert!(matches!(channel.receive_value().await, Ok(Reply::Hello(_))));

@@ -1,5 +1,5 @@
-//! Replicas whose secrets never leave their hosts: making those, and reading the public entries from
-//! which a cluster is built.
+//! Lets a cluster be built without any secret leaving its host. Each host makes its own keys, and hands
+//! over only a public entry.
 
 use std::io;
 use std::path::Path;
@@ -15,10 +15,11 @@ use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::node::transport::{LinkKey, new_link_key};
 use crate::os::random_bytes;
 
-/// What is public about one replica.
+/// What is public about one replica. `banyan keygen` prints it, and `banyan deploy --members` reads a
+/// list of them.
 #[derive(Clone)]
-pub struct Member {
-    /// Its `HOST` or `HOST:PORT`, if its entry has one.
+pub struct PublicEntry {
+    /// Its `HOST` or `HOST:PORT`, if one was given.
     pub address: Option<String>,
     pub link_key: LinkKey,
     /// Its signing key, with the proof that its maker holds the secret.
@@ -30,7 +31,7 @@ pub fn parse_address(text: &str) -> Result<String, String> {
     host_and_port(text).map(|_| text.trim().to_owned())
 }
 
-impl Member {
+impl PublicEntry {
     /// Makes a replica's secrets and writes them to a new file at `path`.
     pub fn generate(path: &Path, address: Option<String>) -> io::Result<Self> {
         let (link_secret, link_key) = new_link_key()?;
@@ -41,7 +42,7 @@ impl Member {
         Ok(Self { address, link_key, signing_key })
     }
 
-    /// Its entry, as an item of a list, so that entries can simply be put one after another.
+    /// The entry as an item of a list, so that entries can simply be put one after another.
     pub fn to_yaml(&self) -> String {
         let address = self
             .address
