@@ -12,8 +12,8 @@ use crate::crypto::{Beacon, BeaconKeys, Hash, Keyring, PublicKey, ReplicaId, Sch
 use crate::topology::Topology;
 
 /// Derives a separate seed from the run's `seed` for each purpose, replica and restart.
-pub fn derive_seed(seed: u64, purpose: &str, index: usize, life: u64) -> Hash {
-    let numbers = [seed, index as u64, life].map(u64::to_le_bytes);
+pub fn derive_seed(seed: u64, purpose: &str, index: usize, incarnation: u64) -> Hash {
+    let numbers = [seed, index as u64, incarnation].map(u64::to_le_bytes);
     Hash::of(&[purpose.as_bytes(), numbers.as_flattened()])
 }
 

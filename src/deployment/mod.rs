@@ -9,7 +9,7 @@ pub mod files;
 /// as a name lookup that hangs.
 fn block_on<T, E: From<std::io::Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T, E> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let outcome = runtime.block_on(work);
+    let result = runtime.block_on(work);
     runtime.shutdown_background();
-    outcome
+    result
 }

@@ -135,10 +135,7 @@ fn after_a_checkpoint_the_gap_is_named_and_a_possible_repeat_left_out() {
         [Entry::Gap(0, 9), Entry::Partial(9, 10), Entry::Block(10, vec![new])]
     );
     assert_eq!(ledger.submit(old), Some(Err(Refusal::Unknowable)));
-    assert!(
-        entries(&ledger)[0].bears_on_rounds_above(10)
-            && !entries(&ledger)[2].bears_on_rounds_above(10)
-    );
+    assert!(entries(&ledger)[0].matters_above(10) && !entries(&ledger)[2].matters_above(10));
 }
 
 #[test]

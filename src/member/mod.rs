@@ -22,7 +22,7 @@ use crate::store::{Store, StoreError};
 use crate::topology::Costs;
 
 /// A step whose work is done and stored, and whose results have yet to be reported and sent.
-pub struct Worked {
+pub struct HandledStep {
     effects: Effects,
     /// How long the processing model has it take.
     pub cost: Duration,
@@ -101,7 +101,7 @@ impl Member {
         clock: impl Fn() -> Time,
         received: impl Iterator<Item = (ReplicaId, &'a Message)> + Clone,
         faults: &Conditions,
-    ) -> Result<Option<Worked>, StoreError> {
+    ) -> Result<Option<HandledStep>, StoreError> {
         let start = clock();
         let meter = self.costs.map(|costs| {
             let of_message = |(_, message): (_, &Message)| {
@@ -148,7 +148,7 @@ impl Member {
         if self.sends_votes_first {
             put_votes_first(self.id, &mut effects.sends);
         }
-        Ok(Some(Worked { effects, cost: cost_so_far() }))
+        Ok(Some(HandledStep { effects, cost: cost_so_far() }))
     }
 
     /// The second half of a step: adds what happened to `events`, and sends the messages. They leave only
@@ -157,7 +157,7 @@ impl Member {
     pub fn send(
         &mut self,
         now: Time,
-        Worked { effects, cost: handling }: Worked,
+        HandledStep { effects, cost: handling }: HandledStep,
         faults: &Conditions,
         events: &mut Vec<Event>,
         mut reserve: impl FnMut(ReplicaId, usize) -> bool,

@@ -10,7 +10,7 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::links::inbound::{self, Arrival, read};
-use super::links::outbound::PeerNews;
+use super::links::outbound::PeerSignals;
 use super::operator::service::{MAX_OPERATORS, OperatorService};
 use super::transport::listener::{NewestTasks, accept};
 use super::transport::{Channel, HANDSHAKE_TIMEOUT, LinkKeys, Purpose};
@@ -36,14 +36,21 @@ pub struct ListenerSetup {
     pub inbox: mpsc::Sender<Arrival>,
     pub service: OperatorService,
     /// For each peer, the way to the link that leads back to it.
-    pub peer_news: Vec<Arc<PeerNews>>,
+    pub peer_signals: Vec<Arc<PeerSignals>>,
 }
 
 /// Accepts connections for ever, and serves each in a task of its own as a peer's link, a peer's
 /// reading of the log or an operator's connection.
 pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
-    let ListenerSetup { keys, cluster, max_message_len, shares_clock, inbox, service, peer_news } =
-        listener_setup;
+    let ListenerSetup {
+        keys,
+        cluster,
+        max_message_len,
+        shares_clock,
+        inbox,
+        service,
+        peer_signals,
+    } = listener_setup;
     let n = keys.public.len() - 1;
     let operator_permits = Arc::new(Semaphore::new(MAX_OPERATORS));
     // The bytes that may be waiting are counted for each peer and not for each connection, since a
@@ -61,9 +68,9 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
                 let task = handshakes.spawn(timeout(HANDSHAKE_TIMEOUT, handshake));
                 unfinished_handshakes.admit(task, n + SPARE_HANDSHAKES);
             }
-            Some(outcome) = handshakes.join_next() => {
+            Some(result) = handshakes.join_next() => {
                 // The handshake may have been aborted, have timed out or have failed.
-                let Ok(Ok(Ok((caller, channel)))) = outcome else { continue };
+                let Ok(Ok(Ok((caller, channel)))) = result else { continue };
                 let index = usize::from(caller);
                 let is_operator = index >= n;
                 if is_operator {
@@ -73,10 +80,10 @@ pub async fn listen(listener: TcpListener, listener_setup: ListenerSetup) {
                     let task = tasks.spawn(service.clone().serve_peer(channel));
                     log_readers[index].admit(task, LOG_READERS_PER_PEER);
                 } else {
-                    let news = peer_news[index].clone();
+                    let signals = peer_signals[index].clone();
                     let allowance = allowances[index].clone();
-                    news.is_back.notify_one();
-                    let reading = read(caller, channel, allowance, shares_clock, inbox.clone(), news);
+                    signals.is_back.notify_one();
+                    let reading = read(caller, channel, allowance, shares_clock, inbox.clone(), signals);
                     connections[index].admit(tasks.spawn(reading), CONNECTIONS_PER_PEER);
                 }
             }

@@ -22,7 +22,7 @@ use crate::ledger::{Agreement, Gap, Ledger, Patch};
 const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(10);
 /// How long an attempt may go without settling a round. It is generous because a peer reads its
 /// whole log to find a gap's place.
-const PATIENCE: Duration = Duration::from_secs(60);
+const AGREEMENT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The task that runs beside a replica and repairs its ledger.
 pub struct GapFiller {
@@ -88,7 +88,7 @@ impl GapFiller {
         let mut reader = LogReader::start(self.dial(), peers, agreement);
         let mut patch = self.ledger.patch(gap)?;
         let mut advanced_at = Instant::now();
-        while reader.agreement.settled() < gap.last && advanced_at.elapsed() < PATIENCE {
+        while reader.agreement.settled() < gap.last && advanced_at.elapsed() < AGREEMENT_TIMEOUT {
             let round = reader.agreement.settled() + 1;
             let lagging =
                 reader.replicas_where(|peer| peer.height.is_some_and(|height| height < round));

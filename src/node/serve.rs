@@ -72,7 +72,7 @@ fn prepare_listener(
         shares_clock: service.controls.is_none(),
         inbox,
         service,
-        peer_news: setup.link_keys.public.iter().map(|_| Arc::default()).collect(),
+        peer_signals: setup.link_keys.public.iter().map(|_| Arc::default()).collect(),
     };
     (listener_setup, arrivals)
 }
@@ -108,13 +108,13 @@ async fn start_and_run(
     let keys = listener_setup.keys.clone();
     let cluster = listener_setup.cluster;
     let shares_clock = listener_setup.shares_clock;
-    let peer_news = listener_setup.peer_news.clone();
+    let peer_signals = listener_setup.peer_signals.clone();
     tasks.spawn(acceptor::listen(listener, listener_setup));
 
     let mut queues = Vec::new();
     let mut connections = Vec::new();
-    for (peer, news) in config.params.replicas().iter().zip(peer_news) {
-        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), news };
+    for (peer, signals) in config.params.replicas().iter().zip(peer_signals) {
+        let dialer = Dialer { peer, keys: keys.clone(), cluster, orders: orders.clone(), signals };
         let (queue, connection, task) = dialer.open(queue_bytes(&config));
         queues.push(queue);
         if peer != id {

@@ -99,7 +99,7 @@ impl StepLoop {
                 self.orders.wait_for(is_up).await.map_err(|_| launcher_gone())?.conditions.clone();
             self.inbox.take_in().await;
             let mut events = Vec::new();
-            let parcels = self.step(&faults, &mut events, &mut alarm).await?;
+            let outgoing = self.step(&faults, &mut events, &mut alarm).await?;
             if let Some(pause) = pauses.as_ref().and_then(PauseDetector::take) {
                 // The pause is reported ahead of the events that it held up.
                 let at = match events.first() {
@@ -112,9 +112,9 @@ impl StepLoop {
             if !events.is_empty() {
                 notice_sender.send(Notice::Events(events)).await?;
             }
-            if !parcels.is_empty() {
-                for parcel in parcels {
-                    self.dispatch(parcel);
+            if !outgoing.is_empty() {
+                for sent in outgoing {
+                    self.dispatch(sent);
                 }
                 // Let the links write before the next signature check takes the thread.
                 tokio::task::yield_now().await;
@@ -153,13 +153,13 @@ impl StepLoop {
         let now = move || monotonic().saturating_sub(epoch);
         let arrivals = self.inbox.take_due(start);
         let received = arrivals.iter().map(|arrival| (arrival.from, &arrival.message));
-        let worked = self.member.work(now, received, faults).map_err(io::Error::other)?;
-        let Some(worked) = worked else { return Ok(Vec::new()) };
-        let handling = worked.cost;
+        let handled = self.member.work(now, received, faults).map_err(io::Error::other)?;
+        let Some(handled) = handled else { return Ok(Vec::new()) };
+        let handling = handled.cost;
         alarm.sleep_until(start + handling).await?;
         let reserve = |peer, bytes| self.queues[usize::from(peer)].reserve(bytes);
         let Outbox { messages, cost: sending } =
-            self.member.send(now(), worked, faults, events, reserve);
+            self.member.send(now(), handled, faults, events, reserve);
         // Lag is counted only in steps that send something. Most messages cost nothing and lead to
         // nothing, and counting them would hide those that latency depends on.
         if !messages.is_empty() {
@@ -190,12 +190,11 @@ impl StepLoop {
 
     /// Queues a message for each of its recipients. It is stamped with its time of arrival if the
     /// peers share this clock, and otherwise with its delay.
-    fn dispatch(&self, parcel: SentMessage) {
-        let message = Bytes::from(parcel.message.encode());
-        for PlannedArrival { to, at, held_for } in parcel.arrivals {
+    fn dispatch(&self, sent: SentMessage) {
+        let message = Bytes::from(sent.message.encode());
+        for PlannedArrival { to, at, held_for } in sent.arrivals {
             let queue = &self.queues[usize::from(to)];
-            let stamp =
-                if self.shares_clock { self.epoch + at } else { at - held_for - parcel.sent };
+            let stamp = if self.shares_clock { self.epoch + at } else { at - held_for - sent.sent };
             match held_for {
                 Duration::ZERO => queue.push(stamp, message.clone()),
                 // It waits here, since at the peer it would use up room that later messages need.

@@ -51,7 +51,7 @@ fn receive_by_clock(
         shares_clock,
         inbox: sender,
         service,
-        peer_news: vec![Arc::default(); 3],
+        peer_signals: vec![Arc::default(); 3],
     };
     tokio::spawn(listen(listener, listener_setup));
     inbox
@@ -66,7 +66,7 @@ fn dial(keys: &LinkKeys, address: SocketAddr) -> (Queue, watch::Sender<Orders>) 
         keys: Arc::new(keys.clone()),
         cluster: CLUSTER,
         orders: receiver,
-        news: Arc::default(),
+        signals: Arc::default(),
     };
     let (queue, _, task) = dialer.open(2 * MAX_LEN);
     tokio::spawn(task);

@@ -73,10 +73,10 @@ impl BackgroundWriter {
         Ok(Self(shared))
     }
 
-    /// Waits for up to `patience`, and says whether everything has been written by then.
-    pub fn is_drained_within(&self, patience: Duration) -> io::Result<bool> {
+    /// Waits for up to `time_limit`, and says whether everything has been written by then.
+    pub fn is_drained_within(&self, time_limit: Duration) -> io::Result<bool> {
         let is_busy = |queue: &mut Queue| queue.unwritten > 0 && queue.failure.is_none();
-        let waited = self.0.changed.wait_timeout_while(self.0.lock(), patience, is_busy);
+        let waited = self.0.changed.wait_timeout_while(self.0.lock(), time_limit, is_busy);
         let (queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
         queue.ensure_working().map(|()| queue.unwritten == 0)
     }

@@ -274,7 +274,7 @@ impl Backend for Launcher {
             |e| !matches!(e.what, What::Halted { replica, .. } if killed.contains(replica)),
         );
         // A replica whose store has vanished has lost its memory, whatever was ordered.
-        let forgetful = match action {
+        let wiped_replicas = match action {
             Action::Amnesia(_) => restarted,
             _ => restarted
                 .iter()
@@ -282,12 +282,12 @@ impl Backend for Launcher {
                 .collect(),
         };
         let happened = match action {
-            Action::Restart(who) if !forgetful.is_empty() => {
-                let intact = *who - forgetful;
+            Action::Restart(who) if !wiped_replicas.is_empty() => {
+                let intact = *who - wiped_replicas;
                 if intact.is_empty() {
-                    vec![Action::Amnesia(forgetful)]
+                    vec![Action::Amnesia(wiped_replicas)]
                 } else {
-                    vec![Action::Restart(intact), Action::Amnesia(forgetful)]
+                    vec![Action::Restart(intact), Action::Amnesia(wiped_replicas)]
                 }
             }
             _ => vec![action.clone()],
@@ -297,8 +297,11 @@ impl Backend for Launcher {
         Arc::make_mut(&mut self.orders.conditions).apply(action);
         self.host.send_orders(&self.orders);
         for replica in restarted.iter() {
-            let wiped =
-                if forgetful.contains(replica) { self.directory.wipe(replica) } else { Ok(()) };
+            let wiped = if wiped_replicas.contains(replica) {
+                self.directory.wipe(replica)
+            } else {
+                Ok(())
+            };
             if let Err(error) = wiped.and_then(|()| self.spawn(replica)) {
                 self.halt(replica, format!("it could not be restarted: {error}"));
             }

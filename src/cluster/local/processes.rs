@@ -192,12 +192,12 @@ impl Process {
     /// Passes every notice that has arrived to `receive`. An error means that no more will come.
     fn read(&mut self, mut receive: impl FnMut(Notice)) -> io::Result<()> {
         let mut bytes = Vec::new();
-        let outcome = self.socket.read_to_end(&mut bytes);
+        let result = self.socket.read_to_end(&mut bytes);
         self.incoming.extend_from_slice(&bytes);
         while let Some(frame) = self.frames.decode(&mut self.incoming)? {
             receive(codec::decode(&frame).map_err(io::Error::other)?);
         }
-        match outcome {
+        match result {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(()),
             Err(error) => Err(error),
             Ok(_) => Err(io::ErrorKind::UnexpectedEof.into()),

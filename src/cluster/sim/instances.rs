@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Simulator;
 use super::adversary::InstanceId;
 use super::processors::Processors;
-use super::transit::Delivery;
+use super::transit::InFlight;
 use crate::cluster::keys;
 use crate::consensus::Signer;
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -25,11 +25,11 @@ pub struct Instance {
     pub member: Option<Member>,
     pub disk: Memory,
     /// How many times it has been killed.
-    pub life: u64,
+    pub incarnation: u64,
     /// The instant of its pending `Wake`. Any other `Wake` for it is out of date.
     pub wake_time: Option<u64>,
     /// What arrived in this instant, or while it was frozen.
-    pub inbox: Vec<Delivery>,
+    pub inbox: Vec<InFlight>,
     /// Whether it is in the simulator's `ready` list.
     pub is_ready: bool,
 }
@@ -41,7 +41,7 @@ impl Simulator {
             number,
             member: None,
             disk: Memory::default(),
-            life: 0,
+            incarnation: 0,
             wake_time: None,
             inbox: Vec::new(),
             is_ready: false,
@@ -68,7 +68,7 @@ impl Simulator {
         if !self.deal.committee.rules.safeguards.remembers_votes {
             store.saved_mut().forget_signatures();
         }
-        let seed = keys::derive_seed(self.seed, "member", instance_id, instance.life);
+        let seed = keys::derive_seed(self.seed, "member", instance_id, instance.incarnation);
         let signer = instance.signer.clone();
         let network = self.network.clone();
         let now = Duration::from_micros(self.now);
@@ -85,12 +85,12 @@ impl Simulator {
         let instance = &mut self.instances[instance_id];
         instance.member = None;
         instance.wake_time = None;
-        instance.life += 1;
+        instance.incarnation += 1;
         if let Some(processors) = &mut self.processors {
             processors.forget(instance_id);
         }
-        for delivery in std::mem::take(&mut instance.inbox) {
-            self.queues.release(&delivery);
+        for copy in std::mem::take(&mut instance.inbox) {
+            self.queues.release(&copy);
         }
     }
 

@@ -31,22 +31,22 @@ use agenda::Agenda;
 use instances::Instance;
 use processors::Processors;
 use steps::OpenStep;
-use transit::{Delivery, Queues};
+use transit::{InFlight, Queues};
 
 /// About how many events one call of `run` gathers before it returns.
 const EVENTS_PER_RUN: usize = 2048;
 
 /// Something that the simulator has to do at a given instant.
 enum Work {
-    Deliver(Delivery),
+    Deliver(InFlight),
     /// Lets an instance step because its timer is due.
     Wake(InstanceId),
     /// Lets the adversary act at a time that it asked for.
     Cue,
     Reboot(ReplicaId),
-    /// Ends the modelled work of a step, which an instance began in the given life.
+    /// Ends the modelled work of a step, which an instance began in the given incarnation.
     Finish(InstanceId, u64, Box<OpenStep>),
-    /// Frees the core that an instance took in the given life.
+    /// Frees the core that an instance took in the given incarnation.
     Release(InstanceId, u64),
 }
 
@@ -62,7 +62,7 @@ pub struct Simulator {
     conditions: Conditions,
     queues: Queues,
     /// The messages that are held back by hand.
-    held: Vec<Delivery>,
+    held: Vec<InFlight>,
     /// The present instant, in microseconds.
     now: u64,
     agenda: Agenda<Work>,
@@ -167,7 +167,7 @@ impl Simulator {
 
     fn perform(&mut self, work: Work, events: &mut Vec<Event>) {
         match work {
-            Work::Deliver(delivery) => self.deliver(delivery),
+            Work::Deliver(copy) => self.deliver(copy),
             Work::Wake(instance_id) if self.instances[instance_id].wake_time == Some(self.now) => {
                 self.instances[instance_id].wake_time = None;
                 self.mark_ready(instance_id);
@@ -186,10 +186,10 @@ impl Simulator {
                     self.make_moves(moves, events);
                 }
             }
-            Work::Finish(instance_id, life, step) => {
-                self.finish_work(instance_id, life, *step, events)
+            Work::Finish(instance_id, incarnation, step) => {
+                self.finish_work(instance_id, incarnation, *step, events)
             }
-            Work::Release(instance_id, life) => self.release_core(instance_id, life),
+            Work::Release(instance_id, incarnation) => self.release_core(instance_id, incarnation),
             Work::Wake(_) | Work::Reboot(_) => {}
         }
     }

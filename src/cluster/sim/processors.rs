@@ -87,18 +87,18 @@ impl Simulator {
     /// Begins the steps of as many queued instances as there are free cores.
     pub(super) fn start_queued_work(&mut self, events: &mut Vec<Event>) {
         while let Some(instance_id) = self.processors.as_mut().and_then(Processors::grant) {
-            let life = self.instances[instance_id].life;
+            let incarnation = self.instances[instance_id].incarnation;
             // An instance that was frozen while it queued is woken again by its thaw.
             let step =
                 if self.is_frozen(instance_id) { None } else { self.begin_step(instance_id) };
             match step {
-                None => self.release_core(instance_id, life),
-                Some(step) if step.worked.cost.is_zero() => {
-                    self.finish_work(instance_id, life, step, events)
+                None => self.release_core(instance_id, incarnation),
+                Some(step) if step.handled.cost.is_zero() => {
+                    self.finish_work(instance_id, incarnation, step, events)
                 }
                 Some(step) => self.schedule(
-                    self.now() + step.worked.cost,
-                    Work::Finish(instance_id, life, Box::new(step)),
+                    self.now() + step.handled.cost,
+                    Work::Finish(instance_id, incarnation, Box::new(step)),
                 ),
             }
         }
@@ -108,23 +108,23 @@ impl Simulator {
     pub(super) fn finish_work(
         &mut self,
         instance_id: InstanceId,
-        life: u64,
+        incarnation: u64,
         step: OpenStep,
         events: &mut Vec<Event>,
     ) {
-        let is_alive = self.instances[instance_id].life == life;
+        let is_alive = self.instances[instance_id].incarnation == incarnation;
         let sending =
             if is_alive { self.end_step(instance_id, step, events) } else { Duration::ZERO };
         if sending.is_zero() {
-            self.release_core(instance_id, life);
+            self.release_core(instance_id, incarnation);
         } else {
-            self.schedule(self.now() + sending, Work::Release(instance_id, life));
+            self.schedule(self.now() + sending, Work::Release(instance_id, incarnation));
         }
     }
 
-    /// Frees the core that an instance took in the given `life`, even if it has been killed since.
-    pub(super) fn release_core(&mut self, instance_id: InstanceId, life: u64) {
-        let is_alive = self.instances[instance_id].life == life;
+    /// Frees the core that an instance took in the given `incarnation`, even if it has been killed since.
+    pub(super) fn release_core(&mut self, instance_id: InstanceId, incarnation: u64) {
+        let is_alive = self.instances[instance_id].incarnation == incarnation;
         let holder = if is_alive { Some(instance_id) } else { None };
         if let Some(processors) = &mut self.processors {
             processors.release(holder);

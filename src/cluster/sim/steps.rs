@@ -4,17 +4,17 @@
 use std::time::Duration;
 
 use super::adversary::InstanceId;
-use super::transit::Delivery;
+use super::transit::InFlight;
 use super::{Simulator, Work, micros};
 use crate::cluster::backend::Backend;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
-use crate::member::{Outbox, Worked};
+use crate::member::{HandledStep, Outbox};
 use crate::store::Medium;
 
 /// A step whose results have not left the instance yet.
 pub struct OpenStep {
-    pub worked: Worked,
+    pub handled: HandledStep,
     /// The segment and the length at which the store ended before it, if an adversary may tear its write.
     disk_before: Option<(u64, u64)>,
 }
@@ -58,19 +58,22 @@ impl Simulator {
     pub(super) fn begin_step(&mut self, instance_id: InstanceId) -> Option<OpenStep> {
         let now = Duration::from_micros(self.now);
         let instance = &mut self.instances[instance_id];
-        for delivery in &instance.inbox {
-            self.queues.release(delivery);
+        for copy in &instance.inbox {
+            self.queues.release(copy);
         }
         let Some(member) = &mut instance.member else {
             instance.inbox.clear();
             return None;
         };
         let disk_before = if self.adversary.is_some() { instance.disk.end() } else { None };
-        let worked =
-            member.work(|| now, instance.inbox.iter().map(Delivery::opened), &self.conditions);
+        let handled = member.work(
+            || now,
+            instance.inbox.iter().map(InFlight::sender_and_message),
+            &self.conditions,
+        );
         instance.inbox.clear();
-        match worked.expect("a store in memory does not fail") {
-            Some(worked) => Some(OpenStep { worked, disk_before }),
+        match handled.expect("a store in memory does not fail") {
+            Some(handled) => Some(OpenStep { handled, disk_before }),
             None => {
                 let deadline = member.deadline();
                 self.wake_at(instance_id, micros(deadline).max(self.now));
@@ -86,7 +89,7 @@ impl Simulator {
         step: OpenStep,
         events: &mut Vec<Event>,
     ) -> Duration {
-        let OpenStep { worked, disk_before } = step;
+        let OpenStep { handled, disk_before } = step;
         let n = self.n;
         let now = Duration::from_micros(self.now);
         let instance = &mut self.instances[instance_id];
@@ -97,7 +100,7 @@ impl Simulator {
         let reserve = |to: ReplicaId, bytes: usize| self.queues.reserve(from, to, bytes);
         let before = events.len();
         let Outbox { messages: outbox, cost } =
-            member.send(now, worked, &self.conditions, events, reserve);
+            member.send(now, handled, &self.conditions, events, reserve);
         // Events name replicas, so of a twin only the messages can be shown.
         if instance_id >= n {
             events

@@ -1,5 +1,5 @@
-//! Carries messages between the simulator's instances: through the links' queues, past the adversary
-//! if there is one, and as faults by hand direct.
+//! Carries messages between the simulator's instances. They pass through the links' queues, or
+//! through the adversary if there is one. A fault can also deliver, hold or drop one by hand.
 
 use std::sync::Arc;
 
@@ -14,26 +14,31 @@ use crate::fault::{ByHand, Handling, MessageName, twins};
 use crate::member::{FRAME_OVERHEAD, SentMessage};
 
 /// What all copies of a sent message share.
-struct Parcel {
+struct SharedMessage {
     name: MessageName,
     message: Message,
 }
 
-/// A message on its way to one instance.
-pub struct Delivery {
-    parcel: Arc<Parcel>,
+/// One copy of a message, on its way to one instance.
+pub struct InFlight {
+    shared: Arc<SharedMessage>,
     to: InstanceId,
     /// How many times the receiver had been killed when the message was sent.
-    life: u64,
-    /// The queue in which it takes up room, and how many bytes it takes.
-    room: (u32, u32),
+    incarnation: u64,
+    room: Room,
 }
 
-impl Delivery {
-    /// The sender and the message.
+/// The bytes that a message takes up in the queue of its link.
+#[derive(Clone, Copy)]
+struct Room {
+    queue: u32,
+    bytes: u32,
+}
+
+impl InFlight {
     #[inline]
-    pub fn opened(&self) -> (ReplicaId, &Message) {
-        (self.parcel.name.from, &self.parcel.message)
+    pub fn sender_and_message(&self) -> (ReplicaId, &Message) {
+        (self.shared.name.from, &self.shared.message)
     }
 }
 
@@ -67,11 +72,11 @@ impl Queues {
         fits
     }
 
-    /// Gives back the room that `delivery` took.
+    /// Gives back the room that `copy` took.
     #[inline]
-    pub fn release(&mut self, delivery: &Delivery) {
-        let (index, bytes) = delivery.room;
-        self.free_bytes[index as usize] += bytes as usize;
+    pub fn release(&mut self, copy: &InFlight) {
+        let Room { queue, bytes } = copy.room;
+        self.free_bytes[queue as usize] += bytes as usize;
     }
 
     /// Gives back the room that was reserved for all copies of a message.
@@ -84,25 +89,30 @@ impl Queues {
 }
 
 /// The room of a message that a fault delays, or that the adversary carries past the queues.
-const NO_ROOM: (u32, u32) = (0, 0);
+const NO_ROOM: Room = Room { queue: 0, bytes: 0 };
 
 impl Simulator {
     /// Hands a message over, unless its receiver was killed after it was sent, which would have
     /// broken a real connection.
     #[inline]
-    pub(super) fn deliver(&mut self, delivery: Delivery) {
-        let to = delivery.to;
-        if delivery.life == self.instances[to].life {
-            self.instances[to].inbox.push(delivery);
+    pub(super) fn deliver(&mut self, copy: InFlight) {
+        let to = copy.to;
+        if copy.incarnation == self.instances[to].incarnation {
+            self.instances[to].inbox.push(copy);
             self.mark_ready(to);
         } else {
-            self.queues.release(&delivery);
+            self.queues.release(&copy);
         }
     }
 
-    fn send(&mut self, parcel: &Arc<Parcel>, to: InstanceId, arrival: Time, room: (u32, u32)) {
-        let delivery = Delivery { parcel: parcel.clone(), to, life: self.instances[to].life, room };
-        self.schedule(arrival, Work::Deliver(delivery));
+    fn send(&mut self, shared: &Arc<SharedMessage>, to: InstanceId, arrival: Time, room: Room) {
+        let copy = InFlight {
+            shared: shared.clone(),
+            to,
+            incarnation: self.instances[to].incarnation,
+            room,
+        };
+        self.schedule(arrival, Work::Deliver(copy));
     }
 
     /// Schedules the arrivals of a message that `sender` has sent.
@@ -116,15 +126,19 @@ impl Simulator {
             return self.dispatch_through_adversary(sender, outgoing, events);
         }
         let SentMessage { message, sent, arrivals, sending } = outgoing;
-        let parcel = Arc::new(Parcel { name: sending.name(sent), message });
+        let shared = Arc::new(SharedMessage { name: sending.name(sent), message });
         for arrival in arrivals {
             let queue = self.queues.index(sending.from, arrival.to) as u32;
-            let room = if arrival.held_for.is_zero() { (queue, sending.bytes) } else { NO_ROOM };
+            let room = if arrival.held_for.is_zero() {
+                Room { queue, bytes: sending.bytes }
+            } else {
+                NO_ROOM
+            };
             let to = self
                 .instances_of(arrival.to)
                 .next()
                 .expect("messages go only to twins that were started");
-            self.send(&parcel, to, arrival.at, room);
+            self.send(&shared, to, arrival.at, room);
         }
     }
 
@@ -140,7 +154,7 @@ impl Simulator {
         let SentMessage { message, sent, arrivals, sending: planned } = outgoing;
         let mut sending = Sending::clone(&planned);
         sending.is_from_twin = sender >= self.n;
-        let parcel = Arc::new(Parcel { name: sending.name(sent), message });
+        let shared = Arc::new(SharedMessage { name: sending.name(sent), message });
 
         let sender = self.as_known_to_adversary(sender);
         let mut routed = Vec::new();
@@ -148,9 +162,9 @@ impl Simulator {
             for to in self.instances_of(planned.to).collect::<Vec<_>>() {
                 let receiver = self.as_known_to_adversary(to);
                 if let Some(arrival) =
-                    adversary.route(sent, sender, receiver, &parcel.message, planned.at)
+                    adversary.route(sent, sender, receiver, &shared.message, planned.at)
                 {
-                    self.send(&parcel, to, arrival, NO_ROOM);
+                    self.send(&shared, to, arrival, NO_ROOM);
                     if to < self.n {
                         routed.push((planned.to, arrival));
                     }
@@ -164,7 +178,7 @@ impl Simulator {
         ) {
             event.what = What::Sending(Arc::new(sending));
         }
-        self.make_moves(adversary.overhear(sent, sender, &parcel.message), events);
+        self.make_moves(adversary.overhear(sent, sender, &shared.message), events);
         self.adversary = Some(adversary);
     }
 
@@ -178,10 +192,12 @@ impl Simulator {
                     let mut sending =
                         Sending::new(from, [to].into(), Envelope::of(&message, from), bytes);
                     sending.set_arrivals(now, [(to, arrival)].into_iter());
-                    let parcel =
-                        Parcel { name: sending.name(now), message: Arc::unwrap_or_clone(message) };
+                    let shared = SharedMessage {
+                        name: sending.name(now),
+                        message: Arc::unwrap_or_clone(message),
+                    };
                     events.push(Event::new(now, What::Sending(Arc::new(sending))));
-                    self.send(&Arc::new(parcel), to.into(), arrival, NO_ROOM);
+                    self.send(&Arc::new(shared), to.into(), arrival, NO_ROOM);
                 }
                 Move::Reboot { replica, at } => self.schedule(at, Work::Reboot(replica)),
             }
@@ -190,35 +206,34 @@ impl Simulator {
 
     /// Delivers, holds or drops the message that `by_hand` names, if it is in flight or held.
     pub(super) fn handle_by_hand(&mut self, by_hand: &ByHand) {
-        let is_named = |delivery: &Delivery| {
-            delivery.to == usize::from(by_hand.to) && delivery.parcel.name == by_hand.message
+        let is_named = |copy: &InFlight| {
+            copy.to == usize::from(by_hand.to) && copy.shared.name == by_hand.message
         };
-        let mut named: Vec<_> = self.held.extract_if(.., |delivery| is_named(delivery)).collect();
-        for work in self
-            .agenda
-            .take_where(|work| matches!(work, Work::Deliver(delivery) if is_named(delivery)))
+        let mut named: Vec<_> = self.held.extract_if(.., |copy| is_named(copy)).collect();
+        for work in
+            self.agenda.take_where(|work| matches!(work, Work::Deliver(copy) if is_named(copy)))
         {
-            if let Work::Deliver(delivery) = work {
-                named.push(delivery);
+            if let Work::Deliver(copy) = work {
+                named.push(copy);
             }
         }
-        for delivery in named {
+        for copy in named {
             match by_hand.handling {
-                Handling::Deliver => self.deliver_in_this_instant(delivery),
-                Handling::Hold => self.held.push(delivery),
-                Handling::Drop => self.queues.release(&delivery),
+                Handling::Deliver => self.deliver_in_this_instant(copy),
+                Handling::Hold => self.held.push(copy),
+                Handling::Drop => self.queues.release(&copy),
             }
         }
     }
 
     /// Delivers every message that is held back.
     pub(super) fn release_held(&mut self) {
-        for delivery in std::mem::take(&mut self.held) {
-            self.deliver_in_this_instant(delivery);
+        for copy in std::mem::take(&mut self.held) {
+            self.deliver_in_this_instant(copy);
         }
     }
 
-    fn deliver_in_this_instant(&mut self, delivery: Delivery) {
-        self.agenda.add(self.now, Work::Deliver(delivery));
+    fn deliver_in_this_instant(&mut self, copy: InFlight) {
+        self.agenda.add(self.now, Work::Deliver(copy));
     }
 }

@@ -19,10 +19,10 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How long the last `f` replicas have to answer once the others have.
 const STRAGGLER_WAIT: Duration = Duration::from_millis(500);
 /// How long replicas have to catch up or fill a gap before rounds are given up.
-const PATIENCE: Duration = Duration::from_secs(5);
+const AGREEMENT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long to wait instead while a replica that has the rounds is still looking for them in a long
 /// log.
-const SEARCH_PATIENCE: Duration = Duration::from_secs(60);
+const SEARCH_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// One thing that [`read`] hands to its caller.
 pub enum LogItem {
@@ -157,8 +157,9 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             if self.reader.sources().count() - failing.len() < self.needed {
                 return Err(self.too_few(failing).into());
             }
-            let patience = if self.is_anyone_searching() { SEARCH_PATIENCE } else { PATIENCE };
-            if self.advanced_at.elapsed() > patience {
+            let timeout =
+                if self.is_anyone_searching() { SEARCH_TIMEOUT } else { AGREEMENT_TIMEOUT };
+            if self.advanced_at.elapsed() > timeout {
                 let holder = ahead.map_or("a replica".to_owned(), |replica| format!("r{replica}"));
                 return Err(io::Error::other(format!(
                     "the log may go on after round {settled}: {holder} has more, but {} replicas must agree on it",
@@ -225,7 +226,11 @@ impl<E: From<io::Error>> ReadState<'_, E> {
         // Ask the replicas that may lack transactions once more, since they may have filled their
         // gaps meanwhile.
         let doubters = self.reader.agreement.doubters();
-        if waited > PATIENCE / 2 && !doubters.is_empty() && !self.has_asked_again && !is_alone {
+        if waited > AGREEMENT_TIMEOUT / 2
+            && !doubters.is_empty()
+            && !self.has_asked_again
+            && !is_alone
+        {
             self.has_asked_again = true;
             for replica in doubters.iter() {
                 self.reader.ask(replica);
@@ -240,9 +245,9 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             return self.pass_on(settled).map(|()| true);
         }
         let is_hopeless = if self.is_anyone_searching() {
-            waited > SEARCH_PATIENCE
+            waited > SEARCH_TIMEOUT
         } else {
-            waited > PATIENCE - POLL_INTERVAL || is_alone || self.gap.is_some()
+            waited > AGREEMENT_TIMEOUT - POLL_INTERVAL || is_alone || self.gap.is_some()
         };
         if !is_hopeless {
             return Ok(false);

@@ -15,12 +15,12 @@ use crate::deployment::block_on;
 use crate::node::operator::connection::RETRY_PAUSE;
 use crate::node::operator::messages::{Reply, Request};
 
-/// Calls `report` for each of `bodies`, in their order, once its result is known. It waits up to `patience`
+/// Calls `report` for each of `bodies`, in their order, once its result is known. It waits up to `time_limit`
 /// for the cluster to answer, and as long again for the result.
 pub fn submit<E: From<io::Error>>(
     access: Access,
     mut bodies: mpsc::Receiver<io::Result<Bytes>>,
-    patience: Duration,
+    time_limit: Duration,
     mut report: impl FnMut(&[u8], Receipt) -> Result<(), E>,
 ) -> Result<(), E> {
     let params = access.manifest.topology.params;
@@ -41,7 +41,7 @@ pub fn submit<E: From<io::Error>>(
         let mut ending = Ok(());
         while has_more || !tracker.is_empty() {
             let has_room = has_more && tracker.has_room();
-            let deadline = tracker.waiting_since().map(|since| since + patience);
+            let deadline = tracker.waiting_since().map(|since| since + time_limit);
             tokio::select! {
                 biased;
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => tracker.time_out(),

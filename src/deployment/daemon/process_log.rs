@@ -17,7 +17,7 @@ use crate::os::BackgroundWriter;
 /// How many bytes of lines may wait. That is some two thousand lines.
 const CAPACITY: usize = 256 << 10;
 /// How long the last lines may keep the process from ending.
-const PATIENCE_AT_EXIT: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The way to the log. Clones share it, and each write must be whole lines.
 #[derive(Clone)]
@@ -48,7 +48,7 @@ impl ProcessLog {
 
     /// Gives the waiting lines a moment to be written.
     pub fn finish(self) {
-        let _ = self.writer.is_drained_within(PATIENCE_AT_EXIT);
+        let _ = self.writer.is_drained_within(EXIT_TIMEOUT);
     }
 }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::outbound::PeerNews;
+use super::outbound::PeerSignals;
 use crate::consensus::Message;
 use crate::crypto::ReplicaId;
 use crate::node::transport::Channel;
@@ -41,7 +41,7 @@ pub async fn read(
     allowance: Arc<Semaphore>,
     shares_clock: bool,
     inbox: mpsc::Sender<Arrival>,
-    news: Arc<PeerNews>,
+    signals: Arc<PeerSignals>,
 ) {
     let pass_on_silence = |error: &io::Error| {
         if matches!(
@@ -50,7 +50,7 @@ pub async fn read(
                 | io::ErrorKind::HostUnreachable
                 | io::ErrorKind::NetworkUnreachable
         ) {
-            news.has_vanished.notify_waiters();
+            signals.has_vanished.notify_waiters();
         }
     };
     let mut due = Duration::ZERO;

@@ -65,7 +65,7 @@ impl Queue {
 
 /// What the link from a peer shows about that peer, for the link to it.
 #[derive(Default)]
-pub struct PeerNews {
+pub struct PeerSignals {
     /// The peer has connected, so it is worth dialling at once.
     pub is_back: Notify,
     /// The peer's host no longer answers.
@@ -79,7 +79,7 @@ pub struct Dialer {
     /// The cluster's identity, which the handshake checks.
     pub cluster: Hash,
     pub orders: watch::Receiver<Orders>,
-    pub news: Arc<PeerNews>,
+    pub signals: Arc<PeerSignals>,
 }
 
 impl Dialer {
@@ -124,7 +124,7 @@ impl Dialer {
                         let since = monotonic();
                         tokio::select! {
                             () = backlog.send_until_lost(&mut channel) => {}
-                            () = self.news.has_vanished.notified() => {}
+                            () = self.signals.has_vanished.notified() => {}
                         }
                         tracing::info!(peer, address, "disconnected");
                         warning_due = Some(monotonic() + OUTAGE_WORTH_A_WARNING);
@@ -143,8 +143,9 @@ impl Dialer {
                     }
                     Err(_) => {}
                 }
-                let _ =
-                    backlog.keep_newest_during(timeout(pause, self.news.is_back.notified())).await;
+                let _ = backlog
+                    .keep_newest_during(timeout(pause, self.signals.is_back.notified()))
+                    .await;
                 pause = (pause * 2).min(LONGEST_PAUSE);
             };
             // Abandon the attempt if the peer's address changes. A restarted peer has a new port,

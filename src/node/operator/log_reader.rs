@@ -134,8 +134,8 @@ impl LogReader {
     }
 
     /// Takes in one update from a replica that has not yet told of the next round, or gives up
-    /// after `patience`.
-    pub async fn listen(&mut self, patience: Duration) {
+    /// after `time_limit`.
+    pub async fn listen(&mut self, time_limit: Duration) {
         self.settled.store(self.agreement.settled(), Ordering::Relaxed);
         let wanted = self.replicas_where(|_| true) - self.agreement.spoken();
         let (earlier, later): (Vec<_>, Vec<_>) =
@@ -150,7 +150,7 @@ impl LogReader {
             }
             Poll::Pending
         });
-        if let Ok((replica, update)) = tokio::time::timeout(patience, any_update).await {
+        if let Ok((replica, update)) = tokio::time::timeout(time_limit, any_update).await {
             self.last_heard = replica;
             self.apply(replica, update);
         }

@@ -57,7 +57,7 @@ impl LogStream {
             (Some(entry), StreamMode::Follow) if entry.round() > self.above => Reply::Entry(entry),
             (Some(_), StreamMode::Follow) => return Ok(None),
             (None, StreamMode::Follow) => Reply::Through(progress.height),
-            (Some(entry), _) if entry.bears_on_rounds_above(self.above) => match entry {
+            (Some(entry), _) if entry.matters_above(self.above) => match entry {
                 // Those who ask with `Read` do not know partial rounds.
                 Entry::Partial(after, last) => Reply::Entry(Entry::Gap(after, last)),
                 entry => Reply::Entry(entry),

@@ -24,20 +24,20 @@ fn too_late(what: &str) -> io::Error {
 }
 
 /// Connects to `address`, which is `host:port`, and returns what `greet` makes of the first connection
-/// on which it succeeds. Each address has `patience` for both.
+/// on which it succeeds. Each address has `time_limit` for both.
 pub async fn dial<T, Greeting: Future<Output = io::Result<T>>>(
     address: &str,
-    patience: Duration,
+    time_limit: Duration,
     greet: impl Fn(TcpStream) -> Greeting,
 ) -> io::Result<T> {
     let found = timeout(LOOKUP_TIMEOUT, lookup_host(address)).await;
     let found = found.map_err(|_| too_late("the name server"))??.collect();
-    first_to_answer(found, patience, greet).await
+    first_to_answer(found, time_limit, greet).await
 }
 
 async fn first_to_answer<T, Greeting: Future<Output = io::Result<T>>>(
     addresses: Vec<SocketAddr>,
-    patience: Duration,
+    time_limit: Duration,
     greet: impl Fn(TcpStream) -> Greeting,
 ) -> io::Result<T> {
     let greet = &greet;
@@ -46,7 +46,7 @@ async fn first_to_answer<T, Greeting: Future<Output = io::Result<T>>>(
             let connected = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await;
             greet(connected.map_err(|_| too_late("it"))??).await
         };
-        timeout(patience, connect_and_greet).await.map_err(|_| too_late("it"))?
+        timeout(time_limit, connect_and_greet).await.map_err(|_| too_late("it"))?
     };
     let mut untried = addresses.into_iter();
     let mut attempts = FuturesUnordered::new();

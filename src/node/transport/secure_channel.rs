@@ -51,7 +51,7 @@ pub enum Purpose {
 /// The accepting end of a link only receives, so it can probe, and knows within 11 s. The dialling end
 /// cannot be as quick, since its timeout also strikes a live peer that is slow to read. It learns of
 /// the loss from the link in the other direction, and has its own timeout only for want of that.
-fn notice_vanishing(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
+fn detect_dead_host(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
     let socket = SockRef::from(stream);
     if has_dialled {
         #[cfg(target_os = "linux")]
@@ -155,7 +155,7 @@ impl Channel {
     ) -> io::Result<Self> {
         stream.set_nodelay(true)?;
         if !stream.peer_addr()?.ip().to_canonical().is_loopback() {
-            notice_vanishing(&stream, state.is_initiator())?;
+            detect_dead_host(&stream, state.is_initiator())?;
         }
         let mut codec = LengthDelimitedCodec::builder();
         let codec =
