@@ -64,7 +64,7 @@ impl Secrets {
     }
 }
 
-/// Every key of a run.
+/// Every key of a run, as a trusted dealer makes them.
 #[derive(Clone)]
 pub struct Deal {
     pub committee: Arc<Committee>,
@@ -118,6 +118,7 @@ impl Deal {
         })
     }
 
+    /// Each replica's signer. They share one committee, and so its cache, if they share checks.
     pub fn signers(&self) -> io::Result<Vec<Signer>> {
         let committee = || match self.verify {
             Verify::Shared => self.committee.clone(),

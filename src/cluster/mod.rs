@@ -103,7 +103,8 @@ impl Cluster {
         self.backend.now()
     }
 
-    /// In `sim`, the `until` that takes in the next instant at which anything happens, and no more.
+    /// In `sim`, the time to [`advance`](Self::advance) to so as to run the next instant at which
+    /// anything happens, and no more.
     pub(crate) fn after_next_instant(&self) -> Time {
         let next =
             [self.backend.next_instant(), self.schedule.next_time()].into_iter().flatten().min();
@@ -134,7 +135,7 @@ impl Cluster {
     }
 
     /// Updates the highest round, and tells the schedule of replicas that have stopped or come back
-    /// without its doing.
+    /// without a scheduled fault.
     fn track(&mut self, events: &[Event]) {
         for event in events {
             match &event.what {

@@ -70,8 +70,8 @@ pub enum What {
     Sending(Arc<Sending>),
     /// A lesson's script calls `block` by this `letter`.
     Named { block: BlockId, letter: char },
-    /// Under a processing model, a replica has spent the last `handling` on its messages and timers. What it
-    /// did follows, and `sending` that then keeps it busy for longer.
+    /// Under a processing model, a replica has spent the last `handling` on its messages and timers. The
+    /// events of that step follow. Sending its messages then keeps it busy for `sending`.
     Worked { replica: ReplicaId, handling: Duration, sending: Duration },
 }
 

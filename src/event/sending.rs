@@ -22,7 +22,7 @@ pub struct Sending {
     /// How many messages of the same kind and round the sender has sent in the same microsecond.
     pub(crate) earlier_alike: u8,
     pub(crate) envelope: Envelope,
-    /// The microseconds that each copy takes which is not lost, by ascending peer. Between real hosts
+    /// How many microseconds each copy takes, by ascending peer and without the lost ones. Between real hosts
     /// they are unknown, and the list is empty.
     pub(crate) micros: Vec<u64>,
 }

@@ -84,7 +84,8 @@ impl Agreement {
         self.settled
     }
 
-    /// Takes the next entry of a replica that has not yet [spoken](Self::spoken).
+    /// Takes the next entry of a replica. Call it only while that replica has not told of the first
+    /// round that is not settled, and so is not in [`spoken`](Self::spoken).
     pub fn hear(&mut self, replica: ReplicaId, entry: Entry) {
         let account = self.accounts.entry(replica).or_default();
         if let Entry::Gap(after, last) | Entry::Partial(after, last) = entry {

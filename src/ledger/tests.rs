@@ -141,7 +141,8 @@ fn after_a_checkpoint_the_gap_is_named_and_a_possible_repeat_left_out() {
 #[test]
 fn a_cut_ledger_is_completed_and_a_damaged_one_is_refused_unchanged() {
     let mut home = Home::new();
-    let (ledger, path) = (home.open().unwrap(), home.folder.path().join("ledger"));
+    let ledger = home.open().unwrap();
+    let path = home.folder.path().join("ledger");
     home.deliver(&ledger, 1, &[&issued(0, "a")]);
     let first_end = ledger.progress.borrow().end as usize;
     home.deliver(&ledger, 2, &[&issued(0, vec![0; 600])]);
@@ -174,7 +175,8 @@ fn a_cut_ledger_is_completed_and_a_damaged_one_is_refused_unchanged() {
 
 #[test]
 fn a_hostile_payload_yields_only_whole_transactions() {
-    let (a, bytes) = (issued(0, "a"), batch(&[&issued(0, "a"), &issued(0, "b")]).bytes().clone());
+    let a = issued(0, "a");
+    let bytes = batch(&[&a, &issued(0, "b")]).bytes().clone();
     assert_eq!(unpack(&bytes.slice(..bytes.len() - 2).into()), [a]);
     assert_eq!(unpack(&vec![0; 1000].into()), []);
     let mut flood = batch(&[]).bytes().to_vec();

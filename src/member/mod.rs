@@ -24,7 +24,7 @@ use crate::topology::Costs;
 /// A step whose work is done and stored, and whose results have yet to be reported and sent.
 pub struct HandledStep {
     effects: Effects,
-    /// How long the processing model has it take.
+    /// How long the work takes under the processing model.
     pub cost: Duration,
 }
 
@@ -103,6 +103,7 @@ impl Member {
         faults: &Conditions,
     ) -> Result<Option<HandledStep>, StoreError> {
         let start = clock();
+        // Under a processing model: its costs, what receiving has cost, and the signature work so far.
         let meter = self.costs.map(|costs| {
             let of_message = |(_, message): (_, &Message)| {
                 costs.of_receiving(codec::encoded_len(message) + FRAME_OVERHEAD)
@@ -186,8 +187,8 @@ impl Member {
 }
 
 /// Moves the votes among `sends` ahead of the block that `proposer` has just made. An uplink sends one
-/// message at a time, so its vote would otherwise wait for every copy of the payload. That would hold back
-/// only those protocols in which the block is not itself the vote.
+/// message at a time, so its vote would otherwise wait for every copy of the payload. That would be unfair
+/// to the protocols in which the block is not itself the vote.
 fn put_votes_first(proposer: ReplicaId, sends: &mut [(ReplicaSet, Message)]) {
     let is_own_block = |(_, message): &(ReplicaSet, Message)| {
         matches!(message, Message::Block(signed, Some(payload))

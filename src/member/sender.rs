@@ -72,7 +72,7 @@ pub struct Sender {
     /// The delayed copies by receiver. They have as much room as a link's queue, and beyond that are lost.
     delayed: BTreeMap<ReplicaId, DelayedCopies>,
     queue_bytes: usize,
-    /// Whether the model decides when messages arrive. Between real hosts the network has a say too.
+    /// Whether the model decides when messages arrive. Between real hosts the network adds to that.
     knows_arrivals: bool,
     /// The time of the last message, and the kind and round of each that was sent then.
     last_sent: (Time, Vec<(MessageKind, Option<Round>)>),

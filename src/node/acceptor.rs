@@ -35,7 +35,7 @@ pub struct ListenerSetup {
     pub shares_clock: bool,
     pub inbox: mpsc::Sender<Arrival>,
     pub service: OperatorService,
-    /// For each peer, the way to the link that leads back to it.
+    /// For each peer, the signals to the outbound link that leads to it.
     pub peer_signals: Vec<Arc<PeerSignals>>,
 }
 

@@ -12,7 +12,7 @@ use super::medium::Medium;
 #[derive(Clone, Debug, Default)]
 pub struct Memory(Arc<Mutex<BTreeMap<u64, Segment>>>);
 
-/// The chunks of a segment, each after its offset. They are not joined, so that the replicas of one
+/// The chunks of a segment, each with its offset. They are not joined, so that the replicas of one
 /// simulation can share the chunks that are payloads.
 type Segment = Vec<(u64, Bytes)>;
 

@@ -179,6 +179,7 @@ impl Store {
         let summary = self.saved.summary();
         self.write(&summary)?;
         self.summary_bytes = self.writer.offset();
+        // There can be any number of these, so they must not count towards closing the segment.
         self.written_records -= summary
             .iter()
             .filter(|record| matches!(record, Record::Kept { .. } | Record::Skipped(_)))

@@ -35,8 +35,8 @@ pub trait Adversary: Send {
     /// Sees each message as it is sent, and may answer with moves of its own.
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move>;
 
-    /// Is called when a replica's step has `written` bytes to its store. To kill the replica in the
-    /// middle of that write, it returns how many of the bytes got there.
+    /// May tear a write: kill a replica in the middle of the step in which it has `written` bytes to
+    /// its store. To do so, it returns how many of the bytes got there.
     fn tear(&mut self, _now: Time, _instance_id: InstanceId, _written: u64) -> Option<u64> {
         None
     }

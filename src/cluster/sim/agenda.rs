@@ -19,7 +19,7 @@ pub struct Agenda<T> {
     /// The work itself, which stays in one place while its entries are sorted.
     slots: Vec<Option<T>>,
     free_slots: Vec<usize>,
-    /// The buckets that have work, each after its number and in that order. The entries of the first are
+    /// The buckets that have work, each with its number, in ascending order. The entries of the first are
     /// sorted. In the others, those of one instant are in the order in which they were added.
     buckets: VecDeque<(u64, VecDeque<Entry>)>,
     /// Empty buckets, kept for their allocations.

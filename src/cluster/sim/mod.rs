@@ -91,6 +91,7 @@ impl Simulator {
         Self::without_checks(topology, options)
     }
 
+    /// Like [`new`](Self::new), for a topology that has been checked or is being tried out.
     fn without_checks(topology: &Topology, options: &Options) -> Result<Self, StartError> {
         let n = topology.params.n();
         let unmeasured = || {
@@ -154,7 +155,7 @@ impl Simulator {
         }
     }
 
-    /// Has the run begin with these events, which say what a script will do.
+    /// Makes the run begin with these events, which say what a script will do.
     pub fn announce(&mut self, events: impl Iterator<Item = What>) {
         self.initial_events.extend(events.map(|what| Event::new(Time::ZERO, what)));
     }

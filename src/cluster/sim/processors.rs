@@ -43,7 +43,7 @@ impl Processors {
         self.costs
     }
 
-    /// Asks for a step of `instance`, which comes once it has ended the one before and a core is free.
+    /// Asks for a step of `instance`, which comes once its previous step has ended and a core is free.
     pub fn request(&mut self, instance: InstanceId) {
         match self.activities.get_mut(&instance) {
             Some(Activity::Queued) => {}
@@ -72,7 +72,7 @@ impl Processors {
         Some(instance)
     }
 
-    /// Frees a core, and queues its `holder` again if more work has come for that.
+    /// Frees a core, and queues its `holder` again if more work has come for it.
     fn release(&mut self, holder: Option<InstanceId>) {
         self.free_cores += 1;
         if let Some(holder) = holder
@@ -104,7 +104,8 @@ impl Simulator {
         }
     }
 
-    /// Sends the results of a step. If its instance was killed meanwhile, they are lost though they are stored.
+    /// Sends the results of a step. If its instance was killed meanwhile, they stay in its store
+    /// but are never sent.
     pub(super) fn finish_work(
         &mut self,
         instance_id: InstanceId,

@@ -122,7 +122,8 @@ impl ReceiptTracker {
         self.open.len() + self.queued.len() < WINDOW || (wants_backlog && self.can_bundle())
     }
 
-    /// Whether bundles may be sent. With `n - f` replicas that open them, even the first release's `log` reads them.
+    /// Whether bundles may be sent. That takes `n - f` replicas that know them, since those can open them
+    /// for the first release's `banyan log`.
     fn can_bundle(&self) -> bool {
         self.of_first_release.is_empty()
             && self.reached().count() >= self.params.n() - self.params.f()

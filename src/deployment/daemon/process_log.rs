@@ -19,7 +19,7 @@ const CAPACITY: usize = 256 << 10;
 /// How long the last lines may keep the process from ending.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The way to the log. Clones share it, and each write must be whole lines.
+/// A handle for writing to the log. Clones share it, and each write must be whole lines.
 #[derive(Clone)]
 pub struct ProcessLog {
     writer: BackgroundWriter,

@@ -6,7 +6,7 @@ use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
 use crate::deployment::daemon::config;
 use crate::topology::Topology;
 
-/// The port of every pod's metrics, unless a replica has it. A headless Service cannot map one port
+/// The port of every pod's metrics, unless a replica listens there. A headless Service cannot map one port
 /// to another, so all pods use the same.
 pub const METRICS_PORT: u16 = 9100;
 /// The room that a volume has for the log of transactions, which is never pruned.

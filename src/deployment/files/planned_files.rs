@@ -38,7 +38,7 @@ impl PlannedReplica {
         [(config::FILE, &*self.config), (manifest::FILE, &self.manifest)].into_iter().chain(key)
     }
 
-    /// Its files in its folder, with the key for the user's eyes alone.
+    /// Its files in its folder, with a key that only the user may read.
     pub fn files_in_folder(&self) -> impl Iterator<Item = (PathBuf, FileContent)> {
         self.files().map(|(name, text)| {
             let content =

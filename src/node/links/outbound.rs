@@ -63,7 +63,7 @@ impl Queue {
     }
 }
 
-/// What the link from a peer shows about that peer, for the link to it.
+/// How the inbound link from a peer tells the outbound link that the peer has come or gone.
 #[derive(Default)]
 pub struct PeerSignals {
     /// The peer has connected, so it is worth dialling at once.
@@ -103,7 +103,7 @@ impl Dialer {
         let mut pause = FIRST_PAUSE;
         let address_in = move |orders: &Orders| orders.addresses.get(peer).cloned().flatten();
         let mut address_changes = self.orders.clone();
-        // When the present outage deserves its one warning, until that has been given.
+        // When to warn of the present outage, or `None` once that has been done.
         let mut warning_due = Some(monotonic() + OUTAGE_WORTH_A_WARNING);
         loop {
             let known = async {
@@ -211,7 +211,7 @@ impl Backlog {
 
     /// Sends messages as they come, and returns when the connection is lost.
     async fn send_until_lost(&mut self, channel: &mut Channel) {
-        // A peer hangs up on a message that it does not know, so it is sent none such.
+        // A peer hangs up on a message that it does not know, so those are left out.
         let version = channel.version.unwrap_or(Version::SECOND);
         loop {
             let mut batch =

@@ -1,4 +1,4 @@
-//! A replica's end of an operator's connection, or of that of a peer which reads its log.
+//! A replica's end of an operator's connection. It also serves peers that read its log.
 
 use std::collections::HashMap;
 use std::future::pending;

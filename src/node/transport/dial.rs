@@ -62,7 +62,7 @@ async fn first_to_answer<T, Greeting: Future<Output = io::Result<T>>>(
             () = sleep(HEAD_START), if untried.len() > 0 => {}
         }
     }
-    // What an address said tells the user more than that another was dead.
+    // Report the most informative error: a refusal tells the user more than silence does.
     let telling = failures.into_iter().max_by_key(|error| match error.kind() {
         io::ErrorKind::PermissionDenied | io::ErrorKind::Other => 2,
         io::ErrorKind::ConnectionRefused => 1,

@@ -2,8 +2,8 @@
 //! a link, or an operator's connection.
 //!
 //! The end that dials knows whose key to expect. The end that accepts learns the other's key and
-//! looks it up among the cluster's. A Noise message holds at most 64 KB, so our messages form a
-//! stream that is cut into chunks of that size.
+//! looks it up among the cluster's keys. A Noise message holds at most 64 KB, so our messages
+//! form a stream that is cut into chunks of that size.
 
 use std::io;
 use std::time::Duration;
@@ -48,9 +48,9 @@ pub enum Purpose {
 
 /// Has the system close `stream` if the other host vanishes, which sends no reset.
 ///
-/// The accepting end of a link only receives, so it can probe, and knows within 11 s. The dialling end
-/// cannot be as quick, since its timeout also strikes a live peer that is slow to read. It learns of
-/// the loss from the link in the other direction, and has its own timeout only for want of that.
+/// The accepting end of a link only receives, so it can use keepalive probes, and knows within 11 s. The
+/// dialling end needs a long timeout, since that also cuts off a live peer that is slow to read. It
+/// usually learns of the loss sooner, from the link in the other direction.
 fn detect_dead_host(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
     let socket = SockRef::from(stream);
     if has_dialled {
