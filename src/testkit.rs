@@ -95,14 +95,14 @@ pub fn record(yaml: &str, faults: &[&str], seconds: f64) -> Recording {
         cluster.advance(until).iter().for_each(|event| session.apply(event));
     }
     session.apply(&cluster.stop());
-    session.recorder.unwrap().spooled(&session.observed.run).unwrap()
+    session.recorder.unwrap().spooled(session.observed.run()).unwrap()
 }
 
 /// The recording of one hostile run of the search.
 pub fn recording_of(case: &Case) -> Recording {
     let recorder = Recorder::without_file().unwrap().with_spool(u64::MAX);
     let session = case.play(case.start().unwrap(), Some(recorder)).session;
-    session.recorder.unwrap().spooled(&session.observed.run).unwrap()
+    session.recorder.unwrap().spooled(session.observed.run()).unwrap()
 }
 
 // As in the binary. The searches among the tests spend much of their time allocating.

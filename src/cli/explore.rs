@@ -259,7 +259,7 @@ fn record_under_true_rule(
         _ => None,
     };
     let moment = forked_round
-        .filter(|round| (1..=observed.state.highest_round).contains(round))
+        .filter(|round| (1..=observed.highest_round()).contains(round))
         .map_or(String::new(), |round| format!(" --at 'round {round}'"));
     print_verdict(format!(
         "under the true rule: {ending}\n  watch it:      banyan replay {}{moment}",

@@ -12,6 +12,7 @@ use super::{Failure, endings};
 use crate::input::choose;
 use crate::input::text::printable;
 use crate::observe::{Observed, Outcome};
+use crate::sentences;
 
 /// Prints a line to standard output. Unlike `println!`, it does not panic if that is closed.
 pub fn print(text: impl Display) -> Result<(), Failure> {
@@ -129,7 +130,7 @@ impl Destination {
     /// since the dashboard shows the halt and can restart the replica.
     pub fn conclude(self, observed: &Observed, is_headless: bool) -> Result<Outcome, Failure> {
         self.deliver(&observed.summary(), &observed.report())?;
-        let breakdown = if is_headless { observed.breakdown() } else { None };
+        let breakdown = if is_headless { sentences::breakdown(observed) } else { None };
         Failure::unless_halted(observed.outcome_of_checks(), breakdown)
     }
 

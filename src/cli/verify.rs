@@ -6,6 +6,7 @@ use super::recording_name::RecordingName;
 use crate::crypto::Scheme;
 use crate::observe::{Outcome, SafetyVerdict};
 use crate::recording::Verified;
+use crate::sentences;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -32,14 +33,14 @@ pub fn run(Arguments { name }: &Arguments) -> Result<Outcome, Failure> {
     let late_note = begins_after.map_or(String::new(), |round| {
         format!("; it begins late, so rounds up to {round} are not proved")
     });
-    let is_fully_checked =
-        observed.safety_verdict() == SafetyVerdict::Ok && observed.unchecked_safety().is_empty();
+    let is_fully_checked = observed.safety_verdict() == SafetyVerdict::Ok
+        && sentences::unchecked_safety(&observed).is_empty();
     let agreement = match observed.finalized_height() {
         rounds @ 1.. if is_fully_checked => format!("ok: all replicas agree on {rounds} rounds"),
-        _ => observed.safety_in_words(),
+        _ => sentences::safety_in_words(&observed),
     };
     let mut lines = vec![
-        observed.title_parts().join(", "),
+        sentences::title_parts(&observed).join(", "),
         format!("  checksums     ok: {events} events{cut_note}"),
         format!("  certificates  {certificates} {validity}{sabotage_note}{late_note}"),
         format!("  safety        {agreement}"),
@@ -47,7 +48,7 @@ pub fn run(Arguments { name }: &Arguments) -> Result<Outcome, Failure> {
     let forgotten = (unproved > 0).then(|| {
         format!("the certificates of {unproved} blocks, finalized after those had been forgotten")
     });
-    let unchecked = observed.unchecked_safety().into_iter().chain(forgotten);
+    let unchecked = sentences::unchecked_safety(&observed).into_iter().chain(forgotten);
     lines.extend(unchecked.map(|what| format!("  unchecked     {what}")));
     print_verdict(lines.join("\n"))?;
     Ok(if observed.is_safe() { Outcome::Passed } else { Outcome::Unsafe })

@@ -122,10 +122,10 @@ impl Survey {
 
     fn apply(&mut self, event: &Event, viewer: Option<ReplicaId>) {
         if event.at >= self.next_look || matches!(event.what, What::Fault(_)) {
-            self.next_look = event.at.saturating_add(self.at_end.run.topology.delta);
+            self.next_look = event.at.saturating_add(self.at_end.run().topology.delta);
             let height = Some(self.at_end.finalized_height());
             if self.remedied_at != height
-                && let Some(waited) = self.at_end.stalled_for()
+                && let Some(waited) = self.at_end.stalls().stalled_for()
             {
                 if self.stall.as_ref().is_none_or(|(longest, _)| waited > *longest) {
                     self.stall = Some((waited, stall::explain_stall(&self.at_end, viewer)));
@@ -135,10 +135,10 @@ impl Survey {
                 }
             }
         }
-        let had_failed = self.at_end.state.liveness.failure.is_some();
+        let had_failed = self.at_end.liveness().failure.is_some();
         self.at_end.apply(event);
         let observed = &self.at_end;
-        if !had_failed && observed.state.liveness.failure.is_some() {
+        if !had_failed && observed.liveness().failure.is_some() {
             self.stall = Some((Time::MAX, stall::explain_stall(observed, viewer)));
         }
 
@@ -187,11 +187,10 @@ impl Survey {
         recording: &Recording,
         replica: Option<ReplicaId>,
     ) -> Result<Explanation, ExplainError> {
-        let state = &self.at_end.state;
         if let Some(
             violation @ (Violation::BrokenChain(culprit, round)
             | Violation::DoubleSigning(culprit, round)),
-        ) = state.safety.violation()
+        ) = self.at_end.safety().violation()
         {
             let mut explanation =
                 self.explain_round(recording, round, replica.or(Some(culprit)))?;
@@ -201,7 +200,7 @@ impl Survey {
         }
         let stall = self.stall.take().map(|(_, explanation)| explanation);
         let lost_blocks =
-            if state.liveness.failure.is_none() { self.lost_blocks.take() } else { None };
+            if self.at_end.liveness().failure.is_none() { self.lost_blocks.take() } else { None };
         if let Some(explanation) = lost_blocks.or(stall) {
             return Ok(explanation);
         }

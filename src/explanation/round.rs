@@ -12,6 +12,7 @@ use crate::input::units::rounded;
 use crate::observe::Observed;
 use crate::observe::model::flights::FlightStatus;
 use crate::observe::model::tree::{BlockView, RoundView};
+use crate::sentences;
 use crate::sentences::phrases::{all_names, counted, grouped};
 
 /// How many proposals, votes or refusals are told. Only a flood or a long stall has more.
@@ -85,7 +86,8 @@ impl<'a> SettledRound<'a> {
         teller.tell_notarizations();
         teller.tell_outcome();
         teller.tell_leaving();
-        let summary = format!("At r{viewer}: {}", observed.explain_round(viewer, round));
+        let summary =
+            format!("At r{viewer}: {}", sentences::explain_round(observed, viewer, round));
         Explanation::new(summary, round, teller.steps)
     }
 }
@@ -93,11 +95,11 @@ impl<'a> SettledRound<'a> {
 /// The replica that has the most to tell of `round`. An honest one is preferred, then the target of
 /// faults on messages, then one that refused a message, and then one that has come furthest.
 fn best_viewer(observed: &Observed, round: Round, refusals: &[Refusal]) -> ReplicaId {
-    let target = observed.flights.target(round);
+    let target = observed.model().flights().target(round);
     let merit = |&replica: &ReplicaId| {
         let block = observed.tree(replica).rounds.get(&round).and_then(RoundView::main_block);
         (
-            !observed.excused_in(round).contains(replica),
+            !observed.model().excused_in(round).contains(replica),
             target == Some(replica),
             refusals
                 .iter()
@@ -152,7 +154,7 @@ impl Teller<'_> {
     /// Tells how the viewer entered the round, and what was wrong with whom meanwhile.
     fn tell_entry(&mut self) {
         let Self { observed, viewer, round, .. } = *self;
-        let views = observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
+        let views = observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
         let first_entry = views.filter_map(|view| view.entered_at).min();
         let at = self.view.entered_at.or(first_entry).unwrap_or(observed.now());
         let leader = observed
@@ -164,7 +166,7 @@ impl Teller<'_> {
         };
         self.tell(at, "next round", BlockId::nil(round), text);
 
-        let trouble = |id| observed.troubles_in(round, id).next();
+        let trouble = |id| observed.model().troubles_in(round, id).next();
         let troubled: ReplicaSet =
             observed.params().replicas().iter().filter(|&id| trouble(id).is_some()).collect();
         if !troubled.is_empty() {
@@ -178,7 +180,7 @@ impl Teller<'_> {
     fn tell_proposals(&mut self) {
         let Self { observed, round, .. } = *self;
         let mut by_rank = BTreeMap::<_, Vec<&BlockView>>::new();
-        let views = observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
+        let views = observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
         for block in views.flat_map(RoundView::real_blocks).filter(|block| block.seen_at.is_some())
         {
             by_rank.entry(block.id.rank).or_default().push(block);
@@ -284,7 +286,8 @@ impl Teller<'_> {
         let Self { observed, viewer, round, .. } = *self;
         let mut struck = BTreeMap::<(MessageKind, &str), (Time, ReplicaSet)>::new();
         let flights = observed
-            .flights
+            .model()
+            .flights()
             .of_rounds(round..=round)
             .filter_map(|message| message.flight_to(viewer));
         for flight in flights.filter(|flight| flight.is_struck) {
@@ -351,7 +354,7 @@ impl Teller<'_> {
                 format!("r{viewer} has {votes}, and {threshold} {verb} it."),
             );
 
-            let Some(lock) = self.observed.lock(view, block) else { continue };
+            let Some(lock) = self.observed.model().lock(view, block) else { continue };
             match block.unlocked {
                 Some((_, unlocked_at)) => self.tell(
                     unlocked_at,

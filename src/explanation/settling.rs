@@ -27,8 +27,8 @@ pub struct RoundsToTell {
 
 /// The rounds that begin in a recording, given the state at its end.
 pub fn recorded_rounds(at_end: &Observed) -> RangeInclusive<Round> {
-    let state = &at_end.state;
-    state.begins_after.map_or(1, |before| before.saturating_add(1))..=state.highest_round
+    let first = at_end.model().begins_after().map_or(1, |before| before.saturating_add(1));
+    first..=at_end.highest_round()
 }
 
 /// Calls `visit` with each round in order, soon after it was decided, until that breaks off.
@@ -63,8 +63,7 @@ pub fn for_each_round(
         }
         ControlFlow::Continue(())
     })?;
-    for round in untold.take_while(|&round| !is_broken_off && round <= observed.state.highest_round)
-    {
+    for round in untold.take_while(|&round| !is_broken_off && round <= observed.highest_round()) {
         if tell(&observed, round, incidents.remove(&round)).is_break() {
             break;
         }
@@ -104,13 +103,13 @@ fn note_incidents(
 
 /// Whether enough has happened since `round` to tell it.
 fn is_settled(observed: &Observed, round: Round, viewer: Option<ReplicaId>) -> bool {
-    let rounds_since = observed.state.highest_round.saturating_sub(round);
+    let rounds_since = observed.highest_round().saturating_sub(round);
     let has_finalized = |replica| observed.tree(replica).tip.round >= round;
     let is_decided = || match viewer {
         Some(viewer) => has_finalized(viewer),
         None => {
             observed.finalized_height() >= round
-                && observed.flights.target(round).is_none_or(has_finalized)
+                && observed.model().flights().target(round).is_none_or(has_finalized)
         }
     };
     rounds_since >= MOST_ROUNDS_AWAITED || rounds_since > ROUNDS_TO_SETTLE && is_decided()
@@ -119,7 +118,7 @@ fn is_settled(observed: &Observed, round: Round, viewer: Option<ReplicaId>) -> b
 impl SettledRound<'_> {
     /// The round in which the chain forks, if that is this round or an earlier one.
     pub fn fork_so_far(&self) -> Option<Round> {
-        let fork = self.observed.state.safety.fork.as_ref()?;
+        let fork = self.observed.safety().fork.as_ref()?;
         Some(fork.round()).filter(|&forked| forked <= self.round)
     }
 }

@@ -8,6 +8,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, State};
 use crate::observe::model::tree::{BlockView, RoundView, Tree};
 use crate::observe::{LivenessVerdict, Observed};
+use crate::sentences;
 use crate::sentences::phrases::{all_names, counted, list};
 
 /// How many of the faults in force are told before the waits.
@@ -23,15 +24,15 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
     let mut groups: Vec<(Wait, ReplicaSet)> = Vec::new();
     for replica in replicas.iter() {
         let is_fine = observed.liveness_verdict() == LivenessVerdict::Failed
-            && observed.stalled_for().is_none()
-            && !(observed.faulty() | observed.stuck_replicas()).contains(replica);
+            && observed.stalls().stalled_for().is_none()
+            && !(observed.faulty() | observed.stalls().stuck_replicas()).contains(replica);
         let wait = if is_fine { Wait::Is("still finalizing") } else { wait_of(observed, replica) };
         match groups.iter_mut().find(|(known, _)| *known == wait) {
             Some((_, group)) => group.set(replica, true),
             None => groups.push((wait, ReplicaSet::only(replica))),
         }
     }
-    let failure = observed.state.liveness.failure;
+    let failure = observed.liveness().failure;
     let round =
         failure.map_or(observed.finalized_height(), |failure| failure.height).saturating_add(1);
     let wait_step = |(wait, group): &(Wait, ReplicaSet)| {
@@ -41,13 +42,13 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
     };
 
     let fault_step = |action: Action| {
-        let injection = observed.state.metrics.marks.iter().rfind(|(_, marked)| *marked == action);
+        let injection = observed.metrics().marks.iter().rfind(|(_, marked)| *marked == action);
         let state = if injection.is_some() { "strikes, and stays in force" } else { "is in force" };
         let text = format!("`{}` {state}.", action.named(observed.params().n()));
         let at = injection.map_or(observed.now(), |(at, _)| *at);
         ExplanationStep::new(at, viewer.unwrap_or_default(), "fault", BlockId::nil(round), text)
     };
-    let mut actions = observed.state.conditions.as_actions();
+    let mut actions = observed.model().conditions().as_actions();
     // Slow and lossy links come one to a replica, and must not crowd out a fault that stops messages.
     actions.sort_by_key(|action| matches!(action, Action::Delay(..) | Action::Loss(..)));
     let untold = actions.len().checked_sub(FAULTS_TOLD).filter(|&count| count > 0).map(|count| {
@@ -62,10 +63,12 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
     });
     let faults = actions.into_iter().take(FAULTS_TOLD).map(fault_step).chain(untold);
     let mut summary = match failure {
-        Some(failure) if observed.stalled_for().is_none() => format!("Liveness failed: {failure}."),
-        _ => observed.stall_in_words(),
+        Some(failure) if observed.stalls().stalled_for().is_none() => {
+            format!("Liveness failed: {failure}.")
+        }
+        _ => sentences::stall_in_words(observed),
     };
-    if let Some(rule) = observed.run.options.sabotage {
+    if let Some(rule) = observed.run().options.sabotage {
         summary += &format!(" The sabotage is {rule}: {}.", rule.summary());
     }
     Explanation::new(summary, round, faults.chain(groups.iter().map(wait_step)).collect())
@@ -95,12 +98,12 @@ impl Wait {
 
 /// What `replica` is waiting for at present.
 pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
-    if observed.state.conditions.state(replica) != State::Up {
+    if observed.model().conditions().state(replica) != State::Up {
         return Wait::Is(
-            observed.troubles(replica).first().map_or("down", |trouble| trouble.word()),
+            observed.model().troubles(replica).first().map_or("down", |trouble| trouble.word()),
         );
     }
-    if observed.state.compromised.contains(replica) {
+    if observed.model().compromised().contains(replica) {
         return Wait::Is("Byzantine");
     }
     let tree = observed.tree(replica);
@@ -124,7 +127,7 @@ pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
 fn wait_for_finalization(observed: &Observed, tree: &Tree) -> Option<String> {
     let entered_at = tree.rounds.get(&tree.round)?.entered_at?;
     let is_moving =
-        observed.now().saturating_sub(entered_at) <= observed.delta() * DELTAS_IN_A_ROUND;
+        observed.now().saturating_sub(entered_at) <= observed.model().delta() * DELTAS_IN_A_ROUND;
     if !is_moving {
         return None;
     }
@@ -191,7 +194,7 @@ fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> St
             all_names(observed.params().replicas() - voters)
         );
     }
-    match observed.lock(view, block).filter(|lock| lock.claimed.is_none()) {
+    match observed.model().lock(view, block).filter(|lock| lock.claimed.is_none()) {
         Some(lock) => format!(
             "the fast votes that unlock {name}. {}",
             wording.reason(&lock).trim_end_matches('.')
@@ -208,8 +211,8 @@ pub fn explain_lost_blocks(
     from: Round,
     block: BlockId,
 ) -> Option<Explanation> {
-    let topology = &observed.run.topology;
-    let rounds = observed.state.highest_round;
+    let topology = &observed.run().topology;
+    let rounds = observed.highest_round();
     if topology.may_have_pruned_by(rounds) || !topology.params.replicas().contains(replica) {
         return None;
     }
@@ -222,7 +225,7 @@ pub fn explain_lost_blocks(
             block.round
         ),
     )];
-    if !observed.run.options.rules_of(topology.protocol).safeguards.doubts_pruning {
+    if !observed.run().options.rules_of(topology.protocol).safeguards.doubts_pruning {
         steps.push(step(
             ExplanationStep::TRUE_RULE,
             format!(

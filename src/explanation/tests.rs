@@ -113,7 +113,7 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
                 );
 
                 let facts = explanation.fork.unwrap();
-                let seen = recording.observe().unwrap().state.safety.fork.unwrap();
+                let seen = recording.observe().unwrap().safety().fork.unwrap();
                 assert_eq!(
                     facts.fork.sides.map(|side| side.block),
                     seen.sides.map(|side| side.block)
@@ -210,7 +210,7 @@ fn every_round_of_every_protocol_is_told_from_every_side() {
         let recording =
             record(&yaml, &["at 300ms crash 3 for 1s", "at 2s equivocate 1 for 500ms"], 3.0);
         let observed = recording.observe().unwrap();
-        for round in 1..=observed.state.highest_round {
+        for round in 1..=observed.highest_round() {
             for replica in [None, Some(0), Some(3)] {
                 let explanation =
                     explain(&recording, Question { round: Some(round), replica }).unwrap();
@@ -226,7 +226,7 @@ fn every_round_of_every_protocol_is_told_from_every_side() {
                 );
             }
         }
-        let beyond = Question { round: Some(observed.state.highest_round + 1), replica: None };
+        let beyond = Question { round: Some(observed.highest_round() + 1), replica: None };
         assert!(matches!(explain(&recording, beyond), Err(ExplainError::NotRecorded(_))));
     }
 }

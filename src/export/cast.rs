@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::{ExportError, PictureOptions};
 use crate::recording::Player;
+use crate::sentences;
 
 /// The time of the run between two pictures.
 const PICTURE_INTERVAL: Duration = Duration::from_millis(100);
@@ -28,7 +29,7 @@ pub fn write(
 ) -> Result<(), ExportError> {
     // The options alone decide on colour, where crossterm would read NO_COLOR by itself.
     crossterm::style::force_color_output(true);
-    let title = player.observed().title_parts().join(", ");
+    let title = sentences::title_parts(player.observed()).join(", ");
     let header = json!({"version": 2, "width": picture.columns, "height": picture.rows, "title": title, "env": {"TERM": "xterm-256color"}});
     writeln!(out, "{header}")?;
     let (start, end) = (player.position(), player.recording().end());

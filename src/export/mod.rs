@@ -21,6 +21,7 @@ pub use error::ExportError;
 
 use crate::consensus::{Round, Time};
 use crate::recording::Player;
+use crate::sentences;
 use crate::tui::ui::Ui;
 use crate::tui::{Look, screen};
 
@@ -84,7 +85,7 @@ pub fn export(
         Format::Cast => cast::write(&mut player, picture, out)?,
         Format::Svg => svg::write(
             &picture.draw(&player),
-            &player.observed().title_parts().join(", "),
+            &sentences::title_parts(player.observed()).join(", "),
             picture.is_light,
             out,
         )?,

@@ -17,6 +17,7 @@ use crate::input::units::millis;
 use crate::observe::Observed;
 use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
+use crate::sentences;
 
 /// The id of the trace's only process, and of the thread that faults belong to. It is not 0, which
 /// some viewers take for the idle task.
@@ -164,7 +165,7 @@ impl Trace<'_> {
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
     let run = recording.run();
     let replicas = recording.run().topology.params.replicas();
-    let title = Observed::new(run.clone()).title_parts().join(", ");
+    let title = sentences::title_parts(&Observed::new(run.clone())).join(", ");
     let first = json!({"ph": "M", "name": "process_name", "pid": PROCESS, "args": {"name": title}});
     write!(out, "{{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n{first}")?;
     let mut trace =

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::consensus::Protocol;
 use crate::input::units::format_size;
 use crate::observe::{Observed, Outcome};
+use crate::sentences;
 
 /// The table's columns, each with its usual width. The first is aligned left.
 const COLUMNS: [(&str, usize); 13] = [
@@ -68,7 +69,9 @@ impl Comparison {
 
     /// A sentence about the first run that failed because replicas halted, if any did.
     pub fn breakdown(&self) -> Option<String> {
-        self.runs.iter().find_map(|run| Some(format!("{}: {}", run.protocol(), run.breakdown()?)))
+        self.runs
+            .iter()
+            .find_map(|run| Some(format!("{}: {}", run.protocol(), sentences::breakdown(run)?)))
     }
 
     /// Every run's report, each with its gain over the baseline.
@@ -85,11 +88,11 @@ impl Comparison {
     /// The comparison for people: a title, a row for each run, and the runs' remarks.
     pub fn table(&self) -> String {
         let Some(first) = self.runs.first() else { return "no run finished".to_owned() };
-        let mut title = first.title_parts();
+        let mut title = sentences::title_parts(first);
         // The second part names the protocol and the sizes, and only the sizes can be common to all runs.
         let has_one_f = self.runs.iter().all(|run| run.params().f() == first.params().f());
         title[1] = if has_one_f {
-            first.run.topology.sizes_text()
+            first.run().topology.sizes_text()
         } else {
             format!("n={}", first.params().n())
         };
@@ -97,7 +100,9 @@ impl Comparison {
         let rows: Vec<_> =
             [headings].into_iter().chain(self.runs.iter().map(|run| self.row(run))).collect();
         let remarks = self.runs.iter().flat_map(|run| {
-            run.remarks().into_iter().map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
+            sentences::remarks(run)
+                .into_iter()
+                .map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
         });
         let mut lines = vec![title.join(", ")];
         lines.extend(aligned(&rows));
@@ -124,8 +129,8 @@ impl Comparison {
 
     /// The cells of one run's row, with `-` for a figure that it lacks.
     fn row(&self, run: &Observed) -> Row {
-        let metrics = &run.state.metrics;
-        let traffic = run.state.metrics.traffic();
+        let metrics = run.metrics();
+        let traffic = run.metrics().traffic();
         let figures = run.figures();
         let latency = figures.latency();
         let written = |wait| figures.written(wait);
@@ -139,8 +144,8 @@ impl Comparison {
             self.gain(run).map(percent).or(figures.has_stopped.then(|| "stops".to_owned())),
             if run.protocol().has_fast_path() { figures.fast_share().map(percent) } else { None },
             figures.block_interval().map(written),
-            Some(written(metrics.longest_gap(run.now()))),
-            metrics.throughput(run.now()).map(|rate| format!("{}/s", format_size(rate as u64))),
+            Some(written(run.model().longest_gap())),
+            metrics.throughput(run.model()).map(|rate| format!("{}/s", format_size(rate as u64))),
             Some(traffic.messages.to_string()),
             Some(format_size(traffic.bytes)),
             Some(run.params().f().to_string()),

@@ -37,15 +37,16 @@ pub fn forecast(topology: &Topology) -> Result<Option<Forecast>, StartError> {
     loop {
         for event in cluster.advance(cluster.now() + patience) {
             observed.apply(&event);
-            let metrics = &observed.state.metrics;
+            let metrics = observed.metrics();
             if metrics.latency.count() >= blocks {
-                let means = metrics.latency.mean().zip(metrics.block_interval());
+                let means =
+                    metrics.latency.mean().zip(observed.model().progress().block_interval());
                 return Ok(
                     means.map(|(latency, block_interval)| Forecast { latency, block_interval })
                 );
             }
         }
-        if observed.state.metrics.waiting_for(cluster.now()) >= patience {
+        if observed.model().progress().waiting_for(cluster.now()) >= patience {
             return Ok(None);
         }
     }

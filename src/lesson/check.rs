@@ -92,12 +92,12 @@ impl SceneClusters {
         self.catch_up_clocks();
         let (observed, companion) = self.states();
         look(observed, companion);
-        self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.state.now = now);
+        self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.set_now(now));
     }
 
     /// Moves the states' clocks on to where the clusters are, which is later than their last events.
     pub fn catch_up_clocks(&mut self) {
-        self.0.iter_mut().for_each(|running| running.observed.state.now = running.cluster.now());
+        self.0.iter_mut().for_each(|running| running.observed.set_now(running.cluster.now()));
     }
 
     /// Says what is the case instead of each of these `claims`, which the step at `index` makes.

@@ -9,6 +9,7 @@ use crate::input::units;
 use crate::observe::Observed;
 use crate::observe::log::Topic;
 use crate::observe::model::tree::{BlockView, RoundView};
+use crate::sentences;
 use crate::topology::Expectation;
 
 /// How many rounds a replica may trail the cluster without counting as behind.
@@ -159,7 +160,9 @@ impl Claim {
             Fact::InRound(_, _, fact) if fact.is_foreign_to(observed) => {
                 format!("{} does not lock and unlock blocks.", observed.protocol())
             }
-            Fact::InRound(replica, round, _) => observed.explain_round(*replica, *round),
+            Fact::InRound(replica, round, _) => {
+                sentences::explain_round(observed, *replica, *round)
+            }
             _ => format!(
                 "By {}, {} rounds are finalized.",
                 units::rounded(observed.now()),
@@ -177,10 +180,11 @@ impl Claim {
     pub fn holds(&self, observed: &Observed, companion: Option<&Observed>) -> bool {
         let observed = self.subject(observed, companion);
         match &self.fact {
-            Fact::Stalled => observed.stalled_for().is_some(),
+            Fact::Stalled => observed.stalls().stalled_for().is_some(),
             Fact::Safe(is_safe) => observed.is_safe() == *is_safe,
             Fact::WithinF => {
-                !observed.state.ever_beyond_f && observed.byzantine().len() <= observed.params().f()
+                !observed.model().was_ever_beyond_f()
+                    && observed.model().byzantine().len() <= observed.params().f()
             }
             Fact::Time(time) => observed.now() >= *time,
             Fact::CaughtUp(replica) => {
@@ -190,7 +194,7 @@ impl Claim {
                 observed.tree(*replica).tip.round + USUAL_LAG < observed.finalized_height()
             }
             Fact::Evidence(words) => {
-                observed.state.log.of(Topic::Evidence).any(|line| line.text().contains(words))
+                observed.log().of(Topic::Evidence).any(|line| line.text().contains(words))
             }
             Fact::Report(expectation) => {
                 let (_, is_met) = expectation.judge(&observed.report());
@@ -245,6 +249,6 @@ impl RoundFact {
 /// Whether the support in `view` meets an unlock condition for some block.
 fn is_met(observed: &Observed, view: &RoundView, condition: Condition) -> bool {
     let mut locks =
-        view.real_blocks().filter_map(|block| observed.lock_by_heard_votes(view, block.id));
+        view.real_blocks().filter_map(|block| observed.model().lock_by_heard_votes(view, block.id));
     locks.any(|lock| lock.weakest(condition).is_some_and(|count| lock.passes(count)))
 }

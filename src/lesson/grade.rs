@@ -78,11 +78,11 @@ impl Lesson {
 /// Reads the faults of an answer, and checks them against the cluster as the dashboard's prompt would.
 fn read_answer(clusters: &SceneClusters, answer: &[String]) -> Result<Vec<Fault>, String> {
     let (observed, _) = clusters.states();
-    let topology = &observed.run.topology;
-    let mut twinned = observed.state.conditions.twinned | topology.scheduled_twins();
+    let topology = &observed.run().topology;
+    let mut twinned = observed.model().conditions().twinned | topology.scheduled_twins();
     let read = |text: &String| {
         let checked = topology.parse_fault(text).and_then(|fault| {
-            observed.run.admits(&fault)?;
+            observed.run().admits(&fault)?;
             twinned |= fault.twins_started(&topology.regions);
             fault.check_twins(twinned).map(|()| fault)
         });

@@ -147,7 +147,7 @@ impl ClusterSetup {
 impl LessonStep {
     /// The time at which a step that begins now gives up waiting for its `until` claim or its goal.
     pub fn deadline(observed: &Observed) -> Time {
-        observed.now() + observed.run.topology.delta * MAX_WAIT_DELTAS
+        observed.now() + observed.run().topology.delta * MAX_WAIT_DELTAS
     }
 
     /// The claims of this step that do not hold, with its `until` claim first.

@@ -4,16 +4,16 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use super::model::bounded::push_bounded;
+use super::model::interruptions::{HALT_REASON_LENGTH, Pause};
+use super::model::letters::{Letter, Letters};
+use super::monitor::liveness::Failure;
+use super::monitor::violation::Violation;
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::fault::{Action, Who};
 use crate::input::text::{excerpt_of, printable};
 use crate::input::units::rounded;
-use crate::observe::figures::metrics::push_bounded;
-use crate::observe::model::interruptions::{HALT_REASON_LENGTH, Pause};
-use crate::observe::model::letters::{Letter, Letters};
-use crate::observe::monitor::liveness::Failure;
-use crate::observe::monitor::violation::Violation;
 
 /// Lines kept of each topic, so that a flood of blocks does not push out the faults.
 pub const LINES_KEPT: usize = 256;

@@ -9,7 +9,8 @@ use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
 use crate::observe::model::flights::{Broadcast, Flight, FlightStatus};
 use crate::observe::model::letters::Letters;
-use crate::observe::monitor::promise::ProgressPromise;
+use crate::observe::monitor::promise::{ProgressPromise, progress_promise};
+use crate::sentences;
 use crate::testkit::{cluster, shipped_protocols, simulate, tolerates_one_of_four};
 
 const SIX: &str = "replicas: 6\ndelta: 100ms\nnetwork: {delay: 50ms}";
@@ -25,7 +26,7 @@ fn liveness(observed: &Observed) -> String {
 }
 
 fn flights(observed: &Observed, round: Round) -> impl Iterator<Item = Flight> {
-    observed.flights.of_rounds(round..=round).flat_map(Broadcast::flights)
+    observed.model().flights().of_rounds(round..=round).flat_map(Broadcast::flights)
 }
 
 fn path(observed: &Observed, replica: ReplicaId, round: Round) -> Path {
@@ -43,12 +44,11 @@ fn two_dropped_fast_votes_and_the_certificates_slow_one_round_at_one_replica() {
         let expected = if (replica, round) == (5, 5) { Path::Slow } else { Path::Fast };
         assert_eq!(path(&observed, replica, round), expected, "r{replica} in round {round}");
     }
-    assert!(observed.explain_round(5, 5).ends_with(
+    assert!(sentences::explain_round(&observed, 5, 5).ends_with(
         "a fault kept those of r1 and r2 from r5, and the certificates that held them."
     ));
     assert!(
-        observed
-            .explain_round(0, 5)
+        sentences::explain_round(&observed, 0, 5)
             .starts_with("Round 5 went fast at r0 (slow in 150 ms at its proposer)")
     );
     // A certificate stands in for the votes if it is let through.
@@ -126,7 +126,7 @@ fn a_partition_of_one_round_stalls_there_with_an_excuse_until_it_is_lifted() {
             40.0,
         );
         assert_eq!(
-            (liveness(&stalled).as_str(), stalled.state.highest_round),
+            (liveness(&stalled).as_str(), stalled.highest_round()),
             ("expected-stall", 7),
             "{protocol}"
         );
@@ -155,14 +155,14 @@ fn a_partition_of_one_round_stalls_there_with_an_excuse_until_it_is_lifted() {
 fn a_fault_on_a_round_that_is_past_or_still_to_come_excuses_nothing() {
     let everyone = ProgressPromise::Promised([0, 1, 2, 3].into());
     let observed = simulate(FOUR, &["drop all relay in rounds 2-4", "drop all in round 500"], 2.0);
-    assert_eq!(observed.progress_promise(), everyone);
+    assert_eq!(progress_promise(observed.model()), everyone);
     assert_eq!(
-        simulate(FOUR, &["drop all relay in rounds 2-400"], 2.0).progress_promise(),
+        progress_promise(simulate(FOUR, &["drop all relay in rounds 2-400"], 2.0).model()),
         ProgressPromise::Untimely
     );
-    assert_eq!(simulate(FOUR, &["delay all 50ms relay"], 2.0).progress_promise(), everyone);
+    assert_eq!(progress_promise(simulate(FOUR, &["delay all 50ms relay"], 2.0).model()), everyone);
     assert_eq!(
-        simulate(FOUR, &["delay all 51ms relay"], 2.0).progress_promise(),
+        progress_promise(simulate(FOUR, &["delay all 51ms relay"], 2.0).model()),
         ProgressPromise::Untimely
     );
 
@@ -267,6 +267,7 @@ fn the_causes_of_a_finalization_are_its_votes_and_what_led_to_them() {
     let kinds = |replica| {
         let mut counts = BTreeMap::new();
         observed
+            .model()
             .causes(replica, 5)
             .iter()
             .for_each(|id| *counts.entry(id.message.kind.to_string()).or_insert(0) += 1);
@@ -278,7 +279,7 @@ fn the_causes_of_a_finalization_are_its_votes_and_what_led_to_them() {
     // In every protocol the chain goes back to the block's proposal.
     for protocol in shipped_protocols() {
         let observed = simulate(&format!("{FOUR}\nprotocol: {}", protocol.word()), &[], 2.0);
-        let first = observed.causes(3, 5).first().unwrap().message;
+        let first = observed.model().causes(3, 5).first().unwrap().message;
         assert_eq!(
             (first.kind, first.round, first.from),
             (MessageKind::Block, Some(5), 1),
@@ -296,9 +297,9 @@ fn a_message_says_what_it_changed_or_will() {
             .unwrap();
         format!(
             "{}, {}; {}",
-            observed.contents(&flight),
-            observed.whereabouts(&flight),
-            observed.effect(&flight)
+            sentences::contents_of(&observed, &flight),
+            sentences::whereabouts_of(&observed, &flight),
+            sentences::effect_of(&observed, &flight)
         )
     };
     assert_eq!(
@@ -437,7 +438,7 @@ fn delayed_messages_take_no_room_from_the_others() {
     let yaml = format!("{FOUR}\npayload: 1MB\nrelay: block");
     let observed = simulate(&yaml, &["delay all->3 60s relay,block", "at 3s heal"], 5.0);
     let is_spared = |flight: Flight| flight.is_struck || flight.status != FlightStatus::Lost;
-    assert!(observed.flights.of_rounds(..).flat_map(Broadcast::flights).all(is_spared));
+    assert!(observed.model().flights().of_rounds(..).flat_map(Broadcast::flights).all(is_spared));
     assert!(observed.tree(3).tip.round + 2 > observed.finalized_height(), "{}", observed.summary());
 }
 
@@ -445,7 +446,7 @@ fn delayed_messages_take_no_room_from_the_others() {
 fn nothing_is_excused_by_leaders_in_another_core_or_by_kinds_that_are_never_sent() {
     let is_promised = |keys: &str, fault| {
         matches!(
-            simulate(&format!("{FOUR}\n{keys}"), &[fault], 0.5).progress_promise(),
+            progress_promise(simulate(&format!("{FOUR}\n{keys}"), &[fault], 0.5).model()),
             ProgressPromise::Promised(_)
         )
     };

@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
-use super::*;
-use crate::consensus::{BlockId, Path, VoteKind};
-use crate::crypto::Hash;
+use super::figures::latency::Latencies;
+use super::{Observed, Outcome, log};
+use crate::consensus::{BlockId, Path, Report, Round, Time, VoteKind};
+use crate::crypto::{Hash, ReplicaId};
+use crate::event::{Event, What};
+use crate::sentences;
 use crate::testkit::simulate;
 
 const SEVEN: &str = "replicas: 7\ndelta: 100ms";
@@ -36,7 +39,7 @@ pub(super) fn feed(observed: &mut Observed, millis: u64, what: What) {
 /// The state of a cluster of seven that has just started under `faults` and then made `reports`.
 pub(super) fn after(faults: &[&str], reports: Vec<(ReplicaId, Report)>) -> Observed {
     let mut observed = simulate(SEVEN, faults, 0.001);
-    observed.state.ended = false;
+    observed.model.undo_end();
     for (replica, report) in reports {
         observed.apply(&Event::new(Time::ZERO, What::Report(replica, report)));
     }
@@ -102,7 +105,8 @@ fn the_liveness_monitor_tells_an_expected_stall_from_a_bug() {
 
 #[test]
 fn each_round_is_explained_from_its_events() {
-    let sentence = |faults: &[&str], round| simulate(SEVEN, faults, 3.0).explain_round(0, round);
+    let sentence =
+        |faults: &[&str], round| sentences::explain_round(&simulate(SEVEN, faults, 3.0), 0, round);
     assert_eq!(
         sentence(&["crash 3"], 1),
         "Round 1 went fast (100 ms): r1's block A got the 6 fast votes that it needs, so one round trip was enough. \
@@ -124,7 +128,7 @@ fn each_round_is_explained_from_its_events() {
 
 #[test]
 fn a_stall_is_explained() {
-    let stall = |faults: &[&str]| simulate(SEVEN, faults, 4.0).explain_stall();
+    let stall = |faults: &[&str]| sentences::explain_stall(&simulate(SEVEN, faults, 4.0));
     assert_eq!(stall(&["at 1s crash 1,2"]), None);
     assert_eq!(
         stall(&["at 1s crash 1,2", "at 1s freeze 5"]).unwrap(),
@@ -143,7 +147,7 @@ fn amnesia_counts_against_f_until_the_replica_has_caught_up() {
     assert_eq!(simulate(SEVEN, &faults, 1.01).faulty(), [3].into());
     let later = simulate(SEVEN, &faults, 3.0);
     assert_eq!(later.faulty(), [].into());
-    assert_eq!(later.state.metrics.replicas[3].blocks.iter().sum::<u64>(), later.tree(3).tip.round);
+    assert_eq!(later.metrics().replicas[3].blocks.iter().sum::<u64>(), later.tree(3).tip.round);
 }
 
 #[test]
@@ -164,8 +168,7 @@ fn percentiles_come_from_the_histogram_and_survive_storage() {
 
 #[test]
 fn a_keyframe_does_not_grow_with_the_run() {
-    let size =
-        |seconds| crate::codec::encoded_len(&simulate("replicas: 4", &[], seconds).state) as f64;
+    let size = |seconds| simulate("replicas: 4", &[], seconds).keyframe().len() as f64;
     assert!(size(600.0) < 1.1 * size(60.0));
 }
 
@@ -173,7 +176,6 @@ fn a_keyframe_does_not_grow_with_the_run() {
 fn one_replica_is_first_to_finalize_a_round_also_if_it_is_byzantine() {
     let reports = [1, 2, 3].map(|id| (id, finalized(block(1, 1), BlockId::GENESIS)));
     let observed = after(&["equivocate 1"], reports.into());
-    let firsts: Vec<_> =
-        observed.state.log.of(log::Topic::Block).map(|line| line.replica).collect();
+    let firsts: Vec<_> = observed.log().of(log::Topic::Block).map(|line| line.replica).collect();
     assert_eq!(firsts, [Some(1)]);
 }

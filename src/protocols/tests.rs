@@ -13,6 +13,7 @@ use crate::crypto::Scheme;
 use crate::lab::explore::{Finding, Search};
 use crate::observe::Observed;
 use crate::observe::monitor::violation::Violation;
+use crate::sentences;
 use crate::testkit::{self, sabotage, simulate};
 use crate::topology::Topology;
 use crate::tui::screen::{draw_still, text_of};
@@ -190,7 +191,7 @@ fn the_manuals_second_example_replaces_one_rule() {
 }
 
 fn screen(observed: &Observed, view: View) -> String {
-    let ui = Ui { view, round: Some(7), ..Ui::of(&observed.run) };
+    let ui = Ui { view, round: Some(7), ..Ui::of(observed.run()) };
     let mut buffer = Buffer::empty(Rect::new(0, 0, 160, 40));
     draw_still(observed, &ui, Default::default(), &mut buffer);
     text_of(&buffer)
@@ -201,8 +202,8 @@ fn screen(observed: &Observed, view: View) -> String {
 fn the_example_goes_fast_where_banyan_cannot_and_every_screen_knows_why() {
     let [banyan, hasty] = ["banyan", "hasty"]
         .map(|word| simulate(&format!("replicas: 7\nprotocol: {word}"), &["crash 5,6"], 3.0));
-    assert!(banyan.explain_round(0, 7).contains("needs 6 fast votes and had 5"));
-    let sentence = hasty.explain_round(0, 7);
+    assert!(sentences::explain_round(&banyan, 0, 7).contains("needs 6 fast votes and had 5"));
+    let sentence = sentences::explain_round(&hasty, 0, 7);
     assert!(
         sentence.contains("went fast (100 ms): r0's block A got the 5 fast votes"),
         "{sentence}"
@@ -228,7 +229,7 @@ fn the_example_meets_its_own_closed_form() {
     let [banyan, hasty] = ["banyan", "hasty"].map(|word| Topology::from_yaml(&yaml(word)).unwrap());
     assert!(hasty.own_limit() < banyan.own_limit());
     let observed = simulate(&yaml("hasty"), &[], 3.0);
-    for (own, limit) in observed.state.metrics.replicas.iter().zip(hasty.limits()) {
+    for (own, limit) in observed.metrics().replicas.iter().zip(hasty.limits()) {
         assert_eq!(own.latency.max(), Some(limit.sooner()));
     }
 }

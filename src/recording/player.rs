@@ -133,7 +133,7 @@ impl Player {
             self.next_frame += 1;
         }
         self.position = time;
-        self.observed.state.now = time;
+        self.observed.set_now(time);
         Ok(())
     }
 
@@ -163,10 +163,11 @@ impl Player {
     ) -> Result<(), RecordingError> {
         let earlier =
             &self.recording.frames[keyframe.saturating_sub(FRAMES_READ_FOR_MESSAGES)..keyframe];
-        let oldest_round = round.saturating_sub(self.observed.flights.rounds_kept() as Round);
+        let oldest_round =
+            round.saturating_sub(self.observed.model().flights().rounds_kept() as Round);
         for frame in earlier.iter().filter(|frame| frame.prefix.round >= oldest_round) {
             for event in frame.events()? {
-                self.observed.flights.apply(&event);
+                self.observed.restore_messages(&event);
             }
         }
         Ok(())

@@ -148,7 +148,7 @@ impl Recorder {
 
     /// Records the next event. `observed` must have applied it already.
     pub fn push(&mut self, event: &Event, observed: &Observed) {
-        let violation = observed.state.safety.violation();
+        let violation = observed.safety().violation();
         let mark = match &event.what {
             What::End => Some(Mark::End),
             _ if violation != self.violation => Some(Mark::Violation),
@@ -172,7 +172,7 @@ impl Recorder {
         self.open_frame.push(event.clone());
         self.open_bytes += 1 + codec::encoded_len(&event.what);
         self.now = event.at;
-        self.round = observed.state.highest_round;
+        self.round = observed.highest_round();
         self.violation = violation;
         self.events_since_keyframe += 1;
 

@@ -27,7 +27,7 @@ impl Recording {
         };
         if self.starts_late() {
             // One event sums up the part of the run that the spool has dropped.
-            let resumption = Player::new(self.clone())?.observed().resumption();
+            let resumption = Player::new(self.clone())?.observed().model().resumption();
             record(&resumption)?;
         }
         self.for_each_event(&mut record)?;

@@ -118,12 +118,12 @@ fn seeking_through_keyframes_gives_the_state_that_playing_does() {
                 Ok::<_, RecordingError>(())
             })
             .unwrap();
-        played.state.now = time;
+        played.set_now(time);
         assert!(player.observed().keyframe() == played.keyframe(), "at {seconds} s");
     }
     let time = player.time_of_round(700).unwrap().unwrap();
     player.seek(time).unwrap();
-    assert_eq!(player.observed().state.highest_round, 700);
+    assert_eq!(player.observed().highest_round(), 700);
     assert_eq!(player.time_of_round(1 << 40).unwrap(), None);
 
     let marks: Vec<_> =
@@ -296,7 +296,7 @@ fn verify_catches_forgeries_that_the_checksums_do_not() {
     assert!(uncertified.unwrap_err().ends_with("finalizes a block without a certificate"));
     let resumed = verdict(&|event| {
         if matches!(event.what, What::Report(_, Report::Certified { .. })) {
-            event.what = Observed::new(genuine.run().clone()).resumption().what;
+            event.what = Observed::new(genuine.run().clone()).model().resumption().what;
         }
         true
     });
@@ -344,7 +344,7 @@ fn a_spool_saves_the_whole_run_or_says_that_its_start_was_dropped() {
             .recorder
             .as_mut()
             .unwrap()
-            .spooled(&session.observed.run)
+            .spooled(session.observed.run())
             .unwrap()
             .save(copy.clone(), Duration::ZERO)
             .unwrap();
@@ -419,8 +419,8 @@ fn a_player_that_starts_from_a_keyframe_has_the_messages_before_it() {
         .find(|frame| matches!(frame.prefix.kind, Kind::Keyframe(_)))
         .unwrap();
     let messages = |player: &Player| {
-        let round = player.observed().state.highest_round;
-        let kept = player.observed().flights.of_rounds(round - 40..);
+        let round = player.observed().highest_round();
+        let kept = player.observed().model().flights().of_rounds(round - 40..);
         kept.map(|message| (message.sent, message.sending.clone())).collect::<Vec<_>>()
     };
     let mut jumped = Player::new(recording.clone()).unwrap();

@@ -1,12 +1,23 @@
-//! What an observed state comes to, in words for people.
+//! The observed state in words: the sentences and labels of the dashboard, the summary and the report.
+//!
+//! Each is made from one state. Telling how a recorded round, stall or fork came about takes its events
+//! too, and is the job of `explanation/`.
 
-pub(crate) mod counts;
+mod counts;
 pub(crate) mod glossary;
-pub(crate) mod message;
+mod message;
 pub(crate) mod phrases;
-pub(crate) mod round;
-pub(crate) mod stall;
-pub(crate) mod summary;
+mod round;
+mod stall;
+mod summary;
+mod verdict;
 pub(crate) mod words;
 
-pub(crate) use summary::MODELLED_PROCESSING;
+pub(crate) use counts::{count_towards, fast_path_short};
+pub(crate) use message::{
+    contents_of, effect_of, explain_finalization, explain_flight, whereabouts_of,
+};
+pub(crate) use round::explain_round;
+pub(crate) use stall::{explain_stall, stall_in_words};
+pub(crate) use summary::{MODELLED_PROCESSING, remarks, title_parts};
+pub(crate) use verdict::{breakdown, safety_in_words, unchecked_safety};

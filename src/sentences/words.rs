@@ -91,7 +91,7 @@ impl Story<'_> {
 
     /// How the lock of `block` stands at the viewer, if the protocol has locks.
     pub fn lock(&self, block: &BlockView) -> Option<LockReading> {
-        self.observed.lock(self.view, block)
+        self.observed.model().lock(self.view, block)
     }
 
     /// The block with its proposer, as in `r1's block A`.
@@ -128,7 +128,8 @@ impl Story<'_> {
         let is_in_block =
             voter == self.block.proposer && self.observed.tables().leaders_vote == Some(kind);
         let kind = if is_in_block { MessageKind::Block } else { kind.into() };
-        let first = self.observed.flights.between(voter, self.viewer, kind, self.block.id).next();
+        let first =
+            self.observed.model().flights().between(voter, self.viewer, kind, self.block.id).next();
         first.is_some_and(|flight| {
             matches!(flight.status, FlightStatus::Dropped(_) | FlightStatus::Held(_))
         })
@@ -136,7 +137,7 @@ impl Story<'_> {
 
     /// Whether a fault dropped a certificate of the round on its way to the viewer.
     pub fn lost_a_certificate(&self) -> bool {
-        let messages = self.observed.flights.of_rounds(self.round..=self.round);
+        let messages = self.observed.model().flights().of_rounds(self.round..=self.round);
         let certificates =
             messages.filter(|message| message.sending.envelope.kind == MessageKind::Certificate);
         certificates
@@ -150,7 +151,7 @@ impl Story<'_> {
         replica: ReplicaId,
         explains: impl Fn(Trouble) -> bool,
     ) -> Option<&'static str> {
-        let mut troubles = self.observed.troubles_in(self.round, replica);
+        let mut troubles = self.observed.model().troubles_in(self.round, replica);
         troubles.find(|&trouble| explains(trouble)).map(Trouble::word)
     }
 }

@@ -9,11 +9,11 @@ use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
 use crate::lesson::LessonStep;
 use crate::observe::Observed;
-use crate::observe::log::{Line, Topic};
-use crate::observe::model::flights::FlightId;
-use crate::observe::model::shown_messages::{
+use crate::observe::diagram::shown_messages::{
     MessageFilter, MessageQuery, ShownMessages, informed_replica,
 };
+use crate::observe::log::{Line, Topic};
+use crate::observe::model::flights::FlightId;
 use crate::topology::{Limit, Topology};
 use crate::view::View;
 
@@ -123,7 +123,7 @@ impl Ui {
     /// The replica whose messages of `round` a fault has touched, if the screen shows the round from
     /// its side. The Messages view does so until the user selects a replica.
     pub fn stand_in(&self, observed: &Observed, round: Round) -> Option<ReplicaId> {
-        if self.follows_faults() { observed.flights.target(round) } else { None }
+        if self.follows_faults() { observed.model().flights().target(round) } else { None }
     }
 
     fn follows_faults(&self) -> bool {
@@ -156,22 +156,24 @@ impl Ui {
             return round;
         }
         if let Some(fork) =
-            observed.state.safety.fork.filter(|fork| now.saturating_sub(fork.at) < NOTABLE_FOR)
+            observed.safety().fork.filter(|fork| now.saturating_sub(fork.at) < NOTABLE_FOR)
         {
             return fork.round();
         }
         if self.is_stepping {
             return if tip > 0 && tree.progressed_at == now { tip } else { tip.saturating_add(1) };
         }
-        let is_left_behind = tree.round.saturating_add(USUAL_LAG) < observed.state.highest_round;
-        if tip == 0 || is_left_behind || observed.stalled_for().is_some() {
+        let is_left_behind = tree.round.saturating_add(USUAL_LAG) < observed.highest_round();
+        if tip == 0 || is_left_behind || observed.stalls().stalled_for().is_some() {
             return tree.round.max(1);
         }
         // In the Messages view a round is told only while it is in the picture.
         let notable_for = match self.view {
-            View::Messages => {
-                observed.run.topology.mean_limit(&self.limits, |limit| limit.slow).min(NOTABLE_FOR)
-            }
+            View::Messages => observed
+                .run()
+                .topology
+                .mean_limit(&self.limits, |limit| limit.slow)
+                .min(NOTABLE_FOR),
             _ => NOTABLE_FOR,
         };
         let recent = tree.rounds.range(tip.saturating_sub(NOTABLE_ROUNDS)..=tip).filter_map(
@@ -200,7 +202,7 @@ impl Ui {
         let viewer = self.viewer(observed);
         let highlighted = match self.selection {
             Some(Selection::Message(id)) => BTreeSet::from([id]),
-            Some(Selection::Finalization) => observed.causes(viewer, self.focus(observed)),
+            Some(Selection::Finalization) => observed.model().causes(viewer, self.focus(observed)),
             None => BTreeSet::new(),
         };
         let query = MessageQuery {
@@ -229,7 +231,7 @@ impl Ui {
             let speaker = line.replica.map_or(String::new(), |replica| format!("r{replica} "));
             (speaker + &line.text()).to_lowercase().contains(&search)
         };
-        let mut lines = observed.state.log.lines();
+        let mut lines = observed.log().lines();
         lines.retain(|line| {
             self.topic.is_none_or(|topic| topic == line.topic)
                 && (search.is_empty() || matches(line))

@@ -63,7 +63,7 @@ impl<'a> Branches<'a> {
         letters: BlockNames<'a>,
         fork: Fork,
     ) -> Self {
-        let excused = observed.excused_in(fork.round());
+        let excused = observed.model().excused_in(fork.round());
         let fork = between_honest_replicas(history, fork, excused);
         let wording = Wording {
             params: observed.params(),
@@ -130,7 +130,7 @@ impl<'a> Branches<'a> {
     /// The honest replicas that `certified` names as signers of votes which they never cast.
     pub fn impersonated_in(&self, certified: &Certified) -> ReplicaSet {
         // Only in a simulation is every vote sure to be among the events.
-        if self.observed.run.options.mode != crate::cluster::Mode::Sim {
+        if self.observed.run().options.mode != crate::cluster::Mode::Sim {
             return ReplicaSet::EMPTY;
         }
         let signatures = self.signatures_in(certified).into_iter();
@@ -162,7 +162,7 @@ impl<'a> Branches<'a> {
                 .push((signature, stamp));
         }
 
-        let tables = self.observed.true_tables();
+        let tables = self.observed.model().true_tables();
         let mut found = Vec::new();
         for mut signed in by_signer.into_values() {
             signed.sort_by_key(|(_, stamp)| *stamp);

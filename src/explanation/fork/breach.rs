@@ -94,7 +94,7 @@ fn forgery(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
 /// Says why `certified` does not finalize its block by the true tables, if it claims to and does not.
 fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
     let (_, path) = certified.held.finalizes?;
-    let row = fork.observed.true_tables().certificate(Proves::Finalized(path))?;
+    let row = fork.observed.model().true_tables().certificate(Proves::Finalized(path))?;
     let has = certified.held.signers_for(row).len();
     let needed = (row.threshold)(fork.observed.params());
     if !row.subject.covers(certified.block) {
@@ -238,7 +238,7 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
         let names = &|block| fork.name(block);
         let skip =
             PastSkip { params: fork.observed.params(), kind, voted_for, heard: &heard, names };
-        let reason = (fork.observed.words().skip_objection)(&skip)?;
+        let reason = (fork.observed.protocol().definition().words.skip_objection)(&skip)?;
         let refusal = format!("The true rule refuses that vote, because {reason}.");
         Some(Breach {
             stamp,
@@ -307,5 +307,5 @@ fn objection(
         notarized: &notarized,
         names: &|block| fork.name(block),
     };
-    (fork.observed.words().objection)(&past_vote)
+    (fork.observed.protocol().definition().words.objection)(&past_vote)
 }

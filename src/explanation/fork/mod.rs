@@ -30,7 +30,7 @@ pub fn explain_fork(
     recording: &Recording,
     at_end: &Observed,
 ) -> Result<Option<Explanation>, RecordingError> {
-    let Some(fork) = at_end.state.safety.fork else { return Ok(None) };
+    let Some(fork) = at_end.safety().fork else { return Ok(None) };
     let mut player = Player::new(recording.clone())?;
     player.seek(fork.at)?;
     let observed = player.observed();

@@ -410,7 +410,7 @@ impl Teller<'_> {
             count => format!("{count} replicas could lie ({})", all_names(liars)),
         };
         let sabotage = observed
-            .run
+            .run()
             .options
             .sabotage
             .map_or(String::new(), |rule| format!(", which the sabotage {rule} broke"));
@@ -423,7 +423,7 @@ impl Teller<'_> {
             ),
             (None, true) => {
                 let n = self.wording.params.n();
-                let quorum = observed.quorum();
+                let quorum = observed.model().quorum();
                 let why = match (2 * quorum).saturating_sub(n) {
                     shared if shared <= liars.len() => format!(
                         "Two quorums of {quorum} need share only {shared} of the {n} replicas, so no honest one had to sign both ways."

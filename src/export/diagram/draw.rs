@@ -12,7 +12,7 @@ use crate::consensus::Time;
 use crate::crypto::ReplicaId;
 use crate::input::text::{as_markup, excerpt_of};
 use crate::input::units::millis;
-use crate::observe::model::stretch::Stretch;
+use crate::observe::diagram::stretch::Stretch;
 use crate::sentences::phrases::names;
 
 // The layout, in pixels.

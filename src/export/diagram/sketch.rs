@@ -10,12 +10,13 @@ use crate::consensus::{BlockId, MessageKind, Path, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::SettledRound;
 use crate::observe::Observed;
-use crate::observe::model::flights::{Flight, FlightStatus};
-use crate::observe::model::milestones::{Milestone, milestones, own_votes_row};
-use crate::observe::model::shown_messages::{
+use crate::observe::diagram::milestones::{Milestone, milestones, own_votes_row};
+use crate::observe::diagram::shown_messages::{
     MessageFilter, MessageQuery, ShownMessages, due_time, informed_replica,
 };
+use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
+use crate::sentences;
 use crate::topology::Limit;
 
 /// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
@@ -88,7 +89,7 @@ pub struct Sketch {
 impl Sketch {
     pub fn new(observed: &Observed) -> Self {
         Self {
-            run: observed.title_parts().join(", "),
+            run: sentences::title_parts(observed).join(", "),
             n: observed.params().n(),
             listeners: ReplicaSet::EMPTY,
             lacks_messages: false,
@@ -101,7 +102,7 @@ impl Sketch {
             receipts: Vec::new(),
             thresholds: Vec::new(),
             sentences: Vec::new(),
-            limits: observed.run.topology.limits_in(observed.run.options.edition),
+            limits: observed.run().topology.limits_in(observed.run().options.edition),
         }
     }
 
@@ -138,7 +139,8 @@ impl Sketch {
         self.roles.retain(|_, role| *role != "leader");
         for replica in observed.params().replicas().iter() {
             let is_leader = self.rounds.is_empty() && observed.proposer(round, 0) == Some(replica);
-            let trouble = observed.troubles_in(round, replica).next().map(|trouble| trouble.word());
+            let trouble =
+                observed.model().troubles_in(round, replica).next().map(|trouble| trouble.word());
             self.roles
                 .extend(trouble.or(is_leader.then_some("leader")).map(|role| (replica, role)));
             for block in
@@ -153,7 +155,8 @@ impl Sketch {
         for replica in observed.params().replicas().iter() {
             self.busy.extend(
                 observed
-                    .flights
+                    .model()
+                    .flights()
                     .busy
                     .within(replica, stretch.clone())
                     .map(|period| (replica, period)),
@@ -161,9 +164,10 @@ impl Sketch {
         }
         self.forks_in = self.forks_in.or(settled.fork_so_far());
         self.listeners.insert(viewer);
-        self.sentences.push(format!("At r{viewer}: {}", observed.explain_round(viewer, round)));
+        self.sentences
+            .push(format!("At r{viewer}: {}", sentences::explain_round(observed, viewer, round)));
         self.lacks_messages |=
-            observed.flights.is_empty() && observed.state.metrics.traffic().messages > 0;
+            observed.model().flights().is_empty() && observed.metrics().traffic().messages > 0;
     }
 
     /// Adds the milestones of `block` at `replica`.
@@ -176,7 +180,7 @@ impl Sketch {
     ) {
         for (milestone, time) in milestones(observed, block) {
             if milestone == Milestone::Received {
-                let letter = observed.state.letters.of(block.id);
+                let letter = observed.model().letters().of(block.id);
                 self.receipts.push(Receipt {
                     at: (replica, time),
                     letter: letter.map_or("?".to_owned(), |letter| letter.to_string()),
@@ -206,7 +210,7 @@ impl Sketch {
 }
 
 fn tint_of(observed: &Observed, block: BlockId) -> Tint {
-    let letter = observed.state.letters.of(block);
+    let letter = observed.model().letters().of(block);
     letter.map_or(ink::QUIET, |letter| ink::LETTERS[letter.index() % ink::LETTERS.len()])
 }
 
@@ -227,12 +231,12 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         vote.map_or(tables.noun(kind), |(vote, block)| tables.vote_name(vote, block)).to_owned();
     let rival = flight
         .block
-        .filter(|block| !block.is_nil() && observed.state.letters.is_contested(block.round));
+        .filter(|block| !block.is_nil() && observed.model().letters().is_contested(block.round));
     if kind == MessageKind::Block
         && let Some(block) = rival
     {
         pen.tint = tint_of(observed, block);
-        name = observed.contents(flight);
+        name = sentences::contents_of(observed, flight);
     }
     Arrow {
         from: (flight.from(), flight.sent()),
@@ -259,8 +263,9 @@ fn look_of(
 ) -> Option<(Glyph, &'static str, Caption)> {
     let tables = observed.tables();
     let letter = observed.block_name(block.id);
-    let count =
-        |proves| tables.certificate(proves).map(|row| observed.count_towards(block, row, time));
+    let count = |proves| {
+        tables.certificate(proves).map(|row| sentences::count_towards(observed, block, row, time))
+    };
     let caption = |what, count: Option<String>| Caption { what, counts: Vec::from_iter(count) };
     Some(match milestone {
         Milestone::Received | Milestone::LostRace(_) => return None,
@@ -272,10 +277,10 @@ fn look_of(
                 (Path::Slow, false) => (ink::SLOW, "final"),
                 (Path::Implicit, _) => (ink::IMPLICIT, "final by a later block"),
             };
-            let own =
-                own_votes_row(observed, path).map(|row| observed.count_towards(block, row, time));
-            let short =
-                observed.fast_path_short(block).map(|count| count.replacen(' ', " only ", 1));
+            let own = own_votes_row(observed, path)
+                .map(|row| sentences::count_towards(observed, block, row, time));
+            let short = sentences::fast_path_short(observed, block)
+                .map(|count| count.replacen(' ', " only ", 1));
             let counts = own.into_iter().chain(short).collect();
             (glyph, name, Caption { what: format!("{letter} final"), counts })
         }

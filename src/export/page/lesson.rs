@@ -27,7 +27,7 @@ pub fn of_lesson(
         let step = &lesson.steps[index];
         if film.is_empty() {
             if step.scene.is_some() {
-                ui = Ui::of(&observed.run);
+                ui = Ui::of(observed.run());
                 data.add_glossary(observed);
             }
             ui.follow(step);

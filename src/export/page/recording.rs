@@ -13,6 +13,7 @@ use crate::explanation::{RoundsToTell, for_each_round, recorded_rounds};
 use crate::export::error::ExportError;
 use crate::input::units::format_size;
 use crate::recording::{Mark, Player};
+use crate::sentences;
 use crate::tui::screen::clock;
 use crate::tui::ui::Ui;
 use crate::tui::{ForkWalk, Look};
@@ -98,7 +99,7 @@ pub fn of_recording(player: &mut Player, options: &PageOptions) -> Result<String
     data["marks"] = marks.iter().map(|(time, kind, text)| json!({"time": time.as_micros() as u64, "kind": kind, "text": text})).collect();
     data["cards"] = cards.into();
     data["opening"] = json!({"view": options.ui.view as usize, "round": options.ui.round});
-    let mut title = player.observed().title_parts();
+    let mut title = sentences::title_parts(player.observed());
     title.extend(player.recording().is_cut().then(|| "cut short".to_owned()));
     Ok(super::html(&title.join(", "), data))
 }
@@ -202,7 +203,7 @@ impl<'a> PageBuilder<'a> {
     /// The rounds of the stretch, and those from `earlier` on.
     fn rounds(&mut self, earlier: Option<Round>) -> Result<RangeInclusive<Round>, ExportError> {
         self.player.seek(self.options.from)?;
-        let first = self.player.observed().state.highest_round.min(earlier.unwrap_or(Round::MAX));
+        let first = self.player.observed().highest_round().min(earlier.unwrap_or(Round::MAX));
         self.player.seek(self.options.until)?;
         let recorded = recorded_rounds(self.player.observed());
         Ok(first.max(*recorded.start())..=*recorded.end())

@@ -9,6 +9,7 @@ use super::{Experiment, Point, PointId, Study};
 use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::observe::{Observed, Outcome};
+use crate::sentences;
 
 /// The report's keys that say what was run. They are the CSV columns before the figures.
 const SETUP_KEYS: [&str; 9] =
@@ -120,7 +121,7 @@ impl<'a> Results<'a> {
     pub fn add(&mut self, id: PointId, observed: &Observed) -> (Vec<String>, Value) {
         let report = observed.report();
         let outcome = observed.outcome();
-        let seed = observed.run.options.seed;
+        let seed = observed.run().options.seed;
         self.outcome = self.outcome.max(outcome);
         let results = self.by_point.entry(id).or_default();
         let figures =
@@ -128,14 +129,14 @@ impl<'a> Results<'a> {
         let has_stopped = observed.figures().has_stopped;
         results.by_seed.insert(seed, RunResults { figures: figures.collect(), has_stopped });
         results.open_blocks += observed.figures().open_blocks();
-        results.is_beyond_f |= observed.state.ever_beyond_f;
-        results.remarks.insert(seed, observed.remarks());
-        for (latency, count) in observed.state.metrics.latency.buckets() {
+        results.is_beyond_f |= observed.model().was_ever_beyond_f();
+        results.remarks.insert(seed, sentences::remarks(observed));
+        for (latency, count) in observed.metrics().latency.buckets() {
             *results.latencies.entry(latency.as_micros() as u64).or_default() += count;
         }
 
         let study = &self.experiment.studies[id.study];
-        if let Some(why) = observed.breakdown() {
+        if let Some(why) = sentences::breakdown(observed) {
             self.breakdown.get_or_insert(format!("{}, seed {seed}: {why}", study.name));
         }
         let name = Value::from(&*study.name);

@@ -44,7 +44,7 @@ impl Coverage {
         let observed = &played.session.observed;
         self.liveness_unchecked += u64::from(played.finding.is_none() && !played.has_recovered);
         self.safety_undecided += u64::from(observed.safety_verdict() == SafetyVerdict::Undecided);
-        let rare = observed.state.metrics.rare;
+        let rare = observed.metrics().rare;
         let reached = &mut self.reached;
         self.runs += 1;
         self.rounds += observed.finalized_height();

@@ -10,7 +10,8 @@ use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::consensus::Round;
 use crate::observe::Observed;
 use crate::observe::monitor::liveness::Failure;
-use crate::observe::monitor::promise::ProgressPromise;
+use crate::observe::monitor::liveness::patience;
+use crate::observe::monitor::promise::{ProgressPromise, progress_promise};
 use crate::observe::monitor::violation::Violation;
 use crate::protocols::{Harm, Sabotage};
 use crate::recording::Recorder;
@@ -144,7 +145,7 @@ impl Case {
             if until <= self.hostile_for {
                 continue;
             }
-            let goal = *goal.get_or_insert(observed.state.highest_round + ROUNDS_OF_PROGRESS);
+            let goal = *goal.get_or_insert(observed.highest_round() + ROUNDS_OF_PROGRESS);
             if honest.iter().all(|replica| observed.tree(replica).tip.round >= goal) {
                 return Ending::Recovered;
             }
@@ -156,28 +157,27 @@ impl Case {
 
     /// The time by which the liveness monitor has reported a failure, if it is going to.
     fn verdict_deadline(&self, observed: &Observed) -> std::time::Duration {
-        self.hostile_for + 2 * observed.patience()
+        self.hostile_for + 2 * patience(observed.model())
     }
 
     /// Whether progress is promised, so that a longer run must end either in progress or in a finding.
     fn awaits_progress(&self, observed: &Observed) -> bool {
         let honest = self.topology.params.replicas() - self.keys;
         self.sabotage.is_none()
-            && matches!(observed.progress_promise(), ProgressPromise::Promised(owed) if honest.is_subset(owed))
+            && matches!(progress_promise(observed.model()), ProgressPromise::Promised(owed) if honest.is_subset(owed))
     }
 
     /// Returns the failure that the run has shown so far, if any. With a rule broken on purpose,
     /// only a fork counts, or the harm that this rule prevents.
     fn judge(&self, observed: &Observed) -> Option<Finding> {
-        let state = &observed.state;
         let harm = self.sabotage.map(Sabotage::harm);
         let counts = |sought| harm.is_none_or(|harm| harm == sought);
-        if let Some(violation) = state.safety.violation()
+        if let Some(violation) = observed.safety().violation()
             && (harm.is_none() || matches!(violation, Violation::Fork(_)))
         {
             return Some(Finding::Unsafe(Box::new(violation)));
         }
-        if let Some(failure) = state.liveness.failure
+        if let Some(failure) = observed.liveness().failure
             && counts(Harm::Stall)
         {
             return Some(Finding::Stalled(failure));
@@ -188,8 +188,8 @@ impl Case {
 
     /// Whether a replica resumed from a checkpoint before any store can have been full.
     fn has_needless_checkpoint(&self, observed: &Observed) -> bool {
-        observed.state.metrics.rare.checkpoints > 0
-            && !self.topology.may_have_pruned_by(observed.state.highest_round)
+        observed.metrics().rare.checkpoints > 0
+            && !self.topology.may_have_pruned_by(observed.highest_round())
     }
 
     /// Plays the case from the start and returns its failure, if it has one.

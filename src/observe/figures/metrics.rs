@@ -1,16 +1,18 @@
 //! What is counted in a run: blocks, the waits that have ended, traffic and processing lag.
-//! [`Figures`](crate::observe::figures::Figures) adds the waits that are still open.
+//! [`Figures`](super::Figures) adds the waits that are still open.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::latency::Latencies;
 use super::waits::{Finalization, Waits};
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Action;
-use crate::observe::Latencies;
+use crate::observe::model::Model;
+use crate::observe::model::bounded::push_bounded;
 
 /// How many points are kept for the charts, which is enough for the widest.
 const SAMPLES_KEPT: usize = 512;
@@ -20,6 +22,8 @@ const MARKS_KEPT: usize = 128;
 const UNDECIDED_KEPT: usize = 4096;
 /// Each report of lag makes up one part in this many of the moving mean.
 const LAG_SMOOTHING: u32 = 16;
+/// A run is CPU-bound if the processing lag is more than a message's delay divided by this.
+const CPU_BOUND_DIVISOR: u32 = 10;
 
 /// The latency of one finalized block, measured at its proposer.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -44,7 +48,7 @@ pub struct ReplicaMetrics {
     /// How long it has worked under a processing model.
     pub busy: Duration,
     /// The highest round counted, so that blocks fetched again after amnesia do not count twice.
-    pub(crate) counted_height: Round,
+    pub(super) counted_height: Round,
 }
 
 /// What was sent over a link. `messages` and `bytes` include the `lost` messages.
@@ -82,25 +86,27 @@ pub struct Rare {
     pub evidence: u64,
 }
 
+impl Rare {
+    fn count(&mut self, report: &Report) {
+        match report {
+            Report::Unlocked { condition: Condition::Two, .. } => self.condition_two += 1,
+            Report::Locked { .. } => self.notarized_but_locked += 1,
+            Report::Finalized { path: Path::Implicit, .. } => self.implicit += 1,
+            Report::Checkpoint { .. } => self.checkpoints += 1,
+            Report::Caught { .. } => self.evidence += 1,
+            _ => {}
+        }
+    }
+}
+
 /// The figures of the whole cluster.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Metrics {
-    /// The time from which the figures count: zero, unless the start was dropped.
-    pub origin: Time,
-    /// The highest round finalized by an honest replica.
-    pub height: Round,
-    /// How often `height` has grown. That is less than the number of rounds where rounds can time
-    /// out.
-    pub finalized_blocks: u64,
-    /// When the first block was finalized, and when `height` last grew.
-    pub span: Option<(Time, Time)>,
-    /// The longest that `height` has stood still before it grew.
-    pub longest_past_gap: Duration,
-    /// The blocks proposed above `height`.
+    /// The blocks proposed above the chain's height.
     undecided: BTreeSet<BlockId>,
-    /// How many more there are for which that had no room, and the highest round among those.
+    /// How many more did not fit into `undecided`, and the highest round among those.
     uncounted: (u64, Round),
-    /// How many blocks proposed up to `height` are not in the chain.
+    /// How many blocks proposed up to the chain's height are not in the chain.
     pub abandoned: u64,
     /// When each recent height was first finalized, and its payload's length.
     pub growth: VecDeque<(Time, u32)>,
@@ -118,96 +124,108 @@ pub struct Metrics {
     pub waits: Waits,
 }
 
-/// Appends `item`, and first drops the oldest item if the list has reached `limit`.
-pub(crate) fn push_bounded<T>(list: &mut VecDeque<T>, item: T, limit: usize) {
-    if list.len() >= limit {
-        list.pop_front();
-    }
-    list.push_back(item);
-}
-
 impl Metrics {
-    pub(crate) fn new(n: usize) -> Self {
+    pub(in crate::observe) fn new(n: usize) -> Self {
         let replicas = vec![Default::default(); n];
         let links = vec![vec![Traffic::default(); n]; n];
         Self { replicas, links, ..Self::default() }
     }
 
-    /// Counts one report of `replica`. A latency is left out if a process `was_paused_since` it began.
-    pub(crate) fn apply(
+    /// Whether metrics that were read from a keyframe fit a cluster of `n`.
+    pub(in crate::observe) fn has_replicas(&self, n: usize) -> bool {
+        [self.replicas.len(), self.links.len()] == [n; 2]
+            && self.links.iter().all(|row| row.len() == n)
+            && self.waits.proposers().all(|proposer| usize::from(proposer) < n)
+    }
+
+    /// Counts one report of `replica`, which `model` has taken in. Before that, the chain had
+    /// `earlier_height`.
+    pub(in crate::observe) fn apply(
         &mut self,
-        now: Time,
+        model: &Model,
+        earlier_height: Round,
         replica: ReplicaId,
-        is_honest: bool,
-        was_paused_since: &dyn Fn(Time) -> bool,
         report: &Report,
     ) {
-        if let Report::Proposed { block, .. } = *report {
-            self.waits.note_proposal(now, block, replica, self.height);
-        }
+        let now = model.now();
+        let is_honest = !model.byzantine().contains(replica);
         match *report {
-            Report::Proposed { block, .. } if block.round <= self.height => self.abandoned += 1,
             Report::Proposed { block, .. } => {
-                self.undecided.insert(block);
-                if self.undecided.len() > UNDECIDED_KEPT
-                    && let Some(oldest) = self.undecided.pop_first()
-                {
-                    let (count, round) = self.uncounted;
-                    self.uncounted = (count.saturating_add(1), round.max(oldest.round));
+                self.count_proposal(now, replica, block, earlier_height)
+            }
+            Report::Finalized { block, parent, proposer, path, payload_len, latency } => {
+                if model.progress().height > earlier_height {
+                    self.count_growth(now, block, payload_len);
                 }
+                let done = Finalization {
+                    at: now,
+                    block,
+                    parent,
+                    is_by_honest: is_honest,
+                    is_by_proposer: proposer == replica,
+                };
+                let was_paused_since =
+                    |since| model.interruptions().was_paused_since(replica, since);
+                self.count_finalization(replica, &done, path, latency, &was_paused_since);
             }
             _ => {}
         }
-        if let Report::Finalized { block, parent, proposer, path, payload_len, latency } = *report {
-            if is_honest && block.round > self.height {
-                self.raise_height(now, block, payload_len);
-                let heights = self.replicas.iter().map(|replica| replica.counted_height);
-                self.waits.forget_before(heights.min().unwrap_or(0));
-            }
-            let own = &mut self.replicas[usize::from(replica)];
-            if block.round > own.counted_height {
-                own.counted_height = block.round;
-                own.blocks[path as usize] += 1;
-                own.own_blocks[path as usize] += u64::from(proposer == replica);
-                let is_by_honest = is_honest;
-                let is_by_proposer = proposer == replica;
-                self.waits.measure(
-                    &Finalization { at: now, block, parent, is_by_honest, is_by_proposer },
-                    was_paused_since,
-                );
-                if let Some(latency) =
-                    latency.filter(|&latency| !was_paused_since(now.saturating_sub(latency)))
-                {
-                    for latencies in [
-                        &mut own.latency,
-                        &mut self.latency,
-                        &mut self.latency_by_path[path as usize],
-                    ] {
-                        latencies.record(latency);
-                    }
-                    push_bounded(
-                        &mut self.samples,
-                        Sample { at: now, round: block.round, path, latency },
-                        SAMPLES_KEPT,
-                    );
-                }
-            }
+        if is_honest {
+            self.rare.count(report);
         }
-        let rare = &mut self.rare;
-        match report {
-            _ if !is_honest => {}
-            Report::Unlocked { condition: Condition::Two, .. } => rare.condition_two += 1,
-            Report::Locked { .. } => rare.notarized_but_locked += 1,
-            Report::Finalized { path: Path::Implicit, .. } => rare.implicit += 1,
-            Report::Checkpoint { .. } => rare.checkpoints += 1,
-            Report::Caught { .. } => rare.evidence += 1,
-            _ => {}
+    }
+
+    /// Counts a proposal, while the chain is finalized up to `height`.
+    fn count_proposal(&mut self, now: Time, proposer: ReplicaId, block: BlockId, height: Round) {
+        self.waits.note_proposal(now, block, proposer, height);
+        if block.round <= height {
+            self.abandoned += 1;
+            return;
+        }
+        self.undecided.insert(block);
+        if self.undecided.len() > UNDECIDED_KEPT
+            && let Some(oldest) = self.undecided.pop_first()
+        {
+            let (count, round) = self.uncounted;
+            self.uncounted = (count.saturating_add(1), round.max(oldest.round));
+        }
+    }
+
+    /// Counts a block that `replica` has finalized, unless it has done so before. Its `latency` is left
+    /// out if a process `was_paused_since` that began.
+    fn count_finalization(
+        &mut self,
+        replica: ReplicaId,
+        done: &Finalization,
+        path: Path,
+        latency: Option<Duration>,
+        was_paused_since: &dyn Fn(Time) -> bool,
+    ) {
+        let own = &mut self.replicas[usize::from(replica)];
+        let round = done.block.round;
+        if round <= own.counted_height {
+            return;
+        }
+        own.counted_height = round;
+        own.blocks[path as usize] += 1;
+        own.own_blocks[path as usize] += u64::from(done.is_by_proposer);
+        self.waits.measure(done, was_paused_since);
+        if let Some(latency) = latency
+            && !was_paused_since(done.at.saturating_sub(latency))
+        {
+            own.latency.record(latency);
+            self.latency.record(latency);
+            self.latency_by_path[path as usize].record(latency);
+            push_bounded(
+                &mut self.samples,
+                Sample { at: done.at, round, path, latency },
+                SAMPLES_KEPT,
+            );
         }
     }
 
     /// Counts `block` as the chain's new top, and the other proposals up to its round as abandoned.
-    fn raise_height(&mut self, now: Time, block: BlockId, payload_len: u32) {
-        self.longest_past_gap = self.longest_gap(now);
+    fn count_growth(&mut self, now: Time, block: BlockId, payload_len: u32) {
         while let Some(&decided) = self.undecided.first().filter(|first| first.round <= block.round)
         {
             self.undecided.pop_first();
@@ -218,14 +236,14 @@ impl Metrics {
         if block.round >= *last_round {
             self.abandoned = self.abandoned.saturating_add(std::mem::take(count));
         }
-        self.height = block.round;
-        self.finalized_blocks += 1;
-        self.span = Some((self.span.map_or(now, |(first, _)| first), now));
+
         self.payload_bytes += u64::from(payload_len);
         push_bounded(&mut self.growth, (now, payload_len), SAMPLES_KEPT);
+        let heights = self.replicas.iter().map(|replica| replica.counted_height);
+        self.waits.forget_before(heights.min().unwrap_or(0));
     }
 
-    pub(crate) fn count_sent(
+    pub(in crate::observe) fn count_sent(
         &mut self,
         from: ReplicaId,
         to: ReplicaSet,
@@ -241,7 +259,7 @@ impl Metrics {
     }
 
     /// Counts the `total` lag of some messages, unless there are none.
-    pub(crate) fn count_lag(&mut self, messages: u32, total: Duration) {
+    pub(in crate::observe) fn count_lag(&mut self, messages: u32, total: Duration) {
         if let Some(mean) = total.checked_div(messages) {
             self.lag.messages += u64::from(messages);
             self.lag.total = self.lag.total.saturating_add(total);
@@ -250,7 +268,12 @@ impl Metrics {
         }
     }
 
-    pub(crate) fn mark(&mut self, now: Time, action: &Action) {
+    pub(in crate::observe) fn count_work(&mut self, replica: ReplicaId, work: Duration) {
+        let busy = &mut self.replicas[usize::from(replica)].busy;
+        *busy = busy.saturating_add(work);
+    }
+
+    pub(in crate::observe) fn mark(&mut self, now: Time, action: &Action) {
         push_bounded(&mut self.marks, (now, action.clone()), MARKS_KEPT);
     }
 
@@ -262,35 +285,28 @@ impl Metrics {
         })
     }
 
-    /// The mean time between the first finalizations of successive heights.
-    pub fn block_interval(&self) -> Option<Duration> {
-        let (first, last) = self.span?;
-        let intervals = self.finalized_blocks.checked_sub(1)?;
-        let micros = last.saturating_sub(first).as_micros().checked_div(u128::from(intervals))?;
-        Some(Duration::from_micros(micros as u64))
-    }
-
-    /// For how long no new height has been finalized.
-    pub fn waiting_for(&self, now: Time) -> Duration {
-        now.saturating_sub(self.span.map_or(self.origin, |(_, last)| last))
-    }
-
-    /// The longest wait for a new height, including the one that is still going on.
-    pub fn longest_gap(&self, now: Time) -> Duration {
-        self.longest_past_gap.max(self.waiting_for(now))
-    }
-
     /// Finalized payload bytes a second.
-    pub fn throughput(&self, now: Time) -> Option<f64> {
-        let elapsed = now.saturating_sub(self.origin);
+    pub fn throughput(&self, model: &Model) -> Option<f64> {
+        let elapsed = model.elapsed();
         (!elapsed.is_zero()).then(|| self.payload_bytes as f64 / elapsed.as_secs_f64())
     }
 
-    /// The share of the time until `now` for which `replica` has worked under a processing model.
-    pub fn busy_share(&self, replica: ReplicaId, now: Time) -> Option<f64> {
-        let elapsed = now.saturating_sub(self.origin);
+    /// The share of the run for which `replica` has worked under a processing model.
+    pub fn busy_share(&self, replica: ReplicaId, model: &Model) -> Option<f64> {
+        let elapsed = model.elapsed();
         (!elapsed.is_zero())
             .then(|| self.replicas[usize::from(replica)].busy.div_duration_f64(elapsed).min(1.0))
+    }
+
+    /// Whether waiting `lag` for a processor is a sizeable part of a message's delay. That delay is
+    /// the mean over the modelled links, or without a model half of a block's mean latency.
+    pub fn is_cpu_bound(&self, lag: Duration, model: &Model) -> bool {
+        let network = &model.run().topology.network;
+        let n = network.delays.len() as u32;
+        let modelled = network.delays.iter().flatten().sum::<Duration>() / (n * (n - 1));
+        let measured = self.latency.mean().map_or(Duration::MAX, |latency| latency / 2);
+        let message_delay = if model.knows_the_limit() { modelled } else { measured };
+        lag > message_delay / CPU_BOUND_DIVISOR
     }
 
     /// The traffic of all links together.

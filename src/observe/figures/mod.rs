@@ -15,16 +15,21 @@ use std::time::Duration;
 use crate::consensus::{Path, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
+use crate::observe::model::Model;
 use crate::observe::model::interruptions::Pause;
+use crate::observe::monitor::liveness::Liveness;
+use crate::observe::monitor::safety::Safety;
+use crate::observe::monitor::stalls::Stalls;
 use crate::observe::monitor::verdict::LivenessVerdict;
-use crate::observe::{Latencies, Observed};
+use latency::Latencies;
 use metrics::Metrics;
 use waits::Proposal;
 
 /// The figures of a run so far. Everything that shows or judges one takes it from here.
 #[derive(Clone, Copy)]
 pub struct Figures<'a> {
-    observed: &'a Observed,
+    model: &'a Model,
+    metrics: &'a Metrics,
     /// Whether the run ends in a stall, or ended with a violation of safety. Its waits and its
     /// share of fast blocks are then lower bounds.
     pub has_stopped: bool,
@@ -67,45 +72,44 @@ impl WaitStatistics<'_> {
     }
 }
 
-impl Observed {
-    pub(crate) fn figures(&self) -> Figures<'_> {
+impl<'a> Figures<'a> {
+    pub(super) fn new(
+        model: &'a Model,
+        metrics: &'a Metrics,
+        safety: &Safety,
+        liveness: &Liveness,
+    ) -> Self {
         // The verdict alone would also take in a cluster that goes on without a stuck replica, or
         // that failed the check and then recovered.
-        let has_stalled = self.liveness_verdict() != LivenessVerdict::Ok
-            && self.ends_in_stall(self.progress_promise());
-        Figures { observed: self, has_stopped: has_stalled || self.state.ended && !self.is_safe() }
-    }
-}
-
-impl<'a> Figures<'a> {
-    fn metrics(self) -> &'a Metrics {
-        &self.observed.state.metrics
+        let stalls = Stalls::new(model, liveness);
+        let has_stalled = stalls.verdict() != LivenessVerdict::Ok && stalls.ends_in_stall();
+        Self { model, metrics, has_stopped: has_stalled || model.has_ended() && !safety.is_safe() }
     }
 
     /// The latency of blocks at their proposers.
     pub fn latency(self) -> WaitStatistics<'a> {
-        self.of_blocks(&self.metrics().latency, self.open_at_proposers())
+        self.of_blocks(&self.metrics.latency, self.open_at_proposers())
     }
 
     /// The latency of the blocks that `replica` proposed.
     pub fn latency_of(self, replica: ReplicaId) -> WaitStatistics<'a> {
         let own = self.open_at_proposers().filter(|block| block.proposer == replica);
-        self.of_blocks(&self.metrics().replicas[usize::from(replica)].latency, own)
+        self.of_blocks(&self.metrics.replicas[usize::from(replica)].latency, own)
     }
 
     /// The latency of blocks at each honest replica.
     pub fn everywhere(self) -> WaitStatistics<'a> {
-        let honest = self.observed.params().replicas() - self.observed.byzantine();
+        let honest = self.model.params().replicas() - self.model.byzantine();
         let open = self.awaited().flat_map(|(round, block)| {
             honest.iter().filter(move |&replica| self.lacks(replica, round)).map(move |_| block)
         });
-        self.of_blocks(&self.metrics().waits.everywhere, open)
+        self.of_blocks(&self.metrics.waits.everywhere, open)
     }
 
     /// The latency of a transaction that comes at a random moment.
     pub fn transaction(self) -> WaitStatistics<'a> {
-        let metrics = self.metrics();
-        let now = self.observed.now();
+        let metrics = self.metrics;
+        let now = self.model.now();
         let ended = &metrics.waits.transaction;
         let with_open = self.has_stopped.then(|| {
             let mut all = ended.clone();
@@ -117,8 +121,8 @@ impl<'a> Figures<'a> {
             }
             // No block of the chain has taken what came after its top was proposed. If that was not
             // seen, the top's finalization stands in.
-            let top_at = metrics.waits.top_proposed_at(metrics.height);
-            let since = top_at.unwrap_or(now.saturating_sub(metrics.waiting_for(now)));
+            let top_at = metrics.waits.top_proposed_at(self.model.progress().height);
+            let since = top_at.unwrap_or(now.saturating_sub(self.model.waiting_for()));
             all.record_evenly(Duration::ZERO, waited(since));
             all
         });
@@ -127,20 +131,22 @@ impl<'a> Figures<'a> {
 
     /// The mean time between blocks. In a run that stopped, the wait for the next is one of them.
     pub fn block_interval(self) -> Option<Duration> {
-        let metrics = self.metrics();
+        let progress = self.model.progress();
         if !self.has_stopped {
-            return metrics.block_interval();
+            return progress.block_interval();
         }
-        let with_open = metrics.span.and_then(|(first, _)| {
+        let with_open = progress.span.and_then(|(first, _)| {
             let micros = self.clock()(first).as_micros();
-            Some(Duration::from_micros(micros.checked_div(metrics.finalized_blocks.into())? as u64))
+            Some(
+                Duration::from_micros(micros.checked_div(progress.finalized_blocks.into())? as u64),
+            )
         });
-        metrics.block_interval().max(with_open)
+        progress.block_interval().max(with_open)
     }
 
     /// The share of blocks that took the fast path, which the open ones have not.
     pub fn fast_share(self) -> Option<f64> {
-        let blocks = self.metrics().blocks();
+        let blocks = self.metrics.blocks();
         let finalized: u64 = blocks.iter().sum();
         let all = finalized + self.open_blocks();
         (finalized > 0).then(|| blocks[Path::Fast as usize] as f64 / all as f64)
@@ -179,9 +185,9 @@ impl<'a> Figures<'a> {
 
     /// The blocks for which a replica of a stopped run may still wait, with their rounds.
     fn awaited(self) -> impl Iterator<Item = (Round, &'a Proposal)> {
-        let metrics = self.metrics();
+        let metrics = self.metrics;
         self.has_stopped
-            .then(|| metrics.waits.not_passed_over(metrics.height))
+            .then(|| metrics.waits.not_passed_over(self.model.progress().height))
             .into_iter()
             .flatten()
     }
@@ -193,16 +199,16 @@ impl<'a> Figures<'a> {
 
     /// Whether `replica` has yet to finalize `round`.
     fn lacks(self, replica: ReplicaId, round: Round) -> bool {
-        let counted = self.metrics().replicas[usize::from(replica)].counted_height;
-        round > counted.max(self.observed.tree(replica).tip.round)
+        let counted = self.metrics.replicas[usize::from(replica)].counted_height;
+        round > counted.max(self.model.tree(replica).tip.round)
     }
 
     /// Gives the length of a wait that began at some time and is still open. It counts only from
     /// the end of the last pause, since no wait may include a time in which a process stood still.
     fn clock(self) -> impl Fn(Time) -> Duration {
-        let state = &self.observed.state;
+        let now = self.model.now();
         let resumed_at =
-            state.interruptions.pauses.iter().map(Pause::end).max().unwrap_or_default();
-        move |since| state.now.saturating_sub(since.max(resumed_at))
+            self.model.interruptions().pauses.iter().map(Pause::end).max().unwrap_or_default();
+        move |since| now.saturating_sub(since.max(resumed_at))
     }
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::latency::Latencies;
 use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::observe::Latencies;
 
 /// How many proposals are remembered, for replicas that lag and through stalls. The others are not
 /// measured.
@@ -39,6 +39,7 @@ pub struct Proposal {
     pub takes_from: Option<Time>,
 }
 
+/// The waits of both kinds that have ended, and the proposals from which further ones count.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Waits {
     proposals: BTreeMap<ShortId, Proposal>,
@@ -52,7 +53,7 @@ pub struct Waits {
 
 impl Waits {
     /// Remembers a proposal, while the chain is finalized up to `height`.
-    pub(crate) fn note_proposal(
+    pub(super) fn note_proposal(
         &mut self,
         at: Time,
         block: BlockId,
@@ -72,8 +73,8 @@ impl Waits {
         }
     }
 
-    /// Measures a finalization, except over a time in which a process `was_paused_since` some moment.
-    pub(crate) fn measure(&mut self, done: &Finalization, was_paused_since: &dyn Fn(Time) -> bool) {
+    /// Measures the waits that a finalization ends. One is left out if a process `was_paused_since` it began.
+    pub(super) fn measure(&mut self, done: &Finalization, was_paused_since: &dyn Fn(Time) -> bool) {
         // The block takes what came in since its parent was proposed, so rounds lost between them count.
         let parent_at = if done.parent == BlockId::GENESIS {
             Some(Time::ZERO)
@@ -94,14 +95,14 @@ impl Waits {
     }
 
     /// Forgets the proposals before `round`, which every replica has finalized.
-    pub(crate) fn forget_before(&mut self, round: Round) {
+    pub(super) fn forget_before(&mut self, round: Round) {
         while self.proposals.first_key_value().is_some_and(|((first, _), _)| *first < round) {
             self.proposals.pop_first();
         }
     }
 
     /// The proposals that are in the chain or above its `height`, with their rounds.
-    pub(crate) fn not_passed_over(
+    pub(super) fn not_passed_over(
         &self,
         height: Round,
     ) -> impl Iterator<Item = (Round, &Proposal)> {
@@ -110,13 +111,13 @@ impl Waits {
     }
 
     /// When the top of a chain of this `height` was proposed, if that was seen.
-    pub(crate) fn top_proposed_at(&self, height: Round) -> Option<Time> {
+    pub(super) fn top_proposed_at(&self, height: Round) -> Option<Time> {
         let mut highest = self.proposals.range((height, [0; 4])..).map(|(_, proposal)| proposal);
         highest.rfind(|proposal| proposal.takes_from.is_some()).map(|top| top.at)
     }
 
     /// The proposer of each block that is remembered.
-    pub(crate) fn proposers(&self) -> impl Iterator<Item = ReplicaId> {
+    pub(super) fn proposers(&self) -> impl Iterator<Item = ReplicaId> {
         self.proposals.values().map(|proposal| proposal.proposer)
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::bounded::push_bounded;
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
-use crate::observe::figures::metrics::push_bounded;
 
 /// How many periods are kept for each replica. That is about as far back as its messages are kept.
 const PERIODS_KEPT: usize = 2048;

@@ -5,11 +5,11 @@
 
 use std::collections::BTreeSet;
 
+use super::Model;
 use super::flights::{Flight, FlightId, FlightStatus};
 use super::tree::{BlockView, HeldCertificate};
 use crate::consensus::{BlockId, MessageKind, Round, Time, VoteKind};
 use crate::crypto::ReplicaId;
-use crate::observe::Observed;
 
 /// Something that a replica came to have, which messages or other such things caused.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,16 +30,16 @@ pub struct DecidingCertificate<'a> {
 
 /// A search back through the trees and the messages.
 struct Search<'a> {
-    observed: &'a Observed,
+    model: &'a Model,
     /// The round that was finalized. What led to earlier rounds is left out.
     first_round: Round,
     pending: Vec<(ReplicaId, BlockId, Gain)>,
     found: BTreeSet<FlightId>,
 }
 
-impl Observed {
+impl Model {
     /// The certificate by which `replica` finalized its block of `round`, if the events show it.
-    pub(crate) fn deciding_certificate(
+    pub fn deciding_certificate(
         &self,
         replica: ReplicaId,
         round: Round,
@@ -61,13 +61,13 @@ impl Observed {
     }
 
     /// The messages that led `replica` to finalize its block of `round`.
-    pub(crate) fn causes(&self, replica: ReplicaId, round: Round) -> BTreeSet<FlightId> {
+    pub fn causes(&self, replica: ReplicaId, round: Round) -> BTreeSet<FlightId> {
         let start = self
             .deciding_certificate(replica, round)
             .map(|decision| (replica, decision.block.id, Gain::Finalization));
         let pending = Vec::from_iter(start);
         let mut search =
-            Search { observed: self, first_round: round, pending, found: BTreeSet::new() };
+            Search { model: self, first_round: round, pending, found: BTreeSet::new() };
         let mut followed = BTreeSet::new();
         while let Some(step @ (replica, block, gain)) = search.pending.pop() {
             if followed.insert(step) {
@@ -79,7 +79,7 @@ impl Observed {
 
     /// `flight` with its arrival taken from what the receiver reported, if the sender could not know it.
     /// Only the messages that told the receiver something new can be timed in this way.
-    pub(crate) fn timed(&self, flight: Flight) -> Flight {
+    pub fn timed(&self, flight: Flight) -> Flight {
         let reported = || {
             let block = self.tree(flight.to()).block(flight.block?)?;
             let time = match flight.kind() {
@@ -108,7 +108,7 @@ impl Observed {
 impl Search<'_> {
     /// Adds the messages that gave `replica` this `gain`, and queues what those followed from.
     fn follow(&mut self, replica: ReplicaId, id: BlockId, gain: Gain) -> Option<()> {
-        let block = self.observed.state.trees.get(usize::from(replica))?.block(id)?;
+        let block = self.model.state.trees.get(usize::from(replica))?.block(id)?;
         let held = match gain {
             Gain::Block => return self.follow_block(replica, block),
             Gain::FirstCertificate => block.certificates.first()?,
@@ -169,10 +169,10 @@ impl Search<'_> {
         time: Time,
     ) -> bool {
         let flights = self
-            .observed
+            .model
             .flights
             .between(from, to, kind, block)
-            .map(|flight| self.observed.timed(flight));
+            .map(|flight| self.model.timed(flight));
         let mut arrived =
             flights.filter(|flight| flight.status.arrival().is_some_and(|arrival| arrival <= time));
         let flight = if kind == MessageKind::Certificate { arrived.last() } else { arrived.next() };

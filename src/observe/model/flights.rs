@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
+use super::ROUNDS_KEPT;
 use super::busy::BusyPeriods;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Outlook, Sending, What};
 use crate::fault::{Action, ByHand, Handling, MessageName};
-use crate::observe::ROUNDS_KEPT;
 
 /// Fewer rounds are kept where they would hold more than about this many pairs of replicas.
 const PAIRS_KEPT: usize = 40_000;
@@ -203,7 +203,7 @@ impl Flights {
     }
 
     /// Takes an event into account, and says whether it changed the status of a message in flight.
-    pub fn apply(&mut self, event: &Event) -> bool {
+    pub(super) fn apply(&mut self, event: &Event) -> bool {
         match &event.what {
             What::Sending(sending)
                 if self.members.contains(sending.from) && sending.to.is_subset(self.members) =>

@@ -13,7 +13,7 @@ use crate::input::text::{excerpt_of, printable};
 /// Halts and pauses beyond this many of each are not listed.
 const MOST_LISTED: usize = 1024;
 /// The length to which the reason for a halt is cut.
-pub(crate) const HALT_REASON_LENGTH: usize = 400;
+pub const HALT_REASON_LENGTH: usize = 400;
 /// The length to which the cause of an early end is cut.
 const END_CAUSE_LENGTH: usize = 80;
 
@@ -57,7 +57,7 @@ pub struct Interruptions {
 }
 
 impl Interruptions {
-    pub(crate) fn note_halt(&mut self, at: Time, replica: ReplicaId, reason: &str) {
+    pub(super) fn note_halt(&mut self, at: Time, replica: ReplicaId, reason: &str) {
         self.halted.insert(replica);
         if self.halts.len() < MOST_LISTED {
             self.halts.push(Halt {
@@ -68,19 +68,28 @@ impl Interruptions {
         }
     }
 
-    pub(crate) fn note_pause(&mut self, pause: Pause, affected: ReplicaSet) {
+    pub(super) fn note_restarts(&mut self, restarted: ReplicaSet) {
+        self.halted = self.halted - restarted;
+    }
+
+    /// Notes that `replica` has measured a latency from `start` until now.
+    pub(super) fn note_latency(&mut self, replica: ReplicaId, start: Time) {
+        self.samples_left_out += u64::from(self.was_paused_since(replica, start));
+    }
+
+    pub(super) fn note_pause(&mut self, pause: Pause, affected: ReplicaSet) {
         self.resumed_at.extend(affected.iter().map(|replica| (replica, pause.end())));
         if self.pauses.len() < MOST_LISTED {
             self.pauses.push(pause);
         }
     }
 
-    pub(crate) fn note_early_end(&mut self, cause: &str) {
+    pub(super) fn note_early_end(&mut self, cause: &str) {
         self.ended_by.get_or_insert_with(|| printable(&excerpt_of(cause, END_CAUSE_LENGTH)));
     }
 
     /// Whether `replica` has been paused at any moment after `time`.
-    pub(crate) fn was_paused_since(&self, replica: ReplicaId, time: Time) -> bool {
+    pub fn was_paused_since(&self, replica: ReplicaId, time: Time) -> bool {
         self.resumed_at.get(&replica).is_some_and(|&resumed_at| resumed_at > time)
     }
 }

@@ -6,9 +6,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::ROUNDS_KEPT;
 use crate::consensus::{BlockId, MessageKind, Report, Round};
 use crate::event::What;
-use crate::observe::ROUNDS_KEPT;
 
 const ALPHABET_LEN: u16 = 26;
 /// How many blocks of one round get a letter: A to Z, and then AA to ZZ.

@@ -8,10 +8,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::consensus::{MessageKind, Report, Round, RoundSet};
+use super::Model;
+use crate::consensus::{MessageKind, Round, RoundSet};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::Sending;
-use crate::observe::Observed;
 
 /// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
 /// towards saying that a run is beyond `f`.
@@ -34,24 +34,21 @@ impl Lies {
         self.0.iter().filter(|(_, rounds)| rounds.contains(round)).map(|(&id, _)| id).collect()
     }
 
-    pub(crate) fn replicas(&self) -> impl Iterator<Item = ReplicaId> {
+    pub(super) fn replicas(&self) -> impl Iterator<Item = ReplicaId> {
         self.0.keys().copied()
     }
 }
 
-impl Observed {
-    /// Notes what `replica` has signed, if a fault excuses it.
-    pub(crate) fn note_signature(&mut self, replica: ReplicaId, report: &Report) {
-        let (Report::Proposed { block, .. } | Report::Voted { block, .. }) = report else { return };
-        let is_tainted = (self.state.tainted.get(&replica))
-            .is_some_and(|&until| block.round <= until || self.tree(replica).tip.round < until);
-        if is_tainted || self.byzantine().contains(replica) {
-            self.note_lie(replica, block.round);
+impl Model {
+    /// Notes that `replica` has signed something in `round`, if a fault lets it lie there.
+    pub(super) fn note_signature(&mut self, replica: ReplicaId, round: Round) {
+        if self.is_excused(replica, round) || self.is_still_tainted(replica) {
+            self.note_lie(replica, round);
         }
     }
 
     /// Notes what a twin has signed, which only its messages show.
-    pub(crate) fn note_twins_signature(&mut self, sending: &Sending) {
+    pub(super) fn note_twins_signature(&mut self, sending: &Sending) {
         let kind = sending.envelope.kind;
         let is_own = sending.is_from_twin && (kind == MessageKind::Block || kind.vote().is_some());
         if is_own && let Some(round) = sending.envelope.round() {
@@ -64,11 +61,11 @@ impl Observed {
         // Whoever holds a key can sign for any round.
         let liars = self.state.lies.note(replica, round) | self.state.compromised;
         if liars.len() > self.params().f() {
-            // Each replica that lost its store begins in round 1. Once all others have finalized a round,
-            // the liars can decide it again only by themselves.
+            // A replica that lost its store begins again in round 1, so many liars may sign for an old round.
+            // If all the others have finalized that round, this matters only if the liars alone are a quorum.
             let mut others = (self.params().replicas() - liars).iter();
             let is_open = others.any(|other| self.tree(other).tip.round < round);
-            self.state.ever_beyond_f |= is_open || liars.len() >= self.quorum();
+            self.state.was_ever_beyond_f |= is_open || liars.len() >= self.quorum();
         }
     }
 }

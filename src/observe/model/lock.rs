@@ -1,6 +1,7 @@
 //! How a block's lock stands at one replica: the votes that it went by, and what the true rule makes
 //! of them. Screens and explanations all read a lock through this, so they cannot disagree.
 
+use super::Model;
 use super::tree::{BlockView, RoundView};
 use crate::consensus::tables::Support;
 use crate::consensus::{BlockId, Condition, Params, Protocol};
@@ -140,9 +141,29 @@ impl LockReading {
     }
 }
 
+impl Model {
+    /// How the lock of `block` stands in one replica's `view` of its round, if the protocol has locks.
+    pub fn lock(&self, view: &RoundView, block: &BlockView) -> Option<LockReading> {
+        let claimed = block.unlocked.map(|(condition, _)| condition);
+        let cluster = (self.protocol(), self.params());
+        let mut reading = LockReading::new(cluster, block.id, view.lock_votes(block), claimed)?;
+        // Recordings of the first release hold no proofs, and a proof from the store was never heard.
+        if reading.source == LockSource::Heard && self.run.options.sabotage.is_none() {
+            reading.by_true_rule = reading.by_true_rule.or(claimed);
+        }
+        Some(reading)
+    }
+
+    /// How the lock of `block` stands by all the votes in `view`, whatever the replica has concluded.
+    pub fn lock_by_heard_votes(&self, view: &RoundView, block: BlockId) -> Option<LockReading> {
+        let votes = (view.heard_support(), LockSource::Heard);
+        LockReading::new((self.protocol(), self.params()), block, votes, None)
+    }
+}
+
 impl RoundView {
     /// The proof on which the replica unlocked `block`, or without one all the support that it has heard.
-    pub(crate) fn lock_votes(&self, block: &BlockView) -> (Vec<(BlockId, ReplicaSet)>, LockSource) {
+    fn lock_votes(&self, block: &BlockView) -> (Vec<(BlockId, ReplicaSet)>, LockSource) {
         match block.certificates.first() {
             Some(proof) => (
                 proof.support(block.id),

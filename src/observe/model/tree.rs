@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::ROUNDS_KEPT;
 use crate::consensus::tables::CertificateRow;
 use crate::consensus::{
     Adoption, BlockId, Condition, LONGEST_ADAPTED_DELTA, Params, Path, Report, Round, Time,
     VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::observe::ROUNDS_KEPT;
 
 /// Blocks kept for one round, per replica of the cluster. Only a flood has more.
 const BLOCKS_PER_REPLICA: usize = 3;
@@ -185,7 +185,7 @@ impl BlockView {
     }
 
     /// Whether every replica that it names is one of `members`.
-    pub(crate) fn is_within(&self, members: ReplicaSet) -> bool {
+    pub(super) fn is_within(&self, members: ReplicaSet) -> bool {
         let mut named = self.arrivals.iter().map(|vote| vote.voter).chain([self.proposer]);
         let support =
             self.certificates.iter().flat_map(|held| &held.mixed_support).map(|(_, set)| *set);
@@ -282,13 +282,13 @@ impl Tree {
 
     /// Whether the replica has only just come back. Its lag is ignored meanwhile, since the
     /// messages that piled up while it was away say nothing about the machine's speed.
-    pub(crate) fn is_waking(&self, now: Time, delta: Duration) -> bool {
+    pub(super) fn is_waking(&self, now: Time, delta: Duration) -> bool {
         self.woke_at.is_some_and(|woke_at| now.saturating_sub(woke_at) < 2 * delta + WAKING_TIME)
     }
 
     /// Updates the tree of replica `me` with one of its reports. `proposer` gives a block's
     /// proposer if that is known.
-    pub(crate) fn apply(
+    pub(super) fn apply(
         &mut self,
         now: Time,
         me: ReplicaId,

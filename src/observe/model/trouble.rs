@@ -1,11 +1,11 @@
-//! What is wrong with a replica, in words.
+//! What is wrong with each replica, at present and while each recent round was open.
 
 use serde::{Deserialize, Serialize};
 
+use super::{Model, ROUNDS_KEPT};
 use crate::consensus::Round;
 use crate::crypto::ReplicaId;
 use crate::fault::Behaviour;
-use crate::observe::{Observed, ROUNDS_KEPT};
 
 /// Something that is wrong with a replica. Those that best explain a missing block or vote come
 /// first.
@@ -47,20 +47,15 @@ impl Trouble {
     }
 }
 
-impl Observed {
+impl Model {
     /// What is wrong with `replica` at present, worst first.
-    pub(crate) fn troubles(&self, replica: ReplicaId) -> Vec<Trouble> {
+    pub fn troubles(&self, replica: ReplicaId) -> Vec<Trouble> {
         let faults = &self.state.conditions;
         let largest = faults.partition.iter().rev().max_by_key(|group| group.len());
         let is_cut_off =
             faults.partition.iter().any(|group| group.contains(replica) && Some(group) != largest);
         let behaviours = Behaviour::NAMED
             .map(|(_, b)| (Trouble::Behaving(b), faults.behaving(b).contains(replica)));
-        let is_tainted = self
-            .state
-            .tainted
-            .get(&replica)
-            .is_some_and(|&until| self.tree(replica).tip.round < until);
         let others = [
             (Trouble::Crashed, faults.crashed.contains(replica)),
             (Trouble::Frozen, faults.frozen.contains(replica)),
@@ -70,7 +65,7 @@ impl Observed {
             (Trouble::CutOff, is_cut_off),
             (Trouble::Delayed, faults.is_delayed(replica)),
             (Trouble::Lossy, faults.is_lossy(replica)),
-            (Trouble::Recovering, is_tainted),
+            (Trouble::Recovering, self.is_still_tainted(replica)),
         ];
         let candidates = others.into_iter().chain(behaviours);
         let mut troubles: Vec<_> =
@@ -80,17 +75,18 @@ impl Observed {
     }
 
     /// What was wrong with `replica` while `round` was open, worst first.
-    pub(crate) fn troubles_in(
-        &self,
-        round: Round,
-        replica: ReplicaId,
-    ) -> impl Iterator<Item = Trouble> {
+    pub fn troubles_in(&self, round: Round, replica: ReplicaId) -> impl Iterator<Item = Trouble> {
         let noted = self.state.troubles.get(&round).into_iter().flatten();
         noted.filter(move |(id, _)| *id == replica).map(|(_, trouble)| *trouble)
     }
 
+    /// Whether anything was wrong with any replica in the recent rounds.
+    pub fn has_recent_troubles(&self) -> bool {
+        self.state.troubles.values().any(|troubles| !troubles.is_empty())
+    }
+
     /// Adds every replica's present troubles to those noted for the two latest rounds.
-    pub(crate) fn note_troubles(&mut self) {
+    pub(super) fn note_troubles(&mut self) {
         let replicas = self.params().replicas().iter();
         let current: Vec<_> =
             replicas.flat_map(|id| self.troubles(id).into_iter().map(move |t| (id, t))).collect();

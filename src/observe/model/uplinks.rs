@@ -2,45 +2,45 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::{LATEST_TIME, Model};
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
-use crate::observe::{LATEST_TIME, Observed};
 
 /// The queues of uplinks whose bandwidth is limited.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Uplinks {
     /// When each replica's uplink will have sent all that it has been given.
     busy_until: Vec<Time>,
-    /// When the last message left that queued for too long to be sure of arriving within `delta`.
+    /// The last time that a message left after queueing so long that it may have missed `delta`.
     last_overload: Option<Time>,
 }
 
 impl Uplinks {
-    pub(crate) fn new(n: usize) -> Self {
+    pub(super) fn new(n: usize) -> Self {
         Self { busy_until: vec![Time::ZERO; n], last_overload: None }
     }
 
     /// Whether queues that were read from a keyframe fit a cluster of `n`.
-    pub(crate) fn has_replicas(&self, n: usize) -> bool {
+    pub(super) fn has_replicas(&self, n: usize) -> bool {
         self.busy_until.len() == n
     }
 
     /// Whether they have made a message late since `time`.
-    pub(crate) fn were_overloaded_since(&self, time: Time) -> bool {
+    pub fn were_overloaded_since(&self, time: Time) -> bool {
         self.last_overload.is_some_and(|at| at >= time)
     }
 }
 
-impl Observed {
+impl Model {
     /// Adds `copies` of a message to the queue of `from`.
-    pub(crate) fn note_queueing(&mut self, from: ReplicaId, copies: usize, bytes: u32) {
+    pub(super) fn note_queueing(&mut self, from: ReplicaId, copies: usize, bytes: u32) {
         let network = &self.run.topology.network;
         if network.bandwidth.is_none() {
             return;
         }
         let now = self.state.now;
         let delta = self.delta();
-        let uplinks = &mut self.state.uplinks;
+        let uplinks = &mut self.uplinks;
         let busy_until = &mut uplinks.busy_until[usize::from(from)];
         let sending = network.transmission(copies.saturating_mul(bytes as usize));
         *busy_until = now.max(*busy_until).saturating_add(sending).min(LATEST_TIME);

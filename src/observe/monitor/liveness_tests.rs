@@ -1,13 +1,22 @@
 //! Tests that liveness is "ok" only where it was checked, and that a stall gets its true cause.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::promise::ProgressPromise;
+use super::liveness::patience;
+use super::promise::{ProgressPromise, progress_promise};
+use crate::consensus::{Protocol, Report, Time};
+use crate::crypto::ReplicaSet;
 use crate::event::run::Mode;
+use crate::event::{Event, What};
+use crate::fault::Action;
 use crate::observe::tests::{after, chain_block, feed, finalized};
-use crate::observe::*;
+use crate::observe::{Observed, Outcome};
+use crate::sentences;
 use crate::testkit::simulate;
+
+fn unchecked(observed: &Observed) -> Vec<String> {
+    serde_json::from_value(observed.report()["unchecked"].clone()).unwrap()
+}
 
 fn liveness(observed: &Observed) -> String {
     observed.liveness_verdict().to_string()
@@ -47,7 +56,7 @@ fn the_patience_is_what_the_manual_says() {
         ),
     ] {
         assert_eq!(
-            simulate(&format!("replicas: 7\n{keys}"), &[], 0.001).patience().as_millis(),
+            patience(simulate(&format!("replicas: 7\n{keys}"), &[], 0.001).model()).as_millis(),
             millis,
             "{keys}"
         );
@@ -104,7 +113,8 @@ fn a_replica_that_never_catches_up_is_not_excused_by_its_amnesia_or_by_the_other
 fn progress_is_promised_wherever_some_n_minus_f_replicas_are_joined() {
     // Dropping the worst-connected r0 first leaves too few; it is its three strangers that must go.
     let cuts = ["loss 0->1,2,3 100%", "loss 1->4 100%", "loss 2->5 100%", "loss 3->6 100%"];
-    let promise = |faults: &[&str]| simulate("replicas: 10", faults, 0.001).progress_promise();
+    let promise =
+        |faults: &[&str]| progress_promise(simulate("replicas: 10", faults, 0.001).model());
     assert_eq!(promise(&cuts), ProgressPromise::Promised([0, 4, 5, 6, 7, 8, 9].into()));
     assert_eq!(promise(&[&cuts[..], &["loss 7->8 100%"]].concat()), ProgressPromise::Divided(6));
     assert_eq!(promise(&[&cuts[..], &["loss 7->8 99%"]].concat()), ProgressPromise::Untimely);
@@ -114,7 +124,7 @@ fn progress_is_promised_wherever_some_n_minus_f_replicas_are_joined() {
     let tangled =
         simulate("replicas: 64", &pairs.iter().map(String::as_str).collect::<Vec<_>>(), 0.001);
     assert_eq!(
-        (tangled.progress_promise(), liveness(&tangled).as_str()),
+        (progress_promise(tangled.model()), liveness(&tangled).as_str()),
         (ProgressPromise::Unclear, "undecided")
     );
 }
@@ -178,7 +188,7 @@ fn a_cluster_in_which_too_few_finalize_is_stalled_and_those_left_behind_are_name
         |who| format!("liveness of {who}, standing still under faults that promise no progress");
     let observed = simulate(yaml, &["at 2s restart 0,1,2 amnesia"], 5.0);
     assert_eq!(
-        (liveness(&observed), observed.unchecked()),
+        (liveness(&observed), unchecked(&observed)),
         ("expected-stall".to_owned(), vec![named("r0, r1 and r2")])
     );
     assert!(
@@ -187,9 +197,9 @@ fn a_cluster_in_which_too_few_finalize_is_stalled_and_those_left_behind_are_name
             .contains("Nothing is being finalized at r0, r1 and r2: r0, r1 and r2 are recovering")
     );
     let observed = simulate(yaml, &["at 2s isolate 3"], 5.0);
-    assert_eq!((liveness(&observed), observed.unchecked()), ("ok".to_owned(), vec![named("r3")]));
-    assert!(simulate(yaml, &["at 1s crash 3 for 3.9s"], 5.0).unchecked().is_empty());
-    assert!(simulate(yaml, &["at 1s partition 0,1|2,3"], 5.0).unchecked().is_empty());
+    assert_eq!((liveness(&observed), unchecked(&observed)), ("ok".to_owned(), vec![named("r3")]));
+    assert!(unchecked(&simulate(yaml, &["at 1s crash 3 for 3.9s"], 5.0)).is_empty());
+    assert!(unchecked(&simulate(yaml, &["at 1s partition 0,1|2,3"], 5.0)).is_empty());
 }
 
 #[test]
@@ -226,7 +236,7 @@ fn a_stall_begins_after_ten_deltas_with_a_promise_and_four_without() {
         ("loss all 1%", Mode::Sim, 400, "expected-stall"),
     ] {
         let mut observed = after(&[fault], vec![]);
-        Arc::make_mut(&mut observed.run).options.mode = mode;
+        observed.model.set_mode(mode);
         for (round, replica) in
             (1..=30).flat_map(|round| (0..7).map(move |replica| (round, replica)))
         {
@@ -241,7 +251,7 @@ fn a_stall_begins_after_ten_deltas_with_a_promise_and_four_without() {
             liveness(&observed)
         });
         assert_eq!(verdicts, ["ok", stall]);
-        assert_eq!(observed.patience().as_secs(), if mode == Mode::Sim { 10 } else { 30 });
+        assert_eq!(patience(observed.model()).as_secs(), if mode == Mode::Sim { 10 } else { 30 });
         assert!(!observed.summary().contains("lifted delay"));
     }
 }
@@ -257,7 +267,7 @@ fn verdicts_over_time(yaml: &str) -> std::collections::BTreeSet<String> {
         while cluster.now() < until {
             cluster.advance(until).iter().for_each(|event| observed.apply(event));
         }
-        let stall = observed.explain_stall().map(|_| " with a stall on the screen");
+        let stall = sentences::explain_stall(&observed).map(|_| " with a stall on the screen");
         format!("{}{}", observed.liveness_verdict(), stall.unwrap_or_default())
     };
     (100..=200).map(verdict_at).collect()
@@ -286,14 +296,17 @@ fn a_quorum_whose_leaders_all_fail_has_stalled() {
         let yaml = format!("protocol: {}\nreplicas: 7", protocol.word());
         let observed = simulate(&yaml, &["at 7s silent all"], 10.0);
         assert_eq!(liveness(&observed), "expected-stall", "{protocol}");
-        assert!(observed.stall_in_words().ends_with("and then no progress is promised."));
+        assert!(
+            sentences::stall_in_words(&observed).ends_with("and then no progress is promised.")
+        );
     }
 }
 
 #[test]
 fn votor_promises_progress_to_60_percent_unless_a_leader_can_equivocate() {
-    let promise =
-        |faults: &[&str]| simulate("protocol: votor\nreplicas: 10", faults, 0.1).progress_promise();
+    let promise = |faults: &[&str]| {
+        progress_promise(simulate("protocol: votor\nreplicas: 10", faults, 0.1).model())
+    };
     let six = ProgressPromise::Promised([0, 1, 2, 3, 4, 5].into());
     assert_eq!(promise(&["crash 6,7,8,9"]), six);
     assert_eq!(promise(&["crash 6,7,8", "silent 9"]), six);
@@ -319,7 +332,11 @@ fn a_votor_that_finalizes_nothing_with_two_of_six_crashed_fails() {
     assert_eq!((liveness(&observed).as_str(), observed.outcome()), ("failed", Outcome::Failed));
     let words =
         "the faults leave the 4 correct replicas that Votor needs, so progress was promised";
-    assert!(observed.stall_in_words().contains(words), "{}", observed.stall_in_words());
+    assert!(
+        sentences::stall_in_words(&observed).contains(words),
+        "{}",
+        sentences::stall_in_words(&observed)
+    );
 }
 
 #[test]
@@ -328,10 +345,10 @@ fn a_stall_on_thin_uplinks_is_put_down_to_them_even_if_they_are_idle_at_times() 
         let network = "network: {delay: 20ms, bandwidth: 100kbps}";
         let yaml = format!("protocol: {}\nreplicas: 7\n{network}", protocol.word());
         let observed = simulate(&yaml, &[], 30.0);
-        let stall = observed.explain_stall();
+        let stall = sentences::explain_stall(&observed);
         assert!(stall.is_some() || protocol != Protocol::Simplex);
         assert!(stall.iter().all(|words| words.contains("uplinks of 0.1 Mbps")), "{stall:?}");
     }
     let ample = simulate("replicas: 7\nnetwork: {delay: 20ms, bandwidth: 10Mbps}", &[], 2.0);
-    assert!(!ample.state.uplinks.were_overloaded_since(Time::ZERO));
+    assert!(!ample.model().uplinks().were_overloaded_since(Time::ZERO));
 }

@@ -1,7 +1,12 @@
 //! The monitors, which judge whether a run is safe and live.
+//!
+//! They stand outside the replicas and run none of their rules, so a mistake in a rule cannot hide from
+//! them. They go by what the replicas report, and by the [`Discipline`](discipline::Discipline) that each
+//! protocol states separately.
 
 pub(crate) mod discipline;
 pub(crate) mod final_chain;
+mod joined;
 pub(crate) mod liveness;
 #[cfg(test)]
 mod liveness_tests;
@@ -11,6 +16,7 @@ mod reference_checker;
 pub(crate) mod safety;
 #[cfg(test)]
 mod safety_tests;
-pub(crate) mod signatures;
+mod signatures;
+pub(crate) mod stalls;
 pub(crate) mod verdict;
 pub(crate) mod violation;

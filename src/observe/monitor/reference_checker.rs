@@ -11,13 +11,18 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::final_chain::Capacity;
+use super::liveness::patience;
+use super::promise::owed_progress;
 use super::safety::Safety;
 use super::verdict::{LivenessVerdict, SafetyVerdict};
 use super::violation::Violation;
 use crate::cluster::Cluster;
-use crate::consensus::VoteKind;
+use crate::consensus::{BlockId, Report, Round, Time, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
+use crate::fault::{Action, Conditions};
 use crate::lab::explore::Case;
-use crate::observe::*;
+use crate::observe::Observed;
 use crate::topology::Topology;
 
 /// A capacity so small that the safety monitor forgets blocks even in a short run.
@@ -244,8 +249,7 @@ fn compare(
     let mut checker = ReferenceChecker::new(run.topology.clone());
     let mut observed = Observed::new(run.clone());
     let mut forgetful = observed.clone();
-    forgetful.state.safety =
-        Safety::new(run.topology.params.n(), run.topology.protocol, TINY_CAPACITY);
+    forgetful.safety = Safety::new(run.topology.params.n(), run.topology.protocol, TINY_CAPACITY);
     for until in (1..=steps).map(|step| length * step / steps) {
         let was_safe = observed.is_safe();
         while cluster.now() < until {
@@ -255,8 +259,8 @@ fn compare(
                 forgetful.apply(&event);
             }
         }
-        observed.state.now = until;
-        forgetful.state.now = until;
+        observed.set_now(until);
+        forgetful.set_now(until);
         observed.check_liveness();
         assert_eq!(observed.is_safe(), checker.is_safe(), "{name} at {until:?}");
         assert!(observed.safety_verdict() != SafetyVerdict::Undecided, "{name}");
@@ -273,7 +277,7 @@ fn compare(
     );
     reached.count(format!("tiny {}", forgetful.safety_verdict()));
     reached.count(format!("safety {}", observed.safety_verdict()));
-    if let Some(Violation::Fork(fork)) = observed.state.safety.violation() {
+    if let Some(Violation::Fork(fork)) = observed.safety().violation() {
         assert!(fork.divides_the_honest() || !checker.honest_replicas_differ(), "{name}: {fork}");
         reached.count(if fork.divides_the_honest() { "honest fork" } else { "other fork" });
     }
@@ -291,7 +295,7 @@ fn compare_liveness(
     let promised = checker.promised_sets();
     let name = format!("{name} at {now:?}: liveness is {verdict}");
     reached.count(format!("liveness {verdict}"));
-    assert_eq!(observed.owed_progress().is_empty(), promised.is_empty(), "{name}");
+    assert_eq!(owed_progress(observed.model()).is_empty(), promised.is_empty(), "{name}");
 
     let waited = |replicas| {
         now.saturating_sub(
@@ -308,7 +312,7 @@ fn compare_liveness(
         LivenessVerdict::ExpectedStall => assert!(promised.is_empty(), "{name}"),
         LivenessVerdict::Undecided => assert!(!promised.is_empty(), "{name}"),
         LivenessVerdict::Failed => {
-            let failure = observed.state.liveness.failure.unwrap();
+            let failure = observed.liveness().failure.unwrap();
             let mut own =
                 checker.finalized.iter().filter(|(_, replica, _)| *replica == failure.replica);
             assert!(
@@ -319,7 +323,7 @@ fn compare_liveness(
     }
     // Twice the patience leaves room for the messages that were in flight at the last change.
     let is_overdue = !promised.is_empty()
-        && promised.iter().all(|set| has_one_waited(set, 2 * observed.patience()));
+        && promised.iter().all(|set| has_one_waited(set, 2 * patience(observed.model())));
     assert!(!is_overdue || verdict == LivenessVerdict::Failed || !observed.is_safe(), "{name}");
 }
 

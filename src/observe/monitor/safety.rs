@@ -1,16 +1,16 @@
-//! The safety monitor. It stands outside the replicas and shares none of their rules: it compares
-//! what they say is finalized, and what each says it signed.
+//! The safety monitor. It compares what the replicas say is finalized, and what each says it signed.
 //!
 //! Until there is a fork, every replica's blocks and certificates go into one chain. After that the
 //! chain takes only what honest replicas finalize, so that the fork can be named between two of them.
 
 use serde::{Deserialize, Serialize};
 
-use super::final_chain::{Capacity, Clash, FinalChain};
+use super::final_chain::{Capacity, Clash, FinalChain, RoundRange};
 use super::signatures::Signatures;
 use super::violation::{Fork, Side, Violation};
 use crate::consensus::{BlockId, Protocol, Report, Round, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::model::letters::Letters;
 
 /// Whether a fault lets a replica sign what it likes in a round.
 pub type Excuses<'a> = &'a dyn Fn(ReplicaId, Round) -> bool;
@@ -30,8 +30,8 @@ struct FinalityClaim {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Safety {
     protocol: Protocol,
-    pub(crate) chain: FinalChain,
-    pub(crate) signatures: Signatures,
+    pub(super) chain: FinalChain,
+    signatures: Signatures,
     /// The block that each replica finalized last.
     tips: Vec<BlockId>,
     /// The highest block of `chain` that each replica has ever finalized. Unlike its tip, this
@@ -46,7 +46,7 @@ pub struct Safety {
 }
 
 impl Safety {
-    pub(crate) fn new(n: usize, protocol: Protocol, capacity: Capacity) -> Self {
+    pub(in crate::observe) fn new(n: usize, protocol: Protocol, capacity: Capacity) -> Self {
         Self {
             protocol,
             chain: FinalChain::new(capacity),
@@ -60,7 +60,7 @@ impl Safety {
     }
 
     /// Whether a monitor that was read from a keyframe fits a cluster of `n`.
-    pub(crate) fn has_replicas(&self, n: usize) -> bool {
+    pub(in crate::observe) fn has_replicas(&self, n: usize) -> bool {
         let members = ReplicaSet::all(n);
         let mut sides = self.fork.iter().flat_map(|fork| fork.sides);
         [self.tips.len(), self.peaks.len()] == [n; 2]
@@ -80,17 +80,34 @@ impl Safety {
     }
 
     /// The fork, if it is not between two honest replicas yet but may come to be.
-    pub(crate) fn unfolding_fork(&self) -> Option<Fork> {
+    pub(super) fn unfolding_fork(&self) -> Option<Fork> {
         self.fork.filter(|fork| !fork.divides_the_honest() && self.honest.len() >= 2)
     }
 
     /// The highest round that any replica has finalized on the chain.
-    pub(crate) fn peak(&self) -> Round {
+    pub fn peak(&self) -> Round {
         self.peaks.iter().map(|peak| peak.round).max().unwrap_or(0)
     }
 
+    /// The rounds in which replicas finalized blocks too late for them to be compared.
+    pub fn uncompared_blocks(&self) -> Option<RoundRange> {
+        self.chain.uncompared
+    }
+
+    /// The rounds in which replicas signed too late for that to be compared.
+    pub fn uncompared_signatures(&self) -> Option<RoundRange> {
+        self.signatures.uncompared
+    }
+
+    /// Gives the fork's blocks their letters, while those are still known.
+    pub(in crate::observe) fn name_fork_blocks(&mut self, letters: &Letters) {
+        for side in self.fork.iter_mut().flat_map(|fork| &mut fork.sides) {
+            side.letter = side.letter.or(letters.of(side.block));
+        }
+    }
+
     /// Checks one report of `replica` against all that has been reported before.
-    pub(crate) fn apply(
+    pub(in crate::observe) fn apply(
         &mut self,
         at: Time,
         replica: ReplicaId,

@@ -4,9 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::final_chain::{Capacity, FinalChain, RoundRange};
-use crate::consensus::{Certificate, VoteKind};
+use super::liveness::Liveness;
+use super::safety::Safety;
+use crate::consensus::{BlockId, Certificate, Protocol, Report, Round, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::What;
+use crate::observe::Observed;
 use crate::observe::tests::{after, block, chain_block, feed, finalized};
-use crate::observe::*;
+use crate::sentences;
 use crate::testkit::simulate;
 
 fn certified(block: BlockId) -> Report {
@@ -207,9 +212,9 @@ fn evidence_against_a_replica_without_an_excuse_is_a_violation() {
 #[test]
 fn a_keyframe_is_taken_only_if_its_monitors_fit_the_cluster() {
     let genuine = after(&[], chain(0, 1..=3));
-    let is_taken = |change: fn(&mut ObservedState)| {
+    let is_taken = |change: fn(&mut Observed)| {
         let mut forged = genuine.clone();
-        change(&mut forged.state);
+        change(&mut forged);
         genuine.clone().restore(&forged.keyframe())
     };
     assert!(is_taken(|_| {}));
@@ -227,16 +232,16 @@ fn a_keyframe_is_taken_only_if_its_monitors_fit_the_cluster() {
 #[test]
 fn a_verdict_on_a_run_that_was_joined_late_names_the_rounds_that_it_covers() {
     let earlier = simulate("replicas: 4", &[], 1.05);
-    let mut observed = Observed::new(Run::clone(&earlier.run));
-    observed.apply(&earlier.resumption());
-    assert!(observed.safety_in_words().ends_with("there were no blocks to compare"));
+    let mut observed = Observed::new(earlier.run().clone());
+    observed.apply(&earlier.model().resumption());
+    assert!(sentences::safety_in_words(&observed).ends_with("there were no blocks to compare"));
     for round in 11..=13 {
         let parent = observed.tree(0).tip;
         feed(&mut observed, 1100, What::Report(0, finalized(chain_block(round), parent)));
     }
-    assert_eq!(observed.safety_in_words(), "ok: all replicas agree on rounds 12 to 13");
+    assert_eq!(sentences::safety_in_words(&observed), "ok: all replicas agree on rounds 12 to 13");
     assert_eq!(
-        observed.unchecked_safety(),
+        sentences::unchecked_safety(&observed),
         ["safety up to round 11, which began before the watching did"]
     );
 }

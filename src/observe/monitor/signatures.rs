@@ -58,7 +58,8 @@ impl Signatures {
             self.uncompared = Some(RoundRange::around(self.uncompared, block.round));
             return false;
         }
-        // The order of its votes is known only if it was watched when the round began. An operator can attach in the middle.
+        // The order of its votes is known only if it was watched when the round began, which an operator
+        // who attaches in the middle has not done.
         let is_watched = block.round <= 1 || history.rounds.contains_key(&(block.round - 1));
         let signed = history.rounds.entry(block.round).or_default();
         let conflicts = match kind {

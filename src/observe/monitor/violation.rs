@@ -68,7 +68,7 @@ impl Fork {
 impl fmt::Display for Fork {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [first, second] = self.sides;
-        // Two blocks of a round that is long over can both pass for its A, if nobody was seen to propose one.
+        // In a round that is long over, a block that nobody was seen to propose is also called A.
         let is_ambiguous = (first.block.round, first.letter) == (second.block.round, second.letter);
         let [first, second] =
             if is_ambiguous { self.without_letters().sides } else { [first, second] };

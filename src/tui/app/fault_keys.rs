@@ -21,8 +21,8 @@ const LARGE_DELTA: Duration = Duration::from_millis(400);
 
 /// Returns the fault that `key` stands for and its message, or says why the key can do nothing.
 pub fn interpret(key: FaultKey, ui: &Ui, observed: &Observed) -> Result<(Fault, String), String> {
-    let has_survivors = observed.state.conditions.crashed != observed.params().replicas();
-    let (action, message) = match (key, observed.next_leader()) {
+    let has_survivors = observed.model().conditions().crashed != observed.params().replicas();
+    let (action, message) = match (key, observed.model().next_leader()) {
         (FaultKey::CrashLeader | FaultKey::EquivocateLeader, _) if !has_survivors => {
             return Err("Every replica has crashed.".into());
         }
@@ -52,7 +52,7 @@ fn interpret_for_selection(
     ui: &Ui,
     observed: &Observed,
 ) -> Result<(Action, String), String> {
-    let conditions = &observed.state.conditions;
+    let conditions = observed.model().conditions();
     let params = observed.params();
     let id = ui.replica;
     let selected = ReplicaSet::only(id);
@@ -83,7 +83,7 @@ fn interpret_for_selection(
                 None => format!("r{id} is running; c crashes it."),
             });
         }
-        FaultKey::Restart if observed.run.options.mode == Mode::Deployed => (
+        FaultKey::Restart if observed.run().options.mode == Mode::Deployed => (
             Action::Restart(selected),
             format!("r{id} is back once its supervisor has started it again."),
         ),
@@ -156,11 +156,11 @@ fn interpret_for_selection(
 
 /// Makes `replica` equivocate. The message names the round that it leads next, if that is known.
 fn equivocate(replica: ReplicaId, observed: &Observed) -> (Action, String) {
-    let next = observed.state.highest_round + 1;
+    let next = observed.highest_round() + 1;
     let led_round = (next..)
         .take(observed.params().n())
         .find(|&round| observed.proposer(round, 0) == Some(replica));
-    let when = match (observed.state.conditions.state(replica), led_round) {
+    let when = match (observed.model().conditions().state(replica), led_round) {
         (State::Up, Some(round)) => {
             format!("when it leads round {round}, and whenever it proposes")
         }
@@ -183,7 +183,7 @@ fn change_delay(
     subject: &str,
 ) -> Result<(Action, String), String> {
     let step =
-        if observed.run.topology.delta >= LARGE_DELTA { LARGE_DELAY_STEP } else { DELAY_STEP };
+        if observed.run().topology.delta >= LARGE_DELTA { LARGE_DELAY_STEP } else { DELAY_STEP };
     let delay = match sign {
         ..0 if current.is_zero() => {
             return Err(format!("No delay is added to {subject}; d adds some."));

@@ -4,8 +4,9 @@
 use crate::consensus::MessageKind;
 use crate::fault::{ByHand, Handling};
 use crate::observe::Observed;
+use crate::observe::diagram::shown_messages::MessageFilter;
 use crate::observe::model::flights::{FlightId, FlightStatus};
-use crate::observe::model::shown_messages::MessageFilter;
+use crate::sentences;
 use crate::tui::keys::MessageKey;
 use crate::tui::playback::{Playback, Reply};
 use crate::tui::ui::{Selection, Ui};
@@ -85,7 +86,8 @@ fn next_filter(observed: &Observed, filter: MessageFilter) -> MessageFilter {
         MessageFilter::All => None,
         MessageFilter::Only(kind) => Some(kind),
     };
-    let kinds = observed.flights.of_rounds(..).map(|message| message.sending.envelope.kind);
+    let kinds =
+        observed.model().flights().of_rounds(..).map(|message| message.sending.envelope.kind);
     let next: Option<MessageKind> = kinds.filter(|&kind| Some(kind) > after).min();
     next.map_or(MessageFilter::ThatMatter, MessageFilter::Only)
 }
@@ -96,7 +98,11 @@ fn handle(handling: Handling, ui: &Ui, playback: &mut Playback) -> Reply {
         return Err("Select a message in flight first, with n or a click.".to_owned());
     };
     let what = playback.with_observed(|observed, _| {
-        let flight = observed.flights.find(id).filter(|flight| flight.is_in_flight(observed.now()));
+        let flight = observed
+            .model()
+            .flights()
+            .find(id)
+            .filter(|flight| flight.is_in_flight(observed.now()));
         match flight.ok_or("That message is not in flight.")? {
             flight
                 if handling == Handling::Hold && matches!(flight.status, FlightStatus::Held(_)) =>
@@ -106,7 +112,7 @@ fn handle(handling: Handling, ui: &Ui, playback: &mut Playback) -> Reply {
             flight => Ok(format!(
                 "r{}'s {} to r{}",
                 flight.from(),
-                observed.contents(&flight),
+                sentences::contents_of(observed, &flight),
                 flight.to()
             )),
         }

@@ -54,7 +54,7 @@ pub struct App {
 
 impl App {
     pub fn new(playback: Playback) -> Self {
-        let ui = playback.with_observed(|observed, _| Ui::of(&observed.run));
+        let ui = playback.with_observed(|observed, _| Ui::of(observed.run()));
         Self {
             playback,
             ui,

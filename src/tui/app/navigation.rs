@@ -46,7 +46,7 @@ impl Ui {
         let focus = self.focus(observed);
         let oldest = kept.keys().next().map_or(1, |&round| round.max(1));
         match focus.saturating_add_signed(rounds) {
-            round if round > observed.state.highest_round => {
+            round if round > observed.highest_round() => {
                 self.round = None;
                 Ok("Following the run.".to_owned())
             }

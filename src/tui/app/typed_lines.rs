@@ -14,7 +14,7 @@ impl App {
     pub(super) fn open_prompt(&mut self, text: &str) {
         let prompt = self
             .playback
-            .with_observed(|observed, _| Prompt::command(text, &observed.run.topology.regions));
+            .with_observed(|observed, _| Prompt::command(text, &observed.run().topology.regions));
         self.ui.prompt = Some(prompt);
     }
 
@@ -53,7 +53,7 @@ impl App {
 
     fn inject_typed_fault(&mut self, text: &str) -> Reply {
         let fault =
-            self.playback.with_observed(|observed, _| observed.run.topology.parse_fault(text));
+            self.playback.with_observed(|observed, _| observed.run().topology.parse_fault(text));
         let fault = fault.map_err(|error| error.to_string())?;
         self.playback.prepare_for_fault()?;
         self.playback.inject(fault.clone())?;

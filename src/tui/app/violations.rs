@@ -13,7 +13,7 @@ impl App {
     /// Pauses and opens the popup if a violation has just settled. Returns whether one has.
     pub(super) fn show_new_violation(&mut self) -> bool {
         let (is_safe, is_settled, fork) = self.playback.with_observed(|observed, _| {
-            (observed.is_safe(), observed.has_settled_violation(), observed.state.safety.fork)
+            (observed.is_safe(), observed.has_settled_violation(), observed.safety().fork)
         });
         // A card tells of the violation in its own words, and the popup would hide what it points at.
         let has_card = self.tutor.as_ref().is_some_and(Tutor::is_teaching)

@@ -67,8 +67,8 @@ impl Playback {
     /// Pauses at the next or previous fault, halt or report by `replica`. If `replica` is crashed
     /// or frozen, a report by any replica counts.
     pub fn step(&mut self, forward: bool, replica: ReplicaId) -> Reply {
-        let is_up =
-            self.with_observed(|observed, _| observed.state.conditions.state(replica) == State::Up);
+        let is_up = self
+            .with_observed(|observed, _| observed.model().conditions().state(replica) == State::Up);
         let is_step = move |event: &Event| match event.what {
             What::Report(reporter, _) => reporter == replica || !is_up,
             What::Fault(_) | What::Halted { .. } => true,
@@ -78,7 +78,7 @@ impl Playback {
             run.update(|shared| {
                 let observed = &shared.session.observed;
                 let deadline =
-                    observed.now() + LONGEST_STEP_IN_DELTAS * observed.run.topology.delta;
+                    observed.now() + LONGEST_STEP_IN_DELTAS * observed.run().topology.delta;
                 shared.pause_when = Some(Box::new(move |_, _, events| events.iter().any(is_step)));
                 shared.fast_forward_to = Some(deadline);
                 shared.is_playing = false;
@@ -99,7 +99,8 @@ impl Playback {
 
     /// Pauses just after the next message arrives. With none in flight, it takes a step for `replica`.
     pub fn step_to_next_delivery(&mut self, replica: ReplicaId) -> Reply {
-        let next = self.with_observed(|observed, _| observed.flights.next_arrival(observed.now()));
+        let next = self
+            .with_observed(|observed, _| observed.model().flights().next_arrival(observed.now()));
         let Some(arrival) = next else { return self.step(true, replica) };
         let has_recorded_it =
             self.source.player().is_some_and(|player| arrival <= player.recording().end());
@@ -144,8 +145,7 @@ impl Playback {
         self.seek(Moment::Time(time))?;
         let last_fault = self.with_observed(|observed, _| {
             observed
-                .state
-                .metrics
+                .metrics()
                 .marks
                 .back()
                 .map(|(_, action)| action.named(observed.params().n()).to_string())

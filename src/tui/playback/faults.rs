@@ -61,9 +61,10 @@ impl Playback {
     pub fn inject_all(&mut self, faults: Vec<Fault>) -> Result<(), String> {
         for fault in &faults {
             self.with_observed(|observed, _| {
-                observed.run.admits(fault)?;
+                observed.run().admits(fault)?;
                 fault.check_twins(
-                    observed.state.conditions.twinned | observed.run.topology.scheduled_twins(),
+                    observed.model().conditions().twinned
+                        | observed.run().topology.scheduled_twins(),
                 )
             })
             .map_err(refusal)?;
@@ -95,7 +96,7 @@ impl Playback {
         }
         // Two runs that differ are very unlikely to agree on the bytes sent and on r0's tip.
         let fingerprint =
-            |observed: &Observed| (observed.state.metrics.traffic().bytes, observed.tree(0).tip);
+            |observed: &Observed| (observed.metrics().traffic().bytes, observed.tree(0).tip);
         let is_same_run = fingerprint(&shared.session.observed) == fingerprint(player.observed());
         drop(shared);
         let is_by_hand = std::mem::take(&mut self.is_branching_by_hand);
@@ -116,9 +117,10 @@ impl Playback {
 
 /// Says why the recorded run cannot be repeated exactly, if it cannot.
 fn check_can_branch(player: &Player) -> Result<(), String> {
-    let state = &player.observed().state;
     let why_not = match player.recording().run().options.mode {
-        Mode::Sim if !state.compromised.is_empty() => "its adversary is not in the recording",
+        Mode::Sim if !player.observed().model().compromised().is_empty() => {
+            "its adversary is not in the recording"
+        }
         Mode::Sim if !player.start().is_zero() => "its start was dropped",
         Mode::Sim => return Ok(()),
         _ => {
@@ -135,7 +137,7 @@ fn start_branch(player: &Player, mut faults: Vec<Fault>) -> Result<LiveRun, Stri
     let branch_time = player.position() + SMALLEST_TIME_STEP;
     for fault in &mut faults {
         let has_later_trigger = match fault.trigger {
-            Some(Trigger::Round(round)) => round > player.observed().state.highest_round,
+            Some(Trigger::Round(round)) => round > player.observed().highest_round(),
             Some(Trigger::Time(time)) => time > branch_time,
             None => false,
         };

@@ -174,7 +174,7 @@ impl Playback {
         let Some(run) = self.live_run() else { return Ok(None) };
         let Session { observed, recorder } = &mut run.lock().session;
         let Some(recorder) = recorder else { return Ok(None) };
-        recorder.spooled(&observed.run).map(Some).map_err(refusal)
+        recorder.spooled(observed.run()).map(Some).map_err(refusal)
     }
 
     /// The whole recording that is being replayed, or the live run so far.

@@ -52,12 +52,12 @@ impl<'a> Scene<'a> {
 
     /// The colour of `block`.
     pub(super) fn block_style(&self, block: BlockId) -> Style {
-        theme::letter(self.observed.state.letters.of(block))
+        theme::letter(self.observed.model().letters().of(block))
     }
 
     /// The letter of `block` in its colour, or a `?` if nobody is known to have proposed it.
     pub(super) fn letter(&self, block: BlockId) -> Span<'static> {
-        let letter = self.observed.state.letters.of(block);
+        let letter = self.observed.model().letters().of(block);
         span(
             letter.map_or("?".to_owned(), |letter| letter.to_string()),
             theme::bold(theme::letter(letter)),
@@ -85,7 +85,7 @@ impl<'a> Scene<'a> {
 
     /// The mean over all leaders of one `figure` of their predicted latency.
     pub(super) fn mean_limit(&self, figure: impl Fn(&Limit) -> Duration) -> Duration {
-        self.observed.run.topology.mean_limit(&self.ui.limits, figure)
+        self.observed.run().topology.mean_limit(&self.ui.limits, figure)
     }
 
     /// The rounds for `columns` columns: up to `newest`, or further back to keep `anchor` in sight.

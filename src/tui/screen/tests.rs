@@ -28,7 +28,7 @@ fn picture(observed: &Observed, ui: &Ui, look: Look, (width, height): (u16, u16)
 }
 
 fn looking_at(observed: &Observed, view: View) -> Ui {
-    Ui { view, ..Ui::of(&observed.run) }
+    Ui { view, ..Ui::of(observed.run()) }
 }
 
 pub fn text_of(buffer: &Buffer) -> String {
@@ -169,7 +169,7 @@ fn a_hostile_name_stays_text() {
 #[test]
 fn in_one_row_an_abandoned_block_is_never_drawn_as_a_parent() {
     let observed = crate::testkit::simulate("replicas: 19", &["equivocate 2"], 0.7);
-    let ui = Ui::of(&observed.run);
+    let ui = Ui::of(observed.run());
     let screen = text_of(&picture(&observed, &ui, Look::default(), (120, 36)));
     assert!(
         screen.contains("─×") && !screen.contains("×A─") && !screen.contains("×B─"),
@@ -182,7 +182,7 @@ fn a_crashed_replica_shows_its_blocks_or_the_round_that_it_is_in() {
     for tenths in 10..30 {
         let seconds = f64::from(tenths) / 10.0;
         let observed = crate::testkit::simulate("replicas: 4", &["at 520ms crash 3"], seconds);
-        let ui = Ui::of(&observed.run);
+        let ui = Ui::of(observed.run());
         let screen = text_of(&picture(&observed, &ui, Look::default(), (80, 24)));
         let row = screen.lines().find(|line| line.contains("r3 crashed")).unwrap();
         assert!(row.contains(['◆', '○']) != row.contains("in round"), "{screen}");
@@ -307,8 +307,10 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
             let observed = case.play(case.start().unwrap(), None).session.observed;
             let replica = (observed.params().replicas() - case.keys).iter().next().unwrap();
             let tree = observed.tree(replica);
-            for (&round, view) in
-                tree.rounds.iter().filter(|(round, _)| observed.state.letters.is_contested(**round))
+            for (&round, view) in tree
+                .rounds
+                .iter()
+                .filter(|(round, _)| observed.model().letters().is_contested(**round))
             {
                 let ui = Ui { replica, round: Some(round), ..looking_at(&observed, View::Round) };
                 let text = text_of(&picture(&observed, &ui, Look::default(), (140, 30)));
@@ -331,7 +333,9 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                         "{rule:?} {seed}\n{text}"
                     );
                 }
-                for lock in view.real_blocks().filter_map(|block| observed.lock(view, block)) {
+                for lock in
+                    view.real_blocks().filter_map(|block| observed.model().lock(view, block))
+                {
                     let holds =
                         |condition| lock.weakest(condition).is_some_and(|count| lock.passes(count));
                     let by_counts =

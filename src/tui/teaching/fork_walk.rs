@@ -140,7 +140,7 @@ impl ForkWalk {
             .unwrap_or(step);
         let block = Some(about.block).filter(|block| *block != BlockId::GENESIS);
         // What a Byzantine proposer signs need not be in its own tree, so a replica that has the block stands in.
-        let others = (observed.params().replicas() - observed.byzantine()).iter();
+        let others = (observed.params().replicas() - observed.model().byzantine()).iter();
         let holder = [about.replica]
             .into_iter()
             .chain(others)

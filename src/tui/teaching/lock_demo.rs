@@ -45,8 +45,8 @@ pub fn plan(observed: &Observed) -> Result<Plan, String> {
         ));
     }
     let (round, leader) =
-        observed.next_leader().ok_or("The beacon has not drawn the next leader yet.")?;
-    let [first, second] = observed.state.conditions.sides(params.replicas().without(leader));
+        observed.model().next_leader().ok_or("The beacon has not drawn the next leader yet.")?;
+    let [first, second] = observed.model().conditions().sides(params.replicas().without(leader));
     // The leader supports both of its blocks.
     let too_many = (first.len() + 1).saturating_sub(threshold - 1);
     if second.len() + 1 < threshold || 1 + too_many > params.f() {
@@ -59,7 +59,7 @@ pub fn plan(observed: &Observed) -> Result<Plan, String> {
     let candidates = first - observed.proposer(round + 1, 0).into_iter().collect();
     let withholding: ReplicaSet = candidates.iter().take(too_many).collect();
     let acts = [([leader].into(), Behaviour::Equivocate), (withholding, Behaviour::Withhold)];
-    let duration = Some(DELTAS_OF_MISBEHAVIOUR * observed.delta());
+    let duration = Some(DELTAS_OF_MISBEHAVIOUR * observed.model().delta());
     let faults = acts.into_iter().filter(|(who, _)| !who.is_empty());
     let faults = faults
         .map(|(who, behaviour)| Fault { duration, ..Action::Misbehave(who, behaviour).into() })
@@ -86,7 +86,7 @@ pub fn sighting(observed: &Observed, round: Round) -> Option<Sighting> {
             still_locked.find_map(|block| Some((block.id, block.notarized_at?)))?;
         Some(Sighting { replica, locked, unlocked, at: unlocked_at.max(notarized_at) })
     };
-    (observed.params().replicas() - observed.byzantine())
+    (observed.params().replicas() - observed.model().byzantine())
         .iter()
         .filter_map(of_replica)
         .min_by_key(|sighting| sighting.at)
@@ -94,5 +94,5 @@ pub fn sighting(observed: &Observed, round: Round) -> Option<Sighting> {
 
 /// Whether the run has gone so far past `round` that no locked block will show in it.
 pub fn is_overdue(observed: &Observed, round: Round) -> bool {
-    observed.state.highest_round > round + ROUNDS_TO_WAIT
+    observed.highest_round() > round + ROUNDS_TO_WAIT
 }

@@ -372,7 +372,7 @@ impl Tutor {
             start_cluster_for(&self.lesson, target).map_err(|error| error.to_string())?;
         let old_playback = std::mem::replace(playback, new_playback);
         old_playback.finish(None);
-        *ui = playback.with_observed(|observed, _| Ui::of(&observed.run));
+        *ui = playback.with_observed(|observed, _| Ui::of(observed.run()));
         self.current = setup_step;
         self.target = target;
         self.feedback = None;

@@ -115,7 +115,7 @@ impl User {
 
     fn faults(&self) -> Vec<String> {
         self.app.playback.with_observed(|observed, _| {
-            observed.state.metrics.marks.iter().map(|(_, action)| action.to_string()).collect()
+            observed.metrics().marks.iter().map(|(_, action)| action.to_string()).collect()
         })
     }
 
@@ -394,7 +394,7 @@ impl User {
     fn recording(&mut self) -> Recording {
         let Session { observed, recorder } =
             &mut self.app.playback.live_run().unwrap().lock().session;
-        recorder.as_mut().unwrap().spooled(&observed.run).unwrap()
+        recorder.as_mut().unwrap().spooled(observed.run()).unwrap()
     }
 }
 
@@ -488,7 +488,7 @@ fn the_demo_shows_a_locked_block_beside_an_unlocked_one_whoever_leads() {
             Cluster::start(topology, options).unwrap(),
             Duration::from_millis(millis),
         );
-        let round = user.app.playback.with_observed(|observed, _| observed.state.highest_round);
+        let round = user.app.playback.with_observed(|observed, _| observed.highest_round());
         user.types("u");
         user.run_to(Duration::from_millis(millis + 6000));
         let screen = user.screen();
@@ -499,7 +499,9 @@ fn the_demo_shows_a_locked_block_beside_an_unlocked_one_whoever_leads() {
             "seed {seed} at {millis}:\n{screen}"
         );
         assert_eq!(user.app.ui.round, Some(round + 1));
-        assert!(user.app.playback.with_observed(|observed, _| !observed.state.ever_beyond_f));
+        assert!(
+            user.app.playback.with_observed(|observed, _| !observed.model().was_ever_beyond_f())
+        );
     }
     assert!(
         User::of_cluster(testkit::cluster("replicas: 7\nprotocol: icc", &[]), Duration::ZERO)

@@ -143,7 +143,7 @@ impl Driver {
             for event in &companion_events {
                 companion.apply(event);
             }
-            companion.state.now = now;
+            companion.set_now(now);
         }
 
         let observed = &mut shared.session.observed;
@@ -152,7 +152,7 @@ impl Driver {
             None => false,
         };
         if matches!(shared.goal, Some(Goal::Open { deadline, .. }) if now >= deadline) {
-            observed.state.now = now;
+            observed.set_now(now);
         }
         let closed_goal = match &shared.goal {
             Some(Goal::Open { exercise, .. })
@@ -169,7 +169,7 @@ impl Driver {
             shared.pause_when = None;
         } else {
             // The clock on screen has to move on even when there are no events.
-            observed.state.now = now;
+            observed.set_now(now);
         }
         let is_new_violation = !had_violation && observed.has_settled_violation();
         let stops_for_violation =

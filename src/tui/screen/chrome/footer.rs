@@ -7,6 +7,7 @@ use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use crate::observe::log::Topic;
+use crate::sentences;
 use crate::tui::keys::hints::{self, KeyHint};
 use crate::tui::keys::prompt::Prompt;
 use crate::tui::screen::canvas::{Canvas, span, width_of, wrap};
@@ -43,18 +44,18 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
     let observed = scene.observed;
     let round = scene.focus();
     let follows_run = scene.ui.round.is_none();
-    let last_alarm = observed.state.log.of(Topic::Alarm).next_back();
+    let last_alarm = observed.log().of(Topic::Alarm).next_back();
     // An alarm that names a replica reports its halt.
     let recent_halt = last_alarm.filter(|line| {
         line.replica.is_some() && observed.now().saturating_sub(line.at) < HALT_SHOWN_FOR
     });
     if let Some(text) = about_selection(scene) {
         (ACCENT, text)
-    } else if follows_run && let Some(violation) = observed.state.safety.violation() {
+    } else if follows_run && let Some(violation) = observed.safety().violation() {
         (DANGER, format!("Safety is violated: {violation}."))
     } else if follows_run && let Some(line) = recent_halt {
         (DANGER, format!("r{} {}.", line.replica.unwrap_or_default(), line.text()))
-    } else if follows_run && let Some(stall) = observed.explain_stall() {
+    } else if follows_run && let Some(stall) = sentences::explain_stall(observed) {
         (DANGER, stall)
     } else {
         let target = scene.ui.stand_in(observed, round);
@@ -68,7 +69,7 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
             None => ACCENT,
         };
         let whose = target.map_or(String::new(), |replica| format!("At r{replica}: "));
-        (style, whose + &observed.explain_round(teller, round))
+        (style, whose + &sentences::explain_round(observed, teller, round))
     }
 }
 
@@ -79,10 +80,13 @@ fn about_selection(scene: Scene<'_>) -> Option<String> {
     }
     let observed = scene.observed;
     Some(match scene.ui.selection? {
-        Selection::Message(id) => {
-            observed.explain_flight(&observed.timed(observed.flights.find(id)?))
+        Selection::Message(id) => sentences::explain_flight(
+            observed,
+            &observed.model().timed(observed.model().flights().find(id)?),
+        ),
+        Selection::Finalization => {
+            sentences::explain_finalization(observed, scene.viewer(), scene.focus())
         }
-        Selection::Finalization => observed.explain_finalization(scene.viewer(), scene.focus()),
     })
 }
 

@@ -6,6 +6,7 @@ use ratatui::text::Span;
 use crate::cluster::Mode;
 use crate::input::units::rounded;
 use crate::observe::SafetyVerdict;
+use crate::sentences;
 use crate::sentences::MODELLED_PROCESSING;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
@@ -98,7 +99,7 @@ fn draw_flags(canvas: &mut Canvas<'_>, scene: Scene<'_>, tabs_end: i32) {
 /// Draws the longest wording of the title that fits in `room` columns. The caveats, which say what
 /// makes the run less than real, are the last to be left out.
 fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
-    let mut parts = scene.observed.title_parts();
+    let mut parts = sentences::title_parts(scene.observed);
     let mut caveats = parts.split_off(3);
     // A flag names the processing model, which leaves room here for the protocol.
     caveats.retain(|caveat| caveat != MODELLED_PROCESSING);
@@ -110,7 +111,7 @@ fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
     } else {
         cluster.clone()
     };
-    let brief_mode = if scene.observed.run.options.mode == Mode::Sim { "sim" } else { "TCP" };
+    let brief_mode = if scene.observed.run().options.mode == Mode::Sim { "sim" } else { "TCP" };
     let protocol = scene.observed.protocol().to_string();
     let wordings: [&[&str]; 7] = [
         &[&name, cluster, mode],
@@ -143,7 +144,7 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
     let gap = span(if is_wide { "   " } else { "  " }, PLAIN);
     let faulty = observed.faulty().len();
     let f = observed.params().f();
-    let round = format!("{:<4}", observed.state.highest_round);
+    let round = format!("{:<4}", observed.highest_round());
     let mut spans = vec![span(clock(observed.now(), scene.status.is_paused), BOLD), gap.clone()];
     if is_wide {
         spans.extend([span("round ", DIM), span(round, BOLD), span("  ", PLAIN)]);
@@ -166,32 +167,32 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
 fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
     let observed = scene.observed;
     let status = scene.status;
-    let lag = observed.state.metrics.lag.recent;
+    let lag = observed.metrics().lag.recent;
     let is_looking_back = status.timeline.is_some() && !status.is_replay;
-    let stall = match (observed.stalled_for(), observed.stuck_replicas()) {
+    let stall = match (observed.stalls().stalled_for(), observed.stalls().stuck_replicas()) {
         (Some(_), _) => Some(" stalled ".to_owned()),
         (None, stuck) => (!stuck.is_empty()).then(|| format!(" {} stuck ", names(stuck))),
     };
-    let flags = [
-        observed.state.liveness.failure.map(|_| span(" liveness failed ", badge(DANGER))),
-        (status.recording == RecordingStatus::Failed)
-            .then(|| span(" recording failed ", badge(DANGER))),
-        status.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
-        stall.map(|words| span(words, badge(DANGER))),
-        observed
-            .is_cpu_bound(lag)
-            .then(|| span(format!("CPU-bound: lag {}", rounded(lag)), bold(SLOW))),
-        observed
-            .run
-            .topology
-            .adapts_delta
-            .then(|| span(format!("delta {}", rounded(observed.delta())), bold(ACCENT))),
-        observed.processing().map(|_| span(MODELLED_PROCESSING, bold(ACCENT))),
-        (status.speed != 1.0).then(|| span(format!("speed {}x", status.speed), bold(ACCENT))),
-        status.is_cut.then(|| span("cut short", bold(SLOW))),
-        is_looking_back.then(|| span("looking back", bold(ACCENT))),
-        status.is_replay.then(|| span(REPLAY, bold(ACCENT))),
-        (status.recording == RecordingStatus::Writing).then(|| span("REC", bold(DANGER))),
-    ];
+    let flags =
+        [
+            observed.liveness().failure.map(|_| span(" liveness failed ", badge(DANGER))),
+            (status.recording == RecordingStatus::Failed)
+                .then(|| span(" recording failed ", badge(DANGER))),
+            status.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
+            stall.map(|words| span(words, badge(DANGER))),
+            observed
+                .metrics()
+                .is_cpu_bound(lag, observed.model())
+                .then(|| span(format!("CPU-bound: lag {}", rounded(lag)), bold(SLOW))),
+            observed.run().topology.adapts_delta.then(|| {
+                span(format!("delta {}", rounded(observed.model().delta())), bold(ACCENT))
+            }),
+            observed.model().processing().map(|_| span(MODELLED_PROCESSING, bold(ACCENT))),
+            (status.speed != 1.0).then(|| span(format!("speed {}x", status.speed), bold(ACCENT))),
+            status.is_cut.then(|| span("cut short", bold(SLOW))),
+            is_looking_back.then(|| span("looking back", bold(ACCENT))),
+            status.is_replay.then(|| span(REPLAY, bold(ACCENT))),
+            (status.recording == RecordingStatus::Writing).then(|| span("REC", bold(DANGER))),
+        ];
     flags.into_iter().flatten().collect()
 }

@@ -69,7 +69,14 @@ fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
         row += 1;
     }
     let default_words = &Protocol::default().definition().words;
-    let primer = scene.observed.words().primer.or(default_words.primer).unwrap_or_default();
+    let primer = scene
+        .observed
+        .protocol()
+        .definition()
+        .words
+        .primer
+        .or(default_words.primer)
+        .unwrap_or_default();
     placed.extend(
         (rows + 1..).zip(wrap(primer, width)).map(|(y, line)| (0, y, vec![span(line, DIM)])),
     );

@@ -14,28 +14,28 @@ const CHAIN_START: i32 = 6;
 /// Draws what was violated, the two chains if it is a fork, and the likely cause.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let observed = scene.observed;
-    let Some(violation) = observed.state.safety.violation() else { return };
+    let Some(violation) = observed.safety().violation() else { return };
     let mut popup = canvas.popup(78, 14);
     let walk =
-        observed.state.safety.fork.map(|_| vec![span("] shows how it came about", bold(ACCENT))]);
+        observed.safety().fork.map(|_| vec![span("] shows how it came about", bold(ACCENT))]);
     let legend: Vec<_> =
         walk.into_iter().chain([vec![span("Esc looks around, Space goes on", DIM)]]).collect();
     let mut inside = popup.panel_in(bold(DANGER), "✖ Safety violated", &legend);
     let mut y = inside.paragraph(0, 0, &format!("{violation}."), bold(DANGER)) + 1;
-    if let Some(fork) = observed.state.safety.fork {
+    if let Some(fork) = observed.safety().fork {
         draw_fork(&mut inside.rows(y, FORK_ROWS), scene, fork);
         y += FORK_ROWS + 1;
     }
-    let byzantine = observed.byzantine() | observed.still_tainted();
+    let byzantine = observed.model().byzantine() | observed.model().still_tainted();
     let f = observed.params().f();
-    let cause = match observed.run.options.sabotage {
+    let cause = match observed.run().options.sabotage {
         Some(rule) => format!("A rule was broken on purpose: {rule}."),
         None if byzantine.len() > f => format!(
             "{} replicas misbehaved ({}), and the protocol promises safety only up to f={f}.",
             byzantine.len(),
             crate::sentences::phrases::names(byzantine)
         ),
-        None if observed.state.ever_beyond_f => format!("More than f={f} replicas were faulty at some point."),
+        None if observed.model().was_ever_beyond_f() => format!("More than f={f} replicas were faulty at some point."),
         None => "The faults were within what the protocol promises, so this is a bug. Press w to save the run.".to_owned(),
     };
     inside.paragraph(0, y, &cause, PLAIN);
@@ -47,7 +47,7 @@ fn draw_fork(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) {
     let count = ((canvas.width() - CHAIN_START) / PITCH).max(1) as usize;
     let ancestry = |Side { replica, block, .. }| {
         let parent = |id: &BlockId| {
-            scene.observed.state.trees.iter().find_map(|tree| tree.block(*id)?.parent)
+            scene.observed.model().trees().iter().find_map(|tree| tree.block(*id)?.parent)
         };
         (
             replica,

@@ -42,13 +42,13 @@ fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
 /// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A replica
 /// delivers none that contradict its chain, so its own statuses would hide one side of the fork.
 fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
-    let state = &scene.observed.state;
     let mut proven = BTreeMap::new();
-    if state.safety.fork.is_none() {
+    if scene.observed.safety().fork.is_none() {
         return proven;
     }
     let parent = |child: &BlockId| {
-        let parent = state.trees.iter().find_map(|tree| tree.block(*child)?.parent);
+        let parent =
+            scene.observed.model().trees().iter().find_map(|tree| tree.block(*child)?.parent);
         parent.filter(|parent| (first..child.round).contains(&parent.round))
     };
     let views = scene.observed.tree(replica).rounds.range(first..);
@@ -84,8 +84,7 @@ impl Branches {
         let focus = scene.focus();
         let count = ((width - PANEL_SIDE_COLUMNS + EDGE_WIDTH) / PITCH).max(1) as Round;
         let fork_round = observed
-            .state
-            .safety
+            .safety()
             .fork
             .map(|fork| fork.round())
             .filter(|&round| round <= focus && focus - round < count);
@@ -100,7 +99,7 @@ impl Branches {
 
         for replica in observed.params().replicas().iter() {
             let views = observed.tree(replica).rounds.range(first - 1..=*rounds.end());
-            let is_honest = !observed.byzantine().contains(replica);
+            let is_honest = !observed.model().byzantine().contains(replica);
             let proven = proven_final(scene, replica, first);
             for block in views.flat_map(|(_, view)| view.real_blocks()) {
                 let status = match proven.get(&block.id) {
@@ -117,7 +116,7 @@ impl Branches {
             }
         }
         let rows = branches.progress.keys().filter(|block| rounds.contains(&block.round));
-        let last_row = rows.map(|&block| observed.state.letters.row(block)).max().unwrap_or(0);
+        let last_row = rows.map(|&block| observed.model().letters().row(block)).max().unwrap_or(0);
         branches.lanes = (last_row as i32 + 1).min(MOST_LANES);
         branches
     }
@@ -157,7 +156,8 @@ impl Branches {
             Some(place) => margin + place as i32 * pitch,
             None => -pitch,
         };
-        let mut layout = lanes(&self.tree, &scene.observed.state.letters, &self.rounds, lane_count);
+        let mut layout =
+            lanes(&self.tree, scene.observed.model().letters(), &self.rounds, lane_count);
         // Of the blocks that share a lane, the first is drawn.
         let mut hidden = 0;
         for (round, blocks) in &mut layout {
@@ -217,7 +217,7 @@ impl Branches {
     fn words(&self, scene: Scene<'_>, block: &BlockView, width: i32) -> Vec<Span<'static>> {
         let (status, holders) = self.progress[&block.id];
         let (glyph, style) = theme::status(status);
-        let letters = &scene.observed.state.letters;
+        let letters = scene.observed.model().letters();
         let word = match status {
             Status::Finalized(_) => "final",
             Status::Extendable if scene.has_locks() && letters.is_contested(block.id.round) => {
@@ -228,7 +228,7 @@ impl Branches {
             Status::Abandoned => "abandoned",
             Status::Proposed => "",
         };
-        let honest = scene.observed.params().replicas() - scene.observed.byzantine();
+        let honest = scene.observed.params().replicas() - scene.observed.model().byzantine();
         let wordings = match word {
             "" => vec![
                 format!("by r{}, rank {}", block.proposer, block.id.rank),
@@ -247,8 +247,7 @@ impl Branches {
         };
         let is_forked = scene
             .observed
-            .state
-            .safety
+            .safety()
             .fork
             .is_some_and(|fork| fork.sides.iter().any(|side| side.block == block.id));
         let words_style = if is_forked {

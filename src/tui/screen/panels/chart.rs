@@ -32,10 +32,11 @@ struct TimeAxis {
 
 impl TimeAxis {
     fn new(scene: Scene<'_>, columns: i32) -> Self {
-        let metrics = &scene.observed.state.metrics;
+        let metrics = scene.observed.metrics();
         // A real network has no known limit, so the measured time between blocks is used too.
+        let model = scene.observed.model();
         let interval =
-            if scene.observed.knows_the_limit() { None } else { metrics.block_interval() };
+            if model.knows_the_limit() { None } else { model.progress().block_interval() };
         let measured = (metrics.latency.quantile(0.5).unwrap_or_default() / 4)
             .max(interval.unwrap_or_default());
         // Rounding up to a power of two keeps the scale from changing with every measurement.
@@ -64,7 +65,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     };
     let mut canvas = canvas.panel(&title, &legend(scene));
     let rows = canvas.height() - 1;
-    let metrics = &scene.observed.state.metrics;
+    let metrics = scene.observed.metrics();
     let samples: Vec<(i32, &Sample)> =
         metrics.samples.iter().filter_map(|s| Some((axis.column(s.at)?, s))).collect();
     // Where leaders have different limits, blocks lie on both sides of the mean, so that is not called a limit.
@@ -76,7 +77,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let [fast_name, slow_name] =
         if is_one_limit { ["fast limit", "slow limit"] } else { ["fast, mean", "slow, mean"] };
     let mut limits = Vec::new();
-    if scene.observed.knows_the_limit() {
+    if scene.observed.model().knows_the_limit() {
         limits.push((slow_name, scene.mean_limit(|limit| limit.slow), SLOW));
         if scene.has_fast_path() {
             limits.push((fast_name, scene.mean_limit(|limit| limit.fast), FAST));
@@ -143,7 +144,7 @@ fn latency_range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
     let mut values: Vec<f64> =
         samples.iter().map(|(_, sample)| sample.latency.as_secs_f64()).collect();
     // In a stall on a real network, nothing else gives the axis a scale.
-    let usual = scene.observed.state.metrics.latency.quantile(0.5);
+    let usual = scene.observed.metrics().latency.quantile(0.5);
     if samples.is_empty() && slow == 0.0 {
         values.extend(usual.map(|usual| usual.as_secs_f64()));
     }
@@ -160,7 +161,7 @@ fn latency_range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
 /// Marks each fault under the chart, with as much of its text as fits before the next.
 fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
     let mut columns: std::collections::BTreeMap<i32, Vec<&Action>> = Default::default();
-    for (time, action) in &scene.observed.state.metrics.marks {
+    for (time, action) in &scene.observed.metrics().marks {
         if let Some(x) = axis.column(*time) {
             columns.entry(x).or_default().push(action);
         }
@@ -182,7 +183,7 @@ fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
 
 /// The latency's quantiles, the share of fast blocks, and the meaning of the fault marks.
 fn legend(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
-    let metrics = &scene.observed.state.metrics;
+    let metrics = scene.observed.metrics();
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let figures = scene.observed.figures();
     let latency = figures.latency();

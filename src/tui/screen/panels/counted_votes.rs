@@ -22,9 +22,9 @@ type Voters = [ReplicaSet; 3];
 pub fn grid(scene: Scene<'_>) -> Grid {
     let round = scene.focus();
     let viewer = scene.viewer();
-    let letters = &scene.observed.state.letters;
+    let letters = scene.observed.model().letters();
     let mut cast = BTreeMap::<BlockId, Voters>::new();
-    let views = scene.observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
+    let views = scene.observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
     for block in views.flat_map(|view| &view.blocks) {
         let voters = cast.entry(block.id).or_default();
         VoteKind::ALL.into_iter().for_each(|kind| voters[kind as usize] |= block.voters(kind));
@@ -56,8 +56,13 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     if rows.iter().all(|row| row.others.0.is_empty()) {
         footnote.clear();
     }
-    let trouble =
-        |id| if accused.contains(id) { None } else { scene.observed.troubles_in(round, id).next() };
+    let trouble = |id| {
+        if accused.contains(id) {
+            None
+        } else {
+            scene.observed.model().troubles_in(round, id).next()
+        }
+    };
     let troubled: ReplicaSet =
         scene.observed.params().replicas().iter().filter(|&id| trouble(id).is_some()).collect();
     if !troubled.is_empty() {
@@ -122,7 +127,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         let theirs = scene.observed.tree(id).block(block);
         theirs.is_some_and(|theirs| has_acted_on(scene, kind, theirs))
     };
-    let honest = scene.observed.params().replicas() - scene.observed.byzantine();
+    let honest = scene.observed.params().replicas() - scene.observed.model().byzantine();
     let elsewhere: ReplicaSet = honest.iter().filter(has_reached).collect();
     let remark = match elsewhere.len() {
         count if count == 0 || is_met => remark.to_owned(),
@@ -134,7 +139,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
     } else {
         (scene.letter(block), scene.initial(block))
     };
-    let is_proposed = scene.observed.state.letters.of(block).is_some();
+    let is_proposed = scene.observed.model().letters().of(block).is_some();
     let is_chosen = Some(block) == scene.ui.block;
     Some(Row {
         label: vec![letter, span(format!(" {}", kind.name), DIM)],
@@ -162,8 +167,8 @@ fn signed_both_ways(scene: Scene<'_>, cast: &[(BlockId, Voters)]) -> ReplicaSet 
     let messages_of = |&(block, voters): &(BlockId, Voters)| {
         let is_proposed = scene
             .observed
-            .state
-            .trees
+            .model()
+            .trees()
             .iter()
             .any(|tree| tree.block(block).is_some_and(|it| it.seen_at.is_some()));
         let proposer =

@@ -99,7 +99,7 @@ impl Gauge {
 
 /// The gauge of the count that decides whether `block` is unlocked, if the protocol has locks.
 fn lock_gauge(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Option<Gauge> {
-    let lock = scene.observed.lock(view, block)?;
+    let lock = scene.observed.model().lock(view, block)?;
     let count = lock.deciding_count().filter(|count| lock.claimed.is_none() || lock.passes(count));
     let voters = count.map_or(ReplicaSet::EMPTY, |count| count.voters);
     let mut gauge = Gauge::new(scene, "unlock", voters, lock.bound + 1, IMPLICIT);

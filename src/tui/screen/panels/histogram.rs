@@ -13,7 +13,7 @@ const FILLS: [&str; 3] = ["█", "▒", "┊"];
 
 /// Draws the histogram, with each bar stacked by path.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    let metrics = &scene.observed.state.metrics;
+    let metrics = scene.observed.metrics();
     let legend: Vec<_> = Path::ALL
         .iter()
         .zip(FILLS)

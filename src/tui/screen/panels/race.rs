@@ -7,7 +7,7 @@ use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Path, Time, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::input::units::rounded;
-use crate::observe::model::stretch::Stretch;
+use crate::observe::diagram::stretch::Stretch;
 use crate::observe::model::tree::{BlockView, RoundView, Status};
 use crate::tui::screen::canvas::{Canvas, span};
 use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, FAST, FRAME, PLAIN, SLOW, bold};
@@ -141,8 +141,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         columns: canvas.width() - left,
     };
     let mut blocks = observed
-        .state
-        .trees
+        .model()
+        .trees()
         .iter()
         .filter_map(|tree| tree.rounds.get(&round))
         .flat_map(RoundView::real_blocks);
@@ -195,7 +195,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         let mut row = canvas.part(left, y, axis.columns, 1);
         if let Some(received_at) = received_at {
             row.text(race.x(received_at), 0, "○", PLAIN);
-        } else if let Some(trouble) = observed.troubles_in(round, replica).next() {
+        } else if let Some(trouble) = observed.model().troubles_in(round, replica).next() {
             row.text(0, 0, trouble.word(), theme::trouble(trouble));
         }
     }
@@ -245,7 +245,7 @@ fn draw_signed_votes(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId,
     let signed = |kind| {
         let blocks = view.into_iter().flat_map(|view| &view.blocks);
         let blocks = blocks.filter(|block| !block.id.is_nil());
-        let row = |block: &BlockView| race.scene.observed.state.letters.row(block.id);
+        let row = |block: &BlockView| race.scene.observed.model().letters().row(block.id);
         let mut votes: Vec<_> = blocks
             .filter_map(|block| Some(((block.counted_at(kind, voter)?, row(block)), block.id)))
             .collect();

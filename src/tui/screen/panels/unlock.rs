@@ -19,7 +19,7 @@ const DECIDING_COUNT: u8 = 2;
 
 /// The panel for the round in focus. A protocol without locks has none.
 pub fn grid(scene: Scene<'_>) -> Option<Grid> {
-    scene.observed.words().lock?;
+    scene.observed.protocol().definition().words.lock?;
     let view = scene.tree().rounds.get(&scene.focus());
     let Some((view, lock)) = view.and_then(|view| Some((view, subject(scene, view)?))) else {
         let title = vec![format!("r{} has no block to unlock", scene.viewer())];
@@ -37,7 +37,7 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
     if shows_condition_two {
         let mut left_out: Vec<_> = lock.counts_of(Condition::Two).collect();
         left_out.sort_by_key(|count| {
-            (!count.leaves_out_strongest, scene.observed.state.letters.row(count.block))
+            (!count.leaves_out_strongest, scene.observed.model().letters().row(count.block))
         });
         rows.extend(left_out.into_iter().map(|count| count_row(scene, &lock, count)));
     }
@@ -45,7 +45,7 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
     let mut legend = vec![verdict(scene, &lock)];
     let is_locked = |block: &&BlockView| block.notarized_at.is_some() && block.unlocked.is_none();
     for rival in view.real_blocks().filter(is_locked).filter(|rival| rival.id != lock.block) {
-        let Some(rival) = scene.observed.lock(view, rival) else { continue };
+        let Some(rival) = scene.observed.model().lock(view, rival) else { continue };
         // A proof leaves out the rival's votes, so they get a row of their own.
         if lock.support.iter().all(|(id, _)| *id != rival.block)
             && let Some(count) = rival.weakest(Condition::One)
@@ -59,7 +59,7 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
         legend.push(verdict(scene, &rival));
     }
     let has_made_up_block =
-        lock.support.iter().any(|(block, _)| scene.observed.state.letters.of(*block).is_none());
+        lock.support.iter().any(|(block, _)| scene.observed.model().letters().of(*block).is_none());
     let mut footnote = vec![
         "* the strongest block  ? a block that nobody proposed",
         "* strongest  ? made up",
@@ -75,7 +75,7 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
 /// that is open, or else that of the round's main block.
 fn subject(scene: Scene<'_>, view: &RoundView) -> Option<LockReading> {
     let main = view.main_block().map(|block| block.id);
-    let locks = view.real_blocks().filter_map(|block| scene.observed.lock(view, block));
+    let locks = view.real_blocks().filter_map(|block| scene.observed.model().lock(view, block));
     locks.max_by_key(|lock| {
         (
             Some(lock.block) == scene.ui.block,
@@ -152,7 +152,7 @@ fn vote_rows(scene: Scene<'_>, lock: &LockReading) -> Vec<Row> {
         },
     };
     let mut support = lock.support.clone();
-    support.sort_by_key(|(block, _)| scene.observed.state.letters.row(*block));
+    support.sort_by_key(|(block, _)| scene.observed.model().letters().row(*block));
     let mut rows: Vec<_> = support.iter().map(row).collect();
     if let Some(count) = own_count
         && support.iter().all(|votes| is_own_count(votes).is_none())

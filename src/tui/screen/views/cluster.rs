@@ -39,7 +39,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
     for (x, width, observed) in
         [(0, half, scene.observed), (half, canvas.width() - half, companion)]
     {
-        let title = observed.run.topology.protocol.to_string();
+        let title = observed.run().topology.protocol.to_string();
         draw_cluster(
             &mut canvas.part(x, 0, width, height),
             Scene { observed, ..scene },
@@ -51,11 +51,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
 
 /// Whether a round that the trees may show has rival blocks.
 fn has_rivals_in_sight(scene: Scene<'_>, width: i32) -> bool {
-    let state = &scene.observed.state;
     let (_, tree_width, pitch) = tree_columns(scene, width - PANEL_SIDE_COLUMNS);
     scene
-        .window(tree_width / pitch, state.highest_round, scene.ui.round)
-        .any(|round| state.letters.is_contested(round))
+        .window(tree_width / pitch, scene.observed.highest_round(), scene.ui.round)
+        .any(|round| scene.observed.model().letters().is_contested(round))
 }
 
 /// Draws one cluster's trees, and below them the gauges and the chart if there is room. While the trees
@@ -108,25 +107,28 @@ struct RoundColumns {
 impl RoundColumns {
     /// Lays out as many rounds as fit in `width`. While there are few, they spread out to fill it.
     fn new(scene: Scene<'_>, width: i32, least_pitch: i32, lanes: i32) -> Self {
-        let state = &scene.observed.state;
         let room = width - 2;
-        let rounds_so_far = state.highest_round.saturating_add(1).clamp(FEWEST_ROUNDS, 1000) as i32;
+        let rounds_so_far =
+            scene.observed.highest_round().saturating_add(1).clamp(FEWEST_ROUNDS, 1000) as i32;
         let mut count = (room / least_pitch).min(rounds_so_far).max(1);
         let pitch =
             if count == rounds_so_far { (room / count).min(WIDEST_PITCH) } else { least_pitch };
         // A round in which some blocks share a lane needs room for a rival beside its block.
         let is_crowded = |round: Round| {
-            let mut views = state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
-            state.letters.is_contested(round)
+            let mut views =
+                scene.observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
+            scene.observed.model().letters().is_contested(round)
                 && views.any(|view| {
                     view.real_blocks()
-                        .filter(|block| state.letters.row(block.id) as i32 >= lanes - 1)
+                        .filter(|block| {
+                            scene.observed.model().letters().row(block.id) as i32 >= lanes - 1
+                        })
                         .count()
                         > 1
                 })
         };
         loop {
-            let rounds = scene.window(count, state.highest_round, scene.ui.round);
+            let rounds = scene.window(count, scene.observed.highest_round(), scene.ui.round);
             let mut next = 2;
             let place = |round| {
                 let x = next + if is_crowded(round) { (CROWDED_PITCH - pitch).max(0) } else { 0 };
@@ -154,7 +156,7 @@ impl RoundColumns {
 fn tree_columns(scene: Scene<'_>, width: i32) -> (i32, i32, i32) {
     let left = scene.name_width() + if width >= 56 { STATE_WIDTH } else { 2 };
     let right = if width >= 72 && scene.companion.is_none() { FIGURES_WIDTH } else { 0 };
-    let newest = scene.observed.state.highest_round;
+    let newest = scene.observed.highest_round();
     let digits = (newest.max(1).ilog10() as i32 + 1).max(scene.name_width() - 2);
     (left, width - left - right, (digits + 1).max(if width >= 100 { 6 } else { 4 }))
 }
@@ -205,7 +207,7 @@ fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColum
     for round in columns.rounds.clone() {
         let x = columns.x(round);
         let leader = observed.proposer(round, 0);
-        let is_ahead = round > observed.state.highest_round;
+        let is_ahead = round > observed.highest_round();
         let style = if round == focus {
             badge(ACCENT)
         } else if is_ahead {
@@ -215,9 +217,9 @@ fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColum
         };
         let trouble = |leader| {
             if is_ahead {
-                observed.troubles(leader).first().copied()
+                observed.model().troubles(leader).first().copied()
             } else {
-                observed.troubles_in(round, leader).next()
+                observed.model().troubles_in(round, leader).next()
             }
         };
         canvas.text(x, 0, &round.to_string(), style);
@@ -230,18 +232,18 @@ fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColum
 /// Draws a replica's troubles, or its region if it has none. A narrow canvas gets only a `!` for
 /// trouble.
 fn draw_state(canvas: &mut Canvas<'_>, scene: Scene<'_>, replica: ReplicaId) {
-    let troubles = scene.observed.troubles(replica);
+    let troubles = scene.observed.model().troubles(replica);
     if canvas.width() < STATE_WIDTH {
         if let Some(&trouble) = troubles.first() {
             canvas.text(0, 0, "!", theme::trouble(trouble));
         }
         return;
     }
-    let region = scene.observed.run.topology.regions[usize::from(replica)].as_deref();
+    let region = scene.observed.run().topology.regions[usize::from(replica)].as_deref();
     if troubles.is_empty() {
         canvas.label(0, 0, region.unwrap_or("up"), DIM);
     }
-    let delay = scene.observed.state.conditions.added_delay(replica, None);
+    let delay = scene.observed.model().conditions().added_delay(replica, None);
     for (y, &trouble) in (0..).zip(&troubles) {
         let word = match trouble {
             Trouble::Crashed => "crashed".to_owned(),
@@ -268,7 +270,7 @@ fn draw_tree(
 ) {
     let tree = scene.observed.tree(replica);
     let lane_count = canvas.height();
-    let layout = lanes(tree, &scene.observed.state.letters, &columns.rounds, lane_count);
+    let layout = lanes(tree, scene.observed.model().letters(), &columns.rounds, lane_count);
     let mut edges = Edges::default();
     for (&round, blocks) in layout.range(columns.rounds.clone()) {
         let x = columns.x(round);
@@ -308,7 +310,7 @@ fn draw_tree(
     let is_blank = layout.range(columns.rounds.clone()).all(|(_, blocks)| blocks.is_empty());
     let has_left_off = tree.round == *columns.rounds.start()
         && is_blank
-        && tree.round < scene.observed.state.highest_round;
+        && tree.round < scene.observed.highest_round();
     if (1..*columns.rounds.start()).contains(&tree.round) || has_left_off {
         canvas.label(0, 0, &format!("◂ in round {}", tree.round), DANGER);
     }
@@ -335,7 +337,7 @@ fn draw_figures(
     figures: Figures<'_>,
     replica: ReplicaId,
 ) {
-    let own = &scene.observed.state.metrics.replicas[usize::from(replica)];
+    let own = &scene.observed.metrics().replicas[usize::from(replica)];
     for ((path, blocks), end) in Path::ALL.into_iter().zip(own.blocks).zip(FIGURE_ENDS) {
         let (_, style) = theme::path(path);
         canvas.right(end, 0, &count(blocks), if blocks == 0 { DIM } else { style });

@@ -61,9 +61,11 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         ("max", -7),
     ]);
     let observed = scene.observed;
-    let metrics = &scene.observed.state.metrics;
-    let note =
-        observed.knows_the_limit().then(|| vec![span("a limit is the mean over all leaders", DIM)]);
+    let metrics = scene.observed.metrics();
+    let note = observed
+        .model()
+        .knows_the_limit()
+        .then(|| vec![span("a limit is the mean over all leaders", DIM)]);
     let mut canvas = canvas.panel("By path, over the whole run", note.as_slice());
     TABLE.heading(&mut canvas, 0);
     let limits = [
@@ -76,7 +78,7 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         let (glyph, style) = theme::path(path);
         let figures = [
             latencies.quantile(0.5),
-            if observed.knows_the_limit() { limits[path as usize] } else { None },
+            if observed.model().knows_the_limit() { limits[path as usize] } else { None },
             latencies.quantile(0.99),
             latencies.mean(),
             latencies.max(),
@@ -90,7 +92,7 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         TABLE.row(&mut canvas, y, lead.into_iter().chain(figures));
     }
     let rate = metrics
-        .throughput(observed.now())
+        .throughput(observed.model())
         .map_or("-".to_owned(), |rate| format!("{}/s", format_size(rate as u64)));
     let lag = metrics.lag.mean().map(|lag| ("processing lag ", rounded(lag)));
     let figures = observed.figures();
@@ -114,7 +116,7 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let has_bars = canvas.width() >= 38;
     let mut canvas =
         canvas.panel(&format!("By proposer{note}"), if has_bars { &legend } else { &[] });
-    let metrics = &scene.observed.state.metrics.replicas;
+    let metrics = &scene.observed.metrics().replicas;
     let limit_of =
         |id: usize| scene.ui.limits.get(id).map(|limit| limit.of(scene.observed.protocol()));
     let figures = scene.observed.figures();

@@ -41,15 +41,14 @@ struct Link {
 }
 
 fn link(scene: Scene<'_>, from: ReplicaId, to: ReplicaId) -> Link {
-    let state = &scene.observed.state;
-    let network = &scene.observed.run.topology.network;
-    let conditions = &state.conditions;
+    let network = &scene.observed.run().topology.network;
+    let conditions = scene.observed.model().conditions();
     Link {
         base_delay: network.delay(from, to),
         added_delay: conditions.delay(from, to),
         loss: conditions.loss(from, to),
         is_down: conditions.crashed.contains(from) || conditions.crashed.contains(to),
-        traffic: state.metrics.links[usize::from(from)][usize::from(to)],
+        traffic: scene.observed.metrics().links[usize::from(from)][usize::from(to)],
     }
 }
 
@@ -158,7 +157,7 @@ fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let from = scene.ui.replica;
     let to = scene.ui.link_to;
-    let topology = &scene.observed.run.topology;
+    let topology = &scene.observed.run().topology;
     let name = |id: ReplicaId| {
         topology.regions[usize::from(id)]
             .as_ref()

@@ -40,8 +40,11 @@ fn status_word(status: Status) -> String {
 
 /// The condition that unlocked `block`, or `locked`, or nothing if neither applies, with its style.
 fn lock_label(scene: Scene<'_>, block: &BlockView) -> (String, ratatui::style::Style) {
-    let lock =
-        scene.tree().rounds.get(&block.id.round).and_then(|view| scene.observed.lock(view, block));
+    let lock = scene
+        .tree()
+        .rounds
+        .get(&block.id.round)
+        .and_then(|view| scene.observed.model().lock(view, block));
     match (
         lock.as_ref().and_then(|lock| Some((lock.cause()?, lock.is_unfounded()))),
         block.notarized_at,
@@ -61,7 +64,7 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let replica = scene.ui.replica;
     let focus = scene.focus();
     let troubles: Vec<_> =
-        scene.observed.troubles(replica).iter().map(|trouble| trouble.word()).collect();
+        scene.observed.model().troubles(replica).iter().map(|trouble| trouble.word()).collect();
     let state = if troubles.is_empty() { "up".to_owned() } else { troubles.join(", ") };
     let title = format!(
         "r{replica} · {state} · in round {} · finalized up to {}",
@@ -73,7 +76,7 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let lane_count = ((canvas.height() - 1) / BOX_HEIGHT).max(1);
     let margin = (canvas.width() + GAP - columns * PITCH) / 2;
     let rounds = scene.window(columns, tree.round, scene.ui.round);
-    let mut layout = lanes(tree, &scene.observed.state.letters, &rounds, lane_count);
+    let mut layout = lanes(tree, scene.observed.model().letters(), &rounds, lane_count);
     // A lane has room for one box, so those that share it with an earlier one are only counted.
     for blocks in layout.values_mut() {
         let mut taken = BTreeSet::new();

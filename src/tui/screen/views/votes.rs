@@ -13,8 +13,8 @@ const LEAST_BRANCH_ROWS: i32 = 3;
 /// panel would only distract from what a card says.
 fn is_lock_of_interest(scene: Scene<'_>) -> bool {
     let Some(view) = scene.tree().rounds.get(&scene.focus()) else { return false };
-    let is_growing = scene.observed.stalled_for().is_none();
-    let mut locks = view.real_blocks().filter_map(|block| scene.observed.lock(view, block));
+    let is_growing = scene.observed.stalls().stalled_for().is_none();
+    let mut locks = view.real_blocks().filter_map(|block| scene.observed.model().lock(view, block));
     view.real_blocks().count() > 1
         || locks.any(|lock| lock.is_unfounded() || lock.claimed.is_none() && is_growing)
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::consensus::Time;
 use crate::input::units::{format_duration, rounded};
-use crate::observe::model::stretch::Stretch;
+use crate::observe::diagram::stretch::Stretch;
 use crate::tui::screen::canvas::{Canvas, fitting};
 use crate::tui::screen::theme::{DIM, FRAME};
 

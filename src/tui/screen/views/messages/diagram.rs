@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::plot::Point;
 use crate::consensus::Time;
 use crate::crypto::ReplicaId;
-use crate::observe::model::shown_messages::ShownMessages;
+use crate::observe::diagram::shown_messages::ShownMessages;
 use crate::tui::screen::Scene;
 use crate::tui::screen::theme::Look;
 use crate::tui::screen::widgets::axis::Axis;

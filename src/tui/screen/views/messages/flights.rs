@@ -8,8 +8,8 @@ use super::diagram::Diagram;
 use super::plot::{Pattern, Pen, Plot, Point};
 use crate::consensus::{MessageKind, Time};
 use crate::crypto::ReplicaSet;
+use crate::observe::diagram::shown_messages::due_time;
 use crate::observe::model::flights::{Flight, FlightStatus};
-use crate::observe::model::shown_messages::due_time;
 use crate::sentences::phrases::names;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
@@ -40,7 +40,7 @@ pub fn pen_of_kind(scene: Scene<'_>, kind: MessageKind, look: Look) -> Pen {
 
 /// The colour of `flight`. A block has that of its letter, and so have the votes for a round's rivals.
 pub fn style_of(scene: Scene<'_>, flight: &Flight) -> Style {
-    let letters = &scene.observed.state.letters;
+    let letters = scene.observed.model().letters();
     match (flight.kind(), flight.block) {
         (MessageKind::Block | MessageKind::Relay, Some(block)) => scene.block_style(block),
         (MessageKind::Fast | MessageKind::Notarize, Some(block))

@@ -1,8 +1,9 @@
 //! The panel that lists the diagram's messages, each with where it is and what it changes.
 
 use super::flights::style_of;
+use crate::observe::diagram::shown_messages::ShownMessages;
 use crate::observe::model::flights::FlightStatus;
-use crate::observe::model::shown_messages::ShownMessages;
+use crate::sentences;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, scroll_to};
@@ -62,7 +63,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
         canvas.part(contents, y, whereabouts - contents - 1, 1).label(
             0,
             0,
-            &observed.contents(flight),
+            &sentences::contents_of(observed, flight),
             style_of(scene, flight),
         );
         let style = match flight.status {
@@ -70,8 +71,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
             FlightStatus::Held(_) => SLOW,
             FlightStatus::Arrives(_) | FlightStatus::Unknown => PLAIN,
         };
-        canvas.text(whereabouts, y, &observed.whereabouts(flight), style);
-        canvas.label(effect, y, &observed.effect(flight), DIM);
+        canvas.text(whereabouts, y, &sentences::whereabouts_of(observed, flight), style);
+        canvas.label(effect, y, &sentences::effect_of(observed, flight), DIM);
         canvas.on_click(0, y, canvas.width(), 1, Command::Messages(MessageKey::Pick(flight.id)));
     }
 }

@@ -8,8 +8,9 @@ use super::plot::Plot;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Path, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::observe::model::milestones::{Milestone, milestones, own_votes_row};
+use crate::observe::diagram::milestones::{Milestone, milestones, own_votes_row};
 use crate::observe::model::tree::{BlockView, Status};
+use crate::sentences;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, span};
@@ -48,12 +49,13 @@ fn finalization_words(scene: Scene<'_>, block: &BlockView, path: Path, at: Time)
     let Some(row) = own_votes_row(scene.observed, path) else {
         return vec![format!("round {round} final"), "final".to_owned()];
     };
-    let own = scene.observed.count_towards(block, row, at);
+    let own = sentences::count_towards(scene.observed, block, row, at);
     // On a single round's picture the notarization's label tells of the fast path.
     if scene.ui.round.is_some() {
         return vec![own];
     }
-    let with_fast_path = scene.observed.fast_path_short(block).map(|fast| format!("{own}, {fast}"));
+    let with_fast_path =
+        sentences::fast_path_short(scene.observed, block).map(|fast| format!("{own}, {fast}"));
     with_fast_path.into_iter().chain([format!("round {round} {own}"), own]).collect()
 }
 
@@ -80,7 +82,7 @@ fn marker(
         }
         Milestone::Notarized => {
             let mut marker = named(Status::Extendable, "notarized");
-            if let Some(count) = scene.observed.fast_path_short(block) {
+            if let Some(count) = sentences::fast_path_short(scene.observed, block) {
                 marker.wordings = vec![format!("notarized, but {count}"), format!("{count} only")];
             }
             marker
@@ -148,7 +150,7 @@ fn open_counts(scene: Scene<'_>, block: &BlockView) -> Vec<String> {
     let rows = rows
         .filter(|row| !has_path || !matches!(row.proves, Proves::Notarized | Proves::Uncontested));
     let counts: Vec<_> =
-        rows.map(|row| scene.observed.count_towards(block, row, Time::MAX)).collect();
+        rows.map(|row| sentences::count_towards(scene.observed, block, row, Time::MAX)).collect();
     counts.first().map_or(Vec::new(), |first| vec![counts.join(", "), first.clone()])
 }
 

@@ -13,8 +13,9 @@ use std::collections::BTreeMap;
 use ratatui::text::Span;
 
 use crate::consensus::{MessageKind, Path, Time};
-use crate::observe::model::shown_messages::{MessageFilter, ShownMessages, due_time};
+use crate::observe::diagram::shown_messages::{MessageFilter, ShownMessages, due_time};
 use crate::observe::model::tree::Status;
+use crate::sentences;
 use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
@@ -107,7 +108,9 @@ fn legend(scene: Scene<'_>, shown: &ShownMessages, look: Look) -> Vec<Vec<Span<'
         let path = if scene.has_fast_path() { Path::Fast } else { Path::Slow };
         legend.push(legend_entry(theme::path(path), "final"));
     }
-    legend.extend(scene.observed.processing().map(|_| legend_entry(work::glyph(look), "working")));
+    legend.extend(
+        scene.observed.model().processing().map(|_| legend_entry(work::glyph(look), "working")),
+    );
     let is_usual = |kind: MessageKind| {
         kind.vote().is_some_and(|vote| {
             vote == scene.tables().first_vote()
@@ -144,10 +147,13 @@ fn draw_diagram(
     let rows = canvas.height() - CHROME_ROWS;
     let (replicas, note) = scene.visible_replicas((rows - 1) / pitch + 1);
     let mut canvas = canvas.panel(&(title(scene, shown) + &note), &legend(scene, shown, look));
-    let has_troubles = !scene.observed.byzantine().is_empty()
-        || scene.observed.state.troubles.values().any(|troubles| !troubles.is_empty());
+    let has_troubles = !scene.observed.model().byzantine().is_empty()
+        || scene.observed.model().has_recent_troubles();
     let left = scene.name_width()
-        + match (canvas.width() >= 100 && has_troubles, scene.observed.byzantine().is_empty()) {
+        + match (
+            canvas.width() >= 100 && has_troubles,
+            scene.observed.model().byzantine().is_empty(),
+        ) {
             (true, _) => 13,
             (false, false) => 10,
             (false, true) => 7,
@@ -191,13 +197,13 @@ fn draw_diagram(
 /// Why there are no lines although messages were sent, if that is so.
 fn what_is_missing(scene: Scene<'_>) -> Option<&'static str> {
     let observed = scene.observed;
-    let flights = &scene.observed.flights;
+    let flights = scene.observed.model().flights();
     if flights.is_empty() {
-        let has_sent = observed.state.metrics.traffic().messages > 0;
+        let has_sent = observed.metrics().traffic().messages > 0;
         return has_sent
             .then_some("An earlier release ran this: it recorded no message's kind or arrival.");
     }
-    let round = scene.ui.round.filter(|&round| round < observed.state.highest_round)?;
+    let round = scene.ui.round.filter(|&round| round < observed.highest_round())?;
     let is_gone = flights.of_rounds(..=round).next().is_none();
     is_gone.then_some("This round's messages are no longer kept; g goes back in time to it.")
 }
@@ -210,8 +216,8 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
         let y = diagram.y(replica);
         scene.name(canvas, y, replica);
         let trouble = match scene.ui.round {
-            Some(round) => observed.troubles_in(round, replica).next(),
-            None => observed.troubles(replica).first().copied(),
+            Some(round) => observed.model().troubles_in(round, replica).next(),
+            None => observed.model().troubles(replica).first().copied(),
         };
         let is_leader =
             scene.ui.round.is_some_and(|round| observed.proposer(round, 0) == Some(replica));
@@ -250,12 +256,12 @@ fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
         let middle = (diagram.axis.x(flight.sent())
             + diagram.axis.x(due_time(diagram.scene.observed, flight)))
             / 2;
-        let is_contested = flight
-            .block
-            .is_some_and(|block| diagram.scene.observed.state.letters.is_contested(block.round));
+        let is_contested = flight.block.is_some_and(|block| {
+            diagram.scene.observed.model().letters().is_contested(block.round)
+        });
         let caption = match kind {
             MessageKind::Block if !is_contested => span(
-                format!(" {} ", diagram.scene.observed.contents(flight)),
+                format!(" {} ", sentences::contents_of(diagram.scene.observed, flight)),
                 flights::style_of(diagram.scene, flight),
             ),
             _ if is_contested => span(format!(" {}s ", diagram.scene.tables().noun(kind)), DIM),
@@ -279,8 +285,8 @@ fn draw_round_numbers(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
     let mut proposed_at = BTreeMap::new();
     for (&round, view) in scene
         .observed
-        .state
-        .trees
+        .model()
+        .trees()
         .iter()
         .flat_map(|tree| tree.rounds.range(diagram.shown.rounds.clone()))
     {

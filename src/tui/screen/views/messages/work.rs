@@ -18,7 +18,7 @@ pub fn glyph(look: Look) -> (&'static str, Style) {
 pub fn draw(plot: &mut Plot, diagram: &Diagram<'_>) {
     let observed = diagram.scene.observed;
     let axis = diagram.axis;
-    if observed.processing().is_none() {
+    if observed.model().processing().is_none() {
         return;
     }
     let shown =
@@ -26,7 +26,7 @@ pub fn draw(plot: &mut Plot, diagram: &Diagram<'_>) {
     let (symbol, style) = glyph(diagram.look);
     for replica in diagram.replicas.clone() {
         let mut shares = vec![0.0; axis.columns.max(0) as usize];
-        for period in observed.flights.busy.within(replica, shown.clone()) {
+        for period in observed.model().flights().busy.within(replica, shown.clone()) {
             // A cell reaches half a column to each side of its middle.
             let [start, end] = [period.start, period.end].map(|time| axis.position(time) + 0.5);
             for (x, share) in

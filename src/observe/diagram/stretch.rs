@@ -18,7 +18,7 @@ pub struct Stretch {
 fn slow_path_time(observed: &Observed, limits: &[Limit]) -> Duration {
     let measured = || {
         let median =
-            observed.state.metrics.latency.quantile(0.5).unwrap_or(observed.run.topology.delta);
+            observed.metrics().latency.quantile(0.5).unwrap_or(observed.run().topology.delta);
         Duration::from_micros(
             (median.as_micros() as u64)
                 .saturating_mul(2)
@@ -26,7 +26,7 @@ fn slow_path_time(observed: &Observed, limits: &[Limit]) -> Duration {
                 .unwrap_or(u64::MAX),
         )
     };
-    let predicted = observed.run.topology.mean_limit(limits, |limit| limit.slow);
+    let predicted = observed.run().topology.mean_limit(limits, |limit| limit.slow);
     let time = if predicted.is_zero() { measured() } else { predicted };
     time.clamp(Duration::from_millis(1), Duration::from_secs(1 << 20))
 }
@@ -41,7 +41,7 @@ impl Stretch {
     /// From the first proposal of `round` until the last replica that took part had decided it. It is
     /// the same whichever replica is selected.
     pub fn of_round(observed: &Observed, limits: &[Limit], round: Round) -> Self {
-        let views = observed.state.trees.iter().filter_map(|tree| tree.rounds.get(&round));
+        let views = observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
         let first_proposal =
             views.clone().flat_map(|view| &view.blocks).filter_map(|block| block.seen_at).min();
         let start = first_proposal
@@ -53,7 +53,7 @@ impl Stretch {
             Some((Path::Fast | Path::Slow, at)) => Some(at),
             _ => block.unlocked.map(|(_, at)| at).or(block.notarized_at),
         });
-        let is_under_way = round == observed.state.highest_round;
+        let is_under_way = round == observed.highest_round();
         let latest = decided.chain(is_under_way.then_some(observed.now())).max().unwrap_or(start);
 
         // The stretch reaches a little past the slow limit, and grows in steps of half that length, so

@@ -4,13 +4,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use super::stretch::Stretch;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::Sending;
 use crate::fault::State;
 use crate::observe::Observed;
+use crate::observe::model::flights::{Broadcast, Flight, FlightId, FlightStatus};
 use crate::topology::Limit;
 
 /// Up to this many messages for each replica that faults have touched are all drawn.
@@ -65,7 +65,7 @@ pub fn due_time(observed: &Observed, flight: &Flight) -> Time {
     let usual = || {
         flight
             .sent()
-            .saturating_add(observed.run.topology.network.delay(flight.from(), flight.to()))
+            .saturating_add(observed.run().topology.network.delay(flight.from(), flight.to()))
     };
     flight.status.arrival().unwrap_or_else(usual)
 }
@@ -77,7 +77,7 @@ pub fn informed_replica(
     replica: ReplicaId,
     round: Option<Round>,
 ) -> ReplicaId {
-    let is_up = |&id: &ReplicaId| observed.state.conditions.state(id) == State::Up;
+    let is_up = |&id: &ReplicaId| observed.model().conditions().state(id) == State::Up;
     let knows_round = round.is_some_and(|round| round <= observed.tree(replica).tip.round);
     if is_up(&replica) || knows_round {
         return replica;
@@ -99,16 +99,16 @@ impl ShownMessages {
         };
 
         // A lost message is drawn for as long as its link would have taken.
-        let since = stretch.start.saturating_sub(observed.run.topology.network.longest_delay());
+        let since = stretch.start.saturating_sub(observed.run().topology.network.longest_delay());
         let in_stretch =
             |message: &&Broadcast| message.sent <= stretch.end() && message.may_outlast(since);
         let messages: Vec<_> =
-            observed.flights.of_rounds(rounds.clone()).filter(in_stretch).collect();
+            observed.model().flights().of_rounds(rounds.clone()).filter(in_stretch).collect();
         let mut listeners = BTreeMap::new();
         for round in messages.iter().filter_map(|message| message.sending.envelope.round()) {
             listeners.entry(round).or_insert_with(|| {
                 if follows_faults {
-                    observed.flights.target(round).unwrap_or(viewer)
+                    observed.model().flights().target(round).unwrap_or(viewer)
                 } else {
                     viewer
                 }
@@ -119,7 +119,7 @@ impl ShownMessages {
         let few_struck = messages.iter().map(|message| message.struck().len()).sum::<usize>()
             <= STRUCK_PER_REPLICA * observed.params().n();
         // The marks of a few earlier rounds can still be in the picture, since later rounds may finalize them.
-        let first_round = listeners.keys().next().copied().unwrap_or(observed.state.highest_round);
+        let first_round = listeners.keys().next().copied().unwrap_or(observed.highest_round());
         let rounds = first_round
             .saturating_sub(EARLIER_ROUNDS)
             .clamp(*rounds.start(), query.round.unwrap_or(Round::MAX))
@@ -153,10 +153,13 @@ impl ShownMessages {
                 .iter()
                 .filter_map(|to| message.flight_to(to))
                 .filter(|flight| !shown.highlighted.contains(&flight.id));
-            shown.flights.extend(flights.map(|flight| observed.timed(flight)).filter(is_visible));
+            shown
+                .flights
+                .extend(flights.map(|flight| observed.model().timed(flight)).filter(is_visible));
         }
-        let highlighted = shown.highlighted.iter().filter_map(|&id| observed.flights.find(id));
-        shown.flights.extend(highlighted.map(|flight| observed.timed(flight)));
+        let highlighted =
+            shown.highlighted.iter().filter_map(|&id| observed.model().flights().find(id));
+        shown.flights.extend(highlighted.map(|flight| observed.model().timed(flight)));
         shown.flights.sort_by_cached_key(|flight| (due_time(observed, flight), flight.id));
         shown
     }
@@ -177,7 +180,7 @@ type RelayedBlocks = BTreeMap<(BlockId, ReplicaId), ReplicaSet>;
 
 fn relayed_blocks(observed: &Observed, rounds: &RangeInclusive<Round>) -> RelayedBlocks {
     let mut relayed = RelayedBlocks::new();
-    for (replica, tree) in (0..).zip(&observed.state.trees) {
+    for (replica, tree) in (0..).zip(observed.model().trees()) {
         for block in tree.rounds.range(rounds.clone()).flat_map(|(_, view)| &view.blocks) {
             if let Some(peer) = block.brought_by.filter(|&peer| peer != block.proposer) {
                 relayed.entry((block.id, peer)).or_default().insert(replica);

@@ -1,10 +1,10 @@
 //! The moments at which a block got further at one replica. Space-time diagrams mark them on the
 //! replica's lane.
 
-use super::tree::BlockView;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Path, Time};
 use crate::observe::Observed;
+use crate::observe::model::tree::BlockView;
 
 /// What happened to a block at one replica.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
