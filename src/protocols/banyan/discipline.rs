@@ -1,7 +1,7 @@
 //! What the monitors hold a Banyan replica to. It is written from the paper, and uses none of the rules.
 
 use crate::consensus::{BlockId, Params, Timeouts, VoteKind};
-use crate::observe::monitor::discipline::{Discipline, Signed, all_but_f};
+use crate::protocols::interface::discipline::{Discipline, Signed, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: false,

@@ -2,7 +2,7 @@
 
 use crate::consensus::tables::Proves;
 use crate::crypto::ReplicaId;
-use crate::topology::{Limit, Timing};
+use crate::protocols::interface::latency::{Limit, Timing};
 
 pub fn at_leader(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
     // For a protocol without a fast path, the limit says what Banyan's would take on the same network.

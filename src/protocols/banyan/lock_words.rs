@@ -3,7 +3,7 @@
 use crate::consensus::tables::Support;
 use crate::consensus::{BlockId, Condition};
 use crate::crypto::ReplicaSet;
-use crate::observe::model::lock::{BlockNames, LockCount, LockReading, LockWords};
+use crate::protocols::interface::words::{BlockNames, LockCount, LockReading, LockWords};
 use crate::sentences::phrases::{all_names, counted};
 
 pub const LOCK_WORDS: LockWords = LockWords { bound: "f+p", counts, reason, refusal };

@@ -9,9 +9,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
 use crate::observe::model::tree::BlockView;
 use crate::observe::model::trouble::Trouble;
-use crate::sentences::glossary::Term;
+use crate::protocols::interface::words::{Story, Term, Words};
 use crate::sentences::phrases::{grouped, names};
-use crate::sentences::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -9,11 +9,11 @@
 
 use std::time::Duration;
 
-use super::Definition;
 use super::families::chained::{self, Variant, handover};
+use super::interface::Definition;
+use super::interface::latency::Timing;
 use crate::consensus::{BlockId, Header, Knowledge, Round};
 use crate::crypto::ReplicaId;
-use crate::topology::Timing;
 
 pub fn definition() -> Definition {
     chained::definition::<HotStuff>(

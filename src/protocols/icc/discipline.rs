@@ -1,7 +1,7 @@
 //! What the monitors hold an ICC replica to: the same as a Banyan replica, without the fast votes.
 
-use crate::observe::monitor::discipline::Discipline;
 use crate::protocols::banyan::discipline::{self as banyan, finalizes_one_of_several};
+use crate::protocols::interface::discipline::Discipline;
 
 pub const DISCIPLINE: Discipline =
     Discipline { forbids: |signed, _, _| finalizes_one_of_several(signed), ..banyan::DISCIPLINE };

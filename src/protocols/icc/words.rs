@@ -4,7 +4,7 @@ use crate::consensus::Path;
 use crate::protocols::banyan::words::{
     is_open, slow_progress, was_implicit, went_slow, why_not_the_leader,
 };
-use crate::sentences::words::{Story, Words};
+use crate::protocols::interface::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -1,11 +1,11 @@
 //! What a protocol's folder supplies to the rest of the program.
 
+use super::discipline::Discipline;
+use super::latency::LatencyRule;
 use super::sabotage::Flaw;
+use super::words::Words;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
-use crate::observe::monitor::discipline::Discipline;
-use crate::sentences::words::Words;
-use crate::topology::LatencyRule;
 
 /// One protocol. It is plain data, so a variant starts from another's definition and changes a part.
 pub struct Definition {

@@ -19,8 +19,8 @@ mod tests;
 pub mod words;
 
 use super::families::skipping;
+use super::interface::latency::Limit;
 use super::interface::{Definition, Flaw, Harm};
-use crate::topology::Limit;
 
 pub fn definition() -> Definition {
     let timeout_after_vote = Flaw {

@@ -5,8 +5,7 @@ use crate::consensus::{Path, VoteKind};
 use crate::protocols::families::skipping::words::{
     NULLIFY, VALID_PARENT, is_open, objection, tally, was_implicit,
 };
-use crate::sentences::glossary::Term;
-use crate::sentences::words::{PastSkip, Story, Words};
+use crate::protocols::interface::words::{PastSkip, Story, Term, Words};
 
 pub const WORDS: Words = Words {
     explain,

@@ -20,9 +20,9 @@ pub mod words;
 use std::time::Duration;
 
 use super::families::skipping;
+use super::interface::latency::{Limit, Timing};
 use super::interface::{Definition, Flaw, Harm};
 use crate::crypto::ReplicaId;
-use crate::topology::{Limit, Timing};
 
 pub fn definition() -> Definition {
     let finalize_after_nullify = Flaw {

@@ -5,8 +5,7 @@ use crate::consensus::tables::Proves;
 use crate::protocols::families::skipping::words::{
     NULLIFY, VALID_PARENT, is_open, objection, tally, was_implicit,
 };
-use crate::sentences::glossary::Term;
-use crate::sentences::words::{Story, Words};
+use crate::protocols::interface::words::{Story, Term, Words};
 
 pub const WORDS: Words = Words {
     explain,

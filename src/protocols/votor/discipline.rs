@@ -1,8 +1,8 @@
 //! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of the rules.
 
 use crate::consensus::{BlockId, Params, VoteKind};
-use crate::observe::monitor::discipline::{Discipline, Leaders, Signed, all_but_f};
 use crate::protocols::families::skipping::discipline::{SHARED, deltas_to_recover};
+use crate::protocols::interface::discipline::{Discipline, Leaders, Signed, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: false,

@@ -25,9 +25,9 @@ mod tests;
 pub mod words;
 
 use super::families::skipping;
+use super::interface::latency::{Limit, Timing};
 use super::interface::{Definition, Flaw, Harm};
 use crate::crypto::ReplicaId;
-use crate::topology::{Limit, Timing};
 use tables::percent;
 
 pub fn definition() -> Definition {

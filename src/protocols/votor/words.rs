@@ -6,8 +6,7 @@ use crate::consensus::tables::Proves;
 use crate::protocols::families::skipping::words::{
     VALID_PARENT, absentees, is_open, objection, tally, was_implicit,
 };
-use crate::sentences::glossary::Term;
-use crate::sentences::words::{PastSkip, Story, Words};
+use crate::protocols::interface::words::{PastSkip, Story, Term, Words};
 
 pub const WORDS: Words = Words {
     explain,

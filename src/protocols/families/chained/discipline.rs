@@ -1,7 +1,7 @@
 //! What the monitors hold a HotStuff or Streamlet replica to. It uses none of the rules.
 
 use crate::consensus::{Params, Timeouts};
-use crate::observe::monitor::discipline::{Discipline, all_but_f};
+use crate::protocols::interface::discipline::{Discipline, all_but_f};
 
 pub const DISCIPLINE: Discipline = Discipline {
     has_one_vote_a_round: true,

@@ -26,9 +26,9 @@ use std::time::Duration;
 
 use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
+use crate::protocols::interface::latency::{Limit, Timing};
+use crate::protocols::interface::words::Words;
 use crate::protocols::interface::{Definition, Flaw, Harm};
-use crate::sentences::words::Words;
-use crate::topology::{Limit, Timing};
 
 /// The choices that make one protocol of this family.
 pub trait Variant {

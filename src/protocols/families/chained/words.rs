@@ -3,9 +3,8 @@
 use super::Variant;
 use crate::consensus::tables::Proves;
 use crate::consensus::{Header, Path, Payload};
-use crate::sentences::glossary::Term;
+use crate::protocols::interface::words::{PastVote, PlacedBlock, Story, Term};
 use crate::sentences::phrases::counted;
-use crate::sentences::words::{PastVote, PlacedBlock, Story};
 
 #[rustfmt::skip]
 pub const GLOSSARY: &[Term] = &[

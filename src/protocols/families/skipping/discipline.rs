@@ -1,7 +1,7 @@
 //! What the monitors require of Simplex, Minimmit and Votor alike. It uses none of the rules.
 
 use crate::consensus::{Params, Timeouts};
-use crate::observe::monitor::discipline::{Discipline, all_but_f};
+use crate::protocols::interface::discipline::{Discipline, all_but_f};
 
 /// The monitors allow at least this many deltas for a timeout. They judge every edition alike, and
 /// Votor's first edition waits this long.

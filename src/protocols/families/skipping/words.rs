@@ -3,9 +3,8 @@
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, LONGEST_PROVEN_SKIP};
 use crate::crypto::ReplicaSet;
-use crate::sentences::glossary::Term;
+use crate::protocols::interface::words::{PastVote, Story, Term};
 use crate::sentences::phrases::grouped;
-use crate::sentences::words::{PastVote, Story};
 
 pub const NULLIFY: Term = (
     "nullify",
