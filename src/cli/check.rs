@@ -33,7 +33,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     Cluster::measure_costs(&mut topology)?;
     // The tables compare the fast path with the slow one, so they use the default protocol if the
     // topology's has no fast path. One that has no `p` has no such choices, and gets a table of its own.
-    let has_p = topology.protocol.definition().size_rule.is_none();
+    let has_p = topology.protocol.definition().sizes.has_p();
     let protocol = if topology.protocol.has_fast_path() || !has_p {
         topology.protocol
     } else {
@@ -67,7 +67,7 @@ fn format_ms(duration: Duration) -> String {
 /// The thresholds of `protocol`, each with its label.
 fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
     let tables = protocol.tables();
-    if protocol.definition().size_rule.is_some() {
+    if !protocol.definition().sizes.has_p() {
         let line =
             |row: &CertificateRow| format!("  {:<33}{} votes", row.name, (row.threshold)(params));
         return tables.certificates.iter().map(line).collect();
@@ -183,7 +183,7 @@ fn latency_by_leader(topology: &Topology) -> Vec<String> {
 fn latency_by_choice(topology: &Topology) -> Vec<String> {
     let n = topology.params.n();
     let tolerances = |p| {
-        let most = (topology.protocol.definition().largest_f)(n, p);
+        let most = topology.protocol.definition().sizes.largest_f(n, p);
         let least = if n <= LARGEST_SMALL_CLUSTER { p } else { most };
         (least..=most).rev().filter_map(move |f| Params::new(n, f, p).ok())
     };

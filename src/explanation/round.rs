@@ -71,6 +71,7 @@ impl<'a> SettledRound<'a> {
             view: observed.tree(viewer).rounds.get(&round).unwrap_or(&unknown),
             wording: Wording {
                 params: observed.params(),
+                has_p: observed.protocol().definition().sizes.has_p(),
                 tables: observed.tables(),
                 round,
                 letters: &letters,

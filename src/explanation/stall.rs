@@ -176,6 +176,7 @@ fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> St
     let names = |block| observed.block_name(block);
     let wording = Wording {
         params: observed.params(),
+        has_p: observed.protocol().definition().sizes.has_p(),
         tables: observed.tables(),
         round: block.id.round,
         letters: &names,

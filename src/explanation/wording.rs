@@ -10,6 +10,8 @@ use crate::sentences::phrases::{all_names, counted, list};
 /// Puts one cluster's votes and certificates into words.
 pub struct Wording<'a> {
     pub params: Params,
+    /// Whether the protocol has a `p`, so that a sentence may name it.
+    pub has_p: bool,
     /// The votes and certificates as the replicas counted them, with any sabotage.
     pub tables: &'a Tables,
     /// The round whose blocks are called by their letter alone.
@@ -66,7 +68,7 @@ impl Wording<'_> {
     pub fn threshold(&self, row: &CertificateRow) -> String {
         match (row.threshold)(self.params) {
             needed
-                if self.tables.lock.is_some()
+                if self.has_p
                     && row.proves == Proves::FAST
                     && needed == self.params.fast_quorum() =>
             {

@@ -149,7 +149,9 @@ fn params(
 ) -> Result<Params, Problem> {
     let definition = protocol.definition();
     let at_f = |error| f.unwrap_or(replicas).problem(error);
-    if let Some(given) = sizing.f.filter(|_| definition.size_rule.is_some()) {
+    if !definition.sizes.has_p()
+        && let Some(given) = sizing.f
+    {
         definition.check_f(n, given, 0).map_err(at_f)?;
     }
     let params = sizing.params(protocol, n).map_err(|error| {

@@ -20,9 +20,9 @@ impl Sizing {
     /// The sizes of `n` replicas that run `protocol`. Without an `f` they tolerate as many faults as it can.
     pub fn params(self, protocol: Protocol, n: usize) -> Result<Params, ParamsError> {
         let definition = protocol.definition();
-        let p = self.p.filter(|_| definition.size_rule.is_none());
+        let p = if definition.sizes.has_p() { self.p } else { None };
         // With only `p` given, an `f` of at least `p` lets the error say how many replicas would do.
-        let most = (definition.largest_f)(n, p.unwrap_or(1)).max(p.unwrap_or(0));
+        let most = definition.sizes.largest_f(n, p.unwrap_or(1)).max(p.unwrap_or(0));
         let f = self.f.unwrap_or(most);
         Params::new(n, f, p.unwrap_or(f.min(1)))
     }

@@ -40,9 +40,10 @@ impl Topology {
 
     /// Its sizes, as in `n=7 f=2 p=1`. A protocol that has no use for `p` goes without.
     pub(crate) fn sizes_text(&self) -> String {
-        match self.protocol.definition().size_rule {
-            Some(_) => format!("n={} f={}", self.params.n(), self.params.f()),
-            None => self.params.to_string(),
+        if self.protocol.definition().sizes.has_p() {
+            self.params.to_string()
+        } else {
+            format!("n={} f={}", self.params.n(), self.params.f())
         }
     }
 

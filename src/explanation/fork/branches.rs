@@ -67,6 +67,7 @@ impl<'a> Branches<'a> {
         let fork = between_honest_replicas(history, fork, excused);
         let wording = Wording {
             params: observed.params(),
+            has_p: observed.protocol().definition().sizes.has_p(),
             tables: observed.tables(),
             round: fork.round(),
             letters,

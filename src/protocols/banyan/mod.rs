@@ -46,15 +46,14 @@ mod tests;
 pub mod unlock;
 pub mod words;
 
-use super::Definition;
+use super::interface::{Definition, Sizes};
 use crate::consensus::Params;
 
 pub fn definition() -> Definition {
     Definition {
         name: "Banyan",
         summary: "ICC with a fast path that finalizes in one round trip",
-        largest_f: Params::largest_f,
-        size_rule: None,
+        sizes: Sizes::WithP { largest_f: Params::largest_f },
         rules: rules::all(),
         first_edition: |_| {},
         discipline: discipline::DISCIPLINE,

@@ -7,16 +7,42 @@ use super::words::Words;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
 
+/// How many replicas a protocol needs for its faults.
+#[derive(Clone, Copy)]
+pub enum Sizes {
+    /// A cluster is described by `n`, `f` and `p`. A protocol without a fast path may say this too, so
+    /// that it is compared with one that has it at the same sizes.
+    WithP {
+        /// The most Byzantine replicas that it tolerates, given `n` and `p`.
+        largest_f: fn(usize, usize) -> usize,
+    },
+    /// It needs `n >= replicas_per_fault * f + 1`, and has no use for `p`.
+    WithoutP { replicas_per_fault: usize },
+}
+
+impl Sizes {
+    /// Whether `p` is one of the sizes that users set and see.
+    pub fn has_p(self) -> bool {
+        matches!(self, Self::WithP { .. })
+    }
+
+    /// The most Byzantine replicas that are tolerated. That is also the default `f`.
+    pub fn largest_f(self, n: usize, p: usize) -> usize {
+        match self {
+            Self::WithP { largest_f } => largest_f(n, p),
+            Self::WithoutP { replicas_per_fault } => n.saturating_sub(1) / replicas_per_fault,
+        }
+    }
+}
+
 /// One protocol. It is plain data, so a variant starts from another's definition and changes a part.
 pub struct Definition {
     /// Its name in titles and sentences.
     pub name: &'static str,
     /// One line about it, for `--help`.
     pub summary: &'static str,
-    /// The most Byzantine replicas that it tolerates, given `n` and `p`. That is also the default `f`.
-    pub largest_f: fn(usize, usize) -> usize,
-    /// The fewest replicas for `f` faults, as in `5f+1`, if that alone bounds its sizes. It then has no use for `p`.
-    pub size_rule: Option<&'static str>,
+    /// The cluster sizes that it runs on.
+    pub sizes: Sizes,
     /// What its replicas do.
     pub rules: Rules,
     /// Turns those rules into the [first edition's](crate::consensus::Edition), where it differs.
@@ -48,10 +74,14 @@ impl Definition {
 
     /// The same for sizes that need not fit together at all.
     pub fn check_f(&self, n: usize, f: usize, p: usize) -> Result<(), String> {
-        let most = (self.largest_f)(n, p);
+        let most = self.sizes.largest_f(n, p);
         if f > most {
-            let why =
-                self.size_rule.map(|rule| format!(": it needs n >= {rule}")).unwrap_or_default();
+            let why = match self.sizes {
+                Sizes::WithP { .. } => String::new(),
+                Sizes::WithoutP { replicas_per_fault } => {
+                    format!(": it needs n >= {replicas_per_fault}f+1")
+                }
+            };
             return Err(format!(
                 "{} tolerates at most f={most} of {n} replicas, not f={f}{why}",
                 self.name

@@ -7,7 +7,7 @@
 mod definition;
 mod sabotage;
 
-pub use definition::Definition;
+pub use definition::{Definition, Sizes};
 pub use sabotage::{Flaw, Harm, Sabotage};
 
 /// What the monitors hold a protocol's replicas to.

@@ -20,7 +20,7 @@ pub mod words;
 
 use super::families::skipping;
 use super::interface::latency::Limit;
-use super::interface::{Definition, Flaw, Harm};
+use super::interface::{Definition, Flaw, Harm, Sizes};
 
 pub fn definition() -> Definition {
     let timeout_after_vote = Flaw {
@@ -38,8 +38,7 @@ pub fn definition() -> Definition {
     Definition {
         name: "Minimmit",
         summary: "One vote: 2f+1 end the round and n-f finalize, with under a fifth faulty",
-        largest_f: |n, _| n.saturating_sub(1) / 5,
-        size_rule: Some("5f+1"),
+        sizes: Sizes::WithoutP { replicas_per_fault: 5 },
         rules: rules::all(),
         first_edition: |_| {},
         discipline: discipline::DISCIPLINE,

@@ -26,7 +26,7 @@ pub mod words;
 
 use super::families::skipping;
 use super::interface::latency::{Limit, Timing};
-use super::interface::{Definition, Flaw, Harm};
+use super::interface::{Definition, Flaw, Harm, Sizes};
 use crate::crypto::ReplicaId;
 use tables::percent;
 
@@ -46,8 +46,7 @@ pub fn definition() -> Definition {
     Definition {
         name: "Votor",
         summary: "Alpenglow's voting: 80% finalize in two steps, or 60% in three",
-        largest_f: |n, _| n.saturating_sub(1) / 5,
-        size_rule: Some("5f+1"),
+        sizes: Sizes::WithoutP { replicas_per_fault: 5 },
         rules: rules::all(),
         first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
