@@ -83,7 +83,7 @@ fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
         ),
         ("slow finalization", if is_shared { None } else { slow }, "votes"),
         ("fast finalization", tables.threshold(Proves::FAST, params), "votes"),
-        ("unlock", tables.lock.map(|lock| (lock.threshold)(params)), "fast votes"),
+        ("unlock", tables.unlocking.map(|lock| (lock.threshold)(params)), "fast votes"),
     ];
     let line = |(label, count, unit): (&str, Option<usize>, &str)| {
         Some(format!("  {label:<33}{} {unit}", count?))

@@ -149,13 +149,14 @@ impl<'a> Knowledge<'a> {
         }
     }
 
-    /// Whether the support heard in its round unlocks `block`. Without locks, every block is unlocked.
+    /// Whether the support heard in its round unlocks `block`. Where blocks need no unlocking, it does.
     pub fn is_unlocked(&self, block: BlockId) -> bool {
-        let Some(lock) = self.tables.lock else { return true };
+        let Some(unlocking) = self.tables.unlocking else { return true };
         let candidates = self.candidates_of(block.round).iter();
-        let support: Vec<(BlockId, ReplicaSet)> =
-            candidates.map(|candidate| (candidate.id, candidate.heard(lock.support))).collect();
-        (lock.rule)(&support, block, (lock.threshold)(self.params)).is_some()
+        let support: Vec<(BlockId, ReplicaSet)> = candidates
+            .map(|candidate| (candidate.id, candidate.heard(unlocking.support)))
+            .collect();
+        (unlocking.rule)(&support, block, (unlocking.threshold)(self.params)).is_some()
     }
 
     /// Does `acts` if the time is `due`, and sets a timer for then otherwise.

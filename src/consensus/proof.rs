@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::tables::{Lock, Proves, Tables};
+use super::tables::{Proves, Tables, Unlocking};
 use super::{
     BlockId, Certificate, Committee, Condition, Params, Path, Protocol, Rejection, Standing, Votes,
     limits,
@@ -60,10 +60,10 @@ impl Certificate {
         if tables.ancestry.is_some_and(|ancestry| (ancestry.decides)(self)) {
             finalized.get_or_insert(Path::Slow);
         }
-        let unlocked = match tables.lock {
-            Some(lock) => {
+        let unlocked = match tables.unlocking {
+            Some(unlocking) => {
                 let by_finality = finalized.map(|_| Condition::Finalized);
-                Some(self.unlocked_by(lock, params).or(by_finality).ok_or(Rejection::Locked)?)
+                Some(self.unlocked_by(unlocking, params).or(by_finality).ok_or(Rejection::Locked)?)
             }
             None => None,
         };
@@ -72,7 +72,7 @@ impl Certificate {
 
     fn is_well_formed(&self, params: Params, tables: &Tables) -> bool {
         let belongs = |votes: &Votes| {
-            let is_support = tables.lock.is_some_and(|lock| lock.support == votes.kind);
+            let is_support = tables.support_vote() == Some(votes.kind);
             tables.has_votes(votes.kind)
                 && (votes.block == self.block
                     || is_support && votes.block.round == self.block.round)
@@ -101,11 +101,11 @@ impl Certificate {
     }
 
     /// Why the support in it unlocks its block, if it does.
-    fn unlocked_by(&self, lock: Lock, params: Params) -> Option<Condition> {
-        let supporting = self.votes.iter().filter(|votes| votes.kind == lock.support);
+    fn unlocked_by(&self, unlocking: Unlocking, params: Params) -> Option<Condition> {
+        let supporting = self.votes.iter().filter(|votes| votes.kind == unlocking.support);
         let support: Vec<_> =
             supporting.map(|votes| (votes.block, votes.aggregate.signers)).collect();
-        (lock.rule)(&support, self.block, (lock.threshold)(params))
+        (unlocking.rule)(&support, self.block, (unlocking.threshold)(params))
     }
 
     /// The certificate without the aggregates that `standing` does not need, if it has any such.

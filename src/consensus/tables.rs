@@ -54,7 +54,7 @@ pub struct VoteRow {
 /// What a certificate proves about its subject.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Proves {
-    /// The block may be extended, if it is also unlocked where the protocol has locks.
+    /// The block may be extended, once it is also unlocked where the protocol needs that.
     Notarized,
     /// The block is notarized by first votes alone, where later votes can notarize a block too.
     Uncontested,
@@ -107,12 +107,14 @@ impl CertificateRow {
 /// For each block of one round, the replicas that support it.
 pub type Support = [(BlockId, ReplicaSet)];
 
-/// Says why a block is unlocked, if it is, from the round's support and the lock's threshold.
+/// Says why a block is unlocked, if it is, from the round's support and the threshold.
 pub type UnlockRule = fn(&Support, BlockId, usize) -> Option<Condition>;
 
 /// A second condition, besides notarization, that a block must meet before it may be extended.
+///
+/// This is about a block. The lock in an [`Anchor`](super::Anchor) is about a replica, and is unrelated.
 #[derive(Clone, Copy, Debug)]
-pub struct Lock {
+pub struct Unlocking {
     /// The kind of vote that counts as support. A certificate may hold such votes for its block's rivals too.
     pub support: VoteKind,
     /// How many supporters unlock a block.
@@ -144,7 +146,7 @@ pub struct Tables {
     /// The kind of vote that a leader's signature on its block counts as, if any.
     pub leaders_vote: Option<VoteKind>,
     /// Present if a notarized block must also be unlocked.
-    pub lock: Option<Lock>,
+    pub unlocking: Option<Unlocking>,
     /// Present if certificates carry headers.
     pub ancestry: Option<Ancestry>,
     /// The pairs of signed messages that are evidence against their signer.
@@ -190,6 +192,16 @@ impl Tables {
     /// Whether a block can be finalized both fast and slowly, so that sentences must say which.
     pub fn has_two_paths(&self) -> bool {
         self.can_prove(Proves::FAST) && self.can_prove(Proves::SLOW)
+    }
+
+    /// Whether a notarized block may be extended only once it is unlocked.
+    pub fn needs_unlocking(&self) -> bool {
+        self.unlocking.is_some()
+    }
+
+    /// The kind of vote that counts towards unlocking a block, if blocks need that.
+    pub fn support_vote(&self) -> Option<VoteKind> {
+        self.unlocking.map(|unlocking| unlocking.support)
     }
 
     /// The fewest replicas with which a block can be finalized.

@@ -215,7 +215,7 @@ impl RoundFact {
             self,
             Self::Locked | Self::UnlockedBy(_) | Self::ConditionHolds(..) | Self::Unlocked(_)
         );
-        is_about_locks && observed.tables().lock.is_none()
+        is_about_locks && !observed.tables().needs_unlocking()
     }
 
     fn holds(self, observed: &Observed, view: &RoundView) -> bool {

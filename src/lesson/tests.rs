@@ -197,7 +197,7 @@ fn claims_about_a_blocks_lock_are_false_in_a_protocol_that_has_none() {
             claim.holds(&observed, None)
         };
         let facts = ["notarized 1", "locked", "unlocked 0", "unlocked 1", "condition 2 fails"];
-        let expected: &[_] = match protocol.tables().lock {
+        let expected: &[_] = match protocol.tables().unlocking {
             Some(_) => &["notarized 1", "unlocked 1", "condition 2 fails"],
             None => &["notarized 1"],
         };

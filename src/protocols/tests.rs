@@ -40,7 +40,7 @@ fn every_definition_is_whole() {
     for protocol in Protocol::all() {
         let definition = protocol.definition();
         let tables = protocol.tables();
-        assert_eq!(definition.words.lock.is_some(), tables.lock.is_some(), "{protocol}");
+        assert_eq!(definition.words.lock.is_some(), tables.needs_unlocking(), "{protocol}");
         assert!(tables.can_prove(Proves::Notarized), "{protocol}");
         for row in tables.votes.iter().filter(|row| !row.waits_for_block) {
             let quota = (row.quota)(params);

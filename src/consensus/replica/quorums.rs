@@ -54,11 +54,11 @@ impl Replica {
         if self.adopt(Certificate::new(block, votes.clone())) {
             return;
         }
-        let Some(lock) = self.rules().tables.lock else { return };
+        let Some(unlocking) = self.rules().tables.unlocking else { return };
         let candidates = self.knowledge().candidates_of(block.round).iter();
         let rivals: Vec<_> = candidates.map(|other| other.id).filter(|&id| id != block).collect();
         for rival in rivals {
-            votes.extend(self.checked_votes(rival, &[lock.support]));
+            votes.extend(self.checked_votes(rival, &[unlocking.support]));
         }
         self.adopt(Certificate::new(block, votes));
     }

@@ -265,8 +265,11 @@ fn unproven_parent(
     let is_proven = Some(parent) == fork.base
         || parent == BlockId::GENESIS
         || fork.history.held_by(vote.signer, stamp).any(is_proof);
-    let needs =
-        if fork.observed.tables().lock.is_some() { "notarized and unlocked" } else { "notarized" };
+    let needs = if fork.observed.tables().needs_unlocking() {
+        "notarized and unlocked"
+    } else {
+        "notarized"
+    };
     (!is_proven).then(|| {
         format!("r{} had no proof that the parent, {}, was {needs}", vote.signer, fork.name(parent))
     })

@@ -88,7 +88,7 @@ impl UnreportedCertificates {
                 self.count(at, replica, (block, kind, ReplicaSet::only(replica)))
             }
             Report::Unlocked { block, .. } => self.first_certificate(at, replica, block),
-            Report::Notarized { block } if self.tables.lock.is_none() => {
+            Report::Notarized { block } if !self.tables.needs_unlocking() => {
                 self.first_certificate(at, replica, block)
             }
             Report::Certified { ref certificate } if self.tables.ancestry.is_some() => {
@@ -161,7 +161,7 @@ impl UnreportedCertificates {
         if let Some(burst) = self.burst_for(at, replica, block) {
             return Some(Adoption { finalizes, ..adoption(block, &burst.votes, Some(burst.from)) });
         }
-        let support = self.tables.lock.map(|lock| lock.support);
+        let support = self.tables.support_vote();
         let belongs = |(of, kind, _): &Votes| *of == block || Some(*kind) == support;
         let votes: Vec<_> =
             heard.iter().map(|(&(of, kind), &voters)| (of, kind, voters)).filter(belongs).collect();

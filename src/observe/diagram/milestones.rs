@@ -34,7 +34,8 @@ pub fn milestones(observed: &Observed, block: &BlockView) -> Vec<(Milestone, Tim
         let unlocked_at = block.unlocked.map(|(_, at)| at);
         if block.id.is_nil() {
             reached.push((Milestone::Skipped, at));
-        } else if observed.tables().lock.is_some() && unlocked_at.is_none_or(|later| later > at) {
+        } else if observed.tables().needs_unlocking() && unlocked_at.is_none_or(|later| later > at)
+        {
             reached.push((Milestone::Locked, at));
             reached.extend(unlocked_at.map(|later| (Milestone::Unlocked, later)));
         } else {

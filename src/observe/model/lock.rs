@@ -70,7 +70,7 @@ impl LockReading {
         (support, source): (Vec<(BlockId, ReplicaSet)>, LockSource),
         claimed: Option<Condition>,
     ) -> Option<Self> {
-        let lock = protocol.tables().lock?;
+        let lock = protocol.tables().unlocking?;
         let words = protocol.definition().words.lock?;
         let threshold = (lock.threshold)(params);
         let by_finality = claimed.filter(|&condition| condition == Condition::Finalized);

@@ -37,8 +37,8 @@ pub const FLAWS: [Flaw; 4] = [
 ];
 
 pub fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {
-    if let Some(lock) = &mut rules.tables.lock {
-        lock.rule = broken;
+    if let Some(unlocking) = &mut rules.tables.unlocking {
+        unlocking.rule = broken;
     }
 }
 

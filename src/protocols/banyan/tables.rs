@@ -1,7 +1,7 @@
 //! Banyan's votes and certificates.
 
 use super::unlock;
-use crate::consensus::tables::{CertificateRow, Lock, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, Unlocking, VoteRow};
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// A replica's first vote of a round.
@@ -65,7 +65,7 @@ pub fn all() -> Tables {
         votes: vec![FAST_VOTE, NOTARIZATION_VOTE, FINALIZATION_VOTE],
         certificates: vec![NOTARIZATION, FAST_FINALIZATION, SLOW_FINALIZATION],
         leaders_vote: Some(VoteKind::Fast),
-        lock: Some(Lock {
+        unlocking: Some(Unlocking {
             support: VoteKind::Fast,
             threshold: |params| params.unlock_quorum(),
             rule: unlock::condition,

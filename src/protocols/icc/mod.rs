@@ -4,7 +4,7 @@
 //! and takes the fast path out:
 //!
 //! - Every vote for a block is a notarization vote, and a leader's signature on its block is no vote.
-//! - There is no lock, so a notarization is all that it takes to leave a round.
+//! - Blocks need no unlocking, so a notarization is all that it takes to leave a round.
 //! - A replica need not have voted before it leaves.
 
 pub mod discipline;

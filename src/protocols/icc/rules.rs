@@ -15,7 +15,7 @@ pub fn all() -> Rules {
         votes: vec![tables::NOTARIZATION_VOTE, tables::FINALIZATION_VOTE],
         certificates: vec![notarization, tables::SLOW_FINALIZATION],
         leaders_vote: None,
-        lock: None,
+        unlocking: None,
         ..rules.tables
     };
     rules.in_round = vec![
@@ -39,7 +39,7 @@ pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_for_lowest_rank(known, VoteKind::Notarize)
 }
 
-/// A quorum of votes notarizes a block. With no lock to wait for, that makes its certificate at once.
+/// A quorum of votes notarizes a block. With no unlocking to wait for, that makes its certificate at once.
 pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     match known.certificate_of(block) {
         Some(_) => Vec::new(),

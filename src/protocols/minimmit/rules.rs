@@ -50,7 +50,7 @@ pub fn all() -> Rules {
         votes: vec![NOTARIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
         leaders_vote: Some(VoteKind::Notarize),
-        lock: None,
+        unlocking: None,
         ancestry: None,
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],
     };

@@ -52,7 +52,7 @@ pub fn all() -> Rules {
         votes: vec![NOTARIZE, FINALIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
         leaders_vote: Some(VoteKind::Notarize),
-        lock: None,
+        unlocking: None,
         ancestry: None,
         offences: &[
             Offence::TwoBlocks,

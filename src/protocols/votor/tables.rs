@@ -70,7 +70,7 @@ pub fn all() -> Tables {
             SKIPPING,
         ],
         leaders_vote: None,
-        lock: None,
+        unlocking: None,
         ancestry: None,
         offences: &[
             Offence::TwoBlocks,

@@ -72,7 +72,7 @@ impl<'a> Scene<'a> {
 
     /// Whether a notarized block must also be unlocked.
     pub(super) fn has_locks(&self) -> bool {
-        self.tables().lock.is_some()
+        self.tables().needs_unlocking()
     }
 
     pub(super) fn has_fast_path(&self) -> bool {

@@ -35,7 +35,7 @@ pub fn plan(observed: &Observed) -> Result<Plan, String> {
     let params = observed.params();
     let threshold = observed
         .tables()
-        .lock
+        .unlocking
         .map(|lock| (lock.threshold)(observed.params()))
         .ok_or(format!("{} has no locks.", observed.protocol()))?;
     if !observed.faulty().is_empty() {

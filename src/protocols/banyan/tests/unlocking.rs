@@ -177,7 +177,7 @@ fn the_safety_property_catches_the_printed_rule() {
     let signers = testkit::signers(config, Scheme::Simulated, |committee| {
         testkit::sabotage("printed-unlock").weaken(committee)
     });
-    let printed = signers[0].committee().rules.tables.lock.unwrap().rule;
+    let printed = signers[0].committee().rules.tables.unlocking.unwrap().rule;
     let outcome = proptest::test_runner::TestRunner::new(testkit::seeded(5000)).run(
         &round_of_votes(),
         |votes| {

@@ -35,7 +35,7 @@ pub fn all<V: Variant>() -> Tables {
         votes: vec![VOTE, NIL_VOTE],
         certificates: vec![NOTARIZATION, TIMEOUT],
         leaders_vote: None,
-        lock: None,
+        unlocking: None,
         ancestry: Some(Ancestry {
             headers: 2,
             decided_block: decided_block::<V>,
