@@ -56,7 +56,7 @@ pub struct VoteRow {
 pub enum Proves {
     /// The block may be extended, once it is also unlocked where the protocol needs that.
     Notarized,
-    /// The block is notarized by first votes alone, where later votes can notarize a block too.
+    /// The block is notarized by first votes alone, where fallback votes can notarize a block too.
     Uncontested,
     /// The block is final, by this path.
     Finalized(Path),
@@ -145,6 +145,9 @@ pub struct Tables {
     pub certificates: Vec<CertificateRow>,
     /// The kind of vote that a leader's signature on its block counts as, if any.
     pub leaders_vote: Option<VoteKind>,
+    /// The kind of its fallback votes, if it has any. Such a vote follows a replica's first one and
+    /// counts towards the same certificates. It relies on others' first votes, not on a check of the block.
+    pub fallback_vote: Option<VoteKind>,
     /// Present if a notarized block must also be unlocked.
     pub unlocking: Option<Unlocking>,
     /// Present if certificates carry headers.

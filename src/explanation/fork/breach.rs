@@ -171,8 +171,7 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
         let tables = fork.observed.tables();
         // A fallback vote rests on others' first votes, and not on the voter's own check of the parent.
         let checks_parent = |kind| {
-            kind == tables.first_vote()
-                || kind == VoteKind::Notarize && !tables.can_prove(Proves::Uncontested)
+            tables.notarization().counts.contains(&kind) && tables.fallback_vote != Some(kind)
         };
         let is_honest_vote =
             vote.kind.is_some_and(checks_parent) && !fork.excused.contains(vote.signer);

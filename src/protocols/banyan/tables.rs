@@ -65,6 +65,7 @@ pub fn all() -> Tables {
         votes: vec![FAST_VOTE, NOTARIZATION_VOTE, FINALIZATION_VOTE],
         certificates: vec![NOTARIZATION, FAST_FINALIZATION, SLOW_FINALIZATION],
         leaders_vote: Some(VoteKind::Fast),
+        fallback_vote: None,
         unlocking: Some(Unlocking {
             support: VoteKind::Fast,
             threshold: |params| params.unlock_quorum(),

@@ -50,6 +50,7 @@ pub fn all() -> Rules {
         votes: vec![NOTARIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
         leaders_vote: Some(VoteKind::Notarize),
+        fallback_vote: None,
         unlocking: None,
         ancestry: None,
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],

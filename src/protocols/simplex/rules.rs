@@ -52,6 +52,7 @@ pub fn all() -> Rules {
         votes: vec![NOTARIZE, FINALIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
         leaders_vote: Some(VoteKind::Notarize),
+        fallback_vote: None,
         unlocking: None,
         ancestry: None,
         offences: &[

@@ -70,6 +70,7 @@ pub fn all() -> Tables {
             SKIPPING,
         ],
         leaders_vote: None,
+        fallback_vote: Some(FALLBACK),
         unlocking: None,
         ancestry: None,
         offences: &[

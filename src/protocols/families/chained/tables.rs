@@ -35,6 +35,7 @@ pub fn all<V: Variant>() -> Tables {
         votes: vec![VOTE, NIL_VOTE],
         certificates: vec![NOTARIZATION, TIMEOUT],
         leaders_vote: None,
+        fallback_vote: None,
         unlocking: None,
         ancestry: Some(Ancestry {
             headers: 2,

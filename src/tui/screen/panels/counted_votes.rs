@@ -99,7 +99,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
     }
     // Without fallback votes, this row would only repeat the one for the uncontested notarization.
     let has_stronger_row =
-        kind.proves == Proves::Notarized && scene.tables().can_prove(Proves::Uncontested);
+        kind.proves == Proves::Notarized && scene.tables().fallback_vote.is_some();
     if has_stronger_row && everywhere == cast[scene.tables().first_vote() as usize] {
         return None;
     }
