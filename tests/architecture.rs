@@ -49,8 +49,8 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
 }
 
-/// The only places outside `src/protocols/` that may name a protocol.
-const ALLOWED: [(&str, &str); 6] = [
+/// The only places outside `src/protocols/` that may name a protocol or a family.
+const ALLOWED: [(&str, &str); 10] = [
     // These say what the product is.
     ("lib.rs", "//! Banyan: Internet Computer Consensus"),
     ("cli/mod.rs", "/// Watch, break and measure the Banyan BFT consensus protocol."),
@@ -59,6 +59,11 @@ const ALLOWED: [(&str, &str); 6] = [
     ("topology/predict.rs", "pub fn banyan(&self)"),
     ("lab/compare.rs", "\"gain_over_icc\""),
     ("topology/predict.rs", "/// Whichever path is sooner, which is Banyan's latency."),
+    // These rely on how a whole family works, which no single value in the tables says.
+    ("explanation/fork/breach.rs", "family() == Family::Skipping"),
+    ("explanation/fork/tell.rs", "family() != Family::Skipping"),
+    ("explanation/round.rs", "family() == Family::Chained"),
+    ("lab/explore/forger/blocks.rs", "family() == Family::Chained"),
 ];
 
 /// Whether `line` names one of `protocols`, or asks for a protocol's family.
@@ -69,7 +74,7 @@ fn names_a_protocol(line: &str, protocols: &[String]) -> bool {
         !["banyan", "BANYAN"].contains(&word) && protocols.contains(&word.to_lowercase())
     };
     words(line).any(is_protocol)
-        || ["banyan::", "::banyan", ".banyan(", "fn banyan", "is_chained", "chained::"]
+        || ["banyan::", "::banyan", ".banyan(", "fn banyan", "is_chained", "chained::", "Family::"]
             .iter()
             .any(|sign| line.contains(sign))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::tables::{Proves, Tables, Unlocking};
+use super::tables::{Finality, Proves, Tables, Unlocking};
 use super::{
     BlockId, Certificate, Committee, Condition, Params, Path, Protocol, Rejection, Standing, Votes,
     limits,
@@ -18,9 +18,9 @@ impl Certificate {
     /// The block that it finalizes under the `tables` that a cluster runs, which a sabotage may have
     /// changed. A replica must use the same tables with which it checked the certificate.
     pub(crate) fn decided_block(&self, tables: &Tables) -> BlockId {
-        match tables.ancestry {
-            Some(ancestry) => (ancestry.decided_block)(self),
-            None => self.block,
+        match tables.finality {
+            Finality::Chained(ancestry) => (ancestry.decided_block)(self),
+            Finality::ByOwnVotes => self.block,
         }
     }
 
@@ -57,7 +57,9 @@ impl Certificate {
         if !is_any_met {
             return Err(Rejection::TooFewVotes);
         }
-        if tables.ancestry.is_some_and(|ancestry| (ancestry.decides)(self)) {
+        if let Finality::Chained(ancestry) = tables.finality
+            && (ancestry.decides)(self)
+        {
             finalized.get_or_insert(Path::Slow);
         }
         let unlocked = match tables.unlocking {

@@ -123,7 +123,16 @@ pub struct Unlocking {
     pub rule: UnlockRule,
 }
 
-/// How a notarization finalizes an earlier block, in a protocol that has no votes for finalizing.
+/// What finalizes a block.
+#[derive(Clone, Copy, Debug)]
+pub enum Finality {
+    /// Votes for the block itself, as the rows that prove [`Proves::Finalized`] say.
+    ByOwnVotes,
+    /// The notarizations of later rounds, as in the chained family. Certificates then carry headers.
+    Chained(Ancestry),
+}
+
+/// How a notarization finalizes an earlier block.
 #[derive(Clone, Copy, Debug)]
 pub struct Ancestry {
     /// How many headers a certificate carries: its block's, the parent's, and so on.
@@ -150,8 +159,8 @@ pub struct Tables {
     pub fallback_vote: Option<VoteKind>,
     /// Present if a notarized block must also be unlocked.
     pub unlocking: Option<Unlocking>,
-    /// Present if certificates carry headers.
-    pub ancestry: Option<Ancestry>,
+    /// What finalizes a block.
+    pub finality: Finality,
     /// The pairs of signed messages that are evidence against their signer.
     pub offences: &'static [Offence],
 }
@@ -195,6 +204,11 @@ impl Tables {
     /// Whether a block can be finalized both fast and slowly, so that sentences must say which.
     pub fn has_two_paths(&self) -> bool {
         self.can_prove(Proves::FAST) && self.can_prove(Proves::SLOW)
+    }
+
+    /// Whether it takes the votes of later rounds to finalize a block.
+    pub fn finalizes_by_later_rounds(&self) -> bool {
+        matches!(self.finality, Finality::Chained(_))
     }
 
     /// Whether a notarized block may be extended only once it is unlocked.
@@ -256,6 +270,9 @@ impl Tables {
 
     /// How many headers a certificate carries, unless its chain is shorter.
     pub fn headers_in_certificate(&self) -> usize {
-        self.ancestry.map_or(0, |ancestry| ancestry.headers)
+        match self.finality {
+            Finality::ByOwnVotes => 0,
+            Finality::Chained(ancestry) => ancestry.headers,
+        }
     }
 }

@@ -12,6 +12,7 @@ use crate::input::units::rounded;
 use crate::observe::Observed;
 use crate::observe::model::flights::FlightStatus;
 use crate::observe::model::tree::{BlockView, RoundView};
+use crate::protocols::Family;
 use crate::sentences;
 use crate::sentences::phrases::{all_names, counted, grouped};
 
@@ -243,6 +244,7 @@ impl Teller<'_> {
     }
 
     fn tell_votes(&mut self) {
+        let skips_only_by_timeout = self.observed.protocol().family() == Family::Chained;
         let viewer = self.viewer;
         for (at, kind, id) in self.own_votes().into_iter().take(MOST_OF_A_KIND) {
             let Some(block) = self.view.block(id) else { continue };
@@ -252,7 +254,7 @@ impl Teller<'_> {
                 && id.rank == 0
                 && self.wording.tables.leaders_vote == Some(kind);
             match block.brought_by {
-                _ if id.is_nil() && self.wording.tables.ancestry.is_none() => self.tell(
+                _ if id.is_nil() && !skips_only_by_timeout => self.tell(
                     at,
                     "vote",
                     id,

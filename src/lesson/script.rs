@@ -63,7 +63,7 @@ impl Script {
     /// Says why a script cannot be played on `topology`, if it cannot. A script works out its blocks'
     /// ranks beforehand, and its certificates carry no headers.
     pub fn check_cluster(topology: &Topology) -> Result<(), String> {
-        let can_be_scripted = |protocol: &Protocol| protocol.tables().ancestry.is_none();
+        let can_be_scripted = |protocol: &Protocol| protocol.tables().headers_in_certificate() == 0;
         if can_be_scripted(&topology.protocol)
             && !topology.has_beacon
             && topology.leader_schedule.is_empty()

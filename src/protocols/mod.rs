@@ -13,7 +13,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-pub use interface::{Definition, Harm, Sabotage};
+pub use interface::{Definition, Family, Harm, Sabotage};
 
 use crate::consensus::Edition;
 use crate::consensus::rules::Rules;
@@ -124,6 +124,11 @@ impl Protocol {
         &self.definition().rules.tables
     }
 
+    /// The family whose rules it builds on.
+    pub(crate) fn family(self) -> Family {
+        self.definition().family
+    }
+
     /// Whether fast votes can finalize a block in one round trip.
     pub fn has_fast_path(self) -> bool {
         self.tables().can_prove(Proves::FAST)
@@ -131,7 +136,7 @@ impl Protocol {
 
     /// Whether a block is finalized by the notarizations of later rounds, and not by votes of its own.
     pub fn is_chained(self) -> bool {
-        self.tables().ancestry.is_some()
+        self.family() == Family::Chained
     }
 }
 

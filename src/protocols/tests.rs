@@ -7,6 +7,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::*;
+use crate::consensus::rules::Remembers;
 use crate::consensus::scenarios::Scenario;
 use crate::consensus::{Knowledge, Params, Reaction};
 use crate::crypto::Scheme;
@@ -64,6 +65,23 @@ fn every_definition_is_whole() {
             assert_eq!(sabotage(flaw.name).harm(), flaw.harm, "{protocol}: {}", flaw.name);
             (flaw.apply)(&mut definition.rules.clone());
         }
+    }
+}
+
+#[test]
+fn each_protocol_has_the_rules_and_tables_of_the_family_that_it_states() {
+    for protocol in Protocol::all() {
+        let rules = &protocol.definition().rules;
+        let tables = &rules.tables;
+        let family = protocol.family();
+        let remembers_as = match rules.remembers {
+            Remembers::Round => Family::Ranked,
+            Remembers::Anchor { .. } => Family::Chained,
+            Remembers::Certificates { .. } => Family::Skipping,
+        };
+        assert_eq!(remembers_as, family, "{protocol}");
+        assert_eq!(tables.finalizes_by_later_rounds(), family == Family::Chained, "{protocol}");
+        assert_eq!(tables.can_prove(Proves::Skipped), family != Family::Ranked, "{protocol}");
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::consensus::rules::{RoundRule, Rules};
+use crate::consensus::tables::Finality;
 
 /// Replica 0 of seven, under rules of `protocol` that `change` has changed.
 fn changed(protocol: Protocol, change: impl FnOnce(&mut Rules)) -> Scenario {
@@ -55,7 +56,9 @@ fn no_rule_is_told_after_a_restart_that_it_cast_no_vote_in_an_earlier_round() {
 #[test]
 fn a_certificate_finalizes_the_block_that_the_clusters_own_tables_name() {
     let mut s = changed(Protocol::HotStuff, |rules| {
-        let ancestry = rules.tables.ancestry.as_mut().unwrap();
+        let Finality::Chained(ancestry) = &mut rules.tables.finality else {
+            panic!("HotStuff is chained")
+        };
         ancestry.decides = |_| true;
         ancestry.decided_block = |certificate| certificate.block;
     });

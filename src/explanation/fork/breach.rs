@@ -8,6 +8,7 @@ use super::history::{Certified, SignedMessage, Stamp};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::ReplicaId;
+use crate::protocols::Family;
 use crate::sentences::phrases::all_names;
 use crate::sentences::words::{PastSkip, PastVote, PlacedBlock};
 
@@ -186,7 +187,7 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
             None => {
                 // Where blocks are final by their own votes, only one that passes over the final block matters.
                 let can_matter =
-                    tables.ancestry.is_some() || vote.block.round > fork.decisive_round();
+                    tables.finalizes_by_later_rounds() || vote.block.round > fork.decisive_round();
                 (
                     objection(fork, vote, stamp, parent)?,
                     can_matter && parent.round < fork.decisive_round(),
@@ -296,7 +297,7 @@ fn objection(
     let notarized: Vec<_> = held.filter_map(|certified| place(certified.block)).collect();
     let held = history.held_by(vote.signer, stamp).map(|certified| certified.block);
     // A notarization of the block itself shows that honest voters have checked the rounds that it leaves out.
-    if fork.observed.tables().ancestry.is_none()
+    if fork.observed.protocol().family() == Family::Skipping
         && history.held_by(vote.signer, stamp).any(|it| it.block == vote.block)
     {
         return None;

@@ -8,6 +8,7 @@ use crate::consensus::{BlockId, Path};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::account::{Explanation, ExplanationStep, ForkFacts, seconds};
 use crate::explanation::wording::Wording;
+use crate::protocols::Family;
 use crate::sentences::phrases::all_names;
 
 /// Explains the fork that has been traced.
@@ -123,10 +124,10 @@ impl Teller<'_> {
     /// Tells the certificate that skips a round with a finalized block, where the protocol rules that out.
     fn tell_skip(&mut self) {
         let tables = self.wording.tables;
-        let Some(row) = tables.certificate(Proves::Skipped).filter(|_| tables.ancestry.is_none())
-        else {
+        if self.fork.observed.protocol().family() != Family::Skipping {
             return;
-        };
+        }
+        let Some(row) = tables.certificate(Proves::Skipped) else { return };
         let nil = BlockId::nil(self.fork.decisive_round());
         let mut certificates = self.fork.history.certificates.iter();
         if let Some(skip) =
@@ -220,8 +221,8 @@ impl Teller<'_> {
     fn tell_certificate(&mut self, certified: &Certified) {
         let Certified { stamp, holder, block, ref held, .. } = *certified;
         let notarization = self.wording.tables.notarization();
-        if let Some((round, path)) =
-            held.finalizes.filter(|_| self.wording.tables.ancestry.is_none())
+        if let Some((round, path)) = held.finalizes
+            && !self.wording.tables.finalizes_by_later_rounds()
         {
             let outcome =
                 self.fork.history.ancestry(block).find(|it| it.round <= round).unwrap_or(block);

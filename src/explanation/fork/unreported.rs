@@ -91,7 +91,7 @@ impl UnreportedCertificates {
             Report::Notarized { block } if !self.tables.needs_unlocking() => {
                 self.first_certificate(at, replica, block)
             }
-            Report::Certified { ref certificate } if self.tables.ancestry.is_some() => {
+            Report::Certified { ref certificate } if self.tables.finalizes_by_later_rounds() => {
                 let block = certificate.block;
                 let round = certificate.finalized_block(self.protocol).round;
                 self.finalized_by.insert(block, round);

@@ -118,8 +118,9 @@ impl Sketch {
         };
         let shown = ShownMessages::new(observed, query.clone());
         // Where later rounds finalize a block their messages are shown too, but only once.
-        let is_new =
-            |flight: &&Flight| observed.tables().ancestry.is_none() || !self.has_arrow(flight);
+        let is_new = |flight: &&Flight| {
+            !observed.tables().finalizes_by_later_rounds() || !self.has_arrow(flight)
+        };
         let arrows: Vec<_> =
             shown.flights.iter().filter(is_new).map(|flight| arrow(observed, flight)).collect();
         self.arrows.extend(arrows);

@@ -89,12 +89,13 @@ impl Liar {
                 let block = rival.id();
                 let config = liar.committee().config();
                 let aggregate = Aggregate { signers: config.params.replicas(), signature };
-                let (kind, ancestry) = match config.protocol.tables().ancestry {
-                    Some(_) => (VoteKind::Notarize, self.made_up_ancestry(liar, block.round)),
-                    None if config.protocol.tables().has_votes(VoteKind::Finalize) => {
-                        (VoteKind::Finalize, Vec::new())
-                    }
-                    None => (VoteKind::Notarize, Vec::new()),
+                let tables = config.protocol.tables();
+                let (kind, ancestry) = if tables.finalizes_by_later_rounds() {
+                    (VoteKind::Notarize, self.made_up_ancestry(liar, block.round))
+                } else if tables.has_votes(VoteKind::Finalize) {
+                    (VoteKind::Finalize, Vec::new())
+                } else {
+                    (VoteKind::Notarize, Vec::new())
                 };
                 let block = ancestry.first().map_or(block, Header::id);
                 let votes = vec![Votes { kind, block, aggregate }];

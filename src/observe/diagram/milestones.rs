@@ -52,8 +52,7 @@ pub fn milestones(observed: &Observed, block: &BlockView) -> Vec<(Milestone, Tim
 /// The kind of certificate by which a block's own votes finalize it on `path`. There is none where
 /// the votes for later blocks do that.
 pub fn own_votes_row(observed: &Observed, path: Path) -> Option<&CertificateRow> {
-    let tables = observed.tables();
-    if tables.ancestry.is_some() { None } else { tables.certificate(Proves::Finalized(path)) }
+    observed.tables().certificate(Proves::Finalized(path))
 }
 
 /// When the path other than `winner` had enough votes for `block`, if it has had them.

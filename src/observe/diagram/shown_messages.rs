@@ -91,7 +91,7 @@ impl ShownMessages {
         let MessageQuery { viewer, follows_faults, filter, highlighted, limits, .. } = query;
         let (stretch, rounds) = match query.round {
             // Where later rounds finalize a block, their messages are part of its story.
-            Some(round) if observed.tables().ancestry.is_some() => {
+            Some(round) if observed.tables().finalizes_by_later_rounds() => {
                 (Stretch::of_round(observed, limits, round), round..=Round::MAX)
             }
             Some(round) => (Stretch::of_round(observed, limits, round), round..=round),

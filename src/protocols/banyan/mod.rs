@@ -46,13 +46,14 @@ mod tests;
 pub mod unlock;
 pub mod words;
 
-use super::interface::{Definition, Sizes};
+use super::interface::{Definition, Family, Sizes};
 use crate::consensus::Params;
 
 pub fn definition() -> Definition {
     Definition {
         name: "Banyan",
         summary: "ICC with a fast path that finalizes in one round trip",
+        family: Family::Ranked,
         sizes: Sizes::WithP { largest_f: Params::largest_f },
         rules: rules::all(),
         first_edition: |_| {},

@@ -1,7 +1,9 @@
 //! Banyan's votes and certificates.
 
 use super::unlock;
-use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, Unlocking, VoteRow};
+use crate::consensus::tables::{
+    CertificateRow, Finality, Proves, Subject, Tables, Unlocking, VoteRow,
+};
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// A replica's first vote of a round.
@@ -71,7 +73,7 @@ pub fn all() -> Tables {
             threshold: |params| params.unlock_quorum(),
             rule: unlock::condition,
         }),
-        ancestry: None,
+        finality: Finality::ByOwnVotes,
         offences: &[Offence::TwoBlocks, Offence::TwoFastVotes, Offence::VoteAgainstFinalization],
     }
 }

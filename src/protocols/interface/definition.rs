@@ -7,6 +7,23 @@ use super::words::Words;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
 
+/// The three ways in which the protocols get past a bad leader and come to a final block.
+///
+/// Code outside `protocols/` asks the tables and the rules where they have the answer. It asks for the
+/// family only where it relies on how the whole family works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// Every replica has a rank in each round, and the next rank steps in for a late one. So every
+    /// round ends with a block. The rules are in `banyan/`.
+    Ranked,
+    /// A round can time out, and the notarizations of later rounds finalize a block, even one of a
+    /// round that timed out. A height counts blocks. The rules are in `families/chained/`.
+    Chained,
+    /// A block may leave out only rounds that a certificate skips, and no round is both skipped and
+    /// finalized by its own votes. The rules are in `families/skipping/`.
+    Skipping,
+}
+
 /// How many replicas a protocol needs for its faults.
 #[derive(Clone, Copy)]
 pub enum Sizes {
@@ -41,6 +58,8 @@ pub struct Definition {
     pub name: &'static str,
     /// One line about it, for `--help`.
     pub summary: &'static str,
+    /// The family whose rules it builds on.
+    pub family: Family,
     /// The cluster sizes that it runs on.
     pub sizes: Sizes,
     /// What its replicas do.

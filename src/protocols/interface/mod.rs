@@ -7,7 +7,7 @@
 mod definition;
 mod sabotage;
 
-pub use definition::{Definition, Sizes};
+pub use definition::{Definition, Family, Sizes};
 pub use sabotage::{Flaw, Harm, Sabotage};
 
 /// What the monitors hold a protocol's replicas to.

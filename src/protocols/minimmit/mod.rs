@@ -20,7 +20,7 @@ pub mod words;
 
 use super::families::skipping;
 use super::interface::latency::Limit;
-use super::interface::{Definition, Flaw, Harm, Sizes};
+use super::interface::{Definition, Family, Flaw, Harm, Sizes};
 
 pub fn definition() -> Definition {
     let timeout_after_vote = Flaw {
@@ -38,6 +38,7 @@ pub fn definition() -> Definition {
     Definition {
         name: "Minimmit",
         summary: "One vote: 2f+1 end the round and n-f finalize, with under a fifth faulty",
+        family: Family::Skipping,
         sizes: Sizes::WithoutP { replicas_per_fault: 5 },
         rules: rules::all(),
         first_edition: |_| {},

@@ -1,7 +1,7 @@
 //! Minimmit's votes, certificates and own rules.
 
 use crate::consensus::rules::{RoundRule, Rules};
-use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, Timeouts, VoteKind};
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
@@ -52,7 +52,7 @@ pub fn all() -> Rules {
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
         unlocking: None,
-        ancestry: None,
+        finality: Finality::ByOwnVotes,
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],
     };
     let in_round = [

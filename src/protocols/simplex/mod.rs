@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use super::families::skipping;
 use super::interface::latency::{Limit, Timing};
-use super::interface::{Definition, Flaw, Harm, Sizes};
+use super::interface::{Definition, Family, Flaw, Harm, Sizes};
 use crate::crypto::ReplicaId;
 
 pub fn definition() -> Definition {
@@ -34,6 +34,7 @@ pub fn definition() -> Definition {
     Definition {
         name: "Simplex",
         summary: "Notarize, then finalize, with a vote to skip a round that takes too long",
+        family: Family::Skipping,
         sizes: Sizes::WithoutP { replicas_per_fault: 3 },
         rules: rules::all(),
         first_edition: rules::first_edition,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
-use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{
     Act, BlockId, Certificate, Knowledge, Offence, Reaction, Timeouts, VoteKind,
 };
@@ -54,7 +54,7 @@ pub fn all() -> Rules {
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
         unlocking: None,
-        ancestry: None,
+        finality: Finality::ByOwnVotes,
         offences: &[
             Offence::TwoBlocks,
             Offence::TwoVotes,

@@ -26,7 +26,7 @@ pub mod words;
 
 use super::families::skipping;
 use super::interface::latency::{Limit, Timing};
-use super::interface::{Definition, Flaw, Harm, Sizes};
+use super::interface::{Definition, Family, Flaw, Harm, Sizes};
 use crate::crypto::ReplicaId;
 use tables::percent;
 
@@ -46,6 +46,7 @@ pub fn definition() -> Definition {
     Definition {
         name: "Votor",
         summary: "Alpenglow's voting: 80% finalize in two steps, or 60% in three",
+        family: Family::Skipping,
         sizes: Sizes::WithoutP { replicas_per_fault: 5 },
         rules: rules::all(),
         first_edition: rules::first_edition,

@@ -1,6 +1,6 @@
 //! Votor's votes and certificates. Its first votes travel as the kind `fast`, and its fallback votes as `notarize`.
 
-use crate::consensus::tables::{CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// The kind of a notar or skip vote.
@@ -72,7 +72,7 @@ pub fn all() -> Tables {
         leaders_vote: None,
         fallback_vote: Some(FALLBACK),
         unlocking: None,
-        ancestry: None,
+        finality: Finality::ByOwnVotes,
         offences: &[
             Offence::TwoBlocks,
             Offence::TwoFastVotes,

@@ -15,6 +15,7 @@ use crate::consensus::{
 use crate::crypto::{Hash, ReplicaId};
 use crate::lab::explore::attack::Attack;
 use crate::lab::explore::random::{pick, up_to};
+use crate::protocols::Family;
 
 impl Forger {
     /// The rank of `replica` in `round`, if a block of that rank has a chance of being voted for.
@@ -60,7 +61,8 @@ impl Forger {
         if can_skip {
             let older = self.any_parent(&mut plan.rng, round);
             parent = older.as_ref().map_or(BlockId::GENESIS, |older| older.block);
-            if self.tables().ancestry.is_some() {
+            // Only in the chained family does a height count blocks. Elsewhere it is the round.
+            if self.committee.config().protocol.family() == Family::Chained {
                 height = older
                     .as_ref()
                     .and_then(|older| older.ancestry.first())

@@ -28,7 +28,7 @@ use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
 use crate::protocols::interface::latency::{Limit, Timing};
 use crate::protocols::interface::words::Words;
-use crate::protocols::interface::{Definition, Flaw, Harm, Sizes};
+use crate::protocols::interface::{Definition, Family, Flaw, Harm, Sizes};
 
 /// The choices that make one protocol of this family.
 pub trait Variant {
@@ -64,6 +64,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
     Definition {
         name,
         summary,
+        family: Family::Chained,
         sizes: Sizes::WithP { largest_f: Params::largest_f },
         rules: rules::all::<V>(),
         first_edition: |_| {},

@@ -1,7 +1,9 @@
 //! The votes and certificates of HotStuff and Streamlet.
 
 use super::Variant;
-use crate::consensus::tables::{Ancestry, CertificateRow, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{
+    Ancestry, CertificateRow, Finality, Proves, Subject, Tables, VoteRow,
+};
 use crate::consensus::{BlockId, Certificate, Header, Offence, VoteKind};
 
 pub const VOTE: VoteRow = VoteRow {
@@ -37,7 +39,7 @@ pub fn all<V: Variant>() -> Tables {
         leaders_vote: None,
         fallback_vote: None,
         unlocking: None,
-        ancestry: Some(Ancestry {
+        finality: Finality::Chained(Ancestry {
             headers: 2,
             decided_block: decided_block::<V>,
             decides: ends_three_chain::<V>,

@@ -182,7 +182,7 @@ fn draw_diagram(
         Some(words) => {
             canvas.label(0, 0, words, bold(SLOW));
         }
-        None if scene.ui.round.is_some() && scene.tables().ancestry.is_none() => {
+        None if scene.ui.round.is_some() && !scene.tables().finalizes_by_later_rounds() => {
             draw_captions(&mut canvas.part(left, 0, axis.columns, 1), &diagram)
         }
         None => draw_round_numbers(&mut canvas.part(left, 0, axis.columns, 1), &diagram),
