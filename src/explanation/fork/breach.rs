@@ -5,8 +5,8 @@
 
 use super::branches::{Branch, Branches, Contradiction};
 use super::history::{Certified, SignedMessage, Stamp};
+use crate::consensus::BlockId;
 use crate::consensus::tables::Proves;
-use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::protocols::Family;
 use crate::sentences::phrases::all_names;
