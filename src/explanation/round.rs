@@ -99,7 +99,11 @@ impl<'a> SettledRound<'a> {
 fn best_viewer(observed: &Observed, round: Round, refusals: &[Refusal]) -> ReplicaId {
     let target = observed.model().flights().target(round);
     let merit = |&replica: &ReplicaId| {
-        let block = observed.tree(replica).rounds.get(&round).and_then(RoundView::main_block);
+        let block = observed
+            .tree(replica)
+            .rounds
+            .get(&round)
+            .and_then(|view| view.main_block(observed.tables()));
         (
             !observed.model().excused_in(round).contains(replica),
             target == Some(replica),
@@ -187,7 +191,7 @@ impl Teller<'_> {
         {
             by_rank.entry(block.id.rank).or_default().push(block);
         }
-        let main_rank = self.view.main_block().map(|block| block.id.rank);
+        let main_rank = self.view.main_block(self.wording.tables).map(|block| block.id.rank);
         for (place, (rank, mut sightings)) in by_rank.into_iter().enumerate() {
             sightings.sort_by_key(|block| block.seen_at);
             let first = sightings[0];
@@ -234,11 +238,15 @@ impl Teller<'_> {
 
     /// The viewer's votes that count towards a notarization or a skip, in the order in which it cast them.
     fn own_votes(&self) -> Vec<(Time, VoteKind, BlockId)> {
-        let kinds = [VoteKind::Fast, VoteKind::Notarize];
-        let votes_for = |block: &BlockView| {
-            kinds.map(|kind| Some((block.counted_at(kind, self.viewer)?, kind, block.id)))
-        };
-        let mut votes: Vec<_> = self.view.blocks.iter().flat_map(votes_for).flatten().collect();
+        let kinds = self.wording.tables.notarization().counts;
+        let mut votes = Vec::new();
+        for block in &self.view.blocks {
+            for &kind in kinds {
+                if let Some(at) = block.counted_at(kind, self.viewer) {
+                    votes.push((at, kind, block.id));
+                }
+            }
+        }
         votes.sort();
         votes
     }

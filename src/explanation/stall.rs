@@ -111,7 +111,10 @@ pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
         tree.rounds.values().flat_map(|view| &view.blocks).flat_map(|block| &block.certificates);
     let known_final = certificates.filter_map(|held| held.finalizes).map(|(round, _)| round).max();
     let view = tree.rounds.get(&tree.round);
-    let what = match (known_final, view.and_then(|view| Some((view, view.main_block()?)))) {
+    let what = match (
+        known_final,
+        view.and_then(|view| Some((view, view.main_block(observed.tables())?))),
+    ) {
         (Some(round), _) if round > tree.tip.round => format!(
             "a peer to send the blocks after round {}, which a certificate shows to be final up to round {round}",
             tree.tip.round
@@ -167,7 +170,7 @@ fn votes_to_skip(observed: &Observed, view: Option<&RoundView>) -> String {
     let Some(needed) = observed.tables().threshold(Proves::Skipped, observed.params()) else {
         return String::new();
     };
-    let voters = view.map_or(ReplicaSet::EMPTY, RoundView::timeouts);
+    let voters = view.map_or(ReplicaSet::EMPTY, |view| view.skip_voters(observed.tables()));
     format!(", or for {needed} votes to skip the round, of which {} came", voters.len())
 }
 
@@ -183,7 +186,7 @@ fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> St
     };
     let row = observed.tables().notarization();
     let name = names(block.id);
-    let voters = block.notarizers();
+    let voters = block.notarizers(observed.tables());
     if block.notarized_at.is_none() {
         let lacking = (row.threshold)(observed.params()).saturating_sub(voters.len()).max(1);
         return format!(

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::consensus::{Condition, Params, Path, Round};
+use crate::consensus::{Condition, Params, Path, Round, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::input::text::{excerpt, printable};
 use crate::input::units;
@@ -239,8 +239,12 @@ impl RoundFact {
             Self::Blocks(blocks) => count(&|_| true) == blocks,
             Self::Notarized(blocks) => count(&|block| block.notarized_at.is_some()) == blocks,
             Self::Unlocked(blocks) => count(&|block| block.unlocked.is_some()) == blocks,
-            Self::FastVotes(replicas) => view.support(|_| true).len() == replicas,
-            Self::Rank(rank) => view.main_block().is_some_and(|block| block.id.rank == rank),
+            Self::FastVotes(replicas) => {
+                view.voters_for_any(VoteKind::Fast, |_| true).len() == replicas
+            }
+            Self::Rank(rank) => {
+                view.main_block(observed.tables()).is_some_and(|block| block.id.rank == rank)
+            }
             Self::Latency(latency) => count(&|block| block.latency == Some(latency)) > 0,
         }
     }

@@ -30,7 +30,12 @@ fn flights(observed: &Observed, round: Round) -> impl Iterator<Item = Flight> {
 }
 
 fn path(observed: &Observed, replica: ReplicaId, round: Round) -> Path {
-    observed.tree(replica).rounds[&round].main_block().unwrap().finalized.unwrap().0
+    observed.tree(replica).rounds[&round]
+        .main_block(observed.tables())
+        .unwrap()
+        .finalized
+        .unwrap()
+        .0
 }
 
 fn slow_at_the_leader_of_round_5() -> Observed {
@@ -358,7 +363,9 @@ fn a_schedule_gives_the_leaders_and_the_other_ranks_follow_in_rotation() {
     let proposers = |faults| {
         let observed = simulate(&yaml, faults, 2.0);
         (1..=6)
-            .map(|round| observed.tree(1).rounds[&round].main_block().unwrap().proposer)
+            .map(|round| {
+                observed.tree(1).rounds[&round].main_block(observed.tables()).unwrap().proposer
+            })
             .collect::<Vec<_>>()
     };
     assert_eq!(proposers(&[]), [0, 0, 3, 2, 0, 0]);

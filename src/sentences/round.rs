@@ -21,7 +21,7 @@ pub fn explain_round(observed: &Observed, viewer: ReplicaId, round: Round) -> St
     if let Some(sentence) = explain_unfounded_unlock(observed, viewer, view) {
         return sentence;
     }
-    match view.main_block() {
+    match view.main_block(observed.tables()) {
         Some(block) => {
             let story = Story { observed, viewer, round, view, block };
             (observed.protocol().definition().words.explain)(&story)

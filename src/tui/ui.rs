@@ -178,7 +178,7 @@ impl Ui {
         };
         let recent = tree.rounds.range(tip.saturating_sub(NOTABLE_ROUNDS)..=tip).filter_map(
             |(&round, view)| {
-                let block = view.main_block()?;
+                let block = view.main_block(observed.tables())?;
                 let (path, at) = block.finalized?;
                 // The Messages view shows the proposer's lane too, so a round that was slow only there is notable in it.
                 let at_proposer = || observed.tree(block.proposer).block(block.id)?.finalized;
@@ -187,8 +187,11 @@ impl Ui {
                 } else {
                     (path, at)
                 };
-                let was_contested =
-                    view.real_blocks().filter(|other| !other.notarizers().is_empty()).count() > 1;
+                let was_contested = view
+                    .real_blocks()
+                    .filter(|other| !other.notarizers(observed.tables()).is_empty())
+                    .count()
+                    > 1;
                 (now.saturating_sub(at) < notable_for)
                     .then_some(((was_contested, path != Path::Fast), round))
             },

@@ -110,7 +110,8 @@ impl<'a> Branches<'a> {
     /// The unlock proof in `certified`, if the protocol has locks and that is how it unlocked its block.
     pub fn lock(&self, certified: &Certified) -> Option<LockReading> {
         let source = certified.held.from.map_or(LockSource::OwnProof, LockSource::ProofFrom);
-        let votes = (certified.held.support(certified.block), source);
+        let kind = self.observed.tables().support_vote()?;
+        let votes = (certified.held.support(certified.block, kind), source);
         let cluster = (self.observed.protocol(), self.observed.params());
         LockReading::new(cluster, certified.block, votes, Some(certified.unlocked?))
     }
@@ -119,13 +120,15 @@ impl<'a> Branches<'a> {
     fn signatures_in(&self, certified: &Certified) -> Vec<SignedMessage> {
         let own = VoteKind::ALL
             .map(|kind| (kind, certified.block, certified.held.signers[kind as usize]));
-        let support = certified.held.support(certified.block).into_iter();
-        let aggregates =
-            own.into_iter().chain(support.map(|(block, voters)| (VoteKind::Fast, block, voters)));
+        let mut aggregates = own.to_vec();
+        if let Some(kind) = self.observed.tables().support_vote() {
+            let support = certified.held.support(certified.block, kind).into_iter();
+            aggregates.extend(support.map(|(block, voters)| (kind, block, voters)));
+        }
         let singly = |(kind, block, voters): (VoteKind, BlockId, ReplicaSet)| {
             voters.iter().map(move |signer| SignedMessage { signer, block, kind: Some(kind) })
         };
-        aggregates.flat_map(singly).collect()
+        aggregates.into_iter().flat_map(singly).collect()
     }
 
     /// The honest replicas that `certified` names as signers of votes which they never cast.

@@ -4,7 +4,7 @@
 use super::Model;
 use super::tree::{BlockView, RoundView};
 use crate::consensus::tables::Support;
-use crate::consensus::{BlockId, Condition, Params, Protocol};
+use crate::consensus::{BlockId, Condition, Params, Protocol, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// Gives the words by which a sentence calls a block.
@@ -146,7 +146,8 @@ impl Model {
     pub fn lock(&self, view: &RoundView, block: &BlockView) -> Option<LockReading> {
         let claimed = block.unlocked.map(|(condition, _)| condition);
         let cluster = (self.protocol(), self.params());
-        let mut reading = LockReading::new(cluster, block.id, view.lock_votes(block), claimed)?;
+        let votes = view.lock_votes(block, self.tables().support_vote()?);
+        let mut reading = LockReading::new(cluster, block.id, votes, claimed)?;
         // Recordings of the first release hold no proofs, and a proof from the store was never heard.
         if reading.source == LockSource::Heard && self.run.options.sabotage.is_none() {
             reading.by_true_rule = reading.by_true_rule.or(claimed);
@@ -156,20 +157,24 @@ impl Model {
 
     /// How the lock of `block` stands by all the votes in `view`, whatever the replica has concluded.
     pub fn lock_by_heard_votes(&self, view: &RoundView, block: BlockId) -> Option<LockReading> {
-        let votes = (view.heard_support(), LockSource::Heard);
+        let votes = (view.heard_support(self.tables().support_vote()?), LockSource::Heard);
         LockReading::new((self.protocol(), self.params()), block, votes, None)
     }
 }
 
 impl RoundView {
     /// The proof on which the replica unlocked `block`, or without one all the support that it has heard.
-    fn lock_votes(&self, block: &BlockView) -> (Vec<(BlockId, ReplicaSet)>, LockSource) {
+    fn lock_votes(
+        &self,
+        block: &BlockView,
+        kind: VoteKind,
+    ) -> (Vec<(BlockId, ReplicaSet)>, LockSource) {
         match block.certificates.first() {
             Some(proof) => (
-                proof.support(block.id),
+                proof.support(block.id, kind),
                 proof.from.map_or(LockSource::OwnProof, LockSource::ProofFrom),
             ),
-            None => (self.heard_support(), LockSource::Heard),
+            None => (self.heard_support(kind), LockSource::Heard),
         }
     }
 }

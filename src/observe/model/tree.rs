@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::ROUNDS_KEPT;
-use crate::consensus::tables::CertificateRow;
+use crate::consensus::tables::{CertificateRow, Proves, Tables};
 use crate::consensus::{
     Adoption, BlockId, Condition, LONGEST_ADAPTED_DELTA, Params, Path, Report, Round, Time,
     VoteKind,
@@ -83,7 +83,7 @@ pub struct HeldCertificate {
     pub finalizes: Option<(Round, Path)>,
     /// Whose votes for its own block it holds, indexed by [`VoteKind`].
     pub signers: [ReplicaSet; 3],
-    /// Its fast votes in their order, if some are for rivals of its block. Otherwise this is empty.
+    /// Its unlock proof in order, if that has votes for rivals of its block. Otherwise this is empty.
     mixed_support: Vec<(BlockId, ReplicaSet)>,
 }
 
@@ -94,10 +94,11 @@ impl HeldCertificate {
             signers[votes.kind as usize] |= votes.replicas & members;
         }
         let mut mixed_support = Vec::new();
-        if adoption.votes.iter().any(|votes| votes.rival.is_some()) {
-            let fast = adoption.votes.iter().filter(|votes| votes.kind == VoteKind::Fast);
-            let support =
-                fast.map(|votes| (votes.rival.unwrap_or(adoption.block), votes.replicas & members));
+        // A certificate holds votes for a rival only as support, so their kind is that of all support.
+        if let Some(for_rival) = adoption.votes.iter().find(|votes| votes.rival.is_some()) {
+            let proof = adoption.votes.iter().filter(|votes| votes.kind == for_rival.kind);
+            let support = proof
+                .map(|votes| (votes.rival.unwrap_or(adoption.block), votes.replicas & members));
             mixed_support.extend(support.take(BLOCKS_PER_REPLICA * members.len()));
         }
         Self { at, from: adoption.from, finalizes: adoption.finalizes, signers, mixed_support }
@@ -108,10 +109,11 @@ impl HeldCertificate {
         row.signers(|kind| self.signers[kind as usize])
     }
 
-    /// Its fast votes for each block, given that it is the certificate of `block`.
-    pub fn support(&self, block: BlockId) -> Vec<(BlockId, ReplicaSet)> {
+    /// Its support for each block, given that it is the certificate of `block` and that votes of `kind`
+    /// are support.
+    pub fn support(&self, block: BlockId, kind: VoteKind) -> Vec<(BlockId, ReplicaSet)> {
         if self.mixed_support.is_empty() {
-            vec![(block, self.signers[VoteKind::Fast as usize])]
+            vec![(block, self.signers[kind as usize])]
         } else {
             self.mixed_support.clone()
         }
@@ -151,9 +153,9 @@ impl BlockView {
         Self { parent: self.parent.or(parent), ..self }
     }
 
-    /// Who cast a vote that counts towards notarization, which a fast vote does too.
-    pub fn notarizers(&self) -> ReplicaSet {
-        self.voters(VoteKind::Fast) | self.voters(VoteKind::Notarize)
+    /// Who cast a vote that counts towards its notarization.
+    pub fn notarizers(&self, tables: &Tables) -> ReplicaSet {
+        tables.notarization().signers(|kind| self.voters(kind))
     }
 
     /// When the replica counted `voter`'s vote; for its own, when it signed.
@@ -224,11 +226,12 @@ impl RoundView {
     }
 
     /// The replicas that voted to skip the round.
-    pub fn timeouts(&self) -> ReplicaSet {
-        self.blocks
-            .iter()
-            .find(|block| block.id.is_nil())
-            .map_or(ReplicaSet::EMPTY, BlockView::notarizers)
+    pub fn skip_voters(&self, tables: &Tables) -> ReplicaSet {
+        let Some(row) = tables.certificate(Proves::Skipped) else { return ReplicaSet::EMPTY };
+        let Some(nil) = self.blocks.iter().find(|block| block.id.is_nil()) else {
+            return ReplicaSet::EMPTY;
+        };
+        row.signers(|kind| nil.voters(kind))
     }
 
     /// Whether the replica left the round by skipping it.
@@ -241,27 +244,27 @@ impl RoundView {
     }
 
     /// The block that the round is about: the finalized one, or the one that has come furthest.
-    pub fn main_block(&self) -> Option<&BlockView> {
+    pub fn main_block(&self, tables: &Tables) -> Option<&BlockView> {
         self.real_blocks().min_by_key(|block| {
             let progress = (
                 block.finalized.is_some(),
                 self.left_on == Some(block.id),
-                block.notarizers().len(),
+                block.notarizers(tables).len(),
             );
             (std::cmp::Reverse(progress), block.id.rank)
         })
     }
 
-    /// Each block for which the replica has heard fast votes, with the voters.
-    pub fn heard_support(&self) -> Vec<(BlockId, ReplicaSet)> {
-        let support = self.blocks.iter().map(|block| (block.id, block.voters(VoteKind::Fast)));
+    /// Each block for which the replica has heard votes of `kind`, with the voters.
+    pub fn heard_support(&self, kind: VoteKind) -> Vec<(BlockId, ReplicaSet)> {
+        let support = self.blocks.iter().map(|block| (block.id, block.voters(kind)));
         support.filter(|(_, voters)| !voters.is_empty()).collect()
     }
 
-    /// Who fast-voted for any block that `chosen` accepts.
-    pub fn support(&self, chosen: impl Fn(BlockId) -> bool) -> ReplicaSet {
+    /// Who cast a vote of `kind` for any block that `chosen` accepts.
+    pub fn voters_for_any(&self, kind: VoteKind, chosen: impl Fn(BlockId) -> bool) -> ReplicaSet {
         let blocks = self.blocks.iter().filter(|block| chosen(block.id));
-        blocks.fold(ReplicaSet::EMPTY, |all, block| all | block.voters(VoteKind::Fast))
+        blocks.fold(ReplicaSet::EMPTY, |all, block| all | block.voters(kind))
     }
 }
 

@@ -143,13 +143,17 @@ pub fn missing_fast_votes(story: &Story<'_>) -> ReplicaSet {
 pub fn voting_trouble(story: &Story<'_>, replica: ReplicaId) -> Option<&'static str> {
     let stops_a_vote =
         |trouble| !matches!(trouble, Trouble::Behaving(Behaviour::Silent | Behaviour::Equivocate));
-    let has_voted_elsewhere = story.view.support(|other| other != story.block.id).contains(replica);
+    let has_voted_elsewhere = story
+        .view
+        .voters_for_any(VoteKind::Fast, |other| other != story.block.id)
+        .contains(replica);
     story.trouble(replica, stops_a_vote).or(has_voted_elsewhere.then_some("for a rival"))
 }
 
 pub fn was_implicit(story: &Story<'_>) -> String {
     let later_rounds = story.observed.tree(story.viewer).rounds.range(story.round..);
-    let mut later_blocks = later_rounds.filter_map(|(_, view)| view.main_block());
+    let mut later_blocks =
+        later_rounds.filter_map(|(_, view)| view.main_block(story.observed.tables()));
     let finalizer = later_blocks
         .find(|block| block.finalized.is_some_and(|(path, _)| path != Path::Implicit))
         .map_or("A later block".to_owned(), |block| format!("Round {}", block.id.round));
@@ -165,8 +169,11 @@ pub fn why_no_finalization(story: &Story<'_>) -> String {
     let Story { viewer, view, block, .. } = *story;
     let proposer = block.proposer;
     let by_proposer = view.real_blocks().filter(|other| other.proposer == proposer).count();
-    let with_votes = view.real_blocks().filter(|other| !other.notarizers().is_empty()).count();
-    if view.entered_at.is_none() || block.notarizers().is_empty() {
+    let with_votes = view
+        .real_blocks()
+        .filter(|other| !other.notarizers(story.observed.tables()).is_empty())
+        .count();
+    if view.entered_at.is_none() || block.notarizers(story.observed.tables()).is_empty() {
         format!("r{viewer} missed the round and fetched its block while catching up")
     } else if by_proposer > 1 {
         let has_other_rank = view.real_blocks().count() > by_proposer;
@@ -215,7 +222,8 @@ pub fn progress(story: &Story<'_>) -> String {
         );
     }
     // Those who gave their fast vote to a rival have none left for this block.
-    let spent = story.view.support(|other| other != block.id) - block.voters(VoteKind::Fast);
+    let spent = story.view.voters_for_any(VoteKind::Fast, |other| other != block.id)
+        - block.voters(VoteKind::Fast);
     if block.id.rank > 0
         || story.observed.params().n() - spent.len() < story.threshold(Proves::FAST)
     {
@@ -241,7 +249,7 @@ pub fn slow_progress(story: &Story<'_>) -> String {
     if story.block.notarized_at.is_some() {
         return format!("is notarized and has {}", finalization_votes(story));
     }
-    let votes = story.block.notarizers().len();
+    let votes = story.block.notarizers(story.observed.tables()).len();
     let needed = story.threshold(Proves::Notarized);
     format!("has {votes} of the {needed} votes that notarize it")
 }

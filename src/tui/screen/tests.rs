@@ -327,7 +327,8 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                         [is_met; 2],
                         "{rule:?} {seed}\n{text}"
                     );
-                    let is_unlocked = view.main_block().unwrap().unlocked.is_some();
+                    let is_unlocked =
+                        view.main_block(observed.tables()).unwrap().unlocked.is_some();
                     assert!(
                         is_met || !is_unlocked || !gauge.contains("unlock"),
                         "{rule:?} {seed}\n{text}"

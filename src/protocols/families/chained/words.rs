@@ -61,9 +61,9 @@ pub fn explain<V: Variant>(story: &Story<'_>) -> String {
         ),
         None => format!(
             "Round {round} is open at r{viewer}: {name} has {} of the {} votes that notarize it, and {} voted to skip the round.",
-            block.notarizers().len(),
+            block.notarizers(story.observed.tables()).len(),
             story.threshold(Proves::Notarized),
-            story.view.timeouts().len()
+            story.view.skip_voters(story.observed.tables()).len()
         ),
     }
 }

@@ -98,7 +98,7 @@ pub fn is_open(story: &Story<'_>, awaited: &str) -> String {
     format!(
         "Round {round} is open at r{viewer}: {name} has {} to be notarized, and there are {} of {} {}s.",
         tally(story, Proves::Notarized),
-        story.view.timeouts().len(),
+        story.view.skip_voters(story.observed.tables()).len(),
         story.threshold(Proves::Skipped),
         tables.vote_name(tables.first_vote(), BlockId::nil(round))
     )

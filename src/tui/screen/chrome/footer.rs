@@ -60,7 +60,11 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
     } else {
         let target = scene.ui.stand_in(observed, round);
         let teller = target.unwrap_or(scene.viewer());
-        let block = observed.tree(teller).rounds.get(&round).and_then(|view| view.main_block());
+        let block = observed
+            .tree(teller)
+            .rounds
+            .get(&round)
+            .and_then(|view| view.main_block(scene.tables()));
         let style = match block.and_then(|block| block.finalized) {
             Some((path, _)) => {
                 let (_, style) = theme::path(path);

@@ -156,8 +156,7 @@ impl Branches {
             Some(place) => margin + place as i32 * pitch,
             None => -pitch,
         };
-        let mut layout =
-            lanes(&self.tree, scene.observed.model().letters(), &self.rounds, lane_count);
+        let mut layout = lanes(&self.tree, scene.observed.model(), &self.rounds, lane_count);
         // Of the blocks that share a lane, the first is drawn.
         let mut hidden = 0;
         for (round, blocks) in &mut layout {

@@ -147,10 +147,10 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         voters: (counted, mark),
         tally: (tally, if is_met { bold(style) } else { PLAIN }),
         remark,
-        // A notarization by fast votes alone says nothing that their own row does not, until it is reached.
+        // A notarization by first votes alone says nothing that their own row does not, until it is reached.
         importance: match (
             is_met,
-            kind.counts.len() > 1 && everywhere == cast[VoteKind::Fast as usize],
+            kind.counts.len() > 1 && everywhere == cast[scene.tables().first_vote() as usize],
         ) {
             (true, is_repeat) => 6 - u8::from(is_repeat),
             (false, _) if !elsewhere.is_empty() && kind.proves != Proves::Notarized => 5,

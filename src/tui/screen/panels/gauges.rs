@@ -35,7 +35,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let viewer = scene.viewer();
     let mut canvas = canvas.panel(&format!("Round {round} as r{viewer} sees it"), &[]);
     let view = scene.tree().rounds.get(&round);
-    let Some((view, block)) = view.and_then(|view| Some((view, view.main_block()?))) else {
+    let Some((view, block)) = view.and_then(|view| Some((view, view.main_block(scene.tables())?)))
+    else {
         canvas.paragraph(0, 0, &format!("r{viewer} has no block of this round."), DIM);
         return;
     };
@@ -130,7 +131,8 @@ fn certificate_gauge(
         }
         // Nobody is expected to give up on a round, so nobody is named as lacking.
         Proves::Skipped => {
-            let gauge = Gauge::new(scene, row.name, view.timeouts(), needed, DANGER);
+            let gauge =
+                Gauge::new(scene, row.name, view.skip_voters(scene.tables()), needed, DANGER);
             return Gauge { remarks: Vec::new(), ..gauge };
         }
         Proves::Finalized(path) => path,

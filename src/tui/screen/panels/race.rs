@@ -130,7 +130,9 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         &format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
         &legend,
     );
-    let Some(block) = scene.tree().rounds.get(&round).and_then(RoundView::main_block) else {
+    let Some(block) =
+        scene.tree().rounds.get(&round).and_then(|view| view.main_block(scene.tables()))
+    else {
         canvas.paragraph(0, 0, &format!("r{viewer} has no block of this round."), DIM);
         return;
     };
@@ -146,7 +148,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
         .iter()
         .filter_map(|tree| tree.rounds.get(&round))
         .flat_map(RoundView::real_blocks);
-    let is_contested = blocks.any(|other| other.id != block.id && !other.notarizers().is_empty());
+    let is_contested =
+        blocks.any(|other| other.id != block.id && !other.notarizers(scene.tables()).is_empty());
     let race = Race { scene, block, axis, is_contested };
     let [fast, slow] = [Proves::FAST, Proves::SLOW].map(|proves| race.threshold_reached_at(proves));
 

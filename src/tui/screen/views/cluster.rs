@@ -270,7 +270,7 @@ fn draw_tree(
 ) {
     let tree = scene.observed.tree(replica);
     let lane_count = canvas.height();
-    let layout = lanes(tree, scene.observed.model().letters(), &columns.rounds, lane_count);
+    let layout = lanes(tree, scene.observed.model(), &columns.rounds, lane_count);
     let mut edges = Edges::default();
     for (&round, blocks) in layout.range(columns.rounds.clone()) {
         let x = columns.x(round);

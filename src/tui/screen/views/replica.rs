@@ -76,7 +76,7 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let lane_count = ((canvas.height() - 1) / BOX_HEIGHT).max(1);
     let margin = (canvas.width() + GAP - columns * PITCH) / 2;
     let rounds = scene.window(columns, tree.round, scene.ui.round);
-    let mut layout = lanes(tree, scene.observed.model().letters(), &rounds, lane_count);
+    let mut layout = lanes(tree, scene.observed.model(), &rounds, lane_count);
     // A lane has room for one box, so those that share it with an earlier one are only counted.
     for blocks in layout.values_mut() {
         let mut taken = BTreeSet::new();
@@ -137,7 +137,7 @@ fn draw_box(canvas: &mut Canvas<'_>, scene: Scene<'_>, block: &BlockView) {
     canvas.right(BOX_WIDTH - 1, BOX_HEIGHT - 1, &format!(" {} ", status_word(status)), style);
     let mut inside = canvas.part(2, 1, BOX_WIDTH - 3, 3);
     inside.label(0, 0, &format!("r{}, rank {}", block.proposer, block.id.rank), PLAIN);
-    let votes = block.notarizers().len();
+    let votes = block.notarizers(scene.tables()).len();
     let fast = block.voters(VoteKind::Fast).len();
     let tally = if scene.tables().has_votes(VoteKind::Fast) {
         let name = scene.tables().vote_name(VoteKind::Fast, block.id);
@@ -203,7 +203,7 @@ fn draw_table(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             (status_word(status), style),
             lock_label(scene, block),
             votes(block.voters(VoteKind::Fast)),
-            votes(block.notarizers()),
+            votes(block.notarizers(scene.tables())),
             votes(block.voters(VoteKind::Finalize)),
             match block.parent {
                 Some(parent) if parent.round > 0 => (

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use crate::consensus::{BlockId, Round};
-use crate::observe::model::letters::Letters;
+use crate::observe::model::Model;
 use crate::observe::model::tree::{BlockView, Tree};
 use crate::tui::screen::canvas::Canvas;
 use crate::tui::screen::theme::FRAME;
@@ -21,7 +21,7 @@ const LOOK_BACK: Round = 8;
 /// last. The block that the replica's chain goes through comes first in its round.
 pub fn lanes<'a>(
     tree: &'a Tree,
-    letters: &Letters,
+    model: &Model,
     rounds: &RangeInclusive<Round>,
     count: i32,
 ) -> Layout<'a> {
@@ -32,7 +32,7 @@ pub fn lanes<'a>(
         let built_on = trunk
             .and_then(|id| view.block(id))
             .filter(|block| block.is_real() && round > tree.tip.round);
-        let main = built_on.or(view.main_block());
+        let main = built_on.or(view.main_block(model.tables()));
         if trunk.is_none_or(|id| id.round >= round) {
             trunk = main.and_then(|block| block.parent);
         }
@@ -41,11 +41,11 @@ pub fn lanes<'a>(
             (
                 Some(block.id) != main.map(|main| main.id),
                 block.notarized_at.is_none(),
-                letters.row(block.id),
+                model.letters().row(block.id),
             )
         });
         if round <= *rounds.end() {
-            let lane = |block: &BlockView| (letters.row(block.id) as i32).min(count - 1);
+            let lane = |block: &BlockView| (model.letters().row(block.id) as i32).min(count - 1);
             layout.insert(round, blocks.into_iter().map(|block| (lane(block), block)).collect());
         }
     }

@@ -172,14 +172,14 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
                 continue;
             }
             let is_leader = scene.ui.round == Some(round)
-                && view.main_block().is_some_and(|block| block.proposer == replica);
+                && view.main_block(scene.tables()).is_some_and(|block| block.proposer == replica);
             let is_detailed = is_leader || diagram.shown.listener(round) == replica;
             all.extend(
                 view.blocks.iter().flat_map(|block| markers(diagram, replica, block, is_detailed)),
             );
             if is_detailed && round > tree.tip.round {
                 counting = counting.or(view
-                    .main_block()
+                    .main_block(scene.tables())
                     .map(|block| open_counts(scene, block))
                     .filter(|counts| !counts.is_empty()));
             }
