@@ -64,6 +64,7 @@ fn explain_missing_block(observed: &Observed, viewer: ReplicaId, round: Round) -
     let Some(trouble) = observed.model().troubles(leader).first().copied() else {
         return format!("Round {round}: r{viewer} waits for the block of the leader, r{leader}.");
     };
+    let timeouts = observed.protocol().definition().rules.timeouts;
     let what_follows = if observed.tables().can_prove(Proves::Skipped) {
         "the round times out"
     } else {
@@ -72,7 +73,7 @@ fn explain_missing_block(observed: &Observed, viewer: ReplicaId, round: Round) -
     format!(
         "Round {round}: r{viewer} waits for a block. The leader r{leader} is {}; {what_follows} after {}.",
         trouble.word(),
-        rounded(2 * observed.model().delta())
+        rounded(observed.model().delta() * timeouts.for_block)
     )
 }
 
