@@ -73,7 +73,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let experiment = arguments.plan()?;
     let (point_ids, trials) = experiment.trials();
     for trial in &trials {
-        trial.options.suit(trial.topology)?;
+        trial.options.check_topology(trial.topology)?;
         standstill::rule_out(trial.topology, &trial.options)?;
     }
 

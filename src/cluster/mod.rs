@@ -54,14 +54,14 @@ impl Cluster {
             options.verify = Verify::Each;
         }
         if options.processing_of(&topology).is_some() {
-            options.suit(&topology)?;
+            options.check_topology(&topology)?;
             Self::measure_costs(&mut topology)?;
         }
         if options.mode == Mode::Sim {
             let simulator = sim::Simulator::new(&topology, &options)?;
             return Ok(Self::simulating(topology, options, simulator));
         }
-        options.suit(&topology)?;
+        options.check_topology(&topology)?;
         let (backend, deal) = local::start(&topology, &options)?;
         Ok(Self::new(topology, options, deal, backend))
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use sending::{Outlook, Sending};
+pub(crate) use sending::{CopyStatus, Sending};
 
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};

@@ -113,7 +113,7 @@ impl Options {
     }
 
     /// Checks that `topology` can be started with these options, and says why if it cannot.
-    pub(crate) fn suit(&self, topology: &Topology) -> Result<(), InputError> {
+    pub(crate) fn check_topology(&self, topology: &Topology) -> Result<(), InputError> {
         topology.protocol.definition().check_sizes(topology.params).map_err(InputError::new)?;
         let twinned = topology.scheduled_twins();
         for fault in &topology.faults {

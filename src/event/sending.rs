@@ -29,7 +29,7 @@ pub struct Sending {
 
 /// What becomes of one copy of a message, as far as its sender can tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outlook {
+pub(crate) enum CopyStatus {
     ArrivesAfter(Duration),
     /// It has left for a real network.
     Unknown,
@@ -81,13 +81,13 @@ impl Sending {
     }
 
     /// What becomes of the copy for `peer`, which must be one of its receivers.
-    pub(crate) fn outlook(&self, peer: ReplicaId) -> Outlook {
+    pub(crate) fn copy_status(&self, peer: ReplicaId) -> CopyStatus {
         if self.lost.contains(peer) {
-            return if self.struck.contains(peer) { Outlook::Dropped } else { Outlook::Lost };
+            return if self.struck.contains(peer) { CopyStatus::Dropped } else { CopyStatus::Lost };
         }
         let earlier_peers = (self.to - self.lost) & ReplicaSet::all(peer.into());
-        self.micros.get(earlier_peers.len()).map_or(Outlook::Unknown, |&micros| {
-            Outlook::ArrivesAfter(Duration::from_micros(micros))
+        self.micros.get(earlier_peers.len()).map_or(CopyStatus::Unknown, |&micros| {
+            CopyStatus::ArrivesAfter(Duration::from_micros(micros))
         })
     }
 

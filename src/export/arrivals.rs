@@ -28,7 +28,7 @@ impl Arrivals {
         let later = &self.actions[self.actions.partition_point(|(time, _)| *time <= sent)..];
         let message = sending.name(sent);
         sending.to.iter().map(move |to| {
-            let mut status = FlightStatus::at_sending(sent, sending.outlook(to));
+            let mut status = FlightStatus::at_sending(sent, sending.copy_status(to));
             for (time, action) in later {
                 if !status.is_open_at(*time) {
                     break;

@@ -86,7 +86,7 @@ fn micros(time: Time) -> u64 {
 
 impl Simulator {
     pub fn new(topology: &Topology, options: &Options) -> Result<Self, StartError> {
-        options.suit(topology)?;
+        options.check_topology(topology)?;
         standstill::rule_out(topology, options)?;
         Self::without_checks(topology, options)
     }

@@ -8,7 +8,7 @@ use super::ROUNDS_KEPT;
 use super::busy::BusyPeriods;
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::event::{Event, Outlook, Sending, What};
+use crate::event::{CopyStatus, Event, Sending, What};
 use crate::fault::{Action, ByHand, Handling, MessageName};
 
 /// Fewer rounds are kept where they would hold more than about this many pairs of replicas.
@@ -51,12 +51,12 @@ pub enum FlightStatus {
 
 impl FlightStatus {
     /// The status of a copy that is sent at `sent`.
-    pub fn at_sending(sent: Time, outlook: Outlook) -> Self {
-        match outlook {
-            Outlook::ArrivesAfter(delay) => Self::Arrives(sent.saturating_add(delay)),
-            Outlook::Unknown => Self::Unknown,
-            Outlook::Dropped => Self::Dropped(None),
-            Outlook::Lost => Self::Lost,
+    pub fn at_sending(sent: Time, copy_status: CopyStatus) -> Self {
+        match copy_status {
+            CopyStatus::ArrivesAfter(delay) => Self::Arrives(sent.saturating_add(delay)),
+            CopyStatus::Unknown => Self::Unknown,
+            CopyStatus::Dropped => Self::Dropped(None),
+            CopyStatus::Lost => Self::Lost,
         }
     }
 
@@ -172,7 +172,7 @@ impl Broadcast {
             bytes: sending.bytes,
             is_struck: sending.struck.contains(to)
                 || changed.is_some_and(|status| status != FlightStatus::Lost),
-            status: changed.unwrap_or(FlightStatus::at_sending(self.sent, sending.outlook(to))),
+            status: changed.unwrap_or(FlightStatus::at_sending(self.sent, sending.copy_status(to))),
         })
     }
 }
