@@ -6,9 +6,13 @@ use std::sync::Arc;
 
 use super::Setup;
 use crate::consensus::{Delivery, Payload, Report, Round, Signer};
-use crate::ledger::Ledger;
+use crate::ledger::{BATCH_BYTES, Ledger};
 use crate::member::TransactionLog;
 use crate::store::{Disk, Store, StoreError};
+use crate::topology::ALWAYS_ALLOWED_PAYLOAD;
+
+// Peers must accept every batch that the ledger proposes.
+const _: () = assert!(BATCH_BYTES <= ALWAYS_ALLOWED_PAYLOAD as usize);
 
 /// Opens the replica's store and its ledger, which share a folder.
 pub fn open(signer: &Signer, setup: &Setup) -> io::Result<(Store, Arc<Ledger>)> {

@@ -33,6 +33,10 @@ use crate::fault::{Fault, Network, Trigger};
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::store::{Durability, Retention};
 
+/// A payload may always have this many bytes, whatever the topology sets, so that a full batch of
+/// transactions fits.
+pub(crate) const ALWAYS_ALLOWED_PAYLOAD: u32 = 256_000;
+
 /// The name and the YAML of each topology that is built into the binary.
 pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "topologies", "yaml":
     "demo",
@@ -136,7 +140,7 @@ impl Topology {
     /// The settings that the replicas share.
     pub fn config(&self) -> Config {
         let Self { protocol, params, delta, adapts_delta, relay, payload, .. } = *self;
-        let max_payload = payload.max(crate::ledger::BATCH_BYTES as u32);
+        let max_payload = payload.max(ALWAYS_ALLOWED_PAYLOAD);
         Config { protocol, params, delta, adapts_delta, relay, max_payload }
     }
 
