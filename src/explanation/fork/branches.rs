@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use super::history::{Certified, Decision, History, SignedMessage, Stamp};
 use crate::consensus::{BlockId, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::run::Mode;
 use crate::explanation::wording::Wording;
 use crate::observe::Observed;
 use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
@@ -134,7 +135,7 @@ impl<'a> Branches<'a> {
     /// The honest replicas that `certified` names as signers of votes which they never cast.
     pub fn impersonated_in(&self, certified: &Certified) -> ReplicaSet {
         // Only in a simulation is every vote sure to be among the events.
-        if self.observed.run().options.mode != crate::cluster::Mode::Sim {
+        if self.observed.run().options.mode != Mode::Sim {
             return ReplicaSet::EMPTY;
         }
         let signatures = self.signatures_in(certified).into_iter();

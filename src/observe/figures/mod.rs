@@ -8,7 +8,7 @@ pub(crate) mod latency;
 pub(crate) mod metrics;
 #[cfg(test)]
 mod tests;
-pub(crate) mod waits;
+mod waits;
 
 use std::time::Duration;
 

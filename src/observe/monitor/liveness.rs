@@ -54,8 +54,8 @@ pub struct Liveness {
     pub(super) calm_from: Time,
     /// For each replica, since when progress has been promised to it without a break.
     pub(super) owed_since: Vec<Time>,
-    /// The longest wait for a block that has ended since then. The cluster has shown that it comes out
-    /// of such waits.
+    /// The longest wait for a block that has ended since `calm_from`. The cluster has shown that it
+    /// comes out of such waits.
     pub(super) longest_calm_gap: Duration,
     /// When the replicas are checked next. That happens once in each `delta`, not at every event.
     next_check: Time,
