@@ -1,7 +1,7 @@
 //! Scripts run in a folder of their own, with the binary on their path.
 
 use std::path::Path;
-use std::process::{Child, Command};
+use std::process::Command;
 
 use serde_json::Value;
 
@@ -29,20 +29,8 @@ impl Shell {
         command
     }
 
-    /// Starts one command, which is killed when the result is dropped.
-    pub fn spawn(&self, command: &str) -> Background {
-        Background(self.command(&format!("exec {command}")).spawn().unwrap())
-    }
-
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.0.path().join(name)).unwrap_or_default()
-    }
-
-    #[track_caller]
-    pub fn awaits(&self, name: &str, words: &str) {
-        super::terminal::eventually(&format!("`{words}` in {name}"), || {
-            self.read(name).contains(words).then_some(())
-        });
     }
 
     pub fn run(&self, script: &str) -> Ran {
@@ -78,26 +66,5 @@ impl Shell {
 
     pub fn write(&self, name: &str, text: &str) {
         std::fs::write(self.0.path().join(name), text).unwrap();
-    }
-}
-
-pub struct Background(pub Child);
-
-impl Background {
-    #[track_caller]
-    pub fn exit_code(&mut self) -> Option<i32> {
-        super::terminal::eventually("the exit", || self.0.try_wait().unwrap()).code()
-    }
-
-    #[track_caller]
-    pub fn terminate(&mut self) -> Option<i32> {
-        super::terminal::signal(self.0.id(), rustix::process::Signal::TERM);
-        self.exit_code()
-    }
-}
-
-impl Drop for Background {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
     }
 }

@@ -1,0 +1,22 @@
+//! Tests of the library and the binary that open no socket and never wait: their clusters run in
+//! the simulator. They are one program, since each further one is compiled and linked by itself.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod architecture;
+mod distances;
+mod figures;
+mod latency_files;
+mod messages;
+mod pinned;
+mod processing;
+mod protocols;
+mod simulator;
+mod successors;
+mod twins;
+mod verdicts;
+
+// As in the binary. The simulator spends much of its time allocating.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
