@@ -6,7 +6,8 @@ use std::time::Instant;
 
 /// The minutes that `cargo` takes in the folder `source`, with nothing built yet.
 fn minutes(source: &str, arguments: &str) -> f64 {
-    let (target, started) = (tempfile::tempdir().expect("a temporary directory"), Instant::now());
+    let target = tempfile::tempdir().expect("a temporary directory");
+    let started = Instant::now();
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(arguments.split(' ')).current_dir(source).env("CARGO_TARGET_DIR", target.path());
     let status = cargo.stdout(Stdio::null()).stderr(Stdio::null()).status();

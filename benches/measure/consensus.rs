@@ -109,10 +109,9 @@ pub fn rate_in_sim() {
 pub fn jittered_against_release() {
     for (n, seconds) in [(19, 100), (50, 15)] {
         let rate = |program: &str| {
-            let (started, topology) = (
-                Instant::now(),
-                format!("{{replicas: {n}, signatures: simulated, network: {{jitter: 5ms}}}}"),
-            );
+            let started = Instant::now();
+            let topology =
+                format!("{{replicas: {n}, signatures: simulated, network: {{jitter: 5ms}}}}");
             let measured = run_by(program, &topology, &format!("--mode sim --duration {seconds}s"));
             measured.figure("/finalized_height") / started.elapsed().as_secs_f64()
         };
@@ -156,7 +155,8 @@ pub fn memory() {
 pub fn start() {
     for mode in [Mode::InProcess, Mode::MultiProcess] {
         let [seconds] = in_turns(|| {
-            let (started, mut options) = (Instant::now(), Options::new(mode));
+            let started = Instant::now();
+            let mut options = Options::new(mode);
             options.executable = Some(BINARY.into());
             let mut cluster =
                 Cluster::start(Topology::from_yaml("replicas: 19").expect("it is valid"), options)

@@ -11,7 +11,8 @@ use crate::harness::in_turns;
 const TABLE: TableDefinition<'_, u64, &[u8]> = TableDefinition::new("records");
 
 fn writes_per_second(mut write: impl FnMut(u64)) -> f64 {
-    let (started, mut count) = (Instant::now(), 0);
+    let started = Instant::now();
+    let mut count = 0;
     while started.elapsed() < Duration::from_secs(1) && count < 2000 {
         write(count);
         count += 1;

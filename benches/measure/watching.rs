@@ -46,10 +46,12 @@ pub fn seeking() {
             measured.peak_mb
         );
     }
-    let (path, started) = (folder.path().join("r.banyan"), Instant::now());
+    let path = folder.path().join("r.banyan");
+    let started = Instant::now();
     let mut player = Recording::open(&path).and_then(Player::new).expect("it opens");
-    let (opening, end, mut rng) =
-        (started.elapsed(), player.recording().end(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let opening = started.elapsed();
+    let end = player.recording().end();
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let mut seeks = [(); 200].map(|()| {
         let started = Instant::now();
         player.seek(end.mul_f64(rng.random())).expect("it seeks");

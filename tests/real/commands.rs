@@ -181,10 +181,8 @@ fn the_event_export_has_the_documented_fields() {
 #[test]
 fn the_block_table_agrees_with_the_report() {
     let shell = Shell::new();
-    let (table, report) = (
-        shell.ok("banyan export equivocation --to csv"),
-        shell.json("banyan replay equivocation --report -"),
-    );
+    let table = shell.ok("banyan export equivocation --to csv");
+    let report = shell.json("banyan replay equivocation --report -");
     let rows: Vec<_> =
         csv::Reader::from_reader(table.as_bytes()).into_records().map(Result::unwrap).collect();
     let count =
@@ -203,8 +201,8 @@ fn a_cast_plays_back_as_the_dashboard_and_a_trace_has_a_track_for_each_replica()
     let mut lines = cast.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
     let header = lines.next().unwrap();
     assert_eq!([&header["version"], &header["width"], &header["height"]], [2, 100, 30]);
-    let (mut terminal, frames) =
-        (crate::support::terminal::emulator(100, 30), lines.collect::<Vec<_>>());
+    let mut terminal = crate::support::terminal::emulator(100, 30);
+    let frames = lines.collect::<Vec<_>>();
     assert!(frames.iter().all(|frame| frame[1] == "o") && frames.last().unwrap()[0] == 5.0);
     frames[..50].iter().for_each(|frame| terminal.process(frame[2].as_str().unwrap().as_bytes()));
     assert!(
@@ -359,10 +357,8 @@ fn a_sweep_names_its_keys_and_marks_what_is_not_like_for_like() {
 #[test]
 fn a_version_1_recording_opens_whole() {
     let shell = Shell::new();
-    let (then, now) = (
-        shell.json("cat $FIXTURES/recording-v1.json"),
-        shell.json("banyan replay $FIXTURES/recording-v1.banyan --report -"),
-    );
+    let then = shell.json("cat $FIXTURES/recording-v1.json");
+    let now = shell.json("banyan replay $FIXTURES/recording-v1.banyan --report -");
     then.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&now[key], value, "{key}"));
     shell.ok("banyan verify $FIXTURES/recording-v1.banyan && banyan export $FIXTURES/recording-v1.banyan --to svg");
 }

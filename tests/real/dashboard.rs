@@ -131,7 +131,8 @@ fn closing_the_terminal_ends_the_run_whether_or_not_sighup_is_ignored() {
             format!("{prelude} \"$BANYAN\" run minimal --mode multi-process; echo $? > status");
         let mut shell =
             pair.slave.spawn_command(command("sh", &["-c", &script], home.path())).unwrap();
-        let (mut reader, mut seen) = (pair.master.try_clone_reader().unwrap(), Vec::new());
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let mut seen = Vec::new();
         while !String::from_utf8_lossy(&seen).contains("quit") {
             let mut bytes = [0; 4096];
             let len = reader.read(&mut bytes).unwrap();

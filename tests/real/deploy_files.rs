@@ -86,7 +86,8 @@ fn a_second_deployment_of_the_same_members_takes_nothing_from_the_first() {
     assert!(identity("0.txt") == identity("1.txt") && identity("0.txt") != identity("left.txt"));
     drop(leftover);
 
-    let (node, store) = ("banyan node --config c/replica-3/node.yaml", "earlier/replica-3/store");
+    let node = "banyan node --config c/replica-3/node.yaml";
+    let store = "earlier/replica-3/store";
     let before = shell.ok(&format!("cksum {store}/*"));
     let refusal = format!(
         "{store}: the store belongs to another replica or cluster; if it is left from an earlier \
@@ -120,7 +121,8 @@ fn entries_are_checked_and_the_beacon_needs_a_dealer() {
     let shell = with_members();
     let good = shell.read("members.yaml");
     let lines: Vec<_> = good.lines().collect();
-    let (key, other) = (lines[5], lines[2]);
+    let key = lines[5];
+    let other = lines[2];
     let with_others_proof = format!("{}{}", &key[..key.len() - 97], &other[other.len() - 97..]);
     let deploy = "banyan deploy minimal --out c --members";
     for (entries, words) in [
@@ -224,8 +226,8 @@ fn kubernetes_keeps_a_quorum_and_has_room_for_the_store() {
     let objects = documents(&shell, "c/kubernetes/banyan.yaml");
     assert_eq!((objects.len(), &objects[1]["spec"]["minAvailable"]), (9, &5.into()));
     for set in objects[2..].iter().map(|set| &set["spec"]) {
-        let (pod, container) =
-            (&set["template"]["spec"], &set["template"]["spec"]["containers"][0]);
+        let pod = &set["template"]["spec"];
+        let container = &set["template"]["spec"]["containers"][0];
         assert_eq!(set["updateStrategy"]["type"], "OnDelete");
         assert_eq!(
             set["volumeClaimTemplates"][0]["spec"]["resources"]["requests"]["storage"],

@@ -170,7 +170,8 @@ fn metrics_address(shell: &Shell) -> String {
 }
 
 fn response_to(address: &str, request: &str) -> String {
-    let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+    let mut stream = TcpStream::connect(address).unwrap();
+    let mut response = String::new();
     stream.write_all(request.as_bytes()).unwrap();
     stream.read_to_string(&mut response).unwrap();
     response
@@ -179,8 +180,8 @@ fn response_to(address: &str, request: &str) -> String {
 #[test]
 fn a_replica_that_meets_a_fork_is_at_once_not_ready() {
     let shell = deployed("", "");
-    let (witness, others) =
-        (start(&shell, 0, "read the store"), [1, 2].map(|id| start(&shell, id, "read the store")));
+    let witness = start(&shell, 0, "read the store");
+    let others = [1, 2].map(|id| start(&shell, id, "read the store"));
     shell.ok("banyan submit c --timeout 2m first");
     let address = metrics_address(&shell);
     let ready = || response_to(&address, "GET /ready HTTP/1.1\r\n\r\n");
@@ -276,7 +277,8 @@ fn each_replica_gets_its_own_fresh_key_which_nobody_else_can_read() {
 /// Never regenerate these fixtures: they stand for the files that users have.
 #[test]
 fn a_version_1_store_and_its_configuration_open_whole() {
-    let (shell, port) = (Shell::new(), free_port());
+    let shell = Shell::new();
+    let port = free_port();
     // Its peers are not there, and no port but the test's own may be dialled.
     shell.ok(&format!(
         "cp -R $FIXTURES/deployment-v1 c && chmod 600 c/operator.key c/replica-0/replica.key && ln -s ../cluster.yaml c/replica-0/ && \

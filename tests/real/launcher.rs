@@ -188,7 +188,8 @@ fn a_stopped_launcher_or_replica_is_named_as_a_pause() {
         stopped.iter().for_each(|&process| signal(process, Signal::CONT));
         awaits_event(&shell, event, 1);
         assert_eq!(run.terminate(), Some(0));
-        let (report, summary) = (shell.json("cat report.json"), shell.read("summary.txt"));
+        let report = shell.json("cat report.json");
+        let summary = shell.read("summary.txt");
         let is_it = |pause: &serde_json::Value| {
             pause["for_ms"].as_f64() > Some(2900.0) && pause["replica"].is_null() == stops_launcher
         };

@@ -32,7 +32,8 @@ fn a_rolling_restart_under_load_loses_no_receipt_and_leaves_four_equal_logs_with
     let mut nodes = start_all(&shell);
     let mut command = shell.command("exec banyan submit c --timeout 2m --json > receipts.txt");
     let mut submitter = Background(command.stdin(Stdio::piped()).spawn().unwrap());
-    let (mut input, is_done) = (submitter.0.stdin.take().unwrap(), AtomicBool::new(false));
+    let mut input = submitter.0.stdin.take().unwrap();
+    let is_done = AtomicBool::new(false);
     let receipts = || shell.read("receipts.txt").lines().count();
 
     let lines = std::thread::scope(|scope| {
@@ -93,7 +94,8 @@ fn a_replica_that_comes_back_does_not_vote_through_the_rounds_that_it_missed() {
                 .parse::<u64>()
                 .unwrap()
         };
-        let (behind, missed) = (stored(3), stored(0) - stored(3));
+        let behind = stored(3);
+        let missed = stored(0) - stored(3);
         match death {
             Signal::STOP => signal(nodes[3].0.id(), Signal::CONT),
             _ => {
@@ -191,7 +193,8 @@ fn a_log_that_is_damaged_under_its_replica_is_read_elsewhere_or_named() {
 
 #[test]
 fn a_foreign_ledger_is_refused_a_missing_one_is_rebuilt_and_a_deleted_store_halts_its_node() {
-    let (shell, other) = (deployed(SHORT_MEMORY, ""), deployed("", ""));
+    let shell = deployed(SHORT_MEMORY, "");
+    let other = deployed("", "");
     drop(start(&other, 0, "read the store"));
     let mut nodes = start_all(&shell);
     let count = grow(&shell, 16);

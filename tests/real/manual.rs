@@ -45,19 +45,15 @@ fn commands_in_sentences<'a>(page: &'a str, programs: &'a [&str]) -> impl Iterat
 /// A line as the test types it: with a port that is free, and shortened if it takes minutes. Off
 /// Linux, `deploy` gets the `--binary` that the manual asks for there.
 fn adapted(line: &str) -> String {
-    let line = match cfg!(target_os = "linux") {
-        true => line.to_owned(),
-        false => line.replace("banyan deploy ", "banyan deploy --binary static-linux "),
-    };
-    let ports = std::iter::repeat_with(free_port);
-    let line = match line.contains("--port 7100") {
-        true => {
-            let hosts: Vec<_> = ports.take(4).map(|port| format!("127.0.0.1:{port}")).collect();
-            let no_metrics = "sed -i.old /^metrics/d cluster/*/node.yaml";
-            line.replace("--port 7100", &format!("--hosts {} && {no_metrics}", hosts.join(",")))
-        }
-        false => line,
-    };
+    let mut line = line.to_owned();
+    if !cfg!(target_os = "linux") {
+        line = line.replace("banyan deploy ", "banyan deploy --binary static-linux ");
+    }
+    if line.contains("--port 7100") {
+        let hosts = [(); 4].map(|()| format!("127.0.0.1:{}", free_port())).join(",");
+        let no_metrics = "sed -i.old /^metrics/d cluster/*/node.yaml";
+        line = line.replace("--port 7100", &format!("--hosts {hosts} && {no_metrics}"));
+    }
     let Some((command, _)) = line.split_once("# takes minutes") else { return line };
     let brief = ["--duration", "--seeds"].into_iter().zip(["500ms", "1"]);
     brief.fold(command.to_owned(), |command, (flag, value)| {

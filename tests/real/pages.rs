@@ -41,7 +41,8 @@ fn a_recording_plays_and_obeys_the_dashboards_keys() {
     browser.shows("#speed", "2x");
     browser.shows("#notice", "needs the program");
 
-    let (address, picture) = (browser.evaluate("location.hash"), browser.text("#screen"));
+    let address = browser.evaluate("location.hash");
+    let picture = browser.text("#screen");
     open(&mut browser, &shell, &format!("r.html{}", address.as_str().unwrap()), WIDE);
     browser.shows("#screen", &picture);
     browser.press(&[" "]);

@@ -32,7 +32,8 @@ fn assert_keeps(now: &Value, then: &Value, path: &str) {
 /// Verifies and replays a recording, which must hold these many `events` and `certificates` and
 /// end both commands with `status`. Returns its report of today, and that of the release.
 fn reports(name: &str, [events, certificates]: [u32; 2], status: i32) -> (Value, Value) {
-    let (shell, path) = (Shell::new(), format!("{RELEASE}/recordings/{name}"));
+    let shell = Shell::new();
+    let path = format!("{RELEASE}/recordings/{name}");
     let verified = shell.run(&format!("banyan verify {path}.banyan"));
     let replayed = shell.run(&format!("banyan replay {path}.banyan --report -"));
     let said = format!("{name}: {}{}{}", verified.out, verified.err, replayed.err);
@@ -92,7 +93,9 @@ fn copy_of(name: &str) -> (Shell, Vec<Value>) {
     shell.ok(&format!("cp -R {RELEASE}/deployments/{name} c && chmod 600 c/*.key c/*/*.key"));
     let replicas = shell.json("cat c/replicas.json").as_array().unwrap().clone();
     for id in replicas.iter().map(id_of) {
-        let (old, new, folder) = (7100 + id, free_port(), format!("c/replica-{id}"));
+        let old = 7100 + id;
+        let new = free_port();
+        let folder = format!("c/replica-{id}");
         shell.ok(&format!(
             "ln -s ../cluster.yaml {folder} && \
              sed -i.old -e s/:{old}/:{new}/ -e /^metrics/d c/cluster.yaml {folder}/node.yaml"
@@ -175,7 +178,8 @@ fn votor_goes_on_with_its_bundles() {
 
 #[test]
 fn a_members_file_gives_the_members_that_it_gave() {
-    let (shell, old) = (Shell::new(), format!("{RELEASE}/deployments/banyan"));
+    let shell = Shell::new();
+    let old = format!("{RELEASE}/deployments/banyan");
     shell.ok(&format!("banyan deploy minimal --to hosts --members {old}/members.yaml --out c"));
     let members = |folder: &str| {
         let text = shell.ok(&format!("cat {folder}/cluster.yaml"));

@@ -53,8 +53,8 @@ fn a_node_whose_log_is_not_read_votes_and_exits() {
         Background(command.stderr(output.try_clone().unwrap()).spawn().unwrap())
     };
     // With replica 3 away, nothing is finalized without replica 0.
-    let (mut node, _others) =
-        (start_unread(), [1, 2].map(|id| start(&shell, id, "read the store")));
+    let mut node = start_unread();
+    let _others = [1, 2].map(|id| start(&shell, id, "read the store"));
     shell.ok("banyan submit c --timeout 2m hello");
     assert_eq!(node.terminate(), Some(0));
 
@@ -89,7 +89,8 @@ fn a_signal_ends_a_run_whose_summary_is_not_read() {
 
 #[test]
 fn the_summary_keeps_out_of_standard_output_under_any_name() {
-    let (shell, run) = (Shell::new(), "banyan run minimal --mode sim --headless --duration 1s");
+    let shell = Shell::new();
+    let run = "banyan run minimal --mode sim --headless --duration 1s";
     for output in ["/dev/stdout | cat > x", "/dev/stdout > x", "x > x"] {
         shell.ok(&format!("{run} --record {output} && banyan verify ./x"));
         assert_eq!(shell.json(&format!("{run} --report {output} && cat x"))["safety"], "ok");

@@ -182,12 +182,15 @@ fn ten_minutes_of_random_kills_restarts_and_partitions_leave_one_chain() {
     use rand::{RngExt, SeedableRng};
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let yaml = "replicas: 7\ndelta: 100ms\npayload: 10KB\nnetwork: {delay: 10ms, jitter: 5ms}";
-    let (mut watched, mut faults) = (Watched::start(Mode::MultiProcess, yaml), 0);
+    let mut watched = Watched::start(Mode::MultiProcess, yaml);
+    let mut faults = 0;
     while watched.cluster.now().as_secs() < 600 {
         let mut ids = ["0", "1", "2", "3", "4", "5", "6"];
         ids.shuffle(&mut rng);
         let (some, others) = ids.split_at(rng.random_range(1..=3));
-        let (some, others, lasting) = (some.join(","), others.join(","), rng.random_range(1..1500));
+        let some = some.join(",");
+        let others = others.join(",");
+        let lasting = rng.random_range(1..1500);
         watched.inject(&match rng.random_range(0..10) {
             0 => "restart all".to_owned(),
             1..=3 => format!("restart {some}"),
@@ -213,7 +216,8 @@ fn dropped_votes_and_certificates_slow_one_round_at_its_leader_in_every_mode() {
         let mut watched = Watched::start(mode, yaml);
         let report = watched.finalize(5);
         let mut slow = Vec::new();
-        let (mut voted_at, mut heard_behind_the_relay) = (None, None);
+        let mut voted_at = None;
+        let mut heard_behind_the_relay = None;
         for event in &watched.events {
             match event.what {
                 What::Report(id, Report::Finalized { block, path, .. }) if path != Path::Fast => {

@@ -146,7 +146,8 @@ fn names_after<'a>(text: &'a str, prefix: &str) -> Vec<&'a str> {
 
 /// For each module of `folder`, the siblings that it imports, directly or through the folder's re-exports.
 fn imports_among_siblings(folder: &Path) -> BTreeMap<String, BTreeSet<String>> {
-    let (module, inner) = (module_file(folder), folder.strip_prefix(root()).unwrap());
+    let module = module_file(folder);
+    let inner = folder.strip_prefix(root()).unwrap();
     let stems = entries(folder).map(|path| path.file_stem().unwrap().display().to_string());
     let siblings: BTreeSet<_> = stems.filter(|stem| stem != "mod").collect();
     let mut home: BTreeMap<&str, &String> = BTreeMap::new();

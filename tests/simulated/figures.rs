@@ -38,7 +38,8 @@ fn labels(svg: &str) -> Vec<Label<'_>> {
     let texts = lines.windows(2).filter(|pair| pair[0].starts_with("<text"));
     let level = texts.filter(|pair| !pair[0].contains("rotate") && !pair[1].is_empty());
     let labels = level.map(|pair| {
-        let (tag, words) = (pair[0], pair[1]);
+        let tag = pair[0];
+        let words = pair[1];
         let width = 0.55 * number(tag, "font-size") * words.chars().count() as f64;
         let before = [("\"middle\"", 0.5), ("\"end\"", 1.0)]
             .into_iter()
@@ -158,7 +159,8 @@ fn a_mean_says_how_many_seeds_it_is_over() {
     let seeds = reports.filter(has_samples).count();
     assert!((1..10).contains(&seeds), "{seeds}");
 
-    let (words, table) = (format!("{seeds} of 10"), shell.read("summary.md"));
+    let words = format!("{seeds} of 10");
+    let table = shell.read("summary.md");
     assert!(row(&table, "| simplex").split('|').nth(2).unwrap().contains(&words), "{table}");
     for picture in ["e.1.svg", "e.3.svg"] {
         assert!(shell.read(picture).contains(&words), "{picture}");

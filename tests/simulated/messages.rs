@@ -30,7 +30,8 @@ fn a_sent_event_says_what_it_is_and_when_it_really_arrived() {
             })
             .unwrap()
     };
-    let (proposal, block) = (named(&events, "proposed").next().unwrap(), find(1, "block", 1));
+    let proposal = named(&events, "proposed").next().unwrap();
+    let block = find(1, "block", 1);
     assert_eq!(
         (&block["block"], &block["letter"], &proposal["letter"]),
         (&proposal["block"], &json!("A"), &json!("A"))

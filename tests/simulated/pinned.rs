@@ -105,7 +105,8 @@ fn runs_under_faults_their_recordings_and_their_screens() {
     for protocol in PROTOCOLS {
         let mut lines = Vec::new();
         for (name, keys, faults) in SCENARIOS {
-            let (shell, keys) = (Shell::new(), sized_for(protocol, keys));
+            let shell = Shell::new();
+            let keys = sized_for(protocol, keys);
             let topology = format!(
                 "name: {name}\nprotocol: {protocol}\nsignatures: simulated\n{keys}\nfaults: {faults:?}"
             );

@@ -41,8 +41,8 @@ fn every_proposers_latency_equals_the_closed_form() {
             ));
             let report = watched.finalize(2 * n as u64);
             for (leader, limit) in watched.cluster.run().topology.limits().iter().enumerate() {
-                let (fast, slow) =
-                    (votes(&d, n - p, leader, leader), twice(&d, (n + f + 1).div_ceil(2), leader));
+                let fast = votes(&d, n - p, leader, leader);
+                let slow = twice(&d, (n + f + 1).div_ceil(2), leader);
                 assert_eq!([limit.fast, limit.slow], [fast, slow].map(Duration::from_micros));
                 let expected =
                     if protocol == "icc" { slow } else { fast.min(slow) } as f64 / 1000.0;

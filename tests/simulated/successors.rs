@@ -38,8 +38,8 @@ fn every_proposers_latency_equals_the_closed_form() {
                         leader,
                     )),
                 };
-                let (expected, latency) =
-                    (micros as f64 / 1000.0, &report["replicas"][leader]["latency_ms"]);
+                let expected = micros as f64 / 1000.0;
+                let latency = &report["replicas"][leader]["latency_ms"];
                 assert_eq!(
                     [&latency["min"], &latency["max"]],
                     [expected; 2],
@@ -218,7 +218,8 @@ fn recovery(protocol: &str, n: usize, seconds: u64, faults: &[String]) -> (u64, 
         watched.events.clear();
         watched.run_for(Duration::from_secs(1));
     }
-    let (before, healed) = (watched.observed.finalized_height(), watched.cluster.now());
+    let before = watched.observed.finalized_height();
+    let healed = watched.cluster.now();
     let report = watched.finalize(1);
     assert!(report["liveness"] == "ok" && report["checkpoints"] == 0, "{protocol}: {report}");
     (watched.observed.finalized_height() - before, (watched.cluster.now() - healed).as_millis() / 2)

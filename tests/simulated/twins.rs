@@ -30,7 +30,8 @@ struct Scenario {
 
 /// The scenario as a topology. Groups may overlap, so each link that is cut gets a `drop` of its own.
 fn topology(file: &File, scenario: &Scenario, protocol: &str) -> String {
-    let (n, nodes) = (file.num_of_nodes, 0..file.num_of_nodes + file.num_of_twins);
+    let n = file.num_of_nodes;
+    let nodes = 0..file.num_of_nodes + file.num_of_twins;
     let name = |node: usize| if node < n { node.to_string() } else { format!("{}b", node - n) };
     let mut faults: Vec<_> = (0..file.num_of_twins).map(|id| format!("twin {id}")).collect();
     for (round, groups) in &scenario.round_partitions {
@@ -60,7 +61,8 @@ fn no_scenario_forks_a_protocol_and_each_recovers() {
     let Ok(folder) = std::fs::read_dir("../shared/data/twins") else {
         return eprintln!("skipped: ../shared/data/twins is absent");
     };
-    let (mut played, mut with_rivals) = (0, 0);
+    let mut played = 0;
+    let mut with_rivals = 0;
     for path in folder.map(|entry| entry.unwrap().path()) {
         let file: File = serde_json::from_str(&std::fs::read_to_string(&path).unwrap()).unwrap();
         // Four replicas are too few for Minimmit and Votor to tolerate a twin.
@@ -70,8 +72,8 @@ fn no_scenario_forks_a_protocol_and_each_recovers() {
                 let mut cluster =
                     Cluster::start(Topology::from_yaml(&yaml).unwrap(), Options::new(Mode::Sim))
                         .unwrap();
-                let (mut observed, end) =
-                    (Observed::new(cluster.run().clone()), Duration::from_secs(9));
+                let mut observed = Observed::new(cluster.run().clone());
+                let end = Duration::from_secs(9);
                 while cluster.now() < end {
                     cluster.advance(end).iter().for_each(|event| observed.apply(event));
                 }

@@ -123,9 +123,8 @@ fn an_outside_verifier_can_check_a_certificate_from_the_manual_alone() {
         [b"banyan cluster", &[0, 0, 4, 0, 1, 0, 1][..], keys.as_flattened()].concat(),
     );
     let event = shell.json("banyan export r.banyan --to jsonl | grep -m 1 certified");
-    let (votes, bytes) = (&event["votes"][0], |value: &serde_json::Value| {
-        hex::decode(value.as_str().unwrap()).unwrap()
-    });
+    let votes = &event["votes"][0];
+    let bytes = |value: &serde_json::Value| hex::decode(value.as_str().unwrap()).unwrap();
 
     let block = [&1u64.to_be_bytes()[..], &0u16.to_be_bytes(), &bytes(&votes["block"])].concat();
     let genesis = [0; 42];

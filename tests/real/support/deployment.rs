@@ -28,8 +28,8 @@ pub fn write_stand_in_program(shell: &Shell) {
 
 /// Four replicas in the folder `c`, not yet running.
 pub fn deployed(keys: &str, flags: &str) -> Shell {
-    let (shell, hosts) =
-        (Shell::new(), [(); 4].map(|()| format!("localhost:{}", free_port())).join(","));
+    let shell = Shell::new();
+    let hosts = [(); 4].map(|()| format!("localhost:{}", free_port())).join(",");
     shell.write("t.yaml", &format!("replicas: 4\ndelta: 200ms\n{keys}"));
     shell.ok(&format!("banyan deploy t.yaml --to hosts --hosts {hosts} --out c {flags}"));
     // A sync that stalls on a shared disk would outlast the commands' patience. The containers sync.

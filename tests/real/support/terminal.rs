@@ -45,14 +45,15 @@ impl Terminal {
     }
 
     pub fn start(program: &str, arguments: &[&str]) -> Self {
-        let (pair, home) =
-            (native_pty_system().openpty(size(120, 36)).unwrap(), tempfile::tempdir().unwrap());
+        let pair = native_pty_system().openpty(size(120, 36)).unwrap();
+        let home = tempfile::tempdir().unwrap();
         let child = pair.slave.spawn_command(command(program, arguments, home.path())).unwrap();
         let shown = Arc::new((
             Mutex::new(Shown { parser: emulator(120, 36), raw: Vec::new() }),
             Condvar::new(),
         ));
-        let (mut reader, written) = (pair.master.try_clone_reader().unwrap(), shown.clone());
+        let mut reader = pair.master.try_clone_reader().unwrap();
+        let written = shown.clone();
         std::thread::spawn(move || {
             let mut bytes = [0; 1 << 16];
             while let Ok(len @ 1..) = reader.read(&mut bytes) {
