@@ -29,6 +29,8 @@ jobs:
       - run: rustup update stable
       - if: runner.os == 'Linux'
         run: .ci/run
+      - if: runner.os == 'Linux'
+        run: .ci/full
       - if: runner.os == 'macOS'
         # The tests' clusters share one process, and macOS allows that only 256 open files at first.
         run: ulimit -n 10240 && cargo test --locked

@@ -65,7 +65,7 @@ fn adapted(line: &str) -> String {
 
 #[test]
 fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
-    let scripts = ["run", "manual", "containers", "swarm", "kubernetes", "units"]
+    let scripts = ["run", "full", "manual", "containers", "swarm", "kubernetes", "units"]
         .map(|name| Path::new(env!("CARGO_MANIFEST_DIR")).join(".ci").join(name));
     let Ok(scripts) = scripts.iter().map(std::fs::read_to_string).collect::<Result<Vec<_>, _>>()
     else {
@@ -84,7 +84,8 @@ fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
         for line in lines.chain(commands_in_sentences(&page, &programs)) {
             let command = line.split(" #").next().unwrap().trim();
             assert!(
-                command == ".ci/run" || code.iter().any(|line| line.contains(command)),
+                [".ci/run", ".ci/full"].contains(&command)
+                    || code.iter().any(|line| line.contains(command)),
                 "{}: no script runs {command}",
                 path.display()
             );
