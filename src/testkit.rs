@@ -1,7 +1,12 @@
 //! Helpers shared by the unit tests.
 
+#[path = "../tests/common/seeds.rs"]
+mod seeds;
+
 use std::sync::Arc;
 use std::time::Duration;
+
+pub use seeds::few_or_all;
 
 use crate::cluster::{Cluster, Mode, Options};
 use crate::consensus::{Committee, Config, Params, Protocol, Signer};

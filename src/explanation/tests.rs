@@ -5,8 +5,7 @@ use crate::consensus::Protocol;
 use crate::crypto::ReplicaSet;
 use crate::lab::explore::{Case, Search};
 use crate::protocols::{Harm, Sabotage};
-
-use crate::testkit::{self, record, recording_of};
+use crate::testkit::{self, few_or_all, record, recording_of};
 use crate::topology::Topology;
 
 /// The first few cases that fail under `sabotage`, within a bounded number of seeds.
@@ -14,7 +13,7 @@ fn failures(yaml: &str, sabotage: Sabotage, wanted: usize) -> Vec<Case> {
     let topology = Topology::from_yaml(yaml).unwrap();
     let mut cases = Vec::<Case>::new();
     while cases.len() < wanted {
-        let seeds = cases.last().map_or(1, |case| case.seed + 1)..1500;
+        let seeds = cases.last().map_or(1, |case| case.seed + 1)..few_or_all(17, 1500);
         let search = Search { topology: &topology, sabotage: Some(sabotage), seeds };
         let Some((case, _)) = search.run(|| ()).unwrap().1 else { break };
         cases.push(case);
@@ -94,12 +93,15 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
     for (name, _) in forking {
         assert!(REFUSALS.iter().any(|(known, ..)| *known == name), "{name}");
     }
+    let mut missed = Vec::new();
     for (name, words, clusters) in REFUSALS {
-        for yaml in clusters {
+        for yaml in few_or_all(&clusters[..1], clusters) {
             // A second find of the rarest fork takes thousands of seeds.
-            let wanted = if name == "small-contradiction" { 1 } else { 2 };
+            let wanted = if name == "small-contradiction" { 1 } else { few_or_all(1, 2) };
             let cases = failures(yaml, testkit::sabotage(name), wanted);
-            assert!(!cases.is_empty(), "{name} on {yaml}");
+            if cases.is_empty() {
+                missed.push((name, yaml));
+            }
             for case in cases {
                 let recording = recording_of(&case);
                 let explanation = explained(&recording);
@@ -127,15 +129,22 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
             }
         }
     }
+    assert!(missed.len() <= few_or_all(10, 0), "{missed:?} were missed");
 }
 
 #[test]
 fn every_stall_and_loss_that_the_search_finds_is_told() {
+    let mut missed = Vec::new();
     for (name, sabotage) in
         Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() != Harm::Fork)
     {
-        for yaml in ["replicas: 4", "replicas: 7"] {
-            let explanation = explained(&recording_of(&failures(yaml, sabotage, 1)[0]));
+        let clusters = ["replicas: 4", "replicas: 7"];
+        for yaml in few_or_all(&clusters[..1], &clusters) {
+            let Some(case) = failures(yaml, sabotage, 1).pop() else {
+                missed.push((name, *yaml));
+                continue;
+            };
+            let explanation = explained(&recording_of(&case));
             let (rule, words) = match sabotage.harm() {
                 Harm::LostBlocks => (ExplanationStep::TRUE_RULE, "more than f"),
                 _ => ("wait", " for "),
@@ -144,6 +153,7 @@ fn every_stall_and_loss_that_the_search_finds_is_told() {
             assert!(is_told && explanation.fork.is_none(), "{name}:\n{}", explanation.text(120));
         }
     }
+    assert!(missed.len() <= few_or_all(2, 0), "{missed:?} were missed");
 }
 
 #[test]

@@ -10,6 +10,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
+use crate::common::seeds::few_or_all;
 use crate::common::{Watched, number};
 use crate::distances::{network, random_distances, twice, votes};
 
@@ -31,7 +32,7 @@ fn every_proposers_latency_equals_the_closed_form() {
     let mut slow_path_wins = 0;
     for (n, f, p) in [(4, 1, 1), (7, 2, 1), (9, 2, 2), (19, 6, 1), (19, 4, 4)]
         .into_iter()
-        .flat_map(|size| [size; 8])
+        .flat_map(|size| vec![size; few_or_all(1, 8)])
     {
         let d = random_distances(n, &mut rng);
         let network = network(&d);

@@ -7,6 +7,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
+use crate::common::seeds::few_or_all;
 use crate::common::shell::Shell;
 use crate::common::{Watched, number};
 use crate::distances::{network, random_distances, twice, votes};
@@ -22,7 +23,7 @@ fn figure(value: &Value) -> f64 {
 #[test]
 fn every_proposers_latency_equals_the_closed_form() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    for n in [4, 6, 7, 11, 16, 21].into_iter().flat_map(|n| [n; 6]) {
+    for n in [4, 6, 7, 11, 16, 21].into_iter().flat_map(|n| vec![n; few_or_all(1, 6)]) {
         let d = random_distances(n, &mut rng);
         for protocol in ["simplex", "minimmit", "votor"] {
             let mut watched = start(protocol, &format!("replicas: {n}\nnetwork: {}", network(&d)));

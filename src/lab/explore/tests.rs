@@ -2,7 +2,7 @@ use super::*;
 use crate::input::yaml;
 use crate::observe::monitor::violation::Violation;
 use crate::protocols::Harm;
-use crate::testkit;
+use crate::testkit::{self, few_or_all};
 
 fn search(
     yaml: &str,
@@ -26,7 +26,8 @@ fn harm_of(finding: &Finding) -> Option<Harm> {
 
 #[test]
 fn the_protocol_survives_a_slice_of_the_search_which_reaches_every_rare_branch() {
-    for yaml in ["replicas: 4", "replicas: 7", "replicas: 9\np: 2", "replicas: 10"] {
+    let clusters = ["replicas: 4", "replicas: 7", "replicas: 9\np: 2", "replicas: 10"];
+    for yaml in few_or_all(&clusters[..1], &clusters) {
         let (coverage, failure) = search(yaml, None, 250);
         assert_eq!(failure.map(|(case, finding)| (case.seed, finding)), None, "{yaml}");
         let Rare { condition_two, notarized_but_locked, implicit, checkpoints, evidence } =
@@ -48,7 +49,7 @@ fn the_protocol_survives_a_slice_of_the_search_which_reaches_every_rare_branch()
 fn icc_and_clusters_without_fault_tolerance_survive_too() {
     for yaml in ["replicas: 7\nprotocol: icc", "replicas: 3", "replicas: 4\np: 0\nrelay: block"] {
         assert_eq!(
-            search(yaml, None, 150).1.map(|(case, finding)| (case.seed, finding)),
+            search(yaml, None, few_or_all(15, 150)).1.map(|(case, finding)| (case.seed, finding)),
             None,
             "{yaml}"
         );
@@ -74,7 +75,7 @@ fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
                 .remembers
                 .certificates();
             assert_eq!(
-                search(&yaml, None, if keeps_certificates { 30 } else { 100 })
+                search(&yaml, None, few_or_all(5, if keeps_certificates { 30 } else { 100 }))
                     .1
                     .map(|(case, finding)| (case.seed, finding)),
                 None,
@@ -113,10 +114,14 @@ fn without_their_lock_the_baselines_fork() {
 
 #[test]
 fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
-    for (_, sabotage) in Sabotage::named() {
-        let (case, finding) = search(&testkit::cluster_for(sabotage), Some(sabotage), 20_000)
-            .1
-            .unwrap_or_else(|| panic!("{sabotage} was missed"));
+    let mut missed = Vec::new();
+    for (name, sabotage) in Sabotage::named() {
+        let seeds = few_or_all(16, 20_000);
+        let (_, failure) = search(&testkit::cluster_for(sabotage), Some(sabotage), seeds);
+        let Some((case, finding)) = failure else {
+            missed.push(name);
+            continue;
+        };
         let shrunk = case.clone().shrink(&finding);
         assert!(shrunk.to_yaml().len() < case.to_yaml().len());
         assert!(shrunk.keys.len() <= 2);
@@ -130,6 +135,7 @@ fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
             "the honest rules withstand the same case"
         );
     }
+    assert!(missed.len() <= few_or_all(12, 0), "{missed:?} were missed");
 }
 
 #[test]
