@@ -25,21 +25,38 @@
 //! assert_eq!(observed.report()["latency_ms"]["min"], 100.0);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! The default feature `app` builds the program `banyan`, and adds nothing to this interface. With
+//! `default-features = false` you compile no command line, dashboard or plots.
 
+#![cfg_attr(
+    not(feature = "app"),
+    allow(dead_code, unused_imports, reason = "many private items serve only the program")
+)]
+
+#[cfg(all(test, not(feature = "app")))]
+compile_error!("the tests need the default feature `app`");
+
+#[cfg(feature = "app")]
 #[doc(hidden)]
 pub mod cli;
 pub mod cluster;
 mod codec;
 pub mod consensus;
 pub mod crypto;
+#[cfg(feature = "app")]
 mod deployment;
 pub mod event;
+#[cfg(feature = "app")]
 mod explanation;
+#[cfg(feature = "app")]
 mod export;
 pub mod fault;
 mod input;
+#[cfg(feature = "app")]
 mod lab;
 mod ledger;
+#[cfg(feature = "app")]
 mod lesson;
 mod member;
 mod node;
@@ -49,15 +66,19 @@ mod protocols;
 pub mod recording;
 pub mod runner;
 mod sentences;
+#[cfg(feature = "app")]
 mod session;
 pub mod store;
 #[cfg(test)]
 mod testkit;
 pub mod topology;
+#[cfg(feature = "app")]
 mod tui;
+#[cfg(feature = "app")]
 mod view;
 
 pub use input::InputError;
 
+#[cfg(feature = "app")]
 #[doc(hidden)]
 pub use tui::views_for_benchmarks;

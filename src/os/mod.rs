@@ -6,7 +6,9 @@ mod background_writer;
 mod clock;
 mod pause_detector;
 mod random;
+#[cfg(feature = "app")]
 pub mod signals;
+#[cfg(feature = "app")]
 mod stop;
 
 pub use alarm::Alarm;
@@ -14,4 +16,5 @@ pub use background_writer::BackgroundWriter;
 pub use clock::monotonic;
 pub use pause_detector::PauseDetector;
 pub use random::random_bytes;
+#[cfg(feature = "app")]
 pub use stop::Stop;
