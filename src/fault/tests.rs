@@ -147,7 +147,7 @@ const WORDS: &[&str] = &[
 ];
 
 proptest! {
-    #![proptest_config(testkit::seeded(60_000))]
+    #![proptest_config(testkit::seeded(testkit::few_or_all(10_000, 60_000)))]
 
     #[test]
     fn whatever_parses_reads_back_the_same(words in prop::collection::vec((prop::sample::select(WORDS), any::<u8>()), 0..7)) {

@@ -442,7 +442,7 @@ fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
 }
 
 proptest! {
-    #![proptest_config(testkit::seeded(300))]
+    #![proptest_config(testkit::seeded(testkit::few_or_all(60, 300)))]
 
     #[test]
     fn no_forged_content_makes_a_reader_panic(edits in prop::collection::vec(any::<(usize, u8, bool)>(), 1..6), is_old: bool) {

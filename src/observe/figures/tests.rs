@@ -52,7 +52,7 @@ fn meets(report: &Value, line: &str) -> bool {
 }
 
 proptest! {
-    #![proptest_config(seeded(12))]
+    #![proptest_config(seeded(crate::testkit::few_or_all(3, 12)))]
 
     #[test]
     fn a_run_that_never_heals_does_not_beat_one_that_does(
