@@ -53,6 +53,16 @@ fn each_layer_imports_only_those_below_it() {
     assert_none_has(&sources, imports_from_above);
 }
 
+#[test]
+fn the_observers_read_the_model_and_the_figures_read_the_monitors_but_never_the_reverse() {
+    assert_none_has(&sources(), |source| {
+        let parts = ["observe/model", "observe/monitor", "observe/figures", "observe"];
+        let part = |path: &Path| parts.iter().position(|part| path.starts_with(part));
+        let Some(own) = part(&source.path) else { return Vec::new() };
+        source.imports().into_iter().filter(|file| part(file) > Some(own)).collect()
+    });
+}
+
 /// The simulator, the observers and all that they stand on, which are to run in a browser too.
 const PORTABLE: [&str; 10] = [
     "crypto",

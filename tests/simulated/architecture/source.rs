@@ -95,10 +95,21 @@ impl Source {
         Self { path, text }
     }
 
-    /// Its text without the lines that are comments.
+    /// Its text without the lines that are comments, and without the items that only tests have.
     pub fn code(&self) -> String {
-        let lines = self.text.lines().filter(|line| !line.trim_start().starts_with("//"));
-        lines.collect::<Vec<_>>().join("\n")
+        let mut lines = self.text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        let mut code = String::new();
+        while let Some(line) = lines.next() {
+            if let Some(indent) = line.strip_suffix("#[cfg(test)]") {
+                let is_outermost =
+                    |line: &str| line.len() - line.trim_start().len() == indent.len();
+                lines.find(|line| is_outermost(line) && line.ends_with(['}', ';', ',']));
+            } else {
+                code += line;
+                code.push('\n');
+            }
+        }
+        code
     }
 
     /// Its module as a path from `src/` on, such as `consensus` for `consensus/mod.rs`.
