@@ -1,12 +1,12 @@
 //! Helpers shared by the unit tests.
 
-#[path = "../tests/common/seeds.rs"]
-mod seeds;
+#[path = "../tests/common/sample.rs"]
+mod sample;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use seeds::few_or_all;
+pub use sample::few_or_all;
 
 use crate::cluster::{Cluster, Mode, Options};
 use crate::consensus::{Committee, Config, Params, Protocol, Signer};

@@ -180,9 +180,10 @@ fn a_fault_on_a_round_that_is_past_or_still_to_come_excuses_nothing() {
 #[test]
 fn no_mix_of_faults_on_messages_is_taken_for_a_bug() {
     use rand::{RngExt, SeedableRng};
-    let mut verdicts = BTreeMap::<String, u32>::new();
+    let seeds = crate::testkit::few_or_all(8, 40);
+    let mut verdicts = BTreeMap::<String, u64>::new();
     for (protocol, seed) in
-        shipped_protocols().flat_map(|protocol| (0..40).map(move |seed| (protocol, seed)))
+        shipped_protocols().flat_map(|protocol| (0..seeds).map(move |seed| (protocol, seed)))
     {
         let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let mut pick = |words: &[&'static str]| words[rng.random_range(0..words.len())];
@@ -220,7 +221,7 @@ fn no_mix_of_faults_on_messages_is_taken_for_a_bug() {
         );
         *verdicts.entry(liveness(&observed)).or_default() += 1;
     }
-    assert!(verdicts["ok"] > 40 && verdicts["expected-stall"] > 10, "{verdicts:?}");
+    assert!(verdicts["ok"] > seeds && verdicts["expected-stall"] > seeds / 4, "{verdicts:?}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Helpers that both test programs use.
 #![allow(dead_code, reason = "each program uses some of them")]
 
-pub mod seeds;
+pub mod sample;
 pub mod shell;
 mod watched;
 

@@ -10,6 +10,7 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::common::eventually;
+use crate::common::sample::few_or_all;
 use crate::common::shell::Shell;
 use crate::support::background::Background;
 use crate::support::deployment::{all_have_one_log, deployed, start, start_all};
@@ -79,7 +80,8 @@ fn a_rolling_restart_under_load_loses_no_receipt_and_leaves_four_equal_logs_with
 
 #[test]
 fn a_replica_that_comes_back_does_not_vote_through_the_rounds_that_it_missed() {
-    for death in [Signal::TERM, Signal::KILL, Signal::STOP] {
+    let deaths = [Signal::KILL, Signal::TERM, Signal::STOP];
+    for &death in few_or_all(&deaths[..1], &deaths) {
         let shell = deployed("", "");
         shell.ok("sed -i.old 's/delta: 200ms/delta: 10ms/' c/cluster.yaml c/*/cluster.yaml");
         let mut nodes = start_all(&shell);

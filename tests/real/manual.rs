@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::common::eventually;
+use crate::common::sample::few_or_all;
 use crate::common::shell::Shell;
 use crate::support::deployment::{free_port, write_stand_in_program};
 use crate::support::terminal::Terminal;
@@ -63,6 +64,12 @@ fn adapted(line: &str) -> String {
     })
 }
 
+/// Whether `line` takes seconds of processor time, and leaves no file that a later line needs.
+fn is_slow(line: &str) -> bool {
+    line.starts_with("banyan compare")
+        || line.starts_with("banyan explore") && !line.contains("--sabotage")
+}
+
 #[test]
 fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
     let scripts = ["run", "full", "manual", "containers", "swarm", "kubernetes", "units"]
@@ -113,6 +120,9 @@ fn every_command_of_ours_runs_as_it_is_written() {
         let programs: &[_] = if path.ends_with("formats.md") { &[] } else { &["banyan"] };
         let lines = blocks(&page, "sh").flat_map(str::lines);
         for line in lines.chain(commands_in_sentences(&page, programs)).map(adapted) {
+            if few_or_all(is_slow(&line), false) {
+                continue;
+            }
             if let Some(command) = line.strip_suffix(" &") {
                 in_background.push(shell.spawn(&format!("{command} > /dev/null 2>&1")));
                 if command.starts_with("banyan run") {

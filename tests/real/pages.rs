@@ -246,6 +246,7 @@ fn markup_in_names_and_texts_stays_text() {
 }
 
 #[test]
+#[ignore = "slow; .ci/full runs it"]
 fn a_minute_of_the_demo_is_under_3_mb_and_a_stretch_beyond_50_is_refused_with_advice() {
     let shell = Shell::new();
     shell.write("t.yaml", &(shell.ok("banyan run demo --print") + "signatures: simulated"));

@@ -8,6 +8,7 @@ use banyan_bft::event::What;
 use banyan_bft::observe::Outcome;
 use serde_json::Value;
 
+use crate::common::sample::few_or_all;
 use crate::common::{Watched, number};
 
 const PROTOCOLS: [&str; 7] =
@@ -112,6 +113,7 @@ fn every_protocol_comes_through_every_fault() {
         for (leaders, fault) in ["round-robin", "beacon"]
             .into_iter()
             .flat_map(|leaders| faults.map(|fault| (leaders, fault)))
+            .take(few_or_all(faults.len(), usize::MAX))
         {
             let mut watched = start(
                 protocol,
@@ -228,14 +230,15 @@ fn two_minutes(protocol: &str, yaml: &str) -> (f64, u64) {
 
 #[test]
 fn an_adaptive_bound_that_starts_far_too_small_gets_near_a_fixed_one_on_thin_or_lossy_links() {
-    for (protocol, yaml) in PROTOCOLS.into_iter().flat_map(|protocol| {
+    let set_ups = PROTOCOLS.into_iter().flat_map(|protocol| {
         [
             "replicas: 7\nnetwork: {delay: 50ms, bandwidth: 300kbps}",
             "replicas: 7\npayload: 1MB\nnetwork: {delay: 50ms, bandwidth: 100Mbps}",
             "replicas: 7\nfaults: [loss all 20%]",
         ]
         .map(|yaml| (protocol, yaml))
-    }) {
+    });
+    for (protocol, yaml) in set_ups.step_by(few_or_all(4, 1)) {
         let fixed = two_minutes(protocol, yaml);
         let adaptive = two_minutes(protocol, &format!("{yaml}\ndelta: adaptive from 10ms"));
         assert!(
@@ -268,14 +271,15 @@ fn an_outage_in_one_direction_does_not_run_the_bound_up() {
 
 #[test]
 fn once_an_adaptive_bound_has_settled_it_leaves_no_gap_of_more_than_a_few_rounds() {
-    for (protocol, yaml) in PROTOCOLS.into_iter().flat_map(|protocol| {
+    let set_ups = PROTOCOLS.into_iter().flat_map(|protocol| {
         [
             "replicas: 7\nleaders: [0,0,1,1,2,2,3,3,4,4,5,5,6,6]\nnetwork: {delay: 50ms, jitter: 40ms}",
             "replicas: [{region: us-east-1, count: 4}, {region: eu-west-1, count: 2}, {region: ap-southeast-2, count: 1}]",
             "replicas: 4\npayload: 100KB\nnetwork: {delay: 50ms, bandwidth: 10Mbps}",
         ]
         .map(|yaml| (protocol, yaml))
-    }) {
+    });
+    for (protocol, yaml) in set_ups.step_by(few_or_all(4, 1)) {
         let mut watched = start(protocol, &format!("{yaml}\ndelta: adaptive from 10ms"));
         let report = watched.run_for(Duration::from_secs(90));
         let finalized_at = |event: &banyan_bft::event::Event| {

@@ -10,7 +10,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use crate::common::seeds::few_or_all;
+use crate::common::sample::few_or_all;
 use crate::common::{Watched, number};
 use crate::distances::{network, random_distances, twice, votes};
 

@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
-use crate::common::seeds::few_or_all;
+use crate::common::sample::few_or_all;
 use crate::common::shell::Shell;
 use crate::common::{Watched, number};
 use crate::distances::{network, random_distances, twice, votes};
@@ -253,6 +253,7 @@ fn every_block_of_a_long_outage_counts_as_abandoned() {
 }
 
 #[test]
+#[ignore = "slow; .ci/full runs it"]
 fn more_skipped_rounds_than_there_is_room_for_certificates_stall_nobody() {
     let faults = ["at 1s isolate 2 for 220s", "at 220s restart 1,3", "at 221s crash 0"];
     let (rounds, deltas) = recovery("simplex", 4, 220, &faults.map(str::to_owned));

@@ -218,6 +218,7 @@ fn a_lifted_delay_that_still_holds_messages_up_leaves_liveness_undecided() {
 }
 
 #[test]
+#[ignore = "slow; .ci/full runs it"]
 fn a_cluster_that_has_given_up_undecided_blocks_goes_on_and_those_rounds_are_called_unchecked() {
     let yaml = "replicas: 4\nprotocol: icc\ndelta: 10ms\nnetwork: {delay: 5ms}";
     for (seconds, checkpoints, safety) in [(400, 0, "ok"), (1500, 4, "undecided")] {

@@ -302,7 +302,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
         Some("small-fast-quorum"),
         Some("fast-any-rank"),
     ] {
-        for seed in 1..=60 {
+        for seed in 1..=crate::testkit::few_or_all(20, 60) {
             let case = Case::generate(&topology, rule.map(crate::testkit::sabotage), seed);
             let observed = case.play(case.start().unwrap(), None).session.observed;
             let replica = (observed.params().replicas() - case.keys).iter().next().unwrap();
