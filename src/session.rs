@@ -58,7 +58,7 @@ impl Session {
                 while cluster.now() < until && !stop.is_requested() {
                     batches.send(cluster.advance(until))?;
                 }
-                let signal = stop.signal().filter(|_| cluster.now() < until);
+                let signal = if cluster.now() < until { stop.signal() } else { None };
                 batches.send(last_events(cluster.stop(), signal))
             });
             for batch in received {

@@ -81,8 +81,8 @@ pub fn cluster(yaml: &str, faults: &[&str]) -> Cluster {
 
 pub fn simulate(yaml: &str, faults: &[&str], seconds: f64) -> Observed {
     let mut cluster = cluster(yaml, faults);
-    let (mut observed, until) =
-        (Observed::new(cluster.run().clone()), Duration::from_secs_f64(seconds));
+    let mut observed = Observed::new(cluster.run().clone());
+    let until = Duration::from_secs_f64(seconds);
     while cluster.now() < until {
         cluster.advance(until).iter().for_each(|event| observed.apply(event));
     }
@@ -94,8 +94,8 @@ pub fn simulate(yaml: &str, faults: &[&str], seconds: f64) -> Observed {
 pub fn record(yaml: &str, faults: &[&str], seconds: f64) -> Recording {
     let mut cluster = cluster(yaml, faults);
     let recorder = Recorder::without_file().unwrap().with_spool(u64::MAX);
-    let (mut session, until) =
-        (Session::new(&cluster, Some(recorder)), Duration::from_secs_f64(seconds));
+    let mut session = Session::new(&cluster, Some(recorder));
+    let until = Duration::from_secs_f64(seconds);
     while cluster.now() < until {
         cluster.advance(until).iter().for_each(|event| session.apply(event));
     }
