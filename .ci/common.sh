@@ -19,7 +19,8 @@ refuses() {
   grep -F "$words" <<<"$said" || fail "$* said: $said"
 }
 
-# Whether replica $1 of $cluster has exactly the lines of $work/submitted. Its log is left in $work/log-$1.
+# Whether replica $1 of $cluster has exactly the lines of $work/submitted. Its log is left in
+# $work/log-$1.
 has_the_log() {
   "$banyan" log "$cluster" --replica "$1" >"$work/log-$1" &&
     diff <(cut -f 2 "$work/log-$1" | sort) <(sort "$work/submitted")

@@ -35,7 +35,8 @@ def main(banyan: str, recording: str, first: str, last: str, *flags: str) -> Non
     command = [banyan, "export", recording, "--to", "svg", *flags]
     stills = [still(command, index) for index in range(int(first) * STILLS_PER_SECOND, int(last) * STILLS_PER_SECOND)]
     contents = [set(lines[OPENING_LINES:-1]) for lines in stills]
-    # Each element is written once, with the others that come and go with it. Text lies on top of rectangles.
+    # Each element is written once, with the others that come and go with it. Text lies on top of
+    # rectangles.
     groups: dict[tuple[bool, tuple[bool, ...]], list[str]] = defaultdict(list)
     for element in sorted(set().union(*contents)):
         groups[not element.startswith("<rect"), tuple(element in content for content in contents)].append(element)

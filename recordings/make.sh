@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Makes the shipped recordings from the topologies beside them, and the manual's pictures from those.
+# Makes the shipped recordings from the topologies beside them, and the manual's pictures from
+# those.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

@@ -1,8 +1,8 @@
 //! Banyan: Internet Computer Consensus with a fast path that finalizes in one round trip, and the
 //! means to watch, break and measure it.
 //!
-//! - To replicate your own payloads, drive a [`consensus::Replica`], or a [`runner::Runner`] around a
-//!   [`store::Store`]; `examples/embedded.rs` does the latter.
+//! - To replicate your own payloads, drive a [`consensus::Replica`], or a [`runner::Runner`] around
+//!   a [`store::Store`]; `examples/embedded.rs` does the latter.
 //! - To experiment, start a [`cluster::Cluster`] and fold its events with [`observe::Observed`]:
 //!
 //! ```

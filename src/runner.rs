@@ -97,7 +97,8 @@ impl Runner {
         self.store.as_deref().is_some_and(Store::is_crowded)
     }
 
-    /// Handles the messages at hand, each with its sender, and the passing of time. `None` is no message.
+    /// Handles the messages at hand, each with its sender, and the passing of time. `None` is no
+    /// message.
     ///
     /// `payload` is called with the round when it is this replica's turn to propose. If it gives
     /// `None` or more than the configured limit, nothing is proposed and the next step asks again.
@@ -113,8 +114,8 @@ impl Runner {
         if has_more_to_do { self.follow_up(now, || now, payload) } else { Ok(Effects::default()) }
     }
 
-    /// The first half of a [`step`](Self::step). It says whether there is anything to [follow up](Self::follow_up),
-    /// which after most messages there is not.
+    /// The first half of a [`step`](Self::step). It says whether there is anything to [follow
+    /// up](Self::follow_up), which after most messages there is not.
     pub(crate) fn take_in<'a>(
         &mut self,
         now: Time,
@@ -127,8 +128,8 @@ impl Runner {
         Ok(!self.replica.is_idle())
     }
 
-    /// The second half of a step that began at `now`. It reads `clock` again, so that a block's latency runs
-    /// from just before it is signed until its last signature has been checked.
+    /// The second half of a step that began at `now`. It reads `clock` again, so that a block's
+    /// latency runs from just before it is signed until its last signature has been checked.
     pub(crate) fn follow_up(
         &mut self,
         now: Time,
@@ -139,7 +140,8 @@ impl Runner {
         let mut store = self.store.take().ok_or(StoreError::Failed)?;
         let work_time = clock().saturating_sub(now);
         let mut effects = Effects::default();
-        // An answer to the replica's own query can make it do more, so repeat until no query is left.
+        // An answer to the replica's own query can make it do more, so repeat until no query is
+        // left.
         loop {
             while self.replica.wants_payload() {
                 let Some(payload) = payload(self.replica.round()) else { break };

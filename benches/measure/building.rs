@@ -1,5 +1,5 @@
-//! How long a first build and a first run of the tests take. That is most of an hour, so it is measured only
-//! if `RELEASE_SOURCE` names a checkout of the earlier release.
+//! How long a first build and a first run of the tests take. That is most of an hour, so it is
+//! measured only if `RELEASE_SOURCE` names a checkout of the earlier release.
 
 use std::process::{Command, Stdio};
 use std::time::Instant;

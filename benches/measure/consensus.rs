@@ -75,7 +75,8 @@ fn simulated_rounds_per_second(yaml: &str, verify: Verify, rounds: u32) -> f64 {
     (last - first) as f64 / (ended - started).as_secs_f64()
 }
 
-/// Without jitter a round's votes arrive in one instant, which flatters batching; so both are given.
+/// Without jitter a round's votes arrive in one instant, which flatters batching; so both are
+/// given.
 pub fn rate_in_sim() {
     for (n, blocks) in [(4, 200), (19, 25), (64, 4)] {
         let ours = |verify| simulated_rounds_per_second(&format!("replicas: {n}"), verify, blocks);

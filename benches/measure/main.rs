@@ -1,7 +1,7 @@
 //! Every figure of docs/performance.md: `cargo bench`, or `cargo bench -- latency rate` for some.
 //!
-//! `PEER` names a program that benchmarks another implementation, and `RELEASE` the binary of an earlier
-//! release. Each takes turns with today's. Without them, their figures are NaN.
+//! `PEER` names a program that benchmarks another implementation, and `RELEASE` the binary of an
+//! earlier release. Each takes turns with today's. Without them, their figures are NaN.
 
 mod building;
 mod consensus;

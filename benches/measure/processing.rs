@@ -1,4 +1,5 @@
-//! Simulated signatures over TCP against the network's limit, and the processing model against real BLS.
+//! Simulated signatures over TCP against the network's limit, and the processing model against real
+//! BLS.
 
 use crate::harness::{in_turns, run};
 

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use crate::InputError;
 use crate::cluster::attached::access::Access;
 
-// The arguments that name a cluster and its operator key. A doc comment here would become help text.
+// The arguments that name a cluster and its operator key. A doc comment here would become help
+// text.
 #[derive(clap::Args)]
 pub struct ClusterName {
     /// A folder that `banyan deploy` wrote, or `local` for the `banyan run` on this machine

@@ -19,7 +19,8 @@ use crate::observe::Outcome;
 use crate::sentences::phrases::list;
 use crate::topology::{Holds, Limit, Topology};
 
-/// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the largest.
+/// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the
+/// largest.
 const LARGEST_SMALL_CLUSTER: usize = 32;
 
 #[derive(clap::Args)]
@@ -32,7 +33,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let mut topology = Topology::load(&arguments.topology)?;
     Cluster::measure_costs(&mut topology)?;
     // The tables compare the fast path with the slow one, so they use the default protocol if the
-    // topology's has no fast path. One that has no `p` has no such choices, and gets a table of its own.
+    // topology's has no fast path. One that has no `p` has no such choices, and gets a table of its
+    // own.
     let has_p = topology.protocol.definition().sizes.has_p();
     let protocol = if topology.protocol.has_fast_path() || !has_p {
         topology.protocol
@@ -252,8 +254,8 @@ fn every_protocol(topology: &Topology) -> Vec<String> {
         .collect()
 }
 
-/// A table of each protocol's latency and block interval under the processing model, the topology's own
-/// first. In a large cluster it has only that one, since each takes a simulation.
+/// A table of each protocol's latency and block interval under the processing model, the topology's
+/// own first. In a large cluster it has only that one, since each takes a simulation.
 fn with_processing(topology: &Topology) -> Vec<String> {
     if topology.processing.is_none() {
         return Vec::new();

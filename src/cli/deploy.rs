@@ -22,10 +22,12 @@ pub struct Arguments {
     /// A new or empty folder for the files
     #[arg(long, value_name = "DIR", value_parser = super::files::folder_parser())]
     out: PathBuf,
-    /// For hosts and swarm: each replica's HOST or HOST:PORT, where a swarm's HOST is the node's name, with commas between them [default: all on this machine]
+    /// For hosts and swarm: each replica's HOST or HOST:PORT, where a swarm's HOST is the node's
+    /// name, with commas between them [default: all on this machine]
     #[arg(long, value_delimiter = ',', value_name = "HOSTS")]
     hosts: Vec<String>,
-    /// For hosts: the replicas' entries from `banyan keygen`, so that this machine deals no replica's key
+    /// For hosts: the replicas' entries from `banyan keygen`, so that this machine deals no
+    /// replica's key
     #[arg(long, value_name = "FILE")]
     members: Option<PathBuf>,
     /// Replica 0 listens on this port, and the others on those after it

@@ -18,7 +18,8 @@ use crate::topology::Topology;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A YAML file or a built-in name; the search brings its own faults, and varies the payload, retention, bandwidth and bound
+    /// A YAML file or a built-in name; the search brings its own faults, and varies the payload,
+    /// retention, bandwidth and bound
     #[arg(default_value = "demo")]
     topology: PathBuf,
     /// How many seeds to try
@@ -231,8 +232,8 @@ fn save(case: &Case, arguments: &Arguments) -> Result<(), Failure> {
     }
 }
 
-/// Records the attack of `case` against the unbroken rules, and prints how that ends. `harm` is what it
-/// did under the sabotage.
+/// Records the attack of `case` against the unbroken rules, and prints how that ends. `harm` is
+/// what it did under the sabotage.
 fn record_under_true_rule(
     case: &Case,
     harm: Option<&Finding>,

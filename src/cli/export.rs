@@ -30,7 +30,8 @@ pub struct Arguments {
     /// Overwrite the output if it exists
     #[arg(long)]
     force: bool,
-    /// The moment that svg shows (default: soon after --round, or the end) or at which cast starts, such as 12.5s or 'round 40'
+    /// The moment that svg shows (default: soon after --round, or the end) or at which cast starts,
+    /// such as 12.5s or 'round 40'
     #[arg(long, value_name = "MOMENT", help_heading = PICTURE_HEADING)]
     at: Option<Moment>,
     /// The moment at which html starts (default: the recording's start)

@@ -22,8 +22,8 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// Turns the outcome of a series of runs into an error if a signal cut the series short. An outcome
-    /// that is not a pass is kept, since it matters more.
+    /// Turns the outcome of a series of runs into an error if a signal cut the series short. An
+    /// outcome that is not a pass is kept, since it matters more.
     pub fn unless_complete(outcome: Outcome, done: usize, planned: usize) -> Result<Outcome, Self> {
         if done < planned && outcome == Outcome::Passed {
             return Err(Self::CouldNotRun(format!("stopped after {done} of {planned} runs")));
@@ -31,8 +31,8 @@ impl Failure {
         Ok(outcome)
     }
 
-    /// Turns an outcome into an error if replicas halted, as `breakdown` describes, since that is the
-    /// cause of whatever else failed. A safety violation is kept, since it matters more.
+    /// Turns an outcome into an error if replicas halted, as `breakdown` describes, since that is
+    /// the cause of whatever else failed. A safety violation is kept, since it matters more.
     pub fn unless_halted(outcome: Outcome, breakdown: Option<String>) -> Result<Outcome, Self> {
         match breakdown {
             Some(why) if outcome != Outcome::Unsafe => Err(Self::CouldNotRun(why)),

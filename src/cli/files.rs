@@ -18,8 +18,9 @@ pub fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-/// Whether writing to `path` would write into standard output, as `/dev/stdout` does, or the file that
-/// the shell has sent it to. A terminal or `/dev/null` does not count, since it holds nothing to spoil.
+/// Whether writing to `path` would write into standard output, as `/dev/stdout` does, or the file
+/// that the shell has sent it to. A terminal or `/dev/null` does not count, since it holds nothing
+/// to spoil.
 pub fn leads_to_stdout(path: &Path) -> bool {
     let stdout =
         io::stdout().as_fd().try_clone_to_owned().and_then(|copy| File::from(copy).metadata());
@@ -87,13 +88,14 @@ impl Reserved {
         }
     }
 
-    /// Reserves `path` for a report. Scripts repeat their runs, so an earlier report may be replaced;
-    /// any other file needs `force`.
+    /// Reserves `path` for a report. Scripts repeat their runs, so an earlier report may be
+    /// replaced; any other file needs `force`.
     pub fn for_report(path: &Path, force: bool) -> Result<Self, Failure> {
         Self::new(path, force || is_report(path))
     }
 
-    /// Empties the file, unless it is a pipe or a device. It stays locked until the result is dropped.
+    /// Empties the file, unless it is a pipe or a device. It stays locked until the result is
+    /// dropped.
     pub fn into_empty_file(mut self) -> Result<File, Failure> {
         self.is_unused = false;
         let emptied = if self.path.is_file() { self.file.set_len(0) } else { Ok(()) };

@@ -1,4 +1,5 @@
-//! `banyan learn` lists the lessons, or leads the user through one, or checks, marks, prints or exports it.
+//! `banyan learn` lists the lessons, or leads the user through one, or checks, marks, prints or
+//! exports it.
 
 use std::path::{Path, PathBuf};
 
@@ -24,13 +25,15 @@ pub struct Arguments {
     /// Print a built-in lesson's YAML, to copy and change
     #[arg(long, requires = "lesson", conflicts_with = "headless")]
     print: bool,
-    /// Mark these faults as the answer to an exercise: exit 0 if they meet its goal, 4 if not, 2 if one is not allowed
+    /// Mark these faults as the answer to an exercise: exit 0 if they meet its goal, 4 if not, 2 if
+    /// one is not allowed
     #[arg(long, value_name = "FAULT", num_args = 0.., requires = "headless")]
     answer: Option<Vec<String>>,
     /// Begin at this step; with --answer, mark this one instead of the first exercise
     #[arg(long, value_name = "N", requires = "lesson", conflicts_with = "print")]
     step: Option<usize>,
-    /// Write the lesson as one page that plays in a browser, with no network; `-` is standard output
+    /// Write the lesson as one page that plays in a browser, with no network; `-` is standard
+    /// output
     #[arg(long, value_name = "FILE", requires = "lesson", conflicts_with_all = ["headless", "print"])]
     html: Option<PathBuf>,
     /// Overwrite the page if it exists
@@ -94,7 +97,8 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     }
 }
 
-/// Writes the page of the lesson that the user has called `name`, unless one of its claims does not come true.
+/// Writes the page of the lesson that the user has called `name`, unless one of its claims does not
+/// come true.
 fn write_page(
     lesson: &Lesson,
     name: &Path,
@@ -166,7 +170,8 @@ fn mark(lesson: &Lesson, index: usize, answer: &[String]) -> Result<Outcome, Fai
     Ok(outcome)
 }
 
-/// The number or name of what is built in after the lesson with the title of `lesson`, if anything is.
+/// The number or name of what is built in after the lesson with the title of `lesson`, if anything
+/// is.
 fn name_of_next(lesson: &Lesson) -> Option<String> {
     let all = all_built_in();
     let has_title = |(_, text): &(&str, &str)| {

@@ -71,8 +71,8 @@ pub struct ReportFlags {
     pub force: bool,
 }
 
-/// Where a run's result goes. It is opened before the run, so that a bad path is found before any time
-/// is spent.
+/// Where a run's result goes. It is opened before the run, so that a bad path is found before any
+/// time is spent.
 pub struct Destination {
     report: ReportTo,
     /// Whether standard output carries data, so that the summary must go to standard error.
@@ -100,8 +100,8 @@ impl ReportFlags {
 }
 
 impl Destination {
-    /// Opens the destination that `--report` names. It refuses any of `in_use`, which are the command's
-    /// other files.
+    /// Opens the destination that `--report` names. It refuses any of `in_use`, which are the
+    /// command's other files.
     pub fn open(report: Option<&Path>, force: bool, in_use: &[&Path]) -> Result<Self, Failure> {
         let is_stdout_taken = report.is_some_and(files::leads_to_stdout);
         let report = match report {

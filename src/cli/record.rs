@@ -1,4 +1,5 @@
-//! Where `--record` writes: a file or standard output, behind a queue when the replicas run in real time.
+//! Where `--record` writes: a file or standard output, behind a queue when the replicas run in real
+//! time.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
@@ -69,7 +70,8 @@ impl RecordTo {
 }
 
 impl RecordingOutput {
-    /// Waits until all that `recorder` has produced is written, and fails if the recording is not whole.
+    /// Waits until all that `recorder` has produced is written, and fails if the recording is not
+    /// whole.
     pub fn finish(self, recorder: Recorder, stop: &Stop) -> Result<(), Failure> {
         let drained = self.queue.map_or(Ok(()), |queue| drain(&queue, stop));
         recorder.finish().and(drained).map_err(|error| {

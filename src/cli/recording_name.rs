@@ -45,8 +45,8 @@ impl RecordingName {
         Ok(recording)
     }
 
-    /// Turns an error met while using the recording into a failure that names it. A broken pipe comes
-    /// from the output instead, and is passed on as that.
+    /// Turns an error met while using the recording into a failure that names it. A broken pipe
+    /// comes from the output instead, and is passed on as that.
     pub fn blame(&self, error: RecordingError) -> Failure {
         match error {
             RecordingError::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => {

@@ -39,7 +39,8 @@ impl Faults {
 // The flags that say how long to watch a cluster, and what to show, record and report.
 #[derive(clap::Args)]
 pub struct WatchFlags {
-    /// Stop after this long, in virtual time in sim [default when headless: 30s, or 10s after the last timed fault]
+    /// Stop after this long, in virtual time in sim [default when headless: 30s, or 10s after the
+    /// last timed fault]
     #[arg(long, value_parser = units::duration, value_name = "TIME")]
     duration: Option<Duration>,
     /// Record the run for `banyan replay`; `-` is standard output and implies --headless

@@ -8,7 +8,8 @@ use crate::consensus::Protocol;
 use crate::input::choose;
 use crate::protocols::Sabotage;
 
-/// A parser that takes the words of `table`, and shows each in `--help` with the `help` for its value.
+/// A parser that takes the words of `table`, and shows each in `--help` with the `help` for its
+/// value.
 fn one_of<T: Copy + Send + Sync + 'static>(
     table: Vec<(&'static str, T)>,
     help: impl Fn(T) -> &'static str,

@@ -78,7 +78,8 @@ pub struct Deal {
 
 impl Deal {
     /// Makes all keys. It calls `seed` with each replica's index, and with `n` for the beacon.
-    /// Replicas on real sockets need random seeds, since nobody must be able to work out their keys.
+    /// Replicas on real sockets need random seeds, since nobody must be able to work out their
+    /// keys.
     pub fn new(
         topology: &Topology,
         options: &Options,

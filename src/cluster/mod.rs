@@ -1,8 +1,8 @@
 //! One handle for a running cluster, whether it is simulated, local or deployed. Faults go in, and
 //! events come out.
 
-// Each kind of cluster has a folder with its `Backend`: `sim/`, `local/` and `attached/`. The simulator
-// needs nothing of the operating system, and so neither may `backend.rs` or `keys.rs`.
+// Each kind of cluster has a folder with its `Backend`: `sim/`, `local/` and `attached/`. The
+// simulator needs nothing of the operating system, and so neither may `backend.rs` or `keys.rs`.
 
 pub(crate) mod attached;
 mod backend;

@@ -16,11 +16,13 @@ pub enum Act {
     Propose(Header, Payload),
     /// Store this block, so that peers can fetch it later.
     Keep(BlockId),
-    /// Store this block and pass it on with its parent's certificate, so that every peer can judge it.
+    /// Store this block and pass it on with its parent's certificate, so that every peer can judge
+    /// it.
     Relay(BlockId),
     /// Sign a vote, store it and send it.
     Vote { kind: VoteKind, block: BlockId, to: Audience },
-    /// Check the block's votes, and mark it notarized if they still suffice. This makes no certificate yet.
+    /// Check the block's votes, and mark it notarized if they still suffice. This makes no
+    /// certificate yet.
     Notarize(BlockId),
     /// Check the support in a notarized block's round, and make its certificate if that unlocks it.
     Unlock(BlockId),

@@ -7,12 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::block::Header;
 use super::certificate::Certificate;
 
-/// The block that a replica would extend, and its lock. Protocols that need neither keep the default.
+/// The block that a replica would extend, and its lock. Protocols that need neither keep the
+/// default.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Anchor {
     /// The certificate of the notarized block that it would extend.
     pub(crate) best: Option<Arc<Certificate>>,
-    /// It votes only for children of blocks that weigh at least this. The protocol says what weight is.
+    /// It votes only for children of blocks that weigh at least this. The protocol says what weight
+    /// is.
     pub(crate) lock: u64,
 }
 

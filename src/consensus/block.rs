@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::crypto::{Hash, ReplicaId, Signature};
 
-/// A round. Genesis is round 0. In protocols that never skip a round, it is also the height of its blocks.
+/// A round. Genesis is round 0. In protocols that never skip a round, it is also the height of its
+/// blocks.
 pub type Round = u64;
 
 /// A replica's place in a round's order of proposers; the leader has rank 0.
@@ -32,7 +33,8 @@ impl BlockId {
     /// The root of every block-tree.
     pub const GENESIS: Self = Self { round: 0, rank: 0, hash: Hash([0; 32]) };
 
-    /// What replicas vote for to give up on `round`, where the protocol allows that. It has no header.
+    /// What replicas vote for to give up on `round`, where the protocol allows that. It has no
+    /// header.
     pub fn nil(round: Round) -> Self {
         Self { round, ..Self::GENESIS }
     }
@@ -256,9 +258,11 @@ impl From<Header> for Fields {
 /// What makes a header its proposer's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Seal {
-    /// Its signature on the block. In some protocols a leader's is also its first vote, which saves every replica a check.
+    /// Its signature on the block. In some protocols a leader's is also its first vote, which saves
+    /// every replica a check.
     pub signature: Signature,
-    /// Where a beacon gives the ranks, its value for the round, so that the block proves its own rank.
+    /// Where a beacon gives the ranks, its value for the round, so that the block proves its own
+    /// rank.
     pub beacon: Option<Signature>,
 }
 

@@ -26,7 +26,8 @@ pub struct Certificate {
     pub block: BlockId,
     /// Votes for that block, and fast votes for its rivals where the unlock proof needs them.
     pub votes: Vec<Votes>,
-    /// The headers of the block and of its parent, in protocols where later blocks finalize earlier ones.
+    /// The headers of the block and of its parent, in protocols where later blocks finalize earlier
+    /// ones.
     pub ancestry: Vec<Header>,
 }
 

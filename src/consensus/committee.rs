@@ -36,7 +36,8 @@ pub struct Committee {
     pub(crate) rules: Rules,
 }
 
-/// The bytes that a signature covers: a tag for its purpose, the cluster's identity and a block's id.
+/// The bytes that a signature covers: a tag for its purpose, the cluster's identity and a block's
+/// id.
 pub type Statement = [u8; 1 + IDENTITY_LEN + BlockId::CANONICAL_LEN];
 
 const IDENTITY_LEN: usize = 32;
@@ -83,7 +84,8 @@ impl Committee {
         Ok(Self { beacon: Some(beacon), identity, ..self })
     }
 
-    /// Has the members in `schedule` lead in that order, again and again. An empty one changes nothing.
+    /// Has the members in `schedule` lead in that order, again and again. An empty one changes
+    /// nothing.
     pub(crate) fn with_schedule(self, schedule: &[ReplicaId]) -> Self {
         if schedule.is_empty() {
             return self;
@@ -162,7 +164,8 @@ impl Committee {
         bytes
     }
 
-    /// Whether `signature` is a member's vote of `kind` for `block`, or with no `kind` its proposal.
+    /// Whether `signature` is a member's vote of `kind` for `block`, or with no `kind` its
+    /// proposal.
     pub(super) fn is_signed(
         &self,
         signer: ReplicaId,
@@ -184,7 +187,8 @@ impl Committee {
         if block.rank == 0 { self.rules.tables.leaders_vote } else { None }
     }
 
-    /// The vote that `seal` is, if `block` is a leader's and the protocol counts its signature as a vote.
+    /// The vote that `seal` is, if `block` is a leader's and the protocol counts its signature as a
+    /// vote.
     pub(crate) fn leader_vote(&self, block: BlockId, seal: Seal) -> Option<Vote> {
         Some(Vote { kind: self.kind_of_seal(block)?, block, signature: seal.signature })
     }

@@ -25,9 +25,11 @@ pub struct Config {
     pub protocol: Protocol,
     /// The cluster's size and fault tolerance.
     pub params: Params,
-    /// The assumed bound on message delay. Rank `r` proposes and is voted for after `2 * delta * r`.
+    /// The assumed bound on message delay. Rank `r` proposes and is voted for after
+    /// `2 * delta * r`.
     pub delta: Duration,
-    /// Whether each replica raises its bound above `delta` while rounds are late or fail to finalize.
+    /// Whether each replica raises its bound above `delta` while rounds are late or fail to
+    /// finalize.
     pub adapts_delta: bool,
     /// What voters forward.
     pub relay: Relay,

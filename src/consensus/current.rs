@@ -9,7 +9,8 @@ use super::message::Rejection;
 use super::vote::Vote;
 use crate::crypto::{ReplicaId, Signature};
 
-/// What the replica has said and refused since it entered its round. It starts afresh with each round.
+/// What the replica has said and refused since it entered its round. It starts afresh with each
+/// round.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Current {
     /// The certificate that let it in; absent in round 1.

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 /// The rules as they stood at some time. Every new run has the latest edition. A recording is
-/// explained, and a saved case is run again, under the edition that made it, since a seed gives the same
-/// run only under the same rules. `docs/formats.md` lists the differences.
+/// explained, and a saved case is run again, under the edition that made it, since a seed gives the
+/// same run only under the same rules. `docs/formats.md` lists the differences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "u64", into = "u64")]
 pub enum Edition {

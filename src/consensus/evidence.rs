@@ -9,7 +9,8 @@ use crate::crypto::{ReplicaId, Signature};
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Evidence {
     culprit: ReplicaId,
-    /// Each message as its kind of vote, its block and its signature. One with no kind is a proposal.
+    /// Each message as its kind of vote, its block and its signature. One with no kind is a
+    /// proposal.
     signed: [(Option<VoteKind>, BlockId, Signature); 2],
 }
 

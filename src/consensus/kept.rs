@@ -1,5 +1,5 @@
-//! The certificates that a replica keeps in protocols where a block is valid only if every round that
-//! it leaves out was skipped.
+//! The certificates that a replica keeps in protocols where a block is valid only if every round
+//! that it leaves out was skipped.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
@@ -12,19 +12,22 @@ use super::round_set::RoundSet;
 
 /// The highest finalization, and the certificates of the rounds after it.
 ///
-/// Dropping one never harms safety, since a replica that lacks a certificate only withholds its vote.
+/// Dropping one never harms safety, since a replica that lacks a certificate only withholds its
+/// vote.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct KeptCertificates {
     finalization: Option<Arc<Certificate>>,
     later: BTreeMap<BlockId, Arc<Certificate>>,
     /// The real blocks in `later`.
     blocks: BTreeSet<BlockId>,
-    /// The rounds that are known to be skipped. That outlasts their certificates, of which only so many fit.
+    /// The rounds that are known to be skipped. That outlasts their certificates, of which only so
+    /// many fit.
     skipped: RoundSet,
 }
 
 impl KeptCertificates {
-    /// Keeps `certificate` in place of any other for its block, and drops those that are no longer needed.
+    /// Keeps `certificate` in place of any other for its block, and drops those that are no longer
+    /// needed.
     pub fn keep(&mut self, certificate: &Arc<Certificate>, finalizes: bool) {
         let block = certificate.block;
         if finalizes && block.round > self.finalized_round() {
@@ -69,8 +72,8 @@ impl KeptCertificates {
         self.finalization.as_ref().map_or(0, |certificate| certificate.block.round)
     }
 
-    /// The lowest round whose certificates are worth keeping. Honest leaders extend the highest block
-    /// that they know, so rounds far below that are not asked about.
+    /// The lowest round whose certificates are worth keeping. Honest leaders extend the highest
+    /// block that they know, so rounds far below that are not asked about.
     pub fn lowest_round(&self) -> Round {
         let highest = self.blocks.last().map_or(0, |block| block.round);
         highest.saturating_sub(limits::ROUNDS_KEPT_BELOW_BLOCK).max(self.finalized_round() + 1)

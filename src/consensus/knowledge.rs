@@ -22,8 +22,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// A read-only view of one replica at one moment.
 ///
-/// Votes are counted here as soon as they are heard. Their signatures are checked later and together,
-/// by the act that depends on them.
+/// Votes are counted here as soon as they are heard. Their signatures are checked later and
+/// together, by the act that depends on them.
 #[derive(Clone, Copy)]
 pub struct Knowledge<'a> {
     /// The replica's own number.
@@ -119,8 +119,9 @@ impl<'a> Knowledge<'a> {
         row.is_met(self.params, block, |kind| held.signers(kind))
     }
 
-    /// All its own votes in `round`, or `None` if it must not vote there any more. That is so once the
-    /// round is final or long past, and for the rounds before a restart, whose votes it has forgotten.
+    /// All its own votes in `round`, or `None` if it must not vote there any more. That is so once
+    /// the round is final or long past, and for the rounds before a restart, whose votes it has
+    /// forgotten.
     pub fn own_votes(&self, round: Round) -> Option<Vec<(VoteKind, BlockId)>> {
         if !(self.votes_from..=self.round()).contains(&round) {
             return None;
@@ -133,7 +134,8 @@ impl<'a> Knowledge<'a> {
         Some(own.map(|(kind, block)| (kind, block.id)).collect())
     }
 
-    /// Whether the votes heard for `block` reach the threshold of the certificate that `proves` this.
+    /// Whether the votes heard for `block` reach the threshold of the certificate that `proves`
+    /// this.
     pub fn has_votes_for(&self, block: BlockId, proves: Proves) -> bool {
         let Some(row) = self.tables.certificate(proves) else { return false };
         let Some(candidate) = self.candidate(block) else { return false };
@@ -149,7 +151,8 @@ impl<'a> Knowledge<'a> {
         }
     }
 
-    /// Whether the support heard in its round unlocks `block`. Where blocks need no unlocking, it does.
+    /// Whether the support heard in its round unlocks `block`. Where blocks need no unlocking, it
+    /// does.
     pub fn is_unlocked(&self, block: BlockId) -> bool {
         let Some(unlocking) = self.tables.unlocking else { return true };
         let candidates = self.candidates_of(block.round).iter();

@@ -1,7 +1,8 @@
 //! Every ceiling and pause of the core, derived in one place.
 //!
-//! A replica holds the state of at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can put one
-//! block per rank and as many votes as its protocol's table allows into a round, whatever it sends.
+//! A replica holds the state of at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can
+//! put one block per rank and as many votes as its protocol's table allows into a round, whatever
+//! it sends.
 
 use std::time::Duration;
 
@@ -11,11 +12,12 @@ use super::{Config, Params, Round};
 /// round before they speak in it, so only loss and reordering make messages early.
 pub const ROUNDS_AHEAD: Round = 4;
 
-/// How many rounds behind its own a replica keeps in memory. Older blocks that are still not finalized
-/// live on in their voters' stores.
+/// How many rounds behind its own a replica keeps in memory. Older blocks that are still not
+/// finalized live on in their voters' stores.
 pub const ROUNDS_BEHIND: Round = 32;
 
-/// The highest round that a message may name. No cluster gets there, and sums below it cannot overflow.
+/// The highest round that a message may name. No cluster gets there, and sums below it cannot
+/// overflow.
 pub const LAST_ROUND: Round = 1 << 62;
 
 /// The most headers held while catching up. A wider gap is crossed by checkpoint.
@@ -27,8 +29,8 @@ pub const BATCH_LEN: usize = 1024;
 /// The most payload bytes in one catch-up message, unless a single payload is larger.
 pub const BATCH_BYTES: usize = 4 << 20;
 
-/// The pause between two questions to a replica's own store. It ends the step, so that a step delivers
-/// about one batch however long the backlog is.
+/// The pause between two questions to a replica's own store. It ends the step, so that a step
+/// delivers about one batch however long the backlog is.
 pub const OWN_STORE_PAUSE: Duration = Duration::from_micros(1);
 
 /// The most queries answered for one peer in each `delta`.
@@ -57,7 +59,8 @@ pub fn query_timeout(delta: Duration) -> Duration {
     2 * delta
 }
 
-/// How long a replica stays in a round before it first resends. A round with an honest leader ends sooner.
+/// How long a replica stays in a round before it first resends. A round with an honest leader ends
+/// sooner.
 pub fn first_resend_pause(delta: Duration) -> Duration {
     3 * delta
 }
@@ -82,7 +85,8 @@ pub const LONGEST_DELAY: Duration = Duration::from_secs(3600);
 /// The most that an adaptive bound grows to.
 pub const LONGEST_ADAPTED_DELTA: Duration = Duration::from_secs(60);
 
-/// How many rounds after leaving a round a replica may still vote in it, where its protocol has late votes.
+/// How many rounds after leaving a round a replica may still vote in it, where its protocol has
+/// late votes.
 pub const LATE_VOTE_ROUNDS: Round = 4;
 
 /// The most certificates of past rounds that a replica keeps.
@@ -94,8 +98,8 @@ pub const ROUNDS_KEPT_BELOW_BLOCK: Round = 64;
 /// How many rounds' certificates one query asks for.
 pub const ROUNDS_PER_ANSWER: Round = 16;
 
-/// After more rounds than this without a block, a replica also takes its peers' word that rounds were
-/// skipped. Up to here one answer brings all the certificates.
+/// After more rounds than this without a block, a replica also takes its peers' word that rounds
+/// were skipped. Up to here one answer brings all the certificates.
 pub const LONGEST_PROVEN_SKIP: Round = ROUNDS_PER_ANSWER;
 
 /// How many runs of skipped rounds one answer names.

@@ -36,12 +36,13 @@ pub enum Message {
     },
     /// The sender's share of the beacon's value for a round.
     Share(Round, Signature),
-    /// The answer to [`Query::Skipped`]: runs of rounds that the sender knows to be skipped, newest first.
+    /// The answer to [`Query::Skipped`]: runs of rounds that the sender knows to be skipped, newest
+    /// first.
     Skipped(Vec<RangeInclusive<Round>>),
 }
 
-/// Reads a list of at most [`BATCH_LEN`] payloads. It counts them as they come, since an empty payload
-/// takes one byte on the wire and far more in memory.
+/// Reads a list of at most [`BATCH_LEN`] payloads. It counts them as they come, since an empty
+/// payload takes one byte on the wire and far more in memory.
 fn one_batch<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Payload>, D::Error> {
     struct Batch;
     impl<'de> Visitor<'de> for Batch {
@@ -103,12 +104,14 @@ pub enum Query {
     },
     /// The payloads of these blocks, oldest first.
     Payloads(Vec<BlockId>),
-    /// The certificates of a few rounds, in a protocol that keeps them. The replica answers this itself.
+    /// The certificates of a few rounds, in a protocol that keeps them. The replica answers this
+    /// itself.
     Certificates {
         /// The highest round wanted.
         up_to: Round,
     },
-    /// Which rounds the receiver knows to be skipped, in such a protocol. The replica answers this too.
+    /// Which rounds the receiver knows to be skipped, in such a protocol. The replica answers this
+    /// too.
     Skipped {
         /// The highest round wanted.
         up_to: Round,

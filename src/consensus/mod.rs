@@ -1,7 +1,8 @@
 //! One replica of any [`Protocol`] as a pure state machine, [`Replica`].
 //!
-//! Nothing here reads a clock, a socket or a file, and nothing here knows one protocol from another:
-//! the replica runs the rules that its protocol's definition gives it. `docs/protocol.md` says how.
+//! Nothing here reads a clock, a socket or a file, and nothing here knows one protocol from
+//! another: the replica runs the rules that its protocol's definition gives it. `docs/protocol.md`
+//! says how.
 
 mod act;
 mod adoption;

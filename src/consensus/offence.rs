@@ -45,7 +45,8 @@ impl Offence {
             };
         }
         match (first_kind, second_kind) {
-            // Anyone's fast vote passes for the seal of a rank-0 block, so it must not count against another rank.
+            // Anyone's fast vote passes for the seal of a rank-0 block, so it must not count
+            // against another rank.
             (None, None) => (first.rank == second.rank).then_some(Self::TwoBlocks),
             (Some(VoteKind::Fast), Some(VoteKind::Fast)) => Some(Self::TwoFastVotes),
             (Some(VoteKind::Notarize), Some(VoteKind::Notarize)) => Some(Self::TwoVotes),

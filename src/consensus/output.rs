@@ -12,7 +12,8 @@ pub struct Output {
     pub records: Vec<Record>,
     /// To be sent in this order, each to a set of peers.
     pub sends: Vec<(ReplicaSet, Message)>,
-    /// To be answered from the store. The asker may be this replica itself; then hand it the answer.
+    /// To be answered from the store. The asker may be this replica itself; then hand it the
+    /// answer.
     pub lookups: Vec<(ReplicaId, Query)>,
     /// The finalized chain, in order.
     pub deliveries: Vec<Delivery>,

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 pub enum Path {
     /// By `n - p` fast votes for a leader's block.
     Fast,
-    /// By a quorum of finalization votes, or by three blocks of consecutive rounds where a protocol has no such votes.
+    /// By a quorum of finalization votes, or by three blocks of consecutive rounds where a protocol
+    /// has no such votes.
     Slow,
     /// As the ancestor of a finalized block.
     Implicit,

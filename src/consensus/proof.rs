@@ -9,14 +9,14 @@ use super::{
 };
 
 impl Certificate {
-    /// The block that it finalizes if it is a finalization. That is its own block, or an ancestor in
-    /// protocols where later blocks finalize earlier ones.
+    /// The block that it finalizes if it is a finalization. That is its own block, or an ancestor
+    /// in protocols where later blocks finalize earlier ones.
     pub fn finalized_block(&self, protocol: Protocol) -> BlockId {
         self.decided_block(protocol.tables())
     }
 
-    /// The block that it finalizes under the `tables` that a cluster runs, which a sabotage may have
-    /// changed. A replica must use the same tables with which it checked the certificate.
+    /// The block that it finalizes under the `tables` that a cluster runs, which a sabotage may
+    /// have changed. A replica must use the same tables with which it checked the certificate.
     pub(crate) fn decided_block(&self, tables: &Tables) -> BlockId {
         match tables.finality {
             Finality::Chained(ancestry) => (ancestry.decided_block)(self),
@@ -86,7 +86,8 @@ impl Certificate {
             && self.has_its_ancestry(tables.headers_in_certificate())
     }
 
-    /// Whether it carries the first `wanted` headers of the chain from its block down, or all to genesis.
+    /// Whether it carries the first `wanted` headers of the chain from its block down, or all to
+    /// genesis.
     fn has_its_ancestry(&self, wanted: usize) -> bool {
         if self.block == BlockId::nil(self.block.round) {
             return self.ancestry.is_empty();
@@ -111,10 +112,11 @@ impl Certificate {
     }
 
     /// The certificate without the aggregates that `standing` does not need, if it has any such.
-    /// Otherwise a peer could pad a genuine certificate, and have everyone check, store and forward it.
+    /// Otherwise a peer could pad a genuine certificate, and have everyone check, store and forward
+    /// it.
     ///
-    /// At most `2 * (f + p + 1) + 4` remain: each that an unlock proof needs has a signer who is in at
-    /// most one other, and without two of them the signers are no more than `f + p`.
+    /// At most `2 * (f + p + 1) + 4` remain: each that an unlock proof needs has a signer who is in
+    /// at most one other, and without two of them the signers are no more than `f + p`.
     pub(super) fn trimmed(&self, committee: &Committee, standing: Standing) -> Option<Self> {
         if self.votes.len() == 1 {
             return None;

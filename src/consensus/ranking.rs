@@ -10,13 +10,14 @@ use crate::crypto::{Hash, ReplicaId, ReplicaSet, Signature};
 
 /// How a cluster orders its proposers. Replicas, monitors, faults and adversaries all ask this.
 ///
-/// Each question takes a `draw`, which gives the round's [`Ranking`] if the asker knows it. It is called
-/// only if there is a beacon.
+/// Each question takes a `draw`, which gives the round's [`Ranking`] if the asker knows it. It is
+/// called only if there is a beacon.
 #[derive(Clone, Copy, Debug)]
 pub struct Leaders<'a> {
     pub params: Params,
     pub has_beacon: bool,
-    /// The leaders of rounds 1, 2 and so on, which repeat. If it is empty, each replica leads in turn.
+    /// The leaders of rounds 1, 2 and so on, which repeat. If it is empty, each replica leads in
+    /// turn.
     pub schedule: &'a [ReplicaId],
 }
 
@@ -29,7 +30,8 @@ impl Leaders<'_> {
         }
     }
 
-    /// The replica with `rank` in `round`, or `None` if the draw is unknown or there is no such rank.
+    /// The replica with `rank` in `round`, or `None` if the draw is unknown or there is no such
+    /// rank.
     pub fn proposer<Drawn: Borrow<Ranking>>(
         self,
         round: Round,

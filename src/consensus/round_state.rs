@@ -64,7 +64,8 @@ impl Candidate {
         self.tallies[kind as usize].heard()
     }
 
-    /// Who can be asked for it: its likely holders, and those whose votes count towards its notarization.
+    /// Who can be asked for it: its likely holders, and those whose votes count towards its
+    /// notarization.
     pub fn sources(&self, tables: &Tables) -> ReplicaSet {
         self.likely_holders | tables.notarization().signers(|kind| self.heard(kind))
     }
@@ -98,7 +99,8 @@ pub struct RoundState {
     ballots: Vec<Vec<Vote>>,
     /// The ranks at which each peer has brought in a block. It may bring in one at each.
     introduced: BTreeSet<(ReplicaId, Rank)>,
-    /// The culprits and offences that have been reported in this round, so that each is reported once.
+    /// The culprits and offences that have been reported in this round, so that each is reported
+    /// once.
     pub accused: BTreeSet<(ReplicaId, Offence)>,
     pub draw: Draw,
 }

@@ -1,8 +1,8 @@
 //! A protocol's rules, in the form in which a replica runs them.
 //!
 //! A rule is a named function with no state of its own. It reads the replica's [`Knowledge`] and
-//! answers with [`Act`]s. So restarting, cloning and model checking need nothing from a protocol, and
-//! a variant or a sabotage can swap one rule and keep the rest.
+//! answers with [`Act`]s. So restarting, cloning and model checking need nothing from a protocol,
+//! and a variant or a sabotage can swap one rule and keep the rest.
 
 use std::sync::Arc;
 
@@ -19,7 +19,8 @@ use super::tables::Tables;
 use super::timeouts::Timeouts;
 use crate::crypto::ReplicaId;
 
-/// Says when the replica is to propose in its round and what it is to extend, if it is to propose at all.
+/// Says when the replica is to propose in its round and what it is to extend, if it is to propose
+/// at all.
 #[derive(Clone, Copy, Debug)]
 pub struct ProposalRule {
     /// The name under which its acts are noted.
@@ -36,9 +37,9 @@ pub struct RoundRule {
     /// The name under which its acts are noted.
     pub name: &'static str,
     pub fire: fn(&Knowledge<'_>) -> Option<Reaction>,
-    /// Whether a peer's single vote can change its answer. Certificates and the replica's own votes do
-    /// not count. If no rule of a protocol says so, most votes need not wake the replica, which saves
-    /// time. `true` is always correct.
+    /// Whether a peer's single vote can change its answer. Certificates and the replica's own votes
+    /// do not count. If no rule of a protocol says so, most votes need not wake the replica, which
+    /// saves time. `true` is always correct.
     pub reads_votes: bool,
 }
 
@@ -50,7 +51,8 @@ pub struct VoteRule {
     pub fire: fn(&Knowledge<'_>, BlockId) -> Vec<Act>,
 }
 
-/// A rule about a certificate that the replica has just made or verified. With no acts, it has not fired.
+/// A rule about a certificate that the replica has just made or verified. With no acts, it has not
+/// fired.
 #[derive(Clone, Copy, Debug)]
 pub struct CertificateRule {
     /// The name under which its acts are noted.
@@ -67,8 +69,8 @@ pub struct Proposal {
     pub rank: Rank,
 }
 
-/// What a replica needs from past rounds in order to propose and vote. It stores that before it acts
-/// on it, so it has the same after a restart.
+/// What a replica needs from past rounds in order to propose and vote. It stores that before it
+/// acts on it, so it has the same after a restart.
 #[derive(Clone, Copy, Debug)]
 pub enum Remembers {
     /// Only its round: the certificate on which it entered, and what it has signed since. That is
@@ -82,9 +84,9 @@ pub enum Remembers {
     /// Its round and every certificate since the last finalization, as in the skipping family.
     ///
     /// Such a replica takes certificates of rounds that are no longer in its memory, passes on late
-    /// ones, and asks its peers for missing ones. It can also leave a round on a block that it lacks,
-    /// and vote for that block. So it goes on fetching the notarized blocks of rounds that it has left,
-    /// and stores each when it comes.
+    /// ones, and asks its peers for missing ones. It can also leave a round on a block that it
+    /// lacks, and vote for that block. So it goes on fetching the notarized blocks of rounds that
+    /// it has left, and stores each when it comes.
     Certificates {
         /// The highest round whose certificate the rules are waiting for, if any.
         wanted: fn(&Knowledge<'_>) -> Option<Round>,
@@ -109,11 +111,13 @@ pub struct Rules {
     pub timeouts: Timeouts,
     /// The checks that all protocols share.
     pub safeguards: Safeguards,
-    /// Whether a header's round, height and parent fit together. A peer's block is refused otherwise.
+    /// Whether a header's round, height and parent fit together. A peer's block is refused
+    /// otherwise.
     pub is_well_placed: fn(&Header) -> bool,
     /// The rule for proposing, which is asked until the replica has proposed in its round.
     pub propose: ProposalRule,
-    /// Tried in this order whenever anything has changed. After one has fired, the first is tried again.
+    /// Tried in this order whenever anything has changed. After one has fired, the first is tried
+    /// again.
     pub in_round: Vec<RoundRule>,
     /// Each tried once, in this order, on a block with new votes. That includes rounds that the
     /// replica has left, until they are finalized.
@@ -122,8 +126,8 @@ pub struct Rules {
     pub on_certificate: Vec<CertificateRule>,
     /// What a replica carries from one round to the next.
     pub remembers: Remembers,
-    /// The one replica that collects this round's votes, if they do not go to all. It could hold the
-    /// round up on purpose, which the first edition's adaptive bound must know.
+    /// The one replica that collects this round's votes, if they do not go to all. It could hold
+    /// the round up on purpose, which the first edition's adaptive bound must know.
     pub vote_collector: fn(&Knowledge<'_>) -> Option<ReplicaId>,
     /// The most rounds in a row that `f` faulty leaders can keep from being finalized while `delta`
     /// holds, given whether a beacon draws the leaders. The adaptive bound doubles after more.
@@ -162,8 +166,8 @@ impl Rules {
     }
 }
 
-/// A certificate for a later round lets the replica skip ahead. Its peers have moved on, so the rounds
-/// in between need nothing from it. Most protocols list this among their rules.
+/// A certificate for a later round lets the replica skip ahead. Its peers have moved on, so the
+/// rounds in between need nothing from it. Most protocols list this among their rules.
 pub const JUMP_AHEAD: CertificateRule = CertificateRule {
     name: "jump ahead",
     fire: |known, certificate| {

@@ -26,7 +26,8 @@ pub struct Safeguards {
     pub backs_off: bool,
     /// A restarted replica knows what it signed in its round. The simulator reads this one.
     pub remembers_votes: bool,
-    /// No message leaves before the write that records it is whole. The simulator reads this one too.
+    /// No message leaves before the write that records it is whole. The simulator reads this one
+    /// too.
     pub stores_before_sending: bool,
 }
 

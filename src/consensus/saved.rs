@@ -10,8 +10,8 @@ use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Record {
-    /// The replica left this certificate's round. It may still vote there, as with a finalization vote,
-    /// but not after a restart, since its earlier votes are forgotten from here on.
+    /// The replica left this certificate's round. It may still vote there, as with a finalization
+    /// vote, but not after a restart, since its earlier votes are forgotten from here on.
     Entered(Arc<Certificate>),
     /// It vouches for a child of this certificate's block, which is not the block it entered on.
     Parent(Arc<Certificate>),
@@ -103,7 +103,8 @@ impl Saved {
         self.tip
     }
 
-    /// Drops what it signed in its round, as a store that lost its last writes would. This is for sabotage.
+    /// Drops what it signed in its round, as a store that lost its last writes would. This is for
+    /// sabotage.
     pub(crate) fn forget_signatures(&mut self) {
         self.votes.clear();
         self.blocks.clear();

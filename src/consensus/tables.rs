@@ -1,7 +1,8 @@
 //! A protocol's votes and certificates, as tables.
 //!
 //! Code that all protocols share loops over these rows instead of asking which protocol runs: the
-//! gate for peers' votes, the check of a certificate, the dashboard's gauges and the forging adversary.
+//! gate for peers' votes, the check of a certificate, the dashboard's gauges and the forging
+//! adversary.
 
 use super::block::BlockId;
 use super::certificate::Certificate;
@@ -78,7 +79,8 @@ pub struct CertificateRow {
     pub name: &'static str,
     /// What it can be for.
     pub subject: Subject,
-    /// The kinds of vote that count towards it. A signer counts once, even with votes of several kinds.
+    /// The kinds of vote that count towards it. A signer counts once, even with votes of several
+    /// kinds.
     pub counts: &'static [VoteKind],
     /// How many signers it takes.
     pub threshold: fn(Params) -> usize,
@@ -112,10 +114,12 @@ pub type UnlockRule = fn(&Support, BlockId, usize) -> Option<Condition>;
 
 /// A second condition, besides notarization, that a block must meet before it may be extended.
 ///
-/// This is about a block. The lock in an [`Anchor`](super::Anchor) is about a replica, and is unrelated.
+/// This is about a block. The lock in an [`Anchor`](super::Anchor) is about a replica, and is
+/// unrelated.
 #[derive(Clone, Copy, Debug)]
 pub struct Unlocking {
-    /// The kind of vote that counts as support. A certificate may hold such votes for its block's rivals too.
+    /// The kind of vote that counts as support. A certificate may hold such votes for its block's
+    /// rivals too.
     pub support: VoteKind,
     /// How many supporters unlock a block.
     pub threshold: fn(Params) -> usize,
@@ -128,7 +132,8 @@ pub struct Unlocking {
 pub enum Finality {
     /// Votes for the block itself, as the rows that prove [`Proves::Finalized`] say.
     ByOwnVotes,
-    /// The notarizations of later rounds, as in the chained family. Certificates then carry headers.
+    /// The notarizations of later rounds, as in the chained family. Certificates then carry
+    /// headers.
     Chained(Ancestry),
 }
 
@@ -155,7 +160,8 @@ pub struct Tables {
     /// The kind of vote that a leader's signature on its block counts as, if any.
     pub leaders_vote: Option<VoteKind>,
     /// The kind of its fallback votes, if it has any. Such a vote follows a replica's first one and
-    /// counts towards the same certificates. It relies on others' first votes, not on a check of the block.
+    /// counts towards the same certificates. It relies on others' first votes, not on a check of
+    /// the block.
     pub fallback_vote: Option<VoteKind>,
     /// Present if a notarized block must also be unlocked.
     pub unlocking: Option<Unlocking>,
@@ -259,7 +265,8 @@ impl Tables {
         self.votes.iter().find(|row| row.kind == vote.kind && row.subject.covers(vote.block))
     }
 
-    /// The offence in signing both messages, if this protocol knows one. A kind of `None` stands for a proposal.
+    /// The offence in signing both messages, if this protocol knows one. A kind of `None` stands
+    /// for a proposal.
     pub fn offence(
         &self,
         first: (Option<VoteKind>, BlockId),

@@ -7,7 +7,8 @@ use crate::crypto::{Aggregate, Keyring, ReplicaId, ReplicaSet, Signature};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Tally {
     heard: ReplicaSet,
-    /// Signatures that are not checked yet. They are sorted by signer, so that equal tallies are equal values.
+    /// Signatures that are not checked yet. They are sorted by signer, so that equal tallies are
+    /// equal values.
     unchecked: Vec<(ReplicaId, Signature)>,
     /// Valid signatures or sums of them, with no signer in two.
     checked: Vec<Aggregate>,

@@ -1,14 +1,14 @@
 //! How long a protocol lets a round take.
 
-/// How long a replica waits in a round, in deltas from when it entered. A protocol states these once,
-/// and its rules and the monitors' patience both follow from them.
+/// How long a replica waits in a round, in deltas from when it entered. A protocol states these
+/// once, and its rules and the monitors' patience both follow from them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timeouts {
-    /// The wait for a proposer's block. After it the next rank has its turn or, where only the leader
-    /// proposes, the replica votes to skip the round.
+    /// The wait for a proposer's block. After it the next rank has its turn or, where only the
+    /// leader proposes, the replica votes to skip the round.
     pub for_block: u32,
-    /// The wait for the round's certificate, in place of that, if a block has come. It is `None` where
-    /// time alone never makes a replica give up on a block.
+    /// The wait for the round's certificate, in place of that, if a block has come. It is `None`
+    /// where time alone never makes a replica give up on a block.
     pub for_certificate: Option<u32>,
 }
 

@@ -1,5 +1,5 @@
-//! The random beacon, which is a threshold BLS signature: any `threshold` shares on a message give the
-//! one signature of the group's key, and fewer tell nothing about it.
+//! The random beacon, which is a threshold BLS signature: any `threshold` shares on a message give
+//! the one signature of the group's key, and fewer tell nothing about it.
 
 use pairing::group::ff::Field;
 use serde::{Deserialize, Serialize};
@@ -43,8 +43,8 @@ pub struct Beacon {
     shares: Keyring,
 }
 
-/// Where a replica's share lies on the secret polynomial: replica `i` holds its value at `i + 1`, and
-/// the group's key is its value at 0.
+/// Where a replica's share lies on the secret polynomial: replica `i` holds its value at `i + 1`,
+/// and the group's key is its value at 0.
 fn abscissa(replica: ReplicaId) -> Scalar {
     Scalar::from(u64::from(replica) + 1)
 }
@@ -116,9 +116,9 @@ impl Beacon {
         self.group.verify(message, &Aggregate::single(0, value))
     }
 
-    /// Combines the first `threshold` of `shares`, which are by distinct replicas, into the verified
-    /// value. The error is the replicas whose shares are wrong, and is empty if there are too few
-    /// shares.
+    /// Combines the first `threshold` of `shares`, which are by distinct replicas, into the
+    /// verified value. The error is the replicas whose shares are wrong, and is empty if there are
+    /// too few shares.
     pub fn combine(
         &self,
         message: &[u8],
@@ -142,8 +142,8 @@ impl Beacon {
     }
 }
 
-/// The group's signature from shares, by Lagrange interpolation at 0. Returns `None` if a share is not
-/// a point.
+/// The group's signature from shares, by Lagrange interpolation at 0. Returns `None` if a share is
+/// not a point.
 fn interpolate(shares: &[(ReplicaId, Signature)]) -> Option<Signature> {
     let weight = |&(own, _): &(ReplicaId, _)| {
         let mut numerator = Scalar::ONE;

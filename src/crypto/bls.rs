@@ -1,6 +1,8 @@
-//! BLS12-381 signatures and the arithmetic on their points. This is the only module that calls blst.
+//! BLS12-381 signatures and the arithmetic on their points. This is the only module that calls
+//! blst.
 //!
-//! It also calls blstrs, a wrapper around the same code that can do the parts of a check one by one.
+//! It also calls blstrs, a wrapper around the same code that can do the parts of a check one by
+//! one.
 
 use std::sync::LazyLock;
 
@@ -68,8 +70,8 @@ pub fn is_possessed(key: &PublicKey, proof: &Signature) -> bool {
     verify(key, POSSESSION_TAG, &key.compress(), proof)
 }
 
-/// Decompresses a signature. The subgroup check is left to [`verify`], which then pays for it once per
-/// aggregate.
+/// Decompresses a signature. The subgroup check is left to [`verify`], which then pays for it once
+/// per aggregate.
 pub fn point(signature: &Signature) -> Option<Point> {
     Point::uncompress(&signature.0).ok()
 }
@@ -83,8 +85,8 @@ pub fn sum(points: &[Point]) -> Option<Point> {
     (!points.is_empty()).then(|| points.add().to_signature())
 }
 
-/// The key under which the sum of these keys' signatures verifies. This is sound only for keys whose
-/// possession has been proved.
+/// The key under which the sum of these keys' signatures verifies. This is sound only for keys
+/// whose possession has been proved.
 pub fn sum_of_keys(keys: &[PublicKey]) -> PublicKey {
     keys.add().to_public_key()
 }
@@ -102,10 +104,11 @@ fn is_usable(point: &Point) -> bool {
     point.validate(true).is_ok()
 }
 
-/// Whether e(message, key) * e(point, -g) = 1. blst's own `verify` runs these two Miller loops apart;
-/// together they share their squarings.
+/// Whether e(message, key) * e(point, -g) = 1. blst's own `verify` runs these two Miller loops
+/// apart; together they share their squarings.
 pub fn verify_point(key: &PublicKey, message: &HashedMessage, point: &Point) -> bool {
-    // Keys can cancel out in a sum. That leaves the identity, which is the default and fits no signature.
+    // Keys can cancel out in a sum. That leaves the identity, which is the default and fits no
+    // signature.
     if *key == PublicKey::default() || !is_usable(point) {
         return false;
     }
@@ -115,7 +118,8 @@ pub fn verify_point(key: &PublicKey, message: &HashedMessage, point: &Point) -> 
     blst_fp12::miller_loop_n(&keys, &points).final_exp() == one
 }
 
-/// Does the part of a check that depends on the key alone. The result takes 20 KB, and pays from its second use.
+/// Does the part of a check that depends on the key alone. The result takes 20 KB, and pays from
+/// its second use.
 pub fn prepare(key: &PublicKey) -> PreparedKey {
     let mut point = G2Affine::default();
     *point.as_mut() = (*key).into();
@@ -135,8 +139,8 @@ pub fn verify_prepared(key: &PreparedKey, message: &HashedMessage, point: &Point
     loops.final_exponentiation().is_identity().into()
 }
 
-/// Random odd numbers by which to multiply the signatures of a batch. A forger can make errors cancel
-/// out only by guessing them, a chance of one in 2^63. Returns `None` if the system gives no
+/// Random odd numbers by which to multiply the signatures of a batch. A forger can make errors
+/// cancel out only by guessing them, a chance of one in 2^63. Returns `None` if the system gives no
 /// randomness.
 fn random_weights(count: usize) -> Option<Vec<[u8; 8]>> {
     let mut weights = vec![[0; 8]; count];
@@ -181,8 +185,8 @@ pub fn verify_all(batch: &[SignedMessage<'_>]) -> bool {
     ) == BLST_SUCCESS
 }
 
-/// Whether each point is its key's signature on `message`, at the cost of one pairing check. The points
-/// get random weights, because a plain sum can be valid when its parts are not.
+/// Whether each point is its key's signature on `message`, at the cost of one pairing check. The
+/// points get random weights, because a plain sum can be valid when its parts are not.
 pub fn verify_each(keys: &[PublicKey], message: &HashedMessage, points: &[Point]) -> bool {
     if let ([key], [point]) = (keys, points) {
         return verify_point(key, message, point);

@@ -1,8 +1,9 @@
 //! Signing, adding and checking under a cluster's BLS keys, with no step done twice.
 //!
-//! In a round, a replica checks the leader's signature on a statement, signs that statement itself, and
-//! then checks a sum of signatures on it. So it remembers where recent statements lie on the curve, and the
-//! points of recent signatures. It remembers no verdicts: every check is done in full.
+//! In a round, a replica checks the leader's signature on a statement, signs that statement itself,
+//! and then checks a sum of signatures on it. So it remembers where recent statements lie on the
+//! curve, and the points of recent signatures. It remembers no verdicts: every check is done in
+//! full.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,7 +15,8 @@ use super::{Aggregate, ReplicaId, ReplicaSet, Signature};
 #[derive(Debug)]
 struct ReplicaKey {
     key: bls::PublicKey,
-    /// The key in the form that checks fastest. It is made when a signature of this replica alone is first checked.
+    /// The key in the form that checks fastest. It is made when a signature of this replica alone
+    /// is first checked.
     prepared: OnceLock<PreparedKey>,
 }
 
@@ -81,7 +83,8 @@ impl BlsKeys {
         bls::sum_of_keys(&keys)
     }
 
-    /// Whether each aggregate is its signers' signature on its message. All signers must have a key.
+    /// Whether each aggregate is its signers' signature on its message. All signers must have a
+    /// key.
     pub fn verify_all(&self, claims: &[(&[u8], Aggregate)]) -> bool {
         if let [(message, aggregate)] = claims {
             return self.verify(message, aggregate);

@@ -1,20 +1,21 @@
-//! A cache of signature checks, which lets the replicas of one process check each signature only once.
+//! A cache of signature checks, which lets the replicas of one process check each signature only
+//! once.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::{Aggregate, MAX_REPLICAS, ReplicaId, ReplicaSet, Signature, bls};
 
-/// How many messages each half of the cache holds. A round has about three that are signed, so this is
-/// some twenty rounds.
+/// How many messages each half of the cache holds. A round has about three that are signed, so this
+/// is some twenty rounds.
 const MESSAGES_PER_HALF: usize = 64;
 
-/// The most results that are kept for aggregates on one message: room for two from each replica. The
-/// limit keeps a flood of forgeries from filling the memory.
+/// The most results that are kept for aggregates on one message: room for two from each replica.
+/// The limit keeps a flood of forgeries from filling the memory.
 const MAX_AGGREGATES: usize = 2 * MAX_REPLICAS;
 
-/// The checks made so far, by message. It has a newer and an older half, and when the newer is full the
-/// older is forgotten.
+/// The checks made so far, by message. It has a newer and an older half, and when the newer is full
+/// the older is forgotten.
 #[derive(Debug, Default)]
 pub struct CheckCache(Mutex<[HashMap<Vec<u8>, Arc<MessageChecks>>; 2]>);
 
@@ -61,8 +62,8 @@ impl CheckCache {
 }
 
 impl MessageChecks {
-    /// Waits until no other thread is checking this message, and keeps others waiting while the guard
-    /// lives.
+    /// Waits until no other thread is checking this message, and keeps others waiting while the
+    /// guard lives.
     pub fn take_turn(&self) -> MutexGuard<'_, ()> {
         lock(&self.turn)
     }
@@ -78,9 +79,9 @@ impl MessageChecks {
         Some(bls::compress(&bls::sum(&points?)?)).filter(|sum| !sum.is_identity())
     }
 
-    /// Whether `aggregate` is valid, if that can be told without a check. A signer has only one valid
-    /// signature on a message, so if all its signers' are known, it is valid exactly if it is their
-    /// sum.
+    /// Whether `aggregate` is valid, if that can be told without a check. A signer has only one
+    /// valid signature on a message, so if all its signers' are known, it is valid exactly if it is
+    /// their sum.
     pub fn known_result(&self, aggregate: &Aggregate) -> Option<bool> {
         let earlier = lock(&self.known).aggregates.get(aggregate).copied();
         earlier.or_else(|| Some(self.sum(aggregate.signers)? == aggregate.signature))

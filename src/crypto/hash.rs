@@ -26,8 +26,8 @@ impl Hash {
     }
 }
 
-/// The order of the bytes. It is found by comparing whole words, since a call to the C library's comparison
-/// is slow for something done with every vote.
+/// The order of the bytes. It is found by comparing whole words, since a call to the C library's
+/// comparison is slow for something done with every vote.
 impl Ord for Hash {
     fn cmp(&self, other: &Self) -> Ordering {
         let halves = |hash: &Self| {

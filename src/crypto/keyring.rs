@@ -74,13 +74,14 @@ impl Keyring {
         Ok(Self { published: published.into(), keys, cache: None })
     }
 
-    /// Makes the keyring remember the results of recent checks, so that replicas which share it check a
-    /// signature only once.
+    /// Makes the keyring remember the results of recent checks, so that replicas which share it
+    /// check a signature only once.
     pub fn sharing_checks(self) -> Self {
         Self { cache: Some(CheckCache::default()), ..self }
     }
 
-    /// A keyring with the same keys that shares no work with this one, as if it were on another machine.
+    /// A keyring with the same keys that shares no work with this one, as if it were on another
+    /// machine.
     pub(crate) fn apart(&self) -> Self {
         let keys = match &self.keys {
             Keys::Bls(keys) => Keys::Bls(keys.without_caches()),
@@ -89,7 +90,8 @@ impl Keyring {
         Self { published: self.published.clone(), keys, cache: None }
     }
 
-    /// Gives what `key.sign(message)` does, but sooner if signatures on `message` are checked here too.
+    /// Gives what `key.sign(message)` does, but sooner if signatures on `message` are checked here
+    /// too.
     pub(crate) fn sign(&self, key: &SecretKey, message: &[u8]) -> Signature {
         let (Keys::Bls(keys), Secret::Bls(secret)) = (&self.keys, &key.0) else {
             return key.sign(message);
@@ -167,7 +169,8 @@ impl Keyring {
     }
 }
 
-/// As [`BlsKeys::verify_all`], but checks only the claims that `cache` cannot answer, and records the result.
+/// As [`BlsKeys::verify_all`], but checks only the claims that `cache` cannot answer, and records
+/// the result.
 fn verify_with_cache(cache: &CheckCache, keys: &BlsKeys, claims: &[(&[u8], Aggregate)]) -> bool {
     let checks: Vec<_> = claims.iter().map(|(message, _)| cache.for_message(message)).collect();
     // Only the first message's turn is taken, since threads that each took several could deadlock.
@@ -196,8 +199,9 @@ fn verify_with_cache(cache: &CheckCache, keys: &BlsKeys, claims: &[(&[u8], Aggre
 
 /// The sum of `parts`, if each is a valid signature by a different single replica.
 ///
-/// It proves each new signature valid by itself, though in one check for all, and records it. Replicas
-/// hear different subsets of a round's votes, and any subset of these can then be summed with no check.
+/// It proves each new signature valid by itself, though in one check for all, and records it.
+/// Replicas hear different subsets of a round's votes, and any subset of these can then be summed
+/// with no check.
 fn sum_of_singles(
     checks: &MessageChecks,
     keys: &BlsKeys,
@@ -304,8 +308,8 @@ mod tests {
         assert!(!ring.verify(b"a", &Aggregate { signature: votes[0].signature, ..identity }));
         assert!(!ring.verify(b"a", &Aggregate::single(0, identity.signature)));
 
-        // The group's order times a point of the curve pairs to 1 with every key, so only the check of
-        // the subgroup tells a signature from the same with that added.
+        // The group's order times a point of the curve pairs to 1 with every key, so only the check
+        // of the subgroup tells a signature from the same with that added.
         let on_curve = (1..=255).find_map(|x| {
             let mut bytes = [0; 48];
             bytes[0] = 0x80;

@@ -1,5 +1,5 @@
-//! Tests against public BLS test vectors. The vectors are not part of the project, and the tests are
-//! skipped without them; see `docs/testing.md`.
+//! Tests against public BLS test vectors. The vectors are not part of the project, and the tests
+//! are skipped without them; see `docs/testing.md`.
 
 use std::fs;
 use std::io::Write;
@@ -30,7 +30,8 @@ fn rows(name: &str, separator: char, count: usize) -> Vec<[Vec<u8>; 3]> {
     rows
 }
 
-/// Derives a key as an early draft of the standard did, since the vectors predate the current KeyGen.
+/// Derives a key as an early draft of the standard did, since the vectors predate the current
+/// KeyGen.
 fn early_draft_key(seed: &[u8]) -> bls::SecretKey {
     let mut material = [0; 48];
     hkdf::Hkdf::<sha2::Sha256>::new(Some(b"BLS-SIG-KEYGEN-SALT-"), &[seed, &[0]].concat())

@@ -1,7 +1,8 @@
-//! Counts the signature work that a thread asks for, so that a processing model can put a price on it.
+//! Counts the signature work that a thread asks for, so that a processing model can put a price on
+//! it.
 //!
-//! The counts are those of a replica with real keys and a machine of its own. They are the same under
-//! either scheme, and whether or not checks are shared.
+//! The counts are those of a replica with real keys and a machine of its own. They are the same
+//! under either scheme, and whether or not checks are shared.
 
 use std::cell::Cell;
 use std::ops::Sub;

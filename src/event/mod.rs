@@ -1,5 +1,5 @@
-//! The events that a cluster reports. They are all that dashboards, reports and recordings know of a
-//! run.
+//! The events that a cluster reports. They are all that dashboards, reports and recordings know of
+//! a run.
 
 pub(crate) mod run;
 mod sending;
@@ -43,8 +43,8 @@ pub enum What {
     Report(ReplicaId, Report),
     /// A message of `bytes` was sent `to` some peers; those in `lost` will never get it.
     Sent { from: ReplicaId, to: ReplicaSet, lost: ReplicaSet, bytes: u32 },
-    /// Over TCP, the processing lag of a replica's last `messages` that made it send. `total` sums the
-    /// time from when each was due until the replica had acted on it.
+    /// Over TCP, the processing lag of a replica's last `messages` that made it send. `total` sums
+    /// the time from when each was due until the replica had acted on it.
     Lag { replica: ReplicaId, messages: u32, total: Duration },
     /// A fault was injected or lifted.
     Fault(Action),
@@ -56,7 +56,8 @@ pub enum What {
     End,
     /// The first event of a recording whose start was dropped.
     Resumed(Box<Resumption>),
-    /// The launcher is about to stand still for a while, as after Ctrl-Z. Replicas stop or wait with it.
+    /// The launcher is about to stand still for a while, as after Ctrl-Z. Replicas stop or wait
+    /// with it.
     Suspended(Duration),
     /// A replica's own process has just stood still for `length`, as under SIGSTOP.
     Paused { replica: ReplicaId, length: Duration },
@@ -65,18 +66,20 @@ pub enum What {
     /// The search for violations controls the network until this time, so no progress is promised
     /// before.
     Hostile { until: Time },
-    /// What a message is, and when it arrives. It comes just before the message's [`Sent`](Self::Sent),
-    /// or alone if a twin, a script or the search for violations sends the message.
+    /// What a message is, and when it arrives. It comes just before the message's
+    /// [`Sent`](Self::Sent), or alone if a twin, a script or the search for violations sends the
+    /// message.
     Sending(Arc<Sending>),
     /// A lesson's script calls `block` by this `letter`.
     Named { block: BlockId, letter: char },
-    /// Under a processing model, a replica has spent the last `handling` on its messages and timers. The
-    /// events of that step follow. Sending its messages then keeps it busy for `sending`.
+    /// Under a processing model, a replica has spent the last `handling` on its messages and
+    /// timers. The events of that step follow. Sending its messages then keeps it busy for
+    /// `sending`.
     Worked { replica: ReplicaId, handling: Duration, sending: Duration },
 }
 
-/// The state of a run where a recording begins, if its start was dropped. It is as much as it takes to
-/// follow the rest.
+/// The state of a run where a recording begins, if its start was dropped. It is as much as it takes
+/// to follow the rest.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Resumption {
     /// The highest round that any replica had entered.
@@ -87,7 +90,7 @@ pub struct Resumption {
     pub(crate) tips: Vec<BlockId>,
     /// The actions that lead to the faults then in force.
     pub(crate) faults: Vec<Action>,
-    /// The replicas that had lost their stores or stopped being Byzantine, each with the last round in
-    /// which its misconduct is still put down to that.
+    /// The replicas that had lost their stores or stopped being Byzantine, each with the last round
+    /// in which its misconduct is still put down to that.
     pub(crate) tainted: Vec<(ReplicaId, Round)>,
 }

@@ -22,8 +22,8 @@ pub struct Sending {
     /// How many messages of the same kind and round the sender has sent in the same microsecond.
     pub(crate) earlier_alike: u8,
     pub(crate) envelope: Envelope,
-    /// How many microseconds each copy takes, by ascending peer and without the lost ones. Between real hosts
-    /// they are unknown, and the list is empty.
+    /// How many microseconds each copy takes, by ascending peer and without the lost ones. Between
+    /// real hosts they are unknown, and the list is empty.
     pub(crate) micros: Vec<u64>,
 }
 
@@ -55,13 +55,15 @@ impl Sending {
         }
     }
 
-    /// Notes when the message, sent at `sent`, reaches each peer. It is lost for those that are left out.
+    /// Notes when the message, sent at `sent`, reaches each peer. It is lost for those that are
+    /// left out.
     pub(crate) fn set_arrivals(
         &mut self,
         sent: Time,
         arrivals: impl Iterator<Item = (ReplicaId, Time)>,
     ) {
-        // The simulator rounds up to whole microseconds, and delivers nothing in the one in which it was sent.
+        // The simulator rounds up to whole microseconds, and delivers nothing in the one in which
+        // it was sent.
         let micros = |delay: Duration| {
             delay
                 .as_secs()

@@ -67,7 +67,8 @@ pub struct Explanation {
 }
 
 impl Explanation {
-    /// An explanation of `steps`, which are put in order of time. Those of one instant keep their order.
+    /// An explanation of `steps`, which are put in order of time. Those of one instant keep their
+    /// order.
     pub(super) fn new(summary: String, round: Round, mut steps: Vec<ExplanationStep>) -> Self {
         steps.sort_by_key(|step| step.at);
         Self { summary, round, steps, fork: None }

@@ -1,7 +1,8 @@
-//! Tells why a recorded run went as it did, as the few steps that mattered. It works from the events
-//! alone, and judges them by the protocol's unbroken rules.
+//! Tells why a recorded run went as it did, as the few steps that mattered. It works from the
+//! events alone, and judges them by the protocol's unbroken rules.
 //!
-//! `fork/` tells a fork, `stall.rs` a stall and `round.rs` any one round. This file chooses among them.
+//! `fork/` tells a fork, `stall.rs` a stall and `round.rs` any one round. This file chooses among
+//! them.
 
 mod account;
 mod fork;
@@ -87,12 +88,13 @@ struct Survey {
     notable: Option<(Notability, Round)>,
     /// The longest stall so far and how long it had lasted, or the stall at the liveness failure.
     stall: Option<(Time, Explanation)>,
-    /// The finalized height at which a fault was last lifted during a stall. The rest of that stall is
-    /// only the recovery, and would not show its cause.
+    /// The finalized height at which a fault was last lifted during a stall. The rest of that stall
+    /// is only the recovery, and would not show its cause.
     remedied_at: Option<Round>,
     /// The first time that a replica gave up blocks which no store can have dropped yet.
     lost_blocks: Option<Explanation>,
-    /// When the run is next looked at for a stall. That is once in each `delta`, and before each fault.
+    /// When the run is next looked at for a stall. That is once in each `delta`, and before each
+    /// fault.
     next_look: Time,
 }
 
@@ -181,7 +183,8 @@ impl Survey {
         explanation.ok_or_else(|| ExplainError::NotRecorded(which_rounds(&self.at_end)))
     }
 
-    /// Explains a violation, or else a failure, or else a stall, or else the round that stands out most.
+    /// Explains a violation, or else a failure, or else a stall, or else the round that stands out
+    /// most.
     fn explain_most_notable(
         mut self,
         recording: &Recording,

@@ -1,4 +1,5 @@
-//! Tells one round from one replica's side: what it got, what it signed, and which thresholds it reached.
+//! Tells one round from one replica's side: what it got, what it signed, and which thresholds it
+//! reached.
 
 use std::collections::BTreeMap;
 
@@ -56,7 +57,8 @@ impl<'a> SettledRound<'a> {
         Self { observed, round, viewer, incidents }
     }
 
-    /// The round as far as it has come in `observed`, without the restarts and refusals that only events show.
+    /// The round as far as it has come in `observed`, without the restarts and refusals that only
+    /// events show.
     pub fn so_far(observed: &'a Observed, round: Round, viewer: ReplicaId) -> Self {
         Self::new(observed, round, Some(viewer), Incidents::default())
     }
@@ -236,7 +238,8 @@ impl Teller<'_> {
         }
     }
 
-    /// The viewer's votes that count towards a notarization or a skip, in the order in which it cast them.
+    /// The viewer's votes that count towards a notarization or a skip, in the order in which it
+    /// cast them.
     fn own_votes(&self) -> Vec<(Time, VoteKind, BlockId)> {
         let kinds = self.wording.tables.notarization().counts;
         let mut votes = Vec::new();
@@ -352,7 +355,8 @@ impl Teller<'_> {
             };
             let Some(row) = self.wording.tables.certificate(proves) else { continue };
             let voters = voters_by(at, block, row);
-            // With too few votes, it was a finalization that notarized the block. The outcome tells that.
+            // With too few votes, it was a finalization that notarized the block. The outcome tells
+            // that.
             if voters.len() < (row.threshold)(self.wording.params) {
                 continue;
             }

@@ -49,7 +49,8 @@ pub fn explain_stall(observed: &Observed, viewer: Option<ReplicaId>) -> Explanat
         ExplanationStep::new(at, viewer.unwrap_or_default(), "fault", BlockId::nil(round), text)
     };
     let mut actions = observed.model().conditions().as_actions();
-    // Slow and lossy links come one to a replica, and must not crowd out a fault that stops messages.
+    // Slow and lossy links come one to a replica, and must not crowd out a fault that stops
+    // messages.
     actions.sort_by_key(|action| matches!(action, Action::Delay(..) | Action::Loss(..)));
     let untold = actions.len().checked_sub(FAULTS_TOLD).filter(|&count| count > 0).map(|count| {
         let text = format!("That leaves out {} in force.", counted(count, "further fault"));
@@ -207,8 +208,8 @@ fn wait_on_block(observed: &Observed, view: &RoundView, block: &BlockView) -> St
     }
 }
 
-/// Tells that `replica` skipped the blocks after round `from` and resumed at `block`, unless the run is
-/// so long that honest stores may have dropped them.
+/// Tells that `replica` skipped the blocks after round `from` and resumed at `block`, unless the
+/// run is so long that honest stores may have dropped them.
 pub fn explain_lost_blocks(
     observed: &Observed,
     replica: ReplicaId,

@@ -21,7 +21,8 @@ pub struct Wording<'a> {
 }
 
 impl Wording<'_> {
-    /// What a sentence calls `block`, as in `A`, or in `A of round 7` if that is not the round being told.
+    /// What a sentence calls `block`, as in `A`, or in `A of round 7` if that is not the round
+    /// being told.
     pub fn name(&self, block: BlockId) -> String {
         let is_short = block.round == self.round && !block.is_nil();
         if is_short { (self.letters)(block) } else { self.full_name(block) }
@@ -55,7 +56,8 @@ impl Wording<'_> {
         }
     }
 
-    /// The subject of a sentence about finalizing by `path`. It names the path only where there are two.
+    /// The subject of a sentence about finalizing by `path`. It names the path only where there are
+    /// two.
     pub fn way(&self, path: Path) -> String {
         if self.tables.has_two_paths() {
             format!("The {path} path")
@@ -95,7 +97,8 @@ impl Wording<'_> {
         format!("{} {subject} ({})", counted(voters.len(), noun), all_names(voters))
     }
 
-    /// How `holder` came by the votes of its certificate, as in `r0 counts 5 votes for A (r0 to r4)`.
+    /// How `holder` came by the votes of its certificate, as in
+    /// `r0 counts 5 votes for A (r0 to r4)`.
     pub fn acquisition(
         &self,
         holder: ReplicaId,
@@ -126,8 +129,8 @@ impl Wording<'_> {
         }
     }
 
-    /// Tells how the certificate of `block` makes `outcome` final at `holder`. That is the block itself
-    /// or an ancestor.
+    /// Tells how the certificate of `block` makes `outcome` final at `holder`. That is the block
+    /// itself or an ancestor.
     pub fn finalization(
         &self,
         holder: ReplicaId,

@@ -19,7 +19,8 @@ impl Arrivals {
         Ok(Self { actions: recording.actions()? })
     }
 
-    /// Each receiver of a message that was sent at `sent`, and when its copy arrived, if it did and that is known.
+    /// Each receiver of a message that was sent at `sent`, and when its copy arrived, if it did and
+    /// that is known.
     pub fn each(
         &self,
         sent: Time,

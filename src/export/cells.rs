@@ -17,7 +17,8 @@ pub const DOT_SIZE: u32 = 2;
 const FIRST_OF_CUBE: u8 = 16;
 const FIRST_GREY: u8 = FIRST_OF_CUBE + 6 * 6 * 6;
 
-/// Each line or bar character, the path that draws it from its cell's top left corner, and the width of its stroke.
+/// Each line or bar character, the path that draws it from its cell's top left corner, and the
+/// width of its stroke.
 pub const STROKES: [(&str, &str, u32); 17] = [
     ("─", "m0 9h9", 1),
     ("━", "m0 9h9", 3),
@@ -38,8 +39,8 @@ pub const STROKES: [(&str, &str, u32); 17] = [
     ("▌", "m2 0v18", 4),
 ];
 
-/// Returns a colour as `#rrggbb`. Only the cube and the greys of xterm's palette are converted, since
-/// the theme uses nothing else.
+/// Returns a colour as `#rrggbb`. Only the cube and the greys of xterm's palette are converted,
+/// since the theme uses nothing else.
 pub fn hex(colour: Color) -> Option<String> {
     // A channel of the cube is 0, 95, 135 and so on up to 255. The greys are 8, 18 and so on.
     let level = |step: u8| if step == 0 { 0 } else { 55 + 40 * step };

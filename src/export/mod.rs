@@ -71,7 +71,8 @@ impl PictureOptions {
 }
 
 /// Writes the player's recording to `out` in `format`. An SVG shows the player's position, and a
-/// cast or a page starts there. A diagram has its rounds, and the other formats cover the whole recording.
+/// cast or a page starts there. A diagram has its rounds, and the other formats cover the whole
+/// recording.
 pub fn export(
     format: Format,
     mut player: Player,

@@ -1,7 +1,7 @@
 //! Exports Chrome's trace-event JSON. Each replica is a thread, with its rounds as slices and its
-//! steps as instants, its messages as arrows, and a counter shows the latency. In that format `ph` is
-//! the kind of an entry: `X` a slice, `i` an instant, `s` and `f` the two ends of an arrow, `C` a
-//! counter and `M` metadata.
+//! steps as instants, its messages as arrows, and a counter shows the latency. In that format `ph`
+//! is the kind of an entry: `X` a slice, `i` an instant, `s` and `f` the two ends of an arrow, `C`
+//! a counter and `M` metadata.
 
 use std::io::Write;
 
@@ -121,8 +121,8 @@ impl Trace<'_> {
         }
     }
 
-    /// Writes an arrow for each copy of a message that arrived. An arrow must start and end in a slice,
-    /// so each end gets one of no length.
+    /// Writes an arrow for each copy of a message that arrived. An arrow must start and end in a
+    /// slice, so each end gets one of no length.
     fn message(
         &mut self,
         sending: &Sending,

@@ -15,7 +15,8 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
     let options = &recording.run().options;
     // `banyan run` cannot start a deployed cluster, so the default mode stands in for it.
     let mode = if options.mode == Mode::Deployed { Mode::default() } else { options.mode };
-    // A run stops just before its duration is up, so a violation at the very end needs a little more.
+    // A run stops just before its duration is up, so a violation at the very end needs a little
+    // more.
     let is_violated = recording.marks().any(|(_, mark)| mark == Mark::Violation);
     let duration = recording.end() + Time::from_millis(is_violated.into());
     let seed = options.seed;

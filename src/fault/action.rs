@@ -37,8 +37,8 @@ impl Behaviour {
     ];
 }
 
-/// One change to a cluster. `W` names the replicas: it is [`Who`] as a user typed them, and a plain set
-/// once the fault has struck.
+/// One change to a cluster. `W` names the replicas: it is [`Who`] as a user typed them, and a plain
+/// set once the fault has struck.
 // Recordings store these by position: add variants at the end and change none.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -141,8 +141,9 @@ impl Action {
         self.map(|who| *who & members)
     }
 
-    /// An action with the same effect that the fault language accepts, or `None` if it has no effect.
-    /// Once `leader` is resolved, a fault can name a link to itself, or a replica in two groups.
+    /// An action with the same effect that the fault language accepts, or `None` if it has no
+    /// effect. Once `leader` is resolved, a fault can name a link to itself, or a replica in two
+    /// groups.
     pub(crate) fn writable(&self) -> Option<Self> {
         let disjoint = |groups: &[ReplicaSet]| {
             let mut placed = ReplicaSet::EMPTY;

@@ -1,8 +1,8 @@
 //! Byzantine behaviours: a wrapper that holds a replica's real key and rewrites what it sends.
 //!
 //! Replicas that equivocate or double-vote are accomplices. When one of them signs two blocks, the
-//! others back each block before the half of the honest replicas that received it. With more than `f`
-//! accomplices both halves reach a quorum, and the chain forks.
+//! others back each block before the half of the honest replicas that received it. With more than
+//! `f` accomplices both halves reach a quorum, and the chain forks.
 
 use std::collections::VecDeque;
 
@@ -162,8 +162,8 @@ impl Byzantine {
         self.back_both(conditions, blocks, effects);
     }
 
-    /// Votes for each of the two blocks of an equivocation before one side, if this replica is one of several
-    /// accomplices.
+    /// Votes for each of the two blocks of an equivocation before one side, if this replica is one
+    /// of several accomplices.
     fn back_both(&mut self, conditions: &Conditions, blocks: [BlockId; 2], effects: &mut Effects) {
         let accomplices = accomplices(conditions);
         if accomplices.len() < 2

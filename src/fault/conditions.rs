@@ -64,8 +64,8 @@ pub struct Conditions {
     pub(crate) twinned: ReplicaSet,
 }
 
-/// [`Conditions`] as the first release encodes them, which knew neither faults on messages nor twins.
-/// Operators and replicas of different releases exchange them in this form.
+/// [`Conditions`] as the first release encodes them, which knew neither faults on messages nor
+/// twins. Operators and replicas of different releases exchange them in this form.
 #[derive(Serialize, Deserialize)]
 pub struct ReleasedConditions {
     crashed: ReplicaSet,
@@ -99,7 +99,8 @@ impl ReleasedConditions {
     }
 }
 
-/// Sets `value` on each of `links`. Zero removes the entry, so that equal conditions compare as equal.
+/// Sets `value` on each of `links`. Zero removes the entry, so that equal conditions compare as
+/// equal.
 fn set_links<T: Copy + Default + PartialEq>(
     map: &mut BTreeMap<LinkSelector, T>,
     links: &Links,
@@ -177,7 +178,8 @@ impl Conditions {
 
     /// Whether `action` would change anything.
     pub(crate) fn is_changed_by(&self, action: &Action) -> bool {
-        // Thousands of faults on messages may be in force, which are too many to copy for each of them.
+        // Thousands of faults on messages may be in force, which are too many to copy for each of
+        // them.
         if let Action::OnMessages(fault) = action {
             let replaced = self.on_messages.iter().find(|earlier| fault.replaces(earlier));
             return if fault.is_remedy() { replaced.is_some() } else { replaced != Some(fault) };
@@ -187,8 +189,8 @@ impl Conditions {
         after != *self
     }
 
-    /// The actions that give `replica` the Byzantine behaviours that it has under `other`, and freeze
-    /// or thaw it to match.
+    /// The actions that give `replica` the Byzantine behaviours that it has under `other`, and
+    /// freeze or thaw it to match.
     pub(crate) fn steps_towards(&self, other: &Self, replica: ReplicaId) -> Vec<Action> {
         let who = ReplicaSet::only(replica);
         let behaviours = Behaviour::NAMED.map(|(_, behaviour)| {
@@ -259,8 +261,8 @@ impl Conditions {
         self.added_delay(from, None).saturating_add(self.added_delay(from, Some(to)))
     }
 
-    /// An upper bound on the added delay of any link. It is twice the longest that is set, since a link
-    /// has both its sender's delay and its own.
+    /// An upper bound on the added delay of any link. It is twice the longest that is set, since a
+    /// link has both its sender's delay and its own.
     pub(crate) fn longest_delay(&self) -> Duration {
         self.delays.values().max().map_or(Duration::ZERO, |longest| longest.saturating_mul(2))
     }

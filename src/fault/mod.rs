@@ -1,5 +1,6 @@
 //! Faults: the language in which they are written, the conditions that they add up to, and the link
-//! model and Byzantine wrapper that carry them out. The simulator and both TCP modes share this code.
+//! model and Byzantine wrapper that carry them out. The simulator and both TCP modes share this
+//! code.
 
 mod action;
 mod by_hand;

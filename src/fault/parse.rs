@@ -42,8 +42,8 @@ impl FromStr for Fault {
 }
 
 impl Fault {
-    /// Reads a fault and checks it against each replica's region. A region may be written with other
-    /// spaces, punctuation or accents than its name has, and with quotes around it.
+    /// Reads a fault and checks it against each replica's region. A region may be written with
+    /// other spaces, punctuation or accents than its name has, and with quotes around it.
     pub(crate) fn parse_among(text: &str, regions: &[Option<String>]) -> Result<Self, InputError> {
         let read = |text: &str| {
             let fault: Self = text.parse()?;

@@ -50,7 +50,8 @@ pub fn leading_duration<'a>(words: &'a [&'a str]) -> Result<(Duration, &'a [&'a 
     Ok((reading(count)?, &words[count..]))
 }
 
-/// Parses the links of a fault on messages, and its `selection`: `[KINDS] [in round K | in rounds K-L]`.
+/// Parses the links of a fault on messages, and its `selection`:
+/// `[KINDS] [in round K | in rounds K-L]`.
 pub fn message_fault(
     effect: Effect,
     route: &str,
@@ -66,7 +67,8 @@ pub fn message_fault(
     Ok(MessageFault { route, kinds: kinds(kind_words)?, rounds: rounds(round_words)?, effect })
 }
 
-/// Parses kinds of message, separated by commas. They are sorted, so that equal lists compare as equal.
+/// Parses kinds of message, separated by commas. They are sorted, so that equal lists compare as
+/// equal.
 fn kinds(words: &[&str]) -> Result<Vec<MessageKind>, String> {
     let list = match words {
         [] => return Ok(Vec::new()),

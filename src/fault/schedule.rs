@@ -59,8 +59,8 @@ impl Schedule {
         schedule
     }
 
-    /// Sets the repeating list of leaders, by which the word `leader` is resolved. An empty list leaves
-    /// them in rotation.
+    /// Sets the repeating list of leaders, by which the word `leader` is resolved. An empty list
+    /// leaves them in rotation.
     pub fn with_leaders(self, leader_schedule: &[ReplicaId]) -> Self {
         Self { leader_schedule: leader_schedule.to_vec(), ..self }
     }
@@ -201,7 +201,8 @@ impl Conditions {
         actions.filter(|action| Self::default().is_changed_by(action)).collect()
     }
 
-    /// The first round after `round` whose leader has not crashed, and that leader, as far as `leader_of` knows.
+    /// The first round after `round` whose leader has not crashed, and that leader, as far as
+    /// `leader_of` knows.
     pub(crate) fn next_leader(
         &self,
         params: Params,

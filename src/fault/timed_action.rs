@@ -37,8 +37,8 @@ pub enum Trigger {
 }
 
 impl Fault {
-    /// Checks that the replicas it names exist, given each replica's region. Also refuses a partition
-    /// whose groups overlap, and a link from a replica to itself.
+    /// Checks that the replicas it names exist, given each replica's region. Also refuses a
+    /// partition whose groups overlap, and a link from a replica to itself.
     pub(crate) fn check(&self, regions: &[Option<String>]) -> Result<(), InputError> {
         let n = regions.len();
         let names_twins = matches!(self.action, Action::Twin(_)) || !self.twins_named().is_empty();
@@ -88,8 +88,8 @@ impl Fault {
         named
     }
 
-    /// The replicas that it may give a twin, given each replica's region. If it names the leader, that
-    /// can be any of them.
+    /// The replicas that it may give a twin, given each replica's region. If it names the leader,
+    /// that can be any of them.
     pub(crate) fn twins_started(&self, regions: &[Option<String>]) -> ReplicaSet {
         let Action::Twin(who) = &self.action else { return ReplicaSet::EMPTY };
         let everyone = ReplicaSet::all(regions.len());

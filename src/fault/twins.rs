@@ -1,8 +1,8 @@
 //! How faults name twins. A twin is a second instance of a replica under the same key, and only the
 //! simulator runs any.
 //!
-//! In a set of replicas, the twin of replica `i` has the number `128 + i`. So every fault applies to
-//! twins as it does to replicas, and only clusters of up to 128 replicas can have them.
+//! In a set of replicas, the twin of replica `i` has the number `128 + i`. So every fault applies
+//! to twins as it does to replicas, and only clusters of up to 128 replicas can have them.
 
 use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 

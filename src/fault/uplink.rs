@@ -65,8 +65,8 @@ pub struct Uplink {
     rng: ChaCha8Rng,
     /// When all messages so far will have been transmitted.
     busy_until: Time,
-    /// How long it takes to transmit a full queue for every link. A message that would wait longer is
-    /// dropped.
+    /// How long it takes to transmit a full queue for every link. A message that would wait longer
+    /// is dropped.
     longest_backlog: Duration,
     /// When the latest message to each replica or twin arrives, by its number.
     last_arrival: Vec<Time>,
@@ -86,8 +86,8 @@ impl Uplink {
         }
     }
 
-    /// Sends a message of `bytes` and returns when it reaches `to`, or `None` if it is lost. Only the
-    /// faults in force at sending count, so a later fault does not affect a message in flight.
+    /// Sends a message of `bytes` and returns when it reaches `to`, or `None` if it is lost. Only
+    /// the faults in force at sending count, so a later fault does not affect a message in flight.
     #[inline]
     pub fn send(
         &mut self,
@@ -97,8 +97,8 @@ impl Uplink {
         faults: &Conditions,
     ) -> Option<Time> {
         let loss = faults.loss(self.me, to);
-        // A message takes no time on the uplink if the peer is unreachable or down, or if the queues
-        // are full.
+        // A message takes no time on the uplink if the peer is unreachable or down, or if the
+        // queues are full.
         if loss == MILLION
             || faults.crashed.contains(to)
             || self.busy_until > now + self.longest_backlog

@@ -1,6 +1,6 @@
 //! Regular expressions for the quantities that [`units`] reads, for use in a JSON Schema. The size
-//! of each unit comes from the parsers in [`units`], so the two cannot disagree. A range is checked to
-//! three decimals, and only for a single term.
+//! of each unit comes from the parsers in [`units`], so the two cannot disagree. A range is checked
+//! to three decimals, and only for a single term.
 
 use std::time::Duration;
 
@@ -32,8 +32,8 @@ pub fn in_any_case(pattern: &str) -> String {
     format!("(?:{})", pattern.chars().map(either).collect::<String>())
 }
 
-/// Patterns for the strings of digits that sort below `digits`, one for each place in which they can
-/// first differ. `rest` gives the pattern for the number of places after that one.
+/// Patterns for the strings of digits that sort below `digits`, one for each place in which they
+/// can first differ. `rest` gives the pattern for the number of places after that one.
 fn falling_below(digits: &str, rest: impl Fn(usize) -> String) -> Vec<String> {
     let way = |(place, digit): (usize, u8)| {
         let lower = char::from(digit - 1);
@@ -63,8 +63,8 @@ fn number_below(thousandths: u128) -> String {
     format!(r"0*(?:{})(?![\d.])", ways.join("|"))
 }
 
-/// A negative lookahead that refuses a single term outside `least..=most`. `units` has the pattern of
-/// each unit, and what it multiplies by.
+/// A negative lookahead that refuses a single term outside `least..=most`. `units` has the pattern
+/// of each unit, and what it multiplies by.
 fn out_of_range(units: &[(String, u128)], least: u128, most: Option<u128>) -> String {
     let mut ways = Vec::new();
     for (unit, worth) in units {

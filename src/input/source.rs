@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::words::choose;
 use super::{InputError, yaml};
 
-/// Builds a table of names and the contents of this package's files of those names, which are embedded
-/// with the macro `$include`.
+/// Builds a table of names and the contents of this package's files of those names, which are
+/// embedded with the macro `$include`.
 macro_rules! built_in {
     ($include:ident, $folder:literal, $extension:literal: $($name:literal),*) => {
         &[$((
@@ -22,8 +22,8 @@ pub fn is_bare_name(path: &Path) -> bool {
     path.extension().is_none() && path.components().count() <= 1 && !path.is_file()
 }
 
-/// Returns what is built in under the name `path`, or `None` if a file is meant. If it is neither, the
-/// error suggests what was meant, given that files of this `kind` end in `extension`.
+/// Returns what is built in under the name `path`, or `None` if a file is meant. If it is neither,
+/// the error suggests what was meant, given that files of this `kind` end in `extension`.
 pub fn built_in_or_file<T: Copy>(
     kind: &str,
     path: &Path,
@@ -77,7 +77,8 @@ impl Source {
         })
     }
 
-    /// Parses the text and hands its root to `interpret`. An error gets the file's name and its line.
+    /// Parses the text and hands its root to `interpret`. An error gets the file's name and its
+    /// line.
     pub fn read<T>(
         &self,
         interpret: impl FnOnce(&yaml::Node) -> Result<T, yaml::Problem>,

@@ -7,8 +7,8 @@ use super::text::excerpt;
 /// The longest duration that is accepted: what `1y` stands for, which is 365.25 days.
 const LONGEST: Duration = Duration::from_hours(365 * 24 + 6);
 
-/// Parses a duration such as `50ms`, `1.5 s` or `1m30s`. It is rounded down to whole microseconds, as
-/// the times of events are.
+/// Parses a duration such as `50ms`, `1.5 s` or `1m30s`. It is rounded down to whole microseconds,
+/// as the times of events are.
 pub fn duration(text: &str) -> Result<Duration, String> {
     exact_duration(text).map(whole_micros)
 }
@@ -80,8 +80,8 @@ pub const RATE_UNITS: [(&str, u64); 7] =
 /// The lowest rate, in bits a second.
 pub const LOWEST_RATE: u64 = 1000;
 
-/// Parses a rate such as `1Gbps`, `100 Mbit/s` or `12.5MB/s` into bits a second. `B/s` and `Bps` mean
-/// bytes.
+/// Parses a rate such as `1Gbps`, `100 Mbit/s` or `12.5MB/s` into bits a second. `B/s` and `Bps`
+/// mean bytes.
 pub fn bandwidth(text: &str) -> Result<u64, String> {
     let refusal = || format!("`{}` is not a rate such as 100Mbps, 1Gbps or 10MB/s", excerpt(text));
     let compact = text.replace(' ', "");

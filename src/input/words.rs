@@ -4,8 +4,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::text;
 
-/// The spaces at which a line may not break. Text that is pasted from a web page or a word processor
-/// has them in place of plain ones.
+/// The spaces at which a line may not break. Text that is pasted from a web page or a word
+/// processor has them in place of plain ones.
 pub const NO_BREAK_SPACES: [char; 2] = ['\u{a0}', '\u{202f}'];
 
 /// `text` with a plain space for each no-break space. It is for text that is parsed, and not shown.
@@ -13,8 +13,8 @@ pub fn with_plain_spaces(text: &str) -> String {
     text.replace(NO_BREAK_SPACES, " ")
 }
 
-/// The message for a `word` that is not a known `kind` of thing. It suggests the nearest known word, or
-/// else lists them all.
+/// The message for a `word` that is not a known `kind` of thing. It suggests the nearest known
+/// word, or else lists them all.
 pub fn unknown<'a>(kind: &str, word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let word = text::excerpt(word);
     let known: Vec<_> = known.into_iter().collect();
@@ -48,8 +48,8 @@ pub fn word_for<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static
     word
 }
 
-/// Whether two words are equal, ignoring case, spaces around them, and the difference between `-`, `_`
-/// and a space, which may be a no-break one.
+/// Whether two words are equal, ignoring case, spaces around them, and the difference between `-`,
+/// `_` and a space, which may be a no-break one.
 pub fn is_same_word(a: &str, b: &str) -> bool {
     let fold = |word: &str| with_plain_spaces(word.trim()).to_lowercase().replace(['_', ' '], "-");
     fold(a) == fold(b)

@@ -89,7 +89,8 @@ impl Comparison {
     pub fn table(&self) -> String {
         let Some(first) = self.runs.first() else { return "no run finished".to_owned() };
         let mut title = sentences::title_parts(first);
-        // The second part names the protocol and the sizes, and only the sizes can be common to all runs.
+        // The second part names the protocol and the sizes, and only the sizes can be common to all
+        // runs.
         let has_one_f = self.runs.iter().all(|run| run.params().f() == first.params().f());
         title[1] = if has_one_f {
             first.run().topology.sizes_text()

@@ -1,4 +1,5 @@
-//! Predicts the latency under a processing model. Queues have no closed form, so it simulates some rounds.
+//! Predicts the latency under a processing model. Queues have no closed form, so it simulates some
+//! rounds.
 
 use std::time::Duration;
 
@@ -7,7 +8,8 @@ use crate::crypto::Scheme;
 use crate::observe::Observed;
 use crate::topology::Topology;
 
-/// About how many pairs of replicas are simulated over all rounds. That keeps a forecast under a second or so.
+/// About how many pairs of replicas are simulated over all rounds. That keeps a forecast under a
+/// second or so.
 const PAIRS_SIMULATED: usize = 40_000;
 const FEWEST_BLOCKS: usize = 3;
 /// How many turns each leader gets, where that is affordable.

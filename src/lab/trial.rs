@@ -1,5 +1,5 @@
-//! Runs many clusters without a dashboard. Simulated ones run in parallel, and those in real time one
-//! after another.
+//! Runs many clusters without a dashboard. Simulated ones run in parallel, and those in real time
+//! one after another.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -18,8 +18,8 @@ pub struct Trial<'a> {
     pub duration: Duration,
 }
 
-/// Hands each trial's index and result to `take` as it ends. Once `stop` is set, the trials under way
-/// are dropped and no more are begun.
+/// Hands each trial's index and result to `take` as it ends. Once `stop` is set, the trials under
+/// way are dropped and no more are begun.
 pub fn run_all<E: From<StartError> + Send>(
     trials: &[Trial<'_>],
     stop: &Stop,

@@ -1,7 +1,7 @@
 //! Merges several replicas' accounts of the log into what enough of them agree on.
 //!
-//! With `f + 1` needed, one of those who agree is honest. So a liar can neither add a transaction nor
-//! hide one, and a replica that lags or has a gap is simply outvoted or done without.
+//! With `f + 1` needed, one of those who agree is honest. So a liar can neither add a transaction
+//! nor hide one, and a replica that lags or has a gap is simply outvoted or done without.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -20,8 +20,8 @@ struct ReplicaAccount {
     transactions: Vec<Transaction>,
     /// The rounds in which the replica may lack transactions.
     doubt: Gap,
-    /// If round `through` ends a gap, of which the replica knows nothing at all, the last round before
-    /// that gap.
+    /// If round `through` ends a gap, of which the replica knows nothing at all, the last round
+    /// before that gap.
     gap_after: Option<Round>,
 }
 
@@ -63,8 +63,8 @@ pub struct Settled {
     pub transactions: Vec<Transaction>,
 }
 
-/// Compares the replicas' logs round by round. A round is settled once its transactions are agreed on,
-/// or given up on.
+/// Compares the replicas' logs round by round. A round is settled once its transactions are agreed
+/// on, or given up on.
 pub struct Agreement {
     /// How many replicas must say the same.
     needed: usize,
@@ -159,12 +159,13 @@ impl Agreement {
         Some(self.settle(round, transactions))
     }
 
-    /// Settles the next rounds when too few replicas are sure of them, by counting those in doubt too.
-    /// At least one replica must be sure, all that are sure must agree, and enough must list the same.
+    /// Settles the next rounds when too few replicas are sure of them, by counting those in doubt
+    /// too. At least one replica must be sure, all that are sure must agree, and enough must list
+    /// the same.
     ///
-    /// Call it only when every replica that can has spoken, since it takes their word that nothing is
-    /// missing. It is needed for ledgers that were written as version 1, which doubt all rounds soon
-    /// after a gap.
+    /// Call it only when every replica that can has spoken, since it takes their word that nothing
+    /// is missing. It is needed for ledgers that were written as version 1, which doubt all rounds
+    /// soon after a gap.
     pub fn step_on_trust(&mut self) -> Option<Settled> {
         let round = self.settled.checked_add(1)?;
         let accounts = self.speaking().map(|(_, account)| account);
@@ -184,8 +185,8 @@ impl Agreement {
         Some(self.settle(round, transactions))
     }
 
-    /// Gives up on the next rounds, if enough replicas have spoken. Their transactions are then those
-    /// that enough replicas list, which may not be all.
+    /// Gives up on the next rounds, if enough replicas have spoken. Their transactions are then
+    /// those that enough replicas list, which may not be all.
     pub fn give_up(&mut self) -> Option<Settled> {
         if self.spoken().len() < self.needed {
             return None;

@@ -1,8 +1,8 @@
 //! Bundles: several of a client's transactions that travel as one.
 //!
-//! Every release reads at most 256 transactions from a block, so a block with more would make the logs of
-//! a mixed cluster differ. A bundle is one transaction to the mempools, the blocks and the ledger's file, and
-//! is opened only for whoever reads the log.
+//! Every release reads at most 256 transactions from a block, so a block with more would make the
+//! logs of a mixed cluster differ. A bundle is one transaction to the mempools, the blocks and the
+//! ledger's file, and is opened only for whoever reads the log.
 
 use bytes::Bytes;
 
@@ -36,7 +36,8 @@ pub fn pack(issued: Round, mut nonce: [u8; 16], bodies: &[Bytes]) -> Transaction
     Transaction { issued, nonce, body: codec::encode(&bodies).into() }
 }
 
-/// The bodies in `transaction`, if it is a bundle. One that is malformed counts as a plain transaction.
+/// The bodies in `transaction`, if it is a bundle. One that is malformed counts as a plain
+/// transaction.
 fn bodies_of(transaction: &Transaction) -> Option<Vec<&[u8]>> {
     let count = usize::from(*transaction.body.first()?);
     let is_bundle = transaction.nonce.starts_with(MARK) && (2..=BUNDLE_LEN).contains(&count);
@@ -52,7 +53,8 @@ pub fn count(transaction: &Transaction) -> usize {
     bodies_of(transaction).map_or(1, |bodies| bodies.len())
 }
 
-/// Puts the transactions of each bundle in its place. Each gets a nonce of its own, which is no bundle's.
+/// Puts the transactions of each bundle in its place. Each gets a nonce of its own, which is no
+/// bundle's.
 pub fn open_all(transactions: Vec<Transaction>) -> Vec<Transaction> {
     let mut opened = Vec::with_capacity(transactions.len());
     for transaction in transactions {

@@ -34,8 +34,8 @@ impl Entry {
     }
 
     /// Whether a reader that wants the rounds above `round` needs this entry. A gap matters for a
-    /// lifetime past its end, because transactions issued before then can be left out for that long,
-    /// and some readers do not know `Partial` entries.
+    /// lifetime past its end, because transactions issued before then can be left out for that
+    /// long, and some readers do not know `Partial` entries.
     pub fn matters_above(&self, round: Round) -> bool {
         let lasting_rounds = if matches!(self, Self::Gap(..)) { LIFETIME } else { 0 };
         self.round().saturating_add(lasting_rounds) > round

@@ -15,8 +15,8 @@ use crate::store::{Durability, ensure_in_place};
 
 const MAGIC: &[u8] = b"banyan ledger\n";
 const VERSION: u8 = 2;
-/// The length of the mark, which says how far the file is up to date. It is three `u64`: a round, the
-/// file's length at that round, and a check of those two.
+/// The length of the mark, which says how far the file is up to date. It is three `u64`: a round,
+/// the file's length at that round, and a check of those two.
 const MARK_LEN: u64 = 3 * 8;
 const IDENTITY_LEN: u64 = size_of::<Hash>() as u64;
 /// Where the entries begin: after the magic, the version, the cluster's identity and the mark.
@@ -82,16 +82,16 @@ impl Cursor {
         Ok(self.read(from, end - from)?.iter().all(|&byte| byte == 0))
     }
 
-    /// Whether the rest of the file, up to `end`, is one last write that a power cut left unfinished.
-    /// Such a write is zeros from its start or from a sector boundary on.
+    /// Whether the rest of the file, up to `end`, is one last write that a power cut left
+    /// unfinished. Such a write is zeros from its start or from a sector boundary on.
     fn is_at_torn_write(&self, end: u64) -> io::Result<bool> {
         if end - self.offset > PREFIX_LEN + BATCH_BYTES as u64 {
             return Ok(false);
         }
         let len = self.read(self.offset, 4)?.try_into().map_or(0, u32::from_le_bytes);
         let is_last = self.offset + PREFIX_LEN + u64::from(len) == end;
-        // The zeros must reach back to the sector of the entry's last byte or, if its length does not
-        // fit the file, to the sector of the prefix's last byte.
+        // The zeros must reach back to the sector of the entry's last byte or, if its length does
+        // not fit the file, to the sector of the prefix's last byte.
         let last_byte = if is_last { end - 1 } else { self.offset + PREFIX_LEN - 1 };
         let sector_start = last_byte / SECTOR_LEN * SECTOR_LEN;
         self.is_zero(sector_start.max(self.offset), end)
@@ -111,8 +111,8 @@ pub struct LedgerFile {
 }
 
 impl LedgerFile {
-    /// Opens or creates the file and hands each entry to `take`. Also returns the round up to which the
-    /// file is known to be complete.
+    /// Opens or creates the file and hands each entry to `take`. Also returns the round up to which
+    /// the file is known to be complete.
     ///
     /// A last write that was cut short is discarded, since the store still has its block. A file of
     /// version 1 is left as it is, and may only be read.

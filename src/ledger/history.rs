@@ -1,5 +1,5 @@
-//! What the finalized chain says about transactions, as far as this replica has seen it: which are new,
-//! which are repeats, and which rounds it has missed.
+//! What the finalized chain says about transactions, as far as this replica has seen it: which are
+//! new, which are repeats, and which rounds it has missed.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -11,12 +11,12 @@ use crate::consensus::{Path, Round};
 use crate::crypto::Hash;
 
 /// For how many rounds a finalized transaction is remembered. One lifetime is needed to recognise
-/// repeats. The second lets a client that asks late still learn whether its transaction was finalized
-/// or expired.
+/// repeats. The second lets a client that asks late still learn whether its transaction was
+/// finalized or expired.
 const REMEMBERED_ROUNDS: Round = 2 * LIFETIME;
 
-/// Partial rounds this close to the previous gap are joined to it, so that one repair fills both. Each
-/// repair rewrites the whole file.
+/// Partial rounds this close to the previous gap are joined to it, so that one repair fills both.
+/// Each repair rewrites the whole file.
 const NEARBY_ROUNDS: Round = 64;
 
 /// A summary of the log in memory, which is enough to decide what the next block adds to it.
@@ -115,8 +115,8 @@ impl History {
         self.note_gap(Gap { after, last }, after.saturating_sub(NEARBY_ROUNDS));
     }
 
-    /// Adds `new` to the gaps. It extends the last gap instead if that reaches `round`, so that no two
-    /// gaps overlap.
+    /// Adds `new` to the gaps. It extends the last gap instead if that reaches `round`, so that no
+    /// two gaps overlap.
     fn note_gap(&mut self, new: Gap, round: Round) {
         match self.gaps.last_mut() {
             Some(gap) if gap.last >= round => gap.last = gap.last.max(new.last),

@@ -1,5 +1,5 @@
-//! The transactions that wait to be finalized. Proposing one does not remove it, so none is lost when a
-//! block is abandoned. Messages and docs for users call the mempool the pool.
+//! The transactions that wait to be finalized. Proposing one does not remove it, so none is lost
+//! when a block is abandoned. Messages and docs for users call the mempool the pool.
 
 use std::collections::HashSet;
 
@@ -45,8 +45,8 @@ impl Mempool {
         Ok(())
     }
 
-    /// Packs the oldest transactions that may go into a block of `round`, if there are any, and marks
-    /// them as proposed. `decided` is the last finalized round.
+    /// Packs the oldest transactions that may go into a block of `round`, if there are any, and
+    /// marks them as proposed. `decided` is the last finalized round.
     pub fn propose(&mut self, round: Round, decided: Round, padded_len: usize) -> Option<Payload> {
         let is_free = |waiting: &Waiting| {
             waiting.transaction.fits_round(round) && waiting.proposed_in <= Some(decided)
@@ -63,9 +63,9 @@ impl Mempool {
         Some(payload)
     }
 
-    /// Marks the transactions in another replica's block as proposed, which saves sending them again. A
-    /// faulty proposer could use that to delay them, so it applies only to those that were never
-    /// proposed.
+    /// Marks the transactions in another replica's block as proposed, which saves sending them
+    /// again. A faulty proposer could use that to delay them, so it applies only to those that were
+    /// never proposed.
     pub fn overhear(&mut self, round: Round, payload: &Payload) {
         if self.0.iter().any(|waiting| waiting.proposed_in.is_none()) {
             let held: HashSet<_> =

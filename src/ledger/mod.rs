@@ -1,8 +1,9 @@
-//! The replicated log: transactions wait in a mempool, are proposed in blocks, and are written to a file
-//! in the order in which they are finalized.
+//! The replicated log: transactions wait in a mempool, are proposed in blocks, and are written to a
+//! file in the order in which they are finalized.
 //!
-//! A transaction counts in the first finalized block that holds it within its lifetime. That depends on
-//! the chain alone, so every replica writes the same log however often a transaction is proposed.
+//! A transaction counts in the first finalized block that holds it within its lifetime. That
+//! depends on the chain alone, so every replica writes the same log however often a transaction is
+//! proposed.
 
 mod agreement;
 pub mod bundle;
@@ -51,8 +52,8 @@ pub struct Progress {
     pub transactions: u64,
     /// Whether the entries of some rounds are missing or partial.
     pub has_gap: bool,
-    /// How often the file has been rewritten to fill a gap. A cursor from before a repair still reads
-    /// the old file, and must be replaced.
+    /// How often the file has been rewritten to fill a gap. A cursor from before a repair still
+    /// reads the old file, and must be replaced.
     pub repairs: u64,
 }
 
@@ -106,8 +107,8 @@ fn load(
     Ok((file, history))
 }
 
-/// One replica's mempool and log. The replica shares it with the tasks that serve its clients and repair
-/// its gaps.
+/// One replica's mempool and log. The replica shares it with the tasks that serve its clients and
+/// repair its gaps.
 pub struct Ledger {
     state: Mutex<LedgerState>,
     pub progress: watch::Sender<Progress>,
@@ -116,8 +117,8 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// Opens the ledger in the store's `directory`, and adds the finalized blocks that are in the store
-    /// but not yet in the ledger, as after a crash.
+    /// Opens the ledger in the store's `directory`, and adds the finalized blocks that are in the
+    /// store but not yet in the ledger, as after a crash.
     pub fn open(
         directory: &std::path::Path,
         durability: Durability,
@@ -166,8 +167,8 @@ impl Ledger {
         });
     }
 
-    /// Adds a transaction to the mempool and returns `None`. If its result is already known, or it is
-    /// refused, returns that instead.
+    /// Adds a transaction to the mempool and returns `None`. If its result is already known, or it
+    /// is refused, returns that instead.
     pub fn submit(&self, transaction: Transaction) -> Option<TransactionResult> {
         if transaction.body.len() > MAX_BODY_BYTES {
             return Some(Err(Refusal::TooLarge));
@@ -195,27 +196,28 @@ impl Ledger {
         self.lock().mempool.len()
     }
 
-    /// Returns a cursor at the first entry, and the number of repairs so far. The cursor is good until
-    /// [`Progress::repairs`] differs from that number.
+    /// Returns a cursor at the first entry, and the number of repairs so far. The cursor is good
+    /// until [`Progress::repairs`] differs from that number.
     pub fn cursor(&self) -> (Cursor, u64) {
         let state = self.lock();
         (state.file.cursor(), state.repairs)
     }
 
-    /// A payload of waiting transactions for a block of `round`, padded to at least `padded_len` bytes.
-    /// Returns `None` if there are none to propose.
+    /// A payload of waiting transactions for a block of `round`, padded to at least `padded_len`
+    /// bytes. Returns `None` if there are none to propose.
     pub fn propose(&self, round: Round, padded_len: usize) -> Option<Payload> {
         let LedgerState { mempool, history, .. } = &mut *self.lock();
         mempool.propose(round, history.height, padded_len)
     }
 
-    /// Notes the transactions in another replica's block, so as not to propose them again meanwhile.
+    /// Notes the transactions in another replica's block, so as not to propose them again
+    /// meanwhile.
     pub fn overhear(&self, round: Round, payload: &Payload) {
         self.lock().mempool.overhear(round, payload);
     }
 
-    /// Logs what one step of the replica finalized, and drops from the mempool the transactions whose result
-    /// is then known. The step's `reports` say by which path each block was finalized.
+    /// Logs what one step of the replica finalized, and drops from the mempool the transactions
+    /// whose result is then known. The step's `reports` say by which path each block was finalized.
     pub fn deliver(&self, deliveries: &[Delivery], reports: &[Report]) -> io::Result<()> {
         if deliveries.is_empty() {
             return Ok(());

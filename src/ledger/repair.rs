@@ -10,8 +10,8 @@ use super::history::History;
 use super::transaction::Transaction;
 use crate::consensus::Round;
 
-/// The fetched entries for a gap, or for its first part. They are kept in a temporary file, since there
-/// can be many.
+/// The fetched entries for a gap, or for its first part. They are kept in a temporary file, since
+/// there can be many.
 pub struct Patch {
     gap: Gap,
     /// The last round that has been fetched.
@@ -51,8 +51,8 @@ pub struct Repair {
 }
 
 impl Repair {
-    /// Copies the old file up to `old_len`, with the patch in the place of the gap. This is slow, so it
-    /// is made to run without the ledger's lock.
+    /// Copies the old file up to `old_len`, with the patch in the place of the gap. This is slow,
+    /// so it is made to run without the ledger's lock.
     pub fn copy(&mut self) -> io::Result<()> {
         while let Some(entry) = self.old.next(self.old_len)? {
             if entry.round() > self.gap.after
@@ -116,8 +116,9 @@ impl Ledger {
         repair.copy()?;
         let Repair { new, mut history, .. } = repair;
         history.reach(state.history.height);
-        // Keep the earlier `complete_from`. Replaying a `Partial` entry raises it, which writing that
-        // entry did not, and the higher value would cause new partial rounds after every repair.
+        // Keep the earlier `complete_from`. Replaying a `Partial` entry raises it, which writing
+        // that entry did not, and the higher value would cause new partial rounds after every
+        // repair.
         history.complete_from = history.complete_from.min(state.history.complete_from);
         state.file = new.replace(&state.file, history.height)?;
         state.history = history;

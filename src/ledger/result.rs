@@ -19,6 +19,6 @@ pub enum Refusal {
     Unknowable,
 }
 
-/// The round that finalized a transaction and the path by which it did, or why it was refused. The path
-/// is not stored, so it is absent after a restart or a repair.
+/// The round that finalized a transaction and the path by which it did, or why it was refused. The
+/// path is not stored, so it is absent after a restart or a repair.
 pub type TransactionResult = Result<(Round, Option<Path>), Refusal>;

@@ -1,4 +1,5 @@
-//! Tests of the ledger: repeats, the mempool, recovery, upgrades, repairs and agreement between replicas.
+//! Tests of the ledger: repeats, the mempool, recovery, upgrades, repairs and agreement between
+//! replicas.
 
 use super::mempool::MEMPOOL_BYTES;
 use super::transaction::{pack, unpack};

@@ -9,13 +9,13 @@ use crate::crypto::Hash;
 
 /// The most bytes in a transaction's body.
 pub const MAX_BODY_BYTES: usize = 64_000;
-/// For how many rounds after its issue a transaction may be finalized, and so how far back a replica
-/// must remember to tell a repeat.
+/// For how many rounds after its issue a transaction may be finalized, and so how far back a
+/// replica must remember to tell a repeat.
 pub const LIFETIME: Round = 2048;
 /// The most transactions in one payload.
 pub const BATCH_LEN: usize = 256;
-/// The most bytes that the transactions of one payload take, with their framing. A payload may always
-/// be this long, whatever size the topology sets.
+/// The most bytes that the transactions of one payload take, with their framing. A payload may
+/// always be this long, whatever size the topology sets.
 pub const BATCH_BYTES: usize = 256_000;
 
 const MAGIC: &[u8] = b"banyan batch 1";
@@ -48,8 +48,8 @@ impl Transaction {
     }
 }
 
-/// Packs as many of `waiting` as fit into a payload of at least `padded_len` bytes. Returns the payload
-/// and how many it holds.
+/// Packs as many of `waiting` as fit into a payload of at least `padded_len` bytes. Returns the
+/// payload and how many it holds.
 pub fn pack<'a>(
     waiting: impl Iterator<Item = &'a Transaction>,
     padded_len: usize,
@@ -70,8 +70,8 @@ pub fn pack<'a>(
     (bytes.into(), count.into())
 }
 
-/// The transactions in a payload, up to the first that is malformed. A payload that is not a batch has
-/// none.
+/// The transactions in a payload, up to the first that is malformed. A payload that is not a batch
+/// has none.
 pub fn unpack(payload: &Payload) -> Vec<Transaction> {
     let bytes = payload.bytes();
     let batch = bytes[..bytes.len().min(BATCH_BYTES)].strip_prefix(MAGIC);

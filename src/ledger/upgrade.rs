@@ -29,7 +29,8 @@ pub fn upgrade(old: &LedgerFile, mark: Round, store: &mut Store) -> Result<(), S
     Ok(())
 }
 
-/// Whether `ledger` could have been written from the chain in `store`, as far as that is still kept.
+/// Whether `ledger` could have been written from the chain in `store`, as far as that is still
+/// kept.
 fn fits_store(ledger: &LedgerFile, mark: Round, store: &mut Store) -> Result<bool, StoreError> {
     let (dropped, kept) = store.finalized_above(0);
     let mut cursor = ledger.cursor();

@@ -61,7 +61,8 @@ impl SceneClusters {
         Ok(())
     }
 
-    /// Runs the clusters in lockstep until `is_reached` or `deadline`, and says whether it was the former.
+    /// Runs the clusters in lockstep until `is_reached` or `deadline`, and says whether it was the
+    /// former.
     pub fn run_until(
         &mut self,
         deadline: Time,
@@ -95,7 +96,8 @@ impl SceneClusters {
         self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.set_now(now));
     }
 
-    /// Moves the states' clocks on to where the clusters are, which is later than their last events.
+    /// Moves the states' clocks on to where the clusters are, which is later than their last
+    /// events.
     pub fn catch_up_clocks(&mut self) {
         self.0.iter_mut().for_each(|running| running.observed.set_now(running.cluster.now()));
     }
@@ -113,14 +115,15 @@ impl SceneClusters {
 }
 
 impl Lesson {
-    /// Runs the lesson as a learner who presses what is asked and tries no exercise, and returns the claims
-    /// that did not hold.
+    /// Runs the lesson as a learner who presses what is asked and tries no exercise, and returns
+    /// the claims that did not hold.
     pub fn check(&self) -> Result<Vec<BrokenClaim>, StartError> {
         self.check_first(self.steps.len()).map(|(broken, _)| broken)
     }
 
-    /// Does the same for the first `count` steps, and also returns the clusters as they leave them. If an `until`
-    /// claim never holds, its scene ends there, since its later steps would all fail for that one reason.
+    /// Does the same for the first `count` steps, and also returns the clusters as they leave them.
+    /// If an `until` claim never holds, its scene ends there, since its later steps would all fail
+    /// for that one reason.
     pub(super) fn check_first(
         &self,
         count: usize,

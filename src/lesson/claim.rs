@@ -104,8 +104,8 @@ fn round_fact(words: &[&str]) -> Option<RoundFact> {
 }
 
 impl Claim {
-    /// Parses a claim. `has_companion` says whether a second cluster runs, which a claim may then be
-    /// about.
+    /// Parses a claim. `has_companion` says whether a second cluster runs, which a claim may then
+    /// be about.
     pub fn parse(text: &str, params: Params, has_companion: bool) -> Result<Self, String> {
         let lower = text.to_lowercase().replace("ised", "ized");
         let words: Vec<_> = lower.split_whitespace().collect();
@@ -171,7 +171,8 @@ impl Claim {
         }
     }
 
-    /// Whether the claim is about a round that its replica finalized long ago, so that little can change.
+    /// Whether the claim is about a round that its replica finalized long ago, so that little can
+    /// change.
     pub fn is_settled(&self, observed: &Observed, companion: Option<&Observed>) -> bool {
         let tip = |replica| self.subject(observed, companion).tree(replica).tip.round;
         matches!(self.fact, Fact::InRound(replica, round, _) if tip(replica) >= round.saturating_add(SETTLING_ROUNDS))
@@ -209,7 +210,8 @@ impl Claim {
 }
 
 impl RoundFact {
-    /// Whether it is about a block's lock, in a protocol that has none. It is then false, whatever it says.
+    /// Whether it is about a block's lock, in a protocol that has none. It is then false, whatever
+    /// it says.
     fn is_foreign_to(self, observed: &Observed) -> bool {
         let is_about_locks = matches!(
             self,

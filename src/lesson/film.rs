@@ -8,7 +8,8 @@ use crate::observe::Observed;
 
 /// The time between two frames, as the learner sees it.
 const FRAME_INTERVAL: Duration = Duration::from_millis(80);
-/// The interval doubles after this many frames, so that a long step takes few more than a short one.
+/// The interval doubles after this many frames, so that a long step takes few more than a short
+/// one.
 const FRAMES_PER_DOUBLING: u32 = 48;
 
 /// One moment of a step.

@@ -13,7 +13,8 @@ use crate::observe::Observed;
 pub enum Grade {
     /// The goal was met at this time.
     Met(Time),
-    /// The goal was not met by `deadline`. These claims of it never held; the others may not have held together.
+    /// The goal was not met by `deadline`. These claims of it never held; the others may not have
+    /// held together.
     Missed { deadline: Time, never_held: Vec<BrokenClaim> },
     /// The answer has a fault that cannot be read, or that the exercise does not allow.
     Refused(String),
@@ -27,8 +28,8 @@ impl Lesson {
         (0..self.steps.len()).filter(|&index| self.steps[index].exercise.is_some())
     }
 
-    /// Runs the lesson up to the exercise at `index`, injects the faults of `answer` there, and runs on
-    /// until the goal is met or the time is up.
+    /// Runs the lesson up to the exercise at `index`, injects the faults of `answer` there, and
+    /// runs on until the goal is met or the time is up.
     pub fn grade(&self, index: usize, answer: &[String]) -> Result<Grade, StartError> {
         let Some(exercise) = &self.steps[index].exercise else {
             return Ok(Grade::Refused(format!("step {} is not an exercise", index + 1)));
@@ -43,7 +44,8 @@ impl Lesson {
         }
 
         let deadline = LessonStep::deadline(clusters.states().0);
-        // Each claim is kept with what was the case instead, which is noted before its round is forgotten.
+        // Each claim is kept with what was the case instead, which is noted before its round is
+        // forgotten.
         let mut never_held: Vec<(&Claim, Option<String>)> =
             exercise.goal.iter().map(|claim| (claim, None)).collect();
         let mut look = |observed: &Observed, companion: Option<&Observed>| {
@@ -75,7 +77,8 @@ impl Lesson {
     }
 }
 
-/// Reads the faults of an answer, and checks them against the cluster as the dashboard's prompt would.
+/// Reads the faults of an answer, and checks them against the cluster as the dashboard's prompt
+/// would.
 fn read_answer(clusters: &SceneClusters, answer: &[String]) -> Result<Vec<Fault>, String> {
     let (observed, _) = clusters.states();
     let topology = &observed.run().topology;

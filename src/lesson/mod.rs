@@ -63,7 +63,8 @@ pub fn all_built_in() -> Vec<(&'static str, &'static str)> {
     [BUILT_IN, EXERCISES].concat()
 }
 
-/// How long a step waits for its `until` claim or its goal, as a multiple of the topology's `delta`.
+/// How long a step waits for its `until` claim or its goal, as a multiple of the topology's
+/// `delta`.
 pub const MAX_WAIT_DELTAS: u32 = 200;
 
 /// A guided run of a simulated cluster, told in steps.
@@ -76,8 +77,9 @@ pub struct Lesson {
     pub warnings: Vec<String>,
 }
 
-/// One step of a lesson. It starts its scene, injects its faults, runs until its claim holds, points
-/// the dashboard somewhere, makes its checks, shows its text, and waits for the learner, in that order.
+/// One step of a lesson. It starts its scene, injects its faults, runs until its claim holds,
+/// points the dashboard somewhere, makes its checks, shows its text, and waits for the learner, in
+/// that order.
 #[derive(Clone, Debug)]
 pub struct LessonStep {
     /// A fresh cluster to start. Without one, the previous step's cluster goes on.

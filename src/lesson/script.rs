@@ -60,8 +60,8 @@ impl Script {
         Ok(script)
     }
 
-    /// Says why a script cannot be played on `topology`, if it cannot. A script works out its blocks'
-    /// ranks beforehand, and its certificates carry no headers.
+    /// Says why a script cannot be played on `topology`, if it cannot. A script works out its
+    /// blocks' ranks beforehand, and its certificates carry no headers.
     pub fn check_cluster(topology: &Topology) -> Result<(), String> {
         let can_be_scripted = |protocol: &Protocol| protocol.tables().headers_in_certificate() == 0;
         if can_be_scripted(&topology.protocol)

@@ -106,8 +106,8 @@ impl Adversary for ScriptedAdversary {
         self.lines.iter().map(|line| line.at).collect()
     }
 
-    /// Hides what the senders' own protocol code signs and sends, since none of it is delivered. Its
-    /// start is hidden too, since that would erase what a first line reported.
+    /// Hides what the senders' own protocol code signs and sends, since none of it is delivered.
+    /// Its start is hidden too, since that would erase what a first line reported.
     fn hides(&self, what: &What) -> bool {
         match what {
             What::Report(

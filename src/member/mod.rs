@@ -93,9 +93,10 @@ impl Member {
         self.runner.replica().deadline().min(self.paused_until.unwrap_or(Time::MAX))
     }
 
-    /// The first half of a step: handles the `received` messages and the passing of time. The replica sees
-    /// `clock` run ahead by the modelled cost of its work, and the caller must let that time pass. It gives
-    /// `None` if there is nothing to send, to report or to wait for, as after most messages.
+    /// The first half of a step: handles the `received` messages and the passing of time. The
+    /// replica sees `clock` run ahead by the modelled cost of its work, and the caller must let
+    /// that time pass. It gives `None` if there is nothing to send, to report or to wait for, as
+    /// after most messages.
     pub fn work<'a>(
         &mut self,
         clock: impl Fn() -> Time,
@@ -103,7 +104,8 @@ impl Member {
         faults: &Conditions,
     ) -> Result<Option<HandledStep>, StoreError> {
         let start = clock();
-        // Under a processing model: its costs, what receiving has cost, and the signature work so far.
+        // Under a processing model: its costs, what receiving has cost, and the signature work so
+        // far.
         let meter = self.costs.map(|costs| {
             let of_message = |(_, message): (_, &Message)| {
                 costs.of_receiving(codec::encoded_len(message) + FRAME_OVERHEAD)
@@ -152,9 +154,10 @@ impl Member {
         Ok(Some(HandledStep { effects, cost: cost_so_far() }))
     }
 
-    /// The second half of a step: adds what happened to `events`, and sends the messages. They leave only
-    /// `now`, so that signing and checking do not hide inside the link's delay. `reserve` claims bytes in
-    /// the queue of the link to a peer; if it returns false, the message is lost for that peer.
+    /// The second half of a step: adds what happened to `events`, and sends the messages. They
+    /// leave only `now`, so that signing and checking do not hide inside the link's delay.
+    /// `reserve` claims bytes in the queue of the link to a peer; if it returns false, the message
+    /// is lost for that peer.
     pub fn send(
         &mut self,
         now: Time,
@@ -186,9 +189,9 @@ impl Member {
     }
 }
 
-/// Moves the votes among `sends` ahead of the block that `proposer` has just made. An uplink sends one
-/// message at a time, so its vote would otherwise wait for every copy of the payload. That would be unfair
-/// to the protocols in which the block is not itself the vote.
+/// Moves the votes among `sends` ahead of the block that `proposer` has just made. An uplink sends
+/// one message at a time, so its vote would otherwise wait for every copy of the payload. That
+/// would be unfair to the protocols in which the block is not itself the vote.
 fn put_votes_first(proposer: ReplicaId, sends: &mut [(ReplicaSet, Message)]) {
     let is_own_block = |(_, message): &(ReplicaSet, Message)| {
         matches!(message, Message::Block(signed, Some(payload))

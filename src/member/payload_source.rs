@@ -72,7 +72,8 @@ impl PayloadSource {
         Self { ledger: Some(ledger), idle_pause, ..Self::new(len, seed) }
     }
 
-    /// Makes the next payload ahead of its turn, so that hashing it does not hold up a round's votes.
+    /// Makes the next payload ahead of its turn, so that hashing it does not hold up a round's
+    /// votes.
     pub(super) fn prepare(&mut self) -> &Payload {
         self.ready.get_or_insert_with(|| {
             let mut bytes = vec![0; self.len];
@@ -98,8 +99,8 @@ impl PayloadSource {
             if self.last_wait.round != round {
                 self.last_wait = IdleWait { round, until: now + self.idle_pause };
             }
-            // Do not wait while the mempool holds any transaction, since one in an earlier block may
-            // need this block in order to be finalized.
+            // Do not wait while the mempool holds any transaction, since one in an earlier block
+            // may need this block in order to be finalized.
             self.is_pausing = self.len == 0 && now < self.last_wait.until && ledger.waiting() == 0;
         }
         if self.is_pausing { None } else { Some(self.made_up()) }

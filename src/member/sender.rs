@@ -1,4 +1,5 @@
-//! Sending a replica's messages through the link model and the faults on messages, and reporting them.
+//! Sending a replica's messages through the link model and the faults on messages, and reporting
+//! them.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -30,8 +31,8 @@ pub struct PlannedArrival {
     /// The replica or twin that gets it.
     pub to: ReplicaId,
     pub at: Time,
-    /// How much of its delay is due to faults on messages. Later messages may overtake it meanwhile,
-    /// and it takes no room from them in its link's queue.
+    /// How much of its delay is due to faults on messages. Later messages may overtake it
+    /// meanwhile, and it takes no room from them in its link's queue.
     pub held_for: Duration,
 }
 
@@ -69,7 +70,8 @@ pub struct Sender {
     replica: ReplicaId,
     uplink: Uplink,
     bandwidth: Option<u64>,
-    /// The delayed copies by receiver. They have as much room as a link's queue, and beyond that are lost.
+    /// The delayed copies by receiver. They have as much room as a link's queue, and beyond that
+    /// are lost.
     delayed: BTreeMap<ReplicaId, DelayedCopies>,
     queue_bytes: usize,
     /// Whether the model decides when messages arrive. Between real hosts the network adds to that.
@@ -79,7 +81,8 @@ pub struct Sender {
 }
 
 impl Sender {
-    /// The sender of the replica or twin with the number `instance`. Jitter and losses are drawn from `seed`.
+    /// The sender of the replica or twin with the number `instance`. Jitter and losses are drawn
+    /// from `seed`.
     pub fn new(
         network: Arc<Network>,
         config: &Config,
@@ -104,8 +107,8 @@ impl Sender {
         self.bandwidth
     }
 
-    /// Sends `message` to the peers in `to` and to their twins, and adds its events. `reserve` claims
-    /// bytes in the queue of a link; if it returns false, the message is lost on that link.
+    /// Sends `message` to the peers in `to` and to their twins, and adds its events. `reserve`
+    /// claims bytes in the queue of a link; if it returns false, the message is lost on that link.
     pub fn send(
         &mut self,
         now: Time,

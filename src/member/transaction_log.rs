@@ -14,9 +14,11 @@ pub trait TransactionLog: Send + Sync {
     /// The number of transactions that wait to be finalized.
     fn waiting(&self) -> usize;
 
-    /// Notes the transactions in another replica's block, so as not to propose them again meanwhile.
+    /// Notes the transactions in another replica's block, so as not to propose them again
+    /// meanwhile.
     fn overhear(&self, round: Round, payload: &Payload);
 
-    /// Logs what one step finalized. The step's `reports` say by which path each block was finalized.
+    /// Logs what one step finalized. The step's `reports` say by which path each block was
+    /// finalized.
     fn deliver(&self, deliveries: &[Delivery], reports: &[Report]) -> io::Result<()>;
 }

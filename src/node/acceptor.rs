@@ -1,4 +1,5 @@
-//! Accepts a node's connections, authenticates them, and hands each to the code that serves its kind.
+//! Accepts a node's connections, authenticates them, and hands each to the code that serves its
+//! kind.
 
 use std::io;
 use std::net::SocketAddr;

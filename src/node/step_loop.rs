@@ -173,7 +173,8 @@ impl StepLoop {
 
     /// Adds the `handled` messages to the lag, and reports the lag if it is time to. The lag runs
     /// to the end of the step, since a replica can also lose the processor during a signature
-    /// check. It measures this machine, so it leaves out the `modelled` time and any wait for modelled work.
+    /// check. It measures this machine, so it leaves out the `modelled` time and any wait for
+    /// modelled work.
     fn count_lag(&mut self, handled: &[Arrival], modelled: Duration, events: &mut Vec<Event>) {
         let reading = monotonic();
         for arrival in handled {

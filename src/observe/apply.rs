@@ -1,4 +1,5 @@
-//! Passes each event to the model, the monitors, the metrics and the log, in the order that they need.
+//! Passes each event to the model, the monitors, the metrics and the log, in the order that they
+//! need.
 
 use super::Observed;
 use super::log::Log;
@@ -100,8 +101,9 @@ impl Observed {
     fn apply_action(&mut self, action: &Action) {
         let now = self.now();
         self.metrics.mark(now, action);
-        // The monitors watch only the replicas, so what happens to a twin is left out. Faults on messages
-        // stay whole, since two of them that differ only in their twins must not replace each other.
+        // The monitors watch only the replicas, so what happens to a twin is left out. Faults on
+        // messages stay whole, since two of them that differ only in their twins must not replace
+        // each other.
         let action = &match action {
             Action::OnMessages(_) => action.clone(),
             _ => action.within(self.params().replicas()),
@@ -134,8 +136,8 @@ impl Observed {
         self.model.resume(resumption);
     }
 
-    /// Updates which faults on messages can hold the cluster up. A change in them restarts the liveness
-    /// monitor's clock, as any change of the faults does.
+    /// Updates which faults on messages can hold the cluster up. A change in them restarts the
+    /// liveness monitor's clock, as any change of the faults does.
     fn update_faults_in_reach(&mut self) {
         if let Some(in_reach) = self.model.changed_faults_in_reach() {
             self.liveness.restart_clock(&self.model, self.model.now());

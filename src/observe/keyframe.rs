@@ -1,12 +1,14 @@
-//! Keyframes: the observed state as a recording stores it, so that a player can start in the middle.
+//! Keyframes: the observed state as a recording stores it, so that a player can start in the
+//! middle.
 
 use super::Observed;
 use crate::codec;
 use crate::event::Event;
 
-/// The version of the keyframes' contents. They hold each part of [`Observed`] field by field, so raise
-/// it whenever a type in one changes, or the way in which events are folded into it. Keyframes of
-/// another layout are ignored, which makes seeking in older recordings slower and loses nothing.
+/// The version of the keyframes' contents. They hold each part of [`Observed`] field by field, so
+/// raise it whenever a type in one changes, or the way in which events are folded into it.
+/// Keyframes of another layout are ignored, which makes seeking in older recordings slower and
+/// loses nothing.
 pub const KEYFRAME_LAYOUT: u8 = 9;
 
 impl Observed {

@@ -3,8 +3,8 @@
 //! This is all that a dashboard or a report sees, live or in replay. Events are not trusted, since
 //! a recording can hold anything.
 
-// `model/` says what happened, `monitor/` judges that, and `figures/` measures it. Each imports only
-// those before it. `Observed` holds their states, and `apply.rs` passes each event to them.
+// `model/` says what happened, `monitor/` judges that, and `figures/` measures it. Each imports
+// only those before it. `Observed` holds their states, and `apply.rs` passes each event to them.
 // `diagram/` chooses from all of it what a space-time diagram shows.
 
 mod apply;
@@ -40,7 +40,8 @@ use monitor::liveness::Liveness;
 use monitor::safety::Safety;
 use monitor::stalls::Stalls;
 
-/// The state of a run after the events so far. It grows by 16 bytes with each finalized block, up to 64 MiB.
+/// The state of a run after the events so far. It grows by 16 bytes with each finalized block, up
+/// to 64 MiB.
 #[derive(Clone)]
 pub struct Observed {
     model: Model,
@@ -63,7 +64,8 @@ impl Observed {
         }
     }
 
-    /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their store.
+    /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their
+    /// store.
     pub fn faulty(&self) -> ReplicaSet {
         self.model.faulty()
     }
@@ -78,7 +80,8 @@ impl Observed {
         self.model.progress().height
     }
 
-    /// Whether no violation has been seen: no fork, and no conflicting messages by an honest replica.
+    /// Whether no violation has been seen: no fork, and no conflicting messages by an honest
+    /// replica.
     pub fn is_safe(&self) -> bool {
         self.safety.is_safe()
     }

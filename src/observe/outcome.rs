@@ -43,8 +43,8 @@ impl Observed {
         })
     }
 
-    /// Whether replicas that halted make the run fail. A deployed run fails only if every replica is
-    /// down, since those replicas come and go as their hosts do.
+    /// Whether replicas that halted make the run fail. A deployed run fails only if every replica
+    /// is down, since those replicas come and go as their hosts do.
     pub(crate) fn has_broken_down(&self) -> bool {
         let interruptions = self.model.interruptions();
         if self.run().options.mode == Mode::Deployed {

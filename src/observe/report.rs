@@ -127,7 +127,8 @@ impl Observed {
         report["pauses"] = interruptions.pauses.iter().map(pause_json).collect();
         report["ended_early"] = interruptions.ended_by.is_some().into();
         report["ended_by"] = interruptions.ended_by.clone().into();
-        // This reserves their place among the keys. They are judged last, since they read the keys below.
+        // This reserves their place among the keys. They are judged last, since they read the keys
+        // below.
         report["expectations"] = Value::Null;
         report["stopped"] = figures.has_stopped.into();
         report["open_blocks"] = figures.open_blocks().into();

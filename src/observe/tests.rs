@@ -1,4 +1,5 @@
-//! Monitors and explanations, on runs that the simulator produced or on events made up to fail them.
+//! Monitors and explanations, on runs that the simulator produced or on events made up to fail
+//! them.
 
 use std::time::Duration;
 

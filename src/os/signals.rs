@@ -10,8 +10,8 @@ pub fn heeded(signals: impl IntoIterator<Item = c_int>) -> Vec<c_int> {
 
 #[expect(unsafe_code, reason = "neither signal-hook nor rustix can ask this safely")]
 fn is_ignored(signal: c_int) -> bool {
-    // SAFETY: All zeros are a valid `sigaction`. With a null new action the call changes nothing, and
-    // only writes the present action to `present`.
+    // SAFETY: All zeros are a valid `sigaction`. With a null new action the call changes nothing,
+    // and only writes the present action to `present`.
     unsafe {
         let mut present: libc::sigaction = std::mem::zeroed();
         libc::sigaction(signal, std::ptr::null(), &raw mut present) == 0

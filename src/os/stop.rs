@@ -8,18 +8,18 @@ use std::time::Duration;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-/// How long the process has after a signal, before that ends it after all. It may be stuck on an output
-/// that nobody reads.
+/// How long the process has after a signal, before that ends it after all. It may be stuck on an
+/// output that nobody reads.
 const TIME_TO_TIDY_UP: Duration = Duration::from_secs(30);
 
-/// A request to stop, which a signal makes. It holds the number of the signal, or 0 until one has come.
-/// `Stop::default()` listens to no signal, and so is never requested.
+/// A request to stop, which a signal makes. It holds the number of the signal, or 0 until one has
+/// come. `Stop::default()` listens to no signal, and so is never requested.
 #[derive(Default)]
 pub struct Stop(Arc<AtomicUsize>);
 
 impl Stop {
-    /// Catches SIGINT, SIGTERM and SIGHUP unless they are ignored. They then no longer end the process
-    /// at once.
+    /// Catches SIGINT, SIGTERM and SIGHUP unless they are ignored. They then no longer end the
+    /// process at once.
     pub fn on_signals() -> io::Result<Self> {
         let stop = Self::default();
         let signals = super::signals::heeded([SIGINT, SIGTERM, SIGHUP]);

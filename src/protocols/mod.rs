@@ -1,7 +1,7 @@
 //! The protocols, one folder each. This file is the only list of them.
 //!
-//! The rest of the program never asks which protocol runs. It asks the protocol's [`Definition`] what
-//! it needs to know. `docs/adding-a-protocol.md` shows how to add one.
+//! The rest of the program never asks which protocol runs. It asks the protocol's [`Definition`]
+//! what it needs to know. `docs/adding-a-protocol.md` shows how to add one.
 
 mod families;
 mod interface;
@@ -134,7 +134,8 @@ impl Protocol {
         self.tables().can_prove(Proves::FAST)
     }
 
-    /// Whether a block is finalized by the notarizations of later rounds, and not by votes of its own.
+    /// Whether a block is finalized by the notarizations of later rounds, and not by votes of its
+    /// own.
     pub fn is_chained(self) -> bool {
         self.family() == Family::Chained
     }

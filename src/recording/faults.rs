@@ -22,8 +22,8 @@ impl Recording {
         Ok(self.as_faults(&self.struck()?).flatten().collect())
     }
 
-    /// Like [`faults`](Self::faults), for a run that goes on past the recording's end. The topology's
-    /// faults keep their durations, and those that had not struck yet are there too.
+    /// Like [`faults`](Self::faults), for a run that goes on past the recording's end. The
+    /// topology's faults keep their durations, and those that had not struck yet are there too.
     pub(crate) fn faults_for_going_on(&self) -> Result<Vec<Fault>, RecordingError> {
         let struck = self.struck()?;
         let topology = &self.run().topology;

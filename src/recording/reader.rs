@@ -203,8 +203,8 @@ fn len_without_zero_tail(len: u64, storage: &Storage) -> io::Result<u64> {
     Ok(if len - end < SHORTEST_TAIL { len } else { end })
 }
 
-/// Checks the first bytes of a file, and returns its version. If they are wrong, the error says whether
-/// it is a recording that is cut, newer or damaged, or a file of another kind.
+/// Checks the first bytes of a file, and returns its version. If they are wrong, the error says
+/// whether it is a recording that is cut, newer or damaged, or a file of another kind.
 fn check_opening(opening: &[u8]) -> Result<u16, RecordingError> {
     if let Some(version) = (1..=VERSION).find(|&version| opening == frame::opening(version)) {
         return Ok(version);

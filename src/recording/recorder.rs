@@ -22,7 +22,8 @@ use crate::event::{Event, What};
 use crate::observe::monitor::violation::Violation;
 use crate::observe::{KEYFRAME_LAYOUT, Observed};
 
-/// A frame ends once its events would take this many bytes unpacked, which is well within the format's limit.
+/// A frame ends once its events would take this many bytes unpacked, which is well within the
+/// format's limit.
 const FRAME_BYTES: usize = MAX_FRAME_LEN / 4;
 /// A frame also ends once it covers this much of the run, which is about what is lost if the
 /// launcher is killed.
@@ -207,8 +208,8 @@ impl Recorder {
         }
     }
 
-    /// Returns the prefix and the body of a frame whose contents are these `parts`. Each part is compressed
-    /// with tables of its own, since their bytes have little in common.
+    /// Returns the prefix and the body of a frame whose contents are these `parts`. Each part is
+    /// compressed with tables of its own, since their bytes have little in common.
     fn compress(&mut self, kind: Kind, parts: &[Vec<u8>]) -> (Prefix, Vec<u8>) {
         let raw_len = parts.iter().map(Vec::len).sum();
         let mut encoder = Encoder::with_context(Vec::new(), &mut self.compressor);

@@ -432,7 +432,8 @@ fn a_player_that_starts_from_a_keyframe_has_the_messages_before_it() {
     assert!(messages(&jumped).len() > 1000 && messages(&jumped) == messages(&played));
 }
 
-/// If this fails, the state's layout or meaning has changed: raise `KEYFRAME_LAYOUT` and the digest.
+/// If this fails, the state's layout or meaning has changed: raise `KEYFRAME_LAYOUT` and the
+/// digest.
 #[test]
 fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =

@@ -121,9 +121,9 @@ impl EventChecker {
 }
 
 impl Recording {
-    /// Checks every certificate, beacon value and piece of evidence against the public keys, that each finalized
-    /// block has a certificate at or above it, and that the keyframes agree with the events.
-    /// `progress` is told how far it has come.
+    /// Checks every certificate, beacon value and piece of evidence against the public keys, that
+    /// each finalized block has a certificate at or above it, and that the keyframes agree with the
+    /// events. `progress` is told how far it has come.
     pub fn verify(&self, mut progress: impl FnMut(Time)) -> Result<Verified, RecordingError> {
         let run = self.run();
         // Each signature is checked only once, since replicas that caught the same culprit hold the

@@ -5,8 +5,8 @@ use crate::consensus::{Path, Time};
 use crate::observe::Observed;
 use crate::observe::model::tree::BlockView;
 
-/// The votes towards a certificate that had been counted by `time`, as in `fast 5/6`. It begins with
-/// the certificate's name, or with its path if the protocol has two.
+/// The votes towards a certificate that had been counted by `time`, as in `fast 5/6`. It begins
+/// with the certificate's name, or with its path if the protocol has two.
 pub fn count_towards(
     observed: &Observed,
     block: &BlockView,

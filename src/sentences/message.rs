@@ -134,7 +134,8 @@ fn effect_of_certificate(
     }
 }
 
-/// The replicas whose votes towards a certificate of this `row` are in flight and due before `vote`.
+/// The replicas whose votes towards a certificate of this `row` are in flight and due before
+/// `vote`.
 fn voters_ahead_of(observed: &Observed, vote: &Flight, row: &CertificateRow) -> ReplicaSet {
     let round = vote.id.message.round.unwrap_or_default();
     let counts = |message: &&Broadcast| {
@@ -254,7 +255,8 @@ fn surplus_in_words(observed: &Observed, certificate: &HeldCertificate, signers:
     if signers > needed { format!(" ({needed} needed)") } else { String::new() }
 }
 
-/// How `replica` came to finalize its block of `round`, and how many messages of each kind that took.
+/// How `replica` came to finalize its block of `round`, and how many messages of each kind that
+/// took.
 pub fn explain_finalization(observed: &Observed, replica: ReplicaId, round: Round) -> String {
     let Some(DecidingCertificate { block, certificate }) =
         observed.model().deciding_certificate(replica, round)

@@ -1,7 +1,8 @@
-//! The observed state in words: the sentences and labels of the dashboard, the summary and the report.
+//! The observed state in words: the sentences and labels of the dashboard, the summary and the
+//! report.
 //!
-//! Each is made from one state. Telling how a recorded round, stall or fork came about takes its events
-//! too, and is the job of `explanation/`.
+//! Each is made from one state. Telling how a recorded round, stall or fork came about takes its
+//! events too, and is the job of `explanation/`.
 
 mod counts;
 pub(crate) mod glossary;

@@ -1,6 +1,7 @@
 //! The sentence that says why a round went as it did, derived from its events.
 //!
-//! This file has the sentences for rounds without a block. The protocol's own words explain the rest.
+//! This file has the sentences for rounds without a block. The protocol's own words explain the
+//! rest.
 
 use super::words::Story;
 use crate::consensus::Round;
@@ -30,7 +31,8 @@ pub fn explain_round(observed: &Observed, viewer: ReplicaId, round: Round) -> St
     }
 }
 
-/// The sentence for a round in which a broken rule has unlocked a block that is not final by its own votes.
+/// The sentence for a round in which a broken rule has unlocked a block that is not final by its
+/// own votes.
 fn explain_unfounded_unlock(
     observed: &Observed,
     viewer: ReplicaId,

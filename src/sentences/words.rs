@@ -21,9 +21,11 @@ pub struct Words {
     pub primer: Option<&'static str>,
     /// How its lock is shown, if it has one.
     pub lock: Option<LockWords>,
-    /// Why its rules forbid a vote for a child of a notarized block, if they do. It fits after "because".
+    /// Why its rules forbid a vote for a child of a notarized block, if they do. It fits after
+    /// "because".
     pub objection: fn(&PastVote<'_>) -> Option<String>,
-    /// Why its rules forbid a vote to skip a round, given the votes that the voter had heard. It fits there too.
+    /// Why its rules forbid a vote to skip a round, given the votes that the voter had heard. It
+    /// fits there too.
     pub skip_objection: fn(&PastSkip<'_>) -> Option<String>,
     /// Its own terms, beyond those that all protocols share.
     pub glossary: &'static [Term],
@@ -99,8 +101,9 @@ impl Story<'_> {
         format!("r{}'s block {}", self.block.proposer, self.observed.block_name(self.block.id))
     }
 
-    /// The block's latency in brackets after a space, or nothing if its proposer has not finalized it.
-    /// The latency is the proposer's, so it says so where the proposer took another path than the viewer.
+    /// The block's latency in brackets after a space, or nothing if its proposer has not finalized
+    /// it. The latency is the proposer's, so it says so where the proposer took another path than
+    /// the viewer.
     pub fn took(&self) -> String {
         let at_proposer = self.observed.tree(self.block.proposer).block(self.block.id);
         let Some((latency, (path, _))) =
@@ -122,8 +125,8 @@ impl Story<'_> {
         self.observed.tables().threshold(proves, params).unwrap_or(params.n() + 1)
     }
 
-    /// Whether a fault dropped or holds back the message that bore the vote of `voter` for the block
-    /// to the viewer.
+    /// Whether a fault dropped or holds back the message that bore the vote of `voter` for the
+    /// block to the viewer.
     pub fn was_intercepted(&self, voter: ReplicaId, kind: VoteKind) -> bool {
         let is_in_block =
             voter == self.block.proposer && self.observed.tables().leaders_vote == Some(kind);
@@ -145,7 +148,8 @@ impl Story<'_> {
             .any(|flight| matches!(flight.status, FlightStatus::Dropped(_)))
     }
 
-    /// The word for the worst trouble of `replica` in this round that `explains` what is being told.
+    /// The word for the worst trouble of `replica` in this round that `explains` what is being
+    /// told.
     pub fn trouble(
         &self,
         replica: ReplicaId,

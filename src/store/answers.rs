@@ -54,7 +54,8 @@ impl Store {
         })
     }
 
-    /// Reads at most `count` headers from `tip` back, until one is missing or not `above` that round.
+    /// Reads at most `count` headers from `tip` back, until one is missing or not `above` that
+    /// round.
     fn headers(
         &mut self,
         tip: BlockId,
@@ -73,8 +74,8 @@ impl Store {
         Ok(headers)
     }
 
-    /// Reads the payloads of `ids` in order, until one is missing or they would exceed `limit` bytes.
-    /// The first may be of any size.
+    /// Reads the payloads of `ids` in order, until one is missing or they would exceed `limit`
+    /// bytes. The first may be of any size.
     fn payloads(&mut self, ids: &[BlockId], limit: usize) -> Result<Vec<Payload>, StoreError> {
         let mut payloads = Vec::new();
         let mut bytes = 0;

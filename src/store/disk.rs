@@ -101,8 +101,8 @@ impl Disk {
 }
 
 impl Drop for Disk {
-    /// Releases the lock. Closing the file is not enough, because a child process that is being spawned
-    /// holds a copy of the descriptor, and with it the lock.
+    /// Releases the lock. Closing the file is not enough, because a child process that is being
+    /// spawned holds a copy of the descriptor, and with it the lock.
     fn drop(&mut self) {
         let _ = self.lock.unlock();
     }

@@ -13,13 +13,14 @@ use crate::crypto::{Hash, ReplicaId};
 const MAGIC: &[u8] = b"banyan store";
 const VERSION: u8 = 1;
 
-/// The length of what precedes each entry: three `u32`, which are the entry's length, its checksum, and
-/// a checksum of those two. Without the last, a damaged length would look like a write that was cut
-/// short, and later votes would be forgotten.
+/// The length of what precedes each entry: three `u32`, which are the entry's length, its checksum,
+/// and a checksum of those two. Without the last, a damaged length would look like a write that was
+/// cut short, and later votes would be forgotten.
 const PREFIX_LEN: usize = 12;
 /// The smallest unit that a disk writes whole.
 const SECTOR_LEN: u64 = 512;
-/// How much room a writer gets at once. Many writes share it, so that each takes only the bytes it needs.
+/// How much room a writer gets at once. Many writes share it, so that each takes only the bytes it
+/// needs.
 const BUFFER_LEN: usize = 8 << 10;
 /// A writer gets new room once less than this is left, which a usual write fits into.
 const LEAST_ROOM: usize = 512;
@@ -217,9 +218,9 @@ impl<'a> Reader<'a> {
         Ok(Some(self.medium.read(self.segment, offset, len)?))
     }
 
-    /// Whether the rest of the segment is all zeros, either from the current entry on or from a sector
-    /// boundary before `end`. That is what a power cut leaves when a file has grown but its data has
-    /// not reached the disk.
+    /// Whether the rest of the segment is all zeros, either from the current entry on or from a
+    /// sector boundary before `end`. That is what a power cut leaves when a file has grown but its
+    /// data has not reached the disk.
     fn is_unwritten_before(&mut self, end: u64) -> Result<bool, StoreError> {
         let rest =
             self.medium.read(self.segment, self.offset, (self.len - self.offset) as usize)?;
@@ -236,8 +237,8 @@ impl<'a> Reader<'a> {
         if self.is_unwritten_before(end)? { Ok(None) } else { Err(damaged) }
     }
 
-    /// Checks that the segment opens as one of `owner`'s, and moves past the opening. Returns `false`
-    /// if a crash kept the opening from being written whole.
+    /// Checks that the segment opens as one of `owner`'s, and moves past the opening. Returns
+    /// `false` if a crash kept the opening from being written whole.
     pub fn check_opening(&mut self, owner: Owner) -> Result<bool, StoreError> {
         let expected = opening(owner);
         let found = self.medium.read(self.segment, 0, expected.len().min(self.len as usize))?;

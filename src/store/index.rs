@@ -11,14 +11,14 @@ const LEAST_UNDECIDED_BLOCKS: u64 = 16_384;
 /// A number of undecided rounds that a healthy cluster stays below, whatever its protocol.
 const USUAL_UNDECIDED_ROUNDS: Round = 8;
 
-/// What is held in memory about a stored block. Its header is not, since thousands of blocks are kept and
-/// few are ever asked for.
+/// What is held in memory about a stored block. Its header is not, since thousands of blocks are
+/// kept and few are ever asked for.
 struct StoredBlock {
     id: BlockId,
     parent_round: Round,
     location: Location,
-    /// What it counts against the retention: the length of its payload and, once it is finalized, of
-    /// its rivals' payloads too, since those lie in the same segments.
+    /// What it counts against the retention: the length of its payload and, once it is finalized,
+    /// of its rivals' payloads too, since those lie in the same segments.
     bytes: u64,
     /// The segment with the entry that finalizes it.
     finalized_in: Option<u64>,
@@ -34,7 +34,8 @@ pub struct Index {
     finalized_bytes: u64,
     /// The round of the last finalized block.
     height: Round,
-    /// Blocks above `height`. Any of them may yet be finalized, so they have a retention of their own.
+    /// Blocks above `height`. Any of them may yet be finalized, so they have a retention of their
+    /// own.
     undecided: BTreeMap<BlockId, StoredBlock>,
     undecided_bytes: u64,
     /// The last round whose undecided blocks were dropped for lack of room, or 0.
@@ -82,13 +83,13 @@ impl Index {
         self.undecided_bytes > self.retention.bytes && rounds() >= USUAL_UNDECIDED_ROUNDS
     }
 
-    /// Gives up the oldest undecided rounds while their blocks exceed the limits. It spares the rounds
-    /// that the replica still has in memory on leaving `left_round`, since the replica does not store a
-    /// block twice.
+    /// Gives up the oldest undecided rounds while their blocks exceed the limits. It spares the
+    /// rounds that the replica still has in memory on leaving `left_round`, since the replica does
+    /// not store a block twice.
     fn make_room(&mut self, left_round: Round) {
         let most_blocks = self.retention.blocks.max(LEAST_UNDECIDED_BLOCKS);
-        // The margin of twice the usual undecided rounds holds what honest proposers add before each of
-        // them finds its store crowded and turns to empty blocks.
+        // The margin of twice the usual undecided rounds holds what honest proposers add before
+        // each of them finds its store crowded and turns to empty blocks.
         let most_bytes =
             self.retention.bytes.saturating_add(2 * USUAL_UNDECIDED_ROUNDS * self.bytes_per_round);
         while (self.undecided.len() as u64 > most_blocks || self.undecided_bytes > most_bytes)
@@ -117,8 +118,8 @@ impl Index {
         bytes
     }
 
-    /// Moves a block to the finalized chain, drops its rivals, and prunes the chain to the retention.
-    /// `segment` holds the entry that finalizes it.
+    /// Moves a block to the finalized chain, drops its rivals, and prunes the chain to the
+    /// retention. `segment` holds the entry that finalizes it.
     fn finalize(&mut self, id: BlockId, segment: u64) {
         let block = self.undecided.remove(&id);
         self.undecided_bytes -= block.as_ref().map_or(0, |block| block.bytes);
@@ -133,7 +134,8 @@ impl Index {
         let block =
             StoredBlock { bytes: block.bytes + rival_bytes, finalized_in: Some(segment), ..block };
         self.finalized_bytes += block.bytes;
-        // Older blocks go before this one is added, since one block too many would double the list's room.
+        // Older blocks go before this one is added, since one block too many would double the
+        // list's room.
         while self.finalized.len() as u64 >= self.retention.blocks
             || self.finalized_bytes > self.retention.bytes
         {

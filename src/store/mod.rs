@@ -49,8 +49,8 @@ pub struct Store {
 
 impl Store {
     /// Opens the store by replaying whatever `medium` holds. A write that a crash cut short is
-    /// discarded, which is safe because a replica sends nothing before it is stored. Any other damage
-    /// is an error, and nothing is changed.
+    /// discarded, which is safe because a replica sends nothing before it is stored. Any other
+    /// damage is an error, and nothing is changed.
     pub fn open(
         medium: impl Medium + 'static,
         signer: &Signer,
@@ -135,8 +135,8 @@ impl Store {
             return Ok(());
         }
         self.write(records)?;
-        // A summary of many kept certificates could fill a segment by itself, and then every write would
-        // begin a new one.
+        // A summary of many kept certificates could fill a segment by itself, and then every write
+        // would begin a new one.
         let is_full = self.writer.offset() >= SEGMENT_BYTES.max(2 * self.summary_bytes);
         if is_full || self.written_records >= SEGMENT_RECORDS {
             self.start_segment()?;
@@ -158,16 +158,17 @@ impl Store {
         Ok(self.writer.flush(self.medium.as_mut())?)
     }
 
-    /// Whether `record` is a block of a past round that is kept already. A replica that catches up has
-    /// forgotten which those are, and a second copy would take room that the retention does not count.
+    /// Whether `record` is a block of a past round that is kept already. A replica that catches up
+    /// has forgotten which those are, and a second copy would take room that the retention does not
+    /// count.
     fn is_repeated(&self, record: &Record) -> bool {
         let Record::Block(block) = record else { return false };
         let id = block.header.id();
         id.round < self.saved.round() && self.index.locate(id).is_some()
     }
 
-    /// Begins a new segment with a summary of the state, and deletes the segments that are no longer
-    /// needed.
+    /// Begins a new segment with a summary of the state, and deletes the segments that are no
+    /// longer needed.
     fn start_segment(&mut self) -> Result<(), StoreError> {
         let newest = self.segments.last().map_or(0, |last| last.saturating_add(1));
         self.segments.push(newest);
@@ -191,8 +192,8 @@ impl Store {
         Ok(())
     }
 
-    /// Returns the last round whose finalized block is no longer kept, and the finalized blocks above
-    /// `round` that are kept.
+    /// Returns the last round whose finalized block is no longer kept, and the finalized blocks
+    /// above `round` that are kept.
     pub(crate) fn finalized_above(&self, round: Round) -> (Round, Vec<BlockId>) {
         (self.index.floor() - 1, self.index.finalized().filter(|id| id.round > round).collect())
     }

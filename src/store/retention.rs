@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 /// How much of the finalized chain is kept for peers that fall behind. The tighter limit holds.
 ///
-/// Blocks that are not finalized yet may take up as much again, plus 16 rounds of full blocks from every
-/// replica. At least 16,384 are kept.
+/// Blocks that are not finalized yet may take up as much again, plus 16 rounds of full blocks from
+/// every replica. At least 16,384 are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Retention {
     /// The number of blocks.

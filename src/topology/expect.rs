@@ -76,8 +76,8 @@ fn worst_value(figure: &str) -> Option<f64> {
 }
 
 impl Expectation {
-    /// The figure's value in `report`, and whether it meets the claim. A figure with no samples meets
-    /// none. If the run stopped, every worse value must meet the claim too.
+    /// The figure's value in `report`, and whether it meets the claim. A figure with no samples
+    /// meets none. If the run stopped, every worse value must meet the claim too.
     pub(crate) fn judge(&self, report: &Value) -> (Value, bool) {
         let actual = self.figure.split('.').fold(report, |value, key| &value[key]).clone();
         let order = match (&actual, &self.value) {
@@ -144,7 +144,8 @@ impl FromStr for Expectation {
     }
 }
 
-/// Parses the value that `figure` is compared with, into the type and unit that the report uses for it.
+/// Parses the value that `figure` is compared with, into the type and unit that the report uses for
+/// it.
 fn parse_value(figure: &str, text: &str) -> Result<Value, String> {
     let verdict = |words: &[&'static str]| {
         let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();

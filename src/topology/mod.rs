@@ -158,14 +158,16 @@ impl Topology {
         &self.network
     }
 
-    /// Runs another protocol on the same cluster. Unless the topology gives an `f`, the protocol gets its
-    /// own default. A given `f` that is too large for it is refused when the cluster starts.
+    /// Runs another protocol on the same cluster. Unless the topology gives an `f`, the protocol
+    /// gets its own default. A given `f` that is too large for it is refused when the cluster
+    /// starts.
     pub fn set_protocol(&mut self, protocol: Protocol) {
         self.protocol = protocol;
         self.params = self.sizing.params(protocol, self.params.n()).unwrap_or(self.params);
     }
 
-    /// The same cluster under `protocol`, for a comparison. A given `f` is lowered to what that tolerates.
+    /// The same cluster under `protocol`, for a comparison. A given `f` is lowered to what that
+    /// tolerates.
     pub(crate) fn under(&self, protocol: Protocol) -> Self {
         let mut topology = self.clone();
         topology.set_protocol(protocol);

@@ -166,8 +166,8 @@ fn from_millis(millis: f64) -> Duration {
     Duration::from_micros((millis * 1000.0).round() as u64)
 }
 
-/// Reads `n` rows of `n` one-way delays. A bare number is in milliseconds, and the diagonal is taken as
-/// zero.
+/// Reads `n` rows of `n` one-way delays. A bare number is in milliseconds, and the diagonal is
+/// taken as zero.
 fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
     fn sized<'a>(node: &'a Node, n: usize, what: &str) -> Result<&'a [Node], Problem> {
         match node.list()? {

@@ -7,7 +7,8 @@ use super::timing::{Arrivals, Timing};
 use crate::consensus::{Edition, Params, Path, Protocol};
 use crate::crypto::ReplicaId;
 
-/// From a leader's proposal to its finalization at that leader, with no faults, jitter or processing.
+/// From a leader's proposal to its finalization at that leader, with no faults, jitter or
+/// processing.
 ///
 /// It is exact for symmetric delays that obey the triangle inequality and blocks that take no time
 /// to send, and an estimate otherwise.
@@ -51,7 +52,8 @@ impl Limit {
 pub type LatencyRule = fn(&Timing<'_>, ReplicaId) -> Limit;
 
 impl Topology {
-    /// The limit for each replica as leader. Where a schedule has it lead several times, it is their mean.
+    /// The limit for each replica as leader. Where a schedule has it lead several times, it is
+    /// their mean.
     pub fn limits(&self) -> Vec<Limit> {
         self.limits_in(Edition::LATEST)
     }
@@ -61,8 +63,8 @@ impl Topology {
         self.work_out_limits(&[(self.protocol, self.params)], edition).remove(0)
     }
 
-    /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. They share
-    /// the arrivals of the votes, which are most of the work.
+    /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. They
+    /// share the arrivals of the votes, which are most of the work.
     pub(crate) fn limits_under(&self, variants: &[(Protocol, Params)]) -> Vec<Vec<Limit>> {
         self.work_out_limits(variants, Edition::LATEST)
     }

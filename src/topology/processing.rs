@@ -121,8 +121,9 @@ impl Processing {
         )
     }
 
-    /// How long one round's work can keep a message waiting in a cluster of `n`, with blocks of `payload`
-    /// bytes. It is generous for a round without faults, since it counts a whole round's work.
+    /// How long one round's work can keep a message waiting in a cluster of `n`, with blocks of
+    /// `payload` bytes. It is generous for a round without faults, since it counts a whole round's
+    /// work.
     pub fn of_round(&self, n: usize, payload: u32) -> Duration {
         /// About how many messages a replica sends each peer in a round, and their usual size.
         const MESSAGES: usize = 5;

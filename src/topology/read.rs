@@ -222,9 +222,9 @@ fn delay_bound(text: &str) -> Result<DelayBound, String> {
     }
 }
 
-/// The bound for a topology that gives none: twice the slowest delivery of a block and its modelled processing, plus time for
-/// one machine to do every replica's checking and hashing. It is generous because too small a bound
-/// costs finalizations, while too large a one only slows down bad rounds.
+/// The bound for a topology that gives none: twice the slowest delivery of a block and its modelled
+/// processing, plus time for one machine to do every replica's checking and hashing. It is generous
+/// because too small a bound costs finalizations, while too large a one only slows down bad rounds.
 fn default_delta(topology: &Topology) -> Duration {
     let processing = CHECKING_TIME + HASHING_TIME_PER_BYTE * topology.payload;
     let delta = 2 * topology.slowest_delivery() + processing * topology.params.n() as u32;
@@ -250,7 +250,8 @@ fn store(node: &Node) -> Result<(Durability, Retention), Problem> {
 impl Topology {
     /// Reads a list of faults, and checks that the replicas they name exist.
     pub(crate) fn read_faults(&self, list: Option<&Node>) -> Result<Vec<Fault>, Problem> {
-        // An item that starts with a replica's number is the tail of a fault that YAML split at a comma.
+        // An item that starts with a replica's number is the tail of a fault that YAML split at a
+        // comma.
         let is_tail_of_another = |item: &&Node| {
             item.text().is_ok_and(|text| {
                 text.trim_start_matches('r').starts_with(|c: char| c.is_ascii_digit())

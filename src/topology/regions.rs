@@ -17,8 +17,8 @@ const BASE_MS: f64 = 6.3;
 /// What each kilometre of great-circle distance adds to a round trip.
 const MS_PER_KM: f64 = 0.0163;
 
-/// Each region's name, with the latitude and longitude of the city or area that it is named for, to a
-/// tenth of a degree.
+/// Each region's name, with the latitude and longitude of the city or area that it is named for, to
+/// a tenth of a degree.
 const REGIONS: [(&str, f64, f64); 38] = [
     ("af-south-1", -33.9, 18.4),
     ("ap-east-1", 22.3, 114.2),

@@ -1,5 +1,5 @@
-//! The JSON Schema of topology files. Its shape is in `topologies/schema.json`, and its patterns are
-//! built here from the reader's own limits and words. `.ci/schemas` checks that the two agree.
+//! The JSON Schema of topology files. Its shape is in `topologies/schema.json`, and its patterns
+//! are built here from the reader's own limits and words. `.ci/schemas` checks that the two agree.
 
 use std::time::Duration;
 

@@ -2,7 +2,8 @@
 
 use crate::consensus::{Params, ParamsError, Protocol};
 
-/// What a topology file says of `f` and `p`. It is kept so that another protocol can apply its own defaults.
+/// What a topology file says of `f` and `p`. It is kept so that another protocol can apply its own
+/// defaults.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sizing {
     pub f: Option<usize>,
@@ -17,11 +18,13 @@ impl PartialEq for Sizing {
 }
 
 impl Sizing {
-    /// The sizes of `n` replicas that run `protocol`. Without an `f` they tolerate as many faults as it can.
+    /// The sizes of `n` replicas that run `protocol`. Without an `f` they tolerate as many faults
+    /// as it can.
     pub fn params(self, protocol: Protocol, n: usize) -> Result<Params, ParamsError> {
         let definition = protocol.definition();
         let p = if definition.sizes.has_p() { self.p } else { None };
-        // With only `p` given, an `f` of at least `p` lets the error say how many replicas would do.
+        // With only `p` given, an `f` of at least `p` lets the error say how many replicas would
+        // do.
         let most = definition.sizes.largest_f(n, p.unwrap_or(1)).max(p.unwrap_or(0));
         let f = self.f.unwrap_or(most);
         Params::new(n, f, p.unwrap_or(f.min(1)))

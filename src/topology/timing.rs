@@ -1,5 +1,5 @@
-//! When blocks and votes reach each replica, if nothing goes wrong. A protocol states its latency in
-//! these terms.
+//! When blocks and votes reach each replica, if nothing goes wrong. A protocol states its latency
+//! in these terms.
 
 use std::cell::OnceCell;
 use std::time::Duration;
@@ -9,7 +9,8 @@ use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{Params, Rank, Round};
 use crate::crypto::ReplicaId;
 
-/// The terms that a closed form is made of. Times count from the proposal of the leader that is named.
+/// The terms that a closed form is made of. Times count from the proposal of the leader that is
+/// named.
 pub struct Timing<'a> {
     pub params: Params,
     pub(super) tables: &'a Tables,
@@ -30,7 +31,8 @@ impl Timing<'_> {
         self.tables.quorum(self.params)
     }
 
-    /// The replica that leads this many `rounds` after `leader`, by the schedule or else in rotation.
+    /// The replica that leads this many `rounds` after `leader`, by the schedule or else in
+    /// rotation.
     pub fn leader_after(&self, leader: ReplicaId, rounds: Rank) -> ReplicaId {
         match self.round {
             Some(round) => self.topology.leaders().planned_leader(round + Round::from(rounds)),
@@ -48,7 +50,8 @@ impl Timing<'_> {
         block_arrival(self.topology, leader, replica)
     }
 
-    /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had the block.
+    /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had
+    /// the block.
     pub fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
         if leader == self.arrivals.leader {
             return self.arrivals.votes(count, replica);
@@ -56,8 +59,9 @@ impl Timing<'_> {
         self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
     }
 
-    /// When `leader` has `count` votes, where a replica that lacks the block votes all the same once it
-    /// has `quorum` votes for it. With large blocks those can come long before the last copies do.
+    /// When `leader` has `count` votes, where a replica that lacks the block votes all the same
+    /// once it has `quorum` votes for it. With large blocks those can come long before the last
+    /// copies do.
     pub fn votes_with_late_ones(&self, count: usize, quorum: usize, leader: ReplicaId) -> Duration {
         // A leader's vote that is part of its block reaches the others only with a voter's relay.
         let quorum = if self.tables.leaders_vote.is_some() { quorum.max(2) } else { quorum };
@@ -67,8 +71,9 @@ impl Timing<'_> {
         self.kth(count, |voter| sent(voter) + self.delay(voter, leader))
     }
 
-    /// When each replica's uplink has sent the last copy of the block that it led with before `leader`, if
-    /// leaders rotate and `quorum` votes end a round. A small quorum ends rounds long before that.
+    /// When each replica's uplink has sent the last copy of the block that it led with before
+    /// `leader`, if leaders rotate and `quorum` votes end a round. A small quorum ends rounds long
+    /// before that.
     fn uplinks_free(&self, quorum: usize, leader: ReplicaId) -> Vec<Duration> {
         let topology = self.topology;
         let n = self.params.n();
@@ -89,12 +94,14 @@ impl Timing<'_> {
         free
     }
 
-    /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first votes.
+    /// When `leader` has `count` second votes, each sent as soon as its voter had `count` first
+    /// votes.
     pub fn twice(&self, count: usize, leader: ReplicaId) -> Duration {
         self.kth(count, |voter| self.votes(count, leader, voter) + self.delay(voter, leader))
     }
 
-    /// The `k`th smallest `time` over all replicas, counting from 1. A `k` beyond them gives the nearest there is.
+    /// The `k`th smallest `time` over all replicas, counting from 1. A `k` beyond them gives the
+    /// nearest there is.
     pub fn kth(&self, k: usize, time: impl Fn(ReplicaId) -> Duration) -> Duration {
         let mut times: Vec<_> = self.params.replicas().iter().map(time).collect();
         let index = k.clamp(1, times.len()) - 1;
@@ -141,7 +148,8 @@ impl<'a> Arrivals<'a> {
     }
 }
 
-/// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the sender.
+/// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the
+/// sender.
 fn block_arrival(topology: &Topology, leader: ReplicaId, replica: ReplicaId) -> Duration {
     let one_copy = topology.network.transmission(topology.payload as usize);
     let place_in_queue = topology.params.rank(leader.into(), replica);

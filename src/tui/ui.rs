@@ -120,8 +120,8 @@ impl Ui {
         self.selection = None;
     }
 
-    /// The replica whose messages of `round` a fault has touched, if the screen shows the round from
-    /// its side. The Messages view does so until the user selects a replica.
+    /// The replica whose messages of `round` a fault has touched, if the screen shows the round
+    /// from its side. The Messages view does so until the user selects a replica.
     pub fn stand_in(&self, observed: &Observed, round: Round) -> Option<ReplicaId> {
         if self.follows_faults() { observed.model().flights().target(round) } else { None }
     }
@@ -180,7 +180,8 @@ impl Ui {
             |(&round, view)| {
                 let block = view.main_block(observed.tables())?;
                 let (path, at) = block.finalized?;
-                // The Messages view shows the proposer's lane too, so a round that was slow only there is notable in it.
+                // The Messages view shows the proposer's lane too, so a round that was slow only
+                // there is notable in it.
                 let at_proposer = || observed.tree(block.proposer).block(block.id)?.finalized;
                 let (path, at) = if self.view == View::Messages {
                     at_proposer().unwrap_or((path, at))

@@ -16,8 +16,8 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_banyan");
 /// How long a test waits for a condition before it gives up. It is no speed limit.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 
-/// Keeps the programs that a test starts from inheriting ignored signals, as they would if the tests
-/// ran under `nohup`. A signal that is caught here is back to its default in a child.
+/// Keeps the programs that a test starts from inheriting ignored signals, as they would if the
+/// tests ran under `nohup`. A signal that is caught here is back to its default in a child.
 pub fn heed_all_signals() {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
     static ONCE: std::sync::Once = std::sync::Once::new();

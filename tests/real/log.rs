@@ -18,7 +18,8 @@ use crate::support::processes::signal;
 
 const SHORT_MEMORY: &str = "store: {retain_blocks: 8}";
 
-/// Submits until the chain has grown by more than `rounds`, and returns how many transactions that took.
+/// Submits until the chain has grown by more than `rounds`, and returns how many transactions that
+/// took.
 fn grow(shell: &Shell, rounds: u64) -> usize {
     let submit = || {
         crate::common::number(&shell.json("banyan submit c --timeout 2m --json filler")["round"])

@@ -33,8 +33,8 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
         .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
-/// The code spans of a page that are whole commands of one of `programs`. A span of one or two words,
-/// such as `banyan check`, only names a command.
+/// The code spans of a page that are whole commands of one of `programs`. A span of one or two
+/// words, such as `banyan check`, only names a command.
 fn commands_in_sentences<'a>(page: &'a str, programs: &'a [&str]) -> impl Iterator<Item = &'a str> {
     let spans = page.split("```").step_by(2).flat_map(|text| text.split('`').skip(1).step_by(2));
     spans.filter(|span| span.split(' ').count() > 2).filter(|span| {
@@ -102,7 +102,8 @@ fn a_script_of_the_ci_runs_each_command_that_needs_another_tool() {
     assert!(count > 30);
 }
 
-/// That is each line of the blocks that are marked `sh`, and each command of ours in a sentence or a table.
+/// That is each line of the blocks that are marked `sh`, and each command of ours in a sentence or
+/// a table.
 #[test]
 fn every_command_of_ours_runs_as_it_is_written() {
     let binaries = Path::new(crate::common::BINARY).parent().unwrap().display();

@@ -1,4 +1,5 @@
-//! What leaves the terminal: the pages of recordings, lessons and experiments in a real browser, and diagrams.
+//! What leaves the terminal: the pages of recordings, lessons and experiments in a real browser,
+//! and diagrams.
 
 use crate::common::shell::Shell;
 use crate::support::browser::Browser;

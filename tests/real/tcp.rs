@@ -210,7 +210,8 @@ fn ten_minutes_of_random_kills_restarts_and_partitions_leave_one_chain() {
 
 #[test]
 fn dropped_votes_and_certificates_slow_one_round_at_its_leader_in_every_mode() {
-    // The links are long, so that even on a busy machine the fast path is ahead in the other rounds.
+    // The links are long, so that even on a busy machine the fast path is ahead in the other
+    // rounds.
     let yaml = "replicas: 7\ndelta: 2s\nnetwork: {delay: 400ms}\nfaults: ['drop 1,2->3 fast in round 3', 'drop all->3 certificate in round 3', 'delay 0->1 1500ms relay in round 2']";
     for mode in [Mode::InProcess, Mode::MultiProcess, Mode::Sim] {
         let mut watched = Watched::start(mode, yaml);

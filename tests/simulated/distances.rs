@@ -1,5 +1,5 @@
-//! Random networks that obey the triangle inequality, and the closed forms of latency on them. Those are
-//! written out here so as not to test the product against itself.
+//! Random networks that obey the triangle inequality, and the closed forms of latency on them.
+//! Those are written out here so as not to test the product against itself.
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;

@@ -1,7 +1,8 @@
 //! Pins what seeded simulations give: events, recordings, reports, screens, searches and stores.
 //!
-//! Each snapshot is a list of digests, so a change that was meant to leave behaviour alone fails here
-//! if it does not. After a change that is meant, `INSTA_UPDATE=always cargo test --test simulated pinned` renews them.
+//! Each snapshot is a list of digests, so a change that was meant to leave behaviour alone fails
+//! here if it does not. After a change that is meant,
+//! `INSTA_UPDATE=always cargo test --test simulated pinned` renews them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -135,7 +136,8 @@ fn searches_and_the_failures_that_they_save() {
         let search = format!("banyan explore {topology} --protocol {protocol} --seeds 150");
         lines.push(format!("{protocol}: {}", printed(&shell, &search)));
     }
-    // How many runs a search counts before it stops depends on the threads, so only its files are pinned.
+    // How many runs a search counts before it stops depends on the threads, so only its files are
+    // pinned.
     for (protocol, rule, seed) in
         [("banyan", "forget-votes", 13), ("icc", "no-signature-check", 10)]
     {
@@ -161,8 +163,8 @@ fn lessons_and_comparisons() {
     insta::assert_snapshot!("lessons", lines.collect::<Vec<_>>().join("\n"));
 }
 
-/// Runs `n` replicas for 6 s on links that lose every seventh message, restarts one now and then, and
-/// returns their stores.
+/// Runs `n` replicas for 6 s on links that lose every seventh message, restarts one now and then,
+/// and returns their stores.
 fn stores_after_a_rough_run(protocol: Protocol, n: usize) -> Vec<Memory> {
     let key = |seed| SecretKey::from_seed(Scheme::Simulated, &[seed; 32]);
     let keys: Vec<_> = (0..n as u8).map(key).collect();

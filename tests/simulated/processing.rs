@@ -26,14 +26,16 @@ fn each_piece_of_work_on_the_way_to_a_finalization_adds_its_cost() {
         let mut run = Watched::start(Mode::Sim, &topology(processing));
         figure(&run.until(|report| report["latency_ms"]["count"] == 1), "/latency_ms/mean")
     };
-    // The leader signs, and a voter checks and signs. The leader then checks the sum, and signs its finalization vote.
+    // The leader signs, and a voter checks and signs. The leader then checks the sum, and signs its
+    // finalization vote.
     assert_eq!(first_latency("sign: 1ms"), 103.0);
     assert_eq!(first_latency("check: 10ms"), 120.0);
     // It sums three votes, and then adds its own.
     assert_eq!(first_latency("add: 1ms"), 105.0);
     // A voter takes in the block, and the leader three relays and three votes.
     assert_eq!(first_latency("message: 1ms"), 107.0);
-    // On one core the second vote comes one check later, and the leader waits for the third voter's check at most.
+    // On one core the second vote comes one check later, and the leader waits for the third voter's
+    // check at most.
     assert!(first_latency("check: 10ms, cores: 1") >= 130.0);
     assert_eq!(first_latency("check: 10ms, cores: 4"), 120.0);
 }

@@ -265,7 +265,8 @@ fn past_its_peers_retention_a_replica_rejoins_from_a_checkpoint() {
 
 #[test]
 fn a_long_stretch_without_finalization_is_finalized_whole() {
-    // With so small a bound every rank proposes and draws votes, so hardly anyone may vote to finalize.
+    // With so small a bound every rank proposes and draws votes, so hardly anyone may vote to
+    // finalize.
     let yaml =
         "replicas: 4\nprotocol: icc\ndelta: 60ms\npayload: 100B\nstore: {retain_blocks: 1000}";
     let (report, mut watched) = run(yaml, &["delay all 2s for 400s"], 400);

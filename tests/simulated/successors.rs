@@ -208,8 +208,8 @@ fn a_lower_f_makes_no_protocol_slower() {
     assert_eq!(spared.finalize(10)["latency_ms"]["max"], 150.0);
 }
 
-/// Skips rounds from the first second on for `seconds`, under further `faults`, and returns how many
-/// rounds that was and how many deltas then pass until all that run have finalized a block.
+/// Skips rounds from the first second on for `seconds`, under further `faults`, and returns how
+/// many rounds that was and how many deltas then pass until all that run have finalized a block.
 fn recovery(protocol: &str, n: usize, seconds: u64, faults: &[String]) -> (u64, u128) {
     let outage = format!("at 1s drop all->all block,relay for {seconds}s");
     let faults = [&[outage], faults].concat();
@@ -228,7 +228,8 @@ fn recovery(protocol: &str, n: usize, seconds: u64, faults: &[String]) -> (u64, 
 
 #[test]
 fn replicas_that_missed_thousands_of_skipped_rounds_vote_again_within_a_few_deltas() {
-    // Two are absent in turn, and cannot fetch what they missed. The others' crashes make both needed.
+    // Two are absent in turn, and cannot fetch what they missed. The others' crashes make both
+    // needed.
     for (protocol, n, crashed) in [("simplex", 4, "0"), ("minimmit", 6, "0"), ("votor", 6, "0,1")] {
         let faults = [
             "at 1s isolate 2 for 5s".to_owned(),

@@ -1,7 +1,8 @@
 //! Plays the public Twins scenarios in `../shared/data/twins` on every protocol that they fit.
 //!
-//! A scenario's round is its sender's current round, and here it is the message's own. A round that a
-//! scenario leaves out is not disturbed, and the network heals when the scenario has had its time.
+//! A scenario's round is its sender's current round, and here it is the message's own. A round that
+//! a scenario leaves out is not disturbed, and the network heals when the scenario has had its
+//! time.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -28,7 +29,8 @@ struct Scenario {
     firewall: ByRound<BTreeMap<usize, Vec<usize>>>,
 }
 
-/// The scenario as a topology. Groups may overlap, so each link that is cut gets a `drop` of its own.
+/// The scenario as a topology. Groups may overlap, so each link that is cut gets a `drop` of its
+/// own.
 fn topology(file: &File, scenario: &Scenario, protocol: &str) -> String {
     let n = file.num_of_nodes;
     let nodes = 0..file.num_of_nodes + file.num_of_twins;

@@ -79,7 +79,8 @@ struct Attached {
     /// The time of the last fault. Nothing that is heard afterwards is dated before it, however
     /// wrong the estimate of a replica's clock.
     last_fault: Time,
-    /// The reading of the monotonic clock at which the run's time is zero, once the clock has started.
+    /// The reading of the monotonic clock at which the run's time is zero, once the clock has
+    /// started.
     epoch: Option<Duration>,
     now: Time,
     /// Events that have not been returned yet, because earlier ones may still come.

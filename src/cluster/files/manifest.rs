@@ -56,7 +56,8 @@ pub fn quoted_public(public: &PublicKey) -> String {
 }
 
 impl Manifest {
-    /// A manifest with no addresses yet, and without the topology's faults, expectations and processing model.
+    /// A manifest with no addresses yet, and without the topology's faults, expectations and
+    /// processing model.
     pub fn new(topology: &Topology, deal: &Deal, link_keys: Vec<LinkKey>) -> Self {
         Self::of_keys(topology, deal.public_keys(), deal.beacon_keys(), link_keys)
     }

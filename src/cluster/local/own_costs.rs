@@ -73,7 +73,8 @@ fn costs_of_arithmetic() -> io::Result<Costs> {
     })
 }
 
-/// Runs a small cluster over TCP, and divides its processor time among the senders and receivers of its messages.
+/// Runs a small cluster over TCP, and divides its processor time among the senders and receivers of
+/// its messages.
 fn cost_of_message() -> Result<Duration, StartError> {
     let mut cluster =
         Cluster::start(Topology::from_yaml(MESSAGE_TRIAL)?, Options::new(Mode::InProcess))?;

@@ -23,7 +23,8 @@ use crate::node::{Notice, Orders, Setup};
 
 /// The buffer size asked for on the socket from a child to the launcher.
 const SOCKET_BUFFER: usize = 1 << 20;
-/// How many lines of a dead child's standard error are quoted. Two hold a panic's place and message.
+/// How many lines of a dead child's standard error are quoted. Two hold a panic's place and
+/// message.
 const QUOTED_ERROR_LINES: usize = 2;
 
 /// The host of the multi-process mode.

@@ -27,7 +27,8 @@ pub trait Adversary: Send {
         Vec::new()
     }
 
-    /// Whether a replica's event is to be left out, because the adversary has kept it from happening.
+    /// Whether a replica's event is to be left out, because the adversary has kept it from
+    /// happening.
     fn hides(&self, _what: &What) -> bool {
         false
     }
@@ -35,8 +36,8 @@ pub trait Adversary: Send {
     /// Sees each message as it is sent, and may answer with moves of its own.
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move>;
 
-    /// May tear a write: kill a replica in the middle of the step in which it has `written` bytes to
-    /// its store. To do so, it returns how many of the bytes got there.
+    /// May tear a write: kill a replica in the middle of the step in which it has `written` bytes
+    /// to its store. To do so, it returns how many of the bytes got there.
     fn tear(&mut self, _now: Time, _instance_id: InstanceId, _written: u64) -> Option<u64> {
         None
     }

@@ -1,15 +1,16 @@
-//! The simulator's work in the order of its instants, and within an instant in the order in which it was added.
+//! The simulator's work in the order of its instants, and within an instant in the order in which
+//! it was added.
 //!
-//! With jitter nearly every message has an instant of its own. So work is filed in buckets of many instants,
-//! and a bucket is sorted only when its turn comes.
+//! With jitter nearly every message has an instant of its own. So work is filed in buckets of many
+//! instants, and a bucket is sorted only when its turn comes.
 
 use std::collections::VecDeque;
 
 /// How many instants a bucket covers.
 const BUCKET_MICROS: u64 = 256;
 
-/// An empty bucket is used again only if its capacity is at most this. Otherwise every bucket would in
-/// time be as large as the fullest.
+/// An empty bucket is used again only if its capacity is at most this. Otherwise every bucket would
+/// in time be as large as the fullest.
 const LARGEST_SPARE: usize = 1024;
 
 /// The instant of a piece of work, and its place in the agenda's `slots`.
@@ -19,8 +20,9 @@ pub struct Agenda<T> {
     /// The work itself, which stays in one place while its entries are sorted.
     slots: Vec<Option<T>>,
     free_slots: Vec<usize>,
-    /// The buckets that have work, each with its number, in ascending order. The entries of the first are
-    /// sorted. In the others, those of one instant are in the order in which they were added.
+    /// The buckets that have work, each with its number, in ascending order. The entries of the
+    /// first are sorted. In the others, those of one instant are in the order in which they were
+    /// added.
     buckets: VecDeque<(u64, VecDeque<Entry>)>,
     /// Empty buckets, kept for their allocations.
     spare: Vec<VecDeque<Entry>>,

@@ -24,7 +24,8 @@ pub struct Instance {
     /// The running replica, or `None` while it is crashed.
     pub member: Option<Member>,
     pub disk: Memory,
-    /// How many times it has been killed. Work that was scheduled for an earlier incarnation is void.
+    /// How many times it has been killed. Work that was scheduled for an earlier incarnation is
+    /// void.
     pub incarnation: u64,
     /// The instant of its pending `Wake`. Any other `Wake` for it is out of date.
     pub wake_time: Option<u64>,
@@ -98,8 +99,8 @@ impl Simulator {
         self.conditions.frozen.contains(self.instances[instance_id].number)
     }
 
-    /// The id by which the adversary knows an instance. It knows only its own twins, so a twin that a
-    /// fault has started goes by the id of its replica.
+    /// The id by which the adversary knows an instance. It knows only its own twins, so a twin that
+    /// a fault has started goes by the id of its replica.
     pub(super) fn as_known_to_adversary(&self, instance_id: InstanceId) -> InstanceId {
         let Instance { signer, number, .. } = &self.instances[instance_id];
         if *number == signer.id() { instance_id } else { signer.id().into() }

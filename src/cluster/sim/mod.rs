@@ -3,8 +3,8 @@
 //! and the times of the faults decide a run, however it was stepped through.
 //!
 //! This file works through the agenda and carries out faults. `instances.rs` starts and kills the
-//! replicas, `steps.rs` runs them, `transit.rs` carries their messages, and `processors.rs` makes their
-//! work take time.
+//! replicas, `steps.rs` runs them, `transit.rs` carries their messages, and `processors.rs` makes
+//! their work take time.
 
 pub mod adversary;
 mod agenda;

@@ -1,5 +1,6 @@
-//! Makes the replicas' work take virtual time. An instance does one step at a time, and holds a core
-//! from the step's start until it has sent the results. Instances that want a core get one in turn.
+//! Makes the replicas' work take virtual time. An instance does one step at a time, and holds a
+//! core from the step's start until it has sent the results. Instances that want a core get one in
+//! turn.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -43,7 +44,8 @@ impl Processors {
         self.costs
     }
 
-    /// Asks for a step of `instance`, which comes once its previous step has ended and a core is free.
+    /// Asks for a step of `instance`, which comes once its previous step has ended and a core is
+    /// free.
     pub fn request(&mut self, instance: InstanceId) {
         match self.activities.get_mut(&instance) {
             Some(Activity::Queued) => {}
@@ -55,7 +57,8 @@ impl Processors {
         }
     }
 
-    /// Forgets an instance that has been killed. A core that it holds is freed when its work would have ended.
+    /// Forgets an instance that has been killed. A core that it holds is freed when its work would
+    /// have ended.
     pub fn forget(&mut self, instance: InstanceId) {
         self.activities.remove(&instance);
         self.queue.retain(|&other| other != instance);
@@ -123,7 +126,8 @@ impl Simulator {
         }
     }
 
-    /// Frees the core that an instance took in the given `incarnation`, even if it has been killed since.
+    /// Frees the core that an instance took in the given `incarnation`, even if it has been killed
+    /// since.
     pub(super) fn release_core(&mut self, instance_id: InstanceId, incarnation: u64) {
         let is_alive = self.instances[instance_id].incarnation == incarnation;
         let holder = if is_alive { Some(instance_id) } else { None };

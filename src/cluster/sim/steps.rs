@@ -1,5 +1,6 @@
-//! Steps the simulator's instances. A step begins when an instance handles its inbox and its timers, and
-//! ends when the results leave it. Under a processing model, virtual time passes between the two.
+//! Steps the simulator's instances. A step begins when an instance handles its inbox and its
+//! timers, and ends when the results leave it. Under a processing model, virtual time passes
+//! between the two.
 
 use std::time::Duration;
 
@@ -15,7 +16,8 @@ use crate::store::Medium;
 /// A step whose results have not left the instance yet.
 pub struct OpenStep {
     pub handled: HandledStep,
-    /// The segment and the length at which the store ended before it, if an adversary may tear its write.
+    /// The segment and the length at which the store ended before it, if an adversary may tear its
+    /// write.
     disk_before: Option<(u64, u64)>,
 }
 
@@ -53,8 +55,8 @@ impl Simulator {
         self.start_queued_work(events);
     }
 
-    /// Lets an instance handle its inbox and its timers. Returns `None` if it is crashed, or if nothing
-    /// follows from them.
+    /// Lets an instance handle its inbox and its timers. Returns `None` if it is crashed, or if
+    /// nothing follows from them.
     pub(super) fn begin_step(&mut self, instance_id: InstanceId) -> Option<OpenStep> {
         let now = Duration::from_micros(self.now);
         let instance = &mut self.instances[instance_id];
@@ -82,7 +84,8 @@ impl Simulator {
         }
     }
 
-    /// Reports and sends the results of a step. Returns how long the sending keeps the instance busy.
+    /// Reports and sends the results of a step. Returns how long the sending keeps the instance
+    /// busy.
     pub(super) fn end_step(
         &mut self,
         instance_id: InstanceId,

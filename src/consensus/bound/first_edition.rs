@@ -1,5 +1,5 @@
-//! The adaptive bound of the first edition of the rules. Only saved cases and branches of recordings from
-//! that edition run it, and they need it exactly as it is.
+//! The adaptive bound of the first edition of the rules. Only saved cases and branches of
+//! recordings from that edition run it, and they need it exactly as it is.
 
 use std::time::Duration;
 
@@ -7,15 +7,16 @@ use super::Pace;
 use crate::consensus::{Round, limits};
 use crate::crypto::ReplicaSet;
 
-/// How many rounds must finalize before it tries a smaller bound. Each try that fails doubles that, up
-/// to [`LONGEST_TRIAL`], so that a bound which is just right is seldom disturbed.
+/// How many rounds must finalize before it tries a smaller bound. Each try that fails doubles that,
+/// up to [`LONGEST_TRIAL`], so that a bound which is just right is seldom disturbed.
 const SHORTEST_TRIAL: u32 = 16;
 const LONGEST_TRIAL: u32 = 1024;
 
 /// How many late rounds in a row it takes to raise the bound. Fewer happen by chance.
 const SHORTEST_STREAK: u32 = 4;
 
-/// One raise for late rounds multiplies the bound by at most this, since a backlog overstates the need.
+/// One raise for late rounds multiplies the bound by at most this, since a backlog overstates the
+/// need.
 const LARGEST_RAISE: u32 = 16;
 
 /// For how many rounds lateness is ignored, once it has turned out to come from lost messages.
@@ -51,7 +52,8 @@ pub struct Bound {
     /// jumped over say nothing about the bound.
     finalized: Round,
     unfinalized_rounds: Round,
-    /// Rounds that finalized since the bound last changed, and how many of them took over half of it.
+    /// Rounds that finalized since the bound last changed, and how many of them took over half of
+    /// it.
     calm_rounds: u32,
     tight_rounds: u32,
     /// How many calm rounds it waits before it tries half.
@@ -86,8 +88,8 @@ impl Bound {
         }
     }
 
-    /// Takes the end of a round into account, and says whether the bound changed. There is no `pace`
-    /// for a round in which the replica saw no block, or which it jumped out of.
+    /// Takes the end of a round into account, and says whether the bound changed. There is no
+    /// `pace` for a round in which the replica saw no block, or which it jumped out of.
     pub fn adapt(&mut self, finalized: Round, pace: Option<Pace>) -> bool {
         let before = self.delta;
         let has_grown = finalized > self.finalized;
@@ -102,7 +104,8 @@ impl Bound {
             self.time_round(pace);
         }
 
-        // More than `f` unrelated rounds include one with no liar, so liars alone cannot run the bound up.
+        // More than `f` unrelated rounds include one with no liar, so liars alone cannot run the
+        // bound up.
         let is_conclusive =
             |streak: &Streak| streak.rounds >= SHORTEST_STREAK && streak.unrelated > self.f;
         let congested = pace.filter(|pace| pace.is_congested && pace.took > 2 * self.delta);
@@ -143,8 +146,8 @@ impl Bound {
         streak.shortest = streak.shortest.min(took);
     }
 
-    /// Raises the bound to cover the `shortest_round` of a streak. Rounds that grew with the last such
-    /// raise wait for resends rather than for slow links, so that raise is undone.
+    /// Raises the bound to cover the `shortest_round` of a streak. Rounds that grew with the last
+    /// such raise wait for resends rather than for slow links, so that raise is undone.
     fn answer_lateness(&mut self, shortest_round: Duration) {
         let has_hurt = |raise: &Raise| shortest_round > raise.shortest_round * 3 / 2;
         if let Some(raise) = self.last_raise.take().filter(has_hurt) {
@@ -155,8 +158,8 @@ impl Bound {
         self.raise_to_cover(shortest_round);
     }
 
-    /// Doubles the bound until a whole `round` fits in it. That also leaves the last copy of a payload time
-    /// to come before it is fetched.
+    /// Doubles the bound until a whole `round` fits in it. That also leaves the last copy of a
+    /// payload time to come before it is fetched.
     fn raise_to_cover(&mut self, round: Duration) {
         let mut delta = self.delta;
         while delta < round.min(LARGEST_RAISE * self.delta) {
@@ -165,7 +168,8 @@ impl Bound {
         self.raise_to(delta);
     }
 
-    /// Raises the bound. If it had just been halved, that try has failed, and the next one waits longer.
+    /// Raises the bound. If it had just been halved, that try has failed, and the next one waits
+    /// longer.
     fn raise_to(&mut self, delta: Duration) {
         if self.has_just_shrunk {
             self.trial = (2 * self.trial).min(LONGEST_TRIAL);

@@ -1,8 +1,9 @@
 //! The adaptive bound, which follows the lengths of recent rounds.
 //!
-//! It is kept between the shortest and the median of those lengths. Faulty leaders and lost messages make
-//! some rounds last as long as the timers, so only the shortest is sure to show the network and may raise
-//! the bound. A replica that lags sees some rounds end at once, so only the median may lower it.
+//! It is kept between the shortest and the median of those lengths. Faulty leaders and lost
+//! messages make some rounds last as long as the timers, so only the shortest is sure to show the
+//! network and may raise the bound. A replica that lags sees some rounds end at once, so only the
+//! median may lower it.
 //!
 //! Under a bound that is far too small no block may come in time to be measured. So it also doubles
 //! whenever more rounds finalize nothing than faulty leaders can explain.
@@ -16,9 +17,9 @@ use crate::consensus::{Round, limits};
 /// The fewest rounds whose lengths are remembered.
 const SHORTEST_MEMORY: Round = 16;
 
-/// The bound rises only if the remembered rounds, each taken to be the shortest, add up to more than
-/// this many times it. So one very long round is enough, but it takes many that are a little too long.
-/// No faulty leader can stretch a round that far.
+/// The bound rises only if the remembered rounds, each taken to be the shortest, add up to more
+/// than this many times it. So one very long round is enough, but it takes many that are a little
+/// too long. No faulty leader can stretch a round that far.
 const BOUNDS_TO_RAISE: u32 = 10;
 
 /// One raise multiplies the bound by at most this, since a backlog overstates the need.
@@ -82,7 +83,8 @@ impl Bound {
             }
         }
         if self.unfinalized_rounds > self.most_unfinalized_rounds {
-            // If these rounds together took less than the bound, this replica's timers did not end them.
+            // If these rounds together took less than the bound, this replica's timers did not end
+            // them.
             let useful = self.covering(self.unfinalized_time).max(2 * self.least);
             self.delta = self.delta.max(useful.min(2 * before));
             self.unfinalized_rounds = 0;
@@ -94,11 +96,13 @@ impl Bound {
         self.delta != before
     }
 
-    /// Adds a round's length. The memory is long enough that faulty leaders in a row do not fill half.
+    /// Adds a round's length. The memory is long enough that faulty leaders in a row do not fill
+    /// half.
     fn remember(&mut self, Pace { took, ending, .. }: Pace) {
         self.lengths.push_back(match ending {
             Ending::Notarized => took,
-            // The block was too late, however soon the round ended. So it counts as one that needed a resend.
+            // The block was too late, however soon the round ended. So it counts as one that needed
+            // a resend.
             Ending::Skipped => took.max(limits::first_resend_pause(self.delta)),
             Ending::ByItself => return,
         });
@@ -109,8 +113,9 @@ impl Bound {
 
     fn shortest_and_median(&self) -> Option<[Duration; 2]> {
         let mut lengths = Vec::from_iter(self.lengths.iter().copied());
-        // A replica that enters a round late sees it end at once, and the one before it last long. So a round
-        // that is under a quarter of the one before counts as that one, unless that waited for a resend.
+        // A replica that enters a round late sees it end at once, and the one before it last long.
+        // So a round that is under a quarter of the one before counts as that one, unless that
+        // waited for a resend.
         let resend = limits::first_resend_pause(self.delta);
         let evened = |pair: &[Duration]| {
             if pair[1] < pair[0] / 4 && pair[0] < resend { pair[0] } else { pair[1] }
@@ -120,8 +125,8 @@ impl Bound {
         Some([shortest, *lengths.select_nth_unstable(middle).1])
     }
 
-    /// The starting bound, doubled until a round of this `length` fits in it. Such steps keep the bound
-    /// from changing in every round.
+    /// The starting bound, doubled until a round of this `length` fits in it. Such steps keep the
+    /// bound from changing in every round.
     fn covering(&self, length: Duration) -> Duration {
         let mut delta = self.least;
         while delta < length.min(limits::LONGEST_ADAPTED_DELTA) {

@@ -15,7 +15,8 @@ pub struct Pace {
     pub ending: Ending,
     /// For the first edition: that proposer, and whoever collects its votes.
     pub suspects: ReplicaSet,
-    /// For the first edition: whether the replica heard a quorum again and again, and still had to resend.
+    /// For the first edition: whether the replica heard a quorum again and again, and still had to
+    /// resend.
     pub is_congested: bool,
 }
 
@@ -24,7 +25,8 @@ pub struct Pace {
 pub enum Ending {
     Notarized,
     Skipped,
-    /// By the replica's vote for its own block, where that alone is a quorum. No message had to travel.
+    /// By the replica's vote for its own block, where that alone is a quorum. No message had to
+    /// travel.
     ByItself,
 }
 
@@ -36,8 +38,8 @@ pub enum Bound {
 }
 
 impl Bound {
-    /// A bound that starts at `least`. `f` faulty leaders can keep `most_unfinalized_rounds` rounds in a row from
-    /// finalizing anything.
+    /// A bound that starts at `least`. `f` faulty leaders can keep `most_unfinalized_rounds` rounds
+    /// in a row from finalizing anything.
     pub fn new(
         edition: Edition,
         least: Duration,
@@ -63,7 +65,8 @@ impl Bound {
     }
 
     /// Adapts the bound at the end of a round in which the replica has `stayed` this long, and says
-    /// whether it changed. There is no `pace` for a round in which it saw no block, or which it jumped out of.
+    /// whether it changed. There is no `pace` for a round in which it saw no block, or which it
+    /// jumped out of.
     pub fn adapt(&mut self, finalized: Round, stayed: Duration, pace: Option<Pace>) -> bool {
         match self {
             Self::Measured(bound) => bound.adapt(finalized, stayed, pace),

@@ -15,8 +15,8 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 impl Replica {
     /// Takes in one message from a peer, or says why it is refused.
     pub(super) fn receive(&mut self, from: ReplicaId, message: &Message) -> Result<(), Rejection> {
-        // Signed messages from a forger are ignored. It is one of the `f` faulty replicas, so the protocol
-        // can do without it.
+        // Signed messages from a forger are ignored. It is one of the `f` faulty replicas, so the
+        // protocol can do without it.
         if self.forgers.contains(from) && message.is_signed() {
             return Ok(());
         }
@@ -26,8 +26,8 @@ impl Replica {
             }
             Message::Vote(vote) => return self.admit_vote(from, *vote),
             Message::Certificate(certificate) => return self.admit_certificate(from, certificate),
-            // A fetched block is taken only while it is wanted. A stale answer would use up the one block
-            // that this peer may bring in at that rank.
+            // A fetched block is taken only while it is wanted. A stale answer would use up the one
+            // block that this peer may bring in at that rank.
             Message::Fetched(signed, payload) => {
                 if self.candidate(signed.header.id()).is_some_and(|block| block.fetch.is_some()) {
                     return self.admit_block(from, signed, Some(payload));
@@ -68,7 +68,8 @@ impl Replica {
         if candidate.payload.is_none() {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
         }
-        // The replica may have voted for it without having it, and peers fetch a block from its voters.
+        // The replica may have voted for it without having it, and peers fetch a block from its
+        // voters.
         if candidate.notarized && self.rules().remembers.certificates() {
             self.store_block(block);
         }
@@ -79,8 +80,8 @@ impl Replica {
         Ok(())
     }
 
-    /// Checks the rank, the size, the place and the signature of a header that is new, and notes a second
-    /// block by the same proposer as evidence.
+    /// Checks the rank, the size, the place and the signature of a header that is new, and notes a
+    /// second block by the same proposer as evidence.
     fn check_header(&mut self, from: ReplicaId, signed: &SignedHeader) -> Result<(), Rejection> {
         let SignedHeader { header, seal } = signed;
         let block = header.id();
@@ -113,7 +114,8 @@ impl Replica {
         if may_enter { Ok(()) } else { Err(Rejection::OverQuota) }
     }
 
-    /// Enters a checked header, and counts the votes that were waiting for it and the one in its seal.
+    /// Enters a checked header, and counts the votes that were waiting for it and the one in its
+    /// seal.
     fn add_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
         let header = &signed.header;
         let block = header.id();
@@ -121,7 +123,8 @@ impl Replica {
         self.candidate_mut(block).signed = Some(signed.clone());
         self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
         self.count_waiting_votes(block);
-        // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on that.
+        // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on
+        // that.
         if let Some(Vote { kind, signature, .. }) = self.committee().leader_vote(block, signed.seal)
         {
             let voters = ReplicaSet::only(proposer);
@@ -145,7 +148,8 @@ impl Replica {
         }
     }
 
-    /// Enters a vote on its signer's ballot if the quota allows, and notes any conflict as evidence.
+    /// Enters a vote on its signer's ballot if the quota allows, and notes any conflict as
+    /// evidence.
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
         let Vote { kind, block, .. } = vote;
         let tables = &self.rules().tables;
@@ -240,8 +244,8 @@ impl Replica {
         }
     }
 
-    /// Checks and reports evidence, once for each round, culprit and offence. The first against a culprit
-    /// for each offence is also stored.
+    /// Checks and reports evidence, once for each round, culprit and offence. The first against a
+    /// culprit for each offence is also stored.
     fn accuse(&mut self, evidence: Evidence) -> Result<(), Rejection> {
         let culprit = evidence.culprit();
         let round = evidence.blocks()[0].round;

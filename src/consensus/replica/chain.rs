@@ -1,8 +1,8 @@
 //! Delivering the finalized chain in order, and catching up on the parts that are missing.
 //!
 //! From a finalized block the replica walks back along parent hashes until it meets its own tip, so
-//! one certificate vouches for every header on the way. Then it delivers forwards, fetching payloads
-//! in batches.
+//! one certificate vouches for every header on the way. Then it delivers forwards, fetching
+//! payloads in batches.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -24,7 +24,8 @@ const TURNS_UNTIL_FORGIVEN: usize = 4;
 /// A gap of at most this many rounds is probably blocks that are still on their way.
 const RECENT_ROUNDS: Round = 2;
 
-/// A replica's finalized chain: what it has delivered, and what it knows to be final but still lacks.
+/// A replica's finalized chain: what it has delivered, and what it knows to be final but still
+/// lacks.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Chain {
     /// The last block delivered.
@@ -95,7 +96,8 @@ impl Chain {
         self.pending.front().map_or(self.highest_block(), Header::parent)
     }
 
-    /// The tip's round and the number of pending headers. They change whenever catching up gets further.
+    /// The tip's round and the number of pending headers. They change whenever catching up gets
+    /// further.
     fn reached(&self) -> (Round, usize) {
         (self.tip.round, self.pending.len())
     }
@@ -120,8 +122,8 @@ impl Replica {
         self.chain.tip != before
     }
 
-    /// Asks for the finalized blocks that are missing, if it is time to. `has_delivered` says whether
-    /// the chain has just grown.
+    /// Asks for the finalized blocks that are missing, if it is time to. `has_delivered` says
+    /// whether the chain has just grown.
     pub(super) fn ask_for_missing_blocks(&mut self, has_delivered: bool) {
         if self.chain.highest_round() <= self.chain.tip.round || self.chain.in_conflict {
             self.chain.catch_up = None;
@@ -142,7 +144,8 @@ impl Replica {
         }
     }
 
-    /// Walks back through the rounds in memory, and says whether `pending` now follows on from the tip.
+    /// Walks back through the rounds in memory, and says whether `pending` now follows on from the
+    /// tip.
     fn link_back(&mut self) -> bool {
         loop {
             let frontier = self.chain.frontier();
@@ -220,13 +223,15 @@ impl Replica {
         }
     }
 
-    /// Asks the next peer for what is missing, or gives those blocks up if the peers no longer have them.
+    /// Asks the next peer for what is missing, or gives those blocks up if the peers no longer have
+    /// them.
     fn query_next_source(&mut self) {
         let Some(mut catch_up) = self.chain.catch_up.take() else { return };
         let params = self.config().params;
         let height = self.chain.tip.round;
-        // Blocks count as gone once f + 1 peers say so, since one of those is honest. It still asks twice
-        // as many, so that one honest peer with a short memory costs no blocks that others have.
+        // Blocks count as gone once f + 1 peers say so, since one of those is honest. It still asks
+        // twice as many, so that one honest peer with a short memory costs no blocks that others
+        // have.
         let pruned = catch_up.floors.values().filter(|&&floor| floor > height + 1).count();
         let reached = self.chain.reached();
         let has_advanced = catch_up.reached != reached;
@@ -256,8 +261,8 @@ impl Replica {
         }
         let query = self.next_chain_query();
         let willing = self.peers() - catch_up.silent;
-        // The block's voters are asked first, since they have stored it. Votes can be lies, so after a
-        // few attempts it is everyone's turn.
+        // The block's voters are asked first, since they have stored it. Votes can be lies, so
+        // after a few attempts it is everyone's turn.
         let voters =
             if catch_up.attempts < ATTEMPTS_AT_VOTERS { self.voters_for(&query) } else { None };
         let source = voters.and_then(|voters| (voters & willing).next_after(self.chain.source));
@@ -342,8 +347,9 @@ impl Replica {
         }
     }
 
-    /// Asks the replica's own store again in the next step, if its answer got the chain beyond `before`.
-    /// While it waited for a distant peer instead, rounds would leave its memory faster than it caught up.
+    /// Asks the replica's own store again in the next step, if its answer got the chain beyond
+    /// `before`. While it waited for a distant peer instead, rounds would leave its memory faster
+    /// than it caught up.
     fn continue_with_own_store(&mut self, from: ReplicaId, before: (Round, usize)) {
         if from == self.me()
             && self.chain.reached() != before

@@ -14,7 +14,8 @@ impl Replica {
         Some(self.rounds.get(&round)?.draw.drawn.as_ref()?.value)
     }
 
-    /// Sends its share for the next round, and after a jump or a restart also that for the round it is in.
+    /// Sends its share for the next round, and after a jump or a restart also that for the round it
+    /// is in.
     pub(super) fn release_shares(&mut self) {
         let round = self.round();
         self.current.shares.retain(|(shared, _)| *shared >= round);

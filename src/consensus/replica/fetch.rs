@@ -28,8 +28,8 @@ impl Replica {
         }
     }
 
-    /// The rounds whose missing blocks are asked for. Where a replica can vote for a block that it lacks,
-    /// those include the rounds that it has left, or the chain could outrun its blocks.
+    /// The rounds whose missing blocks are asked for. Where a replica can vote for a block that it
+    /// lacks, those include the rounds that it has left, or the chain could outrun its blocks.
     fn rounds_to_fetch(&self) -> RangeInclusive<Round> {
         let round = self.round();
         match self.rules().remembers {
@@ -38,7 +38,8 @@ impl Replica {
         }
     }
 
-    /// The blocks that are being waited for. Of a round that it has left, it wants only notarized ones.
+    /// The blocks that are being waited for. Of a round that it has left, it wants only notarized
+    /// ones.
     fn awaited_blocks(&self) -> impl Iterator<Item = (&Candidate, Fetch)> {
         let candidates =
             self.rounds.range(self.rounds_to_fetch()).flat_map(|(_, state)| &state.candidates);
@@ -69,8 +70,9 @@ impl Replica {
         }
     }
 
-    /// The peer to ask next for `block`. A replica starts with the holder after its own number, which
-    /// spreads the askers over the holders. For a round that it has left, it starts with the leader.
+    /// The peer to ask next for `block`. A replica starts with the holder after its own number,
+    /// which spreads the askers over the holders. For a round that it has left, it starts with the
+    /// leader.
     fn next_holder(&self, block: &Candidate, Fetch { last_asked, .. }: Fetch) -> Option<ReplicaId> {
         let holders = block.sources(&self.rules().tables) & self.peers();
         let starts_with_leader = last_asked == self.me() && block.id.round < self.round();
@@ -83,8 +85,9 @@ impl Replica {
         holders.next_after(last_asked).or(self.peers().next_after(last_asked))
     }
 
-    /// Ends each wait for a peer's answer no later than the present bound allows. A question that was lost
-    /// under a bound of a minute would otherwise hold the chain up long after the bound has come down.
+    /// Ends each wait for a peer's answer no later than the present bound allows. A question that
+    /// was lost under a bound of a minute would otherwise hold the chain up long after the bound
+    /// has come down.
     pub(super) fn shorten_waits_for_answers(&mut self) {
         let latest = self.now + limits::query_timeout(self.delta());
         let candidates = self.rounds.values_mut().flat_map(|state| &mut state.candidates);
@@ -108,8 +111,8 @@ impl Replica {
         }
     }
 
-    /// Charges `cost` to a peer's allowance, and says whether that covers it. There is an allowance because
-    /// answers are far larger than questions.
+    /// Charges `cost` to a peer's allowance, and says whether that covers it. There is an allowance
+    /// because answers are far larger than questions.
     pub(super) fn may_ask(&mut self, peer: ReplicaId, cost: u8) -> bool {
         if self.now >= self.allowance.until {
             let config = self.config();

@@ -1,8 +1,9 @@
-//! Saves time by not trying the rules after a message that cannot make one fire. Most messages are of
-//! that sort: a round brings each block and certificate from every peer, and many votes after it is
-//! finalized.
+//! Saves time by not trying the rules after a message that cannot make one fire. Most messages are
+//! of that sort: a round brings each block and certificate from every peer, and many votes after it
+//! is finalized.
 //!
-//! Such messages are still taken in, so they still count as evidence and as offers to serve a block.
+//! Such messages are still taken in, so they still count as evidence and as offers to serve a
+//! block.
 
 use std::hash::{Hash, Hasher};
 
@@ -11,7 +12,8 @@ use crate::consensus::{Message, Time};
 
 /// While the replica is idle, the time until which no rule can fire unless a message brings news.
 ///
-/// This only caches what follows from the replica's other fields, so comparing and hashing ignore it.
+/// This only caches what follows from the replica's other fields, so comparing and hashing ignore
+/// it.
 #[derive(Clone, Copy, Debug, Default, Eq)]
 pub struct Idle(Option<Time>);
 
@@ -36,8 +38,9 @@ impl Hash for Idle {
 }
 
 impl Replica {
-    /// Stops being idle, unless `message` is known to leave every rule's answer as it is. A certificate
-    /// or a vote that passes here still wakes the replica later, if it is adopted or makes a rule fire.
+    /// Stops being idle, unless `message` is known to leave every rule's answer as it is. A
+    /// certificate or a vote that passes here still wakes the replica later, if it is adopted or
+    /// makes a rule fire.
     pub(super) fn wake_for(&mut self, message: &Message) {
         let is_old_news = match message {
             Message::Vote(vote) => {
@@ -57,7 +60,8 @@ impl Replica {
         }
     }
 
-    /// Tries the rules about votes if the replica is idle, and says whether the other rules need not be tried.
+    /// Tries the rules about votes if the replica is idle, and says whether the other rules need
+    /// not be tried.
     pub(super) fn stays_idle(&mut self) -> bool {
         if self.idle.until().is_none_or(|until| until <= self.now) {
             self.idle.end();
@@ -71,7 +75,8 @@ impl Replica {
         true
     }
 
-    /// Becomes idle once the rules have been tried, unless the replica is catching up or wants a payload.
+    /// Becomes idle once the rules have been tried, unless the replica is catching up or wants a
+    /// payload.
     pub(super) fn become_idle(&mut self) {
         let is_waiting = self.chain.next_query().is_some() || self.certificate_request.is_some();
         if !is_waiting && self.due_proposal().is_none() {

@@ -1,12 +1,13 @@
 //! One replica: all that it does in every protocol. It runs its protocol's rules in `perform.rs`.
 //!
-//! For safety, it hands out each vote and block for storing before sending, and acts on no quorum whose
-//! signatures are unchecked. What it signs is up to the rules: it casts any vote that one asks for. So
-//! a rule that votes in a round which the replica has left must first ask [`Knowledge::own_votes`].
+//! For safety, it hands out each vote and block for storing before sending, and acts on no quorum
+//! whose signatures are unchecked. What it signs is up to the rules: it casts any vote that one
+//! asks for. So a rule that votes in a round which the replica has left must first ask
+//! [`Knowledge::own_votes`].
 //!
-//! For liveness, it announces the certificate on which it leaves each round, and resends while it is
-//! stuck. It stores and serves each block that it votes for, if it has that block. Some protocols
-//! vote for one that they lack.
+//! For liveness, it announces the certificate on which it leaves each round, and resends while it
+//! is stuck. It stores and serves each block that it votes for, if it has that block. Some
+//! protocols vote for one that they lack.
 
 mod admit;
 mod chain;
@@ -128,7 +129,8 @@ impl Replica {
         self.handle_messages(now, [(from, message)]);
     }
 
-    /// Takes all messages that are at hand, and then the time. Votes that come together cost one check.
+    /// Takes all messages that are at hand, and then the time. Votes that come together cost one
+    /// check.
     pub fn handle_messages<'a>(
         &mut self,
         now: Time,
@@ -241,8 +243,9 @@ impl Replica {
         self.ask_for_missing_blocks(has_delivered);
     }
 
-    /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered yet goes
-    /// to the store. Otherwise a replica that catches up could lose blocks as fast as it fetches them.
+    /// Forgets the rounds that are final or too long ago. A notarized block that is not delivered
+    /// yet goes to the store. Otherwise a replica that catches up could lose blocks as fast as it
+    /// fetches them.
     fn prune_rounds(&mut self) {
         let tip = self.chain.tip.round;
         let oldest = self.oldest_round();
@@ -258,7 +261,8 @@ impl Replica {
         }
     }
 
-    /// The blocks in memory that it has seen notarized, and their ancestors, whose votes it may have missed.
+    /// The blocks in memory that it has seen notarized, and their ancestors, whose votes it may
+    /// have missed.
     fn known_notarized(&self) -> BTreeSet<BlockId> {
         let mut known = BTreeSet::new();
         for candidate in self.rounds.values().rev().flat_map(|state| &state.candidates) {
@@ -325,8 +329,8 @@ impl Replica {
         self.rounds.get(&block.round)?.get(block)
     }
 
-    /// The candidate for `block`, which is added if it is new. The caller must know that the block's round
-    /// is one that the replica keeps, or a peer could fill its memory.
+    /// The candidate for `block`, which is added if it is new. The caller must know that the
+    /// block's round is one that the replica keeps, or a peer could fill its memory.
     fn candidate_mut(&mut self, block: BlockId) -> &mut Candidate {
         self.rounds.entry(block.round).or_default().candidate(block)
     }
@@ -359,8 +363,8 @@ impl Replica {
         self.out.reports.push(report);
     }
 
-    /// Reports that a peer's message was refused, once a round for each reason. A wrong signature also
-    /// makes the peer a forger.
+    /// Reports that a peer's message was refused, once a round for each reason. A wrong signature
+    /// also makes the peer a forger.
     fn reject(&mut self, from: ReplicaId, reason: Rejection) {
         if reason == Rejection::BadSignature {
             self.forgers.insert(from);

@@ -1,4 +1,5 @@
-//! Keeping the certificates of past rounds, asking peers for missing ones, and answering such questions.
+//! Keeping the certificates of past rounds, asking peers for missing ones, and answering such
+//! questions.
 //!
 //! Only a replica that [`Remembers::Certificates`] keeps or asks for any.
 
@@ -19,9 +20,9 @@ pub struct CertificateRequest {
 }
 
 impl Replica {
-    /// Stores a certificate that is new or proves more than the one that is kept. If it is of a round
-    /// that the replica has just left, it is also passed on. Those of its own and later rounds are passed
-    /// on when it leaves them.
+    /// Stores a certificate that is new or proves more than the one that is kept. If it is of a
+    /// round that the replica has just left, it is also passed on. Those of its own and later
+    /// rounds are passed on when it leaves them.
     pub(super) fn keep_certificate(&mut self, certificate: &Arc<Certificate>, standing: Standing) {
         let round = certificate.block.round;
         let finalizes = standing.finalized.is_some();
@@ -39,8 +40,9 @@ impl Replica {
         }
     }
 
-    /// Asks one peer for the certificates that the rules are waiting for, once they are overdue. The
-    /// round's leader is asked first, since its block depends on them, and then each peer in turn.
+    /// Asks one peer for the certificates that the rules are waiting for, once they are overdue.
+    /// The round's leader is asked first, since its block depends on them, and then each peer in
+    /// turn.
     pub(super) fn fetch_missing_certificates(&mut self) {
         let Remembers::Certificates { wanted } = self.rules().remembers else { return };
         let wanted = wanted(&self.knowledge());

@@ -51,8 +51,8 @@ impl Replica {
         true
     }
 
-    /// Tries the rules about votes on each block that has new votes. Any votes that those rules cast
-    /// wait for the next call.
+    /// Tries the rules about votes on each block that has new votes. Any votes that those rules
+    /// cast wait for the next call.
     pub(super) fn apply_vote_rules(&mut self) {
         if self.blocks_with_new_votes.is_empty() {
             return;
@@ -84,7 +84,8 @@ impl Replica {
         }
     }
 
-    /// The index and the acts of the first rule about votes that fires on `block`, from index `first` on.
+    /// The index and the acts of the first rule about votes that fires on `block`, from index
+    /// `first` on.
     fn first_vote_rule_to_fire(&self, block: BlockId, first: usize) -> Option<(usize, Vec<Act>)> {
         let known = self.knowledge();
         let rules = self.rules().on_votes.iter().enumerate();

@@ -12,7 +12,8 @@ use crate::consensus::{
 use crate::crypto::ReplicaId;
 
 impl Replica {
-    /// Checks the signatures of `block`'s votes of these `kinds`, strikes out the forged ones and sums the rest.
+    /// Checks the signatures of `block`'s votes of these `kinds`, strikes out the forged ones and
+    /// sums the rest.
     fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
         let committee = self.committee().clone();
         let mut checked = Vec::new();
@@ -47,8 +48,8 @@ impl Replica {
         }
     }
 
-    /// Makes the certificate of a notarized block from its own votes. Only if those do not unlock it
-    /// are the votes for its rivals checked and added, which keeps the usual proof small.
+    /// Makes the certificate of a notarized block from its own votes. Only if those do not unlock
+    /// it are the votes for its rivals checked and added, which keeps the usual proof small.
     pub(super) fn unlock(&mut self, block: BlockId) {
         let Some(mut votes) = self.enough_checked_votes(block, Proves::Notarized) else { return };
         if self.adopt(Certificate::new(block, votes.clone())) {
@@ -63,7 +64,8 @@ impl Replica {
         self.adopt(Certificate::new(block, votes));
     }
 
-    /// Adopts a certificate of checked votes if it passes the test that peers will apply, and says whether it did.
+    /// Adopts a certificate of checked votes if it passes the test that peers will apply, and says
+    /// whether it did.
     fn adopt(&mut self, certificate: Certificate) -> bool {
         let Ok(standing) = certificate.claim(self.committee()) else { return false };
         let certificate = certificate.trimmed(self.committee(), standing).unwrap_or(certificate);

@@ -7,8 +7,8 @@ use crate::consensus::current::Current;
 use crate::consensus::{Certificate, Message, Report, Round, Saved, SignedHeader, Vote};
 
 impl Replica {
-    /// Restores the round, the certificates, the votes and the blocks in `saved`. After a restart it then
-    /// says all that again, and asks its peers to do the same.
+    /// Restores the round, the certificates, the votes and the blocks in `saved`. After a restart
+    /// it then says all that again, and asks its peers to do the same.
     pub(super) fn recover(&mut self, saved: &Saved) {
         self.current = Current {
             entry: saved.entry.clone(),
@@ -19,8 +19,8 @@ impl Replica {
         self.report(Report::Started { tip: saved.tip });
         self.report(Report::Entered { parent: self.current.entered_on() });
 
-        // Certificates of later rounds are adopted last, since they make it leave this one. There is such
-        // a certificate if the crash came between storing it and leaving the round for it.
+        // Certificates of later rounds are adopted last, since they make it leave this one. There
+        // is such a certificate if the crash came between storing it and leaving the round for it.
         let round = self.round();
         let certificates = saved.entry.iter().chain(&saved.parents).chain(&saved.anchor.best);
         let (earlier, later): (Vec<_>, Vec<_>) =

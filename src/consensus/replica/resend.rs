@@ -50,8 +50,9 @@ impl Replica {
 
     /// Makes the next pause longer: by half, or twice as long if congestion is suspected.
     ///
-    /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink so that
-    /// the round never ends. A replica suspects that when it is stuck although it hears a quorum.
+    /// An adaptive bound may be far too small, and then resends at its pace would fill the uplink
+    /// so that the round never ends. A replica suspects that when it is stuck although it hears a
+    /// quorum.
     fn lengthen_pause(&mut self) {
         let pause = self.resend.pause;
         let delta = self.delta();
@@ -76,7 +77,8 @@ impl Replica {
         }
     }
 
-    /// Sends `peers` the certificates that let this replica into the round, and then all it has said in it.
+    /// Sends `peers` the certificates that let this replica into the round, and then all it has
+    /// said in it.
     pub(super) fn resend_to(&mut self, peers: ReplicaSet) {
         let current = &self.current;
         let mut messages = Vec::new();

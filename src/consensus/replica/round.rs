@@ -35,7 +35,8 @@ impl Replica {
         }
     }
 
-    /// Signs, stores and sends a vote. The block is stored too, since peers fetch it from its voters.
+    /// Signs, stores and sends a vote. The block is stored too, since peers fetch it from its
+    /// voters.
     pub(super) fn vote(&mut self, kind: VoteKind, block: BlockId, audience: Audience) {
         self.store_block(block);
         let receivers = match audience {
@@ -59,7 +60,8 @@ impl Replica {
         }
     }
 
-    /// Stores and passes on a block that this replica is about to vote for, so that every peer can judge it.
+    /// Stores and passes on a block that this replica is about to vote for, so that every peer can
+    /// judge it.
     pub(super) fn relay(&mut self, block: BlockId) {
         self.store_block(block);
         let candidate = self.candidate_mut(block);
@@ -96,7 +98,8 @@ impl Replica {
         }
     }
 
-    /// Leaves a round that is already finalized, since nobody needs a vote in it. Says whether it did.
+    /// Leaves a round that is already finalized, since nobody needs a vote in it. Says whether it
+    /// did.
     pub(super) fn skip_finalized_round(&mut self) -> bool {
         let finalization = self.chain.proof().filter(|proof| proof.block.round >= self.round());
         let Some(certificate) = finalization.cloned() else { return false };
@@ -104,8 +107,8 @@ impl Replica {
         true
     }
 
-    /// How long the round has taken since the turn of the lowest rank that proposed in it. It is `None`
-    /// if the replica saw no block, or leaves on a `block` of a later round.
+    /// How long the round has taken since the turn of the lowest rank that proposed in it. It is
+    /// `None` if the replica saw no block, or leaves on a `block` of a later round.
     fn pace(&self, block: BlockId) -> Option<Pace> {
         if block.round != self.round() {
             return None;

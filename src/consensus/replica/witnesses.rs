@@ -1,11 +1,12 @@
 //! Learning from witnesses that a long run of rounds was skipped.
 //!
-//! Fetching a certificate for each such round would take as long as the run is, and peers keep only so
-//! many. So the replica asks everyone which rounds were skipped, and believes what more than `f` say.
+//! Fetching a certificate for each such round would take as long as the run is, and peers keep only
+//! so many. So the replica asks everyone which rounds were skipped, and believes what more than `f`
+//! say.
 //!
-//! That is safe: one of them is honest, so a certificate for the round was made, and no rule needs more.
-//! It is also enough. The votes that end a round include those of more than `f` correct replicas, and
-//! each of them had a certificate of the round before.
+//! That is safe: one of them is honest, so a certificate for the round was made, and no rule needs
+//! more. It is also enough. The votes that end a round include those of more than `f` correct
+//! replicas, and each of them had a certificate of the round before.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -50,8 +51,8 @@ impl WitnessRequest {
 }
 
 impl Replica {
-    /// Asks everyone about the rounds up to the `wanted` one, if that is overdue and lies in a long run
-    /// without a block.
+    /// Asks everyone about the rounds up to the `wanted` one, if that is overdue and lies in a long
+    /// run without a block.
     pub(super) fn ask_witnesses(&mut self, wanted: Option<Round>) {
         let is_in_long_run = |&round: &Round| {
             let block = self.kept.highest_block_up_to(round).unwrap_or(self.chain.highest_block());

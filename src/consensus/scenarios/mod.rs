@@ -1,7 +1,8 @@
 //! One real replica against scripted peers. Each test reads as a transcript: what the replica is
 //! given, and what it sends.
 //!
-//! The tests here are about what all protocols share. Each protocol's folder has those of its own rules.
+//! The tests here are about what all protocols share. Each protocol's folder has those of its own
+//! rules.
 
 mod beacon;
 mod hostile;
@@ -240,7 +241,8 @@ impl Scenario {
     }
 }
 
-/// Replica 0 of seven, in round 1, which replica 1 leads. It knows of blocks A and B of rank 0 by name only.
+/// Replica 0 of seven, in round 1, which replica 1 leads. It knows of blocks A and B of rank 0 by
+/// name only.
 pub fn seven() -> Scenario {
     let mut scenario = Scenario::banyan([7, 2, 1], 0);
     scenario.block("A", "genesis", 0);

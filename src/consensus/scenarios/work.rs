@@ -51,7 +51,8 @@ fn checks_by_round(forgers: &[ReplicaId]) -> Vec<u64> {
 fn a_forger_costs_checks_once_and_nothing_in_any_later_round() {
     assert_eq!(checks_by_round(&[]), [3; 8]);
     let checks = checks_by_round(&FORGERS);
-    // Halving a list of votes checks fewer than twice as many sums as there are votes, of three kinds.
+    // Halving a list of votes checks fewer than twice as many sums as there are votes, of three
+    // kinds.
     assert!((4..=3 + 3 * 2 * 19).contains(&checks[0]), "{checks:?}");
     assert_eq!(checks[1..], [3; 7]);
 }

@@ -16,7 +16,8 @@ use crate::ledger::{BATCH_BYTES, MAX_BODY_BYTES, Refusal, Transaction, Transacti
 use crate::node::transport::Version;
 use crate::os::random_bytes;
 
-/// The most transactions or bundles under way at once. It is one block's worth, and well within a mempool.
+/// The most transactions or bundles under way at once. It is one block's worth, and well within a
+/// mempool.
 pub const WINDOW: usize = 256;
 /// The most bytes under way at once. It is two blocks' worth, so that each transaction is finalized
 /// within a few rounds of being handed over.
@@ -57,8 +58,8 @@ pub type UnderWay = BTreeMap<u64, SentTransaction>;
 /// A transaction that the connections are to hand to every replica.
 pub struct SentTransaction {
     pub transaction: Transaction,
-    /// The replicas that may have it in their mempools. A replica is listed once for each time that it
-    /// was handed the transaction and did not turn it down for want of room.
+    /// The replicas that may have it in their mempools. A replica is listed once for each time that
+    /// it was handed the transaction and did not turn it down for want of room.
     pub holders: Vec<ReplicaId>,
 }
 
@@ -115,15 +116,16 @@ impl ReceiptTracker {
         self.open.is_empty() && self.queued.is_empty()
     }
 
-    /// Whether to queue another body. Where bundles can be sent, enough are queued to fill a window of them.
+    /// Whether to queue another body. Where bundles can be sent, enough are queued to fill a window
+    /// of them.
     pub fn has_room(&self) -> bool {
         let wants_backlog =
             self.queued.len() < WINDOW * BUNDLE_LEN && self.queued_bytes < WINDOW_BYTES;
         self.open.len() + self.queued.len() < WINDOW || (wants_backlog && self.can_bundle())
     }
 
-    /// Whether bundles may be sent. That takes `n - f` replicas that know them, since those can open them
-    /// for the first release's `banyan log`.
+    /// Whether bundles may be sent. That takes `n - f` replicas that know them, since those can
+    /// open them for the first release's `banyan log`.
     fn can_bundle(&self) -> bool {
         self.of_first_release.is_empty()
             && self.reached().count() >= self.params.n() - self.params.f()
@@ -174,7 +176,8 @@ impl ReceiptTracker {
         refusals.count() >= self.params.n() - self.params.f()
     }
 
-    /// Since when the oldest transaction has waited for the cluster, rather than for room in the window.
+    /// Since when the oldest transaction has waited for the cluster, rather than for room in the
+    /// window.
     pub fn waiting_since(&self) -> Option<Instant> {
         if let Some(oldest) = self.open.values().next() {
             return Some(oldest.since);
@@ -251,8 +254,8 @@ impl ReceiptTracker {
         Ok(())
     }
 
-    /// How many bodies go into the next transaction, or `None` if the window lacks the bytes for it.
-    /// They are bundled only when more are waiting than the window could take one by one.
+    /// How many bodies go into the next transaction, or `None` if the window lacks the bytes for
+    /// it. They are bundled only when more are waiting than the window could take one by one.
     fn next_count(&self) -> Option<usize> {
         let bodies = self.queued.iter().map(|(body, _)| body);
         let is_backlog = self.open.len() + self.queued.len() > WINDOW && self.can_bundle();
@@ -311,8 +314,8 @@ impl ReceiptTracker {
             if is_full && let Some(place) = holders.iter().position(|&holder| holder == replica) {
                 holders.swap_remove(place);
             }
-            // A full mempool counts only once no replica holds the transaction, since one that is out
-            // of reach may still propose it.
+            // A full mempool counts only once no replica holds the transaction, since one that is
+            // out of reach may still propose it.
             if !is_full || holders.is_empty() {
                 open.receipt = open.receipt_after(result, self.params.f(), &reached);
             }
@@ -417,7 +420,8 @@ mod tests {
         assert_eq!(handed(5000, Version::FIRST), (1, WINDOW));
     }
 
-    /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no room.
+    /// One transaction, handed to `holders`, of which replicas 0 and 1 are in reach and have no
+    /// room.
     fn turned_down_by_two(holders: &[ReplicaId]) -> ReceiptTracker {
         let mut tracker = with_queued(1, 0);
         tracker.heights = [(0, Ok(0)), (1, Ok(0))].into();

@@ -15,8 +15,8 @@ use crate::deployment::block_on;
 use crate::node::operator::connection::RETRY_PAUSE;
 use crate::node::operator::messages::{Reply, Request};
 
-/// Calls `report` for each of `bodies`, in their order, once its result is known. It waits up to `time_limit`
-/// for the cluster to answer, and as long again for the result.
+/// Calls `report` for each of `bodies`, in their order, once its result is known. It waits up to
+/// `time_limit` for the cluster to answer, and as long again for the result.
 pub fn submit<E: From<io::Error>>(
     access: Access,
     mut bodies: mpsc::Receiver<io::Result<Bytes>>,
@@ -95,7 +95,8 @@ async fn submit_until_lost(
     let mut changes = under_way.subscribe();
     loop {
         let mut fresh = Vec::new();
-        // The closure returns false because a new holder is no reason to wake the other connections.
+        // The closure returns false because a new holder is no reason to wake the other
+        // connections.
         under_way.send_if_modified(|under_way| {
             for (&number, handed) in under_way.range_mut(sent + 1..) {
                 handed.holders.push(replica);

@@ -42,7 +42,8 @@ impl Pages {
                 // A request that fails or takes too long only loses its own connection.
                 let task = tokio::spawn(timeout(REQUEST_TIMEOUT, self.clone().answer(stream)));
                 connections.admit(task.abort_handle(), MAX_CONNECTIONS);
-                // A request that has arrived is answered before a flood of later ones can displace it.
+                // A request that has arrived is answered before a flood of later ones can displace
+                // it.
                 tokio::task::yield_now().await;
             }
         });

@@ -12,12 +12,13 @@ pub const READY_WORDS: &str = "ready: it has caught up and votes";
 pub const CONFLICT_WORDS: &str = "two finalized blocks conflict; nothing more is delivered";
 /// How many of its latest votes are remembered.
 const VOTES_KEPT: usize = 64;
-/// A replica stays ready for this long and [`GRACE_IN_DELTAS`], which outlasts the rounds of dead leaders.
+/// A replica stays ready for this long and [`GRACE_IN_DELTAS`], which outlasts the rounds of dead
+/// leaders.
 const GRACE: Duration = Duration::from_secs(30);
 const GRACE_IN_DELTAS: u32 = 20;
 
-/// A replica is ready if it has lately finalized a block that it voted for since it started. One that
-/// only catches up finalizes blocks too, but without voting. Clones share what they know.
+/// A replica is ready if it has lately finalized a block that it voted for since it started. One
+/// that only catches up finalizes blocks too, but without voting. Clones share what they know.
 #[derive(Clone)]
 pub struct Readiness {
     grace: Duration,

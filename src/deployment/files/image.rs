@@ -34,7 +34,8 @@ fn loader<Header: FileHeader>(program: &[u8]) -> object::Result<Option<PathBuf>>
     Ok(named.transpose()?.map(as_path))
 }
 
-/// Reads the lines `NAME => PATH (ADDRESS)` that `ldd` prints, or names a library that it has not found.
+/// Reads the lines `NAME => PATH (ADDRESS)` that `ldd` prints, or names a library that it has not
+/// found.
 fn parse_listing(listing: &[u8]) -> Result<Vec<(PathBuf, PathBuf)>, String> {
     let split = |bytes: &'_ [u8], mark: &[u8]| {
         let at = bytes.windows(mark.len()).rposition(|window| window == mark)?;

@@ -6,8 +6,8 @@ use super::planned_files::{CONTAINER_STORE, FileContent, Files, PlannedReplica};
 use crate::deployment::daemon::config;
 use crate::topology::Topology;
 
-/// The port of every pod's metrics, unless a replica listens there. A headless Service cannot map one port
-/// to another, so all pods use the same.
+/// The port of every pod's metrics, unless a replica listens there. A headless Service cannot map
+/// one port to another, so all pods use the same.
 pub const METRICS_PORT: u16 = 9100;
 /// The room that a volume has for the log of transactions, which is never pruned.
 const LOG_GIBIBYTES: u64 = 5;
@@ -128,8 +128,8 @@ fn secret(replica: &PlannedReplica) -> String {
     )
 }
 
-/// The StatefulSet that runs one replica, with a volume for its store. A change to it restarts no pod,
-/// since all the sets would do so at once.
+/// The StatefulSet that runs one replica, with a volume for its store. A change to it restarts no
+/// pod, since all the sets would do so at once.
 fn stateful_set(
     PlannedReplica { id, port, metrics_port, .. }: &PlannedReplica,
     image: &str,

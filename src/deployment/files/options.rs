@@ -21,7 +21,8 @@ pub enum Target {
 /// What the user has chosen with the flags of `banyan deploy`.
 pub struct DeployOptions {
     pub target: Target,
-    /// Each replica's host or swarm node, with or without a port. An empty list puts all on this machine.
+    /// Each replica's host or swarm node, with or without a port. An empty list puts all on this
+    /// machine.
     pub hosts: Vec<String>,
     /// The replicas' public keys, if their hosts have made their own secrets.
     pub members: Option<Vec<PublicEntry>>,

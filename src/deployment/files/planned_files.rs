@@ -57,8 +57,9 @@ pub enum FileContent {
     Public(String),
     /// Text that only the user who deploys may read.
     Secret(String),
-    /// Text that is mounted into a container. Engines differ in which user of this machine the container
-    /// runs as, so any user may read the file, and its folder keeps them from getting there.
+    /// Text that is mounted into a container. Engines differ in which user of this machine the
+    /// container runs as, so any user may read the file, and its folder keeps them from getting
+    /// there.
     Mounted(String),
     /// A copy of the program or library at this path, which anyone may run.
     Program(PathBuf),
@@ -69,7 +70,8 @@ pub enum FileContent {
 struct Created(Vec<PathBuf>);
 
 impl Created {
-    /// Creates `folder` with `mode` if it is missing, and likewise those above it with the usual mode.
+    /// Creates `folder` with `mode` if it is missing, and likewise those above it with the usual
+    /// mode.
     fn folder(&mut self, folder: &Path, mode: u32) -> io::Result<()> {
         if folder.is_dir() {
             return Ok(());
@@ -122,8 +124,8 @@ impl Created {
     }
 }
 
-/// Writes `files` into `folder` and syncs them. After a failure it removes what it has created, so that
-/// nothing blocks a second try.
+/// Writes `files` into `folder` and syncs them. After a failure it removes what it has created, so
+/// that nothing blocks a second try.
 pub fn write_all(files: &Files, folder: &Path) -> io::Result<()> {
     let folder = std::path::absolute(folder)?;
     let mut created = Created::default();

@@ -1,5 +1,5 @@
-//! Lets a cluster be built without any secret leaving its host. Each host makes its own keys, and hands
-//! over only a public entry.
+//! Lets a cluster be built without any secret leaving its host. Each host makes its own keys, and
+//! hands over only a public entry.
 
 use std::io;
 use std::path::Path;
@@ -15,8 +15,8 @@ use crate::input::yaml::{self, Node, Problem, optional, quote, required};
 use crate::node::transport::{LinkKey, new_link_key};
 use crate::os::random_bytes;
 
-/// What is public about one replica. `banyan keygen` prints it, and `banyan deploy --members` reads a
-/// list of them.
+/// What is public about one replica. `banyan keygen` prints it, and `banyan deploy --members` reads
+/// a list of them.
 #[derive(Clone)]
 pub struct PublicEntry {
     /// Its `HOST` or `HOST:PORT`, if one was given.
@@ -55,8 +55,8 @@ impl PublicEntry {
         )
     }
 
-    /// Reads a file of exactly `n` entries. Each must prove possession of its signing key, since a key
-    /// that is derived from the others' could forge their aggregate signatures.
+    /// Reads a file of exactly `n` entries. Each must prove possession of its signing key, since a
+    /// key that is derived from the others' could forge their aggregate signatures.
     pub fn load_all(path: &Path, n: usize) -> Result<Vec<Self>, InputError> {
         yaml::read_file(path, |root| {
             if root.get("link_secret").is_some() {

@@ -12,8 +12,8 @@ use crate::node::transport::LinkKey;
 /// The most that a swarm takes as one secret.
 const LARGEST_SECRET: usize = 500 * 1024;
 
-/// The stack, the files that it loads as secrets, and the script. The operator's public key tells this
-/// deployment from any other.
+/// The stack, the files that it loads as secrets, and the script. The operator's public key tells
+/// this deployment from any other.
 pub fn files(
     replicas: &[PlannedReplica],
     image: &str,
@@ -54,9 +54,9 @@ pub fn files(
     Ok(files)
 }
 
-/// A replica's service, up to its list of secrets. It is pinned to `node`, where its volume is, and the
-/// old task stops before a new one starts. Its name leads straight to it, since the swarm's load
-/// balancer needs kernel modules and cuts idle connections.
+/// A replica's service, up to its list of secrets. It is pinned to `node`, where its volume is, and
+/// the old task stops before a new one starts. Its name leads straight to it, since the swarm's
+/// load balancer needs kernel modules and cuts idle connections.
 fn service(replica: &PlannedReplica, image: &str, tag: &str, node: &str) -> String {
     let name = compose::host(replica.id);
     let port = replica.port;

@@ -84,8 +84,8 @@ impl<'a> Branches<'a> {
         Self { observed, history, wording, fork, excused, branches, base }
     }
 
-    /// The earlier of the rounds that the two branches' certificates finalize. In a safe protocol, the
-    /// other branch would not have got past this round.
+    /// The earlier of the rounds that the two branches' certificates finalize. In a safe protocol,
+    /// the other branch would not have got past this round.
     pub fn decisive_round(&self) -> Round {
         let [first, second] = &self.branches;
         first.finalized_round().min(second.finalized_round())
@@ -108,7 +108,8 @@ impl<'a> Branches<'a> {
         self.wording.name(block)
     }
 
-    /// The unlock proof in `certified`, if the protocol has locks and that is how it unlocked its block.
+    /// The unlock proof in `certified`, if the protocol has locks and that is how it unlocked its
+    /// block.
     pub fn lock(&self, certified: &Certified) -> Option<LockReading> {
         let source = certified.held.from.map_or(LockSource::OwnProof, LockSource::ProofFrom);
         let kind = self.observed.tables().support_vote()?;
@@ -194,8 +195,8 @@ impl<'a> Branches<'a> {
     }
 }
 
-/// Puts a different honest replica on each side of `fork`, where there is one. This is needed because
-/// the monitor names whichever replica first showed it a block.
+/// Puts a different honest replica on each side of `fork`, where there is one. This is needed
+/// because the monitor names whichever replica first showed it a block.
 fn between_honest_replicas(history: &History, mut fork: Fork, excused: ReplicaSet) -> Fork {
     for index in [1, 0] {
         let side = fork.sides[index];

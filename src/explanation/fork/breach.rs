@@ -1,7 +1,7 @@
 //! Finds the step on the way to a fork that the protocol's true rules would have refused.
 //!
-//! Every step of an honest replica on either branch is judged. A broken rule also lets harmless steps
-//! through, so the steps that the fork depends on are preferred.
+//! Every step of an honest replica on either branch is judged. A broken rule also lets harmless
+//! steps through, so the steps that the fork depends on are preferred.
 
 use super::branches::{Branch, Branches, Contradiction};
 use super::history::{Certified, SignedMessage, Stamp};
@@ -92,7 +92,8 @@ fn forgery(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
     })
 }
 
-/// Says why `certified` does not finalize its block by the true tables, if it claims to and does not.
+/// Says why `certified` does not finalize its block by the true tables, if it claims to and does
+/// not.
 fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> {
     let (_, path) = certified.held.finalizes?;
     let row = fork.observed.model().true_tables().certificate(Proves::Finalized(path))?;
@@ -110,7 +111,8 @@ fn false_finality(fork: &Branches<'_>, certified: &Certified) -> Option<String> 
     })
 }
 
-/// Finds that a branch's replica followed a finalization to a block which is not among its ancestors.
+/// Finds that a branch's replica followed a finalization to a block which is not among its
+/// ancestors.
 fn false_header<'a>(fork: &Branches<'a>, branch: &Branch<'a>) -> Option<Breach<'a>> {
     if branch.finalizer.is_some() {
         return None;
@@ -170,7 +172,8 @@ fn forgotten_signature<'a>(fork: &Branches<'a>, pair: Contradiction) -> Option<B
 fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     let judge = |(&vote, &stamp): (&SignedMessage, &Stamp)| {
         let tables = fork.observed.tables();
-        // A fallback vote rests on others' first votes, and not on the voter's own check of the parent.
+        // A fallback vote rests on others' first votes, and not on the voter's own check of the
+        // parent.
         let checks_parent = |kind| {
             tables.notarization().counts.contains(&kind) && tables.fallback_vote != Some(kind)
         };
@@ -185,7 +188,8 @@ fn refused_votes<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
                 (reason, !fork.history.certificates.iter().any(|it| it.block == parent))
             }
             None => {
-                // Where blocks are final by their own votes, only one that passes over the final block matters.
+                // Where blocks are final by their own votes, only one that passes over the final
+                // block matters.
                 let can_matter =
                     tables.finalizes_by_later_rounds() || vote.block.round > fork.decisive_round();
                 (
@@ -216,8 +220,8 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
             return None;
         }
         let kind = vote.kind?;
-        // A vote that is first seen at a restart was cast in a step that the crash kept from being reported.
-        // The votes that it rested on are then unknown.
+        // A vote that is first seen at a restart was cast in a step that the crash kept from being
+        // reported. The votes that it rested on are then unknown.
         if history.starts.iter().any(|&(start, who)| who == vote.signer && start.at == stamp.at) {
             return None;
         }
@@ -252,8 +256,8 @@ fn refused_skips<'a>(fork: &Branches<'a>) -> Vec<Breach<'a>> {
     history.signatures.iter().filter_map(judge).collect()
 }
 
-/// Says that the voter had no proof that `parent` may be extended, if it had none. A notarization of the
-/// block itself is such a proof, since honest replicas are among its signers.
+/// Says that the voter had no proof that `parent` may be extended, if it had none. A notarization
+/// of the block itself is such a proof, since honest replicas are among its signers.
 fn unproven_parent(
     fork: &Branches<'_>,
     vote: SignedMessage,
@@ -296,7 +300,8 @@ fn objection(
         history.held_by(vote.signer, stamp).filter(|certified| certified.block.round > base.round);
     let notarized: Vec<_> = held.filter_map(|certified| place(certified.block)).collect();
     let held = history.held_by(vote.signer, stamp).map(|certified| certified.block);
-    // A notarization of the block itself shows that honest voters have checked the rounds that it leaves out.
+    // A notarization of the block itself shows that honest voters have checked the rounds that it
+    // leaves out.
     if fork.observed.protocol().family() == Family::Skipping
         && history.held_by(vote.signer, stamp).any(|it| it.block == vote.block)
     {

@@ -1,4 +1,5 @@
-//! What was proposed, signed, certified and finalized in the rounds around a fork, in the order of the events.
+//! What was proposed, signed, certified and finalized in the rounds around a fork, in the order of
+//! the events.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -50,7 +51,8 @@ pub struct Certified {
     pub unlocked: Option<Condition>,
 }
 
-/// A replica's report that it finalized `block`, or that it found `block` where its own chain has another.
+/// A replica's report that it finalized `block`, or that it found `block` where its own chain has
+/// another.
 #[derive(Clone, Copy)]
 pub struct Decision {
     pub stamp: Stamp,
@@ -76,8 +78,8 @@ pub struct History {
     pub latest: Stamp,
     pub letters: Letters,
     pub origins: BTreeMap<BlockId, Origin>,
-    /// What each replica reported or was seen to sign, and when first. Votes that appear only inside
-    /// certificates are left out, since a certificate may be forged.
+    /// What each replica reported or was seen to sign, and when first. Votes that appear only
+    /// inside certificates are left out, since a certificate may be forged.
     pub signatures: BTreeMap<SignedMessage, Stamp>,
     pub certificates: Vec<Certified>,
     pub decisions: Vec<Decision>,
@@ -85,8 +87,8 @@ pub struct History {
     pub starts: Vec<(Stamp, ReplicaId)>,
     /// The faults that wiped replicas' stores.
     pub lost_stores: Vec<(Stamp, ReplicaSet)>,
-    /// The votes that replicas counted. They are kept only if the protocol can skip rounds, since they
-    /// are needed to judge a vote to skip.
+    /// The votes that replicas counted. They are kept only if the protocol can skip rounds, since
+    /// they are needed to judge a vote to skip.
     pub counts: Vec<Count>,
     /// The replicas whose own reports are in the recording.
     pub reporting: ReplicaSet,

@@ -1,8 +1,8 @@
-//! Tells a fork: how its two branches began, what each side acted on, who signed both ways, and which
-//! step the true rules would have refused.
+//! Tells a fork: how its two branches began, what each side acted on, who signed both ways, and
+//! which step the true rules would have refused.
 //!
-//! `history.rs` gathers the facts, `branches.rs` traces the branches through them, `breach.rs` judges
-//! their steps, and `tell.rs` puts it into words.
+//! `history.rs` gathers the facts, `branches.rs` traces the branches through them, `breach.rs`
+//! judges their steps, and `tell.rs` puts it into words.
 
 mod branches;
 mod breach;
@@ -20,12 +20,15 @@ use crate::recording::{Player, Recording, RecordingError};
 use branches::Branches;
 use history::History;
 
-/// How many rounds before a fork's are read. The branches part earlier only where rounds can be skipped.
+/// How many rounds before a fork's are read. The branches part earlier only where rounds can be
+/// skipped.
 const ROUNDS_BEFORE: Round = 64;
-/// How many rounds after it are read, in which the certificates that finalize its sides are looked for.
+/// How many rounds after it are read, in which the certificates that finalize its sides are looked
+/// for.
 const ROUNDS_AFTER: Round = 512;
 
-/// Explains the fork that `at_end`, the last state of `recording`, has found. Without one it returns `None`.
+/// Explains the fork that `at_end`, the last state of `recording`, has found. Without one it
+/// returns `None`.
 pub fn explain_fork(
     recording: &Recording,
     at_end: &Observed,

@@ -121,7 +121,8 @@ impl Teller<'_> {
         self.tell(stamp, who.iter().next().unwrap_or_default(), "fault", block, text);
     }
 
-    /// Tells the certificate that skips a round with a finalized block, where the protocol rules that out.
+    /// Tells the certificate that skips a round with a finalized block, where the protocol rules
+    /// that out.
     fn tell_skip(&mut self) {
         let tables = self.wording.tables;
         if self.fork.observed.protocol().family() != Family::Skipping {

@@ -1,6 +1,6 @@
-//! Infers the certificates on which the replicas acted, for recordings that do not report them, such
-//! as those of the first release. There, a certificate from a peer shows as consecutive `Heard`
-//! reports, one for each of its aggregate signatures.
+//! Infers the certificates on which the replicas acted, for recordings that do not report them,
+//! such as those of the first release. There, a certificate from a peer shows as consecutive
+//! `Heard` reports, one for each of its aggregate signatures.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
@@ -33,10 +33,11 @@ pub struct UnreportedCertificates {
     bursts: Vec<Burst>,
     /// All the votes that each replica has counted.
     heard: BTreeMap<(ReplicaId, Round), BTreeMap<(BlockId, VoteKind), ReplicaSet>>,
-    /// The certificates that have been worked out: whose, for which block, and whether they finalize it.
+    /// The certificates that have been worked out: whose, for which block, and whether they
+    /// finalize it.
     known: BTreeSet<(ReplicaId, BlockId, bool)>,
-    /// The round that each block's certificate finalizes, where certificates carry headers. A recording
-    /// has that only from the first replica that held the certificate.
+    /// The round that each block's certificate finalizes, where certificates carry headers. A
+    /// recording has that only from the first replica that held the certificate.
     finalized_by: BTreeMap<BlockId, Round>,
 }
 
@@ -59,7 +60,8 @@ impl UnreportedCertificates {
         self.reporting.insert(replica);
     }
 
-    /// Takes in a report of `replica`, and returns the certificate that it shows the replica to act on, if any.
+    /// Takes in a report of `replica`, and returns the certificate that it shows the replica to act
+    /// on, if any.
     pub fn apply(
         &mut self,
         at: Time,

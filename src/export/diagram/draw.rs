@@ -1,5 +1,5 @@
-//! Lays a sketch out, and writes it as SVG: a title, the thresholds' labels, a lane for each replica,
-//! the time axis and a legend.
+//! Lays a sketch out, and writes it as SVG: a title, the thresholds' labels, a lane for each
+//! replica, the time axis and a legend.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -183,7 +183,8 @@ fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
     labels
 }
 
-/// Draws each threshold's line down to `bottom`, and then the words, which hide the lines behind them.
+/// Draws each threshold's line down to `bottom`, and then the words, which hide the lines behind
+/// them.
 fn draw_labels(sheet: &mut Sheet, labels: &[Label], scale: &Scale, bottom: f64) {
     let baseline = |label: &Label| scale.top - ROW_HEIGHT * (label.row as f64 + 1.0) - STACK_PITCH;
     for label in labels {
@@ -283,8 +284,8 @@ fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(2.0 * ARROW_GAP);
         let mut end =
             between(from, to, arrow.ending.map_or(1.0 - ARROW_GAP / length, |_| LOST_AFTER));
-        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent aside, or
-        // the vote would seem lost too.
+        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent
+        // aside, or the vote would seem lost too.
         if arrow.pen == ink::CERTIFICATE && arrow.ending.is_some() {
             end = (from.0 + FALLEN_AFTER.0, from.1 + FALLEN_AFTER.1.copysign(from.1 - to.1));
         }
@@ -304,7 +305,8 @@ fn draw_messages(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
     }
 }
 
-/// Draws the time axis at height `y`, with the rounds' starts if there are several. Returns the height below it.
+/// Draws the time axis at height `y`, with the rounds' starts if there are several. Returns the
+/// height below it.
 fn draw_axis(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale, mut y: f64) -> f64 {
     let pen = Pen { tint: ink::TEXT, width: 1.0, dashes: "none" };
     let centred = r#" text-anchor="middle""#;

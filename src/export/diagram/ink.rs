@@ -1,4 +1,5 @@
-//! The look of a diagram's lines and marks. Each differs from the others in shape too, so grey loses nothing.
+//! The look of a diagram's lines and marks. Each differs from the others in shape too, so grey
+//! loses nothing.
 
 /// A colour, and the grey that stands for it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -32,7 +32,8 @@ fn entries(sketch: &Sketch) -> Vec<(Sample, &str)> {
     entries
 }
 
-/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the last row's `y`.
+/// Draws an entry for each sort of line and mark in the picture, from height `y` on. Returns the
+/// last row's `y`.
 pub fn draw(sheet: &mut Sheet, sketch: &Sketch, mut y: f64, width: f64) -> f64 {
     let mut drawn = Vec::new();
     let mut x = MARGIN;

@@ -1,5 +1,5 @@
-//! Exports rounds as a space-time diagram in SVG, for a slide or a paper. `sketch.rs` chooses what is
-//! shown, `ink.rs` how it looks, and `draw.rs` where it goes.
+//! Exports rounds as a space-time diagram in SVG, for a slide or a paper. `sketch.rs` chooses what
+//! is shown, `ink.rs` how it looks, and `draw.rs` where it goes.
 
 mod draw;
 mod ink;
@@ -25,7 +25,8 @@ const MOST_ROUNDS: Round = 24;
 /// What a diagram shows.
 pub struct DiagramOptions {
     pub rounds: RangeInclusive<Round>,
-    /// The replica whose counting is shown. Without one, each round has the one that `explain` would choose.
+    /// The replica whose counting is shown. Without one, each round has the one that `explain`
+    /// would choose.
     pub viewer: Option<ReplicaId>,
     pub is_grey: bool,
 }

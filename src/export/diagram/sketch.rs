@@ -1,5 +1,5 @@
-//! What a diagram shows, in replicas and times: the messages that the Messages view would choose, and
-//! what each replica made of them.
+//! What a diagram shows, in replicas and times: the messages that the Messages view would choose,
+//! and what each replica made of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -19,7 +19,8 @@ use crate::observe::model::tree::BlockView;
 use crate::sentences;
 use crate::topology::Limit;
 
-/// The votes among the other replicas are drawn only up to this many replicas. More would be a grey blur.
+/// The votes among the other replicas are drawn only up to this many replicas. More would be a grey
+/// blur.
 const MOST_REPLICAS_WITH_BACKDROP: usize = 7;
 
 /// One copy of a message.
@@ -54,7 +55,8 @@ pub struct Threshold {
     pub label: Option<Caption>,
 }
 
-/// What happened at a threshold, such as `A final`, and the counts that it took, such as `slow 5/5`.
+/// What happened at a threshold, such as `A final`, and the counts that it took, such as
+/// `slow 5/5`.
 pub struct Caption {
     pub what: String,
     pub counts: Vec<String>,

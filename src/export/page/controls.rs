@@ -1,4 +1,5 @@
-//! The page's keys, views and speeds. They come from the dashboard's tables, so they cannot disagree with it.
+//! The page's keys, views and speeds. They come from the dashboard's tables, so they cannot
+//! disagree with it.
 
 use crossterm::event::KeyCode::{self, BackTab, PageDown, PageUp, Tab};
 use serde_json::{Map, Value, json};
@@ -7,7 +8,8 @@ use crate::tui::SPEEDS;
 use crate::tui::keys::{self, Command};
 use crate::view::View;
 
-/// The dashboard's keys that a page leaves to the browser, which moves the focus and scrolls by them.
+/// The dashboard's keys that a page leaves to the browser, which moves the focus and scrolls by
+/// them.
 const LEFT_TO_BROWSER: [KeyCode; 4] = [Tab, BackTab, PageUp, PageDown];
 
 pub fn json() -> Value {

@@ -2,20 +2,24 @@
 
 /**
  * @typedef {{key: string, label: string, feedback?: string, isRight?: boolean}} Answer
- * @typedef {{title: string, text: string, film: number[], view: number, speed?: number, story?: number,
- *   answers?: Answer[], note?: string}} Card  A step of a lesson or of a fork, with the stills that lead up to it.
+ * @typedef {{title: string, text: string, film: number[], view: number, speed?: number,
+ *   story?: number, answers?: Answer[], note?: string}} Card
+ *   A step of a lesson or of a fork, with the stills that lead up to it.
  * @typedef {{time: number, kind: string, text: string}} Mark
  * @typedef {{summary: string, steps: string[][], diagram: string | null}} Story
  * @typedef {{index: number, time: number, round: number, replica: number, replicas: number}} Still
- *   One moment, in microseconds. It has pictures for `replica`, and for every replica below `replicas`.
+ *   One moment, in microseconds. It has pictures for `replica`, and for every replica below
+ *   `replicas`.
  */
 
 /**
  * @type {{title: string, film?: number[], marks?: Mark[], cards: Card[], stills: number[][],
- *   stories: {round: number, still: number}[], batches: string[], batchOfStill: number[], batchOfStory: number[],
- *   layouts: number[][], glossary: string[][], opening: {view?: number, round?: number, card?: number},
+ *   stories: {round: number, still: number}[], batches: string[], batchOfStill: number[],
+ *   batchOfStory: number[], layouts: number[][], glossary: string[][],
+ *   opening: {view?: number, round?: number, card?: number},
  *   controls: {keys: Object<string, [string, number?]>, views: string[], speeds: number[]},
- *   cells: {width: number, height: number, baseline: number, palette: string[], shapes: Object<string, [string, number]>}}}
+ *   cells: {width: number, height: number, baseline: number, palette: string[], shapes:
+ *   Object<string, [string, number]>}}}
  */
 const page = JSON.parse(document.getElementById("data").textContent);
 
@@ -71,7 +75,8 @@ async function picture(still, replica, layout, view) {
 
 /**
  * @param {Still} still @param {number} replica @param {number} view
- * @returns {Promise<string>} The whole sentence below a picture. It is packed like a picture in a further layout.
+ * @returns {Promise<string>} The whole sentence below a picture. It is packed like a picture in a
+ *   further layout.
  */
 async function sentence(still, replica, view) {
   return (await picture(still, replica, page.layouts.length, view))?.[0] ?? "";

@@ -1,8 +1,9 @@
-//! Draws moments of a run in every view and layout, and packs the pictures with the rounds' stories.
+//! Draws moments of a run in every view and layout, and packs the pictures with the rounds'
+//! stories.
 //!
-//! The words are the keys of the page's JSON. A *still* is one moment with all its pictures, a *film*
-//! is a series of stills, and a *story* is a round's explanation with its diagram. Stills and stories
-//! are packed in small batches, so that the page unpacks only what it shows.
+//! The words are the keys of the page's JSON. A *still* is one moment with all its pictures, a
+//! *film* is a series of stills, and a *story* is a round's explanation with its diagram. Stills
+//! and stories are packed in small batches, so that the page unpacks only what it shows.
 
 use std::collections::BTreeMap;
 
@@ -35,7 +36,8 @@ const INDEX_BYTES: usize = 32;
 /// The level of deflate, from 0 to 10. Higher ones take longer to export.
 const COMPRESSION_LEVEL: u8 = 7;
 
-/// Which picture of a batch this is. Similar pictures sort together, which makes them compress well.
+/// Which picture of a batch this is. Similar pictures sort together, which makes them compress
+/// well.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct PictureKey {
     layout: usize,
@@ -134,7 +136,8 @@ impl PageData {
         still
     }
 
-    /// Adds the explanation and the diagram of a round, which `still` shows. Returns the story's index.
+    /// Adds the explanation and the diagram of a round, which `still` shows. Returns the story's
+    /// index.
     pub fn add_story(&mut self, settled: &SettledRound<'_>, still: usize) -> usize {
         let story = self.stories.len();
         let explanation = settled.explain();

@@ -12,7 +12,8 @@ use crate::tui::ui::Ui;
 /// The size of the pictures in a wide window, which leaves room for a card below them.
 const SIZE: (u16, u16) = (110, 22);
 
-/// Returns the page, or the claims of the lesson that do not come true. `command` starts the lesson in the program.
+/// Returns the page, or the claims of the lesson that do not come true. `command` starts the lesson
+/// in the program.
 pub fn of_lesson(
     lesson: &Lesson,
     command: &str,

@@ -1,7 +1,7 @@
 //! Exports a recording or a lesson as one HTML page that needs no network.
 //!
-//! The dashboard's own code draws every picture beforehand, and `data.rs` packs them. The script in the
-//! page only chooses among them and shows them.
+//! The dashboard's own code draws every picture beforehand, and `data.rs` packs them. The script in
+//! the page only chooses among them and shows them.
 
 mod controls;
 mod data;
@@ -42,7 +42,8 @@ fn html(title: &str, mut data: Value) -> String {
     TEMPLATE.split("{{slot}}").zip(fillings).flat_map(<[&str; 2]>::from).collect()
 }
 
-/// The size of a cell, the palette, and the path and the stroke's width of each symbol that is drawn as a shape.
+/// The size of a cell, the palette, and the path and the stroke's width of each symbol that is
+/// drawn as a shape.
 fn cells_json() -> Value {
     let mut shapes: Map<_, _> = STROKES
         .iter()

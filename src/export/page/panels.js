@@ -14,12 +14,22 @@ function element(name, text, properties) {
   return Object.assign(document.createElement(name), { textContent: text }, properties);
 }
 
-/** Sets an element's text if it differs, since a screen reader may repeat what is set again. @param {string} id @param {string} text */
+/**
+ * Sets an element's text if it differs, since a screen reader may repeat what is set again.
+ * @param {string} id
+ * @param {string} text
+ */
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
-/** @param {string} label @param {string} action @param {number} [argument] @param {string} [className] @returns {HTMLElement} */
+/**
+ * @param {string} label
+ * @param {string} action
+ * @param {number} [argument]
+ * @param {string} [className]
+ * @returns {HTMLElement}
+ */
 function button(label, action, argument = 0, className = "") {
   const made = element("button", label, { className });
   Object.assign(made.dataset, { action, argument });
@@ -58,7 +68,10 @@ function showMarks(marks, start, end) {
   byId("jumps").hidden = marks.length === 0;
 }
 
-/** @param {{title: string, text: string, note?: string, answer?: Answer, buttons: HTMLElement[]} | null} card */
+/**
+ * @param {{title: string, text: string, note?: string, answer?: Answer, buttons: HTMLElement[]} |
+ *   null} card
+ */
 function showCard(card) {
   // The button that has the focus is about to go, and Tab should go on from the card.
   if (card && byId("card-buttons").contains(document.activeElement)) byId("card").focus({ preventScroll: true });

@@ -34,7 +34,10 @@ const endTime = () => film().at(-1).time;
 /** @param {Still} still */
 const hasReplica = (still) => state.replica === null || state.replica === still.replica || state.replica < still.replicas;
 
-/** @returns {Still} The chosen round's or the fork's still, or else the latest that has the selected replica. */
+/**
+ * @returns {Still} The chosen round's or the fork's still, or else the latest that has the selected
+ *   replica.
+ */
 function shownStill() {
   if (state.story !== null) return stills[page.stories[state.story].still];
   if (state.card !== null && !isLesson) return stills[page.cards[state.card].film[0]];
@@ -77,13 +80,19 @@ function openRound(round) {
   Object.assign(state, { story, isPlaying: false });
 }
 
-/** @param {string} text A time such as `12.5s`, `300ms` or `01:02.3`. @returns {number} Microseconds, or NaN. */
+/**
+ * @param {string} text A time such as `12.5s`, `300ms` or `01:02.3`.
+ * @returns {number} Microseconds, or NaN.
+ */
 function parseTime(text) {
   const [, minutes, number, unit] = text.trim().match(/^(?:(\d+):)?([\d.]+) *(ms|s)?$/) ?? [];
   return Math.round(Number(minutes ?? 0) * 60e6 + Number(number) * (unit === "ms" ? 1e3 : 1e6));
 }
 
-/** @type {Object<string, (argument: number) => string | void>} What keys and buttons do. A result is a notice. */
+/**
+ * @type {Object<string, (argument: number) => string | void>} What keys and buttons do. A result is
+ *   a notice.
+ */
 const actions = {
   pause() {
     if (isLesson && !isWatching()) return actions.open(0);
@@ -177,7 +186,8 @@ function perform(change) {
 let utterances = 0;
 
 /**
- * Tells a screen reader what a key did, and while the page is paused, the card or the sentence on screen.
+ * Tells a screen reader what a key did, and while the page is paused, the card or the sentence on
+ * screen.
  * @param {string} notice
  */
 async function speak(notice) {
@@ -198,7 +208,10 @@ function writeAddress() {
   try { history.replaceState(null, "", `#${fields}`); } catch { /* The address is only a little behind. */ }
 }
 
-/** Goes to the moment that the address names. What makes no sense in it is ignored. @returns {string | void} */
+/**
+ * Goes to the moment that the address names. What makes no sense in it is ignored.
+ * @returns {string | void}
+ */
 function readAddress() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const number = (/** @type {string} */ key) => (/^\d+$/.test(fields.get(key) ?? "") ? Number(fields.get(key)) : NaN);
@@ -233,7 +246,9 @@ function cardAtHand() {
   return { title, text, note, answer: state.answer, buttons };
 }
 
-/** @type {{picture?: string, card?: string, story?: number}} What each part shows or is about to. */
+/**
+ * @type {{picture?: string, card?: string, story?: number}} What each part shows or is about to.
+ */
 const wanted = {};
 
 function draw() {
@@ -273,7 +288,10 @@ function tick(now) {
   requestAnimationFrame(tick);
 }
 
-/** @param {KeyboardEvent} event @returns {boolean} Whether the key is a shortcut of the browser's, or works what has the focus. */
+/**
+ * @param {KeyboardEvent} event
+ * @returns {boolean} Whether the key is a shortcut of the browser's, or works what has the focus.
+ */
 function isForBrowser(event) {
   const { target, key } = event;
   // Shift is needed to type some characters. With any other key it scrolls or selects.

@@ -23,7 +23,8 @@ use crate::view::View;
 const MOST_BYTES: usize = 50_000_000;
 /// About how much of a page is not its pictures and stories.
 const FIXED_BYTES: usize = 100_000;
-/// The times between two stills. The shortest is taken that gives at most [`USUAL_STILLS`], or else the longest.
+/// The times between two stills. The shortest is taken that gives at most [`USUAL_STILLS`], or else
+/// the longest.
 const INTERVALS: [Duration; 5] = [
     Duration::from_millis(5),
     Duration::from_millis(10),

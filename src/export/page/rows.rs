@@ -1,7 +1,8 @@
 //! Writes a picture of the dashboard as lines of text, which `screen.js` reads.
 //!
-//! A row is a series of runs. Each is a tab, its colour's index if it has one, a letter for its weight, and
-//! one character for each cell. A cell with several characters has them between U+0002 and U+0003.
+//! A row is a series of runs. Each is a tab, its colour's index if it has one, a letter for its
+//! weight, and one character for each cell. A cell with several characters has them between U+0002
+//! and U+0003.
 
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::style::{Color, Modifier};

@@ -23,7 +23,8 @@ pub struct Node {
     /// The node's place in reading order, which is how its line is found again.
     ordinal: usize,
     value: Value,
-    /// A scalar as it was written, where YAML reads it as something else, as it reads `1.10` as `1.1`.
+    /// A scalar as it was written, where YAML reads it as something else, as it reads `1.10` as
+    /// `1.1`.
     spelling: Option<Box<str>>,
     /// Whether this item and the one before it stand in brackets without quotes, so that the comma
     /// between them may have been meant as text.
@@ -106,8 +107,8 @@ impl Node {
         Problem { ordinal: Some(self.ordinal), error: InputError::new(message) }
     }
 
-    /// Parses the `text` of another file. Any later problem with its nodes is reported at this node's
-    /// line.
+    /// Parses the `text` of another file. Any later problem with its nodes is reported at this
+    /// node's line.
     pub fn include(&self, text: &str) -> Result<Self, InputError> {
         fn relocate(node: &mut Node, ordinal: usize) {
             node.ordinal = ordinal;
@@ -131,8 +132,8 @@ impl Node {
         Ok(root)
     }
 
-    /// Puts `value` under `key`, which may be a path such as `network.delay`. If the old and the new
-    /// value are both maps, they are merged.
+    /// Puts `value` under `key`, which may be a path such as `network.delay`. If the old and the
+    /// new value are both maps, they are merged.
     pub fn set(&mut self, key: &Self, value: &Self) -> Result<(), Problem> {
         let mut place = self;
         for name in key.text()?.splitn(limits::MAX_DEPTH, '.') {
@@ -243,8 +244,8 @@ impl Node {
         }
     }
 
-    /// Reads a scalar with `parse`, and reports its error at this node. `parse` sees only plain spaces,
-    /// so that `"50 ms"` is a duration whichever space it has.
+    /// Reads a scalar with `parse`, and reports its error at this node. `parse` sees only plain
+    /// spaces, so that `"50 ms"` is a duration whichever space it has.
     pub fn parse<T, E: fmt::Display>(
         &self,
         parse: impl FnOnce(&str) -> Result<T, E>,
@@ -279,8 +280,8 @@ impl Node {
         }
     }
 
-    /// Refuses keys that people tend to write here but that belong elsewhere. Each row of `misplaced`
-    /// has such keys and the advice to give for them.
+    /// Refuses keys that people tend to write here but that belong elsewhere. Each row of
+    /// `misplaced` has such keys and the advice to give for them.
     pub fn redirect(&self, misplaced: &[(&[&str], &str)]) -> Result<(), Problem> {
         for (names, advice) in misplaced {
             for (key, _) in self.entries()? {
@@ -293,8 +294,8 @@ impl Node {
         Ok(())
     }
 
-    /// The value of each of `keys` in a map, in their order. A key that is unknown or repeated is an
-    /// error, and an empty value counts as absent.
+    /// The value of each of `keys` in a map, in their order. A key that is unknown or repeated is
+    /// an error, and an empty value counts as absent.
     pub fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<&Node>; N], Problem> {
         let mut values = [None; N];
         let mut seen = [false; N];

@@ -31,9 +31,9 @@ pub fn respace(text: &str) -> String {
 
 /// The offsets of the quotes that open a value, as opposed to those in comments or within a text.
 ///
-/// Only the parser can tell the two apart, and it reports no offsets. So it is given a copy in which
-/// each candidate has its offset in front as a tag, as in `name: !6 "a"`. Before an opening quote that
-/// comes back as the value's tag, and anywhere else it is just more text.
+/// Only the parser can tell the two apart, and it reports no offsets. So it is given a copy in
+/// which each candidate has its offset in front as a tag, as in `name: !6 "a"`. Before an opening
+/// quote that comes back as the value's tag, and anywhere else it is just more text.
 fn opening_quotes(text: &str) -> Vec<usize> {
     let mut tagged = String::new();
     for (offset, c) in text.char_indices() {

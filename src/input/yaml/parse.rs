@@ -64,8 +64,8 @@ fn parse(text: &str, max_nodes: usize) -> Result<Node, serde_yaml::Error> {
         .deserialize(serde_yaml::Deserializer::from_str(text))
 }
 
-/// The serde visitor that builds nodes and enforces the limits. All copies share the counts of nodes
-/// and bytes so far.
+/// The serde visitor that builds nodes and enforces the limits. All copies share the counts of
+/// nodes and bytes so far.
 #[derive(Clone, Copy)]
 struct NodeBuilder<'a> {
     nodes: &'a Cell<usize>,

@@ -1,5 +1,5 @@
-//! Finds out how the scalars of a tree were written. serde_yaml tells that only to a reader that asks
-//! for a string, and so this is a second pass, which knows the tree's shape from the first.
+//! Finds out how the scalars of a tree were written. serde_yaml tells that only to a reader that
+//! asks for a string, and so this is a second pass, which knows the tree's shape from the first.
 
 use std::fmt;
 

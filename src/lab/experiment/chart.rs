@@ -43,13 +43,14 @@ pub fn wanted_width(panel: &Panel) -> u32 {
         + (Y_AXIS_WIDTH + 2 * MARGIN) as u32
 }
 
-/// The label of a value on an axis. Rounding hides floating-point noise, and adding zero turns -0 into 0.
+/// The label of a value on an axis. Rounding hides floating-point noise, and adding zero turns -0
+/// into 0.
 fn tick(value: &f64) -> String {
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
 }
 
-/// Draws the axes into `area`. Those of quantities start at zero, so that a difference looks as large
-/// as it is.
+/// Draws the axes into `area`. Those of quantities start at zero, so that a difference looks as
+/// large as it is.
 fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Chart<'a, 'b>> {
     let dots = || panel.lines.iter().flatten();
     let extent = |least: f64, reach: fn(&Dot) -> f64| {
@@ -68,7 +69,8 @@ fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Cha
         .x_label_area_size(50)
         .y_label_area_size(Y_AXIS_WIDTH)
         .build_cartesian_2d(across, up)?;
-    // Long names of categories are set smaller, so that they do not run together. A letter is about 0.44 of the size wide.
+    // Long names of categories are set smaller, so that they do not run together. A letter is about
+    // 0.44 of the size wide.
     let longest = panel.categories.iter().map(|name| name.chars().count()).max().unwrap_or(0);
     let room = f64::from(chart.plotting_area().dim_in_pixel().0) / (count * longest).max(1) as f64;
     let x_label_size = (room / 0.44).clamp(9.0, 15.0);
@@ -102,8 +104,8 @@ fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Cha
     Ok(chart)
 }
 
-/// Draws a panel into `area`. Returns the notes that are still to be written, each with the index of
-/// its series: those that belong to no dot, and those that found no room beside theirs.
+/// Draws a panel into `area`. Returns the notes that are still to be written, each with the index
+/// of its series: those that belong to no dot, and those that found no room beside theirs.
 pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<(usize, Note)>> {
     let dots = panel.lines.iter().enumerate();
     let dots: Vec<_> =

@@ -50,8 +50,8 @@ pub const FIGURES: [Figure; 13] = [
     figure("everywhere", "everywhere_mean_ms", "/everywhere_ms/mean", "latency everywhere (ms)", 1.0),
 ];
 
-/// How many of [`FIGURES`] stand before the verdicts in `runs.csv`. The others come last, because scripts
-/// rely on the columns' places.
+/// How many of [`FIGURES`] stand before the verdicts in `runs.csv`. The others come last, because
+/// scripts rely on the columns' places.
 pub const FIGURES_BEFORE_VERDICTS: usize = 11;
 
 impl Figure {
@@ -85,8 +85,8 @@ pub struct Estimate {
     pub runs: usize,
 }
 
-/// The 97.5% quantile of Student's t with these `degrees` of freedom. Beyond the table it is the normal
-/// quantile, 1.96, plus a term in `1 / degrees`, which is within 0.5%.
+/// The 97.5% quantile of Student's t with these `degrees` of freedom. Beyond the table it is the
+/// normal quantile, 1.96, plus a term in `1 / degrees`, which is within 0.5%.
 fn student_t(degrees: usize) -> f64 {
     const FEW: [f64; 15] = [
         12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160,

@@ -1,4 +1,5 @@
-//! Writes an experiment's results as one HTML page: its plots, its tables and the file that made it.
+//! Writes an experiment's results as one HTML page: its plots, its tables and the file that made
+//! it.
 
 use super::Results;
 use super::table::{HOW_TO_READ, Row, Table};
@@ -56,7 +57,8 @@ impl Results<'_> {
                 element("p", &format!("Method: {}.", study.method())),
             ]);
             parts.extend(study.note.iter().map(|note| element("p", note)));
-            // The first picture holds all panels, and is needed only if they have none of their own.
+            // The first picture holds all panels, and is needed only if they have none of their
+            // own.
             let names = study.picture_names();
             let pictures = self.pictures(index);
             let panels = names.iter().zip(&pictures).skip(usize::from(names.len() > 1));

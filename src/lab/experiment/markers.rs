@@ -1,4 +1,5 @@
-//! The colour and the marker of each line in a plot. Either alone tells the lines apart, in grey too.
+//! The colour and the marker of each line in a plot. Either alone tells the lines apart, in grey
+//! too.
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -6,7 +7,8 @@ use plotters::prelude::*;
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 pub type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
-/// Each is clearly lighter or darker than every other, so they differ in grey and for colour-blind readers.
+/// Each is clearly lighter or darker than every other, so they differ in grey and for colour-blind
+/// readers.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 80, 160),
     RGBColor(235, 160, 0),
@@ -37,8 +39,8 @@ pub fn colour(line: usize) -> RGBColor {
     COLOURS[line % COLOURS.len()]
 }
 
-/// Draws a line's marker. They are hollow, so that lines which coincide can both be seen. There is one
-/// shape more than there are colours, so that further lines get new pairs.
+/// Draws a line's marker. They are hollow, so that lines which coincide can both be seen. There is
+/// one shape more than there are colours, so that further lines get new pairs.
 pub fn draw_marker(root: &Area<'_>, (x, y): (i32, i32), line: usize) -> Drawn {
     let style = colour(line).stroke_width(2);
     match line % (OUTLINES.len() + 2) {

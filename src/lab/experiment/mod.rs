@@ -54,7 +54,8 @@ pub struct Study {
     pub duration: Duration,
     /// Each point is run once with each of these seeds.
     pub seeds: Vec<u64>,
-    /// The names of what is swept. The first is the plots' x axis, and the rest tell their lines apart.
+    /// The names of what is swept. The first is the plots' x axis, and the rest tell their lines
+    /// apart.
     axes: Vec<String>,
     points: Vec<Point>,
     plots: Vec<PlotKind>,
@@ -122,7 +123,8 @@ impl Study {
         }
     }
 
-    /// Whether a plot runs along the first axis. With distributions alone, each point is a series of its own.
+    /// Whether a plot runs along the first axis. With distributions alone, each point is a series
+    /// of its own.
     fn has_curves(&self) -> bool {
         self.plots.iter().any(|plot| matches!(plot, PlotKind::Curve { .. }))
     }

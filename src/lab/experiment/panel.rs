@@ -1,4 +1,5 @@
-//! What each panel of a study's picture shows: its lines, their dots, and what must be said of them.
+//! What each panel of a study's picture shows: its lines, their dots, and what must be said of
+//! them.
 
 use super::Study;
 use super::figure::{Estimate, Figure, LATENCY};
@@ -99,8 +100,8 @@ impl Series<'_> {
     }
 }
 
-/// The labels as numbers, and their unit for the axis's heading, if all are plain numbers, durations,
-/// sizes or rates.
+/// The labels as numbers, and their unit for the axis's heading, if all are plain numbers,
+/// durations, sizes or rates.
 fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
     let all = |read: fn(&str) -> Option<f64>, unit| {
         let values = labels.iter().map(|label| read(&with_plain_spaces(label)));
@@ -192,8 +193,8 @@ fn take_stalls_off_the_scale(lines: &mut [Vec<Dot>]) {
     }
 }
 
-/// The panels of a `distribution` plot. If a series has several points, values of the first axis get a
-/// panel each, so that no line mixes two points.
+/// The panels of a `distribution` plot. If a series has several points, values of the first axis
+/// get a panel each, so that no line mixes two points.
 pub fn distributions(study: &Study, series: &[Series<'_>]) -> Vec<Panel> {
     let longest = series
         .iter()
@@ -211,7 +212,8 @@ pub fn distributions(study: &Study, series: &[Series<'_>]) -> Vec<Panel> {
     distribution_labels(study).into_iter().map(panel).collect()
 }
 
-/// The value of the first axis for each panel of a `distribution` plot, or `None` for its only panel.
+/// The value of the first axis for each panel of a `distribution` plot, or `None` for its only
+/// panel.
 pub fn distribution_labels(study: &Study) -> Vec<Option<&str>> {
     let labels = first_labels(study);
     if !study.has_curves() || labels.len() < 2 {
@@ -255,8 +257,8 @@ fn distribution(
     }
 }
 
-/// A staircase of the percentage of blocks that were finalized within each latency, in milliseconds.
-/// It ends below 100 by the blocks that a stop left open.
+/// A staircase of the percentage of blocks that were finalized within each latency, in
+/// milliseconds. It ends below 100 by the blocks that a stop left open.
 fn cumulative_steps(results: &PointResults) -> Vec<Dot> {
     let total = (results.latencies.values().sum::<u64>() + results.open_blocks) as f64;
     let mut dots = Vec::new();

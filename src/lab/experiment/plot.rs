@@ -39,7 +39,8 @@ const NOTE_ROW_HEIGHT: u32 = LINE_HEIGHT as u32 + 2;
 const NOTE_INDENT: u32 = 12;
 
 impl Study {
-    /// The names of its pictures' files: one with all its panels, and if there are several, one for each.
+    /// The names of its pictures' files: one with all its panels, and if there are several, one for
+    /// each.
     pub fn picture_names(&self) -> Vec<String> {
         let count = |plot: &PlotKind| match plot {
             PlotKind::Curve { .. } => 1,

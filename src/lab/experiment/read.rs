@@ -19,8 +19,8 @@ const MAX_NAME_CHARS: usize = 60;
 /// The seeds of a study that gives none.
 const DEFAULT_SEEDS: [u64; 3] = [1, 2, 3];
 
-/// The keys of the file and of each study. A study takes from the top of the file those that it does
-/// not give.
+/// The keys of the file and of each study. A study takes from the top of the file those that it
+/// does not give.
 #[rustfmt::skip]
 const KEYS: [&str; 15] = [
     "name", "description", "studies", "title", "topology", "set", "mode", "verify", "duration", "seeds", "sweep", "plots", "published",

@@ -15,8 +15,8 @@ use crate::topology::{Topology, read_topology};
 
 /// The most points in all studies together.
 const MAX_POINTS: usize = 1000;
-/// The most links in all points together, with each fault counted as [`LINKS_PER_FAULT`] of them. This
-/// bounds the memory, since each point keeps its own matrix of delays and its own faults.
+/// The most links in all points together, with each fault counted as [`LINKS_PER_FAULT`] of them.
+/// This bounds the memory, since each point keeps its own matrix of delays and its own faults.
 const MAX_LINKS_AND_FAULTS: usize = 10_000_000;
 /// The weight of a fault in that limit, which makes it a million faults.
 const LINKS_PER_FAULT: usize = 10;
@@ -98,8 +98,8 @@ impl TopologyDraft {
         Ok(topology)
     }
 
-    /// Sets a key for one value of an axis. Faults are added to those already there, or a value with a
-    /// fault of its own would silently lose the others.
+    /// Sets a key for one value of an axis. Faults are added to those already there, or a value
+    /// with a fault of its own would silently lose the others.
     fn vary(&mut self, key: &Node, value: &Node, experiment: &Source) -> Result<(), Problem> {
         if input::is_same_word(key.text()?, "faults") {
             return self.set(key, &value.after(self.root.get("faults"))?, experiment);
@@ -115,8 +115,8 @@ struct AxisValue<'a> {
     settings: Vec<(&'a Node, &'a Node)>,
 }
 
-/// Reads the values of the axis `key`. They are either a list of values for that key, or a map of named
-/// values that each set any keys.
+/// Reads the values of the axis `key`. They are either a list of values for that key, or a map of
+/// named values that each set any keys.
 fn axis_values<'a>(key: &'a Node, node: &'a Node) -> Result<Vec<AxisValue<'a>>, Problem> {
     let mut values = Vec::new();
     if node.is_map() {
@@ -142,7 +142,8 @@ fn axis_values<'a>(key: &'a Node, node: &'a Node) -> Result<Vec<AxisValue<'a>>, 
     Ok(values)
 }
 
-/// Makes a point from `base` for each combination of the axes' values. The last axis changes fastest.
+/// Makes a point from `base` for each combination of the axes' values. The last axis changes
+/// fastest.
 pub fn points(
     study: &Node,
     base: &TopologyDraft,

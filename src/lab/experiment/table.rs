@@ -47,8 +47,8 @@ fn cell(results: &PointResults, figure: Figure, seeds: usize) -> String {
     format!("{sign}{}{left_out}{stops}", with_interval(estimate, figure))
 }
 
-/// An estimate as `mean ± interval` in the unit of the figure's heading, with fewer decimals the larger
-/// it is.
+/// An estimate as `mean ± interval` in the unit of the figure's heading, with fewer decimals the
+/// larger it is.
 fn with_interval(estimate: Estimate, figure: Figure) -> String {
     let Estimate { mean, ci95, .. } = estimate.scaled(figure.scale);
     let digits = match mean {
@@ -75,8 +75,8 @@ impl Results<'_> {
         let study = &self.experiment.studies[index];
         let has_published = study.points.iter().any(|point| point.published.is_some());
         let mut headings: Vec<_> = study.axes.clone();
-        // Delta gets a column if it varies. Its default follows the network and the payload, so it can
-        // vary without being swept.
+        // Delta gets a column if it varies. Its default follows the network and the payload, so it
+        // can vary without being swept.
         let delta_varies =
             study.points.windows(2).any(|pair| pair[0].topology.delta != pair[1].topology.delta);
         let shows_f =
@@ -140,8 +140,8 @@ impl Results<'_> {
         sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
-    /// One line for each thing that went wrong in a study's runs or bears on their figures, with the
-    /// point and seed of the run.
+    /// One line for each thing that went wrong in a study's runs or bears on their figures, with
+    /// the point and seed of the run.
     pub fn remarks(&self, index: usize) -> Vec<String> {
         let mut lines = Vec::new();
         for (point, results) in self.of_study(index) {

@@ -1,5 +1,5 @@
-//! Draws a case from a seed. Each ingredient is left out of some runs altogether, since one can mask
-//! another's bugs.
+//! Draws a case from a seed. Each ingredient is left out of some runs altogether, since one can
+//! mask another's bugs.
 
 use std::time::Duration;
 
@@ -30,7 +30,8 @@ const PERCENT: u32 = 10_000;
 impl Case {
     /// Draws a case on the topology `base`. The same arguments always give the same case.
     pub fn generate(base: &Topology, sabotage: Option<Sabotage>, seed: u64) -> Self {
-        // Half of all runs have nothing but forged votes and a hostile network, which the subtlest forks need.
+        // Half of all runs have nothing but forged votes and a hostile network, which the subtlest
+        // forks need.
         let extras = &mut rng(seed, "extras", 0);
         let has_extras = extras.random_bool(0.5);
         let length = if has_extras && extras.random_bool(0.1) { LONG_PHASE_FACTOR } else { 1 };

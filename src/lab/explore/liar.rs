@@ -76,7 +76,8 @@ impl Liar {
         audience.iter().map(send).collect()
     }
 
-    /// A vote for `genuine`, a rival of it, or a finalization of such a rival, with a wrong signature.
+    /// A vote for `genuine`, a rival of it, or a finalization of such a rival, with a wrong
+    /// signature.
     fn wrongly_signed(&mut self, liar: &Signer, genuine: &SignedHeader) -> Message {
         let payload = Payload::from(vec![0xfe]);
         let rival = genuine.header.with_payload(&payload);

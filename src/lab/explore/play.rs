@@ -58,7 +58,8 @@ pub struct Played {
 enum Ending {
     Found(Finding),
     Recovered,
-    /// The cluster made no progress, but that is no finding: none was promised, or a rule is broken.
+    /// The cluster made no progress, but that is no finding: none was promised, or a rule is
+    /// broken.
     GaveUp,
 }
 
@@ -68,8 +69,9 @@ impl Case {
         self.start_with(self.sabotage)
     }
 
-    /// Starts the same attack against replicas that keep every rule, and returns the case that judges it.
-    /// The adversary still believes in the broken rule, so it sends what that rule would have let through.
+    /// Starts the same attack against replicas that keep every rule, and returns the case that
+    /// judges it. The adversary still believes in the broken rule, so it sends what that rule would
+    /// have let through.
     pub fn start_under_true_rule(&self) -> Result<(Self, Cluster), StartError> {
         Ok((Self { sabotage: None, ..self.clone() }, self.start_with(None)?))
     }
@@ -83,7 +85,8 @@ impl Case {
         };
         let options = options_with(sabotage);
         let mut simulator = Simulator::new(&self.topology, &options)?;
-        // A signer carries its cluster's rules, by which the adversary decides what is worth sending.
+        // A signer carries its cluster's rules, by which the adversary decides what is worth
+        // sending.
         let signers_of = |simulator: &Simulator| {
             self.topology.params.replicas().iter().map(|id| simulator.signer(id)).collect()
         };
@@ -160,7 +163,8 @@ impl Case {
         self.hostile_for + 2 * patience(observed.model())
     }
 
-    /// Whether progress is promised, so that a longer run must end either in progress or in a finding.
+    /// Whether progress is promised, so that a longer run must end either in progress or in a
+    /// finding.
     fn awaits_progress(&self, observed: &Observed) -> bool {
         let honest = self.topology.params.replicas() - self.keys;
         self.sabotage.is_none()

@@ -1,7 +1,7 @@
 //! The receiving half of each link, which decodes a peer's messages and passes them to the inbox.
 //!
-//! The sender's link model names the due time, and the receiver waits for it, so a message in flight
-//! outlives its sender as it would on a real network.
+//! The sender's link model names the due time, and the receiver waits for it, so a message in
+//! flight outlives its sender as it would on a real network.
 
 use std::io;
 use std::sync::Arc;
@@ -61,8 +61,8 @@ pub async fn read(
     {
         drop(frame);
         let stamp = Duration::from_micros(stamp);
-        // Another host's clock means nothing here, so its stamp is how much longer the message takes.
-        // The real network's jitter must not make such messages overtake each other.
+        // Another host's clock means nothing here, so its stamp is how much longer the message
+        // takes. The real network's jitter must not make such messages overtake each other.
         due = if shares_clock { stamp } else { due.max(monotonic() + stamp) };
         if inbox.send(Arrival { from, due, message, _allowance }).await.is_err() {
             return;

@@ -50,8 +50,8 @@ impl Queue {
         let _ = self.sender.send((due.as_micros() as u64, message));
     }
 
-    /// Like [`push`](Self::push), but only after `wait`, so that later messages can go first. It reserves
-    /// its bytes then, and is lost if they are not free.
+    /// Like [`push`](Self::push), but only after `wait`, so that later messages can go first. It
+    /// reserves its bytes then, and is lost if they are not free.
     pub fn push_after(&self, wait: Duration, due: Duration, message: Bytes) {
         let queue = Self { sender: self.sender.clone(), free_bytes: self.free_bytes.clone() };
         tokio::spawn(async move {

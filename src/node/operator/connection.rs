@@ -55,8 +55,8 @@ pub struct Connection {
     last_heard: Instant,
 }
 
-/// Finds out whether a replica that has stated no version has the first or the second. A replica with
-/// the second also learns from the question that this end has at least that.
+/// Finds out whether a replica that has stated no version has the first or the second. A replica
+/// with the second also learns from the question that this end has at least that.
 async fn ask_version(channel: &mut Channel) -> io::Result<Version> {
     channel.send_value(&Request::Ping(ASKING_PING)).await?;
     match channel.receive_value().await? {

@@ -37,7 +37,8 @@ impl LogStream {
         Self { cursor, repairs, above, mode, is_at_end: false }
     }
 
-    /// Reads one entry, and returns what is to be sent for it or for the end of the ledger, if anything.
+    /// Reads one entry, and returns what is to be sent for it or for the end of the ledger, if
+    /// anything.
     pub fn next_reply(
         &mut self,
         progress: Progress,

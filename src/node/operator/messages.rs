@@ -1,7 +1,8 @@
 //! What an operator and a replica say to each other.
 //!
 //! The two may run different releases, so add variants at the end and change none. A new variant
-//! needs a new [`Version`](crate::node::transport::Version), and goes only to an end that has stated that.
+//! needs a new [`Version`](crate::node::transport::Version), and goes only to an end that has
+//! stated that.
 
 use std::io;
 use std::time::Duration;
@@ -19,8 +20,9 @@ use crate::ledger::{Entry, Transaction, TransactionResult};
 pub(super) const SILENCE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The reading in a ping by which an operator says that it has at least version 2, and asks whether
-/// a replica that has stated no [`Version`](crate::node::transport::Version) has too. No clock gets this far. The
-/// first release answers it like any other ping, where it would hang up on a new kind of request.
+/// a replica that has stated no [`Version`](crate::node::transport::Version) has too. No clock gets
+/// this far. The first release answers it like any other ping, where it would hang up on a new kind
+/// of request.
 pub const ASKING_PING: Duration = Duration::MAX;
 
 /// A message from an operator to a replica.

@@ -21,8 +21,8 @@ use crate::node::transport::{Channel, Version};
 
 /// The most operators' connections that a replica serves at once.
 pub const MAX_OPERATORS: usize = 32;
-/// The most transactions whose result one connection waits for: a full mempool, and as many again that
-/// the mempool had no room for.
+/// The most transactions whose result one connection waits for: a full mempool, and as many again
+/// that the mempool had no room for.
 const MAX_AWAITED: usize = 2 * crate::ledger::MEMPOOL_LEN;
 
 /// Answers operators' requests from the replica's ledger and controls.
@@ -265,8 +265,8 @@ impl ServedConnection {
     async fn send_next_entry(&mut self) -> io::Result<()> {
         let progress = *self.progress.borrow();
         let Some(log_stream) = &mut self.log_stream else { return Ok(()) };
-        // The first release's `log` would print a bundle as it is. A peer needs it unopened, for its
-        // own ledger.
+        // The first release's `log` would print a bundle as it is. A peer needs it unopened, for
+        // its own ledger.
         let opens_bundles = self.is_operator && !self.version.knows_bundles();
         let Some(reply) = log_stream.next_reply(progress, opens_bundles)? else { return Ok(()) };
         self.reply(reply).await

@@ -1,5 +1,5 @@
-//! Reaches a host by name. A name can have several addresses, of which any may be silent, so they are
-//! tried side by side, each a moment after the one before (RFC 8305).
+//! Reaches a host by name. A name can have several addresses, of which any may be silent, so they
+//! are tried side by side, each a moment after the one before (RFC 8305).
 
 use std::io;
 use std::net::SocketAddr;
@@ -23,8 +23,8 @@ fn too_late(what: &str) -> io::Error {
     io::Error::new(io::ErrorKind::TimedOut, format!("{what} did not answer in time"))
 }
 
-/// Connects to `address`, which is `host:port`, and returns what `greet` makes of the first connection
-/// on which it succeeds. Each address has `time_limit` for both.
+/// Connects to `address`, which is `host:port`, and returns what `greet` makes of the first
+/// connection on which it succeeds. Each address has `time_limit` for both.
 pub async fn dial<T, Greeting: Future<Output = io::Result<T>>>(
     address: &str,
     time_limit: Duration,

@@ -15,8 +15,8 @@ const ACCEPT_RETRY_PAUSE: Duration = Duration::from_millis(50);
 /// How many connections may wait to be accepted.
 const BACKLOG: u32 = 1024;
 
-/// Listens at `address`. `[::]` stands for every interface of both IPv6 and IPv4, or of IPv4 alone on a
-/// system that has no IPv6.
+/// Listens at `address`. `[::]` stands for every interface of both IPv6 and IPv4, or of IPv4 alone
+/// on a system that has no IPv6.
 pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     if address.ip() != Ipv6Addr::UNSPECIFIED {
         return TcpListener::bind(address).await;
@@ -43,7 +43,8 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
             }
             Err(_) => {}
         }
-        // The process is most likely out of file descriptors, which trying again at once would not cure.
+        // The process is most likely out of file descriptors, which trying again at once would not
+        // cure.
         sleep(ACCEPT_RETRY_PAUSE).await;
     }
 }

@@ -48,9 +48,9 @@ pub enum Purpose {
 
 /// Has the system close `stream` if the other host vanishes, which sends no reset.
 ///
-/// The accepting end of a link only receives, so it can use keepalive probes, and knows within 11 s. The
-/// dialling end needs a long timeout, since that also cuts off a live peer that is slow to read. It
-/// usually learns of the loss sooner, from the link in the other direction.
+/// The accepting end of a link only receives, so it can use keepalive probes, and knows within 11
+/// s. The dialling end needs a long timeout, since that also cuts off a live peer that is slow to
+/// read. It usually learns of the loss sooner, from the link in the other direction.
 fn detect_dead_host(stream: &TcpStream, has_dialled: bool) -> io::Result<()> {
     let socket = SockRef::from(stream);
     if has_dialled {

@@ -24,8 +24,8 @@ impl Version {
     /// This program's own.
     pub const OWN: Self = Self::THIRD;
 
-    /// Whether a replica of this version can read `message`, which is encoded. An answer goes only to one
-    /// that has asked, so only questions matter, and those are short.
+    /// Whether a replica of this version can read `message`, which is encoded. An answer goes only
+    /// to one that has asked, so only questions matter, and those are short.
     pub fn can_read(self, message: &[u8]) -> bool {
         const LONGEST_NEW_QUESTION: usize = 16;
         self >= Self::THIRD

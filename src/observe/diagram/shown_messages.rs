@@ -115,10 +115,12 @@ impl ShownMessages {
             });
         }
 
-        // What faults have touched is drawn for every replica, as long as that leaves the rest readable.
+        // What faults have touched is drawn for every replica, as long as that leaves the rest
+        // readable.
         let few_struck = messages.iter().map(|message| message.struck().len()).sum::<usize>()
             <= STRUCK_PER_REPLICA * observed.params().n();
-        // The marks of a few earlier rounds can still be in the picture, since later rounds may finalize them.
+        // The marks of a few earlier rounds can still be in the picture, since later rounds may
+        // finalize them.
         let first_round = listeners.keys().next().copied().unwrap_or(observed.highest_round());
         let rounds = first_round
             .saturating_sub(EARLIER_ROUNDS)

@@ -14,7 +14,8 @@ pub struct Stretch {
 }
 
 /// How long the slow path takes when all is well, by the leaders' predicted `limits`. Between real
-/// hosts it has to be measured, and is rounded up to a power of two so that the picture holds still.
+/// hosts it has to be measured, and is rounded up to a power of two so that the picture holds
+/// still.
 fn slow_path_time(observed: &Observed, limits: &[Limit]) -> Duration {
     let measured = || {
         let median =
@@ -38,8 +39,8 @@ impl Stretch {
         Self { start: observed.now().saturating_sub(usual * 3 / 2), duration: usual * 15 / 8 }
     }
 
-    /// From the first proposal of `round` until the last replica that took part had decided it. It is
-    /// the same whichever replica is selected.
+    /// From the first proposal of `round` until the last replica that took part had decided it. It
+    /// is the same whichever replica is selected.
     pub fn of_round(observed: &Observed, limits: &[Limit], round: Round) -> Self {
         let views = observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
         let first_proposal =
@@ -56,8 +57,8 @@ impl Stretch {
         let is_under_way = round == observed.highest_round();
         let latest = decided.chain(is_under_way.then_some(observed.now())).max().unwrap_or(start);
 
-        // The stretch reaches a little past the slow limit, and grows in steps of half that length, so
-        // that the picture holds still from round to round.
+        // The stretch reaches a little past the slow limit, and grows in steps of half that length,
+        // so that the picture holds still from round to round.
         let usual = slow_path_time(observed, limits) * 4 / 3;
         let half_steps =
             (latest.saturating_sub(start).div_duration_f64(usual) * 2.2).ceil().max(2.0) as u32;
@@ -83,7 +84,8 @@ impl Stretch {
         (self.start..=self.end()).contains(&time)
     }
 
-    /// How far through the stretch `time` is: 0 at its start and 1 at its end, and beyond those outside it.
+    /// How far through the stretch `time` is: 0 at its start and 1 at its end, and beyond those
+    /// outside it.
     pub fn fraction(&self, time: Time) -> f64 {
         (time.as_secs_f64() - self.start.as_secs_f64()) / self.duration.as_secs_f64()
     }

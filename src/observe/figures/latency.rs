@@ -33,7 +33,8 @@ struct StoredLatencies {
 /// The longest latency that is recorded. It is far beyond any run, and low enough that a histogram
 /// can always grow to hold it.
 const LONGEST_MICROS: u64 = 1 << 50;
-/// The most samples added to a bucket at once. No run has this many, but a damaged keyframe may say so.
+/// The most samples added to a bucket at once. No run has this many, but a damaged keyframe may say
+/// so.
 const LARGEST_COUNT: u64 = 1 << 40;
 
 /// How many slices stand for a stretch of evenly spread samples.

@@ -191,8 +191,8 @@ impl Metrics {
         }
     }
 
-    /// Counts a block that `replica` has finalized, unless it has done so before. Its `latency` is left
-    /// out if a process `was_paused_since` that began.
+    /// Counts a block that `replica` has finalized, unless it has done so before. Its `latency` is
+    /// left out if a process `was_paused_since` that began.
     fn count_finalization(
         &mut self,
         replica: ReplicaId,

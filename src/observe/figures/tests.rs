@@ -90,7 +90,8 @@ proptest! {
 
 #[test]
 fn open_waits_count_at_the_length_that_they_have_reached() {
-    // A block takes 100 ms. The 20th is final at 2 s, and the 21st is proposed then and never arrives.
+    // A block takes 100 ms. The 20th is final at 2 s, and the 21st is proposed then and never
+    // arrives.
     let report = simulate("replicas: 4", &["at 2001ms crash all"], 30.0).report();
     assert_eq!([&report["stopped"], &report["open_blocks"]], [&json!(true), &json!(1)]);
     for (name, expected) in [

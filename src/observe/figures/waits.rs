@@ -1,5 +1,5 @@
-//! Two measures that favour no protocol: how long a block takes to be final everywhere, and how long a
-//! transaction waits from a random moment on.
+//! Two measures that favour no protocol: how long a block takes to be final everywhere, and how
+//! long a transaction waits from a random moment on.
 
 use std::collections::BTreeMap;
 
@@ -45,7 +45,8 @@ pub struct Waits {
     proposals: BTreeMap<ShortId, Proposal>,
     /// From a block's proposal to its finalization, at each honest replica.
     pub everywhere: Latencies,
-    /// From each microsecond of the run to the finalization, at its proposer, of the next block of the chain.
+    /// From each microsecond of the run to the finalization, at its proposer, of the next block of
+    /// the chain.
     pub transaction: Latencies,
     /// How many blocks `transaction` rests on.
     pub transaction_blocks: u64,
@@ -73,9 +74,11 @@ impl Waits {
         }
     }
 
-    /// Measures the waits that a finalization ends. One is left out if a process `was_paused_since` it began.
+    /// Measures the waits that a finalization ends. One is left out if a process `was_paused_since`
+    /// it began.
     pub(super) fn measure(&mut self, done: &Finalization, was_paused_since: &dyn Fn(Time) -> bool) {
-        // The block takes what came in since its parent was proposed, so rounds lost between them count.
+        // The block takes what came in since its parent was proposed, so rounds lost between them
+        // count.
         let parent_at = if done.parent == BlockId::GENESIS {
             Some(Time::ZERO)
         } else {

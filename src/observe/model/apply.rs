@@ -8,8 +8,9 @@ use crate::event::{Event, What};
 use crate::fault::{Action, twins};
 
 impl Model {
-    /// Takes in all that an event says apart from a report, a change of the faults in force, or a pause.
-    /// Those are applied separately, since the monitors have to see the model before them too.
+    /// Takes in all that an event says apart from a report, a change of the faults in force, or a
+    /// pause. Those are applied separately, since the monitors have to see the model before them
+    /// too.
     pub(in crate::observe) fn note_event(&mut self, event: &Event) {
         let now = self.state.now.max(event.at);
         self.state.now = now;

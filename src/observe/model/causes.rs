@@ -1,7 +1,8 @@
-//! The chain of messages that led a replica to finalize a block, followed back to the block's proposal.
+//! The chain of messages that led a replica to finalize a block, followed back to the block's
+//! proposal.
 //!
-//! It has every vote in the deciding certificate. Each finalization vote rests on a quorum of its own,
-//! and only that of the vote which came last is followed, since it set the pace.
+//! It has every vote in the deciding certificate. Each finalization vote rests on a quorum of its
+//! own, and only that of the vote which came last is followed, since it set the pace.
 
 use std::collections::BTreeSet;
 
@@ -77,8 +78,8 @@ impl Model {
         search.found
     }
 
-    /// `flight` with its arrival taken from what the receiver reported, if the sender could not know it.
-    /// Only the messages that told the receiver something new can be timed in this way.
+    /// `flight` with its arrival taken from what the receiver reported, if the sender could not
+    /// know it. Only the messages that told the receiver something new can be timed in this way.
     pub fn timed(&self, flight: Flight) -> Flight {
         let reported = || {
             let block = self.tree(flight.to()).block(flight.block?)?;
@@ -145,7 +146,8 @@ impl Search<'_> {
         Some(())
     }
 
-    /// Follows a block back to its proposer, and a later round's block on to its parent's certificate.
+    /// Follows a block back to its proposer, and a later round's block on to its parent's
+    /// certificate.
     fn follow_block(&mut self, replica: ReplicaId, block: &BlockView) -> Option<()> {
         if let Some(peer) = block.brought_by {
             let kind = if peer == block.proposer { MessageKind::Block } else { MessageKind::Relay };
@@ -158,8 +160,9 @@ impl Search<'_> {
         Some(())
     }
 
-    /// Adds the message of this description that `to` acted on at `time`, and says whether there is one.
-    /// Of a certificate that is the last to have come, and of anything else the first, as later ones are repeats.
+    /// Adds the message of this description that `to` acted on at `time`, and says whether there is
+    /// one. Of a certificate that is the last to have come, and of anything else the first, as
+    /// later ones are repeats.
     fn add(
         &mut self,
         from: ReplicaId,

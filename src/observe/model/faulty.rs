@@ -1,7 +1,8 @@
 //! Which replicas are faulty, and in which way.
 //!
-//! A replica is *tainted* after it has lost its store or been Byzantine, since it may then contradict
-//! what it signed before. That lasts up to the round after the one that the cluster was in.
+//! A replica is *tainted* after it has lost its store or been Byzantine, since it may then
+//! contradict what it signed before. That lasts up to the round after the one that the cluster was
+//! in.
 
 use super::Model;
 use crate::consensus::Round;
@@ -29,7 +30,8 @@ impl Model {
         self.state.conditions.byzantine() | self.state.compromised
     }
 
-    /// Whether `replica` has not yet finalized the last round in which it is excused for signing twice.
+    /// Whether `replica` has not yet finalized the last round in which it is excused for signing
+    /// twice.
     pub(super) fn is_still_tainted(&self, replica: ReplicaId) -> bool {
         self.state.tainted.get(&replica).is_some_and(|&until| self.tree(replica).tip.round < until)
     }
@@ -52,7 +54,8 @@ impl Model {
         self.byzantine() | tainted.map(|(&id, _)| id).collect()
     }
 
-    /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their store.
+    /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their
+    /// store.
     pub fn faulty(&self) -> ReplicaSet {
         let conditions = &self.state.conditions;
         conditions.crashed | conditions.frozen | self.byzantine() | self.still_tainted()

@@ -131,7 +131,8 @@ impl Broadcast {
         self.sending.to.iter().filter_map(|to| self.flight_to(to))
     }
 
-    /// Whether a copy may have been on its way at `time` or later. This is much quicker than asking each.
+    /// Whether a copy may have been on its way at `time` or later. This is much quicker than asking
+    /// each.
     pub fn may_outlast(&self, time: Time) -> bool {
         !self.changed.is_empty() || self.sent.saturating_add(self.sending.longest_delay()) >= time
     }

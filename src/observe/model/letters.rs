@@ -44,7 +44,8 @@ impl fmt::Display for Letter {
 pub struct Letters {
     /// The blocks of each recent round, in the order in which they were lettered.
     open: BTreeMap<Round, Vec<(BlockId, Letter)>>,
-    /// The highest round that is no longer in `open`. Up to it, a block is A unless it is in `rivals`.
+    /// The highest round that is no longer in `open`. Up to it, a block is A unless it is in
+    /// `rivals`.
     closed_to: Round,
     rivals: BTreeMap<BlockId, Letter>,
     /// The highest round of a block that has been dropped from `rivals`.
@@ -52,8 +53,8 @@ pub struct Letters {
 }
 
 impl Letters {
-    /// Gives a letter to the block that an event shows to exist, unless it has one. Votes show no such
-    /// thing, since a liar can vote for a block that nobody proposed.
+    /// Gives a letter to the block that an event shows to exist, unless it has one. Votes show no
+    /// such thing, since a liar can vote for a block that nobody proposed.
     pub fn apply(&mut self, what: &What) {
         match what {
             What::Named { block, letter } if letter.is_ascii_uppercase() => {

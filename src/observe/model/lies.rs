@@ -13,8 +13,8 @@ use crate::consensus::{MessageKind, Round, RoundSet};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::Sending;
 
-/// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which errs
-/// towards saying that a run is beyond `f`.
+/// How many runs of rounds are kept for a replica. Beyond that the oldest two are joined, which
+/// errs towards saying that a run is beyond `f`.
 const MOST_RUNS: usize = 256;
 
 /// For each replica, the rounds in which it signed something while a fault excused it.
@@ -61,8 +61,9 @@ impl Model {
         // Whoever holds a key can sign for any round.
         let liars = self.state.lies.note(replica, round) | self.state.compromised;
         if liars.len() > self.params().f() {
-            // A replica that lost its store begins again in round 1, so many liars may sign for an old round.
-            // If all the others have finalized that round, this matters only if the liars alone are a quorum.
+            // A replica that lost its store begins again in round 1, so many liars may sign for an
+            // old round. If all the others have finalized that round, this matters only if the
+            // liars alone are a quorum.
             let mut others = (self.params().replicas() - liars).iter();
             let is_open = others.any(|other| self.tree(other).tip.round < round);
             self.state.was_ever_beyond_f |= is_open || liars.len() >= self.quorum();

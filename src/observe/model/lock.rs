@@ -1,5 +1,5 @@
-//! How a block's lock stands at one replica: the votes that it went by, and what the true rule makes
-//! of them. Screens and explanations all read a lock through this, so they cannot disagree.
+//! How a block's lock stands at one replica: the votes that it went by, and what the true rule
+//! makes of them. Screens and explanations all read a lock through this, so they cannot disagree.
 
 use super::Model;
 use super::tree::{BlockView, RoundView};
@@ -104,8 +104,8 @@ impl LockReading {
         count.voters.len() > self.bound
     }
 
-    /// The count that unlocked the block, or that comes nearest while it is not unlocked. There is none
-    /// if the block was unlocked without any count passing.
+    /// The count that unlocked the block, or that comes nearest while it is not unlocked. There is
+    /// none if the block was unlocked without any count passing.
     pub fn deciding_count(&self) -> Option<&LockCount> {
         match (self.by_true_rule, self.claimed) {
             (Some(condition), _) => self.weakest(condition),
@@ -142,20 +142,23 @@ impl LockReading {
 }
 
 impl Model {
-    /// How the lock of `block` stands in one replica's `view` of its round, if the protocol has locks.
+    /// How the lock of `block` stands in one replica's `view` of its round, if the protocol has
+    /// locks.
     pub fn lock(&self, view: &RoundView, block: &BlockView) -> Option<LockReading> {
         let claimed = block.unlocked.map(|(condition, _)| condition);
         let cluster = (self.protocol(), self.params());
         let votes = view.lock_votes(block, self.tables().support_vote()?);
         let mut reading = LockReading::new(cluster, block.id, votes, claimed)?;
-        // Recordings of the first release hold no proofs, and a proof from the store was never heard.
+        // Recordings of the first release hold no proofs, and a proof from the store was never
+        // heard.
         if reading.source == LockSource::Heard && self.run.options.sabotage.is_none() {
             reading.by_true_rule = reading.by_true_rule.or(claimed);
         }
         Some(reading)
     }
 
-    /// How the lock of `block` stands by all the votes in `view`, whatever the replica has concluded.
+    /// How the lock of `block` stands by all the votes in `view`, whatever the replica has
+    /// concluded.
     pub fn lock_by_heard_votes(&self, view: &RoundView, block: BlockId) -> Option<LockReading> {
         let votes = (view.heard_support(self.tables().support_vote()?), LockSource::Heard);
         LockReading::new((self.protocol(), self.params()), block, votes, None)
@@ -163,7 +166,8 @@ impl Model {
 }
 
 impl RoundView {
-    /// The proof on which the replica unlocked `block`, or without one all the support that it has heard.
+    /// The proof on which the replica unlocked `block`, or without one all the support that it has
+    /// heard.
     fn lock_votes(
         &self,
         block: &BlockView,

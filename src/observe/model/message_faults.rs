@@ -1,5 +1,5 @@
-//! The faults on messages: which are *in reach*, so that they can hold the cluster up at present, and
-//! which have never matched a message.
+//! The faults on messages: which are *in reach*, so that they can hold the cluster up at present,
+//! and which have never matched a message.
 
 use serde::{Deserialize, Serialize};
 
@@ -36,7 +36,8 @@ impl MessageFaults {
         }
     }
 
-    /// Strikes off the faults that have matched this message. `in_force` are the faults that can have.
+    /// Strikes off the faults that have matched this message. `in_force` are the faults that can
+    /// have.
     pub(super) fn note_sending(&mut self, sending: &Sending, in_force: &[MessageFault]) {
         if sending.struck.is_empty() {
             return;
@@ -64,11 +65,12 @@ impl Model {
         unmatched.map(|action| action.named(self.params().n()).to_string())
     }
 
-    /// The faults that are in reach now, if they differ from [those last set](Self::faults_in_reach).
+    /// The faults that are in reach now, if they differ from [those last
+    /// set](Self::faults_in_reach).
     ///
-    /// A fault on some rounds is in reach from when the first of them is entered, until a later round is
-    /// final at `f + 1` correct replicas. Any `n - f` replicas then include one of those, and its
-    /// certificate gets past the fault.
+    /// A fault on some rounds is in reach from when the first of them is entered, until a later
+    /// round is final at `f + 1` correct replicas. Any `n - f` replicas then include one of those,
+    /// and its certificate gets past the fault.
     pub(in crate::observe) fn changed_faults_in_reach(&self) -> Option<Vec<MessageFault>> {
         let in_force = &self.state.conditions.on_messages;
         let known = self.faults_in_reach();

@@ -1,7 +1,8 @@
-//! What the events show to have happened: each replica's blocks, the messages and the faults. Nothing
-//! here judges or measures the run.
+//! What the events show to have happened: each replica's blocks, the messages and the faults.
+//! Nothing here judges or measures the run.
 //!
-//! This file has [`Model`] and its plain questions. The other files add the questions on their subjects.
+//! This file has [`Model`] and its plain questions. The other files add the questions on their
+//! subjects.
 
 mod apply;
 pub(crate) mod bounded;
@@ -117,7 +118,8 @@ impl Model {
         self.run.options.processing_of(&self.run.topology)
     }
 
-    /// How long modelled work can keep a message waiting. To the protocol that is part of its delay.
+    /// How long modelled work can keep a message waiting. To the protocol that is part of its
+    /// delay.
     pub fn processing_time(&self) -> Duration {
         if self.processing().is_some() {
             self.run.topology.processing_time()
@@ -126,8 +128,8 @@ impl Model {
         }
     }
 
-    /// The votes and certificates as the replicas count them, with any sabotage. Screens and sentences
-    /// use these to tell what happened. The monitors judge it without them.
+    /// The votes and certificates as the replicas count them, with any sabotage. Screens and
+    /// sentences use these to tell what happened. The monitors judge it without them.
     pub fn tables(&self) -> &Tables {
         &self.tables
     }

@@ -4,7 +4,8 @@ use super::{Model, ROUNDS_KEPT};
 use crate::consensus::{Rank, Ranking, Round};
 use crate::crypto::{ReplicaId, Signature};
 
-/// How many rounds' rankings are kept: those of a tree, and a margin of two for a beacon that is ahead.
+/// How many rounds' rankings are kept: those of a tree, and a margin of two for a beacon that is
+/// ahead.
 const RANKINGS_KEPT: usize = ROUNDS_KEPT + 2;
 
 impl Model {

@@ -1,4 +1,5 @@
-//! Starting the model in the middle of a run: from a keyframe, or where a recording's start was dropped.
+//! Starting the model in the middle of a run: from a keyframe, or where a recording's start was
+//! dropped.
 
 use super::flights::Flights;
 use super::interruptions::Interruptions;
@@ -34,7 +35,8 @@ impl Model {
         self.flights.apply(event);
     }
 
-    /// Whether a model that was read from a keyframe fits its cluster and the limits on times and rounds.
+    /// Whether a model that was read from a keyframe fits its cluster and the limits on times and
+    /// rounds.
     pub(in crate::observe) fn is_sound(&self) -> bool {
         let state = &self.state;
         let members = self.params().replicas();

@@ -83,7 +83,8 @@ pub struct HeldCertificate {
     pub finalizes: Option<(Round, Path)>,
     /// Whose votes for its own block it holds, indexed by [`VoteKind`].
     pub signers: [ReplicaSet; 3],
-    /// Its unlock proof in order, if that has votes for rivals of its block. Otherwise this is empty.
+    /// Its unlock proof in order, if that has votes for rivals of its block. Otherwise this is
+    /// empty.
     mixed_support: Vec<(BlockId, ReplicaSet)>,
 }
 
@@ -94,7 +95,8 @@ impl HeldCertificate {
             signers[votes.kind as usize] |= votes.replicas & members;
         }
         let mut mixed_support = Vec::new();
-        // A certificate holds votes for a rival only as support, so their kind is that of all support.
+        // A certificate holds votes for a rival only as support, so their kind is that of all
+        // support.
         if let Some(for_rival) = adoption.votes.iter().find(|votes| votes.rival.is_some()) {
             let proof = adoption.votes.iter().filter(|votes| votes.kind == for_rival.kind);
             let support = proof
@@ -109,8 +111,8 @@ impl HeldCertificate {
         row.signers(|kind| self.signers[kind as usize])
     }
 
-    /// Its support for each block, given that it is the certificate of `block` and that votes of `kind`
-    /// are support.
+    /// Its support for each block, given that it is the certificate of `block` and that votes of
+    /// `kind` are support.
     pub fn support(&self, block: BlockId, kind: VoteKind) -> Vec<(BlockId, ReplicaSet)> {
         if self.mixed_support.is_empty() {
             vec![(block, self.signers[kind as usize])]

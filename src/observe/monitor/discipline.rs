@@ -14,9 +14,11 @@ use crate::consensus::{BlockId, Params, Timeouts, VoteKind};
 pub struct Discipline {
     /// Whether a replica may vote for only one real block in a round.
     pub has_one_vote_a_round: bool,
-    /// Whether a vote of this kind for this block breaks any further duty, given what was signed in its round.
+    /// Whether a vote of this kind for this block breaks any further duty, given what was signed in
+    /// its round.
     pub forbids: fn(&Signed, VoteKind, BlockId) -> bool,
-    /// How many correct replicas on good links it takes for progress to be promised, while at most `f` lie.
+    /// How many correct replicas on good links it takes for progress to be promised, while at most
+    /// `f` lie.
     pub needed_for_progress: fn(Params, Leaders) -> usize,
     /// The most deltas that faulty leaders and timeouts can keep the cluster from finalizing, given
     /// the timeouts that the protocol states.

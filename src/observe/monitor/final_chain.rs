@@ -171,7 +171,8 @@ impl FinalChain {
         self.add(shown_by, block, Some(parent)).err().map(|clash| (shown_by, clash))
     }
 
-    /// Adds a finalized block with all its known ancestors, or changes nothing if one of them clashes.
+    /// Adds a finalized block with all its known ancestors, or changes nothing if one of them
+    /// clashes.
     pub fn add(
         &mut self,
         shown_by: ReplicaId,

@@ -20,11 +20,11 @@ use crate::observe::model::interruptions::Pause;
 /// Added to the patience over TCP, since a busy machine is not a protocol bug.
 const TCP_EXTRA_PATIENCE: Duration = Duration::from_secs(20);
 
-/// With a beacon or an adaptive bound, the patience allows this many times as long for bad rounds. A
-/// beacon gives honest leaders only by chance, and adapting takes rounds of its own.
+/// With a beacon or an adaptive bound, the patience allows this many times as long for bad rounds.
+/// A beacon gives honest leaders only by chance, and adapting takes rounds of its own.
 const BAD_ROUNDS_FACTOR: u32 = 8;
-/// The deltas allowed for fetching a block from one peer, which is asked twice and has `2 * delta` to
-/// answer each time.
+/// The deltas allowed for fetching a block from one peer, which is asked twice and has `2 * delta`
+/// to answer each time.
 const FETCH_DELTAS_PER_PEER: u32 = 2 * 2;
 
 /// A replica that stood still although progress was promised.
@@ -111,8 +111,8 @@ impl Liveness {
         }
     }
 
-    /// Keeps a `pause` from counting as a wait. A failure that was found since it began is withdrawn,
-    /// because a replica can report its pause only afterwards.
+    /// Keeps a `pause` from counting as a wait. A failure that was found since it began is
+    /// withdrawn, because a replica can report its pause only afterwards.
     pub(in crate::observe) fn excuse_pause(&mut self, model: &Model, pause: Pause) {
         self.excuse_until(model, pause.end());
         if self.failure.is_some_and(|failure| failure.at > pause.at) {
@@ -120,8 +120,8 @@ impl Liveness {
         }
     }
 
-    /// Looks for a replica that is owed progress and has waited for longer than the patience. Only the
-    /// first such failure is recorded and returned.
+    /// Looks for a replica that is owed progress and has waited for longer than the patience. Only
+    /// the first such failure is recorded and returned.
     pub(in crate::observe) fn check(&mut self, model: &Model, is_safe: bool) -> Option<Failure> {
         let at = model.now();
         self.next_check = at.saturating_add(model.run().topology.delta);
@@ -162,7 +162,8 @@ pub fn patience(model: &Model) -> Duration {
     let bad_rounds = model.protocol().definition().deltas_to_recover(topology.params);
     let fetching = FETCH_DELTAS_PER_PEER * topology.params.n() as u32;
     let factor = if topology.has_beacon || topology.adapts_delta { BAD_ROUNDS_FACTOR } else { 1 };
-    // `bad_rounds` covers at least two rounds, and a schedule can put off good leaders for all its length.
+    // `bad_rounds` covers at least two rounds, and a schedule can put off good leaders for all its
+    // length.
     let factor = factor + topology.leader_schedule.len().div_ceil(2) as u32;
     let resends = 2 * longest_resend_pause(delta) + back_off;
     resends + delta * (factor * bad_rounds + fetching) + over_tcp(model, TCP_EXTRA_PATIENCE)

@@ -1,8 +1,8 @@
 //! Whether the protocol owes progress under the faults in force, and to which replicas.
 //!
 //! Progress is promised while enough replicas are honest, running, and joined by links that lose
-//! nothing and keep within `delta`. The protocol says how many are enough, and most say `n - f`. With a
-//! schedule of leaders, it must also have such replicas lead.
+//! nothing and keep within `delta`. The protocol says how many are enough, and most say `n - f`.
+//! With a schedule of leaders, it must also have such replicas lead.
 
 use std::collections::BTreeSet;
 
@@ -80,8 +80,8 @@ fn core_with_leaders(
     Ok(None)
 }
 
-/// The replicas that may sign two blocks in a round, or may have in one that is still open. One that
-/// has lost its store can do so too.
+/// The replicas that may sign two blocks in a round, or may have in one that is still open. One
+/// that has lost its store can do so too.
 pub fn possible_equivocators(model: &Model) -> ReplicaSet {
     let faults = model.conditions();
     let liars = faults.behaving(Behaviour::Equivocate) | faults.twinned | model.compromised();
@@ -99,9 +99,9 @@ pub fn needed_for_progress(model: &Model) -> usize {
     (model.protocol().definition().discipline.needed_for_progress)(model.params(), leaders)
 }
 
-/// How many leaders in a row may fail while the cluster goes on, or `None` if it is not expected to go
-/// on. It is expected to while it has a quorum on good links and correct leaders. That can be so without
-/// a promise, for example if `f` is set low.
+/// How many leaders in a row may fail while the cluster goes on, or `None` if it is not expected to
+/// go on. It is expected to while it has a quorum on good links and correct leaders. That can be so
+/// without a promise, for example if `f` is set low.
 pub(super) fn failing_leaders(model: &Model, promise: ProgressPromise) -> Option<usize> {
     let params = model.params();
     let connected = match promise {
@@ -116,9 +116,9 @@ pub(super) fn failing_leaders(model: &Model, promise: ProgressPromise) -> Option
     Some(longest_bad_stretch(model, good)?.max(params.n() - good.len()).max(params.f()))
 }
 
-/// Finalizing a block takes a number of `good` leaders in a row. This gives the longest gap between two
-/// such rows, as a multiple of their length, or `None` if there is no such row. A beacon's order is taken
-/// to be the rotation.
+/// Finalizing a block takes a number of `good` leaders in a row. This gives the longest gap between
+/// two such rows, as a multiple of their length, or `None` if there is no such row. A beacon's
+/// order is taken to be the rotation.
 fn longest_bad_stretch(model: &Model, good: ReplicaSet) -> Option<usize> {
     let topology = &model.run().topology;
     let rotation = Vec::from_iter(topology.params.replicas().iter());

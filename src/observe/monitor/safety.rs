@@ -1,7 +1,9 @@
-//! The safety monitor. It compares what the replicas say is finalized, and what each says it signed.
+//! The safety monitor. It compares what the replicas say is finalized, and what each says it
+//! signed.
 //!
 //! Until there is a fork, every replica's blocks and certificates go into one chain. After that the
-//! chain takes only what honest replicas finalize, so that the fork can be named between two of them.
+//! chain takes only what honest replicas finalize, so that the fork can be named between two of
+//! them.
 
 use serde::{Deserialize, Serialize};
 

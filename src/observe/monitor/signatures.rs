@@ -45,7 +45,8 @@ impl Signatures {
         self.replicas.len() == n
     }
 
-    /// Notes a vote, or with no `kind` a proposal, and says whether it conflicts with an earlier one.
+    /// Notes a vote, or with no `kind` a proposal, and says whether it conflicts with an earlier
+    /// one.
     pub fn conflicts(
         &mut self,
         discipline: &Discipline,
@@ -58,8 +59,8 @@ impl Signatures {
             self.uncompared = Some(RoundRange::around(self.uncompared, block.round));
             return false;
         }
-        // The order of its votes is known only if it was watched when the round began, which an operator
-        // who attaches in the middle has not done.
+        // The order of its votes is known only if it was watched when the round began, which an
+        // operator who attaches in the middle has not done.
         let is_watched = block.round <= 1 || history.rounds.contains_key(&(block.round - 1));
         let signed = history.rounds.entry(block.round).or_default();
         let conflicts = match kind {
@@ -95,7 +96,8 @@ mod tests {
     use crate::crypto::Hash;
     use VoteKind::{Fast, Notarize};
 
-    /// Whether the last of these votes conflicts. Each has a round and a kind, and is for a block or for nil.
+    /// Whether the last of these votes conflicts. Each has a round and a kind, and is for a block
+    /// or for nil.
     fn ends_in_conflict(protocol: Protocol, votes: &[(Round, VoteKind, bool)]) -> bool {
         let discipline = &protocol.definition().discipline;
         let mut signatures = Signatures::new(1, discipline);

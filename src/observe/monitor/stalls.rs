@@ -1,5 +1,6 @@
-//! Whether the cluster or a replica has waited for a block for longer than is usual. Such a wait is a
-//! stall. It is shown and bears on the verdict long before the liveness monitor calls it a failure.
+//! Whether the cluster or a replica has waited for a block for longer than is usual. Such a wait is
+//! a stall. It is shown and bears on the verdict long before the liveness monitor calls it a
+//! failure.
 
 use std::time::Duration;
 
@@ -10,7 +11,8 @@ use crate::consensus::Time;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::Model;
 
-/// Added to the wait that counts as a stall in a verdict over TCP, since a busy machine is not a protocol bug.
+/// Added to the wait that counts as a stall in a verdict over TCP, since a busy machine is not a
+/// protocol bug.
 const TCP_EXTRA_WAIT: Duration = Duration::from_secs(1);
 
 /// A wait this many times longer than any before it is a stall, however large `delta` is.
@@ -48,9 +50,9 @@ impl<'a> Stalls<'a> {
         }
     }
 
-    /// The longest wait for a block that does not count as a stall, if this many leaders in a row may
-    /// fail. If the cluster has come out of a longer wait under the same faults, 1.5 times that wait is
-    /// usual too, up to the patience.
+    /// The longest wait for a block that does not count as a stall, if this many leaders in a row
+    /// may fail. If the cluster has come out of a longer wait under the same faults, 1.5 times that
+    /// wait is usual too, up to the patience.
     fn longest_usual_wait(&self, failing_leaders: Option<usize>) -> Duration {
         let delta =
             self.model.delta() * self.model.protocol().definition().discipline.usual_wait_factor;
@@ -116,7 +118,8 @@ impl<'a> Stalls<'a> {
         self.model.now().saturating_sub(since)
     }
 
-    /// Whether messages that were sent under a delay which has since been lifted can still be in flight.
+    /// Whether messages that were sent under a delay which has since been lifted can still be in
+    /// flight.
     pub fn has_delayed_messages(&self) -> bool {
         let delay = self.model.run().topology.network.longest_delay();
         self.model.compromised().is_empty()
@@ -130,7 +133,8 @@ impl<'a> Stalls<'a> {
         since.saturating_add(patience(self.model))
     }
 
-    /// The honest, running replicas that have stood still unusually long, and are not owed progress.
+    /// The honest, running replicas that have stood still unusually long, and are not owed
+    /// progress.
     pub fn left_behind(&self) -> ReplicaSet {
         let usual = self.longest_usual_wait_of_replica();
         let stands_still = |&id: &ReplicaId| {

@@ -7,7 +7,8 @@ use super::safety::Safety;
 use crate::event::run::Mode;
 use crate::observe::model::Model;
 
-/// For how many `delta` after a fork the run goes on, to see whether honest replicas come to differ.
+/// For how many `delta` after a fork the run goes on, to see whether honest replicas come to
+/// differ.
 const DELTAS_TO_UNFOLD: u32 = 16;
 
 /// What the safety monitor concludes about a run.

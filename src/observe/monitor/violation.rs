@@ -39,7 +39,8 @@ impl Side {
     }
 }
 
-/// Two finalized blocks that are not on one chain. The first is not of a later round than the second.
+/// Two finalized blocks that are not on one chain. The first is not of a later round than the
+/// second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fork {
     /// When the fork was seen.
@@ -57,7 +58,8 @@ impl Fork {
         Self { sides: self.sides.map(|side| Side { letter: None, ..side }), ..self }
     }
 
-    /// Whether two honest replicas have each finalized their side, which is the worst that can be shown.
+    /// Whether two honest replicas have each finalized their side, which is the worst that can be
+    /// shown.
     pub fn divides_the_honest(&self) -> bool {
         let [first, second] = self.sides;
         first.replica != second.replica
@@ -95,14 +97,16 @@ impl fmt::Display for Fork {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Violation {
     Fork(Fork),
-    /// A replica finalized a block of this round that is not a child of the one it finalized before.
+    /// A replica finalized a block of this round that is not a child of the one it finalized
+    /// before.
     BrokenChain(ReplicaId, Round),
     /// A replica with no fault to excuse it signed conflicting messages.
     DoubleSigning(ReplicaId, Round),
 }
 
 impl Violation {
-    /// The sentence that names blocks by their hashes alone, which is how scripts know it from reports.
+    /// The sentence that names blocks by their hashes alone, which is how scripts know it from
+    /// reports.
     pub fn with_hashes_only(self) -> String {
         match self {
             Self::Fork(fork) => fork.without_letters().to_string(),

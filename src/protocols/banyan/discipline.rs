@@ -1,4 +1,5 @@
-//! What the monitors hold a Banyan replica to. It is written from the paper, and uses none of the rules.
+//! What the monitors hold a Banyan replica to. It is written from the paper, and uses none of the
+//! rules.
 
 use crate::consensus::{BlockId, Params, Timeouts, VoteKind};
 use crate::protocols::interface::discipline::{Discipline, Signed, all_but_f};
@@ -24,9 +25,9 @@ pub fn is_second_fast_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> b
     kind == VoteKind::Fast && signed.fast_vote.is_some_and(|first| first != block)
 }
 
-/// Faulty leaders can spoil `f` rounds in a row, and the round under way and the one that finalizes make
-/// two more. Each can wait for `f` faulty ranks before an honest one, and gets ten more deltas for the
-/// block, its fetching, the votes and a resend.
+/// Faulty leaders can spoil `f` rounds in a row, and the round under way and the one that finalizes
+/// make two more. Each can wait for `f` faulty ranks before an honest one, and gets ten more deltas
+/// for the block, its fetching, the votes and a resend.
 pub fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let f = params.f() as u32;
     let rounds = f + 2;

@@ -5,12 +5,14 @@ use crate::crypto::ReplicaId;
 use crate::protocols::interface::latency::{Limit, Timing};
 
 pub fn at_leader(timing: &Timing<'_>, leader: ReplicaId) -> Limit {
-    // For a protocol without a fast path, the limit says what Banyan's would take on the same network.
+    // For a protocol without a fast path, the limit says what Banyan's would take on the same
+    // network.
     let fast_quorum = timing.threshold(Proves::FAST).unwrap_or(timing.params.fast_quorum());
     let quorum = timing.quorum();
     let slow_quorum = timing.threshold(Proves::SLOW).unwrap_or(quorum);
 
-    // A replica sends its finalization vote once it has both the block and a quorum of votes for it.
+    // A replica sends its finalization vote once it has both the block and a quorum of votes for
+    // it.
     let leaves_round =
         |replica| timing.votes(quorum, leader, replica).max(timing.block(leader, replica));
     Limit {

@@ -1,8 +1,8 @@
 //! Banyan's rules, one function each, in the order of the paper's Algorithms 1 and 2.
 //!
-//! Safety rests on three duties. A replica casts at most one fast vote a round. It casts a finalization
-//! vote only on leaving a round in which it voted for no other block. And it votes only for children
-//! of blocks that are notarized and unlocked.
+//! Safety rests on three duties. A replica casts at most one fast vote a round. It casts a
+//! finalization vote only on leaving a round in which it voted for no other block. And it votes
+//! only for children of blocks that are notarized and unlocked.
 
 use super::tables;
 use crate::consensus::rules::{
@@ -48,7 +48,8 @@ pub fn all() -> Rules {
 /// Lines 23 to 31: when its turn comes, a replica extends the block on which it entered the round.
 pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     let rank = known.own_rank()?;
-    // A leader's block is also its first vote (line 28), so a leader that has voted can no longer propose.
+    // A leader's block is also its first vote (line 28), so a leader that has voted can no longer
+    // propose.
     if rank == 0 && has_voted(known) {
         return None;
     }
@@ -57,7 +58,8 @@ pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     Some(Proposal { due, parent, height: known.round(), rank })
 }
 
-/// Lines 33 to 42: a replica votes for each valid block of the lowest rank, the first time with a fast vote.
+/// Lines 33 to 42: a replica votes for each valid block of the lowest rank, the first time with a
+/// fast vote.
 pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     let kind = if has_voted(known) { VoteKind::Notarize } else { VoteKind::Fast };
     vote_for_lowest_rank(known, kind)
@@ -81,7 +83,8 @@ pub fn unlock(known: &Knowledge<'_>, voted_for: BlockId) -> Vec<Act> {
     locked.filter(|block| known.is_unlocked(block.id)).map(|block| Act::Unlock(block.id)).collect()
 }
 
-/// Lines 48 to 54: once it has cast its fast vote, a replica leaves on a notarized and unlocked block.
+/// Lines 48 to 54: once it has cast its fast vote, a replica leaves on a notarized and unlocked
+/// block.
 pub fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
     if !has_voted(known) {
         return None;
@@ -99,7 +102,8 @@ pub fn finalize_slow(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     known.certify_if_met(block, Proves::SLOW)
 }
 
-/// Not in the paper: a replica waits only `delta` for the payload of a notarized and unlocked block.
+/// Not in the paper: a replica waits only `delta` for the payload of a notarized and unlocked
+/// block.
 ///
 /// Otherwise a proposer could cost the next leader its turn by withholding the payload. The block's
 /// honest voters have it, so it can be fetched later.
@@ -140,8 +144,8 @@ pub fn valid_blocks<'a>(known: &Knowledge<'a>) -> impl Iterator<Item = &'a Candi
     known.candidates().iter().filter(|candidate| is_valid(known, candidate))
 }
 
-/// Lines 33 to 37: passes on and votes for a valid block of the lowest rank that lacks this replica's
-/// vote, once that rank's turn has come.
+/// Lines 33 to 37: passes on and votes for a valid block of the lowest rank that lacks this
+/// replica's vote, once that rank's turn has come.
 pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Reaction> {
     let mut blocks = valid_blocks(known).map(|candidate| candidate.id).peekable();
     let lowest = blocks.peek()?.rank;
@@ -150,13 +154,14 @@ pub fn vote_for_lowest_rank(known: &Knowledge<'_>, kind: VoteKind) -> Option<Rea
     Some(known.at(known.turn_of(lowest), || vec![Act::Relay(block), Act::vote(kind, block)]))
 }
 
-/// Lines 50 to 54: leaves the round on a valid block that has its certificate, with a finalization vote
-/// if the replica voted for no other block.
+/// Lines 50 to 54: leaves the round on a valid block that has its certificate, with a finalization
+/// vote if the replica voted for no other block.
 pub fn leave_on_certified_block(known: &Knowledge<'_>) -> Option<Reaction> {
     let certificate = valid_blocks(known).find_map(|candidate| candidate.certificate.clone())?;
     let block = certificate.block;
     let enter = Act::Enter(certificate);
-    // The vote is stored after the entry, so that a restart cannot find it in a round that is still open.
+    // The vote is stored after the entry, so that a restart cannot find it in a round that is still
+    // open.
     let acts = if known.current.blocks_voted_for().all(|voted| voted == block) {
         vec![Act::Keep(block), enter, Act::vote(VoteKind::Finalize, block)]
     } else {

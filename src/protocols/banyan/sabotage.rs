@@ -42,8 +42,8 @@ pub fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {
     }
 }
 
-/// The paper's rule, whose second condition leaves out only the leader's block with the most support.
-/// Of several such blocks it leaves out the last listed.
+/// The paper's rule, whose second condition leaves out only the leader's block with the most
+/// support. Of several such blocks it leaves out the last listed.
 pub fn printed_unlock(support: &Support, block: BlockId, threshold: usize) -> Option<Condition> {
     if condition_one(support, block, threshold) {
         return Some(Condition::One);

@@ -16,7 +16,8 @@ pub const FAST_VOTE: VoteRow = VoteRow {
 };
 
 /// A replica can vote for many blocks of a round. An honest rank has one block, and each of the `f`
-/// Byzantine ranks at most one from each peer. Another `n` leave room for those that certificates name.
+/// Byzantine ranks at most one from each peer. Another `n` leave room for those that certificates
+/// name.
 pub const NOTARIZATION_VOTE: VoteRow = VoteRow {
     name: "notarization vote",
     kind: VoteKind::Notarize,

@@ -1,11 +1,14 @@
-//! The unlock rule: when fast votes prove that no *other* block of a round was finalized by the fast path.
+//! The unlock rule: when fast votes prove that no *other* block of a round was finalized by the
+//! fast path.
 //!
-//! This is the paper's definition of unlocked blocks in section 7, with its second condition mended.
-//! A replica *supports* the block that it cast a fast vote for, and the threshold is `f + p + 1`.
+//! This is the paper's definition of unlocked blocks in section 7, with its second condition
+//! mended. A replica *supports* the block that it cast a fast vote for, and the threshold is
+//! `f + p + 1`.
 //!
-//! It is safe, since if `x` was finalized fast, at most `f + p` replicas ever support anything else.
-//! It is live, since once every honest replica has cast its fast vote, some block that all of them hold
-//! is unlocked. And more votes never lock a block again, so a proof is judged by its own contents alone.
+//! It is safe, since if `x` was finalized fast, at most `f + p` replicas ever support anything
+//! else. It is live, since once every honest replica has cast its fast vote, some block that all of
+//! them hold is unlocked. And more votes never lock a block again, so a proof is judged by its own
+//! contents alone.
 
 use crate::consensus::tables::Support;
 use crate::consensus::{BlockId, Condition};

@@ -64,7 +64,8 @@ pub fn went_fast(story: &Story<'_>) -> String {
     )
 }
 
-/// What lets the fast path do without some replicas. That is `p`, unless a variant or a sabotage changes its quorum.
+/// What lets the fast path do without some replicas. That is `p`, unless a variant or a sabotage
+/// changes its quorum.
 pub fn slack(story: &Story<'_>) -> String {
     let params = story.observed.params();
     if story.threshold(Proves::FAST) == params.fast_quorum() {

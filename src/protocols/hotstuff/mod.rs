@@ -4,7 +4,8 @@
 //!
 //! - Votes go to the next leader alone.
 //! - The best block is the one of the latest round.
-//! - A replica votes for children of blocks that are no older than the newest parent of a notarized block.
+//! - A replica votes for children of blocks that are no older than the newest parent of a notarized
+//!   block.
 //! - Three notarized blocks of consecutive rounds finalize the first.
 
 use std::time::Duration;

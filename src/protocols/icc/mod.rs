@@ -1,9 +1,10 @@
 //! Internet Computer Consensus (ICC), as section 4 of the Banyan paper gives it.
 //!
-//! ICC is Banyan's slow path alone, with the same quorum. So this folder starts from Banyan's definition
-//! and takes the fast path out:
+//! ICC is Banyan's slow path alone, with the same quorum. So this folder starts from Banyan's
+//! definition and takes the fast path out:
 //!
-//! - Every vote for a block is a notarization vote, and a leader's signature on its block is no vote.
+//! - Every vote for a block is a notarization vote, and a leader's signature on its block is no
+//!   vote.
 //! - Blocks need no unlocking, so a notarization is all that it takes to leave a round.
 //! - A replica need not have voted before it leaves.
 

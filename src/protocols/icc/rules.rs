@@ -39,7 +39,8 @@ pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
     vote_for_lowest_rank(known, VoteKind::Notarize)
 }
 
-/// A quorum of votes notarizes a block. With no unlocking to wait for, that makes its certificate at once.
+/// A quorum of votes notarizes a block. With no unlocking to wait for, that makes its certificate
+/// at once.
 pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     match known.certificate_of(block) {
         Some(_) => Vec::new(),

@@ -9,8 +9,8 @@ use crate::consensus::rules::Rules;
 
 /// The three ways in which the protocols get past a bad leader and come to a final block.
 ///
-/// Code outside `protocols/` asks the tables and the rules where they have the answer. It asks for the
-/// family only where it relies on how the whole family works.
+/// Code outside `protocols/` asks the tables and the rules where they have the answer. It asks for
+/// the family only where it relies on how the whole family works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     /// Every replica has a rank in each round, and the next rank steps in for a late one. So every
@@ -27,8 +27,8 @@ pub enum Family {
 /// How many replicas a protocol needs for its faults.
 #[derive(Clone, Copy)]
 pub enum Sizes {
-    /// A cluster is described by `n`, `f` and `p`. A protocol without a fast path may say this too, so
-    /// that it is compared with one that has it at the same sizes.
+    /// A cluster is described by `n`, `f` and `p`. A protocol without a fast path may say this too,
+    /// so that it is compared with one that has it at the same sizes.
     WithP {
         /// The most Byzantine replicas that it tolerates, given `n` and `p`.
         largest_f: fn(usize, usize) -> usize,
@@ -52,7 +52,8 @@ impl Sizes {
     }
 }
 
-/// One protocol. It is plain data, so a variant starts from another's definition and changes a part.
+/// One protocol. It is plain data, so a variant starts from another's definition and changes a
+/// part.
 pub struct Definition {
     /// Its name in titles and sentences.
     pub name: &'static str,
@@ -70,13 +71,14 @@ pub struct Definition {
     pub discipline: Discipline,
     /// Its latency in closed form.
     pub latency: LatencyRule,
-    /// Its own rules that can be broken on purpose. Those that all protocols share are added to these.
+    /// Its own rules that can be broken on purpose. Those that all protocols share are added to
+    /// these.
     pub flaws: Vec<Flaw>,
     /// How the dashboard explains its rounds.
     pub words: Words,
     /// How many times longer than usual the search for violations stays hostile. A protocol that
-    /// takes more rounds to finalize needs longer to fork. It is a setting of the search, and does not
-    /// follow from the timeouts.
+    /// takes more rounds to finalize needs longer to fork. It is a setting of the search, and does
+    /// not follow from the timeouts.
     pub hostile_phase_factor: u32,
 }
 

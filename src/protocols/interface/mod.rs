@@ -1,8 +1,9 @@
 //! What a protocol's folder must supply: a [`Definition`], and the parts that it is made of.
 //!
-//! The monitors, the sentences and the predictions each define the part that they ask for, since they
-//! come before the protocols. Those names are gathered here. The parts that a replica runs are in
-//! [`consensus::rules`](crate::consensus::rules) and [`consensus::tables`](crate::consensus::tables).
+//! The monitors, the sentences and the predictions each define the part that they ask for, since
+//! they come before the protocols. Those names are gathered here. The parts that a replica runs are
+//! in [`consensus::rules`](crate::consensus::rules) and
+//! [`consensus::tables`](crate::consensus::tables).
 
 mod definition;
 mod sabotage;

@@ -1,6 +1,8 @@
-//! Rules broken on purpose, to see what follows and to prove that the search for violations finds it.
+//! Rules broken on purpose, to see what follows and to prove that the search for violations finds
+//! it.
 //!
-//! This file has the flaws that every protocol can have. A protocol lists its own in its definition.
+//! This file has the flaws that every protocol can have. A protocol lists its own in its
+//! definition.
 
 use std::fmt;
 
@@ -14,7 +16,8 @@ use crate::protocols::Protocol;
 /// One way to break a protocol's rules.
 #[derive(Clone, Copy)]
 pub struct Flaw {
-    /// Its word after `--sabotage`. Several protocols may each have a flaw of the same name and harm.
+    /// Its word after `--sabotage`. Several protocols may each have a flaw of the same name and
+    /// harm.
     pub name: &'static str,
     /// One line about it, for `--help`.
     pub summary: &'static str,

@@ -1,16 +1,18 @@
 //! Minimmit (Chou, Lewis-Pye and O'Grady, arXiv 2508.10862), which has one vote and no slow path.
 //!
-//! It takes `n >= 5f + 1`, and crashes count towards `f`. `M = 2f + 1` votes notarize a block or skip a
-//! round, and `L = n - f` of the same votes finalize a block. It has the rules of the [`skipping`]
-//! family, where the leader's block is its vote, and these:
+//! It takes `n >= 5f + 1`, and crashes count towards `f`. `M = 2f + 1` votes notarize a block or
+//! skip a round, and `L = n - f` of the same votes finalize a block. It has the rules of the
+//! [`skipping`] family, where the leader's block is its vote, and these:
 //!
-//! - **Time out.** A replica that has not voted `2 * delta` after entering its round votes to skip it.
-//! - **Contradiction.** One that has voted for a block votes to skip the round once `M` replicas have
-//!   voted otherwise, which proves that the block cannot get `L` votes.
-//! - **Vote late.** One that sees a block notarized before it has cast any vote in that round votes for it.
+//! - **Time out.** A replica that has not voted `2 * delta` after entering its round votes to skip
+//!   it.
+//! - **Contradiction.** One that has voted for a block votes to skip the round once `M` replicas
+//!   have voted otherwise, which proves that the block cannot get `L` votes.
+//! - **Vote late.** One that sees a block notarized before it has cast any vote in that round votes
+//!   for it.
 //!
-//! `L` votes leave at most `2f` replicas that can vote otherwise, the liars among them. That is less than
-//! `M`, so a finalized round has no rival notarization and is never skipped.
+//! `L` votes leave at most `2f` replicas that can vote otherwise, the liars among them. That is
+//! less than `M`, so a finalized round has no rival notarization and is never skipped.
 
 pub mod discipline;
 pub mod rules;

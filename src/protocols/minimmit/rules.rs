@@ -71,7 +71,8 @@ pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Reaction> {
         .then(|| known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
 }
 
-/// A replica that voted for a block nullifies once `M` replicas have nullified or voted for another.
+/// A replica that voted for a block nullifies once `M` replicas have nullified or voted for
+/// another.
 pub fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Reaction> {
     nullify_if_opposed_by(known, small_quorum(known.params))
 }

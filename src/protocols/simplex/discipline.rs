@@ -1,5 +1,6 @@
-//! What the monitors hold a Simplex replica to: it votes for one block a round and for none after it has
-//! nullified the round, and never both finalizes and nullifies a round. It uses none of the rules.
+//! What the monitors hold a Simplex replica to: it votes for one block a round and for none after
+//! it has nullified the round, and never both finalizes and nullifies a round. It uses none of the
+//! rules.
 
 use crate::protocols::families::skipping::discipline::SHARED;
 use crate::protocols::interface::discipline::Discipline;

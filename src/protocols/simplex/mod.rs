@@ -1,13 +1,15 @@
-//! Simplex (Chan and Pass, TCC 2023), in the form that Commonware specifies, without stable leaders.
+//! Simplex (Chan and Pass, TCC 2023), in the form that Commonware specifies, without stable
+//! leaders.
 //!
-//! It takes `n >= 3f + 1`, and every certificate takes a quorum: `n` less the largest `f` that fits.
-//! It has the rules of the [`skipping`] family, where the leader's block is its notarization vote,
-//! and these:
+//! It takes `n >= 3f + 1`, and every certificate takes a quorum: `n` less the largest `f` that
+//! fits. It has the rules of the [`skipping`] family, where the leader's block is its notarization
+//! vote, and these:
 //!
-//! - **Nullify.** A replica votes to skip its round `2 * delta` after entering it if no block has come,
-//!   and after `3 * delta` in any case, even if it has voted. It does so at once if the leader does.
-//! - **Finalize.** On a notarization it sends a finalization vote, unless it has nullified that round or has
-//!   seen the leader sign two blocks.
+//! - **Nullify.** A replica votes to skip its round `2 * delta` after entering it if no block has
+//!   come, and after `3 * delta` in any case, even if it has voted. It does so at once if the
+//!   leader does.
+//! - **Finalize.** On a notarization it sends a finalization vote, unless it has nullified that
+//!   round or has seen the leader sign two blocks.
 //!
 //! No honest replica both nullifies and finalizes a round, so a finalized round is never skipped.
 
@@ -46,7 +48,8 @@ pub fn definition() -> Definition {
     }
 }
 
-/// The block goes out, a quorum of notarization votes reaches each replica, and a quorum of finalization votes comes back.
+/// The block goes out, a quorum of notarization votes reaches each replica, and a quorum of
+/// finalization votes comes back.
 pub fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
     timing.twice(timing.quorum(), leader)
 }

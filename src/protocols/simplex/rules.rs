@@ -9,8 +9,8 @@ use crate::consensus::{
 };
 use crate::protocols::families::skipping;
 
-/// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set lower,
-/// since two such quorums still share an honest replica.
+/// The most liars that `n` replicas tolerate. A quorum leaves out this many even if `f` is set
+/// lower, since two such quorums still share an honest replica.
 pub fn largest_f(n: usize) -> usize {
     n.saturating_sub(1) / 3
 }
@@ -77,8 +77,8 @@ pub fn first_edition(rules: &mut Rules) {
     }
 }
 
-/// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves the
-/// round before it sends a finalization vote, so this never follows one.
+/// A replica votes to skip its round when a timer fires, or when the leader has given up. It leaves
+/// the round before it sends a finalization vote, so this never follows one.
 pub fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.has_voted_for(nil) {
@@ -102,8 +102,8 @@ pub fn finalize(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Ac
     finalize_despite_nullify(known, certificate)
 }
 
-/// [`finalize`] without its check for a nullify vote: one finalization vote a round, and none if the leader
-/// signed two blocks. A sabotage runs this in its place.
+/// [`finalize`] without its check for a nullify vote: one finalization vote a round, and none if
+/// the leader signed two blocks. A sabotage runs this in its place.
 pub fn finalize_despite_nullify(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let block = certificate.block;
     let Some(own_votes) = known.own_votes(block.round) else { return Vec::new() };

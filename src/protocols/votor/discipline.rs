@@ -1,4 +1,5 @@
-//! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of the rules.
+//! What the monitors hold a Votor replica to. It is written from the white paper, and uses none of
+//! the rules.
 
 use crate::consensus::{BlockId, Params, VoteKind};
 use crate::protocols::families::skipping::discipline::{SHARED, deltas_to_recover};
@@ -13,7 +14,8 @@ pub const DISCIPLINE: Discipline = Discipline {
     },
     needed_for_progress: |params, leaders| match leaders {
         Leaders::SignOneBlock => three_fifths(params),
-        // Two blocks can split 60% so that neither fallback is safe. The round then waits for more votes.
+        // Two blocks can split 60% so that neither fallback is safe. The round then waits for more
+        // votes.
         Leaders::MayEquivocate => all_but_f(params, leaders),
     },
     deltas_to_recover: |params, timeouts| {
@@ -32,7 +34,8 @@ pub fn is_second_first_vote(signed: &Signed, kind: VoteKind, block: BlockId) -> 
     kind == VoteKind::Fast && signed.fast_vote.is_some_and(|first| first != block)
 }
 
-/// A fallback vote is for something else than the replica's first vote. Fallback votes travel as notarization votes.
+/// A fallback vote is for something else than the replica's first vote. Fallback votes travel as
+/// notarization votes.
 pub fn is_fallback_for_own_choice(signed: &Signed, kind: VoteKind, block: BlockId) -> bool {
     kind == VoteKind::Notarize && signed.fast_vote == Some(block)
 }

@@ -1,21 +1,24 @@
-//! Votor, the voting part of Alpenglow (Kniep, Sliwinski and Wattenhofer, white paper 1.1), with equal
-//! stake and windows of one slot. A slot is a round here.
+//! Votor, the voting part of Alpenglow (Kniep, Sliwinski and Wattenhofer, white paper 1.1), with
+//! equal stake and windows of one slot. A slot is a round here.
 //!
-//! Fewer than a fifth of the replicas may be Byzantine, and it goes on while 60% vote. A replica's first
-//! vote of a round is *notar* for a block or *skip*. It has the rules of the [`skipping`] family, and these:
+//! Fewer than a fifth of the replicas may be Byzantine, and it goes on while 60% vote. A replica's
+//! first vote of a round is *notar* for a block or *skip*. It has the rules of the [`skipping`]
+//! family, and these:
 //!
 //! - **Time out.** A replica that has not voted `2 * delta` after entering its round votes skip.
-//! - **Safe to notar.** One that voted otherwise sends *notar-fallback* for a block with 40% of the notar
-//!   votes, or with 20% if the skip votes bring that to 60%.
-//! - **Safe to skip.** One that voted notar sends *skip-fallback* once 40% of the first votes are not for
-//!   the strongest block.
-//! - **Final.** One whose only vote was notar for a block sends *final* once 60% voted notar for it.
-//! - **Vote late.** One that gets a block's certificate before it has voted in that round votes notar for it.
-//!   The white paper lacks this, since there a replica stays in a slot until it has voted.
+//! - **Safe to notar.** One that voted otherwise sends *notar-fallback* for a block with 40% of the
+//!   notar votes, or with 20% if the skip votes bring that to 60%.
+//! - **Safe to skip.** One that voted notar sends *skip-fallback* once 40% of the first votes are
+//!   not for the strongest block.
+//! - **Final.** One whose only vote was notar for a block sends *final* once 60% voted notar for
+//!   it.
+//! - **Vote late.** One that gets a block's certificate before it has voted in that round votes
+//!   notar for it. The white paper lacks this, since there a replica stays in a slot until it has
+//!   voted.
 //!
-//! 80% of notar votes finalize a block in two steps, and 60% of final votes in three. 60% of notar and
-//! notar-fallback votes let a block be extended, and 60% of skip and skip-fallback votes skip the round.
-//! Either fallback proves that no other block got 80%.
+//! 80% of notar votes finalize a block in two steps, and 60% of final votes in three. 60% of notar
+//! and notar-fallback votes let a block be extended, and 60% of skip and skip-fallback votes skip
+//! the round. Either fallback proves that no other block got 80%.
 
 pub mod discipline;
 pub mod rules;

@@ -1,8 +1,8 @@
 //! Votor's own rules, one function each.
 //!
-//! The white paper's flags follow from a replica's votes in a round: `voted` is any first vote, `bad` is a
-//! skip or fallback vote, and `over` is a final vote. A final vote is cast only after leaving the round,
-//! and fallback votes only in it, so none follows `over`.
+//! The white paper's flags follow from a replica's votes in a round: `voted` is any first vote,
+//! `bad` is a skip or fallback vote, and `over` is a final vote. A final vote is cast only after
+//! leaving the round, and fallback votes only in it, so none follows `over`.
 
 use std::sync::Arc;
 
@@ -36,22 +36,24 @@ pub fn all() -> Rules {
     rules
 }
 
-/// The first edition waits as long as the white paper, whose blocks take two hops. Its adaptive bound
-/// allows for only `f` dead leaders in a row.
+/// The first edition waits as long as the white paper, whose blocks take two hops. Its adaptive
+/// bound allows for only `f` dead leaders in a row.
 pub fn first_edition(rules: &mut Rules) {
     rules.timeouts = timeouts(2);
     rules.most_unfinalized_rounds =
         |params, has_beacon| shared::most_unfinalized_rounds(params.f(), has_beacon);
 }
 
-/// The leader gets one delta to enter the round too, and one for each of the `hops` that its block takes.
+/// The leader gets one delta to enter the round too, and one for each of the `hops` that its block
+/// takes.
 pub fn timeouts(hops: u32) -> Timeouts {
     Timeouts { for_block: 1 + hops, for_certificate: None }
 }
 
 /// A replica that voted otherwise sends notar-fallback for a block with so many notar votes that no
-/// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica could be
-/// the only one that holds a certified block, and the others would be stuck once that has pruned it.
+/// other block can have 80%. It waits until it has the whole block. Otherwise one honest replica
+/// could be the only one that holds a certified block, and the others would be stuck once that has
+/// pruned it.
 pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     if known.current.votes.is_empty() {
         return None;
@@ -70,8 +72,8 @@ pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     Some(Reaction::Do(vec![Act::vote(FALLBACK, block)]))
 }
 
-/// A replica that voted notar sends skip-fallback once 40% of the first votes are against every block,
-/// so that none can have 80%.
+/// A replica that voted notar sends skip-fallback once 40% of the first votes are against every
+/// block, so that none can have 80%.
 pub fn safe_to_skip(known: &Knowledge<'_>) -> Option<Reaction> {
     skip_if_opposed_by(known, percent(40, known.params))
 }
@@ -91,7 +93,8 @@ pub fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reacti
     is_safe.then(|| Reaction::Do(vec![Act::vote(FALLBACK, nil)]))
 }
 
-/// A replica whose only vote of a round was notar for a block sends final on that block's notarization.
+/// A replica whose only vote of a round was notar for a block sends final on that block's
+/// notarization.
 pub fn vote_final(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     if known.own_votes(certificate.block.round).is_some_and(|votes| votes.len() == 1) {
         vote_final_despite_fallback(known, certificate)

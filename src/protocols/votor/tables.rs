@@ -1,4 +1,5 @@
-//! Votor's votes and certificates. Its first votes travel as the kind `fast`, and its fallback votes as `notarize`.
+//! Votor's votes and certificates. Its first votes travel as the kind `fast`, and its fallback
+//! votes as `notarize`.
 
 use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{Offence, Params, VoteKind};

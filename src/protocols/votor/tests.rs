@@ -1,4 +1,5 @@
-//! Votor's own rules, at replica 0 of six, where 20%, 40%, 60% and 80% are two, three, four and five.
+//! Votor's own rules, at replica 0 of six, where 20%, 40%, 60% and 80% are two, three, four and
+//! five.
 
 use super::tables::{FALLBACK, FIRST};
 use crate::consensus::VoteKind::Finalize;

@@ -19,7 +19,8 @@ pub mod tag {
     /// A message's description, with the `Sent` event that follows it.
     pub const SENDING_AND_SENT: u8 = 2;
     pub const SENDING_ALONE: u8 = 3;
-    /// A vote is counted as it arrives. What is added to this tag says which of those due next it is.
+    /// A vote is counted as it arrives. What is added to this tag says which of those due next it
+    /// is.
     pub const DUE_VOTE: u8 = 32;
     /// A vote is counted after it arrived. What is added says which of its receiver's latest it is.
     pub const LATE_VOTE: u8 = DUE_VOTE + super::VOTE_CHOICES;
@@ -33,7 +34,8 @@ pub struct Columns<Bytes> {
     pub steps: Bytes,
     /// The replica's number plus one, or zero if it is that of the event before.
     pub replicas: Bytes,
-    /// The place of a report or a message in the frame's list of those, from 1, or zero for a new one.
+    /// The place of a report or a message in the frame's list of those, from 1, or zero for a new
+    /// one.
     pub places: Bytes,
     /// New reports and messages, and events that are stored in full.
     pub novelties: Bytes,

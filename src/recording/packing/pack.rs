@@ -21,7 +21,8 @@ struct Packer {
     messages: HashMap<(Sending, bool), usize>,
 }
 
-/// Returns the contents of a frame with these `events`, in parts that are best compressed separately.
+/// Returns the contents of a frame with these `events`, in parts that are best compressed
+/// separately.
 pub fn pack(events: &[Event]) -> Vec<Vec<u8>> {
     let mut packer = Packer::default();
     let mut events = events.iter().peekable();
@@ -94,7 +95,8 @@ impl Packer {
         store_listed(report, &mut self.reports, &mut self.columns);
     }
 
-    /// Stores `report` as the counting of a vote that is under way, if it is one, and says whether it is.
+    /// Stores `report` as the counting of a vote that is under way, if it is one, and says whether
+    /// it is.
     fn foretold_vote(&mut self, time: u64, replica: ReplicaId, report: &Report) -> bool {
         let predictor = &self.predictor;
         let mut due = (0..).zip(predictor.due_votes()).take_while(|(_, vote)| vote.arrival <= time);

@@ -51,9 +51,9 @@ pub fn is_number(cell: &str) -> bool {
         && number.matches(char::is_alphabetic).count() < 2
 }
 
-/// Parses a cell as milliseconds, or returns `None` if it is left blank. A comma is read as a decimal
-/// mark, unless it could separate thousands: when three digits follow it, or when other cells use a
-/// decimal point.
+/// Parses a cell as milliseconds, or returns `None` if it is left blank. A comma is read as a
+/// decimal mark, unless it could separate thousands: when three digits follow it, or when other
+/// cells use a decimal point.
 pub fn milliseconds(cell: &str, notation: Notation) -> Result<Option<f64>, String> {
     if is_blank(cell) {
         return Ok(None);

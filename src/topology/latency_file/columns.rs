@@ -61,8 +61,8 @@ impl Columns {
         region_columns(header).is_some()
     }
 
-    /// Finds the columns. The time is in the one that remains of three, or else in the only one whose
-    /// heading says that it is a typical time, or a time at all.
+    /// Finds the columns. The time is in the one that remains of three, or else in the only one
+    /// whose heading says that it is a typical time, or a time at all.
     pub fn of(header: &[String]) -> Option<Self> {
         let (from, to) = region_columns(header)?;
         let only = |fits: &dyn Fn(&str) -> bool| {

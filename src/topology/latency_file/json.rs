@@ -1,4 +1,5 @@
-//! Reads times from JSON: a map of maps, a list of pairs, or a list of regions that each list theirs.
+//! Reads times from JSON: a map of maps, a list of pairs, or a list of regions that each list
+//! theirs.
 
 use serde_json::{Map, Value};
 

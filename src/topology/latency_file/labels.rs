@@ -23,9 +23,9 @@ pub fn words_of(label: &str) -> Vec<&str> {
 /// Whether the words of a name fit those of a label.
 type Fit = fn(&[&str], &[&str]) -> bool;
 
-/// The one of the normalized `labels` that is `name`. Failing that, it is the only one with the same
-/// letters and digits, or the only one that has the name's words in a row. Failing those, the same
-/// is tried without accents.
+/// The one of the normalized `labels` that is `name`. Failing that, it is the only one with the
+/// same letters and digits, or the only one that has the name's words in a row. Failing those, the
+/// same is tried without accents.
 pub fn find<'a>(
     name: &str,
     labels: impl Iterator<Item = &'a str> + Clone,

@@ -21,7 +21,8 @@ use crate::input::{InputError, file, text, with_plain_spaces};
 
 /// The longest time that a file may give: an hour.
 const LONGEST_MS: f64 = 60.0 * 60.0 * 1000.0;
-/// The longest label, in bytes. It bounds the memory, since each pair of regions copies both labels.
+/// The longest label, in bytes. It bounds the memory, since each pair of regions copies both
+/// labels.
 const MAX_LABEL_BYTES: usize = 500;
 /// The size limit of a latency file. It is above that of other files, since raw pings are long.
 const MAX_FILE_BYTES: u64 = 32_000_000;
@@ -130,7 +131,8 @@ impl Samples {
         Ok(times[0])
     }
 
-    /// Adds a cell of a grid. A grid has one cell for each direction, so two that differ are a mistake.
+    /// Adds a cell of a grid. A grid has one cell for each direction, so two that differ are a
+    /// mistake.
     fn add_once(&mut self, from: &str, to: &str, millis: f64) -> Result<(), String> {
         if self.add(from, to, millis)? == millis {
             return Ok(());

@@ -28,8 +28,8 @@ pub fn read(text: &str) -> Result<Vec<Rows>, InputError> {
     Ok(tables.into_iter().flat_map(|rows| split_at_headers(tidied(rows, is_spaced))).collect())
 }
 
-/// Guesses the character between cells. Another is preferred to the comma if it is in more than half
-/// as many lines, since commas may then be decimal marks.
+/// Guesses the character between cells. Another is preferred to the comma if it is in more than
+/// half as many lines, since commas may then be decimal marks.
 fn guess_delimiter(text: &str) -> char {
     let lines_with = |delimiter| text.lines().filter(|line| line.contains(delimiter)).count();
     let with_commas = lines_with(',');
@@ -64,8 +64,8 @@ fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
     let mut rows = Vec::<Row>::new();
     for mut row in all {
         let cells = &mut row.cells;
-        // A lower triangle begins with a row that has only its region. If the header starts with that
-        // too, it has left its corner out.
+        // A lower triangle begins with a row that has only its region. If the header starts with
+        // that too, it has left its corner out.
         if let ([region], [Row { cells: header, .. }]) = (&cells[..], &mut rows[..])
             && header[0] == *region
         {
@@ -92,8 +92,8 @@ fn tidied(all: Vec<Row>, is_spaced: bool) -> Rows {
     Rows { opening_comments, rows, is_spaced }
 }
 
-/// Splits grids that stand one below the other, as they do when a page is pasted into a spreadsheet.
-/// Each begins with a header that has the same corner as the first.
+/// Splits grids that stand one below the other, as they do when a page is pasted into a
+/// spreadsheet. Each begins with a header that has the same corner as the first.
 fn split_at_headers(mut table: Rows) -> Vec<Rows> {
     let first_time = table.rows.iter().position(Row::has_time).unwrap_or(0);
     let header = table.rows[..first_time].iter().rfind(|row| row.has_headings());

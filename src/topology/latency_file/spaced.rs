@@ -6,7 +6,8 @@ use super::row::Row;
 /// Signs that may stand between the cells, as in `a -> b: 128 ms`.
 const SIGNS: [&str; 7] = ["<->", "->", "=>", "↔", "→", ": ", " = "];
 
-/// Whether `line` has a character that separates the cells of a spreadsheet. A decimal comma is none.
+/// Whether `line` has a character that separates the cells of a spreadsheet. A decimal comma is
+/// none.
 fn has_delimiter(line: &str) -> bool {
     let has_comma_between_cells = |word: &str| {
         word.contains(',')

@@ -21,8 +21,8 @@ pub fn read(text: &str) -> Result<LatencyTable, InputError> {
     let all_rows = tables.iter().flat_map(|table| &table.rows);
     let sources: BTreeSet<_> =
         all_rows.filter(|row| row.has_time()).map(|row| normalize(&row.cells[0])).collect();
-    // A page may have tables of other things too. So a mistake is reported only in a table that surely
-    // has times, or if no table could be read.
+    // A page may have tables of other things too. So a mistake is reported only in a table that
+    // surely has times, or if no table could be read.
     let has_times = |table: &Rows| {
         table.rows.first().is_some_and(|Row { cells: header, .. }| {
             Columns::are_named_in(header)
@@ -109,8 +109,8 @@ fn from_rows(rows: &[Row], is_spaced: bool) -> Result<LatencyTable, InputError> 
     let Some(first) = rows.iter().position(Row::has_time) else {
         return Ok(LatencyTable::default());
     };
-    // Where numbers name the regions, the first row with numbers is the header. Its corner is no number,
-    // which tells it from the first row of a symmetric matrix that has no labels.
+    // Where numbers name the regions, the first row with numbers is the header. Its corner is no
+    // number, which tells it from the first row of a symmetric matrix that has no labels.
     let labels_below = rows[first + 1..].iter().map(|row| &row.cells[0]);
     let corner = &rows[first].cells[0];
     let across = &rows[first].cells[1..];
@@ -196,8 +196,8 @@ impl<'a> Grid<'a> {
     fn of(header: &'a [String], body: &[&Row]) -> Self {
         let regions: BTreeSet<_> =
             header.iter().map(|name| normalize(name)).filter(|name| !name.is_empty()).collect();
-        // Find the first column that holds regions from the header. It may lie one past the header's
-        // end, since a blank heading there has been dropped.
+        // Find the first column that holds regions from the header. It may lie one past the
+        // header's end, since a blank heading there has been dropped.
         let is_region = |cell: &String| regions.contains(&normalize(cell));
         let known = body
             .iter()

@@ -61,8 +61,8 @@ impl App {
     }
 
     /// Gives `command` to the open popup, the lesson or the dashboard, whichever takes it first.
-    /// `None` stands for a key that has no meaning. Every command closes the popup, except those that
-    /// scroll the help or turn its page.
+    /// `None` stands for a key that has no meaning. Every command closes the popup, except those
+    /// that scroll the help or turn its page.
     pub(super) fn dispatch(&mut self, command: Option<Command>) {
         let closed_popup = self.ui.popup.take();
         match (closed_popup, command) {

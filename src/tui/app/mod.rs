@@ -1,5 +1,5 @@
-//! The dashboard's state as a whole. This file opens it, draws it and lets time pass, and the others
-//! say what each key, click and typed line does to it.
+//! The dashboard's state as a whole. This file opens it, draws it and lets time pass, and the
+//! others say what each key, click and typed line does to it.
 
 mod commands;
 pub mod fault_keys;
@@ -43,8 +43,8 @@ pub struct App {
     drawn: Drawn,
     /// The explanation of the run's fork, once it has been asked for.
     fork_walk: Option<ForkWalk>,
-    /// Whether the chosen round is still the one that the replay opened at. If so, the screen follows
-    /// the run again as soon as it plays.
+    /// Whether the chosen round is still the one that the replay opened at. If so, the screen
+    /// follows the run again as soon as it plays.
     is_at_opening_round: bool,
     /// Whether the popup has been opened for the violation on screen, so that it opens only once.
     has_shown_violation: bool,

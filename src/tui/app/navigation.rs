@@ -1,4 +1,5 @@
-//! What the arrow keys and Esc do: moving the selection through replicas, links, rounds and the log.
+//! What the arrow keys and Esc do: moving the selection through replicas, links, rounds and the
+//! log.
 
 use crate::observe::Observed;
 use crate::tui::playback::Reply;
@@ -6,8 +7,8 @@ use crate::tui::ui::Ui;
 use crate::view::View;
 
 impl Ui {
-    /// Moves `rows` down: through the log's lines in its view, and otherwise through the replicas. A single
-    /// step wraps around at either end of those, while a longer one stops there.
+    /// Moves `rows` down: through the log's lines in its view, and otherwise through the replicas.
+    /// A single step wraps around at either end of those, while a longer one stops there.
     pub fn move_down(&mut self, observed: &Observed, rows: i64) -> Reply {
         if self.view == View::Log {
             return self.scroll_log(observed, rows as isize);
@@ -18,7 +19,8 @@ impl Ui {
         Ok(String::new())
     }
 
-    /// Moves `columns` right: through a link's receivers in the Network view, and otherwise through the rounds.
+    /// Moves `columns` right: through a link's receivers in the Network view, and otherwise through
+    /// the rounds.
     pub fn move_right(&mut self, observed: &Observed, columns: i64) -> Reply {
         if self.view != View::Network {
             return self.move_round(observed, columns);
@@ -61,7 +63,8 @@ impl Ui {
         }
     }
 
-    /// Undoes one choice: the log's search and scrolling or a selected message, or else the round, or else the view.
+    /// Undoes one choice: the log's search and scrolling or a selected message, or else the round,
+    /// or else the view.
     pub fn go_back(&mut self) -> Reply {
         if self.view == View::Log && (!self.search.is_empty() || self.log_anchor.is_some()) {
             self.search.clear();

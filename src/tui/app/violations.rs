@@ -15,7 +15,8 @@ impl App {
         let (is_safe, is_settled, fork) = self.playback.with_observed(|observed, _| {
             (observed.is_safe(), observed.has_settled_violation(), observed.safety().fork)
         });
-        // A card tells of the violation in its own words, and the popup would hide what it points at.
+        // A card tells of the violation in its own words, and the popup would hide what it points
+        // at.
         let has_card = self.tutor.as_ref().is_some_and(Tutor::is_teaching)
             || self.fork_walk.as_ref().is_some_and(ForkWalk::is_open);
         self.has_shown_violation |= is_settled && has_card;
@@ -70,8 +71,8 @@ impl App {
         }
     }
 
-    /// Carries out `command` if it walks through a fork's steps, and closes the walk if it goes elsewhere.
-    /// Returns `None` if the command is still to be carried out.
+    /// Carries out `command` if it walks through a fork's steps, and closes the walk if it goes
+    /// elsewhere. Returns `None` if the command is still to be carried out.
     pub(super) fn steer_fork_walk(&mut self, command: Command) -> Option<Reply> {
         let is_open = self.fork_walk.as_ref().is_some_and(ForkWalk::is_open);
         if matches!(command, Command::Jump { .. })

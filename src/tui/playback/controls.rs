@@ -97,7 +97,8 @@ impl Playback {
         Ok(format!("One step {} for r{replica}.", if forward { "forward" } else { "back" }))
     }
 
-    /// Pauses just after the next message arrives. With none in flight, it takes a step for `replica`.
+    /// Pauses just after the next message arrives. With none in flight, it takes a step for
+    /// `replica`.
     pub fn step_to_next_delivery(&mut self, replica: ReplicaId) -> Reply {
         let next = self
             .with_observed(|observed, _| observed.model().flights().next_arrival(observed.now()));

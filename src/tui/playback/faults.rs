@@ -34,7 +34,8 @@ impl Playback {
         self.inject_all(vec![fault])
     }
 
-    /// Delivers, holds or drops a message that is in flight at the moment on screen, and stays paused.
+    /// Delivers, holds or drops a message that is in flight at the moment on screen, and stays
+    /// paused.
     pub fn inject_by_hand(&mut self, by_hand: ByHand) -> Result<(), String> {
         if self.source.has_real_time_run() {
             return Err(
@@ -52,7 +53,8 @@ impl Playback {
         Ok(())
     }
 
-    /// Lets a paused simulation carry out what is due at the present moment, so that the effect shows.
+    /// Lets a paused simulation carry out what is due at the present moment, so that the effect
+    /// shows.
     fn finish_this_instant(&self) {
         self.run_simulation_through(self.with_observed(|observed, _| observed.now()));
     }

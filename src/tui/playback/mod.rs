@@ -51,7 +51,8 @@ pub struct Playback {
     /// Seconds of the run for each second of real time.
     speed: f64,
     last_tick: Instant,
-    /// Whether the branch that is being prepared is for a fault by hand, after which it stays paused.
+    /// Whether the branch that is being prepared is for a fault by hand, after which it stays
+    /// paused.
     is_branching_by_hand: bool,
     saves: Saves,
     /// The limits on the faults that may be injected, during an exercise.

@@ -1,4 +1,5 @@
-//! Braille characters as tiny pictures. Each has two columns of four dots, which gives lines a slope.
+//! Braille characters as tiny pictures. Each has two columns of four dots, which gives lines a
+//! slope.
 
 pub const COLUMNS: i32 = 2;
 pub const ROWS: i32 = 4;

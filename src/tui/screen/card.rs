@@ -1,4 +1,5 @@
-//! The panel with the text of a lesson's step or a fork's, which takes the place of the sentence below the view.
+//! The panel with the text of a lesson's step or a fork's, which takes the place of the sentence
+//! below the view.
 
 use super::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, shorten, span, wrap};
 use super::theme::{ACCENT, BOLD, DIM, FAST, PLAIN, SLOW, bold};

@@ -101,8 +101,8 @@ pub fn draw(scene: Scene<'_>, look: Look, buffer: &mut Buffer) -> Drawn {
     Drawn { click_areas, help_scroll_limit }
 }
 
-/// Draws a frame for a page, which has tabs, cards, a timeline and keys of its own. The sentence is left
-/// out unless it `has_sentence`.
+/// Draws a frame for a page, which has tabs, cards, a timeline and keys of its own. The sentence is
+/// left out unless it `has_sentence`.
 pub fn draw_for_page(scene: Scene<'_>, has_sentence: bool, look: Look, buffer: &mut Buffer) {
     let click_areas = ClickAreas::default();
     let mut canvas = Canvas::new(buffer, &click_areas);

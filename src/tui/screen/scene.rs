@@ -122,7 +122,8 @@ impl<'a> Scene<'a> {
         4 + (self.n() - 1).max(1).ilog10() as i32
     }
 
-    /// Which replicas fit in `room` places with the selected one among them, and a note if not all do.
+    /// Which replicas fit in `room` places with the selected one among them, and a note if not all
+    /// do.
     pub(super) fn visible_replicas(&self, room: i32) -> (Range<ReplicaId>, String) {
         let first = scroll_to(self.ui.marked_replica(self.observed).into(), self.n(), room.max(1));
         let end = (first + room.max(1)).min(self.n());

@@ -31,8 +31,8 @@ pub const IMPLICIT: Style = foreground(134);
 /// Red, for crashes, stalls and violations.
 pub const DANGER: Style = foreground(197);
 
-/// The colours of blocks A, B, C and so on: sky blue, pink, olive, lavender, brown and slate. None of
-/// them stands for a path or for danger.
+/// The colours of blocks A, B, C and so on: sky blue, pink, olive, lavender, brown and slate. None
+/// of them stands for a path or for danger.
 pub const LETTERS: [Style; 6] = [
     foreground(74),
     foreground(169),
@@ -51,7 +51,8 @@ pub const fn badge(style: Style) -> Style {
     bold(style).add_modifier(Modifier::REVERSED)
 }
 
-/// The colour of the block that has this letter, in every view. It is grey for a block that has none.
+/// The colour of the block that has this letter, in every view. It is grey for a block that has
+/// none.
 pub fn letter(letter: Option<Letter>) -> Style {
     letter.map_or(DIM, |letter| LETTERS[letter.index() % LETTERS.len()])
 }
@@ -106,8 +107,8 @@ impl Look {
         Self { no_color: self.no_color || is_set, ..self }
     }
 
-    /// Also keeps to ASCII if the locale names an encoding other than UTF-8. Containers often set no
-    /// locale at all on a terminal that has UTF-8, so that changes nothing.
+    /// Also keeps to ASCII if the locale names an encoding other than UTF-8. Containers often set
+    /// no locale at all on a terminal that has UTF-8, so that changes nothing.
     pub fn with_locale(self) -> Self {
         let settings = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().filter_map(std::env::var_os);
         let locale = settings

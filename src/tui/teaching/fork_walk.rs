@@ -1,5 +1,5 @@
-//! Walks the user through the steps that led to a fork. Each step moves the dashboard to its moment,
-//! its replica and its block, and a card tells it.
+//! Walks the user through the steps that led to a fork. Each step moves the dashboard to its
+//! moment, its replica and its block, and a card tells it.
 
 use crate::consensus::{BlockId, Time};
 use crate::explanation::{Explanation, ExplanationStep, explain_fork};
@@ -88,8 +88,9 @@ impl ForkWalk {
         self.show(Place::Overview, playback, ui)
     }
 
-    /// Goes to the next or previous step. From elsewhere in the run, that is the nearest one in time.
-    /// Returns `None` if there is no step that way, or a mark on the timeline comes well before it.
+    /// Goes to the next or previous step. From elsewhere in the run, that is the nearest one in
+    /// time. Returns `None` if there is no step that way, or a mark on the timeline comes well
+    /// before it.
     pub fn turn(&mut self, forward: bool, playback: &mut Playback, ui: &mut Ui) -> Option<Reply> {
         let steps = &self.explanation.steps;
         let now = playback.with_observed(|observed, _| observed.now());
@@ -128,10 +129,12 @@ impl ForkWalk {
         Ok(String::new())
     }
 
-    /// Selects the replica, the round and the block that `place` is about. `observed` is at its time.
+    /// Selects the replica, the round and the block that `place` is about. `observed` is at its
+    /// time.
     pub fn point_at(&self, place: Place, observed: &Observed, ui: &mut Ui) {
         let step = self.step_at(place);
-        // The closing steps are about the whole fork, so they keep to the replica that broke a rule.
+        // The closing steps are about the whole fork, so they keep to the replica that broke a
+        // rule.
         let is_closing = place == Place::Overview || step.is_closing;
         let breach =
             self.explanation.steps.iter().find(|step| step.rule == ExplanationStep::TRUE_RULE);
@@ -139,7 +142,8 @@ impl ForkWalk {
             .filter(|breach| is_closing && breach.block.round == self.explanation.round)
             .unwrap_or(step);
         let block = Some(about.block).filter(|block| *block != BlockId::GENESIS);
-        // What a Byzantine proposer signs need not be in its own tree, so a replica that has the block stands in.
+        // What a Byzantine proposer signs need not be in its own tree, so a replica that has the
+        // block stands in.
         let others = (observed.params().replicas() - observed.model().byzantine()).iter();
         let holder = [about.replica]
             .into_iter()

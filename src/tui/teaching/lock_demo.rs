@@ -10,9 +10,11 @@ use crate::fault::{Action, Behaviour, Fault};
 use crate::observe::Observed;
 use crate::sentences::phrases::names;
 
-/// How long the replicas misbehave, in deltas. That is long enough for the next round to be voted on.
+/// How long the replicas misbehave, in deltas. That is long enough for the next round to be voted
+/// on.
 const DELTAS_OF_MISBEHAVIOUR: u32 = 6;
-/// The dashboard stops waiting for the locked block this many rounds after the one that was to show it.
+/// The dashboard stops waiting for the locked block this many rounds after the one that was to show
+/// it.
 const ROUNDS_TO_WAIT: Round = 3;
 
 /// The faults that make a block locked, and the round in which they will.
@@ -55,7 +57,8 @@ pub fn plan(observed: &Observed) -> Result<Plan, String> {
         ));
     }
 
-    // A withholder counts its own support and may leave on the locked block, so it had better not lead next.
+    // A withholder counts its own support and may leave on the locked block, so it had better not
+    // lead next.
     let candidates = first - observed.proposer(round + 1, 0).into_iter().collect();
     let withholding: ReplicaSet = candidates.iter().take(too_many).collect();
     let acts = [([leader].into(), Behaviour::Equivocate), (withholding, Behaviour::Withhold)];

@@ -18,7 +18,8 @@ enum Phase {
     Running,
     /// The step's text is on screen, and the learner has to press a key.
     Waiting,
-    /// The step is an exercise, and the learner has the controls until its goal is met or the time is up.
+    /// The step is an exercise, and the learner has the controls until its goal is met or the time
+    /// is up.
     Trying { hints_given: usize },
     /// The lesson is over, and the learner has the dashboard's controls.
     HandedOver,

@@ -32,7 +32,8 @@ const INPUT_BACKLOG: usize = 256;
 /// The size of the output buffer, which lets a typical redraw reach the terminal in one write.
 const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
 
-/// How long a fatal signal waits for the terminal to be given back, since the terminal may be stuck.
+/// How long a fatal signal waits for the terminal to be given back, since the terminal may be
+/// stuck.
 const GIVE_BACK_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Whether both standard input and standard output are terminals.
@@ -80,7 +81,8 @@ fn give_back_on_fatal_signals() -> io::Result<()> {
         let Some(signal) = caught.forever().next() else { return };
         let (done, is_done) = mpsc::channel();
         std::thread::spawn(move || {
-            // The lock is never released, so that the dashboard cannot draw over the shell's screen.
+            // The lock is never released, so that the dashboard cannot draw over the shell's
+            // screen.
             std::mem::forget(io::stdout().lock());
             give_back();
             let _ = done.send(());
@@ -152,8 +154,8 @@ impl Terminal {
 
     /// Carries out Ctrl-Z, which raw mode delivers as a key. It suspends the whole process group at
     /// once, as the terminal would, or a script that started the program would keep the shell
-    /// waiting. It does nothing if SIGTSTP is ignored, or if the group leads its session, since there
-    /// is then no shell in which to type `fg`.
+    /// waiting. It does nothing if SIGTSTP is ignored, or if the group leads its session, since
+    /// there is then no shell in which to type `fg`.
     pub fn suspend(&self) {
         if getsid(None) != Ok(getpgrp()) && !signals::heeded([SIGTSTP]).is_empty() {
             give_back();

@@ -138,7 +138,8 @@ fn every_exercise_is_solved_at_the_prompt() {
         user.types(" ");
         user.waits_for_card("You did it");
         let answer: Vec<_> = solution.iter().map(ToString::to_string).collect();
-        // The dashboard sees a stall on its clock, and grading sees it with the next event, which can be later.
+        // The dashboard sees a stall on its clock, and grading sees it with the next event, which
+        // can be later.
         let grade = lesson.grade(0, &answer).unwrap();
         assert!(
             matches!(grade, crate::lesson::Grade::Met(at) if at >= user.now()),

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 
 use crate::common::eventually;
 
-/// Chromium reads its commands from descriptor 3 and answers on 4. It can resolve no name, so nothing leaves the machine.
+/// Chromium reads its commands from descriptor 3 and answers on 4. It can resolve no name, so
+/// nothing leaves the machine.
 const START: &str = r#"exec "$0" --headless --no-sandbox --disable-gpu --disable-dev-shm-usage --disable-background-networking \
     --host-resolver-rules='MAP * ~NOTFOUND' --remote-debugging-pipe --user-data-dir="$1" 3<&0 4>&1 </dev/null >/dev/null 2>&1"#;
 
@@ -132,7 +133,8 @@ impl Browser {
         });
     }
 
-    /// Presses keys, each by the name that a browser's events give it, with `Shift+` before it or not.
+    /// Presses keys, each by the name that a browser's events give it, with `Shift+` before it or
+    /// not.
     pub fn press(&mut self, keys: &[&str]) {
         /// The browser itself acts on a key only if it comes with its code.
         const CODES: [(&str, u8); 6] = [
@@ -159,7 +161,8 @@ impl Browser {
         }
     }
 
-    /// Puts a finger on the middle of the element that `selector` finds, and lifts it `moved` pixels to the right.
+    /// Puts a finger on the middle of the element that `selector` finds, and lifts it `moved`
+    /// pixels to the right.
     pub fn touch(&mut self, selector: &str, moved: i32) {
         let middle = self.evaluate(&format!(
             "{{ const it = document.querySelector({selector:?}); it.scrollIntoView({{block: 'nearest'}}); \

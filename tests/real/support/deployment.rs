@@ -7,7 +7,8 @@ use super::background::Background;
 use crate::common::eventually;
 use crate::common::shell::Shell;
 
-/// Below the ports that the system hands out, so that no other test's connection takes one meanwhile.
+/// Below the ports that the system hands out, so that no other test's connection takes one
+/// meanwhile.
 pub fn free_port() -> u16 {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let next =
@@ -32,7 +33,8 @@ pub fn deployed(keys: &str, flags: &str) -> Shell {
     let hosts = [(); 4].map(|()| format!("localhost:{}", free_port())).join(",");
     shell.write("t.yaml", &format!("replicas: 4\ndelta: 200ms\n{keys}"));
     shell.ok(&format!("banyan deploy t.yaml --to hosts --hosts {hosts} --out c {flags}"));
-    // A sync that stalls on a shared disk would outlast the commands' patience. The containers sync.
+    // A sync that stalls on a shared disk would outlast the commands' patience. The containers
+    // sync.
     shell.ok("sed -i.old 's/durability: power-loss/durability: process/' c/cluster.yaml c/*/cluster.yaml");
     for node in (0..4).map(|id| format!("c/replica-{id}/node.yaml")) {
         let text = shell.read(&node);

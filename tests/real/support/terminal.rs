@@ -106,7 +106,8 @@ impl Terminal {
         eventually("the exit", || self.child.try_wait().unwrap()).exit_code()
     }
 
-    /// Waits until the screen, the cursor, the mouse and the line discipline are as a shell expects.
+    /// Waits until the screen, the cursor, the mouse and the line discipline are as a shell
+    /// expects.
     #[track_caller]
     pub fn is_restored(&mut self) -> &mut Self {
         self.wait(|screen| {

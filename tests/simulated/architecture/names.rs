@@ -23,8 +23,8 @@ const ALLOWED: [(&str, &str); 10] = [
 
 /// Whether `line` names one of `protocols`, or asks for a protocol's family.
 fn names_a_protocol(line: &str, protocols: &[String]) -> bool {
-    // In lower case it is the program's name, unless it is a module or a function. In capitals it is
-    // the start of an environment variable.
+    // In lower case it is the program's name, unless it is a module or a function. In capitals it
+    // is the start of an environment variable.
     let is_protocol = |word: &str| {
         !["banyan", "BANYAN"].contains(&word) && protocols.contains(&word.to_lowercase())
     };

@@ -46,7 +46,8 @@ impl Forger {
         }
     }
 
-    /// Signs up to three blocks with one key, and hands them out with the certificates that they rest on.
+    /// Signs up to three blocks with one key, and hands them out with the certificates that they
+    /// rest on.
     fn propose(
         &mut self,
         plan: &mut RoundPlan,

@@ -65,8 +65,8 @@ impl Forger {
         }
     }
 
-    /// The votes that notarize `block`. Where there are locks, it adds a random part of the support for
-    /// the block's rivals, one of which is made up.
+    /// The votes that notarize `block`. Where there are locks, it adds a random part of the support
+    /// for the block's rivals, one of which is made up.
     fn draft_notarization(&self, plan: &mut RoundPlan, block: BlockId) -> Vec<DraftVotes> {
         let support = self.tables().support_vote();
         let share = pick(&mut plan.rng, &[0.5, 1.0]);

@@ -76,7 +76,8 @@ pub struct Forger {
     honest: ReplicaSet,
     plans: BTreeMap<Round, RoundPlan>,
     headers: BTreeMap<BlockId, Header>,
-    /// The certificates of real blocks, where rounds can be skipped. Any of those blocks may be extended.
+    /// The certificates of real blocks, where rounds can be skipped. Any of those blocks may be
+    /// extended.
     notarized: Vec<Arc<Certificate>>,
     now: Time,
     /// The messages to send, which the next call of `overhear` returns.

@@ -1,9 +1,10 @@
 //! Exhaustive model checking of the real core over one round. docs/testing.md states the bounds.
 //!
 //! Replica 1 is the Byzantine leader of round 1 and signs blocks A and B; replica 2 proposes C when
-//! its timer fires. The adversary hands blocks to the three honest replicas in any order, fires their
-//! timers, restarts them, and shows them the best certificate it can make of the votes signed so far.
-//! That covers loose votes too, since a replica acts on votes only by making such a certificate.
+//! its timer fires. The adversary hands blocks to the three honest replicas in any order, fires
+//! their timers, restarts them, and shows them the best certificate it can make of the votes signed
+//! so far. That covers loose votes too, since a replica acts on votes only by making such a
+//! certificate.
 
 use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
@@ -195,8 +196,8 @@ impl Round1 {
         certificates
     }
 
-    /// If a block can be finalized anywhere, no rival can be extended anywhere. Safety across rounds
-    /// follows from this by induction.
+    /// If a block can be finalized anywhere, no rival can be extended anywhere. Safety across
+    /// rounds follows from this by induction.
     fn is_safe(&self, world: &World) -> bool {
         let certificates = self.certificates(world);
         let mut finalized = certificates.iter().filter(|(_, is_final)| *is_final);
@@ -204,7 +205,8 @@ impl Round1 {
             .all(|(chosen, _)| certificates.iter().all(|(other, _)| other.block == chosen.block))
     }
 
-    /// Whether all honest replicas leave the round if the adversary falls silent and links work again.
+    /// Whether all honest replicas leave the round if the adversary falls silent and links work
+    /// again.
     fn can_finish(&self, world: &World) -> bool {
         let mut locals = world.locals.clone().map(Arc::unwrap_or_clone);
         for _ in 0..12 {

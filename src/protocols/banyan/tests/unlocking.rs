@@ -45,7 +45,8 @@ fn fast_votes_split_between_two_blocks_finalize_nothing() {
     assert_eq!(split.verify(s.signers[0].committee()), Err(Rejection::TooFewVotes));
 }
 
-/// A was fast-finalized elsewhere. Returns the round that `me` is in once it has been shown `proof` for B.
+/// A was fast-finalized elsewhere. Returns the round that `me` is in once it has been shown `proof`
+/// for B.
 fn round_after_proof(
     size: [usize; 3],
     me: u16,
@@ -112,7 +113,8 @@ fn block(index: usize) -> BlockId {
     BlockId { round: 1, rank: index.saturating_sub(3) as u16, hash: Hash([index as u8; 32]) }
 }
 
-/// Replicas below `f` are Byzantine and vote by the bits of their `masks`. Each other votes its `choice`.
+/// Replicas below `f` are Byzantine and vote by the bits of their `masks`. Each other votes its
+/// `choice`.
 fn support(params: Params, choices: &[usize], masks: &[u8]) -> Vec<(BlockId, ReplicaSet)> {
     let supports = |index, id: usize| {
         if id < params.f() { masks[id] >> index & 1 == 1 } else { choices[id] == index }
@@ -136,7 +138,8 @@ fn round_of_votes() -> impl Strategy<Value = (Params, Vec<usize>, Vec<u8>, Vec<u
     (params, prop::collection::vec(0..BLOCKS, 19), bits(), bits())
 }
 
-/// Whether some view unlocks a rival of block 0, which has just enough honest votes to be fast-finalized.
+/// Whether some view unlocks a rival of block 0, which has just enough honest votes to be
+/// fast-finalized.
 fn unlocks_a_rival(
     rule: tables::UnlockRule,
     (params, mut choices, masks, kept): (Params, Vec<usize>, Vec<u8>, Vec<u8>),

@@ -13,8 +13,9 @@ pub const DISCIPLINE: Discipline = Discipline {
     usual_wait_factor: 4,
 };
 
-/// Three honest leaders in a row come within `n + 3` rounds, and three more rounds let every replica
-/// see their chain. A bad round takes its timeout, three deltas to be resent and one to arrive.
+/// Three honest leaders in a row come within `n + 3` rounds, and three more rounds let every
+/// replica see their chain. A bad round takes its timeout, three deltas to be resent and one to
+/// arrive.
 pub fn deltas_to_recover(params: Params, timeouts: Timeouts) -> u32 {
     let rounds = params.n() as u32 + 3 + 3;
     let deltas_a_round = timeouts.longest() + 3 + 1;

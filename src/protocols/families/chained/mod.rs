@@ -2,16 +2,18 @@
 //!
 //! # The rules
 //!
-//! 1. **Propose.** On entering its round, the leader extends the best notarized block that it knows.
-//! 2. **Vote.** A replica votes for one block a round: the first whose parent is notarized and is allowed
-//!    by the replica's lock.
-//! 3. **Time out.** A replica gives up on a round after `2 * delta`, or after `4 * delta` if it has voted.
-//!    It then sends everyone its best certificate, its vote, and a vote for the round's *nil* block.
+//! 1. **Propose.** On entering its round, the leader extends the best notarized block that it
+//!    knows.
+//! 2. **Vote.** A replica votes for one block a round: the first whose parent is notarized and is
+//!    allowed by the replica's lock.
+//! 3. **Time out.** A replica gives up on a round after `2 * delta`, or after `4 * delta` if it has
+//!    voted. It then sends everyone its best certificate, its vote, and a vote for the round's
+//!    *nil* block.
 //! 4. **Notarize.** A quorum of votes notarizes a block, and a quorum of nil votes skips the round.
 //! 5. **Next round.** A replica leaves its round on either certificate.
 //!
-//! Three notarized blocks of consecutive rounds finalize one of the three. A certificate carries the
-//! headers of its block and of the parent, so it proves that by itself.
+//! Three notarized blocks of consecutive rounds finalize one of the three. A certificate carries
+//! the headers of its block and of the parent, so it proves that by itself.
 //!
 //! The two protocols differ only in what a [`Variant`] says.
 
@@ -41,7 +43,8 @@ pub trait Variant {
     /// How good a notarized block is as a parent. Genesis weighs 0.
     fn weight(header: &Header) -> u64;
 
-    /// The least weight of the parents that a replica accepts, once it has seen this block notarized.
+    /// The least weight of the parents that a replica accepts, once it has seen this block
+    /// notarized.
     fn lock_after(header: &Header) -> u64;
 
     /// The one replica to which this round's votes go, if they do not go to all.
@@ -84,7 +87,8 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
     }
 }
 
-/// From the proposal of the leader that comes `rounds` after `first`, until the next one can propose.
+/// From the proposal of the leader that comes `rounds` after `first`, until the next one can
+/// propose.
 pub fn handover(timing: &Timing<'_>, first: ReplicaId, rounds: u16) -> Duration {
     let leader = timing.leader_after(first, rounds);
     let next = timing.leader_after(first, rounds + 1);

@@ -1,7 +1,7 @@
 //! The rules of HotStuff and Streamlet, one function each.
 //!
-//! Safety rests on one duty: a replica votes for at most one real block a round, and only for a child of
-//! a notarized block that its lock allows.
+//! Safety rests on one duty: a replica votes for at most one real block a round, and only for a
+//! child of a notarized block that its lock allows.
 
 use std::sync::Arc;
 
@@ -79,7 +79,8 @@ pub fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Re
     Some(Reaction::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
 }
 
-/// A replica gives up on its round when no block has got its vote in time, or no certificate has followed.
+/// A replica gives up on its round when no block has got its vote in time, or no certificate has
+/// followed.
 ///
 /// It resends first, so that the next leader learns its best block, and a vote that went to a dead
 /// collector still counts.
@@ -105,15 +106,16 @@ pub fn notarize(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     Vec::new()
 }
 
-/// A replica leaves its round on any certificate. It prefers a real block's to the nil block's, which
-/// sorts first.
+/// A replica leaves its round on any certificate. It prefers a real block's to the nil block's,
+/// which sorts first.
 pub fn next_round(known: &Knowledge<'_>) -> Option<Reaction> {
     let mut newest_first = known.candidates().iter().rev();
     let certificate = newest_first.find_map(|candidate| candidate.certificate.clone())?;
     Some(Reaction::Do(vec![Act::Enter(certificate)]))
 }
 
-/// A child's certificate carries this block's header, so the child's votes may have been waiting for it.
+/// A child's certificate carries this block's header, so the child's votes may have been waiting
+/// for it.
 pub fn recount_children(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
     let parent = certificate.block;
     let later = known.candidates_after(parent.round).filter_map(Candidate::header);

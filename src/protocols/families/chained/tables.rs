@@ -57,8 +57,8 @@ pub fn decided_block<V: Variant>(certificate: &Certificate) -> BlockId {
     certificate.ancestry.get(1).map_or(certificate.block, V::finalized_block)
 }
 
-/// Whether the certified block, its parent and its grandparent are of consecutive rounds. The block's
-/// honest voters have checked that the other two are notarized.
+/// Whether the certified block, its parent and its grandparent are of consecutive rounds. The
+/// block's honest voters have checked that the other two are notarized.
 pub fn ends_three_chain<V: Variant>(certificate: &Certificate) -> bool {
     let follows_on =
         |header: &Header| header.parent().round.checked_add(1) == Some(header.id().round);

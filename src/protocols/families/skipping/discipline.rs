@@ -17,9 +17,10 @@ pub const SHARED: Discipline = Discipline {
     usual_wait_factor: 2,
 };
 
-/// Each of `faulty` leaders in a row spoils a round. The round under way, one in which missing certificates
-/// are fetched and the one that finalizes make three more. A bad round takes its timeout,
-/// eight deltas to be resent and two for its votes. The one peer with a certificate can be the last that is asked.
+/// Each of `faulty` leaders in a row spoils a round. The round under way, one in which missing
+/// certificates are fetched and the one that finalizes make three more. A bad round takes its
+/// timeout, eight deltas to be resent and two for its votes. The one peer with a certificate can be
+/// the last that is asked.
 pub fn deltas_to_recover(params: Params, timeouts: Timeouts, faulty: usize) -> u32 {
     let rounds = faulty as u32 + 3;
     let deltas_a_round = timeouts.longest().max(LEAST_TIMEOUT) + 8 + 2;

@@ -11,7 +11,8 @@ pub enum Obstacle {
     BehindFinalized,
 }
 
-/// The block that a leader of the replica's round extends, or the round that has no certificate yet.
+/// The block that a leader of the replica's round extends, or the round that has no certificate
+/// yet.
 pub fn best_parent(known: &Knowledge<'_>) -> Result<BlockId, Round> {
     let previous = known.round() - 1;
     let unskipped = known.kept.skipped().last_missing(previous);

@@ -45,8 +45,8 @@ pub fn all(
     }
 }
 
-/// One honest leader finalizes a block. In rotation it comes after the `faulty` ones, and a beacon nearly
-/// always draws one within 24 rounds.
+/// One honest leader finalizes a block. In rotation it comes after the `faulty` ones, and a beacon
+/// nearly always draws one within 24 rounds.
 pub fn most_unfinalized_rounds(faulty: usize, has_beacon: bool) -> Round {
     if has_beacon { 24 } else { faulty as Round + 2 }
 }
@@ -61,15 +61,17 @@ pub fn is_well_placed(header: &Header) -> bool {
         && header.height() == block.round
 }
 
-/// The leader extends the latest notarized block that is a valid parent, unless it has given up on the round.
+/// The leader extends the latest notarized block that is a valid parent, unless it has given up on
+/// the round.
 pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
     if known.own_rank()? != 0 || !known.current.votes.is_empty() {
         return None;
     }
     let parent = parents::best_parent(known).ok()?;
     let mut due = known.current.started;
-    // Where one vote notarizes, rounds end without waiting for anybody. So a leader waits until it has its
-    // parent, or the chain would outrun its blocks, and one that leads twice in a row also waits `delta`.
+    // Where one vote notarizes, rounds end without waiting for anybody. So a leader waits until it
+    // has its parent, or the chain would outrun its blocks, and one that leads twice in a row also
+    // waits `delta`.
     if known.tables.quorum(known.params) == 1 {
         if known.candidate(parent).is_some_and(|block| block.fetch.is_some()) {
             return None;
@@ -78,8 +80,9 @@ pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
             due += known.delta;
         }
     }
-    // Where fewer replicas can end a round than finalize it, a few close ones could run so far ahead that the
-    // others' votes come for rounds that are forgotten. So they slow down, by little enough to beat every timer.
+    // Where fewer replicas can end a round than finalize it, a few close ones could run so far
+    // ahead that the others' votes come for rounds that are forgotten. So they slow down, by little
+    // enough to beat every timer.
     let can_outrun =
         known.tables.quorum(known.params) < known.tables.fewest_to_finalize(known.params);
     if can_outrun
@@ -123,7 +126,8 @@ pub fn certify(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
         [Proves::FAST, Proves::SLOW, Proves::Uncontested, Proves::Notarized, Proves::Skipped];
     let found = strongest_first.into_iter().find(|&p| known.has_votes_for(block, p) && lacks(p));
     let Some(proves) = found else { return Vec::new() };
-    // Checking the signatures can strike out votes, and the rest may still do for a weaker certificate.
+    // Checking the signatures can strike out votes, and the rest may still do for a weaker
+    // certificate.
     let has_weaker = !matches!(proves, Proves::Notarized | Proves::Skipped);
     let certify = Act::Certify { block, proves, ancestry: Vec::new() };
     if has_weaker && lacks(Proves::Notarized) {
@@ -151,8 +155,8 @@ pub fn time_out(known: &Knowledge<'_>) -> Option<Reaction> {
     known.current.votes.is_empty().then(|| known.at(due, skip))
 }
 
-/// A replica that sees a block notarized before it has cast any vote in that round still votes for it,
-/// since the block may need that vote to be finalized. An honest voter has checked its parent.
+/// A replica that sees a block notarized before it has cast any vote in that round still votes for
+/// it, since the block may need that vote to be finalized. An honest voter has checked its parent.
 pub const VOTE_LATE: CertificateRule = CertificateRule { name: "vote late", fire: vote_late };
 
 pub fn vote_late(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {

@@ -1,5 +1,5 @@
-//! The rules that Simplex, Minimmit and Votor share. Replica 0 of six is the real one, and replica `k`
-//! leads round `k`.
+//! The rules that Simplex, Minimmit and Votor share. Replica 0 of six is the real one, and replica
+//! `k` leads round `k`.
 
 use crate::consensus::scenarios::Scenario;
 use crate::consensus::*;

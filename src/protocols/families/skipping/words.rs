@@ -30,7 +30,8 @@ pub fn objection(vote: &PastVote<'_>) -> Option<String> {
     ))
 }
 
-/// How many of the votes for the certificate that `proves` this the viewer has, as in `3 of 5 notar votes`.
+/// How many of the votes for the certificate that `proves` this the viewer has, as in
+/// `3 of 5 notar votes`.
 pub fn tally(story: &Story<'_>, proves: Proves) -> String {
     let tables = story.observed.tables();
     let name = tables
@@ -64,7 +65,8 @@ pub fn absentees(story: &Story<'_>, proves: Proves) -> String {
     })
 }
 
-/// The sentence for a block that a descendant finalized, since it lacked the votes that `prove` this.
+/// The sentence for a block that a descendant finalized, since it lacked the votes that `prove`
+/// this.
 pub fn was_implicit(story: &Story<'_>, proves: Proves) -> String {
     if signers(story, proves).len() >= story.threshold(proves) {
         return format!(
@@ -82,7 +84,8 @@ pub fn was_implicit(story: &Story<'_>, proves: Proves) -> String {
     )
 }
 
-/// The sentence for a block that is not finalized. `awaited` is what it has of the votes that would finalize it.
+/// The sentence for a block that is not finalized. `awaited` is what it has of the votes that would
+/// finalize it.
 pub fn is_open(story: &Story<'_>, awaited: &str) -> String {
     let Story { round, viewer, .. } = *story;
     let name = story.block_name();

@@ -122,7 +122,8 @@ impl Driver {
     }
 
     /// Runs the cluster a little way towards `until`, and the companion just as far. Returns
-    /// whether a simulation has paused itself, for its pause condition, its goal or a new violation.
+    /// whether a simulation has paused itself, for its pause condition, its goal or a new
+    /// violation.
     fn advance(&mut self, until: Time) -> bool {
         let events = self.cluster.advance(until);
         let now = self.cluster.now();

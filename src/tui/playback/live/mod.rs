@@ -23,7 +23,8 @@ const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_millis(150);
 /// state, the companion's state and the events of that instant.
 pub type PauseCondition = Box<dyn FnMut(&Observed, Option<&Observed>, &[Event]) -> bool + Send>;
 
-/// How an exercise's goal stands. The simulation looks at every instant while it is open, and pauses when it closes.
+/// How an exercise's goal stands. The simulation looks at every instant while it is open, and
+/// pauses when it closes.
 pub enum Goal {
     Open {
         exercise: Exercise,

@@ -38,8 +38,8 @@ pub fn sentence_of(scene: Scene<'_>) -> String {
     styled_sentence(scene).1
 }
 
-/// The sentence that explains the round in focus, and the style of its bar. While the screen follows
-/// the run, a violation, a recent halt or a stall takes its place, in that order.
+/// The sentence that explains the round in focus, and the style of its bar. While the screen
+/// follows the run, a violation, a recent halt or a stall takes its place, in that order.
 fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
     let observed = scene.observed;
     let round = scene.focus();

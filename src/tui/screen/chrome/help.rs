@@ -18,7 +18,8 @@ const TERM_WIDTH: i32 = 19;
 /// Text to be drawn at a column and a row.
 type Placed = (i32, i32, Vec<Span<'static>>);
 
-/// Draws the help at `place`, and returns the furthest that its page can be scrolled on this screen.
+/// Draws the help at `place`, and returns the furthest that its page can be scrolled on this
+/// screen.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, place: HelpPlace) -> u16 {
     let columns = ((canvas.width() - PANEL_SIDE_COLUMNS) / COLUMN_WIDTH).clamp(1, 3);
     let width =

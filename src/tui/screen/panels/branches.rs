@@ -1,5 +1,6 @@
-//! The panel that joins all replicas' trees into one around the round in focus, and says for each block
-//! where it has come furthest. A fork shows in it as two branches that are each final somewhere.
+//! The panel that joins all replicas' trees into one around the round in focus, and says for each
+//! block where it has come furthest. A fork shows in it as two branches that are each final
+//! somewhere.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
@@ -39,8 +40,9 @@ fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
     Tree::default().status(block, scene.has_locks())
 }
 
-/// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A replica
-/// delivers none that contradict its chain, so its own statuses would hide one side of the fork.
+/// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A
+/// replica delivers none that contradict its chain, so its own statuses would hide one side of the
+/// fork.
 fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
     let mut proven = BTreeMap::new();
     if scene.observed.safety().fork.is_none() {
@@ -77,8 +79,8 @@ fn how_far(status: Status) -> u8 {
 }
 
 impl Branches {
-    /// Joins the trees for as many rounds as fit in `width`. What a Byzantine replica has finalized or
-    /// unlocked means nothing, so only its blocks are taken.
+    /// Joins the trees for as many rounds as fit in `width`. What a Byzantine replica has finalized
+    /// or unlocked means nothing, so only its blocks are taken.
     pub fn new(scene: Scene<'_>, width: i32) -> Self {
         let observed = scene.observed;
         let focus = scene.focus();

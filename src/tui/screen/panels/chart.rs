@@ -68,7 +68,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let metrics = scene.observed.metrics();
     let samples: Vec<(i32, &Sample)> =
         metrics.samples.iter().filter_map(|s| Some((axis.column(s.at)?, s))).collect();
-    // Where leaders have different limits, blocks lie on both sides of the mean, so that is not called a limit.
+    // Where leaders have different limits, blocks lie on both sides of the mean, so that is not
+    // called a limit.
     let is_one_limit = scene
         .ui
         .limits

@@ -1,4 +1,5 @@
-//! The panel that shows who signed which votes in a round, and which of them the viewer has counted.
+//! The panel that shows who signed which votes in a round, and which of them the viewer has
+//! counted.
 
 use std::collections::BTreeMap;
 
@@ -147,7 +148,8 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         voters: (counted, mark),
         tally: (tally, if is_met { bold(style) } else { PLAIN }),
         remark,
-        // A notarization by first votes alone says nothing that their own row does not, until it is reached.
+        // A notarization by first votes alone says nothing that their own row does not, until it is
+        // reached.
         importance: match (
             is_met,
             kind.counts.len() > 1 && everywhere == cast[scene.tables().first_vote() as usize],

@@ -67,7 +67,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     draw_milestones(&mut canvas.rows(y + i32::from(pitch == 1), height), scene, block);
 }
 
-/// The lock's gauge if the protocol has one, and then one for each row of its table of certificates.
+/// The lock's gauge if the protocol has one, and then one for each row of its table of
+/// certificates.
 fn gauges(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Vec<Gauge> {
     let certificates = scene.tables().certificates.iter();
     let certificates = certificates.map(|row| certificate_gauge(scene, row, view, block));

@@ -41,7 +41,8 @@ impl Race<'_> {
         self.axis.x(time)
     }
 
-    /// `voter`'s vote of `kind` that the viewer counted first, or failing that the first that it cast.
+    /// `voter`'s vote of `kind` that the viewer counted first, or failing that the first that it
+    /// cast.
     fn vote(&self, voter: ReplicaId, kind: VoteKind) -> Option<VoteInTransit> {
         let round = self.block.id.round;
         let own = self.scene.observed.tree(voter).rounds.get(&round);
@@ -87,12 +88,14 @@ impl Race<'_> {
     }
 }
 
-/// Whether a replica's first vote is of a kind of its own, so that its notarization votes are later ones.
+/// Whether a replica's first vote is of a kind of its own, so that its notarization votes are later
+/// ones.
 fn has_fast_votes(scene: Scene<'_>) -> bool {
     scene.tables().first_vote() == VoteKind::Fast
 }
 
-/// One word for the votes of `kind`: the fault language's, unless the protocol has a name of its own for them.
+/// One word for the votes of `kind`: the fault language's, unless the protocol has a name of its
+/// own for them.
 fn short_name(scene: Scene<'_>, kind: VoteKind) -> &'static str {
     let kind = MessageKind::from(kind);
     let (word, _) = MessageKind::NAMED[kind as usize];

@@ -71,8 +71,8 @@ pub fn grid(scene: Scene<'_>) -> Option<Grid> {
     Some(Grid { title: titles(scene, &lock), legend, footnote, rows, accused: ReplicaSet::EMPTY })
 }
 
-/// The lock that there is most to say about: the chosen block's, one that a broken rule has opened, one
-/// that is open, or else that of the round's main block.
+/// The lock that there is most to say about: the chosen block's, one that a broken rule has opened,
+/// one that is open, or else that of the round's main block.
 fn subject(scene: Scene<'_>, view: &RoundView) -> Option<LockReading> {
     let main = view.main_block(scene.tables()).map(|block| block.id);
     let locks = view.real_blocks().filter_map(|block| scene.observed.model().lock(view, block));

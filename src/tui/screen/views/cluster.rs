@@ -57,14 +57,16 @@ fn has_rivals_in_sight(scene: Scene<'_>, width: i32) -> bool {
         .any(|round| scene.observed.model().letters().is_contested(round))
 }
 
-/// Draws one cluster's trees, and below them the gauges and the chart if there is room. While the trees
-/// have no rivals they need one row each, and a diagram of the messages gets the rows that this frees.
+/// Draws one cluster's trees, and below them the gauges and the chart if there is room. While the
+/// trees have no rivals they need one row each, and a diagram of the messages gets the rows that
+/// this frees.
 fn draw_cluster(canvas: &mut Canvas<'_>, scene: Scene<'_>, title: &str, look: Look) {
     let width = canvas.width();
     let height = canvas.height();
     let n = scene.n();
     let has_rivals = has_rivals_in_sight(scene, width);
-    // The trees come first: the panels below give way until every replica has a row, or two for rivals.
+    // The trees come first: the panels below give way until every replica has a row, or two for
+    // rivals.
     let least_rows = if has_rivals && CHROME_ROWS + 2 * n <= height { 2 * n } else { n };
     let least_rows_below = match height - CHROME_ROWS - least_rows {
         spare @ 6..8 => spare,
@@ -151,8 +153,8 @@ impl RoundColumns {
     }
 }
 
-/// The column at which the trees start in a panel whose inside is `width` wide, their width, and the least
-/// columns from one round to the next.
+/// The column at which the trees start in a panel whose inside is `width` wide, their width, and
+/// the least columns from one round to the next.
 fn tree_columns(scene: Scene<'_>, width: i32) -> (i32, i32, i32) {
     let left = scene.name_width() + if width >= 56 { STATE_WIDTH } else { 2 };
     let right = if width >= 72 && scene.companion.is_none() { FIGURES_WIDTH } else { 0 };

@@ -1,4 +1,5 @@
-//! The Votes view: the branches around one round, who signed what in it, and the proof that unlocked it.
+//! The Votes view: the branches around one round, who signed what in it, and the proof that
+//! unlocked it.
 
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::Canvas;
@@ -9,8 +10,8 @@ use crate::tui::screen::panels::{counted_votes, unlock};
 const LEAST_ROWS_BELOW: i32 = 7;
 const LEAST_BRANCH_ROWS: i32 = 3;
 
-/// Whether the viewer has a rival block, a wrong proof, or a proof in the making. Otherwise the unlock
-/// panel would only distract from what a card says.
+/// Whether the viewer has a rival block, a wrong proof, or a proof in the making. Otherwise the
+/// unlock panel would only distract from what a card says.
 fn is_lock_of_interest(scene: Scene<'_>) -> bool {
     let Some(view) = scene.tree().rounds.get(&scene.focus()) else { return false };
     let is_growing = scene.observed.stalls().stalled_for().is_none();

@@ -17,8 +17,8 @@ pub type Layout<'a> = BTreeMap<Round, Vec<(i32, &'a BlockView)>>;
 /// left may cross timed-out rounds, and needs to know its parent's lane.
 const LOOK_BACK: Round = 8;
 
-/// Gives each block of `rounds` one of `count` lanes. Blocks whose own lane is beyond those share the
-/// last. The block that the replica's chain goes through comes first in its round.
+/// Gives each block of `rounds` one of `count` lanes. Blocks whose own lane is beyond those share
+/// the last. The block that the replica's chain goes through comes first in its round.
 pub fn lanes<'a>(
     tree: &'a Tree,
     model: &Model,
@@ -61,9 +61,9 @@ pub struct ParentPlace {
     pub way: i32,
 }
 
-/// The edges into the blocks of one round, each as the block's lane and its parent's place, among `count`
-/// lanes. Edges from different parents that met would let a block pass for the wrong one's child, so of
-/// those only the one into the earlier of `blocks` is kept.
+/// The edges into the blocks of one round, each as the block's lane and its parent's place, among
+/// `count` lanes. Edges from different parents that met would let a block pass for the wrong one's
+/// child, so of those only the one into the earlier of `blocks` is kept.
 pub fn edges_into(
     layout: &Layout<'_>,
     blocks: &[(i32, &BlockView)],

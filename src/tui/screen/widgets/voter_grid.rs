@@ -12,7 +12,8 @@ use crate::tui::screen::theme::{ACCENT, DANGER, DIM, FRAME, badge, bold};
 
 /// The most columns from one voter's cell to the next.
 const WIDEST_PITCH: i32 = 4;
-/// The cells are set closer together to leave this many columns for the remarks, if that is possible.
+/// The cells are set closer together to leave this many columns for the remarks, if that is
+/// possible.
 const REMARK_WIDTH: i32 = 14;
 
 /// One set of voters.

@@ -1,4 +1,5 @@
-//! Draws each message as a line from its sender's lane towards its receiver's, as far as it has come.
+//! Draws each message as a line from its sender's lane towards its receiver's, as far as it has
+//! come.
 
 use std::collections::BTreeMap;
 
@@ -23,8 +24,9 @@ const LOST_AFTER: f64 = 0.45;
 /// The importance of a line that is highlighted, above that of every kind.
 const HIGHLIGHTED: u8 = 20;
 
-/// The pen for messages of `kind`, apart from the colour that a block takes from its letter.
-/// A line that is broken up is harder to follow, so that is done only where there is no colour to tell it by.
+/// The pen for messages of `kind`, apart from the colour that a block takes from its letter. A line
+/// that is broken up is harder to follow, so that is done only where there is no colour to tell it
+/// by.
 pub fn pen_of_kind(scene: Scene<'_>, kind: MessageKind, look: Look) -> Pen {
     let broken = |pattern| if look.no_color || look.ascii { pattern } else { Pattern::Solid };
     let (style, pattern, importance) = match kind {
@@ -38,7 +40,8 @@ pub fn pen_of_kind(scene: Scene<'_>, kind: MessageKind, look: Look) -> Pen {
     Pen { style, pattern, importance }
 }
 
-/// The colour of `flight`. A block has that of its letter, and so have the votes for a round's rivals.
+/// The colour of `flight`. A block has that of its letter, and so have the votes for a round's
+/// rivals.
 pub fn style_of(scene: Scene<'_>, flight: &Flight) -> Style {
     let letters = scene.observed.model().letters();
     match (flight.kind(), flight.block) {
@@ -93,8 +96,8 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
         let end = diagram.point(flight.to(), due);
         let progress = progress(flight, due, now);
         let mut head = start.towards(end, progress);
-        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent aside, or
-        // the vote would seem lost too.
+        // A certificate is sent along with a vote, so their lines coincide. A lost one is bent
+        // aside, or the vote would seem lost too.
         if flight.kind() == MessageKind::Certificate
             && matches!(flight.status, FlightStatus::Dropped(None) | FlightStatus::Lost)
         {

@@ -31,7 +31,8 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
     };
     let mut canvas = canvas.panel(&title, &[]);
 
-    // Without a selection the list starts at what is still to come, or else at what a fault has touched.
+    // Without a selection the list starts at what is still to come, or else at what a fault has
+    // touched.
     let count = flights.len() as i32;
     let room = canvas.height();
     let selected = scene.ui.place_of_selection(shown);

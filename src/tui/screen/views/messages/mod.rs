@@ -61,7 +61,8 @@ pub fn least_rows(scene: Scene<'_>) -> i32 {
     CHROME_ROWS + scene.n()
 }
 
-/// Draws the diagram alone in as many of the canvas's rows as it can use, and returns how many those are.
+/// Draws the diagram alone in as many of the canvas's rows as it can use, and returns how many
+/// those are.
 pub fn draw_compact(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) -> i32 {
     let gaps = (scene.n() - 1).max(1);
     let pitch = ((canvas.height() - CHROME_ROWS - 1) / gaps).clamp(1, 3);
@@ -208,7 +209,8 @@ fn what_is_missing(scene: Scene<'_>) -> Option<&'static str> {
     is_gone.then_some("This round's messages are no longer kept; g goes back in time to it.")
 }
 
-/// Draws each replica's name, its role or its trouble, and the line of its lane from column `left` on.
+/// Draws each replica's name, its role or its trouble, and the line of its lane from column `left`
+/// on.
 fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
     let scene = diagram.scene;
     let observed = diagram.scene.observed;
@@ -229,8 +231,8 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
                 .part(scene.name_width(), y, left - scene.name_width() - 1, 1)
                 .label(0, 0, word, style);
         }
-        // All lanes but the selected one are faint where they are close together. In ASCII they would be
-        // taken for messages, so they are left out.
+        // All lanes but the selected one are faint where they are close together. In ASCII they
+        // would be taken for messages, so they are left out.
         if replica == scene.viewer() || (diagram.has_room_between_lanes() && !diagram.look.ascii) {
             canvas.repeat(left, y, diagram.axis.columns, "─", FRAME);
         } else if !diagram.look.ascii {

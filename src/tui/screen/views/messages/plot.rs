@@ -108,7 +108,8 @@ impl Plot {
         let (across, down) = (to.x - from.x, to.y - from.y);
         let (dots_across, dots_down) =
             if self.is_ascii { (1, 1) } else { (braille::COLUMNS, braille::ROWS) };
-        // In ASCII a line gets one character in each row unless it is shallow, since more would run together.
+        // In ASCII a line gets one character in each row unless it is shallow, since more would run
+        // together.
         let steps_across = if self.is_ascii && !is_shallow(across, down) {
             0.0
         } else {
@@ -154,7 +155,8 @@ impl Plot {
         is_free
     }
 
-    /// How much of the lines a text of this `width` would hide, or `None` if there is no room for it.
+    /// How much of the lines a text of this `width` would hide, or `None` if there is no room for
+    /// it.
     fn cost(&self, x: i32, y: i32, width: i32) -> Option<i32> {
         let cell_cost = |x| {
             let cell = &self.cells[self.index(x, y)?];
@@ -172,8 +174,9 @@ impl Plot {
         self.texts.push((x, y, text));
     }
 
-    /// Writes one of `wordings` next to one of some `cells`. It prefers the earlier wordings, the cell's own row, and
-    /// places where it hides few lines. Other rows are tried only if `has_room_between_rows`.
+    /// Writes one of `wordings` next to one of some `cells`. It prefers the earlier wordings, the
+    /// cell's own row, and places where it hides few lines. Other rows are tried only if
+    /// `has_room_between_rows`.
     pub fn label(
         &mut self,
         cells: &[(i32, i32)],
@@ -240,8 +243,8 @@ fn is_shallow(across: f64, down: f64) -> bool {
     down.abs() * 4.0 < across
 }
 
-/// The ASCII character for a line that goes so far `across` and `down`, given how far below the middle
-/// of its cell the line passes.
+/// The ASCII character for a line that goes so far `across` and `down`, given how far below the
+/// middle of its cell the line passes.
 fn ascii_stroke(pattern: Pattern, across: f64, down: f64) -> impl Fn(f64) -> u8 {
     let is_shallow = is_shallow(across, down);
     move |below_middle| match pattern {
