@@ -120,7 +120,8 @@ impl Source {
 
     /// The files that define what it names from the rest of the crate.
     pub fn imports(&self) -> Vec<PathBuf> {
-        let code = self.code();
+        // The path in `pub(in crate::observe)` imports nothing.
+        let code = self.code().replace("pub(in crate::", "pub(in ");
         let paths = paths_in(&code).into_iter();
         let own = paths.filter(|path| matches!(path.first(), Some(&"crate" | &"super")));
         own.map(|path| file_defining(self.module(), &path)).collect()
