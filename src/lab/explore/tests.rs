@@ -116,6 +116,10 @@ fn without_their_lock_the_baselines_fork() {
 fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
     let mut missed = Vec::new();
     for (name, sabotage) in Sabotage::named() {
+        // A stall takes many seconds to shrink.
+        if few_or_all(sabotage.harm() != Harm::Fork, false) {
+            continue;
+        }
         let seeds = few_or_all(10, 20_000);
         let (_, failure) = search(&testkit::cluster_for(sabotage), Some(sabotage), seeds);
         let Some((case, finding)) = failure else {
@@ -135,7 +139,7 @@ fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
             "the honest rules withstand the same case"
         );
     }
-    assert!(missed.len() <= few_or_all(15, 0), "{missed:?} were missed");
+    assert!(missed.len() <= few_or_all(12, 0), "{missed:?} were missed");
 }
 
 #[test]
