@@ -155,6 +155,14 @@ fn without_colour_or_unicode_the_paths_still_differ() {
 }
 
 #[test]
+fn a_lower_bound_keeps_its_meaning_in_ascii() {
+    let stopped = crate::testkit::simulate("replicas: 4", &["at 2s crash 0,1"], 20.0);
+    let ui = looking_at(&stopped, View::Latency);
+    let text = text_of(&picture(&stopped, &ui, Look { ascii: true, no_color: true }, (120, 36)));
+    assert!(text.contains(">100 ms") && text.matches('?').count() == 1, "{text}");
+}
+
+#[test]
 fn a_hostile_name_stays_text() {
     let observed = simulate("name: \"\\e[2J\\e]0;x\\a<b>\"\nreplicas: 4", &[], 0.2);
     let text = text_of(&picture(
