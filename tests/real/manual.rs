@@ -67,6 +67,7 @@ fn adapted(line: &str) -> String {
 /// Whether `line` takes seconds of processor time, and leaves no file that a later line needs.
 fn is_slow(line: &str) -> bool {
     line.starts_with("banyan compare")
+        || line.contains("--to html")
         || line.starts_with("banyan explore") && !line.contains("--sabotage")
 }
 
