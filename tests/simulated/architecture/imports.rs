@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use super::source::{Source, paths_in, sources};
+use super::source::{Source, paths_in, sources, words};
 
 /// The modules of `src/` from the lowest layer to the highest, as the manual's table lists them.
 fn layers() -> Vec<&'static str> {
@@ -63,6 +63,21 @@ fn the_observers_read_the_model_and_the_figures_read_the_monitors_but_never_the_
     });
 }
 
+#[test]
+fn no_monitor_imports_what_the_replicas_decide_by() {
+    let mut monitors = sources();
+    monitors.retain(|source| source.path.starts_with("observe/monitor"));
+    assert!(monitors.len() > 4);
+    assert_none_has(&monitors, |source| {
+        let deciding = ["rules.rs", "knowledge.rs", "offence.rs", "proof.rs", "replica"];
+        let mut imports = source.imports();
+        imports.retain(|file| {
+            deciding.iter().any(|part| file.starts_with(Path::new("consensus").join(part)))
+        });
+        imports
+    });
+}
+
 /// The simulator, the observers and all that they stand on, which are to run in a browser too.
 const PORTABLE: [&str; 10] = [
     "crypto",
@@ -77,7 +92,7 @@ const PORTABLE: [&str; 10] = [
     "cluster/sim",
 ];
 
-/// The paths in `source` that need an operating system.
+/// The paths and names in `source` that need an operating system.
 fn system_paths(source: &Source) -> Vec<PathBuf> {
     let code = source.code();
     let mut paths = paths_in(&code);
@@ -86,9 +101,10 @@ fn system_paths(source: &Source) -> Vec<PathBuf> {
             path[..],
             ["tokio" | "tokio_util" | "rustix" | "socket2" | "tempfile", ..]
                 | ["std", "thread" | "fs" | "net" | "process" | "env", ..]
-                | ["std", "time", "Instant" | "SystemTime", ..]
         )
     });
+    let names = ["Instant", "SystemTime", "println", "eprintln"];
+    paths.extend(words(&code).filter(|word| names.contains(word)).map(|word| vec![word]));
     paths.iter().map(|path| path.join("::").into()).collect()
 }
 
@@ -105,7 +121,13 @@ fn system_needs(source: &Source) -> Vec<PathBuf> {
 
 #[test]
 fn the_simulator_and_the_observers_need_no_tokio_thread_file_or_clock() {
-    for line in ["use std::{fmt, thread};", "tokio::spawn(task)", "use crate::store::Disk;"] {
+    for line in [
+        "use std::{fmt, thread};",
+        "tokio::spawn(task)",
+        "time::Instant::now()",
+        "use crate::store::Disk;",
+        "#[cfg(test)]\nuse std::fmt; // For tests.\nuse std::fs;",
+    ] {
         assert_eq!(system_needs(&made_up("member/x.rs", line)).len(), 1, "{line}");
     }
 

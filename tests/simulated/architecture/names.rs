@@ -28,10 +28,25 @@ fn names_a_protocol(line: &str, protocols: &[String]) -> bool {
     let is_protocol = |word: &str| {
         !["banyan", "BANYAN"].contains(&word) && protocols.contains(&word.to_lowercase())
     };
-    words(line).any(is_protocol)
-        || ["banyan::", "::banyan", ".banyan(", "fn banyan", "is_chained", "chained::", "Family::"]
-            .iter()
-            .any(|sign| line.contains(sign))
+    // The start of a type's name, as in `VotorPanel`.
+    let begins_type = |word: &str| {
+        let mut later_capitals = word.match_indices(char::is_uppercase).skip(1);
+        later_capitals
+            .any(|(end, _)| word.contains(char::is_lowercase) && is_protocol(&word[..end]))
+    };
+    words(line).any(|word| is_protocol(word) || begins_type(word))
+        || [
+            "banyan::",
+            "::banyan",
+            ".banyan(",
+            "fn banyan",
+            "_banyan",
+            "is_chained",
+            "chained::",
+            "Family::",
+        ]
+        .iter()
+        .any(|sign| line.contains(sign))
 }
 
 #[test]
@@ -41,9 +56,15 @@ fn only_its_own_folder_and_the_list_name_a_protocol() {
     let variants = list.lines().filter_map(|line| line.split_once(" => "));
     let protocols: Vec<_> = variants.map(|(variant, _)| variant.trim().to_lowercase()).collect();
     assert!(protocols.len() >= 4, "{protocols:?}");
-    for leak in
-        ["Protocol::HotStuff", "// as in ICC", "let icc_latency", "limit.banyan()", "Banyan's"]
-    {
+    for leak in [
+        "Protocol::HotStuff",
+        "// as in ICC",
+        "let icc_latency",
+        "limit.banyan()",
+        "Banyan's",
+        "struct VotorPanel;",
+        "fn is_banyan()",
+    ] {
         assert!(names_a_protocol(leak, &protocols), "{leak}");
     }
     assert!(!names_a_protocol("a hiccup in `banyan run`", &protocols));

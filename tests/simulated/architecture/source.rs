@@ -95,9 +95,10 @@ impl Source {
         Self { path, text }
     }
 
-    /// Its text without the lines that are comments, and without the items that only tests have.
+    /// Its text without comments, and without the items that only tests have.
     pub fn code(&self) -> String {
-        let mut lines = self.text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        let lines = self.text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        let mut lines = lines.map(|line| line.split(" // ").next().unwrap());
         let mut code = String::new();
         while let Some(line) = lines.next() {
             if let Some(indent) = line.strip_suffix("#[cfg(test)]") {

@@ -32,7 +32,11 @@ fn long_lines(extension: &str, text: &str) -> Vec<usize> {
         is_in_block ^= start.starts_with("```");
         let is_prose = match extension {
             "md" => !is_in_block && !start.starts_with('|'),
-            _ => comment_marks.iter().any(|mark| start.starts_with(mark)),
+            _ => {
+                comment_marks.iter().any(|mark| start.starts_with(mark))
+                    || line.contains("; // ")
+                    || line.contains(", // ")
+            }
         };
         if is_prose && line.chars().count() > WIDTH {
             found.push(number);
