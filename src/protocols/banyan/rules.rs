@@ -25,11 +25,7 @@ pub fn all() -> Rules {
         in_round: vec![
             RoundRule { name: "next round", fire: next_round, reads_votes: false },
             RoundRule { name: "vote", fire: vote, reads_votes: false },
-            RoundRule {
-                name: "leave without the payload",
-                fire: leave_without_payload,
-                reads_votes: false,
-            },
+            LEAVE_WITHOUT_PAYLOAD,
         ],
         // A finalization comes first, since it makes the others needless.
         on_votes: vec![
@@ -44,6 +40,13 @@ pub fn all() -> Rules {
         most_unfinalized_rounds,
     }
 }
+
+/// ICC has this rule too.
+pub const LEAVE_WITHOUT_PAYLOAD: RoundRule = RoundRule {
+    name: "leave without the payload",
+    fire: leave_without_payload,
+    reads_votes: false,
+};
 
 /// Lines 23 to 31: when its turn comes, a replica extends the block on which it entered the round.
 pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {

@@ -4,7 +4,7 @@ use crate::consensus::rules::{RoundRule, Rules, VoteRule};
 use crate::consensus::tables::{CertificateRow, Proves, Tables};
 use crate::consensus::{Act, BlockId, Knowledge, Reaction, VoteKind};
 use crate::protocols::banyan::rules::{
-    finalize_slow, leave_on_certified_block, leave_without_payload, vote_for_lowest_rank,
+    LEAVE_WITHOUT_PAYLOAD, finalize_slow, leave_on_certified_block, vote_for_lowest_rank,
 };
 use crate::protocols::banyan::{self, tables};
 
@@ -21,11 +21,7 @@ pub fn all() -> Rules {
     rules.in_round = vec![
         RoundRule { name: "next round", fire: leave_on_certified_block, reads_votes: false },
         RoundRule { name: "vote", fire: vote, reads_votes: false },
-        RoundRule {
-            name: "leave without the payload",
-            fire: leave_without_payload,
-            reads_votes: false,
-        },
+        LEAVE_WITHOUT_PAYLOAD,
     ];
     rules.on_votes = vec![
         VoteRule { name: "finalize", fire: finalize_slow },
