@@ -49,7 +49,11 @@ pub fn number(value: &Value) -> u64 {
     value.as_u64().unwrap()
 }
 
+pub fn figure(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
 /// The figure at `pointer` in a report.
-pub fn figure(report: &Value, pointer: &str) -> f64 {
-    report.pointer(pointer).unwrap().as_f64().unwrap()
+pub fn figure_at(report: &Value, pointer: &str) -> f64 {
+    figure(report.pointer(pointer).unwrap())
 }

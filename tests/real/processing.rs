@@ -3,7 +3,7 @@
 use banyan_bft::cluster::Mode;
 use serde_json::Value;
 
-use crate::common::{Watched, figure};
+use crate::common::{Watched, figure_at};
 
 #[test]
 fn over_tcp_a_replica_waits_out_the_costs_and_every_output_says_so() {
@@ -11,10 +11,10 @@ fn over_tcp_a_replica_waits_out_the_costs_and_every_output_says_so() {
         let yaml = "{replicas: 4, signatures: simulated, processing: {sign: 5ms, check: 50ms}}";
         let mut run = Watched::start(mode, yaml);
         let report = run.finalize(6);
-        assert!(figure(&report, "/latency_ms/min") >= 210.0, "{report}");
+        assert!(figure_at(&report, "/latency_ms/min") >= 210.0, "{report}");
         assert_eq!(report["signatures"], "simulated");
         assert_eq!(report["processing"]["check_ms"], 50.0);
-        assert!(figure(&report, "/processing/busy_shares/0") > 0.0);
+        assert!(figure_at(&report, "/processing/busy_shares/0") > 0.0);
         assert!(run.observed.summary().contains("TCP, simulated signatures, modelled processing"));
         run.inject("restart 2");
         run.finalize(3);

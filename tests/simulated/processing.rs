@@ -8,7 +8,7 @@ use banyan_bft::topology::Topology;
 use serde_json::Value;
 
 use crate::common::shell::Shell;
-use crate::common::{Watched, figure};
+use crate::common::{Watched, figure_at};
 
 const COSTS: &str = "sign: 1ms, check: 10ms";
 
@@ -24,7 +24,7 @@ fn simulate(yaml: &str) -> Value {
 fn each_piece_of_work_on_the_way_to_a_finalization_adds_its_cost() {
     let first_latency = |processing: &str| {
         let mut run = Watched::start(Mode::Sim, &topology(processing));
-        figure(&run.until(|report| report["latency_ms"]["count"] == 1), "/latency_ms/mean")
+        figure_at(&run.until(|report| report["latency_ms"]["count"] == 1), "/latency_ms/mean")
     };
     // The leader signs, and a voter checks and signs. The leader then checks the sum, and signs its
     // finalization vote.
@@ -49,7 +49,7 @@ fn the_costs_are_the_same_under_either_scheme_and_with_a_beacon() {
     };
     let [real, simulated] = ["bls", "simulated"].map(|scheme| simulate(&yaml(scheme)));
     assert_eq!(real["latency_ms"], simulated["latency_ms"]);
-    assert!(figure(&real, "/latency_ms/min") > 120.0);
+    assert!(figure_at(&real, "/latency_ms/min") > 120.0);
 }
 
 #[test]
@@ -105,9 +105,10 @@ fn measured_costs_are_recorded_and_repeat_the_run() {
     shell.write("t.yaml", "{replicas: 4, signatures: simulated, processing: measured}");
     let live = shell
         .json("banyan run t.yaml --mode sim --headless --duration 2s --record r.banyan --report -");
-    assert!(figure(&live, "/processing/check_ms") > figure(&live, "/processing/sign_ms"));
+    assert!(figure_at(&live, "/processing/check_ms") > figure_at(&live, "/processing/sign_ms"));
     assert!(
-        figure(&live, "/processing/message_ms") > 0.0 && figure(&live, "/latency_ms/min") > 100.0
+        figure_at(&live, "/processing/message_ms") > 0.0
+            && figure_at(&live, "/latency_ms/min") > 100.0
     );
     assert_eq!(shell.json("banyan replay r.banyan --headless --report -"), live);
     shell.ok("banyan export r.banyan --to topology -o again.yaml");

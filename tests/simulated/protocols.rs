@@ -9,7 +9,7 @@ use banyan_bft::observe::Outcome;
 use serde_json::Value;
 
 use crate::common::sample::few_or_all;
-use crate::common::{Watched, number};
+use crate::common::{Watched, figure, number};
 
 const PROTOCOLS: [&str; 7] =
     ["banyan", "icc", "streamlet", "hotstuff", "simplex", "minimmit", "votor"];
@@ -21,10 +21,6 @@ fn replicas_for(protocol: &str, f: usize) -> usize {
 
 fn start(protocol: &str, yaml: &str) -> Watched {
     Watched::start(Mode::Sim, &format!("signatures: simulated\nprotocol: {protocol}\n{yaml}"))
-}
-
-fn figure(value: &Value) -> f64 {
-    value.as_f64().unwrap()
 }
 
 #[test]

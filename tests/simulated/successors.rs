@@ -9,15 +9,11 @@ use serde_json::Value;
 
 use crate::common::sample::few_or_all;
 use crate::common::shell::Shell;
-use crate::common::{Watched, number};
+use crate::common::{Watched, figure, number};
 use crate::distances::{network, random_distances, twice, votes};
 
 fn start(protocol: &str, yaml: &str) -> Watched {
     Watched::start(Mode::Sim, &format!("signatures: simulated\nprotocol: {protocol}\n{yaml}"))
-}
-
-fn figure(value: &Value) -> f64 {
-    value.as_f64().unwrap()
 }
 
 #[test]
