@@ -11,7 +11,10 @@ use crate::consensus::{Path, Round};
 pub enum Refusal {
     #[error("it is larger than the limit of {MAX_BODY_BYTES} bytes")]
     TooLarge,
-    #[error("the pool is full, with {MEMPOOL_LEN} transactions or {} MB waiting; try again later", MEMPOOL_BYTES / 1_000_000)]
+    #[error(
+        "the pool is full, with {MEMPOOL_LEN} transactions or {} MB waiting; try again later",
+        MEMPOOL_BYTES / 1_000_000
+    )]
     MempoolFull,
     #[error("it was not finalized within its lifetime of {LIFETIME} rounds")]
     Expired,

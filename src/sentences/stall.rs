@@ -54,10 +54,12 @@ fn cause_of_stall(observed: &Observed) -> String {
             needed_for_progress(model)
         ),
         ProgressPromise::Divided(connected) => format!(
-            "a block needs {quorum} votes, but at most {connected} correct replicas can reach each other. Healing resumes it"
+            "a block needs {quorum} votes, but at most {connected} correct replicas can reach \
+             each other. Healing resumes it"
         ),
         ProgressPromise::Untimely if !model.processing_time().is_zero() => format!(
-            "links lose messages, or with up to {} of processing take longer than delta ({delta}), and then no progress is promised",
+            "links lose messages, or with up to {} of processing take longer than delta \
+             ({delta}), and then no progress is promised",
             rounded(model.processing_time())
         ),
         ProgressPromise::Untimely => format!(
@@ -106,7 +108,8 @@ fn cause_despite_promise(observed: &Observed) -> String {
         )
     } else if overloads_uplinks(observed) {
         format!(
-            "the replicas send more than uplinks of {} carry in time, so messages take longer than delta ({}). Raise delta or the bandwidth",
+            "the replicas send more than uplinks of {} carry in time, so messages take longer \
+             than delta ({}). Raise delta or the bandwidth",
             format_bandwidth(run.topology.network.bandwidth),
             rounded(model.delta())
         )

@@ -33,7 +33,8 @@ impl Observed {
         let mut lines = vec![
             format!("{}, {:.1} s", title_parts(self).join(", "), self.now().as_secs_f64()),
             format!(
-                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, {implicit} implicit{abandoned}",
+                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, \
+                 {implicit} implicit{abandoned}",
                 self.finalized_height()
             ),
         ];
@@ -219,7 +220,11 @@ fn notes(observed: &Observed) -> Vec<String> {
         ));
     }
     if observed.run().topology.processing.is_some() && model.processing().is_none() {
-        notes.push("`processing` is not used, since with BLS over TCP the work is real; it needs `signatures: simulated` or `--mode sim`".to_owned());
+        notes.push(
+            "`processing` is not used, since with BLS over TCP the work is real; it needs \
+             `signatures: simulated` or `--mode sim`"
+                .to_owned(),
+        );
     }
     if let Some(lag) = observed.metrics().lag.mean()
         && observed.metrics().is_cpu_bound(lag, model)

@@ -267,7 +267,10 @@ fn the_other_protocols_and_the_beacon_run_over_tcp() {
 fn a_schedule_reaches_replica_processes() {
     let shell = Shell::new();
     shell.write("t.yaml", "replicas: 4\ndelta: 5s\nleaders: [2, 2, 0]\nnetwork: {delay: 5ms}");
-    let mut run = shell.spawn("banyan run t.yaml --mode multi-process --headless --duration 5m --record r.banyan >/dev/null 2>&1");
+    let mut run = shell.spawn(
+        "banyan run t.yaml --mode multi-process --headless --duration 5m \
+        --record r.banyan >/dev/null 2>&1",
+    );
     let proposers = eventually("four blocks", || {
         let csv = shell.run("banyan export r.banyan --to csv").out;
         let proposers: Vec<_> = csv

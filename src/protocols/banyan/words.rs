@@ -32,10 +32,11 @@ pub const GLOSSARY: &[Term] = &[
     ("unlocked", "Notarized, with a proof that no rival was finalized fast. The proof is a set of fast votes that meets condition 1 or 2. A finalized block needs none."),
 ];
 
-pub const PRIMER: &str = "Each round a leader proposes a block. If all but p replicas give it their fast vote, it is final \
-    after one round trip: fast. Otherwise a quorum notarizes it and a second vote finalizes it: slow. A block that gets \
-    neither is finalized with a descendant: implicit. A notarized block is extended only once unlocked, when the votes \
-    prove that no rival was finalized fast.";
+pub const PRIMER: &str = "\
+    Each round a leader proposes a block. If all but p replicas give it their fast vote, it is \
+    final after one round trip: fast. Otherwise a quorum notarizes it and a second vote finalizes \
+    it: slow. A block that gets neither is finalized with a descendant: implicit. A notarized \
+    block is extended only once unlocked, when the votes prove that no rival was finalized fast.";
 
 pub fn explain(story: &Story<'_>) -> String {
     match story.path() {

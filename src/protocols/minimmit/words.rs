@@ -23,9 +23,11 @@ pub const GLOSSARY: &[Term] = &[
     ("contradiction", "2f+1 replicas that voted otherwise. It proves that a block cannot be finalized, so its voters may skip the round."),
 ];
 
-pub const PRIMER: &str = "Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block is \
-    notarized and the next round begins; with n-f it is final, two steps after its proposal. There is no slow path, so \
-    less than a fifth of the replicas may fail, crashes included. 2f+1 nullify votes skip a round.";
+pub const PRIMER: &str = "\
+    Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block \
+    is notarized and the next round begins; with n-f it is final, two steps after its proposal. \
+    There is no slow path, so less than a fifth of the replicas may fail, crashes included. 2f+1 \
+    nullify votes skip a round.";
 
 pub fn explain(story: &Story<'_>) -> String {
     match story.path() {

@@ -18,9 +18,11 @@ pub const WORDS: Words = Words {
 
 pub const GLOSSARY: &[Term] = &[NULLIFY, VALID_PARENT];
 
-pub const PRIMER: &str = "Each round a leader proposes a block. A quorum of notarization votes notarizes it, and the next round \
-    begins; a quorum of finalization votes makes it final, three steps after its proposal. A replica that waits too long sends a \
-    nullify vote and then no finalization vote, and a quorum of those skips the round.";
+pub const PRIMER: &str = "\
+    Each round a leader proposes a block. A quorum of notarization votes notarizes it, and the \
+    next round begins; a quorum of finalization votes makes it final, three steps after its \
+    proposal. A replica that waits too long sends a nullify vote and then no finalization vote, \
+    and a quorum of those skips the round.";
 
 pub fn explain(story: &Story<'_>) -> String {
     match story.path() {

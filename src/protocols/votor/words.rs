@@ -25,9 +25,11 @@ pub const GLOSSARY: &[Term] = &[
     ("final vote", "The vote of a replica that saw 60% of notar votes for its block, and cast no skip or fallback vote."),
 ];
 
-pub const PRIMER: &str = "Each round a leader proposes a block, and each replica votes notar for it or skip. With 80% of \
-    notar votes the block is final after two steps: fast. With 60% the next round begins, and 60% of final votes \
-    finalize it a step later: slow. A split round ends by fallback votes. Less than a fifth may be Byzantine.";
+pub const PRIMER: &str = "\
+    Each round a leader proposes a block, and each replica votes notar for it or skip. With 80% of \
+    notar votes the block is final after two steps: fast. With 60% the next round begins, and 60% \
+    of final votes finalize it a step later: slow. A split round ends by fallback votes. Less than \
+    a fifth may be Byzantine.";
 
 pub fn explain(story: &Story<'_>) -> String {
     let round = story.round;
