@@ -51,6 +51,7 @@ pub mod event;
 mod explanation;
 #[cfg(feature = "app")]
 mod export;
+mod facts;
 pub mod fault;
 mod input;
 #[cfg(feature = "app")]

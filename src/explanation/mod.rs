@@ -11,7 +11,6 @@ mod settling;
 mod stall;
 #[cfg(test)]
 mod tests;
-mod wording;
 
 use std::ops::ControlFlow;
 

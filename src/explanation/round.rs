@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 
 use super::account::{Explanation, ExplanationStep};
 use super::stall::wait_of;
-use super::wording::Wording;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, MessageKind, Path, Rejection, Round, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -16,6 +15,7 @@ use crate::observe::model::tree::{BlockView, RoundView};
 use crate::protocols::Family;
 use crate::sentences;
 use crate::sentences::phrases::{all_names, counted, grouped};
+use crate::sentences::wording::Wording;
 
 /// How many proposals, votes or refusals are told. Only a flood or a long stall has more.
 const MOST_OF_A_KIND: usize = 4;

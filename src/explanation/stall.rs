@@ -1,7 +1,6 @@
 //! Tells who waits for what while nothing is finalized, and tells of blocks that a replica gave up.
 
 use super::account::{Explanation, ExplanationStep};
-use super::wording::Wording;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -10,6 +9,7 @@ use crate::observe::model::tree::{BlockView, RoundView, Tree};
 use crate::observe::{LivenessVerdict, Observed};
 use crate::sentences;
 use crate::sentences::phrases::{all_names, counted, list};
+use crate::sentences::wording::Wording;
 
 /// How many of the faults in force are told before the waits.
 const FAULTS_TOLD: usize = 6;

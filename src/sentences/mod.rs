@@ -12,6 +12,7 @@ mod round;
 mod stall;
 mod summary;
 mod verdict;
+pub(crate) mod wording;
 pub(crate) mod words;
 
 pub(crate) use counts::{count_towards, fast_path_short};

@@ -7,10 +7,10 @@ use super::history::{Certified, Decision, History, SignedMessage, Stamp};
 use crate::consensus::{BlockId, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::run::Mode;
-use crate::explanation::wording::Wording;
 use crate::observe::Observed;
 use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
 use crate::observe::monitor::violation::{Fork, Side};
+use crate::sentences::wording::Wording;
 
 /// How many of one replica's signatures in one round are compared. Only a flood has more.
 const MOST_SIGNATURES_COMPARED: usize = 64;

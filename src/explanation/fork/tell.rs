@@ -7,9 +7,9 @@ use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, Path};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::explanation::account::{Explanation, ExplanationStep, ForkFacts, seconds};
-use crate::explanation::wording::Wording;
 use crate::protocols::Family;
 use crate::sentences::phrases::all_names;
+use crate::sentences::wording::Wording;
 
 /// Explains the fork that has been traced.
 pub fn tell(fork: &Branches<'_>) -> Explanation {

@@ -1,11 +1,11 @@
 //! The phrases about votes and certificates that all explanations share.
 
+use super::phrases::{all_names, counted, list};
 use crate::consensus::tables::{CertificateRow, Proves, Tables};
 use crate::consensus::{BlockId, Params, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
 use crate::observe::model::tree::HeldCertificate;
-use crate::sentences::phrases::{all_names, counted, list};
 
 /// Puts one cluster's votes and certificates into words.
 pub struct Wording<'a> {

@@ -1,0 +1,4 @@
+//! What can be said of a run, as typed facts. Nothing here makes a sentence; `sentences/` does.
+//!
+//! A fact is something that the events show. Where they do not show it, because a window has ended
+//! or an old recording lacks the event, the fact says that it is unknown.
