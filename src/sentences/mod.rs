@@ -6,6 +6,7 @@
 
 mod counts;
 pub(crate) mod glossary;
+pub(crate) mod labels;
 mod message;
 pub(crate) mod phrases;
 mod round;
