@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Time;
 use super::block::{BlockId, Header, Payload};
 use super::certificate::Certificate;
+use super::firing::Reading;
 use super::tables::Proves;
 use super::vote::VoteKind;
 use crate::crypto::ReplicaId;
@@ -55,6 +56,8 @@ pub enum Audience {
 pub enum Reaction {
     /// Do these, in this order.
     Do(Vec<Act>),
+    /// The same, and tell observers the numbers that made the rule fire.
+    DoBecause(Reading, Vec<Act>),
     /// Set a timer, and ask again then.
     WaitUntil(Time),
 }

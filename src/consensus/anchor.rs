@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::Header;
+use super::block::{BlockId, Header};
 use super::certificate::Certificate;
 
 /// The block that a replica would extend, and its lock. Protocols that need neither keep the
@@ -22,5 +22,10 @@ impl Anchor {
     /// The header of the block that it would extend, or `None` for genesis.
     pub(crate) fn best_header(&self) -> Option<&Header> {
         self.best.as_ref()?.ancestry.first()
+    }
+
+    /// The block that it would extend.
+    pub(crate) fn best_block(&self) -> BlockId {
+        self.best.as_ref().map_or(BlockId::GENESIS, |best| best.block)
     }
 }

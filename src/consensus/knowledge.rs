@@ -10,6 +10,7 @@ use super::anchor::Anchor;
 use super::block::{BlockId, Header, Rank, Round};
 use super::certificate::Certificate;
 use super::current::Current;
+use super::firing::Reading;
 use super::kept::KeptCertificates;
 use super::params::Params;
 use super::ranking::{Leaders, Ranking};
@@ -162,8 +163,24 @@ impl<'a> Knowledge<'a> {
         (unlocking.rule)(&support, block, (unlocking.threshold)(self.params)).is_some()
     }
 
-    /// Does `acts` if the time is `due`, and sets a timer for then otherwise.
+    /// Does `acts` if the time is `due`, and sets a timer for then otherwise. Observers are told
+    /// how long after entering the round that is.
     pub fn at(&self, due: Time, acts: impl FnOnce() -> Vec<Act>) -> Reaction {
-        if due <= self.now { Reaction::Do(acts()) } else { Reaction::WaitUntil(due) }
+        let started = self.current.started;
+        self.after_wait(started, due.saturating_sub(started), acts)
+    }
+
+    /// The same for a `wait` that has run `since` some other time.
+    pub fn after_wait(
+        &self,
+        since: Time,
+        wait: Duration,
+        acts: impl FnOnce() -> Vec<Act>,
+    ) -> Reaction {
+        if since + wait <= self.now {
+            Reaction::DoBecause(Reading::after(wait), acts())
+        } else {
+            Reaction::WaitUntil(since + wait)
+        }
     }
 }

@@ -17,6 +17,7 @@ mod current;
 mod edition;
 mod envelope;
 mod evidence;
+mod firing;
 mod kept;
 mod knowledge;
 mod limits;
@@ -53,6 +54,7 @@ pub use config::{Config, Relay};
 pub(crate) use edition::Edition;
 pub(crate) use envelope::{Envelope, MessageKind};
 pub use evidence::Evidence;
+pub(crate) use firing::{Firing, Reading};
 pub(crate) use knowledge::Knowledge;
 pub(crate) use limits::{
     BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_BACK_OFF,

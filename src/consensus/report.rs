@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Adoption;
+use super::{Adoption, Firing};
 use super::{BlockId, Certificate, Condition, Evidence, Path, Rejection, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
@@ -62,4 +62,29 @@ pub enum Report {
     Adapted { delta: Duration },
     /// It acts on a certificate, which it made from votes or took from a peer.
     Adopted(Arc<Adoption>),
+    /// Why it proposed, voted or entered a round. The report of that comes next.
+    Fired(Firing),
+    /// It has the header of the block that it just admitted, but not the payload.
+    PayloadAwaited { block: BlockId },
+    /// The awaited payload of a block came `from` a peer, or a new block came whole because the
+    /// replica had asked for it. `was_fetched` says whether it had asked.
+    PayloadReceived { block: BlockId, from: ReplicaId, was_fetched: bool },
+    /// It has started, or its [`Anchor`](super::Anchor) has moved: it would extend `best`, and is
+    /// locked on `lock`. Its store has only the weight of the lock, so after a restart `lock` is
+    /// `None` until some certificate names a block of that weight.
+    Anchored { best: BlockId, lock: Option<BlockId> },
+}
+
+impl Report {
+    /// Whether it only adds detail to the other reports. Recordings before version 4 have no such
+    /// report, and the releases that wrote those cannot read one.
+    pub(crate) fn is_detail(&self) -> bool {
+        matches!(
+            self,
+            Self::Fired(_)
+                | Self::PayloadAwaited { .. }
+                | Self::PayloadReceived { .. }
+                | Self::Anchored { .. }
+        )
+    }
 }

@@ -80,6 +80,9 @@ pub enum Remembers {
     Anchor {
         /// The anchor after a certificate, if that changes it.
         raise: fn(&Anchor, &Arc<Certificate>) -> Option<Anchor>,
+        /// The block that the anchor's lock is on, if this certificate shows it. It is only
+        /// reported, since the anchor itself has just the lock's weight.
+        locked_block: fn(&Anchor, &Certificate) -> Option<BlockId>,
     },
     /// Its round and every certificate since the last finalization, as in the skipping family.
     ///

@@ -1,13 +1,13 @@
 //! Exports the events as JSON, one on each line. `docs/recordings.md` lists their fields.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
 use serde_json::{Value, json};
 
 use super::ExportError;
 use super::arrivals::Arrivals;
-use crate::consensus::{BlockId, Condition, Report, Time};
+use crate::consensus::{BlockId, Condition, Firing, Report, Time};
 use crate::crypto::ReplicaSet;
 use crate::event::{Event, Sending, What};
 use crate::observe::model::letters::Letters;
@@ -31,16 +31,26 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
     };
     // The replicas whose last message has had its line already, from the event that describes it.
     let mut described = BTreeSet::new();
+    // The rule behind each replica's next report.
+    let mut firings = BTreeMap::new();
     recording.for_each_event(|event| {
         context.letters.apply(&event.what);
+        let mut firing = None;
         match &event.what {
+            What::Report(replica, Report::Fired(next)) => {
+                firings.insert(*replica, next.clone());
+            }
+            What::Report(replica, _) => firing = firings.remove(replica),
             What::Sending(sending) => {
                 described.insert(sending.from);
             }
             What::Sent { from, .. } if described.remove(from) => return Ok(()),
             _ => {}
         }
-        Ok(writeln!(out, "{}", line(event, &context))?)
+        match line(event, firing.as_ref(), &context) {
+            Some(line) => Ok(writeln!(out, "{line}")?),
+            None => Ok(()),
+        }
     })
 }
 
@@ -82,11 +92,12 @@ fn ids(set: ReplicaSet) -> Vec<u16> {
 }
 
 /// The JSON object for `event`: its time and name, the replica and the block that it is about if it
-/// has them, and then the fields of its kind.
-fn line(event: &Event, context: &Context) -> Value {
+/// has them, and then the fields of its kind. `firing` is the rule behind it, which has no line of
+/// its own.
+fn line(event: &Event, firing: Option<&Firing>, context: &Context) -> Option<Value> {
     let (name, replica, block, fields) = match &event.what {
         What::Report(replica, report) => {
-            let (name, block, fields) = describe_report(report, context);
+            let (name, block, fields) = describe_report(report, firing, context)?;
             (name, Some(*replica), block, fields)
         }
         What::Sending(sending) => {
@@ -151,15 +162,22 @@ fn line(event: &Event, context: &Context) -> Value {
     if let (Value::Object(line), Value::Object(fields)) = (&mut line, fields) {
         line.extend(fields);
     }
-    line
+    Some(line)
 }
 
-/// Returns the name of `report`, the block that it is about, and its other fields.
-fn describe_report(report: &Report, context: &Context) -> (&'static str, Option<BlockId>, Value) {
-    match *report {
+/// Returns the name of `report`, the block that it is about, and its other fields, if it has a
+/// line.
+fn describe_report(
+    report: &Report,
+    firing: Option<&Firing>,
+    context: &Context,
+) -> Option<(&'static str, Option<BlockId>, Value)> {
+    let rule = firing.map(|firing| &firing.rule);
+    Some(match *report {
+        Report::Fired(_) => return None,
         // A nil block stands for a round's timeout, so these three have names of their own.
         Report::Voted { block, .. } if block.is_nil() => {
-            ("timed_out", None, json!({"round": block.round}))
+            ("timed_out", None, json!({"round": block.round, "rule": rule}))
         }
         Report::Notarized { block } if block.is_nil() => {
             ("skipped", None, json!({"round": block.round}))
@@ -177,17 +195,19 @@ fn describe_report(report: &Report, context: &Context) -> (&'static str, Option<
         Report::Entered { parent } => (
             "entered",
             None,
-            json!({"round": parent.round.saturating_add(1), "parent": parent.hash}),
+            json!({"round": parent.round.saturating_add(1), "parent": parent.hash, "rule": rule}),
         ),
         Report::Proposed { block, parent } => {
-            ("proposed", Some(block), json!({"parent": parent.hash}))
+            ("proposed", Some(block), json!({"parent": parent.hash, "rule": rule}))
         }
         Report::Admitted { block, parent, proposer, from } => (
             "admitted",
             Some(block),
             json!({"parent": parent.hash, "proposer": proposer, "from": from}),
         ),
-        Report::Voted { block, kind } => ("voted", Some(block), json!({"kind": kind.to_string()})),
+        Report::Voted { block, kind } => {
+            ("voted", Some(block), json!({"kind": kind.to_string(), "rule": rule}))
+        }
         Report::Heard { block, kind, voters, from } => (
             "heard",
             Some(block),
@@ -255,5 +275,16 @@ let signature = votes.aggregate.signature;
             ("rejected", None, json!({"from": from, "reason": reason.to_string()}))
         }
         Report::Resent { round } => ("resent", None, json!({"round": round})),
-    }
+        Report::PayloadAwaited { block } => ("payload_awaited", Some(block), Value::Null),
+        Report::PayloadReceived { block, from, was_fetched } => {
+            ("payload_received", Some(block), json!({"from": from, "fetched": was_fetched}))
+        }
+        Report::Anchored { best, lock } => {
+            let fields = json!({
+                "best": best.hash, "best_round": best.round,
+                "lock": lock.map(|lock| lock.hash), "lock_round": lock.map(|lock| lock.round),
+            });
+            ("anchored", None, fields)
+        }
+    })
 }

@@ -35,6 +35,11 @@ impl Behaviour {
         ("withhold", Self::Withhold),
         ("double-vote", Self::DoubleVote),
     ];
+
+    /// Its word in the fault language.
+    pub(crate) fn word(self) -> &'static str {
+        Self::NAMED[self as usize].0
+    }
 }
 
 /// One change to a cluster. `W` names the replicas: it is [`Who`] as a user typed them, and a plain

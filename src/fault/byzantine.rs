@@ -9,7 +9,8 @@ use std::collections::VecDeque;
 use super::{Behaviour, Conditions};
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    BlockId, Certificate, Header, Message, Payload, Report, SignedHeader, Signer, Vote, VoteKind,
+    BlockId, Certificate, Firing, Header, Message, Payload, Report, SignedHeader, Signer, Vote,
+    VoteKind,
 };
 use crate::crypto::{Hash, ReplicaSet};
 use crate::runner::Effects;
@@ -146,12 +147,13 @@ impl Byzantine {
     ) {
         let (other, other_payload) = second_block_of(&first.header, &payload);
         let blocks = [first.header.id(), other.id()];
-        effects.reports.push(Report::Proposed { block: other.id(), parent: other.parent() });
+        let proposed = Report::Proposed { block: other.id(), parent: other.parent() };
+        report(Behaviour::Equivocate, proposed, effects);
         let second = self.signer.seal_drawn(other, first.seal.beacon);
         if let Some(Vote { block, kind, .. }) =
             self.signer.committee().leader_vote(blocks[1], second.seal)
         {
-            effects.reports.push(Report::Voted { block, kind });
+            report(Behaviour::Equivocate, Report::Voted { block, kind }, effects);
         }
         let proposals =
             [Message::Block(first, Some(payload)), Message::Block(second, Some(other_payload))];
@@ -178,10 +180,15 @@ impl Byzantine {
             kind => kind,
         };
         let last_kind = tables.has_votes(VoteKind::Finalize).then_some(VoteKind::Finalize);
+        let why = if self.does(Behaviour::Equivocate, conditions) {
+            Behaviour::Equivocate
+        } else {
+            Behaviour::DoubleVote
+        };
         for (side, block) in self.sides(conditions).into_iter().zip(blocks) {
             remember(&mut self.backed, block);
             for kind in [first_kind].into_iter().chain(last_kind) {
-                let vote = self.sign(kind, block, effects);
+                let vote = self.sign(why, kind, block, effects);
                 effects.sends.push((side, Message::Vote(vote)));
             }
         }
@@ -198,18 +205,17 @@ impl Byzantine {
         // A withheld fast vote is replaced by a notarization vote, so that only the fast path
         // suffers. Where the two are one vote, none is sent.
         if self.is_fast(vote.kind) && self.does(Behaviour::Withhold, conditions) {
-            let withheld = Report::Voted { block: vote.block, kind: vote.kind };
-            effects.reports.retain(|report| *report != withheld);
+            take_back(&Report::Voted { block: vote.block, kind: vote.kind }, effects);
             if vote.kind == VoteKind::Notarize {
                 return;
             }
-            vote = self.sign(VoteKind::Notarize, vote.block, effects);
+            vote = self.sign(Behaviour::Withhold, VoteKind::Notarize, vote.block, effects);
         }
         if !self.does(Behaviour::DoubleVote, conditions) {
             effects.sends.push((to, Message::Vote(vote)));
             return;
         }
-        let rival = self.sign(vote.kind, self.rival_of(vote.block), effects);
+        let rival = self.sign(Behaviour::DoubleVote, vote.kind, self.rival_of(vote.block), effects);
         // Peers count the vote that comes first, so the two sides count different ones.
         let [first, second] = self.sides(conditions);
         for (side, vote) in [(first, vote), (second, rival), (first, rival), (second, vote)] {
@@ -224,9 +230,9 @@ impl Byzantine {
         real.unwrap_or(BlockId { hash: Hash::of(&[&block.hash.0]), ..block })
     }
 
-    /// Signs a vote and reports it.
-    fn sign(&self, kind: VoteKind, block: BlockId, effects: &mut Effects) -> Vote {
-        effects.reports.push(Report::Voted { block, kind });
+    /// Signs a vote, and reports it as the work of the behaviour `why`.
+    fn sign(&self, why: Behaviour, kind: VoteKind, block: BlockId, effects: &mut Effects) -> Vote {
+        report(why, Report::Voted { block, kind }, effects);
         self.signer.vote(kind, block)
     }
 
@@ -240,6 +246,18 @@ impl Byzantine {
     fn leaks_fast_vote(&self, certificate: &Certificate) -> bool {
         let me = self.signer.id();
         certificate.votes.iter().any(|v| self.is_fast(v.kind) && v.aggregate.signers.contains(me))
+    }
+}
+
+/// Reports a proposal or a vote, with the behaviour `why` in the place of a rule.
+fn report(why: Behaviour, act: Report, effects: &mut Effects) {
+    effects.reports.extend([Report::Fired(Firing::of(why.word())), act]);
+}
+
+/// Removes the report of a proposal or a vote, and that of its rule, which stands before it.
+fn take_back(act: &Report, effects: &mut Effects) {
+    while let Some(index) = effects.reports.iter().position(|report| report == act) {
+        effects.reports.drain(index.saturating_sub(1)..=index);
     }
 }
 

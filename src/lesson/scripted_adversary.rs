@@ -8,12 +8,16 @@ use super::script::{Block, ListedVotes, Script, ScriptLine, ScriptedMessage};
 use crate::cluster::sim::Simulator;
 use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
 use crate::consensus::{
-    BlockId, Certificate, Message, Report, SignedHeader, Signer, Time, Vote, VoteKind, Votes,
+    BlockId, Certificate, Firing, Message, Report, SignedHeader, Signer, Time, Vote, VoteKind,
+    Votes,
 };
 use crate::crypto::{Aggregate, ReplicaId, ReplicaSet, Signature};
 use crate::event::{Event, What};
 use crate::fault::Network;
 use crate::topology::Topology;
+
+/// The name that stands in the place of a rule for what a script signs.
+const RULE: &str = "script";
 
 impl Script {
     /// Hands the senders' keys to the script, and cuts their own protocol code off.
@@ -124,7 +128,8 @@ impl Adversary for ScriptedAdversary {
         let mut moves = Vec::new();
         for line in self.lines.extract_if(.., |line| line.at <= now).collect::<Vec<_>>() {
             let Some(message) = self.message(&line).map(Arc::new) else { continue };
-            let reports = self.reports(line.from, &message).into_iter();
+            let acts = self.reports(line.from, &message).into_iter();
+            let reports = acts.flat_map(|act| [Report::Fired(Firing::of(RULE)), act]);
             events.extend(reports.map(|report| Event::new(now, What::Report(line.from, report))));
             let send = |to| Move::Send {
                 from: line.from,

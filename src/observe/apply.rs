@@ -65,8 +65,8 @@ impl Observed {
     }
 
     fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
-        if matches!(report, Report::Heard { .. } | Report::Adopted(_)) {
-            // Most reports are of these two kinds, which concern only the replica's tree.
+        if matches!(report, Report::Heard { .. } | Report::Adopted(_)) || report.is_detail() {
+            // Most reports are of these kinds, which concern only the replica's tree.
             return self.model.update_tree(replica, report);
         }
         let now = self.now();

@@ -28,7 +28,7 @@ pub trait Adversary: Send {
     }
 
     /// Whether a replica's event is to be left out, because the adversary has kept it from
-    /// happening.
+    /// happening. The report of the rule behind it is then left out too.
     fn hides(&self, _what: &What) -> bool {
         false
     }

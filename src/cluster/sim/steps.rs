@@ -8,6 +8,7 @@ use super::adversary::InstanceId;
 use super::transit::InFlight;
 use super::{Simulator, Work, micros};
 use crate::cluster::backend::Backend;
+use crate::consensus::Report;
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::member::{HandledStep, Outbox};
@@ -110,7 +111,7 @@ impl Simulator {
                 .extract_if(before.., |event| !matches!(event.what, What::Sending(_)))
                 .for_each(drop);
         } else if let Some(adversary) = &self.adversary {
-            events.extract_if(before.., |event| adversary.hides(&event.what)).for_each(drop);
+            leave_out(events, before, |what| adversary.hides(what));
         }
         let deadline = micros(member.deadline()).max(self.now);
         self.wake_at(instance_id, deadline);
@@ -146,4 +147,19 @@ impl Simulator {
         let Some(kept) = adversary.tear(now, known_as, written) else { return false };
         disk.truncate(segment, len + kept).is_ok()
     }
+}
+
+/// Removes the hidden events from index `first` on, each with the report of its rule if it has one.
+fn leave_out(events: &mut Vec<Event>, first: usize, is_hidden: impl Fn(&What) -> bool) {
+    let is_firing = |event: &Event| matches!(event.what, What::Report(_, Report::Fired(_)));
+    let mut kept = first;
+    for index in first..events.len() {
+        if !is_hidden(&events[index].what) {
+            events.swap(kept, index);
+            kept += 1;
+        } else if kept > first && is_firing(&events[kept - 1]) {
+            kept -= 1;
+        }
+    }
+    events.truncate(kept);
 }

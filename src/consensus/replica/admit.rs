@@ -22,7 +22,7 @@ impl Replica {
         }
         match message {
             Message::Block(signed, payload) => {
-                return self.admit_block(from, signed, payload.as_ref());
+                return self.admit_block(from, signed, payload.as_ref(), false);
             }
             Message::Vote(vote) => return self.admit_vote(from, *vote),
             Message::Certificate(certificate) => return self.admit_certificate(from, certificate),
@@ -30,7 +30,7 @@ impl Replica {
             // block that this peer may bring in at that rank.
             Message::Fetched(signed, payload) => {
                 if self.candidate(signed.header.id()).is_some_and(|block| block.fetch.is_some()) {
-                    return self.admit_block(from, signed, Some(payload));
+                    return self.admit_block(from, signed, Some(payload), true);
                 }
             }
             Message::Share(round, share) => return self.admit_share(from, *round, *share),
@@ -44,11 +44,14 @@ impl Replica {
         Ok(())
     }
 
+    /// Takes in a block's header and perhaps its payload. `was_fetched` says whether they answer a
+    /// query.
     fn admit_block(
         &mut self,
         from: ReplicaId,
         signed: &SignedHeader,
         payload: Option<&Payload>,
+        was_fetched: bool,
     ) -> Result<(), Rejection> {
         let header = &signed.header;
         let block = header.id();
@@ -61,13 +64,27 @@ impl Replica {
         let is_new = self.candidate(block).is_none_or(|candidate| candidate.signed.is_none());
         if is_new {
             self.check_header(from, signed)?;
-            self.add_header(from, signed);
+            self.candidate_mut(block).signed = Some(signed.clone());
+            let (parent, proposer) = (header.parent(), header.proposer());
+            self.report(Report::Admitted { block, parent, proposer, from });
         }
+        // The tip has been delivered, so its payload is no news even if it is not in memory.
+        let is_awaited = !is_new && block != self.chain.tip;
         let candidate = self.candidate_mut(block);
         candidate.likely_holders.insert(from);
         if candidate.payload.is_none() {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
+            let is_whole = candidate.payload.is_some();
+            if is_whole && (is_awaited || was_fetched) {
+                self.report(Report::PayloadReceived { block, from, was_fetched });
+            } else if !is_whole && is_new {
+                self.report(Report::PayloadAwaited { block });
+            }
         }
+        if is_new {
+            self.count_votes_of_header(from, signed);
+        }
+        let candidate = self.candidate_mut(block);
         // The replica may have voted for it without having it, and peers fetch a block from its
         // voters.
         if candidate.notarized && self.rules().remembers.certificates() {
@@ -114,14 +131,11 @@ impl Replica {
         if may_enter { Ok(()) } else { Err(Rejection::OverQuota) }
     }
 
-    /// Enters a checked header, and counts the votes that were waiting for it and the one in its
-    /// seal.
-    fn add_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
+    /// Counts the votes that were waiting for a header that is new, and the one in its seal.
+    fn count_votes_of_header(&mut self, from: ReplicaId, signed: &SignedHeader) {
         let header = &signed.header;
         let block = header.id();
         let proposer = header.proposer();
-        self.candidate_mut(block).signed = Some(signed.clone());
-        self.report(Report::Admitted { block, parent: header.parent(), proposer, from });
         self.count_waiting_votes(block);
         // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on
         // that.
@@ -230,7 +244,7 @@ impl Replica {
         let is_new = || self.candidate(block).is_none_or(|known| known.certificate.is_none());
         match self.rules().remembers {
             Remembers::Round => is_new() && block.round >= self.oldest_round(),
-            Remembers::Anchor { raise } => {
+            Remembers::Anchor { raise, .. } => {
                 is_new()
                     && (block.round >= self.oldest_round()
                         || raise(&self.anchor, certificate).is_some())

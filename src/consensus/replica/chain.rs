@@ -118,7 +118,7 @@ impl Replica {
     /// Delivers the finalized blocks that are at hand, and says whether there was one.
     pub(super) fn deliver_blocks_at_hand(&mut self) -> bool {
         let before = self.chain.tip;
-        while self.link_back() && self.deliver(&[]) {}
+        while self.link_back() && self.deliver(&[], self.me()) {}
         self.chain.tip != before
     }
 
@@ -170,9 +170,9 @@ impl Replica {
         in_memory.or_else(|| header.implied_payload())
     }
 
-    /// Delivers pending blocks for as long as their payloads are known or in `fetched`, and says
-    /// whether there was one.
-    fn deliver(&mut self, fetched: &[Payload]) -> bool {
+    /// Delivers pending blocks for as long as their payloads are known or among those `fetched`
+    /// `from` a replica, and says whether there was one.
+    fn deliver(&mut self, fetched: &[Payload], from: ReplicaId) -> bool {
         let before = self.chain.tip;
         let mut fetched = fetched.iter();
         while let Some(header) = self.chain.pending.front().cloned() {
@@ -182,10 +182,16 @@ impl Replica {
                 break;
             }
             let known = self.payload_at_hand(&header);
+            let block = header.id();
+            let is_awaited =
+                known.is_none() && self.candidate(block).is_some_and(|own| own.signed.is_some());
             let Some(payload) = known.or_else(|| fetched.find(|p| header.matches(p)).cloned())
             else {
                 break;
             };
+            if is_awaited {
+                self.report(Report::PayloadReceived { block, from, was_fetched: true });
+            }
             self.chain.pending.pop_front();
             self.finalize_block(header, payload);
         }
@@ -342,7 +348,7 @@ impl Replica {
         self.skip_finalized_round();
         if self.link_back() {
             let before = self.chain.reached();
-            self.deliver(payloads);
+            self.deliver(payloads, from);
             self.continue_with_own_store(from, before);
         }
     }

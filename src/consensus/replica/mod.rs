@@ -10,6 +10,7 @@
 //! protocols vote for one that they lack.
 
 mod admit;
+mod anchoring;
 mod chain;
 mod draw;
 mod fetch;
@@ -32,8 +33,8 @@ use super::kept::KeptCertificates;
 use super::round_state::{Candidate, RoundState};
 use super::rules::Rules;
 use super::{
-    Anchor, BlockId, Committee, Config, Evidence, Knowledge, Message, Output, Payload, Record,
-    Rejection, Report, Round, Saved, Signer, Time, limits,
+    Anchor, BlockId, Committee, Config, Evidence, Firing, Knowledge, Message, Output, Payload,
+    Record, Rejection, Report, Round, Saved, Signer, Time, limits,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -59,6 +60,8 @@ pub struct Replica {
     /// The rules about votes are tried on these blocks once all messages at hand are in.
     blocks_with_new_votes: Vec<BlockId>,
     anchor: Anchor,
+    /// The block that the anchor's lock is on, if that is known. No rule reads it.
+    locked_block: Option<BlockId>,
     kept: KeptCertificates,
     /// Present while a certificate of a past round is missing.
     certificate_request: Option<past_certificates::CertificateRequest>,
@@ -102,6 +105,7 @@ impl Replica {
                 most_unfinalized_rounds,
             ),
             anchor: saved.anchor.clone(),
+            locked_block: None,
             kept: saved.kept.clone(),
             certificate_request: None,
             witness_request: None,
@@ -361,6 +365,11 @@ impl Replica {
 
     fn report(&mut self, report: Report) {
         self.out.reports.push(report);
+    }
+
+    /// Reports a proposal, a vote or the entry into a round, after the rule behind it.
+    fn report_act(&mut self, why: &Firing, act: Report) {
+        self.out.reports.extend([Report::Fired(why.clone()), act]);
     }
 
     /// Reports that a peer's message was refused, once a round for each reason. A wrong signature

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Replica;
 use crate::consensus::rules::Proposal;
 use crate::consensus::{
-    Act, BlockId, Certificate, Header, Payload, Reaction, Report, RuleAct, Time,
+    Act, BlockId, Certificate, Firing, Header, Payload, Reaction, Reading, Report, RuleAct, Time,
 };
 
 impl Replica {
@@ -23,9 +23,10 @@ impl Replica {
     }
 
     pub(super) fn propose(&mut self, proposal: Proposal, payload: Payload) {
-        let Proposal { parent, height, rank, .. } = proposal;
+        let Proposal { due, parent, height, rank } = proposal;
         let header = Header::placed(parent, self.round(), height, self.me(), rank, &payload);
-        self.perform(self.rules().propose.name, [Act::Propose(header, payload)]);
+        let reading = Reading::after(due.saturating_sub(self.current.started));
+        self.perform(self.rules().propose.name, reading, [Act::Propose(header, payload)]);
     }
 
     /// When the passing of time next lets a rule fire.
@@ -33,7 +34,7 @@ impl Replica {
         let known = self.knowledge();
         let timers = self.rules().in_round.iter().filter_map(|rule| match (rule.fire)(&known)? {
             Reaction::WaitUntil(due) => Some(due),
-            Reaction::Do(_) => Some(self.now),
+            Reaction::Do(_) | Reaction::DoBecause(..) => Some(self.now),
         });
         let proposal = self.pending_proposal().map(|proposal| proposal.due);
         timers.chain(proposal.filter(|&due| due > self.now)).min()
@@ -43,11 +44,12 @@ impl Replica {
     pub(super) fn apply_round_rule(&mut self) -> bool {
         let known = self.knowledge();
         let fired = self.rules().in_round.iter().find_map(|rule| match (rule.fire)(&known)? {
-            Reaction::Do(acts) => Some((rule.name, acts)),
+            Reaction::Do(acts) => Some((rule.name, Reading::Nothing, acts)),
+            Reaction::DoBecause(reading, acts) => Some((rule.name, reading, acts)),
             Reaction::WaitUntil(_) => None,
         });
-        let Some((rule, acts)) = fired else { return false };
-        self.perform(rule, acts);
+        let Some((rule, reading, acts)) = fired else { return false };
+        self.perform(rule, reading, acts);
         true
     }
 
@@ -73,7 +75,7 @@ impl Replica {
         let was_notarized = self.candidate(block).is_some_and(|candidate| candidate.notarized);
         let mut untried = 0;
         while let Some((index, acts)) = self.first_vote_rule_to_fire(block, untried) {
-            self.perform(self.rules().on_votes[index].name, acts);
+            self.perform(self.rules().on_votes[index].name, Reading::Nothing, acts);
             untried = index + 1;
             if untried < self.rules().on_votes.len() && block.round <= self.chain.highest_round() {
                 return;
@@ -98,26 +100,32 @@ impl Replica {
     pub(super) fn apply_certificate_rules(&mut self, certificate: &Arc<Certificate>) {
         for index in 0..self.rules().on_certificate.len() {
             let rule = self.rules().on_certificate[index];
-            self.perform(rule.name, (rule.fire)(&self.knowledge(), certificate));
+            self.perform(rule.name, Reading::Nothing, (rule.fire)(&self.knowledge(), certificate));
         }
     }
 
     /// Does each act, and notes it in the output under the name of its `rule`.
-    fn perform(&mut self, rule: &'static str, acts: impl IntoIterator<Item = Act>) {
+    fn perform(
+        &mut self,
+        rule: &'static str,
+        reading: Reading,
+        acts: impl IntoIterator<Item = Act>,
+    ) {
+        let why = &Firing::of(rule).with(reading);
         for act in acts {
             self.idle.end();
             self.out.acts.push(RuleAct { rule, act: act.clone() });
             match act {
-                Act::Propose(header, payload) => self.publish(header, payload),
+                Act::Propose(header, payload) => self.publish(header, payload, why),
                 Act::Keep(block) => self.store_block(block),
                 Act::Relay(block) => self.relay(block),
-                Act::Vote { kind, block, to } => self.vote(kind, block, to),
+                Act::Vote { kind, block, to } => self.vote(kind, block, to, why),
                 Act::Notarize(block) => self.notarize(block),
                 Act::Unlock(block) => self.unlock(block),
                 Act::Certify { block, proves, ancestry } => self.certify(block, proves, ancestry),
                 Act::Recount(block) => self.note_new_votes(block),
                 Act::Resend => self.resend_to(self.peers()),
-                Act::Enter(certificate) => self.enter_after(certificate),
+                Act::Enter(certificate) => self.enter_after(certificate, why),
             }
         }
     }

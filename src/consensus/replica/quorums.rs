@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::Replica;
-use crate::consensus::rules::Remembers;
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Adoption, BlockId, Certificate, Header, Message, Record, Rejection, Report, Signers, Standing,
+    Adoption, BlockId, Certificate, Header, Message, Rejection, Report, Signers, Standing,
     VoteKind, Votes,
 };
 use crate::crypto::ReplicaId;
@@ -127,12 +126,7 @@ impl Replica {
                 self.report(Report::Unlocked { block, condition });
             }
         }
-        if let Remembers::Anchor { raise } = self.rules().remembers
-            && let Some(anchor) = raise(&self.anchor, &certificate)
-        {
-            self.store(Record::Anchored(anchor.clone()));
-            self.anchor = anchor;
-        }
+        self.raise_anchor(&certificate);
         if let Some(path) = standing.finalized {
             let finalized = certificate.decided_block(&self.rules().tables);
             self.candidate_mut(finalized).finalized.get_or_insert(path);

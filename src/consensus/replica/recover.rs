@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Replica;
 use crate::consensus::current::Current;
-use crate::consensus::{Certificate, Message, Report, Round, Saved, SignedHeader, Vote};
+use crate::consensus::{Certificate, Firing, Message, Report, Round, Saved, SignedHeader, Vote};
 
 impl Replica {
     /// Restores the round, the certificates, the votes and the blocks in `saved`. After a restart
@@ -17,7 +17,10 @@ impl Replica {
             ..Current::default()
         };
         self.report(Report::Started { tip: saved.tip });
-        self.report(Report::Entered { parent: self.current.entered_on() });
+        let is_restart = *saved != Saved::default();
+        let why = &Firing::of(if is_restart { Firing::RESTORE } else { Firing::START });
+        self.report_act(why, Report::Entered { parent: self.current.entered_on() });
+        self.report_first_anchor();
 
         // Certificates of later rounds are adopted last, since they make it leave this one. There
         // is such a certificate if the crash came between storing it and leaving the round for it.
@@ -29,7 +32,7 @@ impl Replica {
             self.relearn(certificate);
         }
         for vote in &saved.votes {
-            self.restore_vote(*vote);
+            self.restore_vote(*vote, why);
         }
         for stored in &saved.blocks {
             let Some(seal) = stored.seal else { continue };
@@ -53,7 +56,7 @@ impl Replica {
                 if let Some(vote) = vote_in_seal
                     && self.current.votes.is_empty()
                 {
-                    self.record_own_vote(vote);
+                    self.record_own_vote(vote, why);
                 }
             }
         }
@@ -62,7 +65,7 @@ impl Replica {
         for certificate in later.into_iter().chain(kept) {
             self.relearn(certificate);
         }
-        if *saved != Saved::default() {
+        if is_restart {
             self.resend_to(self.peers());
             self.broadcast(Message::Restarted);
         }
@@ -76,10 +79,10 @@ impl Replica {
         }
     }
 
-    fn restore_vote(&mut self, vote: Vote) {
+    fn restore_vote(&mut self, vote: Vote, why: &Firing) {
         self.current.note_vote(vote);
         let me = self.me();
         self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
-        self.report(Report::Voted { block: vote.block, kind: vote.kind });
+        self.report_act(why, Report::Voted { block: vote.block, kind: vote.kind });
     }
 }

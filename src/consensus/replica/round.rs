@@ -6,14 +6,14 @@ use super::{Replica, resend};
 use crate::consensus::bound::{Ending, Pace};
 use crate::consensus::current::Current;
 use crate::consensus::{
-    Audience, BlockId, Certificate, Header, Message, Payload, Record, Relay, Report, Vote,
+    Audience, BlockId, Certificate, Firing, Header, Message, Payload, Record, Relay, Report, Vote,
     VoteKind, limits,
 };
 use crate::crypto::ReplicaSet;
 
 impl Replica {
     /// Signs, stores and sends this replica's block.
-    pub(super) fn publish(&mut self, header: Header, payload: Payload) {
+    pub(super) fn publish(&mut self, header: Header, payload: Payload, why: &Firing) {
         let parent = header.parent();
         self.announce(parent);
         let signed = self.signer.seal_drawn(header, self.beacon_value(self.round()));
@@ -27,17 +27,23 @@ impl Replica {
         candidate.signed = Some(signed.clone());
         candidate.payload = Some(payload.clone());
         self.store_block(block);
-        self.report(Report::Proposed { block, parent });
+        self.report_act(why, Report::Proposed { block, parent });
         let vote_in_seal = self.committee().leader_vote(block, signed.seal);
         self.broadcast(Message::Block(signed, Some(payload)));
         if let Some(vote) = vote_in_seal {
-            self.record_own_vote(vote);
+            self.record_own_vote(vote, why);
         }
     }
 
     /// Signs, stores and sends a vote. The block is stored too, since peers fetch it from its
     /// voters.
-    pub(super) fn vote(&mut self, kind: VoteKind, block: BlockId, audience: Audience) {
+    pub(super) fn vote(
+        &mut self,
+        kind: VoteKind,
+        block: BlockId,
+        audience: Audience,
+        why: &Firing,
+    ) {
         self.store_block(block);
         let receivers = match audience {
             Audience::Everyone => self.peers(),
@@ -45,7 +51,7 @@ impl Replica {
         };
         let vote = self.signer.vote(kind, block);
         self.out.sends.push((receivers, Message::Vote(vote)));
-        self.record_own_vote(vote);
+        self.record_own_vote(vote, why);
     }
 
     /// Sends the certificate of a parent, unless it has done so in this round.
@@ -78,10 +84,10 @@ impl Replica {
     }
 
     /// Stores, reports and counts a vote of this replica's own.
-    pub(super) fn record_own_vote(&mut self, vote: Vote) {
+    pub(super) fn record_own_vote(&mut self, vote: Vote, why: &Firing) {
         self.current.note_vote(vote);
         self.store(Record::Voted(vote));
-        self.report(Report::Voted { block: vote.block, kind: vote.kind });
+        self.report_act(why, Report::Voted { block: vote.block, kind: vote.kind });
         let me = self.me();
         self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
         self.note_new_votes(vote.block);
@@ -103,7 +109,7 @@ impl Replica {
     pub(super) fn skip_finalized_round(&mut self) -> bool {
         let finalization = self.chain.proof().filter(|proof| proof.block.round >= self.round());
         let Some(certificate) = finalization.cloned() else { return false };
-        self.enter_after(certificate);
+        self.enter_after(certificate, &Firing::of(Firing::ALREADY_FINAL));
         true
     }
 
@@ -134,10 +140,10 @@ impl Replica {
     }
 
     /// Enters the round after `certificate`'s, and tells the peers why it may.
-    pub(super) fn enter_after(&mut self, certificate: Arc<Certificate>) {
+    pub(super) fn enter_after(&mut self, certificate: Arc<Certificate>, why: &Firing) {
         assert!(certificate.block.round >= self.round(), "a replica never returns to a round");
         self.store(Record::Entered(certificate.clone()));
-        self.report(Report::Entered { parent: certificate.block });
+        self.report_act(why, Report::Entered { parent: certificate.block });
         // A finalization is announced when it is learned.
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));

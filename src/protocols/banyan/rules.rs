@@ -111,11 +111,12 @@ pub fn finalize_slow(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
 /// Otherwise a proposer could cost the next leader its turn by withholding the payload. The block's
 /// honest voters have it, so it can be fetched later.
 pub fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
-    let withheld = known.candidates().iter().filter_map(|candidate| {
-        Some((candidate.fetch?.since + known.delta, candidate.certificate.as_ref()?))
-    });
-    let (due, certificate) = withheld.min_by_key(|(due, _)| *due)?;
-    Some(known.at(due, || vec![Act::Enter(certificate.clone())]))
+    let withheld = known
+        .candidates()
+        .iter()
+        .filter_map(|candidate| Some((candidate.fetch?.since, candidate.certificate.as_ref()?)));
+    let (since, certificate) = withheld.min_by_key(|(since, _)| *since)?;
+    Some(known.after_wait(since, known.delta, || vec![Act::Enter(certificate.clone())]))
 }
 
 /// Lines 62 and 63: a block is valid if it is whole and extends a notarized and unlocked block.

@@ -2,7 +2,9 @@
 
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
-use crate::consensus::{Act, BlockId, Knowledge, Offence, Params, Reaction, Timeouts, VoteKind};
+use crate::consensus::{
+    Act, BlockId, Knowledge, Offence, Params, Reaction, Reading, Timeouts, VoteKind,
+};
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
 
 /// The paper's `M`.
@@ -85,6 +87,9 @@ pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
 pub fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
     let block = known.current.blocks_voted_for().next()?;
     let nil = BlockId::nil(known.round());
-    (!known.current.has_voted_for(nil) && opponents(known, block).len() >= needed)
-        .then(|| Reaction::Do(vec![Act::vote(VoteKind::Notarize, nil)]))
+    if known.current.has_voted_for(nil) {
+        return None;
+    }
+    let reading = Reading::against(opponents(known, block).len(), needed)?;
+    Some(Reaction::DoBecause(reading, vec![Act::vote(VoteKind::Notarize, nil)]))
 }

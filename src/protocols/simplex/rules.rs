@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
 use crate::consensus::{
-    Act, BlockId, Certificate, Knowledge, Offence, Reaction, Timeouts, VoteKind,
+    Act, BlockId, Certificate, Knowledge, Offence, Reaction, Reading, Timeouts, VoteKind,
 };
 use crate::protocols::families::skipping;
 
@@ -88,9 +88,12 @@ pub fn nullify(known: &Knowledge<'_>) -> Option<Reaction> {
     let has_leader_given_up = (known.candidate(nil).zip(leader))
         .is_some_and(|(nil, leader)| nil.heard(VoteKind::Notarize).contains(leader));
     let has_block = known.candidates().iter().any(|block| block.header().is_some());
-    let deltas = if has_leader_given_up { 0 } else { known.timeouts.wait(has_block)? };
-    let due = known.after_deltas(deltas);
-    Some(known.at(due, || vec![Act::vote(VoteKind::Notarize, nil)]))
+    let due = known.timeouts.wait(has_block).map(|deltas| known.after_deltas(deltas));
+    let skip = || vec![Act::vote(VoteKind::Notarize, nil)];
+    if has_leader_given_up && due.is_none_or(|due| known.now < due) {
+        return Some(Reaction::DoBecause(Reading::LeaderGaveUp, skip()));
+    }
+    Some(known.at(due?, skip))
 }
 
 /// A notarization earns a finalization vote, unless the replica has nullified that round.

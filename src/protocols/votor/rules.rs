@@ -10,7 +10,7 @@ use super::tables::{self, FALLBACK, FIRST, percent};
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Act, BlockId, Candidate, Certificate, Knowledge, Reaction, Timeouts, VoteKind,
+    Act, BlockId, Candidate, Certificate, Knowledge, Reaction, Reading, Timeouts, VoteKind,
 };
 use crate::crypto::ReplicaSet;
 use crate::protocols::families::skipping::rules::{self as shared, opponents};
@@ -60,16 +60,19 @@ pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     }
     let nil = known.candidate(BlockId::nil(known.round()));
     let skips = nil.map_or(ReplicaSet::EMPTY, |nil| nil.heard(FIRST));
-    let reaches = |voters: ReplicaSet, share| voters.len() >= percent(share, known.params);
-    let is_safe = |block: &&Candidate| {
-        let notars = block.heard(FIRST);
+    let share = |share| percent(share, known.params);
+    let is_open = |block: &&Candidate| {
         known.whole_header(block).is_some()
             && !block.id.is_nil()
             && !known.current.has_voted_for(block.id)
-            && (reaches(notars, 40) || reaches(notars, 20) && reaches(notars | skips, 60))
     };
-    let block = known.candidates().iter().find(is_safe)?.id;
-    Some(Reaction::Do(vec![Act::vote(FALLBACK, block)]))
+    known.candidates().iter().filter(is_open).find_map(|block| {
+        let notars = block.heard(FIRST);
+        let with_skips = Reading::for_or_skip((notars | skips).len(), share(60))
+            .filter(|_| notars.len() >= share(20));
+        let reading = Reading::for_block(notars.len(), share(40)).or(with_skips)?;
+        Some(Reaction::DoBecause(reading, vec![Act::vote(FALLBACK, block.id)]))
+    })
 }
 
 /// A replica that voted notar sends skip-fallback once 40% of the first votes are against every
@@ -88,9 +91,9 @@ pub fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reacti
     if known.current.votes.is_empty() || known.current.has_voted_for(nil) {
         return None;
     }
-    let mut blocks = known.candidates().iter().filter(|block| !block.id.is_nil());
-    let is_safe = blocks.all(|block| opponents(known, block.id).len() >= needed);
-    is_safe.then(|| Reaction::Do(vec![Act::vote(FALLBACK, nil)]))
+    let blocks = known.candidates().iter().filter(|block| !block.id.is_nil());
+    let fewest = blocks.map(|block| opponents(known, block.id).len()).min()?;
+    Some(Reaction::DoBecause(Reading::against(fewest, needed)?, vec![Act::vote(FALLBACK, nil)]))
 }
 
 /// A replica whose only vote of a round was notar for a block sends final on that block's

@@ -70,7 +70,9 @@ impl Playback {
         let is_up = self
             .with_observed(|observed, _| observed.model().conditions().state(replica) == State::Up);
         let is_step = move |event: &Event| match event.what {
-            What::Report(reporter, _) => reporter == replica || !is_up,
+            What::Report(reporter, ref report) => {
+                (reporter == replica || !is_up) && !report.is_detail()
+            }
             What::Fault(_) | What::Halted { .. } => true,
             _ => false,
         };

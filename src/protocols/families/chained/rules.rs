@@ -34,7 +34,7 @@ pub fn all<V: Variant>() -> Rules {
             CertificateRule { name: "recount children", fire: recount_children },
             JUMP_AHEAD,
         ],
-        remembers: Remembers::Anchor { raise: raise_anchor::<V> },
+        remembers: Remembers::Anchor { raise: raise_anchor::<V>, locked_block: locked_block::<V> },
         vote_collector: V::vote_collector,
         most_unfinalized_rounds,
     }
@@ -132,6 +132,19 @@ pub fn raise_anchor<V: Variant>(anchor: &Anchor, certificate: &Arc<Certificate>)
         best: if is_best { Some(certificate.clone()) } else { anchor.best.clone() },
         lock: lock.max(anchor.lock),
     })
+}
+
+/// The block that `anchor` is locked on, if `certificate` gives a lock of just that weight. Such a
+/// lock is on the certified block or on one of the two before it, whichever has the weight.
+pub fn locked_block<V: Variant>(anchor: &Anchor, certificate: &Certificate) -> Option<BlockId> {
+    if V::lock_after(certificate.ancestry.first()?) != anchor.lock {
+        return None;
+    }
+    let mut headers = certificate.ancestry.iter();
+    match headers.find(|header| V::weight(header) <= anchor.lock) {
+        Some(header) => (V::weight(header) == anchor.lock).then(|| header.id()),
+        None => certificate.ancestry.last().map(Header::parent),
+    }
 }
 
 /// Whether the replica has voted for a real block in its round.

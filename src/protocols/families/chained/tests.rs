@@ -173,7 +173,7 @@ fn a_certificate_moves_the_anchor_only_once() {
     let mut s = scenario(Protocol::HotStuff);
     s.grow(&[("A", "genesis", 1)]);
     let again = Arc::new(s.certificate("A", &[(Notarize, "A", QUORUM)]));
-    let Remembers::Anchor { raise } = Protocol::HotStuff.definition().rules.remembers else {
+    let Remembers::Anchor { raise, .. } = Protocol::HotStuff.definition().rules.remembers else {
         panic!("HotStuff has an anchor")
     };
     assert_eq!(raise(&s.saved.anchor, &again), None);
