@@ -107,7 +107,7 @@ pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
     if observed.model().compromised().contains(replica) {
         return Wait::Is("Byzantine");
     }
-    let tree = observed.tree(replica);
+    let tree = &*observed.tree(replica).as_held();
     let certificates =
         tree.rounds.values().flat_map(|view| &view.blocks).flat_map(|block| &block.certificates);
     let known_final = certificates.filter_map(|held| held.finalizes).map(|(round, _)| round).max();
@@ -129,7 +129,7 @@ pub fn wait_of(observed: &Observed, replica: ReplicaId) -> Wait {
 
 /// What a replica is waiting for if its rounds go on and notarize blocks, but finalize none.
 fn wait_for_finalization(observed: &Observed, tree: &Tree) -> Option<String> {
-    let entered_at = tree.rounds.get(&tree.round)?.entered_at?;
+    let entered_at = tree.in_round_since;
     let is_moving =
         observed.now().saturating_sub(entered_at) <= observed.model().delta() * DELTAS_IN_A_ROUND;
     if !is_moving {

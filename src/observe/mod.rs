@@ -19,6 +19,8 @@ pub(crate) mod monitor;
 mod outcome;
 mod report;
 #[cfg(test)]
+mod restart_tests;
+#[cfg(test)]
 mod tests;
 
 pub(crate) use figures::Figures;

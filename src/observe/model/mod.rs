@@ -5,6 +5,7 @@
 //! subjects.
 
 mod apply;
+mod block_view;
 pub(crate) mod bounded;
 mod busy;
 pub(crate) mod causes;

@@ -1,22 +1,22 @@
 //! One replica's block-tree, as that replica knew it.
+//!
+//! A restart does not rewrite the past: the tree keeps when each thing first happened, and notes
+//! what the replica has forgotten. [`Tree::as_held`] is what it has at present.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::ROUNDS_KEPT;
-use crate::consensus::tables::{CertificateRow, Proves, Tables};
+use super::block_view::BLOCKS_PER_REPLICA;
+pub use super::block_view::{BlockView, HeldCertificate};
+use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
-    Adoption, BlockId, Condition, LONGEST_ADAPTED_DELTA, Params, Path, Report, Round, Time,
-    VoteKind,
+    BlockId, LONGEST_ADAPTED_DELTA, Params, Path, Report, Round, Time, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
-
-/// Blocks kept for one round, per replica of the cluster. Only a flood has more.
-const BLOCKS_PER_REPLICA: usize = 3;
-/// Certificates kept for one block. A replica needs one to extend it and one to finalize it.
-const CERTIFICATES_PER_BLOCK: usize = 4;
 
 /// How long a replica counts as waking after it comes back, on top of `2 * delta`.
 const WAKING_TIME: Duration = Duration::from_secs(1);
@@ -26,6 +26,8 @@ const WAKING_TIME: Duration = Duration::from_secs(1);
 pub struct Tree {
     /// The round that the replica is in.
     pub round: Round,
+    /// When it entered that round, or restarted in it. Its timers run from then.
+    pub in_round_since: Time,
     /// The block that it finalized last.
     pub tip: BlockId,
     /// When its finalized chain last grew.
@@ -34,101 +36,30 @@ pub struct Tree {
     pub woke_at: Option<Time>,
     /// Its delay bound, if it has adapted that since it started.
     pub adapted_delta: Option<Duration>,
+    /// Its lock and best block, if its protocol has them and the events tell of them.
+    pub anchor: Option<AnchorView>,
     pub rounds: BTreeMap<Round, RoundView>,
+}
+
+/// The blocks that one replica's [`Anchor`](crate::consensus::Anchor) stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AnchorView {
+    /// The notarized block that it would extend.
+    pub best: BlockId,
+    /// The block that it is locked on. After a restart it may know only how far along that is.
+    pub lock: Option<BlockId>,
 }
 
 /// What one replica knows of one round.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RoundView {
+    /// When the replica first entered the round.
     pub entered_at: Option<Time>,
-    /// The block on which the replica left the round.
+    /// The block on which the replica first left the round.
     pub left_on: Option<BlockId>,
-    /// The round's blocks, in the order in which the replica heard of them.
+    /// The round's blocks, in the order in which the replica heard of them. They include those that
+    /// it has forgotten.
     pub blocks: Vec<BlockView>,
-}
-
-/// What one replica knows of one block.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct BlockView {
-    pub id: BlockId,
-    pub proposer: ReplicaId,
-    /// Its parent, which is unknown while the replica has only votes for the block.
-    pub parent: Option<BlockId>,
-    /// When it first heard of the block, by vote or otherwise.
-    pub named_at: Time,
-    /// When it proposed or admitted the block.
-    pub seen_at: Option<Time>,
-    /// The peer from which it first got the block or its header.
-    pub brought_by: Option<ReplicaId>,
-    /// Who voted for it, indexed by [`VoteKind`].
-    pub voters: [ReplicaSet; 3],
-    /// The votes in the order in which they were counted.
-    arrivals: Vec<VoteArrival>,
-    /// The certificates for it on which the replica acted, oldest first.
-    pub certificates: Vec<HeldCertificate>,
-    pub notarized_at: Option<Time>,
-    pub unlocked: Option<(Condition, Time)>,
-    pub finalized: Option<(Path, Time)>,
-    /// The time from proposal to finalization, which only the proposer knows.
-    pub latency: Option<Duration>,
-}
-
-/// A certificate on which a replica acted.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct HeldCertificate {
-    pub at: Time,
-    /// The peer that sent it, or `None` if the replica made it.
-    pub from: Option<ReplicaId>,
-    /// The round that it finalizes, if any, and the path.
-    pub finalizes: Option<(Round, Path)>,
-    /// Whose votes for its own block it holds, indexed by [`VoteKind`].
-    pub signers: [ReplicaSet; 3],
-    /// Its unlock proof in order, if that has votes for rivals of its block. Otherwise this is
-    /// empty.
-    mixed_support: Vec<(BlockId, ReplicaSet)>,
-}
-
-impl HeldCertificate {
-    pub fn new(at: Time, adoption: &Adoption, members: ReplicaSet) -> Self {
-        let mut signers = [ReplicaSet::EMPTY; 3];
-        for votes in adoption.votes.iter().filter(|votes| votes.rival.is_none()) {
-            signers[votes.kind as usize] |= votes.replicas & members;
-        }
-        let mut mixed_support = Vec::new();
-        // A certificate holds votes for a rival only as support, so their kind is that of all
-        // support.
-        if let Some(for_rival) = adoption.votes.iter().find(|votes| votes.rival.is_some()) {
-            let proof = adoption.votes.iter().filter(|votes| votes.kind == for_rival.kind);
-            let support = proof
-                .map(|votes| (votes.rival.unwrap_or(adoption.block), votes.replicas & members));
-            mixed_support.extend(support.take(BLOCKS_PER_REPLICA * members.len()));
-        }
-        Self { at, from: adoption.from, finalizes: adoption.finalizes, signers, mixed_support }
-    }
-
-    /// Who counts towards a certificate of this `row`.
-    pub fn signers_for(&self, row: &CertificateRow) -> ReplicaSet {
-        row.signers(|kind| self.signers[kind as usize])
-    }
-
-    /// Its support for each block, given that it is the certificate of `block` and that votes of
-    /// `kind` are support.
-    pub fn support(&self, block: BlockId, kind: VoteKind) -> Vec<(BlockId, ReplicaSet)> {
-        if self.mixed_support.is_empty() {
-            vec![(block, self.signers[kind as usize])]
-        } else {
-            self.mixed_support.clone()
-        }
-    }
-}
-
-/// When one vote for a block was counted.
-#[derive(Clone, Serialize, Deserialize)]
-struct VoteArrival {
-    kind: VoteKind,
-    voter: ReplicaId,
-    /// The time since the block's `named_at`.
-    offset_micros: u32,
 }
 
 /// How far a block has come at one replica.
@@ -145,83 +76,6 @@ pub enum Status {
     Abandoned,
 }
 
-impl BlockView {
-    pub fn voters(&self, kind: VoteKind) -> ReplicaSet {
-        self.voters[kind as usize]
-    }
-
-    /// The same view, with `parent` if it knows none.
-    pub fn with_parent(self, parent: Option<BlockId>) -> Self {
-        Self { parent: self.parent.or(parent), ..self }
-    }
-
-    /// Who cast a vote that counts towards its notarization.
-    pub fn notarizers(&self, tables: &Tables) -> ReplicaSet {
-        tables.notarization().signers(|kind| self.voters(kind))
-    }
-
-    /// When the replica counted `voter`'s vote; for its own, when it signed.
-    pub fn counted_at(&self, kind: VoteKind, voter: ReplicaId) -> Option<Time> {
-        let arrival =
-            self.arrivals.iter().find(|arrival| arrival.kind == kind && arrival.voter == voter)?;
-        Some(self.named_at.saturating_add(Duration::from_micros(arrival.offset_micros.into())))
-    }
-
-    /// When each signer's first vote was counted that goes towards a certificate of this `row`, in
-    /// the order of counting.
-    pub fn tally(&self, row: &CertificateRow) -> Vec<(Time, ReplicaId)> {
-        let mut counted = ReplicaSet::EMPTY;
-        let votes = self.arrivals.iter().filter(|vote| {
-            row.subject.covers(self.id)
-                && row.counts.contains(&vote.kind)
-                && counted.insert(vote.voter)
-        });
-        let time = |vote: &VoteArrival| {
-            self.named_at.saturating_add(Duration::from_micros(vote.offset_micros.into()))
-        };
-        votes.map(|vote| (time(vote), vote.voter)).collect()
-    }
-
-    /// When the replica had counted enough votes for a certificate of this `row`.
-    pub fn threshold_reached_at(&self, row: &CertificateRow, params: Params) -> Option<Time> {
-        let (time, _) = *self.tally(row).get((row.threshold)(params).saturating_sub(1))?;
-        Some(time)
-    }
-
-    /// Whether every replica that it names is one of `members`.
-    pub(super) fn is_within(&self, members: ReplicaSet) -> bool {
-        let mut named = self.arrivals.iter().map(|vote| vote.voter).chain([self.proposer]);
-        let support =
-            self.certificates.iter().flat_map(|held| &held.mixed_support).map(|(_, set)| *set);
-        let mut sets = self
-            .certificates
-            .iter()
-            .flat_map(|held| held.signers)
-            .chain(self.voters)
-            .chain(support);
-        named.all(|replica| members.contains(replica)) && sets.all(|set| set.is_subset(members))
-    }
-
-    /// Whether the block is known to exist: it is not the nil block of a timeout, nor only named in
-    /// votes.
-    pub fn is_real(&self) -> bool {
-        !self.id.is_nil()
-            && (self.parent.is_some() || self.notarized_at.is_some() || self.finalized.is_some())
-    }
-
-    fn count_votes(&mut self, now: Time, kind: VoteKind, voters: ReplicaSet) {
-        let offset_micros =
-            u32::try_from(now.saturating_sub(self.named_at).as_micros()).unwrap_or(u32::MAX);
-        let new_voters = voters - self.voters(kind);
-        self.arrivals.extend(new_voters.iter().map(|voter| VoteArrival {
-            kind,
-            voter,
-            offset_micros,
-        }));
-        self.voters[kind as usize] |= voters;
-    }
-}
-
 impl RoundView {
     pub fn block(&self, id: BlockId) -> Option<&BlockView> {
         self.blocks.iter().find(|block| block.id == id)
@@ -230,10 +84,7 @@ impl RoundView {
     /// The replicas that voted to skip the round.
     pub fn skip_voters(&self, tables: &Tables) -> ReplicaSet {
         let Some(row) = tables.certificate(Proves::Skipped) else { return ReplicaSet::EMPTY };
-        let Some(nil) = self.blocks.iter().find(|block| block.id.is_nil()) else {
-            return ReplicaSet::EMPTY;
-        };
-        row.signers(|kind| nil.voters(kind))
+        self.nil_block().map_or(ReplicaSet::EMPTY, |nil| row.signers(|kind| nil.voters(kind)))
     }
 
     /// Whether the replica left the round by skipping it.
@@ -241,15 +92,34 @@ impl RoundView {
         self.left_on.is_some_and(|block| block.is_nil())
     }
 
+    /// The real blocks that the replica has at present.
     pub fn real_blocks(&self) -> impl Iterator<Item = &BlockView> {
-        self.blocks.iter().filter(|block| block.is_real())
+        self.blocks.iter().filter(|block| block.is_held())
+    }
+
+    /// The nil block, if the replica has heard of a vote to skip the round.
+    pub fn nil_block(&self) -> Option<&BlockView> {
+        self.blocks.iter().find(|block| block.id.is_nil())
+    }
+
+    fn has_outlasted_a_restart(&self) -> bool {
+        self.blocks.iter().any(BlockView::has_outlasted_a_restart)
+    }
+
+    /// The round as the replica has it at present, without what it lost in a restart.
+    pub fn as_held(&self) -> Cow<'_, Self> {
+        if !self.has_outlasted_a_restart() {
+            return Cow::Borrowed(self);
+        }
+        let blocks = self.blocks.iter().map(|block| block.as_held().into_owned()).collect();
+        Cow::Owned(Self { blocks, ..*self })
     }
 
     /// The block that the round is about: the finalized one, or the one that has come furthest.
     pub fn main_block(&self, tables: &Tables) -> Option<&BlockView> {
         self.real_blocks().min_by_key(|block| {
             let progress = (
-                block.finalized.is_some(),
+                block.as_held().finalized.is_some(),
                 self.left_on == Some(block.id),
                 block.notarizers(tables).len(),
             );
@@ -275,7 +145,18 @@ impl Tree {
         self.rounds.get(&id.round)?.block(id)
     }
 
+    /// The tree as the replica has it at present, without what it lost in a restart.
+    pub fn as_held(&self) -> Cow<'_, Self> {
+        if !self.rounds.values().any(RoundView::has_outlasted_a_restart) {
+            return Cow::Borrowed(self);
+        }
+        let rounds = self.rounds.iter().map(|(&round, view)| (round, view.as_held().into_owned()));
+        Cow::Owned(Self { rounds: rounds.collect(), ..*self })
+    }
+
+    /// How far `block` has come, by what the replica has at present.
     pub fn status(&self, block: &BlockView, has_locks: bool) -> Status {
+        let block = block.as_held();
         match (block.finalized, block.notarized_at) {
             (Some((path, _)), _) => Status::Finalized(path),
             _ if block.id.round <= self.tip.round => Status::Abandoned,
@@ -301,36 +182,34 @@ impl Tree {
         proposer: &dyn Fn(BlockId) -> Option<ReplicaId>,
         report: &Report,
     ) {
-        let new_view = |id| BlockView {
-            id,
-            proposer: proposer(id).unwrap_or(me),
-            named_at: now,
-            ..BlockView::default()
-        };
+        let new_view = |id| BlockView::new(id, proposer(id).unwrap_or(me), now);
         match *report {
             Report::Started { tip } => {
-                self.rounds.retain(|&round, _| round <= tip.round);
+                self.forget(|round| round > tip.round);
                 self.tip = tip;
                 self.adapted_delta = None;
+                self.anchor = None;
             }
+            Report::Anchored { best, lock } => self.anchor = Some(AnchorView { best, lock }),
             Report::Adapted { delta } => {
                 self.adapted_delta = Some(delta.min(LONGEST_ADAPTED_DELTA))
             }
             Report::Entered { parent } => {
                 self.round = parent.round.saturating_add(1);
-                self.round_view(self.round).entered_at = Some(now);
+                self.in_round_since = now;
+                self.round_view(self.round).entered_at.get_or_insert(now);
                 if let Some(left) = self.rounds.get_mut(&parent.round) {
-                    left.left_on = Some(parent);
+                    left.left_on.get_or_insert(parent);
                 }
             }
             Report::Proposed { block, parent } | Report::Admitted { block, parent, .. } => {
+                let from = match *report {
+                    Report::Admitted { from, .. } if from != me => Some(from),
+                    _ => None,
+                };
                 self.update_block(params, block, new_view, |view| {
-                    view.parent = Some(parent);
-                    view.seen_at = view.seen_at.or(Some(now));
+                    view.see(now, parent, from);
                     view.proposer = proposer(block).unwrap_or(view.proposer);
-                    if let Report::Admitted { from, .. } = *report {
-                        view.brought_by.get_or_insert(from);
-                    }
                 });
             }
             Report::Voted { block, kind } => {
@@ -345,30 +224,22 @@ impl Tree {
             }
             Report::Adopted(ref adoption) => {
                 self.update_block(params, adoption.block, new_view, |view| {
-                    if view.certificates.len() < CERTIFICATES_PER_BLOCK {
-                        view.certificates.push(HeldCertificate::new(
-                            now,
-                            adoption,
-                            params.replicas(),
-                        ));
-                    }
+                    view.adopt(HeldCertificate::new(now, adoption, params.replicas()))
                 });
             }
             Report::Notarized { block } => {
-                self.update_block(params, block, new_view, |view| view.notarized_at = Some(now))
+                self.update_block(params, block, new_view, |view| view.notarize(now))
             }
             Report::Unlocked { block, condition } => {
-                self.update_block(params, block, new_view, |view| {
-                    view.unlocked = Some((condition, now))
-                });
+                self.update_block(params, block, new_view, |view| view.unlock(now, condition));
             }
             Report::Finalized { block, parent, proposer, path, latency, .. } => {
                 self.tip = block;
                 self.progressed_at = now;
                 self.update_block(params, block, new_view, |view| {
                     view.parent = Some(parent);
-                    view.finalized = Some((path, now));
-                    view.latency = latency;
+                    view.finalize(now, path);
+                    view.latency = view.latency.or(latency);
                     if params.replicas().contains(proposer) {
                         view.proposer = proposer;
                     }
@@ -377,13 +248,19 @@ impl Tree {
             Report::Checkpoint { from, block } => {
                 self.tip = block;
                 self.progressed_at = now;
-                self.rounds.retain(|&round, _| round <= from || round >= block.round);
+                self.forget(|round| from < round && round < block.round);
                 self.update_block(params, block, new_view, |view| {
-                    view.finalized = Some((Path::Implicit, now))
+                    view.finalize(now, Path::Implicit)
                 });
             }
             _ => {}
         }
+    }
+
+    /// Notes that the replica has lost what it knew of the rounds that `is_lost` accepts.
+    fn forget(&mut self, is_lost: impl Fn(Round) -> bool) {
+        let lost = self.rounds.iter_mut().filter(|(round, _)| is_lost(**round));
+        lost.flat_map(|(_, view)| &mut view.blocks).for_each(BlockView::forget);
     }
 
     /// The view of `round`. If it is new and the tree is full, the oldest round is dropped.
@@ -393,14 +270,24 @@ impl Tree {
             return self.rounds.last_entry().expect("it was just seen").into_mut();
         }
         if self.rounds.len() >= ROUNDS_KEPT && !self.rounds.contains_key(&round) {
-            self.rounds.pop_first();
+            self.make_room_for(round);
         }
         self.rounds.entry(round).or_default()
     }
 
+    /// Drops the oldest rounds to make room for `round`. A replica that lost its store goes through
+    /// old rounds again. Those get extra room, so that they do not push out its past.
+    fn make_room_for(&mut self, round: Round) {
+        let later = self.rounds.range(round..).map(|(_, view)| view);
+        let extra_room = later.filter(|view| view.has_outlasted_a_restart()).count();
+        while self.rounds.len() >= ROUNDS_KEPT + extra_room.min(ROUNDS_KEPT) {
+            self.rounds.pop_first();
+        }
+    }
+
     /// Applies `change` to the view of block `id`, which `new_view` makes if there is none. A new
     /// block is dropped if its round is full. Notarized and finalized blocks get extra room, so
-    /// that a flood does not keep them out.
+    /// that a flood does not keep them out, and a forgotten block gives way to any.
     fn update_block(
         &mut self,
         params: Params,
@@ -417,6 +304,11 @@ impl Tree {
         let is_certified = block.notarized_at.is_some() || block.finalized.is_some();
         let extra_room = if is_certified { params.n() } else { 0 };
         let room = BLOCKS_PER_REPLICA * params.n() + extra_room;
+        if blocks.len() >= room
+            && let Some(forgotten) = blocks.iter().position(BlockView::is_forgotten)
+        {
+            blocks.remove(forgotten);
+        }
         if blocks.len() < room {
             blocks.reserve_exact(1);
             blocks.push(block);
