@@ -194,9 +194,10 @@ impl Claim {
             Fact::Behind(replica) => {
                 observed.tree(*replica).tip.round + USUAL_LAG < observed.finalized_height()
             }
-            Fact::Evidence(words) => {
-                observed.log().of(Topic::Evidence).any(|line| line.text().contains(words))
-            }
+            Fact::Evidence(words) => observed
+                .log()
+                .of(Topic::Evidence)
+                .any(|line| sentences::log::text(observed, line).contains(words)),
             Fact::Report(expectation) => {
                 let (_, is_met) = expectation.judge(&observed.report());
                 is_met

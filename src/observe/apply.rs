@@ -32,7 +32,7 @@ impl Observed {
             }
             What::Fault(action) => {
                 let action = action.within(twins::possible_instances(members.len()));
-                self.log.fault(now, &action.named(members.len()));
+                self.log.fault(now, &action);
                 self.apply_action(&action);
             }
             What::Halted { replica, reason } if members.contains(*replica) => {
@@ -86,7 +86,7 @@ impl Observed {
             self.liveness.note_growth(now, earlier_progress.waiting_for(now));
         }
         self.metrics.apply(model, earlier_progress.height, replica, report);
-        self.log.report(now, replica, report, earlier_progress.height, model.letters());
+        self.log.report(model, earlier_progress.height, replica, report);
         if let Some(violation) = self.safety.violation()
             && Some(violation) != earlier_violation
         {

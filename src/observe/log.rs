@@ -1,19 +1,22 @@
-//! The dashboard's log: a line of text for each notable event, kept by topic.
+//! The dashboard's log: an entry for each notable event, kept by topic. `sentences/log.rs` words
+//! them.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::model::Model;
 use super::model::bounded::push_bounded;
 use super::model::interruptions::{HALT_REASON_LENGTH, Pause};
-use super::model::letters::{Letter, Letters};
+use super::model::letters::Letter;
+use super::model::lock::LockSource;
 use super::monitor::liveness::Failure;
 use super::monitor::violation::Violation;
-use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
+use crate::consensus::{BlockId, Condition, Path, Rejection, Report, Round, Time, VoteKind};
 use crate::crypto::ReplicaId;
-use crate::fault::{Action, Who};
-use crate::input::text::{excerpt_of, printable};
-use crate::input::units::rounded;
+use crate::fault::Action;
+use crate::input::text::excerpt_of;
 
 /// Lines kept of each topic, so that a flood of blocks does not push out the faults.
 pub const LINES_KEPT: usize = 256;
@@ -36,18 +39,85 @@ pub enum Topic {
 impl Topic {
     pub const ALL: [Self; 5] =
         [Self::Alarm, Self::Fault, Self::Evidence, Self::Recovery, Self::Block];
-
-    pub fn word(self) -> &'static str {
-        ["alarm", "fault", "evidence", "recovery", "block"][self as usize]
-    }
 }
 
-/// What a line says. Most lines are about finalized blocks, so those are formatted only when they
-/// are shown.
+/// A block with its letter, which is kept here since a line outlasts its round.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct LetteredBlock {
+    pub id: BlockId,
+    pub letter: Option<Letter>,
+}
+
+/// What the true rule makes of the votes on which a replica unlocked a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum UnlockGround {
+    Met(Condition),
+    /// They meet no condition, so a broken rule unlocked the block.
+    Unmet,
+    /// A rule is broken, and the events do not show those votes.
+    Unknown,
+}
+
+/// What a line is about. Its subject is the line's replica, if it has one.
 #[derive(Clone, Serialize, Deserialize)]
-enum LineContent {
-    Text(String),
-    Finalized { block: BlockId, letter: Option<Letter>, proposer: ReplicaId, path: Path },
+pub enum Entry {
+    Halted {
+        reason: String,
+    },
+    Violation(Violation),
+    LivenessFailed(Failure),
+    Fault(Action),
+    /// It holds two conflicting messages of `culprit`. One with no kind of vote is a proposal.
+    Caught {
+        culprit: ReplicaId,
+        signed: [(Option<VoteKind>, LetteredBlock); 2],
+    },
+    Refused {
+        from: ReplicaId,
+        reason: Rejection,
+    },
+    /// It started, or came into sight, with the chain finalized up to this round.
+    Started {
+        tip: Round,
+    },
+    /// It stood still. Without a replica, the process that watches the run did.
+    Paused(Duration),
+    /// Its chain ended at round `from`, and it went on at round `to` without what lay between.
+    Checkpoint {
+        from: Round,
+        to: Round,
+    },
+    Adapted {
+        delta: Duration,
+    },
+    Resent {
+        round: Round,
+    },
+    /// It was the first to finalize the block's round.
+    Finalized {
+        block: LetteredBlock,
+        proposer: ReplicaId,
+        path: Path,
+    },
+    Locked(LetteredBlock),
+    /// It says that the block is unlocked by condition 2, which is the rare one.
+    Unlocked(LetteredBlock, UnlockGround),
+}
+
+impl Entry {
+    fn topic(&self) -> Topic {
+        match self {
+            Self::Halted { .. } | Self::Violation(_) | Self::LivenessFailed(_) => Topic::Alarm,
+            Self::Fault(_) => Topic::Fault,
+            Self::Caught { .. } | Self::Refused { .. } => Topic::Evidence,
+            Self::Started { .. }
+            | Self::Paused(_)
+            | Self::Checkpoint { .. }
+            | Self::Adapted { .. }
+            | Self::Resent { .. } => Topic::Recovery,
+            Self::Finalized { .. } | Self::Locked(_) | Self::Unlocked(..) => Topic::Block,
+        }
+    }
 }
 
 /// One line of the log.
@@ -56,28 +126,14 @@ pub struct Line {
     /// Its place among the lines of all topics.
     pub number: u64,
     pub at: Time,
-    pub topic: Topic,
-    /// The replica that is the subject of the text, if there is one.
+    /// The replica that is the subject of the entry, if there is one.
     pub replica: Option<ReplicaId>,
-    content: LineContent,
+    pub entry: Entry,
 }
 
 impl Line {
-    pub fn text(&self) -> String {
-        match &self.content {
-            LineContent::Text(text) => printable(text),
-            LineContent::Finalized {
-                block: BlockId { round, rank, hash },
-                letter,
-                proposer,
-                path,
-            } => {
-                let letter = letter.map_or(String::new(), |letter| format!("{letter} "));
-                format!(
-                    "is first to finalize round {round}, {path}: block {letter}by r{proposer}, rank {rank}, hash {hash:?}"
-                )
-            }
-        }
+    pub fn topic(&self) -> Topic {
+        self.entry.topic()
     }
 }
 
@@ -102,132 +158,99 @@ impl Log {
         self.topics[topic as usize].iter()
     }
 
-    fn push(&mut self, at: Time, topic: Topic, replica: Option<ReplicaId>, content: LineContent) {
-        let line = Line { number: self.written, at, topic, replica, content };
-        push_bounded(&mut self.topics[topic as usize], line, LINES_KEPT);
+    /// When which replica halted and why, if that is the latest alarm.
+    pub fn latest_halt(&self) -> Option<(Time, ReplicaId, &str)> {
+        let line = self.of(Topic::Alarm).next_back()?;
+        let Entry::Halted { reason } = &line.entry else { return None };
+        Some((line.at, line.replica?, reason))
+    }
+
+    fn push(&mut self, at: Time, replica: Option<ReplicaId>, entry: Entry) {
+        let line = Line { number: self.written, at, replica, entry };
+        push_bounded(&mut self.topics[line.topic() as usize], line, LINES_KEPT);
         self.written = self.written.saturating_add(1);
     }
 
-    pub(super) fn fault(&mut self, at: Time, action: &Action<Who>) {
-        self.push(at, Topic::Fault, None, LineContent::Text(action.to_string()));
+    pub(super) fn fault(&mut self, at: Time, action: &Action) {
+        self.push(at, None, Entry::Fault(action.clone()));
     }
 
     pub(super) fn halted(&mut self, at: Time, replica: ReplicaId, reason: &str) {
-        self.push(
-            at,
-            Topic::Alarm,
-            Some(replica),
-            LineContent::Text(format!("halted: {}", excerpt_of(reason, HALT_REASON_LENGTH))),
-        );
+        let reason = excerpt_of(reason, HALT_REASON_LENGTH).to_string();
+        self.push(at, Some(replica), Entry::Halted { reason });
     }
 
     pub(super) fn paused(&mut self, at: Time, pause: Pause) {
-        let who = if pause.replica.is_some() { "" } else { "banyan itself " };
-        let text = format!("{who}was paused for {}", rounded(pause.length));
-        self.push(at, Topic::Recovery, pause.replica, LineContent::Text(text));
+        self.push(at, pause.replica, Entry::Paused(pause.length));
     }
 
     pub(super) fn violation(&mut self, at: Time, violation: Violation) {
-        self.push(
-            at,
-            Topic::Alarm,
-            None,
-            LineContent::Text(format!("safety violated: {violation}")),
-        );
+        self.push(at, None, Entry::Violation(violation));
     }
 
     pub(super) fn stalled(&mut self, at: Time, failure: Failure) {
-        self.push(at, Topic::Alarm, None, LineContent::Text(format!("liveness failed: {failure}")));
+        self.push(at, None, Entry::LivenessFailed(failure));
     }
 
     /// Whether the log has a line for the finalization of `round` or a later one. The cluster's
     /// height cannot tell, since it leaves out Byzantine replicas and one of them may have been
     /// first.
     fn has_finalized(&self, round: Round) -> bool {
-        let newest = self.of(Topic::Block).rev().find_map(|line| match line.content {
-            LineContent::Finalized { block, .. } => Some(block.round),
-            LineContent::Text(_) => None,
+        let newest = self.of(Topic::Block).rev().find_map(|line| match line.entry {
+            Entry::Finalized { block, .. } => Some(block.id.round),
+            _ => None,
         });
         newest >= Some(round)
     }
 
-    /// Writes a line for `report` if it is notable. `height` is what the cluster had finalized
-    /// before it.
+    /// Writes a line for `report` if it is notable. `model` has taken it in, and `height` is what
+    /// the cluster had finalized before.
     pub(super) fn report(
         &mut self,
-        at: Time,
+        model: &Model,
+        height: Round,
         replica: ReplicaId,
         report: &Report,
-        height: Round,
-        letters: &Letters,
     ) {
-        let (topic, text) = match report {
+        let lettered = |id| LetteredBlock { id, letter: model.letters().of(id) };
+        let entry = match *report {
             Report::Finalized { block, proposer, path, .. }
                 if block.round > height && !self.has_finalized(block.round) =>
             {
-                return self.push(
-                    at,
-                    Topic::Block,
-                    Some(replica),
-                    LineContent::Finalized {
-                        block: *block,
-                        letter: letters.of(*block),
-                        proposer: *proposer,
-                        path: *path,
-                    },
-                );
+                Entry::Finalized { block: lettered(block), proposer, path }
             }
-            Report::Locked { block } => (
-                Topic::Block,
-                format!(
-                    "sees {} of round {} notarized but locked",
-                    letters.name(*block),
-                    block.round
-                ),
-            ),
-            Report::Unlocked { block, condition: Condition::Two } => (
-                Topic::Block,
-                format!("unlocks {} of round {} by condition 2", letters.name(*block), block.round),
-            ),
-            Report::Caught { evidence } => {
-                let [a, b] = evidence.blocks();
-                let culprit = evidence.culprit();
-                let Some(offence) = evidence.offence() else { return };
-                (
-                    Topic::Evidence,
-                    format!(
-                        "caught r{culprit} signing {offence} in round {}: {} and {}",
-                        a.round,
-                        letters.name(a),
-                        letters.name(b)
-                    ),
-                )
+            Report::Locked { block } => Entry::Locked(lettered(block)),
+            Report::Unlocked { block, condition: Condition::Two } => {
+                Entry::Unlocked(lettered(block), ground_of_second_condition(model, replica, block))
             }
-            Report::Rejected { from, reason } => {
-                (Topic::Evidence, format!("refused a message from r{from}: {reason}"))
+            Report::Caught { ref evidence } if evidence.offence().is_some() => Entry::Caught {
+                culprit: evidence.culprit(),
+                signed: evidence.messages().map(|(kind, block)| (kind, lettered(block))),
+            },
+            Report::Rejected { from, reason } => Entry::Refused { from, reason },
+            Report::Started { tip } if tip.round > 0 || height > 0 => {
+                Entry::Started { tip: tip.round }
             }
-            Report::Started { tip } if tip.round > 0 => (
-                Topic::Recovery,
-                format!("is back from its store, finalized up to round {}", tip.round),
-            ),
-            Report::Started { .. } if height > 0 => {
-                (Topic::Recovery, "starts from genesis".to_owned())
-            }
-            Report::Checkpoint { from, block } => (
-                Topic::Recovery,
-                format!(
-                    "resumed from a checkpoint at round {}: its peers no longer keep what followed round {from}",
-                    block.round
-                ),
-            ),
-            Report::Adapted { delta } => {
-                (Topic::Recovery, format!("sets its delay bound to {}", rounded(*delta)))
-            }
-            Report::Resent { round } => {
-                (Topic::Recovery, format!("is stuck in round {round} and resends"))
-            }
+            Report::Checkpoint { from, block } => Entry::Checkpoint { from, to: block.round },
+            Report::Adapted { delta } => Entry::Adapted { delta },
+            Report::Resent { round } => Entry::Resent { round },
             _ => return,
         };
-        self.push(at, topic, Some(replica), LineContent::Text(text));
+        self.push(model.now(), Some(replica), entry);
+    }
+}
+
+/// What there is to the word of `replica` that condition 2 has just unlocked `block`. Only a
+/// sabotage can make that untrue.
+fn ground_of_second_condition(model: &Model, replica: ReplicaId, block: BlockId) -> UnlockGround {
+    if model.run().options.sabotage.is_none() {
+        return UnlockGround::Met(Condition::Two);
+    }
+    let view = model.tree(replica).rounds.get(&block.round);
+    match view.and_then(|view| model.lock(view, view.block(block)?)) {
+        Some(lock) if lock.source != LockSource::Heard => {
+            lock.by_true_rule.map_or(UnlockGround::Unmet, UnlockGround::Met)
+        }
+        _ => UnlockGround::Unknown,
     }
 }

@@ -44,7 +44,7 @@ macro_rules! protocols {
 protocols! {
     /// ICC with a fast path that finalizes in one round trip.
     Banyan => banyan,
-    /// Internet Computer Consensus: no fast votes and no unlocking.
+    /// Internet Computer Consensus: notarize, then finalize, with a queue of proposers.
     Icc => icc,
     /// Chained HotStuff, with a three-chain commit.
     HotStuff => hotstuff,

@@ -1,45 +1,153 @@
-//! The words that the screens, the lessons and the manual use, each with its meaning.
+//! The words that the screens, the lessons and the manual use, each with its meaning under the
+//! protocol that runs.
 
-use crate::consensus::Protocol;
+use super::labels::{has_ranks, path_word};
+use super::phrases::list;
+use super::rulebook::Rulebook;
+use crate::consensus::{Params, Path, Protocol};
+use crate::observe::Observed;
 
 /// A word and its meaning in whole sentences.
-pub type Term = (&'static str, &'static str);
+pub type Term = (&'static str, String);
 
-/// The terms of every protocol. Each uses only those before it.
+pub fn term(word: &'static str, meaning: &str) -> Term {
+    (word, meaning.to_owned())
+}
+
+/// The name of `protocol`, with its line.
+pub fn protocol_term(protocol: Protocol) -> Term {
+    (protocol.definition().name, format!("{}.", protocol.definition().summary))
+}
+
+/// The protocol that runs, in a paragraph.
+pub fn primer(observed: &Observed) -> String {
+    (observed.protocol().definition().words.primer)(&Rulebook::of(observed))
+}
+
+/// The terms that every protocol has, then those of the one that runs, and then its name. Each uses
+/// only those before it.
+pub fn terms(observed: &Observed) -> Vec<Term> {
+    let book = Rulebook::of(observed);
+    let mut terms = about_rounds(&book);
+    terms.extend(about_faults());
+    terms.extend(about_finality(&book));
+    terms.extend((book.protocol.definition().words.glossary)(&book));
+    terms.push(protocol_term(book.protocol));
+    terms
+}
+
 #[rustfmt::skip]
-const SHARED_TERMS: &[Term] = &[
-    ("replica", "One of the n servers that agree on a log. They are called r0, r1 and so on."),
-    ("block", "One entry of the log. It names its parent, the block before it, so blocks form a tree. A letter tells a round's blocks apart."),
-    ("payload", "The data that a block adds to the log. The rest of the block is its short header."),
-    ("store", "The files in which a replica keeps its blocks and what it has signed, so that it can restart."),
-    ("round", "One attempt to add a block. Each round has another leader."),
-    ("rank", "A replica's place in the queue to propose a round's block. Rank 0 is the leader."),
-    ("delta", "The longest that a message is expected to take. Each rank waits 2 x delta longer than the one before."),
-    ("Byzantine", "Free to lie. A Byzantine replica may sign anything and tell each peer something else; the others are honest."),
-    ("Raft", "A consensus protocol that survives crashes by majority vote, but no Byzantine replica."),
-    ("faulty", "Byzantine or down."),
-    ("f", "The most replicas that may be faulty while the protocol keeps its promises."),
-    ("equivocate", "To sign two blocks for one round."),
-    ("quorum", "So many replicas that any two such groups share an honest one: 5 of 7 with f=2."),
-    ("notarization vote", "A signed message that says a block is fit to be built on. A replica may cast several in a round."),
-    ("notarized", "Voted for by a quorum. A round can have several notarized blocks, which are rivals."),
-    ("finalization vote", "A signed message that says its sender left the round on this block and voted for no other."),
-    ("finalized", "In the log for good, or final."),
-    ("slow path", "Finalizing a block by a quorum of finalization votes."),
-    ("implicit", "Finalized because a later block that builds on it was."),
-    ("certificate", "Votes bundled so that any replica can check them."),
-    ("fork", "Two finalized blocks that are not on one chain. Safety means that there is none."),
-    ("stall", "A time in which nothing is finalized. Liveness means that each one ends."),
-    ("sabotage", "A rule broken on purpose. The true rule is the one that it replaces."),
-];
-
-/// The shared terms, then those of `protocol`, and then the protocols' names.
-pub fn terms(protocol: Protocol) -> Vec<(&'static str, String)> {
-    let own = protocol.definition().words.glossary;
-    let explained =
-        SHARED_TERMS.iter().chain(own).map(|&(word, meaning)| (word, meaning.to_owned()));
-    let named = |protocol: Protocol| {
-        (protocol.definition().name, format!("{}.", protocol.definition().summary))
+fn about_rounds(book: &Rulebook) -> Vec<Term> {
+    let mut terms = vec![
+        term("replica", "One of the n servers that agree on a log. They are called r0, r1 and so on."),
+        term("block", "One entry of the log. It names its parent, the block before it, so blocks form a tree. \
+            A letter tells a round's blocks apart."),
+        term("payload", "The data that a block adds to the log. The rest of the block is its short header."),
+        term("store", "The files in which a replica keeps its blocks and what it has signed, so that it can restart."),
+        term("round", "One attempt to add a block. Each round has a leader, which is to propose one."),
+    ];
+    let wait = book.rules.timeouts.for_block;
+    let use_of_delta = if has_ranks(book.tables(), book.params) {
+        terms.push(term("rank", "A replica's place in the queue to propose a round's block. Rank 0 is the leader."));
+        format!("Each rank waits {wait} x delta longer than the one before.")
+    } else {
+        format!("A replica waits {wait} x delta for the leader's block.")
     };
-    explained.chain(Protocol::all().map(named)).collect()
+    terms.push(("delta", format!("The longest that a message is expected to take. {use_of_delta}")));
+    terms
+}
+
+#[rustfmt::skip]
+fn about_faults() -> [Term; 6] {
+    [
+        term("Byzantine", "Free to lie. A Byzantine replica may sign anything and tell each peer something else; \
+            the others are honest."),
+        term("Raft", "A consensus protocol that survives crashes by majority vote, but no Byzantine replica."),
+        term("faulty", "Byzantine, down, or just back without its store."),
+        term("f", "The most replicas that may be faulty while the protocol keeps its promises."),
+        term("equivocate", "To sign two blocks for one round."),
+        term("sabotage", "A rule broken on purpose. The true rule is the one that it replaces."),
+    ]
+}
+
+fn about_finality(book: &Rulebook) -> Vec<Term> {
+    let tables = book.tables();
+    let mut terms = vec![
+        term("certificate", "Votes bundled so that any replica can check them."),
+        term("finalized", "In the log for good, or final."),
+    ];
+    if !tables.has_two_paths() {
+        let meaning = if tables.finalizes_by_later_rounds() {
+            "Finalized as the very block that a certificate of a later round makes final."
+        } else {
+            "Finalized by votes for the block itself."
+        };
+        terms.push(term(path_word(tables, Path::Slow), meaning));
+    }
+    terms.extend([
+        term("implicit", "Finalized because a later block that builds on it was."),
+        term(
+            "fork",
+            "Two finalized blocks that are not on one chain. Safety means that there is none.",
+        ),
+        term("stall", "A time in which nothing is finalized. Liveness means that each one ends."),
+    ]);
+    terms
+}
+
+/// The term for as many replicas as notarize a block, in a protocol that calls them a quorum.
+pub fn quorum_term(book: &Rulebook) -> Term {
+    let quorum = |params| book.tables().quorum(params);
+    let overlaps = |params: Params| 2 * quorum(params) > params.n() + params.f();
+    let meaning = match Params::new(7, 2, 1) {
+        Ok(example) if overlaps(example) && overlaps(book.params) => format!(
+            "So many replicas that any two such groups share an honest one: {} of {} with f={}.",
+            quorum(example),
+            example.n(),
+            example.f()
+        ),
+        _ => format!(
+            "The number of replicas that a certificate usually takes: here {} of {}.",
+            quorum(book.params),
+            book.params.n()
+        ),
+    };
+    ("quorum", meaning)
+}
+
+/// The terms of several runs together, as on a lesson's page. Each is kept with the names of the
+/// protocols that it is true of.
+#[derive(Default)]
+pub struct JointGlossary(Vec<(Term, Vec<String>)>);
+
+impl JointGlossary {
+    /// Adds the terms of one run. A further meaning of a word goes after its others.
+    pub fn add(&mut self, observed: &Observed) {
+        let protocol = match observed.run().options.sabotage {
+            Some(sabotage) => format!("{} with {sabotage}", observed.protocol()),
+            None => observed.protocol().to_string(),
+        };
+        for term in terms(observed) {
+            match self.0.iter_mut().find(|(known, _)| *known == term) {
+                Some((_, protocols)) if protocols.contains(&protocol) => {}
+                Some((_, protocols)) => protocols.push(protocol.clone()),
+                None => {
+                    let last = self.0.iter().rposition(|((word, _), _)| *word == term.0);
+                    let place = last.map_or(self.0.len(), |last| last + 1);
+                    self.0.insert(place, (term, vec![protocol.clone()]));
+                }
+            }
+        }
+    }
+
+    /// Every term. Where a word has several meanings, each names the protocols that it is true of.
+    pub fn terms(&self) -> Vec<Term> {
+        let worded = |((word, meaning), protocols): &(Term, Vec<String>)| {
+            if self.0.iter().filter(|((other, _), _)| other == word).count() == 1 {
+                return term(word, meaning);
+            }
+            (*word, format!("In {}: {meaning}", list(protocols.clone())))
+        };
+        self.0.iter().map(worded).collect()
+    }
 }

@@ -7,9 +7,11 @@
 mod counts;
 pub(crate) mod glossary;
 pub(crate) mod labels;
+pub(crate) mod log;
 mod message;
 pub(crate) mod phrases;
 mod round;
+pub(crate) mod rulebook;
 mod stall;
 mod summary;
 mod verdict;

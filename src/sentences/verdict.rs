@@ -1,11 +1,15 @@
 //! The verdicts in words, and what the monitors could not check.
 
+use std::fmt;
+use std::time::Duration;
+
 use serde_json::Value;
 
 use super::phrases::names;
 use crate::event::run::Mode;
-use crate::input::units::rounded;
+use crate::input::units::{format_duration, rounded};
 use crate::observe::monitor::final_chain::RoundRange;
+use crate::observe::monitor::liveness::Failure;
 use crate::observe::{LivenessVerdict, Observed, SafetyVerdict};
 
 impl Observed {
@@ -14,6 +18,17 @@ impl Observed {
         let mut report = self.report_without_unchecked();
         report["unchecked"] = unchecked(self).into();
         report
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { replica, height, waited, .. } = self;
+        let waited = format_duration(Duration::from_millis(waited.as_millis() as u64));
+        write!(
+            f,
+            "r{replica} finalized nothing after round {height} for {waited}, although progress was promised"
+        )
     }
 }
 
@@ -50,7 +65,7 @@ pub fn safety_in_words(observed: &Observed) -> String {
             "undecided: no violation was seen, but not all was checked".to_owned()
         }
         _ if last < first => {
-            "ok: no replica signed twice, and there were no blocks to compare".to_owned()
+            "ok: no honest replica signed twice, and there were no blocks to compare".to_owned()
         }
         _ if observed.safety().holes(observed.model()).next().is_some() => {
             "ok: all replicas agree on the rounds that were seen".to_owned()

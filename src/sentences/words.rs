@@ -2,6 +2,7 @@
 //! which it makes them.
 
 use super::glossary::Term;
+use super::rulebook::Rulebook;
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Params, Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -17,8 +18,8 @@ use crate::observe::model::trouble::Trouble;
 pub struct Words {
     /// Why a round that has a block went as it did, or what the block is waiting for.
     pub explain: fn(&Story<'_>) -> String,
-    /// The protocol in a paragraph, for the help. Without one, the help has the default protocol's.
-    pub primer: Option<&'static str>,
+    /// The protocol in a paragraph, for the help.
+    pub primer: fn(&Rulebook) -> String,
     /// How its lock is shown, if it has one.
     pub lock: Option<LockWords>,
     /// Why its rules forbid a vote for a child of a notarized block, if they do. It fits after
@@ -28,7 +29,7 @@ pub struct Words {
     /// fits there too.
     pub skip_objection: fn(&PastSkip<'_>) -> Option<String>,
     /// Its own terms, beyond those that all protocols share.
-    pub glossary: &'static [Term],
+    pub glossary: fn(&Rulebook) -> Vec<Term>,
 }
 
 /// A block's place in the tree, as far as a rule about votes can depend on it.

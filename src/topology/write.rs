@@ -40,7 +40,7 @@ impl Topology {
 
     /// Its sizes, as in `n=7 f=2 p=1`. A protocol that has no use for `p` goes without.
     pub(crate) fn sizes_text(&self) -> String {
-        if self.protocol.definition().sizes.has_p() {
+        if self.protocol.definition().uses_p() {
             self.params.to_string()
         } else {
             format!("n={} f={}", self.params.n(), self.params.f())

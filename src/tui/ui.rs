@@ -14,6 +14,7 @@ use crate::observe::diagram::shown_messages::{
 };
 use crate::observe::log::{Line, Topic};
 use crate::observe::model::flights::FlightId;
+use crate::sentences::log;
 use crate::topology::{Limit, Topology};
 use crate::view::View;
 
@@ -233,11 +234,11 @@ impl Ui {
         let search = self.search.to_lowercase();
         let matches = |line: &Line| {
             let speaker = line.replica.map_or(String::new(), |replica| format!("r{replica} "));
-            (speaker + &line.text()).to_lowercase().contains(&search)
+            (speaker + &log::text(observed, line)).to_lowercase().contains(&search)
         };
         let mut lines = observed.log().lines();
         lines.retain(|line| {
-            self.topic.is_none_or(|topic| topic == line.topic)
+            self.topic.is_none_or(|topic| topic == line.topic())
                 && (search.is_empty() || matches(line))
         });
         lines

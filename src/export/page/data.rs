@@ -19,7 +19,7 @@ use crate::explanation::{SettledRound, seconds};
 use crate::export::diagram;
 use crate::input::text::printable;
 use crate::observe::Observed;
-use crate::sentences::glossary;
+use crate::sentences::glossary::JointGlossary;
 use crate::tui::Look;
 use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page, sentence_of};
 use crate::tui::ui::Ui;
@@ -70,7 +70,7 @@ pub struct PageData {
     unpacked_pictures: BTreeMap<PictureKey, Vec<String>>,
     unpacked_stories: BTreeMap<usize, Value>,
     /// The glossary of all protocols that appear.
-    terms: Vec<(&'static str, String)>,
+    terms: JointGlossary,
 }
 
 impl PageData {
@@ -85,7 +85,7 @@ impl PageData {
             batch_of_story: Vec::new(),
             unpacked_pictures: BTreeMap::new(),
             unpacked_stories: BTreeMap::new(),
-            terms: Vec::new(),
+            terms: JointGlossary::default(),
         }
     }
 
@@ -161,11 +161,7 @@ impl PageData {
     }
 
     pub fn add_glossary(&mut self, observed: &Observed) {
-        for term in glossary::terms(observed.protocol()) {
-            if !self.terms.contains(&term) {
-                self.terms.push(term);
-            }
-        }
+        self.terms.add(observed);
     }
 
     /// Packs the waiting pictures. Each is a line with its key and then its rows. A row is left
@@ -219,7 +215,8 @@ impl PageData {
     pub fn into_json(mut self) -> Value {
         self.flush();
         json!({
-            "layouts": self.layouts, "stills": self.stills, "stories": self.stories, "glossary": self.terms,
+            "layouts": self.layouts, "stills": self.stills, "stories": self.stories,
+            "glossary": self.terms.terms(),
             "batchOfStill": self.batch_of_still, "batchOfStory": self.batch_of_story, "batches": self.batches,
         })
     }

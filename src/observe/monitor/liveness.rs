@@ -3,7 +3,6 @@
 //! Each replica to which progress is [promised](super::promise) must finalize within a time limit,
 //! called the monitor's patience, counted from the last change of the faults.
 
-use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -13,7 +12,6 @@ use crate::consensus::{LONGEST_BACK_OFF, LONGEST_DELAY, Round, Time, longest_res
 use crate::crypto::ReplicaId;
 use crate::event::run::Mode;
 use crate::fault::Effect;
-use crate::input::units::format_duration;
 use crate::observe::model::Model;
 use crate::observe::model::interruptions::Pause;
 
@@ -34,17 +32,6 @@ pub struct Failure {
     pub replica: ReplicaId,
     pub height: Round,
     pub waited: Duration,
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { replica, height, waited, .. } = self;
-        let waited = format_duration(Duration::from_millis(waited.as_millis() as u64));
-        write!(
-            f,
-            "r{replica} finalized nothing after round {height} for {waited}, although progress was promised"
-        )
-    }
 }
 
 /// The liveness monitor's state.

@@ -39,6 +39,7 @@
 pub mod discipline;
 pub mod latency;
 pub mod lock_words;
+pub mod primer;
 pub mod rules;
 pub mod sabotage;
 pub mod tables;

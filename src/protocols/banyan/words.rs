@@ -9,34 +9,17 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::Behaviour;
 use crate::observe::model::tree::BlockView;
 use crate::observe::model::trouble::Trouble;
-use crate::protocols::interface::words::{Story, Term, Words};
+use crate::protocols::interface::words::{Story, Words};
 use crate::sentences::phrases::{grouped, names};
 
 pub const WORDS: Words = Words {
     explain,
-    primer: Some(PRIMER),
+    primer: super::primer::primer,
     lock: Some(LOCK_WORDS),
     objection: |_| None,
     skip_objection: |_| None,
-    glossary: GLOSSARY,
+    glossary: super::primer::glossary,
 };
-
-#[rustfmt::skip]
-pub const GLOSSARY: &[Term] = &[
-    ("fast vote", "The notarization vote that a replica casts first in a round, marked as such. An honest replica has one a round."),
-    ("p", "The most replicas whose fast votes the fast path can do without."),
-    ("fast path", "Finalizing a leader's block by n-p fast votes, one round trip after its proposal. The slow path runs beside it."),
-    ("locked", "Notarized, but not to be built on, since a rival may have been finalized fast somewhere."),
-    ("condition 1", "More than f+p replicas cast fast votes for the block, or for any block of rank above 0."),
-    ("condition 2", "Whichever of the leader's blocks is left out, more than f+p replicas cast fast votes for the rest."),
-    ("unlocked", "Notarized, with a proof that no rival was finalized fast. The proof is a set of fast votes that meets condition 1 or 2. A finalized block needs none."),
-];
-
-pub const PRIMER: &str = "\
-    Each round a leader proposes a block. If all but p replicas give it their fast vote, it is \
-    final after one round trip: fast. Otherwise a quorum notarizes it and a second vote finalizes \
-    it: slow. A block that gets neither is finalized with a descendant: implicit. A notarized \
-    block is extended only once unlocked, when the votes prove that no rival was finalized fast.";
 
 pub fn explain(story: &Story<'_>) -> String {
     match story.path() {

@@ -10,6 +10,7 @@
 
 use std::time::Duration;
 
+use super::families::chained::primer::Phrases;
 use super::families::chained::{self, Variant, handover};
 use super::interface::Definition;
 use super::interface::latency::Timing;
@@ -28,6 +29,11 @@ pub struct HotStuff;
 impl Variant for HotStuff {
     const ROUNDS_BEFORE_FINALIZED: Round = 0;
     const WEIGHT_UNIT: &str = "round";
+    const PHRASES: Phrases = Phrases {
+        best: "of the latest round",
+        lock: "is no older than the newest parent of a block that it has seen notarized",
+        collector: "the next leader",
+    };
 
     fn weight(header: &Header) -> u64 {
         header.id().round

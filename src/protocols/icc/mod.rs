@@ -19,7 +19,7 @@ use super::{Definition, banyan};
 pub fn definition() -> Definition {
     Definition {
         name: "ICC",
-        summary: "Internet Computer Consensus: no fast votes and no unlocking",
+        summary: "Internet Computer Consensus: notarize, then finalize, with a queue of proposers",
         rules: rules::all(),
         discipline: discipline::DISCIPLINE,
         flaws: Vec::new(),

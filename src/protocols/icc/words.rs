@@ -1,6 +1,7 @@
 //! How the dashboard explains ICC's rounds.
 
 use crate::consensus::Path;
+use crate::protocols::banyan::primer;
 use crate::protocols::banyan::words::{
     is_open, slow_progress, was_implicit, went_slow, why_not_the_leader,
 };
@@ -8,11 +9,11 @@ use crate::protocols::interface::words::{Story, Words};
 
 pub const WORDS: Words = Words {
     explain,
-    primer: None,
+    primer: primer::primer,
     lock: None,
     objection: |_| None,
     skip_objection: |_| None,
-    glossary: &[],
+    glossary: primer::terms,
 };
 
 pub fn explain(story: &Story<'_>) -> String {

@@ -6,6 +6,7 @@ use super::sabotage::Flaw;
 use super::words::Words;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
+use crate::consensus::tables::Proves;
 
 /// The three ways in which the protocols get past a bad leader and come to a final block.
 ///
@@ -86,6 +87,12 @@ impl Definition {
     /// The most deltas that faulty leaders and its timeouts can keep a cluster from finalizing.
     pub fn deltas_to_recover(&self, params: Params) -> u32 {
         (self.discipline.deltas_to_recover)(params, self.rules.timeouts)
+    }
+
+    /// Whether `p` bears on its rules. A protocol may take a `p` and have no such use for it.
+    pub fn uses_p(&self) -> bool {
+        let tables = &self.rules.tables;
+        self.sizes.has_p() && (tables.can_prove(Proves::FAST) || tables.needs_unlocking())
     }
 
     /// Says why the protocol cannot run on a cluster of these sizes, if it cannot.

@@ -24,6 +24,7 @@ pub mod latency {
 /// How the dashboard and `explain` speak of a protocol.
 pub mod words {
     pub use crate::observe::model::lock::{BlockNames, LockCount, LockReading, LockWords};
-    pub use crate::sentences::glossary::Term;
+    pub use crate::sentences::glossary::{Term, protocol_term, quorum_term, term};
+    pub use crate::sentences::rulebook::Rulebook;
     pub use crate::sentences::words::{PastSkip, PastVote, PlacedBlock, Story, Words};
 }

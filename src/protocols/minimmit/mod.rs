@@ -15,6 +15,7 @@
 //! less than `M`, so a finalized round has no rival notarization and is never skipped.
 
 pub mod discipline;
+pub mod primer;
 pub mod rules;
 #[cfg(test)]
 mod tests;

@@ -2,32 +2,17 @@
 
 use crate::consensus::tables::Proves;
 use crate::consensus::{Path, VoteKind};
-use crate::protocols::families::skipping::words::{
-    NULLIFY, VALID_PARENT, is_open, objection, tally, was_implicit,
-};
-use crate::protocols::interface::words::{PastSkip, Story, Term, Words};
+use crate::protocols::families::skipping::words::{is_open, objection, tally, was_implicit};
+use crate::protocols::interface::words::{PastSkip, Story, Words};
 
 pub const WORDS: Words = Words {
     explain,
-    primer: Some(PRIMER),
+    primer: super::primer::primer,
     lock: None,
     objection,
     skip_objection,
-    glossary: GLOSSARY,
+    glossary: super::primer::glossary,
 };
-
-#[rustfmt::skip]
-pub const GLOSSARY: &[Term] = &[
-    NULLIFY,
-    VALID_PARENT,
-    ("contradiction", "2f+1 replicas that voted otherwise. It proves that a block cannot be finalized, so its voters may skip the round."),
-];
-
-pub const PRIMER: &str = "\
-    Each round a leader proposes a block, and each replica has one vote. With 2f+1 votes the block \
-    is notarized and the next round begins; with n-f it is final, two steps after its proposal. \
-    There is no slow path, so less than a fifth of the replicas may fail, crashes included. 2f+1 \
-    nullify votes skip a round.";
 
 pub fn explain(story: &Story<'_>) -> String {
     match story.path() {

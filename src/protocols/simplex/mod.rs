@@ -14,6 +14,7 @@
 //! No honest replica both nullifies and finalizes a round, so a finalized round is never skipped.
 
 pub mod discipline;
+pub mod primer;
 pub mod rules;
 #[cfg(test)]
 mod tests;

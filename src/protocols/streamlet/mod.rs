@@ -9,6 +9,7 @@
 
 use std::time::Duration;
 
+use super::families::chained::primer::Phrases;
 use super::families::chained::{self, Variant, handover};
 use super::interface::Definition;
 use super::interface::latency::Timing;
@@ -25,6 +26,11 @@ pub struct Streamlet;
 impl Variant for Streamlet {
     const ROUNDS_BEFORE_FINALIZED: Round = 1;
     const WEIGHT_UNIT: &str = "block";
+    const PHRASES: Phrases = Phrases {
+        best: "that ends the longest chain",
+        lock: "is as high as its best block",
+        collector: "everyone",
+    };
 
     fn weight(header: &Header) -> u64 {
         header.height()

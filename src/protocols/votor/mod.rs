@@ -21,6 +21,7 @@
 //! the round. Either fallback proves that no other block got 80%.
 
 pub mod discipline;
+pub mod primer;
 pub mod rules;
 pub mod tables;
 #[cfg(test)]

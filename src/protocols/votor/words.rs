@@ -4,32 +4,18 @@ use super::tables::{FALLBACK, FIRST, percent};
 use crate::consensus::Path;
 use crate::consensus::tables::Proves;
 use crate::protocols::families::skipping::words::{
-    VALID_PARENT, absentees, is_open, objection, tally, was_implicit,
+    absentees, is_open, objection, tally, was_implicit,
 };
-use crate::protocols::interface::words::{PastSkip, Story, Term, Words};
+use crate::protocols::interface::words::{PastSkip, Story, Words};
 
 pub const WORDS: Words = Words {
     explain,
-    primer: Some(PRIMER),
+    primer: super::primer::primer,
     lock: None,
     objection,
     skip_objection,
-    glossary: GLOSSARY,
+    glossary: super::primer::glossary,
 };
-
-#[rustfmt::skip]
-pub const GLOSSARY: &[Term] = &[
-    VALID_PARENT,
-    ("notar vote", "A vote for the leader's block. In each round a replica casts either this or a vote to skip the round, once."),
-    ("fallback vote", "A further vote, for another block or for skipping, once the notar and skip votes prove that no rival got 80%."),
-    ("final vote", "The vote of a replica that saw 60% of notar votes for its block, and cast no skip or fallback vote."),
-];
-
-pub const PRIMER: &str = "\
-    Each round a leader proposes a block, and each replica votes notar for it or skip. With 80% of \
-    notar votes the block is final after two steps: fast. With 60% the next round begins, and 60% \
-    of final votes finalize it a step later: slow. A split round ends by fallback votes. Less than \
-    a fifth may be Byzantine.";
 
 pub fn explain(story: &Story<'_>) -> String {
     let round = story.round;

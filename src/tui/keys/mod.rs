@@ -10,6 +10,7 @@ use crossterm::event::KeyCode::{
     Tab, Up,
 };
 
+use crate::consensus::tables::Tables;
 use crate::fault::Handling;
 use crate::view::View;
 pub use commands::{Command, FaultKey, MessageKey};
@@ -108,10 +109,14 @@ pub fn general() -> impl Iterator<Item = (KeyCode, Command)> {
     bindings().filter(|binding| binding.view.is_none()).flat_map(|binding| binding.keys).copied()
 }
 
-/// Returns each section's title, with the label and the meaning of each of its bindings.
-pub fn help() -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
+/// Returns each section's title, with the label and the meaning of each of its bindings that is of
+/// use under a protocol with these `tables`.
+pub fn help(tables: &Tables) -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
+    let is_of_use = |binding: &&Binding| {
+        tables.needs_unlocking() || binding.keys.iter().all(|(_, command)| *command != ShowLock)
+    };
     let entries = |bindings: &[Binding]| {
-        bindings.iter().map(|binding| (binding.label, binding.meaning)).collect()
+        bindings.iter().filter(is_of_use).map(|binding| (binding.label, binding.meaning)).collect()
     };
     SECTIONS.iter().map(|(title, bindings)| (*title, entries(bindings))).collect()
 }

@@ -108,8 +108,10 @@ fn lessons_screens_and_the_manual_use_one_word_for_one_thing() {
     }
     let page = std::fs::read_to_string("docs/primer.md").unwrap();
     for protocol in testkit::shipped_protocols() {
+        let observed =
+            testkit::simulate(&format!("replicas: 7\nprotocol: {}", protocol.word()), &[], 0.0);
         for (term, meaning) in
-            glossary::terms(protocol).into_iter().filter(|(term, _)| *term != "Hasty")
+            glossary::terms(&observed).into_iter().filter(|(term, _)| *term != "Hasty")
         {
             assert!(page.contains(&format!("| {term} | {meaning} |")), "{term}");
         }
@@ -122,8 +124,8 @@ fn the_glossary_is_behind_the_question_mark_and_scrolls_to_its_end() {
     assert!(
         user.types("?").contains("Tab: the glossary") && user.types("\t").contains("Free to lie")
     );
-    assert!(user.types(&"j".repeat(40)).contains("Votor"));
-    assert!(!user.types("kk").contains("Votor"));
+    assert!(user.types(&"j".repeat(60)).contains("ICC with a fast path"));
+    assert!(!user.types("kk").contains("ICC with a fast path"));
     let mut user = User::of_lesson(&Lesson::load("0".as_ref()).unwrap(), 0);
     assert!(user.types("?").contains("Free to lie"));
 }

@@ -18,6 +18,7 @@
 //! The two protocols differ only in what a [`Variant`] says.
 
 pub mod discipline;
+pub mod primer;
 pub mod rules;
 pub mod tables;
 #[cfg(test)]
@@ -39,6 +40,9 @@ pub trait Variant {
 
     /// What [`weight`](Self::weight) counts, as a singular noun.
     const WEIGHT_UNIT: &str;
+
+    /// Its choices in words.
+    const PHRASES: primer::Phrases;
 
     /// How good a notarized block is as a parent. Genesis weighs 0.
     fn weight(header: &Header) -> u64;
@@ -76,11 +80,11 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         flaws: vec![no_lock],
         words: Words {
             explain: words::explain::<V>,
-            primer: None,
+            primer: primer::primer::<V>,
             lock: None,
             objection: words::objection::<V>,
             skip_objection: |_| None,
-            glossary: words::GLOSSARY,
+            glossary: primer::glossary::<V>,
         },
         // Finalizing takes three rounds, and a fork twice that.
         hostile_phase_factor: 2,

@@ -3,14 +3,8 @@
 use super::Variant;
 use crate::consensus::tables::Proves;
 use crate::consensus::{Header, Path, Payload};
-use crate::protocols::interface::words::{PastVote, PlacedBlock, Story, Term};
+use crate::protocols::interface::words::{PastVote, PlacedBlock, Story};
 use crate::sentences::phrases::counted;
-
-#[rustfmt::skip]
-pub const GLOSSARY: &[Term] = &[
-    ("timed out", "Skipped, because a quorum gave up waiting for the round's block."),
-    ("lock", "How far along a block's parent must be to get a replica's vote. Each notarization can raise it."),
-];
 
 /// Says that the voter's lock forbade the vote, if it did.
 pub fn objection<V: Variant>(vote: &PastVote<'_>) -> Option<String> {

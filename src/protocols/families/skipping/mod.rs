@@ -21,6 +21,7 @@
 
 pub mod discipline;
 pub mod parents;
+pub mod primer;
 pub mod rules;
 #[cfg(test)]
 mod tests;

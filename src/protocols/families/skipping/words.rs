@@ -3,18 +3,8 @@
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, LONGEST_PROVEN_SKIP};
 use crate::crypto::ReplicaSet;
-use crate::protocols::interface::words::{PastVote, Story, Term};
+use crate::protocols::interface::words::{PastVote, Story};
 use crate::sentences::phrases::grouped;
-
-pub const NULLIFY: Term = (
-    "nullify",
-    "To vote for skipping a round. Enough such votes are a nullification, which lets later blocks leave the round out.",
-);
-
-pub const VALID_PARENT: Term = (
-    "valid parent",
-    "A notarized block with a certificate that skips each round between it and its child.",
-);
 
 /// Says that the block left out a round which the voter had not seen skipped, if it did. Of a long
 /// run the voter may have had its peers' word, which no event shows.

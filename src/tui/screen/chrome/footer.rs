@@ -6,7 +6,6 @@ use std::time::Duration;
 use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
-use crate::observe::log::Topic;
 use crate::sentences;
 use crate::tui::keys::hints::{self, KeyHint};
 use crate::tui::keys::prompt::Prompt;
@@ -44,17 +43,14 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
     let observed = scene.observed;
     let round = scene.focus();
     let follows_run = scene.ui.round.is_none();
-    let last_alarm = observed.log().of(Topic::Alarm).next_back();
-    // An alarm that names a replica reports its halt.
-    let recent_halt = last_alarm.filter(|line| {
-        line.replica.is_some() && observed.now().saturating_sub(line.at) < HALT_SHOWN_FOR
-    });
+    let recent_halt = (observed.log().latest_halt())
+        .filter(|&(at, ..)| observed.now().saturating_sub(at) < HALT_SHOWN_FOR);
     if let Some(text) = about_selection(scene) {
         (ACCENT, text)
     } else if follows_run && let Some(violation) = observed.safety().violation() {
         (DANGER, format!("Safety is violated: {violation}."))
-    } else if follows_run && let Some(line) = recent_halt {
-        (DANGER, format!("r{} {}.", line.replica.unwrap_or_default(), line.text()))
+    } else if follows_run && let Some((_, replica, reason)) = recent_halt {
+        (DANGER, sentences::log::halt(replica, reason))
     } else if follows_run && let Some(stall) = sentences::explain_stall(observed) {
         (DANGER, stall)
     } else {

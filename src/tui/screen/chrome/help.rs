@@ -2,7 +2,6 @@
 
 use ratatui::text::Span;
 
-use crate::consensus::Protocol;
 use crate::sentences::glossary;
 use crate::tui::keys;
 use crate::tui::screen::Scene;
@@ -44,7 +43,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, place: HelpPlace) -> u16 
 
 /// The keys in `columns` columns, and below them a short primer on the protocol.
 fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
-    let sections = keys::help();
+    let sections = keys::help(scene.tables());
     let mut lines = Vec::new();
     for (title, entries) in &sections {
         lines.push(vec![span(*title, BOLD)]);
@@ -69,25 +68,17 @@ fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
         placed.push((column * COLUMN_WIDTH, row, line));
         row += 1;
     }
-    let default_words = &Protocol::default().definition().words;
-    let primer = scene
-        .observed
-        .protocol()
-        .definition()
-        .words
-        .primer
-        .or(default_words.primer)
-        .unwrap_or_default();
-    placed.extend(
-        (rows + 1..).zip(wrap(primer, width)).map(|(y, line)| (0, y, vec![span(line, DIM)])),
-    );
+    let heading = format!("How {} works", scene.observed.protocol());
+    placed.push((0, rows, vec![span(heading, BOLD)]));
+    let primer = wrap(&glossary::primer(scene.observed), width);
+    placed.extend((rows + 1..).zip(primer).map(|(y, line)| (0, y, vec![span(line, DIM)])));
     placed
 }
 
 fn glossary_lines(scene: Scene<'_>, width: i32) -> Vec<Placed> {
     let mut placed = Vec::new();
     let mut y = 0;
-    for (term, meaning) in glossary::terms(scene.observed.protocol()) {
+    for (term, meaning) in glossary::terms(scene.observed) {
         placed.push((0, y, vec![span(term, bold(ACCENT))]));
         for line in wrap(&meaning, width - TERM_WIDTH) {
             placed.push((TERM_WIDTH, y, vec![span(line, PLAIN)]));

@@ -2,6 +2,8 @@
 //! filter it by topic and search it.
 
 use crate::observe::log::{LINES_KEPT, Topic};
+use crate::sentences::log;
+use crate::sentences::phrases::counted;
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, span, wrap};
 use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, IMPLICIT, PLAIN, SLOW, badge, bold};
@@ -21,10 +23,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let position = if ui.log_anchor.is_some() { " · scrolled back" } else { "" };
     let legend = [vec![span(format!("the last {LINES_KEPT} lines of each kind are kept"), DIM)]];
     let mut canvas =
-        canvas.panel(&format!("Log: {} lines{search}{position}", lines.len()), &legend);
+        canvas.panel(&format!("Log: {}{search}{position}", counted(lines.len(), "line")), &legend);
     draw_filters(&mut canvas, ui.topic);
     if lines.is_empty() {
-        canvas.label(1, 2, "Nothing of this kind so far.", DIM);
+        canvas.label(1, 2, log::why_empty(!ui.search.is_empty()), DIM);
     }
 
     let from_top = lines
@@ -36,7 +38,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         if y >= canvas.height() {
             break;
         }
-        let style = match line.topic {
+        let style = match line.topic() {
             Topic::Alarm => bold(DANGER),
             Topic::Fault => bold(SLOW),
             Topic::Evidence => IMPLICIT,
@@ -44,13 +46,13 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             Topic::Block => DIM,
         };
         canvas.right(TIME_END, y, &clock(line.at, true), DIM);
-        canvas.text(TOPIC_COLUMN, y, line.topic.word(), style);
+        canvas.text(TOPIC_COLUMN, y, log::topic_word(line.topic()), style);
         if let Some(replica) = line.replica {
             canvas.right(TEXT_COLUMN - 1, y, &format!("r{replica}"), BOLD);
         }
         let text_style =
-            if matches!(line.topic, Topic::Alarm | Topic::Fault) { style } else { PLAIN };
-        for row in wrap(&line.text(), canvas.width() - TEXT_COLUMN) {
+            if matches!(line.topic(), Topic::Alarm | Topic::Fault) { style } else { PLAIN };
+        for row in wrap(&log::text(scene.observed, line), canvas.width() - TEXT_COLUMN) {
             canvas.label(TEXT_COLUMN, y, &row, text_style);
             y += 1;
         }
@@ -61,7 +63,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 fn draw_filters(canvas: &mut Canvas<'_>, chosen: Option<Topic>) {
     let mut x = 0;
     for topic in [None].into_iter().chain(Topic::ALL.map(Some)) {
-        let word = format!(" {} ", topic.map_or("all", Topic::word));
+        let word = format!(" {} ", topic.map_or("all", log::topic_word));
         canvas.on_click(x, 0, word.len() as i32, 1, Command::Filter(topic));
         x = canvas.text(x, 0, &word, if topic == chosen { badge(ACCENT) } else { DIM });
     }
