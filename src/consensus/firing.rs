@@ -25,6 +25,9 @@ impl Firing {
     pub(crate) const RESTORE: &str = "restore";
     /// The name for leaving a round because it is final already.
     pub(crate) const ALREADY_FINAL: &str = "already final";
+    /// The name for the entry that an operator makes up for the round in which it finds a deployed
+    /// replica. The real one came earlier.
+    pub(crate) const ATTACH: &str = "attach";
 
     /// The firing of a `rule` that read no number.
     pub(crate) const fn of(rule: &'static str) -> Self {

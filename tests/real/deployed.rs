@@ -133,8 +133,13 @@ fn an_attached_run_is_recorded_and_detaching_lifts_its_faults() {
     assert!(live["mode"] == "deployed" && live["limit_ms"].is_null());
     assert_eq!(shell.json("banyan replay r.banyan --report -"), live);
     assert!(shell.ok("banyan verify r.banyan").contains("it begins late"));
-    // It has version 3, which the releases that cannot check its signatures refuse.
-    assert_eq!(std::fs::read(shell.0.path().join("r.banyan")).unwrap()[12..14], [3, 0]);
+    // It has version 4, which the releases that cannot read it refuse.
+    assert_eq!(std::fs::read(shell.0.path().join("r.banyan")).unwrap()[12..14], [4, 0]);
+    let events = shell.ok("banyan export r.banyan --to jsonl");
+    for rule in ["attach", "propose", "vote", "equivocate"] {
+        assert!(events.contains(&format!(r#""rule":"{rule}""#)), "{rule}");
+    }
+    assert!(!events.contains(r#""rule":null"#));
     shell.fails("banyan attach c --headless --fault 'delay all 11s'", 2, "up to 10s");
 
     let stalled = shell.json("banyan attach c --duration 1s --fault 'freeze all' --report -");

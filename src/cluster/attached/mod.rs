@@ -15,7 +15,7 @@ use super::backend::Backend;
 use super::files::manifest::Manifest;
 use super::real_time::{TICK, release_in_order};
 use super::{Cluster, Mode, Options, Run, StartError, Verify};
-use crate::consensus::{Report, Round, Time};
+use crate::consensus::{Firing, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, Resumption, What};
 use crate::fault::{Action, Conditions, Fault, Schedule};
@@ -153,6 +153,7 @@ impl Attached {
     fn await_first_answers(&mut self, replicas: ReplicaSet) -> io::Result<()> {
         let mut answers = vec![FirstAnswer::Awaited; replicas.len()];
         let mut faults = vec![Box::<Conditions>::default(); replicas.len()];
+        let mut versions = vec![Version::OWN; replicas.len()];
         let deadline = monotonic() + FIRST_ANSWER_TIMEOUT;
         let is_awaited = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Awaited);
         let is_found = |answer: &FirstAnswer| matches!(answer, FirstAnswer::Found(_));
@@ -174,6 +175,7 @@ impl Attached {
                         faults[usize::from(replica)] = conditions;
                         self.accepts_faults &= accepts_faults;
                         self.version = self.version.min(version);
+                        versions[usize::from(replica)] = version;
                         *state = FirstAnswer::Found(position);
                     }
                     (Observation::Event(What::Fault(action)), _) => {
@@ -206,11 +208,12 @@ impl Attached {
         };
         self.pending.push(Event::new(Time::ZERO, What::Resumed(Box::new(resumption))));
         for ((replica, state), conditions) in (0..).zip(states).zip(faults) {
+            let version = versions[usize::from(replica)];
             let found = |position| Observation::Found {
                 position,
                 conditions,
                 accepts_faults: true,
-                version: self.version,
+                version,
                 restarted: None,
             };
             self.add_observation(Time::ZERO, replica, state.map_or_else(Observation::Lost, found));
@@ -253,7 +256,7 @@ impl Attached {
                 let reason = format!("out of reach: {}", excerpt_of(&reason, LONGEST_REASON));
                 self.add_event(at, What::Halted { replica, reason });
             }
-            Observation::Found { position, conditions, restarted, .. } => {
+            Observation::Found { position, conditions, version, restarted, .. } => {
                 if is_down {
                     let is_wiped = restarted == Some(Restart::WithAmnesia);
                     let comeback = if is_wiped { Action::Amnesia } else { Action::Restart };
@@ -263,6 +266,11 @@ impl Attached {
                     self.add_event(at, What::Fault(step));
                 }
                 self.add_event(at, What::Report(replica, Report::Started { tip: position.tip }));
+                // A replica of an earlier release names no rule, so none is named for it here.
+                if version.knows_details() {
+                    let fired = Report::Fired(Firing::of(Firing::ATTACH));
+                    self.add_event(at, What::Report(replica, fired));
+                }
                 self.add_event(
                     at,
                     What::Report(replica, Report::Entered { parent: position.parent }),

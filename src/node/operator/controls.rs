@@ -8,7 +8,7 @@ use tokio::sync::{broadcast, watch};
 
 use super::ChainPosition;
 use super::messages::Restart;
-use crate::consensus::Time;
+use crate::consensus::{Report, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::fault::Conditions;
@@ -59,6 +59,17 @@ impl Drop for ImposedFaults {
     }
 }
 
+/// Divides `events` into batches. A rule stays with the report that it explains, since an operator
+/// may put other replicas' events between two batches.
+fn batches(mut events: &[Event]) -> impl Iterator<Item = &[Event]> {
+    std::iter::from_fn(move || {
+        let ends_in_firing = (events.get(EVENTS_PER_REPLY - 1))
+            .is_some_and(|last| matches!(last.what, What::Report(_, Report::Fired(_))));
+        let len = events.len().min(EVENTS_PER_REPLY - usize::from(ends_in_firing));
+        events.split_off(..len).filter(|batch| !batch.is_empty())
+    })
+}
+
 impl Controls {
     pub fn new(id: ReplicaId, addresses: Vec<Option<String>>, accepts_faults: bool) -> Self {
         let epoch = monotonic();
@@ -91,7 +102,7 @@ impl Controls {
             position.update(&event.what);
         }
         if self.events.receiver_count() > 0 {
-            for chunk in events.chunks(EVENTS_PER_REPLY) {
+            for chunk in batches(events) {
                 // Sending fails only if the last watcher has just left.
                 let _ = self.events.send(chunk.to_vec());
             }
@@ -126,5 +137,21 @@ impl Controls {
         self.orders.send_modify(|orders| orders.conditions = Arc::new(conditions));
         let events = steps.into_iter().map(|step| Event::new(self.now(), What::Fault(step)));
         self.publish(&events.collect::<Vec<_>>());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::consensus::{BlockId, Firing};
+
+    #[test]
+    fn no_batch_ends_between_a_rule_and_its_report() {
+        let entry =
+            [Report::Fired(Firing::of("next round")), Report::Entered { parent: BlockId::nil(1) }];
+        let reports = [Report::Resent { round: 1 }].into_iter().chain(entry.into_iter().cycle());
+        let events: Vec<_> =
+            reports.take(2101).map(|own| Event::new(Time::ZERO, What::Report(0, own))).collect();
+        assert_eq!(batches(&events).map(<[_]>::len).collect::<Vec<_>>(), [1023, 1024, 54]);
     }
 }

@@ -12,9 +12,9 @@ use super::Controls;
 use super::controls::ImposedFaults;
 use super::log_stream::{LogStream, StreamMode};
 use super::messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
-use crate::consensus::{Report, Round};
+use crate::consensus::Round;
 use crate::crypto::Hash;
-use crate::event::{Event, What};
+use crate::event::Event;
 use crate::fault::{Conditions, ReleasedConditions};
 use crate::ledger::{Ledger, Progress, Refusal};
 use crate::node::transport::{Channel, Version};
@@ -232,11 +232,7 @@ impl ServedConnection {
 
     /// Sends those of `events` that the operator's release can read.
     async fn send_events(&mut self, mut events: Vec<Event>) -> io::Result<()> {
-        if !self.version.knows_messages() {
-            events.retain(|event| {
-                !matches!(event.what, What::Sending(_) | What::Report(_, Report::Adopted(_)))
-            });
-        }
+        events.retain(|event| self.version.can_read_event(&event.what));
         self.reply(Reply::Events(events)).await
     }
 

@@ -3,7 +3,8 @@
 
 use std::fmt;
 
-use crate::consensus::{Edition, Message, Query};
+use crate::consensus::{Edition, Message, Query, Report};
+use crate::event::What;
 
 /// The first byte of a handshake's payload that states a version.
 const TAG: u8 = b'v';
@@ -21,8 +22,10 @@ impl Version {
     pub const SECOND: Self = Self(2);
     /// The first to be stated.
     pub const THIRD: Self = Self(3);
+    /// The first whose events say which rule fired.
+    pub const FOURTH: Self = Self(4);
     /// This program's own.
-    pub const OWN: Self = Self::THIRD;
+    pub const OWN: Self = Self::FOURTH;
 
     /// Whether a replica of this version can read `message`, which is encoded. An answer goes only
     /// to one that has asked, so only questions matter, and those are short.
@@ -41,6 +44,20 @@ impl Version {
     /// Whether it has events about messages, and faults on them.
     pub fn knows_messages(self) -> bool {
         self >= Self::SECOND
+    }
+
+    /// Whether it has the reports of rules, awaited payloads and anchors.
+    pub fn knows_details(self) -> bool {
+        self >= Self::FOURTH
+    }
+
+    /// Whether an operator of this version can read an event of this kind.
+    pub fn can_read_event(self, what: &What) -> bool {
+        match what {
+            What::Sending(_) | What::Report(_, Report::Adopted(_)) => self.knows_messages(),
+            What::Report(_, report) if report.is_detail() => self.knows_details(),
+            _ => true,
+        }
     }
 
     /// Whether it can open a bundle of transactions.
@@ -80,9 +97,9 @@ mod tests {
     use tokio::net::{TcpListener, TcpStream};
 
     use super::*;
-    use crate::consensus::{Adoption, BlockId, Report};
+    use crate::consensus::{Adoption, BlockId, Firing};
     use crate::crypto::Hash;
-    use crate::event::{Event, What};
+    use crate::event::Event;
     use crate::ledger::Agreement;
     use crate::node::operator::Controls;
     use crate::node::operator::connection::Connection;
@@ -93,7 +110,8 @@ mod tests {
 
     const CLUSTER: Hash = Hash([1; 32]);
     /// Each release's version, and what it puts in a handshake. The last is yet to come.
-    const RELEASES: [(u16, &[u8]); 4] = [(1, b""), (2, b""), (3, b"v\0\x03"), (260, b"v\x01\x04+")];
+    const RELEASES: [(u16, &[u8]); 5] =
+        [(1, b""), (2, b""), (3, b"v\0\x03"), (4, b"v\0\x04"), (260, b"v\x01\x04+")];
 
     /// The keys of one replica and its operator, and where the replica listens.
     async fn setting() -> (Vec<LinkKeys>, TcpListener, String) {
@@ -186,10 +204,22 @@ mod tests {
 
             let block = BlockId::nil(1);
             let adoption = Adoption { block, votes: Vec::new(), from: None, finalizes: None };
-            let reports = [Report::Resent { round: 1 }, Report::Adopted(Arc::new(adoption))];
+            let reports = [
+                Report::Resent { round: 1 },
+                Report::Adopted(Arc::new(adoption)),
+                Report::Fired(Firing::of("vote")),
+                Report::PayloadAwaited { block },
+                Report::PayloadReceived { block, from: 0, was_fetched: true },
+                Report::Anchored { best: block, lock: None },
+            ];
             controls.publish(&reports.map(|own| Event::new(Duration::ZERO, What::Report(0, own))));
             let Ok(Reply::Events(events)) = channel.receive_value().await else { panic!() };
-            assert_eq!(events.len(), if number == 1 { 1 } else { 2 }, "version {number}");
+            let known = match number {
+                1 => 1,
+                2 | 3 => 2,
+                _ => 6,
+            };
+            assert_eq!(events.len(), known, "version {number}");
         }
     }
 }
