@@ -288,3 +288,47 @@ let signature = votes.aggregate.signature;
         }
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testkit;
+
+    const ACTS: [&str; 4] = ["proposed", "voted", "timed_out", "entered"];
+
+    fn lines_of(recording: &Recording) -> Vec<Value> {
+        let mut out = Vec::new();
+        write(recording, &mut out).unwrap();
+        let text = String::from_utf8(out).unwrap();
+        text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    fn is_act(line: &Value) -> bool {
+        ACTS.iter().any(|act| line["event"] == *act)
+    }
+
+    #[test]
+    fn each_act_and_no_other_line_names_its_rule() {
+        let lines =
+            lines_of(&testkit::record("replicas: 4\nprotocol: hotstuff", &["crash 3"], 3.0));
+        assert!(lines.iter().all(|line| line["rule"].is_string() == is_act(line)));
+        let first = |event: &str| lines.iter().find(|line| line["event"] == event).unwrap();
+        let rules = ACTS.map(|act| first(act)["rule"].as_str().unwrap());
+        assert_eq!(rules, ["propose", "vote", "time out", "start"]);
+
+        let moved = lines.iter().find(|line| line["best_round"] == 2).unwrap();
+        assert_eq!((&moved["event"], &moved["lock_round"]), (&json!("anchored"), &json!(1)));
+        assert_eq!(moved["lock"], first("proposed")["block"]);
+    }
+
+    #[test]
+    fn the_rule_is_null_in_a_recording_of_an_earlier_version() {
+        for version in 1..=3 {
+            let path = format!("tests/fixtures/recording-v{version}.banyan");
+            let mut lines = lines_of(&Recording::open(path).unwrap());
+            lines.retain(is_act);
+            assert!(lines.len() > 10);
+            assert!(lines.iter().all(|line| line.get("rule") == Some(&Value::Null)));
+        }
+    }
+}

@@ -104,10 +104,20 @@ fn what_the_screen_writes_is_read_too() {
 
 #[test]
 fn a_scripted_replica_is_seen_to_sign_only_what_the_script_says() {
+    use crate::consensus::Report;
+    use crate::event::What;
+
     let lesson = Lesson::load(Path::new("equivocation")).unwrap();
     let (mut cluster, _) = lesson.steps[0].scene.as_ref().unwrap().start().unwrap();
     let mut observed = Observed::new(cluster.run().clone());
-    cluster.advance(Time::from_millis(150)).iter().for_each(|event| observed.apply(event));
+    let events = cluster.advance(Time::from_millis(150));
+    events.iter().for_each(|event| observed.apply(event));
+    let rules = events.iter().filter_map(|event| match &event.what {
+        What::Report(1, Report::Fired(firing)) => Some(&*firing.rule),
+        _ => None,
+    });
+    let rules: Vec<_> = rules.filter(|rule| !["start", "next round"].contains(rule)).collect();
+    assert_eq!(rules, ["script"; 4], "two blocks, each with the vote inside it");
     let blocks = observed.tree(1).rounds[&1].real_blocks();
     let signed: Vec<_> = blocks.map(|block| block.seen_at.unwrap().as_millis()).collect();
     assert_eq!(signed, [0, 90]);

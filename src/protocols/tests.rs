@@ -11,6 +11,7 @@ use crate::consensus::rules::Remembers;
 use crate::consensus::scenarios::Scenario;
 use crate::consensus::{Knowledge, Params, Reaction};
 use crate::crypto::Scheme;
+use crate::input::text::{excerpt, printable};
 use crate::lab::explore::{Finding, Search};
 use crate::observe::Observed;
 use crate::observe::monitor::violation::Violation;
@@ -43,6 +44,13 @@ fn every_definition_is_whole() {
         let tables = protocol.tables();
         assert_eq!(definition.words.lock.is_some(), tables.needs_unlocking(), "{protocol}");
         assert!(tables.can_prove(Proves::Notarized), "{protocol}");
+        let rules = &definition.rules;
+        let names = (rules.in_round.iter().map(|rule| rule.name))
+            .chain(rules.on_votes.iter().map(|rule| rule.name))
+            .chain(rules.on_certificate.iter().map(|rule| rule.name));
+        for name in names.chain([rules.propose.name]) {
+            assert_eq!(printable(&excerpt(name)), name, "a recording would not keep this name");
+        }
         for row in tables.votes.iter().filter(|row| !row.waits_for_block) {
             let quota = (row.quota)(params);
             assert!(

@@ -17,9 +17,9 @@ use crate::observe::LATEST_TIME;
 /// The first bytes of every recording. A transfer in text mode would alter the high byte or the
 /// line ending, and so be noticed.
 pub const MAGIC: &[u8; 12] = b"\x89banyan-rec\n";
-/// The newest version. Version 2 differs only in a key of the header, and version 1 also in that
-/// its frames are not packed.
-pub const VERSION: u16 = 3;
+/// The version that is written. Version 3 lacks some kinds of report, version 2 also a key of the
+/// header, and version 1 differs also in that its frames are not packed.
+pub const VERSION: u16 = 4;
 /// The length of the [`opening`].
 pub const OPENING_LEN: usize = MAGIC.len() + 2 * size_of::<u16>();
 /// The length of an encoded [`Prefix`]: 2 bytes of kind, two lengths of 4, a time and a round of 8

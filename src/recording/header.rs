@@ -3,7 +3,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::frame::VERSION;
 use crate::cluster::{Options, Run};
 use crate::crypto::{BeaconKeys, Hash, PublicKey};
 use crate::input::InputError;
@@ -20,12 +19,6 @@ struct Header {
     beacon: Option<BeaconKeys>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     deployment: Option<Hash>,
-}
-
-/// The version of a recording of `run`. It is 3 only if the header has a `deployment`, since a
-/// release that overlooked that key would call the signatures forged.
-pub fn version(run: &Run) -> u16 {
-    if run.deployment.is_some() { VERSION } else { 2 }
 }
 
 pub fn encode(run: &Run) -> Vec<u8> {

@@ -16,6 +16,8 @@ mod spool;
 #[cfg(test)]
 mod tests;
 mod verify;
+#[cfg(test)]
+mod version_tests;
 
 use std::io;
 

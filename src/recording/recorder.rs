@@ -137,7 +137,7 @@ impl Recorder {
         let (prefix, body) = self.compress(Kind::Header, &[raw]);
         let mut checksum = RunningChecksum::default();
         let prefix = prefix.encode(&mut checksum);
-        writer.write_all(&[frame::opening(header::version(run)), prefix, body].concat())?;
+        writer.write_all(&[frame::opening(VERSION), prefix, body].concat())?;
         self.file = Output::Open(RecordingFile { writer, checksum });
         Ok(())
     }
@@ -175,10 +175,15 @@ impl Recorder {
         self.now = event.at;
         self.round = observed.highest_round();
         self.violation = violation;
-        self.events_since_keyframe += 1;
-
-        let is_full =
-            self.open_bytes >= FRAME_BYTES || self.now >= self.open_frame[0].at + FRAME_SPAN;
+        // A rule and the report that it explains count as one event, and stay in one frame, so no
+        // keyframe comes between them. Only a forged run of rules can overfill the frame.
+        let is_firing = matches!(event.what, What::Report(_, Report::Fired(_)));
+        self.events_since_keyframe += usize::from(!is_firing);
+        let is_full = if is_firing {
+            self.open_bytes >= 2 * FRAME_BYTES
+        } else {
+            self.open_bytes >= FRAME_BYTES || self.now >= self.open_frame[0].at + FRAME_SPAN
+        };
         if mark.is_some() || is_full {
             self.close_frame(mark, observed);
         }

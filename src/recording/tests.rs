@@ -17,17 +17,17 @@ use crate::testkit;
 
 /// A file in memory that is full after `capacity` bytes. Its clones share their contents.
 #[derive(Clone)]
-struct MemoryFile {
+pub(super) struct MemoryFile {
     contents: Arc<Mutex<Vec<u8>>>,
     capacity: usize,
 }
 
 impl MemoryFile {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self { contents: Arc::default(), capacity: usize::MAX }
     }
 
-    fn bytes(&self) -> Vec<u8> {
+    pub fn bytes(&self) -> Vec<u8> {
         self.contents.lock().unwrap().clone()
     }
 }
@@ -234,8 +234,8 @@ fn foreign_and_newer_files_are_named() {
         assert!(matches!(Recording::from_bytes(foreign), Err(RecordingError::Foreign)));
     }
     let mut newer = small();
-    newer[12..16].copy_from_slice(&[4, 0, !4, !0]);
-    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(4))));
+    newer[12..16].copy_from_slice(&[5, 0, !5, !0]);
+    assert!(matches!(Recording::from_bytes(newer), Err(RecordingError::Newer(5))));
 }
 
 /// Rewrites each frame's contents and seals it with valid checksums, as a forger would.
@@ -439,7 +439,7 @@ fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =
         Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
     let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
-    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (9, "92dd"));
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (10, "4402"));
 }
 
 proptest! {

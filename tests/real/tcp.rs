@@ -14,9 +14,24 @@ use crate::common::{Watched, eventually, number};
 /// A bound that a busy test machine does not break, on links short enough to be quick.
 const FOUR: &str = "replicas: 4\ndelta: 400ms\npayload: 100KB\nnetwork: {delay: 5ms}";
 
-/// Time runs forwards, and nothing is heard before it was signed or proposed.
+/// Time runs forwards, nothing is heard before it was signed or proposed, and each act follows the
+/// report of its rule.
 fn assert_causal(watched: &Watched) {
     assert!(watched.events.is_sorted_by_key(|event| event.at));
+    for pair in watched.events.windows(2) {
+        let fired = match pair[0].what {
+            What::Report(replica, Report::Fired(_)) => Some(replica),
+            _ => None,
+        };
+        let acted = match pair[1].what {
+            What::Report(
+                replica,
+                Report::Proposed { .. } | Report::Voted { .. } | Report::Entered { .. },
+            ) => Some(replica),
+            _ => None,
+        };
+        assert_eq!(fired, acted, "{pair:?}");
+    }
     let mut signed = HashSet::new();
     for event in &watched.events {
         match event.what {

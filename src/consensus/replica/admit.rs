@@ -68,14 +68,14 @@ impl Replica {
             let (parent, proposer) = (header.parent(), header.proposer());
             self.report(Report::Admitted { block, parent, proposer, from });
         }
-        // The tip has been delivered, so its payload is no news even if it is not in memory.
-        let is_awaited = !is_new && block != self.chain.tip;
+        // Catching up delivers a payload without keeping it in memory, and it is then no news.
+        let is_delivered = block == self.chain.tip || block.round < self.chain.tip.round;
         let candidate = self.candidate_mut(block);
         candidate.likely_holders.insert(from);
         if candidate.payload.is_none() {
             candidate.payload = payload.cloned().or_else(|| header.implied_payload());
             let is_whole = candidate.payload.is_some();
-            if is_whole && (is_awaited || was_fetched) {
+            if is_whole && !is_delivered && (!is_new || was_fetched) {
                 self.report(Report::PayloadReceived { block, from, was_fetched });
             } else if !is_whole && is_new {
                 self.report(Report::PayloadAwaited { block });

@@ -5,6 +5,7 @@
 //! rules.
 
 mod beacon;
+mod details;
 mod hostile;
 mod other_tables;
 mod recovery;
@@ -208,6 +209,19 @@ impl Scenario {
         let mut rules: Vec<_> = self.acts.drain(..).map(|done| done.rule).collect();
         rules.dedup();
         assert_eq!(rules, expected);
+    }
+
+    /// The rule and the reading behind the last vote for the block with this `name`.
+    pub fn why_voted(&self, name: &str) -> (&str, Reading) {
+        self.why(|act| matches!(act, Report::Voted { block, .. } if *block == self.id(name)))
+    }
+
+    /// The same for the last report that `is_wanted`.
+    pub fn why(&self, is_wanted: impl Fn(&Report) -> bool) -> (&str, Reading) {
+        match self.reports.windows(2).rfind(|pair| is_wanted(&pair[1])) {
+            Some([Report::Fired(firing), _]) => (&firing.rule, firing.reading),
+            other => panic!("no rule was reported: {other:?}"),
+        }
     }
 
     pub fn finalized(&self) -> Vec<(&'static str, Path)> {

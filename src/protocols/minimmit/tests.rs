@@ -3,7 +3,8 @@
 use crate::consensus::VoteKind::Notarize;
 use crate::consensus::scenarios::Scenario;
 use crate::consensus::*;
-use crate::testkit::DELTA;
+use crate::crypto::Scheme;
+use crate::testkit::{self, DELTA};
 
 fn after_voting_for_a() -> Scenario {
     let mut s = Scenario::of_six(Protocol::Minimmit);
@@ -32,6 +33,20 @@ fn a_voter_never_times_out_and_nullifies_only_when_three_replicas_contradict_it(
     assert_eq!(s.cast_for("nil 1"), [], "r3 counts once");
     s.votes(Notarize, "B", &[4]);
     assert_eq!(s.cast_for("nil 1"), [Notarize]);
+    assert_eq!(s.why_voted("nil 1"), ("contradiction", Reading::Against { voters: 3, needed: 3 }));
+}
+
+#[test]
+fn a_sabotaged_rule_reports_the_number_that_it_really_needs() {
+    let config = testkit::config([6, 1, 1], Protocol::Minimmit);
+    let signers = testkit::signers(config, Scheme::Simulated, |committee| {
+        committee.rules.replace("contradiction", super::rules::nullify_one_short);
+    });
+    let mut s = Scenario::among(signers, 0);
+    s.sign_child("A", "genesis", 1);
+    s.whole(1, "A");
+    s.votes(Notarize, "nil 1", &[2, 3]);
+    assert_eq!(s.why_voted("nil 1"), ("contradiction", Reading::Against { voters: 2, needed: 2 }));
 }
 
 #[test]

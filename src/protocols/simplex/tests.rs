@@ -81,3 +81,20 @@ fn finalizing_and_nullifying_one_round_is_an_offence() {
     s.votes(Finalize, "A", &[3]);
     assert_eq!(s.offences(), [(3, Offence::SkipAgainstFinalization)]);
 }
+
+#[test]
+fn a_nullify_vote_says_whether_a_timer_or_the_leader_caused_it() {
+    let mut s = Scenario::of_six(Protocol::Simplex);
+    s.votes(Notarize, "nil 1", &[1]);
+    assert_eq!(s.why_voted("nil 1"), ("nullify", Reading::LeaderGaveUp));
+
+    // The leader's vote comes just as the timer is due.
+    let mut s = Scenario::of_six(Protocol::Simplex);
+    s.now = 2 * DELTA;
+    s.votes(Notarize, "nil 1", &[1]);
+    assert_eq!(s.why_voted("nil 1"), ("nullify", Reading::Timer { wait: 2 * DELTA }));
+
+    let mut s = after_voting_for_a();
+    s.wait(4 * DELTA);
+    assert_eq!(s.why_voted("nil 1"), ("nullify", Reading::Timer { wait: 3 * DELTA }));
+}

@@ -41,6 +41,7 @@ fn a_block_is_safe_to_notar_with_40_percent_once_the_replica_has_voted_otherwise
     assert_eq!(s.cast_for("B"), [], "it cannot serve a block that it lacks");
     s.whole(2, "B");
     assert_eq!(s.cast_for("B"), [FALLBACK]);
+    assert_eq!(s.why_voted("B"), ("safe to notar", Reading::For { voters: 3, needed: 3 }));
 }
 
 #[test]
@@ -53,6 +54,8 @@ fn it_is_also_safe_with_20_percent_and_skips_up_to_60_but_fallback_votes_do_not_
     assert_eq!(s.cast_for("A"), []);
     s.votes(FIRST, "nil 1", &[5]);
     assert_eq!(s.cast_for("A"), [FALLBACK]);
+    assert_eq!(s.why_voted("nil 1"), ("time out", Reading::Timer { wait: 2 * DELTA }));
+    assert_eq!(s.why_voted("A"), ("safe to notar", Reading::ForOrSkip { voters: 4, needed: 4 }));
 }
 
 #[test]
@@ -64,6 +67,7 @@ fn a_voter_falls_back_to_skipping_at_40_percent_and_then_sends_no_final_vote() {
     assert_eq!(s.cast_for("nil 1"), []);
     s.votes(FIRST, "nil 1", &[4]);
     assert_eq!(s.cast_for("nil 1"), [FALLBACK]);
+    assert_eq!(s.why_voted("nil 1"), ("safe to skip", Reading::Against { voters: 3, needed: 3 }));
     s.restart();
     s.show_quorum("A");
     assert!(s.replica.round() == 2 && !s.cast_for("A").contains(&Finalize));

@@ -10,6 +10,8 @@ pub const MOST_EVENTS: usize = 1 << 18;
 pub const MOST_COPIES: usize = 1 << 22;
 /// How many of the votes that are due next, or were due last, a tag can choose among.
 pub const VOTE_CHOICES: u8 = 32;
+/// How many different firings of rules a tag can choose among.
+pub const FIRING_CHOICES: usize = (u8::MAX - tag::FIRED_AND_REPORT) as usize;
 
 /// The first byte of each event, which says how the rest of it is stored.
 pub mod tag {
@@ -24,6 +26,9 @@ pub mod tag {
     pub const DUE_VOTE: u8 = 32;
     /// A vote is counted after it arrived. What is added says which of its receiver's latest it is.
     pub const LATE_VOTE: u8 = DUE_VOTE + super::VOTE_CHOICES;
+    /// A report, with that of its rule before it. What is added to this tag is the place of the
+    /// rule in the frame's list of those, from 1, or zero for a new one.
+    pub const FIRED_AND_REPORT: u8 = 128;
 }
 
 /// The columns of a frame, in the order in which they are stored.
@@ -37,7 +42,7 @@ pub struct Columns<Bytes> {
     /// The place of a report or a message in the frame's list of those, from 1, or zero for a new
     /// one.
     pub places: Bytes,
-    /// New reports and messages, and events that are stored in full.
+    /// New rules, reports and messages, and events that are stored in full.
     pub novelties: Bytes,
     /// The two parts of each [`Delay`](super::predictor::Delay).
     pub coarse_delays: Bytes,

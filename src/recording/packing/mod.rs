@@ -1,4 +1,4 @@
-//! How a frame of version 2 holds its events.
+//! How a frame holds its events, from version 2 on.
 //!
 //! Written one after another, events compress badly, because the replica and the time differ in
 //! each while the rest repeats. So a frame has a column of bytes for each part of an event, lists

@@ -5,10 +5,10 @@ use std::hash::Hash;
 
 use serde::Serialize;
 
-use super::columns::{Columns, sent_event, tag};
+use super::columns::{Columns, FIRING_CHOICES, sent_event, tag};
 use super::predictor::{Delay, Predictor};
 use crate::codec::append;
-use crate::consensus::Report;
+use crate::consensus::{Firing, Report};
 use crate::crypto::{MAX_REPLICAS, ReplicaId};
 use crate::event::{Event, Sending, What};
 
@@ -19,6 +19,8 @@ struct Packer {
     /// The reports and the messages that have been listed, each with its place.
     reports: HashMap<Report, usize>,
     messages: HashMap<(Sending, bool), usize>,
+    /// The firings of rules that have been listed. There are few, so they are searched in turn.
+    firings: Vec<Firing>,
 }
 
 /// Returns the contents of a frame with these `events`, in parts that are best compressed
@@ -29,6 +31,17 @@ pub fn pack(events: &[Event]) -> Vec<Vec<u8>> {
     while let Some(Event { at, what }) = events.next() {
         let time = (at.as_micros() as u64).max(packer.predictor.now);
         match what {
+            What::Report(replica, fired @ Report::Fired(firing)) => {
+                let act = events.peek().filter(|next| next.at == *at);
+                if let Some(What::Report(actor, act)) = act.map(|next| &next.what)
+                    && actor == replica
+                    && packer.fired_and_report(time, *replica, firing, act)
+                {
+                    events.next();
+                } else {
+                    packer.report(time, *replica, fired);
+                }
+            }
             What::Report(replica, report) => packer.report(time, *replica, report),
             What::Sending(sending) if is_regular(sending) => {
                 let has_sent = events
@@ -93,6 +106,29 @@ impl Packer {
         }
         self.start(tag::REPORT, time, Some(replica));
         store_listed(report, &mut self.reports, &mut self.columns);
+    }
+
+    /// Stores the `firing` of a rule and the `report` after it under one tag, unless the list of
+    /// firings is full, and says whether it did.
+    fn fired_and_report(
+        &mut self,
+        time: u64,
+        replica: ReplicaId,
+        firing: &Firing,
+        report: &Report,
+    ) -> bool {
+        let place = match self.firings.iter().position(|listed| listed == firing) {
+            Some(index) => index as u8 + 1,
+            None if self.firings.len() == FIRING_CHOICES => return false,
+            None => {
+                append(firing, &mut self.columns.novelties);
+                self.firings.push(firing.clone());
+                0
+            }
+        };
+        self.start(tag::FIRED_AND_REPORT + place, time, Some(replica));
+        store_listed(report, &mut self.reports, &mut self.columns);
+        true
     }
 
     /// Stores `report` as the counting of a vote that is under way, if it is one, and says whether

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{pack, unpack};
+use crate::consensus::{Firing, Reading, Report};
 use crate::event::{Event, What};
 use crate::testkit;
 
@@ -63,4 +64,33 @@ fn so_do_late_reports_and_messages_that_no_replica_would_send() {
         }
     }
     assert_comes_back(&events);
+}
+
+#[test]
+fn so_do_rules_without_their_reports_and_more_of_them_than_tags() {
+    let mut events = events_of("replicas: 7", &[]);
+    let mut firings = 0;
+    for (index, event) in events.iter_mut().enumerate() {
+        let What::Report(replica, report) = &mut event.what else { continue };
+        match (report, index % 7) {
+            (Report::Fired(_), 0) => *replica += 1,
+            (Report::Fired(firing), _) => {
+                firings += 1;
+                firing.reading = Reading::after(Duration::from_millis(firings % 200));
+            }
+            (report, 1) => *report = Report::Fired(Firing::of("stray")),
+            _ => {}
+        }
+    }
+    assert!(firings > 400);
+    assert_comes_back(&events);
+}
+
+#[test]
+fn a_rule_takes_no_tag_of_its_own() {
+    let mut events = events_of("replicas: 7", &[]);
+    let tags = |events: &[Event]| pack(events)[0].len();
+    let with_rules = tags(&events);
+    events.retain(|event| !matches!(event.what, What::Report(_, Report::Fired(_))));
+    assert_eq!(with_rules, tags(&events));
 }

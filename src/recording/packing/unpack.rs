@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 
 use super::columns::{Columns, MOST_COPIES, MOST_EVENTS, VOTE_CHOICES, sent_event, tag};
 use super::predictor::{Delay, PendingVote, Predictor};
-use crate::consensus::{Report, Time};
+use crate::consensus::{Firing, Report, Time};
 use crate::crypto::{MAX_REPLICAS, ReplicaId, ReplicaSet};
 use crate::event::{Event, Sending, What};
 
@@ -14,6 +14,7 @@ struct Unpacker<'a> {
     predictor: Predictor,
     /// What is left of each column.
     columns: Columns<&'a [u8]>,
+    firings: Vec<Firing>,
     reports: Vec<Report>,
     /// The listed messages, each with whether its arrivals are known.
     messages: Vec<(Sending, bool)>,
@@ -33,6 +34,7 @@ pub fn unpack(raw: &[u8]) -> Option<Vec<Event>> {
     let mut unpacker = Unpacker {
         predictor: Predictor::default(),
         columns,
+        firings: Vec::new(),
         reports: Vec::new(),
         messages: Vec::new(),
         copies: 0,
@@ -104,6 +106,13 @@ impl Unpacker<'_> {
                 );
                 self.push(what);
             }
+            tag::FIRED_AND_REPORT.. => {
+                let firing = self.take_firing(tag - tag::FIRED_AND_REPORT)?;
+                let replica = self.take_replica()?;
+                let report = take_listed(&mut self.reports, &mut self.columns)?;
+                self.push(What::Report(replica, Report::Fired(firing)));
+                self.push(What::Report(replica, report));
+            }
             tag::SENDING_AND_SENT | tag::SENDING_ALONE => {
                 let sending = self.take_sending()?;
                 let sent = sent_event(&sending);
@@ -121,6 +130,15 @@ impl Unpacker<'_> {
             }
         }
         Some(())
+    }
+
+    /// The firing with this `place` in the frame's list, or the next novelty for zero.
+    fn take_firing(&mut self, place: u8) -> Option<Firing> {
+        let Some(index) = place.checked_sub(1) else {
+            self.firings.push(take(&mut self.columns.novelties)?);
+            return self.firings.last().cloned();
+        };
+        self.firings.get(usize::from(index)).cloned()
     }
 
     fn take_sending(&mut self) -> Option<Sending> {

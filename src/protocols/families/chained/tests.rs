@@ -35,6 +35,16 @@ impl Scenario {
         self.certify(1, name, &[(Notarize, name, QUORUM)]);
     }
 
+    /// The names of the best block and the lock in each report of them so far.
+    fn anchors(&self) -> Vec<(&'static str, Option<&'static str>)> {
+        let name = |block| if block == BlockId::GENESIS { "genesis" } else { self.name(block) };
+        let named = |report: &Report| match *report {
+            Report::Anchored { best, lock } => Some((name(best), lock.map(name))),
+            _ => None,
+        };
+        self.reports.iter().filter_map(named).collect()
+    }
+
     fn grow(&mut self, chain: &[(&'static str, &str, Round)]) {
         for &(name, parent, round) in chain {
             assert!(self.offer(name, parent, round), "{name}");
@@ -211,4 +221,35 @@ fn votes_for_a_child_count_once_the_parents_certificate_brings_its_header() {
     assert_eq!(s.replica.round(), 1);
     s.notarize("A");
     assert_eq!(s.replica.round(), 4);
+}
+
+#[test]
+fn the_best_block_and_the_lock_are_reported_as_they_move_and_at_each_start() {
+    for (protocol, locks) in [
+        (Protocol::HotStuff, ["genesis", "genesis", "A", "B", "B"]),
+        (Protocol::Streamlet, ["genesis", "A", "B", "C", "C"]),
+    ] {
+        let mut s = scenario(protocol);
+        s.grow(&[("A", "genesis", 1), ("B", "A", 2)]);
+        s.notarize("nil 3");
+        s.grow(&[("C", "B", 4)]);
+        s.restart();
+        let expected = ["genesis", "A", "B", "C", "C"].into_iter().zip(locks.map(Some));
+        assert_eq!(s.anchors(), expected.collect::<Vec<_>>(), "{protocol}");
+    }
+}
+
+#[test]
+fn a_lock_that_the_best_block_does_not_show_has_no_name_after_a_restart_until_one_comes() {
+    let mut s = scenario(Protocol::HotStuff);
+    s.grow(&[("A", "genesis", 1)]);
+    s.notarize("nil 2");
+    s.grow(&[("B", "A", 3), ("C", "B", 4)]);
+    assert!(!s.offer("D", "A", 5));
+    s.notarize("D");
+    assert_eq!(s.anchors().last(), Some(&("D", Some("B"))));
+    s.restart();
+    assert_eq!(s.anchors().last(), Some(&("D", None)));
+    s.notarize("C");
+    assert_eq!(s.anchors().last(), Some(&("D", Some("B"))));
 }
