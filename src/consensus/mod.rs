@@ -58,7 +58,7 @@ pub(crate) use firing::{Firing, Reading};
 pub(crate) use knowledge::Knowledge;
 pub(crate) use limits::{
     BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_BACK_OFF,
-    LONGEST_DELAY, LONGEST_PROVEN_SKIP, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
+    LONGEST_DELAY, ROUNDS_BEHIND, longest_resend_pause, max_message_len,
 };
 pub use message::{Message, Query, Rejection};
 pub use offence::Offence;

@@ -72,6 +72,30 @@ impl Proves {
     pub const SLOW: Self = Self::Finalized(Path::Slow);
 }
 
+/// Where a number of replicas comes from, as a sentence may say it.
+#[derive(Clone, Copy, Debug)]
+pub enum Formula {
+    /// It is what the protocol calls a quorum.
+    Quorum(fn(Params) -> usize),
+    /// It is `n - p`.
+    AllButP,
+    /// It has this expression, such as `2f+1`.
+    Expression(&'static str, fn(Params) -> usize),
+    /// It is the fewest that make up this percentage of the replicas.
+    Percent(usize),
+}
+
+impl Formula {
+    /// The number that it gives in a cluster of these sizes.
+    pub fn value(self, params: Params) -> usize {
+        match self {
+            Self::Quorum(value) | Self::Expression(_, value) => value(params),
+            Self::AllButP => params.fast_quorum(),
+            Self::Percent(share) => (share * params.n()).div_ceil(100),
+        }
+    }
+}
+
 /// One sort of certificate that a protocol has.
 #[derive(Clone, Copy, Debug)]
 pub struct CertificateRow {
@@ -84,6 +108,9 @@ pub struct CertificateRow {
     pub counts: &'static [VoteKind],
     /// How many signers it takes.
     pub threshold: fn(Params) -> usize,
+    /// Where the threshold comes from. Sentences name it only if it gives the same number, so a
+    /// variant that changes the threshold need not change this.
+    pub formula: Option<Formula>,
     /// What it proves. No two rows of a protocol prove the same.
     pub proves: Proves,
 }

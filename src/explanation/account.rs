@@ -33,7 +33,7 @@ pub struct ExplanationStep {
 
 impl ExplanationStep {
     /// The `rule` of a step that says why the unbroken rules refuse the one before it.
-    pub const TRUE_RULE: &str = "true rule";
+    pub const TRUE_RULE: &str = crate::sentences::fork::TRUE_RULE;
 
     pub(super) fn new(
         at: Time,

@@ -114,6 +114,7 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
                     "{text}"
                 );
 
+                super::fork::tests::checked_account(&recording).unwrap();
                 let facts = explanation.fork.unwrap();
                 let seen = recording.observe().unwrap().safety().fork.unwrap();
                 assert_eq!(

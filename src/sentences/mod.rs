@@ -5,6 +5,7 @@
 //! events too, and is the job of `explanation/`.
 
 mod counts;
+pub(crate) mod fork;
 pub(crate) mod glossary;
 pub(crate) mod labels;
 pub(crate) mod log;

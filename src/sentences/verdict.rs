@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::fork::with_letters_last;
 use super::phrases::names;
 use crate::event::run::Mode;
 use crate::input::units::{format_duration, rounded};
@@ -60,7 +61,7 @@ pub fn safety_in_words(observed: &Observed) -> String {
     let first = observed.model().begins_after().unwrap_or(0) + 1;
     let last = observed.safety().peak();
     match (observed.safety().violation(), observed.safety_verdict()) {
-        (Some(violation), _) => format!("VIOLATED: {}", violation.with_letters_last()),
+        (Some(violation), _) => format!("VIOLATED: {}", with_letters_last(violation)),
         (_, SafetyVerdict::Undecided) => {
             "undecided: no violation was seen, but not all was checked".to_owned()
         }

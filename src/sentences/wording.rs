@@ -1,9 +1,10 @@
 //! The phrases about votes and certificates that all explanations share.
 
 use super::phrases::{all_names, counted, list};
-use crate::consensus::tables::{CertificateRow, Proves, Tables};
+use crate::consensus::tables::{CertificateRow, Formula, Proves, Tables};
 use crate::consensus::{BlockId, Params, Path, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::observe::Observed;
 use crate::observe::model::lock::{BlockNames, LockReading, LockSource};
 use crate::observe::model::tree::HeldCertificate;
 
@@ -20,7 +21,13 @@ pub struct Wording<'a> {
     pub letters: BlockNames<'a>,
 }
 
-impl Wording<'_> {
+impl<'a> Wording<'a> {
+    /// The wording for a sentence about `round` of the run that `observed` is a state of.
+    pub fn new(observed: &'a Observed, round: Round, letters: BlockNames<'a>) -> Self {
+        let has_p = observed.protocol().definition().sizes.has_p();
+        Self { params: observed.params(), has_p, tables: observed.tables(), round, letters }
+    }
+
     /// What a sentence calls `block`, as in `A`, or in `A of round 7` if that is not the round
     /// being told.
     pub fn name(&self, block: BlockId) -> String {
@@ -66,21 +73,34 @@ impl Wording<'_> {
         }
     }
 
-    /// The threshold of `row` with where it comes from, as in `n-p = 6` or `a quorum of 5`.
+    /// The threshold of `row` as the object of "takes". It says where the number comes from if the
+    /// protocol's formula gives that number, as in `n-p = 6`, and is otherwise as in `5 votes`.
     pub fn threshold(&self, row: &CertificateRow) -> String {
-        match (row.threshold)(self.params) {
-            needed
-                if self.has_p
-                    && row.proves == Proves::FAST
-                    && needed == self.params.fast_quorum() =>
-            {
-                format!("n-p = {needed}")
+        let needed = (row.threshold)(self.params);
+        let formula = row.formula.filter(|formula| formula.value(self.params) == needed);
+        formula.map_or_else(|| counted(needed, "vote"), |formula| self.formula(formula))
+    }
+
+    /// A number of replicas with its `formula`, as in `a quorum of 5` or `at least 60% (4 of 6)`.
+    pub fn formula(&self, formula: Formula) -> String {
+        let value = formula.value(self.params);
+        match formula {
+            Formula::Quorum(_) => format!("a quorum of {value}"),
+            Formula::AllButP if self.has_p => format!("n-p = {value}"),
+            Formula::AllButP => counted(value, "vote"),
+            Formula::Expression(expression, _) => format!("{expression} = {value}"),
+            Formula::Percent(share) => {
+                format!("at least {share}% ({value} of {})", self.params.n())
             }
-            needed if row.proves != Proves::FAST && needed == self.params.quorum() => {
-                format!("a quorum of {needed}")
-            }
-            needed => needed.to_string(),
         }
+    }
+
+    /// The rounds of the blocks of a `chain`, as in `rounds 3, 5 and 6`.
+    pub fn rounds_of(&self, chain: &[BlockId]) -> String {
+        let rounds = chain.iter().map(|block| block.round).filter(|&round| round > 0);
+        let rounds: Vec<_> = rounds.map(|round| round.to_string()).collect();
+        let genesis = if rounds.len() < chain.len() { "genesis and " } else { "" };
+        format!("{genesis}round{} {}", if rounds.len() == 1 { "" } else { "s" }, list(rounds))
     }
 
     /// The votes of `voters` towards a certificate of this `row`, as in `5 votes for A (r0 to r4)`.
@@ -122,11 +142,7 @@ impl Wording<'_> {
     ) -> String {
         let row = self.tables.notarization();
         let acquisition = self.acquisition(holder, block, held, row);
-        let threshold = self.threshold(row);
-        match threshold.parse::<usize>() {
-            Ok(needed) => format!("{acquisition}. It takes {needed} to notarize a block."),
-            Err(_) => format!("{acquisition}, and {threshold} notarizes it."),
-        }
+        format!("{acquisition}. It takes {} to notarize a block.", self.threshold(row))
     }
 
     /// Tells how the certificate of `block` makes `outcome` final at `holder`. That is the block
@@ -138,26 +154,48 @@ impl Wording<'_> {
         held: &HeldCertificate,
         outcome: BlockId,
     ) -> String {
+        self.finality(holder, block, held, (outcome, true), &[])
+    }
+
+    /// The same for a `holder` that `delivers` the `outcome` or only holds the certificate. Where
+    /// later blocks finalize one, `chain` has those blocks, oldest first, or none if they are
+    /// unknown.
+    pub fn finality(
+        &self,
+        holder: ReplicaId,
+        block: BlockId,
+        held: &HeldCertificate,
+        (outcome, delivers): (BlockId, bool),
+        chain: &[BlockId],
+    ) -> String {
         let (round, path) = held.finalizes.unwrap_or((block.round, Path::Slow));
         let name = if block == outcome { self.name(outcome) } else { self.full_name(outcome) };
         let Some(row) = self.tables.certificate(Proves::Finalized(path)) else {
-            let with_it = if round == outcome.round {
-                String::new()
-            } else {
-                format!("round {round}, and with it ")
+            let acquisition = self.acquisition(holder, block, held, self.tables.notarization());
+            let chain = match chain {
+                [] => "a chain of blocks".to_owned(),
+                _ => format!("the chain of {}", self.rounds_of(chain)),
             };
-            return format!(
-                "{}. That completes the chain of notarized blocks that finalizes {with_it}{name}.",
-                self.acquisition(holder, block, held, self.tables.notarization())
-            );
+            let with_it = (round != outcome.round).then(|| format!("round {round}, and with it "));
+            let result = if delivers {
+                format!("finalizes {}{name} at r{holder}", with_it.unwrap_or_default())
+            } else {
+                format!("is a finalization of {}{name}", with_it.unwrap_or_default())
+            };
+            return format!("{acquisition}. That completes {chain}, which {result}.");
         };
-        let result = if block == outcome {
-            name
-        } else {
-            format!("that block, and with it its ancestor {name},")
+        let result = match (block == outcome, delivers) {
+            (true, true) => format!("{name} is final at r{holder}"),
+            (true, false) => format!("r{holder} holds a finalization of {name}"),
+            (false, true) => {
+                format!("that block, and with it its ancestor {name}, is final at r{holder}")
+            }
+            (false, false) => {
+                format!("r{holder} holds a finalization of that block and of its ancestor {name}")
+            }
         };
         format!(
-            "{}. {} takes {}, so {result} is final at r{holder}.",
+            "{}. {} takes {}, so {result}.",
             self.acquisition(holder, block, held, row),
             self.way(path),
             self.threshold(row)
@@ -172,12 +210,13 @@ impl Wording<'_> {
         };
         let mut parts: Vec<_> = lock.support.iter().map(part).collect();
         parts.sort();
+        let kind = self.tables.support_vote().unwrap_or(self.tables.first_vote());
+        let votes =
+            format!("{}s for {}", self.tables.vote_name(kind, lock.block), parts.join("; for "));
         let proof = match lock.source {
             _ if parts.len() < 2 => String::new(),
-            LockSource::ProofFrom(peer) => {
-                format!(" on r{peer}'s proof, which has fast votes for {}", parts.join("; for "))
-            }
-            _ => format!(" on its fast votes for {}", parts.join("; for ")),
+            LockSource::ProofFrom(peer) => format!(" on r{peer}'s proof, which has {votes}"),
+            _ => format!(" on its {votes}"),
         };
         format!("r{holder} unlocks {name}{proof}. {}", self.reason(lock))
     }
@@ -187,5 +226,31 @@ impl Wording<'_> {
         let mut names: Vec<_> = blocks.into_iter().map(|block| self.name(block)).collect();
         names.sort();
         list(names)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::consensus::Protocol;
+    use crate::testkit::simulate;
+
+    /// The thresholds of the protocol's certificates, in the order of its table.
+    fn thresholds(protocol: Protocol, n: usize) -> Vec<String> {
+        let observed = simulate(&format!("replicas: {n}\nprotocol: {}", protocol.word()), &[], 0.0);
+        let wording = Wording::new(&observed, 1, &|_| String::new());
+        observed.tables().certificates.iter().map(|row| wording.threshold(row)).collect()
+    }
+
+    #[test]
+    fn a_threshold_has_its_protocols_formula_unless_a_variant_has_changed_the_number() {
+        assert_eq!(thresholds(Protocol::Banyan, 7), ["a quorum of 5", "n-p = 6", "a quorum of 5"]);
+        assert_eq!(thresholds(Protocol::Hasty, 7)[1], "5 votes");
+        assert_eq!(thresholds(Protocol::Minimmit, 6), ["2f+1 = 3", "n-f = 5", "2f+1 = 3"]);
+        assert_eq!(thresholds(Protocol::Simplex, 6), ["a quorum of 5"; 3]);
+        assert_eq!(
+            thresholds(Protocol::Votor, 6)[1..3],
+            ["at least 60% (4 of 6)", "at least 80% (5 of 6)"]
+        );
     }
 }

@@ -4,12 +4,13 @@
 use super::glossary::Term;
 use super::rulebook::Rulebook;
 use crate::consensus::tables::Proves;
-use crate::consensus::{BlockId, MessageKind, Params, Path, Round, VoteKind};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::consensus::{MessageKind, Path, Round, VoteKind};
+use crate::crypto::ReplicaId;
+use crate::facts::fork::objection::{Objection, PastSkip, PastVote};
 use crate::input::units::rounded;
 use crate::observe::Observed;
 use crate::observe::model::flights::FlightStatus;
-use crate::observe::model::lock::{BlockNames, LockReading, LockWords};
+use crate::observe::model::lock::{LockReading, LockWords};
 use crate::observe::model::tree::{BlockView, RoundView};
 use crate::observe::model::trouble::Trouble;
 
@@ -22,55 +23,12 @@ pub struct Words {
     pub primer: fn(&Rulebook) -> String,
     /// How its lock is shown, if it has one.
     pub lock: Option<LockWords>,
-    /// Why its rules forbid a vote for a child of a notarized block, if they do. It fits after
-    /// "because".
-    pub objection: fn(&PastVote<'_>) -> Option<String>,
-    /// Why its rules forbid a vote to skip a round, given the votes that the voter had heard. It
-    /// fits there too.
-    pub skip_objection: fn(&PastSkip<'_>) -> Option<String>,
+    /// Why its rules forbid a vote for a child of a notarized block, if they do.
+    pub objection: fn(&PastVote<'_>) -> Option<Objection>,
+    /// Why its rules forbid a vote to skip a round, given the votes that the voter had heard.
+    pub skip_objection: fn(&PastSkip<'_>) -> Option<Objection>,
     /// Its own terms, beyond those that all protocols share.
     pub glossary: fn(&Rulebook) -> Vec<Term>,
-}
-
-/// A block's place in the tree, as far as a rule about votes can depend on it.
-#[derive(Clone, Copy)]
-pub struct PlacedBlock {
-    pub id: BlockId,
-    pub parent: BlockId,
-    /// How many blocks it is above the last one that a fork's branches share.
-    pub height: u64,
-}
-
-/// A vote that a replica cast, with what it knew at the time.
-pub struct PastVote<'a> {
-    /// The block that it voted for.
-    pub block: BlockId,
-    /// The rounds that it had seen skipped.
-    pub skipped: &'a [Round],
-    /// The parent of the block that it voted for.
-    pub parent: PlacedBlock,
-    /// The blocks that it had seen notarized.
-    pub notarized: &'a [PlacedBlock],
-    pub names: BlockNames<'a>,
-}
-
-/// A vote to skip a round, with what the voter knew at the time.
-pub struct PastSkip<'a> {
-    pub params: Params,
-    pub kind: VoteKind,
-    /// The block that it had voted for in that round, if any.
-    pub voted_for: Option<BlockId>,
-    /// The votes of that round which it had counted.
-    pub heard: &'a [(VoteKind, BlockId, ReplicaSet)],
-    pub names: BlockNames<'a>,
-}
-
-impl PastSkip<'_> {
-    /// Who had cast a vote of `kind` for anything but `block`.
-    pub fn opponents(&self, block: BlockId, kind: VoteKind) -> ReplicaSet {
-        let others = self.heard.iter().filter(|votes| votes.0 == kind && votes.1 != block);
-        others.fold(ReplicaSet::EMPTY, |all, (_, _, voters)| all | *voters)
-    }
 }
 
 /// One round from one replica's point of view.

@@ -1,31 +1,18 @@
-//! Tells a fork: how its two branches began, what each side acted on, who signed both ways, and
-//! which step the true rules would have refused.
-//!
-//! `history.rs` gathers the facts, `branches.rs` traces the branches through them, `breach.rs`
-//! judges their steps, and `tell.rs` puts it into words.
+//! Reads a recording for the account of its fork. `facts/fork/` judges it, and `sentences/fork/`
+//! words it.
 
-mod branches;
-mod breach;
-mod history;
-mod tell;
-mod unreported;
+#[cfg(test)]
+mod checker;
+#[cfg(test)]
+pub mod tests;
 
-use std::ops::ControlFlow;
-
-use super::account::Explanation;
-use crate::consensus::{Round, Time};
+use super::account::{Explanation, ExplanationStep, ForkFacts};
+use crate::consensus::Time;
+use crate::facts::fork::{Branches, ForkAccount, History, Lineage, MOST_FACTS, Step};
 use crate::observe::Observed;
-use crate::observe::monitor::violation::Side;
+use crate::observe::monitor::violation::Fork;
 use crate::recording::{Player, Recording, RecordingError};
-use branches::Branches;
-use history::History;
-
-/// How many rounds before a fork's are read. The branches part earlier only where rounds can be
-/// skipped.
-const ROUNDS_BEFORE: Round = 64;
-/// How many rounds after it are read, in which the certificates that finalize its sides are looked
-/// for.
-const ROUNDS_AFTER: Round = 512;
+use crate::sentences::fork::tell_fork;
 
 /// Explains the fork that `at_end`, the last state of `recording`, has found. Without one it
 /// returns `None`.
@@ -34,32 +21,34 @@ pub fn explain_fork(
     at_end: &Observed,
 ) -> Result<Option<Explanation>, RecordingError> {
     let Some(fork) = at_end.safety().fork else { return Ok(None) };
+    Ok(Some(explanation_of(at_end, &read_account(recording, fork, MOST_FACTS)?)))
+}
+
+/// Gathers the account of `fork` in two readings, each with `room` for so many facts.
+fn read_account(
+    recording: &Recording,
+    fork: Fork,
+    room: usize,
+) -> Result<ForkAccount, RecordingError> {
     let mut player = Player::new(recording.clone())?;
     player.seek(fork.at)?;
-    let observed = player.observed();
+    let mut lineage = Lineage::new(player.observed(), fork, room);
+    recording.for_each_event_since(Time::ZERO, |event| lineage.apply(event))?;
+    let branches = Branches::trace(lineage, player.observed().model().excused_in(fork.round()));
 
-    let [first, second] = fork.sides.map(|side| side.block.round);
-    let rounds = first.saturating_sub(ROUNDS_BEFORE)..=second.saturating_add(ROUNDS_AFTER);
-    let start = if *rounds.start() > 1 { player.time_of_round(*rounds.start())? } else { None };
-    let mut history = History::new(observed, rounds);
-    let mut undecided: Vec<Side> =
-        fork.sides.into_iter().filter(|side| side.has_finalized).collect();
-    recording.for_each_event_since(start.unwrap_or(Time::ZERO).min(fork.at), |event| {
-        if fork.divides_the_honest()
-            && undecided.is_empty()
-            && event.at > fork.at.max(history.latest.at)
-        {
-            return ControlFlow::Break(());
-        }
-        history.apply(event);
-        if let Some(decision) = history.decisions.last() {
-            undecided
-                .retain(|side| (side.replica, side.block) != (decision.replica, decision.block));
-        }
-        ControlFlow::Continue(())
-    })?;
-    let letters = |block| {
-        history.letters.of(block).map_or("a made-up block".to_owned(), |letter| letter.to_string())
+    player.seek(branches.settled_at())?;
+    let mut history = History::new(player.observed(), &branches, room);
+    recording.for_each_event_since(Time::ZERO, |event| history.apply(event))?;
+    Ok(ForkAccount::new(player.observed(), branches, &history))
+}
+
+fn explanation_of(observed: &Observed, account: &ForkAccount) -> Explanation {
+    let told = tell_fork(observed, account);
+    let step = |(step, (rule, text)): (&Step, _)| ExplanationStep {
+        is_closing: step.fact.is_closing(),
+        ..ExplanationStep::new(step.stamp.at, step.replica, rule, step.block, text)
     };
-    Ok(Some(tell::tell(&Branches::trace(observed, &history, &letters, fork))))
+    let steps = account.steps.iter().zip(told.steps).map(step).collect();
+    let facts = ForkFacts { fork: account.fork, culprits: account.culprits };
+    Explanation { fork: Some(facts), ..Explanation::new(told.summary, account.fork.round(), steps) }
 }

@@ -15,6 +15,7 @@ use crate::observe::monitor::promise::{ProgressPromise, progress_promise};
 use crate::observe::monitor::violation::Violation;
 use crate::protocols::{Harm, Sabotage};
 use crate::recording::Recorder;
+use crate::sentences::fork::with_letters_last;
 use crate::session::Session;
 
 /// After healing, every honest replica must finalize this many rounds beyond the highest entered.
@@ -35,7 +36,7 @@ impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unsafe(violation) => {
-                write!(f, "safety violated: {}", violation.with_letters_last())
+                write!(f, "safety violated: {}", with_letters_last(**violation))
             }
             Self::Stalled(failure) => write!(f, "liveness failed: {failure}"),
             Self::LostBlocks => {

@@ -135,6 +135,22 @@ impl Letters {
         self.rivals.get(&block).copied().or(is_remembered.then_some(Letter::A))
     }
 
+    /// Whether `short` is `block`, or what the monitor's archive keeps of it: the round and the
+    /// first eight bytes of the hash.
+    pub fn abbreviates(short: BlockId, block: BlockId) -> bool {
+        let (start, rest) = short.hash.0.split_at(8);
+        let is_cut = short.rank == 0 && rest.iter().all(|&byte| byte == 0);
+        short == block || is_cut && short.round == block.round && block.hash.0.starts_with(start)
+    }
+
+    /// The letter of the block that `short` [abbreviates](Self::abbreviates).
+    pub fn of_abbreviated(&self, short: BlockId) -> Option<Letter> {
+        let open = self.open.get(&short.round).into_iter().flatten().map(|(block, _)| block);
+        let later_rivals = self.rivals.range(BlockId::nil(short.round)..).map(|(block, _)| block);
+        let mut known = open.chain(later_rivals.take_while(|block| block.round == short.round));
+        self.of(known.find(|&&block| Self::abbreviates(short, block)).copied().unwrap_or(short))
+    }
+
     /// What sentences call `block`: its letter, or failing that the start of its hash.
     pub fn name(&self, block: BlockId) -> String {
         self.of(block).map_or_else(|| block.hash.short(), |letter| letter.to_string())

@@ -5,6 +5,7 @@
 //! counting the faulty replicas at each moment is not enough.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
@@ -40,6 +41,16 @@ impl Lies {
 }
 
 impl Model {
+    /// The replicas that a fault has let lie in any of these `rounds`.
+    pub fn could_lie_in(&self, rounds: &RangeInclusive<Round>) -> ReplicaSet {
+        let reaches_them = |lies: &RoundSet| {
+            let last_run = lies.runs_up_to(*rounds.end()).next_back();
+            last_run.is_some_and(|run| run.end() >= rounds.start())
+        };
+        let signers = self.state.lies.0.iter().filter(|(_, lies)| reaches_them(lies));
+        self.excused_in(*rounds.start()) | signers.map(|(&id, _)| id).collect()
+    }
+
     /// Notes that `replica` has signed something in `round`, if a fault lets it lie there.
     pub(super) fn note_signature(&mut self, replica: ReplicaId, round: Round) {
         if self.is_excused(replica, round) || self.is_still_tainted(replica) {

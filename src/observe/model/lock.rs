@@ -3,7 +3,7 @@
 
 use super::Model;
 use super::tree::{BlockView, RoundView};
-use crate::consensus::tables::Support;
+use crate::consensus::tables::{Support, Unlocking};
 use crate::consensus::{BlockId, Condition, Params, Protocol, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -13,8 +13,8 @@ pub type BlockNames<'a> = &'a dyn Fn(BlockId) -> String;
 /// How a protocol's lock is shown and told.
 #[derive(Clone, Copy)]
 pub struct LockWords {
-    /// The formula of the number of voters that a count has to exceed.
-    pub bound: &'static str,
+    /// The formula of the number of voters that a count has to exceed, and what it gives.
+    pub bound: (&'static str, fn(Params) -> usize),
     /// The counts by which a block is judged. A condition holds if all its counts exceed the bound.
     pub counts: fn(&Support, BlockId) -> Vec<LockCount>,
     /// Why the replica takes the block as unlocked, or as locked.
@@ -57,9 +57,15 @@ pub struct LockReading {
     pub bound: usize,
     /// The condition by which the replica says that the block is unlocked, if it says so.
     pub claimed: Option<Condition>,
-    /// The condition by which the unbroken rule unlocks the block on these votes, if it does.
+    /// The condition by which the unbroken rule unlocks the block on these votes, if it does and
+    /// the counts bear that out.
     pub by_true_rule: Option<Condition>,
+    /// Whether the protocol's own rule unlocks the block, with no sabotage. In a variant that can
+    /// differ from what the counts of the stated conditions say.
+    pub is_unlocked_by_definition: bool,
     pub counts: Vec<LockCount>,
+    /// The formula of the bound, unless a variant has changed the number.
+    formula: Option<&'static str>,
 }
 
 impl LockReading {
@@ -67,23 +73,51 @@ impl LockReading {
     pub fn new(
         (protocol, params): (Protocol, Params),
         block: BlockId,
-        (support, source): (Vec<(BlockId, ReplicaSet)>, LockSource),
+        votes: (Vec<(BlockId, ReplicaSet)>, LockSource),
         claimed: Option<Condition>,
     ) -> Option<Self> {
-        let lock = protocol.tables().unlocking?;
-        let words = protocol.definition().words.lock?;
+        let definition = (protocol.tables().unlocking?, protocol.definition().words.lock?);
+        Some(Self::by(definition, params, block, votes, claimed))
+    }
+
+    /// Judges `block` by this `lock` and the conditions that its `words` state.
+    pub fn by(
+        (lock, words): (Unlocking, LockWords),
+        params: Params,
+        block: BlockId,
+        (support, source): (Vec<(BlockId, ReplicaSet)>, LockSource),
+        claimed: Option<Condition>,
+    ) -> Self {
         let threshold = (lock.threshold)(params);
-        let by_finality = claimed.filter(|&condition| condition == Condition::Finalized);
-        Some(Self {
+        let bound = threshold.saturating_sub(1);
+        let by_definition = (lock.rule)(&support, block, threshold);
+        let (formula, value) = words.bound;
+        let mut reading = Self {
             words,
             block,
             source,
-            bound: threshold.saturating_sub(1),
+            bound,
             claimed,
-            by_true_rule: (lock.rule)(&support, block, threshold).or(by_finality),
+            by_true_rule: None,
+            is_unlocked_by_definition: by_definition.is_some(),
             counts: (words.counts)(&support, block),
             support,
-        })
+            formula: (value(params) == bound).then_some(formula),
+        };
+        let by_counts = by_definition
+            .and_then(|it| Some(it).filter(|&it| reading.meets(it)).or(reading.condition_met()));
+        reading.by_true_rule = by_counts.or(claimed.filter(|&it| it == Condition::Finalized));
+        reading
+    }
+
+    /// Whether the counts of `condition` all exceed the bound.
+    pub fn meets(&self, condition: Condition) -> bool {
+        self.weakest(condition).is_some_and(|count| self.passes(count))
+    }
+
+    /// The first of the stated conditions that the votes meet, if they meet any.
+    pub fn condition_met(&self) -> Option<Condition> {
+        [Condition::One, Condition::Two].into_iter().find(|&condition| self.meets(condition))
     }
 
     /// Whether the replica has unlocked the block although the true rule would not have.
@@ -109,6 +143,7 @@ impl LockReading {
     pub fn deciding_count(&self) -> Option<&LockCount> {
         match (self.by_true_rule, self.claimed) {
             (Some(condition), _) => self.weakest(condition),
+            (None, Some(_)) if self.is_unlocked_by_definition => None,
             (None, Some(condition)) => self
                 .counts_of(condition)
                 .find(|count| count.leaves_out_strongest && self.passes(count)),
@@ -122,12 +157,14 @@ impl LockReading {
     /// What unlocked the block, in a word or two, if the replica says that it is unlocked.
     pub fn cause(&self) -> Option<String> {
         self.claimed?;
-        Some(self.by_true_rule.map_or("broken rule".to_owned(), |condition| condition.to_string()))
+        let otherwise = if self.is_unlocked_by_definition { "its own rule" } else { "broken rule" };
+        Some(self.by_true_rule.map_or(otherwise.to_owned(), |condition| condition.to_string()))
     }
 
-    /// The bound with its formula, as in `f+p = 3`.
+    /// The bound with its formula, as in `f+p = 3`, or alone if the formula gives another number.
     pub fn bound_in_words(&self) -> String {
-        format!("{} = {}", self.words.bound, self.bound)
+        let formula = self.formula.map(|formula| format!("{formula} = "));
+        format!("{}{}", formula.unwrap_or_default(), self.bound)
     }
 
     /// Why the replica takes the block as unlocked, or as locked, in whole sentences.

@@ -104,7 +104,7 @@ impl Safety {
     /// Gives the fork's blocks their letters, while those are still known.
     pub(in crate::observe) fn name_fork_blocks(&mut self, letters: &Letters) {
         for side in self.fork.iter_mut().flat_map(|fork| &mut fork.sides) {
-            side.letter = side.letter.or(letters.of(side.block));
+            side.letter = side.letter.or_else(|| letters.of_abbreviated(side.block));
         }
     }
 

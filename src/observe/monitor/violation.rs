@@ -105,6 +105,14 @@ pub enum Violation {
 }
 
 impl Violation {
+    /// The round in which it happened.
+    pub fn round(self) -> Round {
+        match self {
+            Self::Fork(fork) => fork.round(),
+            Self::BrokenChain(_, round) | Self::DoubleSigning(_, round) => round,
+        }
+    }
+
     /// The sentence that names blocks by their hashes alone, which is how scripts know it from
     /// reports.
     pub fn with_hashes_only(self) -> String {
@@ -112,16 +120,6 @@ impl Violation {
             Self::Fork(fork) => fork.without_letters().to_string(),
             other => other.to_string(),
         }
-    }
-
-    /// The same sentence followed by the blocks' letters, for a command's summary.
-    pub fn with_letters_last(self) -> String {
-        let letters = match self {
-            Self::Fork(Fork { sides: [first, second], .. }) => first.letter.zip(second.letter),
-            _ => None,
-        };
-        let letters = letters.map(|(first, second)| format!(" (blocks {first} and {second})"));
-        self.with_hashes_only() + &letters.unwrap_or_default()
     }
 }
 

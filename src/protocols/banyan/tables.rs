@@ -2,7 +2,7 @@
 
 use super::unlock;
 use crate::consensus::tables::{
-    CertificateRow, Finality, Proves, Subject, Tables, Unlocking, VoteRow,
+    CertificateRow, Finality, Formula, Proves, Subject, Tables, Unlocking, VoteRow,
 };
 use crate::consensus::{Offence, Params, VoteKind};
 
@@ -41,6 +41,7 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
     subject: Subject::AnyBlock,
     counts: &[VoteKind::Fast, VoteKind::Notarize],
     threshold: |params| params.quorum(),
+    formula: Some(Formula::Quorum(|params| params.quorum())),
     proves: Proves::Notarized,
 };
 
@@ -50,6 +51,7 @@ pub const FAST_FINALIZATION: CertificateRow = CertificateRow {
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Fast],
     threshold: |params| params.fast_quorum(),
+    formula: Some(Formula::AllButP),
     proves: Proves::FAST,
 };
 
@@ -59,6 +61,7 @@ pub const SLOW_FINALIZATION: CertificateRow = CertificateRow {
     subject: Subject::AnyBlock,
     counts: &[VoteKind::Finalize],
     threshold: |params| params.quorum(),
+    formula: Some(Formula::Quorum(|params| params.quorum())),
     proves: Proves::SLOW,
 };
 

@@ -6,6 +6,8 @@
 //! [`consensus::tables`](crate::consensus::tables).
 
 mod definition;
+#[cfg(test)]
+mod planted;
 mod sabotage;
 
 pub use definition::{Definition, Family, Sizes};
@@ -23,8 +25,9 @@ pub mod latency {
 
 /// How the dashboard and `explain` speak of a protocol.
 pub mod words {
+    pub use crate::facts::fork::objection::{Objection, PastSkip, PastVote, PlacedBlock};
     pub use crate::observe::model::lock::{BlockNames, LockCount, LockReading, LockWords};
     pub use crate::sentences::glossary::{Term, protocol_term, quorum_term, term};
     pub use crate::sentences::rulebook::Rulebook;
-    pub use crate::sentences::words::{PastSkip, PastVote, PlacedBlock, Story, Words};
+    pub use crate::sentences::words::{Story, Words};
 }

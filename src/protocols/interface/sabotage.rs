@@ -108,6 +108,12 @@ const SHARED_FLAWS: &[Flaw] = &[
     },
 ];
 
+/// Flaws that tests plant, and that no list of sabotages has.
+#[cfg(not(test))]
+const PLANTED_FLAWS: &[Flaw] = &[];
+#[cfg(test)]
+use super::planted::PLANTED_FLAWS;
+
 /// Where a share is wrong, that share stands in for the wrong value which combining would give.
 fn combine_unchecked_shares(
     beacon: &Beacon,
@@ -149,12 +155,16 @@ impl Sabotage {
 
     /// The sabotage that a user means by `word`.
     pub fn parse(word: &str) -> Result<Self, String> {
-        choose("sabotage", word, &Self::named())
+        match PLANTED_FLAWS.iter().find(|flaw| flaw.name == word) {
+            Some(planted) => Ok(Self(planted.name)),
+            None => choose("sabotage", word, &Self::named()),
+        }
     }
 
     /// The first protocol's flaw of this name.
     fn flaw(self) -> &'static Flaw {
-        all_flaws().find(|flaw| flaw.name == self.0).expect("a sabotage is made from a flaw's name")
+        let mut flaws = all_flaws().chain(PLANTED_FLAWS);
+        flaws.find(|flaw| flaw.name == self.0).expect("a sabotage is made from a flaw's name")
     }
 
     pub fn summary(self) -> &'static str {
@@ -168,7 +178,7 @@ impl Sabotage {
     /// Says that `protocol` has no such rule to break, if it has not, and which it has.
     pub fn check_applies_to(self, protocol: Protocol) -> Result<(), String> {
         let names: Vec<_> = flaws_of(protocol).map(|flaw| flaw.name).collect();
-        if names.contains(&self.0) {
+        if names.contains(&self.0) || PLANTED_FLAWS.iter().any(|flaw| flaw.name == self.0) {
             return Ok(());
         }
         Err(format!("`{self}` breaks no rule of {protocol}, which takes {}", names.join(", ")))
@@ -176,7 +186,8 @@ impl Sabotage {
 
     /// Breaks the rule in a copy of `protocol`'s rules, if the protocol has that rule.
     pub fn weaken_rules(self, protocol: Protocol, rules: &mut Rules) {
-        if let Some(flaw) = flaws_of(protocol).find(|flaw| flaw.name == self.0) {
+        if let Some(flaw) = flaws_of(protocol).chain(PLANTED_FLAWS).find(|flaw| flaw.name == self.0)
+        {
             (flaw.apply)(rules);
         }
     }

@@ -1,7 +1,9 @@
 //! Minimmit's votes, certificates and own rules.
 
 use crate::consensus::rules::{RoundRule, Rules};
-use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{
+    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+};
 use crate::consensus::{
     Act, BlockId, Knowledge, Offence, Params, Reaction, Reading, Timeouts, VoteKind,
 };
@@ -31,11 +33,13 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Notarize],
     threshold: small_quorum,
+    formula: Some(Formula::Expression("2f+1", small_quorum)),
     proves: Proves::Notarized,
 };
 pub const FINALIZATION: CertificateRow = CertificateRow {
     name: "finalize",
     threshold: large_quorum,
+    formula: Some(Formula::Expression("n-f", large_quorum)),
     proves: Proves::FAST,
     ..NOTARIZATION
 };

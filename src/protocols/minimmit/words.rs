@@ -1,9 +1,9 @@
 //! How the dashboard explains Minimmit's rounds.
 
-use crate::consensus::tables::Proves;
+use crate::consensus::tables::{Formula, Proves};
 use crate::consensus::{Path, VoteKind};
 use crate::protocols::families::skipping::words::{is_open, objection, tally, was_implicit};
-use crate::protocols::interface::words::{PastSkip, Story, Words};
+use crate::protocols::interface::words::{Objection, PastSkip, Story, Words};
 
 pub const WORDS: Words = Words {
     explain,
@@ -30,14 +30,7 @@ pub fn explain(story: &Story<'_>) -> String {
 }
 
 /// Says that a replica which had voted for a block nullified without a contradiction, if it did.
-pub fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
-    let block = skip.voted_for?;
-    let opponents = skip.opponents(block, VoteKind::Notarize).len();
-    let needed = 2 * skip.params.f() + 1;
-    (opponents < needed).then(|| {
-        format!(
-            "it had voted for {}, and had seen {opponents} vote otherwise, where a contradiction takes 2f+1 = {needed}",
-            (skip.names)(block)
-        )
-    })
+pub fn skip_objection(skip: &PastSkip<'_>) -> Option<Objection> {
+    let needed = Formula::Expression("2f+1", |params| 2 * params.f() + 1);
+    skip.lacks_opponents(VoteKind::Notarize, "a contradiction", needed)
 }

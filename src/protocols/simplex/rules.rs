@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
-use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{
+    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+};
 use crate::consensus::{
     Act, BlockId, Certificate, Knowledge, Offence, Reaction, Reading, Timeouts, VoteKind,
 };
@@ -31,6 +33,7 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
     subject: Subject::LeadersBlock,
     counts: &[VoteKind::Notarize],
     threshold: |params| params.n() - largest_f(params.n()),
+    formula: Some(Formula::Quorum(|params| params.n() - largest_f(params.n()))),
     proves: Proves::Notarized,
 };
 pub const FINALIZATION: CertificateRow = CertificateRow {

@@ -1,7 +1,9 @@
 //! Votor's votes and certificates. Its first votes travel as the kind `fast`, and its fallback
 //! votes as `notarize`.
 
-use crate::consensus::tables::{CertificateRow, Finality, Proves, Subject, Tables, VoteRow};
+use crate::consensus::tables::{
+    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+};
 use crate::consensus::{Offence, Params, VoteKind};
 
 /// The kind of a notar or skip vote.
@@ -32,6 +34,7 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
     subject: Subject::LeadersBlock,
     counts: &[FIRST],
     threshold: |params| percent(60, params),
+    formula: Some(Formula::Percent(60)),
     proves: Proves::Uncontested,
 };
 pub const FALLBACK_NOTARIZATION: CertificateRow = CertificateRow {
@@ -43,6 +46,7 @@ pub const FALLBACK_NOTARIZATION: CertificateRow = CertificateRow {
 pub const FAST_FINALIZATION: CertificateRow = CertificateRow {
     name: "fast",
     threshold: |params| percent(80, params),
+    formula: Some(Formula::Percent(80)),
     proves: Proves::FAST,
     ..NOTARIZATION
 };

@@ -1,12 +1,12 @@
 //! How the dashboard explains Votor's rounds.
 
-use super::tables::{FALLBACK, FIRST, percent};
+use super::tables::{FALLBACK, FIRST};
 use crate::consensus::Path;
-use crate::consensus::tables::Proves;
+use crate::consensus::tables::{Formula, Proves};
 use crate::protocols::families::skipping::words::{
     absentees, is_open, objection, tally, was_implicit,
 };
-use crate::protocols::interface::words::{PastSkip, Story, Words};
+use crate::protocols::interface::words::{Objection, PastSkip, Story, Words};
 
 pub const WORDS: Words = Words {
     explain,
@@ -49,17 +49,9 @@ pub fn explain(story: &Story<'_>) -> String {
 }
 
 /// Says that a skip-fallback vote came before it was safe to skip, if it did.
-pub fn skip_objection(skip: &PastSkip<'_>) -> Option<String> {
+pub fn skip_objection(skip: &PastSkip<'_>) -> Option<Objection> {
     if skip.kind != FALLBACK {
         return None;
     }
-    let block = skip.voted_for?;
-    let opponents = skip.opponents(block, FIRST).len();
-    let needed = percent(40, skip.params);
-    (opponents < needed).then(|| {
-        format!(
-            "it had voted for {}, and had seen {opponents} vote otherwise, where falling back takes 40% = {needed}",
-            (skip.names)(block)
-        )
-    })
+    skip.lacks_opponents(FIRST, "falling back", Formula::Percent(40))
 }

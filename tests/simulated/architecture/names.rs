@@ -5,7 +5,7 @@ use std::path::Path;
 use super::source::{Source, sources, words};
 
 /// The only places outside `src/protocols/` that may name a protocol or a family.
-const ALLOWED: [(&str, &str); 10] = [
+const ALLOWED: &[(&str, &str)] = &[
     // These say what the product is.
     ("lib.rs", "//! Banyan: Internet Computer Consensus"),
     ("cli/mod.rs", "/// Watch, break and measure the Banyan BFT consensus protocol."),
@@ -15,8 +15,6 @@ const ALLOWED: [(&str, &str); 10] = [
     ("lab/compare.rs", "\"gain_over_icc\""),
     ("topology/predict.rs", "/// Whichever path is sooner, which is Banyan's latency."),
     // These rely on how a whole family works, which no single value in the tables says.
-    ("explanation/fork/breach.rs", "family() == Family::Skipping"),
-    ("explanation/fork/tell.rs", "family() != Family::Skipping"),
     ("explanation/round.rs", "family() == Family::Chained"),
     ("lab/explore/forger/blocks.rs", "family() == Family::Chained"),
 ];

@@ -2,7 +2,7 @@
 
 use super::Variant;
 use crate::consensus::tables::{
-    Ancestry, CertificateRow, Finality, Proves, Subject, Tables, VoteRow,
+    Ancestry, CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
 };
 use crate::consensus::{BlockId, Certificate, Header, Offence, VoteKind};
 
@@ -21,6 +21,7 @@ pub const NOTARIZATION: CertificateRow = CertificateRow {
     subject: Subject::AnyBlock,
     counts: &[VoteKind::Notarize],
     threshold: |params| params.quorum(),
+    formula: Some(Formula::Quorum(|params| params.quorum())),
     proves: Proves::Notarized,
 };
 

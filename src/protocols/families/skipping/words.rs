@@ -1,23 +1,16 @@
 //! The sentences that Simplex, Minimmit and Votor share.
 
+use crate::consensus::BlockId;
 use crate::consensus::tables::Proves;
-use crate::consensus::{BlockId, LONGEST_PROVEN_SKIP};
 use crate::crypto::ReplicaSet;
-use crate::protocols::interface::words::{PastVote, Story};
+use crate::protocols::interface::words::{Objection, PastVote, Story};
 use crate::sentences::phrases::grouped;
 
-/// Says that the block left out a round which the voter had not seen skipped, if it did. Of a long
-/// run the voter may have had its peers' word, which no event shows.
-pub fn objection(vote: &PastVote<'_>) -> Option<String> {
-    let mut left_out = vote.parent.id.round + 1..vote.block.round;
-    if left_out.end.saturating_sub(left_out.start) > LONGEST_PROVEN_SKIP {
-        return None;
-    }
-    let round = left_out.find(|round| !vote.skipped.contains(round))?;
-    Some(format!(
-        "it leaves out round {round} by extending {}, and the voter had no certificate that skips that round",
-        (vote.names)(vote.parent.id)
-    ))
+/// Says that the block left out a round which was not skipped, if it did. A replica that has seen
+/// the block notarized may leave that check to the block's other voters.
+pub fn objection(vote: &PastVote<'_>) -> Option<Objection> {
+    let round = vote.unskipped.filter(|_| !vote.is_notarized)?;
+    Some(Objection::LeavesOut { parent: vote.parent.id, round })
 }
 
 /// How many of the votes for the certificate that `proves` this the viewer has, as in

@@ -1,7 +1,10 @@
 //! The popup that announces a violation of safety.
 
+use std::collections::BTreeSet;
+
 use crate::consensus::{BlockId, Round};
-use crate::observe::monitor::violation::{Fork, Side};
+use crate::observe::monitor::violation::Fork;
+use crate::sentences::fork::{cause_in_words, holding_in_words, kind_of_fork};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, span};
 use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
@@ -10,6 +13,10 @@ use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, b
 const FORK_ROWS: i32 = 4;
 /// The columns before a chain's first block, which hold the replica's name.
 const CHAIN_START: i32 = 6;
+/// The columns from one round to the next.
+const PITCH: i32 = 10;
+/// The columns after the last round, which say what the replica has of its block.
+const LABEL_WIDTH: i32 = 8;
 
 /// Draws what was violated, the two chains if it is a fork, and the likely cause.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
@@ -21,63 +28,62 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let legend: Vec<_> =
         walk.into_iter().chain([vec![span("Esc looks around, Space goes on", DIM)]]).collect();
     let mut inside = popup.panel_in(bold(DANGER), "✖ Safety violated", &legend);
-    let mut y = inside.paragraph(0, 0, &format!("{violation}."), bold(DANGER)) + 1;
+    let kind = observed.safety().fork.map_or("", kind_of_fork);
+    let mut y = inside.paragraph(0, 0, format!("{violation}. {kind}").trim_end(), bold(DANGER)) + 1;
     if let Some(fork) = observed.safety().fork {
         draw_fork(&mut inside.rows(y, FORK_ROWS), scene, fork);
         y += FORK_ROWS + 1;
     }
-    let byzantine = observed.model().byzantine() | observed.model().still_tainted();
-    let f = observed.params().f();
-    let cause = match observed.run().options.sabotage {
-        Some(rule) => format!("A rule was broken on purpose: {rule}."),
-        None if byzantine.len() > f => format!(
-            "{} replicas misbehaved ({}), and the protocol promises safety only up to f={f}.",
-            byzantine.len(),
-            crate::sentences::phrases::names(byzantine)
-        ),
-        None if observed.model().was_ever_beyond_f() => format!("More than f={f} replicas were faulty at some point."),
-        None => "The faults were within what the protocol promises, so this is a bug. Press w to save the run.".to_owned(),
-    };
-    inside.paragraph(0, y, &cause, PLAIN);
+    inside.paragraph(0, y, &cause_in_words(observed, violation), PLAIN);
 }
 
-/// Draws the chain of each side of `fork`, as far back as fits.
+/// Draws the chain of each side of `fork`, as far back as fits. Only the rounds in which either has
+/// a block get a column.
 fn draw_fork(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) {
-    const PITCH: i32 = 10;
-    let count = ((canvas.width() - CHAIN_START) / PITCH).max(1) as usize;
-    let ancestry = |Side { replica, block, .. }| {
-        let parent = |id: &BlockId| {
-            scene.observed.model().trees().iter().find_map(|tree| tree.block(*id)?.parent)
-        };
-        (
-            replica,
-            std::iter::successors(Some(block), parent)
-                .take_while(|id| id.round > 0)
-                .take(count)
-                .collect::<Vec<_>>(),
-        )
+    let count = ((canvas.width() - CHAIN_START - LABEL_WIDTH) / PITCH).max(2) as usize;
+    let parent = |id: &BlockId| {
+        let parent = scene.observed.model().trees().iter().find_map(|it| it.block(*id)?.parent);
+        parent.filter(|parent| parent.round < id.round)
     };
-    let sides = fork.sides.map(ancestry);
-    let first: Round = fork.round().saturating_sub(count as u64 - 1).max(1);
+    let chains: [Vec<_>; 2] =
+        fork.sides.map(|side| std::iter::successors(Some(side.block), parent).collect());
+    // Both sides get a column, however many rounds lie between them.
+    let mut rounds: BTreeSet<Round> = fork.sides.iter().map(|side| side.block.round).collect();
+    let earlier = chains.iter().flatten().map(|id| id.round);
+    let earlier: BTreeSet<_> = earlier.filter(|round| (1..fork.round()).contains(round)).collect();
+    rounds.extend(earlier.into_iter().rev().take(count - rounds.len()));
+    let column = |round| CHAIN_START + rounds.range(..round).count() as i32 * PITCH;
+
     canvas.text(0, 0, "round", DIM);
-    for (y, side) in [(1, 0), (3, 1)] {
-        let (replica, chain) = &sides[side];
-        let (_, other_chain) = &sides[1 - side];
-        canvas.text(0, y, &format!("r{replica}"), BOLD);
-        for id in chain.iter().filter(|id| (first..first + count as u64).contains(&id.round)) {
-            let x = CHAIN_START + (id.round - first) as i32 * PITCH;
-            let is_shared = other_chain.contains(id);
-            let known = scene.observed.tree(*replica).block(*id).and_then(|block| block.finalized);
+    for &round in &rounds {
+        canvas.text(column(round), 0, &round.to_string(), DIM);
+        let [first, second] = chains.each_ref().map(|it| it.iter().find(|id| id.round == round));
+        // The trees forget old rounds, so a chain may not reach back this far.
+        let is_known = chains.iter().all(|it| it.last().is_some_and(|id| id.round <= round));
+        if first == second {
+            canvas.text(column(round), 2, "same", FRAME);
+        } else if is_known || round >= fork.round() {
+            canvas.text(column(round), 2, "differ", DANGER);
+        }
+    }
+    for ((side, chain), y) in fork.sides.into_iter().zip(&chains).zip([1, 3]) {
+        canvas.text(0, y, &format!("r{}", side.replica), BOLD);
+        let shown: Vec<_> = chain.iter().filter(|id| rounds.contains(&id.round)).collect();
+        for pair in shown.windows(2) {
+            let x = column(pair[1].round) + 4;
+            let line = if parent(pair[0]) == Some(*pair[1]) { "─" } else { "·" };
+            canvas.repeat(x, y, column(pair[0].round) - 1 - x, line, FRAME);
+        }
+        for &id in shown {
+            let known = scene.observed.tree(side.replica).block(id).and_then(|it| it.finalized);
             let (glyph, style) = known.map_or(("○", PLAIN), |(path, _)| theme::path(path));
-            canvas.text(x, 0, &id.round.to_string(), DIM);
-            canvas.repeat(x - 6, y, if id.round > first { 5 } else { 0 }, "─", FRAME);
-            canvas.spans(x, y, &[span(glyph, style), span(" ", PLAIN), scene.letter(*id)]);
-            canvas.text(
-                x,
-                2,
-                if is_shared { "same" } else { "differ" },
-                if is_shared { FRAME } else { DANGER },
-            );
+            let mut spans = vec![span(glyph, style), span(" ", PLAIN), scene.letter(id)];
+            if id == side.block {
+                spans[2] =
+                    side.letter.map_or(spans[2].clone(), |it| span(it.to_string(), spans[2].style));
+                spans.push(span(format!("  {}", holding_in_words(side)), DIM));
+            }
+            canvas.spans(column(id.round), y, &spans);
         }
     }
 }

@@ -1,13 +1,13 @@
 //! The panel that joins all replicas' trees into one around the round in focus, and says for each
 //! block where it has come furthest. A fork shows in it as two branches that are each final
-//! somewhere.
+//! or certified somewhere.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use ratatui::text::Span;
 
-use crate::consensus::{BlockId, Path, Round};
+use crate::consensus::{BlockId, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::tree::{BlockView, Status, Tree};
 use crate::sentences::phrases::all_names;
@@ -31,8 +31,16 @@ pub struct Branches {
     /// Each block as the replica has it at which it has come furthest.
     tree: Tree,
     /// Each block's furthest status, and the replicas at which it has that status.
-    progress: BTreeMap<BlockId, (Status, ReplicaSet)>,
+    progress: BTreeMap<BlockId, (Progress, ReplicaSet)>,
     lanes: i32,
+}
+
+/// How far a block has come at one replica.
+#[derive(Clone, Copy)]
+enum Progress {
+    Has(Status),
+    /// The replica holds a certificate that finalizes the block, and has not delivered it.
+    Certified,
 }
 
 /// A block's status at one replica, whatever has become of its rivals there.
@@ -43,8 +51,8 @@ fn own_status(scene: Scene<'_>, block: &BlockView) -> Status {
 /// After a fork, the blocks from round `first` on that the certificates of `replica` finalize. A
 /// replica delivers none that contradict its chain, so its own statuses would hide one side of the
 /// fork.
-fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<BlockId, Path> {
-    let mut proven = BTreeMap::new();
+fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeSet<BlockId> {
+    let mut proven = BTreeSet::new();
     if scene.observed.safety().fork.is_none() {
         return proven;
     }
@@ -55,26 +63,26 @@ fn proven_final(scene: Scene<'_>, replica: ReplicaId, first: Round) -> BTreeMap<
     };
     let views = scene.observed.tree(replica).rounds.range(first..);
     for block in views.flat_map(|(_, view)| &view.blocks) {
-        let Some((round, path)) = block.certificates.iter().find_map(|held| held.finalizes) else {
+        let Some((round, _)) = block.certificates.iter().find_map(|held| held.finalizes) else {
             continue;
         };
         for id in std::iter::successors(Some(block.id), parent).filter(|id| id.round <= round) {
-            if proven.contains_key(&id) {
+            if !proven.insert(id) {
                 break;
             }
-            proven.insert(id, if id.round == round { path } else { Path::Implicit });
         }
     }
     proven
 }
 
-fn how_far(status: Status) -> u8 {
-    match status {
-        Status::Finalized(_) => 4,
-        Status::Extendable => 3,
-        Status::Locked => 2,
-        Status::Proposed => 1,
-        Status::Abandoned => 0,
+fn how_far(progress: Progress) -> u8 {
+    match progress {
+        Progress::Has(Status::Finalized(_)) => 5,
+        Progress::Certified => 4,
+        Progress::Has(Status::Extendable) => 3,
+        Progress::Has(Status::Locked) => 2,
+        Progress::Has(Status::Proposed) => 1,
+        Progress::Has(Status::Abandoned) => 0,
     }
 }
 
@@ -104,13 +112,14 @@ impl Branches {
             let is_honest = !observed.model().byzantine().contains(replica);
             let proven = proven_final(scene, replica, first);
             for block in views.flat_map(|(_, view)| view.real_blocks()) {
-                let status = match proven.get(&block.id) {
-                    _ if !is_honest => Status::Proposed,
-                    Some(&path) if block.finalized.is_none() => Status::Finalized(path),
-                    _ if observed.is_safe() => {
-                        observed.tree(replica).status(block, scene.has_locks())
-                    }
-                    _ => own_status(scene, block),
+                let status = if !is_honest {
+                    Progress::Has(Status::Proposed)
+                } else if proven.contains(&block.id) && block.finalized.is_none() {
+                    Progress::Certified
+                } else if observed.is_safe() {
+                    Progress::Has(observed.tree(replica).status(block, scene.has_locks()))
+                } else {
+                    Progress::Has(own_status(scene, block))
                 };
                 let witnesses =
                     if is_honest { ReplicaSet::only(replica) } else { ReplicaSet::EMPTY };
@@ -123,7 +132,7 @@ impl Branches {
         branches
     }
 
-    fn add(&mut self, block: &BlockView, status: Status, witnesses: ReplicaSet) {
+    fn add(&mut self, block: &BlockView, status: Progress, witnesses: ReplicaSet) {
         let (furthest, holders) =
             self.progress.entry(block.id).or_insert((status, ReplicaSet::EMPTY));
         let is_further =
@@ -191,7 +200,8 @@ impl Branches {
             let width = if block.id.round == *self.rounds.end() {
                 inside.width() - x
             } else {
-                pitch - EDGE_WIDTH
+                // The words end with a space, which must not cover the edges' junction.
+                pitch - EDGE_WIDTH - 1
             };
             inside.spans(x, lane, &self.words(scene, block, width));
         }
@@ -216,10 +226,15 @@ impl Branches {
 
     /// A block's glyph and letter, and where it has come furthest, in at most `width` columns.
     fn words(&self, scene: Scene<'_>, block: &BlockView, width: i32) -> Vec<Span<'static>> {
-        let (status, holders) = self.progress[&block.id];
+        let (progress, holders) = self.progress[&block.id];
+        let status = match progress {
+            Progress::Has(status) => status,
+            Progress::Certified => Status::Extendable,
+        };
         let (glyph, style) = theme::status(status);
         let letters = scene.observed.model().letters();
         let word = match status {
+            _ if matches!(progress, Progress::Certified) => "certified",
             Status::Finalized(_) => "final",
             Status::Extendable if scene.has_locks() && letters.is_contested(block.id.round) => {
                 "unlocked"
@@ -229,6 +244,7 @@ impl Branches {
             Status::Abandoned => "abandoned",
             Status::Proposed => "",
         };
+        let short_word = if matches!(progress, Progress::Certified) { "cert." } else { word };
         let honest = scene.observed.params().replicas() - scene.observed.model().byzantine();
         let wordings = match word {
             "" => vec![
@@ -242,6 +258,7 @@ impl Branches {
             _ => vec![
                 format!("{word} at {}", all_names(holders)),
                 format!("{word} at r{holders}"),
+                format!("{short_word} at r{holders}"),
                 format!("{word} at some"),
                 word.to_owned(),
             ],

@@ -185,6 +185,7 @@ fn count_row(scene: Scene<'_>, lock: &LockReading, count: &LockCount) -> Row {
         (false, false) => (format!("{has} <= {bound}"), PLAIN),
     };
     let remark = match count.condition {
+        Condition::Two if lock.is_unlocked_by_definition => "condition 2",
         Condition::Two if refutes => "never checked",
         Condition::Two if lock.is_unfounded() && count.leaves_out_strongest => "as printed",
         Condition::Two if lock.is_unfounded() => "not enough alone",

@@ -5,6 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
+use super::stamped::{Certified, Stamp};
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{
     Adoption, BlockId, Params, Path, Protocol, Report, Round, Signers, Time, VoteKind,
@@ -60,16 +61,39 @@ impl UnreportedCertificates {
         self.reporting.insert(replica);
     }
 
-    /// Takes in a report of `replica`, and returns the certificate that it shows the replica to act
-    /// on, if any.
-    pub fn apply(
+    /// How many rounds it remembers, summed over the replicas.
+    pub fn len(&self) -> usize {
+        self.heard.len()
+    }
+
+    /// Takes in a report of `replica`, and returns the certificate of these `rounds` that it names
+    /// or shows the replica to act on, if any.
+    pub fn certificate(
+        &mut self,
+        stamp: Stamp,
+        replica: ReplicaId,
+        report: &Report,
+        rounds: &RangeInclusive<Round>,
+    ) -> Option<Certified> {
+        let members = self.params.replicas();
+        if let Report::Adopted(adoption) = report {
+            self.note_reporting(replica);
+            let is_wanted = rounds.contains(&adoption.block.round);
+            return is_wanted.then(|| Certified::new(stamp, replica, adoption, members));
+        }
+        let adoption = self.infer(stamp.at, replica, report, rounds)?;
+        Some(Certified { is_inferred: true, ..Certified::new(stamp, replica, &adoption, members) })
+    }
+
+    fn infer(
         &mut self,
         at: Time,
         replica: ReplicaId,
         report: &Report,
         rounds: &RangeInclusive<Round>,
     ) -> Option<Adoption> {
-        if matches!(report, Report::Adopted(_)) {
+        // Whoever reports its rules also reports its certificates.
+        if matches!(report, Report::Fired(_)) {
             self.note_reporting(replica);
         }
         if self.reporting.contains(replica) {
