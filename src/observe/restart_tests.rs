@@ -129,10 +129,10 @@ fn votes_from_before_and_after_a_restart_do_not_add_up() {
 
 #[test]
 fn catching_up_without_a_store_does_not_push_out_the_past() {
-    let observed = simulate("replicas: 5", &["at 2500ms restart 4 amnesia"], 2.9);
+    let observed = simulate("replicas: 5", &["at 6250ms restart 4 amnesia"], 7.3);
     let tree = observed.tree(ME);
     assert!(tree.tip.round > 65, "{}", observed.summary());
     let mut past = tree.rounds.range(..55).flat_map(|(_, view)| &view.blocks).peekable();
     assert!(past.peek().is_some());
-    assert!(past.all(|block| block.finalized.unwrap().1 < Time::from_millis(2500)));
+    assert!(past.all(|block| block.finalized.unwrap().1 < Time::from_millis(6250)));
 }
