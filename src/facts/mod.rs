@@ -3,4 +3,5 @@
 //! A fact is something that the events show. Where they do not show it, because a window has ended
 //! or an old recording lacks the event, the fact says that it is unknown.
 
+pub(crate) mod absence;
 pub(crate) mod fork;

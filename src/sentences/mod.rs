@@ -4,6 +4,8 @@
 //! Each is made from one state. Telling how a recorded round, stall or fork came about takes its
 //! events too, and is the job of `explanation/`.
 
+pub(crate) mod anchor;
+pub(crate) mod blocks;
 mod counts;
 pub(crate) mod fork;
 pub(crate) mod glossary;

@@ -29,6 +29,9 @@ pub struct Words {
     pub skip_objection: fn(&PastSkip<'_>) -> Option<Objection>,
     /// Its own terms, beyond those that all protocols share.
     pub glossary: fn(&Rulebook) -> Vec<Term>,
+    /// What a replica's lock demands of a block's parent, if replicas have locks. It fits after "a
+    /// block that".
+    pub lock_demand: Option<&'static str>,
 }
 
 /// One round from one replica's point of view.

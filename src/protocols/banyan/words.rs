@@ -19,6 +19,7 @@ pub const WORDS: Words = Words {
     objection: |_| None,
     skip_objection: |_| None,
     glossary: super::primer::glossary,
+    lock_demand: None,
 };
 
 pub fn explain(story: &Story<'_>) -> String {

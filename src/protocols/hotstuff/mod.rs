@@ -29,6 +29,7 @@ pub struct HotStuff;
 impl Variant for HotStuff {
     const ROUNDS_BEFORE_FINALIZED: Round = 0;
     const WEIGHT_UNIT: &str = "round";
+    const LOCK_DEMAND: &str = "is no older than its lock";
     const PHRASES: Phrases = Phrases {
         best: "of the latest round",
         lock: "is no older than the newest parent of a block that it has seen notarized",

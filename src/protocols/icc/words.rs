@@ -14,6 +14,7 @@ pub const WORDS: Words = Words {
     objection: |_| None,
     skip_objection: |_| None,
     glossary: primer::terms,
+    lock_demand: None,
 };
 
 pub fn explain(story: &Story<'_>) -> String {

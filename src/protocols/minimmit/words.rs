@@ -12,6 +12,7 @@ pub const WORDS: Words = Words {
     objection,
     skip_objection,
     glossary: super::primer::glossary,
+    lock_demand: None,
 };
 
 pub fn explain(story: &Story<'_>) -> String {

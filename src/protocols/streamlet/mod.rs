@@ -26,6 +26,7 @@ pub struct Streamlet;
 impl Variant for Streamlet {
     const ROUNDS_BEFORE_FINALIZED: Round = 1;
     const WEIGHT_UNIT: &str = "block";
+    const LOCK_DEMAND: &str = "ends a chain at least as long as its lock's";
     const PHRASES: Phrases = Phrases {
         best: "that ends the longest chain",
         lock: "is as high as its best block",

@@ -24,7 +24,7 @@ impl App {
         let mut message = String::new();
         match command {
             Command::Fault(key) => message = self.inject_key_fault(key)?,
-            Command::ShowLock => message = self.inject_lock_faults()?,
+            Command::ShowLock => message = self.show_lock()?,
             Command::Messages(key) => message = message_keys::perform(key, ui, playback)?,
             Command::Open if ui.view == View::Messages => {
                 message =

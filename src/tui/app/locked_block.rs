@@ -1,13 +1,34 @@
-//! Injects the faults that leave a block locked, and stops the screen once one is.
+//! The key that shows a protocol's lock. Where blocks need unlocking, it injects the faults that
+//! leave one locked, and stops the screen once one is.
 
 use super::App;
+use crate::sentences::anchor;
 use crate::tui::playback::Reply;
 use crate::tui::playback::moment::Moment;
 use crate::tui::teaching::lock_demo;
 use crate::view::View;
 
 impl App {
-    pub(super) fn inject_lock_faults(&mut self) -> Reply {
+    /// Shows a locked block, or the selected replica's lock, or says what the protocol has instead.
+    pub(super) fn show_lock(&mut self) -> Reply {
+        let replica = self.ui.replica;
+        let reply = self.playback.with_observed(|observed, _| {
+            if anchor::has_anchors(observed) {
+                Some(Ok(anchor::explain_anchor(observed, replica)))
+            } else if observed.tables().needs_unlocking() {
+                None
+            } else {
+                Some(Err(anchor::explain_lack_of_locks(observed)))
+            }
+        });
+        if let Some(Ok(_)) = reply {
+            self.ui.view = View::Replica;
+            self.ui.round = None;
+        }
+        reply.unwrap_or_else(|| self.inject_lock_faults())
+    }
+
+    fn inject_lock_faults(&mut self) -> Reply {
         self.playback.prepare_for_fault()?;
         let plan = self.playback.with_observed(|observed, _| lock_demo::plan(observed))?;
         self.playback.inject_all(plan.faults)?;

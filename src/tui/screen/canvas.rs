@@ -233,7 +233,27 @@ impl<'a> Canvas<'a> {
         };
         let legend: Vec<_> = legend.iter().map(padded).collect();
         self.part(1, height - 1, width - 2, 1).groups(0, 0, 0, &legend);
-        self.part(PANEL_SIDE_COLUMNS / 2, 1, inner_width, height - PANEL_BORDER_ROWS)
+        self.inside_panel()
+    }
+
+    /// The inside of a panel that fills this canvas.
+    pub fn inside_panel(&mut self) -> Canvas<'_> {
+        let (width, height) =
+            (self.width() - PANEL_SIDE_COLUMNS, self.height() - PANEL_BORDER_ROWS);
+        self.part(PANEL_SIDE_COLUMNS / 2, 1, width, height)
+    }
+
+    /// Draws `groups` at the right of the top border of a panel, if they fit beside its `title`.
+    pub fn note_beside_title(&mut self, title: &str, groups: &[Vec<Span<'_>>]) {
+        let padded = |group: &Vec<Span<'_>>| width_of(group) + 2;
+        let mut x = self.width() - 1 - groups.iter().map(padded).sum::<i32>();
+        if x < title.width() as i32 + 3 {
+            return;
+        }
+        for group in groups {
+            self.repeat(x, 0, padded(group), " ", FRAME);
+            x = self.spans(x + 1, 0, group) + 1;
+        }
     }
 
     /// Clears a rectangle in the middle and returns it. Nothing drawn earlier can be clicked any

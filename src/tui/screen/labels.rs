@@ -4,8 +4,9 @@ use ratatui::style::Style;
 use ratatui::text::Span;
 
 use super::canvas::span;
-use super::theme::DIM;
-use crate::consensus::Time;
+use super::theme::{self, DIM};
+use crate::consensus::{BlockId, Time};
+use crate::observe::model::tree::Tree;
 
 /// Formats a time as `01:02.3`, with hours once there are any and with milliseconds if `precise`.
 pub fn clock(time: Time, precise: bool) -> String {
@@ -31,4 +32,13 @@ pub fn legend_entry(
     meaning: &'static str,
 ) -> Vec<Span<'static>> {
     vec![span(glyph, style), span(" ", DIM), span(meaning, DIM)]
+}
+
+/// The mark and the word for each of being the lock and being the best block that holds for `block`
+/// in `tree`.
+pub fn anchor_marks(tree: &Tree, block: BlockId) -> Vec<((&'static str, Style), &'static str)> {
+    let Some(anchor) = tree.anchor else { return Vec::new() };
+    let lock = (anchor.lock == Some(block)).then_some((theme::LOCK, "lock"));
+    let best = (anchor.best == block).then_some((theme::BEST, "best"));
+    lock.into_iter().chain(best).collect()
 }

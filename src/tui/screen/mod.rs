@@ -1,10 +1,14 @@
 //! Draws the observed state as a picture. Drawing changes nothing, so live runs, replays and
 //! exports all use it. This file lays out the screen: `chrome` around one of the `views`.
 
+#[cfg(test)]
+mod block_tests;
 pub mod braille;
 mod canvas;
 mod card;
 mod chrome;
+#[cfg(test)]
+mod edge_tests;
 mod labels;
 mod panels;
 mod scene;
@@ -24,7 +28,7 @@ pub use card::{Card, CardKeys, Feedback};
 pub use chrome::footer::sentence_of;
 use chrome::{footer, header, help, timeline, violation};
 pub use labels::clock;
-use labels::{count, legend_entry};
+use labels::{anchor_marks, count, legend_entry};
 pub use scene::Scene;
 pub use status::{PlaybackStatus, RecordingStatus, Timeline};
 #[cfg(test)]

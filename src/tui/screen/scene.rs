@@ -16,6 +16,8 @@ use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
 use crate::observe::model::tree::{Status, Tree};
 use crate::observe::{Observed, ROUNDS_KEPT};
+use crate::sentences::blocks::status_word;
+use crate::sentences::{anchor, labels};
 use crate::topology::Limit;
 use crate::tui::keys::Command;
 use crate::tui::ui::Ui;
@@ -77,6 +79,27 @@ impl<'a> Scene<'a> {
 
     pub(super) fn has_fast_path(&self) -> bool {
         self.tables().can_prove(Proves::FAST)
+    }
+
+    /// Whether each replica has a lock and a best block.
+    pub(super) fn has_anchors(&self) -> bool {
+        anchor::has_anchors(self.observed)
+    }
+
+    /// The glyph and style of a block that was finalized by `path`. Only a protocol with two paths
+    /// has the colours of fast and slow.
+    pub(super) fn path_look(&self, path: Path) -> (&'static str, Style) {
+        let (glyph, style) = theme::path(path);
+        let is_only_path = path != Path::Implicit && !self.tables().has_two_paths();
+        (glyph, if is_only_path { theme::FINAL } else { style })
+    }
+
+    /// The glyph and style of a block that has `status`.
+    pub(super) fn status_look(&self, status: Status) -> (&'static str, Style) {
+        match status {
+            Status::Finalized(path) => self.path_look(path),
+            _ => theme::status(status),
+        }
     }
 
     pub(super) fn n(&self) -> i32 {
@@ -142,22 +165,19 @@ impl<'a> Scene<'a> {
             (true, true) => ("notarized, unlocked", Some("notarized, locked")),
             (true, false) => ("unlocked", Some("locked")),
         };
-        let has_slow_path = !self.has_fast_path() || self.tables().has_two_paths();
-        let words = [
-            (Status::Finalized(Path::Fast), self.has_fast_path().then_some("fast")),
-            (Status::Finalized(Path::Slow), has_slow_path.then_some("slow")),
-            (Status::Finalized(Path::Implicit), Some("implicit")),
+        let finals = labels::paths(self.tables()).into_iter().map(Status::Finalized);
+        let finals = finals.map(|status| (status, Some(status_word(self.tables(), status))));
+        let words = finals.chain([
             (Status::Extendable, Some(extendable)),
             (Status::Locked, locked),
             (Status::Proposed, Some("proposed")),
             (Status::Abandoned, Some("abandoned")),
-        ];
+        ]);
         let mut legend: Vec<_> = words
-            .into_iter()
-            .filter_map(|(status, word)| Some(legend_entry(theme::status(status), word?)))
+            .filter_map(|(status, word)| Some(legend_entry(self.status_look(status), word?)))
             .collect();
         if self.tables().can_prove(Proves::Skipped) {
-            legend.push(legend_entry(theme::TIMED_OUT, "timed out"));
+            legend.push(legend_entry(theme::TIMED_OUT, "skipped"));
         }
         legend
     }

@@ -21,13 +21,18 @@ fn troubled() -> Observed {
     )
 }
 
-fn picture(observed: &Observed, ui: &Ui, look: Look, (width, height): (u16, u16)) -> Buffer {
+pub(super) fn picture(
+    observed: &Observed,
+    ui: &Ui,
+    look: Look,
+    (width, height): (u16, u16),
+) -> Buffer {
     let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
     draw_still(observed, ui, look, &mut buffer);
     buffer
 }
 
-fn looking_at(observed: &Observed, view: View) -> Ui {
+pub(super) fn looking_at(observed: &Observed, view: View) -> Ui {
     Ui { view, ..Ui::of(observed.run()) }
 }
 

@@ -26,6 +26,8 @@ pub const ACCENT: Style = foreground(32);
 pub const FAST: Style = foreground(35);
 /// Orange, for the slow path and for warnings.
 pub const SLOW: Style = foreground(172);
+/// Teal, for finalization in a protocol that has no fast and slow path.
+pub const FINAL: Style = foreground(37);
 /// Purple, for implicit finalization and for misbehaviour.
 pub const IMPLICIT: Style = foreground(134);
 /// Red, for crashes, stalls and violations.
@@ -59,6 +61,11 @@ pub fn letter(letter: Option<Letter>) -> Style {
 
 /// The glyph and style of a round that ended without a block.
 pub const TIMED_OUT: (&str, Style) = ("~", DANGER);
+
+/// The mark after the block that a replica is locked on.
+pub const LOCK: (&str, Style) = ("#", bold(SLOW));
+/// The mark after a replica's best block.
+pub const BEST: (&str, Style) = ("*", bold(FAST));
 
 /// The glyph and style of a block that was finalized by `path`.
 pub fn path(path: Path) -> (&'static str, Style) {

@@ -8,6 +8,7 @@ use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Fault};
 use crate::observe::Observed;
+use crate::sentences::anchor::explain_lack_of_locks;
 use crate::sentences::phrases::names;
 
 /// How long the replicas misbehave, in deltas. That is long enough for the next round to be voted
@@ -39,7 +40,7 @@ pub fn plan(observed: &Observed) -> Result<Plan, String> {
         .tables()
         .unlocking
         .map(|lock| (lock.threshold)(observed.params()))
-        .ok_or(format!("{} has no locks.", observed.protocol()))?;
+        .ok_or_else(|| explain_lack_of_locks(observed))?;
     if !observed.faulty().is_empty() {
         return Err(format!(
             "This takes a cluster without faulty replicas, and {} counts as one.",

@@ -509,3 +509,21 @@ fn the_demo_shows_a_locked_block_beside_an_unlocked_one_whoever_leads() {
             .contains("ICC has no locks.")
     );
 }
+
+#[test]
+fn the_lock_key_shows_a_replicas_lock_or_says_what_the_protocol_has_instead() {
+    for (protocol, words) in [
+        ("hotstuff", "r0 is locked on A of round 2, and its best block is A of round 3."),
+        ("streamlet", "r0 is locked on A of round 4, which is also its best block."),
+        ("icc", "one that 5 replicas notarized in the round before"),
+        ("minimmit", "one that 3 replicas notarized in an earlier round"),
+    ] {
+        let cluster = testkit::cluster(&format!("replicas: 7\nprotocol: {protocol}"), &[]);
+        let mut user = User::of_cluster(cluster, Duration::from_millis(420));
+        user.types("u");
+        let notice = &user.app.ui.notice.as_ref().unwrap().text;
+        assert!(notice.contains(words), "{notice}");
+        assert_eq!(user.app.ui.view == View::Replica, notice.contains("locked on"));
+        assert!(user.app.playback.with_observed(|observed, _| observed.faulty().is_empty()));
+    }
+}

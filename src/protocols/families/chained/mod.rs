@@ -41,6 +41,9 @@ pub trait Variant {
     /// What [`weight`](Self::weight) counts, as a singular noun.
     const WEIGHT_UNIT: &str;
 
+    /// What a replica's lock demands of a block's parent, in words that fit after "a block that".
+    const LOCK_DEMAND: &str = "is at least as far along as its lock";
+
     /// Its choices in words.
     const PHRASES: primer::Phrases;
 
@@ -85,6 +88,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
             objection: words::objection::<V>,
             skip_objection: |_| None,
             glossary: primer::glossary::<V>,
+            lock_demand: Some(V::LOCK_DEMAND),
         },
         // Finalizing takes three rounds, and a fork twice that.
         hostile_phase_factor: 2,

@@ -2,7 +2,7 @@
 //! block where it has come furthest. A fork shows in it as two branches that are each final
 //! or certified somewhere.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use ratatui::text::Span;
@@ -10,6 +10,7 @@ use ratatui::text::Span;
 use crate::consensus::{BlockId, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::model::tree::{BlockView, Status, Tree};
+use crate::sentences::blocks::origin;
 use crate::sentences::phrases::all_names;
 use crate::tui::keys::Command;
 use crate::tui::screen::Scene;
@@ -17,7 +18,8 @@ use crate::tui::screen::canvas::{
     Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, fitting, span, width_of,
 };
 use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, badge};
-use crate::tui::screen::widgets::edges::{Edges, edges_into, lanes};
+use crate::tui::screen::widgets::edges::{self, Geometry, Junction};
+use crate::tui::screen::widgets::lanes::Layout;
 
 /// The least columns from one round to the next.
 const PITCH: i32 = 25;
@@ -123,12 +125,14 @@ impl Branches {
                 };
                 let witnesses =
                     if is_honest { ReplicaSet::only(replica) } else { ReplicaSet::EMPTY };
-                branches.add(block, status, witnesses);
+                branches.add(&block.as_held(), status, witnesses);
             }
         }
         let rows = branches.progress.keys().filter(|block| rounds.contains(&block.round));
         let last_row = rows.map(|&block| observed.model().letters().row(block)).max().unwrap_or(0);
         branches.lanes = (last_row as i32 + 1).min(MOST_LANES);
+        let layout = Layout::new(&branches.tree, observed.model(), &rounds, branches.lanes);
+        branches.lanes += i32::from(layout.lacks_a_lane());
         branches
     }
 
@@ -167,35 +171,19 @@ impl Branches {
             Some(place) => margin + place as i32 * pitch,
             None => -pitch,
         };
-        let mut layout = lanes(&self.tree, scene.observed.model(), &self.rounds, lane_count);
-        // Of the blocks that share a lane, the first is drawn.
-        let mut hidden = 0;
-        for (round, blocks) in &mut layout {
-            let mut taken = BTreeSet::new();
-            let count = blocks.len();
-            blocks.retain(|&(lane, _)| taken.insert(lane));
-            if *round >= first {
-                hidden += count - blocks.len();
-            }
-        }
+        let mut layout = Layout::new(&self.tree, scene.observed.model(), &self.rounds, lane_count);
+        let hidden = layout.keep_one_to_a_lane();
         let legend =
             Vec::from_iter((hidden > 0).then(|| vec![span(format!("+{hidden} more"), DIM)]));
 
         let mut inside = canvas.panel("", &legend);
-        let mut edges = Edges::default();
-        for (&round, blocks) in layout.range(self.rounds.clone()) {
+        let junction = |round| {
             let x = column(round);
-            for (lane, parent) in edges_into(&layout, blocks, lane_count) {
-                edges.connect_by(
-                    (column(parent.round).max(-1), parent.lane),
-                    parent.way,
-                    x - 2,
-                    (x - 1, lane),
-                );
-            }
-        }
-        edges.draw(&mut inside);
-        for &(lane, block) in layout.range(self.rounds.clone()).flat_map(|(_, blocks)| blocks) {
+            Junction { bend: x - 2, entry: x - 1, exit: x.max(-1) }
+        };
+        let geometry = Geometry { junction: &junction, row: &|lane| lane, outer_row: lane_count };
+        edges::draw(&mut inside, &layout, &geometry);
+        for &(lane, block) in layout.rounds.values().flatten() {
             let x = column(block.id.round);
             let width = if block.id.round == *self.rounds.end() {
                 inside.width() - x
@@ -231,7 +219,7 @@ impl Branches {
             Progress::Has(status) => status,
             Progress::Certified => Status::Extendable,
         };
-        let (glyph, style) = theme::status(status);
+        let (glyph, style) = scene.status_look(status);
         let letters = scene.observed.model().letters();
         let word = match status {
             _ if matches!(progress, Progress::Certified) => "certified",
@@ -247,10 +235,7 @@ impl Branches {
         let short_word = if matches!(progress, Progress::Certified) { "cert." } else { word };
         let honest = scene.observed.params().replicas() - scene.observed.model().byzantine();
         let wordings = match word {
-            "" => vec![
-                format!("by r{}, rank {}", block.proposer, block.id.rank),
-                format!("by r{}", block.proposer),
-            ],
+            "" => vec![origin(scene.observed, block), format!("by r{}", block.proposer)],
             "abandoned" => vec![word.to_owned()],
             _ if holders == honest => {
                 vec![format!("{word} everywhere"), word.to_owned()]

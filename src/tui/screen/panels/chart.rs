@@ -114,7 +114,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     // that a value can be left out where it would run into the next one.
     let mut free_until = plot.width() - AXIS_WIDTH + 1;
     for (x, sample) in samples.into_iter().rev() {
-        let (glyph, style) = theme::path(sample.path);
+        let (glyph, style) = scene.path_look(sample.path);
         let y = row(sample.latency);
         plot.text(AXIS_WIDTH + x, y.max(0), glyph, style);
         if y < 0 {

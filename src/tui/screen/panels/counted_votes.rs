@@ -6,9 +6,11 @@ use std::collections::BTreeMap;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::absence::{self, Absence};
 use crate::observe::model::tree::BlockView;
 use crate::observe::model::trouble::Trouble;
-use crate::sentences::phrases::{grouped, names};
+use crate::sentences::blocks::missing_votes;
+use crate::sentences::phrases::names;
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::span;
 use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, PLAIN, badge, bold};
@@ -28,7 +30,9 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     let views = scene.observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
     for block in views.flat_map(|view| &view.blocks) {
         let voters = cast.entry(block.id).or_default();
-        VoteKind::ALL.into_iter().for_each(|kind| voters[kind as usize] |= block.voters(kind));
+        for kind in VoteKind::ALL {
+            voters[kind as usize] |= block.ever_counted(kind);
+        }
     }
     let mut cast = Vec::from_iter(cast);
     cast.sort_by_key(|(block, _)| (Some(*block) != scene.ui.block, letters.row(*block)));
@@ -57,20 +61,12 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     if rows.iter().all(|row| row.others.0.is_empty()) {
         footnote.clear();
     }
-    let trouble = |id| {
-        if accused.contains(id) {
-            None
-        } else {
-            scene.observed.model().troubles_in(round, id).next()
-        }
-    };
-    let troubled: ReplicaSet =
-        scene.observed.params().replicas().iter().filter(|&id| trouble(id).is_some()).collect();
-    if !troubled.is_empty() {
-        let who =
-            grouped(troubled, ["is", "are"], |id| trouble(id).map_or("faulty", Trouble::word));
-        let with_both = footnote.iter().map(|note| format!("{who}  {note}"));
-        footnote = with_both.chain([who.clone()]).chain(footnote.last().cloned()).collect();
+    let reasons = reasons_for_gaps(scene, &cast, accused);
+    if !reasons.is_empty() {
+        let all = reasons.join("; ");
+        let with_both = footnote.iter().map(|note| format!("{all}  {note}"));
+        let shorter = [all.clone(), reasons[0].clone()];
+        footnote = with_both.chain(shorter).chain(footnote.last().cloned()).collect();
     }
     let title = vec![
         format!("Round {round}: the votes that r{viewer} has counted"),
@@ -79,10 +75,56 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     Grid { title, legend, footnote, rows, accused }
 }
 
+/// What is known of why the viewer lacks some replicas' votes, and whose keys a liar holds. Those
+/// that are `accused` are named already.
+fn reasons_for_gaps(
+    scene: Scene<'_>,
+    cast: &[(BlockId, Voters)],
+    accused: ReplicaSet,
+) -> Vec<String> {
+    let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
+    let reason = |voter: ReplicaId| {
+        let votes = cast.iter().flat_map(|(block, voters)| {
+            let kinds = VoteKind::ALL.into_iter();
+            kinds.filter(|&kind| voters[kind as usize].contains(voter)).map(|kind| (kind, *block))
+        });
+        let is_held = |&(kind, block): &(VoteKind, BlockId)| {
+            scene.tree().block(block).is_some_and(|block| block.voters(kind).contains(voter))
+        };
+        let absences = votes.filter(|vote| !is_held(vote));
+        let mut absences =
+            absences.filter_map(|vote| absence::of_vote(observed, vote, voter, viewer));
+        let is_in_other_hands = |trouble: &Trouble| {
+            matches!(trouble, Trouble::Compromised | Trouble::Twinned) && !accused.contains(voter)
+        };
+        // A small letter already says that a vote has yet to arrive.
+        absences.find(|absence| *absence != Absence::InFlight).or_else(|| {
+            let trouble = absence::stopped_in(observed, round, voter)
+                .or_else(|| observed.model().troubles_in(round, voter).find(is_in_other_hands));
+            trouble.map(|trouble| Absence::Of(voter, trouble))
+        })
+    };
+    let mut groups: Vec<(Absence, ReplicaSet)> = Vec::new();
+    for voter in observed.params().replicas().iter() {
+        let (absence, who) = match reason(voter) {
+            // Replicas with the same trouble are named together.
+            Some(Absence::Of(troubled, trouble)) => (Absence::Of(0, trouble), troubled),
+            Some(absence) => (absence, voter),
+            None => continue,
+        };
+        match groups.iter_mut().find(|(known, _)| *known == absence) {
+            Some((_, group)) => group.set(who, true),
+            None => groups.push((absence, ReplicaSet::only(who))),
+        }
+    }
+    groups.into_iter().map(|(absence, who)| missing_votes(observed, who, absence)).collect()
+}
+
 /// Whether a replica has the votes for this `kind` of certificate, and has notarized or finalized
 /// the block. The count alone can mislead, since a replica does not add the votes in a peer's
 /// certificate to those that it got itself.
 fn has_acted_on(scene: Scene<'_>, kind: &CertificateRow, block: &BlockView) -> bool {
+    let block = block.as_held();
     let is_final =
         block.finalized.is_some() || block.certificates.iter().any(|held| held.finalizes.is_some());
     kind.is_met(scene.observed.params(), block.id, |vote| block.voters(vote))
@@ -109,7 +151,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
     let has = counted.len();
     let needed = (kind.threshold)(scene.observed.params());
     let style = match kind.proves {
-        Proves::Finalized(path) => theme::path(path).1,
+        Proves::Finalized(path) => scene.path_look(path).1,
         Proves::Notarized | Proves::Uncontested => ACCENT,
         Proves::Skipped => DANGER,
     };

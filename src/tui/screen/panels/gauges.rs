@@ -7,12 +7,11 @@ use crate::consensus::{Path, Time};
 use crate::crypto::ReplicaSet;
 use crate::input::units::rounded;
 use crate::observe::model::tree::{BlockView, RoundView};
+use crate::sentences::blocks::{no_block, origin};
 use crate::sentences::phrases::names;
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, fitting, span, width_of};
-use crate::tui::screen::theme::{
-    self, ACCENT, BOLD, DANGER, DIM, FAST, FRAME, IMPLICIT, PLAIN, SLOW, bold,
-};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, IMPLICIT, PLAIN, bold};
 
 /// The column at which a gauge's bar starts, after its name.
 const BAR_START: i32 = 9;
@@ -34,10 +33,13 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let round = scene.focus();
     let viewer = scene.viewer();
     let mut canvas = canvas.panel(&format!("Round {round} as r{viewer} sees it"), &[]);
-    let view = scene.tree().rounds.get(&round);
-    let Some((view, block)) = view.and_then(|view| Some((view, view.main_block(scene.tables())?)))
-    else {
-        canvas.paragraph(0, 0, &format!("r{viewer} has no block of this round."), DIM);
+    let view = scene.tree().rounds.get(&round).map(RoundView::as_held).unwrap_or_default();
+    let view = &*view;
+    let Some(block) = view.main_block(scene.tables()) else {
+        let y = canvas.paragraph(0, 0, &no_block(scene.observed, viewer, round), DIM);
+        if let Some(row) = scene.tables().certificate(Proves::Skipped) {
+            draw_gauge(&mut canvas.rows(y + 1, 1), &skip_gauge(scene, row, view), scene.n());
+        }
         return;
     };
     let gauges = gauges(scene, view, block);
@@ -46,10 +48,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let pitch = if height > 2 * count { 2 } else { 1 };
     let mut y = 0;
     if height > count {
-        let (glyph, style) = theme::status(scene.tree().status(block, scene.has_locks()));
+        let (glyph, style) = scene.status_look(scene.tree().status(block, scene.has_locks()));
         let x = canvas.text(0, 0, glyph, style) + 1;
         let x = canvas.spans(x, 0, &[scene.letter(block.id)]);
-        let about = format!(" by r{}, rank {}", block.proposer, block.id.rank);
+        let about = format!(" {}", origin(scene.observed, block));
         let x = canvas.text(x, 0, &about, PLAIN);
         let rivals = view.real_blocks().filter(|other| other.id != block.id);
         let rivals: Vec<_> =
@@ -117,6 +119,14 @@ fn lock_gauge(scene: Scene<'_>, view: &RoundView, block: &BlockView) -> Option<G
     Some(gauge)
 }
 
+/// The gauge of the votes to skip the round. Nobody is expected to give up on a round, so nobody is
+/// named as lacking.
+fn skip_gauge(scene: Scene<'_>, row: &CertificateRow, view: &RoundView) -> Gauge {
+    let needed = (row.threshold)(scene.observed.params());
+    let gauge = Gauge::new(scene, row.name, view.skip_voters(scene.tables()), needed, DANGER);
+    Gauge { remarks: Vec::new(), ..gauge }
+}
+
 /// The gauge of the votes for the kind of certificate that `row` describes.
 fn certificate_gauge(
     scene: Scene<'_>,
@@ -130,16 +140,11 @@ fn certificate_gauge(
         Proves::Notarized | Proves::Uncontested => {
             return Gauge::new(scene, row.name, voters, needed, ACCENT);
         }
-        // Nobody is expected to give up on a round, so nobody is named as lacking.
-        Proves::Skipped => {
-            let gauge =
-                Gauge::new(scene, row.name, view.skip_voters(scene.tables()), needed, DANGER);
-            return Gauge { remarks: Vec::new(), ..gauge };
-        }
+        Proves::Skipped => return skip_gauge(scene, row, view),
         Proves::Finalized(path) => path,
     };
 
-    let style = if path == Path::Fast { FAST } else { SLOW };
+    let (_, style) = scene.path_look(path);
     let mut gauge = Gauge::new(scene, row.name, voters, needed, style);
     if row.subject == Subject::LeadersBlock && block.id.rank > 0 {
         gauge.is_met = false;

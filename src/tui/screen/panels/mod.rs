@@ -6,4 +6,7 @@ pub mod counted_votes;
 pub mod gauges;
 pub mod histogram;
 pub mod race;
+mod signed_votes;
+mod tree_figures;
+pub mod trees;
 pub mod unlock;

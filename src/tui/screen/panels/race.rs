@@ -1,24 +1,27 @@
 //! The panel that shows who voted for what in one round, when each vote reached the viewer, and
-//! which path to finalization was complete first.
+//! which path to finalization was complete first. It tells the past, so it also has the votes that
+//! a replica has forgotten in a restart.
 
 use ratatui::style::Style;
+use ratatui::text::Span;
 
-use crate::consensus::tables::Proves;
-use crate::consensus::{BlockId, MessageKind, Path, Time, VoteKind};
-use crate::crypto::ReplicaId;
+use super::signed_votes::VoteColumns;
+use crate::consensus::tables::{Proves, Subject, VoteRow};
+use crate::consensus::{BlockId, MessageKind, Path, Round, Time, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::absence::{self, Absence};
 use crate::input::units::rounded;
 use crate::observe::diagram::stretch::Stretch;
 use crate::observe::model::tree::{BlockView, RoundView, Status};
-use crate::tui::screen::canvas::{Canvas, span};
-use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, FAST, FRAME, PLAIN, SLOW, bold};
+use crate::sentences::blocks::{missing_block, no_block, short_vote_name, status_word};
+use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span, width_of};
+use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, FAST, FRAME, PLAIN, bold};
 use crate::tui::screen::widgets::axis::Axis;
 use crate::tui::screen::{Scene, legend_entry};
 
 /// The rows of the panel that hold no replica: its border, the finish lines' labels and the time
 /// axis.
 pub const CHROME_ROWS: i32 = 4;
-/// How many of the blocks that a replica voted for are named in one column.
-const LETTERS_SHOWN: usize = 2;
 
 /// When a vote was sent, and when the viewer counted it, if it has.
 struct VoteInTransit {
@@ -27,10 +30,41 @@ struct VoteInTransit {
     block: BlockId,
 }
 
-/// The round's main block, and the time axis on which its votes are drawn.
+/// How one sort of vote is drawn.
+struct Arrow<'a> {
+    row: &'a VoteRow,
+    line: &'static str,
+    /// The arrow as the legend shows it.
+    sample: &'static str,
+    style: Style,
+}
+
+/// The arrows of the protocol's votes. All votes to skip the round look alike.
+fn arrows<'a>(scene: Scene<'a>) -> Vec<Arrow<'a>> {
+    let tables = scene.tables();
+    let first_style = if tables.has_two_paths() { FAST } else { ACCENT };
+    let arrow = |row: &'a VoteRow| {
+        let VoteRow { kind, subject, .. } = *row;
+        let (order, line, sample, style) = match kind {
+            _ if subject == Subject::Nil => (3, "┄", "┄┄~", DANGER),
+            _ if kind == tables.first_vote() => (0, "━", "━━▸", first_style),
+            VoteKind::Finalize => (1, "═", "══▸", scene.path_look(Path::Slow).1),
+            _ => (2, "─", "──▸", ACCENT),
+        };
+        (order, Arrow { row, line, sample, style })
+    };
+    let mut arrows: Vec<_> = tables.votes.iter().map(arrow).collect();
+    arrows.sort_by_key(|(order, _)| *order);
+    arrows.into_iter().map(|(_, arrow)| arrow).collect()
+}
+
+/// One round at the viewer, and the time axis on which its votes are drawn.
 struct Race<'a> {
     scene: Scene<'a>,
-    block: &'a BlockView,
+    round: Round,
+    view: &'a RoundView,
+    /// The block that the round is about, if the viewer has had one.
+    block: Option<&'a BlockView>,
     axis: Axis,
     /// Whether the round has votes for several blocks, which then lend their colours to the votes.
     is_contested: bool,
@@ -41,43 +75,46 @@ impl Race<'_> {
         self.axis.x(time)
     }
 
-    /// `voter`'s vote of `kind` that the viewer counted first, or failing that the first that it
+    /// `voter`'s vote of this sort that the viewer counted first, or failing that the first that it
     /// cast.
-    fn vote(&self, voter: ReplicaId, kind: VoteKind) -> Option<VoteInTransit> {
-        let round = self.block.id.round;
-        let own = self.scene.observed.tree(voter).rounds.get(&round);
-        let here = self.scene.tree().rounds.get(&round)?;
+    fn vote(&self, voter: ReplicaId, row: &VoteRow) -> Option<VoteInTransit> {
+        let own = self.scene.observed.tree(voter).rounds.get(&self.round);
         let vote = |id| {
-            let counted = |view: &RoundView| view.block(id)?.counted_at(kind, voter);
-            let arrived = counted(here);
+            let counted = |view: &RoundView| view.block(id)?.counted_at(row.kind, voter);
+            let arrived = counted(self.view);
             Some(VoteInTransit { sent: own.and_then(counted).or(arrived)?, arrived, block: id })
         };
-        let blocks = here.real_blocks().chain(own.into_iter().flat_map(RoundView::real_blocks));
+        let blocks = self.view.blocks.iter().chain(own.into_iter().flat_map(|own| &own.blocks));
         blocks
+            .filter(
+                |block| {
+                    if row.subject == Subject::Nil { block.id.is_nil() } else { block.is_real() }
+                },
+            )
             .filter_map(|block| vote(block.id))
             .min_by_key(|vote| (vote.arrived.is_none(), vote.arrived, vote.sent))
     }
 
-    /// When the viewer had counted enough votes for the certificate that `proves` this.
-    fn threshold_reached_at(&self, proves: Proves) -> Option<Time> {
-        let row = self.scene.tables().certificate(proves)?;
-        self.block.threshold_reached_at(row, self.scene.observed.params())
+    /// When the viewer had what it takes to finalize the block by `path`. Where later rounds do
+    /// that, it is when it finalized the block.
+    fn finish(&self, path: Path) -> Option<Time> {
+        let block = self.block?;
+        match self.scene.tables().certificate(Proves::Finalized(path)) {
+            Some(row) => block.threshold_reached_at(row, self.scene.observed.params()),
+            None => block.finalized.filter(|(by, _)| *by == path).map(|(_, at)| at),
+        }
     }
 
-    /// Draws a vote as an arrow made of `line`, or as dots up to the present if it has not been
-    /// counted.
-    fn draw_vote(
-        &self,
-        canvas: &mut Canvas<'_>,
-        vote: Option<VoteInTransit>,
-        line: &str,
-        style: Style,
-    ) {
-        let Some(VoteInTransit { sent, arrived, block }) = vote else { return };
-        let (style, head) = if self.is_contested {
+    /// Draws a vote as an arrow, or as dots up to the present if it has not been counted.
+    fn draw_vote(&self, canvas: &mut Canvas<'_>, vote: &VoteInTransit, arrow: &Arrow<'_>) {
+        let VoteInTransit { sent, arrived, block } = *vote;
+        let line = arrow.line;
+        let (style, head) = if block.is_nil() {
+            (arrow.style, span(theme::TIMED_OUT.0, arrow.style))
+        } else if self.is_contested {
             (self.scene.block_style(block), self.scene.letter(block))
         } else {
-            (style, span("▸", style))
+            (arrow.style, span("▸", arrow.style))
         };
         let from = self.x(sent);
         let to = self.x(arrived.unwrap_or(self.scene.observed.now()));
@@ -88,21 +125,32 @@ impl Race<'_> {
     }
 }
 
-/// Whether a replica's first vote is of a kind of its own, so that its notarization votes are later
-/// ones.
-fn has_fast_votes(scene: Scene<'_>) -> bool {
-    scene.tables().first_vote() == VoteKind::Fast
+/// The one replica to which the first votes of `round` were sent, if they did not go to all.
+fn collector(scene: Scene<'_>, round: Round) -> Option<ReplicaId> {
+    let kind = MessageKind::from(scene.tables().first_vote());
+    let messages = scene.observed.model().flights().of_rounds(round..=round);
+    let votes = messages.map(|message| &message.sending).filter(|sending| {
+        sending.envelope.kind == kind && sending.envelope.block().is_some_and(|it| !it.is_nil())
+    });
+    // A vote that is sent again may go to everyone.
+    let mut voters = ReplicaSet::EMPTY;
+    let first_copies = votes.filter(|sending| voters.insert(sending.from));
+    let receivers = first_copies.fold(ReplicaSet::EMPTY, |all, sending| all | sending.to);
+    receivers.iter().next().filter(|_| receivers.len() == 1 && voters.len() > 1)
 }
 
-/// One word for the votes of `kind`: the fault language's, unless the protocol has a name of its
-/// own for them.
-fn short_name(scene: Scene<'_>, kind: VoteKind) -> &'static str {
-    let kind = MessageKind::from(kind);
-    let (word, _) = MessageKind::NAMED[kind as usize];
-    match scene.tables().noun(kind) {
-        usual if usual == kind.noun() => word,
-        own => own.trim_end_matches(" vote").rsplit('-').next().unwrap_or(own),
-    }
+/// The legend, with the votes' full names if those fit in `width`.
+fn legend(arrows: &[Arrow<'_>], width: i32) -> Vec<Vec<Span<'static>>> {
+    let worded = |name: fn(&VoteRow) -> &'static str| {
+        let mut votes: Vec<_> = arrows.iter().collect();
+        votes.dedup_by_key(|arrow| arrow.line);
+        let votes = votes.into_iter().map(|it| legend_entry((it.sample, it.style), name(it.row)));
+        let rest = [legend_entry(("···", DIM), "not counted"), legend_entry(("+", DANGER), "more")];
+        [legend_entry(("──○", DIM), "block")].into_iter().chain(votes).chain(rest).collect()
+    };
+    let full: Vec<_> = worded(|row| row.name);
+    let needed = full.iter().map(|entry| width_of(entry) + 2).sum::<i32>() + 2;
+    if width >= needed.max(100) { full } else { worded(short_vote_name) }
 }
 
 /// Draws the panel, with `pitch` rows for each replica.
@@ -111,116 +159,124 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let round = scene.focus();
     let viewer = scene.viewer();
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
-    let first_vote = scene.tables().first_vote();
-    let name = |kind| {
-        if canvas.width() >= 100 {
-            scene.tables().noun(MessageKind::from(kind))
-        } else {
-            short_name(scene, kind)
-        }
+    let arrows = arrows(scene);
+    let title = match collector(scene, round).filter(|&collector| collector != viewer) {
+        Some(collector) => fitting(
+            canvas.width() - PANEL_SIDE_COLUMNS,
+            [
+                format!(
+                    "Round {round}: the votes for a block go to r{collector}; when r{viewer} learned of each{note}"
+                ),
+                format!(
+                    "Round {round}: votes for r{collector}, as r{viewer} learned of them{note}"
+                ),
+            ],
+        ),
+        None => format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
     };
-    let has_final_votes = scene.tables().has_votes(VoteKind::Finalize);
-    let legend = [
-        Some(legend_entry(("──○", DIM), "block")),
-        Some(legend_entry(("━━▸", FAST), name(first_vote))),
-        has_final_votes.then(|| legend_entry(("══▸", SLOW), name(VoteKind::Finalize))),
-        has_fast_votes(scene).then(|| legend_entry(("──▸", ACCENT), name(VoteKind::Notarize))),
-        Some(legend_entry(("···", DIM), "not counted")),
-        Some(legend_entry(("+", DANGER), "more")),
-    ];
-    let legend: Vec<_> = legend.into_iter().flatten().collect();
-    let mut canvas = canvas.panel(
-        &format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
-        &legend,
-    );
-    let Some(block) =
-        scene.tree().rounds.get(&round).and_then(|view| view.main_block(scene.tables()))
-    else {
-        canvas.paragraph(0, 0, &format!("r{viewer} has no block of this round."), DIM);
+    let mut canvas = canvas.panel(&title, &legend(&arrows, canvas.width()));
+    let unknown = RoundView::default();
+    let view = scene.tree().rounds.get(&round).unwrap_or(&unknown);
+    let block = view.main_block(scene.tables()).or(view.blocks.iter().find(|it| it.is_real()));
+    let views = observed.model().trees().iter().filter_map(|tree| tree.rounds.get(&round));
+    let mut everywhere = views.flat_map(|view| &view.blocks);
+    let proposal = everywhere.clone().find(|block| block.seen_at.is_some());
+    if block.is_none() && proposal.is_none() && !everywhere.clone().any(|it| it.id.is_nil()) {
+        canvas.paragraph(0, 0, &no_block(observed, viewer, round), DIM);
         return;
-    };
-    let is_wide = canvas.width() >= 96;
-    let left = scene.name_width() + if is_wide { 32 } else { 13 };
+    }
+    let columns = VoteColumns::new(scene, canvas.width() >= 96);
+    let left = scene.name_width() + columns.width();
     let axis = Axis {
         stretch: Stretch::of_round(observed, &scene.ui.limits, round),
         columns: canvas.width() - left,
     };
-    let mut blocks = observed
-        .model()
-        .trees()
-        .iter()
-        .filter_map(|tree| tree.rounds.get(&round))
-        .flat_map(RoundView::real_blocks);
-    let is_contested =
-        blocks.any(|other| other.id != block.id && !other.notarizers(scene.tables()).is_empty());
-    let race = Race { scene, block, axis, is_contested };
-    let [fast, slow] = [Proves::FAST, Proves::SLOW].map(|proves| race.threshold_reached_at(proves));
+    let subject = block.or(proposal);
+    let is_contested = everywhere.any(|other| {
+        other.is_real()
+            && Some(other.id) != subject.map(|block| block.id)
+            && !other.tally(scene.tables().notarization()).is_empty()
+    });
+    let race = Race { scene, round, view, block, axis, is_contested };
 
-    let first = short_name(scene, first_vote);
-    let later = if has_fast_votes(scene) { short_name(scene, VoteKind::Notarize) } else { "" };
-    let last = if has_final_votes { short_name(scene, VoteKind::Finalize) } else { "" };
-    let heading = if is_wide {
-        format!("{first:<12}{later:<10}{last}")
-    } else {
-        format!("{first:<7.5}{last:.5}")
-    };
-    canvas.text(scene.name_width(), 0, &heading, DIM);
+    columns.draw_heading(&mut canvas.part(scene.name_width(), 0, columns.width(), 1));
     let bottom = canvas.height() - 1;
     let mut plot = canvas.part(left, 0, axis.columns, bottom + 1);
-    draw_finish_lines(&mut plot.rows(0, bottom), &race, fast, slow);
-    axis.draw_from_start(&mut plot.rows(bottom, 1), "proposed");
+    draw_finish_lines(&mut plot.rows(0, bottom), &race);
+    let origin = if proposal.is_some() { "proposed" } else { "begun" };
+    axis.draw_from_start(&mut plot.rows(bottom, 1), origin);
     for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
         scene.name(&mut canvas, y, replica);
-        draw_signed_votes(
-            &mut canvas.part(scene.name_width(), y, left - scene.name_width(), 1),
+        columns.draw(&mut canvas.part(scene.name_width(), y, columns.width(), 1), round, replica);
+        let proposer = subject.map(|block| block.proposer);
+        draw_replica(
+            &mut canvas.part(left, y, axis.columns, pitch),
             &race,
+            &arrows,
+            proposer,
             replica,
-            is_wide,
         );
-        let mut row = canvas.part(left, y, axis.columns, 1);
-        let blocks =
-            observed.tree(replica).rounds.get(&round).into_iter().flat_map(|view| &view.blocks);
-        let received_at =
-            blocks.filter(|own| own.proposer == block.proposer).filter_map(|own| own.seen_at).min();
-        if let Some(received_at) = received_at {
-            row.repeat(0, 0, race.x(received_at), "─", FRAME);
-        }
-        let later =
-            if has_fast_votes(scene) { race.vote(replica, VoteKind::Notarize) } else { None };
-        let second_row = i32::from(pitch > 1);
-        let mut votes = [
-            (0, race.vote(replica, race.scene.tables().first_vote()), "━", FAST),
-            (second_row, later, "─", ACCENT),
-            (second_row, race.vote(replica, VoteKind::Finalize), "═", SLOW),
-        ];
-        // Where they share a row, a vote that was counted is not hidden by one that was not.
-        votes.sort_by_key(|(_, vote, ..)| vote.as_ref().and_then(|f| f.arrived).is_some());
-        for (below, vote, line, style) in votes {
-            race.draw_vote(&mut canvas.part(left, y + below, axis.columns, 1), vote, line, style);
-        }
-        let mut row = canvas.part(left, y, axis.columns, 1);
-        if let Some(received_at) = received_at {
-            row.text(race.x(received_at), 0, "○", PLAIN);
-        } else if let Some(trouble) = observed.model().troubles_in(round, replica).next() {
-            row.text(0, 0, trouble.word(), theme::trouble(trouble));
-        }
+    }
+}
+
+/// Draws how the block of `proposer` reached `replica`, and how its votes reached the viewer.
+fn draw_replica(
+    canvas: &mut Canvas<'_>,
+    race: &Race<'_>,
+    arrows: &[Arrow<'_>],
+    proposer: Option<ReplicaId>,
+    replica: ReplicaId,
+) {
+    let Race { scene: Scene { observed, .. }, round, .. } = *race;
+    let blocks =
+        observed.tree(replica).rounds.get(&round).into_iter().flat_map(|view| &view.blocks);
+    let received_at =
+        blocks.filter(|own| Some(own.proposer) == proposer).filter_map(|own| own.seen_at).min();
+    if let Some(received_at) = received_at {
+        canvas.repeat(0, 0, race.x(received_at), "─", FRAME);
+    }
+    let votes = arrows.iter().filter_map(|arrow| Some((race.vote(replica, arrow.row)?, arrow)));
+    let mut votes: Vec<_> = votes.collect();
+    // Where they share a row, a vote that was counted is not hidden by one that was not.
+    votes.sort_by_key(|(vote, arrow)| (vote.arrived.is_some(), arrow.row.kind as usize));
+    for (vote, arrow) in &votes {
+        let is_first = arrow.row.kind == race.scene.tables().first_vote() && !vote.block.is_nil();
+        let y = i32::from(canvas.height() > 1 && !is_first && proposer.is_some());
+        race.draw_vote(&mut canvas.rows(y, 1), vote, arrow);
+    }
+    if let Some(received_at) = received_at {
+        canvas.text(race.x(received_at), 0, "○", PLAIN);
+        return;
+    }
+    let absence = match proposer {
+        Some(proposer) => absence::of_block(observed, round, proposer, replica),
+        None => absence::stopped_in(observed, round, replica).map(|it| Absence::Of(replica, it)),
+    };
+    if let Some(absence) = absence {
+        let style = match absence {
+            Absence::Of(_, trouble) => theme::trouble(trouble),
+            Absence::InFlight => DIM,
+            _ => DANGER,
+        };
+        canvas.text(0, 0, &missing_block(replica, absence), style);
     }
 }
 
 /// Draws a labelled vertical line where each threshold was reached.
-fn draw_finish_lines(
-    canvas: &mut Canvas<'_>,
-    race: &Race<'_>,
-    fast: Option<Time>,
-    slow: Option<Time>,
-) {
-    // The notarization is left out beside a fast finalization, where it would only crowd the
-    // labels.
-    let notarized = if fast.is_some() { None } else { race.block.notarized_at };
+fn draw_finish_lines(canvas: &mut Canvas<'_>, race: &Race<'_>) {
+    let scene = race.scene;
+    let [fast, slow] = [Path::Fast, Path::Slow].map(|path| race.finish(path));
+    // The notarization is left out beside a race of two paths that the fast one has finished, where
+    // it would only crowd the labels.
+    let is_crowded = fast.is_some() && scene.tables().has_two_paths();
+    let notarized = race.block.and_then(|block| block.notarized_at).filter(|_| !is_crowded);
+    let reached =
+        |status, time| (status_word(scene.tables(), status), scene.status_look(status), time);
     let finishes = [
-        ("notarized", theme::status(Status::Extendable), notarized),
-        ("fast", theme::path(Path::Fast), fast),
-        ("slow", theme::path(Path::Slow), slow),
+        ("skipped", theme::TIMED_OUT, race.view.nil_block().and_then(|nil| nil.notarized_at)),
+        reached(Status::Extendable, notarized),
+        reached(Status::Finalized(Path::Fast), fast),
+        reached(Status::Finalized(Path::Slow), slow),
     ];
     let mut finishes: Vec<_> =
         finishes.into_iter().filter_map(|(name, look, time)| Some((time?, name, look))).collect();
@@ -242,44 +298,5 @@ fn draw_finish_lines(
         }
         canvas.text(end, 0, glyph, style);
         free_until = end - label.len() as i32 - 2;
-    }
-}
-
-/// Draws the blocks that `voter` voted for in the round, by its own account.
-fn draw_signed_votes(canvas: &mut Canvas<'_>, race: &Race<'_>, voter: ReplicaId, is_wide: bool) {
-    let view = race.scene.observed.tree(voter).rounds.get(&race.block.id.round);
-    let signed = |kind| {
-        let blocks = view.into_iter().flat_map(|view| &view.blocks);
-        let blocks = blocks.filter(|block| !block.id.is_nil());
-        let row = |block: &BlockView| race.scene.observed.model().letters().row(block.id);
-        let mut votes: Vec<_> = blocks
-            .filter_map(|block| Some(((block.counted_at(kind, voter)?, row(block)), block.id)))
-            .collect();
-        votes.sort();
-        votes.into_iter().map(|(_, id)| id).collect::<Vec<_>>()
-    };
-    let mut first = signed(race.scene.tables().first_vote());
-    let finalized = signed(VoteKind::Finalize);
-    let others = if has_fast_votes(race.scene) {
-        signed(VoteKind::Notarize)
-    } else {
-        first.split_off(first.len().min(1))
-    };
-    let columns = if is_wide {
-        vec![(0, first), (12, others), (22, finalized)]
-    } else {
-        vec![(0, first), (7, finalized)]
-    };
-    for (x, blocks) in columns {
-        if blocks.is_empty() {
-            canvas.text(x, 0, "-", DIM);
-            continue;
-        }
-        let letters = blocks
-            .iter()
-            .take(LETTERS_SHOWN)
-            .flat_map(|&block| [race.scene.letter(block), span(" ", PLAIN)]);
-        let end = canvas.spans(x, 0, &letters.collect::<Vec<_>>());
-        canvas.text(end, 0, if blocks.len() > LETTERS_SHOWN { "+" } else { "" }, DANGER);
     }
 }

@@ -19,9 +19,10 @@ const DECIDING_COUNT: u8 = 2;
 
 /// The panel for the round in focus. A protocol without locks has none.
 pub fn grid(scene: Scene<'_>) -> Option<Grid> {
-    scene.observed.protocol().definition().words.lock?;
-    let view = scene.tree().rounds.get(&scene.focus());
-    let Some((view, lock)) = view.and_then(|view| Some((view, subject(scene, view)?))) else {
+    scene.observed.protocol().definition().words.lock.filter(|_| scene.has_locks())?;
+    let view = scene.tree().rounds.get(&scene.focus()).map(RoundView::as_held);
+    let Some((view, lock)) = view.as_deref().and_then(|view| Some((view, subject(scene, view)?)))
+    else {
         let title = vec![format!("r{} has no block to unlock", scene.viewer())];
         return Some(Grid {
             title,
@@ -95,8 +96,10 @@ fn titles(scene: Scene<'_>, lock: &LockReading) -> Vec<String> {
         LockSource::ProofFrom(peer) => format!("r{peer}'s proof"),
         LockSource::OwnProof => "own proof".to_owned(),
         LockSource::Heard => {
+            let support = scene.tables().support_vote();
+            let vote = support.map_or("vote", |kind| scene.tables().vote_name(kind, lock.block));
             return vec![
-                format!("Unlocking takes more than {bound} fast votes"),
+                format!("Unlocking takes more than {bound} {vote}s"),
                 format!("To unlock: more than {bound}"),
             ];
         }
@@ -111,7 +114,7 @@ fn titles(scene: Scene<'_>, lock: &LockReading) -> Vec<String> {
 /// What has become of the block, for the panel's legend.
 fn verdict(scene: Scene<'_>, lock: &LockReading) -> Vec<Span<'static>> {
     let is_notarized =
-        scene.tree().block(lock.block).is_some_and(|block| block.notarized_at.is_some());
+        scene.tree().block(lock.block).is_some_and(|block| block.as_held().notarized_at.is_some());
     let (words, style) = match (lock.claimed, lock.by_true_rule) {
         (Some(_), None) => (" wrongly unlocked".to_owned(), bold(DANGER)),
         (Some(_), Some(condition)) => (format!(" unlocked: {condition}"), bold(FAST)),

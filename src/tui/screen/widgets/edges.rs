@@ -1,98 +1,57 @@
-//! Lays a tree of blocks out, and draws the edges from parents to children. Each round is a column,
-//! and a block's row, called its lane, follows from its letter. So it is the same at every replica.
+//! Draws the edges from parents to children in a tree that has been [laid out](Layout). No edge
+//! passes through a block, or touches an edge from another parent.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 
+use super::lanes::{Layout, Link};
 use crate::consensus::{BlockId, Round};
-use crate::observe::model::Model;
-use crate::observe::model::tree::{BlockView, Tree};
 use crate::tui::screen::canvas::Canvas;
 use crate::tui::screen::theme::FRAME;
 
-/// Each round's blocks, each with the number of its lane.
-pub type Layout<'a> = BTreeMap<Round, Vec<(i32, &'a BlockView)>>;
-
-/// How many rounds before the first visible one are laid out too. An edge that comes in from the
-/// left may cross timed-out rounds, and needs to know its parent's lane.
-const LOOK_BACK: Round = 8;
-
-/// Gives each block of `rounds` one of `count` lanes. Blocks whose own lane is beyond those share
-/// the last. The block that the replica's chain goes through comes first in its round.
-pub fn lanes<'a>(
-    tree: &'a Tree,
-    model: &Model,
-    rounds: &RangeInclusive<Round>,
-    count: i32,
-) -> Layout<'a> {
-    let mut layout = BTreeMap::new();
-    // Going from the newest round back, this is the next block of the chain.
-    let mut trunk: Option<BlockId> = None;
-    for (&round, view) in tree.rounds.range(rounds.start().saturating_sub(LOOK_BACK)..).rev() {
-        let built_on = trunk
-            .and_then(|id| view.block(id))
-            .filter(|block| block.is_real() && round > tree.tip.round);
-        let main = built_on.or(view.main_block(model.tables()));
-        if trunk.is_none_or(|id| id.round >= round) {
-            trunk = main.and_then(|block| block.parent);
-        }
-        let mut blocks: Vec<_> = view.real_blocks().collect();
-        blocks.sort_by_key(|block| {
-            (
-                Some(block.id) != main.map(|main| main.id),
-                block.notarized_at.is_none(),
-                model.letters().row(block.id),
-            )
-        });
-        if round <= *rounds.end() {
-            let lane = |block: &BlockView| (model.letters().row(block.id) as i32).min(count - 1);
-            layout.insert(round, blocks.into_iter().map(|block| (lane(block), block)).collect());
-        }
-    }
-    layout
+/// The columns at which edges meet the blocks of one round.
+pub struct Junction {
+    /// Where the edges that lead to the round change rows.
+    pub bend: i32,
+    /// The last column of those edges.
+    pub entry: i32,
+    /// The first column of the edges that leave the round.
+    pub exit: i32,
 }
 
-/// Where the edge to a block comes from.
-pub struct ParentPlace {
-    pub round: Round,
-    pub lane: i32,
-    /// The lane along which the edge runs. It is another than the parent's if it would otherwise
-    /// pass through a block that the chain skips.
-    pub way: i32,
+/// Where a view puts rounds and lanes.
+pub struct Geometry<'a> {
+    /// It is also asked for the rounds before the first that is shown, but only for their `exit`.
+    pub junction: &'a dyn Fn(Round) -> Junction,
+    pub row: &'a dyn Fn(i32) -> i32,
+    /// The row that the chain takes if no lane is free. If that is below the canvas, the chain is
+    /// seen to dive under the blocks that it leaves out.
+    pub outer_row: i32,
 }
 
-/// The edges into the blocks of one round, each as the block's lane and its parent's place, among
-/// `count` lanes. Edges from different parents that met would let a block pass for the wrong one's
-/// child, so of those only the one into the earlier of `blocks` is kept.
-pub fn edges_into(
-    layout: &Layout<'_>,
-    blocks: &[(i32, &BlockView)],
-    count: i32,
-) -> Vec<(i32, ParentPlace)> {
-    let mut edges: Vec<(i32, ParentPlace)> = Vec::new();
-    for &(lane, block) in blocks {
-        let Some(parent) = parent_place(layout, block, count) else { continue };
-        let meets = |(other_lane, other): &(i32, ParentPlace)| {
-            (other.round, other.lane) != (parent.round, parent.lane)
-                && lane.min(parent.way) <= *other_lane.max(&other.way)
-                && *other_lane.min(&other.way) <= lane.max(parent.way)
+/// Draws the edges of `layout`. Those of the chain come first, and an edge for which no way is left
+/// is not drawn.
+pub fn draw(canvas: &mut Canvas<'_>, layout: &Layout<'_>, geometry: &Geometry<'_>) {
+    let mut cells = BTreeMap::<Cell, (BlockId, u8)>::new();
+    let chain = layout.chain().into_iter().map(|link| (link, Some(geometry.outer_row)));
+    for (link, outer_row) in chain.chain(layout.side_links().into_iter().map(|link| (link, None))) {
+        let ways = layout.free_lanes(&link).map(geometry.row).chain(outer_row);
+        let mut lines = ways.map(|way| line(layout, geometry, &link, way, way >= canvas.height()));
+        let is_open = |(cell, _): &(Cell, u8)| {
+            cells.get(cell).is_none_or(|(parent, _)| *parent == link.parent)
         };
-        if !edges.iter().any(meets) {
-            edges.push((lane, parent));
+        for (cell, directions) in lines.find(|line| line.iter().all(is_open)).unwrap_or_default() {
+            cells.entry(cell).or_insert((link.parent, 0)).1 |= directions;
         }
     }
-    edges
+    const BY_DIRECTIONS: [&str; 16] =
+        [" ", "│", "│", "│", "─", "╯", "╮", "┤", "─", "╰", "╭", "├", "─", "┴", "┬", "┼"];
+    for ((x, y), (_, directions)) in cells {
+        canvas.repeat(x, y, 1, BY_DIRECTIONS[usize::from(directions)], FRAME);
+    }
 }
 
-/// Returns the place of `block`'s parent, among `count` lanes.
-fn parent_place(layout: &Layout<'_>, block: &BlockView, count: i32) -> Option<ParentPlace> {
-    let parent = block.parent.filter(|parent| parent.round < block.id.round)?;
-    let &(lane, _) = layout.get(&parent.round)?.iter().find(|(_, other)| other.id == parent)?;
-    let skipped = layout.range(parent.round + 1..block.id.round).flat_map(|(_, blocks)| blocks);
-    let is_free = |way: &i32| skipped.clone().all(|(taken, _)| taken != way);
-    let way = [lane].into_iter().chain(0..count).find(is_free).unwrap_or(lane);
-    Some(ParentPlace { round: parent.round, lane, way })
-}
+/// A column and a row.
+type Cell = (i32, i32);
 
 // The directions in which a line can leave a cell, one bit each.
 const UP: u8 = 1;
@@ -100,51 +59,36 @@ const DOWN: u8 = 2;
 const LEFT: u8 = 4;
 const RIGHT: u8 = 8;
 
-/// Lines that join up where they meet. It lists cells with directions in which lines leave them.
-#[derive(Default)]
-pub struct Edges(Vec<((i32, i32), u8)>);
-
-impl Edges {
-    /// Adds a line from left to right between two cells, which changes rows at column `bend`.
-    pub fn connect(&mut self, (from_x, from_y): (i32, i32), bend: i32, (to_x, to_y): (i32, i32)) {
-        let mut mark = |x, y, directions| self.0.push(((x, y), directions));
-        for x in from_x..bend {
-            mark(x, from_y, LEFT | RIGHT);
-        }
-        for x in bend + 1..=to_x {
-            mark(x, to_y, LEFT | RIGHT);
-        }
-        mark(bend, from_y, LEFT);
-        mark(bend, to_y, RIGHT);
-        for y in from_y.min(to_y)..from_y.max(to_y) {
-            mark(bend, y, DOWN);
-            mark(bend, y + 1, UP);
-        }
+/// The cells of `link` if it passes the blocks that it leaves out on row `way`, each with
+/// directions in which the line leaves it.
+fn line(
+    layout: &Layout<'_>,
+    geometry: &Geometry<'_>,
+    link: &Link,
+    way: i32,
+    is_dive: bool,
+) -> Vec<(Cell, u8)> {
+    let junction = geometry.junction;
+    let start = junction(link.parent.round).exit;
+    let Junction { bend, entry, .. } = junction(link.child.round);
+    let [from_y, to_y] = [link.parent_lane, link.child_lane].map(geometry.row);
+    let mut bends = Vec::new();
+    if let Some((_, first)) = layout.passed_by(link).next() {
+        bends.push((junction(first.id.round).bend, way));
     }
+    // A dive comes up as near to the child as it can, so that it is not taken for another's edge.
+    bends.push((bend + i32::from(is_dive), to_y));
 
-    /// Like [`connect`](Self::connect), but the line first goes to row `way`.
-    pub fn connect_by(
-        &mut self,
-        (from_x, from_y): (i32, i32),
-        way: i32,
-        bend: i32,
-        to: (i32, i32),
-    ) {
-        if way == from_y {
-            return self.connect((from_x, from_y), bend, to);
+    let (mut x, mut y) = (start, from_y);
+    let mut cells = Vec::new();
+    for (bend, next_y) in bends {
+        cells.extend((x..bend).map(|x| ((x, y), LEFT | RIGHT)));
+        cells.extend([((bend, y), LEFT), ((bend, next_y), RIGHT)]);
+        for y in y.min(next_y)..y.max(next_y) {
+            cells.extend([((bend, y), DOWN), ((bend, y + 1), UP)]);
         }
-        self.connect((from_x, from_y), from_x, (from_x, way));
-        self.connect((from_x + 1, way), bend, to);
+        (x, y) = (bend + 1, next_y);
     }
-
-    pub fn draw(mut self, canvas: &mut Canvas<'_>) {
-        const BY_DIRECTIONS: [&str; 16] =
-            [" ", "│", "│", "│", "─", "╯", "╮", "┤", "─", "╰", "╭", "├", "─", "┴", "┬", "┼"];
-        self.0.sort_by_key(|&(cell, _)| cell);
-        for marks in self.0.chunk_by(|(a, _), (b, _)| a == b) {
-            let ((x, y), _) = marks[0];
-            let directions = marks.iter().fold(0, |all, (_, directions)| all | directions);
-            canvas.repeat(x, y, 1, BY_DIRECTIONS[usize::from(directions)], FRAME);
-        }
-    }
+    cells.extend((x..=entry).map(|x| ((x, y), LEFT | RIGHT)));
+    cells
 }

@@ -2,5 +2,6 @@
 
 pub mod axis;
 pub mod edges;
+pub mod lanes;
 pub mod table;
 pub mod voter_grid;
