@@ -2,7 +2,7 @@
 //! block where it has come furthest. A fork shows in it as two branches that are each final
 //! or certified somewhere.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use ratatui::text::Span;

@@ -10,7 +10,7 @@ use crate::input::units::rounded;
 use crate::observe::figures::metrics::Sample;
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
-use crate::tui::screen::theme::{self, BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
+use crate::tui::screen::theme::{BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
 
 /// The columns on the left that hold the labels of the latency axis.
 const AXIS_WIDTH: i32 = 8;
