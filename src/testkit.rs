@@ -81,7 +81,7 @@ pub fn cluster(yaml: &str, faults: &[&str]) -> Cluster {
 
 pub fn simulate(yaml: &str, faults: &[&str], seconds: f64) -> Observed {
     let mut cluster = cluster(yaml, faults);
-    let mut observed = Observed::new(cluster.run().clone());
+    let mut observed = Observed::with_journal(cluster.run().clone());
     let until = Duration::from_secs_f64(seconds);
     while cluster.now() < until {
         cluster.advance(until).iter().for_each(|event| observed.apply(event));

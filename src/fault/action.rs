@@ -6,11 +6,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::by_hand::ByHand;
-use super::links::{Links, groups_text};
+use super::links::{Links, groups_text, separates};
 use super::on_messages::{Effect, MessageFault, Route};
 use super::twins;
 use super::who::{Roster, Who};
-use crate::crypto::ReplicaSet;
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::{self, units};
 
 /// A way for a replica to misuse its key.
@@ -173,6 +173,11 @@ impl Action {
             _ if self.is_on_a_link_to_itself() => None,
             _ => self.try_map(|who| if who.is_empty() { Err(()) } else { Ok(*who) }).ok(),
         }
+    }
+
+    /// Whether it is a partition that comes between the two.
+    pub(crate) fn separates(&self, a: ReplicaId, b: ReplicaId) -> bool {
+        matches!(self, Self::Partition(groups) if separates(groups, a, b))
     }
 
     pub(super) fn is_on_a_link_to_itself(&self) -> bool {

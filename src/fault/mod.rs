@@ -31,6 +31,7 @@ pub use links::Links;
 pub(crate) use on_messages::{Effect, MessageFault, Treatment};
 pub(crate) use parse::VERBS;
 pub(crate) use schedule::{Retraced, Schedule};
+pub(crate) use setting::Setting;
 pub use timed_action::{Fault, Trigger};
 pub use uplink::Network;
 pub(crate) use uplink::{Uplink, queue_bytes};

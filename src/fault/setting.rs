@@ -44,9 +44,54 @@ impl Setting {
                     Behaviour::NAMED.map(|(_, behaviour)| Self::Behaviour(id, behaviour))
                 })
                 .collect(),
-            Action::OnMessages(fault) => vec![Self::OnMessages(fault.lifted())],
+            Action::OnMessages(fault) => vec![Self::of_message_fault(fault)],
             Action::Heal | Action::ByHand(_) | Action::Twin(_) => Vec::new(),
         }
+    }
+
+    /// Whether `action` sets this setting (`true`) or lifts it (`false`), if it does either.
+    pub fn is_set_by(&self, action: &Action) -> Option<bool> {
+        let names = |links: &Links, (from, to): LinkSelector| {
+            let has_receiver = match (links.to, to) {
+                (Some(receivers), Some(to)) => receivers.contains(to),
+                (receivers, to) => receivers.is_none() && to.is_none(),
+            };
+            links.from.contains(from) && has_receiver
+        };
+        let is_touched = match (self, action) {
+            (Self::Frozen(id), Action::Crash(who))
+            | (Self::Crashed(id) | Self::Frozen(id), Action::Amnesia(who)) => {
+                return who.contains(*id).then_some(false);
+            }
+            (Self::Crashed(id), Action::Crash(who) | Action::Restart(who))
+            | (Self::Frozen(id), Action::Freeze(who) | Action::Thaw(who) | Action::Restart(who))
+            | (Self::Isolated(id), Action::Isolate(who) | Action::Rejoin(Some(who))) => {
+                who.contains(*id)
+            }
+            (Self::Partition, Action::Partition(_) | Action::Rejoin(None)) => true,
+            (Self::Delay(link), Action::Delay(links, _))
+            | (Self::Loss(link), Action::Loss(links, _)) => names(links, *link),
+            (Self::Behaviour(id, own), Action::Misbehave(who, behaviour)) => {
+                who.contains(*id) && own == behaviour
+            }
+            (Self::Behaviour(id, own), Action::Honest(who, only)) => {
+                who.contains(*id) && only.is_none_or(|only| only == *own)
+            }
+            (Self::OnMessages(lifted), Action::OnMessages(fault)) => lifted.replaces(fault),
+            (_, Action::Heal) => self.is_network(),
+            _ => false,
+        };
+        is_touched.then(|| !action.is_remedy())
+    }
+
+    /// The setting of a fault on messages.
+    pub fn of_message_fault(fault: &MessageFault) -> Self {
+        Self::OnMessages(fault.lifted())
+    }
+
+    /// Whether it has no value of its own, so that setting it again changes nothing.
+    pub fn is_on_or_off(&self) -> bool {
+        matches!(self, Self::Crashed(_) | Self::Frozen(_) | Self::Isolated(_) | Self::Behaviour(..))
     }
 
     pub fn is_network(&self) -> bool {

@@ -25,7 +25,7 @@ struct ObservedCluster {
 
 impl ObservedCluster {
     fn new(cluster: Cluster) -> Self {
-        Self { observed: Observed::new(cluster.run().clone()), cluster }
+        Self { observed: Observed::with_journal(cluster.run().clone()), cluster }
     }
 
     fn run_to(&mut self, until: Time) {

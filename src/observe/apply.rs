@@ -13,6 +13,7 @@ impl Observed {
     /// Takes the next event into account.
     pub fn apply(&mut self, event: &Event) {
         self.model.note_event(event);
+        self.journal.apply(event);
         let now = self.now();
         let members = self.params().replicas();
         match &event.what {

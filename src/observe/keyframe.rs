@@ -3,6 +3,7 @@
 
 use super::Observed;
 use crate::codec;
+use crate::consensus::Round;
 use crate::event::Event;
 
 /// The version of the keyframes' contents. They hold each part of [`Observed`] field by field, so
@@ -14,21 +15,25 @@ pub const KEYFRAME_LAYOUT: u8 = 10;
 impl Observed {
     /// The state, encoded for a recording.
     pub(crate) fn keyframe(&self) -> Vec<u8> {
-        let Self { model, safety, liveness, metrics, log } = self;
+        let Self { model, safety, liveness, metrics, log, journal } = self;
         let (state, uplinks, interruptions) = model.stored_parts();
-        codec::encode(&(state, metrics, safety, liveness, uplinks, interruptions, log))
+        let faults = journal.faults();
+        codec::encode(&(state, metrics, safety, liveness, uplinks, interruptions, log, faults))
     }
 
     /// Takes on a keyframe's state if it is one that this run could have had, and says whether it
-    /// did. It then knows no messages, since keyframes hold none.
+    /// did. It then has no messages and no pages in its journal, since keyframes hold neither.
     pub(crate) fn restore(&mut self, keyframe: &[u8]) -> bool {
-        let Ok((state, metrics, safety, liveness, uplinks, interruptions, log)) =
+        let Ok((state, metrics, safety, liveness, uplinks, interruptions, log, faults)) =
             codec::decode(keyframe)
         else {
             return false;
         };
         let model = self.model.with_stored_parts(state, uplinks, interruptions);
-        let restored = Self { model, safety, liveness, metrics, log };
+        let mut journal = self.journal.clone();
+        journal.restore(faults, model.compromised());
+        journal.begin_after(model.highest_round());
+        let restored = Self { model, safety, liveness, metrics, log, journal };
         if !restored.is_sound() {
             return false;
         }
@@ -36,9 +41,15 @@ impl Observed {
         true
     }
 
-    /// Takes in the messages of an event from before the keyframe that was restored.
+    /// Prepares for events from before the keyframe that was restored, which begin in `round`.
+    pub(crate) fn begin_restoring(&mut self, round: Round) {
+        self.journal.begin_after(round);
+    }
+
+    /// Takes in what the keyframe does not hold of such an event.
     pub(crate) fn restore_messages(&mut self, event: &Event) {
         self.model.restore_messages(event);
+        self.journal.file(event);
     }
 
     /// Whether every part fits this cluster's size and the limits on times and rounds. Other code

@@ -5,11 +5,13 @@
 
 // `model/` says what happened, `monitor/` judges that, and `figures/` measures it. Each imports
 // only those before it. `Observed` holds their states, and `apply.rs` passes each event to them.
+// `journal/` files the events themselves by round, for those who tell what happened.
 // `diagram/` chooses from all of it what a space-time diagram shows.
 
 mod apply;
 pub(crate) mod diagram;
 pub(crate) mod figures;
+pub(crate) mod journal;
 mod keyframe;
 pub(crate) mod log;
 #[cfg(test)]
@@ -34,6 +36,7 @@ use crate::consensus::{BlockId, Params, Protocol, Rank, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::run::Run;
 use figures::metrics::Metrics;
+use journal::{Journal, Kept};
 use log::Log;
 use model::Model;
 use model::tree::Tree;
@@ -51,19 +54,35 @@ pub struct Observed {
     liveness: Liveness,
     metrics: Metrics,
     log: Log,
+    journal: Journal,
 }
 
 impl Observed {
     /// The state before the first event.
     pub fn new(run: Run) -> Self {
         let n = run.topology.params.n();
+        let model = Model::new(run);
         Self {
-            safety: Safety::new(n, run.topology.protocol, Capacity::default()),
+            safety: Safety::new(n, model.protocol(), Capacity::default()),
             liveness: Liveness::new(n),
             metrics: Metrics::new(n),
             log: Log::default(),
-            model: Model::new(run),
+            journal: Journal::new(model.shared_run(), Kept::Nothing),
+            model,
         }
+    }
+
+    /// The same, with a journal of the recent rounds, so that those can be told.
+    pub(crate) fn with_journal(run: Run) -> Self {
+        let mut observed = Self::new(run);
+        observed.keep_journal();
+        observed
+    }
+
+    /// Keeps a journal of the recent rounds, from the next round on.
+    pub(crate) fn keep_journal(&mut self) {
+        let rounds = self.model.flights().rounds_kept() as Round;
+        self.journal.keep(Kept::Recent(rounds), self.highest_round());
     }
 
     /// The replicas that count against `f`: crashed, frozen, Byzantine, or back without their
@@ -113,6 +132,10 @@ impl Observed {
 
     pub(crate) fn figures(&self) -> Figures<'_> {
         Figures::new(&self.model, &self.metrics, &self.safety, &self.liveness)
+    }
+
+    pub(crate) fn journal(&self) -> &Journal {
+        &self.journal
     }
 
     pub(crate) fn log(&self) -> &Log {

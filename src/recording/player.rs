@@ -40,7 +40,7 @@ fn is_usable_keyframe(frame: &Frame) -> bool {
 impl Player {
     /// A player at the recording's start.
     pub fn new(recording: Recording) -> Result<Self, RecordingError> {
-        let observed = Observed::new(recording.run().clone());
+        let observed = Observed::with_journal(recording.run().clone());
         let mut player = Self {
             recording,
             observed,
@@ -146,7 +146,7 @@ impl Player {
                 return Err(frame.damaged());
             }
         } else {
-            self.observed = Observed::new(self.recording.run().clone());
+            self.observed = Observed::with_journal(self.recording.run().clone());
         }
         self.pending.clear();
         self.next_frame = keyframe.map_or(0, |index| index + 1);
@@ -154,18 +154,28 @@ impl Player {
         Ok(())
     }
 
-    /// Gives the state the messages from before the keyframe with this index, which does not hold
-    /// them, as far as they will still be kept in `round`.
+    /// Gives the state the messages and the journal from before the keyframe with this index, which
+    /// holds neither, as far as they will still be kept in `round`.
     fn read_messages_before(
         &mut self,
         keyframe: usize,
         round: Round,
     ) -> Result<(), RecordingError> {
-        let earlier =
-            &self.recording.frames[keyframe.saturating_sub(FRAMES_READ_FOR_MESSAGES)..keyframe];
+        let frames = &self.recording.frames[..keyframe];
         let oldest_round =
             round.saturating_sub(self.observed.model().flights().rounds_kept() as Round);
-        for frame in earlier.iter().filter(|frame| frame.prefix.round >= oldest_round) {
+        let first = frames
+            .partition_point(|frame| frame.prefix.round < oldest_round)
+            .max(keyframe.saturating_sub(FRAMES_READ_FOR_MESSAGES))
+            // A spool that has dropped its start has no events from before its first keyframe.
+            .max(usize::from(self.recording.starts_late()))
+            .min(keyframe);
+        let unread_round = frames[..first].last().map_or(0, |frame| frame.prefix.round);
+        let watched_after = self.observed.model().begins_after().unwrap_or(0);
+        if first < keyframe {
+            self.observed.begin_restoring(unread_round.max(watched_after));
+        }
+        for frame in &frames[first..] {
             for event in frame.events()? {
                 self.observed.restore_messages(&event);
             }

@@ -53,16 +53,26 @@ pub struct Letters {
 }
 
 impl Letters {
-    /// Gives a letter to the block that an event shows to exist, unless it has one. Votes show no
-    /// such thing, since a liar can vote for a block that nobody proposed.
+    /// Gives a letter to the block that an event shows to exist, unless it has one.
     pub fn apply(&mut self, what: &What) {
+        let Some(block) = Self::block_shown_by(what) else { return };
+        match *what {
+            What::Named { letter, .. } => {
+                self.add(block, Some(Letter(letter as u16 - u16::from(b'A'))))
+            }
+            What::Report(_, Report::Proposed { .. }) if block.round <= self.closed_to => {
+                self.add_late(block)
+            }
+            _ => self.add(block, None),
+        }
+    }
+
+    /// The block that an event shows to exist. Votes show no such thing, since a liar can vote for
+    /// a block that nobody proposed.
+    #[inline]
+    pub fn block_shown_by(what: &What) -> Option<BlockId> {
         match what {
-            What::Named { block, letter } if letter.is_ascii_uppercase() => {
-                self.add(*block, Some(Letter(*letter as u16 - u16::from(b'A'))))
-            }
-            What::Report(_, Report::Proposed { block, .. }) if block.round <= self.closed_to => {
-                self.add_late(*block)
-            }
+            What::Named { block, letter } if letter.is_ascii_uppercase() => Some(*block),
             What::Report(
                 _,
                 Report::Proposed { block, .. }
@@ -70,13 +80,11 @@ impl Letters {
                 | Report::Notarized { block }
                 | Report::Finalized { block, .. }
                 | Report::Checkpoint { block, .. },
-            ) => self.add(*block, None),
+            ) => Some(*block),
             What::Sending(sending) if sending.envelope.kind == MessageKind::Block => {
-                if let Some(block) = sending.envelope.block() {
-                    self.add(block, None);
-                }
+                sending.envelope.block()
             }
-            _ => {}
+            _ => None,
         }
     }
 

@@ -106,6 +106,10 @@ impl Model {
         &self.run
     }
 
+    pub fn shared_run(&self) -> Arc<Run> {
+        self.run.clone()
+    }
+
     pub fn params(&self) -> Params {
         self.run.topology.params
     }

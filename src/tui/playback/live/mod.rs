@@ -84,10 +84,11 @@ impl LiveRun {
     pub fn spawn(
         cluster: Cluster,
         companion: Option<Cluster>,
-        session: Session,
+        mut session: Session,
         until: Option<Time>,
     ) -> Self {
         let is_simulated = cluster.run().options.mode == Mode::Sim;
+        session.observed.keep_journal();
         let shared = Arc::new(Mutex::new(Shared {
             session,
             companion: companion.as_ref().map(|companion| Observed::new(companion.run().clone())),
