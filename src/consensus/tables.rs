@@ -169,6 +169,9 @@ pub enum Finality {
 pub struct Ancestry {
     /// How many headers a certificate carries: its block's, the parent's, and so on.
     pub headers: usize,
+    /// How many rounds before a block the chain that finalizes it begins. The chain has one block
+    /// more than there are headers.
+    pub rounds_before: u64,
     /// The block that a certificate finalizes if it finalizes any.
     pub decided_block: fn(&Certificate) -> BlockId,
     /// Whether these headers, newest first, do finalize that block.

@@ -4,4 +4,10 @@
 //! or an old recording lacks the event, the fact says that it is unknown.
 
 pub(crate) mod absence;
+mod blame;
 pub(crate) mod fork;
+pub(crate) mod lapse;
+pub(crate) mod passage;
+pub(crate) mod round;
+pub(crate) mod trips;
+pub(crate) mod vote;

@@ -42,6 +42,7 @@ pub fn all<V: Variant>() -> Tables {
         unlocking: None,
         finality: Finality::Chained(Ancestry {
             headers: 2,
+            rounds_before: V::ROUNDS_BEFORE_FINALIZED,
             decided_block: decided_block::<V>,
             decides: ends_three_chain::<V>,
         }),

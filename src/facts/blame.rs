@@ -1,0 +1,343 @@
+//! Finds the faults behind something that a replica lacked.
+//!
+//! A fault is named only if it touched what was missing. The search starts at the missing message.
+//! If that was never sent, or was sent too late to arrive in time, it goes on to what its sender
+//! lacked, with the deadline moved back by the link's delay.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::lapse::{Lapse, lapse};
+use super::passage::Passage;
+use super::vote::{self, Abstention, Ballot, Count, Fate};
+use crate::consensus::tables::{CertificateRow, Proves};
+use crate::consensus::{BlockId, MessageKind, Round, Time};
+use crate::crypto::ReplicaId;
+use crate::fault::{Action, Behaviour, Setting};
+use crate::observe::journal::Journal;
+use crate::observe::journal::faults::Strike;
+use crate::observe::journal::page::{Origin, Page};
+
+/// A delay is named only if it is at least this fraction of the lateness that is left to explain.
+const LEAST_SHARE_OF_LATENESS: u32 = 4;
+/// A delay is slight if it is under half of its link's own, or under this fraction of `delta`.
+const SLIGHT_SHARE_OF_DELTA: u32 = 20;
+
+/// A search for faults, with those found so far.
+pub struct Blame<'a> {
+    journal: &'a Journal,
+    /// The search does not go back beyond this round.
+    first_round: Round,
+    /// The certificates whose lack has been followed, each with the replica that lacked it.
+    followed: BTreeSet<(ReplicaId, BlockId)>,
+    causes: Vec<Strike>,
+}
+
+impl<'a> Blame<'a> {
+    /// A search on behalf of `round`. It looks into the round before too, which is where a replica
+    /// that is behind got stuck.
+    pub fn new(journal: &'a Journal, round: Round) -> Self {
+        let first_round = round.saturating_sub(1);
+        Self { journal, first_round, followed: BTreeSet::new(), causes: Vec::new() }
+    }
+
+    /// The faults that were found, oldest first.
+    pub fn into_causes(mut self) -> Vec<Strike> {
+        self.causes.sort_by_key(|strike| strike.at);
+        self.causes
+    }
+
+    fn name(&mut self, strike: Option<&Strike>) {
+        if let Some(strike) = strike.filter(|strike| !strike.is_halt)
+            && self.causes.iter().all(|known| known.action != strike.action)
+        {
+            self.causes.push(strike.clone());
+        }
+    }
+
+    /// Finds the faults behind the votes that `count` lacks, which was taken by `ballot`.
+    pub fn count(&mut self, ballot: Ballot<'a>, count: &Count) {
+        let Some(block) = count.block else { return };
+        let Ballot { journal, page, counter, deadline } = ballot;
+        let by = deadline.unwrap_or(journal.latest().at);
+        let mut slight = Vec::new();
+        for absent in &count.absent {
+            if absent.fate == Fate::Forgotten {
+                slight.extend(forgetting(ballot, &count.row, block));
+                continue;
+            }
+            self.vote(ballot, absent.voter, &count.row, block, &absent.fate);
+            if let Fate::Dropped(dropper) = &absent.fate {
+                self.name(dropper.as_ref());
+            }
+            let link = (absent.voter, counter);
+            let passage = vote::passage_of_vote(journal, page, link, absent.kind, block);
+            if absent.fate == Fate::Late {
+                slight.extend(passage.and_then(|passage| self.slight_delay(&passage, by)));
+            }
+        }
+        // A slight delay is no more than the noise of a network, and a restart forgets votes all the
+        // time. Either is a cause only if it tipped the count.
+        if count.counted.len() + slight.len() >= count.needed {
+            slight.into_iter().for_each(|strike| self.name(Some(strike)));
+        }
+    }
+
+    fn is_slight(&self, passage: &Passage<'_>, delay: Duration) -> bool {
+        let delta = self.journal.run().topology.delta;
+        delay < (passage.usual_delay() / 2).max(delta / SLIGHT_SHARE_OF_DELTA)
+    }
+
+    /// The slight delay without which `passage` would have arrived `by` then, if there is one.
+    fn slight_delay(&self, passage: &Passage<'a>, by: Time) -> Option<&'a Strike> {
+        let lateness = passage.status.arrival()?.saturating_sub(by);
+        let (strike, delay) = *passage.delays().first()?;
+        (self.is_slight(passage, delay) && !lateness.is_zero() && delay >= lateness)
+            .then_some(strike)
+    }
+
+    /// Names what kept a message from being taken in `by` then. If it left too late for that in any
+    /// case, returns the time by which it should have left.
+    fn message(&mut self, passage: &Passage<'a>, by: Time) -> Option<Time> {
+        let due = passage.sent.saturating_add(passage.usual_delay());
+        let left_late = (due > by).then(|| by.saturating_sub(passage.usual_delay()));
+        if passage.is_lost() {
+            if left_late.is_none() {
+                self.name(passage.dropper().filter(|strike| strike.at <= by));
+            }
+            return left_late;
+        }
+        let delays = passage.delays();
+        let planned = delays.iter().fold(due, |at, (_, delay)| at.saturating_add(*delay));
+        let arrival = passage.status.arrival().unwrap_or(planned);
+        if left_late.is_none() {
+            self.name(passage.holder().filter(|strike| strike.at <= by));
+        }
+        if arrival <= by {
+            self.name(self.journal.faults().at(&Setting::Frozen(passage.to), arrival));
+        }
+        let mut lateness = arrival.saturating_sub(by);
+        for (strike, delay) in delays {
+            let matters = !lateness.is_zero() && delay >= lateness / LEAST_SHARE_OF_LATENESS;
+            if matters && !self.is_slight(passage, delay) {
+                self.name(Some(strike));
+                lateness = lateness.saturating_sub(delay);
+            }
+        }
+        left_late
+    }
+
+    /// Follows a vote that has this `fate` on `ballot`.
+    fn vote(
+        &mut self,
+        ballot: Ballot<'a>,
+        voter: ReplicaId,
+        row: &CertificateRow,
+        block: BlockId,
+        fate: &Fate,
+    ) {
+        let Ballot { journal, page, counter, deadline } = ballot;
+        let by = deadline.unwrap_or(journal.latest().at);
+        match *fate {
+            Fate::Counted | Fate::Unknown => {}
+            Fate::Forgotten => self.name(forgetting(ballot, row, block)),
+            Fate::NotSent => self.equivocation(page, block),
+            Fate::SentTo(collector) => self.certificate(page, collector, block, by),
+            Fate::NotCast(abstention) => self.abstention(page, voter, row, block, abstention, by),
+            Fate::Late | Fate::InFlight | Fate::Dropped(_) | Fate::NotTakenIn => {
+                let Some((kind, cast_at)) = vote::cast(journal, page, voter, row, block) else {
+                    return;
+                };
+                let due = match vote::passage_of_vote(journal, page, (voter, counter), kind, block)
+                {
+                    Some(passage) => self.message(&passage, by),
+                    None => (cast_at > by).then_some(by),
+                };
+                if let Some(due) = due {
+                    let stop = vote::stop_before_vote(journal, page, voter, row, block);
+                    self.name(stop.map(|(_, strike)| strike));
+                    if stop.is_none() {
+                        self.needs_of_vote(page, voter, row, block, due);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Follows a vote that was never cast, and was needed `by` then.
+    fn abstention(
+        &mut self,
+        page: &'a Page,
+        voter: ReplicaId,
+        row: &CertificateRow,
+        block: BlockId,
+        abstention: Abstention,
+        by: Time,
+    ) {
+        let journal = self.journal;
+        let in_round = page.left_at(voter).map_or(by, |left_at| left_at.min(by));
+        match abstention {
+            Abstention::Stopped(_) => {
+                let stop = vote::stop_before_vote(journal, page, voter, row, block);
+                self.name(stop.map(|(_, strike)| strike));
+            }
+            Abstention::Withholding => {
+                self.name(vote::withholding(journal, page, voter, row, block))
+            }
+            Abstention::SawTwoBlocks => self.equivocation(page, block),
+            Abstention::VotedFor(other) if !other.is_nil() && other.rank == block.rank => {
+                self.equivocation(page, block);
+                // A liar may vote for a block that nobody proposed.
+                if page.origin(other).is_none() {
+                    let lying = Setting::Behaviour(voter, Behaviour::DoubleVote);
+                    let voted = page.votes_of(voter).find(|&(.., of)| of == other);
+                    self.name(voted.and_then(|(it, ..)| journal.faults().at(&lying, it.moment.at)));
+                }
+            }
+            Abstention::VotedFor(other) | Abstention::GaveUpFor(other) => {
+                let voted = page.votes_of(voter).find(|&(.., of)| of == other);
+                let gave_up_at = voted.map_or(by, |(entry, ..)| entry.moment.at);
+                self.needs_of_vote(page, voter, row, block, gave_up_at);
+            }
+            Abstention::LackedBlock | Abstention::LackedNotarization | Abstention::NeverEntered => {
+                self.needs_of_vote(page, voter, row, block, in_round)
+            }
+            Abstention::LackedParent => {
+                if let Some(parent) = page.origin(block).and_then(|origin| origin.parent) {
+                    self.earlier_certificate(voter, parent, in_round);
+                }
+            }
+            Abstention::NoBlock | Abstention::HadFinalization | Abstention::Unknown => {}
+        }
+    }
+
+    /// Follows whatever `voter` lacked at `time` of the things that its vote needs.
+    fn needs_of_vote(
+        &mut self,
+        page: &'a Page,
+        voter: ReplicaId,
+        row: &CertificateRow,
+        block: BlockId,
+        time: Time,
+    ) {
+        let lacks = |at: Option<Time>| at.is_none_or(|at| at > time);
+        if block.is_nil() {
+            return;
+        }
+        if vote::follows_notarization(self.journal, row) && lacks(page.notarized_at(voter, block)) {
+            self.certificate(page, voter, block, time);
+        } else if lacks(page.had_block_at(voter, block)) {
+            self.block(page, voter, block, time);
+        } else if lacks(page.entered_at(voter)) {
+            self.entry(page, voter, time);
+        }
+    }
+
+    /// Follows `block`, which `replica` did not have at `time`.
+    fn block(&mut self, page: &'a Page, replica: ReplicaId, block: BlockId, time: Time) {
+        let Some(origin) = page.origin(block) else { return };
+        let link = (origin.proposer, replica);
+        let due = match Passage::first(self.journal, page, link, MessageKind::Block, block) {
+            _ if origin.proposer == replica => Some(time),
+            Some(passage) => self.message(&passage, time),
+            None => return self.equivocation(page, block),
+        };
+        // No leader is to blame for a block that was needed before the round began.
+        let began = page.beginning().map(|(moment, _)| moment.at);
+        if let Some(due) = due
+            && block.rank == 0
+            && began.is_some_and(|began| began <= due)
+        {
+            self.proposal(page, origin.proposer, due);
+        }
+    }
+
+    /// Finds why `leader` had not proposed by `time`.
+    pub fn proposal(&mut self, page: &'a Page, leader: ReplicaId, time: Time) {
+        match lapse(self.journal, page, leader, time) {
+            Lapse::Stopped(_, strike) | Lapse::Silent(strike) => self.name(Some(&strike)),
+            Lapse::Behind => self.entry(page, leader, time),
+            Lapse::Idle | Lapse::Unknown => {}
+        }
+    }
+
+    /// Follows the certificate on which others had entered the round of `page` by `time`.
+    fn entry(&mut self, page: &'a Page, replica: ReplicaId, time: Time) {
+        if let Some((_, parent)) = page.beginning().filter(|(moment, _)| moment.at <= time) {
+            self.earlier_certificate(replica, parent, time);
+        }
+    }
+
+    fn earlier_certificate(&mut self, replica: ReplicaId, block: BlockId, time: Time) {
+        let Some(page) = self.journal.page(block.round) else { return };
+        if block.round < self.first_round {
+            return;
+        }
+        if page.notarized_at(replica, block).is_none_or(|at| at > time) {
+            self.certificate(page, replica, block, time);
+        } else if !block.is_nil() && page.had_block_at(replica, block).is_none_or(|at| at > time) {
+            self.block(page, replica, block, time);
+        }
+    }
+
+    /// Follows the notarization of `block`, which `replica` did not have at `time`.
+    fn certificate(&mut self, page: &'a Page, replica: ReplicaId, block: BlockId, time: Time) {
+        let journal = self.journal;
+        let proves = if block.is_nil() { Proves::Skipped } else { Proves::Notarized };
+        let Some(row) = journal.tables().certificate(proves) else { return };
+        if !self.followed.insert((replica, block)) {
+            return;
+        }
+        let ballot = Ballot { journal, page, counter: replica, deadline: Some(time) };
+        let count = ballot.count(row, Some(block));
+        let with_fate = |is_wanted: fn(&Fate) -> bool| {
+            count.absent.iter().filter(|absent| is_wanted(&absent.fate)).count()
+        };
+        let spare = journal.params().n().saturating_sub(count.needed);
+        // The votes that were never cast are not in the way if the others would have been enough.
+        let are_enough_cast = with_fate(|fate| matches!(fate, Fate::NotCast(_))) <= spare;
+        if !count.is_enough() {
+            for absent in &count.absent {
+                if !(are_enough_cast && matches!(absent.fate, Fate::NotCast(_))) {
+                    self.vote(ballot, absent.voter, row, block, &absent.fate);
+                }
+            }
+        }
+        // Where one replica collects the votes, the others depend on its certificate.
+        if let Some(collector) = journal.vote_collector(page, block)
+            && let Some(passage) =
+                Passage::first(journal, page, (collector, replica), MessageKind::Certificate, block)
+        {
+            self.message(&passage, time);
+        }
+    }
+
+    /// Names the fault through which the proposer of `block` signed a rival too, if it did.
+    fn equivocation(&mut self, page: &Page, block: BlockId) {
+        let blocks: Vec<_> = page.blocks_of_rank(block.rank).collect();
+        let [first, second, ..] = blocks[..] else { return };
+        let proposer = first.proposer;
+        let faults = self.journal.faults();
+        let is_from_twin = |origin: &&Origin| {
+            let mut copies = page.sent(proposer, MessageKind::Block, origin.block);
+            copies.next().is_some_and(|sent| sent.sending.is_from_twin)
+        };
+        let has_twins_block = blocks.iter().any(is_from_twin);
+        let since = if has_twins_block { Time::ZERO } else { first.moment.at };
+        let other_way =
+            faults.within(since..=second.moment.at).iter().find(|strike| match strike.action {
+                Action::Twin(who) => has_twins_block && who.contains(proposer),
+                Action::Amnesia(who) => !has_twins_block && who.contains(proposer),
+                _ => false,
+            });
+        let lying = Setting::Behaviour(proposer, Behaviour::Equivocate);
+        self.name(faults.at(&lying, second.moment.at).or(other_way));
+    }
+}
+
+/// The fault that made the counter of `ballot` forget the votes that it had for `block`.
+fn forgetting<'a>(ballot: Ballot<'a>, row: &CertificateRow, block: BlockId) -> Option<&'a Strike> {
+    let Ballot { journal, page, counter, deadline } = ballot;
+    let (first, ..) = page.hearings(counter, row.counts, block).next()?;
+    journal.faults().kill(counter, first.moment.at..=deadline.unwrap_or(Time::MAX))
+}
