@@ -1,9 +1,13 @@
 //! An explanation as a value, and its two written forms.
 
+use std::borrow::Cow;
+
 use serde_json::{Value, json};
 
 use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::round::{Outcome, RoundFacts};
+use crate::facts::vote::{Absent, Fate};
 use crate::input::text::printable;
 use crate::observe::monitor::violation::Fork;
 
@@ -22,7 +26,7 @@ pub struct ExplanationStep {
     /// The replica that acts, or from whose side it is told.
     pub replica: ReplicaId,
     /// The name of the rule that applies, or a word such as `fault` where none does.
-    pub rule: &'static str,
+    pub rule: Cow<'static, str>,
     /// The block that it is about. Where there is none, this is its round's nil block.
     pub block: BlockId,
     /// What happens, with its numbers, in whole sentences.
@@ -38,11 +42,11 @@ impl ExplanationStep {
     pub(super) fn new(
         at: Time,
         replica: ReplicaId,
-        rule: &'static str,
+        rule: impl Into<Cow<'static, str>>,
         block: BlockId,
         text: String,
     ) -> Self {
-        Self { at, replica, rule, block, text, is_closing: false }
+        Self { at, replica, rule: rule.into(), block, text, is_closing: false }
     }
 }
 
@@ -53,8 +57,45 @@ pub struct ForkFacts {
     pub culprits: ReplicaSet,
 }
 
+/// What scripts are told of a round.
+#[derive(Clone)]
+pub struct RoundReport {
+    pub facts: RoundFacts,
+    /// How many messages, one after another, led from the proposal to the viewer's finalization.
+    pub trips: Option<u32>,
+    /// The size of the cluster, by which faults are written.
+    pub n: usize,
+}
+
+impl RoundReport {
+    /// The keys that every account has. All are `null` if the recording lacks its round.
+    const KEYS: [&str; 5] = ["viewer", "outcome", "trips", "missing", "causes"];
+
+    /// The values of [`KEYS`](Self::KEYS), in that order.
+    fn values(&self) -> [Value; 5] {
+        let RoundFacts { viewer, outcome, missing, causes, .. } = &self.facts;
+        let outcome = match outcome {
+            Outcome::Finalized(finalization) => finalization.path.to_string(),
+            Outcome::LeftOut { .. } => "skipped".to_owned(),
+            Outcome::Passed { .. } | Outcome::Open => "open".to_owned(),
+        };
+        let vote = |Absent { voter, kind, fate }: &Absent| {
+            let why = match fate {
+                Fate::Late | Fate::InFlight => "late",
+                Fate::Dropped(_) => "dropped",
+                Fate::NotCast(_) => "not-cast",
+                _ => "unknown",
+            };
+            json!({"replica": voter, "kind": kind.to_string(), "why": why})
+        };
+        let causes = causes.iter().map(|strike| strike.action.named(self.n).to_string());
+        let missing = missing.iter().map(vote);
+        [json!(viewer), outcome.into(), json!(self.trips), missing.collect(), causes.collect()]
+    }
+}
+
 /// Why a round, a stall or a fork came about.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Explanation {
     /// The outcome in a sentence or two.
     pub summary: String,
@@ -64,6 +105,8 @@ pub struct Explanation {
     pub steps: Vec<ExplanationStep>,
     /// The run's fork, whether or not the steps are about it.
     pub fork: Option<ForkFacts>,
+    /// The facts about that round, unless the recording lacks it.
+    pub of_round: Option<RoundReport>,
 }
 
 impl Explanation {
@@ -71,7 +114,7 @@ impl Explanation {
     /// order.
     pub(super) fn new(summary: String, round: Round, mut steps: Vec<ExplanationStep>) -> Self {
         steps.sort_by_key(|step| step.at);
-        Self { summary, round, steps, fork: None }
+        Self { summary, round, steps, fork: None, of_round: None }
     }
 
     pub fn json(&self) -> Value {
@@ -89,7 +132,14 @@ impl Explanation {
             json!({"round": fork.round(), "sides": sides, "culprits": culprits.iter().collect::<Vec<_>>()})
         });
         let steps: Vec<_> = self.steps.iter().map(step).collect();
-        json!({"version": 1, "summary": self.summary, "round": self.round, "steps": steps, "fork": fork})
+        let mut account = json!({
+            "version": 1, "summary": self.summary, "round": self.round, "steps": steps, "fork": fork,
+        });
+        let values = self.of_round.as_ref().map(RoundReport::values).unwrap_or_default();
+        for (key, value) in RoundReport::KEYS.into_iter().zip(values) {
+            account[key] = value;
+        }
+        account
     }
 
     /// The summary, and then each step with its time and its rule, wrapped to `width` columns.

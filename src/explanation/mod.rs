@@ -16,8 +16,7 @@ use std::ops::ControlFlow;
 
 pub use account::{Explanation, ExplanationStep, seconds};
 pub use fork::explain_fork;
-pub use round::SettledRound;
-pub use settling::{RoundsToTell, for_each_round, recorded_rounds};
+pub use settling::{RoundsToTell, SettledRound, for_each_round, recorded_rounds};
 
 use crate::consensus::{Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
@@ -25,6 +24,7 @@ use crate::event::{Event, What};
 use crate::observe::monitor::violation::Violation;
 use crate::observe::{LivenessVerdict, Observed};
 use crate::recording::{Recording, RecordingError};
+use round::RoundsRead;
 
 /// What is to be explained. With neither part, it is whatever matters most in the run.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,10 +53,12 @@ pub fn explain(recording: &Recording, question: Question) -> Result<Explanation,
         };
     };
     let round = question.round.unwrap_or(forked.round);
+    let of_round = survey.explain_round(recording, round, question.replica);
     if round == forked.round && question.replica.is_none() {
-        return Ok(forked);
+        // The steps are the fork's, and scripts still get the facts about its round.
+        return Ok(Explanation { of_round: of_round.ok().and_then(|it| it.of_round), ..forked });
     }
-    let mut explanation = survey.explain_round(recording, round, question.replica)?;
+    let mut explanation = of_round?;
     explanation.summary += &format!(" The chain forks in round {}.", forked.round);
     Ok(Explanation { fork: forked.fork, ..explanation })
 }
@@ -173,11 +175,8 @@ impl Survey {
     ) -> Result<Explanation, ExplainError> {
         let mut explanation = None;
         if recorded_rounds(&self.at_end).contains(&round) {
-            let asked = RoundsToTell { rounds: round..=round, viewer: replica, until: Time::MAX };
-            for_each_round(recording, asked, |settled| {
-                explanation = Some(settled.explain());
-                ControlFlow::Break(())
-            })?;
+            let read = RoundsRead::of(recording, &(round..=round), Time::MAX)?;
+            explanation = read.tell(&self.at_end, round, replica);
         }
         explanation.ok_or_else(|| ExplainError::NotRecorded(which_rounds(&self.at_end)))
     }
@@ -204,7 +203,11 @@ impl Survey {
         let lost_blocks =
             if self.at_end.liveness().failure.is_none() { self.lost_blocks.take() } else { None };
         if let Some(explanation) = lost_blocks.or(stall) {
-            return Ok(explanation);
+            let of_round = self.explain_round(recording, explanation.round, replica).ok();
+            return Ok(Explanation {
+                of_round: of_round.and_then(|it| it.of_round),
+                ..explanation
+            });
         }
         let first = *recorded_rounds(&self.at_end).start();
         let round = self.notable.map_or(first, |(_, round)| round.max(first));

@@ -49,13 +49,11 @@ fn two_dropped_fast_votes_and_the_certificates_slow_one_round_at_one_replica() {
         let expected = if (replica, round) == (5, 5) { Path::Slow } else { Path::Fast };
         assert_eq!(path(&observed, replica, round), expected, "r{replica} in round {round}");
     }
-    assert!(sentences::explain_round(&observed, 5, 5).ends_with(
-        "a fault kept those of r1 and r2 from r5, and the certificates that held them."
-    ));
     assert!(
-        sentences::explain_round(&observed, 0, 5)
-            .starts_with("Round 5 went fast at r0 (slow in 150 ms at its proposer)")
+        sentences::explain_round(&observed, 5, 5)
+            .ends_with("`drop 1,2->5 fast in round 5` stopped the votes of r1 and r2.")
     );
+    assert!(sentences::explain_round(&observed, 0, 5).starts_with("Round 5 went fast (100 ms)"));
     // A certificate stands in for the votes if it is let through.
     assert_eq!(path(&simulate(SEVEN, &["drop 1,2->5 fast in round 5"], 1.5), 5, 5), Path::Fast);
 }

@@ -115,12 +115,12 @@ fn each_round_is_explained_from_its_events() {
     );
     assert_eq!(
         sentence(&["crash 3"], 3),
-        "Round 3 went slow (150 ms): r3 was down, so r4's block A had rank 1, and only a leader's block can be fast."
+        "Round 3 went slow (150 ms): the leader r3 was down, so r4's block A had rank 1, and only a leader's block can be fast."
     );
     assert_eq!(
         sentence(&["crash 3", "withhold 5"], 1),
         "Round 1 went slow (150 ms): the fast path needs 6 fast votes and had 5 when the slow path finished; \
-         r3 was down and r5 was withholding."
+         r3 was down, and r5 was withholding."
     );
     let implicit = sentence(&["equivocate 2"], 2);
     assert!(implicit.starts_with("Round 2 was implicit: r2 signed 2 blocks"), "{implicit}");

@@ -234,7 +234,7 @@ fn the_example_goes_fast_where_banyan_cannot_and_every_screen_knows_why() {
         sentence.contains("went fast (100 ms): r0's block A got the 5 fast votes"),
         "{sentence}"
     );
-    assert!(sentence.ends_with("r5 and r6 were down, which its fast quorum allows."), "{sentence}");
+    assert!(sentence.ends_with("r5 and r6 were down, and the others were enough."), "{sentence}");
 
     for view in View::all() {
         let text = screen(&hasty, view);

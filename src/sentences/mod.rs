@@ -1,8 +1,8 @@
-//! The observed state in words: the sentences and labels of the dashboard, the summary and the
-//! report.
+//! Facts in words: every sentence and label of the dashboard, the accounts, the summaries and the
+//! pages.
 //!
-//! Each is made from one state. Telling how a recorded round, stall or fork came about takes its
-//! events too, and is the job of `explanation/`.
+//! Nothing here works out why something happened. That is the job of `facts/`, and no code reads a
+//! sentence that is made here.
 
 pub(crate) mod anchor;
 pub(crate) mod blocks;
@@ -16,8 +16,10 @@ pub(crate) mod phrases;
 mod round;
 pub(crate) mod rulebook;
 mod stall;
+mod steps;
 mod summary;
 mod verdict;
+mod votes;
 pub(crate) mod wording;
 pub(crate) mod words;
 
@@ -25,7 +27,7 @@ pub(crate) use counts::{count_towards, fast_path_short};
 pub(crate) use message::{
     contents_of, effect_of, explain_finalization, explain_flight, whereabouts_of,
 };
-pub(crate) use round::explain_round;
+pub(crate) use round::{RoundTeller, explain_round};
 pub(crate) use stall::{explain_stall, stall_in_words};
 pub(crate) use summary::{MODELLED_PROCESSING, remarks, title_parts};
 pub(crate) use verdict::{breakdown, safety_in_words, unchecked_safety};

@@ -1,101 +1,472 @@
-//! The sentence that says why a round went as it did, derived from its events.
-//!
-//! This file has the sentences for rounds without a block. The protocol's own words explain the
-//! rest.
+//! The sentence that says how a round ended at one replica and why, or how far it has come.
 
-use super::words::Story;
-use crate::consensus::Round;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use super::labels::path_word;
+use super::phrases::counted;
+use super::votes::{Tense, absences, causes_sentence, stopped, tally, vote_noun};
+use super::wording::Wording;
 use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
+use crate::facts::lapse::Lapse;
+use crate::facts::round::{Finalization, MainBlock, NeededChain, Outcome, RoundFacts, Skipping};
+use crate::facts::vote::{Absent, Count, Fate};
+use crate::fault::Action;
 use crate::input::units::rounded;
 use crate::observe::Observed;
-use crate::observe::model::tree::RoundView;
+use crate::observe::journal::Journal;
+use crate::observe::journal::faults::Strike;
+use crate::observe::model::lock::{BlockNames, LockReading};
 
-/// Why `round` went as it did at `viewer`, or what it is waiting for.
+/// Why `round` has gone as it has at `viewer` so far, or what it is waiting for.
 pub fn explain_round(observed: &Observed, viewer: ReplicaId, round: Round) -> String {
-    let Some(view) = observed.tree(viewer).rounds.get(&round) else {
-        return explain_missing_block(observed, viewer, round);
-    };
-    if view.has_timed_out() && view.real_blocks().all(|block| block.notarized_at.is_none()) {
-        return explain_timeout(observed, round, view);
-    }
-    if let Some(sentence) = explain_unfounded_unlock(observed, viewer, view) {
-        return sentence;
-    }
-    match view.main_block(observed.tables()) {
-        Some(block) => {
-            let story = Story { observed, viewer, round, view, block };
-            (observed.protocol().definition().words.explain)(&story)
-        }
-        None => explain_missing_block(observed, viewer, round),
-    }
+    let journal = observed.journal();
+    let Some(page) = journal.page(round) else { return without_page(observed, viewer, round) };
+    let facts = RoundFacts::of(journal, page, viewer);
+    let letters = |block| observed.block_name(block);
+    RoundTeller::new(observed, journal, &facts, &letters).summary()
 }
 
-/// The sentence for a round in which a broken rule has unlocked a block that is not final by its
-/// own votes.
-fn explain_unfounded_unlock(
-    observed: &Observed,
-    viewer: ReplicaId,
-    view: &RoundView,
-) -> Option<String> {
-    // Only a sabotage breaks a rule.
-    observed.run().options.sabotage?;
-    let mut locks = view.real_blocks().filter_map(|block| observed.model().lock(view, block));
-    let lock = locks.find(|lock| lock.is_unfounded())?;
-    let name = |block| observed.block_name(block);
-    Some(format!(
-        "Round {}: a broken rule has unlocked {} at r{viewer}. {}",
-        lock.block.round,
-        name(lock.block),
-        lock.refusal(&name)
-    ))
-}
-
-/// The sentence for a round of which `viewer` knows no block.
-fn explain_missing_block(observed: &Observed, viewer: ReplicaId, round: Round) -> String {
-    let current = observed.tree(viewer).round;
-    if round > current {
+/// What the viewer's tree shows of a round for which the journal has no page.
+fn without_page(observed: &Observed, viewer: ReplicaId, round: Round) -> String {
+    let tree = observed.tree(viewer);
+    if round > tree.round {
         return format!("r{viewer} has not entered round {round} yet.");
     }
-    if round < current {
-        return format!("r{viewer} knows no block of round {round}.");
-    }
-    let Some(leader) = observed.proposer(round, 0) else {
-        return format!("Round {round}: r{viewer} waits for the beacon to draw the leader.");
-    };
-    let Some(trouble) = observed.model().troubles(leader).first().copied() else {
-        return format!("Round {round}: r{viewer} waits for the block of the leader, r{leader}.");
-    };
-    let timeouts = observed.protocol().definition().rules.timeouts;
-    let what_follows = if observed.tables().can_prove(Proves::Skipped) {
-        "the round times out"
-    } else {
-        "the next rank may propose"
+    let mut blocks = tree.rounds.get(&round).into_iter().flat_map(|view| &view.blocks);
+    let state = match blocks.find_map(|block| block.finalized) {
+        Some((path, _)) => {
+            format!("Round {round} is final at r{viewer} ({})", path_word(observed.tables(), path))
+        }
+        None if round == tree.round => format!("r{viewer} is in round {round}"),
+        None if round > tree.tip.round => format!("Round {round} is open at r{viewer}"),
+        None => format!("The chain of r{viewer} is past round {round}"),
     };
     format!(
-        "Round {round}: r{viewer} waits for a block. The leader r{leader} is {}; {what_follows} after {}.",
-        trouble.word(),
-        rounded(observed.model().delta() * timeouts.for_block)
+        "{state}. The cluster is in round {}, and the screen does not have the events of this one.",
+        observed.highest_round()
     )
 }
 
-/// The sentence for a round that the replicas voted to skip.
-fn explain_timeout(observed: &Observed, round: Round, view: &RoundView) -> String {
-    let leader = observed.proposer(round, 0);
-    let trouble = leader.and_then(|leader| observed.model().troubles_in(round, leader).next());
-    let cause = match (leader, trouble) {
-        (Some(leader), Some(trouble)) => format!("its leader r{leader} was {}", trouble.word()),
-        _ if view.real_blocks().next().is_some() => {
-            "its block was not notarized in time".to_owned()
+/// Puts the facts about one round into words.
+pub struct RoundTeller<'a> {
+    pub(super) journal: &'a Journal,
+    pub(super) facts: &'a RoundFacts,
+    pub(super) wording: Wording<'a>,
+    /// The delay bound that the viewer works with.
+    delta: Duration,
+}
+
+impl<'a> RoundTeller<'a> {
+    /// A teller of `facts`, which are from `journal`. `observed` is a state of the same run.
+    pub fn new(
+        observed: &'a Observed,
+        journal: &'a Journal,
+        facts: &'a RoundFacts,
+        letters: BlockNames<'a>,
+    ) -> Self {
+        let wording = Wording::new(observed, facts.round, letters);
+        let adapted = observed.tree(facts.viewer).adapted_delta;
+        Self { journal, facts, wording, delta: adapted.unwrap_or(observed.run().topology.delta) }
+    }
+
+    /// The outcome and its reason, in a sentence or two.
+    pub fn summary(&self) -> String {
+        let RoundFacts { round, viewer, ref outcome, ref block, ref skipping, .. } = *self.facts;
+        if let Some(lock) = self.facts.locks.iter().find(|lock| lock.is_unfounded()) {
+            return format!(
+                "Round {round}: a broken rule has unlocked {} at r{viewer}. {}",
+                self.wording.name(lock.block),
+                self.wording.refusal(lock)
+            );
         }
-        _ => "no block came in time".to_owned(),
-    };
-    format!(
-        "Round {round} timed out: {cause}, so {} replicas voted to skip it. {} has no second rank to step in.",
-        observed
-            .tables()
-            .threshold(Proves::Skipped, observed.params())
-            .unwrap_or(observed.model().quorum()),
-        observed.protocol()
-    )
+        let skipped = skipping.as_ref().filter(|skipping| skipping.is_certified);
+        let is_notarized = block.as_ref().is_some_and(|block| block.is_notarized);
+        let (text, told) = match (outcome, block) {
+            (Outcome::Finalized(it), Some(block)) if it.path == Path::Implicit => {
+                self.implicit(it, block)
+            }
+            (Outcome::Finalized(it), Some(block)) => self.direct(it, block),
+            (&Outcome::Passed { to, is_checkpoint, .. }, _) => {
+                return self.passed(to, is_checkpoint);
+            }
+            (Outcome::LeftOut { .. }, _) => self.without_block(skipped),
+            _ if skipped.is_some() && !is_notarized => self.without_block(skipped),
+            (_, Some(block)) => self.open(block),
+            (_, None) => (self.waiting(), None),
+        };
+        text + &self.untold_causes(told)
+    }
+
+    /// Quotes the faults on the network among the causes, but for those that the words for `told`
+    /// have quoted. What other faults did is plain from the sentence itself.
+    fn untold_causes(&self, told: Option<&Count>) -> String {
+        let is_quoted = |strike: &Strike| {
+            let mut absent = told.iter().flat_map(|count| &count.absent);
+            absent.any(|it| matches!(&it.fate, Fate::Dropped(Some(other)) if other == strike))
+        };
+        let is_on_network = |strike: &Strike| {
+            !matches!(strike.action, Action::Crash(_) | Action::Freeze(_) | Action::Misbehave(..))
+        };
+        let untold = self.facts.causes.iter().filter(|it| is_on_network(it) && !is_quoted(it));
+        causes_sentence(untold, self.wording.params)
+    }
+
+    /// The block with its proposer, as in `r1's block A`.
+    fn block_name(&self, block: &MainBlock) -> String {
+        format!("r{}'s block {}", block.proposer, self.wording.name(block.id))
+    }
+
+    pub(super) fn tense(&self) -> Tense {
+        if self.facts.outcome.moment().is_some() { Tense::Past } else { Tense::Present }
+    }
+
+    pub(super) fn absences<'b>(&self, absent: impl IntoIterator<Item = &'b Absent>) -> String {
+        absences(&self.wording, self.facts.viewer, absent, self.tense())
+    }
+
+    /// Each function like this one returns its text, and the count whose absences it has told.
+    fn direct(&self, it: &Finalization, block: &'a MainBlock) -> (String, Option<&'a Count>) {
+        let RoundFacts { round, viewer, ref shortfall, .. } = *self.facts;
+        let tables = self.wording.tables;
+        let went = if tables.has_two_paths() {
+            format!("went {}", path_word(tables, it.path))
+        } else {
+            "was finalized".to_owned()
+        };
+        let took = it.took.map_or(String::new(), |took| format!(" ({})", rounded(took)));
+        let lead = format!("Round {round} {went}{took}");
+        let name = self.block_name(block);
+        let trips = self.facts.trips(self.journal);
+        let in_trips =
+            trips.map_or(String::new(), |it| format!(" in {}", counted(it as usize, "trip")));
+
+        if block.id.rank > 0 {
+            let cannot_be_fast = tables.has_two_paths() && block.count(Proves::FAST).is_none();
+            let why = if cannot_be_fast { ", and only a leader's block can be fast" } else { "" };
+            let rank = block.id.rank;
+            return (
+                format!("{lead}: {}, so {name} had rank {rank}{why}.", self.leader_trouble()),
+                None,
+            );
+        }
+        let Some(own) = block.count(Proves::Finalized(it.path)) else {
+            let chain = if it.chain.is_empty() {
+                "a chain of notarized blocks".to_owned()
+            } else {
+                format!("the chain of {}", self.wording.rounds_of(&it.chain))
+            };
+            return (format!("{lead}: {chain} made {name} final{in_trips}."), None);
+        };
+        let peer = it.certificate.as_ref().and_then(|certificate| certificate.held.from);
+        let is_quickest = it.path == Path::Fast || !tables.can_prove(Proves::FAST);
+        match (shortfall, peer) {
+            (Some(count), _) if is_quickest => {
+                let whose = peer.map_or("a peer".to_owned(), |peer| format!("r{peer}"));
+                let but = if trips.is_some() { format!(", but{in_trips}") } else { String::new() };
+                let text = format!(
+                    "{lead}{but}: r{viewer} took {whose}'s certificate. It had {} itself: {}.",
+                    tally(tables, count),
+                    self.absences(&count.absent)
+                );
+                (text, Some(count))
+            }
+            (Some(count), _) => {
+                let text = format!(
+                    "{lead}: the fast path needs {} and had {} when the slow path finished; {}.",
+                    self.needed_votes(count),
+                    count.counted.len(),
+                    self.absences(&count.absent)
+                );
+                (text, Some(count))
+            }
+            (None, Some(peer)) => {
+                (format!("{lead}: r{peer}'s certificate made {name} final{in_trips}."), None)
+            }
+            (None, None) if !is_quickest => {
+                (format!("{lead}: the slow path finished first for {name}{in_trips}."), None)
+            }
+            (None, None) => {
+                let how_soon = match trips {
+                    Some(2) => ", so one round trip was enough".to_owned(),
+                    Some(_) => format!(",{in_trips}"),
+                    None => String::new(),
+                };
+                let votes = self.needed_votes(own);
+                (
+                    format!(
+                        "{lead}: {name} got the {votes} that it needs{how_soon}.{}",
+                        self.spared(own)
+                    ),
+                    None,
+                )
+            }
+        }
+    }
+
+    /// The threshold of `count` with the name of its votes, as in `6 fast votes`.
+    fn needed_votes(&self, count: &Count) -> String {
+        let block = count.block.unwrap_or(BlockId::GENESIS);
+        counted(count.needed, vote_noun(self.wording.tables, &count.row, block))
+    }
+
+    /// A sentence on the replicas that a full count did without, if any were not running or not
+    /// voting. It comes after a space.
+    fn spared(&self, count: &Count) -> String {
+        let spared: Vec<_> = count.absent.iter().filter(|it| it.fate.is_faulty_voter()).collect();
+        if spared.is_empty() {
+            return String::new();
+        }
+        let params = self.wording.params;
+        let is_by_p = self.wording.has_p
+            && count.row.proves == Proves::FAST
+            && count.needed == params.fast_quorum();
+        let verdict = if is_by_p {
+            format!("which p={} allows", params.p())
+        } else {
+            "and the others were enough".to_owned()
+        };
+        format!(" {}, {verdict}.", self.absences(spared))
+    }
+
+    /// What went wrong with the leader's block, as a clause.
+    fn leader_trouble(&self) -> String {
+        let RoundFacts { viewer, leader, ref lapse, ref leaders_blocks, .. } = *self.facts;
+        let Some(leader) = leader else { return "no leader was drawn".to_owned() };
+        match (lapse, &leaders_blocks[..]) {
+            (Some(lapse), _) => format!("the leader r{leader} {}", lapse_words(lapse)),
+            (None, &[block]) if self.facts.has_leaders_block => {
+                format!("the leader's block {} did not get through", self.wording.name(block))
+            }
+            (None, [_]) => format!("r{viewer} did not get the block of the leader, r{leader}"),
+            (None, blocks) => {
+                format!("the leader r{leader} signed {}", counted(blocks.len(), "block"))
+            }
+        }
+    }
+
+    fn implicit(&self, it: &Finalization, block: &'a MainBlock) -> (String, Option<&'a Count>) {
+        let RoundFacts { round, viewer, has_entered, ref needed_chain, .. } = *self.facts;
+        let name = self.wording.name(block.id);
+        let later = it.certificate.as_ref().and_then(|certificate| certificate.held.finalizes);
+        let ending = match later.filter(|&(later, _)| later > round) {
+            Some((later, _)) => format!("Round {later} built on {name} and so finalized it."),
+            None => format!("It finalized {name} as an ancestor."),
+        };
+        let (why, told) = match (needed_chain, block.awaited()) {
+            _ if !has_entered => (format!("r{viewer} never entered it"), None),
+            (Some(NeededChain { rounds, gap }), _) => {
+                let lack = match gap {
+                    Some(gap) => format!("the chain has none in round {gap}"),
+                    None => format!("r{viewer} acted on no certificate for those"),
+                };
+                let rounds = self.needed_rounds(rounds);
+                (format!("{name} needs notarized blocks in {rounds}, and {lack}"), None)
+            }
+            (None, Some(count)) if !count.is_enough() => (self.lack(count), Some(count)),
+            (None, _) => (format!("r{viewer} did not finalize {name} on its own votes"), None),
+        };
+        (format!("Round {round} was implicit: {why}. {ending}"), told)
+    }
+
+    /// Names each of `rounds` but that of genesis, as in `rounds 3, 4 and 5`.
+    fn needed_rounds(&self, rounds: &RangeInclusive<Round>) -> String {
+        let real = rounds.clone().filter(|&round| round > 0);
+        self.wording.rounds_of(&Vec::from_iter(real.map(BlockId::nil)))
+    }
+
+    /// Says that a count fell short and why, after any equivocation of the leader's.
+    fn lack(&self, count: &Count) -> String {
+        let RoundFacts { viewer, leader, ref leaders_blocks, .. } = *self.facts;
+        let rivals = match (leader, leaders_blocks.len()) {
+            (Some(leader), blocks @ 2..) => format!("r{leader} signed {blocks} blocks, and "),
+            _ => String::new(),
+        };
+        let name = count.block.map_or("a block".to_owned(), |block| self.wording.name(block));
+        let had = if self.tense() == Tense::Past { "had" } else { "has" };
+        format!(
+            "{rivals}r{viewer} {had} {} for {name}: {}",
+            tally(self.wording.tables, count),
+            self.absences(&count.absent)
+        )
+    }
+
+    /// The words for a round that the viewer has seen `skipped`, or that its chain leaves out.
+    fn without_block(&self, skipped: Option<&Skipping>) -> (String, Option<&'a Count>) {
+        let RoundFacts { round, viewer, ref lapse, ref block, ref shortfall, .. } = *self.facts;
+        let (lead, ending) = match skipped {
+            Some(Skipping { voters, is_by_timers, .. }) => {
+                let verb = if *is_by_timers { "timed out" } else { "was skipped" };
+                let voters = counted(voters.len(), "replica");
+                (format!("Round {round} {verb}"), format!(" {voters} voted to skip it."))
+            }
+            None => (format!("Round {round} is left out of r{viewer}'s chain"), String::new()),
+        };
+        // Votes that were cast where no event shows them would make the number too small.
+        let is_whole = skipped.is_some_and(|it| it.voters.len() >= it.count.needed);
+        let ending = if is_whole { ending } else { String::new() };
+        let awaited = block.as_ref().and_then(MainBlock::awaited).filter(|it| !it.is_enough());
+        let (why, told) = match (lapse, awaited.or(shortfall.as_ref()), block) {
+            (None, Some(count), _) if count.block.is_some() => (self.lack(count), Some(count)),
+            (None, None, Some(block)) if block.is_notarized => (
+                format!(
+                    "{} was notarized, but no final block builds on it",
+                    self.block_name(block)
+                ),
+                None,
+            ),
+            _ => (self.leader_trouble(), None),
+        };
+        (format!("{lead}: {why}.{ending}"), told)
+    }
+
+    pub(super) fn passed(&self, to: Round, is_checkpoint: bool) -> String {
+        let RoundFacts { round, viewer, .. } = *self.facts;
+        if is_checkpoint {
+            format!(
+                "r{viewer} resumed from a checkpoint at round {to}, and delivered no block of round {round}."
+            )
+        } else {
+            format!(
+                "The chain of r{viewer} got to round {to}, and the events do not show what it made of round {round}."
+            )
+        }
+    }
+
+    fn open(&self, block: &'a MainBlock) -> (String, Option<&'a Count>) {
+        let RoundFacts { round, viewer, ref locks, ref needed_chain, ref skipping, .. } =
+            *self.facts;
+        let tables = self.wording.tables;
+        let locked = |lock: &&LockReading| lock.claimed.is_none();
+        let mut awaited = None;
+        let progress = if !block.is_notarized {
+            awaited = block.count(Proves::Notarized);
+            let votes = awaited.map_or(String::new(), |count| {
+                let mut absent = count.absent.iter();
+                let collector = absent.find_map(|it| match it.fate {
+                    Fate::SentTo(collector) => Some(format!(", which go to r{collector}")),
+                    _ => None,
+                });
+                let needed = counted(count.needed, "vote");
+                format!(
+                    "{} of the {needed} to notarize it{}",
+                    count.counted.len(),
+                    collector.unwrap_or_default()
+                )
+            });
+            let skips = skipping.as_ref().map_or(String::new(), |it| {
+                format!(", and r{viewer} has {} to skip the round", skip_tally(it))
+            });
+            format!("has {votes}{skips}")
+        } else if let Some(lock) = locks.iter().filter(locked).find(|lock| lock.block == block.id) {
+            format!(
+                "is notarized but locked: with {}, a rival could have been finalized fast elsewhere",
+                self.votes_to_unlock(lock)
+            )
+        } else if let Some(rival) = locks.iter().find(locked) {
+            format!(
+                "is unlocked, so it may be extended. {} may not: it is locked, with {}",
+                self.wording.name(rival.block),
+                self.votes_to_unlock(rival)
+            )
+        } else if let Some(NeededChain { rounds, .. }) = needed_chain {
+            let rounds = self.needed_rounds(rounds);
+            format!("is notarized. Notarized blocks in {rounds} would make it final")
+        } else {
+            awaited = block.awaited();
+            match (
+                block.count(Proves::FAST).filter(|it| it.is_possible()),
+                block.count(Proves::SLOW),
+            ) {
+                (Some(fast), Some(slow)) => format!(
+                    "is notarized, and the paths race: {}, {}",
+                    tally(tables, fast),
+                    tally(tables, slow)
+                ),
+                _ => awaited.map_or("is notarized".to_owned(), |count| {
+                    format!("is notarized and has {}", tally(tables, count))
+                }),
+            }
+        };
+        // Votes that are merely still to come would crowd out those that are not coming.
+        let absent = awaited.iter().flat_map(|count| &count.absent);
+        let notable: Vec<_> =
+            absent.filter(|it| it.fate.is_by_fault() || it.fate.is_spent()).collect();
+        let why = if notable.is_empty() {
+            String::new()
+        } else {
+            format!("; {}", self.absences(notable))
+        };
+        let name = self.block_name(block);
+        (format!("Round {round} is open at r{viewer}: {name} {progress}{why}."), awaited)
+    }
+
+    /// How near a locked block is to being unlocked.
+    fn votes_to_unlock(&self, lock: &LockReading) -> String {
+        let has = lock.deciding_count().map_or(0, |count| count.voters.len());
+        let tables = self.wording.tables;
+        let noun = tables.support_vote().map_or("vote", |kind| tables.vote_name(kind, lock.block));
+        format!("{has} of the {} that would unlock it", counted(lock.bound + 1, noun))
+    }
+
+    /// The words for an open round of which the viewer has no block.
+    fn waiting(&self) -> String {
+        let RoundFacts { round, viewer, leader, has_entered, has_left, .. } = *self.facts;
+        if has_left {
+            return format!(
+                "Round {round} is open at r{viewer}, which is past it and knows no block of it."
+            );
+        }
+        if !has_entered {
+            return format!("r{viewer} has not entered round {round} yet.");
+        }
+        let Some(leader) = leader else {
+            return format!("Round {round}: r{viewer} waits for the beacon to draw the leader.");
+        };
+        let skips = self.facts.skipping.as_ref().filter(|it| it.voters.contains(viewer));
+        let what_follows = match skips {
+            Some(skipping) => format!("it has {} to skip the round", skip_tally(skipping)),
+            None => {
+                let wait = rounded(self.delta * self.journal.rules().timeouts.for_block);
+                if self.wording.tables.can_prove(Proves::Skipped) {
+                    format!("the round times out after {wait}")
+                } else {
+                    format!("the next rank may propose after {wait}")
+                }
+            }
+        };
+        match &self.facts.lapse {
+            Some(lapse @ (Lapse::Stopped(..) | Lapse::Silent(_))) => format!(
+                "Round {round}: r{viewer} waits for a block. The leader r{leader} {} at its turn; {what_follows}.",
+                lapse_words(lapse)
+            ),
+            _ if skips.is_some() => {
+                format!(
+                    "Round {round}: r{viewer} has no block of the leader, r{leader}; {what_follows}."
+                )
+            }
+            _ if leader == viewer => {
+                format!("Round {round}: r{viewer} leads, and has not proposed yet.")
+            }
+            _ => format!("Round {round}: r{viewer} waits for the block of the leader, r{leader}."),
+        }
+    }
+}
+
+/// The viewer's votes to skip the round, as in `2 of 5 votes`.
+fn skip_tally(skipping: &Skipping) -> String {
+    format!("{} of {}", skipping.count.counted.len(), counted(skipping.count.needed, "vote"))
+}
+
+/// The predicate for a leader that had not proposed.
+fn lapse_words(lapse: &Lapse) -> String {
+    match lapse {
+        Lapse::Stopped(state, _) => format!("was {}", stopped(*state)),
+        Lapse::Silent(_) => "was silent".to_owned(),
+        Lapse::Behind => "had not entered the round in time".to_owned(),
+        Lapse::Idle => "did not propose in time".to_owned(),
+        Lapse::Unknown => "was not seen to propose".to_owned(),
+    }
 }

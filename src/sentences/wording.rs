@@ -126,8 +126,19 @@ impl<'a> Wording<'a> {
         held: &HeldCertificate,
         row: &CertificateRow,
     ) -> String {
-        let votes = self.votes(row, block, held.signers_for(row));
-        match held.from {
+        self.acquisition_of(holder, block, row, (held.signers_for(row), held.from))
+    }
+
+    /// The same for the votes of `voters`, which came in a certificate `from` a peer or else singly.
+    pub fn acquisition_of(
+        &self,
+        holder: ReplicaId,
+        block: BlockId,
+        row: &CertificateRow,
+        (voters, from): (ReplicaSet, Option<ReplicaId>),
+    ) -> String {
+        let votes = self.votes(row, block, voters);
+        match from {
             Some(peer) => format!("r{holder} gets from r{peer} a certificate of {votes}"),
             None => format!("r{holder} counts {votes}"),
         }
@@ -145,21 +156,9 @@ impl<'a> Wording<'a> {
         format!("{acquisition}. It takes {} to notarize a block.", self.threshold(row))
     }
 
-    /// Tells how the certificate of `block` makes `outcome` final at `holder`. That is the block
-    /// itself or an ancestor.
-    pub fn finalization(
-        &self,
-        holder: ReplicaId,
-        block: BlockId,
-        held: &HeldCertificate,
-        outcome: BlockId,
-    ) -> String {
-        self.finality(holder, block, held, (outcome, true), &[])
-    }
-
-    /// The same for a `holder` that `delivers` the `outcome` or only holds the certificate. Where
-    /// later blocks finalize one, `chain` has those blocks, oldest first, or none if they are
-    /// unknown.
+    /// Tells how the certificate of `block` finalizes `outcome`, which is that block or an
+    /// ancestor. `holder` either `delivers` that or only holds the certificate. Where later blocks
+    /// finalize one, `chain` has those blocks, oldest first, or none if they are unknown.
     pub fn finality(
         &self,
         holder: ReplicaId,

@@ -167,8 +167,7 @@ impl Sketch {
         }
         self.forks_in = self.forks_in.or(settled.fork_so_far());
         self.listeners.insert(viewer);
-        self.sentences
-            .push(format!("At r{viewer}: {}", sentences::explain_round(observed, viewer, round)));
+        self.sentences.push(settled.explanation.summary.clone());
         self.lacks_messages |=
             observed.model().flights().is_empty() && observed.metrics().traffic().messages > 0;
     }

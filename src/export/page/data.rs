@@ -140,7 +140,7 @@ impl PageData {
     /// index.
     pub fn add_story(&mut self, settled: &SettledRound<'_>, still: usize) -> usize {
         let story = self.stories.len();
-        let explanation = settled.explain();
+        let explanation = &settled.explanation;
         let steps: Vec<_> = explanation
             .steps
             .iter()

@@ -75,7 +75,7 @@ pub struct Definition {
     /// Its own rules that can be broken on purpose. Those that all protocols share are added to
     /// these.
     pub flaws: Vec<Flaw>,
-    /// How the dashboard explains its rounds.
+    /// The phrases and labels that are particular to it.
     pub words: Words,
     /// How many times longer than usual the search for violations stays hostile. A protocol that
     /// takes more rounds to finalize needs longer to fork. It is a setting of the search, and does

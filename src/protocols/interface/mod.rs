@@ -29,5 +29,5 @@ pub mod words {
     pub use crate::observe::model::lock::{BlockNames, LockCount, LockReading, LockWords};
     pub use crate::sentences::glossary::{Term, protocol_term, quorum_term, term};
     pub use crate::sentences::rulebook::Rulebook;
-    pub use crate::sentences::words::{Story, Words};
+    pub use crate::sentences::words::Words;
 }

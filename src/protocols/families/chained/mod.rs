@@ -82,7 +82,6 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         latency: |timing, leader| Limit::of_only_path(V::latency(timing, leader)),
         flaws: vec![no_lock],
         words: Words {
-            explain: words::explain::<V>,
             primer: primer::primer::<V>,
             lock: None,
             objection: words::objection::<V>,
