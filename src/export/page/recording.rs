@@ -219,13 +219,15 @@ impl<'a> PageBuilder<'a> {
         let viewer = self.ui.is_replica_chosen.then_some(self.ui.replica);
         let asked = RoundsToTell { rounds, viewer, until: self.options.until };
         for_each_round(self.player.recording(), asked, |settled| {
-            let ui = Ui { round: Some(settled.round), ..self.ui.clone() };
+            // The still is from the account's side, so that the two tell of the same thing.
+            let mut ui = Ui { round: Some(settled.round), ..self.ui.clone() };
+            ui.select(settled.viewer);
             let subject = Subject {
                 observed: settled.observed,
                 companion: None,
                 ui: &ui,
                 has_every_replica,
-                has_sentence: true,
+                has_sentence: !settled.is_settled_later(),
             };
             let still = self.data.add_still(&subject);
             self.data.add_story(&settled, still);
