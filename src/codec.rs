@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 pub enum DecodeError {
     #[error("malformed data: {0}")]
     Malformed(#[from] postcard::Error),
-    #[error("{0} bytes follow the end of the data")]
+    #[error("{0} {noun} the end of the data", noun = if *.0 == 1 { "byte follows" } else { "bytes follow" })]
     Trailing(usize),
 }
 

@@ -16,7 +16,7 @@ use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
-use crate::sentences::phrases::list;
+use crate::sentences::phrases::{counted, list};
 use crate::topology::{Holds, Limit, Topology};
 
 /// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the
@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         [own_latency_by_leader(&topology), Vec::new(), Vec::new()]
     };
     let sections = [
-        overview(&topology, protocol),
+        overview(&topology),
         by_leader,
         by_choice,
         others,
@@ -69,9 +69,10 @@ fn format_ms(duration: Duration) -> String {
 /// The thresholds of `protocol`, each with its label.
 fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
     let tables = protocol.tables();
-    if !protocol.definition().sizes.has_p() {
-        let line =
-            |row: &CertificateRow| format!("  {:<33}{} votes", row.name, (row.threshold)(params));
+    if !protocol.definition().uses_p() {
+        let line = |row: &CertificateRow| {
+            format!("  {:<33}{}", row.name, counted((row.threshold)(params), "vote"))
+        };
         return tables.certificates.iter().map(line).collect();
     }
     let quorum = tables.quorum(params);
@@ -81,20 +82,20 @@ fn thresholds(protocol: Protocol, params: Params) -> Vec<String> {
         (
             if is_shared { "notarization, slow finalization" } else { "notarization" },
             Some(quorum),
-            "votes",
+            "vote",
         ),
-        ("slow finalization", if is_shared { None } else { slow }, "votes"),
-        ("fast finalization", tables.threshold(Proves::FAST, params), "votes"),
-        ("unlock", tables.unlocking.map(|lock| (lock.threshold)(params)), "fast votes"),
+        ("slow finalization", if is_shared { None } else { slow }, "vote"),
+        ("fast finalization", tables.threshold(Proves::FAST, params), "vote"),
+        ("unlock", tables.unlocking.map(|lock| (lock.threshold)(params)), "fast vote"),
     ];
     let line = |(label, count, unit): (&str, Option<usize>, &str)| {
-        Some(format!("  {label:<33}{} {unit}", count?))
+        Some(format!("  {label:<33}{}", counted(count?, unit)))
     };
     rows.into_iter().filter_map(line).collect()
 }
 
-/// The settings of `topology`, with the thresholds of the protocol that the tables are `about`.
-fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
+/// The settings of `topology`, with the thresholds of its protocol.
+fn overview(topology: &Topology) -> Vec<String> {
     let params = topology.params;
     let network = &topology.network;
     let uplink = format_bandwidth(network.bandwidth);
@@ -105,7 +106,7 @@ fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
         topology.protocol,
         topology.sizes_text()
     )];
-    lines.extend(thresholds(about, params));
+    lines.extend(thresholds(topology.protocol, params));
     lines.extend([
         format!("  delta                            {}", topology.delta_text()),
         format!(
@@ -123,8 +124,8 @@ fn overview(topology: &Topology, about: Protocol) -> Vec<String> {
             format_ms(network.jitter)
         ),
         format!(
-            "  store                            keeps {} blocks or {}",
-            topology.retention.blocks,
+            "  store                            keeps {} or {}",
+            counted(topology.retention.blocks as usize, "block"),
             format_size(topology.retention.bytes)
         ),
     ]);

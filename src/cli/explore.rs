@@ -14,6 +14,7 @@ use crate::observe::Outcome;
 use crate::observe::monitor::violation::Violation;
 use crate::protocols::Sabotage;
 use crate::recording::Recorder;
+use crate::sentences::phrases::counted;
 use crate::topology::Topology;
 
 #[derive(clap::Args)]
@@ -84,7 +85,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         Search { topology: &topology, sabotage: arguments.sabotage, seeds }.run(|| bar.inc(1));
     bar.finish_and_clear();
     let (coverage, failure) = searched?;
-    print_verdict(describe_coverage(&coverage))?;
+    print_verdict(describe_coverage(&coverage, topology.protocol))?;
     let Some((case, finding)) = failure else {
         print_verdict(conclusion(&coverage, arguments.sabotage))?;
         return Ok(Outcome::Passed);
@@ -157,10 +158,15 @@ fn conclusion(coverage: &Coverage, sabotage: Option<Sabotage>) -> String {
 }
 
 /// A table of how many runs reached each of the protocol's rare branches.
-fn describe_coverage(Coverage { runs, rounds, reached, .. }: &Coverage) -> String {
-    let branches = [
+fn describe_coverage(
+    Coverage { runs, rounds, reached, .. }: &Coverage,
+    protocol: Protocol,
+) -> String {
+    let of_unlocking = [
         ("unlocked by condition 2", reached.condition_two),
         ("notarized but locked", reached.notarized_but_locked),
+    ];
+    let of_all = [
         ("implicit finalization", reached.implicit),
         ("checkpoint", reached.checkpoints),
         ("evidence of equivocation", reached.evidence),
@@ -168,9 +174,12 @@ fn describe_coverage(Coverage { runs, rounds, reached, .. }: &Coverage) -> Strin
     let row = |(name, count): (&str, u64)| {
         format!("\n  {name:<25}{count:>8} {:>6.1}%", 100.0 * count as f64 / *runs as f64)
     };
+    let own = of_unlocking.into_iter().filter(|_| protocol.tables().needs_unlocking());
     format!(
-        "{runs} runs finalized {rounds} rounds. Runs in which an honest replica reached:{}",
-        branches.map(row).concat()
+        "{} finalized {}. Runs in which an honest replica reached:{}",
+        counted(*runs as usize, "run"),
+        counted(*rounds as usize, "round"),
+        own.chain(of_all).map(row).collect::<String>()
     )
 }
 

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use super::output::{for_shell, print, print_built_in, print_verdict};
 use super::{Failure, complain, files, list};
 use crate::export::page;
-use crate::input::units::rounded;
+use crate::facts::finding::Mark;
 use crate::lesson::{
     BUILT_IN, BrokenClaim, Grade, Lesson, MAX_WAIT_DELTAS, all_built_in, numbered,
 };
 use crate::observe::Outcome;
 use crate::os::Stop;
+use crate::sentences::feedback;
 use crate::sentences::phrases::counted;
 use crate::tui;
 
@@ -143,30 +144,21 @@ fn print_claims(claims: &[BrokenClaim], complaint: &str) -> Result<(), Failure> 
 
 /// Marks `answer` to the exercise at `index`, and prints how it fares.
 fn mark(lesson: &Lesson, index: usize, answer: &[String]) -> Result<Outcome, Failure> {
-    let (outcome, verdict) = match lesson.grade(index, answer)? {
+    let (outcome, mark) = match lesson.grade(index, answer)? {
         Grade::Refused(why) => return Err(Failure::BadInput(why)),
-        Grade::Met(at) => (Outcome::Passed, format!("is met at {}", rounded(at))),
+        Grade::Met(at) => (Outcome::Passed, Mark::Met(at)),
         Grade::Missed { deadline, never_held } => {
             print_claims(&never_held, "never held")?;
-            let remark = match (answer.is_empty(), never_held.is_empty()) {
-                (true, _) => "; no --answer was given",
-                (false, true) => "; its claims never held at the same moment",
-                (false, false) => "",
-            };
-            (
-                Outcome::Failed,
-                format!(
-                    "is not met within {MAX_WAIT_DELTAS} delta, by {}{remark}",
-                    rounded(deadline)
-                ),
-            )
+            let (was_answered, has_each_held) = (!answer.is_empty(), never_held.is_empty());
+            let deltas = MAX_WAIT_DELTAS;
+            (Outcome::Failed, Mark::Missed { deltas, deadline, was_answered, has_each_held })
         }
         Grade::Unreachable(broken) => {
             print_claims(&broken, "did not happen")?;
-            (Outcome::Failed, "cannot be tried, since the lesson does not get that far".to_owned())
+            (Outcome::Failed, Mark::Unreachable)
         }
     };
-    print_verdict(format!("{}: the goal of step {} {verdict}", lesson.title, index + 1))?;
+    print_verdict(feedback::mark(&lesson.title, index + 1, mark))?;
     Ok(outcome)
 }
 

@@ -67,6 +67,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                 is_whole = false;
                 let cause = match arguments.replica {
                     Some(_) => "this replica never had the whole of".to_owned(),
+                    None if params.f() == 0 => "no replica has".to_owned(),
                     None => format!("fewer than {} replicas have and agree on", params.f() + 1),
                 };
                 complain(

@@ -20,6 +20,7 @@ use crate::input::units;
 use crate::input::units::rounded;
 use crate::ledger::{MAX_BODY_BYTES, Refusal};
 use crate::observe::Outcome;
+use crate::sentences::phrases::counted;
 
 /// How many transactions are read ahead of their submission.
 const BODIES_BUFFERED: usize = 256;
@@ -139,7 +140,9 @@ pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
             print_verdict(if arguments.json { object.to_string() } else { line })
         },
     )?;
-    let message = format!("{failed} of {count} transactions are not known to be finalized{cause}");
+    let verb = if failed == 1 { "is" } else { "are" };
+    let all = counted(count as usize, "transaction");
+    let message = format!("{failed} of {all} {verb} not known to be finalized{cause}");
     match failed {
         0 => Ok(Outcome::Passed),
         _ if is_bad_input => Err(Failure::BadInput(message)),

@@ -5,9 +5,11 @@
 
 pub(crate) mod absence;
 mod blame;
+pub(crate) mod finding;
 pub(crate) mod fork;
 pub(crate) mod lapse;
 pub(crate) mod passage;
 pub(crate) mod round;
 pub(crate) mod trips;
+pub(crate) mod verification;
 pub(crate) mod vote;

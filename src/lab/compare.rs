@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::consensus::Protocol;
 use crate::input::units::format_size;
 use crate::observe::{Observed, Outcome};
-use crate::sentences;
+use crate::sentences::figures::fast_share;
+use crate::sentences::{self, comparison};
 
 /// The table's columns, each with its usual width. The first is aligned left.
 const COLUMNS: [(&str, usize); 13] = [
@@ -87,44 +88,15 @@ impl Comparison {
 
     /// The comparison for people: a title, a row for each run, and the runs' remarks.
     pub fn table(&self) -> String {
-        let Some(first) = self.runs.first() else { return "no run finished".to_owned() };
-        let mut title = sentences::title_parts(first);
-        // The second part names the protocol and the sizes, and only the sizes can be common to all
-        // runs.
-        let has_one_f = self.runs.iter().all(|run| run.params().f() == first.params().f());
-        title[1] = if has_one_f {
-            first.run().topology.sizes_text()
-        } else {
-            format!("n={}", first.params().n())
+        let Some(title) = comparison::title(&self.runs) else {
+            return "no run finished".to_owned();
         };
         let headings = COLUMNS.map(|(heading, _)| heading.to_owned());
         let rows: Vec<_> =
             [headings].into_iter().chain(self.runs.iter().map(|run| self.row(run))).collect();
-        let remarks = self.runs.iter().flat_map(|run| {
-            sentences::remarks(run)
-                .into_iter()
-                .map(|remark| format!("{}: {}", run.protocol(), remark.trim()))
-        });
-        let mut lines = vec![title.join(", ")];
+        let mut lines = vec![title];
         lines.extend(aligned(&rows));
-        lines.push(format!(
-            "Latency is the mean at the proposer, and gain the share of {}'s that is saved.\nThe gap is the longest wait for a block, and f the faults that the protocol tolerates.\nEverywhere is the mean latency over all honest replicas. A transaction also waits for the next block.",
-            Protocol::BASELINE
-        ));
-        if self.runs.iter().any(|run| run.figures().has_stopped) {
-            lines.push(
-                "A run that stops cannot be compared with the others. Its open waits count as far as they had come (≥)."
-                    .to_owned(),
-            );
-        }
-        if self.baseline().is_some_and(|baseline| baseline.figures().has_stopped) {
-            lines.push(format!("{} stops, so no gain is given.", Protocol::BASELINE));
-        }
-        lines.extend(remarks);
-        lines.extend(
-            self.ended_by
-                .map(|signal| format!("Cut short by {signal}: the other protocols are missing.")),
-        );
+        lines.extend(comparison::notes(&self.runs, self.ended_by));
         lines.join("\n")
     }
 
@@ -136,14 +108,14 @@ impl Comparison {
         let latency = figures.latency();
         let written = |wait| figures.written(wait);
         // Adding zero turns a negative zero, which would print as `-0%`, into a positive one.
-        let percent =
-            |share: f64| format!("{}{:.0}%", figures.sign(), (100.0 * share).round() + 0.0);
+        let gain = self.gain(run).map(|gain| format!("{:.0}%", (100.0 * gain).round() + 0.0));
+        let share = figures.fast_share().filter(|_| run.tables().has_two_paths());
         [
             Some(run.protocol().to_string()),
             latency.mean().map(written),
             latency.quantile(0.99).map(written),
-            self.gain(run).map(percent).or(figures.has_stopped.then(|| "stops".to_owned())),
-            if run.protocol().has_fast_path() { figures.fast_share().map(percent) } else { None },
+            gain.or(figures.has_stopped.then(|| "stops".to_owned())),
+            share.map(|share| fast_share(figures, share)),
             figures.block_interval().map(written),
             Some(written(run.model().longest_gap())),
             metrics.throughput(run.model()).map(|rate| format!("{}/s", format_size(rate as u64))),

@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use crate::consensus::{Condition, Params, Path, Round, VoteKind};
+use super::round_claim::RoundClaim;
+use crate::consensus::{Params, Round};
 use crate::crypto::ReplicaId;
+use crate::facts::finding::Finding;
 use crate::input::text::{excerpt, printable};
 use crate::input::units;
 use crate::observe::Observed;
 use crate::observe::log::Topic;
-use crate::observe::model::tree::{BlockView, RoundView};
-use crate::sentences;
+use crate::sentences::{feedback, log};
 use crate::topology::Expectation;
 
 /// How many rounds a replica may trail the cluster without counting as behind.
@@ -44,63 +45,13 @@ enum Fact {
     Evidence(String),
     /// A figure of the run's report meets this expectation.
     Report(Expectation),
-    InRound(ReplicaId, Round, RoundFact),
-}
-
-/// What a claim states about one round, as one replica sees it. Counts must match exactly.
-#[derive(Clone, Copy, Debug)]
-enum RoundFact {
-    Entered,
-    /// A block is finalized, by this path if one is given.
-    Finalized(Option<Path>),
-    /// A block is notarized and not unlocked.
-    Locked,
-    UnlockedBy(Condition),
-    ConditionHolds(Condition, bool),
-    Blocks(usize),
-    Notarized(usize),
-    Unlocked(usize),
-    /// This many replicas are known to have cast a fast vote, for whichever block.
-    FastVotes(usize),
-    /// The round's main block has this rank.
-    Rank(u16),
-    Latency(Duration),
+    InRound(ReplicaId, Round, RoundClaim),
 }
 
 /// Parses the name of a replica, such as `r2` or `2`.
 pub fn replica(word: &str, params: Params) -> Result<ReplicaId, String> {
     let id = word.trim_start_matches('r').parse().ok().filter(|&id| params.replicas().contains(id));
     id.ok_or_else(|| format!("`{}` is not a replica from r0 to r{}", excerpt(word), params.n() - 1))
-}
-
-/// Parses the words that follow `r0 round 3` in a claim.
-fn round_fact(words: &[&str]) -> Option<RoundFact> {
-    let condition = |number: &str| match number {
-        "1" => Some(Condition::One),
-        "2" => Some(Condition::Two),
-        _ => None,
-    };
-    Some(match *words {
-        ["entered"] => RoundFact::Entered,
-        ["finalized"] => RoundFact::Finalized(None),
-        ["locked"] => RoundFact::Locked,
-        [path] => RoundFact::Finalized(Some(
-            Path::ALL.into_iter().find(|known| known.to_string() == path)?,
-        )),
-        ["unlocked", "by", "condition", number] => RoundFact::UnlockedBy(condition(number)?),
-        ["condition", number, verdict @ ("holds" | "fails")] => {
-            RoundFact::ConditionHolds(condition(number)?, verdict == "holds")
-        }
-        ["blocks", count] => RoundFact::Blocks(count.parse().ok()?),
-        ["notarized", count] => RoundFact::Notarized(count.parse().ok()?),
-        ["unlocked", count] => RoundFact::Unlocked(count.parse().ok()?),
-        ["fast", "votes", count] | ["supporters", count] => {
-            RoundFact::FastVotes(count.parse().ok()?)
-        }
-        ["rank", rank] => RoundFact::Rank(rank.parse().ok()?),
-        ["latency", ..] => RoundFact::Latency(units::duration(&words[1..].join(" ")).ok()?),
-        _ => return None,
-    })
 }
 
 impl Claim {
@@ -133,7 +84,7 @@ impl Claim {
             [who, "behind"] => Fact::Behind(replica(who, params)?),
             [who, "round", round, ..] => {
                 let (round, fact) =
-                    round.parse().ok().zip(round_fact(&words[3..])).ok_or_else(unknown)?;
+                    round.parse().ok().zip(RoundClaim::parse(&words[3..])).ok_or_else(unknown)?;
                 Fact::InRound(replica(who, params)?, round, fact)
             }
             _ if text.contains(['<', '>', '=']) => {
@@ -152,23 +103,22 @@ impl Claim {
     /// Describes what is the case instead, for the author of a claim that does not hold.
     pub fn actual(&self, observed: &Observed, companion: Option<&Observed>) -> String {
         let observed = self.subject(observed, companion);
-        match &self.fact {
-            Fact::Report(expectation) => {
-                format!("It is {}.", expectation.actual(&observed.report()))
+        let finding = match self.fact {
+            Fact::Stalled => Finding::NoStall,
+            Fact::Safe(_) => Finding::Safety,
+            Fact::WithinF => Finding::BeyondF,
+            Fact::Time(_) => Finding::Progress,
+            Fact::CaughtUp(replica) | Fact::Behind(replica) => Finding::Lag(replica),
+            Fact::Evidence(_) => Finding::Evidence,
+            Fact::Report(ref expectation) => {
+                Finding::Figure(expectation.actual(&observed.report()))
             }
-            Fact::WithinF => format!("More than f={} replicas were faulty.", observed.params().f()),
-            Fact::InRound(_, _, fact) if fact.is_foreign_to(observed) => {
-                format!("{} does not lock and unlock blocks.", observed.protocol())
+            Fact::InRound(replica, round, claim) => {
+                let view = observed.tree(replica).rounds.get(&round);
+                Finding::InRound(replica, round, claim.detail(observed, view))
             }
-            Fact::InRound(replica, round, _) => {
-                sentences::explain_round(observed, *replica, *round)
-            }
-            _ => format!(
-                "By {}, {} rounds are finalized.",
-                units::rounded(observed.now()),
-                observed.finalized_height()
-            ),
-        }
+        };
+        feedback::finding(observed, &finding)
     }
 
     /// Whether the claim is about a round that its replica finalized long ago, so that little can
@@ -192,12 +142,13 @@ impl Claim {
                 observed.tree(*replica).tip.round >= observed.finalized_height()
             }
             Fact::Behind(replica) => {
-                observed.tree(*replica).tip.round + USUAL_LAG < observed.finalized_height()
+                observed.tree(*replica).tip.round.saturating_add(USUAL_LAG)
+                    < observed.finalized_height()
             }
             Fact::Evidence(words) => observed
                 .log()
                 .of(Topic::Evidence)
-                .any(|line| sentences::log::text(observed, line).contains(words)),
+                .any(|line| log::text(observed, line).contains(words)),
             Fact::Report(expectation) => {
                 let (_, is_met) = expectation.judge(&observed.report());
                 is_met
@@ -208,54 +159,4 @@ impl Claim {
             }
         }
     }
-}
-
-impl RoundFact {
-    /// Whether it is about a block's lock, in a protocol that has none. It is then false, whatever
-    /// it says.
-    fn is_foreign_to(self, observed: &Observed) -> bool {
-        let is_about_locks = matches!(
-            self,
-            Self::Locked | Self::UnlockedBy(_) | Self::ConditionHolds(..) | Self::Unlocked(_)
-        );
-        is_about_locks && !observed.tables().needs_unlocking()
-    }
-
-    fn holds(self, observed: &Observed, view: &RoundView) -> bool {
-        let count = |test: &dyn Fn(&BlockView) -> bool| {
-            view.real_blocks().filter(|block| test(block)).count()
-        };
-        match self {
-            _ if self.is_foreign_to(observed) => false,
-            Self::Entered => view.entered_at.is_some(),
-            Self::Finalized(path) => {
-                count(&|b| b.finalized.is_some_and(|(by, _)| path.is_none_or(|path| path == by)))
-                    > 0
-            }
-            Self::Locked => {
-                count(&|block| block.notarized_at.is_some() && block.unlocked.is_none()) > 0
-            }
-            Self::UnlockedBy(condition) => {
-                count(&|block| block.unlocked.is_some_and(|(by, _)| by == condition)) > 0
-            }
-            Self::ConditionHolds(condition, holds) => is_met(observed, view, condition) == holds,
-            Self::Blocks(blocks) => count(&|_| true) == blocks,
-            Self::Notarized(blocks) => count(&|block| block.notarized_at.is_some()) == blocks,
-            Self::Unlocked(blocks) => count(&|block| block.unlocked.is_some()) == blocks,
-            Self::FastVotes(replicas) => {
-                view.voters_for_any(VoteKind::Fast, |_| true).len() == replicas
-            }
-            Self::Rank(rank) => {
-                view.main_block(observed.tables()).is_some_and(|block| block.id.rank == rank)
-            }
-            Self::Latency(latency) => count(&|block| block.latency == Some(latency)) > 0,
-        }
-    }
-}
-
-/// Whether the support in `view` meets an unlock condition for some block.
-fn is_met(observed: &Observed, view: &RoundView, condition: Condition) -> bool {
-    let mut locks =
-        view.real_blocks().filter_map(|block| observed.model().lock_by_heard_votes(view, block.id));
-    locks.any(|lock| lock.weakest(condition).is_some_and(|count| lock.passes(count)))
 }

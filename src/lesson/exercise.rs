@@ -3,7 +3,7 @@
 use super::claim::Claim;
 use crate::fault::Fault;
 use crate::observe::Observed;
-use crate::sentences::phrases::{counted, joined};
+use crate::sentences::feedback;
 
 /// What a step asks the learner to bring about.
 #[derive(Clone, Debug)]
@@ -40,34 +40,18 @@ impl Allowance {
         if let Some(verbs) = &self.verbs
             && let Some(fault) = faults.iter().find(|fault| !verbs.contains(&fault.verb().as_str()))
         {
-            return Err(format!(
-                "this exercise allows {}, not `{}`",
-                self.verbs_in_words(),
-                fault.verb()
-            ));
+            return Err(feedback::verb_refused(verbs, &fault.verb()));
         }
         let used = self.used + faults.len();
         if let Some(budget) = self.budget.filter(|&budget| used > budget) {
-            return Err(format!("this exercise allows {}, not {used}", counted(budget, "fault")));
+            return Err(feedback::over_budget(budget, used));
         }
         self.used = used;
         Ok(())
     }
 
-    fn verbs_in_words(&self) -> String {
-        match self.verbs.as_deref() {
-            None => "any fault".to_owned(),
-            Some([]) => "no fault".to_owned(),
-            Some(verbs) => joined(verbs.iter().map(|&verb| verb.to_owned()).collect(), "or"),
-        }
-    }
-
-    /// How much is used and what is allowed, as in `Used 0 of 1 fault: crash or drop`.
+    /// How much is used and what is allowed.
     pub fn in_words(&self) -> String {
-        let used = match self.budget {
-            Some(budget) => format!("{} of {}", self.used, counted(budget, "fault")),
-            None => counted(self.used, "fault"),
-        };
-        format!("Used {used}; allowed: {}", self.verbs_in_words())
+        feedback::allowance(self.used, self.budget, self.verbs.as_deref())
     }
 }

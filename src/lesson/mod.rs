@@ -7,6 +7,7 @@ mod exercise;
 mod film;
 mod grade;
 mod read;
+mod round_claim;
 mod script;
 mod scripted_adversary;
 #[cfg(test)]
@@ -28,6 +29,7 @@ use crate::fault::Fault;
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::observe::Observed;
 use crate::protocols::Sabotage;
+use crate::sentences::feedback;
 use crate::topology::Topology;
 use crate::view::View;
 use script::Script;
@@ -116,8 +118,8 @@ pub struct Question {
 impl Question {
     /// Says whether `letter` is the right choice, and which that is.
     pub fn judge(&self, letter: char) -> String {
-        let opening = if letter == self.answer { "Right" } else { "It turned out otherwise" };
-        format!("{opening}: {}.", self.choices[self.answer as usize - 'a' as usize])
+        let choice = &self.choices[self.answer as usize - 'a' as usize];
+        feedback::prediction(letter == self.answer, choice)
     }
 }
 

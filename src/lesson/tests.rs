@@ -214,3 +214,51 @@ fn claims_about_a_blocks_lock_are_false_in_a_protocol_that_has_none() {
         assert_eq!(facts.into_iter().filter(holds).collect::<Vec<_>>(), expected, "{protocol}");
     }
 }
+
+#[test]
+fn a_false_claim_is_answered_with_what_it_was_about() {
+    let actual = |protocol: &str, faults: &[&str], claim: &str| {
+        let yaml = format!("replicas: 6\nprotocol: {protocol}");
+        let observed = crate::testkit::simulate(&yaml, faults, 2.0);
+        let claim = Claim::parse(claim, observed.params(), false).unwrap();
+        assert!(!claim.holds(&observed, None), "{}", claim.text);
+        (claim.actual(&observed, None), observed)
+    };
+    for (protocol, claim, start) in [
+        ("banyan", "r0 round 3 blocks 2", "In round 3, r0 knows 1 block. "),
+        ("banyan", "r0 round 3 locked", "In round 3, r0 has 1 unlocked block and 0 locked. "),
+        ("banyan", "r3 round 3 latency 1ms", "In round 3, r3 timed its block at 100 ms. "),
+        ("votor", "r0 round 3 fast votes 1", "In round 3, r0 has notar votes from 6 replicas. "),
+        ("icc", "r0 round 3 fast", "ICC has only one path"),
+        ("minimmit", "r0 round 3 slow", "Minimmit has only one path"),
+        ("simplex", "r0 round 3 rank 1", "In Simplex only the leader proposes"),
+        ("simplex", "r0 round 3 fast votes 6", "Simplex has no fast votes. "),
+        ("icc", "r0 round 3 locked", "In ICC a notarized block needs no unlocking. Round 3"),
+        (
+            "hotstuff",
+            "r0 round 3 locked",
+            "In HotStuff a notarized block needs no unlocking. Its lock",
+        ),
+    ] {
+        let (actual, _) = actual(protocol, &[], claim);
+        assert!(actual.starts_with(start), "{actual}");
+    }
+    // Here rounds are skipped, so the height is not a number of finalized rounds.
+    let (text, observed) = actual("simplex", &["crash 2"], "r2 caught up");
+    let height = observed.finalized_height();
+    assert!(observed.model().progress().finalized_blocks < height);
+    assert!(text.ends_with(&format!("up to round {height}, and r2 has finalized nothing.")));
+    let (text, _) = actual("votor", &["equivocate 1"], "evidence fast votes");
+    assert!(text.contains("The last is that r") && text.contains("caught r1 signing"), "{text}");
+}
+
+#[test]
+fn direct_is_the_claim_for_any_path_but_the_implicit_one() {
+    for protocol in crate::testkit::shipped_protocols() {
+        let yaml = format!("replicas: 6\nprotocol: {}", protocol.word());
+        let observed = crate::testkit::simulate(&yaml, &[], 1.0);
+        let holds =
+            |claim| Claim::parse(claim, observed.params(), false).unwrap().holds(&observed, None);
+        assert!(holds("r0 round 2 direct") && !holds("r0 round 2 implicit"), "{protocol}");
+    }
+}

@@ -48,13 +48,15 @@ pub struct LetteredBlock {
     pub letter: Option<Letter>,
 }
 
-/// What the true rule makes of the votes on which a replica unlocked a block.
+/// How the votes on which a replica unlocked a block stand to the stated conditions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum UnlockGround {
     Met(Condition),
-    /// They meet no condition, so a broken rule unlocked the block.
-    Unmet,
-    /// A rule is broken, and the events do not show those votes.
+    /// They meet neither, and the protocol has a rule of its own that they do meet.
+    OwnRule,
+    /// They meet neither, and a sabotage let them pass.
+    BrokenRule,
+    /// The events do not show those votes.
     Unknown,
 }
 
@@ -240,17 +242,18 @@ impl Log {
     }
 }
 
-/// What there is to the word of `replica` that condition 2 has just unlocked `block`. Only a
-/// sabotage can make that untrue.
+/// What there is to the word of `replica` that condition 2 has just unlocked `block`. A sabotage or
+/// a variant's rule can say so of votes that do not meet it.
 fn ground_of_second_condition(model: &Model, replica: ReplicaId, block: BlockId) -> UnlockGround {
-    if model.run().options.sabotage.is_none() {
-        return UnlockGround::Met(Condition::Two);
-    }
     let view = model.tree(replica).rounds.get(&block.round);
-    match view.and_then(|view| model.lock(view, view.block(block)?)) {
-        Some(lock) if lock.source != LockSource::Heard => {
-            lock.by_true_rule.map_or(UnlockGround::Unmet, UnlockGround::Met)
-        }
-        _ => UnlockGround::Unknown,
+    let Some(lock) = view.and_then(|view| model.lock(view, view.block(block)?)) else {
+        return UnlockGround::Unknown;
+    };
+    match lock.condition_met() {
+        _ if lock.meets(Condition::Two) => UnlockGround::Met(Condition::Two),
+        _ if lock.source == LockSource::Heard => UnlockGround::Unknown,
+        Some(condition) => UnlockGround::Met(condition),
+        None if lock.is_unlocked_by_definition => UnlockGround::OwnRule,
+        None => UnlockGround::BrokenRule,
     }
 }

@@ -287,3 +287,43 @@ fn the_library_refuses_more_liars_than_a_protocol_tolerates() {
     };
     assert_eq!(refused.collect::<Vec<_>>(), ["Minimmit", "Votor"].map(refusal));
 }
+
+#[test]
+fn the_words_that_a_variant_inherits_do_not_contradict_its_tables() {
+    use super::banyan::{primer::is_the_mended_rule, sabotage::printed_unlock, unlock};
+    use super::families::chained::primer::place_of_finalized_block;
+    use crate::consensus::tables::Finality;
+    use crate::sentences::rulebook::Rulebook;
+
+    let book = |protocol: Protocol| Rulebook {
+        protocol,
+        params: crate::consensus::Params::new(7, 2, 1).unwrap(),
+        rules: protocol.definition().rules.clone(),
+    };
+    let words = |book: &Rulebook| {
+        let words = book.protocol.definition().words;
+        let meanings = (words.glossary)(book).into_iter().map(|(_, meaning)| meaning);
+        meanings.fold((words.primer)(book), |all, meaning| all + &meaning)
+    };
+    assert!(words(&book(Protocol::Banyan)).contains("If n-p replicas give"));
+    let hasty = words(&book(Protocol::Hasty));
+    assert!(hasty.contains("If 5 replicas give") && !hasty.contains("n-p"), "{hasty}");
+
+    let mut votor = book(Protocol::Votor);
+    votor.rules.tables.certificate_mut(Proves::FAST).threshold = |_| 4;
+    assert!(words(&votor).contains("from 4 replicas") && !words(&votor).contains("80%"));
+
+    let mut simplex = book(Protocol::Simplex);
+    simplex.rules.tables.certificate_mut(Proves::Notarized).threshold = |_| 4;
+    assert!(!words(&simplex).contains("share an honest one"));
+
+    assert!(is_the_mended_rule(unlock::condition) && !is_the_mended_rule(printed_unlock));
+
+    let mut gap = book(Protocol::HotStuff);
+    assert_eq!(place_of_finalized_block(&gap), Some("first"));
+    assert_eq!(place_of_finalized_block(&book(Protocol::Streamlet)), Some("second"));
+    if let Finality::Chained(ancestry) = &mut gap.rules.tables.finality {
+        ancestry.decides = |certificate| certificate.ancestry.len() == 2;
+    }
+    assert!(!words(&gap).contains("consecutive"));
+}

@@ -69,7 +69,8 @@ pub fn text(observed: &Observed, line: &Line) -> String {
         Entry::Unlocked(block, ground) => {
             let how = match ground {
                 UnlockGround::Met(condition) => format!(" by {condition}"),
-                UnlockGround::Unmet => " by a broken rule: the true one would not".to_owned(),
+                UnlockGround::OwnRule => format!(" by {}'s own rule", observed.protocol()),
+                UnlockGround::BrokenRule => " by a broken rule: the true one would not".to_owned(),
                 UnlockGround::Unknown => String::new(),
             };
             format!("unlocks {} of round {}{how}", name(block), block.id.round)

@@ -6,7 +6,10 @@
 
 pub(crate) mod anchor;
 pub(crate) mod blocks;
+pub(crate) mod comparison;
 mod counts;
+pub(crate) mod feedback;
+pub(crate) mod figures;
 pub(crate) mod fork;
 pub(crate) mod glossary;
 pub(crate) mod labels;
@@ -18,7 +21,9 @@ pub(crate) mod rulebook;
 mod stall;
 mod steps;
 mod summary;
+mod title;
 mod verdict;
+pub(crate) mod verification;
 mod votes;
 pub(crate) mod wording;
 pub(crate) mod words;
@@ -29,5 +34,8 @@ pub(crate) use message::{
 };
 pub(crate) use round::{RoundTeller, explain_round};
 pub(crate) use stall::{explain_stall, stall_in_words};
-pub(crate) use summary::{MODELLED_PROCESSING, remarks, title_parts};
-pub(crate) use verdict::{breakdown, safety_in_words, unchecked_safety};
+pub(crate) use summary::{Remark, remarks};
+pub(crate) use title::{BRIEF_SIGNATURES, MODELLED_PROCESSING, Title, title_parts};
+pub(crate) use verdict::breakdown;
+#[cfg(test)]
+pub(crate) use verdict::{safety_in_words, unchecked_safety};

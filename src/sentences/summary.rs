@@ -1,7 +1,11 @@
 //! A run's result as a few lines for people.
 
+use std::fmt;
+
+use super::labels::{path_word, paths};
 use super::phrases::{names, quoted_first};
 use super::stall::{explain_stall, stall_in_words};
+use super::title::title_parts;
 use super::verdict::{
     safety_in_words, unchecked_liveness, unchecked_replicas, unchecked_safety, unmet_expectations,
 };
@@ -9,14 +13,24 @@ use crate::crypto::Scheme;
 use crate::event::run::Mode;
 use crate::input::units::{format_size, rounded};
 use crate::observe::Observed;
-use crate::observe::model::interruptions::Halt;
+use crate::observe::model::interruptions::{Halt, MOST_LISTED};
 use crate::observe::monitor::verdict::{LivenessVerdict, SafetyVerdict};
-
-/// What a title says of a run under a processing model.
-pub const MODELLED_PROCESSING: &str = "modelled processing";
 
 /// How many halts, pauses and unmatched faults get a line of their own, each.
 const MOST_NAMED: usize = 3;
+
+/// A line of a summary about something that went wrong or bears on the figures.
+pub struct Remark {
+    /// What it is about, in a word or two.
+    pub label: &'static str,
+    pub text: String,
+}
+
+impl fmt::Display for Remark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:<10} {}", self.label, self.text)
+    }
+}
 
 impl Observed {
     /// The report in a few lines for people.
@@ -25,7 +39,9 @@ impl Observed {
         let metrics = self.metrics();
         let figures = self.figures();
         let latency = figures.latency();
-        let [fast, slow, implicit] = metrics.blocks();
+        let by_path = paths(self.tables()).into_iter().map(|path| {
+            format!("{} {}", metrics.blocks()[path as usize], path_word(self.tables(), path))
+        });
         let abandoned = match metrics.abandoned {
             0 => String::new(),
             count => format!("; {count} abandoned"),
@@ -33,9 +49,9 @@ impl Observed {
         let mut lines = vec![
             format!("{}, {:.1} s", title_parts(self).join(", "), self.now().as_secs_f64()),
             format!(
-                "  finalized  up to round {}; at their proposers {fast} fast, {slow} slow, \
-                 {implicit} implicit{abandoned}",
-                self.finalized_height()
+                "  finalized  up to round {}; at their proposers {}{abandoned}",
+                self.finalized_height(),
+                by_path.collect::<Vec<_>>().join(", ")
             ),
         ];
         if let [Some(median), Some(tail)] = [0.5, 0.99].map(|quantile| latency.quantile(quantile)) {
@@ -73,62 +89,47 @@ impl Observed {
         if self.safety_verdict() == SafetyVerdict::Ok {
             lines.push(format!("  safety     {}", safety_in_words(self)));
         }
-        lines.extend(remarks(self));
+        lines.extend(remarks(self).iter().map(|remark| format!("  {remark}")));
         lines.join("\n")
     }
 }
 
-/// The parts of the run's title: its name, its protocol with the sizes, its mode, and then any
-/// simulated signatures, processing model or sabotage.
-pub fn title_parts(observed: &Observed) -> Vec<String> {
-    let topology = &observed.run().topology;
-    let options = &observed.run().options;
-    let mode = match options.mode {
-        Mode::Sim => format!("sim, seed {}", options.seed),
-        Mode::Deployed => "deployed".to_owned(),
-        tcp => format!("{tcp} TCP"),
-    };
-    let mut parts = vec![
-        topology.name.clone(),
-        format!("{} {}", topology.protocol, topology.sizes_text()),
-        mode,
-    ];
-    if topology.signatures == Scheme::Simulated {
-        parts.push("simulated signatures".to_owned());
-    }
-    if observed.model().processing().is_some() {
-        parts.push(MODELLED_PROCESSING.to_owned());
-    }
-    parts.extend(options.sabotage.map(|sabotage| format!("SABOTAGE {sabotage}")));
-    parts
-}
-
-/// The summary's lines about all that went wrong or bears on the figures.
-pub fn remarks(observed: &Observed) -> Vec<String> {
-    let mut lines = Vec::new();
+/// All that went wrong or bears on the figures.
+pub fn remarks(observed: &Observed) -> Vec<Remark> {
+    let mut remarks = Vec::new();
+    let mut add = |label, text| remarks.push(Remark { label, text });
     if let Some(cause) = &observed.model().interruptions().ended_by {
-        lines.push(format!(
-            "  cut short  by {cause}, so the figures cover only the time until then"
-        ));
+        add("cut short", format!("by {cause}, so the figures cover only the time until then"));
     }
     if observed.safety_verdict() != SafetyVerdict::Ok {
-        lines.push(format!("  safety     {}", safety_in_words(observed)));
+        add("safety", safety_in_words(observed));
     }
-    let unchecked = unchecked_safety(observed).into_iter().chain(unchecked_replicas(observed));
-    lines.extend(unchecked.map(|what| format!("  unchecked  {what}")));
-    lines.extend(unchecked_liveness(observed).map(|why| format!("  liveness   undecided: {why}")));
+    for what in unchecked_safety(observed).into_iter().chain(unchecked_replicas(observed)) {
+        add("unchecked", what);
+    }
+    if let Some(why) = unchecked_liveness(observed) {
+        add("liveness", format!("undecided: {why}"));
+    }
     if let Some(failure) = observed.liveness().failure {
-        lines.push(format!("  liveness   FAILED: {failure}"));
+        add("liveness", format!("FAILED: {failure}"));
     }
     let cause = match observed.liveness_verdict() {
         LivenessVerdict::ExpectedStall => Some(stall_in_words(observed)),
         LivenessVerdict::Ok => None,
         LivenessVerdict::Undecided | LivenessVerdict::Failed => explain_stall(observed),
     };
-    lines.extend(cause.map(|cause| format!("  stalled    {cause}")));
-    lines.extend(unmet_expectations(observed).iter().map(|unmet| format!("  FAILED     {unmet}")));
-    lines.extend(notes(observed).iter().map(|note| format!("  note       {note}")));
-    lines
+    if let Some(cause) = cause {
+        add("stalled", cause);
+    }
+    unmet_expectations(observed).into_iter().for_each(|unmet| add("FAILED", unmet));
+    notes(observed).into_iter().for_each(|note| add("note", note));
+    remarks
+}
+
+/// Says how many halts or pauses there were, of which `listed` are kept.
+fn in_all(listed: usize, what: &str) -> String {
+    let bound = if listed >= MOST_LISTED { "at least " } else { "" };
+    format!("there were {bound}{listed} {what} in all")
 }
 
 /// The notes about halts and pauses.
@@ -141,16 +142,22 @@ fn notes_on_interruptions(observed: &Observed) -> Vec<String> {
     };
     let mut notes: Vec<_> = interruptions.halts.iter().rev().take(MOST_NAMED).map(halt).collect();
     if interruptions.halts.len() > MOST_NAMED {
-        notes.push(format!("there were {} halts in all", interruptions.halts.len()));
+        notes.push(in_all(interruptions.halts.len(), "halts"));
     }
     for pause in interruptions.pauses.iter().take(MOST_NAMED) {
-        let who = pause.replica.map_or("banyan itself".to_owned(), |id| format!("r{id}"));
+        // The launcher reports a long backlog of its own as it reports a pause.
+        let (who, or_else) = match pause.replica {
+            Some(id) => (format!("r{id}"), ""),
+            None => ("banyan itself".to_owned(), ", or fell that far behind"),
+        };
         let length = rounded(pause.length);
         let at = rounded(pause.at);
-        notes.push(format!("{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z"));
+        notes.push(format!(
+            "{who} was paused for {length} at {at}, as by SIGSTOP or Ctrl-Z{or_else}"
+        ));
     }
     if interruptions.pauses.len() > MOST_NAMED {
-        notes.push(format!("there were {} pauses in all", interruptions.pauses.len()));
+        notes.push(in_all(interruptions.pauses.len(), "pauses"));
     }
     match interruptions.samples_left_out {
         0 => {}
@@ -216,7 +223,7 @@ fn notes(observed: &Observed) -> Vec<String> {
     }
     if observed.metrics().rare.checkpoints > 0 {
         notes.push(String::from(
-            "a replica resumed from a checkpoint, since its peers no longer kept the blocks that it lacked",
+            "a replica resumed from a checkpoint, and gave up fetching the blocks that it lacked",
         ));
     }
     if observed.run().topology.processing.is_some() && model.processing().is_none() {

@@ -13,6 +13,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::deployment::block_on;
 use crate::ledger::{Agreement, Settled, Transaction, bundle};
 use crate::node::operator::log_reader::{Dial, LogReader, Source};
+use crate::sentences::phrases::counted;
 
 /// How often the waits below are checked.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -130,7 +131,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
         let unheard = replicas.len() - heights.len();
         if unheard >= self.needed {
             let note = format!(
-                "{unheard} replicas did not answer; they may have finalized more than the others"
+                "{} did not answer, and may have finalized more than the others",
+                counted(unheard, "replica")
             );
             (self.emit)(LogItem::Note(note))?;
         }
@@ -162,8 +164,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             if self.advanced_at.elapsed() > timeout {
                 let holder = ahead.map_or("a replica".to_owned(), |replica| format!("r{replica}"));
                 return Err(io::Error::other(format!(
-                    "the log may go on after round {settled}: {holder} has more, but {} replicas must agree on it",
-                    self.needed
+                    "the log may go on after round {settled}: {holder} has more, but {} must agree on it",
+ counted(self.needed, "replica")
                 ))
                 .into());
             }
@@ -292,8 +294,8 @@ impl<E: From<io::Error>> ReadState<'_, E> {
             return io::Error::other(cause);
         }
         io::Error::other(format!(
-            "{cause}; {} replicas must agree, and --replica N takes the word of one",
-            self.needed
+            "{cause}; {} must agree, and --replica N takes the word of one",
+            counted(self.needed, "replica")
         ))
     }
 }

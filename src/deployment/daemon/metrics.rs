@@ -83,7 +83,7 @@ impl Metrics {
             )?,
             checkpoints: counter(
                 "checkpoints_total",
-                "Times that it skipped rounds which its peers no longer keep.",
+                "Times that it skipped rounds whose blocks it gave up fetching.",
             )?,
             registry,
             controls,

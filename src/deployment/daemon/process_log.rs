@@ -57,6 +57,7 @@ impl Write for ProcessLog {
         let mut dropped = self.dropped.lock().unwrap_or_else(PoisonError::into_inner);
         let notice = match *dropped {
             0 => String::new(),
+            1 => "warning: 1 line was dropped here, since the log was not read\n".to_owned(),
             count => {
                 format!("warning: {count} lines were dropped here, since the log was not read\n")
             }
@@ -91,7 +92,7 @@ pub(super) fn log_report(report: &Report) {
         Report::Checkpoint { from, block } => warn!(
             from,
             to = block.round,
-            "the peers no longer keep these blocks; the log has a gap until it is filled from theirs"
+            "it gave up fetching these blocks; the log has a gap until it is filled from the peers'"
         ),
         Report::Conflict { finalized, rival } => {
             error!(?finalized, ?rival, "{CONFLICT_WORDS}")

@@ -65,6 +65,11 @@ impl Figure {
         self.is_measured() && self.key.ends_with("_ms")
     }
 
+    /// Whether it says how blocks divide between a fast path and a slow one.
+    pub fn needs_two_paths(&self) -> bool {
+        self.word == "fast_share"
+    }
+
     /// Whether a run that stopped gives only a lower bound of it.
     pub fn is_bounded_by_a_stop(&self) -> bool {
         self.is_wait() || self.word == "fast_share"

@@ -133,6 +133,9 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
     };
     let dot = |one: &Series<'_>, point: &SeriesPoint<'_>| {
         let results = point.results;
+        if !x.into_iter().chain([y]).all(|figure| results.has(figure)) {
+            return None;
+        }
         let Estimate { mean, ci95, runs } = results.estimate(y)?.scaled(y.scale);
         let (across, runs) = match x {
             Some(x) => {

@@ -9,7 +9,7 @@ use super::{Experiment, Point, PointId, Study};
 use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::observe::{Observed, Outcome};
-use crate::sentences;
+use crate::sentences::{self, Remark};
 
 /// The report's keys that say what was run. They are the CSV columns before the figures.
 const SETUP_KEYS: [&str; 9] =
@@ -46,9 +46,11 @@ pub(super) struct PointResults {
     /// How many blocks have no latency, since their runs stopped while they were open.
     pub open_blocks: u64,
     /// The remarks on each run, by seed.
-    pub remarks: BTreeMap<u64, Vec<String>>,
+    pub remarks: BTreeMap<u64, Vec<Remark>>,
     /// Whether more than `f` replicas were faulty at once in any run.
     pub is_beyond_f: bool,
+    /// Whether its protocol has a fast and a slow path.
+    has_two_paths: bool,
 }
 
 impl PointResults {
@@ -65,6 +67,12 @@ impl PointResults {
         let gives_bound =
             |run: &RunResults| run.has_stopped && run.figures.contains_key(figure.key);
         figure.is_bounded_by_a_stop() && self.by_seed.values().any(gives_bound)
+    }
+
+    /// Whether `figure` means anything under its protocol. Tables and plots show no other, though
+    /// the files for programs have them all.
+    pub fn has(&self, figure: Figure) -> bool {
+        self.has_two_paths || !figure.needs_two_paths()
     }
 
     /// The mean of `figure` over the runs that have it.
@@ -130,6 +138,7 @@ impl<'a> Results<'a> {
         results.by_seed.insert(seed, RunResults { figures: figures.collect(), has_stopped });
         results.open_blocks += observed.figures().open_blocks();
         results.is_beyond_f |= observed.model().was_ever_beyond_f();
+        results.has_two_paths = observed.tables().has_two_paths();
         results.remarks.insert(seed, sentences::remarks(observed));
         for (latency, count) in observed.metrics().latency.buckets() {
             *results.latencies.entry(latency.as_micros() as u64).or_default() += count;

@@ -6,6 +6,7 @@ use super::Results;
 use super::figure::{Estimate, FIGURES, Figure};
 use super::results::PointResults;
 use crate::input::units::millis;
+use crate::sentences::Remark;
 
 /// What a reader must know of every table.
 pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% confidence interval (Student's t). The interval covers \
@@ -34,6 +35,9 @@ pub struct Row {
 /// A point's mean of `figure`, with how many of the `seeds` gave it unless all did, and whether any
 /// run stopped.
 fn cell(results: &PointResults, figure: Figure, seeds: usize) -> String {
+    if !results.has(figure) {
+        return "-".to_owned();
+    }
     let stops = figure.is_measured() && results.stopped_runs() > 0;
     let Some(estimate) = results.estimate(figure) else {
         return if stops { format!("stops (0 of {seeds})") } else { "-".to_owned() };
@@ -147,9 +151,9 @@ impl Results<'_> {
         for (point, results) in self.of_study(index) {
             for (seed, remarks) in &results.remarks {
                 let place = [&point.labels[..], &[format!("seed {seed}")]].concat().join(", ");
-                lines.extend(remarks.iter().map(|remark| {
-                    format!("{place}: {}", remark.split_whitespace().collect::<Vec<_>>().join(" "))
-                }));
+                lines.extend(
+                    remarks.iter().map(|Remark { label, text }| format!("{place}: {label} {text}")),
+                );
             }
         }
         lines

@@ -6,10 +6,12 @@
 
 pub(crate) mod latency;
 pub(crate) mod metrics;
+pub(crate) mod recent;
 #[cfg(test)]
 mod tests;
 mod waits;
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use crate::consensus::{Path, Round, Time};
@@ -38,14 +40,14 @@ pub struct Figures<'a> {
 /// The statistics of one kind of wait. Open waits count wherever they raise a statistic. They would
 /// lower one only because they have just begun.
 pub struct WaitStatistics<'a> {
-    ended: &'a Latencies,
+    ended: Cow<'a, Latencies>,
     /// The waits that have ended together with the open ones, if the run has stopped.
     with_open: Option<Latencies>,
 }
 
 impl WaitStatistics<'_> {
     fn larger(&self, statistic: impl Fn(&Latencies) -> Option<Duration>) -> Option<Duration> {
-        statistic(self.ended).max(self.with_open.as_ref().and_then(statistic))
+        statistic(&self.ended).max(self.with_open.as_ref().and_then(statistic))
     }
 
     /// How many waits have ended.
@@ -72,6 +74,11 @@ impl WaitStatistics<'_> {
     }
 }
 
+/// The share of `fast` blocks among the `finalized` and the `open` ones, once any is finalized.
+fn share(fast: u64, finalized: u64, open: u64) -> Option<f64> {
+    (finalized > 0).then(|| fast as f64 / finalized.saturating_add(open) as f64)
+}
+
 impl<'a> Figures<'a> {
     pub(super) fn new(
         model: &'a Model,
@@ -88,13 +95,13 @@ impl<'a> Figures<'a> {
 
     /// The latency of blocks at their proposers.
     pub fn latency(self) -> WaitStatistics<'a> {
-        self.of_blocks(&self.metrics.latency, self.open_at_proposers())
+        self.of_blocks(Cow::Borrowed(&self.metrics.latency), self.open_at_proposers())
     }
 
     /// The latency of the blocks that `replica` proposed.
     pub fn latency_of(self, replica: ReplicaId) -> WaitStatistics<'a> {
         let own = self.open_at_proposers().filter(|block| block.proposer == replica);
-        self.of_blocks(&self.metrics.replicas[usize::from(replica)].latency, own)
+        self.of_blocks(Cow::Borrowed(&self.metrics.replicas[usize::from(replica)].latency), own)
     }
 
     /// The latency of blocks at each honest replica.
@@ -103,7 +110,7 @@ impl<'a> Figures<'a> {
         let open = self.awaited().flat_map(|(round, block)| {
             honest.iter().filter(move |&replica| self.lacks(replica, round)).map(move |_| block)
         });
-        self.of_blocks(&self.metrics.waits.everywhere, open)
+        self.of_blocks(Cow::Borrowed(&self.metrics.waits.everywhere), open)
     }
 
     /// The latency of a transaction that comes at a random moment.
@@ -126,7 +133,7 @@ impl<'a> Figures<'a> {
             all.record_evenly(Duration::ZERO, waited(since));
             all
         });
-        WaitStatistics { ended, with_open }
+        WaitStatistics { ended: Cow::Borrowed(ended), with_open }
     }
 
     /// The mean time between blocks. In a run that stopped, the wait for the next is one of them.
@@ -147,9 +154,14 @@ impl<'a> Figures<'a> {
     /// The share of blocks that took the fast path, which the open ones have not.
     pub fn fast_share(self) -> Option<f64> {
         let blocks = self.metrics.blocks();
-        let finalized: u64 = blocks.iter().sum();
-        let all = finalized + self.open_blocks();
-        (finalized > 0).then(|| blocks[Path::Fast as usize] as f64 / all as f64)
+        share(blocks[Path::Fast as usize], blocks.iter().sum(), self.open_blocks())
+    }
+
+    /// The same among the blocks that `replica` proposed.
+    pub fn fast_share_of(self, replica: ReplicaId) -> Option<f64> {
+        let blocks = self.metrics.replicas[usize::from(replica)].own_blocks;
+        let open = self.open_at_proposers().filter(|block| block.proposer == replica).count();
+        share(blocks[Path::Fast as usize], blocks.iter().sum(), open as u64)
     }
 
     /// How many blocks their proposers still wait for. Only a run that stopped has any.
@@ -171,11 +183,11 @@ impl<'a> Figures<'a> {
     /// blocks. Until one has ended there are none, since every open block may yet be passed over.
     fn of_blocks(
         self,
-        ended: &'a Latencies,
+        ended: Cow<'a, Latencies>,
         open: impl Iterator<Item = &'a Proposal>,
     ) -> WaitStatistics<'a> {
         let with_open = (self.has_stopped && ended.count() > 0).then(|| {
-            let mut all = ended.clone();
+            let mut all = Latencies::clone(&ended);
             let waited = self.clock();
             open.for_each(|block| all.record(waited(block.at)));
             all

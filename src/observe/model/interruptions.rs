@@ -11,7 +11,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::text::{excerpt_of, printable};
 
 /// Halts and pauses beyond this many of each are not listed.
-const MOST_LISTED: usize = 1024;
+pub const MOST_LISTED: usize = 1024;
 /// The length to which the reason for a halt is cut.
 pub const HALT_REASON_LENGTH: usize = 400;
 /// The length to which the cause of an early end is cut.

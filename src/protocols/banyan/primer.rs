@@ -21,7 +21,7 @@ pub fn primer(book: &Rulebook) -> String {
         format!(
             "If it is late, the replica of the next rank proposes too. The votes of a quorum \
              notarize a block, and the next round begins. Those who voted for no rival then vote \
-             again, and {finalizers} of them finalizes it. A block that lacks these votes"
+             again, and the votes of {finalizers} finalize it. A block that lacks them"
         )
     };
     let unlocking = if tables.needs_unlocking() {

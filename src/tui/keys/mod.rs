@@ -10,7 +10,7 @@ use crossterm::event::KeyCode::{
     Tab, Up,
 };
 
-use crate::consensus::tables::Tables;
+use crate::consensus::rules::{Remembers, Rules};
 use crate::fault::Handling;
 use crate::view::View;
 pub use commands::{Command, FaultKey, MessageKey};
@@ -110,13 +110,16 @@ pub fn general() -> impl Iterator<Item = (KeyCode, Command)> {
 }
 
 /// Returns each section's title, with the label and the meaning of each of its bindings that is of
-/// use under a protocol with these `tables`.
-pub fn help(tables: &Tables) -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
-    let is_of_use = |binding: &&Binding| {
-        tables.needs_unlocking() || binding.keys.iter().all(|(_, command)| *command != ShowLock)
+/// use under a protocol with these `rules`.
+pub fn help(rules: &Rules) -> Vec<(&'static str, Vec<(&'static str, &'static str)>)> {
+    let entry = |binding: &Binding| {
+        let meaning = match (binding.keys, rules.remembers) {
+            ([(_, ShowLock)], Remembers::Anchor { .. }) => "show its lock",
+            ([(_, ShowLock)], _) if !rules.tables.needs_unlocking() => return None,
+            _ => binding.meaning,
+        };
+        Some((binding.label, meaning))
     };
-    let entries = |bindings: &[Binding]| {
-        bindings.iter().filter(is_of_use).map(|binding| (binding.label, binding.meaning)).collect()
-    };
+    let entries = |bindings: &[Binding]| bindings.iter().filter_map(entry).collect();
     SECTIONS.iter().map(|(title, bindings)| (*title, entries(bindings))).collect()
 }

@@ -10,6 +10,8 @@ mod chrome;
 #[cfg(test)]
 mod edge_tests;
 mod labels;
+#[cfg(test)]
+mod own_words_tests;
 mod panels;
 mod scene;
 mod status;
@@ -18,6 +20,8 @@ mod tests;
 pub mod theme;
 mod views;
 mod widgets;
+#[cfg(test)]
+mod window_tests;
 
 use ratatui::buffer::Buffer;
 

@@ -2,8 +2,8 @@
 //! the step's moment, selects what to look at, shows the step's text and waits for a key.
 
 use crate::cluster::StartError;
-use crate::input::units::rounded;
 use crate::lesson::{Lesson, LessonStep, MAX_WAIT_DELTAS};
+use crate::sentences::feedback;
 use crate::session::Session;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::playback::live::Goal;
@@ -215,16 +215,8 @@ impl Tutor {
             .and_then(|run| run.lock().goal.take_if(|goal| !matches!(goal, Goal::Open { .. })));
         let Some(goal) = closed else { return false };
         self.feedback = Some(match goal {
-            Goal::Met(at) => Feedback {
-                is_right: true,
-                text: format!("You did it: the goal is met at {}.", rounded(at)),
-            },
-            _ => Feedback {
-                is_right: false,
-                text: format!(
-                    "The goal was not met within {MAX_WAIT_DELTAS} delta. Home tries again."
-                ),
-            },
+            Goal::Met(at) => Feedback { is_right: true, text: feedback::goal_met(at) },
+            _ => Feedback { is_right: false, text: feedback::goal_missed(MAX_WAIT_DELTAS) },
         });
         playback.set_playing(false);
         playback.allowance = None;
@@ -249,8 +241,7 @@ impl Tutor {
             claims.iter().map(|claim| claim.text.clone()).collect()
         });
         if !broken.is_empty() {
-            let text =
-                format!("This run does not bear the lesson out. Expected: {}.", broken.join("; "));
+            let text = feedback::not_borne_out(&broken);
             self.feedback = Some(Feedback { is_right: false, text });
         }
     }

@@ -3,12 +3,10 @@
 
 use ratatui::text::Span;
 
-use crate::cluster::Mode;
 use crate::input::units::rounded;
 use crate::observe::SafetyVerdict;
-use crate::sentences;
-use crate::sentences::MODELLED_PROCESSING;
 use crate::sentences::phrases::names;
+use crate::sentences::{BRIEF_SIGNATURES, MODELLED_PROCESSING, Title};
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, shorten, span, width_of};
 use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
@@ -23,35 +21,33 @@ const FLAGS_ALWAYS_SHOWN: usize = 2;
 const REPLAY: &str = "replay";
 
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    draw_first_row(canvas, scene);
-    let tabs_end = draw_tabs(canvas, scene);
-    draw_flags(canvas, scene, tabs_end);
+    let caveats = draw_first_row(canvas, scene);
+    let always_shown = FLAGS_ALWAYS_SHOWN + caveats.len();
+    let flags = flags(scene, caveats);
+    let urgent = flags.iter().filter(|flag| flag.content != REPLAY).take(always_shown);
+    let tabs_end = draw_tabs(canvas, scene, urgent.map(|flag| flag.width() as i32 + 2).sum());
+    draw_flags(canvas, flags, tabs_end);
 }
 
 pub fn draw_without_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
-    draw_first_row(canvas, scene);
-    draw_flags(canvas, scene, 0);
+    let caveats = draw_first_row(canvas, scene);
+    draw_flags(canvas, flags(scene, caveats), 0);
 }
 
-fn draw_first_row(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+/// Draws the title and the verdicts, and returns the caveats for which the title had no room.
+fn draw_first_row(canvas: &mut Canvas<'_>, scene: Scene<'_>) -> Vec<String> {
     let width = canvas.width();
     let verdicts = verdicts(scene, width >= 110);
     let start = width - 1 - width_of(&verdicts);
     canvas.spans(start, 0, &verdicts);
     let x = canvas.text(0, 0, " banyan ", badge(FAST)) + 1;
-    draw_title(canvas, scene, x, start - 2 - x);
+    draw_title(canvas, scene, x, start - 2 - x)
 }
 
 /// Draws a clickable tab for each view, and returns the column after the last.
-fn draw_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) -> i32 {
+fn draw_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>, flags_width: i32) -> i32 {
     let gap = if canvas.width() >= 110 { 2 } else { 0 };
     // The names of the closed tabs are cut short, as far as it takes to leave room for the flags.
-    let flags_width: i32 = flags(scene)
-        .iter()
-        .filter(|flag| flag.content != REPLAY)
-        .take(FLAGS_ALWAYS_SHOWN)
-        .map(|flag| flag.width() as i32 + 2)
-        .sum();
     let tabs = |most_letters: usize| {
         let tab = move |(number, view): (i32, View)| {
             if view == scene.ui.view {
@@ -85,9 +81,9 @@ fn draw_tabs(canvas: &mut Canvas<'_>, scene: Scene<'_>) -> i32 {
 }
 
 /// Draws the flags from the right, leaving out those that would reach into the tabs.
-fn draw_flags(canvas: &mut Canvas<'_>, scene: Scene<'_>, tabs_end: i32) {
+fn draw_flags(canvas: &mut Canvas<'_>, flags: Vec<Span<'_>>, tabs_end: i32) {
     let mut end = canvas.width() - 1;
-    for flag in flags(scene) {
+    for flag in flags {
         let start = end - flag.width() as i32;
         if start >= tabs_end {
             canvas.spans(start, 1, &[flag]);
@@ -96,46 +92,40 @@ fn draw_flags(canvas: &mut Canvas<'_>, scene: Scene<'_>, tabs_end: i32) {
     }
 }
 
-/// Draws the longest wording of the title that fits in `room` columns. The caveats, which say what
-/// makes the run less than real, are the last to be left out.
-fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) {
-    let mut parts = sentences::title_parts(scene.observed);
-    let mut caveats = parts.split_off(3);
-    // A flag names the processing model, which leaves room here for the protocol.
-    caveats.retain(|caveat| caveat != MODELLED_PROCESSING);
-    let name = shorten(&parts[0], LONGEST_NAME);
-    let cluster = &parts[1];
-    let mode = &parts[2];
-    let sizes = if scene.observed.protocol() == Default::default() {
-        scene.observed.params().to_string()
-    } else {
-        cluster.clone()
-    };
-    let brief_mode = if scene.observed.run().options.mode == Mode::Sim { "sim" } else { "TCP" };
-    let protocol = scene.observed.protocol().to_string();
-    let wordings: [&[&str]; 7] = [
-        &[&name, cluster, mode],
-        &[&name, &sizes, mode],
-        &[&name, &sizes, brief_mode],
-        &[&sizes, brief_mode],
-        &[&sizes],
-        &[&protocol],
-        &[],
+/// Draws the longest wording of the title that fits in `room` columns. The protocol's name is the
+/// last to be left out, and before it the caveats, which say what makes the run less than real.
+/// Those that are left out are returned.
+fn draw_title(canvas: &mut Canvas<'_>, scene: Scene<'_>, x: i32, room: i32) -> Vec<String> {
+    let title = Title::of(scene.observed);
+    let name = span(shorten(&title.name, LONGEST_NAME), BOLD);
+    let [cluster, mode, brief_mode, protocol] =
+        [title.cluster(), title.mode, title.brief_mode.to_owned(), title.protocol]
+            .map(|part| span(part, PLAIN));
+    // A flag always names the processing model.
+    let caveats: Vec<_> = title.signatures.iter().chain(&title.sabotage).cloned().collect();
+    let brief_signatures = title.signatures.map(|_| BRIEF_SIGNATURES.to_owned());
+    let brief_caveats: Vec<_> = brief_signatures.into_iter().chain(title.sabotage).collect();
+    let wordings: [(&[&Span<'_>], &[String]); 7] = [
+        (&[&name, &cluster, &mode], &caveats),
+        (&[&name, &cluster, &brief_mode], &caveats),
+        (&[&cluster, &brief_mode], &caveats),
+        (&[&cluster], &caveats),
+        (&[&cluster], &brief_caveats),
+        (&[&protocol], &caveats),
+        (&[&protocol], &brief_caveats),
     ];
-    let styled = |wording: &[&str], caveats: &[String]| {
-        let plain = wording.iter().map(|&part| {
-            span(part.to_owned(), if std::ptr::eq(part, &*name) { BOLD } else { PLAIN })
-        });
-        let all = plain.chain(caveats.iter().map(|caveat| span(caveat.clone(), bold(DANGER))));
-        all.flat_map(|part| [span(" · ", DIM), part]).skip(1).collect::<Vec<_>>()
-    };
-    let last_caveat = &caveats[caveats.len().saturating_sub(1)..];
-    let choices = wordings
-        .map(|wording| styled(wording, &caveats))
-        .into_iter()
-        .chain([styled(&[], last_caveat)]);
-    let mut fitting = choices.filter(|spans| width_of(spans) <= room);
-    canvas.spans(x, 0, &fitting.next().unwrap_or_default());
+    for left_out in 0..=caveats.len() {
+        for (wording, worded) in wordings {
+            let shown = worded[left_out..].iter().map(|caveat| span(caveat.clone(), bold(DANGER)));
+            let parts = wording.iter().map(|&part| part.clone()).chain(shown);
+            let spans: Vec<_> = parts.flat_map(|part| [span(" · ", DIM), part]).skip(1).collect();
+            if width_of(&spans) <= room {
+                canvas.spans(x, 0, &spans);
+                return caveats[..left_out].to_vec();
+            }
+        }
+    }
+    caveats
 }
 
 /// The clock, the round if there is room, the safety verdict and the number of faulty replicas.
@@ -163,8 +153,9 @@ fn verdicts(scene: Scene<'_>, is_wide: bool) -> Vec<Span<'static>> {
     spans
 }
 
-/// Short notes on the state of the run and of its playback, the most urgent first.
-fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
+/// Short notes on the state of the run and of its playback, the most urgent first. The `caveats`
+/// are those that the title lacks.
+fn flags(scene: Scene<'_>, caveats: Vec<String>) -> Vec<Span<'static>> {
     let observed = scene.observed;
     let status = scene.status;
     let lag = observed.metrics().lag.recent;
@@ -173,13 +164,16 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
         (Some(_), _) => Some(" stalled ".to_owned()),
         (None, stuck) => (!stuck.is_empty()).then(|| format!(" {} stuck ", names(stuck))),
     };
-    let flags =
+    let urgent = [
+        observed.liveness().failure.map(|_| span(" liveness failed ", badge(DANGER))),
+        (status.recording == RecordingStatus::Failed)
+            .then(|| span(" recording failed ", badge(DANGER))),
+        status.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
+        stall.map(|words| span(words, badge(DANGER))),
+    ];
+    let caveats = caveats.into_iter().rev().map(|caveat| Some(span(caveat, bold(DANGER))));
+    let others =
         [
-            observed.liveness().failure.map(|_| span(" liveness failed ", badge(DANGER))),
-            (status.recording == RecordingStatus::Failed)
-                .then(|| span(" recording failed ", badge(DANGER))),
-            status.is_paused.then(|| span(" ‖ paused ", badge(SLOW))),
-            stall.map(|words| span(words, badge(DANGER))),
             observed
                 .metrics()
                 .is_cpu_bound(lag, observed.model())
@@ -194,5 +188,5 @@ fn flags(scene: Scene<'_>) -> Vec<Span<'static>> {
             status.is_replay.then(|| span(REPLAY, bold(ACCENT))),
             (status.recording == RecordingStatus::Writing).then(|| span("REC", bold(DANGER))),
         ];
-    flags.into_iter().flatten().collect()
+    urgent.into_iter().chain(caveats).chain(others).flatten().collect()
 }

@@ -43,7 +43,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, place: HelpPlace) -> u16 
 
 /// The keys in `columns` columns, and below them a short primer on the protocol.
 fn key_lines(scene: Scene<'_>, columns: i32, width: i32) -> Vec<Placed> {
-    let sections = keys::help(scene.tables());
+    let sections = keys::help(&scene.observed.protocol().definition().rules);
     let mut lines = Vec::new();
     for (title, entries) in &sections {
         lines.push(vec![span(*title, BOLD)]);

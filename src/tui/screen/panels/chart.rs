@@ -2,15 +2,19 @@
 
 use std::time::Duration;
 
+use ratatui::style::Style;
 use ratatui::text::Span;
 
-use crate::consensus::Time;
+use crate::consensus::{Path, Time};
 use crate::fault::Action;
 use crate::input::units::rounded;
 use crate::observe::figures::metrics::Sample;
+use crate::observe::figures::recent::Recent;
+use crate::sentences::figures::{fast_share, no_latency, span_in_words, standstill};
+use crate::sentences::labels::paths;
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
-use crate::tui::screen::theme::{BOLD, DANGER, DIM, FAST, FRAME, PLAIN, SLOW};
+use crate::tui::screen::theme::{BOLD, DANGER, DIM, FAST, FRAME, PLAIN};
 
 /// The columns on the left that hold the labels of the latency axis.
 const AXIS_WIDTH: i32 = 8;
@@ -41,7 +45,10 @@ impl TimeAxis {
             .max(interval.unwrap_or_default());
         // Rounding up to a power of two keeps the scale from changing with every measurement.
         let paced = Duration::from_micros((measured.as_micros() as u64).next_power_of_two());
-        let step = scene.mean_limit(|limit| limit.sooner()).max(paced).max(SHORTEST_STEP);
+        // Where a chain of blocks finalizes one, the limit is the time for all of them.
+        let chain_len = scene.tables().headers_in_certificate() as u32 + 1;
+        let per_block = scene.mean_limit(|limit| limit.sooner()) / chain_len;
+        let step = per_block.max(paced).max(SHORTEST_STEP);
         let newest = scene.observed.now().as_micros() / step.as_micros();
         Self { step, first: newest.saturating_sub(columns.max(1) as u128 - 1) }
     }
@@ -57,33 +64,19 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let label_width = if canvas.width() >= 56 { LIMIT_LABEL_WIDTH } else { 0 };
     let columns = canvas.width() - PANEL_SIDE_COLUMNS - AXIS_WIDTH - label_width;
     let axis = TimeAxis::new(scene, columns);
-    let title = match label_width {
-        0 => "Latency".to_owned(),
-        _ => {
-            format!("Latency at the proposer, last {}", rounded(axis.step * columns.max(1) as u32))
-        }
-    };
-    let mut canvas = canvas.panel(&title, &legend(scene));
+    // The newest column is only partly over, so the columns surely cover one step less.
+    let recent = scene.observed.figures().recent(axis.step * (columns.max(2) as u32 - 1));
+    let titles = ["Latency at the proposer", "Latency"]
+        .map(|subject| format!("{subject}, {}", span_in_words(recent.span)));
+    let title = fitting(canvas.width() - PANEL_SIDE_COLUMNS, titles);
+    let mut canvas = canvas.panel(&title, &legend(scene, &recent, &axis));
     let rows = canvas.height() - 1;
-    let metrics = scene.observed.metrics();
-    let samples: Vec<(i32, &Sample)> =
-        metrics.samples.iter().filter_map(|s| Some((axis.column(s.at)?, s))).collect();
-    // Where leaders have different limits, blocks lie on both sides of the mean, so that is not
-    // called a limit.
-    let is_one_limit = scene
-        .ui
-        .limits
-        .windows(2)
-        .all(|pair| (pair[0].fast, pair[0].slow) == (pair[1].fast, pair[1].slow));
-    let [fast_name, slow_name] =
-        if is_one_limit { ["fast limit", "slow limit"] } else { ["fast, mean", "slow, mean"] };
-    let mut limits = Vec::new();
-    if scene.observed.model().knows_the_limit() {
-        limits.push((slow_name, scene.mean_limit(|limit| limit.slow), SLOW));
-        if scene.has_fast_path() {
-            limits.push((fast_name, scene.mean_limit(|limit| limit.fast), FAST));
-        }
-    }
+    let samples: Vec<(i32, &Sample)> = recent
+        .samples
+        .iter()
+        .filter_map(|&sample| Some((axis.column(sample.at)?, sample)))
+        .collect();
+    let limits = limits(scene);
 
     let (low, high) = latency_range(scene, &samples);
     let row = |latency: Duration| {
@@ -110,6 +103,18 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             style,
         );
     }
+    let free_rows = (0..rows).filter(|y| !limit_rows.contains(y));
+    let y = free_rows.min_by_key(|y| (y - (rows - 1) / 2).abs()).unwrap_or(0);
+    match samples.last() {
+        None => {
+            plot.label(AXIS_WIDTH, y, &no_latency(scene.observed, recent.span), DIM);
+        }
+        Some((x, _)) if scene.observed.stalls().stalled_for().is_some() => {
+            let x = AXIS_WIDTH + x + 2;
+            plot.text(x, y, &fitting(plot.width() - x, [&standstill(scene.observed), ""]), DIM);
+        }
+        Some(_) => {}
+    }
     // A sample above the chart gets an arrow and its value. Samples are drawn from the right, so
     // that a value can be left out where it would run into the next one.
     let mut free_until = plot.width() - AXIS_WIDTH + 1;
@@ -132,6 +137,37 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         }
     }
     draw_faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
+}
+
+/// The network's limit for each path that the protocol has, if it is known, with its name. The
+/// quicker comes last, so that it is drawn on top.
+fn limits(scene: Scene<'_>) -> Vec<(&'static str, Duration, Style)> {
+    if !scene.observed.model().knows_the_limit() {
+        return Vec::new();
+    }
+    // Where leaders have different limits, blocks lie on both sides of the mean, so that is not
+    // called a limit.
+    let is_one_limit = scene.ui.limits.windows(2).all(|pair| pair[0] == pair[1]);
+    let line = |path| {
+        let [one, mean] = match path {
+            _ if !scene.tables().has_two_paths() => ["limit", "mean limit"],
+            Path::Fast => ["fast limit", "fast, mean"],
+            _ => ["slow limit", "slow, mean"],
+        };
+        let (_, style) = scene.path_look(path);
+        Some((if is_one_limit { one } else { mean }, limit_of_path(scene, path)?, style))
+    };
+    paths(scene.tables()).into_iter().rev().filter_map(line).collect()
+}
+
+/// The mean over all leaders of the network's limit for `path`, if it has one that is known.
+pub fn limit_of_path(scene: Scene<'_>, path: Path) -> Option<Duration> {
+    match path {
+        _ if !scene.observed.model().knows_the_limit() => None,
+        Path::Fast => Some(scene.mean_limit(|limit| limit.fast)),
+        Path::Slow => Some(scene.mean_limit(|limit| limit.slow)),
+        Path::Implicit => None,
+    }
 }
 
 /// The bottom and the top of the latency axis, in seconds. They cover both limits and all samples
@@ -182,23 +218,22 @@ fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
     }
 }
 
-/// The latency's quantiles, the share of fast blocks, and the meaning of the fault marks.
-fn legend(scene: Scene<'_>) -> Vec<Vec<Span<'static>>> {
+/// The quantiles and the fast share of the blocks in the chart, and the meaning of the fault marks.
+fn legend(scene: Scene<'_>, recent: &Recent<'_>, axis: &TimeAxis) -> Vec<Vec<Span<'static>>> {
     let metrics = scene.observed.metrics();
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let figures = scene.observed.figures();
-    let latency = figures.latency();
     let quantile = |name, quantile| {
-        latency.quantile(quantile).map(|value| figure(name, figures.written(value)))
+        recent.latency.quantile(quantile).map(|value| figure(name, figures.written(value)))
     };
     let mut legend = Vec::from_iter(quantile("p50 ", 0.5));
-    if scene.has_fast_path()
-        && let Some(share) = figures.fast_share()
+    if scene.tables().has_two_paths()
+        && let Some(share) = recent.fast_share
     {
-        legend.push(figure("fast ", format!("{}{:.0}%", figures.sign(), share * 100.0)));
+        legend.push(figure("fast ", fast_share(figures, share)));
     }
     legend.extend(quantile("p99 ", 0.99));
-    if !metrics.marks.is_empty() {
+    if metrics.marks.iter().any(|(time, _)| axis.column(*time).is_some()) {
         legend.push(vec![
             span("▲", DANGER),
             span(" fault ", DIM),

@@ -4,31 +4,37 @@ use std::time::Duration;
 
 use crate::consensus::Path;
 use crate::input::units::rounded;
+use crate::sentences::figures::{no_latency, span_in_words};
+use crate::sentences::labels::{path_word, paths};
 use crate::tui::screen::canvas::Canvas;
-use crate::tui::screen::theme::{self, DIM, FRAME};
+use crate::tui::screen::theme::{DIM, FRAME};
 use crate::tui::screen::{Scene, legend_entry};
 
-/// The fill of each path's part of a bar, in the order of [`Path::ALL`].
-const FILLS: [&str; 3] = ["█", "▒", "┊"];
+/// The fill of the part of a bar that stands for `path`.
+fn fill(scene: Scene<'_>, path: Path) -> &'static str {
+    match path {
+        Path::Implicit => "┊",
+        Path::Slow if scene.tables().has_two_paths() => "▒",
+        Path::Fast | Path::Slow => "█",
+    }
+}
 
 /// Draws the histogram, with each bar stacked by path.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let metrics = scene.observed.metrics();
-    let legend: Vec<_> = Path::ALL
-        .iter()
-        .zip(FILLS)
-        .zip(["fast", "slow", "implicit"])
-        .map(|((&path, fill), word)| {
-            let (_, style) = theme::path(path);
-            legend_entry((fill, style), word)
-        })
-        .collect();
-    let mut canvas = canvas.panel("Distribution", &legend);
+    let entry = |path: Path| {
+        let (_, style) = scene.path_look(path);
+        legend_entry((fill(scene, path), style), path_word(scene.tables(), path))
+    };
+    let legend: Vec<_> = paths(scene.tables()).into_iter().map(entry).collect();
+    let covered = scene.observed.figures().span();
+    let mut canvas = canvas.panel(&format!("Distribution, {}", span_in_words(covered)), &legend);
     let (columns, rows) = (canvas.width(), canvas.height() - 1);
     let (least, median) = match (metrics.latency.min(), metrics.latency.quantile(0.5)) {
         (Some(least), Some(median)) if columns > 1 && rows > 0 => (least, median),
+        (Some(_), Some(_)) => return,
         _ => {
-            canvas.label(0, 0, "No block is finalized yet.", DIM);
+            canvas.paragraph(0, 0, &no_latency(scene.observed, covered), DIM);
             return;
         }
     };
@@ -52,10 +58,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     for (x, bin) in (0..).zip(&bins) {
         let mut y = rows;
         for (path, &blocks) in Path::ALL.into_iter().zip(bin) {
-            let (_, style) = theme::path(path);
+            let (_, style) = scene.path_look(path);
             for _ in 0..(blocks * rows as u64).div_ceil(tallest) {
                 y -= 1;
-                canvas.text(x, y, FILLS[path as usize], style);
+                canvas.text(x, y, fill(scene, path), style);
             }
         }
     }

@@ -10,8 +10,9 @@ use crate::input::units::format_duration;
 use crate::observe::model::tree::Tree;
 use crate::observe::model::trouble::Trouble;
 use crate::sentences::anchor::NOT_RECORDED;
+use crate::sentences::figures::whole_span;
 use crate::tui::keys::Command;
-use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
+use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span, width_of};
 use crate::tui::screen::panels::tree_figures::FigureColumns;
 use crate::tui::screen::theme::{self, ACCENT, DANGER, DIM, PLAIN, badge};
 use crate::tui::screen::widgets::edges::{self, Geometry, Junction};
@@ -127,7 +128,12 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, (title, legend): Caption<
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / lanes);
     let title = format!("{title}{note}");
     canvas.panel(&title, legend);
-    canvas.note_beside_title(&title, &anchor_legend(scene, canvas.width()));
+    let has_figures = FigureColumns::new(scene, canvas.width() - PANEL_SIDE_COLUMNS).width() > 0;
+    let covered =
+        has_figures.then(|| span(format!("counts, median: {}", whole_span(scene.observed)), DIM));
+    let mut notes = anchor_legend(scene, canvas.width() - width_of(covered.as_slice()));
+    notes.extend(covered.map(|note| vec![note]));
+    canvas.note_beside_title(&title, &notes);
     let mut canvas = canvas.inside_panel();
     let width = canvas.width();
     let (left, tree_width, pitch) = tree_columns(scene, width);

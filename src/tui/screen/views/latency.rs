@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use crate::consensus::Path;
 use crate::input::units::{format_size, rounded};
 use crate::observe::Figures;
-use crate::tui::screen::canvas::{Canvas, span};
+use crate::sentences::figures::{fast_share, whole_span};
+use crate::sentences::labels::{path_word, paths};
+use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
 use crate::tui::screen::panels::{chart, histogram};
-use crate::tui::screen::theme::{self, BOLD, DIM, FAST, PLAIN, SLOW};
+use crate::tui::screen::theme::{BOLD, DIM, FAST, FINAL, PLAIN, SLOW};
 use crate::tui::screen::widgets::table::Table;
 use crate::tui::screen::{Scene, count, legend_entry};
 
@@ -66,19 +67,15 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         .model()
         .knows_the_limit()
         .then(|| vec![span("a limit is the mean over all leaders", DIM)]);
-    let mut canvas = canvas.panel("By path, over the whole run", note.as_slice());
+    let mut canvas = canvas
+        .panel(&format!("By path at the proposer, {}", whole_span(observed)), note.as_slice());
     TABLE.heading(&mut canvas, 0);
-    let limits = [
-        scene.has_fast_path().then(|| scene.mean_limit(|limit| limit.fast)),
-        Some(scene.mean_limit(|limit| limit.slow)),
-        None,
-    ];
-    for (y, path) in (1..).zip(Path::ALL) {
+    for (y, path) in (1..).zip(paths(scene.tables())) {
         let latencies = &metrics.latency_by_path[path as usize];
-        let (glyph, style) = theme::path(path);
+        let (glyph, style) = scene.path_look(path);
         let figures = [
             latencies.quantile(0.5),
-            if observed.model().knows_the_limit() { limits[path as usize] } else { None },
+            chart::limit_of_path(scene, path),
             latencies.quantile(0.99),
             latencies.mean(),
             latencies.max(),
@@ -87,8 +84,8 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             .into_iter()
             .zip([BOLD, DIM, PLAIN, PLAIN, PLAIN])
             .map(|(figure, style)| (duration_or_dash(figure), style));
-        let lead =
-            [(format!("{glyph} {path}"), style), (count(metrics.blocks()[path as usize]), PLAIN)];
+        let name = format!("{glyph} {}", path_word(scene.tables(), path));
+        let lead = [(name, style), (count(metrics.blocks()[path as usize]), PLAIN)];
         TABLE.row(&mut canvas, y, lead.into_iter().chain(figures));
     }
     let rate = metrics
@@ -103,24 +100,31 @@ fn draw_by_path(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     canvas.groups(0, (canvas.height() - 1).max(4), 3, &groups);
 }
 
-/// Draws each proposer's median latency and share of fast blocks, with a bar if there is room.
+/// Draws each proposer's median latency, with a bar if there is room. Beside it stands the share of
+/// its blocks that were fast, or their number if the protocol has one path.
 fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let observed = scene.observed;
     let room = canvas.height() - 3;
     let pitch = (room / scene.n()).clamp(1, 3);
     let (replicas, note) = scene.visible_replicas(room / pitch);
-    let legend = [
-        legend_entry(("━", FAST), "mostly fast"),
-        legend_entry(("═", SLOW), "not"),
-        legend_entry(("┿", PLAIN), "limit"),
-    ];
+    let has_two_paths = scene.tables().has_two_paths();
+    let knows_the_limit = observed.model().knows_the_limit();
+    let mut legend = if has_two_paths {
+        vec![legend_entry(("━", FAST), "mostly fast"), legend_entry(("═", SLOW), "not")]
+    } else {
+        vec![legend_entry(("━", FINAL), "p50")]
+    };
+    legend.extend(knows_the_limit.then(|| legend_entry(("┿", PLAIN), "limit")));
     let has_bars = canvas.width() >= 38;
-    let mut canvas =
-        canvas.panel(&format!("By proposer{note}"), if has_bars { &legend } else { &[] });
-    let metrics = &scene.observed.metrics().replicas;
-    let limit_of =
-        |id: usize| scene.ui.limits.get(id).map(|limit| limit.of(scene.observed.protocol()));
-    let figures = scene.observed.figures();
-    let all_replicas = scene.observed.params().replicas();
+    let title = format!("By proposer, {}", whole_span(observed));
+    let title = fitting(canvas.width() - PANEL_SIDE_COLUMNS, [format!("{title}{note}"), title]);
+    let mut canvas = canvas.panel(&title, if has_bars { &legend } else { &[] });
+    let limit_of = |id: usize| {
+        let limit = scene.ui.limits.get(id).filter(|_| knows_the_limit)?;
+        Some(limit.of(observed.protocol()))
+    };
+    let figures = observed.figures();
+    let all_replicas = observed.params().replicas();
     let medians: Vec<_> =
         all_replicas.iter().map(|id| figures.latency_of(id).quantile(0.5)).collect();
     let longest = medians
@@ -131,26 +135,26 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
 
     let left_width = scene.name_width();
     let width = canvas.width();
-    let table = Table(if has_bars {
-        &[("p50", -7), ("fast", -4)]
-    } else {
-        &[("p50", -7), ("fast", -4), ("limit", -7)]
-    });
+    let second = if has_two_paths { ("fast", -4) } else { ("blocks", -6) };
+    let columns = [("p50", if has_bars { -8 } else { -7 }), second, ("limit", -7)];
+    let table = Table(&columns[..if has_bars { 2 } else { 3 }]);
     table.heading(&mut canvas.part(left_width, 0, width, 1), 0);
     for (y, replica) in (1..).step_by(pitch as usize).zip(replicas) {
         let id = usize::from(replica);
         scene.name(&mut canvas, y, replica);
-        let fast = metrics[id].own_blocks[Path::Fast as usize];
-        let all = metrics[id].own_blocks.iter().sum::<u64>();
-        let share =
-            (fast * 100).checked_div(all).map_or("-".to_owned(), |share| format!("{share}%"));
+        let share = figures.fast_share_of(replica);
+        let second = match share {
+            _ if !has_two_paths => count(observed.metrics().replicas[id].own_blocks.iter().sum()),
+            Some(share) => fast_share(figures, share),
+            None => "-".to_owned(),
+        };
         let mut row = canvas.part(left_width, y, width, 1);
         let x = table.row(
             &mut row,
             0,
             [
                 (wait_or_dash(figures, medians[id]), BOLD),
-                (share, PLAIN),
+                (second, PLAIN),
                 (duration_or_dash(limit_of(id)), DIM),
             ],
         );
@@ -160,8 +164,11 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
                 (value.div_duration_f64(longest.max(Duration::from_micros(1))).min(1.0) * room)
                     as i32
             };
-            let (line, crossing, style) =
-                if fast * 2 > all { ("━", "┿", FAST) } else { ("═", "╪", SLOW) };
+            let (line, crossing, style) = match share {
+                _ if !has_two_paths => ("━", "┿", FINAL),
+                Some(share) if share > 0.5 => ("━", "┿", FAST),
+                _ => ("═", "╪", SLOW),
+            };
             let cells = medians[id].map_or(0, |median| cells_for(median) + 1);
             row.repeat(x, 0, cells, line, style);
             if let Some(limit) = limit_of(id).map(cells_for) {

@@ -9,6 +9,7 @@ use crate::input::units::{
     MILLION, format_bandwidth, format_percentage, format_size, millis, rounded,
 };
 use crate::observe::figures::metrics::Traffic;
+use crate::sentences::figures::whole_span;
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, PANEL_SIDE_COLUMNS, scroll_to, span};
 use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, SLOW, badge, bold};
@@ -100,10 +101,13 @@ fn matrix(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let cell_width = (columns / n).clamp(NARROWEST_CELL, WIDEST_CELL);
     let cell_height = (rows / n).clamp(1, TALLEST_CELL);
     let (senders, note) = scene.visible_replicas(rows / cell_height);
+    // Between real hosts the delay is not known, and the cells show only what is put on top of it.
+    let delay = if scene.observed.model().knows_the_limit() { "One-way" } else { "Added" };
+    let covered = whole_span(scene.observed);
     let subject = match (cell_height > 1, scene.ui.shows_traffic) {
-        (true, _) => "One-way delay and bytes sent",
-        (false, false) => "One-way delay in ms",
-        (false, true) => "Bytes sent",
+        (true, _) => format!("{delay} delay now and bytes sent ({covered})"),
+        (false, false) => format!("{delay} delay in ms"),
+        (false, true) => format!("Bytes sent ({covered})"),
     };
     let legend = [
         legend_entry(("+", bold(SLOW)), "includes added delay"),
@@ -171,8 +175,9 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let link = link(scene, from, to);
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let uplink = format_bandwidth(topology.network.bandwidth);
+    let knows_delay = scene.observed.model().knows_the_limit();
     let setting = [
-        figure("delay ", rounded(link.base_delay)),
+        figure("delay ", if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() }),
         figure("added ", rounded(link.added_delay)),
         figure("loss ", format_percentage(link.loss)),
         figure("jitter ", rounded(topology.network.jitter)),
@@ -183,6 +188,7 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
         figure("messages ", count(messages)),
         figure("lost ", count(lost)),
         figure("bytes ", format_size(bytes)),
+        vec![span(format!("({})", whole_span(scene.observed)), DIM)],
     ];
     canvas.groups(0, 0, FIGURE_GAP, &setting);
     canvas.groups(0, 1, FIGURE_GAP, &traffic);

@@ -1,0 +1,157 @@
+//! What a learner is told: how an exercise stands, and what happened in place of a claim.
+
+use super::phrases::{counted, joined};
+use super::{explain_round, log};
+use crate::consensus::rules::Remembers;
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, Round, Time};
+use crate::crypto::ReplicaId;
+use crate::facts::finding::{Detail, Feature, Finding, Mark};
+use crate::input::units::rounded;
+use crate::observe::Observed;
+use crate::observe::log::Topic;
+
+/// A `finding` about `observed`, in whole sentences.
+pub fn finding(observed: &Observed, finding: &Finding) -> String {
+    let now = rounded(observed.now());
+    let height = observed.finalized_height();
+    let progress = match height {
+        0 => format!("By {now}, no honest replica has finalized a block"),
+        _ => format!("By {now}, the chain is finalized up to round {height}"),
+    };
+    match *finding {
+        Finding::Progress => format!("{progress}."),
+        Finding::NoStall => format!("{progress}, and the cluster does not count as stalled."),
+        Finding::Safety => match observed.safety().violation() {
+            Some(violation) => format!("Safety is violated: {violation}."),
+            None => format!("{progress}, and no violation of safety was seen."),
+        },
+        Finding::BeyondF => format!(
+            "More than f={} replicas were faulty at once, or could lie in one round.",
+            observed.params().f()
+        ),
+        Finding::Lag(replica) => match observed.tree(replica).tip.round {
+            0 => format!("{progress}, and r{replica} has finalized nothing."),
+            tip => format!("{progress}, and r{replica} has finalized up to round {tip}."),
+        },
+        Finding::Evidence => match observed.log().of(Topic::Evidence).next_back() {
+            Some(line) => format!(
+                "No evidence that the log keeps has these words. The last is that {}{}.",
+                line.replica.map_or(String::new(), |replica| format!("r{replica} ")),
+                log::text(observed, line)
+            ),
+            None => format!("By {now}, the log has no evidence."),
+        },
+        Finding::Figure(ref value) => format!("It is {value}."),
+        Finding::InRound(replica, round, detail) => {
+            let detail = detail.map(|detail| about_round(observed, replica, round, detail) + " ");
+            detail.unwrap_or_default() + &explain_round(observed, replica, round)
+        }
+    }
+}
+
+fn about_round(observed: &Observed, replica: ReplicaId, round: Round, detail: Detail) -> String {
+    let tables = observed.tables();
+    let what = match detail {
+        Detail::Lacks(feature) => return lacks(observed, feature),
+        Detail::NotEntered => return format!("r{replica} was not seen to enter round {round}."),
+        Detail::Blocks(blocks) => format!("knows {}", counted(blocks, "block")),
+        Detail::Notarized(blocks) => format!("has {}", counted(blocks, "notarized block")),
+        Detail::Locks { unlocked, locked } => {
+            format!("has {} and {locked} locked", counted(unlocked, "unlocked block"))
+        }
+        Detail::UnlockedBy(condition) => format!("takes a block as unlocked by {condition}"),
+        Detail::Condition(condition, is_met) => {
+            let verb = if is_met { "meet" } else { "do not meet" };
+            format!("has heard votes that {verb} {condition}")
+        }
+        Detail::FastVoters(voters) => {
+            let kind = tables.certificate(Proves::FAST).and_then(|row| row.counts.first());
+            let noun = kind.map_or("vote", |&kind| tables.vote_name(kind, BlockId::GENESIS));
+            format!("has {noun}s from {}", counted(voters, "replica"))
+        }
+        Detail::Rank(rank) => format!("has come furthest with a block of rank {rank}"),
+        Detail::Latency(Some(latency)) => format!("timed its block at {}", rounded(latency)),
+        Detail::Latency(None) => "has not timed a block of its own".to_owned(),
+    };
+    format!("In round {round}, r{replica} {what}.")
+}
+
+fn lacks(observed: &Observed, feature: Feature) -> String {
+    let protocol = observed.protocol();
+    match feature {
+        Feature::TwoPaths => format!("{protocol} has only one path, whose claim is `direct`."),
+        Feature::FastVotes => format!("{protocol} has no fast votes."),
+        Feature::Ranks => format!("In {protocol} only the leader proposes, so there are no ranks."),
+        Feature::Unlocking => {
+            let own_lock = match protocol.definition().rules.remembers {
+                Remembers::Anchor { .. } => {
+                    " Its lock is another thing: each replica has one, which limits what it votes for."
+                }
+                _ => "",
+            };
+            format!("In {protocol} a notarized block needs no unlocking.{own_lock}")
+        }
+    }
+}
+
+/// Says whether a prediction was right, and which `choice` is.
+pub fn prediction(is_right: bool, choice: &str) -> String {
+    format!("{}: {choice}.", if is_right { "Right" } else { "It turned out otherwise" })
+}
+
+/// The last line about an answer to the exercise at `step` of the lesson with this `title`.
+pub fn mark(title: &str, step: usize, mark: Mark) -> String {
+    let verdict = match mark {
+        Mark::Met(at) => format!("is met at {}", rounded(at)),
+        Mark::Missed { deltas, deadline, was_answered, has_each_held } => {
+            let remark = match (was_answered, has_each_held) {
+                (false, _) => "; no --answer was given",
+                (true, true) => "; its claims never held at the same moment",
+                (true, false) => "",
+            };
+            format!("is not met within {deltas} delta, by {}{remark}", rounded(deadline))
+        }
+        Mark::Unreachable => "cannot be tried, since the lesson does not get that far".to_owned(),
+    };
+    format!("{title}: the goal of step {step} {verdict}")
+}
+
+pub fn goal_met(at: Time) -> String {
+    format!("You did it: the goal is met at {}.", rounded(at))
+}
+
+pub fn goal_missed(deltas: u32) -> String {
+    format!("The goal was not met within {deltas} delta. Home tries again.")
+}
+
+/// Says that these `claims` of a lesson do not hold in the run on the screen.
+pub fn not_borne_out(claims: &[String]) -> String {
+    format!("This run does not bear the lesson out. Expected: {}.", claims.join("; "))
+}
+
+/// The verbs of the faults that an exercise allows. Without a list it allows all.
+fn allowed(verbs: Option<&[&str]>) -> String {
+    match verbs {
+        None => "any fault".to_owned(),
+        Some([]) => "no fault".to_owned(),
+        Some(verbs) => joined(verbs.iter().map(|&verb| verb.to_owned()).collect(), "or"),
+    }
+}
+
+pub fn verb_refused(verbs: &[&str], verb: &str) -> String {
+    format!("this exercise allows {}, not `{verb}`", allowed(Some(verbs)))
+}
+
+pub fn over_budget(budget: usize, used: usize) -> String {
+    format!("this exercise allows {}, not {used}", counted(budget, "fault"))
+}
+
+/// How much is used and what is allowed, as in `Used 0 of 1 fault; allowed: crash or drop`.
+pub fn allowance(used: usize, budget: Option<usize>, verbs: Option<&[&str]>) -> String {
+    let used = match budget {
+        Some(budget) => format!("{used} of {}", counted(budget, "fault")),
+        None => counted(used, "fault"),
+    };
+    format!("Used {used}; allowed: {}", allowed(verbs))
+}
