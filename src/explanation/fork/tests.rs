@@ -106,6 +106,19 @@ fn a_certificate_against_a_log_is_not_told_as_a_second_log() {
     assert_eq!(text.matches("is final at").count(), 1, "{text}");
 }
 
+#[test]
+fn a_fork_that_the_second_release_recorded_names_two_blocks_of_one_letter_by_their_rounds() {
+    let recording =
+        Recording::open("tests/fixtures/release-2/recordings/votor-forked.banyan").unwrap();
+    let (_, text) = checked_account(&recording).unwrap();
+    assert_has(
+        &text,
+        &["no honest log shows A of round 4.", "no certificate that skips that round"],
+    );
+    let summary = recording.observe().unwrap().summary();
+    assert_has(&summary, &["(blocks A of round 1 and A of round 4)"]);
+}
+
 /// The account of the first fork that the search finds from `seed` on, under any planted `flaw`.
 fn first_find(yaml: &str, flaw: Option<&str>, seed: u64) -> (ForkAccount, String) {
     let topology = &Topology::from_yaml(yaml).unwrap();

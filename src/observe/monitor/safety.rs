@@ -5,6 +5,8 @@
 //! chain takes only what honest replicas finalize, so that the fork can be named between two of
 //! them.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::final_chain::{Capacity, Clash, FinalChain, RoundRange};
@@ -39,6 +41,8 @@ pub struct Safety {
     /// The highest block of `chain` that each replica has ever finalized. Unlike its tip, this
     /// stays when it loses its store.
     peaks: Vec<BlockId>,
+    /// For each replica that has resumed at a checkpoint, rounds that cover all that it left out.
+    left_out: BTreeMap<ReplicaId, RoundRange>,
     /// The first fork, described by the most telling pair of replicas so far.
     pub fork: Option<Fork>,
     /// After a fork, the replicas whose blocks `chain` still takes.
@@ -55,6 +59,7 @@ impl Safety {
             signatures: Signatures::new(n, &protocol.definition().discipline),
             tips: vec![BlockId::GENESIS; n],
             peaks: vec![BlockId::GENESIS; n],
+            left_out: BTreeMap::new(),
             fork: None,
             honest: ReplicaSet::EMPTY,
             misconduct: None,
@@ -128,7 +133,12 @@ impl Safety {
                 }
                 self.apply_claim(finalized(block, Some(parent)), excuses);
             }
-            Report::Started { tip: block } | Report::Checkpoint { block, .. } => {
+            Report::Started { tip } => self.apply_claim(finalized(tip, None), excuses),
+            Report::Checkpoint { from, block } => {
+                let known = self.left_out.get(&replica).copied();
+                let start = RoundRange::around(known, from.saturating_add(1));
+                let end = block.round.saturating_sub(1);
+                self.left_out.insert(replica, RoundRange::around(Some(start), end));
                 self.apply_claim(finalized(block, None), excuses);
             }
             Report::Certified { ref certificate } => {
@@ -226,8 +236,8 @@ impl Safety {
     }
 
     /// Describes `clash` as a fork between the claimant and one of the `candidates` that have
-    /// finalized the chain's side. It prefers a replica other than the claimant, and then an honest
-    /// one.
+    /// finalized the chain's side. It prefers a replica other than the claimant, then an honest
+    /// one, and then one that has not left the block out of its log.
     fn fork_of(
         &self,
         claim: FinalityClaim,
@@ -246,7 +256,11 @@ impl Safety {
         };
         let finalizers =
             candidates.iter().filter(|&id| self.peaks[usize::from(id)].round >= held.round);
-        let finalizer = finalizers.min_by_key(|&id| (id == claim.replica, excuses(id, round)));
+        let may_lack_it = |id| {
+            self.left_out.get(&id).is_some_and(|it| (it.first..=it.last).contains(&held.round))
+        };
+        let finalizer =
+            finalizers.min_by_key(|&id| (id == claim.replica, excuses(id, round), may_lack_it(id)));
         let holder = finalizer.or(shown_by).unwrap_or(claim.replica);
         let mut sides = [
             side(holder, held, finalizer.is_some()),

@@ -51,6 +51,16 @@ fn a_fork_is_found_however_late_its_other_side_comes() {
 }
 
 #[test]
+fn a_side_is_named_at_a_replica_that_has_not_left_its_block_out() {
+    let resumed = [(0, Report::Checkpoint { from: 0, block: chain_block(3) })];
+    let rival = [(3, finalized(block(1, 0xbb), chain_block(0)))];
+    assert_eq!(
+        violation(&[], &[&chain(1, 1..=3), &resumed, &rival]),
+        "r1 finalized aaaa in round 1, but r3 finalized bbbb"
+    );
+}
+
+#[test]
 fn certificates_conflict_although_nobody_finalizes_their_blocks() {
     let a = chain_block(1);
     let b = block(1, 0xbb);

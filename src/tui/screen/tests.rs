@@ -68,6 +68,15 @@ fn each_view_healthy_and_in_trouble() {
 }
 
 #[test]
+fn the_popup_tells_a_certificate_from_a_log() {
+    let fixture = "tests/fixtures/release-2/recordings/votor-forked.banyan";
+    let observed = crate::recording::Recording::open(fixture).unwrap().observe().unwrap();
+    let ui = Ui { popup: Some(Popup::Violation), ..looking_at(&observed, View::Cluster) };
+    let text = text_of(&picture(&observed, &ui, Look::default(), (80, 24)));
+    insta::assert_snapshot!("violation-by-certificate", text);
+}
+
+#[test]
 fn a_stall_the_help_and_a_violation() {
     let cases = [
         ("stall", simulate(DEMO, &["at 2s crash 1,2,3"], 9.0), None),
