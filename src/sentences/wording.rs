@@ -129,7 +129,7 @@ impl<'a> Wording<'a> {
         self.acquisition_of(holder, block, row, (held.signers_for(row), held.from))
     }
 
-    /// The same for the votes of `voters`, which came in a certificate `from` a peer or else singly.
+    /// The same for the votes of `voters`, which came singly or in a certificate `from` a peer.
     pub fn acquisition_of(
         &self,
         holder: ReplicaId,

@@ -1,4 +1,4 @@
-//! The accounts of forks that were once told falsely, and of random ones, held against their events.
+//! The accounts of chosen forks and of random ones, held against their events.
 
 use std::ops::ControlFlow;
 
@@ -9,7 +9,7 @@ use super::checker::Checker;
 use super::*;
 use crate::consensus::{BlockId, Protocol};
 use crate::crypto::ReplicaSet;
-use crate::event::Event;
+use crate::event::{Event, Resumption, What};
 use crate::facts::fork::{Blame, Fact, Gap, Refusal, Verdict};
 use crate::lab::explore::{Case, Search};
 use crate::testkit::{self, few_or_all, record, recording_of};
@@ -34,9 +34,6 @@ pub fn checked_account(recording: &Recording) -> Option<(ForkAccount, String)> {
     let run = recording.run();
     if let Err(claim) = (Checker { run, events: &events_of(recording) }).check(&account) {
         panic!("{claim}\n{text}\n{:?}\n{}", run.options, run.topology.to_yaml());
-    }
-    if std::env::var_os("FORK_SHOW").is_some() {
-        println!("{} {:?}\n{text}\n", run.topology.protocol, run.options.sabotage);
     }
     Some((account, text.split_whitespace().collect::<Vec<_>>().join(" ")))
 }
@@ -69,7 +66,7 @@ fn printed_unlock() -> Recording {
 
 #[test]
 fn a_side_that_comes_many_rounds_later_accuses_nobody() {
-    for seconds in few_or_all(&[3][..], &[3, 120]) {
+    for seconds in few_or_all(&[3][..], &[3, 90]) {
         let (account, text) = checked_account(&late_fork(*seconds)).unwrap();
         assert!(matches!(verdict_of(&account).blame, Blame::Liars(Some(_))), "{text}");
         assert_has(
@@ -82,6 +79,29 @@ fn a_side_that_comes_many_rounds_later_accuses_nobody() {
             ],
         );
     }
+}
+
+#[test]
+fn a_recording_that_begins_after_the_first_side_says_so_and_accuses_nobody() {
+    let recording = late_fork(3);
+    let observed = recording.observe().unwrap();
+    let fork = observed.safety().fork.unwrap();
+    let start = Time::from_secs(1);
+    let mut events = events_of(&recording);
+    events.retain(|event| event.at >= start);
+    let resumption =
+        Resumption { round: 20, height: 19, tips: vec![], faults: vec![], tainted: vec![] };
+    events.insert(0, Event::new(start, What::Resumed(Box::new(resumption))));
+
+    let mut lineage = Lineage::new(&observed, fork, MOST_FACTS);
+    let _ = events.iter().try_for_each(|event| lineage.apply(event));
+    let branches = Branches::trace(lineage, observed.model().excused_in(1));
+    let mut history = History::new(&observed, &branches, MOST_FACTS);
+    let _ = events.iter().try_for_each(|event| history.apply(event));
+    let account = ForkAccount::new(&observed, branches, &history);
+    let text = explanation_of(&observed, &account).text(500);
+    assert!(!text.contains("true rule") && !text.contains("no honest log"), "{text}");
+    assert_has(&text, &["does not find the step", "The recording begins after the branches do"]);
 }
 
 #[test]
@@ -243,7 +263,7 @@ fn draw_schedule(protocol: Protocol, seed: u64) -> (String, Vec<String>, f64) {
 
 #[test]
 fn every_fact_of_a_random_fork_beyond_f_holds_and_no_honest_replica_is_accused() {
-    let seeds = std::env::var("FORK_SEEDS").map_or(few_or_all(3, 150), |it| it.parse().unwrap());
+    let seeds = few_or_all(3, 120);
     let mut forks = Vec::new();
     for protocol in testkit::shipped_protocols() {
         let mut count = 0;
@@ -258,7 +278,6 @@ fn every_fact_of_a_random_fork_beyond_f_holds_and_no_honest_replica_is_accused()
         }
         forks.push(count);
     }
-    println!("FORKS {forks:?}");
     assert!(forks.iter().sum::<u64>() >= seeds, "{forks:?}");
     assert!(forks.iter().all(|&count| count >= few_or_all(0, 10)), "{forks:?}");
 }

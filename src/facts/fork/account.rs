@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use super::branches::Logs;
 use super::breach::Refusal;
 use super::contradictions::SignedBoth;
+use super::evidence::Gap;
 use super::lineage::Arrival;
 use super::stamped::{Certified, SignedMessage, Stamp};
 use super::verdict::Verdict;
@@ -25,6 +26,8 @@ pub struct ForkAccount {
     /// Whether the first side is an ancestor of the second, so that the conflict is only a
     /// replica's belief.
     pub is_one_chain: bool,
+    /// Why it may have missed a delivery or a step, if it may.
+    pub gap: Option<Gap>,
     /// The replicas that signed contradicting messages in the branches' rounds.
     pub culprits: ReplicaSet,
     /// The steps in the order of the events. The last two are the closing ones.

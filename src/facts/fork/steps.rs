@@ -45,11 +45,12 @@ impl ForkAccount {
         chooser.conclude(Fact::BothWays { groups, rounds: history.rounds.clone() });
         chooser.conclude(Fact::Verdict(Verdict::of(evidence, culprits, breach.as_ref())));
 
+        let gap = evidence.gap;
         let mut steps = chooser.steps;
         steps.sort_by_key(|step| step.stamp);
         let Branches { fork, logs, base, lineage, .. } = branches;
         let is_one_chain = base == Some(fork.sides[0].block);
-        Self { fork, logs, is_one_chain, culprits, steps, blocks: lineage.blocks }
+        Self { fork, logs, is_one_chain, gap, culprits, steps, blocks: lineage.blocks }
     }
 }
 

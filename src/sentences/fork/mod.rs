@@ -70,6 +70,9 @@ fn summary(wording: &Wording<'_>, account: &ForkAccount) -> String {
             format!("One log is on both sides: {}, and {}", has(sides[0]), has(sides[1]))
         }
         [false, false] => format!("Two logs differ: {}, and {}", has(sides[0]), has(sides[1])),
+        _ if account.gap.is_some() => {
+            "What each log has of the two blocks is not all known".to_owned()
+        }
         [false, true] => format!("{}, and no honest log shows {}", has(sides[0]), name(second)),
         [true, false] => format!("{}, and no honest log shows {}", has(sides[1]), name(first)),
         [true, true] => "No honest log shows either block".to_owned(),
@@ -176,9 +179,9 @@ fn text(observed: &Observed, wording: &Wording<'_>, step: &Step) -> String {
             }
         }
         Fact::CatchesUp(certified) => format!(
-            "r{replica} holds a certificate for {} that finalizes round {}, and takes fetched \
-             headers for the blocks before it without a look at their hashes.",
-            wording.full_name(block),
+            "r{replica} holds a certificate for {}, which finalizes the chain up to round {}. Its \
+             rule takes the headers that it fetches for that chain without a look at their hashes.",
+            wording.name(block),
             certified.finalized_round().unwrap_or(block.round)
         ),
         Fact::Refused(refusal) => refusal::in_words(wording, step, refusal),

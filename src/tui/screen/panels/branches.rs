@@ -188,8 +188,7 @@ impl Branches {
             let width = if block.id.round == *self.rounds.end() {
                 inside.width() - x
             } else {
-                // The words end with a space, which must not cover the edges' junction.
-                pitch - EDGE_WIDTH - 1
+                pitch - EDGE_WIDTH
             };
             inside.spans(x, lane, &self.words(scene, block, width));
         }
@@ -270,7 +269,11 @@ impl Branches {
             spans.extend([span(on, DIM), scene.letter(parent), span(",", DIM)]);
         }
         let words = fitting(width - width_of(&spans) - 1, wordings);
-        spans.push(span(format!(" {words} "), words_style));
+        spans.push(span(format!(" {words}"), words_style));
+        // A space after words that fill their width would cover the junction of the edges.
+        if width_of(&spans) < width {
+            spans.push(span(" ", words_style));
+        }
         spans
     }
 }
