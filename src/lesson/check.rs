@@ -41,12 +41,17 @@ impl ObservedCluster {
 }
 
 /// The running cluster of a scene, and the one beside it if there is one.
-pub(super) struct SceneClusters(Vec<ObservedCluster>);
+pub(super) struct SceneClusters {
+    all: Vec<ObservedCluster>,
+    /// What was the case in place of the step's `until` claim, if that is about a round which has
+    /// settled without it. It is noted before the round is forgotten.
+    instead_of_until: Option<String>,
+}
 
 impl SceneClusters {
     /// The main cluster's state, and that of the one beside it.
     pub fn states(&self) -> (&Observed, Option<&Observed>) {
-        (&self.0[0].observed, self.0.get(1).map(|running| &running.observed))
+        (&self.all[0].observed, self.all.get(1).map(|running| &running.observed))
     }
 
     pub fn inject<'a>(
@@ -54,7 +59,7 @@ impl SceneClusters {
         faults: impl IntoIterator<Item = &'a Fault>,
     ) -> Result<(), StartError> {
         for fault in faults {
-            for running in &mut self.0 {
+            for running in &mut self.all {
                 running.cluster.inject(fault.clone())?;
             }
         }
@@ -68,47 +73,57 @@ impl SceneClusters {
         deadline: Time,
         mut is_reached: impl FnMut(&Observed, Option<&Observed>) -> bool,
     ) -> bool {
-        let mut until = self.0[0].cluster.now();
+        let mut until = self.all[0].cluster.now();
         loop {
-            self.0.iter_mut().for_each(|running| running.run_to(until));
+            self.all.iter_mut().for_each(|running| running.run_to(until));
             let (observed, companion) = self.states();
             let is_reached = is_reached(observed, companion);
             if is_reached || until >= deadline {
                 return is_reached;
             }
-            until = self.0[0].cluster.after_next_instant().min(deadline);
+            until = self.all[0].cluster.after_next_instant().min(deadline);
         }
     }
 
     /// Runs until the moment of `step` or `deadline`, and says whether it was the former.
     pub fn run_step(&mut self, step: &LessonStep, deadline: Time) -> bool {
-        self.run_until(deadline, |observed, companion| {
-            step.until.as_ref().is_none_or(|claim| claim.holds(observed, companion))
-        })
+        let mut instead = self.instead_of_until.take();
+        let is_reached = self.run_until(deadline, |observed, companion| {
+            let Some(claim) = &step.until else { return true };
+            let holds = claim.holds(observed, companion);
+            if !holds && instead.is_none() && claim.is_settled(observed, companion) {
+                instead = Some(claim.actual(observed, companion));
+            }
+            holds
+        });
+        self.instead_of_until = instead.filter(|_| !is_reached);
+        is_reached
     }
 
     /// Lets `look` see the states with their clocks caught up, and then sets those back.
     pub fn look_now(&mut self, look: impl FnOnce(&Observed, Option<&Observed>)) {
-        let clocks: Vec<_> = self.0.iter().map(|running| running.observed.now()).collect();
+        let clocks: Vec<_> = self.all.iter().map(|running| running.observed.now()).collect();
         self.catch_up_clocks();
         let (observed, companion) = self.states();
         look(observed, companion);
-        self.0.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.set_now(now));
+        self.all.iter_mut().zip(clocks).for_each(|(running, now)| running.observed.set_now(now));
     }
 
     /// Moves the states' clocks on to where the clusters are, which is later than their last
     /// events.
     pub fn catch_up_clocks(&mut self) {
-        self.0.iter_mut().for_each(|running| running.observed.set_now(running.cluster.now()));
+        self.all.iter_mut().for_each(|running| running.observed.set_now(running.cluster.now()));
     }
 
     /// Says what is the case instead of each of these `claims`, which the step at `index` makes.
+    /// If its moment never came, they are only its `until` claim.
     fn describe(&self, index: usize, claims: Vec<&Claim>) -> Vec<BrokenClaim> {
         let (observed, companion) = self.states();
         let describe = |claim: &Claim| BrokenClaim {
             step: index + 1,
             claim: claim.text.clone(),
-            actual: claim.actual(observed, companion),
+            actual: (self.instead_of_until.clone())
+                .unwrap_or_else(|| claim.actual(observed, companion)),
         };
         claims.into_iter().map(describe).collect()
     }
@@ -146,9 +161,9 @@ impl Lesson {
         for (index, step) in self.steps.iter().enumerate().take(count) {
             if let Some(scene) = &step.scene {
                 let (cluster, companion) = scene.start()?;
-                current = Some(SceneClusters(
-                    [cluster].into_iter().chain(companion).map(ObservedCluster::new).collect(),
-                ));
+                let all =
+                    [cluster].into_iter().chain(companion).map(ObservedCluster::new).collect();
+                current = Some(SceneClusters { all, instead_of_until: None });
                 pressed = None;
             }
             let Some(clusters) = &mut current else { continue };

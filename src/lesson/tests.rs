@@ -262,3 +262,10 @@ fn direct_is_the_claim_for_any_path_but_the_implicit_one() {
         assert!(holds("r0 round 2 direct") && !holds("r0 round 2 implicit"), "{protocol}");
     }
 }
+
+#[test]
+fn a_moment_that_never_comes_is_answered_with_its_round_although_that_is_long_past() {
+    let lesson = Lesson::from_yaml(&format!("{SCENE}    until: r0 round 2 slow")).unwrap();
+    let broken = lesson.check().unwrap();
+    assert!(broken[0].actual.starts_with("Round 2 went fast"), "{broken:?}");
+}

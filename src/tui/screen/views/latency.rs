@@ -117,7 +117,8 @@ fn draw_by_proposer(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     legend.extend(knows_the_limit.then(|| legend_entry(("┿", PLAIN), "limit")));
     let has_bars = canvas.width() >= 38;
     let title = format!("By proposer, {}", whole_span(observed));
-    let title = fitting(canvas.width() - PANEL_SIDE_COLUMNS, [format!("{title}{note}"), title]);
+    let titles = [format!("{title}{note}"), format!("{title} ({}/{})", replicas.len(), scene.n())];
+    let title = fitting(canvas.width() - PANEL_SIDE_COLUMNS, titles);
     let mut canvas = canvas.panel(&title, if has_bars { &legend } else { &[] });
     let limit_of = |id: usize| {
         let limit = scene.ui.limits.get(id).filter(|_| knows_the_limit)?;
