@@ -47,6 +47,13 @@ impl Reported {
             }
             Report::Voted { block, kind } => self.count(at, block, kind, [ME].into()),
             Report::Heard { block, kind, voters, .. } => self.count(at, block, kind, voters),
+            Report::Adopted(ref adoption)
+                if self.counted.keys().any(|it| it.0 == adoption.block) =>
+            {
+                for votes in adoption.votes.iter().filter(|votes| votes.rival.is_none()) {
+                    self.count(at, adoption.block, votes.kind, votes.replicas);
+                }
+            }
             Report::Notarized { block } => _ = self.notarized.entry(block).or_insert(at),
             Report::Finalized { block, .. } => _ = self.finalized.entry(block).or_insert(at),
             _ => {}

@@ -254,6 +254,12 @@ impl BlockView {
     }
 
     pub(super) fn adopt(&mut self, certificate: HeldCertificate) {
+        // A certificate from the replica's store brings its votes back, and no report says so.
+        if certificate.from.is_none() && self.forgotten.is_some() {
+            for kind in VoteKind::ALL {
+                self.count_votes(certificate.at, kind, certificate.signers[kind as usize]);
+            }
+        }
         let forgotten = self.forgotten.as_ref().map_or(0, |lost| lost.certificates);
         if self.certificates.len().saturating_sub(forgotten) < CERTIFICATES_PER_BLOCK {
             self.certificates.push(certificate);

@@ -102,7 +102,8 @@ impl RoundView {
         self.blocks.iter().find(|block| block.id.is_nil())
     }
 
-    fn has_outlasted_a_restart(&self) -> bool {
+    /// Whether the replica has restarted since it heard of some block of the round.
+    pub fn has_outlasted_a_restart(&self) -> bool {
         self.blocks.iter().any(BlockView::has_outlasted_a_restart)
     }
 

@@ -116,10 +116,8 @@ fn the_lock_and_the_best_block_are_drawn_where_the_events_put_them() {
             assert!(text.contains("# lock  * best block"), "{text}");
 
             let text = panels(&draw(&observed, View::Replica, 2, None));
-            assert!(
-                text.contains(&format!("# lock in round {lock}  * best in round {best} ")),
-                "{text}"
-            );
+            let lock_at = if lock == 0 { "genesis".to_owned() } else { format!("in round {lock}") };
+            assert!(text.contains(&format!("# lock {lock_at}  * best in round {best} ")), "{text}");
             assert!(
                 lock == 0 || text.contains(&format!("r2 is locked on A of round {lock}")),
                 "{text}"
@@ -168,9 +166,21 @@ fn a_restart_leaves_the_race_as_it_was_and_takes_the_votes_away() {
     assert_eq!(race(&before), race(&after));
     let votes = |observed| panels(&draw(observed, View::Votes, 4, Some(1)));
     assert!(votes(&before).contains("7/5 ✔"), "{}", votes(&before));
-    let after = votes(&after);
-    assert!(
-        after.contains(" 0/5") && !after.contains('✔') && after.contains("forgotten"),
-        "{after}"
-    );
+    let text = votes(&after);
+    assert!(text.contains(" 0/5") && !text.contains('✔'), "{text}");
+    assert!(text.contains("forgotten in a restart") && text.contains("does not hold"), "{text}");
+    // Its store has the certificate on which it entered its round, and so those votes.
+    let text = panels(&draw(&after, View::Votes, 4, Some(3)));
+    assert!(text.contains(" 5/5 ✔ notarized"), "{text}");
+}
+
+#[test]
+fn the_race_says_where_votes_go_and_has_the_votes_that_skip_a_round() {
+    let observed = seven("hotstuff", &["crash 4", "equivocate 1"], 2.0);
+    let race = |round| panels(&draw(&observed, View::Round, 0, Some(round)));
+    assert!(race(1).contains("votes for a block go to r2;"), "{}", race(1));
+    assert!(race(6).contains("on their way to r0"), "{}", race(6));
+    let skipped = race(4);
+    assert_eq!(skipped.matches("┄~").count(), 5 + 1, "five peers and the legend\n{skipped}");
+    assert!(skipped.contains("skipped ") && skipped.contains("6/5 ✔"), "{skipped}");
 }

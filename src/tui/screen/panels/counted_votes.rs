@@ -7,7 +7,7 @@ use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::facts::absence::{self, Absence};
-use crate::observe::model::tree::BlockView;
+use crate::observe::model::tree::{BlockView, RoundView};
 use crate::observe::model::trouble::Trouble;
 use crate::sentences::blocks::missing_votes;
 use crate::sentences::phrases::names;
@@ -53,9 +53,15 @@ pub fn grid(scene: Scene<'_>) -> Grid {
     if !accused.is_empty() {
         legend.push(vec![span(names(accused), badge(DANGER)), span(" signed both ways", DANGER)]);
     }
+    let view = scene.tree().rounds.get(&round);
+    let [lack, short_lack] = if view.is_some_and(RoundView::has_outlasted_a_restart) {
+        ["does not hold", "not held"]
+    } else {
+        ["has not counted", "not counted"]
+    };
     let mut footnote = vec![
-        format!("a small letter is a vote that r{viewer} has not counted"),
-        format!("small letter: not counted by r{viewer}"),
+        format!("a small letter is a vote that r{viewer} {lack}"),
+        format!("small letter: {short_lack} by r{viewer}"),
         format!("a: not at r{viewer}"),
     ];
     if rows.iter().all(|row| row.others.0.is_empty()) {

@@ -76,8 +76,8 @@ impl Race<'_> {
     }
 
     /// `voter`'s vote of this sort that the viewer counted first, or failing that the first that it
-    /// cast.
-    fn vote(&self, voter: ReplicaId, row: &VoteRow) -> Option<VoteInTransit> {
+    /// cast. If that is for a rival, its vote for the round's block follows.
+    fn votes(&self, voter: ReplicaId, row: &VoteRow) -> Vec<VoteInTransit> {
         let own = self.scene.observed.tree(voter).rounds.get(&self.round);
         let vote = |id| {
             let counted = |view: &RoundView| view.block(id)?.counted_at(row.kind, voter);
@@ -85,14 +85,17 @@ impl Race<'_> {
             Some(VoteInTransit { sent: own.and_then(counted).or(arrived)?, arrived, block: id })
         };
         let blocks = self.view.blocks.iter().chain(own.into_iter().flat_map(|own| &own.blocks));
-        blocks
-            .filter(
-                |block| {
-                    if row.subject == Subject::Nil { block.id.is_nil() } else { block.is_real() }
-                },
-            )
+        let is_subject = |block: &&BlockView| match row.subject {
+            Subject::Nil => block.id.is_nil(),
+            _ => block.is_real(),
+        };
+        let first = blocks
+            .filter(is_subject)
             .filter_map(|block| vote(block.id))
-            .min_by_key(|vote| (vote.arrived.is_none(), vote.arrived, vote.sent))
+            .min_by_key(|vote| (vote.arrived.is_none(), vote.arrived, vote.sent));
+        let main = self.block.filter(is_subject).map(|block| block.id);
+        let further = main.filter(|&id| first.as_ref().is_some_and(|vote| vote.block != id));
+        first.into_iter().chain(further.and_then(vote)).collect()
     }
 
     /// When the viewer had what it takes to finalize the block by `path`. Where later rounds do
@@ -105,22 +108,48 @@ impl Race<'_> {
         }
     }
 
-    /// Draws a vote as an arrow, or as dots up to the present if it has not been counted.
-    fn draw_vote(&self, canvas: &mut Canvas<'_>, vote: &VoteInTransit, arrow: &Arrow<'_>) {
-        let VoteInTransit { sent, arrived, block } = *vote;
-        let line = arrow.line;
-        let (style, head) = if block.is_nil() {
+    /// The style of a vote's line, and the head that it gets once the vote has been counted.
+    fn look(&self, vote: &VoteInTransit, arrow: &Arrow<'_>) -> (Style, Span<'static>) {
+        if vote.block.is_nil() {
             (arrow.style, span(theme::TIMED_OUT.0, arrow.style))
         } else if self.is_contested {
-            (self.scene.block_style(block), self.scene.letter(block))
+            (self.scene.block_style(vote.block), self.scene.letter(vote.block))
         } else {
             (arrow.style, span("▸", arrow.style))
-        };
-        let from = self.x(sent);
-        let to = self.x(arrived.unwrap_or(self.scene.observed.now()));
-        canvas.repeat(from, 0, to - from + 1, if arrived.is_some() { line } else { "·" }, style);
-        if arrived.is_some() {
-            canvas.spans(to, 0, &[head]);
+        }
+    }
+
+    /// Draws the votes of `voter` as arrows, or as dots up to the present if they have not been
+    /// counted. With `has_second_row`, all but its first go below.
+    fn draw_votes(
+        &self,
+        canvas: &mut Canvas<'_>,
+        arrows: &[Arrow<'_>],
+        voter: ReplicaId,
+        has_second_row: bool,
+    ) {
+        let mut votes = Vec::new();
+        for arrow in arrows {
+            for (place, vote) in self.votes(voter, arrow.row).into_iter().enumerate() {
+                let is_first = place == 0
+                    && arrow.row.kind == self.scene.tables().first_vote()
+                    && !vote.block.is_nil();
+                votes.push((vote, arrow, i32::from(has_second_row && !is_first)));
+            }
+        }
+        // Where they share a row, a vote that was counted is not hidden by one that was not, and no
+        // line hides a head.
+        votes.sort_by_key(|(vote, ..)| (vote.arrived.is_some(), vote.sent));
+        for (vote, arrow, y) in &votes {
+            let from = self.x(vote.sent);
+            let to = self.x(vote.arrived.unwrap_or(self.scene.observed.now()));
+            let line = if vote.arrived.is_some() { arrow.line } else { "·" };
+            canvas.repeat(from, *y, to - from + 1, line, self.look(vote, arrow).0);
+        }
+        for (vote, arrow, y) in &votes {
+            if let Some(arrived) = vote.arrived {
+                canvas.spans(self.x(arrived), *y, &[self.look(vote, arrow).1]);
+            }
         }
     }
 }
@@ -135,8 +164,13 @@ fn collector(scene: Scene<'_>, round: Round) -> Option<ReplicaId> {
     // A vote that is sent again may go to everyone.
     let mut voters = ReplicaSet::EMPTY;
     let first_copies = votes.filter(|sending| voters.insert(sending.from));
-    let receivers = first_copies.fold(ReplicaSet::EMPTY, |all, sending| all | sending.to);
-    receivers.iter().next().filter(|_| receivers.len() == 1 && voters.len() > 1)
+    let audiences: Vec<_> = first_copies.map(|sending| sending.to).collect();
+    // A liar may send its votes elsewhere, so most voters decide.
+    let is_usual = |to: &&ReplicaSet| {
+        let count = audiences.iter().filter(|other| other == to).count();
+        to.len() == 1 && count > 1 && 2 * count > audiences.len()
+    };
+    audiences.iter().find(is_usual)?.iter().next()
 }
 
 /// The legend, with the votes' full names if those fit in `width`.
@@ -160,20 +194,15 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, pitch: i32) {
     let viewer = scene.viewer();
     let (replicas, note) = scene.visible_replicas((canvas.height() - CHROME_ROWS) / pitch);
     let arrows = arrows(scene);
-    let title = match collector(scene, round).filter(|&collector| collector != viewer) {
-        Some(collector) => fitting(
-            canvas.width() - PANEL_SIDE_COLUMNS,
-            [
-                format!(
-                    "Round {round}: the votes for a block go to r{collector}; when r{viewer} learned of each{note}"
-                ),
-                format!(
-                    "Round {round}: votes for r{collector}, as r{viewer} learned of them{note}"
-                ),
-            ],
-        ),
-        None => format!("Round {round}: each replica's votes on their way to r{viewer}{note}"),
+    let titles = match collector(scene, round).filter(|&collector| collector != viewer) {
+        Some(collector) => vec![
+            format!("the votes for a block go to r{collector}; when r{viewer} learned of each"),
+            format!("votes sent to r{collector}, as r{viewer} learned of them"),
+        ],
+        None => vec![format!("each replica's votes on their way to r{viewer}")],
     };
+    let titles = titles.into_iter().map(|title| format!("Round {round}: {title}{note}"));
+    let title = fitting(canvas.width() - PANEL_SIDE_COLUMNS, titles);
     let mut canvas = canvas.panel(&title, &legend(&arrows, canvas.width()));
     let unknown = RoundView::default();
     let view = scene.tree().rounds.get(&round).unwrap_or(&unknown);
@@ -235,15 +264,7 @@ fn draw_replica(
     if let Some(received_at) = received_at {
         canvas.repeat(0, 0, race.x(received_at), "─", FRAME);
     }
-    let votes = arrows.iter().filter_map(|arrow| Some((race.vote(replica, arrow.row)?, arrow)));
-    let mut votes: Vec<_> = votes.collect();
-    // Where they share a row, a vote that was counted is not hidden by one that was not.
-    votes.sort_by_key(|(vote, arrow)| (vote.arrived.is_some(), arrow.row.kind as usize));
-    for (vote, arrow) in &votes {
-        let is_first = arrow.row.kind == race.scene.tables().first_vote() && !vote.block.is_nil();
-        let y = i32::from(canvas.height() > 1 && !is_first && proposer.is_some());
-        race.draw_vote(&mut canvas.rows(y, 1), vote, arrow);
-    }
+    race.draw_votes(canvas, arrows, replica, canvas.height() > 1 && proposer.is_some());
     if let Some(received_at) = received_at {
         canvas.text(race.x(received_at), 0, "○", PLAIN);
         return;

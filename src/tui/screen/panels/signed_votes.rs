@@ -43,8 +43,7 @@ impl<'a> VoteColumns<'a> {
                 }
                 continue;
             }
-            let name = short_vote_name(row);
-            let heading = name.get(..5).filter(|_| !is_wide && !is_skip).unwrap_or(name);
+            let heading = short_vote_name(row);
             let width = (heading.len() as i32 + 1 + i32::from(is_wide)).max(NARROWEST);
             columns.push(Column { heading, rows: vec![row], width });
         }

@@ -51,8 +51,8 @@ impl<'a> FigureColumns<'a> {
     pub fn draw_heading(&self, canvas: &mut Canvas<'_>) {
         let mut headings = Vec::new();
         if self.shows_anchors {
-            headings.push((COLUMN_WIDTH, theme::LOCK, "round"));
-            headings.push((2 * COLUMN_WIDTH, theme::BEST, "round"));
+            headings.push((COLUMN_WIDTH, ("lock", theme::LOCK.1), "round"));
+            headings.push((2 * COLUMN_WIDTH, ("best", theme::BEST.1), "round"));
         }
         headings.extend(self.path_ends().map(|(path, end)| {
             let word = status_word(self.scene.tables(), Status::Finalized(path));

@@ -269,6 +269,11 @@ fn draw_tree(
                 if left < x {
                     // A rival has one column before its sibling.
                     spans.resize(3, span(" ", PLAIN));
+                    // The edge that ends here is its sibling's, and must not pass for its own.
+                    let sibling = blocks.iter().find(|(own, _)| *own == lane);
+                    if sibling.is_some_and(|(_, sibling)| sibling.parent != block.parent) {
+                        canvas.text(left - 1, lane, " ", PLAIN);
+                    }
                 }
                 let end = canvas.spans(left, lane, &spans);
                 if lane == 0 {

@@ -51,8 +51,11 @@ fn anchor_note(scene: Scene<'_>, is_wide: bool) -> Vec<Vec<Span<'static>>> {
     };
     let entry = |mark, word, block: Option<BlockId>| {
         let mut entry = legend_entry(mark, word);
-        let round =
-            |block: BlockId| format!(" {}{}", if is_wide { "in round " } else { "" }, block.round);
+        let round = |block: BlockId| match block.round {
+            0 => " genesis".to_owned(),
+            round if is_wide => format!(" in round {round}"),
+            round => format!(" {round}"),
+        };
         entry.push(span(block.map_or(" unnamed".to_owned(), round), DIM));
         entry
     };

@@ -94,18 +94,22 @@ impl<'a> Layout<'a> {
         left_out
     }
 
-    /// The edge into `block`. There is none if its parent is not shown where its round is, or
-    /// stands behind another block in its lane, which would pass for the parent.
-    fn link(&self, (child_lane, block): (i32, &BlockView)) -> Option<Link> {
+    /// The lane of `block`, if no other block stands before it there and would pass for it.
+    fn lane_of(&self, block: BlockId) -> Option<i32> {
+        let blocks = self.blocks(block.round);
+        let &(lane, _) = blocks.iter().find(|(_, other)| other.id == block)?;
+        let (_, first) = blocks.iter().find(|(other, _)| *other == lane)?;
+        (first.id == block).then_some(lane)
+    }
+
+    /// The edge into `block`, if it and its parent each have a lane. A parent of a round before the
+    /// first always has.
+    fn link(&self, block: &BlockView) -> Option<Link> {
+        let child_lane = self.lane_of(block.id)?;
         let parent = block.parent.filter(|parent| (1..block.id.round).contains(&parent.round))?;
-        let parent_lane = if parent.round < self.first_round {
-            self.own_lane(parent)
-        } else {
-            let blocks = self.blocks(parent.round);
-            let &(lane, _) = blocks.iter().find(|(_, other)| other.id == parent)?;
-            let (_, first) = blocks.iter().find(|(other, _)| *other == lane)?;
-            (first.id == parent).then_some(lane)?
-        };
+        let is_out_of_sight = parent.round < self.first_round;
+        let parent_lane =
+            if is_out_of_sight { self.own_lane(parent) } else { self.lane_of(parent)? };
         Some(Link { parent, parent_lane, child: block.id, child_lane })
     }
 
@@ -114,7 +118,7 @@ impl<'a> Layout<'a> {
         let mut chain: Vec<Link> = Vec::new();
         for (&round, blocks) in self.rounds.iter().rev() {
             if chain.last().is_none_or(|link| link.parent.round >= round) {
-                chain.extend(blocks.first().and_then(|&block| self.link(block)));
+                chain.extend(blocks.first().and_then(|(_, block)| self.link(block)));
             }
         }
         chain
@@ -123,7 +127,7 @@ impl<'a> Layout<'a> {
     /// All the other edges.
     pub fn side_links(&self) -> Vec<Link> {
         let chain = self.chain();
-        let links = self.rounds.values().flatten().filter_map(|&block| self.link(block));
+        let links = self.rounds.values().flatten().filter_map(|(_, block)| self.link(block));
         links.filter(|link| chain.iter().all(|other| other.child != link.child)).collect()
     }
 
