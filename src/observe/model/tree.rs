@@ -88,7 +88,7 @@ impl RoundView {
     }
 
     /// Whether the replica left the round by skipping it.
-    pub fn has_timed_out(&self) -> bool {
+    pub fn was_skipped(&self) -> bool {
         self.left_on.is_some_and(|block| block.is_nil())
     }
 

@@ -177,7 +177,7 @@ impl<'a> Scene<'a> {
             .filter_map(|(status, word)| Some(legend_entry(self.status_look(status), word?)))
             .collect();
         if self.tables().can_prove(Proves::Skipped) {
-            legend.push(legend_entry(theme::TIMED_OUT, "skipped"));
+            legend.push(legend_entry(theme::SKIPPED, "skipped"));
         }
         legend
     }

@@ -59,8 +59,8 @@ pub fn letter(letter: Option<Letter>) -> Style {
     letter.map_or(DIM, |letter| LETTERS[letter.index() % LETTERS.len()])
 }
 
-/// The glyph and style of a round that ended without a block.
-pub const TIMED_OUT: (&str, Style) = ("~", DANGER);
+/// The glyph and style of a round that a replica left by skipping it.
+pub const SKIPPED: (&str, Style) = ("~", DANGER);
 
 /// The mark after the block that a replica is locked on.
 pub const LOCK: (&str, Style) = ("#", bold(SLOW));

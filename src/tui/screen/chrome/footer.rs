@@ -63,7 +63,7 @@ fn styled_sentence(scene: Scene<'_>) -> (Style, String) {
             .and_then(|view| view.main_block(scene.tables()));
         let style = match block.and_then(|block| block.finalized) {
             Some((path, _)) => {
-                let (_, style) = theme::path(path);
+                let (_, style) = scene.path_look(path);
                 style
             }
             None => ACCENT,

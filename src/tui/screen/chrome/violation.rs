@@ -7,7 +7,7 @@ use crate::observe::monitor::violation::Fork;
 use crate::sentences::fork::{cause_in_words, holding_in_words, kind_of_fork};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, span};
-use crate::tui::screen::theme::{self, ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, PLAIN, bold};
 
 /// The rows that a fork takes: the rounds, one chain, whether the two agree, and the other chain.
 const FORK_ROWS: i32 = 4;
@@ -76,7 +76,7 @@ fn draw_fork(canvas: &mut Canvas<'_>, scene: Scene<'_>, fork: Fork) {
         }
         for &id in shown {
             let known = scene.observed.tree(side.replica).block(id).and_then(|it| it.finalized);
-            let (glyph, style) = known.map_or(("○", PLAIN), |(path, _)| theme::path(path));
+            let (glyph, style) = known.map_or(("○", PLAIN), |(path, _)| scene.path_look(path));
             let mut spans = vec![span(glyph, style), span(" ", PLAIN), scene.letter(id)];
             if id == side.block {
                 spans[2] =

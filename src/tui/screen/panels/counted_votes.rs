@@ -184,7 +184,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         count => format!("but {needed} at {count} others"),
     };
     let (letter, mark) = if block.is_nil() {
-        (span(theme::TIMED_OUT.0, DANGER), span("X", DANGER))
+        (span(theme::SKIPPED.0, DANGER), span("X", DANGER))
     } else {
         (scene.letter(block), scene.initial(block))
     };

@@ -111,7 +111,7 @@ impl Race<'_> {
     /// The style of a vote's line, and the head that it gets once the vote has been counted.
     fn look(&self, vote: &VoteInTransit, arrow: &Arrow<'_>) -> (Style, Span<'static>) {
         if vote.block.is_nil() {
-            (arrow.style, span(theme::TIMED_OUT.0, arrow.style))
+            (arrow.style, span(theme::SKIPPED.0, arrow.style))
         } else if self.is_contested {
             (self.scene.block_style(vote.block), self.scene.letter(vote.block))
         } else {
@@ -294,7 +294,7 @@ fn draw_finish_lines(canvas: &mut Canvas<'_>, race: &Race<'_>) {
     let reached =
         |status, time| (status_word(scene.tables(), status), scene.status_look(status), time);
     let finishes = [
-        ("skipped", theme::TIMED_OUT, race.view.nil_block().and_then(|nil| nil.notarized_at)),
+        ("skipped", theme::SKIPPED, race.view.nil_block().and_then(|nil| nil.notarized_at)),
         reached(Status::Extendable, notarized),
         reached(Status::Finalized(Path::Fast), fast),
         reached(Status::Finalized(Path::Slow), slow),

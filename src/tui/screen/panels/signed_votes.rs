@@ -84,7 +84,7 @@ impl<'a> VoteColumns<'a> {
         for (x, column) in self.placed() {
             let mut votes: Vec<_> = column.rows.iter().flat_map(|row| signed(row)).collect();
             votes.sort();
-            let (skip, skip_style) = theme::TIMED_OUT;
+            let (skip, skip_style) = theme::SKIPPED;
             let letters = votes.iter().take(LETTERS_SHOWN).flat_map(|&(.., block)| {
                 let letter =
                     if block.is_nil() { span(skip, skip_style) } else { scene.letter(block) };

@@ -284,8 +284,8 @@ fn draw_tree(
                 canvas.text(x - BLOCK_WIDTH - 2, lane, "+", DIM);
             }
         }
-        if round < tree.round && tree.rounds[&round].has_timed_out() {
-            let (glyph, style) = theme::TIMED_OUT;
+        if round < tree.round && tree.rounds[&round].was_skipped() {
+            let (glyph, style) = theme::SKIPPED;
             canvas.text(end_of_first_lane, 0, glyph, style);
         }
     }

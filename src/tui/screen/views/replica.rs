@@ -126,8 +126,8 @@ fn draw_tree(canvas: &mut Canvas<'_>, scene: Scene<'_>, words: &[String]) {
         if hidden > 0 {
             heading.push(span(format!(" +{hidden}"), DANGER));
         }
-        if round < tree.round && view.is_some_and(|view| view.has_timed_out()) {
-            let (glyph, style) = theme::TIMED_OUT;
+        if round < tree.round && view.is_some_and(|view| view.was_skipped()) {
+            let (glyph, style) = theme::SKIPPED;
             if blocks.iter().all(|&(lane, _)| lane > 0) {
                 canvas.text(x + 1, top(0) + 1, &format!("{glyph} skipped"), style);
             } else {

@@ -78,7 +78,7 @@ fn marker(
         }
         Milestone::Skipped => {
             let wordings = vec!["round skipped".to_owned(), "skipped".to_owned()];
-            Marker::new(at, theme::TIMED_OUT, wordings)
+            Marker::new(at, theme::SKIPPED, wordings)
         }
         Milestone::Notarized => {
             let mut marker = named(Status::Extendable, "notarized");
@@ -90,7 +90,7 @@ fn marker(
         Milestone::Locked => named(Status::Locked, "locked"),
         Milestone::Unlocked => named(Status::Extendable, "unlocked"),
         Milestone::Finalized(path) => {
-            let (glyph, style) = theme::path(path);
+            let (glyph, style) = scene.path_look(path);
             let wordings = finalization_words(scene, block, path, at);
             let marker = Marker::new(at, (glyph, bold(style)), wordings);
             Marker { finalizes: Some(block.id.round), ..marker }

@@ -107,7 +107,7 @@ fn legend(scene: Scene<'_>, shown: &ShownMessages, look: Look) -> Vec<Vec<Span<'
         legend.push(legend_entry(theme::path(Path::Slow), "slow"));
     } else {
         let path = if scene.has_fast_path() { Path::Fast } else { Path::Slow };
-        legend.push(legend_entry(theme::path(path), "final"));
+        legend.push(legend_entry(scene.path_look(path), "final"));
     }
     legend.extend(
         scene.observed.model().processing().map(|_| legend_entry(work::glyph(look), "working")),
