@@ -45,6 +45,7 @@ fn about_rounds(book: &Rulebook) -> Vec<Term> {
         term("payload", "The data that a block adds to the log. The rest of the block is its short header."),
         term("store", "The files in which a replica keeps its blocks and what it has signed, so that it can restart."),
         term("round", "One attempt to add a block. Each round has a leader, which is to propose one."),
+        term("trip", "One message from one replica to another. A round trip is two: there and back."),
     ];
     let wait = book.rules.timeouts.for_block;
     let use_of_delta = if has_ranks(book.tables(), book.params) {

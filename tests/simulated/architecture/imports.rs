@@ -79,7 +79,7 @@ fn no_monitor_imports_what_the_replicas_decide_by() {
 }
 
 /// The simulator, the observers and all that they stand on, which are to run in a browser too.
-const PORTABLE: [&str; 10] = [
+const PORTABLE: [&str; 11] = [
     "crypto",
     "consensus",
     "runner.rs",
@@ -87,6 +87,7 @@ const PORTABLE: [&str; 10] = [
     "event",
     "member",
     "observe",
+    "facts",
     "sentences",
     "protocols",
     "cluster/sim",
