@@ -148,7 +148,7 @@ impl Claim {
             Fact::Evidence(words) => observed
                 .log()
                 .of(Topic::Evidence)
-                .any(|line| log::text(observed, line).contains(words)),
+                .any(|line| log::wordings(observed, line).any(|text| text.contains(words))),
             Fact::Report(expectation) => {
                 let (_, is_met) = expectation.judge(&observed.report());
                 is_met

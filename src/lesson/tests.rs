@@ -31,6 +31,17 @@ fn a_false_claim_and_a_moment_that_never_comes_are_reported() {
 }
 
 #[test]
+fn evidence_is_found_by_the_protocols_words_and_by_those_of_the_releases() {
+    let scene = "{topology: {replicas: 6, protocol: votor, faults: [double-vote 2]}}";
+    let claims = "evidence two notar votes, evidence two fast votes, evidence two blocks";
+    let text = format!(
+        "title: t\nsteps:\n  - {{scene: {scene}, until: r0 round 1 finalized, check: [{claims}], say: x}}"
+    );
+    let broken = Lesson::from_yaml(&text).unwrap().check().unwrap();
+    assert_eq!(Vec::from_iter(broken.iter().map(|it| &*it.claim)), ["evidence two blocks"]);
+}
+
+#[test]
 fn a_card_keeps_its_no_break_spaces_and_loses_its_line_breaks() {
     let text = SCENE.replace("hello", "\"Why\u{202f}?\\n  50\u{a0}ms\"");
     assert_eq!(Lesson::from_yaml(&text).unwrap().steps[0].say, "Why\u{202f}? 50\u{a0}ms");

@@ -1,7 +1,7 @@
 //! The entries of the dashboard's log in words.
 
 use super::labels::{has_ranks, offence, path_word, rejection};
-use crate::consensus::{BlockId, Path, VoteKind};
+use crate::consensus::{BlockId, Offence, Path, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::event::run::Mode;
 use crate::input::text::printable;
@@ -97,6 +97,24 @@ fn finalized(observed: &Observed, block: LetteredBlock, proposer: ReplicaId, pat
     format!(
         "is first to finalize round {round}{path}: block {letter}by r{proposer}{rank}, hash {hash:?}"
     )
+}
+
+/// The text of `line`, and then any that the first two releases gave it. Those had one wording for
+/// all protocols, and lessons that were written for them look for its words.
+pub fn wordings(observed: &Observed, line: &Line) -> impl Iterator<Item = String> {
+    let released = match line.entry {
+        Entry::Caught { culprit, signed } => {
+            let [first, second] = signed.map(|(kind, block)| (kind, block.id));
+            let round = first.1.round;
+            Offence::between(first, second)
+                .map(|offence| format!("caught r{culprit} signing {offence} in round {round}"))
+        }
+        Entry::Refused { from, reason } => {
+            Some(format!("refused a message from r{from}: {reason}"))
+        }
+        _ => None,
+    };
+    [text(observed, line)].into_iter().chain(released)
 }
 
 fn caught(
