@@ -1,7 +1,7 @@
 //! The Round view: the race of the votes above, the thresholds and the unlock proof below.
 
 use crate::tui::screen::Scene;
-use crate::tui::screen::canvas::Canvas;
+use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS};
 use crate::tui::screen::panels::race::{self, CHROME_ROWS};
 use crate::tui::screen::panels::{gauges, unlock};
 
@@ -10,6 +10,13 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let height = canvas.height();
     let n = scene.n();
     let least_rows_below = if height < 16 { 6 } else { (height / 3).clamp(7, 12) };
+    // Without an unlock proof, the gauges give up their spare rows so that every replica has one.
+    let gauge_rows = PANEL_BORDER_ROWS + scene.tables().certificates.len() as i32;
+    let least_rows_below = if scene.has_locks() {
+        least_rows_below
+    } else {
+        least_rows_below.min(height - CHROME_ROWS - n).max(gauge_rows)
+    };
     let room = height - least_rows_below - CHROME_ROWS;
     let rows_per_replica = (room / n).clamp(1, 3);
     let race_height = CHROME_ROWS + room.min(rows_per_replica * n);
