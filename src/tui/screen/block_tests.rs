@@ -165,6 +165,7 @@ fn a_restart_leaves_the_race_as_it_was_and_takes_the_votes_away() {
         text.lines().take_while(|line| !line.starts_with('╰')).collect::<String>().replace('·', " ")
     };
     assert_eq!(race(&before), race(&after));
+    assert!(panels(&draw(&after, View::Round, 4, Some(1))).contains("at r4 since its restart"));
     let votes = |observed| panels(&draw(observed, View::Votes, 4, Some(1)));
     assert!(votes(&before).contains("7/5 ✔"), "{}", votes(&before));
     let text = votes(&after);

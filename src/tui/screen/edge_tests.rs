@@ -58,7 +58,7 @@ impl Panel {
                 let (left, width, height) = match view {
                     View::Replica => (x - 2, 17, 5),
                     View::Votes => {
-                        let words = row[x..].iter().take_while(|c| !"─│╭╰├┬╮╯┤".contains(**c));
+                        let words = row[x..].iter().take_while(|c| !"─│┌╭╰├┬╮╯┤".contains(**c));
                         (x, words.collect::<String>().trim_end().chars().count() + 1, 1)
                     }
                     _ => (x, 2, 1),

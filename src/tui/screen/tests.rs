@@ -338,7 +338,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                 let text = text_of(&picture(&observed, &ui, Look::default(), (140, 30)));
                 let gauges = text
                     .lines()
-                    .skip_while(|line| !line.contains("sees it"))
+                    .skip_while(|line| !line.contains("sees it") && !line.contains("its restart"))
                     .filter_map(|line| line.split("││").next());
                 for gauge in gauges.filter(|gauge| gauge.contains('/')) {
                     let tally =
@@ -350,7 +350,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                         "{rule:?} {seed}\n{text}"
                     );
                     let is_unlocked =
-                        view.main_block(observed.tables()).unwrap().unlocked.is_some();
+                        view.main_block(observed.tables()).unwrap().as_held().unlocked.is_some();
                     assert!(
                         is_met || !is_unlocked || !gauge.contains("unlock"),
                         "{rule:?} {seed}\n{text}"

@@ -143,7 +143,7 @@ impl Look {
 
 /// The ASCII stand-in for a glyph, or `?` if it has none.
 fn to_ascii(symbol: &str) -> char {
-    const TABLE: [(&str, char); 23] = [
+    const TABLE: [(&str, char); 24] = [
         ("\u{a0}\u{202f}", ' '),
         ("◆", 'F'),
         ("■", 'S'),
@@ -159,6 +159,7 @@ fn to_ascii(symbol: &str) -> char {
         ("│┊▌", '|'),
         ("╭╮╰╯├┤┬┴┼┿╪", '+'),
         ("█▁▂▃▄▅▆▇", '#'),
+        ("┌", '/'),
         ("▒", '%'),
         ("▸→▶≥", '>'),
         ("◂←", '<'),

@@ -32,8 +32,14 @@ struct Gauge {
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let round = scene.focus();
     let viewer = scene.viewer();
-    let mut canvas = canvas.panel(&format!("Round {round} as r{viewer} sees it"), &[]);
-    let view = scene.tree().rounds.get(&round).map(RoundView::as_held).unwrap_or_default();
+    let view = scene.tree().rounds.get(&round);
+    let title = if view.is_some_and(RoundView::has_outlasted_a_restart) {
+        format!("Round {round} at r{viewer} since its restart")
+    } else {
+        format!("Round {round} as r{viewer} sees it")
+    };
+    let mut canvas = canvas.panel(&title, &[]);
+    let view = view.map(RoundView::as_held).unwrap_or_default();
     let view = &*view;
     let Some(block) = view.main_block(scene.tables()) else {
         let y = canvas.paragraph(0, 0, &no_block(scene.observed, viewer, round), DIM);

@@ -46,7 +46,10 @@ pub fn draw(canvas: &mut Canvas<'_>, layout: &Layout<'_>, geometry: &Geometry<'_
     const BY_DIRECTIONS: [&str; 16] =
         [" ", "│", "│", "│", "─", "╯", "╮", "┤", "─", "╰", "╭", "├", "─", "┴", "┬", "┼"];
     for ((x, y), (_, directions)) in cells {
-        canvas.repeat(x, y, 1, BY_DIRECTIONS[usize::from(directions)], FRAME);
+        // The end of a dive has a corner of its own, so that in ASCII it joins no block before it.
+        let ends_a_dive = directions == DOWN | RIGHT && y + 1 == canvas.height();
+        let symbol = if ends_a_dive { "┌" } else { BY_DIRECTIONS[usize::from(directions)] };
+        canvas.repeat(x, y, 1, symbol, FRAME);
     }
 }
 
