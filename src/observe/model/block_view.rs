@@ -52,7 +52,8 @@ pub struct BlockView {
 struct Forgotten {
     header: bool,
     notarization: bool,
-    unlocking: bool,
+    /// How it has unlocked the block since then, which can be on another proof than before.
+    unlocked_again: Option<(Condition, Time)>,
     finalization: bool,
     /// How many of the block's certificates are from before that restart.
     certificates: usize,
@@ -233,7 +234,7 @@ impl BlockView {
             arrivals: self.arrivals.iter().skip(earlier_votes).cloned().collect(),
             certificates: self.certificates.iter().skip(lost.certificates).cloned().collect(),
             notarized_at: self.notarized_at.filter(|_| !lost.notarization),
-            unlocked: self.unlocked.filter(|_| !lost.unlocking),
+            unlocked: lost.unlocked_again,
             finalized: self.finalized.filter(|_| !lost.finalization),
             forgotten: None,
             ..*self
@@ -273,7 +274,9 @@ impl BlockView {
 
     pub(super) fn unlock(&mut self, now: Time, condition: Condition) {
         self.unlocked.get_or_insert((condition, now));
-        self.relearn(|lost| &mut lost.unlocking);
+        if let Some(lost) = &mut self.forgotten {
+            lost.unlocked_again = Some((condition, now));
+        }
     }
 
     pub(super) fn finalize(&mut self, now: Time, path: Path) {
@@ -306,7 +309,7 @@ impl BlockView {
         self.forgotten = Some(Box::new(Forgotten {
             header: true,
             notarization: true,
-            unlocking: true,
+            unlocked_again: None,
             finalization: true,
             certificates: self.certificates.len(),
             arrivals,

@@ -334,6 +334,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                 .iter()
                 .filter(|(round, _)| observed.model().letters().is_contested(**round))
             {
+                let view = &*view.as_held();
                 let ui = Ui { replica, round: Some(round), ..looking_at(&observed, View::Round) };
                 let text = text_of(&picture(&observed, &ui, Look::default(), (140, 30)));
                 let gauges = text
@@ -350,7 +351,7 @@ fn no_bar_contradicts_its_tick_whatever_rule_is_broken() {
                         "{rule:?} {seed}\n{text}"
                     );
                     let is_unlocked =
-                        view.main_block(observed.tables()).unwrap().as_held().unlocked.is_some();
+                        view.main_block(observed.tables()).unwrap().unlocked.is_some();
                     assert!(
                         is_met || !is_unlocked || !gauge.contains("unlock"),
                         "{rule:?} {seed}\n{text}"
