@@ -21,6 +21,7 @@ pub use settling::{RoundsToTell, SettledRound, for_each_round, recorded_rounds};
 use crate::consensus::{Path, Report, Round, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
+use crate::facts::stall::LostBlocks;
 use crate::observe::monitor::violation::Violation;
 use crate::observe::{LivenessVerdict, Observed};
 use crate::recording::{Recording, RecordingError};
@@ -87,8 +88,11 @@ struct Survey {
     at_end: Observed,
     /// The first of the rounds that stand out most.
     notable: Option<(Notability, Round)>,
-    /// The longest stall so far and how long it had lasted, or the stall at the liveness failure.
-    stall: Option<(Time, Explanation)>,
+    /// How many events have been read.
+    events: u64,
+    /// How long the longest stall so far had lasted, and how many events had been read by then. The
+    /// stall at a liveness failure, and one that the run ends in, count as longer than any other.
+    stall: Option<(Time, u64)>,
     /// The finalized height at which a fault was last lifted during a stall. The rest of that stall
     /// is only the recovery, and would not show its cause.
     remedied_at: Option<Round>,
@@ -104,6 +108,7 @@ impl Survey {
         let mut survey = Self {
             at_end: Observed::new(recording.run().clone()),
             notable: None,
+            events: 0,
             stall: None,
             remedied_at: None,
             lost_blocks: None,
@@ -118,7 +123,7 @@ impl Survey {
             observed.liveness_verdict(),
             LivenessVerdict::ExpectedStall | LivenessVerdict::Undecided
         ) {
-            survey.stall = Some((Time::MAX, stall::explain_stall(observed, replica)));
+            survey.stall = Some((Time::MAX, survey.events));
         }
         Ok(survey)
     }
@@ -131,7 +136,7 @@ impl Survey {
                 && let Some(waited) = self.at_end.stalls().stalled_for()
             {
                 if self.stall.as_ref().is_none_or(|(longest, _)| waited > *longest) {
-                    self.stall = Some((waited, stall::explain_stall(&self.at_end, viewer)));
+                    self.stall = Some((waited, self.events));
                 }
                 if matches!(&event.what, What::Fault(action) if action.is_remedy()) {
                     self.remedied_at = height;
@@ -140,9 +145,10 @@ impl Survey {
         }
         let had_failed = self.at_end.liveness().failure.is_some();
         self.at_end.apply(event);
+        self.events += 1;
         let observed = &self.at_end;
         if !had_failed && observed.liveness().failure.is_some() {
-            self.stall = Some((Time::MAX, stall::explain_stall(observed, viewer)));
+            self.stall = Some((Time::MAX, self.events));
         }
 
         let What::Report(replica, report) = &event.what else { return };
@@ -157,7 +163,8 @@ impl Survey {
             }
             Report::Finalized { block, .. } => (Notability::Finalized, block.round),
             &Report::Checkpoint { from, block } if self.lost_blocks.is_none() => {
-                self.lost_blocks = stall::explain_lost_blocks(observed, *replica, from, block);
+                let lost = LostBlocks::of(observed, *replica, from, block);
+                self.lost_blocks = lost.map(|lost| stall::explain_lost_blocks(observed, &lost));
                 return;
             }
             _ => return,
@@ -199,10 +206,11 @@ impl Survey {
                 format!("Safety is violated: {violation}. {}", explanation.summary);
             return Ok(explanation);
         }
-        let stall = self.stall.take().map(|(_, explanation)| explanation);
         let lost_blocks =
             if self.at_end.liveness().failure.is_none() { self.lost_blocks.take() } else { None };
-        if let Some(explanation) = lost_blocks.or(stall) {
+        let stall = self.stall.filter(|_| lost_blocks.is_none());
+        let stall = stall.map(|(_, events)| stall::explain_stall(recording, events, replica));
+        if let Some(explanation) = lost_blocks.or(stall.transpose()?) {
             let of_round = self.explain_round(recording, explanation.round, replica).ok();
             return Ok(Explanation {
                 of_round: of_round.and_then(|it| it.of_round),

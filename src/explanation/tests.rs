@@ -253,7 +253,7 @@ fn a_stall_says_who_waits_for_what_even_after_it_has_ended() {
             "{waits:?}"
         );
         assert!(
-            waits[0].ends_with("none came from r4 to r6.") && waits[1] == "r4 to r6 are down.",
+            waits[0].ends_with("4 came: r4 to r6 were down.") && waits[1] == "r4 to r6 are down.",
             "{waits:?}"
         );
         assert_eq!(texts_of(&explanation, "fault"), ["`crash 4,5,6` strikes, and stays in force."]);
@@ -281,7 +281,7 @@ fn a_stall_in_which_rounds_go_on_names_the_finalization_that_is_lacking() {
 }
 
 #[test]
-fn a_fault_that_stops_messages_is_told_although_many_links_are_slow() {
+fn a_fault_that_stops_messages_is_told_and_those_that_only_slow_links_are_not() {
     let faults = [
         "delay 0 1ms",
         "delay 1 2ms",
@@ -293,8 +293,8 @@ fn a_fault_that_stops_messages_is_told_although_many_links_are_slow() {
         "at 1s partition 0,1,2|3,4,5,6",
     ];
     let explanation = explained(&record("replicas: 7", &faults, 6.0));
-    let told = texts_of(&explanation, "fault").join(" ");
-    assert!(told.contains("partition") && told.contains("leaves out 2 further faults"), "{told}");
+    let told = texts_of(&explanation, "fault");
+    assert_eq!(told, ["`partition 0,1,2|3,4,5,6` strikes, and stays in force."]);
 }
 
 #[test]

@@ -1,12 +1,21 @@
-//! What is known of why a replica lacks a block or a vote, for the short labels beside the gap.
+//! The short reasons that stand beside a gap or a lane: why a replica lacks a block or a vote, and
+//! what a fault has made of a replica in one round.
 //!
-//! It goes by what became of the messages. A fault that a replica merely has is no reason.
+//! Each is a coarser form of a [`Fate`], a [`Passage`] or a [`Lapse`]. A fault that a replica merely
+//! has is no reason, and a round that the journal lacks has none.
 
-use crate::consensus::{BlockId, MessageKind, Round, VoteKind};
+use super::lapse::{Lapse, lapse};
+use super::passage::Passage;
+use super::vote::{self, Abstention, Ballot, Fate};
+use crate::consensus::tables::{CertificateRow, Proves};
+use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::ReplicaId;
-use crate::fault::Behaviour;
+use crate::fault::{Action, Behaviour, Setting, State};
 use crate::observe::Observed;
-use crate::observe::model::flights::{Flight, FlightStatus};
+use crate::observe::journal::Journal;
+use crate::observe::journal::faults::Strike;
+use crate::observe::journal::page::Page;
+use crate::observe::model::flights::FlightStatus;
 use crate::observe::model::trouble::Trouble;
 
 /// Why a replica lacks a block or a vote.
@@ -22,98 +31,162 @@ pub enum Absence {
     Of(ReplicaId, Trouble),
 }
 
-/// The troubles with which a replica neither sends nor receives.
-const STOPPING: [Trouble; 3] = [Trouble::Crashed, Trouble::Frozen, Trouble::Isolated];
-
-/// The trouble with which `replica` may have kept its messages of `round` to itself.
-pub fn silencing_trouble(observed: &Observed, round: Round, replica: ReplicaId) -> Option<Trouble> {
-    observed.model().troubles_in(round, replica).find(|trouble| {
-        matches!(trouble, Trouble::Behaving(Behaviour::Silent | Behaviour::Withhold))
-            || STOPPING.contains(trouble)
-    })
+fn stopped(state: State) -> Trouble {
+    if state == State::Frozen { Trouble::Frozen } else { Trouble::Crashed }
 }
 
-/// Why `replica` has got no block that `proposer` signed in `round`, if that is known.
+/// The reason for a message from `from` to `to` that never arrived because of `dropper`.
+fn of_loss((from, to): (ReplicaId, ReplicaId), dropper: Option<&Strike>) -> Absence {
+    match dropper.map(|strike| &strike.action) {
+        Some(Action::OnMessages(_) | Action::ByHand(_)) => Absence::Dropped,
+        Some(Action::Crash(who)) if who.contains(to) => Absence::Of(to, Trouble::Crashed),
+        Some(Action::Isolate(who)) if who.contains(to) => Absence::Of(to, Trouble::Isolated),
+        Some(Action::Isolate(who)) if who.contains(from) => Absence::Of(from, Trouble::Isolated),
+        _ => Absence::Lost,
+    }
+}
+
+/// The reason that one copy gives, with its rank. One that is still coming says more than one that
+/// never will, and one that has arrived explains nothing unless its receiver is frozen.
+fn of_copy(observed: &Observed, copy: &Passage<'_>) -> (u8, Option<Absence>) {
+    match copy.status {
+        FlightStatus::Arrives(at) if at > observed.now() => (1, Some(Absence::InFlight)),
+        FlightStatus::Arrives(_) | FlightStatus::Unknown => {
+            let arrival = copy.status.arrival().unwrap_or(copy.sent);
+            let freeze = observed.journal().faults().at(&Setting::Frozen(copy.to), observed.now());
+            let is_unread = freeze.is_some_and(|freeze| freeze.at <= arrival);
+            (0, is_unread.then_some(Absence::Of(copy.to, Trouble::Frozen)))
+        }
+        FlightStatus::Held(_) => (2, Some(Absence::HeldBack)),
+        FlightStatus::Dropped(_) | FlightStatus::Lost => {
+            (3, Some(of_loss((copy.sending.from, copy.to), copy.dropper())))
+        }
+    }
+}
+
+/// Why `replica` has no block that `proposer` signed in `round`, if that is known.
 pub fn of_block(
     observed: &Observed,
     round: Round,
     proposer: ReplicaId,
     replica: ReplicaId,
 ) -> Option<Absence> {
-    let messages = observed.model().flights().of_rounds(round..=round);
-    if messages.clone().next().is_none() {
-        // The events have no messages of this round, or those are no longer kept.
-        let trouble = stopped_in(observed, round, replica)?;
-        return Some(Absence::Of(replica, trouble));
+    let journal = observed.journal();
+    let page = journal.page(round)?;
+    if !journal.has_messages() {
+        return stopped_in(observed, round, replica).map(|it| Absence::Of(replica, it));
     }
-    let is_wanted = |flight: &Flight| {
-        matches!(flight.kind(), MessageKind::Block | MessageKind::Relay)
-            && flight.block.is_some_and(|block| {
-                observed.proposer(round, block.rank).is_none_or(|signer| signer == proposer)
-            })
-    };
-    let copies = messages.filter_map(|message| message.flight_to(replica));
-    of_copies(observed, round, copies.filter(is_wanted))
+    let senders =
+        std::iter::once(proposer).chain(journal.params().replicas().without(proposer).iter());
+    let messages = senders.flat_map(|sender| page.messages(sender)).filter(|sent| {
+        let envelope = sent.sending.envelope;
+        matches!(envelope.kind, MessageKind::Block | MessageKind::Relay)
+            && envelope
+                .block()
+                .and_then(|it| page.origin(it))
+                .is_some_and(|it| it.proposer == proposer)
+    });
+    let copies = messages.filter_map(|sent| Passage::of(journal, sent, replica));
+    copies.map(|copy| of_copy(observed, &copy)).min_by_key(|(rank, _)| *rank)?.1
 }
 
-/// Why `viewer` does not hold a vote that `voter` has cast, if that is known.
+/// Why `viewer` lacks the vote of `voter` for `block` that counts towards `row`, if it does and a
+/// message or a fault is the reason.
 pub fn of_vote(
     observed: &Observed,
-    (kind, block): (VoteKind, BlockId),
+    (row, block): (&CertificateRow, BlockId),
     voter: ReplicaId,
     viewer: ReplicaId,
 ) -> Option<Absence> {
-    let here = observed.tree(viewer).block(block);
-    if here.is_some_and(|here| here.ever_counted(kind).contains(voter)) {
-        return Some(Absence::Forgotten);
+    let journal = observed.journal();
+    let page = journal.page(block.round)?;
+    match (Ballot { journal, page, counter: viewer, deadline: None }).fate(voter, row, block) {
+        Fate::Forgotten => Some(Absence::Forgotten),
+        Fate::Dropped(dropper) => Some(of_loss((voter, viewer), dropper.as_ref())),
+        Fate::InFlight | Fate::NotTakenIn => {
+            let (kind, _) = vote::cast(journal, page, voter, row, block)?;
+            of_copy(observed, &vote::passage_of_vote(journal, page, (voter, viewer), kind, block)?)
+                .1
+        }
+        Fate::NotCast(Abstention::Stopped(state)) => Some(Absence::Of(voter, stopped(state))),
+        Fate::NotCast(Abstention::Withholding) => {
+            Some(Absence::Of(voter, Trouble::Behaving(Behaviour::Withhold)))
+        }
+        _ => None,
     }
-    let flights = observed.model().flights();
-    let between = |kind| flights.between(voter, viewer, kind, block);
-    let is_in_block = observed.tables().leaders_vote == Some(kind)
-        && observed.proposer(block.round, 0) == Some(voter);
-    let in_block = between(MessageKind::Block).filter(|_| is_in_block && block.rank == 0);
-    let mut copies = between(kind.into()).chain(in_block).peekable();
-    if copies.peek().is_some() {
-        return of_copies(observed, block.round, copies);
-    }
-    let trouble = silencing_trouble(observed, block.round, voter)?;
-    matches!(trouble, Trouble::Behaving(_)).then_some(Absence::Of(voter, trouble))
 }
 
-/// The trouble that stopped `replica` while `round` was open, if it did not get through that round.
+/// The trouble that kept `replica` out of `round`, if it did not get through that round with the
+/// others.
 pub fn stopped_in(observed: &Observed, round: Round, replica: ReplicaId) -> Option<Trouble> {
-    let view = observed.tree(replica).rounds.get(&round);
-    let has_left = view.is_some_and(|view| view.entered_at.is_some() && view.left_on.is_some());
-    let mut troubles = observed.model().troubles_in(round, replica);
-    troubles.find(|trouble| !has_left && STOPPING.contains(trouble))
+    let journal = observed.journal();
+    let page = journal.page(round)?;
+    let settings = [
+        (Setting::Crashed(replica), Trouble::Crashed),
+        (Setting::Frozen(replica), Trouble::Frozen),
+        (Setting::Isolated(replica), Trouble::Isolated),
+    ];
+    // Most replicas have never had such a fault, and the rest takes a look at every replica.
+    if settings.iter().all(|(setting, _)| journal.faults().spans(setting).is_empty()) {
+        return None;
+    }
+    let began = page.beginning()?.0.at;
+    let ended = journal.params().replicas().iter().filter_map(|id| page.left_at(id)).min();
+    let until = match (ended, page.entered_at(replica)) {
+        (Some(ended), Some(_)) => ended.saturating_add(observed.model().delta()),
+        _ => ended.unwrap_or(Time::MAX),
+    };
+    if page.entered_at(replica).and(page.left_at(replica)).is_some_and(|left| left <= until) {
+        return None;
+    }
+    let held = |setting| journal.faults().during(setting, began..=until).is_some();
+    settings.iter().find(|(setting, _)| held(setting)).map(|(_, trouble)| *trouble)
 }
 
-/// What became of the `copies` of one message for one receiver. One that is still coming says more
-/// than one that never will, and one that has arrived explains nothing.
-fn of_copies(
-    observed: &Observed,
-    round: Round,
-    copies: impl Iterator<Item = Flight>,
-) -> Option<Absence> {
-    let model = observed.model();
-    let had = |replica, trouble| {
-        let has_had_it = model.troubles_in(round, replica).any(|known| known == trouble);
-        has_had_it.then_some(Absence::Of(replica, trouble))
+/// Whether somebody else signs with the key of `replica` in `round`, and who.
+pub fn in_other_hands(observed: &Observed, round: Round, replica: ReplicaId) -> Option<Trouble> {
+    if observed.model().compromised().contains(replica) {
+        return Some(Trouble::Compromised);
+    }
+    let mut messages = observed.journal().page(round)?.messages(replica).iter();
+    messages.any(|sent| sent.sending.is_from_twin).then_some(Trouble::Twinned)
+}
+
+/// The trouble of `replica` that has shown in what it did or left undone in `round`, if one has.
+pub fn conduct(observed: &Observed, round: Round, replica: ReplicaId) -> Option<Trouble> {
+    let journal = observed.journal();
+    let as_leader = || {
+        let page = journal.page(round).filter(|page| page.blocks_of_rank(0).next().is_none())?;
+        let leads = journal.leader(page) == Some(replica);
+        let until = page.left_at(replica).unwrap_or(observed.now());
+        let is_silent = leads && matches!(lapse(journal, page, replica, until), Lapse::Silent(_));
+        is_silent.then_some(Trouble::Behaving(Behaviour::Silent))
     };
-    let of_copy = |copy: Flight| match copy.status {
-        FlightStatus::Arrives(at) if at > observed.now() => (1, Some(Absence::InFlight)),
-        FlightStatus::Arrives(_) | FlightStatus::Unknown => {
-            let is_frozen = model.conditions().frozen.contains(copy.to());
-            (0, is_frozen.then_some(Absence::Of(copy.to(), Trouble::Frozen)))
-        }
-        FlightStatus::Held(_) => (2, Some(Absence::HeldBack)),
-        FlightStatus::Dropped(_) => (3, Some(Absence::Dropped)),
-        FlightStatus::Lost => {
-            let trouble = had(copy.to(), Trouble::Crashed)
-                .or_else(|| had(copy.to(), Trouble::Isolated))
-                .or_else(|| had(copy.from(), Trouble::Isolated));
-            (3, trouble.or(Some(Absence::Lost)))
-        }
-    };
-    copies.map(of_copy).min_by_key(|(order, _)| *order)?.1
+    stopped_in(observed, round, replica)
+        .or_else(|| in_other_hands(observed, round, replica))
+        .or_else(as_leader)
+        .or_else(|| misconduct(journal, journal.page(round)?, replica).map(Trouble::Behaving))
+}
+
+/// The Byzantine behaviour that shows in the blocks and votes of `replica` on `page`.
+fn misconduct(journal: &Journal, page: &Page, replica: ReplicaId) -> Option<Behaviour> {
+    let had = |behaviour, at| journal.faults().at(&Setting::Behaviour(replica, behaviour), at);
+    let mut own_blocks = page.origins.iter().filter(|origin| origin.proposer == replica);
+    if own_blocks
+        .nth(1)
+        .is_some_and(|second| had(Behaviour::Equivocate, second.moment.at).is_some())
+    {
+        return Some(Behaviour::Equivocate);
+    }
+    let mut votes =
+        page.messages(replica).iter().filter(|it| it.sending.envelope.kind.vote().is_some());
+    let first = votes.next().map(|sent| sent.sending.envelope.block());
+    let for_another = votes.find(|sent| Some(sent.sending.envelope.block()) != first);
+    if for_another.is_some_and(|sent| had(Behaviour::DoubleVote, sent.moment.at).is_some()) {
+        return Some(Behaviour::DoubleVote);
+    }
+    let row = journal.tables().certificate(Proves::FAST)?;
+    let block = page.blocks_of_rank(0).next()?.block;
+    vote::withholding(journal, page, replica, row, block)?;
+    vote::cast(journal, page, replica, row, block).is_none().then_some(Behaviour::Withhold)
 }

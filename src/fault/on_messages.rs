@@ -105,11 +105,14 @@ impl<W> MessageFault<W> {
 
     /// Whether it applies to a message with this envelope, on the links that it names.
     pub(crate) fn applies_to(&self, envelope: &Envelope) -> bool {
-        let is_among = |Rounds { first, last }| {
-            envelope.round().is_some_and(|round| (first..=last).contains(&round))
-        };
-        self.rounds.is_none_or(is_among)
-            && (self.kinds.is_empty() || self.kinds.contains(&envelope.kind))
+        self.applies_to_kind(envelope.kind, envelope.round())
+    }
+
+    /// The same for any message of `kind` that is about `round`.
+    pub(crate) fn applies_to_kind(&self, kind: MessageKind, round: Option<Round>) -> bool {
+        let is_among =
+            |Rounds { first, last }| round.is_some_and(|round| (first..=last).contains(&round));
+        self.rounds.is_none_or(is_among) && (self.kinds.is_empty() || self.kinds.contains(&kind))
     }
 }
 

@@ -7,6 +7,7 @@ use super::Observed;
 use crate::consensus::{BlockId, MessageKind, Path, Report, Round};
 use crate::crypto::{Hash, ReplicaId};
 use crate::event::What;
+use crate::facts::message::LeadUp;
 use crate::observe::model::flights::{Broadcast, Flight, FlightStatus};
 use crate::observe::model::letters::Letters;
 use crate::observe::monitor::promise::{ProgressPromise, progress_promise};
@@ -270,10 +271,10 @@ fn the_causes_of_a_finalization_are_its_votes_and_what_led_to_them() {
     let observed = slow_at_the_leader_of_round_5();
     let kinds = |replica| {
         let mut counts = BTreeMap::new();
-        observed
-            .model()
-            .causes(replica, 5)
-            .iter()
+        LeadUp::of(&observed, replica, 5)
+            .unwrap()
+            .messages
+            .keys()
             .for_each(|id| *counts.entry(id.message.kind.to_string()).or_insert(0) += 1);
         format!("{counts:?}")
     };
@@ -283,7 +284,7 @@ fn the_causes_of_a_finalization_are_its_votes_and_what_led_to_them() {
     // In every protocol the chain goes back to the block's proposal.
     for protocol in shipped_protocols() {
         let observed = simulate(&format!("{FOUR}\nprotocol: {}", protocol.word()), &[], 2.0);
-        let first = observed.model().causes(3, 5).first().unwrap().message;
+        let first = LeadUp::of(&observed, 3, 5).unwrap().messages.keys().next().unwrap().message;
         assert_eq!(
             (first.kind, first.round, first.from),
             (MessageKind::Block, Some(5), 1),
@@ -328,7 +329,7 @@ fn a_message_says_what_it_changed_or_will() {
     );
     assert_eq!(
         told(0.3, 0, MessageKind::Certificate),
-        "certificate for A, took 50 ms; it told r1 nothing new"
+        "certificate for A, took 50 ms; r1 had finalized that block already"
     );
 }
 

@@ -60,6 +60,15 @@ pub fn missing_block(replica: ReplicaId, absence: Absence) -> String {
     }
 }
 
+/// The same as a clause that follows one about the block's proposal.
+pub fn block_fate(absence: Absence) -> String {
+    match absence {
+        Absence::Of(troubled, trouble) => format!("but r{troubled} was {}", trouble.word()),
+        Absence::InFlight | Absence::HeldBack => format!("which is {}", fate(absence)),
+        _ => format!("which was {}", fate(absence)),
+    }
+}
+
 /// Why votes of `voters` are missing in a table. A trouble is told of those `voters`.
 pub fn missing_votes(observed: &Observed, voters: ReplicaSet, absence: Absence) -> String {
     let Absence::Of(_, trouble) = absence else {

@@ -5,27 +5,41 @@ use crate::consensus::{Path, Time};
 use crate::observe::Observed;
 use crate::observe::model::tree::BlockView;
 
-/// The votes towards a certificate that had been counted by `time`, as in `fast 5/6`. It begins
-/// with the certificate's name, or with its path if the protocol has two.
-pub fn count_towards(
+/// The votes towards a certificate that were counted at `time` and those needed, as in `5/6`. Votes
+/// from before a restart do not add to those after it.
+pub fn fraction(
     observed: &Observed,
     block: &BlockView,
     row: &CertificateRow,
     time: Time,
 ) -> String {
     let needed = (row.threshold)(observed.params());
-    let counted = block.tally(row).iter().filter(|(at, _)| *at <= time).count();
+    let counts = block.tallies(row).map(|tally| tally.iter().filter(|(at, _)| *at <= time).count());
+    let counted = counts.filter(|&count| count > 0).last().unwrap_or(0);
+    format!("{}/{needed}", counted.min(needed))
+}
+
+/// The same after the certificate's name, or after its path if the protocol has two, as in
+/// `fast 5/6`.
+pub fn count_towards(
+    observed: &Observed,
+    block: &BlockView,
+    row: &CertificateRow,
+    time: Time,
+) -> String {
     let name = match row.proves {
         Proves::Finalized(path) if observed.tables().has_two_paths() => path.to_string(),
         _ => row.name.to_owned(),
     };
-    format!("{name} {}/{needed}", counted.min(needed))
+    format!("{name} {}", fraction(observed, block, row, time))
 }
 
-/// How far the fast path had come, if it could have finalized `block` and the slow path did.
+/// How far the fast path had come, as in `5/6`, if it could have finalized `block` and was short of
+/// votes when the slow path did.
 pub fn fast_path_short(observed: &Observed, block: &BlockView) -> Option<String> {
     let (_, at) = block.finalized.filter(|&(path, _)| path == Path::Slow)?;
     let row =
         observed.tables().certificate(Proves::FAST).filter(|row| row.subject.covers(block.id))?;
-    Some(count_towards(observed, block, row, at))
+    let was_short = block.threshold_reached_at(row, observed.params()).is_none_or(|it| it > at);
+    was_short.then(|| fraction(observed, block, row, at))
 }

@@ -1,24 +1,47 @@
 //! The sentences that say what a message is and what it changed, and what led to a finalization.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::phrases::list;
-use crate::consensus::tables::{CertificateRow, Proves};
-use crate::consensus::{MessageKind, Path, Round, Time, VoteKind};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use super::phrases::{counted, list, names};
+use crate::consensus::tables::{CertificateRow, Proves, Tables};
+use crate::consensus::{BlockId, MessageKind, Path, Round};
+use crate::crypto::ReplicaId;
+use crate::facts::message::{Effect, Holding, LeadUp, Place, Source, Vote};
 use crate::input::units::{format_size, rounded};
 use crate::observe::Observed;
-use crate::observe::model::causes::DecidingCertificate;
-use crate::observe::model::flights::{Broadcast, Flight, FlightStatus};
-use crate::observe::model::tree::{BlockView, HeldCertificate};
+use crate::observe::diagram::shown_messages::Listeners;
+use crate::observe::model::flights::{Flight, FlightStatus};
+
+/// What the protocol calls a message of `kind` about `block`. A vote to skip a round has a name of
+/// its own, although it shares its kind with a vote for a block.
+pub fn message_noun(tables: &Tables, kind: MessageKind, block: Option<BlockId>) -> &'static str {
+    kind.vote().zip(block).map_or(tables.noun(kind), |(vote, block)| tables.vote_name(vote, block))
+}
+
+/// All that the protocol sends as messages of `kind`, as in `notar votes and skip votes`.
+pub fn messages_of_kind(tables: &Tables, kind: MessageKind) -> String {
+    let rows = tables.votes.iter().filter(|row| Some(row.kind) == kind.vote());
+    let nouns: Vec<_> = rows.map(|row| format!("{}s", row.name)).collect();
+    if nouns.is_empty() { format!("{}s", kind.noun()) } else { list(nouns) }
+}
+
+/// What a diagram of the messages that matter shows.
+pub fn messages_that_matter(listeners: Listeners) -> String {
+    let others = if listeners.has_collectors { " or to one replica alone" } else { "" };
+    format!("blocks, and the votes that go to {}{others}", names(listeners.replicas))
+}
+
+/// The path of a finalization after a space, or nothing if the protocol has only one.
+fn by_path(tables: &Tables, path: Path) -> String {
+    if tables.has_two_paths() { format!(" {path}") } else { String::new() }
+}
 
 /// What a certificate of this `row` does to the block that is called `name`, worded to follow "to".
-fn purpose(row: &CertificateRow, name: &str, has_two_paths: bool) -> String {
+fn purpose(tables: &Tables, row: &CertificateRow, name: &str) -> String {
     match row.proves {
         Proves::Notarized => format!("notarize {name}"),
         Proves::Uncontested => format!("notarize {name} without a fallback"),
-        Proves::Finalized(path) if has_two_paths => format!("finalize {name} {path}"),
-        Proves::Finalized(_) => format!("finalize {name}"),
+        Proves::Finalized(path) => format!("finalize {name}{}", by_path(tables, path)),
         Proves::Skipped => "skip the round".to_owned(),
     }
 }
@@ -26,20 +49,18 @@ fn purpose(row: &CertificateRow, name: &str, has_two_paths: bool) -> String {
 /// What `flight` is, as in `fast vote for A`.
 pub fn contents_of(observed: &Observed, flight: &Flight) -> String {
     let kind = flight.kind();
-    let Some(block) = flight.block else { return observed.tables().noun(kind).to_owned() };
+    let noun = message_noun(observed.tables(), kind, flight.block);
+    let Some(block) = flight.block else { return noun.to_owned() };
     if block.is_nil() {
-        let vote = kind.vote().map(|vote| observed.tables().vote_name(vote, block).to_owned());
-        return vote.unwrap_or_else(|| format!("{} to skip", kind.noun()));
+        return if kind.vote().is_some() { noun.to_owned() } else { format!("{noun} to skip") };
     }
-    let name = observed
-        .model()
-        .letters()
-        .of(block)
-        .map_or("an unknown block".to_owned(), |letter| letter.to_string());
+    let letter = observed.model().letters().of(block);
+    let name = letter.map_or("an unknown block".to_owned(), |letter| letter.to_string());
     match kind {
+        MessageKind::Block if letter.is_none() => name,
         MessageKind::Block => format!("block {name}"),
         MessageKind::Relay => format!("relay of {name}"),
-        _ => format!("{} for {name}", observed.tables().noun(kind)),
+        _ => format!("{noun} for {name}"),
     }
 }
 
@@ -61,161 +82,78 @@ pub fn whereabouts_of(observed: &Observed, flight: &Flight) -> String {
 
 /// What `flight` changed at its receiver, or would change if it arrived now.
 pub fn effect_of(observed: &Observed, flight: &Flight) -> String {
-    let to = flight.to();
-    let kind = flight.kind();
-    let arrival = flight.status.arrival().filter(|&arrival| arrival <= observed.now());
-    let block = flight.block.and_then(|block| observed.tree(to).block(block));
-    match (flight.status, kind) {
-        (FlightStatus::Dropped(_) | FlightStatus::Lost, _) => format!("r{to} never gets it"),
-        (FlightStatus::Unknown, _) => format!("r{to} has reported nothing new from it"),
-        (_, MessageKind::Share) => "f+1 shares draw the round's leader".to_owned(),
-        (_, MessageKind::Sync) => "it is part of catching up on missing blocks".to_owned(),
-        (_, MessageKind::Block | MessageKind::Relay) => {
-            effect_of_block(observed, flight, block, arrival)
+    let (to, tables) = (flight.to(), observed.tables());
+    let has_arrived = !flight.is_in_flight(observed.now());
+    let (had, was) = if has_arrived { ("had", "was") } else { ("has", "is") };
+    let its = |signers| format!("its {}", counted(signers, "signer"));
+    match Effect::of(observed, flight) {
+        Effect::NeverArrives => format!("r{to} never gets it"),
+        Effect::Untimed => format!("r{to} has reported nothing new from it"),
+        Effect::NotKept => format!("what it does at r{to} is not among the events kept"),
+        Effect::Unread => format!("r{to} is frozen and has not read it"),
+        Effect::Share => "enough such shares draw the round's leader".to_owned(),
+        Effect::Sync => "it is part of catching up on missing blocks".to_owned(),
+        Effect::Outdated { was_finalized: true } => {
+            format!("r{to} {had} finalized that block already")
         }
-        (_, MessageKind::Certificate) => effect_of_certificate(flight, block, arrival),
-        _ => effect_of_vote(observed, flight, block, arrival),
+        Effect::Outdated { .. } => format!("r{to}'s chain {was} past that round already"),
+        Effect::BroughtBlock { vote, had_header } => {
+            let what = if had_header { "its payload" } else { "it" };
+            let vote = vote.map(|kind| format!(" and cast a {}", tables.noun(kind.into())));
+            format!("r{to} got {what}{}", vote.unwrap_or(", and cast no vote on that".to_owned()))
+        }
+        Effect::BroughtHeader => format!("r{to} got its header, without the payload"),
+        Effect::SpareBlock(Holding::Whole) => format!("r{to} {had} that block already"),
+        Effect::SpareBlock(Holding::Header) => format!("r{to} {had} its header, but no payload"),
+        Effect::SpareBlock(Holding::Nothing) if has_arrived => format!("r{to} did not take it in"),
+        Effect::SpareBlock(Holding::Nothing) => format!("r{to} does not have that block yet"),
+        Effect::Finalized { signers, round, path, has_delivered: true } => {
+            format!("{} made r{to} finalize round {round}{}", its(signers), by_path(tables, path))
+        }
+        Effect::Finalized { signers, round, .. } => {
+            format!("{} showed r{to} that round {round} is final", its(signers))
+        }
+        Effect::Certified { signers, entered: Some(round) } => {
+            format!("{} let r{to} enter round {round}", its(signers))
+        }
+        Effect::Certified { signers, .. } => {
+            let is_nil = flight.block.is_some_and(|block| block.is_nil());
+            let proven = if is_nil { "the round may be skipped" } else { "the block is notarized" };
+            format!("{} showed r{to} that {proven}", its(signers))
+        }
+        Effect::SpareCertificate { had_one: true } if has_arrived => {
+            format!("r{to} had one for it already, and did not act on this")
+        }
+        Effect::SpareCertificate { .. } if has_arrived => format!("r{to} did not act on it"),
+        Effect::SpareCertificate { had_one: true } => format!("r{to} has one for it already"),
+        Effect::SpareCertificate { .. } => format!("r{to} has no certificate for it yet"),
+        Effect::Vote(Vote::Repeat) => format!("r{to} {had} that vote already"),
+        Effect::Vote(Vote::NotCounted) => format!("r{to} did not count it"),
+        Effect::Vote(Vote::Counted(places)) => places_of(observed, flight, &places),
     }
 }
 
-fn effect_of_block(
-    observed: &Observed,
-    flight: &Flight,
-    block: Option<&BlockView>,
-    arrival: Option<Time>,
-) -> String {
+/// Tells a vote's place in the count of each certificate that still needed it.
+fn places_of(observed: &Observed, flight: &Flight, places: &[Place]) -> String {
     let to = flight.to();
-    let Some((block, seen_at)) = block.and_then(|block| Some((block, block.seen_at?))) else {
-        return match arrival {
-            Some(_) => format!("r{to} has not taken it in"),
-            None => format!("it will be new to r{to}"),
-        };
+    let name = flight.block.map_or(String::new(), |block| observed.block_name(block));
+    let (verb, did) = match flight.status {
+        FlightStatus::Held(_) => ("would have", "would add"),
+        _ if flight.is_in_flight(observed.now()) => ("will have", "will add"),
+        _ => ("had", "added"),
     };
-    if block.brought_by != Some(flight.from()) || arrival.is_none_or(|arrival| seen_at < arrival) {
-        return format!(
-            "r{to} {} that block already",
-            if arrival.is_some() { "had" } else { "has" }
-        );
-    }
-    match VoteKind::ALL.into_iter().find(|&kind| block.voters(kind).contains(to)) {
-        Some(kind) => format!("r{to} got it and cast a {}", observed.tables().noun(kind.into())),
-        None => format!("r{to} got it and has not voted for it"),
-    }
-}
-
-fn effect_of_certificate(
-    flight: &Flight,
-    block: Option<&BlockView>,
-    arrival: Option<Time>,
-) -> String {
-    let to = flight.to();
-    let held = block.map_or(&[][..], |block| &block.certificates);
-    let Some(arrival) = arrival else {
-        return if held.iter().any(|held| held.finalizes.is_some()) {
-            format!("r{to} needs it no more")
-        } else if held.is_empty() {
-            format!("r{to} has no certificate for it yet")
+    let count = |&Place { ref row, place, needed }: &Place| {
+        let purpose = purpose(observed.tables(), row, &name);
+        if place == needed {
+            format!("all {needed} to {purpose}")
         } else {
-            format!("r{to} has one already, so it counts only if it finalizes")
-        };
-    };
-    match held.iter().find(|held| held.from == Some(flight.from()) && held.at >= arrival) {
-        None => format!("it told r{to} nothing new"),
-        Some(held) => {
-            let signers =
-                held.signers.iter().fold(ReplicaSet::EMPTY, |all, signers| all | *signers).len();
-            match held.finalizes {
-                Some((round, path)) => {
-                    format!("its {signers} signers made r{to} finalize round {round} {path}")
-                }
-                None => format!("its {signers} signers let r{to} leave the round"),
-            }
+            format!("{place} of {needed} to {purpose}")
         }
-    }
-}
-
-/// The replicas whose votes towards a certificate of this `row` are in flight and due before
-/// `vote`.
-fn voters_ahead_of(observed: &Observed, vote: &Flight, row: &CertificateRow) -> ReplicaSet {
-    let round = vote.id.message.round.unwrap_or_default();
-    let counts = |message: &&Broadcast| {
-        let envelope = message.sending.envelope;
-        envelope.block() == vote.block
-            && envelope.kind.vote().is_some_and(|kind| row.counts.contains(&kind))
     };
-    let others = observed
-        .model()
-        .flights()
-        .of_rounds(round..=round)
-        .filter(counts)
-        .filter_map(|message| message.flight_to(vote.to()));
-    let is_ahead = |other: &Flight| {
-        other.is_in_flight(observed.now())
-            && other
-                .status
-                .arrival()
-                .is_some_and(|due| (Some(due), other.id) < (vote.status.arrival(), vote.id))
-    };
-    others.filter(is_ahead).map(|other| other.from()).collect()
-}
-
-/// Tells the vote's place in the count of each certificate that it goes towards.
-fn effect_of_vote(
-    observed: &Observed,
-    flight: &Flight,
-    block: Option<&BlockView>,
-    arrival: Option<Time>,
-) -> String {
-    let to = flight.to();
-    let voter = flight.from();
-    let (Some(id), Some(kind)) = (flight.block, flight.kind().vote()) else {
-        return String::new();
-    };
-    let counted_at = block.and_then(|block| block.counted_at(kind, voter));
-    match (counted_at, arrival) {
-        (None, Some(_)) => return format!("r{to} did not count it"),
-        (Some(_), None) => return format!("r{to} has that vote already"),
-        (Some(counted_at), Some(arrival)) if counted_at < arrival => {
-            return format!("r{to} had that vote already");
-        }
-        _ => {}
-    }
-    let rows = observed
-        .tables()
-        .certificates
-        .iter()
-        .filter(|row| row.counts.contains(&kind) && row.subject.covers(id));
-    let places = rows.map(|row| {
-        let tally = block.map_or(Vec::new(), |block| block.tally(row));
-        let counted: ReplicaSet = tally.iter().map(|&(_, signer)| signer).collect();
-        let expected = || (counted | voters_ahead_of(observed, flight, row)).without(voter).len();
-        let place =
-            1 + tally.iter().position(|&(_, signer)| signer == voter).unwrap_or_else(expected);
-        (row, place, (row.threshold)(observed.params()))
-    });
-    let name = observed.block_name(id);
-    let has_two_paths = observed.tables().has_two_paths();
-    let counts =
-        places.filter(|&(_, place, needed)| place <= needed).map(|(row, place, needed)| {
-            let purpose = purpose(row, &name, has_two_paths);
-            if place == needed {
-                format!("all {needed} to {purpose}")
-            } else {
-                format!("{place} of {needed} to {purpose}")
-            }
-        });
-    let verb = if arrival.is_some() { "had" } else { "will have" };
-    let was_final = block
-        .and_then(|block| block.finalized)
-        .is_some_and(|(_, at)| counted_at.is_none_or(|counted_at| at < counted_at));
-    let counts = list(counts.collect());
-    if was_final {
-        let has = if arrival.is_some() { "had" } else { "has" };
-        format!("r{to} {has} finalized that block already")
-    } else if counts.is_empty() {
-        format!("r{to} {verb} enough such votes without it")
+    if places.is_empty() {
+        format!("it {did} nothing to a count that r{to} needs")
     } else {
-        format!("with it r{to} {verb} {counts}")
+        format!("with it r{to} {verb} {}", list(places.iter().map(count).collect()))
     }
 }
 
@@ -246,70 +184,61 @@ pub fn explain_flight(observed: &Observed, flight: &Flight) -> String {
     )
 }
 
-/// Says how many `signers` a finalizing `certificate` needed, if it has more.
-fn surplus_in_words(observed: &Observed, certificate: &HeldCertificate, signers: usize) -> String {
-    let own_threshold = certificate.finalizes.and_then(|(_, path)| {
-        observed.tables().threshold(Proves::Finalized(path), observed.params())
-    });
-    let needed = own_threshold.unwrap_or(observed.tables().quorum(observed.params()));
-    if signers > needed { format!(" ({needed} needed)") } else { String::new() }
-}
-
 /// How `replica` came to finalize its block of `round`, and how many messages of each kind that
 /// took.
 pub fn explain_finalization(observed: &Observed, replica: ReplicaId, round: Round) -> String {
-    let Some(DecidingCertificate { block, certificate }) =
-        observed.model().deciding_certificate(replica, round)
+    let Some(LeadUp { block, path, certified, source, messages }) =
+        LeadUp::of(observed, replica, round)
     else {
         return format!(
-            "The events show no certificate by which r{replica} finalized round {round}."
+            "The events that are kept show no certificate by which r{replica} finalized round {round}."
         );
     };
-    let name = observed.block_name(block.id);
-    let subject = match certificate.finalizes {
-        Some((_, path)) if block.id.round == round && path != Path::Implicit => {
-            format!("{name} of round {round} {path}")
-        }
-        _ => format!("round {round} through {name} of round {}", block.id.round),
+    let subject = if certified == block {
+        let path = by_path(observed.tables(), path);
+        format!("{} of round {round}{path}", observed.block_name(block))
+    } else {
+        let name = observed.block_name(certified);
+        format!("round {round} through {name} of round {}", certified.round)
     };
-    let signers = certificate.signers.iter().fold(ReplicaSet::EMPTY, |all, signers| all | *signers);
-    let how = match certificate.from {
-        Some(peer) => format!("on a certificate from r{peer}"),
-        None => {
-            let has_vote_in_block = observed.tables().leaders_vote.is_some_and(|kind| {
-                block.id.rank == 0
-                    && block.proposer != replica
-                    && certificate.signers[kind as usize].contains(block.proposer)
-            });
-            let unsent = [
-                signers.contains(replica).then_some("its own"),
-                has_vote_in_block.then_some("the one in the leader's block"),
-            ];
-            let surplus = surplus_in_words(observed, certificate, signers.len());
-            let unsent = list(unsent.into_iter().flatten().map(str::to_owned).collect());
-            if unsent.is_empty() {
-                format!("on {} votes{surplus}", signers.len())
-            } else {
-                format!("on {} votes{surplus}, counting {unsent}", signers.len())
-            }
-        }
-    };
-    let mut counts = BTreeMap::new();
-    for flight in observed.model().causes(replica, round) {
-        *counts.entry(flight.message.kind).or_insert(0) += 1;
+    let mut by_kind = BTreeMap::<MessageKind, Vec<BlockId>>::new();
+    for (flight, block) in messages {
+        by_kind.entry(flight.message.kind).or_default().push(block);
     }
-    let counted =
-        counts.into_iter().map(|(kind, count): (MessageKind, usize)| match (kind, count) {
-            (MessageKind::Block, 2..) => format!("{count} copies of a block"),
-            (_, 1) => format!("1 {}", observed.tables().noun(kind)),
-            _ => format!("{count} {}s", observed.tables().noun(kind)),
-        });
-    let messages = list(counted.collect());
-    if messages.is_empty() {
-        format!("r{replica} finalized {subject}, {how}. The messages that led to it are not kept.")
+    let count = |(kind, about): (MessageKind, Vec<BlockId>)| {
+        let copies = about.len();
+        match (kind, BTreeSet::from_iter(about).len()) {
+            (MessageKind::Block, 1) if copies > 1 => format!("{copies} copies of a block"),
+            (MessageKind::Block, blocks) if copies > blocks => {
+                format!("{copies} copies of {blocks} blocks")
+            }
+            _ => counted(copies, observed.tables().noun(kind)),
+        }
+    };
+    let lit = if by_kind.is_empty() {
+        "The messages that led to it are not kept".to_owned()
     } else {
         format!(
-            "r{replica} finalized {subject}, {how}. Lit are the messages that led to it: {messages}."
+            "Lit are the messages that led to it: {}",
+            list(by_kind.into_iter().map(count).collect())
         )
+    };
+    format!("r{replica} finalized {subject}, {}. {lit}.", source_in_words(source))
+}
+
+fn source_in_words(source: Source) -> String {
+    match source {
+        Source::Peer(peer) => format!("on a certificate from r{peer}"),
+        Source::Votes { counted: votes, needed, has_own, has_one_in_block } => {
+            let surplus =
+                if votes > needed { format!(" ({needed} needed)") } else { String::new() };
+            let unsent = match (has_own, has_one_in_block) {
+                (true, true) => ", counting its own and the one in the leader's block",
+                (true, false) => ", counting its own",
+                (false, true) => ", counting the one in the leader's block",
+                (false, false) => "",
+            };
+            format!("on {}{surplus}{unsent}", counted(votes, "vote"))
+        }
     }
 }

@@ -461,7 +461,7 @@ fn skip_tally(skipping: &Skipping) -> String {
 }
 
 /// The predicate for a leader that had not proposed.
-fn lapse_words(lapse: &Lapse) -> String {
+pub(super) fn lapse_words(lapse: &Lapse) -> String {
     match lapse {
         Lapse::Stopped(state, _) => format!("was {}", stopped(*state)),
         Lapse::Silent(_) => "was silent".to_owned(),

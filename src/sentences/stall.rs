@@ -1,149 +1,161 @@
-//! What a stalled cluster is waiting for, in words.
+//! The sentence that says who is finalizing nothing, and what the faults in force amount to.
 
-use super::phrases::{grouped, names, quoted_first};
-use crate::event::run::Mode;
+use std::time::Duration;
+
+use super::phrases::{counted, grouped, names, quoted_first};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::stall::{Cause, Despite, Excess, Standstill};
 use crate::fault::Action;
 use crate::input::units::{format_bandwidth, rounded};
 use crate::observe::Observed;
-use crate::observe::model::Model;
-use crate::observe::monitor::promise::{
-    ProgressPromise, needed_for_progress, possible_equivocators, progress_promise,
-    progress_promise_under,
-};
+use crate::observe::model::trouble::Trouble;
+use crate::observe::monitor::promise::{LinkFlaws, needed_for_progress};
+
+/// From this length on a wait is given in whole seconds, so that the sentence holds still.
+const LONG_WAIT: Duration = Duration::from_millis(1950);
 
 /// Why the cluster has stalled, or `None` while it makes progress.
 pub fn explain_stall(observed: &Observed) -> Option<String> {
     observed.stalls().stalled_for().map(|_| stall_in_words(observed))
 }
 
-/// Says who is finalizing nothing and gives the likeliest cause. The caller decides whether
-/// there is a stall.
+/// Says who is finalizing nothing and why. The caller decides whether there is a stall.
 pub fn stall_in_words(observed: &Observed) -> String {
-    let cause = cause_of_stall(observed);
-    let stalls = observed.stalls();
-    let behind = stalls.left_behind();
-    if stalls.stalled_for().is_none() && !behind.is_empty() {
-        return format!("Nothing is being finalized at {}: {cause}.", names(behind));
-    }
-    format!("Nothing finalized for {:.0} s: {cause}.", observed.model().waiting_for().as_secs_f64())
+    let lead = match Standstill::of(observed) {
+        Standstill::At(still) => format!("Nothing is being finalized at {}:", names(still)),
+        Standstill::Cluster(waited) if waited >= LONG_WAIT => {
+            format!("Nothing finalized for {:.0} s:", waited.as_secs_f64())
+        }
+        Standstill::Cluster(waited) if !waited.is_zero() => {
+            format!("Nothing finalized for {}:", rounded(waited))
+        }
+        Standstill::Cluster(_) if observed.model().elapsed().is_zero() => {
+            "Nothing finalized yet:".to_owned()
+        }
+        Standstill::Cluster(_) => "A block was finalized just now, but".to_owned(),
+    };
+    format!("{lead} {}.", cause_in_words(observed, &Cause::of(observed)))
 }
 
-fn cause_of_stall(observed: &Observed) -> String {
-    let model = observed.model();
-    let quorum = model.quorum();
-    let delta = rounded(model.delta());
-    match progress_promise(model) {
-        ProgressPromise::Promised(_) => cause_despite_promise(observed),
-        ProgressPromise::TooManyFaulty => faulty_replicas_in_words(model),
-        ProgressPromise::Divided(_) | ProgressPromise::Untimely
-            if let Some(faults) = message_faults_in_words(model) =>
-        {
+fn cause_in_words(observed: &Observed, cause: &Cause) -> String {
+    let healing = |would_resume| if would_resume { ". Healing resumes it" } else { "" };
+    match *cause {
+        Cause::Promised(despite) => despite_promise(observed, despite),
+        Cause::TooManyFaulty(ref faulty, excess) => too_many_faulty(observed, faulty, excess),
+        Cause::OnMessages { ref faults, would_healing_resume } => {
+            let quoted = faults.first().map_or(String::new(), |first| {
+                let first = Action::OnMessages(first.clone()).named(observed.params().n());
+                quoted_first(&first, faults.len() - 1)
+            });
             format!(
-                "no progress is promised under {faults}, which resent copies do not get past either. Healing resumes it"
+                "no progress is promised under {quoted}, and resent copies fare no better{}",
+                healing(would_healing_resume)
             )
         }
-        ProgressPromise::Leaderless => {
-            let needed = match model.protocol().definition().discipline.correct_leaders_in_a_row {
+        Cause::Leaderless(in_a_row) => {
+            let needed = match in_a_row {
                 1 => "a correct leader".to_owned(),
                 count => format!("{count} correct leaders in a row"),
             };
             format!("the schedule of leaders never has {needed}, and then no progress is promised")
         }
-        ProgressPromise::Divided(connected) if connected >= quorum => format!(
-            "at most {connected} correct replicas can reach each other, and progress is promised only to {}",
-            needed_for_progress(model)
-        ),
-        ProgressPromise::Divided(connected) => format!(
-            "a block needs {quorum} votes, but at most {connected} correct replicas can reach \
-             each other. Healing resumes it"
-        ),
-        ProgressPromise::Untimely if !model.processing_time().is_zero() => format!(
-            "links lose messages, or with up to {} of processing take longer than delta \
-             ({delta}), and then no progress is promised",
-            rounded(model.processing_time())
-        ),
-        ProgressPromise::Untimely => format!(
-            "links lose messages or take longer than delta ({delta}), and then no progress is promised"
-        ),
-        ProgressPromise::Unclear => {
+        Cause::Divided { connected, needed, would_healing_resume } => {
+            let reach = match connected {
+                0 | 1 => "no two correct replicas can reach each other".to_owned(),
+                count => format!("at most {count} correct replicas can reach each other"),
+            };
+            let healing = healing(would_healing_resume);
+            if connected < observed.tables().fewest_to_finalize(observed.params()) {
+                format!("{}, but {reach}{healing}", votes_needed(observed))
+            } else {
+                format!("{reach}, and progress is promised only to {needed}{healing}")
+            }
+        }
+        Cause::Untimely(flaws) => untimely(observed, flaws),
+        Cause::Unclear => {
             "too many links are faulty to tell whether progress is promised".to_owned()
         }
     }
 }
 
-/// Names the faulty replicas, when there are too many, and says what follows from that.
-fn faulty_replicas_in_words(model: &Model) -> String {
-    let faulty = model.faulty();
-    let word = |id| model.troubles(id).first().map_or("faulty", |trouble| trouble.word());
-    let who = grouped(faulty, ["is", "are"], word);
-    let quorum = model.quorum();
-    let equivocators = possible_equivocators(model);
-    let consequence = if model.running().len() < quorum {
-        format!("a block needs {quorum} votes")
-    } else if !equivocators.is_empty() {
-        let who = names(equivocators);
-        format!("{who} may have signed two blocks in a round. Then no progress is promised")
-    } else {
-        "then no progress is promised".to_owned()
-    };
-    let count = faulty.len();
-    let f = model.params().f();
-    format!("{who}. That is {count} faulty, more than f={f}, and {consequence}")
+/// Says how many votes it takes to finalize a block. It says what for if fewer notarize one.
+fn votes_needed(observed: &Observed) -> String {
+    let (tables, params) = (observed.tables(), observed.params());
+    let needed = tables.fewest_to_finalize(params);
+    let purpose = if tables.quorum(params) < needed { " to be finalized" } else { "" };
+    format!("a block needs {}{purpose}", counted(needed, "vote"))
 }
 
-/// The likeliest cause of a stall although progress is promised.
-fn cause_despite_promise(observed: &Observed) -> String {
+fn untimely(observed: &Observed, LinkFlaws { are_lossy, are_slow }: LinkFlaws) -> String {
     let model = observed.model();
-    let run = model.run();
+    let with_work = match model.processing_time() {
+        Duration::ZERO => String::new(),
+        work => format!("with up to {} of processing ", rounded(work)),
+    };
+    let slow = format!("{with_work}can take longer than delta ({})", rounded(model.delta()));
+    let flaws = match (are_lossy, are_slow) {
+        (true, true) => format!("lose messages or {slow}"),
+        (true, false) => "lose messages".to_owned(),
+        (false, _) => slow,
+    };
+    format!("links {flaws}, and then no progress is promised")
+}
+
+fn too_many_faulty(observed: &Observed, faulty: &[(ReplicaId, Trouble)], excess: Excess) -> String {
+    let word = |id| faulty.iter().find(|(it, _)| *it == id).map_or("faulty", |(_, it)| it.word());
+    let who =
+        grouped(faulty.iter().map(|(id, _)| *id).collect::<ReplicaSet>(), ["is", "are"], word);
+    let consequence = match excess {
+        Excess::TooFewRunning => votes_needed(observed),
+        Excess::MayEquivocate(who) => format!(
+            "{} may have signed two blocks in a round. Then no progress is promised",
+            names(who)
+        ),
+        Excess::NoPromise => "then no progress is promised".to_owned(),
+    };
+    let (count, f) = (faulty.len(), observed.params().f());
+    let bound = if count > f { format!(", more than f={f}") } else { String::new() };
+    format!("{who}. That is {count} faulty{bound}, and {consequence}")
+}
+
+fn despite_promise(observed: &Observed, despite: Despite) -> String {
+    let model = observed.model();
     let f = model.params().f();
     let within = if model.faulty().len() <= f {
         format!("faults are within f={f}")
     } else {
-        let needed = needed_for_progress(model);
-        format!("faults leave the {needed} correct replicas that {} needs", model.protocol())
+        let needed = counted(needed_for_progress(model), "correct replica");
+        format!("faults leave the {needed} that {} needs", model.protocol())
     };
-    if observed.stalls().has_delayed_messages() {
-        String::from(
+    match despite {
+        Despite::Fork => {
+            "the chain has forked, and a replica that holds finalizations of both sides stops"
+                .into()
+        }
+        Despite::LiftedDelay => String::from(
             "messages that a lifted delay held up may still be on their way, and nothing overtakes them",
-        )
-    } else if overloads_uplinks(observed) {
-        format!(
+        ),
+        Despite::OverloadedUplinks => format!(
             "the replicas send more than uplinks of {} carry in time, so messages take longer \
              than delta ({}). Raise delta or the bandwidth",
-            format_bandwidth(run.topology.network.bandwidth),
+            format_bandwidth(model.run().topology.network.bandwidth),
             rounded(model.delta())
-        )
-    } else if run.options.mode == Mode::Deployed {
-        format!(
-            "the known {within}. If it lasts, the real network keeps {} replicas from reaching each other in time",
-            model.quorum()
-        )
-    } else if let Some(rule) = run.options.sabotage {
-        format!("the {within}, but a rule was broken on purpose: {rule}")
-    } else if observed.liveness().failure.is_some() {
-        format!("the {within}, so progress was promised. This is a bug")
-    } else {
-        format!("the {within}, so it should resume as replicas resend and time out")
+        ),
+        Despite::RealNetwork => format!(
+            "the known {within}. The real network may keep {} from reaching each other in time",
+            counted(model.quorum(), "replica")
+        ),
+        Despite::Sabotage(rule) => {
+            format!("the {within}, but a rule was broken on purpose: {rule}")
+        }
+        Despite::Failure { is_simulated: true } => {
+            format!("the {within}, so progress was promised. This is a bug")
+        }
+        Despite::Failure { is_simulated: false } => format!(
+            "the {within}, so progress was promised. This is a bug, or the machine is too busy"
+        ),
+        Despite::Nothing => {
+            format!("the {within}, so it should resume as replicas resend and time out")
+        }
     }
-}
-
-/// Names the faults on messages that can hold the cluster up, unless it would have no promise of
-/// progress without them either.
-fn message_faults_in_words(model: &Model) -> Option<String> {
-    let in_reach = model.faults_in_reach();
-    // The one on the latest rounds is the likeliest cause.
-    let first = in_reach.iter().max_by_key(|fault| fault.rounds.map(|rounds| rounds.first))?;
-    let is_promised_without =
-        matches!(progress_promise_under(model, &[]), ProgressPromise::Promised(_));
-    let first = Action::OnMessages(first.clone()).named(model.params().n());
-    is_promised_without.then(|| quoted_first(&first, in_reach.len() - 1))
-}
-
-/// Whether an uplink has made messages late during the cluster's present wait, or during the one
-/// that failed the liveness check.
-fn overloads_uplinks(observed: &Observed) -> bool {
-    let waiting_since = observed.now().saturating_sub(observed.model().waiting_for());
-    let failure = observed.liveness().failure.map(|failed| failed.at.saturating_sub(failed.waited));
-    let since = failure.unwrap_or(waiting_since).min(waiting_since);
-    observed.model().uplinks().were_overloaded_since(since)
 }

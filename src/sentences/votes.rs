@@ -63,9 +63,12 @@ pub fn absences<'a>(
     absent: impl IntoIterator<Item = &'a Absent>,
     tense: Tense,
 ) -> String {
+    // The words do not say for which block a replica gave up, so those are all told together.
+    let has_given_up = |fate: &Fate| matches!(fate, Fate::NotCast(Abstention::GaveUpFor(_)));
+    let is_alike = |a: &Fate, b: &Fate| a == b || (has_given_up(a) && has_given_up(b));
     let mut groups: Vec<(&Fate, ReplicaSet)> = Vec::new();
     for Absent { voter, fate, .. } in absent {
-        match groups.iter_mut().find(|(known, _)| *known == fate) {
+        match groups.iter_mut().find(|(known, _)| is_alike(known, fate)) {
             Some((_, group)) => group.set(*voter, true),
             None => groups.push((fate, ReplicaSet::only(*voter))),
         }

@@ -7,6 +7,7 @@ use super::keys::prompt::Prompt;
 use crate::cluster::Run;
 use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
+use crate::facts::message::LeadUp;
 use crate::lesson::LessonStep;
 use crate::observe::Observed;
 use crate::observe::diagram::shown_messages::{
@@ -207,7 +208,10 @@ impl Ui {
         let viewer = self.viewer(observed);
         let highlighted = match self.selection {
             Some(Selection::Message(id)) => BTreeSet::from([id]),
-            Some(Selection::Finalization) => observed.model().causes(viewer, self.focus(observed)),
+            Some(Selection::Finalization) => {
+                let lead_up = LeadUp::of(observed, viewer, self.focus(observed));
+                lead_up.into_iter().flat_map(|it| it.messages.into_keys()).collect()
+            }
             None => BTreeSet::new(),
         };
         let query = MessageQuery {

@@ -13,7 +13,7 @@ use crate::crypto::ReplicaId;
 use crate::input::text::{as_markup, excerpt_of};
 use crate::input::units::millis;
 use crate::observe::diagram::stretch::Stretch;
-use crate::sentences::phrases::names;
+use crate::sentences;
 
 // The layout, in pixels.
 /// Where the lanes begin, after the replicas' names.
@@ -133,10 +133,10 @@ fn title(sketch: &Sketch) -> String {
         [(only, _)] => format!("Round {only}"),
         [] => "No round".to_owned(),
     };
-    match (sketch.lacks_messages, sketch.listeners.len()) {
+    match (sketch.lacks_messages, sketch.listeners.replicas.len()) {
         (true, _) => format!("{rounds}, without messages: an earlier release recorded none"),
         (false, 1) => {
-            format!("{rounds}: blocks, and the votes that go to {}", names(sketch.listeners))
+            format!("{rounds}: {}", sentences::messages_that_matter(sketch.listeners))
         }
         (false, _) => format!("{rounds}: blocks, and each round's votes to one replica"),
     }
@@ -166,7 +166,7 @@ fn place_labels(sketch: &Sketch, scale: &Scale, width: f64) -> Vec<Label> {
         let (replica, time) = threshold.at;
         let mut text = match sketch.rounds.len() {
             1 => format!("r{replica}, {what} at {} ms", rounded_millis(time - origin)),
-            _ if sketch.listeners.len() > 1 => format!("r{replica}, {what}"),
+            _ if sketch.listeners.replicas.len() > 1 => format!("r{replica}, {what}"),
             _ => what.clone(),
         };
         if !counts.is_empty() {
@@ -242,7 +242,7 @@ fn draw_lanes(sheet: &mut Sheet, sketch: &Sketch, scale: &Scale) {
     }
     for replica in 0..sketch.n as ReplicaId {
         let y = scale.y(replica);
-        let is_listener = sketch.listeners.contains(replica);
+        let is_listener = sketch.listeners.replicas.contains(replica);
         let pen = Pen {
             tint: if is_listener { ink::TEXT } else { ink::QUIET },
             width: if is_listener { 1.2 } else { 0.6 },

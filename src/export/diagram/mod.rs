@@ -6,6 +6,8 @@ mod ink;
 mod legend;
 mod sheet;
 mod sketch;
+#[cfg(test)]
+mod tests;
 
 use std::io::Write;
 use std::ops::{ControlFlow, RangeInclusive};

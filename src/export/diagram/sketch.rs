@@ -7,12 +7,13 @@ use std::ops::Range;
 use super::ink::{self, Glyph, Pen, Tint};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Path, Round, Time};
-use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::crypto::ReplicaId;
 use crate::explanation::SettledRound;
+use crate::facts::absence;
 use crate::observe::Observed;
 use crate::observe::diagram::milestones::{Milestone, milestones, own_votes_row};
 use crate::observe::diagram::shown_messages::{
-    MessageFilter, MessageQuery, ShownMessages, due_time, informed_replica,
+    Listeners, MessageFilter, MessageQuery, ShownMessages, due_time,
 };
 use crate::observe::model::flights::{Flight, FlightStatus};
 use crate::observe::model::tree::BlockView;
@@ -68,8 +69,7 @@ pub struct Sketch {
     pub n: usize,
     /// Each round with its start.
     pub rounds: Vec<(Round, Time)>,
-    /// The replicas whose counting is shown.
-    pub listeners: ReplicaSet,
+    pub listeners: Listeners,
     /// What is special about a replica, such as `leader` or `down`.
     pub roles: BTreeMap<ReplicaId, &'static str>,
     pub arrows: Vec<Arrow>,
@@ -93,7 +93,7 @@ impl Sketch {
         Self {
             run: sentences::title_parts(observed).join(", "),
             n: observed.params().n(),
-            listeners: ReplicaSet::EMPTY,
+            listeners: Listeners::default(),
             lacks_messages: false,
             forks_in: None,
             busy: Vec::new(),
@@ -111,7 +111,7 @@ impl Sketch {
     pub fn add(&mut self, settled: &SettledRound<'_>) {
         let SettledRound { observed, round, viewer, .. } = *settled;
         let query = MessageQuery {
-            viewer: informed_replica(observed, viewer, Some(round)),
+            viewer,
             follows_faults: false,
             round: Some(round),
             filter: MessageFilter::ThatMatter,
@@ -142,8 +142,7 @@ impl Sketch {
         self.roles.retain(|_, role| *role != "leader");
         for replica in observed.params().replicas().iter() {
             let is_leader = self.rounds.is_empty() && observed.proposer(round, 0) == Some(replica);
-            let trouble =
-                observed.model().troubles_in(round, replica).next().map(|trouble| trouble.word());
+            let trouble = absence::conduct(observed, round, replica).map(|trouble| trouble.word());
             self.roles
                 .extend(trouble.or(is_leader.then_some("leader")).map(|role| (replica, role)));
             for block in
@@ -166,7 +165,8 @@ impl Sketch {
             );
         }
         self.forks_in = self.forks_in.or(settled.fork_so_far());
-        self.listeners.insert(viewer);
+        self.listeners.replicas.insert(viewer);
+        self.listeners.has_collectors |= shown.listeners().has_collectors;
         self.sentences.push(settled.explanation.summary.clone());
         self.lacks_messages |=
             observed.model().flights().is_empty() && observed.metrics().traffic().messages > 0;
@@ -180,7 +180,7 @@ impl Sketch {
         block: &BlockView,
         has_labels: bool,
     ) {
-        for (milestone, time) in milestones(observed, block) {
+        for (milestone, time) in milestones(observed, replica, block) {
             if milestone == Milestone::Received {
                 let letter = observed.model().letters().of(block.id);
                 self.receipts.push(Receipt {
@@ -229,8 +229,7 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         (MessageKind::Certificate, _) => ink::CERTIFICATE,
         (MessageKind::Relay | MessageKind::Share | MessageKind::Sync, _) => ink::OTHER,
     };
-    let mut name =
-        vote.map_or(tables.noun(kind), |(vote, block)| tables.vote_name(vote, block)).to_owned();
+    let mut name = sentences::message_noun(tables, kind, flight.block).to_owned();
     let rival = flight
         .block
         .filter(|block| !block.is_nil() && observed.model().letters().is_contested(block.round));
@@ -282,7 +281,7 @@ fn look_of(
             let own = own_votes_row(observed, path)
                 .map(|row| sentences::count_towards(observed, block, row, time));
             let short = sentences::fast_path_short(observed, block)
-                .map(|count| count.replacen(' ', " only ", 1));
+                .map(|count| format!("fast only {count}"));
             let counts = own.into_iter().chain(short).collect();
             (glyph, name, Caption { what: format!("{letter} final"), counts })
         }
@@ -292,9 +291,9 @@ fn look_of(
             (ink::SKIPPED, "round skipped", caption("skipped".to_owned(), count(Proves::Skipped)))
         }
         Milestone::Notarized => {
-            let votes = count(Proves::Notarized)
-                .and_then(|count| Some(format!("{} votes", count.split_once(' ')?.1)));
-            (ink::NOTARIZED, "notarized", caption(format!("{letter} notarized"), votes))
+            let votes = sentences::fraction(observed, block, tables.notarization(), time);
+            let caption = caption(format!("{letter} notarized"), Some(format!("{votes} votes")));
+            (ink::NOTARIZED, "notarized", caption)
         }
         Milestone::Locked => {
             let caption = caption(format!("{letter} locked"), count(Proves::Notarized));

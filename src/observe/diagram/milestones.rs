@@ -3,13 +3,14 @@
 
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Path, Time};
+use crate::crypto::ReplicaId;
 use crate::observe::Observed;
 use crate::observe::model::tree::BlockView;
 
 /// What happened to a block at one replica.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Milestone {
-    /// The replica proposed or received the block.
+    /// The replica proposed the block, or received it with its payload.
     Received,
     /// The nil block was notarized, so the round has no block.
     Skipped,
@@ -24,12 +25,22 @@ pub enum Milestone {
     LostRace(Path),
 }
 
-/// The milestones that `block` has reached, each with its time, in the order of [`Milestone`].
-pub fn milestones(observed: &Observed, block: &BlockView) -> Vec<(Milestone, Time)> {
+/// The milestones that `block` has reached at `replica`, each with its time, in the order of
+/// [`Milestone`].
+pub fn milestones(
+    observed: &Observed,
+    replica: ReplicaId,
+    block: &BlockView,
+) -> Vec<(Milestone, Time)> {
     let mut reached = Vec::new();
-    if let Some(at) = block.seen_at {
-        reached.push((Milestone::Received, at));
-    }
+    // The tree knows only when the header came.
+    let received_at = match observed.journal().page(block.id.round) {
+        Some(page) if page.header(replica, block.id).is_some() => {
+            page.had_block_at(replica, block.id)
+        }
+        _ => block.seen_at,
+    };
+    reached.extend(received_at.map(|at| (Milestone::Received, at)));
     if let Some(at) = block.notarized_at {
         let unlocked_at = block.unlocked.map(|(_, at)| at);
         if block.id.is_nil() {

@@ -46,6 +46,15 @@ pub struct MessageQuery<'a> {
     pub limits: &'a [Limit],
 }
 
+/// The replicas to which the votes in a diagram go.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Listeners {
+    /// Those whose counting of some round is shown.
+    pub replicas: ReplicaSet,
+    /// Whether there are also votes that go to some other replica alone.
+    pub has_collectors: bool,
+}
+
 /// The messages of a diagram, and what they were chosen by.
 pub struct ShownMessages {
     pub stretch: Stretch,
@@ -57,6 +66,7 @@ pub struct ShownMessages {
     pub highlighted: BTreeSet<FlightId>,
     /// For each of their rounds, the replica whose counting is shown.
     listeners: BTreeMap<Round, ReplicaId>,
+    has_collectors: bool,
     viewer: ReplicaId,
 }
 
@@ -128,8 +138,16 @@ impl ShownMessages {
             ..=*rounds.end();
         let relayed = relayed_blocks(observed, &rounds);
 
+        let has_collectors = messages.iter().any(|message| {
+            let Sending { to, envelope, .. } = *message.sending;
+            let listener = envelope.round().and_then(|round| listeners.get(&round));
+            envelope.kind.vote().is_some()
+                && to.len() == 1
+                && !listener.is_some_and(|&it| to.contains(it))
+        });
+        let flights = Vec::new();
         let mut shown =
-            Self { stretch, rounds, flights: Vec::new(), highlighted, listeners, viewer };
+            Self { stretch, rounds, flights, highlighted, listeners, has_collectors, viewer };
         for message in messages {
             let Sending { to, envelope, .. } = *message.sending;
             let listener = envelope.round().map_or(viewer, |round| shown.listener(round));
@@ -171,9 +189,13 @@ impl ShownMessages {
         self.listeners.get(&round).copied().unwrap_or(self.viewer)
     }
 
-    /// Every replica whose counting of some round is shown.
-    pub fn listeners(&self) -> ReplicaSet {
-        self.listeners.values().copied().chain([self.viewer]).collect()
+    /// Whose votes are shown.
+    pub fn listeners(&self) -> Listeners {
+        let mut replicas: ReplicaSet = self.listeners.values().copied().collect();
+        if replicas.is_empty() {
+            replicas.insert(self.viewer);
+        }
+        Listeners { replicas, has_collectors: self.has_collectors }
     }
 }
 

@@ -54,7 +54,6 @@ impl Model {
             }
             Report::Entered { parent } if parent.round >= self.state.highest_round => {
                 self.state.highest_round = parent.round.saturating_add(1);
-                self.note_troubles();
             }
             Report::Finalized { block, latency, .. } => {
                 if block.round > self.state.progress.height && !self.byzantine().contains(replica) {
@@ -105,7 +104,6 @@ impl Model {
         }
         self.interruptions.note_restarts(restarted);
         self.state.was_ever_beyond_f |= self.faulty().len() > self.params().f();
-        self.note_troubles();
     }
 
     /// Takes in that a process stood still.

@@ -8,7 +8,6 @@ mod apply;
 mod block_view;
 pub(crate) mod bounded;
 mod busy;
-pub(crate) mod causes;
 mod faulty;
 pub(crate) mod flights;
 pub(crate) mod interruptions;
@@ -19,6 +18,7 @@ mod message_faults;
 pub(crate) mod progress;
 mod ranks;
 mod restore;
+mod timing;
 pub(crate) mod tree;
 pub(crate) mod trouble;
 mod uplinks;
@@ -42,7 +42,6 @@ use lies::Lies;
 use message_faults::MessageFaults;
 use progress::ChainProgress;
 use tree::Tree;
-use trouble::Trouble;
 use uplinks::Uplinks;
 
 /// How many rounds of each tree are kept: more than the widest screen shows.
@@ -83,8 +82,6 @@ pub struct ModelState {
     trees: Vec<Tree>,
     letters: Letters,
     message_faults: MessageFaults,
-    /// What was wrong with which replica while each recent round was open.
-    troubles: BTreeMap<Round, Vec<(ReplicaId, Trouble)>>,
     progress: ChainProgress,
 }
 

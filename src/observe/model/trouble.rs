@@ -1,15 +1,11 @@
-//! What is wrong with each replica, at present and while each recent round was open.
+//! What is wrong with each replica at present.
 
-use serde::{Deserialize, Serialize};
-
-use super::{Model, ROUNDS_KEPT};
-use crate::consensus::Round;
+use super::Model;
 use crate::crypto::ReplicaId;
 use crate::fault::Behaviour;
 
-/// Something that is wrong with a replica. Those that best explain a missing block or vote come
-/// first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// Something that is wrong with a replica. The worst come first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Trouble {
     Crashed,
     Frozen,
@@ -27,6 +23,17 @@ pub enum Trouble {
 }
 
 impl Trouble {
+    /// Whether it makes a replica faulty, and is not only a fault of its links.
+    pub fn counts_against_f(self) -> bool {
+        !matches!(self, Self::Isolated | Self::CutOff | Self::Delayed | Self::Lossy)
+    }
+
+    /// Whether a replica with it is sure to miss rounds, or may break their rules. Any other trouble
+    /// is not marked beside a round, since it would pass for the reason that something is missing.
+    pub fn is_grave(self) -> bool {
+        !matches!(self, Self::Delayed | Self::Lossy | Self::Recovering)
+    }
+
     /// The word for it, which fits after "is" and "was".
     pub fn word(self) -> &'static str {
         match self {
@@ -72,34 +79,5 @@ impl Model {
             candidates.filter_map(|(trouble, applies)| applies.then_some(trouble)).collect();
         troubles.sort();
         troubles
-    }
-
-    /// What was wrong with `replica` while `round` was open, worst first.
-    pub fn troubles_in(&self, round: Round, replica: ReplicaId) -> impl Iterator<Item = Trouble> {
-        let noted = self.state.troubles.get(&round).into_iter().flatten();
-        noted.filter(move |(id, _)| *id == replica).map(|(_, trouble)| *trouble)
-    }
-
-    /// Whether anything was wrong with any replica in the recent rounds.
-    pub fn has_recent_troubles(&self) -> bool {
-        self.state.troubles.values().any(|troubles| !troubles.is_empty())
-    }
-
-    /// Adds every replica's present troubles to those noted for the two latest rounds.
-    pub(super) fn note_troubles(&mut self) {
-        let replicas = self.params().replicas().iter();
-        let current: Vec<_> =
-            replicas.flat_map(|id| self.troubles(id).into_iter().map(move |t| (id, t))).collect();
-        let state = &mut self.state;
-        state.troubles.entry(state.highest_round).or_default();
-        if state.troubles.len() > ROUNDS_KEPT {
-            state.troubles.pop_first();
-        }
-        // The round before the latest is included, since it may still be collecting votes.
-        for (_, noted) in state.troubles.iter_mut().rev().take(2) {
-            noted.extend(&current);
-            noted.sort();
-            noted.dedup();
-        }
     }
 }

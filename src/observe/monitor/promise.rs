@@ -10,7 +10,7 @@ use super::discipline::Leaders;
 use super::joined::{BadLinks, OutOfSteps, SEARCH_STEPS};
 use crate::consensus::LONGEST_ADAPTED_DELTA;
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::fault::{Behaviour, MessageFault, Treatment};
+use crate::fault::{Action, Behaviour, Conditions, MessageFault, Treatment};
 use crate::input::units::MILLION;
 use crate::observe::model::Model;
 
@@ -31,23 +31,52 @@ pub enum ProgressPromise {
     Unclear,
 }
 
-/// The links that lose messages or can take longer than the delay bound.
-fn untimely_links(model: &Model, on_messages: &[MessageFault]) -> BadLinks {
+/// What is wrong with some links.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LinkFlaws {
+    pub are_lossy: bool,
+    /// Whether one can take longer than the delay bound.
+    pub are_slow: bool,
+}
+
+/// A function that says what is wrong with the link from one replica to another under these faults.
+fn flaws_under<'a>(
+    model: &'a Model,
+    faults: &'a Conditions,
+    on_messages: &'a [MessageFault],
+) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
-    let faults = model.conditions();
     let slack = topology.network.jitter + topology.broadcast_time() + model.processing_time();
     let bound = if topology.adapts_delta {
         LONGEST_ADAPTED_DELTA.max(topology.delta)
     } else {
         topology.delta
     };
-    BadLinks::new(topology.params.replicas(), |a, b| {
+    move |a, b| {
         let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
-        faults.loss(a, b) == 0
-            && !treatment.is_dropped
-            && delay.saturating_add(treatment.delay) <= bound
+        LinkFlaws {
+            are_lossy: faults.loss(a, b) > 0 || treatment.is_dropped,
+            are_slow: delay.saturating_add(treatment.delay) > bound,
+        }
+    }
+}
+
+/// What is wrong with the links between the correct replicas, apart from faults on messages.
+pub fn link_flaws(model: &Model) -> LinkFlaws {
+    let correct = model.params().replicas() - model.faulty();
+    let flaws = flaws_under(model, model.conditions(), &[]);
+    let links = correct.iter().flat_map(|a| correct.without(a).iter().map(move |b| (a, b)));
+    links.map(|(a, b)| flaws(a, b)).fold(LinkFlaws::default(), |all, link| LinkFlaws {
+        are_lossy: all.are_lossy || link.are_lossy,
+        are_slow: all.are_slow || link.are_slow,
     })
+}
+
+/// The links that lose messages or can take longer than the delay bound.
+fn untimely_links(model: &Model, faults: &Conditions, on_messages: &[MessageFault]) -> BadLinks {
+    let flaws = flaws_under(model, faults, on_messages);
+    BadLinks::new(model.params().replicas(), |a, b| flaws(a, b) == LinkFlaws::default())
 }
 
 /// A core, which is a joined set of enough correct replicas, whose members lead as many rounds in a
@@ -107,7 +136,7 @@ pub(super) fn failing_leaders(model: &Model, promise: ProgressPromise) -> Option
     let connected = match promise {
         ProgressPromise::Promised(owed) => owed,
         _ => {
-            let links = untimely_links(model, model.faults_in_reach());
+            let links = untimely_links(model, model.conditions(), model.faults_in_reach());
             let mut steps_left = SEARCH_STEPS;
             links.find_joined(model.running(), model.quorum(), &mut steps_left).ok()??
         }
@@ -139,14 +168,29 @@ pub fn progress_promise(model: &Model) -> ProgressPromise {
 
 /// The same, with these as the only faults on messages.
 pub fn progress_promise_under(model: &Model, on_messages: &[MessageFault]) -> ProgressPromise {
+    promise_on_links(model, model.conditions(), on_messages)
+}
+
+/// The same, if every fault on the network were lifted.
+pub fn progress_promise_once_healed(model: &Model) -> ProgressPromise {
+    let mut healed = model.conditions().clone();
+    healed.apply(&Action::Heal);
+    promise_on_links(model, &healed, &[])
+}
+
+/// Whether progress is promised to the replicas as they are, if their links have these faults.
+fn promise_on_links(
+    model: &Model,
+    faults: &Conditions,
+    on_messages: &[MessageFault],
+) -> ProgressPromise {
     let params = model.params();
-    let faults = model.conditions();
     let needed = needed_for_progress(model);
     let correct = params.replicas() - model.faulty();
     if correct.len() < needed || (model.byzantine() | model.still_tainted()).len() > params.f() {
         return ProgressPromise::TooManyFaulty;
     }
-    let untimely = untimely_links(model, on_messages);
+    let untimely = untimely_links(model, faults, on_messages);
     let mut steps_left = SEARCH_STEPS;
     let Ok(core) = untimely.find_joined(correct, needed, &mut steps_left) else {
         return ProgressPromise::Unclear;

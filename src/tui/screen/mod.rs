@@ -11,6 +11,8 @@ mod chrome;
 mod edge_tests;
 mod labels;
 #[cfg(test)]
+mod message_tests;
+#[cfg(test)]
 mod own_words_tests;
 mod panels;
 mod scene;

@@ -8,7 +8,6 @@ use crate::consensus::{BlockId, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::facts::absence::{self, Absence};
 use crate::observe::model::tree::{BlockView, RoundView};
-use crate::observe::model::trouble::Trouble;
 use crate::sentences::blocks::missing_votes;
 use crate::sentences::phrases::names;
 use crate::tui::screen::Scene;
@@ -90,23 +89,25 @@ fn reasons_for_gaps(
 ) -> Vec<String> {
     let (observed, round, viewer) = (scene.observed, scene.focus(), scene.viewer());
     let reason = |voter: ReplicaId| {
-        let votes = cast.iter().flat_map(|(block, voters)| {
-            let kinds = VoteKind::ALL.into_iter();
-            kinds.filter(|&kind| voters[kind as usize].contains(voter)).map(|kind| (kind, *block))
+        let counts = cast.iter().flat_map(|(block, voters)| {
+            let rows = scene.tables().certificates.iter().filter(|row| {
+                row.subject.covers(*block) && !row.signers(|kind| voters[kind as usize]).is_empty()
+            });
+            rows.map(|row| (row, *block))
         });
-        let is_held = |&(kind, block): &(VoteKind, BlockId)| {
-            scene.tree().block(block).is_some_and(|block| block.voters(kind).contains(voter))
+        let is_held = |&(row, block): &(&CertificateRow, BlockId)| {
+            let here = scene.tree().block(block);
+            here.is_some_and(|here| row.signers(|kind| here.voters(kind)).contains(voter))
         };
-        let absences = votes.filter(|vote| !is_held(vote));
+        let gaps = counts.filter(|count| !is_held(count));
         let mut absences =
-            absences.filter_map(|vote| absence::of_vote(observed, vote, voter, viewer));
-        let is_in_other_hands = |trouble: &Trouble| {
-            matches!(trouble, Trouble::Compromised | Trouble::Twinned) && !accused.contains(voter)
-        };
+            gaps.filter_map(|count| absence::of_vote(observed, count, voter, viewer));
         // A small letter already says that a vote has yet to arrive.
         absences.find(|absence| *absence != Absence::InFlight).or_else(|| {
-            let trouble = absence::stopped_in(observed, round, voter)
-                .or_else(|| observed.model().troubles_in(round, voter).find(is_in_other_hands));
+            let in_other_hands = || {
+                absence::in_other_hands(observed, round, voter).filter(|_| !accused.contains(voter))
+            };
+            let trouble = absence::stopped_in(observed, round, voter).or_else(in_other_hands);
             trouble.map(|trouble| Absence::Of(voter, trouble))
         })
     };

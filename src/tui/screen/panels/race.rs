@@ -271,7 +271,7 @@ fn draw_replica(
     }
     let absence = match proposer {
         Some(proposer) => absence::of_block(observed, round, proposer, replica),
-        None => absence::stopped_in(observed, round, replica).map(|it| Absence::Of(replica, it)),
+        None => absence::conduct(observed, round, replica).map(|it| Absence::Of(replica, it)),
     };
     if let Some(absence) = absence {
         let style = match absence {

@@ -6,6 +6,7 @@ use ratatui::text::Span;
 
 use crate::consensus::Round;
 use crate::crypto::ReplicaId;
+use crate::facts::absence;
 use crate::input::units::format_duration;
 use crate::observe::model::tree::Tree;
 use crate::observe::model::trouble::Trouble;
@@ -171,12 +172,6 @@ fn anchor_legend(scene: Scene<'_>, width: i32) -> Vec<Vec<Span<'static>>> {
     }
 }
 
-/// Whether a leader with this trouble may fail to propose, or propose falsely. One that only has a
-/// slow or lossy link is not marked, since that would pass for the reason that a block is missing.
-fn spoils_a_leader(trouble: &Trouble) -> bool {
-    !matches!(trouble, Trouble::Delayed | Trouble::Lossy | Trouble::Recovering)
-}
-
 /// Draws each round's number and leader. A click on a round's column chooses that round.
 fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColumns) {
     let observed = scene.observed;
@@ -194,9 +189,9 @@ fn draw_headings(canvas: &mut Canvas<'_>, scene: Scene<'_>, columns: &RoundColum
         };
         let trouble = |leader| {
             if is_ahead {
-                observed.model().troubles(leader).into_iter().find(spoils_a_leader)
+                observed.model().troubles(leader).into_iter().find(|it| it.is_grave())
             } else {
-                observed.model().troubles_in(round, leader).find(spoils_a_leader)
+                absence::conduct(observed, round, leader)
             }
         };
         canvas.text(x, 0, &round.to_string(), style);

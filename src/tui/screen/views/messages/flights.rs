@@ -11,6 +11,7 @@ use crate::consensus::{MessageKind, Time};
 use crate::crypto::ReplicaSet;
 use crate::observe::diagram::shown_messages::due_time;
 use crate::observe::model::flights::{Flight, FlightStatus};
+use crate::sentences;
 use crate::sentences::phrases::names;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
@@ -24,12 +25,33 @@ const LOST_AFTER: f64 = 0.45;
 /// The importance of a line that is highlighted, above that of every kind.
 const HIGHLIGHTED: u8 = 20;
 
-/// The pen for messages of `kind`, apart from the colour that a block takes from its letter. A line
+/// What the lines of a diagram are told apart by.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sort {
+    pub kind: MessageKind,
+    /// Whether it is a vote to skip a round, which shares its kind with a vote for a block.
+    pub is_skip: bool,
+    /// What the protocol calls it.
+    pub noun: &'static str,
+}
+
+impl Sort {
+    pub fn of(scene: Scene<'_>, flight: &Flight) -> Self {
+        let kind = flight.kind();
+        let is_skip = kind.vote().is_some() && flight.block.is_some_and(|block| block.is_nil());
+        Self { kind, is_skip, noun: sentences::message_noun(scene.tables(), kind, flight.block) }
+    }
+}
+
+/// The pen for messages of a `sort`, apart from the colour that a block takes from its letter. A line
 /// that is broken up is harder to follow, so that is done only where there is no colour to tell it
 /// by.
-pub fn pen_of_kind(scene: Scene<'_>, kind: MessageKind, look: Look) -> Pen {
+pub fn pen_of(scene: Scene<'_>, sort: Sort, look: Look) -> Pen {
+    let kind = sort.kind;
     let broken = |pattern| if look.no_color || look.ascii { pattern } else { Pattern::Solid };
     let (style, pattern, importance) = match kind {
+        // A solid line of this colour is that of a lost message.
+        _ if sort.is_skip => (DANGER, Pattern::Dashed, 7),
         _ if kind.vote() == Some(scene.tables().first_vote()) => (FAST, Pattern::Solid, 9),
         MessageKind::Fast | MessageKind::Notarize => (ACCENT, Pattern::Solid, 8),
         MessageKind::Block => (DIM, Pattern::Solid, 10),
@@ -51,7 +73,7 @@ pub fn style_of(scene: Scene<'_>, flight: &Flight) -> Style {
         {
             scene.block_style(block)
         }
-        (kind, _) => pen_of_kind(scene, kind, Look::default()).style,
+        _ => pen_of(scene, Sort::of(scene, flight), Look::default()).style,
     }
 }
 
@@ -71,8 +93,8 @@ fn progress(flight: &Flight, due: Time, now: Time) -> f64 {
     }
 }
 
-/// The lines that end early, by the reason and the kind of message.
-pub type Endings = BTreeMap<(&'static str, MessageKind), Ended>;
+/// The lines that end early, by the reason and the sort of message.
+pub type Endings = BTreeMap<(&'static str, Sort), Ended>;
 
 /// Some lines that end early.
 #[derive(Default)]
@@ -110,7 +132,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
                 && progress >= LOST_AFTER);
         let pen = Pen {
             style: style_of(scene, flight),
-            ..pen_of_kind(scene, flight.kind(), diagram.look)
+            ..pen_of(scene, Sort::of(scene, flight), diagram.look)
         };
         let pen = match (is_highlighted, shown.highlighted.is_empty()) {
             (true, _) => Pen {
@@ -155,7 +177,7 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
         if let Some(ending) = ending
             && cell.0 >= 0
         {
-            let ended = endings.entry((ending, flight.kind())).or_default();
+            let ended = endings.entry((ending, Sort::of(scene, flight))).or_default();
             ended.cells.push(cell);
             ended.senders.insert(flight.from());
             ended.receivers.insert(flight.to());
@@ -170,10 +192,10 @@ pub fn draw(plot: &mut Plot, canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) -> 
 
 /// Says beside the lines that end early what they are, as in `2 fast votes dropped`.
 pub fn label_endings(plot: &mut Plot, diagram: &Diagram<'_>, endings: &Endings) {
-    for (&(ending, kind), Ended { cells, senders, receivers }) in endings {
+    for (&(ending, Sort { kind, noun, .. }), Ended { cells, senders, receivers }) in endings {
         let what = match (kind, cells.len()) {
-            (_, 1) | (MessageKind::Block, _) => diagram.scene.tables().noun(kind).to_owned(),
-            (_, count) => format!("{count} {}s", diagram.scene.tables().noun(kind)),
+            (_, 1) | (MessageKind::Block, _) => noun.to_owned(),
+            (_, count) => format!("{count} {noun}s"),
         };
         let style = bold(if ending == "held" { SLOW } else { DANGER });
         let whose = match (senders.len(), receivers.len()) {

@@ -4,6 +4,7 @@ use super::flights::style_of;
 use crate::observe::diagram::shown_messages::ShownMessages;
 use crate::observe::model::flights::FlightStatus;
 use crate::sentences;
+use crate::sentences::phrases::counted;
 use crate::tui::keys::{Command, MessageKey};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, scroll_to};
@@ -25,9 +26,9 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, shown: &ShownMessages) {
         .collect();
     let in_flight = flights.iter().filter(|flight| flight.is_in_flight(observed.now())).count();
     let title = if is_chain {
-        format!("The {} messages that led to it", flights.len())
+        format!("The {} that led to it", counted(flights.len(), "message"))
     } else {
-        format!("{} messages drawn, {in_flight} in flight", flights.len())
+        format!("{} drawn, {in_flight} in flight", counted(flights.len(), "message"))
     };
     let mut canvas = canvas.panel(&title, &[]);
 

@@ -55,7 +55,7 @@ fn finalization_words(scene: Scene<'_>, block: &BlockView, path: Path, at: Time)
         return vec![own];
     }
     let with_fast_path =
-        sentences::fast_path_short(scene.observed, block).map(|fast| format!("{own}, {fast}"));
+        sentences::fast_path_short(scene.observed, block).map(|fast| format!("{own}, fast {fast}"));
     with_fast_path.into_iter().chain([format!("round {round} {own}"), own]).collect()
 }
 
@@ -83,7 +83,8 @@ fn marker(
         Milestone::Notarized => {
             let mut marker = named(Status::Extendable, "notarized");
             if let Some(count) = sentences::fast_path_short(scene.observed, block) {
-                marker.wordings = vec![format!("notarized, but {count}"), format!("{count} only")];
+                marker.wordings =
+                    vec![format!("notarized, but fast {count}"), format!("fast {count} only")];
             }
             marker
         }
@@ -112,7 +113,7 @@ fn markers(
     is_detailed: bool,
 ) -> Vec<Marker> {
     let scene = diagram.scene;
-    let mut reached = milestones(scene.observed, block);
+    let mut reached = milestones(scene.observed, replica, block);
     reached.retain(|&(milestone, at)| match milestone {
         Milestone::Received | Milestone::Finalized(_) => true,
         Milestone::LostRace(_) => is_detailed,
@@ -141,6 +142,7 @@ fn markers(
 /// The counts towards the thresholds that the newest block of `replica` has yet to reach.
 fn open_counts(scene: Scene<'_>, block: &BlockView) -> Vec<String> {
     let params = scene.observed.params();
+    let block = &*block.as_held();
     let is_open = |row: &&CertificateRow| {
         !block.tally(row).is_empty() && block.threshold_reached_at(row, params).is_none()
     };

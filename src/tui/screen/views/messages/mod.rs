@@ -8,15 +8,15 @@ mod milestones;
 mod plot;
 mod work;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ratatui::text::Span;
 
-use crate::consensus::{MessageKind, Path, Time};
+use crate::consensus::{MessageKind, Path, Time, VoteKind};
+use crate::facts::absence;
 use crate::observe::diagram::shown_messages::{MessageFilter, ShownMessages, due_time};
 use crate::observe::model::tree::Status;
 use crate::sentences;
-use crate::sentences::phrases::names;
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
 use crate::tui::screen::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
@@ -25,6 +25,7 @@ use crate::tui::screen::{Scene, legend_entry};
 use crate::tui::ui::Ui;
 use crate::view::View;
 use diagram::Diagram;
+use flights::Sort;
 use plot::Plot;
 
 /// The rows of the diagram's panel that hold no lane: its border, the captions and the time axis.
@@ -86,12 +87,11 @@ pub fn draw_compact(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) -> i3
 
 fn title(scene: Scene<'_>, shown: &ShownMessages) -> String {
     let what = match scene.ui.message_filter {
-        MessageFilter::ThatMatter => {
-            let listeners = names(shown.listeners());
-            format!("blocks, and the votes that go to {listeners}")
-        }
+        MessageFilter::ThatMatter => sentences::messages_that_matter(shown.listeners()),
         MessageFilter::All => "all messages".to_owned(),
-        MessageFilter::Only(kind) => format!("only {}s", scene.tables().noun(kind)),
+        MessageFilter::Only(kind) => {
+            format!("only {}", sentences::messages_of_kind(scene.tables(), kind))
+        }
     };
     match scene.ui.round {
         Some(round) => format!("Round {round}: {what}"),
@@ -112,29 +112,22 @@ fn legend(scene: Scene<'_>, shown: &ShownMessages, look: Look) -> Vec<Vec<Span<'
     legend.extend(
         scene.observed.model().processing().map(|_| legend_entry(work::glyph(look), "working")),
     );
-    let is_usual = |kind: MessageKind| {
-        kind.vote().is_some_and(|vote| {
-            vote == scene.tables().first_vote()
-                || kind == MessageKind::Finalize && scene.tables().has_votes(vote)
-        })
+    // The votes of a good round keep their entries in any case, so that the legend holds still.
+    let tables = scene.tables();
+    let usual =
+        [tables.first_vote(), VoteKind::Finalize].into_iter().filter(|&it| tables.has_votes(it));
+    let usual =
+        usual.map(|it| Sort { kind: it.into(), is_skip: false, noun: tables.noun(it.into()) });
+    let usual: BTreeSet<_> = usual.collect();
+    let drawn: BTreeSet<_> = shown.flights.iter().map(|flight| Sort::of(scene, flight)).collect();
+    let line = |&sort: &Sort| {
+        let pen = flights::pen_of(scene, sort, look);
+        legend_entry((pen.pattern.sample(look.ascii), pen.style), sort.noun)
     };
-    let kinds = MessageKind::NAMED
-        .map(|(_, kind)| kind)
-        .into_iter()
-        .filter(|&kind| kind != MessageKind::Block);
-    let (usual, others): (Vec<_>, Vec<_>) = kinds.partition(|&kind| is_usual(kind));
-    let line = |kind: MessageKind| {
-        let pen = flights::pen_of_kind(scene, kind, look);
-        legend_entry((pen.pattern.sample(look.ascii), pen.style), scene.tables().noun(kind))
-    };
-    legend.extend(usual.into_iter().map(line));
+    legend.extend(usual.iter().map(line));
     legend.push(legend_entry(theme::status(Status::Extendable), "notarized"));
-    legend.extend(
-        others
-            .into_iter()
-            .filter(|&kind| shown.flights.iter().any(|flight| flight.kind() == kind))
-            .map(line),
-    );
+    legend
+        .extend(drawn.difference(&usual).filter(|sort| sort.kind != MessageKind::Block).map(line));
     legend
 }
 
@@ -149,7 +142,7 @@ fn draw_diagram(
     let (replicas, note) = scene.visible_replicas((rows - 1) / pitch + 1);
     let mut canvas = canvas.panel(&(title(scene, shown) + &note), &legend(scene, shown, look));
     let has_troubles = !scene.observed.model().byzantine().is_empty()
-        || scene.observed.model().has_recent_troubles();
+        || !scene.observed.journal().faults().within(Time::ZERO..=Time::MAX).is_empty();
     let left = scene.name_width()
         + match (
             canvas.width() >= 100 && has_troubles,
@@ -218,8 +211,8 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
         let y = diagram.y(replica);
         scene.name(canvas, y, replica);
         let trouble = match scene.ui.round {
-            Some(round) => observed.model().troubles_in(round, replica).next(),
-            None => observed.model().troubles(replica).first().copied(),
+            Some(round) => absence::conduct(observed, round, replica),
+            None => observed.model().troubles(replica).into_iter().find(|it| it.is_grave()),
         };
         let is_leader =
             scene.ui.round.is_some_and(|round| observed.proposer(round, 0) == Some(replica));
@@ -243,17 +236,18 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
 
 /// Names the kinds of line above the place where each is drawn.
 fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
-    let mut by_kind = BTreeMap::<_, Vec<_>>::new();
+    let mut by_sort = BTreeMap::<_, Vec<_>>::new();
     for flight in diagram.shown.flights.iter().filter(|flight| flight.status.arrival().is_some()) {
-        by_kind.entry(flight.kind()).or_default().push(flight);
+        by_sort.entry(Sort::of(diagram.scene, flight)).or_default().push(flight);
     }
     let mut row = Plot::new(canvas.width(), 1, true);
-    // Where captions would overlap, the kinds that have the most lines get theirs.
-    let mut by_kind = Vec::from_iter(by_kind);
-    by_kind.sort_by_key(|(kind, flights)| {
-        (*kind != MessageKind::Block, std::cmp::Reverse(flights.len()))
+    // Where captions would overlap, blocks and votes get theirs before the messages that travel with
+    // them, and otherwise the sorts that have the most lines do.
+    let mut by_sort = Vec::from_iter(by_sort);
+    by_sort.sort_by_key(|(Sort { kind, .. }, flights)| {
+        (*kind != MessageKind::Block, kind.vote().is_none(), std::cmp::Reverse(flights.len()))
     });
-    for (kind, flights) in by_kind {
+    for (sort, flights) in by_sort {
         let flight = flights[flights.len() / 2];
         let middle = (diagram.axis.x(flight.sent())
             + diagram.axis.x(due_time(diagram.scene.observed, flight)))
@@ -261,16 +255,14 @@ fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
         let is_contested = flight.block.is_some_and(|block| {
             diagram.scene.observed.model().letters().is_contested(block.round)
         });
-        let caption = match kind {
+        let plural = format!(" {}s ", sort.noun);
+        let caption = match sort.kind {
             MessageKind::Block if !is_contested => span(
                 format!(" {} ", sentences::contents_of(diagram.scene.observed, flight)),
                 flights::style_of(diagram.scene, flight),
             ),
-            _ if is_contested => span(format!(" {}s ", diagram.scene.tables().noun(kind)), DIM),
-            _ => span(
-                format!(" {}s ", diagram.scene.tables().noun(kind)),
-                flights::pen_of_kind(diagram.scene, kind, diagram.look).style,
-            ),
+            _ if is_contested && !sort.is_skip => span(plural, DIM),
+            _ => span(plural, flights::pen_of(diagram.scene, sort, diagram.look).style),
         };
         let centred = (middle - caption.width() as i32 / 2).max(0);
         let mut places =
