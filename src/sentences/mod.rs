@@ -35,7 +35,9 @@ pub(crate) use message::{
     messages_that_matter, whereabouts_of,
 };
 pub(crate) use round::{RoundTeller, explain_round};
-pub(crate) use stall::{explain_stall, stall_in_words};
+pub(crate) use stall::explain_stall;
+#[cfg(test)]
+pub(crate) use stall::stall_in_words;
 pub(crate) use summary::{Remark, remarks};
 pub(crate) use title::{BRIEF_SIGNATURES, MODELLED_PROCESSING, Title, title_parts};
 pub(crate) use verdict::breakdown;

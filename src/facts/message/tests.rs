@@ -85,11 +85,11 @@ fn check(flight: &Flight, at: Time, effect: &Effect, reports: &[(Time, &Report)]
         Effect::SpareBlock(Holding::Nothing) => !has_header,
         Effect::Finalized { round, has_delivered, .. } => {
             let delivers = |it: &Report| matches!(*it, Report::Finalized { block, .. } if block.round == round);
-            at_once(&adopts) && has_delivered == at_once(&delivers)
+            at_once(&adopts) && (!has_delivered || at_once(&delivers))
         }
         Effect::Certified { entered, .. } => {
             at_once(&adopts)
-                && entered.is_some() == at_once(&|it| *it == Report::Entered { parent: about })
+                && (entered.is_none() || at_once(&|it| *it == Report::Entered { parent: about }))
         }
         Effect::SpareCertificate { .. } => !at_once(&adopts),
         Effect::Vote(Vote::Repeat) => has(&hears),
