@@ -160,7 +160,8 @@ impl Trace<'_> {
             .block()
             .and_then(|block| self.letters.of(block))
             .map(|letter| letter.to_string());
-        let args = json!({"round": sending.envelope.round(), "letter": letter, "from": from, "kind": sending.envelope.kind.to_string()});
+        let (round, own_kind) = (sending.envelope.round(), sending.envelope.kind.to_string());
+        let args = json!({"round": round, "letter": letter, "from": from, "kind": own_kind});
         let slice = |verb: &str, replica: ReplicaId, time: Time| json!({"ph": "X", "cat": "message", "name": format!("{verb} {kind}"), "tid": thread(replica), "ts": micros(time), "dur": 0, "args": args});
         self.push(slice("send", from, sent))?;
         let numbered: Vec<_> = (self.arrows..).zip(arrivals).collect();

@@ -1,8 +1,8 @@
 //! The short reasons that stand beside a gap or a lane: why a replica lacks a block or a vote, and
 //! what a fault has made of a replica in one round.
 //!
-//! Each is a coarser form of a [`Fate`], a [`Passage`] or a [`Lapse`]. A fault that a replica merely
-//! has is no reason, and a round that the journal lacks has none.
+//! Each is a coarser form of a [`Fate`], a [`Passage`] or a [`Lapse`]. A fault that a replica
+//! merely has is no reason, and a round that the journal lacks has none.
 
 use super::lapse::{Lapse, lapse};
 use super::passage::Passage;

@@ -150,10 +150,19 @@ fn places_of(observed: &Observed, flight: &Flight, places: &[Place]) -> String {
             format!("{place} of {needed} to {purpose}")
         }
     };
+    // Until a fallback vote is counted, the two ways to notarize a block are one count.
+    let is_repeat = |it: &Place| {
+        let is_alike = |other: &Place| (other.place, other.needed) == (it.place, it.needed);
+        it.row.proves == Proves::Uncontested
+            && places.iter().any(|other| other.row.proves == Proves::Notarized && is_alike(other))
+    };
     if places.is_empty() {
         format!("it {did} nothing to a count that r{to} needs")
     } else {
-        format!("with it r{to} {verb} {}", list(places.iter().map(count).collect()))
+        format!(
+            "with it r{to} {verb} {}",
+            list(places.iter().filter(|it| !is_repeat(it)).map(count).collect())
+        )
     }
 }
 

@@ -116,7 +116,8 @@ impl WaitTeller<'_> {
         let wording = &self.wording;
         match need {
             Need::FinalBlocks { after, up_to } => format!(
-                "a peer to send the blocks after round {after}, which a certificate shows to be final up to round {up_to}"
+                "a peer to send the blocks after round {after}, which a certificate shows to be \
+                 final up to round {up_to}"
             ),
             Need::Finalization { rounds, shortage } => format!(
                 "a finalization. Rounds go on, but {}",
@@ -213,7 +214,8 @@ pub fn lost_blocks_summary(&LostBlocks { replica, from, .. }: &LostBlocks) -> St
 pub fn resumption(&LostBlocks { replica, from, block, .. }: &LostBlocks) -> String {
     let own = if from == 0 { "nothing".to_owned() } else { format!("up to round {from}") };
     format!(
-        "r{replica} has finalized {own}, and holds a finalization of round {}. It takes the blocks between to be gone, and resumes there without them.",
+        "r{replica} has finalized {own}, and holds a finalization of round {}. It takes the \
+         blocks between to be gone, and resumes there without them.",
         block.round
     )
 }
@@ -222,7 +224,9 @@ pub fn resumption(&LostBlocks { replica, from, block, .. }: &LostBlocks) -> Stri
 pub fn doubt_of_pruning(observed: &Observed) -> String {
     let topology = &observed.run().topology;
     format!(
-        "The true rule believes that only from more than f = {} of its peers, since one of them is then honest. No honest store has dropped them: each keeps {}, and the run is in round {}.",
+        "The true rule believes that only from more than f = {} of its peers, since one of them is \
+         then honest. No honest store has dropped the blocks: each keeps {}, \
+         and the run is in round {}.",
         topology.params.f(),
         counted(usize::try_from(topology.retention.blocks).unwrap_or(usize::MAX), "block"),
         observed.highest_round()

@@ -168,7 +168,8 @@ impl Search<'_> {
     }
 
     /// Follows a block back to its proposer, and a later round's block on to its parent's
-    /// certificate. It is the message with the payload that counts, and a header only for want of it.
+    /// certificate. It is the message with the payload that counts, and a header only for want of
+    /// it.
     fn follow_block(
         &mut self,
         page: &Page,

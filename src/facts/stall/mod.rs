@@ -1,7 +1,7 @@
 //! The facts about a stall: who is finalizing nothing, and why.
 //!
-//! `cause.rs` judges the faults in force as a whole, and needs no journal. `wait.rs` finds what each
-//! replica lacks, and `obstacles.rs` the faults that keep it from that.
+//! `cause.rs` judges the faults in force as a whole, and needs no journal. `wait.rs` finds what
+//! each replica lacks, and `obstacles.rs` the faults that keep it from that.
 
 mod cause;
 mod obstacles;

@@ -91,8 +91,8 @@ impl<'a> Search<'a> {
         self.in_force(Setting::Crashed(replica)).or_else(|| self.in_force(Setting::Frozen(replica)))
     }
 
-    /// The faults that would keep a message of this kind and round from arriving in time, if it were
-    /// sent now. Those that might are left out where one is sure to.
+    /// The faults that would keep a message of this kind and round from arriving in time, if it
+    /// were sent now. Those that might are left out where one is sure to.
     fn obstacles(
         &self,
         (from, to): (ReplicaId, ReplicaId),

@@ -171,8 +171,16 @@ fn a_short_stall_has_a_small_unit_and_says_what_the_votes_are_needed_for() {
     let told = summary("minimmit", "network: {delay: 20ms}", &["crash 4,5", "delay 4 1ms"], 0.3);
     assert_eq!(
         told,
-        "Nothing finalized for 300 ms: r4 and r5 are down. That is 2 faulty, more than f=1, and a block needs 5 votes to be finalized."
+        "Nothing finalized for 300 ms: r4 and r5 are down. That is 2 faulty, more than f=1, \
+         and a block needs 5 votes to be finalized."
     );
+}
+
+#[test]
+fn links_are_said_to_be_slow_or_lossy_only_if_that_voids_the_promise() {
+    let told = |faults| summary("simplex", "network: {delay: 20ms}", faults, 0.5);
+    assert!(told(&["delay all 4s", "loss 1->2 1%"]).contains(": links can take longer than delta"));
+    assert!(told(&["loss all 95%", "delay 1->2 4s"]).contains(": links lose messages, and then"));
 }
 
 #[test]

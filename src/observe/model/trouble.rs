@@ -28,8 +28,9 @@ impl Trouble {
         !matches!(self, Self::Isolated | Self::CutOff | Self::Delayed | Self::Lossy)
     }
 
-    /// Whether a replica with it is sure to miss rounds, or may break their rules. Any other trouble
-    /// is not marked beside a round, since it would pass for the reason that something is missing.
+    /// Whether a replica with it is sure to miss rounds, or may break their rules. Any other
+    /// trouble is not marked beside a round, since it would pass for the reason that something is
+    /// missing.
     pub fn is_grave(self) -> bool {
         !matches!(self, Self::Delayed | Self::Lossy | Self::Recovering)
     }

@@ -62,15 +62,21 @@ fn flaws_under<'a>(
     }
 }
 
-/// What is wrong with the links between the correct replicas, apart from faults on messages.
+/// Which flaws of their links leave too few correct replicas joined, apart from faults on messages.
+/// That is each flaw that does so alone, or else both together.
 pub fn link_flaws(model: &Model) -> LinkFlaws {
-    let correct = model.params().replicas() - model.faulty();
+    let replicas = model.params().replicas();
     let flaws = flaws_under(model, model.conditions(), &[]);
-    let links = correct.iter().flat_map(|a| correct.without(a).iter().map(move |b| (a, b)));
-    links.map(|(a, b)| flaws(a, b)).fold(LinkFlaws::default(), |all, link| LinkFlaws {
-        are_lossy: all.are_lossy || link.are_lossy,
-        are_slow: all.are_slow || link.are_slow,
-    })
+    let is_enough_alone = |is_bad: fn(LinkFlaws) -> bool| {
+        let links = BadLinks::new(replicas, |a, b| !is_bad(flaws(a, b)));
+        let mut steps_left = SEARCH_STEPS;
+        let needed = needed_for_progress(model);
+        matches!(links.find_joined(replicas - model.faulty(), needed, &mut steps_left), Ok(None))
+    };
+    match (is_enough_alone(|link| link.are_lossy), is_enough_alone(|link| link.are_slow)) {
+        (false, false) => LinkFlaws { are_lossy: true, are_slow: true },
+        (are_lossy, are_slow) => LinkFlaws { are_lossy, are_slow },
+    }
 }
 
 /// The links that lose messages or can take longer than the delay bound.

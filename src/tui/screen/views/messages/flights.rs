@@ -43,9 +43,9 @@ impl Sort {
     }
 }
 
-/// The pen for messages of a `sort`, apart from the colour that a block takes from its letter. A line
-/// that is broken up is harder to follow, so that is done only where there is no colour to tell it
-/// by.
+/// The pen for messages of a `sort`, apart from the colour that a block takes from its letter. A
+/// line that is broken up is harder to follow, so that is done only where there is no colour to
+/// tell it by.
 pub fn pen_of(scene: Scene<'_>, sort: Sort, look: Look) -> Pen {
     let kind = sort.kind;
     let broken = |pattern| if look.no_color || look.ascii { pattern } else { Pattern::Solid };

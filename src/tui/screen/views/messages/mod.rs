@@ -17,6 +17,7 @@ use crate::facts::absence;
 use crate::observe::diagram::shown_messages::{MessageFilter, ShownMessages, due_time};
 use crate::observe::model::tree::Status;
 use crate::sentences;
+use crate::sentences::blocks::short_vote_name;
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, PANEL_BORDER_ROWS, span};
 use crate::tui::screen::theme::{self, ACCENT, DIM, FRAME, Look, SLOW, bold};
@@ -241,8 +242,8 @@ fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
         by_sort.entry(Sort::of(diagram.scene, flight)).or_default().push(flight);
     }
     let mut row = Plot::new(canvas.width(), 1, true);
-    // Where captions would overlap, blocks and votes get theirs before the messages that travel with
-    // them, and otherwise the sorts that have the most lines do.
+    // Where captions would overlap, blocks and votes get theirs before the messages that travel
+    // with them, and otherwise the sorts that have the most lines do.
     let mut by_sort = Vec::from_iter(by_sort);
     by_sort.sort_by_key(|(Sort { kind, .. }, flights)| {
         (*kind != MessageKind::Block, kind.vote().is_none(), std::cmp::Reverse(flights.len()))
@@ -264,10 +265,14 @@ fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
             _ if is_contested && !sort.is_skip => span(plural, DIM),
             _ => span(plural, flights::pen_of(diagram.scene, sort, diagram.look).style),
         };
-        let centred = (middle - caption.width() as i32 / 2).max(0);
-        let mut places =
-            (0..=FURTHEST_CAPTION_SHIFT).flat_map(|shift| [centred + shift, centred - shift]);
-        places.find(|&x| row.mark((x, 0), caption.clone()));
+        let short = (diagram.scene.tables().votes.iter().find(|row| row.name == sort.noun))
+            .map(|row| span(format!(" {} ", short_vote_name(row)), caption.style));
+        [Some(caption), short].into_iter().flatten().find(|caption| {
+            let centred = (middle - caption.width() as i32 / 2).max(0);
+            let mut places =
+                (0..=FURTHEST_CAPTION_SHIFT).flat_map(|shift| [centred + shift, centred - shift]);
+            places.any(|x| row.mark((x, 0), caption.clone()))
+        });
     }
     row.draw(canvas);
 }
