@@ -186,6 +186,7 @@ impl<'a> Search<'a> {
             self.count(replica, skip);
         }
         if !ahead.is_empty() {
+            self.overdue_certificates(ahead, replica, round);
             self.amnesia(replica);
             self.any_of(ahead, replica, MessageKind::Certificate, Some(round));
         }
@@ -220,6 +221,23 @@ impl<'a> Search<'a> {
             if running.is_empty() { peers } else { running }.iter().map(in_way_of).collect();
         if obstacles.iter().all(|strikes| !strikes.is_empty()) {
             self.name(obstacles.into_iter().flatten());
+        }
+    }
+
+    /// Names what holds up the certificates of `round` that `peers` have sent to `replica`. That
+    /// can be a delay which has been lifted since.
+    fn overdue_certificates(&mut self, peers: ReplicaSet, replica: ReplicaId, round: Round) {
+        let (journal, now) = (self.journal, self.observed.now());
+        let Some(page) = journal.page(round) else { return };
+        let messages = peers.iter().flat_map(|peer| page.messages(peer));
+        let certificates =
+            messages.filter(|it| it.sending.envelope.kind == MessageKind::Certificate);
+        for copy in certificates.filter_map(|sent| Passage::of(journal, sent, replica)) {
+            self.name(copy.holder());
+            let is_overdue = now.saturating_sub(copy.sent) > self.observed.model().delta();
+            if is_overdue && copy.status.arrival() > Some(now) {
+                self.name(copy.delays().first().map(|(strike, _)| *strike));
+            }
         }
     }
 

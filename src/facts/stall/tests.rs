@@ -153,6 +153,18 @@ fn waits_hold_against_the_events_and_only_faults_that_bear_on_them_are_named() {
     }
 }
 
+#[test]
+fn a_lifted_delay_is_named_while_it_still_holds_one_replica_up() {
+    let faults = ["at 200ms delay 0,1,2->3 1h for 100ms", "delay 0 1ms"];
+    let observed = simulate("replicas: 4\ndelta: 50ms\nnetwork: {delay: 20ms}", &faults, 1.2);
+    let facts = StallFacts::of(&observed);
+    assert_eq!(Standstill::of(&observed), Standstill::At([3].into()));
+    assert!(matches!(facts.waits[..], [Wait::Finalizing, _, _, Wait::For(_)]));
+    let named: Vec<_> =
+        facts.faults.iter().map(|it| (it.strike.action.delay(), it.standing)).collect();
+    assert_eq!(named, [(Some(Duration::from_secs(3600)), Standing::Over)]);
+}
+
 fn summary(protocol: &str, more: &str, faults: &[&str], seconds: f64) -> String {
     let yaml = format!("replicas: 6\ndelta: 50ms\nprotocol: {protocol}\n{more}");
     sentences::stall_in_words(&simulate(&yaml, faults, seconds))

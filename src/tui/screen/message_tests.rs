@@ -23,7 +23,7 @@ fn seven(protocol: &str, faults: &[&str], seconds: f64) -> Observed {
 fn the_messages_of_a_protocol_are_shown_in_its_own_terms() {
     for protocol in shipped_protocols() {
         let faults = ["equivocate 1", "crash 4", "delay 3 1ms"];
-        let observed = seven(&protocol.word(), &faults, 1.2);
+        let observed = seven(protocol.word(), &faults, 1.2);
         let tables = observed.tables();
         for round in [Some(1), Some(2), Some(4), None] {
             for size in [(80, 24), (120, 36)] {
