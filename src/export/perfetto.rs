@@ -9,8 +9,7 @@ use serde_json::{Value, json};
 
 use super::ExportError;
 use super::arrivals::Arrivals;
-use crate::consensus::tables::{Subject, Tables};
-use crate::consensus::{BlockId, MessageKind, Path, Reading, Report, Round, Time};
+use crate::consensus::{BlockId, Reading, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Sending, What};
 use crate::fault::Action;
@@ -19,7 +18,6 @@ use crate::observe::Observed;
 use crate::observe::model::letters::Letters;
 use crate::recording::Recording;
 use crate::sentences;
-use crate::sentences::blocks::short_vote_name;
 
 /// The id of the trace's only process, and of the thread that faults belong to. It is not 0, which
 /// some viewers take for the idle task.
@@ -37,9 +35,8 @@ fn micros(time: Time) -> u64 {
 /// A trace that is being written.
 struct Trace<'a> {
     out: &'a mut dyn Write,
-    tables: &'a Tables,
-    /// The replicas whose last report says that a timer has run out.
-    timed_out: ReplicaSet,
+    /// The replicas whose last report is of a rule that no timer set off.
+    untimed: ReplicaSet,
     /// The round that each replica is in. A replica that has crashed or not yet started is in none.
     rounds: Vec<Option<OpenRound>>,
     letters: Letters,
@@ -91,14 +88,6 @@ impl Trace<'_> {
         self.push(json!({"ph": "i", "s": "t", "cat": "block", "name": name, "tid": thread(replica), "ts": micros(now), "args": args}))
     }
 
-    /// The protocol's word for a message of `kind` about `block`.
-    fn word_for(&self, kind: MessageKind, block: Option<BlockId>) -> String {
-        let is_nil = block.is_some_and(|block| block.is_nil());
-        let mut rows = self.tables.votes.iter().filter(|row| Some(row.kind) == kind.vote());
-        let row = rows.find(|row| (row.subject == Subject::Nil) == is_nil);
-        row.map_or(kind.to_string(), |row| short_vote_name(row).to_owned())
-    }
-
     /// Writes the entries for `report`, if it is of a kind that the trace shows.
     fn report(
         &mut self,
@@ -106,40 +95,39 @@ impl Trace<'_> {
         report: &Report,
         now: Time,
     ) -> Result<(), ExportError> {
-        let has_timed_out = self.timed_out.contains(replica);
-        let is_timer =
-            matches!(report, Report::Fired(it) if matches!(it.reading, Reading::Timer { .. }));
+        let is_untimed = self.untimed.contains(replica);
         if usize::from(replica) < self.rounds.len() {
-            self.timed_out.set(replica, is_timer);
+            let reading =
+                if let Report::Fired(firing) = report { Some(firing.reading) } else { None };
+            self.untimed
+                .set(replica, reading.is_some_and(|it| !matches!(it, Reading::Timer { .. })));
         }
         match *report {
             Report::Entered { parent } => {
                 self.switch_round(replica, Some(parent.round.saturating_add(1)), now)
             }
-            Report::Voted { block, .. } if block.is_nil() && has_timed_out => {
-                self.instant(replica, "timed out", block, now)
-            }
+            Report::Voted { block, .. } if block.is_nil() => self.instant(
+                replica,
+                if is_untimed { "voted to skip" } else { "timed out" },
+                block,
+                now,
+            ),
             Report::Notarized { block } if block.is_nil() => {
                 self.instant(replica, "skipped", block, now)
             }
             Report::Proposed { block, .. } => self.instant(replica, "proposed", block, now),
             Report::Voted { block, kind } => {
-                let name = format!("voted {}", self.word_for(kind.into(), Some(block)));
-                self.instant(replica, &name, block, now)
+                self.instant(replica, &format!("voted {kind}"), block, now)
             }
             Report::Notarized { block } => self.instant(replica, "notarized", block, now),
-            Report::Unlocked { block, condition } if self.tables.needs_unlocking() => {
+            Report::Unlocked { block, condition } => {
                 self.instant(replica, &format!("unlocked by {condition}"), block, now)
             }
             Report::Finalized { block, path, latency, .. } => {
                 if let Some(latency) = latency {
                     self.push(json!({"ph": "C", "name": "latency", "ts": micros(now), "args": {"ms": millis(latency)}}))?;
                 }
-                if path == Path::Implicit || self.tables.has_two_paths() {
-                    self.instant(replica, &format!("finalized {path}"), block, now)
-                } else {
-                    self.instant(replica, "finalized", block, now)
-                }
+                self.instant(replica, &format!("finalized {path}"), block, now)
             }
             _ => Ok(()),
         }
@@ -153,15 +141,14 @@ impl Trace<'_> {
         sent: Time,
         arrivals: impl Iterator<Item = (ReplicaId, Time)>,
     ) -> Result<(), ExportError> {
-        let kind = self.word_for(sending.envelope.kind, sending.envelope.block());
+        let kind = sending.envelope.kind.to_string();
         let from = sending.from;
         let letter = sending
             .envelope
             .block()
             .and_then(|block| self.letters.of(block))
             .map(|letter| letter.to_string());
-        let (round, own_kind) = (sending.envelope.round(), sending.envelope.kind.to_string());
-        let args = json!({"round": round, "letter": letter, "from": from, "kind": own_kind});
+        let args = json!({"round": sending.envelope.round(), "letter": letter, "from": from});
         let slice = |verb: &str, replica: ReplicaId, time: Time| json!({"ph": "X", "cat": "message", "name": format!("{verb} {kind}"), "tid": thread(replica), "ts": micros(time), "dur": 0, "args": args});
         self.push(slice("send", from, sent))?;
         let numbered: Vec<_> = (self.arrows..).zip(arrivals).collect();
@@ -190,14 +177,12 @@ impl Trace<'_> {
 pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportError> {
     let run = recording.run();
     let replicas = recording.run().topology.params.replicas();
-    let observed = Observed::new(run.clone());
-    let title = sentences::title_parts(&observed).join(", ");
+    let title = sentences::title_parts(&Observed::new(run.clone())).join(", ");
     let first = json!({"ph": "M", "name": "process_name", "pid": PROCESS, "args": {"name": title}});
     write!(out, "{{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n{first}")?;
     let mut trace = Trace {
         out,
-        tables: observed.tables(),
-        timed_out: ReplicaSet::EMPTY,
+        untimed: ReplicaSet::EMPTY,
         rounds: vec![None; replicas.len()],
         letters: Letters::default(),
         arrows: 0,
@@ -236,33 +221,19 @@ pub fn write(recording: &Recording, out: &mut dyn Write) -> Result<(), ExportErr
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeSet;
-
     use super::*;
     use crate::testkit::record;
 
-    /// The names of the entries in the trace of a run.
-    fn names(yaml: &str, faults: &[&str]) -> BTreeSet<String> {
-        let mut out = Vec::new();
-        write(&record(&format!("delta: 100ms\n{yaml}"), faults, 0.8), &mut out).unwrap();
-        let trace: Value = serde_json::from_slice(&out).unwrap();
-        let entries = trace["traceEvents"].as_array().unwrap().iter();
-        entries.map(|entry| entry["name"].as_str().unwrap().to_owned()).collect()
-    }
-
     #[test]
-    fn a_trace_has_its_protocols_own_terms_and_times_out_only_on_a_timer() {
-        let has_all = |names: &BTreeSet<String>, wanted: &[&str]| {
-            assert!(wanted.iter().all(|&name| names.contains(name)), "{names:?}");
+    fn a_vote_to_skip_is_a_timeout_only_after_a_timer() {
+        let skips = |fault| {
+            let mut out = Vec::new();
+            let recording = record("replicas: 7\nprotocol: votor\ndelta: 100ms", &[fault], 0.5);
+            write(&recording, &mut out).unwrap();
+            let trace = String::from_utf8(out).unwrap();
+            ["timed out", "voted to skip"].map(|name| trace.contains(name))
         };
-        has_all(&names("replicas: 4", &[]), &["voted fast", "send fast", "finalized fast"]);
-
-        let simplex = names("replicas: 4\nprotocol: simplex", &["crash 2"]);
-        has_all(&simplex, &["timed out", "send nullify", "finalized"]);
-        assert!(!simplex.iter().any(|name| name.contains("slow") || name.contains("unlocked")));
-
-        let votor = names("replicas: 7\nprotocol: votor", &["equivocate 1"]);
-        has_all(&votor, &["voted notar", "voted skip-fallback"]);
-        assert!(!votor.contains("timed out") && !votor.contains("voted fast"), "{votor:?}");
+        assert_eq!(skips("crash 1"), [true, false]);
+        assert_eq!(skips("equivocate 1"), [false, true]);
     }
 }

@@ -36,7 +36,7 @@ fn seven(protocol: &str, faults: &[&str], seconds: f64) -> Observed {
 fn no_protocol_is_shown_with_what_it_lacks() {
     for protocol in shipped_protocols() {
         let faults = ["at 150ms crash 4 for 600ms", "at 1s equivocate 1"];
-        let observed = seven(&protocol.word(), &faults, 2.6);
+        let observed = seven(protocol.word(), &faults, 2.6);
         let tables = observed.tables();
         let contested = (1..30).find(|&round| observed.model().letters().is_contested(round));
         let has_anchors = has_anchors(&observed);
