@@ -45,7 +45,7 @@ pub fn text(observed: &Observed, line: &Line) -> String {
             format!("refused a message from r{from}: {}", rejection(observed, reason))
         }
         // A replica that lost its store and one that had finalized nothing report the same.
-        Entry::Started { tip: 0 } => "starts from genesis, with nothing finalized".to_owned(),
+        Entry::Started { tip: 0 } => "starts with nothing finalized".to_owned(),
         // A deployed replica says where it stands whenever it is reached, restarted or not.
         Entry::Started { tip } if observed.run().options.mode == Mode::Deployed => {
             format!("is reached, finalized up to round {tip}")

@@ -49,6 +49,17 @@ fn votes_to_skip_have_their_own_name_and_relays_take_no_caption_from_votes() {
 }
 
 #[test]
+fn resent_copies_take_no_caption_and_a_narrow_legend_keeps_the_votes_to_skip() {
+    let observed = seven("simplex", &["equivocate 1"], 0.5);
+    let text = panels(&observed, Some(1), (120, 36));
+    let captions = text.lines().nth(1).unwrap();
+    assert!(captions.find("blocks").unwrap() < captions.find("nullify").unwrap(), "{text}");
+    let narrow = panels(&observed, Some(1), (80, 24));
+    let legend = narrow.lines().find(|line| line.contains("gets block")).unwrap();
+    assert!(legend.contains("nullify vote"), "{narrow}");
+}
+
+#[test]
 fn a_lane_names_a_fault_only_in_the_rounds_in_which_it_showed() {
     let observed = seven("banyan", &["silent 2", "equivocate 3", "withhold 5"], 1.2);
     let labels = |round| {

@@ -125,10 +125,12 @@ fn legend(scene: Scene<'_>, shown: &ShownMessages, look: Look) -> Vec<Vec<Span<'
         let pen = flights::pen_of(scene, sort, look);
         legend_entry((pen.pattern.sample(look.ascii), pen.style), sort.noun)
     };
-    legend.extend(usual.iter().map(line));
+    // Votes to skip come first, since a narrow screen cuts the legend and they decide their round.
+    let unusual = drawn.difference(&usual).filter(|sort| sort.kind != MessageKind::Block);
+    let (skips, others): (Vec<_>, Vec<_>) = unusual.partition(|sort| sort.is_skip);
+    legend.extend(skips.into_iter().chain(&usual).map(line));
     legend.push(legend_entry(theme::status(Status::Extendable), "notarized"));
-    legend
-        .extend(drawn.difference(&usual).filter(|sort| sort.kind != MessageKind::Block).map(line));
+    legend.extend(others.into_iter().map(line));
     legend
 }
 
@@ -238,8 +240,12 @@ fn draw_lanes(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>, left: i32) {
 /// Names the kinds of line above the place where each is drawn.
 fn draw_captions(canvas: &mut Canvas<'_>, diagram: &Diagram<'_>) {
     let mut by_sort = BTreeMap::<_, Vec<_>>::new();
+    // A stuck replica sends all its messages again at once, and no caption is about those copies.
+    let mut seen = BTreeSet::new();
     for flight in diagram.shown.flights.iter().filter(|flight| flight.status.arrival().is_some()) {
-        by_sort.entry(Sort::of(diagram.scene, flight)).or_default().push(flight);
+        if seen.insert((flight.from(), flight.to(), flight.kind(), flight.block)) {
+            by_sort.entry(Sort::of(diagram.scene, flight)).or_default().push(flight);
+        }
     }
     let mut row = Plot::new(canvas.width(), 1, true);
     // Where captions would overlap, blocks and votes get theirs before the messages that travel
