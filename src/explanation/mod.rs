@@ -5,6 +5,8 @@
 //! them.
 
 mod account;
+#[cfg(test)]
+mod checks;
 mod fork;
 mod round;
 mod settling;

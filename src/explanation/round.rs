@@ -14,12 +14,9 @@ use crate::observe::model::lock::BlockNames;
 use crate::recording::{Recording, RecordingError};
 use crate::sentences::RoundTeller;
 
-/// How many rounds before the first are read too. The blocks that finalize one, and the causes of
-/// a late start, can be that much earlier.
-const ROUNDS_BEFORE: Round = 2;
-
-/// At least this many rounds after the last are read, which is enough for a chain that finalizes it.
-const FEWEST_ROUNDS_AFTER: Round = 4;
+/// At least this many rounds are read on each side of those that are told. That is enough for the
+/// causes of a late start, and for a chain that finalizes a round.
+const FEWEST_ROUNDS_AROUND: Round = 4;
 /// Rounds are read in runs that hold about this many pairs of replicas, which bounds the memory.
 const PAIRS_READ: usize = 100_000;
 
@@ -32,7 +29,7 @@ pub fn rounds_that_fit(recording: &Recording) -> Round {
 /// finalized, and a vote be cast for it, any time later.
 pub struct RoundsRead {
     pub journal: Journal,
-    /// How many rounds after the last were read too.
+    /// How many rounds after the last were read too, and as many before the first.
     pub rounds_after: Round,
     letters: Letters,
 }
@@ -45,9 +42,9 @@ impl RoundsRead {
         until: Time,
     ) -> Result<Self, RecordingError> {
         let rounds_after =
-            rounds_that_fit(recording).clamp(FEWEST_ROUNDS_AFTER, MOST_ROUNDS_FOLLOWED);
-        let kept = rounds.start().saturating_sub(ROUNDS_BEFORE)
-            ..=rounds.end().saturating_add(rounds_after);
+            rounds_that_fit(recording).clamp(FEWEST_ROUNDS_AROUND, MOST_ROUNDS_FOLLOWED);
+        let kept =
+            rounds.start().saturating_sub(rounds_after)..=rounds.end().saturating_add(rounds_after);
         let mut journal = Journal::new(recording.run().clone().into(), Kept::Rounds(kept.clone()));
         let mut letters = Letters::default();
         recording.for_each_event_since(Time::ZERO, |event| {

@@ -4,6 +4,7 @@
 //! Each is a coarser form of a [`Fate`], a [`Passage`] or a [`Lapse`]. A fault that a replica
 //! merely has is no reason, and a round that the journal lacks has none.
 
+use super::abstention::withholding;
 use super::lapse::{Lapse, lapse};
 use super::passage::Passage;
 use super::vote::{self, Abstention, Ballot, Fate};
@@ -187,6 +188,6 @@ fn misconduct(journal: &Journal, page: &Page, replica: ReplicaId) -> Option<Beha
     }
     let row = journal.tables().certificate(Proves::FAST)?;
     let block = page.blocks_of_rank(0).next()?.block;
-    vote::withholding(journal, page, replica, row, block)?;
+    withholding(journal, page, replica, row, block)?;
     vote::cast(journal, page, replica, row, block).is_none().then_some(Behaviour::Withhold)
 }

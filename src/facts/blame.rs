@@ -7,12 +7,13 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use super::abstention::{stop_before_vote, withholding};
 use super::lapse::{Lapse, lapse};
 use super::passage::Passage;
 use super::vote::{self, Abstention, Ballot, Count, Fate};
 use crate::consensus::tables::{CertificateRow, Proves};
-use crate::consensus::{BlockId, MessageKind, Round, Time};
-use crate::crypto::ReplicaId;
+use crate::consensus::{BlockId, MessageKind, Report, Round, Time};
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Setting};
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
@@ -99,17 +100,22 @@ impl<'a> Blame<'a> {
     /// Names what kept a message from being taken in `by` then. If it left too late for that in any
     /// case, returns the time by which it should have left.
     fn message(&mut self, passage: &Passage<'a>, by: Time) -> Option<Time> {
-        let due = passage.sent.saturating_add(passage.usual_delay());
-        let left_late = (due > by).then(|| by.saturating_sub(passage.usual_delay()));
+        let delays = passage.delays();
+        let added = delays.iter().fold(Duration::ZERO, |sum, (_, it)| sum.saturating_add(*it));
+        // Its time on the way without those faults, with the jitter that it met.
+        let usual = passage.usual_delay();
+        let took = passage.status.arrival().map_or(usual, |at| at.saturating_sub(passage.sent));
+        let jitter = self.journal.run().topology.network.jitter;
+        let transit = took.saturating_sub(added).clamp(usual, usual.saturating_add(jitter));
+        let due = passage.sent.saturating_add(transit);
+        let left_late = (due > by).then(|| by.saturating_sub(transit));
         if passage.is_lost() {
             if left_late.is_none() {
                 self.name(passage.dropper().filter(|strike| strike.at <= by));
             }
             return left_late;
         }
-        let delays = passage.delays();
-        let planned = delays.iter().fold(due, |at, (_, delay)| at.saturating_add(*delay));
-        let arrival = passage.status.arrival().unwrap_or(planned);
+        let arrival = passage.status.arrival().unwrap_or(due.saturating_add(added));
         if left_late.is_none() {
             self.name(passage.holder().filter(|strike| strike.at <= by));
         }
@@ -148,13 +154,22 @@ impl<'a> Blame<'a> {
                 let Some((kind, cast_at)) = vote::cast(journal, page, voter, row, block) else {
                     return;
                 };
+                // Of a double vote, a replica takes only the one that comes first.
+                if *fate == Fate::NotTakenIn {
+                    let lying = Setting::Behaviour(voter, Behaviour::DoubleVote);
+                    let has_had_rival = page.entries(counter).iter().any(|entry| {
+                        matches!(entry.report, Report::Heard { block: other, voters, .. }
+                            if other != block && voters == ReplicaSet::only(voter))
+                    });
+                    self.name(journal.faults().at(&lying, cast_at).filter(|_| has_had_rival));
+                }
                 let due = match vote::passage_of_vote(journal, page, (voter, counter), kind, block)
                 {
                     Some(passage) => self.message(&passage, by),
                     None => (cast_at > by).then_some(by),
                 };
                 if let Some(due) = due {
-                    let stop = vote::stop_before_vote(journal, page, voter, row, block);
+                    let stop = stop_before_vote(journal, page, voter, row, block);
                     self.name(stop.map(|(_, strike)| strike));
                     if stop.is_none() {
                         self.needs_of_vote(page, voter, row, block, due);
@@ -178,14 +193,14 @@ impl<'a> Blame<'a> {
         let in_round = page.left_at(voter).map_or(by, |left_at| left_at.min(by));
         match abstention {
             Abstention::Stopped(_) => {
-                let stop = vote::stop_before_vote(journal, page, voter, row, block);
+                let stop = stop_before_vote(journal, page, voter, row, block);
                 self.name(stop.map(|(_, strike)| strike));
             }
-            Abstention::Withholding => {
-                self.name(vote::withholding(journal, page, voter, row, block))
-            }
+            Abstention::Withholding => self.name(withholding(journal, page, voter, row, block)),
             Abstention::SawTwoBlocks => self.equivocation(page, block),
-            Abstention::VotedFor(other) if !other.is_nil() && other.rank == block.rank => {
+            Abstention::VotedFor(other) | Abstention::AlsoVotedFor(other)
+                if !other.is_nil() && other.rank == block.rank =>
+            {
                 self.equivocation(page, block);
                 // A liar may vote for a block that nobody proposed.
                 if page.origin(other).is_none() {
@@ -194,14 +209,16 @@ impl<'a> Blame<'a> {
                     self.name(voted.and_then(|(it, ..)| journal.faults().at(&lying, it.moment.at)));
                 }
             }
-            Abstention::VotedFor(other) | Abstention::GaveUpFor(other) => {
+            Abstention::VotedFor(other)
+            | Abstention::AlsoVotedFor(other)
+            | Abstention::GaveUpFor(other) => {
                 let voted = page.votes_of(voter).find(|&(.., of)| of == other);
                 let gave_up_at = voted.map_or(by, |(entry, ..)| entry.moment.at);
                 self.needs_of_vote(page, voter, row, block, gave_up_at);
             }
-            Abstention::LackedBlock | Abstention::LackedNotarization | Abstention::NeverEntered => {
-                self.needs_of_vote(page, voter, row, block, in_round)
-            }
+            Abstention::LackedBlock { .. }
+            | Abstention::LackedNotarization { .. }
+            | Abstention::NeverEntered => self.needs_of_vote(page, voter, row, block, in_round),
             Abstention::LackedParent => {
                 if let Some(parent) = page.origin(block).and_then(|origin| origin.parent) {
                     self.earlier_certificate(voter, parent, in_round);

@@ -4,6 +4,7 @@
 //! or an old recording lacks the event, the fact says that it is unknown.
 
 pub(crate) mod absence;
+mod abstention;
 mod blame;
 pub(crate) mod finding;
 pub(crate) mod fork;

@@ -151,7 +151,11 @@ impl<'a> Passage<'a> {
                     (fault.effect == Effect::Drop).then_some(strike)
                 }));
         // A full queue or an adversary loses messages too, and no event tells that from chance.
-        let has_other_losses = self.journal.run().topology.network.bandwidth.is_some()
+        let topology = &self.journal.run().topology;
+        // A copy for another peer that was on time shows that the uplink had room.
+        let was_on_time =
+            (Duration::from_micros(1)..=topology.delta).contains(&self.sending.longest_delay());
+        let has_other_losses = (topology.network.bandwidth.is_some() && !was_on_time)
             || !self.journal.compromised().is_empty()
             || in_force(&Setting::Frozen(self.to)).is_some();
         let by_chance = if has_other_losses { None } else { loss };
@@ -175,4 +179,18 @@ impl<'a> Passage<'a> {
         delays.sort_by_key(|(_, delay)| std::cmp::Reverse(*delay));
         delays
     }
+}
+
+/// Whether the events show if the payload of `block` came with its header along `link`. Older ones
+/// do only for the proposer's first message, since a relay or a repeat may lack the payload.
+pub fn shows_payload(
+    journal: &Journal,
+    page: &Page,
+    link: (ReplicaId, ReplicaId),
+    block: BlockId,
+) -> bool {
+    let first = || Passage::first(journal, page, link, MessageKind::Block, block);
+    journal.has_details()
+        || (page.origin(block).is_some_and(|origin| origin.proposer == link.0)
+            && first().is_none_or(|passage| !passage.is_lost()))
 }

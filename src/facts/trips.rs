@@ -7,7 +7,8 @@
 
 use std::collections::BTreeMap;
 
-use super::vote::follows_notarization;
+use super::passage::shows_payload;
+use super::vote::{follows_notarization, holdings};
 use crate::consensus::tables::Proves;
 use crate::consensus::{Adoption, BlockId, Reading, Report, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -86,6 +87,23 @@ impl<'a> Search<'a> {
         depth
     }
 
+    /// The depth of a message that `peer` sent because of `entry`, and that came at `arrival`. A twin
+    /// sends under the same key and reports nothing, so there the events do not show.
+    fn sent_by(
+        &mut self,
+        page: &Page,
+        peer: ReplicaId,
+        entry: &'a Entry,
+        arrival: Moment,
+    ) -> Depth {
+        let has_twin = page.messages(peer).iter().any(|sent| sent.sending.is_from_twin);
+        if has_twin || entry.moment > arrival {
+            Depth::Unknown
+        } else {
+            self.of(peer, entry).plus(1)
+        }
+    }
+
     fn page(&self, round: Round) -> Option<&'a Page> {
         let is_in_reach = round.saturating_sub(self.proposal.round) <= MOST_ROUNDS_FOLLOWED;
         if is_in_reach { self.journal.page(round) } else { None }
@@ -98,11 +116,15 @@ impl<'a> Search<'a> {
                 self.entry(replica, block.round).max(self.parent(replica, parent, entry.moment))
             }
             Report::Admitted { block, from, .. } => {
-                self.of(from, self.page(block.round)?.header(from, block)?).plus(1)
+                let page = self.page(block.round)?;
+                let header = page
+                    .header(from, block)
+                    .filter(|_| shows_payload(self.journal, page, (from, replica), block))?;
+                self.sent_by(page, from, header, entry.moment)
             }
             Report::PayloadReceived { block, from, was_fetched } => {
                 let page = self.page(block.round)?;
-                let sent = self.of(from, page.whole_block(from, block)?).plus(1);
+                let sent = self.sent_by(page, from, page.whole_block(from, block)?, entry.moment);
                 if !was_fetched {
                     return Some(sent);
                 }
@@ -194,7 +216,7 @@ impl<'a> Search<'a> {
             return Some(self.of(replica, header));
         }
         let (cast, ..) = page.votes_of(voter).find(|&(_, of, it)| (of, it) == (kind, block))?;
-        Some(self.of(voter, cast).plus(1))
+        Some(self.sent_by(page, voter, cast, entry.moment))
     }
 
     /// The depth of a certificate that `replica` adopted at `moment`.
@@ -211,7 +233,7 @@ impl<'a> Search<'a> {
                 if (other.block, other.finalizes) == (block, adoption.finalizes))
         };
         if let Some(peer) = adoption.from {
-            return Some(self.of(peer, page.find(peer, is_alike)?).plus(1));
+            return Some(self.sent_by(page, peer, page.find(peer, is_alike)?, moment));
         }
         let tables = self.journal.tables();
         let own_row = match adoption.finalizes {
@@ -222,7 +244,7 @@ impl<'a> Search<'a> {
         let row = own_row.unwrap_or(tables.notarization());
         let mut counted = ReplicaSet::EMPTY;
         let mut depths = Vec::new();
-        for (entry, _, voters) in page.hearings(replica, row.counts, block) {
+        for (entry, voters) in holdings(self.journal, page, replica, row, block) {
             if entry.moment < moment && !entry.is_in_certificate && !voters.is_subset(counted) {
                 counted |= voters;
                 depths.push(self.of(replica, entry));

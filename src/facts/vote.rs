@@ -1,13 +1,14 @@
 //! What became of each replica's vote at one replica, and the counts that those add up to.
 
+pub use super::abstention::Abstention;
+use super::abstention::abstention;
 use super::passage::Passage;
-use crate::consensus::tables::{CertificateRow, Proves};
-use crate::consensus::{Adoption, BlockId, MessageKind, Report, Time, VoteKind};
+use crate::consensus::tables::CertificateRow;
+use crate::consensus::{BlockId, MessageKind, Report, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::fault::{Behaviour, Setting, State};
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
-use crate::observe::journal::page::{Moment, Page};
+use crate::observe::journal::page::{Entry, Page};
 use crate::observe::model::flights::FlightStatus;
 
 /// What became of one vote at the replica that would count it.
@@ -49,39 +50,13 @@ impl Fate {
         matches!(
             self,
             Self::NotCast(
-                Abstention::VotedFor(..) | Abstention::GaveUpFor(_) | Abstention::SawTwoBlocks
+                Abstention::VotedFor(_)
+                    | Abstention::AlsoVotedFor(_)
+                    | Abstention::GaveUpFor(_)
+                    | Abstention::SawTwoBlocks
             )
         )
     }
-}
-
-/// What was so of a replica that never cast a vote. No rule fires for that, so these are the
-/// circumstances that stood in its way.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Abstention {
-    /// There was no block to vote for.
-    NoBlock,
-    /// It was down or frozen when the vote was due.
-    Stopped(State),
-    Withholding,
-    /// It had voted for this other block, which is nil for skipping the round.
-    VotedFor(BlockId),
-    /// It had voted for this block of a later rank, or to skip the round, before it had the whole
-    /// block.
-    GaveUpFor(BlockId),
-    /// It did not have the whole block while it was in the round.
-    LackedBlock,
-    /// It did not see the block notarized while it was in the round.
-    LackedNotarization,
-    /// It had not seen the block's parent notarized when it left the round.
-    LackedParent,
-    /// It had a finalization for the round no later than a notarization of the block.
-    HadFinalization,
-    /// It had two blocks of the proposer when it saw this one notarized.
-    SawTwoBlocks,
-    NeverEntered,
-    /// The events show nothing in its way.
-    Unknown,
 }
 
 /// A vote that a replica had not counted.
@@ -130,12 +105,28 @@ pub struct Ballot<'a> {
 impl<'a> Ballot<'a> {
     /// The count towards a certificate of this `row` for `block`.
     pub fn count(&self, row: &CertificateRow, block: Option<BlockId>) -> Count {
+        self.count_with(row, block, true)
+    }
+
+    /// The same without the votes that came only in a peer's certificate. A replica cannot make a
+    /// certificate of its own from those.
+    pub fn own_count(&self, row: &CertificateRow, block: Option<BlockId>) -> Count {
+        self.count_with(row, block, false)
+    }
+
+    fn count_with(
+        &self,
+        row: &CertificateRow,
+        block: Option<BlockId>,
+        certificates: bool,
+    ) -> Count {
         let mut counted = ReplicaSet::EMPTY;
         let mut absent = Vec::new();
         for voter in self.journal.params().replicas().iter() {
             let cast = block.and_then(|block| cast(self.journal, self.page, voter, row, block));
             let kind = cast.map_or(row.counts[0], |(kind, _)| kind);
-            match block.map_or(Fate::NotCast(Abstention::NoBlock), |it| self.fate(voter, row, it)) {
+            let fate = block.map(|block| self.fate_with(voter, row, block, certificates));
+            match fate.unwrap_or(Fate::NotCast(Abstention::NoBlock)) {
                 Fate::Counted => counted.set(voter, true),
                 fate => absent.push(Absent { voter, kind, fate }),
             }
@@ -145,24 +136,35 @@ impl<'a> Ballot<'a> {
 
     /// What became of the vote of `voter` for `block` that counts towards `row`.
     pub fn fate(&self, voter: ReplicaId, row: &CertificateRow, block: BlockId) -> Fate {
+        self.fate_with(voter, row, block, true)
+    }
+
+    fn fate_with(
+        &self,
+        voter: ReplicaId,
+        row: &CertificateRow,
+        block: BlockId,
+        certificates: bool,
+    ) -> Fate {
         let Self { journal, page, counter, .. } = *self;
         let deadline = self.deadline.unwrap_or(Time::MAX);
         let last_start = page.entries(counter).iter().rfind(|entry| {
             matches!(entry.report, Report::Started { .. }) && entry.moment.at <= deadline
         });
-        let mut was_heard = false;
         let mut is_forgotten = false;
         let mut came_later = false;
-        for (entry, _, _) in
-            page.hearings(counter, row.counts, block).filter(|(.., voters)| voters.contains(voter))
-        {
+        let holdings = holdings(journal, page, counter, row, block);
+        for (entry, _) in holdings.filter(|(_, voters)| voters.contains(voter)) {
             let at = entry.moment.at;
             // A certificate that decides the round takes the place of the votes in it.
-            let is_in_time = if entry.is_in_certificate { at < deadline } else { at <= deadline };
+            let is_in_time = if entry.is_in_certificate {
+                certificates && at < deadline
+            } else {
+                at <= deadline
+            };
             if is_in_time && last_start.is_none_or(|start| start.moment < entry.moment) {
                 return Fate::Counted;
             }
-            was_heard = true;
             is_forgotten |= is_in_time;
             came_later |= !entry.is_in_certificate;
         }
@@ -170,24 +172,31 @@ impl<'a> Ballot<'a> {
             return Fate::Forgotten;
         }
         let Some((kind, _)) = cast(journal, page, voter, row, block) else {
-            return if came_later {
-                Fate::Late
-            } else if was_heard || !journal.shows_all_of(page, voter) {
+            // An adversary can put a vote that it never sent into a certificate.
+            let has_heard = |replica| {
+                page.hearings(replica, row.counts, block).any(|(.., it)| it.contains(voter))
+            };
+            let witnesses = if journal.could_lie(voter, Time::ZERO..=Time::MAX) {
+                journal.params().replicas()
+            } else {
+                ReplicaSet::only(counter)
+            };
+            return if witnesses.iter().any(has_heard) || !journal.shows_all_of(page, voter) {
                 Fate::Unknown
             } else {
-                Fate::NotCast(abstention(journal, page, voter, row, block))
+                Fate::NotCast(abstention(journal, page, voter, row, block, deadline))
             };
         };
         let Some(passage) = passage_of_vote(journal, page, (voter, counter), kind, block) else {
             return if came_later { Fate::Late } else { self.fate_of_unsent(voter, kind, block) };
         };
-        let now = journal.latest().at;
+        // Of the instant that is now, not all events may be in yet.
+        let has_come =
+            |arrival| self.deadline.map_or(arrival < journal.latest().at, |by| arrival <= by);
         match passage.status {
             _ if passage.is_lost() => self.dropped(&passage),
             _ if came_later => Fate::Late,
-            FlightStatus::Arrives(arrival) if arrival <= deadline && arrival < now => {
-                Fate::NotTakenIn
-            }
+            FlightStatus::Arrives(arrival) if has_come(arrival) => Fate::NotTakenIn,
             FlightStatus::Unknown if passage.sent <= deadline => Fate::Unknown,
             _ if self.deadline.is_some() => Fate::Late,
             _ => Fate::InFlight,
@@ -202,8 +211,9 @@ impl<'a> Ballot<'a> {
 
     /// The fate of a vote that was cast, of which no copy was addressed to the counter.
     fn fate_of_unsent(&self, voter: ReplicaId, kind: VoteKind, block: BlockId) -> Fate {
-        let Self { journal, page, .. } = *self;
-        if !journal.has_messages() || !journal.shows_all_of(page, voter) {
+        let Self { journal, page, counter, .. } = *self;
+        // A vote under the counter's own key that it never had is its twin's.
+        if !journal.has_messages() || !journal.shows_all_of(page, voter) || voter == counter {
             return Fate::Unknown;
         }
         let Some(collector) = journal.vote_collector(page, block) else { return Fate::NotSent };
@@ -214,6 +224,32 @@ impl<'a> Ballot<'a> {
             None => Fate::NotSent,
         }
     }
+}
+
+/// The reports which show that `replica` had votes for `block` that count towards `row`, each with
+/// the voters. It does not report hearing those that it reads back from its store, or one of its own
+/// that it withholds from the others. Its blocks and its own certificates show those.
+pub fn holdings<'a>(
+    journal: &'a Journal,
+    page: &'a Page,
+    replica: ReplicaId,
+    row: &CertificateRow,
+    wanted: BlockId,
+) -> impl Iterator<Item = (&'a Entry, ReplicaSet)> + use<'a> {
+    let kinds = row.counts;
+    let unheard = page.entries(replica).iter().filter_map(move |entry| match entry.report {
+        Report::Admitted { block, proposer, from, .. } if (block, from) == (wanted, replica) => {
+            let has_vote = kinds.iter().any(|&it| is_in_block(journal, page, proposer, it, block));
+            has_vote.then(|| (entry, ReplicaSet::only(proposer)))
+        }
+        Report::Adopted(ref adoption) if (adoption.block, adoption.from) == (wanted, None) => {
+            let votes =
+                adoption.votes.iter().filter(|it| it.rival.is_none() && kinds.contains(&it.kind));
+            Some((entry, votes.fold(ReplicaSet::EMPTY, |all, votes| all | votes.replicas)))
+        }
+        _ => None,
+    });
+    page.hearings(replica, kinds, wanted).map(|(entry, _, voters)| (entry, voters)).chain(unheard)
 }
 
 /// Whether the signature on `block` is itself this vote.
@@ -268,140 +304,4 @@ pub fn passage_of_vote<'a>(
 /// Whether the votes of `row` follow a notarization, and not the block itself.
 pub fn follows_notarization(journal: &Journal, row: &CertificateRow) -> bool {
     !row.counts.iter().any(|kind| journal.tables().notarization().counts.contains(kind))
-}
-
-/// The fault that kept `voter` down or frozen when it should have cast its vote for `block`.
-pub fn stop_before_vote<'a>(
-    journal: &'a Journal,
-    page: &Page,
-    voter: ReplicaId,
-    row: &CertificateRow,
-    block: BlockId,
-) -> Option<(State, &'a Strike)> {
-    let network = &journal.run().topology.network;
-    let replicas = journal.params().replicas().iter();
-    let began = page.origin(block).map(|it| it.moment).or(page.beginning().map(|it| it.0))?.at;
-    // The vote is due when what it follows could have reached the voter over sound links.
-    let (ready, first_anywhere) = if block.is_nil() {
-        let skips = replicas.filter_map(|other| cast(journal, page, other, row, block));
-        (None, skips.map(|(_, at)| at).min())
-    } else if follows_notarization(journal, row) {
-        let anywhere = replicas.filter_map(|other| page.notarized_at(other, block)).min();
-        (page.notarized_at(voter, block), anywhere)
-    } else {
-        (page.had_block_at(voter, block), Some(began))
-    };
-    let furthest = network.delays.iter().map(|from| from[usize::from(voter)]).max()?;
-    let due = first_anywhere.unwrap_or(began).saturating_add(furthest + network.jitter);
-    if ready.is_some_and(|ready| ready <= due) {
-        return None;
-    }
-    let faults = journal.faults();
-    let crash = faults.during(&Setting::Crashed(voter), began..=due);
-    let freeze = || Some((State::Frozen, faults.at(&Setting::Frozen(voter), due)?));
-    crash.map(|crash| (State::Crashed, crash)).or_else(freeze)
-}
-
-/// The fault that made `voter` withhold its vote for `block`, if one did.
-pub fn withholding<'a>(
-    journal: &'a Journal,
-    page: &Page,
-    voter: ReplicaId,
-    row: &CertificateRow,
-    block: BlockId,
-) -> Option<&'a Strike> {
-    let fast = journal.tables().certificate(Proves::FAST)?;
-    if !row.counts.iter().all(|kind| fast.counts.contains(kind)) {
-        return None;
-    }
-    let due = page.had_block_at(voter, block)?.max(page.entered_at(voter)?);
-    let had_voted_otherwise =
-        page.votes_of(voter).next().is_some_and(|(it, _, of)| of != block && it.moment.at <= due);
-    if had_voted_otherwise {
-        return None;
-    }
-    journal.faults().at(&Setting::Behaviour(voter, Behaviour::Withhold), due)
-}
-
-/// What stood in the way of the vote for `block` that `voter` never cast.
-pub fn abstention(
-    journal: &Journal,
-    page: &Page,
-    voter: ReplicaId,
-    row: &CertificateRow,
-    block: BlockId,
-) -> Abstention {
-    if withholding(journal, page, voter, row, block).is_some() {
-        return Abstention::Withholding;
-    }
-    let stop = stop_before_vote(journal, page, voter, row, block);
-    // Where later rounds finalize a block, a replica that has voted to skip may still vote for it.
-    let may_follow_skip = journal.tables().finalizes_by_later_rounds();
-    let rules_it_out =
-        |other: BlockId| other != block && !(may_follow_skip && (other.is_nil() || block.is_nil()));
-    let other_vote = page.votes_of(voter).find(|&(.., other)| rules_it_out(other));
-    match (stop, other_vote) {
-        (Some((state, stop)), _) if other_vote.is_none_or(|(it, ..)| it.moment.at >= stop.at) => {
-            return Abstention::Stopped(state);
-        }
-        _ if block.is_nil() => return Abstention::Unknown,
-        (_, Some((entry, _, other))) => {
-            let had_block =
-                page.whole_block(voter, block).is_some_and(|it| it.moment < entry.moment);
-            let has_given_up = !had_block && (other.is_nil() || other.rank > block.rank);
-            return if has_given_up {
-                Abstention::GaveUpFor(other)
-            } else {
-                Abstention::VotedFor(other)
-            };
-        }
-        _ => {}
-    }
-
-    let left_at = page.left_at(voter).unwrap_or(Time::MAX);
-    let in_round = |at: Option<Time>| at.filter(|&at| at <= left_at);
-    let has_block = in_round(page.had_block_at(voter, block)).is_some();
-    if follows_notarization(journal, row) {
-        let Some(notarized_at) = in_round(page.notarized_at(voter, block)) else {
-            return Abstention::LackedNotarization;
-        };
-        let mut blocks = page.blocks_of_rank(block.rank).filter(|origin| {
-            page.header(voter, origin.block).is_some_and(|it| it.moment.at <= notarized_at)
-        });
-        let is_finalization = |(moment, adoption): (Moment, &Adoption)| {
-            moment.at <= notarized_at
-                && adoption.finalizes.is_some_and(|(round, _)| round >= page.round)
-        };
-        if blocks.nth(1).is_some() {
-            return Abstention::SawTwoBlocks;
-        } else if has_block && page.certificates(voter).any(is_finalization) {
-            return Abstention::HadFinalization;
-        }
-    }
-    if !has_block {
-        Abstention::LackedBlock
-    } else if page.entered_at(voter).is_none() {
-        Abstention::NeverEntered
-    } else if lacked_parent(journal, page, voter, block, left_at) {
-        Abstention::LackedParent
-    } else {
-        Abstention::Unknown
-    }
-}
-
-/// Whether `voter` is known not to have seen the parent of `block` notarized or final by `time`.
-fn lacked_parent(
-    journal: &Journal,
-    page: &Page,
-    voter: ReplicaId,
-    block: BlockId,
-    time: Time,
-) -> bool {
-    let parent = page.origin(block).and_then(|origin| origin.parent);
-    let Some((parent, page)) = parent.and_then(|it| Some((it, journal.page(it.round)?))) else {
-        return false;
-    };
-    let decided_at = page.decision(voter).map(|entry| entry.moment.at);
-    let known_at = page.notarized_at(voter, parent).into_iter().chain(decided_at).min();
-    journal.shows_all_of(page, voter) && known_at.is_none_or(|at| at > time)
 }

@@ -15,6 +15,7 @@ pub(crate) mod glossary;
 pub(crate) mod labels;
 pub(crate) mod log;
 mod message;
+mod open_round;
 pub(crate) mod phrases;
 mod round;
 pub(crate) mod rulebook;

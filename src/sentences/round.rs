@@ -1,4 +1,5 @@
-//! The sentence that says how a round ended at one replica and why, or how far it has come.
+//! The sentence that says how a round ended at one replica and why. `open_round.rs` has the words for
+//! one that has not ended.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -12,13 +13,13 @@ use crate::consensus::{BlockId, Path, Round};
 use crate::crypto::ReplicaId;
 use crate::facts::lapse::Lapse;
 use crate::facts::round::{Finalization, MainBlock, NeededChain, Outcome, RoundFacts, Skipping};
-use crate::facts::vote::{Absent, Count, Fate};
-use crate::fault::Action;
+use crate::facts::vote::{Absent, Abstention, Count, Fate, follows_notarization};
+use crate::fault::{Action, Behaviour, State};
 use crate::input::units::rounded;
 use crate::observe::Observed;
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
-use crate::observe::model::lock::{BlockNames, LockReading};
+use crate::observe::model::lock::BlockNames;
 
 /// Why `round` has gone as it has at `viewer` so far, or what it is waiting for.
 pub fn explain_round(observed: &Observed, viewer: ReplicaId, round: Round) -> String {
@@ -56,7 +57,7 @@ pub struct RoundTeller<'a> {
     pub(super) facts: &'a RoundFacts,
     pub(super) wording: Wording<'a>,
     /// The delay bound that the viewer works with.
-    delta: Duration,
+    pub(super) delta: Duration,
 }
 
 impl<'a> RoundTeller<'a> {
@@ -83,6 +84,12 @@ impl<'a> RoundTeller<'a> {
             );
         }
         let skipped = skipping.as_ref().filter(|skipping| skipping.is_certified);
+        if let (Some(finalized), None) = (self.facts.undelivered, skipped) {
+            return format!(
+                "{}: it holds a finalization of round {finalized}, but has not delivered that block.",
+                self.open_at()
+            );
+        }
         let is_notarized = block.as_ref().is_some_and(|block| block.is_notarized);
         let (text, told) = match (outcome, block) {
             (Outcome::Finalized(it), Some(block)) if it.path == Path::Implicit => {
@@ -97,25 +104,36 @@ impl<'a> RoundTeller<'a> {
             (_, Some(block)) => self.open(block),
             (_, None) => (self.waiting(), None),
         };
-        text + &self.untold_causes(told)
+        let tense = if skipped.is_some() && !is_notarized { Tense::Past } else { self.tense() };
+        text + &self.untold_causes(told, tense)
     }
 
-    /// Quotes the faults on the network among the causes, but for those that the words for `told`
-    /// have quoted. What other faults did is plain from the sentence itself.
-    fn untold_causes(&self, told: Option<&Count>) -> String {
-        let is_quoted = |strike: &Strike| {
-            let mut absent = told.iter().flat_map(|count| &count.absent);
-            absent.any(|it| matches!(&it.fate, Fate::Dropped(Some(other)) if other == strike))
+    /// Quotes the causes, but for those that the words for `told` have quoted or made plain.
+    fn untold_causes(&self, told: Option<&Count>, tense: Tense) -> String {
+        let RoundFacts { lapse, leaders_blocks, causes, .. } = self.facts;
+        let tells_of =
+            |strike: &Strike, Absent { voter, fate, .. }: &Absent| match (fate, &strike.action) {
+                (Fate::Dropped(Some(dropper)), action) => dropper.action == *action,
+                (Fate::NotCast(Abstention::Stopped(State::Crashed)), Action::Crash(who))
+                | (Fate::NotCast(Abstention::Stopped(State::Frozen)), Action::Freeze(who))
+                | (
+                    Fate::NotCast(Abstention::Withholding),
+                    Action::Misbehave(who, Behaviour::Withhold),
+                ) => who.contains(*voter),
+                _ => false,
+            };
+        let is_told = |strike: &Strike| {
+            let is_equivocation =
+                matches!(strike.action, Action::Misbehave(_, Behaviour::Equivocate));
+            told.iter().flat_map(|count| &count.absent).any(|absent| tells_of(strike, absent))
+                || matches!(lapse, Some(Lapse::Stopped(_, it) | Lapse::Silent(it)) if it == strike)
+                || (is_equivocation && leaders_blocks.len() > 1)
         };
-        let is_on_network = |strike: &Strike| {
-            !matches!(strike.action, Action::Crash(_) | Action::Freeze(_) | Action::Misbehave(..))
-        };
-        let untold = self.facts.causes.iter().filter(|it| is_on_network(it) && !is_quoted(it));
-        causes_sentence(untold, self.wording.params)
+        causes_sentence(causes.iter().filter(|it| !is_told(it)), self.wording.params, tense)
     }
 
     /// The block with its proposer, as in `r1's block A`.
-    fn block_name(&self, block: &MainBlock) -> String {
+    pub(super) fn block_name(&self, block: &MainBlock) -> String {
         format!("r{}'s block {}", block.proposer, self.wording.name(block.id))
     }
 
@@ -158,7 +176,12 @@ impl<'a> RoundTeller<'a> {
             } else {
                 format!("the chain of {}", self.wording.rounds_of(&it.chain))
             };
-            return (format!("{lead}: {chain} made {name} final{in_trips}."), None);
+            let lack = if shortfall.is_some() {
+                format!(" r{viewer} had not seen it notarized.")
+            } else {
+                String::new()
+            };
+            return (format!("{lead}: {chain} made {name} final{in_trips}.{lack}"), None);
         };
         let peer = it.certificate.as_ref().and_then(|certificate| certificate.held.from);
         let is_quickest = it.path == Path::Fast || !tables.can_prove(Proves::FAST);
@@ -257,13 +280,18 @@ impl<'a> RoundTeller<'a> {
         };
         let (why, told) = match (needed_chain, block.awaited()) {
             _ if !has_entered => (format!("r{viewer} never entered it"), None),
-            (Some(NeededChain { rounds, gap }), _) => {
-                let lack = match gap {
-                    Some(gap) => format!("the chain has none in round {gap}"),
-                    None => format!("r{viewer} acted on no certificate for those"),
-                };
+            (Some(NeededChain { rounds, gap: Some(gap) }), _) => {
                 let rounds = self.needed_rounds(rounds);
-                (format!("{name} needs notarized blocks in {rounds}, and {lack}"), None)
+                (
+                    format!(
+                        "{name} needs notarized blocks in {rounds}, and the chain has none in round {gap}"
+                    ),
+                    None,
+                )
+            }
+            (Some(NeededChain { rounds, gap: None }), _) => {
+                let rounds = self.needed_rounds(rounds);
+                (format!("r{viewer} did not finalize {name} by the chain of {rounds}"), None)
             }
             (None, Some(count)) if !count.is_enough() => (self.lack(count), Some(count)),
             (None, _) => (format!("r{viewer} did not finalize {name} on its own votes"), None),
@@ -272,7 +300,7 @@ impl<'a> RoundTeller<'a> {
     }
 
     /// Names each of `rounds` but that of genesis, as in `rounds 3, 4 and 5`.
-    fn needed_rounds(&self, rounds: &RangeInclusive<Round>) -> String {
+    pub(super) fn needed_rounds(&self, rounds: &RangeInclusive<Round>) -> String {
         let real = rounds.clone().filter(|&round| round > 0);
         self.wording.rounds_of(&Vec::from_iter(real.map(BlockId::nil)))
     }
@@ -286,11 +314,21 @@ impl<'a> RoundTeller<'a> {
         };
         let name = count.block.map_or("a block".to_owned(), |block| self.wording.name(block));
         let had = if self.tense() == Tense::Past { "had" } else { "has" };
-        format!(
-            "{rivals}r{viewer} {had} {} for {name}: {}",
-            tally(self.wording.tables, count),
-            self.absences(&count.absent)
-        )
+        let votes = if count.counted.is_empty() {
+            let block = count.block.unwrap_or(BlockId::GENESIS);
+            format!("no {} for {name}", vote_noun(self.wording.tables, &count.row, block))
+        } else {
+            let towards = if self.finalizes_by_first_votes(count) { "to finalize" } else { "for" };
+            format!("{} {towards} {name}", tally(self.wording.tables, count))
+        };
+        format!("{rivals}r{viewer} {had} {votes}: {}", self.absences(&count.absent))
+    }
+
+    /// Whether `count` is towards a finalization by votes of which fewer notarize a block. Their name
+    /// then does not say which of the two is meant.
+    pub(super) fn finalizes_by_first_votes(&self, count: &Count) -> bool {
+        matches!(count.row.proves, Proves::Finalized(_))
+            && !follows_notarization(self.journal, &count.row)
     }
 
     /// The words for a round that the viewer has seen `skipped`, or that its chain leaves out.
@@ -334,130 +372,6 @@ impl<'a> RoundTeller<'a> {
             )
         }
     }
-
-    fn open(&self, block: &'a MainBlock) -> (String, Option<&'a Count>) {
-        let RoundFacts { round, viewer, ref locks, ref needed_chain, ref skipping, .. } =
-            *self.facts;
-        let tables = self.wording.tables;
-        let locked = |lock: &&LockReading| lock.claimed.is_none();
-        let mut awaited = None;
-        let progress = if !block.is_notarized {
-            awaited = block.count(Proves::Notarized);
-            let votes = awaited.map_or(String::new(), |count| {
-                let mut absent = count.absent.iter();
-                let collector = absent.find_map(|it| match it.fate {
-                    Fate::SentTo(collector) => Some(format!(", which go to r{collector}")),
-                    _ => None,
-                });
-                let needed = counted(count.needed, "vote");
-                format!(
-                    "{} of the {needed} to notarize it{}",
-                    count.counted.len(),
-                    collector.unwrap_or_default()
-                )
-            });
-            let skips = skipping.as_ref().map_or(String::new(), |it| {
-                format!(", and r{viewer} has {} to skip the round", skip_tally(it))
-            });
-            format!("has {votes}{skips}")
-        } else if let Some(lock) = locks.iter().filter(locked).find(|lock| lock.block == block.id) {
-            format!(
-                "is notarized but locked: with {}, a rival could have been finalized fast elsewhere",
-                self.votes_to_unlock(lock)
-            )
-        } else if let Some(rival) = locks.iter().find(locked) {
-            format!(
-                "is unlocked, so it may be extended. {} may not: it is locked, with {}",
-                self.wording.name(rival.block),
-                self.votes_to_unlock(rival)
-            )
-        } else if let Some(NeededChain { rounds, .. }) = needed_chain {
-            let rounds = self.needed_rounds(rounds);
-            format!("is notarized. Notarized blocks in {rounds} would make it final")
-        } else {
-            awaited = block.awaited();
-            match (
-                block.count(Proves::FAST).filter(|it| it.is_possible()),
-                block.count(Proves::SLOW),
-            ) {
-                (Some(fast), Some(slow)) => format!(
-                    "is notarized, and the paths race: {}, {}",
-                    tally(tables, fast),
-                    tally(tables, slow)
-                ),
-                _ => awaited.map_or("is notarized".to_owned(), |count| {
-                    format!("is notarized and has {}", tally(tables, count))
-                }),
-            }
-        };
-        // Votes that are merely still to come would crowd out those that are not coming.
-        let absent = awaited.iter().flat_map(|count| &count.absent);
-        let notable: Vec<_> =
-            absent.filter(|it| it.fate.is_by_fault() || it.fate.is_spent()).collect();
-        let why = if notable.is_empty() {
-            String::new()
-        } else {
-            format!("; {}", self.absences(notable))
-        };
-        let name = self.block_name(block);
-        (format!("Round {round} is open at r{viewer}: {name} {progress}{why}."), awaited)
-    }
-
-    /// How near a locked block is to being unlocked.
-    fn votes_to_unlock(&self, lock: &LockReading) -> String {
-        let has = lock.deciding_count().map_or(0, |count| count.voters.len());
-        let tables = self.wording.tables;
-        let noun = tables.support_vote().map_or("vote", |kind| tables.vote_name(kind, lock.block));
-        format!("{has} of the {} that would unlock it", counted(lock.bound + 1, noun))
-    }
-
-    /// The words for an open round of which the viewer has no block.
-    fn waiting(&self) -> String {
-        let RoundFacts { round, viewer, leader, has_entered, has_left, .. } = *self.facts;
-        if has_left {
-            return format!(
-                "Round {round} is open at r{viewer}, which is past it and knows no block of it."
-            );
-        }
-        if !has_entered {
-            return format!("r{viewer} has not entered round {round} yet.");
-        }
-        let Some(leader) = leader else {
-            return format!("Round {round}: r{viewer} waits for the beacon to draw the leader.");
-        };
-        let skips = self.facts.skipping.as_ref().filter(|it| it.voters.contains(viewer));
-        let what_follows = match skips {
-            Some(skipping) => format!("it has {} to skip the round", skip_tally(skipping)),
-            None => {
-                let wait = rounded(self.delta * self.journal.rules().timeouts.for_block);
-                if self.wording.tables.can_prove(Proves::Skipped) {
-                    format!("the round times out after {wait}")
-                } else {
-                    format!("the next rank may propose after {wait}")
-                }
-            }
-        };
-        match &self.facts.lapse {
-            Some(lapse @ (Lapse::Stopped(..) | Lapse::Silent(_))) => format!(
-                "Round {round}: r{viewer} waits for a block. The leader r{leader} {} at its turn; {what_follows}.",
-                lapse_words(lapse)
-            ),
-            _ if skips.is_some() => {
-                format!(
-                    "Round {round}: r{viewer} has no block of the leader, r{leader}; {what_follows}."
-                )
-            }
-            _ if leader == viewer => {
-                format!("Round {round}: r{viewer} leads, and has not proposed yet.")
-            }
-            _ => format!("Round {round}: r{viewer} waits for the block of the leader, r{leader}."),
-        }
-    }
-}
-
-/// The viewer's votes to skip the round, as in `2 of 5 votes`.
-fn skip_tally(skipping: &Skipping) -> String {
-    format!("{} of {}", skipping.count.counted.len(), counted(skipping.count.needed, "vote"))
 }
 
 /// The predicate for a leader that had not proposed.

@@ -266,17 +266,17 @@ impl RoundTeller<'_> {
         let name = count.block.map_or("a block".to_owned(), |block| self.wording.name(block));
         let purpose = match count.row.proves {
             Proves::Finalized(Path::Fast) if self.wording.tables.has_two_paths() => {
-                "finalize it fast"
+                format!("finalize {name} fast")
             }
-            Proves::Finalized(_) => "finalize it",
-            _ => "notarize it",
+            Proves::Finalized(_) => format!("finalize {name}"),
+            _ => format!("notarize {name}"),
         };
         let has = match self.tense() {
             Tense::Past => format!("By then r{viewer} had"),
             Tense::Present => format!("r{viewer} has"),
         };
         let votes = tally(self.wording.tables, count);
-        format!("{has} {votes} for {name} to {purpose}: {}.", self.absences(&count.absent))
+        format!("{has} {votes} to {purpose}: {}.", self.absences(&count.absent))
     }
 
     fn finalization(&self, it: &Finalization, count: Option<&Count>) -> String {

@@ -63,21 +63,37 @@ pub fn absences<'a>(
     absent: impl IntoIterator<Item = &'a Absent>,
     tense: Tense,
 ) -> String {
-    // The words do not say for which block a replica gave up, so those are all told together.
-    let has_given_up = |fate: &Fate| matches!(fate, Fate::NotCast(Abstention::GaveUpFor(_)));
-    let is_alike = |a: &Fate, b: &Fate| a == b || (has_given_up(a) && has_given_up(b));
-    let mut groups: Vec<(&Fate, ReplicaSet)> = Vec::new();
+    let mut groups: Vec<(Fate, ReplicaSet)> = Vec::new();
     for Absent { voter, fate, .. } in absent {
-        match groups.iter_mut().find(|(known, _)| is_alike(known, fate)) {
+        let fate = as_told(fate, tense);
+        match groups.iter_mut().find(|(known, _)| *known == fate) {
             Some((_, group)) => group.set(*voter, true),
             None => groups.push((fate, ReplicaSet::only(*voter))),
         }
     }
     // What an injected fault did comes first, since a narrow screen may cut the end off.
     groups.sort_by_key(|(fate, _)| !fate.is_by_fault());
-    let clause = |(fate, voters)| fate_clause(wording, counter, fate, voters, tense);
+    let clause = |(fate, voters)| fate_clause(wording, counter, &fate, voters, tense);
     let clauses: Vec<_> = groups.into_iter().map(clause).collect();
     if clauses.len() > 2 { clauses.join("; ") } else { clauses.join(", and ") }
+}
+
+/// One fate for all those that have the same words, so that they share a clause.
+fn as_told(fate: &Fate, tense: Tense) -> Fate {
+    let is_over = |has_left| has_left || tense == Tense::Past;
+    match *fate {
+        Fate::NotCast(Abstention::GaveUpFor(_)) => {
+            Fate::NotCast(Abstention::LackedBlock { has_left: true })
+        }
+        Fate::NotCast(Abstention::LackedBlock { has_left }) => {
+            Fate::NotCast(Abstention::LackedBlock { has_left: is_over(has_left) })
+        }
+        Fate::NotCast(Abstention::LackedNotarization { has_left }) => {
+            Fate::NotCast(Abstention::LackedNotarization { has_left: is_over(has_left) })
+        }
+        Fate::Dropped(Some(ref strike)) if strike.is_halt => Fate::Dropped(None),
+        _ => fate.clone(),
+    }
 }
 
 fn fate_clause(
@@ -99,10 +115,10 @@ fn fate_clause(
         Fate::Forgotten => format!("r{counter} forgot {votes} in a restart"),
         Fate::Late => format!("{votes} {were} late"),
         Fate::InFlight => format!("{votes} {} on the way", tense.be(voters.len())),
-        Fate::Dropped(Some(strike)) if !strike.is_halt => {
+        Fate::Dropped(Some(strike)) => {
             format!("{} stopped {votes}", quoted(strike, wording.params))
         }
-        Fate::Dropped(_) => format!("{votes} {were} lost on the way"),
+        Fate::Dropped(None) => format!("{votes} {were} lost on the way"),
         Fate::SentTo(collector) => format!("{votes} went to r{collector} alone"),
         Fate::NotSent => format!("{votes} {were} not sent to r{counter}"),
         Fate::NotTakenIn => format!("{votes} reached r{counter} and {were} not counted"),
@@ -132,9 +148,17 @@ fn abstention_words(
         Abstention::Withholding => format!("{were} withholding"),
         Abstention::VotedFor(block) if block.is_nil() => "voted to skip the round".to_owned(),
         Abstention::VotedFor(block) => format!("voted for the rival {}", wording.name(block)),
-        Abstention::GaveUpFor(_) => "did not get the block in time".to_owned(),
-        Abstention::LackedBlock => format!("{had} not got the block in that round"),
-        Abstention::LackedNotarization => format!("{had} not seen it notarized in that round"),
+        Abstention::AlsoVotedFor(block) => {
+            format!("voted for the rival {} too", wording.name(block))
+        }
+        Abstention::LackedBlock { has_left: false } => format!("{had} not got the block"),
+        Abstention::GaveUpFor(_) | Abstention::LackedBlock { .. } => {
+            "did not get the block in time".to_owned()
+        }
+        Abstention::LackedNotarization { has_left: false } => {
+            format!("{had} not seen it notarized")
+        }
+        Abstention::LackedNotarization { .. } => "did not see it notarized in time".to_owned(),
         Abstention::LackedParent => format!("{had} not seen its parent notarized"),
         Abstention::HadFinalization => "had a finalization already".to_owned(),
         Abstention::SawTwoBlocks => "had seen two blocks".to_owned(),
@@ -144,8 +168,13 @@ fn abstention_words(
     }
 }
 
-/// A sentence that quotes `causes`, after a space, or nothing if there are none.
-pub fn causes_sentence<'a>(causes: impl Iterator<Item = &'a Strike>, params: Params) -> String {
+/// A sentence that quotes `causes`, after a space, or nothing if there are none. Of an open round it
+/// claims less, since that may come through in spite of them.
+pub fn causes_sentence<'a>(
+    causes: impl Iterator<Item = &'a Strike>,
+    params: Params,
+    tense: Tense,
+) -> String {
     /// The rest are counted. The steps of an account list them all.
     const MOST_QUOTED: usize = 3;
     let mut quotes: Vec<_> = causes.map(|strike| quoted(strike, params)).collect();
@@ -153,5 +182,9 @@ pub fn causes_sentence<'a>(causes: impl Iterator<Item = &'a Strike>, params: Par
         let more = quotes.split_off(MOST_QUOTED - 1).len();
         quotes.push(format!("{more} more faults"));
     }
-    if quotes.is_empty() { String::new() } else { format!(" That goes back to {}.", list(quotes)) }
+    match tense {
+        _ if quotes.is_empty() => String::new(),
+        Tense::Past => format!(" That goes back to {}.", list(quotes)),
+        Tense::Present => format!(" {} got in the way.", list(quotes)),
+    }
 }

@@ -1,7 +1,5 @@
 //! The accounts of chosen forks and of random ones, held against their events.
 
-use std::ops::ControlFlow;
-
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -10,20 +8,11 @@ use super::*;
 use crate::consensus::{BlockId, Protocol};
 use crate::crypto::ReplicaSet;
 use crate::event::{Event, Resumption, What};
+use crate::explanation::checks::schedule::events_of;
 use crate::facts::fork::{Blame, Fact, Gap, Refusal, Verdict};
 use crate::lab::explore::{Case, Search};
 use crate::testkit::{self, few_or_all, record, recording_of};
 use crate::topology::Topology;
-
-fn events_of(recording: &Recording) -> Vec<Event> {
-    let mut events = Vec::new();
-    let keep = |event: &Event| {
-        events.push(event.clone());
-        ControlFlow::Continue(())
-    };
-    recording.for_each_event_since(Time::ZERO, keep).unwrap();
-    events
-}
 
 /// The account of the recording's fork and its text on one line, if there is a fork. It panics if
 /// a fact does not hold.

@@ -1,14 +1,14 @@
 //! The facts about one round, from one replica's side: how it ended there, and why.
 //!
-//! `outcome.rs` finds how it ended, `steps.rs` lists what happened on the way, and `viewer.rs`
-//! chooses the replica that has the most to tell.
+//! `outcome.rs` finds how it ended, `locks.rs` reads its locks, `steps.rs` lists what happened on the
+//! way, and `viewer.rs` chooses the replica that has the most to tell.
 
+mod locks;
 mod outcome;
 mod steps;
 mod viewer;
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 pub use outcome::{Certified, Finalization, Outcome};
@@ -20,12 +20,13 @@ use super::lapse::{Lapse, lapse};
 use super::trips::trips;
 use super::vote::{self, Absent, Ballot, Count, Fate};
 use crate::consensus::tables::{CertificateRow, Finality, Proves};
-use crate::consensus::{BlockId, Condition, Path, Reading, Report, Round, Time};
+use crate::consensus::{BlockId, Path, Reading, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::fault::{Setting, State};
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
-use crate::observe::journal::page::{Entry, Origin, Page};
-use crate::observe::model::lock::{LockReading, LockSource};
+use crate::observe::journal::page::{Origin, Page};
+use crate::observe::model::lock::LockReading;
 
 /// The block that a round is about at one replica, and how far it has come there.
 #[derive(Clone)]
@@ -84,6 +85,10 @@ pub struct RoundFacts {
     pub outcome: Outcome,
     pub has_entered: bool,
     pub has_left: bool,
+    /// Whether the viewer is running, if the round is open.
+    pub state: State,
+    /// The round, this one or a later, of a finalization that the viewer holds while this one is open.
+    pub undelivered: Option<Round>,
     /// The finalized block, or else the one that has come furthest at the viewer.
     pub block: Option<MainBlock>,
     /// The leader's blocks, whether or not the viewer got them.
@@ -127,6 +132,8 @@ impl RoundFacts {
             Reader { page, ..reader }.facts(&mut blame);
         }
         facts.causes = blame.into_causes();
+        let settled_at = facts.outcome.time().unwrap_or(Time::MAX);
+        facts.causes.retain(|cause| cause.at <= settled_at);
         facts
     }
 
@@ -143,6 +150,7 @@ impl<'a> Reader<'a> {
         let Self { journal, page, viewer } = self;
         let outcome = Outcome::of(journal, page, viewer);
         let ballot = Ballot { journal, page, counter: viewer, deadline: outcome.time() };
+        let is_open = outcome.moment().is_none();
         let leader = journal.leader(page);
         let leaders_blocks: Vec<_> = page.blocks_of_rank(0).map(|origin| origin.block).collect();
         let block = self.main_block(&outcome, ballot);
@@ -173,6 +181,8 @@ impl<'a> Reader<'a> {
                 .iter()
                 .any(|&it| page.had_block_at(viewer, it).is_some()),
             has_left: page.left_at(viewer).is_some(),
+            state: if is_open { self.state() } else { State::Up },
+            undelivered: self.held_finalization().filter(|_| is_open),
             lapse: lapsed.map(|leader| lapse(journal, page, leader, waited_until)),
             missing: shortfall.iter().flat_map(|count| self.missing(count, &outcome)).collect(),
             causes: Vec::new(),
@@ -184,6 +194,29 @@ impl<'a> Reader<'a> {
             leaders_blocks,
             shortfall,
         }
+    }
+
+    fn state(self) -> State {
+        let is = |setting| self.journal.faults().at(&setting, self.journal.latest().at).is_some();
+        if is(Setting::Crashed(self.viewer)) {
+            State::Crashed
+        } else if is(Setting::Frozen(self.viewer)) {
+            State::Frozen
+        } else {
+            State::Up
+        }
+    }
+
+    /// The round of the first finalization, of this round or a later one, that the viewer has got
+    /// since it last started.
+    fn held_finalization(self) -> Option<Round> {
+        let entries = self.page.entries(self.viewer);
+        let since_start =
+            entries.rsplit(|it| matches!(it.report, Report::Started { .. })).next()?;
+        since_start.iter().find_map(|entry| match &entry.report {
+            Report::Adopted(it) => Some(it.finalizes?.0).filter(|&it| it >= self.page.round),
+            _ => None,
+        })
     }
 
     fn main_block(self, outcome: &Outcome, ballot: Ballot<'_>) -> Option<MainBlock> {
@@ -242,8 +275,12 @@ impl<'a> Reader<'a> {
             let is_on_own_count = it.certificate.as_ref().is_none_or(|it| it.held.from.is_none());
             Some(it.block) == subject && row.proves == Proves::Finalized(it.path) && is_on_own_count
         });
-        let count = ballot.count(row, subject);
-        (!has_taken_it && !count.is_enough()).then_some(count)
+        if has_taken_it {
+            return None;
+        }
+        // If it had enough votes only with those in peers' certificates, it lacked them itself.
+        let count = Some(ballot.count(row, subject)).filter(|count| !count.is_enough());
+        count.or_else(|| Some(ballot.own_count(row, subject)).filter(|count| !count.is_enough()))
     }
 
     /// The votes that `count` lacks. A replica is left out if it cast such a vote for another block
@@ -300,52 +337,5 @@ impl<'a> Reader<'a> {
             round != block.id.round && matches!(outcome, Some(Outcome::LeftOut { .. }))
         };
         Some(NeededChain { gap: rounds.clone().find(is_left_out), rounds })
-    }
-
-    /// The condition by which the viewer unlocked `wanted`, and when, if it has.
-    fn unlocking(self, wanted: BlockId) -> Option<(Condition, &'a Entry)> {
-        self.page.entries(self.viewer).iter().find_map(|entry| match entry.report {
-            Report::Unlocked { block, condition } if block == wanted => Some((condition, entry)),
-            _ => None,
-        })
-    }
-
-    /// How the lock of `block` stands, if the viewer has seen it notarized and the protocol has
-    /// locks. That is by the proof on which it was unlocked, or else by all the votes heard.
-    fn lock(self, block: BlockId) -> Option<LockReading> {
-        let Self { journal, page, viewer } = self;
-        let kind = journal.tables().support_vote()?;
-        page.notarized_at(viewer, block)?;
-        let unlocking = self.unlocking(block);
-        let proof = page.certificates(viewer).find(|(_, adoption)| adoption.block == block);
-        let votes = match proof.map(|proof| Certified::new(journal, proof).held) {
-            Some(held) => (
-                held.support(block, kind),
-                held.from.map_or(LockSource::OwnProof, LockSource::ProofFrom),
-            ),
-            None => {
-                let mut support = BTreeMap::<_, ReplicaSet>::new();
-                let until = unlocking.map(|(_, entry)| entry.moment);
-                for entry in page.entries(viewer) {
-                    let (block, of, voters) = match entry.report {
-                        Report::Heard { block, kind, voters, .. } => (block, kind, voters),
-                        Report::Voted { block, kind } => (block, kind, ReplicaSet::only(viewer)),
-                        _ => continue,
-                    };
-                    if of == kind && until.is_none_or(|until| entry.moment < until) {
-                        *support.entry(block).or_default() |= voters & journal.params().replicas();
-                    }
-                }
-                (support.into_iter().collect(), LockSource::Heard)
-            }
-        };
-        let cluster = (journal.run().topology.protocol, journal.params());
-        let claimed = unlocking.map(|(condition, _)| condition);
-        let mut reading = LockReading::new(cluster, block, votes, claimed)?;
-        // Recordings of the first release hold no proofs, so nothing there can be held against one.
-        if reading.source == LockSource::Heard && journal.run().options.sabotage.is_none() {
-            reading.by_true_rule = reading.by_true_rule.or(claimed);
-        }
-        Some(reading)
     }
 }

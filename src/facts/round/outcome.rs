@@ -69,7 +69,7 @@ impl Outcome {
             Report::Finalized { block, proposer, path, latency, .. }
                 if block.round == page.round =>
             {
-                let proposed = page.header(proposer, block).map(|entry| entry.moment.at);
+                let proposed = page.proposal(block).map(|entry| entry.moment.at);
                 let certificate = finalizer(journal, page, replica, block, path, moment);
                 Self::Finalized(Finalization {
                     moment,

@@ -8,7 +8,7 @@ use crate::consensus::{
     Adoption, BlockId, Firing, MessageKind, Rejection, Report, Round, Time, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::facts::passage::Passage;
+use crate::facts::passage::{Passage, shows_payload};
 use crate::facts::vote::{self, Ballot, Count};
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
@@ -45,7 +45,8 @@ pub enum Fact {
         blocks: Vec<BlockId>,
         parent: Option<BlockId>,
     },
-    /// The replica got a block, or only its header, `from` a peer.
+    /// The replica got a block's header `from` a peer. It `is_whole` if the events show that the
+    /// payload came too.
     Received {
         block: BlockId,
         from: ReplicaId,
@@ -150,7 +151,7 @@ impl Reader<'_> {
         });
         let step = |first: &Origin| {
             let blocks = self.page.blocks_of_rank(first.block.rank).map(|it| it.block).collect();
-            let report = self.page.header(first.proposer, first.block);
+            let report = self.page.proposal(first.block);
             Step {
                 moment: first.moment,
                 replica: first.proposer,
@@ -193,7 +194,8 @@ impl Reader<'_> {
                 Report::Admitted { block, from, .. }
                     if from != viewer && is(entry, page.header(viewer, block)) =>
                 {
-                    let is_whole = page.had_block_at(viewer, block) == Some(at);
+                    let is_whole = page.had_block_at(viewer, block) == Some(at)
+                        && shows_payload(journal, page, (from, viewer), block);
                     Fact::Received { block, from, is_whole }
                 }
                 Report::PayloadReceived { block, from, was_fetched }
@@ -288,8 +290,8 @@ impl Reader<'_> {
                 (held.signers_for(&row), held.from)
             }
             None => {
-                let heard =
-                    page.hearings(viewer, row.counts, block).filter(|it| it.0.moment < moment);
+                let heard = vote::holdings(journal, page, viewer, &row, block)
+                    .filter(|it| it.0.moment < moment);
                 let voters = heard.fold(ReplicaSet::EMPTY, |all, (.., voters)| all | voters);
                 (voters & journal.params().replicas(), None)
             }

@@ -57,6 +57,9 @@ pub struct Journal {
     compromised: ReplicaSet,
     /// Whether the events describe messages. Those of the first release do not.
     has_messages: bool,
+    /// Whether they name rules, and tell a block's payload from its header. Those of the first two
+    /// releases do not.
+    has_details: bool,
 }
 
 // Reading.
@@ -94,6 +97,10 @@ impl Journal {
         self.has_messages
     }
 
+    pub fn has_details(&self) -> bool {
+        self.has_details
+    }
+
     /// The page of `round`, if it is kept and anything has happened in it.
     pub fn page(&self, round: Round) -> Option<&Page> {
         self.pages.get(&round).map(|page| &**page)
@@ -105,7 +112,8 @@ impl Journal {
     }
 
     /// The one replica to which the votes for `block` went, if they did not go to all. A liar may
-    /// pick its receivers too, so only the votes of the others tell.
+    /// pick its receivers too, and a restarted peer is sent votes again, so only the others' votes
+    /// tell, as they were cast.
     pub fn vote_collector(&self, page: &Page, block: BlockId) -> Option<ReplicaId> {
         let kind = self.tables().first_vote().into();
         let replicas = self.params().replicas();
@@ -113,7 +121,10 @@ impl Journal {
             let first = page.sent(voter, kind, block).next()?;
             let to = first.sending.to;
             let is_to_one = to.len() == 1 && to != replicas.without(voter);
-            let is_telling = is_to_one && !self.could_lie(voter, first.moment.at..=first.moment.at);
+            let at = first.moment.at;
+            let is_telling = is_to_one
+                && page.votes_of(voter).any(|(it, _, of)| (it.moment.at, of) == (at, block))
+                && !self.could_lie(voter, at..=at);
             if is_telling { to.iter().next() } else { None }
         };
         replicas.iter().find_map(receiver)
@@ -159,6 +170,7 @@ impl Journal {
             latest: Moment::default(),
             compromised: ReplicaSet::EMPTY,
             has_messages: false,
+            has_details: false,
         }
     }
 
@@ -238,6 +250,7 @@ impl Journal {
     }
 
     fn file_report(&mut self, replica: ReplicaId, report: &Report) {
+        self.has_details |= report.is_detail();
         let members = self.params().replicas();
         let (own_round, firing) = &mut self.replicas[usize::from(replica)];
         let entry = Entry {

@@ -212,6 +212,14 @@ impl Page {
         self.find(replica, |report| chain_tip(report) >= self.round)
     }
 
+    /// The report by which `block` came to be. A twin or an adversary makes none.
+    pub fn proposal(&self, block: BlockId) -> Option<&Entry> {
+        let origin = self.origin(block)?;
+        let header = self.header(origin.proposer, block);
+        header
+            .filter(|it| it.moment == origin.moment && matches!(it.report, Report::Proposed { .. }))
+    }
+
     /// The report by which `replica` first had the header of `block`.
     pub fn header(&self, replica: ReplicaId, wanted: BlockId) -> Option<&Entry> {
         self.find(replica, |report| {
@@ -223,16 +231,20 @@ impl Page {
     /// The report by which `replica` first had `block` with its payload. Older recordings do not
     /// tell that from having its header.
     pub fn whole_block(&self, replica: ReplicaId, wanted: BlockId) -> Option<&Entry> {
-        let header = self.header(replica, wanted)?;
-        let is_awaited = |report: &Report| matches!(*report, Report::PayloadAwaited { block } if block == wanted);
-        let payload = self.find(
-            replica,
-            |report| matches!(*report, Report::PayloadReceived { block, .. } if block == wanted),
-        );
-        if self.time_of(replica, is_awaited) == Some(header.moment.at) {
-            return payload;
-        }
-        payload.filter(|payload| payload.moment.at == header.moment.at).or(Some(header))
+        let entries = self.entries(replica);
+        let is_whole_at = |place: &usize| match entries[*place].report {
+            Report::Proposed { block, .. } | Report::PayloadReceived { block, .. } => {
+                block == wanted
+            }
+            // What became of an admitted block's payload is the next report, unless it just came too.
+            Report::Admitted { block, .. } if block == wanted => !matches!(
+                entries.get(place + 1).map(|next| &next.report),
+                Some(Report::PayloadAwaited { block } | Report::PayloadReceived { block, .. })
+                    if *block == wanted
+            ),
+            _ => false,
+        };
+        entries.get((0..entries.len()).find(is_whole_at)?)
     }
 
     pub fn had_block_at(&self, replica: ReplicaId, block: BlockId) -> Option<Time> {

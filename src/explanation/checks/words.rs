@@ -1,0 +1,213 @@
+//! Holds the key claims of an account's sentences against the raw events.
+
+use super::checker::Checker;
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, Report, VoteKind};
+use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::vote::{Count, Fate};
+use crate::fault::{Behaviour, State};
+
+/// What no sentence has, unless a clause, a list or a name in it has come out empty.
+const BLEMISHES: [&str; 12] =
+    [": .", "; .", " .", " ,", ",.", "  ", "()", "nobody", "and and", "``", "::", " ?"];
+
+/// The faults that `text` quotes, and the text with a mark in the place of each.
+pub fn split_quotes(text: &str) -> (Vec<&str>, String) {
+    let parts: Vec<_> = text.split('`').collect();
+    let plain: Vec<_> = parts.iter().copied().step_by(2).collect();
+    (parts.into_iter().skip(1).step_by(2).collect(), plain.join("FAULT"))
+}
+
+fn words_of(text: &str) -> Vec<&str> {
+    text.split(|it: char| !it.is_alphanumeric() && !"-.'".contains(it))
+        .map(|word| word.trim_end_matches('.').trim_end_matches("'s"))
+        .filter(|word| !word.is_empty())
+        .collect()
+}
+
+/// The number that stands just before each `phrase` in `text`.
+fn numbers_before(text: &str, phrase: &str) -> Vec<usize> {
+    let before = text.match_indices(phrase).filter_map(|(at, _)| words_of(&text[..at]).pop());
+    before.filter_map(|word| word.parse().ok()).collect()
+}
+
+/// The replicas that are named before one of `phrases`, in the same clause.
+fn subjects(text: &str, phrases: &[&str]) -> ReplicaSet {
+    let mut named = ReplicaSet::EMPTY;
+    let clauses =
+        text.split([':', ';']).flat_map(|it| it.split(". ")).flat_map(|it| it.split(", and "));
+    for clause in clauses {
+        let Some(end) = phrases.iter().find_map(|phrase| clause.find(phrase)) else { continue };
+        let words = words_of(&clause[..end]);
+        let id = |place: usize| words[place].strip_prefix('r')?.parse::<ReplicaId>().ok();
+        for place in 0..words.len() {
+            let Some(last) = id(place) else { continue };
+            let first = if place > 1 && words[place - 1] == "to" { id(place - 2) } else { None };
+            named |= (first.unwrap_or(last)..=last).collect();
+        }
+    }
+    named
+}
+
+impl Checker<'_> {
+    /// Checks any sentence of an account.
+    pub fn words(&self, text: &str) {
+        let Self { raw, facts, .. } = *self;
+        let (quotes, text) = split_quotes(text);
+        let n = raw.replicas().len();
+        let absent =
+            facts.block.iter().flat_map(|block| &block.counts).flat_map(|count| &count.absent);
+        let droppers = absent
+            .filter_map(|it| if let Fate::Dropped(it) = &it.fate { it.as_ref() } else { None });
+        let named: Vec<_> =
+            facts.causes.iter().chain(droppers).map(|it| it.action.named(n).to_string()).collect();
+        let is_cause = |quote: &&str| named.iter().any(|it| it == quote);
+        self.hold("words: only causes are quoted", quotes.iter().all(is_cause));
+        self.hold(
+            "words: no empty clause",
+            text.ends_with('.') && !BLEMISHES.iter().any(|it| text.contains(it)),
+        );
+        self.plurals(&words_of(&text));
+        self.terms(&text);
+        self.accusations(&text);
+    }
+
+    fn plurals(&self, words: &[&str]) {
+        const NOUNS: [&str; 5] = ["vote", "replica", "block", "trip", "voter"];
+        for (place, word) in words.iter().enumerate() {
+            let Ok(number) = word.parse::<usize>() else { continue };
+            let is_name = place > 0
+                && ["round", "rank", "rounds", "and", "condition"].contains(&words[place - 1]);
+            let mut following =
+                words[place + 1..].iter().take(2).take_while(|it| !["of", "ms", "s"].contains(it));
+            if let Some(noun) = following.find(|it| NOUNS.contains(&it.trim_end_matches('s'))) {
+                self.hold("words: plurals", is_name || noun.ends_with('s') == (number != 1));
+            }
+        }
+    }
+
+    /// Checks that nothing is named which the protocol lacks.
+    fn terms(&self, text: &str) {
+        let tables = &self.raw.tables;
+        let topology = &self.raw.run.topology;
+        let has_vote = |name| tables.votes.iter().any(|row| row.name == name);
+        let terms: [(&[&str], bool); 9] = [
+            (&["lock"], tables.needs_unlocking()),
+            (
+                &["fast path", "slow path", "went fast", "went slow", "it fast", "be fast"],
+                tables.has_two_paths(),
+            ),
+            (&["fast vote"], has_vote("fast vote")),
+            (&["finalization vote"], has_vote("finalization vote")),
+            (&["notarization vote"], has_vote("notarization vote")),
+            (&["rank"], (tables.ranks)(topology.params) > 1),
+            (&["p=", "n-p", "f+p"], topology.protocol.definition().sizes.has_p()),
+            (&["skip", "timed out", "times out"], tables.can_prove(Proves::Skipped)),
+            (&["beacon"], self.raw.run.beacon.is_some()),
+        ];
+        let text = text.replace("block", "");
+        for (phrases, has_it) in terms {
+            self.hold(
+                "words: only what the protocol has",
+                has_it || !phrases.iter().any(|it| text.contains(it)),
+            );
+        }
+    }
+
+    /// Checks what the text says of single replicas.
+    fn accusations(&self, text: &str) {
+        let Self { raw, round, .. } = *self;
+        let has_voted = |voter| {
+            raw.replicas().iter().any(|proposer| {
+                let mut blocks = raw.blocks_of(proposer, round).into_keys();
+                blocks.any(|block| raw.shows_vote(voter, &VoteKind::ALL, block))
+            })
+        };
+        let late = subjects(text, &[" was late", " were late", " on the way"]);
+        self.hold("words: late", late.iter().all(has_voted));
+        let began = raw.beginning(round).unwrap_or_default();
+        let began = raw.leaders_blocks(round).into_values().fold(began, std::cmp::min);
+        let states = [
+            ([" was down", " were down"], State::Crashed),
+            ([" was frozen", " were frozen"], State::Frozen),
+        ];
+        for (phrases, state) in states {
+            let was_so = |id| raw.ever(began, raw.end(), |it| it.state(id) == state);
+            self.hold("words: stopped", subjects(text, &phrases).iter().all(was_so));
+        }
+        for (phrase, behaviour) in
+            [(" withholding", Behaviour::Withhold), (" was silent", Behaviour::Silent)]
+        {
+            let was_so = |id| raw.ever(began, raw.end(), |it| it.behaving(behaviour).contains(id));
+            self.hold("words: misbehaving", subjects(text, &[phrase]).iter().all(was_so));
+        }
+        let signs_two = |id| raw.blocks_of(id, round).len() > 1;
+        self.hold(
+            "words: equivocates",
+            subjects(text, &[" equivocates", " signed "]).iter().all(signs_two),
+        );
+        let skippers = subjects(text, &[" voted to skip the round"]);
+        self.hold(
+            "words: voted to skip",
+            text.contains(" sees ") || skippers.is_subset(self.skippers()),
+        );
+    }
+
+    /// Checks the sentence that sums the round up. The account has found so many `trips`.
+    pub fn summary(&self, text: &str, trips: Option<u32>) {
+        let Self { raw, facts, round, viewer, .. } = *self;
+        self.words(text);
+        self.trips(trips.map(u64::from));
+        let (_, text) = split_quotes(text);
+        let outcome = self.outcome_word();
+        let is_skipped = raw.notarized(viewer, BlockId::nil(round)).is_some();
+        let is_unfinalized = ["skipped", "open"].contains(&&*outcome);
+        let has_come = raw.entering(viewer, round).or(raw.leaving(viewer, round)).is_some();
+        let has_proposed =
+            raw.reports(viewer, round).any(|it| matches!(it.report, Report::Proposed { .. }));
+        let state = raw.conditions_at(raw.end()).state(viewer);
+        let claims = [
+            (" went fast", outcome == "fast"),
+            (" went slow", outcome == "slow"),
+            (" was finalized (", outcome == "fast" || outcome == "slow"),
+            (" was implicit", outcome == "implicit"),
+            (" is left out", outcome == "skipped"),
+            (" is open", self.decision.is_none()),
+            (" was skipped", is_skipped && is_unfinalized),
+            (" timed out", is_skipped && is_unfinalized && self.has_timed_out()),
+            (" has not entered round", !has_come),
+            (" never entered it", raw.entering(viewer, round).is_none()),
+            (" has not proposed yet", !has_proposed),
+            (" waits for ", raw.leaving(viewer, round).is_none() && state == State::Up),
+            (", which is down", state == State::Crashed),
+            (", which is frozen", state == State::Frozen),
+            ("one round trip was enough", trips == Some(2)),
+        ];
+        for (phrase, is_true) in claims {
+            self.hold(phrase, is_true || !text.contains(phrase));
+        }
+        let is_only =
+            |phrase, number: usize| numbers_before(&text, phrase).iter().all(|&it| it == number);
+        self.hold("words: trips", is_only(" trip", trips.map_or(usize::MAX, |it| it as usize)));
+        self.hold("words: skippers", is_only(" replicas voted to skip it", self.skippers().len()));
+        self.hold("words: blocks signed", is_only(" blocks", raw.leaders_blocks(round).len()));
+
+        let counts = facts.block.iter().flat_map(|block| &block.counts);
+        let counts: Vec<&Count> = counts
+            .chain(&facts.shortfall)
+            .chain(facts.skipping.iter().map(|it| &it.count))
+            .collect();
+        let words = words_of(&text);
+        for tally in words.windows(4).filter(|words| words[1] == "of") {
+            let needed = if tally[2] == "the" { tally[3] } else { tally[2] };
+            let (Ok(has), Ok(needed)) = (tally[0].parse::<usize>(), needed.parse::<usize>()) else {
+                continue;
+            };
+            let is_a_count = counts.iter().any(|it| (it.counted.len(), it.needed) == (has, needed));
+            self.hold(
+                "words: a tally",
+                (is_a_count && has <= needed) || text.contains("would unlock it"),
+            );
+        }
+    }
+}
