@@ -114,6 +114,9 @@ fn too_many_faulty(observed: &Observed, faulty: &[(ReplicaId, Trouble)], excess:
         Excess::NoPromise => "then no progress is promised".to_owned(),
     };
     let (count, f) = (faulty.len(), observed.params().f());
+    if count < observed.faulty().len() {
+        return format!("{who}, and {consequence}");
+    }
     let bound = if count > f { format!(", more than f={f}") } else { String::new() };
     format!("{who}. That is {count} faulty{bound}, and {consequence}")
 }

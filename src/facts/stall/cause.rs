@@ -1,15 +1,19 @@
 //! Why a cluster finalizes nothing, by the faults in force and the protocol's promise of progress.
+//!
+//! A harmless fault can void the promise too. So what leaves the running replicas unable to
+//! finalize a block is looked for first, and only then what voids the promise.
 
+use super::obstacles::SLIGHT_LOSS;
 use crate::consensus::MessageKind;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::run::Mode;
-use crate::fault::{Effect, MessageFault};
+use crate::fault::{Behaviour, Effect, MessageFault};
 use crate::observe::Observed;
 use crate::observe::model::Model;
 use crate::observe::model::trouble::Trouble;
 use crate::observe::monitor::promise::{
-    LinkFlaws, ProgressPromise, link_flaws, needed_for_progress, possible_equivocators,
-    progress_promise, progress_promise_once_healed, progress_promise_under,
+    LinkFlaws, ProgressPromise, dividing_flaws, most_connected, needed_for_progress,
+    possible_equivocators, progress_promise, progress_promise_once_healed, progress_promise_under,
 };
 use crate::protocols::Sabotage;
 
@@ -73,36 +77,82 @@ pub enum Despite {
 impl Cause {
     pub fn of(observed: &Observed) -> Self {
         let model = observed.model();
-        let would_healing_resume = || {
-            matches!(progress_promise_once_healed(model), ProgressPromise::Promised(_))
-                && observed.is_safe()
-                && observed.run().options.sabotage.is_none()
+        let promise = progress_promise(model);
+        let is_promised_under = |faults: &[MessageFault]| {
+            matches!(progress_promise_under(model, faults), ProgressPromise::Promised(_))
         };
-        match progress_promise(model) {
+        match promise {
             ProgressPromise::Promised(_) => Self::Promised(Despite::of(observed)),
-            ProgressPromise::TooManyFaulty => too_many_faulty(model),
+            _ if let Some(cause) = Self::of_running_replicas(observed) => cause,
+            ProgressPromise::TooManyFaulty => too_many_faulty(model, model.faulty()),
             ProgressPromise::Divided(_) | ProgressPromise::Untimely
-                if let Some(faults) = voiding_faults(model) =>
+                if let Some(faults) =
+                    voiding_faults(model.faults_in_reach().to_vec(), is_promised_under) =>
             {
-                Self::OnMessages { faults, would_healing_resume: would_healing_resume() }
+                Self::OnMessages { faults, would_healing_resume: would_healing_resume(observed) }
             }
             ProgressPromise::Leaderless => {
                 Self::Leaderless(model.protocol().definition().discipline.correct_leaders_in_a_row)
             }
-            ProgressPromise::Divided(connected) => Self::Divided {
-                connected,
-                needed: needed_for_progress(model),
-                would_healing_resume: would_healing_resume(),
-            },
-            ProgressPromise::Untimely => Self::Untimely(link_flaws(model)),
+            ProgressPromise::Divided(connected) => Self::divided(observed, connected),
+            ProgressPromise::Untimely => {
+                let correct =
+                    (model.params().replicas() - model.faulty(), needed_for_progress(model));
+                let flaws = |least_loss| dividing_flaws(model, correct, &[], least_loss);
+                flaws(SLIGHT_LOSS).or_else(|| flaws(1)).map_or(Self::Unclear, Self::Untimely)
+            }
             ProgressPromise::Unclear => Self::Unclear,
         }
     }
+
+    fn divided(observed: &Observed, connected: usize) -> Self {
+        let needed = needed_for_progress(observed.model());
+        Self::Divided { connected, needed, would_healing_resume: would_healing_resume(observed) }
+    }
+
+    /// What keeps the running replicas from finalizing, even if the liars among them all vote.
+    fn of_running_replicas(observed: &Observed) -> Option<Self> {
+        let model = observed.model();
+        let running = model.running();
+        let needed = model.tables().fewest_to_finalize(model.params());
+        if running.len() < needed {
+            return Some(too_many_faulty(model, model.params().replicas() - running));
+        }
+        if most_connected(model, running) < needed {
+            return Some(Self::divided(observed, most_connected(model, running - model.faulty())));
+        }
+        if running.is_subset(model.conditions().behaving(Behaviour::Silent)) {
+            return Some(too_many_faulty(model, model.faulty()));
+        }
+        let flaws =
+            |faults: &[MessageFault]| dividing_flaws(model, (running, needed), faults, SLIGHT_LOSS);
+        if let Some(flaws) = flaws(&[]) {
+            return Some(Self::Untimely(flaws));
+        }
+        let vital: Vec<_> =
+            model.faults_in_reach().iter().filter(|it| is_vital(it)).cloned().collect();
+        flaws(&vital)?;
+        let faults = voiding_faults(vital, |faults| flaws(faults).is_none())?;
+        Some(Self::OnMessages { faults, would_healing_resume: would_healing_resume(observed) })
+    }
 }
 
-fn too_many_faulty(model: &Model) -> Cause {
+fn would_healing_resume(observed: &Observed) -> bool {
+    matches!(progress_promise_once_healed(observed.model()), ProgressPromise::Promised(_))
+        && observed.is_safe()
+        && observed.run().options.sabotage.is_none()
+}
+
+/// Whether `fault` is on blocks or votes, which nothing else can make up for.
+fn is_vital(fault: &MessageFault) -> bool {
+    let is_vital = |kind: &MessageKind| *kind == MessageKind::Block || kind.vote().is_some();
+    fault.kinds.is_empty() || fault.kinds.iter().any(is_vital)
+}
+
+/// The cause that names these `faulty` replicas.
+fn too_many_faulty(model: &Model, faulty: ReplicaSet) -> Cause {
     let trouble = |id| model.troubles(id).into_iter().find(|trouble| trouble.counts_against_f());
-    let faulty = model.faulty().iter().filter_map(|id| Some((id, trouble(id)?))).collect();
+    let faulty = faulty.iter().filter_map(|id| Some((id, trouble(id)?))).collect();
     let equivocators = possible_equivocators(model);
     let excess = if model.running().len() < model.tables().fewest_to_finalize(model.params()) {
         Excess::TooFewRunning
@@ -114,21 +164,19 @@ fn too_many_faulty(model: &Model) -> Cause {
     Cause::TooManyFaulty(faulty, excess)
 }
 
-/// Some faults on messages that void the promise of progress and of which none can be spared for
-/// that, unless there would be no promise without any of them either.
-fn voiding_faults(model: &Model) -> Option<Vec<MessageFault>> {
-    let is_promised_under = |faults: &[MessageFault]| {
-        matches!(progress_promise_under(model, faults), ProgressPromise::Promised(_))
-    };
+/// Some of `faults` under which no progress is promised, and of which none can be spared for that,
+/// unless there would be no promise without any of them either.
+fn voiding_faults(
+    mut faults: Vec<MessageFault>,
+    is_promised_under: impl Fn(&[MessageFault]) -> bool,
+) -> Option<Vec<MessageFault>> {
     if !is_promised_under(&[]) {
         return None;
     }
     // The likeliest drop blocks or votes, and are on the latest rounds.
-    let mut faults = model.faults_in_reach().to_vec();
     faults.sort_by_key(|fault| {
-        let is_vital = |kind: &MessageKind| *kind == MessageKind::Block || kind.vote().is_some();
         std::cmp::Reverse((
-            fault.kinds.is_empty() || fault.kinds.iter().any(is_vital),
+            is_vital(fault),
             fault.effect == Effect::Drop,
             fault.kinds.is_empty(),
             fault.rounds.map(|rounds| rounds.first),

@@ -23,7 +23,7 @@ use crate::observe::journal::faults::Strike;
 /// A delay of less than this fraction of `delta` may decide a round, but makes no stall.
 const SLIGHT_SHARE_OF_DELTA: u32 = 8;
 /// A link that loses less than this share, in parts per million, lets a resent copy through.
-const SLIGHT_LOSS: u32 = MILLION / 10;
+pub const SLIGHT_LOSS: u32 = MILLION / 10;
 
 /// A fault that bears on a stall.
 #[derive(Clone, Debug)]

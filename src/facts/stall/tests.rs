@@ -201,3 +201,24 @@ fn of_the_faults_on_messages_only_those_that_void_the_promise_are_quoted() {
     let told = summary("simplex", "network: {delay: 20ms}", &faults, 0.5);
     assert!(told.contains(" finalize`, and resent") && !told.contains("relay"), "{told}");
 }
+
+#[test]
+fn the_summary_is_the_same_with_a_fault_that_voids_the_promise_and_stops_nothing() {
+    let cases: [(&str, &[&str], &str); 6] = [
+        ("simplex", &["drop all->all finalize"], "loss all 0.01%"),
+        ("simplex", &["drop all->all finalize"], "withhold 0,1"),
+        ("banyan", &["partition 0,1|2,3"], "silent 0,1"),
+        ("simplex", &["crash 1", "isolate 2"], "double-vote 3"),
+        ("icc", &["delay all 5s"], "loss all 0.01%"),
+        ("banyan", &["crash 1,2,3"], "withhold 0"),
+    ];
+    for (protocol, faults, harmless) in cases {
+        let yaml = format!("replicas: 4\nprotocol: {protocol}");
+        let cause = |faults: &[&str]| match Cause::of(&simulate(&yaml, faults, 2.0)) {
+            Cause::OnMessages { faults, .. } => format!("{faults:?}"),
+            Cause::Divided { .. } => "divided".to_owned(),
+            other => format!("{other:?}"),
+        };
+        assert_eq!(cause(&[faults, &[harmless]].concat()), cause(faults), "{harmless}");
+    }
+}

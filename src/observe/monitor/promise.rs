@@ -40,10 +40,12 @@ pub struct LinkFlaws {
 }
 
 /// A function that says what is wrong with the link from one replica to another under these faults.
+/// A loss of less than `least_loss` parts per million is no flaw.
 fn flaws_under<'a>(
     model: &'a Model,
     faults: &'a Conditions,
     on_messages: &'a [MessageFault],
+    least_loss: u32,
 ) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
     let slack = topology.network.jitter + topology.broadcast_time() + model.processing_time();
@@ -56,32 +58,44 @@ fn flaws_under<'a>(
         let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
         LinkFlaws {
-            are_lossy: faults.loss(a, b) > 0 || treatment.is_dropped,
+            are_lossy: faults.loss(a, b) >= least_loss || treatment.is_dropped,
             are_slow: delay.saturating_add(treatment.delay) > bound,
         }
     }
 }
 
-/// Which flaws of their links leave too few correct replicas joined, apart from faults on messages.
-/// That is each flaw that does so alone, or else both together.
-pub fn link_flaws(model: &Model) -> LinkFlaws {
-    let replicas = model.params().replicas();
-    let flaws = flaws_under(model, model.conditions(), &[]);
-    let is_enough_alone = |is_bad: fn(LinkFlaws) -> bool| {
-        let links = BadLinks::new(replicas, |a, b| !is_bad(flaws(a, b)));
+/// Which flaws of their links leave fewer than `needed` of `replicas` joined, if that is so with
+/// these faults on messages. That is each flaw that does so alone, or else both together.
+pub fn dividing_flaws(
+    model: &Model,
+    (replicas, needed): (ReplicaSet, usize),
+    on_messages: &[MessageFault],
+    least_loss: u32,
+) -> Option<LinkFlaws> {
+    let flaws = flaws_under(model, model.conditions(), on_messages, least_loss);
+    let divides = |is_bad: fn(LinkFlaws) -> bool| {
+        let links = BadLinks::new(model.params().replicas(), |a, b| !is_bad(flaws(a, b)));
         let mut steps_left = SEARCH_STEPS;
-        let needed = needed_for_progress(model);
-        matches!(links.find_joined(replicas - model.faulty(), needed, &mut steps_left), Ok(None))
+        matches!(links.find_joined(replicas, needed, &mut steps_left), Ok(None))
     };
-    match (is_enough_alone(|link| link.are_lossy), is_enough_alone(|link| link.are_slow)) {
+    if !divides(|link| link != LinkFlaws::default()) {
+        return None;
+    }
+    Some(match (divides(|link| link.are_lossy), divides(|link| link.are_slow)) {
         (false, false) => LinkFlaws { are_lossy: true, are_slow: true },
         (are_lossy, are_slow) => LinkFlaws { are_lossy, are_slow },
-    }
+    })
+}
+
+/// The most of `replicas` that can all reach each other, apart from faults on messages.
+pub fn most_connected(model: &Model, replicas: ReplicaSet) -> usize {
+    let is_open = |a, b| model.conditions().loss(a, b) < MILLION;
+    BadLinks::new(model.params().replicas(), is_open).most_joined(replicas)
 }
 
 /// The links that lose messages or can take longer than the delay bound.
 fn untimely_links(model: &Model, faults: &Conditions, on_messages: &[MessageFault]) -> BadLinks {
-    let flaws = flaws_under(model, faults, on_messages);
+    let flaws = flaws_under(model, faults, on_messages, 1);
     BadLinks::new(model.params().replicas(), |a, b| flaws(a, b) == LinkFlaws::default())
 }
 
