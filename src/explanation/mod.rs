@@ -121,10 +121,16 @@ impl Survey {
             ControlFlow::Continue(())
         })?;
         let observed = &survey.at_end;
-        if matches!(
-            observed.liveness_verdict(),
-            LivenessVerdict::ExpectedStall | LivenessVerdict::Undecided
-        ) {
+        let ends_in_stall = match observed.liveness_verdict() {
+            LivenessVerdict::ExpectedStall => true,
+            // A run can also be undecided because it ends before its first block is due.
+            LivenessVerdict::Undecided => {
+                observed.stalls().stalled_for().is_some()
+                    || !observed.stalls().stuck_replicas().is_empty()
+            }
+            LivenessVerdict::Ok | LivenessVerdict::Failed => false,
+        };
+        if ends_in_stall {
             survey.stall = Some((Time::MAX, survey.events));
         }
         Ok(survey)

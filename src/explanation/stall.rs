@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::account::{Explanation, ExplanationStep};
 use crate::consensus::{BlockId, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::facts::stall::{LostBlocks, StallFacts, StallFault};
+use crate::facts::stall::{LostBlocks, Resumption, StallFacts, StallFault};
 use crate::observe::Observed;
 use crate::recording::{Recording, RecordingError};
 use crate::sentences::waits;
@@ -21,18 +21,29 @@ pub fn explain_stall(
     viewer: Option<ReplicaId>,
 ) -> Result<Explanation, RecordingError> {
     let mut observed = Observed::with_journal(recording.run().clone());
-    let mut left = events;
+    let mut read = 0;
+    let mut stalled = None;
     recording.for_each_event_since(Time::ZERO, |event| {
-        let Some(fewer) = left.checked_sub(1) else { return ControlFlow::Break(()) };
-        left = fewer;
+        if read == events {
+            stalled = Some(observed.clone());
+        }
+        read += 1;
         observed.apply(event);
-        ControlFlow::Continue(())
+        let height = observed.finalized_height();
+        let has_resumed = stalled.as_ref().is_some_and(|it| height > it.finalized_height());
+        if has_resumed { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
-    Ok(tell(&observed, viewer))
+    let stalled = stalled.as_ref().unwrap_or(&observed);
+    Ok(tell(stalled, Resumption::between(stalled, &observed), viewer))
 }
 
-/// Says what each replica is waiting for in `observed`, or only what `viewer` is.
-fn tell(observed: &Observed, viewer: Option<ReplicaId>) -> Explanation {
+/// Says what each replica is waiting for in `observed`, or only what `viewer` is, and how that
+/// ended if the cluster is known to have `resumed`.
+fn tell(
+    observed: &Observed,
+    resumed: Option<Resumption>,
+    viewer: Option<ReplicaId>,
+) -> Explanation {
     let facts = StallFacts::of(observed);
     let of_faults = |at, text| {
         ExplanationStep::new(
@@ -43,7 +54,9 @@ fn tell(observed: &Observed, viewer: Option<ReplicaId>) -> Explanation {
             text,
         )
     };
-    let fault_step = |fault: &StallFault| of_faults(fault.strike.at, waits::fault(observed, fault));
+    let fault_step = |fault: &StallFault| {
+        of_faults(fault.strike.at, waits::fault(observed, fault, resumed.is_some()))
+    };
     // The latest faults are told, since the cluster went on under the earlier ones.
     let (untold, told) = facts.faults.split_at(facts.faults.len().saturating_sub(FAULTS_TOLD));
     let mut steps: Vec<_> = told.iter().map(fault_step).collect();
@@ -58,7 +71,8 @@ fn tell(observed: &Observed, viewer: Option<ReplicaId>) -> Explanation {
     };
     let asked = (0..).zip(&facts.waits).filter(|(id, _)| viewer.is_none_or(|viewer| viewer == *id));
     steps.extend(waits::waits(observed, asked).into_iter().map(wait_step));
-    Explanation::new(waits::summary(observed), facts.round, steps)
+    let ending = resumed.map_or(String::new(), |it| waits::stall_ending(observed, it));
+    Explanation::new(waits::summary(observed) + &ending, facts.round, steps)
 }
 
 /// Tells that a replica has just given up some blocks.

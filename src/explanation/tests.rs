@@ -256,7 +256,10 @@ fn a_stall_says_who_waits_for_what_even_after_it_has_ended() {
             waits[0].ends_with("4 came: r4 to r6 were down.") && waits[1] == "r4 to r6 are down.",
             "{waits:?}"
         );
-        assert_eq!(texts_of(&explanation, "fault"), ["`crash 4,5,6` strikes, and stays in force."]);
+        let has_ended = faults[0].ends_with("for 3s");
+        let standing = if has_ended { "strikes" } else { "strikes, and stays in force" };
+        assert_eq!(texts_of(&explanation, "fault"), [format!("`crash 4,5,6` {standing}.")]);
+        assert_eq!(explanation.summary.contains("The next block was finalized at 3."), has_ended);
     }
 }
 
@@ -311,4 +314,10 @@ fn a_round_is_told_from_the_side_of_a_replica_that_never_catches_up() {
     let recording = record("replicas: 4", &["at 420ms isolate 3"], 20.0);
     let explanation = explain(&recording, Question { round: Some(5), replica: Some(3) }).unwrap();
     assert!(explanation.summary.contains("Round 5 is open"), "{}", explanation.text(120));
+}
+
+#[test]
+fn a_run_that_ends_before_its_first_block_is_due_is_no_stall() {
+    let summary = explained(&record("replicas: 4\nprotocol: hotstuff", &[], 0.25)).summary;
+    assert!(summary.contains("Round 1 is open"), "{summary}");
 }

@@ -9,10 +9,14 @@ use super::wording::Wording;
 use crate::consensus::{BlockId, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::facts::stall::{
-    LostBlocks, Need, Proposal, Shortage, StallFault, Standing, Wait, Waiting,
+    LostBlocks, Need, Proposal, Resumption, Shortage, StallFault, Standing, Wait, Waiting,
 };
 use crate::facts::vote::Count;
+use crate::input::units::rounded;
 use crate::observe::Observed;
+
+/// How many of the rounds without a notarized block are named.
+const MOST_GAPS_NAMED: usize = 4;
 
 /// The summary of the account of a stall.
 pub fn summary(observed: &Observed) -> String {
@@ -28,8 +32,20 @@ pub fn summary(observed: &Observed) -> String {
     }
 }
 
-pub fn fault(observed: &Observed, fault: &StallFault) -> String {
+/// Says, after a space, when the stall that `observed` is in was looked at and when it ended.
+pub fn stall_ending(observed: &Observed, Resumption { at, gap }: Resumption) -> String {
+    format!(
+        " That was at {}. The next block was finalized at {}, after a gap of {}.",
+        rounded(observed.now()),
+        rounded(at),
+        rounded(gap)
+    )
+}
+
+/// Tells a fault that bears on a stall. If that `has_ended`, the fault may have been lifted too.
+pub fn fault(observed: &Observed, fault: &StallFault, has_ended: bool) -> String {
     let standing = match fault.standing {
+        Standing::InForce if has_ended => "strikes",
         Standing::InForce => "strikes, and stays in force",
         Standing::Inherited => "is in force",
         Standing::Over => "strikes",
@@ -182,7 +198,7 @@ impl WaitTeller<'_> {
         };
         match shortage {
             Shortage::NothingNotarized => {
-                format!("no block of {rounds} is notarized there")
+                format!("no block of {rounds} has been seen notarized")
             }
             Shortage::Votes(block, counts) => {
                 let got = |count| tally(self.wording.tables, count) + &self.reasons(count);
@@ -190,11 +206,18 @@ impl WaitTeller<'_> {
                 let name = self.wording.full_name(*block);
                 format!("{name}, for one, is notarized and got only {}", got.join(". It got only "))
             }
-            Shortage::Gaps(gaps) => format!(
-                "the notarized blocks form no chain that finalizes one. Of {rounds}, there is none in {}",
-                list(gaps.iter().map(Round::to_string).collect())
-            ),
-            Shortage::Unknown => format!("no certificate there finalizes a block of {rounds}"),
+            Shortage::Gaps(gaps) => {
+                let named = list(gaps.iter().take(MOST_GAPS_NAMED).map(Round::to_string).collect());
+                let which = match gaps.len() {
+                    1 => format!("Round {named} has none"),
+                    ..=MOST_GAPS_NAMED => format!("Rounds {named} have none"),
+                    count => format!("{count} of {rounds} have none, the first being {named}"),
+                };
+                format!("the notarized blocks form no chain that finalizes one. {which}")
+            }
+            Shortage::Unknown => {
+                format!("no certificate has come that finalizes a block of {rounds}")
+            }
         }
     }
 }

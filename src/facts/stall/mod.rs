@@ -15,7 +15,7 @@ pub use cause::{Cause, Despite, Excess};
 pub use obstacles::{StallFault, Standing};
 pub use wait::{Need, Proposal, Shortage, Wait, Waiting};
 
-use crate::consensus::{BlockId, Round};
+use crate::consensus::{BlockId, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::Observed;
 use crate::observe::monitor::promise::{ProgressPromise, progress_promise};
@@ -42,6 +42,26 @@ impl Standstill {
         } else {
             Self::At(still)
         }
+    }
+}
+
+/// The end of a stall of the whole cluster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resumption {
+    /// When the next block was finalized.
+    pub at: Time,
+    /// How long none had been by then.
+    pub gap: Duration,
+}
+
+impl Resumption {
+    /// The end of the stall that `stalled` is in, if `later` is the state in which it has just
+    /// ended.
+    pub fn between(stalled: &Observed, later: &Observed) -> Option<Self> {
+        let waited = stalled.stalls().stalled_for()?;
+        let gap = waited + later.now().saturating_sub(stalled.now());
+        (later.finalized_height() > stalled.finalized_height())
+            .then(|| Self { at: later.now(), gap })
     }
 }
 
