@@ -185,6 +185,13 @@ fn notes(observed: &Observed) -> Vec<String> {
             names(behind)
         ));
     }
+    let highest_tip = model.trees().iter().map(|tree| tree.tip.round).max().unwrap_or(0);
+    // A liar that is merely first to finalize the last block is not worth a note.
+    if highest_tip > observed.finalized_height().saturating_add(1) {
+        notes.push(format!(
+            "Byzantine replicas finalized up to round {highest_tip}, and only honest ones count above"
+        ));
+    }
     let start = model.progress().origin;
     if !start.is_zero() {
         notes.push(format!(
