@@ -123,8 +123,12 @@ impl Sketch {
         let is_new = |flight: &&Flight| {
             !observed.tables().finalizes_by_later_rounds() || !self.has_arrow(flight)
         };
-        let arrows: Vec<_> =
-            shown.flights.iter().filter(is_new).map(|flight| arrow(observed, flight)).collect();
+        let arrows: Vec<_> = shown
+            .flights
+            .iter()
+            .filter(is_new)
+            .map(|flight| arrow(observed, round, flight))
+            .collect();
         self.arrows.extend(arrows);
         if self.n <= MOST_REPLICAS_WITH_BACKDROP {
             let all =
@@ -135,7 +139,7 @@ impl Sketch {
                     && flight.status.arrival().is_some()
             };
             self.backdrop.extend(
-                all.flights.iter().filter(is_backdrop).map(|flight| arrow(observed, flight)),
+                all.flights.iter().filter(is_backdrop).map(|flight| arrow(observed, round, flight)),
             );
         }
 
@@ -216,7 +220,7 @@ fn tint_of(observed: &Observed, block: BlockId) -> Tint {
     letter.map_or(ink::QUIET, |letter| ink::LETTERS[letter.index() % ink::LETTERS.len()])
 }
 
-fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
+fn arrow(observed: &Observed, round: Round, flight: &Flight) -> Arrow {
     let tables = observed.tables();
     let kind = flight.kind();
     let vote = kind.vote().zip(flight.block);
@@ -238,6 +242,10 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
     {
         pen.tint = tint_of(observed, block);
         name = sentences::contents_of(observed, flight);
+        // Where later rounds finalize a block, their rivals must not pass for this round's.
+        if block.round != round {
+            name += &format!(" of round {}", block.round);
+        }
     }
     Arrow {
         from: (flight.from(), flight.sent()),

@@ -165,8 +165,8 @@ fn text(observed: &Observed, wording: &Wording<'_>, step: &Step) -> String {
              made it so."
         ),
         Fact::Stops { own } => format!(
-            "r{replica} finds that {} does not fit its log, which ends at {}. It stops delivering \
-             blocks.",
+            "r{replica} finds that the certified chain goes back to {} and not through {}, where its \
+             log ends. It stops delivering blocks.",
             wording.full_name(block),
             wording.full_name(*own)
         ),
