@@ -61,8 +61,8 @@ impl RoundsRead {
         Ok(Self { journal, rounds_after, letters })
     }
 
-    /// Tells `round`, if anything has happened in it. `observed` is a state of the same run. Without
-    /// a `viewer`, it is told by the replica that has the most to tell.
+    /// Tells `round`, if anything has happened in it. `observed` is a state of the same run.
+    /// Without a `viewer`, it is told by the replica that has the most to tell.
     pub fn tell(
         &self,
         observed: &Observed,

@@ -20,7 +20,7 @@ pub enum Abstention {
     Withholding,
     /// It had voted for this other block, which is nil for skipping the round.
     VotedFor(BlockId),
-    /// It had cast an earlier vote for the block, and one for this rival too.
+    /// It had voted to notarize the block, and for this rival too.
     AlsoVotedFor(BlockId),
     /// It had voted for this block of a later rank, or to skip the round, before it had the whole
     /// block.
@@ -126,7 +126,8 @@ pub fn abstention(
             let had_block =
                 page.whole_block(voter, block).is_some_and(|it| it.moment < entry.moment);
             let has_given_up = !had_block && (other.is_nil() || other.rank > block.rank);
-            let has_backed_it = page.votes_of(voter).any(|(.., it)| it == block);
+            let has_backed_it = follows_notarization(journal, row)
+                && page.votes_of(voter).any(|(.., it)| it == block);
             return if has_backed_it && !other.is_nil() {
                 Abstention::AlsoVotedFor(other)
             } else if has_given_up {

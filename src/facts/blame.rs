@@ -77,8 +77,8 @@ impl<'a> Blame<'a> {
                 slight.extend(passage.and_then(|passage| self.slight_delay(&passage, by)));
             }
         }
-        // A slight delay is no more than the noise of a network, and a restart forgets votes all the
-        // time. Either is a cause only if it tipped the count.
+        // A slight delay is no more than the noise of a network, and a restart forgets votes all
+        // the time. Either is a cause only if it tipped the count.
         if count.counted.len() + slight.len() >= count.needed {
             slight.into_iter().for_each(|strike| self.name(Some(strike)));
         }

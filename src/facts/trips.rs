@@ -87,8 +87,8 @@ impl<'a> Search<'a> {
         depth
     }
 
-    /// The depth of a message that `peer` sent because of `entry`, and that came at `arrival`. A twin
-    /// sends under the same key and reports nothing, so there the events do not show.
+    /// The depth of a message that `peer` sent because of `entry`, and that came at `arrival`. A
+    /// twin sends under the same key and reports nothing, so there the events do not show.
     fn sent_by(
         &mut self,
         page: &Page,
@@ -96,7 +96,10 @@ impl<'a> Search<'a> {
         entry: &'a Entry,
         arrival: Moment,
     ) -> Depth {
-        let has_twin = page.messages(peer).iter().any(|sent| sent.sending.is_from_twin);
+        let has_twin = page
+            .messages(peer)
+            .iter()
+            .any(|sent| sent.sending.is_from_twin && sent.moment < arrival);
         if has_twin || entry.moment > arrival {
             Depth::Unknown
         } else {
@@ -132,7 +135,12 @@ impl<'a> Search<'a> {
                 let header =
                     page.header(replica, block).filter(|it| it.moment.at < entry.moment.at);
                 let prompt = header.or_else(|| first_certificate(page, replica, block))?;
-                sent.max(self.of(replica, prompt).plus(2))
+                let network = &self.journal.run().topology.network;
+                let round_trip = network.delay(replica, from) + network.delay(from, replica);
+                // An answer that came sooner is to an earlier query, for a payload that is the
+                // same.
+                let took = entry.moment.at.checked_sub(prompt.moment.at)?;
+                (took >= round_trip).then(|| sent.max(self.of(replica, prompt).plus(2)))?
             }
             Report::Voted { block, kind } => self.vote(replica, entry, kind, block)?,
             Report::Heard { block, kind, .. } => self.hearing(replica, entry, kind, block)?,
@@ -250,10 +258,19 @@ impl<'a> Search<'a> {
                 depths.push(self.of(replica, entry));
             }
         }
+        // A replica counts a vote of its own that it withholds, and does not report it.
+        let mut own = adoption.votes.iter().filter(|votes| row.counts.contains(&votes.kind));
+        if !counted.contains(replica) && own.any(|votes| votes.replicas.contains(replica)) {
+            depths.extend(page.whole_block(replica, block).map(|whole| self.of(replica, whole)));
+        }
         depths.sort();
+        let unknown = depths.iter().filter(|depth| **depth == Depth::Unknown).count();
         let needed = (row.threshold)(self.journal.params());
         match depths.get(needed.saturating_sub(1)) {
-            Some(&depth) => Some(depth),
+            // The votes of unknown depth must make no difference, even if they were the shallowest.
+            Some(&depth) => {
+                Some(depth).filter(|it| *it == depths[needed.saturating_sub(1 + unknown)])
+            }
             // It has read the certificate back from its store.
             None => Some(self.of(replica, page.find(replica, is_alike)?)),
         }

@@ -6,6 +6,7 @@ use super::passage::Passage;
 use crate::consensus::tables::CertificateRow;
 use crate::consensus::{BlockId, MessageKind, Report, Time, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::run::Mode;
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
 use crate::observe::journal::page::{Entry, Page};
@@ -193,10 +194,15 @@ impl<'a> Ballot<'a> {
         // Of the instant that is now, not all events may be in yet.
         let has_come =
             |arrival| self.deadline.map_or(arrival < journal.latest().at, |by| arrival <= by);
+        // Where handling a message takes time, one that came in time can still be counted late.
+        let run = journal.run();
+        let is_prompt = run.options.mode == Mode::Sim && run.topology.processing.is_none();
         match passage.status {
             _ if passage.is_lost() => self.dropped(&passage),
+            FlightStatus::Arrives(at) if has_come(at) && (is_prompt || !came_later) => {
+                Fate::NotTakenIn
+            }
             _ if came_later => Fate::Late,
-            FlightStatus::Arrives(arrival) if has_come(arrival) => Fate::NotTakenIn,
             FlightStatus::Unknown if passage.sent <= deadline => Fate::Unknown,
             _ if self.deadline.is_some() => Fate::Late,
             _ => Fate::InFlight,
@@ -217,7 +223,9 @@ impl<'a> Ballot<'a> {
             return Fate::Unknown;
         }
         let Some(collector) = journal.vote_collector(page, block) else { return Fate::NotSent };
-        match passage_of_vote(journal, page, (voter, collector), kind, block) {
+        // A liar may have picked its own receivers, with the collector among them.
+        let passage = passage_of_vote(journal, page, (voter, collector), kind, block);
+        match passage.filter(|it| it.sending.to.len() == 1) {
             Some(passage) if passage.is_lost() => self.dropped(&passage),
             Some(_) => Fate::SentTo(collector),
             None if voter == collector => Fate::SentTo(collector),
@@ -227,8 +235,8 @@ impl<'a> Ballot<'a> {
 }
 
 /// The reports which show that `replica` had votes for `block` that count towards `row`, each with
-/// the voters. It does not report hearing those that it reads back from its store, or one of its own
-/// that it withholds from the others. Its blocks and its own certificates show those.
+/// the voters. It does not report hearing those that it reads back from its store, or one of its
+/// own that it withholds from the others. Its blocks and its own certificates show those.
 pub fn holdings<'a>(
     journal: &'a Journal,
     page: &'a Page,

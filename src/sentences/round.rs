@@ -1,5 +1,5 @@
-//! The sentence that says how a round ended at one replica and why. `open_round.rs` has the words for
-//! one that has not ended.
+//! The sentence that says how a round ended at one replica and why. `open_round.rs` has the words
+//! for one that has not ended.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -102,15 +102,18 @@ impl<'a> RoundTeller<'a> {
             (Outcome::LeftOut { .. }, _) => self.without_block(skipped),
             _ if skipped.is_some() && !is_notarized => self.without_block(skipped),
             (_, Some(block)) => self.open(block),
-            (_, None) => (self.waiting(), None),
+            (_, None) => {
+                let causes = self.untold(&self.facts.causes_of_wait, None, Tense::Present);
+                return self.waiting() + &causes;
+            }
         };
         let tense = if skipped.is_some() && !is_notarized { Tense::Past } else { self.tense() };
-        text + &self.untold_causes(told, tense)
+        text + &self.untold(&self.facts.causes, told, tense)
     }
 
-    /// Quotes the causes, but for those that the words for `told` have quoted or made plain.
-    fn untold_causes(&self, told: Option<&Count>, tense: Tense) -> String {
-        let RoundFacts { lapse, leaders_blocks, causes, .. } = self.facts;
+    /// Quotes `causes`, but for those that the words for `told` have quoted or made plain.
+    fn untold(&self, causes: &[Strike], told: Option<&Count>, tense: Tense) -> String {
+        let RoundFacts { lapse, leaders_blocks, .. } = self.facts;
         let tells_of =
             |strike: &Strike, Absent { voter, fate, .. }: &Absent| match (fate, &strike.action) {
                 (Fate::Dropped(Some(dropper)), action) => dropper.action == *action,
@@ -314,18 +317,23 @@ impl<'a> RoundTeller<'a> {
         };
         let name = count.block.map_or("a block".to_owned(), |block| self.wording.name(block));
         let had = if self.tense() == Tense::Past { "had" } else { "has" };
-        let votes = if count.counted.is_empty() {
-            let block = count.block.unwrap_or(BlockId::GENESIS);
-            format!("no {} for {name}", vote_noun(self.wording.tables, &count.row, block))
-        } else {
-            let towards = if self.finalizes_by_first_votes(count) { "to finalize" } else { "for" };
-            format!("{} {towards} {name}", tally(self.wording.tables, count))
+        let tables = self.wording.tables;
+        let noun = vote_noun(tables, &count.row, count.block.unwrap_or(BlockId::GENESIS));
+        let is_notarized = self.facts.block.as_ref().is_some_and(|block| block.is_notarized);
+        let votes = match count.counted.len() {
+            0 => format!("no {noun} for {name}"),
+            _ if !self.finalizes_by_first_votes(count) => {
+                format!("{} for {name}", tally(tables, count))
+            }
+            _ if is_notarized => format!("{} to finalize {name}", tally(tables, count)),
+            // What it takes to finalize a block is beside the point if that was not even notarized.
+            votes => format!("{} for {name}", counted(votes, noun)),
         };
         format!("{rivals}r{viewer} {had} {votes}: {}", self.absences(&count.absent))
     }
 
-    /// Whether `count` is towards a finalization by votes of which fewer notarize a block. Their name
-    /// then does not say which of the two is meant.
+    /// Whether `count` is towards a finalization by votes of which fewer notarize a block. Their
+    /// name then does not say which of the two is meant.
     pub(super) fn finalizes_by_first_votes(&self, count: &Count) -> bool {
         matches!(count.row.proves, Proves::Finalized(_))
             && !follows_notarization(self.journal, &count.row)

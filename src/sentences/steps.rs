@@ -45,9 +45,14 @@ impl RoundTeller<'_> {
             Fact::Left { on, was_in_round } => {
                 ("next round", nil, self.leaving(replica, on, was_in_round, firing))
             }
-            Fact::Proposed { ref blocks, parent } => {
-                let first = blocks.first().copied().unwrap_or(nil);
-                ("propose", first, self.proposal(replica, blocks, parent, firing))
+            Fact::Proposed { ref blocks, has_signed, parent } => {
+                let text = if has_signed {
+                    let rivals = wording.blocks(blocks.iter().copied().take(MOST_BLOCKS_NAMED));
+                    format!("r{replica} equivocates: it now signs {rivals} for the round too.")
+                } else {
+                    self.proposal(replica, blocks, parent, firing)
+                };
+                ("propose", blocks.first().copied().unwrap_or(nil), text)
             }
             Fact::Received { block, from, is_whole } => {
                 let part = if is_whole { "" } else { "the header of " };
@@ -97,7 +102,8 @@ impl RoundTeller<'_> {
             Fact::LeftOut { block, parent } => {
                 let parent = wording.full_name(parent);
                 let text = format!(
-                    "r{replica} finalizes a block of round {} whose parent is {parent}, so its chain leaves round {round} out.",
+                    "r{replica} finalizes a block of round {} whose parent is {parent}, \
+                     so its chain leaves round {round} out.",
                     block.round
                 );
                 ("left out", nil, text)

@@ -168,8 +168,8 @@ fn abstention_words(
     }
 }
 
-/// A sentence that quotes `causes`, after a space, or nothing if there are none. Of an open round it
-/// claims less, since that may come through in spite of them.
+/// A sentence that quotes `causes`, after a space, or nothing if there are none. Of an open round
+/// it claims less, since that may come through in spite of them.
 pub fn causes_sentence<'a>(
     causes: impl Iterator<Item = &'a Strike>,
     params: Params,

@@ -122,6 +122,8 @@ impl<'a> Checker<'a> {
     pub fn causes(&self) {
         let Self { raw, facts, round, .. } = *self;
         let gap = facts.needed_chain.as_ref().and_then(|chain| chain.gap).unwrap_or(round);
+        let is_a_cause = |it: &Strike| facts.causes.iter().any(|cause| cause.action == it.action);
+        self.hold("the causes of a wait are causes", facts.causes_of_wait.iter().all(is_a_cause));
         for cause in &facts.causes {
             let Some(fault) = self.events_of(cause).next().filter(|it| !it.is_halt) else {
                 return self.hold("a cause was injected", false);
@@ -141,7 +143,11 @@ impl<'a> Checker<'a> {
             // Where the uplink is limited, a lost copy may have met a full queue instead.
             let has_queues =
                 raw.run.topology.network.bandwidth.is_some() || !raw.compromised.is_empty();
-            let is_sure = |it: &Injected| !matches!(it.action, Action::Loss(_, share) if share < MILLION && (has_queues || raw.conditions_at(copy.sent).frozen.contains(copy.to)));
+            let may_be_full = has_queues || raw.conditions_at(copy.sent).frozen.contains(copy.to);
+            let is_sure = |it: &Injected| match it.action {
+                Action::Loss(_, share) => share == MILLION || !may_be_full,
+                _ => true,
+            };
             let droppers: Vec<_> = raw
                 .faults
                 .iter()

@@ -73,7 +73,14 @@ impl<'a> Checker<'a> {
         self.hold("the leader", facts.leader == raw.leader(round));
         self.hold("has entered", facts.has_entered == raw.entering(viewer, round).is_some());
         self.hold("has left", facts.has_left == raw.leaving(viewer, round).is_some());
-        let blocks: BTreeSet<_> = raw.leaders_blocks(round).into_keys().collect();
+        let mut signed = raw.leaders_blocks(round);
+        let first = facts.leaders_blocks.first();
+        let earliest = signed.values().min().copied();
+        signed.retain(|block, at| {
+            *at <= self.deadline() || (Some(block), Some(*at)) == (first, earliest)
+        });
+        self.hold("the leader's first block", first.is_some() == earliest.is_some());
+        let blocks: BTreeSet<_> = signed.into_keys().collect();
         self.hold("the leader's blocks", blocks == facts.leaders_blocks.iter().copied().collect());
         let has_one = blocks.iter().any(|&block| raw.whole_block(viewer, block).is_some());
         self.hold("has the leader's block", facts.has_leaders_block == has_one);
@@ -118,7 +125,10 @@ impl<'a> Checker<'a> {
                     && self.round < block.round
             }
             (&Outcome::Passed { to, is_checkpoint, .. }, Some(report)) => {
-                let is_of_round = |it: Seen<'_>| matches!(it.report, Report::Finalized { block, .. } if block.round == self.round);
+                let is_of_round = |it: Seen<'_>| match it.report {
+                    Report::Finalized { block, .. } => block.round == self.round,
+                    _ => false,
+                };
                 self.hold(
                     "a passed round is never finalized",
                     !self.raw.progress(self.viewer).any(is_of_round),

@@ -74,8 +74,8 @@ impl<'a> Raw<'a> {
             if copy.arrival < Some(fault.at) {
                 break;
             }
-            // The search can restart a replica in the middle of an instant. Accounts go by the times
-            // of faults, and take such a restart to come before the messages of that instant.
+            // The search can restart a replica in the middle of an instant. Accounts go by the
+            // times of faults, and take such a restart to come before the messages of that instant.
             if fault.at == sent {
                 continue;
             }

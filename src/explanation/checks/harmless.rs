@@ -1,7 +1,10 @@
 //! The second check: a fault that changes nothing about a round is never named in its account.
 //!
 //! The simulator repeats a run, so each is played with and without one more fault. A round is
-//! unchanged at a viewer if it ends alike in both runs and lacks the same votes for the same reasons.
+//! unchanged at a viewer if it was settled before the fault struck, or if the fault changes no
+//! event at all. Under a slight delay or loss it is enough that it has the same outcome and trips.
+
+use serde_json::Value;
 
 use super::findings::Findings;
 use super::reading::Reading;
@@ -51,15 +54,10 @@ fn is_fault(event: &&Event) -> bool {
     matches!(event.what, What::Fault(_))
 }
 
-/// How a round ended, and which votes it lacked for which reasons.
-fn course(account: &Explanation) -> String {
-    let facts = &account.of_round.as_ref().unwrap().facts;
+/// How a round ended, and after how many trips.
+fn course(account: &Explanation) -> [Value; 2] {
     let json = account.json();
-    if std::env::var_os("STRICT").is_some() {
-        return format!("{} {}", json["outcome"], json["trips"]);
-    }
-    let gap = facts.needed_chain.as_ref().map(|chain| chain.gap);
-    format!("{} {} {} {gap:?}", json["outcome"], json["missing"], facts.lapse.is_some())
+    ["outcome", "trips"].map(|key| json[key].clone())
 }
 
 #[test]

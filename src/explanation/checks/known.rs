@@ -173,6 +173,31 @@ fn an_open_round_says_that_its_viewer_is_down_or_lacks_a_final_block() {
 }
 
 #[test]
+fn a_wait_for_a_block_is_not_put_down_to_another_voters_crash() {
+    let observed = simulate(&keys("banyan", 7), &["crash 6", "delay 1->0 30ms block"], 0.01);
+    assert_eq!(
+        explain_round(&observed, 2, 1),
+        "Round 1: r2 waits for the block of the leader, r1."
+    );
+    assert_says(
+        &explain_round(&observed, 0, 1),
+        &["`delay 1->0 30ms block` got in the way"],
+        &["crash"],
+    );
+}
+
+#[test]
+fn a_block_that_a_later_twin_signs_is_told_at_its_own_time() {
+    let (account, text) = told(&record(&keys("banyan", 4), &["at 400ms twin 1"], 1.0), 1, Some(0));
+    assert_eq!(account["trips"], 2);
+    assert_says(
+        &text,
+        &["r1 proposes A", "0.400 s propose r1 equivocates: it now signs B"],
+        &["2 blocks"],
+    );
+}
+
+#[test]
 fn all_who_voted_to_skip_are_counted() {
     let (_, text) = told(&record(&keys("minimmit", 6), &["crash 1"], 1.0), 1, Some(0));
     assert_says(

@@ -32,8 +32,8 @@ fn every_fact_about_a_round_of_a_random_run_holds() {
         ("fate", "Late InFlight Dropped SentTo NotCast", "Forgotten NotSent NotTakenIn"),
         (
             "abstention",
-            "NoBlock Stopped VotedFor AlsoVotedFor LackedBlock",
-            "GaveUpFor Withholding LackedNotarization LackedParent SawTwoBlocks NeverEntered",
+            "NoBlock Stopped VotedFor LackedBlock",
+            "AlsoVotedFor GaveUpFor Withholding LackedNotarization LackedParent SawTwoBlocks NeverEntered Unknown",
         ),
         ("lapse", "Stopped Behind", "Silent Idle"),
     ];
@@ -174,6 +174,9 @@ fn the_dashboard_says_the_same_after_seeking_through_a_keyframe() {
     assert!(findings.sum("sentences") > 500);
 }
 
+/// Makes one of the facts false.
+type Plant<'a> = &'a dyn Fn(&mut RoundFacts);
+
 #[test]
 fn the_checker_finds_planted_false_facts() {
     let faults = ["drop 1->5 fast in round 5", "crash 2", "delay 3 1ms", "at 2s isolate 4"];
@@ -193,7 +196,7 @@ fn the_checker_finds_planted_false_facts() {
         facts.missing[place].fate = fate.clone();
         facts.shortfall.as_mut().unwrap().absent[place].fate = fate;
     };
-    let plants: [(&str, &dyn Fn(&mut RoundFacts)); 11] = [
+    let plants: [(&str, Plant<'_>); 11] = [
         ("json: late", &|it| set_fate(it, 0, Fate::Late)),
         ("late: it was cast", &|it| set_fate(it, 1, Fate::Late)),
         ("json: not-cast", &|it| set_fate(it, 0, Fate::NotCast(Abstention::Unknown))),

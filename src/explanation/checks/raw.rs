@@ -209,7 +209,8 @@ impl<'a> Raw<'a> {
         })
     }
 
-    /// The blocks that `proposer` signed in `round`, each with the first time that an event shows it.
+    /// The blocks that `proposer` signed in `round`, each with the first time that an event shows
+    /// it.
     pub fn blocks_of(&self, proposer: ReplicaId, round: Round) -> BTreeMap<BlockId, Time> {
         let reported = self.of_round(round).filter_map(|seen| match *seen.report {
             Report::Proposed { block, .. } if seen.replica == proposer => Some((block, seen.at)),
@@ -350,7 +351,8 @@ impl<'a> Raw<'a> {
         self.reports(replica, wanted.round).filter_map(hearing).collect()
     }
 
-    /// The same, with the votes in the certificates that `replica` made or read back from its store.
+    /// The same, with the votes in the certificates that `replica` made or read back from its
+    /// store.
     pub fn holdings(&self, replica: ReplicaId, kinds: &[VoteKind], block: BlockId) -> Vec<Hearing> {
         let mut holdings = self.hearings(replica, kinds, block);
         for (Seen { index, at, .. }, adoption) in self.adoptions(replica, block.round) {
@@ -368,7 +370,8 @@ impl<'a> Raw<'a> {
         holdings
     }
 
-    /// Whether the votes that were heard at `index` are among those of the certificate that follows.
+    /// Whether the votes that were heard at `index` are among those of the certificate that
+    /// follows.
     fn is_in_certificate(&self, index: usize) -> bool {
         let is_hearing = |it: &&Event| matches!(it.what, What::Report(_, Report::Heard { .. }));
         let hearings = self.events[index..].iter().take_while(is_hearing).count();

@@ -39,8 +39,11 @@ impl<'a> Checker<'a> {
                 let has_started = raw
                     .progress(viewer)
                     .any(|it| it.at == at && matches!(it.report, Report::Started { .. }));
-                let was_told_to = raw.faults.iter().any(|it| {
-                    it.at <= at && matches!(it.action, Action::Restart(who) | Action::Amnesia(who) if who.contains(viewer))
+                let was_told_to = raw.faults.iter().any(|it| match it.action {
+                    Action::Restart(who) | Action::Amnesia(who) => {
+                        it.at <= at && who.contains(viewer)
+                    }
+                    _ => false,
                 });
                 self.hold("step: restarted", has_started && was_told_to && at <= self.deadline());
             }
@@ -57,12 +60,15 @@ impl<'a> Checker<'a> {
                     .is_some_and(|(it, left)| it.0.index < left.index);
                 self.hold("step: was in the round", was_in == was_in_round);
             }
-            Fact::Proposed { ref blocks, parent } => {
+            Fact::Proposed { ref blocks, has_signed, parent } => {
                 let mut signed = raw.blocks_of(step.replica, round);
                 signed.retain(|block, _| block.rank == blocks[0].rank);
-                let are_all =
-                    signed.len() == blocks.len() && blocks.iter().all(|it| signed.contains_key(it));
-                self.hold("step: proposed", are_all && signed.values().min() == Some(&at));
+                self.hold("step: has signed", has_signed == signed.values().any(|&it| it < at));
+                signed.retain(|_, first| *first == at);
+                self.hold(
+                    "step: proposed",
+                    signed.len() == blocks.len() && blocks.iter().all(|it| signed.contains_key(it)),
+                );
                 self.hold("step: the parent", parent == raw.parent(blocks[0]));
                 self.hold(
                     "step: the leader proposed",
@@ -160,7 +166,12 @@ impl<'a> Checker<'a> {
                 }
             }
             Fact::LeftOut { block, parent } => {
-                let is_so = matches!(facts.outcome, Outcome::LeftOut { block: own, parent: its, .. } if (own, its) == (block, parent));
+                let is_so = match facts.outcome {
+                    Outcome::LeftOut { block: own, parent: its, .. } => {
+                        (own, its) == (block, parent)
+                    }
+                    _ => false,
+                };
                 self.hold("step: left out", is_so && at == self.deadline());
             }
             Fact::Passed { to, .. } => self.hold(

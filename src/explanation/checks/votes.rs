@@ -12,9 +12,9 @@ use crate::facts::vote::{Absent, Abstention, Count, Fate};
 use crate::fault::Behaviour;
 
 impl<'a> Checker<'a> {
-    /// Whether the viewer counted the vote of `voter` in time, and whether it still had it then. The
-    /// certificate that settles a round is not a count of the votes in it, and no peer's certificate
-    /// is for a count that `is_own`.
+    /// Whether the viewer counted the vote of `voter` in time, and whether it still had it then.
+    /// The certificate that settles a round is not a count of the votes in it, and no peer's
+    /// certificate is for a count that `is_own`.
     fn counting(
         &self,
         voter: ReplicaId,
@@ -43,8 +43,8 @@ impl<'a> Checker<'a> {
             .collect()
     }
 
-    /// Whether the shortfall is only of the viewer's own count, as the votes in its peers' certificates
-    /// would have made it up.
+    /// Whether the shortfall is only of the viewer's own count, as the votes in its peers'
+    /// certificates would have made it up.
     pub fn falls_short_alone(&self) -> bool {
         self.facts.shortfall.as_ref().is_some_and(|count| {
             count

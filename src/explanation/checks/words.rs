@@ -190,7 +190,7 @@ impl Checker<'_> {
             |phrase, number: usize| numbers_before(&text, phrase).iter().all(|&it| it == number);
         self.hold("words: trips", is_only(" trip", trips.map_or(usize::MAX, |it| it as usize)));
         self.hold("words: skippers", is_only(" replicas voted to skip it", self.skippers().len()));
-        self.hold("words: blocks signed", is_only(" blocks", raw.leaders_blocks(round).len()));
+        self.hold("words: blocks signed", is_only(" blocks", facts.leaders_blocks.len()));
 
         let counts = facts.block.iter().flat_map(|block| &block.counts);
         let counts: Vec<&Count> = counts

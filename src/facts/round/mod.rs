@@ -1,7 +1,7 @@
 //! The facts about one round, from one replica's side: how it ended there, and why.
 //!
-//! `outcome.rs` finds how it ended, `locks.rs` reads its locks, `steps.rs` lists what happened on the
-//! way, and `viewer.rs` chooses the replica that has the most to tell.
+//! `outcome.rs` finds how it ended, `locks.rs` reads its locks, `steps.rs` lists what happened on
+//! the way, and `viewer.rs` chooses the replica that has the most to tell.
 
 mod locks;
 mod outcome;
@@ -87,11 +87,13 @@ pub struct RoundFacts {
     pub has_left: bool,
     /// Whether the viewer is running, if the round is open.
     pub state: State,
-    /// The round, this one or a later, of a finalization that the viewer holds while this one is open.
+    /// The round, this one or a later, of a finalization that the viewer holds while this one is
+    /// open.
     pub undelivered: Option<Round>,
     /// The finalized block, or else the one that has come furthest at the viewer.
     pub block: Option<MainBlock>,
-    /// The leader's blocks, whether or not the viewer got them.
+    /// The leader's first block and any that it signed before the round was settled, whether or not
+    /// the viewer got them.
     pub leaders_blocks: Vec<BlockId>,
     /// Whether the viewer got any of those whole.
     pub has_leaders_block: bool,
@@ -104,6 +106,8 @@ pub struct RoundFacts {
     pub missing: Vec<Absent>,
     /// The faults behind the shortfall, the lapse or the gap in the chain.
     pub causes: Vec<Strike>,
+    /// Those of them that have kept a block from the viewer, if it has none and the round is open.
+    pub causes_of_wait: Vec<Strike>,
     /// Present if the protocol can skip a round and some replica has voted to.
     pub skipping: Option<Skipping>,
     pub needed_chain: Option<NeededChain>,
@@ -152,7 +156,10 @@ impl<'a> Reader<'a> {
         let ballot = Ballot { journal, page, counter: viewer, deadline: outcome.time() };
         let is_open = outcome.moment().is_none();
         let leader = journal.leader(page);
-        let leaders_blocks: Vec<_> = page.blocks_of_rank(0).map(|origin| origin.block).collect();
+        let mut signed = page.blocks_of_rank(0);
+        let first = signed.next();
+        let rivals = signed.filter(|it| outcome.time().is_none_or(|at| it.moment.at <= at));
+        let leaders_blocks: Vec<_> = first.into_iter().chain(rivals).map(|it| it.block).collect();
         let block = self.main_block(&outcome, ballot);
 
         let is_leaders = |id: &BlockId| id.rank == 0;
@@ -165,11 +172,16 @@ impl<'a> Reader<'a> {
         let has_proposal = page.blocks_of_rank(0).any(was_in_time)
             || outcome.finalization().is_some_and(|it| it.block.rank == 0);
         let lapsed = if has_proposal { None } else { leader };
-        if let Some(leader) = lapsed {
-            blame.proposal(page, leader, waited_until);
-        }
-        if let Some(count) = &shortfall {
-            blame.count(ballot, count);
+        let follow = |blame: &mut Blame<'a>, count: Option<&Count>| {
+            lapsed.into_iter().for_each(|leader| blame.proposal(page, leader, waited_until));
+            count.into_iter().for_each(|count| blame.count(ballot, count));
+        };
+        follow(blame, shortfall.as_ref());
+        let mut blame_for_wait = Blame::new(journal, page.round);
+        if is_open && block.is_none() {
+            let mut own_vote = shortfall.clone();
+            own_vote.iter_mut().for_each(|count| count.absent.retain(|it| it.voter == viewer));
+            follow(&mut blame_for_wait, own_vote.as_ref());
         }
 
         RoundFacts {
@@ -186,6 +198,7 @@ impl<'a> Reader<'a> {
             lapse: lapsed.map(|leader| lapse(journal, page, leader, waited_until)),
             missing: shortfall.iter().flat_map(|count| self.missing(count, &outcome)).collect(),
             causes: Vec::new(),
+            causes_of_wait: blame_for_wait.into_causes(),
             skipping: self.skipping(ballot),
             needed_chain: block.as_ref().and_then(|block| self.needed_chain(block, &outcome)),
             locks: page.origins.iter().filter_map(|origin| self.lock(origin.block)).collect(),

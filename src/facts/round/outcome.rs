@@ -43,6 +43,7 @@ pub struct Finalization {
 /// What a replica's finalized chain has made of a round. That is settled by the first time that the
 /// chain reached the round, even if the replica lost its store later.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "an account has only one")]
 pub enum Outcome {
     Finalized(Finalization),
     /// It finalized `block`, whose `parent` is of an earlier round than this one.
@@ -130,7 +131,7 @@ fn finalizer(
     let finalizers = || {
         page.certificates(replica).filter(|&(at, it)| {
             let reaches = |(round, own_path)| match path {
-                Path::Implicit => round >= block.round,
+                Path::Implicit => round > block.round,
                 Path::Fast | Path::Slow => (round, own_path) == (block.round, path),
             };
             at < moment && it.finalizes.is_some_and(reaches) && !is_for_rival(it)

@@ -27,6 +27,7 @@ pub enum Interception {
 
 /// One thing that happened.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "an account has only a few dozen")]
 pub enum Fact {
     /// One of the round's causes struck.
     Struck(Strike),
@@ -40,9 +41,11 @@ pub enum Fact {
         on: BlockId,
         was_in_round: bool,
     },
-    /// The replica signed `blocks`, which all have one rank.
+    /// The replica signed `blocks`, which all have one rank. It `has_signed` one of that rank
+    /// earlier if it has a twin or has lost its store.
     Proposed {
         blocks: Vec<BlockId>,
+        has_signed: bool,
         parent: Option<BlockId>,
     },
     /// The replica got a block's header `from` a peer. It `is_whole` if the events show that the
@@ -142,22 +145,28 @@ impl Reader<'_> {
 
     /// Who proposed which blocks, whether or not the viewer got them.
     fn proposals(self, facts: &RoundFacts) -> Vec<Step> {
-        let mut firsts: Vec<_> = self.page.origins.iter().collect();
+        let page = self.page;
+        let of_rank = |origin: &Origin| page.blocks_of_rank(origin.block.rank);
+        let mut firsts: Vec<_> =
+            page.origins.iter().filter(|it| of_rank(it).any(|own| own == *it)).collect();
         firsts.sort_by_key(|origin| origin.block.rank);
-        firsts.dedup_by_key(|origin| origin.block.rank);
-        let main_rank = facts.block.as_ref().map(|block| block.id.rank);
+        firsts.dedup_by_key(|origin| (origin.block.rank, origin.moment.at));
+        let main = facts.block.as_ref().and_then(|block| page.origin(block.id));
         let told = firsts.into_iter().enumerate().filter(|(place, origin)| {
-            *place < MOST_OF_A_KIND || main_rank == Some(origin.block.rank)
+            *place < MOST_OF_A_KIND
+                || main.is_some_and(|it| {
+                    (it.proposer, it.moment.at) == (origin.proposer, origin.moment.at)
+                })
         });
         let step = |first: &Origin| {
-            let blocks = self.page.blocks_of_rank(first.block.rank).map(|it| it.block).collect();
-            let report = self.page.proposal(first.block);
-            Step {
-                moment: first.moment,
-                replica: first.proposer,
-                firing: report.and_then(|entry| entry.firing.clone()),
-                fact: Fact::Proposed { blocks, parent: first.parent },
-            }
+            let at_once = of_rank(first).filter(|it| it.moment.at == first.moment.at);
+            let fact = Fact::Proposed {
+                blocks: at_once.map(|it| it.block).collect(),
+                has_signed: of_rank(first).any(|it| it.moment.at < first.moment.at),
+                parent: first.parent,
+            };
+            let firing = page.proposal(first.block).and_then(|entry| entry.firing.clone());
+            Step { moment: first.moment, replica: first.proposer, firing, fact }
         };
         told.map(|(_, origin)| step(origin)).collect()
     }

@@ -24,7 +24,10 @@ pub fn best_viewer(journal: &Journal, page: &Page) -> ReplicaId {
         messages.filter_map(|sent| Passage::of(journal, sent, to)).any(|it| it.is_struck())
     };
     let struck: ReplicaSet = replicas.iter().filter(is_struck).collect();
-    let is_refusal = |report: &Report| matches!(report, Report::Rejected { reason, .. } if *reason != Rejection::OverQuota);
+    let is_refusal = |report: &Report| match report {
+        Report::Rejected { reason, .. } => *reason != Rejection::OverQuota,
+        _ => false,
+    };
     let merit = |&replica: &ReplicaId| {
         let outcome = Outcome::of(journal, page, replica);
         let finalized = outcome.finalization();

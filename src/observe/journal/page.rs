@@ -236,7 +236,8 @@ impl Page {
             Report::Proposed { block, .. } | Report::PayloadReceived { block, .. } => {
                 block == wanted
             }
-            // What became of an admitted block's payload is the next report, unless it just came too.
+            // What became of an admitted block's payload is the next report, unless it just came
+            // too.
             Report::Admitted { block, .. } if block == wanted => !matches!(
                 entries.get(place + 1).map(|next| &next.report),
                 Some(Report::PayloadAwaited { block } | Report::PayloadReceived { block, .. })
