@@ -56,8 +56,8 @@ pub fn offence(tables: &Tables, signed: [(Option<VoteKind>, BlockId); 2]) -> Str
 }
 
 /// Why a message was refused, as a clause.
-pub fn rejection(observed: &Observed, reason: Rejection) -> String {
-    if reason == Rejection::WrongProposer && !has_ranks(observed.tables(), observed.params()) {
+pub fn rejection(tables: &Tables, params: Params, reason: Rejection) -> String {
+    if reason == Rejection::WrongProposer && !has_ranks(tables, params) {
         "the proposer does not lead that round".to_owned()
     } else {
         reason.to_string()

@@ -42,7 +42,8 @@ pub fn text(observed: &Observed, line: &Line) -> String {
         Entry::Fault(ref action) => printable(&action.named(observed.params().n()).to_string()),
         Entry::Caught { culprit, signed } => caught(observed, culprit, signed),
         Entry::Refused { from, reason } => {
-            format!("refused a message from r{from}: {}", rejection(observed, reason))
+            let reason = rejection(observed.tables(), observed.params(), reason);
+            format!("refused a message from r{from}: {reason}")
         }
         // A replica that lost its store and one that had finalized nothing report the same.
         Entry::Started { tip: 0 } => "starts with nothing finalized".to_owned(),

@@ -46,7 +46,7 @@ fn without_page(observed: &Observed, viewer: ReplicaId, round: Round) -> String 
         None => format!("The chain of r{viewer} is past round {round}"),
     };
     format!(
-        "{state}. The cluster is in round {}, and the screen does not have the events of this one.",
+        "{state}. The cluster is in round {}, and the events of this one are not kept.",
         observed.highest_round()
     )
 }
@@ -278,8 +278,13 @@ impl<'a> RoundTeller<'a> {
         let name = self.wording.name(block.id);
         let later = it.certificate.as_ref().and_then(|certificate| certificate.held.finalizes);
         let ending = match later.filter(|&(later, _)| later > round) {
-            Some((later, _)) => format!("Round {later} built on {name} and so finalized it."),
-            None => format!("It finalized {name} as an ancestor."),
+            Some((later, _)) if later - round == 1 => {
+                format!("Round {later} built on {name} and so finalized it.")
+            }
+            Some((later, _)) => {
+                format!("{name} became final with its descendant in round {later}.")
+            }
+            None => format!("{name} became final with a descendant."),
         };
         let (why, told) = match (needed_chain, block.awaited()) {
             _ if !has_entered => (format!("r{viewer} never entered it"), None),

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::fork::TRUE_RULE;
+use super::labels::rejection;
 use super::phrases::{all_names, counted};
 use super::round::RoundTeller;
 use super::votes::{Tense, quoted, tally};
@@ -72,6 +73,7 @@ impl RoundTeller<'_> {
                 ("fault", nil, self.interception(kind, is_skip, how, senders))
             }
             Fact::Refused { from, reason } => {
+                let reason = rejection(wording.tables, wording.params, reason);
                 ("check", nil, format!("r{replica} refuses a message from r{from}: {reason}."))
             }
             Fact::Reached { block, ref row, voters, from } => {
