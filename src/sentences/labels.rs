@@ -2,7 +2,6 @@
 
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{BlockId, Offence, Params, Path, Rejection, VoteKind};
-use crate::observe::Observed;
 
 /// What a protocol calls a finalization by `path`. With one path there is no fast and slow, and a
 /// block is finalized either directly or implicitly, with a descendant.
