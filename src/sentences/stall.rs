@@ -92,7 +92,7 @@ fn untimely(observed: &Observed, LinkFlaws { are_lossy, are_slow }: LinkFlaws) -
         Duration::ZERO => String::new(),
         work => format!("with up to {} of processing ", rounded(work)),
     };
-    let slow = format!("{with_work}can take longer than delta ({})", rounded(model.delta()));
+    let slow = format!("{with_work}take longer than delta ({}) at worst", rounded(model.delta()));
     let flaws = match (are_lossy, are_slow) {
         (true, true) => format!("lose messages or {slow}"),
         (true, false) => "lose messages".to_owned(),

@@ -191,7 +191,7 @@ fn a_short_stall_has_a_small_unit_and_says_what_the_votes_are_needed_for() {
 #[test]
 fn links_are_said_to_be_slow_or_lossy_only_if_that_voids_the_promise() {
     let told = |faults| summary("simplex", "network: {delay: 20ms}", faults, 0.5);
-    assert!(told(&["delay all 4s", "loss 1->2 1%"]).contains(": links can take longer than delta"));
+    assert!(told(&["delay all 4s", "loss 1->2 1%"]).contains(": links take longer than delta"));
     assert!(told(&["loss all 95%", "delay 1->2 4s"]).contains(": links lose messages, and then"));
 }
 
