@@ -5,9 +5,10 @@
 //! merely has is no reason, and a round that the journal lacks has none.
 
 use super::abstention::withholding;
+use super::casting;
 use super::lapse::{Lapse, lapse};
 use super::passage::Passage;
-use super::vote::{self, Abstention, Ballot, Fate};
+use super::vote::{Abstention, Ballot, Fate};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, MessageKind, Round, Time};
 use crate::crypto::ReplicaId;
@@ -105,9 +106,12 @@ pub fn of_vote(
         Fate::Forgotten => Some(Absence::Forgotten),
         Fate::Dropped(dropper) => Some(of_loss((voter, viewer), dropper.as_ref())),
         Fate::InFlight | Fate::NotTakenIn => {
-            let (kind, _) = vote::cast(journal, page, voter, row, block)?;
-            of_copy(observed, &vote::passage_of_vote(journal, page, (voter, viewer), kind, block)?)
-                .1
+            let (kind, _) = casting::cast(journal, page, voter, row, block)?;
+            of_copy(
+                observed,
+                &casting::passage_of_vote(journal, page, (voter, viewer), kind, block)?,
+            )
+            .1
         }
         Fate::NotCast(Abstention::Stopped(state)) => Some(Absence::Of(voter, stopped(state))),
         Fate::NotCast(Abstention::Withholding) => {
@@ -189,5 +193,5 @@ fn misconduct(journal: &Journal, page: &Page, replica: ReplicaId) -> Option<Beha
     let row = journal.tables().certificate(Proves::FAST)?;
     let block = page.blocks_of_rank(0).next()?.block;
     withholding(journal, page, replica, row, block)?;
-    vote::cast(journal, page, replica, row, block).is_none().then_some(Behaviour::Withhold)
+    casting::cast(journal, page, replica, row, block).is_none().then_some(Behaviour::Withhold)
 }

@@ -1,6 +1,6 @@
 //! What stood in the way of a vote that a replica never cast.
 
-use super::vote::{cast, follows_notarization};
+use super::casting::{cast, follows_notarization};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Adoption, BlockId, Time};
 use crate::crypto::ReplicaId;

@@ -8,9 +8,10 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::abstention::{stop_before_vote, withholding};
+use super::casting;
 use super::lapse::{Lapse, lapse};
 use super::passage::Passage;
-use super::vote::{self, Abstention, Ballot, Count, Fate};
+use super::vote::{Abstention, Ballot, Count, Fate};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{BlockId, MessageKind, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -72,7 +73,7 @@ impl<'a> Blame<'a> {
                 self.name(dropper.as_ref());
             }
             let link = (absent.voter, counter);
-            let passage = vote::passage_of_vote(journal, page, link, absent.kind, block);
+            let passage = casting::passage_of_vote(journal, page, link, absent.kind, block);
             if absent.fate == Fate::Late {
                 slight.extend(passage.and_then(|passage| self.slight_delay(&passage, by)));
             }
@@ -151,7 +152,7 @@ impl<'a> Blame<'a> {
             Fate::SentTo(collector) => self.certificate(page, collector, block, by),
             Fate::NotCast(abstention) => self.abstention(page, voter, row, block, abstention, by),
             Fate::Late | Fate::InFlight | Fate::Dropped(_) | Fate::NotTakenIn => {
-                let Some((kind, cast_at)) = vote::cast(journal, page, voter, row, block) else {
+                let Some((kind, cast_at)) = casting::cast(journal, page, voter, row, block) else {
                     return;
                 };
                 // Of a double vote, a replica takes only the one that comes first.
@@ -163,11 +164,11 @@ impl<'a> Blame<'a> {
                     });
                     self.name(journal.faults().at(&lying, cast_at).filter(|_| has_had_rival));
                 }
-                let due = match vote::passage_of_vote(journal, page, (voter, counter), kind, block)
-                {
-                    Some(passage) => self.message(&passage, by),
-                    None => (cast_at > by).then_some(by),
-                };
+                let due =
+                    match casting::passage_of_vote(journal, page, (voter, counter), kind, block) {
+                        Some(passage) => self.message(&passage, by),
+                        None => (cast_at > by).then_some(by),
+                    };
                 if let Some(due) = due {
                     let stop = stop_before_vote(journal, page, voter, row, block);
                     self.name(stop.map(|(_, strike)| strike));
@@ -241,7 +242,9 @@ impl<'a> Blame<'a> {
         if block.is_nil() {
             return;
         }
-        if vote::follows_notarization(self.journal, row) && lacks(page.notarized_at(voter, block)) {
+        if casting::follows_notarization(self.journal, row)
+            && lacks(page.notarized_at(voter, block))
+        {
             self.certificate(page, voter, block, time);
         } else if lacks(page.had_block_at(voter, block)) {
             self.block(page, voter, block, time);

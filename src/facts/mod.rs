@@ -6,6 +6,7 @@
 pub(crate) mod absence;
 mod abstention;
 mod blame;
+pub(crate) mod casting;
 pub(crate) mod finding;
 pub(crate) mod fork;
 pub(crate) mod lapse;

@@ -7,8 +7,9 @@
 
 use std::collections::BTreeMap;
 
+use super::casting::follows_notarization;
 use super::passage::shows_payload;
-use super::vote::{follows_notarization, holdings};
+use super::vote::holdings;
 use crate::consensus::tables::Proves;
 use crate::consensus::{Adoption, BlockId, Reading, Report, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};

@@ -16,9 +16,10 @@ pub use steps::{Fact, Interception, Step, steps};
 pub use viewer::best_viewer;
 
 use super::blame::Blame;
+use super::casting;
 use super::lapse::{Lapse, lapse};
 use super::trips::trips;
-use super::vote::{self, Absent, Ballot, Count, Fate};
+use super::vote::{Absent, Ballot, Count, Fate};
 use crate::consensus::tables::{CertificateRow, Finality, Proves};
 use crate::consensus::{BlockId, Path, Reading, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -303,7 +304,7 @@ impl<'a> Reader<'a> {
         let has_backed_another = |absent: &Absent| {
             let others = self.page.origins.iter().map(|origin| origin.block).chain(finalized);
             others.filter(|&other| Some(other) != count.block).any(|other| {
-                vote::cast(self.journal, self.page, absent.voter, &count.row, other).is_some()
+                casting::cast(self.journal, self.page, absent.voter, &count.row, other).is_some()
             })
         };
         let is_missing = |absent: &&Absent| match absent.fate {
@@ -322,7 +323,7 @@ impl<'a> Reader<'a> {
         let nil = BlockId::nil(page.round);
         let replicas = journal.params().replicas().iter();
         let voters: ReplicaSet =
-            replicas.filter(|&id| vote::cast(journal, page, id, row, nil).is_some()).collect();
+            replicas.filter(|&id| casting::cast(journal, page, id, row, nil).is_some()).collect();
         let is_by_timer = |voter| {
             let first = page.votes_of(voter).find(|&(.., block)| block == nil);
             let firing = first.and_then(|(entry, ..)| entry.firing.as_ref());

@@ -8,6 +8,7 @@ use crate::consensus::{
     Adoption, BlockId, Firing, MessageKind, Rejection, Report, Round, Time, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::facts::casting;
 use crate::facts::passage::{Passage, shows_payload};
 use crate::facts::vote::{self, Ballot, Count};
 use crate::observe::journal::Journal;
@@ -216,7 +217,7 @@ impl Reader<'_> {
                 Report::Voted { block, kind } => {
                     let first =
                         page.votes_of(viewer).find(|&(_, of, it)| (of, it) == (kind, block));
-                    let is_in_block = vote::is_in_block(journal, page, viewer, kind, block);
+                    let is_in_block = casting::is_in_block(journal, page, viewer, kind, block);
                     if is_in_block || !is(entry, first.map(|it| it.0)) {
                         continue;
                     }
