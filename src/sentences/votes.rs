@@ -149,7 +149,7 @@ fn abstention_words(
         Abstention::VotedFor(block) if block.is_nil() => "voted to skip the round".to_owned(),
         Abstention::VotedFor(block) => format!("voted for the rival {}", wording.name(block)),
         Abstention::AlsoVotedFor(block) => {
-            format!("voted for the rival {} too", wording.name(block))
+            format!("voted both for it and for the rival {}", wording.name(block))
         }
         Abstention::LackedBlock { has_left: false } => format!("{had} not got the block"),
         Abstention::GaveUpFor(_) | Abstention::LackedBlock { .. } => {
