@@ -10,14 +10,10 @@ use crate::facts::round::{Outcome, RoundFacts};
 use crate::facts::vote::{Absent, Fate};
 use crate::input::text::printable;
 use crate::observe::monitor::violation::Fork;
+use crate::sentences::phrases::seconds;
 
 /// The least width at which the text of the steps keeps to a column of its own.
 const WIDTH_FOR_COLUMNS: usize = 100;
-
-/// A time of the run, cut to milliseconds as on the dashboard's clock.
-pub fn seconds(time: Time) -> String {
-    format!("{}.{:03} s", time.as_secs(), time.subsec_millis())
-}
 
 /// One thing that mattered.
 #[derive(Clone, Debug)]

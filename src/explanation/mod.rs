@@ -16,7 +16,7 @@ mod tests;
 
 use std::ops::ControlFlow;
 
-pub use account::{Explanation, ExplanationStep, seconds};
+pub use account::{Explanation, ExplanationStep};
 pub use fork::explain_fork;
 pub use settling::{RoundsToTell, SettledRound, for_each_round, recorded_rounds};
 

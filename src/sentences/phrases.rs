@@ -1,9 +1,15 @@
-//! Replicas and lists as they are written in sentences.
+//! Replicas, lists and times as they are written in sentences.
 
+use crate::consensus::Time;
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// The most items in a list of replicas, counting a final "4 more" as one.
 const MOST_NAMES: usize = 4;
+
+/// A time of the run, cut to milliseconds as on the dashboard's clock.
+pub fn seconds(time: Time) -> String {
+    format!("{}.{:03} s", time.as_secs(), time.subsec_millis())
+}
 
 /// Names replicas, as in `r1`, `r1 and r3` or `r1, r2, r3 and 4 more`.
 pub fn names(replicas: ReplicaSet) -> String {

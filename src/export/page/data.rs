@@ -15,11 +15,12 @@ use serde_json::{Value, json};
 
 use super::rows::rows;
 use crate::crypto::ReplicaId;
-use crate::explanation::{SettledRound, seconds};
+use crate::explanation::SettledRound;
 use crate::export::diagram;
 use crate::input::text::printable;
 use crate::observe::Observed;
 use crate::sentences::glossary::JointGlossary;
+use crate::sentences::phrases::seconds;
 use crate::tui::Look;
 use crate::tui::screen::{PlaybackStatus, Scene, draw_for_page, sentence_of};
 use crate::tui::ui::Ui;

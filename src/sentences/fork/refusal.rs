@@ -3,7 +3,7 @@
 use crate::consensus::BlockId;
 use crate::facts::fork::objection::Objection;
 use crate::facts::fork::{Refusal, Step};
-use crate::sentences::phrases::{all_names, counted};
+use crate::sentences::phrases::{all_names, counted, seconds};
 use crate::sentences::wording::Wording;
 
 /// Words the `refusal` of `step`.
@@ -33,10 +33,9 @@ pub fn in_words(wording: &Wording<'_>, step: &Step, refusal: &Refusal) -> String
         ),
         Refusal::SignedBoth { restart: Some(at) } => format!(
             "The true rule stores what a replica signs before it is sent, and holds the replica to \
-             it after a restart. r{} restarted in between, at {}.{:03} s.",
+             it after a restart. r{} restarted in between, at {}.",
             step.replica,
-            at.as_secs(),
-            at.subsec_millis()
+            seconds(at)
         ),
         Refusal::SignedBoth { restart: None } => {
             "The true rule lets no replica sign both.".to_owned()
