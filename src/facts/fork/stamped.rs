@@ -52,11 +52,6 @@ impl Certified {
         self.held.finalizes.map(|(round, _)| round)
     }
 
-    /// The replicas with a vote of any kind for its block in it.
-    pub fn signers(&self) -> ReplicaSet {
-        self.held.signers.iter().fold(ReplicaSet::EMPTY, |all, signers| all | *signers)
-    }
-
     /// The votes that it holds, one for each signer. `support` is the kind of an unlock proof's.
     pub fn signatures(&self, support: Option<VoteKind>) -> Vec<SignedMessage> {
         let own = VoteKind::ALL.map(|kind| (kind, self.block, self.held.signers[kind as usize]));

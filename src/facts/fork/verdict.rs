@@ -75,7 +75,7 @@ fn overlap(evidence: &Evidence<'_>, liars: ReplicaSet) -> Option<Overlap> {
     let [first, second] = evidence.branches.both.each_ref().map(|it| it.finalizer.as_ref());
     let both: [&Certified; 2] = [first?, second?];
     let blocks = both.map(|certified| certified.block);
-    let shared = both[0].signers() & both[1].signers();
+    let shared = both[0].held.all_signers() & both[1].held.all_signers();
     let are_rivals = blocks[0].round == blocks[1].round && blocks[0] != blocks[1];
     (are_rivals && shared.is_subset(liars)).then_some(Overlap { blocks, shared })
 }

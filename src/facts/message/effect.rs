@@ -11,6 +11,7 @@ use crate::fault::Setting;
 use crate::observe::Observed;
 use crate::observe::journal::page::{Entry, Page};
 use crate::observe::model::flights::{Flight, FlightStatus};
+use crate::observe::model::tree::HeldCertificate;
 
 /// What a message has done at its receiver.
 #[derive(Clone, Debug)]
@@ -130,7 +131,7 @@ impl<'a> Receipt<'a> {
 
     /// The place among the receiver's reports of the first that `is_wanted` and goes back to this
     /// copy.
-    fn report(self, is_wanted: impl Fn(&Entry) -> bool) -> Option<usize> {
+    fn report(self, is_wanted: impl Fn(&'a Entry) -> bool) -> Option<usize> {
         self.arrival?;
         self.entries().iter().position(|entry| is_wanted(entry) && self.has_caused(entry))
     }
@@ -141,7 +142,7 @@ impl<'a> Receipt<'a> {
     fn has_caused(self, entry: &Entry) -> bool {
         let Self { observed, flight, block, .. } = self;
         let (model, at) = (observed.model(), entry.moment.at);
-        let kills = observed.journal().faults();
+        let faults = observed.journal().faults();
         let copies = model.flights().between(flight.from(), flight.to(), flight.kind(), block);
         let arrivals: Vec<_> = copies
             .filter_map(|copy| Some((model.timed(copy).status.arrival()?, copy.id)))
@@ -149,7 +150,7 @@ impl<'a> Receipt<'a> {
                 // The clocks of real hosts differ, so a copy can seem to come after its report.
                 observed.run().options.mode == Mode::Deployed
                     || arrival == at
-                    || (arrival < at && kills.kill(flight.to(), arrival..=at).is_none())
+                    || (arrival < at && faults.kill(flight.to(), arrival..=at).is_none())
             })
             .collect();
         if flight.kind() == MessageKind::Certificate {
@@ -234,8 +235,9 @@ impl<'a> Receipt<'a> {
                 _ => Effect::SpareBlock(had),
             };
         };
-        let is_awaited = |report: &Report| matches!(*report, Report::PayloadAwaited { block } if block == self.block);
-        if self.at_once(place).any(is_awaited) {
+        let mut reports = self.at_once(place);
+        if reports.any(|it| matches!(*it, Report::PayloadAwaited { block } if block == self.block))
+        {
             return Effect::BroughtHeader;
         }
         let vote = self.after(place).find_map(|entry| match entry.report {
@@ -254,17 +256,15 @@ impl<'a> Receipt<'a> {
 
     fn of_certificate(self) -> Effect {
         let from = Some(self.flight.from());
-        let adopted = self.report(
-            |entry| matches!(&entry.report, Report::Adopted(it) if (it.block, it.from) == (self.block, from)),
-        );
+        let adopted = self.report(|entry| self.adoption(entry).is_some_and(|it| it.from == from));
         let adoption = adopted.and_then(|place| self.adoption(&self.entries()[place]));
         let Some((place, adoption)) = adopted.zip(adoption) else {
             let had_one = self.remembered(None).iter().any(|it| self.adoption(it).is_some());
             return self.outdated(None).unwrap_or(Effect::SpareCertificate { had_one });
         };
-        let own_votes = adoption.votes.iter().filter(|votes| votes.rival.is_none());
-        let signers = own_votes.fold(ReplicaSet::EMPTY, |all, votes| all | votes.replicas);
-        let signers = (signers & self.observed.params().replicas()).len();
+        let adopted_at = self.entries()[place].moment;
+        let held = HeldCertificate::new(adopted_at.at, adoption, self.observed.params().replicas());
+        let signers = held.all_signers().len();
         let Some((round, path)) = adoption.finalizes else {
             let entered = self.at_once(place).find_map(|report| match *report {
                 Report::Entered { parent } if parent == self.block => parent.round.checked_add(1),
@@ -272,7 +272,6 @@ impl<'a> Receipt<'a> {
             });
             return Effect::Certified { signers, entered };
         };
-        let adopted_at = self.entries()[place].moment;
         let finalized = self.observed.journal().page(round);
         let has_delivered =
             finalized.and_then(|it| it.decision(self.flight.to())).is_some_and(|it| {

@@ -94,6 +94,11 @@ impl HeldCertificate {
         Self { at, from: adoption.from, finalizes: adoption.finalizes, signers, mixed_support }
     }
 
+    /// The replicas with a vote of any kind for its block in it.
+    pub fn all_signers(&self) -> ReplicaSet {
+        self.signers.iter().fold(ReplicaSet::EMPTY, |all, signers| all | *signers)
+    }
+
     /// Who counts towards a certificate of this `row`.
     pub fn signers_for(&self, row: &CertificateRow) -> ReplicaSet {
         row.signers(|kind| self.signers[kind as usize])
