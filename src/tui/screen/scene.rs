@@ -86,6 +86,11 @@ impl<'a> Scene<'a> {
         anchor::has_anchors(self.observed)
     }
 
+    /// Whether some replica has reported those. An old recording has no such reports.
+    pub(super) fn knows_anchors(&self) -> bool {
+        self.observed.model().trees().iter().any(|tree| tree.anchor.is_some())
+    }
+
     /// The glyph and style of a block that was finalized by `path`. Only a protocol with two paths
     /// has the colours of fast and slow.
     pub(super) fn path_look(&self, path: Path) -> (&'static str, Style) {

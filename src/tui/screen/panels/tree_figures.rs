@@ -28,12 +28,11 @@ impl<'a> FigureColumns<'a> {
     /// The columns that fit in a panel whose inside is `width` wide.
     pub fn new(scene: Scene<'a>, width: i32) -> Self {
         let has_room = width >= 72 && scene.companion.is_none();
-        let has_anchors = scene.observed.model().trees().iter().any(|tree| tree.anchor.is_some());
         Self {
             scene,
             figures: scene.observed.figures(),
             paths: if has_room { paths(scene.tables()) } else { Vec::new() },
-            shows_anchors: has_room && width >= 100 && has_anchors,
+            shows_anchors: has_room && width >= 100 && scene.knows_anchors(),
         }
     }
 

@@ -163,7 +163,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, (title, legend): Caption<
 
 /// What the marks of the lock and the best block mean, if the protocol has those.
 fn anchor_legend(scene: Scene<'_>, width: i32) -> Vec<Vec<Span<'static>>> {
-    if scene.observed.model().trees().iter().any(|tree| tree.anchor.is_some()) {
+    if scene.knows_anchors() {
         vec![legend_entry(theme::LOCK, "lock"), legend_entry(theme::BEST, "best block")]
     } else if scene.has_anchors() {
         vec![vec![span(fitting(width * 2 / 3, [NOT_RECORDED, "lock not recorded"]), DIM)]]
