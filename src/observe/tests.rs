@@ -115,7 +115,8 @@ fn each_round_is_explained_from_its_events() {
     );
     assert_eq!(
         sentence(&["crash 3"], 3),
-        "Round 3 went slow (150 ms): the leader r3 was down, so r4's block A had rank 1, and only a leader's block can be fast."
+        "Round 3 went slow (150 ms): the leader r3 was down, so r4's block A had rank 1, and \
+         only a leader's block can be fast."
     );
     assert_eq!(
         sentence(&["crash 3", "withhold 5"], 1),
