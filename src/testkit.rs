@@ -49,6 +49,8 @@ pub fn cluster_for(sabotage: Sabotage) -> String {
     let protocol =
         Protocol::all().find(|&protocol| sabotage.check_applies_to(protocol).is_ok()).unwrap();
     let n = match tolerates_one_of_four(&protocol) {
+        // Among 3f+1 replicas that is the true quorum.
+        _ if sabotage == Sabotage::Named("two-f-plus-one") => 5,
         // A fork of three-chains is rare, and a seed of a small cluster takes less time.
         true if protocol.tables().finalizes_by_later_rounds() => 4,
         true => 7,

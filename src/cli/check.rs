@@ -16,6 +16,7 @@ use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
+use crate::protocols::Sabotage;
 use crate::sentences::phrases::{counted, list};
 use crate::topology::{Holds, Limit, Topology};
 
@@ -54,6 +55,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         others,
         every_protocol(&topology),
         with_processing(&topology),
+        sabotages(&topology),
         schedule(&topology),
         script(&topology)?,
     ];
@@ -292,6 +294,27 @@ fn other_protocols(topology: &Topology) -> Vec<String> {
         format!("{protocol} {}{latency}", if index == 0 { "takes " } else { "" })
     };
     vec![format!("With leaders in rotation, {}.", list(others.enumerate().map(phrase).collect()))]
+}
+
+/// What `--sabotage` takes under the topology's protocol, with each threshold at its true number.
+fn sabotages(topology: &Topology) -> Vec<String> {
+    let protocol = topology.protocol;
+    let groups = [
+        Sabotage::thresholds_of(protocol, topology.params, 0),
+        Sabotage::omissions_of(protocol),
+        Sabotage::named_of(protocol),
+    ];
+    let layout = textwrap::Options::new(100)
+        .initial_indent("  ")
+        .subsequent_indent("  ")
+        .word_splitter(textwrap::WordSplitter::NoHyphenation);
+    let wrapped = |group: Vec<Sabotage>| {
+        textwrap::fill(&Vec::from_iter(group.iter().map(Sabotage::to_string)).join(", "), &layout)
+    };
+    let heading = format!(
+        "What --sabotage can break in {protocol}; each threshold has its true number here:"
+    );
+    [heading].into_iter().chain(groups.map(wrapped)).collect()
 }
 
 /// A line for each of the topology's faults and expectations.

@@ -66,6 +66,10 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     if let Some(Err(reason)) =
         arguments.sabotage.map(|rule| rule.check_applies_to(topology.protocol))
     {
+        // The released search goes on under a flaw that the protocol lacks.
+        if !matches!(arguments.sabotage, Some(Sabotage::Named(_))) {
+            return Err(Failure::BadInput(reason));
+        }
         complain("note", reason);
     }
     if !topology.script.is_empty() {
@@ -140,7 +144,7 @@ fn run_saved_case(path: &Path, arguments: &Arguments) -> Result<Outcome, Failure
 fn conclusion(coverage: &Coverage, sabotage: Option<Sabotage>) -> String {
     let Coverage { runs, liveness_unchecked, safety_undecided, .. } = *coverage;
     if let Some(rule) = sabotage {
-        let harm = rule.harm();
+        let harm = rule.harm().map_or("harm".to_owned(), |harm| harm.to_string());
         return format!(
             "no {harm} found; more seeds may find one, unless the rule does not matter in this cluster"
         );

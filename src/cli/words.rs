@@ -1,6 +1,8 @@
 //! Parsers for the flags whose values are the library's enums. They are written out because
 //! deriving them would make clap part of the library's interface.
 
+use std::ffi::OsStr;
+
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::cluster::{Mode, Verify};
@@ -47,5 +49,28 @@ pub fn protocol_or_all() -> impl TypedValueParser<Value = Option<Protocol>> {
 }
 
 pub fn sabotage() -> impl TypedValueParser<Value = Sabotage> {
-    one_of(Sabotage::named(), Sabotage::summary)
+    SabotageParser
+}
+
+/// Shows every sabotage in `--help`, and also takes those with a parameter, which no list can hold.
+#[derive(Clone)]
+struct SabotageParser;
+
+impl TypedValueParser for SabotageParser {
+    type Value = Sabotage;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<Sabotage, clap::Error> {
+        Sabotage::parse.parse_ref(command, argument, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        let named = Sabotage::named().into_iter().map(|(name, rule)| (name, rule.summary()));
+        let forms = Sabotage::FORMS.map(|(form, summary)| (form, summary.to_owned()));
+        Some(Box::new(named.chain(forms).map(|(word, help)| PossibleValue::new(word).help(help))))
+    }
 }

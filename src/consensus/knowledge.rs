@@ -16,7 +16,7 @@ use super::params::Params;
 use super::ranking::{Leaders, Ranking};
 use super::round_state::{Candidate, RoundState};
 use super::safeguards::Safeguards;
-use super::tables::{Proves, Tables};
+use super::tables::{Proves, RuleThreshold, Tables};
 use super::timeouts::Timeouts;
 use super::vote::VoteKind;
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -141,6 +141,12 @@ impl<'a> Knowledge<'a> {
         let Some(row) = self.tables.certificate(proves) else { return false };
         let Some(candidate) = self.candidate(block) else { return false };
         row.is_met(self.params, block, |kind| candidate.heard(kind))
+    }
+
+    /// How many voters `row` takes under the tables that run, which may have changed it.
+    pub fn needed(&self, row: RuleThreshold) -> usize {
+        let own = self.tables.rule_thresholds.iter().find(|own| own.name == row.name);
+        (own.unwrap_or(&row).threshold)(self.params)
     }
 
     /// The act that makes the certificate which `proves` this, if `block` has the votes for it.

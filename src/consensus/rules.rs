@@ -146,6 +146,25 @@ impl Rules {
             || self.remembers.certificates()
     }
 
+    /// The names of all its rules.
+    pub fn names(&self) -> Vec<&'static str> {
+        let mut names = vec![self.propose.name];
+        names.extend(self.in_round.iter().map(|rule| rule.name));
+        names.extend(self.on_votes.iter().map(|rule| rule.name));
+        names.extend(self.on_certificate.iter().map(|rule| rule.name));
+        names
+    }
+
+    /// Keeps the rule that has this `name` from ever firing, if there is one.
+    pub fn leave_out(&mut self, name: &str) {
+        if self.propose.name == name {
+            self.propose.fire = |_| None;
+        }
+        self.in_round.retain(|rule| rule.name != name);
+        self.on_votes.retain(|rule| rule.name != name);
+        self.on_certificate.retain(|rule| rule.name != name);
+    }
+
     /// Swaps the function of the round's rule that has this `name`. The new one may read votes.
     ///
     /// # Panics

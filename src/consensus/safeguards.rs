@@ -12,6 +12,8 @@ pub struct Safeguards {
     pub combine_shares: ShareRule,
     /// A block gets a vote only if its parent may be extended.
     pub checks_parent: bool,
+    /// Where blocks need unlocking, that takes more than the parent's notarization.
+    pub checks_parent_lock: bool,
     /// A block gets a vote only once its payload is here.
     pub checks_payload: bool,
     /// A peer's certificate counts only if its signatures are valid.
@@ -36,6 +38,7 @@ impl Default for Safeguards {
         Self {
             combine_shares: Beacon::combine,
             checks_parent: true,
+            checks_parent_lock: true,
             checks_payload: true,
             checks_signatures: true,
             checks_headers: true,

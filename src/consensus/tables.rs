@@ -96,6 +96,9 @@ impl Formula {
     }
 }
 
+/// How many replicas something takes in a cluster of these sizes.
+pub type Threshold = fn(Params) -> usize;
+
 /// One sort of certificate that a protocol has.
 #[derive(Clone, Copy, Debug)]
 pub struct CertificateRow {
@@ -131,6 +134,15 @@ impl CertificateRow {
     ) -> bool {
         self.subject.covers(block) && self.signers(voters).len() >= (self.threshold)(params)
     }
+}
+
+/// A number of voters that a rule waits for, and that makes no certificate.
+#[derive(Clone, Copy, Debug)]
+pub struct RuleThreshold {
+    /// Its name after `--sabotage threshold:`.
+    pub name: &'static str,
+    /// How many voters it takes.
+    pub threshold: fn(Params) -> usize,
 }
 
 /// For each block of one round, the replicas that support it.
@@ -187,6 +199,8 @@ pub struct Tables {
     pub votes: Vec<VoteRow>,
     /// Its certificates, in the order of the dashboard's gauges. One of them is a notarization.
     pub certificates: Vec<CertificateRow>,
+    /// The other thresholds that its rules read.
+    pub rule_thresholds: Vec<RuleThreshold>,
     /// The kind of vote that a leader's signature on its block counts as, if any.
     pub leaders_vote: Option<VoteKind>,
     /// The kind of its fallback votes, if it has any. Such a vote follows a replica's first one and
@@ -215,6 +229,24 @@ impl Tables {
     pub fn certificate_mut(&mut self, proves: Proves) -> &mut CertificateRow {
         let row = self.certificates.iter_mut().find(|row| row.proves == proves);
         row.expect("the protocol has the certificate that is to be changed")
+    }
+
+    /// The row of the same name as `row`, for a variant or a sabotage to change.
+    ///
+    /// # Panics
+    ///
+    /// If the protocol has no such row, which is a mistake in its definition.
+    pub fn rule_threshold_mut(&mut self, row: RuleThreshold) -> &mut RuleThreshold {
+        let own = self.rule_thresholds.iter_mut().find(|own| own.name == row.name);
+        own.expect("the protocol has the threshold that is to be changed")
+    }
+
+    /// Every threshold with its name: the certificates', the unlocking's and the rules'.
+    pub fn thresholds_mut(&mut self) -> impl Iterator<Item = (&'static str, &mut Threshold)> {
+        let certificates = self.certificates.iter_mut().map(|row| (row.name, &mut row.threshold));
+        let unlocking = self.unlocking.iter_mut().map(|it| ("unlock", &mut it.threshold));
+        let others = self.rule_thresholds.iter_mut().map(|row| (row.name, &mut row.threshold));
+        certificates.chain(unlocking).chain(others)
     }
 
     /// The row of the notarization.

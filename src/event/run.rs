@@ -120,6 +120,10 @@ impl Options {
             self.can_carry_out(fault)?;
             fault.check_twins(twinned)?;
         }
+        if let Some(sabotage) = self.sabotage {
+            let fits = sabotage.check_cluster(topology.params.n(), &topology.leader_schedule);
+            fits.map_err(InputError::new)?;
+        }
         let objection = match self.mode {
             Mode::Sim if topology.network.longest_delay().is_zero() => {
                 "with no delay on any link virtual time would stand still; \

@@ -32,7 +32,7 @@ fn texts_of<'a>(explanation: &'a Explanation, rule: &str) -> Vec<&'a str> {
 }
 
 /// Words that the refused step has under each sabotage that forks, and the clusters to search.
-const REFUSALS: [(&str, &str, &[&str]); 18] = [
+const REFUSALS: [(&str, &str, &[&str]); 22] = [
     ("printed-unlock", "leaves out each block in turn", &["replicas: 7", "replicas: 10"]),
     ("no-unlock", "keeps it locked", &["replicas: 4", "replicas: 7", "replicas: 9\np: 2"]),
     (
@@ -85,13 +85,17 @@ const REFUSALS: [(&str, &str, &[&str]); 18] = [
     ("small-contradiction", "a contradiction takes", &["replicas: 6\nprotocol: minimmit"]),
     ("small-quorum", " takes ", &["replicas: 6\nprotocol: minimmit"]),
     ("chain-with-gaps", "consecutive rounds", &["replicas: 4\nprotocol: hotstuff"]),
+    ("gapped-chain", "consecutive rounds", &["replicas: 4\nprotocol: streamlet"]),
+    ("locked-parent", "no proof that the parent", &["replicas: 7"]),
+    ("two-f-plus-one", " takes ", &["replicas: 5", "replicas: 6\nprotocol: simplex"]),
+    ("summed-tallies", "falling back takes", &["replicas: 6\nprotocol: votor"]),
     ("final-despite-bad", "sign both", &["replicas: 6\nprotocol: votor"]),
     ("small-safe-to-skip", "falling back takes", &["replicas: 6\nprotocol: votor"]),
 ];
 
 #[test]
 fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
-    let forking = Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() == Harm::Fork);
+    let forking = Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() == Some(Harm::Fork));
     for (name, _) in forking {
         assert!(REFUSALS.iter().any(|(known, ..)| *known == name), "{name}");
     }
@@ -139,9 +143,8 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
 #[test]
 fn every_stall_and_loss_that_the_search_finds_is_told() {
     let mut missed = Vec::new();
-    for (name, sabotage) in
-        Sabotage::named().into_iter().filter(|(_, rule)| rule.harm() != Harm::Fork)
-    {
+    let stops = |rule: Sabotage| matches!(rule.harm(), Some(Harm::Stall | Harm::LostBlocks));
+    for (name, sabotage) in Sabotage::named().into_iter().filter(|&(_, rule)| stops(rule)) {
         let clusters = ["replicas: 4", "replicas: 7"];
         for yaml in few_or_all(&clusters[..1], &clusters) {
             let Some(case) = failures(yaml, sabotage, 1, few_or_all(17, 1500)).pop() else {
@@ -150,7 +153,7 @@ fn every_stall_and_loss_that_the_search_finds_is_told() {
             };
             let explanation = explained(&recording_of(&case));
             let (rule, words) = match sabotage.harm() {
-                Harm::LostBlocks => (ExplanationStep::TRUE_RULE, "more than f"),
+                Some(Harm::LostBlocks) => (ExplanationStep::TRUE_RULE, "more than f"),
                 _ => ("wait", " for "),
             };
             let is_told = texts_of(&explanation, rule).iter().any(|text| text.contains(words));

@@ -30,9 +30,19 @@ impl ClusterSetup {
             let protocol = Protocol::parse(word)?;
             topology.under(protocol).script_plan().map(|_| protocol).map_err(|error| error.message)
         };
+        let fitting = |word: &str| {
+            let sabotage = Sabotage::parse(word)?;
+            // A named flaw may be meant for the protocol that runs beside the scene's.
+            if !matches!(sabotage, Sabotage::Named(_)) {
+                sabotage.check_applies_to(topology.protocol)?;
+            }
+            sabotage
+                .check_cluster(topology.params.n(), &topology.leader_schedule)
+                .map(|()| sabotage)
+        };
         Ok(Self {
             companion: optional(companion, with_script)?,
-            sabotage: optional(sabotage, Sabotage::parse)?,
+            sabotage: optional(sabotage, fitting)?,
             topology,
         })
     }

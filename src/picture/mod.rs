@@ -115,7 +115,8 @@ fn banner(observed: &Observed, width: i32) -> Option<(String, Ink)> {
         return (!run.topology.script.is_empty()).then_some((text, Ink::Accent));
     };
     // A summary may go on about other protocols, or about the harm that follows.
-    let rule = sabotage.summary().split([';', '.']).next().unwrap_or_default();
+    let summary = sabotage.summary();
+    let rule = summary.split([';', '.']).next().unwrap_or_default();
     let wordings = [
         format!("RULE BROKEN ON PURPOSE: {rule}"),
         format!("BROKEN: {rule}"),

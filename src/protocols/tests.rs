@@ -70,7 +70,7 @@ fn every_definition_is_whole() {
         let names: BTreeSet<_> = definition.rules.in_round.iter().map(|rule| rule.name).collect();
         assert_eq!(names.len(), definition.rules.in_round.len(), "{protocol}");
         for flaw in &definition.flaws {
-            assert_eq!(sabotage(flaw.name).harm(), flaw.harm, "{protocol}: {}", flaw.name);
+            assert_eq!(sabotage(flaw.name).harm(), Some(flaw.harm), "{protocol}: {}", flaw.name);
             (flaw.apply)(&mut definition.rules.clone());
         }
     }

@@ -74,7 +74,8 @@ fn lacks_proof(
     let may_have_stored_one = evidence.rules.remembers.certificates()
         && history.has_restarted(vote.signer, stamp)
         && history.certificates_of(parent).next().is_some();
-    !evidence.rules.safeguards.checks_parent
+    let safeguards = evidence.rules.safeguards;
+    !(safeguards.checks_parent && safeguards.checks_parent_lock)
         && evidence.gap.is_none()
         && history.rounds.contains(&parent.round)
         && !history.has_held(vote.signer, parent, stamp)

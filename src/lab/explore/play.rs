@@ -175,7 +175,7 @@ impl Case {
     /// Returns the failure that the run has shown so far, if any. With a rule broken on purpose,
     /// only a fork counts, or the harm that this rule prevents.
     fn judge(&self, observed: &Observed) -> Option<Finding> {
-        let harm = self.sabotage.map(Sabotage::harm);
+        let harm = self.sabotage.and_then(Sabotage::harm);
         let counts = |sought| harm.is_none_or(|harm| harm == sought);
         if let Some(violation) = observed.safety().violation()
             && (harm.is_none() || matches!(violation, Violation::Fork(_)))

@@ -117,7 +117,7 @@ fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
     let mut missed = Vec::new();
     for (name, sabotage) in Sabotage::named() {
         // A stall takes many seconds to shrink.
-        if few_or_all(sabotage.harm() != Harm::Fork, false) {
+        if few_or_all(sabotage.harm() != Some(Harm::Fork), false) {
             continue;
         }
         let seeds = few_or_all(10, 20_000);
@@ -132,14 +132,14 @@ fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
 
         let saved = yaml::read(&shrunk.to_yaml(), Case::read).unwrap();
         assert_eq!(saved, shrunk);
-        assert_eq!(saved.finding().as_ref().and_then(harm_of), Some(sabotage.harm()), "{sabotage}");
+        assert_eq!(saved.finding().as_ref().and_then(harm_of), sabotage.harm(), "{sabotage}");
         assert_eq!(
             Case { sabotage: None, ..saved }.finding(),
             None,
             "the honest rules withstand the same case"
         );
     }
-    assert!(missed.len() <= few_or_all(14, 0), "{missed:?} were missed");
+    assert!(missed.len() <= few_or_all(16, 0), "{missed:?} were missed");
 }
 
 #[test]

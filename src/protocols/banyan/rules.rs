@@ -130,6 +130,8 @@ pub fn is_valid(known: &Knowledge<'_>, candidate: &Candidate) -> bool {
         || candidate.notarized
         || known.certificate_of(parent).is_some()
         || !known.safeguards.checks_parent
+        || !known.safeguards.checks_parent_lock
+            && known.candidate(parent).is_some_and(|parent| parent.notarized)
 }
 
 /// Line 25: a block's parent is of the round before, so its height is its round.

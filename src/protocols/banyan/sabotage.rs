@@ -4,9 +4,9 @@ use super::unlock::{condition_one, supporters};
 use crate::consensus::rules::Rules;
 use crate::consensus::tables::{Proves, Subject, Support, UnlockRule};
 use crate::consensus::{BlockId, Condition};
-use crate::protocols::interface::{Flaw, Harm};
+use crate::protocols::interface::{Flaw, Harm, TWO_F_PLUS_ONE};
 
-pub const FLAWS: [Flaw; 4] = [
+pub const FLAWS: [Flaw; 6] = [
     Flaw {
         name: "printed-unlock",
         summary: "Condition 2 checks only the strongest block, as the paper prints it",
@@ -34,6 +34,13 @@ pub const FLAWS: [Flaw; 4] = [
         harm: Harm::Fork,
         apply: |rules| rules.tables.certificate_mut(Proves::FAST).subject = Subject::AnyBlock,
     },
+    Flaw {
+        name: "locked-parent",
+        summary: "A block gets votes once its parent is notarized, although that is locked",
+        harm: Harm::Fork,
+        apply: |rules| rules.safeguards.checks_parent_lock = false,
+    },
+    TWO_F_PLUS_ONE,
 ];
 
 pub fn swap_unlock_rule(rules: &mut Rules, broken: UnlockRule) {

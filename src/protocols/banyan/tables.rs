@@ -70,6 +70,7 @@ pub fn all() -> Tables {
         ranks: |params: Params| params.n(),
         votes: vec![FAST_VOTE, NOTARIZATION_VOTE, FINALIZATION_VOTE],
         certificates: vec![NOTARIZATION, FAST_FINALIZATION, SLOW_FINALIZATION],
+        rule_thresholds: Vec::new(),
         leaders_vote: Some(VoteKind::Fast),
         fallback_vote: None,
         unlocking: Some(Unlocking {

@@ -14,6 +14,7 @@ pub mod rules;
 mod tests;
 pub mod words;
 
+use super::interface::TWO_F_PLUS_ONE;
 use super::{Definition, banyan};
 
 pub fn definition() -> Definition {
@@ -22,7 +23,7 @@ pub fn definition() -> Definition {
         summary: "Internet Computer Consensus: notarize, then finalize, with a queue of proposers",
         rules: rules::all(),
         discipline: discipline::DISCIPLINE,
-        flaws: Vec::new(),
+        flaws: vec![TWO_F_PLUS_ONE],
         words: words::WORDS,
         ..banyan::definition()
     }

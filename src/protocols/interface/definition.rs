@@ -1,8 +1,8 @@
 //! What a protocol's folder supplies to the rest of the program.
 
 use super::discipline::Discipline;
+use super::flaw::Flaw;
 use super::latency::LatencyRule;
-use super::sabotage::Flaw;
 use super::words::Words;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;

@@ -6,12 +6,14 @@
 //! [`consensus::tables`](crate::consensus::tables).
 
 mod definition;
+mod flaw;
 #[cfg(test)]
 mod planted;
 mod sabotage;
 
 pub use definition::{Definition, Family, Sizes};
-pub use sabotage::{Flaw, Harm, Sabotage};
+pub use flaw::{Flaw, Harm, TWO_F_PLUS_ONE};
+pub use sabotage::Sabotage;
 
 /// What the monitors hold a protocol's replicas to.
 pub mod discipline {

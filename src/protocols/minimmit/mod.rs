@@ -39,13 +39,21 @@ pub fn definition() -> Definition {
         name: "small-contradiction",
         summary: "A voter gives up on its block when only 2f replicas contradict it",
         harm: Harm::Fork,
-        apply: |rules| rules.replace("contradiction", rules::nullify_one_short),
+        apply: |rules| {
+            rules.tables.rule_threshold_mut(rules::CONTRADICTION).threshold = rules::one_short;
+        },
     };
     let small_quorum = Flaw {
         name: "small-quorum",
         summary: "Only 2f votes end a round, not 2f+1. Among 5f replicas they would have to",
         harm: Harm::Fork,
         apply: rules::lower_small_quorum,
+    };
+    let leave_without_voting = Flaw {
+        name: "leave-without-voting",
+        summary: "A replica leaves a round on its notarization without voting. This delays blocks",
+        harm: Harm::Delay,
+        apply: |rules| rules.leave_out(skipping::rules::VOTE_LATE.name),
     };
     Definition {
         name: "Minimmit",
@@ -59,7 +67,13 @@ pub fn definition() -> Definition {
             let to_finalize = rules::large_quorum(timing.params);
             Limit::of_only_path(timing.votes_with_late_ones(to_finalize, timing.quorum(), leader))
         },
-        flaws: vec![timeout_after_vote, small_contradiction, skipping::IGNORE_GAPS, small_quorum],
+        flaws: vec![
+            timeout_after_vote,
+            small_contradiction,
+            skipping::IGNORE_GAPS,
+            small_quorum,
+            leave_without_voting,
+        ],
         words: words::WORDS,
         hostile_phase_factor: 2,
     }

@@ -2,7 +2,7 @@
 
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+    CertificateRow, Finality, Formula, Proves, RuleThreshold, Subject, Tables, VoteRow,
 };
 use crate::consensus::{
     Act, BlockId, Knowledge, Offence, Params, Reaction, Reading, Timeouts, VoteKind,
@@ -50,11 +50,16 @@ pub const NULLIFICATION: CertificateRow = CertificateRow {
     ..NOTARIZATION
 };
 
+/// The replicas that must have voted otherwise before a block's voter nullifies its round.
+pub const CONTRADICTION: RuleThreshold =
+    RuleThreshold { name: "contradiction", threshold: small_quorum };
+
 pub fn all() -> Rules {
     let tables = Tables {
         ranks: |_| 1,
         votes: vec![NOTARIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
+        rule_thresholds: vec![CONTRADICTION],
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
         unlocking: None,
@@ -80,12 +85,13 @@ pub fn time_out_despite_vote(known: &Knowledge<'_>) -> Option<Reaction> {
 /// A replica that voted for a block nullifies once `M` replicas have nullified or voted for
 /// another.
 pub fn nullify_by_contradiction(known: &Knowledge<'_>) -> Option<Reaction> {
-    nullify_if_opposed_by(known, small_quorum(known.params))
-}
-
-/// The broken form of [`nullify_by_contradiction`], for sabotage.
-pub fn nullify_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
-    nullify_if_opposed_by(known, one_short(known.params))
+    let block = known.current.blocks_voted_for().next()?;
+    let nil = BlockId::nil(known.round());
+    if known.current.has_voted_for(nil) {
+        return None;
+    }
+    let reading = Reading::against(opponents(known, block).len(), known.needed(CONTRADICTION))?;
+    Some(Reaction::DoBecause(reading, vec![Act::vote(VoteKind::Notarize, nil)]))
 }
 
 /// `M` less one, which is `2f`. Nothing takes less than one vote.
@@ -98,15 +104,5 @@ pub fn lower_small_quorum(rules: &mut Rules) {
     for proves in [Proves::Notarized, Proves::Skipped] {
         rules.tables.certificate_mut(proves).threshold = one_short;
     }
-    rules.replace("contradiction", nullify_one_short);
-}
-
-pub fn nullify_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
-    let block = known.current.blocks_voted_for().next()?;
-    let nil = BlockId::nil(known.round());
-    if known.current.has_voted_for(nil) {
-        return None;
-    }
-    let reading = Reading::against(opponents(known, block).len(), needed)?;
-    Some(Reaction::DoBecause(reading, vec![Act::vote(VoteKind::Notarize, nil)]))
+    rules.tables.rule_threshold_mut(CONTRADICTION).threshold = one_short;
 }

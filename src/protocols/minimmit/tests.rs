@@ -40,7 +40,7 @@ fn a_voter_never_times_out_and_nullifies_only_when_three_replicas_contradict_it(
 fn a_sabotaged_rule_reports_the_number_that_it_really_needs() {
     let config = testkit::config([6, 1, 1], Protocol::Minimmit);
     let signers = testkit::signers(config, Scheme::Simulated, |committee| {
-        committee.rules.replace("contradiction", super::rules::nullify_one_short);
+        crate::testkit::sabotage("small-contradiction").weaken(committee);
     });
     let mut s = Scenario::among(signers, 0);
     s.sign_child("A", "genesis", 1);

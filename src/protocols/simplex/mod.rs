@@ -24,7 +24,7 @@ use std::time::Duration;
 
 use super::families::skipping;
 use super::interface::latency::{Limit, Timing};
-use super::interface::{Definition, Family, Flaw, Harm, Sizes};
+use super::interface::{Definition, Family, Flaw, Harm, Sizes, TWO_F_PLUS_ONE};
 use crate::crypto::ReplicaId;
 
 pub fn definition() -> Definition {
@@ -43,7 +43,7 @@ pub fn definition() -> Definition {
         first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| Limit::of_only_path(latency(timing, leader)),
-        flaws: vec![finalize_after_nullify, skipping::IGNORE_GAPS],
+        flaws: vec![finalize_after_nullify, skipping::IGNORE_GAPS, TWO_F_PLUS_ONE],
         words: words::WORDS,
         hostile_phase_factor: 2,
     }

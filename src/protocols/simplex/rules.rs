@@ -54,6 +54,7 @@ pub fn all() -> Rules {
         ranks: |_| 1,
         votes: vec![NOTARIZE, FINALIZE, NULLIFY],
         certificates: vec![NOTARIZATION, FINALIZATION, NULLIFICATION],
+        rule_thresholds: Vec::new(),
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
         unlocking: None,

@@ -45,7 +45,16 @@ pub fn definition() -> Definition {
         name: "small-safe-to-skip",
         summary: "A voter falls back to skipping one vote short of 40%",
         harm: Harm::Fork,
-        apply: |rules| rules.replace("safe to skip", rules::skip_one_short),
+        apply: |rules| {
+            rules.tables.rule_threshold_mut(tables::SAFE_TO_SKIP).threshold =
+                |params| (percent(40, params) - 1).max(1);
+        },
+    };
+    let summed_tallies = Flaw {
+        name: "summed-tallies",
+        summary: "Safe to skip adds up the blocks' votes, so a double voter counts twice",
+        harm: Harm::Fork,
+        apply: |rules| rules.replace("safe to skip", rules::skip_by_summed_tallies),
     };
     Definition {
         name: "Votor",
@@ -56,7 +65,7 @@ pub fn definition() -> Definition {
         first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
         latency,
-        flaws: vec![final_despite_bad, small_safe_to_skip, skipping::IGNORE_GAPS],
+        flaws: vec![final_despite_bad, small_safe_to_skip, summed_tallies, skipping::IGNORE_GAPS],
         words: words::WORDS,
         hostile_phase_factor: 2,
     }

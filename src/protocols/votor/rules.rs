@@ -60,7 +60,6 @@ pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     }
     let nil = known.candidate(BlockId::nil(known.round()));
     let skips = nil.map_or(ReplicaSet::EMPTY, |nil| nil.heard(FIRST));
-    let share = |share| percent(share, known.params);
     let is_open = |block: &&Candidate| {
         known.whole_header(block).is_some()
             && !block.id.is_nil()
@@ -68,9 +67,11 @@ pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
     };
     known.candidates().iter().filter(is_open).find_map(|block| {
         let notars = block.heard(FIRST);
-        let with_skips = Reading::for_or_skip((notars | skips).len(), share(60))
-            .filter(|_| notars.len() >= share(20));
-        let reading = Reading::for_block(notars.len(), share(40)).or(with_skips)?;
+        let with_skips =
+            Reading::for_or_skip((notars | skips).len(), known.needed(tables::NOTAR_OR_SKIP))
+                .filter(|_| notars.len() >= known.needed(tables::LEAST_NOTAR));
+        let reading =
+            Reading::for_block(notars.len(), known.needed(tables::SAFE_TO_NOTAR)).or(with_skips)?;
         Some(Reaction::DoBecause(reading, vec![Act::vote(FALLBACK, block.id)]))
     })
 }
@@ -78,22 +79,30 @@ pub fn safe_to_notar(known: &Knowledge<'_>) -> Option<Reaction> {
 /// A replica that voted notar sends skip-fallback once 40% of the first votes are against every
 /// block, so that none can have 80%.
 pub fn safe_to_skip(known: &Knowledge<'_>) -> Option<Reaction> {
-    skip_if_opposed_by(known, percent(40, known.params))
+    skip_if_opposed(known, |block| opponents(known, block).len())
 }
 
 /// The broken form of [`safe_to_skip`], for sabotage.
-pub fn skip_one_short(known: &Knowledge<'_>) -> Option<Reaction> {
-    skip_if_opposed_by(known, (percent(40, known.params) - 1).max(1))
+pub fn skip_by_summed_tallies(known: &Knowledge<'_>) -> Option<Reaction> {
+    skip_if_opposed(known, |block| {
+        let others = known.candidates().iter().filter(|other| other.id != block);
+        others.map(|other| other.heard(FIRST).len()).sum()
+    })
 }
 
-pub fn skip_if_opposed_by(known: &Knowledge<'_>, needed: usize) -> Option<Reaction> {
+/// Sends skip-fallback if every block has enough votes `against` it.
+pub fn skip_if_opposed(
+    known: &Knowledge<'_>,
+    against: impl Fn(BlockId) -> usize,
+) -> Option<Reaction> {
     let nil = BlockId::nil(known.round());
     if known.current.votes.is_empty() || known.current.has_voted_for(nil) {
         return None;
     }
     let blocks = known.candidates().iter().filter(|block| !block.id.is_nil());
-    let fewest = blocks.map(|block| opponents(known, block.id).len()).min()?;
-    Some(Reaction::DoBecause(Reading::against(fewest, needed)?, vec![Act::vote(FALLBACK, nil)]))
+    let fewest = blocks.map(|block| against(block.id)).min()?;
+    let reading = Reading::against(fewest, known.needed(tables::SAFE_TO_SKIP))?;
+    Some(Reaction::DoBecause(reading, vec![Act::vote(FALLBACK, nil)]))
 }
 
 /// A replica whose only vote of a round was notar for a block sends final on that block's

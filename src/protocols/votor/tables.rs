@@ -2,7 +2,7 @@
 //! votes as `notarize`.
 
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+    CertificateRow, Finality, Formula, Proves, RuleThreshold, Subject, Tables, VoteRow,
 };
 use crate::consensus::{Offence, Params, VoteKind};
 
@@ -63,6 +63,19 @@ pub const SKIPPING: CertificateRow = CertificateRow {
     ..FALLBACK_NOTARIZATION
 };
 
+/// The notar votes that earn a block a notar-fallback vote.
+pub const SAFE_TO_NOTAR: RuleThreshold =
+    RuleThreshold { name: "safe to notar", threshold: |params| percent(40, params) };
+/// The notar and skip votes that do so together.
+pub const NOTAR_OR_SKIP: RuleThreshold =
+    RuleThreshold { name: "notar or skip", threshold: |params| percent(60, params) };
+/// How many of those must be notar votes.
+pub const LEAST_NOTAR: RuleThreshold =
+    RuleThreshold { name: "least notar", threshold: |params| percent(20, params) };
+/// The first votes against every block that earn a skip-fallback vote.
+pub const SAFE_TO_SKIP: RuleThreshold =
+    RuleThreshold { name: "safe to skip", threshold: |params| percent(40, params) };
+
 pub fn all() -> Tables {
     Tables {
         ranks: |_| 1,
@@ -74,6 +87,7 @@ pub fn all() -> Tables {
             FINALIZATION,
             SKIPPING,
         ],
+        rule_thresholds: vec![SAFE_TO_NOTAR, NOTAR_OR_SKIP, LEAST_NOTAR, SAFE_TO_SKIP],
         leaders_vote: None,
         fallback_vote: Some(FALLBACK),
         unlocking: None,

@@ -32,7 +32,7 @@ use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
 use crate::protocols::interface::latency::{Limit, Timing};
 use crate::protocols::interface::words::Words;
-use crate::protocols::interface::{Definition, Family, Flaw, Harm, Sizes};
+use crate::protocols::interface::{Definition, Family, Flaw, Harm, Sizes, TWO_F_PLUS_ONE};
 
 /// The choices that make one protocol of this family.
 pub trait Variant {
@@ -82,6 +82,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
             }
         },
     };
+    let gapped_chain = Flaw { name: "gapped-chain", ..chain_with_gaps };
     Definition {
         name,
         summary,
@@ -91,7 +92,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         first_edition: |_| {},
         discipline: discipline::DISCIPLINE,
         latency: |timing, leader| Limit::of_only_path(V::latency(timing, leader)),
-        flaws: vec![no_lock, chain_with_gaps],
+        flaws: vec![no_lock, chain_with_gaps, gapped_chain, TWO_F_PLUS_ONE],
         words: Words {
             primer: primer::primer::<V>,
             lock: None,

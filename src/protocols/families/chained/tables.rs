@@ -37,6 +37,7 @@ pub fn all<V: Variant>() -> Tables {
         ranks: |_| 1,
         votes: vec![VOTE, NIL_VOTE],
         certificates: vec![NOTARIZATION, TIMEOUT],
+        rule_thresholds: Vec::new(),
         leaders_vote: None,
         fallback_vote: None,
         unlocking: None,
