@@ -2,7 +2,6 @@
 //! writes. What it signs with the keys that it holds is left to `forger/` and `liar.rs`.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
@@ -11,9 +10,10 @@ use super::attack::Attack;
 use super::case::Case;
 use super::forger::Forger;
 use super::liar::Liar;
+use super::notebook::Notebook;
 use super::random::{self, some_of, up_to};
 use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
-use crate::consensus::{Committee, Message, Round, Signer, Time};
+use crate::consensus::{Message, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::MILLION;
 
@@ -57,7 +57,6 @@ struct Identity {
 /// Attacks a simulation at random, in the ways that its case allows.
 pub struct RandomAdversary {
     case: Case,
-    committee: Arc<Committee>,
     /// When each replica was or will be rebooted last. What it resends on starting must not get it
     /// rebooted again.
     rebooted_at: Vec<Option<Time>>,
@@ -88,9 +87,9 @@ impl RandomAdversary {
             signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
         let liar = Liar::new(&case, held.clone());
         let disk_rng = random::rng(case.seed, "disks", 0);
-        let forger = Forger::new(&case, committee.clone(), held);
+        let forger = Forger::new(&case, Notebook::new(committee, held));
         let rebooted_at = vec![None; case.topology.params.n()];
-        Self { forger, liar, disk_rng, rebooted_at, committee, case, networks: BTreeMap::new() }
+        Self { forger, liar, disk_rng, rebooted_at, case, networks: BTreeMap::new() }
     }
 
     /// How the network behaves in `round`, which is drawn on first use.
@@ -209,8 +208,7 @@ impl Adversary for RandomAdversary {
         if now >= healing {
             return Some(arrival);
         }
-        let is_finalization = matches!(message, Message::Certificate(certificate)
-            if certificate.claim(&self.committee).is_ok_and(|claim| claim.finalized.is_some()));
+        let is_finalization = self.forger.notebook.is_finalization(message);
         let latest = arrival.max(healing);
         let network = self.network_in(round_of(message));
         if network.rng.random_ratio(chances.drop, MILLION) {

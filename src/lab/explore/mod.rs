@@ -8,6 +8,7 @@ mod case;
 mod forger;
 mod generate;
 mod liar;
+mod notebook;
 mod play;
 mod random;
 mod shrink;

@@ -14,9 +14,8 @@ const ALLOWED: &[(&str, &str)] = &[
     ("topology/predict.rs", "pub fn banyan(&self)"),
     ("lab/compare.rs", "\"gain_over_icc\""),
     ("topology/predict.rs", "/// Whichever path is sooner, which is Banyan's latency."),
-    // These rely on how a whole family works, which no single value in the tables says.
+    // This relies on how a whole family works, which no single value in the tables says.
     ("explanation/round.rs", "family() == Family::Chained"),
-    ("lab/explore/forger/blocks.rs", "family() == Family::Chained"),
 ];
 
 /// Whether `line` names one of `protocols`, or asks for a protocol's family.

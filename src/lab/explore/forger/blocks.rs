@@ -15,30 +15,29 @@ use crate::consensus::{
 use crate::crypto::{Hash, ReplicaId};
 use crate::lab::explore::attack::Attack;
 use crate::lab::explore::random::{pick, up_to};
-use crate::protocols::Family;
 
 impl Forger {
     /// The rank of `replica` in `round`, if a block of that rank has a chance of being voted for.
     fn promising_rank(&self, round: Round, plan: &RoundPlan, replica: ReplicaId) -> Option<Rank> {
-        let params = self.committee.config().params;
+        let params = self.notebook.committee.config().params;
         let draw = || Some(Ranking::drawn(&plan.beacon?, params.replicas()));
-        let rank = self.committee.leaders().rank(round, replica, draw)?;
-        let may_propose = usize::from(rank) < (self.tables().ranks)(params);
+        let rank = self.notebook.committee.leaders().rank(round, replica, draw)?;
+        let may_propose = usize::from(rank) < (self.notebook.tables().ranks)(params);
         (may_propose && (rank <= 1 || self.attacks.contains(&Attack::HighRanks))).then_some(rank)
     }
 
     /// Proposes on each entry that is still unused, with each key whose rank has a chance.
     pub(super) fn propose_on_new_entries(&mut self, round: Round, plan: &mut RoundPlan) {
-        if self.committee.beacon().is_some() && plan.beacon.is_none() {
+        if self.notebook.committee.beacon().is_some() && plan.beacon.is_none() {
             return;
         }
-        if self.tables().can_prove(Proves::Skipped) {
+        if self.notebook.tables().can_prove(Proves::Skipped) {
             self.vote_for(plan, BlockId::nil(round));
         }
         let new_entries = plan.entries[plan.entries_used..].to_vec();
         plan.entries_used = plan.entries.len();
         for entry in &new_entries {
-            for signer in self.signers.clone() {
+            for signer in self.notebook.signers.clone() {
                 if let Some(rank) = self.promising_rank(round, plan, signer.id()) {
                     self.propose(plan, &signer, (round, rank), entry.as_ref());
                 }
@@ -55,21 +54,15 @@ impl Forger {
         (round, rank): (Round, Rank),
         entry: Option<&Arc<Certificate>>,
     ) {
-        let can_skip = self.tables().can_prove(Proves::Skipped);
+        let can_skip = self.notebook.tables().can_prove(Proves::Skipped);
         let mut proofs: Vec<_> = entry.into_iter().cloned().collect();
         let mut parent = entry.map_or(BlockId::GENESIS, |entry| entry.block);
         let mut height = round;
         if can_skip {
             let older = self.any_parent(&mut plan.rng, round);
             parent = older.as_ref().map_or(BlockId::GENESIS, |older| older.block);
-            // Only in the chained family does a height count blocks. Elsewhere it is the round.
-            if self.committee.config().protocol.family() == Family::Chained {
-                height = older
-                    .as_ref()
-                    .and_then(|older| older.ancestry.first())
-                    .map_or(0, Header::height)
-                    + 1;
-            }
+            let header = older.as_ref().and_then(|older| older.ancestry.first());
+            height = self.notebook.height_above(header, round);
             proofs.extend(older);
         }
         if round > 1 && self.tries(Attack::BadParents, &mut plan.rng) {
@@ -84,7 +77,7 @@ impl Forger {
         for index in 0..pick(&mut plan.rng, &[0, 1, 2, 2, 2, 3]) {
             let payload = Payload::from(vec![index]);
             let header = Header::placed(parent, round, height, signer.id(), rank, &payload);
-            self.headers.insert(header.id(), header.clone());
+            self.notebook.headers.insert(header.id(), header.clone());
             blocks.push(header.id());
             let signed = signer.seal_drawn(header, plan.beacon);
             messages.push(Message::Block(signed, (!is_bare).then_some(payload)));
@@ -104,6 +97,7 @@ impl Forger {
     fn bad_parent(&self, rng: &mut ChaCha8Rng, round: Round, proper: BlockId) -> (BlockId, u64) {
         let made_up = BlockId { round: round - 1, rank: 0, hash: Hash([0xee; 32]) };
         let rivals = self
+            .notebook
             .headers
             .values()
             .filter(|header| header.id().round == round - 1 && header.id() != proper);
@@ -130,14 +124,14 @@ impl Forger {
         let same_order_chance = pick(rng, &[0.0, 0.6]);
         let further_block_chance = pick(rng, &[0.0, 0.5, 1.0, 1.0]);
         let start = self.draw_arrival(rng);
-        let delta = self.committee.config().delta;
-        for to in self.honest.iter() {
+        let delta = self.notebook.committee.config().delta;
+        for to in self.notebook.honest.iter() {
             let mut ordered = blocks.to_vec();
             if !rng.random_bool(same_order_chance) {
                 ordered.shuffle(rng);
             }
             let mut arrival = start;
-            for (from, block) in self.keys.iter().zip(ordered) {
+            for (from, block) in self.notebook.keys.iter().zip(ordered) {
                 let is_first = arrival == start;
                 if is_first {
                     for proof in proofs {

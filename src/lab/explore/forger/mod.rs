@@ -13,13 +13,12 @@ use rand_chacha::ChaCha8Rng;
 
 use super::attack::Attack;
 use super::case::Case;
+use super::notebook::Notebook;
 use super::random::{self, pick, some_of, up_to};
 use crate::cluster::sim::adversary::Move;
-use crate::consensus::tables::{Proves, Tables};
-use crate::consensus::{
-    BlockId, Certificate, Committee, Header, Message, Round, Signer, Time, Vote, VoteKind,
-};
-use crate::crypto::{ReplicaId, ReplicaSet, Signature};
+use crate::consensus::tables::Proves;
+use crate::consensus::{BlockId, Certificate, Message, Round, Signer, Time, Vote, VoteKind};
+use crate::crypto::{ReplicaId, Signature};
 
 /// What the forger knows and has done in one of the case's forged rounds.
 struct RoundPlan {
@@ -28,8 +27,6 @@ struct RoundPlan {
     vote_chance: f64,
     /// The round's blocks that it knows of.
     blocks: Vec<BlockId>,
-    /// The honest replicas' votes, by block and kind and then by voter.
-    overheard: BTreeMap<(BlockId, VoteKind), BTreeMap<ReplicaId, Signature>>,
     /// The valid certificates that it has sent, so that it sends none of the same kind again.
     sent_certificates: Vec<SentCertificate>,
     /// The shares of the beacon that it has. Its own come first, so with `f` keys one honest share
@@ -50,7 +47,6 @@ impl RoundPlan {
             vote_chance: pick(&mut rng, &[0.0, 0.0, 0.3, 1.0]),
             rng,
             blocks: Vec::new(),
-            overheard: BTreeMap::new(),
             sent_certificates: Vec::new(),
             shares: signers.iter().filter_map(share).collect(),
             beacon: None,
@@ -69,13 +65,9 @@ struct SentCertificate {
 
 /// Signs blocks and votes with the adversary's keys, and assembles certificates.
 pub struct Forger {
-    committee: Arc<Committee>,
-    signers: Vec<Signer>,
+    pub notebook: Notebook,
     attacks: Vec<Attack>,
-    keys: ReplicaSet,
-    honest: ReplicaSet,
     plans: BTreeMap<Round, RoundPlan>,
-    headers: BTreeMap<BlockId, Header>,
     /// The certificates of real blocks, where rounds can be skipped. Any of those blocks may be
     /// extended.
     notarized: Vec<Arc<Certificate>>,
@@ -85,22 +77,17 @@ pub struct Forger {
 }
 
 impl Forger {
-    pub fn new(case: &Case, committee: Arc<Committee>, signers: Vec<Signer>) -> Self {
+    pub fn new(case: &Case, notebook: Notebook) -> Self {
         let mut plans = BTreeMap::new();
-        if !signers.is_empty() {
+        if !notebook.keys.is_empty() {
             for &round in &case.forged_rounds {
-                plans.insert(round, RoundPlan::new(case.seed, round, &signers));
+                plans.insert(round, RoundPlan::new(case.seed, round, &notebook.signers));
             }
         }
-        let honest = case.topology.params.replicas() - case.keys;
         let mut forger = Self {
-            committee,
-            signers,
+            notebook,
             attacks: case.attacks.clone(),
-            keys: case.keys,
-            honest,
             plans,
-            headers: BTreeMap::new(),
             notarized: Vec::new(),
             now: Time::ZERO,
             moves: Vec::new(),
@@ -115,9 +102,9 @@ impl Forger {
         match message {
             Message::Block(signed, _) => {
                 let block = signed.header.id();
-                self.headers.insert(block, signed.header.clone());
+                self.notebook.headers.insert(block, signed.header.clone());
                 self.with_plan(block.round, |forger, plan| forger.vote_for(plan, block));
-                if let Some(vote) = self.committee.leader_vote(block, signed.seal) {
+                if let Some(vote) = self.notebook.committee.leader_vote(block, signed.seal) {
                     self.record_vote(signed.header.proposer(), vote);
                 }
             }
@@ -126,8 +113,9 @@ impl Forger {
             &Message::Share(round, share) => self.with_plan(round, |forger, plan| {
                 if plan.beacon.is_none() && plan.shares.iter().all(|(id, _)| *id != from) {
                     plan.shares.push((from, share));
-                    let statement = forger.committee.beacon_statement(round);
+                    let statement = forger.notebook.committee.beacon_statement(round);
                     plan.beacon = forger
+                        .notebook
                         .committee
                         .beacon()
                         .and_then(|beacon| beacon.combine(&statement, &plan.shares).ok());
@@ -150,13 +138,11 @@ impl Forger {
 
     /// Keeps an honest replica's vote and, if it is new, tries for certificates in its round.
     fn record_vote(&mut self, voter: ReplicaId, vote: Vote) {
-        if self.keys.contains(voter) {
+        if self.notebook.keys.contains(voter) {
             return;
         }
         self.with_plan(vote.block.round, |forger, plan| {
-            let voters = plan.overheard.entry((vote.block, vote.kind)).or_default();
-            let previous = voters.insert(voter, vote.signature);
-            if previous.is_none() {
+            if forger.notebook.record(voter, vote) {
                 for block in plan.blocks.clone() {
                     forger.try_certificates(plan, block);
                 }
@@ -166,7 +152,7 @@ impl Forger {
 
     /// Draws when a message arrives, which is mostly soon and sometimes much later.
     fn draw_arrival(&self, rng: &mut ChaCha8Rng) -> Time {
-        let delta = self.committee.config().delta;
+        let delta = self.notebook.committee.config().delta;
         let longest = pick(rng, &[delta / 20, delta / 20, delta / 2, 4 * delta]);
         self.now + up_to(rng, longest)
     }
@@ -188,7 +174,7 @@ impl Forger {
         };
         if let Some(entry) = &entry
             && !entry.block.is_nil()
-            && self.tables().can_prove(Proves::Skipped)
+            && self.notebook.tables().can_prove(Proves::Skipped)
             && is_new(entry)
         {
             self.notarized.push(entry.clone());
@@ -201,19 +187,15 @@ impl Forger {
         });
     }
 
-    fn tables(&self) -> &Tables {
-        &self.committee.rules.tables
-    }
-
     /// Records `block` if it is new, and sends votes of every kind for it to some honest replicas.
     fn vote_for(&mut self, plan: &mut RoundPlan, block: BlockId) {
         if plan.blocks.contains(&block) {
             return;
         }
         plan.blocks.push(block);
-        for signer in self.signers.clone() {
+        for signer in self.notebook.signers.clone() {
             for kind in VoteKind::ALL {
-                for to in some_of(&mut plan.rng, self.honest, plan.vote_chance).iter() {
+                for to in some_of(&mut plan.rng, self.notebook.honest, plan.vote_chance).iter() {
                     let arrival = self.draw_arrival(&mut plan.rng);
                     self.send(signer.id(), to, Message::Vote(signer.vote(kind, block)), arrival);
                 }
