@@ -22,6 +22,8 @@ pub struct Effects {
     pub deliveries: Vec<Delivery>,
     /// What the replica did, for observers.
     pub reports: Vec<Report>,
+    /// What the protocol's rules made it do.
+    pub(crate) acts: Vec<RuleAct>,
 }
 
 /// A [`Replica`] that stores before it sends, and answers its peers' queries.
@@ -151,13 +153,14 @@ impl Runner {
             }
             let Output { records, sends, lookups, deliveries, reports, acts } =
                 self.replica.poll_output();
-            for RuleAct { rule, act } in acts {
+            for RuleAct { rule, act } in &acts {
                 tracing::trace!(rule, ?act, "a rule fired");
             }
             store.append(&records)?;
             append_all(&mut effects.sends, sends);
             append_all(&mut effects.deliveries, deliveries);
             append_all(&mut effects.reports, reports);
+            append_all(&mut effects.acts, acts);
             if lookups.is_empty() {
                 self.store = Some(store);
                 for report in &mut effects.reports {

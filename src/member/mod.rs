@@ -12,7 +12,7 @@ pub use sender::{FRAME_OVERHEAD, PlannedArrival, Sender, SentMessage};
 pub use transaction_log::TransactionLog;
 
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, RuleAct, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SignatureWork};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions};
@@ -26,6 +26,13 @@ pub struct HandledStep {
     effects: Effects,
     /// How long the work takes under the processing model.
     pub cost: Duration,
+}
+
+impl HandledStep {
+    /// Takes out the list of what the protocol's rules did in the step.
+    pub(crate) fn take_acts(&mut self) -> Vec<RuleAct> {
+        std::mem::take(&mut self.effects.acts)
+    }
 }
 
 /// The messages of a step.

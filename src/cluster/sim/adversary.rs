@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::consensus::{Message, Time};
+use crate::consensus::{Message, RuleAct, Time};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 
@@ -33,6 +33,18 @@ pub trait Adversary: Send {
         false
     }
 
+    /// Sees what an instance's rules did in a step and the `events` of that step, before its
+    /// messages are sent. It may answer with moves.
+    fn watch(
+        &mut self,
+        _now: Time,
+        _instance_id: InstanceId,
+        _acts: &[RuleAct],
+        _events: &[Event],
+    ) -> Vec<Move> {
+        Vec::new()
+    }
+
     /// Sees each message as it is sent, and may answer with moves of its own.
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move>;
 
@@ -59,4 +71,6 @@ pub enum Move {
     Send { from: ReplicaId, to: ReplicaId, message: Arc<Message>, arrival: Time },
     /// Kills a replica and brings it straight back from its store.
     Reboot { replica: ReplicaId, at: Time },
+    /// Asks for a further [cue](Adversary::on_cue).
+    Cue { at: Time },
 }

@@ -8,7 +8,7 @@ use super::adversary::InstanceId;
 use super::transit::InFlight;
 use super::{Simulator, Work, micros};
 use crate::cluster::backend::Backend;
-use crate::consensus::Report;
+use crate::consensus::{Report, RuleAct};
 use crate::crypto::ReplicaId;
 use crate::event::{Event, What};
 use crate::member::{HandledStep, Outbox};
@@ -93,7 +93,8 @@ impl Simulator {
         step: OpenStep,
         events: &mut Vec<Event>,
     ) -> Duration {
-        let OpenStep { handled, disk_before } = step;
+        let OpenStep { mut handled, disk_before } = step;
+        let acts = handled.take_acts();
         let n = self.n;
         let now = Duration::from_micros(self.now);
         let instance = &mut self.instances[instance_id];
@@ -122,6 +123,7 @@ impl Simulator {
                 self.queues.release_all(outgoing);
             }
         } else {
+            self.show_to_adversary(instance_id, &acts, before, events);
             for outgoing in outbox {
                 self.dispatch(instance_id, outgoing, events);
             }
@@ -130,6 +132,21 @@ impl Simulator {
             self.perform(Work::Reboot(from), events);
         }
         cost
+    }
+
+    /// Lets the adversary watch a step, whose events begin at index `first`.
+    fn show_to_adversary(
+        &mut self,
+        instance_id: InstanceId,
+        acts: &[RuleAct],
+        first: usize,
+        events: &mut Vec<Event>,
+    ) {
+        let (now, known_as) = (self.now(), self.as_known_to_adversary(instance_id));
+        if let Some(adversary) = &mut self.adversary {
+            let moves = adversary.watch(now, known_as, acts, &events[first..]);
+            self.make_moves(moves, events);
+        }
     }
 
     /// Lets the adversary cut short what a step has written, and says whether it did. `segment` and

@@ -200,6 +200,7 @@ impl Simulator {
                     self.send(&Arc::new(shared), to.into(), arrival, NO_ROOM);
                 }
                 Move::Reboot { replica, at } => self.schedule(at, Work::Reboot(replica)),
+                Move::Cue { at } => self.schedule(at, Work::Cue),
             }
         }
     }
