@@ -80,6 +80,11 @@ impl Observed {
         observed
     }
 
+    /// Keeps no message in flight from now on, which saves time where only verdicts are wanted.
+    pub(crate) fn forgo_flights(&mut self) {
+        self.model.forgo_flights();
+    }
+
     /// Keeps a journal of the recent rounds, from the next round on.
     pub(crate) fn keep_journal(&mut self) {
         let rounds = self.model.flights().rounds_kept() as Round;

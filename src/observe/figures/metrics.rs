@@ -77,7 +77,7 @@ impl Lag {
 
 /// How often honest replicas took the branches of the protocol that a run without faults seldom
 /// reaches.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Rare {
     pub condition_two: u64,
     pub notarized_but_locked: u64,

@@ -187,11 +187,22 @@ pub struct Flights {
     rounds: BTreeMap<Round, Vec<Broadcast>>,
     /// When the replicas were busy with them.
     pub busy: BusyPeriods,
+    /// Whether it keeps nothing, since nobody will look at the messages.
+    is_off: bool,
 }
 
 impl Flights {
     pub fn new(n: usize) -> Self {
-        Self { members: ReplicaSet::all(n), rounds: BTreeMap::new(), busy: BusyPeriods::new(n) }
+        Self {
+            members: ReplicaSet::all(n),
+            rounds: BTreeMap::new(),
+            busy: BusyPeriods::new(n),
+            is_off: false,
+        }
+    }
+
+    pub(super) fn switch_off(&mut self) {
+        self.is_off = true;
     }
 
     /// How many rounds' messages are kept.
@@ -206,6 +217,7 @@ impl Flights {
     /// Takes an event into account, and says whether it changed the status of a message in flight.
     pub(super) fn apply(&mut self, event: &Event) -> bool {
         match &event.what {
+            _ if self.is_off => false,
             What::Sending(sending)
                 if self.members.contains(sending.from) && sending.to.is_subset(self.members) =>
             {

@@ -228,6 +228,10 @@ impl Model {
         &self.flights
     }
 
+    pub(super) fn forgo_flights(&mut self) {
+        self.flights.switch_off();
+    }
+
     pub fn uplinks(&self) -> &Uplinks {
         &self.uplinks
     }
