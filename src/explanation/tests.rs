@@ -3,7 +3,7 @@
 use super::*;
 use crate::consensus::Protocol;
 use crate::crypto::ReplicaSet;
-use crate::lab::explore::{Case, Search};
+use crate::lab::explore::{Case, Find, first_find};
 use crate::protocols::{Harm, Sabotage};
 use crate::testkit::{self, few_or_all, record, recording_of};
 use crate::topology::Topology;
@@ -11,12 +11,13 @@ use crate::topology::Topology;
 /// The first `wanted` cases that fail under `sabotage`, among the seeds below `end`.
 fn failures(yaml: &str, sabotage: Sabotage, wanted: usize, end: u64) -> Vec<Case> {
     let topology = Topology::from_yaml(yaml).unwrap();
-    let mut cases = Vec::<Case>::new();
-    while cases.len() < wanted {
-        let seeds = cases.last().map_or(1, |case| case.seed + 1)..end;
-        let search = Search { topology: &topology, sabotage: Some(sabotage), seeds };
-        let Some((case, _)) = search.run(|| ()).unwrap().1 else { break };
+    let from = |seed| first_find(&topology, Some(sabotage), seed..end).1;
+    let (mut cases, mut first_seed) = (Vec::new(), 1);
+    while cases.len() < wanted
+        && let Some(Find { seed, case, .. }) = from(first_seed)
+    {
         cases.push(case);
+        first_seed = seed + 1;
     }
     cases
 }

@@ -17,6 +17,6 @@ fn in_parallel<E: Send>(threads: usize, work: impl Fn() -> Result<(), E> + Sync)
 }
 
 /// How many threads this machine can run at once.
-fn cores() -> usize {
+pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }

@@ -12,7 +12,7 @@ use crate::consensus::scenarios::Scenario;
 use crate::consensus::{Knowledge, Params, Reaction};
 use crate::crypto::Scheme;
 use crate::input::text::{excerpt, printable};
-use crate::lab::explore::{Finding, Search};
+use crate::lab::explore::{Finding, first_find};
 use crate::observe::Observed;
 use crate::observe::monitor::violation::Violation;
 use crate::sentences;
@@ -263,8 +263,7 @@ fn the_example_meets_its_own_closed_form() {
 #[test]
 fn the_search_forks_the_example() {
     let topology = Topology::from_yaml("replicas: 7\nprotocol: hasty").unwrap();
-    let search = Search { topology: &topology, sabotage: None, seeds: 1..5000 };
-    let (_, finding) = search.run(|| ()).unwrap().1.expect("a failure");
+    let finding = first_find(&topology, None, 1..5000).1.expect("a failure").finding;
     assert!(
         matches!(&finding, Finding::Unsafe(violation) if matches!(**violation, Violation::Fork(_))),
         "{finding}"

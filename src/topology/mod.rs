@@ -8,6 +8,7 @@ mod processing;
 mod read;
 mod region_names;
 mod regions;
+mod resize;
 mod schema;
 pub(crate) mod script;
 mod sizing;

@@ -10,7 +10,7 @@ use crate::crypto::ReplicaSet;
 use crate::event::{Event, Resumption, What};
 use crate::explanation::checks::schedule::events_of;
 use crate::facts::fork::{Blame, Fact, Gap, Refusal, Verdict};
-use crate::lab::explore::{Case, Search};
+use crate::lab::explore::{self, Case};
 use crate::testkit::{self, few_or_all, record, recording_of};
 use crate::topology::Topology;
 
@@ -128,8 +128,8 @@ fn a_fork_that_the_second_release_recorded_names_its_blocks_by_their_rounds() {
 /// The account of the first fork that the search finds from `seed` on, under any planted `flaw`.
 fn first_find(yaml: &str, flaw: Option<&str>, seed: u64) -> (ForkAccount, String) {
     let topology = &Topology::from_yaml(yaml).unwrap();
-    let search = Search { topology, sabotage: flaw.map(testkit::sabotage), seeds: seed..3000 };
-    let (case, _) = search.run(|| ()).unwrap().1.unwrap();
+    let case =
+        explore::first_find(topology, flaw.map(testkit::sabotage), seed..3000).1.unwrap().case;
     checked_account(&recording_of(&case)).unwrap()
 }
 

@@ -1,5 +1,6 @@
 //! The adversary of the search. It delays and drops messages, reboots replicas and tears their
-//! writes. What it signs with the keys that it holds is left to `forger/` and `liar.rs`.
+//! writes. What it signs with the keys that it holds is left to `forger/` and `liar.rs`, a plot to
+//! `plotter/`, and a timely network to `timely/`.
 
 use std::collections::BTreeMap;
 
@@ -11,10 +12,14 @@ use super::case::Case;
 use super::forger::Forger;
 use super::liar::Liar;
 use super::notebook::Notebook;
+use super::notes::SharedNotes;
+use super::plotter::Plotter;
 use super::random::{self, some_of, up_to};
+use super::timely::TimelyNetwork;
 use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
-use crate::consensus::{Message, Round, Signer, Time};
+use crate::consensus::{Message, Round, RuleAct, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::event::{Event, What};
 use crate::input::units::MILLION;
 
 /// The chance that a write is torn, in a case that has that attack.
@@ -62,6 +67,11 @@ pub struct RandomAdversary {
     rebooted_at: Vec<Option<Time>>,
     forger: Forger,
     liar: Liar,
+    plotter: Option<Plotter>,
+    timely: Option<TimelyNetwork>,
+    notes: SharedNotes,
+    /// The rules that it has noted, which spares it most looks at the shared notes.
+    noted_rules: Vec<&'static str>,
     /// Decides which writes are torn.
     disk_rng: ChaCha8Rng,
     networks: BTreeMap<Round, RoundNetwork>,
@@ -81,15 +91,38 @@ fn round_of(message: &Message) -> Round {
 impl RandomAdversary {
     /// Takes every replica's signer, and keeps only those whose keys the case gives to the
     /// adversary.
-    pub fn new(case: Case, signers: Vec<Signer>) -> Self {
+    pub fn new(case: Case, signers: Vec<Signer>, notes: SharedNotes) -> Self {
         let committee = signers[0].committee().clone();
         let held: Vec<_> =
             signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
         let liar = Liar::new(&case, held.clone());
         let disk_rng = random::rng(case.seed, "disks", 0);
-        let forger = Forger::new(&case, Notebook::new(committee, held));
+        let notebook = Notebook::new(committee, held);
+        let plotter = |plot| Plotter::new(&case, plot, notebook.clone(), notes.clone());
         let rebooted_at = vec![None; case.topology.params.n()];
-        Self { forger, liar, disk_rng, rebooted_at, case, networks: BTreeMap::new() }
+        Self {
+            plotter: case.plot.as_ref().map(plotter),
+            timely: case.timely.map(|seed| TimelyNetwork::draw(seed, &case.topology)),
+            forger: Forger::new(&case, notebook),
+            liar,
+            notes,
+            noted_rules: Vec::new(),
+            disk_rng,
+            rebooted_at,
+            case,
+            networks: BTreeMap::new(),
+        }
+    }
+
+    fn has_healed(&self, now: Time) -> bool {
+        now >= self.case.hostile_for || self.plotter.as_ref().is_some_and(Plotter::has_healed)
+    }
+
+    /// Calls `act` with the plotter if there is one, and returns its moves.
+    fn with_plotter(&mut self, act: impl FnOnce(&mut Plotter)) -> Vec<Move> {
+        let Some(plotter) = &mut self.plotter else { return Vec::new() };
+        act(plotter);
+        plotter.take_moves()
     }
 
     /// How the network behaves in `round`, which is drawn on first use.
@@ -134,17 +167,54 @@ impl Adversary for RandomAdversary {
         Some(self.case.hostile_for)
     }
 
+    fn on_cue(&mut self, now: Time, _: &mut Vec<Event>) -> Vec<Move> {
+        self.with_plotter(|plotter| plotter.on_cue(now))
+    }
+
+    fn watch(
+        &mut self,
+        now: Time,
+        instance_id: InstanceId,
+        acts: &[RuleAct],
+        events: &[Event],
+    ) -> Vec<Move> {
+        let replica = self.identity(instance_id).replica;
+        if self.case.keys.contains(replica) {
+            return Vec::new();
+        }
+        for &RuleAct { rule, .. } in acts {
+            if !self.noted_rules.iter().any(|&noted| std::ptr::eq(noted, rule)) {
+                self.noted_rules.push(rule);
+                self.notes.add_rule(rule);
+            }
+        }
+        let reports = events.iter().filter_map(|event| match &event.what {
+            What::Report(_, report) => Some(report),
+            _ => None,
+        });
+        self.with_plotter(|plotter| plotter.watch(now, replica, acts, reports))
+    }
+
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move> {
         let replica = self.identity(from).replica;
         let mut moves = self.liar.overhear(now, replica, message);
-        if now >= self.case.hostile_for {
+        if !self.case.keys.contains(replica) {
+            moves.extend(self.with_plotter(|plotter| plotter.overhear(now, replica, message)));
+        }
+        if self.has_healed(now) {
+            if let (Some(timely), Message::Block(signed, _)) = (&self.timely, message)
+                && signed.header.proposer() == replica
+                && !self.case.keys.contains(replica)
+            {
+                moves.extend(timely.heckle(now, signed.header.id(), &self.forger.notebook));
+            }
             return moves;
         }
         moves.extend(self.forger.overhear(now, replica, message));
         let chance = self.case.chances.reboot;
         let soon = self.case.topology.delta / 50;
         let is_vote_or_block = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
-        if is_vote_or_block && !self.case.keys.contains(replica) {
+        if is_vote_or_block && self.plotter.is_none() && !self.case.keys.contains(replica) {
             let has_just_rebooted =
                 self.rebooted_at[usize::from(replica)].is_some_and(|at| now <= at);
             let rng = &mut self.network_in(round_of(message)).rng;
@@ -158,10 +228,14 @@ impl Adversary for RandomAdversary {
     }
 
     fn tear(&mut self, now: Time, instance_id: InstanceId, written: u64) -> Option<u64> {
-        let may_tear = self.case.has(Attack::TornWrites)
-            && now < self.case.hostile_for
-            && !self.case.keys.contains(self.identity(instance_id).replica);
-        if !may_tear {
+        let replica = self.identity(instance_id).replica;
+        if self.has_healed(now) || self.case.keys.contains(replica) {
+            return None;
+        }
+        if self.plotter.as_mut().is_some_and(|plotter| plotter.tears(replica)) {
+            return Some(0);
+        }
+        if !self.case.has(Attack::TornWrites) {
             return None;
         }
         // A replica is not killed twice in one instant. It writes on starting, so time would never
@@ -205,7 +279,18 @@ impl Adversary for RandomAdversary {
         let healing = self.case.hostile_for;
         let delta = self.case.topology.delta;
         let chances = self.case.chances;
-        if now >= healing {
+        let link = (sender.replica, receiver.replica);
+        let has_healed = self.has_healed(now);
+        if let Some(timely) = self.timely.as_ref().filter(|_| has_healed) {
+            if self.case.keys.contains(sender.replica) {
+                return None;
+            }
+            arrival = now + timely.delay(link);
+        }
+        if let Some(plotter) = &self.plotter {
+            return plotter.route(now, link, (round_of(message), message), arrival);
+        }
+        if has_healed {
             return Some(arrival);
         }
         let is_finalization = self.forger.notebook.is_finalization(message);

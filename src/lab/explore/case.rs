@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::attack::Attack;
+use super::plot::Plot;
 use crate::consensus::{Edition, Round};
 use crate::crypto::ReplicaSet;
 use crate::input::yaml::{self, Node, Problem, each, optional};
@@ -35,10 +36,16 @@ pub struct Case {
     /// How often each of the random disturbances happens.
     pub chances: Chances,
     pub attacks: Vec<Attack>,
+    /// The attack on its first rounds, if that is laid out. The network then heals when those are
+    /// over, which may be well before `hostile_for`.
+    pub plot: Option<Plot>,
+    /// The seed of the timely network that follows the healing, if honest leaders' blocks are to be
+    /// checked on one.
+    pub timely: Option<u32>,
 }
 
 /// The chances of the hostile phase's random disturbances, in parts per million.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Chances {
     /// That a message is delayed, so that later ones can overtake it.
     pub reorder: u32,
@@ -53,6 +60,11 @@ pub struct Chances {
 impl Case {
     pub(super) fn has(&self, attack: Attack) -> bool {
         self.attacks.contains(&attack)
+    }
+
+    /// The replicas whose keys the adversary lacks.
+    pub(super) fn honest(&self) -> ReplicaSet {
+        self.topology.params.replicas() - self.keys
     }
 
     /// The text of a case file, which [`load`](Self::load) reads back.
@@ -78,6 +90,8 @@ impl Case {
         let attacks: Vec<_> =
             self.attacks.iter().map(|&attack| input::word_for(&Attack::NAMED, attack)).collect();
         lines.extend((!attacks.is_empty()).then(|| format!("attacks: [{}]", attacks.join(", "))));
+        lines.extend(self.plot.iter().flat_map(Plot::to_yaml));
+        lines.extend(self.timely.map(|seed| format!("timely: {seed}")));
         lines.push("topology:".to_owned());
         lines.extend(self.topology.to_yaml().lines().map(|line| format!("  {line}")));
         lines.join("\n") + "\n"
@@ -89,9 +103,13 @@ impl Case {
 
     pub(super) fn read(root: &Node) -> Result<Self, Problem> {
         #[rustfmt::skip]
-        let [seed, sabotage, edition, hostile_for, keys, twins, muted, forged, split, attacks, topology, reorder, drop, hide_finalization, reboot] = root.fields([
-            "seed", "sabotage", "edition", "hostile_for", "keys", "twins", "muted", "forged_rounds", "split_rounds", "attacks",
-            "topology", "reorder", "drop", "hide_finalization", "reboot",
+        let [
+            seed, sabotage, edition, hostile_for, keys, twins, muted, forged, split, attacks,
+            topology, reorder, drop, hide_finalization, reboot, plot, timely,
+        ] = root.fields([
+            "seed", "sabotage", "edition", "hostile_for", "keys", "twins", "muted", "forged_rounds",
+            "split_rounds", "attacks", "topology", "reorder", "drop", "hide_finalization", "reboot",
+            "plot", "timely",
         ])?;
         let (Some(seed), Some(hostile_for), Some(topology)) = (seed, hostile_for, topology) else {
             return Err(root.problem("a case needs `seed`, `hostile_for` and `topology`"));
@@ -100,6 +118,13 @@ impl Case {
             return Err(script.problem("a case has an adversary of its own, and takes no `script`"));
         }
         let topology = Topology::from_node(topology)?;
+        if let Some(key) = plot.or(timely).filter(|_| topology.has_beacon) {
+            return Err(key.problem("this needs leaders that are known beforehand, not a beacon"));
+        }
+        if let Some(key) = timely.filter(|_| topology.adapts_delta || topology.processing.is_some())
+        {
+            return Err(key.problem("a timely network has a fixed `delta`, and no `processing`"));
+        }
         let members = topology.params.replicas();
         let member = |node: &Node| {
             let id = node.whole_number()?;
@@ -135,6 +160,8 @@ impl Case {
             attacks: each(attacks, |node| {
                 node.parse(|word| input::choose("attack", word, &Attack::NAMED))
             })?,
+            plot: plot.map(Plot::read).transpose()?,
+            timely: timely.map(Node::whole_number).transpose()?,
             topology,
         })
     }

@@ -1,5 +1,5 @@
-//! Draws a case from a seed. Each ingredient is left out of some runs altogether, since one can
-//! mask another's bugs.
+//! Draws a random case from a seed. Each ingredient is left out of some runs altogether, since one
+//! can mask another's bugs.
 
 use std::time::Duration;
 
@@ -28,13 +28,44 @@ const BYTES_PER_ROUND: u32 = 1000;
 /// One percent in parts per million, which is the unit of chances.
 const PERCENT: u32 = 10_000;
 
+/// Whether a case has further [attacks](Attack) and varied settings, beyond forged votes and a
+/// hostile network.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extras {
+    Never,
+    HalfTheTime,
+    Always,
+}
+
+impl Topology {
+    /// The same cluster with what makes runs quick, and without what the search brings itself.
+    pub(super) fn for_search(&self) -> Self {
+        Self {
+            signatures: Scheme::Simulated,
+            payload: 8,
+            faults: Vec::new(),
+            script: Script::default(),
+            expect: Vec::new(),
+            ..self.clone()
+        }
+    }
+}
+
 impl Case {
     /// Draws a case on the topology `base`. The same arguments always give the same case.
     pub fn generate(base: &Topology, sabotage: Option<Sabotage>, seed: u64) -> Self {
-        // Half of all runs have nothing but forged votes and a hostile network, which the subtlest
-        // forks need.
+        Self::generate_with(base, sabotage, seed, Extras::HalfTheTime)
+    }
+
+    pub(super) fn generate_with(
+        base: &Topology,
+        sabotage: Option<Sabotage>,
+        seed: u64,
+        wanted: Extras,
+    ) -> Self {
         let extras = &mut rng(seed, "extras", 0);
-        let has_extras = extras.random_bool(0.5);
+        let has_extras =
+            extras.random_bool(0.5) && wanted != Extras::Never || wanted == Extras::Always;
         let length = if has_extras && extras.random_bool(0.1) { LONG_PHASE_FACTOR } else { 1 };
 
         let rng = &mut rng(seed, "case", 0);
@@ -65,13 +96,7 @@ impl Case {
 
         let pace = base.protocol.definition().hostile_phase_factor;
         let hostile_for = delta * pace * length * rng.random_range(8..=30);
-        let mut topology = Topology {
-            signatures: Scheme::Simulated,
-            payload: 8,
-            script: Script::default(),
-            expect: Vec::new(),
-            ..base.clone()
-        };
+        let mut topology = base.for_search();
         topology.retention.blocks = pick(rng, &[2, base.retention.blocks]);
         topology.faults = (0..pick(rng, &[0, 0, 1, 2, 5]))
             .map(|_| random_fault(rng, base, keys, hostile_for))
@@ -96,6 +121,8 @@ impl Case {
             split_rounds,
             chances,
             attacks,
+            plot: None,
+            timely: None,
         }
     }
 }

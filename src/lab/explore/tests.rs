@@ -1,8 +1,10 @@
 use super::*;
 use crate::input::yaml;
+use crate::observe::figures::metrics::Rare;
 use crate::observe::monitor::violation::Violation;
-use crate::protocols::Harm;
+use crate::protocols::{Harm, Sabotage};
 use crate::testkit::{self, few_or_all};
+use crate::topology::Topology;
 
 fn search(
     yaml: &str,
@@ -10,7 +12,8 @@ fn search(
     seeds: u64,
 ) -> (Coverage, Option<(Case, Finding)>) {
     let topology = Topology::from_yaml(yaml).unwrap();
-    Search { topology: &topology, sabotage, seeds: 1..seeds + 1 }.run(|| ()).unwrap()
+    let (coverage, find) = first_find(&topology, sabotage, 1..seeds + 1);
+    (coverage, find.map(|find| (find.case, find.finding)))
 }
 
 fn harm_of(finding: &Finding) -> Option<Harm> {
@@ -20,6 +23,7 @@ fn harm_of(finding: &Finding) -> Option<Harm> {
         }
         Finding::Stalled(_) => Some(Harm::Stall),
         Finding::LostBlocks => Some(Harm::LostBlocks),
+        Finding::Delayed(_) => Some(Harm::Delay),
         Finding::Panicked(_) => None,
     }
 }
@@ -126,7 +130,7 @@ fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
             missed.push(name);
             continue;
         };
-        let shrunk = case.clone().shrink(&finding);
+        let shrunk = case.clone().shrink(&finding, &|| false);
         assert!(shrunk.to_yaml().len() < case.to_yaml().len());
         assert!(shrunk.keys.len() <= 2);
 

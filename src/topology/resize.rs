@@ -1,0 +1,46 @@
+//! The same topology with another number of replicas.
+
+use std::time::Duration;
+
+use super::Topology;
+use super::sizing::Sizing;
+use crate::consensus::Protocol;
+use crate::fault::Network;
+
+impl Topology {
+    /// A cluster of `n` that runs `protocol` with its default sizes, on links of one `delay`.
+    ///
+    /// # Panics
+    ///
+    /// If no cluster has that many replicas.
+    pub(crate) fn uniform(protocol: Protocol, n: usize, delay: Duration) -> Self {
+        let mut plain = Self::from_yaml(&format!("replicas: {n}")).expect("it is a valid size");
+        plain.set_protocol(protocol);
+        Self { network: Network::uniform(n, delay), ..plain }
+    }
+
+    /// The clusters of `n` replicas with its settings: one for each `p` that its protocol can use,
+    /// with the largest `f`. Every link is as slow as its slowest, and nothing is left that names a
+    /// replica.
+    pub(crate) fn resized(&self, n: usize) -> Vec<Self> {
+        let most_p = if self.protocol.definition().uses_p() { n } else { 0 };
+        let sizings =
+            [None].into_iter().chain((2..=most_p).map(Some)).map(|p| Sizing { f: None, p });
+        let with_sizing = |sizing: Sizing| {
+            let delays = Network::uniform(n, self.network.longest_delay()).delays;
+            Some(Self {
+                params: sizing.params(self.protocol, n).ok()?,
+                sizing,
+                leader_schedule: Vec::new(),
+                regions: vec![None; n],
+                places: vec![None; n],
+                network: Network { delays, ..self.network.clone() },
+                delay_source: Default::default(),
+                faults: Vec::new(),
+                script: Default::default(),
+                ..self.clone()
+            })
+        };
+        sizings.map_while(with_sizing).collect()
+    }
+}
