@@ -110,7 +110,7 @@ impl Summary<'_> {
             0 => "no honest leader's block was seen to be final in time on a timely network"
                 .to_owned(),
             count => format!(
-                "on a timely network, {} of honest leaders took no longer than the quickest path",
+                "on a timely network, honest leaders had {} final in time",
                 counted(count as usize, "block")
             ),
         });

@@ -15,7 +15,7 @@ use super::notebook::Notebook;
 use super::notes::SharedNotes;
 use super::plotter::Plotter;
 use super::random::{self, some_of, up_to};
-use super::timely::TimelyNetwork;
+use super::timely::{TimelyLiars, TimelyNetwork};
 use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
 use crate::consensus::{Message, Round, RuleAct, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -68,7 +68,7 @@ pub struct RandomAdversary {
     forger: Forger,
     liar: Liar,
     plotter: Option<Plotter>,
-    timely: Option<TimelyNetwork>,
+    timely: Option<TimelyLiars>,
     notes: SharedNotes,
     /// The rules that it has noted, which spares it most looks at the shared notes.
     noted_rules: Vec<&'static str>,
@@ -100,9 +100,11 @@ impl RandomAdversary {
         let notebook = Notebook::new(committee, held);
         let plotter = |plot| Plotter::new(&case, plot, notebook.clone(), notes.clone());
         let rebooted_at = vec![None; case.topology.params.n()];
+        let timely =
+            |seed| TimelyLiars::new(seed, TimelyNetwork::draw(seed, &case), notebook.clone());
         Self {
             plotter: case.plot.as_ref().map(plotter),
-            timely: case.timely.map(|seed| TimelyNetwork::draw(seed, &case.topology)),
+            timely: case.timely.map(timely),
             forger: Forger::new(&case, notebook),
             liar,
             notes,
@@ -202,11 +204,9 @@ impl Adversary for RandomAdversary {
             moves.extend(self.with_plotter(|plotter| plotter.overhear(now, replica, message)));
         }
         if self.has_healed(now) {
-            if let (Some(timely), Message::Block(signed, _)) = (&self.timely, message)
-                && signed.header.proposer() == replica
-                && !self.case.keys.contains(replica)
+            if let Some(timely) = self.timely.as_mut().filter(|_| !self.case.keys.contains(replica))
             {
-                moves.extend(timely.heckle(now, signed.header.id(), &self.forger.notebook));
+                moves.extend(timely.overhear(now, replica, message));
             }
             return moves;
         }
@@ -285,7 +285,7 @@ impl Adversary for RandomAdversary {
             if self.case.keys.contains(sender.replica) {
                 return None;
             }
-            arrival = now + timely.delay(link);
+            arrival = now + timely.network.delay(link);
         }
         if let Some(plotter) = &self.plotter {
             return plotter.route(now, link, (round_of(message), message), arrival);

@@ -4,12 +4,11 @@
 use std::time::Duration;
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::attack::Attack;
 use super::case::{Case, Chances};
-use super::random::{pick, rng, some_of, up_to};
+use super::random::{pick, rng, shuffled, some_of, up_to};
 use crate::consensus::{Edition, LONGEST_DELAY, Round};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Action, Behaviour, Fault, Links};
@@ -71,8 +70,7 @@ impl Case {
         let rng = &mut rng(seed, "case", 0);
         let params = base.params;
         let delta = base.delta;
-        let mut ids: Vec<ReplicaId> = params.replicas().iter().collect();
-        ids.shuffle(rng);
+        let ids = shuffled(rng, params.replicas());
         let key_count =
             if rng.random_bool(0.85) { params.f() } else { rng.random_range(0..=params.f()) };
         let keys: ReplicaSet = ids[..key_count].iter().copied().collect();

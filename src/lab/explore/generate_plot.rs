@@ -1,14 +1,13 @@
 //! Draws the cases that have a plot or end on a timely network, and changes a plot a little.
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::attack::Attack;
 use super::case::{Case, Chances};
 use super::generate::Extras;
 use super::plot::{MOST_ROUNDS, Part, Plot, RoundSeeds};
-use super::random::{pick, rng};
+use super::random::{pick, rng, shuffled};
 use crate::consensus::Edition;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::protocols::Sabotage;
@@ -46,7 +45,8 @@ impl Case {
         let case = if rng.random_bool(0.2) {
             Self::generate_with(base, sabotage, seed, Extras::Never)
         } else {
-            let key_count = rng.random_range(0..=base.params.f());
+            let f = base.params.f();
+            let key_count = if rng.random_bool(0.4) { f } else { rng.random_range(0..=f) };
             let mut case = Self::calm(base, sabotage, seed, key_count, rng);
             case.lay_plot(rng.random_range(0..=3), rng);
             case
@@ -62,7 +62,7 @@ impl Case {
         key_count: usize,
         rng: &mut ChaCha8Rng,
     ) -> Self {
-        let keys = shuffled(base.params.replicas(), rng)[..key_count].iter().copied().collect();
+        let keys = shuffled(rng, base.params.replicas())[..key_count].iter().copied().collect();
         Self {
             seed,
             sabotage,
@@ -86,7 +86,7 @@ impl Case {
         let liar_chance = pick(rng, &[0.4, 0.7, 1.0]);
         let reboot_chance = pick(rng, &[0.0, 0.0, 0.0, 0.6]);
         let mut leaders: Vec<_> = (0..rounds).map(|_| self.draw_leader(rng, liar_chance)).collect();
-        let honest = shuffled(self.honest(), rng);
+        let honest = shuffled(rng, self.honest());
         leaders.extend(honest.into_iter().cycle().take(HONEST_LEADERS));
         leaders.extend((0..FURTHER_LEADERS).map(|_| self.draw_leader(rng, 0.25)));
         self.topology.leader_schedule = leaders;
@@ -135,12 +135,6 @@ impl Case {
         case.set_plot(Plot(rounds));
         Some(case)
     }
-}
-
-fn shuffled(replicas: ReplicaSet, rng: &mut ChaCha8Rng) -> Vec<ReplicaId> {
-    let mut ids = Vec::from_iter(replicas.iter());
-    ids.shuffle(rng);
-    ids
 }
 
 fn draw_round(rng: &mut ChaCha8Rng, reboot_chance: f64) -> RoundSeeds {

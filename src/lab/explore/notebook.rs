@@ -10,7 +10,8 @@ use rand_chacha::ChaCha8Rng;
 use super::random::{pick, some_of};
 use crate::consensus::tables::{CertificateRow, Tables};
 use crate::consensus::{
-    BlockId, Certificate, Committee, Header, Message, Round, Signer, Vote, VoteKind, Votes,
+    BlockId, Certificate, Committee, Header, Message, Rank, Ranking, Round, Signer, Vote, VoteKind,
+    Votes,
 };
 use crate::crypto::{Aggregate, Hash, ReplicaId, ReplicaSet, Signature};
 
@@ -60,6 +61,14 @@ impl Notebook {
     pub fn is_finalization(&self, message: &Message) -> bool {
         matches!(message, Message::Certificate(certificate)
             if certificate.claim(&self.committee).is_ok_and(|claim| claim.finalized.is_some()))
+    }
+
+    /// The place among its signers of the one that may propose at `rank` in `round`, if it holds
+    /// that key and no beacon draws the ranks.
+    pub fn place_of_proposer(&self, round: Round, rank: Rank) -> Option<usize> {
+        let ranks = (self.tables().ranks)(self.committee.config().params);
+        let proposer = self.committee.leaders().proposer(round, rank, || None::<Ranking>)?;
+        self.keys.iter().position(|key| key == proposer).filter(|_| usize::from(rank) < ranks)
     }
 
     /// The height of a child of `parent` in `round`. Where later blocks finalize earlier ones it

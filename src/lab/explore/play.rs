@@ -199,7 +199,7 @@ impl Case {
     /// deadlines of the timely network that has this `seed`.
     fn begin_deadlines(&self, seed: u32, playing: &mut Playing<'_>) {
         let observed = &playing.session.observed;
-        let network = TimelyNetwork::draw(seed, &self.topology);
+        let network = TimelyNetwork::draw(seed, self);
         let spare = self.honest().len().saturating_sub(needed_for_progress(observed.model()));
         let crashed = network.draw_crashes(self.honest(), spare);
         if !crashed.is_empty() {
@@ -208,7 +208,7 @@ impl Case {
             playing.cluster.inject(crash).expect("the simulator can crash any replica");
         }
         let responders = self.honest() - crashed;
-        playing.deadlines = Some(Deadlines::new(observed, responders, network.longest_delay));
+        playing.deadlines = Some(Deadlines::new(observed, responders, &network));
     }
 
     /// The time by which the liveness monitor has reported a failure, if it is going to.

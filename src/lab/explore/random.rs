@@ -3,13 +3,13 @@
 
 use std::time::Duration;
 
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::cluster::keys;
 use crate::consensus::Round;
-use crate::crypto::ReplicaSet;
+use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// Returns the generator for one purpose and round. Each has its own, so that changing one part of
 /// a case does not change the draws of the others.
@@ -25,6 +25,13 @@ pub fn pick<T: Copy>(rng: &mut ChaCha8Rng, choices: &[T]) -> T {
 /// Draws a subset that has each member of `set` with the probability `chance`.
 pub fn some_of(rng: &mut ChaCha8Rng, set: ReplicaSet, chance: f64) -> ReplicaSet {
     set.iter().filter(|_| rng.random_bool(chance)).collect()
+}
+
+/// The members of `set` in a random order.
+pub fn shuffled(rng: &mut ChaCha8Rng, set: ReplicaSet) -> Vec<ReplicaId> {
+    let mut ids = Vec::from_iter(set.iter());
+    ids.shuffle(rng);
+    ids
 }
 
 /// Draws a whole number of microseconds from zero to `longest`.

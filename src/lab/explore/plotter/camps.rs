@@ -1,11 +1,10 @@
 //! Draws the groups of honest replicas that a plot treats alike.
 
 use rand::RngExt;
-use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
 use crate::crypto::{ReplicaId, ReplicaSet};
-use crate::lab::explore::random::{self, some_of};
+use crate::lab::explore::random::{self, shuffled, some_of};
 
 /// The honest replicas in an order that holds for the whole run. Most groups are cut from its ends,
 /// so the replicas that miss one thing tend to be those that miss the next.
@@ -13,9 +12,7 @@ pub struct Camps(Vec<ReplicaId>);
 
 impl Camps {
     pub fn new(seed: u64, honest: ReplicaSet) -> Self {
-        let mut order = Vec::from_iter(honest.iter());
-        order.shuffle(&mut random::rng(seed, "camps", 0));
-        Self(order)
+        Self(shuffled(&mut random::rng(seed, "camps", 0), honest))
     }
 
     pub fn everyone(&self) -> ReplicaSet {

@@ -189,7 +189,8 @@ impl Plotter {
                 self.propose(round, &mut rng);
             }
         }
-        if !self.has_healed && now == self.highest.1 + DELTAS_TO_NUDGE * self.delta {
+        let nudges = self.plan(self.highest.0).is_some_and(|plan| plan.certificates.nudges);
+        if nudges && now == self.highest.1 + DELTAS_TO_NUDGE * self.delta {
             self.nudge();
         }
     }

@@ -4,25 +4,18 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::Plotter;
-use crate::consensus::{BlockId, Header, Message, Payload, Rank, Ranking, Round, Signer, Time};
+use crate::consensus::{BlockId, Header, Message, Payload, Rank, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::lab::explore::random::pick;
 
 impl Plotter {
     /// Proposes with the key that leads `round`, and sometimes with those of a higher rank.
     pub(super) fn propose(&mut self, round: Round, rng: &mut ChaCha8Rng) {
-        let notebook = &self.board.notebook;
-        let ranks = (notebook.tables().ranks)(notebook.committee.config().params);
-        let leaders = notebook.committee.leaders();
-        let ranked = |signer: &Signer| {
-            let rank = leaders.rank(round, signer.id(), || None::<Ranking>)?;
-            (usize::from(rank) < ranks).then(|| (rank, signer.clone()))
-        };
-        let mut proposers = Vec::from_iter(notebook.signers.iter().filter_map(ranked));
-        proposers.sort_by_key(|(rank, _)| *rank);
-        for (rank, signer) in proposers {
-            if rank == 0 || rng.random_bool(0.4) {
-                self.propose_as(&signer, (round, rank), rng);
+        for rank in 0..self.board.notebook.committee.config().params.n() as Rank {
+            if let Some(place) = self.board.notebook.place_of_proposer(round, rank)
+                && (rank == 0 || rng.random_bool(0.4))
+            {
+                self.propose_as(&self.board.notebook.signers[place].clone(), (round, rank), rng);
             }
         }
     }

@@ -90,6 +90,8 @@ pub struct CertificatePlan {
     pub finalization: Audience,
     /// Whether everyone gets the proof of a block that passes over a secretly final one.
     pub shows_rivals: bool,
+    /// Whether replicas that are stuck in the round are helped on.
+    pub nudges: bool,
 }
 
 impl CertificatePlan {
@@ -103,6 +105,7 @@ impl CertificatePlan {
             proofs: ROLES.map(|_| Audience::draw(rng, camps, delta)),
             finalization,
             shows_rivals: rng.random_bool(0.8),
+            nudges: rng.random_bool(0.75),
         }
     }
 

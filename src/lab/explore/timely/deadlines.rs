@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
+use super::network::{Conduct, TimelyNetwork};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -45,7 +46,7 @@ impl fmt::Display for Lateness {
             Shortfall::Late { replica, steps, longest_delay } => write!(
                 f,
                 "honest r{leader}'s block of round {round} was not final at r{replica} after {}, \
-                 although its quickest path takes {steps} steps of at most {}",
+                 although it takes only {steps} steps of at most {}",
                 rounded(steps * longest_delay),
                 rounded(longest_delay)
             ),
@@ -68,7 +69,7 @@ struct Owed {
 pub struct Deadlines {
     rounds: BTreeMap<Round, Owed>,
     responders: ReplicaSet,
-    /// How many messages in a row the quickest path takes.
+    /// How many messages in a row it may take to finalize a block.
     steps: u32,
     longest_delay: Time,
     /// The first shortfall.
@@ -78,9 +79,8 @@ pub struct Deadlines {
 }
 
 impl Deadlines {
-    /// For a run in which from now on just the `responders` work, over links that take at most the
-    /// `longest_delay`.
-    pub fn new(observed: &Observed, responders: ReplicaSet, longest_delay: Time) -> Self {
+    /// For a run in which from now on just the `responders` work.
+    pub fn new(observed: &Observed, responders: ReplicaSet, network: &TimelyNetwork) -> Self {
         let topology = &observed.run().topology;
         let leader = |round| topology.leaders().planned_leader(round);
         // Where later blocks finalize a block, the leaders around it must respond too.
@@ -98,8 +98,8 @@ impl Deadlines {
         Self {
             rounds: (first..first + ROUNDS_CHECKED).filter(is_owed).map(owed).collect(),
             responders,
-            steps: steps_of_quickest_path(topology, responders.len()),
-            longest_delay,
+            steps: steps_allowed(topology, responders.len(), network.conduct),
+            longest_delay: network.longest_delay,
             missed: None,
             met: 0,
         }
@@ -163,10 +163,16 @@ impl Deadlines {
 
 /// How many messages in a row finalize a block when so many replicas respond. That is the
 /// protocol's closed form on links of one unit, which no sabotage changes.
-fn steps_of_quickest_path(topology: &Topology, responders: usize) -> u32 {
+fn steps_allowed(topology: &Topology, responders: usize, conduct: Conduct) -> u32 {
     let unit = Duration::from_millis(1);
     let limit = Topology::uniform(topology.protocol, REPLICAS_OF_CLOSED_FORM, unit).limits()[0];
     let fast_quorum = topology.protocol.tables().threshold(Proves::FAST, topology.params);
     let is_fast = fast_quorum.is_some_and(|needed| responders >= needed);
-    (if is_fast { limit.fast } else { limit.slow }).as_millis() as u32
+    let time = match conduct {
+        // A replica that has been made to jump over a round votes in it only on its certificate.
+        Conduct::Hurrying(_) => limit.slow.max(limit.fast + unit),
+        _ if is_fast => limit.fast,
+        _ => limit.slow,
+    };
+    time.as_millis() as u32
 }
