@@ -136,10 +136,8 @@ fn searches_and_the_failures_that_they_save() {
         let search = format!("banyan explore {topology} --protocol {protocol} --seeds 150");
         lines.push(format!("{protocol}: {}", printed(&shell, &search)));
     }
-    // How many runs a search counts before it stops depends on the threads, so only its files are
-    // pinned.
     for (protocol, rule, seed) in
-        [("banyan", "forget-votes", 13), ("icc", "no-signature-check", 10)]
+        [("banyan", "forget-votes", 14), ("icc", "no-signature-check", 10)]
     {
         let flags = format!("--protocol {protocol} --sabotage {rule} --seed {seed} --seeds 1");
         shell.fails(&format!("banyan explore minimal {flags} --out ."), 3, "shrunk to");

@@ -144,8 +144,33 @@ fn a_replica_jumps_to_a_later_round_without_sitting_out_timers() {
     let mut s = seven();
     s.block("C", "A", 1);
     s.certify(3, "C", &[(Fast, "C", &[1, 2, 3, 4, 5])]);
-    s.sends(&["notarization of C"]);
+    s.sends(&["notarization of C", "finalize C"]);
     assert_eq!(s.replica.round(), 3);
+}
+
+#[test]
+fn a_round_that_was_jumped_over_gets_a_finalization_vote_only_if_that_contradicts_nothing() {
+    // What happens before the jump and after it, and whether A then gets the vote.
+    type Step = fn(&mut Scenario);
+    let nothing: Step = |_| {};
+    let cases: [(Step, Step, bool); 4] = [
+        (nothing, nothing, true),
+        (|s| s.whole(1, "A"), nothing, true),
+        (|s| s.whole(1, "B"), nothing, false),
+        // It has forgotten its vote for B.
+        (|s| s.whole(1, "B"), Scenario::restart, false),
+    ];
+    for (index, (before, after, is_voted_for)) in cases.into_iter().enumerate() {
+        let mut s = seven();
+        s.block("C", "A", 1);
+        before(&mut s);
+        s.certify(3, "C", &[(Fast, "C", &[1, 2, 3, 4, 5])]);
+        after(&mut s);
+        s.sent.clear();
+        s.certify(3, "A", &[(Fast, "A", &[1, 2, 3, 4, 5])]);
+        s.sends(if is_voted_for { &["finalize A"] } else { &[] });
+        assert_eq!(s.replica.round(), 3, "{index}");
+    }
 }
 
 #[test]

@@ -33,6 +33,8 @@
 //! - **Leave without the payload.** A replica that has waited `delta` for the payload of a
 //!   notarized and unlocked block leaves the round without it, and without a vote.
 //! - **Jump ahead.** A certificate of a later round takes a replica to the round after it.
+//! - **Late finalization vote.** A replica that gets the certificate of a round which it has left,
+//!   as after a jump, still sends its finalization vote if it voted for no other block there.
 //!
 //! `docs/protocol.md` gives the reasons, and the departures in the parts that all protocols share.
 
@@ -58,7 +60,7 @@ pub fn definition() -> Definition {
         family: Family::Ranked,
         sizes: Sizes::WithP { largest_f: Params::largest_f },
         rules: rules::all(),
-        first_edition: |_| {},
+        first_edition: rules::first_edition,
         discipline: discipline::DISCIPLINE,
         latency: latency::at_leader,
         flaws: sabotage::FLAWS.to_vec(),

@@ -1,17 +1,19 @@
 //! Banyan's rules, one function each, in the order of the paper's Algorithms 1 and 2.
 //!
 //! Safety rests on three duties. A replica casts at most one fast vote a round. It casts a
-//! finalization vote only on leaving a round in which it voted for no other block. And it votes
-//! only for children of blocks that are notarized and unlocked.
+//! finalization vote only for a round that it leaves or has left, and in which it voted for no
+//! other block. And it votes only for children of blocks that are notarized and unlocked.
+
+use std::sync::Arc;
 
 use super::tables;
 use crate::consensus::rules::{
-    JUMP_AHEAD, Proposal, ProposalRule, Remembers, RoundRule, Rules, VoteRule,
+    CertificateRule, JUMP_AHEAD, Proposal, ProposalRule, Remembers, RoundRule, Rules, VoteRule,
 };
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    Act, BlockId, Candidate, Edition, Header, Knowledge, Params, Reaction, Round, Timeouts,
-    VoteKind,
+    Act, BlockId, Candidate, Certificate, Edition, Header, Knowledge, Params, Reaction, Round,
+    Timeouts, VoteKind,
 };
 
 pub fn all() -> Rules {
@@ -34,7 +36,7 @@ pub fn all() -> Rules {
             VoteRule { name: "notarize", fire: notarize },
             VoteRule { name: "unlock", fire: unlock },
         ],
-        on_certificate: vec![JUMP_AHEAD],
+        on_certificate: vec![JUMP_AHEAD, LATE_FINALIZATION_VOTE],
         remembers: Remembers::Round,
         vote_collector: |_| None,
         most_unfinalized_rounds,
@@ -47,6 +49,15 @@ pub const LEAVE_WITHOUT_PAYLOAD: RoundRule = RoundRule {
     fire: leave_without_payload,
     reads_votes: false,
 };
+
+/// It comes after the jump, which it makes up for.
+pub const LATE_FINALIZATION_VOTE: CertificateRule =
+    CertificateRule { name: "late finalization vote", fire: late_finalization_vote };
+
+/// The first edition has no late finalization vote.
+pub fn first_edition(rules: &mut Rules) {
+    rules.leave_out(LATE_FINALIZATION_VOTE.name);
+}
 
 /// Lines 23 to 31: when its turn comes, a replica extends the block on which it entered the round.
 pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
@@ -117,6 +128,23 @@ pub fn leave_without_payload(known: &Knowledge<'_>) -> Option<Reaction> {
         .filter_map(|candidate| Some((candidate.fetch?.since, candidate.certificate.as_ref()?)));
     let (since, certificate) = withheld.min_by_key(|(since, _)| *since)?;
     Some(known.after_wait(since, known.delta, || vec![Act::Enter(certificate.clone())]))
+}
+
+/// Not in the paper, whose replicas never jump: a replica that gets the certificate of a round
+/// which it has left still sends its finalization vote, if it voted for no other block there.
+///
+/// Otherwise liars could end round after round with the quickest honest replicas, and show each of
+/// the others only certificates that make it jump. No block would get a quorum of such votes.
+pub fn late_finalization_vote(known: &Knowledge<'_>, certificate: &Arc<Certificate>) -> Vec<Act> {
+    let block = certificate.block;
+    let allows_it = |votes: Vec<(VoteKind, BlockId)>| {
+        votes.iter().all(|&(kind, voted)| voted == block && kind != VoteKind::Finalize)
+    };
+    if block.round < known.round() && known.own_votes(block.round).is_some_and(allows_it) {
+        vec![Act::vote(VoteKind::Finalize, block)]
+    } else {
+        Vec::new()
+    }
 }
 
 /// Lines 62 and 63: a block is valid if it is whole and extends a notarized and unlocked block.
