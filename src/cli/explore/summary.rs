@@ -106,14 +106,12 @@ impl Summary<'_> {
         if !never_fired.is_empty() {
             lines.push(format!("never fired: {}", never_fired.join(", ")));
         }
-        lines.push(match blocks_in_time {
-            0 => "no honest leader's block was seen to be final in time on a timely network"
-                .to_owned(),
-            count => format!(
-                "on a timely network, honest leaders had {} final in time",
-                counted(count as usize, "block")
-            ),
-        });
+        if blocks_in_time > 0 {
+            let blocks = counted(blocks_in_time as usize, "block");
+            lines.push(format!("on a timely network, honest leaders had {blocks} final in time"));
+        } else if self.results.finds.is_empty() {
+            lines.push("no block was checked against its deadline on a timely network".to_owned());
+        }
         lines.extend(self.without_liars());
         lines.extend(self.conclusion());
         lines.join("\n")

@@ -136,8 +136,10 @@ impl Board {
             }
             let drafts = if row.proves == Proves::Notarized && notebook.tables().needs_unlocking() {
                 let known = self.blocks_of(block.round);
-                let attempt = |_| notebook.draft_notarization(rng, block, &known);
-                (0..PROOF_ATTEMPTS).map(attempt).collect()
+                // The last attempt adds votes of the round before, which ought to be refused.
+                let stale = [self.blocks_of(block.round - 1), known.clone()].concat();
+                let attempts = std::iter::repeat_n(&known, PROOF_ATTEMPTS).chain([&stale]);
+                attempts.map(|known| notebook.draft_notarization(rng, block, known)).collect()
             } else {
                 vec![notebook.draft(row, block)]
             };

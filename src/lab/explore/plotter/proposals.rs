@@ -8,6 +8,9 @@ use crate::consensus::{BlockId, Header, Message, Payload, Rank, Round, Signer, T
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::lab::explore::random::pick;
 
+/// The chance that a block overstates its height, where replicas do not refuse that at sight.
+const BOAST_CHANCE: f64 = 0.06;
+
 impl Plotter {
     /// Proposes with the key that leads `round`, and sometimes with those of a higher rank.
     pub(super) fn propose(&mut self, round: Round, rng: &mut ChaCha8Rng) {
@@ -35,7 +38,11 @@ impl Plotter {
             let payload = Payload::from(vec![index as u8]);
             let notebook = &self.board.notebook;
             let height = notebook.height_above(notebook.headers.get(&parent), round);
-            let header = Header::placed(parent, round, height, signer.id(), rank, &payload);
+            let at = |height| Header::placed(parent, round, height, signer.id(), rank, &payload);
+            let boast = at(height + 100);
+            let boasts =
+                rng.random_bool(BOAST_CHANCE) && (notebook.committee.rules.is_well_placed)(&boast);
+            let header = if boasts { boast } else { at(height) };
             let block = header.id();
             self.board.notebook.headers.insert(block, header.clone());
             let is_bare = rng.random_bool(0.03);

@@ -5,11 +5,11 @@ use std::fmt;
 use std::time::Duration;
 
 use super::network::{Conduct, TimelyNetwork};
-use crate::consensus::tables::Proves;
+use crate::consensus::tables::{Finality, Proves};
 use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
-use crate::input::units::rounded;
+use crate::input::units::format_duration;
 use crate::observe::Observed;
 use crate::topology::Topology;
 
@@ -45,10 +45,9 @@ impl fmt::Display for Lateness {
             ),
             Shortfall::Late { replica, steps, longest_delay } => write!(
                 f,
-                "honest r{leader}'s block of round {round} was not final at r{replica} after {}, \
-                 although it takes only {steps} steps of at most {}",
-                rounded(steps * longest_delay),
-                rounded(longest_delay)
+                "honest r{leader}'s block of round {round} was still not final at r{replica} when \
+                 its {steps} steps of at most {} had passed",
+                format_duration(longest_delay)
             ),
         }
     }
@@ -84,8 +83,11 @@ impl Deadlines {
         let topology = &observed.run().topology;
         let leader = |round| topology.leaders().planned_leader(round);
         // Where later blocks finalize a block, the leaders around it must respond too.
-        let in_a_row = topology.protocol.definition().discipline.correct_leaders_in_a_row as Round;
-        let (before, after) = if in_a_row > 1 { (1, in_a_row) } else { (0, 0) };
+        let (before, after) = match topology.protocol.tables().finality {
+            Finality::ByOwnVotes => (0, 0),
+            // One more leader than the chain has blocks may be needed, to collect the last votes.
+            Finality::Chained(chain) => (chain.rounds_before, chain.headers as Round + 1),
+        };
         let is_owed = |&round: &Round| {
             (round - before..=round + after).all(|it| responders.contains(leader(it)))
         };

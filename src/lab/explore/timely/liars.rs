@@ -54,6 +54,9 @@ impl TimelyLiars {
             (Message::Block(signed, _), Conduct::Hurrying(quick)) => {
                 self.vote(None, signed.header.id(), quick, now);
             }
+            (Message::Certificate(certificate), Conduct::Heckling) => {
+                self.propose(certificate, 1, [honest, honest], now);
+            }
             (Message::Certificate(certificate), Conduct::Withholding) => {
                 let next_leader =
                     self.notebook.committee.leaders().planned_leader(certificate.block.round + 2);

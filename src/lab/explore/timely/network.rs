@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use crate::consensus::Time;
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::input::units::whole_micros;
 use crate::lab::explore::case::Case;
 use crate::lab::explore::random::{self, pick, shuffled};
 
@@ -14,7 +15,7 @@ const SPREAD: u32 = 8;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Conduct {
     Silent,
-    /// They vote against each honest leader's block.
+    /// They vote against each honest leader's block, and propose ahead of their turn.
     Heckling,
     /// They lead their rounds, but keep the payload from the next leader, and stand by to take its
     /// turn.
@@ -46,7 +47,7 @@ impl TimelyNetwork {
         let conduct = if case.keys.is_empty() { Conduct::Silent } else { pick(rng, &conducts) };
         // On links beyond half of delta, a withheld payload is known to cost a leader its turn.
         let eighths = if conduct == Conduct::Withholding { 2 } else { pick(rng, &[2, 4, 7]) };
-        let longest_delay = delta * eighths / 8;
+        let longest_delay = whole_micros(delta * eighths / 8);
         // Equal links show a step too many. Unequal ones let votes overtake their block.
         let quick_chance = pick(rng, &[0.0, 0.3, 0.5, 0.8]);
         let mut delay = |from, to| {

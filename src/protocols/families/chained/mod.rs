@@ -82,7 +82,11 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
             }
         },
     };
-    let gapped_chain = Flaw { name: "gapped-chain", ..chain_with_gaps };
+    let gapped_chain = Flaw {
+        name: "gapped-chain",
+        summary: "Any three notarized blocks in a chain finalize. It is chain-with-gaps by another name",
+        ..chain_with_gaps
+    };
     Definition {
         name,
         summary,
