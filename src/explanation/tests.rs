@@ -14,10 +14,10 @@ fn failures(yaml: &str, sabotage: Sabotage, wanted: usize, end: u64) -> Vec<Case
     let from = |seed| first_find(&topology, Some(sabotage), seed..end).1;
     let (mut cases, mut first_seed) = (Vec::new(), 1);
     while cases.len() < wanted
-        && let Some(Find { seed, case, .. }) = from(first_seed)
+        && let Some(Find { case, .. }) = from(first_seed)
     {
+        first_seed = case.seed + 1;
         cases.push(case);
-        first_seed = seed + 1;
     }
     cases
 }

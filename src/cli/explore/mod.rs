@@ -13,7 +13,7 @@ use super::{Failure, complain, files};
 use crate::cluster::Cluster;
 use crate::consensus::{Edition, Protocol};
 use crate::input::{InputError, units};
-use crate::lab::explore::{Case, Find, Finding, MOST_RUNS_AT_ONCE, Played, Results, Search};
+use crate::lab::explore::{Case, Find, Finding, Played, Results, Search};
 use crate::observe::Outcome;
 use crate::os::Stop;
 use crate::protocols::Sabotage;
@@ -26,6 +26,8 @@ use summary::Summary;
 const DEFAULT_SEEDS: u64 = 500;
 /// No search gets through this many.
 const MOST_SEEDS: u64 = 1 << 48;
+/// No more threads than this are started, whatever `--jobs` says.
+const MOST_JOBS: u64 = 256;
 
 /// The flags that mean nothing for a saved case.
 const FLAGS_OF_A_SEARCH: [&str; 9] =
@@ -86,7 +88,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     ensure_sabotaged(arguments, arguments.sabotage)?;
     let topologies = clusters(arguments)?;
     let limit = arguments.seeds.or(arguments.time.is_none().then_some(DEFAULT_SEEDS));
-    let jobs = arguments.jobs.unwrap_or(crate::lab::cores() as u64).min(MOST_RUNS_AT_ONCE);
+    let jobs = arguments.jobs.unwrap_or(crate::lab::cores() as u64).min(MOST_JOBS);
     let search = Search {
         topologies: &topologies,
         sabotage: arguments.sabotage,
@@ -103,7 +105,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
 
     let mut saved = Vec::new();
     for (find, _) in &results.finds {
-        say(format!("seed {} failed: {}", find.seed, find.finding))?;
+        say(format!("seed {} failed: {}", find.case.seed, find.finding))?;
         saved.push(shrink_and_save(find, arguments, &stop, &say)?);
     }
     if arguments.json {
@@ -177,10 +179,15 @@ fn shrink_and_save(
     say: &dyn Fn(String) -> Result<(), Failure>,
 ) -> Result<Saved, Failure> {
     let case = find.case.clone().shrink(&find.finding, &|| stop.is_requested());
-    let saved = save(&case, find.seed, &arguments.out)?;
+    let saved = save(&case, find.case.seed, &arguments.out)?;
     say(saved.advice())?;
     if arguments.true_rule {
-        say(record_under_true_rule(&case, find.seed, saved.finding.as_ref(), &arguments.out)?)?;
+        say(record_under_true_rule(
+            &case,
+            find.case.seed,
+            saved.finding.as_ref(),
+            &arguments.out,
+        )?)?;
     } else if case.sabotage.is_some() {
         say("  add --true-rule to record the same attack with the rule mended".to_owned())?;
     }

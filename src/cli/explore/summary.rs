@@ -184,7 +184,7 @@ impl Summary<'_> {
             json!({
                 "kind": find.finding.kind(),
                 "count": count,
-                "seed": find.seed,
+                "seed": find.case.seed,
                 "finding": saved.finding.as_ref().unwrap_or(&find.finding).to_string(),
                 "case": saved.case_path.to_string_lossy(),
                 "recording": saved.recording_path.to_string_lossy(),

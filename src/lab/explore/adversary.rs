@@ -9,10 +9,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::attack::Attack;
 use super::case::Case;
+use super::fired_rules::FiredRules;
 use super::forger::Forger;
 use super::liar::Liar;
 use super::notebook::Notebook;
-use super::notes::SharedNotes;
 use super::plotter::Plotter;
 use super::random::{self, some_of, up_to};
 use super::timely::{TimelyLiars, TimelyNetwork};
@@ -69,8 +69,8 @@ pub struct RandomAdversary {
     liar: Liar,
     plotter: Option<Plotter>,
     timely: Option<TimelyLiars>,
-    notes: SharedNotes,
-    /// The rules that it has noted, which spares it most looks at the shared notes.
+    fired_rules: FiredRules,
+    /// The rules that it has put among those, which spares it most waits for their lock.
     noted_rules: Vec<&'static str>,
     /// Decides which writes are torn.
     disk_rng: ChaCha8Rng,
@@ -91,14 +91,14 @@ fn round_of(message: &Message) -> Round {
 impl RandomAdversary {
     /// Takes every replica's signer, and keeps only those whose keys the case gives to the
     /// adversary.
-    pub fn new(case: Case, signers: Vec<Signer>, notes: SharedNotes) -> Self {
+    pub fn new(case: Case, signers: Vec<Signer>, fired_rules: FiredRules) -> Self {
         let committee = signers[0].committee().clone();
         let held: Vec<_> =
             signers.into_iter().filter(|signer| case.keys.contains(signer.id())).collect();
         let liar = Liar::new(&case, held.clone());
         let disk_rng = random::rng(case.seed, "disks", 0);
         let notebook = Notebook::new(committee, held);
-        let plotter = |plot| Plotter::new(&case, plot, notebook.clone(), notes.clone());
+        let plotter = |plot| Plotter::new(&case, plot, notebook.clone());
         let rebooted_at = vec![None; case.topology.params.n()];
         let timely =
             |seed| TimelyLiars::new(seed, TimelyNetwork::draw(seed, &case), notebook.clone());
@@ -107,7 +107,7 @@ impl RandomAdversary {
             timely: case.timely.map(timely),
             forger: Forger::new(&case, notebook),
             liar,
-            notes,
+            fired_rules,
             noted_rules: Vec::new(),
             disk_rng,
             rebooted_at,
@@ -187,14 +187,14 @@ impl Adversary for RandomAdversary {
         for &RuleAct { rule, .. } in acts {
             if !self.noted_rules.iter().any(|&noted| std::ptr::eq(noted, rule)) {
                 self.noted_rules.push(rule);
-                self.notes.add_rule(rule);
+                self.fired_rules.names().insert(rule);
             }
         }
         let reports = events.iter().filter_map(|event| match &event.what {
             What::Report(_, report) => Some(report),
             _ => None,
         });
-        self.with_plotter(|plotter| plotter.watch(now, replica, acts, reports))
+        self.with_plotter(|plotter| plotter.watch(now, replica, reports))
     }
 
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::notes::Notes;
+use super::fired_rules::FiredRules;
 use super::play::Played;
 use crate::observe::SafetyVerdict;
 use crate::observe::figures::metrics::Rare;
@@ -26,13 +26,13 @@ pub struct Coverage {
 
 impl Coverage {
     /// The coverage of one run.
-    pub(super) fn of(played: &Played, notes: &Notes) -> Self {
+    pub(super) fn of(played: &Played, fired_rules: &FiredRules) -> Self {
         let observed = &played.session.observed;
         Self {
             runs: 1,
             rounds: observed.finalized_height(),
             reached: observed.metrics().rare,
-            rules: notes.rules.iter().map(|&rule| (rule, 1)).collect(),
+            rules: fired_rules.names().iter().map(|&rule| (rule, 1)).collect(),
             blocks_in_time: played.blocks_in_time,
             liveness_unchecked: u64::from(played.finding.is_none() && !played.has_recovered),
             safety_undecided: u64::from(observed.safety_verdict() == SafetyVerdict::Undecided),

@@ -1,21 +1,20 @@
 //! The search for violations, which plays many hostile runs in the simulator.
 //!
 //! `search.rs` chooses each [`Case`]. A random one comes from `generate.rs`, and one with a plot
-//! from `generate_plot.rs` or by changing one that `corpus.rs` has kept. `adversary.rs` carries out
-//! its attacks, `play.rs` runs and judges it, and `shrink.rs` simplifies it if it fails.
+//! from `generate_plot.rs`. `adversary.rs` carries out its attacks, `play.rs` runs and judges it,
+//! and `shrink.rs` simplifies it if it fails.
 
 mod adversary;
 mod attack;
 mod case;
-mod corpus;
 mod coverage;
 mod finding;
+mod fired_rules;
 mod forger;
 mod generate;
 mod generate_plot;
 mod liar;
 mod notebook;
-mod notes;
 mod play;
 mod plot;
 mod plotter;
@@ -32,4 +31,4 @@ pub use finding::Finding;
 pub use play::Played;
 #[cfg(test)]
 pub use search::first_find;
-pub use search::{Find, MOST_RUNS_AT_ONCE, Results, Search};
+pub use search::{Find, Results, Search};

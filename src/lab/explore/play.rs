@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::adversary::RandomAdversary;
 use super::case::Case;
 use super::finding::Finding;
-use super::notes::SharedNotes;
+use super::fired_rules::FiredRules;
 use super::timely::{Deadlines, TimelyNetwork};
 use crate::cluster::sim::Simulator;
 use crate::cluster::{Cluster, Mode, Options, StartError};
@@ -69,29 +69,26 @@ impl Playing<'_> {
 impl Case {
     /// Starts a simulated cluster under this case's adversary.
     pub fn start(&self) -> Result<Cluster, StartError> {
-        self.start_noting(&SharedNotes::default())
+        self.start_noting(&FiredRules::default())
     }
 
-    /// The same, with an adversary that writes to `notes`.
-    pub(super) fn start_noting(&self, notes: &SharedNotes) -> Result<Cluster, StartError> {
-        self.start_with(self.sabotage, notes.clone())
+    /// The same, with an adversary that notes the `fired_rules`.
+    pub(super) fn start_noting(&self, fired_rules: &FiredRules) -> Result<Cluster, StartError> {
+        self.start_with(self.sabotage, fired_rules.clone())
     }
 
     /// Starts the same attack against replicas that keep every rule, and returns the case that
     /// judges it. The adversary still believes in the broken rule, so it sends what that rule would
     /// have let through.
     pub fn start_under_true_rule(&self) -> Result<(Self, Cluster), StartError> {
-        Ok((
-            Self { sabotage: None, ..self.clone() },
-            self.start_with(None, SharedNotes::default())?,
-        ))
+        Ok((Self { sabotage: None, ..self.clone() }, self.start_with(None, FiredRules::default())?))
     }
 
     /// Starts the attack against replicas that run with `sabotage`.
     fn start_with(
         &self,
         sabotage: Option<Sabotage>,
-        notes: SharedNotes,
+        fired_rules: FiredRules,
     ) -> Result<Cluster, StartError> {
         let options_with = |sabotage| Options {
             sabotage,
@@ -111,7 +108,7 @@ impl Case {
             signers_of(&Simulator::new(&self.topology, &options_with(self.sabotage))?)
         };
         simulator.hand_over_to(
-            Box::new(RandomAdversary::new(self.clone(), signers, notes)),
+            Box::new(RandomAdversary::new(self.clone(), signers, fired_rules)),
             self.keys,
             self.twins,
         );

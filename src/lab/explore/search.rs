@@ -2,29 +2,26 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, mpsc};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc;
 use std::time::Duration;
 
 use rand::RngExt;
 
 use super::case::Case;
-use super::corpus::Corpus;
 use super::coverage::Coverage;
 use super::finding::Finding;
+use super::fired_rules::FiredRules;
 use super::generate::Extras;
-use super::notes::{SharedNotes, State};
 use super::random;
 use crate::cluster::StartError;
 use crate::protocols::Sabotage;
 use crate::topology::Topology;
 
-/// So many runs at the start of a search are random ones, which their seeds alone decide. They have
-/// every sort of attack, and find a plain flaw at once.
+/// So many runs at the start of a search are random ones. They have every sort of attack, and find
+/// a plain flaw at once. They also keep a seed that an earlier release named meaning the same case.
 const OPENING_RUNS: u64 = 48;
-/// A case is chosen from what the runs up to this many before it have shown. So this many runs can
-/// be under way at once, and the number of threads has no effect on the choice.
-pub const MOST_RUNS_AT_ONCE: u64 = 64;
 /// How often a search asks whether to stop, while no run ends.
 const POLL: Duration = Duration::from_millis(50);
 
@@ -43,8 +40,6 @@ pub struct Search<'a> {
 /// A run that failed.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Find {
-    /// Its seed in the search. A case that was made from an earlier one has that one's seed.
-    pub seed: u64,
     pub case: Case,
     pub finding: Finding,
 }
@@ -72,118 +67,90 @@ impl Results {
 
 /// What is kept of one run.
 struct Run {
-    case: Case,
-    finding: Option<Finding>,
+    find: Option<Find>,
     coverage: Coverage,
-    states: Vec<State>,
 }
+
+/// A seed with its run, or with why that could not start, or with a panic outside the replicas.
+type SeedAndRun = (u64, std::thread::Result<Result<Run, StartError>>);
 
 impl Search<'_> {
     /// Plays the seeds until one fails, or `should_stop` says so. That is asked after each run, and
     /// now and then in between.
     pub fn run(&self, should_stop: impl FnMut(&Results) -> bool) -> Result<Results, StartError> {
-        let (cases, queue) = mpsc::channel();
-        let (runs, played) = mpsc::channel();
-        let queue = Mutex::new(queue);
+        let (sender, runs) = mpsc::channel();
+        let next_seed = AtomicU64::new(self.seeds.start);
         let is_over = AtomicBool::new(false);
-        std::thread::scope(|scope| {
-            for _ in 0..self.jobs {
-                let (runs, queue, is_over) = (runs.clone(), &queue, &is_over);
-                scope.spawn(move || {
-                    let next = || queue.lock().ok()?.recv().ok();
-                    while let Some((seed, case)) =
-                        next().filter(|_| !is_over.load(Ordering::Relaxed))
-                    {
-                        let play = || self.play(seed, case, is_over);
-                        let run = std::panic::catch_unwind(std::panic::AssertUnwindSafe(play));
-                        let _ = runs.send((seed, run));
-                    }
-                });
+        let work = |sender: mpsc::Sender<SeedAndRun>| {
+            let seeds = std::iter::repeat_with(|| next_seed.fetch_add(1, Ordering::Relaxed));
+            let is_over = || is_over.load(Ordering::Relaxed);
+            for seed in seeds.take_while(|&seed| seed < self.seeds.end && !is_over()) {
+                let run = catch_unwind(AssertUnwindSafe(|| self.play(seed, &is_over)));
+                let _ = sender.send((seed, run));
             }
-            let results = self.direct(cases, &played, should_stop);
+        };
+        std::thread::scope(|scope| {
+            for sender in std::iter::repeat_n(sender, self.jobs) {
+                scope.spawn(|| work(sender));
+            }
+            let results = self.add_up(&runs, should_stop);
             is_over.store(true, Ordering::Relaxed);
-            results
+            results.unwrap_or_else(|panic| resume_unwind(panic))
         })
     }
 
-    /// Hands out the cases, and adds up their runs in the order of their seeds.
-    fn direct(
+    /// Adds up the `runs` in the order of their seeds, so that the threads have no effect on the
+    /// result.
+    fn add_up(
         &self,
-        cases: mpsc::Sender<(u64, Case)>,
-        played: &mpsc::Receiver<(u64, std::thread::Result<Result<Run, StartError>>)>,
+        runs: &mpsc::Receiver<SeedAndRun>,
         mut should_stop: impl FnMut(&Results) -> bool,
-    ) -> Result<Results, StartError> {
+    ) -> std::thread::Result<Result<Results, StartError>> {
         let mut results = Results::default();
-        let mut corpus = Corpus::default();
-        let mut unsent = self.seeds.clone();
-        let mut hand_out = |corpus: &Corpus| {
-            if let Some(seed) = unsent.next() {
-                cases.send((seed, self.choose(seed, corpus))).expect("the queue outlives this");
-            }
-        };
-        (0..MOST_RUNS_AT_ONCE).for_each(|_| hand_out(&corpus));
         let mut early = BTreeMap::new();
-        for seed in self.seeds.clone() {
-            let run = loop {
-                if should_stop(&results) {
-                    return Ok(results);
+        let mut seed = self.seeds.start;
+        let is_done = |results: &Results| !self.keeps_going && !results.finds.is_empty();
+        while seed < self.seeds.end && !is_done(&results) && !should_stop(&results) {
+            match early.remove(&seed).transpose()? {
+                None => early.extend(runs.recv_timeout(POLL)),
+                Some(Err(error)) => return Ok(Err(error)),
+                Some(Ok(Run { find, coverage })) => {
+                    results.coverage.add(&coverage);
+                    find.into_iter().for_each(|find| results.add_find(find));
+                    seed += 1;
                 }
-                match early.remove(&seed) {
-                    Some(run) => break run,
-                    None => early.extend(played.recv_timeout(POLL)),
-                }
-            };
-            // A replica's panic is a finding. Any other is a fault of the search itself.
-            let Run { case, finding, coverage, states } =
-                run.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            results.coverage.add(&coverage);
-            match finding {
-                Some(finding) => results.add_find(Find { seed, case, finding }),
-                None => corpus.add(case, &states),
             }
-            if !self.keeps_going && !results.finds.is_empty() {
-                break;
-            }
-            hand_out(&corpus);
         }
-        Ok(results)
-    }
-
-    fn topology_of(&self, seed: u64) -> &Topology {
-        &self.topologies[(seed % self.topologies.len() as u64) as usize]
+        Ok(Ok(results))
     }
 
     /// The case of `seed`. A random run takes several times as long as a plot, so most are plots.
-    fn choose(&self, seed: u64, corpus: &Corpus) -> Case {
-        let (base, sabotage) = (self.topology_of(seed), self.sabotage);
+    fn choose(&self, base: &Topology, seed: u64) -> Case {
         if seed - self.seeds.start < OPENING_RUNS {
-            return Case::generate(base, sabotage, seed);
+            return Case::generate(base, self.sabotage, seed);
         }
-        let rng = &mut random::rng(seed, "choice", 0);
-        match rng.random_range(0..100) {
-            0..20 => Case::generate_with(base, sabotage, seed, Extras::Always),
+        match random::rng(seed, "choice", 0).random_range(0..100) {
+            0..20 => Case::generate_with(base, self.sabotage, seed, Extras::Always),
             20..28 if base.slowest_delivery() <= base.delta => {
-                Case::generate_timely(base, sabotage, seed)
+                Case::generate_timely(base, self.sabotage, seed)
             }
-            28..64 if let Some(changed) = corpus.draw(rng).and_then(|case| case.mutated(rng)) => {
-                changed
-            }
-            _ => Case::generate_plot(base, sabotage, seed),
+            _ => Case::generate_plot(base, self.sabotage, seed),
         }
     }
 
-    /// Plays one case, unless the search `is_over` first.
-    fn play(&self, seed: u64, mut case: Case, is_over: &AtomicBool) -> Result<Run, StartError> {
-        let notes = SharedNotes::default();
+    /// Plays one seed, unless the search `is_over` first.
+    fn play(&self, seed: u64, is_over: &dyn Fn() -> bool) -> Result<Run, StartError> {
+        let base = &self.topologies[(seed % self.topologies.len() as u64) as usize];
+        let mut case = self.choose(base, seed);
+        let fired_rules = FiredRules::default();
         // Where links take no time, a drawn list of leaders may be one that cannot be simulated.
-        let cluster = case.start_noting(&notes).or_else(|_| {
-            case = Case::generate(self.topology_of(seed), self.sabotage, seed);
-            case.start_noting(&notes)
+        let cluster = case.start_noting(&fired_rules).or_else(|_| {
+            case = Case::generate(base, self.sabotage, seed);
+            case.start_noting(&fired_rules)
         })?;
-        let played = case.play_unseen(cluster, &|| is_over.load(Ordering::Relaxed));
-        let notes = notes.take();
-        let coverage = Coverage::of(&played, &notes);
-        Ok(Run { case, finding: played.finding, coverage, states: notes.states })
+        let played = case.play_unseen(cluster, is_over);
+        let coverage = Coverage::of(&played, &fired_rules);
+        Ok(Run { find: played.finding.map(|finding| Find { case, finding }), coverage })
     }
 }
 

@@ -23,8 +23,6 @@ pub struct Entry {
     pub voters: ReplicaSet,
     /// The honest replicas that have seen it notarized.
     pub holders: ReplicaSet,
-    /// For each rule that has acted on it, at which honest replicas.
-    pub rules: BTreeMap<&'static str, ReplicaSet>,
 }
 
 pub struct Board {

@@ -12,7 +12,6 @@ mod proposals;
 mod reboots;
 mod round_plan;
 mod showing;
-mod states;
 mod support;
 mod veils;
 
@@ -23,11 +22,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::case::Case;
 use super::notebook::{Notebook, invented_block};
-use super::notes::SharedNotes;
 use super::plot::Plot;
 use super::random::{self, pick};
 use crate::cluster::sim::adversary::Move;
-use crate::consensus::{Act, BlockId, Message, Report, Round, RuleAct, Time};
+use crate::consensus::{BlockId, Message, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use board::Board;
 use camps::Camps;
@@ -63,14 +61,13 @@ pub struct Plotter {
     highest: (Round, Time),
     /// When it handed out conflicting finalizations, if it has.
     struck_at: Option<Time>,
-    notes: SharedNotes,
     now: Time,
     /// The moves that the next call of `take_moves` returns.
     moves: Vec<Move>,
 }
 
 impl Plotter {
-    pub fn new(case: &Case, plot: &Plot, notebook: Notebook, notes: SharedNotes) -> Self {
+    pub fn new(case: &Case, plot: &Plot, notebook: Notebook) -> Self {
         let delta = case.topology.delta;
         let camps = Camps::new(case.seed, notebook.honest);
         let draw = |(round, seeds)| RoundPlan::draw(seeds, &camps, round, delta);
@@ -84,7 +81,6 @@ impl Plotter {
             has_healed: false,
             highest: (0, Time::ZERO),
             struck_at: None,
-            notes,
             now: Time::ZERO,
             moves: vec![Move::Cue { at: case.hostile_for }],
         }
@@ -118,7 +114,6 @@ impl Plotter {
         &mut self,
         now: Time,
         replica: ReplicaId,
-        acts: &[RuleAct],
         reports: impl Iterator<Item = &'a Report>,
     ) {
         self.now = now;
@@ -128,16 +123,11 @@ impl Plotter {
         for report in reports {
             self.board.note(replica, report);
         }
-        for RuleAct { rule, act } in acts {
-            if let Some(entry) = subject_of(act).and_then(|it| self.board.blocks.get_mut(&it)) {
-                entry.rules.entry(rule).or_default().insert(replica);
-            }
-        }
         let round = self.board.round_of(replica);
         if round > self.highest.0 {
             self.highest = (round, now);
             if round > self.plans.len() as Round {
-                self.heal();
+                self.has_healed = true;
             } else {
                 self.moves.push(Move::Cue { at: now + DELTAS_TO_NUDGE * self.delta });
                 self.open(round);
@@ -179,9 +169,7 @@ impl Plotter {
     /// Does what is due: proposing, moving a stuck cluster on, or healing.
     pub fn on_cue(&mut self, now: Time) {
         self.now = now;
-        if now >= self.hostile_for {
-            self.heal();
-        }
+        self.has_healed |= now >= self.hostile_for;
         for round in 1..=self.plans.len() as Round {
             let is_due = |plan: &&mut RoundPlan| plan.proposal_time.is_some_and(|at| at <= now);
             let plan = self.plan_mut(round).filter(is_due);
@@ -247,27 +235,10 @@ impl Plotter {
         self.learn_block(invented_block(round));
     }
 
-    /// Ends the plot, and notes the states that it has reached.
-    fn heal(&mut self) {
-        if !std::mem::replace(&mut self.has_healed, true) {
-            self.notes.set_states(states::of(&self.board));
-        }
-    }
-
     /// Sends `message` in the name of the key `from`.
     fn send(&mut self, from: ReplicaId, audience: ReplicaSet, message: Message, wait: Time) {
         let (message, arrival) = (Arc::new(message), self.now + wait);
         let send = |to| Move::Send { from, to, message: message.clone(), arrival };
         self.moves.extend(audience.iter().map(send));
-    }
-}
-
-/// The block that `act` is about, if it tells something of a replica's state.
-fn subject_of(act: &Act) -> Option<BlockId> {
-    match act {
-        Act::Vote { block, .. } | Act::Certify { block, .. } => Some(*block),
-        Act::Notarize(block) | Act::Unlock(block) => Some(*block),
-        Act::Enter(certificate) => Some(certificate.block),
-        _ => None,
     }
 }
