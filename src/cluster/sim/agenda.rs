@@ -4,7 +4,7 @@
 //! With jitter nearly every message has an instant of its own. So work is filed in buckets of many
 //! instants, and a bucket is sorted only when its turn comes.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 /// How many instants a bucket covers.
 const BUCKET_MICROS: u64 = 256;
@@ -12,6 +12,10 @@ const BUCKET_MICROS: u64 = 256;
 /// An empty bucket is used again only if its capacity is at most this. Otherwise every bucket would
 /// in time be as large as the fullest.
 const LARGEST_SPARE: usize = 1024;
+
+/// The most buckets that are kept in a plain list, which is the quickest while it is short. Putting
+/// one into its middle takes time for each, so the backlog of a flooded uplink goes into a tree.
+const MOST_NEAR_BUCKETS: usize = 1024;
 
 /// The instant of a piece of work, and its place in the agenda's `slots`.
 type Entry = (u64, usize);
@@ -24,6 +28,8 @@ pub struct Agenda<T> {
     /// first are sorted. In the others, those of one instant are in the order in which they were
     /// added.
     buckets: VecDeque<(u64, VecDeque<Entry>)>,
+    /// Further buckets, by their numbers. They all come after those, of which there then is one.
+    far_buckets: BTreeMap<u64, VecDeque<Entry>>,
     /// Empty buckets, kept for their allocations.
     spare: Vec<VecDeque<Entry>>,
 }
@@ -34,6 +40,7 @@ impl<T> Agenda<T> {
             slots: Vec::new(),
             free_slots: Vec::new(),
             buckets: VecDeque::new(),
+            far_buckets: BTreeMap::new(),
             spare: Vec::new(),
         }
     }
@@ -59,6 +66,9 @@ impl<T> Agenda<T> {
         self.slots[slot] = Some(work);
 
         let number = instant / BUCKET_MICROS;
+        if self.far_buckets.first_key_value().is_some_and(|(&first, _)| first <= number) {
+            return self.far_buckets.entry(number).or_default().push_back((instant, slot));
+        }
         let index = self.buckets.partition_point(|(other, _)| *other < number);
         if self.buckets.get(index).is_none_or(|(other, _)| *other != number) {
             self.buckets.insert(index, (number, self.spare.pop().unwrap_or_default()));
@@ -69,6 +79,9 @@ impl<T> Agenda<T> {
                 .insert(entries.partition_point(|(other, _)| *other <= instant), (instant, slot));
         } else {
             entries.push_back((instant, slot));
+        }
+        if self.buckets.len() > MOST_NEAR_BUCKETS {
+            self.far_buckets.extend(self.buckets.pop_back());
         }
     }
 
@@ -101,6 +114,9 @@ impl<T> Agenda<T> {
         {
             self.spare.push(used_up);
         }
+        if self.buckets.is_empty() {
+            self.buckets.extend(self.far_buckets.pop_first());
+        }
         if let Some((_, entries)) = self.buckets.front_mut() {
             entries.make_contiguous().sort_by_key(|(instant, _)| *instant);
         }
@@ -118,7 +134,7 @@ mod tests {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let mut agenda = Agenda::new();
         let mut sorted = std::collections::BTreeSet::new();
-        let mut now = 0;
+        let (mut now, mut most_far_buckets) = (0, 0);
         for number in 0..50_000 {
             match rng.random_range(0..100) {
                 0 => {
@@ -126,8 +142,9 @@ mod tests {
                         sorted.extract_if(.., |(_, work)| work % 5 == 0).map(|(_, work)| work);
                     assert_eq!(agenda.take_where(|work| work % 5 == 0), taken.collect::<Vec<_>>());
                 }
-                1..52 => {
-                    let reach = [1, 10, 1000, 100_000][rng.random_range(0..4)];
+                // The backlog grows beyond the near buckets, and then shrinks again.
+                choice if choice < if number < 25_000 { 75 } else { 30 } => {
+                    let reach = [1, 10, 1000, 100_000, 10_000_000][rng.random_range(0..5)];
                     let instant = now + rng.random_range(0..reach);
                     agenda.add(instant, number);
                     sorted.insert((instant, number));
@@ -138,6 +155,8 @@ mod tests {
                     assert_eq!(agenda.take_next().map(|work| (now, work)), sorted.pop_first());
                 }
             }
+            most_far_buckets = most_far_buckets.max(agenda.far_buckets.len());
         }
+        assert!(most_far_buckets > 100);
     }
 }
