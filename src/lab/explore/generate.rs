@@ -24,6 +24,8 @@ const HOSTILE_ROUNDS: Round = 24;
 const LONG_PHASE_FACTOR: u32 = 5;
 /// About what a replica sends each peer in a round, payloads aside.
 const BYTES_PER_ROUND: u32 = 1000;
+/// An adaptive bound may start at this fraction of the topology's.
+const FAR_TOO_SMALL: u32 = 20;
 /// One percent in parts per million, which is the unit of chances.
 const PERCENT: u32 = 10_000;
 
@@ -54,6 +56,21 @@ impl Case {
     /// Draws a case on the topology `base`. The same arguments always give the same case.
     pub fn generate(base: &Topology, sabotage: Option<Sabotage>, seed: u64) -> Self {
         Self::generate_with(base, sabotage, seed, Extras::HalfTheTime)
+    }
+
+    /// Draws a case on thin uplinks, with an adaptive bound that starts far too small. The two
+    /// seldom meet by chance, and together they show whether replicas drown in what they resend.
+    pub(super) fn generate_strained(
+        base: &Topology,
+        sabotage: Option<Sabotage>,
+        seed: u64,
+    ) -> Self {
+        let mut case = Self::generate_with(base, sabotage, seed, Extras::Never);
+        let busy = base.delta * pick(&mut rng(seed, "strain", 0), &[1, 2, 2]);
+        limit_uplinks(&mut case.topology, busy);
+        case.topology.adapts_delta = true;
+        case.topology.delta = as_bound(base.delta / FAR_TOO_SMALL);
+        case
     }
 
     pub(super) fn generate_with(
@@ -149,20 +166,32 @@ fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bo
         } else {
             delta / pick(rng, &[2, 8])
         };
-        let bits =
-            8 * u64::from(BYTES_PER_ROUND + topology.payload) * (topology.params.n() as u64 - 1);
-        let kilobits_per_second = (bits * 1000).div_ceil(busy.as_micros().max(1) as u64);
-        topology.network.bandwidth = Some(1000 * kilobits_per_second);
+        limit_uplinks(topology, busy);
     }
     // A fixed bound must cover the sending too, and an adaptive one may start far too small.
-    let round_bytes = (BYTES_PER_ROUND + topology.payload) as usize * (topology.params.n() - 1);
     let delta = if topology.adapts_delta {
-        delta / pick(rng, &[1, 4, 20])
+        delta / pick(rng, &[1, 4, FAR_TOO_SMALL])
     } else {
-        delta + 2 * topology.network.transmission(round_bytes)
+        delta + 2 * topology.network.transmission(round_bytes(topology))
     };
-    topology.delta =
-        Duration::from_millis(delta.as_micros().div_ceil(1000) as u64).min(LONGEST_DELAY);
+    topology.delta = as_bound(delta);
+}
+
+/// About what a replica sends in a round that it leads.
+fn round_bytes(topology: &Topology) -> usize {
+    (BYTES_PER_ROUND + topology.payload) as usize * (topology.params.n() - 1)
+}
+
+/// Sets the bandwidth at which one round's messages keep an uplink `busy` for so long.
+fn limit_uplinks(topology: &mut Topology, busy: Duration) {
+    let bits = 8 * round_bytes(topology) as u64;
+    let kilobits_per_second = (bits * 1000).div_ceil(busy.as_micros().max(1) as u64);
+    topology.network.bandwidth = Some(1000 * kilobits_per_second);
+}
+
+/// The nearest value at or above `delta` that a topology can have, or else the largest.
+fn as_bound(delta: Duration) -> Duration {
+    Duration::from_millis(delta.as_micros().div_ceil(1000) as u64).min(LONGEST_DELAY)
 }
 
 /// Draws a fault that is over by the end of the hostile phase. Any number of replicas may crash,

@@ -129,11 +129,12 @@ impl Search<'_> {
         if seed - self.seeds.start < OPENING_RUNS {
             return Case::generate(base, self.sabotage, seed);
         }
+        // Links that are too slow for the bound stay as the user set them.
+        let is_timely = base.slowest_delivery() <= base.delta;
         match random::rng(seed, "choice", 0).random_range(0..100) {
             0..20 => Case::generate_with(base, self.sabotage, seed, Extras::Always),
-            20..28 if base.slowest_delivery() <= base.delta => {
-                Case::generate_timely(base, self.sabotage, seed)
-            }
+            20..28 if is_timely => Case::generate_timely(base, self.sabotage, seed),
+            28..31 if is_timely => Case::generate_strained(base, self.sabotage, seed),
             _ => Case::generate_plot(base, self.sabotage, seed),
         }
     }
