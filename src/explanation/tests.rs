@@ -106,7 +106,7 @@ fn every_fork_that_the_search_finds_is_put_down_to_the_rule_that_was_broken() {
             // A second find of the rarest forks can take thousands of seeds.
             let is_rare = ["small-contradiction", "chain-with-gaps"].contains(&name);
             let wanted = if is_rare { 1 } else { few_or_all(1, 2) };
-            let cases = failures(yaml, testkit::sabotage(name), wanted, few_or_all(17, 1500));
+            let cases = failures(yaml, testkit::sabotage(name), wanted, few_or_all(51, 1500));
             if cases.is_empty() {
                 missed.push((name, yaml));
             }

@@ -47,6 +47,8 @@ pub struct PastSkip<'a> {
     pub voted_for: Option<BlockId>,
     /// The votes of that round which it had counted.
     pub heard: &'a [(VoteKind, BlockId, ReplicaSet)],
+    /// Whether the recording has all of those.
+    pub is_heard_whole: bool,
     /// How many opponents its rule read, if the recording has that.
     pub opponents_read: Option<usize>,
 }
@@ -63,7 +65,9 @@ impl PastSkip<'_> {
         let voted_for = self.voted_for?;
         let others = self.heard.iter().filter(|votes| votes.0 == kind && votes.1 != voted_for);
         let heard = others.fold(ReplicaSet::EMPTY, |all, (_, _, voters)| all | *voters);
-        let seen = self.opponents_read.unwrap_or(heard.len());
+        // A restart makes a replica forget votes, and a broken rule may count a voter twice.
+        let counts = [self.opponents_read, self.is_heard_whole.then_some(heard.len())];
+        let seen = counts.into_iter().flatten().min()?;
         let objection = Objection::TooFewOpponents { voted_for, seen, step, needed };
         (seen < needed.value(self.params)).then_some(objection)
     }

@@ -180,8 +180,7 @@ pub fn refused_skips<'a>(evidence: &Evidence<'a>) -> Vec<Breach<'a>> {
             Reading::Against { voters, .. } => Some(usize::from(voters)),
             _ => None,
         });
-        let knows_its_reasons = opponents_read.is_some() || evidence.gap.is_none();
-        if !can_be_judged(evidence, &vote, signing) || !knows_its_reasons {
+        if !can_be_judged(evidence, &vote, signing) {
             return None;
         }
         let stamp = signing.stamp;
@@ -193,6 +192,7 @@ pub fn refused_skips<'a>(evidence: &Evidence<'a>) -> Vec<Breach<'a>> {
             kind: vote.kind?,
             voted_for: Some(first_choice).filter(|block| !block.is_nil()),
             heard: &heard,
+            is_heard_whole: evidence.gap.is_none(),
             opponents_read,
         };
         let objection = (evidence.observed.protocol().definition().words.skip_objection)(&skip)?;
