@@ -37,14 +37,20 @@ pub fn run(&Arguments { ref name, round, replica, json }: &Arguments) -> Result<
             ExplainError::Recording(error) => name.blame(error),
             ExplainError::NotRecorded(why) => Failure::BadInput(why),
         })?;
+    let sabotage = recording.run().options.sabotage;
     if json {
-        print(format_args!("{:#}", explanation.json()))?;
+        let mut account = explanation.json();
+        account["sabotage"] = sabotage.map(|rule| rule.to_string()).into();
+        print(format_args!("{account:#}"))?;
     } else {
         let width = match crossterm::terminal::size() {
             Ok((columns, _)) if std::io::stdout().is_terminal() => columns.into(),
             _ => WIDEST_TEXT,
         };
         print(explanation.text(width.clamp(NARROWEST_TEXT, WIDEST_TEXT)))?;
+        if let Some(rule) = sabotage {
+            print(format_args!("This run had the SABOTAGE {rule}."))?;
+        }
     }
     Ok(Outcome::Passed)
 }
