@@ -23,9 +23,16 @@ impl Saved {
     pub fn advice(&self) -> String {
         let [case, recording] = [&self.case_path, &self.recording_path].map(|path| for_shell(path));
         let shrunk = self.finding.iter().map(|finding| format!("shrunk to: {finding}"));
+        // A recording does not know of deadlines, so it would open at some other round.
+        let [moment, question] = match self.finding {
+            Some(Finding::Delayed(late)) => {
+                [format!(" --at 'round {}'", late.round), format!(" --round {}", late.round)]
+            }
+            _ => Default::default(),
+        };
         let commands = [
-            format!("  watch it:      banyan replay {recording}"),
-            format!("  read why:      banyan explain {recording}"),
+            format!("  watch it:      banyan replay {recording}{moment}"),
+            format!("  read why:      banyan explain {recording}{question}"),
             format!("  run it again:  banyan explore --case {case}"),
         ];
         Vec::from_iter(shrunk.chain(commands)).join("\n")

@@ -21,7 +21,7 @@ const REPLICAS_OF_CLOSED_FORM: usize = 11;
 /// How an honest leader's block fell short on a timely network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Lateness {
-    round: Round,
+    pub round: Round,
     leader: ReplicaId,
     shortfall: Shortfall,
 }
