@@ -137,7 +137,7 @@ fn searches_and_the_failures_that_they_save() {
         lines.push(format!("{protocol}: {}", printed(&shell, &search)));
     }
     for (protocol, rule, seed) in
-        [("banyan", "forget-votes", 14), ("icc", "no-signature-check", 10)]
+        [("banyan", "forget-votes", 14), ("icc", "no-signature-check", 43)]
     {
         let flags = format!("--protocol {protocol} --sabotage {rule} --seed {seed} --seeds 1");
         shell.fails(&format!("banyan explore minimal {flags} --out ."), 3, "shrunk to");
