@@ -88,6 +88,20 @@ fn a_signal_ends_a_run_whose_summary_is_not_read() {
 }
 
 #[test]
+fn a_search_that_is_interrupted_says_what_it_has_tried() {
+    let shell = Shell::new();
+    let mut search = shell.spawn("banyan explore minimal --time 1h > said.txt 2>&1");
+    shell.awaits("said.txt", "seeds from 1");
+    signal(search.0.id(), Signal::INT);
+    assert_eq!(search.exit_code(), Some(1));
+    let said = shell.read("said.txt");
+    let is_summed_up =
+        said.contains("nothing was found in seeds 1 to") || said.contains("nothing was checked");
+    assert!(is_summed_up && said.contains("SIGINT stopped the search after"), "{said}");
+    assert!(!said.contains("clean"), "{said}");
+}
+
+#[test]
 fn the_summary_keeps_out_of_standard_output_under_any_name() {
     let shell = Shell::new();
     let run = "banyan run minimal --mode sim --headless --duration 1s";

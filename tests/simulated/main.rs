@@ -12,6 +12,7 @@ mod messages;
 mod pinned;
 mod processing;
 mod protocols;
+mod search;
 mod simulator;
 mod successors;
 mod twins;

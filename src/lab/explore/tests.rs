@@ -1,4 +1,7 @@
+use std::ops::Range;
+
 use super::*;
+use crate::consensus::Edition;
 use crate::input::yaml;
 use crate::observe::figures::metrics::Rare;
 use crate::observe::monitor::violation::Violation;
@@ -118,32 +121,110 @@ fn without_their_lock_the_baselines_fork() {
 
 #[test]
 fn each_sabotage_ends_in_its_harm_which_is_shrunk_saved_and_found_again() {
-    let mut missed = Vec::new();
     for (name, sabotage) in Sabotage::named() {
-        // A stall takes many seconds to shrink.
-        if few_or_all(sabotage.harm() != Some(Harm::Fork), false) {
+        let (_, failure) = search(&testkit::cluster_for(sabotage), Some(sabotage), 2000);
+        let (case, finding) = failure.unwrap_or_else(|| panic!("{name} was missed"));
+        assert_eq!(harm_of(&finding), sabotage.harm(), "{name}");
+        // A random run takes seconds to shrink.
+        if few_or_all(case.plot.is_none(), false) {
             continue;
         }
-        let seeds = few_or_all(10, 20_000);
-        let (_, failure) = search(&testkit::cluster_for(sabotage), Some(sabotage), seeds);
-        let Some((case, finding)) = failure else {
-            missed.push(name);
-            continue;
-        };
         let shrunk = case.clone().shrink(&finding, &|| false);
-        assert!(shrunk.to_yaml().len() < case.to_yaml().len());
+        assert!(shrunk.to_yaml().len() < case.to_yaml().len(), "{name}");
         assert!(shrunk.keys.len() <= 2);
 
         let saved = yaml::read(&shrunk.to_yaml(), Case::read).unwrap();
         assert_eq!(saved, shrunk);
-        assert_eq!(saved.finding().as_ref().and_then(harm_of), sabotage.harm(), "{sabotage}");
+        assert_eq!(saved.finding().as_ref().and_then(harm_of), sabotage.harm(), "{name}");
         assert_eq!(
             Case { sabotage: None, ..saved }.finding(),
             None,
             "the honest rules withstand the same case"
         );
     }
-    assert!(missed.len() <= few_or_all(16, 0), "{missed:?} were missed");
+}
+
+/// What a search of these `seeds` finds on so many threads, if it goes on after a find.
+fn all_finds(yaml: &str, sabotage: &str, seeds: Range<u64>, jobs: usize) -> Results {
+    let topologies = &[Topology::from_yaml(yaml).unwrap()];
+    let sabotage = Some(testkit::sabotage(sabotage));
+    Search { topologies, sabotage, seeds, jobs, keeps_going: true }.run(|_| false).unwrap()
+}
+
+#[test]
+fn the_number_of_threads_changes_no_result() {
+    let [one, many] = [1, 7].map(|jobs| all_finds("replicas: 4", "no-unlock", 1..121, jobs));
+    assert!(one.coverage.runs == 120 && one.find_count() > 1, "{one:?}");
+    assert_eq!(one, many);
+}
+
+#[test]
+fn a_case_is_drawn_without_a_look_at_the_sabotage() {
+    let base = &Topology::from_yaml("replicas: 7").unwrap();
+    for generate in
+        [Case::generate, Case::generate_plot, Case::generate_timely, Case::generate_strained]
+    {
+        for (seed, (_, sabotage)) in (1..).zip(Sabotage::named()) {
+            let case = generate(base, Some(sabotage), seed);
+            assert_eq!(Case { sabotage: None, ..case }, generate(base, None, seed));
+        }
+    }
+}
+
+#[test]
+fn shrinking_turns_a_fork_that_one_replica_sees_into_one_that_divides_the_honest() {
+    let base = &Topology::from_yaml("replicas: 7").unwrap();
+    let sabotage = Some(testkit::sabotage("no-unlock"));
+    let cases = (1..).map(|seed| Case::generate_plot(base, sabotage, seed));
+    let finds = cases.take(2000).filter_map(|case| Some((case.finding()?, case)));
+    let (finding, case) = finds.into_iter().find(|(it, _)| !it.divides_the_honest()).unwrap();
+    assert!(case.shrink(&finding, &|| false).finding().unwrap().divides_the_honest());
+}
+
+#[test]
+fn hurrying_liars_stall_the_first_edition_and_not_the_latest() {
+    let (_, failure) = search(
+        "replicas: 4\nprotocol: icc",
+        Some(testkit::sabotage("without:late-finalization-vote")),
+        500,
+    );
+    let case = Case { sabotage: None, ..failure.unwrap().0 };
+    assert_eq!(case.finding(), None);
+    let first = Case { edition: Edition::unstated(), ..case };
+    assert!(matches!(first.finding(), Some(Finding::Stalled(_))));
+}
+
+#[test]
+fn a_block_that_misses_the_fast_path_on_a_timely_network_is_a_finding() {
+    // One more vote than it should take only matters once a replica is silent.
+    let (_, failure) = search("replicas: 7", Some(testkit::sabotage("threshold:fast=7")), 1000);
+    let (case, finding) = failure.unwrap();
+    assert!(finding.to_string().contains("when its 2 steps"), "{finding}");
+    let mended = Case { sabotage: None, ..case };
+    let played = mended.play(mended.start().unwrap(), None);
+    assert!(played.finding.is_none() && played.blocks_in_time > 0);
+}
+
+#[test]
+fn plots_and_timely_networks_are_saved_whole_and_mistakes_in_them_are_named() {
+    let base = &Topology::from_yaml("replicas: 7").unwrap();
+    for generate in [Case::generate_plot, Case::generate_timely] {
+        for case in (1..100).map(|seed| generate(base, None, seed)) {
+            assert_eq!(yaml::read(&case.to_yaml(), Case::read).unwrap(), case);
+        }
+    }
+    let too_long = format!("plot: [{}]", ["{}"; 17].join(", "));
+    for (line, topology, message) in [
+        ("plot: [{vote: 1}]", "", "did you mean `votes`?"),
+        ("plot: [{votes: -1}]", "", "whole number"),
+        (&too_long, "", "at most 16 rounds"),
+        ("plot: []", ", leaders: beacon", "not a beacon"),
+        ("timely: 1", ", delta: adaptive", "a fixed `delta`"),
+    ] {
+        let text = format!("seed: 1\nhostile_for: 1s\n{line}\ntopology: {{replicas: 4{topology}}}");
+        let refusal = yaml::read(&text, Case::read).unwrap_err().to_string();
+        assert!(refusal.contains(message), "{line}: {refusal}");
+    }
 }
 
 #[test]
