@@ -7,6 +7,7 @@ mod building;
 mod consensus;
 mod harness;
 mod processing;
+mod search;
 mod store;
 mod transactions;
 mod watching;
@@ -17,7 +18,7 @@ use std::process::ExitCode;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 16] = [
+const SECTIONS: [(&str, fn()); 17] = [
     ("latency", consensus::latency),
     ("simulated", processing::simulated_signatures),
     ("model", processing::model),
@@ -33,6 +34,7 @@ const SECTIONS: [(&str, fn()); 16] = [
     ("recording", watching::recording_cost),
     ("seeking", watching::seeking),
     ("frame", watching::frame),
+    ("search", search::first_finds),
     ("build", building::cold_builds),
 ];
 
