@@ -51,7 +51,7 @@ Examples:
   banyan run --mode sim --headless --duration 30s --fault 'at 5s crash 3' --report -
   banyan learn 0                             the first guided lesson
   banyan replay equivocation                 a recording that is built in
-  banyan explore --sabotage printed-unlock --seeds 20000
+  banyan explore --sabotage printed-unlock
 
 Exit status: 0 done, 1 could not run or a replica halted, 2 bad usage or input,
 3 safety violated, 4 an expectation or the liveness check failed.";
@@ -100,7 +100,7 @@ enum Command {
     #[command(after_help = examples(&["experiment paper --out paper", "experiment slow-replica --print > mine.yaml"]))]
     Experiment(experiment::Arguments),
     /// Search hostile schedules for violations
-    #[command(after_help = examples(&["explore minimal --seeds 2000", "explore --sabotage printed-unlock --seeds 20000"]))]
+    #[command(after_help = examples(&["explore minimal --seeds 2000", "explore minimal --sizes 4-10 --time 60s --json", "explore --sabotage printed-unlock"]))]
     Explore(explore::Arguments),
     /// Write the keys and files for a cluster on hosts, Compose, a swarm or Kubernetes
     #[command(after_help = examples(&["deploy minimal --to compose --out cluster --allow-faults", "deploy minimal --to hosts --hosts a.lan,b.lan,c.lan,d.lan --out cluster"]))]
