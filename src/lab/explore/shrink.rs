@@ -37,12 +37,22 @@ impl Case {
         mut finding: Finding,
         should_stop: &dyn Fn() -> bool,
     ) -> (Self, Finding) {
-        while let Some(simpler) =
-            first_failing(self.simplifications(), |found| is_as_good(found, &finding), should_stop)
-        {
-            (self, finding) = simpler;
+        // Each pass goes on where the last one succeeded, since most of the simplifications before
+        // that place would only fail again.
+        let mut place = 0;
+        loop {
+            let mut cases = Vec::from_iter(self.simplifications().into_iter().enumerate());
+            let skipped = place.min(cases.len());
+            cases.rotate_left(skipped);
+            let cases = cases.into_iter().map(|(index, case)| {
+                place = index;
+                case
+            });
+            match first_failing(cases, |found| is_as_good(found, &finding), should_stop) {
+                Some(simpler) => (self, finding) = simpler,
+                None => return (self, finding),
+            }
         }
-        (self, finding)
     }
 
     /// A case with the same ingredients, in which some things are drawn anew.
