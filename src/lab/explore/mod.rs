@@ -14,6 +14,8 @@ mod forger;
 mod generate;
 mod generate_plot;
 mod liar;
+#[cfg(test)]
+mod mutants;
 mod notebook;
 mod play;
 mod plot;
