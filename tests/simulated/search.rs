@@ -36,6 +36,10 @@ fn sizes_take_turns_and_those_without_a_liar_are_named() {
     let said = shell.ok("banyan explore minimal --protocol votor --sizes 4-6 --seeds 3");
     assert!(said.contains("f is 0 at n=4 and n=5, so nobody lied there"), "{said}");
     assert!(!shell.ok("banyan explore minimal --seeds 3").contains("nobody lied"));
+
+    assert!(!said.contains("sizes had a run"), "{said}");
+    shell.fails("banyan explore minimal --sizes 4-7 --seeds 2", 0, "only 2 of the 4 sizes had");
+    shell.fails("banyan explore minimal --sizes 4-256", 2, "more than 200 clusters");
 }
 
 #[test]

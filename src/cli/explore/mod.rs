@@ -28,6 +28,8 @@ const DEFAULT_SEEDS: u64 = 500;
 const MOST_SEEDS: u64 = 1 << 48;
 /// No more threads than this are started, whatever `--jobs` says.
 const MOST_JOBS: u64 = 256;
+/// The most clusters that take turns. Each has a table of its links, of up to a megabyte.
+const MOST_CLUSTERS: usize = 200;
 
 /// The flags that mean nothing for a saved case.
 const FLAGS_OF_A_SEARCH: [&str; 9] =
@@ -138,9 +140,17 @@ fn clusters(arguments: &Arguments) -> Result<Vec<Topology>, Failure> {
     }
     Cluster::measure_costs(&mut topology)?;
     let topologies = match &arguments.sizes {
-        Some(sizes) => sizes.iter().flat_map(|n| topology.resized(n)).collect(),
+        Some(sizes) => {
+            sizes.iter().flat_map(|n| topology.resized(n)).take(MOST_CLUSTERS + 1).collect()
+        }
         None => vec![topology],
     };
+    if topologies.len() > MOST_CLUSTERS {
+        return Err(Failure::BadInput(format!(
+            "with each p that fits, those --sizes are more than {MOST_CLUSTERS} clusters; \
+             name fewer, as in 4-10,50"
+        )));
+    }
     for Topology { params, leader_schedule, .. } in &topologies {
         protocol.definition().check_sizes(*params).map_err(InputError::new)?;
         if let Some(sabotage) = arguments.sabotage {

@@ -112,6 +112,10 @@ impl Summary<'_> {
         } else if self.results.finds.is_empty() {
             lines.push("no block was checked against its deadline on a timely network".to_owned());
         }
+        let sizes = self.search.topologies.len();
+        if runs < sizes as u64 {
+            lines.push(format!("only {runs} of the {sizes} sizes had a run"));
+        }
         lines.extend(self.without_liars());
         lines.extend(self.conclusion());
         lines.join("\n")
