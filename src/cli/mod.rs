@@ -100,7 +100,11 @@ enum Command {
     #[command(after_help = examples(&["experiment paper --out paper", "experiment slow-replica --print > mine.yaml"]))]
     Experiment(experiment::Arguments),
     /// Search hostile schedules for violations
-    #[command(after_help = examples(&["explore minimal --seeds 2000", "explore minimal --sizes 4-10 --time 60s --json", "explore --sabotage printed-unlock"]))]
+    #[command(after_help = examples(&[
+        "explore minimal --seeds 2000",
+        "explore minimal --sizes 4-10 --time 60s --json",
+        "explore --sabotage printed-unlock",
+    ]))]
     Explore(explore::Arguments),
     /// Write the keys and files for a cluster on hosts, Compose, a swarm or Kubernetes
     #[command(after_help = examples(&["deploy minimal --to compose --out cluster --allow-faults", "deploy minimal --to hosts --hosts a.lan,b.lan,c.lan,d.lan --out cluster"]))]

@@ -28,7 +28,7 @@ pub struct Agenda<T> {
     /// first are sorted. In the others, those of one instant are in the order in which they were
     /// added.
     buckets: VecDeque<(u64, VecDeque<Entry>)>,
-    /// Further buckets, by their numbers. They all come after those, of which there then is one.
+    /// The buckets after the last of `buckets`, by their numbers. It is empty if that list is.
     far_buckets: BTreeMap<u64, VecDeque<Entry>>,
     /// Empty buckets, kept for their allocations.
     spare: Vec<VecDeque<Entry>>,
