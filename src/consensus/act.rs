@@ -20,7 +20,8 @@ pub enum Act {
     /// Store this block and pass it on with its parent's certificate, so that every peer can judge
     /// it.
     Relay(BlockId),
-    /// Sign a vote, store it and send it.
+    /// Sign a vote, store it and send it. The block may be a [nil block with a
+    /// value](BlockId::nil_with_value).
     Vote { kind: VoteKind, block: BlockId, to: Audience },
     /// Check the block's votes, and mark it notarized if they still suffice. This makes no
     /// certificate yet.

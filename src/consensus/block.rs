@@ -26,6 +26,9 @@ pub struct BlockId {
     pub hash: Hash,
 }
 
+/// What stands before a value in the place of a hash. Nobody can find a header with such a hash.
+const VALUE_TAG: &[u8; 24] = b"banyan nil with a value ";
+
 impl BlockId {
     /// Eight bytes of round, two of rank and 32 of hash.
     pub(super) const CANONICAL_LEN: usize = 8 + 2 + 32;
@@ -39,9 +42,36 @@ impl BlockId {
         Self { round, ..Self::GENESIS }
     }
 
-    /// Whether it is some round's [`nil`](Self::nil).
+    /// Whether it is some round's [`nil`](Self::nil), with or without a value.
+    #[inline]
     pub fn is_nil(&self) -> bool {
-        self.round > 0 && self.hash == Self::GENESIS.hash
+        self.round > 0 && (self.hash == Self::GENESIS.hash || self.value() > 0)
+    }
+
+    /// What a replica signs to give up on `round` and to state a `value` with that. A nil block has
+    /// no hash, so the value stands there, and votes, certificates and stores keep their form. The
+    /// plain nil block has the value 0.
+    pub(crate) fn nil_with_value(round: Round, value: u64) -> Self {
+        let mut id = Self::nil(round);
+        if value > 0 {
+            let (tag, number) = id.hash.0.split_at_mut(VALUE_TAG.len());
+            tag.copy_from_slice(VALUE_TAG);
+            number.copy_from_slice(&value.to_be_bytes());
+        }
+        id
+    }
+
+    /// The value that a vote for it signs. That is 0 unless it is a nil block with a value.
+    #[inline]
+    pub(crate) fn value(&self) -> u64 {
+        let number = self.hash.0.strip_prefix(VALUE_TAG).and_then(<[u8]>::first_chunk);
+        number.map_or(0, |&bytes| u64::from_be_bytes(bytes))
+    }
+
+    /// The block that a vote for it counts towards, whatever the value.
+    #[inline]
+    pub(crate) fn without_value(self) -> Self {
+        if self.value() > 0 { Self { hash: Self::GENESIS.hash, ..self } } else { self }
     }
 
     /// The round, the rank and the hash as fixed-width bytes, for hashing and signing.

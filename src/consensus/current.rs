@@ -49,7 +49,7 @@ impl Current {
 
     /// Whether it has cast any vote for `block` in this round.
     pub fn has_voted_for(&self, block: BlockId) -> bool {
-        self.votes.iter().any(|vote| vote.block == block)
+        self.votes.iter().any(|vote| vote.block.without_value() == block)
     }
 
     /// Remembers a vote of its own, for this round or the one before.

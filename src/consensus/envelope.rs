@@ -105,7 +105,7 @@ impl Envelope {
                 let kind = if is_own { MessageKind::Block } else { MessageKind::Relay };
                 (kind, About::Block(signed.header.id()))
             }
-            Message::Vote(vote) => (vote.kind.into(), About::Block(vote.block)),
+            Message::Vote(vote) => (vote.kind.into(), About::Block(vote.block.without_value())),
             Message::Certificate(certificate) => {
                 (MessageKind::Certificate, About::Block(certificate.block))
             }

@@ -63,12 +63,27 @@ pub enum Reading {
     ForOrSkip { voters: u16, needed: u16 },
     /// The round's leader voted to skip it, before the replica's own timer was due.
     LeaderGaveUp,
+    /// A vote to skip the round had to `wait` this long, and also signs this `value`.
+    TimerAndValue { wait: Duration, value: u64 },
+    /// The certificate that skips the round before has no `value` above this, which lets the block
+    /// leave that round out.
+    HighestValue { value: u64 },
 }
 
 impl Reading {
     /// The reading of a rule that has waited this long, which is nothing if it did not wait.
     pub(crate) fn after(wait: Duration) -> Self {
         if wait.is_zero() { Self::Nothing } else { Self::Timer { wait } }
+    }
+
+    /// Whether it was a timer that made the rule fire.
+    pub(crate) fn is_timer(self) -> bool {
+        matches!(self, Self::Timer { .. } | Self::TimerAndValue { .. })
+    }
+
+    /// Whether it is about single votes that the replica had heard in its round.
+    pub(crate) fn is_of_votes(self) -> bool {
+        !(self.is_timer() || matches!(self, Self::Nothing | Self::HighestValue { .. }))
     }
 
     /// [`Against`](Self::Against), if the `voters` are as many as `needed`.

@@ -77,9 +77,11 @@ impl Certificate {
             let is_support = tables.support_vote() == Some(votes.kind);
             tables.has_votes(votes.kind)
                 && (votes.block == self.block
-                    || is_support && votes.block.round == self.block.round)
+                    || is_support && votes.block.round == self.block.round
+                    || tables.signed_value.is_some() && votes.block.without_value() == self.block)
         };
         (1..=limits::LAST_ROUND).contains(&self.block.round)
+            && self.block.value() == 0
             && usize::from(self.block.rank) < params.n()
             && self.votes.len() <= limits::aggregates_per_certificate(params)
             && self.votes.iter().all(belongs)

@@ -1,13 +1,13 @@
 //! What a replica knows of one round.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::tables::Tables;
 use super::tally::Tally;
 use super::{
     Block, BlockId, Certificate, Header, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time,
-    Vote, VoteKind, Votes,
+    Vote, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
@@ -31,6 +31,9 @@ pub struct Candidate {
     pub fetch: Option<Fetch>,
     /// Its votes, indexed by kind.
     tallies: [Tally; 3],
+    /// The votes that sign a value above 0. Only equal statements can be summed, so each kind and
+    /// value has a tally of its own.
+    tallies_with_value: BTreeMap<(VoteKind, u64), Tally>,
 }
 
 /// The wait for a block's payload.
@@ -53,27 +56,43 @@ impl Candidate {
         self.notarized && self.certificate.is_none()
     }
 
+    /// Whether it lacks a certificate, or holds one with a higher value than `offered` has. The
+    /// lower the values, the more the certificate allows.
+    pub fn would_take(&self, offered: &Certificate) -> bool {
+        let held = self.certificate.as_ref();
+        held.is_none_or(|held| self.id.is_nil() && offered.highest_value() < held.highest_value())
+    }
+
+    /// The tally of its votes of `kind` that sign `value`.
     #[inline]
-    pub fn tally(&mut self, kind: VoteKind) -> &mut Tally {
-        &mut self.tallies[kind as usize]
+    pub fn tally(&mut self, kind: VoteKind, value: u64) -> &mut Tally {
+        match value {
+            0 => &mut self.tallies[kind as usize],
+            _ => self.tallies_with_value.entry((kind, value)).or_default(),
+        }
+    }
+
+    /// The values up to `highest` that its votes of `kind` may sign, in rising order from 0.
+    pub fn values(&self, kind: VoteKind, highest: u64) -> impl Iterator<Item = u64> {
+        let signed = self.tallies_with_value.range((kind, 0)..=(kind, highest));
+        [0].into_iter().chain(signed.map(|(&(_, value), _)| value))
     }
 
     /// Who has cast a vote of `kind` for it, whether or not the signature is checked yet.
     #[inline]
     pub fn heard(&self, kind: VoteKind) -> ReplicaSet {
-        self.tallies[kind as usize].heard()
+        let plain = self.tallies[kind as usize].heard();
+        if self.tallies_with_value.is_empty() {
+            return plain;
+        }
+        let with_value = self.tallies_with_value.range((kind, 0)..=(kind, u64::MAX));
+        with_value.fold(plain, |all, (_, tally)| all | tally.heard())
     }
 
     /// Who can be asked for it: its likely holders, and those whose votes count towards its
     /// notarization.
     pub fn sources(&self, tables: &Tables) -> ReplicaSet {
         self.likely_holders | tables.notarization().signers(|kind| self.heard(kind))
-    }
-
-    /// The sum of its votes of `kind`, if there are any. Their tally must have been checked.
-    pub fn checked_votes(&self, kind: VoteKind) -> Option<Votes> {
-        let aggregate = self.tallies[kind as usize].aggregate()?;
-        Some(Votes { kind, block: self.id, aggregate })
     }
 
     /// The whole block, once both its header and its payload are here.

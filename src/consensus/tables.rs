@@ -4,6 +4,7 @@
 //! gate for peers' votes, the check of a certificate, the dashboard's gauges and the forging
 //! adversary.
 
+use super::anchor::Anchor;
 use super::block::BlockId;
 use super::certificate::Certificate;
 use super::condition::Condition;
@@ -166,6 +167,17 @@ pub struct Unlocking {
     pub rule: UnlockRule,
 }
 
+/// A number that each vote to skip a round also signs. Such votes count together whatever their
+/// values, and their certificate shows who signed which.
+#[derive(Clone, Copy, Debug)]
+pub struct SignedValue {
+    /// What the number is, in words that fit after "signs 7 as".
+    pub meaning: &'static str,
+    /// The highest value that a replica with this anchor believes. A higher one may be a lie, so no
+    /// vote or certificate with it counts yet.
+    pub highest_believed: fn(&Anchor) -> u64,
+}
+
 /// What finalizes a block.
 #[derive(Clone, Copy, Debug)]
 pub enum Finality {
@@ -207,6 +219,8 @@ pub struct Tables {
     /// counts towards the same certificates. It relies on others' first votes, not on a check of
     /// the block.
     pub fallback_vote: Option<VoteKind>,
+    /// Present if its votes to skip a round also sign a value.
+    pub signed_value: Option<SignedValue>,
     /// Present if a notarized block must also be unlocked.
     pub unlocking: Option<Unlocking>,
     /// What finalizes a block.
@@ -321,7 +335,8 @@ impl Tables {
 
     /// The row of `vote`, or `None` if the protocol has no such vote.
     pub fn row_of(&self, params: Params, vote: &Vote) -> Option<&VoteRow> {
-        if usize::from(vote.block.rank) >= (self.ranks)(params) {
+        let has_stray_value = self.signed_value.is_none() && vote.block.value() > 0;
+        if usize::from(vote.block.rank) >= (self.ranks)(params) || has_stray_value {
             return None;
         }
         self.votes.iter().find(|row| row.kind == vote.kind && row.subject.covers(vote.block))

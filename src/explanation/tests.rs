@@ -33,7 +33,7 @@ fn texts_of<'a>(explanation: &'a Explanation, rule: &str) -> Vec<&'a str> {
 }
 
 /// Words that the refused step has under each sabotage that forks, and the clusters to search.
-const REFUSALS: [(&str, &str, &[&str]); 22] = [
+const REFUSALS: [(&str, &str, &[&str]); 24] = [
     ("printed-unlock", "leaves out each block in turn", &["replicas: 7", "replicas: 10"]),
     ("no-unlock", "keeps it locked", &["replicas: 4", "replicas: 7", "replicas: 9\np: 2"]),
     (
@@ -63,6 +63,8 @@ const REFUSALS: [(&str, &str, &[&str]); 22] = [
         "is forged",
         &["replicas: 4", "replicas: 10", "replicas: 4\nprotocol: hotstuff"],
     ),
+    ("commit-any-parent", "consecutive rounds", &["replicas: 4\nprotocol: jolteon"]),
+    ("ignore-reports", "certificate that skips", &["replicas: 4\nprotocol: jolteon"]),
     ("no-header-check", "fetched header", &["replicas: 4", "replicas: 7"]),
     (
         "ignore-gaps",

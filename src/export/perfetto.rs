@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::ExportError;
 use super::arrivals::Arrivals;
-use crate::consensus::{BlockId, Reading, Report, Round, Time};
+use crate::consensus::{BlockId, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Sending, What};
 use crate::fault::Action;
@@ -99,8 +99,7 @@ impl Trace<'_> {
         if usize::from(replica) < self.rounds.len() {
             let reading =
                 if let Report::Fired(firing) = report { Some(firing.reading) } else { None };
-            self.untimed
-                .set(replica, reading.is_some_and(|it| !matches!(it, Reading::Timer { .. })));
+            self.untimed.set(replica, reading.is_some_and(|it| !it.is_timer()));
         }
         match *report {
             Report::Entered { parent } => {

@@ -12,7 +12,7 @@ use super::casting::follows_notarization;
 use super::passage::shows_payload;
 use super::vote::holdings;
 use crate::consensus::tables::Proves;
-use crate::consensus::{Adoption, BlockId, MessageKind, Reading, Report, Round, VoteKind};
+use crate::consensus::{Adoption, BlockId, MessageKind, Report, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::observe::journal::Journal;
 use crate::observe::journal::page::{Entry, Moment, Page};
@@ -243,9 +243,7 @@ impl<'a> Search<'a> {
         if let Some(whole) = page.whole_block(voter, block).filter(is_earlier) {
             depth = depth.max(self.of(voter, whole));
         }
-        let has_read_votes = entry.firing.as_ref().is_some_and(|firing| {
-            !matches!(firing.reading, Reading::Nothing | Reading::Timer { .. })
-        });
+        let has_read_votes = entry.firing.as_ref().is_some_and(|it| it.reading.is_of_votes());
         if has_read_votes {
             for heard in page.entries(voter).iter().filter(is_earlier) {
                 if matches!(heard.report, Report::Heard { kind, .. } if kind == tables.first_vote())

@@ -56,6 +56,8 @@ protocols! {
     Minimmit => minimmit,
     /// Votor, the voting part of Alpenglow.
     Votor => votor,
+    /// Jolteon, which finalizes by a two-chain because its timeouts report the best block.
+    Jolteon => jolteon,
     #[cfg(test)]
     Hasty => hasty,
 }

@@ -104,6 +104,7 @@ fn the_monitors_patience_follows_from_the_timeouts() {
         ("simplex", 87),
         ("minimmit", 87),
         ("votor", 113),
+        ("jolteon", 136),
     ] {
         let (_, define) = LIST[Protocol::parse(word).unwrap() as usize];
         let mut definition = define();

@@ -217,6 +217,7 @@ impl RoundTeller<'_> {
                 "r{voter} has seen {voters} {what}, and the rule takes {needed}. It casts {vote}."
             )
         };
+        let meaning = self.wording.tables.signed_value.map_or("its value", |it| it.meaning);
         match firing.reading {
             Reading::Nothing => format!("r{voter} casts {vote}."),
             Reading::Timer { wait } => {
@@ -227,6 +228,15 @@ impl RoundTeller<'_> {
             Reading::ForOrSkip { voters, needed } => {
                 seen(voters, &format!("vote for {name} or to skip"), needed)
             }
+            Reading::TimerAndValue { wait, value } => format!(
+                "r{voter}'s wait of {} is over, and it casts {vote}, which signs {value} as \
+                 {meaning}.",
+                rounded(wait)
+            ),
+            Reading::HighestValue { value } => format!(
+                "In r{voter}'s certificate that skips the round before, no replica signs more than \
+                 {value} as {meaning}. It casts {vote}."
+            ),
             Reading::LeaderGaveUp => {
                 format!(
                     "r{voter} sees that the leader has voted to skip the round, and casts {vote}."

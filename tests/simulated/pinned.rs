@@ -16,8 +16,8 @@ use sha2::{Digest, Sha256};
 
 use crate::common::shell::Shell;
 
-const PROTOCOLS: [&str; 7] =
-    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor"];
+const PROTOCOLS: [&str; 8] =
+    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor", "jolteon"];
 const VIEWS: [&str; 9] =
     ["cluster", "replica", "round", "latency", "network", "log", "messages", "votes", "stage"];
 
@@ -214,6 +214,7 @@ fn stores() {
         (Protocol::Simplex, 4),
         (Protocol::Minimmit, 6),
         (Protocol::Votor, 6),
+        (Protocol::Jolteon, 4),
     ] {
         for (id, mut disk) in stores_after_a_rough_run(protocol, n).into_iter().enumerate() {
             for (segment, len) in disk.segments().unwrap() {

@@ -83,7 +83,16 @@ fn each_has_its_own_default_f_and_refuses_a_larger_one() {
     let sizes = |run: &Value| format!("{} {}", run["protocol"].as_str().unwrap(), run["f"]);
     assert_eq!(
         compared["runs"].as_array().unwrap().iter().map(sizes).collect::<Vec<_>>(),
-        ["banyan 6", "icc 6", "hotstuff 6", "streamlet 6", "simplex 6", "minimmit 3", "votor 3"]
+        [
+            "banyan 6",
+            "icc 6",
+            "hotstuff 6",
+            "streamlet 6",
+            "simplex 6",
+            "minimmit 3",
+            "votor 3",
+            "jolteon 6"
+        ]
     );
     shell.write("t.yaml", "replicas: 7\nf: 2\nsignatures: simulated");
     shell.fails(

@@ -10,7 +10,7 @@ use crate::consensus::{
     BlockId, Certificate, Firing, Message, Report, SignedHeader, Signer, Time, Vote, VoteKind,
     Votes,
 };
-use crate::crypto::{Aggregate, ReplicaId, ReplicaSet, Signature};
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::Network;
 use crate::topology::script::{ListedVotes, Plan, ScriptLine, ScriptedBlock, ScriptedMessage};
@@ -52,8 +52,8 @@ struct ScriptedAdversary {
     lines: VecDeque<ScriptLine>,
     signers: BTreeMap<ReplicaId, Signer>,
     network: Arc<Network>,
-    /// The signatures that have been sent, of the votes that the script's certificates list.
-    overheard: BTreeMap<(VoteKind, BlockId), BTreeMap<ReplicaId, Signature>>,
+    /// The votes that have been sent, of those that the script's certificates list.
+    overheard: BTreeMap<(VoteKind, BlockId), BTreeMap<ReplicaId, Vote>>,
     /// The blocks whose proposal has been reported already.
     proposed: BTreeSet<BlockId>,
 }
@@ -88,23 +88,20 @@ impl ScriptedAdversary {
             ),
             ScriptedMessage::Vote(kind, block) => Message::Vote(own.vote(*kind, *block)),
             ScriptedMessage::Certificate { block, votes, ancestry } => {
-                let aggregate = |&ListedVotes { kind, block, voters }: &ListedVotes| {
-                    let single = |voter| {
-                        let signed = self
-                            .signers
-                            .get(&voter)
-                            .map(|signer| signer.vote(kind, block).signature);
-                        Some(Aggregate::single(
+                let sums = |&ListedVotes { kind, block, voters }: &ListedVotes| {
+                    let vote = |voter| {
+                        let signed = self.signers.get(&voter).map(|it| it.vote(kind, block));
+                        Some((
                             voter,
                             signed.or(self.overheard[&(kind, block)].get(&voter).copied())?,
                         ))
                     };
-                    let parts: Vec<_> = voters.iter().map(single).collect::<Option<_>>()?;
-                    Some(Votes { kind, block, aggregate: own.committee().keys().combine(&parts)? })
+                    let votes: Vec<_> = voters.iter().map(vote).collect::<Option<_>>()?;
+                    Votes::summed(own.committee().keys(), votes)
                 };
                 Message::Certificate(Arc::new(Certificate {
                     block: *block,
-                    votes: votes.iter().map(aggregate).collect::<Option<_>>()?,
+                    votes: votes.iter().map(sums).collect::<Option<Vec<_>>>()?.concat(),
                     ancestry: ancestry.clone(),
                 }))
             }
@@ -152,9 +149,9 @@ impl Adversary for ScriptedAdversary {
 
     fn overhear(&mut self, _: Time, from: InstanceId, message: &Message) -> Vec<Move> {
         if let Message::Vote(vote) = message
-            && let Some(signatures) = self.overheard.get_mut(&(vote.kind, vote.block))
+            && let Some(votes) = self.overheard.get_mut(&(vote.kind, vote.block.without_value()))
         {
-            signatures.insert(from as ReplicaId, vote.signature);
+            votes.insert(from as ReplicaId, *vote);
         }
         Vec::new()
     }

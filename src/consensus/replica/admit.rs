@@ -139,11 +139,10 @@ impl Replica {
         self.count_waiting_votes(block);
         // The leader's vote counts for each of its blocks, beyond its quota. Unlocking relies on
         // that.
-        if let Some(Vote { kind, signature, .. }) = self.committee().leader_vote(block, signed.seal)
-        {
+        if let Some(vote) = self.committee().leader_vote(block, signed.seal) {
             let voters = ReplicaSet::only(proposer);
-            self.candidate_mut(block).tally(kind).add_checked(proposer, signature);
-            self.report(Report::Heard { block, kind, voters, from });
+            self.tally_of(&vote).add_checked(proposer, vote.signature);
+            self.report(Report::Heard { block, kind: vote.kind, voters, from });
         }
     }
 
@@ -165,7 +164,7 @@ impl Replica {
     /// Enters a vote on its signer's ballot if the quota allows, and notes any conflict as
     /// evidence.
     fn admit_vote(&mut self, from: ReplicaId, vote: Vote) -> Result<(), Rejection> {
-        let Vote { kind, block, .. } = vote;
+        let (kind, block) = (vote.kind, vote.block.without_value());
         let tables = &self.rules().tables;
         let params = self.config().params;
         let row = tables.row_of(params, &vote).ok_or(Rejection::Malformed)?;
@@ -195,9 +194,10 @@ impl Replica {
     }
 
     /// Adds a vote to its block's tally, and says whether it is new there.
-    fn count(&mut self, from: ReplicaId, Vote { kind, block, signature }: Vote) -> bool {
-        let is_new = self.candidate_mut(block).tally(kind).add_unchecked(from, signature);
+    fn count(&mut self, from: ReplicaId, vote: Vote) -> bool {
+        let is_new = self.tally_of(&vote).add_unchecked(from, vote.signature);
         if is_new {
+            let (kind, block) = (vote.kind, vote.block.without_value());
             self.report(Report::Heard { block, kind, voters: ReplicaSet::only(from), from });
         }
         is_new
@@ -220,6 +220,10 @@ impl Replica {
         if !finalizes_more && !self.has_use_for(certificate, standing) {
             return Ok(());
         }
+        // Its sender has announced what backs its values, and both come again if that was lost.
+        if certificate.highest_value() > self.highest_believed_value() {
+            return Ok(());
+        }
         if certificate.has_split_votes() {
             return Err(Rejection::Malformed);
         }
@@ -231,7 +235,7 @@ impl Replica {
         for votes in &certificate.votes {
             let kind = votes.kind;
             let voters = votes.aggregate.signers;
-            self.report(Report::Heard { block: votes.block, kind, voters, from });
+            self.report(Report::Heard { block: votes.block.without_value(), kind, voters, from });
         }
         self.idle.end();
         self.learn(certificate, standing, Some(from));
@@ -241,7 +245,7 @@ impl Replica {
     /// Whether `certificate` adds to what the replica holds in memory or [`Remembers`].
     fn has_use_for(&self, certificate: &Arc<Certificate>, standing: Standing) -> bool {
         let block = certificate.block;
-        let is_new = || self.candidate(block).is_none_or(|known| known.certificate.is_none());
+        let is_new = || self.candidate(block).is_none_or(|known| known.would_take(certificate));
         match self.rules().remembers {
             Remembers::Round => is_new() && block.round >= self.oldest_round(),
             Remembers::Anchor { raise, .. } => {

@@ -4,28 +4,46 @@ use std::sync::Arc;
 
 use super::Replica;
 use crate::consensus::tables::Proves;
+use crate::consensus::tally::Tally;
 use crate::consensus::{
-    Adoption, BlockId, Certificate, Header, Message, Rejection, Report, Signers, Standing,
+    Adoption, BlockId, Certificate, Header, Message, Rejection, Report, Signers, Standing, Vote,
     VoteKind, Votes,
 };
 use crate::crypto::ReplicaId;
 
 impl Replica {
     /// Checks the signatures of `block`'s votes of these `kinds`, strikes out the forged ones and
-    /// sums the rest.
+    /// sums the rest. It leaves out those whose value it does not believe.
     fn checked_votes(&mut self, block: BlockId, kinds: &[VoteKind]) -> Vec<Votes> {
         let committee = self.committee().clone();
         let mut checked = Vec::new();
         for &kind in kinds {
-            let statement = committee.statement(Some(kind), block);
-            let candidate = self.candidate_mut(block);
-            let forgers = candidate.tally(kind).check(committee.keys(), &statement);
-            checked.extend(candidate.checked_votes(kind));
-            for forger in forgers.iter() {
-                self.reject(forger, Rejection::BadSignature);
+            let highest = self.highest_believed_value();
+            for value in Vec::from_iter(self.candidate_mut(block).values(kind, highest)) {
+                let signed =
+                    if value > 0 { BlockId::nil_with_value(block.round, value) } else { block };
+                let tally = self.candidate_mut(block).tally(kind, value);
+                let forgers =
+                    tally.check(committee.keys(), &committee.statement(Some(kind), signed));
+                let sum = tally.aggregate();
+                checked.extend(sum.map(|aggregate| Votes { kind, block: signed, aggregate }));
+                for forger in forgers.iter() {
+                    self.reject(forger, Rejection::BadSignature);
+                }
             }
         }
         checked
+    }
+
+    /// The highest value that a vote may sign and count at present.
+    pub(super) fn highest_believed_value(&self) -> u64 {
+        self.rules().tables.signed_value.map_or(0, |value| (value.highest_believed)(&self.anchor))
+    }
+
+    /// The tally in which `vote` belongs.
+    #[inline]
+    pub(super) fn tally_of(&mut self, vote: &Vote) -> &mut Tally {
+        self.candidate_mut(vote.block.without_value()).tally(vote.kind, vote.block.value())
     }
 
     /// The votes for the certificate that `proves` this, if enough are left once they are checked.
@@ -94,7 +112,7 @@ impl Replica {
         let block = certificate.block;
         let signers = |votes: &Votes| Signers {
             kind: votes.kind,
-            rival: (votes.block != block).then_some(votes.block),
+            rival: (votes.block.without_value() != block).then_some(votes.block),
             replicas: votes.aggregate.signers,
         };
         let votes = certificate.votes.iter().map(signers).collect();
@@ -120,7 +138,7 @@ impl Replica {
         for kind in VoteKind::ALL {
             candidate.likely_holders |= certificate.signers(kind);
         }
-        if candidate.certificate.is_none() {
+        if candidate.would_take(&certificate) {
             candidate.certificate = Some(certificate.clone());
             if let Some(condition) = standing.unlocked {
                 self.report(Report::Unlocked { block, condition });

@@ -48,7 +48,7 @@ impl Replica {
             candidate.payload = Some(stored.payload.clone());
             candidate.stored = true;
             if let Some(vote) = vote_in_seal {
-                candidate.tally(vote.kind).add_checked(proposer, vote.signature);
+                candidate.tally(vote.kind, 0).add_checked(proposer, vote.signature);
             }
             if proposer == me && self.current.proposal.is_none() {
                 self.current.proposal = Some(block);
@@ -82,7 +82,8 @@ impl Replica {
     fn restore_vote(&mut self, vote: Vote, why: &Firing) {
         self.current.note_vote(vote);
         let me = self.me();
-        self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
-        self.report_act(why, Report::Voted { block: vote.block, kind: vote.kind });
+        self.tally_of(&vote).add_checked(me, vote.signature);
+        let block = vote.block.without_value();
+        self.report_act(why, Report::Voted { block, kind: vote.kind });
     }
 }

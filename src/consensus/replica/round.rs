@@ -44,7 +44,7 @@ impl Replica {
         audience: Audience,
         why: &Firing,
     ) {
-        self.store_block(block);
+        self.store_block(block.without_value());
         let receivers = match audience {
             Audience::Everyone => self.peers(),
             Audience::Only(replica) => ReplicaSet::only(replica) & self.peers(),
@@ -87,10 +87,11 @@ impl Replica {
     pub(super) fn record_own_vote(&mut self, vote: Vote, why: &Firing) {
         self.current.note_vote(vote);
         self.store(Record::Voted(vote));
-        self.report_act(why, Report::Voted { block: vote.block, kind: vote.kind });
+        let block = vote.block.without_value();
+        self.report_act(why, Report::Voted { block, kind: vote.kind });
         let me = self.me();
-        self.candidate_mut(vote.block).tally(vote.kind).add_checked(me, vote.signature);
-        self.note_new_votes(vote.block);
+        self.tally_of(&vote).add_checked(me, vote.signature);
+        self.note_new_votes(block);
     }
 
     /// Writes a block to the store, if it is whole and not there yet.
@@ -144,6 +145,12 @@ impl Replica {
         assert!(certificate.block.round >= self.round(), "a replica never returns to a round");
         self.store(Record::Entered(certificate.clone()));
         self.report_act(why, Report::Entered { parent: certificate.block });
+        // Peers believe the values in a certificate only if they have as good an anchor.
+        if certificate.highest_value() > 0
+            && let Some(best) = self.anchor.best.clone()
+        {
+            self.broadcast(Message::Certificate(best));
+        }
         // A finalization is announced when it is learned.
         if self.chain.proof() != Some(&certificate) {
             self.broadcast(Message::Certificate(certificate.clone()));

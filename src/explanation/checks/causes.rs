@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::checker::Checker;
 use super::delivery::Delivery;
 use super::raw::Injected;
-use crate::consensus::{Reading, Report, Round};
+use crate::consensus::{Report, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::What;
 use crate::event::run::Mode;
@@ -188,9 +188,7 @@ impl<'a> Checker<'a> {
         let first = raw.events.partition_point(|event| event.at < since);
         let mut events = raw.events[first..].iter().take_while(|event| event.at <= self.deadline());
         let is_wait = |what: &What| match what {
-            What::Report(_, Report::Fired(firing)) => {
-                matches!(firing.reading, Reading::Timer { .. })
-            }
+            What::Report(_, Report::Fired(firing)) => firing.reading.is_timer(),
             What::Report(_, report) => matches!(report, Report::Resent { .. }),
             _ => false,
         };

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::raw::{Raw, Seen};
 use crate::consensus::tables::{Finality, Proves};
-use crate::consensus::{Adoption, BlockId, Firing, Path, Reading, Report, Round, Signers, Time};
+use crate::consensus::{Adoption, BlockId, Firing, Path, Report, Round, Signers, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::What;
 use crate::facts::lapse::Lapse;
@@ -265,7 +265,7 @@ impl<'a> Checker<'a> {
         let is_by_timer = |voter| {
             let first = self.raw.votes(voter, self.round).find(|(.., block)| block.is_nil());
             let firing = first.and_then(|(seen, ..)| self.firing_before(seen.index));
-            firing.is_some_and(|firing| matches!(firing.reading, Reading::Timer { .. }))
+            firing.is_some_and(|firing| firing.reading.is_timer())
         };
         !self.skippers().is_empty() && self.skippers().iter().all(is_by_timer)
     }

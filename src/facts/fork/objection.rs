@@ -12,6 +12,9 @@ pub enum Objection {
     BehindLock { parent: BlockId, locked_by: BlockId, shortfall: u64, unit: &'static str },
     /// By extending `parent` the block leaves out `round`, which no certificate can have skipped.
     LeavesOut { parent: BlockId, round: Round },
+    /// The block's `parent` is of a round below `value`, and every certificate that can have
+    /// skipped `round` has a vote that signs so much.
+    BelowValue { parent: BlockId, round: Round, value: u64 },
     /// The voter gave up on the block that it had `voted_for` when it had `seen` so many vote
     /// otherwise. The `step` that allows that, such as "a contradiction", takes `needed`.
     TooFewOpponents { voted_for: BlockId, seen: usize, step: &'static str, needed: Formula },
@@ -28,12 +31,18 @@ pub struct PlacedBlock {
 
 /// A vote that a replica cast for a block, with what it knew at the time.
 pub struct PastVote<'a> {
+    /// The block's round.
+    pub round: Round,
     /// Whether it had seen the block itself notarized.
     pub is_notarized: bool,
     /// The block's parent.
     pub parent: PlacedBlock,
     /// A round between the two that too few had voted to skip, even with every liar's vote.
     pub unskipped: Option<Round>,
+    /// Where votes to skip sign a value, the least that the highest can have been in a certificate
+    /// which skips the round before. It is `None` if the recording does not show, and `Some(None)`
+    /// if too few had voted for any such certificate.
+    pub least_value: Option<Option<u64>>,
     /// Of the blocks whose certificates it held, the latest, the one with the latest parent and the
     /// highest.
     pub notarized: &'a [PlacedBlock],

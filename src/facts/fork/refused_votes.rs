@@ -38,6 +38,8 @@ pub fn refused_votes<'a>(evidence: &Evidence<'a>) -> Vec<Breach<'a>> {
             (Refusal::UnprovenParent { parent }, history.certificates_of(parent).next().is_none())
         } else {
             let past_vote = PastVote {
+                round: vote.block.round,
+                least_value: least_value(evidence, vote.block.round.saturating_sub(1), stamp),
                 is_notarized,
                 parent: holdings.place(parent)?,
                 unskipped: unskipped_round(evidence, vote.block, parent, stamp),
@@ -105,6 +107,26 @@ fn unskipped_round(
         let cast = votes.filter(|(_, signing)| signing.stamp < stamp);
         (cast.map(|(vote, _)| vote.signer).collect::<ReplicaSet>() | unknown).len() < needed
     })
+}
+
+/// What [`PastVote::least_value`] says of `round`, by the votes that had been cast by `stamp`. A
+/// vote whose value is not known counts with the lowest.
+fn least_value(evidence: &Evidence<'_>, round: Round, stamp: Stamp) -> Option<Option<u64>> {
+    let Evidence { history, observed, .. } = *evidence;
+    let needed = evidence.rules.tables.threshold(Proves::Skipped, observed.params())?;
+    if evidence.gap.is_some() || !history.rounds.contains(&round) {
+        return None;
+    }
+    let unknown = evidence.could_lie | (observed.params().replicas() - history.reporting);
+    let votes = history.signatures_on(BlockId::nil(round));
+    let cast = votes.filter(|(vote, it)| it.stamp < stamp && !unknown.contains(vote.signer));
+    let value = |(_, signing): (_, &Signing)| match signing.firing.as_ref().map(|it| it.reading) {
+        Some(Reading::TimerAndValue { value, .. }) => value,
+        _ => 0,
+    };
+    let mut values = Vec::from_iter(unknown.iter().map(|_| 0).chain(cast.map(value)));
+    values.sort_unstable();
+    Some(values.get(needed - 1).copied())
 }
 
 /// The notarized blocks that each replica has come to hold, as time goes on.

@@ -21,7 +21,7 @@ use super::lapse::{Lapse, lapse};
 use super::trips::trips;
 use super::vote::{Absent, Ballot, Count, Fate};
 use crate::consensus::tables::{CertificateRow, Finality, Proves};
-use crate::consensus::{BlockId, Path, Reading, Report, Round, Time};
+use crate::consensus::{BlockId, Path, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Setting, State};
 use crate::observe::journal::Journal;
@@ -327,7 +327,7 @@ impl<'a> Reader<'a> {
         let is_by_timer = |voter| {
             let first = page.votes_of(voter).find(|&(.., block)| block == nil);
             let firing = first.and_then(|(entry, ..)| entry.firing.as_ref());
-            firing.is_some_and(|firing| matches!(firing.reading, Reading::Timer { .. }))
+            firing.is_some_and(|firing| firing.reading.is_timer())
         };
         let is_certified = self.is_notarized(nil, None);
         (is_certified || !voters.is_empty()).then(|| Skipping {

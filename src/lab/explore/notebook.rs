@@ -41,7 +41,7 @@ pub struct Notebook {
     pub honest: ReplicaSet,
     pub headers: BTreeMap<BlockId, Header>,
     /// The honest replicas' votes, by block and kind and then by voter.
-    overheard: BTreeMap<(BlockId, VoteKind), BTreeMap<ReplicaId, Signature>>,
+    overheard: BTreeMap<(BlockId, VoteKind), BTreeMap<ReplicaId, Vote>>,
 }
 
 impl Notebook {
@@ -80,8 +80,8 @@ impl Notebook {
 
     /// Keeps an honest replica's vote, and says whether it is new.
     pub fn record(&mut self, voter: ReplicaId, vote: Vote) -> bool {
-        let voters = self.overheard.entry((vote.block, vote.kind)).or_default();
-        voters.insert(voter, vote.signature).is_none()
+        let voters = self.overheard.entry((vote.block.without_value(), vote.kind)).or_default();
+        voters.insert(voter, vote).is_none()
     }
 
     /// All the votes of `kind` for `block` that it has overheard or can sign.
@@ -146,20 +146,19 @@ impl Notebook {
         }
     }
 
-    /// Fills in the signatures of a certificate that [`unsigned`](Self::unsigned) has made.
-    pub fn sign(&self, mut certificate: Certificate) -> Arc<Certificate> {
-        for votes in &mut certificate.votes {
-            let signed = |voter: ReplicaId| {
-                let signature = match self.signers.iter().find(|signer| signer.id() == voter) {
-                    Some(signer) => signer.vote(votes.kind, votes.block).signature,
-                    None => self.overheard[&(votes.block, votes.kind)][&voter],
-                };
-                Aggregate::single(voter, signature)
+    /// Fills in the signatures of a certificate that [`unsigned`](Self::unsigned) has made. Its
+    /// own votes sign the lowest value, and a replica drops the highest ones that it can spare.
+    pub fn sign(&self, certificate: Certificate) -> Arc<Certificate> {
+        let sums = |&Votes { kind, block, aggregate }: &Votes| {
+            let vote = |voter: ReplicaId| {
+                let own = self.signers.iter().find(|signer| signer.id() == voter);
+                let overheard = || self.overheard[&(block, kind)][&voter];
+                (voter, own.map_or_else(overheard, |signer| signer.vote(kind, block)))
             };
-            let parts: Vec<_> = votes.aggregate.signers.iter().map(signed).collect();
-            votes.aggregate =
-                self.committee.keys().combine(&parts).expect("the signers are distinct");
-        }
-        Arc::new(certificate)
+            let sums = Votes::summed(self.committee.keys(), aggregate.signers.iter().map(vote));
+            sums.expect("the signers are distinct")
+        };
+        let votes = certificate.votes.iter().flat_map(sums).collect();
+        Arc::new(Certificate { votes, ..certificate })
     }
 }

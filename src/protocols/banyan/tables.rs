@@ -73,6 +73,7 @@ pub fn all() -> Tables {
         rule_thresholds: Vec::new(),
         leaders_vote: Some(VoteKind::Fast),
         fallback_vote: None,
+        signed_value: None,
         unlocking: Some(Unlocking {
             support: VoteKind::Fast,
             threshold: |params| params.unlock_quorum(),

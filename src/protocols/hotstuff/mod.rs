@@ -11,7 +11,7 @@
 use std::time::Duration;
 
 use super::families::chained::primer::Phrases;
-use super::families::chained::{self, Variant, handover};
+use super::families::chained::{self, Variant};
 use super::interface::Definition;
 use super::interface::latency::Timing;
 use crate::consensus::{BlockId, Header, Knowledge, Round};
@@ -53,9 +53,7 @@ impl Variant for HotStuff {
         middle.parent()
     }
 
-    /// Three leaders hand over in turn, and then the fourth tells the first.
     fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
-        let handovers: Duration = (0..3).map(|rounds| handover(timing, leader, rounds)).sum();
-        handovers + timing.delay(timing.leader_after(leader, 3), leader)
+        chained::latency_through_collectors::<Self>(timing, leader)
     }
 }

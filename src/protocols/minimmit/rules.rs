@@ -62,6 +62,7 @@ pub fn all() -> Rules {
         rule_thresholds: vec![CONTRADICTION],
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
+        signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],

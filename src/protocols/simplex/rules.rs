@@ -57,6 +57,7 @@ pub fn all() -> Rules {
         rule_thresholds: Vec::new(),
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
+        signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         offences: &[

@@ -90,6 +90,7 @@ pub fn all() -> Tables {
         rule_thresholds: vec![SAFE_TO_NOTAR, NOTAR_OR_SKIP, LEAST_NOTAR, SAFE_TO_SKIP],
         leaders_vote: None,
         fallback_vote: Some(FALLBACK),
+        signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         offences: &[

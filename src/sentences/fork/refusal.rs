@@ -76,6 +76,12 @@ fn reason(wording: &Wording<'_>, objection: Objection) -> String {
              round, since too few had voted for one",
             wording.name(parent)
         ),
+        Objection::BelowValue { parent, round, value } => format!(
+            "its parent, {}, is too old. In any certificate that skips round {round}, some replica \
+             signs at least {value} as {}",
+            wording.name(parent),
+            wording.tables.signed_value.map_or("its value", |it| it.meaning)
+        ),
         Objection::TooFewOpponents { voted_for, seen, step, needed } => format!(
             "the voter had voted for {}, and had seen {} vote otherwise, where {step} takes {}",
             wording.name(voted_for),

@@ -37,7 +37,7 @@ fn foreign_words(protocol: Protocol) -> Vec<&'static str> {
         "banyan" => return vec!["direct", "notar", "nullify"],
         "icc" => return [&paths[..], &unlocking, &["skip", "nullify", "lock"]].concat(),
         "votor" => return [&unlocking[..], &ranks, &["direct", "quorum", "finalization"]].concat(),
-        "hotstuff" | "streamlet" => &["finalization", "nullify"],
+        "hotstuff" | "streamlet" | "jolteon" => &["finalization", "nullify"],
         "simplex" => &["lock"],
         "minimmit" => &["lock", "quorum", "finalization"],
         other => panic!("list what {other} lacks"),

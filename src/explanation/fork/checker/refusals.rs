@@ -3,7 +3,7 @@
 use super::{Checked, Checker, signers};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, Report, VoteKind};
-use crate::crypto::ReplicaSet;
+use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::What;
 use crate::facts::fork::objection::Objection;
 use crate::facts::fork::{Refusal, Step};
@@ -122,6 +122,20 @@ impl Checker<'_> {
                         .iter()
                         .all(|id| self.certificates_of(id).all(|it| it.block != nil))
                 );
+            }
+            Objection::BelowValue { parent, round, value } => {
+                require!(all.parent(block) == Some(parent));
+                require!(round + 1 == block.round && parent.round < value);
+                // The replicas that had no such block when they gave up are too few by themselves.
+                let had_one = |&id: &ReplicaId| {
+                    let is_timeout = |it: &&Report| matches!(it, Report::Voted { block, .. } if *block == BlockId::nil(round));
+                    let mut before = self.reports_of(id).take_while(|it| !is_timeout(it));
+                    !self.reports_of(id).any(|it| is_timeout(&it))
+                        || before.any(
+                            |it| matches!(it, Report::Anchored { best, .. } if best.round >= value),
+                        )
+                };
+                require!(params.replicas().iter().filter(had_one).count() > params.f());
             }
             Objection::TooFewOpponents { voted_for, seen, needed, .. } => {
                 require!(block.is_nil() && self.has_cast(replica, Some(first_vote), voted_for));

@@ -28,7 +28,7 @@ impl Plotter {
 
     /// Keeps an honest replica's vote, answers it, and makes the certificates that it allows.
     pub(super) fn learn_vote(&mut self, voter: ReplicaId, vote: Vote) {
-        let block = vote.block;
+        let block = vote.block.without_value();
         self.learn_block(block);
         if !self.board.notebook.record(voter, vote) {
             return;

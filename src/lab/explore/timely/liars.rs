@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::network::{Conduct, TimelyNetwork};
 use crate::cluster::sim::adversary::Move;
 use crate::consensus::{
-    BlockId, Certificate, Header, Message, Payload, Rank, Round, Time, VoteKind,
+    BlockId, Certificate, Header, LAST_ROUND, Message, Payload, Rank, Round, Time, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::lab::explore::notebook::{Notebook, invented_block};
@@ -53,6 +53,13 @@ impl TimelyLiars {
             }
             (Message::Block(signed, _), Conduct::Hurrying(quick)) => {
                 self.vote(None, signed.header.id(), quick, now);
+            }
+            // Where a vote to skip signs a value, they join a timeout with one that nothing backs.
+            (Message::Vote(vote), Conduct::Heckling | Conduct::Withholding)
+                if vote.block.is_nil() && self.notebook.tables().signed_value.is_some() =>
+            {
+                let boast = BlockId::nil_with_value(vote.block.round, LAST_ROUND);
+                self.vote(Some(vote.kind), boast, honest, now);
             }
             (Message::Certificate(certificate), Conduct::Heckling) => {
                 self.propose(certificate, 1, [honest, honest], now);

@@ -1,4 +1,4 @@
-//! What chained HotStuff and Streamlet share: one leader and one vote a round, and a pacemaker.
+//! What HotStuff, Streamlet and Jolteon share: one leader and one vote a round, and a pacemaker.
 //!
 //! # The rules
 //!
@@ -12,10 +12,10 @@
 //! 4. **Notarize.** A quorum of votes notarizes a block, and a quorum of nil votes skips the round.
 //! 5. **Next round.** A replica leaves its round on either certificate.
 //!
-//! Three notarized blocks of consecutive rounds finalize one of the three. A certificate carries
-//! the headers of its block and of the parent, so it proves that by itself.
+//! A chain of notarized blocks of consecutive rounds finalizes one of them. A certificate carries
+//! the headers of all but the oldest, so it proves that by itself.
 //!
-//! The two protocols differ only in what a [`Variant`] says.
+//! HotStuff and Streamlet differ only in what a [`Variant`] says. Jolteon replaces rules 2 and 3.
 
 pub mod discipline;
 pub mod primer;
@@ -27,7 +27,6 @@ pub mod words;
 
 use std::time::Duration;
 
-use crate::consensus::tables::Finality;
 use crate::consensus::{BlockId, Header, Knowledge, Params, Round};
 use crate::crypto::ReplicaId;
 use crate::protocols::interface::latency::{Limit, Timing};
@@ -36,7 +35,10 @@ use crate::protocols::interface::{Definition, Family, Flaw, Harm, Sizes, TWO_F_P
 
 /// The choices that make one protocol of this family.
 pub trait Variant {
-    /// How many rounds before a block the chain of three that finalizes it begins.
+    /// How many notarized blocks of consecutive rounds it takes to finalize one.
+    const CHAIN_LENGTH: usize = 3;
+
+    /// How many rounds before a block the chain that finalizes it begins.
     const ROUNDS_BEFORE_FINALIZED: Round;
 
     /// What [`weight`](Self::weight) counts, as a singular noun.
@@ -58,8 +60,8 @@ pub trait Variant {
     /// The one replica to which this round's votes go, if they do not go to all.
     fn vote_collector(known: &Knowledge<'_>) -> Option<ReplicaId>;
 
-    /// The block that a chain of three finalizes, given the header of the one in the middle.
-    fn finalized_block(middle: &Header) -> BlockId;
+    /// The block that a chain finalizes, given the header of its second block.
+    fn finalized_block(second: &Header) -> BlockId;
 
     /// From `leader`'s proposal to its finalization at that leader, with leaders in rotation.
     fn latency(timing: &Timing<'_>, leader: ReplicaId) -> Duration;
@@ -76,11 +78,7 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         name: "chain-with-gaps",
         summary: "Any three notarized blocks in a chain finalize, whatever their rounds",
         harm: Harm::Fork,
-        apply: |rules| {
-            if let Finality::Chained(ancestry) = &mut rules.tables.finality {
-                ancestry.decides = tables::ends_chain_of_any_rounds::<V>;
-            }
-        },
+        apply: |rules| tables::allow_gaps_in_chain::<V>(&mut rules.tables),
     };
     let gapped_chain = Flaw {
         name: "gapped-chain",
@@ -108,6 +106,14 @@ pub fn definition<V: Variant>(name: &'static str, summary: &'static str) -> Defi
         // Finalizing takes three rounds, and a fork twice that.
         hostile_phase_factor: 2,
     }
+}
+
+/// The latency where each round's votes go to the next leader alone. The leaders of the chain hand
+/// over in turn, and then the one after them tells the first.
+pub fn latency_through_collectors<V: Variant>(timing: &Timing<'_>, leader: ReplicaId) -> Duration {
+    let length = V::CHAIN_LENGTH as u16;
+    let handovers: Duration = (0..length).map(|rounds| handover(timing, leader, rounds)).sum();
+    handovers + timing.delay(timing.leader_after(leader, length), leader)
 }
 
 /// From the proposal of the leader that comes `rounds` after `first`, until the next one can

@@ -17,12 +17,7 @@ pub struct Phrases {
 
 pub fn primer<V: Variant>(book: &Rulebook) -> String {
     let Phrases { best, lock, collector } = V::PHRASES;
-    let finality = match place_of_finalized_block(book) {
-        Some(place) => {
-            format!("Three notarized blocks of consecutive rounds finalize the {place} of them")
-        }
-        None => format!("Later notarized blocks finalize a block, by {}'s own rule", book.protocol),
-    };
+    let finality = finality(book);
     format!(
         "Each round a leader extends its best notarized block, the one {best}. A replica votes for \
          one block a round, and sends that vote to {collector}. Its lock lets it vote only for a \
@@ -32,14 +27,32 @@ pub fn primer<V: Variant>(book: &Rulebook) -> String {
     )
 }
 
-/// Which of three notarized blocks the tables finalize, if they do so just when the three are of
-/// consecutive rounds.
+/// What finalizes a block under the tables that run, as a sentence without its full stop.
+pub fn finality(book: &Rulebook) -> String {
+    let length = match book.tables().headers_in_certificate() {
+        1 => Some("Two"),
+        2 => Some("Three"),
+        _ => None,
+    };
+    match length.zip(place_of_finalized_block(book)) {
+        Some((length, place)) => {
+            format!("{length} notarized blocks of consecutive rounds finalize the {place} of them")
+        }
+        None => format!("Later notarized blocks finalize a block, by {}'s own rule", book.protocol),
+    }
+}
+
+/// Which block of a chain the tables finalize, if they do so just when the chain is of consecutive
+/// rounds.
 pub fn place_of_finalized_block(book: &Rulebook) -> Option<&'static str> {
     let Finality::Chained(ancestry) = book.tables().finality else { return None };
-    let finalized_round = |rounds: [Round; 3]| {
+    let length = ancestry.headers as u64 + 1;
+    // The chain leaves out one round after this many blocks.
+    let finalized_round = |gap_after: u64| {
         let mut headers: Vec<Header> = Vec::new();
-        for (height, round) in (1..).zip(rounds) {
+        for height in 1..=length {
             let parent = headers.first().map_or(BlockId::GENESIS, Header::id);
+            let round = height + Round::from(height > gap_after);
             headers.insert(0, Header::placed(parent, round, height, 0, 0, &Payload::default()));
         }
         let block = headers[0].id();
@@ -47,9 +60,10 @@ pub fn place_of_finalized_block(book: &Rulebook) -> Option<&'static str> {
         let certificate = Certificate { block, votes: Vec::new(), ancestry: headers };
         (ancestry.decides)(&certificate).then(|| (ancestry.decided_block)(&certificate).round)
     };
-    match [[1, 2, 3], [1, 2, 4], [1, 3, 4]].map(finalized_round) {
-        [Some(1), None, None] => Some("first"),
-        [Some(2), None, None] => Some("second"),
+    let allows_gap = (1..length).any(|gap_after| finalized_round(gap_after).is_some());
+    match finalized_round(length).filter(|_| !allows_gap)? {
+        1 => Some("first"),
+        2 => Some("second"),
         _ => None,
     }
 }

@@ -1,4 +1,4 @@
-//! The rules of HotStuff and Streamlet, one function each.
+//! The rules of the chained family, one function each.
 //!
 //! Safety rests on one duty: a replica votes for at most one real block a round, and only for a
 //! child of a notarized block that its lock allows.
@@ -62,21 +62,30 @@ pub fn vote_ignoring_lock<V: Variant>(known: &Knowledge<'_>) -> Option<Reaction>
 }
 
 pub fn vote_with_lock<V: Variant>(known: &Knowledge<'_>, lock: u64) -> Option<Reaction> {
-    if has_voted(known) {
-        return None;
-    }
-    let deserves_vote = |candidate: &&Candidate| {
-        let Some(header) = known.whole_header(candidate) else { return false };
-        let Some(parent) = notarized_parent(known, header) else { return false };
-        let (height, weight) = match parent {
+    let (block, _) = children_of_notarized::<V>(known).find(|&(_, weight)| weight >= lock)?;
+    Some(Reaction::Do(acts_of_vote::<V>(known, block)))
+}
+
+/// The whole blocks of the round that stand right above a notarized parent, each with the weight of
+/// that parent. There are none once the replica has voted.
+pub fn children_of_notarized<V: Variant>(
+    known: &Knowledge<'_>,
+) -> impl Iterator<Item = (BlockId, u64)> {
+    let unjudged = if has_voted(known) { &[] } else { known.candidates() };
+    unjudged.iter().filter_map(|candidate| {
+        let header = known.whole_header(candidate)?;
+        let (height, weight) = match notarized_parent(known, header)? {
             Parent::Genesis => (0, 0),
             Parent::Block(parent) => (parent.height(), V::weight(parent)),
         };
-        height.checked_add(1) == Some(header.height()) && weight >= lock
-    };
-    let block = known.candidates().iter().find(deserves_vote)?.id;
+        (height.checked_add(1) == Some(header.height())).then_some((candidate.id, weight))
+    })
+}
+
+/// Passes `block` on, and sends the vote for it to whoever collects the round's votes.
+pub fn acts_of_vote<V: Variant>(known: &Knowledge<'_>, block: BlockId) -> Vec<Act> {
     let to = V::vote_collector(known).map_or(Audience::Everyone, Audience::Only);
-    Some(Reaction::Do(vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]))
+    vec![Act::Relay(block), Act::Vote { kind: VoteKind::Notarize, block, to }]
 }
 
 /// A replica gives up on its round when no block has got its vote in time, or no certificate has
@@ -178,14 +187,17 @@ pub fn ancestry(known: &Knowledge<'_>, block: BlockId) -> Option<Vec<Header>> {
         return Some(Vec::new());
     }
     let own = known.candidate(block)?.header()?;
+    if known.tables.headers_in_certificate() == 1 {
+        return Some(vec![own.clone()]);
+    }
     Some(match notarized_parent(known, own)? {
         Parent::Genesis => vec![own.clone()],
         Parent::Block(parent) => vec![own.clone(), parent.clone()],
     })
 }
 
-/// Finalizing takes three honest leaders in a row. Each turn of the rotation has them, and a beacon
-/// nearly always draws them within 48 rounds.
+/// Finalizing takes up to three honest leaders in a row. Each turn of the rotation has them, and a
+/// beacon nearly always draws them within 48 rounds.
 pub fn most_unfinalized_rounds(params: Params, has_beacon: bool) -> Round {
     if has_beacon { 48 } else { params.n() as Round + 3 }
 }

@@ -1,4 +1,4 @@
-//! The votes and certificates of HotStuff and Streamlet.
+//! The votes and certificates of the chained family.
 
 use super::Variant;
 use crate::consensus::tables::{
@@ -40,12 +40,13 @@ pub fn all<V: Variant>() -> Tables {
         rule_thresholds: Vec::new(),
         leaders_vote: None,
         fallback_vote: None,
+        signed_value: None,
         unlocking: None,
         finality: Finality::Chained(Ancestry {
-            headers: 2,
+            headers: V::CHAIN_LENGTH - 1,
             rounds_before: V::ROUNDS_BEFORE_FINALIZED,
             decided_block: decided_block::<V>,
-            decides: ends_three_chain::<V>,
+            decides: ends_chain::<V>,
         }),
         offences: &[
             Offence::TwoBlocks,
@@ -57,19 +58,27 @@ pub fn all<V: Variant>() -> Tables {
 }
 
 pub fn decided_block<V: Variant>(certificate: &Certificate) -> BlockId {
-    certificate.ancestry.get(1).map_or(certificate.block, V::finalized_block)
+    certificate.ancestry.get(V::CHAIN_LENGTH - 2).map_or(certificate.block, V::finalized_block)
 }
 
-/// Whether the certified block, its parent and its grandparent are of consecutive rounds. The
-/// block's honest voters have checked that the other two are notarized.
-pub fn ends_three_chain<V: Variant>(certificate: &Certificate) -> bool {
+/// Whether the certified block ends a chain of consecutive rounds that is long enough. The block's
+/// honest voters have checked that its ancestors are notarized.
+pub fn ends_chain<V: Variant>(certificate: &Certificate) -> bool {
     let follows_on =
         |header: &Header| header.parent().round.checked_add(1) == Some(header.id().round);
     ends_chain_of_any_rounds::<V>(certificate) && certificate.ancestry.iter().all(follows_on)
 }
 
-/// Whether the certified block ends a chain of three that has a block to finalize. On its own, this
-/// is the broken form of [`ends_three_chain`], for sabotage.
+/// Whether the certified block ends a chain that has a block to finalize. On its own, this is the
+/// broken form of [`ends_chain`], for sabotage.
 pub fn ends_chain_of_any_rounds<V: Variant>(certificate: &Certificate) -> bool {
-    certificate.ancestry.len() == 2 && decided_block::<V>(certificate) != BlockId::GENESIS
+    certificate.ancestry.len() == V::CHAIN_LENGTH - 1
+        && decided_block::<V>(certificate) != BlockId::GENESIS
+}
+
+/// Lets a chain finalize whatever its rounds are, for sabotage.
+pub fn allow_gaps_in_chain<V: Variant>(tables: &mut Tables) {
+    if let Finality::Chained(ancestry) = &mut tables.finality {
+        ancestry.decides = ends_chain_of_any_rounds::<V>;
+    }
 }

@@ -16,7 +16,7 @@ fn scenario(protocol: Protocol) -> Scenario {
 }
 
 impl Scenario {
-    fn sign_in_round(&mut self, name: &'static str, parent: &str, round: Round, height: u64) {
+    pub fn sign_in_round(&mut self, name: &'static str, parent: &str, round: Round, height: u64) {
         let leader = (round % 7) as ReplicaId;
         let payload = Payload::from(name.as_bytes().to_vec());
         let header = Header::skipping(self.id(parent), round, height, leader, &payload);
@@ -24,14 +24,14 @@ impl Scenario {
     }
 
     /// The leader of `round` proposes a child of `parent`. Says whether it gets the replica's vote.
-    fn offer(&mut self, name: &'static str, parent: &str, round: Round) -> bool {
+    pub fn offer(&mut self, name: &'static str, parent: &str, round: Round) -> bool {
         let height = self.blocks.get(parent).map_or(0, |(signed, _)| signed.header.height()) + 1;
         self.sign_in_round(name, parent, round, height);
         self.whole((round % 7) as ReplicaId, name);
         self.reports.contains(&Report::Voted { block: self.id(name), kind: Notarize })
     }
 
-    fn notarize(&mut self, name: &str) {
+    pub fn notarize(&mut self, name: &str) {
         self.certify(1, name, &[(Notarize, name, QUORUM)]);
     }
 
@@ -45,7 +45,7 @@ impl Scenario {
         self.reports.iter().filter_map(named).collect()
     }
 
-    fn grow(&mut self, chain: &[(&'static str, &str, Round)]) {
+    pub fn grow(&mut self, chain: &[(&'static str, &str, Round)]) {
         for &(name, parent, round) in chain {
             assert!(self.offer(name, parent, round), "{name}");
             self.notarize(name);
