@@ -86,6 +86,7 @@ other_keys = some_keys({
     "payload": size,
     "leaders": one_of("beacon", "round-robin", [0, 1], [], [256], "0"),
     "relay": one_of("header", "block"),
+    "dissemination": one_of("direct", "coded"),
     "signatures": one_of("bls", "simulated", "rsa"),
     "network": network,
     "processing": either(processing, one_of("free")),

@@ -151,7 +151,7 @@ impl Runner {
                     break;
                 }
             }
-            let Output { records, sends, lookups, deliveries, reports, acts } =
+            let Output { records, sends, lookups, deliveries, reports, acts, rebuilt: _ } =
                 self.replica.poll_output();
             for RuleAct { rule, act } in &acts {
                 tracing::trace!(rule, ?act, "a rule fired");

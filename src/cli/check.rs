@@ -10,7 +10,7 @@ use super::Failure;
 use super::output::print;
 use crate::cluster::Cluster;
 use crate::consensus::tables::{CertificateRow, Proves};
-use crate::consensus::{Params, Path, Protocol};
+use crate::consensus::{Coding, Params, Path, Protocol};
 use crate::crypto::Scheme;
 use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_size, millis};
@@ -132,6 +132,11 @@ fn overview(topology: &Topology) -> Vec<String> {
             format_size(topology.retention.bytes)
         ),
     ]);
+    lines.extend(
+        topology
+            .coding()
+            .map(|coding| format!("  {:<33}{}", "coding", coding_text(topology, coding))),
+    );
     let delivery = topology.slowest_delivery();
     lines.extend(topology.delay_source.holds.map(|holds| {
         let reading = match holds {
@@ -150,6 +155,16 @@ fn overview(topology: &Topology) -> Vec<String> {
         lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", format_ms(delivery)));
     }
     lines
+}
+
+/// What becomes of a block of `topology` under its `coding`.
+fn coding_text(topology: &Topology, coding: Coding) -> String {
+    let Coding { n, needed } = coding;
+    let (size, remark) = match coding.piece_len(topology.payload as usize) {
+        0 => (String::new(), "; an empty one is not coded"),
+        bytes => (format!(" of {}", format_size(bytes as u64)), ""),
+    };
+    format!("any {needed} of {n} fragments{size} rebuild a block{remark}")
 }
 
 /// A table of each leader's predicted latency on both paths.

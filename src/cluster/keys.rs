@@ -32,6 +32,7 @@ pub fn committee(
     let keyring = if shares_checks { keyring.sharing_checks() } else { keyring };
     let committee =
         Committee::new(config, keyring).map_err(io::Error::other)?.with_schedule(schedule);
+    let committee = if shares_checks { committee.sharing_coding() } else { committee };
     let Some(beacon) = beacon else { return Ok(committee) };
     let beacon = Beacon::new(scheme, beacon).map_err(io::Error::other)?;
     committee

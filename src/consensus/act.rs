@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Time;
-use super::block::{BlockId, Header, Payload};
+use super::block::{Header, Payload};
+use super::block_id::BlockId;
 use super::certificate::Certificate;
 use super::firing::Reading;
 use super::tables::Proves;

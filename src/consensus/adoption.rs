@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{BlockId, Round};
+use super::block_id::{BlockId, Round};
 use super::path::Path;
 use super::vote::VoteKind;
 use crate::crypto::{ReplicaId, ReplicaSet};

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{BlockId, Header};
+use super::block::Header;
+use super::block_id::BlockId;
 use super::certificate::Certificate;
 
 /// The block that a replica would extend, and its lock. Protocols that need neither keep the

@@ -1,4 +1,4 @@
-//! Blocks, their headers, and the ids by which votes name them.
+//! Blocks, their headers and their payloads.
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
@@ -6,89 +6,9 @@ use std::sync::{Arc, LazyLock};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::block_id::{BlockId, Rank, Round};
+use super::header_fields::Fields;
 use crate::crypto::{Hash, ReplicaId, Signature};
-
-/// A round. Genesis is round 0. In protocols that never skip a round, it is also the height of its
-/// blocks.
-pub type Round = u64;
-
-/// A replica's place in a round's order of proposers; the leader has rank 0.
-pub type Rank = u16;
-
-/// What a signature names, so that certificates can be checked without the block.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct BlockId {
-    /// The block's round.
-    pub round: Round,
-    /// Its proposer's rank in that round.
-    pub rank: Rank,
-    /// The hash of its header.
-    pub hash: Hash,
-}
-
-/// What stands before a value in the place of a hash. Nobody can find a header with such a hash.
-const VALUE_TAG: &[u8; 24] = b"banyan nil with a value ";
-
-impl BlockId {
-    /// Eight bytes of round, two of rank and 32 of hash.
-    pub(super) const CANONICAL_LEN: usize = 8 + 2 + 32;
-
-    /// The root of every block-tree.
-    pub const GENESIS: Self = Self { round: 0, rank: 0, hash: Hash([0; 32]) };
-
-    /// What replicas vote for to give up on `round`, where the protocol allows that. It has no
-    /// header.
-    pub fn nil(round: Round) -> Self {
-        Self { round, ..Self::GENESIS }
-    }
-
-    /// Whether it is some round's [`nil`](Self::nil), with or without a value.
-    #[inline]
-    pub fn is_nil(&self) -> bool {
-        self.round > 0 && (self.hash == Self::GENESIS.hash || self.value() > 0)
-    }
-
-    /// What a replica signs to give up on `round` and to state a `value` with that. A nil block has
-    /// no hash, so the value stands there, and votes, certificates and stores keep their form. The
-    /// plain nil block has the value 0.
-    pub(crate) fn nil_with_value(round: Round, value: u64) -> Self {
-        let mut id = Self::nil(round);
-        if value > 0 {
-            let (tag, number) = id.hash.0.split_at_mut(VALUE_TAG.len());
-            tag.copy_from_slice(VALUE_TAG);
-            number.copy_from_slice(&value.to_be_bytes());
-        }
-        id
-    }
-
-    /// The value that a vote for it signs. That is 0 unless it is a nil block with a value.
-    #[inline]
-    pub(crate) fn value(&self) -> u64 {
-        let number = self.hash.0.strip_prefix(VALUE_TAG).and_then(<[u8]>::first_chunk);
-        number.map_or(0, |&bytes| u64::from_be_bytes(bytes))
-    }
-
-    /// The block that a vote for it counts towards, whatever the value.
-    #[inline]
-    pub(crate) fn without_value(self) -> Self {
-        if self.value() > 0 { Self { hash: Self::GENESIS.hash, ..self } } else { self }
-    }
-
-    /// The round, the rank and the hash as fixed-width bytes, for hashing and signing.
-    pub(super) fn canonical(&self) -> [u8; Self::CANONICAL_LEN] {
-        let mut bytes = [0; Self::CANONICAL_LEN];
-        bytes[..8].copy_from_slice(&self.round.to_be_bytes());
-        bytes[8..10].copy_from_slice(&self.rank.to_be_bytes());
-        bytes[10..].copy_from_slice(&self.hash.0);
-        bytes
-    }
-}
-
-impl fmt::Debug for BlockId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}:{:?}", self.round, self.rank, self.hash)
-    }
-}
 
 /// The caller's bytes in a block. They are hashed once, however often they are cloned.
 #[derive(Clone, Serialize, Deserialize)]
@@ -173,18 +93,6 @@ struct HashedFields {
     fields: Fields,
 }
 
-/// What a header holds on the wire and in the store.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-struct Fields {
-    parent: BlockId,
-    round: Round,
-    height: u64,
-    proposer: ReplicaId,
-    rank: Rank,
-    payload_hash: Hash,
-    payload_len: u32,
-}
-
 impl Header {
     /// The header of a block that extends `parent`, in the round after it.
     pub fn new(parent: BlockId, proposer: ReplicaId, rank: Rank, payload: &Payload) -> Self {
@@ -214,14 +122,25 @@ impl Header {
     ) -> Self {
         let payload_hash = payload.hash;
         let payload_len = payload.claimed_len();
-        Fields { parent, round, height, proposer, rank, payload_hash, payload_len }.into()
+        Fields { parent, round, height, proposer, rank, payload_hash, payload_len, root: None }
+            .into()
     }
 
-    /// The same header for another payload.
+    /// The same header for another payload, and without a root.
     pub(crate) fn with_payload(&self, payload: &Payload) -> Self {
         let payload_hash = payload.hash;
         let payload_len = payload.claimed_len();
-        Fields { payload_hash, payload_len, ..self.0.fields }.into()
+        Fields { payload_hash, payload_len, root: None, ..self.0.fields }.into()
+    }
+
+    /// The same header for a coded block whose fragments have this Merkle `root`.
+    pub(crate) fn with_root(&self, root: Hash) -> Self {
+        Fields { root: Some(root), ..self.0.fields }.into()
+    }
+
+    /// The root of the Merkle tree over its fragments, if the block is coded.
+    pub(crate) fn root(&self) -> Option<Hash> {
+        self.0.fields.root
     }
 
     /// How many blocks lead up to it, itself included and genesis not.
@@ -263,18 +182,7 @@ impl Header {
 
 impl From<Fields> for Header {
     fn from(fields: Fields) -> Self {
-        // Fixed-width fields rather than the wire encoding, which is not canonical.
-        let hash = Hash::of(&[
-            b"banyan block",
-            &fields.parent.canonical(),
-            &fields.round.to_be_bytes(),
-            &fields.height.to_be_bytes(),
-            &fields.proposer.to_be_bytes(),
-            &fields.rank.to_be_bytes(),
-            &fields.payload_hash.0,
-            &fields.payload_len.to_be_bytes(),
-        ]);
-        let id = BlockId { round: fields.round, rank: fields.rank, hash };
+        let id = fields.id();
         Self(Arc::new(HashedFields { id, fields }))
     }
 }

@@ -1,7 +1,8 @@
 //! A cluster's settings and public keys, and the bytes that its members sign.
 
+use super::coder::Coder;
 use super::rules::Rules;
-use super::{BlockId, Config, Leaders, Round, Seal, SignedHeader, Vote, VoteKind};
+use super::{BlockId, Config, Header, Leaders, Payload, Round, Seal, SignedHeader, Vote, VoteKind};
 use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, Signature};
 
 /// Why a configuration and a keyring do not make a committee.
@@ -32,6 +33,8 @@ pub struct Committee {
     /// The leaders that repeat from round 1, or none if they rotate or are drawn.
     schedule: Vec<ReplicaId>,
     identity: Hash,
+    /// Present if blocks are coded.
+    coder: Option<Coder>,
     /// Its own copy of the protocol's rules, which a sabotage may weaken.
     pub(crate) rules: Rules,
 }
@@ -65,9 +68,11 @@ impl Committee {
         let protocol = [config.protocol as u8];
         let mut parts: Vec<&[u8]> = vec![b"banyan cluster", &protocol, sizes.as_flattened()];
         parts.extend(keys.public_keys().iter().map(|public| &public.key[..]));
+        let coder = config.coding().map(Coder::new);
+        parts.extend(coder.as_ref().map(|_| &b"coded"[..]));
         let identity = Hash::of(&parts);
         let rules = config.protocol.definition().rules.clone();
-        Ok(Self { config, keys, beacon: None, schedule: Vec::new(), identity, rules })
+        Ok(Self { config, keys, beacon: None, schedule: Vec::new(), identity, coder, rules })
     }
 
     /// Has `beacon` draw each round's ranks, which otherwise rotate.
@@ -102,12 +107,38 @@ impl Committee {
         Self { identity: Hash::of(&[&self.identity.0, b"deployment", &deployment.0]), ..self }
     }
 
-    /// The same committee for a replica that shares no work on signatures with this one's.
+    /// Lets its replicas share the work on coded blocks.
+    pub(crate) fn sharing_coding(self) -> Self {
+        Self { coder: self.coder.map(Coder::sharing_work), ..self }
+    }
+
+    /// What codes its blocks, if they are coded.
+    pub(crate) fn coder(&self) -> Option<&Coder> {
+        self.coder.as_ref()
+    }
+
+    /// What codes a block with a payload of this length. An empty block is never coded, since its
+    /// header is all of it.
+    pub(crate) fn coder_for(&self, payload_len: u32) -> Option<&Coder> {
+        self.coder().filter(|_| payload_len > 0)
+    }
+
+    /// The `header` of a block with `payload` as this cluster takes it, which is with the root of
+    /// its fragments if it is coded.
+    pub(crate) fn complete(&self, header: Header, payload: &Payload) -> Header {
+        match self.coder_for(header.payload_len()) {
+            Some(coder) => header.with_root(coder.encode(payload).root()),
+            None => header,
+        }
+    }
+
+    /// The same committee for a replica that shares no work with this one's.
     pub(crate) fn apart(&self) -> Self {
         Self {
             keys: self.keys.apart(),
             beacon: self.beacon.as_ref().map(Beacon::apart),
             schedule: self.schedule.clone(),
+            coder: self.coder().map(|coder| Coder::new(coder.coding)),
             rules: self.rules.clone(),
             ..*self
         }

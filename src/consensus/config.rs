@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Params, Protocol};
+use super::{Coding, Params, Protocol};
 
 /// What a replica forwards when it votes for a block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -15,6 +15,17 @@ pub enum Relay {
     Header,
     /// The whole block, as the paper's experiments did.
     Block,
+}
+
+/// How a proposer's block gets to the other replicas.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Dissemination {
+    /// The proposer sends each of them the whole block.
+    #[default]
+    Direct,
+    /// It sends each of them one fragment, which that replica passes on.
+    Coded,
 }
 
 /// The settings that all replicas of a cluster share.
@@ -35,6 +46,9 @@ pub struct Config {
     pub relay: Relay,
     /// The largest valid payload in bytes.
     pub max_payload: u32,
+    /// How blocks travel, where the protocol leaves the choice.
+    #[serde(default)]
+    pub(crate) dissemination: Dissemination,
 }
 
 impl Config {
@@ -47,6 +61,14 @@ impl Config {
             adapts_delta: false,
             relay: Relay::default(),
             max_payload: 1 << 20,
+            dissemination: Dissemination::default(),
         }
+    }
+
+    /// How its blocks are coded, if they are. A protocol whose votes carry fragments always codes.
+    pub(crate) fn coding(&self) -> Option<Coding> {
+        let fragments = self.protocol.tables().fragments;
+        let is_coded = self.dissemination == Dissemination::Coded || fragments.travel_in_votes;
+        is_coded.then(|| Coding { n: self.params.n(), needed: (fragments.needed)(self.params) })
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Time;
-use super::block::{BlockId, Round};
+use super::block_id::{BlockId, Round};
 use super::certificate::Certificate;
 use super::message::Rejection;
 use super::vote::Vote;

@@ -6,7 +6,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{BlockId, Round};
+use super::block_id::{BlockId, Round};
 use super::message::{Message, Query};
 use super::vote::VoteKind;
 use crate::crypto::ReplicaId;
@@ -15,7 +15,7 @@ use crate::crypto::ReplicaId;
 // Recordings store these by position: add variants at the end and change none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum MessageKind {
-    /// A block, sent by its proposer.
+    /// A block, sent by its proposer. Of a coded block that is the receiver's fragment.
     Block,
     /// A block or its header, passed on by another replica.
     Relay,
@@ -27,11 +27,13 @@ pub enum MessageKind {
     Share,
     /// A request for what the sender has missed, or the answer to one.
     Sync,
+    /// A replica's fragment of a coded block, which it passes on.
+    Fragment,
 }
 
 impl MessageKind {
     /// Every kind with its word in faults and exports, in the order of the variants.
-    pub const NAMED: [(&str, Self); 8] = [
+    pub const NAMED: [(&str, Self); 9] = [
         ("block", Self::Block),
         ("relay", Self::Relay),
         ("fast", Self::Fast),
@@ -40,6 +42,7 @@ impl MessageKind {
         ("certificate", Self::Certificate),
         ("share", Self::Share),
         ("sync", Self::Sync),
+        ("fragment", Self::Fragment),
     ];
 
     /// The kind of vote that such a message is, if it is one.
@@ -58,6 +61,7 @@ impl MessageKind {
             Self::Certificate => "certificate",
             Self::Share => "beacon share",
             Self::Sync => "sync message",
+            Self::Fragment => "fragment",
         }
     }
 }
@@ -87,6 +91,8 @@ enum About {
     Nothing,
     Round(Round),
     Block(BlockId),
+    /// A block of which the message bears one fragment.
+    FragmentOf(BlockId),
 }
 
 /// A message's kind, and what it is about.
@@ -106,6 +112,13 @@ impl Envelope {
                 (kind, About::Block(signed.header.id()))
             }
             Message::Vote(vote) => (vote.kind.into(), About::Block(vote.block.without_value())),
+            Message::Fragment(fragment) => {
+                let header = &fragment.signed.header;
+                let is_own = header.proposer() == sender;
+                let kind = if is_own { MessageKind::Block } else { MessageKind::Fragment };
+                (kind, About::FragmentOf(header.id()))
+            }
+            Message::VoteWithFragment(vote, _) => (vote.kind.into(), About::FragmentOf(vote.block)),
             Message::Certificate(certificate) => {
                 (MessageKind::Certificate, About::Block(certificate.block))
             }
@@ -127,15 +140,20 @@ impl Envelope {
         match self.about {
             About::Nothing => None,
             About::Round(round) => Some(round),
-            About::Block(block) => Some(block.round),
+            About::Block(block) | About::FragmentOf(block) => Some(block.round),
         }
     }
 
     /// The block that the message is about. For a vote to skip a round, that is the nil block.
     pub fn block(&self) -> Option<BlockId> {
         match self.about {
-            About::Block(block) => Some(block),
+            About::Block(block) | About::FragmentOf(block) => Some(block),
             About::Nothing | About::Round(_) => None,
         }
+    }
+
+    /// Whether the message bears a fragment of its block.
+    pub fn has_fragment(&self) -> bool {
+        matches!(self.about, About::FragmentOf(_))
     }
 }

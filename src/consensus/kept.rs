@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::block::{BlockId, Round};
+use super::block_id::{BlockId, Round};
 use super::certificate::Certificate;
 use super::limits;
 use super::round_set::RoundSet;

@@ -7,7 +7,8 @@ use std::time::Duration;
 use super::Time;
 use super::act::{Act, Reaction};
 use super::anchor::Anchor;
-use super::block::{BlockId, Header, Rank, Round};
+use super::block::Header;
+use super::block_id::{BlockId, Rank, Round};
 use super::certificate::Certificate;
 use super::current::Current;
 use super::firing::Reading;
@@ -104,6 +105,15 @@ impl<'a> Knowledge<'a> {
     pub fn whole_header(&self, candidate: &'a Candidate) -> Option<&'a Header> {
         let is_whole = candidate.payload.is_some() || !self.safeguards.checks_payload;
         if is_whole { candidate.header() } else { None }
+    }
+
+    /// Whether `block` is known not to be garbled: it is a nil block, the replica has its payload,
+    /// or it has had that and keeps its certificate.
+    pub fn is_checked(&self, block: BlockId) -> bool {
+        block.is_nil()
+            || self.candidate(block).is_some_and(|candidate| candidate.payload.is_some())
+            || self.kept.get(block).is_some()
+            || !self.safeguards.checks_payload
     }
 
     /// The certificate that lets `block` be extended, if it holds one.

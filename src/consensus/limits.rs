@@ -2,7 +2,8 @@
 //!
 //! A replica holds the state of at most `ROUNDS_BEHIND + 1 + ROUNDS_AHEAD` rounds. Each peer can
 //! put one block per rank and as many votes as its protocol's table allows into a round, whatever
-//! it sends.
+//! it sends. Where blocks are coded it can put in a second block per rank, by a fragment. The
+//! fragments that are held of a block never take more room than its payload and their padding.
 
 use std::time::Duration;
 

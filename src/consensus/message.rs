@@ -6,7 +6,9 @@ use std::sync::Arc;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::{BATCH_LEN, BlockId, Certificate, Header, Payload, Round, SignedHeader, Vote};
+use super::{
+    BATCH_LEN, BlockId, Certificate, Fragment, Header, Payload, Round, SignedHeader, Vote,
+};
 use crate::crypto::Signature;
 
 /// What replicas send each other, over links that authenticate the sender.
@@ -39,6 +41,10 @@ pub enum Message {
     /// The answer to [`Query::Skipped`]: runs of rounds that the sender knows to be skipped, newest
     /// first.
     Skipped(Vec<RangeInclusive<Round>>),
+    /// A piece of a coded block: the receiver's from the proposer, or else the sender's own.
+    Fragment(Arc<Fragment>),
+    /// The sender's own vote for a coded block, with its own piece of that block.
+    VoteWithFragment(Vote, Arc<Fragment>),
 }
 
 /// Reads a list of at most [`BATCH_LEN`] payloads. It counts them as they come, since an empty
@@ -75,7 +81,25 @@ impl Message {
                 | Self::Certificate(_)
                 | Self::Fetched(..)
                 | Self::Share(..)
+                | Self::Fragment(_)
+                | Self::VoteWithFragment(..)
         )
+    }
+
+    /// The sender's own vote, if it bears one.
+    pub(crate) fn vote(&self) -> Option<&Vote> {
+        match self {
+            Self::Vote(vote) | Self::VoteWithFragment(vote, _) => Some(vote),
+            _ => None,
+        }
+    }
+
+    /// The fragment that it bears, if any.
+    pub(crate) fn fragment(&self) -> Option<&Arc<Fragment>> {
+        match self {
+            Self::Fragment(fragment) | Self::VoteWithFragment(_, fragment) => Some(fragment),
+            _ => None,
+        }
     }
 
     /// The bytes for a link.

@@ -1,7 +1,7 @@
 //! What a replica hands back to its caller.
 
 use super::act::RuleAct;
-use super::{Block, BlockId, Message, Query, Record, Report};
+use super::{Block, BlockId, Message, Payload, Query, Record, Report, Round};
 use crate::crypto::{ReplicaId, ReplicaSet};
 
 /// What a [`Replica`](super::Replica) needs done. **Store `records` before acting on the rest.**
@@ -21,6 +21,8 @@ pub struct Output {
     pub reports: Vec<Report>,
     /// What the protocol's rules made the replica do, in order.
     pub(crate) acts: Vec<RuleAct>,
+    /// The payloads that it has rebuilt from fragments, each with its round. Each is reported too.
+    pub(crate) rebuilt: Vec<(Round, Payload)>,
 }
 
 /// The next step of the finalized chain.
@@ -35,7 +37,7 @@ pub enum Delivery {
 impl Output {
     /// Whether there is nothing to store, send, look up, deliver or report.
     pub(super) fn is_empty(&self) -> bool {
-        let Self { records, sends, lookups, deliveries, reports, acts } = self;
+        let Self { records, sends, lookups, deliveries, reports, acts, rebuilt: _ } = self;
         reports.is_empty()
             && records.is_empty()
             && sends.is_empty()

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{Rank, Round};
+use super::block_id::{Rank, Round};
 use super::params::Params;
 use crate::crypto::{Hash, ReplicaId, ReplicaSet, Signature};
 

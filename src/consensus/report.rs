@@ -73,6 +73,13 @@ pub enum Report {
     /// locked on `lock`. Its store has only the weight of the lock, so after a restart `lock` is
     /// `None` until some certificate names a block of that weight.
     Anchored { best: BlockId, lock: Option<BlockId> },
+    /// It checked and kept the fragment of `owner` for a coded block, which came `from` a peer or
+    /// from its own store. Once it needs no more of them, it keeps only its own.
+    FragmentReceived { block: BlockId, owner: ReplicaId, from: ReplicaId },
+    /// It rebuilt the awaited payload of a block from those fragments, and found that they fit.
+    Rebuilt { block: BlockId },
+    /// It found that the fragments of a block do not fit together, so no replica can have the block.
+    Garbled { block: BlockId },
 }
 
 impl Report {
@@ -85,6 +92,9 @@ impl Report {
                 | Self::PayloadAwaited { .. }
                 | Self::PayloadReceived { .. }
                 | Self::Anchored { .. }
+                | Self::FragmentReceived { .. }
+                | Self::Rebuilt { .. }
+                | Self::Garbled { .. }
         )
     }
 }

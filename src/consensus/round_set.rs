@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::Round;
+use super::block_id::Round;
 
 /// A set of rounds. A run of consecutive rounds costs the same however long it is.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::tables::Tables;
 use super::tally::Tally;
 use super::{
-    Block, BlockId, Certificate, Header, Offence, Path, Payload, Rank, Ranking, SignedHeader, Time,
-    Vote, VoteKind,
+    Block, BlockId, Certificate, Fragment, Header, Offence, Path, Payload, Rank, Ranking,
+    SignedHeader, Time, Vote, VoteKind,
 };
 use crate::crypto::{ReplicaId, ReplicaSet, Signature};
 
@@ -18,6 +18,13 @@ pub struct Candidate {
     /// Present once the block is admitted.
     pub signed: Option<SignedHeader>,
     pub payload: Option<Payload>,
+    /// The checked fragments of a coded block, by owner, until they are enough to rebuild it. So
+    /// they take no more memory than the payload does.
+    pub fragments: Vec<Arc<Fragment>>,
+    /// The replica's own fragment, which outlasts the others.
+    pub own_fragment: Option<Arc<Fragment>>,
+    /// Whether its fragments are known not to fit together. It then never has a payload.
+    pub is_garbled: bool,
     /// Whether the replica has written the block to its store.
     pub stored: bool,
     pub notarized: bool,
@@ -49,6 +56,11 @@ impl Candidate {
     /// Its header, once the block is admitted.
     pub fn header(&self) -> Option<&Header> {
         self.signed.as_ref().map(|signed| &signed.header)
+    }
+
+    /// Whether its payload has yet to come, and may.
+    pub fn lacks_payload(&self) -> bool {
+        self.payload.is_none() && !self.is_garbled
     }
 
     /// Whether it is notarized, but may not be extended yet.
@@ -116,8 +128,11 @@ pub struct RoundState {
     pub candidates: Vec<Candidate>,
     /// Each signer's votes, indexed by signer.
     ballots: Vec<Vec<Vote>>,
-    /// The ranks at which each peer has brought in a block. It may bring in one at each.
-    introduced: BTreeSet<(ReplicaId, Rank)>,
+    /// The ranks at which each peer has brought in a block. It may bring in one at each, and
+    /// another by a fragment, since it passes its fragment on before it chooses a block.
+    introduced: BTreeSet<(ReplicaId, Rank, bool)>,
+    /// The ranks at which the replica has passed on a fragment.
+    passed_on: BTreeSet<Rank>,
     /// The culprits and offences that have been reported in this round, so that each is reported
     /// once.
     pub accused: BTreeSet<(ReplicaId, Offence)>,
@@ -160,8 +175,14 @@ impl RoundState {
     }
 
     /// Uses up `peer`'s one introduction at `rank`, and says whether it still had it.
-    pub fn introduce(&mut self, peer: ReplicaId, rank: Rank) -> bool {
-        self.introduced.insert((peer, rank))
+    pub fn introduce(&mut self, peer: ReplicaId, rank: Rank, is_by_fragment: bool) -> bool {
+        self.introduced.insert((peer, rank, is_by_fragment))
+    }
+
+    /// Uses up the one fragment that the replica passes on at `rank`, and says whether it still had
+    /// it.
+    pub fn pass_on(&mut self, rank: Rank) -> bool {
+        self.passed_on.insert(rank)
     }
 
     /// The votes that `signer` has cast in this round.

@@ -16,6 +16,8 @@ pub struct Safeguards {
     pub checks_parent_lock: bool,
     /// A block gets a vote only once its payload is here.
     pub checks_payload: bool,
+    /// A rebuilt payload counts only if coding it again gives the root in its header.
+    pub checks_fragments: bool,
     /// A peer's certificate counts only if its signatures are valid.
     pub checks_signatures: bool,
     /// A fetched header counts only if its hash is the one asked for.
@@ -40,6 +42,7 @@ impl Default for Safeguards {
             checks_parent: true,
             checks_parent_lock: true,
             checks_payload: true,
+            checks_fragments: true,
             checks_signatures: true,
             checks_headers: true,
             doubts_pruning: true,

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::kept::KeptCertificates;
-use super::{Anchor, Block, BlockId, Certificate, Evidence, Round, Vote};
+use super::{Anchor, Block, BlockId, Certificate, Evidence, Fragment, Round, Vote};
 
 /// One thing that must outlive a crash.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -34,6 +34,9 @@ pub enum Record {
     },
     /// It knows that these rounds were skipped, although it need not keep their certificates.
     Skipped(RangeInclusive<Round>),
+    /// It votes for a block of its round of which it has only this fragment. The block may be
+    /// notarized with that vote, and then its voters must be able to rebuild it.
+    Fragment(Arc<Fragment>),
 }
 
 /// What a replica restarts from: its [`Record`]s, folded in order. The default is a new replica.
@@ -45,6 +48,8 @@ pub struct Saved {
     pub(super) parents: Vec<Arc<Certificate>>,
     /// The blocks of that round which it proposed or voted for.
     pub(crate) blocks: Vec<Block>,
+    /// Its fragments of the blocks of that round which it voted for without having them.
+    pub(super) fragments: Vec<Arc<Fragment>>,
     /// Its votes in that round, and the one with which it left the round before.
     pub(crate) votes: Vec<Vote>,
     pub(crate) anchor: Anchor,
@@ -61,12 +66,14 @@ impl Saved {
                 self.entry = Some(certificate.clone());
                 self.parents.clear();
                 self.blocks.clear();
+                self.fragments.clear();
                 self.votes.clear();
             }
             Record::Parent(certificate) => push_new(&mut self.parents, certificate),
             Record::Block(block) if block.header.id().round == self.round() => {
                 push_new(&mut self.blocks, block);
             }
+            Record::Fragment(fragment) => push_new(&mut self.fragments, fragment),
             Record::Voted(vote) => push_new(&mut self.votes, vote),
             Record::Finalized(block) => self.tip = *block,
             Record::Caught(evidence) => push_new(&mut self.evidence, evidence),
@@ -86,6 +93,7 @@ impl Saved {
             .chain(self.kept.of_rounds(0..=Round::MAX).cloned().map(kept(false)))
             .chain(self.kept.skipped().runs_up_to(Round::MAX).map(Record::Skipped))
             .chain(self.parents.iter().cloned().map(Record::Parent))
+            .chain(self.fragments.iter().cloned().map(Record::Fragment))
             .chain(self.votes.iter().copied().map(Record::Voted))
             .chain(self.anchor.best.as_ref().map(|_| Record::Anchored(self.anchor.clone())))
             .chain([Record::Finalized(self.tip)])
@@ -108,6 +116,7 @@ impl Saved {
     pub(crate) fn forget_signatures(&mut self) {
         self.votes.clear();
         self.blocks.clear();
+        self.fragments.clear();
     }
 }
 

@@ -5,7 +5,7 @@
 //! adversary.
 
 use super::anchor::Anchor;
-use super::block::BlockId;
+use super::block_id::BlockId;
 use super::certificate::Certificate;
 use super::condition::Condition;
 use super::envelope::MessageKind;
@@ -178,6 +178,23 @@ pub struct SignedValue {
     pub highest_believed: fn(&Anchor) -> u64,
 }
 
+/// What a protocol does with the fragments of coded blocks.
+#[derive(Clone, Copy, Debug)]
+pub struct Fragments {
+    /// How many rebuild a block.
+    pub needed: Threshold,
+    /// Whether a replica's fragment goes with its votes to notarize the block, and not ahead of them.
+    /// Such a protocol always codes its blocks, and a replica can vote before it has checked one. So
+    /// those votes make a certificate that counts only where the block has been rebuilt.
+    pub travel_in_votes: bool,
+}
+
+impl Fragments {
+    /// For a protocol that votes on whole blocks. The honest replicas other than the proposer are
+    /// enough to rebuild one.
+    pub const PASSED_ON: Self = Self { needed: |params| params.f() + 1, travel_in_votes: false };
+}
+
 /// What finalizes a block.
 #[derive(Clone, Copy, Debug)]
 pub enum Finality {
@@ -225,6 +242,8 @@ pub struct Tables {
     pub unlocking: Option<Unlocking>,
     /// What finalizes a block.
     pub finality: Finality,
+    /// What it does with fragments, if blocks are coded.
+    pub fragments: Fragments,
     /// The pairs of signed messages that are evidence against their signer.
     pub offences: &'static [Offence],
 }
@@ -331,6 +350,11 @@ impl Tables {
     /// The kind of a replica's first vote in a round.
     pub fn first_vote(&self) -> VoteKind {
         self.votes.first().expect("every protocol has votes").kind
+    }
+
+    /// Whether a vote of `kind` for a coded block carries the voter's fragment.
+    pub fn carries_fragment(&self, kind: VoteKind) -> bool {
+        self.fragments.travel_in_votes && self.notarization().counts.contains(&kind)
     }
 
     /// The row of `vote`, or `None` if the protocol has no such vote.

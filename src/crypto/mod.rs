@@ -12,6 +12,7 @@ pub(crate) mod fixed_bytes;
 mod hash;
 mod keyring;
 mod keys;
+pub(crate) mod merkle;
 mod recent;
 mod replica_set;
 mod signature;

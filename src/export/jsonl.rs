@@ -279,6 +279,11 @@ let signature = votes.aggregate.signature;
         Report::PayloadReceived { block, from, was_fetched } => {
             ("payload_received", Some(block), json!({"from": from, "fetched": was_fetched}))
         }
+        Report::FragmentReceived { block, owner, from } => {
+            ("fragment_received", Some(block), json!({"owner": owner, "from": from}))
+        }
+        Report::Rebuilt { block } => ("rebuilt", Some(block), Value::Null),
+        Report::Garbled { block } => ("garbled", Some(block), Value::Null),
         Report::Anchored { best, lock } => {
             let fields = json!({
                 "best": best.hash, "best_round": best.round,

@@ -82,7 +82,8 @@ pub fn of_block(
         std::iter::once(proposer).chain(journal.params().replicas().without(proposer).iter());
     let messages = senders.flat_map(|sender| page.messages(sender)).filter(|sent| {
         let envelope = sent.sending.envelope;
-        matches!(envelope.kind, MessageKind::Block | MessageKind::Relay)
+        (matches!(envelope.kind, MessageKind::Block | MessageKind::Relay)
+            || envelope.has_fragment())
             && envelope
                 .block()
                 .and_then(|it| page.origin(it))

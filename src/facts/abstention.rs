@@ -1,6 +1,6 @@
 //! What stood in the way of a vote that a replica never cast.
 
-use super::casting::{cast, follows_notarization};
+use super::casting::{basis, cast, follows_notarization, ready_at};
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Adoption, BlockId, Time};
 use crate::crypto::ReplicaId;
@@ -30,7 +30,9 @@ pub enum Abstention {
     LackedBlock {
         has_left: bool,
     },
-    /// The same for seeing the block notarized.
+    /// It found that the block's fragments do not fit together.
+    FoundGarbled,
+    /// Like `LackedBlock`, for seeing the block notarized.
     LackedNotarization {
         has_left: bool,
     },
@@ -64,7 +66,7 @@ pub fn stop_before_vote<'a>(
         let anywhere = replicas.filter_map(|other| page.notarized_at(other, block)).min();
         (page.notarized_at(voter, block), anywhere)
     } else {
-        (page.had_block_at(voter, block), Some(began))
+        (ready_at(journal, page, voter, row, block), Some(began))
     };
     let furthest = network.delays.iter().map(|from| from[usize::from(voter)]).max()?;
     let due = first_anywhere.unwrap_or(began).saturating_add(furthest + network.jitter);
@@ -89,7 +91,7 @@ pub fn withholding<'a>(
     if !row.counts.iter().all(|kind| fast.counts.contains(kind)) {
         return None;
     }
-    let due = page.had_block_at(voter, block)?.max(page.entered_at(voter)?);
+    let due = ready_at(journal, page, voter, row, block)?.max(page.entered_at(voter)?);
     let had_voted_otherwise =
         page.votes_of(voter).next().is_some_and(|(it, _, of)| of != block && it.moment.at <= due);
     if had_voted_otherwise || page.left_at(voter).is_some_and(|left_at| left_at < due) {
@@ -117,14 +119,21 @@ pub fn abstention(
     let rules_it_out =
         |other: BlockId| other != block && !(may_follow_skip && (other.is_nil() || block.is_nil()));
     let other_vote = page.votes_of(voter).find(|&(.., other)| rules_it_out(other));
+    // A replica that had its own fragment may have voted on that alone, whatever it found later.
+    let has_found_garbled = basis(journal, page, voter, row.counts, block).is_none()
+        && page.garbling(voter, block).is_some_and(|found| {
+            found.moment.at <= deadline
+                && other_vote.is_none_or(|(it, ..)| it.moment > found.moment)
+        });
     match (stop, other_vote) {
         (Some((state, stop)), _) if other_vote.is_none_or(|(it, ..)| it.moment.at >= stop.at) => {
             return Abstention::Stopped(state);
         }
         _ if block.is_nil() => return Abstention::Unknown,
+        _ if has_found_garbled => return Abstention::FoundGarbled,
         (_, Some((entry, _, other))) => {
-            let had_block =
-                page.whole_block(voter, block).is_some_and(|it| it.moment < entry.moment);
+            let had_block = basis(journal, page, voter, row.counts, block)
+                .is_some_and(|it| it.moment < entry.moment);
             let has_given_up = !had_block && (other.is_nil() || other.rank > block.rank);
             let has_backed_it = follows_notarization(journal, row)
                 && page.votes_of(voter).any(|(.., it)| it == block);
@@ -142,7 +151,7 @@ pub fn abstention(
     let left_at = page.left_at(voter).unwrap_or(Time::MAX);
     let has_left = left_at < Time::MAX;
     let in_round = |at: Option<Time>| at.filter(|&at| at <= left_at);
-    let has_block = in_round(page.had_block_at(voter, block)).is_some();
+    let has_block = in_round(ready_at(journal, page, voter, row, block)).is_some();
     if follows_notarization(journal, row) {
         let Some(notarized_at) = in_round(page.notarized_at(voter, block)) else {
             return Abstention::LackedNotarization { has_left };

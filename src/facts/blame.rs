@@ -18,7 +18,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::fault::{Action, Behaviour, Setting};
 use crate::observe::journal::Journal;
 use crate::observe::journal::faults::Strike;
-use crate::observe::journal::page::{Origin, Page};
+use crate::observe::journal::page::{Moment, Origin, Page};
 
 /// A delay is named only if it is at least this fraction of the lateness that is left to explain.
 const LEAST_SHARE_OF_LATENESS: u32 = 4;
@@ -225,7 +225,10 @@ impl<'a> Blame<'a> {
                     self.earlier_certificate(voter, parent, in_round);
                 }
             }
-            Abstention::NoBlock | Abstention::HadFinalization | Abstention::Unknown => {}
+            Abstention::NoBlock
+            | Abstention::FoundGarbled
+            | Abstention::HadFinalization
+            | Abstention::Unknown => {}
         }
     }
 
@@ -246,19 +249,32 @@ impl<'a> Blame<'a> {
             && lacks(page.notarized_at(voter, block))
         {
             self.certificate(page, voter, block, time);
-        } else if lacks(page.had_block_at(voter, block)) {
-            self.block(page, voter, block, time);
+        } else if lacks(casting::ready_at(self.journal, page, voter, row, block)) {
+            let tables = self.journal.tables();
+            let takes_own_fragment = row.counts.iter().all(|&kind| tables.carries_fragment(kind));
+            self.block(page, voter, block, time, !takes_own_fragment);
         } else if lacks(page.entered_at(voter)) {
             self.entry(page, voter, time);
         }
     }
 
-    /// Follows `block`, which `replica` did not have at `time`.
-    fn block(&mut self, page: &'a Page, replica: ReplicaId, block: BlockId, time: Time) {
+    /// Follows `block`, which `replica` did not have at `time`. If that is coded, the replica `needs_whole`
+    /// or else only its own fragment.
+    fn block(
+        &mut self,
+        page: &'a Page,
+        replica: ReplicaId,
+        block: BlockId,
+        time: Time,
+        needs_whole: bool,
+    ) {
         let Some(origin) = page.origin(block) else { return };
         let link = (origin.proposer, replica);
         let due = match Passage::first(self.journal, page, link, MessageKind::Block, block) {
             _ if origin.proposer == replica => Some(time),
+            Some(passage) if needs_whole && passage.sending.envelope.has_fragment() => {
+                self.fragments(page, replica, origin, time)
+            }
             Some(passage) => self.message(&passage, time),
             None => return self.equivocation(page, block),
         };
@@ -270,6 +286,37 @@ impl<'a> Blame<'a> {
         {
             self.proposal(page, origin.proposer, due);
         }
+    }
+
+    /// Follows each fragment of a block that `replica` did not have at `time`. If the proposer sent
+    /// them too late for that in any case, returns the time by which it should have.
+    fn fragments(
+        &mut self,
+        page: &'a Page,
+        replica: ReplicaId,
+        origin: &Origin,
+        time: Time,
+    ) -> Option<Time> {
+        let (journal, Origin { block, proposer, .. }) = (self.journal, *origin);
+        if page.garbling(replica, block).is_some_and(|found| found.moment.at <= time) {
+            return None;
+        }
+        let just_after = Moment::before(time.saturating_add(Duration::from_micros(1)));
+        let held: ReplicaSet = page.fragments(replica, block, just_after).map(|it| it.1).collect();
+        let carrier = casting::carrier_of_fragments(journal);
+        let mut latest_due = None;
+        for owner in (journal.params().replicas().without(proposer) - held).iter() {
+            let passed_on = Passage::first(journal, page, (owner, replica), carrier, block);
+            let way = journal.run().topology.network.delay(owner, replica);
+            let due =
+                passed_on.map_or(Some(time.saturating_sub(way)), |it| self.message(&it, time));
+            let handed_out =
+                Passage::first(journal, page, (proposer, owner), MessageKind::Block, block);
+            if let Some((handed_out, due)) = handed_out.zip(due) {
+                latest_due = latest_due.max(self.message(&handed_out, due));
+            }
+        }
+        latest_due
     }
 
     /// Finds why `leader` had not proposed by `time`.
@@ -296,7 +343,7 @@ impl<'a> Blame<'a> {
         if page.notarized_at(replica, block).is_none_or(|at| at > time) {
             self.certificate(page, replica, block, time);
         } else if !block.is_nil() && page.had_block_at(replica, block).is_none_or(|at| at > time) {
-            self.block(page, replica, block, time);
+            self.block(page, replica, block, time, true);
         }
     }
 
@@ -316,7 +363,9 @@ impl<'a> Blame<'a> {
         let spare = journal.params().n().saturating_sub(count.needed);
         // The votes that were never cast are not in the way if the others would have been enough.
         let are_enough_cast = with_fate(|fate| matches!(fate, Fate::NotCast(_))) <= spare;
-        if !count.is_enough() {
+        if count.is_enough() && journal.tables().fragments.travel_in_votes && !block.is_nil() {
+            self.block(page, replica, block, time, true);
+        } else if !count.is_enough() {
             for absent in &count.absent {
                 if !(are_enough_cast && matches!(absent.fate, Fate::NotCast(_))) {
                     self.vote(ballot, absent.voter, row, block, &absent.fate);

@@ -5,7 +5,7 @@ use crate::consensus::tables::CertificateRow;
 use crate::consensus::{BlockId, MessageKind, Time, VoteKind};
 use crate::crypto::ReplicaId;
 use crate::observe::journal::Journal;
-use crate::observe::journal::page::Page;
+use crate::observe::journal::page::{Entry, Page};
 
 /// Whether the signature on `block` is itself this vote.
 pub fn is_in_block(
@@ -18,6 +18,43 @@ pub fn is_in_block(
     journal.tables().leaders_vote == Some(kind)
         && block.rank == 0
         && page.origin(block).is_some_and(|origin| origin.proposer == voter)
+}
+
+/// The report by which `voter` first had enough of `block` to cast a vote of one of these `kinds`.
+/// That is the whole block, unless its own fragment does for a first vote.
+pub fn basis<'a>(
+    journal: &Journal,
+    page: &'a Page,
+    voter: ReplicaId,
+    kinds: &[VoteKind],
+    block: BlockId,
+) -> Option<&'a Entry> {
+    let tables = journal.tables();
+    let may_be_first = kinds.contains(&tables.first_vote());
+    let fragment =
+        (tables.fragments.travel_in_votes && may_be_first).then(|| page.own_fragment(voter, block));
+    fragment.flatten().into_iter().chain(page.whole_block(voter, block)).min_by_key(|it| it.moment)
+}
+
+/// When `voter` first had enough of `block` to cast a vote that counts towards `row`.
+pub fn ready_at(
+    journal: &Journal,
+    page: &Page,
+    voter: ReplicaId,
+    row: &CertificateRow,
+    block: BlockId,
+) -> Option<Time> {
+    basis(journal, page, voter, row.counts, block).map(|entry| entry.moment.at)
+}
+
+/// The kind of message in which a replica sends the others its fragment of a block.
+pub fn carrier_of_fragments(journal: &Journal) -> MessageKind {
+    let tables = journal.tables();
+    if tables.fragments.travel_in_votes {
+        tables.first_vote().into()
+    } else {
+        MessageKind::Fragment
+    }
 }
 
 /// The first vote of `voter` for `block` that counts towards `row`, and when it was cast. A twin or

@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::casting::follows_notarization;
+use super::casting::{basis, carrier_of_fragments, follows_notarization};
 use super::passage::shows_payload;
 use super::vote::holdings;
 use crate::consensus::tables::Proves;
@@ -79,8 +79,12 @@ pub fn legs(
 ) -> Option<Vec<Leg>> {
     let (trips, search) = search_back(journal, replica, block, (certified, finalized))?;
     let proposed = journal.page(block.round)?.origin(block)?.moment.at;
+    let is_coded = journal.run().topology.coding().is_some();
     let arrival = |report: &Report| match *report {
+        Report::Admitted { proposer, from, .. } if from != proposer && is_coded => None,
         Report::Admitted { .. } | Report::PayloadReceived { .. } => Some(MessageKind::Block),
+        Report::FragmentReceived { owner, from, .. } if owner != from => Some(MessageKind::Block),
+        Report::FragmentReceived { .. } => Some(carrier_of_fragments(journal)),
         Report::Heard { kind, .. } => Some(kind.into()),
         Report::Adopted(ref adoption) => adoption.from.map(|_| MessageKind::Certificate),
         _ => None,
@@ -195,9 +199,32 @@ impl<'a> Search<'a> {
                 let took = entry.moment.at.checked_sub(prompt.moment.at)?;
                 (took >= round_trip).then(|| sent.max(self.of(replica, prompt).plus(2)))?
             }
+            Report::FragmentReceived { block, owner, from } => {
+                let page = self.page(block.round)?;
+                let sent = if owner == replica {
+                    page.proposal(block)
+                        .filter(|_| page.origin(block).is_some_and(|it| it.proposer == from))
+                } else if self.journal.tables().fragments.travel_in_votes {
+                    page.votes_of(from).find(|&(.., it)| it == block).map(|(vote, ..)| vote)
+                } else {
+                    page.own_fragment(from, block)
+                };
+                self.sent_by(page, from, sent?, entry.moment)
+            }
+            Report::Rebuilt { block } => {
+                let fragments = self.page(block.round)?.fragments(replica, block, entry.moment);
+                fragments.map(|(fragment, ..)| self.of(replica, fragment)).max()?
+            }
             Report::Voted { block, kind } => self.vote(replica, entry, kind, block)?,
             Report::Heard { block, kind, .. } => self.hearing(replica, entry, kind, block)?,
-            Report::Adopted(ref adoption) => self.certificate(replica, entry.moment, adoption)?,
+            Report::Adopted(ref adoption) => {
+                // Where votes carry fragments, a certificate has waited for its block.
+                let whole = self.page(adoption.block.round)?.whole_block(replica, adoption.block);
+                let has_waited = self.journal.tables().fragments.travel_in_votes;
+                let awaited = whole.filter(|it| has_waited && it.moment < entry.moment);
+                let of_block = awaited.map_or(Depth::Unrelated, |whole| self.of(replica, whole));
+                self.certificate(replica, entry.moment, adoption)?.max(of_block)
+            }
             _ => return None,
         })
     }
@@ -240,8 +267,8 @@ impl<'a> Search<'a> {
         } else if let Some(parent) = page.origin(block).and_then(|origin| origin.parent) {
             depth = depth.max(self.parent(voter, parent, entry.moment));
         }
-        if let Some(whole) = page.whole_block(voter, block).filter(is_earlier) {
-            depth = depth.max(self.of(voter, whole));
+        if let Some(basis) = basis(self.journal, page, voter, &[kind], block).filter(is_earlier) {
+            depth = depth.max(self.of(voter, basis));
         }
         let has_read_votes = entry.firing.as_ref().is_some_and(|it| it.reading.is_of_votes());
         if has_read_votes {
@@ -312,7 +339,8 @@ impl<'a> Search<'a> {
         // A replica counts a vote of its own that it withholds, and does not report it.
         let mut own = adoption.votes.iter().filter(|votes| row.counts.contains(&votes.kind));
         if !counted.contains(replica) && own.any(|votes| votes.replicas.contains(replica)) {
-            depths.extend(page.whole_block(replica, block).map(|whole| self.of(replica, whole)));
+            let basis = basis(self.journal, page, replica, row.counts, block);
+            depths.extend(basis.map(|entry| self.of(replica, entry)));
         }
         depths.sort();
         let unknown = depths.iter().filter(|depth| **depth == Depth::Unknown).count();

@@ -125,15 +125,18 @@ impl Member {
             })
         };
         let clock = || clock().max(start + cost_so_far());
+        let next_round = self.runner.replica().round() + 1;
+        let has_more_to_do = self.runner.take_in(start, received.clone())?;
         if let Some(ledger) = &self.payload_source.ledger {
             for (_, message) in received.clone() {
                 if let Message::Block(signed, Some(payload)) = message {
-                    let next_round = self.runner.replica().round() + 1;
                     ledger.overhear(signed.header.id().round.min(next_round), payload);
                 }
             }
+            for (round, payload) in self.runner.replica().newly_rebuilt() {
+                ledger.overhear(next_round.min(*round), payload);
+            }
         }
-        let has_more_to_do = self.runner.take_in(start, received.clone())?;
         if !has_more_to_do && meter.is_none() && !faults.is_byzantine(self.id) {
             self.paused_until = None;
             return Ok(None);
@@ -198,11 +201,15 @@ impl Member {
 
 /// Moves the votes among `sends` ahead of the block that `proposer` has just made. An uplink sends
 /// one message at a time, so its vote would otherwise wait for every copy of the payload. That
-/// would be unfair to the protocols in which the block is not itself the vote.
+/// would be unfair to the protocols in which the block is not itself the vote. A vote with a
+/// fragment is as long as a copy, and stays behind.
 fn put_votes_first(proposer: ReplicaId, sends: &mut [(ReplicaSet, Message)]) {
-    let is_own_block = |(_, message): &(ReplicaSet, Message)| {
-        matches!(message, Message::Block(signed, Some(payload))
-            if signed.header.proposer() == proposer && !payload.bytes().is_empty())
+    let is_own_block = |(_, message): &(ReplicaSet, Message)| match message {
+        Message::Block(signed, Some(payload)) => {
+            signed.header.proposer() == proposer && !payload.bytes().is_empty()
+        }
+        Message::Fragment(fragment) => fragment.signed.header.proposer() == proposer,
+        _ => false,
     };
     if let Some(first) = sends.iter().position(is_own_block) {
         sends[first..].sort_by_key(|(_, message)| !matches!(message, Message::Vote(_)));

@@ -66,7 +66,8 @@ impl Observed {
     }
 
     fn apply_report(&mut self, replica: ReplicaId, report: &Report) {
-        if matches!(report, Report::Heard { .. } | Report::Adopted(_)) || report.is_detail() {
+        let is_unlogged_detail = report.is_detail() && !matches!(report, Report::Garbled { .. });
+        if matches!(report, Report::Heard { .. } | Report::Adopted(_)) || is_unlogged_detail {
             // Most reports are of these kinds, which concern only the replica's tree.
             return self.model.update_tree(replica, report);
         }

@@ -10,7 +10,7 @@ use crate::event::Event;
 /// raise it whenever a type in one changes, or the way in which events are folded into it.
 /// Keyframes of another layout are ignored, which makes seeking in older recordings slower and
 /// loses nothing.
-pub const KEYFRAME_LAYOUT: u8 = 10;
+pub const KEYFRAME_LAYOUT: u8 = 11;
 
 impl Observed {
     /// The state, encoded for a recording.

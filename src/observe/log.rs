@@ -28,7 +28,7 @@ pub enum Topic {
     Alarm,
     /// An injected fault, or the lifting of one.
     Fault,
-    /// A replica caught signing twice, or a refused message.
+    /// A replica caught signing twice, a garbled block, or a refused message.
     Evidence,
     /// A restart, a pause, a checkpoint, a resend or a change of the delay bound.
     Recovery,
@@ -104,6 +104,8 @@ pub enum Entry {
     Locked(LetteredBlock),
     /// It says that the block is unlocked by condition 2, which is the rare one.
     Unlocked(LetteredBlock, UnlockGround),
+    /// It finds that the block's fragments do not fit together.
+    Garbled(LetteredBlock),
 }
 
 impl Entry {
@@ -111,7 +113,7 @@ impl Entry {
         match self {
             Self::Halted { .. } | Self::Violation(_) | Self::LivenessFailed(_) => Topic::Alarm,
             Self::Fault(_) => Topic::Fault,
-            Self::Caught { .. } | Self::Refused { .. } => Topic::Evidence,
+            Self::Caught { .. } | Self::Refused { .. } | Self::Garbled(_) => Topic::Evidence,
             Self::Started { .. }
             | Self::Paused(_)
             | Self::Checkpoint { .. }
@@ -221,6 +223,7 @@ impl Log {
             {
                 Entry::Finalized { block: lettered(block), proposer, path }
             }
+            Report::Garbled { block } => Entry::Garbled(lettered(block)),
             Report::Locked { block } => Entry::Locked(lettered(block)),
             Report::Unlocked { block, condition: Condition::Two } => {
                 Entry::Unlocked(lettered(block), ground_of_second_condition(model, replica, block))

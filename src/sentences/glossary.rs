@@ -31,6 +31,7 @@ pub fn terms(observed: &Observed) -> Vec<Term> {
     let mut terms = about_rounds(&book);
     terms.extend(about_faults());
     terms.extend(about_finality(&book));
+    terms.extend(observed.run().topology.coding().iter().flat_map(|_| about_coding()));
     terms.extend((book.protocol.definition().words.glossary)(&book));
     terms.push(protocol_term(book.protocol));
     terms
@@ -68,6 +69,16 @@ fn about_faults() -> [Term; 6] {
         term("f", "The most replicas that may be faulty while the protocol keeps its promises."),
         term("equivocate", "To sign two blocks for one round."),
         term("sabotage", "A rule broken on purpose. The true rule is the one that it replaces."),
+    ]
+}
+
+#[rustfmt::skip]
+fn about_coding() -> [Term; 2] {
+    [
+        term("fragment", "One of the n pieces of a coded block. Each replica gets its own from the leader and sends it \
+            to the others, and any few of them rebuild the payload."),
+        term("garbled", "Said of a coded block whose fragments do not fit together. Every honest replica that tries to \
+            rebuild it finds that out, so it is never finalized."),
     ]
 }
 

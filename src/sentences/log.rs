@@ -68,6 +68,9 @@ pub fn text(observed: &Observed, line: &Line) -> String {
         Entry::Adapted { delta } => format!("sets its delay bound to {}", rounded(delta)),
         Entry::Resent { round } => format!("is stuck in round {round} and resends"),
         Entry::Finalized { block, proposer, path } => finalized(observed, block, proposer, path),
+        Entry::Garbled(block) => {
+            format!("finds that the fragments of {} do not fit together", name(observed, block))
+        }
         Entry::Locked(block) => {
             format!("sees {} notarized but locked", name(observed, block))
         }

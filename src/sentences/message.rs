@@ -29,7 +29,9 @@ pub fn messages_of_kind(tables: &Tables, kind: MessageKind) -> String {
 /// What a diagram of the messages that matter shows.
 pub fn messages_that_matter(listeners: Listeners) -> String {
     let others = if listeners.has_collectors { " or to one replica alone" } else { "" };
-    format!("blocks, and the votes that go to {}{others}", names(listeners.replicas))
+    let blocks =
+        if listeners.has_fragments { "each replica's first and last fragment" } else { "blocks" };
+    format!("{blocks}, and the votes that go to {}{others}", names(listeners.replicas))
 }
 
 /// The path of a finalization after a space, or nothing if the protocol has only one.
@@ -58,6 +60,10 @@ pub fn contents_of(observed: &Observed, flight: &Flight) -> String {
     let known = Some(observed.block_name(block)).filter(|name| name.mark != Mark::Hash);
     let name = known.map_or("an unknown block".to_owned(), |name| name.to_string());
     match kind {
+        MessageKind::Block | MessageKind::Fragment if flight.has_fragment => {
+            format!("fragment of {name}")
+        }
+        _ if flight.has_fragment => format!("{noun} for {name} with a fragment"),
         MessageKind::Block => known.map_or(name, BlockName::with_noun),
         MessageKind::Relay => format!("relay of {name}"),
         _ => format!("{noun} for {name}"),
@@ -110,6 +116,19 @@ pub fn effect_of(observed: &Observed, flight: &Flight) -> String {
             format!("r{to} got {what}{}", vote.unwrap_or(", and cast no vote on that".to_owned()))
         }
         Effect::BroughtHeader => format!("r{to} got its header, without the payload"),
+        Effect::BroughtFragment { is_spare: true, .. } => {
+            format!("r{to} kept it as its own, although it needed no more")
+        }
+        Effect::BroughtFragment { holding: Holding::Whole, .. } => {
+            format!("with it r{to} rebuilt the block")
+        }
+        Effect::BroughtFragment { holding: Holding::Garbled, .. } => {
+            format!("with it r{to} found that the fragments do not fit together")
+        }
+        Effect::BroughtFragment { held, needed, .. } => {
+            format!("with it r{to} had {held} of the {needed} that rebuild the block")
+        }
+        Effect::SpareBlock(Holding::Garbled) => format!("r{to} {had} found that block garbled"),
         Effect::SpareBlock(Holding::Whole) => format!("r{to} {had} that block already"),
         Effect::SpareBlock(Holding::Header) => format!("r{to} {had} its header, but no payload"),
         Effect::SpareBlock(Holding::Nothing) if has_arrived => format!("r{to} did not take it in"),
@@ -217,7 +236,13 @@ pub fn explain_finalization(observed: &Observed, replica: ReplicaId, round: Roun
     };
     let mut by_kind = BTreeMap::<MessageKind, Vec<BlockId>>::new();
     for (flight, block) in messages {
-        by_kind.entry(flight.message.kind).or_default().push(block);
+        let kind = flight.message.kind;
+        let is_fragment = kind == MessageKind::Block
+            && observed.model().flights().find(flight).is_some_and(|it| it.has_fragment);
+        by_kind
+            .entry(if is_fragment { MessageKind::Fragment } else { kind })
+            .or_default()
+            .push(block);
     }
     let count = |(kind, about): (MessageKind, Vec<BlockId>)| {
         let copies = about.len();

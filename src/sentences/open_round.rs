@@ -29,7 +29,13 @@ impl<'a> RoundTeller<'a> {
         let tables = self.wording.tables;
         let locked = |lock: &&LockReading| lock.claimed.is_none();
         let mut awaited = None;
-        let progress = if !block.is_notarized {
+        let skipping = skipping.as_ref().filter(|it| !it.count.counted.is_empty());
+        let skips = skipping.map_or(String::new(), |it| {
+            format!(", and r{viewer} has {} to skip the round", skip_tally(it))
+        });
+        let progress = if !block.is_notarized && self.facts.garbled.contains(&block.id) {
+            format!("has fragments that do not fit together{skips}")
+        } else if !block.is_notarized {
             awaited = block.count(Proves::Notarized);
             let votes = awaited.map_or(String::new(), |count| {
                 let mut absent = count.absent.iter();
@@ -49,10 +55,6 @@ impl<'a> RoundTeller<'a> {
                     count.counted.len(),
                     collector.unwrap_or_default()
                 )
-            });
-            let skipping = skipping.as_ref().filter(|it| !it.count.counted.is_empty());
-            let skips = skipping.map_or(String::new(), |it| {
-                format!(", and r{viewer} has {} to skip the round", skip_tally(it))
             });
             format!("has {votes}{skips}")
         } else if let Some(lock) = locks.iter().filter(locked).find(|lock| lock.block == block.id) {

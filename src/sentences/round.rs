@@ -264,6 +264,10 @@ impl<'a> RoundTeller<'a> {
         let Some(leader) = leader else { return "no leader was drawn".to_owned() };
         match (lapse, &leaders_blocks[..]) {
             (Some(lapse), _) => format!("the leader r{leader} {}", lapse_words(lapse)),
+            (None, &[block]) if self.facts.garbled.contains(&block) => format!(
+                "the fragments of r{leader}'s {} did not fit together",
+                self.wording.name(block).with_noun()
+            ),
             (None, &[block]) if self.facts.has_leaders_block => {
                 format!("the leader's {} did not get through", self.wording.name(block).with_noun())
             }
@@ -361,6 +365,9 @@ impl<'a> RoundTeller<'a> {
         let ending = if is_whole { ending } else { String::new() };
         let awaited = block.as_ref().and_then(MainBlock::awaited).filter(|it| !it.is_enough());
         let (why, told) = match (lapse, awaited.or(shortfall.as_ref()), block) {
+            (None, ..) if self.facts.garbled.len() == 1 && self.facts.leaders_blocks.len() == 1 => {
+                (self.leader_trouble(), None)
+            }
             (None, Some(count), _) if count.block.is_some() => (self.lack(count), Some(count)),
             (None, None, Some(block)) if block.is_notarized => (
                 format!(

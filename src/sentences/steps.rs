@@ -17,6 +17,9 @@ use crate::input::units::rounded;
 /// How many blocks of one proposer are named.
 const MOST_BLOCKS_NAMED: usize = 4;
 
+/// How many owners of the fragments that rebuilt a block are named.
+const MOST_OWNERS_NAMED: usize = 5;
+
 /// A step in words.
 pub struct ToldStep {
     /// The name of the rule that fired, or a word for the sort of step.
@@ -67,6 +70,13 @@ impl RoundTeller<'_> {
                 let verb = if was_fetched { "fetches" } else { "gets" };
                 let name = wording.name(block);
                 ("receive", block, format!("r{replica} {verb} the payload of {name} from r{from}."))
+            }
+            Fact::GotFragment { block, from } => {
+                let name = wording.name(block);
+                ("receive", block, format!("r{replica} gets its fragment of {name} from r{from}."))
+            }
+            Fact::Rebuilt { block, owners, is_garbled } => {
+                ("rebuild", block, self.rebuilding(block, owners, is_garbled))
             }
             Fact::Voted { kind, block } => ("vote", block, self.vote(replica, kind, block, firing)),
             Fact::Intercepted { kind, is_skip, how, senders } => {
@@ -241,6 +251,26 @@ impl RoundTeller<'_> {
                 format!(
                     "r{voter} sees that the leader has voted to skip the round, and casts {vote}."
                 )
+            }
+        }
+    }
+
+    fn rebuilding(&self, block: BlockId, owners: ReplicaSet, is_garbled: bool) -> String {
+        let (viewer, name) = (self.facts.viewer, self.wording.name(block));
+        let source = match owners.len() {
+            0 => String::new(),
+            1 => format!(" from the fragment of {}", all_names(owners)),
+            2..=MOST_OWNERS_NAMED => format!(" from the fragments of {}", all_names(owners)),
+            count => format!(" from {count} fragments"),
+        };
+        match (is_garbled, owners.is_empty()) {
+            (false, _) => format!("r{viewer} rebuilds {name}{source}, and finds it sound."),
+            (true, false) => format!(
+                "r{viewer} tries to rebuild {name}{source}, and finds that the block's fragments do \
+                 not fit together."
+            ),
+            (true, true) => {
+                format!("r{viewer} codes the payload of {name}, and does not get its fragments.")
             }
         }
     }

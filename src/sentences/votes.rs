@@ -159,6 +159,7 @@ fn abstention_words(
             format!("{had} not seen it notarized")
         }
         Abstention::LackedNotarization { .. } => "did not see it notarized in time".to_owned(),
+        Abstention::FoundGarbled => "found that its fragments do not fit together".to_owned(),
         Abstention::LackedParent => format!("{had} not seen its parent notarized"),
         Abstention::HadFinalization => "had a finalization already".to_owned(),
         Abstention::SawTwoBlocks => "had seen two blocks".to_owned(),

@@ -177,6 +177,9 @@ impl WaitTeller<'_> {
                         format!(". That takes {}, and {} came", lock.bound + 1, count.voters.len())
                     })
             }
+            Need::WayPast(block) => {
+                format!("a way past {}, whose fragments do not fit together", wording.name(*block))
+            }
             Need::Contents(block) => {
                 format!(
                     "the contents of {}, which has the votes to be notarized",

@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::error::StoreError;
 use super::medium::Medium;
-use crate::consensus::{Anchor, BlockId, Certificate, Evidence, Header, Record, Round, Seal, Vote};
+use crate::consensus::{
+    Anchor, BlockId, Certificate, Evidence, Fragment, Header, Record, Round, Seal, Vote,
+};
 use crate::crypto::{Hash, ReplicaId};
 
 const MAGIC: &[u8] = b"banyan store";
@@ -64,6 +66,7 @@ pub enum Entry {
     Kept(Arc<Certificate>, bool),
     /// The first and the last of some rounds that were skipped.
     Skipped(Round, Round),
+    Fragment(Arc<Fragment>),
 }
 
 impl Entry {
@@ -84,6 +87,7 @@ impl Entry {
             Record::Anchored(anchor) => Self::Anchored(anchor.clone()),
             Record::Kept { certificate, finalizes } => Self::Kept(certificate.clone(), *finalizes),
             Record::Skipped(rounds) => Self::Skipped(*rounds.start(), *rounds.end()),
+            Record::Fragment(fragment) => Self::Fragment(fragment.clone()),
         };
         (entry, None)
     }
@@ -101,6 +105,7 @@ impl Entry {
             Self::Anchored(anchor) => Record::Anchored(anchor),
             Self::Kept(certificate, finalizes) => Record::Kept { certificate, finalizes },
             Self::Skipped(first, last) => Record::Skipped(first..=last),
+            Self::Fragment(fragment) => Record::Fragment(fragment),
         })
     }
 }

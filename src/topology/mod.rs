@@ -12,6 +12,7 @@ mod resize;
 mod schema;
 pub(crate) mod script;
 mod sizing;
+mod spread;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -30,7 +31,7 @@ pub(crate) use regions::Coordinates;
 pub(crate) use schema::schema;
 pub(crate) use timing::Timing;
 
-use crate::consensus::{Config, Leaders, Params, Protocol, Relay};
+use crate::consensus::{Coding, Config, Dissemination, Leaders, Params, Protocol, Relay};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Fault, Network, Trigger};
 use crate::input::{self, InputError, Source, built_in, yaml};
@@ -74,6 +75,8 @@ pub struct Topology {
     /// The size of a block's payload in bytes.
     pub(crate) payload: u32,
     pub(crate) relay: Relay,
+    /// How blocks travel, unless the protocol always codes them.
+    pub(crate) dissemination: Dissemination,
     pub(crate) signatures: Scheme,
     /// The region of each replica, if it has one.
     pub(crate) regions: Vec<Option<String>>,
@@ -146,9 +149,21 @@ impl Topology {
 
     /// The settings that the replicas share.
     pub fn config(&self) -> Config {
-        let Self { protocol, params, delta, adapts_delta, relay, payload, .. } = *self;
+        let Self { protocol, params, delta, adapts_delta, relay, dissemination, payload, .. } =
+            *self;
         let max_payload = payload.max(ALWAYS_ALLOWED_PAYLOAD);
-        Config { protocol, params, delta, adapts_delta, relay, max_payload }
+        Config { protocol, params, delta, adapts_delta, relay, max_payload, dissemination }
+    }
+
+    /// How its blocks are coded, if they are.
+    pub(crate) fn coding(&self) -> Option<Coding> {
+        self.config().coding()
+    }
+
+    /// How many links in a row a block takes before a replica can vote for it.
+    pub(crate) fn block_hops(&self) -> u32 {
+        let is_passed_on = !self.protocol.tables().fragments.travel_in_votes;
+        if self.coding().is_some() && is_passed_on { 2 } else { 1 }
     }
 
     /// How the cluster orders its proposers.
@@ -233,14 +248,16 @@ impl Topology {
 
     /// The longest that a block can take to reach a replica and be handled there, without faults.
     pub(crate) fn slowest_delivery(&self) -> Duration {
-        self.network.longest_delay()
-            + self.network.jitter
-            + self.broadcast_time()
-            + self.processing_time()
+        let hop = self.network.longest_delay() + self.network.jitter + self.broadcast_time();
+        hop * self.block_hops() + self.processing_time()
     }
 
-    /// How long a proposer's uplink is busy with one block for all its peers.
+    /// How long a proposer's uplink is busy with one block for all its peers. Where votes carry
+    /// fragments, it sends each of them two: theirs, and its own.
     pub(crate) fn broadcast_time(&self) -> Duration {
-        self.network.transmission(self.payload as usize * (self.params.n() - 1))
+        let copies = if self.protocol.tables().fragments.travel_in_votes { 2 } else { 1 };
+        let (payload, peers) = (self.payload as usize, self.params.n() - 1);
+        let copy = self.coding().map_or(payload, |coding| coding.piece_len(payload));
+        self.network.transmission(copies * copy * peers)
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Topology;
+use super::spread::{Spread, Way};
 use super::timing::{Arrivals, Timing};
 use crate::consensus::{Edition, Params, Path, Protocol};
 use crate::crypto::ReplicaId;
@@ -63,8 +64,8 @@ impl Topology {
         self.work_out_limits(&[(self.protocol, self.params)], edition).remove(0)
     }
 
-    /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. They
-    /// share the arrivals of the votes, which are most of the work.
+    /// The [`limits`](Self::limits) on this network for each of several protocols and sizes. Those
+    /// whose blocks travel alike share the arrivals of the votes, which are most of the work.
     pub(crate) fn limits_under(&self, variants: &[(Protocol, Params)]) -> Vec<Vec<Limit>> {
         self.work_out_limits(variants, Edition::LATEST)
     }
@@ -75,22 +76,30 @@ impl Topology {
         edition: Edition,
     ) -> Vec<Vec<Limit>> {
         let mut all = vec![Vec::new(); variants.len()];
-        let delays_to = Arrivals::delays_to(self);
+        let ways = Vec::from_iter(variants.iter().map(|&variant| Way::of(self, variant)));
+        let mut spreads: Vec<Spread> = Vec::new();
+        for &way in &ways {
+            if spreads.iter().all(|spread| spread.way() != way) {
+                spreads.push(Spread::new(self, way));
+            }
+        }
         for leader in self.params.replicas().iter() {
-            let arrivals = Arrivals::of(leader, self, &delays_to);
+            let of_spread = |it| (Spread::way(it), Arrivals::of(leader, it, self.params.n()));
+            let by_way = Vec::from_iter(spreads.iter().map(of_spread));
             let turns =
                 (1..).zip(&self.leader_schedule).filter(|(_, scheduled)| **scheduled == leader);
             let mut rounds: Vec<_> = turns.map(|(round, _)| Some(round)).collect();
             if rounds.is_empty() {
                 rounds.push(None);
             }
-            for (&(protocol, params), limits) in variants.iter().zip(&mut all) {
+            for ((&(protocol, params), way), limits) in variants.iter().zip(&ways).zip(&mut all) {
+                let (_, arrivals) = by_way.iter().find(|it| it.0 == *way).expect("it has each way");
                 let timing = |&round| Timing {
                     params,
                     tables: &protocol.rules_in(edition).tables,
                     topology: self,
                     round,
-                    arrivals: &arrivals,
+                    arrivals,
                 };
                 let latency = |timing| (protocol.definition().latency)(&timing, leader);
                 let each: Vec<_> = rounds.iter().map(timing).map(latency).collect();

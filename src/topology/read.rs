@@ -8,7 +8,9 @@ use super::network::{self, Site};
 use super::processing::{self, Processing};
 use super::script::Script;
 use super::sizing::Sizing;
-use crate::consensus::{CHAIN_GAP, LONGEST_DELAY, Params, ParamsError, Protocol, Relay};
+use crate::consensus::{
+    CHAIN_GAP, Dissemination, LONGEST_DELAY, Params, ParamsError, Protocol, Relay,
+};
 use crate::crypto::{MAX_REPLICAS, ReplicaId, Scheme};
 use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
@@ -30,6 +32,8 @@ const DELTA_STEP_MICROS: u64 = 10_000;
 /// The words for the order of leaders, each with whether it uses the beacon.
 pub(super) const LEADERS: [(&str, bool); 2] = [("round-robin", false), ("beacon", true)];
 pub(super) const RELAYS: [(&str, Relay); 2] = [("header", Relay::Header), ("block", Relay::Block)];
+pub(super) const DISSEMINATIONS: [(&str, Dissemination); 2] =
+    [("direct", Dissemination::Direct), ("coded", Dissemination::Coded)];
 pub(super) const SCHEMES: [(&str, Scheme); 2] =
     [("bls", Scheme::Bls), ("simulated", Scheme::Simulated)];
 pub(super) const DURABILITIES: [(&str, Durability); 2] =
@@ -64,10 +68,12 @@ pub fn topology(
 ) -> Result<Topology, Problem> {
     root.redirect(&MISPLACED_KEYS)?;
     #[rustfmt::skip]
-    let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, signatures, network, processing, store, faults, script, expect] =
+    let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, dissemination,
+        signatures, network, processing, store, faults, script, expect] =
         root.fields([
             "name", "description", "protocol", "replicas", "f", "p", "delta", "payload", "leaders",
-            "relay", "signatures", "network", "processing", "store", "faults", "script", "expect",
+            "relay", "dissemination", "signatures", "network", "processing", "store", "faults",
+            "script", "expect",
         ])?;
     let replicas =
         replicas.ok_or_else(|| root.problem("`replicas` is missing; `replicas: 4` is enough"))?;
@@ -105,6 +111,10 @@ pub fn topology(
         leader_schedule: schedule,
         payload: optional(payload, payload_size)?.unwrap_or(0),
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
+        dissemination: optional(dissemination, |word| {
+            choose("dissemination", word, &DISSEMINATIONS)
+        })?
+        .unwrap_or_default(),
         signatures: optional(signatures, |word| choose("scheme", word, &SCHEMES))?
             .unwrap_or_default(),
         network,
@@ -231,9 +241,12 @@ fn delay_bound(text: &str) -> Result<DelayBound, String> {
 /// The bound for a topology that gives none: twice the slowest delivery of a block and its modelled
 /// processing, plus time for one machine to do every replica's checking and hashing. It is generous
 /// because too small a bound costs finalizations, while too large a one only slows down bad rounds.
+/// It is the same under every protocol, so that a comparison is fair.
 fn default_delta(topology: &Topology) -> Duration {
     let processing = CHECKING_TIME + HASHING_TIME_PER_BYTE * topology.payload;
-    let delta = 2 * topology.slowest_delivery() + processing * topology.params.n() as u32;
+    let delivery =
+        Topology { protocol: Protocol::default(), ..topology.clone() }.slowest_delivery();
+    let delta = 2 * delivery + processing * topology.params.n() as u32;
     let steps = (delta.as_micros() as u64).div_ceil(DELTA_STEP_MICROS);
     Duration::from_micros(steps.saturating_mul(DELTA_STEP_MICROS)).min(LONGEST_DELAY)
 }

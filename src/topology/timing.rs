@@ -5,6 +5,7 @@ use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::Topology;
+use super::spread::Spread;
 use crate::consensus::tables::{Proves, Tables};
 use crate::consensus::{Params, Rank, Round};
 use crate::crypto::ReplicaId;
@@ -45,18 +46,15 @@ impl Timing<'_> {
         self.topology.network.delay(from, to)
     }
 
-    /// When `replica` has `leader`'s block.
+    /// When `replica` has enough of `leader`'s block to vote, and its uplink is free for that.
     pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        block_arrival(self.topology, leader, replica)
+        Duration::from_nanos(self.arrivals.spread.votes_sent(leader)[usize::from(replica)])
     }
 
     /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had
     /// the block.
     pub fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        if leader == self.arrivals.leader {
-            return self.arrivals.votes(count, replica);
-        }
-        self.kth(count, |voter| self.block(leader, voter) + self.delay(voter, replica))
+        self.arrivals.votes(count, leader, replica)
     }
 
     /// When `leader` has `count` votes, where a replica that lacks the block votes all the same
@@ -81,7 +79,7 @@ impl Timing<'_> {
         if topology.has_beacon || !topology.leader_schedule.is_empty() {
             return free;
         }
-        let mut busy_for = topology.broadcast_time();
+        let mut busy_for = self.arrivals.spread.handing_out();
         let mut next = leader;
         for earlier in (1..n).rev().map(|rank| self.params.proposer(leader.into(), rank as Rank)) {
             if busy_for.is_zero() {
@@ -110,48 +108,31 @@ impl Timing<'_> {
     }
 }
 
-/// When the votes for one leader's block reach each replica. Times are in nanoseconds, which sort
-/// several times as fast as durations.
+/// When the votes for one leader's block reach each replica.
 pub(super) struct Arrivals<'a> {
     leader: ReplicaId,
-    /// When each voter has the block.
-    blocks: Vec<u64>,
-    /// For each replica, the delays of the links to it.
-    delays_to: &'a [Vec<u64>],
+    spread: &'a Spread,
     /// For each replica that has been asked about, the times of the votes in order.
     sorted: Vec<OnceCell<Vec<u64>>>,
 }
 
 impl<'a> Arrivals<'a> {
-    pub(super) fn delays_to(topology: &Topology) -> Vec<Vec<u64>> {
-        let replicas = topology.params.replicas();
-        let delay = |from, to| topology.network.delay(from, to).as_nanos() as u64;
-        replicas.iter().map(|to| replicas.iter().map(|from| delay(from, to)).collect()).collect()
+    pub(super) fn of(leader: ReplicaId, spread: &'a Spread, n: usize) -> Self {
+        Self { leader, spread, sorted: vec![OnceCell::new(); n] }
     }
 
-    pub(super) fn of(leader: ReplicaId, topology: &Topology, delays_to: &'a [Vec<u64>]) -> Self {
-        let block = |voter| block_arrival(topology, leader, voter).as_nanos() as u64;
-        let blocks = topology.params.replicas().iter().map(block).collect();
-        Self { leader, blocks, delays_to, sorted: vec![OnceCell::new(); delays_to.len()] }
-    }
-
-    /// When `replica` has `count` votes.
-    fn votes(&self, count: usize, replica: ReplicaId) -> Duration {
-        let index = usize::from(replica);
-        let sorted = self.sorted[index].get_or_init(|| {
-            let legs = self.blocks.iter().zip(&self.delays_to[index]);
-            let mut times: Vec<_> = legs.map(|(block, vote)| block.saturating_add(*vote)).collect();
+    /// When `replica` has `count` votes for the block of `leader`, which need not be its own leader.
+    fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
+        let index = count.clamp(1, self.sorted.len()) - 1;
+        let times = || self.spread.votes_at(leader, replica);
+        if leader != self.leader {
+            return Duration::from_nanos(*times().select_nth_unstable(index).1);
+        }
+        let sorted = self.sorted[usize::from(replica)].get_or_init(|| {
+            let mut times = times();
             times.sort_unstable();
             times
         });
-        Duration::from_nanos(sorted[count.clamp(1, sorted.len()) - 1])
+        Duration::from_nanos(sorted[index])
     }
-}
-
-/// When `replica` has `leader`'s block. An uplink serves the peers in turn, starting after the
-/// sender.
-fn block_arrival(topology: &Topology, leader: ReplicaId, replica: ReplicaId) -> Duration {
-    let one_copy = topology.network.transmission(topology.payload as usize);
-    let place_in_queue = topology.params.rank(leader.into(), replica);
-    one_copy * place_in_queue.into() + topology.network.delay(leader, replica)
 }

@@ -1,14 +1,15 @@
 //! Writing a topology as YAML.
 
-use super::read::{DURABILITIES, LEADERS, RELAYS, SCHEMES};
+use super::read::{DISSEMINATIONS, DURABILITIES, LEADERS, RELAYS, SCHEMES};
 use super::{Topology, regions};
+use crate::consensus::Dissemination;
 use crate::fault::Network;
 use crate::input::units::{format_duration, millis};
 use crate::input::word_for;
 use crate::input::yaml::quote;
 
 impl Topology {
-    /// YAML that reads back as this topology, with every default written out and no file named.
+    /// YAML that reads back as this topology, with its defaults written out and no file named.
     pub fn to_yaml(&self) -> String {
         let mut lines = vec![format!("name: {}", quote(&self.name))];
         if !self.description.is_empty() {
@@ -25,6 +26,10 @@ impl Topology {
             format!("relay: {}", word_for(&RELAYS, self.relay)),
             format!("signatures: {}", word_for(&SCHEMES, self.signatures)),
         ]);
+        // Earlier releases read the topologies that have no such key.
+        if self.dissemination != Dissemination::default() {
+            lines.push(format!("dissemination: {}", word_for(&DISSEMINATIONS, self.dissemination)));
+        }
         lines.extend(self.network_lines());
         lines.extend(self.processing.map(|model| format!("processing: {}", model.to_yaml())));
         lines.extend([

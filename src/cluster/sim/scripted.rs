@@ -148,7 +148,7 @@ impl Adversary for ScriptedAdversary {
     }
 
     fn overhear(&mut self, _: Time, from: InstanceId, message: &Message) -> Vec<Move> {
-        if let Message::Vote(vote) = message
+        if let Some(vote) = message.vote()
             && let Some(votes) = self.overheard.get_mut(&(vote.kind, vote.block.without_value()))
         {
             votes.insert(from as ReplicaId, *vote);

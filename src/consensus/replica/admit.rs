@@ -12,6 +12,18 @@ use crate::consensus::{
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
+/// How a block's header has come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    /// In a proposal or a relay.
+    Sent,
+    InFragment,
+    /// In the answer to a query.
+    Fetched,
+    /// The same, for a verified certificate that waits for the block.
+    ForCertificate,
+}
+
 impl Replica {
     /// Takes in one message from a peer, or says why it is refused.
     pub(super) fn receive(&mut self, from: ReplicaId, message: &Message) -> Result<(), Rejection> {
@@ -22,16 +34,26 @@ impl Replica {
         }
         match message {
             Message::Block(signed, payload) => {
-                return self.admit_block(from, signed, payload.as_ref(), false);
+                return self.admit_block(from, signed, payload.as_ref(), Way::Sent);
             }
             Message::Vote(vote) => return self.admit_vote(from, *vote),
+            Message::Fragment(fragment) => return self.admit_fragment(from, fragment),
+            Message::VoteWithFragment(vote, fragment) => {
+                let is_its = fragment.owner == from && fragment.signed.header.id() == vote.block;
+                if !is_its || !self.rules().tables.carries_fragment(vote.kind) {
+                    return Err(Rejection::Malformed);
+                }
+                self.admit_fragment(from, fragment)?;
+                return self.admit_vote(from, *vote);
+            }
             Message::Certificate(certificate) => return self.admit_certificate(from, certificate),
             // A fetched block is taken only while it is wanted. A stale answer would use up the one
             // block that this peer may bring in at that rank.
             Message::Fetched(signed, payload) => {
                 if self.candidate(signed.header.id()).is_some_and(|block| block.fetch.is_some()) {
-                    return self.admit_block(from, signed, Some(payload), true);
+                    return self.admit_block(from, signed, Some(payload), Way::Fetched);
                 }
+                return self.admit_block_of_held_certificate(from, signed, payload);
             }
             Message::Share(round, share) => return self.admit_share(from, *round, *share),
             Message::Restarted => self.answer_restarted(from),
@@ -44,62 +66,103 @@ impl Replica {
         Ok(())
     }
 
-    /// Takes in a block's header and perhaps its payload. `was_fetched` says whether they answer a
-    /// query.
+    /// Takes in a block's header and perhaps its payload, unless its round is out of reach.
     fn admit_block(
         &mut self,
         from: ReplicaId,
         signed: &SignedHeader,
         payload: Option<&Payload>,
-        was_fetched: bool,
+        way: Way,
+    ) -> Result<(), Rejection> {
+        if payload.is_some_and(|payload| !signed.header.matches(payload)) {
+            return Err(Rejection::BadPayload);
+        }
+        match self.round_state(signed.header.id().round) {
+            Some(_) => self.take_block(from, signed, payload, way),
+            None => Ok(()),
+        }
+    }
+
+    /// Takes in a block's header, and a `payload` that matches it.
+    pub(super) fn take_block(
+        &mut self,
+        from: ReplicaId,
+        signed: &SignedHeader,
+        payload: Option<&Payload>,
+        way: Way,
     ) -> Result<(), Rejection> {
         let header = &signed.header;
         let block = header.id();
-        if payload.is_some_and(|payload| !header.matches(payload)) {
-            return Err(Rejection::BadPayload);
-        }
-        if self.round_state(block.round).is_none() {
-            return Ok(());
-        }
         let is_new = self.candidate(block).is_none_or(|candidate| candidate.signed.is_none());
         if is_new {
-            self.check_header(from, signed)?;
+            self.check_header(from, signed, way)?;
             self.candidate_mut(block).signed = Some(signed.clone());
             let (parent, proposer) = (header.parent(), header.proposer());
             self.report(Report::Admitted { block, parent, proposer, from });
         }
         // Catching up delivers a payload without keeping it in memory, and it is then no news.
         let is_delivered = block == self.chain.tip || block.round < self.chain.tip.round;
+        let was_fetched = matches!(way, Way::Fetched | Way::ForCertificate);
         let candidate = self.candidate_mut(block);
-        candidate.likely_holders.insert(from);
-        if candidate.payload.is_none() {
-            candidate.payload = payload.cloned().or_else(|| header.implied_payload());
+        candidate.likely_holders.insert(if way == Way::InFragment {
+            header.proposer()
+        } else {
+            from
+        });
+        let was_lacking = candidate.lacks_payload();
+        if was_lacking {
+            let offered = payload.cloned().or_else(|| header.implied_payload());
+            let is_garbled = offered.as_ref().is_some_and(|payload| !self.fits(header, payload));
+            let candidate = self.candidate_mut(block);
+            candidate.payload = offered.filter(|_| !is_garbled);
             let is_whole = candidate.payload.is_some();
             if is_whole && !is_delivered && (!is_new || was_fetched) {
                 self.report(Report::PayloadReceived { block, from, was_fetched });
             } else if !is_whole && is_new {
                 self.report(Report::PayloadAwaited { block });
             }
+            if is_garbled {
+                self.mark_garbled(block);
+            }
         }
         if is_new {
             self.count_votes_of_header(from, signed);
         }
+        self.follow_up_block(block, is_new, was_lacking);
+        Ok(())
+    }
+
+    /// Does what follows from a block's header or payload having come. `was_lacking` says whether
+    /// its payload was still to come before.
+    pub(super) fn follow_up_block(&mut self, block: BlockId, is_new: bool, was_lacking: bool) {
         let candidate = self.candidate_mut(block);
+        let is_settled_now = was_lacking && !candidate.lacks_payload();
+        if is_settled_now {
+            candidate.fragments = Vec::new();
+        }
         // The replica may have voted for it without having it, and peers fetch a block from its
         // voters.
         if candidate.notarized && self.rules().remembers.certificates() {
             self.store_block(block);
         }
         self.want(block);
-        if is_new {
+        let has_waiting_votes = is_settled_now && self.rules().tables.fragments.travel_in_votes;
+        if is_new || has_waiting_votes {
             self.note_new_votes(block);
         }
-        Ok(())
+        if has_waiting_votes {
+            self.release_held_certificates(block);
+        }
     }
 
     /// Checks the rank, the size, the place and the signature of a header that is new, and notes a
     /// second block by the same proposer as evidence.
-    fn check_header(&mut self, from: ReplicaId, signed: &SignedHeader) -> Result<(), Rejection> {
+    fn check_header(
+        &mut self,
+        from: ReplicaId,
+        signed: &SignedHeader,
+        way: Way,
+    ) -> Result<(), Rejection> {
         let SignedHeader { header, seal } = signed;
         let block = header.id();
         let proposer = header.proposer();
@@ -111,14 +174,16 @@ impl Replica {
         if header.payload_len() > committee.config().max_payload {
             return Err(Rejection::BadPayload);
         }
-        if !(self.rules().is_well_placed)(header) {
+        let is_coded = committee.coder_for(header.payload_len()).is_some();
+        if !(self.rules().is_well_placed)(header) || header.root().is_some() != is_coded {
             return Err(Rejection::Malformed);
         }
 
         // The quota comes before the signatures, so that it bounds the checking too.
         let state = self.rounds.entry(block.round).or_default();
-        let is_certified = state.get(block).is_some_and(|candidate| candidate.notarized);
-        let may_enter = is_certified || state.introduce(from, block.rank);
+        let is_certified = way == Way::ForCertificate
+            || state.get(block).is_some_and(|candidate| candidate.notarized);
+        let may_enter = is_certified || state.introduce(from, block.rank, way == Way::InFragment);
         let rivals = state.candidates.iter().filter(|other| other.id.rank == block.rank);
         let rival = rivals.filter_map(|c| Some((c.id, c.signed.as_ref()?.seal.signature))).next();
 
@@ -204,7 +269,7 @@ impl Replica {
     }
 
     /// Checks and adopts a certificate, unless it would teach the replica nothing.
-    fn admit_certificate(
+    pub(super) fn admit_certificate(
         &mut self,
         from: ReplicaId,
         certificate: &Arc<Certificate>,
@@ -226,6 +291,10 @@ impl Replica {
         }
         if certificate.has_split_votes() {
             return Err(Rejection::Malformed);
+        }
+        if self.must_wait_for_block(block, standing) {
+            self.hold(from, certificate, standing);
+            return Ok(());
         }
         let trimmed = certificate.trimmed(self.committee(), standing);
         let certificate = trimmed.map_or_else(|| certificate.clone(), Arc::new);

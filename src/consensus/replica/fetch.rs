@@ -21,10 +21,10 @@ impl Replica {
         let due = self.now + limits::payload_grace(self.delta());
         let first_attempt = Fetch { since: self.now, due, last_asked: self.me() };
         let candidate = self.candidate_mut(block);
-        if candidate.payload.is_some() {
-            candidate.fetch = None;
-        } else {
+        if candidate.lacks_payload() {
             candidate.fetch.get_or_insert(first_attempt);
+        } else {
+            candidate.fetch = None;
         }
     }
 
@@ -95,7 +95,8 @@ impl Replica {
         let for_certificates = self.certificate_request.as_mut().map(|request| &mut request.due);
         let for_witnesses = self.witness_request.as_mut().map(|request| &mut request.due);
         let others = [for_certificates, for_witnesses, self.chain.next_query_mut()];
-        for due in for_blocks.chain(others.into_iter().flatten()) {
+        let for_held = self.held.iter_mut().map(|held| &mut held.due);
+        for due in for_blocks.chain(for_held).chain(others.into_iter().flatten()) {
             *due = latest.min(*due);
         }
     }

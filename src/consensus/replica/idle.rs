@@ -52,6 +52,10 @@ impl Replica {
                     block.signed.is_some() && block.payload.is_some() && block.fetch.is_none()
                 })
             }
+            Message::Fragment(fragment) => {
+                let known = self.candidate(fragment.signed.header.id());
+                fragment.owner != self.me() && known.is_some_and(|block| !block.lacks_payload())
+            }
             Message::Certificate(_) => true,
             _ => false,
         };

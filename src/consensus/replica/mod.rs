@@ -14,6 +14,8 @@ mod anchoring;
 mod chain;
 mod draw;
 mod fetch;
+mod fragments;
+mod held_certificates;
 mod idle;
 mod past_certificates;
 mod perform;
@@ -63,6 +65,8 @@ pub struct Replica {
     /// The block that the anchor's lock is on, if that is known. No rule reads it.
     locked_block: Option<BlockId>,
     kept: KeptCertificates,
+    /// The peers' certificates that wait for their blocks, in the order in which they came.
+    held: Vec<held_certificates::Held>,
     /// Present while a certificate of a past round is missing.
     certificate_request: Option<past_certificates::CertificateRequest>,
     /// Present while such a certificate is missing in a long run of rounds without a block.
@@ -107,6 +111,7 @@ impl Replica {
             anchor: saved.anchor.clone(),
             locked_block: None,
             kept: saved.kept.clone(),
+            held: Vec::new(),
             certificate_request: None,
             witness_request: None,
             first_round: saved.round(),
@@ -154,6 +159,7 @@ impl Replica {
         }
         self.advance();
         self.fetch_missing_blocks();
+        self.fetch_blocks_of_held_certificates();
         self.fetch_missing_certificates();
         self.resend_if_stuck();
         self.become_idle();
@@ -189,6 +195,11 @@ impl Replica {
         std::mem::take(&mut self.out)
     }
 
+    /// The payloads that it has rebuilt since its output was last taken, each with its round.
+    pub(crate) fn newly_rebuilt(&self) -> &[(Round, Payload)] {
+        &self.out.rebuilt
+    }
+
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     #[inline]
     pub fn deadline(&self) -> Time {
@@ -206,6 +217,7 @@ impl Replica {
             self.next_timer(),
             self.next_fetch(),
             self.chain.next_query(),
+            self.held.iter().map(|held| held.due).min(),
             self.certificate_request.map(|request| request.due),
             self.witness_request.as_ref().map(|request| request.due),
         ]
@@ -382,6 +394,14 @@ impl Replica {
             self.current.rejected.push((from, reason));
             self.report(Report::Rejected { from, reason });
         }
+    }
+
+    /// How many bytes of fragments it holds.
+    #[cfg(test)]
+    pub(crate) fn fragment_bytes(&self) -> usize {
+        let candidates = self.rounds.values().flat_map(|state| &state.candidates);
+        let fragments = candidates.flat_map(|it| it.fragments.iter().chain(&it.own_fragment));
+        fragments.map(|fragment| fragment.piece.bytes().len()).sum()
     }
 
     /// How many rounds, candidates and votes it holds.

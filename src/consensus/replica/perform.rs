@@ -25,6 +25,7 @@ impl Replica {
     pub(super) fn propose(&mut self, proposal: Proposal, payload: Payload) {
         let Proposal { due, parent, height, rank } = proposal;
         let header = Header::placed(parent, self.round(), height, self.me(), rank, &payload);
+        let header = self.committee().complete(header, &payload);
         let reading = Reading::after(due.saturating_sub(self.current.started));
         self.perform(self.rules().propose.name, reading, [Act::Propose(header, payload)]);
     }

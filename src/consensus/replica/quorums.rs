@@ -132,6 +132,10 @@ impl Replica {
         let block = certificate.block;
         self.report_adoption(&certificate, standing, from);
         self.mark_notarized(block);
+        // Its voters may have only fragments, so peers fetch it from those that send this.
+        if self.rules().tables.fragments.travel_in_votes {
+            self.store_block(block);
+        }
         self.keep_certificate(&certificate, standing);
         let candidate = self.candidate_mut(block);
 

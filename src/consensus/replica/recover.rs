@@ -60,6 +60,11 @@ impl Replica {
                 }
             }
         }
+        for fragment in &saved.fragments {
+            if let Err(reason) = self.admit_fragment(self.me(), fragment) {
+                tracing::warn!("a stored fragment is of no use, because {reason}");
+            }
+        }
         let kept =
             saved.kept.finalization().into_iter().chain(saved.kept.of_rounds(round..=Round::MAX));
         for certificate in later.into_iter().chain(kept) {

@@ -96,8 +96,8 @@ impl Replica {
         }
         let headers = blocks.into_iter().filter_map(|block| self.candidate(block)?.signed.clone());
         messages.extend(headers.map(|signed| Message::Block(signed, None)));
-        messages
-            .extend(current.parting_vote.iter().chain(&current.votes).copied().map(Message::Vote));
+        let votes = Vec::from_iter(current.parting_vote.iter().chain(&current.votes).copied());
+        messages.extend(votes.into_iter().map(|vote| self.message_of(vote)));
         self.out.sends.extend(messages.into_iter().map(|message| (peers, message)));
     }
 }

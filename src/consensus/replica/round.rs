@@ -29,7 +29,7 @@ impl Replica {
         self.store_block(block);
         self.report_act(why, Report::Proposed { block, parent });
         let vote_in_seal = self.committee().leader_vote(block, signed.seal);
-        self.broadcast(Message::Block(signed, Some(payload)));
+        self.hand_out(signed, payload);
         if let Some(vote) = vote_in_seal {
             self.record_own_vote(vote, why);
         }
@@ -50,7 +50,9 @@ impl Replica {
             Audience::Only(replica) => ReplicaSet::only(replica) & self.peers(),
         };
         let vote = self.signer.vote(kind, block);
-        self.out.sends.push((receivers, Message::Vote(vote)));
+        let message = self.message_of(vote);
+        self.store_fragment_in(&message);
+        self.out.sends.push((receivers, message));
         self.record_own_vote(vote, why);
     }
 
@@ -77,7 +79,9 @@ impl Replica {
         // One relay per rank bounds the work that an equivocating proposer can cause.
         let is_first_of_rank =
             self.current.blocks_voted_for().all(|other| other.rank != block.rank);
-        if is_first_of_rank && self.current.proposal != Some(block) {
+        let goes_with_vote =
+            self.rules().tables.fragments.travel_in_votes && signed.header.root().is_some();
+        if is_first_of_rank && self.current.proposal != Some(block) && !goes_with_vote {
             let payload = if self.config().relay == Relay::Block { payload } else { None };
             self.broadcast(Message::Block(signed, payload));
         }

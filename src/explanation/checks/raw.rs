@@ -95,6 +95,9 @@ impl<'a> Raw<'a> {
             | Report::Notarized { block }
             | Report::Unlocked { block, .. }
             | Report::PayloadAwaited { block }
+            | Report::FragmentReceived { block, .. }
+            | Report::Rebuilt { block }
+            | Report::Garbled { block }
             | Report::PayloadReceived { block, .. } => block.round,
             Report::Adopted(adoption) => adoption.block.round,
             Report::Drew { round, .. } => *round,
@@ -256,9 +259,9 @@ impl<'a> Raw<'a> {
     /// The first report after which `replica` had the payload of `wanted` too.
     pub fn whole_block(&self, replica: ReplicaId, wanted: BlockId) -> Option<Seen<'a>> {
         self.reports(replica, wanted.round).find(|seen| match *seen.report {
-            Report::Proposed { block, .. } | Report::PayloadReceived { block, .. } => {
-                block == wanted
-            }
+            Report::Proposed { block, .. }
+            | Report::PayloadReceived { block, .. }
+            | Report::Rebuilt { block } => block == wanted,
             Report::Admitted { block, .. } => {
                 let awaited = What::Report(replica, Report::PayloadAwaited { block });
                 block == wanted
@@ -266,6 +269,31 @@ impl<'a> Raw<'a> {
             }
             _ => false,
         })
+    }
+
+    /// The first report after which `replica` had its own fragment of `wanted`.
+    pub fn own_fragment(&self, replica: ReplicaId, wanted: BlockId) -> Option<Seen<'a>> {
+        self.reports(replica, wanted.round).find(|seen| {
+            matches!(*seen.report, Report::FragmentReceived { block, owner, .. }
+                if block == wanted && owner == replica)
+        })
+    }
+
+    /// The first report after which `replica` could cast one of these `kinds` of vote for `block`.
+    pub fn votable(
+        &self,
+        replica: ReplicaId,
+        kinds: &[VoteKind],
+        block: BlockId,
+    ) -> Option<Seen<'a>> {
+        let fragment_does =
+            self.tables.fragments.travel_in_votes && kinds.contains(&VoteKind::Fast);
+        let fragment = self.own_fragment(replica, block).filter(|_| fragment_does);
+        fragment.into_iter().chain(self.whole_block(replica, block)).min_by_key(|it| it.index)
+    }
+
+    pub fn garbling(&self, replica: ReplicaId, block: BlockId) -> Option<Seen<'a>> {
+        self.reports(replica, block.round).find(|seen| *seen.report == Report::Garbled { block })
     }
 
     pub fn notarized(&self, replica: ReplicaId, block: BlockId) -> Option<Seen<'a>> {

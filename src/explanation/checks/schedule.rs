@@ -118,6 +118,7 @@ impl Schedule {
             "processing: {sign: 0.1ms, check: 0.2ms}",
         ];
         self.keys.extend(rarer.into_iter().filter(|_| dice.once_in(8)).map(str::to_owned));
+        self.keys.extend(dice.once_in(4).then(|| "dissemination: coded".to_owned()));
     }
 
     /// Up to `most` replicas in a row.

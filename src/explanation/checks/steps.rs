@@ -83,7 +83,10 @@ impl<'a> Checker<'a> {
                 self.is_report("step: received", step, header);
                 self.hold(
                     "step: whole",
-                    is_whole == raw.whole_block(viewer, block).is_some_and(|it| it.at == at)
+                    is_whole
+                        == raw.whole_block(viewer, block).is_some_and(|it| {
+                            it.at == at && *it.report != Report::Rebuilt { block }
+                        })
                         || !(is_whole || raw.has_rules()),
                 );
             }
@@ -98,6 +101,30 @@ impl<'a> Checker<'a> {
                     "step: whole",
                     raw.whole_block(viewer, block).is_some_and(|it| it.at == at),
                 );
+            }
+            Fact::GotFragment { block, from } => {
+                let own = Report::FragmentReceived { block, owner: viewer, from };
+                let first = raw.own_fragment(viewer, block).filter(|it| *it.report == own);
+                self.is_report("step: got its fragment", step, first);
+            }
+            Fact::Rebuilt { block, owners, is_garbled } => {
+                let rebuilt = raw
+                    .whole_block(viewer, block)
+                    .filter(|it| *it.report == Report::Rebuilt { block });
+                self.is_report(
+                    "step: rebuilt",
+                    step,
+                    if is_garbled { raw.garbling(viewer, block) } else { rebuilt },
+                );
+                let has_come = |wanted| {
+                    raw.reports(viewer, round).any(|it| {
+                        it.at <= at && matches!(*it.report, Report::FragmentReceived { block: of, owner, .. }
+                            if (of, owner) == (block, wanted))
+                    })
+                };
+                let needed = raw.run.topology.coding().map(|coding| coding.needed);
+                let are_as_many = Some(owners.len()) == needed || (is_garbled && owners.is_empty());
+                self.hold("step: its fragments", are_as_many && owners.iter().all(has_come));
             }
             Fact::Voted { kind, block } => {
                 let vote = raw.votes(viewer, round).find(|&(_, of, it)| (of, it) == (kind, block));

@@ -157,7 +157,7 @@ impl<'a> Checker<'a> {
     ) {
         let Self { raw, round, .. } = *self;
         let left_at = raw.leaving(voter, round).map_or(Time::MAX, |(seen, _)| seen.at);
-        let whole = raw.whole_block(voter, block);
+        let whole = raw.votable(voter, row.counts, block);
         let notarized = raw.notarized(voter, block);
         let vote_for = |other| raw.votes(voter, round).find(|&(.., it)| it == other && it != block);
         let lacked = |got: Option<Seen<'_>>, has_left| {
@@ -215,6 +215,8 @@ impl<'a> Checker<'a> {
             Abstention::LackedNotarization { has_left } => {
                 self.hold("lacked the notarization", lacked(notarized, has_left))
             }
+            Abstention::FoundGarbled => self
+                .hold("found it garbled", whole.is_none() && raw.garbling(voter, block).is_some()),
             Abstention::LackedParent => {
                 let lacked = raw.parent(block).is_some_and(|parent| {
                     let known = [raw.notarized(voter, parent), raw.decision(voter, parent.round)];

@@ -224,7 +224,7 @@ fn arrow(observed: &Observed, flight: &Flight) -> Arrow {
         (_, Some((vote, _))) if vote == tables.first_vote() => ink::FIRST_VOTE,
         (MessageKind::Finalize, _) => ink::FINAL_VOTE,
         (MessageKind::Fast | MessageKind::Notarize, _) => ink::LATER_VOTE,
-        (MessageKind::Block, _) => ink::BLOCK,
+        (MessageKind::Block | MessageKind::Fragment, _) => ink::BLOCK,
         (MessageKind::Certificate, _) => ink::CERTIFICATE,
         (MessageKind::Relay | MessageKind::Share | MessageKind::Sync, _) => ink::OTHER,
     };

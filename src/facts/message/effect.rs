@@ -36,6 +36,15 @@ pub enum Effect {
         had_header: bool,
     },
     BroughtHeader,
+    /// It brought a fragment, with which the receiver had `held` of the `needed` ones.
+    BroughtFragment {
+        held: usize,
+        needed: usize,
+        /// How much the receiver had of the block once it had taken the fragment in.
+        holding: Holding,
+        /// Whether it had judged the block before.
+        is_spare: bool,
+    },
     /// It is a block or a header that has brought nothing, or has yet to arrive. The receiver had
     /// this much of the block.
     SpareBlock(Holding),
@@ -65,6 +74,8 @@ pub enum Holding {
     Nothing,
     Header,
     Whole,
+    /// It has found that the block's fragments do not fit together.
+    Garbled,
 }
 
 /// What a vote has done, or will do.
@@ -108,6 +119,7 @@ impl Effect {
         match (flight.kind(), flight.kind().vote()) {
             (_, Some(kind)) => receipt.of_vote(kind),
             (MessageKind::Certificate, _) => receipt.of_certificate(),
+            _ if flight.has_fragment => receipt.of_fragment(),
             _ => receipt.of_block(),
         }
     }
@@ -204,13 +216,36 @@ impl<'a> Receipt<'a> {
             Report::Proposed { block, .. }
             | Report::Admitted { block, .. }
             | Report::PayloadReceived { block, .. }
+            | Report::Rebuilt { block }
                 if block == self.block =>
             {
                 Holding::Whole
             }
             Report::PayloadAwaited { block } if block == self.block => Holding::Header,
+            Report::Garbled { block } if block == self.block => Holding::Garbled,
             _ => holding,
         })
+    }
+
+    fn of_fragment(self) -> Effect {
+        let kept = self.report(|entry| {
+            matches!(entry.report, Report::FragmentReceived { block, from, .. }
+                if (block, from) == (self.block, self.flight.from()))
+        });
+        let coding = self.observed.run().topology.coding();
+        let Some((place, coding)) = kept.zip(coding) else { return self.of_block() };
+        let before = self.holding(self.remembered(kept));
+        let verdict = self.entries().get(place + 1).map_or(&[][..], std::slice::from_ref);
+        let holding = match verdict {
+            [Entry { report: Report::Rebuilt { .. } | Report::Garbled { .. }, .. }] => {
+                self.holding(verdict)
+            }
+            _ => before,
+        };
+        let moment = self.entries()[place].moment;
+        let held = self.page.fragments(self.flight.to(), self.block, moment).count() + 1;
+        let is_spare = before != Holding::Header;
+        Effect::BroughtFragment { held, needed: coding.needed, holding, is_spare }
     }
 
     fn of_block(self) -> Effect {
@@ -231,7 +266,7 @@ impl<'a> Receipt<'a> {
         let Some(place) = brought else {
             return match self.outdated(None) {
                 _ if is_sync => Effect::Sync,
-                Some(outdated) if had != Holding::Whole => outdated,
+                Some(outdated) if matches!(had, Holding::Nothing | Holding::Header) => outdated,
                 _ => Effect::SpareBlock(had),
             };
         };

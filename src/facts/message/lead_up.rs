@@ -9,10 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::consensus::tables::Proves;
 use crate::consensus::{BlockId, MessageKind, Path, Report, Round, Time, VoteKind};
 use crate::crypto::ReplicaId;
-use crate::facts::casting::is_in_block;
+use crate::facts::casting::{carrier_of_fragments, is_in_block};
 use crate::facts::round::{Certified, Outcome};
 use crate::observe::Observed;
-use crate::observe::journal::page::Page;
+use crate::observe::journal::page::{Entry, Page};
 use crate::observe::model::flights::FlightId;
 
 /// How a replica came to finalize a block.
@@ -93,6 +93,8 @@ impl Source {
 /// Something that a replica came to have, which messages or other such things caused.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Gain {
+    /// Its own fragment of the block.
+    Fragment,
     /// The block itself.
     Block,
     /// The first certificate for the block, which lets the replica go on.
@@ -119,6 +121,16 @@ impl Search<'_> {
     fn follow(&mut self, (replica, block, gain, by): Step) -> Option<()> {
         let journal = self.observed.journal();
         let page = journal.page(block.round)?;
+        if gain == Gain::Fragment {
+            let own = page.own_fragment(replica, block).filter(|entry| entry.moment.at <= by);
+            let Some(&Entry { report: Report::FragmentReceived { from, .. }, moment, .. }) = own
+            else {
+                return self.follow_block(page, replica, block, by);
+            };
+            self.add((from, replica), MessageKind::Block, block, moment.at);
+            self.pending.push((from, block, Gain::Block, moment.at));
+            return Some(());
+        }
         if gain == Gain::Block {
             return self.follow_block(page, replica, block, by);
         }
@@ -159,7 +171,10 @@ impl Search<'_> {
                     }
                     VoteKind::Finalize => {}
                     VoteKind::Fast | VoteKind::Notarize => {
-                        self.pending.push((voter, block, Gain::Block, cast_at))
+                        let is_on_fragment = journal.tables().carries_fragment(kind)
+                            && kind == journal.tables().first_vote();
+                        let gain = if is_on_fragment { Gain::Fragment } else { Gain::Block };
+                        self.pending.push((voter, block, gain, cast_at))
                     }
                 }
             }
@@ -181,6 +196,13 @@ impl Search<'_> {
         let entry = entries.into_iter().flatten().find(|entry| entry.moment.at <= by)?;
         let origin = page.origin(block)?;
         match entry.report {
+            Report::Rebuilt { .. } => {
+                let carrier = carrier_of_fragments(self.observed.journal());
+                for (fragment, owner, _) in page.fragments(replica, block, entry.moment) {
+                    self.add((owner, replica), carrier, block, fragment.moment.at);
+                    self.pending.push((owner, block, Gain::Fragment, fragment.moment.at));
+                }
+            }
             Report::Admitted { from, .. } | Report::PayloadReceived { from, .. }
                 if from != replica =>
             {

@@ -21,8 +21,10 @@ const SCHEDULES: [&[&str]; 5] = [
 ];
 
 fn run(protocol: Protocol, faults: &[&str], seed: usize) -> (Observed, Vec<Event>) {
+    let dissemination = if seed % 2 == 1 { "coded\npayload: 100B" } else { "direct" };
     let yaml = format!(
-        "replicas: 6\ndelta: 50ms\nnetwork: {{delay: 20ms, jitter: {}ms}}\nprotocol: {}",
+        "replicas: 6\ndelta: 50ms\nnetwork: {{delay: 20ms, jitter: {}ms}}\nprotocol: {}\n\
+         dissemination: {dissemination}",
         3 + seed % 11,
         protocol.word()
     );
@@ -59,7 +61,10 @@ fn check(flight: &Flight, at: Time, effect: &Effect, reports: &[(Time, &Report)]
     );
     let has_payload = has_header
         && (!has(&awaits)
-            || has(&|it| matches!(*it, Report::PayloadReceived { block, .. } if is_about(block))));
+            || has(
+                &|it| matches!(*it, Report::PayloadReceived { block, .. } | Report::Rebuilt { block } if is_about(block)),
+            ));
+    let is_garbled = has(&|it| *it == Report::Garbled { block: about });
     let adopts = |report: &Report| matches!(report, Report::Adopted(it) if is_about(it.block) && it.from == Some(from));
     let hears = |report: &Report| {
         matches!(*report, Report::Heard { block, kind, voters, .. }
@@ -80,6 +85,18 @@ fn check(flight: &Flight, at: Time, effect: &Effect, reports: &[(Time, &Report)]
             at_once(&brings) && has_payload && vote.is_none_or(is_cast)
         }
         Effect::BroughtHeader => at_once(&brings) && at_once(&awaits),
+        Effect::BroughtFragment { held, needed, holding, is_spare } => {
+            let is_fragment = |it: &Report| matches!(*it, Report::FragmentReceived { block, .. } if is_about(block));
+            let is_this = |it: &Report| matches!(*it, Report::FragmentReceived { from: peer, .. } if peer == from);
+            let fragments = remembered.iter().filter(|(_, it)| is_fragment(it));
+            let is_judged = matches!(holding, Holding::Whole | Holding::Garbled);
+            at_once(&|it| is_fragment(it) && is_this(it))
+                && fragments.take_while(|(_, it)| !is_this(it)).count() + 1 == held
+                && (is_spare || is_judged == (held == needed))
+                && (holding != Holding::Whole || has_payload)
+                && (holding != Holding::Garbled || is_garbled)
+        }
+        Effect::SpareBlock(Holding::Garbled) => is_garbled,
         Effect::SpareBlock(Holding::Whole) => has_payload,
         Effect::SpareBlock(Holding::Header) => has_header && !has_payload,
         Effect::SpareBlock(Holding::Nothing) => !has_header,
@@ -128,7 +145,15 @@ fn what_a_message_is_said_to_have_done_is_in_the_events() {
             }
         }
     }
-    for sort in ["BroughtBlock", "BroughtHeader", "SpareBlock", "Finalized", "Certified", "Vote"] {
+    for sort in [
+        "BroughtBlock",
+        "BroughtHeader",
+        "BroughtFragment",
+        "SpareBlock",
+        "Finalized",
+        "Certified",
+        "Vote",
+    ] {
         assert!(sorts.contains_key(sort), "{sorts:?}");
     }
 }
@@ -136,7 +161,7 @@ fn what_a_message_is_said_to_have_done_is_in_the_events() {
 #[test]
 fn the_messages_that_led_to_a_finalization_arrived_before_it() {
     for (turn, protocol) in shipped_protocols().enumerate() {
-        for seed in 0..few_or_all(1, 30) {
+        for seed in 0..few_or_all(2, 30) {
             let faults = SCHEDULES[(turn + seed) % SCHEDULES.len()];
             let (observed, events) = run(protocol, faults, seed);
             for event in &events {

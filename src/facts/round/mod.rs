@@ -98,6 +98,9 @@ pub struct RoundFacts {
     pub leaders_blocks: Vec<BlockId>,
     /// Whether the viewer got any of those whole.
     pub has_leaders_block: bool,
+    /// Those of them whose fragments some replica had found not to fit together when the round was
+    /// settled, or has found by now.
+    pub garbled: Vec<BlockId>,
     /// Why there was none when the first replica stopped waiting for one, or is none now.
     pub lapse: Option<Lapse>,
     /// The count at which the quickest path fell short, unless the viewer took that path on its own
@@ -161,6 +164,12 @@ impl<'a> Reader<'a> {
         let first = signed.next();
         let rivals = signed.filter(|it| outcome.time().is_none_or(|at| it.moment.at <= at));
         let leaders_blocks: Vec<_> = first.into_iter().chain(rivals).map(|it| it.block).collect();
+        let is_garbled = |&block: &BlockId| {
+            let mut findings =
+                journal.params().replicas().iter().filter_map(|id| page.garbling(id, block));
+            findings.any(|found| outcome.time().is_none_or(|at| found.moment.at <= at))
+        };
+        let garbled: Vec<_> = leaders_blocks.iter().copied().filter(is_garbled).collect();
         let block = self.main_block(&outcome, ballot);
 
         let is_leaders = |id: &BlockId| id.rank == 0;
@@ -206,6 +215,7 @@ impl<'a> Reader<'a> {
             outcome,
             block,
             leaders_blocks,
+            garbled,
             shortfall,
         }
     }

@@ -62,6 +62,18 @@ pub enum Fact {
         from: ReplicaId,
         was_fetched: bool,
     },
+    /// The replica got its own fragment of a coded block `from` a peer.
+    GotFragment {
+        block: BlockId,
+        from: ReplicaId,
+    },
+    /// The replica rebuilt a block from the fragments of `owners`. If there are none, it had got the
+    /// payload whole. It found that the block `is_garbled`, or that it is not.
+    Rebuilt {
+        block: BlockId,
+        owners: ReplicaSet,
+        is_garbled: bool,
+    },
     Voted {
         kind: VoteKind,
         block: BlockId,
@@ -204,8 +216,14 @@ impl Reader<'_> {
                 Report::Admitted { block, from, .. }
                     if from != viewer && is(entry, page.header(viewer, block)) =>
                 {
-                    let is_whole = page.had_block_at(viewer, block) == Some(at)
-                        && shows_payload(journal, page, (from, viewer), block);
+                    let own_fragment = page.own_fragment(viewer, block);
+                    if own_fragment.is_some_and(|it| it.moment.at == at) {
+                        continue;
+                    }
+                    let whole = page.whole_block(viewer, block);
+                    let is_whole = whole.is_some_and(|it| {
+                        it.moment.at == at && !matches!(it.report, Report::Rebuilt { .. })
+                    }) && shows_payload(journal, page, (from, viewer), block);
                     Fact::Received { block, from, is_whole }
                 }
                 Report::PayloadReceived { block, from, was_fetched }
@@ -213,6 +231,17 @@ impl Reader<'_> {
                         && page.header(viewer, block).is_some_and(|it| it.moment.at < at) =>
                 {
                     Fact::Completed { block, from, was_fetched }
+                }
+                Report::FragmentReceived { block, from, .. }
+                    if is(entry, page.own_fragment(viewer, block)) =>
+                {
+                    Fact::GotFragment { block, from }
+                }
+                Report::Rebuilt { block } if is(entry, page.whole_block(viewer, block)) => {
+                    self.rebuilding(entry, block)
+                }
+                Report::Garbled { block } if is(entry, page.garbling(viewer, block)) => {
+                    self.rebuilding(entry, block)
                 }
                 Report::Voted { block, kind } => {
                     let first =
@@ -233,6 +262,16 @@ impl Reader<'_> {
             }
         }
         steps
+    }
+
+    /// The viewer's verdict on `block`, which it reported in `entry`.
+    fn rebuilding(self, entry: &Entry, block: BlockId) -> Fact {
+        let fragments = self.page.fragments(self.viewer, block, entry.moment);
+        let owners = fragments.map(|(_, owner, _)| owner).collect::<ReplicaSet>();
+        let coding = self.journal.run().topology.coding();
+        let are_enough = coding.is_some_and(|coding| owners.len() >= coding.needed);
+        let owners = if are_enough { owners } else { ReplicaSet::EMPTY };
+        Fact::Rebuilt { block, owners, is_garbled: matches!(entry.report, Report::Garbled { .. }) }
     }
 
     /// The messages that faults on messages dropped or held on their way to the viewer, by kind.

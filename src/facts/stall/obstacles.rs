@@ -178,9 +178,12 @@ impl<'a> Search<'a> {
                 if let Some(proposer) = self.observed.proposer(round, block.rank) {
                     self.each_of([proposer].into(), replica, MessageKind::Block, round);
                 }
+                if self.journal.run().topology.block_hops() > 1 {
+                    self.each_of(others, replica, MessageKind::Fragment, round);
+                }
                 self.any_of(others, replica, MessageKind::Sync, Some(round));
             }
-            Need::Unknown(_) => {}
+            Need::WayPast(_) | Need::Unknown(_) => {}
         }
         if let Some(skip) = skip {
             self.count(replica, skip);

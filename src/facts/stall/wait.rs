@@ -65,6 +65,8 @@ pub enum Need {
     Unlocking(LockReading),
     /// The payload or the whole of a block that has the votes to be notarized.
     Contents(BlockId),
+    /// Some way past this block, whose fragments do not fit together.
+    WayPast(BlockId),
     /// The events do not show. This block has the votes to be notarized.
     Unknown(BlockId),
 }
@@ -236,6 +238,9 @@ impl<'a> Waiter<'a> {
     /// What it lacks before it can leave its round on `block`.
     fn need_of_block(self, view: &RoundView, block: &BlockView) -> Need {
         let Self { observed, replica, .. } = self;
+        if block.is_garbled && block.notarized_at.is_none() {
+            return Need::WayPast(block.id);
+        }
         let page = self.page(block.id.round);
         let count = self.count(observed.tables().notarization(), block.id);
         if block.notarized_at.is_none() && !count.is_enough() {

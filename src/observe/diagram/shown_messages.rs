@@ -53,6 +53,8 @@ pub struct Listeners {
     pub replicas: ReplicaSet,
     /// Whether there are also votes that go to some other replica alone.
     pub has_collectors: bool,
+    /// Whether the fragment with which each replica could rebuild a block is shown.
+    pub has_fragments: bool,
 }
 
 /// The messages of a diagram, and what they were chosen by.
@@ -191,11 +193,12 @@ impl ShownMessages {
 
     /// Whose votes are shown.
     pub fn listeners(&self) -> Listeners {
+        let has_fragments = self.flights.iter().any(|it| it.kind() == MessageKind::Fragment);
         let mut replicas: ReplicaSet = self.listeners.values().copied().collect();
         if replicas.is_empty() {
             replicas.insert(self.viewer);
         }
-        Listeners { replicas, has_collectors: self.has_collectors }
+        Listeners { replicas, has_collectors: self.has_collectors, has_fragments }
     }
 }
 
@@ -232,6 +235,13 @@ fn receivers_that_matter(
             .block()
             .and_then(|block| relayed.get(&(block, from)).copied())
             .unwrap_or_default(),
+        // Of the many that each replica gets, the last that it needs sets the pace.
+        MessageKind::Fragment => {
+            let view = |peer| envelope.block().and_then(|block| observed.tree(peer).block(block));
+            to.iter()
+                .filter(|&peer| view(peer).is_some_and(|it| it.completed_by == Some(from)))
+                .collect()
+        }
         MessageKind::Share => ReplicaSet::EMPTY,
         MessageKind::Certificate if !has_acted_on_it() => ReplicaSet::EMPTY,
         MessageKind::Sync if from == listener => to,

@@ -284,6 +284,9 @@ impl Journal {
             | Report::Admitted { block, .. }
             | Report::PayloadAwaited { block }
             | Report::PayloadReceived { block, .. }
+            | Report::FragmentReceived { block, .. }
+            | Report::Rebuilt { block }
+            | Report::Garbled { block }
             | Report::Voted { block, .. }
             | Report::Heard { block, .. }
             | Report::Notarized { block }

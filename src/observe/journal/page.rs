@@ -233,9 +233,9 @@ impl Page {
     pub fn whole_block(&self, replica: ReplicaId, wanted: BlockId) -> Option<&Entry> {
         let entries = self.entries(replica);
         let is_whole_at = |place: &usize| match entries[*place].report {
-            Report::Proposed { block, .. } | Report::PayloadReceived { block, .. } => {
-                block == wanted
-            }
+            Report::Proposed { block, .. }
+            | Report::PayloadReceived { block, .. }
+            | Report::Rebuilt { block } => block == wanted,
             // What became of an admitted block's payload is the next report, unless it just came
             // too.
             Report::Admitted { block, .. } if block == wanted => !matches!(
@@ -246,6 +246,37 @@ impl Page {
             _ => false,
         };
         entries.get((0..entries.len()).find(is_whole_at)?)
+    }
+
+    /// The report by which `replica` first had its own fragment of `block`.
+    pub fn own_fragment(&self, replica: ReplicaId, wanted: BlockId) -> Option<&Entry> {
+        self.find(replica, |report| {
+            matches!(*report, Report::FragmentReceived { block, owner, .. }
+                if (block, owner) == (wanted, replica))
+        })
+    }
+
+    /// The fragments of `block` that `replica` held just before `moment`, newest first. Each comes
+    /// with its owner and with who sent it.
+    pub fn fragments(
+        &self,
+        replica: ReplicaId,
+        wanted: BlockId,
+        moment: Moment,
+    ) -> impl Iterator<Item = (&Entry, ReplicaId, ReplicaId)> {
+        let earlier = self.entries(replica).iter().rev().skip_while(move |it| it.moment >= moment);
+        let remembered = earlier.take_while(|it| !matches!(it.report, Report::Started { .. }));
+        remembered.filter_map(move |entry| match entry.report {
+            Report::FragmentReceived { block, owner, from } if block == wanted => {
+                Some((entry, owner, from))
+            }
+            _ => None,
+        })
+    }
+
+    /// The report by which `replica` first knew that the fragments of `block` do not fit together.
+    pub fn garbling(&self, replica: ReplicaId, block: BlockId) -> Option<&Entry> {
+        self.find(replica, |report| *report == Report::Garbled { block })
     }
 
     pub fn had_block_at(&self, replica: ReplicaId, block: BlockId) -> Option<Time> {

@@ -31,6 +31,12 @@ pub struct BlockView {
     pub seen_at: Option<Time>,
     /// The peer from which it first got the block or its header.
     pub brought_by: Option<ReplicaId>,
+    /// The peers that have sent it a fragment which it kept, each with when the first came.
+    pub fragments_from: Vec<(ReplicaId, Time)>,
+    /// The peer whose fragment was the last that it needed to rebuild the block.
+    pub completed_by: Option<ReplicaId>,
+    /// Whether it has found that the block's fragments do not fit together.
+    pub is_garbled: bool,
     /// Whose votes for it the replica holds at present, indexed by [`VoteKind`].
     voters: [ReplicaSet; 3],
     /// The votes in the order in which they were counted. A vote can be counted again after a
@@ -127,6 +133,18 @@ struct VoteArrival {
 impl BlockView {
     pub(super) fn new(id: BlockId, proposer: ReplicaId, named_at: Time) -> Self {
         Self { id, proposer, named_at, ..Self::default() }
+    }
+
+    pub(super) fn note_fragment(&mut self, now: Time, from: ReplicaId) {
+        if self.fragments_from.iter().all(|(peer, _)| *peer != from) {
+            self.fragments_from.push((from, now));
+        }
+    }
+
+    /// Notes that the latest fragment was the last that the replica needed.
+    pub(super) fn note_verdict(&mut self, is_garbled: bool) {
+        self.completed_by = self.completed_by.or(self.fragments_from.last().map(|(peer, _)| *peer));
+        self.is_garbled |= is_garbled;
     }
 
     /// Whose votes of `kind` the replica holds at present.
@@ -242,6 +260,7 @@ impl BlockView {
             unlocked: lost.unlocked_again,
             finalized: self.finalized.filter(|_| !lost.finalization),
             forgotten: None,
+            fragments_from: self.fragments_from.clone(),
             ..*self
         })
     }

@@ -29,6 +29,8 @@ pub struct FlightId {
 pub struct Flight {
     pub id: FlightId,
     pub block: Option<BlockId>,
+    /// Whether it bears a fragment of that block.
+    pub has_fragment: bool,
     pub bytes: u32,
     /// Whether a fault on messages or a fault by hand has touched it.
     pub is_struck: bool,
@@ -170,6 +172,7 @@ impl Broadcast {
         Some(Flight {
             id: FlightId { message: sending.name(self.sent), to },
             block: sending.envelope.block(),
+            has_fragment: sending.envelope.has_fragment(),
             bytes: sending.bytes,
             is_struck: sending.struck.contains(to)
                 || changed.is_some_and(|status| status != FlightStatus::Lost),

@@ -100,6 +100,7 @@ impl Model {
     fn can_be_sent(&self, kind: MessageKind) -> bool {
         match kind.vote() {
             Some(vote) => self.protocol().tables().has_votes(vote),
+            None if kind == MessageKind::Fragment => self.run.topology.block_hops() > 1,
             None => kind != MessageKind::Share || self.run.topology.has_beacon,
         }
     }

@@ -28,6 +28,9 @@ impl Model {
         let block = self.tree(flight.to()).block(flight.block?)?;
         let from = Some(flight.from());
         match flight.kind() {
+            MessageKind::Block | MessageKind::Fragment if flight.has_fragment => {
+                block.fragments_from.iter().find(|(peer, _)| Some(*peer) == from).map(|it| it.1)
+            }
             MessageKind::Block | MessageKind::Relay => {
                 block.seen_at.filter(|_| block.brought_by == from)
             }

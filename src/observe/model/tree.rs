@@ -155,6 +155,7 @@ impl Tree {
         match (block.finalized, block.notarized_at) {
             (Some((path, _)), _) => Status::Finalized(path),
             _ if block.id.round <= self.tip.round => Status::Abandoned,
+            (_, None) if block.is_garbled => Status::Abandoned,
             (_, None) => Status::Proposed,
             _ if has_locks && block.unlocked.is_none() => Status::Locked,
             _ => Status::Extendable,
@@ -206,6 +207,13 @@ impl Tree {
                     view.see(now, parent, from);
                     view.proposer = proposer(block).unwrap_or(view.proposer);
                 });
+            }
+            Report::FragmentReceived { block, from, .. } if params.replicas().contains(from) => {
+                self.update_block(params, block, new_view, |view| view.note_fragment(now, from));
+            }
+            Report::Rebuilt { block } | Report::Garbled { block } => {
+                let is_garbled = matches!(report, Report::Garbled { .. });
+                self.update_block(params, block, new_view, |view| view.note_verdict(is_garbled));
             }
             Report::Voted { block, kind } => {
                 self.update_block(params, block, new_view, |view| {

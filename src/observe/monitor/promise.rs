@@ -48,7 +48,8 @@ fn flaws_under<'a>(
     least_loss: u32,
 ) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
-    let slack = topology.network.jitter + topology.broadcast_time() + model.processing_time();
+    let slack = topology.network.jitter + topology.broadcast_time();
+    let hops = topology.block_hops();
     let bound = if topology.adapts_delta {
         LONGEST_ADAPTED_DELTA.max(topology.delta)
     } else {
@@ -57,9 +58,11 @@ fn flaws_under<'a>(
     move |a, b| {
         let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
+        // A coded block crosses two links, so each may take only its share of the bound.
+        let delivery = delay.saturating_add(treatment.delay).saturating_mul(hops);
         LinkFlaws {
             are_lossy: faults.loss(a, b) >= least_loss || treatment.is_dropped,
-            are_slow: delay.saturating_add(treatment.delay) > bound,
+            are_slow: delivery.saturating_add(model.processing_time()) > bound,
         }
     }
 }

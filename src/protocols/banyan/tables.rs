@@ -2,7 +2,7 @@
 
 use super::unlock;
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, Subject, Tables, Unlocking, VoteRow,
+    CertificateRow, Finality, Formula, Fragments, Proves, Subject, Tables, Unlocking, VoteRow,
 };
 use crate::consensus::{Offence, Params, VoteKind};
 
@@ -80,6 +80,7 @@ pub fn all() -> Tables {
             rule: unlock::condition,
         }),
         finality: Finality::ByOwnVotes,
+        fragments: Fragments::PASSED_ON,
         offences: &[Offence::TwoBlocks, Offence::TwoFastVotes, Offence::VoteAgainstFinalization],
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::consensus::rules::{RoundRule, Rules};
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, RuleThreshold, Subject, Tables, VoteRow,
+    CertificateRow, Finality, Formula, Fragments, Proves, RuleThreshold, Subject, Tables, VoteRow,
 };
 use crate::consensus::{
     Act, BlockId, Knowledge, Offence, Params, Reaction, Reading, Timeouts, VoteKind,
@@ -65,6 +65,7 @@ pub fn all() -> Rules {
         signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
+        fragments: Fragments::PASSED_ON,
         offences: &[Offence::TwoBlocks, Offence::TwoVotes],
     };
     let in_round = [

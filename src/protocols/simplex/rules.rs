@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::consensus::rules::{CertificateRule, RoundRule, Rules};
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+    CertificateRow, Finality, Formula, Fragments, Proves, Subject, Tables, VoteRow,
 };
 use crate::consensus::{
     Act, BlockId, Certificate, Knowledge, Offence, Reaction, Reading, Timeouts, VoteKind,
@@ -60,6 +60,7 @@ pub fn all() -> Rules {
         signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
+        fragments: Fragments::PASSED_ON,
         offences: &[
             Offence::TwoBlocks,
             Offence::TwoVotes,

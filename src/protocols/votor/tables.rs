@@ -2,7 +2,7 @@
 //! votes as `notarize`.
 
 use crate::consensus::tables::{
-    CertificateRow, Finality, Formula, Proves, RuleThreshold, Subject, Tables, VoteRow,
+    CertificateRow, Finality, Formula, Fragments, Proves, RuleThreshold, Subject, Tables, VoteRow,
 };
 use crate::consensus::{Offence, Params, VoteKind};
 
@@ -93,6 +93,7 @@ pub fn all() -> Tables {
         signed_value: None,
         unlocking: None,
         finality: Finality::ByOwnVotes,
+        fragments: Fragments::PASSED_ON,
         offences: &[
             Offence::TwoBlocks,
             Offence::TwoFastVotes,

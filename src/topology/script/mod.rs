@@ -44,7 +44,7 @@ impl Topology {
         if items.len() > MAX_LINES {
             return Err(list.problem(format!("a script has at most {MAX_LINES} lines")));
         }
-        let mut parser = Parser::new(self.protocol, self.leaders());
+        let mut parser = Parser::new(self.protocol, self.leaders(), self.coding());
         let mut lines = Vec::new();
         let mut bytes = 0;
         for item in items {
@@ -62,7 +62,7 @@ impl Topology {
 
     /// What its script sends under its protocol. That can fail if the script was read for another.
     pub(crate) fn script_plan(&self) -> Result<Plan, InputError> {
-        let mut parser = Parser::new(self.protocol, self.leaders());
+        let mut parser = Parser::new(self.protocol, self.leaders(), self.coding());
         for line in self.script.lines() {
             parser.add(line).map_err(|why| {
                 InputError::new(format!("the script cannot play `{}`: {why}", excerpt(line)))

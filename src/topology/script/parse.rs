@@ -2,7 +2,9 @@
 
 use super::plan::{BlockName, ListedVotes, Plan, ScriptLine, ScriptedBlock, ScriptedMessage};
 use crate::consensus::tables::{Proves, Subject, VoteRow};
-use crate::consensus::{BlockId, Header, Leaders, Payload, Protocol, Ranking, Round, VoteKind};
+use crate::consensus::{
+    BlockId, Coding, Header, Leaders, Payload, Protocol, Ranking, Round, VoteKind,
+};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::text::excerpt;
 use crate::input::{self, units};
@@ -27,12 +29,13 @@ const SKIP: &str = "skip";
 pub struct Parser<'a> {
     protocol: Protocol,
     leaders: Leaders<'a>,
+    coding: Option<Coding>,
     pub plan: Plan,
 }
 
 impl<'a> Parser<'a> {
-    pub fn new(protocol: Protocol, leaders: Leaders<'a>) -> Self {
-        Self { protocol, leaders, plan: Plan::default() }
+    pub fn new(protocol: Protocol, leaders: Leaders<'a>, coding: Option<Coding>) -> Self {
+        Self { protocol, leaders, coding, plan: Plan::default() }
     }
 
     /// Parses one line, such as `at 0ms r1 proposes A to 0,2`, and appends it.
@@ -132,6 +135,8 @@ impl<'a> Parser<'a> {
         }
         let payload = Payload::from(vec![letter as u8]);
         let header = Header::placed(parent, round, height, proposer, rank, &payload);
+        let root = self.coding.map(|coding| coding.encode(&payload).root());
+        let header = root.map_or(header.clone(), |root| header.with_root(root));
         let block = ScriptedBlock { header, payload };
         let is_namesake = |(other, known): (&BlockName, &ScriptedBlock)| {
             let looks_alike = other.1 == letter && known.header.id().round == round;

@@ -2,7 +2,7 @@
 
 use super::Variant;
 use crate::consensus::tables::{
-    Ancestry, CertificateRow, Finality, Formula, Proves, Subject, Tables, VoteRow,
+    Ancestry, CertificateRow, Finality, Formula, Fragments, Proves, Subject, Tables, VoteRow,
 };
 use crate::consensus::{BlockId, Certificate, Header, Offence, VoteKind};
 
@@ -48,6 +48,7 @@ pub fn all<V: Variant>() -> Tables {
             decided_block: decided_block::<V>,
             decides: ends_chain::<V>,
         }),
+        fragments: Fragments::PASSED_ON,
         offences: &[
             Offence::TwoBlocks,
             Offence::TwoVotes,

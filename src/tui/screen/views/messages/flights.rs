@@ -55,6 +55,7 @@ pub fn pen_of(scene: Scene<'_>, sort: Sort, look: Look) -> Pen {
         _ if kind.vote() == Some(scene.tables().first_vote()) => (FAST, Pattern::Solid, 9),
         MessageKind::Fast | MessageKind::Notarize => (ACCENT, Pattern::Solid, 8),
         MessageKind::Block => (DIM, Pattern::Solid, 10),
+        MessageKind::Fragment => (DIM, Pattern::Dashed, 8),
         MessageKind::Finalize => (SLOW, broken(Pattern::Dashed), 6),
         MessageKind::Certificate => (IMPLICIT, broken(Pattern::Dotted), 5),
         MessageKind::Relay | MessageKind::Share | MessageKind::Sync => (DIM, Pattern::Dotted, 4),
@@ -67,7 +68,9 @@ pub fn pen_of(scene: Scene<'_>, sort: Sort, look: Look) -> Pen {
 pub fn style_of(scene: Scene<'_>, flight: &Flight) -> Style {
     let letters = scene.observed.model().letters();
     match (flight.kind(), flight.block) {
-        (MessageKind::Block | MessageKind::Relay, Some(block)) => scene.block_style(block),
+        (MessageKind::Block | MessageKind::Relay | MessageKind::Fragment, Some(block)) => {
+            scene.block_style(block)
+        }
         (MessageKind::Fast | MessageKind::Notarize, Some(block))
             if !block.is_nil() && letters.is_contested(block.round) =>
         {

@@ -1,0 +1,122 @@
+//! When each replica can vote for a leader's block, and when those votes arrive, if nothing goes
+//! wrong. Times are in nanoseconds, which sort several times as fast as durations.
+
+use std::cell::OnceCell;
+use std::time::Duration;
+
+use super::Topology;
+use crate::consensus::{Config, Params, Protocol};
+use crate::crypto::ReplicaId;
+
+/// How a block gets to the replicas. Each has how long an uplink takes for one `copy`, which is the
+/// payload or a fragment.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Way {
+    Whole {
+        copy: u64,
+    },
+    /// Each replica passes its fragment on, and votes once it has as many as are `needed`.
+    PassedOn {
+        copy: u64,
+        needed: usize,
+    },
+    /// Each replica votes on its own fragment, and the vote carries that.
+    InVotes {
+        copy: u64,
+    },
+}
+
+impl Way {
+    /// The way of a block on the network of `topology`, under this protocol and these sizes.
+    pub fn of(topology: &Topology, (protocol, params): (Protocol, Params)) -> Self {
+        let payload = topology.payload as usize;
+        let time = |bytes| topology.network.transmission(bytes).as_nanos() as u64;
+        let coding = Config { protocol, params, ..topology.config() }.coding();
+        let Some(coding) = coding.filter(|_| payload > 0) else {
+            return Self::Whole { copy: time(payload) };
+        };
+        let copy = time(coding.piece_len(payload));
+        if protocol.tables().fragments.travel_in_votes {
+            Self::InVotes { copy }
+        } else {
+            Self::PassedOn { copy, needed: coding.needed }
+        }
+    }
+
+    fn copy(self) -> u64 {
+        let (Self::Whole { copy } | Self::PassedOn { copy, .. } | Self::InVotes { copy }) = self;
+        copy
+    }
+}
+
+/// The times of blocks that travel in one [`Way`] over one network.
+pub(super) struct Spread {
+    way: Way,
+    /// For each replica, how long each voter's first vote takes to it.
+    votes_to: Vec<Vec<u64>>,
+    /// For each leader that has been asked about, when each replica sends its first vote.
+    votes_sent: Vec<OnceCell<Vec<u64>>>,
+    /// `delays[from][to]`.
+    delays: Vec<Vec<u64>>,
+}
+
+impl Spread {
+    pub fn new(topology: &Topology, way: Way) -> Self {
+        let nanos = |row: &Vec<Duration>| row.iter().map(|it| it.as_nanos() as u64).collect();
+        let delays: Vec<Vec<u64>> = topology.network.delays.iter().map(nanos).collect();
+        let n = delays.len();
+        let load = if let Way::InVotes { copy } = way { copy } else { 0 };
+        let vote = |from: usize, to: usize| load * place(from, to, n) + delays[from][to];
+        let votes_to = (0..n).map(|to| (0..n).map(|from| vote(from, to)).collect()).collect();
+        Self { way, votes_to, votes_sent: vec![OnceCell::new(); n], delays }
+    }
+
+    pub fn way(&self) -> Way {
+        self.way
+    }
+
+    /// How long a leader's uplink is busy with one copy for each peer.
+    pub fn handing_out(&self) -> Duration {
+        Duration::from_nanos(self.way.copy() * (self.delays.len() as u64 - 1))
+    }
+
+    /// When each replica sends its first vote for `leader`'s block.
+    pub fn votes_sent(&self, leader: ReplicaId) -> &[u64] {
+        let leader = usize::from(leader);
+        self.votes_sent[leader].get_or_init(|| {
+            let (n, copy) = (self.delays.len(), self.way.copy());
+            let from_leader = |to| copy * place(leader, to, n) + self.delays[leader][to];
+            let sent = |voter| match self.way {
+                Way::PassedOn { needed, .. } if voter != leader => {
+                    // Nobody passes a fragment on to the leader.
+                    let arrival = |owner| {
+                        let [own, leaders] = [voter, leader].map(|to| place(owner, to, n));
+                        from_leader(owner)
+                            + copy * (own - u64::from(leaders < own))
+                            + self.delays[owner][voter]
+                    };
+                    let mut times = Vec::from_iter((0..n).filter(|&it| it != leader).map(arrival));
+                    let (_, rebuilt, _) = times.select_nth_unstable(needed - 1);
+                    // Its vote leaves after the copies of its own fragment, if it has that by then.
+                    let passed_on = from_leader(voter) + copy * (n as u64 - 2);
+                    if from_leader(voter) <= *rebuilt { passed_on.max(*rebuilt) } else { *rebuilt }
+                }
+                Way::InVotes { .. } if voter == leader => copy * (n as u64 - 1),
+                _ => from_leader(voter),
+            };
+            (0..n).map(sent).collect()
+        })
+    }
+
+    /// When `replica` has each first vote for `leader`'s block, in the order of the voters.
+    pub fn votes_at(&self, leader: ReplicaId, replica: ReplicaId) -> Vec<u64> {
+        let legs = self.votes_sent(leader).iter().zip(&self.votes_to[usize::from(replica)]);
+        legs.map(|(sent, way)| sent.saturating_add(*way)).collect()
+    }
+}
+
+/// How many copies an uplink has sent when that for `to` has left. It serves the peers in turn,
+/// starting after the sender.
+fn place(from: usize, to: usize, n: usize) -> u64 {
+    ((to + n - from) % n) as u64
+}
