@@ -53,7 +53,7 @@ pub use anchor::Anchor;
 pub use block::{Block, Header, Payload, Seal, SignedHeader};
 pub use block_id::{BlockId, Rank, Round};
 pub use certificate::{Certificate, Standing, Votes};
-pub(crate) use coding::{Coding, Fragment};
+pub(crate) use coding::{Coding, Encoding, Fragment};
 pub use committee::{Committee, CommitteeError};
 pub use condition::Condition;
 pub(crate) use config::Dissemination;

@@ -184,6 +184,12 @@ fn misconduct(journal: &Journal, page: &Page, replica: ReplicaId) -> Option<Beha
     {
         return Some(Behaviour::Equivocate);
     }
+    let is_garbled =
+        |block| journal.params().replicas().iter().any(|id| page.garbling(id, block).is_some());
+    let mut own_blocks = page.origins.iter().filter(|origin| origin.proposer == replica);
+    if own_blocks.any(|it| had(Behaviour::Garble, it.moment.at).is_some() && is_garbled(it.block)) {
+        return Some(Behaviour::Garble);
+    }
     let mut votes =
         page.messages(replica).iter().filter(|it| it.sending.envelope.kind.vote().is_some());
     let first = votes.next().map(|sent| sent.sending.envelope.block());

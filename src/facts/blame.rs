@@ -198,6 +198,7 @@ impl<'a> Blame<'a> {
                 self.name(stop.map(|(_, strike)| strike));
             }
             Abstention::Withholding => self.name(withholding(journal, page, voter, row, block)),
+            Abstention::FoundGarbled => self.garbling(page, block),
             Abstention::SawTwoBlocks => self.equivocation(page, block),
             Abstention::VotedFor(other) | Abstention::AlsoVotedFor(other)
                 if !other.is_nil() && other.rank == block.rank =>
@@ -225,10 +226,7 @@ impl<'a> Blame<'a> {
                     self.earlier_certificate(voter, parent, in_round);
                 }
             }
-            Abstention::NoBlock
-            | Abstention::FoundGarbled
-            | Abstention::HadFinalization
-            | Abstention::Unknown => {}
+            Abstention::NoBlock | Abstention::HadFinalization | Abstention::Unknown => {}
         }
     }
 
@@ -299,6 +297,7 @@ impl<'a> Blame<'a> {
     ) -> Option<Time> {
         let (journal, Origin { block, proposer, .. }) = (self.journal, *origin);
         if page.garbling(replica, block).is_some_and(|found| found.moment.at <= time) {
+            self.garbling(page, block);
             return None;
         }
         let just_after = Moment::before(time.saturating_add(Duration::from_micros(1)));
@@ -379,6 +378,13 @@ impl<'a> Blame<'a> {
         {
             self.message(&passage, time);
         }
+    }
+
+    /// Names the fault through which the proposer of `block` garbled it.
+    pub fn garbling(&mut self, page: &Page, block: BlockId) {
+        let Some(origin) = page.origin(block) else { return };
+        let lying = Setting::Behaviour(origin.proposer, Behaviour::Garble);
+        self.name(self.journal.faults().at(&lying, origin.moment.at));
     }
 
     /// Names the fault through which the proposer of `block` signed a rival too, if it did.

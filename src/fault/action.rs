@@ -10,6 +10,7 @@ use super::links::{Links, groups_text, separates};
 use super::on_messages::{Effect, MessageFault, Route};
 use super::twins;
 use super::who::{Roster, Who};
+use crate::consensus::MessageKind;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::{self, units};
 
@@ -25,15 +26,18 @@ pub enum Behaviour {
     Withhold,
     /// It signs votes for rival blocks.
     DoubleVote,
+    /// When it proposes a coded block, it hands out fragments that do not fit together.
+    Garble,
 }
 
 impl Behaviour {
     /// Every behaviour with its word in the fault language, in the order of the variants.
-    pub(crate) const NAMED: [(&str, Self); 4] = [
+    pub(crate) const NAMED: [(&str, Self); 5] = [
         ("equivocate", Self::Equivocate),
         ("silent", Self::Silent),
         ("withhold", Self::Withhold),
         ("double-vote", Self::DoubleVote),
+        ("garble", Self::Garble),
     ];
 
     /// Its word in the fault language.
@@ -123,6 +127,17 @@ impl<W> Action<W> {
             Self::Delay(_, delay)
             | Self::OnMessages(MessageFault { effect: Effect::Delay(delay), .. }) => Some(*delay),
             _ => None,
+        }
+    }
+
+    /// Whether it means something only where blocks are coded.
+    pub(crate) fn needs_coding(&self) -> bool {
+        match self {
+            Self::Misbehave(_, behaviour) | Self::Honest(_, Some(behaviour)) => {
+                *behaviour == Behaviour::Garble
+            }
+            Self::OnMessages(fault) => fault.kinds.contains(&MessageKind::Fragment),
+            _ => false,
         }
     }
 

@@ -5,12 +5,14 @@
 //! `f` accomplices both halves reach a quorum, and the chain forks.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+use super::garbling::Garbler;
 use super::{Behaviour, Conditions};
 use crate::consensus::tables::Proves;
 use crate::consensus::{
-    BlockId, Certificate, Firing, Header, Message, Payload, Report, SignedHeader, Signer, Vote,
-    VoteKind,
+    Act, BlockId, Certificate, Committee, Firing, Fragment, Header, Message, Payload, Report,
+    SignedHeader, Signer, Vote, VoteKind,
 };
 use crate::crypto::{Hash, ReplicaSet};
 use crate::runner::Effects;
@@ -26,6 +28,7 @@ pub struct Byzantine {
     /// The blocks that it has voted for as an accomplice. The honest core's own votes for them, and
     /// its relays of them, are dropped.
     backed: VecDeque<BlockId>,
+    garbler: Garbler,
 }
 
 /// Puts a new block at the front of `list`, and drops the oldest if the list is full.
@@ -52,19 +55,19 @@ impl Conditions {
 
 /// Returns the second block of an equivocation. It follows from the given one, so accomplices can
 /// work it out without talking to each other.
-fn second_block_of(header: &Header, payload: &Payload) -> (Header, Payload) {
+fn second_block_of(committee: &Committee, header: &Header, payload: &Payload) -> (Header, Payload) {
     let mut bytes = payload.bytes().to_vec();
     match bytes.last_mut() {
         Some(last) => *last ^= 1,
         None => bytes.push(1),
     }
     let payload = bytes.into();
-    (header.with_payload(&payload), payload)
+    (committee.complete(header.with_payload(&payload), &payload), payload)
 }
 
 impl Byzantine {
     pub fn new(signer: Signer) -> Self {
-        Self { signer, seen: VecDeque::new(), backed: VecDeque::new() }
+        Self { signer, seen: VecDeque::new(), backed: VecDeque::new(), garbler: Garbler::default() }
     }
 
     fn does(&self, behaviour: Behaviour, conditions: &Conditions) -> bool {
@@ -81,9 +84,11 @@ impl Byzantine {
             return None;
         }
         let payload = honest()?;
-        // An empty block is whole as soon as its header is relayed, which would spoil the split.
-        let needs_a_byte =
-            payload.bytes().is_empty() && self.does(Behaviour::Equivocate, conditions);
+        // An empty block is whole as soon as its header is relayed, which would spoil the split. It
+        // has no fragments to garble either.
+        let needs_a_byte = payload.bytes().is_empty()
+            && (self.does(Behaviour::Equivocate, conditions)
+                || self.does(Behaviour::Garble, conditions));
         Some(if needs_a_byte { vec![0].into() } else { payload })
     }
 
@@ -97,13 +102,22 @@ impl Byzantine {
         if !conditions.is_byzantine(self.signer.id()) {
             return;
         }
+        if self.does(Behaviour::Equivocate, conditions) {
+            keep_proposals_whole(effects);
+        } else if self.does(Behaviour::Garble, conditions) {
+            self.garbler.garble_proposals(&self.signer, effects);
+        }
+        self.garbler.swap_blocks(&self.signer, effects);
         let sends = std::mem::take(&mut effects.sends);
         for message in received {
+            if let Some(fragment) = message.fragment() {
+                remember(&mut self.seen, fragment.signed.header.id());
+            }
             let Message::Block(SignedHeader { header, .. }, payload) = message else { continue };
             remember(&mut self.seen, header.id());
             let is_split = conditions.behaving(Behaviour::Equivocate).contains(header.proposer());
             if is_split && let Some(payload) = payload {
-                let (other, _) = second_block_of(header, payload);
+                let (other, _) = second_block_of(self.signer.committee(), header, payload);
                 self.back_both(conditions, [header.id(), other.id()], effects);
             }
         }
@@ -116,9 +130,13 @@ impl Byzantine {
                     self.equivocate(conditions, signed, payload, effects);
                 }
                 Message::Block(SignedHeader { header, .. }, _) if self.has_backed(header.id()) => {}
-                Message::Vote(vote) if self.has_backed(vote.block) => {}
+                Message::Vote(vote) | Message::VoteWithFragment(vote, _)
+                    if self.has_backed(vote.block) => {}
                 Message::Vote(vote) if !vote.block.is_nil() => {
-                    self.send_vote(conditions, to, vote, effects)
+                    self.send_vote(conditions, to, (vote, None), effects)
+                }
+                Message::VoteWithFragment(vote, fragment) => {
+                    self.send_vote(conditions, to, (vote, Some(fragment)), effects)
                 }
                 Message::Certificate(certificate)
                     if self.does(Behaviour::Withhold, conditions)
@@ -145,7 +163,8 @@ impl Byzantine {
         payload: Payload,
         effects: &mut Effects,
     ) {
-        let (other, other_payload) = second_block_of(&first.header, &payload);
+        let (other, other_payload) =
+            second_block_of(self.signer.committee(), &first.header, &payload);
         let blocks = [first.header.id(), other.id()];
         let proposed = Report::Proposed { block: other.id(), parent: other.parent() };
         report(Behaviour::Equivocate, proposed, effects);
@@ -195,11 +214,12 @@ impl Byzantine {
     }
 
     /// Sends a vote of the honest core, weakened or doubled if the replica's behaviours say so.
+    /// Any `fragment` stays with the vote for its block.
     fn send_vote(
         &self,
         conditions: &Conditions,
         to: ReplicaSet,
-        mut vote: Vote,
+        (mut vote, fragment): (Vote, Option<Arc<Fragment>>),
         effects: &mut Effects,
     ) {
         // A withheld fast vote is replaced by a notarization vote, so that only the fast path
@@ -211,15 +231,17 @@ impl Byzantine {
             }
             vote = self.sign(Behaviour::Withhold, VoteKind::Notarize, vote.block, effects);
         }
+        let own = fragment.map_or(Message::Vote(vote), |it| Message::VoteWithFragment(vote, it));
         if !self.does(Behaviour::DoubleVote, conditions) {
-            effects.sends.push((to, Message::Vote(vote)));
+            effects.sends.push((to, own));
             return;
         }
         let rival = self.sign(Behaviour::DoubleVote, vote.kind, self.rival_of(vote.block), effects);
         // Peers count the vote that comes first, so the two sides count different ones.
         let [first, second] = self.sides(conditions);
-        for (side, vote) in [(first, vote), (second, rival), (first, rival), (second, vote)] {
-            effects.sends.push((side & to, Message::Vote(vote)));
+        let rival = Message::Vote(rival);
+        for (side, message) in [(first, &own), (second, &rival), (first, &rival), (second, &own)] {
+            effects.sends.push((side & to, message.clone()));
         }
     }
 
@@ -258,6 +280,22 @@ fn report(why: Behaviour, act: Report, effects: &mut Effects) {
 fn take_back(act: &Report, effects: &mut Effects) {
     while let Some(index) = effects.reports.iter().position(|report| report == act) {
         effects.reports.drain(index.saturating_sub(1)..=index);
+    }
+}
+
+/// Puts one whole block in the place of the fragments that the core hands out of each of its
+/// proposals. Fragments would be passed on to the other side, which would spoil the split.
+fn keep_proposals_whole(effects: &mut Effects) {
+    for done in &effects.acts {
+        let Act::Propose(header, payload) = &done.act else { continue };
+        let is_handed_out = |message: &Message| matches!(message, Message::Fragment(fragment) if fragment.signed.header == *header);
+        let first = effects.sends.iter_mut().find(|(_, message)| is_handed_out(message));
+        if let Some((_, message)) = first
+            && let Some(signed) = message.fragment().map(|fragment| fragment.signed.clone())
+        {
+            *message = Message::Block(signed, Some(payload.clone()));
+            effects.sends.retain(|(_, message)| !is_handed_out(message));
+        }
     }
 }
 

@@ -51,8 +51,8 @@ pub struct Conditions {
     pub(crate) frozen: ReplicaSet,
     pub(crate) isolated: ReplicaSet,
     pub(crate) partition: Vec<ReplicaSet>,
-    /// The replicas that have each behaviour, indexed by [`Behaviour`].
-    behaviours: [ReplicaSet; Behaviour::NAMED.len()],
+    /// The replicas that have each of the first four behaviours, indexed by [`Behaviour`].
+    behaviours: [ReplicaSet; 4],
     pub(super) delays: BTreeMap<LinkSelector, Duration>,
     /// The shares of messages that are dropped, in parts per million.
     pub(super) losses: BTreeMap<LinkSelector, u32>,
@@ -62,6 +62,9 @@ pub struct Conditions {
     /// The replicas that have been given a twin.
     #[serde(default)]
     pub(crate) twinned: ReplicaSet,
+    /// The replicas that have the behaviour [`Behaviour::Garble`].
+    #[serde(default)]
+    garbling: ReplicaSet,
 }
 
 /// [`Conditions`] as the first release encodes them, which knew neither faults on messages nor
@@ -96,6 +99,31 @@ impl ReleasedConditions {
             losses,
             ..Conditions::default()
         }
+    }
+}
+
+/// [`Conditions`] as the second release encodes them, which knew no garbling.
+#[derive(Serialize, Deserialize)]
+pub struct SecondConditions {
+    of_first_release: Box<ReleasedConditions>,
+    on_messages: Vec<MessageFault>,
+    twinned: ReplicaSet,
+}
+
+impl SecondConditions {
+    pub fn of(mut conditions: Conditions) -> Box<Self> {
+        let (on_messages, twinned) =
+            (std::mem::take(&mut conditions.on_messages), conditions.twinned);
+        Box::new(Self {
+            of_first_release: ReleasedConditions::of(conditions),
+            on_messages,
+            twinned,
+        })
+    }
+
+    pub fn into_conditions(self) -> Conditions {
+        let Self { of_first_release, on_messages, twinned } = self;
+        Conditions { on_messages, twinned, ..of_first_release.into_conditions() }
     }
 }
 
@@ -136,8 +164,8 @@ impl Conditions {
             Action::Rejoin(Some(who)) => self.isolated = self.isolated - *who,
             Action::Rejoin(None) => self.partition.clear(),
             Action::Heal => {
-                let Self { crashed, frozen, behaviours, twinned, .. } = *self;
-                *self = Self { crashed, frozen, behaviours, twinned, ..Self::default() };
+                let Self { crashed, frozen, behaviours, twinned, garbling, .. } = *self;
+                *self = Self { crashed, frozen, behaviours, twinned, garbling, ..Self::default() };
             }
             Action::OnMessages(fault) => {
                 match self.on_messages.iter().position(|earlier| fault.replaces(earlier)) {
@@ -155,11 +183,11 @@ impl Conditions {
                 self.frozen = self.frozen - started;
                 self.twinned |= *who;
             }
-            Action::Misbehave(who, behaviour) => self.behaviours[*behaviour as usize] |= *who,
+            Action::Misbehave(who, behaviour) => *self.behaving_mut(*behaviour) |= *who,
             Action::Honest(who, only) => {
                 for (_, behaviour) in Behaviour::NAMED {
                     if only.is_none_or(|only| only == behaviour) {
-                        self.behaviours[behaviour as usize] = self.behaving(behaviour) - *who;
+                        *self.behaving_mut(behaviour) = self.behaving(behaviour) - *who;
                     }
                 }
             }
@@ -222,18 +250,24 @@ impl Conditions {
 
     /// The replicas that have `behaviour`.
     pub fn behaving(&self, behaviour: Behaviour) -> ReplicaSet {
-        self.behaviours[behaviour as usize]
+        self.behaviours.get(behaviour as usize).copied().unwrap_or(self.garbling)
+    }
+
+    fn behaving_mut(&mut self, behaviour: Behaviour) -> &mut ReplicaSet {
+        self.behaviours.get_mut(behaviour as usize).unwrap_or(&mut self.garbling)
     }
 
     /// The replicas that have any Byzantine behaviour, or a twin.
     pub fn byzantine(&self) -> ReplicaSet {
-        self.behaviours.iter().fold(self.twinned, |all, set| all | *set)
+        self.behaviours.iter().fold(self.twinned | self.garbling, |all, set| all | *set)
     }
 
     /// Whether `replica` is one of the [`byzantine`](Self::byzantine) replicas.
     #[inline]
     pub(crate) fn is_byzantine(&self, replica: ReplicaId) -> bool {
-        self.twinned.contains(replica) || self.behaviours.iter().any(|set| set.contains(replica))
+        self.twinned.contains(replica)
+            || self.garbling.contains(replica)
+            || self.behaviours.iter().any(|set| set.contains(replica))
     }
 
     /// Whether a partition or an isolation separates the two.

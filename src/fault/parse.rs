@@ -10,7 +10,7 @@ use crate::input::text::excerpt;
 use crate::input::{self, InputError, units};
 
 /// Each verb with an example of its use.
-pub const VERBS: [(&str, &str); 20] = [
+pub const VERBS: [(&str, &str); 21] = [
     ("crash", "crash 3"),
     ("restart", "restart 3 [amnesia]"),
     ("freeze", "freeze 3"),
@@ -29,6 +29,7 @@ pub const VERBS: [(&str, &str); 20] = [
     ("silent", "silent 3"),
     ("withhold", "withhold 1,2"),
     ("double-vote", "double-vote 3"),
+    ("garble", "garble leader"),
     ("honest", "honest 3"),
     ("twin", "twin 0, which other faults then call 0b"),
 ];

@@ -12,7 +12,7 @@ use super::access::Access;
 use crate::codec;
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
-use crate::fault::{Action, Conditions, ReleasedConditions};
+use crate::fault::{Action, Behaviour, Conditions, ReleasedConditions, SecondConditions};
 use crate::node::operator::ChainPosition;
 use crate::node::operator::connection::{Connection, RETRY_PAUSE};
 use crate::node::operator::messages::{Reply, Request, Restart};
@@ -144,8 +144,10 @@ impl ReplicaWatcher {
         state.restart_sent = latest_restart
             .filter(|order| state.restart_done.is_none_or(|done| order.number > done));
         let restart = state.restart_sent.map(|order| order.how);
-        let request = if connection.version.knows_messages() {
-            Request::ImposeAll(Box::new(ordered.conditions), restart)
+        let request = if !ordered.conditions.behaving(Behaviour::Garble).is_empty() {
+            Request::ImposeWithGarbling(Box::new(ordered.conditions), restart)
+        } else if connection.version.knows_messages() {
+            Request::ImposeAll(SecondConditions::of(ordered.conditions), restart)
         } else {
             Request::Impose(ReleasedConditions::of(ordered.conditions), restart)
         };

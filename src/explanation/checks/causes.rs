@@ -102,6 +102,13 @@ impl<'a> Checker<'a> {
                 let who = still(who, &|it| it.behaving(*behaviour));
                 match behaviour {
                     Behaviour::Equivocate => signs_two(who),
+                    Behaviour::Garble => who.iter().any(|id| {
+                        let mut blocks =
+                            rounds.clone().flat_map(|it| raw.blocks_of(id, it).into_keys());
+                        blocks.any(|it| {
+                            raw.replicas().iter().any(|by| raw.garbling(by, it).is_some())
+                        })
+                    }),
                     Behaviour::Silent => {
                         rounds.clone().filter_map(|it| raw.leader(it)).any(|it| who.contains(it))
                     }

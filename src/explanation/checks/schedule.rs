@@ -11,6 +11,7 @@ use crate::event::{Event, What};
 use crate::fault::{ByHand, Handling};
 use crate::recording::Recording;
 use crate::testkit::{self, few_or_all};
+use crate::topology::Topology;
 
 pub fn events_of(recording: &Recording) -> Vec<Event> {
     let mut events = Vec::new();
@@ -83,6 +84,14 @@ impl Schedule {
         for _ in 0..dice.pick(&[1, 1, 2, 2, 3, 4, 6]) {
             let fault = schedule.draw_fault(dice);
             schedule.faults.push(fault);
+        }
+        let is_coded = Topology::from_yaml(&schedule.keys.join("\n")).unwrap().coding().is_some();
+        if is_coded && dice.once_in(2) {
+            let faults = [
+                format!("garble {}", schedule.some(dice, 1)),
+                format!("drop {} fragment", schedule.links(dice)),
+            ];
+            schedule.faults.push(format!("at {}ms {}", schedule.moment(dice), dice.pick(&faults)));
         }
         if !is_long && dice.once_in(6) {
             schedule.draw_by_hand(dice);

@@ -187,6 +187,7 @@ impl<'a> Reader<'a> {
             count.into_iter().for_each(|count| blame.count(ballot, count));
         };
         follow(blame, shortfall.as_ref());
+        garbled.iter().for_each(|&block| blame.garbling(page, block));
         let mut blame_for_wait = Blame::new(journal, page.round);
         if is_open && block.is_none() {
             let mut own_vote = shortfall.clone();

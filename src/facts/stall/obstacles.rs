@@ -183,7 +183,12 @@ impl<'a> Search<'a> {
                 }
                 self.any_of(others, replica, MessageKind::Sync, Some(round));
             }
-            Need::WayPast(_) | Need::Unknown(_) => {}
+            Need::WayPast(block) => {
+                let mut blame = Blame::new(self.journal, round);
+                self.journal.page(round).into_iter().for_each(|page| blame.garbling(page, block));
+                self.name(&blame.into_causes());
+            }
+            Need::Unknown(_) => {}
         }
         if let Some(skip) = skip {
             self.count(replica, skip);

@@ -25,7 +25,7 @@ const EVENTS_PER_REPLY: usize = 1024;
 
 /// The state that a deployed replica shares with its operators' connections and its daemon.
 pub struct Controls {
-    id: ReplicaId,
+    pub(super) id: ReplicaId,
     /// Whether the replica was deployed with `--allow-faults`.
     pub accepts_faults: bool,
     /// The node's orders, which hold the faults in force.

@@ -13,7 +13,7 @@ use super::ChainPosition;
 use crate::consensus::{Round, Time};
 use crate::crypto::Hash;
 use crate::event::Event;
-use crate::fault::{Conditions, ReleasedConditions};
+use crate::fault::{Conditions, ReleasedConditions, SecondConditions};
 use crate::ledger::{Entry, Transaction, TransactionResult};
 
 /// How long either end waits to hear from the other, or to send to it, before it gives up.
@@ -42,7 +42,10 @@ pub enum Request {
     /// far the entries are complete. Version 1 knows only `Read`.
     Follow(Round),
     /// Like `Impose`, with faults on messages. Version 1 does not know it.
-    ImposeAll(Box<Conditions>, Option<Restart>),
+    ImposeAll(Box<SecondConditions>, Option<Restart>),
+    /// Like `ImposeAll`, where a replica is to garble its blocks. Every replica of a coded cluster
+    /// knows it.
+    ImposeWithGarbling(Box<Conditions>, Option<Restart>),
 }
 
 /// How a replica is to restart: with its store, or with its store wiped.

@@ -14,8 +14,8 @@ use super::log_stream::{LogStream, StreamMode};
 use super::messages::{ASKING_PING, Hello, Reply, Request, Restart, SILENCE_TIMEOUT};
 use crate::consensus::Round;
 use crate::crypto::Hash;
-use crate::event::Event;
-use crate::fault::{Conditions, ReleasedConditions};
+use crate::event::{Event, What};
+use crate::fault::{Action, Behaviour, Conditions, ReleasedConditions};
 use crate::ledger::{Ledger, Progress, Refusal};
 use crate::node::transport::{Channel, Version};
 
@@ -180,13 +180,25 @@ impl ServedConnection {
                 let controls = self.service.controls()?;
                 let (position, events) = controls.watch();
                 let conditions = Conditions::clone(&controls.orders.borrow().conditions);
+                // The position has no room for this behaviour, so an event follows it.
+                let garbling = conditions.behaving(Behaviour::Garble) & [controls.id].into();
+                let garbles = What::Fault(Action::Misbehave(garbling, Behaviour::Garble));
+                let garbles = Event::new(controls.now(), garbles);
                 self.events = Some(events);
                 self.reply(Reply::Position(position, ReleasedConditions::of(conditions))).await?;
+                if !garbling.is_empty() {
+                    self.send_events(vec![garbles]).await?;
+                }
             }
             Request::Impose(conditions, restart) => {
                 self.impose(conditions.into_conditions(), restart).await?
             }
-            Request::ImposeAll(conditions, restart) => self.impose(*conditions, restart).await?,
+            Request::ImposeAll(conditions, restart) => {
+                self.impose(conditions.into_conditions(), restart).await?
+            }
+            Request::ImposeWithGarbling(conditions, restart) => {
+                self.impose(*conditions, restart).await?
+            }
             Request::Submit(transaction) => {
                 let id = transaction.id();
                 let issued = transaction.issued;

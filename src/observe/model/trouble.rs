@@ -47,6 +47,7 @@ impl Trouble {
             Self::Behaving(Behaviour::Silent) => "silent",
             Self::Behaving(Behaviour::Withhold) => "withholding",
             Self::Behaving(Behaviour::DoubleVote) => "double-voting",
+            Self::Behaving(Behaviour::Garble) => "garbling",
             Self::CutOff => "cut off",
             Self::Delayed => "delayed",
             Self::Lossy => "lossy",
