@@ -13,7 +13,7 @@ use crate::consensus::{Committee, Config, Params, Protocol, Signer};
 use crate::crypto::{Keyring, Scheme, SecretKey};
 use crate::lab::explore::Case;
 use crate::observe::Observed;
-use crate::protocols::Sabotage;
+use crate::protocols::{Harm, Sabotage};
 use crate::recording::{Recorder, Recording};
 use crate::session::Session;
 use crate::topology::Topology;
@@ -56,7 +56,8 @@ pub fn cluster_for(sabotage: Sabotage) -> String {
         true => 7,
         false => 6,
     };
-    format!("replicas: {n}\nprotocol: {}", protocol.word())
+    let coding = if sabotage.harm() == Some(Harm::Dispute) { "\ndissemination: coded" } else { "" };
+    format!("replicas: {n}\nprotocol: {}{coding}", protocol.word())
 }
 
 pub fn tolerates_one_of_four(protocol: &Protocol) -> bool {

@@ -117,12 +117,11 @@ impl Options {
         topology.protocol.definition().check_sizes(topology.params).map_err(InputError::new)?;
         let twinned = topology.scheduled_twins();
         for fault in &topology.faults {
-            self.can_carry_out(fault)?;
+            self.can_carry_out(fault, topology)?;
             fault.check_twins(twinned)?;
         }
         if let Some(sabotage) = self.sabotage {
-            let fits = sabotage.check_cluster(topology.params.n(), &topology.leader_schedule);
-            fits.map_err(InputError::new)?;
+            sabotage.check_cluster(topology).map_err(InputError::new)?;
         }
         let objection = match self.mode {
             Mode::Sim if topology.network.longest_delay().is_zero() => {
@@ -158,8 +157,14 @@ impl Options {
         if is_work_real { None } else { topology.processing }
     }
 
-    /// Checks that a cluster in this mode can carry out `fault`.
-    pub(crate) fn can_carry_out(&self, fault: &Fault) -> Result<(), InputError> {
+    /// Checks that a cluster of `topology` in this mode can carry out `fault`.
+    fn can_carry_out(&self, fault: &Fault, topology: &Topology) -> Result<(), InputError> {
+        if fault.action.needs_coding() && topology.coding().is_none() {
+            return Err(InputError::new(format!(
+                "`{}` needs `dissemination: coded`",
+                fault.action
+            )));
+        }
         if fault.needs_simulator() && self.mode != Mode::Sim {
             return Err(InputError::new(format!("`{}` needs `--mode sim`", fault.action)));
         }
@@ -214,7 +219,7 @@ impl Run {
                 "some replica runs a release without faults on messages; upgrade it first",
             ));
         }
-        self.options.can_carry_out(fault)?;
+        self.options.can_carry_out(fault, &self.topology)?;
         fault.check(&self.topology.regions)
     }
 }

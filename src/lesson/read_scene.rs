@@ -36,9 +36,7 @@ impl ClusterSetup {
             if !matches!(sabotage, Sabotage::Named(_)) {
                 sabotage.check_applies_to(topology.protocol)?;
             }
-            sabotage
-                .check_cluster(topology.params.n(), &topology.leader_schedule)
-                .map(|()| sabotage)
+            sabotage.check_cluster(&topology).map(|()| sabotage)
         };
         Ok(Self {
             companion: optional(companion, with_script)?,

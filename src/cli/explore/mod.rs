@@ -151,10 +151,10 @@ fn clusters(arguments: &Arguments) -> Result<Vec<Topology>, Failure> {
              name fewer, as in 4-10,50"
         )));
     }
-    for Topology { params, leader_schedule, .. } in &topologies {
-        protocol.definition().check_sizes(*params).map_err(InputError::new)?;
+    for topology in &topologies {
+        protocol.definition().check_sizes(topology.params).map_err(InputError::new)?;
         if let Some(sabotage) = arguments.sabotage {
-            sabotage.check_cluster(params.n(), leader_schedule).map_err(InputError::new)?;
+            sabotage.check_cluster(topology).map_err(InputError::new)?;
         }
     }
     Ok(topologies)

@@ -23,13 +23,14 @@ impl Saved {
     pub fn advice(&self) -> String {
         let [case, recording] = [&self.case_path, &self.recording_path].map(|path| for_shell(path));
         let shrunk = self.finding.iter().map(|finding| format!("shrunk to: {finding}"));
-        // A recording does not know of deadlines, so it would open at some other round.
-        let [moment, question] = match self.finding {
-            Some(Finding::Delayed(late)) => {
-                [format!(" --at 'round {}'", late.round), format!(" --round {}", late.round)]
-            }
-            _ => Default::default(),
+        // A recording does not know of deadlines or disputes, so it would open at some other round.
+        let round = match self.finding {
+            Some(Finding::Delayed(late)) => Some(late.round),
+            Some(Finding::Disputed(dispute)) => Some(dispute.round),
+            _ => None,
         };
+        let flags = |round| [format!(" --at 'round {round}'"), format!(" --round {round}")];
+        let [moment, question] = round.map(flags).unwrap_or_default();
         let commands = [
             format!("  watch it:      banyan replay {recording}{moment}"),
             format!("  read why:      banyan explain {recording}{question}"),

@@ -17,7 +17,7 @@ use super::plotter::Plotter;
 use super::random::{self, some_of, up_to};
 use super::timely::{TimelyLiars, TimelyNetwork};
 use crate::cluster::sim::adversary::{Adversary, InstanceId, Move};
-use crate::consensus::{Message, Round, RuleAct, Signer, Time};
+use crate::consensus::{BlockId, Message, Round, RuleAct, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::input::units::MILLION;
@@ -75,13 +75,16 @@ pub struct RandomAdversary {
     /// Decides which writes are torn.
     disk_rng: ChaCha8Rng,
     networks: BTreeMap<Round, RoundNetwork>,
+    /// The sender and the block of the last fragment that it overheard.
+    last_fragment: Option<(InstanceId, BlockId)>,
 }
 
 /// The round that `message` is about, or 0 for catch-up traffic that belongs to no round.
 fn round_of(message: &Message) -> Round {
     match message {
         Message::Block(signed, _) | Message::Fetched(signed, _) => signed.header.id().round,
-        Message::Vote(vote) => vote.block.round,
+        Message::Vote(vote) | Message::VoteWithFragment(vote, _) => vote.block.round,
+        Message::Fragment(fragment) => fragment.signed.header.id().round,
         Message::Certificate(certificate) => certificate.block.round,
         Message::Share(round, _) => *round,
         _ => 0,
@@ -113,6 +116,7 @@ impl RandomAdversary {
             rebooted_at,
             case,
             networks: BTreeMap::new(),
+            last_fragment: None,
         }
     }
 
@@ -150,6 +154,37 @@ impl RandomAdversary {
                 hides_finalization,
             }
         })
+    }
+
+    /// Sees a message that bears no fragment as it is sent, and returns its moves.
+    fn answer(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move> {
+        let replica = self.identity(from).replica;
+        let mut moves = self.liar.overhear(now, replica, message);
+        if !self.case.keys.contains(replica) {
+            moves.extend(self.with_plotter(|plotter| plotter.overhear(now, replica, message)));
+        }
+        if self.has_healed(now) {
+            if let Some(timely) = self.timely.as_mut().filter(|_| !self.case.keys.contains(replica))
+            {
+                moves.extend(timely.overhear(now, replica, message));
+            }
+            return moves;
+        }
+        moves.extend(self.forger.overhear(now, replica, message));
+        let chance = self.case.chances.reboot;
+        let soon = self.case.topology.delta / 50;
+        let is_vote_or_block = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
+        if is_vote_or_block && self.plotter.is_none() && !self.case.keys.contains(replica) {
+            let has_just_rebooted =
+                self.rebooted_at[usize::from(replica)].is_some_and(|at| now <= at);
+            let rng = &mut self.network_in(round_of(message)).rng;
+            if !has_just_rebooted && rng.random_ratio(chance, MILLION) {
+                let at = now + Time::from_micros(1) + up_to(rng, soon);
+                self.rebooted_at[usize::from(replica)] = Some(at);
+                moves.push(Move::Reboot { replica, at });
+            }
+        }
+        moves
     }
 
     /// Who the instance is. Second twins are numbered after the `n` replicas.
@@ -198,33 +233,13 @@ impl Adversary for RandomAdversary {
     }
 
     fn overhear(&mut self, now: Time, from: InstanceId, message: &Message) -> Vec<Move> {
-        let replica = self.identity(from).replica;
-        let mut moves = self.liar.overhear(now, replica, message);
-        if !self.case.keys.contains(replica) {
-            moves.extend(self.with_plotter(|plotter| plotter.overhear(now, replica, message)));
-        }
-        if self.has_healed(now) {
-            if let Some(timely) = self.timely.as_mut().filter(|_| !self.case.keys.contains(replica))
-            {
-                moves.extend(timely.overhear(now, replica, message));
-            }
-            return moves;
-        }
-        moves.extend(self.forger.overhear(now, replica, message));
-        let chance = self.case.chances.reboot;
-        let soon = self.case.topology.delta / 50;
-        let is_vote_or_block = matches!(message, Message::Vote(_) | Message::Block(_, Some(_)));
-        if is_vote_or_block && self.plotter.is_none() && !self.case.keys.contains(replica) {
-            let has_just_rebooted =
-                self.rebooted_at[usize::from(replica)].is_some_and(|at| now <= at);
-            let rng = &mut self.network_in(round_of(message)).rng;
-            if !has_just_rebooted && rng.random_ratio(chance, MILLION) {
-                let at = now + Time::from_micros(1) + up_to(rng, soon);
-                self.rebooted_at[usize::from(replica)] = Some(at);
-                moves.push(Move::Reboot { replica, at });
-            }
-        }
-        moves
+        let Some(fragment) = message.fragment() else { return self.answer(now, from, message) };
+        // A fragment tells the adversary what a header does. A proposer sends many in a row.
+        let overheard = Some((from, fragment.signed.header.id()));
+        let is_new = std::mem::replace(&mut self.last_fragment, overheard) != overheard;
+        let header = is_new.then(|| Message::Block(fragment.signed.clone(), None));
+        let parts = header.into_iter().chain(message.vote().copied().map(Message::Vote));
+        parts.flat_map(|part| self.answer(now, from, &part)).collect()
     }
 
     fn tear(&mut self, now: Time, instance_id: InstanceId, written: u64) -> Option<u64> {
@@ -302,8 +317,12 @@ impl Adversary for RandomAdversary {
         if network.rng.random_ratio(chances.reorder, MILLION) {
             arrival += up_to(&mut network.rng, 4 * delta);
         }
-        if matches!(message, Message::Block(signed, Some(_)) if signed.header.proposer() == sender.replica)
-        {
+        let proposed = match message {
+            Message::Block(signed, Some(_)) => Some(signed),
+            Message::Fragment(fragment) => Some(&fragment.signed),
+            _ => None,
+        };
+        if proposed.is_some_and(|signed| signed.header.proposer() == sender.replica) {
             arrival += network.block_delay;
         }
         if let Some(split) = network.split

@@ -19,11 +19,13 @@ pub enum Attack {
     WithheldAnswers,
     /// Honest replicas die in the middle of a write to their stores.
     TornWrites,
+    /// Coded blocks whose fragments do not fit together.
+    BadFragments,
 }
 
 impl Attack {
     /// Every attack with its word in a case file.
-    pub const NAMED: [(&str, Self); 8] = [
+    pub const NAMED: [(&str, Self); 9] = [
         ("bad-parents", Self::BadParents),
         ("high-ranks", Self::HighRanks),
         ("bare-headers", Self::BareHeaders),
@@ -32,5 +34,6 @@ impl Attack {
         ("lying-answers", Self::LyingAnswers),
         ("withheld-answers", Self::WithheldAnswers),
         ("torn-writes", Self::TornWrites),
+        ("bad-fragments", Self::BadFragments),
     ];
 }

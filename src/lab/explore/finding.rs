@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::timely::Lateness;
+use super::verdicts::Dispute;
 use crate::observe::monitor::liveness::Failure;
 use crate::observe::monitor::violation::Violation;
 use crate::sentences::fork::with_letters_last;
@@ -16,6 +17,8 @@ pub enum Finding {
     LostBlocks,
     /// An honest leader's block was not finalized in time on a timely network.
     Delayed(Lateness),
+    /// Honest replicas judged a coded block differently.
+    Disputed(Dispute),
     /// One of the core's own assertions failed.
     Panicked(String),
 }
@@ -29,6 +32,7 @@ impl Finding {
             Self::Stalled(_) => "stall",
             Self::LostBlocks => "loss",
             Self::Delayed(_) => "delay",
+            Self::Disputed(_) => "dispute",
             Self::Panicked(_) => "panic",
         }
     }
@@ -51,6 +55,7 @@ impl fmt::Display for Finding {
                 f.write_str("an honest replica gave up blocks that its peers still keep")
             }
             Self::Delayed(lateness) => write!(f, "a block was delayed: {lateness}"),
+            Self::Disputed(dispute) => write!(f, "a block was disputed: {dispute}"),
             Self::Panicked(message) => write!(f, "a replica panicked: {message}"),
         }
     }

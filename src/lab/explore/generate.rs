@@ -120,6 +120,7 @@ impl Case {
         let mut attacks = Vec::new();
         if has_extras {
             attacks.extend(Attack::NAMED.map(|(_, attack)| attack));
+            attacks.retain(|&attack| attack != Attack::BadFragments || base.coding().is_some());
             attacks.retain(|_| extras.random_bool(0.3));
             vary_settings(extras, &mut topology, attacks.contains(&Attack::BadShares));
         }
@@ -145,7 +146,8 @@ impl Case {
 /// Varies the payload, the retention, the choice of leaders, the bandwidth and the delay bound.
 fn vary_settings(rng: &mut ChaCha8Rng, topology: &mut Topology, needs_beacon: bool) {
     let delta = topology.delta;
-    let longest_delay = topology.network.longest_delay() + topology.network.jitter;
+    let longest_delay =
+        (topology.network.longest_delay() + topology.network.jitter) * topology.block_hops();
     topology.payload = pick(rng, &[0, 8, 8, 500, 4000]);
     topology.retention.blocks =
         pick(rng, &[1, 8, topology.retention.blocks, topology.retention.blocks]);
@@ -215,8 +217,10 @@ fn random_fault(
         3 => Action::Delay(links, up_to(rng, 3 * base.delta)),
         4 => Action::Loss(links, 30 * PERCENT),
         5 if !keys.is_empty() => {
-            let (_, behaviour) = pick(rng, &Behaviour::NAMED);
-            Action::Misbehave(keys, behaviour)
+            let mut actions =
+                Vec::from(Behaviour::NAMED.map(|(_, it)| Action::Misbehave(keys, it)));
+            actions.retain(|action| !action.needs_coding() || base.coding().is_some());
+            actions.swap_remove(pick(rng, &Vec::from_iter(0..actions.len())))
         }
         6 if !keys.is_empty() => return Fault::at(start, &Action::Amnesia(keys), everyone.len()),
         7 => return Fault::at(start, &Action::Restart(everyone), everyone.len()),

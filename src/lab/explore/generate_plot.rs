@@ -31,6 +31,9 @@ impl Case {
             case.attacks.push(pick(rng, &[Attack::LyingAnswers, Attack::WithheldAnswers]));
             case.topology.retention.blocks = pick(rng, &[1, 2, base.retention.blocks]);
         }
+        if base.coding().is_some() && rng.random_bool(0.4) {
+            case.attacks.push(Attack::BadFragments);
+        }
         let rounds =
             if base.protocol.tables().finalizes_by_later_rounds() { 4..=10 } else { 1..=4 };
         case.lay_plot(rng.random_range(rounds), rng);

@@ -80,7 +80,7 @@ impl Liar {
     /// signature.
     fn wrongly_signed(&mut self, liar: &Signer, genuine: &SignedHeader) -> Message {
         let payload = Payload::from(vec![0xfe]);
-        let rival = genuine.header.with_payload(&payload);
+        let rival = liar.committee().complete(genuine.header.with_payload(&payload), &payload);
         let kind = pick(&mut self.rng, &VoteKind::ALL);
         let signature = liar.vote(kind, rival.id()).signature;
         match self.rng.random_range(0..3) {

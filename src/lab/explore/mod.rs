@@ -17,6 +17,7 @@ mod liar;
 #[cfg(test)]
 mod mutants;
 mod notebook;
+mod parcel;
 mod play;
 mod plot;
 mod plotter;
@@ -26,6 +27,7 @@ mod shrink;
 #[cfg(test)]
 mod tests;
 mod timely;
+mod verdicts;
 
 pub use case::Case;
 pub use coverage::Coverage;

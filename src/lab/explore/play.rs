@@ -7,6 +7,7 @@ use super::case::Case;
 use super::finding::Finding;
 use super::fired_rules::FiredRules;
 use super::timely::{Deadlines, TimelyNetwork};
+use super::verdicts::Verdicts;
 use crate::cluster::sim::Simulator;
 use crate::cluster::{Cluster, Mode, Options, StartError};
 use crate::consensus::{Round, Time};
@@ -47,6 +48,8 @@ struct Playing<'a> {
     session: Session,
     /// Present once the replicas have recovered on a timely network.
     deadlines: Option<Deadlines>,
+    /// Present if blocks are coded.
+    verdicts: Option<Verdicts>,
     is_cancelled: &'a dyn Fn() -> bool,
 }
 
@@ -57,6 +60,7 @@ impl Playing<'_> {
         while self.cluster.now() < until {
             for event in &self.cluster.advance(until) {
                 self.session.apply(event);
+                self.verdicts.iter_mut().for_each(|verdicts| verdicts.apply(event));
                 if let Some(deadlines) = &mut self.deadlines {
                     deadlines.apply(event, &self.session.observed);
                 }
@@ -118,17 +122,24 @@ impl Case {
     /// Plays the hostile phase and then waits for progress.
     pub fn play(&self, cluster: Cluster, recorder: Option<Recorder>) -> Played {
         let session = Session::new(&cluster, recorder);
-        self.play_in(Playing { cluster, session, deadlines: None, is_cancelled: &|| false })
+        self.play_in(cluster, session, &|| false)
     }
 
     /// The same for a run that nobody will look at, and that ends early once it `is_cancelled`.
     pub(super) fn play_unseen(&self, cluster: Cluster, is_cancelled: &dyn Fn() -> bool) -> Played {
         let mut session = Session::new(&cluster, None);
         session.observed.forgo_flights();
-        self.play_in(Playing { cluster, session, deadlines: None, is_cancelled })
+        self.play_in(cluster, session, is_cancelled)
     }
 
-    fn play_in(&self, mut playing: Playing<'_>) -> Played {
+    fn play_in(
+        &self,
+        cluster: Cluster,
+        session: Session,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Played {
+        let verdicts = self.topology.coding().map(|_| Verdicts::among(self.honest()));
+        let mut playing = Playing { cluster, session, deadlines: None, verdicts, is_cancelled };
         let ended = catch_unwind(AssertUnwindSafe(|| self.run(&mut playing)));
         let Playing { cluster, mut session, deadlines, .. } = playing;
         session.apply(&cluster.stop());
@@ -154,6 +165,10 @@ impl Case {
         while !(playing.is_cancelled)() {
             let now = playing.advance(self.topology.delta);
             let observed = &playing.session.observed;
+            let dispute = playing.verdicts.as_ref().and_then(|verdicts| verdicts.dispute);
+            if let Some(dispute) = dispute.filter(|_| self.seeks(Harm::Dispute)) {
+                return Ending::Found(Finding::Disputed(dispute));
+            }
             // A fork that is still unfolding is given until the deadline, so that it can be named
             // better.
             if !observed.is_safe()

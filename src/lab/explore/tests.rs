@@ -27,6 +27,7 @@ fn harm_of(finding: &Finding) -> Option<Harm> {
         Finding::Stalled(_) => Some(Harm::Stall),
         Finding::LostBlocks => Some(Harm::LostBlocks),
         Finding::Delayed(_) => Some(Harm::Delay),
+        Finding::Disputed(_) => Some(Harm::Dispute),
         Finding::Panicked(_) => None,
     }
 }

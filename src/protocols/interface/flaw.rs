@@ -31,6 +31,8 @@ pub enum Harm {
     LostBlocks,
     /// An honest leader's block is finalized late, or not at all, although the network is timely.
     Delay,
+    /// One honest replica takes a coded block that another has found garbled.
+    Dispute,
 }
 
 impl fmt::Display for Harm {
@@ -40,6 +42,7 @@ impl fmt::Display for Harm {
             Self::Stall => "stall",
             Self::LostBlocks => "loss of blocks",
             Self::Delay => "delay",
+            Self::Dispute => "dispute",
         })
     }
 }
@@ -99,6 +102,12 @@ pub const SHARED_FLAWS: &[Flaw] = &[
         summary: "A wrong share goes into the beacon's value. This stalls the chain",
         harm: Harm::Stall,
         apply: |rules| rules.safeguards.combine_shares = combine_unchecked_shares,
+    },
+    Flaw {
+        name: "no-fragment-check",
+        summary: "A rebuilt payload is not coded again, so replicas judge a garbled block differently",
+        harm: Harm::Dispute,
+        apply: |rules| rules.safeguards.checks_fragments = false,
     },
     Flaw {
         name: "one-source",

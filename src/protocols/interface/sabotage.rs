@@ -11,10 +11,11 @@ use super::planted::PLANTED_FLAWS;
 use crate::consensus::Params;
 use crate::consensus::rules::Rules;
 use crate::consensus::tables::Threshold;
-use crate::crypto::{MAX_REPLICAS, ReplicaId};
+use crate::crypto::MAX_REPLICAS;
 use crate::input::text::excerpt;
 use crate::input::{choose, is_same_word, unknown};
 use crate::protocols::Protocol;
+use crate::topology::Topology;
 
 /// Flaws that tests plant, and that no list of sabotages has.
 #[cfg(not(test))]
@@ -139,8 +140,9 @@ impl Sabotage {
         Err(format!("`{self}` breaks no rule of {protocol}, which {has} {names}"))
     }
 
-    /// Says why a cluster of `n` with this schedule of `leaders` cannot run with it, if it cannot.
-    pub fn check_cluster(self, n: usize, leaders: &[ReplicaId]) -> Result<(), String> {
+    /// Says why a cluster of `topology` cannot run with it, if it cannot.
+    pub fn check_cluster(self, topology: &Topology) -> Result<(), String> {
+        let (n, leaders) = (topology.params.n(), &topology.leader_schedule);
         let has_one_leader = !leaders.is_empty() && leaders.iter().all(|&id| id == leaders[0]);
         match self {
             Self::Threshold { votes, .. } if votes > n => {
@@ -149,6 +151,9 @@ impl Sabotage {
             Self::Threshold { votes: 1, .. } if has_one_leader => Err(format!(
                 "with `{self}` and only one leader, rounds could take no time; add another leader"
             )),
+            _ if self.harm() == Some(Harm::Dispute) && topology.coding().is_none() => {
+                Err(format!("`{self}` needs `dissemination: coded`"))
+            }
             _ => Ok(()),
         }
     }
@@ -297,9 +302,13 @@ mod tests {
             assert!(refusal.contains(message), "{word}: {refusal}");
         }
         let fast = |votes| Sabotage::Threshold { name: "fast", votes };
-        assert!(fast(8).check_cluster(7, &[]).unwrap_err().contains("more votes than 7"));
-        assert!(fast(1).check_cluster(7, &[2, 2]).is_err());
-        assert_eq!(fast(1).check_cluster(7, &[2, 3]), Ok(()));
+        let seven = |keys| Topology::from_yaml(&format!("replicas: 7\n{keys}")).unwrap();
+        assert!(fast(8).check_cluster(&seven("")).unwrap_err().contains("more votes than 7"));
+        assert!(fast(1).check_cluster(&seven("leaders: [2, 2]")).is_err());
+        assert_eq!(fast(1).check_cluster(&seven("leaders: [2, 3]")), Ok(()));
+        let unchecked = Sabotage::Named("no-fragment-check");
+        assert!(unchecked.check_cluster(&seven("")).unwrap_err().contains("dissemination: coded"));
+        assert_eq!(unchecked.check_cluster(&seven("dissemination: coded")), Ok(()));
         assert!(
             fast(5).check_applies_to(Protocol::Icc).unwrap_err().contains("notarize, finalize")
         );

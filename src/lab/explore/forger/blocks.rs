@@ -14,6 +14,7 @@ use crate::consensus::{
 };
 use crate::crypto::{Hash, ReplicaId};
 use crate::lab::explore::attack::Attack;
+use crate::lab::explore::parcel::{Draft, Parcel};
 use crate::lab::explore::random::{pick, up_to};
 
 impl Forger {
@@ -73,18 +74,18 @@ impl Forger {
 
         let is_bare = self.tries(Attack::BareHeaders, &mut plan.rng);
         let mut blocks = Vec::new();
-        let mut messages = Vec::new();
+        let may_garble = self.attacks.contains(&Attack::BadFragments);
         for index in 0..pick(&mut plan.rng, &[0, 1, 2, 2, 2, 3]) {
             let payload = Payload::from(vec![index]);
             let header = Header::placed(parent, round, height, signer.id(), rank, &payload);
-            self.notebook.headers.insert(header.id(), header.clone());
-            blocks.push(header.id());
-            let signed = signer.seal_drawn(header, plan.beacon);
-            messages.push(Message::Block(signed, (!is_bare).then_some(payload)));
+            let draft = Draft { header, payload, beacon: plan.beacon, is_bare, may_garble };
+            let parcel = Parcel::draw(&mut plan.rng, signer, draft);
+            self.notebook.headers.insert(parcel.block(), parcel.signed.header.clone());
+            blocks.push(parcel);
         }
-        self.send_blocks(&mut plan.rng, &messages, &proofs);
-        for block in blocks {
-            self.vote_for(plan, block);
+        self.send_blocks(&mut plan.rng, &blocks, &proofs);
+        for parcel in blocks {
+            self.vote_for(plan, parcel.block());
         }
     }
 
@@ -118,7 +119,7 @@ impl Forger {
     fn send_blocks(
         &mut self,
         rng: &mut ChaCha8Rng,
-        blocks: &[Message],
+        blocks: &[Parcel],
         proofs: &[Arc<Certificate>],
     ) {
         let same_order_chance = pick(rng, &[0.0, 0.6]);
@@ -139,7 +140,9 @@ impl Forger {
                     }
                 }
                 if is_first || rng.random_bool(further_block_chance) {
-                    self.send(from, to, block, arrival);
+                    for (key, message) in block.messages(&self.notebook, from, to) {
+                        self.send(key, to, message, arrival);
+                    }
                 }
                 arrival += Duration::from_micros(1) + up_to(rng, delta / 4);
             }

@@ -20,6 +20,7 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
+use super::attack::Attack;
 use super::case::Case;
 use super::notebook::{Notebook, invented_block};
 use super::plot::Plot;
@@ -57,6 +58,8 @@ pub struct Plotter {
     /// When the network heals at the latest.
     hostile_for: Time,
     has_healed: bool,
+    /// Whether it may hand out fragments that do not fit together.
+    may_garble: bool,
     /// The highest round that an honest replica has entered, and when.
     highest: (Round, Time),
     /// When it handed out conflicting finalizations, if it has.
@@ -79,6 +82,7 @@ impl Plotter {
             delta,
             hostile_for: case.hostile_for,
             has_healed: false,
+            may_garble: case.has(Attack::BadFragments),
             highest: (0, Time::ZERO),
             struck_at: None,
             now: Time::ZERO,
@@ -198,7 +202,7 @@ impl Plotter {
         mut arrival: Time,
     ) -> Option<Time> {
         if self.struck_at.is_some_and(|at| now < at + DELTAS_APART * self.delta) {
-            let is_news = matches!(message, Message::Vote(_) | Message::Certificate(_));
+            let is_news = message.vote().is_some() || matches!(message, Message::Certificate(_));
             return (!is_news).then_some(arrival);
         }
         let (highest, since) = self.highest;

@@ -4,8 +4,9 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::Plotter;
-use crate::consensus::{BlockId, Header, Message, Payload, Rank, Round, Signer, Time};
+use crate::consensus::{BlockId, Header, Payload, Rank, Round, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
+use crate::lab::explore::parcel::{Draft, Parcel};
 use crate::lab::explore::random::pick;
 
 /// The chance that a block overstates its height, where replicas do not refuse that at sight.
@@ -43,11 +44,12 @@ impl Plotter {
             let boasts =
                 rng.random_bool(BOAST_CHANCE) && (notebook.committee.rules.is_well_placed)(&boast);
             let header = if boasts { boast } else { at(height) };
-            let block = header.id();
-            self.board.notebook.headers.insert(block, header.clone());
             let is_bare = rng.random_bool(0.03);
-            blocks
-                .push((block, Message::Block(signer.seal(header), (!is_bare).then_some(payload))));
+            let draft =
+                Draft { header, payload, beacon: None, is_bare, may_garble: self.may_garble };
+            let parcel = Parcel::draw(rng, signer, draft);
+            self.board.notebook.headers.insert(parcel.block(), parcel.signed.header.clone());
+            blocks.push(parcel);
         }
 
         // A replica takes one block of a rank from each peer, so a second must come from another
@@ -61,7 +63,7 @@ impl Plotter {
                 self.hand_out(key, &blocks[(index + 1) % count], group, wait);
             }
         }
-        for &(block, _) in &blocks {
+        for block in blocks.iter().map(Parcel::block) {
             self.learn_block(block);
             self.assemble(block);
         }
@@ -104,28 +106,26 @@ impl Plotter {
 
     /// Sends a block of its own, after the certificates that a replica needs in order to vote for
     /// it.
-    fn hand_out(
-        &mut self,
-        key: ReplicaId,
-        (block, message): &(BlockId, Message),
-        audience: ReplicaSet,
-        wait: Time,
-    ) {
-        let parent = self.board.notebook.headers[block].parent();
+    fn hand_out(&mut self, key: ReplicaId, parcel: &Parcel, audience: ReplicaSet, wait: Time) {
+        let (block, parent) = (parcel.block(), parcel.signed.header.parent());
         let rests_on =
             [parent].into_iter().chain((parent.round + 1..block.round).map(BlockId::nil));
         let proofs = rests_on.filter_map(|it| self.board.proof_of(it)).cloned();
         for proof in Vec::from_iter(proofs) {
             self.show(proof, audience, wait);
         }
-        self.send(key, audience, message.clone(), wait);
+        for to in audience.iter() {
+            for (from, message) in parcel.messages(&self.board.notebook, key, to) {
+                self.send(from, ReplicaSet::only(to), message, wait);
+            }
+        }
     }
 
     /// Offers a replica that has just restarted a block for which it has not voted.
     pub(super) fn tempt_restarted(&mut self, replica: ReplicaId) {
         let Some(plan) = self.plan(self.board.round_of(replica)) else { return };
         let is_new =
-            |(block, _): &&(BlockId, Message)| !self.board.blocks[block].voters.contains(replica);
+            |parcel: &&Parcel| !self.board.blocks[&parcel.block()].voters.contains(replica);
         let offer = plan.proposals.iter().find(is_new).cloned();
         if let Some((offer, key)) = offer.zip(self.board.notebook.keys.iter().last()) {
             self.hand_out(key, &offer, ReplicaSet::only(replica), Time::ZERO);

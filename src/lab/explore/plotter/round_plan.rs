@@ -6,8 +6,9 @@ use super::camps::Camps;
 use super::reboots::RebootPlan;
 use super::showing::{CertificatePlan, Role, VotePlan};
 use super::veils::Veils;
-use crate::consensus::{BlockId, Message, Round, Time};
+use crate::consensus::{BlockId, Round, Time};
 use crate::lab::explore::notebook::invented_block;
+use crate::lab::explore::parcel::Parcel;
 use crate::lab::explore::plot::{Part, RoundSeeds};
 use crate::lab::explore::random;
 
@@ -23,7 +24,7 @@ pub struct RoundPlan {
     /// The round's first block, once there is one.
     pub first: Option<BlockId>,
     /// The adversary's own blocks, as they are sent.
-    pub proposals: Vec<(BlockId, Message)>,
+    pub proposals: Vec<Parcel>,
 }
 
 impl RoundPlan {

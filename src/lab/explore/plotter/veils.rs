@@ -93,16 +93,17 @@ impl Veils {
         first: Option<BlockId>,
     ) -> impl Iterator<Item = Effect> + 'a {
         let supported = match message {
-            Message::Vote(vote) => Some(vote.block),
             Message::Certificate(certificate) => Some(certificate.block),
-            _ => None,
+            _ => message.vote().map(|vote| vote.block),
         };
         let is_covered = move |covers| match covers {
-            Covers::Blocks => matches!(message, Message::Block(..) | Message::Fetched(..)),
+            Covers::Blocks => {
+                matches!(message, Message::Block(..) | Message::Fragment(_) | Message::Fetched(..))
+            }
             Covers::Support => supported.is_some_and(|block| !block.is_nil()),
             Covers::SupportOfFirst => supported.is_some() && supported == first,
             Covers::Skipping => supported.is_some_and(|block| block.is_nil()),
-            Covers::VotesOfKind(kind) => matches!(message, Message::Vote(it) if it.kind == kind),
+            Covers::VotesOfKind(kind) => message.vote().is_some_and(|it| it.kind == kind),
             Covers::Certificates => matches!(message, Message::Certificate(_)),
             Covers::Everything => true,
         };

@@ -167,7 +167,9 @@ impl Deadlines {
 /// protocol's closed form on links of one unit, which no sabotage changes.
 fn steps_allowed(topology: &Topology, responders: usize, conduct: Conduct) -> u32 {
     let unit = Duration::from_millis(1);
-    let limit = Topology::uniform(topology.protocol, REPLICAS_OF_CLOSED_FORM, unit).limits()[0];
+    let uniform = Topology::uniform(topology.protocol, REPLICAS_OF_CLOSED_FORM, unit);
+    let Topology { dissemination, payload, .. } = *topology;
+    let limit = Topology { dissemination, payload, ..uniform }.limits()[0];
     let fast_quorum = topology.protocol.tables().threshold(Proves::FAST, topology.params);
     let is_fast = fast_quorum.is_some_and(|needed| responders >= needed);
     let time = match conduct {

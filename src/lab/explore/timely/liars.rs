@@ -113,6 +113,7 @@ impl TimelyLiars {
         let payload = Payload::from(vec![0xfc]);
         let height = self.notebook.height_above(entry.ancestry.first(), round);
         let header = Header::placed(entry.block, round, height, signer.id(), rank, &payload);
+        let header = self.notebook.committee.complete(header, &payload);
         let block = header.id();
         self.send(place, audiences[0], Message::Block(signer.seal(header), Some(payload)), arrival);
         self.vote(None, block, audiences[1], arrival);

@@ -47,7 +47,7 @@ impl TimelyNetwork {
         let conduct = if case.keys.is_empty() { Conduct::Silent } else { pick(rng, &conducts) };
         // On links beyond half of delta, a withheld payload is known to cost a leader its turn.
         let eighths = if conduct == Conduct::Withholding { 2 } else { pick(rng, &[2, 4, 7]) };
-        let longest_delay = whole_micros(delta * eighths / 8);
+        let longest_delay = whole_micros(delta * eighths / 8 / case.topology.block_hops());
         // Equal links show a step too many. Unequal ones let votes overtake their block.
         let quick_chance = pick(rng, &[0.0, 0.3, 0.5, 0.8]);
         let mut delay = |from, to| {
