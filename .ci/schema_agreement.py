@@ -80,7 +80,7 @@ store = some_keys({
 other_keys = some_keys({
     "name": one_of("x", 1.10, 7),
     "description": one_of("x", 7),
-    "protocol": one_of("icc", "votor", "jolteon", "raft"),
+    "protocol": one_of("icc", "votor", "jolteon", "kudzu", "raft"),
     "f": one_of(0),
     "delta": either(duration, one_of("adaptive", "adaptively"), lambda: f"adaptive from {duration()}"),
     "payload": size,

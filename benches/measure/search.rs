@@ -8,13 +8,15 @@ use std::process::{Command, Stdio};
 use crate::harness::{BINARY, of_release, scratch};
 
 /// Each protocol, with the number of replicas among which it is searched.
-const CLUSTERS: [(&str, usize); 6] = [
+const CLUSTERS: [(&str, usize); 8] = [
     ("banyan", 7),
     ("hotstuff", 4),
     ("streamlet", 4),
     ("simplex", 4),
     ("minimmit", 6),
     ("votor", 6),
+    ("jolteon", 4),
+    ("kudzu", 6),
 ];
 /// The searches start this far apart, so that they share no seed.
 const SEEDS_PER_START: u64 = 100_000;

@@ -167,6 +167,11 @@ fn coding_text(topology: &Topology, coding: Coding) -> String {
     format!("any {needed} of {n} fragments{size} rebuild a block{remark}")
 }
 
+/// The protocol that is just the slow path of the one in `topology`, if there is one.
+fn slow_path_owner(topology: &Topology) -> Option<Protocol> {
+    (topology.protocol.family() == Protocol::BASELINE.family()).then_some(Protocol::BASELINE)
+}
+
 /// A table of each leader's predicted latency on both paths.
 fn latency_by_leader(topology: &Topology) -> Vec<String> {
     let width = topology.regions.iter().flatten().map(|region| region.width()).max().unwrap_or(0);
@@ -182,7 +187,8 @@ fn latency_by_leader(topology: &Topology) -> Vec<String> {
             "leader",
             "",
             "fast path",
-            &format!("slow path ({})", Protocol::BASELINE),
+            &slow_path_owner(topology)
+                .map_or("slow path".to_owned(), |it| format!("slow path ({it})")),
             &format!("{} takes", topology.protocol),
         ]),
     ];
@@ -208,7 +214,10 @@ fn latency_by_choice(topology: &Topology) -> Vec<String> {
         let least = if n <= LARGEST_SMALL_CLUSTER { p } else { most };
         (least..=most).rev().filter_map(move |f| Params::new(n, f, p).ok())
     };
-    let mut choices: Vec<_> = (1..n).flat_map(tolerances).collect();
+    // A `p` of 0 is a choice only where it buys a further fault.
+    let sizes = topology.protocol.definition().sizes;
+    let least_p = usize::from(sizes.largest_f(n, 0) == sizes.largest_f(n, 1));
+    let mut choices: Vec<_> = (least_p..n).flat_map(tolerances).collect();
     if !choices.contains(&topology.params) {
         choices.push(topology.params);
     }
@@ -228,7 +237,7 @@ fn latency_by_choice(topology: &Topology) -> Vec<String> {
         format!(
             "   f  p {:>11} {:>11}  F where the fast path wins and s where the slow one does, for r0, r1, ...",
             topology.protocol,
-            Protocol::BASELINE
+            slow_path_owner(topology).map_or("slow path".to_owned(), |it| it.to_string())
         ),
     ];
     heading
@@ -303,7 +312,7 @@ fn with_processing(topology: &Topology) -> Vec<String> {
 fn other_protocols(topology: &Topology) -> Vec<String> {
     let others = Protocol::COMPARED_BY_DEFAULT
         .into_iter()
-        .filter(|other| ![topology.protocol, Protocol::BASELINE].contains(other));
+        .filter(|&other| other != topology.protocol && Some(other) != slow_path_owner(topology));
     let phrase = |(index, protocol): (usize, Protocol)| {
         let latency = format_ms(Topology { protocol, ..topology.clone() }.own_limit());
         format!("{protocol} {}{latency}", if index == 0 { "takes " } else { "" })

@@ -59,14 +59,14 @@ impl Coder {
         })
     }
 
-    /// Whether coding `payload` gives the very fragments that `header` commits to. If that is so for
-    /// the payload of any enough fragments, it is for all.
+    /// Whether coding `payload` gives the very fragments that `header` commits to. If that is so
+    /// for the payload of any enough fragments, it is for all.
     pub fn fits(&self, header: &Header, payload: &Payload) -> bool {
         header.root() == Some(self.encode(payload).root())
     }
 
-    /// The payload that enough `fragments` give, if it is the one that `header` names. That does not
-    /// yet show that it [`fits`](Self::fits).
+    /// The payload that enough `fragments` give, if it is the one that `header` names. That does
+    /// not yet show that it [`fits`](Self::fits).
     pub fn rebuild(&self, header: &Header, fragments: &[Arc<Fragment>]) -> Option<Payload> {
         let is_its =
             |it: &Coded| header.matches(&it.payload) && header.root() == Some(it.encoding.root());

@@ -62,7 +62,8 @@ impl Coding {
     }
 
     /// The payload that `fragments` of the block with this `header` give. They must be enough, in
-    /// place and of different owners. If a liar made them, other fragments can give another payload.
+    /// place and of different owners. If a liar made them, other fragments can give another
+    /// payload.
     pub fn decode(self, header: &Header, fragments: &[Arc<Fragment>]) -> Payload {
         let pieces = fragments.iter().map(|it| (usize::from(it.owner), &it.piece.bytes()[..]));
         let own = pieces.clone().filter(|(index, _)| *index < self.needed);
@@ -106,9 +107,9 @@ impl Encoding {
         Arc::new(Fragment { signed: signed.clone(), owner, piece, path })
     }
 
-    /// What a liar makes of it: the pieces of `owners` are changed, and the tree is built anew. Each
-    /// fragment is then in place, but they do not fit together. The other owners' pieces still give
-    /// the payload.
+    /// What a liar makes of it: the pieces of `owners` are changed, and the tree is built anew.
+    /// Each fragment is then in place, but they do not fit together. The other owners' pieces still
+    /// give the payload.
     pub fn garbled(&self, owners: ReplicaSet) -> Self {
         let piece = |(owner, piece): (ReplicaId, &Payload)| {
             if !owners.contains(owner) {

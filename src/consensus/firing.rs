@@ -68,6 +68,8 @@ pub enum Reading {
     /// The certificate that skips the round before has no `value` above this, which lets the block
     /// leave that round out.
     HighestValue { value: u64 },
+    /// So many replicas voted for a block whose fragments do not fit together.
+    ForGarbled { voters: u16, needed: u16 },
 }
 
 impl Reading {
@@ -94,6 +96,11 @@ impl Reading {
     /// [`For`](Self::For), if the `voters` are as many as `needed`.
     pub(crate) fn for_block(voters: usize, needed: usize) -> Option<Self> {
         reached(voters, needed).map(|(voters, needed)| Self::For { voters, needed })
+    }
+
+    /// [`ForGarbled`](Self::ForGarbled), if the `voters` are as many as `needed`.
+    pub(crate) fn for_garbled(voters: usize, needed: usize) -> Option<Self> {
+        reached(voters, needed).map(|(voters, needed)| Self::ForGarbled { voters, needed })
     }
 
     /// [`ForOrSkip`](Self::ForOrSkip), if the `voters` are as many as `needed`.

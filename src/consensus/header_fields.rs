@@ -24,8 +24,8 @@ pub struct Fields {
 }
 
 impl Fields {
-    /// The id of the block. It hashes fixed-width fields rather than the wire encoding, which is not
-    /// canonical.
+    /// The id of the block. It hashes fixed-width fields rather than the wire encoding, which is
+    /// not canonical.
     pub fn id(&self) -> BlockId {
         let hash = Hash::of(&[
             b"banyan block",
@@ -42,7 +42,8 @@ impl Fields {
     }
 }
 
-/// A length that no payload has. In a written header it says that the true length and a root follow.
+/// A length that no payload has. In a written header it says that the true length and a root
+/// follow.
 const CODED: u32 = u32::MAX - 1;
 
 /// The fields as they are written. Without a root they are just as the first release wrote them.

@@ -78,7 +78,8 @@ pub enum Report {
     FragmentReceived { block: BlockId, owner: ReplicaId, from: ReplicaId },
     /// It rebuilt the awaited payload of a block from those fragments, and found that they fit.
     Rebuilt { block: BlockId },
-    /// It found that the fragments of a block do not fit together, so no replica can have the block.
+    /// It found that the fragments of a block do not fit together, so no replica can have the
+    /// block.
     Garbled { block: BlockId },
 }
 

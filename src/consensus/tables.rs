@@ -183,9 +183,9 @@ pub struct SignedValue {
 pub struct Fragments {
     /// How many rebuild a block.
     pub needed: Threshold,
-    /// Whether a replica's fragment goes with its votes to notarize the block, and not ahead of them.
-    /// Such a protocol always codes its blocks, and a replica can vote before it has checked one. So
-    /// those votes make a certificate that counts only where the block has been rebuilt.
+    /// Whether a replica's fragment goes with its votes to notarize the block, and not ahead of
+    /// them. Such a protocol always codes its blocks, and a replica can vote before it has checked
+    /// one. So those votes make a certificate that counts only where the block has been rebuilt.
     pub travel_in_votes: bool,
 }
 

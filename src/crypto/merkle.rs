@@ -18,8 +18,8 @@ impl Hasher for Sha256 {
     }
 }
 
-/// A tree over the hashes of some items. A node without a sibling moves up unchanged. Whoever checks
-/// a path knows how many leaves there are, so no inner node can pass for a leaf.
+/// A tree over the hashes of some items. A node without a sibling moves up unchanged. Whoever
+/// checks a path knows how many leaves there are, so no inner node can pass for a leaf.
 pub struct Tree(MerkleTree<Sha256>);
 
 impl Tree {

@@ -33,7 +33,7 @@ fn texts_of<'a>(explanation: &'a Explanation, rule: &str) -> Vec<&'a str> {
 }
 
 /// Words that the refused step has under each sabotage that forks, and the clusters to search.
-const REFUSALS: [(&str, &str, &[&str]); 24] = [
+const REFUSALS: [(&str, &str, &[&str]); 25] = [
     ("printed-unlock", "leaves out each block in turn", &["replicas: 7", "replicas: 10"]),
     ("no-unlock", "keeps it locked", &["replicas: 4", "replicas: 7", "replicas: 9\np: 2"]),
     (
@@ -65,6 +65,7 @@ const REFUSALS: [(&str, &str, &[&str]); 24] = [
     ),
     ("commit-any-parent", "consecutive rounds", &["replicas: 4\nprotocol: jolteon"]),
     ("ignore-reports", "certificate that skips", &["replicas: 4\nprotocol: jolteon"]),
+    ("final-despite-fallback", "sign both", &["replicas: 6\nprotocol: kudzu"]),
     ("no-header-check", "fetched header", &["replicas: 4", "replicas: 7"]),
     (
         "ignore-gaps",
@@ -148,10 +149,11 @@ fn every_stall_and_loss_that_the_search_finds_is_told() {
     let mut missed = Vec::new();
     let stops = |rule: Sabotage| matches!(rule.harm(), Some(Harm::Stall | Harm::LostBlocks));
     for (name, sabotage) in Sabotage::named().into_iter().filter(|&(_, rule)| stops(rule)) {
-        let clusters = ["replicas: 4", "replicas: 7"];
+        let protocol = Protocol::all().find(|&it| sabotage.check_applies_to(it).is_ok()).unwrap();
+        let clusters = [4, 7].map(|n| format!("replicas: {n}\nprotocol: {}", protocol.word()));
         for yaml in few_or_all(&clusters[..1], &clusters) {
             let Some(case) = failures(yaml, sabotage, 1, few_or_all(17, 1500)).pop() else {
-                missed.push((name, *yaml));
+                missed.push((name, yaml.clone()));
                 continue;
             };
             let explanation = explained(&recording_of(&case));
@@ -163,7 +165,7 @@ fn every_stall_and_loss_that_the_search_finds_is_told() {
             assert!(is_told && explanation.fork.is_none(), "{name}:\n{}", explanation.text(120));
         }
     }
-    assert!(missed.len() <= few_or_all(3, 0), "{missed:?} were missed");
+    assert!(missed.len() <= few_or_all(4, 0), "{missed:?} were missed");
 }
 
 #[test]

@@ -256,8 +256,8 @@ impl<'a> Blame<'a> {
         }
     }
 
-    /// Follows `block`, which `replica` did not have at `time`. If that is coded, the replica `needs_whole`
-    /// or else only its own fragment.
+    /// Follows `block`, which `replica` did not have at `time`. If that is coded, the replica
+    /// `needs_whole` or else only its own fragment.
     fn block(
         &mut self,
         page: &'a Page,

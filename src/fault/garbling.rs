@@ -40,7 +40,8 @@ impl Garbler {
         }
     }
 
-    /// Puts the garbled blocks in the place of the sound ones in all that the core sends and reports.
+    /// Puts the garbled blocks in the place of the sound ones in all that the core sends and
+    /// reports.
     pub fn swap_blocks(&self, signer: &Signer, effects: &mut Effects) {
         for stand_in in &self.0 {
             for (_, message) in &mut effects.sends {
@@ -62,8 +63,8 @@ impl Garbler {
 }
 
 impl StandIn {
-    /// The block with `header` and `payload` in which the fragments of the odd replicas are changed.
-    /// It is `None` unless the block is coded.
+    /// The block with `header` and `payload` in which the fragments of the odd replicas are
+    /// changed. It is `None` unless the block is coded.
     fn of(signer: &Signer, header: &Header, payload: &Payload, effects: &Effects) -> Option<Self> {
         let committee = signer.committee();
         let odd: ReplicaSet =

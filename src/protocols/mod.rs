@@ -58,6 +58,8 @@ protocols! {
     Votor => votor,
     /// Jolteon, which finalizes by a two-chain because its timeouts report the best block.
     Jolteon => jolteon,
+    /// Kudzu, which adds a fast path to Simplex, and whose votes carry the block's fragments.
+    Kudzu => kudzu,
     #[cfg(test)]
     Hasty => hasty,
 }

@@ -105,6 +105,7 @@ fn the_monitors_patience_follows_from_the_timeouts() {
         ("minimmit", 87),
         ("votor", 113),
         ("jolteon", 136),
+        ("kudzu", 87),
     ] {
         let (_, define) = LIST[Protocol::parse(word).unwrap() as usize];
         let mut definition = define();
@@ -285,7 +286,9 @@ fn the_library_refuses_more_liars_than_a_protocol_tolerates() {
         let reason = "tolerates at most f=1 of 10 replicas, not f=3: it needs n >= 5f+1";
         CommitteeError::Sizes(format!("{name} {reason}"))
     };
-    assert_eq!(refused.collect::<Vec<_>>(), ["Minimmit", "Votor"].map(refusal));
+    let with_p = "Kudzu tolerates at most f=2 of 10 replicas, not f=3, if p=1".to_owned();
+    let expected = [refusal("Minimmit"), refusal("Votor"), CommitteeError::Sizes(with_p)];
+    assert_eq!(refused.collect::<Vec<_>>(), expected);
 }
 
 #[test]

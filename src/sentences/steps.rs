@@ -235,6 +235,9 @@ impl RoundTeller<'_> {
             }
             Reading::Against { voters, needed } => seen(voters, "vote against its block", needed),
             Reading::For { voters, needed } => seen(voters, &format!("vote for {name}"), needed),
+            Reading::ForGarbled { voters, needed } => {
+                seen(voters, "vote for a garbled block", needed)
+            }
             Reading::ForOrSkip { voters, needed } => {
                 seen(voters, &format!("vote for {name} or to skip"), needed)
             }

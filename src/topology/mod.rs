@@ -31,6 +31,8 @@ pub(crate) use regions::Coordinates;
 pub(crate) use schema::schema;
 pub(crate) use timing::Timing;
 
+use sizing::Sizing;
+
 use crate::consensus::{Coding, Config, Dissemination, Leaders, Params, Protocol, Relay};
 use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
 use crate::fault::{Fault, Network, Trigger};
@@ -64,7 +66,7 @@ pub struct Topology {
     pub(crate) description: String,
     pub(crate) protocol: Protocol,
     pub(crate) params: Params,
-    pub(crate) sizing: sizing::Sizing,
+    pub(crate) sizing: Sizing,
     /// The bound on a message's delay, or where `adapts_delta` is set, the bound to start from.
     pub(crate) delta: Duration,
     pub(crate) adapts_delta: bool,
@@ -189,13 +191,15 @@ impl Topology {
     }
 
     /// The same cluster under `protocol`, for a comparison. A given `f` is lowered to what that
-    /// tolerates.
+    /// tolerates, and then a given `p`.
     pub(crate) fn under(&self, protocol: Protocol) -> Self {
         let mut topology = self.clone();
         topology.set_protocol(protocol);
-        if protocol.definition().check_sizes(topology.params).is_err() {
-            topology.sizing.f = None;
-            topology.set_protocol(protocol);
+        for sizing in [Sizing { f: None, ..self.sizing }, Sizing::default()] {
+            if protocol.definition().check_sizes(topology.params).is_err() {
+                topology.sizing = sizing;
+                topology.set_protocol(protocol);
+            }
         }
         topology
     }

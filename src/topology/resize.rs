@@ -24,12 +24,19 @@ impl Topology {
     /// replica.
     pub(crate) fn resized(&self, n: usize) -> Vec<Self> {
         let most_p = if self.protocol.definition().uses_p() { n } else { 0 };
-        let sizings =
-            [None].into_iter().chain((2..=most_p).map(Some)).map(|p| Sizing { f: None, p });
+        let definition = self.protocol.definition();
+        // Some protocols tolerate a further fault if they do without the fast path's slack.
+        let largest_f = |p| definition.sizes.largest_f(n, p);
+        let without_p = (largest_f(0) > largest_f(1) && largest_f(1) > 0).then_some(Some(0));
+        let each_p = [None].into_iter().chain(without_p).chain((2..=most_p).map(Some));
+        let sizings = each_p.map(|p| Sizing { f: None, p });
         let with_sizing = |sizing: Sizing| {
             let delays = Network::uniform(n, self.network.longest_delay()).delays;
             Some(Self {
-                params: sizing.params(self.protocol, n).ok()?,
+                params: sizing
+                    .params(self.protocol, n)
+                    .ok()
+                    .filter(|&it| definition.check_sizes(it).is_ok())?,
                 sizing,
                 leader_schedule: Vec::new(),
                 regions: vec![None; n],

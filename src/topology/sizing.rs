@@ -19,14 +19,17 @@ impl PartialEq for Sizing {
 
 impl Sizing {
     /// The sizes of `n` replicas that run `protocol`. Without an `f` they tolerate as many faults
-    /// as it can.
+    /// as it can. Without a `p` that is 1, unless it would cost the only fault or one that is
+    /// given.
     pub fn params(self, protocol: Protocol, n: usize) -> Result<Params, ParamsError> {
         let definition = protocol.definition();
         let p = if definition.sizes.has_p() { self.p } else { None };
+        let largest_f = |p| definition.sizes.largest_f(n, p);
+        let usual_p = usize::from(largest_f(1) >= self.f.unwrap_or(1).min(largest_f(0)));
         // With only `p` given, an `f` of at least `p` lets the error say how many replicas would
         // do.
-        let most = definition.sizes.largest_f(n, p.unwrap_or(1)).max(p.unwrap_or(0));
+        let most = largest_f(p.unwrap_or(usual_p)).max(p.unwrap_or(0));
         let f = self.f.unwrap_or(most);
-        Params::new(n, f, p.unwrap_or(f.min(1)))
+        Params::new(n, f, p.unwrap_or(f.min(usual_p)))
     }
 }

@@ -121,7 +121,8 @@ impl<'a> Arrivals<'a> {
         Self { leader, spread, sorted: vec![OnceCell::new(); n] }
     }
 
-    /// When `replica` has `count` votes for the block of `leader`, which need not be its own leader.
+    /// When `replica` has `count` votes for the block of `leader`, which need not be its own
+    /// leader.
     fn votes(&self, count: usize, leader: ReplicaId, replica: ReplicaId) -> Duration {
         let index = count.clamp(1, self.sorted.len()) - 1;
         let times = || self.spread.votes_at(leader, replica);

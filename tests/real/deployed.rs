@@ -43,7 +43,7 @@ fn transactions_are_logged_once_on_every_replica_through_kills_and_restarts() {
 
 #[test]
 fn deployed_successors_keep_one_log_through_a_restart() {
-    for protocol in ["simplex", "minimmit", "votor"] {
+    for protocol in ["simplex", "minimmit", "votor", "jolteon", "kudzu"] {
         let shell = deployed(&format!("protocol: {protocol}"), "");
         for total in [20, 40] {
             let mut nodes = start_all(&shell);

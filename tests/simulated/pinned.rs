@@ -16,8 +16,8 @@ use sha2::{Digest, Sha256};
 
 use crate::common::shell::Shell;
 
-const PROTOCOLS: [&str; 8] =
-    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor", "jolteon"];
+const PROTOCOLS: [&str; 9] =
+    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor", "jolteon", "kudzu"];
 const VIEWS: [&str; 9] =
     ["cluster", "replica", "round", "latency", "network", "log", "messages", "votes", "stage"];
 
@@ -66,6 +66,13 @@ fn sized_for(protocol: &str, keys: &str) -> String {
         "minimmit" | "votor" => {
             keys.replace("replicas: 4", "replicas: 6").replace("replicas: 7", "replicas: 11")
         }
+        // Kudzu's votes carry fragments only if there is a payload.
+        "kudzu" if !keys.contains("payload") => {
+            sized_for(protocol, &format!("{keys}\npayload: 10B"))
+        }
+        "kudzu" => {
+            keys.replace("replicas: 9", "replicas: 11").replace("replicas: 7", "replicas: 9")
+        }
         _ => keys.to_owned(),
     }
 }
@@ -103,11 +110,14 @@ fn screens(shell: &Shell, view: &str) -> String {
 
 #[test]
 fn runs_under_faults_their_recordings_and_their_screens() {
-    for protocol in PROTOCOLS {
+    let coded = ("banyan", "-coded", "\ndissemination: coded");
+    for (protocol, suffix, further_keys) in
+        PROTOCOLS.map(|it| (it, "", "")).into_iter().chain([coded])
+    {
         let mut lines = Vec::new();
         for (name, keys, faults) in SCENARIOS {
             let shell = Shell::new();
-            let keys = sized_for(protocol, keys);
+            let keys = sized_for(protocol, keys) + further_keys;
             let topology = format!(
                 "name: {name}\nprotocol: {protocol}\nsignatures: simulated\n{keys}\nfaults: {faults:?}"
             );
@@ -121,7 +131,7 @@ fn runs_under_faults_their_recordings_and_their_screens() {
             pin("prediction", printed(&shell, "banyan check t.yaml"));
             VIEWS.iter().for_each(|view| pin(view, screens(&shell, view)));
         }
-        insta::assert_snapshot!(format!("runs-{protocol}"), lines.join("\n"));
+        insta::assert_snapshot!(format!("runs-{protocol}{suffix}"), lines.join("\n"));
     }
 }
 
@@ -215,6 +225,7 @@ fn stores() {
         (Protocol::Minimmit, 6),
         (Protocol::Votor, 6),
         (Protocol::Jolteon, 4),
+        (Protocol::Kudzu, 6),
     ] {
         for (id, mut disk) in stores_after_a_rough_run(protocol, n).into_iter().enumerate() {
             for (segment, len) in disk.segments().unwrap() {

@@ -11,12 +11,16 @@ use serde_json::Value;
 use crate::common::sample::few_or_all;
 use crate::common::{Watched, figure, number};
 
-const PROTOCOLS: [&str; 7] =
-    ["banyan", "icc", "streamlet", "hotstuff", "simplex", "minimmit", "votor"];
+const PROTOCOLS: [&str; 9] =
+    ["banyan", "icc", "streamlet", "hotstuff", "simplex", "minimmit", "votor", "jolteon", "kudzu"];
 
 /// The fewest replicas with which `protocol` tolerates `f` faults.
 fn replicas_for(protocol: &str, f: usize) -> usize {
-    if matches!(protocol, "minimmit" | "votor") { 5 * f + 1 } else { 3 * f + 1 }
+    match protocol {
+        "minimmit" | "votor" => 5 * f + 1,
+        "kudzu" => 3 * f + 3,
+        _ => 3 * f + 1,
+    }
 }
 
 fn start(protocol: &str, yaml: &str) -> Watched {
@@ -24,8 +28,10 @@ fn start(protocol: &str, yaml: &str) -> Watched {
 }
 
 #[test]
-fn on_uniform_links_they_take_two_three_four_and_seven_delays_with_or_without_the_beacon() {
-    for (protocol, delays) in PROTOCOLS.into_iter().zip([2.0, 3.0, 4.0, 7.0, 3.0, 2.0, 2.0]) {
+fn on_uniform_links_each_takes_its_number_of_delays_with_or_without_the_beacon() {
+    for (protocol, delays) in
+        PROTOCOLS.into_iter().zip([2.0, 3.0, 4.0, 7.0, 3.0, 2.0, 2.0, 5.0, 2.0])
+    {
         let rotating = start(protocol, "replicas: 7").finalize(30);
         let [least, most, limit] =
             [&rotating["latency_ms"]["min"], &rotating["latency_ms"]["max"], &rotating["limit_ms"]];

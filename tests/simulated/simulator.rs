@@ -221,8 +221,21 @@ fn lag(report: &Value) -> u64 {
 
 #[test]
 fn a_replica_that_missed_more_rounds_than_it_keeps_in_memory_draws_level_again() {
-    let faults = ["at 2s drop all->0 block for 10s", "at 2s drop all->0 sync for 20s"];
-    for protocol in ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor"] {
+    for protocol in [
+        "banyan",
+        "icc",
+        "hotstuff",
+        "streamlet",
+        "simplex",
+        "minimmit",
+        "votor",
+        "jolteon",
+        "kudzu",
+    ] {
+        // Kudzu's blocks come with its votes too.
+        let carriers = if protocol == "kudzu" { "block,fast" } else { "block" };
+        let faults =
+            [&format!("at 2s drop all->0 {carriers} for 10s"), "at 2s drop all->0 sync for 20s"];
         let yaml = format!("replicas: 6\nprotocol: {protocol}\ndelta: 100ms\npayload: 1KB");
         let (report, mut watched) = run(&yaml, &faults, 21);
         assert!(lag(&report) > 32, "{protocol}: {}", lag(&report));

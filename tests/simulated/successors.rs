@@ -91,7 +91,8 @@ fn each_has_its_own_default_f_and_refuses_a_larger_one() {
             "simplex 6",
             "minimmit 3",
             "votor 3",
-            "jolteon 6"
+            "jolteon 6",
+            "kudzu 5"
         ]
     );
     shell.write("t.yaml", "replicas: 7\nf: 2\nsignatures: simulated");

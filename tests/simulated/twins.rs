@@ -68,7 +68,7 @@ fn no_scenario_forks_a_protocol_and_each_recovers() {
     for path in folder.map(|entry| entry.unwrap().path()) {
         let file: File = serde_json::from_str(&std::fs::read_to_string(&path).unwrap()).unwrap();
         // Four replicas are too few for Minimmit and Votor to tolerate a twin.
-        for protocol in ["banyan", "icc", "hotstuff", "streamlet", "simplex", "jolteon"] {
+        for protocol in ["banyan", "icc", "hotstuff", "streamlet", "simplex", "jolteon", "kudzu"] {
             for scenario in &file.scenarios {
                 let yaml = topology(&file, scenario, protocol);
                 let mut cluster =
@@ -90,6 +90,6 @@ fn no_scenario_forks_a_protocol_and_each_recovers() {
             }
         }
     }
-    assert_eq!(played, 6 * 102);
+    assert_eq!(played, 7 * 102);
     assert!(with_rivals > 100, "the twins were caught signing twice in only {with_rivals} runs");
 }

@@ -59,7 +59,10 @@ fn a_certificate_counts_under_every_protocol_if_its_votes_were_sent() {
         let kind = protocol.tables().first_vote();
         let shown_at = |time: &str| {
             let shows = format!("at {time} r1 shows A to 0 with {kind} A 1,2,3,4,5");
-            let script = ["at 0ms r1 proposes A to 2,3,4,5", &shows];
+            // Where votes carry fragments, a certificate counts only with its block.
+            let with_block = protocol.tables().fragments.travel_in_votes;
+            let forwards = format!("at {time} r1 forwards A to {}", if with_block { 0 } else { 2 });
+            let script = ["at 0ms r1 proposes A to 2,3,4,5", &forwards, &shows];
             let events = events(protocol, &script, &["isolate 0"], 0.35);
             who_saw_notarized(&events, named(&events, 'A')).contains(0)
         };

@@ -1,9 +1,9 @@
 //! Coded blocks at one replica: handing their fragments out, passing its own on, and rebuilding and
 //! judging them.
 //!
-//! Every honest replica comes to the same verdict on a block, whichever fragments it has. The header
-//! commits to all of them. So if coding the rebuilt payload gives the header's root, any others give
-//! that payload too. If it does not, no payload has those fragments.
+//! Every honest replica comes to the same verdict on a block, whichever fragments it has. The
+//! header commits to all of them. So if coding the rebuilt payload gives the header's root, any
+//! others give that payload too. If it does not, no payload has those fragments.
 
 use std::sync::Arc;
 
@@ -54,7 +54,8 @@ impl Replica {
             return Err(Rejection::BadPayload);
         }
         match self.take_block(from, &fragment.signed, None, Way::InFragment) {
-            // An honest peer can have a fragment of a second block, after a restart or a second vote.
+            // An honest peer can have a fragment of a second block, after a restart or a second
+            // vote.
             Err(Rejection::OverQuota) => return Ok(()),
             other => other?,
         }

@@ -5,6 +5,7 @@
 //! rules.
 
 mod beacon;
+mod coded;
 mod details;
 mod hostile;
 mod other_tables;
@@ -80,8 +81,9 @@ impl Scenario {
         let parent = self.id(parent);
         let payload = Payload::from(name.as_bytes().to_vec());
         let proposer = self.signers[0].committee().config().params.proposer(parent.round + 1, rank);
-        let signed =
-            self.signers[usize::from(proposer)].seal(Header::new(parent, proposer, rank, &payload));
+        let signer = &self.signers[usize::from(proposer)];
+        let header = Header::new(parent, proposer, rank, &payload);
+        let signed = signer.seal(signer.committee().complete(header, &payload));
         self.blocks.insert(name, (signed, payload));
     }
 
@@ -186,6 +188,12 @@ impl Scenario {
                     .finalized
                     .map_or("notarization".into(), |path| format!("{path} finalization"));
                 format!("{kind} of {}", self.name(certificate.block))
+            }
+            Message::Fragment(fragment) => {
+                format!("fragment {} of {}", fragment.owner, self.name(fragment.signed.header.id()))
+            }
+            Message::VoteWithFragment(vote, _) => {
+                format!("{} {} with fragment", vote.kind, self.name(vote.block))
             }
             Message::Share(round, _) => format!("share {round}"),
             Message::Query(Query::Block(block)) => format!("fetch {}", self.name(*block)),

@@ -60,6 +60,8 @@ pub struct PastSkip<'a> {
     pub is_heard_whole: bool,
     /// How many opponents its rule read, if the recording has that.
     pub opponents_read: Option<usize>,
+    /// Whether its rule gave a garbled block as the reason.
+    pub is_for_garbled_block: bool,
 }
 
 impl PastSkip<'_> {

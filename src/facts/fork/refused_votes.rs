@@ -216,6 +216,8 @@ pub fn refused_skips<'a>(evidence: &Evidence<'a>) -> Vec<Breach<'a>> {
             heard: &heard,
             is_heard_whole: evidence.gap.is_none(),
             opponents_read,
+            is_for_garbled_block: (signing.firing.as_ref())
+                .is_some_and(|firing| matches!(firing.reading, Reading::ForGarbled { .. })),
         };
         let objection = (evidence.observed.protocol().definition().words.skip_objection)(&skip)?;
         Some(Breach {

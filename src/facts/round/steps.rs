@@ -67,8 +67,8 @@ pub enum Fact {
         block: BlockId,
         from: ReplicaId,
     },
-    /// The replica rebuilt a block from the fragments of `owners`. If there are none, it had got the
-    /// payload whole. It found that the block `is_garbled`, or that it is not.
+    /// The replica rebuilt a block from the fragments of `owners`. If there are none, it had got
+    /// the payload whole. It found that the block `is_garbled`, or that it is not.
     Rebuilt {
         block: BlockId,
         owners: ReplicaSet,

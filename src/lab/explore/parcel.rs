@@ -41,7 +41,8 @@ pub struct Draft {
 }
 
 impl Parcel {
-    /// Signs `draft`. Only for a coded block does it draw anything, so other runs stay as they were.
+    /// Signs `draft`. Only for a coded block does it draw anything, so other runs stay as they
+    /// were.
     pub fn draw(rng: &mut ChaCha8Rng, signer: &Signer, draft: Draft) -> Self {
         let Draft { mut header, payload, beacon, is_bare, may_garble } = draft;
         let committee = signer.committee();
@@ -68,7 +69,8 @@ impl Parcel {
         self.signed.header.id()
     }
 
-    /// The messages that bring it to `to`, each with the key that sends it. The first is from `key`.
+    /// The messages that bring it to `to`, each with the key that sends it. The first is from
+    /// `key`.
     pub fn messages(
         &self,
         notebook: &Notebook,

@@ -71,6 +71,7 @@ fn the_baselines_the_beacon_and_an_adaptive_bound_survive_too() {
             "replicas: 4",
             "replicas: 6",
             "replicas: 7\nleaders: beacon",
+            "replicas: 6\ndissemination: coded",
             "replicas: 4\ndelta: adaptive from 20ms",
         ] {
             let yaml = format!("protocol: {protocol}\n{keys}");
@@ -249,7 +250,7 @@ fn runs_that_saw_no_progress_are_counted_and_not_called_live() {
 
 #[test]
 fn the_search_varies_every_setting_and_tries_every_attack() {
-    let base = Topology::from_yaml("replicas: 7").unwrap();
+    let base = Topology::from_yaml("replicas: 7\ndissemination: coded").unwrap();
     let cases: Vec<_> = (1..=300).map(|seed| Case::generate(&base, None, seed)).collect();
     let traits: [fn(&Case) -> bool; 7] = [
         |case| case.topology.network.bandwidth.is_some(),

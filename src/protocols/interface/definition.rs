@@ -105,6 +105,7 @@ impl Definition {
         let most = self.sizes.largest_f(n, p);
         if f > most {
             let why = match self.sizes {
+                Sizes::WithP { largest_f } if largest_f(n, 0) > most => format!(", if p={p}"),
                 Sizes::WithP { .. } => String::new(),
                 Sizes::WithoutP { replicas_per_fault } => {
                     format!(": it needs n >= {replicas_per_fault}f+1")

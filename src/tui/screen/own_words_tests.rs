@@ -37,6 +37,7 @@ fn foreign_words(protocol: Protocol) -> Vec<&'static str> {
         "banyan" => return vec!["direct", "notar", "nullify"],
         "icc" => return [&paths[..], &unlocking, &["skip", "nullify", "lock"]].concat(),
         "votor" => return [&unlocking[..], &ranks, &["direct", "quorum", "finalization"]].concat(),
+        "kudzu" => return [&unlocking[..5], &ranks, &["direct", "notar", "finalization"]].concat(),
         "hotstuff" | "streamlet" | "jolteon" => &["finalization", "nullify"],
         "simplex" => &["lock"],
         "minimmit" => &["lock", "quorum", "finalization"],

@@ -121,13 +121,16 @@ fn lessons_screens_and_the_manual_use_one_word_for_one_thing() {
     texts.extend(all_built_in().iter().map(|(_, text)| text.to_string()));
     for text in texts {
         // A claim such as `notarize votes 4` is in the words of the claims' own language.
+        // Only Kudzu has a first vote by that name, so a text that has one must speak of Kudzu.
+        let is_allowed =
+            |other: &str| other == "first vote" && text.to_lowercase().contains("kudzu");
         let words = words_of(&text);
         let is_of_claim = |place: usize| {
             let is_count = |word: &&str| *word == "at" || word.parse::<u32>().is_ok();
             words[place] == "votes" && words.get(place + 1).is_some_and(is_count)
         };
         let prose = (0..words.len()).filter(|&place| !is_of_claim(place)).map(|place| words[place]);
-        let text = format!(" {} ", prose.collect::<Vec<_>>().join(" "));
+        let prose = format!(" {} ", prose.collect::<Vec<_>>().join(" "));
         for other in [
             "first vote",
             "supporter",
@@ -138,8 +141,9 @@ fn lessons_screens_and_the_manual_use_one_word_for_one_thing() {
             "notarize vote",
         ] {
             assert!(
-                !text.contains(&format!(" {other} ")) && !text.contains(&format!(" {other}s ")),
-                "{other}: {text}"
+                is_allowed(other)
+                    || !["", "s"].iter().any(|end| prose.contains(&format!(" {other}{end} "))),
+                "{other}: {prose}"
             );
         }
     }

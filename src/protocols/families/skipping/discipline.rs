@@ -1,4 +1,4 @@
-//! What the monitors require of Simplex, Minimmit and Votor alike. It uses none of the rules.
+//! What the monitors require of the whole skipping family. It uses none of the rules.
 
 use crate::consensus::{Params, Timeouts};
 use crate::protocols::interface::discipline::{Discipline, all_but_f};

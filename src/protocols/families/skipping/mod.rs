@@ -1,4 +1,5 @@
-//! What Simplex, Minimmit and Votor share: one leader a round, and certificates that skip a round.
+//! What Simplex, Minimmit, Votor and Kudzu share: one leader a round, and certificates that skip a
+//! round.
 //!
 //! # The shared rules
 //!

@@ -1,4 +1,4 @@
-//! The terms and phrases that the primers of Simplex, Minimmit and Votor share.
+//! The terms and phrases that the primers of the skipping family share.
 
 use crate::protocols::interface::Sizes;
 use crate::protocols::interface::words::{Rulebook, Term, term};

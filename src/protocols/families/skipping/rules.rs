@@ -1,4 +1,4 @@
-//! The rules that Simplex, Minimmit and Votor share, one function each.
+//! The rules of the skipping family, one function each.
 
 use std::sync::Arc;
 
@@ -96,22 +96,30 @@ pub fn propose(known: &Knowledge<'_>) -> Option<Proposal> {
 
 /// A replica's first vote of a round goes to the first whole block with a valid parent.
 pub fn vote(known: &Knowledge<'_>) -> Option<Reaction> {
-    vote_if_parent_passes(known, parents::check_valid)
+    vote_for_first(known, is_whole, parents::check_valid)
 }
 
 /// The broken form of [`vote`], for sabotage.
 pub fn vote_ignoring_gaps(known: &Knowledge<'_>) -> Option<Reaction> {
-    vote_if_parent_passes(known, parents::check_notarized)
+    vote_for_first(known, is_whole, parents::check_notarized)
 }
 
-pub fn vote_if_parent_passes(
+pub fn is_whole(known: &Knowledge<'_>, block: &Candidate) -> bool {
+    known.whole_header(block).is_some()
+}
+
+/// Gives the replica's first vote to the first block that `is_at_hand` and whose parent passes the
+/// `check`.
+pub fn vote_for_first(
     known: &Knowledge<'_>,
+    is_at_hand: fn(&Knowledge<'_>, &Candidate) -> bool,
     check: fn(&Knowledge<'_>, BlockId) -> Result<(), Obstacle>,
 ) -> Option<Reaction> {
     if !known.current.votes.is_empty() {
         return None;
     }
-    let mut headers = known.candidates().iter().filter_map(|block| known.whole_header(block));
+    let at_hand = known.candidates().iter().filter(|block| is_at_hand(known, block));
+    let mut headers = at_hand.filter_map(Candidate::header);
     let block = headers.find(|header| check(known, header.parent()).is_ok())?.id();
     Some(Reaction::Do(vec![Act::Relay(block), Act::vote(known.tables.first_vote(), block)]))
 }

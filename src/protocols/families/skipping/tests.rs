@@ -21,6 +21,7 @@ impl Scenario {
         let leader = (round % 6) as ReplicaId;
         let payload = Payload::from(name.as_bytes().to_vec());
         let header = Header::skipping(self.id(parent), round, round, leader, &payload);
+        let header = self.signers[0].committee().complete(header, &payload);
         self.blocks.insert(name, (self.signers[usize::from(leader)].seal(header), payload));
     }
 

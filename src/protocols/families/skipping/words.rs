@@ -1,4 +1,4 @@
-//! The words that Simplex, Minimmit and Votor share.
+//! The words that the protocols of the skipping family share.
 
 use crate::protocols::interface::words::{Objection, PastVote};
 
