@@ -91,7 +91,10 @@ impl Replica {
         let (now, finalized) = (self.now, self.chain.highest_round());
         let timeout = limits::query_timeout(self.delta());
         self.held.retain(|held| held.certificate.block.round > finalized);
-        while let Some(overdue) = self.held.iter().position(|held| held.due <= now) {
+        let next = |all: &[Held]| {
+            (0..all.len()).filter(|&it| all[it].due <= now).min_by_key(|&it| all[it].asked_at)
+        };
+        while let Some(overdue) = next(&self.held) {
             let block = self.held[overdue].certificate.block;
             let alike = self.held.iter().filter(|held| held.certificate.block == block);
             let next_turn = alike.filter_map(|held| held.asked_at).max().map(|at| at + timeout);

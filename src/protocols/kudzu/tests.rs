@@ -133,7 +133,7 @@ fn a_certificate_from_far_ahead_counts_once_one_of_its_senders_has_served_the_bl
     for sender in [3, 4] {
         s.certify(sender, "far", &[(FIRST, "far", &[1, 2, 3, 4])]);
     }
-    s.answer(4, "far");
+    s.answer(5, "far");
     s.sends(&["fetch far to r3"]);
     s.wait(2 * DELTA);
     assert!(s.replica.round() == 1 && s.sent.contains(&"fetch far to r4".to_owned()));
