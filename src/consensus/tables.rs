@@ -238,6 +238,8 @@ pub struct Tables {
     pub fallback_vote: Option<VoteKind>,
     /// Present if its votes to skip a round also sign a value.
     pub signed_value: Option<SignedValue>,
+    /// Whether a replica that has seen two blocks of a leader casts no finalization vote for them.
+    pub two_blocks_stop_finalizing: bool,
     /// Present if a notarized block must also be unlocked.
     pub unlocking: Option<Unlocking>,
     /// What finalizes a block.

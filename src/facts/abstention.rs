@@ -40,7 +40,8 @@ pub enum Abstention {
     LackedParent,
     /// It had a finalization for the round no later than a notarization of the block.
     HadFinalization,
-    /// It had two blocks of the proposer when it saw this one notarized.
+    /// It had two blocks of the proposer when it saw this one notarized, and its protocol casts no
+    /// finalization vote then.
     SawTwoBlocks,
     NeverEntered,
     /// The events show nothing in its way.
@@ -163,7 +164,7 @@ pub fn abstention(
             moment.at <= notarized_at
                 && adoption.finalizes.is_some_and(|(round, _)| round >= page.round)
         };
-        if blocks.nth(1).is_some() {
+        if journal.tables().two_blocks_stop_finalizing && blocks.nth(1).is_some() {
             return Abstention::SawTwoBlocks;
         } else if has_block && page.certificates(voter).any(is_finalization) {
             return Abstention::HadFinalization;

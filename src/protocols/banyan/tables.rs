@@ -74,6 +74,7 @@ pub fn all() -> Tables {
         leaders_vote: Some(VoteKind::Fast),
         fallback_vote: None,
         signed_value: None,
+        two_blocks_stop_finalizing: false,
         unlocking: Some(Unlocking {
             support: VoteKind::Fast,
             threshold: |params| params.unlock_quorum(),

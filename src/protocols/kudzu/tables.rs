@@ -84,6 +84,7 @@ pub fn all() -> Tables {
         leaders_vote: None,
         fallback_vote: Some(FALLBACK),
         signed_value: None,
+        two_blocks_stop_finalizing: false,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         // A quorum has many honest voters, so their fragments rebuild every notarized block.

@@ -58,6 +58,7 @@ pub fn all() -> Rules {
         leaders_vote: Some(VoteKind::Notarize),
         fallback_vote: None,
         signed_value: None,
+        two_blocks_stop_finalizing: true,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         fragments: Fragments::PASSED_ON,

@@ -91,6 +91,7 @@ pub fn all() -> Tables {
         leaders_vote: None,
         fallback_vote: Some(FALLBACK),
         signed_value: None,
+        two_blocks_stop_finalizing: false,
         unlocking: None,
         finality: Finality::ByOwnVotes,
         fragments: Fragments::PASSED_ON,

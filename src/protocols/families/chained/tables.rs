@@ -41,6 +41,7 @@ pub fn all<V: Variant>() -> Tables {
         leaders_vote: None,
         fallback_vote: None,
         signed_value: None,
+        two_blocks_stop_finalizing: false,
         unlocking: None,
         finality: Finality::Chained(Ancestry {
             headers: V::CHAIN_LENGTH - 1,
