@@ -54,6 +54,7 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         by_choice,
         others,
         every_protocol(&topology),
+        queueing_caveat(&topology),
         with_processing(&topology),
         sabotages(&topology),
         schedule(&topology),
@@ -282,6 +283,14 @@ fn every_protocol(topology: &Topology) -> Vec<String> {
         .collect()
 }
 
+/// Says what the predictions leave out where every uplink carries fragments in every round.
+fn queueing_caveat(topology: &Topology) -> Vec<String> {
+    let takes_time = !topology.network.transmission(topology.payload as usize).is_zero();
+    let caveat = "These take each uplink to be idle when a round begins. A protocol takes longer where\n\
+                  the fragments of earlier rounds are still leaving, as they are if few votes end a round.";
+    Vec::from_iter((topology.coding().is_some() && takes_time).then(|| caveat.to_owned()))
+}
+
 /// A table of each protocol's latency and block interval under the processing model, the topology's
 /// own first. In a large cluster it has only that one, since each takes a simulation.
 fn with_processing(topology: &Topology) -> Vec<String> {
@@ -314,7 +323,7 @@ fn other_protocols(topology: &Topology) -> Vec<String> {
         .into_iter()
         .filter(|&other| other != topology.protocol && Some(other) != slow_path_owner(topology));
     let phrase = |(index, protocol): (usize, Protocol)| {
-        let latency = format_ms(Topology { protocol, ..topology.clone() }.own_limit());
+        let latency = format_ms(topology.under(protocol).own_limit());
         format!("{protocol} {}{latency}", if index == 0 { "takes " } else { "" })
     };
     vec![format!("With leaders in rotation, {}.", list(others.enumerate().map(phrase).collect()))]

@@ -49,13 +49,20 @@ impl Way {
     }
 }
 
+/// When a replica casts its first vote for a block, and when its uplink is free to send that.
+#[derive(Clone, Copy)]
+pub(super) struct FirstVote {
+    cast: u64,
+    pub sent: u64,
+}
+
 /// The times of blocks that travel in one [`Way`] over one network.
 pub(super) struct Spread {
     way: Way,
     /// For each replica, how long each voter's first vote takes to it.
     votes_to: Vec<Vec<u64>>,
-    /// For each leader that has been asked about, when each replica sends its first vote.
-    votes_sent: Vec<OnceCell<Vec<u64>>>,
+    /// For each leader that has been asked about, each replica's first vote.
+    first_votes: Vec<OnceCell<Vec<FirstVote>>>,
     /// `delays[from][to]`.
     delays: Vec<Vec<u64>>,
 }
@@ -68,7 +75,7 @@ impl Spread {
         let load = if let Way::InVotes { copy } = way { copy } else { 0 };
         let vote = |from: usize, to: usize| load * place(from, to, n) + delays[from][to];
         let votes_to = (0..n).map(|to| (0..n).map(|from| vote(from, to)).collect()).collect();
-        Self { way, votes_to, votes_sent: vec![OnceCell::new(); n], delays }
+        Self { way, votes_to, first_votes: vec![OnceCell::new(); n], delays }
     }
 
     pub fn way(&self) -> Way {
@@ -80,13 +87,13 @@ impl Spread {
         Duration::from_nanos(self.way.copy() * (self.delays.len() as u64 - 1))
     }
 
-    /// When each replica sends its first vote for `leader`'s block.
-    pub fn votes_sent(&self, leader: ReplicaId) -> &[u64] {
+    /// Each replica's first vote for `leader`'s block.
+    pub fn first_votes(&self, leader: ReplicaId) -> &[FirstVote] {
         let leader = usize::from(leader);
-        self.votes_sent[leader].get_or_init(|| {
+        self.first_votes[leader].get_or_init(|| {
             let (n, copy) = (self.delays.len(), self.way.copy());
             let from_leader = |to| copy * place(leader, to, n) + self.delays[leader][to];
-            let sent = |voter| match self.way {
+            let vote = |voter| match self.way {
                 Way::PassedOn { needed, .. } if voter != leader => {
                     // Nobody passes a fragment on to the leader.
                     let arrival = |owner| {
@@ -96,22 +103,29 @@ impl Spread {
                             + self.delays[owner][voter]
                     };
                     let mut times = Vec::from_iter((0..n).filter(|&it| it != leader).map(arrival));
-                    let (_, rebuilt, _) = times.select_nth_unstable(needed - 1);
+                    let cast = *times.select_nth_unstable(needed - 1).1;
                     // Its vote leaves after the copies of its own fragment, if it has that by then.
                     let passed_on = from_leader(voter) + copy * (n as u64 - 2);
-                    if from_leader(voter) <= *rebuilt { passed_on.max(*rebuilt) } else { *rebuilt }
+                    let sent = if from_leader(voter) <= cast { passed_on.max(cast) } else { cast };
+                    FirstVote { cast, sent }
                 }
-                Way::InVotes { .. } if voter == leader => copy * (n as u64 - 1),
-                _ => from_leader(voter),
+                Way::InVotes { .. } if voter == leader => {
+                    FirstVote { cast: 0, sent: copy * (n as u64 - 1) }
+                }
+                _ => FirstVote { cast: from_leader(voter), sent: from_leader(voter) },
             };
-            (0..n).map(sent).collect()
+            (0..n).map(vote).collect()
         })
     }
 
     /// When `replica` has each first vote for `leader`'s block, in the order of the voters.
     pub fn votes_at(&self, leader: ReplicaId, replica: ReplicaId) -> Vec<u64> {
-        let legs = self.votes_sent(leader).iter().zip(&self.votes_to[usize::from(replica)]);
-        legs.map(|(sent, way)| sent.saturating_add(*way)).collect()
+        let (votes, replica) = (self.first_votes(leader), usize::from(replica));
+        let legs = votes.iter().zip(&self.votes_to[replica]);
+        let mut times = Vec::from_iter(legs.map(|(vote, way)| vote.sent.saturating_add(*way)));
+        // Its own vote does not wait for its uplink.
+        times[replica] = votes[replica].cast.saturating_add(self.delays[replica][replica]);
+        times
     }
 }
 

@@ -48,7 +48,7 @@ impl Timing<'_> {
 
     /// When `replica` has enough of `leader`'s block to vote, and its uplink is free for that.
     pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        Duration::from_nanos(self.arrivals.spread.votes_sent(leader)[usize::from(replica)])
+        Duration::from_nanos(self.arrivals.spread.first_votes(leader)[usize::from(replica)].sent)
     }
 
     /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had
