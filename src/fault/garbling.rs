@@ -1,7 +1,8 @@
 //! The Byzantine behaviour that hands out fragments which do not fit together.
 //!
-//! The honest core proposes a sound block. That one never leaves the replica: a garbled block takes
-//! its place in every message and report.
+//! The honest core proposes a sound block. A garbled block takes its place in every message and
+//! report. The core stores the sound one, so a replica that restarts or turns honest within the
+//! round resends that, and has then signed two blocks.
 
 use std::collections::VecDeque;
 

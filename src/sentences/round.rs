@@ -273,7 +273,14 @@ impl<'a> RoundTeller<'a> {
             }
             (None, [_]) => format!("r{viewer} did not get the block of the leader, r{leader}"),
             (None, blocks) => {
-                format!("the leader r{leader} signed {}", counted(blocks.len(), "block"))
+                let garbled = self.facts.garbled.first().map(|&block| {
+                    format!(
+                        ", and the fragments of {} did not fit together",
+                        self.wording.name(block)
+                    )
+                });
+                let blocks = counted(blocks.len(), "block");
+                format!("the leader r{leader} signed {blocks}{}", garbled.unwrap_or_default())
             }
         }
     }
