@@ -1,5 +1,5 @@
 name: successors
-description: All seven protocols, on the published comparison of 50 replicas and under faults
+description: All nine protocols, on the published comparison of 50 replicas and under faults
 duration: 60s
 seeds: 3
 topology:
@@ -25,7 +25,7 @@ studies:
     note: >
       The published figures are from section 7 of the Minimmit paper (arXiv 2508.10862v5). We have them second-hand, and have not
       checked them against the paper. They rest on measured round trips, and ours on the distances between the regions.
-    topology:
+    topology: &fifty
       signatures: simulated
       payload: 32KiB
       network: {bandwidth: 1Gbps}
@@ -44,8 +44,35 @@ studies:
     seeds: 1
     duration: 30s
     sweep:
-      protocol: &all [banyan, icc, hotstuff, streamlet, simplex, minimmit, votor]
+      protocol: &all [banyan, icc, hotstuff, streamlet, simplex, minimmit, votor, jolteon, kudzu]
     published_everywhere: {simplex: 299.34ms, minimmit: 220.3ms}
+
+  - name: kudzu-small
+    title: Kudzu with the published f and p, 32 KiB blocks
+    topology: *fifty
+    set: {f: 9, p: 9}
+    seeds: 1
+    duration: 30s
+    sweep: {protocol: [kudzu]}
+    published_everywhere: {kudzu: 220.31ms}
+
+  - name: kudzu-large
+    title: Kudzu with the published f and p, 1 MiB blocks
+    topology: *fifty
+    set: {f: 9, p: 9, payload: 1MiB}
+    seeds: 1
+    duration: 30s
+    sweep: {protocol: [kudzu]}
+    published_everywhere: {kudzu: 251.29ms}
+
+  - name: large-blocks
+    title: 20 replicas in ten regions, 4 MB blocks sent whole or coded
+    set: {payload: 4MB}
+    seeds: 1
+    duration: 20s
+    sweep:
+      dissemination: [direct, coded]
+      protocol: *all
 
   - name: crashes
     title: 20 replicas in ten regions, some crashed

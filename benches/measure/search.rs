@@ -18,6 +18,8 @@ const CLUSTERS: [(&str, usize); 8] = [
     ("jolteon", 4),
     ("kudzu", 6),
 ];
+/// The sabotage that only a cluster with coded blocks has.
+const NEEDS_CODING: &str = "no-fragment-check";
 /// The searches start this far apart, so that they share no seed.
 const SEEDS_PER_START: u64 = 100_000;
 const STARTS: u64 = 9;
@@ -61,7 +63,7 @@ fn seconds_to_find(program: &str, sabotage: &str, first_seed: u64, folder: &Path
 
 /// Prints the times for `sabotage` among `n` replicas of `protocol`.
 fn print_row(sabotage: &str, protocol: &str, n: usize) {
-    let folder = folder_with_topology(protocol, n);
+    let folder = folder_with_topology(protocol, n, sabotage == NEEDS_CODING);
     let (mut today, mut release) = (Vec::new(), Vec::new());
     for first_seed in (0..STARTS).map(|start| 1 + start * SEEDS_PER_START) {
         let seconds = |program: &str| seconds_to_find(program, sabotage, first_seed, folder.path());
@@ -80,9 +82,10 @@ fn print_row(sabotage: &str, protocol: &str, n: usize) {
     );
 }
 
-fn folder_with_topology(protocol: &str, n: usize) -> tempfile::TempDir {
+fn folder_with_topology(protocol: &str, n: usize, is_coded: bool) -> tempfile::TempDir {
     let folder = scratch();
-    let topology = format!("protocol: {protocol}\nreplicas: {n}");
+    let coding = if is_coded { "dissemination: coded" } else { "" };
+    let topology = format!("protocol: {protocol}\nreplicas: {n}\n{coding}");
     std::fs::write(folder.path().join("t.yaml"), topology).expect("the topology is written");
     folder
 }
@@ -91,8 +94,8 @@ pub fn first_finds() {
     if !cfg!(target_os = "linux") {
         return println!("  skipped: it needs Linux");
     }
-    let lists =
-        CLUSTERS.map(|(protocol, n)| named_sabotages(folder_with_topology(protocol, n).path()));
+    let lists = CLUSTERS
+        .map(|(protocol, n)| named_sabotages(folder_with_topology(protocol, n, true).path()));
     for (index, ((protocol, n), names)) in CLUSTERS.into_iter().zip(&lists).enumerate() {
         assert!(!names.is_empty(), "`check` lists no sabotage of {protocol}");
         // A sabotage of the code that all protocols share is timed under the first alone.

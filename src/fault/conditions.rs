@@ -325,3 +325,22 @@ impl Conditions {
         MILLION - (kept(None) * kept(Some(to)) / u64::from(MILLION)) as u32
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec;
+
+    #[test]
+    fn the_second_releases_conditions_leave_out_only_the_garbling() {
+        let mut conditions = Conditions::default();
+        let one = ReplicaSet::from_iter([1]);
+        conditions.twinned = one;
+        *conditions.behaving_mut(Behaviour::Silent) = one;
+        let second = codec::encode(&SecondConditions::of(conditions.clone()));
+        let with_garbling = [second.clone(), codec::encode(&ReplicaSet::default())].concat();
+        assert_eq!(codec::encode(&conditions), with_garbling);
+        let read: SecondConditions = codec::decode(&second).unwrap();
+        assert_eq!(read.into_conditions(), conditions);
+    }
+}

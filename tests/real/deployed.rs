@@ -148,6 +148,25 @@ fn an_attached_run_is_recorded_and_detaching_lifts_its_faults() {
 }
 
 #[test]
+fn a_deployed_coded_cluster_keeps_one_log_while_a_leader_garbles() {
+    let shell = deployed("dissemination: coded\npayload: 10KB", "--allow-faults");
+    let _nodes = start_all(&shell);
+    shell.ok("banyan submit c --timeout 2m before");
+    let mut attached = shell.spawn(
+        "banyan attach c --duration 5m --fault 'garble 1' --record r.banyan > summary.txt 2>&1",
+    );
+    let mut total = 1;
+    // An empty block is not coded, so the leader needs transactions to garble.
+    eventually("a garbled block", || {
+        shell.ok("seq 20 | banyan submit c --timeout 2m");
+        total += 20;
+        shell.run("banyan export r.banyan --to jsonl").out.contains(r#""garbled""#).then_some(())
+    });
+    assert_eq!(attached.terminate(), Some(0), "{}", shell.read("summary.txt"));
+    all_have_one_log(&shell, "c", total);
+}
+
+#[test]
 fn a_crash_from_the_dashboard_ends_the_process_and_its_successor_waits_to_be_let_back() {
     let shell = deployed("", "--allow-faults");
     let mut nodes = start_all(&shell);

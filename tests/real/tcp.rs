@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use banyan_bft::cluster::Mode;
 use banyan_bft::consensus::{Path, Report, VoteKind};
-use banyan_bft::event::What;
+use banyan_bft::event::{Event, What};
 use banyan_bft::observe::Outcome;
 
 use crate::common::shell::Shell;
@@ -124,6 +124,24 @@ fn survives_one_faulty_replica(protocol: &str, replicas: usize, mode: Mode) -> W
     let report = watched.finalize(4);
     assert!(report["checkpoints"] == 0 && report["liveness"] == "ok", "{report}");
     watched
+}
+
+#[test]
+fn jolteon_survives_one_faulty_replica_of_four() {
+    survives_one_faulty_replica("jolteon", 4, Mode::InProcess);
+}
+
+#[test]
+fn coded_blocks_survive_one_faulty_replica_and_a_garbling_one() {
+    let coded_banyan = "banyan\ndissemination: coded";
+    for (protocol, mode) in [("kudzu", Mode::MultiProcess), (coded_banyan, Mode::InProcess)] {
+        let mut watched = survives_one_faulty_replica(protocol, 4, mode);
+        watched.inject("garble 2");
+        watched.finalize(9);
+        let is_garbled =
+            |event: &Event| matches!(event.what, What::Report(0, Report::Garbled { .. }));
+        assert!(watched.events.iter().any(is_garbled), "{protocol}");
+    }
 }
 
 #[test]

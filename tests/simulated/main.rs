@@ -5,8 +5,10 @@
 mod common;
 
 mod architecture;
+mod coding;
 mod distances;
 mod figures;
+mod jolteon_and_kudzu;
 mod latency_files;
 mod messages;
 mod pinned;

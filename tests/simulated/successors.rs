@@ -158,7 +158,7 @@ fn on_measured_round_trips_latency_everywhere_is_within_6_percent_of_the_publish
     let measured = built_in
         .replace("{bandwidth: 1Gbps}", &format!("{{bandwidth: 1Gbps, latency_file: {data:?}}}"))
         .replace(
-            "&all [banyan, icc, hotstuff, streamlet, simplex, minimmit, votor]",
+            "&all [banyan, icc, hotstuff, streamlet, simplex, minimmit, votor, jolteon, kudzu]",
             "&all [simplex, minimmit]",
         );
     shell.write("measured.yaml", &measured);
