@@ -123,6 +123,12 @@ pub fn draw(
             (how.chain([format!("{block}final"), block.trim().to_owned()]).collect(), ink)
         }
         (_, _, Some(gauge)) if gauge.block.is_nil() => (vec!["skipping".to_owned()], gauge_ink),
+        (_, _, Some(gauge))
+            if observed.tree(id).block(gauge.block).is_some_and(|it| it.is_garbled) =>
+        {
+            let block = label(observed, gauge.block);
+            (vec![format!("{block} is garbled"), "garbled".to_owned()], Ink::Danger)
+        }
         (_, _, Some(gauge)) => {
             let block = label(observed, gauge.block);
             let long = (!is_contested).then(|| format!("has block {block}"));

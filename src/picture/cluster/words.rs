@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::states::{State, round_shown};
-use crate::consensus::{MessageKind, Offence, Path, Round, VoteKind};
+use crate::consensus::{BlockId, MessageKind, Offence, Path, Round, VoteKind};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::input::units::rounded;
 use crate::observe::model::flights::Flight;
@@ -143,11 +143,13 @@ pub fn legend(
     if tile.height > 1 && gauges.clone().any(|gauge| gauge.is_second_vote) {
         legend.push(("■□", Ink::Path(Path::Slow), "second votes".to_owned()));
     }
-    let votes = flights.iter().map(|flight| (flight.kind(), flight.to()));
-    for (kind, receiver) in BTreeSet::from_iter(votes) {
-        let Some(vote) = kind.vote() else { continue };
-        let meaning = format!("{} to r{receiver}", observed.tables().noun(kind));
-        legend.push(("●", vote_ink(vote), meaning));
+    let votes = flights.iter().filter_map(|flight| {
+        let vote = flight.kind().vote()?;
+        let name = observed.tables().vote_name(vote, flight.block.unwrap_or(BlockId::GENESIS));
+        Some((vote, flight.to(), name))
+    });
+    for (vote, receiver, name) in BTreeSet::from_iter(votes) {
+        legend.push(("●", vote_ink(vote), format!("{name} to r{receiver}")));
     }
     legend
 }

@@ -29,6 +29,8 @@ pub enum Standing {
     Short,
     /// No number of such votes finalizes this block, since it is not the leader's.
     NotTheLeaders,
+    /// Nor does any number help a block that the holder has found garbled.
+    Garbled,
     /// There are enough, and the holder has not acted on them or had no more need to.
     Enough,
     Notarized,
@@ -40,7 +42,7 @@ pub enum Standing {
 
 impl<'a> Count<'a> {
     pub fn is_met(&self) -> bool {
-        !matches!(self.standing, Standing::Short | Standing::NotTheLeaders)
+        !matches!(self.standing, Standing::Short | Standing::NotTheLeaders | Standing::Garbled)
     }
 
     /// The count of the honest replica that has come furthest with it. `preferred` takes the place
@@ -92,6 +94,7 @@ fn standing(
     let is_locked = subject.observed.tables().needs_unlocking() && view.unlocked.is_none();
     match (row.proves, view.finalized) {
         _ if !row.subject.covers(view.id) => Standing::NotTheLeaders,
+        _ if view.is_garbled => Standing::Garbled,
         _ if !has_enough => Standing::Short,
         (Proves::Finalized(path), Some((by, _))) if by == path => Standing::Final(path),
         (Proves::Finalized(_), _) => Standing::Enough,

@@ -55,6 +55,7 @@ pub fn outcome(subject: Subject<'_>, count: &Count<'_>) -> (String, Ink) {
     match count.standing {
         Standing::Short => (format!("✖ not {aim}"), Ink::Danger),
         Standing::NotTheLeaders => ("✖ not the leader's".to_owned(), Ink::Danger),
+        Standing::Garbled => ("✖ garbled".to_owned(), Ink::Danger),
         Standing::Enough => ("✔ enough".to_owned(), Ink::Accent),
         Standing::Notarized | Standing::Skipped => (format!("✔ {aim}"), Ink::Accent),
         // A step about the notarization alone would only raise the question of the lock too soon.
@@ -80,7 +81,12 @@ pub fn headline(
         (0..).zip(mishaps).filter(|(_, it)| it.is_some_and(wanted)).map(|(id, _)| id).collect()
     };
     let stopped = having(Mishap::is_stopped);
+    let garbled = counts.iter().find(|count| count.standing == Standing::Garbled);
     let point = match counts {
+        _ if let Some(count) = garbled => {
+            let block = name(subject.observed, count.block);
+            Some((format!("{block} is garbled, so no votes can notarize it"), Ink::Danger))
+        }
         [] => Some(("no replica has a block".to_owned(), Ink::Plain)),
         [one, other]
             if one.block != other.block

@@ -98,10 +98,13 @@ fn quorums_and_gauges_have_the_votes_that_their_holder_reported() {
                 assert!(count.counted.is_subset(had), "{protocol}: {count:?}");
                 assert!(count.counted == had || has_restarted(events, count.holder), "{count:?}");
                 let mut reports = reports_of(events, count.holder);
-                let is_notarized = reports
+                let is_notarized = reports_of(events, count.holder)
                     .any(|it| matches!(*it, Report::Notarized { block } if block == count.block));
                 match count.standing {
                     Standing::Short => assert!(count.counted.len() < count.needed),
+                    Standing::Garbled => {
+                        assert!(reports.any(|it| *it == Report::Garbled { block: count.block }))
+                    }
                     Standing::NotTheLeaders => assert!(count.block.rank > 0),
                     Standing::Enough => assert!(had.len() >= count.needed),
                     Standing::Notarized | Standing::Locked | Standing::Skipped => {

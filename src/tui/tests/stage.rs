@@ -115,3 +115,22 @@ fn the_sentence_below_a_race_gives_the_time_that_its_bar_does() {
     let words: Vec<_> = bar.split_whitespace().collect();
     assert!(screen.contains(&format!("({} ms)", words[words.len() - 2])), "{screen}");
 }
+
+#[test]
+fn no_view_ticks_off_the_votes_of_a_garbled_block() {
+    let yaml = "protocol: kudzu\nreplicas: 6\npayload: 1KB\nfaults: [garble 3]";
+    // Round 3's block has every first vote by now, and the votes to skip it are on their way.
+    let mut user = User::of_cluster(testkit::cluster(yaml, &[]), Duration::from_millis(320));
+    let screen = user.types("9");
+    assert!(screen.contains("timeout-fallback vote to r3"), "{screen}");
+    user.press(KeyCode::Right);
+    for keys in ["1", "3", "8", "9v", "v"] {
+        let screen = user.types(keys);
+        let mut rows = screen.lines().skip(1).take_while(|row| !row.contains('▌'));
+        assert!(rows.clone().any(|row| row.contains("garbled")), "{screen}");
+        let is_false = |row: &str| {
+            ["✔", "has block", "split"].iter().any(|it| row.replace("✔ vote", "").contains(it))
+        };
+        assert!(!rows.any(is_false), "{screen}");
+    }
+}

@@ -184,6 +184,7 @@ fn row(scene: Scene<'_>, kind: &CertificateRow, block: BlockId, cast: &Voters) -
         (_, true, Proves::Finalized(_)) => "final",
         (_, true, Proves::Notarized | Proves::Uncontested) => "notarized",
         (_, true, Proves::Skipped) => "skipped",
+        (_, false, _) if here.is_some_and(|block| block.is_garbled) => "garbled",
         (_, false, _) if has >= needed => "but in no one certificate",
         (_, false, _) => "",
     };

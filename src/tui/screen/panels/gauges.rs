@@ -142,10 +142,15 @@ fn certificate_gauge(
     let needed = (row.threshold)(scene.observed.params());
     let voters = row.signers(|kind| block.voters(kind));
     let path = match row.proves {
+        Proves::Skipped => return skip_gauge(scene, row, view),
+        // No number of votes makes anything of a garbled block.
+        _ if block.is_garbled => {
+            let gauge = Gauge::new(scene, row.name, voters, needed, DIM);
+            return Gauge { is_met: false, remarks: vec!["garbled".into()], ..gauge };
+        }
         Proves::Notarized | Proves::Uncontested => {
             return Gauge::new(scene, row.name, voters, needed, ACCENT);
         }
-        Proves::Skipped => return skip_gauge(scene, row, view),
         Proves::Finalized(path) => path,
     };
 
