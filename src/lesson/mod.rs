@@ -59,7 +59,8 @@ pub const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "lessons", "yaml":
     "printed-rule",
     "two-step-prices",
     "three-in-a-row",
-    "five-f-plus-one"
+    "five-f-plus-one",
+    "second-look"
 );
 
 /// The built-in exercises' names and texts, from the easiest to the hardest.

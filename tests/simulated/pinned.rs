@@ -161,7 +161,7 @@ fn searches_and_the_failures_that_they_save() {
 #[test]
 fn lessons_and_comparisons() {
     let shell = Shell::new();
-    let lessons = (0..=12).map(|number| format!("banyan learn {number} --headless"));
+    let lessons = (0..=13).map(|number| format!("banyan learn {number} --headless"));
     let others = [
         "banyan compare minimal --duration 2s --fault 'at 1s crash 3'".to_owned(),
         "banyan compare demo --protocol all --duration 5s --fault 'at 1s crash 5,6'".to_owned(),
