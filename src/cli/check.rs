@@ -54,7 +54,6 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         by_choice,
         others,
         every_protocol(&topology),
-        queueing_caveat(&topology),
         with_processing(&topology),
         sabotages(&topology),
         schedule(&topology),
@@ -281,14 +280,6 @@ fn every_protocol(topology: &Topology) -> Vec<String> {
         .into_iter()
         .chain(variants.iter().zip(topology.limits_under(&variants)).map(row))
         .collect()
-}
-
-/// Says what the predictions leave out where every uplink carries fragments in every round.
-fn queueing_caveat(topology: &Topology) -> Vec<String> {
-    let takes_time = !topology.network.transmission(topology.payload as usize).is_zero();
-    let caveat = "These take each uplink to be idle when a round begins. A protocol takes longer where\n\
-                  the fragments of earlier rounds are still leaving, as they are if few votes end a round.";
-    Vec::from_iter((topology.coding().is_some() && takes_time).then(|| caveat.to_owned()))
 }
 
 /// A table of each protocol's latency and block interval under the processing model, the topology's

@@ -2,6 +2,7 @@
 //! wrong. Times are in nanoseconds, which sort several times as fast as durations.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 use std::time::Duration;
 
 use super::Topology;
@@ -49,11 +50,23 @@ impl Way {
     }
 }
 
-/// When a replica casts its first vote for a block, and when its uplink is free to send that.
-#[derive(Clone, Copy)]
+/// When a replica can cast its first vote for a block, and when fragments of that block keep its
+/// uplink busy.
+#[derive(Clone)]
 pub(super) struct FirstVote {
-    cast: u64,
-    pub sent: u64,
+    pub cast: u64,
+    busy: Range<u64>,
+}
+
+impl FirstVote {
+    /// When a vote leaves that the replica casts `at` this time.
+    pub fn leaves(&self, at: u64) -> u64 {
+        if self.busy.contains(&at) { self.busy.end } else { at }
+    }
+
+    pub fn sent(&self) -> u64 {
+        self.leaves(self.cast)
+    }
 }
 
 /// The times of blocks that travel in one [`Way`] over one network.
@@ -104,15 +117,13 @@ impl Spread {
                     };
                     let mut times = Vec::from_iter((0..n).filter(|&it| it != leader).map(arrival));
                     let cast = *times.select_nth_unstable(needed - 1).1;
-                    // Its vote leaves after the copies of its own fragment, if it has that by then.
-                    let passed_on = from_leader(voter) + copy * (n as u64 - 2);
-                    let sent = if from_leader(voter) <= cast { passed_on.max(cast) } else { cast };
-                    FirstVote { cast, sent }
+                    let has_own = from_leader(voter);
+                    FirstVote { cast, busy: has_own..has_own + copy * (n as u64 - 2) }
                 }
                 Way::InVotes { .. } if voter == leader => {
-                    FirstVote { cast: 0, sent: copy * (n as u64 - 1) }
+                    FirstVote { cast: 0, busy: 0..copy * (n as u64 - 1) }
                 }
-                _ => FirstVote { cast: from_leader(voter), sent: from_leader(voter) },
+                _ => FirstVote { cast: from_leader(voter), busy: 0..0 },
             };
             (0..n).map(vote).collect()
         })
@@ -122,7 +133,7 @@ impl Spread {
     pub fn votes_at(&self, leader: ReplicaId, replica: ReplicaId) -> Vec<u64> {
         let (votes, replica) = (self.first_votes(leader), usize::from(replica));
         let legs = votes.iter().zip(&self.votes_to[replica]);
-        let mut times = Vec::from_iter(legs.map(|(vote, way)| vote.sent.saturating_add(*way)));
+        let mut times = Vec::from_iter(legs.map(|(vote, way)| vote.sent().saturating_add(*way)));
         // Its own vote does not wait for its uplink.
         times[replica] = votes[replica].cast.saturating_add(self.delays[replica][replica]);
         times

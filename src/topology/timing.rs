@@ -48,7 +48,7 @@ impl Timing<'_> {
 
     /// When `replica` has enough of `leader`'s block to vote, and its uplink is free for that.
     pub fn block(&self, leader: ReplicaId, replica: ReplicaId) -> Duration {
-        Duration::from_nanos(self.arrivals.spread.first_votes(leader)[usize::from(replica)].sent)
+        Duration::from_nanos(self.arrivals.spread.first_votes(leader)[usize::from(replica)].sent())
     }
 
     /// When `replica` has `count` votes for `leader`'s block, each sent as soon as its voter had
@@ -63,9 +63,13 @@ impl Timing<'_> {
     pub fn votes_with_late_ones(&self, count: usize, quorum: usize, leader: ReplicaId) -> Duration {
         // A leader's vote that is part of its block reaches the others only with a voter's relay.
         let quorum = if self.tables.leaders_vote.is_some() { quorum.max(2) } else { quorum };
-        let cast = |voter| self.block(leader, voter).min(self.votes(quorum, leader, voter));
+        let leaves = |voter| {
+            let vote = &self.arrivals.spread.first_votes(leader)[usize::from(voter)];
+            let has_quorum = self.votes(quorum, leader, voter).as_nanos() as u64;
+            Duration::from_nanos(vote.leaves(vote.cast.min(has_quorum)))
+        };
         let free = self.uplinks_free(quorum, leader);
-        let sent = |voter| cast(voter).max(free[usize::from(voter)]);
+        let sent = |voter| leaves(voter).max(free[usize::from(voter)]);
         self.kth(count, |voter| sent(voter) + self.delay(voter, leader))
     }
 

@@ -69,7 +69,7 @@ fn coding_more_than_halves_banyans_latency_with_large_blocks_as_predicted() {
 }
 
 #[test]
-fn on_narrow_uplinks_no_protocol_beats_its_limit_and_check_warns_that_it_may_take_longer() {
+fn on_narrow_uplinks_every_protocol_is_close_above_its_limit() {
     for (protocol, n) in every_protocol().flat_map(|protocol| [(protocol, 4), (protocol, 11)]) {
         let yaml = format!(
             "protocol: {protocol}\nreplicas: {n}\npayload: 100KB\ndissemination: coded\n\
@@ -77,10 +77,9 @@ fn on_narrow_uplinks_no_protocol_beats_its_limit_and_check_warns_that_it_may_tak
         );
         let report = start(&yaml).finalize(2 * n);
         let [mean, limit] = [&report["latency_ms"]["mean"], &report["limit_ms"]].map(figure);
-        assert!(mean >= limit, "{protocol}, n={n}: {mean} against {limit}");
-        let shell = Shell::new();
-        shell.write("t.yaml", &yaml);
-        assert!(shell.ok("banyan check t.yaml").contains("fragments of earlier rounds"));
+        // There a leader's own vote ends its round, so the fragments of several blocks queue.
+        let most = if (protocol, n) == ("minimmit", 4) { f64::INFINITY } else { 1.1 * limit };
+        assert!((limit..most).contains(&mean), "{protocol}, n={n}: {mean} against {limit}");
     }
 }
 
