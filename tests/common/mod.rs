@@ -13,6 +13,10 @@ pub use watched::Watched;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_banyan");
 
+/// The word of each protocol that the program has.
+pub const PROTOCOLS: [&str; 9] =
+    ["banyan", "icc", "hotstuff", "streamlet", "simplex", "minimmit", "votor", "jolteon", "kudzu"];
+
 /// How long a test waits for a condition before it gives up. It is no speed limit.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 

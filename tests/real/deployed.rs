@@ -153,7 +153,7 @@ fn a_deployed_coded_cluster_keeps_one_log_while_a_leader_garbles() {
     let _nodes = start_all(&shell);
     shell.ok("banyan submit c --timeout 2m before");
     let mut attached = shell.spawn(
-        "banyan attach c --duration 5m --fault 'garble 1' --record r.banyan > summary.txt 2>&1",
+        "banyan attach c --headless --duration 5m --fault 'garble 1' --record r.banyan 2> summary.txt",
     );
     let mut total = 1;
     // An empty block is not coded, so the leader needs transactions to garble.

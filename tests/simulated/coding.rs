@@ -7,7 +7,7 @@ use banyan_bft::topology::Topology;
 use serde_json::Value;
 
 use crate::common::shell::Shell;
-use crate::common::{Watched, figure, number};
+use crate::common::{PROTOCOLS, Watched, figure, number};
 
 /// The protocols that have a choice, each with its latency on uniform links in one-way delays, with
 /// whole blocks and with coded ones. Each block that the latency spans takes one hop more.
@@ -21,10 +21,6 @@ const TRIPS: [(&str, u32, u32); 8] = [
     ("votor", 2, 3),
     ("jolteon", 5, 7),
 ];
-
-fn every_protocol() -> impl Iterator<Item = &'static str> {
-    TRIPS.iter().map(|it| it.0).chain(["kudzu"])
-}
 
 fn start(yaml: &str) -> Watched {
     Watched::start(Mode::Sim, &format!("signatures: simulated\n{yaml}"))
@@ -70,7 +66,8 @@ fn coding_more_than_halves_banyans_latency_with_large_blocks_as_predicted() {
 
 #[test]
 fn on_narrow_uplinks_every_protocol_is_close_above_its_limit() {
-    for (protocol, n) in every_protocol().flat_map(|protocol| [(protocol, 4), (protocol, 11)]) {
+    for (protocol, n) in PROTOCOLS.into_iter().flat_map(|protocol| [(protocol, 4), (protocol, 11)])
+    {
         let yaml = format!(
             "protocol: {protocol}\nreplicas: {n}\npayload: 100KB\ndissemination: coded\n\
              network: {{delay: 5ms, bandwidth: 10Mbps}}"
@@ -104,7 +101,7 @@ fn the_default_delta_covers_the_second_hop() {
 
 #[test]
 fn all_honest_replicas_find_a_garbled_block_garbled_and_finalize_none() {
-    for protocol in every_protocol() {
+    for protocol in PROTOCOLS {
         let events = events(&coded(protocol, "faults: [garble 2]"));
         let of = |name: &'static str| events.iter().filter(move |it| it["event"] == name);
         let garbled = Vec::from_iter(of("garbled").map(|it| &it["block"]));
@@ -131,7 +128,7 @@ fn a_garbler_that_restarts_has_signed_two_blocks_and_the_explanation_says_both()
 
 #[test]
 fn a_replica_that_gets_no_fragment_fetches_its_blocks() {
-    for protocol in every_protocol() {
+    for protocol in PROTOCOLS {
         let faults = "faults: ['drop all->5 fragment,fast']\nleaders: [0, 1, 2, 3]";
         let report = start(&coded(protocol, faults)).run_for(Duration::from_secs(10));
         let heights = [0, 5].map(|id| number(&report["replicas"][id]["finalized_height"]));

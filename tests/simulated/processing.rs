@@ -54,17 +54,7 @@ fn the_costs_are_the_same_under_either_scheme_and_with_a_beacon() {
 
 #[test]
 fn no_more_replicas_work_at_once_than_there_are_cores_also_through_crashes_and_freezes() {
-    for protocol in [
-        "banyan",
-        "icc",
-        "hotstuff",
-        "streamlet",
-        "simplex",
-        "minimmit",
-        "votor",
-        "jolteon",
-        "kudzu",
-    ] {
+    for protocol in crate::common::PROTOCOLS {
         let mut run = Watched::start(
             Mode::Sim,
             &format!(

@@ -221,17 +221,7 @@ fn lag(report: &Value) -> u64 {
 
 #[test]
 fn a_replica_that_missed_more_rounds_than_it_keeps_in_memory_draws_level_again() {
-    for protocol in [
-        "banyan",
-        "icc",
-        "hotstuff",
-        "streamlet",
-        "simplex",
-        "minimmit",
-        "votor",
-        "jolteon",
-        "kudzu",
-    ] {
+    for protocol in crate::common::PROTOCOLS {
         // Kudzu's blocks come with its votes too.
         let carriers = if protocol == "kudzu" { "block,fast" } else { "block" };
         let faults =
