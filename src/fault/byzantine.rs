@@ -288,7 +288,10 @@ fn take_back(act: &Report, effects: &mut Effects) {
 fn keep_proposals_whole(effects: &mut Effects) {
     for done in &effects.acts {
         let Act::Propose(header, payload) = &done.act else { continue };
-        let is_handed_out = |message: &Message| matches!(message, Message::Fragment(fragment) if fragment.signed.header == *header);
+        let is_handed_out = |message: &Message| match message {
+            Message::Fragment(fragment) => fragment.signed.header == *header,
+            _ => false,
+        };
         let first = effects.sends.iter_mut().find(|(_, message)| is_handed_out(message));
         if let Some((_, message)) = first
             && let Some(signed) = message.fragment().map(|fragment| fragment.signed.clone())

@@ -83,7 +83,11 @@ fn on_narrow_uplinks_every_protocol_is_close_above_its_limit() {
 #[test]
 fn check_gives_another_protocol_one_latency_and_not_one_for_kudzus_f() {
     let shell = Shell::new();
-    shell.write("t.yaml", "protocol: kudzu\nreplicas: 16\npayload: 1MB\ndissemination: coded\nnetwork: {bandwidth: 100Mbps}");
+    shell.write(
+        "t.yaml",
+        "protocol: kudzu\nreplicas: 16\npayload: 1MB\ndissemination: coded\n\
+         network: {bandwidth: 100Mbps}",
+    );
     let text = shell.ok("banyan check t.yaml");
     let row = text.lines().find(|line| line.starts_with("  Banyan ")).unwrap();
     let latency = row.split_whitespace().nth(2).unwrap();

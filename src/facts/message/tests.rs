@@ -61,9 +61,12 @@ fn check(flight: &Flight, at: Time, effect: &Effect, reports: &[(Time, &Report)]
     );
     let has_payload = has_header
         && (!has(&awaits)
-            || has(
-                &|it| matches!(*it, Report::PayloadReceived { block, .. } | Report::Rebuilt { block } if is_about(block)),
-            ));
+            || has(&|it| match *it {
+                Report::PayloadReceived { block, .. } | Report::Rebuilt { block } => {
+                    is_about(block)
+                }
+                _ => false,
+            }));
     let is_garbled = has(&|it| *it == Report::Garbled { block: about });
     let adopts = |report: &Report| matches!(report, Report::Adopted(it) if is_about(it.block) && it.from == Some(from));
     let hears = |report: &Report| {

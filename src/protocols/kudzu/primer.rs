@@ -36,11 +36,13 @@ pub fn glossary(book: &Rulebook) -> Vec<Term> {
             In each round a replica casts either this or a timeout vote, once."),
         term("timeout vote", "A vote to end the round without a block."),
         ("fast path", format!("Finalizing a block by first votes from {}.", fast_voters(book))),
-        term("fallback vote", "A further vote: for a block with first votes from more than f+p replicas, or for a timeout \
-            if so many voted against every block or for a garbled one. Either proves that no rival was finalized fast."),
+        term("fallback vote", "A further vote: for a block with first votes from more than f+p replicas, or \
+            for a timeout if so many voted against every block or for a garbled one. Either proves that no \
+            rival was finalized fast."),
         ("notarized", format!("Rebuilt, and given first or fallback votes by {}. A round can have several notarized \
             blocks, which are rivals.", voters(book, Proves::Notarized))),
-        term("final vote", "The vote of a replica that saw a block notarized, and voted for nothing else in its round."),
+        term("final vote", "The vote of a replica that saw a block notarized, and voted for nothing else \
+            in its round."),
         ("slow path", format!("Finalizing a block by final votes from {}.", voters(book, Proves::SLOW))),
         valid_parent(),
     ]

@@ -128,7 +128,10 @@ impl Checker<'_> {
                 require!(round + 1 == block.round && parent.round < value);
                 // The replicas that had no such block when they gave up are too few by themselves.
                 let had_one = |&id: &ReplicaId| {
-                    let is_timeout = |it: &&Report| matches!(it, Report::Voted { block, .. } if *block == BlockId::nil(round));
+                    let is_timeout = |it: &&Report| match it {
+                        Report::Voted { block, .. } => *block == BlockId::nil(round),
+                        _ => false,
+                    };
                     let mut before = self.reports_of(id).take_while(|it| !is_timeout(it));
                     !self.reports_of(id).any(|it| is_timeout(&it))
                         || before.any(
