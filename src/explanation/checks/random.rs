@@ -99,6 +99,10 @@ fn a_run_without_its_details_has_the_same_trips_or_none() {
     for seed in seeds(4, 100) {
         let schedule = Schedule::draw(seed);
         let recording = schedule.record();
+        // No release that leaves out the details can code its blocks.
+        if recording.run().topology.coding().is_some() {
+            continue;
+        }
         let [whole, older] = [true, false].map(|has_details| {
             let mut journal = Journal::new(recording.run().clone().into(), Kept::Rounds(1..=30));
             let is_kept = |it: &&Event| {

@@ -141,7 +141,16 @@ fn what_a_message_is_said_to_have_done_is_in_the_events() {
                     continue;
                 };
                 let effect = Effect::of(&observed, &flight);
-                let is_true = check(&flight, at, &effect, &reports[usize::from(flight.to())]);
+                let reports = &reports[usize::from(flight.to())];
+                // Where votes carry fragments, a certificate acts only once its block is there.
+                let may_wait = observed.tables().fragments.travel_in_votes
+                    && matches!(effect, Effect::Finalized { .. } | Effect::Certified { .. });
+                let adopted = reports.iter().find(|(time, report)| {
+                    let Report::Adopted(it) = report else { return false };
+                    *time >= at && Some(it.block) == flight.block && it.from == Some(flight.from())
+                });
+                let at = adopted.filter(|_| may_wait).map_or(at, |(time, _)| *time);
+                let is_true = check(&flight, at, &effect, reports);
                 assert!(is_true, "{protocol} {faults:?} {seed}, at {at:?}: {words}");
                 let name = format!("{effect:?}");
                 *sorts.entry(name.split([' ', '(']).next().unwrap().to_owned()).or_default() += 1;
