@@ -132,6 +132,12 @@ fn overview(topology: &Topology) -> Vec<String> {
             format_size(topology.retention.bytes)
         ),
     ]);
+    if let Some(longest) = network.p90.iter().flatten().max() {
+        lines.push(format!(
+            "  tails                            p90 up to {} one way; the predictions leave them out",
+            format_ms(*longest)
+        ));
+    }
     lines.extend(
         topology
             .coding()

@@ -260,6 +260,27 @@ fn jitter_keeps_a_link_in_order() {
 }
 
 #[test]
+fn a_tail_has_its_percentiles_however_densely_messages_follow_each_other() {
+    for (p90, gap) in [(60, 2), (60, 200), (150, 20), (150, 400), (500, 90), (500, 3000)] {
+        let p90s = Network::uniform(4, ms(p90)).delays;
+        let network = Network { p90: p90s, ..Network::uniform(4, ms(50)) };
+        let bound = network.bound(0, 1);
+        let mut link = uplink(network);
+        let faults = under(&[]);
+        let sent = || (0..200_000).map(|index| ms(index / 2 * gap));
+        let arrivals = Vec::from_iter(sent().map(|at| link.send(at, 1, 1, &faults).unwrap()));
+        assert!(arrivals.is_sorted());
+        let mut delays = Vec::from_iter(sent().zip(arrivals).map(|(sent, arrival)| arrival - sent));
+        delays.sort();
+        assert_eq!(delays[0], ms(50));
+        for (percent, wanted) in [(50, ms(50)), (90, ms(p90)), (99, bound)] {
+            let ratio = delays[delays.len() * percent / 100].div_duration_f64(wanted);
+            assert!((0.93..1.07).contains(&ratio), "p{percent} of {p90} every {gap}: {ratio}");
+        }
+    }
+}
+
+#[test]
 fn cuts_and_losses_drop_messages() {
     let mut link = uplink(Network::uniform(4, ms(1)));
     let mut delivered = |faults: &[&str]| {

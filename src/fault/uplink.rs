@@ -5,56 +5,17 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
 
-use super::{Conditions, twins};
+use super::tail::Stalls;
+use super::{Conditions, Network, twins};
 use crate::consensus::{Config, Time, max_message_len};
 use crate::crypto::ReplicaId;
 use crate::input::units::MILLION;
-
-const NANOS_PER_SECOND: u128 = 1_000_000_000;
 
 /// The most bytes that may wait on one link, which is room for two of the largest messages. Further
 /// messages are dropped, and the protocol resends them.
 pub fn queue_bytes(config: &Config) -> usize {
     2 * max_message_len(config)
-}
-
-/// The network when no fault is in force.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Network {
-    /// One-way delays: `delays[from][to]`.
-    pub delays: Vec<Vec<Duration>>,
-    /// Each message takes up to this much longer, uniformly at random.
-    pub jitter: Duration,
-    /// Each replica's uplink in bits a second; unlimited if absent.
-    pub bandwidth: Option<u64>,
-}
-
-impl Network {
-    pub(crate) fn uniform(n: usize, delay: Duration) -> Self {
-        let row = |from| (0..n).map(|to| if from == to { Duration::ZERO } else { delay }).collect();
-        Self { delays: (0..n).map(row).collect(), jitter: Duration::ZERO, bandwidth: None }
-    }
-
-    /// The one-way delay of a link.
-    pub fn delay(&self, from: ReplicaId, to: ReplicaId) -> Duration {
-        self.delays[usize::from(from)][usize::from(to)]
-    }
-
-    /// The delay of the slowest link.
-    pub fn longest_delay(&self) -> Duration {
-        self.delays.iter().flatten().copied().max().unwrap_or_default()
-    }
-
-    /// How long an uplink takes to send `bytes`.
-    #[inline]
-    pub fn transmission(&self, bytes: usize) -> Duration {
-        let Some(bits_per_second) = self.bandwidth else { return Duration::ZERO };
-        let bits = bytes as u128 * u128::from(u8::BITS);
-        Duration::from_nanos((bits * NANOS_PER_SECOND / u128::from(bits_per_second)) as u64)
-    }
 }
 
 /// One replica's side of all its outgoing links. It sends one message at a time, in order.
@@ -70,14 +31,17 @@ pub struct Uplink {
     longest_backlog: Duration,
     /// When the latest message to each replica or twin arrives, by its number.
     last_arrival: Vec<Time>,
+    /// The state of the link to each replica. It is empty if delays have no tail.
+    stalls: Vec<Stalls>,
 }
 
 impl Uplink {
-    /// The uplink of the replica or twin `me`, whose losses and jitter are drawn from `seed`.
+    /// The uplink of the replica or twin `me`, whose losses and delays are drawn from `seed`.
     pub fn new(network: Arc<Network>, config: &Config, me: ReplicaId, seed: [u8; 32]) -> Self {
         let n = config.params.n();
         Self {
             longest_backlog: network.transmission(queue_bytes(config) * n),
+            stalls: vec![Stalls::default(); network.p90.len()],
             network,
             me,
             rng: ChaCha8Rng::from_seed(seed),
@@ -116,6 +80,10 @@ impl Uplink {
         if !self.network.jitter.is_zero() {
             let longest = self.network.jitter.as_micros() as u64;
             arrival += Duration::from_micros(self.rng.random_range(0..=longest));
+        }
+        if let Some(stalls) = self.stalls.get_mut(usize::from(receiver)) {
+            let tail = self.network.tail(sender, receiver);
+            arrival += stalls.wait_at(self.busy_until, tail, &mut self.rng);
         }
         if self.last_arrival.len() <= usize::from(to) {
             self.last_arrival.resize(usize::from(to) + 1, Time::ZERO);

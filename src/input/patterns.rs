@@ -94,6 +94,13 @@ pub fn duration(least: Duration, most: Duration) -> String {
     format!(r"{wrong}(?:{zero}(?:\d+(?:\.\d+)?\s*{any_unit}\s*)+)$")
 }
 
+/// Matches the rest of a text if that is a number from `least` to `most` thousandths, followed by
+/// the pattern `unit`.
+pub fn number(least: u128, most: u128, unit: &str) -> String {
+    let wrong = out_of_range(&[(unit.to_owned(), 1000)], least, Some(most));
+    format!(r"{wrong}{NUMBER}\s*{unit}\s*$")
+}
+
 /// The pattern of a prefix, and what it multiplies by.
 fn prefix(letters: &str) -> (String, u128) {
     let worth = units::size(&format!("1{letters}b")).expect("the reader knows the prefix");

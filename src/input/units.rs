@@ -101,6 +101,11 @@ pub fn format_bandwidth(bits_per_second: Option<u64>) -> String {
     bits_per_second.map_or("unlimited".to_owned(), |bits| format!("{} Mbps", bits as f64 / 1e6))
 }
 
+/// Parses a multiple, such as `1.5x`.
+pub fn factor(text: &str) -> Option<f64> {
+    text.trim().strip_suffix(['x', 'X', '×'])?.trim().parse().ok().filter(|it: &f64| it.is_finite())
+}
+
 /// 100% in parts per million, the unit in which shares such as a link's loss are kept.
 pub const MILLION: u32 = 1_000_000;
 /// 1% in parts per million.

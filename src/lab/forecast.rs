@@ -24,13 +24,14 @@ pub struct Forecast {
     pub block_interval: Duration,
 }
 
-/// Simulates `topology` without faults, script and jitter. Returns `None` if too little is
+/// Simulates `topology` without faults, script, jitter and tails. Returns `None` if too little is
 /// finalized.
 pub fn forecast(topology: &Topology) -> Result<Option<Forecast>, StartError> {
     let mut topology = Topology {
         signatures: Scheme::Simulated,
         faults: Vec::new(),
         script: Script::default(),
+        network: topology.network.bounded(),
         ..topology.clone()
     };
     topology.network.jitter = Duration::ZERO;

@@ -14,7 +14,7 @@ impl ClusterSetup {
         let [topology, companion, sabotage, script] =
             node.fields(["topology", "beside", "sabotage", "script"])?;
         let mut topology = match yaml::required(node, "topology", topology)? {
-            keys if keys.is_map() => read_topology(keys, "unnamed", folder)?,
+            keys if keys.is_map() => read_topology(keys, "unnamed", folder.into())?,
             name => {
                 let (topology, _) = Topology::named_by(name, folder)?;
                 topology

@@ -13,6 +13,7 @@ mod schema;
 pub(crate) mod script;
 mod sizing;
 mod spread;
+mod tails;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -23,6 +24,7 @@ use std::time::Duration;
 
 pub(crate) use expect::Expectation;
 pub(crate) use latency_file::Holds;
+pub(crate) use network::Folders;
 pub(crate) use predict::LatencyRule;
 pub use predict::Limit;
 pub(crate) use processing::{Costs, Processing};
@@ -100,7 +102,7 @@ pub struct Topology {
 impl Topology {
     /// Reads YAML text. A `latency_file` in it is relative to the working directory.
     pub fn from_yaml(text: &str) -> Result<Self, InputError> {
-        yaml::read(text, |root| read::topology(root, "unnamed", Some(Path::new(""))))
+        yaml::read(text, |root| read::topology(root, "unnamed", Some(Path::new("")).into()))
     }
 
     /// Reads YAML that may not refer to any file.
@@ -110,7 +112,7 @@ impl Topology {
 
     /// Reads a topology that is part of another YAML file.
     pub(crate) fn from_node(node: &yaml::Node) -> Result<Self, yaml::Problem> {
-        read::topology(node, "unnamed", None)
+        read::topology(node, "unnamed", None.into())
     }
 
     /// Reads a file, or if there is none of that name, a built-in topology.
@@ -134,7 +136,7 @@ impl Topology {
     }
 
     fn from_source(source: &Source) -> Result<Self, InputError> {
-        source.read(|root| read::topology(root, &source.name, source.folder.as_deref()))
+        source.read(|root| read::topology(root, &source.name, source.folder.as_deref().into()))
     }
 
     /// The topologies that are built into the binary.
@@ -252,7 +254,7 @@ impl Topology {
 
     /// The longest that a block can take to reach a replica and be handled there, without faults.
     pub(crate) fn slowest_delivery(&self) -> Duration {
-        let hop = self.network.longest_delay() + self.network.jitter + self.broadcast_time();
+        let hop = self.network.longest_bound() + self.broadcast_time();
         hop * self.block_hops() + self.processing_time()
     }
 

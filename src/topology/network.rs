@@ -5,16 +5,24 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::latency_file::{Holds, LatencyTable};
-use super::region_names;
 use super::regions::{self, Coordinates};
+use super::{region_names, tails};
 use crate::consensus::LONGEST_DELAY;
 use crate::fault::Network;
 use crate::input::yaml::{Node, Problem, optional};
 use crate::input::{self, letters_of, units};
 
 /// The keys under `network`.
-pub const KEYS: [&str; 6] =
-    ["delay", "matrix", "latency_file", "latency_file_holds", "jitter", "bandwidth"];
+pub const KEYS: [&str; 8] = [
+    "delay",
+    "matrix",
+    "latency_file",
+    "latency_file_holds",
+    "p90",
+    "p90_file",
+    "jitter",
+    "bandwidth",
+];
 /// Keys that people tend to write under `network`, and the advice for each.
 const MISPLACED: [(&[&str], &str); 2] = [
     (&["latency", "rtt"], "did you mean `delay`, which is one way?"),
@@ -22,6 +30,20 @@ const MISPLACED: [(&[&str], &str); 2] = [
 ];
 /// The one-way delay when a topology gives neither delays nor places.
 const DEFAULT_DELAY: Duration = Duration::from_millis(50);
+
+/// The folders to which the names of a topology's files are relative. Without its folder, a file is
+/// refused. They differ only where an experiment names one file and its topology the other.
+#[derive(Clone, Copy)]
+pub struct Folders<'a> {
+    pub of_latency_file: Option<&'a Path>,
+    pub of_p90_file: Option<&'a Path>,
+}
+
+impl<'a> From<Option<&'a Path>> for Folders<'a> {
+    fn from(folder: Option<&'a Path>) -> Self {
+        Self { of_latency_file: folder, of_p90_file: folder }
+    }
+}
 
 /// Where one replica is.
 #[derive(Clone)]
@@ -103,17 +125,16 @@ fn degrees(node: &Node, limit: f64) -> Result<f64, Problem> {
     Ok(degrees)
 }
 
-/// Reads the `network` key for replicas at `sites`. A latency file is looked for in `folder`, and
-/// refused if there is none.
+/// Reads the `network` key for replicas at `sites`.
 pub fn read(
     node: Option<&Node>,
     sites: &[Site<'_>],
-    folder: Option<&Path>,
+    folders: Folders<'_>,
 ) -> Result<(Network, DelaySource), Problem> {
     if let Some(node) = node {
         node.redirect(&MISPLACED)?;
     }
-    let [delay, matrix, file, holds, jitter, bandwidth] =
+    let [delay, matrix, file, holds, p90, p90_file, jitter, bandwidth] =
         node.map_or(Ok([None; KEYS.len()]), |node| node.fields(KEYS))?;
     if let (Some(holds), None) = (holds, file) {
         return Err(holds.problem("`latency_file_holds` goes with `latency_file`"));
@@ -126,7 +147,11 @@ pub fn read(
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
         (None, Some(matrix), None) => self::matrix(matrix, n)?,
         (None, None, Some(file)) => {
-            let (delays, file_source) = delays_from_file(file, holds, sites, folder)?;
+            let within_region = regions::WITHIN_A_REGION_MS / 2.0;
+            let (delays, file_source) =
+                delays_from_file((file, folders.of_latency_file), holds, sites, |_, _| {
+                    within_region
+                })?;
             source = file_source;
             delays
         }
@@ -142,6 +167,23 @@ pub fn read(
             return Err(extra.problem("give only one of `delay`, `matrix` and `latency_file`"));
         }
     };
+    let p90 = match (p90, p90_file) {
+        (None, None) => Vec::new(),
+        (Some(p90), None) => tails::checked(p90, tails::read(p90, &delays)?, &delays, sites)?,
+        (None, Some(p90_file)) if file.is_some() => {
+            let median = |from: usize, to: usize| units::millis(delays[from][to]);
+            let (p90, _) = delays_from_file((p90_file, folders.of_p90_file), holds, sites, median)?;
+            tails::checked(p90_file, p90, &delays, sites)?
+        }
+        (None, Some(p90_file)) => {
+            return Err(
+                p90_file.problem("`p90_file` goes with `latency_file`, which has the medians")
+            );
+        }
+        (Some(_), Some(extra)) => {
+            return Err(extra.problem("give only one of `p90` and `p90_file`"));
+        }
+    };
     let rate = |text: &str| {
         if input::is_same_word(text, "unlimited") {
             Ok(None)
@@ -151,10 +193,10 @@ pub fn read(
     };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
     let bandwidth = optional(bandwidth, rate)?.flatten();
-    Ok((Network { delays, jitter, bandwidth }, source))
+    Ok((Network { delays, jitter, bandwidth, p90 }, source))
 }
 
-fn link_delay(text: &str) -> Result<Duration, String> {
+pub fn link_delay(text: &str) -> Result<Duration, String> {
     let delay = units::duration(text)?;
     if delay > LONGEST_DELAY {
         return Err("a delay may be at most an hour".to_owned());
@@ -162,13 +204,13 @@ fn link_delay(text: &str) -> Result<Duration, String> {
     Ok(delay)
 }
 
-fn from_millis(millis: f64) -> Duration {
+pub fn from_millis(millis: f64) -> Duration {
     Duration::from_micros((millis * 1000.0).round() as u64)
 }
 
 /// Reads `n` rows of `n` one-way delays. A bare number is in milliseconds, and the diagonal is
 /// taken as zero.
-fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
+pub fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
     fn sized<'a>(node: &'a Node, n: usize, what: &str) -> Result<&'a [Node], Problem> {
         match node.list()? {
             items if items.len() == n => Ok(items),
@@ -194,15 +236,16 @@ fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
     sized(node, n, "rows")?.iter().enumerate().map(row).collect()
 }
 
-/// The one-way delays between the sites' regions according to a latency file.
+/// The one-way delays between the sites' regions according to a latency file in `folder`. If it has
+/// no time within a region, `within_region` gives that between two replicas, in milliseconds.
 fn delays_from_file(
-    file: &Node,
+    (file, folder): (&Node, Option<&Path>),
     holds: Holds,
     sites: &[Site<'_>],
-    folder: Option<&Path>,
+    within_region: impl Fn(usize, usize) -> f64,
 ) -> Result<(Vec<Vec<Duration>>, DelaySource), Problem> {
     if file.text()?.is_empty() {
-        return Err(file.problem("`latency_file` needs the name of a file"));
+        return Err(file.problem("`latency_file` and `p90_file` need the name of a file"));
     }
     let folder = folder.ok_or_else(|| file.problem("this topology may not refer to a file"))?;
     let table = LatencyTable::read(&folder.join(file.text()?))?;
@@ -217,12 +260,16 @@ fn delays_from_file(
     let pairs = names.zip(labels.iter().map(|&label| label.to_owned()));
     let partial_matches =
         pairs.filter(|(name, label)| letters_of(name) != letters_of(label)).collect();
-    let delays = one_way_delays(&labels, |from, to| match (table.between(from, to), holds) {
-        (Some(millis), Holds::OneWay) => Ok(millis),
-        (Some(millis), Holds::RoundTrips) => Ok(millis / 2.0),
-        (None, _) if from == to => Ok(regions::WITHIN_A_REGION_MS / 2.0),
-        (None, _) => {
-            Err(file.problem(format!("the latency file has no round trip between {from} and {to}")))
+    let places = Vec::from_iter(labels.into_iter().enumerate());
+    let delays = one_way_delays(&places, |&(sender, from), &(receiver, to)| {
+        match (table.between(from, to), holds) {
+            (Some(millis), Holds::OneWay) => Ok(millis),
+            (Some(millis), Holds::RoundTrips) => Ok(millis / 2.0),
+            (None, _) if from == to => Ok(within_region(sender, receiver)),
+            (None, _) => {
+                Err(file
+                    .problem(format!("the latency file has no round trip between {from} and {to}")))
+            }
         }
     })?;
     Ok((delays, DelaySource { holds: Some(holds), partial_matches }))

@@ -1,10 +1,9 @@
 //! Reading a topology from YAML: its keys, their limits and their defaults.
 
-use std::path::Path;
 use std::time::Duration;
 
 use super::Topology;
-use super::network::{self, Site};
+use super::network::{self, Folders, Site};
 use super::processing::{self, Processing};
 use super::script::Script;
 use super::sizing::Sizing;
@@ -59,12 +58,11 @@ const MISPLACED_KEYS: [(&[&str], &str); 9] = [
 ];
 const STORE_KEYS: [&str; 3] = ["durability", "retain_blocks", "retain_bytes"];
 
-/// Reads and validates a topology. `folder` is where the files that it names are; `None` forbids
-/// naming any.
+/// Reads and validates a topology. The files that it names are in `folders`.
 pub fn topology(
     root: &Node,
     default_name: &str,
-    folder: Option<&Path>,
+    folders: Folders<'_>,
 ) -> Result<Topology, Problem> {
     root.redirect(&MISPLACED_KEYS)?;
     #[rustfmt::skip]
@@ -98,7 +96,7 @@ pub fn topology(
         f: f.map(Node::whole_number).transpose()?,
     };
     let params = params(protocol, sizing, sites.len(), replicas, [f, p])?;
-    let (network, delay_source) = network::read(network, &sites, folder)?;
+    let (network, delay_source) = network::read(network, &sites, folders)?;
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),

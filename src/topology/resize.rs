@@ -41,7 +41,7 @@ impl Topology {
                 leader_schedule: Vec::new(),
                 regions: vec![None; n],
                 places: vec![None; n],
-                network: Network { delays, ..self.network.clone() },
+                network: Network { delays, ..self.network.bounded() },
                 delay_source: Default::default(),
                 faults: Vec::new(),
                 script: Default::default(),

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::expect::FIGURES;
 use super::processing::{HIGHEST_COST, HIGHEST_COST_OF_BYTE};
 use super::read::{MAX_PAYLOAD, SHORTEST_DELTA};
+use super::tails::LARGEST_FACTOR;
 use crate::consensus::{LONGEST_DELAY, Protocol};
 use crate::fault::VERBS;
 use crate::input::patterns::{self, in_any_case};
@@ -26,6 +27,7 @@ pub fn schema() -> Value {
     let definitions = [
         ("delta", format!(r"(?:{adaptive}\s*$|(?:{adaptive}\s*{from}\s*)?{bound})")),
         ("duration", up_to(LONGEST_DELAY)),
+        ("factor", patterns::number(1000, 1000 * LARGEST_FACTOR as u128, "[xX×]")),
         ("cost", up_to(HIGHEST_COST)),
         ("cost_of_byte", up_to(HIGHEST_COST_OF_BYTE)),
         ("payload", patterns::size(Some(MAX_PAYLOAD))),

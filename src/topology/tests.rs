@@ -267,3 +267,41 @@ expect: ['latency_ms.p50 < 1 s']
         assert_eq!(load(space), Topology { description, ..plain.clone() });
     }
 }
+
+#[test]
+fn a_p90_is_a_time_a_multiple_or_a_matrix_and_is_written_back() {
+    let read = |network: &str| Topology::from_yaml(&format!("replicas: 2\nnetwork: {{{network}}}"));
+    for (network, p90) in [
+        ("p90: 80ms", [80, 80]),
+        ("delay: 20ms, p90: 1.5x", [30, 30]),
+        ("matrix: [[0, 10], [20, 0]], p90: 2 X", [20, 40]),
+        ("matrix: [[0, 10], [20, 0]], p90: [[5, 10], [25ms, 5]]", [10, 25]),
+        ("delay: 0ms, p90: [0 7, 9 0]", [7, 9]),
+    ] {
+        let topology = read(network).unwrap();
+        let both_ways = [topology.network.p90(0, 1), topology.network.p90(1, 0)];
+        assert_eq!(both_ways, p90.map(|it| Some(ms(it))), "{network}");
+        assert_eq!(Topology::from_yaml(&topology.to_yaml()).unwrap(), topology);
+    }
+    assert_eq!(read("p90: 50ms").unwrap(), read("").unwrap());
+    for (network, cause) in [
+        ("p90: 40ms", "p90 from r0 to r1 is 40ms, which is below its median of 50ms"),
+        ("p90: 0.9x", "from 1x to 100x"),
+        ("p90: 80", "needs a unit"),
+        ("delay: 1h, p90: 2x", "above the limit of an hour"),
+        ("matrix: [[0, 10], [20, 0]], p90: 30ms", "such as `1.5x`"),
+        ("p90: [0 70, 90]", "2 rows of 2 times"),
+        ("p90_file: a.csv", "goes with `latency_file`"),
+    ] {
+        let error = read(network).unwrap_err().to_string();
+        assert!(error.contains(cause), "{network}: {error}");
+    }
+}
+
+#[test]
+fn the_largest_cluster_with_tails_fits_a_recordings_header() {
+    let yaml = "replicas: [{region: us-east-1, count: 128}, {region: ap-south-1, count: 128}]\n\
+                network: {p90: 1.37x}";
+    let topology = Topology::from_yaml(yaml).unwrap();
+    assert_eq!(Topology::from_self_contained_yaml(&topology.to_yaml()).unwrap(), topology);
+}

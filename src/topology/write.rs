@@ -1,5 +1,7 @@
 //! Writing a topology as YAML.
 
+use std::time::Duration;
+
 use super::read::{DISSEMINATIONS, DURABILITIES, LEADERS, RELAYS, SCHEMES};
 use super::{Topology, regions};
 use crate::consensus::Dissemination;
@@ -87,21 +89,31 @@ impl Topology {
 
     /// The key `network`, with one delay if all links have the same and a matrix otherwise.
     fn network_lines(&self) -> Vec<String> {
-        let Network { delays, jitter, bandwidth } = &self.network;
+        let Network { delays, jitter, bandwidth, p90 } = &self.network;
         let mut lines = vec!["network:".to_owned()];
-        if *delays == Network::uniform(delays.len(), delays[0][1]).delays {
+        let is_uniform =
+            |times: &[Vec<_>]| *times == Network::uniform(times.len(), times[0][1]).delays;
+        if is_uniform(delays) {
             lines.push(format!("  delay: {}", format_duration(delays[0][1])));
         } else {
             lines.push("  matrix:".to_owned());
-            lines.extend(delays.iter().map(|row| {
-                let cells: Vec<_> = row.iter().map(|&delay| millis(delay).to_string()).collect();
-                format!("    - [{}]", cells.join(", "))
-            }));
+            lines.extend(delays.iter().map(|row| format!("    - [{}]", cells(row).join(", "))));
+        }
+        if !p90.is_empty() && is_uniform(delays) && is_uniform(p90) {
+            lines.push(format!("  p90: {}", format_duration(p90[0][1])));
+        } else if !p90.is_empty() {
+            lines.push("  p90:".to_owned());
+            lines.extend(p90.iter().map(|row| format!("    - {}", cells(row).join(" "))));
         }
         lines.push(format!("  jitter: {}", format_duration(*jitter)));
         lines.extend(bandwidth.map(|bits| format!("  bandwidth: {bits}bps")));
         lines
     }
+}
+
+/// The times of one row of a matrix, in milliseconds.
+fn cells(row: &[Duration]) -> Vec<String> {
+    row.iter().map(|&time| millis(time).to_string()).collect()
 }
 
 /// The lines of a YAML list under `key`, or none if there are no items.

@@ -9,6 +9,8 @@
 pub mod adversary;
 mod agenda;
 mod instances;
+#[cfg(test)]
+mod network_tests;
 mod processors;
 mod scripted;
 #[cfg(test)]

@@ -11,7 +11,7 @@ use crate::fault::{Action, Fault};
 use crate::input::text::{excerpt, printable};
 use crate::input::yaml::{Node, Problem};
 use crate::input::{self, Source};
-use crate::topology::{Topology, read_topology};
+use crate::topology::{Folders, Topology, read_topology};
 
 /// The most points in all studies together.
 const MAX_POINTS: usize = 1000;
@@ -20,6 +20,9 @@ const MAX_POINTS: usize = 1000;
 const MAX_LINKS_AND_FAULTS: usize = 10_000_000;
 /// The weight of a fault in that limit, which makes it a million faults.
 const LINKS_PER_FAULT: usize = 10;
+
+/// The keys of a topology that name files.
+const FILE_KEYS: [&str; 2] = ["latency_file", "p90_file"];
 
 /// What the studies so far have used of the limits.
 #[derive(Default)]
@@ -38,8 +41,8 @@ pub fn label(node: &Node) -> String {
 pub struct TopologyDraft {
     root: Node,
     name: String,
-    /// The folder that its latency file is relative to.
-    folder: Option<PathBuf>,
+    /// The folder that each of [`FILE_KEYS`] is relative to.
+    folders: [Option<PathBuf>; 2],
     /// How many replicas are down from the start. This is a key of experiments only.
     crashed: Option<Node>,
 }
@@ -52,7 +55,7 @@ impl TopologyDraft {
             return Ok(Self {
                 root: node.clone(),
                 name: experiment.name.clone(),
-                folder: experiment.folder.clone(),
+                folders: FILE_KEYS.map(|_| experiment.folder.clone()),
                 crashed: None,
             });
         }
@@ -60,7 +63,7 @@ impl TopologyDraft {
         Ok(Self {
             root: node.include(&source.text)?,
             name: source.name,
-            folder: source.folder,
+            folders: FILE_KEYS.map(|_| source.folder.clone()),
             crashed: None,
         })
     }
@@ -71,20 +74,24 @@ impl TopologyDraft {
             self.crashed = Some(value.clone());
             return Ok(());
         }
-        // A latency file that the experiment names is relative to the experiment's folder.
-        let names_a_file = |node: &Node| {
-            let outline = input::with_plain_spaces(&node.outline());
-            outline.to_lowercase().replace(['-', ' '], "_").contains("latency_file")
-        };
-        if names_a_file(key) || (value.is_map() && names_a_file(value)) {
-            self.folder.clone_from(&experiment.folder);
+        // A file that the experiment names is relative to the experiment's folder.
+        for (file_key, folder) in FILE_KEYS.iter().zip(&mut self.folders) {
+            let names_it = |node: &Node| {
+                let outline = input::with_plain_spaces(&node.outline());
+                outline.to_lowercase().replace(['-', ' '], "_").contains(file_key)
+            };
+            if names_it(key) || (value.is_map() && names_it(value)) {
+                folder.clone_from(&experiment.folder);
+            }
         }
         self.root.set(key, value)
     }
 
     /// The topology, with its last replicas crashed if `crashed` says so.
     fn finish(&self) -> Result<Topology, Problem> {
-        let mut topology = read_topology(&self.root, &self.name, self.folder.as_deref())?;
+        let [of_latency_file, of_p90_file] = self.folders.each_ref().map(Option::as_deref);
+        let folders = Folders { of_latency_file, of_p90_file };
+        let mut topology = read_topology(&self.root, &self.name, folders)?;
         let Some(node) = &self.crashed else { return Ok(topology) };
         let count = node.whole_number::<usize>()?;
         let n = topology.params.n();
@@ -184,6 +191,7 @@ pub fn points(
         }
         let topology = draft.finish().map_err(|problem| at_point(problem, axes, &labels))?;
         usage.links_and_faults += topology.params.n().pow(2)
+            + topology.network.p90.len().pow(2)
             + LINKS_PER_FAULT * topology.faults.len()
             + topology.script.bytes();
         if usage.links_and_faults > MAX_LINKS_AND_FAULTS {

@@ -47,6 +47,7 @@ impl Topology {
             faults: Vec::new(),
             script: Script::default(),
             expect: Vec::new(),
+            network: self.network.bounded(),
             ..self.clone()
         }
     }

@@ -138,11 +138,11 @@ impl Liveness {
 pub fn patience(model: &Model) -> Duration {
     let topology = &model.run().topology;
     // An adaptive bound may still have to grow to cover the slowest delivery of a block.
-    let hop = topology.network.longest_delay()
-        + topology.broadcast_time()
-        + longest_added_delay(model).min(LONGEST_DELAY);
-    let needed = hop * topology.block_hops();
     let (delta, back_off) = if topology.adapts_delta {
+        let hop = topology.network.longest_bound() - topology.network.jitter
+            + topology.broadcast_time()
+            + longest_added_delay(model).min(LONGEST_DELAY);
+        let needed = hop * topology.block_hops();
         (model.delta().max(2 * needed), 2 * LONGEST_BACK_OFF)
     } else {
         (topology.delta, Duration::ZERO)

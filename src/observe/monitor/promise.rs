@@ -48,7 +48,7 @@ fn flaws_under<'a>(
     least_loss: u32,
 ) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
-    let slack = topology.network.jitter + topology.broadcast_time();
+    let slack = topology.broadcast_time();
     let hops = topology.block_hops();
     let bound = if topology.adapts_delta {
         LONGEST_ADAPTED_DELTA.max(topology.delta)
@@ -56,7 +56,7 @@ fn flaws_under<'a>(
         topology.delta
     };
     move |a, b| {
-        let delay = (topology.network.delay(a, b) + slack).saturating_add(faults.delay(a, b));
+        let delay = (topology.network.bound(a, b) + slack).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
         // A coded block crosses two links, so each may take only its share of the bound.
         let delivery = delay.saturating_add(treatment.delay).saturating_mul(hops);

@@ -176,13 +176,19 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
     let uplink = format_bandwidth(topology.network.bandwidth);
     let knows_delay = scene.observed.model().knows_the_limit();
-    let setting = [
-        figure("delay ", if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() }),
+    let network = &topology.network;
+    let delay = if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() };
+    let mut setting = vec![figure("delay ", delay)];
+    setting.extend(network.p90(from, to).map(|p90| figure("p90 ", rounded(p90))));
+    setting.extend([
         figure("added ", rounded(link.added_delay)),
         figure("loss ", format_percentage(link.loss)),
-        figure("jitter ", rounded(topology.network.jitter)),
-        figure("uplink ", uplink),
-    ];
+    ]);
+    // A tail takes the place of a jitter of 0, so that the row still fits the narrowest screen.
+    if network.p90.is_empty() || !network.jitter.is_zero() {
+        setting.push(figure("jitter ", rounded(network.jitter)));
+    }
+    setting.push(figure("uplink ", uplink));
     let Traffic { messages, bytes, lost } = link.traffic;
     let traffic = [
         figure("messages ", count(messages)),

@@ -1,0 +1,70 @@
+//! Tails, packet loss and bandwidths, judged by what arrives in whole runs.
+
+use std::time::Duration;
+
+use crate::event::{CopyStatus, What};
+use crate::testkit::{cluster, few_or_all, shipped_protocols};
+
+/// One copy of a message.
+struct Arrival {
+    link: (u16, u16),
+    millis: f64,
+}
+
+fn copies(yaml: &str, seconds: u64) -> Vec<Arrival> {
+    let mut cluster = cluster(yaml, &[]);
+    let until = Duration::from_secs(seconds);
+    let mut copies = Vec::new();
+    while cluster.now() < until {
+        for event in cluster.advance(until) {
+            let What::Sending(sending) = event.what else { continue };
+            for to in sending.to.iter() {
+                let CopyStatus::ArrivesAfter(time) = sending.copy_status(to) else {
+                    panic!("a message is lost: {sending:?}")
+                };
+                copies.push(Arrival { link: (sending.from, to), millis: time.as_secs_f64() * 1e3 });
+            }
+        }
+    }
+    copies
+}
+
+fn percentiles<'a>(copies: impl IntoIterator<Item = &'a Arrival>) -> [f64; 3] {
+    let mut times = Vec::from_iter(copies.into_iter().map(|copy| copy.millis));
+    times.sort_by(f64::total_cmp);
+    [50, 90, 99].map(|percent| times[times.len() * percent / 100])
+}
+
+#[test]
+fn what_arrives_has_the_median_and_the_p90_that_were_asked_for() {
+    for protocol in shipped_protocols() {
+        for p90 in few_or_all(vec![150.0], vec![55.0, 100.0, 150.0, 500.0]) {
+            let yaml = format!("replicas: 4\nprotocol: {protocol}\nnetwork: {{p90: {p90}ms}}");
+            let [median, high, highest] = percentiles(&copies(&yaml, p90 as u64));
+            assert!((50.0..55.0).contains(&median), "{protocol}: {median}");
+            assert!((0.9..1.1).contains(&(high / p90)), "{protocol}: {high} for {p90}");
+            assert!(highest - 50.0 > 2.0 * (p90 - 50.0), "{protocol}: {highest} for {p90}");
+        }
+    }
+}
+
+#[test]
+fn each_link_has_the_tail_that_its_files_give() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = |name: &str, text: &str| {
+        std::fs::write(folder.path().join(name), text).unwrap();
+        folder.path().join(name)
+    };
+    let medians = file("p50.csv", "a,b,100\na,c,40\nb,c,60\na,a,4");
+    let p90 = file("p90.json", r#"{"data": {"a": {"b": 300, "c": 44}, "b": {"c": 60}}}"#);
+    let network = format!("network: {{latency_file: {medians:?}, p90_file: {p90:?}}}");
+    let copies = copies(&format!("replicas: [a, b, c, a]\n{network}"), 300);
+    for (link, wanted) in
+        [((0, 1), [50.0, 150.0]), ((2, 0), [20.0, 22.0]), ((1, 2), [30.0; 2]), ((0, 3), [2.0; 2])]
+    {
+        let [median, high, _] = percentiles(copies.iter().filter(|copy| copy.link == link));
+        for ratio in [median / wanted[0], high / wanted[1]] {
+            assert!((0.9..1.1).contains(&ratio), "{link:?}: {median} and {high}");
+        }
+    }
+}

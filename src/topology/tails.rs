@@ -1,0 +1,95 @@
+//! Reads and checks the 90th percentiles of the links' delays, which give those their tails.
+
+use std::time::Duration;
+
+use super::network::{Site, from_millis, link_delay, matrix};
+use crate::consensus::LONGEST_DELAY;
+use crate::input::units::{self, format_duration, millis};
+use crate::input::yaml::{Node, Problem};
+
+/// A time for each link: `times[from][to]`.
+type Times = Vec<Vec<Duration>>;
+
+/// The largest multiple of its median that `p90` may give for a link.
+pub const LARGEST_FACTOR: f64 = 100.0;
+
+/// Reads `p90` for links with these `medians`. It is one time, a multiple of each median such as
+/// `1.5x`, or a matrix.
+pub fn read(node: &Node, medians: &Times) -> Result<Times, Problem> {
+    let n = medians.len();
+    if node.is_list() {
+        let is_text = node.list()?.iter().all(|row| !row.is_list());
+        return if is_text { rows_of_text(node, n) } else { matrix(node, n) };
+    }
+    let map = |p90: &dyn Fn(Duration) -> Duration| {
+        let cell = |from: usize, to: usize| {
+            if from == to { Duration::ZERO } else { p90(medians[from][to]) }
+        };
+        (0..n).map(|from| (0..n).map(|to| cell(from, to)).collect()).collect()
+    };
+    match units::factor(node.text()?) {
+        Some(factor @ 1.0..=LARGEST_FACTOR) => {
+            Ok(map(&|median| from_millis(millis(median) * factor)))
+        }
+        Some(_) => {
+            Err(node.problem(format!("a p90 may be from 1x to {LARGEST_FACTOR}x its median")))
+        }
+        None if map(&|_| medians[0][1]) == *medians => {
+            let p90 = node.parse(link_delay)?;
+            Ok(map(&|_| p90))
+        }
+        None => Err(node.problem(
+            "these links differ in their delays, so give `p90` as a multiple of each, such as \
+             `1.5x`, or as a matrix",
+        )),
+    }
+}
+
+/// Reads a matrix whose rows are texts, with spaces between their milliseconds. Topologies are
+/// written so, since two matrices of the largest cluster have more values than a file may.
+fn rows_of_text(node: &Node, n: usize) -> Result<Times, Problem> {
+    let refusal = |node: &Node| {
+        node.problem(format!("{n} replicas need {n} rows of {n} times, from 0 ms to an hour"))
+    };
+    let time = |word: &str| {
+        word.parse().ok().filter(|it| (0.0..=millis(LONGEST_DELAY)).contains(it)).map(from_millis)
+    };
+    let row = |(from, row): (usize, &Node)| {
+        let times: Option<Vec<_>> = row.text()?.split_whitespace().map(time).collect();
+        let mut times = times.filter(|times| times.len() == n).ok_or_else(|| refusal(row))?;
+        times[from] = Duration::ZERO;
+        Ok(times)
+    };
+    match node.list()? {
+        rows if rows.len() == n => rows.iter().enumerate().map(row).collect(),
+        _ => Err(refusal(node)),
+    }
+}
+
+/// Checks the `p90` that `node` gives against the `medians`. The result is empty if they are the
+/// same, since no link then has a tail.
+pub fn checked(
+    node: &Node,
+    p90: Times,
+    medians: &Times,
+    sites: &[Site<'_>],
+) -> Result<Times, Problem> {
+    let name = |id: usize| sites[id].region.clone().unwrap_or_else(|| format!("r{id}"));
+    for (from, to) in (0..sites.len()).flat_map(|from| (0..sites.len()).map(move |to| (from, to))) {
+        let (time, median) = (p90[from][to], medians[from][to]);
+        let flaw = if time < median {
+            format!("below its median of {}", format_duration(median))
+        } else if time > LONGEST_DELAY {
+            "above the limit of an hour".to_owned()
+        } else {
+            continue;
+        };
+        return Err(node.problem(format!(
+            "the one-way p90 from {} to {} is {}, which is {flaw}",
+            name(from),
+            name(to),
+            format_duration(time)
+        )));
+    }
+    Ok(if p90 == *medians { Vec::new() } else { p90 })
+}
