@@ -13,7 +13,7 @@ use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Coding, Params, Path, Protocol};
 use crate::crypto::Scheme;
 use crate::input::text::printable;
-use crate::input::units::{format_bandwidth, format_size, millis};
+use crate::input::units::{format_bandwidth, format_percentage, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
 use crate::protocols::Sabotage;
@@ -136,6 +136,12 @@ fn overview(topology: &Topology) -> Vec<String> {
         lines.push(format!(
             "  tails                            p90 up to {} one way; the predictions leave them out",
             format_ms(*longest)
+        ));
+    }
+    if network.packet_loss > 0 {
+        lines.push(format!(
+            "  packet loss                      {}; the predictions leave it out",
+            format_percentage(network.packet_loss)
         ));
     }
     lines.extend(

@@ -1,9 +1,11 @@
-//! The network when no fault is in force: its delays, their tails and its bandwidth.
+//! The network when no fault is in force: its delays, their tails, its loss of packets and its
+//! bandwidth.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::packet_loss::Recovery;
 use super::tail::Tail;
 use crate::crypto::ReplicaId;
 
@@ -23,6 +25,9 @@ pub struct Network {
     /// no link has a tail.
     #[serde(default)]
     pub(crate) p90: Vec<Vec<Duration>>,
+    /// How many of TCP's segments in a million are lost and sent again.
+    #[serde(default)]
+    pub(crate) packet_loss: u32,
 }
 
 impl Network {
@@ -33,12 +38,13 @@ impl Network {
             jitter: Duration::ZERO,
             bandwidth: None,
             p90: Vec::new(),
+            packet_loss: 0,
         }
     }
 
-    /// The same network without its tails, so that its links have a longest delay.
+    /// The same network without tails and lost packets, so that its links have a longest delay.
     pub(crate) fn bounded(&self) -> Self {
-        Self { p90: Vec::new(), ..self.clone() }
+        Self { p90: Vec::new(), packet_loss: 0, ..self.clone() }
     }
 
     /// The one-way delay of a link.
@@ -61,18 +67,29 @@ impl Network {
         Tail::between(median, self.p90(from, to).unwrap_or(median))
     }
 
-    /// How long a link takes at most once a message has left the uplink. A tail has no end, so with
-    /// one this holds for 99 messages in 100.
-    pub(crate) fn bound(&self, from: ReplicaId, to: ReplicaId) -> Duration {
-        let delay = self.delay(from, to) + self.jitter;
-        if self.p90.is_empty() { delay } else { delay + self.tail(from, to).p99() }
+    pub(super) fn round_trip(&self, a: ReplicaId, b: ReplicaId) -> Duration {
+        self.delay(a, b) + self.delay(b, a)
     }
 
-    /// The largest [`bound`](Self::bound) of any link.
-    pub(crate) fn longest_bound(&self) -> Duration {
+    /// Gives for each link how long it takes at most, once a message of `bytes` has left the
+    /// uplink. Tails and lost packets set no limit, so each counts with its 99th percentile.
+    pub(crate) fn bounds(&self, bytes: usize) -> impl Fn(ReplicaId, ReplicaId) -> Duration {
+        let recovery = (self.packet_loss > 0).then(|| Recovery::p99(self.packet_loss, bytes));
+        move |from, to| {
+            let mut bound = self.delay(from, to) + self.jitter;
+            if !self.p90.is_empty() {
+                bound += self.tail(from, to).p99();
+            }
+            recovery.map_or(bound, |it| bound + it.on_link(self.round_trip(from, to)))
+        }
+    }
+
+    /// The largest of those [`bounds`](Self::bounds).
+    pub(crate) fn longest_bound(&self, bytes: usize) -> Duration {
         let replicas = || 0..self.delays.len() as ReplicaId;
-        let bounds = replicas().flat_map(|from| replicas().map(move |to| self.bound(from, to)));
-        bounds.max().unwrap_or_default()
+        let links = replicas().flat_map(|from| replicas().map(move |to| (from, to)));
+        let bound = self.bounds(bytes);
+        links.map(|(from, to)| bound(from, to)).max().unwrap_or_default()
     }
 
     /// How long an uplink takes to send `bytes`.

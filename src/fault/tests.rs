@@ -264,7 +264,7 @@ fn a_tail_has_its_percentiles_however_densely_messages_follow_each_other() {
     for (p90, gap) in [(60, 2), (60, 200), (150, 20), (150, 400), (500, 90), (500, 3000)] {
         let p90s = Network::uniform(4, ms(p90)).delays;
         let network = Network { p90: p90s, ..Network::uniform(4, ms(50)) };
-        let bound = network.bound(0, 1);
+        let bound = network.bounds(1)(0, 1);
         let mut link = uplink(network);
         let faults = under(&[]);
         let sent = || (0..200_000).map(|index| ms(index / 2 * gap));
@@ -277,6 +277,71 @@ fn a_tail_has_its_percentiles_however_densely_messages_follow_each_other() {
             let ratio = delays[delays.len() * percent / 100].div_duration_f64(wanted);
             assert!((0.93..1.07).contains(&ratio), "p{percent} of {p90} every {gap}: {ratio}");
         }
+    }
+}
+
+/// The delays of `count` messages of `bytes`, sent so far apart that none holds up another.
+fn lone_delays(network: Network, bytes: usize, count: u64) -> Vec<Duration> {
+    let mut link = uplink(network);
+    let faults = under(&[]);
+    let sent = (0..count).map(|index| Duration::from_secs(1000 * index));
+    sent.map(|at| link.send(at, 1, bytes, &faults).unwrap() - at).collect()
+}
+
+#[test]
+fn a_lost_segment_comes_again_after_a_round_trip_or_a_timeout() {
+    let network = Network { packet_loss: 10_000, ..Network::uniform(4, ms(50)) };
+    let share_at = |bytes, delay| {
+        let delays = lone_delays(network.clone(), bytes, 100_000);
+        delays.iter().filter(|it| **it == ms(delay)).count() as f64 / 1e5
+    };
+    // A block of 100 KB has 70 segments, and nothing shows the loss of its last three.
+    let [clean, no_timeout] = [0.99f64.powi(70), 0.99f64.powi(3) * 0.9999f64.powi(67)];
+    for (bytes, delay, wanted) in [
+        (100, 50, 0.99),
+        (100, 150, 0.0),
+        (100, 350, 0.0099),
+        (100_000, 50, clean),
+        (100_000, 150, no_timeout - clean),
+        (100_000, 350, 0.029),
+    ] {
+        let share = share_at(bytes, delay);
+        assert!((share - wanted).abs() <= 0.1 * wanted.min(0.05), "{bytes} B, {delay} ms: {share}");
+    }
+}
+
+#[test]
+fn a_lost_segment_holds_up_what_is_behind_it_on_its_link_alone() {
+    let mut link = uplink(Network { packet_loss: 10_000, ..Network::uniform(4, ms(50)) });
+    let faults = under(&[]);
+    let both = |sent| [1, 2].map(|to| link.send(ms(sent), to, 100, &faults).unwrap());
+    let arrivals = Vec::from_iter((0..20_000).step_by(10).map(both));
+    let is_late = |index: usize, to: usize| arrivals[index][to] > ms(10 * index as u64 + 50);
+    let first = (0..).find(|&index| is_late(index, 0)).unwrap();
+    assert!(arrivals[first..first + 30].iter().all(|[at, _]| *at >= ms(10 * first as u64 + 350)));
+    assert!((0..2000).any(|index| is_late(index, 0) && !is_late(index, 1)));
+}
+
+#[test]
+fn a_segment_that_comes_again_while_its_block_is_still_being_sent_costs_nothing() {
+    let lossless = Network { bandwidth: Some(8_000_000), ..Network::uniform(4, ms(5)) };
+    let delays = lone_delays(Network { packet_loss: 5000, ..lossless }, 1_000_000, 1000);
+    // Nearly every block loses a segment, but few do in their last 10 ms.
+    assert!(delays.iter().filter(|it| **it == ms(1005)).count() > 900);
+}
+
+#[test]
+fn a_links_bound_is_the_99th_percentile_under_packet_loss() {
+    for (packet_loss, bytes) in [1000, 20_000, 150_000]
+        .into_iter()
+        .flat_map(|loss| [100, 20_000, 1_000_000].map(|bytes| (loss, bytes)))
+    {
+        let network = Network { packet_loss, ..Network::uniform(4, ms(50)) };
+        let bound = network.longest_bound(bytes);
+        let mut delays = lone_delays(network, bytes, 20_000);
+        delays.sort();
+        let near = delays[19_740]..=delays[19_860];
+        assert!(near.contains(&bound), "{packet_loss} ppm, {bytes} B: {bound:?} for {near:?}");
     }
 }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::packet_loss::PacketLoss;
 use super::tail::Stalls;
 use super::{Conditions, Network, twins};
 use crate::consensus::{Config, Time, max_message_len};
@@ -33,18 +34,21 @@ pub struct Uplink {
     last_arrival: Vec<Time>,
     /// The state of the link to each replica. It is empty if delays have no tail.
     stalls: Vec<Stalls>,
+    packet_loss: Option<PacketLoss>,
 }
 
 impl Uplink {
     /// The uplink of the replica or twin `me`, whose losses and delays are drawn from `seed`.
     pub fn new(network: Arc<Network>, config: &Config, me: ReplicaId, seed: [u8; 32]) -> Self {
         let n = config.params.n();
+        let mut rng = ChaCha8Rng::from_seed(seed);
         Self {
+            packet_loss: PacketLoss::new(network.packet_loss, &mut rng),
             longest_backlog: network.transmission(queue_bytes(config) * n),
             stalls: vec![Stalls::default(); network.p90.len()],
             network,
             me,
-            rng: ChaCha8Rng::from_seed(seed),
+            rng,
             busy_until: Time::ZERO,
             last_arrival: vec![Time::ZERO; n],
         }
@@ -84,6 +88,11 @@ impl Uplink {
         if let Some(stalls) = self.stalls.get_mut(usize::from(receiver)) {
             let tail = self.network.tail(sender, receiver);
             arrival += stalls.wait_at(self.busy_until, tail, &mut self.rng);
+        }
+        if let Some(packet_loss) = &mut self.packet_loss {
+            let round_trip = self.network.round_trip(sender, receiver);
+            let transmission = |bytes| self.network.transmission(bytes);
+            arrival += packet_loss.hold_up(bytes, round_trip, transmission, &mut self.rng);
         }
         if self.last_arrival.len() <= usize::from(to) {
             self.last_arrival.resize(usize::from(to) + 1, Time::ZERO);

@@ -24,8 +24,8 @@ pub struct Forecast {
     pub block_interval: Duration,
 }
 
-/// Simulates `topology` without faults, script, jitter and tails. Returns `None` if too little is
-/// finalized.
+/// Simulates `topology` without faults, script, jitter, tails and lost packets. Returns `None` if
+/// too little is finalized.
 pub fn forecast(topology: &Topology) -> Result<Option<Forecast>, StartError> {
     let mut topology = Topology {
         signatures: Scheme::Simulated,

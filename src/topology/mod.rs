@@ -254,7 +254,7 @@ impl Topology {
 
     /// The longest that a block can take to reach a replica and be handled there, without faults.
     pub(crate) fn slowest_delivery(&self) -> Duration {
-        let hop = self.network.longest_bound() + self.broadcast_time();
+        let hop = self.network.longest_bound(self.copy_len()) + self.broadcast_time();
         hop * self.block_hops() + self.processing_time()
     }
 
@@ -262,8 +262,12 @@ impl Topology {
     /// fragments, it sends each of them two: theirs, and its own.
     pub(crate) fn broadcast_time(&self) -> Duration {
         let copies = if self.protocol.tables().fragments.travel_in_votes { 2 } else { 1 };
-        let (payload, peers) = (self.payload as usize, self.params.n() - 1);
-        let copy = self.coding().map_or(payload, |coding| coding.piece_len(payload));
-        self.network.transmission(copies * copy * peers)
+        self.network.transmission(copies * self.copy_len() * (self.params.n() - 1))
+    }
+
+    /// How many bytes of a full block go to one peer: its payload, or a fragment of that.
+    pub(crate) fn copy_len(&self) -> usize {
+        let payload = self.payload as usize;
+        self.coding().map_or(payload, |coding| coding.piece_len(payload))
     }
 }

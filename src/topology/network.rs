@@ -8,12 +8,13 @@ use super::latency_file::{Holds, LatencyTable};
 use super::regions::{self, Coordinates};
 use super::{region_names, tails};
 use crate::consensus::LONGEST_DELAY;
-use crate::fault::Network;
+use crate::fault::{HIGHEST_PACKET_LOSS, Network};
+use crate::input::text::excerpt;
 use crate::input::yaml::{Node, Problem, optional};
 use crate::input::{self, letters_of, units};
 
 /// The keys under `network`.
-pub const KEYS: [&str; 8] = [
+pub const KEYS: [&str; 9] = [
     "delay",
     "matrix",
     "latency_file",
@@ -21,12 +22,16 @@ pub const KEYS: [&str; 8] = [
     "p90",
     "p90_file",
     "jitter",
+    "packet_loss",
     "bandwidth",
 ];
 /// Keys that people tend to write under `network`, and the advice for each.
 const MISPLACED: [(&[&str], &str); 2] = [
     (&["latency", "rtt"], "did you mean `delay`, which is one way?"),
-    (&["loss"], "that is a fault, as in `faults: [loss all 1%]`"),
+    (
+        &["loss"],
+        "did you mean `packet_loss`? Losing whole messages is a fault, as in `faults: [loss all 1%]`",
+    ),
 ];
 /// The one-way delay when a topology gives neither delays nor places.
 const DEFAULT_DELAY: Duration = Duration::from_millis(50);
@@ -134,7 +139,7 @@ pub fn read(
     if let Some(node) = node {
         node.redirect(&MISPLACED)?;
     }
-    let [delay, matrix, file, holds, p90, p90_file, jitter, bandwidth] =
+    let [delay, matrix, file, holds, p90, p90_file, jitter, packet_loss, bandwidth] =
         node.map_or(Ok([None; KEYS.len()]), |node| node.fields(KEYS))?;
     if let (Some(holds), None) = (holds, file) {
         return Err(holds.problem("`latency_file_holds` goes with `latency_file`"));
@@ -193,7 +198,15 @@ pub fn read(
     };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
     let bandwidth = optional(bandwidth, rate)?.flatten();
-    Ok((Network { delays, jitter, bandwidth, p90 }, source))
+    let packet_loss = optional(packet_loss, self::packet_loss)?.unwrap_or(0);
+    Ok((Network { delays, jitter, bandwidth, p90, packet_loss }, source))
+}
+
+fn packet_loss(text: &str) -> Result<u32, String> {
+    units::percentage(text).ok().filter(|&loss| loss <= HIGHEST_PACKET_LOSS).ok_or_else(|| {
+        let highest = units::format_percentage(HIGHEST_PACKET_LOSS);
+        format!("`packet_loss` is a percentage from 0% to {highest}, not `{}`", excerpt(text))
+    })
 }
 
 pub fn link_delay(text: &str) -> Result<Duration, String> {

@@ -10,7 +10,7 @@ use super::processing::{HIGHEST_COST, HIGHEST_COST_OF_BYTE};
 use super::read::{MAX_PAYLOAD, SHORTEST_DELTA};
 use super::tails::LARGEST_FACTOR;
 use crate::consensus::{LONGEST_DELAY, Protocol};
-use crate::fault::VERBS;
+use crate::fault::{HIGHEST_PACKET_LOSS, VERBS};
 use crate::input::patterns::{self, in_any_case};
 
 /// The schema, with the protocols that this build has.
@@ -24,10 +24,13 @@ pub fn schema() -> Value {
     let [adaptive, from, unlimited, at] = ["adaptive", "from", "unlimited", "at"].map(in_any_case);
     let verbs = in_any_case(&VERBS.map(|(verb, _)| verb).join("|")).replace('-', "[-_]");
     let figures = in_any_case(&FIGURES.join("|")).replace('_', "[-_ ]").replace('.', r"\.");
+    // A thousandth of a percent is ten parts in a million.
+    let most_lost = u128::from(HIGHEST_PACKET_LOSS) / 10;
     let definitions = [
         ("delta", format!(r"(?:{adaptive}\s*$|(?:{adaptive}\s*{from}\s*)?{bound})")),
         ("duration", up_to(LONGEST_DELAY)),
         ("factor", patterns::number(1000, 1000 * LARGEST_FACTOR as u128, "[xX×]")),
+        ("packet_loss", format!(r"(?:0\s*$|{})", patterns::number(0, most_lost, "%"))),
         ("cost", up_to(HIGHEST_COST)),
         ("cost_of_byte", up_to(HIGHEST_COST_OF_BYTE)),
         ("payload", patterns::size(Some(MAX_PAYLOAD))),

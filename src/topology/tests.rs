@@ -272,7 +272,7 @@ expect: ['latency_ms.p50 < 1 s']
 fn a_p90_is_a_time_a_multiple_or_a_matrix_and_is_written_back() {
     let read = |network: &str| Topology::from_yaml(&format!("replicas: 2\nnetwork: {{{network}}}"));
     for (network, p90) in [
-        ("p90: 80ms", [80, 80]),
+        ("p90: 80ms, packet_loss: 0.25%", [80, 80]),
         ("delay: 20ms, p90: 1.5x", [30, 30]),
         ("matrix: [[0, 10], [20, 0]], p90: 2 X", [20, 40]),
         ("matrix: [[0, 10], [20, 0]], p90: [[5, 10], [25ms, 5]]", [10, 25]),
@@ -291,6 +291,8 @@ fn a_p90_is_a_time_a_multiple_or_a_matrix_and_is_written_back() {
         ("delay: 1h, p90: 2x", "above the limit of an hour"),
         ("matrix: [[0, 10], [20, 0]], p90: 30ms", "such as `1.5x`"),
         ("p90: [0 70, 90]", "2 rows of 2 times"),
+        ("packet_loss: 51%", "from 0% to 50%, not `51%`"),
+        ("packet_loss: 0.01", "from 0% to 50%, not `0.01`"),
         ("p90_file: a.csv", "goes with `latency_file`"),
     ] {
         let error = read(network).unwrap_err().to_string();

@@ -6,7 +6,7 @@ use super::read::{DISSEMINATIONS, DURABILITIES, LEADERS, RELAYS, SCHEMES};
 use super::{Topology, regions};
 use crate::consensus::Dissemination;
 use crate::fault::Network;
-use crate::input::units::{format_duration, millis};
+use crate::input::units::{format_duration, format_percentage, millis};
 use crate::input::word_for;
 use crate::input::yaml::quote;
 
@@ -89,7 +89,7 @@ impl Topology {
 
     /// The key `network`, with one delay if all links have the same and a matrix otherwise.
     fn network_lines(&self) -> Vec<String> {
-        let Network { delays, jitter, bandwidth, p90 } = &self.network;
+        let Network { delays, jitter, bandwidth, p90, packet_loss } = &self.network;
         let mut lines = vec!["network:".to_owned()];
         let is_uniform =
             |times: &[Vec<_>]| *times == Network::uniform(times.len(), times[0][1]).delays;
@@ -106,6 +106,9 @@ impl Topology {
             lines.extend(p90.iter().map(|row| format!("    - {}", cells(row).join(" "))));
         }
         lines.push(format!("  jitter: {}", format_duration(*jitter)));
+        if *packet_loss > 0 {
+            lines.push(format!("  packet_loss: {}", format_percentage(*packet_loss)));
+        }
         lines.extend(bandwidth.map(|bits| format!("  bandwidth: {bits}bps")));
         lines
     }

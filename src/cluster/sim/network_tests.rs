@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::event::{CopyStatus, What};
-use crate::testkit::{cluster, few_or_all, shipped_protocols};
+use crate::testkit::{cluster, few_or_all, shipped_protocols, simulate};
 
 /// One copy of a message.
 struct Arrival {
@@ -66,5 +66,25 @@ fn each_link_has_the_tail_that_its_files_give() {
         for ratio in [median / wanted[0], high / wanted[1]] {
             assert!((0.9..1.1).contains(&ratio), "{link:?}: {median} and {high}");
         }
+    }
+}
+
+#[test]
+fn lost_packets_lose_no_message_and_cost_large_blocks_more_whatever_delta_is() {
+    for protocol in shipped_protocols() {
+        let yaml = |keys: &str| {
+            format!("replicas: 6\nprotocol: {protocol}\nnetwork: {{packet_loss: 1%}}\n{keys}")
+        };
+        let [median, _, highest] = percentiles(&copies(&yaml(""), 10));
+        assert!(median == 50.0 && highest > 200.0, "{protocol}: {median} and {highest}");
+        let latency = |keys: &str| {
+            let observed = simulate(&yaml(keys), &[], 30.0);
+            assert_eq!(observed.report()["liveness"], "ok", "{protocol}");
+            observed.figures().everywhere().mean().unwrap().as_secs_f64()
+        };
+        let [small, large, patient] =
+            ["delta: 2s", "delta: 2s\npayload: 500KB", "delta: 20s"].map(latency);
+        assert!(large > small + 0.04, "{protocol}: {small} and {large}");
+        assert!((0.8..1.25).contains(&(patient / small)), "{protocol}: {small} and {patient}");
     }
 }

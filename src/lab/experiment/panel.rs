@@ -101,13 +101,16 @@ impl Series<'_> {
 }
 
 /// The labels as numbers, and their unit for the axis's heading, if all are plain numbers,
-/// multiples, durations, sizes or rates.
+/// percentages, multiples, durations, sizes or rates.
 fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
     let all = |read: fn(&str) -> Option<f64>, unit| {
         let values = labels.iter().map(|label| read(&with_plain_spaces(label)));
         Some((values.collect::<Option<_>>()?, unit))
     };
     all(|label| label.parse().ok().filter(|number| (0.0..1e15).contains(number)), "")
+        .or_else(|| {
+            all(|label| units::percentage(label).ok().map(|ppm| f64::from(ppm) / 1e4), " (%)")
+        })
         .or_else(|| all(units::factor, " (times the median)"))
         .or_else(|| all(|label| units::duration(label).ok().map(units::millis), " (ms)"))
         .or_else(|| all(|label| units::size(label).ok().map(|bytes| bytes as f64 / 1e3), " (KB)"))

@@ -11,7 +11,7 @@ use crate::sentences::Remark;
 /// What a reader must know of every table.
 pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% confidence interval (Student's t). The interval covers \
     only what varies between runs, and not the error of the network model. The network's limit is for \
-    no faults, jitter, tails or processing.";
+    no faults, jitter, tails, lost packets or processing.";
 /// What a reader must know of a table in which some runs stopped.
 const ON_STOPS: &str = "A point that stops is no match for one that goes on. The waits that were still open count as far as \
     they had come (≥).";

@@ -139,7 +139,7 @@ pub fn patience(model: &Model) -> Duration {
     let topology = &model.run().topology;
     // An adaptive bound may still have to grow to cover the slowest delivery of a block.
     let (delta, back_off) = if topology.adapts_delta {
-        let hop = topology.network.longest_bound() - topology.network.jitter
+        let hop = topology.network.longest_bound(topology.copy_len()) - topology.network.jitter
             + topology.broadcast_time()
             + longest_added_delay(model).min(LONGEST_DELAY);
         let needed = hop * topology.block_hops();

@@ -49,6 +49,7 @@ fn flaws_under<'a>(
 ) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
     let slack = topology.broadcast_time();
+    let longest_on = topology.network.bounds(topology.copy_len());
     let hops = topology.block_hops();
     let bound = if topology.adapts_delta {
         LONGEST_ADAPTED_DELTA.max(topology.delta)
@@ -56,7 +57,7 @@ fn flaws_under<'a>(
         topology.delta
     };
     move |a, b| {
-        let delay = (topology.network.bound(a, b) + slack).saturating_add(faults.delay(a, b));
+        let delay = (longest_on(a, b) + slack).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
         // A coded block crosses two links, so each may take only its share of the bound.
         let delivery = delay.saturating_add(treatment.delay).saturating_mul(hops);

@@ -167,7 +167,10 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             .as_ref()
             .map_or(format!("r{id}"), |region| format!("r{id} ({region})"))
     };
-    let mut canvas = canvas.panel(&format!("{} → {}", name(from), name(to)), &[]);
+    let packet_loss = topology.network.packet_loss;
+    let note = (packet_loss > 0)
+        .then(|| vec![span("packet loss ", DIM), span(format_percentage(packet_loss), BOLD)]);
+    let mut canvas = canvas.panel(&format!("{} → {}", name(from), name(to)), note.as_slice());
     if from == to {
         canvas.label(0, 0, "A replica has no link to itself. The arrow keys choose a link.", DIM);
         return;
