@@ -1,6 +1,7 @@
 //! `banyan check`: validates a topology, and prints its settings and the latencies predicted for
 //! it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,13 +12,13 @@ use super::output::print;
 use crate::cluster::Cluster;
 use crate::consensus::tables::{CertificateRow, Proves};
 use crate::consensus::{Coding, Params, Path, Protocol};
-use crate::crypto::Scheme;
+use crate::crypto::{ReplicaSet, Scheme};
 use crate::input::text::printable;
 use crate::input::units::{format_bandwidth, format_percentage, format_size, millis};
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
 use crate::protocols::Sabotage;
-use crate::sentences::phrases::{counted, list};
+use crate::sentences::phrases::{all_names, counted, list};
 use crate::topology::{Holds, Limit, Topology};
 
 /// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the
@@ -132,6 +133,13 @@ fn overview(topology: &Topology) -> Vec<String> {
             format_size(topology.retention.bytes)
         ),
     ]);
+    let mut by_bandwidth = BTreeMap::<_, ReplicaSet>::new();
+    for (&replica, &own) in &network.own_bandwidths {
+        by_bandwidth.entry(own).or_default().insert(replica);
+    }
+    for (own, replicas) in by_bandwidth {
+        lines.push(format!("{:35}uplink {} at {}", "", format_bandwidth(own), all_names(replicas)));
+    }
     if let Some(longest) = network.p90.iter().flatten().max() {
         lines.push(format!(
             "  tails                            p90 up to {} one way; the predictions leave them out",

@@ -155,7 +155,8 @@ impl<'a> Passage<'a> {
         // A copy for another peer that was on time shows that the uplink had room.
         let was_on_time =
             (Duration::from_micros(1)..=topology.delta).contains(&self.sending.longest_delay());
-        let has_other_losses = (topology.network.bandwidth.is_some() && !was_on_time)
+        let has_other_losses = (topology.network.bandwidth_of(self.sending.from).is_some()
+            && !was_on_time)
             || !self.journal.compromised().is_empty()
             || in_force(&Setting::Frozen(self.to)).is_some();
         let by_chance = if has_other_losses { None } else { loss };

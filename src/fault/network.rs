@@ -1,6 +1,7 @@
 //! The network when no fault is in force: its delays, their tails, its loss of packets and its
 //! bandwidth.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -19,8 +20,11 @@ pub struct Network {
     pub delays: Vec<Vec<Duration>>,
     /// Each message takes up to this much longer, uniformly at random.
     pub jitter: Duration,
-    /// Each replica's uplink in bits a second; unlimited if absent.
+    /// Each replica's uplink in bits a second, unless its region has its own; unlimited if absent.
     pub bandwidth: Option<u64>,
+    /// The replicas whose region has another bandwidth, each with that.
+    #[serde(default)]
+    pub(crate) own_bandwidths: BTreeMap<ReplicaId, Option<u64>>,
     /// The 90th percentile of each link's delay, of which `delays` has the median. It is empty if
     /// no link has a tail.
     #[serde(default)]
@@ -37,6 +41,7 @@ impl Network {
             delays: (0..n).map(row).collect(),
             jitter: Duration::ZERO,
             bandwidth: None,
+            own_bandwidths: BTreeMap::new(),
             p90: Vec::new(),
             packet_loss: 0,
         }
@@ -45,6 +50,12 @@ impl Network {
     /// The same network without tails and lost packets, so that its links have a longest delay.
     pub(crate) fn bounded(&self) -> Self {
         Self { p90: Vec::new(), packet_loss: 0, ..self.clone() }
+    }
+
+    /// The same network with every uplink as slow as its slowest.
+    pub(crate) fn with_slowest_uplinks(&self) -> Self {
+        let bandwidth = self.bandwidth_of(self.slowest_sender());
+        Self { bandwidth, own_bandwidths: BTreeMap::new(), ..self.clone() }
     }
 
     /// The one-way delay of a link.
@@ -92,11 +103,34 @@ impl Network {
         links.map(|(from, to)| bound(from, to)).max().unwrap_or_default()
     }
 
-    /// How long an uplink takes to send `bytes`.
+    /// The bits a second that the uplink of `replica` carries, if that is limited.
     #[inline]
-    pub fn transmission(&self, bytes: usize) -> Duration {
-        let Some(bits_per_second) = self.bandwidth else { return Duration::ZERO };
-        let bits = bytes as u128 * u128::from(u8::BITS);
-        Duration::from_nanos((bits * NANOS_PER_SECOND / u128::from(bits_per_second)) as u64)
+    pub(crate) fn bandwidth_of(&self, replica: ReplicaId) -> Option<u64> {
+        self.own_bandwidths.get(&replica).copied().unwrap_or(self.bandwidth)
     }
+
+    /// The replica with the slowest uplink.
+    pub(crate) fn slowest_sender(&self) -> ReplicaId {
+        let replicas = 0..self.delays.len() as ReplicaId;
+        replicas.min_by_key(|&id| self.bandwidth_of(id).unwrap_or(u64::MAX)).unwrap_or(0)
+    }
+
+    /// How long an uplink of the network's `bandwidth` takes to send `bytes`.
+    pub fn transmission(&self, bytes: usize) -> Duration {
+        transmission(self.bandwidth, bytes)
+    }
+
+    /// How long the uplink of `replica` takes to send `bytes`.
+    #[inline]
+    pub(crate) fn transmission_by(&self, replica: ReplicaId, bytes: usize) -> Duration {
+        transmission(self.bandwidth_of(replica), bytes)
+    }
+}
+
+/// How long it takes to send `bytes` at a `bandwidth` in bits a second.
+#[inline]
+pub(super) fn transmission(bandwidth: Option<u64>, bytes: usize) -> Duration {
+    let Some(bits_per_second) = bandwidth else { return Duration::ZERO };
+    let bits = bytes as u128 * u128::from(u8::BITS);
+    Duration::from_nanos((bits * NANOS_PER_SECOND / u128::from(bits_per_second)) as u64)
 }

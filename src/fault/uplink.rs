@@ -6,6 +6,7 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::network::transmission;
 use super::packet_loss::PacketLoss;
 use super::tail::Stalls;
 use super::{Conditions, Network, twins};
@@ -24,6 +25,8 @@ pub fn queue_bytes(config: &Config) -> usize {
 pub struct Uplink {
     network: Arc<Network>,
     me: ReplicaId,
+    /// Its bits a second, if they are limited.
+    pub bandwidth: Option<u64>,
     rng: ChaCha8Rng,
     /// When all messages so far will have been transmitted.
     busy_until: Time,
@@ -42,9 +45,11 @@ impl Uplink {
     pub fn new(network: Arc<Network>, config: &Config, me: ReplicaId, seed: [u8; 32]) -> Self {
         let n = config.params.n();
         let mut rng = ChaCha8Rng::from_seed(seed);
+        let bandwidth = network.bandwidth_of(twins::original(me, n));
         Self {
+            bandwidth,
             packet_loss: PacketLoss::new(network.packet_loss, &mut rng),
-            longest_backlog: network.transmission(queue_bytes(config) * n),
+            longest_backlog: transmission(bandwidth, queue_bytes(config) * n),
             stalls: vec![Stalls::default(); network.p90.len()],
             network,
             me,
@@ -73,7 +78,7 @@ impl Uplink {
         {
             return None;
         }
-        self.busy_until = self.busy_until.max(now) + self.network.transmission(bytes);
+        self.busy_until = self.busy_until.max(now) + transmission(self.bandwidth, bytes);
         if loss > 0 && self.rng.random_ratio(loss, MILLION) {
             return None;
         }
@@ -91,8 +96,8 @@ impl Uplink {
         }
         if let Some(packet_loss) = &mut self.packet_loss {
             let round_trip = self.network.round_trip(sender, receiver);
-            let transmission = |bytes| self.network.transmission(bytes);
-            arrival += packet_loss.hold_up(bytes, round_trip, transmission, &mut self.rng);
+            let sending = |bytes| transmission(self.bandwidth, bytes);
+            arrival += packet_loss.hold_up(bytes, round_trip, sending, &mut self.rng);
         }
         if self.last_arrival.len() <= usize::from(to) {
             self.last_arrival.resize(usize::from(to) + 1, Time::ZERO);

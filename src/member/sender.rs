@@ -69,7 +69,6 @@ pub struct Sender {
     /// The replica in whose name it sends.
     replica: ReplicaId,
     uplink: Uplink,
-    bandwidth: Option<u64>,
     /// The delayed copies by receiver. They have as much room as a link's queue, and beyond that
     /// are lost.
     delayed: BTreeMap<ReplicaId, DelayedCopies>,
@@ -93,7 +92,6 @@ impl Sender {
         Self {
             instance,
             replica: twins::original(instance, config.params.n()),
-            bandwidth: network.bandwidth,
             delayed: BTreeMap::new(),
             queue_bytes: queue_bytes(config),
             uplink: Uplink::new(network, config, instance, seed.0),
@@ -104,7 +102,7 @@ impl Sender {
 
     /// The bits a second that its uplink carries, if that is limited.
     pub fn bandwidth(&self) -> Option<u64> {
-        self.bandwidth
+        self.uplink.bandwidth
     }
 
     /// Sends `message` to the peers in `to` and to their twins, and adds its events. `reserve`

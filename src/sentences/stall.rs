@@ -123,6 +123,7 @@ fn too_many_faulty(observed: &Observed, faulty: &[(ReplicaId, Trouble)], excess:
 
 fn despite_promise(observed: &Observed, despite: Despite) -> String {
     let model = observed.model();
+    let network = &model.run().topology.network;
     let f = model.params().f();
     let within = if model.faulty().len() <= f {
         format!("faults are within f={f}")
@@ -138,10 +139,15 @@ fn despite_promise(observed: &Observed, despite: Despite) -> String {
         Despite::LiftedDelay => String::from(
             "messages that a lifted delay held up may still be on their way, and nothing overtakes them",
         ),
+        Despite::OverloadedUplinks if !network.own_bandwidths.is_empty() => format!(
+            "some replicas send more than their uplinks carry in time, so messages take longer \
+             than delta ({}). Raise delta or the bandwidth",
+            rounded(model.delta())
+        ),
         Despite::OverloadedUplinks => format!(
             "the replicas send more than uplinks of {} carry in time, so messages take longer \
              than delta ({}). Raise delta or the bandwidth",
-            format_bandwidth(model.run().topology.network.bandwidth),
+            format_bandwidth(network.bandwidth),
             rounded(model.delta())
         ),
         Despite::RealNetwork => format!(

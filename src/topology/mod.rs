@@ -258,11 +258,16 @@ impl Topology {
         hop * self.block_hops() + self.processing_time()
     }
 
-    /// How long a proposer's uplink is busy with one block for all its peers. Where votes carry
-    /// fragments, it sends each of them two: theirs, and its own.
+    /// The longest that any proposer's uplink is busy with one block for all its peers.
     pub(crate) fn broadcast_time(&self) -> Duration {
+        self.network.transmission_by(self.network.slowest_sender(), self.broadcast_len())
+    }
+
+    /// How many bytes of a full block a proposer sends to all its peers. Where votes carry
+    /// fragments, it sends each of them two: theirs, and its own.
+    pub(crate) fn broadcast_len(&self) -> usize {
         let copies = if self.protocol.tables().fragments.travel_in_votes { 2 } else { 1 };
-        self.network.transmission(copies * self.copy_len() * (self.params.n() - 1))
+        copies * self.copy_len() * (self.params.n() - 1)
     }
 
     /// How many bytes of a full block go to one peer: its payload, or a fragment of that.

@@ -57,6 +57,8 @@ pub struct Site<'a> {
     /// The region as it was written, by which it is looked up in a latency file.
     label: Option<&'a str>,
     pub coordinates: Option<Coordinates>,
+    /// What its `bandwidth` says, if it has that key.
+    bandwidth: Option<Option<u64>>,
     /// The node that describes it, at which errors are reported.
     node: &'a Node,
 }
@@ -64,16 +66,16 @@ pub struct Site<'a> {
 impl<'a> Site<'a> {
     /// The site of a replica that has no region and no coordinates.
     pub fn nowhere(node: &'a Node) -> Self {
-        Self { region: None, label: None, coordinates: None, node }
+        Self { region: None, label: None, coordinates: None, bandwidth: None, node }
     }
 
     /// Reads one item of a `replicas` list, and how many replicas it stands for.
     /// With `has_latency_file`, a region may be any label that such a file has.
     pub fn read(node: &'a Node, has_latency_file: bool) -> Result<(Self, usize), Problem> {
-        let [region, count, latitude, longitude] = if node.is_map() {
-            node.fields(["region", "count", "lat", "lon"])?
+        let [region, count, latitude, longitude, bandwidth] = if node.is_map() {
+            node.fields(["region", "count", "lat", "lon", "bandwidth"])?
         } else {
-            [Some(node), None, None, None]
+            [Some(node), None, None, None, None]
         };
         let label = region.map(Node::text).transpose()?;
         let region = optional(region, |text| {
@@ -91,7 +93,11 @@ impl<'a> Site<'a> {
             (None, None) => region.as_deref().and_then(regions::locate),
             _ => return Err(node.problem("`lat` and `lon` go together")),
         };
-        Ok((Self { region, label, coordinates, node }, count.map_or(Ok(1), Node::whole_number)?))
+        let bandwidth = optional(bandwidth, rate)?;
+        Ok((
+            Self { region, label, coordinates, bandwidth, node },
+            count.map_or(Ok(1), Node::whole_number)?,
+        ))
     }
 
     /// The coordinates, or an error that says how to give them.
@@ -189,17 +195,17 @@ pub fn read(
             return Err(extra.problem("give only one of `p90` and `p90_file`"));
         }
     };
-    let rate = |text: &str| {
-        if input::is_same_word(text, "unlimited") {
-            Ok(None)
-        } else {
-            units::bandwidth(text).map(Some)
-        }
-    };
     let jitter = optional(jitter, link_delay)?.unwrap_or_default();
     let bandwidth = optional(bandwidth, rate)?.flatten();
     let packet_loss = optional(packet_loss, self::packet_loss)?.unwrap_or(0);
-    Ok((Network { delays, jitter, bandwidth, p90, packet_loss }, source))
+    let own = (0..).zip(sites).filter_map(|(id, site)| Some((id, site.bandwidth?)));
+    let own_bandwidths = own.filter(|(_, own)| *own != bandwidth).collect();
+    Ok((Network { delays, jitter, bandwidth, own_bandwidths, p90, packet_loss }, source))
+}
+
+/// Reads a bandwidth in bits a second, or `unlimited`.
+fn rate(text: &str) -> Result<Option<u64>, String> {
+    if input::is_same_word(text, "unlimited") { Ok(None) } else { units::bandwidth(text).map(Some) }
 }
 
 fn packet_loss(text: &str) -> Result<u32, String> {

@@ -20,8 +20,8 @@ impl Topology {
     }
 
     /// The clusters of `n` replicas with its settings: one for each `p` that its protocol can use,
-    /// with the largest `f`. Every link is as slow as its slowest, and nothing is left that names a
-    /// replica.
+    /// with the largest `f`. Every link and uplink is as slow as its slowest, and nothing is left
+    /// that names a replica.
     pub(crate) fn resized(&self, n: usize) -> Vec<Self> {
         let most_p = if self.protocol.definition().uses_p() { n } else { 0 };
         let definition = self.protocol.definition();
@@ -41,7 +41,7 @@ impl Topology {
                 leader_schedule: Vec::new(),
                 regions: vec![None; n],
                 places: vec![None; n],
-                network: Network { delays, ..self.network.bounded() },
+                network: Network { delays, ..self.network.with_slowest_uplinks().bounded() },
                 delay_source: Default::default(),
                 faults: Vec::new(),
                 script: Default::default(),

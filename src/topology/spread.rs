@@ -9,21 +9,21 @@ use super::Topology;
 use crate::consensus::{Config, Params, Protocol};
 use crate::crypto::ReplicaId;
 
-/// How a block gets to the replicas. Each has how long an uplink takes for one `copy`, which is the
-/// payload or a fragment.
+/// How a block gets to the replicas. Each has the bytes of one `copy`, which is the payload or a
+/// fragment.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Way {
     Whole {
-        copy: u64,
+        copy: usize,
     },
     /// Each replica passes its fragment on, and votes once it has as many as are `needed`.
     PassedOn {
-        copy: u64,
+        copy: usize,
         needed: usize,
     },
     /// Each replica votes on its own fragment, and the vote carries that.
     InVotes {
-        copy: u64,
+        copy: usize,
     },
 }
 
@@ -31,12 +31,11 @@ impl Way {
     /// The way of a block on the network of `topology`, under this protocol and these sizes.
     pub fn of(topology: &Topology, (protocol, params): (Protocol, Params)) -> Self {
         let payload = topology.payload as usize;
-        let time = |bytes| topology.network.transmission(bytes).as_nanos() as u64;
         let coding = Config { protocol, params, ..topology.config() }.coding();
         let Some(coding) = coding.filter(|_| payload > 0) else {
-            return Self::Whole { copy: time(payload) };
+            return Self::Whole { copy: payload };
         };
-        let copy = time(coding.piece_len(payload));
+        let copy = coding.piece_len(payload);
         if protocol.tables().fragments.travel_in_votes {
             Self::InVotes { copy }
         } else {
@@ -44,7 +43,7 @@ impl Way {
         }
     }
 
-    fn copy(self) -> u64 {
+    fn copy(self) -> usize {
         let (Self::Whole { copy } | Self::PassedOn { copy, .. } | Self::InVotes { copy }) = self;
         copy
     }
@@ -76,6 +75,8 @@ pub(super) struct Spread {
     votes_to: Vec<Vec<u64>>,
     /// For each leader that has been asked about, each replica's first vote.
     first_votes: Vec<OnceCell<Vec<FirstVote>>>,
+    /// How long each replica's uplink takes for one copy.
+    copy_times: Vec<u64>,
     /// `delays[from][to]`.
     delays: Vec<Vec<u64>>,
 }
@@ -85,43 +86,45 @@ impl Spread {
         let nanos = |row: &Vec<Duration>| row.iter().map(|it| it.as_nanos() as u64).collect();
         let delays: Vec<Vec<u64>> = topology.network.delays.iter().map(nanos).collect();
         let n = delays.len();
-        let load = if let Way::InVotes { copy } = way { copy } else { 0 };
-        let vote = |from: usize, to: usize| load * place(from, to, n) + delays[from][to];
+        let copy_time = |id| topology.network.transmission_by(id, way.copy()).as_nanos() as u64;
+        let copy_times = Vec::from_iter(topology.params.replicas().iter().map(copy_time));
+        let load = |from: usize| if let Way::InVotes { .. } = way { copy_times[from] } else { 0 };
+        let vote = |from: usize, to: usize| load(from) * place(from, to, n) + delays[from][to];
         let votes_to = (0..n).map(|to| (0..n).map(|from| vote(from, to)).collect()).collect();
-        Self { way, votes_to, first_votes: vec![OnceCell::new(); n], delays }
+        Self { way, votes_to, first_votes: vec![OnceCell::new(); n], copy_times, delays }
     }
 
     pub fn way(&self) -> Way {
         self.way
     }
 
-    /// How long a leader's uplink is busy with one copy for each peer.
-    pub fn handing_out(&self) -> Duration {
-        Duration::from_nanos(self.way.copy() * (self.delays.len() as u64 - 1))
+    /// How long the uplink of `leader` is busy with one copy for each peer.
+    pub fn handing_out(&self, leader: ReplicaId) -> Duration {
+        Duration::from_nanos(self.copy_times[usize::from(leader)] * (self.delays.len() as u64 - 1))
     }
 
     /// Each replica's first vote for `leader`'s block.
     pub fn first_votes(&self, leader: ReplicaId) -> &[FirstVote] {
         let leader = usize::from(leader);
         self.first_votes[leader].get_or_init(|| {
-            let (n, copy) = (self.delays.len(), self.way.copy());
-            let from_leader = |to| copy * place(leader, to, n) + self.delays[leader][to];
+            let (n, copy) = (self.delays.len(), &self.copy_times);
+            let from_leader = |to| copy[leader] * place(leader, to, n) + self.delays[leader][to];
             let vote = |voter| match self.way {
                 Way::PassedOn { needed, .. } if voter != leader => {
                     // Nobody passes a fragment on to the leader.
                     let arrival = |owner| {
                         let [own, leaders] = [voter, leader].map(|to| place(owner, to, n));
                         from_leader(owner)
-                            + copy * (own - u64::from(leaders < own))
+                            + copy[owner] * (own - u64::from(leaders < own))
                             + self.delays[owner][voter]
                     };
                     let mut times = Vec::from_iter((0..n).filter(|&it| it != leader).map(arrival));
                     let cast = *times.select_nth_unstable(needed - 1).1;
                     let has_own = from_leader(voter);
-                    FirstVote { cast, busy: has_own..has_own + copy * (n as u64 - 2) }
+                    FirstVote { cast, busy: has_own..has_own + copy[voter] * (n as u64 - 2) }
                 }
                 Way::InVotes { .. } if voter == leader => {
-                    FirstVote { cast: 0, busy: 0..copy * (n as u64 - 1) }
+                    FirstVote { cast: 0, busy: 0..copy[leader] * (n as u64 - 1) }
                 }
                 _ => FirstVote { cast: from_leader(voter), busy: 0..0 },
             };

@@ -83,14 +83,16 @@ impl Timing<'_> {
         if topology.has_beacon || !topology.leader_schedule.is_empty() {
             return free;
         }
-        let mut busy_for = self.arrivals.spread.handing_out();
+        let spread = self.arrivals.spread;
+        let longest = spread.handing_out(topology.network.slowest_sender());
+        let mut since = Duration::ZERO;
         let mut next = leader;
-        for earlier in (1..n).rev().map(|rank| self.params.proposer(leader.into(), rank as Rank)) {
-            if busy_for.is_zero() {
+        for earlier in (1..n).rev().map(|rounds| self.leader_after(leader, rounds as Rank)) {
+            if since >= longest {
                 break;
             }
-            busy_for = busy_for.saturating_sub(self.votes(quorum, earlier, next));
-            free[usize::from(earlier)] = busy_for;
+            since += self.votes(quorum, earlier, next);
+            free[usize::from(earlier)] = spread.handing_out(earlier).saturating_sub(since);
             next = earlier;
         }
         free

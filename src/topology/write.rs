@@ -70,26 +70,33 @@ impl Topology {
         }
     }
 
-    /// The key `replicas`: a number, or where there are regions or places, a list of groups.
+    /// The key `replicas`: a number, or where the replicas differ, a list of groups.
     fn replica_lines(&self) -> Vec<String> {
-        let sites: Vec<_> = self.regions.iter().zip(&self.places).collect();
-        if sites.iter().all(|(region, place)| region.is_none() && place.is_none()) {
+        let site = |(id, (region, place))| (region, place, self.network.own_bandwidths.get(&id));
+        let sites = Vec::from_iter((0..).zip(self.regions.iter().zip(&self.places)).map(site));
+        if sites.iter().all(|site| *site == (&None, &None, None)) {
             return vec![format!("replicas: {}", self.params.n())];
         }
         let groups = sites.chunk_by(PartialEq::eq).map(|group| {
-            let (region, place) = group[0];
+            let (region, place, bandwidth) = group[0];
             let own_place = place.filter(|_| *place != region.as_deref().and_then(regions::locate));
             let region = region.iter().map(|region| format!("region: {}, ", quote(region)));
             let place =
                 own_place.map(|it| format!("lat: {}, lon: {}, ", it.latitude, it.longitude));
-            format!("  - {{{}count: {}}}", String::from_iter(region.chain(place)), group.len())
+            let bandwidth = bandwidth.map(|own| match own {
+                Some(bits) => format!("bandwidth: {bits}bps, "),
+                None => "bandwidth: unlimited, ".to_owned(),
+            });
+            let keys = String::from_iter(region.chain(place).chain(bandwidth));
+            format!("  - {{{keys}count: {}}}", group.len())
         });
         ["replicas:".to_owned()].into_iter().chain(groups).collect()
     }
 
     /// The key `network`, with one delay if all links have the same and a matrix otherwise.
     fn network_lines(&self) -> Vec<String> {
-        let Network { delays, jitter, bandwidth, p90, packet_loss } = &self.network;
+        let Network { delays, jitter, bandwidth, own_bandwidths: _, p90, packet_loss } =
+            &self.network;
         let mut lines = vec!["network:".to_owned()];
         let is_uniform =
             |times: &[Vec<_>]| *times == Network::uniform(times.len(), times[0][1]).delays;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::event::{CopyStatus, What};
 use crate::testkit::{cluster, few_or_all, shipped_protocols, simulate};
+use crate::topology::Topology;
 
 /// One copy of a message.
 struct Arrival {
@@ -86,5 +87,22 @@ fn lost_packets_lose_no_message_and_cost_large_blocks_more_whatever_delta_is() {
             ["delta: 2s", "delta: 2s\npayload: 500KB", "delta: 20s"].map(latency);
         assert!(large > small + 0.04, "{protocol}: {small} and {large}");
         assert!((0.8..1.25).contains(&(patient / small)), "{protocol}: {small} and {patient}");
+    }
+}
+
+#[test]
+fn a_region_has_its_own_bandwidth_in_runs_and_in_predictions() {
+    let yaml = "replicas: [{count: 2, bandwidth: 8Mbps}, {count: 3}, {count: 2, bandwidth: unlimited}]\n\
+                payload: 20KB\nnetwork: {delay: 50ms, bandwidth: 80Mbps}";
+    for dissemination in ["direct", "coded"] {
+        let observed = simulate(&format!("{yaml}\ndissemination: {dissemination}"), &[], 10.0);
+        let topology = &observed.run().topology;
+        assert_eq!(Topology::from_yaml(&topology.to_yaml()).unwrap(), *topology);
+        let latency = |id| observed.figures().latency_of(id).mean().unwrap();
+        assert!(latency(1) > latency(4) && latency(4) > latency(6), "{dissemination}");
+        for (id, limit) in (0..).zip(topology.limits()) {
+            let ratio = latency(id).div_duration_f64(limit.banyan());
+            assert!((0.97..1.1).contains(&ratio), "{dissemination}, r{id}: {ratio}");
+        }
     }
 }

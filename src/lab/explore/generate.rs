@@ -47,7 +47,7 @@ impl Topology {
             faults: Vec::new(),
             script: Script::default(),
             expect: Vec::new(),
-            network: self.network.bounded(),
+            network: self.network.with_slowest_uplinks().bounded(),
             ..self.clone()
         }
     }

@@ -35,14 +35,14 @@ impl Model {
     /// Adds `copies` of a message to the queue of `from`.
     pub(super) fn note_queueing(&mut self, from: ReplicaId, copies: usize, bytes: u32) {
         let network = &self.run.topology.network;
-        if network.bandwidth.is_none() {
+        if network.bandwidth_of(from).is_none() {
             return;
         }
         let now = self.state.now;
         let delta = self.delta();
         let uplinks = &mut self.uplinks;
         let busy_until = &mut uplinks.busy_until[usize::from(from)];
-        let sending = network.transmission(copies.saturating_mul(bytes as usize));
+        let sending = network.transmission_by(from, copies.saturating_mul(bytes as usize));
         *busy_until = now.max(*busy_until).saturating_add(sending).min(LATEST_TIME);
         let farthest = network.delays[usize::from(from)].iter().copied().max().unwrap_or_default();
         if busy_until.saturating_sub(now) + farthest + network.jitter > delta {

@@ -48,7 +48,7 @@ fn flaws_under<'a>(
     least_loss: u32,
 ) -> impl Fn(ReplicaId, ReplicaId) -> LinkFlaws + 'a {
     let topology = &model.run().topology;
-    let slack = topology.broadcast_time();
+    let broadcast_len = topology.broadcast_len();
     let longest_on = topology.network.bounds(topology.copy_len());
     let hops = topology.block_hops();
     let bound = if topology.adapts_delta {
@@ -57,7 +57,8 @@ fn flaws_under<'a>(
         topology.delta
     };
     move |a, b| {
-        let delay = (longest_on(a, b) + slack).saturating_add(faults.delay(a, b));
+        let sending = topology.network.transmission_by(a, broadcast_len);
+        let delay = (longest_on(a, b) + sending).saturating_add(faults.delay(a, b));
         let treatment = Treatment::on_link(on_messages, a, b);
         // A coded block crosses two links, so each may take only its share of the bound.
         let delivery = delay.saturating_add(treatment.delay).saturating_mul(hops);

@@ -177,7 +177,7 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     }
     let link = link(scene, from, to);
     let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
-    let uplink = format_bandwidth(topology.network.bandwidth);
+    let uplink = format_bandwidth(topology.network.bandwidth_of(from));
     let knows_delay = scene.observed.model().knows_the_limit();
     let network = &topology.network;
     let delay = if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() };
