@@ -1,5 +1,6 @@
 //! A cluster's description, read from YAML and validated. `docs/topologies.md` lists the keys.
 
+mod delta;
 mod expect;
 mod latency_file;
 mod network;

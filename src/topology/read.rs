@@ -3,13 +3,12 @@
 use std::time::Duration;
 
 use super::Topology;
+use super::delta::DelayBound;
 use super::network::{self, Folders, Site};
 use super::processing::{self, Processing};
 use super::script::Script;
 use super::sizing::Sizing;
-use crate::consensus::{
-    CHAIN_GAP, Dissemination, LONGEST_DELAY, Params, ParamsError, Protocol, Relay,
-};
+use crate::consensus::{CHAIN_GAP, Dissemination, Params, ParamsError, Protocol, Relay};
 use crate::crypto::{MAX_REPLICAS, ReplicaId, Scheme};
 use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
@@ -18,15 +17,7 @@ use crate::store::{Durability, Retention};
 
 pub(super) const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
-pub(super) const SHORTEST_DELTA: Duration = Duration::from_millis(1);
 const MAX_SCHEDULED_LEADERS: usize = 10_000;
-
-/// The time that the default `delta` allows one replica for checking a block's signatures.
-const CHECKING_TIME: Duration = Duration::from_millis(10);
-/// The time that the default `delta` allows one replica for hashing a byte of payload.
-const HASHING_TIME_PER_BYTE: Duration = Duration::from_nanos(5);
-/// The default `delta` is rounded up to a multiple of this.
-const DELTA_STEP_MICROS: u64 = 10_000;
 
 /// The words for the order of leaders, each with whether it uses the beacon.
 pub(super) const LEADERS: [(&str, bool); 2] = [("round-robin", false), ("beacon", true)];
@@ -78,8 +69,7 @@ pub fn topology(
     let latency_file = network.and_then(|network| network.get("latency_file"));
     let sites = sites(replicas, latency_file.is_some_and(|file| !file.is_empty()))?;
     let regions: Vec<_> = sites.iter().map(|site| site.region.clone()).collect();
-    let DelayBound { given: given_delta, adapts: adapts_delta } =
-        optional(delta, delay_bound)?.unwrap_or_default();
+    let delta = optional(delta, DelayBound::parse)?.unwrap_or_default();
     let (durability, retention) = store.map(self::store).transpose()?.unwrap_or_default();
     if let Some(faults) = faults
         && faults.list().is_ok_and(|all| all.len() > MAX_FAULTS)
@@ -104,7 +94,7 @@ pub fn topology(
         params,
         sizing,
         delta: Duration::ZERO,
-        adapts_delta,
+        adapts_delta: delta.adapts,
         has_beacon: optional(order, leader_order)?.unwrap_or(false),
         leader_schedule: schedule,
         payload: optional(payload, payload_size)?.unwrap_or(0),
@@ -130,7 +120,7 @@ pub fn topology(
     if let Some(script) = script {
         topology.script = topology.read_script(script)?;
     }
-    topology.delta = given_delta.unwrap_or_else(|| default_delta(&topology));
+    topology.delta = delta.for_cluster(&topology);
     Ok(topology)
 }
 
@@ -208,45 +198,6 @@ fn payload_size(text: &str) -> Result<u32, String> {
         size @ ..=MAX_PAYLOAD => Ok(size as u32),
         _ => Err(format!("a payload of {} is above the limit of 32MB", text::excerpt(text))),
     }
-}
-
-/// What the key `delta` says.
-#[derive(Default)]
-struct DelayBound {
-    /// The bound, unless it is left to the default.
-    given: Option<Duration>,
-    adapts: bool,
-}
-
-/// Reads `500ms`, `adaptive` or `adaptive from 500ms`.
-fn delay_bound(text: &str) -> Result<DelayBound, String> {
-    let lower = text.to_lowercase();
-    let (bound, adapts) = match lower.strip_prefix("adaptive").map(str::trim) {
-        Some("") => return Ok(DelayBound { given: None, adapts: true }),
-        Some(rest) => (
-            rest.strip_prefix("from").ok_or("write `adaptive`, or as in `adaptive from 10ms`")?,
-            true,
-        ),
-        None => (text, false),
-    };
-    let allowed = SHORTEST_DELTA..=LONGEST_DELAY;
-    match units::duration(bound)? {
-        delta if allowed.contains(&delta) => Ok(DelayBound { given: Some(delta), adapts }),
-        _ => Err("delta may be from 1ms to 1h".to_owned()),
-    }
-}
-
-/// The bound for a topology that gives none: twice the slowest delivery of a block and its modelled
-/// processing, plus time for one machine to do every replica's checking and hashing. It is generous
-/// because too small a bound costs finalizations, while too large a one only slows down bad rounds.
-/// It is the same under every protocol, so that a comparison is fair.
-fn default_delta(topology: &Topology) -> Duration {
-    let processing = CHECKING_TIME + HASHING_TIME_PER_BYTE * topology.payload;
-    let delivery =
-        Topology { protocol: Protocol::default(), ..topology.clone() }.slowest_delivery();
-    let delta = 2 * delivery + processing * topology.params.n() as u32;
-    let steps = (delta.as_micros() as u64).div_ceil(DELTA_STEP_MICROS);
-    Duration::from_micros(steps.saturating_mul(DELTA_STEP_MICROS)).min(LONGEST_DELAY)
 }
 
 /// Reads the keys under `store`.

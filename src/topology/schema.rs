@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::delta::SHORTEST_DELTA;
 use super::expect::FIGURES;
 use super::processing::{HIGHEST_COST, HIGHEST_COST_OF_BYTE};
-use super::read::{MAX_PAYLOAD, SHORTEST_DELTA};
+use super::read::MAX_PAYLOAD;
 use super::tails::LARGEST_FACTOR;
 use crate::consensus::{LONGEST_DELAY, Protocol};
 use crate::fault::{HIGHEST_PACKET_LOSS, VERBS};
@@ -20,7 +21,8 @@ pub fn schema() -> Value {
     schema["properties"]["protocol"]["enum"] = Protocol::all().map(Protocol::word).collect();
 
     let up_to = |most| patterns::duration(Duration::ZERO, most);
-    let bound = patterns::duration(SHORTEST_DELTA, LONGEST_DELAY);
+    let given = patterns::duration(SHORTEST_DELTA, LONGEST_DELAY);
+    let bound = format!(r"(?:{}\s*$|{given})", in_any_case("tight"));
     let [adaptive, from, unlimited, at] = ["adaptive", "from", "unlimited", "at"].map(in_any_case);
     let verbs = in_any_case(&VERBS.map(|(verb, _)| verb).join("|")).replace('-', "[-_]");
     let figures = in_any_case(&FIGURES.join("|")).replace('_', "[-_ ]").replace('.', r"\.");

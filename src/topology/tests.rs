@@ -307,3 +307,23 @@ fn the_largest_cluster_with_tails_fits_a_recordings_header() {
     let topology = Topology::from_yaml(yaml).unwrap();
     assert_eq!(Topology::from_self_contained_yaml(&topology.to_yaml()).unwrap(), topology);
 }
+
+#[test]
+fn a_tight_delta_is_twice_the_slowest_delivery_however_many_replicas_there_are() {
+    let delta = |keys: &str| Topology::from_yaml(keys).unwrap().delta;
+    assert_eq!(delta("replicas: 100"), ms(1100));
+    for (keys, wanted) in [
+        ("replicas: 4", 100),
+        ("replicas: 100\nprotocol: kudzu", 100),
+        ("replicas: 4\nnetwork: {delay: 0ms}", 1),
+        ("replicas: 4\nnetwork: {delay: 1.2ms, jitter: 1ms}", 5),
+        ("replicas: 5\npayload: 10KB\nnetwork: {bandwidth: 8Mbps}", 180),
+        ("replicas: 4\nnetwork: {p90: 80ms}", 260),
+        ("replicas: 4\nnetwork: {packet_loss: 0.5%}", 100),
+        ("replicas: 4\nnetwork: {packet_loss: 1%}", 700),
+    ] {
+        assert_eq!(delta(&format!("{keys}\ndelta: Tight")), ms(wanted), "{keys}");
+    }
+    let adaptive = Topology::from_yaml("replicas: 4\ndelta: adaptive from tight").unwrap();
+    assert_eq!(adaptive.delta_text(), "adaptive from 100ms");
+}
