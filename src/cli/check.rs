@@ -19,7 +19,7 @@ use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
 use crate::protocols::Sabotage;
 use crate::sentences::phrases::{all_names, counted, list};
-use crate::topology::{Holds, Limit, Topology};
+use crate::topology::{Holds, LeaderOrder, Limit, Topology};
 
 /// Up to this many replicas, the table of choices lists every `f` for each `p`, and not only the
 /// largest.
@@ -115,10 +115,11 @@ fn overview(topology: &Topology) -> Vec<String> {
         format!("  delta                            {}", topology.delta_text()),
         format!(
             "  leaders                          {}",
-            match (topology.has_beacon, topology.leader_schedule.is_empty()) {
-                (true, _) => "drawn by the beacon".to_owned(),
-                (false, true) => "in rotation".to_owned(),
-                (false, false) => format!("{}, repeating", topology.leaders_text()),
+            match topology.leader_order() {
+                LeaderOrder::Beacon => "drawn by the beacon".to_owned(),
+                LeaderOrder::RoundRobin => "in rotation".to_owned(),
+                LeaderOrder::Shuffled => format!("in rotation, {}", topology.leaders_text()),
+                LeaderOrder::Listed => format!("{}, repeating", topology.leaders_text()),
             }
         ),
         format!("  payload                          {}", format_size(topology.payload.into())),
@@ -170,6 +171,12 @@ fn overview(topology: &Topology) -> Vec<String> {
     }
     if let Some(model) = topology.processing {
         lines.push(format!("  processing                       {model}"));
+    }
+    if let Some((region, rounds)) = topology.region_leading_in_a_row() {
+        lines.push(format!(
+            "note: {region} leads {rounds} rounds in a row, so its outage is one long wait; see \
+             `leaders: shuffled`"
+        ));
     }
     if delivery > topology.delta && !topology.adapts_delta {
         lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", format_ms(delivery)));

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Options, Verify};
-use crate::consensus::{Committee, Config, Signer};
+use crate::consensus::{Committee, Config, LeaderSchedule, Signer};
 use crate::crypto::{Beacon, BeaconKeys, Hash, Keyring, PublicKey, ReplicaId, Scheme, SecretKey};
 use crate::topology::Topology;
 
@@ -21,7 +21,7 @@ pub fn derive_seed(seed: u64, purpose: &str, index: usize, incarnation: u64) -> 
 /// `schedule` lists the leaders, unless they rotate or are drawn.
 pub fn committee(
     config: Config,
-    schedule: &[ReplicaId],
+    schedule: &LeaderSchedule,
     scheme: Scheme,
     keys: Vec<PublicKey>,
     beacon: Option<BeaconKeys>,

@@ -50,6 +50,7 @@ impl Cluster {
     /// Starts the replicas and returns when all are connected. The clock starts with the first
     /// [`advance`](Self::advance).
     pub fn start(mut topology: Topology, mut options: Options) -> Result<Self, StartError> {
+        topology.leader_schedule.fix_shuffle(topology.params, Some(options.seed));
         if options.mode == Mode::MultiProcess {
             options.verify = Verify::Each;
         }

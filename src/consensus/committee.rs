@@ -2,7 +2,10 @@
 
 use super::coder::Coder;
 use super::rules::Rules;
-use super::{BlockId, Config, Header, Leaders, Payload, Round, Seal, SignedHeader, Vote, VoteKind};
+use super::{
+    BlockId, Config, Header, LeaderSchedule, Leaders, Payload, Round, Seal, SignedHeader, Vote,
+    VoteKind,
+};
 use crate::crypto::{Aggregate, Beacon, Hash, Keyring, ReplicaId, Signature};
 
 /// Why a configuration and a keyring do not make a committee.
@@ -31,7 +34,7 @@ pub struct Committee {
     keys: Keyring,
     beacon: Option<Beacon>,
     /// The leaders that repeat from round 1, or none if they rotate or are drawn.
-    schedule: Vec<ReplicaId>,
+    schedule: LeaderSchedule,
     identity: Hash,
     /// Present if blocks are coded.
     coder: Option<Coder>,
@@ -72,7 +75,15 @@ impl Committee {
         parts.extend(coder.as_ref().map(|_| &b"coded"[..]));
         let identity = Hash::of(&parts);
         let rules = config.protocol.definition().rules.clone();
-        Ok(Self { config, keys, beacon: None, schedule: Vec::new(), identity, coder, rules })
+        Ok(Self {
+            config,
+            keys,
+            beacon: None,
+            schedule: LeaderSchedule::default(),
+            identity,
+            coder,
+            rules,
+        })
     }
 
     /// Has `beacon` draw each round's ranks, which otherwise rotate.
@@ -91,13 +102,14 @@ impl Committee {
 
     /// Has the members in `schedule` lead in that order, again and again. An empty one changes
     /// nothing.
-    pub(crate) fn with_schedule(self, schedule: &[ReplicaId]) -> Self {
+    pub(crate) fn with_schedule(self, schedule: &LeaderSchedule) -> Self {
         if schedule.is_empty() {
             return self;
         }
         let leaders: Vec<_> = schedule.iter().flat_map(|leader| leader.to_be_bytes()).collect();
-        let identity = Hash::of(&[&self.identity.0, b"leaders", &leaders]);
-        Self { schedule: schedule.to_vec(), identity, ..self }
+        let word: &[u8] = if schedule.shuffle().is_some() { b"shuffled" } else { b"leaders" };
+        let identity = Hash::of(&[&self.identity.0, word, &leaders]);
+        Self { schedule: schedule.clone(), identity, ..self }
     }
 
     /// Makes the identity depend on a `deployment`'s random number, so that nothing signed in it is

@@ -24,6 +24,7 @@ mod firing;
 mod header_fields;
 mod kept;
 mod knowledge;
+mod leader_schedule;
 mod limits;
 mod message;
 mod offence;
@@ -63,6 +64,7 @@ pub(crate) use envelope::{Envelope, MessageKind};
 pub use evidence::Evidence;
 pub(crate) use firing::{Firing, Reading};
 pub(crate) use knowledge::Knowledge;
+pub(crate) use leader_schedule::{LeaderSchedule, Shuffle};
 pub(crate) use limits::{
     BATCH_BYTES, BATCH_LEN, CHAIN_GAP, LAST_ROUND, LONGEST_ADAPTED_DELTA, LONGEST_BACK_OFF,
     LONGEST_DELAY, ROUNDS_BEHIND, longest_resend_pause, max_message_len,

@@ -5,6 +5,7 @@ use std::borrow::Borrow;
 use serde::{Deserialize, Serialize};
 
 use super::block_id::{Rank, Round};
+use super::leader_schedule::LeaderSchedule;
 use super::params::Params;
 use crate::crypto::{Hash, ReplicaId, ReplicaSet, Signature};
 
@@ -16,13 +17,13 @@ use crate::crypto::{Hash, ReplicaId, ReplicaSet, Signature};
 pub struct Leaders<'a> {
     pub params: Params,
     pub has_beacon: bool,
-    /// The leaders of rounds 1, 2 and so on, which repeat. If it is empty, each replica leads in
-    /// turn.
-    pub schedule: &'a [ReplicaId],
+    /// If it is empty, each replica leads in turn.
+    pub schedule: &'a LeaderSchedule,
 }
 
 impl Leaders<'_> {
-    /// The leader of `round` where there is no beacon. The other ranks follow it in rotation.
+    /// The leader of `round` where there is no beacon. The other ranks follow it in the shuffled
+    /// order if there is one, and else by number.
     pub fn planned_leader(self, round: Round) -> ReplicaId {
         match round.saturating_sub(1).checked_rem(self.schedule.len() as Round) {
             Some(place) => self.schedule[place as usize],
@@ -41,8 +42,12 @@ impl Leaders<'_> {
         if self.has_beacon {
             return draw()?.borrow().proposer(rank);
         }
-        let leader = self.planned_leader(round);
-        (usize::from(rank) < self.params.n()).then(|| self.params.proposer(leader.into(), rank))
+        (usize::from(rank) < self.params.n()).then(|| match self.schedule.shuffle() {
+            Some(_) => {
+                self.schedule[usize::from(self.params.proposer(round.saturating_sub(1), rank))]
+            }
+            None => self.params.proposer(self.planned_leader(round).into(), rank),
+        })
     }
 
     /// The rank of `replica` in `round`, or `None` if the draw is unknown.
@@ -54,6 +59,10 @@ impl Leaders<'_> {
     ) -> Option<Rank> {
         if self.has_beacon {
             return draw()?.borrow().rank(replica);
+        }
+        if self.schedule.shuffle().is_some() {
+            let place = self.schedule.iter().position(|&id| id == replica)?;
+            return Some(self.params.rank(round.saturating_sub(1), place as ReplicaId));
         }
         Some(self.params.rank(self.planned_leader(round).into(), replica))
     }

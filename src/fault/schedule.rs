@@ -8,7 +8,7 @@ use super::undos::Undos;
 use super::waiting::Waiting;
 use super::who::Roster;
 use super::{Action, Behaviour, Conditions, Fault};
-use crate::consensus::{Committee, Leaders, Params, Ranking, Round, Time};
+use crate::consensus::{Committee, LeaderSchedule, Leaders, Params, Ranking, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SecretKey};
 
 /// The search for a running leader looks this many times `n` rounds ahead. Leaders in rotation need
@@ -28,7 +28,7 @@ pub enum Retraced {
 pub struct Schedule {
     params: Params,
     /// The leaders that repeat from round 1, unless they rotate or are drawn.
-    leader_schedule: Vec<ReplicaId>,
+    leader_schedule: LeaderSchedule,
     /// The committee and the beacon's secret key, with which a leader can be named before the
     /// replicas know it.
     beacon: Option<(Arc<Committee>, SecretKey)>,
@@ -45,7 +45,7 @@ impl Schedule {
     pub fn new(params: Params, regions: Vec<Option<String>>, faults: Vec<Fault>) -> Self {
         let mut schedule = Self {
             params,
-            leader_schedule: Vec::new(),
+            leader_schedule: LeaderSchedule::default(),
             beacon: None,
             coming_twins: vec![0; regions.len()],
             regions,
@@ -61,8 +61,8 @@ impl Schedule {
 
     /// Sets the repeating list of leaders, by which the word `leader` is resolved. An empty list
     /// leaves them in rotation.
-    pub fn with_leaders(self, leader_schedule: &[ReplicaId]) -> Self {
-        Self { leader_schedule: leader_schedule.to_vec(), ..self }
+    pub fn with_leaders(self, leader_schedule: &LeaderSchedule) -> Self {
+        Self { leader_schedule: leader_schedule.clone(), ..self }
     }
 
     /// Gives the schedule the beacon's secret key, so that a fault can aim at a coming leader.

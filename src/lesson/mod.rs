@@ -158,7 +158,8 @@ impl ClusterSetup {
     /// Starts the cluster, and the one that runs beside it if there is one.
     pub fn start(&self) -> Result<(Cluster, Option<Cluster>), StartError> {
         let start = |protocol| {
-            let topology = self.topology.under(protocol);
+            let mut topology = self.topology.under(protocol);
+            topology.leader_schedule.fix_shuffle(topology.params, None);
             let options = Options { sabotage: self.sabotage, ..Options::new(Mode::Sim) };
             let simulator = Simulator::new(&topology, &options)?;
             Ok::<_, StartError>(Cluster::simulating(topology, options, simulator))

@@ -68,11 +68,6 @@ impl Observed {
                 "latency_ms": latency_json(&figures.latency_of(id)),
             })
         };
-        let leaders = match (topology.has_beacon, topology.leader_schedule.is_empty()) {
-            (true, _) => "beacon",
-            (false, true) => "round-robin",
-            (false, false) => "schedule",
-        };
         let mut report = json!({
             "version": 1,
             "name": topology.name,
@@ -84,7 +79,7 @@ impl Observed {
             "seed": options.seed,
             "delta_ms": millis(topology.delta),
             "adapted_delta_ms": topology.adapts_delta.then(|| millis(model.delta())),
-            "leaders": leaders,
+            "leaders": topology.leader_order().word(),
             "signatures": topology.signatures,
             "verify": options.verify,
             "sabotage": options.sabotage,

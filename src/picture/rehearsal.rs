@@ -90,7 +90,6 @@ impl Rehearsals {
 /// Simulates the first block of a fresh cluster, with no other fault than the replicas that are
 /// down.
 fn rehearse(topology: &Topology, setting: Setting) -> Option<Rehearsal> {
-    let n = topology.params.n() as ReplicaId;
     let crash = (!setting.down.is_empty()).then(|| Fault::from(Action::Crash(setting.down)));
     // A recording spells out its own protocol's `f`, which would hold the others back.
     let mut topology = topology.clone();
@@ -98,7 +97,7 @@ fn rehearse(topology: &Topology, setting: Setting) -> Option<Rehearsal> {
     let topology = Topology {
         signatures: Scheme::Simulated,
         has_beacon: false,
-        leader_schedule: (0..n).map(|turn| (setting.leader + turn) % n).collect(),
+        leader_schedule: topology.leader_schedule.rotation_from(topology.params, setting.leader),
         faults: Vec::from_iter(crash),
         script: Default::default(),
         ..topology.under(setting.protocol)

@@ -3,6 +3,7 @@
 mod delta;
 mod expect;
 mod latency_file;
+mod leader_order;
 mod network;
 mod predict;
 mod processing;
@@ -25,6 +26,7 @@ use std::time::Duration;
 
 pub(crate) use expect::Expectation;
 pub(crate) use latency_file::Holds;
+pub(crate) use leader_order::LeaderOrder;
 pub(crate) use network::Folders;
 pub(crate) use predict::LatencyRule;
 pub use predict::Limit;
@@ -36,8 +38,10 @@ pub(crate) use timing::Timing;
 
 use sizing::Sizing;
 
-use crate::consensus::{Coding, Config, Dissemination, Leaders, Params, Protocol, Relay};
-use crate::crypto::{ReplicaId, ReplicaSet, Scheme};
+use crate::consensus::{
+    Coding, Config, Dissemination, LeaderSchedule, Leaders, Params, Protocol, Relay,
+};
+use crate::crypto::{ReplicaSet, Scheme};
 use crate::fault::{Fault, Network, Trigger};
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::store::{Durability, Retention};
@@ -75,8 +79,7 @@ pub struct Topology {
     pub(crate) adapts_delta: bool,
     /// Whether the beacon draws the leaders. Otherwise they follow the schedule, or rotate.
     pub(crate) has_beacon: bool,
-    /// The leaders that repeat from round 1. It is empty if they rotate or are drawn.
-    pub(crate) leader_schedule: Vec<ReplicaId>,
+    pub(crate) leader_schedule: LeaderSchedule,
     /// The size of a block's payload in bytes.
     pub(crate) payload: u32,
     pub(crate) relay: Relay,

@@ -86,8 +86,9 @@ impl Topology {
         for leader in self.params.replicas().iter() {
             let of_spread = |it| (Spread::way(it), Arrivals::of(leader, it, self.params.n()));
             let by_way = Vec::from_iter(spreads.iter().map(of_spread));
-            let turns =
-                (1..).zip(&self.leader_schedule).filter(|(_, scheduled)| **scheduled == leader);
+            let turns = (1..)
+                .zip(self.leader_schedule.iter())
+                .filter(|(_, scheduled)| **scheduled == leader);
             let mut rounds: Vec<_> = turns.map(|(round, _)| Some(round)).collect();
             if rounds.is_empty() {
                 rounds.push(None);

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use super::Topology;
 use super::delta::DelayBound;
+use super::leader_order;
 use super::network::{self, Folders, Site};
 use super::processing::{self, Processing};
 use super::script::Script;
 use super::sizing::Sizing;
 use crate::consensus::{CHAIN_GAP, Dissemination, Params, ParamsError, Protocol, Relay};
-use crate::crypto::{MAX_REPLICAS, ReplicaId, Scheme};
+use crate::crypto::{MAX_REPLICAS, Scheme};
 use crate::fault::Fault;
 use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
@@ -17,10 +18,7 @@ use crate::store::{Durability, Retention};
 
 pub(super) const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
-const MAX_SCHEDULED_LEADERS: usize = 10_000;
 
-/// The words for the order of leaders, each with whether it uses the beacon.
-pub(super) const LEADERS: [(&str, bool); 2] = [("round-robin", false), ("beacon", true)];
 pub(super) const RELAYS: [(&str, Relay); 2] = [("header", Relay::Header), ("block", Relay::Block)];
 pub(super) const DISSEMINATIONS: [(&str, Dissemination); 2] =
     [("direct", Dissemination::Direct), ("coded", Dissemination::Coded)];
@@ -77,15 +75,13 @@ pub fn topology(
         return Err(faults.problem(format!("there are more faults than the limit of {MAX_FAULTS}")));
     }
     let protocol = optional(protocol, Protocol::parse)?.unwrap_or_default();
-    let (schedule, order) = match leaders {
-        Some(list) if list.is_list() => (leader_schedule(list, sites.len())?, None),
-        word => (Vec::new(), word),
-    };
     let sizing = Sizing {
         p: p.map(Node::whole_number).transpose()?,
         f: f.map(Node::whole_number).transpose()?,
     };
     let params = params(protocol, sizing, sites.len(), replicas, [f, p])?;
+    let (has_beacon, leader_schedule) =
+        leaders.map(|node| leader_order::read(node, params)).transpose()?.unwrap_or_default();
     let (network, delay_source) = network::read(network, &sites, folders)?;
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
@@ -95,8 +91,8 @@ pub fn topology(
         sizing,
         delta: Duration::ZERO,
         adapts_delta: delta.adapts,
-        has_beacon: optional(order, leader_order)?.unwrap_or(false),
-        leader_schedule: schedule,
+        has_beacon,
+        leader_schedule,
         payload: optional(payload, payload_size)?.unwrap_or(0),
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
         dissemination: optional(dissemination, |word| {
@@ -168,29 +164,6 @@ fn params(
     })?;
     definition.check_sizes(params).map_err(at_f)?;
     Ok(params)
-}
-
-/// Reads `leaders` when it is a word, and says whether it asks for the beacon.
-fn leader_order(word: &str) -> Result<bool, String> {
-    if word.starts_with(|c: char| c.is_ascii_digit()) {
-        return Err("write a schedule of leaders in brackets, as in `[0, 0, 1, 2]`".to_owned());
-    }
-    choose("leader order", word, &LEADERS)
-}
-
-/// Reads `leaders` when it is a list of replicas, in a cluster of `n`.
-fn leader_schedule(list: &Node, n: usize) -> Result<Vec<ReplicaId>, Problem> {
-    if !(1..=MAX_SCHEDULED_LEADERS).contains(&list.list()?.len()) {
-        return Err(
-            list.problem(format!("a schedule has from 1 to {MAX_SCHEDULED_LEADERS} leaders"))
-        );
-    }
-    each(Some(list), |item| match item.whole_number::<usize>()? {
-        leader if leader < n => Ok(leader as ReplicaId),
-        stranger => {
-            Err(item.problem(format!("there is no replica {stranger}; they are 0 to {}", n - 1)))
-        }
-    })
 }
 
 fn payload_size(text: &str) -> Result<u32, String> {

@@ -38,7 +38,7 @@ impl Topology {
                     .ok()
                     .filter(|&it| definition.check_sizes(it).is_ok())?,
                 sizing,
-                leader_schedule: Vec::new(),
+                leader_schedule: Default::default(),
                 regions: vec![None; n],
                 places: vec![None; n],
                 network: Network { delays, ..self.network.with_slowest_uplinks().bounded() },

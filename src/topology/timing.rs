@@ -80,7 +80,7 @@ impl Timing<'_> {
         let topology = self.topology;
         let n = self.params.n();
         let mut free = vec![Duration::ZERO; n];
-        if topology.has_beacon || !topology.leader_schedule.is_empty() {
+        if topology.has_beacon || !topology.leader_schedule.listed().is_empty() {
             return free;
         }
         let spread = self.arrivals.spread;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::read::{DISSEMINATIONS, DURABILITIES, LEADERS, RELAYS, SCHEMES};
+use super::read::{DISSEMINATIONS, DURABILITIES, RELAYS, SCHEMES};
 use super::{Topology, regions};
 use crate::consensus::Dissemination;
 use crate::fault::Network;
@@ -59,15 +59,6 @@ impl Topology {
     pub(crate) fn delta_text(&self) -> String {
         let prefix = if self.adapts_delta { "adaptive from " } else { "" };
         format!("{prefix}{}", format_duration(self.delta))
-    }
-
-    /// The value of the key `leaders`, as in `beacon` or `[0, 0, 1]`.
-    pub(crate) fn leaders_text(&self) -> String {
-        if self.leader_schedule.is_empty() {
-            word_for(&LEADERS, self.has_beacon).to_owned()
-        } else {
-            format!("{:?}", self.leader_schedule)
-        }
     }
 
     /// The key `replicas`: a number, or where the replicas differ, a list of groups.

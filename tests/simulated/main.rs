@@ -15,6 +15,7 @@ mod pinned;
 mod processing;
 mod protocols;
 mod search;
+mod shuffled_leaders;
 mod simulator;
 mod successors;
 mod twins;

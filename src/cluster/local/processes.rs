@@ -114,7 +114,7 @@ impl ReplicaHost for Processes {
             secrets: self.deal.secrets[usize::from(replica)],
             scheme: self.deal.scheme,
             config: *self.deal.committee.config(),
-            leader_schedule: self.deal.committee.leaders().schedule.to_vec(),
+            leader_schedule: self.deal.committee.leaders().schedule.clone(),
             public_keys: self.deal.public_keys(),
             beacon: self.deal.beacon_keys(),
             setup,

@@ -13,7 +13,7 @@ use tokio_util::codec::{FramedRead, FramedWrite, LengthDelimitedCodec};
 
 use crate::cluster::{Verify, keys};
 use crate::codec;
-use crate::consensus::Config;
+use crate::consensus::{Config, LeaderSchedule};
 use crate::crypto::{BeaconKeys, PublicKey, ReplicaId, Scheme};
 use crate::node::{NoticeSender, Orders, Setup, serve};
 
@@ -31,7 +31,7 @@ pub(super) struct StartMessage {
     pub secrets: keys::Secrets,
     pub scheme: Scheme,
     pub config: Config,
-    pub leader_schedule: Vec<ReplicaId>,
+    pub leader_schedule: LeaderSchedule,
     pub public_keys: Vec<PublicKey>,
     pub beacon: Option<BeaconKeys>,
     pub setup: Setup,

@@ -98,7 +98,7 @@ impl Replica {
         // A schedule can put off its good leaders for as long as it is.
         let most_unfinalized_rounds =
             (signer.committee().rules.most_unfinalized_rounds)(config.params, leaders.has_beacon)
-                + leaders.schedule.len() as Round;
+                + leaders.schedule.listed().len() as Round;
         let mut replica = Self {
             resend: resend::Timer::new(now, config.delta),
             chain: chain::Chain::new(saved.tip, signer.id()),

@@ -58,6 +58,7 @@ impl Keys {
 /// Adapts a topology to a cluster that is to last: it gets real signatures, a store that survives a
 /// power loss, longer retention by default, and a modelled network only on request.
 fn adapt(mut topology: Topology, options: &DeployOptions) -> Topology {
+    topology.leader_schedule.fix_shuffle(topology.params, None);
     if !options.models_network {
         topology.network = Network::uniform(topology.params.n(), Duration::ZERO);
     }

@@ -41,7 +41,10 @@ pub enum Extras {
 impl Topology {
     /// The same cluster with what makes runs quick, and without what the search brings itself.
     pub(super) fn for_search(&self) -> Self {
+        let mut leader_schedule = self.leader_schedule.clone();
+        leader_schedule.fix_shuffle(self.params, None);
         Self {
+            leader_schedule,
             signatures: Scheme::Simulated,
             payload: 8,
             faults: Vec::new(),

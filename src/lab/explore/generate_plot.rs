@@ -92,7 +92,7 @@ impl Case {
         let honest = shuffled(rng, self.honest());
         leaders.extend(honest.into_iter().cycle().take(HONEST_LEADERS));
         leaders.extend((0..FURTHER_LEADERS).map(|_| self.draw_leader(rng, 0.25)));
-        self.topology.leader_schedule = leaders;
+        self.topology.leader_schedule = leaders.into();
         self.set_plot(Plot((0..rounds).map(|_| draw_round(rng, reboot_chance)).collect()));
     }
 
@@ -117,7 +117,7 @@ impl Case {
         for _ in 0..pick(rng, &[1, 1, 2, 3]) {
             let at = rng.random_range(0..rounds.len());
             let leader = self.draw_leader(rng, 0.7);
-            let leaders = &mut case.topology.leader_schedule;
+            let leaders = case.topology.leader_schedule.as_list();
             match rng.random_range(0..8) {
                 0 => leaders[at] = leader,
                 1 | 2 if rounds.len() < MOST_ROUNDS => {

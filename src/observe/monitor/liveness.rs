@@ -152,7 +152,7 @@ pub fn patience(model: &Model) -> Duration {
     let factor = if topology.has_beacon || topology.adapts_delta { BAD_ROUNDS_FACTOR } else { 1 };
     // `bad_rounds` covers at least two rounds, and a schedule can put off good leaders for all its
     // length.
-    let factor = factor + topology.leader_schedule.len().div_ceil(2) as u32;
+    let factor = factor + topology.leader_schedule.listed().len().div_ceil(2) as u32;
     let resends = 2 * longest_resend_pause(delta) + back_off;
     resends + delta * (factor * bad_rounds + fetching) + over_tcp(model, TCP_EXTRA_PATIENCE)
 }

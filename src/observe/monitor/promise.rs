@@ -112,7 +112,7 @@ fn core_with_leaders(
     correct: ReplicaSet,
     any_core: ReplicaSet,
 ) -> Result<Option<ReplicaSet>, OutOfSteps> {
-    let schedule = &model.run().topology.leader_schedule;
+    let schedule = model.run().topology.leader_schedule.listed();
     if schedule.is_empty() {
         return Ok(Some(any_core));
     }
@@ -177,7 +177,7 @@ fn longest_bad_stretch(model: &Model, good: ReplicaSet) -> Option<usize> {
     let topology = &model.run().topology;
     let rotation = Vec::from_iter(topology.params.replicas().iter());
     let order =
-        if topology.leader_schedule.is_empty() { &rotation } else { &topology.leader_schedule };
+        if topology.leader_schedule.is_empty() { &rotation[..] } else { &topology.leader_schedule };
     let in_a_row = model.protocol().definition().discipline.correct_leaders_in_a_row;
     let is_good_from = |&start: &usize| {
         (start..start + in_a_row).all(|turn| good.contains(order[turn % order.len()]))
