@@ -4,6 +4,7 @@ mod delta;
 mod expect;
 mod latency_file;
 mod leader_order;
+mod link_times;
 mod network;
 mod predict;
 mod processing;

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::latency_file::{Holds, LatencyTable};
+use super::link_times::{self, from_millis, link_delay};
 use super::regions::{self, Coordinates};
 use super::{region_names, tails};
-use crate::consensus::LONGEST_DELAY;
 use crate::fault::{HIGHEST_PACKET_LOSS, Network};
 use crate::input::text::excerpt;
 use crate::input::yaml::{Node, Problem, optional};
@@ -156,7 +156,7 @@ pub fn read(
     let mut source = DelaySource::default();
     let delays = match (delay, matrix, file) {
         (Some(delay), None, None) => Network::uniform(n, delay.parse(link_delay)?).delays,
-        (None, Some(matrix), None) => self::matrix(matrix, n)?,
+        (None, Some(matrix), None) => link_times::matrix(matrix, n)?,
         (None, None, Some(file)) => {
             let within_region = regions::WITHIN_A_REGION_MS / 2.0;
             let (delays, file_source) =
@@ -178,13 +178,14 @@ pub fn read(
             return Err(extra.problem("give only one of `delay`, `matrix` and `latency_file`"));
         }
     };
+    let name = |id: usize| sites[id].region.clone().unwrap_or_else(|| format!("r{id}"));
     let p90 = match (p90, p90_file) {
         (None, None) => Vec::new(),
-        (Some(p90), None) => tails::checked(p90, tails::read(p90, &delays)?, &delays, sites)?,
+        (Some(p90), None) => tails::checked(p90, tails::read(p90, &delays)?, &delays, name)?,
         (None, Some(p90_file)) if file.is_some() => {
             let median = |from: usize, to: usize| units::millis(delays[from][to]);
             let (p90, _) = delays_from_file((p90_file, folders.of_p90_file), holds, sites, median)?;
-            tails::checked(p90_file, p90, &delays, sites)?
+            tails::checked(p90_file, p90, &delays, name)?
         }
         (None, Some(p90_file)) => {
             return Err(
@@ -213,46 +214,6 @@ fn packet_loss(text: &str) -> Result<u32, String> {
         let highest = units::format_percentage(HIGHEST_PACKET_LOSS);
         format!("`packet_loss` is a percentage from 0% to {highest}, not `{}`", excerpt(text))
     })
-}
-
-pub fn link_delay(text: &str) -> Result<Duration, String> {
-    let delay = units::duration(text)?;
-    if delay > LONGEST_DELAY {
-        return Err("a delay may be at most an hour".to_owned());
-    }
-    Ok(delay)
-}
-
-pub fn from_millis(millis: f64) -> Duration {
-    Duration::from_micros((millis * 1000.0).round() as u64)
-}
-
-/// Reads `n` rows of `n` one-way delays. A bare number is in milliseconds, and the diagonal is
-/// taken as zero.
-pub fn matrix(node: &Node, n: usize) -> Result<Vec<Vec<Duration>>, Problem> {
-    fn sized<'a>(node: &'a Node, n: usize, what: &str) -> Result<&'a [Node], Problem> {
-        match node.list()? {
-            items if items.len() == n => Ok(items),
-            items => {
-                Err(node.problem(format!("{n} replicas need {n} {what}, not {}", items.len())))
-            }
-        }
-    }
-    let cell = |node: &Node, is_diagonal: bool| {
-        let delay = match node.number() {
-            Ok(millis) if (0.0..=units::millis(LONGEST_DELAY)).contains(&millis) => {
-                from_millis(millis)
-            }
-            Ok(_) => return Err(node.problem("a delay may be from 0 ms to an hour")),
-            Err(_) => node.parse(link_delay)?,
-        };
-        Ok(if is_diagonal { Duration::ZERO } else { delay })
-    };
-    let row = |(from, row): (usize, &Node)| {
-        let cells = sized(row, n, "delays in each row")?;
-        cells.iter().enumerate().map(|(to, node)| cell(node, from == to)).collect()
-    };
-    sized(node, n, "rows")?.iter().enumerate().map(row).collect()
 }
 
 /// The one-way delays between the sites' regions according to a latency file in `folder`. If it has

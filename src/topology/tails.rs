@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::network::{Site, from_millis, link_delay, matrix};
+use super::link_times::{from_millis, link_delay, matrix};
 use crate::consensus::LONGEST_DELAY;
 use crate::input::units::{self, format_duration, millis};
 use crate::input::yaml::{Node, Problem};
@@ -67,15 +67,15 @@ fn rows_of_text(node: &Node, n: usize) -> Result<Times, Problem> {
 }
 
 /// Checks the `p90` that `node` gives against the `medians`. The result is empty if they are the
-/// same, since no link then has a tail.
+/// same, since no link then has a tail. An error calls each replica by its `name`.
 pub fn checked(
     node: &Node,
     p90: Times,
     medians: &Times,
-    sites: &[Site<'_>],
+    name: impl Fn(usize) -> String,
 ) -> Result<Times, Problem> {
-    let name = |id: usize| sites[id].region.clone().unwrap_or_else(|| format!("r{id}"));
-    for (from, to) in (0..sites.len()).flat_map(|from| (0..sites.len()).map(move |to| (from, to))) {
+    let n = medians.len();
+    for (from, to) in (0..n).flat_map(|from| (0..n).map(move |to| (from, to))) {
         let (time, median) = (p90[from][to], medians[from][to]);
         let flaw = if time < median {
             format!("below its median of {}", format_duration(median))
