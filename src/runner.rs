@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::codec;
 use crate::consensus::{
-    BATCH_BYTES, Delivery, Message, Output, Payload, Replica, Report, Round, RuleAct, Signer, Time,
+    BATCH_BYTES, Delivery, Message, Output, Payload, Replica, Report, Round, RuleAct, Signer, Slot,
+    Time,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::store::{Store, StoreError};
@@ -110,8 +111,9 @@ impl Runner {
         &mut self,
         now: Time,
         messages: impl IntoIterator<Item = (ReplicaId, &'a Message)>,
-        payload: impl FnMut(Round) -> Option<Payload>,
+        mut payload: impl FnMut(Round) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
+        let payload = |slot: Slot| payload(slot.round);
         let has_more_to_do = self.take_in(now, messages)?;
         if has_more_to_do { self.follow_up(now, || now, payload) } else { Ok(Effects::default()) }
     }
@@ -136,7 +138,7 @@ impl Runner {
         &mut self,
         now: Time,
         clock: impl Fn() -> Time,
-        mut payload: impl FnMut(Round) -> Option<Payload>,
+        mut payload: impl FnMut(Slot) -> Option<Payload>,
     ) -> Result<Effects, StoreError> {
         // The store is put back only on success, so that every step after an error fails.
         let mut store = self.store.take().ok_or(StoreError::Failed)?;
@@ -145,8 +147,8 @@ impl Runner {
         // An answer to the replica's own query can make it do more, so repeat until no query is
         // left.
         loop {
-            while self.replica.wants_payload() {
-                let Some(payload) = payload(self.replica.round()) else { break };
+            while let Some(slot) = self.replica.wanted_block() {
+                let Some(payload) = payload(slot) else { break };
                 if self.replica.handle_payload(clock(), payload).is_err() {
                     break;
                 }

@@ -18,6 +18,7 @@ use crate::input::units::{format_bandwidth, format_percentage, format_size, mill
 use crate::lab::forecast::{Forecast, forecast};
 use crate::observe::Outcome;
 use crate::protocols::Sabotage;
+use crate::sentences::load::rate;
 use crate::sentences::phrases::{all_names, counted, list};
 use crate::topology::{Holds, LeaderOrder, Limit, Topology};
 
@@ -134,6 +135,14 @@ fn overview(topology: &Topology) -> Vec<String> {
             format_size(topology.retention.bytes)
         ),
     ]);
+    if let Some(load) = topology.load {
+        lines.push(format!(
+            "  load                             {} of {}; a block holds {}, and the predictions are for empty ones",
+            rate(Some(load.rate)),
+            format_size(load.size.into()),
+            load.count_in(topology.payload)
+        ));
+    }
     let mut by_bandwidth = BTreeMap::<_, ReplicaSet>::new();
     for (&replica, &own) in &network.own_bandwidths {
         by_bandwidth.entry(own).or_default().insert(replica);

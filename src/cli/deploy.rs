@@ -92,6 +92,12 @@ fn choose_hosts(flag: Vec<String>, members: &[PublicEntry]) -> Result<Vec<String
 /// Writes the deployment into an empty folder, and prints how to start it.
 pub fn run(arguments: Arguments) -> Result<Outcome, Failure> {
     let topology = Topology::load(&arguments.topology)?;
+    if topology.load.is_some() {
+        return Err(Failure::BadInput(
+            "`load` is modelled on one machine; deploy without it, and use `banyan submit`"
+                .to_owned(),
+        ));
+    }
     let folder = &arguments.out;
     if folder.is_file() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
         return Err(Failure::BadInput(format!(

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::block_id::{BlockId, Rank, Round};
 use super::header_fields::Fields;
-use crate::crypto::{Hash, ReplicaId, Signature};
+use crate::crypto::{Hash, PrefixHasher, ReplicaId, Signature};
 
 /// The caller's bytes in a block. They are hashed once, however often they are cloned.
 #[derive(Clone, Serialize, Deserialize)]
@@ -29,6 +29,12 @@ impl Payload {
     /// Their SHA-256 hash.
     pub fn hash(&self) -> Hash {
         self.hash
+    }
+
+    /// The first `len` bytes of the buffer of `hasher`.
+    pub(crate) fn prefix(hasher: &mut PrefixHasher, len: usize) -> Self {
+        let (bytes, hash) = hasher.prefix(len);
+        Self { bytes, hash }
     }
 
     /// The length that a header gives for it. One too long for that matches no header.

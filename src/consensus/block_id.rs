@@ -87,3 +87,11 @@ impl fmt::Debug for BlockId {
         write!(f, "{}.{}:{:?}", self.round, self.rank, self.hash)
     }
 }
+
+/// Where in the tree a block that is yet to be made will stand.
+#[derive(Clone, Copy, Debug)]
+pub struct Slot {
+    pub round: Round,
+    pub rank: Rank,
+    pub parent: BlockId,
+}

@@ -52,6 +52,7 @@ pub(crate) use act::{Act, Audience, Reaction, RuleAct};
 pub(crate) use adoption::{Adoption, Signers};
 pub use anchor::Anchor;
 pub use block::{Block, Header, Payload, Seal, SignedHeader};
+pub(crate) use block_id::Slot;
 pub use block_id::{BlockId, Rank, Round};
 pub use certificate::{Certificate, Standing, Votes};
 pub(crate) use coding::{Coding, Encoding, Fragment};

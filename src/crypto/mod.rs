@@ -23,6 +23,7 @@ mod work;
 
 pub use beacon::{Beacon, BeaconKeys, Dealt};
 pub use hash::Hash;
+pub(crate) use hash::PrefixHasher;
 pub use keyring::{KeyError, Keyring};
 pub use keys::{PublicKey, Scheme, SecretKey};
 pub use replica_set::{MAX_REPLICAS, ReplicaId, ReplicaSet};

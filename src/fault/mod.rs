@@ -40,6 +40,7 @@ pub(crate) use packet_loss::HIGHEST_PACKET_LOSS;
 pub(crate) use parse::VERBS;
 pub(crate) use schedule::{Retraced, Schedule};
 pub(crate) use setting::Setting;
+pub(crate) use tail::exponential;
 pub use timed_action::{Fault, Trigger};
 pub(crate) use uplink::{Uplink, queue_bytes};
 pub use who::Who;

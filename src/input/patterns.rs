@@ -107,10 +107,10 @@ fn prefix(letters: &str) -> (String, u128) {
     (in_any_case(letters), worth.into())
 }
 
-/// Matches the rest of a text if that is a size of at most `most` bytes.
-pub fn size(most: Option<u64>) -> String {
+/// Matches the rest of a text if that is a size from `least` to `most` bytes.
+pub fn size(least: u64, most: Option<u64>) -> String {
     let units = PREFIXES.map(prefix).map(|(prefix, worth)| (prefix + "[Bb]?", worth));
-    let wrong = out_of_range(&units, 0, most.map(u128::from));
+    let wrong = out_of_range(&units, least.into(), most.map(u128::from));
     let prefix = in_any_case(&PREFIXES[1..].join("|"));
     format!(r"{wrong}(?:\d+|{NUMBER}\s*(?:[Bb]|{prefix}[Bb]?))\s*$")
 }

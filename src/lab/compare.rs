@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::consensus::Protocol;
-use crate::input::units::format_size;
+use crate::input::units::{format_size, rounded};
+use crate::observe::figures::load_figures::LoadFigures;
 use crate::observe::{Observed, Outcome};
 use crate::sentences::figures::fast_share;
 use crate::sentences::{self, comparison};
@@ -123,7 +124,13 @@ impl Comparison {
             Some(format_size(traffic.bytes)),
             Some(run.params().f().to_string()),
             figures.everywhere().mean().map(written),
-            figures.transaction().mean().map(written),
+            figures.transaction().mean().map(|wait| {
+                format!(
+                    "{}{}",
+                    figures.load().map_or(figures.sign(), LoadFigures::sign),
+                    rounded(wait)
+                )
+            }),
         ]
         .map(|cell| cell.unwrap_or_else(|| "-".to_owned()))
     }

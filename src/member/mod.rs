@@ -1,18 +1,23 @@
 //! A replica with all that an experiment puts around it: payloads, Byzantine behaviour and
 //! the link model. It does no IO but the store's, so the simulator runs it too.
 
+mod chain_totals;
+mod load_source;
 mod payload_source;
 mod sender;
 mod transaction_log;
 
 use std::time::Duration;
 
+pub use chain_totals::{ChainTotals, Place, TotalsInMemory};
+pub use load_source::LoadSource;
+use load_source::Turn;
 pub use payload_source::PayloadSource;
 pub use sender::{FRAME_OVERHEAD, PlannedArrival, Sender, SentMessage};
 pub use transaction_log::TransactionLog;
 
 use crate::codec;
-use crate::consensus::{BATCH_BYTES, Edition, Message, Payload, RuleAct, Signer, Time};
+use crate::consensus::{BATCH_BYTES, Edition, Message, RuleAct, Signer, Time};
 use crate::crypto::{ReplicaId, ReplicaSet, SignatureWork};
 use crate::event::{Event, What};
 use crate::fault::{Byzantine, Conditions};
@@ -144,15 +149,18 @@ impl Member {
         // Propose empty blocks while the store is crowded. As long as nothing is finalized, more
         // payloads would only push earlier ones out of every store.
         let is_crowded = self.runner.is_store_crowded();
-        let mut effects = self.runner.follow_up(start, clock, |round| {
+        let finalized = self.runner.replica().tip().round;
+        let mut failure = None;
+        let mut effects = self.runner.follow_up(start, clock, |slot| {
             self.byzantine.payload(faults, || {
-                if is_crowded {
-                    Some(Payload::default())
-                } else {
-                    self.payload_source.next(round, clock())
-                }
+                let turn = Turn { proposer: self.id, slot, now: clock(), finalized };
+                let source = &mut self.payload_source;
+                let payload =
+                    if is_crowded { source.empty(turn).map(Some) } else { source.next(turn) };
+                payload.map_err(|error| failure = Some(error)).ok()?
             })
         })?;
+        failure.map_or(Ok(()), Err)?;
         self.paused_until = self.payload_source.take_pause();
         if let Some(ledger) = &self.payload_source.ledger {
             ledger.deliver(&effects.deliveries, &effects.reports)?;

@@ -1,18 +1,27 @@
-//! What a replica puts in its blocks: transactions if any wait, and else made-up bytes.
+//! What a replica puts in its blocks: transactions if any wait, and else made-up bytes. Under a
+//! modelled load, those are as long as the transactions that they stand for.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::load_source::{LoadSource, Turn};
 use super::transaction_log::TransactionLog;
 use crate::consensus::{Payload, Round, Time};
-use crate::crypto::Hash;
+use crate::crypto::{Hash, PrefixHasher};
 
 /// How many bytes at the start of a made-up payload are random. Nothing compresses payloads, so
 /// that is enough to make them distinct.
 const RANDOM_PREFIX_LEN: usize = 16;
+
+fn made_up_bytes(len: usize, rng: &mut ChaCha8Rng) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    rng.fill_bytes(&mut bytes[..len.min(RANDOM_PREFIX_LEN)]);
+    bytes
+}
 
 /// A wait for a transaction before an empty block is proposed.
 #[derive(Default)]
@@ -21,10 +30,20 @@ struct IdleWait {
     until: Time,
 }
 
+/// A modelled load, and the made-up bytes that stand for its transactions.
+struct Loaded {
+    source: LoadSource,
+    /// Each payload is the start of one buffer, so that a large one takes no longer to make.
+    bytes: PrefixHasher,
+    /// The length of a block without transactions.
+    least_len: usize,
+}
+
 /// Gives a replica the payload for each block that it proposes.
 pub struct PayloadSource {
-    /// The length of a made-up payload.
+    /// The length of a made-up payload, or under a load the most.
     len: usize,
+    loaded: Option<Loaded>,
     rng: ChaCha8Rng,
     /// The next made-up payload, hashed already.
     ready: Option<Payload>,
@@ -45,6 +64,7 @@ impl PayloadSource {
         let rng = ChaCha8Rng::from_seed(Hash::of(&[&seed.0]).0);
         Self {
             len: len as usize,
+            loaded: None,
             rng,
             ready: None,
             repeats: false,
@@ -72,26 +92,45 @@ impl PayloadSource {
         Self { ledger: Some(ledger), idle_pause, ..Self::new(len, seed) }
     }
 
+    /// Makes its payloads follow a load if there is one, though none is shorter than `least_len`.
+    pub fn under(mut self, load: Option<LoadSource>, least_len: usize) -> Self {
+        let Some(source) = load else { return self };
+        let bytes = PrefixHasher::new(made_up_bytes(self.len.max(least_len), &mut self.rng).into());
+        Self { loaded: Some(Loaded { source, bytes, least_len }), ..self }
+    }
+
     /// Makes the next payload ahead of its turn, so that hashing it does not hold up a round's
     /// votes.
-    pub(super) fn prepare(&mut self) -> &Payload {
-        self.ready.get_or_insert_with(|| {
-            let mut bytes = vec![0; self.len];
-            self.rng.fill_bytes(&mut bytes[..self.len.min(RANDOM_PREFIX_LEN)]);
-            bytes.into()
-        })
+    pub(super) fn prepare(&mut self) {
+        if self.loaded.is_none() && self.ready.is_none() {
+            self.ready = Some(made_up_bytes(self.len, &mut self.rng).into());
+        }
     }
 
     fn made_up(&mut self) -> Payload {
-        let payload = self.prepare().clone();
-        if !self.repeats {
-            self.ready = None;
-        }
-        payload
+        self.prepare();
+        if self.repeats { self.ready.clone() } else { self.ready.take() }.unwrap_or_default()
     }
 
-    /// The payload for a block of `round`, or `None` while it waits for a transaction.
-    pub(super) fn next(&mut self, round: Round, now: Time) -> Option<Payload> {
+    /// The payload of a block that is to have nothing in it.
+    pub(super) fn empty(&self, turn: Turn) -> io::Result<Payload> {
+        if let Some(loaded) = &self.loaded {
+            loaded.source.take(turn, 0)?;
+        }
+        Ok(Payload::default())
+    }
+
+    /// The payload for the block of this `turn`, or `None` while it waits for a transaction.
+    pub(super) fn next(&mut self, turn: Turn) -> io::Result<Option<Payload>> {
+        let Some(Loaded { source, bytes, least_len }) = &mut self.loaded else {
+            return Ok(self.next_without_load(turn.slot.round, turn.now));
+        };
+        let len = source.take(turn, self.len as u32)?.max(*least_len);
+        let batch = self.ledger.as_ref().and_then(|ledger| ledger.propose(turn.slot.round, len));
+        Ok(Some(batch.unwrap_or_else(|| Payload::prefix(bytes, len))))
+    }
+
+    fn next_without_load(&mut self, round: Round, now: Time) -> Option<Payload> {
         if let Some(ledger) = &self.ledger {
             if let Some(batch) = ledger.propose(round, self.len) {
                 return Some(batch);

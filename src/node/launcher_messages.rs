@@ -19,7 +19,7 @@ use crate::crypto::{Hash, ReplicaId};
 use crate::event::Event;
 use crate::fault::{Conditions, Network};
 use crate::store::{Durability, Retention};
-use crate::topology::Costs;
+use crate::topology::{Costs, Load};
 
 /// All that a node is given when it starts, apart from its signing key.
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +32,7 @@ pub struct Setup {
     pub costs: Option<Costs>,
     /// The length in bytes of a made-up payload.
     pub payload_len: u32,
+    pub load: Option<LoadSetup>,
     /// The seed of the made-up payloads and of the link model's jitter and loss.
     pub seed: Hash,
     /// The folder of the store and the ledger.
@@ -39,6 +40,17 @@ pub struct Setup {
     pub store: PathBuf,
     pub durability: Durability,
     pub retention: Retention,
+}
+
+/// What a node needs in order to propose a modelled load.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LoadSetup {
+    pub load: Load,
+    /// The run's seed, from which the transactions' times follow.
+    pub seed: u64,
+    /// The file in which all nodes note how much of the load their blocks take.
+    #[serde(with = "path_bytes")]
+    pub totals: PathBuf,
 }
 
 /// Encodes a path as its bytes, since serde's own encoding refuses one that is not UTF-8.

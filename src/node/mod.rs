@@ -15,7 +15,8 @@ mod step_loop;
 mod storage;
 #[cfg(test)]
 mod tests;
+mod totals_file;
 pub mod transport;
 
-pub use launcher_messages::{Notice, NoticeSender, Orders, Setup};
+pub use launcher_messages::{LoadSetup, Notice, NoticeSender, Orders, Setup};
 pub use serve::{serve, stand_by};

@@ -13,7 +13,7 @@ use tokio::task::JoinSet;
 
 use super::acceptor::{self, ListenerSetup};
 use super::gap_filler::GapFiller;
-use super::launcher_messages::{Notice, NoticeSender, Orders, Setup, launcher_gone};
+use super::launcher_messages::{LoadSetup, Notice, NoticeSender, Orders, Setup, launcher_gone};
 use super::links::inbound::Arrival;
 use super::links::inbox::MESSAGES_PER_STEP;
 use super::links::outbound::Dialer;
@@ -21,10 +21,12 @@ use super::operator::Controls;
 use super::operator::service::OperatorService;
 use super::step_loop::{Links, StepLoop};
 use super::storage;
+use super::totals_file::TotalsFile;
 use crate::consensus::{Signer, max_message_len};
 use crate::fault::queue_bytes;
-use crate::member::{FRAME_OVERHEAD, Member, PayloadSource, Sender};
+use crate::member::{FRAME_OVERHEAD, LoadSource, Member, PayloadSource, Sender};
 use crate::os::monotonic;
+use crate::topology::Offered;
 
 /// The longest that a deployed replica with nothing to propose waits for a transaction.
 const LONGEST_IDLE_PAUSE: Duration = Duration::from_millis(250);
@@ -141,8 +143,16 @@ async fn start_and_run(
     let started = orders.wait_for(|orders| orders.epoch.is_some()).await;
     let epoch = started.ok().and_then(|orders| orders.epoch).ok_or_else(launcher_gone)?;
     let now = monotonic().saturating_sub(epoch);
+    let load = setup.load.map(|LoadSetup { load, seed, totals }| {
+        Ok::<_, io::Error>(LoadSource {
+            offered: Arc::new(Offered::new(load, config.params.n(), seed)),
+            network: setup.network.clone(),
+            totals: Arc::new(TotalsFile::open(&totals)?),
+        })
+    });
     let payload_source =
-        PayloadSource::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause);
+        PayloadSource::from_ledger(setup.payload_len, setup.seed, ledger.clone(), idle_pause)
+            .under(load.transpose()?, 0);
     let sender = Sender::new(setup.network, &config, id, setup.seed, shares_clock);
     let member = Member::new(signer, store, sender, payload_source, setup.costs, now);
     let filler = GapFiller {

@@ -10,7 +10,7 @@ use crate::event::Event;
 /// raise it whenever a type in one changes, or the way in which events are folded into it.
 /// Keyframes of another layout are ignored, which makes seeking in older recordings slower and
 /// loses nothing.
-pub const KEYFRAME_LAYOUT: u8 = 11;
+pub const KEYFRAME_LAYOUT: u8 = 12;
 
 impl Observed {
     /// The state, encoded for a recording.
@@ -59,6 +59,6 @@ impl Observed {
         self.model.is_sound()
             && self.safety.has_replicas(n)
             && self.liveness.has_replicas(n)
-            && self.metrics.has_replicas(n)
+            && self.metrics.fits(&self.model)
     }
 }

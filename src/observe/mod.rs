@@ -66,7 +66,7 @@ impl Observed {
         Self {
             safety: Safety::new(n, model.protocol(), Capacity::default()),
             liveness: Liveness::new(n),
-            metrics: Metrics::new(n),
+            metrics: Metrics::new(&model),
             log: Log::default(),
             journal: Journal::new(model.shared_run(), Kept::Nothing),
             model,

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::Observed;
 use super::figures::WaitStatistics;
+use super::figures::load_figures::LoadFigures;
 use super::figures::metrics::Counts;
 use super::model::interruptions::{Halt, Pause};
 use crate::input::units::millis;
@@ -21,6 +22,17 @@ fn latency_json(latencies: &WaitStatistics<'_>) -> Value {
         "p50": latencies.quantile(0.5).map(millis),
         "p99": latencies.quantile(0.99).map(millis),
         "max": latencies.max().map(millis),
+    })
+}
+
+fn load_json(load: LoadFigures<'_>) -> Value {
+    let in_thousandths = |rate: f64| (rate * 1000.0).round() / 1000.0;
+    json!({
+        "offered_per_s": load.offered_per_s().map(in_thousandths),
+        "finalized_per_s": load.finalized_per_s().map(in_thousandths),
+        "backlog": load.backlog,
+        "saturated": load.is_saturated,
+        "latency_ms": latency_json(&load.latency()),
     })
 }
 
@@ -111,7 +123,9 @@ impl Observed {
         report["faults_not_matched"] = model.faults_not_matched().collect();
         report["everywhere_ms"] = latency_json(&figures.everywhere());
         report["transaction_latency_ms"] = latency_json(&figures.transaction());
-        report["transaction_latency_ms"]["count"] = metrics.waits.transaction_blocks.into();
+        if topology.load.is_none() {
+            report["transaction_latency_ms"]["count"] = metrics.waits.transaction_blocks.into();
+        }
         let busy_shares =
             || topology.params.replicas().iter().map(|id| metrics.busy_share(id, model)).collect();
         report["processing"] =
@@ -126,6 +140,7 @@ impl Observed {
         report["expectations"] = Value::Null;
         report["stopped"] = figures.has_stopped.into();
         report["open_blocks"] = figures.open_blocks().into();
+        report["load"] = figures.load().map(load_json).into();
         let judged = topology.expect.iter().map(|expectation| {
             let (actual, met) = expectation.judge(&report);
             json!({"expect": expectation.to_string(), "actual": actual, "met": met})

@@ -1,5 +1,6 @@
 //! The title of a comparison of several runs, and the sentences below its table.
 
+use super::load;
 use super::summary::remarks;
 use super::title::Title;
 use crate::consensus::Protocol;
@@ -29,6 +30,21 @@ pub fn notes(runs: &[Observed], ended_by: Option<&str>) -> Vec<String> {
          next block."
             .to_owned(),
     ];
+    let loads =
+        Vec::from_iter(runs.iter().filter_map(|run| Some((run.protocol(), run.figures().load()?))));
+    if let Some((_, first)) = loads.first() {
+        lines.push(format!(
+            "Under the load of {}, a transaction also travels to the leader and waits for room.",
+            load::rate(first.offered_per_s())
+        ));
+    }
+    for (protocol, load) in loads.iter().filter(|(_, load)| load.is_saturated) {
+        lines.push(format!(
+            "{protocol} is saturated: it finalizes {}, and its backlog is {}.",
+            load::rate(load.finalized_per_s()),
+            load.backlog
+        ));
+    }
     let stopped: Vec<_> = runs.iter().filter(|run| run.figures().has_stopped).collect();
     if !stopped.is_empty() {
         lines.push(

@@ -13,6 +13,7 @@ pub(crate) mod figures;
 pub(crate) mod fork;
 pub(crate) mod glossary;
 pub(crate) mod labels;
+pub(crate) mod load;
 pub(crate) mod log;
 mod message;
 mod open_round;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::labels::{path_word, paths};
+use super::load;
 use super::phrases::{names, quoted_first};
 use super::stall::{explain_stall, stall_in_words};
 use super::title::title_parts;
@@ -72,6 +73,8 @@ impl Observed {
                 format_size(rate as u64)
             ));
         }
+        let of_load = figures.load().into_iter().flat_map(load::summary_lines);
+        lines.extend(of_load.map(|(label, text)| format!("  {}", Remark { label, text })));
         if figures.has_stopped && latency.count() > 0 {
             lines.push(
                 "  stops      with waits still open, which count as far as they had come (≥)"
@@ -198,6 +201,9 @@ fn notes(observed: &Observed) -> Vec<String> {
             "the first {} of the run were dropped, and no figure covers them",
             rounded(start)
         ));
+    }
+    if observed.run().topology.load.is_some() && model.offered().is_none() {
+        notes.push("the load has no figures, since those need the run from its start".to_owned());
     }
     let mut unstruck = model.faults_not_struck();
     if model.has_ended()

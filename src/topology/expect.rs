@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::input::{self, InputError, text, units};
 
 /// The figures of the report that a claim may name. A dot goes one level down in the report's JSON.
-pub(super) const FIGURES: [&str; 39] = [
+pub(super) const FIGURES: [&str; 49] = [
     "safety",
     "liveness",
     "beyond_f",
@@ -49,6 +49,16 @@ pub(super) const FIGURES: [&str; 39] = [
     "checkpoints",
     "evidence",
     "stopped",
+    "load.offered_per_s",
+    "load.finalized_per_s",
+    "load.backlog",
+    "load.saturated",
+    "load.latency_ms.mean",
+    "load.latency_ms.count",
+    "load.latency_ms.min",
+    "load.latency_ms.p50",
+    "load.latency_ms.p99",
+    "load.latency_ms.max",
 ];
 
 /// The signs of comparison. The longer ones come first, so that `<=` is not read as `<`.
@@ -65,10 +75,11 @@ pub struct Expectation {
 /// The worst value that `figure` can have, if it is one that a stopped run understates. A run that
 /// stops finalizing never counts the waits, slow blocks and messages that would have followed.
 fn worst_value(figure: &str) -> Option<f64> {
+    let figure = figure.strip_prefix("load.").unwrap_or(figure);
     match figure.split_once('.').unwrap_or((figure, "")) {
         (_, "count" | "min") => None,
         ("latency_ms" | "everywhere_ms" | "transaction_latency_ms", _)
-        | ("block_interval_ms" | "longest_gap_ms", _)
+        | ("block_interval_ms" | "longest_gap_ms" | "backlog", _)
         | ("abandoned_blocks" | "messages" | "bytes", _) => Some(f64::INFINITY),
         ("fast_share", _) => Some(0.0),
         _ => None,
@@ -100,15 +111,20 @@ impl Expectation {
     pub(crate) fn actual(&self, report: &Value) -> String {
         match self.judge(report) {
             (actual, _) if !actual.is_null() && self.worst_in(report).is_some() => {
-                format!("{actual} in a run that stopped, and could have become worse")
+                let why = if report["stopped"] == true { "stopped" } else { "was saturated" };
+                format!("{actual} in a run that {why}, and could have become worse")
             }
             (actual, _) => actual.to_string(),
         }
     }
 
-    /// How bad the figure could have become, if the run of `report` stopped and so understates it.
+    /// How bad the figure could have become, if the run of `report` understates it. That is so if
+    /// it stopped, and for the figures of transactions if it was saturated.
     fn worst_in(&self, report: &Value) -> Option<f64> {
-        if report["stopped"] == true { worst_value(self.figure) } else { None }
+        let is_queueing =
+            ["load.", "transaction_"].iter().any(|start| self.figure.starts_with(start))
+                && report["load"]["saturated"] == true;
+        if report["stopped"] == true || is_queueing { worst_value(self.figure) } else { None }
     }
 
     /// Whether a figure that is in this `order` to the claim's value meets the claim.
@@ -154,7 +170,11 @@ fn parse_value(figure: &str, text: &str) -> Result<Value, String> {
     match text.parse::<f64>() {
         _ if figure == "safety" => verdict(&["ok", "undecided", "violated"]),
         _ if figure == "liveness" => verdict(&["ok", "expected-stall", "undecided", "failed"]),
-        _ if matches!(figure, "beyond_f" | "cpu_bound" | "ended_early" | "stopped") => {
+        _ if matches!(
+            figure,
+            "beyond_f" | "cpu_bound" | "ended_early" | "stopped" | "load.saturated"
+        ) =>
+        {
             input::choose("answer", text, &[("true", true), ("false", false)]).map(Value::from)
         }
         Ok(number) if figure == "fast_share" && number > 1.0 => {

@@ -5,6 +5,7 @@ mod expect;
 mod latency_file;
 mod leader_order;
 mod link_times;
+mod load;
 mod network;
 mod predict;
 mod processing;
@@ -28,6 +29,7 @@ use std::time::Duration;
 pub(crate) use expect::Expectation;
 pub(crate) use latency_file::Holds;
 pub(crate) use leader_order::LeaderOrder;
+pub(crate) use load::{Load, Offered};
 pub(crate) use network::Folders;
 pub(crate) use predict::LatencyRule;
 pub use predict::Limit;
@@ -47,6 +49,8 @@ use crate::fault::{Fault, Network, Trigger};
 use crate::input::{self, InputError, Source, built_in, yaml};
 use crate::store::{Durability, Retention};
 
+/// The most bytes that a topology may give a payload.
+const MAX_PAYLOAD: u64 = 32_000_000;
 /// A payload may always have this many bytes, whatever the topology sets, so that a full batch of
 /// transactions fits.
 pub(crate) const ALWAYS_ALLOWED_PAYLOAD: u32 = 256_000;
@@ -81,8 +85,9 @@ pub struct Topology {
     /// Whether the beacon draws the leaders. Otherwise they follow the schedule, or rotate.
     pub(crate) has_beacon: bool,
     pub(crate) leader_schedule: LeaderSchedule,
-    /// The size of a block's payload in bytes.
+    /// The size of a block's payload in bytes, or under a load the most that it can be.
     pub(crate) payload: u32,
+    pub(crate) load: Option<Load>,
     pub(crate) relay: Relay,
     /// How blocks travel, unless the protocol always codes them.
     pub(crate) dissemination: Dissemination,
@@ -162,6 +167,11 @@ impl Topology {
             *self;
         let max_payload = payload.max(ALWAYS_ALLOWED_PAYLOAD);
         Config { protocol, params, delta, adapts_delta, relay, max_payload, dissemination }
+    }
+
+    /// When its load's transactions arrive in a run with this `seed`, if it has a load.
+    pub(crate) fn offered(&self, seed: u64) -> Option<Offered> {
+        self.load.map(|load| Offered::new(load, self.params.n(), seed))
     }
 
     /// How its blocks are coded, if they are.

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use super::Topology;
 use super::delta::DelayBound;
 use super::leader_order;
+use super::load::Load;
 use super::network::{self, Folders, Site};
 use super::processing::{self, Processing};
 use super::script::Script;
 use super::sizing::Sizing;
+use super::{MAX_PAYLOAD, Topology};
 use crate::consensus::{CHAIN_GAP, Dissemination, Params, ParamsError, Protocol, Relay};
 use crate::crypto::{MAX_REPLICAS, Scheme};
 use crate::fault::Fault;
@@ -16,7 +17,6 @@ use crate::input::yaml::{Node, Problem, each, optional};
 use crate::input::{choose, text, units};
 use crate::store::{Durability, Retention};
 
-pub(super) const MAX_PAYLOAD: u64 = 32_000_000;
 const MAX_FAULTS: usize = 10_000;
 
 pub(super) const RELAYS: [(&str, Relay); 2] = [("header", Relay::Header), ("block", Relay::Block)];
@@ -28,7 +28,7 @@ pub(super) const DURABILITIES: [(&str, Durability); 2] =
     [("process", Durability::Process), ("power-loss", Durability::PowerLoss)];
 
 /// Keys that people put at the top of a topology by mistake, with the hint that each gets.
-const MISPLACED_KEYS: [(&[&str], &str); 9] = [
+const MISPLACED_KEYS: [(&[&str], &str); 10] = [
     (&["steps"], "this looks like a lesson, which `banyan learn` takes"),
     (&["hostile_for"], "this looks like a saved failure, which `banyan explore --case` takes"),
     (
@@ -38,6 +38,7 @@ const MISPLACED_KEYS: [(&[&str], &str); 9] = [
     (&["n", "nodes", "size"], "did you mean `replicas`?"),
     (&network::KEYS, "it belongs under `network`, and in a sweep after `network.`"),
     (&processing::KEYS, "it belongs under `processing`, and in a sweep after `processing.`"),
+    (&["rate"], "it belongs under `load`, and in a sweep after `load.`"),
     (&["latency"], "did you mean `delay`, under `network`?"),
     (&STORE_KEYS, "it belongs under `store`, and in a sweep after `store.`"),
     (
@@ -55,12 +56,12 @@ pub fn topology(
 ) -> Result<Topology, Problem> {
     root.redirect(&MISPLACED_KEYS)?;
     #[rustfmt::skip]
-    let [name, description, protocol, replicas, f, p, delta, payload, leaders, relay, dissemination,
-        signatures, network, processing, store, faults, script, expect] =
+    let [name, description, protocol, replicas, f, p, delta, payload, load, leaders, relay,
+        dissemination, signatures, network, processing, store, faults, script, expect] =
         root.fields([
-            "name", "description", "protocol", "replicas", "f", "p", "delta", "payload", "leaders",
-            "relay", "dissemination", "signatures", "network", "processing", "store", "faults",
-            "script", "expect",
+            "name", "description", "protocol", "replicas", "f", "p", "delta", "payload", "load",
+            "leaders", "relay", "dissemination", "signatures", "network", "processing", "store",
+            "faults", "script", "expect",
         ])?;
     let replicas =
         replicas.ok_or_else(|| root.problem("`replicas` is missing; `replicas: 4` is enough"))?;
@@ -83,6 +84,10 @@ pub fn topology(
     let (has_beacon, leader_schedule) =
         leaders.map(|node| leader_order::read(node, params)).transpose()?.unwrap_or_default();
     let (network, delay_source) = network::read(network, &sites, folders)?;
+    let (payload, load) = contents(payload, load)?;
+    if let Some(script) = script.filter(|_| load.is_some()) {
+        return Err(script.problem("a script's blocks take no transactions, so leave out `load`"));
+    }
     let mut topology = Topology {
         name: text::printable(name.map_or(Ok(default_name), Node::text)?),
         description: text::printable(description.map_or(Ok(""), Node::text)?),
@@ -93,7 +98,8 @@ pub fn topology(
         adapts_delta: delta.adapts,
         has_beacon,
         leader_schedule,
-        payload: optional(payload, payload_size)?.unwrap_or(0),
+        payload,
+        load,
         relay: optional(relay, |word| choose("relay", word, &RELAYS))?.unwrap_or_default(),
         dissemination: optional(dissemination, |word| {
             choose("dissemination", word, &DISSEMINATIONS)
@@ -164,6 +170,14 @@ fn params(
     })?;
     definition.check_sizes(params).map_err(at_f)?;
     Ok(params)
+}
+
+/// Reads `payload` and `load`, which together say what a block holds.
+fn contents(payload: Option<&Node>, load: Option<&Node>) -> Result<(u32, Option<Load>), Problem> {
+    let given = optional(payload, payload_size)?;
+    let Some(node) = load else { return Ok((given.unwrap_or(0), None)) };
+    let load = Load::read(node)?;
+    Ok((load.payload(given).map_err(|why| payload.unwrap_or(node).problem(why))?, Some(load)))
 }
 
 fn payload_size(text: &str) -> Result<u32, String> {

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::MAX_PAYLOAD;
 use super::delta::SHORTEST_DELTA;
 use super::expect::FIGURES;
 use super::processing::{HIGHEST_COST, HIGHEST_COST_OF_BYTE};
-use super::read::MAX_PAYLOAD;
 use super::tails::LARGEST_FACTOR;
 use crate::consensus::{LONGEST_DELAY, Protocol};
 use crate::fault::{HIGHEST_PACKET_LOSS, VERBS};
@@ -35,8 +35,9 @@ pub fn schema() -> Value {
         ("packet_loss", format!(r"(?:0\s*$|{})", patterns::number(0, most_lost, "%"))),
         ("cost", up_to(HIGHEST_COST)),
         ("cost_of_byte", up_to(HIGHEST_COST_OF_BYTE)),
-        ("payload", patterns::size(Some(MAX_PAYLOAD))),
-        ("size", patterns::size(None)),
+        ("payload", patterns::size(0, Some(MAX_PAYLOAD))),
+        ("transaction", patterns::size(1, Some(MAX_PAYLOAD))),
+        ("size", patterns::size(0, None)),
         ("rate", format!(r"(?:{unlimited}\s*$|{})", patterns::rate())),
         ("fault", format!(r"(?:{at}\s[\s\S]*\s)?{verbs}(?:\s|$)")),
         ("script_line", format!(r"{at}\s")),

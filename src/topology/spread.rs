@@ -30,7 +30,8 @@ pub(super) enum Way {
 impl Way {
     /// The way of a block on the network of `topology`, under this protocol and these sizes.
     pub fn of(topology: &Topology, (protocol, params): (Protocol, Params)) -> Self {
-        let payload = topology.payload as usize;
+        // Under a load a block can be empty, and a limit must hold for that one too.
+        let payload = if topology.load.is_some() { 0 } else { topology.payload as usize };
         let coding = Config { protocol, params, ..topology.config() }.coding();
         let Some(coding) = coding.filter(|_| payload > 0) else {
             return Self::Whole { copy: payload };

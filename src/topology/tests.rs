@@ -201,7 +201,7 @@ fn the_schema_offers_exactly_what_the_reader_takes() {
         "replicas: 4\nstore: {durability: %}",
         &keys["store"]["properties"]["durability"]["enum"],
     );
-    for key in ["network", "store"] {
+    for key in ["network", "store", "load"] {
         assert_offers(&format!("replicas: 4\n{key}: {{%: 1}}"), &keys[key]);
     }
     assert_offers(
@@ -326,4 +326,32 @@ fn a_tight_delta_is_twice_the_slowest_delivery_however_many_replicas_there_are()
     }
     let adaptive = Topology::from_yaml("replicas: 4\ndelta: adaptive from tight").unwrap();
     assert_eq!(adaptive.delta_text(), "adaptive from 100ms");
+}
+
+#[test]
+fn a_load_has_defaults_and_limits_and_is_written_back() {
+    let read = |keys: &str| Topology::from_yaml(&format!("replicas: 4\n{keys}"));
+    for (keys, rate, size, payload) in [
+        ("load: {rate: 5000}", 5000.0, 250, 1_000_000),
+        ("load: {rate: 1e6, size: 2MB}", 1e6, 2_000_000, 2_000_000),
+        ("load: {Rate: 0.5, size: 1 KiB}\npayload: 1024", 0.5, 1024, 1024),
+    ] {
+        let topology = read(keys).unwrap();
+        assert_eq!((topology.load, topology.payload), (Some(Load { rate, size }), payload));
+        assert_eq!(Topology::from_yaml(&topology.to_yaml()).unwrap(), topology);
+    }
+    for (keys, cause) in [
+        ("load: 5000", "as in `load: {rate"),
+        ("load: {size: 5B}", "`rate` is missing"),
+        ("load: {rate: 0}", "from 0.001 to 100000000, not `0`"),
+        ("load: {rate: .nan}", "from 0.001"),
+        ("load: {rate: 1e9}", "from 0.001"),
+        ("load: {rate: 1, size: 0}", "from 1B to 32MB"),
+        ("load: {rate: 1}\npayload: 0", "250 B does not fit into a `payload` of 0 B"),
+        ("load: {rate: 1}\nscript: at 0ms r1 proposes A", "leave out `load`"),
+        ("rate: 5", "belongs under `load`"),
+    ] {
+        let error = read(keys).unwrap_err().to_string();
+        assert!(error.contains(cause), "{keys}: {error}");
+    }
 }

@@ -32,6 +32,7 @@ impl Topology {
         if self.dissemination != Dissemination::default() {
             lines.push(format!("dissemination: {}", word_for(&DISSEMINATIONS, self.dissemination)));
         }
+        lines.extend(self.load.map(|load| format!("load: {}", load.to_yaml())));
         lines.extend(self.network_lines());
         lines.extend(self.processing.map(|model| format!("processing: {}", model.to_yaml())));
         lines.extend([

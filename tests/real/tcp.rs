@@ -9,7 +9,7 @@ use banyan_bft::event::{Event, What};
 use banyan_bft::observe::Outcome;
 
 use crate::common::shell::Shell;
-use crate::common::{Watched, eventually, number};
+use crate::common::{Watched, eventually, figure, number};
 
 /// A bound that a busy test machine does not break, on links short enough to be quick.
 const FOUR: &str = "replicas: 4\ndelta: 400ms\npayload: 100KB\nnetwork: {delay: 5ms}";
@@ -316,4 +316,31 @@ fn a_schedule_reaches_replica_processes() {
     });
     assert_eq!(run.terminate(), Some(0));
     assert_eq!(proposers, ["2", "2", "0", "2"]);
+}
+
+#[test]
+fn a_load_goes_on_through_a_restart_on_links_with_tails_and_lost_packets() {
+    let yaml = "replicas: [{count: 3}, {count: 1, bandwidth: 100Mbps}]\ndelta: 1s\nleaders: shuffled\n\
+                load: {rate: 2000, size: 100B}\nnetwork: {delay: 5ms, p90: 10ms, packet_loss: 0.1%}";
+    for mode in [Mode::InProcess, Mode::MultiProcess] {
+        let mut watched = Watched::seeded(mode, yaml, 3);
+        watched.finalize(8);
+        watched.inject("restart 2 amnesia");
+        watched.finalize(12);
+        let report = watched.until(|report| number(&report["load"]["latency_ms"]["count"]) > 1000);
+
+        // The blocks hold each finalized transaction once, and nothing else.
+        let block = |event: &Event| match event.what {
+            What::Report(_, Report::Finalized { block, payload_len, .. }) => {
+                Some((block, payload_len))
+            }
+            _ => None,
+        };
+        let blocks = HashSet::<_>::from_iter(watched.events.iter().filter_map(block));
+        let in_blocks = blocks.iter().map(|(_, len)| f64::from(len / 100)).sum::<f64>();
+        let seconds = watched.observed.now().as_secs_f64();
+        let finalized = figure(&report["load"]["finalized_per_s"]) * seconds;
+        assert!((finalized - in_blocks).abs() < 1.0, "{mode}: {finalized} and {in_blocks}");
+        assert_eq!(report["leaders"], "shuffled");
+    }
 }

@@ -10,6 +10,7 @@ mod distances;
 mod figures;
 mod jolteon_and_kudzu;
 mod latency_files;
+mod load;
 mod messages;
 mod pinned;
 mod processing;

@@ -23,7 +23,7 @@ use crate::crypto::{Hash, ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions};
 use crate::node::transport::LinkKeys;
-use crate::node::{Notice, Orders, Setup};
+use crate::node::{LoadSetup, Notice, Orders, Setup};
 use crate::os::{PauseDetector, monotonic, random_bytes};
 use crate::store::Disk;
 use crate::topology::Topology;
@@ -81,6 +81,11 @@ pub fn start(topology: &Topology, options: &Options) -> io::Result<(Box<dyn Back
         network: network.clone(),
         costs: options.processing_of(topology).and_then(|model| model.costs),
         payload_len: topology.payload,
+        load: topology.load.map(|load| LoadSetup {
+            load,
+            seed: options.seed,
+            totals: directory.path().join("load"),
+        }),
         seed: Default::default(),
         store: directory.store(replica),
         durability: topology.durability,

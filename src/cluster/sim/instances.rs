@@ -74,7 +74,8 @@ impl Simulator {
         let network = self.network.clone();
         let now = Duration::from_micros(self.now);
         let least_payload = if instance.number == signer.id() { 0 } else { LEAST_TWIN_PAYLOAD };
-        let payload_source = PayloadSource::repeating(self.payload_len.max(least_payload), seed);
+        let payload_source = PayloadSource::repeating(self.payload_len.max(least_payload), seed)
+            .under(self.load.clone(), least_payload as usize);
         let sender = Sender::new(network, signer.committee().config(), instance.number, seed, true);
         let costs = self.processors.as_ref().map(Processors::costs);
         instance.member = Some(Member::new(signer, store, sender, payload_source, costs, now));

@@ -29,6 +29,7 @@ use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::{Event, What};
 use crate::fault::{Action, Conditions, Network, State, queue_bytes};
 use crate::input::InputError;
+use crate::member::{LoadSource, TotalsInMemory};
 use crate::store::{Memory, Retention};
 use crate::topology::Topology;
 use adversary::{Adversary, InstanceId};
@@ -61,6 +62,7 @@ pub struct Simulator {
     n: usize,
     network: Arc<Network>,
     payload_len: u32,
+    load: Option<LoadSource>,
     retention: Retention,
     seed: u64,
     instances: Vec<Instance>,
@@ -111,12 +113,18 @@ impl Simulator {
         let deal = keys::Deal::new(topology, options, |id| {
             Ok(keys::derive_seed(options.seed, "key", id, 0))
         })?;
+        let network = Arc::new(topology.network.clone());
         let mut simulator = Self {
             deal,
             n,
             ready: Vec::new(),
             processors,
-            network: Arc::new(topology.network.clone()),
+            load: topology.offered(options.seed).map(|offered| LoadSource {
+                offered: Arc::new(offered),
+                network: network.clone(),
+                totals: Arc::new(TotalsInMemory::default()),
+            }),
+            network,
             payload_len: topology.payload,
             retention: topology.retention,
             seed: options.seed,

@@ -36,7 +36,7 @@ use super::round_state::{Candidate, RoundState};
 use super::rules::Rules;
 use super::{
     Anchor, BlockId, Committee, Config, Evidence, Firing, Knowledge, Message, Output, Payload,
-    Record, Rejection, Report, Round, Saved, Signer, Time, limits,
+    Record, Rejection, Report, Round, Saved, Signer, Slot, Time, limits,
 };
 use crate::crypto::{ReplicaId, ReplicaSet};
 
@@ -173,7 +173,13 @@ impl Replica {
     /// Whether it is this replica's turn to propose. A caller with nothing to say may pass an empty
     /// payload, or wait and so leave the round to the next rank.
     pub fn wants_payload(&self) -> bool {
-        self.idle.until().is_none() && self.due_proposal().is_some()
+        self.wanted_block().is_some()
+    }
+
+    /// Where the block would stand for which it [wants a payload](Self::wants_payload).
+    pub(crate) fn wanted_block(&self) -> Option<Slot> {
+        let proposal = self.idle.until().is_none().then(|| self.due_proposal()).flatten()?;
+        Some(Slot { round: self.round(), rank: proposal.rank, parent: proposal.parent })
     }
 
     /// Proposes a block with `payload`, or hands it back if it is not wanted or is larger than

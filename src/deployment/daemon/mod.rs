@@ -93,6 +93,7 @@ async fn run_replica(config: NodeConfig) -> io::Result<()> {
         listen,
         network: Arc::new(topology.network.clone()),
         payload_len: topology.payload,
+        load: None,
         seed: Hash(random_bytes()?),
         store: store.clone(),
         durability: topology.durability,

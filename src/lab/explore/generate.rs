@@ -47,6 +47,7 @@ impl Topology {
             leader_schedule,
             signatures: Scheme::Simulated,
             payload: 8,
+            load: None,
             faults: Vec::new(),
             script: Script::default(),
             expect: Vec::new(),

@@ -51,12 +51,7 @@ impl Latencies {
     pub fn record(&mut self, latency: Duration) {
         let micros = latency.as_micros().min(LONGEST_MICROS.into()) as u64;
         self.add_to_histogram(micros, 1);
-        let ExactFigures { sum, min, max } = self.exact;
-        self.exact = ExactFigures {
-            sum: sum.saturating_add(micros.into()),
-            min: min.min(micros),
-            max: max.max(micros),
-        };
+        self.add_to_exact(1, micros, micros);
     }
 
     /// Records one sample for each microsecond between `shortest` and `longest`, in even slices.
@@ -71,8 +66,27 @@ impl Latencies {
         for (from, to) in (0..SLICES).map(|slice| (edge(slice), edge(slice + 1))) {
             self.add_to_histogram(from.midpoint(to), to - from);
         }
+        self.add_to_exact(width, low, high);
+    }
+
+    /// Records `count` samples that are spread evenly from `shortest` to `longest`.
+    pub fn record_spread(&mut self, shortest: Duration, longest: Duration, count: u64) {
+        let [low, high] =
+            [shortest, longest].map(|end| end.as_micros().min(LONGEST_MICROS.into()) as u64);
+        let count = count.min(LARGEST_COUNT);
+        let slices = count.min(SLICES);
+        let edge = |slice: u64| count * slice / slices;
+        for slice in 0..slices {
+            let middle = low + high.saturating_sub(low) * (2 * slice + 1) / (2 * slices);
+            self.add_to_histogram(middle, edge(slice + 1) - edge(slice));
+        }
+        self.add_to_exact(count, low, high);
+    }
+
+    /// Adds `count` samples that are spread evenly from `low` to `high` microseconds.
+    fn add_to_exact(&mut self, count: u64, low: u64, high: u64) {
         let ExactFigures { sum, min, max } = self.exact;
-        let added = u128::from(width) * u128::from(low + high) / 2;
+        let added = u128::from(count) * u128::from(low + high) / 2;
         self.exact =
             ExactFigures { sum: sum.saturating_add(added), min: min.min(low), max: max.max(high) };
     }

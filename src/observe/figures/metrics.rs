@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::latency::Latencies;
+use super::load::{LoadMetrics, NewBlock};
 use super::waits::{Finalization, Waits};
 use crate::consensus::{BlockId, Condition, Path, Report, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
@@ -122,20 +123,24 @@ pub struct Metrics {
     pub lag: Lag,
     pub rare: Rare,
     pub waits: Waits,
+    pub(super) load: LoadMetrics,
 }
 
 impl Metrics {
-    pub(in crate::observe) fn new(n: usize) -> Self {
+    pub(in crate::observe) fn new(model: &Model) -> Self {
+        let n = model.params().n();
         let replicas = vec![Default::default(); n];
         let links = vec![vec![Traffic::default(); n]; n];
-        Self { replicas, links, ..Self::default() }
+        Self { replicas, links, load: LoadMetrics::new(model), ..Self::default() }
     }
 
-    /// Whether metrics that were read from a keyframe fit a cluster of `n`.
-    pub(in crate::observe) fn has_replicas(&self, n: usize) -> bool {
+    /// Whether metrics that were read from a keyframe fit the run.
+    pub(in crate::observe) fn fits(&self, model: &Model) -> bool {
+        let n = model.params().n();
         [self.replicas.len(), self.links.len()] == [n; 2]
             && self.links.iter().all(|row| row.len() == n)
             && self.waits.proposers().all(|proposer| usize::from(proposer) < n)
+            && self.load.fits(model)
     }
 
     /// Counts one report of `replica`, which `model` has taken in. Before that, the chain had
@@ -155,6 +160,10 @@ impl Metrics {
             }
             Report::Finalized { block, parent, proposer, path, payload_len, latency } => {
                 if model.progress().height > earlier_height {
+                    // No event says when a twin proposes.
+                    let proposed_at = self.waits.proposed_at(block).unwrap_or(now);
+                    let new = NewBlock { round: block.round, proposer, proposed_at, payload_len };
+                    self.load.count_block(model, &new);
                     self.count_growth(now, block, payload_len);
                 }
                 let done = Finalization {
@@ -169,6 +178,16 @@ impl Metrics {
                 self.count_finalization(replica, &done, path, latency, &was_paused_since);
             }
             _ => {}
+        }
+        if model.offered().is_some()
+            && matches!(report, Report::Finalized { .. } | Report::Checkpoint { .. })
+        {
+            // A Byzantine replica can have finalized a block before it counts as the chain's.
+            let others =
+                (model.conditions().crashed | model.byzantine()) & model.params().replicas();
+            for origin in (others | ReplicaSet::only(replica)).iter() {
+                self.load.tell_senders(model, origin);
+            }
         }
         if is_honest {
             self.rare.count(report);

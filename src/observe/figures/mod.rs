@@ -5,6 +5,10 @@
 //! the ones that have not, so here they count at the length that they have reached.
 
 pub(crate) mod latency;
+mod load;
+pub(crate) mod load_figures;
+#[cfg(test)]
+mod load_tests;
 pub(crate) mod metrics;
 pub(crate) mod recent;
 #[cfg(test)]
@@ -41,7 +45,7 @@ pub struct Figures<'a> {
 /// lower one only because they have just begun.
 pub struct WaitStatistics<'a> {
     ended: Cow<'a, Latencies>,
-    /// The waits that have ended together with the open ones, if the run has stopped.
+    /// The waits that have ended together with the open ones, if those count.
     with_open: Option<Latencies>,
 }
 
@@ -113,8 +117,19 @@ impl<'a> Figures<'a> {
         self.of_blocks(Cow::Borrowed(&self.metrics.waits.everywhere), open)
     }
 
-    /// The latency of a transaction that comes at a random moment.
+    /// The latency of a transaction. Under a load that is what its senders see, since the next
+    /// block may have no room.
     pub fn transaction(self) -> WaitStatistics<'a> {
+        match (self.load(), self.model.run().topology.load) {
+            (Some(load), _) => load.latency(),
+            (None, Some(_)) => WaitStatistics { ended: Cow::default(), with_open: None },
+            (None, None) => self.lone_transaction(),
+        }
+    }
+
+    /// The latency of a transaction that comes at a random moment, and finds room in the next
+    /// block.
+    fn lone_transaction(self) -> WaitStatistics<'a> {
         let metrics = self.metrics;
         let now = self.model.now();
         let ended = &metrics.waits.transaction;

@@ -82,7 +82,7 @@ impl Waits {
         let parent_at = if done.parent == BlockId::GENESIS {
             Some(Time::ZERO)
         } else {
-            self.proposals.get(&short(done.parent)).map(|parent| parent.at)
+            self.proposed_at(done.parent)
         };
         let Some(proposal) = self.proposals.get_mut(&short(done.block)) else { return };
         let proposed = proposal.at;
@@ -111,6 +111,11 @@ impl Waits {
     ) -> impl Iterator<Item = (Round, &Proposal)> {
         let all = self.proposals.iter().map(|((round, _), proposal)| (*round, proposal));
         all.filter(move |(round, proposal)| *round > height || proposal.takes_from.is_some())
+    }
+
+    /// When `block` was proposed, if that was seen and is remembered.
+    pub(super) fn proposed_at(&self, block: BlockId) -> Option<Time> {
+        self.proposals.get(&short(block)).map(|proposal| proposal.at)
     }
 
     /// When the top of a chain of this `height` was proposed, if that was seen.

@@ -35,7 +35,7 @@ use crate::consensus::{Params, Protocol, Ranking, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::run::{Mode, Run};
 use crate::fault::Conditions;
-use crate::topology::Processing;
+use crate::topology::{Offered, Processing};
 use flights::Flights;
 use interruptions::Interruptions;
 use letters::Letters;
@@ -57,6 +57,7 @@ pub const LATEST_TIME: Time = Time::from_secs(1 << 32);
 pub struct Model {
     run: Arc<Run>,
     tables: Arc<Tables>,
+    offered: Option<Arc<Offered>>,
     flights: Flights,
     // Keyframes store these three, each in a place of its own.
     state: ModelState,
@@ -92,6 +93,9 @@ impl Model {
         let n = run.topology.params.n();
         Self {
             tables: Arc::new(run.options.rules_of(run.topology.protocol).tables),
+            offered: (run.options.mode != Mode::Deployed)
+                .then(|| run.topology.offered(run.options.seed).map(Arc::new))
+                .flatten(),
             run: Arc::new(run),
             flights: Flights::new(n),
             state: ModelState { trees: vec![Tree::default(); n], ..ModelState::default() },
@@ -114,6 +118,12 @@ impl Model {
 
     pub fn protocol(&self) -> Protocol {
         self.run.topology.protocol
+    }
+
+    /// The arrivals of the run's load, if it has one. Without the start of the run, nobody can tell
+    /// which of them are finalized.
+    pub fn offered(&self) -> Option<&Offered> {
+        self.offered.as_deref().filter(|_| self.state.begins_after.is_none())
     }
 
     /// The processing model, if one applies to this run.

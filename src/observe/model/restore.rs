@@ -22,6 +22,7 @@ impl Model {
         interruptions: Interruptions,
     ) -> Self {
         Self {
+            offered: self.offered.clone(),
             run: self.run.clone(),
             tables: self.tables.clone(),
             flights: Flights::new(self.params().n()),
