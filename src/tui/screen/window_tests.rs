@@ -117,3 +117,26 @@ fn in_a_stall_the_chart_says_that_nothing_was_finalized() {
         assert_eq!(chart.contains("╰ p50"), seconds == 5, "{text}");
     }
 }
+
+#[test]
+fn every_view_shows_the_backlog_and_the_latency_view_draws_its_growth() {
+    for protocol in shipped_protocols() {
+        let yaml = |rate| {
+            format!("replicas: 6\nprotocol: {protocol}\npayload: 10KB\nload: {{rate: {rate}}}")
+        };
+        for (rate, is_saturated) in [(100, false), (2000, true)] {
+            let (observed, _) = run(&yaml(rate), &[], 5);
+            let backlog = format!("backlog {} ", observed.report()["load"]["backlog"]);
+            for (view, size) in View::all().flat_map(|view| [(view, (80, 24)), (view, (120, 36))]) {
+                let text = screen(&observed, view, size);
+                let flags = text.lines().nth(1).unwrap().to_owned() + " ";
+                assert!(flags.contains(&backlog), "{backlog}\n{text}");
+                assert_eq!(flags.contains("saturated"), is_saturated, "{text}");
+            }
+            // Only a backlog that grows has its tallest bars all at the right.
+            let text = screen(&observed, View::Latency, (80, 24));
+            let (_, top_row) = text.lines().nth(3).unwrap()[3..].split_once('│').unwrap();
+            assert_eq!(top_row.starts_with(&" ".repeat(30)), is_saturated, "{text}");
+        }
+    }
+}

@@ -10,7 +10,7 @@ use crate::sentences::{BRIEF_SIGNATURES, MODELLED_PROCESSING, Title};
 use crate::tui::keys::Command;
 use crate::tui::screen::canvas::{Canvas, shorten, span, width_of};
 use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FAST, PLAIN, SLOW, badge, bold};
-use crate::tui::screen::{RecordingStatus, Scene, clock};
+use crate::tui::screen::{RecordingStatus, Scene, clock, count};
 use crate::view::View;
 
 /// The most columns that the run's name takes in the title.
@@ -172,6 +172,15 @@ fn flags(scene: Scene<'_>, caveats: Vec<String>) -> Vec<Span<'static>> {
         stall.map(|words| span(words, badge(DANGER))),
     ];
     let caveats = caveats.into_iter().rev().map(|caveat| Some(span(caveat, bold(DANGER))));
+    // The number is padded, so that the tabs do not change their wording as it goes up and down.
+    let backlog = observed.figures().load().map(|load| {
+        let words = format!("backlog {:<5}", count(load.backlog));
+        if load.is_saturated {
+            span(format!(" saturated: {words} "), badge(DANGER))
+        } else {
+            span(words, bold(ACCENT))
+        }
+    });
     let others =
         [
             observed
@@ -188,5 +197,5 @@ fn flags(scene: Scene<'_>, caveats: Vec<String>) -> Vec<Span<'static>> {
             status.is_replay.then(|| span(REPLAY, bold(ACCENT))),
             (status.recording == RecordingStatus::Writing).then(|| span("REC", bold(DANGER))),
         ];
-    urgent.into_iter().chain(caveats).chain(others).flatten().collect()
+    urgent.into_iter().chain(caveats).chain([backlog]).chain(others).flatten().collect()
 }

@@ -1,5 +1,6 @@
 //! The bordered panels that the views are put together from.
 
+pub mod backlog;
 pub mod branches;
 pub mod chart;
 pub mod counted_votes;

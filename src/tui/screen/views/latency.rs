@@ -1,4 +1,5 @@
-//! The Latency view: over time, as a histogram, by path and by proposer.
+//! The Latency view: over time, as a histogram, by path and by proposer. Under a load, its backlog
+//! comes first.
 
 use std::time::Duration;
 
@@ -7,14 +8,22 @@ use crate::observe::Figures;
 use crate::sentences::figures::{fast_share, whole_span};
 use crate::sentences::labels::{path_word, paths};
 use crate::tui::screen::canvas::{Canvas, PANEL_SIDE_COLUMNS, fitting, span};
-use crate::tui::screen::panels::{chart, histogram};
+use crate::tui::screen::panels::{backlog, chart, histogram};
 use crate::tui::screen::theme::{BOLD, DIM, FAST, FINAL, PLAIN, SLOW};
 use crate::tui::screen::widgets::table::Table;
 use crate::tui::screen::{Scene, count, legend_entry};
 
-/// Lays out the four panels. The list of proposers gets the whole right side if it is too long to
-/// share it with the histogram and the screen is wide.
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
+    let Some(load) = scene.observed.figures().load() else { return draw_blocks(canvas, scene) };
+    let height = canvas.height();
+    let rows = (height / 4).clamp(4, 9).min(height);
+    backlog::draw(&mut canvas.rows(0, rows), scene, load);
+    draw_blocks(&mut canvas.rows(rows, height - rows), scene);
+}
+
+/// Lays out the four panels about blocks. The list of proposers gets the whole right side if it is
+/// too long to share it with the histogram and the screen is wide.
+fn draw_blocks(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let (width, height) = (canvas.width(), canvas.height());
     let right_width = if width >= 110 { (width / 3).min(56) } else { 33 };
     let left_width = width - right_width;
