@@ -58,3 +58,49 @@ fn a_summary_and_a_comparison_say_who_is_saturated() {
     assert!(!table.contains("Minimmit is saturated"), "{table}");
     shell.fails("banyan deploy t.yaml --to hosts --out d", 2, "`load` is modelled on one machine");
 }
+
+#[test]
+fn an_experiment_plots_latency_against_the_load_and_marks_saturation() {
+    let shell = Shell::new();
+    shell.write(
+        "e.yaml",
+        "topology: {replicas: 4, signatures: simulated, payload: 100KB}\nduration: 5s\nseeds: 2\n\
+         sweep: {load.rate: [100, 1000, 10000]}\n\
+         plots: [log transaction_p99 against log offered, log abandoned against log load.rate]",
+    );
+    shell.ok("banyan experiment e.yaml --out .");
+    let (csv, lines) = (shell.read("runs.csv"), shell.read("runs.jsonl"));
+    let mut rows = csv.lines().map(|row| row.split(',').collect::<Vec<_>>());
+    let heading = rows.next().unwrap();
+    assert_eq!(rows.clone().count(), 6);
+    for (row, line) in rows.zip(lines.lines()) {
+        let report = &serde_json::from_str::<serde_json::Value>(line).unwrap()["report"];
+        for (column, pointer) in [
+            ("latency_count", "/latency_ms/count"),
+            ("transaction_latency_p50_ms", "/load/latency_ms/p50"),
+            ("transaction_latency_p99_ms", "/load/latency_ms/p99"),
+            ("transaction_latency_count", "/load/latency_ms/count"),
+            ("load_finalized_per_s", "/load/finalized_per_s"),
+            ("saturated", "/load/saturated"),
+        ] {
+            let cell = row[heading.iter().position(|name| *name == column).unwrap()];
+            assert_eq!(cell, report.pointer(pointer).unwrap().to_string());
+        }
+        assert_eq!(row.last() == Some(&"true"), row[1] == "10000");
+    }
+    let summary = shell.read("summary.md");
+    let marked =
+        summary.lines().filter(|row| row.contains("| ≥ ") && row.contains(", saturated |"));
+    assert_eq!(Vec::from_iter(marked.map(|row| &row[..9])), ["| 10000 |"]);
+
+    // The loads are a factor of ten apart, and so are equally far apart on the page.
+    let svg = shell.read("e.1.svg");
+    let centres = svg.split("<circle cx=\"").skip(2).map(|tag| tag.split('"').next().unwrap());
+    let [low, middle, high] = centres.map(|x| x.parse::<f64>().unwrap()).collect::<Vec<_>>()[..]
+    else {
+        panic!("{svg}")
+    };
+    assert!((0.9..1.1).contains(&((high - middle) / (middle - low))), "{svg}");
+    assert!(svg.contains("Arrow: saturated") && svg.contains("log scale"), "{svg}");
+    assert!(shell.read("e.2.svg").contains("zero at 100, 1000, 10000"));
+}

@@ -1,20 +1,18 @@
 //! Draws one panel of a plot: its axes, lines and markers, and the notes for which it has room.
 
-use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::labels::{FreeSpace, Pixel, Rect};
 use super::markers::{self, Area, Drawn, colour, draw_interval, draw_marker};
 use super::panel::{Dot, Note, Panel};
+use super::scale::Scale;
 
 pub const FONT: &str = "sans-serif";
 /// The size of the notes, beside a point or under a panel.
 pub const NOTE_SIZE: i32 = 14;
 /// The most labels on an axis of quantities.
 const AXIS_LABELS: usize = 8;
-/// An axis runs 5% past its largest value, so that no marker lies on the edge.
-const AXIS_HEADROOM: f64 = 1.05;
 /// The share of a category's width over which its series may be spread.
 const CATEGORY_FILL: f64 = 0.8;
 
@@ -29,7 +27,7 @@ const Y_AXIS_WIDTH: i32 = 64;
 /// The length of the x axis's ticks. Its labels stand twice as far off, which clears a ring.
 const X_TICK_LENGTH: i32 = 7;
 
-type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Scale, Scale>>;
 
 fn series_pitch(panel: &Panel) -> f64 {
     let has_rings = panel.lines.iter().flatten().any(|dot| dot.is_beyond_f || dot.has_stopped);
@@ -49,20 +47,25 @@ fn tick(value: &f64) -> String {
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
 }
 
-/// Draws the axes into `area`. Those of quantities start at zero, so that a difference looks as
-/// large as it is.
+/// The heading of an axis, which says so if that is logarithmic.
+fn heading(quantity: &str, is_logarithmic: bool) -> String {
+    format!("{quantity}{}", if is_logarithmic { ", log scale" } else { "" })
+}
+
+/// Draws the axes into `area`.
 fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Chart<'a, 'b>> {
     let dots = || panel.lines.iter().flatten();
-    let extent = |least: f64, reach: fn(&Dot) -> f64| {
-        let most = dots().map(reach).fold(least, f64::max);
-        if most > 0.0 { AXIS_HEADROOM * most } else { 1.0 }
-    };
     let count = panel.categories.len();
     let is_quantity = count == 0;
     let (least_x, least_y) = panel.least_extent;
-    let across =
-        if is_quantity { 0.0..extent(least_x, |dot| dot.x) } else { -0.5..count as f64 - 0.5 };
-    let up = 0.0..extent(least_y, |dot| if dot.is_off_scale { 0.0 } else { dot.y + dot.spread });
+    let across = if is_quantity {
+        Scale::holding(dots().map(|dot| dot.x).chain([least_x]), panel.logarithmic.x)
+    } else {
+        Scale::linear(-0.5..count as f64 - 0.5)
+    };
+    let on_scale = dots().filter(|dot| !dot.is_off_scale);
+    let heights = on_scale.flat_map(|dot| [dot.y, dot.y + dot.spread]);
+    let up = Scale::holding(heights.chain([least_y]), panel.logarithmic.y);
     let mut chart = ChartBuilder::on(area)
         .margin(MARGIN)
         .margin_top(MARGIN + strip)
@@ -98,8 +101,8 @@ fn draw_axes<'a, 'b>(area: &'a Area<'b>, panel: &Panel, strip: i32) -> Drawn<Cha
         .y_labels(AXIS_LABELS)
         .x_label_formatter(&x_label)
         .y_label_formatter(&tick)
-        .x_desc(&panel.x_heading)
-        .y_desc(panel.y_heading)
+        .x_desc(heading(&panel.x_heading, panel.logarithmic.x))
+        .y_desc(heading(panel.y_heading, panel.logarithmic.y))
         .draw()?;
     Ok(chart)
 }
@@ -162,6 +165,9 @@ pub fn draw_panel(root: &Area<'_>, area: &Area<'_>, panel: &Panel) -> Drawn<Vec<
             draw_marker(root, at, line)?;
             if dot.is_beyond_f {
                 markers::draw_ring(root, at, line)?;
+            }
+            if dot.is_saturated {
+                markers::draw_arrow(root, at, line)?;
             }
             if dot.has_stopped {
                 markers::draw_stroke(root, at)?;

@@ -11,7 +11,7 @@ pub struct Figure {
     /// Its name in CSV and JSON.
     pub key: &'static str,
     /// Where it is in a report, as a JSON pointer.
-    pointer: &'static str,
+    pub pointer: &'static str,
     /// Its name and unit in tables and plots.
     pub heading: &'static str,
     /// The factor that converts the report's unit to the heading's.
@@ -34,7 +34,7 @@ pub const LATENCY: Figure =
 
 /// Every figure, in the order of the tables' columns.
 #[rustfmt::skip]
-pub const FIGURES: [Figure; 13] = [
+pub const FIGURES: [Figure; 20] = [
     LATENCY,
     figure("limit", "limit_ms", "/limit_ms", "network's limit (ms)", 1.0),
     figure("p50", "latency_p50_ms", "/latency_ms/p50", "median latency (ms)", 1.0),
@@ -48,11 +48,14 @@ pub const FIGURES: [Figure; 13] = [
     figure("bytes", "bytes", "/bytes", "sent (MB)", 1e-6),
     figure("transaction_latency", "transaction_latency_mean_ms", "/transaction_latency_ms/mean", "transaction latency (ms)", 1.0),
     figure("everywhere", "everywhere_mean_ms", "/everywhere_ms/mean", "latency everywhere (ms)", 1.0),
+    figure("samples", "latency_count", "/latency_ms/count", "latency samples", 1.0),
+    figure("transaction_p50", "transaction_latency_p50_ms", "/transaction_latency_ms/p50", "median transaction latency (ms)", 1.0),
+    figure("transaction_p99", "transaction_latency_p99_ms", "/transaction_latency_ms/p99", "p99 transaction latency (ms)", 1.0),
+    figure("transaction_samples", "transaction_latency_count", "/transaction_latency_ms/count", "transaction samples", 1.0),
+    figure("offered", "load_offered_per_s", "/load/offered_per_s", "offered load (transactions/s)", 1.0),
+    figure("finalized", "load_finalized_per_s", "/load/finalized_per_s", "finalized load (transactions/s)", 1.0),
+    figure("backlog", "load_backlog", "/load/backlog", "backlog (transactions)", 1.0),
 ];
-
-/// How many of [`FIGURES`] stand before the verdicts in `runs.csv`. The others come last, because
-/// scripts rely on the columns' places.
-pub const FIGURES_BEFORE_VERDICTS: usize = 11;
 
 impl Figure {
     /// Whether it comes from the run. The network's limit is calculated from the topology.
@@ -68,6 +71,16 @@ impl Figure {
     /// Whether it says how blocks divide between a fast path and a slow one.
     pub fn needs_two_paths(&self) -> bool {
         self.word == "fast_share"
+    }
+
+    /// Whether only a run with a load has it.
+    pub fn needs_a_load(&self) -> bool {
+        self.pointer.starts_with("/load/")
+    }
+
+    /// Whether it grows for as long as a saturated run lasts.
+    pub fn grows_with_the_queue(&self) -> bool {
+        self.is_wait() && self.word.starts_with("transaction") || self.word == "backlog"
     }
 
     /// Whether a run that stopped gives only a lower bound of it.

@@ -34,6 +34,8 @@ const CAP: i32 = 4;
 const RING_RADIUS: i32 = 11;
 /// How far the stroke through a point that stops reaches to each side.
 const STROKE_REACH: i32 = 11;
+/// How far above its marker's centre an arrow ends.
+const ARROW_REACH: i32 = 18;
 
 pub fn colour(line: usize) -> RGBColor {
     COLOURS[line % COLOURS.len()]
@@ -65,6 +67,13 @@ pub fn draw_ring(root: &Area<'_>, centre: (i32, i32), line: usize) -> Drawn {
 pub fn draw_stroke(root: &Area<'_>, (x, y): (i32, i32)) -> Drawn {
     let ends = [(x - STROKE_REACH, y + STROKE_REACH), (x + STROKE_REACH, y - STROKE_REACH)];
     root.draw(&PathElement::new(ends, RGBColor(210, 0, 0).stroke_width(2)))
+}
+
+/// Puts an arrow on top of a marker, to say that its value is only a lower bound.
+pub fn draw_arrow(root: &Area<'_>, (x, y): (i32, i32), line: usize) -> Drawn {
+    let (tip, style) = (y - ARROW_REACH, colour(line).stroke_width(2));
+    root.draw(&PathElement::new([(x, y - 7), (x, tip)], style))?;
+    root.draw(&PathElement::new([(x - CAP, tip + CAP), (x, tip), (x + CAP, tip + CAP)], style))
 }
 
 /// Draws an error bar between two `ends`, with a cap on each.

@@ -2,6 +2,7 @@
 //! results of their runs, and the tables and plots made from those.
 
 mod chart;
+mod columns;
 mod figure;
 mod index;
 mod labels;
@@ -10,6 +11,7 @@ mod panel;
 mod plot;
 mod read;
 mod results;
+mod scale;
 mod summary;
 mod svg_text;
 mod sweep;
@@ -76,9 +78,16 @@ struct Point {
 #[derive(Clone, Copy)]
 enum PlotKind {
     /// The figure `y` against the figure `x`, or against the first axis if there is no `x`.
-    Curve { y: Figure, x: Option<Figure> },
+    Curve { y: Figure, x: Option<Figure>, logarithmic: Logarithmic },
     /// The share of blocks that were finalized within each latency.
-    Distribution,
+    Distribution(Logarithmic),
+}
+
+/// Which axes of a plot are logarithmic.
+#[derive(Clone, Copy, Default)]
+struct Logarithmic {
+    x: bool,
+    y: bool,
 }
 
 /// Which study and which of its points a trial is for.

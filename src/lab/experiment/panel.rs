@@ -1,9 +1,9 @@
 //! What each panel of a study's picture shows: its lines, their dots, and what must be said of
 //! them.
 
-use super::Study;
 use super::figure::{Estimate, Figure, LATENCY};
 use super::results::PointResults;
+use super::{Logarithmic, Study};
 use crate::input::{units, with_plain_spaces};
 
 /// The most panels that one `distribution` plot gets.
@@ -49,6 +49,8 @@ pub struct Dot {
     pub is_beyond_f: bool,
     /// Whether any of its runs stopped.
     pub has_stopped: bool,
+    /// Whether any of its runs was saturated, if that bears on `y`.
+    pub is_saturated: bool,
     /// Whether it is drawn above the y axis, with its value in its note.
     pub is_off_scale: bool,
 }
@@ -67,6 +69,23 @@ pub struct Panel {
     pub has_markers: bool,
     /// How far the x and y axes run at least, so that panels can be compared.
     pub least_extent: (f64, f64),
+    pub logarithmic: Logarithmic,
+}
+
+impl Panel {
+    /// The same panel with these axes logarithmic. A dot at 0 has no place on such an axis, and
+    /// becomes a note.
+    pub fn on(mut self, logarithmic: Logarithmic) -> Self {
+        let has_no_place =
+            |dot: &mut Dot| logarithmic.x && dot.x <= 0.0 || logarithmic.y && dot.y <= 0.0;
+        for (line, dots) in self.lines.iter_mut().enumerate() {
+            for Dot { mut note, .. } in dots.extract_if(.., has_no_place) {
+                note.phrases.insert(0, "zero".to_owned());
+                self.notes.push((line, note));
+            }
+        }
+        Self { logarithmic, ..self }
+    }
 }
 
 impl Series<'_> {
@@ -102,7 +121,7 @@ impl Series<'_> {
 
 /// The labels as numbers, and their unit for the axis's heading, if all are plain numbers,
 /// percentages, multiples, durations, sizes or rates.
-fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
+pub fn quantities(labels: &[&str]) -> Option<(Vec<f64>, &'static str)> {
     let all = |read: fn(&str) -> Option<f64>, unit| {
         let values = labels.iter().map(|label| read(&with_plain_spaces(label)));
         Some((values.collect::<Option<_>>()?, unit))
@@ -155,6 +174,9 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
             note: one.note(study, point, runs),
             is_beyond_f: results.is_beyond_f,
             has_stopped: results.stopped_runs() > 0,
+            is_saturated: y.grows_with_the_queue()
+                && results.saturated_runs() > 0
+                && results.stopped_runs() == 0,
             is_off_scale: false,
         })
     };
@@ -187,6 +209,7 @@ pub fn curves(study: &Study, series: &[Series<'_>], y: Figure, x: Option<Figure>
         notes,
         has_markers: true,
         least_extent: (0.0, 0.0),
+        logarithmic: Logarithmic::default(),
     }
 }
 
@@ -261,6 +284,7 @@ fn distribution(
         notes,
         has_markers: false,
         least_extent: (least_extent, 100.0),
+        logarithmic: Logarithmic::default(),
     }
 }
 

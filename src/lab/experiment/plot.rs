@@ -44,7 +44,7 @@ impl Study {
     pub fn picture_names(&self) -> Vec<String> {
         let count = |plot: &PlotKind| match plot {
             PlotKind::Curve { .. } => 1,
-            PlotKind::Distribution => distribution_labels(self).len(),
+            PlotKind::Distribution(_) => distribution_labels(self).len(),
         };
         let panels: usize = self.plots.iter().map(count).sum();
         let mut names = vec![format!("{}.svg", self.name)];
@@ -90,8 +90,13 @@ impl Results<'_> {
         }
 
         let panels_of = |plot: &PlotKind| match *plot {
-            PlotKind::Curve { y, x } => vec![curves(study, &series, y, x)],
-            PlotKind::Distribution => distributions(study, &series),
+            PlotKind::Curve { y, x, logarithmic } => {
+                vec![curves(study, &series, y, x).on(logarithmic)]
+            }
+            PlotKind::Distribution(logarithmic) => distributions(study, &series)
+                .into_iter()
+                .map(|panel| panel.on(logarithmic))
+                .collect(),
         };
         let panels: Vec<_> = study.plots.iter().flat_map(panels_of).collect();
         let picture = |panels: &[Panel]| {
@@ -211,7 +216,10 @@ fn key(panel: &Panel) -> impl Iterator<Item = &'static str> {
     let struck = dots()
         .any(|dot| dot.has_stopped)
         .then_some("Struck through: stopped, so its waits are lower bounds.");
-    ringed.into_iter().chain(struck)
+    let raised = dots()
+        .any(|dot| dot.is_saturated)
+        .then_some("Arrow: saturated, so it would rise in a longer run.");
+    ringed.into_iter().chain(struck).chain(raised)
 }
 
 /// Draws a sample of a line with its marker, followed by its name.

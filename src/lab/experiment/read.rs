@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::figure::{FIGURES, LATENCY};
+use super::panel::quantities;
 use super::sweep::{LimitUsage, TopologyDraft, label, points};
-use super::{Experiment, PlotKind, Point, Study};
+use super::{Experiment, Logarithmic, PlotKind, Point, Study};
 use crate::cluster::{Mode, Options, Verify};
 use crate::input::text::printable;
 use crate::input::yaml::{Node, Problem, each, optional, required};
@@ -110,8 +111,11 @@ fn study(
     let verify =
         optional(verify, |word| choose("way to verify", word, &Verify::NAMED))?.unwrap_or_default();
     let longest = points.iter().map(|point| point.topology.default_duration()).max();
-    let plots = match each(plots, |plot| plot.parse(self::plot))? {
-        none if none.is_empty() => vec![PlotKind::Curve { y: LATENCY, x: None }],
+    let axes = Vec::from_iter(axes.iter().map(|(key, _)| label(key)));
+    let plots = match each(plots, |plot| plot.parse(|text| self::plot(text, &axes, &points)))? {
+        none if none.is_empty() => {
+            vec![PlotKind::Curve { y: LATENCY, x: None, logarithmic: Logarithmic::default() }]
+        }
         many if many.len() > MAX_PLOTS => {
             return Err(
                 node.problem(format!("a study has more plots than the limit of {MAX_PLOTS}"))
@@ -131,7 +135,7 @@ fn study(
         options: Options { verify, ..Options::new(mode) },
         duration: optional(duration, units::duration)?.or(longest).unwrap_or_default(),
         seeds: seeds.map_or(Ok(DEFAULT_SEEDS.to_vec()), self::seeds)?,
-        axes: axes.iter().map(|(key, _)| label(key)).collect(),
+        axes,
         points,
         plots,
     })
@@ -171,13 +175,34 @@ fn seeds(node: &Node) -> Result<Vec<u64>, Problem> {
     Ok(seeds)
 }
 
-/// Parses `FIGURE`, `FIGURE against FIGURE` or `distribution`.
-fn plot(text: &str) -> Result<PlotKind, String> {
-    let figure =
-        |word: &str| choose("figure", word.trim(), &FIGURES.map(|figure| (figure.word, figure)));
-    Ok(match text.to_lowercase().split_once(" against ") {
-        Some((y, x)) => PlotKind::Curve { y: figure(y)?, x: Some(figure(x)?) },
-        None if input::is_same_word(text, "distribution") => PlotKind::Distribution,
-        None => PlotKind::Curve { y: figure(text)?, x: None },
-    })
+/// Parses `FIGURE`, `FIGURE against FIGURE` or `distribution`. The first axis of the sweep may take
+/// the place of the second figure, and `log` may stand before any of them.
+fn plot(text: &str, axes: &[String], points: &[Point]) -> Result<PlotKind, String> {
+    let figure = |word: &str| choose("figure", word, &FIGURES.map(|figure| (figure.word, figure)));
+    let lower = text.to_lowercase();
+    let (y, x) = lower.split_once(" against ").map_or((&*lower, None), |(y, x)| (y, Some(x)));
+    let (y, is_y_log) = without_log(y);
+    let Some((x, is_x_log)) = x.map(without_log) else {
+        if input::is_same_word(y, "distribution") {
+            return Ok(PlotKind::Distribution(Logarithmic { x: is_y_log, y: false }));
+        }
+        let logarithmic = Logarithmic { x: false, y: is_y_log };
+        return Ok(PlotKind::Curve { y: figure(y)?, x: None, logarithmic });
+    };
+    let x = match figure(x) {
+        Err(_) if axes.first().is_some_and(|axis| input::is_same_word(axis, x)) => None,
+        other => Some(other?),
+    };
+    if x.is_none() && is_x_log {
+        let values = quantities(&Vec::from_iter(points.iter().map(|point| &*point.labels[0])));
+        if !values.is_some_and(|(values, _)| values.iter().all(|value| *value > 0.0)) {
+            return Err(format!("a logarithmic axis needs quantities above 0 for `{}`", axes[0]));
+        }
+    }
+    Ok(PlotKind::Curve { y: figure(y)?, x, logarithmic: Logarithmic { x: is_x_log, y: is_y_log } })
+}
+
+/// `words` without a leading `log`, and whether there was one.
+fn without_log(words: &str) -> (&str, bool) {
+    words.trim().strip_prefix("log ").map_or((words.trim(), false), |rest| (rest.trim(), true))
 }

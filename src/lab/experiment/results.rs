@@ -4,18 +4,13 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::figure::{Estimate, FIGURES, FIGURES_BEFORE_VERDICTS, Figure};
+use super::columns::{PASSED, columns};
+use super::figure::{Estimate, FIGURES, Figure};
 use super::{Experiment, Point, PointId, Study};
 use crate::input::text::as_cell;
 use crate::input::units::millis;
 use crate::observe::{Observed, Outcome};
 use crate::sentences::{self, Remark};
-
-/// The report's keys that say what was run. They are the CSV columns before the figures.
-const SETUP_KEYS: [&str; 9] =
-    ["protocol", "mode", "signatures", "n", "f", "p", "delta_ms", "seed", "elapsed_ms"];
-/// The report's keys that say how the run went. They are the CSV columns after the figures.
-const VERDICT_KEYS: [&str; 4] = ["finalized_height", "safety", "liveness", "cpu_bound"];
 
 /// The results of an experiment's runs so far.
 pub struct Results<'a> {
@@ -34,6 +29,7 @@ struct RunResults {
     /// Its figures by their keys.
     figures: BTreeMap<&'static str, f64>,
     has_stopped: bool,
+    is_saturated: bool,
 }
 
 /// The results of one point's runs.
@@ -62,11 +58,18 @@ impl PointResults {
         self.by_seed.values().filter(|run| run.has_stopped).count()
     }
 
-    /// Whether the mean of `figure` takes in a lower bound from a run that stopped.
+    pub fn saturated_runs(&self) -> usize {
+        self.by_seed.values().filter(|run| run.is_saturated).count()
+    }
+
+    /// Whether the mean of `figure` takes in a lower bound from a run that stopped or was
+    /// saturated.
     pub fn is_lower_bound(&self, figure: Figure) -> bool {
-        let gives_bound =
-            |run: &RunResults| run.has_stopped && run.figures.contains_key(figure.key);
-        figure.is_bounded_by_a_stop() && self.by_seed.values().any(gives_bound)
+        let gives_bound = |run: &RunResults| {
+            run.has_stopped && figure.is_bounded_by_a_stop()
+                || run.is_saturated && figure.grows_with_the_queue()
+        };
+        self.by_seed.values().filter(|run| run.figures.contains_key(figure.key)).any(gives_bound)
     }
 
     /// Whether `figure` means anything under its protocol. Tables and plots show no other, though
@@ -114,14 +117,7 @@ impl<'a> Results<'a> {
     /// The names of the columns in the rows that [`add`](Self::add) returns.
     pub fn csv_heading(&self) -> Vec<String> {
         let axes = self.axes().into_iter().map(|axis| format!("sweep.{axis}"));
-        let (first, last) = FIGURES.split_at(FIGURES_BEFORE_VERDICTS);
-        let reported = SETUP_KEYS
-            .into_iter()
-            .chain(first.iter().map(|figure| figure.key))
-            .chain(VERDICT_KEYS)
-            .chain(["passed"])
-            .chain(last.iter().map(|figure| figure.key))
-            .chain(["stopped"]);
+        let reported = columns().into_iter().map(|(name, _)| name);
         ["study".to_owned()].into_iter().chain(axes).chain(reported.map(str::to_owned)).collect()
     }
 
@@ -135,7 +131,9 @@ impl<'a> Results<'a> {
         let figures =
             FIGURES.iter().filter_map(|figure| Some((figure.key, figure.of(&report).as_f64()?)));
         let has_stopped = observed.figures().has_stopped;
-        results.by_seed.insert(seed, RunResults { figures: figures.collect(), has_stopped });
+        let is_saturated = observed.figures().load().is_some_and(|load| load.is_saturated);
+        let run = RunResults { figures: figures.collect(), has_stopped, is_saturated };
+        results.by_seed.insert(seed, run);
         results.open_blocks += observed.figures().open_blocks();
         results.is_beyond_f |= observed.model().was_ever_beyond_f();
         results.has_two_paths = observed.tables().has_two_paths();
@@ -151,16 +149,13 @@ impl<'a> Results<'a> {
         let name = Value::from(&*study.name);
         let passed = Value::from(outcome == Outcome::Passed);
         let point = point_json(study, &study.points[id.point]);
-        let (first, last) = FIGURES.split_at(FIGURES_BEFORE_VERDICTS);
-        let cells = [&name]
-            .into_iter()
-            .chain(self.axes().into_iter().map(|axis| &point[axis]))
-            .chain(SETUP_KEYS.map(|key| &report[key]))
-            .chain(first.iter().map(|figure| figure.of(&report)))
-            .chain(VERDICT_KEYS.map(|key| &report[key]))
-            .chain([&passed])
-            .chain(last.iter().map(|figure| figure.of(&report)))
-            .chain([&report["stopped"]]);
+        let columns = columns();
+        let reported = columns.iter().map(|(name, pointer)| match *name {
+            PASSED => &passed,
+            _ => report.pointer(pointer).unwrap_or(&Value::Null),
+        });
+        let labels = self.axes().into_iter().map(|axis| &point[axis]);
+        let cells = [&name].into_iter().chain(labels).chain(reported);
         let row = cells.map(|value| match value {
             Value::Null => String::new(),
             Value::String(text) => as_cell(text),
@@ -192,6 +187,7 @@ impl<'a> Results<'a> {
                     entry[figure.key] = json!(results.estimate(figure));
                 }
                 entry["stopped_runs"] = results.stopped_runs().into();
+                entry["saturated_runs"] = results.saturated_runs().into();
                 entry
             };
             let points: Vec<_> = self.of_study(index).map(point).collect();

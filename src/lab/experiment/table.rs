@@ -15,6 +15,9 @@ pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% co
 /// What a reader must know of a table in which some runs stopped.
 const ON_STOPS: &str = "A point that stops is no match for one that goes on. The waits that were still open count as far as \
     they had come (≥).";
+/// The same for a table in which some runs were saturated.
+const ON_SATURATION: &str = "A saturated point carries less than it is offered. Its transactions wait the longer, the longer \
+    it is run (≥), however quick its blocks are.";
 /// The same for a table with a mean that leaves seeds out.
 const ON_MISSING_SEEDS: &str =
     "Where not every seed gave a figure, brackets say how many the mean is over.";
@@ -47,8 +50,12 @@ fn cell(results: &PointResults, figure: Figure, seeds: usize) -> String {
         runs if runs < seeds && figure.is_measured() => format!(" ({runs} of {seeds})"),
         _ => String::new(),
     };
-    let stops = if stops { ", stops" } else { "" };
-    format!("{sign}{}{left_out}{stops}", with_interval(estimate, figure))
+    let remark = match results.saturated_runs() {
+        _ if stops => ", stops",
+        1.. if figure.grows_with_the_queue() => ", saturated",
+        _ => "",
+    };
+    format!("{sign}{}{left_out}{remark}", with_interval(estimate, figure))
 }
 
 /// An estimate as `mean ± interval` in the unit of the figure's heading, with fewer decimals the
@@ -57,6 +64,7 @@ fn with_interval(estimate: Estimate, figure: Figure) -> String {
     let Estimate { mean, ci95, .. } = estimate.scaled(figure.scale);
     let digits = match mean {
         0.0 | 1000.0.. => 0,
+        _ if figure.word.ends_with("samples") => 0,
         10.0.. => 1,
         0.1.. => 2,
         _ => 4,
@@ -94,7 +102,9 @@ impl Results<'_> {
         if has_published {
             headings.push("published latency (ms)".to_owned());
         }
-        headings.extend(FIGURES.map(|figure| figure.heading.to_owned()));
+        let has_load = study.points.iter().any(|point| point.topology.load.is_some());
+        let figures = || FIGURES.into_iter().filter(|figure| has_load || !figure.needs_a_load());
+        headings.extend(figures().map(|figure| figure.heading.to_owned()));
         let has_published_everywhere =
             study.points.iter().any(|point| point.published_everywhere.is_some());
         if has_published_everywhere {
@@ -104,6 +114,9 @@ impl Results<'_> {
         let has_stops = self.of_study(index).any(|(_, results)| results.stopped_runs() > 0);
         if has_stops {
             headings.push("runs that stop".to_owned());
+        }
+        if has_load {
+            headings.push("saturated runs".to_owned());
         }
         let mut rows = Vec::new();
         for (point, results) in self.of_study(index) {
@@ -118,13 +131,16 @@ impl Results<'_> {
             if has_published {
                 cells.push(published_cell(point.published));
             }
-            cells.extend(FIGURES.map(|figure| cell(results, figure, study.seeds.len())));
+            cells.extend(figures().map(|figure| cell(results, figure, study.seeds.len())));
             if has_published_everywhere {
                 cells.push(published_cell(point.published_everywhere));
             }
             cells.push(results.runs().to_string());
             if has_stops {
                 cells.push(results.stopped_runs().to_string());
+            }
+            if has_load {
+                cells.push(results.saturated_runs().to_string());
             }
             let has_stopped = results.stopped_runs() > 0;
             rows.push(Row { cells, is_beyond_f: results.is_beyond_f, has_stopped });
@@ -140,7 +156,12 @@ impl Results<'_> {
             points().flat_map(|results| FIGURES.map(|figure| results.estimate(figure)));
         let lacks_seeds = estimates.any(|estimate| estimate.is_some_and(|mean| mean.runs < seeds));
         let stops = points().any(|results| results.stopped_runs() > 0);
-        let sentences = [stops.then_some(ON_STOPS), lacks_seeds.then_some(ON_MISSING_SEEDS)];
+        let saturates = points().any(|results| results.saturated_runs() > 0);
+        let sentences = [
+            stops.then_some(ON_STOPS),
+            saturates.then_some(ON_SATURATION),
+            lacks_seeds.then_some(ON_MISSING_SEEDS),
+        ];
         sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 

@@ -75,6 +75,7 @@ fn mistakes_are_named_with_their_line_before_anything_runs() {
         ("sweep:\n  p: []", "no value to sweep"),
         ("seeds: 1000000000000", "from 1 to 100 seeds"),
         ("plots: [latency against thruput]", "did you mean `throughput`?"),
+        ("sweep: {p: [0, 1]}\nplots: [p99 against log p]", "needs quantities above 0 for `p`"),
         ("sweep: {p: [0, 1]}\npublished: {7: 1ms}", "unknown point `7`"),
         ("studies: [{name: A b}, {name: a-b}]", "two studies are called `a-b`"),
         (&wide, "limit of 1000"),
