@@ -37,3 +37,20 @@ pub fn votes(d: &[Vec<u64>], k: usize, leader: usize, at: usize) -> u64 {
 pub fn twice(d: &[Vec<u64>], k: usize, leader: usize) -> u64 {
     kth(k, (0..d.len()).map(|voter| votes(d, k, leader, voter) + d[voter][leader]))
 }
+
+#[test]
+fn check_gives_each_region_one_row_above_twenty_replicas() {
+    let shell = crate::common::shell::Shell::new();
+    let rows = |protocol: &str, count: usize| {
+        let replicas =
+            format!("[{{region: us-east-1, count: {count}}}, {{region: eu-west-1, count: 10}}]");
+        shell.write("t.yaml", &format!("protocol: {protocol}\nreplicas: {replicas}"));
+        let text = shell.ok("banyan check t.yaml");
+        let rows = text.lines().filter(|line| line.starts_with("  r") && line.contains("-1"));
+        Vec::from_iter(rows.map(|row| row.split_whitespace().next().unwrap().to_owned()))
+    };
+    for protocol in crate::common::PROTOCOLS {
+        assert_eq!(rows(protocol, 10).len(), 20, "{protocol}");
+        assert_eq!(rows(protocol, 11), ["r0-r10", "r11-r20"], "{protocol}");
+    }
+}

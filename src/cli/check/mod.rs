@@ -1,6 +1,7 @@
 //! `banyan check`: validates a topology, and prints its settings and the latencies predicted for
 //! it.
 
+mod leader_rows;
 mod predictions;
 mod settings;
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::leader_rows::{self, Leaders, MOST_SINGLE_ROWS};
 use crate::consensus::{Params, Path, Protocol};
 use crate::input::units::millis;
 use crate::lab::forecast::{Forecast, forecast};
@@ -23,17 +24,24 @@ fn slow_path_owner(topology: &Topology) -> Option<Protocol> {
     (topology.protocol.family() == Protocol::BASELINE.family()).then_some(Protocol::BASELINE)
 }
 
+/// The width of the column that names the leaders of these `rows`.
+fn name_width(rows: &[Leaders<'_>]) -> usize {
+    rows.iter().map(|row| row.name().len()).fold("leader".len(), usize::max)
+}
+
 /// A table of each leader's predicted latency on both paths.
 pub fn latency_by_leader(topology: &Topology) -> Vec<String> {
     let width = topology.regions.iter().flatten().map(|region| region.width()).max().unwrap_or(0);
+    let rows = leader_rows::rows(topology);
+    let name_width = name_width(&rows);
     let row = |[leader, region, fast, slow, winner]: [&str; 5]| {
         let padding = " ".repeat(width - region.width());
-        format!("  {leader:<6} {region}{padding} {fast:>11} {slow:>16}  {winner}")
+        format!("  {leader:<name_width$} {region}{padding} {fast:>11} {slow:>16}  {winner}")
             .trim_end()
             .to_owned()
     };
     let mut lines = vec![
-        "Predicted latency at the leader, without faults, jitter or processing:".to_owned(),
+        leader_rows::heading(&rows),
         row([
             "leader",
             "",
@@ -43,14 +51,13 @@ pub fn latency_by_leader(topology: &Topology) -> Vec<String> {
             &format!("{} takes", topology.protocol),
         ]),
     ];
-    for (leader, (limit, region)) in topology.limits().iter().zip(&topology.regions).enumerate() {
-        let region = region.as_deref().unwrap_or_default();
+    for leaders in &rows {
         lines.push(row([
-            &format!("r{leader}"),
-            region,
-            &format_ms(limit.fast),
-            &format_ms(limit.slow),
-            &limit.winner().to_string(),
+            &leaders.name(),
+            leaders.region.unwrap_or_default(),
+            &format_ms(leaders.mean(|limit| limit.fast)),
+            &format_ms(leaders.mean(|limit| limit.slow)),
+            &leaders.winner(),
         ]));
     }
     lines
@@ -76,17 +83,24 @@ pub fn latency_by_choice(topology: &Topology) -> Vec<String> {
     let row = |(params, limits): (Params, Vec<Limit>)| {
         let [sooner, slow] = [Limit::sooner, |limit: &Limit| limit.slow]
             .map(|figure| format_ms(topology.mean_limit(&limits, figure)));
-        let winners: String = limits
-            .iter()
-            .map(|limit| if limit.winner() == Path::Fast { 'F' } else { 's' })
-            .collect();
+        let is_fast = limits.iter().map(|limit| limit.winner() == Path::Fast);
+        let winners = if n > MOST_SINGLE_ROWS {
+            format!("{:>3}", is_fast.filter(|is_fast| *is_fast).count())
+        } else {
+            is_fast.map(|is_fast| if is_fast { 'F' } else { 's' }).collect()
+        };
         let mark = if params == topology.params { "  (this topology)" } else { "" };
         format!("  {:>2} {:>2} {sooner:>11} {slow:>11}  {winners}{mark}", params.f(), params.p())
+    };
+    let last_column = if n > MOST_SINGLE_ROWS {
+        "leaders for which the fast path wins"
+    } else {
+        "F where the fast path wins and s where the slow one does, for r0, r1, ..."
     };
     let heading = [
         format!("Mean over leaders for the choices that {n} replicas allow:"),
         format!(
-            "   f  p {:>11} {:>11}  F where the fast path wins and s where the slow one does, for r0, r1, ...",
+            "   f  p {:>11} {:>11}  {last_column}",
             topology.protocol,
             slow_path_owner(topology).map_or("slow path".to_owned(), |it| it.to_string())
         ),
@@ -99,22 +113,21 @@ pub fn latency_by_choice(topology: &Topology) -> Vec<String> {
 
 /// A table of each leader's predicted latency, for a protocol that has no `p` to choose.
 pub fn own_latency_by_leader(topology: &Topology) -> Vec<String> {
-    let row = |(leader, (limit, region)): (usize, (&Limit, &Option<String>))| {
+    let rows = leader_rows::rows(topology);
+    let name_width = name_width(&rows);
+    let row = |leaders: &Leaders<'_>| {
         let path = if topology.protocol.tables().has_two_paths() {
-            format!("  {}", limit.winner())
+            format!("  {}", leaders.winner())
         } else {
             String::new()
         };
-        let latency = format_ms(limit.of(topology.protocol));
-        let region = region.as_deref().unwrap_or_default();
-        format!("  r{leader:<5} {latency:>11}{path}  {region}").trim_end().to_owned()
+        let latency = format_ms(leaders.latency(topology.protocol));
+        let region = leaders.region.unwrap_or_default();
+        format!("  {:<name_width$} {latency:>11}{path}  {region}", leaders.name())
+            .trim_end()
+            .to_owned()
     };
-    let heading =
-        "Predicted latency at the leader, without faults, jitter or processing:".to_owned();
-    [heading]
-        .into_iter()
-        .chain(topology.limits().iter().zip(&topology.regions).enumerate().map(row))
-        .collect()
+    [leader_rows::heading(&rows)].into_iter().chain(rows.iter().map(row)).collect()
 }
 
 /// A table of each protocol's mean latency on this network, beside the faults that it tolerates.
