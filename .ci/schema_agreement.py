@@ -64,6 +64,7 @@ network = some_keys({
     "matrix": lambda: [[0, rng.choice([7, 0.5, 3600001, -1, "5ms", "2h", "x"]), 1, 1]] * 4,
     "latency_file_holds": one_of("one-way", "both"),
     "jitter": duration,
+    "packet_loss": one_of(0, "0", "0%", "0.5 %", "50%", "50.001%", "100%", 1, 0.01),
     "bandwidth": either(quantity(RATE_UNITS), one_of("unlimited", 1000)),
 })
 processing = some_keys({
@@ -82,9 +83,9 @@ other_keys = some_keys({
     "description": one_of("x", 7),
     "protocol": one_of("icc", "votor", "jolteon", "kudzu", "raft"),
     "f": one_of(0),
-    "delta": either(duration, one_of("adaptive", "adaptively"), lambda: f"adaptive from {duration()}"),
+    "delta": either(duration, one_of("adaptive", "adaptively", "tight", "adaptive from tight", "tightly"), lambda: f"adaptive from {duration()}"),
     "payload": size,
-    "leaders": one_of("beacon", "round-robin", [0, 1], [], [256], "0"),
+    "leaders": one_of("beacon", "round-robin", "shuffled", "shuffled by 7", "shuffled 7", [0, 1], [], [256], "0"),
     "relay": one_of("header", "block"),
     "dissemination": one_of("direct", "coded"),
     "signatures": one_of("bls", "simulated", "rsa"),
@@ -98,6 +99,7 @@ other_keys = some_keys({
 WITH_FILE = {"replicas": ["a", 2], "network": {"latency_file": "times.csv"}}
 REPLICAS: list[Any] = [
     1, 2, 257, [], ["us-east-1"], ["us-east-1", "eu-west-1"], [{"count": 2}], [{"count": 1}], [{"count": 257}],
+    [{"count": 2, "bandwidth": "1Gbps"}], [{"count": 2, "bandwidth": "unlimited"}], [{"count": 2, "bandwidth": 5}],
     [{"lat": 1, "count": 2}], [{"lat": 90, "lon": -180, "count": 2}], [{"lat": 91, "lon": 0, "count": 2}], *WRONG_TYPES,
 ]
 FIXED: list[Any] = [
@@ -105,7 +107,16 @@ FIXED: list[Any] = [
     *({"replicas": 4, key: None} for key in ["network", "store", "faults", "expect"]),
     *({"replicas": 4, "processing": {"costs": "measured", key: value}} for key, value in [("cores", 2), ("add", "1ms")]),
     *({**WITH_FILE, "network": {"latency_file": "times.csv", key: value}}
-      for key, value in [("latency_file_holds", "one-way"), ("latency_file_holds", "x"), ("delay", "1ms")]),
+      for key, value in [("latency_file_holds", "one-way"), ("latency_file_holds", "x"), ("delay", "1ms"),
+                         ("p90_file", "times.csv"), ("p90", "2x")]),
+    *({"replicas": 4, "network": {"p90": p90}}
+      for p90 in ["50ms", "2 s", "1h", "61m", "1x", "1.5 X", "100x", "100.001x", "0.999x", "x", 80,
+                  [[60, 60, 60, "70ms"]] * 4, ["60 60 60 70.5"] * 4, ["a b"] * 4]),
+    {"replicas": 4, "network": {"p90_file": "times.csv"}},
+    {**WITH_FILE, "network": {"latency_file": "times.csv", "p90_file": "times.csv", "p90": "2x"}},
+    *({"replicas": 4, "load": {"rate": rate}} for rate in [0, 0.001, 0.0009, 5000, 1e8, 100000001, *WRONG_TYPES]),
+    *({"replicas": 4, "load": {"rate": 1, "size": size}} for size in [0, 1, "0B", "250B", "32MB", "33MB", "x"]),
+    *({"replicas": 4, "load": load} for load in [None, 5000, {"size": 1}, {"rate": 1, "x": 1}]),
     WITH_FILE,
     {},
 ]

@@ -190,3 +190,21 @@ pub fn bytes() {
         );
     }
 }
+
+/// How much longer the simulator takes with a million transactions a second than with none.
+pub fn modelled_load() {
+    for (n, seconds) in [(4, 3000), (21, 200), (100, 10)] {
+        // The first fills every block, and the second none.
+        for (payload, size) in [("200KB", "250B"), ("4MB", "16B")] {
+            let time = |load: &str| {
+                let topology = format!("replicas: {n}\nsignatures: simulated\npayload: {payload}");
+                let started = Instant::now();
+                run(&format!("{topology}\n{load}"), &format!("--mode sim --duration {seconds}s"));
+                started.elapsed().as_secs_f64()
+            };
+            let load = format!("load: {{rate: 1000000, size: {size}}}");
+            let [without, with] = in_turns(|| [time(""), time(&load)]);
+            println!("  n={n}, {payload}: {with:.2} s for {without:.2} s ({:.2}x)", with / without);
+        }
+    }
+}

@@ -18,7 +18,7 @@ use std::process::ExitCode;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 17] = [
+const SECTIONS: [(&str, fn()); 18] = [
     ("latency", consensus::latency),
     ("simulated", processing::simulated_signatures),
     ("model", processing::model),
@@ -26,6 +26,7 @@ const SECTIONS: [(&str, fn()); 17] = [
     ("sim", consensus::rate_in_sim),
     ("jitter", consensus::jittered_against_release),
     ("submit", transactions::submit),
+    ("load", consensus::modelled_load),
     ("large", consensus::large_blocks),
     ("memory", consensus::memory),
     ("start", consensus::start),
