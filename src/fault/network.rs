@@ -47,7 +47,12 @@ impl Network {
         }
     }
 
-    /// The same network without tails and lost packets, so that its links have a longest delay.
+    /// Whether it has neither tails nor lost packets, so that its links have a longest delay.
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.p90.is_empty() && self.packet_loss == 0
+    }
+
+    /// The same network without those.
     pub(crate) fn bounded(&self) -> Self {
         Self { p90: Vec::new(), packet_loss: 0, ..self.clone() }
     }
@@ -82,25 +87,40 @@ impl Network {
         self.delay(a, b) + self.delay(b, a)
     }
 
-    /// Gives for each link how long it takes at most, once a message of `bytes` has left the
-    /// uplink. Tails and lost packets set no limit, so each counts with its 99th percentile.
-    pub(crate) fn bounds(&self, bytes: usize) -> impl Fn(ReplicaId, ReplicaId) -> Duration {
-        let recovery = (self.packet_loss > 0).then(|| Recovery::p99(self.packet_loss, bytes));
+    /// Gives for each link how long its tail and lost packets hold up a message of `bytes`. They
+    /// set no limit, so each counts with the time that only this `rarity` of the messages exceeds.
+    fn hold_ups(&self, rarity: f64, bytes: usize) -> impl Fn(ReplicaId, ReplicaId) -> Duration {
+        let loss = self.packet_loss;
+        let recovery = (loss > 0).then(|| Recovery::exceeded_by(rarity, loss, bytes));
         move |from, to| {
-            let mut bound = self.delay(from, to) + self.jitter;
-            if !self.p90.is_empty() {
-                bound += self.tail(from, to).p99();
-            }
-            recovery.map_or(bound, |it| bound + it.on_link(self.round_trip(from, to)))
+            let stall = (!self.p90.is_empty()).then(|| self.tail(from, to).exceeded_by(rarity));
+            let recovery = recovery.map(|it| it.on_link(self.round_trip(from, to)));
+            stall.unwrap_or_default() + recovery.unwrap_or_default()
         }
     }
 
-    /// The largest of those [`bounds`](Self::bounds).
+    /// The longest such hold-up on any link.
+    pub(crate) fn longest_hold_up(&self, rarity: f64, bytes: usize) -> Duration {
+        if self.is_bounded() { Duration::ZERO } else { self.longest(self.hold_ups(rarity, bytes)) }
+    }
+
+    /// Gives for each link how long it takes at most, once a message of `bytes` has left the
+    /// uplink. Tails and lost packets each count with their 99th percentile.
+    pub(crate) fn bounds(&self, bytes: usize) -> impl Fn(ReplicaId, ReplicaId) -> Duration {
+        let hold_up = self.hold_ups(0.01, bytes);
+        move |from, to| self.delay(from, to) + self.jitter + hold_up(from, to)
+    }
+
+    /// The largest of those bounds.
     pub(crate) fn longest_bound(&self, bytes: usize) -> Duration {
+        self.longest(self.bounds(bytes))
+    }
+
+    /// The longest `time` of any link.
+    fn longest(&self, time: impl Fn(ReplicaId, ReplicaId) -> Duration) -> Duration {
         let replicas = || 0..self.delays.len() as ReplicaId;
         let links = replicas().flat_map(|from| replicas().map(move |to| (from, to)));
-        let bound = self.bounds(bytes);
-        links.map(|(from, to)| bound(from, to)).max().unwrap_or_default()
+        links.map(|(from, to)| time(from, to)).max().unwrap_or_default()
     }
 
     /// The bits a second that the uplink of `replica` carries, if that is limited.

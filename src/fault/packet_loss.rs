@@ -20,6 +20,9 @@ const TIMEOUT_MARGIN: Duration = Duration::from_millis(200);
 /// A segment gets through after this many losses.
 const MOST_LOSSES: u32 = 10;
 
+/// A factor that keeps rounding from deciding whether a loss of just 1% is under 1%.
+const NEARLY_ONE: f64 = 0.9999;
+
 /// How long it takes until a lost segment is through, whatever its link.
 #[derive(Clone, Copy, Default)]
 pub struct Recovery {
@@ -35,9 +38,9 @@ impl Recovery {
         Self { round_trips, timeouts: (1 << (losses - round_trips)) - 1 }
     }
 
-    /// The recovery that fewer than one in 100 messages of `bytes` exceed, if this many segments in
-    /// a million are lost.
-    pub fn p99(loss: u32, bytes: usize) -> Self {
+    /// The recovery that less than this `rarity` of the messages of `bytes` exceed, if this many
+    /// segments in a million are lost.
+    pub fn exceeded_by(rarity: f64, loss: u32, bytes: usize) -> Self {
         let segments = bytes.div_ceil(SEGMENT_BYTES).max(1);
         let shown = segments.saturating_sub(SEGMENTS_THAT_SHOW_A_LOSS);
         let all_pass = |count: usize, losses: u32| {
@@ -46,7 +49,9 @@ impl Recovery {
         // In order of their length, each covers one more loss of a shown or of a last segment.
         for losses in 0..MOST_LOSSES {
             for (of_shown, is_shown) in [(losses, false), (losses + 1, true)] {
-                if all_pass(shown, of_shown) * all_pass(segments - shown, losses) > 0.990_001 {
+                if 1.0 - all_pass(shown, of_shown) * all_pass(segments - shown, losses)
+                    < rarity * NEARLY_ONE
+                {
                     return Self::after(of_shown, is_shown);
                 }
             }

@@ -32,9 +32,9 @@ impl Tail {
         Self { mean_stall: p90.saturating_sub(median).as_secs_f64() / stalls_exceeded_by(0.1) }
     }
 
-    /// The wait that one message in 100 exceeds.
-    pub fn p99(self) -> Duration {
-        Duration::from_secs_f64(self.mean_stall * stalls_exceeded_by(0.01))
+    /// The wait that this `share` of the messages exceeds.
+    pub fn exceeded_by(self, share: f64) -> Duration {
+        Duration::from_secs_f64(self.mean_stall * stalls_exceeded_by(share))
     }
 }
 

@@ -106,3 +106,19 @@ fn a_region_has_its_own_bandwidth_in_runs_and_in_predictions() {
         }
     }
 }
+
+#[test]
+fn a_retransmission_that_is_far_longer_than_delta_is_no_failure_and_no_stop() {
+    for protocol in shipped_protocols() {
+        for (loss, faults) in [("0.1%", &[][..]), ("0.9%", &["crash 5"])] {
+            let network = format!("network: {{delay: 1ms, packet_loss: {loss}}}");
+            let yaml = format!("replicas: 6\nprotocol: {protocol}\ndelta: tight\n{network}");
+            let observed = simulate(&yaml, faults, 3.0);
+            assert_eq!(observed.report()["liveness"], "ok", "{}", observed.summary());
+        }
+    }
+    let yaml = "replicas: 4\ndelta: tight\nnetwork: {delay: 1ms, packet_loss: 0.5%}";
+    let report = simulate(yaml, &[], 10.0).report();
+    assert!(report["longest_gap_ms"].as_f64() > Some(190.0) && report["liveness"] == "ok");
+    assert_eq!(simulate(yaml, &["at 8s crash 0,1"], 10.0).report()["stopped"], true);
+}

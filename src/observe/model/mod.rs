@@ -11,6 +11,7 @@ pub(crate) mod bounded;
 mod busy;
 mod faulty;
 pub(crate) mod flights;
+mod hold_ups;
 pub(crate) mod interruptions;
 pub(crate) mod letters;
 mod lies;
@@ -37,6 +38,7 @@ use crate::event::run::{Mode, Run};
 use crate::fault::Conditions;
 use crate::topology::{Offered, Processing};
 use flights::Flights;
+use hold_ups::HoldUps;
 use interruptions::Interruptions;
 use letters::Letters;
 use lies::Lies;
@@ -58,6 +60,7 @@ pub struct Model {
     run: Arc<Run>,
     tables: Arc<Tables>,
     offered: Option<Arc<Offered>>,
+    hold_ups: HoldUps,
     flights: Flights,
     // Keyframes store these three, each in a place of its own.
     state: ModelState,
@@ -96,6 +99,7 @@ impl Model {
             offered: (run.options.mode != Mode::Deployed)
                 .then(|| run.topology.offered(run.options.seed).map(Arc::new))
                 .flatten(),
+            hold_ups: HoldUps::of(&run.topology),
             run: Arc::new(run),
             flights: Flights::new(n),
             state: ModelState { trees: vec![Tree::default(); n], ..ModelState::default() },
@@ -124,6 +128,10 @@ impl Model {
     /// which of them are finalized.
     pub fn offered(&self) -> Option<&Offered> {
         self.offered.as_deref().filter(|_| self.state.begins_after.is_none())
+    }
+
+    pub fn hold_ups(&self) -> HoldUps {
+        self.hold_ups
     }
 
     /// The processing model, if one applies to this run.

@@ -23,6 +23,7 @@ impl Model {
     ) -> Self {
         Self {
             offered: self.offered.clone(),
+            hold_ups: self.hold_ups,
             run: self.run.clone(),
             tables: self.tables.clone(),
             flights: Flights::new(self.params().n()),

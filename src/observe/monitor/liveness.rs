@@ -133,8 +133,8 @@ impl Liveness {
 }
 
 /// How long a replica that is owed progress may go without finalizing. It covers two resend
-/// pauses, the longest run of rounds that faulty leaders can spoil, and asking every peer for a
-/// block twice.
+/// pauses, the longest run of rounds that faulty leaders can spoil, asking every peer for a
+/// block twice, and two extreme hold-ups of the network.
 pub fn patience(model: &Model) -> Duration {
     let topology = &model.run().topology;
     // An adaptive bound may still have to grow to cover the slowest delivery of a block.
@@ -154,7 +154,11 @@ pub fn patience(model: &Model) -> Duration {
     // length.
     let factor = factor + topology.leader_schedule.listed().len().div_ceil(2) as u32;
     let resends = 2 * longest_resend_pause(delta) + back_off;
-    resends + delta * (factor * bad_rounds + fetching) + over_tcp(model, TCP_EXTRA_PATIENCE)
+    let hold_ups = 2 * model.hold_ups().extreme;
+    resends
+        + hold_ups
+        + delta * (factor * bad_rounds + fetching)
+        + over_tcp(model, TCP_EXTRA_PATIENCE)
 }
 
 /// An upper bound on the delay that the faults add to any message that the cluster needs.

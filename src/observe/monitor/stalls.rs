@@ -59,7 +59,7 @@ impl<'a> Stalls<'a> {
         let deltas = failing_leaders.map_or(USUAL_DELTAS_WITHOUT_QUORUM, |leaders| {
             DELTAS_PER_FAILING_LEADER * leaders as u32 + USUAL_DELTAS_WITH_QUORUM
         });
-        let explained = delta * deltas;
+        let explained = delta * deltas + self.model.hold_ups().rare;
         let gap = self.liveness.longest_calm_gap;
         let shown = gap.saturating_add(gap / 2);
         if shown > explained { shown.min(patience(self.model)).max(explained) } else { explained }
@@ -95,7 +95,8 @@ impl<'a> Stalls<'a> {
         let is_half_the_run = waited >= self.model.elapsed() / 2;
         let far_longer_gap =
             self.model.progress().longest_past_gap.saturating_mul(STALL_GAP_FACTOR);
-        let dwarfs_past_gaps = waited > far_longer_gap.saturating_add(extra_wait);
+        let dwarfs_past_gaps =
+            waited > far_longer_gap.saturating_add(extra_wait + self.model.hold_ups().rare);
         let mut finalizing = self.model.running();
         if !matches!(promise, ProgressPromise::Promised(_)) {
             finalizing = finalizing - self.left_behind();
