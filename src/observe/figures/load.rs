@@ -11,6 +11,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::latency::Latencies;
+use super::trend::{Samples, Trend};
 use crate::consensus::{Round, Time};
 use crate::crypto::ReplicaId;
 use crate::observe::model::Model;
@@ -24,13 +25,16 @@ const UNTOLD_BLOCKS_KEPT: usize = 1024;
 const HISTORY_KEPT: usize = 512;
 /// Up to this many transactions of one replica and block are timed one by one.
 const TIMED_SINGLY: u64 = 32;
-/// A cluster is saturated if this many blocks in a row have left transactions behind, and have done
+/// A queue is lasting if this many blocks in a row have left transactions behind, and have done
 /// so for a part of the run.
 const FEWEST_FULL_BLOCKS: u64 = 2;
 /// That part is the run's length divided by this.
 const SATURATED_DIVISOR: u32 = 4;
 /// In a long run, so long is enough.
 const SATURATED_FOR: Duration = Duration::from_secs(60);
+
+/// A backlog counts as shrinking only after so many full blocks, since a single large one dents it.
+const FEWEST_TO_CATCH_UP: u64 = 16;
 
 /// The transactions that arrive at one replica.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -56,6 +60,9 @@ pub struct LoadMetrics {
     full_blocks: u64,
     /// When each recent block was finalized, and how many transactions the chain held before it.
     history: VecDeque<(Time, u64)>,
+    samples: Samples,
+    /// When the first transaction was finalized.
+    first_finalized_at: Option<Time>,
 }
 
 /// A block by which the chain has just grown.
@@ -86,6 +93,7 @@ impl LoadMetrics {
         }
         let before = self.finalized();
         push_bounded(&mut self.history, (model.now(), before), HISTORY_KEPT);
+        self.samples.extend_to(model.now(), |time| offered.count(time).saturating_sub(before));
         let reached = offered.reached(&topology.network, block.proposer, block.proposed_at);
         let waiting = self.origins.iter().zip(reached);
         let waiting = Vec::from_iter(waiting.map(|(it, end)| it.finalized..end.max(it.finalized)));
@@ -101,6 +109,7 @@ impl LoadMetrics {
         }
         for (origin, end) in self.origins.iter_mut().zip(ends) {
             if end > origin.finalized {
+                self.first_finalized_at.get_or_insert(model.now());
                 origin.finalized = end;
                 push_bounded(&mut origin.untold, (block.round, end), UNTOLD_BLOCKS_KEPT);
             }
@@ -151,10 +160,18 @@ impl LoadMetrics {
             .map_or(Time::ZERO, |it| it.0)
     }
 
-    /// Whether the queue of transactions has not been empty for a good part of the run.
-    pub(super) fn is_behind(&self, now: Time) -> bool {
-        self.full_blocks >= FEWEST_FULL_BLOCKS
-            && now.saturating_sub(self.caught_up_at) > (now / SATURATED_DIVISOR).min(SATURATED_FOR)
+    /// Whether the cluster carries less than is offered. Full blocks show that soonest. Where the
+    /// links are the limit, blocks can take long to fill, and only the backlog's growth shows it.
+    pub(super) fn is_falling_behind(&self, offered: &Offered, now: Time) -> bool {
+        let finalized = self.finalized();
+        let backlog_at = |time| offered.count(time).saturating_sub(finalized);
+        let trend = Trend { samples: &self.samples, now, rate: offered.load.rate, backlog_at };
+        let has_lasting_queue = self.full_blocks >= FEWEST_FULL_BLOCKS
+            && now.saturating_sub(self.caught_up_at) > (now / SATURATED_DIVISOR).min(SATURATED_FOR);
+        // Every backlog grows until the first transactions are final.
+        let is_under_way = self.first_finalized_at.is_some_and(|at| at < now / 2);
+        let is_catching_up = self.full_blocks >= FEWEST_TO_CATCH_UP && trend.is_shrinking();
+        !is_catching_up && (has_lasting_queue || is_under_way && trend.is_growing())
     }
 
     /// The waits of all senders, in which those that go on count as far as they have come `now`.

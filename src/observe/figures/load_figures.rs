@@ -29,7 +29,7 @@ impl<'a> Figures<'a> {
         let backlog = offered.count(now).saturating_sub(metrics.finalized());
         let fills_a_block = backlog > offered.load.count_in(self.model.run().topology.payload);
         let has_stopped = self.has_stopped;
-        let is_saturated = metrics.is_behind(now) || has_stopped && fills_a_block;
+        let is_saturated = metrics.is_falling_behind(offered, now) || has_stopped && fills_a_block;
         Some(LoadFigures { offered, metrics, now, has_stopped, backlog, is_saturated })
     }
 }

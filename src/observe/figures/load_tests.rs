@@ -160,3 +160,43 @@ fn a_stall_never_makes_the_senders_waits_look_better() {
     assert!(number(&load["backlog"]) > 7800.0 && number(&load["latency_ms"]["p50"]) > 3000.0);
     assert_eq!([&healthy, &stalled].map(|it| it["expectations"][0]["met"] == true), [true, false]);
 }
+
+#[test]
+fn thin_uplinks_saturate_a_cluster_long_before_its_blocks_are_full() {
+    for protocol in shipped_protocols() {
+        let yaml = |bandwidth| {
+            let keys =
+                format!("payload: 32MB\nload: {{rate: 500}}\nnetwork: {{bandwidth: {bandwidth}}}");
+            format!("replicas: 6\nprotocol: {protocol}\n{keys}")
+        };
+        let [thin, wide] = ["700kbps", "20Mbps"].map(|it| load_of(&yaml(it), &[], 30.0));
+        assert!(
+            thin["saturated"] == true && wide["saturated"] == false,
+            "{protocol}: {thin} {wide}"
+        );
+    }
+}
+
+#[test]
+fn a_cluster_that_keeps_up_or_catches_up_is_not_saturated() {
+    for protocol in shipped_protocols() {
+        let yaml =
+            format!("replicas: 6\nprotocol: {protocol}\npayload: 200KB\nload: {{rate: 1000}}");
+        for (fault, seconds) in [
+            ("heal", 0.3),
+            ("heal", 1.0),
+            ("heal", 3.0),
+            ("at 4s delay all 80ms", 10.0),
+            ("at 6s delay all 80ms", 10.0),
+            ("at 9s crash 1", 10.0),
+            ("at 2s partition 0,1|2,3|4,5 for 4s", 12.0),
+        ] {
+            let load = load_of(&yaml, &[fault], seconds);
+            assert_eq!(load["saturated"], false, "{protocol}, {fault}, {seconds} s: {load}");
+        }
+    }
+    // Every block since the healing is full, and the backlog shrinks by 3,000 a second.
+    let yaml = "replicas: 4\npayload: 200KB\nload: {rate: 5000}";
+    let load = load_of(yaml, &["at 5s partition 0,1|2,3 for 5s"], 15.0);
+    assert!(load["saturated"] == false && number(&load["backlog"]) > 10_000.0, "{load}");
+}

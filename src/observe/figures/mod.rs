@@ -13,6 +13,7 @@ pub(crate) mod metrics;
 pub(crate) mod recent;
 #[cfg(test)]
 mod tests;
+mod trend;
 mod waits;
 
 use std::borrow::Cow;
