@@ -106,8 +106,8 @@ impl<'a> Blame<'a> {
         // Its time on the way without those faults, with the jitter that it met.
         let usual = passage.usual_delay();
         let took = passage.status.arrival().map_or(usual, |at| at.saturating_sub(passage.sent));
-        let jitter = self.journal.run().topology.network.jitter;
-        let transit = took.saturating_sub(added).clamp(usual, usual.saturating_add(jitter));
+        let network = &self.journal.run().topology.network;
+        let transit = took.saturating_sub(added).clamp(usual, usual.saturating_add(network.jitter));
         let due = passage.sent.saturating_add(transit);
         let left_late = (due > by).then(|| by.saturating_sub(transit));
         if passage.is_lost() {
@@ -124,6 +124,11 @@ impl<'a> Blame<'a> {
             self.name(self.journal.faults().at(&Setting::Frozen(passage.to), arrival));
         }
         let mut lateness = arrival.saturating_sub(by);
+        // A tail or a lost packet has made it late by itself, and the delays did not.
+        let held_up = took.saturating_sub(added).saturating_sub(transit);
+        if !network.is_bounded() && held_up >= lateness && added < lateness {
+            return left_late;
+        }
         for (strike, delay) in delays {
             let matters = !lateness.is_zero() && delay >= lateness / LEAST_SHARE_OF_LATENESS;
             if matters && !self.is_slight(passage, delay) {

@@ -187,3 +187,20 @@ fn an_exported_topology_loads_whatever_its_faults_came_to_name() {
         ["bytes", "latency_ms", "finalized_height"].iter().all(|key| first[key] == second[key])
     );
 }
+
+#[test]
+fn a_delay_is_not_blamed_for_a_block_that_retransmissions_alone_made_late() {
+    let shell = Shell::new();
+    let account = |keys: &str, round| {
+        let cluster = "replicas: 4\nsignatures: simulated\nprotocol: simplex\ndelta: 100ms";
+        shell.write("t.yaml", &format!("{cluster}\nnetwork: {{packet_loss: 3%}}\n{keys}"));
+        let flags = "--seed 3 --duration 10s --record t.banyan --force";
+        shell.ok(&format!("banyan run t.yaml --mode sim --headless {flags}"));
+        shell.ok(&format!("banyan explain t.banyan --round {round}"))
+    };
+    // Each copy of this block is at least 80 ms late.
+    let spoiled = account("faults: [delay 2 30ms]", 54);
+    assert!(spoiled.contains("timed out") && !spoiled.contains("delay 2"), "{spoiled}");
+    let delayed = account("faults: [delay 2 300ms]", 2);
+    assert!(delayed.contains("goes back to `delay 2 300ms`"), "{delayed}");
+}

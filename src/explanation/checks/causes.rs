@@ -202,6 +202,7 @@ impl<'a> Checker<'a> {
         raw.run.options.mode == Mode::Sim
             && raw.has_rules()
             && (topology.network.jitter, topology.network.bandwidth) == (Duration::ZERO, None)
+            && topology.network.is_bounded()
             && topology.processing.is_none()
             && raw.compromised.is_empty()
             && !raw.faults.iter().any(is_disturbing)

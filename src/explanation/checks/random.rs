@@ -46,6 +46,25 @@ fn every_fact_about_a_round_of_a_random_run_holds() {
 }
 
 #[test]
+fn every_fact_holds_with_tails_lost_packets_a_load_and_shuffled_leaders() {
+    let mut findings = Findings::default();
+    for seed in seeds(9, 180) {
+        let mut schedule = Schedule::draw(seed);
+        let dice = &mut Dice::new(seed);
+        let scatter = dice.pick(&["p90: 1.5x", "p90: 4x", "packet_loss: 2%"]);
+        schedule.keys.retain(|key| !["payload", "leaders"].iter().any(|it| key.starts_with(it)));
+        for key in &mut schedule.keys {
+            *key = key.replace("network: {", &format!("network: {{{scatter}, "));
+        }
+        schedule.keys.push("leaders: shuffled\npayload: 2KB\nload: {rate: 200, size: 100B}".into());
+        let name = format!("seed {seed}: {schedule}");
+        check_recording(&mut findings, &name, &schedule.record(), 8, dice);
+    }
+    findings.conclude();
+    assert!(findings.sum("accounts") >= few_or_all(200, 4000));
+}
+
+#[test]
 fn every_fact_about_a_round_under_the_searchs_adversary_holds() {
     let mut findings = Findings::default();
     let protocols: Vec<_> = testkit::shipped_protocols().collect();
