@@ -86,7 +86,9 @@ impl Topology {
     /// The region that leads the most rounds in a row, with their number, if leaders rotate by
     /// number and that is more than one. If every replica is in that region, no order would help.
     pub(crate) fn region_leading_in_a_row(&self) -> Option<(&str, usize)> {
-        let runs = self.regions.chunk_by(PartialEq::eq);
+        // The rotation wraps round, so it is looked at twice.
+        let twice = Vec::from_iter(self.regions.iter().chain(&self.regions));
+        let runs = twice.chunk_by(PartialEq::eq);
         let runs = runs.filter_map(|run| Some((run[0].as_deref()?, run.len())));
         let longest = runs.rev().max_by_key(|(_, rounds)| *rounds);
         let rotates = self.leader_order() == LeaderOrder::RoundRobin;

@@ -54,3 +54,22 @@ fn check_gives_each_region_one_row_above_twenty_replicas() {
         assert_eq!(rows(protocol, 11), ["r0-r10", "r11-r20"], "{protocol}");
     }
 }
+
+#[test]
+fn check_knows_a_region_that_is_listed_twice() {
+    let shell = crate::common::shell::Shell::new();
+    let check = |last: &str| {
+        let groups = "{region: us-east-1, count: 8}, {region: eu-west-1, count: 9}";
+        shell.write(
+            "t.yaml",
+            &format!("replicas: [{groups}, {{region: us-east-1, count: 4{last}}}]"),
+        );
+        shell.ok("banyan check t.yaml")
+    };
+    let [alike, thin] = ["", ", bandwidth: 5Mbps"].map(check);
+    assert!(
+        alike.contains("12 replicas us-east-1") && alike.contains("leads 12 rounds"),
+        "{alike}"
+    );
+    assert!(thin.contains("r0-r7   us-east-1") && thin.contains("r17-r20 us-east-1"), "{thin}");
+}

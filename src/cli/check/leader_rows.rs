@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::consensus::{Path, Protocol};
+use crate::crypto::ReplicaId;
 use crate::topology::{Limit, Topology};
 
 /// Up to this many replicas, each leader has a row of its own.
@@ -15,14 +16,21 @@ pub struct Leaders<'a> {
     members: Vec<(usize, Limit)>,
 }
 
-/// The rows of `topology`. Replicas without a region share one if their limits are the same.
+/// The rows of `topology`. A region with several bandwidths has one for each, and replicas without
+/// a region share one if their limits are the same.
 pub fn rows(topology: &Topology) -> Vec<Leaders<'_>> {
     let is_grouped = topology.params.n() > MOST_SINGLE_ROWS;
+    let bandwidth = |id: usize| topology.network.bandwidth_of(id as ReplicaId);
     let mut rows: Vec<Leaders<'_>> = Vec::new();
     for (member, region) in topology.limits().into_iter().enumerate().zip(&topology.regions) {
         let region = region.as_deref();
         let takes_it = |row: &&mut Leaders<'_>| {
-            is_grouped && row.region == region && (region.is_some() || row.members[0].1 == member.1)
+            let (first, limit) = row.members[0];
+            let is_alike = match region {
+                Some(_) => bandwidth(first) == bandwidth(member.0),
+                None => limit == member.1,
+            };
+            is_grouped && row.region == region && is_alike
         };
         match rows.iter_mut().find(takes_it) {
             Some(row) => row.members.push(member),
@@ -42,13 +50,13 @@ pub fn heading(rows: &[Leaders<'_>]) -> String {
 }
 
 impl Leaders<'_> {
-    /// Who they are, as in `r3`, `r0-r9` or `10 from r2`.
+    /// Who they are, as in `r3`, `r0-r9` or `10 replicas`.
     pub fn name(&self) -> String {
         match self.members[..] {
             [(first, _), .., (last, _)] if last - first + 1 == self.members.len() => {
                 format!("r{first}-r{last}")
             }
-            [(first, _), _, ..] => format!("{} from r{first}", self.members.len()),
+            [_, _, ..] => format!("{} replicas", self.members.len()),
             _ => format!("r{}", self.members[0].0),
         }
     }
