@@ -95,7 +95,7 @@ fn an_experiment_plots_latency_against_the_load_and_marks_saturation() {
 
     // The loads are a factor of ten apart, and so are equally far apart on the page.
     let svg = shell.read("e.1.svg");
-    let centres = svg.split("<circle cx=\"").skip(2).map(|tag| tag.split('"').next().unwrap());
+    let centres = svg.split("<circle cx=\"").skip(1).map(|tag| tag.split('"').next().unwrap());
     let [low, middle, high] = centres.map(|x| x.parse::<f64>().unwrap()).collect::<Vec<_>>()[..]
     else {
         panic!("{svg}")
