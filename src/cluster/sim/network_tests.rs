@@ -122,3 +122,13 @@ fn a_retransmission_that_is_far_longer_than_delta_is_no_failure_and_no_stop() {
     assert!(report["longest_gap_ms"].as_f64() > Some(190.0) && report["liveness"] == "ok");
     assert_eq!(simulate(yaml, &["at 8s crash 0,1"], 10.0).report()["stopped"], true);
 }
+
+#[test]
+fn a_tail_ends_the_fast_path_of_a_small_p_long_before_that_of_a_large_one() {
+    let fast_share = |p, p90| {
+        let yaml = format!("replicas: 39\np: {p}\npayload: 1KB\nnetwork: {{p90: {p90}}}");
+        simulate(&yaml, &[], 4.0).figures().fast_share().unwrap()
+    };
+    assert!(fast_share(1, "1.1x") > 0.95 && fast_share(1, "2.5x") < 0.2);
+    assert!(fast_share(8, "2x") > 0.8 && fast_share(8, "10x") < 0.4);
+}
