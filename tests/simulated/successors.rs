@@ -266,3 +266,27 @@ fn more_skipped_rounds_than_there_is_room_for_certificates_stall_nobody() {
     let (rounds, deltas) = recovery("simplex", 4, 220, &faults.map(str::to_owned));
     assert!(rounds > 33_000 && deltas <= 20, "{rounds} rounds, {deltas} deltas");
 }
+
+#[test]
+fn the_manuals_table_names_a_winner_only_where_no_interval_overlaps_its_own() {
+    let page = include_str!("../../docs/successors.md");
+    let table = page.lines().skip_while(|line| !line.contains("Best of all"));
+    let rows = table.take_while(|line| line.starts_with('|'));
+    let rows =
+        Vec::from_iter(rows.map(|row| Vec::from_iter(row.split('|').map(str::trim).skip(2))));
+    assert!(rows.len() > 10);
+    for row in &rows[3..] {
+        let interval = |(column, cell): (usize, &&str)| {
+            let (mean, half) = cell.split_once('±')?;
+            let [mean, half] = [mean, half].map(|it| it.replace(',', "").parse::<u32>().unwrap());
+            Some((mean + half, mean - half, rows[0][column]))
+        };
+        for (columns, named) in [(7, row[10]), (10, row[11])] {
+            let mut all = Vec::from_iter(row[..columns].iter().enumerate().filter_map(interval));
+            all.sort();
+            let (highest, _, name) = all[0];
+            let is_clear = all[1..].iter().all(|(_, lowest, _)| *lowest > highest);
+            assert_eq!(named, if is_clear { name } else { "none" }, "{row:?}");
+        }
+    }
+}
