@@ -5,7 +5,7 @@ use crate::observe::figures::load_figures::LoadFigures;
 use crate::sentences::figures::whole_span;
 use crate::sentences::load::{rate, waits};
 use crate::tui::screen::canvas::{Canvas, span};
-use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME, badge};
+use crate::tui::screen::theme::{ACCENT, BOLD, DANGER, DIM, FRAME};
 use crate::tui::screen::{Scene, count};
 
 /// A cell that is filled by one eighth, by two, and so on.
@@ -26,9 +26,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, load: LoadFigures<'_>) {
     }
     figures.push(vec![span(format!("({})", whole_span(scene.observed)), DIM)]);
     canvas.panel(&title, &figures);
-    let mut state = vec![figure("now ", count(load.backlog))];
-    state.extend(load.is_saturated.then(|| vec![span(" saturated ", badge(DANGER))]));
-    canvas.note_beside_title(&title, &state);
+    canvas.note_beside_title(&title, &[figure("now ", count(load.backlog))]);
 
     let mut canvas = canvas.inside_panel();
     let (columns, rows) = (canvas.width() - AXIS_WIDTH, canvas.height());

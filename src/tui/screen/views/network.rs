@@ -167,31 +167,30 @@ fn detail(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             .as_ref()
             .map_or(format!("r{id}"), |region| format!("r{id} ({region})"))
     };
-    let packet_loss = topology.network.packet_loss;
-    let note = (packet_loss > 0)
-        .then(|| vec![span("packet loss ", DIM), span(format_percentage(packet_loss), BOLD)]);
-    let mut canvas = canvas.panel(&format!("{} → {}", name(from), name(to)), note.as_slice());
+    let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
+    let network = &topology.network;
+    let tail = network
+        .p90(from, to)
+        .filter(|_| from != to)
+        .map(|it| figure("p90 of the delay ", rounded(it)));
+    let packet_loss = (network.packet_loss > 0)
+        .then(|| figure("packet loss ", format_percentage(network.packet_loss)));
+    let legend = Vec::from_iter(tail.into_iter().chain(packet_loss));
+    let mut canvas = canvas.panel(&format!("{} → {}", name(from), name(to)), &legend);
     if from == to {
         canvas.label(0, 0, "A replica has no link to itself. The arrow keys choose a link.", DIM);
         return;
     }
     let link = link(scene, from, to);
-    let figure = |name, value: String| vec![span(name, DIM), span(value, BOLD)];
-    let uplink = format_bandwidth(topology.network.bandwidth_of(from));
+    let uplink = format_bandwidth(network.bandwidth_of(from));
     let knows_delay = scene.observed.model().knows_the_limit();
-    let network = &topology.network;
-    let delay = if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() };
-    let mut setting = vec![figure("delay ", delay)];
-    setting.extend(network.p90(from, to).map(|p90| figure("p90 ", rounded(p90))));
-    setting.extend([
+    let setting = [
+        figure("delay ", if knows_delay { rounded(link.base_delay) } else { "unknown".to_owned() }),
         figure("added ", rounded(link.added_delay)),
         figure("loss ", format_percentage(link.loss)),
-    ]);
-    // A tail takes the place of a jitter of 0, so that the row still fits the narrowest screen.
-    if network.p90.is_empty() || !network.jitter.is_zero() {
-        setting.push(figure("jitter ", rounded(network.jitter)));
-    }
-    setting.push(figure("uplink ", uplink));
+        figure("jitter ", rounded(network.jitter)),
+        figure("uplink ", uplink),
+    ];
     let Traffic { messages, bytes, lost } = link.traffic;
     let traffic = [
         figure("messages ", count(messages)),
