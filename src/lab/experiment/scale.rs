@@ -50,8 +50,8 @@ impl Ranged for Scale {
         }
     }
 
-    /// On a logarithmic axis these are 1, 2 and 5 times each power of ten, or as many of those as
-    /// there is room for.
+    /// On a logarithmic axis these are round multiples of each power of ten, as many as there is
+    /// room for.
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         if !self.is_logarithmic {
             return RangedCoordf64::from(self.range()).key_points(hint);
@@ -63,7 +63,8 @@ impl Ranged for Scale {
             Vec::from_iter(all.filter(|tick| self.range.contains(tick)))
         };
         let most = hint.max_num_points().max(1);
-        let finer = [ticks(&[1.0, 2.0, 5.0]), ticks(&[1.0, 3.0])];
+        let finer =
+            [ticks(&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0]), ticks(&[1.0, 2.0, 5.0]), ticks(&[1.0, 3.0])];
         finer.into_iter().find(|ticks| ticks.len() <= most).unwrap_or_else(|| {
             let powers = ticks(&[1.0]);
             let step = powers.len().div_ceil(most).max(1);
@@ -87,6 +88,9 @@ mod tests {
         assert!(low > 0 && high < 1000 && (high - middle).abs_diff(middle - low) <= 1);
         assert_eq!(scale.key_points(8), [100.0, 200.0, 500.0, 1000.0, 2000.0, 5000.0, 10_000.0]);
         assert_eq!(scale.key_points(3), [100.0, 1000.0, 10_000.0]);
-        assert_eq!(Scale::holding([300.0].into_iter(), true).key_points(8), [200.0, 500.0]);
+        assert_eq!(
+            Scale::holding([280.0].into_iter(), true).key_points(8),
+            [150.0, 200.0, 300.0, 500.0]
+        );
     }
 }
