@@ -34,7 +34,7 @@ const SATURATED_DIVISOR: u32 = 4;
 const SATURATED_FOR: Duration = Duration::from_secs(60);
 
 /// A backlog counts as shrinking only after so many full blocks, since a single large one dents it.
-const FEWEST_TO_CATCH_UP: u64 = 16;
+const FEWEST_TO_CATCH_UP: u64 = 8;
 
 /// The transactions that arrive at one replica.
 #[derive(Clone, Default, Serialize, Deserialize)]
