@@ -22,7 +22,7 @@ use crate::observe::journal::page::{Moment, Origin, Page};
 
 /// A delay is named only if it is at least this fraction of the lateness that is left to explain.
 const LEAST_SHARE_OF_LATENESS: u32 = 4;
-/// A delay is slight if it is under half of its link's own, or under this fraction of `delta`.
+/// A delay is slight if it is at most half of its link's own, or this fraction of `delta`.
 const SLIGHT_SHARE_OF_DELTA: u32 = 20;
 
 /// A search for faults, with those found so far.
@@ -49,7 +49,8 @@ impl<'a> Blame<'a> {
         self.causes
     }
 
-    fn name(&mut self, strike: Option<&Strike>) {
+    /// Adds a fault to those found, unless it is among them or is a halt.
+    pub fn name(&mut self, strike: Option<&Strike>) {
         if let Some(strike) = strike.filter(|strike| !strike.is_halt)
             && self.causes.iter().all(|known| known.action != strike.action)
         {
@@ -87,15 +88,19 @@ impl<'a> Blame<'a> {
 
     fn is_slight(&self, passage: &Passage<'_>, delay: Duration) -> bool {
         let delta = self.journal.run().topology.delta;
-        delay < (passage.usual_delay() / 2).max(delta / SLIGHT_SHARE_OF_DELTA)
+        delay <= (passage.usual_delay() / 2).max(delta / SLIGHT_SHARE_OF_DELTA)
     }
 
-    /// The slight delay without which `passage` would have arrived `by` then, if there is one.
+    /// The slight delay without which `passage` would have arrived before the time `by`, if there
+    /// is one. A tie tips nothing, and nor does a margin that jitter could have taken.
     fn slight_delay(&self, passage: &Passage<'a>, by: Time) -> Option<&'a Strike> {
         let lateness = passage.status.arrival()?.saturating_sub(by);
         let (strike, delay) = *passage.delays().first()?;
-        (self.is_slight(passage, delay) && !lateness.is_zero() && delay >= lateness)
-            .then_some(strike)
+        let jitter = self.journal.run().topology.network.jitter;
+        (self.is_slight(passage, delay)
+            && !lateness.is_zero()
+            && delay > lateness.saturating_add(jitter))
+        .then_some(strike)
     }
 
     /// Names what kept a message from being taken in `by` then. If it left too late for that in any

@@ -194,6 +194,9 @@ impl<'a> Reader<'a> {
             own_vote.iter_mut().for_each(|count| count.absent.retain(|it| it.voter == viewer));
             follow(&mut blame_for_wait, own_vote.as_ref());
         }
+        // A search follows each certificate for one deadline only, so the wider one can miss these.
+        let causes_of_wait = blame_for_wait.into_causes();
+        causes_of_wait.iter().for_each(|cause| blame.name(Some(cause)));
 
         RoundFacts {
             round: page.round,
@@ -209,7 +212,7 @@ impl<'a> Reader<'a> {
             lapse: lapsed.map(|leader| lapse(journal, page, leader, waited_until)),
             missing: shortfall.iter().flat_map(|count| self.missing(count, &outcome)).collect(),
             causes: Vec::new(),
-            causes_of_wait: blame_for_wait.into_causes(),
+            causes_of_wait,
             skipping: self.skipping(ballot),
             needed_chain: block.as_ref().and_then(|block| self.needed_chain(block, &outcome)),
             locks: page.origins.iter().filter_map(|origin| self.lock(origin.block)).collect(),
