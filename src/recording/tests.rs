@@ -452,7 +452,7 @@ fn the_keyframe_layout_is_the_one_that_its_number_stands_for() {
     let observed =
         Recording::open("tests/fixtures/recording-v1.banyan").unwrap().observe().unwrap();
     let digest = crate::crypto::Hash::of(&[&observed.keyframe()]).short();
-    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (11, "22d0"));
+    assert_eq!((crate::observe::KEYFRAME_LAYOUT, digest.as_str()), (12, "66a9"));
 }
 
 proptest! {
