@@ -132,14 +132,11 @@ fn an_experiment_marks_the_point_that_stops() {
     assert!(labels(&shell.read("e.svg")).iter().any(|label| label.words.starts_with("stops")));
 
     let csv = shell.read("runs.csv");
-    assert!(
-        row(&csv, "study")
-            .ends_with(",passed,transaction_latency_mean_ms,everywhere_mean_ms,stopped")
-    );
-    assert!(
-        csv.lines().skip(1).all(|run| run.ends_with(",true") == run.contains("minimmit")),
-        "{csv}"
-    );
+    let heading = row(&csv, "study");
+    assert!(heading.contains(",passed,transaction_latency_mean_ms,everywhere_mean_ms,stopped,"));
+    let column = heading.split(',').position(|name| name == "stopped").unwrap();
+    let has_stopped = |run: &str| run.split(',').nth(column) == Some("true");
+    assert!(csv.lines().skip(1).all(|run| has_stopped(run) == run.contains("minimmit")), "{csv}");
     let points = &shell.json("cat summary.json")["studies"][0]["points"];
     assert_eq!([&points[0]["stopped_runs"], &points[1]["stopped_runs"]], [0, 2]);
 }

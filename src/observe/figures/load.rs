@@ -32,7 +32,6 @@ const FEWEST_FULL_BLOCKS: u64 = 2;
 const SATURATED_DIVISOR: u32 = 4;
 /// In a long run, so long is enough.
 const SATURATED_FOR: Duration = Duration::from_secs(60);
-
 /// A backlog counts as shrinking only after so many full blocks, since a single large one dents it.
 const FEWEST_TO_CATCH_UP: u64 = 8;
 
