@@ -193,18 +193,25 @@ pub fn bytes() {
 
 /// How much longer the simulator takes with a million transactions a second than with none.
 pub fn modelled_load() {
-    for (n, seconds) in [(4, 3000), (21, 200), (100, 10)] {
-        // The first fills every block, and the second none.
-        for (payload, size) in [("200KB", "250B"), ("4MB", "16B")] {
+    for (n, seconds) in [(4, 3000), (21, 100), (100, 5)] {
+        // The load fills every block of the first, and none of the others.
+        for (payload, dissemination, size) in
+            [("200KB", "direct", "250B"), ("4MB", "direct", "16B"), ("2MB", "coded", "8B")]
+        {
             let time = |load: &str| {
-                let topology = format!("replicas: {n}\nsignatures: simulated\npayload: {payload}");
+                let topology = format!(
+                    "replicas: {n}\nsignatures: simulated\npayload: {payload}\ndissemination: {dissemination}"
+                );
                 let started = Instant::now();
                 run(&format!("{topology}\n{load}"), &format!("--mode sim --duration {seconds}s"));
                 started.elapsed().as_secs_f64()
             };
             let load = format!("load: {{rate: 1000000, size: {size}}}");
             let [without, with] = in_turns(|| [time(""), time(&load)]);
-            println!("  n={n}, {payload}: {with:.2} s for {without:.2} s ({:.2}x)", with / without);
+            println!(
+                "  n={n}, {payload} {dissemination}: {with:.2} s for {without:.2} s ({:.2}x)",
+                with / without
+            );
         }
     }
 }

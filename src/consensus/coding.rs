@@ -10,7 +10,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::block::{Header, Payload, SignedHeader};
-use crate::crypto::{Hash, ReplicaId, ReplicaSet, merkle};
+use crate::crypto::{Hash, PrefixHasher, ReplicaId, ReplicaSet, merkle};
 
 /// One piece of a coded block, with all that it takes to check it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -48,6 +48,12 @@ impl Coding {
                 .expect("the code takes these counts, and pieces of one even length");
         let own = padded.chunks(len).map(|piece| Bytes::copy_from_slice(piece).into());
         Encoding::of(own.chain(further.into_iter().map(Payload::from)).collect())
+    }
+
+    /// What [`encode`](Self::encode) gives for `len` zeros, where `zeros` has at least two more.
+    /// The code is linear, so every piece is zeros too.
+    pub fn encode_zeros(self, len: usize, zeros: &mut PrefixHasher) -> Encoding {
+        Encoding::of(vec![Payload::prefix(zeros, self.piece_len(len)); self.n])
     }
 
     /// Whether `fragment` is its owner's piece under the root in its header.

@@ -45,6 +45,11 @@ impl PrefixHasher {
         Self { bytes, step, states: vec![Sha256::new()] }
     }
 
+    /// The length of its buffer.
+    pub fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// The first `len` bytes, or all if there are fewer, and their hash.
     pub fn prefix(&mut self, len: usize) -> (Bytes, Hash) {
         let prefix = self.bytes.slice(..len.min(self.bytes.len()));

@@ -95,7 +95,12 @@ impl PayloadSource {
     /// Makes its payloads follow a load if there is one, though none is shorter than `least_len`.
     pub fn under(mut self, load: Option<LoadSource>, least_len: usize) -> Self {
         let Some(source) = load else { return self };
-        let bytes = PrefixHasher::new(made_up_bytes(self.len.max(least_len), &mut self.rng).into());
+        // Zeros are the quickest to code, which suits the simulator. A twin's bytes must differ.
+        let bytes = match least_len {
+            0 if self.repeats => vec![0; self.len],
+            _ => made_up_bytes(self.len.max(least_len), &mut self.rng),
+        };
+        let bytes = PrefixHasher::new(bytes.into());
         Self { loaded: Some(Loaded { source, bytes, least_len }), ..self }
     }
 
