@@ -140,3 +140,12 @@ fn every_view_shows_the_backlog_and_the_latency_view_draws_its_growth() {
         }
     }
 }
+
+#[test]
+fn a_fault_is_marked_under_the_backlog_where_it_struck() {
+    let (observed, _) = run("replicas: 4\nload: {rate: 100}", &["at 5s crash 3"], 10);
+    let text = screen(&observed, View::Latency, (120, 36));
+    let row = text.lines().find(|row| row.contains("▲ crash 3")).unwrap();
+    // The bars have the 108 columns from the eleventh on.
+    assert_eq!(row.chars().position(|it| it == '▲'), Some(10 + 53), "{text}");
+}

@@ -1,5 +1,6 @@
 //! The panel of a load: its figures, and its backlog over time.
 
+use super::chart::draw_faults;
 use crate::input::units::rounded;
 use crate::observe::figures::load_figures::LoadFigures;
 use crate::sentences::figures::whole_span;
@@ -29,7 +30,9 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, load: LoadFigures<'_>) {
     canvas.note_beside_title(&title, &[figure("now ", count(load.backlog))]);
 
     let mut canvas = canvas.inside_panel();
-    let (columns, rows) = (canvas.width() - AXIS_WIDTH, canvas.height());
+    // The faults get the last row, unless that would leave the bars too few.
+    let shows_faults = canvas.height() > 2 && !scene.observed.metrics().marks.is_empty();
+    let (columns, rows) = (canvas.width() - AXIS_WIDTH, canvas.height() - i32::from(shows_faults));
     if columns < 1 || rows < 1 {
         return;
     }
@@ -45,6 +48,10 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, load: LoadFigures<'_>) {
             canvas.text(x, rows - 1 - row, glyph, style);
         }
     }
+    draw_faults(&mut canvas.part(AXIS_WIDTH, rows, columns, 1), scene, |time| {
+        let steps_ago = now.checked_sub(time)?.as_nanos().checked_div(step.as_nanos())?;
+        i32::try_from(steps_ago).ok().map(|steps| columns - 1 - steps).filter(|x| *x >= 0)
+    });
     for y in 0..rows {
         canvas.text(AXIS_WIDTH - 1, y, "│", FRAME);
     }

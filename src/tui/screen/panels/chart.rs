@@ -136,7 +136,9 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
             free_until = x;
         }
     }
-    draw_faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, &axis);
+    draw_faults(&mut canvas.part(AXIS_WIDTH, rows, columns + label_width, 1), scene, |time| {
+        axis.column(time)
+    });
 }
 
 /// The network's limit for each path that the protocol has, if it is known, with its name. The
@@ -195,11 +197,16 @@ fn latency_range(scene: Scene<'_>, samples: &[(i32, &Sample)]) -> (f64, f64) {
     (low, ((highest.max(slow * 1.1) / step).ceil() * step).max(low + step))
 }
 
-/// Marks each fault under the chart, with as much of its text as fits before the next.
-fn draw_faults(canvas: &mut Canvas<'_>, scene: Scene<'_>, axis: &TimeAxis) {
+/// Marks each fault under a chart, with as much of its text as fits before the next. `column` gives
+/// the column of a time, if the chart shows that.
+pub fn draw_faults(
+    canvas: &mut Canvas<'_>,
+    scene: Scene<'_>,
+    column: impl Fn(Time) -> Option<i32>,
+) {
     let mut columns: std::collections::BTreeMap<i32, Vec<&Action>> = Default::default();
     for (time, action) in &scene.observed.metrics().marks {
-        if let Some(x) = axis.column(*time) {
+        if let Some(x) = column(*time) {
             columns.entry(x).or_default().push(action);
         }
     }

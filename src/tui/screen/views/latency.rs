@@ -16,7 +16,7 @@ use crate::tui::screen::{Scene, count, legend_entry};
 pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let Some(load) = scene.observed.figures().load() else { return draw_blocks(canvas, scene) };
     let height = canvas.height();
-    let rows = (height / 4).clamp(4, 9).min(height);
+    let rows = (height / 4).clamp(5, 9).min(height);
     backlog::draw(&mut canvas.rows(0, rows), scene, load);
     draw_blocks(&mut canvas.rows(rows, height - rows), scene);
 }
