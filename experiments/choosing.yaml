@@ -30,9 +30,9 @@ studies:
       network.p90: [50ms, 60ms, 70ms, 80ms, 100ms, 150ms, 200ms, 300ms, 500ms]
       variant:
         Banyan p=1: {p: 1}
-        ICC: {protocol: icc}
+        ICC for p=1: {protocol: icc}
         Banyan p=f: {p: 20}
-        ICC with that f: {protocol: icc, f: 20}
+        ICC for p=f: {protocol: icc, f: 20}
     plots: [log latency against log network.p90, fast_share against log network.p90]
 
   - name: timeout
