@@ -104,3 +104,18 @@ fn an_experiment_plots_latency_against_the_load_and_marks_saturation() {
     assert!(svg.contains("Arrow: saturated") && svg.contains("log scale"), "{svg}");
     assert!(shell.read("e.2.svg").contains("zero at 100, 1000, 10000"));
 }
+
+/// A recording has no event for a transaction, so the way from the seed to their times must never
+/// change.
+#[test]
+fn a_stored_recording_keeps_the_figures_of_its_load() {
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/load.banyan");
+    let report = Shell::new().json(&format!("banyan replay '{fixture}' --report -"));
+    let wanted = serde_json::json!({
+        "offered_per_s": 976.5, "finalized_per_s": 594.0, "backlog": 765, "saturated": true,
+        "latency_ms": {
+            "count": 1188, "mean": 467.676, "min": 149.608, "p50": 480.767, "p99": 798.719, "max": 817.272,
+        },
+    });
+    assert_eq!(report["load"], wanted);
+}

@@ -3,6 +3,8 @@
 //!
 //! Each replica has a Poisson process. All read their gaps from one cyclic table, each from a place
 //! of its own, so that no question costs more at a higher rate.
+//!
+//! Recordings rely on these times, so nothing here may change what a seed gives.
 
 use std::time::Duration;
 
