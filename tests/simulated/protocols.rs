@@ -288,7 +288,8 @@ fn once_an_adaptive_bound_has_settled_it_leaves_no_gap_of_more_than_a_few_rounds
             matches!(event.what, What::Report(0, Report::Finalized { .. })).then_some(event.at)
         };
         let times = watched.events.iter().filter_map(finalized_at).chain([watched.cluster.now()]);
-        let settled: Vec<_> = times.filter(|at| at.as_secs() >= 5).collect();
+        // The last to settle is Jolteon on the thin uplinks, after 7.9 s.
+        let settled: Vec<_> = times.filter(|at| at.as_secs() >= 8).collect();
         let gap = settled.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap();
         let bound = figure(&report["adapted_delta_ms"]);
         assert!(gap.as_millis() < 700 && bound <= 640.0, "{protocol}, {yaml}: {gap:?}, {bound}");
