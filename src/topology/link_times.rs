@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::consensus::LONGEST_DELAY;
+use crate::fault::Network;
 use crate::input::units;
 use crate::input::yaml::{Node, Problem};
 
@@ -16,6 +17,11 @@ pub fn link_delay(text: &str) -> Result<Duration, String> {
 
 pub fn from_millis(millis: f64) -> Duration {
     Duration::from_micros((millis * 1000.0).round() as u64)
+}
+
+/// Whether every link has the same one of these `times`.
+pub fn is_uniform(times: &[Vec<Duration>]) -> bool {
+    *times == Network::uniform(times.len(), times[0][1]).delays
 }
 
 /// Reads `n` rows of `n` one-way delays. A bare number is in milliseconds, and the diagonal is

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::link_times::{from_millis, link_delay, matrix};
+use super::link_times::{from_millis, is_uniform, link_delay, matrix};
 use crate::consensus::LONGEST_DELAY;
+use crate::fault::Network;
 use crate::input::units::{self, format_duration, millis};
 use crate::input::yaml::{Node, Problem};
 
@@ -21,23 +22,15 @@ pub fn read(node: &Node, medians: &Times) -> Result<Times, Problem> {
         let is_text = node.list()?.iter().all(|row| !row.is_list());
         return if is_text { rows_of_text(node, n) } else { matrix(node, n) };
     }
-    let map = |p90: &dyn Fn(Duration) -> Duration| {
-        let cell = |from: usize, to: usize| {
-            if from == to { Duration::ZERO } else { p90(medians[from][to]) }
-        };
-        (0..n).map(|from| (0..n).map(|to| cell(from, to)).collect()).collect()
-    };
     match units::factor(node.text()?) {
         Some(factor @ 1.0..=LARGEST_FACTOR) => {
-            Ok(map(&|median| from_millis(millis(median) * factor)))
+            let scaled = |&median: &Duration| from_millis(millis(median) * factor);
+            Ok(medians.iter().map(|row| row.iter().map(scaled).collect()).collect())
         }
         Some(_) => {
             Err(node.problem(format!("a p90 may be from 1x to {LARGEST_FACTOR}x its median")))
         }
-        None if map(&|_| medians[0][1]) == *medians => {
-            let p90 = node.parse(link_delay)?;
-            Ok(map(&|_| p90))
-        }
+        None if is_uniform(medians) => Ok(Network::uniform(n, node.parse(link_delay)?).delays),
         None => Err(node.problem(
             "these links differ in their delays, so give `p90` as a multiple of each, such as \
              `1.5x`, or as a matrix",

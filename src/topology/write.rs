@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::link_times::is_uniform;
 use super::read::{DISSEMINATIONS, DURABILITIES, RELAYS, SCHEMES};
 use super::{Topology, regions};
 use crate::consensus::Dissemination;
@@ -90,8 +91,6 @@ impl Topology {
         let Network { delays, jitter, bandwidth, own_bandwidths: _, p90, packet_loss } =
             &self.network;
         let mut lines = vec!["network:".to_owned()];
-        let is_uniform =
-            |times: &[Vec<_>]| *times == Network::uniform(times.len(), times[0][1]).delays;
         if is_uniform(delays) {
             lines.push(format!("  delay: {}", format_duration(delays[0][1])));
         } else {
