@@ -104,11 +104,6 @@ mod tests {
             assert_eq!(a.cmp(&b), a.0.cmp(&b.0));
         }
     }
-}
-
-#[cfg(test)]
-mod prefix_tests {
-    use super::*;
 
     #[test]
     fn a_prefix_has_its_true_hash_in_any_order_of_asking() {

@@ -24,7 +24,7 @@ const MOST_LOSSES: u32 = 10;
 const NEARLY_ONE: f64 = 0.9999;
 
 /// How long it takes until a lost segment is through, whatever its link.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Recovery {
     round_trips: u32,
     timeouts: u32,

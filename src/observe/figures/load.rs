@@ -144,14 +144,13 @@ impl LoadMetrics {
         self.origins.iter().map(|origin| origin.finalized).fold(0, u64::saturating_add)
     }
 
-    /// The same at an earlier `time`, if its history reaches back so far.
-    pub(super) fn finalized_at(&self, time: Time) -> Option<u64> {
+    /// The same at an earlier `time`, from the [start of its history](Self::history_start) on.
+    pub(super) fn finalized_at(&self, time: Time) -> u64 {
         let next = self.history.partition_point(|(at, _)| *at <= time);
-        let is_known = next > 0 || self.history.len() < HISTORY_KEPT;
-        is_known.then(|| self.history.get(next).map_or(self.finalized(), |(_, before)| *before))
+        self.history.get(next).map_or(self.finalized(), |(_, before)| *before)
     }
 
-    /// The earliest time for which [`finalized_at`](Self::finalized_at) has an answer.
+    /// The earliest time for which [`finalized_at`](Self::finalized_at) is right.
     pub(super) fn history_start(&self) -> Time {
         self.history
             .front()

@@ -65,7 +65,7 @@ impl<'a> LoadFigures<'a> {
     }
 
     /// The backlog at a `time` from then until now.
-    pub fn backlog_at(self, time: Time) -> Option<u64> {
-        Some(self.offered.count(time).saturating_sub(self.metrics.finalized_at(time)?))
+    pub fn backlog_at(self, time: Time) -> u64 {
+        self.offered.count(time).saturating_sub(self.metrics.finalized_at(time))
     }
 }

@@ -38,7 +38,7 @@ pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, load: LoadFigures<'_>) {
     }
     let step = now.saturating_sub(start) / columns as u32;
     let times = (0..columns as u32).rev().map(|steps| now - step * steps);
-    let backlogs = Vec::from_iter(times.map(|time| load.backlog_at(time).unwrap_or(0)));
+    let backlogs = Vec::from_iter(times.map(|time| load.backlog_at(time)));
     let highest = backlogs.iter().copied().max().unwrap_or(0).max(1);
     let style = if load.is_saturated { DANGER } else { ACCENT };
     for (x, backlog) in (AXIS_WIDTH..).zip(backlogs) {
