@@ -83,7 +83,11 @@ other_keys = some_keys({
     "description": one_of("x", 7),
     "protocol": one_of("icc", "votor", "jolteon", "kudzu", "raft"),
     "f": one_of(0),
-    "delta": either(duration, one_of("adaptive", "adaptively", "tight", "adaptive from tight", "tightly"), lambda: f"adaptive from {duration()}"),
+    "delta": either(
+        duration,
+        one_of("adaptive", "adaptively", "tight", "adaptive from tight", "tightly"),
+        lambda: f"adaptive from {duration()}",
+    ),
     "payload": size,
     "leaders": one_of("beacon", "round-robin", "shuffled", "shuffled by 7", "shuffled 7", [0, 1], [], [256], "0"),
     "relay": one_of("header", "block"),

@@ -4,7 +4,8 @@ use crate::input::units::rounded;
 use crate::observe::figures::load_figures::LoadFigures;
 
 /// What follows from saturation, to stand after that word.
-const WHEN_SATURATED: &str = "transactions queue, so their waits grow with the run's length (≥), however quick its blocks are";
+const WHEN_SATURATED: &str = "transactions queue, so their waits grow with the run's length \
+    (≥), however quick its blocks are";
 
 /// Transactions a second, with decimals only if they are few.
 pub fn rate(per_second: Option<f64>) -> String {

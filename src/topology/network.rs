@@ -30,7 +30,8 @@ const MISPLACED: [(&[&str], &str); 2] = [
     (&["latency", "rtt"], "did you mean `delay`, which is one way?"),
     (
         &["loss"],
-        "did you mean `packet_loss`? Losing whole messages is a fault, as in `faults: [loss all 1%]`",
+        "did you mean `packet_loss`? Losing whole messages is a fault, as in \
+         `faults: [loss all 1%]`",
     ),
 ];
 /// The one-way delay when a topology gives neither delays nor places.

@@ -67,7 +67,13 @@ pub fn overview(topology: &Topology) -> Vec<String> {
         format!("  payload                          {}", format_size(topology.payload.into())),
     ]);
     lines.extend(topology.load.map(|load| {
-        format!("  load                             {} of {}; a block holds {}, and the predictions are for empty ones", rate(Some(load.rate)), format_size(load.size.into()), load.count_in(topology.payload))
+        format!(
+            "  load                             {} of {}; a block holds {}, and the predictions \
+             are for empty ones",
+            rate(Some(load.rate)),
+            format_size(load.size.into()),
+            load.count_in(topology.payload)
+        )
     }));
     lines.extend(links(&topology.network));
     lines.extend([format!(
@@ -101,7 +107,11 @@ pub fn overview(topology: &Topology) -> Vec<String> {
         ));
     }
     if delivery > topology.delta && !topology.adapts_delta {
-        lines.push(format!("warning: a block can take {} to arrive, longer than delta, so finalization is not promised", format_ms(delivery)));
+        lines.push(format!(
+            "warning: a block can take {} to arrive, longer than delta, so finalization is not \
+             promised",
+            format_ms(delivery)
+        ));
     }
     lines
 }

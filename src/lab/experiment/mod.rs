@@ -32,7 +32,12 @@ use crate::topology::Topology;
 use figure::Figure;
 
 /// The built-in experiments' names and texts.
-pub const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "experiments", "yaml": "choosing", "paper", "slow-replica", "successors");
+pub const BUILT_IN: &[(&str, &str)] = built_in!(include_str, "experiments", "yaml":
+    "choosing",
+    "paper",
+    "slow-replica",
+    "successors"
+);
 
 /// The studies of one experiment file.
 pub struct Experiment {

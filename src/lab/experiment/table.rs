@@ -16,8 +16,8 @@ pub const HOW_TO_READ: &str = "Each figure is a mean over seeds, with its 95% co
 const ON_STOPS: &str = "A point that stops is no match for one that goes on. The waits that were still open count as far as \
     they had come (≥).";
 /// The same for a table in which some runs were saturated.
-const ON_SATURATION: &str = "A saturated point carries less than it is offered. Its transactions wait the longer, the longer \
-    it is run (≥), however quick its blocks are.";
+const ON_SATURATION: &str = "A saturated point carries less than it is offered. Its transactions \
+    wait the longer, the longer it is run (≥), however quick its blocks are.";
 /// The same for a table with a mean that leaves seeds out.
 const ON_MISSING_SEEDS: &str =
     "Where not every seed gave a figure, brackets say how many the mean is over.";
