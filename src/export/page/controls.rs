@@ -1,10 +1,10 @@
 //! The page's keys, views and speeds. They come from the dashboard's tables, so they cannot
 //! disagree with it.
 
-use crossterm::event::KeyCode::{self, BackTab, PageDown, PageUp, Tab};
 use serde_json::{Map, Value, json};
 
 use crate::tui::SPEEDS;
+use crate::tui::keys::KeyCode::{self, BackTab, PageDown, PageUp, Tab};
 use crate::tui::keys::{self, Command};
 use crate::tui::screen::HEADER_ROWS;
 use crate::view::{Picture, View};

@@ -1,12 +1,8 @@
 //! Decides who gets a key or a click: the prompt, a popup, the lesson or the dashboard.
 
-use crossterm::event::{
-    KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
-};
-
 use super::App;
 use crate::tui::keys::prompt::PromptState;
-use crate::tui::keys::{self, Command};
+use crate::tui::keys::{self, Command, KeyCode, KeyPress, Pointing};
 use crate::tui::ui::{HelpPlace, Popup};
 
 /// How many rows one press of an arrow key scrolls the help by.
@@ -15,12 +11,8 @@ const UNBOUND_KEY: &str = "That key does nothing here; ? lists the keys.";
 
 impl App {
     /// Acts on a key. An open prompt gets it first, then a lesson, and then the table of keys.
-    pub fn press(&mut self, key: KeyEvent) {
-        if key.kind == KeyEventKind::Release {
-            return;
-        }
-        let is_control = key.modifiers.contains(KeyModifiers::CONTROL);
-        if is_control && key.code == KeyCode::Char('c') {
+    pub fn press(&mut self, key: KeyPress) {
+        if key.is_control && key.code == KeyCode::Char('c') {
             self.should_quit = true;
         } else if let Some(prompt) = &mut self.ui.prompt {
             match prompt.press(key, &self.history) {
@@ -28,7 +20,7 @@ impl App {
                 PromptState::Cancelled => self.ui.prompt = None,
                 PromptState::Entered(line) => self.enter_line(line),
             }
-        } else if is_control || key.modifiers.contains(KeyModifiers::ALT) {
+        } else if key.is_control || key.is_alt {
             self.show_reply(Err(UNBOUND_KEY.to_owned()));
         } else if let KeyCode::Char(letter) = key.code
             && self.tutor.as_ref().is_some_and(|tutor| tutor.is_waiting_for(letter))
@@ -40,19 +32,15 @@ impl App {
     }
 
     /// Acts on a click, a drag along the timeline or the wheel. Returns whether it meant anything.
-    pub fn handle_mouse(&mut self, mouse: MouseEvent) -> bool {
-        let commands = match mouse.kind {
-            MouseEventKind::Down(MouseButton::Left) => {
-                self.drawn.click_areas.at(mouse.column, mouse.row)
-            }
-            MouseEventKind::Drag(MouseButton::Left) => {
-                let mut commands = self.drawn.click_areas.at(mouse.column, mouse.row);
+    pub fn point(&mut self, pointing: Pointing) -> bool {
+        let commands = match pointing {
+            Pointing::Click(column, row) => self.drawn.click_areas.at(column, row),
+            Pointing::Drag(column, row) => {
+                let mut commands = self.drawn.click_areas.at(column, row);
                 commands.retain(|command| matches!(command, Command::Seek(_)));
                 commands
             }
-            MouseEventKind::ScrollUp => vec![Command::Row(-1)],
-            MouseEventKind::ScrollDown => vec![Command::Row(1)],
-            _ => Vec::new(),
+            Pointing::Wheel(notches) => vec![Command::Row(notches)],
         };
         for &command in &commands {
             self.dispatch(Some(command));

@@ -1,8 +1,7 @@
 //! The reminders of keys in the bottom row of the screen.
 
-use crossterm::event::KeyCode::{Char, Enter};
-
 use super::Command::{self, *};
+use super::KeyCode::{Char, Enter};
 use super::{FaultKey, MessageKey, command};
 use crate::fault::Handling;
 use crate::input::word_for;

@@ -3,17 +3,14 @@
 
 mod commands;
 pub mod hints;
+mod input;
 pub mod prompt;
-
-use crossterm::event::KeyCode::{
-    self, BackTab, Backspace, Char, Down, End, Enter, Esc, Home, Left, PageDown, PageUp, Right,
-    Tab, Up,
-};
 
 use crate::consensus::rules::{Remembers, Rules};
 use crate::fault::Handling;
 use crate::view::View;
 pub use commands::{Command, FaultKey, MessageKey};
+pub use input::{KeyCode, KeyPress, Pointing};
 
 /// One line of the help: a few related keys, and the command that each gives.
 struct Binding {
@@ -42,6 +39,9 @@ impl Binding {
 
 use Command::*;
 use FaultKey::*;
+use KeyCode::{
+    BackTab, Backspace, Char, Down, End, Enter, Esc, Home, Left, PageDown, PageUp, Right, Tab, Up,
+};
 use MessageKey::{Finalization, Handle, Next, NextFilter};
 
 /// Every binding, under the title of its section in the help.

@@ -1,7 +1,6 @@
 //! The line that the user types after `:` or `/`, with its editing keys, completion and history.
 
-use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
-
+use super::input::{KeyCode, KeyPress};
 use crate::fault::VERBS;
 
 /// The length in bytes at which a line takes no more characters.
@@ -75,8 +74,8 @@ impl Prompt {
     }
 
     /// Edits the line with `key`. `history` holds the earlier lines, oldest first.
-    pub fn press(&mut self, key: KeyEvent, history: &[String]) -> PromptState {
-        let is_control = key.modifiers.contains(KeyModifiers::CONTROL);
+    pub fn press(&mut self, key: KeyPress, history: &[String]) -> PromptState {
+        let is_control = key.is_control;
         match key.code {
             KeyCode::Esc => return PromptState::Cancelled,
             KeyCode::Enter => return PromptState::Entered(self.text.trim().to_owned()),

@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 
-use super::Terminal;
+use super::{Terminal, input};
 use crate::os::Stop;
 use crate::tui::app::App;
+use crate::tui::keys;
 use crate::tui::keys::prompt::LONGEST_LINE;
 use crate::tui::screen::theme::Look;
 
@@ -66,18 +67,14 @@ fn handle_event(app: &mut App, terminal: &Terminal, event: &Event) -> bool {
         Event::Key(key) if key == KeyEvent::new(KeyCode::Char('z'), KeyModifiers::CONTROL) => {
             terminal.suspend()
         }
-        // Some terminals send Ctrl-H for Backspace.
-        Event::Key(key) if key == KeyEvent::new(KeyCode::Char('h'), KeyModifiers::CONTROL) => {
-            app.press(KeyCode::Backspace.into())
-        }
-        Event::Key(key) => app.press(key),
+        Event::Key(key) if let Some(press) = input::key_press(key) => app.press(press),
         // Only a prompt takes pasted text. Anywhere else it would act as a burst of fault keys.
         Event::Paste(ref text) if app.ui.prompt.is_some() => {
             for c in text.chars().filter(|c| !c.is_control()).take(LONGEST_LINE) {
-                app.press(KeyCode::Char(c).into());
+                app.press(keys::KeyCode::Char(c).into());
             }
         }
-        Event::Mouse(mouse) => return app.handle_mouse(mouse),
+        Event::Mouse(mouse) => return input::pointing(mouse).is_some_and(|it| app.point(it)),
         _ => {}
     }
     true

@@ -1,6 +1,7 @@
 //! Taking the terminal over, and giving it back however the program ends.
 
 pub mod event_loop;
+mod input;
 
 use std::io::{self, BufWriter, IsTerminal, Stdout};
 use std::mem::ManuallyDrop;

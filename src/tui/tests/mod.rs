@@ -5,14 +5,11 @@ mod teaching;
 
 use std::time::{Duration, Instant};
 
-use crossterm::event::{
-    KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
-};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::app::fault_keys;
-use super::keys::{self, Command};
+use super::keys::{self, Command, KeyCode, Pointing};
 use super::*;
 use crate::lesson::BUILT_IN;
 use crate::recording::{Recording, SHIPPED};
@@ -105,13 +102,7 @@ impl User {
         let screen = self.screen();
         let (row, line) = screen.lines().enumerate().find(|(_, line)| line.contains(text)).unwrap();
         let column = line[..line.find(text).unwrap()].chars().count() as u16;
-        let kind = MouseEventKind::Down(MouseButton::Left);
-        assert!(self.app.handle_mouse(MouseEvent {
-            kind,
-            column,
-            row: row as u16,
-            modifiers: KeyModifiers::NONE
-        }));
+        assert!(self.app.point(Pointing::Click(column, row as u16)));
     }
 
     fn faults(&self) -> Vec<String> {
@@ -174,7 +165,7 @@ fn every_key_answers_on_screen_even_when_it_can_do_nothing() {
         KeyCode::Esc,
         KeyCode::Tab,
         KeyCode::End,
-        KeyCode::F(5),
+        KeyCode::Other,
     ];
     for view in View::all() {
         let mut user = User::of_replay(1);
@@ -193,7 +184,7 @@ fn every_key_answers_on_screen_even_when_it_can_do_nothing() {
             };
             let before = user.buffer();
             user.app.press(code.into());
-            assert!(user.buffer() != before, "{code} in {view:?}");
+            assert!(user.buffer() != before, "{code:?} in {view:?}");
         }
     }
     let mut user = User::of_simulation();
@@ -205,15 +196,6 @@ fn every_key_answers_on_screen_even_when_it_can_do_nothing() {
     ] {
         assert!(user.types(key).contains(refusal), "{key}");
     }
-}
-
-#[test]
-fn a_keys_press_and_release_act_once() {
-    let mut user = User::of_simulation();
-    for kind in [KeyEventKind::Press, KeyEventKind::Release] {
-        user.app.press(KeyEvent::new_with_kind(KeyCode::Char('j'), KeyModifiers::NONE, kind));
-    }
-    assert_eq!(user.app.ui.replica, 1);
 }
 
 #[test]
