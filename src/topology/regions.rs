@@ -78,9 +78,9 @@ pub fn round_trip_ms(a: Coordinates, b: Coordinates) -> f64 {
 
 /// The distance over the Earth's surface, by the haversine formula.
 fn great_circle_km(a: Coordinates, b: Coordinates) -> f64 {
-    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
-    let narrowing = a.latitude.to_radians().cos() * b.latitude.to_radians().cos();
+    let haversine = |degrees: f64| libm::pow(libm::sin(degrees.to_radians() / 2.0), 2.0);
+    let narrowing = libm::cos(a.latitude.to_radians()) * libm::cos(b.latitude.to_radians());
     let half_chord_squared =
         haversine(a.latitude - b.latitude) + narrowing * haversine(a.longitude - b.longitude);
-    2.0 * EARTH_RADIUS_KM * half_chord_squared.sqrt().min(1.0).asin()
+    2.0 * EARTH_RADIUS_KM * libm::asin(half_chord_squared.sqrt().min(1.0))
 }
