@@ -37,6 +37,19 @@ pub enum Trigger {
 }
 
 impl Fault {
+    /// Gives it the time `now`, unless it waits for a later time or for a round after `round`. A
+    /// second run can then repeat it at the same moment.
+    pub(crate) fn pin(&mut self, now: Time, round: Round) {
+        let waits = match self.trigger {
+            Some(Trigger::Time(time)) => time > now,
+            Some(Trigger::Round(awaited)) => awaited > round,
+            None => false,
+        };
+        if !waits {
+            self.trigger = Some(Trigger::Time(now));
+        }
+    }
+
     /// Checks that the replicas it names exist, given each replica's region. Also refuses a
     /// partition whose groups overlap, and a link from a replica to itself.
     pub(crate) fn check(&self, regions: &[Option<String>]) -> Result<(), InputError> {

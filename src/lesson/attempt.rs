@@ -7,7 +7,7 @@ use super::claim::Obstacle;
 use super::{Claim, Exercise, LessonStep};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
-use crate::fault::{Fault, Trigger};
+use crate::fault::Fault;
 use crate::observe::Observed;
 use crate::sentences::feedback;
 
@@ -98,14 +98,7 @@ impl Attempt {
     /// Notes a fault that the learner injects at the time `now`. Unless it waits for a later time
     /// or round, it is given that time, so that it strikes at the same moment when it is marked.
     pub fn note_fault(&mut self, fault: &mut Fault, now: Time, observed: &Observed) {
-        let waits = match fault.trigger {
-            Some(Trigger::Time(time)) => time > now,
-            Some(Trigger::Round(round)) => round > observed.highest_round(),
-            None => false,
-        };
-        if !waits {
-            fault.trigger = Some(Trigger::Time(now));
-        }
+        fault.pin(now, observed.highest_round());
         self.faults.push(fault.clone());
     }
 

@@ -6,7 +6,7 @@ use super::live::LiveRun;
 use super::source::{Showing, Source};
 use super::{Playback, Reply, SMALLEST_TIME_STEP, SPOOL_BYTES, refusal};
 use crate::cluster::{Cluster, Mode};
-use crate::fault::{Action, ByHand, Fault, Trigger};
+use crate::fault::{Action, ByHand, Fault};
 use crate::observe::Observed;
 use crate::recording::{Player, Recorder};
 use crate::session::Session;
@@ -139,14 +139,7 @@ fn check_can_branch(player: &Player) -> Result<(), String> {
 fn start_branch(player: &Player, mut faults: Vec<Fault>) -> Result<LiveRun, String> {
     let branch_time = player.position() + SMALLEST_TIME_STEP;
     for fault in &mut faults {
-        let has_later_trigger = match fault.trigger {
-            Some(Trigger::Round(round)) => round > player.observed().highest_round(),
-            Some(Trigger::Time(time)) => time > branch_time,
-            None => false,
-        };
-        if !has_later_trigger {
-            fault.trigger = Some(Trigger::Time(branch_time));
-        }
+        fault.pin(branch_time, player.observed().highest_round());
     }
     let recorded = player.recording().run();
     let mut topology = recorded.topology.clone();
