@@ -8,3 +8,8 @@ use rustix::time::{ClockId, clock_gettime};
 pub fn monotonic() -> Duration {
     Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap_or_default()
 }
+
+/// The time that has passed since an `earlier` reading.
+pub fn since(earlier: Duration) -> Duration {
+    monotonic().saturating_sub(earlier)
+}

@@ -13,7 +13,7 @@ mod stop;
 
 pub use alarm::Alarm;
 pub use background_writer::BackgroundWriter;
-pub use clock::monotonic;
+pub use clock::{monotonic, since};
 pub use pause_detector::PauseDetector;
 pub use random::random_bytes;
 #[cfg(feature = "app")]

@@ -1,7 +1,7 @@
 //! The user's choices in the dashboard, and the replica and round that are shown as a result.
 
 use std::collections::BTreeSet;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::keys::prompt::Prompt;
 use crate::cluster::Run;
@@ -49,7 +49,8 @@ pub struct HelpPlace {
 pub struct Notice {
     pub text: String,
     pub is_refusal: bool,
-    pub shown_at: Instant,
+    /// When it appeared, by the monotonic clock.
+    pub shown_at: Duration,
 }
 
 /// What is selected in the Messages view.

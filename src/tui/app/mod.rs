@@ -10,7 +10,7 @@ mod navigation;
 mod typed_lines;
 mod violations;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ratatui::buffer::Buffer;
 
@@ -25,9 +25,9 @@ use crate::cluster::StartError;
 use crate::consensus::Round;
 use crate::input::text::printable;
 use crate::lesson::Lesson;
-use crate::picture;
 use crate::recording::Player;
 use crate::view::View;
+use crate::{os, picture};
 
 /// How long a reply stays on screen.
 const NOTICE_FOR: Duration = Duration::from_secs(4);
@@ -132,7 +132,7 @@ impl App {
         if let Some(news) = self.playback.tick() {
             self.show_reply(news);
         }
-        if self.ui.notice.as_ref().is_some_and(|notice| notice.shown_at.elapsed() > NOTICE_FOR) {
+        if self.ui.notice.as_ref().is_some_and(|notice| os::since(notice.shown_at) > NOTICE_FOR) {
             self.ui.notice = None;
             has_changed = true;
         }
@@ -156,6 +156,6 @@ impl App {
         let (Ok(text) | Err(text)) = reply;
         let text = printable(&text);
         self.ui.notice =
-            (!text.is_empty()).then(|| Notice { text, is_refusal, shown_at: Instant::now() });
+            (!text.is_empty()).then(|| Notice { text, is_refusal, shown_at: os::monotonic() });
     }
 }

@@ -11,12 +11,13 @@ pub mod moment;
 mod saves;
 mod source;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::screen::{PlaybackStatus, RecordingStatus, Timeline};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
 use crate::observe::Observed;
+use crate::os;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Session;
 pub use controls::SPEEDS;
@@ -51,7 +52,7 @@ pub struct Playback {
     wants_to_play: bool,
     /// Seconds of the run for each second of real time.
     speed: f64,
-    last_tick: Instant,
+    last_tick: Duration,
     /// Whether the branch that is being prepared is for a fault by hand, after which it stays
     /// paused.
     is_branching_by_hand: bool,
@@ -66,7 +67,7 @@ impl Playback {
             source,
             wants_to_play: is_playing,
             speed: 1.0,
-            last_tick: Instant::now(),
+            last_tick: os::monotonic(),
             is_branching_by_hand: false,
             saves: Saves::default(),
             trial: None,
@@ -163,7 +164,7 @@ impl Playback {
     /// Plays or pauses. A simulation runs only while its present is on screen.
     pub fn set_playing(&mut self, is_playing: bool) {
         self.wants_to_play = is_playing;
-        self.last_tick = Instant::now();
+        self.last_tick = os::monotonic();
         if let Some(run) = self.live_run().filter(|run| run.is_simulated) {
             run.update(|shared| {
                 shared.is_playing = is_playing && self.source.is_showing_now();
@@ -226,8 +227,11 @@ impl Playback {
     /// Catches up with the real time that has passed. Returns a message if there is news for the
     /// user, such as a finished save.
     pub fn tick(&mut self) -> Option<Reply> {
-        let elapsed = self.last_tick.elapsed().min(LONGEST_TICK);
-        self.last_tick = Instant::now();
+        let elapsed = os::since(self.last_tick).min(LONGEST_TICK);
+        self.last_tick = os::monotonic();
+        if let Some(run) = self.live_run() {
+            run.tick();
+        }
         self.watch_trial(elapsed);
         if let Some(saved) = self.saves.poll() {
             return Some(saved);

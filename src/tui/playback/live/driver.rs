@@ -1,16 +1,16 @@
-//! The thread that runs a live cluster, paces it if it is simulated, and applies its events to the
+//! Runs a live cluster a tick at a time, paces it if it is simulated, and applies its events to the
 //! shared state.
 
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::{Goal, Request, Shared, lock};
+use super::{Goal, Shared, lock};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
 use crate::fault::Fault;
 use crate::lesson::Verdict;
 use crate::observe::LATEST_TIME;
+use crate::os;
 use crate::session::last_events;
 
 /// How often a playing simulation moves on.
@@ -23,7 +23,7 @@ const LONGEST_STRETCH: Duration = TICK.saturating_mul(2);
 /// The wait of a paused simulation, which only a request ends.
 const UNTIL_WOKEN: Duration = Duration::MAX;
 
-/// The state of the thread, which owns the clusters.
+/// The owner of the clusters.
 pub(super) struct Driver {
     pub cluster: Cluster,
     pub companion: Option<Cluster>,
@@ -31,34 +31,30 @@ pub(super) struct Driver {
     /// When the run ends. It is [`LATEST_TIME`] for a run that was given no duration.
     pub until: Time,
     pub is_simulated: bool,
+    /// When the last tick began, unless the simulation was paused then.
+    pub last_tick: Option<Duration>,
 }
 
 impl Driver {
-    /// Runs the cluster until its time is up or `requests` is closed, and then stops it.
-    pub fn run(mut self, requests: &mpsc::Receiver<Request>) {
-        let mut last_tick = Instant::now();
-        let mut wait = Duration::ZERO;
-        while self.cluster.now() < self.until {
-            match requests.recv_timeout(wait) {
-                Ok(Request::Inject(fault, acknowledge)) => {
-                    self.inject(*fault);
-                    self.flush(&acknowledge);
-                }
-                Ok(Request::Flush(acknowledge)) => self.flush(&acknowledge),
-                Ok(Request::Wake) | Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => break,
-            }
-            let was_paused = wait == UNTIL_WOKEN;
-            let elapsed =
-                if was_paused { Duration::ZERO } else { last_tick.elapsed().min(LONGEST_TICK) };
-            last_tick = Instant::now();
-            if self.is_simulated {
-                wait = self.simulate(elapsed);
-            } else {
-                self.advance(self.until);
-            }
-        }
+    pub fn is_time_up(&self) -> bool {
+        self.cluster.now() >= self.until
+    }
 
+    /// Runs the cluster on for a short while. Returns how long to wait before the next tick.
+    pub fn tick(&mut self) -> Duration {
+        if !self.is_simulated {
+            self.advance(self.until);
+            return Duration::ZERO;
+        }
+        let now = os::monotonic();
+        let elapsed = now.saturating_sub(self.last_tick.unwrap_or(now));
+        let wait = self.simulate(elapsed.min(LONGEST_TICK));
+        self.last_tick = (wait != UNTIL_WOKEN).then_some(now);
+        wait
+    }
+
+    /// Stops the cluster, and applies the run's last events.
+    pub fn stop(self) {
         let end = self.cluster.stop();
         let mut shared = lock(&self.shared);
         // Quitting interrupts only a run that has a duration. For any other it is the usual end.
@@ -69,26 +65,26 @@ impl Driver {
         }
     }
 
-    fn inject(&mut self, mut fault: Fault) {
+    /// Schedules `fault`, and puts it in force if it is due.
+    pub fn inject(&mut self, mut fault: Fault) {
         if let Shared { goal: Some(Goal::Open(attempt)), session, .. } = &mut *lock(&self.shared) {
             attempt.note_fault(&mut fault, self.cluster.now(), &session.observed);
         }
         for cluster in self.companion.iter_mut().chain([&mut self.cluster]) {
             cluster.inject(fault.clone()).expect("the dashboard checks faults first");
         }
+        self.flush();
     }
 
-    /// Puts the faults that are due in force, and then tells the dashboard so.
-    fn flush(&mut self, acknowledge: &mpsc::Sender<()>) {
+    /// Puts the faults that are due in force.
+    pub fn flush(&mut self) {
         self.advance(self.cluster.now());
-        // The dashboard may have given up waiting.
-        let _ = acknowledge.send(());
     }
 
     /// Moves virtual time on for a tick that took `elapsed` of real time. Returns how long to wait
     /// before the next tick.
     fn simulate(&mut self, elapsed: Duration) -> Duration {
-        let started = Instant::now();
+        let started = os::monotonic();
         let shared = lock(&self.shared);
         let target = match shared.fast_forward_to {
             Some(time) => time,
@@ -112,7 +108,7 @@ impl Driver {
                 target
             };
             let has_paused = self.advance(next);
-            if has_paused || started.elapsed() > LONGEST_STRETCH {
+            if has_paused || os::since(started) > LONGEST_STRETCH {
                 return Duration::ZERO;
             }
         }

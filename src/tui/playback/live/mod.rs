@@ -1,11 +1,10 @@
-//! A cluster that runs on a thread of its own, so that a slow screen never slows it. This file is
-//! the dashboard's handle to that thread, and `driver.rs` is the thread itself.
+//! The dashboard's handle to a running cluster. `driver.rs` runs that cluster, and an *engine*
+//! gives the driver its turns.
 
 mod driver;
+mod on_thread;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
-use std::thread::JoinHandle;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::cluster::{Cluster, Mode};
 use crate::consensus::Time;
@@ -15,9 +14,7 @@ use crate::lesson::{Attempt, Verdict};
 use crate::observe::{LATEST_TIME, Observed};
 use crate::session::Session;
 use driver::Driver;
-
-/// How long a key waits for its fault to be in force, so that the next key can build on it.
-const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_millis(150);
+use on_thread::Engine;
 
 /// Says whether a simulation should pause. It is called after each instant, with the cluster's
 /// state, the companion's state and the events of that instant.
@@ -31,7 +28,7 @@ pub enum Goal {
     Closed(Verdict, Vec<String>),
 }
 
-/// What the dashboard and the driver's thread share. Only a simulation obeys `is_playing`, `speed`,
+/// What the dashboard and the driver share. Only a simulation obeys `is_playing`, `speed`,
 /// `pause_when` and `fast_forward_to`, since a cluster over TCP runs in real time.
 pub struct Shared {
     pub session: Session,
@@ -50,22 +47,10 @@ pub struct Shared {
     signal: Option<&'static str>,
 }
 
-/// What the dashboard asks of the driver. Sending one fails only if the driver has finished, when
-/// there is nothing left to ask for, so such failures are ignored.
-enum Request {
-    /// Inject this fault, and acknowledge once it is in force.
-    Inject(Box<Fault>, mpsc::Sender<()>),
-    /// Acknowledge once all earlier requests have been carried out.
-    Flush(mpsc::Sender<()>),
-    /// Look at the shared state again, because it has changed.
-    Wake,
-}
-
 /// A handle to a running cluster.
 pub struct LiveRun {
     shared: Arc<Mutex<Shared>>,
-    requests: mpsc::Sender<Request>,
-    thread: JoinHandle<()>,
+    engine: Engine,
     pub is_simulated: bool,
 }
 
@@ -75,7 +60,7 @@ fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
 }
 
 impl LiveRun {
-    /// Runs `cluster` on a new thread, up to `until` if that is given. A simulation starts paused.
+    /// Runs `cluster`, up to `until` if that is given. A simulation starts paused.
     /// `companion` keeps step with `cluster` and gets the same faults.
     pub fn spawn(
         cluster: Cluster,
@@ -95,11 +80,21 @@ impl LiveRun {
             goal: None,
             signal: None,
         }));
-        let (requests, received) = mpsc::channel();
         let until = until.unwrap_or(LATEST_TIME);
-        let driver = Driver { cluster, companion, shared: shared.clone(), until, is_simulated };
-        let thread = std::thread::spawn(move || driver.run(&received));
-        Self { shared, requests, thread, is_simulated }
+        let driver = Driver {
+            cluster,
+            companion,
+            shared: shared.clone(),
+            until,
+            is_simulated,
+            last_tick: None,
+        };
+        Self { shared, engine: Engine::start(driver), is_simulated }
+    }
+
+    /// Gives the driver a turn, if it has no thread of its own.
+    pub fn tick(&self) {
+        self.engine.tick();
     }
 
     pub fn lock(&self) -> MutexGuard<'_, Shared> {
@@ -109,38 +104,30 @@ impl LiveRun {
     /// Changes the shared state, and wakes the driver so that it acts on the change.
     pub fn update(&self, change: impl FnOnce(&mut Shared)) {
         change(&mut self.lock());
-        let _ = self.requests.send(Request::Wake);
+        self.engine.wake();
     }
 
     /// Injects `fault`, and waits briefly for it to be in force. The caller must have checked it
     /// against the topology.
     pub fn inject(&self, fault: Fault) {
-        let (acknowledge, acknowledged) = mpsc::channel();
-        let _ = self.requests.send(Request::Inject(Box::new(fault), acknowledge));
-        let _ = acknowledged.recv_timeout(ACKNOWLEDGEMENT_TIMEOUT);
+        self.engine.inject(fault);
     }
 
     /// Waits until every fault injected so far is in force.
     pub fn wait_for_faults(&self) {
-        let (acknowledge, acknowledged) = mpsc::channel();
-        let _ = self.requests.send(Request::Flush(acknowledge));
-        let _ = acknowledged.recv();
+        self.engine.flush();
     }
 
-    /// Whether the driver's thread has ended, as it does when the run reaches its duration.
+    /// Whether the driver has ended, as it does when the run reaches its duration.
     pub fn is_finished(&self) -> bool {
-        self.thread.is_finished()
+        self.engine.is_finished()
     }
 
     /// Stops the cluster, waits until it is gone, and returns its final state. `signal` names the
     /// signal that is ending the program, if one is.
     pub fn stop(self, signal: Option<&'static str>) -> Session {
         self.lock().signal = signal;
-        // Closing the channel tells the driver to stop.
-        drop(self.requests);
-        if let Err(panic) = self.thread.join() {
-            std::panic::resume_unwind(panic);
-        }
+        self.engine.stop();
         let shared = Arc::into_inner(self.shared).expect("the driver has ended");
         shared.into_inner().unwrap_or_else(PoisonError::into_inner).session
     }
