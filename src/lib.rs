@@ -30,21 +30,21 @@
 //! `default-features = false` you compile no command line, dashboard or plots.
 
 #![cfg_attr(
-    not(feature = "app"),
+    not(all(feature = "app", unix)),
     allow(dead_code, unused_imports, reason = "many private items serve only the program")
 )]
 
 #[cfg(all(test, not(feature = "app")))]
 compile_error!("the tests need the default feature `app`");
 
-#[cfg(feature = "app")]
+#[cfg(all(feature = "app", unix))]
 #[doc(hidden)]
 pub mod cli;
 pub mod cluster;
 mod codec;
 pub mod consensus;
 pub mod crypto;
-#[cfg(feature = "app")]
+#[cfg(all(feature = "app", unix))]
 mod deployment;
 pub mod event;
 #[cfg(feature = "app")]
@@ -54,12 +54,14 @@ mod export;
 mod facts;
 pub mod fault;
 mod input;
-#[cfg(feature = "app")]
+#[cfg(all(feature = "app", unix))]
 mod lab;
+#[cfg(unix)]
 mod ledger;
 #[cfg(feature = "app")]
 mod lesson;
 mod member;
+#[cfg(unix)]
 mod node;
 pub mod observe;
 mod os;

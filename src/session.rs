@@ -7,7 +7,6 @@ use crate::cluster::Cluster;
 use crate::consensus::Time;
 use crate::event::{Event, What};
 use crate::observe::Observed;
-use crate::os::Stop;
 use crate::recording::Recorder;
 
 /// How many batches of events may be queued between the cluster and its session.
@@ -44,11 +43,12 @@ impl Session {
 
     /// Runs `cluster` until the time `until`, until a safety violation has played out, or until
     /// `stop` is requested. `progress` is called with the run's time after each batch of events.
+    #[cfg(unix)]
     pub fn watch(
         &mut self,
         mut cluster: Cluster,
         until: Time,
-        stop: &Stop,
+        stop: &crate::os::Stop,
         mut progress: impl FnMut(Time),
     ) {
         let (batches, received) = mpsc::sync_channel(BACKLOG);

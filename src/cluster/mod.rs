@@ -4,15 +4,20 @@
 // Each kind of cluster has a folder with its `Backend`: `sim/`, `local/` and `attached/`. The
 // simulator needs nothing of the operating system, and so neither may `backend.rs` or `keys.rs`.
 
+#[cfg(unix)]
 pub(crate) mod attached;
 mod backend;
+#[cfg(unix)]
 pub(crate) mod files;
 pub(crate) mod keys;
+#[cfg(unix)]
 mod local;
+#[cfg(unix)]
 mod real_time;
 pub(crate) mod sim;
 
 pub use crate::event::run::{Mode, Options, Run, Verify};
+#[cfg(unix)]
 pub use local::{REPLICA_PROCESS_ARGUMENT, run_replica_process};
 
 use crate::InputError;
@@ -54,17 +59,19 @@ impl Cluster {
         if options.mode == Mode::MultiProcess {
             options.verify = Verify::Each;
         }
+        #[cfg(unix)]
         if options.processing_of(&topology).is_some() {
             options.check_topology(&topology)?;
             Self::measure_costs(&mut topology)?;
         }
-        if options.mode == Mode::Sim {
-            let simulator = sim::Simulator::new(&topology, &options)?;
-            return Ok(Self::simulating(topology, options, simulator));
+        #[cfg(unix)]
+        if options.mode != Mode::Sim {
+            options.check_topology(&topology)?;
+            let (backend, deal) = local::start(&topology, &options)?;
+            return Ok(Self::new(topology, options, deal, backend));
         }
-        options.check_topology(&topology)?;
-        let (backend, deal) = local::start(&topology, &options)?;
-        Ok(Self::new(topology, options, deal, backend))
+        let simulator = sim::Simulator::new(&topology, &options)?;
+        Ok(Self::simulating(topology, options, simulator))
     }
 
     /// Wraps a `simulator` that the caller has set up.

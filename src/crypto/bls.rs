@@ -142,6 +142,7 @@ pub fn verify_prepared(key: &PreparedKey, message: &HashedMessage, point: &Point
 /// Random odd numbers by which to multiply the signatures of a batch. A forger can make errors
 /// cancel out only by guessing them, a chance of one in 2^63. Returns `None` if the system gives no
 /// randomness.
+#[cfg(unix)]
 fn random_weights(count: usize) -> Option<Vec<[u8; 8]>> {
     let mut weights = vec![[0; 8]; count];
     getrandom::fill(weights.as_flattened_mut()).ok()?;
@@ -149,6 +150,11 @@ fn random_weights(count: usize) -> Option<Vec<[u8; 8]>> {
         weight[0] |= 1;
     }
     Some(weights)
+}
+
+#[cfg(not(unix))]
+fn random_weights(_: usize) -> Option<Vec<[u8; 8]>> {
+    None
 }
 
 /// Whether every signature in `batch` is valid. Checking them together takes only one final

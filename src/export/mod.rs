@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod blocks_csv;
+#[cfg(unix)]
 mod cast;
 mod cells;
 pub mod diagram;
@@ -34,6 +35,7 @@ pub enum Format {
     /// One block a row
     Csv,
     /// The dashboard as an asciicast (version 2)
+    #[cfg(unix)]
     Cast,
     /// A Chrome trace for ui.perfetto.dev, one track a replica
     Perfetto,
@@ -84,6 +86,7 @@ pub fn export(
         Format::Jsonl => jsonl::write(player.recording(), out)?,
         Format::Csv => blocks_csv::write(player.recording(), out)?,
         Format::Perfetto => perfetto::write(player.recording(), out)?,
+        #[cfg(unix)]
         Format::Cast => cast::write(&mut player, picture, out)?,
         Format::Svg => svg::write(
             &picture.draw(&player),

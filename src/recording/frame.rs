@@ -2,9 +2,6 @@
 //! is a prefix of fixed length and a body that is compressed and checksummed on its own. The body
 //! before compression is called raw.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes};
@@ -168,7 +165,8 @@ impl Prefix {
 /// The file or the memory that holds the bodies of frames.
 #[derive(Clone)]
 pub enum Storage {
-    File(Arc<File>),
+    #[cfg(unix)]
+    File(std::sync::Arc<std::fs::File>),
     Memory(Bytes),
 }
 
@@ -176,7 +174,8 @@ impl Storage {
     /// Fills `bytes` with what is stored from `offset` on.
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
         match self {
-            Self::File(file) => file.read_exact_at(bytes, offset),
+            #[cfg(unix)]
+            Self::File(file) => std::os::unix::fs::FileExt::read_exact_at(&**file, bytes, offset),
             Self::Memory(all) => {
                 let part = all.get(offset as usize..).and_then(|rest| rest.get(..bytes.len()));
                 bytes.copy_from_slice(part.ok_or(std::io::ErrorKind::UnexpectedEof)?);

@@ -28,6 +28,7 @@ pub struct Recording {
 
 impl Recording {
     /// Opens a file and checks every checksum. One that is cut short opens as far as it is whole.
+    #[cfg(unix)]
     pub fn open(path: impl AsRef<Path>) -> Result<Self, RecordingError> {
         let mut file = File::open(path)?;
         // Seeking needs a real file, so a pipe is copied into one.

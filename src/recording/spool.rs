@@ -1,5 +1,5 @@
 //! The spool keeps the most recent frames of a live run, so that the user can look back and save.
-//! It uses nameless temporary files, which vanish with the process.
+//! It uses nameless temporary files, which vanish with the process, or in a browser its memory.
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
@@ -13,9 +13,10 @@ const SEGMENTS: u64 = 8;
 /// of many tiny frames would take.
 const FRAME_COST: u64 = 1024;
 
-/// One temporary file with the bodies of consecutive frames. Every segment but the run's first
-/// begins with a keyframe, so playback can start at any of them.
+/// The bodies of consecutive frames. Every segment but the run's first begins with a keyframe, so
+/// playback can start at any of them.
 struct Segment {
+    #[cfg(unix)]
     file: Arc<std::fs::File>,
     len: u64,
     frames: Vec<Frame>,
@@ -25,6 +26,18 @@ impl Segment {
     /// How much of the spool's capacity it uses.
     fn cost(&self) -> u64 {
         self.len + FRAME_COST * self.frames.len() as u64
+    }
+
+    /// Keeps `body`, and returns where: in what, and at which offset.
+    #[cfg(unix)]
+    fn keep(&mut self, body: &[u8]) -> io::Result<(Storage, u64)> {
+        self.file.write_all(body)?;
+        Ok((Storage::File(self.file.clone()), self.len))
+    }
+
+    #[cfg(not(unix))]
+    fn keep(&mut self, body: &[u8]) -> io::Result<(Storage, u64)> {
+        Ok((Storage::Memory(body.to_vec().into()), 0))
     }
 }
 
@@ -49,6 +62,7 @@ impl Spool {
         };
         if needs_new_segment {
             self.segments.push_back(Segment {
+                #[cfg(unix)]
                 file: Arc::new(tempfile::tempfile()?),
                 len: 0,
                 frames: Vec::new(),
@@ -61,13 +75,8 @@ impl Spool {
             .segments
             .back_mut()
             .ok_or_else(|| io::Error::other("the cluster is too large for it"))?;
-        segment.file.write_all(body)?;
-        segment.frames.push(Frame {
-            version: VERSION,
-            prefix,
-            storage: Storage::File(segment.file.clone()),
-            body_offset: segment.len,
-        });
+        let (storage, body_offset) = segment.keep(body)?;
+        segment.frames.push(Frame { version: VERSION, prefix, storage, body_offset });
         segment.len += body.len() as u64;
         Ok(())
     }

@@ -6,20 +6,9 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 
+use super::durability::Durability;
 use super::medium::Medium;
-
-/// What a stored record survives.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Durability {
-    /// A killed process: the write has reached the operating system.
-    #[default]
-    Process,
-    /// A power cut: the write has been synced to the device.
-    PowerLoss,
-}
 
 /// Segments as files in a directory.
 #[derive(Debug)]

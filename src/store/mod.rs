@@ -4,7 +4,9 @@
 //! replica's state, so a segment whose blocks are no longer kept is simply deleted.
 
 mod answers;
+#[cfg(unix)]
 mod disk;
+mod durability;
 mod error;
 mod format;
 mod index;
@@ -14,8 +16,11 @@ mod retention;
 #[cfg(test)]
 mod tests;
 
+#[cfg(unix)]
+pub use disk::Disk;
+#[cfg(unix)]
 pub(crate) use disk::ensure_in_place;
-pub use disk::{Disk, Durability};
+pub use durability::Durability;
 pub use error::StoreError;
 use format::{Entry, Location, Owner, Writer};
 use index::Index;

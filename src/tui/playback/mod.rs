@@ -2,15 +2,20 @@
 //!
 //! `source.rs` lists its modes. `controls.rs` pauses, steps and seeks, `faults.rs` injects faults,
 //! `exercise.rs` keeps them to an exercise's limits, and `saves.rs` writes a live run to a file.
+//! In a browser `downloads.rs` does that instead.
 
 mod controls;
+#[cfg(not(unix))]
+mod downloads;
 mod exercise;
 mod faults;
 pub mod live;
 pub mod moment;
+#[cfg(unix)]
 mod saves;
 mod source;
 
+use std::io::{self, Write};
 use std::time::Duration;
 
 use super::screen::{PlaybackStatus, RecordingStatus, Timeline};
@@ -21,13 +26,16 @@ use crate::os;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Session;
 pub use controls::SPEEDS;
+#[cfg(not(unix))]
+use downloads::Saves;
 use exercise::Trial;
 use live::LiveRun;
+#[cfg(unix)]
 use saves::Saves;
 use source::{Showing, Source};
 
-/// The most that a live run keeps on disk for looking back and for saving.
-const SPOOL_BYTES: u64 = 256_000_000;
+/// The most that a live run keeps for looking back and for saving. A browser keeps it in memory.
+const SPOOL_BYTES: u64 = if cfg!(unix) { 256_000_000 } else { 32_000_000 };
 /// The smallest difference in time that a recording can hold.
 const SMALLEST_TIME_STEP: Duration = Duration::from_micros(1);
 /// The most real time that one tick plays, so that the picture does not leap after a hold-up.
@@ -42,6 +50,23 @@ pub type Reply = Result<String, String>;
 /// Words an error as a refusal for the user.
 fn refusal(error: impl std::fmt::Display) -> String {
     format!("Cannot do that: {error}.")
+}
+
+/// Writes `recording` to the `file` called `name`, as a run that ends at `now`.
+fn save_as(
+    name: &str,
+    recording: &Recording,
+    file: io::Result<impl Write + Send + 'static>,
+    now: Time,
+) -> Reply {
+    let saved = file.map_err(Into::into).and_then(|file| recording.save(file, now));
+    saved.map_err(|error| format!("Could not save {name}: {error}."))?;
+    let dropped = if recording.starts_late() {
+        ", without the start of the run, which had been dropped"
+    } else {
+        ""
+    };
+    Ok(format!("Saved {name}{dropped}."))
 }
 
 /// The run that the dashboard shows, and how its time is moving.
@@ -83,7 +108,7 @@ impl Playback {
         mut session: Session,
         until: Option<Time>,
         is_playing: bool,
-    ) -> std::io::Result<Self> {
+    ) -> io::Result<Self> {
         let recorder = match session.recorder {
             Some(recorder) => recorder,
             None => Recorder::without_file()?,
@@ -287,6 +312,12 @@ impl Playback {
         let recording =
             self.spooled()?.ok_or("This is a recording already; `banyan export` converts it.")?;
         self.saves.start(recording, now)
+    }
+
+    /// The name and the bytes of a save that a browser has yet to download.
+    #[cfg(not(unix))]
+    pub fn take_download(&mut self) -> Option<(String, Vec<u8>)> {
+        self.saves.download.take()
     }
 
     /// Stops the cluster and waits for any save. Returns the state at the end of the run, and how

@@ -41,14 +41,8 @@ impl Saves {
         let (name, file) = create_numbered_file();
         let reply = format!("Saving {name}.");
         self.writing = Some(std::thread::spawn(move || {
-            let saved = file.map_err(Into::into).and_then(|file| recording.save(file, now));
-            saved.map_err(|error| format!("Could not save {name}: {error}."))?;
-            let dropped = if recording.starts_late() {
-                ", without the start of the run, which had been dropped"
-            } else {
-                ""
-            };
-            Ok(format!("Saved {name}{dropped}. Watch it with: banyan replay {name}"))
+            let saved = super::save_as(&name, &recording, file, now)?;
+            Ok(format!("{saved} Watch it with: banyan replay {name}"))
         }));
         Ok(reply)
     }

@@ -11,8 +11,10 @@ use ratatui::layout::Rect;
 use super::app::fault_keys;
 use super::keys::{self, Command, KeyCode, Pointing};
 use super::*;
-use crate::lesson::BUILT_IN;
-use crate::recording::{Recording, SHIPPED};
+use crate::cluster::Cluster;
+use crate::lesson::{BUILT_IN, Lesson};
+use crate::recording::{Player, Recording, SHIPPED};
+use crate::session::Session;
 use crate::testkit;
 
 /// Works a dashboard as a user would, and reads its screen.

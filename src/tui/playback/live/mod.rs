@@ -2,6 +2,9 @@
 //! gives the driver its turns.
 
 mod driver;
+#[cfg(not(unix))]
+mod between_frames;
+#[cfg(unix)]
 mod on_thread;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,7 +16,10 @@ use crate::fault::Fault;
 use crate::lesson::{Attempt, Verdict};
 use crate::observe::{LATEST_TIME, Observed};
 use crate::session::Session;
+#[cfg(not(unix))]
+use between_frames::Engine;
 use driver::Driver;
+#[cfg(unix)]
 use on_thread::Engine;
 
 /// Says whether a simulation should pause. It is called after each instant, with the cluster's
