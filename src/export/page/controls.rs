@@ -11,7 +11,7 @@ use crate::view::{Picture, View};
 
 /// The dashboard's keys that a page leaves to the browser, which moves the focus and scrolls by
 /// them.
-const LEFT_TO_BROWSER: [KeyCode; 4] = [Tab, BackTab, PageUp, PageDown];
+pub const LEFT_TO_BROWSER: [KeyCode; 4] = [Tab, BackTab, PageUp, PageDown];
 
 pub fn json() -> Value {
     let keys: Map<_, _> = keys::general()
@@ -27,7 +27,7 @@ pub fn json() -> Value {
 }
 
 /// What a browser's events call a key.
-fn browser_name(code: KeyCode) -> String {
+pub fn browser_name(code: KeyCode) -> String {
     match code {
         KeyCode::Char(character) => character.to_string(),
         KeyCode::Up | KeyCode::Down | KeyCode::Left | KeyCode::Right => format!("Arrow{code:?}"),

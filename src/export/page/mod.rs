@@ -13,18 +13,22 @@ mod rows;
 use ratatui::style::Color;
 use serde_json::{Map, Value, json};
 
+pub use controls::{LEFT_TO_BROWSER, browser_name};
 pub use lesson::of_lesson;
 pub use recording::{PageOptions, of_recording};
+pub use rows::rows;
 
 use super::cells::{self, STROKES};
 use crate::input::text::as_markup;
 use crate::picture::braille;
 
 const TEMPLATE: &str = include_str!("page.html");
-const STYLE: &str = include_str!("page.css");
-const SCRIPTS: [&str; 5] = [
+const STYLE: &str = concat!(include_str!("base.css"), include_str!("page.css"));
+const SCRIPTS: [&str; 7] = [
     include_str!("data.js"),
+    include_str!("elements.js"),
     include_str!("screen.js"),
+    include_str!("figure.js"),
     include_str!("panels.js"),
     include_str!("stage.js"),
     include_str!("player.js"),
@@ -46,7 +50,7 @@ fn html(title: &str, mut data: Value) -> String {
 
 /// The size of a cell, the palette, and the path and the stroke's width of each symbol that is
 /// drawn as a shape.
-fn cells_json() -> Value {
+pub fn cells_json() -> Value {
     let mut shapes: Map<_, _> = STROKES
         .iter()
         .map(|(symbol, path, width)| (symbol.to_string(), json!([path, width])))

@@ -1,27 +1,10 @@
 // Fills the parts of the page around the picture. All words are set as text, and never as markup.
 
-/** @param {string} id @returns {any} */
-const byId = (id) => document.getElementById(id);
-
 /** The glyph of each kind of mark, as on the dashboard's timeline. */
 const GLYPHS = { fault: "▲", lifted: "▼", rival: "┬", unsafe: "✖" };
 /** Marks of one kind that are closer than this share of the timeline are drawn as one. */
 const MARK_SPACING = 0.004;
 const NOTICE_MILLISECONDS = 4000;
-
-/** @param {string} name @param {string} text @param {Object} [properties] @returns {HTMLElement} */
-function element(name, text, properties) {
-  return Object.assign(document.createElement(name), { textContent: text }, properties);
-}
-
-/**
- * Sets an element's text if it differs, since a screen reader may repeat what is set again.
- * @param {string} id
- * @param {string} text
- */
-function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
 
 /**
  * @param {string} label

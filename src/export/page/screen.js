@@ -44,9 +44,8 @@ function drawRow(row, y) {
   return group;
 }
 
-/** @param {string[]} rows @param {number} layout */
-function showCells(rows, layout) {
-  const [columns] = page.layouts[layout];
+/** @param {string[]} rows @param {number} columns */
+function showCells(rows, columns) {
   cellsElement.setAttribute("viewBox", `0 0 ${columns * page.cells.width} ${rows.length * page.cells.height}`);
   while (cellsElement.children.length > rows.length) cellsElement.lastChild.remove();
   rows.forEach((row, y) => {
