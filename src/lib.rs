@@ -81,6 +81,9 @@ pub mod topology;
 mod tui;
 #[cfg(feature = "app")]
 mod view;
+#[cfg(feature = "app")]
+#[doc(hidden)]
+pub mod web;
 
 pub use input::InputError;
 

@@ -9,7 +9,7 @@ use encoding_rs::UTF_8;
 use super::{InputError, legacy_encodings};
 
 /// The size limit of an input file. It is enough for the delay matrix of the largest cluster.
-const MAX_FILE_BYTES: u64 = 2_000_000;
+pub const MAX_FILE_BYTES: u64 = 2_000_000;
 
 /// Reads a text file, as [`decode`] describes.
 pub fn read(path: &Path) -> Result<String, InputError> {
@@ -22,18 +22,27 @@ pub fn read_up_to(path: &Path, limit: u64) -> Result<String, InputError> {
     if path.extension().is_some_and(|extension| extension == "banyan") {
         return Err(refusal("this is a recording, which `banyan replay` takes".to_owned()));
     }
+    if cfg!(not(unix)) {
+        let cause = "a page cannot open further files, so put what this one says into the first";
+        return Err(refusal(cause.to_owned()));
+    }
     let mut bytes = Vec::new();
     // One byte more than the limit is enough to tell that the file is too large.
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|error| refusal(error.to_string()))?;
+    decode_up_to(&bytes, limit).map_err(|error| error.in_file(path.display()))
+}
+
+/// Like [`read_up_to`], for the contents of a file.
+pub(super) fn decode_up_to(bytes: &[u8], limit: u64) -> Result<String, InputError> {
     if bytes.len() as u64 > limit {
-        return Err(refusal(format!(
-            "the file is larger than the limit of {} MB",
-            limit / 1_000_000
+        let megabytes = limit / 1_000_000;
+        return Err(InputError::new(format!(
+            "the file is larger than the limit of {megabytes} MB"
         )));
     }
-    decode(&bytes).map_err(|error| error.in_file(path.display()))
+    decode(bytes)
 }
 
 /// Decodes UTF-8, or the UTF-16 that a byte-order mark announces, or else one of the

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::words::choose;
-use super::{InputError, yaml};
+use super::{InputError, file, yaml};
 
 /// Builds a table of names and the contents of this package's files of those names, which are
 /// embedded with the macro `$include`.
@@ -64,17 +64,23 @@ pub struct Source {
 impl Source {
     /// Reads the file at `path`, or takes the text of that name from `built_in`.
     pub fn load(kind: &str, path: &Path, built_in: &[(&str, &str)]) -> Result<Self, InputError> {
-        let display_path = path.to_string_lossy().into_owned();
         let (text, folder) = match built_in_or_file(kind, path, "yaml", built_in)? {
             Some(text) => (text.to_owned(), None),
             None => (yaml::text_of_file(path)?, path.parent().map(Into::into)),
         };
-        Ok(Self {
-            text,
-            name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
-            folder,
-            display_path,
-        })
+        Ok(Self::new(path, text, folder))
+    }
+
+    /// The text in `bytes`, which were a file called `name` and can refer to no other.
+    pub fn of_bytes(name: &str, bytes: &[u8]) -> Result<Self, InputError> {
+        let text =
+            file::decode_up_to(bytes, file::MAX_FILE_BYTES).map_err(|it| it.in_file(name))?;
+        Ok(Self::new(Path::new(name), yaml::respace(&text), None))
+    }
+
+    fn new(path: &Path, text: String, folder: Option<PathBuf>) -> Self {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
+        Self { text, name, folder, display_path: path.to_string_lossy().into_owned() }
     }
 
     /// Parses the text and hands its root to `interpret`. An error gets the file's name and its

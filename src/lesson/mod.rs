@@ -194,7 +194,14 @@ impl Lesson {
     pub fn load(path: &Path) -> Result<Self, InputError> {
         let numbered =
             if input::is_bare_name(path) { path.to_str().and_then(numbered) } else { None };
-        let source = Source::load("lesson", numbered.map_or(path, Path::new), &all_built_in())?;
+        Self::from_source(&Source::load(
+            "lesson",
+            numbered.map_or(path, Path::new),
+            &all_built_in(),
+        )?)
+    }
+
+    pub fn from_source(source: &Source) -> Result<Self, InputError> {
         source.read(|root| Self::read(root, source.folder.as_deref()))
     }
 

@@ -256,9 +256,7 @@ impl Recorder {
     /// Returns what the spool holds as a recording, with the events of the open frame at its end.
     pub(crate) fn spooled(&mut self, run: &Run) -> io::Result<Recording> {
         let place = if cfg!(unix) { " in the temporary directory" } else { "" };
-        let failure = |cause: &str| {
-            io::Error::other(format!("the spool{place} failed: {cause}"))
-        };
+        let failure = |cause: &str| io::Error::other(format!("the spool{place} failed: {cause}"));
         let mut frames = match &self.spool {
             Output::Open(spool) => spool.frames(),
             Output::Unused => return Err(failure("there is none")),

@@ -201,7 +201,11 @@ pub fn setback(reason: &str) -> String {
 }
 
 /// What stands above the lines of a solution on the card.
-pub const HAND_IN: &str = "Hand in these lines, which are also printed when you quit:";
+pub const HAND_IN: &str = if cfg!(unix) {
+    "Hand in these lines, which are also printed when you quit:"
+} else {
+    "Hand in these lines. Copy link gives the exercise with them:"
+};
 
 /// What stands in their place if marking would not repeat the run.
 pub const NOTHING_TO_HAND_IN: &str = "This run began where your earlier exercise ended, and \

@@ -145,7 +145,7 @@ impl Topology {
         Ok((Self::from_source(&source)?, source))
     }
 
-    fn from_source(source: &Source) -> Result<Self, InputError> {
+    pub(crate) fn from_source(source: &Source) -> Result<Self, InputError> {
         source.read(|root| read::topology(root, &source.name, source.folder.as_deref().into()))
     }
 

@@ -26,8 +26,8 @@ use ratatui::buffer::Buffer;
 pub(crate) use app::App;
 #[cfg(unix)]
 pub use in_terminal::{require_terminal, run_lesson, run_live, run_replay};
-pub(crate) use playback::{Playback, SPEEDS};
 pub use playback::moment::Moment;
+pub(crate) use playback::{Playback, SPEEDS};
 pub use screen::theme::Look;
 pub(crate) use teaching::fork_walk::ForkWalk;
 

@@ -116,14 +116,25 @@ impl App {
     }
 
     pub fn draw(&mut self, look: Look, buffer: &mut Buffer) {
+        self.draw_by(look, |scene, look| (screen::draw(scene, look, buffer), ()));
+    }
+
+    /// Has `painter` draw a frame, and returns what it has made of it.
+    pub fn draw_by<T>(
+        &mut self,
+        look: Look,
+        painter: impl FnOnce(Scene<'_>, Look) -> (Drawn, T),
+    ) -> T {
         let look = Look { present: self.is_presenting, ..look };
         let status = self.playback.status();
         let card = self.card();
-        self.drawn = self.playback.with_observed(|observed, companion| {
+        let (drawn, made) = self.playback.with_observed(|observed, companion| {
             let scene =
                 Scene { observed, companion, ui: &self.ui, status: &status, card: card.as_ref() };
-            screen::draw(scene, look, buffer)
+            painter(scene, look)
         });
+        self.drawn = drawn;
+        made
     }
 
     /// Catches up with the time that has passed. Returns whether the screen may have changed.
@@ -151,7 +162,7 @@ impl App {
     }
 
     /// Replaces the notice on screen with `reply`. An empty reply only clears it.
-    fn show_reply(&mut self, reply: Reply) {
+    pub fn show_reply(&mut self, reply: Reply) {
         let is_refusal = reply.is_err();
         let (Ok(text) | Err(text)) = reply;
         let text = printable(&text);

@@ -88,7 +88,8 @@ impl Ui {
         } else if self.round.take().is_some() {
             return Ok("Following the run.".to_owned());
         } else if self.view == View::Cluster {
-            return Err("There is nothing to go back from; q quits.".to_owned());
+            let way_out = if cfg!(unix) { "; q quits" } else { "" };
+            return Err(format!("There is nothing to go back from{way_out}."));
         } else {
             self.view = View::Cluster;
         }

@@ -107,6 +107,16 @@ pub fn command(code: KeyCode, view: View) -> Option<Command> {
     keys.find(|(key, _)| *key == code).map(|(_, command)| *command)
 }
 
+/// The first key that gives `wanted` in `view`.
+pub fn code_of(wanted: Command, view: View) -> Option<KeyCode> {
+    codes().find(|&code| command(code, view) == Some(wanted))
+}
+
+/// Every key that means something in some view.
+pub fn codes() -> impl Iterator<Item = KeyCode> {
+    bindings().flat_map(|binding| binding.keys).map(|&(code, _)| code)
+}
+
 /// Every key that means the same in all views, with its command.
 pub fn general() -> impl Iterator<Item = (KeyCode, Command)> {
     bindings().filter(|binding| binding.view.is_none()).flat_map(|binding| binding.keys).copied()

@@ -2,6 +2,7 @@
 
 use super::input::{KeyCode, KeyPress};
 use crate::fault::VERBS;
+use crate::input::text::printable;
 
 /// The length in bytes at which a line takes no more characters.
 pub const LONGEST_LINE: usize = 1000;
@@ -89,7 +90,7 @@ impl Prompt {
                 self.text.truncate(last_word_start);
             }
             KeyCode::Char(c) if !is_control && self.text.len() < LONGEST_LINE => {
-                self.text.push_str(&crate::input::text::printable(&c.to_string()));
+                self.text.push_str(&printable(&c.to_string()));
             }
             KeyCode::Tab if !self.is_search => self.complete(),
             KeyCode::Up | KeyCode::Down if !self.is_search => {
@@ -106,6 +107,12 @@ impl Prompt {
         }
         self.update_guidance();
         PromptState::Editing
+    }
+
+    /// Replaces the line, for a browser, which has edited it in a field of its own.
+    pub fn replace(&mut self, text: &str) {
+        self.text = printable(&text[..text.floor_char_boundary(LONGEST_LINE)]);
+        self.update_guidance();
     }
 
     /// Where the word that is being typed starts. It may still be empty.

@@ -127,6 +127,24 @@ impl Playback {
         }
     }
 
+    /// The time up to which a second run, or a player, has to go to show what is on screen.
+    pub fn shown_time(&self) -> Time {
+        match (self.source.player(), self.live_run()) {
+            (Some(player), None) => player.position(),
+            // A player has applied the events of its present instant too.
+            (Some(player), Some(_)) => player.position() + SMALLEST_TIME_STEP,
+            (None, run) => run.map_or(Time::ZERO, |run| run.lock().reached),
+        }
+    }
+
+    /// Pauses a simulation, and has it run as fast as it can up to `time` if that is given.
+    pub fn fast_forward(&mut self, time: Option<Time>) {
+        if let Some(run) = self.live_run() {
+            run.update(|shared| shared.fast_forward_to = time);
+            self.set_playing(false);
+        }
+    }
+
     /// Pauses at the next or previous mark on the timeline, and says what happened there.
     pub fn jump(&mut self, forward: bool) -> Reply {
         let was_showing_now = self.source.is_showing_now();

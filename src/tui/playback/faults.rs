@@ -5,11 +5,13 @@
 use super::live::LiveRun;
 use super::source::{Showing, Source};
 use super::{Playback, Reply, SMALLEST_TIME_STEP, SPOOL_BYTES, refusal};
+use crate::InputError;
 use crate::cluster::{Cluster, Mode};
 use crate::fault::{Action, ByHand, Fault};
 use crate::observe::Observed;
 use crate::recording::{Player, Recorder};
 use crate::session::Session;
+use crate::topology::Topology;
 use crate::tui::screen::clock;
 
 impl Playback {
@@ -75,12 +77,17 @@ impl Playback {
         match &self.source {
             Source::Live { run, .. } => faults.into_iter().for_each(|fault| run.inject(fault)),
             Source::Replay(player) => {
-                let run = start_branch(player, faults)?;
+                let run = start_branch(player, faults, self.fit_branch)?;
                 self.source =
                     Source::Live { run, showing: Showing::BranchPoint(player.duplicate()) };
             }
         }
         Ok(())
+    }
+
+    /// The faults that have been injected into the live run, each pinned to its moment.
+    pub fn injected(&self) -> Vec<Fault> {
+        self.live_run().map(|run| run.lock().injected.clone()).unwrap_or_default()
     }
 
     /// Reports how far the branch has come, and shows it once it has reached the branch point.
@@ -136,7 +143,11 @@ fn check_can_branch(player: &Player) -> Result<(), String> {
 /// Starts a simulation that fast-forwards to just after the player's position. It repeats the
 /// recorded run because it has the same seed and faults. Each of `faults` strikes at that point,
 /// unless its own trigger is later.
-fn start_branch(player: &Player, mut faults: Vec<Fault>) -> Result<LiveRun, String> {
+fn start_branch(
+    player: &Player,
+    mut faults: Vec<Fault>,
+    fit: fn(&mut Topology) -> Result<(), InputError>,
+) -> Result<LiveRun, String> {
     let branch_time = player.position() + SMALLEST_TIME_STEP;
     for fault in &mut faults {
         fault.pin(branch_time, player.observed().highest_round());
@@ -145,6 +156,7 @@ fn start_branch(player: &Player, mut faults: Vec<Fault>) -> Result<LiveRun, Stri
     let mut topology = recorded.topology.clone();
     topology.faults = player.recording().faults_for_going_on().map_err(refusal)?;
     topology.faults.extend(faults);
+    fit(&mut topology).map_err(refusal)?;
     let cluster = Cluster::start(topology, recorded.options.clone()).map_err(refusal)?;
     let recorder = Recorder::without_file().map_err(refusal)?.with_spool(SPOOL_BYTES);
     let session = Session::new(&cluster, Some(recorder));

@@ -19,12 +19,14 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use super::screen::{PlaybackStatus, RecordingStatus, Timeline};
+use crate::InputError;
 use crate::cluster::Cluster;
 use crate::consensus::Time;
 use crate::observe::Observed;
 use crate::os;
 use crate::recording::{Mark, Player, Recorder, Recording};
 use crate::session::Session;
+use crate::topology::Topology;
 pub use controls::SPEEDS;
 #[cfg(not(unix))]
 use downloads::Saves;
@@ -84,6 +86,8 @@ pub struct Playback {
     saves: Saves,
     /// Present during an exercise.
     trial: Option<Trial>,
+    /// Changes or refuses the topology of a branch before that starts.
+    pub fit_branch: fn(&mut Topology) -> Result<(), InputError>,
 }
 
 impl Playback {
@@ -96,6 +100,7 @@ impl Playback {
             is_branching_by_hand: false,
             saves: Saves::default(),
             trial: None,
+            fit_branch: |_| Ok(()),
         };
         playback.set_playing(is_playing);
         playback
@@ -159,6 +164,14 @@ impl Playback {
             || is_fast_forwarding
             || self.source.is_branching()
             || self.saves.is_writing()
+    }
+
+    /// Whether a simulation is running on, on screen or towards a branch point.
+    pub fn is_simulating(&self) -> bool {
+        self.live_run().is_some_and(|run| {
+            let shared = run.lock();
+            shared.is_playing || shared.fast_forward_to.is_some()
+        })
     }
 
     /// What the header and the timeline show about this playback.

@@ -49,6 +49,8 @@ pub struct Card {
     /// The claims of an exercise's goal, each with whether it holds at present.
     pub goal: Vec<(String, bool)>,
     pub keys: CardKeys,
+    /// The fault key that the step asks for.
+    pub awaited_key: Option<char>,
     /// The verbs of the faults that an exercise still allows. Only their keys are offered.
     pub verbs: Vec<&'static str>,
     /// What the learner has to do next.

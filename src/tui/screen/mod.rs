@@ -24,6 +24,8 @@ mod widgets;
 #[cfg(test)]
 mod window_tests;
 
+use std::ops::Range;
+
 use ratatui::buffer::Buffer;
 
 use super::ui::{Popup, Ui};
@@ -31,7 +33,7 @@ use crate::observe::Observed;
 use crate::view::View;
 use canvas::{Canvas, ClickAreas};
 pub use card::{Card, CardKeys, Feedback};
-pub use chrome::footer::sentence_of;
+pub use chrome::footer::{hints_of, sentence_of};
 use chrome::{footer, header, help, timeline, violation};
 pub use labels::clock;
 use labels::{anchor_marks, count, legend_entry};
@@ -40,6 +42,7 @@ pub use status::{PlaybackStatus, RecordingStatus, Timeline};
 #[cfg(test)]
 pub use tests::{draw_every_view, text_of};
 use theme::Look;
+pub use views::subject_of;
 
 /// The size of the smallest terminal that the dashboard is drawn in.
 const MIN_WIDTH: i32 = 60;
@@ -151,6 +154,35 @@ pub fn draw_for_page(scene: Scene<'_>, has_sentence: bool, look: Look, buffer: &
     views::draw(&mut canvas.rows(HEADER_ROWS, height - HEADER_ROWS - text_rows), scene, look);
     footer::sentence(&mut canvas.part(1, height - text_rows, width - 2, text_rows), scene);
     look.apply(buffer);
+}
+
+/// Draws what a browser shows in cells: the header without tabs, the view and the timeline. Returns
+/// also the rows that are left blank for the Stage view's picture, if that is shown.
+pub fn draw_for_browser(
+    scene: Scene<'_>,
+    look: Look,
+    buffer: &mut Buffer,
+) -> (Drawn, Option<Range<i32>>) {
+    let click_areas = ClickAreas::default();
+    let mut canvas = Canvas::new(buffer, &click_areas);
+    let (width, height) = (canvas.width(), canvas.height());
+    let mut body = 0..height;
+    if !look.present {
+        body = HEADER_ROWS..height - i32::from(scene.status.timeline.is_some());
+        header::draw_without_tabs(&mut canvas.rows(0, HEADER_ROWS), scene);
+        timeline::draw(&mut canvas.part(1, body.end, width - 2, height - body.end), scene);
+    }
+    let has_popup = scene.ui.popup == Some(Popup::Violation) && !look.present;
+    let is_picture = scene.ui.view == View::Stage && !has_popup;
+    let mut canvas = canvas.rows(body.start, body.end - body.start);
+    if !is_picture {
+        views::draw(&mut canvas, scene, look);
+    }
+    if has_popup {
+        violation::draw(&mut canvas, scene);
+    }
+    look.apply(buffer);
+    (Drawn { click_areas, help_scroll_limit: 0 }, is_picture.then_some(body))
 }
 
 fn sentence_rows(width: i32) -> i32 {

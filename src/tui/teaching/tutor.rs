@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::cluster::StartError;
 use crate::consensus::Round;
+use crate::fault::Fault;
 use crate::lesson::{Lesson, LessonStep, MAX_WAIT_DELTAS, Verdict};
 use crate::sentences::feedback;
 use crate::session::Session;
@@ -41,6 +42,8 @@ pub struct Tutor {
     has_told_setback: bool,
     /// How many exercises the learner has begun on this cluster. Marking runs each as the first.
     exercises_begun: usize,
+    /// How many faults the cluster had been given when the last of those began.
+    faults_before_attempt: usize,
     /// The lines of the latest solution to each exercise, by the index of its step.
     solutions: BTreeMap<usize, Vec<String>>,
 }
@@ -70,6 +73,7 @@ impl Tutor {
             feedback: None,
             has_told_setback: false,
             exercises_begun: 0,
+            faults_before_attempt: 0,
             solutions: BTreeMap::new(),
         };
         Ok((tutor, playback))
@@ -92,6 +96,23 @@ impl Tutor {
     /// The index of the step to go on with another time, unless the lesson has reached its last.
     pub fn unfinished_step(&self) -> Option<usize> {
         (!self.is_at_last_step()).then_some(self.target)
+    }
+
+    /// The index of the step that the learner is at.
+    pub fn place(&self) -> usize {
+        self.target
+    }
+
+    /// Whether the cluster is still running towards that step's moment.
+    pub fn is_on_the_way(&self) -> bool {
+        self.phase == Phase::Running
+    }
+
+    /// The learner's faults in the exercise on screen, if there is one and marking would repeat it.
+    pub fn attempt(&self, playback: &Playback) -> Option<Vec<Fault>> {
+        let is_exercise = self.step().exercise.is_some() && !self.is_on_the_way();
+        (is_exercise && self.exercises_begun == 1)
+            .then(|| playback.injected().split_off(self.faults_before_attempt))
     }
 
     /// Whether the lesson is waiting for `key`, as the letter of a prediction or as a fault key.
@@ -133,6 +154,7 @@ impl Tutor {
                 feedback: self.feedback.clone(),
                 text: step.say.clone(),
                 choices: step.question.as_ref().map_or(Vec::new(), |asked| asked.choices.clone()),
+                awaited_key: step.press.as_ref().map(|&(key, _)| key),
                 keys: if self.asks_for_key() { CardKeys::LessonAsking } else { CardKeys::Lesson },
                 instruction: self.instruction(),
                 ..Card::default()
@@ -253,6 +275,7 @@ impl Tutor {
         self.phase = Phase::Trying { hints_given: 0 };
         self.has_told_setback = false;
         self.exercises_begun += 1;
+        self.faults_before_attempt = playback.injected().len();
     }
 
     /// Ends the exercise if it has its verdict, or else tells of a new setback. Returns whether it

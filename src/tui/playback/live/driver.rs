@@ -67,8 +67,14 @@ impl Driver {
 
     /// Schedules `fault`, and puts it in force if it is due.
     pub fn inject(&mut self, mut fault: Fault) {
-        if let Shared { goal: Some(Goal::Open(attempt)), session, .. } = &mut *lock(&self.shared) {
-            attempt.note_fault(&mut fault, self.cluster.now(), &session.observed);
+        {
+            let Shared { goal, session, injected, .. } = &mut *lock(&self.shared);
+            if let Some(Goal::Open(attempt)) = goal {
+                attempt.note_fault(&mut fault, self.cluster.now(), &session.observed);
+            }
+            injected
+                .push_mut(fault.clone())
+                .pin(self.cluster.now(), session.observed.highest_round());
         }
         for cluster in self.companion.iter_mut().chain([&mut self.cluster]) {
             cluster.inject(fault.clone()).expect("the dashboard checks faults first");
@@ -137,6 +143,7 @@ impl Driver {
         }
 
         let shared = &mut *lock(&self.shared);
+        shared.reached = now;
         let had_violation = shared.session.observed.has_settled_violation();
         for event in &events {
             shared.session.apply(event);

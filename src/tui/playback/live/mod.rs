@@ -1,9 +1,9 @@
 //! The dashboard's handle to a running cluster. `driver.rs` runs that cluster, and an *engine*
 //! gives the driver its turns.
 
-mod driver;
 #[cfg(not(unix))]
 mod between_frames;
+mod driver;
 #[cfg(unix)]
 mod on_thread;
 
@@ -49,6 +49,10 @@ pub struct Shared {
     /// pauses and clears both.
     pub fast_forward_to: Option<Time>,
     pub goal: Option<Goal>,
+    /// The cluster has done all that was due before this time.
+    pub reached: Time,
+    /// The faults that the dashboard has injected, each pinned to its moment.
+    pub injected: Vec<Fault>,
     /// The name of the signal that is ending the run, if one is.
     signal: Option<&'static str>,
 }
@@ -84,6 +88,8 @@ impl LiveRun {
             pause_when: None,
             fast_forward_to: None,
             goal: None,
+            reached: Time::ZERO,
+            injected: Vec::new(),
             signal: None,
         }));
         let until = until.unwrap_or(LATEST_TIME);

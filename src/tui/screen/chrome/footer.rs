@@ -97,6 +97,21 @@ fn about_selection(scene: Scene<'_>) -> Option<String> {
     })
 }
 
+/// The keys that are of most use in `scene`, with those for a timeline if it `has_timeline`.
+pub fn hints_of(scene: Scene<'_>, has_timeline: bool) -> Vec<KeyHint> {
+    let has_selected_message = matches!(scene.ui.selection, Some(Selection::Message(_)));
+    match scene.card.map(|card| card.keys) {
+        Some(CardKeys::Lesson) => hints::in_lesson(false),
+        Some(CardKeys::LessonAsking) => hints::in_lesson(true),
+        Some(CardKeys::Exercise) => {
+            let verbs = scene.card.map_or(&[][..], |card| &card.verbs);
+            hints::in_exercise(scene.ui.view, has_selected_message, verbs)
+        }
+        Some(CardKeys::ForkWalk) => hints::in_fork_walk(),
+        None => hints::in_view(scene.ui.view, has_timeline, has_selected_message),
+    }
+}
+
 /// Draws the prompt if one is open, or else as many key hints as fit.
 pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     if let Some(prompt) = &scene.ui.prompt {
@@ -110,19 +125,7 @@ pub fn keys(canvas: &mut Canvas<'_>, scene: Scene<'_>) {
     let row_width = |hints: &[KeyHint]| {
         hints.iter().map(|hint| width_of(&spans_of(hint)) + HINT_GAP).sum::<i32>() - HINT_GAP
     };
-    let has_selected_message = matches!(scene.ui.selection, Some(Selection::Message(_)));
-    let mut hints = match scene.card.map(|card| card.keys) {
-        Some(CardKeys::Lesson) => hints::in_lesson(false),
-        Some(CardKeys::LessonAsking) => hints::in_lesson(true),
-        Some(CardKeys::Exercise) => {
-            let verbs = scene.card.map_or(&[][..], |card| &card.verbs);
-            hints::in_exercise(scene.ui.view, has_selected_message, verbs)
-        }
-        Some(CardKeys::ForkWalk) => hints::in_fork_walk(),
-        None => {
-            hints::in_view(scene.ui.view, scene.status.timeline.is_some(), has_selected_message)
-        }
-    };
+    let mut hints = hints_of(scene, scene.status.timeline.is_some());
     while hints.len() > HINTS_ALWAYS_SHOWN && row_width(&hints) > canvas.width() {
         let least_useful = hints.len() - HINTS_ALWAYS_SHOWN - 1;
         hints.remove(least_useful);

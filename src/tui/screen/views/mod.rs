@@ -14,6 +14,7 @@ use super::Scene;
 use super::canvas::Canvas;
 use super::theme::Look;
 use crate::view::View;
+pub use stage::subject_of;
 
 /// Draws the view that is chosen.
 pub fn draw(body: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {

@@ -3,16 +3,22 @@
 mod large_type;
 mod painter;
 
-use crate::picture;
+use crate::picture::{self, Subject};
 use crate::tui::screen::Scene;
 use crate::tui::screen::canvas::{Canvas, wrap};
 use crate::tui::screen::theme::{BOLD, Look};
 
-pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
+/// What the picture of `scene` is of.
+pub fn subject_of(scene: Scene<'_>) -> Subject<'_> {
     let mut subject = scene.ui.subject(scene.observed, scene.companion);
     // The mark shows where the fault keys strike, and a card has other uses for the keys.
     let takes_faults = scene.card.is_none_or(|card| !card.goal.is_empty());
     subject.selected = subject.selected.filter(|_| takes_faults && scene.status.has_keys);
+    subject
+}
+
+pub fn draw(canvas: &mut Canvas<'_>, scene: Scene<'_>, look: Look) {
+    let subject = subject_of(scene);
     let chosen = scene.ui.picture_of(subject);
     match picture::compose(chosen, subject, (canvas.width(), canvas.height())) {
         Ok(sheet) => painter::paint(canvas, &sheet, look),
