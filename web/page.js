@@ -2,11 +2,13 @@
 
 /** The dashboard needs this many columns and rows. Past the most columns, its cells grow. */
 const [FEWEST_COLUMNS, MOST_COLUMNS, FEWEST_ROWS, MOST_ROWS] = [60, 150, 14, 80];
+/** A display that shows more than 60 frames a second would only drain its battery. */
+const SHORTEST_FRAME_MILLISECONDS = 12;
 
 /**
  * @type {{cells: {width: number, height: number, baseline: number, palette: string[],
  *   shapes: Object<string, [string, number]>}, views: string[], keys: string[],
- *   mostFileBytes: number}}
+ *   menu: [string, string[][]][], mostFileBytes: number}}
  */
 let page;
 /** @type {WebAssembly.Module} */
@@ -55,6 +57,7 @@ async function start(request, file) {
     byId("menu").close();
     return true;
   } catch (error) {
+    byId("menu").close();
     report(error, "Cannot open that");
     return false;
   }
@@ -63,7 +66,8 @@ async function start(request, file) {
 /** Opens what the address names. If that is refused and nothing is open, the demo runs. */
 async function openAddress() {
   // On a phone the stage's picture is the easiest view to read.
-  const demo = size.columns > FEWEST_COLUMNS ? "" : "view=stage";
+  const view = size.columns > FEWEST_COLUMNS ? "cluster" : "stage";
+  const demo = `view=${view}${matchMedia("(prefers-reduced-motion: reduce)").matches ? "&at=5s" : ""}`;
   if ((await start({ openLink: location.hash.slice(1) || demo })) || program) return;
   const problem = byId("problem-text").textContent;
   await start({ openLink: demo });
@@ -75,12 +79,15 @@ async function openFile(file) {
   if (file && (await start({ openFile: file.name }, file)) && location.hash) history.pushState(null, "", "#");
 }
 
-function openMenu() {
+function fillMenu() {
   const entry = (/** @type {string[]} */ [link, name, description]) =>
     holding("a", [element("b", name), element("span", description)], { href: `#${link}` });
   const section = (/** @type {[string, string[][]]} */ [heading, entries]) =>
     holding("section", [element("h2", heading), ...entries.map(entry)]);
-  if (!byId("menu-lists").firstChild) byId("menu-lists").append(...(ask("menu") ?? []).map(section));
+  byId("menu-lists").append(...page.menu.map(section));
+}
+
+function openMenu() {
   byId("menu").showModal();
 }
 
@@ -111,7 +118,7 @@ function measure() {
 /** Lets time pass, and shows the frame if it has changed. */
 function draw() {
   /** @type {Frame | null | undefined} */
-  const frame = ask({ frame: { ...size, memory: program?.memory } });
+  const frame = ask({ frame: size });
   if (!frame) return;
   showFrame(frame, size.columns);
   if (frame.download) download(frame.download, program.attachment);
@@ -217,11 +224,16 @@ async function begin() {
   compiled = await compile();
   page = (await Program.start(compiled)).ask("basics");
   byId("views").append(...page.views.map((name, index) => keyButton(`${index + 1}`, `${index + 1}`, name)));
+  fillMenu();
   measure();
   listen();
   await openAddress();
-  requestAnimationFrame(function next() {
-    draw();
+  let drawnAt = 0;
+  requestAnimationFrame(function next(now) {
+    if (now - drawnAt >= SHORTEST_FRAME_MILLISECONDS) {
+      drawnAt = now;
+      draw();
+    }
     requestAnimationFrame(next);
   });
 }

@@ -7,6 +7,7 @@ class Refusal extends Error {}
 async function compile() {
   const text = atob(byId("module").textContent);
   const packed = new Uint8Array(text.length).map((_, index) => text.charCodeAt(index));
+  // @ts-ignore: Older releases of TypeScript do not know this class.
   const bytes = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
   byId("module").remove();
   return WebAssembly.compile(await new Response(bytes).arrayBuffer());
@@ -36,11 +37,6 @@ class Program {
     };
     program.#exports = (await WebAssembly.instantiate(module, { page })).exports;
     return program;
-  }
-
-  /** The bytes of memory that it has taken. */
-  get memory() {
-    return this.#exports.memory.buffer.byteLength;
   }
 
   /** @param {unknown} request @param {Uint8Array} [file] @returns {any} */

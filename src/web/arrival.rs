@@ -49,7 +49,7 @@ impl Arrival {
         app.tick();
         self.sight.show(app);
         let is_teaching = app.tutor.is_some();
-        app.show_reply(Ok(if is_teaching { "" } else { "Paused where the link was made." }.into()));
+        app.show_reply(Ok(if is_teaching { "" } else { "Paused at the link's moment." }.into()));
         Ok(true)
     }
 

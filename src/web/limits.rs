@@ -6,15 +6,23 @@ use crate::input::units::format_size;
 use crate::topology::Topology;
 
 /// Each replica's store is in memory, and grows to several megabytes.
-const MOST_REPLICAS: usize = 32;
+const MOST_REPLICAS: usize = 25;
 /// Each replica keeps a payload of its own. This limits their sum.
 const MOST_PAYLOAD_BYTES: u64 = 32_000_000;
 /// The limit with real signatures, whose checks hold the page up for some milliseconds each.
 const MOST_REPLICAS_WITH_BLS: usize = 16;
 /// A recording is kept in memory as a whole.
-pub const MOST_RECORDING_BYTES: usize = 64_000_000;
-/// A simulation goes no further once the page has taken this much memory.
-pub const MOST_MEMORY_BYTES: u64 = 320_000_000;
+pub const MOST_RECORDING_BYTES: usize = 50_000_000;
+/// A simulation stops when it takes memory beyond this. The browser needs as much again to draw.
+pub const MOST_MEMORY_BYTES: u64 = 200_000_000;
+
+/// The bytes of memory that the page has taken, none of which it can give back.
+pub fn memory_taken() -> u64 {
+    cfg_select! {
+        target_arch = "wasm32" => (core::arch::wasm32::memory_size(0) as u64) << 16,
+        _ => 0,
+    }
+}
 
 pub fn too_much(what: String) -> InputError {
     InputError::new(format!("{what}; the program `banyan` takes more"))

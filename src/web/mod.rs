@@ -6,10 +6,10 @@
 //! `frame.rs` draws.
 
 mod arrival;
+mod basics;
 mod frame;
 mod limits;
 mod link;
-mod menu;
 mod opened;
 mod sight;
 #[cfg(test)]
@@ -32,7 +32,6 @@ use opened::Opened;
 #[serde(rename_all = "camelCase")]
 enum Request {
     Basics,
-    Menu,
     /// Opens what follows the `#` of an address.
     OpenLink(String),
     /// Opens the file of this name, whose bytes follow the request.
@@ -45,12 +44,10 @@ enum Request {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Input {
-    /// Lets time pass, and draws a frame of this size if it may differ from the last. The page has
-    /// taken this much `memory`.
+    /// Lets time pass, and draws a frame of this size if it may differ from the last.
     Frame {
         columns: u16,
         rows: u16,
-        memory: u64,
     },
     /// A key, by the name that a browser gives it.
     Key(String),
@@ -93,8 +90,7 @@ impl Window {
 
     fn serve(&mut self, request: Request, file: Bytes) -> Result<Value, InputError> {
         self.opened = Some(match request {
-            Request::Basics => return Ok(menu::basics()),
-            Request::Menu => return Ok(menu::menu()),
+            Request::Basics => return Ok(basics::json()),
             Request::Input(input) => return self.take(input),
             Request::OpenLink(text) => Opened::link(&text.parse()?)?,
             Request::OpenFile(name) => Opened::file(&name, file)?,
@@ -107,10 +103,20 @@ impl Window {
         let opened = self.opened.as_mut().ok_or_else(|| InputError::new("nothing is open"))?;
         match input {
             Input::Link => return Ok(opened.link_to_screen()?.into()),
-            Input::Frame { columns, rows, memory } => {
-                let has_changed = opened.tick(memory)?;
-                let is_drawn = self.drawn_size.replace((columns, rows)) == Some((columns, rows));
-                return Ok(if is_drawn && !has_changed { Value::Null } else { self.frame() });
+            Input::Frame { columns, rows } => {
+                let is_drawn = self.drawn_size.take() == Some((columns, rows));
+                let has_changed = opened.tick()?;
+                self.drawn_size = Some((columns, rows));
+                if is_drawn && !has_changed {
+                    return Ok(Value::Null);
+                }
+                let mut frame = frame::draw(&mut opened.app, columns, rows);
+                frame["wantsMenu"] = std::mem::take(&mut opened.app.should_quit).into();
+                #[cfg(not(unix))]
+                if let Some((name, bytes)) = opened.app.playback.take_download() {
+                    (frame["download"], self.attachment) = (name.into(), bytes);
+                }
+                return Ok(frame);
             }
             Input::Key(name) => opened.press(key_named(&name)),
             Input::Typed(text) => opened.app.ui.prompt.iter_mut().for_each(|it| it.replace(&text)),
@@ -122,21 +128,6 @@ impl Window {
         }
         self.drawn_size = None;
         Ok(Value::Null)
-    }
-
-    /// Draws a frame, and adds what the user has asked of the page: its menu, or a download.
-    fn frame(&mut self) -> Value {
-        let (Some(Opened { app, .. }), Some((columns, rows))) = (&mut self.opened, self.drawn_size)
-        else {
-            return Value::Null;
-        };
-        let mut frame = frame::draw(app, columns, rows);
-        frame["wantsMenu"] = std::mem::take(&mut app.should_quit).into();
-        #[cfg(not(unix))]
-        if let Some((name, bytes)) = app.playback.take_download() {
-            (frame["download"], self.attachment) = (name.into(), bytes);
-        }
-        frame
     }
 }
 

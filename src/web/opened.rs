@@ -9,7 +9,7 @@ use super::sight::{Sight, number};
 use crate::InputError;
 use crate::cluster::{Cluster, Mode, Options, Run, Verify};
 use crate::consensus::{Edition, Protocol};
-use crate::input::units::format_size;
+use crate::input::units::{duration, format_size};
 use crate::input::{Source, choose, word_for};
 use crate::lesson::{self, Lesson};
 use crate::protocols::Sabotage;
@@ -65,23 +65,29 @@ impl Opened {
         opened.map_err(|error| error.in_file(name))
     }
 
-    /// Lets time pass in a page that has taken this much `memory`. Returns whether the screen may
-    /// have changed.
-    pub fn tick(&mut self, memory: u64) -> Result<bool, InputError> {
+    /// Lets time pass, and returns whether the screen may have changed.
+    pub fn tick(&mut self) -> Result<bool, InputError> {
         let app = &mut self.app;
-        if memory > MOST_MEMORY_BYTES && app.playback.is_simulating() {
+        // What a save has taken is free again, so only the run's own growth stops it.
+        let allowed = MOST_MEMORY_BYTES.max(limits::memory_taken());
+        let has_changed = app.tick();
+        if limits::memory_taken() > allowed && app.playback.is_simulating() {
             self.arrival = None;
             app.playback.fast_forward(None);
             let most = format_size(MOST_MEMORY_BYTES);
             return Err(InputError::new(format!(
-                "this run has taken the {most} of memory that a page allows, and goes no further. \
-                 You can still look back and save it"
+                "this run needs more than the {most} of memory that a page allows. You can still \
+                 look back and save it"
             )));
         }
-        let has_changed = app.tick();
         let Some(mut arrival) = self.arrival.take() else { return Ok(has_changed) };
         self.arrival = (!arrival.go_on(app)?).then_some(arrival);
         Ok(true)
+    }
+
+    #[cfg(test)]
+    pub fn is_arriving(&self) -> bool {
+        self.arrival.is_some()
     }
 
     pub fn press(&mut self, key: KeyCode) {
@@ -199,7 +205,7 @@ fn start_replay(recording: Recording, link: &Link) -> Result<App, InputError> {
     limits::check_size(&recording.run().topology)?;
     let mut player = Player::new(recording).map_err(InputError::new)?;
     let at = link.read("at", |text| {
-        let moment: Moment = text.parse()?;
+        let moment = Moment::Time(duration(text)?);
         moment.seek(&mut player).map(|()| moment)
     })?;
     let mut app = App::for_replay(player, at);

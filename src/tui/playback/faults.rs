@@ -101,6 +101,11 @@ impl Playback {
             let reached = clock(shared.session.observed.now(), false);
             return Ok(format!("Running the recording again up to {here}: {reached}"));
         }
+        if shared.reached <= player.position() {
+            drop(shared);
+            self.return_to_now(false);
+            return Err(format!("The branch was stopped before it got to {here}."));
+        }
         // Two runs that differ are very unlikely to agree on the bytes sent and on r0's tip.
         let fingerprint =
             |observed: &Observed| (observed.metrics().traffic().bytes, observed.tree(0).tip);

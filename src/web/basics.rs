@@ -10,19 +10,19 @@ use crate::topology::Topology;
 use crate::tui::keys;
 use crate::view::View;
 
-/// What the script needs before its first frame.
-pub fn basics() -> Value {
+pub fn json() -> Value {
     let keys = keys::codes().filter(|code| !LEFT_TO_BROWSER.contains(code)).map(browser_name);
     json!({
         "cells": cells_json(),
         "views": Vec::from_iter(View::all().map(|view| format!("{view:?}"))),
         "keys": Vec::from_iter(keys),
+        "menu": menu(),
         "mostFileBytes": MOST_RECORDING_BYTES,
     })
 }
 
 /// The menu's headings, each with its entries. An entry is a link, a name and a description.
-pub fn menu() -> Value {
+fn menu() -> Value {
     let lesson = |name: String, text| {
         let title = Lesson::from_yaml(text).expect("built-in lessons are valid").title;
         json!([format!("learn={name}"), name, title])
