@@ -54,7 +54,7 @@ fn comments_and_prose_wrap_at_100_columns() {
 
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let folders = ".ci .github benches docs examples exercises experiments lessons recordings src \
-                   tests topologies";
+                   tests topologies web";
     let mut paths =
         ["README.md", "CONTRIBUTING.md", "Cargo.toml"].map(|name| root.join(name)).to_vec();
     paths.extend(folders.split(' ').flat_map(|folder| files(&root.join(folder))));
