@@ -18,3 +18,4 @@ mod scripts;
 mod support;
 mod surroundings;
 mod tcp;
+mod web;
