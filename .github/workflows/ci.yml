@@ -28,9 +28,17 @@ jobs:
           fetch-depth: 0
       - run: rustup update stable
       - if: runner.os == 'Linux'
+        run: npm install --global oxlint
+      - if: runner.os == 'Linux'
         run: .ci/run
       - if: runner.os == 'Linux'
         run: .ci/full
+      - if: runner.os == 'Linux'
+        run: mkdir target/site && cp target/web/banyan.html target/site/index.html
+      - if: runner.os == 'Linux'
+        uses: actions/upload-pages-artifact@v3
+        with:
+          path: target/site
       - if: runner.os == 'macOS'
         # The tests' clusters share one process, and macOS allows that only 256 open files at first.
         run: ulimit -n 10240 && cargo test --locked
@@ -44,6 +52,22 @@ jobs:
         with:
           name: banyan-${{ matrix.platform }}
           path: banyan-${{ matrix.platform }}.tar.gz
+
+  # Publishes the page that .ci/full has built and tested, if the repository has opted in.
+  page:
+    if: github.event_name == 'push' && github.ref == 'refs/heads/main' && vars.PUBLISH_PAGE == 'true'
+    needs: test
+    runs-on: ubuntu-24.04
+    permissions:
+      pages: write
+      id-token: write
+    concurrency: page
+    environment:
+      name: github-pages
+      url: ${{ steps.publish.outputs.page_url }}
+    steps:
+      - id: publish
+        uses: actions/deploy-pages@v4
 
   # Attaches the binary of each platform that has passed its tests. Only this job may write.
   release:
