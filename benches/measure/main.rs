@@ -3,9 +3,16 @@
 //! `PEER` names a program that benchmarks another implementation, and `RELEASE` the binary of an
 //! earlier release. Each takes turns with today's. Without them, their figures are NaN.
 
+#[path = "../../tests/real/support/browser.rs"]
+#[allow(dead_code, reason = "the tests need more of it")]
+mod browser;
 mod building;
+#[path = "../../tests/common/mod.rs"]
+#[allow(unused_imports, reason = "the browser needs only its way of waiting")]
+mod common;
 mod consensus;
 mod harness;
+mod page;
 mod processing;
 mod search;
 mod store;
@@ -18,7 +25,7 @@ use std::process::ExitCode;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SECTIONS: [(&str, fn()); 18] = [
+const SECTIONS: [(&str, fn()); 19] = [
     ("latency", consensus::latency),
     ("simulated", processing::simulated_signatures),
     ("model", processing::model),
@@ -35,6 +42,7 @@ const SECTIONS: [(&str, fn()); 18] = [
     ("recording", watching::recording_cost),
     ("seeking", watching::seeking),
     ("frame", watching::frame),
+    ("page", page::opening_and_frames),
     ("search", search::first_finds),
     ("build", building::cold_builds),
 ];

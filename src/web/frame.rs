@@ -13,7 +13,7 @@ use crate::export::page::{browser_name, rows};
 use crate::input::text::printable;
 use crate::picture::compose;
 use crate::sentences::{self, glossary};
-use crate::tui::keys::{self, Command};
+use crate::tui::keys::{self, Command, FaultKey};
 use crate::tui::screen::{self, Card, Scene};
 use crate::tui::ui::Popup;
 use crate::tui::{App, Look};
@@ -84,12 +84,19 @@ fn card(card: &Card) -> Value {
 
 /// The dashboard's hints as buttons, apart from those that the page always has.
 fn hints(scene: Scene<'_>) -> Value {
-    use Command::{Help, Pause, Quit, Save, Speed};
+    use Command::{Fault, Help, Pause, Quit, Save, Speed};
     let mut hints = screen::hints_of(scene, false);
     hints.retain(|hint| !matches!(hint.command, Pause | Speed(_) | Save | Help | Quit));
     let button = |hint: &keys::hints::KeyHint| {
         let key = keys::code_of(hint.command, scene.ui.view).map(browser_name);
-        json!([key, hint.label, hint.meaning])
+        // These two name their replica, which shows what the selection is for.
+        let meaning = match hint.command {
+            Fault(FaultKey::Crash | FaultKey::Restart) => {
+                format!("{} r{}", hint.meaning, scene.ui.marked_replica(scene.observed))
+            }
+            _ => hint.meaning.to_owned(),
+        };
+        json!([key, hint.label, meaning])
     };
     hints.iter().map(button).collect()
 }
