@@ -56,11 +56,15 @@ impl Arrival {
     /// Injects the answer, and sets the simulation running towards the link's moment. An answer
     /// without a moment runs to its verdict.
     fn set_off(&self, app: &mut App) -> Result<(), InputError> {
-        for line in &self.answer {
+        let read = |line: &String| {
             let fault = app.playback.with_observed(|it, _| it.run().topology.parse_fault(line));
-            let injected =
-                fault.map_err(|it| it.to_string()).and_then(|it| app.playback.inject(it));
-            injected.map_err(|why| blame("answer", line, why))?;
+            fault.map_err(|why| blame("answer", line, why))
+        };
+        // As in marking, an answer that is refused in part is refused as a whole.
+        let faults: Vec<_> = self.answer.iter().map(read).collect::<Result<_, _>>()?;
+        if !faults.is_empty() {
+            let injected = app.playback.inject_all(faults);
+            injected.map_err(|why| InputError::new(why).in_file("the link's answer"))?;
         }
         // Only in an exercise does a lesson let time be chosen.
         let is_free = app.tutor.is_none() || app.playback.allowance().is_some();

@@ -185,6 +185,15 @@ fn an_answer_in_a_link_gets_the_mark_that_the_program_gives() {
 }
 
 #[test]
+fn no_line_of_an_answer_counts_if_one_is_refused() {
+    let mut page = Page::default();
+    page.ask(json!({"openLink": "learn=slow-round&answer=crash+3&answer=crash+1"}), &[]).unwrap();
+    assert!(page.settle().unwrap_err().contains("allows 1 fault, not 2"));
+    page.press("End");
+    assert_eq!(page.settle().unwrap()["card"]["isRight"], false);
+}
+
+#[test]
 fn an_attempt_that_is_open_or_has_failed_has_a_link_too() {
     let mut page = Page::at("learn=slow-round");
     page.press("c");
@@ -256,7 +265,7 @@ fn a_link_that_is_wrong_is_refused_with_its_cause() {
         ("replay=partition&at=1h", "the recording runs from"),
         ("learn=1&step=0", "from 1 to"),
         ("learn=1&answer=crash+1", "no exercise"),
-        ("learn=slow-round&answer=equivocate+1", "`answer=equivocate 1`: Cannot do that"),
+        ("learn=slow-round&answer=equivocate+1", "the link's answer: Cannot do that"),
         ("edition=3", "not edition 3"),
         (&whole[..whole.len() - 4], "cut short or damaged"),
         (&holding("replicas: 4\nreplica: 5"), "the link's topology, line 2"),
