@@ -105,7 +105,7 @@ impl Opened {
             (Some(subject), Some(tutor)) if tutor.is_teaching() => {
                 let mut link = subject.clone();
                 link.add("step", tutor.place() + 1);
-                match tutor.attempt(playback) {
+                match tutor.attempt(playback).map_err(InputError::new)? {
                     Some(faults) => faults.iter().for_each(|fault| link.add("answer", fault)),
                     None => sight.at = None,
                 }

@@ -207,6 +207,19 @@ fn an_attempt_that_is_open_or_has_failed_has_a_link_too() {
 }
 
 #[test]
+fn an_attempt_that_marking_would_not_repeat_gets_no_link() {
+    let lesson = "title: t\nsteps:\n- {scene: {topology: minimal}, say: a, goal: [r0 round 2 fast]}\n\
+                  - {say: b, goal: [r0 round 9 slow]}";
+    let mut page = Page::try_file("two.yaml", lesson.as_bytes()).unwrap();
+    for key in ["End", "Enter"] {
+        page.settle().unwrap();
+        page.press(key);
+    }
+    page.settle().unwrap();
+    assert_eq!(page.ask(json!("link"), &[]).unwrap_err(), feedback::NOTHING_TO_HAND_IN);
+}
+
+#[test]
 fn every_lesson_comes_true_with_simulated_signatures_and_its_buttons_lead_through_it() {
     for number in 0..BUILT_IN.len() {
         let mut page = Page::default();

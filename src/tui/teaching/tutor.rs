@@ -108,11 +108,14 @@ impl Tutor {
         self.phase == Phase::Running
     }
 
-    /// The learner's faults in the exercise on screen, if there is one and marking would repeat it.
-    pub fn attempt(&self, playback: &Playback) -> Option<Vec<Fault>> {
-        let is_exercise = self.step().exercise.is_some() && !self.is_on_the_way();
-        (is_exercise && self.exercises_begun == 1)
-            .then(|| playback.injected().split_off(self.faults_before_attempt))
+    /// The learner's faults in the exercise on screen, if there is one, or why marking would not
+    /// repeat them.
+    pub fn attempt(&self, playback: &Playback) -> Result<Option<Vec<Fault>>, &'static str> {
+        match self.exercises_begun {
+            _ if self.step().exercise.is_none() || self.is_on_the_way() => Ok(None),
+            1 => Ok(Some(playback.injected().split_off(self.faults_before_attempt))),
+            _ => Err(feedback::NOTHING_TO_HAND_IN),
+        }
     }
 
     /// Whether the lesson is waiting for `key`, as the letter of a prediction or as a fault key.
