@@ -41,7 +41,7 @@ enum Role {
 }
 
 /// Every key, in the order in which a link is written.
-const KEYS: [(&str, Role); 19] = [
+const KEYS: [(&str, Role); 20] = [
     ("run", Role::Opens(Kind::Run)),
     ("learn", Role::Opens(Kind::Lesson)),
     ("replay", Role::Opens(Kind::Replay)),
@@ -59,6 +59,7 @@ const KEYS: [(&str, Role); 19] = [
     ("view", Role::Sight),
     ("picture", Role::Sight),
     ("replica", Role::Sight),
+    ("to", Role::Sight),
     ("round", Role::Sight),
     ("speed", Role::Sight),
 ];

@@ -143,6 +143,15 @@ fn a_copied_link_repeats_messages_that_were_handled_by_hand() {
 }
 
 #[test]
+fn a_copied_link_repeats_a_step_and_a_chosen_link_of_the_network() {
+    let mut page = Page::at("at=5s");
+    page.press(".");
+    assert!(page.is_repeated_by_its_link().contains("round=open"));
+    page.press("5 ArrowRight ArrowRight");
+    assert!(page.is_repeated_by_its_link().contains("to=3"));
+}
+
+#[test]
 fn a_link_to_the_past_opens_at_that_moment() {
     let mut page = Page::at("run=chaos&view=latency&at=9s");
     page.type_line("goto 4s");
