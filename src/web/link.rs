@@ -41,12 +41,13 @@ enum Role {
 }
 
 /// Every key, in the order in which a link is written.
-const KEYS: [(&str, Role); 20] = [
+const KEYS: [(&str, Role); 21] = [
     ("run", Role::Opens(Kind::Run)),
     ("learn", Role::Opens(Kind::Lesson)),
     ("replay", Role::Opens(Kind::Replay)),
     ("topology", Role::Opens(Kind::Run)),
     ("lesson", Role::Opens(Kind::Lesson)),
+    ("beside", Role::Of(Kind::Run)),
     ("protocol", Role::Of(Kind::Run)),
     ("seed", Role::Of(Kind::Run)),
     ("sabotage", Role::Of(Kind::Run)),
@@ -108,13 +109,17 @@ impl fmt::Display for Link {
 }
 
 impl Link {
-    /// A link that has the text of a file under `key`. It is compressed, and has a checksum so that
-    /// a link which has lost its end is noticed.
+    /// A link that has only the text of a file, under `key`.
     pub fn holding(key: &'static str, text: &str) -> Self {
-        let packed = miniz_oxide::deflate::compress_to_vec_zlib(text.as_bytes(), COMPRESSION_LEVEL);
         let mut link = Self::default();
-        link.add(key, URL_SAFE_NO_PAD.encode(packed));
+        link.add_file(key, text);
         link
+    }
+
+    /// Adds `text` compressed, and with a checksum so that a link which has lost its end is noticed.
+    pub fn add_file(&mut self, key: &'static str, text: &str) {
+        let packed = miniz_oxide::deflate::compress_to_vec_zlib(text.as_bytes(), COMPRESSION_LEVEL);
+        self.add(key, URL_SAFE_NO_PAD.encode(packed));
     }
 
     pub fn add(&mut self, key: &'static str, value: impl ToString) {

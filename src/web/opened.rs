@@ -12,6 +12,7 @@ use crate::consensus::{Edition, Protocol};
 use crate::input::units::{duration, format_size};
 use crate::input::{Source, choose, word_for};
 use crate::lesson::{self, Lesson};
+use crate::observe::Observed;
 use crate::protocols::Sabotage;
 use crate::recording::{Player, Recording, RecordingError, SHIPPED};
 use crate::session::Session;
@@ -117,7 +118,9 @@ impl Opened {
             }
             (Some(subject), _) if subject.kind() == Kind::Run => subject.clone(),
             // This is a branch of a replay, or the cluster that a lesson has handed over.
-            _ => playback.with_observed(|observed, _| link_to_run(observed.run())),
+            _ => playback.with_observed(|observed, companion| {
+                link_to_run(observed.run(), companion.map(Observed::run))
+            }),
         };
         if link.kind() == Kind::Run {
             playback.injected().iter().for_each(|fault| link.add("fault", fault));
@@ -136,9 +139,10 @@ fn link_holding(source: &Source) -> Result<Link, InputError> {
     }
 }
 
-/// The link that starts `run` again.
-fn link_to_run(Run { topology, options, .. }: &Run) -> Link {
+/// The link that starts a run again, and its `companion` if it has one.
+fn link_to_run(Run { topology, options, .. }: &Run, companion: Option<&Run>) -> Link {
     let mut link = Link::holding("topology", &topology.to_yaml());
+    companion.into_iter().for_each(|it| link.add_file("beside", &it.topology.to_yaml()));
     link.add("seed", options.seed);
     options.sabotage.iter().for_each(|sabotage| link.add("sabotage", sabotage));
     if options.verify != Verify::default() {
@@ -156,10 +160,11 @@ fn start_run(link: &Link) -> Result<App, InputError> {
     if let Some(protocol) = link.read("protocol", Protocol::parse)? {
         topology.set_protocol(protocol);
     }
-    for text in link.all("fault") {
-        let added = topology.parse_fault(text).and_then(|fault| topology.add_fault(fault));
-        added.map_err(|error| blame("fault", text, error))?;
-    }
+    let faults = link
+        .all("fault")
+        .iter()
+        .map(|text| topology.parse_fault(text).map_err(|error| blame("fault", text, error)));
+    let faults: Vec<_> = faults.collect::<Result<_, _>>()?;
     let sabotage = |word: &str| {
         Sabotage::parse(word).and_then(|it| it.check_applies_to(topology.protocol).map(|()| it))
     };
@@ -172,11 +177,23 @@ fn start_run(link: &Link) -> Result<App, InputError> {
         edition: link.read("edition", |it| any_number(it)?.try_into())?.unwrap_or(usual.edition),
         ..usual
     };
-    limits::fit(&mut topology)?;
-    let cluster = Cluster::start(topology, options).map_err(InputError::new)?;
+    let beside =
+        link.get("beside").map(|_| Topology::from_source(&link.source("beside", "", &[])?));
+    let beside = beside.transpose()?;
+    if beside.as_ref().is_some_and(|other| other.regions != topology.regions) {
+        return Err(InputError::new("the link's two clusters have different replicas"));
+    }
+    let start = |mut topology: Topology| {
+        topology.faults.extend(faults.iter().cloned());
+        limits::fit(&mut topology)?;
+        Cluster::start(topology, options.clone()).map_err(InputError::new)
+    };
+    let (cluster, companion) = (start(topology)?, beside.map(start).transpose()?);
     let session = Session::new(&cluster, None);
     let is_playing = link.get("at").is_none();
-    Ok(App::new(Playback::live(cluster, None, session, None, is_playing).map_err(InputError::new)?))
+    Ok(App::new(
+        Playback::live(cluster, companion, session, None, is_playing).map_err(InputError::new)?,
+    ))
 }
 
 fn start_lesson(link: &Link) -> Result<App, InputError> {

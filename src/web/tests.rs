@@ -242,7 +242,9 @@ fn every_lesson_comes_true_with_simulated_signatures_and_its_buttons_lead_throug
             page.press(button.unwrap());
         }
         page.press("Space c");
-        assert!(Page::at(&page.link()).link().starts_with("topology="), "{number}");
+        page.press("9");
+        page.run_for(300);
+        assert!(page.is_repeated_by_its_link().starts_with("topology="), "{number}");
     }
 }
 
@@ -295,6 +297,7 @@ fn a_link_that_is_wrong_is_refused_with_its_cause() {
         (&holding("replicas: 26"), "up to 25 replicas, and this has 26"),
         (&holding("{replicas: 4, payload: 9MB}"), "payloads of up to 8.0 MB"),
         (&holding("{replicas: 17, leaders: beacon}"), "add `signatures: simulated`"),
+        (&whole.replace("topology", "beside"), "different replicas"),
         (&"fault=heal&".repeat(1001), "over 1000 faults"),
         (&"x".repeat(2_000_001), "the limit of 2 MB"),
     ];

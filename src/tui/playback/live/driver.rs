@@ -76,9 +76,11 @@ impl Driver {
                 .push_mut(fault.clone())
                 .pin(self.cluster.now(), session.observed.highest_round());
         }
-        for cluster in self.companion.iter_mut().chain([&mut self.cluster]) {
-            cluster.inject(fault.clone()).expect("the dashboard checks faults first");
+        if let Some(companion) = &mut self.companion {
+            // Another protocol may have no use for the fault, as when it does not code its blocks.
+            let _ = companion.inject(fault.clone());
         }
+        self.cluster.inject(fault).expect("the dashboard checks faults first");
         self.flush();
     }
 
