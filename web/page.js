@@ -115,10 +115,10 @@ function measure() {
   size = { columns, rows: within(FEWEST_ROWS, clientHeight / rowHeight, MOST_ROWS) };
 }
 
-/** Lets time pass, and shows the frame if it has changed. */
-function draw() {
+/** Shows the frame if it has changed. @param {boolean} ticks Whether time passes first. */
+function draw(ticks) {
   /** @type {Frame | null | undefined} */
-  const frame = ask({ frame: size });
+  const frame = ask({ frame: { ...size, ticks } });
   if (!frame) return;
   showFrame(frame, size.columns);
   if (frame.download) download(frame.download, program.attachment);
@@ -131,7 +131,7 @@ function draw() {
  */
 function give(input) {
   ask(input);
-  draw();
+  draw(false);
 }
 
 /** @param {KeyboardEvent} event */
@@ -232,7 +232,7 @@ async function begin() {
   requestAnimationFrame(function next(now) {
     if (now - drawnAt >= SHORTEST_FRAME_MILLISECONDS) {
       drawnAt = now;
-      draw();
+      draw(true);
     }
     requestAnimationFrame(next);
   });

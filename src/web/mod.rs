@@ -44,10 +44,11 @@ enum Request {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Input {
-    /// Lets time pass, and draws a frame of this size if it may differ from the last.
+    /// Draws a frame of this size if it may differ from the last. Time passes first if it `ticks`.
     Frame {
         columns: u16,
         rows: u16,
+        ticks: bool,
     },
     /// A key, by the name that a browser gives it.
     Key(String),
@@ -103,9 +104,9 @@ impl Window {
         let opened = self.opened.as_mut().ok_or_else(|| InputError::new("nothing is open"))?;
         match input {
             Input::Link => return Ok(opened.link_to_screen()?.into()),
-            Input::Frame { columns, rows } => {
+            Input::Frame { columns, rows, ticks } => {
                 let is_drawn = self.drawn_size.take() == Some((columns, rows));
-                let has_changed = opened.tick()?;
+                let has_changed = ticks && opened.tick()?;
                 self.drawn_size = Some((columns, rows));
                 if is_drawn && !has_changed {
                     return Ok(Value::Null);

@@ -39,7 +39,7 @@ impl Page {
 
     fn frame(&mut self) -> Result<Value, String> {
         self.ask(json!("redraw"), &[])?;
-        self.ask(json!({"frame": {"columns": 120, "rows": 30}}), &[])
+        self.ask(json!({"frame": {"columns": 120, "rows": 30, "ticks": true}}), &[])
     }
 
     /// Waits until nothing moves any more, and returns the frame without its passing notice.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::{Goal, Shared, lock};
 use crate::cluster::Cluster;
 use crate::consensus::Time;
+use crate::crypto::Scheme;
 use crate::fault::Fault;
 use crate::lesson::Verdict;
 use crate::observe::LATEST_TIME;
@@ -107,10 +108,13 @@ impl Driver {
         let has_pause_condition = shared.pause_when.is_some() || deadline.is_some();
         let is_fast_forwarding = shared.fast_forward_to.is_some();
         drop(shared);
+        // Many instants with real signatures would hold a browser's one thread up for seconds.
+        let has_slow_instants =
+            cfg!(not(unix)) && self.cluster.run().topology.signatures == Scheme::Bls;
 
         while self.cluster.now() < target {
             // A pause condition has to see each instant on its own.
-            let next = if has_pause_condition {
+            let next = if has_pause_condition || has_slow_instants {
                 self.cluster.after_next_instant().min(target)
             } else {
                 target
