@@ -439,6 +439,7 @@ impl Tutor {
         if self.is_at_last_step() {
             self.phase = Phase::HandedOver;
             ui.round = None;
+            ui.spotlight = Default::default();
             playback.set_playing(true);
             let feedback = feedback.map_or(String::new(), |feedback| feedback.text + " ");
             return Ok(format!("{feedback}The controls are yours; ? lists them."));
