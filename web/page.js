@@ -192,11 +192,11 @@ function listenForFiles() {
     // Choosing the same file again, once it has been edited, must open it again.
     byId("file").value = "";
   });
-  for (const kind of ["dragover", "dragleave", "drop"]) {
+  for (const kind of ["dragenter", "dragover", "dragleave", "drop"]) {
     addEventListener(kind, (/** @type {any} */ event) => {
       if (!event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
-      document.body.classList.toggle("is-dropping", kind === "dragover");
+      document.body.classList.toggle("is-dropping", kind === "dragenter" || kind === "dragover");
       if (kind === "drop") openFile(event.dataTransfer.files[0]);
     });
   }
