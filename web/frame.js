@@ -62,22 +62,30 @@ function showStage(stage) {
 /** @param {Card | null} card */
 function showCard(card) {
   // The button that has the focus is about to go, and Tab should go on from the card.
-  if (byId("card-buttons").contains(document.activeElement)) byId("card").focus({ preventScroll: true });
+  if (byId("card-buttons").contains(document.activeElement))
+    byId("card").focus({ preventScroll: true });
   byId("card").hidden = !card;
   byId("sentence").hidden = Boolean(card);
   if (!card) return;
-  for (const part of /** @type {const} */ (["title", "feedback", "text", "instruction"])) setText(`card-${part}`, card[part]);
+  for (const part of /** @type {const} */ (["title", "feedback", "text", "instruction"]))
+    setText(`card-${part}`, card[part]);
   setText("card-lines", card.lines.join("\n"));
   byId("card-feedback").className = card.isRight ? "right" : "";
-  const claims = card.goal.map(([claim, holds]) => element("span", `${holds ? "☑" : "☐"} ${claim}`, { className: holds ? "holds" : "" }));
+  const claims = card.goal.map(([claim, holds]) =>
+    element("span", `${holds ? "☑" : "☐"} ${claim}`, { className: holds ? "holds" : "" }),
+  );
   byId("card-goal").replaceChildren(...(claims.length ? ["Goal: ", ...claims] : []));
-  byId("card-buttons").replaceChildren(...card.answers.map(([key, words]) => keyButton(key, key, words)));
+  byId("card-buttons").replaceChildren(
+    ...card.answers.map(([key, words]) => keyButton(key, key, words)),
+  );
 }
 
 /** @param {string[][]} hints */
 function showHints(hints) {
   const hadFocus = byId("hints").contains(document.activeElement);
-  byId("hints").replaceChildren(...hints.map(([key, label, meaning]) => keyButton(key, label, meaning)));
+  byId("hints").replaceChildren(
+    ...hints.map(([key, label, meaning]) => keyButton(key, label, meaning)),
+  );
   if (hadFocus) byId("hints").firstChild?.focus();
 }
 
@@ -87,7 +95,9 @@ function showPrompt(prompt) {
   byId("prompt").hidden = !prompt;
   if (!prompt) return line.blur();
   if (line.value !== prompt.text) line.value = prompt.text;
-  line.ariaLabel = line.placeholder = prompt.isSearch ? "Search the log" : "A fault, such as: crash 3";
+  line.ariaLabel = line.placeholder = prompt.isSearch
+    ? "Search the log"
+    : "A fault, such as: crash 3";
   byId("complete").hidden = prompt.isSearch;
   setText("guidance", prompt.guidance);
   line.focus();
@@ -97,11 +107,23 @@ function showPrompt(prompt) {
 function showHelp(help) {
   if (!help) return byId("help").close();
   const list = (/** @type {Terms} */ terms) =>
-    holding("dl", terms.flatMap(([term, meaning]) => [element("dt", term), element("dd", meaning)]));
-  const sections = help.sections.map(([title, keys]) => holding("section", [element("h2", title), list(keys)]));
+    holding(
+      "dl",
+      terms.flatMap(([term, meaning]) => [element("dt", term), element("dd", meaning)]),
+    );
+  const sections = help.sections.map(([title, keys]) =>
+    holding("section", [element("h2", title), list(keys)]),
+  );
   const keys = [holding("div", sections, { id: "help-keys" })];
-  const words = [element("h2", help.heading), element("p", help.primer), element("h2", "Glossary"), list(help.glossary)];
-  byId("help-text").replaceChildren(...(help.isGlossary ? [...words, ...keys] : [...keys, ...words]));
+  const words = [
+    element("h2", help.heading),
+    element("p", help.primer),
+    element("h2", "Glossary"),
+    list(help.glossary),
+  ];
+  byId("help-text").replaceChildren(
+    ...(help.isGlossary ? [...words, ...keys] : [...keys, ...words]),
+  );
   byId("help").showModal();
 }
 
@@ -118,13 +140,18 @@ function showFrame(frame, columns) {
   update(showHelp, frame.help);
   setText("sentence", frame.sentence ?? "");
   // A screen reader could not keep up with a run that plays.
-  if (frame.isPaused) setText("spoken", frame.card ? `${frame.card.feedback} ${frame.card.text}` : (frame.sentence ?? ""));
+  if (frame.isPaused)
+    setText(
+      "spoken",
+      frame.card ? `${frame.card.feedback} ${frame.card.text}` : (frame.sentence ?? ""),
+    );
   setText("notice", frame.notice?.text ?? "");
   byId("notice").classList.toggle("refusal", Boolean(frame.notice?.isRefusal));
   setText("play", frame.isPaused ? "Play" : "Pause");
   setText("speed", `${frame.speed}x`);
   setText("replica", `r${frame.replica}`);
   setText("across", page.views[frame.view] === "Network" ? "link" : "round");
-  [...byId("views").children].forEach((tab, index) => (tab.ariaPressed = String(index === frame.view)));
+  [...byId("views").children].forEach(
+    (tab, index) => (tab.ariaPressed = String(index === frame.view)),
+  );
 }
-

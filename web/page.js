@@ -51,7 +51,10 @@ async function start(request, file) {
   try {
     const fresh = await Program.start(compiled);
     // One byte more than the limit is enough to be refused.
-    fresh.ask(request, new Uint8Array(await (file ?? new Blob()).slice(0, page.mostFileBytes + 1).arrayBuffer()));
+    fresh.ask(
+      request,
+      new Uint8Array(await (file ?? new Blob()).slice(0, page.mostFileBytes + 1).arrayBuffer()),
+    );
     program = fresh;
     showProblem("");
     byId("menu").close();
@@ -76,7 +79,8 @@ async function openAddress() {
 
 /** @param {File | undefined} file */
 async function openFile(file) {
-  if (file && (await start({ openFile: file.name }, file)) && location.hash) history.pushState(null, "", "#");
+  if (file && (await start({ openFile: file.name }, file)) && location.hash)
+    history.pushState(null, "", "#");
 }
 
 function fillMenu() {
@@ -95,8 +99,15 @@ async function copyLink() {
   const link = ask("link", "There is no link to this");
   if (link === undefined) return;
   history.replaceState(null, "", `#${link}`);
-  const isCopied = await navigator.clipboard?.writeText(location.href).then(() => true, () => false);
-  ask({ notice: isCopied ? "The link is copied." : "The link is in the address bar, to be copied from there." });
+  const isCopied = await navigator.clipboard?.writeText(location.href).then(
+    () => true,
+    () => false,
+  );
+  ask({
+    notice: isCopied
+      ? "The link is copied."
+      : "The link is in the address bar, to be copied from there.",
+  });
 }
 
 /** @param {string} name @param {BlobPart} bytes */
@@ -109,7 +120,8 @@ function download(name, bytes) {
 
 function measure() {
   const { clientWidth, clientHeight } = byId("screen");
-  const within = (/** @type {number[]} */ ...[least, value, most]) => Math.max(least, Math.min(Math.floor(value), most));
+  const within = (/** @type {number[]} */ ...[least, value, most]) =>
+    Math.max(least, Math.min(Math.floor(value), most));
   const columns = within(FEWEST_COLUMNS, clientWidth / page.cells.width, MOST_COLUMNS);
   const rowHeight = ((clientWidth / columns) * page.cells.height) / page.cells.width;
   size = { columns, rows: within(FEWEST_ROWS, clientHeight / rowHeight, MOST_ROWS) };
@@ -139,13 +151,17 @@ function press(event) {
   const { key } = event;
   const target = /** @type {HTMLInputElement} */ (event.target);
   // Some keyboards type `[` with AltGr or Option.
-  const isShortcut = event.metaKey || (event.ctrlKey && !event.altKey) || (event.altKey && /^(\w|..+)$/.test(key));
+  const isShortcut =
+    event.metaKey || (event.ctrlKey && !event.altKey) || (event.altKey && /^(\w|..+)$/.test(key));
   if (isShortcut || event.isComposing || document.querySelector("dialog[open]")) return;
   let given = key;
   if (target.id === "line") {
     if (key === "ArrowRight" && target.selectionStart === target.value.length) given = "Tab";
     else if (!["Escape", "ArrowUp", "ArrowDown"].includes(key)) return;
-  } else if ((target.matches("button") && ["Enter", " "].includes(key)) || (key.length > 1 && !page.keys.includes(key))) {
+  } else if (
+    (target.matches("button") && ["Enter", " "].includes(key)) ||
+    (key.length > 1 && !page.keys.includes(key))
+  ) {
     return;
   }
   event.preventDefault();
@@ -155,14 +171,22 @@ function press(event) {
 /** @param {MouseEvent} event @returns {number[]} The column and the row under the pointer. */
 function cellAt({ clientX, clientY }) {
   const { x, y, width, height } = cellsElement.getBoundingClientRect();
-  return [((clientX - x) / width) * size.columns, ((clientY - y) / height) * size.rows].map((it) => Math.max(0, Math.floor(it)));
+  return [((clientX - x) / width) * size.columns, ((clientY - y) / height) * size.rows].map((it) =>
+    Math.max(0, Math.floor(it)),
+  );
 }
 
 function listenToPointer() {
   // A click leaves the focus where it is, so that Space and Enter stay the dashboard's.
-  addEventListener("mousedown", (event) => /** @type {Element} */ (event.target).closest("main button") && event.preventDefault());
+  addEventListener(
+    "mousedown",
+    (event) =>
+      /** @type {Element} */ (event.target).closest("main button") && event.preventDefault(),
+  );
   addEventListener("click", (event) => {
-    const pressed = /** @type {HTMLElement} */ (/** @type {Element} */ (event.target).closest("[data-key], #menu a"));
+    const pressed = /** @type {HTMLElement} */ (
+      /** @type {Element} */ (event.target).closest("[data-key], #menu a")
+    );
     if (pressed instanceof HTMLAnchorElement) {
       // The browser does nothing about a link to the address that it is at.
       if (pressed.hash === location.hash) openAddress();
@@ -180,9 +204,17 @@ function listenToPointer() {
     if (event.pointerType === "touch" || isOnTimeline) screen.setPointerCapture(event.pointerId);
     if (event.pointerType !== "touch" && event.button === 0) ask({ click: cellAt(event) });
   });
-  screen.addEventListener("pointermove", (/** @type {PointerEvent} */ event) => isOnTimeline && event.buttons && ask({ drag: [cellAt(event)[0], size.rows - 1] }));
+  screen.addEventListener(
+    "pointermove",
+    (/** @type {PointerEvent} */ event) =>
+      isOnTimeline && event.buttons && ask({ drag: [cellAt(event)[0], size.rows - 1] }),
+  );
   // A finger may have come to scroll, in which case it is cancelled and not lifted.
-  screen.addEventListener("pointerup", (/** @type {PointerEvent} */ event) => event.pointerType === "touch" && ask({ click: cellAt(event) }));
+  screen.addEventListener(
+    "pointerup",
+    (/** @type {PointerEvent} */ event) =>
+      event.pointerType === "touch" && ask({ click: cellAt(event) }),
+  );
 }
 
 function listenForFiles() {
@@ -223,7 +255,9 @@ function listen() {
 async function begin() {
   compiled = await compile();
   page = (await Program.start(compiled)).ask("basics");
-  byId("views").append(...page.views.map((name, index) => keyButton(`${index + 1}`, `${index + 1}`, name)));
+  byId("views").append(
+    ...page.views.map((name, index) => keyButton(`${index + 1}`, `${index + 1}`, name)),
+  );
   fillMenu();
   measure();
   listen();
@@ -238,4 +272,6 @@ async function begin() {
   });
 }
 
-begin().catch((error) => report(error, "This page needs a browser from 2023 or later, with WebAssembly"));
+begin().catch((error) =>
+  report(error, "This page needs a browser from 2023 or later, with WebAssembly"),
+);

@@ -59,4 +59,3 @@ class Program {
     return value;
   }
 }
-

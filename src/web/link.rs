@@ -116,7 +116,7 @@ impl Link {
         link
     }
 
-    /// Adds `text` compressed, and with a checksum so that a link which has lost its end is noticed.
+    /// Adds `text` compressed, with a checksum by which a link that has lost its end is noticed.
     pub fn add_file(&mut self, key: &'static str, text: &str) {
         let packed = miniz_oxide::deflate::compress_to_vec_zlib(text.as_bytes(), COMPRESSION_LEVEL);
         self.add(key, URL_SAFE_NO_PAD.encode(packed));
@@ -143,7 +143,7 @@ impl Link {
         self.get(key).map(|value| parse(value).map_err(|it| blame(key, value, it))).transpose()
     }
 
-    /// The file that is packed under the key `kind`, or else the one of `built_in` with this `name`.
+    /// The file that is packed under the key `kind`, or else the one of `built_in` called `name`.
     pub fn source(
         &self,
         kind: &str,

@@ -185,7 +185,10 @@ fn a_seed_gives_the_same_events_in_the_page_as_in_the_program_under_every_protoc
             browser.evaluate(&format!("location.hash = '{topology}&seed=7&at=4500001us'"));
             browser.shows("#notice", "Paused at the link's moment");
             save(&mut browser, &shell, "page.banyan");
-            shell.run("banyan run p.yaml --mode sim --seed 7 --headless --duration 4500001us --record own.banyan --force");
+            shell.run(
+                "banyan run p.yaml --mode sim --seed 7 --headless --duration 4500001us \
+                 --record own.banyan --force",
+            );
             let [ours, theirs] =
                 ["page.banyan", "own.banyan"].map(|it| events(&shell, it, is_swapped));
             assert!(ours.len() > 200, "{protocol}: {keys}");

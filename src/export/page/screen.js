@@ -36,9 +36,15 @@ function partsOf(row) {
   for (const run of row.split("\t").slice(1)) {
     const [, colourIndex, weight, content] = run.match(/^(\d*)(.)(.*)$/s);
     const colour = palette[colourIndex] ?? "var(--ink)";
-    const cells = content.match(/\x02[^\x03]*\x03|./gsu).map((cell) => cell.replace(/[\x02\x03]/g, ""));
-    if (weight === "r") rects.push({ attributes: { x, width: cells.length * width, height, fill: colour } });
-    const style = { fill: weight === "r" ? "var(--paper)" : colour, "font-weight": weight === "p" ? "normal" : "bold" };
+    const cells = content
+      .match(/\x02[^\x03]*\x03|./gsu)
+      .map((cell) => cell.replace(/[\x02\x03]/g, ""));
+    if (weight === "r")
+      rects.push({ attributes: { x, width: cells.length * width, height, fill: colour } });
+    const style = {
+      fill: weight === "r" ? "var(--paper)" : colour,
+      "font-weight": weight === "p" ? "normal" : "bold",
+    };
     /** @type {Map<number, string>} The run's shapes, as one path for each width of stroke. */
     const strokes = new Map();
     let span = null;
@@ -46,14 +52,17 @@ function partsOf(row) {
       const shape = shapes[cell];
       if (shape) strokes.set(shape[1], `${strokes.get(shape[1]) ?? ""}M${x} 0${shape[0]}`);
       // Every character is placed in its own cell, since their widths differ between fonts.
-      const isPlain = shape || cell < "\x7f" && cell.length === 1;
+      const isPlain = shape || (cell < "\x7f" && cell.length === 1);
       if (!span || !isPlain) spans.push((span = { attributes: { ...style, x: "" }, text: "" }));
       span.text += shape ? " " : cell;
       span.attributes.x += ` ${x}`;
       if (!isPlain) span = null;
       x += width;
     }
-    for (const [thickness, d] of strokes) paths.push({ attributes: { d, fill: "none", stroke: style.fill, "stroke-width": thickness } });
+    for (const [thickness, d] of strokes)
+      paths.push({
+        attributes: { d, fill: "none", stroke: style.fill, "stroke-width": thickness },
+      });
   }
   return { rects, paths, spans };
 }
@@ -62,7 +71,11 @@ function partsOf(row) {
 function showCells(rows, columns) {
   const { width, height, baseline } = page.cells;
   cellsElement.setAttribute("viewBox", `0 0 ${columns * width} ${rows.length * height}`);
-  patch(cellsElement, "g", rows.map((_, y) => ({ attributes: { transform: `translate(0 ${y * height})` } })));
+  patch(
+    cellsElement,
+    "g",
+    rows.map((_, y) => ({ attributes: { transform: `translate(0 ${y * height})` } })),
+  );
   rows.forEach((row, y) => {
     if (row === shownRows[y]) return;
     const group = cellsElement.children[y];

@@ -1,4 +1,4 @@
-//! Drives a simulation in a browser, which has one thread. The driver gets a turn before each frame.
+//! Drives a simulation in a browser, which has one thread. The driver gets a turn in each frame.
 
 use std::cell::RefCell;
 
