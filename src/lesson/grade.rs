@@ -59,13 +59,9 @@ impl Lesson {
 fn checked_faults(clusters: &SceneClusters, answer: &[String]) -> Result<Vec<Fault>, String> {
     let (observed, _) = clusters.states();
     let topology = &observed.run().topology;
-    let mut twinned = observed.model().conditions().twinned | topology.scheduled_twins();
+    let mut check = observed.fault_check();
     let read = |text: &String| {
-        let checked = topology.parse_fault(text).and_then(|fault| {
-            observed.run().admits(&fault)?;
-            twinned |= fault.twins_started(&topology.regions);
-            fault.check_twins(twinned).map(|()| fault)
-        });
+        let checked = topology.parse_fault(text).and_then(|fault| check(&fault).map(|()| fault));
         checked.map_err(|error| format!("`{}`: {error}", excerpt(text)))
     };
     answer.iter().map(read).collect()

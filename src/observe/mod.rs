@@ -31,10 +31,12 @@ pub(crate) use model::{LATEST_TIME, ROUNDS_KEPT};
 pub(crate) use monitor::verdict::{LivenessVerdict, SafetyVerdict};
 pub use outcome::Outcome;
 
+use crate::InputError;
 use crate::consensus::tables::Tables;
 use crate::consensus::{BlockId, Params, Protocol, Rank, Round, Time};
 use crate::crypto::{ReplicaId, ReplicaSet};
 use crate::event::run::Run;
+use crate::fault::Fault;
 use figures::metrics::Metrics;
 use journal::{Journal, Kept};
 use log::Log;
@@ -111,6 +113,18 @@ impl Observed {
     /// replica.
     pub fn is_safe(&self) -> bool {
         self.safety.is_safe()
+    }
+
+    /// A check of whether faults can be injected now, to be called with each in turn. A fault may
+    /// name a twin that an earlier one starts.
+    pub(crate) fn fault_check(&self) -> impl FnMut(&Fault) -> Result<(), InputError> {
+        let topology = &self.run().topology;
+        let mut twinned = self.model().conditions().twinned | topology.scheduled_twins();
+        move |fault| {
+            self.run().admits(fault)?;
+            twinned |= fault.twins_started(&topology.regions);
+            fault.check_twins(twinned)
+        }
     }
 }
 

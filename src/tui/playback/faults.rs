@@ -63,16 +63,8 @@ impl Playback {
 
     /// Like [`inject`](Self::inject), for faults that are to strike together.
     pub fn inject_all(&mut self, faults: Vec<Fault>) -> Result<(), String> {
-        self.with_observed(|observed, _| {
-            let topology = &observed.run().topology;
-            let mut twinned = observed.model().conditions().twinned | topology.scheduled_twins();
-            faults.iter().try_for_each(|fault| {
-                observed.run().admits(fault)?;
-                twinned |= fault.twins_started(&topology.regions);
-                fault.check_twins(twinned)
-            })
-        })
-        .map_err(refusal)?;
+        self.with_observed(|observed, _| faults.iter().try_for_each(observed.fault_check()))
+            .map_err(refusal)?;
         self.spend(&faults)?;
         match &self.source {
             Source::Live { run, .. } => faults.into_iter().for_each(|fault| run.inject(fault)),
