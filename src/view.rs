@@ -31,9 +31,14 @@ impl View {
         all[tab as usize]
     }
 
+    /// How files and links write it.
+    pub fn word(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     /// The view that has `word` as its name or as its tab's number, counted from 1.
     pub fn named(word: &str) -> Result<Self, String> {
-        let words: Vec<_> = Self::all().map(|view| format!("{view:?}").to_lowercase()).collect();
+        let words: Vec<_> = Self::all().map(Self::word).collect();
         let table: Vec<_> = words.iter().map(String::as_str).zip(Self::all()).collect();
         let numbered =
             word.parse().ok().and_then(|tab: usize| Self::all().nth(tab.checked_sub(1)?));

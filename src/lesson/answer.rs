@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::input::{InputError, file};
 
 /// The most faults in one answer. Each slows the run down, and a class waits for its marks.
-const MOST_FAULTS: usize = 1000;
+pub const MOST_FAULTS: usize = 1000;
 
 /// The faults of the answer at `path`, as they are written.
 pub fn read_answer(path: &Path) -> Result<Vec<String>, InputError> {

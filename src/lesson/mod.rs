@@ -23,7 +23,7 @@ mod vote_claim;
 
 use std::path::Path;
 
-pub use answer::read_answer;
+pub use answer::{MOST_FAULTS, read_answer};
 pub use attempt::{Attempt, Miss, Verdict};
 pub use check::BrokenClaim;
 pub use claim::Claim;

@@ -12,7 +12,7 @@ use crate::export::diagram::figure;
 use crate::export::page::{browser_name, rows};
 use crate::input::text::printable;
 use crate::picture::compose;
-use crate::sentences::{self, glossary};
+use crate::sentences::glossary;
 use crate::tui::keys::{self, Command, FaultKey};
 use crate::tui::screen::{self, Card, Scene};
 use crate::tui::ui::Popup;
@@ -28,7 +28,7 @@ pub fn draw(app: &mut App, columns: u16, lines: u16) -> Value {
         let (drawn, stage) = screen::draw_for_browser(scene, look, &mut buffer);
         let Scene { observed, ui, status, .. } = scene;
         let frame = json!({
-            "title": sentences::title_parts(observed)[0],
+            "title": observed.run().topology.name(),
             "rows": rows(&buffer),
             "stage": stage.map(|rows| picture(scene, columns.into(), rows)),
             "sentence": scene.card.is_none().then(|| printable(&screen::sentence_of(scene))),
@@ -55,9 +55,10 @@ pub fn draw(app: &mut App, columns: u16, lines: u16) -> Value {
 /// The Stage view's figure for these `rows`, or why there is none.
 fn picture(scene: Scene<'_>, columns: i32, rows: Range<i32>) -> Value {
     let subject = screen::subject_of(scene);
+    let chosen = scene.ui.picture_of(subject);
     let sheet = |share: f32| {
         let part = |whole: i32| (whole as f32 * share) as i32;
-        compose(scene.ui.picture_of(subject), subject, (part(columns), part(rows.len() as i32)))
+        compose(chosen, subject, (part(columns), part(rows.len() as i32)))
     };
     let (svg, refusal) = match sheet(FIGURE_SHARE).or_else(|_| sheet(1.0)) {
         Ok(sheet) => (Some(figure::svg(&sheet, false)), None),

@@ -13,11 +13,10 @@ use crate::InputError;
 use crate::input::file::MAX_FILE_BYTES;
 use crate::input::text::excerpt;
 use crate::input::{Source, choose};
+use crate::lesson::MOST_FAULTS;
 
 /// The longest link, which is about what a browser takes.
 const MOST_BYTES: usize = 2_000_000;
-/// The most faults in a link, which is as many as an answer may have.
-const MOST_FAULTS: usize = 1000;
 /// The highest level of deflate.
 const COMPRESSION_LEVEL: u8 = 10;
 

@@ -74,7 +74,7 @@ impl Sight {
     pub fn add_to(self, link: &mut Link) {
         let values = [
             ("at", self.at.map(format_duration)),
-            ("view", self.view.map(|view| format!("{view:?}").to_lowercase())),
+            ("view", self.view.map(View::word)),
             ("picture", self.picture.map(Picture::word)),
             ("replica", self.replica.map(|it| it.to_string())),
             ("to", self.to.map(|it| it.to_string())),
