@@ -196,7 +196,7 @@ function listenToPointer() {
       give({ key: pressed.dataset.key });
     }
   });
-  // The element under a finger is replaced with each frame, so this one takes its events instead.
+  // The next frame may remove the element under a finger, so this one takes its events instead.
   const screen = byId("screen");
   let isOnTimeline = false;
   screen.addEventListener("pointerdown", (/** @type {PointerEvent} */ event) => {
