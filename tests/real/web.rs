@@ -72,7 +72,9 @@ fn follow_copied_link(browser: &mut Browser, width: u32) -> String {
 fn save(browser: &mut Browser, shell: &Shell, name: &str) {
     browser.press(&["w"]);
     let [from, to] = ["run-1.banyan", name].map(|name| shell.0.path().join(name));
-    eventually("the download", || std::fs::rename(&from, &to).ok());
+    // Chromium reserves the name with an empty file, and then moves the whole download over it.
+    eventually("the download", || from.metadata().ok().filter(|file| file.len() > 0));
+    std::fs::rename(from, to).unwrap();
 }
 
 #[test]
