@@ -97,11 +97,11 @@ fn the_demo_stalls_at_the_third_crash_and_its_link_shows_the_same_screen() {
     browser.awaits("document.querySelector('#figure svg rect') != null");
     assert_eq!(follow_copied_link(&mut browser, WIDE).matches("fault=").count(), 3);
 
-    // Looking back and stepping.
-    browser.press(&["1", "["]);
-    browser.shows("#notice", "crash 2");
-    browser.press(&["Home"]);
+    // Looking back. The first mark is a crash, whereas the last may be a rival block in the stall.
+    browser.press(&["1", "Home"]);
     browser.shows("#cells", "00:00.000");
+    browser.press(&["]"]);
+    browser.shows("#notice", ": crash ");
     browser.press(&["End", "r"]);
     browser.shows("#notice", "r1 restarts");
     browser.awaits("!byId('cells').textContent.includes('stalled')");
