@@ -203,6 +203,17 @@ fn no_line_of_an_answer_counts_if_one_is_refused() {
 }
 
 #[test]
+fn an_answer_can_name_a_twin_once_it_has_started_it() {
+    let text = "title: t\nsteps: [{scene: {topology: minimal}, say: a, goal: [r0 round 9 fast]}]";
+    let lesson = Link::holding("lesson", text);
+    let with = |answer: &str| Page::try_link(&format!("{lesson}&{answer}"));
+    let mut page = with("answer=twin+3&answer=isolate+3b").unwrap();
+    assert_eq!(page.settle().unwrap()["card"]["isRight"], true);
+    let refusal = with("answer=isolate+3b&answer=twin+3").err().unwrap();
+    assert!(refusal.contains("there is no twin 3b"), "{refusal}");
+}
+
+#[test]
 fn an_attempt_that_is_open_or_has_failed_has_a_link_too() {
     let mut page = Page::at("learn=slow-round");
     page.press("c");
