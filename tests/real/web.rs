@@ -97,11 +97,14 @@ fn the_demo_stalls_at_the_third_crash_and_its_link_shows_the_same_screen() {
     browser.awaits("document.querySelector('#figure svg rect') != null");
     assert_eq!(follow_copied_link(&mut browser, WIDE).matches("fault=").count(), 3);
 
-    // Looking back. The first mark is a crash, whereas the last may be a rival block in the stall.
-    browser.press(&["1", "Home"]);
+    // Looking back. The stalled round may have rival blocks, whose marks come after the crash.
+    browser.press(&["1"]);
+    eventually("the mark of the third crash", || {
+        browser.press(&["["]);
+        browser.text("#notice").contains("crash 2").then_some(())
+    });
+    browser.press(&["Home"]);
     browser.shows("#cells", "00:00.000");
-    browser.press(&["]"]);
-    browser.shows("#notice", ": crash ");
     browser.press(&["End", "r"]);
     browser.shows("#notice", "r1 restarts");
     browser.awaits("!byId('cells').textContent.includes('stalled')");
